@@ -1,0 +1,238 @@
+//! Temporal formulas over opaque first-order guards, with four temporal operators and no lookahead.
+
+use std::ops::Not;
+
+use crate::logic::{Budget, Exhausted, ExprId, Has, IdMap, Lowering, Op, Store, Term};
+
+/// A formula in [`Formulas`]. The lowest bit negates it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Formula(u32);
+
+impl Formula {
+    const TRUE: Formula = Formula(0);
+
+    pub fn positive(self) -> Formula {
+        Formula(self.0 & !1)
+    }
+
+    pub fn is_negated(self) -> bool {
+        self.0 & 1 == 1
+    }
+
+    fn with_sign(self, positive: bool) -> Formula {
+        Formula(self.0 ^ u32::from(!positive))
+    }
+}
+
+impl Not for Formula {
+    type Output = Formula;
+    fn not(self) -> Formula {
+        self.with_sign(false)
+    }
+}
+
+/// `Next` and `Yesterday` are strong.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub enum Shape {
+    Guard(Term),
+    And(Vec<Formula>),
+    Iff(Formula, Formula),
+    Next(Formula),
+    Until(Formula, Formula),
+    Yesterday(Formula),
+    Since(Formula, Formula),
+}
+
+impl Shape {
+    pub fn operands(&self) -> Vec<Formula> {
+        match *self {
+            Shape::Guard(_) => Vec::new(),
+            Shape::And(ref parts) => parts.clone(),
+            Shape::Next(only) | Shape::Yesterday(only) => vec![only],
+            Shape::Iff(left, right) | Shape::Until(left, right) | Shape::Since(left, right) => vec![left, right],
+        }
+    }
+
+    pub fn is_past(&self) -> bool {
+        matches!(self, Shape::Yesterday(_) | Shape::Since(..))
+    }
+}
+
+pub struct Formulas {
+    /// Each shape, and whether a past operator occurs in it.
+    shapes: Vec<(Shape, bool)>,
+    ids: IdMap<Shape, Formula>,
+    translated: IdMap<ExprId, Formula>,
+    lowering: Lowering,
+}
+
+impl Formulas {
+    pub fn new() -> Formulas {
+        let mut formulas = Formulas {
+            shapes: Vec::new(),
+            ids: IdMap::default(),
+            translated: IdMap::default(),
+            lowering: Lowering::default(),
+        };
+        formulas.add(Shape::Guard(Term::TRUE));
+        formulas
+    }
+
+    /// The shape of a formula, without its negation.
+    pub fn shape(&self, formula: Formula) -> &Shape {
+        &self.shapes[formula.0 as usize >> 1].0
+    }
+
+    pub fn has_past(&self, formula: Formula) -> bool {
+        self.shapes[formula.0 as usize >> 1].1
+    }
+
+    fn add(&mut self, shape: Shape) -> Formula {
+        if let Some(&known) = self.ids.get(&shape) {
+            return known;
+        }
+        let has_past = shape.is_past() || shape.operands().into_iter().any(|operand| self.has_past(operand));
+        let formula = Formula(2 * self.shapes.len() as u32);
+        self.ids.insert(shape.clone(), formula);
+        self.shapes.push((shape, has_past));
+        formula
+    }
+
+    fn guard(&mut self, term: Term) -> Formula {
+        self.add(Shape::Guard(term.atom())).with_sign(!term.is_negated())
+    }
+
+    pub fn and(&mut self, store: &mut Store, parts: impl IntoIterator<Item = Formula>) -> Formula {
+        let (mut guards, mut temporal) = (Vec::new(), Vec::new());
+        for part in parts {
+            match self.shape(part) {
+                Shape::Guard(term) => guards.push(term.with_sign(!part.is_negated())),
+                Shape::And(inner) if !part.is_negated() && inner.len() <= 64 => temporal.extend(inner),
+                _ => temporal.push(part),
+            }
+        }
+        let guard = self.guard(store.and(guards));
+        temporal.extend((guard != Formula::TRUE).then_some(guard));
+        temporal.sort_unstable();
+        temporal.dedup();
+        match temporal[..] {
+            _ if guard == !Formula::TRUE => guard,
+            [] => Formula::TRUE,
+            [only] => only,
+            _ => self.add(Shape::And(temporal)),
+        }
+    }
+
+    fn choice(&mut self, store: &mut Store, condition: Formula, yes: Formula, no: Formula) -> Formula {
+        if yes == no {
+            return yes;
+        }
+        let cases = [self.and(store, [condition, yes]), self.and(store, [!condition, no])];
+        !self.and(store, cases.map(Not::not))
+    }
+
+    /// Formulas whose conjunction is this one, without its negation; none if it does not fall apart.
+    pub fn conjuncts(&mut self, formula: Formula) -> Option<(bool, Vec<Formula>)> {
+        match self.shape(formula).clone() {
+            Shape::And(parts) => Some((formula.is_negated(), parts)),
+            // `a U (b | c)` is `(a U b) | (a U c)`, and so `G (b & c)` is `G b & G c`.
+            Shape::Until(left, right) if right.is_negated() => {
+                let Shape::And(parts) = self.shape(right).clone() else { return None };
+                Some((
+                    !formula.is_negated(),
+                    parts.into_iter().map(|part| !self.add(Shape::Until(left, !part))).collect(),
+                ))
+            }
+            _ => None,
+        }
+    }
+
+    pub fn translate(&mut self, store: &mut Store, id: ExprId, budget: &Budget) -> Result<Formula, Exhausted> {
+        if let Some(&known) = self.translated.get(&id) {
+            return Ok(known);
+        }
+        let spec = store.spec.clone();
+        let expr = spec.expr(id);
+        let is_connective = expr.op == Op::If || expr.op.is_formula() && !matches!(expr.op, Op::Compare(_) | Op::In);
+        let formula = if expr.uses.temporal() && is_connective {
+            let operands = expr.args.iter().map(|&arg| self.translate(store, arg, budget)).collect::<Result<_, _>>()?;
+            self.connect(store, &expr.op, operands)
+        } else {
+            self.first_order(store, id, budget)?
+        };
+        self.translated.insert(id, formula);
+        Ok(formula)
+    }
+
+    fn connect(&mut self, store: &mut Store, op: &Op, operands: Vec<Formula>) -> Formula {
+        let (first, last) = (operands[0], operands[operands.len() - 1]);
+        match *op {
+            Op::Not => !first,
+            Op::And => self.and(store, operands),
+            Op::Or => !self.and(store, operands.into_iter().map(Not::not)),
+            Op::Implies => !self.and(store, [first, !last]),
+            Op::Iff => self.add(Shape::Iff(first, last)),
+            Op::If => self.choice(store, first, operands[1], last),
+            Op::Tomorrow { strong } => self.add(Shape::Next(first.with_sign(strong))).with_sign(strong),
+            Op::Yesterday { strong } => self.add(Shape::Yesterday(first.with_sign(strong))).with_sign(strong),
+            Op::Eventually => self.add(Shape::Until(Formula::TRUE, first)),
+            Op::Always => !self.add(Shape::Until(Formula::TRUE, !first)),
+            Op::Until => self.add(Shape::Until(first, last)),
+            Op::Release => !self.add(Shape::Until(!first, !last)),
+            Op::WeakUntil => {
+                let neither = self.and(store, [!first, !last]);
+                !self.add(Shape::Until(!last, neither))
+            }
+            Op::Once => self.add(Shape::Since(Formula::TRUE, first)),
+            Op::Historically => !self.add(Shape::Since(Formula::TRUE, !first)),
+            Op::Since => self.add(Shape::Since(first, last)),
+            _ => unreachable!("atoms are guards"),
+        }
+    }
+
+    /// A formula that looks `d` events ahead is read `d` events late, or at the last event if that comes first.
+    fn first_order(&mut self, store: &mut Store, id: ExprId, budget: &Budget) -> Result<Formula, Exhausted> {
+        let uses = store.spec.expr(id).uses;
+        budget.spend(uses.lookahead as usize * uses.depth as usize)?;
+        let readings: Vec<Term> = (0..=uses.lookahead).map(|delay| self.lowering.formula(store, id, delay)).collect();
+        self.settle_placeholders(store, readings, budget)
+    }
+
+    /// Splits on the temporal formulas inside terms, at the event where the atom is written.
+    fn settle_placeholders(
+        &mut self,
+        store: &mut Store,
+        readings: Vec<Term>,
+        budget: &Budget,
+    ) -> Result<Formula, Exhausted> {
+        let Some(delay) = readings.iter().position(|&reading| store.has(reading, Has::PARAM)) else {
+            return Ok(self.delayed(store, &readings));
+        };
+        let inside = store.subterms([readings[delay]]);
+        budget.spend(40 * inside.len())?;
+        let found = self.lowering.placeholders.iter().find(|own| inside.binary_search(&own.0).is_ok());
+        let &(placeholder, id, back) = found.expect("every parameter of a guard is a placeholder");
+        let (mut condition, offset) = (self.translate(store, id, budget)?, delay as i64 - i64::from(back));
+        for _ in 0..offset.abs() {
+            condition = self.add(if offset > 0 { Shape::Next(condition) } else { Shape::Yesterday(condition) });
+        }
+        let mut branch = |truth: Term| {
+            let mut readings = readings.clone();
+            readings[delay] = store.substitute(readings[delay], &IdMap::from_iter([(placeholder, truth)]));
+            self.settle_placeholders(store, readings, budget)
+        };
+        let (yes, no) = (branch(Term::TRUE)?, branch(Term::FALSE)?);
+        Ok(self.choice(store, condition, yes, no))
+    }
+
+    fn delayed(&mut self, store: &mut Store, readings: &[Term]) -> Formula {
+        let (&latest, earlier) = readings.split_last().expect("a formula is read at least once");
+        let mut formula = self.guard(latest);
+        for &reading in earlier.iter().rev() {
+            let (goes_on, if_last) = (self.add(Shape::Next(Formula::TRUE)), self.guard(reading));
+            let cases = [self.add(Shape::Next(formula)), self.and(store, [!goes_on, if_last])];
+            formula = !self.and(store, cases.map(Not::not));
+        }
+        formula
+    }
+}

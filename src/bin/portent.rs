@@ -1,0 +1,5 @@
+//! The `portent` program.
+
+fn main() -> std::process::ExitCode {
+    portent::__main()
+}

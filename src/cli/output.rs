@@ -1,0 +1,121 @@
+//! Text for terminals, spreadsheets and JSON readers, in which a user's name stays a name.
+
+use std::fmt::{Display, Write as _};
+use std::io::{self, IsTerminal, Write};
+use std::path::Path;
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::error::{Error, Result, is_unsafe, printable};
+use crate::runtime::Verdict::{self, *};
+
+pub fn has_colour(stream: &impl IsTerminal) -> bool {
+    stream.is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
+}
+
+/// Writes an error or a warning. If even that fails, the exit status must speak alone.
+pub fn complain(level: &str, message: &dyn Display) {
+    let colour = if level == "error" { 31 } else { 33 };
+    let text = match has_colour(&io::stderr()) {
+        true => format!("\r\x1b[K\x1b[1;{colour}m{level}:\x1b[0m {message}\n"),
+        false => format!("{level}: {message}\n"),
+    };
+    _ = io::stderr().write_all(text.as_bytes());
+}
+
+pub fn warn(message: &dyn Display) {
+    complain("warning", message);
+}
+
+pub fn in_words(verdict: Verdict) -> &'static str {
+    match verdict {
+        PermanentlySatisfied => "permanently satisfied",
+        CurrentlySatisfied => "currently satisfied",
+        CurrentlyViolated => "currently violated",
+        PermanentlyViolated => "permanently violated",
+        UndecidedSatisfied => "satisfied, future not settled",
+        UndecidedViolated => "violated, future not settled",
+    }
+}
+
+/// The short form and the words.
+pub fn verdict_text(verdict: Verdict, has_colour: bool) -> String {
+    let colour = ["1;32", "32", "33", "1;31", "36", "35"][verdict as usize];
+    let text = format!("{verdict} {}", in_words(verdict));
+    if has_colour { format!("\x1b[{colour}m{text}\x1b[0m") } else { text }
+}
+
+/// JSON on one line. What a terminal would obey is escaped even where JSON allows it.
+pub fn json(value: &impl serde::Serialize) -> String {
+    let text = serde_json::to_string(value).unwrap_or_default();
+    if !text.contains(is_unsafe) {
+        return text;
+    }
+    text.chars().fold(String::new(), |mut safe, letter| {
+        _ = if is_unsafe(letter) { write!(safe, "\\u{:04x}", letter as u32) } else { safe.write_char(letter) };
+        safe
+    })
+}
+
+/// A cell that no spreadsheet takes for a formula.
+pub fn csv_cell(text: &str) -> String {
+    let guard = if text.trim_start().starts_with(['=', '+', '-', '@']) { "'" } else { "" };
+    let text = format!("{guard}{}", printable(text));
+    if text.contains([',', '"', ';']) { format!("\"{}\"", text.replace('"', "\"\"")) } else { text }
+}
+
+/// Rows in aligned columns; those from `first_right` on are set to the right.
+pub fn aligned(rows: &[Vec<String>], indent: &str, first_right: usize) -> String {
+    let width = |column: usize| {
+        rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max().unwrap_or(0).min(200)
+    };
+    let widths: Vec<usize> = (0..rows.first().map_or(0, Vec::len)).map(width).collect();
+    let pad = |(column, (cell, &width)): (usize, (&String, &usize))| {
+        if column < first_right { format!("{cell:<width$}") } else { format!("{cell:>width$}") }
+    };
+    let line = |row: &Vec<String>| row.iter().zip(&widths).enumerate().map(pad).collect::<Vec<_>>().join("  ");
+    rows.iter().flat_map(|row| [indent, line(row).trim_end(), "\n"].map(String::from)).collect()
+}
+
+/// Does some work. If it takes long, a terminal shows the property that it last reported.
+pub fn with_spinner<T>(work: impl FnOnce(&(dyn Fn(&str) + Sync)) -> T) -> T {
+    if !io::stderr().is_terminal() {
+        return work(&|_| {});
+    }
+    let (current, (done, waiting)) = (std::sync::Mutex::new(String::new()), std::sync::mpsc::channel::<()>());
+    std::thread::scope(|scope| {
+        let current = &current;
+        scope.spawn(move || {
+            let style = ProgressStyle::with_template("{spinner} constructing {msg} ({elapsed})");
+            let bar = ProgressBar::new_spinner().with_style(style.unwrap_or_else(|_| ProgressStyle::default_spinner()));
+            while waiting.recv_timeout(Duration::from_millis(250)) == Err(std::sync::mpsc::RecvTimeoutError::Timeout) {
+                bar.set_message(current.lock().map(|name| name.clone()).unwrap_or_default());
+                bar.tick();
+            }
+            bar.finish_and_clear();
+        });
+        let result = work(&|name| _ = current.lock().map(|mut own| *own = crate::error::excerpt(name)));
+        drop(done);
+        result
+    })
+}
+
+/// Replaces a file all at once: a crash leaves the old content or the new.
+pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
+    let target = path.canonicalize().unwrap_or(path.into());
+    let old = target.metadata().ok();
+    let mut temporary = target.clone().into_os_string();
+    temporary.push(format!(".{}.tmp", std::process::id()));
+    let replace = || {
+        let mut file = std::fs::File::create(&temporary)?;
+        old.as_ref().map_or(Ok(()), |old| file.set_permissions(old.permissions()))?;
+        file.write_all(bytes).and_then(|()| file.sync_all()).and_then(|()| std::fs::rename(&temporary, &target))
+    };
+    // A device or a pipe is written to, never replaced.
+    let written = if old.as_ref().is_some_and(|old| !old.is_file()) { std::fs::write(path, bytes) } else { replace() };
+    written.map_err(|error| {
+        _ = std::fs::remove_file(&temporary);
+        Error::new(format!("cannot write {}: {error}", printable(&path.to_string_lossy())))
+    })
+}

@@ -1,0 +1,118 @@
+//! The one error type, and messages that underline their place.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::ops::Range;
+
+use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
+
+/// Why a specification, a fact or an event was refused.
+///
+/// Its `Display` text names the place and the cause. The wording may change between releases.
+#[derive(Clone)]
+pub struct Error(Box<Details>);
+
+#[derive(Clone)]
+struct Details {
+    message: String,
+    line: Option<usize>,
+}
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+impl Error {
+    pub(crate) fn new(message: impl Into<String>) -> Error {
+        Error(Box::new(Details { message: message.into(), line: None }))
+    }
+
+    /// Says where the error arose, for one that does not know itself.
+    pub(crate) fn at(mut self, place: impl fmt::Display, line: usize) -> Error {
+        self.0.message = format!("{place}, line {line}: {}", self.0.message);
+        self.0.line = Some(line);
+        self
+    }
+
+    /// The line of the text that is at fault, counted from 1, if there is one.
+    pub fn line(&self) -> Option<usize> {
+        self.0.line
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(&self.0.message)
+    }
+}
+
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// Returns an [`Error`] with a formatted message.
+macro_rules! fail {
+    ($($words:tt)*) => { return Err($crate::error::Error::new(format!($($words)*))) };
+}
+pub(crate) use fail;
+
+/// Controls and direction overrides, which a terminal would obey.
+pub fn is_unsafe(letter: char) -> bool {
+    letter.is_control() || matches!(letter, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// Text from outside, made safe for a terminal.
+pub fn printable(text: &str) -> Cow<'_, str> {
+    if !text.contains(is_unsafe) {
+        return text.into();
+    }
+    text.chars()
+        .map(|letter| if is_unsafe(letter) { letter.escape_default().to_string() } else { letter.into() })
+        .collect()
+}
+
+/// Text from outside as a message quotes it: printable, and not too long.
+pub fn excerpt(text: &str) -> String {
+    match text.char_indices().nth(80) {
+        Some((end, _)) => format!("{}…", printable(&text[..end])),
+        None => printable(text).into_owned(),
+    }
+}
+
+/// The candidate that `word` most likely misspells.
+pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let word = excerpt(word).to_lowercase();
+    let distance = |other: &str| strsim::osa_distance(&word, &excerpt(other).to_lowercase());
+    let best = candidates.into_iter().map(|other| (distance(other), other)).min();
+    best.filter(|(distance, _)| *distance <= word.chars().count().div_ceil(3)).map(|(_, other)| other)
+}
+
+pub type Span = Range<usize>;
+
+/// A named text that messages can point into.
+#[derive(Clone, Copy)]
+pub struct Source<'a> {
+    pub name: &'a str,
+    pub text: &'a str,
+}
+
+impl Source<'_> {
+    /// A message with the text underlined and advice beside it; only the title if the span is not in this text.
+    pub fn error(&self, span: &Span, title: impl AsRef<str>, advice: impl AsRef<str>) -> Error {
+        if self.text.get(span.clone()).is_none() {
+            return Error::new(printable(title.as_ref()));
+        }
+        let start = self.text[..span.start].rfind('\n').map_or(0, |newline| newline + 1);
+        let end = self.text[span.start..].find(['\r', '\n']).map_or(self.text.len(), |length| span.start + length);
+        let line = 1 + self.text[..start].bytes().filter(|&byte| byte == b'\n').count();
+        let last = span.end.min(end);
+        let advice = printable(advice.as_ref());
+        let mark = AnnotationKind::Primary.span(span.start - start..last - start).label(&*advice);
+        let snippet =
+            Snippet::source(&self.text[start..end]).line_start(line).path(printable(self.name)).annotation(mark);
+        let report = [Level::ERROR.no_name().primary_title(printable(title.as_ref())).element(snippet)];
+        Error(Box::new(Details { message: Renderer::plain().render(&report), line: Some(line) }))
+    }
+}

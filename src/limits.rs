@@ -1,0 +1,25 @@
+//! The stated limits. `docs/limits.md` lists them for users.
+
+use crate::error::{Error, Result};
+
+pub const SPECIFICATION_BYTES: usize = 32 << 20;
+/// Brackets and operators inside each other, also once `def`s are expanded.
+pub const NESTING: usize = 4_000;
+/// Operators and operands, once `def`s are expanded.
+pub const EXPANSION: usize = 4_000_000;
+pub const DIGITS: usize = 2_000;
+pub const CELL_BYTES: usize = 4 << 20;
+/// The input, once decompressed, from one event to the next.
+pub const EVENT_BYTES: usize = 32 << 20;
+
+/// Enough for every recursion that [`NESTING`] allows. Only the pages that are touched cost memory.
+pub const STACK_BYTES: usize = 128 << 20;
+
+/// Runs `work` on a stack that the deepest allowed input cannot overflow.
+pub fn with_deep_stack<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+    std::thread::scope(|scope| {
+        let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work);
+        let thread = thread.map_err(|error| Error::new(format!("cannot start a thread: {error}")))?;
+        thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
+}

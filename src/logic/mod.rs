@@ -1,0 +1,27 @@
+//! Sorts, terms, formulas, exact numbers, and the direct semantics of a finite trace.
+
+mod budget;
+mod linear;
+mod lowering;
+mod model;
+mod number;
+mod print;
+pub mod semantics;
+mod spec;
+mod store;
+mod term;
+
+pub use budget::{Budget, Exhausted};
+pub use linear::Linear;
+pub use lowering::Lowering;
+pub use model::{Constant, Interpretation, Model, evaluate};
+pub use number::Rat;
+pub use print::{Printer, quote, word_or_quote};
+pub use spec::*;
+pub use store::Store;
+pub use term::{Has, Node, Relation, Term};
+
+/// A table keyed by internal ids. Never for text from outside: the hasher has no seed.
+pub type IdMap<K, V> = fxhash::FxHashMap<K, V>;
+/// The set that goes with [`IdMap`].
+pub type IdSet<K> = fxhash::FxHashSet<K>;

@@ -1,0 +1,226 @@
+//! The truth of a formula on a finite trace, straight from the definition.
+//!
+//! This shares nothing with the automata or the runtime, and so can check them.
+
+use super::{Comparison, Constant, ExprId, IdMap, Op, Origin, Rat, Spec, SymbolId};
+
+/// The database: `None` where a fact is missing.
+pub type Lookup<'a> = &'a dyn Fn(SymbolId, &[Constant]) -> Option<Constant>;
+
+/// The values of a specification's variables at one event; those of `let`s are ignored.
+pub type Event = Vec<Constant>;
+
+/// A term's value, and whether a strong or a weak step in it leaves the trace.
+#[derive(Clone, Default)]
+struct Reading {
+    value: Option<Constant>,
+    strong_exit: bool,
+    weak_exit: bool,
+}
+
+pub struct Semantics<'a> {
+    spec: &'a Spec,
+    events: &'a [Event],
+    facts: Lookup<'a>,
+    bound: Option<Constant>,
+    readings: IdMap<(ExprId, usize), Reading>,
+    truths: IdMap<(ExprId, usize), Option<bool>>,
+}
+
+fn all(parts: impl IntoIterator<Item = Option<bool>>) -> Option<bool> {
+    let mut result = Some(true);
+    for part in parts {
+        match part {
+            Some(false) => return Some(false),
+            None => result = None,
+            Some(true) => {}
+        }
+    }
+    result
+}
+
+fn not(truth: Option<bool>) -> Option<bool> {
+    truth.map(|truth| !truth)
+}
+
+fn any(parts: impl IntoIterator<Item = Option<bool>>) -> Option<bool> {
+    not(all(parts.into_iter().map(not)))
+}
+
+impl<'a> Semantics<'a> {
+    /// `events` must not be empty.
+    pub fn new(spec: &'a Spec, events: &'a [Event], facts: Lookup<'a>) -> Self {
+        let mut semantics =
+            Semantics { spec, events, facts, bound: None, readings: IdMap::default(), truths: IdMap::default() };
+        // In the order of the events, so that a `let` never recurses along the trace.
+        for at in 0..events.len() {
+            for variable in &spec.variables {
+                if let Origin::Let(body) = variable.origin {
+                    semantics.read(body, at);
+                }
+            }
+        }
+        semantics
+    }
+
+    /// Whether every event satisfies every assumption, as far as the facts tell.
+    pub fn assumptions_hold(&mut self) -> bool {
+        let spec = self.spec;
+        spec.assumptions.iter().all(|rule| (0..self.events.len()).all(|at| self.holds(rule.body, at) != Some(false)))
+    }
+
+    /// The truth of an axiom's body for one element.
+    pub fn axiom_holds(&mut self, body: ExprId, element: Option<Constant>) -> Option<bool> {
+        self.bound = element;
+        self.readings.clear();
+        self.truths.clear();
+        self.holds(body, 0)
+    }
+
+    /// The truth of a formula at an event; `None` if it hangs on a missing fact.
+    pub fn holds(&mut self, formula: ExprId, at: usize) -> Option<bool> {
+        if let Some(&truth) = self.truths.get(&(formula, at)) {
+            return truth;
+        }
+        let expr = self.spec.expr(formula);
+        let args = &expr.args;
+        let truth = match expr.op {
+            Op::Not => not(self.holds(args[0], at)),
+            Op::And => all(args.iter().map(|&arg| self.holds(arg, at))),
+            Op::Or => any(args.iter().map(|&arg| self.holds(arg, at))),
+            Op::Implies => any([not(self.holds(args[0], at)), self.holds(args[1], at)]),
+            Op::Iff => self.holds(args[0], at).zip(self.holds(args[1], at)).map(|(left, right)| left == right),
+            Op::If => {
+                let [condition, yes, no] = [0, 1, 2].map(|arg| self.holds(args[arg], at));
+                condition.map_or(yes.filter(|_| yes == no), |condition| if condition { yes } else { no })
+            }
+            Op::Tomorrow { strong } if at + 1 == self.events.len() => Some(!strong),
+            Op::Tomorrow { .. } => self.holds(args[0], at + 1),
+            Op::Yesterday { strong } if at == 0 => Some(!strong),
+            Op::Yesterday { .. } => self.holds(args[0], at - 1),
+            _ if expr.op.is_future() || expr.op.is_past() => return self.sweep(formula, at),
+            _ => self.atom(formula, at),
+        };
+        self.truths.insert((formula, at), truth);
+        truth
+    }
+
+    /// Settles an unbounded operator at every event, from the end of the trace that it looks towards.
+    fn sweep(&mut self, formula: ExprId, wanted: usize) -> Option<bool> {
+        let (expr, length) = (self.spec.expr(formula), self.events.len());
+        let mut beyond = Some(matches!(expr.op, Op::Always | Op::Historically | Op::WeakUntil | Op::Release));
+        for step in 0..length {
+            let at = if expr.op.is_past() { step } else { length - 1 - step };
+            let (left, right) = (self.holds(expr.args[0], at), self.holds(expr.args[expr.args.len() - 1], at));
+            beyond = match expr.op {
+                Op::Eventually | Op::Once => any([left, beyond]),
+                Op::Always | Op::Historically => all([left, beyond]),
+                Op::Release => all([right, any([left, beyond])]),
+                _ => any([right, all([left, beyond])]),
+            };
+            self.truths.insert((formula, at), beyond);
+        }
+        self.truths[&(formula, wanted)]
+    }
+
+    fn atom(&mut self, formula: ExprId, at: usize) -> Option<bool> {
+        let is_comparison = matches!(self.spec.expr(formula).op, Op::Compare(_) | Op::In);
+        let reading = if is_comparison { self.combine(formula, at) } else { self.read(formula, at) };
+        match reading {
+            Reading { strong_exit: true, .. } => Some(false),
+            Reading { weak_exit: true, .. } => Some(true),
+            Reading { value, .. } => value.map(|value| value.is_true()),
+        }
+    }
+
+    /// The value of a variable or `let` at an event.
+    pub fn variable(&mut self, var: usize, at: usize) -> Option<Constant> {
+        match self.spec.variables[var].origin {
+            Origin::Let(body) => self.read(body, at).value,
+            _ => Some(self.events[at][var].clone()),
+        }
+    }
+
+    fn read(&mut self, term: ExprId, at: usize) -> Reading {
+        if let Some(reading) = self.readings.get(&(term, at)) {
+            return reading.clone();
+        }
+        let expr = self.spec.expr(term);
+        let plain = |value| Reading { value, ..Reading::default() };
+        let exit = |strong: bool| Reading { value: None, strong_exit: strong, weak_exit: !strong };
+        let reading = match expr.op {
+            _ if expr.op.is_formula() => plain(self.holds(term, at).map(Constant::Bool)),
+            Op::Var(var) => plain(self.variable(var as usize, at)),
+            Op::Prev { strong } if at == 0 => exit(strong),
+            Op::PrevOr if at == 0 => self.read(expr.args[1], at),
+            Op::Prev { .. } | Op::PrevOr => self.read(expr.args[0], at - 1),
+            Op::Next { strong } if at + 1 == self.events.len() => exit(strong),
+            Op::Next { .. } => self.read(expr.args[0], at + 1),
+            Op::If => {
+                let (yes, no) = (self.read(expr.args[1], at), self.read(expr.args[2], at));
+                let value = match self.holds(expr.args[0], at) {
+                    Some(true) => yes.value,
+                    Some(false) => no.value,
+                    None => yes.value.filter(|yes| Some(yes) == no.value.as_ref()),
+                };
+                Reading {
+                    value,
+                    strong_exit: yes.strong_exit | no.strong_exit,
+                    weak_exit: yes.weak_exit | no.weak_exit,
+                }
+            }
+            _ => self.combine(term, at),
+        };
+        self.readings.insert((term, at), reading.clone());
+        reading
+    }
+
+    /// Applies an operator that reads all its operands at the same event.
+    fn combine(&mut self, term: ExprId, at: usize) -> Reading {
+        let expr = self.spec.expr(term);
+        let operands: Vec<Reading> = expr.args.iter().map(|&arg| self.read(arg, at)).collect();
+        let value = if expr.op == Op::In {
+            let same = |other: &Reading| Some(operands[0].value.as_ref()? == other.value.as_ref()?);
+            any(operands[1..].iter().map(same)).map(Constant::Bool)
+        } else {
+            let values: Option<Vec<Constant>> = operands.iter().map(|operand| operand.value.clone()).collect();
+            values.and_then(|values| self.compute(&expr.op, &values))
+        };
+        Reading {
+            value,
+            strong_exit: operands.iter().any(|operand| operand.strong_exit),
+            weak_exit: operands.iter().any(|operand| operand.weak_exit),
+        }
+    }
+
+    fn compute(&self, op: &Op, values: &[Constant]) -> Option<Constant> {
+        let numbers = || values.iter().map(Constant::number);
+        Some(Constant::Number(match op {
+            Op::Bool(truth) => return Some(Constant::Bool(*truth)),
+            Op::Element(name) => return Some(Constant::Element(*name)),
+            Op::Bound => return self.bound.clone(),
+            Op::Apply(symbol) => return (self.facts)(*symbol, values),
+            Op::Compare(comparison) => {
+                let order = values[0].cmp(&values[1]);
+                return Some(Constant::Bool(match comparison {
+                    Comparison::Equal => order.is_eq(),
+                    Comparison::Unequal => order.is_ne(),
+                    Comparison::Less => order.is_lt(),
+                    Comparison::AtMost => order.is_le(),
+                    Comparison::Greater => order.is_gt(),
+                    Comparison::AtLeast => order.is_ge(),
+                }));
+            }
+            Op::Number(number) => number.clone(),
+            Op::Add => numbers().fold(Rat::ZERO, |sum, number| sum + number),
+            Op::Scale(factor) => values[0].number() * factor,
+            Op::Mod(divisor) => values[0].number().modulo(divisor),
+            Op::Div(divisor) => (values[0].number() / divisor).floor(),
+            Op::Floor => values[0].number().floor(),
+            Op::Abs => values[0].number().abs(),
+            Op::Min => numbers().min()?,
+            Op::Max => numbers().max()?,
+            _ => unreachable!("connectives and steps are read elsewhere"),
+        }))
+    }
+}

@@ -1,0 +1,252 @@
+//! A typed specification, with its formulas as they were written once `def`s are expanded.
+
+use super::Rat;
+
+pub type SortId = u32;
+pub type SymbolId = u32;
+pub type VarId = u32;
+/// An element's name: an index into [`Spec::names`]. Sorts share one table of names.
+pub type NameId = u32;
+pub type ExprId = u32;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Type {
+    Bool,
+    Int,
+    Real,
+    Sort(SortId),
+}
+
+impl Type {
+    pub const STRING: Type = Type::Sort(0);
+
+    pub fn is_numeric(self) -> bool {
+        matches!(self, Type::Int | Type::Real)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Sort {
+    pub name: String,
+    /// The members of an enum; empty for an open sort.
+    pub members: Vec<NameId>,
+}
+
+/// A constant, function or relation of the database.
+#[derive(Clone, Debug)]
+pub struct Symbol {
+    pub name: String,
+    pub arguments: Vec<Type>,
+    pub result: Type,
+    pub is_relation: bool,
+    pub is_timestamp: bool,
+}
+
+/// Where a variable gets its value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    Required,
+    Default(ExprId),
+    Hold(ExprId),
+    /// Whether the cell holds anything.
+    Present,
+    Let(ExprId),
+}
+
+#[derive(Clone, Debug)]
+pub struct Variable {
+    pub name: String,
+    pub ty: Type,
+    pub is_timestamp: bool,
+    pub column: String,
+    pub origin: Origin,
+    pub line: u32,
+}
+
+/// An assumption, or an axiom with the sort of its variable if it has one.
+#[derive(Clone, Debug)]
+pub struct Rule {
+    pub body: ExprId,
+    pub over: Option<SortId>,
+    pub line: u32,
+}
+
+#[derive(Clone, Debug)]
+pub struct Property {
+    pub name: String,
+    pub body: ExprId,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Comparison {
+    Equal,
+    Unequal,
+    Less,
+    AtMost,
+    Greater,
+    AtLeast,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Op {
+    Bool(bool),
+    Number(Rat),
+    Element(NameId),
+    Var(VarId),
+    /// The variable of an axiom.
+    Bound,
+    Apply(SymbolId),
+    Not,
+    And,
+    Or,
+    Implies,
+    Iff,
+    If,
+    Compare(Comparison),
+    In,
+    Add,
+    Scale(Rat),
+    Mod(Rat),
+    Div(Rat),
+    Floor,
+    Abs,
+    Min,
+    Max,
+    /// `prev` and `wprev`.
+    Prev {
+        strong: bool,
+    },
+    /// `prev(t, d)`.
+    PrevOr,
+    /// `next` and `wnext`.
+    Next {
+        strong: bool,
+    },
+    /// `X` and `wX`.
+    Tomorrow {
+        strong: bool,
+    },
+    Eventually,
+    Always,
+    Until,
+    WeakUntil,
+    Release,
+    /// `Y` and `Z`.
+    Yesterday {
+        strong: bool,
+    },
+    Once,
+    Historically,
+    Since,
+}
+
+impl Op {
+    pub fn is_future(&self) -> bool {
+        matches!(self, Op::Tomorrow { .. } | Op::Eventually | Op::Always | Op::Until | Op::WeakUntil | Op::Release)
+    }
+
+    pub fn is_past(&self) -> bool {
+        matches!(self, Op::Yesterday { .. } | Op::Once | Op::Historically | Op::Since)
+    }
+
+    /// Whether this is a formula of its own even inside a term, so that no `prev` in it reaches the outer atom.
+    pub fn is_formula(&self) -> bool {
+        matches!(self, Op::Not | Op::And | Op::Or | Op::Implies | Op::Iff | Op::Compare(_) | Op::In)
+            || self.is_future()
+            || self.is_past()
+    }
+}
+
+/// What an expression holds, anywhere inside it.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Uses {
+    pub future: bool,
+    pub past: bool,
+    pub next: bool,
+    /// A `prev` or `wprev` without a default.
+    pub bare_prev: bool,
+    pub variable: bool,
+    /// How many events after its own it reads through `next`.
+    pub lookahead: u32,
+    pub depth: u32,
+}
+
+impl Uses {
+    pub fn temporal(&self) -> bool {
+        self.future || self.past
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Expr {
+    pub op: Op,
+    pub args: Vec<ExprId>,
+    pub ty: Type,
+    pub uses: Uses,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Spec {
+    pub sorts: Vec<Sort>,
+    pub names: Vec<String>,
+    pub symbols: Vec<Symbol>,
+    /// Variables and `let`s, in the order of their declarations.
+    pub variables: Vec<Variable>,
+    pub assumptions: Vec<Rule>,
+    pub axioms: Vec<Rule>,
+    pub properties: Vec<Property>,
+    /// Operands come before the expressions that use them.
+    pub exprs: Vec<Expr>,
+}
+
+impl Spec {
+    pub fn expr(&self, id: ExprId) -> &Expr {
+        &self.exprs[id as usize]
+    }
+
+    pub fn add(&mut self, op: Op, args: Vec<ExprId>, ty: Type) -> ExprId {
+        let mut uses = Uses {
+            future: op.is_future(),
+            past: op.is_past(),
+            next: matches!(op, Op::Next { .. }),
+            bare_prev: matches!(op, Op::Prev { .. }),
+            variable: matches!(op, Op::Var(_)),
+            ..Uses::default()
+        };
+        for (position, &arg) in args.iter().enumerate() {
+            let inner = self.expr(arg).uses;
+            uses.future |= inner.future;
+            uses.past |= inner.past;
+            uses.next |= inner.next;
+            uses.bare_prev |= inner.bare_prev;
+            uses.variable |= inner.variable;
+            uses.depth = uses.depth.max(inner.depth + 1);
+            uses.lookahead = uses.lookahead.max(match op {
+                Op::Next { .. } => inner.lookahead + 1,
+                Op::Prev { .. } | Op::PrevOr if position == 0 => inner.lookahead.saturating_sub(1),
+                _ => inner.lookahead,
+            });
+        }
+        self.exprs.push(Expr { op, args, ty, uses });
+        self.exprs.len() as ExprId - 1
+    }
+
+    /// The members of an enum; empty for every other type.
+    pub fn members(&self, ty: Type) -> &[NameId] {
+        if let Type::Sort(sort) = ty { &self.sorts[sort as usize].members } else { &[] }
+    }
+
+    /// Whether the type can always get a new element.
+    pub fn is_open(&self, ty: Type) -> bool {
+        matches!(ty, Type::Sort(_)) && self.members(ty).is_empty()
+    }
+
+    pub fn type_name(&self, ty: Type) -> &str {
+        match ty {
+            Type::Bool => "bool",
+            Type::Int => "int",
+            Type::Real => "real",
+            Type::Sort(sort) => &self.sorts[sort as usize].name,
+        }
+    }
+}

@@ -1,0 +1,160 @@
+//! Finds the cycles along which regression keeps yielding nodes, and replaces any number of their turns by one step.
+//!
+//! A cycle is read off a node's ancestors. It is *steady* at a point if two turns from there move every number by the
+//! same amount and nothing else at all. A cover around such a point is one turn; `strides` makes it many.
+
+use super::coreachability::{Node, Step};
+use super::strides;
+use crate::logic::{self, Exhausted, IdMap, Relation, Store, Term, Type, VarId};
+use crate::qe::{Solver, Theory, cover, implicant, split_disequality};
+
+/// In edges.
+const LONGEST_CYCLE: usize = 12;
+/// A cycle whose strides depend on the point would give loops without end.
+const LOOPS_OF_A_CYCLE: u32 = 6;
+const FAILURES_OF_A_CYCLE: u32 = 3;
+
+/// The literals of each event of one turn.
+pub type Cycle<'a> = Vec<&'a [Term]>;
+
+/// One or more turns of a cycle. Each model of the formula is a real path.
+pub struct Loop<'a> {
+    pub state: usize,
+    pub cycle: Cycle<'a>,
+    pub formula: Term,
+    /// The variable for the number of turns.
+    pub turns: Term,
+    /// The variable for each numeric register after the turns.
+    pub after: IdMap<Term, Term>,
+}
+
+pub struct Accelerator<'a> {
+    registers: Vec<Term>,
+    /// How often each cycle gave a loop, and how often it did not.
+    tries: IdMap<Cycle<'a>, (u32, u32)>,
+}
+
+/// Consecutive events, with a variable for each value.
+pub struct Unrolling {
+    pub events: i64,
+    values: IdMap<(VarId, i64), Term>,
+}
+
+impl Unrolling {
+    pub fn new() -> Unrolling {
+        Unrolling { events: 0, values: IdMap::default() }
+    }
+
+    /// A variable at an event counted from 0; those before that are the registers.
+    pub fn value(&mut self, store: &mut Store, var: VarId, event: i64) -> Term {
+        let ty = store.spec.variables[var as usize].ty;
+        *self
+            .values
+            .entry((var, event))
+            .or_insert_with(|| if event < 0 { store.var(var, -event as u32) } else { store.fresh(ty) })
+    }
+
+    /// The same if some formula has read it.
+    pub fn read_value(&self, var: VarId, event: i64) -> Option<Term> {
+        self.values.get(&(var, event)).copied()
+    }
+
+    /// A term as it reads at the event after those so far.
+    pub fn place(&mut self, store: &mut Store, term: Term) -> Term {
+        store.rewrite(term, logic::Has::VARIABLE, &mut |store, term| match *store.node(term) {
+            logic::Node::Var { var, back } => Some(self.value(store, var, self.events - i64::from(back))),
+            _ => None,
+        })
+    }
+
+    /// Adds events, and returns what they must satisfy.
+    pub fn extend(&mut self, store: &mut Store, events: &[&[Term]]) -> Vec<Term> {
+        let mut placed = Vec::new();
+        for literals in events {
+            placed.extend(literals.iter().map(|&literal| self.place(store, literal)));
+            self.events += 1;
+        }
+        placed
+    }
+}
+
+impl<'a> Accelerator<'a> {
+    pub fn new(registers: Vec<Term>) -> Self {
+        Accelerator { registers, tries: IdMap::default() }
+    }
+
+    /// A loop that leads into the node from a point that is `wanted`.
+    pub fn find_loop(
+        &mut self,
+        theory: &mut Theory,
+        node: &'a Node<'a>,
+        wanted: [Term; 2],
+    ) -> Result<Option<Loop<'a>>, Exhausted> {
+        let event = |own: &'a Node<'a>| if let Step::Edge { literals, .. } = own.step { Some(literals) } else { None };
+        let events: Cycle = node.lineage().take(2 * LONGEST_CYCLE).map_while(event).collect();
+        let ancestors = node.lineage().enumerate().take(1 + events.len().min(LONGEST_CYCLE)).skip(1);
+        for (lap, (length, end)) in ancestors.filter(|(_, own)| own.state == node.state).enumerate() {
+            // Several laps make one turn only where the ancestors have repeated them.
+            let cycle = events[..length].to_vec();
+            let (loops, failures) = self.tries.get(&cycle).copied().unwrap_or_default();
+            if lap > 0 && !events[length..].starts_with(&cycle)
+                || loops == LOOPS_OF_A_CYCLE
+                || failures == FAILURES_OF_A_CYCLE
+            {
+                continue;
+            }
+            let found = self.accelerate(theory, &cycle, node, end, wanted)?;
+            self.tries.insert(cycle, if found.is_some() { (loops + 1, failures) } else { (loops, failures + 1) });
+            if found.is_some() {
+                return Ok(found);
+            }
+        }
+        Ok(None)
+    }
+
+    fn accelerate(
+        &self,
+        theory: &mut Theory,
+        cycle: &Cycle<'a>,
+        node: &Node,
+        end: &Node,
+        wanted: [Term; 2],
+    ) -> Result<Option<Loop<'a>>, Exhausted> {
+        let (store, mut path) = (&mut theory.store, Unrolling::new());
+        let (mut first_turn, mut moved) = (path.extend(store, cycle), Vec::new());
+        for &register in &self.registers {
+            let (ty, value) = (store.ty(register), path.place(store, register));
+            let after = if ty.is_numeric() { store.param(ty) } else { register };
+            first_turn.push(store.equal(value, after));
+            moved.extend(ty.is_numeric().then_some((register, after)));
+        }
+        let mut steady: Vec<Term> = node.cube.iter().map(|&literal| path.place(store, literal)).collect();
+        steady.extend(path.extend(store, cycle));
+        for &(before, between) in &moved {
+            let after = path.place(store, before);
+            let bend = store.combination(
+                [(before, 1), (between, -2), (after, 1)].map(|(term, factor)| (term, logic::Rat::int(factor))),
+            );
+            steady.push(store.compare(Relation::Equal, &bend));
+        }
+        let arrives: Vec<Term> = end.cube.iter().map(|&literal| path.place(store, literal)).collect();
+        let mut solver = Solver::new(theory);
+        [&first_turn[..], &steady, &wanted].concat().into_iter().for_each(|formula| solver.assert(theory, formula));
+        // Strides that go on towards the goal are the useful ones.
+        let model = match solver.model_of(theory, &arrives)? {
+            None => solver.model_of(theory, &[])?,
+            model => model,
+        };
+        let Some(mut model) = model else { return Ok(None) };
+        let literals = implicant(&mut theory.store, &mut model, &first_turn);
+        let turn = cover(theory, &mut model, &literals)?;
+        let store = &mut theory.store;
+        let turn: Vec<Term> = turn.into_iter().map(|literal| split_disequality(store, &mut model, literal)).collect();
+        theory.budget.spend(100 * turn.len())?;
+        let turns = store.fresh(Type::Int);
+        let after: IdMap<Term, Term> =
+            moved.iter().map(|&(register, _)| (register, store.fresh(store.ty(register)))).collect();
+        let formula = strides::repeat(store, &mut model, &turn, &moved, turns, &after);
+        Ok(formula.map(|formula| Loop { state: node.state, cycle: cycle.clone(), formula, turns, after }))
+    }
+}

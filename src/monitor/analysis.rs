@@ -1,0 +1,212 @@
+//! All reasoning about one property: its automaton, and for each state when the outcome can still change.
+
+use bumpalo::Bump;
+
+use super::classes::classes;
+use super::condition::conditions;
+use super::context::Context;
+use super::coreachability::{CoreachabilityGraph, Strategy};
+use super::invariants::invariants;
+use super::lookback::has_bounded_lookback;
+use super::machine::Machine;
+use super::widening::Widening;
+use crate::automata::{self, Formula, Formulas};
+use crate::error::{Error, excerpt};
+use crate::logic::{Budget, Exhausted, Term};
+use crate::qe::{Solver, Theory};
+
+/// The work allowed for one property, unless the user says otherwise.
+pub const DEFAULT_BUDGET: u64 = 40_000_000;
+/// Inside the solvable classes the construction ends, so by default it may take this many times as much.
+const PATIENCE: u64 = 15;
+/// Plain regression that has gone round a cycle this often is unlikely to end.
+const PLAIN_LAPS: u32 = 6;
+const ACCELERATED_LAPS: u64 = 64;
+
+pub struct Analysis<'a> {
+    pub theory: Theory,
+    pub machine: Machine,
+    pub graph: CoreachabilityGraph<'a>,
+    /// For each state, where the outcome can surely change.
+    pub must: Vec<Term>,
+    /// For each state, a condition outside which it surely cannot.
+    pub may: Vec<Term>,
+    arena: &'a Bump,
+}
+
+/// What was made of a property, or of the parts of one whose automaton is too large.
+pub enum Built<T> {
+    Whole(T),
+    /// Their conjunction, negated if the flag is set.
+    Parts(bool, Vec<Built<T>>),
+}
+
+impl Context {
+    pub fn too_large(&self, property: usize) -> Error {
+        let (name, limit) = (excerpt(self.property_name(property)), self.automaton_units);
+        Error::new(format!(
+            "the automaton of `{name}` exceeds the limit of {limit} units of work; split the property, or raise `--budget`"
+        ))
+    }
+
+    fn conjunction(&self, properties: &[usize], budget: &Budget) -> Result<(Theory, Formulas, Formula), Exhausted> {
+        let (mut theory, mut formulas) = (self.theory(), Formulas::new());
+        let translate =
+            |&property: &usize| formulas.translate(&mut theory.store, self.spec().properties[property].body, budget);
+        let parts = properties.iter().map(translate).collect::<Result<Vec<_>, _>>()?;
+        let root = formulas.and(&mut theory.store, parts);
+        Ok((theory, formulas, root))
+    }
+
+    /// Analyses the conjunction of some properties, with one automaton.
+    pub fn analyse_whole<T>(
+        &self,
+        properties: &[usize],
+        finish: &mut dyn FnMut(Analysis) -> T,
+    ) -> Result<T, Exhausted> {
+        let budget = Budget::new(self.automaton_units);
+        let (mut theory, formulas, root) = self.conjunction(properties, &budget)?;
+        let machine = self.machine(&mut theory, &formulas, root, &budget)?;
+        Ok(finish(Analysis::new(theory, machine, &Bump::new(), self.budget)))
+    }
+
+    /// Analyses a property, in parts if it must be. The conjunction of all has its parts already.
+    pub(super) fn analyse<T>(
+        &self,
+        property: usize,
+        finish: &mut dyn FnMut(Analysis) -> T,
+    ) -> Result<Built<T>, Exhausted> {
+        let whole = self.analyse_whole(&self.members(property), finish).map(Built::Whole);
+        if whole.is_ok() || property == self.spec().properties.len() {
+            return whole;
+        }
+        let budget = Budget::new(self.automaton_units);
+        let (theory, mut formulas, root) = self.conjunction(&[property], &budget)?;
+        self.analyse_parts(&theory, &mut formulas, root, &budget, finish)
+    }
+
+    fn analyse_parts<T>(
+        &self,
+        theory: &Theory,
+        formulas: &mut Formulas,
+        root: Formula,
+        budget: &Budget,
+        finish: &mut dyn FnMut(Analysis) -> T,
+    ) -> Result<Built<T>, Exhausted> {
+        let (is_negated, parts) = formulas.conjuncts(root).ok_or(Exhausted)?;
+        let (share, mut built) = (self.budget.unwrap_or(DEFAULT_BUDGET) / parts.len() as u64, Vec::new());
+        for part in parts {
+            let mut own = Theory { store: theory.store.clone(), ..self.theory() };
+            let granted = budget.left() / 2;
+            let attempt = Budget::new(granted);
+            let machine = self.machine(&mut own, formulas, part, &attempt);
+            budget.spend((granted - attempt.left()) as usize + own.store.len())?;
+            built.push(match machine {
+                Ok(machine) => Built::Whole(finish(Analysis::new(own, machine, &Bump::new(), Some(share)))),
+                Err(_) => self.analyse_parts(theory, formulas, part, budget, finish)?,
+            });
+        }
+        Ok(Built::Parts(is_negated, built))
+    }
+
+    fn machine(
+        &self,
+        theory: &mut Theory,
+        formulas: &Formulas,
+        root: Formula,
+        budget: &Budget,
+    ) -> Result<Machine, Exhausted> {
+        let (automaton, alphabet) = automata::build(&mut theory.store, formulas, root, budget)?;
+        let rule = self.event_rule(&mut theory.store, alphabet.tests());
+        Machine::new(&mut theory.store, automaton, alphabet, rule, budget)
+    }
+}
+
+impl<'a> Analysis<'a> {
+    fn new(theory: Theory, machine: Machine, arena: &'a Bump, budget: Option<u64>) -> Analysis<'a> {
+        // Where no path through the diagrams changes the outcome, no event does.
+        let can_change = machine.automaton.can_change();
+        let may: Vec<Term> = machine.states.iter().map(|&(state, _)| Term::truth(can_change[state])).collect();
+        let mut analysis =
+            Analysis { theory, machine, graph: CoreachabilityGraph::default(), must: may.clone(), may, arena };
+        if !analysis.machine.is_free() && analysis.may[1..].contains(&Term::TRUE) {
+            analysis.solve(budget);
+        }
+        analysis.must[0] = analysis.may[0];
+        analysis
+    }
+
+    /// Whether no verdict is undecided.
+    pub fn is_exact(&self) -> bool {
+        self.must == self.may
+    }
+
+    /// Builds the graph also where the conditions were found without it.
+    pub fn ensure_graph(&mut self) {
+        if self.machine.is_free() {
+            self.explore(&[], Strategy::Plain(u32::MAX), DEFAULT_BUDGET);
+        }
+    }
+
+    /// Plain regression first; then with invariants and acceleration; then upper bounds.
+    fn solve(&mut self, given: Option<u64>) {
+        let total = given.unwrap_or(DEFAULT_BUDGET);
+        let share = |percent: u64| (total / 100).saturating_mul(percent);
+        let patient = given.unwrap_or(PATIENCE * DEFAULT_BUDGET);
+        self.theory.budget.reset(share(5));
+        let mut is_solvable = !classes(&mut self.theory, &self.machine).names.is_empty();
+        let mut known = Vec::new();
+        if !is_solvable {
+            self.explore(&known, Strategy::Plain(PLAIN_LAPS), share(15));
+        }
+        let unused = self.theory.budget.left();
+        self.theory.budget.reset(share(2));
+        is_solvable = is_solvable
+            || !self.graph.is_closed && has_bounded_lookback(&mut self.theory, &mut self.machine) == Ok(true);
+        if is_solvable {
+            self.explore(&known, Strategy::Plain(u32::MAX), patient);
+        } else if !self.graph.is_closed {
+            self.theory.budget.reset(share(5));
+            known = invariants(&mut self.theory, &mut self.machine).unwrap_or_default();
+            let laps = (ACCELERATED_LAPS * (total / DEFAULT_BUDGET).max(1)).try_into().unwrap_or(u32::MAX);
+            self.explore(&known, Strategy::Accelerate(laps), share(40).saturating_add(unused));
+        }
+        self.theory.budget.reset(share(if self.graph.is_closed { 25 } else { 3 }));
+        self.must = conditions(&mut self.theory, &self.graph, &known, self.machine.len());
+        if self.graph.is_closed {
+            self.may.clone_from(&self.must);
+        } else {
+            self.bound_from_above(&known, share(10));
+        }
+    }
+
+    fn explore(&mut self, invariants: &[Term], strategy: Strategy, units: u64) {
+        self.theory.budget.reset(units);
+        self.graph = CoreachabilityGraph::build(&mut self.theory, &mut self.machine, self.arena, invariants, strategy);
+    }
+
+    /// Intersects the graphs of ever finer widenings, for as long as they close within `units` each.
+    fn bound_from_above(&mut self, invariants: &[Term], units: u64) {
+        for exact_laps in [1, 2, 4] {
+            let (theory, arena) = (&mut self.theory, Bump::new());
+            theory.budget.reset(units);
+            let strategy = Strategy::Widen(Widening::new(theory, &self.machine, &self.graph, exact_laps));
+            let graph = CoreachabilityGraph::build(theory, &mut self.machine, &arena, invariants, strategy);
+            if !graph.is_closed {
+                break;
+            }
+            for (may, bound) in self.may.iter_mut().zip(conditions(theory, &graph, invariants, self.machine.len())) {
+                *may = theory.store.and([*may, bound]);
+            }
+        }
+        self.theory.budget.reset(units / 4);
+        for state in 1..self.machine.len() {
+            let gap = [self.may[state], !self.must[state], invariants.get(state).copied().unwrap_or(Term::TRUE)];
+            if self.must[state] == Term::TRUE
+                || self.theory.budget.left() > 0 && matches!(Solver::find_model(&mut self.theory, &gap), Ok(None))
+            {
+                self.may[state] = self.must[state];
+            }
+        }
+    }
+}

@@ -1,0 +1,142 @@
+//! What can be said of a property before any event.
+
+use super::analysis::{Analysis, Built, DEFAULT_BUDGET};
+use super::classes::{Obstacle, classes};
+use super::context::Context;
+use super::lookback::has_bounded_lookback;
+use crate::error::Result;
+use crate::logic::{Exhausted, Has, Node, Printer, Store, Term};
+use crate::qe::Solver;
+
+/// By default one question to the solver may take this many budgets: unlike a graph, it is sure to end.
+const PATIENCE: u64 = 15;
+
+#[derive(Default)]
+pub struct Report {
+    pub satisfiable: Option<bool>,
+    pub valid: Option<bool>,
+    pub is_exact: bool,
+    pub classes: Vec<&'static str>,
+    pub states: usize,
+    pub nodes: usize,
+    /// For a property in no class: the cause, and how it could be rewritten.
+    pub advice: Option<String>,
+}
+
+pub fn check(context: &Context, together: bool, progress: &(dyn Fn(&str) + Sync)) -> Result<Vec<Report>> {
+    let built = context.for_each_property(together, |property| {
+        progress(context.property_name(property));
+        context.analyse(property, &mut |analysis| analysis.report(context.budget))
+    })?;
+    let mut reports: Vec<Report> = Vec::new();
+    for (property, built) in built.into_iter().enumerate() {
+        reports.push(match built {
+            Ok(built) => combined(built),
+            Err(_) if property == context.spec().properties.len() => conjunction(false, &reports),
+            Err(_) => return Err(context.too_large(property)),
+        });
+    }
+    Ok(reports)
+}
+
+fn combined(built: Built<Report>) -> Report {
+    match built {
+        Built::Whole(report) => report,
+        Built::Parts(is_negated, parts) => {
+            conjunction(is_negated, &parts.into_iter().map(combined).collect::<Vec<_>>())
+        }
+    }
+}
+
+fn conjunction(is_negated: bool, parts: &[Report]) -> Report {
+    let satisfiable = parts.iter().any(|part| part.satisfiable == Some(false)).then_some(false);
+    let all_valid = parts.iter().all(|part| part.valid == Some(true)).then_some(true);
+    let valid = parts.iter().any(|part| part.valid == Some(false)).then_some(false).or(all_valid);
+    let not = |answer: Option<bool>| answer.map(|answer| !answer);
+    let (satisfiable, valid) = if is_negated { (not(valid), not(satisfiable)) } else { (satisfiable, valid) };
+    Report {
+        satisfiable,
+        valid,
+        states: parts.iter().map(|part| part.states).sum(),
+        nodes: parts.iter().map(|part| part.nodes).sum(),
+        advice: Some("its automaton exceeds the budget, so its parts are monitored apart; raise `--budget`".into()),
+        ..Report::default()
+    }
+}
+
+impl Analysis<'_> {
+    fn report(mut self, budget: Option<u64>) -> Report {
+        let [satisfiable, violable] = [true, false].map(|outcome| {
+            self.theory.budget.reset(budget.unwrap_or(PATIENCE * DEFAULT_BUDGET));
+            self.can_end(outcome).unwrap_or(None)
+        });
+        self.theory.budget.reset(DEFAULT_BUDGET / 4);
+        let mut found = classes(&mut self.theory, &self.machine);
+        let looks_back = self
+            .theory
+            .store
+            .subterms(self.machine.formulas())
+            .iter()
+            .any(|&own| self.theory.store.has(own, Has::PAST));
+        if !looks_back || has_bounded_lookback(&mut self.theory, &mut self.machine) == Ok(true) {
+            found.names.push("bounded-lookback");
+        }
+        let changeable = self.must[1..].iter().filter(|&&must| must != Term::FALSE).count();
+        Report {
+            satisfiable,
+            valid: violable.map(|violable| !violable),
+            is_exact: self.is_exact(),
+            advice: found
+                .obstacle
+                .filter(|_| found.names.is_empty())
+                .map(|obstacle| advice(&self.theory.store, obstacle)),
+            classes: found.names,
+            states: self.machine.len(),
+            nodes: self.graph.nodes.len().max(changeable),
+        }
+    }
+
+    /// Whether some trace over some database ends with this outcome.
+    fn can_end(&mut self, is_accepting: bool) -> std::result::Result<Option<bool>, Exhausted> {
+        if self.machine.is_free() {
+            return Ok(Some((1..self.machine.len()).any(|state| self.machine.is_accepting(state) == is_accepting)));
+        }
+        let (theory, mut starts) = (&mut self.theory, [Vec::new(), Vec::new()]);
+        for target in self.machine.successors(0, &theory.budget)? {
+            let guard = self.machine.guard(&mut theory.store, 0, target, &theory.budget);
+            for (starts, bound) in starts.iter_mut().zip([self.must[target], self.may[target]]) {
+                let goal = if self.machine.is_accepting(target) == is_accepting {
+                    Term::TRUE
+                } else {
+                    theory.store.shift(bound, -1)
+                };
+                starts.push(theory.store.and([guard, goal]));
+            }
+        }
+        let [surely, perhaps] = starts.map(|starts| theory.store.or(starts));
+        let mut exists = |start: Term| Ok(Solver::find_model(theory, &[self.machine.rule(0), start])?.is_some());
+        Ok(if exists(surely)? { Some(true) } else { (surely == perhaps || !exists(perhaps)?).then_some(false) })
+    }
+}
+
+fn advice(store: &Store, obstacle: Obstacle) -> String {
+    match obstacle {
+        Obstacle::Cycle(function) => format!(
+            "`{}` lies on a cycle of sorts, so its terms never end; give its result a sort of its own, \
+             or add an axiom that makes its terms repeat",
+            store.spec.symbols[function as usize].name
+        ),
+        Obstacle::Arithmetic(atom) => {
+            let terms = store.subterms([atom]);
+            let is_integer =
+                |&term: &Term| store.is_int(term) && !matches!(store.node(term), Node::Sum(_) | Node::Ite(..));
+            let remedy =
+                if terms.iter().any(is_integer) { "declare its numbers as `real`, and compare" } else { "compare" };
+            format!(
+                "`{}` is no monotonicity constraint, and constraints chain from event to event; {remedy} two values \
+                 without arithmetic, or use `X` where the rule spans a fixed number of events",
+                Printer(store).text(atom)
+            )
+        }
+    }
+}

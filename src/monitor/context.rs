@@ -1,0 +1,109 @@
+//! What all properties of a specification share: its axioms, assumptions and `let`s as first-order formulas.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use super::analysis::DEFAULT_BUDGET;
+use crate::error::{Error, Result, fail};
+use crate::limits::STACK_BYTES;
+use crate::logic::{Budget, ExprId, IdSet, Lowering, Node, Origin, Spec, Store, Term, VarId};
+use crate::qe::{Axioms, Solver, Theory};
+
+pub struct Context {
+    pub(super) store: Store,
+    axioms: Axioms,
+    assumptions: Vec<Term>,
+    /// For each variable, the formula that defines it if it is a `let`, and `true` if not.
+    definitions: Vec<Term>,
+    /// The budget that the user gave, if any.
+    pub budget: Option<u64>,
+    /// The work allowed for one automaton. A small budget leaves verdicts undecided, but the present is always known.
+    pub automaton_units: u64,
+}
+
+impl Context {
+    /// `name` is that of the specification's file.
+    pub fn new(spec: Arc<Spec>, name: &str, budget: Option<u64>) -> Result<Context> {
+        let (mut store, mut lowering) = (Store::new(spec.clone()), Lowering::default());
+        let mut formula = |body: ExprId| lowering.formula(&mut store, body, 0);
+        let assumptions = spec.assumptions.iter().map(|rule| formula(rule.body)).collect();
+        let axioms: Vec<_> = spec.axioms.iter().map(|rule| (rule.over, formula(rule.body))).collect();
+        let define = |var: usize| {
+            let Origin::Let(body) = spec.variables[var].origin else { return Term::TRUE };
+            let (variable, value) = (store.var(var as VarId, 0), lowering.value(&mut store, body));
+            store.equal(variable, value)
+        };
+        let definitions = (0..spec.variables.len()).map(define).collect();
+        let mut theory = Theory { store, axioms: Axioms::none(), budget: Budget::new(DEFAULT_BUDGET) };
+        if let Err(sort) = Axioms::install(&mut theory, &axioms) {
+            let line = spec.axioms.iter().find(|rule| rule.over == Some(sort)).map_or(1, |rule| rule.line);
+            let message = format!(
+                "the axioms over `{}` keep producing new terms, which cannot be shown to repeat; \
+                 add an axiom that closes them, such as `f(f(x)) = x`, or drop the function from the axiom",
+                spec.sorts[sort as usize].name
+            );
+            return Err(Error::new(message).at(name, line as usize));
+        }
+        if !axioms.is_empty() && Solver::new(&mut theory).satisfiable(&mut theory, &[]) == Ok(false) {
+            return Err(Error::new("the axioms contradict each other").at(name, spec.axioms[0].line as usize));
+        }
+        let automaton_units = budget.unwrap_or(0).max(2 * DEFAULT_BUDGET);
+        Ok(Context { store: theory.store, axioms: theory.axioms, assumptions, definitions, budget, automaton_units })
+    }
+
+    pub fn spec(&self) -> &Arc<Spec> {
+        &self.store.spec
+    }
+
+    /// A theory of its own for one property.
+    pub(super) fn theory(&self) -> Theory {
+        Theory { store: self.store.clone(), axioms: self.axioms.clone(), budget: Budget::new(DEFAULT_BUDGET) }
+    }
+
+    /// What every event satisfies: all assumptions, and the definitions of the `let`s that they or `tests` read.
+    pub(super) fn event_rule(&self, store: &mut Store, tests: impl Iterator<Item = Term>) -> Term {
+        let (mut rules, mut seen) = (self.assumptions.clone(), IdSet::default());
+        let mut pending: Vec<Term> = tests.chain(rules.clone()).collect();
+        while !pending.is_empty() {
+            let definition = |term| {
+                if let Node::Var { var, .. } = store.node(term) { Some(self.definitions[*var as usize]) } else { None }
+            };
+            pending = store.new_subterms(pending, &mut seen).into_iter().filter_map(definition).collect();
+            rules.extend(&pending);
+        }
+        store.and(rules)
+    }
+
+    /// Does one job for each property, on all cores. With `together`, the last job is for their conjunction.
+    pub(super) fn for_each_property<T: Send>(&self, together: bool, job: impl Fn(usize) -> T + Sync) -> Result<Vec<T>> {
+        let (count, taken) = (self.spec().properties.len() + usize::from(together), AtomicUsize::new(0));
+        // From the end, because the conjunction takes longest.
+        let work = || {
+            let jobs = std::iter::from_fn(|| count.checked_sub(taken.fetch_add(1, Ordering::Relaxed) + 1));
+            jobs.map(|at| (at, job(at))).collect::<Vec<_>>()
+        };
+        let cores = if count > 1 { std::thread::available_parallelism().map_or(1, usize::from) } else { 1 };
+        std::thread::scope(|scope| {
+            let spawn = |_| std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work).ok();
+            let helpers: Vec<_> = (1..cores.min(count).min(8)).filter_map(spawn).collect();
+            let mut results = work();
+            for helper in helpers {
+                let Ok(more) = helper.join() else { fail!("the construction of a property failed") };
+                results.extend(more);
+            }
+            results.sort_by_key(|result| result.0);
+            Ok(results.into_iter().map(|result| result.1).collect())
+        })
+    }
+
+    /// The name of a property; the place after the last is their conjunction.
+    pub fn property_name(&self, property: usize) -> &str {
+        self.spec().properties.get(property).map_or("together", |own| &own.name)
+    }
+
+    /// The properties that are demanded together under one name.
+    pub fn members(&self, property: usize) -> Vec<usize> {
+        let count = self.spec().properties.len();
+        if property < count { vec![property] } else { (0..count).collect() }
+    }
+}

@@ -1,0 +1,128 @@
+//! The paper's class IV: whether the paths in all computation graphs are bounded.
+//!
+//! A run changes its strongly connected component only so often, so each is judged alone, on the computation graph
+//! of a run that reads all its atoms at every event. Folded onto the variables, that graph has unbounded paths only
+//! if some cycle ends at another event than it began. Equalities `v = prev(v)` are collapsed, as in the paper.
+
+use super::machine::Machine;
+use crate::logic::{Exhausted, Has, IdMap, IdSet, Node, Store, Term, VarId};
+use crate::qe::{Solver, Theory};
+
+pub fn has_bounded_lookback(theory: &mut Theory, machine: &mut Machine) -> Result<bool, Exhausted> {
+    let successors =
+        (0..machine.len()).map(|state| machine.successors(state, &theory.budget)).collect::<Result<Vec<_>, _>>()?;
+    let component = components(&successors);
+    let mut edges = std::collections::BTreeMap::<usize, Vec<Term>>::new();
+    for state in (0..machine.len()).filter(|&state| !machine.is_sink(state)).collect::<Vec<_>>() {
+        // A rejecting run need not know that it failed to succeed for good: the paper's automaton does not ask either.
+        let succeeds =
+            |&&target: &&usize| machine.is_sink(target) && machine.is_accepting(target) && !machine.is_accepting(state);
+        let success = successors[state].iter().find(succeeds).copied();
+        let success = success.map_or(Term::FALSE, |sink| machine.guard(&mut theory.store, state, sink, &theory.budget));
+        for &target in successors[state].iter().filter(|&&target| component[target] == component[state]) {
+            let guard = machine.guard(&mut theory.store, state, target, &theory.budget);
+            let guard = without_needless_atoms(theory, guard, success)?;
+            edges.entry(component[state]).or_default().push(theory.store.and([guard, machine.rule(state)]));
+        }
+    }
+    edges.values().try_fold(true, |so_far, edges| Ok(so_far && is_bounded(theory, edges)?))
+}
+
+fn with_atom(store: &mut Store, formula: Term, atom: Term, truth: bool) -> Term {
+    store.rewrite(formula, Has::VARIABLE, &mut |_, term| (term == atom).then_some(Term::truth(truth)))
+}
+
+fn implies(theory: &mut Theory, premise: Term, conclusion: Term) -> Result<bool, Exhausted> {
+    Ok(Solver::find_model(theory, &[premise, !conclusion])?.is_none())
+}
+
+/// Drops the atoms that only tell the guard from `success`.
+fn without_needless_atoms(theory: &mut Theory, mut guard: Term, success: Term) -> Result<Term, Exhausted> {
+    let allowed = theory.store.or([guard, success]);
+    for atom in theory.store.atoms([success]) {
+        let cases = [true, false].map(|truth| with_atom(&mut theory.store, guard, atom, truth));
+        let weaker = theory.store.or(cases);
+        if weaker != guard && implies(theory, weaker, allowed)? {
+            guard = weaker;
+        }
+    }
+    Ok(guard)
+}
+
+fn variables(store: &Store, atom: Term) -> Vec<(VarId, i64)> {
+    let variable = |term| if let Node::Var { var, back } = *store.node(term) { Some((var, back.into())) } else { None };
+    store.subterms([atom]).into_iter().filter_map(variable).collect()
+}
+
+fn is_bounded(theory: &mut Theory, edges: &[Term]) -> Result<bool, Exhausted> {
+    // A variable that every edge keeps is one node. One that is sometimes kept is one node for each stretch.
+    let (mut always_kept, mut sometimes_kept, mut links) = (IdSet::default(), Vec::new(), Vec::new());
+    for atom in theory.store.atoms(edges.iter().copied()) {
+        let own = variables(&theory.store, atom);
+        theory.budget.spend(10 * own.len())?;
+        let Some(&(var, _)) = own.first() else { continue };
+        let (now, before) = (theory.store.var(var, 0), theory.store.var(var, 1));
+        if theory.store.equal(now, before) == atom {
+            let (mut is_forced, mut is_positive) = (true, true);
+            for &edge in edges {
+                let [with, without] = [true, false].map(|truth| with_atom(&mut theory.store, edge, atom, truth));
+                is_forced = is_forced && implies(theory, edge, atom)?;
+                is_positive = is_positive && implies(theory, without, with)?;
+            }
+            if is_forced || is_positive {
+                if is_forced {
+                    always_kept.extend([var])
+                } else {
+                    sometimes_kept.push(var)
+                }
+                continue;
+            }
+        }
+        links.push(own);
+    }
+    // Each variable's group, and its distance in events from the group's first.
+    let mut places: Vec<(usize, i64)> = (0..theory.store.spec.variables.len()).map(|var| (var, 0)).collect();
+    for mut link in links {
+        link.retain(|(var, _)| !always_kept.contains(var));
+        for pair in link.windows(2) {
+            let [first, second] =
+                [pair[0], pair[1]].map(|(var, back)| (places[var as usize].0, places[var as usize].1 + back));
+            if first.0 == second.0 && first.1 != second.1 {
+                return Ok(false);
+            }
+            theory.budget.spend(places.len())?;
+            places
+                .iter_mut()
+                .filter(|own| own.0 == second.0)
+                .for_each(|own| *own = (first.0, own.1 + first.1 - second.1));
+        }
+    }
+    // Two variables of a group that are kept in turns would make a chain.
+    let mut groups = IdSet::default();
+    Ok(sometimes_kept.into_iter().all(|var| groups.insert(places[var as usize].0)))
+}
+
+/// A representative of each state's strongly connected component, by Kosaraju's method. State 0 reaches all.
+fn components(successors: &[Vec<usize>]) -> Vec<usize> {
+    let (mut finished, mut path, mut predecessors) = (Vec::new(), vec![(0, 0)], IdMap::<usize, Vec<usize>>::default());
+    while let Some((state, next)) = path.pop() {
+        let Some(&target) = successors[state].get(next) else {
+            finished.push(state);
+            continue;
+        };
+        path.push((state, next + 1));
+        path.extend((!predecessors.contains_key(&target)).then_some((target, 0)));
+        predecessors.entry(target).or_default().push(state);
+    }
+    let mut component = vec![usize::MAX; successors.len()];
+    for root in finished.into_iter().rev() {
+        let mut pending = vec![root];
+        while let Some(state) = pending.pop() {
+            if component[state] == usize::MAX {
+                component[state] = root;
+                pending.extend(predecessors.remove(&state).unwrap_or_default());
+            }
+        }
+    }
+    component
+}

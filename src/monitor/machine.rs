@@ -1,0 +1,169 @@
+//! An automaton with the age of the trace in its states, and with formulas on its edges.
+//!
+//! Where `prev` nests k deep, the first k events have states of their own. On their edges, and in what is assumed of
+//! them, the atoms that leave the trace are already true or false.
+
+use crate::automata::{Alphabet, Automaton, Ref};
+use crate::logic::{Budget, Exhausted, IdMap, IdSet, Node, Store, Term};
+
+/// State 0 is the one before the first event, and no edge returns to it.
+pub struct Machine {
+    pub automaton: Automaton,
+    pub alphabet: Alphabet,
+    /// The automaton's state, and how many events came before, up to the age from which that no longer matters.
+    pub states: Vec<(usize, u32)>,
+    /// For each age, the number of each state of the automaton.
+    numbers: Vec<Vec<u32>>,
+    /// For each age, the assumptions and the definitions of `let`s.
+    rules: Vec<Term>,
+    /// For each age, the tests that differ from the alphabet's.
+    tests: Vec<IdMap<Term, Term>>,
+    guards: IdMap<(usize, usize), Term>,
+}
+
+const UNREACHED: u32 = u32::MAX;
+
+impl Machine {
+    pub fn new(
+        store: &mut Store,
+        automaton: Automaton,
+        alphabet: Alphabet,
+        rule: Term,
+        budget: &Budget,
+    ) -> Result<Machine, Exhausted> {
+        let maturity = store.maturity(alphabet.tests().chain([rule])).max(1);
+        let weight = store.subterms(alphabet.tests().chain([rule])).len() * 4 + automaton.states.len();
+        budget.spend(weight * maturity as usize)?;
+        let rules = (0..=maturity).map(|age| store.at_age(rule, age)).collect();
+        let mut tests_at =
+            |age| alphabet.tests().map(|test| (test, store.at_age(test, age))).filter(|own| own.0 != own.1).collect();
+        let tests = (0..=maturity).map(&mut tests_at).collect();
+        let numbers = vec![vec![UNREACHED; automaton.states.len()]; maturity as usize + 1];
+        let mut machine =
+            Machine { automaton, alphabet, states: vec![(0, 0)], numbers, rules, tests, guards: IdMap::default() };
+        // States are found in the order of their ages, apart from sinks, which lead nowhere new.
+        let (mut at, mut seen_at) = (0, vec![UNREACHED; machine.automaton.diagrams.len()]);
+        while let Some(&(_, age)) = machine.states.get(at) {
+            for target in machine.leaves(at, |branch| std::mem::replace(&mut seen_at[branch], age) != age) {
+                let age = machine.age_after(age, target);
+                if machine.numbers[age as usize][target] == UNREACHED {
+                    machine.numbers[age as usize][target] = machine.states.len() as u32;
+                    machine.states.push((target, age));
+                }
+            }
+            budget.spend(2)?;
+            at += 1;
+        }
+        Ok(machine)
+    }
+
+    fn age_after(&self, age: u32, target: usize) -> u32 {
+        let maturity = self.rules.len() as u32 - 1;
+        if self.automaton.is_sink(target) { maturity } else { maturity.min(age + 1) }
+    }
+
+    /// The state that a leaf of the automaton stands for after an event at this age.
+    pub fn target(&self, age: u32, leaf: usize) -> usize {
+        self.numbers[self.age_after(age, leaf) as usize][leaf] as usize
+    }
+
+    pub fn len(&self) -> usize {
+        self.states.len()
+    }
+
+    pub fn is_accepting(&self, state: usize) -> bool {
+        self.automaton.states[self.states[state].0].is_accepting
+    }
+
+    pub fn is_sink(&self, state: usize) -> bool {
+        state != 0 && self.automaton.is_sink(self.states[state].0)
+    }
+
+    pub fn diagram(&self, state: usize) -> Ref {
+        self.automaton.states[self.states[state].0].next
+    }
+
+    /// What the event after this state must satisfy, whichever edge it takes.
+    pub fn rule(&self, state: usize) -> Term {
+        self.rules[self.states[state].1 as usize]
+    }
+
+    pub fn test(&self, level: u32, age: u32) -> Term {
+        let test = self.alphabet.test(level);
+        self.tests[age as usize].get(&test).copied().unwrap_or(test)
+    }
+
+    /// Whether every edge can always be taken, so that no solver is needed.
+    pub fn is_free(&self) -> bool {
+        self.alphabet.is_free() && self.rules.iter().all(|&rule| rule == Term::TRUE)
+    }
+
+    /// Every test and rule, at every age.
+    pub fn formulas(&self) -> Vec<Term> {
+        let at_age =
+            |age: usize| self.alphabet.tests().map(move |test| self.tests[age].get(&test).copied().unwrap_or(test));
+        (0..self.rules.len()).flat_map(at_age).chain(self.rules.iter().copied()).collect()
+    }
+
+    /// The earlier values that edges read: for each variable, all back to the oldest.
+    pub fn registers(&self, store: &mut Store) -> Vec<Term> {
+        let mut registers = Vec::new();
+        for term in store.subterms(self.formulas()) {
+            if let Node::Var { var, back } = *store.node(term) {
+                registers.extend((1..=back).map(|back| store.var(var, back)));
+            }
+        }
+        registers.sort_unstable();
+        registers.dedup();
+        registers
+    }
+
+    fn leaves(&self, state: usize, mut is_new: impl FnMut(usize) -> bool) -> Vec<usize> {
+        let (age, mut pending, mut leaves) = (self.states[state].1, vec![self.diagram(state)], Vec::new());
+        while let Some(diagram) = pending.pop() {
+            match self.automaton.diagrams.get(diagram) {
+                None => leaves.extend(diagram.as_leaf()),
+                Some(_) if !is_new(diagram.index()) => {}
+                Some(branch) => match self.test(branch.level, age) {
+                    Term::TRUE => pending.push(branch.yes),
+                    Term::FALSE => pending.push(branch.no),
+                    _ => pending.extend([branch.no, branch.yes]),
+                },
+            }
+        }
+        leaves
+    }
+
+    pub fn successors(&self, state: usize, budget: &Budget) -> Result<Vec<usize>, Exhausted> {
+        let mut seen = IdSet::default();
+        let leaves = self.leaves(state, |branch| seen.insert(branch));
+        budget.spend(2 + 2 * seen.len())?;
+        let mut targets: Vec<usize> = leaves.into_iter().map(|leaf| self.target(self.states[state].1, leaf)).collect();
+        targets.sort_unstable();
+        targets.dedup();
+        Ok(targets)
+    }
+
+    /// The formula on an edge. It has the shape of the diagram, and is never put into a normal form.
+    pub fn guard(&mut self, store: &mut Store, state: usize, target: usize, budget: &Budget) -> Term {
+        if let Some(&known) = self.guards.get(&(state, target)) {
+            return known;
+        }
+        let mut done = IdMap::default();
+        let guard = self.path(store, self.diagram(state), self.states[state].1, self.states[target].0, &mut done);
+        budget.note(6 * done.len());
+        self.guards.insert((state, target), guard);
+        guard
+    }
+
+    fn path(&self, store: &mut Store, diagram: Ref, age: u32, leaf: usize, done: &mut IdMap<Ref, Term>) -> Term {
+        let Some(branch) = self.automaton.diagrams.get(diagram) else { return Term::truth(diagram == Ref::leaf(leaf)) };
+        if let Some(&known) = done.get(&diagram) {
+            return known;
+        }
+        let [yes, no] = [branch.yes, branch.no].map(|side| self.path(store, side, age, leaf, done));
+        let formula = store.ite(self.test(branch.level, age), yes, no);
+        done.insert(diagram, formula);
+        formula
+    }
+}

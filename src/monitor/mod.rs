@@ -1,0 +1,35 @@
+//! Coreachability graphs, solvable classes, witnesses, and the lowering of all that to a program.
+
+mod acceleration;
+mod analysis;
+mod assembly;
+mod check;
+mod classes;
+mod code;
+mod compile;
+mod concrete;
+mod condition;
+mod context;
+mod coreachability;
+mod invariants;
+mod lookback;
+mod machine;
+mod reason;
+mod strides;
+#[cfg(test)]
+mod tests;
+mod widening;
+mod witness;
+mod world;
+
+pub use compile::{Request, compile};
+pub use context::Context;
+pub use {
+    analysis::{Analysis, DEFAULT_BUDGET},
+    assembly::{BakedFacts, with_facts},
+    check::{Report, check},
+    coreachability::Step,
+    reason::Reason,
+    witness::Stretch,
+    world::{Facts, Judge, World},
+};

@@ -1,0 +1,181 @@
+//! From one turn of a cycle to k turns.
+//!
+//! If a turn is `A(x' - x) <= b` under convex guards, k turns are `A(x' - x) <= kb` with the guards at both ends: walk
+//! the straight line. Over the integers the line must be rounded. Equations make some strides follow from others; the
+//! *free* integer ones are rounded down, and wherever that could break a literal, one is fixed at the model's value.
+//! So the result may miss paths, but never invents one.
+
+use crate::logic::{Has, IdMap, Linear, Model, Node, Rat, Relation, Store, Term};
+
+#[derive(Clone, Copy, PartialEq)]
+enum Sign {
+    NotPositive,
+    Negative,
+    Zero,
+}
+
+/// A numeric literal as a sum and its sign. One over integers is never strict.
+fn constraint(store: &Store, literal: Term) -> Option<(Linear<Term>, Sign)> {
+    let (relation, sum) = store.comparison(literal)?;
+    let sum = if (relation == Relation::AtLeast) == literal.is_negated() { sum } else { sum.negated() };
+    Some(match relation {
+        Relation::Equal => (sum, Sign::Zero),
+        _ if !literal.is_negated() => (sum, Sign::NotPositive),
+        _ if store.is_integral(&sum) => (sum.shifted(&Rat::ONE), Sign::NotPositive),
+        _ => (sum, Sign::Negative),
+    })
+}
+
+fn literal(store: &mut Store, sum: &Linear<Term>, sign: Sign) -> Term {
+    match sign {
+        Sign::NotPositive => store.compare(Relation::AtMost, sum),
+        Sign::Negative => !store.compare(Relation::AtLeast, sum),
+        Sign::Zero => store.compare(Relation::Equal, sum),
+    }
+}
+
+struct Motion<'a> {
+    store: &'a mut Store,
+    /// Each numeric register, and its parameter after one turn.
+    moved: &'a [(Term, Term)],
+    /// How far the model moves each register.
+    strides: IdMap<Term, Rat>,
+    /// Literals that every point of the path satisfies.
+    guards: Vec<Term>,
+    /// Constraints on one turn, in which a register stands for its stride.
+    steps: Vec<(Linear<Term>, Sign)>,
+    /// The strides that equations give in terms of the free ones.
+    solved: Vec<(Term, Linear<Term>)>,
+}
+
+/// The formula for `turns` turns from the registers to `after`, if the model's own turn is among them.
+pub fn repeat(
+    store: &mut Store,
+    model: &mut Model,
+    turn: &[Term],
+    moved: &[(Term, Term)],
+    turns: Term,
+    after: &IdMap<Term, Term>,
+) -> Option<Term> {
+    let strides =
+        moved.iter().map(|&(before, next)| (before, model.number(store, next) - model.number(store, before))).collect();
+    let mut motion = Motion { store, moved, strides, guards: Vec::new(), steps: Vec::new(), solved: Vec::new() };
+    turn.iter().for_each(|&literal| motion.classify(literal));
+    motion.straighten_floors()?;
+    while let Some(register) = motion.solve_equations().or_else(|| motion.unsafe_to_round()) {
+        motion.fix(register);
+    }
+    let mut parts = vec![motion.store.compare(Relation::AtLeast, &Linear::single(turns).shifted(&Rat::MINUS_ONE))];
+    for (sum, sign) in motion.steps.clone() {
+        // The bound on a rounded stride must be whole before it is multiplied.
+        let tight = if sign == Sign::Zero { Term::TRUE } else { motion.in_free_strides(&sum, sign) };
+        let (sum, sign) = constraint(motion.store, tight).unwrap_or((sum, sign));
+        let ends =
+            sum.terms.iter().flat_map(|(register, factor)| [(after[register], factor.clone()), (*register, -factor)]);
+        let total = Linear::collect(ends.chain([(turns, sum.constant.clone())]).collect(), Rat::ZERO);
+        parts.push(literal(motion.store, &total, sign));
+    }
+    let (guards, one_turn) = (motion.store.and(motion.guards), moved.iter().copied().collect());
+    let guards_after = store.substitute(guards, &one_turn);
+    (model.holds(store, guards) && model.holds(store, guards_after)).then(|| {
+        parts.extend([guards, store.substitute(guards, after)]);
+        store.and(parts)
+    })
+}
+
+impl Motion<'_> {
+    fn fix(&mut self, register: Term) {
+        self.steps.push((Linear::single(register).shifted(&-&self.strides[&register]), Sign::Zero));
+    }
+
+    fn one_stride_on(&mut self, register: Term) -> Term {
+        self.store.sum(Linear::single(register).shifted(&self.strides[&register]))
+    }
+
+    fn classify(&mut self, own: Term) {
+        let inside = self.store.subterms([own]);
+        let ends: Vec<(Term, Term)> = self.moved.iter().copied().filter(|pair| inside.contains(&pair.1)).collect();
+        if ends.is_empty() || !self.moved.iter().any(|pair| inside.contains(&pair.0)) {
+            let at_start = ends.into_iter().map(|(before, next)| (next, before)).collect();
+            return self.guards.push(self.store.substitute(own, &at_start));
+        }
+        let (sum, sign) = constraint(self.store, own).expect("only comparisons hold numbers");
+        let strides = ends.iter().filter_map(|&(before, next)| Some((before, sum.coefficient(next)?.clone())));
+        let step = Linear::collect(strides.collect(), sum.constant.clone());
+        let is_difference = |(before, factor): &(Term, Rat)| sum.coefficient(*before) == Some(&-factor);
+        if 2 * step.terms.len() == sum.terms.len() && step.terms.iter().all(is_difference) {
+            return self.steps.push((step, sign));
+        }
+        // With its strides fixed, any other literal is a guard.
+        ends.iter().for_each(|pair| self.fix(pair.0));
+        let at_start = ends.into_iter().map(|(before, next)| (next, self.one_stride_on(before))).collect();
+        self.guards.push(self.store.substitute(own, &at_start));
+    }
+
+    /// A `floor` is linear along the path if each turn moves its inside by a fixed whole number.
+    fn straighten_floors(&mut self) -> Option<()> {
+        for term in self.store.subterms(self.guards.iter().copied().filter(|&guard| self.store.has(guard, Has::FLOOR)))
+        {
+            if matches!(self.store.node(term), Node::Floor(_)) {
+                let registers: Vec<Term> =
+                    self.store.subterms([term]).into_iter().filter(|own| self.strides.contains_key(own)).collect();
+                registers.iter().for_each(|&register| self.fix(register));
+                let later = registers.into_iter().map(|register| (register, self.one_stride_on(register))).collect();
+                let later = self.store.substitute(term, &later);
+                self.store.linear(later).minus(&Linear::single(term)).terms.is_empty().then_some(())?;
+            }
+        }
+        Some(())
+    }
+
+    fn reduced(&self, sum: &Linear<Term>) -> Linear<Term> {
+        self.solved.iter().fold(sum.clone(), |sum, (register, stride)| sum.substituted(*register, stride))
+    }
+
+    fn in_free_strides(&mut self, sum: &Linear<Term>, sign: Sign) -> Term {
+        let reduced = self.reduced(sum);
+        literal(self.store, &reduced, sign)
+    }
+
+    /// Gaussian elimination that keeps integer strides whole. Returns a register to fix where it cannot.
+    fn solve_equations(&mut self) -> Option<Term> {
+        self.solved.clear();
+        let mut equations: Vec<_> =
+            self.steps.iter().filter(|step| step.1 == Sign::Zero).map(|step| step.0.clone()).collect();
+        equations.sort_by_key(|equation| equation.terms.len());
+        for equation in equations {
+            let equation = self.reduced(&equation);
+            let Some(first) = equation.keys().next() else { continue };
+            let content = equation.content();
+            let unit = equation.terms.iter().find(|term| term.1.abs() == content).map(|term| term.0);
+            let Some(pivot) = equation.keys().find(|&key| !self.store.is_int(key)).or(unit) else {
+                return Some(first);
+            };
+            self.solved.push((pivot, equation.solved_for(pivot).expect("the pivot is in the equation")));
+        }
+        None
+    }
+
+    /// The part of a sum that rounding changes.
+    fn rounded(&self, sum: &Linear<Term>) -> Linear<Term> {
+        self.reduced(sum).part(|key| self.strides.contains_key(&key) && self.store.is_int(key))
+    }
+
+    /// A free integer stride whose rounding could break a literal.
+    fn unsafe_to_round(&self) -> Option<Term> {
+        let step_risks =
+            self.steps.iter().filter(|(sum, _)| self.reduced(sum).terms.len() > 1).map(|(sum, _)| self.rounded(sum));
+        // Rounding down takes less than one from each free integer. That is harmless if it only lowers the sum, or
+        // raises an integer sum by less than one.
+        let guard_risk = |(sum, sign): (Linear<Term>, Sign)| {
+            let (rounded, slack) =
+                (self.rounded(&sum), if self.store.is_integral(&sum) { Rat::ONE } else { Rat::ZERO });
+            let rise = |sum: &Linear<Term>| {
+                sum.terms.iter().fold(Rat::ZERO, |rise, term| rise - term.1.clone().min(Rat::ZERO))
+            };
+            (rise(&rounded) > slack || sign == Sign::Zero && rise(&rounded.negated()) > slack).then_some(rounded)
+        };
+        let guard_risks = self.guards.iter().filter_map(|&guard| constraint(self.store, guard)).filter_map(guard_risk);
+        step_risks.chain(guard_risks).find_map(|risk| risk.keys().next())
+    }
+}

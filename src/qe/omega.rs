@@ -1,0 +1,217 @@
+//! A decision procedure for conjunctions over integers and reals that always ends.
+//!
+//! Reals go first, by Fourier–Motzkin; integers follow by Pugh's Omega test.
+
+use std::collections::hash_map::Entry;
+
+use super::simplex::Var;
+use crate::logic::{Budget, Exhausted, IdMap, Linear, Rat};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Sign {
+    NotPositive,
+    Negative,
+    Zero,
+}
+
+/// Indices of the given constraints from which something follows, ascending.
+type Origins = Vec<usize>;
+type Values = IdMap<Var, Rat>;
+type Outcome = Result<Result<Values, Origins>, Exhausted>;
+
+#[derive(Clone)]
+pub struct Constraint {
+    pub sum: Linear<Var>,
+    pub sign: Sign,
+    pub origins: Origins,
+}
+
+fn union(left: &[usize], right: &[usize]) -> Origins {
+    let mut all = [left, right].concat();
+    all.sort_unstable();
+    all.dedup();
+    all
+}
+
+fn value_of(sum: &Linear<Var>, values: &Values) -> Rat {
+    sum.value(|var| values.get(&var).cloned().unwrap_or_default())
+}
+
+/// A solution, in which a variable that is left out is zero, or constraints that have none.
+pub fn solve(constraints: Vec<Constraint>, is_int: &dyn Fn(Var) -> bool, budget: &Budget) -> Outcome {
+    Omega { is_int, budget }.solve(constraints)
+}
+
+struct Omega<'a> {
+    is_int: &'a dyn Fn(Var) -> bool,
+    budget: &'a Budget,
+}
+
+impl Omega<'_> {
+    fn solve(&self, constraints: Vec<Constraint>) -> Outcome {
+        self.budget.spend(constraints.iter().map(|constraint| 10 + 2 * constraint.sum.weight()).sum())?;
+        let constraints = match self.normalise(constraints) {
+            Ok(constraints) => constraints,
+            Err(origins) => return Ok(Err(origins)),
+        };
+        if let Some(at) = constraints.iter().position(|constraint| constraint.sign == Sign::Zero) {
+            return self.eliminate_equation(constraints, at);
+        }
+        match self.cheapest_variable(&constraints) {
+            Some(var) => self.eliminate_variable(constraints, var),
+            None => Ok(Ok(Values::default())),
+        }
+    }
+
+    /// Makes coefficients coprime, rounds integer bounds, keeps the tightest of parallel bounds, finds equations.
+    fn normalise(&self, constraints: Vec<Constraint>) -> Result<Vec<Constraint>, Origins> {
+        let (mut kept, mut by_form) = (Vec::<Constraint>::new(), IdMap::<Vec<(Var, Rat)>, usize>::default());
+        for mut own in constraints {
+            if own.sum.terms.is_empty() {
+                match (own.sign, own.sum.constant.sign()) {
+                    (Sign::NotPositive | Sign::Negative, order) if order.is_lt() => continue,
+                    (Sign::NotPositive | Sign::Zero, order) if order.is_eq() => continue,
+                    _ => return Err(own.origins),
+                }
+            }
+            own.sum = own.sum.scaled(&own.sum.content().recip());
+            if own.sum.keys().all(self.is_int) {
+                match own.sign {
+                    Sign::Zero if !own.sum.constant.is_integer() => return Err(own.origins),
+                    Sign::Negative => {
+                        (own.sum.constant, own.sign) = (own.sum.constant.floor() + Rat::ONE, Sign::NotPositive)
+                    }
+                    _ => own.sum.constant = own.sum.constant.ceil(),
+                }
+            }
+            match by_form.entry(own.sum.terms.clone()) {
+                _ if own.sign == Sign::Zero => kept.push(own),
+                Entry::Vacant(entry) => {
+                    entry.insert(kept.len());
+                    kept.push(own);
+                }
+                Entry::Occupied(entry) => {
+                    let rival = &mut kept[*entry.get()];
+                    if (&own.sum.constant, own.sign) > (&rival.sum.constant, rival.sign) {
+                        *rival = own;
+                    }
+                }
+            }
+        }
+        for at in 0..kept.len() {
+            let opposite = kept[at].sum.negated();
+            let Some(other) = by_form.get(&opposite.terms).map(|&other| &kept[other]) else { continue };
+            if other.sum.constant == opposite.constant && [kept[at].sign, other.sign] == [Sign::NotPositive; 2] {
+                (kept[at].sign, kept[at].origins) = (Sign::Zero, union(&kept[at].origins, &other.origins));
+            }
+        }
+        Ok(kept)
+    }
+
+    fn eliminate_equation(&self, mut constraints: Vec<Constraint>, at: usize) -> Outcome {
+        let equation = constraints.remove(at);
+        let terms = equation.sum.terms.iter();
+        let (var, factor) =
+            terms.min_by_key(|(var, factor)| ((self.is_int)(*var), factor.abs())).cloned().expect("not constant");
+        let mut origins = equation.origins.clone();
+        let image = if factor.is_unit() || !(self.is_int)(var) {
+            equation.sum.solved_for(var).expect("the variable is in the equation")
+        } else {
+            // A step of Euclid's algorithm: this change of variable loses no integer point, and shrinks the equation.
+            let quotient =
+                |(other, own): &(Var, Rat)| (*other, if *other == var { Rat::ONE } else { -(own / &factor).floor() });
+            let image = Linear::collect(equation.sum.terms.iter().map(quotient).collect(), Rat::ZERO);
+            origins.clear();
+            constraints.insert(0, equation);
+            image
+        };
+        for constraint in constraints.iter_mut().filter(|constraint| constraint.sum.coefficient(var).is_some()) {
+            constraint.sum = constraint.sum.substituted(var, &image);
+            constraint.origins = union(&constraint.origins, &origins);
+        }
+        Ok(self.solve(constraints)?.map(|mut values| {
+            values.insert(var, value_of(&image, &values));
+            values
+        }))
+    }
+
+    /// A real if there is one, else an integer whose elimination is exact if there is one; then the fewest pairs.
+    fn cheapest_variable(&self, constraints: &[Constraint]) -> Option<Var> {
+        let mut tallies = std::collections::BTreeMap::<Var, [(usize, Rat); 2]>::new();
+        for (var, factor) in constraints.iter().flat_map(|constraint| &constraint.sum.terms) {
+            let (count, largest) = &mut tallies.entry(*var).or_default()[usize::from(factor.is_positive())];
+            (*count, *largest) = (*count + 1, factor.abs().max(largest.clone()));
+        }
+        let cost = |(var, [lower, upper]): &(Var, [(usize, Rat); 2])| {
+            let is_int = (self.is_int)(*var);
+            let coarseness = if is_int { lower.1.clone().min(upper.1.clone()) } else { Rat::ZERO };
+            (is_int, coarseness, lower.0 * upper.0)
+        };
+        tallies.into_iter().min_by_key(cost).map(|(var, _)| var)
+    }
+
+    fn eliminate_variable(&self, constraints: Vec<Constraint>, var: Var) -> Outcome {
+        let factor = |constraint: &Constraint| constraint.sum.coefficient(var).cloned().unwrap_or_default();
+        let select =
+            |sign: std::cmp::Ordering| constraints.iter().filter(|own| factor(own).sign() == sign).collect::<Vec<_>>();
+        let [lowers, others, uppers] = [-1, 0, 1].map(|side: i32| select(side.cmp(&0)));
+        self.budget.spend(10 * lowers.len() * uppers.len())?;
+        // The dark shadow leaves so much room between two bounds that an integer must fit.
+        let shadow = |is_dark: bool| {
+            let mut shadow: Vec<Constraint> = others.iter().copied().cloned().collect();
+            for (lower, upper) in lowers.iter().flat_map(|lower| uppers.iter().map(move |upper| (lower, upper))) {
+                let (a, b) = (-factor(lower), factor(upper));
+                let room = if is_dark { (&a - Rat::ONE) * (&b - Rat::ONE) } else { Rat::ZERO };
+                let sum = lower.sum.scaled(&b).plus(&a, &upper.sum).shifted(&room);
+                shadow.push(Constraint {
+                    sum,
+                    sign: lower.sign.max(upper.sign),
+                    origins: union(&lower.origins, &upper.origins),
+                });
+            }
+            shadow
+        };
+        let is_exact =
+            !(self.is_int)(var) || [&lowers, &uppers].iter().any(|side| side.iter().all(|own| factor(own).is_unit()));
+        let mut origins = match self.solve(shadow(!is_exact))? {
+            Ok(values) => return Ok(Ok(self.choose(var, &lowers, &uppers, values))),
+            Err(origins) if is_exact => return Ok(Err(origins)),
+            Err(origins) => origins,
+        };
+        if let Err(origins) = self.solve(shadow(false))? {
+            return Ok(Err(origins));
+        }
+        // A solution outside the dark shadow lies close to one of the bounds of either side.
+        let total = |side: &[&Constraint]| side.iter().fold(Rat::ZERO, |total, own| total + factor(own).abs());
+        let (near, far) = if total(&lowers) <= total(&uppers) { (&lowers, &uppers) } else { (&uppers, &lowers) };
+        let largest = far.iter().map(|own| factor(own).abs()).max().expect("an inexact variable has both bounds");
+        for bound in near {
+            let size = factor(bound).abs();
+            let (mut distance, farthest) = (Rat::ZERO, (&largest * &size - &largest - &size) / &largest);
+            while distance <= farthest {
+                let splinter =
+                    Constraint { sum: bound.sum.clone().shifted(&distance), sign: Sign::Zero, origins: Vec::new() };
+                match self.solve([vec![splinter], constraints.clone()].concat())? {
+                    Ok(values) => return Ok(Ok(values)),
+                    Err(more) => origins = union(&origins, &more),
+                }
+                distance = distance + Rat::ONE;
+            }
+        }
+        Ok(Err(lowers.iter().chain(&uppers).fold(origins, |all, bound| union(&all, &bound.origins))))
+    }
+
+    /// Extends a solution of the shadow with a value between the bounds.
+    fn choose(&self, var: Var, lowers: &[&Constraint], uppers: &[&Constraint], mut values: Values) -> Values {
+        let limit =
+            |bound: &&Constraint| value_of(&bound.sum.solved_for(var).expect("a bound holds its variable"), &values);
+        let value = match (lowers.iter().map(limit).max(), uppers.iter().map(limit).min()) {
+            (Some(low), _) if (self.is_int)(var) => low.ceil(),
+            (Some(low), Some(high)) => (low + high) / Rat::int(2),
+            (Some(low), None) => low + Rat::ONE,
+            (None, high) => high.unwrap_or_default().floor() - Rat::ONE,
+        };
+        values.insert(var, value);
+        values
+    }
+}

@@ -1,0 +1,270 @@
+//! Eliminates numbers from a cube, keeping the part of the projection that contains a model.
+//!
+//! Reals go by Fourier–Motzkin, integers by Cooper's method. Each step splits into finitely many cases and takes
+//! the model's. What is kept may mix integers and reals, which is what `floor` terms in the result are for.
+
+use super::Theory;
+use crate::logic::{Constant, Exhausted, Has, IdMap, Linear, Model, Node, Rat, Relation, Store, Term, Type};
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Claim {
+    NotPositive,
+    Negative,
+    Zero,
+    NotZero,
+    Whole,
+}
+
+#[derive(Clone, PartialEq)]
+struct Constraint {
+    sum: Linear<Term>,
+    claim: Claim,
+}
+
+/// A true disequality between numbers as the strict inequality that the model makes true; any other literal as it is.
+pub fn split_disequality(store: &mut Store, model: &mut Model, literal: Term) -> Term {
+    let Some((Relation::Equal, sum)) = store.comparison(literal).filter(|_| literal.is_negated()) else {
+        return literal;
+    };
+    let is_below = sum.value(|key| model.number(store, key)).is_negative();
+    !store.compare(if is_below { Relation::AtLeast } else { Relation::AtMost }, &sum)
+}
+
+/// Only numeric variables may be left to eliminate in the literals, and all must hold in the model.
+pub fn project(theory: &mut Theory, model: &mut Model, literals: Vec<Term>) -> Result<Vec<Term>, Exhausted> {
+    let mut projection =
+        Projection { store: &mut theory.store, model, constraints: Vec::new(), floors: IdMap::default() };
+    let (open, mut cube): (Vec<Term>, Vec<Term>) = literals.into_iter().partition(|&own| projection.is_eliminated(own));
+    for literal in open {
+        projection.add_literal(literal);
+    }
+    loop {
+        theory.budget.spend(projection.constraints.iter().map(|own| 2 + own.sum.weight()).sum())?;
+        cube.extend(projection.take_finished());
+        match projection.cheapest_variable() {
+            Some(var) if projection.store.is_int(var) => projection.eliminate_integer(var),
+            Some(var) => projection.eliminate_real(var),
+            None => return Ok(cube),
+        }
+    }
+}
+
+struct Projection<'a> {
+    store: &'a mut Store,
+    model: &'a mut Model,
+    constraints: Vec<Constraint>,
+    /// The integer variable that stands for each `floor` of an eliminated one.
+    floors: IdMap<Term, Term>,
+}
+
+impl Projection<'_> {
+    fn is_eliminated(&self, term: Term) -> bool {
+        self.store.has(term, Has::ELIMINATED)
+    }
+
+    fn value(&mut self, sum: &Linear<Term>) -> Rat {
+        sum.value(|key| self.model.number(self.store, key))
+    }
+
+    fn require(&mut self, sum: Linear<Term>, claim: Claim) {
+        let constraint = Constraint { sum, claim };
+        if !self.constraints.contains(&constraint) {
+            self.constraints.push(constraint);
+        }
+    }
+
+    fn new_integer(&mut self, value: Rat) -> Term {
+        let var = self.store.fresh(Type::Int);
+        self.model.assign(var, Constant::Number(value));
+        var
+    }
+
+    fn add_literal(&mut self, literal: Term) {
+        let (relation, sum) = self.store.comparison(literal).expect("only numbers are left to eliminate");
+        let sum = self.purify(sum);
+        match (relation, literal.is_negated()) {
+            (Relation::AtMost, false) => self.require(sum, Claim::NotPositive),
+            (Relation::AtMost, true) => self.require(sum.negated(), Claim::Negative),
+            (Relation::AtLeast, false) => self.require(sum.negated(), Claim::NotPositive),
+            (Relation::AtLeast, true) => self.require(sum, Claim::Negative),
+            (Relation::Equal, is_negated) => self.require(sum, if is_negated { Claim::NotZero } else { Claim::Zero }),
+        }
+    }
+
+    fn purify(&mut self, mut sum: Linear<Term>) -> Linear<Term> {
+        for key in sum.keys().filter(|&key| self.is_eliminated(key)).collect::<Vec<_>>() {
+            let Node::Floor(inside) = *self.store.node(key) else { continue };
+            if !self.floors.contains_key(&key) {
+                let value = self.model.number(self.store, key);
+                let var = self.new_integer(value);
+                let rest = self.purify(self.store.linear(inside)).minus(&Linear::single(var));
+                self.require(rest.negated(), Claim::NotPositive);
+                self.require(rest.shifted(&Rat::MINUS_ONE), Claim::Negative);
+                self.floors.insert(key, var);
+            }
+            sum = sum.substituted(key, &Linear::single(self.floors[&key]));
+        }
+        sum
+    }
+
+    /// Removes the constraints with nothing left to eliminate, and returns them as literals.
+    fn take_finished(&mut self) -> Vec<Term> {
+        let store = &mut *self.store;
+        let is_finished = |own: &mut Constraint| !own.sum.keys().any(|key| store.has(key, Has::ELIMINATED));
+        let finished: Vec<Constraint> = self.constraints.extract_if(.., is_finished).collect();
+        let literal = |Constraint { sum, claim }| match claim {
+            Claim::NotPositive => store.compare(Relation::AtMost, &sum),
+            Claim::Negative => !store.compare(Relation::AtLeast, &sum),
+            Claim::Zero | Claim::NotZero => store.compare(Relation::Equal, &sum).with_sign(claim == Claim::Zero),
+            Claim::Whole => {
+                let fraction = sum.minus(&store.floor(&sum));
+                store.compare(Relation::Equal, &fraction)
+            }
+        };
+        finished.into_iter().map(literal).collect()
+    }
+
+    /// Reals before integers, and among them one with an equation, with a small coefficient in it.
+    fn cheapest_variable(&self) -> Option<Term> {
+        let mut costs = Vec::new();
+        for Constraint { sum, claim } in &self.constraints {
+            let open = sum.part(|key| self.is_eliminated(key));
+            let content = open.content();
+            let cost = |(var, factor): &(Term, Rat)| {
+                (self.store.is_int(*var), *claim != Claim::Zero, factor.abs() / &content, *var)
+            };
+            costs.extend(open.terms.iter().map(cost));
+        }
+        costs.into_iter().min().map(|cost| cost.3)
+    }
+
+    fn take_mentions(&mut self, var: Term) -> Vec<Constraint> {
+        self.constraints.extract_if(.., |own| own.sum.coefficient(var).is_some()).collect()
+    }
+
+    fn substitute(&mut self, mentions: Vec<Constraint>, var: Term, image: &Linear<Term>) {
+        mentions.into_iter().for_each(|own| self.require(own.sum.substituted(var, image), own.claim));
+    }
+
+    fn split_disequalities(&mut self, mentions: &mut [Constraint]) {
+        for own in mentions.iter_mut().filter(|own| own.claim == Claim::NotZero) {
+            own.claim = Claim::Negative;
+            if self.value(&own.sum).is_positive() {
+                own.sum = own.sum.negated();
+            }
+        }
+    }
+
+    fn eliminate_real(&mut self, var: Term) {
+        let mut mentions = self.take_mentions(var);
+        if let Some(image) =
+            mentions.iter().find(|own| own.claim == Claim::Zero).and_then(|own| own.sum.solved_for(var))
+        {
+            return self.substitute(mentions, var, &image);
+        }
+        if is_unbounded(&mentions, var) {
+            return;
+        }
+        self.split_disequalities(&mut mentions);
+        self.resolve(mentions, var);
+    }
+
+    /// Fourier–Motzkin. With many pairs, only the lower bound that is greatest in the model is resolved against the
+    /// others, so that the result is linear in the size of the cube.
+    fn resolve(&mut self, bounds: Vec<Constraint>, var: Term) {
+        let limit = |own: &Constraint| (own.sum.solved_for(var).expect("a bound holds its variable"), own.claim);
+        let side = |is_upper: bool| {
+            bounds.iter().filter(|own| is_upper_bound(own, var) == is_upper).map(limit).collect::<Vec<_>>()
+        };
+        let (mut lowers, uppers) = (side(false), side(true));
+        if lowers.len() * uppers.len() > lowers.len() + uppers.len() + 3 {
+            lowers.sort_by_cached_key(|(sum, claim)| (self.value(sum), *claim));
+            let greatest = lowers.split_off(lowers.len() - 1);
+            for (sum, claim) in std::mem::replace(&mut lowers, greatest) {
+                self.require(
+                    sum.minus(&lowers[0].0),
+                    if claim > lowers[0].1 { Claim::Negative } else { Claim::NotPositive },
+                );
+            }
+        }
+        for (lower, upper) in lowers.iter().flat_map(|lower| uppers.iter().map(move |upper| (lower, upper))) {
+            self.require(lower.0.minus(&upper.0), lower.1.max(upper.1));
+        }
+    }
+
+    /// Scales so that the eliminated part has coprime integer coefficients, and rounds the rest to a whole number.
+    fn tighten(&mut self, Constraint { sum, claim }: Constraint) -> Constraint {
+        let sum = sum.scaled(&sum.part(|key| self.is_eliminated(key)).content().recip());
+        let open = sum.part(|key| self.is_eliminated(key));
+        let rest = sum.minus(&open);
+        let rounded = match claim {
+            Claim::Negative => self.store.floor(&rest).shifted(&Rat::ONE),
+            _ => self.store.floor(&rest.negated()).negated(),
+        };
+        Constraint { sum: open.plus(&Rat::ONE, &rounded), claim: Claim::NotPositive }
+    }
+
+    /// All eliminated variables that are left are integers.
+    fn eliminate_integer(&mut self, var: Term) {
+        let mut mentions = self.take_mentions(var);
+        let coarseness = |own: &&Constraint| {
+            own.sum.coefficient(var).map(|factor| factor.abs() / own.sum.part(|key| self.is_eliminated(key)).content())
+        };
+        let equation = mentions.iter().filter(|own| own.claim == Claim::Zero).min_by_key(coarseness);
+        if let Some(image) = equation.and_then(|own| own.sum.solved_for(var)) {
+            self.substitute(mentions, var, &image);
+            return self.require(image, Claim::Whole);
+        }
+        let mut var = var;
+        while let Some(at) = mentions.iter().position(|own| own.claim == Claim::Whole) {
+            let congruence = mentions.remove(at);
+            var = self.solve_congruence(&congruence.sum, var, &mut mentions);
+        }
+        if is_unbounded(&mentions, var) {
+            return;
+        }
+        self.split_disequalities(&mut mentions);
+        let mut bounds: Vec<Constraint> = mentions.into_iter().map(|own| self.tighten(own)).collect();
+        bounds.dedup();
+        let has_unit = |own: &Constraint| own.sum.coefficient(var).is_some_and(Rat::is_unit);
+        if bounds.iter().filter(|own| !is_upper_bound(own, var)).all(has_unit) {
+            return self.resolve(bounds, var);
+        }
+        // Take the tightest bound of one side, and the nearest integer that meets it.
+        let is_upper = bounds.iter().filter(|own| is_upper_bound(own, var)).all(has_unit);
+        let outward = if is_upper { Rat::ONE } else { Rat::MINUS_ONE };
+        let limits =
+            bounds.iter().filter(|own| is_upper_bound(own, var) == is_upper).filter_map(|own| own.sum.solved_for(var));
+        let limit = limits.min_by_key(|limit| self.value(limit) * &outward).expect("both sides are bounded");
+        let value = self.value(&limit);
+        let image = limit.shifted(&((&value * &outward).floor() * &outward - value));
+        self.substitute(bounds, var, &image);
+        self.require(image, Claim::Whole);
+    }
+
+    /// Meets "`sum` is whole" by writing `var` as `period * new + offset`, and returns the new variable.
+    fn solve_congruence(&mut self, sum: &Linear<Term>, var: Term, mentions: &mut [Constraint]) -> Term {
+        let factor = sum.coefficient(var).expect("the congruence holds the variable");
+        let period = factor.denominator();
+        // With factor = a / period, the condition is that t = period * rest is whole and a * var = -t (mod period).
+        let rest = sum.without(var).scaled(&period);
+        let inverse = (factor * &period).inverse_modulo(&period);
+        let offset = rest.scaled(&-inverse);
+        let value = (self.model.number(self.store, var) - self.value(&offset)) / &period;
+        let new = self.new_integer(value);
+        let image = offset.plus(&period, &Linear::single(new));
+        mentions.iter_mut().for_each(|own| own.sum = own.sum.substituted(var, &image));
+        self.require(rest, Claim::Whole);
+        new
+    }
+}
+
+fn is_upper_bound(constraint: &Constraint, var: Term) -> bool {
+    constraint.sum.coefficient(var).is_some_and(Rat::is_positive)
+}
+
+/// Whether the variable can escape to one side, past all disequalities.
+fn is_unbounded(mentions: &[Constraint], var: Term) -> bool {
+    let bounds = || mentions.iter().filter(|own| own.claim != Claim::NotZero);
+    bounds().all(|own| is_upper_bound(own, var)) || !bounds().any(|own| is_upper_bound(own, var))
+}

@@ -1,0 +1,150 @@
+//! A trace being monitored in memory that the caller owns.
+
+use core::cmp::Ordering;
+
+use super::format::{Setting, Table, flag, origin, ty};
+use super::interpreter::{Host, Interpreter, Status, Stop};
+use super::program::{Program, Word, word};
+use super::value::Arithmetic;
+use super::{Fault, Symbol, Value, Variable, Verdict};
+
+/// The most arguments that [`Facts::get`] is called with.
+const MOST_ARGUMENTS: usize = 8;
+
+/// The part of the database that is not baked into the monitor.
+///
+/// An answer must never change, and must obey the specification's axioms; the runtime checks neither.
+pub trait Facts {
+    /// The value of a symbol of up to eight arguments. `None` is unknown for a function, and false for a relation.
+    fn get(&self, symbol: Symbol, arguments: &[Value]) -> Option<Value>;
+}
+
+/// No facts beyond those that are baked in.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct NoFacts;
+
+impl Facts for NoFacts {
+    fn get(&self, _: Symbol, _: &[Value]) -> Option<Value> {
+        None
+    }
+}
+
+/// One trace: [`set`](Case::set) the values of an event, [`step`](Case::step), and read each [`verdict`](Case::verdict).
+pub struct Case<'a> {
+    program: &'a Program<'a>,
+    /// The count of events, negative once one was refused; then what the interpreter keeps; then its frame.
+    memory: &'a mut [i64],
+}
+
+impl<'a> Case<'a> {
+    /// Starts a trace in at least [`Program::memory_words`] words.
+    pub fn new(program: &'a Program<'a>, memory: &'a mut [i64]) -> Result<Case<'a>, Fault> {
+        let memory = memory.get_mut(..program.memory_words()).ok_or(Fault::MemoryTooSmall(program.memory_words()))?;
+        memory.fill(0);
+        Ok(Case { program, memory })
+    }
+
+    /// Gives a variable its value for the next event. One that is not set counts as an empty cell.
+    pub fn set(&mut self, variable: Variable, mut value: Value) -> Result<(), Fault> {
+        let [_, _, _, _, wanted, _, source, _] =
+            self.program.row(Table::Variables, variable.0).ok_or(Fault::UnknownName)?;
+        if wanted == ty::INT && value.below != 1 {
+            value = Arithmetic::Floor.apply(value, value).filter(|whole| *whole == value).ok_or(Fault::WrongType)?;
+        }
+        if source == origin::LET || !self.program.admits(wanted, value) {
+            return Err(Fault::WrongType);
+        }
+        let frame = self.memory.get_mut(self.program.kept_words()..).unwrap_or_default().as_chunks_mut().0;
+        *frame.get_mut(variable.0 as usize).ok_or(Fault::Damaged)? = value.words();
+        Ok(())
+    }
+
+    /// Takes the event that was set. After a fault the case has no verdicts and takes no more events.
+    pub fn step(&mut self, facts: &dyn Facts) -> Result<(), Fault> {
+        let (kept, frame) = self.memory.split_at_mut_checked(self.program.kept_words()).ok_or(Fault::Damaged)?;
+        let (count, kept) = kept.split_first_mut().filter(|(count, _)| **count >= 0).ok_or(Fault::CaseEnded)?;
+        let (frame, mut host) = (frame.as_chunks_mut().0, Device { program: self.program, facts, fault: None });
+        let outcome = Interpreter::new(self.program, &mut host, frame, *count, kept).step();
+        frame.iter_mut().take(self.program.count(Table::Variables)).for_each(|cell| *cell = Value::ABSENT.words());
+        let fault = host.fault.or(outcome.err().map(|stop| match stop {
+            Stop::Empty(var) => Fault::MissingValue(Variable(var)),
+            Stop::Assumption(line) => Fault::BrokenAssumption(line),
+            Stop::Unknown(value) if value == Value::OVERFLOW => Fault::Overflow,
+            Stop::Unknown(value) if value == Value::TOO_COMPLEX => Fault::TooComplex,
+            Stop::Unknown(value) if value.above > 0 => Fault::MissingFact(Symbol(value.above as u32 - 1)),
+            Stop::Unknown(_) | Stop::Damaged => Fault::Damaged,
+        }));
+        *count = if fault.is_some() { -1 } else { count.saturating_add(1) };
+        fault.map_or(Ok(()), Err)
+    }
+
+    /// The verdict of a property, by its place in [`Program::properties`]; `None` before the first event.
+    pub fn verdict(&self, property: usize) -> Option<Verdict> {
+        let (count, kept) = self.memory.split_first()?;
+        let statuses =
+            kept.get(self.program.setting(Setting::Hidden) as usize..self.program.count(Table::Properties))?;
+        Status(*statuses.get(property)?).verdict().filter(|_| *count > 0)
+    }
+}
+
+struct Device<'a> {
+    program: &'a Program<'a>,
+    facts: &'a dyn Facts,
+    fault: Option<Fault>,
+}
+
+impl Device<'_> {
+    /// Searches rows of arguments and a constant, which ascend.
+    fn baked(&self, rows: &[Word], arguments: &[[i64; 2]]) -> Option<Value> {
+        let width = arguments.len() + 1;
+        let (mut low, mut high) = (0, rows.len().checked_div(width)?);
+        while low < high {
+            let middle = low + (high - low) / 2;
+            let (value, key) = rows.get(middle * width..)?.get(..width)?.split_last()?;
+            match key.iter().map(|own| i64::from(word(own))).cmp(arguments.iter().map(|own| own[0])) {
+                Ordering::Less => low = middle + 1,
+                Ordering::Greater => high = middle,
+                Ordering::Equal => {
+                    return self
+                        .program
+                        .constant(word(value))
+                        .map(|own| if own.below > 0 { own } else { Value::OVERFLOW });
+                }
+            }
+        }
+        None
+    }
+}
+
+impl Host for Device<'_> {
+    fn lookup(&mut self, symbol: u32, arguments: &[[i64; 2]]) -> Value {
+        let [_, _, _, _, result, flags, start, length] = self.program.row(Table::Symbols, symbol).unwrap_or_default();
+        if let Some(value) = self.baked(self.program.list(start, length).unwrap_or_default(), arguments) {
+            return value;
+        }
+        let mut values = [Value::ABSENT; MOST_ARGUMENTS];
+        let Some(values) = values.get_mut(..arguments.len()) else { return Value::TOO_COMPLEX };
+        values.iter_mut().zip(arguments).for_each(|(value, &words)| *value = Value::from_words(words));
+        match self.facts.get(Symbol(symbol), values) {
+            Some(value) if self.program.admits(result, value) => value,
+            Some(_) => {
+                self.fault = Some(Fault::WrongType);
+                Value::ABSENT
+            }
+            None if flags & flag::RELATION != 0 => Value::bool(false),
+            None => Value::unknown(i64::from(symbol) + 1),
+        }
+    }
+
+    fn large_constant(&mut self, _: u32) -> Value {
+        Value::OVERFLOW
+    }
+
+    fn compute(&mut self, _: Arithmetic, _: Value, _: Value) -> Value {
+        Value::OVERFLOW
+    }
+
+    fn order(&mut self, _: Value, _: Value) -> Option<Ordering> {
+        None
+    }
+}

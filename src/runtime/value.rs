@@ -1,0 +1,140 @@
+//! Values in two machine words, and exact arithmetic on them while it fits.
+
+use core::cmp::Ordering;
+
+/// A truth value, an exact number, or an element.
+///
+/// All are fractions inside, not always in lowest terms: a truth value is 0 or 1, and an element is its number.
+#[derive(Clone, Copy, Debug)]
+pub struct Value {
+    pub(crate) above: i64,
+    /// Positive for an ordinary value, 0 for none, -1 where `above` is the handle of a large number.
+    pub(crate) below: i64,
+}
+
+impl Value {
+    /// Zeroed memory: an empty cell, or a result that is not yet computed.
+    pub(crate) const ABSENT: Value = Value::unknown(0);
+    pub(crate) const OVERFLOW: Value = Value::unknown(-1);
+    pub(crate) const TOO_COMPLEX: Value = Value::unknown(-2);
+    /// Elements from here on are numbered by the caller of the runtime.
+    pub(crate) const FOREIGN: i64 = 1 << 32;
+
+    /// A positive `cause` is the host's token for a missing fact.
+    pub(crate) const fn unknown(cause: i64) -> Value {
+        Value { above: cause, below: 0 }
+    }
+
+    /// A whole number.
+    pub const fn int(value: i64) -> Value {
+        Value { above: value, below: 1 }
+    }
+
+    /// A truth value.
+    pub const fn bool(value: bool) -> Value {
+        Value::int(value as i64)
+    }
+
+    /// An exact fraction; `None` unless the denominator is positive.
+    pub const fn ratio(numerator: i64, denominator: i64) -> Option<Value> {
+        if denominator > 0 { Some(Value { above: numerator, below: denominator }) } else { None }
+    }
+
+    /// An element that the monitor has no name for. Different numbers are different elements.
+    ///
+    /// Those that it has a name for come from [`Program::element`](super::Program::element).
+    pub const fn element(number: u32) -> Value {
+        Value::int(Value::FOREIGN + number as i64)
+    }
+
+    /// The number that [`Value::element`] was given for this element.
+    pub fn element_number(self) -> Option<u32> {
+        u32::try_from(self.above.checked_sub(Value::FOREIGN)?).ok()
+    }
+
+    pub(crate) fn is_known(self) -> bool {
+        self.below != 0
+    }
+
+    pub(crate) fn is_absent(self) -> bool {
+        self.above == 0 && self.below == 0
+    }
+
+    pub(crate) fn words(self) -> [i64; 2] {
+        [self.above, self.below]
+    }
+
+    pub(crate) fn from_words([above, below]: [i64; 2]) -> Value {
+        Value { above, below }
+    }
+
+    /// The order of two ordinary values.
+    #[inline]
+    pub(crate) fn order(self, other: Value) -> Ordering {
+        if self.below == other.below {
+            return self.above.cmp(&other.above);
+        }
+        (i128::from(self.above) * i128::from(other.below)).cmp(&(i128::from(other.above) * i128::from(self.below)))
+    }
+}
+
+impl PartialEq for Value {
+    fn eq(&self, other: &Value) -> bool {
+        if self.below > 0 && other.below > 0 { self.order(*other).is_eq() } else { self.words() == other.words() }
+    }
+}
+
+impl Eq for Value {}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Arithmetic {
+    Add,
+    Subtract,
+    Multiply,
+    /// Of the left operand.
+    Floor,
+}
+
+impl Arithmetic {
+    /// The result for two ordinary values, if it is one too.
+    #[inline]
+    pub fn apply(self, left: Value, right: Value) -> Option<Value> {
+        let quick = match self {
+            Arithmetic::Floor => return Some(Value::int(left.above.checked_div_euclid(left.below)?)),
+            Arithmetic::Multiply => left.above.checked_mul(right.above).zip(left.below.checked_mul(right.below)),
+            _ => common_denominator(left, right).and_then(|(left, right, below)| {
+                Some((if self == Arithmetic::Add { left.checked_add(right)? } else { left.checked_sub(right)? }, below))
+            }),
+        };
+        quick.map(|(above, below)| Value { above, below }).or_else(|| self.in_lowest_terms(left, right))
+    }
+
+    #[cold]
+    fn in_lowest_terms(self, left: Value, right: Value) -> Option<Value> {
+        let [a, b, c, d] = [left.above, left.below, right.above, right.below].map(i128::from);
+        let above = match self {
+            Arithmetic::Add => a * d + c * b,
+            Arithmetic::Subtract => a * d - c * b,
+            _ => a * c,
+        };
+        let (mut common, mut rest) = ((b * d).unsigned_abs(), above.unsigned_abs());
+        while let Some(remainder) = common.checked_rem(rest) {
+            (common, rest) = (rest, remainder);
+        }
+        let reduce = |part: i128| i64::try_from(part.checked_div(common as i128)?).ok();
+        Value::ratio(reduce(above)?, reduce(b * d)?)
+    }
+}
+
+/// Both numerators over the larger denominator, if that is a multiple of the other, as among decimals.
+#[inline]
+fn common_denominator(left: Value, right: Value) -> Option<(i64, i64, i64)> {
+    let widen = |own: Value, below: i64| match own.below {
+        _ if own.below == below => Some(own.above),
+        1 => own.above.checked_mul(below),
+        _ if below.checked_rem(own.below)? == 0 => own.above.checked_mul(below.checked_div(own.below)?),
+        _ => None,
+    };
+    let below = left.below.max(right.below);
+    Some((widen(left, below)?, widen(right, below)?, below))
+}

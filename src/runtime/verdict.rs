@@ -1,0 +1,58 @@
+//! What a monitor says after an event.
+
+use core::fmt;
+
+/// Whether the trace so far satisfies a property, and whether any continuation can change that.
+///
+/// `Display` writes the short form: `PS`, `CS`, `CV`, `PV`, `S?` or `V?`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Verdict {
+    /// Satisfied, and so is every continuation.
+    PermanentlySatisfied,
+    /// Satisfied, but some continuation is not.
+    CurrentlySatisfied,
+    /// Violated, but some continuation is not.
+    CurrentlyViolated,
+    /// Violated, and so is every continuation.
+    PermanentlyViolated,
+    /// Satisfied; whether that can change was not settled within the budget.
+    UndecidedSatisfied,
+    /// Violated; whether that can change was not settled within the budget.
+    UndecidedViolated,
+}
+
+use Verdict::*;
+
+impl Verdict {
+    /// In the order of their codes in a compiled monitor.
+    pub(crate) const ALL: [Verdict; 6] = [
+        PermanentlySatisfied,
+        CurrentlySatisfied,
+        CurrentlyViolated,
+        PermanentlyViolated,
+        UndecidedSatisfied,
+        UndecidedViolated,
+    ];
+
+    /// Whether the trace so far satisfies the property.
+    pub fn is_satisfied(self) -> bool {
+        matches!(self, PermanentlySatisfied | CurrentlySatisfied | UndecidedSatisfied)
+    }
+
+    /// Whether it is proved that no continuation changes the outcome.
+    pub fn is_permanent(self) -> bool {
+        matches!(self, PermanentlySatisfied | PermanentlyViolated)
+    }
+
+    /// The short form.
+    pub fn as_str(self) -> &'static str {
+        ["PS", "CS", "CV", "PV", "S?", "V?"][self as usize]
+    }
+}
+
+impl fmt::Display for Verdict {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.pad(self.as_str())
+    }
+}

@@ -1,0 +1,333 @@
+//! The facts of a run, the names of their elements, and which elements are known.
+
+use std::cmp::Ordering;
+
+use hashbrown::HashMap;
+
+use super::compiled::Monitor;
+use super::names::{Names, grown};
+use super::numbers::LargeNumbers;
+use crate::error::{Error, Result, excerpt, printable};
+use crate::logic::{Constant, IdMap, NameId, SortId, Spec, SymbolId, Type, word_or_quote};
+use crate::runtime::Value;
+use crate::runtime::format::{NONE, Table};
+use crate::runtime::interpreter::Host;
+use crate::runtime::value::Arithmetic;
+
+/// Where a fact was given: a number from [`Database::add_source`], and a line or 0.
+#[derive(Clone, Copy, Default)]
+pub struct Place {
+    pub source: u32,
+    pub line: u32,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Entry {
+    /// Zero for no fact.
+    value: [i64; 2],
+    place: Place,
+}
+
+/// The facts of one symbol: by the argument if there is at most one, else by the tuple.
+#[derive(Default)]
+struct FactTable {
+    dense: Vec<Entry>,
+    tuples: HashMap<Box<[u32]>, Entry>,
+}
+
+/// A symbol and its arguments.
+pub type Key = (SymbolId, Vec<u32>);
+
+/// What is noted of an element of a sort that has a relation or an axiom.
+#[derive(Clone, Copy, Default)]
+pub struct Standing {
+    /// No tuple of known elements can be added.
+    pub is_known: bool,
+    /// Every axiom is true of it.
+    pub is_verified: bool,
+    /// An axiom about it waits for a fact.
+    pub is_watched: bool,
+}
+
+#[derive(Default)]
+pub struct Population {
+    pub has_relation: bool,
+    pub has_axioms: bool,
+    pub standings: Vec<Standing>,
+}
+
+pub struct Database<'m> {
+    pub schema: &'m Spec,
+    pub names: Names,
+    /// Names that are kept for good.
+    pub(super) is_pinned: Vec<bool>,
+    /// The bytes of the names that were added since the last sweep.
+    pub(super) garbage: usize,
+    pub numbers: LargeNumbers,
+    large_constants: IdMap<u32, Value>,
+    tables: Vec<FactTable>,
+    pub(super) sources: Vec<String>,
+    pub(super) populations: Vec<Population>,
+    /// The elements and, if there are axioms, the facts that have come since the last event.
+    pub(super) new_elements: Vec<(SortId, NameId)>,
+    pub(super) new_facts: Option<Vec<Key>>,
+    /// The facts that were asked for in vain, each its symbol and arguments. An unknown value points behind a symbol.
+    pub(super) misses: Vec<u32>,
+    /// While an axiom is checked: all facts that are asked for.
+    pub(super) consulted: Option<Vec<Key>>,
+    /// Whether the first facts are complete.
+    pub(super) has_begun: bool,
+    key: Vec<u32>,
+}
+
+impl<'m> Database<'m> {
+    pub fn new(monitor: &'m Monitor) -> Database<'m> {
+        let (schema, program) = (&monitor.schema, monitor.program());
+        let mut database = Database {
+            schema,
+            names: Names::default(),
+            is_pinned: vec![true; schema.names.len()],
+            garbage: 0,
+            numbers: LargeNumbers::default(),
+            large_constants: IdMap::default(),
+            tables: schema.symbols.iter().map(|_| FactTable::default()).collect(),
+            sources: vec!["the monitor".into()],
+            populations: schema.sorts.iter().map(|_| Population::default()).collect(),
+            new_elements: Vec::new(),
+            new_facts: (program.count(Table::Axioms) > 0).then(Vec::new),
+            misses: Vec::new(),
+            consulted: None,
+            has_begun: false,
+            key: Vec::new(),
+        };
+        schema.names.iter().for_each(|name| _ = database.names.insert(name));
+        for (row, number) in &monitor.large_constants {
+            let value = database.numbers.value(number.clone());
+            database.numbers.pin(value);
+            database.large_constants.insert(*row, value);
+        }
+        for ty in schema.symbols.iter().filter(|symbol| symbol.is_relation).flat_map(|symbol| &symbol.arguments) {
+            if let Type::Sort(sort) = *ty {
+                database.populations[sort as usize].has_relation = true;
+            }
+        }
+        for [_, sort, _] in program.rows(Table::Axioms).filter(|row| row[1] != NONE) {
+            database.populations[sort as usize].has_axioms = true;
+        }
+        let list = |start, length| {
+            program.list(start, length).unwrap_or_default().iter().map(|&word| u32::from_le_bytes(word))
+        };
+        for ([_, _, a, b, c, d], sort) in program.rows(Table::Sorts).zip(0..) {
+            list(a, b).chain(list(c, d)).for_each(|name| database.meet(Type::Sort(sort), name));
+        }
+        for ([_, _, _, arity, _, _, start, length], symbol) in program.rows(Table::Symbols).zip(0..) {
+            for (row, arguments) in
+                list(start, length).collect::<Vec<_>>().chunks(arity as usize + 1).filter_map(<[_]>::split_last)
+            {
+                let value = program
+                    .constant(*row)
+                    .filter(|value| value.below > 0)
+                    .unwrap_or_else(|| database.large_constant(*row));
+                // Only a crafted file repeats a fact, and then the first one stands.
+                _ = database.insert(symbol, arguments, value, Place::default());
+            }
+        }
+        database
+    }
+
+    pub fn add_source(&mut self, name: &str) -> u32 {
+        let known = self.sources.iter().position(|own| own == name);
+        self.sources.extend(known.is_none().then(|| name.to_string()));
+        known.unwrap_or(self.sources.len() - 1) as u32
+    }
+
+    pub fn name(&mut self, text: &str) -> NameId {
+        self.names.find(text.as_bytes()).unwrap_or_else(|| {
+            self.garbage += 64 + text.len();
+            self.names.insert(text)
+        })
+    }
+
+    pub fn is_tracked(&self, ty: Type) -> bool {
+        matches!(ty, Type::Sort(sort) if self.populations[sort as usize].has_relation || self.populations[sort as usize].has_axioms)
+    }
+
+    /// Notes that a fact or an event names an element. It is known from the end of that event on.
+    pub fn meet(&mut self, ty: Type, name: NameId) {
+        let (Type::Sort(sort), true) = (ty, self.is_tracked(ty)) else { return };
+        let population = &mut self.populations[sort as usize];
+        if !grown(&mut population.standings, name as usize).is_verified {
+            self.new_elements.push((sort, name));
+            *grown(&mut self.is_pinned, name as usize) |= population.has_relation;
+        }
+    }
+
+    /// Keeps an element for good.
+    pub fn keep(&mut self, ty: Type, name: NameId) {
+        if matches!(ty, Type::Sort(_)) {
+            *grown(&mut self.is_pinned, name as usize) = true;
+            self.meet(ty, name);
+        }
+    }
+
+    #[inline]
+    fn entry(&self, symbol: SymbolId, arguments: &[u32]) -> Option<&Entry> {
+        let table = self.tables.get(symbol as usize)?;
+        let entry = match arguments {
+            [] => table.dense.first(),
+            [only] => table.dense.get(*only as usize),
+            _ => table.tuples.get(arguments),
+        };
+        entry.filter(|entry| entry.value[1] != 0)
+    }
+
+    fn entry_mut(&mut self, symbol: SymbolId, arguments: &[u32]) -> &mut Entry {
+        let table = &mut self.tables[symbol as usize];
+        match arguments {
+            [] | [_] => grown(&mut table.dense, arguments.first().map_or(0, |&only| only as usize)),
+            _ => table.tuples.entry(arguments.into()).or_default(),
+        }
+    }
+
+    /// A fact; a relation is false where none is given.
+    #[inline]
+    pub fn get(&self, symbol: SymbolId, arguments: &[u32]) -> Option<Value> {
+        let given = self.entry(symbol, arguments).map(|entry| Value::from_words(entry.value));
+        given.or_else(|| self.schema.symbols.get(symbol as usize)?.is_relation.then_some(Value::bool(false)))
+    }
+
+    pub fn insert(&mut self, symbol: SymbolId, arguments: &[u32], value: Value, place: Place) -> Result<()> {
+        let signature = &self.schema.symbols[symbol as usize];
+        if let Some(old) = self.entry(symbol, arguments) {
+            let old = Value::from_words(old.value);
+            if old == value || self.numbers.exact(old) == self.numbers.exact(value) {
+                return Ok(());
+            }
+            let (new, old) = (self.fact_text(symbol, arguments, value), self.given_fact_text(symbol, arguments));
+            return Err(Error::new(format!("`{new}` contradicts {old}; a fact never changes")));
+        }
+        let is_known = |(ty, name): (&Type, &u32)| match ty {
+            Type::Sort(sort) => {
+                self.populations[*sort as usize].standings.get(*name as usize).is_some_and(|own| own.is_known)
+            }
+            _ => true,
+        };
+        let is_closed =
+            signature.is_relation && self.has_begun && signature.arguments.iter().zip(arguments).all(is_known);
+        if is_closed && value.above != 0 {
+            return Err(Error::new(format!(
+                "`{}` comes too late: its elements were known already, and it was false of them; \
+                 give a tuple no later than the event that makes all its elements known",
+                self.term_text(symbol, arguments)
+            )));
+        }
+        signature.arguments.iter().zip(arguments).for_each(|(&ty, &name)| self.keep(ty, name));
+        self.keep(signature.result, value.above as NameId);
+        self.numbers.pin(value);
+        *self.entry_mut(symbol, arguments) = Entry { value: value.words(), place };
+        self.new_facts.iter_mut().for_each(|facts| facts.push((symbol, arguments.to_vec())));
+        Ok(())
+    }
+
+    pub(super) fn remove(&mut self, (symbol, arguments): &Key) {
+        *self.entry_mut(*symbol, arguments) = Entry::default();
+    }
+
+    /// The facts of a symbol, ascending.
+    pub fn facts(&self, symbol: SymbolId) -> Vec<(Vec<u32>, Value, Place)> {
+        let (table, arity) = (&self.tables[symbol as usize], self.schema.symbols[symbol as usize].arguments.len());
+        let dense = table.dense.iter().zip(0..).map(|(entry, name)| (vec![name; arity], entry));
+        let entries = dense.chain(table.tuples.iter().map(|(arguments, entry)| (arguments.to_vec(), entry)));
+        let mut facts: Vec<_> = entries
+            .filter(|own| own.1.value[1] != 0)
+            .map(|(key, own)| (key, Value::from_words(own.value), own.place))
+            .collect();
+        facts.sort_by(|left, right| left.0.cmp(&right.0));
+        facts
+    }
+
+    /// A known value as the logic has it.
+    pub fn constant(&self, value: Value, ty: Type) -> Constant {
+        match ty {
+            Type::Bool => Constant::Bool(value.above != 0),
+            Type::Sort(_) => Constant::Element(value.above as NameId),
+            _ => Constant::Number(self.numbers.exact(value)),
+        }
+    }
+
+    fn value_text(&self, value: Value, ty: Type) -> String {
+        excerpt(&match self.constant(value, ty) {
+            Constant::Bool(truth) => truth.to_string(),
+            Constant::Number(number) => number.to_string(),
+            Constant::Element(name) => word_or_quote(self.names.text(name)),
+        })
+    }
+
+    pub(super) fn term_text(&self, symbol: SymbolId, arguments: &[u32]) -> String {
+        let signature = &self.schema.symbols[symbol as usize];
+        let texts: Vec<String> = arguments
+            .iter()
+            .zip(&signature.arguments)
+            .map(|(&own, &ty)| self.value_text(Value::int(own.into()), ty))
+            .collect();
+        let name = printable(&signature.name);
+        if texts.is_empty() { name.into_owned() } else { format!("{name}({})", texts.join(", ")) }
+    }
+
+    fn fact_text(&self, symbol: SymbolId, arguments: &[u32], value: Value) -> String {
+        let (signature, term) = (&self.schema.symbols[symbol as usize], self.term_text(symbol, arguments));
+        match signature.is_relation {
+            true => format!("{}{term}", if value.above == 0 { "!" } else { "" }),
+            false => format!("{term} = {}", self.value_text(value, signature.result)),
+        }
+    }
+
+    /// A fact with the place where it was given.
+    pub(super) fn given_fact_text(&self, symbol: SymbolId, arguments: &[u32]) -> String {
+        let Some(&Entry { value, place }) = self.entry(symbol, arguments) else {
+            return format!("`{}` is not in the facts", self.term_text(symbol, arguments));
+        };
+        let line = if place.line > 0 { format!(", line {}", place.line) } else { String::new() };
+        format!(
+            "`{}` ({}{line})",
+            self.fact_text(symbol, arguments, Value::from_words(value)),
+            self.sources[place.source as usize]
+        )
+    }
+
+    /// The fact whose absence made a value unknown.
+    pub fn miss(&self, unknown: Value) -> Option<(SymbolId, &[u32])> {
+        let (&symbol, rest) = self.misses.get(usize::try_from(unknown.above).ok()?.checked_sub(1)?..)?.split_first()?;
+        Some((symbol, rest.get(..self.schema.symbols.get(symbol as usize)?.arguments.len())?))
+    }
+}
+
+impl Host for Database<'_> {
+    #[inline]
+    fn lookup(&mut self, symbol: u32, arguments: &[[i64; 2]]) -> Value {
+        self.key.clear();
+        self.key.extend(arguments.iter().map(|argument| argument[0] as u32));
+        if let Some(consulted) = &mut self.consulted {
+            consulted.push((symbol, self.key.clone()));
+        }
+        self.get(symbol, &self.key).unwrap_or_else(|| {
+            self.misses.push(symbol);
+            self.misses.extend(&self.key);
+            Value::unknown((self.misses.len() - self.key.len()) as i64)
+        })
+    }
+
+    fn large_constant(&mut self, row: u32) -> Value {
+        self.large_constants.get(&row).copied().unwrap_or(Value::ABSENT)
+    }
+
+    #[cold]
+    fn compute(&mut self, operation: Arithmetic, left: Value, right: Value) -> Value {
+        self.numbers.compute(operation, left, right)
+    }
+
+    #[cold]
+    fn order(&mut self, left: Value, right: Value) -> Option<Ordering> {
+        Some(self.numbers.order(left, right))
+    }
+}

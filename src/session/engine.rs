@@ -1,0 +1,285 @@
+//! Takes events: their cells, the facts that come with them, and the step of their case.
+
+use std::cmp::Ordering;
+
+use super::axioms::AxiomChecker;
+use super::cases::Cases;
+use super::compiled::Monitor;
+use super::database::{Database, Place, Standing};
+use super::numbers::MOST_BITS;
+use crate::error::{Error, Result, excerpt, fail, printable};
+use crate::logic::{Origin, Spec, SymbolId, Type, VarId};
+use crate::runtime::format::{NONE, Setting, Table};
+use crate::runtime::interpreter::{Host, Interpreter, Outcome, Status, Stop};
+use crate::runtime::{Program, Value};
+use crate::trace::{BadCell, CellReader};
+
+/// Names and large numbers are swept when this many bytes, and as many as a sweep reads, were added.
+const LEAST_GARBAGE: usize = 256 << 10;
+
+/// A column such as `price(t)`.
+#[derive(Clone)]
+pub struct FactColumn {
+    pub symbol: SymbolId,
+    arguments: Vec<VarId>,
+}
+
+impl FactColumn {
+    /// `None` if the name does not start like a fact.
+    pub fn parse(schema: &Spec, name: &str) -> Result<Option<FactColumn>> {
+        fn find<'a>(mut names: impl Iterator<Item = &'a String> + Clone, wanted: &str) -> Option<usize> {
+            names
+                .clone()
+                .position(|own| own == wanted.trim())
+                .or_else(|| names.position(|own| own.to_lowercase() == wanted.trim().to_lowercase()))
+        }
+        let Some((symbol, arguments)) = name.strip_suffix(')').and_then(|rest| rest.split_once('(')) else {
+            return Ok(None);
+        };
+        let Some(symbol) = find(schema.symbols.iter().map(|own| &own.name), symbol) else { return Ok(None) };
+        let variable = |text: &str| {
+            let var = find(schema.variables.iter().map(|own| &own.name), text)
+                .or_else(|| find(schema.variables.iter().map(|own| &own.column), text))?;
+            (!matches!(schema.variables[var].origin, Origin::Let(_))).then_some(var as VarId)
+        };
+        let (types, variables) =
+            (&schema.symbols[symbol].arguments, arguments.split(',').map(variable).collect::<Option<Vec<_>>>());
+        match variables.filter(|own| own.iter().map(|&var| &schema.variables[var as usize].ty).eq(types)) {
+            Some(arguments) => Ok(Some(FactColumn { symbol: symbol as SymbolId, arguments })),
+            None => {
+                let types: Vec<&str> = types.iter().map(|&ty| schema.type_name(ty)).collect();
+                fail!(
+                    "the column `{}` gives facts, so its arguments must be `var`s of the types ({})",
+                    excerpt(name),
+                    printable(&types.join(", "))
+                )
+            }
+        }
+    }
+}
+
+/// Why an event has no verdict.
+pub enum Refusal {
+    /// This variable's cell is empty, and it has no default.
+    Empty(VarId),
+    /// The case ends here; the others go on.
+    Case(Error),
+    /// The case ended earlier.
+    Ended,
+    /// The database cannot be trusted any more.
+    Facts(Error),
+}
+
+pub struct Engine<'m> {
+    pub program: Program<'m>,
+    pub database: Database<'m>,
+    pub cases: Cases,
+    /// The values of the event, and then the interpreter's scratch space.
+    pub frame: Vec<[i64; 2]>,
+    axioms: AxiomChecker,
+    /// The variables whose elements have a relation or an axiom.
+    tracked: Vec<VarId>,
+    /// Each timestamp that events give, and the register of its last value.
+    clocks: Vec<(VarId, usize)>,
+    /// The timestamp that went backwards at the last event.
+    pub backwards: Option<VarId>,
+    /// The garbage at which the next sweep is due.
+    pub sweep_at: usize,
+}
+
+impl<'m> Engine<'m> {
+    pub fn new(monitor: &'m Monitor) -> Engine<'m> {
+        let (program, database, variables) = (monitor.program(), Database::new(monitor), &monitor.schema.variables);
+        let is_input = |var: VarId| !matches!(variables[var as usize].origin, Origin::Let(_));
+        let is_clock =
+            |&(_, [var, back]): &(usize, [u32; 2])| back == 1 && variables[var as usize].is_timestamp && is_input(var);
+        Engine {
+            tracked: (0..variables.len() as VarId)
+                .filter(|&var| is_input(var) && database.is_tracked(variables[var as usize].ty))
+                .collect(),
+            clocks: program
+                .rows(Table::Registers)
+                .enumerate()
+                .filter(is_clock)
+                .map(|(register, row)| (row[0], register))
+                .collect(),
+            cases: Cases::new(program.kept_words()),
+            frame: vec![[0; 2]; program.setting(Setting::Slots) as usize],
+            axioms: AxiomChecker::new(&program),
+            backwards: None,
+            sweep_at: LEAST_GARBAGE,
+            program,
+            database,
+        }
+    }
+
+    /// Checks the facts so far, and makes their elements known.
+    pub fn settle(&mut self) -> Result<()> {
+        self.axioms.settle(&self.program, &mut self.database)
+    }
+
+    /// Starts an event with all its cells empty.
+    #[inline]
+    pub fn begin(&mut self) {
+        if self.database.garbage + self.database.numbers.garbage > self.sweep_at {
+            self.sweep();
+        }
+        self.frame[..self.database.schema.variables.len()].fill(Value::ABSENT.words());
+    }
+
+    #[inline]
+    pub fn set(&mut self, reader: &mut CellReader, var: VarId, cell: &[u8]) -> std::result::Result<(), BadCell> {
+        let variable = &self.database.schema.variables[var as usize];
+        let value = match variable.origin {
+            Origin::Present => Value::bool(true),
+            _ => self.database.read(reader, variable.ty, variable.is_timestamp, cell)?,
+        };
+        self.frame[var as usize] = value.words();
+        Ok(())
+    }
+
+    /// Adds a fact about what the variables hold in this event, once they are set.
+    pub fn add_fact(
+        &mut self,
+        case: u32,
+        column: &FactColumn,
+        value: Value,
+        place: Place,
+    ) -> std::result::Result<(), Refusal> {
+        let mut arguments = Vec::with_capacity(column.arguments.len());
+        for &var in &column.arguments {
+            let mut argument = Value::from_words(self.frame[var as usize]);
+            if !argument.is_known() {
+                let (&mut count, kept) = self.cases.memory_mut(case).split_first_mut().ok_or(Refusal::Ended)?;
+                let row = self.program.rows(Table::Definitions).find(|row| row[0] == var && row[1] != NONE);
+                let [_, first, later] = row.ok_or(Refusal::Empty(var))?;
+                let held = Interpreter::new(&self.program, &mut self.database, &mut self.frame, count, kept)
+                    .known(if count == 0 { first } else { later });
+                // A case that has ended holds nothing, and the step reports a default that the facts lack.
+                let Some(held) = held.ok().filter(|_| count >= 0 || first == later) else { return Ok(()) };
+                argument = held;
+            }
+            arguments.push(argument.above as u32);
+        }
+        self.database.insert(column.symbol, &arguments, value, place).map_err(Refusal::Facts)
+    }
+
+    #[inline]
+    pub fn step(&mut self, case: u32) -> std::result::Result<Outcome, Refusal> {
+        for &var in &self.tracked {
+            if let [name, 1] = self.frame[var as usize] {
+                self.database.meet(self.database.schema.variables[var as usize].ty, name as u32);
+            }
+        }
+        if AxiomChecker::has_work(&self.database) {
+            self.settle().map_err(|error| self.fail(case, error.to_string()))?;
+        }
+        let (count, kept) =
+            self.cases.memory_mut(case).split_first_mut().filter(|own| *own.0 >= 0).ok_or(Refusal::Ended)?;
+        for &(var, register) in &self.clocks {
+            let at = self.program.count(Table::Properties) + 2 * register;
+            let (now, before) =
+                (Value::from_words(self.frame[var as usize]), Value::from_words([kept[at], kept[at + 1]]));
+            let order = if now.below > 0 && before.below > 0 { Some(now.order(before)) } else { None };
+            if now.is_known()
+                && before.is_known()
+                && order.or_else(|| self.database.order(now, before)) == Some(Ordering::Less)
+            {
+                self.backwards = Some(var);
+            }
+        }
+        self.database.misses.clear();
+        match Interpreter::new(&self.program, &mut self.database, &mut self.frame, *count, kept).step() {
+            Ok(outcome) => {
+                *count = count.saturating_add(1);
+                Ok(outcome)
+            }
+            Err(stop) => Err(self.refuse(case, stop)),
+        }
+    }
+
+    #[cold]
+    fn refuse(&mut self, case: u32, stop: Stop) -> Refusal {
+        let message = match stop {
+            Stop::Empty(var) => return Refusal::Empty(var),
+            Stop::Assumption(line) => format!("it breaks the assumption on line {line} of the specification"),
+            Stop::Unknown(unknown) if unknown == Value::OVERFLOW => {
+                format!("a computed number exceeds the limit of {MOST_BITS} bits")
+            }
+            Stop::Unknown(unknown) if unknown == Value::TOO_COMPLEX => {
+                "its tests exceed the limit on their depth or their work".into()
+            }
+            Stop::Unknown(unknown) if unknown.above > 0 => {
+                let term =
+                    self.database.miss(unknown).map(|(symbol, arguments)| self.database.term_text(symbol, arguments));
+                format!("{} is not in the facts", term.unwrap_or_default())
+            }
+            Stop::Unknown(_) | Stop::Damaged => return Refusal::Facts(Error::new("the monitor is damaged")),
+        };
+        self.fail(case, message)
+    }
+
+    fn fail(&mut self, case: u32, message: String) -> Refusal {
+        let count = std::mem::replace(&mut self.cases.memory_mut(case)[0], -1);
+        match self.cases.name(case) {
+            _ if count < 0 => Refusal::Ended,
+            "" => Refusal::Case(Error::new(format!("event {}: {message}", count + 1))),
+            name => Refusal::Case(Error::new(format!("case `{}`, event {}: {message}", excerpt(name), count + 1))),
+        }
+    }
+
+    /// Whether the cells alone show that this event closes its case, which has failed.
+    pub fn closes_failed_case(&mut self) -> bool {
+        let close = self.program.setting(Setting::Close);
+        close != NONE
+            && Interpreter::new(&self.program, &mut self.database, &mut self.frame, 1, &mut [])
+                .known(close)
+                .is_ok_and(|own| own.above != 0)
+    }
+
+    /// The status of each property that is reported.
+    #[inline]
+    pub fn statuses(&self, case: u32) -> impl Iterator<Item = Status> {
+        let visible = self.program.setting(Setting::Hidden) as usize..self.program.count(Table::Properties);
+        self.cases.memory(case)[1..][visible].iter().map(|&word| Status(word))
+    }
+
+    /// The values that a case keeps, with their types.
+    pub(super) fn registers(&self, case: u32) -> impl Iterator<Item = (Type, Value)> {
+        let types = self.program.rows(Table::Registers).map(|[var, _]| self.database.schema.variables[var as usize].ty);
+        types.zip(
+            self.cases.memory(case)[1 + self.program.count(Table::Properties)..]
+                .as_chunks()
+                .0
+                .iter()
+                .map(|&words| Value::from_words(words)),
+        )
+    }
+
+    /// Forgets the names and large numbers that no fact and no open case refers to.
+    #[cold]
+    fn sweep(&mut self) {
+        let mut is_used = self.database.is_pinned.clone();
+        is_used.resize(self.database.names.bound(), false);
+        let mut large = Vec::new();
+        for (ty, value) in self.cases.all().flat_map(|case| self.registers(case)) {
+            match (ty, is_used.get_mut(value.above as usize)) {
+                _ if value.below < 0 => large.push(value),
+                (Type::Sort(_), Some(is_used)) => *is_used = true,
+                _ => {}
+            }
+        }
+        let database = &mut self.database;
+        for name in (0..is_used.len()).filter(|&name| !is_used[name]) {
+            database.names.remove(name as u32);
+            database
+                .populations
+                .iter_mut()
+                .filter_map(|own| own.standings.get_mut(name))
+                .for_each(|own| *own = Standing::default());
+        }
+        let numbers = database.numbers.sweep(large.into_iter());
+        (database.garbage, self.sweep_at) =
+            (0, LEAST_GARBAGE + 16 * (is_used.len() + numbers) + self.cases.bytes() / 4);
+    }
+}

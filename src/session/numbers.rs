@@ -1,0 +1,75 @@
+//! The numbers that do not fit in machine words, behind handles.
+
+use std::cmp::Ordering;
+
+use crate::logic::Rat;
+use crate::runtime::Value;
+use crate::runtime::value::Arithmetic;
+
+/// A `let` that keeps growing is stopped here, well above the limit for a number in a cell.
+pub const MOST_BITS: usize = 1 << 17;
+
+#[derive(Default)]
+pub struct LargeNumbers {
+    /// Each number, and whether it is kept for good.
+    slots: Vec<Option<(Rat, bool)>>,
+    free: Vec<usize>,
+    /// The bytes taken since the last sweep.
+    pub garbage: usize,
+}
+
+impl LargeNumbers {
+    pub fn value(&mut self, number: Rat) -> Value {
+        match number {
+            Rat::Small(above, below) => Value { above, below },
+            _ if number.bits() > MOST_BITS => Value::OVERFLOW,
+            _ => {
+                self.garbage += 128 + number.bits() / 8;
+                let handle = self.free.pop().unwrap_or(self.slots.len());
+                *super::names::grown(&mut self.slots, handle) = Some((number, false));
+                Value { above: handle as i64, below: -1 }
+            }
+        }
+    }
+
+    /// The value must be known.
+    pub fn exact(&self, value: Value) -> Rat {
+        match self.slots.get(value.above as usize) {
+            Some(Some((number, _))) if value.below < 0 => number.clone(),
+            _ => Rat::ratio(value.above.into(), value.below.max(1).into()),
+        }
+    }
+
+    pub fn compute(&mut self, operation: Arithmetic, left: Value, right: Value) -> Value {
+        let (left, right) = (self.exact(left), self.exact(right));
+        self.value(match operation {
+            Arithmetic::Add => left + right,
+            Arithmetic::Subtract => left - right,
+            Arithmetic::Multiply => left * right,
+            Arithmetic::Floor => left.floor(),
+        })
+    }
+
+    pub fn order(&self, left: Value, right: Value) -> Ordering {
+        self.exact(left).cmp(&self.exact(right))
+    }
+
+    pub fn pin(&mut self, value: Value) {
+        if let Some(Some((_, is_pinned))) = self.slots.get_mut(value.above as usize).filter(|_| value.below < 0) {
+            *is_pinned = true;
+        }
+    }
+
+    /// Frees all but these and the pinned ones, and returns the work that this took.
+    pub fn sweep(&mut self, used: impl Iterator<Item = Value>) -> usize {
+        let mut is_used = vec![false; self.slots.len()];
+        if !is_used.is_empty() {
+            used.filter(|value| value.below < 0).for_each(|value| is_used[value.above as usize] = true);
+        }
+        for (handle, slot) in self.slots.iter_mut().enumerate() {
+            self.free.extend(slot.take_if(|own| !own.1 && !is_used[handle]).map(|_| handle));
+        }
+        self.garbage = 0;
+        self.slots.len()
+    }
+}

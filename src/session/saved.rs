@@ -1,0 +1,220 @@
+//! The state of a run in a file. `docs/formats.md` describes the layout; nothing may change without a new version.
+//!
+//! The monitor is stored too: a later release may number its states otherwise, and must still resume the cases.
+
+use super::compiled::Monitor;
+use super::database::Place;
+use super::engine::Engine;
+use crate::error::{Error, Result, fail};
+use crate::logic::{Constant, Rat, SortId, SymbolId, Type};
+use crate::runtime::Value;
+use crate::runtime::format::Table;
+use crate::runtime::interpreter::Status;
+
+const LABEL: &[u8; 8] = b"\x89PSTA\r\n\x1a";
+const VERSION: u32 = 1;
+
+/// For one property: how many cases ended on each verdict.
+pub type Tally = [u64; 6];
+
+pub struct SavedState<'a> {
+    pub fingerprint: u64,
+    pub monitor: &'a [u8],
+    rest: Decoder<'a>,
+}
+
+fn checksum(bytes: &[u8]) -> u32 {
+    let mut sum = flate2::Crc::new();
+    sum.update(bytes);
+    sum.sum()
+}
+
+fn damaged() -> Error {
+    Error::new("it is damaged")
+}
+
+#[derive(Default)]
+struct Encoder(Vec<u8>);
+
+impl Encoder {
+    /// Seven bits a byte, lowest first; the high bit says that more follow.
+    fn number(&mut self, mut number: u64) {
+        while number >= 0x80 {
+            self.0.push(number as u8 | 0x80);
+            number >>= 7;
+        }
+        self.0.push(number as u8);
+    }
+
+    fn bytes(&mut self, bytes: &[u8]) {
+        self.number(bytes.len() as u64);
+        self.0.extend(bytes);
+    }
+
+    fn list<T>(&mut self, items: Vec<T>, mut write: impl FnMut(&mut Encoder, T)) {
+        self.number(items.len() as u64);
+        items.into_iter().for_each(|item| write(self, item));
+    }
+
+    /// Whether there is a value, and then its text.
+    fn value(&mut self, engine: &Engine, ty: Type, value: Value) {
+        self.number(value.is_known().into());
+        match engine.database.constant(value, ty) {
+            _ if !value.is_known() => {}
+            Constant::Element(name) => self.bytes(engine.database.names.text(name).as_bytes()),
+            _ => self.bytes(engine.database.numbers.exact(value).to_string().as_bytes()),
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Decoder<'a>(&'a [u8]);
+
+impl<'a> Decoder<'a> {
+    fn number(&mut self) -> Result<u64> {
+        let length = 1 + self.0.iter().take(10).position(|&byte| byte < 0x80).ok_or_else(damaged)?;
+        let bytes = self.0.split_off(..length).ok_or_else(damaged)?;
+        Ok(bytes.iter().rev().fold(0, |number, &byte| number << 7 | u64::from(byte & 0x7f)))
+    }
+
+    /// A count that later events cannot make overflow.
+    fn count(&mut self) -> Result<u64> {
+        self.number().and_then(|count| if count < 1 << 56 { Ok(count) } else { Err(damaged()) })
+    }
+
+    fn bytes(&mut self) -> Result<&'a [u8]> {
+        let length = usize::try_from(self.number()?).map_err(|_| damaged())?;
+        self.0.split_off(..length).ok_or_else(damaged)
+    }
+
+    fn text(&mut self) -> Result<&'a str> {
+        std::str::from_utf8(self.bytes()?).map_err(|_| damaged())
+    }
+
+    fn value(&mut self, engine: &mut Engine, ty: Type) -> Result<Value> {
+        if self.number()? == 0 {
+            return Ok(Value::ABSENT);
+        }
+        let (text, database) = (self.text()?, &mut engine.database);
+        let value = match (ty, database.schema.members(ty)) {
+            (Type::Sort(_), members) => Some(database.name(text))
+                .filter(|name| members.is_empty() || members.contains(name))
+                .map(|name| Value::int(name.into())),
+            (Type::Bool, _) => ["0", "1"].contains(&text).then(|| Value::bool(text == "1")),
+            _ if text.len() > 1 << 18 => None,
+            _ => Rat::parse(text)
+                .filter(|number| ty == Type::Real || number.is_integer())
+                .map(|number| database.numbers.value(number)),
+        };
+        value.filter(|value| value.is_known()).ok_or_else(damaged)
+    }
+
+    fn known_value(&mut self, engine: &mut Engine, ty: Type) -> Result<Value> {
+        self.value(engine, ty).and_then(|value| if value.is_known() { Ok(value) } else { Err(damaged()) })
+    }
+}
+
+impl<'a> SavedState<'a> {
+    /// `closed` counts the cases that are no longer open.
+    pub fn encode(fingerprint: u64, monitor: &Monitor, engine: &Engine, closed: &[Tally]) -> Vec<u8> {
+        let (mut out, database) = (Encoder::default(), &engine.database);
+        out.number(fingerprint);
+        out.bytes(monitor.as_bytes());
+        closed.iter().flatten().for_each(|&count| out.number(count));
+        out.list(database.sources.iter().collect(), |out, source| out.bytes(source.as_bytes()));
+        for (signature, symbol) in database.schema.symbols.iter().zip(0..) {
+            out.list(database.facts(symbol), |out, (arguments, value, place)| {
+                signature
+                    .arguments
+                    .iter()
+                    .zip(arguments)
+                    .for_each(|(&ty, name)| out.value(engine, ty, Value::int(name.into())));
+                out.value(engine, signature.result, value);
+                [place.source, place.line].into_iter().for_each(|number| out.number(number.into()));
+            });
+        }
+        for population in &database.populations {
+            let known = population.standings.iter().zip(0..).filter(|own| own.0.is_known && population.has_relation);
+            out.list(known.collect(), |out, (_, name)| out.bytes(database.names.text(name).as_bytes()));
+        }
+        out.list(engine.cases.in_order(), |out, case| {
+            let memory = engine.cases.memory(case);
+            out.bytes(engine.cases.name(case).as_bytes());
+            out.number(memory[0].max(0) as u64);
+            if memory[0] > 0 {
+                memory[1..=engine.program.count(Table::Properties)]
+                    .iter()
+                    .for_each(|&status| out.number(status as u64));
+                engine.registers(case).for_each(|(ty, value)| out.value(engine, ty, value));
+            }
+        });
+        [LABEL, &VERSION.to_le_bytes()[..], &checksum(&out.0).to_le_bytes(), &out.0].concat()
+    }
+
+    /// The error is the end of a sentence about the file.
+    pub fn decode(bytes: &'a [u8]) -> Result<SavedState<'a>> {
+        let Some(rest) = bytes.strip_prefix(LABEL) else { fail!("it is not a state file, or is damaged") };
+        let (head, body) = rest.split_at_checked(8).ok_or_else(damaged)?;
+        let [version, sum] = [0, 1].map(|at| u32::from_le_bytes(head.as_chunks().0[at]));
+        if version > VERSION {
+            fail!("it has the newer format version {version}; this release reads version {VERSION}");
+        }
+        if version != VERSION || sum != checksum(body) {
+            fail!("it is damaged or truncated: its checksum does not match");
+        }
+        let mut rest = Decoder(body);
+        Ok(SavedState { fingerprint: rest.number()?, monitor: rest.bytes()?, rest })
+    }
+
+    /// Fills a new engine of a monitor with the same layout, and returns the counts of the closed cases.
+    pub fn restore(&self, engine: &mut Engine) -> Result<Vec<Tally>> {
+        let (mut input, schema) = (self.rest, engine.database.schema);
+        let mut closed = vec![Tally::default(); engine.program.properties().count()];
+        closed.iter_mut().flatten().try_for_each(|count| input.count().map(|own| *count = own))?;
+        let sources = (0..input.number()?)
+            .map(|_| Ok(engine.database.add_source(input.text()?)))
+            .collect::<Result<Vec<u32>>>()?;
+        for (signature, symbol) in schema.symbols.iter().zip(0 as SymbolId..) {
+            for _ in 0..input.number()? {
+                let arguments = signature.arguments.iter().map(|&ty| Ok(input.known_value(engine, ty)?.above as u32));
+                let (arguments, value) =
+                    (arguments.collect::<Result<Vec<_>>>()?, input.known_value(engine, signature.result)?);
+                let source = *sources.get(input.number()? as usize).ok_or_else(damaged)?;
+                engine.database.insert(symbol, &arguments, value, Place { source, line: input.number()? as u32 })?;
+            }
+        }
+        for sort in 0..schema.sorts.len() as SortId {
+            for _ in 0..input.number()? {
+                let name = engine.database.name(input.text()?);
+                engine.database.keep(Type::Sort(sort), name);
+            }
+        }
+        for _ in 0..input.number()? {
+            let name = input.text()?;
+            let case = if engine.cases.find(name.as_bytes()).is_none() {
+                engine.cases.open(name)
+            } else {
+                return Err(damaged());
+            };
+            match input.count()? {
+                0 => engine.cases.memory_mut(case)[0] = -1,
+                count => restore_case(&mut input, engine, case, count)?,
+            }
+        }
+        if input.0.is_empty() { engine.settle().map(|()| closed) } else { Err(damaged()) }
+    }
+}
+
+fn restore_case(input: &mut Decoder, engine: &mut Engine, case: u32, count: u64) -> Result<()> {
+    let mut memory = vec![count as i64];
+    for _ in 0..engine.program.count(Table::Properties) {
+        let status = Status(input.count()? as i64);
+        let is_valid = status.verdict().is_some() && (status.state() as usize) < engine.program.count(Table::States);
+        memory.push(if is_valid { status.0 } else { return Err(damaged()) });
+    }
+    for [var, _] in engine.program.rows(Table::Registers) {
+        memory.extend(input.value(engine, engine.database.schema.variables[var as usize].ty)?.words());
+    }
+    engine.cases.memory_mut(case).copy_from_slice(&memory);
+    Ok(())
+}

@@ -1,0 +1,408 @@
+//! Parses declarations, and keeps the names that they declare.
+
+use std::collections::{HashMap, HashSet};
+
+use super::infer;
+use super::lexer::{Kind, Token, tokens};
+use super::tree::{Def, Form, Item, Outline, TreeId};
+use crate::error::{Error, Result, Source, Span, excerpt, nearest};
+use crate::logic::{NameId, Op, Origin, Rule, Sort, SortId, Symbol, SymbolId, Type, VarId, Variable};
+
+const DECLARATIONS: [&str; 10] = ["sort", "enum", "const", "fun", "rel", "var", "let", "def", "assume", "axiom"];
+
+pub fn starts_declaration(word: &str) -> bool {
+    word == "property" || DECLARATIONS.contains(&word)
+}
+
+pub fn is_reserved(word: &str) -> bool {
+    starts_declaration(word) || matches!(word, "if" | "then" | "else" | "true" | "false")
+}
+
+pub struct Parser<'a> {
+    pub(super) source: Source<'a>,
+    pub(super) tokens: Vec<Token<'a>>,
+    pub(super) at: usize,
+    pub(super) outline: Outline,
+    pub(super) scope: HashMap<&'a str, Form>,
+    /// The parameters of the `def`, or the variable of the axiom, being parsed.
+    pub(super) locals: Vec<(&'a str, Form)>,
+    /// The names of all `let`s, which are visible while a `let` is parsed.
+    pub(super) lets: HashSet<&'a str>,
+    pub(super) in_let: bool,
+    /// Whether the text is a bare formula, whose variables declare themselves.
+    pub(super) is_bare: bool,
+    pub(super) nesting: usize,
+    names: HashMap<String, NameId>,
+    sorts: HashMap<&'a str, SortId>,
+    properties: HashSet<String>,
+}
+
+impl<'a> Parser<'a> {
+    pub fn new(source: Source<'a>) -> Result<Self> {
+        let tokens = tokens(source)?;
+        let let_name = |pair: &[Token<'a>]| match (&pair[0].kind, &pair[1].kind) {
+            (Kind::Word("let"), Kind::Word(name)) => Some(*name),
+            _ => None,
+        };
+        let mut outline = Outline::default();
+        outline.spec.sorts.push(Sort { name: "string".into(), members: Vec::new() });
+        Ok(Parser {
+            source,
+            lets: tokens.windows(2).filter_map(let_name).collect(),
+            is_bare: !matches!(tokens[0].kind, Kind::Word(word) if starts_declaration(word)),
+            tokens,
+            at: 0,
+            outline,
+            scope: HashMap::new(),
+            locals: Vec::new(),
+            in_let: false,
+            nesting: 0,
+            names: HashMap::new(),
+            sorts: HashMap::from([("string", 0)]),
+            properties: HashSet::new(),
+        })
+    }
+
+    pub fn specification(&mut self) -> Result<()> {
+        if self.peek().kind == Kind::End {
+            return Err(self.source.error(&self.peek().span, "the specification is empty", "write a property"));
+        }
+        if self.is_bare {
+            let body = self.formula_to_end()?;
+            self.outline.items.push((Item::Property("property".into()), body));
+            return Ok(());
+        }
+        while self.peek().kind != Kind::End {
+            self.declaration()?;
+        }
+        if self.properties.is_empty() {
+            let advice = "add one: `property name: formula`";
+            return Err(self.source.error(&self.peek().span, "the specification has no property", advice));
+        }
+        Ok(())
+    }
+
+    /// Parses another text as a formula over the names declared so far.
+    pub fn condition(&mut self, source: Source<'a>) -> Result<TreeId> {
+        (self.source, self.tokens, self.at) = (source, tokens(source)?, 0);
+        self.formula_to_end()
+    }
+
+    pub fn finish(self) -> Outline {
+        self.outline
+    }
+
+    fn formula_to_end(&mut self) -> Result<TreeId> {
+        let settled = self.outline.spec.variables.len();
+        let body = self.expression()?;
+        if self.peek().kind != Kind::End {
+            return Err(self.expected("an operator or the end of the formula"));
+        }
+        infer::infer_types(&mut self.outline, body, settled);
+        Ok(body)
+    }
+
+    pub(super) fn peek(&self) -> &Token<'a> {
+        &self.tokens[self.at]
+    }
+
+    pub(super) fn advance(&mut self) -> Token<'a> {
+        let token = self.peek().clone();
+        self.at += usize::from(token.kind != Kind::End);
+        token
+    }
+
+    /// Takes the sign or word if it is next.
+    pub(super) fn accept(&mut self, text: &str) -> bool {
+        let found = matches!(self.peek().kind, Kind::Sign(own) | Kind::Word(own) if own == text);
+        self.at += usize::from(found);
+        found
+    }
+
+    pub(super) fn expect(&mut self, text: &str) -> Result<()> {
+        if self.accept(text) { Ok(()) } else { Err(self.expected(&format!("`{text}`"))) }
+    }
+
+    pub(super) fn expected(&self, what: &str) -> Error {
+        let Token { kind, span, .. } = self.peek();
+        let found = match kind {
+            Kind::End => "the end of the text".into(),
+            _ => format!("`{}`", excerpt(&self.source.text[span.clone()])),
+        };
+        self.source.error(span, format!("expected {what}, found {found}"), format!("write {what} here"))
+    }
+
+    pub(super) fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+        let mut items = vec![item(self)?];
+        while self.accept(",") {
+            items.push(item(self)?);
+        }
+        Ok(items)
+    }
+
+    /// A list in brackets, which may be empty; no brackets are an empty list too.
+    pub(super) fn bracketed<T>(&mut self, item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+        if !self.accept("(") || self.accept(")") {
+            return Ok(Vec::new());
+        }
+        let items = self.list(item)?;
+        self.expect(")")?;
+        Ok(items)
+    }
+
+    pub(super) fn element_name(&mut self, text: &str) -> NameId {
+        let names = &mut self.outline.spec.names;
+        *self.names.entry(text.into()).or_insert_with(|| {
+            names.push(text.into());
+            names.len() as NameId - 1
+        })
+    }
+
+    fn name(&mut self) -> Result<(&'a str, Span)> {
+        match self.peek().kind {
+            Kind::Word(word) if is_reserved(word) => {
+                Err(self.source.error(&self.peek().span, format!("`{word}` is reserved"), "expected a name here"))
+            }
+            Kind::Word(word) => Ok((word, self.advance().span)),
+            _ => Err(self.expected("a name")),
+        }
+    }
+
+    fn declared_twice(&self, name: &str, span: &Span) -> Error {
+        self.source.error(span, format!("`{}` is declared twice", excerpt(name)), "give one of them another name")
+    }
+
+    fn declare(&mut self, (name, span): &(&'a str, Span), form: Form) -> Result<()> {
+        if self.scope.insert(name, form).is_some() { Err(self.declared_twice(name, span)) } else { Ok(()) }
+    }
+
+    fn declaration(&mut self) -> Result<()> {
+        let (line, keyword) = match self.peek().kind {
+            Kind::Word(word) if starts_declaration(word) => (self.advance().line, word),
+            _ => return Err(self.expected("an operator or a declaration")),
+        };
+        match keyword {
+            "sort" => drop(self.list(Self::sort)?),
+            "enum" => self.enumeration()?,
+            "const" => self.constants()?,
+            "fun" | "rel" => self.function(keyword == "rel")?,
+            "var" => self.variables(line)?,
+            "let" => self.computed_variable(line)?,
+            "def" => self.definition()?,
+            "assume" => self.item(Item::Assumption(Rule { body: 0, over: None, line }))?,
+            "axiom" => self.axiom(line)?,
+            _ => self.property()?,
+        }
+        self.locals.clear();
+        Ok(())
+    }
+
+    fn item(&mut self, item: Item) -> Result<()> {
+        let body = self.expression()?;
+        self.outline.items.push((item, body));
+        Ok(())
+    }
+
+    fn sort(&mut self) -> Result<SortId> {
+        let (name, span) = self.name()?;
+        let sort = self.outline.spec.sorts.len() as SortId;
+        if matches!(name, "bool" | "int" | "real" | "timestamp") || self.sorts.insert(name, sort).is_some() {
+            return Err(self.declared_twice(name, &span));
+        }
+        self.outline.spec.sorts.push(Sort { name: name.into(), members: Vec::new() });
+        Ok(sort)
+    }
+
+    fn enumeration(&mut self) -> Result<()> {
+        let (sort, mut seen) = (self.sort()?, HashSet::new());
+        self.expect("{")?;
+        while seen.is_empty() || self.accept(",") && self.peek().kind != Kind::Sign("}") {
+            let Token { kind, span, .. } = self.peek().clone();
+            let (text, word) = match kind {
+                Kind::Text(text) => (text, None),
+                Kind::Number { .. } => (self.source.text[span.clone()].to_string(), None),
+                _ => self.name().map(|(word, _)| (word.to_string(), Some(word)))?,
+            };
+            self.at += usize::from(word.is_none());
+            let member = self.element_name(&text);
+            if !seen.insert(member) {
+                return Err(self.declared_twice(&text, &span));
+            }
+            self.outline.spec.sorts[sort as usize].members.push(member);
+            match word.map(|word| (word, self.scope.get(word))) {
+                Some((word, Some(Form::Member(..) | Form::Name(_)))) => {
+                    drop(self.scope.insert(word, Form::Name(member)))
+                }
+                Some((word, _)) => self.declare(&(word, span), Form::Member(member, sort))?,
+                None => {}
+            }
+        }
+        self.expect("}")
+    }
+
+    /// A type, and whether it is `timestamp`.
+    fn ty(&mut self) -> Result<(Type, bool)> {
+        let Kind::Word(word) = self.peek().kind else { return Err(self.expected("a type")) };
+        let span = self.advance().span;
+        let ty = match (word, self.sorts.get(word)) {
+            ("bool", _) => Type::Bool,
+            ("int", _) => Type::Int,
+            ("real" | "timestamp", _) => Type::Real,
+            (_, Some(&sort)) => Type::Sort(sort),
+            _ => {
+                let known = self.sorts.keys().copied().chain(["bool", "int", "real", "timestamp"]);
+                let advice = nearest(word, known).map_or_else(
+                    || "use bool, int, real, timestamp or string, or declare it with `sort`".into(),
+                    |name| format!("did you mean `{name}`?"),
+                );
+                return Err(self.source.error(&span, format!("`{}` is not a type", excerpt(word)), advice));
+            }
+        };
+        Ok((ty, word == "timestamp"))
+    }
+
+    fn annotation(&mut self) -> Result<(Type, bool)> {
+        self.expect(":")?;
+        self.ty()
+    }
+
+    fn symbol(&mut self, name: &(&'a str, Span), arguments: Vec<Type>, result: Option<(Type, bool)>) -> Result<()> {
+        self.declare(name, Form::Symbol(self.outline.spec.symbols.len() as SymbolId))?;
+        let (is_relation, (result, is_timestamp)) = (result.is_none(), result.unwrap_or((Type::Bool, false)));
+        self.outline.spec.symbols.push(Symbol { name: name.0.into(), arguments, result, is_relation, is_timestamp });
+        Ok(())
+    }
+
+    fn constants(&mut self) -> Result<()> {
+        let (names, ty) = (self.list(Self::name)?, self.annotation()?);
+        if !self.accept("=") {
+            return names.iter().try_for_each(|name| self.symbol(name, Vec::new(), Some(ty)));
+        }
+        if let Some((_, span)) = names.get(1) {
+            return Err(self.source.error(span, "a constant with a value takes one name", "declare this one apart"));
+        }
+        let (body, def) = (self.expression()?, self.outline.defs.len());
+        self.outline.defs.push(Def { parameters: 0, body, constant: Some(ty.0) });
+        self.outline.items.push((Item::Constant(def), body));
+        self.declare(&names[0], Form::Def(def))
+    }
+
+    fn function(&mut self, is_relation: bool) -> Result<()> {
+        let name = self.name()?;
+        let arguments = self.bracketed(|parser| {
+            let span = parser.peek().span.clone();
+            let (ty, _) = parser.ty()?;
+            if ty.is_numeric() {
+                let title = format!("`{}` cannot take a number as an argument", name.0);
+                return Err(parser.source.error(&span, title, "declare a sort for these values, and use it here"));
+            }
+            Ok(ty)
+        })?;
+        let result = if is_relation { None } else { Some(self.annotation()?) };
+        self.symbol(&name, arguments, result)
+    }
+
+    pub(super) fn variable(
+        &mut self,
+        name: &(&'a str, Span),
+        (ty, is_timestamp): (Type, bool),
+        line: u32,
+    ) -> Result<VarId> {
+        let var = self.outline.spec.variables.len() as VarId;
+        self.declare(name, Form::Var(var))?;
+        let (name, column) = (name.0.into(), name.0.into());
+        self.outline.spec.variables.push(Variable { name, ty, is_timestamp, column, origin: Origin::Required, line });
+        Ok(var)
+    }
+
+    fn variables(&mut self, line: u32) -> Result<()> {
+        let (names, ty) = (self.list(Self::name)?, self.annotation()?);
+        let mut column = None;
+        if self.accept("from") {
+            let Kind::Text(text) = self.peek().kind.clone() else { return Err(self.expected("a column in quotes")) };
+            self.advance();
+            column = Some(text);
+        }
+        let span = self.peek().span.clone();
+        let clause = ["default", "hold", "present"].into_iter().find(|clause| self.accept(clause));
+        if clause == Some("present") && ty.0 != Type::Bool {
+            return Err(self.source.error(&span, "`present` tells whether a cell is filled", "declare this as `bool`"));
+        }
+        let value = if matches!(clause, Some("default" | "hold")) { Some(self.expression()?) } else { None };
+        for name in &names {
+            let var = self.variable(name, ty, line)?;
+            let variable = &mut self.outline.spec.variables[var as usize];
+            variable.column = column.clone().unwrap_or_else(|| name.0.into());
+            match (clause, value) {
+                (Some("hold"), Some(value)) => self.outline.items.push((Item::Hold(var), value)),
+                (_, Some(value)) => self.outline.items.push((Item::Default(var), value)),
+                (Some(_), None) => variable.origin = Origin::Present,
+                (None, None) => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn computed_variable(&mut self, line: u32) -> Result<()> {
+        let (name, ty) = (self.name()?, self.annotation()?);
+        let var = self.variable(&name, ty, line)?;
+        self.expect("=")?;
+        self.in_let = true;
+        self.item(Item::Let(var))?;
+        self.in_let = false;
+        Ok(())
+    }
+
+    fn definition(&mut self) -> Result<()> {
+        let name = self.name()?;
+        for (position, (parameter, span)) in self.bracketed(Self::name)?.into_iter().enumerate() {
+            if self.locals.iter().any(|local| local.0 == parameter) {
+                return Err(self.declared_twice(parameter, &span));
+            }
+            self.locals.push((parameter, Form::Parameter(position)));
+        }
+        self.expect("=")?;
+        let body = self.expression()?;
+        self.outline.defs.push(Def { parameters: self.locals.len(), body, constant: None });
+        self.declare(&name, Form::Def(self.outline.defs.len() - 1))
+    }
+
+    fn axiom(&mut self, line: u32) -> Result<()> {
+        let mut over = None;
+        let binds = self.tokens.get(self.at + 2).is_some_and(|token| token.kind == Kind::Sign(":"));
+        if (binds || !self.scope.contains_key("forall")) && self.accept("forall") {
+            let (name, span) = self.name()?;
+            if self.peek().kind == Kind::Sign(",") {
+                return Err(self.source.error(&self.peek().span, "an axiom has one variable", "keep only the first"));
+            }
+            let (Type::Sort(sort), _) = self.annotation()? else {
+                return Err(self.source.error(
+                    &span,
+                    "an axiom ranges over a sort or an enum",
+                    "give this such a type",
+                ));
+            };
+            self.expect(".")?;
+            self.locals.push((name, Form::Op(Op::Bound)));
+            over = Some(sort);
+        }
+        self.item(Item::Axiom(Rule { body: 0, over, line }))
+    }
+
+    fn property(&mut self) -> Result<()> {
+        let name = match &self.peek().kind {
+            Kind::Text(text) => text.clone(),
+            Kind::Word(word) => word.to_string(),
+            _ => return Err(self.expected("the property's name")),
+        };
+        let span = self.advance().span;
+        if name == "together" {
+            return Err(self.source.error(&span, "`together` names the conjunction of all properties", "rename this"));
+        }
+        if !self.properties.insert(name.clone()) {
+            return Err(self.declared_twice(&name, &span));
+        }
+        self.expect(":")?;
+        self.item(Item::Property(name))
+    }
+}

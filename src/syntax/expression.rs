@@ -1,0 +1,167 @@
+//! Parses expressions by precedence climbing.
+
+use super::declarations::{Parser, is_reserved};
+use super::lexer::{Kind, Token};
+use super::operators::{BUILT_INS, Level, built_in, infix, prefix};
+use super::tree::{Form, Tree, TreeId};
+use crate::error::{Error, Result, Source, Span, excerpt, nearest};
+use crate::limits::NESTING;
+use crate::logic::{Op, Type};
+
+pub fn too_deep(source: Source, span: &Span) -> Error {
+    source.error(span, format!("this exceeds the limit of {NESTING} levels of nesting"), "flatten the formula")
+}
+
+impl<'a> Parser<'a> {
+    pub(super) fn expression(&mut self) -> Result<TreeId> {
+        self.climb(Level::Iff)
+    }
+
+    /// Adds a tree that reaches from `start` to the last token taken.
+    fn tree(&mut self, form: Form, args: Vec<TreeId>, start: usize) -> Result<TreeId> {
+        let span = start..self.tokens[self.at - 1].span.end;
+        let depth = args.iter().map(|&arg| self.outline.trees[arg].depth + 1).max().unwrap_or(0);
+        if depth > NESTING {
+            return Err(too_deep(self.source, &span));
+        }
+        self.outline.trees.push(Tree { form, args, span, depth });
+        Ok(self.outline.trees.len() - 1)
+    }
+
+    fn next_infix(&self) -> Option<(Level, Form)> {
+        if let Kind::Sign(text) | Kind::Word(text) = self.peek().kind { infix(text) } else { None }
+    }
+
+    fn climb(&mut self, loosest: Level) -> Result<TreeId> {
+        self.nesting += 1;
+        if self.nesting > NESTING {
+            return Err(too_deep(self.source, &self.peek().span));
+        }
+        let start = self.peek().span.start;
+        let mut left = self.operand()?;
+        while let Some((level, form)) = self.next_infix().filter(|(level, _)| *level >= loosest) {
+            let mut args = vec![left];
+            self.right_operands(level, &form, &mut args)?;
+            // A run of one associative operator is one flat tree, however long.
+            while matches!(level, Level::Or | Level::And | Level::Sum)
+                && self.next_infix().is_some_and(|next| next.0 == level)
+            {
+                self.right_operands(level, &form, &mut args)?;
+            }
+            if level == Level::Comparison && self.next_infix().is_some_and(|next| next.0 == level) {
+                return Err(self.source.error(&self.peek().span, "comparisons do not chain", "write `a < b & b < c`"));
+            }
+            left = self.tree(form, args, start)?;
+        }
+        self.nesting -= 1;
+        Ok(left)
+    }
+
+    /// Takes an operator and what follows it.
+    fn right_operands(&mut self, level: Level, form: &Form, args: &mut Vec<TreeId>) -> Result<()> {
+        let operator = self.advance();
+        if *form == Form::Op(Op::In) {
+            self.expect("{")?;
+            args.extend(self.list(Self::expression)?);
+            return self.expect("}");
+        }
+        let right = self.climb(level.right_operand())?;
+        let is_minus = operator.kind == Kind::Sign("-");
+        args.push(if is_minus { self.tree(Form::Negate, vec![right], operator.span.start)? } else { right });
+        Ok(())
+    }
+
+    fn operand(&mut self) -> Result<TreeId> {
+        if !self.starts_operand() {
+            return Err(self.expected("a formula or a term"));
+        }
+        let token = self.advance();
+        let (form, args) = match token.kind {
+            Kind::Number { value, is_int } => (Form::Number { value, is_int }, Vec::new()),
+            Kind::Text(text) => (Form::Name(self.element_name(&text)), Vec::new()),
+            Kind::Sign("(") => {
+                let inside = self.expression()?;
+                return self.expect(")").map(|()| inside);
+            }
+            Kind::Sign("-") => (Form::Negate, vec![self.climb(Level::Operand)?]),
+            Kind::Word("if") => {
+                let condition = self.expression()?;
+                self.expect("then")?;
+                let yes = self.expression()?;
+                self.expect("else")?;
+                (Form::Op(Op::If), vec![condition, yes, self.expression()?])
+            }
+            Kind::Word(word) | Kind::Sign(word) => self.named(word, &token)?,
+            Kind::End => return Err(self.expected("a formula or a term")),
+        };
+        self.tree(form, args, token.span.start)
+    }
+
+    fn starts_operand(&self) -> bool {
+        match self.peek().kind {
+            Kind::Sign(sign) => matches!(sign, "(" | "-") || prefix(sign).is_some(),
+            Kind::Word(word) => !is_reserved(word) || matches!(word, "if" | "true" | "false"),
+            Kind::Number { .. } | Kind::Text(_) => true,
+            Kind::End => false,
+        }
+    }
+
+    /// An operand that starts with a word or a prefix sign. A declared name wins over any other meaning.
+    fn named(&mut self, word: &'a str, token: &Token) -> Result<(Form, Vec<TreeId>)> {
+        let local = self.locals.iter().find(|local| local.0 == word).map(|local| &local.1);
+        if let Some(form) = local.or(self.scope.get(word)).cloned() {
+            return self.call(word, form, &token.span);
+        }
+        if self.in_let && self.lets.contains(word) {
+            return Ok((Form::Forward(word.into()), Vec::new()));
+        }
+        let is_call = self.peek().kind == Kind::Sign("(");
+        // In a bare formula, `Y > 3` compares a column.
+        let is_column = self.is_bare
+            && matches!(token.kind, Kind::Word(_))
+            && matches!(self.peek().kind, Kind::Sign(sign) if infix(sign).is_some() && sign != "-");
+        match (word, prefix(word)) {
+            ("true" | "True", _) => Ok((Form::Op(Op::Bool(true)), Vec::new())),
+            ("false" | "False", _) => Ok((Form::Op(Op::Bool(false)), Vec::new())),
+            (_, Some(op)) if !is_column => Ok((Form::Op(op), vec![self.climb(Level::Comparison)?])),
+            _ if is_call && BUILT_INS.contains(&word) => {
+                let args = self.bracketed(Self::expression)?;
+                let title = || format!("`{word}` does not take {} arguments", args.len());
+                let advice = "`min` and `max` take two or more, `prev` one or two, and the others one";
+                let op = built_in(word, args.len()).ok_or_else(|| self.source.error(&token.span, title(), advice))?;
+                Ok((Form::Op(op), args))
+            }
+            _ if self.is_bare && !is_call => {
+                let var = self.variable(&(word, token.span.clone()), (Type::Real, false), token.line)?;
+                Ok((Form::Var(var), Vec::new()))
+            }
+            _ => Err(self.undeclared(word, &token.span)),
+        }
+    }
+
+    fn call(&mut self, word: &str, form: Form, span: &Span) -> Result<(Form, Vec<TreeId>)> {
+        let wanted = match form {
+            Form::Symbol(symbol) => self.outline.spec.symbols[symbol as usize].arguments.len(),
+            Form::Def(def) => self.outline.defs[def].parameters,
+            _ => 0,
+        };
+        let args = self.bracketed(Self::expression)?;
+        if args.len() != wanted {
+            let title = format!("`{word}` takes {wanted} argument{}", if wanted == 1 { "" } else { "s" });
+            return Err(self.source.error(span, title, format!("here it gets {}", args.len())));
+        }
+        Ok((form, args))
+    }
+
+    fn undeclared(&self, word: &str, span: &Span) -> Error {
+        let known = self.scope.keys().copied().chain(self.locals.iter().map(|local| local.0)).chain(BUILT_INS);
+        let advice = match nearest(word, known) {
+            _ if word.len() > 1 && word.chars().all(|letter| "XFGYZOH".contains(letter)) => {
+                "put spaces between temporal operators: `G F p`".into()
+            }
+            Some(name) => format!("did you mean `{name}`?"),
+            None => "declare it before this line, or put it in quotes if it names an element".into(),
+        };
+        self.source.error(span, format!("`{}` is not declared", excerpt(word)), advice)
+    }
+}

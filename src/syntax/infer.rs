@@ -1,0 +1,74 @@
+//! Types for the variables of a bare formula: `bool` where used as a formula, `string` beside a string, else `real`.
+
+use super::tree::{Form, Outline, TreeId};
+use crate::logic::{Comparison, Op, Type};
+
+/// Classes of trees and variables that must have one type.
+struct Classes {
+    parents: Vec<usize>,
+    types: Vec<Option<Type>>,
+}
+
+impl Classes {
+    fn root(&mut self, mut item: usize) -> usize {
+        while self.parents[item] != item {
+            self.parents[item] = self.parents[self.parents[item]];
+            item = self.parents[item];
+        }
+        item
+    }
+
+    fn join(&mut self, left: usize, right: usize) {
+        let (left, right) = (self.root(left), self.root(right));
+        self.parents[right] = left;
+        self.types[left] = self.types[left].or(self.types[right]);
+    }
+
+    /// The first claim stands; the type checker reports any that contradicts it.
+    fn claim(&mut self, item: usize, ty: Type) {
+        let root = self.root(item);
+        self.types[root].get_or_insert(ty);
+    }
+}
+
+/// Gives a type to each variable from `settled` on.
+pub fn infer_types(outline: &mut Outline, formula: TreeId, settled: usize) {
+    let (trees, variables) = (&outline.trees, &mut outline.spec.variables);
+    if settled == variables.len() {
+        return;
+    }
+    let count = trees.len() + variables.len();
+    let mut classes = Classes { parents: (0..count).collect(), types: vec![None; count] };
+    for (var, variable) in variables[..settled].iter().enumerate() {
+        classes.claim(trees.len() + var, variable.ty);
+    }
+    for (id, tree) in trees.iter().enumerate() {
+        let args = &tree.args;
+        match &tree.form {
+            Form::Var(var) => classes.join(trees.len() + *var as usize, id),
+            Form::Name(_) => classes.claim(id, Type::STRING),
+            Form::Op(Op::Prev { .. } | Op::PrevOr | Op::Next { .. }) => {
+                args.iter().for_each(|&arg| classes.join(id, arg))
+            }
+            Form::Op(Op::If) => {
+                classes.claim(args[0], Type::Bool);
+                args[1..].iter().for_each(|&arg| classes.join(id, arg));
+            }
+            Form::Op(Op::In | Op::Compare(Comparison::Equal | Comparison::Unequal)) => {
+                classes.claim(id, Type::Bool);
+                args.iter().for_each(|&arg| classes.join(args[0], arg));
+            }
+            Form::Op(op) if op.is_formula() || matches!(op, Op::Bool(_)) => {
+                classes.claim(id, Type::Bool);
+                let operands = if matches!(op, Op::Compare(_)) { Type::Real } else { Type::Bool };
+                args.iter().for_each(|&arg| classes.claim(arg, operands));
+            }
+            _ => args.iter().chain([&id]).for_each(|&arg| classes.claim(arg, Type::Real)),
+        }
+    }
+    classes.claim(formula, Type::Bool);
+    for (var, variable) in variables.iter_mut().enumerate().skip(settled) {
+        let root = classes.root(trees.len() + var);
+        variable.ty = classes.types[root].unwrap_or(Type::Real);
+    }
+}

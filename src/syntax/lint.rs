@@ -1,0 +1,56 @@
+//! Questions about where an expression looks along the trace.
+
+use crate::logic::{ExprId, IdSet, Op, Spec, VarId};
+
+/// The first expression that passes `wanted`, among those that `operands` leads to.
+fn search<'a>(
+    spec: &'a Spec,
+    root: ExprId,
+    operands: impl Fn(&Op, &'a [ExprId]) -> &'a [ExprId],
+    wanted: impl Fn(ExprId) -> bool,
+) -> Option<ExprId> {
+    let (mut pending, mut seen) = (vec![root], IdSet::default());
+    while let Some(id) = pending.pop() {
+        if seen.insert(id) {
+            if wanted(id) {
+                return Some(id);
+            }
+            let expr = spec.expr(id);
+            pending.extend(operands(&expr.op, &expr.args).iter().rev());
+        }
+    }
+    None
+}
+
+/// An atom that the formula demands at the first event, where its `prev` makes it false.
+pub fn doomed_atom(spec: &Spec, formula: ExprId) -> Option<ExprId> {
+    let is_doomed = |atom: ExprId| {
+        let expr = spec.expr(atom);
+        let sides = if matches!(expr.op, Op::Compare(_) | Op::In) { &expr.args[..] } else { &[atom] };
+        let same_event = |op: &Op, args| match op {
+            Op::Prev { .. } | Op::PrevOr | Op::Next { .. } | Op::If => &[][..],
+            _ if op.is_formula() => &[],
+            _ => args,
+        };
+        let is_strong = |id| spec.expr(id).op == Op::Prev { strong: true };
+        expr.uses.bare_prev && sides.iter().any(|&side| search(spec, side, same_event, is_strong).is_some())
+    };
+    search(spec, formula, |op, args| if matches!(op, Op::And | Op::Always) { args } else { &[] }, is_doomed)
+}
+
+/// A `let` from `own` on that the body reads at the same event, before it has a value.
+pub fn premature_read(spec: &Spec, body: ExprId, own: VarId) -> Option<ExprId> {
+    let is_later = |id| matches!(spec.expr(id).op, Op::Var(var) if var >= own);
+    search(spec, body, |op, args| if *op == Op::PrevOr { &args[1..] } else { args }, is_later)
+}
+
+/// A part that depends on the trace: a variable, a step or a temporal operator.
+pub fn trace_dependency(spec: &Spec, body: ExprId) -> Option<ExprId> {
+    let moves = |op: &Op| matches!(op, Op::Var(_) | Op::Prev { .. } | Op::PrevOr | Op::Next { .. });
+    search(
+        spec,
+        body,
+        |_, args| args,
+        |id| moves(&spec.expr(id).op) || spec.expr(id).op.is_future() || spec.expr(id).op.is_past(),
+    )
+}

@@ -1,0 +1,37 @@
+//! Text to a typed specification, with spans for messages.
+
+mod declarations;
+pub mod declare;
+mod expression;
+pub mod facts;
+mod infer;
+mod lexer;
+mod lint;
+mod operators;
+mod tree;
+mod typing;
+
+use crate::error::{Error, Result, Source, fail};
+use crate::limits::SPECIFICATION_BYTES;
+use crate::logic::{ExprId, Spec};
+
+use declarations::Parser;
+pub use lexer::fingerprint;
+
+pub struct Parsed {
+    pub spec: Spec,
+    pub warnings: Vec<Error>,
+    /// The formula that was given beside the specification.
+    pub condition: Option<ExprId>,
+}
+
+/// Reads a specification, and with it a non-temporal `condition` over its names. It recurses as deep as the text.
+pub fn parse(source: Source, condition: Option<Source>) -> Result<Parsed> {
+    if source.text.len() > SPECIFICATION_BYTES {
+        fail!("{} exceeds the limit of {} MiB for a specification", source.name, SPECIFICATION_BYTES >> 20);
+    }
+    let mut parser = Parser::new(source)?;
+    parser.specification()?;
+    let condition = condition.map(|source| Ok((source, parser.condition(source)?))).transpose()?;
+    typing::check(source, parser.finish(), condition)
+}

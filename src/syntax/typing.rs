@@ -1,0 +1,385 @@
+//! Types the parsed trees, expands `def`s and folds constants.
+
+use super::expression::too_deep;
+use super::tree::{Def, Form, Item, Outline, Tree, TreeId};
+use super::{Parsed, lint};
+use crate::error::{Error, Result, Source, Span, excerpt, nearest};
+use crate::limits::{DIGITS, EXPANSION, NESTING};
+use crate::logic::{Comparison, ExprId, IdMap, Op, Origin, Property, Rat, Rule, SortId, Spec, Type};
+
+/// The type of a name whose context has not yet given it a sort.
+const UNSORTED: Type = Type::Sort(SortId::MAX);
+
+struct Checker<'a> {
+    source: Source<'a>,
+    trees: &'a [Tree],
+    defs: &'a [Def],
+    spec: Spec,
+    shared: IdMap<(Op, Vec<ExprId>, Type), ExprId>,
+    /// Where each expression was first written.
+    spans: Vec<Span>,
+    expansions: IdMap<(usize, Vec<ExprId>), ExprId>,
+    sorted: IdMap<(ExprId, Type), ExprId>,
+    /// The sort of the variable of the axiom being checked.
+    bound: Type,
+    nesting: usize,
+    steps_left: usize,
+    warnings: Vec<Error>,
+}
+
+pub fn check<'a>(source: Source<'a>, outline: Outline, condition: Option<(Source<'a>, TreeId)>) -> Result<Parsed> {
+    let Outline { spec, trees, defs, items } = outline;
+    let mut checker = Checker {
+        source,
+        trees: &trees,
+        defs: &defs,
+        spec,
+        shared: IdMap::default(),
+        spans: Vec::new(),
+        expansions: IdMap::default(),
+        sorted: IdMap::default(),
+        bound: UNSORTED,
+        nesting: 0,
+        steps_left: EXPANSION + trees.len(),
+        warnings: Vec::new(),
+    };
+    for (item, body) in items {
+        checker.item(item, body)?;
+    }
+    let condition = condition.map(|(own, tree)| checker.condition(own, tree)).transpose()?;
+    Ok(Parsed { spec: checker.spec, warnings: checker.warnings, condition })
+}
+
+impl<'a> Checker<'a> {
+    fn item(&mut self, item: Item, tree: TreeId) -> Result<()> {
+        let span = &self.trees[tree].span;
+        match item {
+            Item::Constant(def) => {
+                let value = self.expand(def, Vec::new())?;
+                self.require_fixed(value, "a constant")?;
+            }
+            Item::Default(var) | Item::Hold(var) => {
+                let value = self.typed(tree, self.spec.variables[var as usize].ty)?;
+                self.require_fixed(value, "the value for an empty cell")?;
+                let is_held = matches!(item, Item::Hold(_));
+                self.spec.variables[var as usize].origin =
+                    if is_held { Origin::Hold(value) } else { Origin::Default(value) };
+            }
+            Item::Let(var) => {
+                let body = self.typed(tree, self.spec.variables[var as usize].ty)?;
+                self.require_one_event(body, "a `let`", span)?;
+                if self.spec.expr(body).uses.bare_prev {
+                    let advice = "say what it reads at the first event: `prev(x, 0)`";
+                    return Err(self.source.error(span, "a `let` looks back only with `prev(t, d)`", advice));
+                }
+                if let Some(read) = lint::premature_read(&self.spec, body, var) {
+                    let Op::Var(later) = self.spec.expr(read).op else { unreachable!("a read is a variable") };
+                    let name = &self.spec.variables[later as usize].name;
+                    let title = format!("`{name}` has no value yet when this `let` is computed");
+                    return Err(self.source.error(span, title, format!("read its last value: `prev({name}, d)`")));
+                }
+                self.spec.variables[var as usize].origin = Origin::Let(body);
+            }
+            Item::Assumption(rule) => {
+                let body = self.formula(tree)?;
+                self.require_one_event(body, "an assumption", span)?;
+                self.spec.assumptions.push(Rule { body, ..rule });
+            }
+            Item::Axiom(rule) => {
+                self.bound = rule.over.map_or(UNSORTED, Type::Sort);
+                let body = self.typed(tree, Type::Bool)?;
+                if lint::trace_dependency(&self.spec, body).is_some() {
+                    let title = "an axiom speaks of the database alone: no `var`, `let`, step or temporal operator";
+                    return Err(self.source.error(span, title, "use `assume` for a rule about events"));
+                }
+                self.spec.axioms.push(Rule { body, ..rule });
+            }
+            Item::Property(name) => {
+                let body = self.formula(tree)?;
+                self.spec.properties.push(Property { name, body });
+            }
+        }
+        Ok(())
+    }
+
+    /// A formula that is demanded of the first event.
+    fn formula(&mut self, tree: TreeId) -> Result<ExprId> {
+        let body = self.typed(tree, Type::Bool)?;
+        if let Some(atom) = lint::doomed_atom(&self.spec, body) {
+            let title = "this can never hold: it is false at the first event, which has no `prev`";
+            self.warnings.push(self.source.error(
+                &self.spans[atom as usize],
+                title,
+                "use `wprev`, which is true there",
+            ));
+        }
+        Ok(body)
+    }
+
+    fn condition(&mut self, own: Source<'a>, tree: TreeId) -> Result<ExprId> {
+        // A `def` may be expanded on the way, so spans cannot tell which of the two texts they belong to.
+        let whole = self.trees[tree].span.clone();
+        self.source = Source { name: own.name, text: "" };
+        let body =
+            self.typed(tree, Type::Bool).and_then(|body| self.require_one_event(body, "this", &whole).map(|()| body));
+        body.map_err(|error| own.error(&whole, error.to_string().lines().next().unwrap_or_default(), "in this formula"))
+    }
+
+    fn require_fixed(&self, value: ExprId, what: &str) -> Result<()> {
+        let Some(part) = lint::trace_dependency(&self.spec, value) else { return Ok(()) };
+        let advice = "use literals, enum members and constants";
+        Err(self.source.error(&self.spans[part as usize], format!("{what} cannot depend on the events"), advice))
+    }
+
+    fn require_one_event(&self, body: ExprId, what: &str, span: &Span) -> Result<()> {
+        let uses = self.spec.expr(body).uses;
+        if uses.temporal() || uses.next {
+            let title = format!("{what} takes no temporal operator and no `next`");
+            return Err(self.source.error(span, title, "it is read at every event; look back with `prev`"));
+        }
+        Ok(())
+    }
+
+    fn typed(&mut self, tree: TreeId, ty: Type) -> Result<ExprId> {
+        let expr = self.expr(tree, &[])?;
+        self.coerce(expr, ty, &self.trees[tree].span)
+    }
+
+    fn ty(&self, expr: ExprId) -> Type {
+        self.spec.expr(expr).ty
+    }
+
+    fn describe(&self, ty: Type) -> String {
+        match ty {
+            UNSORTED => "a name".into(),
+            Type::Bool => "a formula (`bool`)".into(),
+            _ => format!("`{}`", self.spec.type_name(ty)),
+        }
+    }
+
+    fn add(&mut self, op: Op, args: Vec<ExprId>, ty: Type, span: &Span) -> Result<ExprId> {
+        let key = (op, args, ty);
+        if let Some(&known) = self.shared.get(&key) {
+            return Ok(known);
+        }
+        let id = self.spec.add(key.0.clone(), key.1.clone(), ty);
+        self.shared.insert(key, id);
+        self.spans.push(span.clone());
+        if self.spec.expr(id).uses.depth as usize > NESTING { Err(too_deep(self.source, span)) } else { Ok(id) }
+    }
+
+    fn coerce(&mut self, expr: ExprId, wanted: Type, span: &Span) -> Result<ExprId> {
+        let advice = match (self.ty(expr), wanted) {
+            (own, _) if own == wanted => return Ok(expr),
+            (Type::Int, Type::Real) => return Ok(expr),
+            (UNSORTED, Type::Sort(_)) => return self.give_sort(expr, wanted, span),
+            (Type::Real, Type::Int) => "round it with `floor`, or declare the variable as `int`",
+            (_, Type::Bool) => "compare it with something",
+            _ => "change this, or the declaration",
+        };
+        let title = format!("expected {}, found {}", self.describe(wanted), self.describe(self.ty(expr)));
+        Err(self.source.error(span, title, advice))
+    }
+
+    fn give_sort(&mut self, expr: ExprId, sort: Type, span: &Span) -> Result<ExprId> {
+        if self.ty(expr) != UNSORTED {
+            return Ok(expr);
+        }
+        if let Some(&known) = self.sorted.get(&(expr, sort)) {
+            return Ok(known);
+        }
+        let (op, args, members) =
+            (self.spec.expr(expr).op.clone(), self.spec.expr(expr).args.clone(), self.spec.members(sort));
+        if let Op::Element(name) = op
+            && !members.is_empty()
+            && !members.contains(&name)
+        {
+            let name = &self.spec.names[name as usize];
+            let advice = nearest(name, members.iter().map(|&member| self.spec.names[member as usize].as_str()))
+                .map_or("add it to the enum".into(), |member| format!("did you mean `{member}`?"));
+            let title = format!("`{}` is not a member of {}", excerpt(name), self.describe(sort));
+            return Err(self.source.error(span, title, advice));
+        }
+        let args = args.into_iter().map(|arg| self.give_sort(arg, sort, span)).collect::<Result<_>>()?;
+        let result = self.add(op, args, sort, span)?;
+        self.sorted.insert((expr, sort), result);
+        Ok(result)
+    }
+
+    /// Brings operands to one type and returns it. Names take `otherwise` if nothing beside them has a sort.
+    fn unify(&mut self, args: &mut [ExprId], trees: &[TreeId], otherwise: Type) -> Result<Type> {
+        let types = || args.iter().map(|&arg| self.ty(arg));
+        let ty = match types().find(|&ty| ty != UNSORTED).unwrap_or(otherwise) {
+            Type::Int if types().any(|ty| ty == Type::Real) => Type::Real,
+            ty => ty,
+        };
+        self.coerce_all(args, trees, ty)?;
+        Ok(ty)
+    }
+
+    fn coerce_all(&mut self, args: &mut [ExprId], trees: &[TreeId], ty: Type) -> Result<()> {
+        for (arg, &tree) in args.iter_mut().zip(trees) {
+            *arg = self.coerce(*arg, ty, &self.trees[tree].span)?;
+        }
+        Ok(())
+    }
+
+    fn expand(&mut self, def: usize, args: Vec<ExprId>) -> Result<ExprId> {
+        let key = (def, args);
+        if let Some(&known) = self.expansions.get(&key) {
+            return Ok(known);
+        }
+        let Def { body, constant, .. } = self.defs[def];
+        let (mut expr, span) = (self.expr(body, &key.1)?, &self.trees[body].span);
+        if let Some(ty) = constant {
+            expr = self.coerce(expr, ty, span)?;
+            if let Some(value) = self.literal(expr) {
+                expr = self.number(value, ty, span)?;
+            }
+        }
+        self.expansions.insert(key, expr);
+        Ok(expr)
+    }
+
+    fn expr(&mut self, id: TreeId, parameters: &[ExprId]) -> Result<ExprId> {
+        let tree = &self.trees[id];
+        self.nesting += 1;
+        self.steps_left = self.steps_left.saturating_sub(1);
+        if self.nesting > 2 * NESTING {
+            return Err(too_deep(self.source, &tree.span));
+        }
+        if self.steps_left == 0 {
+            let title = format!("expanding the `def`s exceeds the limit of {EXPANSION} operators");
+            return Err(self.source.error(&tree.span, title, "call them with fewer different arguments"));
+        }
+        let args = tree.args.iter().map(|&arg| self.expr(arg, parameters)).collect::<Result<_>>()?;
+        let expr = self.combine(tree, args, parameters);
+        self.nesting -= 1;
+        expr
+    }
+
+    fn combine(&mut self, tree: &Tree, mut args: Vec<ExprId>, parameters: &[ExprId]) -> Result<ExprId> {
+        let (op, ty) = match &tree.form {
+            Form::Parameter(position) => return Ok(parameters[*position]),
+            Form::Def(def) => return self.expand(*def, args),
+            Form::Number { value, is_int } => (Op::Number(value.clone()), if *is_int { Type::Int } else { Type::Real }),
+            Form::Name(name) => (Op::Element(*name), UNSORTED),
+            Form::Member(name, sort) => (Op::Element(*name), Type::Sort(*sort)),
+            Form::Var(var) => (Op::Var(*var), self.spec.variables[*var as usize].ty),
+            Form::Forward(name) => {
+                let var = self.spec.variables.iter().position(|variable| variable.name == *name);
+                let var = var.expect("every `let` that the scan saw has been parsed");
+                (Op::Var(var as u32), self.spec.variables[var].ty)
+            }
+            Form::Symbol(symbol) => {
+                for (position, arg) in args.iter_mut().enumerate() {
+                    let wanted = self.spec.symbols[*symbol as usize].arguments[position];
+                    *arg = self.coerce(*arg, wanted, &self.trees[tree.args[position]].span)?;
+                }
+                (Op::Apply(*symbol), self.spec.symbols[*symbol as usize].result)
+            }
+            Form::Op(Op::Add | Op::Abs | Op::Min | Op::Max | Op::Floor)
+            | Form::Negate
+            | Form::Times
+            | Form::Over
+            | Form::Mod
+            | Form::Div => return self.arithmetic(tree, args),
+            Form::Op(op) => (op.clone(), self.logical(op, tree, &mut args)?),
+        };
+        self.add(op, args, ty, &tree.span)
+    }
+
+    /// The type of a connective, comparison or step.
+    fn logical(&mut self, op: &Op, tree: &Tree, args: &mut [ExprId]) -> Result<Type> {
+        let looks_ahead =
+            |arg: &ExprId| self.spec.expr(*arg).uses.future || op.is_past() && self.spec.expr(*arg).uses.next;
+        if (op.is_past() || matches!(op, Op::Prev { .. } | Op::PrevOr)) && args.iter().any(looks_ahead) {
+            let title = "a past operator takes no future operator and no `next` inside it";
+            return Err(self.source.error(&tree.span, title, "move the future part outside"));
+        }
+        match op {
+            Op::Bound => return Ok(self.bound),
+            Op::Prev { .. } | Op::PrevOr | Op::Next { .. } => return self.unify(args, &tree.args, UNSORTED),
+            Op::If => {
+                self.coerce_all(&mut args[..1], &tree.args, Type::Bool)?;
+                return self.unify(&mut args[1..], &tree.args[1..], UNSORTED);
+            }
+            Op::In | Op::Compare(Comparison::Equal | Comparison::Unequal) => {
+                drop(self.unify(args, &tree.args, Type::STRING)?)
+            }
+            Op::Compare(_) => self.coerce_all(args, &tree.args, Type::Real)?,
+            _ => self.coerce_all(args, &tree.args, Type::Bool)?,
+        }
+        Ok(Type::Bool)
+    }
+
+    fn literal(&self, expr: ExprId) -> Option<Rat> {
+        if let Op::Number(value) = &self.spec.expr(expr).op { Some(value.clone()) } else { None }
+    }
+
+    fn number(&mut self, value: Rat, ty: Type, span: &Span) -> Result<ExprId> {
+        // A digit takes under four bits, above the fraction bar and below.
+        if value.bits() > 8 * DIGITS {
+            return Err(self.source.error(
+                span,
+                format!("this exceeds the limit of {DIGITS} digits for a number"),
+                "shorten it",
+            ));
+        }
+        self.add(Op::Number(value), Vec::new(), ty, span)
+    }
+
+    fn arithmetic(&mut self, tree: &Tree, mut args: Vec<ExprId>) -> Result<ExprId> {
+        let is_whole = matches!(tree.form, Form::Mod | Form::Div);
+        self.coerce_all(&mut args, &tree.args, if is_whole { Type::Int } else { Type::Real })?;
+        let ty = match tree.form {
+            Form::Over => Type::Real,
+            Form::Op(Op::Floor) => Type::Int,
+            _ => self.unify(&mut args, &tree.args, Type::Real)?,
+        };
+        if tree.form == Form::Times && self.literal(args[1]).is_none() {
+            args.reverse();
+        }
+        let op = match &tree.form {
+            Form::Op(op) => op.clone(),
+            Form::Negate => Op::Scale(Rat::MINUS_ONE),
+            form => {
+                let Some(constant) = args.pop().and_then(|last| self.literal(last)) else {
+                    let advice = "one factor, and every divisor, must be built from literals and `const ... =`";
+                    return Err(self.source.error(&tree.span, "this is not linear", advice));
+                };
+                match form {
+                    Form::Times => Op::Scale(constant),
+                    _ if constant.is_zero() => {
+                        return Err(self.source.error(&tree.span, "division by zero", "change the divisor"));
+                    }
+                    Form::Over => Op::Scale(constant.recip()),
+                    _ if constant.is_negative() => {
+                        return Err(self.source.error(
+                            &tree.span,
+                            "`mod` and `div` take a positive divisor",
+                            "change the divisor",
+                        ));
+                    }
+                    Form::Mod => Op::Mod(constant),
+                    _ => Op::Div(constant),
+                }
+            }
+        };
+        let Some(values) = args.iter().map(|&arg| self.literal(arg)).collect::<Option<Vec<Rat>>>() else {
+            return self.add(op, args, ty, &tree.span);
+        };
+        let first = &values[0];
+        let value = match op {
+            Op::Scale(factor) => first * factor,
+            Op::Mod(divisor) => first.modulo(&divisor),
+            Op::Div(divisor) => (first / divisor).floor(),
+            Op::Floor => first.floor(),
+            Op::Abs => first.abs(),
+            Op::Min => values.iter().fold(first, Ord::min).clone(),
+            Op::Max => values.iter().fold(first, Ord::max).clone(),
+            _ => values.iter().fold(Rat::ZERO, |sum, value| sum + value),
+        };
+        self.number(value, ty, &tree.span)
+    }
+}

@@ -1,0 +1,108 @@
+//! Events on their way from the thread that reads to the thread that monitors.
+
+#[derive(Clone, Copy)]
+struct Cell {
+    column: u32,
+    start: u32,
+    end: u32,
+}
+
+#[derive(Clone, Copy)]
+struct RowEnd {
+    line: u64,
+    cells: u32,
+    starts_trace: bool,
+}
+
+/// Rows of the cells that are wanted and not empty.
+#[derive(Default)]
+pub struct Batch {
+    text: Vec<u8>,
+    cells: Vec<Cell>,
+    rows: Vec<RowEnd>,
+    /// Columns of facts that were met for the first time. Their numbers follow those of all earlier columns.
+    pub new_columns: Vec<String>,
+    pub warnings: Vec<String>,
+    /// Whether events name their case, once that is known.
+    pub has_cases: bool,
+    /// Whether a point in a number may be one between thousands.
+    pub doubts_points: bool,
+}
+
+#[derive(Clone, Copy)]
+pub struct Row<'a> {
+    pub line: u64,
+    /// Whether the format itself says that a new case starts here.
+    pub starts_trace: bool,
+    text: &'a [u8],
+    cells: &'a [Cell],
+}
+
+impl<'a> Row<'a> {
+    /// Each cell with the number of its column.
+    #[inline]
+    pub fn cells(self) -> impl Iterator<Item = (usize, &'a [u8])> {
+        self.cells.iter().map(move |cell| (cell.column as usize, &self.text[cell.start as usize..cell.end as usize]))
+    }
+}
+
+impl Batch {
+    #[inline]
+    pub fn rows(&self) -> impl Iterator<Item = Row<'_>> {
+        let mut start = 0;
+        self.rows.iter().map(move |row| {
+            let cells = &self.cells[std::mem::replace(&mut start, row.cells as usize)..row.cells as usize];
+            Row { line: row.line, starts_trace: row.starts_trace, text: &self.text, cells }
+        })
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.rows.is_empty() && self.warnings.is_empty() && self.new_columns.is_empty()
+    }
+
+    pub(super) fn size(&self) -> usize {
+        self.text.len() + 16 * (self.cells.len() + self.rows.len())
+    }
+
+    /// Empties it, and gives it what holds for the whole of another batch's file.
+    pub(super) fn reset_like(&mut self, other: &Batch) {
+        self.text.clear();
+        self.cells.clear();
+        self.rows.clear();
+        self.new_columns.clear();
+        self.warnings.clear();
+        (self.has_cases, self.doubts_points) = (other.has_cases, other.doubts_points);
+    }
+
+    /// Adds text that cells can point into, and returns where it starts.
+    #[inline]
+    pub(super) fn push_text(&mut self, text: &[u8]) -> usize {
+        self.text.extend_from_slice(text);
+        self.text.len() - text.len()
+    }
+
+    #[inline]
+    pub(super) fn mark_cell(&mut self, column: usize, start: usize, length: usize) {
+        if length > 0 {
+            self.cells.push(Cell { column: column as u32, start: start as u32, end: (start + length) as u32 });
+        }
+    }
+
+    #[inline]
+    pub(super) fn push_cell(&mut self, column: usize, text: &[u8]) {
+        let start = self.push_text(text);
+        self.mark_cell(column, start, text.len());
+    }
+
+    /// Whether the row being written has a cell in this column.
+    pub(super) fn has_cell(&self, column: usize) -> bool {
+        self.cells[self.rows.last().map_or(0, |row| row.cells as usize)..]
+            .iter()
+            .any(|cell| cell.column as usize == column)
+    }
+
+    #[inline]
+    pub(super) fn end_row(&mut self, line: u64, starts_trace: bool) {
+        self.rows.push(RowEnd { line, cells: self.cells.len() as u32, starts_trace });
+    }
+}

@@ -1,0 +1,95 @@
+//! How cells are written in one file: what the user said of it, and what the file has shown so far.
+
+use crate::logic::Rat;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+pub enum DecimalMark {
+    #[cfg_attr(feature = "cli", value(alias = "."))]
+    Point,
+    #[cfg_attr(feature = "cli", value(alias = ","))]
+    Comma,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+pub enum DateOrder {
+    Dmy,
+    Mdy,
+    Ymd,
+}
+
+/// What the user has settled.
+#[derive(Clone, Default)]
+pub struct Conventions {
+    pub decimal_mark: Option<DecimalMark>,
+    pub date_order: Option<DateOrder>,
+    /// The seconds in one unit of a timestamp that is a bare number.
+    pub time_unit: Option<Rat>,
+}
+
+/// Why a cell cannot be read: the end of a sentence that starts with the cell.
+#[derive(Debug)]
+pub struct BadCell {
+    pub complaint: String,
+    /// Other cells of the file may settle it.
+    pub is_ambiguous: bool,
+}
+
+impl BadCell {
+    pub fn new(complaint: impl Into<String>) -> BadCell {
+        BadCell { complaint: complaint.into(), is_ambiguous: false }
+    }
+
+    pub(super) fn ambiguous(complaint: &str) -> BadCell {
+        BadCell { complaint: complaint.into(), is_ambiguous: true }
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct CellReader {
+    pub(super) conventions: Conventions,
+    /// Whether a point and a comma were seen where they can only be the decimal mark.
+    pub(super) seen_marks: [bool; 2],
+    /// Whether `1.234` may be a thousand and more, as in files separated by semicolons.
+    pub(super) doubts_points: bool,
+    /// Whether such a number was read as a decimal without evidence.
+    pub(super) has_trusted_a_point: bool,
+    /// Whether dates were seen that must have the day first, and the month first.
+    pub(super) seen_orders: [bool; 2],
+}
+
+impl CellReader {
+    pub fn new(conventions: Conventions, doubts_points: bool) -> CellReader {
+        CellReader { conventions, doubts_points, ..CellReader::default() }
+    }
+
+    #[inline]
+    pub fn truth(cell: &[u8]) -> Result<bool, BadCell> {
+        const SPELLINGS: [[&str; 2]; 8] = [
+            ["false", "true"],
+            ["0", "1"],
+            ["no", "yes"],
+            ["f", "t"],
+            ["n", "y"],
+            ["0.0", "1.0"],
+            ["falsch", "wahr"],
+            ["faux", "vrai"],
+        ];
+        let truth = |pair: &[&str; 2]| pair.iter().position(|word| word.as_bytes().eq_ignore_ascii_case(trim(cell)));
+        SPELLINGS.iter().find_map(truth).map(|at| at == 1).ok_or_else(|| BadCell::new("is neither `true` nor `false`"))
+    }
+}
+
+/// Without the spaces around it, the unbreakable one included.
+#[inline]
+pub fn trim(mut cell: &[u8]) -> &[u8] {
+    loop {
+        cell = match cell {
+            [0x21..0x80, .., 0x21..0x80] | [0x21..0x80] => return cell,
+            [b' ' | b'\t' | b'\r' | b'\n', rest @ ..] | [0xc2, 0xa0, rest @ ..] => rest,
+            [rest @ .., b' ' | b'\t' | b'\r' | b'\n'] | [rest @ .., 0xc2, 0xa0] => rest,
+            _ => return cell,
+        };
+    }
+}

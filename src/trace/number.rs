@@ -1,0 +1,143 @@
+//! Exact numbers from cells. A spelling with two readings is refused unless the file or the user settles it.
+
+use super::cell::{BadCell, CellReader, DecimalMark, trim};
+use crate::limits::DIGITS;
+use crate::logic::Rat;
+use crate::runtime::Value;
+
+#[derive(Debug)]
+pub enum Number {
+    Small(Value),
+    Large(Rat),
+}
+
+impl Number {
+    pub fn exact(self) -> Rat {
+        match self {
+            Number::Small(value) => Rat::ratio(value.above.into(), value.below.into()),
+            Number::Large(exact) => exact,
+        }
+    }
+}
+
+fn not_a_number() -> BadCell {
+    BadCell::new("is not a number")
+}
+
+/// Whether a mark with these digits around it could be one between thousands.
+fn could_group(before: &[u8], after: usize) -> bool {
+    after == 3 && (1..=3).contains(&before.len()) && before[0] != b'0'
+}
+
+impl CellReader {
+    #[inline]
+    pub fn number(&mut self, cell: &[u8]) -> Result<Number, BadCell> {
+        match self.plain_number(cell) {
+            Some(value) => Ok(Number::Small(value)),
+            None => self.any_number(cell).map(Number::Large),
+        }
+    }
+
+    /// Digits with at most a sign and a point that needs no thought.
+    #[inline]
+    fn plain_number(&mut self, cell: &[u8]) -> Option<Value> {
+        let (sign, digits) = if let [b'-', rest @ ..] = cell { (-1, rest) } else { (1, cell) };
+        let (mut above, mut point) = (0i64, None);
+        if !(1..=18).contains(&digits.len()) {
+            return None;
+        }
+        for (at, &byte) in digits.iter().enumerate() {
+            match byte {
+                b'0'..=b'9' => above = above * 10 + i64::from(byte - b'0'),
+                b'.' if point.is_none() && at > 0 => point = Some(at),
+                _ => return None,
+            }
+        }
+        let Some(point) = point else { return Some(Value::int(sign * above)) };
+        let places = digits.len() - point - 1;
+        if self.conventions.decimal_mark == Some(DecimalMark::Comma) {
+            return None;
+        }
+        match could_group(&digits[..point], places) {
+            false => self.seen_marks[0] = true,
+            true if self.seen_marks[1] || self.doubts_points && !self.seen_marks[0] => return None,
+            true => self.has_trusted_a_point = true,
+        }
+        Value::ratio(sign * above, 10i64.pow(places as u32))
+    }
+
+    fn any_number(&mut self, cell: &[u8]) -> Result<Rat, BadCell> {
+        let too_long = || BadCell::new(format!("exceeds the limit of {DIGITS} digits for a number"));
+        let text = std::str::from_utf8(trim(cell)).map_err(|_| not_a_number())?;
+        let (sign, text) = match text.strip_prefix(['-', '−']) {
+            Some(rest) => (Rat::MINUS_ONE, rest),
+            None => (Rat::ONE, text.strip_prefix('+').unwrap_or(text)),
+        };
+        if text.split('/').any(|part| part.bytes().filter(u8::is_ascii_digit).count() > DIGITS) {
+            return Err(too_long());
+        }
+        if text.contains('/') {
+            return Rat::parse(text)
+                .filter(|size| !text.starts_with('-') && !size.is_negative())
+                .map(|size| sign * size)
+                .ok_or_else(not_a_number);
+        }
+        let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
+        let size = exponent.strip_prefix(['-', '+']).unwrap_or(exponent);
+        if size.is_empty() || !size.bytes().all(|byte| byte.is_ascii_digit()) {
+            return Err(not_a_number());
+        }
+        let (whole, fraction) = self.split_decimal(mantissa, mantissa.len() < text.len())?;
+        let digits = Rat::from_digits(&[&whole, fraction].concat()).ok_or_else(not_a_number)?;
+        let exponent =
+            exponent.parse::<i32>().ok().filter(|own| own.unsigned_abs() as usize <= DIGITS).ok_or_else(too_long)?;
+        Ok(sign * digits * Rat::power_of_ten(exponent - fraction.len() as i32))
+    }
+
+    /// The digits before and after the decimal mark.
+    fn split_decimal<'a>(&mut self, text: &'a str, has_exponent: bool) -> Result<(String, &'a str), BadCell> {
+        const MARKS: [char; 2] = ['.', ','];
+        let Some(last) = text.rfind(MARKS) else { return Ok((ungrouped(text).ok_or_else(not_a_number)?, "")) };
+        let (before, after, mark) = (&text[..last], &text[last + 1..], usize::from(text[last..].starts_with(',')));
+        let is_unclear = could_group(before.as_bytes(), after.len()) && !has_exponent && !before.contains(MARKS);
+        if !after.bytes().all(|byte| byte.is_ascii_digit()) || ungrouped(before).is_none() {
+            return Err(not_a_number());
+        }
+        let is_decimal = match self.conventions.decimal_mark {
+            Some(given) => given as usize == mark,
+            None if !is_unclear => !before.contains(MARKS[mark]),
+            None if self.seen_marks[1 - mark] || !self.seen_marks[mark] && (mark == 1 || self.doubts_points) => {
+                return Err(BadCell::ambiguous(
+                    "is ambiguous: its mark may come before decimals or between thousands; \
+                     say which is the decimal mark with `--decimal point` or `--decimal comma`",
+                ));
+            }
+            None => true,
+        };
+        let (whole, fraction, decimal) = if is_decimal { (before, after, mark) } else { (text, "", 1 - mark) };
+        let digits = ungrouped(whole).filter(|_| !whole.contains(MARKS[decimal]));
+        let digits = digits.ok_or_else(|| {
+            BadCell::new(format!("is not a number with the decimal mark `{}`; see `--decimal`", MARKS[decimal]))
+        })?;
+        if self.conventions.decimal_mark.is_none() {
+            if decimal == 1 && self.has_trusted_a_point {
+                return Err(BadCell::new(
+                    "has a decimal comma, which makes an earlier number like `1.234` ambiguous; settle it with `--decimal`",
+                ));
+            }
+            self.has_trusted_a_point |= is_unclear && decimal == 0;
+            self.seen_marks[decimal] |= !is_unclear;
+        }
+        Ok((digits, fraction))
+    }
+}
+
+/// The digits of a whole number that is written plainly or in groups of three.
+fn ungrouped(text: &str) -> Option<String> {
+    let Some(mark) = text.chars().find(|letter| !letter.is_ascii_digit()) else { return Some(text.into()) };
+    let groups: Vec<&str> = text.split(mark).collect();
+    let fits = |group: &&str| could_group(groups[0].as_bytes(), group.len());
+    let is_grouped =
+        matches!(mark, '.' | ',' | ' ' | '\'' | '’' | '\u{a0}' | '\u{202f}') && groups[1..].iter().all(fits);
+    Some(groups.concat()).filter(|digits| is_grouped && digits.bytes().all(|byte| byte.is_ascii_digit()))
+}

@@ -1,0 +1,107 @@
+//! Tells a trace's format, and reads it on a thread of its own.
+
+use std::io::BufRead;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
+use std::time::Duration;
+
+use encoding_rs::Encoding;
+
+use super::batch::Batch;
+use super::columns::Columns;
+use super::input::{Input, Origin};
+use super::{csv, jsonl, xes};
+use crate::error::{Error, Result, fail};
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum Format {
+    #[value(alias = "tsv")]
+    Csv,
+    Jsonl,
+    Xes,
+}
+
+/// What the user has said about the shape of a file.
+#[derive(Clone, Copy, Default)]
+pub struct Dialect {
+    pub format: Option<Format>,
+    pub separator: Option<u8>,
+    pub encoding: Option<&'static Encoding>,
+}
+
+pub struct Reader {
+    batches: Receiver<Result<Batch>>,
+    spares: SyncSender<Batch>,
+    thread: Option<std::thread::JoinHandle<()>>,
+    /// The bytes taken from the origin so far.
+    pub progress: Arc<AtomicU64>,
+}
+
+impl Reader {
+    pub fn start(origin: Origin, dialect: Dialect, columns: Columns) -> Result<Reader> {
+        let ((sender, batches), (spares, returned)) = (sync_channel(4), sync_channel(8));
+        let progress = Arc::<AtomicU64>::default();
+        let counter = progress.clone();
+        let thread = std::thread::Builder::new().spawn(move || {
+            let outcome = Input::open(origin, dialect.encoding, counter).and_then(|mut input| {
+                input.channel = Some((sender.clone(), returned));
+                let outcome = read(&mut input, dialect, columns);
+                // The events before a fault still get their verdicts.
+                _ = input.send();
+                outcome
+            });
+            _ = outcome.map_err(|error| sender.send(Err(error)));
+        });
+        let thread = thread.map_err(|error| Error::new(format!("cannot start a thread: {error}")))?;
+        Ok(Reader { batches, spares, thread: Some(thread), progress })
+    }
+
+    /// The next batch, or `Some(None)` if none came in time; `None` at the end.
+    pub fn next(&mut self, patience: Duration) -> Result<Option<Option<Batch>>> {
+        match self.batches.recv_timeout(patience) {
+            Ok(batch) => batch.map(|batch| Some(Some(batch))),
+            Err(RecvTimeoutError::Timeout) => Ok(Some(None)),
+            Err(_) if self.thread.take().is_some_and(|thread| thread.join().is_err()) => {
+                fail!("reading the trace failed")
+            }
+            Err(RecvTimeoutError::Disconnected) => Ok(None),
+        }
+    }
+
+    pub fn recycle(&self, batch: Batch) {
+        _ = self.spares.try_send(batch);
+    }
+}
+
+fn read(input: &mut Input, dialect: Dialect, columns: Columns) -> Result<()> {
+    let first = loop {
+        let (blank, first) = match input.fill_buf() {
+            Ok([]) => return Ok(()),
+            Ok(bytes) => (bytes.len(), bytes.trim_ascii_start().first_chunk::<1>().copied()),
+            Err(error) => return Err(input.unreadable(&error)),
+        };
+        match first {
+            Some([first]) => break first,
+            None => input.consume(blank),
+        }
+    };
+    let name = input.name.to_lowercase();
+    let by_name = match name.trim_end_matches(".gz").rsplit('.').next() {
+        Some("xes") => Some(Format::Xes),
+        Some("jsonl" | "ndjson" | "json") => Some(Format::Jsonl),
+        _ => None,
+    };
+    let head = input.fill_buf().unwrap_or_default().trim_ascii_start();
+    let by_content = match first {
+        _ if head.starts_with(b"[{") || head.starts_with(b"[\n") => Format::Jsonl,
+        b'{' => Format::Jsonl,
+        b'<' if !name.ends_with(".csv") || head.starts_with(b"<?xml") => Format::Xes,
+        _ => Format::Csv,
+    };
+    match dialect.format.or(by_name).unwrap_or(by_content) {
+        Format::Csv => csv::read(input, dialect.separator, columns),
+        Format::Jsonl => jsonl::read(input, columns),
+        Format::Xes => xes::read(input, columns),
+    }
+}

@@ -1,0 +1,273 @@
+//! XES event logs (IEEE 1849). Only an event's and a trace's own attributes count, and no entity is ever fetched.
+
+use quick_xml::events::{BytesStart, Event};
+
+use super::batch::Batch;
+use super::columns::{CASE, Columns, STANDARD_CASE};
+use super::input::{Input, decode};
+use crate::error::{Error, Result, excerpt};
+use crate::limits::{CELL_BYTES, EVENT_BYTES, NESTING};
+
+/// The keys of so many events are kept for messages.
+const EVENTS_SAMPLED: u64 = 1000;
+
+/// An open element.
+#[derive(Clone, Copy, PartialEq)]
+enum Scope {
+    Log,
+    Trace,
+    Event,
+    /// The defaults for the attributes of events, or of traces.
+    Global {
+        of_trace: bool,
+    },
+    Other,
+}
+
+/// A value for each column; empty for none.
+type Values = Vec<Vec<u8>>;
+
+struct Log {
+    columns: Columns,
+    scopes: Vec<Scope>,
+    globals: Values,
+    trace: Values,
+    event: Values,
+    /// The events of a trace wait here while one of its wanted attributes may still follow them.
+    held: Batch,
+    is_seen: Vec<bool>,
+    found: Vec<String>,
+    traces: u64,
+    events: u64,
+    event_line: u64,
+    /// Whether no event of this trace has been handed on.
+    is_new_trace: bool,
+}
+
+type Outcome = std::result::Result<(), String>;
+
+pub fn read(input: &mut Input, columns: Columns) -> Result<()> {
+    let empty = vec![Vec::new(); columns.names.len()];
+    let mut log = Log {
+        scopes: Vec::new(),
+        globals: empty.clone(),
+        trace: empty.clone(),
+        event: empty,
+        held: Batch::default(),
+        is_seen: vec![false; columns.names.len()],
+        found: Vec::new(),
+        traces: 0,
+        events: 0,
+        event_line: 0,
+        is_new_trace: false,
+        columns,
+    };
+    input.batch.has_cases = true;
+    let (mut parser, mut buffer, mut has_log) = (quick_xml::Reader::from_reader(input), Vec::new(), false);
+    parser.config_mut().trim_text_start = true;
+    loop {
+        buffer.clear();
+        let event = parser.read_event_into(&mut buffer);
+        let input = &mut **parser.get_mut();
+        let outcome = match event {
+            Ok(Event::Start(tag)) => log.open(&tag, input).map(|scope| log.scopes.push(scope)),
+            Ok(Event::Empty(tag)) => log.open(&tag, input).and_then(|scope| log.close(scope, input)),
+            Ok(Event::End(_)) => log.scopes.pop().map_or(Ok(()), |scope| log.close(scope, input)),
+            Ok(Event::Eof) if !log.scopes.is_empty() => Err("the XES log is cut short: it ends before `</log>`".into()),
+            Ok(Event::Eof) if !has_log => Err("this is not an XES log: it has no `<log>` element".into()),
+            Ok(Event::Eof) => break,
+            Ok(_) => continue,
+            Err(quick_xml::Error::Io(error)) => return Err(input.unreadable(&error)),
+            Err(error) => Err(format!("the XES log is not well-formed XML: {}", excerpt(&error.to_string()))),
+        };
+        has_log = true;
+        outcome.map_err(|message| Error::new(message).at(input.name.clone(), input.line() as usize))?;
+    }
+    log.columns.warn_of_absent(
+        |column| log.events == 0 || log.is_seen[column],
+        &log.found,
+        &mut parser.get_mut().batch.warnings,
+    );
+    Ok(())
+}
+
+fn unescaped<'a>(raw: &'a [u8], spare: &'a mut String) -> std::result::Result<&'a [u8], String> {
+    if !raw.contains(&b'&') {
+        return Ok(raw);
+    }
+    let complaint = |error| format!("{}; only XML's own entities are read", excerpt(&format!("{error}")));
+    *spare = quick_xml::escape::unescape(&decode(raw)).map_err(complaint)?.into_owned();
+    Ok(spare.as_bytes())
+}
+
+impl Log {
+    fn open(&mut self, tag: &BytesStart, input: &mut Input) -> std::result::Result<Scope, String> {
+        Ok(match (self.scopes.last(), tag.local_name().into_inner()) {
+            (Some(Scope::Event | Scope::Trace), b"trace") | (Some(Scope::Event), b"event") => {
+                return Err("a trace or an event starts before the last one has ended".into());
+            }
+            (Some(Scope::Event), _) => self.attribute(tag, Scope::Event, input).map(|()| Scope::Other)?,
+            (Some(Scope::Trace | Scope::Log), b"event") => {
+                self.event.iter_mut().for_each(Vec::clear);
+                self.event_line = input.line();
+                Scope::Event
+            }
+            (Some(Scope::Log), b"trace") => {
+                (self.traces, self.is_new_trace) = (self.traces + 1, true);
+                Scope::Trace
+            }
+            (Some(Scope::Log), b"global") => {
+                let scope = tag.try_get_attribute("scope").ok().flatten();
+                Scope::Global { of_trace: scope.is_some_and(|scope| *scope.value == *b"trace") }
+            }
+            (Some(&owner @ (Scope::Trace | Scope::Global { .. })), _) => {
+                self.attribute(tag, owner, input).map(|()| Scope::Other)?
+            }
+            _ if self.scopes.len() > NESTING => {
+                return Err(format!("the log exceeds the limit of {NESTING} levels of nesting"));
+            }
+            (Some(_), _) => Scope::Other,
+            (None, b"log") => Scope::Log,
+            (None, name) => {
+                return Err(format!(
+                    "this is not an XES log: it starts with `<{}>`, not `<log>`",
+                    excerpt(&decode(name))
+                ));
+            }
+        })
+    }
+
+    fn attribute(&mut self, tag: &BytesStart, owner: Scope, input: &mut Input) -> Outcome {
+        let (mut attributes, mut spares, mut early_value) = (tag.attributes(), [String::new(), String::new()], None);
+        attributes.with_checks(false);
+        let mut next =
+            || attributes.next().transpose().map_err(|error| format!("the XES log is not well-formed XML: {error}"));
+        let key = loop {
+            match next()? {
+                Some(own) if own.key.0 == b"key" => break own.value,
+                Some(own) => early_value = early_value.or((own.key.0 == b"value").then_some(own.value)),
+                None => return Ok(()),
+            }
+        };
+        let [key_spare, value_spare] = &mut spares;
+        let key = unescaped(&key, key_spare)?;
+        let prefix: &[u8] =
+            if matches!(owner, Scope::Trace | Scope::Global { of_trace: true }) { b"case:" } else { b"" };
+        self.note_key(prefix, key, input);
+        let is_wanted = |name: &String| {
+            name.len() == prefix.len() + key.len() && name.as_bytes().split_at(prefix.len()) == (prefix, key)
+        };
+        let Some(first) = self.columns.names.iter().position(is_wanted) else { return Ok(()) };
+        while early_value.is_none() {
+            let own =
+                next()?.ok_or_else(|| format!("the attribute `{}` has no single value", excerpt(&decode(key))))?;
+            early_value = (own.key.0 == b"value").then_some(own.value);
+        }
+        let value = unescaped(early_value.as_deref().unwrap_or_default(), value_spare)?;
+        if value.len() > CELL_BYTES {
+            return Err(format!(
+                "`{}` exceeds the limit of {} MiB for a cell",
+                excerpt(&decode(key)),
+                CELL_BYTES >> 20
+            ));
+        }
+        if owner == Scope::Trace && !self.is_new_trace {
+            return Err(format!("the trace's attribute `{}` comes too late after its events", excerpt(&decode(key))));
+        }
+        // Only the case's column can be wanted twice.
+        let second = (first == CASE).then(|| self.columns.names.iter().skip(1).position(is_wanted)).flatten();
+        for column in [first].into_iter().chain(second.map(|at| at + 1)) {
+            let values = match owner {
+                Scope::Event => &mut self.event,
+                Scope::Trace => &mut self.trace,
+                _ => &mut self.globals,
+            };
+            if !values[column].is_empty() && values[column] != value {
+                return Err(format!("the attribute `{}` has two values", excerpt(&decode(key))));
+            }
+            value.clone_into(&mut values[column]);
+            self.is_seen[column] = true;
+        }
+        Ok(())
+    }
+
+    fn note_key(&mut self, prefix: &[u8], key: &[u8], input: &mut Input) {
+        if self.events < EVENTS_SAMPLED && self.found.len() < 200 {
+            let name = decode(&[prefix, key].concat()).into_owned();
+            self.found.extend((!self.found.contains(&name)).then_some(name));
+        }
+        if key.ends_with(b")")
+            && prefix.is_empty()
+            && self.columns.discover(key, &mut input.batch.new_columns).is_some()
+        {
+            [&mut self.globals, &mut self.trace, &mut self.event]
+                .into_iter()
+                .for_each(|values| values.push(Vec::new()));
+            self.is_seen.push(true);
+        }
+    }
+
+    fn close(&mut self, scope: Scope, input: &mut Input) -> Outcome {
+        match scope {
+            Scope::Event => {
+                (self.events, input.since_event) = (self.events + 1, 0);
+                let awaits = |(name, value): (&String, &Vec<u8>)| value.is_empty() && name.starts_with("case:");
+                let may_follow = self.is_new_trace
+                    && self.held.size() < EVENT_BYTES
+                    && self.columns.names.iter().zip(&self.trace).any(awaits);
+                if !may_follow {
+                    self.release(input)?;
+                }
+                let batch = if may_follow { &mut self.held } else { &mut input.batch };
+                self.event.iter().enumerate().for_each(|(column, value)| batch.push_cell(column, value));
+                if may_follow {
+                    self.held.end_row(self.event_line, false)
+                } else {
+                    self.end_row(self.event_line, input)?
+                }
+            }
+            Scope::Trace => {
+                self.release(input)?;
+                self.trace.iter_mut().for_each(Vec::clear);
+                self.is_new_trace = false;
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn release(&mut self, input: &mut Input) -> Outcome {
+        if self.held.is_empty() {
+            return Ok(());
+        }
+        std::mem::take(&mut self.held).rows().try_for_each(|row| {
+            row.cells().for_each(|(column, value)| input.batch.push_cell(column, value));
+            self.end_row(row.line, input)
+        })
+    }
+
+    /// Adds what the event inherits. A global stands in only where the specification has no default of its own.
+    fn end_row(&mut self, line: u64, input: &mut Input) -> Outcome {
+        let is_trace_a_case = self.columns.names[CASE] == STANDARD_CASE;
+        for column in 0..self.trace.len() {
+            let is_required = self.columns.is_required[column];
+            match (&self.trace[column][..], &self.globals[column][..]) {
+                ([], _) if column == CASE && is_trace_a_case && !input.batch.has_cell(CASE) => {
+                    input.batch.push_cell(CASE, format!("trace {}", self.traces).as_bytes());
+                }
+                ([], _) if is_required && !self.is_seen[column] => {
+                    return Err(self.columns.absence(column, &self.found));
+                }
+                ([], []) => {}
+                ([], _) if !is_required => {}
+                ([], value) | (value, _) if !input.batch.has_cell(column) => input.batch.push_cell(column, value),
+                _ => {}
+            }
+        }
+        input.batch.end_row(line, std::mem::take(&mut self.is_new_trace) && is_trace_a_case);
+        if input.batch.size() > CELL_BYTES {
+            input.send().map_err(|error| error.to_string())?;
+        }
+        Ok(())
+    }
+}
