@@ -52,6 +52,9 @@ mod qe;
 mod session;
 #[cfg(feature = "std")]
 mod syntax;
+#[cfg(all(feature = "cli", any(test, fuzzing)))]
+#[doc(hidden)]
+pub mod testing;
 #[cfg(feature = "std")]
 mod trace;
 

@@ -15,6 +15,9 @@ const LAST: Level = 1 << 30;
 /// The last member of an enum up to this size is tested as "none of the others".
 const LARGEST_CLOSED_ENUM: usize = 64;
 
+/// The work that taking a guard apart may cost, beyond a little for each of its operators.
+const GUARD_UNITS: u64 = 10_000;
+
 type Outcome = Result<Ref, Exhausted>;
 
 struct Progression<'a> {
@@ -177,7 +180,7 @@ impl Progression<'_> {
         self.budget.spend(2)?;
         let remembered = self.past.binary_search(&formula).map_or(Ref::FALSE, |at| self.memory[at]);
         let unfolded = match *self.formulas.shape(formula) {
-            Shape::Guard(guard) => self.guard(guard.with_sign(!formula.is_negated()))?,
+            Shape::Guard(guard) if !formula.is_negated() => self.guard_or_test(guard)?,
             Shape::Next(inner) if !formula.is_negated() => self.later(inner)?,
             Shape::Yesterday(_) if !formula.is_negated() => remembered,
             Shape::Until(left, right) | Shape::Since(left, right) if !formula.is_negated() => {
@@ -226,6 +229,16 @@ impl Progression<'_> {
         let shape = self.formulas.shape(formula);
         let operands = shape.operands().into_iter().map(|own| operand(self, own)).collect::<Result<Vec<_>, _>>()?;
         if matches!(shape, Shape::And(_)) { self.all(operands) } else { self.same(operands[0], operands[1]) }
+    }
+
+    /// A guard whose diagram turns out large is one test after all.
+    fn guard_or_test(&mut self, guard: Term) -> Outcome {
+        let allowance = GUARD_UNITS + 20 * u64::from(self.store.size(guard));
+        let withheld = self.budget.left().saturating_sub(allowance);
+        self.budget.reset(self.budget.left() - withheld);
+        let diagram = self.guard(guard);
+        self.budget.reset(self.budget.left() + withheld);
+        diagram.or_else(|_| self.test(guard))
     }
 
     /// Takes off a guard what diagrams decide by themselves, and makes the rest one test.

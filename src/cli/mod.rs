@@ -1,10 +1,10 @@
 //! The `portent` program: arguments, reports and the web page.
 
-mod arguments;
+pub(crate) mod arguments;
 mod check;
-mod compile;
-mod explain;
-mod feed;
+pub(crate) mod compile;
+pub(crate) mod explain;
+pub(crate) mod feed;
 mod graph;
 mod load;
 mod output;
@@ -27,14 +27,14 @@ use arguments::{Arguments, Command};
 
 /// The exit status.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Exit {
+pub(crate) enum Exit {
     Satisfied = 0,
     Violated = 1,
     Error = 2,
 }
 
 /// Why a command stopped early.
-enum Failure {
+pub(crate) enum Failure {
     Error(Error),
     /// Nobody reads the results any more.
     ClosedPipe,

@@ -6,7 +6,7 @@ use layout::core::base::Orientation;
 use layout::core::format::{ClipHandle, RenderBackend};
 use layout::core::geometry::Point;
 use layout::core::style::StyleAttr;
-use layout::std_shapes::shapes::{Arrow, Element, ShapeKind};
+use layout::std_shapes::shapes::{Arrow, Element, LineEndKind, ShapeKind};
 use layout::topo::layout::VisualGraph;
 use quick_xml::escape::escape;
 
@@ -23,7 +23,6 @@ const LINE: f64 = 16.0;
 const MARGIN: f64 = 16.0;
 
 const STYLE: &str = "text{font:13px monospace;fill:#1b1f24;white-space:pre}\
-    .label{paint-order:stroke;stroke:#fff;stroke-width:5px;stroke-linejoin:round}\
     .state rect{fill:#fff4e0;stroke:#1b1f24}.state.accepting rect{fill:#e2f5e6}\
     .state.current rect{fill:#cfe0ff;stroke:#0b4fc4;stroke-width:3px}.arrow{fill:none;stroke:#57606a;stroke-width:1.3px}";
 
@@ -41,8 +40,7 @@ pub fn render(drawing: &Drawing) -> Result<String> {
         );
     }
     let (mut graph, down) = (VisualGraph::new(Orientation::TopToBottom), Orientation::TopToBottom);
-    // The library takes a letter to be as wide as the font is large.
-    let look = StyleAttr { font_size: 9, ..StyleAttr::simple() };
+    let look = StyleAttr::simple();
     let own_loop =
         |shape: usize| drawing.arrows.iter().find(|own| own.0 == shape && own.1 == shape).map(|own| own.2.as_str());
     let add = |(number, shape): (usize, &super::graph::Shape)| {
@@ -58,7 +56,11 @@ pub fn render(drawing: &Drawing) -> Result<String> {
     };
     let handles: Vec<_> = drawing.shapes.iter().enumerate().map(add).collect();
     for (from, to, label) in drawing.arrows.iter().filter(|own| own.0 != own.1) {
-        graph.add_edge(Arrow { look: look.clone(), ..Arrow::simple(label) }, handles[*from], handles[*to]);
+        // A label is a box without a border: the library keeps boxes apart, but not labels.
+        let size = extent(label).add(Point::new(4.0, 6.0));
+        let label = graph.add_node(Element::create(ShapeKind::Box(label.clone()), look.clone(), down, size));
+        graph.add_edge(Arrow { end: LineEndKind::None, ..Arrow::simple("") }, handles[*from], label);
+        graph.add_edge(Arrow::simple(""), label, handles[*to]);
     }
     let mut canvas = Canvas {
         drawing,
@@ -126,7 +128,7 @@ impl Canvas<'_> {
 
 impl RenderBackend for Canvas<'_> {
     fn draw_rect(&mut self, corner: Point, size: Point, _: &StyleAttr, number: Option<String>, _: Option<ClipHandle>) {
-        let number = number.and_then(|text| text.parse::<usize>().ok()).unwrap_or_default();
+        let Some(number) = number.and_then(|text| text.parse::<usize>().ok()) else { return };
         let is_accepting = self.drawing.shapes[number].is_accepting;
         _ = write!(self.shapes, "<g id=\"n{number}\" class=\"state{}\">", if is_accepting { " accepting" } else { "" });
         for inset in [0.0, 4.0].into_iter().take(1 + usize::from(is_accepting)) {
@@ -143,13 +145,7 @@ impl RenderBackend for Canvas<'_> {
     }
 
     fn draw_text(&mut self, centre: Point, text: &str, _: &StyleAttr) {
-        let is_in_a_box = self.drawing.shapes.iter().any(|shape| text.starts_with(&shape.label));
-        self.write(
-            centre,
-            text,
-            true,
-            if is_in_a_box { "text-anchor=\"middle\"" } else { "text-anchor=\"middle\" class=\"label\"" },
-        );
+        self.write(centre, text, true, "text-anchor=\"middle\"");
     }
 
     fn draw_arrow(
@@ -167,8 +163,12 @@ impl RenderBackend for Canvas<'_> {
             _ = write!(curve, "{lead}{:.0} {:.0} {middle}{:.0} {:.0} ", first.x, first.y, second.x, second.y);
             self.cover(if at == 0 { first } else { second }, Point::zero());
         }
-        let marker = if heads.0 { "start" } else { "end" };
-        _ = writeln!(self.shapes, "<path class=\"arrow\" d=\"{}\" marker-{marker}=\"url(#head)\"/>", curve.trim_end());
+        let marker = match heads {
+            (true, _) => " marker-start=\"url(#head)\"",
+            (_, true) => " marker-end=\"url(#head)\"",
+            _ => "",
+        };
+        _ = writeln!(self.shapes, "<path class=\"arrow\" d=\"{}\"{marker}/>", curve.trim_end());
     }
 
     // Only boxes are laid out, and they need no lines, circles or clipping.

@@ -1,6 +1,6 @@
 //! Terms and formulas in the syntax and the names of their specification.
 
-use super::{Linear, Node, Rat, Relation, Store, Term};
+use super::{Has, Linear, Node, Rat, Relation, Store, Term};
 
 /// Larger formulas are not spelled out: without sharing they can be exponential.
 const LARGEST: u32 = 2_000;
@@ -103,6 +103,20 @@ impl Printer<'_> {
         // `x - y <= 0` reads better as `x <= y`.
         let left = form.part(|key| form.coefficient(key).is_some_and(Rat::is_positive));
         let right = left.minus(form).shifted(&bound);
+        // What the current event gives comes first, then what an earlier one did.
+        let rank = |side: &Linear<Term>| [Has::NOW, Has::PAST].map(|kind| side.keys().any(|key| self.0.has(key, kind)));
+        if rank(&left) < rank(&right) {
+            let mirrored: String = sign
+                .chars()
+                .map(|own| match own {
+                    '<' => '>',
+                    '>' => '<',
+                    own => own,
+                })
+                .collect();
+            let (left, right) = (right.part(|_| true), left.shifted(&-right.constant));
+            return format!("{} {mirrored} {}", self.sum(&left), self.sum(&right));
+        }
         format!("{} {sign} {}", self.sum(&left), self.sum(&right))
     }
 

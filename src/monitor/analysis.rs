@@ -12,7 +12,7 @@ use super::machine::Machine;
 use super::widening::Widening;
 use crate::automata::{self, Formula, Formulas};
 use crate::error::{Error, excerpt};
-use crate::logic::{Budget, Exhausted, Term};
+use crate::logic::{Budget, Exhausted, Has, Term};
 use crate::qe::{Solver, Theory};
 
 /// The work allowed for one property, unless the user says otherwise.
@@ -187,10 +187,11 @@ impl<'a> Analysis<'a> {
 
     /// Intersects the graphs of ever finer widenings, for as long as they close within `units` each.
     fn bound_from_above(&mut self, invariants: &[Term], units: u64) {
-        for exact_laps in [1, 2, 4] {
+        let has_terms = self.machine.formulas().iter().any(|&own| self.theory.store.has(own, Has::SYMBOL));
+        for exact_laps in [1, 2, 4].into_iter().chain(has_terms.then_some(8)) {
             let (theory, arena) = (&mut self.theory, Bump::new());
             theory.budget.reset(units);
-            let strategy = Strategy::Widen(Widening::new(theory, &self.machine, &self.graph, exact_laps));
+            let strategy = Strategy::Widen(Widening::new(&mut theory.store, &self.machine, &self.graph, exact_laps));
             let graph = CoreachabilityGraph::build(theory, &mut self.machine, &arena, invariants, strategy);
             if !graph.is_closed {
                 break;

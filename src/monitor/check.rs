@@ -101,19 +101,13 @@ impl Analysis<'_> {
         if self.machine.is_free() {
             return Ok(Some((1..self.machine.len()).any(|state| self.machine.is_accepting(state) == is_accepting)));
         }
-        let (theory, mut starts) = (&mut self.theory, [Vec::new(), Vec::new()]);
-        for target in self.machine.successors(0, &theory.budget)? {
-            let guard = self.machine.guard(&mut theory.store, 0, target, &theory.budget);
-            for (starts, bound) in starts.iter_mut().zip([self.must[target], self.may[target]]) {
-                let goal = if self.machine.is_accepting(target) == is_accepting {
-                    Term::TRUE
-                } else {
-                    theory.store.shift(bound, -1)
-                };
-                starts.push(theory.store.and([guard, goal]));
-            }
-        }
-        let [surely, perhaps] = starts.map(|starts| theory.store.or(starts));
+        let (theory, machine) = (&mut self.theory, &self.machine);
+        let [surely, perhaps] = [&self.must, &self.may].map(|bounds| {
+            let mut goal = |store: &mut Store, target| {
+                if machine.is_accepting(target) == is_accepting { Term::TRUE } else { store.shift(bounds[target], -1) }
+            };
+            machine.formula(&mut theory.store, 0, &mut goal, &theory.budget)
+        });
         let mut exists = |start: Term| Ok(Solver::find_model(theory, &[self.machine.rule(0), start])?.is_some());
         Ok(if exists(surely)? { Some(true) } else { (surely == perhaps || !exists(perhaps)?).then_some(false) })
     }

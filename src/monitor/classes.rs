@@ -1,7 +1,7 @@
 //! The paper's classes I to III, in which regression is sure to end. `lookback` has class IV.
 
 use super::machine::Machine;
-use crate::logic::{Has, IdSet, Node, Rat, Spec, Store, SymbolId, Term, Type};
+use crate::logic::{Has, IdSet, Node, Rat, Relation, Spec, Store, SymbolId, Term, Type};
 use crate::qe::{Theory, terms_repeat};
 
 /// What keeps a property out of the classes.
@@ -25,8 +25,12 @@ pub fn classes(theory: &mut Theory, machine: &Machine) -> Classes {
     let mut plain = IdSet::default();
     terms.iter().for_each(|&term| plain.extend(is_plain(store, term, &plain).then_some(term)));
     let offenders = terms.iter().copied().filter(|&term| !is_monotonicity_constraint(store, term, &plain));
-    // The one to blame is one that links events, if there is such.
-    let arithmetic = offenders.min_by_key(|&atom| (!store.has(atom, Has::PAST), !store.has(atom, Has::NOW)));
+    // The one to blame links events, is as it was written, and counts, if there is such.
+    let is_homogeneous =
+        |atom: Term| store.comparison(atom).is_some_and(|own| own.0 != Relation::Equal || own.1.constant.is_zero());
+    let arithmetic = offenders.min_by_key(|&atom| {
+        (!store.has(atom, Has::PAST), !store.has(atom, Has::NOW), store.has(atom, Has::ITE), is_homogeneous(atom))
+    });
     let symbol = |&term: &Term| if let Node::Apply(symbol, _) = store.node(term) { Some(*symbol) } else { None };
     let mut functions: Vec<SymbolId> = terms.iter().filter_map(symbol).collect();
     functions.sort_unstable();

@@ -10,7 +10,7 @@ use bumpalo::Bump;
 
 use super::acceleration::{Accelerator, Loop};
 use super::machine::Machine;
-use super::widening::Widening;
+use super::widening::{Widening, enlarge};
 use crate::logic::{Exhausted, IdMap, Term};
 use crate::qe::{Solver, Theory, cover, implicant};
 
@@ -187,11 +187,14 @@ impl<'a> Search<'a, '_> {
         let earlier_lap = parent
             .and_then(|parent| parent.lineage().inspect(|_| self.theory.budget.note(1)).find(|own| own.state == state));
         let laps = earlier_lap.map_or(0, |node| node.laps + 1);
-        let invariant = self.invariant(state);
-        if let Strategy::Widen(widening) = &mut self.strategy {
-            cube = widening.enlarge(self.theory, invariant, cube, laps)?;
-        }
+        let predicates = match &self.strategy {
+            Strategy::Widen(widening) if laps >= widening.exact_laps => Some(widening.predicates.clone()),
+            _ => None,
+        };
         let (theory, frontier) = self.frontier(state);
+        if let Some(predicates) = predicates {
+            cube = enlarge(theory, &mut frontier.outside, cube, predicates)?;
+        }
         let cube = generalise(theory, &mut frontier.outside, cube)?;
         let blocked = !theory.store.and(cube.iter().copied());
         frontier.outside.assert(theory, blocked);

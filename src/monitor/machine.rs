@@ -21,6 +21,8 @@ pub struct Machine {
     guards: IdMap<(usize, usize), Term>,
 }
 
+type AtTarget<'a> = &'a mut dyn FnMut(&mut Store, usize) -> Term;
+
 const UNREACHED: u32 = u32::MAX;
 
 impl Machine {
@@ -149,20 +151,38 @@ impl Machine {
         if let Some(&known) = self.guards.get(&(state, target)) {
             return known;
         }
-        let mut done = IdMap::default();
-        let guard = self.path(store, self.diagram(state), self.states[state].1, self.states[target].0, &mut done);
-        budget.note(6 * done.len());
+        let guard = self.formula(store, state, &mut |_, own| Term::truth(own == target), budget);
         self.guards.insert((state, target), guard);
         guard
     }
 
-    fn path(&self, store: &mut Store, diagram: Ref, age: u32, leaf: usize, done: &mut IdMap<Ref, Term>) -> Term {
-        let Some(branch) = self.automaton.diagrams.get(diagram) else { return Term::truth(diagram == Ref::leaf(leaf)) };
+    /// The state's diagram as a formula, with what `at_target` says in place of each successor.
+    pub fn formula(&self, store: &mut Store, state: usize, at_target: AtTarget, budget: &Budget) -> Term {
+        let mut done = IdMap::default();
+        let formula = self.fold(store, self.diagram(state), self.states[state].1, at_target, &mut done);
+        budget.note(6 * done.len());
+        formula
+    }
+
+    fn fold(
+        &self,
+        store: &mut Store,
+        diagram: Ref,
+        age: u32,
+        at_target: AtTarget,
+        done: &mut IdMap<Ref, Term>,
+    ) -> Term {
+        let Some(branch) = self.automaton.diagrams.get(diagram) else {
+            return at_target(store, self.target(age, diagram.as_leaf().unwrap_or_default()));
+        };
         if let Some(&known) = done.get(&diagram) {
             return known;
         }
-        let [yes, no] = [branch.yes, branch.no].map(|side| self.path(store, side, age, leaf, done));
-        let formula = store.ite(self.test(branch.level, age), yes, no);
+        let test = self.test(branch.level, age);
+        let sides = [(branch.yes, test), (branch.no, !test)];
+        let [yes, no] = sides
+            .map(|(side, own)| if own == Term::FALSE { own } else { self.fold(store, side, age, at_target, done) });
+        let formula = store.ite(test, yes, no);
         done.insert(diagram, formula);
         formula
     }

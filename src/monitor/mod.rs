@@ -16,7 +16,7 @@ mod lookback;
 mod machine;
 mod reason;
 mod strides;
-#[cfg(test)]
+#[cfg(all(test, feature = "cli"))]
 mod tests;
 mod widening;
 mod witness;
@@ -29,7 +29,7 @@ pub use {
     assembly::{BakedFacts, with_facts},
     check::{Report, check},
     coreachability::Step,
-    reason::Reason,
+    reason::{Need, Reason},
     witness::Stretch,
     world::{Facts, Judge, World},
 };

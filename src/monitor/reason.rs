@@ -2,15 +2,23 @@
 
 use super::analysis::Analysis;
 use super::world::World;
-use crate::logic::{Constant, IdMap, Node, Printer, Store, Term, Type, evaluate};
+use crate::logic::{Constant, Has, IdMap, IdSet, Node, Printer, Store, Term, Type, evaluate};
+
+/// More ways than this are not shown one by one.
+const MOST_NEEDS: usize = 8;
+const MOST_VALUES: usize = 12;
 
 /// In the syntax and the names of the specification, read at the event that made the verdict permanent.
 pub struct Reason {
     /// When the outcome could still have changed.
     pub condition: String,
-    /// The parts of that condition that fail; none if no values could have met it.
-    pub needs: Option<String>,
-    /// The terms in those parts, with their values.
+    /// The ways to meet that condition; none if no values could have.
+    pub needs: Vec<Need>,
+}
+
+/// The part of one way that fails, and the terms in it with their values.
+pub struct Need {
+    pub formula: String,
     pub values: Vec<(String, String)>,
 }
 
@@ -18,42 +26,48 @@ impl Analysis<'_> {
     /// The world's last event is the one that made the verdict permanent.
     pub fn reason(&mut self, world: &World) -> Reason {
         let (before, state) = world.last_edge(&self.theory.store, &self.machine);
-        let (store, budget) = (&mut self.theory.store, &self.theory.budget);
+        let (store, machine) = (&mut self.theory.store, &self.machine);
         let mut condition = store.shift(self.may[state], -1);
         if condition == Term::FALSE {
             // Nothing leads on from here, so the event should have gone elsewhere.
-            budget.reset(u64::MAX);
-            let mut exits = Vec::new();
-            for target in self.machine.successors(before, budget).unwrap_or_default() {
-                let changes = self.machine.is_accepting(target) != self.machine.is_accepting(state);
-                let goal = if changes { Term::TRUE } else { store.shift(self.may[target], -1) };
-                let guard = self.machine.guard(store, before, target, budget);
-                exits.push(store.and([guard, goal]));
+            let changes = |target: usize| machine.is_accepting(target) != machine.is_accepting(state);
+            let mut goal = |store: &mut Store, target| {
+                if changes(target) { Term::TRUE } else { store.shift(self.may[target], -1) }
+            };
+            condition = machine.formula(store, before, &mut goal, &self.theory.budget);
+        }
+        let (moment, mut values) = (world.at_last_event(), IdMap::default());
+        let mut value = |store: &Store, term| evaluate(store, &moment, term, &mut values);
+        let failing = failing_part(store, &mut value, condition, &mut IdMap::default());
+        let mut ways = match store.node(failing) {
+            Node::And(parts) if failing.is_negated() && parts.len() <= MOST_NEEDS => {
+                parts.iter().map(|part| !*part).collect()
             }
-            condition = store.or(exits);
-        }
-        let mut values = IdMap::default();
-        let failing = failing_part(
-            store,
-            &mut |store, term| evaluate(store, &world.at_last_event(), term, &mut values),
-            condition,
-            &mut IdMap::default(),
-        );
-        let (mut shown, mut pending, printer) = (Vec::new(), vec![failing], Printer(store));
-        while let Some(term) = pending.pop().map(Term::atom).filter(|_| shown.len() < 12 && store.size(failing) < 2000)
-        {
-            if !matches!(store.node(term), Node::Var { .. } | Node::Apply(..)) {
-                pending.extend(store.node(term).children().into_iter().rev());
-            } else if let Some(value) = evaluate(store, &world.at_last_event(), term, &mut values) {
-                let entry = (printer.text(term), world.text(&value, is_timestamp(store, term)));
-                shown.extend((!shown.contains(&entry) && entry.0 != entry.1).then_some(entry));
+            _ => Vec::from_iter((failing != Term::FALSE).then_some(failing)),
+        };
+        // What the events decide comes before what the database does, and a near miss of numbers before both.
+        ways.sort_by_key(|&way| (!store.has(way, Has::VARIABLE), !store.has(way, Has::NUMBER), store.size(way)));
+        let printer = Printer(store);
+        let need = |way: Term| {
+            let (formula, mut shown, mut pending, mut seen) =
+                (printer.text(way), Vec::new(), vec![way], IdSet::default());
+            while let Some(term) = pending.pop().map(Term::atom).filter(|_| shown.len() < MOST_VALUES) {
+                match store.node(term) {
+                    _ if !seen.insert(term) => {}
+                    Node::Var { .. } | Node::Apply(..) => {
+                        shown.extend(
+                            value(store, term)
+                                .map(|own| (printer.text(term), world.text(&own, is_timestamp(store, term)))),
+                        );
+                    }
+                    node => pending.extend(node.children()),
+                }
             }
-        }
-        Reason {
-            condition: printer.text(condition),
-            needs: (failing != Term::FALSE).then(|| printer.text(failing)),
-            values: shown,
-        }
+            shown.retain(|(term, value)| term != value);
+            shown.sort_by_key(|(term, _)| formula.find(term.as_str()));
+            Need { formula, values: shown }
+        };
+        Reason { condition: printer.text(condition), needs: ways.into_iter().map(need).collect() }
     }
 }
 

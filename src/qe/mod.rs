@@ -4,6 +4,7 @@ mod activity;
 mod axioms;
 mod congruence;
 mod cover;
+mod equalities;
 mod implicant;
 mod integers;
 mod omega;
@@ -11,7 +12,7 @@ mod projection;
 mod sat;
 mod simplex;
 mod solver;
-#[cfg(test)]
+#[cfg(all(test, feature = "cli"))]
 mod tests;
 
 use crate::logic::{Budget, Store};

@@ -4,6 +4,7 @@
 //! A model in which congruent applications have different numbers is refuted by Ackermann's lemma for that pair.
 
 use super::congruence::{self, Congruence, NodeId};
+use super::equalities::shared_equalities;
 use super::sat::{Conflict, Lit, Meaning, Sat};
 use super::simplex::{Amount, Side, Simplex, Var, Why};
 use super::{Theory, integers};
@@ -210,7 +211,12 @@ impl Solver {
             Node::And(parts) if !formula.is_negated() => {
                 parts.iter().for_each(|&part| self.require(theory, part, done))
             }
-            Node::And(parts) => self.clause(theory, parts.iter().map(|&part| !part)),
+            Node::And(parts) => {
+                self.clause(theory, parts.iter().map(|&part| !part));
+                for equality in shared_equalities(&mut theory.store, &parts) {
+                    self.clause(theory, [equality]);
+                }
+            }
             _ => self.clause(theory, [formula]),
         }
     }

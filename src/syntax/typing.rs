@@ -305,7 +305,7 @@ impl<'a> Checker<'a> {
                 return self.unify(&mut args[1..], &tree.args[1..], UNSORTED);
             }
             Op::In | Op::Compare(Comparison::Equal | Comparison::Unequal) => {
-                drop(self.unify(args, &tree.args, Type::STRING)?)
+                _ = self.unify(args, &tree.args, Type::STRING)?
             }
             Op::Compare(_) => self.coerce_all(args, &tree.args, Type::Real)?,
             _ => self.coerce_all(args, &tree.args, Type::Bool)?,

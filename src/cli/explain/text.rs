@@ -9,7 +9,7 @@ use super::replay::{Continuation, Passage};
 use super::{Explanation, Why};
 use crate::error::printable;
 use crate::logic::Rat;
-use crate::monitor::Reason;
+use crate::monitor::{Need, Reason};
 
 fn listed(items: &[String]) -> String {
     match items {
@@ -24,12 +24,17 @@ impl Explanation<'_> {
         if self.verdict.is_satisfied() { "violate" } else { "satisfy" }
     }
 
-    fn sentence(&self, reason: &Reason) -> String {
-        let values: Vec<String> = reason.values.iter().map(|(term, value)| format!("{term} = {value}")).collect();
-        match &reason.needs {
-            Some(needs) if values.is_empty() => format!("needs {needs}"),
-            Some(needs) => format!("needs {needs}, but {}", listed(&values)),
-            None => format!("no event at that point could have left a way to {} it", self.other_outcome()),
+    /// One line for each way in which the outcome could have stayed open.
+    fn sentences(&self, reason: &Reason) -> Vec<String> {
+        let opening = if self.verdict.is_satisfied() { "a violation needs" } else { "needs" };
+        let sentence = |(at, need): (usize, &Need)| {
+            let values: Vec<String> = need.values.iter().map(|(term, value)| format!("{term} = {value}")).collect();
+            let contrast = if values.is_empty() { String::new() } else { format!(", but {}", listed(&values)) };
+            format!("{} {}{contrast}", if at == 0 { opening } else { "or" }, need.formula)
+        };
+        match &reason.needs[..] {
+            [] => vec![format!("no event at that point could have left a way to {} it", self.other_outcome())],
+            needs => needs.iter().enumerate().map(sentence).collect(),
         }
     }
 
@@ -49,8 +54,9 @@ impl Explanation<'_> {
                     _ => line(format!("{} can no longer be met together", listed(conflict))),
                 }
                 if let Some(reason) = reason {
-                    line(self.sentence(reason));
-                    if reason.needs.as_ref().is_some_and(|needs| *needs != reason.condition) {
+                    self.sentences(reason).into_iter().for_each(&mut line);
+                    let needs: usize = reason.needs.iter().map(|need| need.formula.len() + " | ".len()).sum();
+                    if !reason.needs.is_empty() && needs != reason.condition.len() + " | ".len() {
                         line(format!("the whole condition: {}", reason.condition));
                     }
                 }
@@ -73,9 +79,14 @@ impl Explanation<'_> {
             Why::Permanent(since, reason, conflict) => {
                 record["since"] = json!(since);
                 if let Some(reason) = reason {
-                    let values: Map<String, Value> =
-                        reason.values.iter().map(|(term, value)| (term.clone(), json!(value))).collect();
-                    record["reason"] = json!({ "text": self.sentence(reason), "condition": reason.condition, "needs": reason.needs, "values": values });
+                    let values = reason.needs.iter().flat_map(|need| &need.values);
+                    let values: Map<String, Value> = values.map(|(term, value)| (term.clone(), json!(value))).collect();
+                    let (text, needs) = (
+                        self.sentences(reason).join("; "),
+                        reason.needs.iter().map(|need| &need.formula).collect::<Vec<_>>(),
+                    );
+                    record["reason"] =
+                        json!({ "text": text, "condition": reason.condition, "needs": needs, "values": values });
                 }
                 if !conflict.is_empty() {
                     record["conflict"] = json!(conflict);

@@ -1,0 +1,73 @@
+//! Checks that both the property tests and the fuzz targets run. Each takes bytes, and panics on a fault.
+//!
+//! This module exists only under `cargo test` and `cargo fuzz`.
+
+mod engine;
+pub(crate) mod generate;
+mod readers;
+pub(crate) mod reference;
+mod respell;
+
+pub use engine::engine;
+pub use readers::{cells, declare, facts, monitor, specification, state, trace};
+
+/// Runs a check on random bytes from a fixed seed, and shrinks the bytes that fail.
+///
+/// `PORTENT_SEED` sets another seed, `PORTENT_SCALE` multiplies the number of runs, and `PORTENT_NO_SHRINK`
+/// reports the first failure as it is.
+#[cfg(test)]
+pub(crate) fn for_random_bytes(runs: u64, check: fn(Choices)) {
+    let setting = |name: &str| std::env::var(name).ok().and_then(|text| text.parse::<u64>().ok()).unwrap_or(1);
+    let (runs, source) =
+        (runs * setting("PORTENT_SCALE"), quickcheck::Gen::from_size_and_seed(256, setting("PORTENT_SEED")));
+    quickcheck::QuickCheck::new().rng(source).tests(runs).max_tests(runs).quickcheck(check);
+}
+
+/// The decisions of a generator. Zeros, and the end of the bytes, choose what is simplest.
+#[cfg(test)]
+#[derive(Clone, Debug)]
+pub(crate) struct Choices(pub Vec<u8>);
+
+#[cfg(test)]
+impl quickcheck::Arbitrary for Choices {
+    fn arbitrary(source: &mut quickcheck::Gen) -> Choices {
+        let bytes: Vec<u8> = (0..=u8::MAX).collect();
+        Choices((0..source.size()).filter_map(|_| source.choose(&bytes).copied()).collect())
+    }
+
+    fn shrink(&self) -> Box<dyn Iterator<Item = Choices>> {
+        if std::env::var_os("PORTENT_NO_SHRINK").is_some() {
+            return quickcheck::empty_shrinker();
+        }
+        let (bytes, length) = (self.0.clone(), self.0.len());
+        let shorter = (0..length).step_by(16).map(|kept| self.0[..kept].to_vec()).collect::<Vec<_>>();
+        let zeroed =
+            (0..length).filter_map(move |at| (bytes[at] != 0).then(|| [&bytes[..at], &[0], &bytes[at + 1..]].concat()));
+        Box::new(shorter.into_iter().chain(zeroed).map(Choices))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_engine_agrees_with_the_direct_semantics() {
+        for_random_bytes(400, |choices| engine(&choices.0));
+    }
+
+    #[test]
+    fn damaged_monitors_and_states_are_refused_or_harmless() {
+        for_random_bytes(1500, |choices| {
+            let length = choices.0.first().map_or(0, |count| 5 + 4 * usize::from(count % 3));
+            let edits = &choices.0[..length.min(choices.0.len())];
+            monitor(edits);
+            state(edits);
+        });
+    }
+
+    #[test]
+    fn cells_are_read_exactly() {
+        for_random_bytes(2000, |choices| cells(&choices.0));
+    }
+}

@@ -1,0 +1,170 @@
+//! Any bytes into each reader: it may refuse them, but neither panic nor hang, and what it accepts must work.
+
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, LazyLock};
+
+use crate::cli::arguments::{Events, Focus};
+use crate::cli::explain::Recorder;
+use crate::cli::feed::Feed;
+use crate::error::Source;
+use crate::limits::with_deep_stack;
+use crate::logic::{Constant, Rat};
+use crate::monitor::{Context, Facts, Request, compile};
+use crate::runtime::format::{PREAMBLE_BYTES, checksum};
+use crate::runtime::{Case, NoFacts, Program, Value};
+use crate::session::{Engine, Monitor, SavedState};
+use crate::syntax;
+use crate::trace::{CellReader, Conventions, Number, Origin, date_text, decode};
+
+const MONITOR: &[u8] = include_bytes!("../../tests/samples/shop-1.pmon");
+const STATE: &[u8] = include_bytes!("../../tests/samples/shop-1.state");
+const EVENTS: &str = include_str!("../../tests/samples/shop-later.csv");
+
+static SHOP: LazyLock<Monitor> = LazyLock::new(|| Monitor::from_bytes(MONITOR.to_vec()).expect("the sample opens"));
+
+/// Compiles a text with little work. Returns whether it parsed.
+fn construct(text: &str) -> bool {
+    let work = || {
+        let parsed = syntax::parse(Source { name: "fuzz", text }, None)?;
+        let bytes = Context::new(Arc::new(parsed.spec), "fuzz", Some(20_000)).and_then(|mut context| {
+            context.automaton_units = 50_000;
+            compile(&context, &Request { source: text, together: false, close: None, progress: &|_| {} })
+        });
+        bytes
+            .into_iter()
+            .for_each(|bytes| assert!(Monitor::from_bytes(bytes).is_ok(), "the monitor of `{text}` does not load"));
+        Ok(())
+    };
+    with_deep_stack(work).is_ok()
+}
+
+/// A specification.
+pub fn specification(bytes: &[u8]) {
+    construct(&decode(bytes));
+}
+
+/// A Declare model, whose translation must parse.
+pub fn declare(bytes: &[u8]) {
+    let text = decode(bytes);
+    if let Ok(translation) = with_deep_stack(|| syntax::declare::translate(Source { name: "fuzz", text: &text }, true))
+    {
+        assert!(construct(&translation.text), "the translation does not parse:\n{}", translation.text);
+    }
+}
+
+fn feed(engine: &mut Engine, bytes: &[u8]) {
+    let (focus, options) =
+        (Focus::default(), Events { case: bytes.starts_with(b"case").then(|| "case".into()), ..Events::default() });
+    let mut recorder = Recorder::new(engine, &focus);
+    let fed = Feed::new(engine, &options).run(
+        Origin::Memory("fuzz".into(), bytes.to_vec()),
+        &mut recorder,
+        &AtomicBool::new(false),
+        false,
+    );
+    assert!(
+        !matches!(fed, Err(crate::cli::Failure::Error(error)) if error.to_string().contains("reading the trace failed"))
+    );
+}
+
+/// A file of facts.
+pub fn facts(bytes: &[u8]) {
+    let mut engine = Engine::new(&SHOP);
+    if engine
+        .database
+        .add_facts(Source { name: "fuzz", text: &decode(bytes) }, Conventions::default())
+        .and_then(|()| engine.settle())
+        .is_ok()
+    {
+        let saved = SavedState::encode(0, &SHOP, &engine, &vec![Default::default(); SHOP.properties().count()]);
+        SavedState::decode(&saved)
+            .and_then(|saved| saved.restore(&mut Engine::new(&SHOP)))
+            .expect("facts survive saving");
+    }
+}
+
+/// A trace in any format.
+pub fn trace(bytes: &[u8]) {
+    feed(&mut Engine::new(&SHOP), bytes);
+}
+
+/// Lines of numbers and dates. What is read must be read the same from its own text, and as a float would read it.
+pub fn cells(bytes: &[u8]) {
+    const LETTERS: &[u8] = b"0123456789012.,-e/:\n\n T+";
+    let (mut reader, database) = (CellReader::default(), Engine::new(&SHOP).database);
+    let likely: Vec<u8> = bytes.iter().map(|&byte| LETTERS[usize::from(byte) % LETTERS.len()]).collect();
+    for cell in bytes.split(|&byte| byte == b'\n').chain(likely.split(|&byte| byte == b'\n')) {
+        if let Ok(number) = reader.number(cell).map(Number::exact) {
+            assert_eq!(Rat::parse(&number.to_string()).as_ref(), Some(&number));
+            if let Ok(float) = decode(cell).trim().parse::<f64>() {
+                let exact = num_traits::ToPrimitive::to_f64(&number.to_big()).unwrap_or(float);
+                assert!(
+                    exact == float || (exact - float).abs() <= float.abs() * 1e-12 + 1e-300,
+                    "{} is read as {number}",
+                    decode(cell)
+                );
+            }
+        }
+        if let Some(moment) =
+            reader.timestamp(cell).map(Number::exact).ok().filter(|moment| date_text(moment).is_some())
+        {
+            let text = database.text(&Constant::Number(moment.clone()), true);
+            assert_eq!(
+                CellReader::default().timestamp(text.as_bytes()).map(Number::exact).ok(),
+                Some(moment),
+                "{text}"
+            );
+        }
+    }
+}
+
+/// The sample with some bytes overwritten: each edit is a place, and two values. The checksum is then made to match.
+fn edited(sample: &[u8], edits: &[u8], checksum_at: usize) -> Vec<u8> {
+    let (mut bytes, (first, edits)) = (sample.to_vec(), edits.split_first().unwrap_or((&0, &[])));
+    for &[high, low, value, width] in edits.as_chunks().0 {
+        // Counted from the end or the start, so that both are reached whatever lies between.
+        let offset = (usize::from(high) << 8 | usize::from(low)) % sample.len();
+        let at = if first & 4 == 0 { offset } else { sample.len() - 1 - offset % 512 };
+        bytes[at..].iter_mut().take(if width < 224 { 1 } else { 4 }).for_each(|byte| *byte = value);
+    }
+    let sum = checksum(&bytes[checksum_at + 4..]);
+    bytes[checksum_at..checksum_at + 4].copy_from_slice(&sum.to_le_bytes());
+    bytes
+}
+
+/// Edits to a compiled monitor, and the bytes themselves as one.
+pub fn monitor(edits: &[u8]) {
+    _ = Program::load(edits);
+    let bytes = edited(MONITOR, edits, PREAMBLE_BYTES - 4);
+    if let Ok(program) = Program::load(&bytes) {
+        let mut memory = vec![0; program.memory_words()];
+        let mut case = Case::new(&program, &mut memory).expect("the memory is enough");
+        for event in 0..3 {
+            for variable in ["item", "stage", "time", "count"].iter().filter_map(|name| program.variable(name).ok()) {
+                _ = [Value::int(event), Value::element(0)].iter().any(|&value| case.set(variable, value).is_ok());
+            }
+            assert!(case.step(&NoFacts).is_err() || case.verdict(0).is_some());
+        }
+    }
+    if let Ok(monitor) = Monitor::from_bytes(bytes) {
+        let mut engine = Engine::new(&monitor);
+        feed(&mut engine, EVENTS.as_bytes());
+        SavedState::encode(0, &monitor, &engine, &[]);
+    }
+}
+
+/// Edits to a saved state, and the bytes themselves as one.
+pub fn state(edits: &[u8]) {
+    _ = SavedState::decode(edits);
+    let bytes = edited(STATE, edits, 12);
+    let Ok((saved, monitor)) = SavedState::decode(&bytes)
+        .and_then(|saved| Monitor::from_bytes(saved.monitor.to_vec()).map(|own| (saved, own)))
+    else {
+        return;
+    };
+    let mut engine = Engine::new(&monitor);
+    if let Ok(tallies) = saved.restore(&mut engine) {
+        feed(&mut engine, EVENTS.as_bytes());
+        assert!(SavedState::decode(&SavedState::encode(0, &monitor, &engine, &tallies)).is_ok());
+    }
+}

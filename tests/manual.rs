@@ -1,0 +1,71 @@
+//! The commands in the README and the manual, with the output that they show.
+//!
+//! In a `console` block, a line that starts with `$ ` is run by `sh` beside a copy of `examples`, and the lines after
+//! it are its output. A line `...` stands for any lines. An `ltl` block must be a specification that `check` accepts.
+#![cfg(all(feature = "cli", unix))]
+
+mod support;
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use support::{Folder, PROGRAM, copy, project};
+
+fn pages() -> Vec<PathBuf> {
+    let manual = std::fs::read_dir(project("docs")).unwrap().map(|entry| entry.unwrap().path());
+    manual.filter(|path| path.extension().is_some_and(|own| own == "md")).chain([project("README.md")]).collect()
+}
+
+fn blocks<'a>(text: &'a str, language: &str) -> Vec<&'a str> {
+    text.split(&format!("```{language}\n")).skip(1).map(|rest| rest.split("```").next().unwrap()).collect()
+}
+
+fn matches(shown: &[&str], printed: &[&str]) -> bool {
+    match shown {
+        [] => printed.is_empty(),
+        ["...", rest @ ..] => (0..=printed.len()).any(|skipped| matches(rest, &printed[skipped..])),
+        [first, rest @ ..] => printed.first() == Some(first) && matches(rest, &printed[1..]),
+    }
+}
+
+#[test]
+fn commands_print_what_the_pages_show() {
+    let (mut commands, search) =
+        (0, format!("{}:{}", Path::new(PROGRAM).parent().unwrap().display(), std::env::var("PATH").unwrap()));
+    for page in pages() {
+        let (text, folder) = (std::fs::read_to_string(&page).unwrap(), Folder::new());
+        copy(&project("examples"), &folder.path("examples"));
+        for spec in blocks(&text, "ltl") {
+            let done = folder.write("block.ltl", spec).line("check block.ltl");
+            assert!(done.status == 0 && done.err.is_empty(), "{}: {done:?}", page.display());
+        }
+        for step in
+            blocks(&text, "console").into_iter().flat_map(|block| block.strip_prefix("$ ").unwrap().split("\n$ "))
+        {
+            let step = step.replace("\\\n", "").replace("cargo run -q --release --", "portent");
+            let (command, shown) = step.split_once('\n').unwrap_or((&step, ""));
+            let output = Command::new("sh")
+                .args(["-c", &format!("exec 2>&1; {command}")])
+                .env("PATH", &search)
+                .current_dir(folder.path(""))
+                .output()
+                .unwrap();
+            let printed = String::from_utf8(output.stdout).unwrap();
+            let is_shown = matches(&shown.lines().collect::<Vec<_>>(), &printed.lines().collect::<Vec<_>>());
+            assert!(is_shown, "{}: `{command}` prints\n{printed}", page.display());
+            commands += 1;
+        }
+    }
+    assert!(commands > 10);
+}
+
+#[test]
+fn links_lead_somewhere() {
+    for page in pages() {
+        let text = std::fs::read_to_string(&page).unwrap();
+        let targets = text.split("](").skip(1).map(|rest| rest.split([')', '#']).next().unwrap());
+        for target in targets.filter(|target| !target.starts_with("http")) {
+            assert!(page.parent().unwrap().join(target).exists(), "{}: {target}", page.display());
+        }
+    }
+}

@@ -1,0 +1,137 @@
+//! `portent serve`: its guards, and its page in a real browser.
+#![cfg(feature = "serve")]
+
+mod support;
+
+use serde_json::{Value, json};
+use support::http::{Server, answer};
+
+fn request(spec: &str) -> String {
+    json!({ "spec": spec, "trace": "x\n1\n9\n" }).to_string()
+}
+
+#[test]
+fn only_its_own_page_may_ask() {
+    let server = Server::portent();
+    let (own, port) = (&server.address, server.address.split_once(':').unwrap().1);
+    assert!(own.starts_with("127.0.0.1:"));
+    let cases = [
+        (format!("Host: localhost:{port}\r\nOrigin: http://localhost:{port}"), 200),
+        (format!("Host: other.example:{port}"), 403),
+        (format!("Host: localhost.other.example:{port}"), 403),
+        (format!("Host: {own}\r\nOrigin: http://other.example"), 403),
+        (format!("Host: {own}\r\nOrigin: null"), 403),
+    ];
+    for (headers, status) in cases {
+        assert_eq!(server.ask("POST /api/run", &headers, &request("G x < 5")).0, status, "{headers}");
+    }
+    assert_eq!(server.ask("GET /../Cargo.toml", "", "").0, 404);
+    assert_eq!(server.ask("POST /api/run", "", "[").0, 400);
+    assert_eq!(server.ask("POST /api/run", "", &" ".repeat((4 << 20) + 1)).0, 413);
+}
+
+#[test]
+fn an_error_names_its_editor_and_line() {
+    let (_, body) = Server::portent().ask("POST /api/run", "", &request("var x: real\nproperty p: G y < 5"));
+    let error = &serde_json::from_str::<Value>(&body).unwrap()["errors"][0];
+    assert_eq!((&error["editor"], &error["line"]), (&json!("spec"), &json!(2)));
+}
+
+#[test]
+fn it_answers_while_another_request_is_slow() {
+    let server = Server::portent();
+    let slow = server.send("POST /api/run", "", &request(&format!("F (x > 0 & {} x < 0)", "X ".repeat(40))));
+    assert!(server.ask("POST /api/run", "", &request("G x < 5")).1.contains(r#"[["CS"],["PV"]]"#));
+    slow.set_nonblocking(true).unwrap();
+    assert!(slow.peek(&mut [0]).is_err(), "the slow request was answered first");
+    slow.set_nonblocking(false).unwrap();
+    assert!(answer(slow).1.contains("exceeds the limit"));
+}
+
+struct Browser {
+    driver: Server,
+    session: String,
+}
+
+impl Browser {
+    fn open(url: &str) -> Browser {
+        let (driver, flags) = (
+            Server::chromedriver(),
+            ["--headless", "--no-sandbox", "--disable-background-networking", "--window-size=1360,1050"],
+        );
+        let wishes = json!({ "capabilities": { "alwaysMatch": { "goog:chromeOptions": { "args": flags }, "timeouts": { "implicit": 60_000 } } } });
+        let reply: Value = serde_json::from_str(&driver.ask("POST /session", "", &wishes.to_string()).1).unwrap();
+        let browser =
+            Browser { session: format!("/session/{}", reply["value"]["sessionId"].as_str().unwrap()), driver };
+        browser.post("/url", json!({ "url": url }));
+        browser
+    }
+
+    fn post(&self, path: &str, body: Value) -> Value {
+        let (status, reply) = self.driver.ask(&format!("POST {}{path}", self.session), "", &body.to_string());
+        assert_eq!(status, 200, "{path} {body}: {reply}");
+        serde_json::from_str::<Value>(&reply).unwrap()["value"].take()
+    }
+
+    /// Waits for an element, and returns its path.
+    fn find(&self, selector: &str) -> String {
+        let found = self.post("/element", json!({ "using": "css selector", "value": selector }));
+        format!("/element/{}", found.as_object().unwrap().values().next().unwrap().as_str().unwrap())
+    }
+
+    fn click(&self, selector: &str) {
+        self.post(&format!("{}/click", self.find(selector)), json!({}));
+    }
+
+    fn script(&self, script: &str) -> Value {
+        self.post("/execute/sync", json!({ "script": script, "args": [] }))
+    }
+
+    /// Selects a text in an editor, and types another over it.
+    fn replace(&self, editor: &str, old: &str, new: &str) {
+        self.script(&format!("const own = document.getElementById('{editor}'), at = own.value.indexOf('{old}'); own.focus(); own.setSelectionRange(at, at + {})", old.len()));
+        let strokes: Vec<Value> = new
+            .chars()
+            .flat_map(|key| ["keyDown", "keyUp"].map(|kind| json!({ "type": kind, "value": key })))
+            .collect();
+        self.post("/actions", json!({ "actions": [{ "type": "key", "id": "keyboard", "actions": strokes }] }));
+    }
+}
+
+impl Drop for Browser {
+    fn drop(&mut self) {
+        self.driver.ask(&format!("DELETE {}", self.session), "", "");
+    }
+}
+
+#[test]
+#[ignore = "needs chromium and chromedriver"]
+fn the_page_works_in_a_browser() {
+    let server = Server::portent();
+    let browser = Browser::open(&format!("http://{}/", server.address));
+    browser.click("option[value=concert]");
+    browser.find("button[data-verdict=CV][title^='ann event 2']");
+
+    browser.replace("facts", "120", "90");
+    browser.click("button[data-verdict=PV][title^='ann event 2']");
+    browser.find("#automaton .state.current");
+    let explanation = browser.script("return document.getElementById('explanation').textContent");
+    assert!(
+        explanation.as_str().unwrap().contains("needs price(b) > price(t123), but price(b) = 90 and price(t123) = 100"),
+        "{explanation}"
+    );
+
+    browser.replace("trace", "ann", "<script>document.title=1</script>");
+    browser.click("button[title^='<script>']");
+    browser.find("#automaton .state.current");
+    let seen = browser.script("return [document.querySelector('.case th').textContent, document.title, document.querySelectorAll('main script').length]");
+    assert_eq!(seen, json!(["<script>document.title=1</script>", "portent", 0]));
+
+    browser.replace("spec", "var t", "var tt");
+    browser.find("[data-for=spec] .lines mark");
+    browser.post(
+        &format!("{}/value", browser.find("[data-for=spec] input")),
+        json!({ "text": support::project("examples/drone/spec.ltl") }),
+    );
+    browser.find("[data-for=trace] .lines mark");
+}
