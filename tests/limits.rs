@@ -48,7 +48,7 @@ fn what_the_limits_allow_works() {
     let formulas = [
         (format!("{}a{}", many("(a & "), many(")")), "PS"),
         (many("X ") + "a", "CV"),
-        (many("!F ") + "a", "PS"),
+        (many("!F ") + "a", "CS"),
         (format!("{}x{} > 0", many("abs(1 - "), many(")")), "PS"),
         (format!("G (x < 1{} & s != \"\")", many("0")), "CS"),
         (format!("a {}", "& a | !a ".repeat(100_000)), "PS"),

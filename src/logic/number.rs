@@ -189,6 +189,10 @@ impl Rat {
             (&Rat::Small(a, b), &Rat::Small(c, d)) => {
                 Rat::ratio(a as i128 * d as i128 + c as i128 * b as i128, b as i128 * d as i128)
             }
+            // The library would look for a common divisor with 1, in quadratic time.
+            _ if self.is_integer() && other.is_integer() => {
+                BigRational::from(self.to_big().numer() + other.to_big().numer()).into()
+            }
             _ => (self.to_big() + other.to_big()).into(),
         }
     }
@@ -196,6 +200,9 @@ impl Rat {
     fn times(&self, other: &Rat) -> Rat {
         match (self, other) {
             (&Rat::Small(a, b), &Rat::Small(c, d)) => Rat::ratio(a as i128 * c as i128, b as i128 * d as i128),
+            _ if self.is_integer() && other.is_integer() => {
+                BigRational::from(self.to_big().numer() * other.to_big().numer()).into()
+            }
             _ => (self.to_big() * other.to_big()).into(),
         }
     }

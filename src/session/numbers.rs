@@ -7,7 +7,7 @@ use crate::runtime::Value;
 use crate::runtime::value::Arithmetic;
 
 /// A `let` that keeps growing is stopped here, well above the limit for a number in a cell.
-pub const MOST_BITS: usize = 1 << 17;
+pub const MOST_BITS: usize = 1 << 15;
 
 #[derive(Default)]
 pub struct LargeNumbers {

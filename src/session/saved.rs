@@ -101,7 +101,7 @@ impl<'a> Decoder<'a> {
                 .filter(|name| members.is_empty() || members.contains(name))
                 .map(|name| Value::int(name.into())),
             (Type::Bool, _) => ["0", "1"].contains(&text).then(|| Value::bool(text == "1")),
-            _ if text.len() > 1 << 18 => None,
+            _ if text.len() > 1 << 16 => None,
             _ => Rat::parse(text)
                 .filter(|number| ty == Type::Real || number.is_integer())
                 .map(|number| database.numbers.value(number)),
