@@ -12,7 +12,7 @@ use super::acceleration::{Accelerator, Loop};
 use super::machine::Machine;
 use super::widening::{Widening, enlarge};
 use crate::logic::{Exhausted, IdMap, Term};
-use crate::qe::{Solver, Theory, cover, implicant};
+use crate::qe::{Solver, Theory, coarse_implicant, cover};
 
 /// How the points of a node reach its parent.
 #[derive(Clone, Copy)]
@@ -169,8 +169,8 @@ impl<'a> Search<'a, '_> {
         while !self.is_full(state) {
             let (theory, frontier) = self.frontier(state);
             let Some(mut model) = frontier.step.model_of(theory, &query)? else { break };
-            let literals = implicant(&mut theory.store, &mut model, motion);
-            let justified = implicant(&mut theory.store, &mut model, &[&literals, &goal[..]].concat());
+            let literals = coarse_implicant(&mut theory.store, &mut model, motion);
+            let justified = coarse_implicant(&mut theory.store, &mut model, &[&literals, &goal[..]].concat());
             let cube = cover(theory, &mut model, &justified)?;
             self.add(state, cube, step(&literals), parent)?;
         }

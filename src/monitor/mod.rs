@@ -22,10 +22,12 @@ mod widening;
 mod witness;
 mod world;
 
+#[cfg(feature = "serve")]
+pub use analysis::DEFAULT_BUDGET;
 pub use compile::{Request, compile};
 pub use context::Context;
 pub use {
-    analysis::{Analysis, DEFAULT_BUDGET},
+    analysis::Analysis,
     assembly::{BakedFacts, with_facts},
     check::{Report, check},
     coreachability::Step,

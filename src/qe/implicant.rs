@@ -6,7 +6,17 @@ use crate::logic::{Has, IdMap, IdSet, Model, Node, Store, Term, Type};
 ///
 /// They have no `if` and no formula as an argument: the model settles those, and its choice is justified too.
 pub fn implicant(store: &mut Store, model: &mut Model, formulas: &[Term]) -> Vec<Term> {
-    let mut walk = Walk { model, justified: IdSet::default(), settled: IdMap::default(), literals: Vec::new() };
+    justification(store, model, formulas, false)
+}
+
+/// The same, but a disjunction with nothing to eliminate counts as a literal. Taking n of them apart would make a
+/// cover of 2^n cubes.
+pub fn coarse_implicant(store: &mut Store, model: &mut Model, formulas: &[Term]) -> Vec<Term> {
+    justification(store, model, formulas, true)
+}
+
+fn justification(store: &mut Store, model: &mut Model, formulas: &[Term], is_coarse: bool) -> Vec<Term> {
+    let mut walk = Walk { model, is_coarse, justified: IdSet::default(), settled: IdMap::default(), literals: Vec::new() };
     formulas.iter().for_each(|&formula| walk.justify(store, formula));
     walk.literals.sort_unstable();
     walk.literals.dedup();
@@ -16,6 +26,7 @@ pub fn implicant(store: &mut Store, model: &mut Model, formulas: &[Term]) -> Vec
 
 struct Walk<'a> {
     model: &'a mut Model,
+    is_coarse: bool,
     justified: IdSet<Term>,
     settled: IdMap<Term, Term>,
     literals: Vec<Term>,
@@ -36,6 +47,7 @@ impl Walk<'_> {
         debug_assert!(self.model.holds(store, formula));
         match store.node(formula).clone() {
             Node::And(parts) if !formula.is_negated() => parts.iter().for_each(|&part| self.justify(store, part)),
+            Node::And(_) | Node::Iff(..) | Node::Ite(..) if self.is_coarse && !store.has(formula, Has::ELIMINATED) => self.literals.push(formula),
             Node::And(parts) => {
                 // A reason that is there already is free, and one about eliminated variables alone often is.
                 let reasons = parts.iter().map(|&part| !part).filter(|&reason| self.model.holds(store, reason));

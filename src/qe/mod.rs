@@ -19,7 +19,7 @@ use crate::logic::{Budget, Store};
 
 pub use axioms::{Axioms, terms_repeat};
 pub use cover::cover;
-pub use implicant::implicant;
+pub use implicant::{coarse_implicant, implicant};
 pub use projection::split_disequality;
 pub use solver::Solver;
 

@@ -26,6 +26,7 @@ pub(crate) fn word(bytes: &Word) -> u32 {
 
 impl<'a> Program<'a> {
     /// Checks the label, the version, the checksum and every table. The bytes need no alignment.
+    #[inline(never)]
     pub fn load(bytes: &'a [u8]) -> Result<Program<'a>, Fault> {
         if bytes.is_empty() || !bytes.iter().zip(LABEL).all(|(own, wanted)| own == wanted) {
             return Err(Fault::NotAMonitor);

@@ -1,0 +1,83 @@
+//! The floors: hand-written loops over the `csv` crate that check one rule, with floats and no anticipation.
+
+use std::collections::HashMap;
+
+use csv::{ByteRecord, Reader};
+
+use crate::measure::Outcome;
+
+pub fn run(name: &str) -> Outcome {
+    let result = match name {
+        "rule" => rule()?,
+        "fines" => fines()?,
+        _ => concert()?,
+    };
+    println!("{result}");
+    Ok(())
+}
+
+fn number<T: std::str::FromStr + Default>(cell: &[u8]) -> Outcome<T> {
+    if cell.is_empty() { Ok(T::default()) } else { Ok(std::str::from_utf8(cell)?.parse().map_err(|_| "not a number")?) }
+}
+
+/// The first row that breaks the rule.
+fn rule() -> Outcome<u64> {
+    let (mut reader, mut row, mut before, mut count) = (Reader::from_path("readings.csv")?, ByteRecord::new(), i64::MIN, 0);
+    while reader.read_byte_record(&mut row)? {
+        let (x, y, z): (i64, i64, i64) = (number(&row[1])?, number(&row[2])?, number(&row[3])?);
+        count += 1;
+        if x < before || y > 5 && z >= 100 {
+            return Ok(count);
+        }
+        before = x;
+    }
+    Ok(0)
+}
+
+/// The cases that have paid and cost more than 100.
+fn fines() -> Outcome<u64> {
+    #[derive(Default)]
+    struct Fine {
+        time: jiff::Timestamp,
+        amount: f64,
+        total: f64,
+        payments: u32,
+    }
+    let (mut reader, mut row, mut cases) = (Reader::from_path("fines.csv")?, ByteRecord::new(), HashMap::<Vec<u8>, Fine>::new());
+    let dates = jiff::fmt::temporal::DateTimeParser::new();
+    while reader.read_byte_record(&mut row)? {
+        let fine = match cases.get_mut(&row[0]) {
+            Some(known) => known,
+            None => cases.entry(row[0].to_vec()).or_default(),
+        };
+        fine.time = dates.parse_timestamp(&row[2])?;
+        fine.amount = if row[3].is_empty() { fine.amount } else { number(&row[3])? };
+        fine.total += number::<f64>(&row[4])? + number::<f64>(&row[5])?;
+        fine.payments += u32::from(&row[1] == b"Payment");
+    }
+    Ok(std::hint::black_box(cases).values().filter(|fine| fine.total > 100.005).count() as u64)
+}
+
+/// The first event at which the agent bookmarks the wrong ticket.
+fn concert() -> Outcome<u64> {
+    let (mut reader, mut row) = (Reader::from_path("tickets.csv")?, ByteRecord::new());
+    let (mut tickets, mut concerts) = (HashMap::<Vec<u8>, (usize, f64, usize)>::new(), HashMap::from([(b"c0".to_vec(), 0)]));
+    while reader.read_byte_record(&mut row)? {
+        let count = concerts.len();
+        let concert = concerts.get(&row[2]).copied().unwrap_or_else(|| *concerts.entry(row[2].to_vec()).or_insert(count));
+        tickets.insert(row[0].to_vec(), (tickets.len(), number(&row[1])?, concert));
+    }
+    let (mut reader, mut before, mut count) = (Reader::from_path("offers.csv")?, tickets[&b"none"[..]], 0);
+    while reader.read_byte_record(&mut row)? {
+        let (offered, bookmarked) = (tickets[&row[0]], tickets[&row[1]]);
+        let is_better = offered.2 == 0 && (before.0 == 0 || offered.1 < before.1);
+        count += 1;
+        if bookmarked.0 != if is_better { offered.0 } else { before.0 } {
+            break;
+        }
+        before = bookmarked;
+    }
+    // Freeing a million names is no part of the job.
+    std::mem::forget(tickets);
+    Ok(count)
+}

@@ -1,0 +1,45 @@
+//! Measures portent beside its peers, on inputs that it makes itself. `docs/performance.md` explains the figures.
+//!
+//! It stops with an error if two tools disagree about a verdict, and never because something is slow.
+
+mod construction;
+mod floors;
+mod inputs;
+mod measure;
+mod mona;
+mod streams;
+
+use measure::{Bench, Outcome};
+
+type Section = fn(&Bench) -> Outcome;
+
+const SECTIONS: [(&str, Section); 11] = [
+    ("rule", streams::rule),
+    ("fines", streams::fines),
+    ("concert", streams::concert),
+    ("cores", streams::cores),
+    ("memory", streams::memory),
+    ("growth", streams::growth),
+    ("declare", streams::declare),
+    ("dynamics", construction::dynamics),
+    ("table", construction::table),
+    ("solving", construction::solving),
+    ("mona", mona::compare),
+];
+
+fn main() -> Outcome {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    if let [first, name] = &arguments[..]
+        && first == "floor"
+    {
+        return floors::run(name);
+    }
+    if let Some(unknown) = arguments.iter().find(|name| SECTIONS.iter().all(|section| section.0 != *name)) {
+        return Err(format!("`{unknown}` is not one of {:?}", SECTIONS.map(|section| section.0)).into());
+    }
+    for (name, section) in SECTIONS.into_iter().filter(|section| arguments.is_empty() || arguments.iter().any(|own| own == section.0)) {
+        println!("\n== {name}");
+        section(&Bench::new()?)?;
+    }
+    Ok(())
+}
