@@ -17,12 +17,17 @@ pub fn run(name: &str) -> Outcome {
 }
 
 fn number<T: std::str::FromStr + Default>(cell: &[u8]) -> Outcome<T> {
-    if cell.is_empty() { Ok(T::default()) } else { Ok(std::str::from_utf8(cell)?.parse().map_err(|_| "not a number")?) }
+    if cell.is_empty() {
+        Ok(T::default())
+    } else {
+        Ok(std::str::from_utf8(cell)?.parse().map_err(|_| "not a number")?)
+    }
 }
 
 /// The first row that breaks the rule.
 fn rule() -> Outcome<u64> {
-    let (mut reader, mut row, mut before, mut count) = (Reader::from_path("readings.csv")?, ByteRecord::new(), i64::MIN, 0);
+    let (mut reader, mut row, mut before, mut count) =
+        (Reader::from_path("readings.csv")?, ByteRecord::new(), i64::MIN, 0);
     while reader.read_byte_record(&mut row)? {
         let (x, y, z): (i64, i64, i64) = (number(&row[1])?, number(&row[2])?, number(&row[3])?);
         count += 1;
@@ -43,7 +48,8 @@ fn fines() -> Outcome<u64> {
         total: f64,
         payments: u32,
     }
-    let (mut reader, mut row, mut cases) = (Reader::from_path("fines.csv")?, ByteRecord::new(), HashMap::<Vec<u8>, Fine>::new());
+    let (mut reader, mut row, mut cases) =
+        (Reader::from_path("fines.csv")?, ByteRecord::new(), HashMap::<Vec<u8>, Fine>::new());
     let dates = jiff::fmt::temporal::DateTimeParser::new();
     while reader.read_byte_record(&mut row)? {
         let fine = match cases.get_mut(&row[0]) {
@@ -61,10 +67,12 @@ fn fines() -> Outcome<u64> {
 /// The first event at which the agent bookmarks the wrong ticket.
 fn concert() -> Outcome<u64> {
     let (mut reader, mut row) = (Reader::from_path("tickets.csv")?, ByteRecord::new());
-    let (mut tickets, mut concerts) = (HashMap::<Vec<u8>, (usize, f64, usize)>::new(), HashMap::from([(b"c0".to_vec(), 0)]));
+    let (mut tickets, mut concerts) =
+        (HashMap::<Vec<u8>, (usize, f64, usize)>::new(), HashMap::from([(b"c0".to_vec(), 0)]));
     while reader.read_byte_record(&mut row)? {
         let count = concerts.len();
-        let concert = concerts.get(&row[2]).copied().unwrap_or_else(|| *concerts.entry(row[2].to_vec()).or_insert(count));
+        let concert =
+            concerts.get(&row[2]).copied().unwrap_or_else(|| *concerts.entry(row[2].to_vec()).or_insert(count));
         tickets.insert(row[0].to_vec(), (tickets.len(), number(&row[1])?, concert));
     }
     let (mut reader, mut before, mut count) = (Reader::from_path("offers.csv")?, tickets[&b"none"[..]], 0);

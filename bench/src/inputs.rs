@@ -24,12 +24,14 @@ pub fn readings(rows: u64, header: &str) -> impl Iterator<Item = String> {
 
 /// Rounds in which every case takes one event, in an order that changes from round to round.
 pub fn fines(cases: u64, rounds: u64) -> impl Iterator<Item = String> {
-    const ACTIVITIES: [&str; 6] = ["Send Fine", "Insert Fine Notification", "Add penalty", "Payment", "Payment", "Send for Credit Collection"];
+    const ACTIVITIES: [&str; 6] =
+        ["Send Fine", "Insert Fine Notification", "Add penalty", "Payment", "Payment", "Send for Credit Collection"];
     let row = move |row: u64| {
         let (round, money) = (row / cases, format!("{}.{:02}", 5 + noise(row, 0, 30), noise(row, 1, 100)));
         let case = (row % cases * [1, 7919, 104_729][round as usize % 3] + noise(round, 2, cases)) % cases;
         let activity = if round == 0 { "Create Fine" } else { ACTIVITIES[noise(row, 3, 6) as usize] };
-        let time = jiff::Timestamp::from_second(1_600_000_000 + (round * 1_500_000 + noise(row, 4, 1_000_000)) as i64).unwrap_or_default();
+        let time = jiff::Timestamp::from_second(1_600_000_000 + (round * 1_500_000 + noise(row, 4, 1_000_000)) as i64)
+            .unwrap_or_default();
         let cells = match activity {
             "Create Fine" | "Add penalty" => format!("{money},,"),
             "Send Fine" => format!(",{money},"),
@@ -38,7 +40,8 @@ pub fn fines(cases: u64, rounds: u64) -> impl Iterator<Item = String> {
         };
         format!("N{case:07},{activity},{time},{cells}")
     };
-    once("case:concept:name,concept:name,time:timestamp,amount,expense,paymentAmount".into()).chain((0..cases * rounds).map(row))
+    once("case:concept:name,concept:name,time:timestamp,amount,expense,paymentAmount".into())
+        .chain((0..cases * rounds).map(row))
 }
 
 fn ticket(number: u64) -> (u64, u64) {
@@ -46,7 +49,9 @@ fn ticket(number: u64) -> (u64, u64) {
 }
 
 pub fn tickets(count: u64) -> impl Iterator<Item = String> {
-    let row = |number: u64| format!("t{number},{}.{:02},c{}", ticket(number).0 / 100, ticket(number).0 % 100, ticket(number).1);
+    let row = |number: u64| {
+        format!("t{number},{}.{:02},c{}", ticket(number).0 / 100, ticket(number).0 % 100, ticket(number).1)
+    };
     ["id,price,con".into(), "none,0,nothing".into()].into_iter().chain((0..count).map(row))
 }
 
@@ -71,21 +76,42 @@ pub fn visits(events: u64) -> impl Iterator<Item = String> {
 
 /// Guarded transitions between stages over 20 variables. Each sets two variables and keeps the others.
 pub fn dynamics(transitions: u64) -> Vec<String> {
-    let (stages, variable) = (transitions / 2 + 1, |number: u64| format!("{}{}", ["n", "e"][number as usize % 2], number / 2));
+    let (stages, variable) =
+        (transitions / 2 + 1, |number: u64| format!("{}{}", ["n", "e"][number as usize % 2], number / 2));
     let transition = |own: u64| {
         let from = own / 2;
         let to = if own.is_multiple_of(2) { from + 1 } else { noise(own, 0, from + 1) };
         let [number, element, other] = [1, 2, 3].map(|column| noise(own, column, 10));
-        let kept = (0..19).filter(|&at| at != 2 * number && at != 2 * element + 1).map(|at| format!(" & {0} = prev({0})", variable(at)));
-        let guard = [format!("allowed(prev(e{}))", other % 9), format!("prev(n{other}) > {}", noise(own, 4, 5)), format!("prev(n{other}) <= limit(prev(e{}))", element % 9)];
+        let kept = (0..19)
+            .filter(|&at| at != 2 * number && at != 2 * element + 1)
+            .map(|at| format!(" & {0} = prev({0})", variable(at)));
+        let guard = [
+            format!("allowed(prev(e{}))", other % 9),
+            format!("prev(n{other}) > {}", noise(own, 4, 5)),
+            format!("prev(n{other}) <= limit(prev(e{}))", element % 9),
+        ];
         let effect = format!("n{number} >= prev(n{other}) & e{} != nobody", element % 9);
-        format!("prev(stage) = s{from} & stage = s{to} & {} & {effect}{}", guard[own as usize % 3], kept.collect::<String>())
+        format!(
+            "prev(stage) = s{from} & stage = s{to} & {} & {effect}{}",
+            guard[own as usize % 3],
+            kept.collect::<String>()
+        )
     };
     let list = |items: Vec<String>| items.join(", ");
     vec![
-        format!("sort Party const nobody: Party rel allowed(Party) fun limit(Party): real enum Stage {{ {} }}", list((0..stages).map(|own| format!("s{own}")).collect())),
-        format!("var stage: Stage var {}: real var {}: Party", list((0..19).step_by(2).map(variable).collect()), list((1..19).step_by(2).map(variable).collect())),
-        format!("property p: stage = s0 & X G ({})", (0..transitions).map(transition).collect::<Vec<_>>().join("\n | ")),
+        format!(
+            "sort Party const nobody: Party rel allowed(Party) fun limit(Party): real enum Stage {{ {} }}",
+            list((0..stages).map(|own| format!("s{own}")).collect())
+        ),
+        format!(
+            "var stage: Stage var {}: real var {}: Party",
+            list((0..19).step_by(2).map(variable).collect()),
+            list((1..19).step_by(2).map(variable).collect())
+        ),
+        format!(
+            "property p: stage = s0 & X G ({})",
+            (0..transitions).map(transition).collect::<Vec<_>>().join("\n | ")
+        ),
         format!("  & F stage = s{}", stages - 1),
     ]
 }

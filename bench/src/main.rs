@@ -37,7 +37,9 @@ fn main() -> Outcome {
     if let Some(unknown) = arguments.iter().find(|name| SECTIONS.iter().all(|section| section.0 != *name)) {
         return Err(format!("`{unknown}` is not one of {:?}", SECTIONS.map(|section| section.0)).into());
     }
-    for (name, section) in SECTIONS.into_iter().filter(|section| arguments.is_empty() || arguments.iter().any(|own| own == section.0)) {
+    for (name, section) in
+        SECTIONS.into_iter().filter(|section| arguments.is_empty() || arguments.iter().any(|own| own == section.0))
+    {
         println!("\n== {name}");
         section(&Bench::new()?)?;
     }

@@ -44,7 +44,11 @@ impl Bench {
 
     /// Whether a peer is installed, with a note if it is not.
     pub fn has(&self, name: &str, probe: &[&str]) -> bool {
-        let runs = Command::new(probe[0]).args(&probe[1..]).stdin(Stdio::null()).output().is_ok_and(|output| output.status.success());
+        let runs = Command::new(probe[0])
+            .args(&probe[1..])
+            .stdin(Stdio::null())
+            .output()
+            .is_ok_and(|output| output.status.success());
         (!runs).then(|| println!("skipped: {name} is not installed"));
         runs
     }
@@ -98,7 +102,12 @@ pub fn print_costs(rows: &[(&str, Cost)]) {
     println!("{:28}{:>10}{:>9}{:>10}{:>9}{:>10}{:>9}", "", "CPU s", "ratio", "wall s", "ratio", "peak MiB", "ratio");
     for (name, Cost { cpu, wall, mib }) in rows {
         let base = rows[0].1;
-        println!("{name:28}{cpu:10.3}{:9.2}{wall:10.3}{:9.2}{mib:10.1}{:9.2}", cpu / base.cpu, wall / base.wall, mib / base.mib);
+        println!(
+            "{name:28}{cpu:10.3}{:9.2}{wall:10.3}{:9.2}{mib:10.1}{:9.2}",
+            cpu / base.cpu,
+            wall / base.wall,
+            mib / base.mib
+        );
     }
 }
 

@@ -16,9 +16,16 @@ pub fn compare(bench: &Bench) -> Outcome {
     }
     let mut ratios = Vec::new();
     for case in cases(&file)? {
-        bench.write("formula.mona", [encode(case["spec"].as_str().unwrap_or_default()).ok_or("a formula cannot be encoded")?])?;
+        bench.write(
+            "formula.mona",
+            [encode(case["spec"].as_str().unwrap_or_default()).ok_or("a formula cannot be encoded")?],
+        )?;
         let theirs = bench.measure(&["mona", "-q", "-u", "formula.mona"])?.cpu;
-        agree(&format!("MONA on {}", case["name"]), Some(!bench.output()?.contains("unsatisfiable")), case["satisfiable"].as_bool())?;
+        agree(
+            &format!("MONA on {}", case["name"]),
+            Some(!bench.output()?.contains("unsatisfiable")),
+            case["satisfiable"].as_bool(),
+        )?;
         if theirs > SLOW_SECONDS {
             ratios.push((check(bench, &case)?.cpu / theirs, case["name"].to_string()));
         }
@@ -62,7 +69,8 @@ fn operand<'a>(words: &mut Peekable<impl Iterator<Item = &'a str>>) -> Option<Fo
 /// The formula at the position in the variable of this number.
 fn at(Formula(word, operands): &Formula, here: usize) -> String {
     let [p, q, r] = [0, 1, 2].map(|offset| format!("p{}", here + offset));
-    let (first, last) = (|offset| at(&operands[0], here + offset), |offset| at(&operands[operands.len() - 1], here + offset));
+    let (first, last) =
+        (|offset| at(&operands[0], here + offset), |offset| at(&operands[operands.len() - 1], here + offset));
     let (range, between) = match *word {
         "X" | "wX" => (format!("{q} = {p} + 1"), String::new()),
         "Y" | "Z" => (format!("{p} = {q} + 1"), String::new()),
@@ -78,6 +86,9 @@ fn at(Formula(word, operands): &Formula, here: usize) -> String {
         "R" => format!("(all1 {q}: {range} => {} | (ex1 {r}: {between} & {}))", last(1), first(2)),
         "W" => format!("(all1 {q}: {range} => {} | (ex1 {r}: {p} <= {r} & {r} <= {q} & {}))", first(1), last(2)),
         _ if operands.is_empty() => format!("({p} in {word})"),
-        _ => format!("({})", operands.iter().map(|own| at(own, here)).collect::<Vec<_>>().join(&format!(" {} ", word.replace('-', "=")))),
+        _ => format!(
+            "({})",
+            operands.iter().map(|own| at(own, here)).collect::<Vec<_>>().join(&format!(" {} ", word.replace('-', "=")))
+        ),
     }
 }

@@ -37,13 +37,20 @@ pub fn rule(bench: &Bench) -> Outcome {
         bench.write("rule.lola", ["input x: Int64", "input y: Int64", "input z: Int64", trigger])?;
         let command = "rtlola-cli monitor --offline relative --csv-in readings.csv --verbosity violations --output-time-format relative rule.lola";
         rows.push(("RTLola", bench.measure(&command.split(' ').collect::<Vec<_>>())?));
-        let times: Vec<_> = bench.output()?.lines().map(|line| line.split(['[', '.']).nth(1).and_then(|time| time.parse().ok())).collect();
+        let times: Vec<_> = bench
+            .output()?
+            .lines()
+            .map(|line| line.split(['[', '.']).nth(1).and_then(|time| time.parse().ok()))
+            .collect();
         agree("RTLola", times, vec![violation])?;
     }
     if bench.has("R2U2", &["r2u2_cli", "--version"]) {
         bench.write("r2u2.csv", inputs::readings(MILLION, "# time,x,y,z"))?;
         bench.write("head.csv", inputs::readings(1, "# time,x,y,z"))?;
-        bench.write("rule.c2po", ["INPUT", "time, x, y, z: int;", "FTSPEC", "(x >= prev(0, x)) && ((y > 5) -> (z < 100));"])?;
+        bench.write(
+            "rule.c2po",
+            ["INPUT", "time, x, y, z: int;", "FTSPEC", "(x >= prev(0, x)) && ((y > 5) -> (z < 100));"],
+        )?;
         bench.measure(&["r2u2_cli", "compile", "rule.c2po", "head.csv"])?;
         rows.push(("R2U2", bench.measure(&["r2u2_cli", "run", "spec.bin", "r2u2.csv"])?));
         bench.measure_into(&["grep", ",F", "output"], bench.path("false"))?;
@@ -57,9 +64,18 @@ pub fn fines(bench: &Bench) -> Outcome {
     let Some(spec) = bench.data("logs/fines.ltl") else { return Ok(()) };
     std::fs::copy(spec, bench.path("fines.ltl"))?;
     bench.write("fines.csv", inputs::fines(100_000, 10))?;
-    let ((floor, dear), portent) = (floor(bench, "fines")?, bench.portent(&format!("run fines.ltl fines.csv {SUMMARY}"))?);
-    agree("portent", records(bench)?.iter().find(|own| own["property"] == "ends_cheap").and_then(|own| own["PV"].as_u64()), dear)?;
-    print_costs(&[("floor", floor), ("portent", portent), ("portent, writing changes", bench.portent("run fines.ltl fines.csv")?)]);
+    let ((floor, dear), portent) =
+        (floor(bench, "fines")?, bench.portent(&format!("run fines.ltl fines.csv {SUMMARY}"))?);
+    agree(
+        "portent",
+        records(bench)?.iter().find(|own| own["property"] == "ends_cheap").and_then(|own| own["PV"].as_u64()),
+        dear,
+    )?;
+    print_costs(&[
+        ("floor", floor),
+        ("portent", portent),
+        ("portent, writing changes", bench.portent("run fines.ltl fines.csv")?),
+    ]);
     Ok(())
 }
 
@@ -89,18 +105,30 @@ pub fn cores(bench: &Bench) -> Outcome {
     let road = bench.data("logs/fines.ltl").zip(bench.data("logs/road_traffic_full.xes.gz"));
     let runs = [("5 million rows, gzipped", "rule.ltl", "readings.csv.gz")].into_iter();
     for (title, spec, trace) in runs.chain(road.iter().map(|(spec, log)| ("the road traffic log", &**spec, &**log))) {
-        let on = |cores: &str| bench.measure_into(&["taskset", "-c", cores, &bench.portent, "run", spec, trace, "--report", "final"], bench.path(cores));
+        let on = |cores: &str| {
+            bench.measure_into(
+                &["taskset", "-c", cores, &bench.portent, "run", spec, trace, "--report", "final"],
+                bench.path(cores),
+            )
+        };
         let (one, two) = (on("0")?, on("0,1")?);
         bench.measure(&["diff", "-q", "0", "0,1"])?;
         agree("the second core", bench.output()?, String::new())?;
         println!("{title}");
-        print_costs(&[("one core", one), ("two cores", two), ("gzip -dc", bench.measure_into(&["gzip", "-dc", trace], "/dev/null".into())?)]);
+        print_costs(&[
+            ("one core", one),
+            ("two cores", two),
+            ("gzip -dc", bench.measure_into(&["gzip", "-dc", trace], "/dev/null".into())?),
+        ]);
     }
     Ok(())
 }
 
 pub fn memory(bench: &Bench) -> Outcome {
-    bench.write("visits.ltl", ["var user: string var step: int property p: G (user != wprev(user) & step > wprev(step))"])?;
+    bench.write(
+        "visits.ltl",
+        ["var user: string var step: int property p: G (user != wprev(user) & step > wprev(step))"],
+    )?;
     let visits = |events: u64| {
         bench.write("visits.csv", inputs::visits(events))?;
         let cost = bench.portent(&format!("run visits.ltl visits.csv --case case --close-when step=4 {SUMMARY}"))?;
@@ -109,7 +137,11 @@ pub fn memory(bench: &Bench) -> Outcome {
     print_costs(&[("0.5 million new names", visits(MILLION / 2)?), ("5 million new names", visits(5 * MILLION)?)]);
     let Some(spec) = bench.data("logs/fines.ltl") else { return Ok(()) };
     std::fs::copy(spec, bench.path("fines.ltl"))?;
-    let peak = |cases: u64| bench.write("fines.csv", inputs::fines(cases, 1)).and_then(|()| bench.portent(&format!("run fines.ltl fines.csv {SUMMARY}")));
+    let peak = |cases: u64| {
+        bench
+            .write("fines.csv", inputs::fines(cases, 1))
+            .and_then(|()| bench.portent(&format!("run fines.ltl fines.csv {SUMMARY}")))
+    };
     let bytes = (peak(MILLION + 100_000)?.mib - peak(100_000)?.mib) * f64::from(1 << 20) / MILLION as f64;
     println!("an open case of fines.ltl: {bytes:.0} bytes, with its name of 8");
     Ok(())
@@ -118,16 +150,30 @@ pub fn memory(bench: &Bench) -> Outcome {
 pub fn growth(bench: &Bench) -> Outcome {
     bench.write("rule.ltl", [RULE])?;
     bench.write("cases.ltl", ["var amount: real hold 0 var time: timestamp from \"time:timestamp\" property p: G (time >= wprev(time) & amount < 40)"])?;
-    let events = |scale: u64| bench.write("t.csv", inputs::readings(scale * MILLION / 2, "time,x,y,z")).and_then(|()| bench.portent("run rule.ltl t.csv"));
-    let cases = |scale: u64| bench.write("t.csv", inputs::fines(scale * 50_000, 4)).and_then(|()| bench.portent(&format!("run cases.ltl t.csv {SUMMARY}")));
+    let events = |scale: u64| {
+        bench
+            .write("t.csv", inputs::readings(scale * MILLION / 2, "time,x,y,z"))
+            .and_then(|()| bench.portent("run rule.ltl t.csv"))
+    };
+    let cases = |scale: u64| {
+        bench
+            .write("t.csv", inputs::fines(scale * 50_000, 4))
+            .and_then(|()| bench.portent(&format!("run cases.ltl t.csv {SUMMARY}")))
+    };
     let facts = |scale: u64| run_concert(bench, scale * 100_000, 1000);
     let properties = |scale: u64| {
-        let property = |own: u64| format!("property p{own}: G (x >= wprev(x) & (y > 5 -> z < {})) & F x = {own}{MILLION}", 101 + own);
+        let property = |own: u64| {
+            format!("property p{own}: G (x >= wprev(x) & (y > 5 -> z < {})) & F x = {own}{MILLION}", 101 + own)
+        };
         bench.write("many.ltl", ["var x, y, z: real".into()].into_iter().chain((1..=20 * scale).map(property)))?;
         bench.write("t.csv", inputs::readings(50_000, "time,x,y,z")).and_then(|()| bench.portent("run many.ltl t.csv"))
     };
-    let kinds: [(&str, &dyn Fn(u64) -> Outcome<Cost>); 4] =
-        [("500,000 events", &events), ("50,000 cases", &cases), ("200,000 facts", &facts), ("20 properties", &properties)];
+    let kinds: [(&str, &dyn Fn(u64) -> Outcome<Cost>); 4] = [
+        ("500,000 events", &events),
+        ("50,000 cases", &cases),
+        ("200,000 facts", &facts),
+        ("20 properties", &properties),
+    ];
     for (title, run) in kinds {
         let (small, large) = (run(1)?.cpu, run(10)?.cpu);
         println!("{title:16}{small:8.3} s; ten times as many {large:8.3} s; ratio {:5.1}", large / small);
@@ -145,16 +191,32 @@ result = MPDeclareAnalyzer(log=log, declare_model=DeclareModel().parse_from_file
 print('satisfied', *result.get_metric(metric='state').sum())";
 
 pub fn declare(bench: &Bench) -> Outcome {
-    let Some((model, log)) = bench.data("declare/model4.decl").zip(bench.data("logs/sepsis.xes.gz")) else { return Ok(()) };
-    let mut rows = vec![("portent", bench.measure(&[&bench.portent, "run", &model, &log, "--report", "summary", "--format", "jsonl"])?)];
-    let satisfied: Vec<u64> = records(bench)?.iter().map(|own| ["PS", "CS", "S?"].iter().filter_map(|key| own[key].as_u64()).sum()).collect();
+    let Some((model, log)) = bench.data("declare/model4.decl").zip(bench.data("logs/sepsis.xes.gz")) else {
+        return Ok(());
+    };
+    let mut rows = vec![(
+        "portent",
+        bench.measure(&[&bench.portent, "run", &model, &log, "--report", "summary", "--format", "jsonl"])?,
+    )];
+    let satisfied: Vec<u64> =
+        records(bench)?.iter().map(|own| ["PS", "CS", "S?"].iter().filter_map(|key| own[key].as_u64()).sum()).collect();
     if bench.has("Declare4Py", &[&python(), "-c", "import Declare4Py"]) {
         rows.push(("Declare4Py", bench.measure(&[&python(), "-c", DECLARE4PY, &model, &log])?));
         let output = bench.output()?;
-        let theirs: Vec<u64> = output.rsplit("satisfied").next().unwrap_or_default().split_whitespace().map(str::parse).collect::<Result<_, _>>()?;
+        let theirs: Vec<u64> = output
+            .rsplit("satisfied")
+            .next()
+            .unwrap_or_default()
+            .split_whitespace()
+            .map(str::parse)
+            .collect::<Result<_, _>>()?;
         agree("Declare4Py", theirs.len(), satisfied.len())?;
         // Declare4Py never finds an XES Boolean equal to `true`, which changes the count of one constraint.
-        agree("Declare4Py", (0..theirs.len()).filter(|&at| theirs[at] != satisfied[at]).map(|at| at + 1).collect::<Vec<_>>(), vec![48])?;
+        agree(
+            "Declare4Py",
+            (0..theirs.len()).filter(|&at| theirs[at] != satisfied[at]).map(|at| at + 1).collect::<Vec<_>>(),
+            vec![48],
+        )?;
     }
     print_costs(&rows);
     Ok(())

@@ -6,6 +6,7 @@
 mod measure;
 
 use cortex_m_semihosting::{debug, hprintln};
+use portent::Verdict;
 use portent::runtime::{Case, Fault, NoFacts, Program, Value};
 
 use measure::Meter;
@@ -30,23 +31,24 @@ fn monitor(meter: &Meter) -> Result<(), Fault> {
 }
 
 #[cfg(feature = "drone")]
-#[inline(never)]
 fn drone(meter: &Meter) -> Result<(), Fault> {
-    let program = Program::load(include_bytes!("../target/drone.pmon"))?;
+    // Borrowing the result spares the stack a copy.
+    let loaded = Program::load(include_bytes!("../target/drone.pmon"));
+    let program = loaded.as_ref().map_err(|&fault| fault)?;
     let (pos, charge) = (program.variable("pos")?, program.variable("charge")?);
     // `portent compile` prints the number of words.
     let mut memory = [0; 12];
-    let mut case = Case::new(&program, &mut memory)?;
+    let mut case = Case::new(program, &mut memory)?;
     let mut instructions = 0;
-    for (cell, left) in [(1, 5), (2, 4), (3, 3), (4, 2)] {
+    for &(cell, left) in &[(1, 5), (2, 4), (3, 3), (4, 2)] {
         instructions = instructions.max(meter.instructions(|| {
             case.set(pos, Value::int(cell))?;
             case.set(charge, Value::int(left))?;
             case.step(&NoFacts)
         })?);
-        hprintln!("drone {}", case.verdict(0).map_or("", |verdict| verdict.as_str()));
+        print_verdict("drone", case.verdict(0));
     }
-    hprintln!("# drone: at most {} instructions an event", instructions);
+    print_cost("drone", instructions);
     Ok(())
 }
 
@@ -56,7 +58,7 @@ fn drone(meter: &Meter) -> Result<(), Fault> {
 fn concert(meter: &Meter) -> Result<(), Fault> {
     let program = Program::load(include_bytes!("../target/concert.pmon"))?;
     let (offered, bookmarked) = (program.variable("t")?, program.variable("b")?);
-    let mut memory = [0; 48];
+    let mut memory = [0; 28];
     let mut case = Case::new(&program, &mut memory)?;
     let mut instructions = 0;
     for ticket in ["none", "t1", "t2"] {
@@ -66,10 +68,20 @@ fn concert(meter: &Meter) -> Result<(), Fault> {
             case.set(bookmarked, ticket)?;
             case.step(&NoFacts)
         })?);
-        hprintln!("concert {}", case.verdict(0).map_or("", |verdict| verdict.as_str()));
+        print_verdict("concert", case.verdict(0));
     }
-    hprintln!("# concert: at most {} instructions an event", instructions);
+    print_cost("concert", instructions);
     Ok(())
+}
+
+#[inline(never)]
+fn print_verdict(rule: &str, verdict: Option<Verdict>) {
+    hprintln!("{} {}", rule, verdict.map_or("", Verdict::as_str));
+}
+
+#[inline(never)]
+fn print_cost(rule: &str, instructions: u32) {
+    hprintln!("# {}: at most {} instructions an event", rule, instructions);
 }
 
 fn exit(is_success: bool) -> ! {

@@ -30,10 +30,11 @@ impl Meter {
         work().map(|()| (before.wrapping_sub(SYST::get_current()) & 0x00ff_ffff) * INSTRUCTIONS_A_TICK)
     }
 
-    /// The bytes of static data, and of the stack at its deepest.
+    /// The bytes of static data, and of the stack at its deepest: all but the paint between the two.
     #[allow(unsafe_code)]
     pub fn ram(&self) -> usize {
         // SAFETY: every address is aligned and lies in RAM. Safe code cannot see how far the stack has grown.
-        4 * RAM.step_by(4).filter(|&address| unsafe { core::ptr::read_volatile(address as *const u32) } != PAINT).count()
+        let is_paint = |address: &usize| unsafe { core::ptr::read_volatile(*address as *const u32) } == PAINT;
+        RAM.len() - 4 * RAM.step_by(4).skip_while(|address| !is_paint(address)).take_while(is_paint).count()
     }
 }

@@ -154,17 +154,17 @@ impl<'a> Analysis<'a> {
         let share = |percent: u64| (total / 100).saturating_mul(percent);
         let patient = given.unwrap_or(PATIENCE * DEFAULT_BUDGET);
         self.theory.budget.reset(share(5));
-        let mut is_solvable = !classes(&mut self.theory, &self.machine).names.is_empty();
+        let is_finite = !classes(&mut self.theory, &self.machine).names.is_empty();
         let mut known = Vec::new();
-        if !is_solvable {
+        if !is_finite {
             self.explore(&known, Strategy::Plain(PLAIN_LAPS), share(15));
         }
         let unused = self.theory.budget.left();
         self.theory.budget.reset(share(2));
-        is_solvable = is_solvable
-            || !self.graph.is_closed && has_bounded_lookback(&mut self.theory, &mut self.machine) == Ok(true);
+        let is_solvable =
+            is_finite || !self.graph.is_closed && has_bounded_lookback(&mut self.theory, &mut self.machine) == Ok(true);
         if is_solvable {
-            self.explore(&known, Strategy::Plain(u32::MAX), patient);
+            self.explore(&known, if is_finite { Strategy::Finite } else { Strategy::Plain(u32::MAX) }, patient);
         } else if !self.graph.is_closed {
             self.theory.budget.reset(share(5));
             known = invariants(&mut self.theory, &mut self.machine).unwrap_or_default();

@@ -4,7 +4,7 @@
 //! are the least fixed point of regression from the edges that change the outcome. A node is added only if it holds
 //! a point that no earlier node of its state does, and every such point has a step into the node's parent.
 
-use std::collections::VecDeque;
+use std::collections::BTreeSet;
 
 use bumpalo::Bump;
 
@@ -53,6 +53,8 @@ pub struct CoreachabilityGraph<'a> {
 
 /// What to do about cycles that keep yielding nodes.
 pub enum Strategy {
+    /// Nothing: only finitely many cubes can come, in whatever order they are explored.
+    Finite,
     /// Give up at the first node with more laps than this.
     Plain(u32),
     /// Accelerate, and leave the nodes with more laps than this unexplored.
@@ -78,7 +80,8 @@ struct Search<'a, 't> {
     graph: CoreachabilityGraph<'a>,
     frontiers: IdMap<usize, Frontier>,
     nodes_at: Vec<Vec<&'a Node<'a>>>,
-    queue: VecDeque<&'a Node<'a>>,
+    /// The nodes to explore, by their urgency and their rank.
+    queue: BTreeSet<(isize, usize)>,
 }
 
 impl<'a> CoreachabilityGraph<'a> {
@@ -97,7 +100,7 @@ impl<'a> CoreachabilityGraph<'a> {
             graph: CoreachabilityGraph::default(),
             frontiers: IdMap::default(),
             nodes_at: vec![Vec::new(); machine.len()],
-            queue: VecDeque::new(),
+            queue: BTreeSet::new(),
             theory,
             machine,
             arena,
@@ -110,7 +113,7 @@ impl<'a> CoreachabilityGraph<'a> {
 }
 
 impl<'a> Search<'a, '_> {
-    /// Breadth first, one new cube at a time. Returns whether every node was explored.
+    /// One new cube at a time. Returns whether every node was explored.
     fn fixed_point(&mut self) -> Result<bool, Exhausted> {
         let mut predecessors = vec![Vec::new(); self.machine.len()];
         for state in 1..self.machine.len() {
@@ -123,7 +126,7 @@ impl<'a> Search<'a, '_> {
             }
         }
         let mut is_closed = true;
-        while let Some(node) = self.queue.pop_front() {
+        while let Some(node) = self.queue.pop_first().map(|(_, rank)| self.graph.nodes[rank]) {
             match self.strategy {
                 _ if self.is_superseded(node) => continue,
                 Strategy::Plain(laps) if node.laps > laps => return Ok(false),
@@ -207,12 +210,13 @@ impl<'a> Search<'a, '_> {
             &*self.arena.alloc(Node { state, cube: self.arena.alloc_slice_copy(&cube), step, parent, rank, laps });
         self.graph.nodes.push(node);
         self.nodes_at[state].push(node);
-        // A closed form goes first, so that the small steps which it holds are never taken.
-        if matches!(step, Step::Loop(_)) {
-            self.queue.push_front(node)
-        } else {
-            self.queue.push_back(node)
-        }
+        // What holds many points goes first, so that the steps from the small cubes inside it are never taken.
+        let urgency = match (step, &self.strategy) {
+            (Step::Loop(_), _) => -(rank as isize),
+            (_, Strategy::Finite) => cube.len() as isize,
+            _ => 0,
+        };
+        self.queue.insert((urgency, rank));
         Ok(())
     }
 

@@ -16,7 +16,8 @@ pub fn coarse_implicant(store: &mut Store, model: &mut Model, formulas: &[Term])
 }
 
 fn justification(store: &mut Store, model: &mut Model, formulas: &[Term], is_coarse: bool) -> Vec<Term> {
-    let mut walk = Walk { model, is_coarse, justified: IdSet::default(), settled: IdMap::default(), literals: Vec::new() };
+    let mut walk =
+        Walk { model, is_coarse, justified: IdSet::default(), settled: IdMap::default(), literals: Vec::new() };
     formulas.iter().for_each(|&formula| walk.justify(store, formula));
     walk.literals.sort_unstable();
     walk.literals.dedup();
@@ -47,7 +48,9 @@ impl Walk<'_> {
         debug_assert!(self.model.holds(store, formula));
         match store.node(formula).clone() {
             Node::And(parts) if !formula.is_negated() => parts.iter().for_each(|&part| self.justify(store, part)),
-            Node::And(_) | Node::Iff(..) | Node::Ite(..) if self.is_coarse && !store.has(formula, Has::ELIMINATED) => self.literals.push(formula),
+            Node::And(_) | Node::Iff(..) | Node::Ite(..) if self.is_coarse && !store.has(formula, Has::ELIMINATED) => {
+                self.literals.push(formula)
+            }
             Node::And(parts) => {
                 // A reason that is there already is free, and one about eliminated variables alone often is.
                 let reasons = parts.iter().map(|&part| !part).filter(|&reason| self.model.holds(store, reason));

@@ -45,6 +45,7 @@ impl<'a> Case<'a> {
     }
 
     /// Gives a variable its value for the next event. One that is not set counts as an empty cell.
+    #[inline(never)]
     pub fn set(&mut self, variable: Variable, mut value: Value) -> Result<(), Fault> {
         let [_, _, _, _, wanted, _, source, _] =
             self.program.row(Table::Variables, variable.0).ok_or(Fault::UnknownName)?;

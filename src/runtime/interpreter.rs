@@ -148,7 +148,7 @@ impl<'a, H: Host> Interpreter<'a, H> {
         if value.is_known() { Ok(value) } else { Err(Stop::Unknown(value)) }
     }
 
-    #[cfg_attr(not(target_os = "none"), inline(always))]
+    #[inline(always)]
     fn evaluate(&mut self, code: u32, depth: u32) -> Value {
         let at = code >> 2;
         match code & 3 {
@@ -164,6 +164,7 @@ impl<'a, H: Host> Interpreter<'a, H> {
         }
     }
 
+    #[inline(never)]
     fn term(&mut self, mut at: u32, depth: u32) -> Value {
         loop {
             let (Some([op, a, b, c]), 1.., 1..) = (self.program.row(Table::Terms, at), depth, self.fuel) else {
@@ -187,7 +188,19 @@ impl<'a, H: Host> Interpreter<'a, H> {
                     let found = cases.binary_search_by(|[name, _]| i64::from(word(name)).cmp(&key.above));
                     found.ok().and_then(|at| cases.get(at)).map_or(default, |[_, branch]| word(branch))
                 }
-                op::JUNCTION => return self.junction(self.program.list(a, b).unwrap_or_default(), c.into(), depth - 1),
+                op::JUNCTION => {
+                    // The last part is the largest, and needs no call if the others leave all to it.
+                    let Some((last, others)) = self.program.list(a, b).and_then(<[_]>::split_last) else {
+                        return Value::bool(c == 0);
+                    };
+                    match self.junction(others, c.into(), depth - 1) {
+                        unknown @ Value { below: 0, .. } => {
+                            return self.despite(unknown, word(last), c.into(), depth - 1);
+                        }
+                        value if value.above == i64::from(c) => return value,
+                        _ => word(last),
+                    }
+                }
                 _ => return self.compute([op, a, b, c], depth - 1),
             };
             if chosen & 3 != operand::TERM {
@@ -198,7 +211,7 @@ impl<'a, H: Host> Interpreter<'a, H> {
     }
 
     /// Evaluates a formula. Most are comparisons, which then cost no call.
-    #[cfg_attr(not(target_os = "none"), inline(always))]
+    #[inline(always)]
     fn truth(&mut self, code: u32, depth: u32) -> Value {
         match self.program.row(Table::Terms, code >> 2) {
             Some([op::COMPARE, a, b, orders]) if code & 3 == operand::TERM => self.compare(a, b, orders, depth),
@@ -218,7 +231,7 @@ impl<'a, H: Host> Interpreter<'a, H> {
         }
     }
 
-    #[cfg_attr(not(target_os = "none"), inline(always))]
+    #[inline(always)]
     fn junction(&mut self, parts: &[Word], decisive: i64, depth: u32) -> Value {
         let mut result = Value::int(1 - decisive);
         self.fuel = self.fuel.saturating_sub(parts.len());
@@ -230,6 +243,13 @@ impl<'a, H: Host> Interpreter<'a, H> {
             }
         }
         result
+    }
+
+    /// A junction of an unknown value and one more part.
+    #[cold]
+    fn despite(&mut self, unknown: Value, part: u32, decisive: i64, depth: u32) -> Value {
+        let value = self.evaluate(part, depth);
+        if value == Value::int(decisive) { value } else { worse(unknown, value) }
     }
 
     /// The value that all branches of an unknown test share, or the unknown of that cause.
@@ -273,6 +293,7 @@ impl<'a, H: Host> Interpreter<'a, H> {
         }
     }
 
+    #[inline(never)]
     fn memo(&mut self, code: u32, slot: usize, depth: u32) -> Option<Value> {
         if Value::from_words(*self.frame.get(slot)?).is_absent() {
             *self.frame.get_mut(slot)? = self.evaluate(code, depth).words();
@@ -280,6 +301,7 @@ impl<'a, H: Host> Interpreter<'a, H> {
         self.frame.get(slot).map(|&words| Value::from_words(words))
     }
 
+    #[inline(never)]
     fn lookup(&mut self, symbol: u32, list: u32, first_slot: usize, depth: u32) -> Option<Value> {
         let arguments = self.program.list(list, self.program.row::<8>(Table::Symbols, symbol)?[3])?;
         self.fuel = self.fuel.saturating_sub(arguments.len());

@@ -42,18 +42,28 @@ impl<'a> Program<'a> {
         let is_whole = word(version) == VERSION
             && bytes.len() == word(length) as usize
             && format::checksum(body) == word(checksum);
-        Program::unchecked(bytes).filter(|program| is_whole && validate::is_consistent(program)).ok_or(Fault::Damaged)
+        let mut program = Program { tables: [&[]; TABLES] };
+        if is_whole && program.find_tables(bytes).is_some() && validate::is_consistent(&program) {
+            Ok(program)
+        } else {
+            Err(Fault::Damaged)
+        }
     }
 
-    /// Finds the tables of bytes that have passed [`Program::load`].
+    /// For bytes that have passed [`Program::load`].
     pub(crate) fn unchecked(bytes: &'a [u8]) -> Option<Program<'a>> {
+        let mut program = Program { tables: [&[]; TABLES] };
+        program.find_tables(bytes).map(|()| program)
+    }
+
+    /// In place, since a device's stack has little room for copies.
+    fn find_tables(&mut self, bytes: &'a [u8]) -> Option<()> {
         let (words, odd) = bytes.get(PREAMBLE_BYTES..)?.as_chunks();
         let (counts, mut rest) = words.split_at_checked(TABLES)?;
-        let mut tables = [&[][..]; TABLES];
-        for ((table, count), width) in tables.iter_mut().zip(counts).zip(WIDTHS) {
-            (*table, rest) = rest.split_at_checked((word(count) as usize).checked_mul(width)?)?;
+        for ((table, count), width) in self.tables.iter_mut().zip(counts).zip(&WIDTHS) {
+            (*table, rest) = rest.split_at_checked((word(count) as usize).checked_mul(*width)?)?;
         }
-        (rest.is_empty() && odd.is_empty()).then_some(Program { tables })
+        (rest.is_empty() && odd.is_empty()).then_some(())
     }
 
     /// How many words of memory a [`Case`](super::Case) needs.
