@@ -72,6 +72,9 @@ fn compression_and_encodings_change_no_verdict() {
         ]);
         assert_eq!(done.out, "case,event,property,verdict\nzoë,1,property,CV\nzoë,2,property,PS\n", "{}", done.err);
     }
+    let japanese = encoding_rs::SHIFT_JIS.encode("name\n検査\n").0;
+    let run = |options: &str| folder.write("log", &japanese).line(&format!("run -e name=\"検査\" log{options}"));
+    assert!(run("").err.contains("--encoding") && run(" --encoding shift_jis").out.contains("PS"));
     let long = gzip(format!("x\n{}", "1\n".repeat(100_000)).as_bytes());
     folder.write("cut.gz", &long[..long.len() - 9]).line("run -e x>0 cut.gz").assert_refused(&["cut.gz", "cut short"]);
 }
@@ -152,9 +155,13 @@ fn an_automaton_that_is_too_large_is_monitored_in_parts() {
     let properties: String = rules.iter().enumerate().map(|(at, rule)| format!("property r{at}: {rule}\n")).collect();
     let declarations = format!("var stop, {}: bool default false\n", names.join(", "));
     folder.write("one.ltl", format!("{declarations}property together_: G !stop & {}", rules.join(" & ")));
+    folder.write(
+        "nested.ltl",
+        format!("{declarations}property together_: G (!stop & {})", rules.join(" & ").replace("G ", "")),
+    );
     folder.write("many.ltl", format!("{declarations}{properties}property goes_on: G !stop"));
     folder.write("t.csv", "a3,b3,stop\n0,0,0\n1,0,0\n0,1,0\n0,0,1\n");
-    for spec in ["one.ltl", "many.ltl --together"] {
+    for spec in ["one.ltl", "nested.ltl", "many.ltl --together"] {
         let done = folder.line(&format!("run {spec} t.csv --report every --format jsonl"));
         let records =
             done.records().into_iter().filter(|own| own["property"].as_str().unwrap().starts_with("together"));
@@ -186,6 +193,37 @@ fn a_conflict_is_minimal_and_a_long_witness_is_described() {
         .records();
     assert_eq!(records[0]["witness"]["events"].as_array().unwrap().len(), 1000);
     assert_eq!(records[1]["witness"]["stretches"][0]["times"], "999999999");
+}
+
+#[test]
+fn a_coreachability_graph_is_drawn_with_or_without_data() {
+    for (formula, kind, node) in [
+        ("F (a & X b)", "ext-sat", "any values"),
+        ("G x >= wprev(x) & F x = 3", "ext-sat", "x <= 3"),
+        ("G a", "ext-viol", "any values"),
+    ] {
+        let dot = Folder::new().run(&["graph", "-e", formula, "--kind", kind]).out;
+        assert!(dot.contains(node) && dot.contains("-> n0"), "{dot}");
+    }
+}
+
+#[test]
+fn a_switch_tells_thousands_of_names_apart() {
+    let (folder, names) = (Folder::new(), |range: std::ops::Range<u32>| {
+        range.map(|at| format!("\"n{at}\"")).collect::<Vec<_>>().join(", ")
+    });
+    let rules: Vec<String> =
+        (0..50).map(|group| format!("G !(s in {{{}}})", names(100 * group..100 * group + 99))).collect();
+    folder.write(
+        "spec.ltl",
+        format!("var s: string property p: {} property q: F (s = \"n0\" & X s = \"n1\")", rules.join(" & ")),
+    );
+    folder.write("trace.csv", "case,s\na,n0\nb,n99\nc,n4998\nd,n4999\n");
+    let records = folder.line(&format!("{DRONE} --format jsonl")).records();
+    assert_eq!(
+        records.iter().step_by(2).map(|own| own["verdict"].clone()).collect::<Vec<_>>(),
+        ["PV", "CS", "PV", "CS"]
+    );
 }
 
 #[test]

@@ -82,6 +82,35 @@ pub fn table(bench: &Bench) -> Outcome {
     Ok(())
 }
 
+/// What it costs to give up.
+pub fn hopeless(bench: &Bench) -> Outcome {
+    let two_counters = "enum Line { split, even, triple, back, halt } var line: Line var a, b: int
+        def step(from, to, da, db) = prev(line) = from & line = to & a = prev(a) + da & b = prev(b) + db
+        property p: G (a >= 0 & b >= 0) & F line = halt & wX G (step(split, split, -2, 1) | a = 0 & step(split, even, 0, 0)
+          | a = 0 & b > 0 & step(split, triple, -1, 0) | a = 0 & b = 0 & step(split, halt, -1, 0) | step(even, even, 1, -1)
+          | b = 0 & step(even, split, 0, 0) | step(triple, triple, 6, -1) | b = 0 & step(triple, back, 0, 0) | step(back, split, 4, 0))";
+    let cases = [
+        ("Collatz, on two counters", two_counters.to_string()),
+        (
+            "a stride that grows",
+            "var x, y: int property p: wX G (x = prev(x) + prev(y) & y = prev(y) + 1) & F (x = 0 & y mod 3 = 0)".into(),
+        ),
+        ("2^40 states", format!("G c & F (a & {} b)", "X ".repeat(40))),
+    ];
+    for (title, spec) in cases {
+        bench.write("spec.ltl", [spec])?;
+        let cost = bench.measure(&[
+            "sh",
+            "-c",
+            "\"$0\" compile spec.ltl -o spec.pmon 2>&1 | grep -c -e --budget",
+            &bench.portent,
+        ])?;
+        agree("portent, in messages about the budget,", bench.output()?.trim(), "1")?;
+        println!("{title:26}{:6.2} s, {:4.0} MiB", cost.cpu, cost.mib);
+    }
+    Ok(())
+}
+
 pub fn solving(bench: &Bench) -> Outcome {
     for set in ["cases/smtlib", "cases/black"] {
         let Some(folder) = bench.data(set) else { continue };

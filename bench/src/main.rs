@@ -13,7 +13,7 @@ use measure::{Bench, Outcome};
 
 type Section = fn(&Bench) -> Outcome;
 
-const SECTIONS: [(&str, Section); 11] = [
+const SECTIONS: [(&str, Section); 12] = [
     ("rule", streams::rule),
     ("fines", streams::fines),
     ("concert", streams::concert),
@@ -23,6 +23,7 @@ const SECTIONS: [(&str, Section); 11] = [
     ("declare", streams::declare),
     ("dynamics", construction::dynamics),
     ("table", construction::table),
+    ("hopeless", construction::hopeless),
     ("solving", construction::solving),
     ("mona", mona::compare),
 ];

@@ -69,8 +69,12 @@ impl Rules {
             job.together |= monitor.properties().last() == Some("together");
             job.compiled = Some(monitor);
         } else {
-            job.text =
-                read_text(Origin::Memory(job.name.clone(), bytes), None, SPECIFICATION_BYTES, "a specification")?;
+            job.text = read_text(
+                Origin::Memory(job.name.clone(), bytes),
+                None,
+                (SPECIFICATION_BYTES, "a specification"),
+                &|_| {},
+            )?;
             job.translate_declare(self.skip_unsupported, &warn)?;
         }
         Ok(job)

@@ -16,7 +16,8 @@ impl Data {
     /// Adds all facts, and checks them against the axioms.
     pub fn load(&self, engine: &mut Engine) -> Result<()> {
         for origin in self.facts.iter().cloned().map(Origin::File) {
-            let (name, text) = (origin.name(), read_text(origin, self.encoding, FACTS_BYTES, "a file of facts")?);
+            let (name, text) =
+                (origin.name(), read_text(origin, self.encoding, (FACTS_BYTES, "a file of facts"), &warn)?);
             engine.database.add_facts(Source { name: &name, text: &text }, self.conventions())?;
         }
         self.table.iter().try_for_each(|(name, path)| self.load_table(&mut engine.database, name, path))?;
@@ -65,7 +66,7 @@ impl Data {
         let Some(records) = Records::open(&mut input, self.separator, &fit)? else { return Ok(()) };
         let mut table =
             Table { reader: CellReader::new(self.conventions(), records.separator == b';'), records, database, source };
-        match (symbol, sort) {
+        let read = match (symbol, sort) {
             (Some(symbol), _) => table.read_symbol(symbol as SymbolId, &schema.symbols[symbol]),
             (None, sort) => {
                 let titles = table.records.header.iter().enumerate().skip(1);
@@ -91,7 +92,9 @@ impl Data {
                 }
                 table.read_sort(sort.unwrap_or(Type::STRING), &columns)
             }
-        }
+        };
+        input.warnings().for_each(|warning| warn(&warning));
+        read
     }
 }
 

@@ -107,10 +107,10 @@ fn eliminate(simplex: &mut Simplex, budget: &Budget) -> Outcome {
         Ok(values) => values,
         Err(origins) => return Ok(Some(origins.into_iter().map(|origin| whys[origin]).collect())),
     };
-    for var in 0..count {
+    for (var, is_linked) in is_linked.into_iter().enumerate() {
         if let Some(definition) = &simplex.variables[var].definition {
             simplex.variables[var].value = simplex.evaluate(definition);
-        } else if is_linked[var] {
+        } else if is_linked {
             simplex.variables[var].value = Amount::exact(values.get(&var).cloned().unwrap_or_default());
         }
     }

@@ -1,12 +1,14 @@
 //! Random specifications, databases and traces, as text. Every decision is one byte, so shrinking bytes shrinks them.
 
+type Cells = &'static [&'static str];
+
 /// A part of the logic: its declarations, and the pieces that formulas over them are made of.
 pub struct Family {
     pub declarations: &'static str,
     /// Each variable, and the cells that traces give it.
-    pub variables: &'static [(&'static str, &'static [&'static str])],
+    pub variables: &'static [(&'static str, Cells)],
     /// Each symbol, the cells of each argument, and the values that it may take.
-    pub symbols: &'static [(&'static str, &'static [&'static [&'static str]], &'static [&'static str])],
+    pub symbols: &'static [(&'static str, &'static [Cells], Cells)],
     /// Groups of terms that can be compared. `#` marks numbers, and `?` a formula.
     pub terms: &'static [&'static [&'static str]],
     /// Whether the theory promises that no verdict is undecided.

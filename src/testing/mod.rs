@@ -40,9 +40,9 @@ impl quickcheck::Arbitrary for Choices {
             return quickcheck::empty_shrinker();
         }
         let (bytes, length) = (self.0.clone(), self.0.len());
+        let places: Vec<usize> = (0..length).filter(|&at| bytes[at] != 0).collect();
         let shorter = (0..length).step_by(16).map(|kept| self.0[..kept].to_vec()).collect::<Vec<_>>();
-        let zeroed =
-            (0..length).filter_map(move |at| (bytes[at] != 0).then(|| [&bytes[..at], &[0], &bytes[at + 1..]].concat()));
+        let zeroed = places.into_iter().map(move |at| [&bytes[..at], &[0], &bytes[at + 1..]].concat());
         Box::new(shorter.into_iter().chain(zeroed).map(Choices))
     }
 }

@@ -43,7 +43,12 @@ pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
 }
 
 /// A whole file as text. `what` names it in the message about the limit.
-pub fn read_text(origin: Origin, encoding: Option<&'static Encoding>, limit: usize, what: &str) -> Result<String> {
+pub fn read_text(
+    origin: Origin,
+    encoding: Option<&'static Encoding>,
+    (limit, what): (usize, &str),
+    warn: &dyn Fn(&dyn std::fmt::Display),
+) -> Result<String> {
     let mut input = Input::open(origin, encoding, Arc::default())?;
     let mut bytes = Vec::new();
     loop {
@@ -55,6 +60,7 @@ pub fn read_text(origin: Origin, encoding: Option<&'static Encoding>, limit: usi
             result => break result?,
         }
     }
+    input.warnings().for_each(|warning| warn(&warning));
     let text = String::from_utf8(bytes).unwrap_or_else(|error| decode(error.as_bytes()).into_owned());
     // Old Macs end lines with a lone carriage return.
     Ok(if text.contains('\n') { text } else { text.replace('\r', "\n") })
@@ -72,6 +78,7 @@ pub struct Input {
     /// The line at `counted` in the buffer.
     line: u64,
     counted: usize,
+    is_legacy: bool,
     /// The bytes that were read since the last event.
     pub(super) since_event: usize,
     pub(super) batch: Batch,
@@ -106,7 +113,8 @@ impl Input {
         }
         let end = head.len();
         head.resize(CHUNK_BYTES, 0);
-        Ok(Input {
+        let mut input = Input {
+            is_legacy: false,
             name,
             source,
             buffer: head,
@@ -117,7 +125,25 @@ impl Input {
             since_event: 0,
             batch: Batch::default(),
             channel: None,
-        })
+        };
+        input.watch_encoding();
+        Ok(input)
+    }
+
+    /// Warns once of text that is not UTF-8: another code page than the one assumed would change names unnoticed.
+    fn watch_encoding(&mut self) {
+        let chunk = &self.buffer[..self.end];
+        // A letter may lie across the ends of a chunk.
+        let whole = &chunk[chunk.iter().take(3).take_while(|&&byte| byte & 0xc0 == 0x80).count()..];
+        if !self.is_legacy && std::str::from_utf8(whole).is_err_and(|error| error.error_len().is_some()) {
+            self.is_legacy = true;
+            self.batch.warnings.push("it is not UTF-8, and is read as Windows-1252; `--encoding` names another".into());
+        }
+    }
+
+    /// For a file that is not read as a trace.
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
+        self.batch.warnings.iter().map(|warning| format!("{}: {warning}", self.name))
     }
 
     /// The line that reading has reached.
@@ -157,6 +183,7 @@ impl Input {
         self.line();
         (self.start, self.end, self.counted) = (0, 0, 0);
         self.end = read_some(&mut self.source, &mut self.buffer)?;
+        self.watch_encoding();
         Ok(())
     }
 }

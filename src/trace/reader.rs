@@ -51,7 +51,9 @@ impl Reader {
                 _ = input.send();
                 outcome
             });
-            _ = outcome.map_err(|error| sender.send(Err(error)));
+            if let Err(error) = outcome {
+                _ = sender.send(Err(error));
+            }
         });
         let thread = thread.map_err(|error| Error::new(format!("cannot start a thread: {error}")))?;
         Ok(Reader { batches, spares, thread: Some(thread), progress })

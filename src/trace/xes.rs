@@ -92,7 +92,8 @@ pub fn read(input: &mut Input, columns: Columns) -> Result<()> {
 }
 
 fn unescaped<'a>(raw: &'a [u8], spare: &'a mut String) -> std::result::Result<&'a [u8], String> {
-    if !raw.contains(&b'&') {
+    // Keys and values are short, so a loop beats a call.
+    if raw.iter().all(|&byte| byte != b'&') {
         return Ok(raw);
     }
     let complaint = |error| format!("{}; only XML's own entities are read", excerpt(&format!("{error}")));
