@@ -145,7 +145,7 @@ impl Product<'_> {
         if let Some(&known) = self.done.get(&(left, right)) {
             return Ok(known);
         }
-        self.budget.spend(5)?;
+        self.budget.spend(12)?;
         let zipped = if let Some(pair) = left.as_leaf().zip(right.as_leaf()) {
             self.add_state(Some(pair))
         } else {

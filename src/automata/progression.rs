@@ -16,7 +16,7 @@ const LAST: Level = 1 << 30;
 const LARGEST_CLOSED_ENUM: usize = 64;
 
 /// The work that taking a guard apart may cost, beyond a little for each of its operators.
-const GUARD_UNITS: u64 = 10_000;
+const GUARD_UNITS: u64 = 30_000;
 
 type Outcome = Result<Ref, Exhausted>;
 
@@ -123,7 +123,7 @@ impl Progression<'_> {
         if let Some(&known) = self.successors.get(&roots) {
             return Ok(known);
         }
-        self.budget.spend(6 + roots.len())?;
+        self.budget.spend(30 + 2 * roots.len())?;
         let level = roots.iter().map(|&root| self.work.level(root)).min().unwrap_or(LAST);
         let diagram = if level >= LAST {
             self.states.push(roots.clone());
@@ -233,7 +233,7 @@ impl Progression<'_> {
 
     /// A guard whose diagram turns out large is one test after all.
     fn guard_or_test(&mut self, guard: Term) -> Outcome {
-        let allowance = GUARD_UNITS + 20 * u64::from(self.store.size(guard));
+        let allowance = GUARD_UNITS + 60 * u64::from(self.store.size(guard));
         let withheld = self.budget.left().saturating_sub(allowance);
         self.budget.reset(self.budget.left() - withheld);
         let diagram = self.guard(guard);
@@ -320,7 +320,7 @@ impl Progression<'_> {
         if let Some(&known) = self.choices.get(&(condition, yes, no)) {
             return Ok(known);
         }
-        self.budget.spend(5)?;
+        self.budget.spend(16)?;
         let level = self.work.level(condition).min(self.work.level(yes)).min(self.work.level(no));
         let [first, second, third] = [condition, yes, no].map(|own| self.work.cofactors(own, level));
         let (high, low) = (self.choose(first.0, second.0, third.0)?, self.choose(first.1, second.1, third.1)?);

@@ -19,10 +19,11 @@ pub fn compile(options: &Compile) -> Outcome {
     if job.compiled.is_none() && output.is_some() && inputs.any(|input| input.canonicalize().ok() == output) {
         return Err(Error::new(format!("{name} is one of the inputs; name another file with `-o`")).into());
     }
+    job.facts = options.data.read_facts()?;
     let mut monitor = job.monitor()?;
     if !options.data.facts.is_empty() || !options.data.table.is_empty() {
         let mut engine = Engine::new(&monitor);
-        options.data.load(&mut engine)?;
+        options.data.load(&mut engine, job.facts)?;
         monitor = bake(&monitor, &engine.database)?;
     }
     write_atomically(&options.output, monitor.as_bytes())?;

@@ -142,7 +142,7 @@ impl<'a, 'm> Feed<'a, 'm> {
             self.has_facts = true;
         }
         if self.events == 0 {
-            self.cells = CellReader::new(self.options.data.conventions(), batch.doubts_points);
+            self.cells = CellReader::new(self.options.data.conventions(), batch.points);
             let names = batch.rows().flat_map(Row::cells).filter(|cell| cell.0 == CASE);
             observer.expect_names(names.map(|cell| decode(cell.1).chars().count()).max().unwrap_or(0));
         }

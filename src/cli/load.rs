@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use super::arguments::Rules;
 use super::compile::bake;
+use super::constants::fix_strides;
 use super::output::{warn, with_spinner};
 use crate::error::{Error, Result, Source, excerpt, fail, nearest};
 use crate::limits::SPECIFICATION_BYTES;
@@ -29,6 +30,12 @@ pub struct Job {
     pub budget: Option<u64>,
     /// The monitor that the text came in.
     pub compiled: Option<Monitor>,
+    pub facts: Vec<FactsFile>,
+}
+
+pub struct FactsFile {
+    pub name: String,
+    pub text: String,
 }
 
 impl Rules {
@@ -56,6 +63,7 @@ impl Rules {
             close_when: close_when.cloned(),
             budget: self.budget,
             compiled: None,
+            facts: Vec::new(),
         };
         let Some(path) = self.spec.as_ref().filter(|_| self.formula.is_none()) else { return Ok(job) };
         job.name = Origin::File(path.clone()).name();
@@ -118,9 +126,10 @@ impl Job {
 
     /// Also returns the formula that closes cases.
     pub fn context(&self, warn: Warn) -> Result<(Context, Option<ExprId>)> {
-        let parsed =
+        let mut parsed =
             syntax::parse(self.source(), self.close_when.as_ref().map(|text| Source { name: "--close-when", text }))?;
         parsed.warnings.iter().for_each(|warning| warn(warning));
+        fix_strides(&mut parsed.spec, &self.facts);
         Ok((Context::new(Arc::new(parsed.spec), &self.name, self.budget)?, parsed.condition))
     }
 

@@ -3,6 +3,7 @@
 pub(crate) mod arguments;
 mod check;
 pub(crate) mod compile;
+mod constants;
 pub(crate) mod explain;
 pub(crate) mod feed;
 mod graph;

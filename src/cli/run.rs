@@ -15,6 +15,7 @@ use crate::trace::Origin;
 pub fn run(options: &Run) -> Outcome {
     let (origin, mut job) =
         (options.rules.trace(&options.events.trace)?, options.rules.job(options.events.close_when.as_ref())?);
+    job.facts = options.events.data.read_facts()?;
     let mut state = options.state.as_deref().map(|path| StateFile::open(path, &job)).transpose()?;
     let monitor = match &state {
         Some(state) => state.monitor(&mut job)?,
@@ -22,7 +23,7 @@ pub fn run(options: &Run) -> Outcome {
     };
     let (mut engine, stop) = (Engine::new(&monitor), Arc::default());
     let tallies = state.as_mut().map(|state| state.restore(&mut engine)).transpose()?.flatten();
-    options.events.data.load(&mut engine)?;
+    options.events.data.load(&mut engine, job.facts)?;
     let names: Vec<String> = monitor.properties().map(String::from).collect();
     let tallies = tallies.unwrap_or_else(|| vec![Tally::default(); names.len()]);
     let mut reporter = Reporter::new(options.report, options.format, names, tallies);

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::arguments::Data;
+use super::load::FactsFile;
 use super::output::warn;
 use crate::error::{Result, Source, excerpt, fail, nearest};
 use crate::logic::{Symbol, SymbolId, Type};
@@ -13,12 +14,20 @@ use crate::trace::{CellReader, Input, Origin, Records, decode, read_text, same_n
 const FACTS_BYTES: usize = 1 << 30;
 
 impl Data {
-    /// Adds all facts, and checks them against the axioms.
-    pub fn load(&self, engine: &mut Engine) -> Result<()> {
-        for origin in self.facts.iter().cloned().map(Origin::File) {
-            let (name, text) =
-                (origin.name(), read_text(origin, self.encoding, (FACTS_BYTES, "a file of facts"), &warn)?);
-            engine.database.add_facts(Source { name: &name, text: &text }, self.conventions())?;
+    pub fn read_facts(&self) -> Result<Vec<FactsFile>> {
+        let read = |origin: Origin| {
+            Ok(FactsFile {
+                name: origin.name(),
+                text: read_text(origin, self.encoding, (FACTS_BYTES, "a file of facts"), &warn)?,
+            })
+        };
+        self.facts.iter().cloned().map(Origin::File).map(read).collect()
+    }
+
+    /// Adds the facts that were read and those of the tables, and checks them against the axioms.
+    pub fn load(&self, engine: &mut Engine, files: Vec<FactsFile>) -> Result<()> {
+        for FactsFile { name, text } in &files {
+            engine.database.add_facts(Source { name, text }, self.conventions())?;
         }
         self.table.iter().try_for_each(|(name, path)| self.load_table(&mut engine.database, name, path))?;
         engine.settle()
@@ -65,7 +74,7 @@ impl Data {
         let source = database.add_source(&input.name);
         let Some(records) = Records::open(&mut input, self.separator, &fit)? else { return Ok(()) };
         let mut table =
-            Table { reader: CellReader::new(self.conventions(), records.separator == b';'), records, database, source };
+            Table { reader: CellReader::new(self.conventions(), records.points()), records, database, source };
         let read = match (symbol, sort) {
             (Some(symbol), _) => table.read_symbol(symbol as SymbolId, &schema.symbols[symbol]),
             (None, sort) => {

@@ -9,7 +9,7 @@ use crate::logic::{self, Exhausted, IdMap, Relation, Store, Term, Type, VarId};
 use crate::qe::{Solver, Theory, cover, implicant, split_disequality};
 
 /// In edges.
-const LONGEST_CYCLE: usize = 12;
+pub const LONGEST_CYCLE: usize = 12;
 /// A cycle whose strides depend on the point would give loops without end.
 const LOOPS_OF_A_CYCLE: u32 = 6;
 const FAILURES_OF_A_CYCLE: u32 = 3;

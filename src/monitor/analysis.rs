@@ -2,7 +2,7 @@
 
 use bumpalo::Bump;
 
-use super::classes::classes;
+use super::classes::{Obstacle, classes};
 use super::condition::conditions;
 use super::context::Context;
 use super::coreachability::{CoreachabilityGraph, Strategy};
@@ -21,7 +21,9 @@ pub const DEFAULT_BUDGET: u64 = 40_000_000;
 const PATIENCE: u64 = 15;
 /// Plain regression that has gone round a cycle this often is unlikely to end.
 const PLAIN_LAPS: u32 = 6;
-const ACCELERATED_LAPS: u64 = 64;
+/// How far the graph follows a cycle that has no closed form: one of numbers, and one that nests terms ever deeper.
+const NUMERIC_LAPS: u64 = 512;
+const NESTING_LAPS: u64 = 64;
 
 pub struct Analysis<'a> {
     pub theory: Theory,
@@ -118,7 +120,7 @@ impl Context {
     ) -> Result<Machine, Exhausted> {
         let (automaton, alphabet) = automata::build(&mut theory.store, formulas, root, budget)?;
         let rule = self.event_rule(&mut theory.store, alphabet.tests());
-        Machine::new(&mut theory.store, automaton, alphabet, rule, budget)
+        Machine::new(theory, automaton, alphabet, rule, budget)
     }
 }
 
@@ -154,7 +156,8 @@ impl<'a> Analysis<'a> {
         let share = |percent: u64| (total / 100).saturating_mul(percent);
         let patient = given.unwrap_or(PATIENCE * DEFAULT_BUDGET);
         self.theory.budget.reset(share(5));
-        let is_finite = !classes(&mut self.theory, &self.machine).names.is_empty();
+        let found = classes(&mut self.theory, &self.machine);
+        let is_finite = !found.names.is_empty();
         let mut known = Vec::new();
         if !is_finite {
             self.explore(&known, Strategy::Plain(PLAIN_LAPS), share(15));
@@ -168,7 +171,9 @@ impl<'a> Analysis<'a> {
         } else if !self.graph.is_closed {
             self.theory.budget.reset(share(5));
             known = invariants(&mut self.theory, &mut self.machine).unwrap_or_default();
-            let laps = (ACCELERATED_LAPS * (total / DEFAULT_BUDGET).max(1)).try_into().unwrap_or(u32::MAX);
+            let laps =
+                if matches!(found.obstacle, Some(Obstacle::Arithmetic(_))) { NUMERIC_LAPS } else { NESTING_LAPS };
+            let laps = (laps * (total / DEFAULT_BUDGET).max(1)).try_into().unwrap_or(u32::MAX);
             self.explore(&known, Strategy::Accelerate(laps), share(40).saturating_add(unused));
         }
         self.theory.budget.reset(share(if self.graph.is_closed { 25 } else { 3 }));

@@ -5,6 +5,7 @@
 
 use crate::automata::{Alphabet, Automaton, Ref};
 use crate::logic::{Budget, Exhausted, IdMap, IdSet, Node, Store, Term};
+use crate::qe::Theory;
 
 /// State 0 is the one before the first event, and no edge returns to it.
 pub struct Machine {
@@ -19,6 +20,7 @@ pub struct Machine {
     /// For each age, the tests that differ from the alphabet's.
     tests: Vec<IdMap<Term, Term>>,
     guards: IdMap<(usize, usize), Term>,
+    is_free: bool,
 }
 
 type AtTarget<'a> = &'a mut dyn FnMut(&mut Store, usize) -> Term;
@@ -27,12 +29,15 @@ const UNREACHED: u32 = u32::MAX;
 
 impl Machine {
     pub fn new(
-        store: &mut Store,
+        theory: &mut Theory,
         automaton: Automaton,
         alphabet: Alphabet,
         rule: Term,
         budget: &Budget,
     ) -> Result<Machine, Exhausted> {
+        // An axiom can leave an open sort without the new element that the last case of a switch stands for.
+        let (is_free, store) =
+            (alphabet.is_free() && rule == Term::TRUE && !theory.axioms.has_variables(), &mut theory.store);
         let maturity = store.maturity(alphabet.tests().chain([rule])).max(1);
         let weight = store.subterms(alphabet.tests().chain([rule])).len() * 4 + automaton.states.len();
         budget.spend(weight * maturity as usize)?;
@@ -41,8 +46,16 @@ impl Machine {
             |age| alphabet.tests().map(|test| (test, store.at_age(test, age))).filter(|own| own.0 != own.1).collect();
         let tests = (0..=maturity).map(&mut tests_at).collect();
         let numbers = vec![vec![UNREACHED; automaton.states.len()]; maturity as usize + 1];
-        let mut machine =
-            Machine { automaton, alphabet, states: vec![(0, 0)], numbers, rules, tests, guards: IdMap::default() };
+        let mut machine = Machine {
+            automaton,
+            alphabet,
+            states: vec![(0, 0)],
+            numbers,
+            rules,
+            tests,
+            guards: IdMap::default(),
+            is_free,
+        };
         // States are found in the order of their ages, apart from sinks, which lead nowhere new.
         let (mut at, mut seen_at) = (0, vec![UNREACHED; machine.automaton.diagrams.len()]);
         while let Some(&(_, age)) = machine.states.get(at) {
@@ -97,7 +110,7 @@ impl Machine {
 
     /// Whether every edge can always be taken, so that no solver is needed.
     pub fn is_free(&self) -> bool {
-        self.alphabet.is_free() && self.rules.iter().all(|&rule| rule == Term::TRUE)
+        self.is_free
     }
 
     /// Every test and rule, at every age.

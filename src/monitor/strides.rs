@@ -5,6 +5,7 @@
 //! *free* integer ones are rounded down, and wherever that could break a literal, one is fixed at the model's value.
 //! So the result may miss paths, but never invents one.
 
+use super::acceleration::LONGEST_CYCLE;
 use crate::logic::{Has, IdMap, Linear, Model, Node, Rat, Relation, Store, Term};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -61,7 +62,7 @@ pub fn repeat(
         moved.iter().map(|&(before, next)| (before, model.number(store, next) - model.number(store, before))).collect();
     let mut motion = Motion { store, moved, strides, guards: Vec::new(), steps: Vec::new(), solved: Vec::new() };
     turn.iter().for_each(|&literal| motion.classify(literal));
-    motion.straighten_floors()?;
+    let steady_floors = motion.straighten_floors()?;
     while let Some(register) = motion.solve_equations().or_else(|| motion.unsafe_to_round()) {
         motion.fix(register);
     }
@@ -79,6 +80,10 @@ pub fn repeat(
     let guards_after = store.substitute(guards, &one_turn);
     (model.holds(store, guards) && model.holds(store, guards_after)).then(|| {
         parts.extend([guards, store.substitute(guards, after)]);
+        for floor in steady_floors {
+            let at_end = store.substitute(floor, after);
+            parts.push(store.equal(floor, at_end));
+        }
         store.and(parts)
     })
 }
@@ -112,20 +117,28 @@ impl Motion<'_> {
         self.guards.push(self.store.substitute(own, &at_start));
     }
 
-    /// A `floor` is linear along the path if each turn moves its inside by a fixed whole number.
-    fn straighten_floors(&mut self) -> Option<()> {
+    /// A `floor` is linear along the path if each turn moves its inside by a fixed whole number, or if it has the same
+    /// value at both ends. Returns those of the second kind, whose period is too long to be a cycle of its own.
+    fn straighten_floors(&mut self) -> Option<Vec<Term>> {
+        let mut steady = Vec::new();
         for term in self.store.subterms(self.guards.iter().copied().filter(|&guard| self.store.has(guard, Has::FLOOR)))
         {
-            if matches!(self.store.node(term), Node::Floor(_)) {
+            if let Node::Floor(inside) = *self.store.node(term) {
                 let registers: Vec<Term> =
                     self.store.subterms([term]).into_iter().filter(|own| self.strides.contains_key(own)).collect();
                 registers.iter().for_each(|&register| self.fix(register));
                 let later = registers.into_iter().map(|register| (register, self.one_stride_on(register))).collect();
-                let later = self.store.substitute(term, &later);
-                self.store.linear(later).minus(&Linear::single(term)).terms.is_empty().then_some(())?;
+                let later = self.store.substitute(inside, &later);
+                let stride = self.store.linear(later).minus(&self.store.linear(inside));
+                // What is inside must itself be linear, which the floors before this one are if none is steady.
+                if !stride.terms.is_empty() || self.store.subterms([inside]).iter().any(|own| steady.contains(own)) {
+                    return None;
+                } else if !stride.constant.is_integer() {
+                    (stride.constant.abs().recip() > Rat::int(LONGEST_CYCLE as i64)).then(|| steady.push(term))?;
+                }
             }
         }
-        Some(())
+        Some(steady)
     }
 
     fn reduced(&self, sum: &Linear<Term>) -> Linear<Term> {

@@ -16,7 +16,7 @@ type Point = (i64, i64);
 type Guard = (&'static str, fn(Point) -> bool);
 type Step = (&'static str, fn(Point) -> bool);
 
-const GUARDS: [Guard; 10] = [
+const GUARDS: [Guard; 11] = [
     ("true", |_| true),
     ("x <= y", |(x, y)| x <= y),
     ("x + y >= 0", |(x, y)| x + y >= 0),
@@ -26,6 +26,7 @@ const GUARDS: [Guard; 10] = [
     ("abs(x - y) <= 1", |(x, y)| (x - y).abs() <= 1),
     ("3 * x >= 2 * y", |(x, y)| 3 * x >= 2 * y),
     ("(x + y) mod 3 != 1", |(x, y)| (x + y).rem_euclid(3) != 1),
+    ("x mod 27 >= 3", |(x, _)| x.rem_euclid(27) >= 3),
     ("x = -y", |(x, y)| x == -y),
 ];
 

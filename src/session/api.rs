@@ -12,7 +12,7 @@ use crate::logic::{Origin, Rat, Spec, VarId};
 use crate::monitor::{Context, Request, compile};
 use crate::runtime::Verdict;
 use crate::syntax;
-use crate::trace::{BadCell, CellReader, Conventions, trim};
+use crate::trace::{BadCell, CellReader, Conventions, Points, trim};
 
 /// A specification that has been parsed and checked.
 #[derive(Clone)]
@@ -95,7 +95,11 @@ fn conventions() -> Conventions {
 
 impl<'m> Session<'m> {
     pub(super) fn new(monitor: &'m Monitor) -> Session<'m> {
-        Session { engine: Engine::new(monitor), reader: CellReader::new(conventions(), false), verdicts: Vec::new() }
+        Session {
+            engine: Engine::new(monitor),
+            reader: CellReader::new(conventions(), Points::Decimal),
+            verdicts: Vec::new(),
+        }
     }
 
     /// Adds facts, in the syntax of a facts file. The next step checks them against the axioms.

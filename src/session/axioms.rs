@@ -102,7 +102,8 @@ impl AxiomChecker {
                         .map(|(symbol, arguments)| database.given_fact_text(*symbol, arguments))
                         .collect();
                     return Err(Error::new(format!(
-                        "the axiom on line {line} of the specification is broken{subject}: {}",
+                        "the axiom on line {line} of the specification is broken{subject}{}{}",
+                        if facts.is_empty() { "" } else { ": " },
                         facts.join(", ")
                     )));
                 }

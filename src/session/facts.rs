@@ -8,7 +8,7 @@ use crate::limits::CELL_BYTES;
 use crate::logic::{SymbolId, Type};
 use crate::runtime::Value;
 use crate::syntax::facts::{Fact, FactReader, Word};
-use crate::trace::{BadCell, CellReader, Conventions, Number};
+use crate::trace::{BadCell, CellReader, Conventions, Number, Points};
 
 #[cfg(feature = "cli")]
 use crate::trace::decode;
@@ -65,7 +65,7 @@ impl Database<'_> {
     }
 
     pub fn add_facts(&mut self, source: Source, conventions: Conventions) -> Result<()> {
-        let (mut facts, mut reader) = (FactReader::new(source), CellReader::new(conventions, false));
+        let (mut facts, mut reader) = (FactReader::new(source), CellReader::new(conventions, Points::Decimal));
         let file = self.add_source(source.name);
         while let Some(fact) = facts.next_fact()? {
             let (symbol, arguments, value) = self.understand(source, &fact, &mut reader)?;

@@ -1,5 +1,7 @@
 //! Events on their way from the thread that reads to the thread that monitors.
 
+use super::cell::Points;
+
 #[derive(Clone, Copy)]
 struct Cell {
     column: u32,
@@ -25,8 +27,7 @@ pub struct Batch {
     pub warnings: Vec<String>,
     /// Whether events name their case, once that is known.
     pub has_cases: bool,
-    /// Whether a point in a number may be one between thousands.
-    pub doubts_points: bool,
+    pub points: Points,
 }
 
 #[derive(Clone, Copy)]
@@ -71,7 +72,7 @@ impl Batch {
         self.rows.clear();
         self.new_columns.clear();
         self.warnings.clear();
-        (self.has_cases, self.doubts_points) = (other.has_cases, other.doubts_points);
+        (self.has_cases, self.points) = (other.has_cases, other.points);
     }
 
     /// Adds text that cells can point into, and returns where it starts.

@@ -46,13 +46,23 @@ impl BadCell {
     }
 }
 
+/// What the point in `1.234` is, by the kind of file.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Points {
+    /// The format says that it is the decimal mark.
+    Decimal,
+    #[default]
+    LikelyDecimal,
+    /// Where semicolons separate cells, it often stands between thousands.
+    Doubtful,
+}
+
 #[derive(Clone, Default)]
 pub struct CellReader {
     pub(super) conventions: Conventions,
     /// Whether a point and a comma were seen where they can only be the decimal mark.
     pub(super) seen_marks: [bool; 2],
-    /// Whether `1.234` may be a thousand and more, as in files separated by semicolons.
-    pub(super) doubts_points: bool,
+    pub(super) points: Points,
     /// Whether such a number was read as a decimal without evidence.
     pub(super) has_trusted_a_point: bool,
     /// Whether dates were seen that must have the day first, and the month first.
@@ -60,8 +70,8 @@ pub struct CellReader {
 }
 
 impl CellReader {
-    pub fn new(conventions: Conventions, doubts_points: bool) -> CellReader {
-        CellReader { conventions, doubts_points, ..CellReader::default() }
+    pub fn new(conventions: Conventions, points: Points) -> CellReader {
+        CellReader { conventions, points, ..CellReader::default() }
     }
 
     #[inline]

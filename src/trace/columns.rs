@@ -1,5 +1,6 @@
 //! The columns that a run reads, and how names in a file are matched with them.
 
+use super::batch::Batch;
 use crate::error::{excerpt, nearest};
 
 /// The number of the column that names the case.
@@ -17,12 +18,19 @@ pub struct Columns {
     /// Whether every event needs a value.
     pub is_required: Vec<bool>,
     /// The functions and relations. A column such as `price(t)` holds facts.
-    pub symbols: Vec<String>,
+    symbols: Vec<String>,
+    /// The columns that nearly hold facts, and have had their warning.
+    misspelt: Vec<String>,
 }
 
 impl Columns {
     pub fn new(case: Option<&str>, symbols: Vec<String>) -> Columns {
-        Columns { names: vec![case.unwrap_or(STANDARD_CASE).into()], is_required: vec![case.is_some()], symbols }
+        Columns {
+            names: vec![case.unwrap_or(STANDARD_CASE).into()],
+            is_required: vec![case.is_some()],
+            symbols,
+            misspelt: Vec::new(),
+        }
     }
 
     /// Returns the column's number.
@@ -36,15 +44,19 @@ impl Columns {
         at
     }
 
-    /// Adds a column of facts that is not yet known, and says so in `announced`.
-    pub(super) fn discover(&mut self, key: &[u8], announced: &mut Vec<String>) -> Option<usize> {
+    /// Adds a column of facts that is not yet known, and announces it in the batch.
+    pub(super) fn discover(&mut self, key: &[u8], batch: &mut Batch) -> Option<usize> {
         let key = std::str::from_utf8(key).ok().filter(|key| key.ends_with(')') && self.names.len() < MOST_COLUMNS)?;
-        let symbol = key.split_once('(')?.0.trim_end();
-        let is_new = self.symbols.iter().any(|own| same_name(own, symbol)) && !self.names.iter().any(|own| own == key);
-        is_new.then(|| {
-            announced.push(key.into());
-            self.add(key, false)
-        })
+        let symbol = key.split_once('(').filter(|_| !self.names.iter().chain(&self.misspelt).any(|own| own == key))?.0;
+        if self.symbols.iter().any(|own| same_name(own, symbol)) {
+            batch.new_columns.push(key.into());
+            return Some(self.add(key, false));
+        }
+        let near =
+            nearest(symbol.trim_end(), self.symbols.iter().map(String::as_str).filter(|_| self.misspelt.len() < 20))?;
+        batch.warnings.push(format!("the column `{}` is ignored; did you mean `{near}`?", excerpt(key)));
+        self.misspelt.push(key.into());
+        None
     }
 
     /// Where a column stands in a header: under its exact name, or else in another letter case.

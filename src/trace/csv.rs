@@ -4,7 +4,7 @@ use std::io::BufRead;
 
 use csv_core::{ReadRecordResult, Reader, ReaderBuilder};
 
-use super::cell::trim;
+use super::cell::{Points, trim};
 use super::columns::{CASE, Columns};
 use super::input::{Input, decode};
 use crate::error::{Error, Result, excerpt};
@@ -24,12 +24,13 @@ pub struct Records<'a> {
     ends: Vec<usize>,
     /// The number of fields in the current row.
     length: usize,
-    pub separator: u8,
+    separator: u8,
     pub header: Vec<String>,
     /// The line of the current row, or before the first that of the header.
     pub line: u64,
     /// The lines before those that the parser has counted.
     lines_before: u64,
+    has_warned: bool,
 }
 
 fn split(line: &[u8], separator: u8) -> Vec<String> {
@@ -111,7 +112,12 @@ impl<'a> Records<'a> {
             header,
             line,
             lines_before,
+            has_warned: false,
         }))
+    }
+
+    pub fn points(&self) -> Points {
+        if self.separator == b';' { Points::Doubtful } else { Points::LikelyDecimal }
     }
 
     pub fn error(&self, message: impl Into<String>) -> Error {
@@ -132,7 +138,10 @@ impl<'a> Records<'a> {
                 self.get(at).strip_prefix("\u{feff}".as_bytes()).unwrap_or(self.get(at)) == self.header[at].as_bytes()
             };
             let width = self.header.len();
-            if (0..self.length).all(|at| self.get(at).is_empty()) || width > 1 && (0..width).rev().all(is_header) {
+            // Alone in its row, `""` is how programs write an empty cell.
+            let is_blank =
+                (0..self.length).all(|at| self.get(at).is_empty()) && (width, self.length, self.ends[0]) != (1, 1, 0);
+            if is_blank || width > 1 && (0..width).rev().all(is_header) {
                 continue;
             }
             if let Some(extra) = (width..self.length).map(|at| self.get(at)).find(|extra| !extra.is_empty()) {
@@ -167,8 +176,11 @@ impl<'a> Records<'a> {
             }
             match result {
                 ReadRecordResult::Record => {
-                    self.line = (self.line + 1).max(self.lines_before + self.parser.line() - u64::from(has_break));
-                    self.length = fields;
+                    let (next, last) = (self.line + 1, self.lines_before + self.parser.line() - u64::from(has_break));
+                    (self.line, self.length) = (next.max(last), fields);
+                    if last > next {
+                        self.watch_for_swallowed_rows(written);
+                    }
                     return Ok(true);
                 }
                 ReadRecordResult::OutputFull => self.text.resize(2 * self.text.len(), 0),
@@ -180,6 +192,22 @@ impl<'a> Records<'a> {
                 _ if is_end => return Ok(false),
                 _ => {}
             }
+        }
+    }
+
+    /// A stray quote makes one cell of all up to the next quote. Lines in a cell that look like rows give it away.
+    #[cold]
+    fn watch_for_swallowed_rows(&mut self, written: usize) {
+        let is_row =
+            |line: &[u8]| line.iter().filter(|&&byte| byte == self.separator).count() + 1 >= self.header.len().max(2);
+        let lines: Vec<&[u8]> = self.text[..written].split(|&byte| byte == b'\n').collect();
+        if lines[1..].iter().any(|line| is_row(line)) && !std::mem::replace(&mut self.has_warned, true) {
+            let first = self.line + 1 - lines.len() as u64;
+            let warning = format!(
+                "lines {first} to {} are one row, because a cell in quotes spans them; is a quote astray?",
+                self.line
+            );
+            self.input.batch.warnings.push(warning);
         }
     }
 
@@ -211,7 +239,7 @@ pub fn read(input: &mut Input, separator: Option<u8>, mut columns: Columns) -> R
     };
     let Some(mut records) = Records::open(input, separator, &fit)? else { return Ok(()) };
     let header = records.header.clone();
-    header.iter().for_each(|name| _ = columns.discover(name.as_bytes(), &mut records.input.batch.new_columns));
+    header.iter().for_each(|name| _ = columns.discover(name.as_bytes(), &mut records.input.batch));
     let mut wanted = Vec::new();
     for column in 0..columns.names.len() {
         match columns.places(column, &header)[..] {
@@ -225,10 +253,9 @@ pub fn read(input: &mut Input, separator: Option<u8>, mut columns: Columns) -> R
             }
         }
     }
-    let batch = &mut records.input.batch;
+    let (points, batch) = (records.points(), &mut records.input.batch);
     columns.warn_of_absent(|column| wanted.iter().any(|own| own.0 == column), &header, &mut batch.warnings);
-    (batch.has_cases, batch.doubts_points) =
-        (wanted.first().is_some_and(|own| own.0 == CASE), records.separator == b';');
+    (batch.has_cases, batch.points) = (wanted.first().is_some_and(|own| own.0 == CASE), points);
     while records.advance()? {
         let (text, batch) = (&records.text[..records.ends[records.length - 1]], &mut records.input.batch);
         let base = batch.push_text(text);

@@ -48,7 +48,7 @@ fn seconds(moment: DateTime, offset: Offset) -> Number {
 impl CellReader {
     pub fn timestamp(&mut self, cell: &[u8]) -> Result<Number, BadCell> {
         let cell = trim(cell);
-        if cell.get(4) == Some(&b'-')
+        if (cell.get(4) == Some(&b'-') || cell.get(8) == Some(&b'T'))
             && let Ok(pieces) = DateTimeParser::new().parse_pieces(cell)
         {
             let offset = pieces.to_numeric_offset().or(pieces.time_zone_annotation().is_none().then_some(Offset::UTC));

@@ -8,6 +8,7 @@ use serde::de::{self, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::batch::Batch;
+use super::cell::Points;
 use super::columns::{CASE, Columns, same_name};
 use super::input::{Input, decode};
 use crate::error::{Error, Result, excerpt};
@@ -26,6 +27,7 @@ struct Keys {
 pub fn read(input: &mut Input, columns: Columns) -> Result<()> {
     let mut keys = Keys { is_seen: vec![false; columns.names.len()], columns, found: Vec::new(), events: 0 };
     let (mut bytes, mut line) = (Vec::new(), input.line());
+    input.batch.points = Points::Decimal;
     while input.read_until(b'\n', &mut bytes).map_err(|error| input.unreadable(&error))? > 0 {
         let text = decode(&bytes);
         let text = text.trim_matches([' ', '\t', '\r', '\n', '\u{feff}']);
@@ -91,7 +93,7 @@ impl<'de> Visitor<'de> for Event<'_> {
             if keys.events < EVENTS_SAMPLED && keys.found.len() < 200 && !keys.found.iter().any(|own| *own == key) {
                 keys.found.push(key.to_string());
             }
-            keys.columns.discover(key.as_bytes(), &mut self.batch.new_columns);
+            keys.columns.discover(key.as_bytes(), self.batch);
             for column in 0..self.keys.columns.names.len() {
                 let name = &self.keys.columns.names[column];
                 if *name == key {

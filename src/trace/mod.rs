@@ -18,7 +18,7 @@ mod reader;
 #[cfg(feature = "cli")]
 mod xes;
 
-pub use cell::{BadCell, CellReader, Conventions, trim};
+pub use cell::{BadCell, CellReader, Conventions, Points, trim};
 pub use number::Number;
 #[cfg(feature = "cli")]
 pub use {

@@ -1,6 +1,6 @@
 //! Exact numbers from cells. A spelling with two readings is refused unless the file or the user settles it.
 
-use super::cell::{BadCell, CellReader, DecimalMark, trim};
+use super::cell::{BadCell, CellReader, DecimalMark, Points, trim};
 use crate::limits::DIGITS;
 use crate::logic::Rat;
 use crate::runtime::Value;
@@ -55,12 +55,11 @@ impl CellReader {
         }
         let Some(point) = point else { return Some(Value::int(sign * above)) };
         let places = digits.len() - point - 1;
-        if self.conventions.decimal_mark == Some(DecimalMark::Comma) {
-            return None;
-        }
         match could_group(&digits[..point], places) {
+            _ if self.points == Points::Decimal => {}
+            _ if self.conventions.decimal_mark == Some(DecimalMark::Comma) => return None,
             false => self.seen_marks[0] = true,
-            true if self.seen_marks[1] || self.doubts_points && !self.seen_marks[0] => return None,
+            true if self.seen_marks[1] || self.points == Points::Doubtful && !self.seen_marks[0] => return None,
             true => self.has_trusted_a_point = true,
         }
         Value::ratio(sign * above, 10i64.pow(places as u32))
@@ -103,10 +102,15 @@ impl CellReader {
         if !after.bytes().all(|byte| byte.is_ascii_digit()) || ungrouped(before).is_none() {
             return Err(not_a_number());
         }
+        if self.points == Points::Decimal && mark == 0 && before.bytes().all(|byte| byte.is_ascii_digit()) {
+            return Ok((before.into(), after));
+        }
         let is_decimal = match self.conventions.decimal_mark {
             Some(given) => given as usize == mark,
             None if !is_unclear => !before.contains(MARKS[mark]),
-            None if self.seen_marks[1 - mark] || !self.seen_marks[mark] && (mark == 1 || self.doubts_points) => {
+            None if self.seen_marks[1 - mark]
+                || !self.seen_marks[mark] && (mark == 1 || self.points == Points::Doubtful) =>
+            {
                 return Err(BadCell::ambiguous(
                     "is ambiguous: its mark may come before decimals or between thousands; \
                      say which is the decimal mark with `--decimal point` or `--decimal comma`",

@@ -3,6 +3,7 @@
 use quick_xml::events::{BytesStart, Event};
 
 use super::batch::Batch;
+use super::cell::Points;
 use super::columns::{CASE, Columns, STANDARD_CASE};
 use super::input::{Input, decode};
 use crate::error::{Error, Result, excerpt};
@@ -62,7 +63,7 @@ pub fn read(input: &mut Input, columns: Columns) -> Result<()> {
         is_new_trace: false,
         columns,
     };
-    input.batch.has_cases = true;
+    (input.batch.has_cases, input.batch.points) = (true, Points::Decimal);
     let (mut parser, mut buffer, mut has_log) = (quick_xml::Reader::from_reader(input), Vec::new(), false);
     parser.config_mut().trim_text_start = true;
     loop {
@@ -197,10 +198,7 @@ impl Log {
             let name = decode(&[prefix, key].concat()).into_owned();
             self.found.extend((!self.found.contains(&name)).then_some(name));
         }
-        if key.ends_with(b")")
-            && prefix.is_empty()
-            && self.columns.discover(key, &mut input.batch.new_columns).is_some()
-        {
+        if key.ends_with(b")") && prefix.is_empty() && self.columns.discover(key, &mut input.batch).is_some() {
             [&mut self.globals, &mut self.trace, &mut self.event]
                 .into_iter()
                 .for_each(|values| values.push(Vec::new()));

@@ -43,13 +43,14 @@ pub struct Explainer<'a> {
 pub fn explain(options: &Explain) -> Outcome {
     let (origin, mut job) =
         (options.rules.trace(&options.events.trace)?, options.rules.job(options.events.close_when.as_ref())?);
+    job.facts = options.events.data.read_facts()?;
     let (monitor, (context, _)) = (job.monitor()?, job.context(&|_| {})?);
     let properties = match &options.focus.property {
         Some(name) => vec![job.find_property(&context, name)?],
         None => (0..monitor.properties().count()).collect(),
     };
     let (mut engine, name) = (Engine::new(&monitor), origin.name());
-    options.events.data.load(&mut engine)?;
+    options.events.data.load(&mut engine, job.facts)?;
     let mut recorder = Recorder::new(&mut engine, &options.focus);
     let mut feed = Feed::new(&mut engine, &options.events);
     let (fed, events) = (feed.run(origin, &mut recorder, &AtomicBool::new(false), true), feed.events);

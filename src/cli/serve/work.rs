@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::super::arguments::{Data, Events, Focus, Kind};
 use super::super::explain::{Explainer, Recorder};
 use super::super::feed::{Feed, Observer};
-use super::super::load::Job;
+use super::super::load::{FactsFile, Job};
 use super::super::{Failure, Outcome, graph, svg};
 use crate::error::{Error, Source};
 use crate::logic::IdMap;
@@ -85,6 +85,7 @@ impl Input<'_> {
             close_when: None,
             budget: None,
             compiled: None,
+            facts: vec![FactsFile { name: "facts".into(), text: self.text("facts").into() }],
         };
         job.translate_declare(false, &warn)?;
         let (mut context, _) = job.context(&warn)?;

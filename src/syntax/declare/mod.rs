@@ -59,6 +59,7 @@ pub fn translate(source: Source, skip_unsupported: bool) -> Result<Translation> 
     }
     let constraints = lines.iter().map(|line| constraint(source, line, &activities)).collect::<Result<Vec<_>>>()?;
     let mut warnings = undeclared_activities(source, &constraints, &activities);
+    warnings.extend(lines.iter().filter_map(|line| foreign_syntax(source, line)).take(50));
     for constraint in &constraints {
         constraint.activation.numeric_attributes(&mut numeric);
         constraint.target.numeric_attributes(&mut numeric);
@@ -93,6 +94,20 @@ pub fn translate(source: Source, skip_unsupported: bool) -> Result<Translation> 
         return Err(Error::new(format!("{} has no constraint that can be monitored", source.name)));
     }
     Ok(Translation { text: format!("{}\n{body}", variables.declarations()), warnings })
+}
+
+/// A value is bare text, so what would be syntax elsewhere becomes part of it.
+fn foreign_syntax(source: Source, line: &str) -> Option<Error> {
+    let conditions = line.split_once('|')?.1;
+    let sign = ["\"", " '", "('", "&&", " #"]
+        .iter()
+        .find_map(|sign| conditions.matches(sign).next())?
+        .trim_start_matches([' ', '(']);
+    Some(source.error(
+        &span_of(source, sign),
+        format!("`{sign}` is read as part of a value"),
+        "write values bare, and join tests with `and`",
+    ))
 }
 
 fn undeclared_activities(source: Source, constraints: &[Constraint], declared: &BTreeSet<&str>) -> Vec<Error> {
