@@ -183,7 +183,25 @@ impl Rat {
         rest.is_one().then_some(twos.max(fives))
     }
 
+    #[inline]
     fn plus(&self, other: &Rat) -> Rat {
+        self.in_words(other, i64::checked_add).unwrap_or_else(|| self.any_sum(other))
+    }
+
+    #[inline]
+    fn times(&self, other: &Rat) -> Rat {
+        self.in_words(other, i64::checked_mul).unwrap_or_else(|| self.any_product(other))
+    }
+
+    /// Most numbers are small integers.
+    #[inline]
+    fn in_words(&self, other: &Rat, operation: fn(i64, i64) -> Option<i64>) -> Option<Rat> {
+        operation(self.to_i64()?, other.to_i64()?)
+            .filter(|&result| result != i64::MIN)
+            .map(|result| Rat::Small(result, 1))
+    }
+
+    fn any_sum(&self, other: &Rat) -> Rat {
         match (self, other) {
             (&Rat::Small(a, b), &Rat::Small(c, d)) if b == d => Rat::ratio(a as i128 + c as i128, b as i128),
             (&Rat::Small(a, b), &Rat::Small(c, d)) => {
@@ -197,7 +215,7 @@ impl Rat {
         }
     }
 
-    fn times(&self, other: &Rat) -> Rat {
+    fn any_product(&self, other: &Rat) -> Rat {
         match (self, other) {
             (&Rat::Small(a, b), &Rat::Small(c, d)) => Rat::ratio(a as i128 * c as i128, b as i128 * d as i128),
             _ if self.is_integer() && other.is_integer() => {

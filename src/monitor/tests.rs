@@ -154,3 +154,28 @@ fn satisfiable_and_valid_range_over_all_traces_and_databases() {
         assert_eq!((report.satisfiable, report.valid), (satisfiable, valid), "{text}");
     }
 }
+
+/// `tests/corpus.rs` runs these through the program.
+#[test]
+fn the_library_gives_the_verdicts_of_the_corpus() {
+    for file in [include_str!("../../tests/corpus/counters.toml"), include_str!("../../tests/corpus/logic.toml")] {
+        let cases = toml::from_str::<serde_json::Value>(file).unwrap()["case"].take();
+        for case in cases.as_array().unwrap().iter().filter(|case| case["args"].is_null() && case["error"].is_null()) {
+            let text = |key: &str| case[key].as_str().unwrap_or_default();
+            let monitor = Specification::parse(text("spec")).unwrap().compile().unwrap();
+            let rows: Vec<Vec<&str>> = text("trace").lines().map(|line| line.split(',').collect()).collect();
+            for words in text("expected").lines().map(|line| line.split(' ').collect::<Vec<_>>()) {
+                let (mut session, property) =
+                    (monitor.session(), monitor.properties().position(|name| name == words[1]).unwrap());
+                session.add_facts(text("facts")).unwrap();
+                let step = |row: &Vec<&str>| session.step(row[0], rows[0].iter().zip(row)).unwrap()[property].as_str();
+                assert_eq!(
+                    rows.iter().filter(|row| row[0] == words[0]).map(step).collect::<Vec<_>>(),
+                    words[2..],
+                    "{}",
+                    text("name")
+                );
+            }
+        }
+    }
+}
