@@ -147,6 +147,9 @@ pub fn memory(bench: &Bench) -> Outcome {
     Ok(())
 }
 
+/// A run whose input is the given multiple of its base size.
+type Scaled<'a> = &'a dyn Fn(u64) -> Outcome<Cost>;
+
 pub fn growth(bench: &Bench) -> Outcome {
     bench.write("rule.ltl", [RULE])?;
     bench.write("cases.ltl", ["var amount: real hold 0 var time: timestamp from \"time:timestamp\" property p: G (time >= wprev(time) & amount < 40)"])?;
@@ -168,7 +171,7 @@ pub fn growth(bench: &Bench) -> Outcome {
         bench.write("many.ltl", ["var x, y, z: real".into()].into_iter().chain((1..=20 * scale).map(property)))?;
         bench.write("t.csv", inputs::readings(50_000, "time,x,y,z")).and_then(|()| bench.portent("run many.ltl t.csv"))
     };
-    let kinds: [(&str, &dyn Fn(u64) -> Outcome<Cost>); 4] = [
+    let kinds: [(&str, Scaled); 4] = [
         ("500,000 events", &events),
         ("50,000 cases", &cases),
         ("200,000 facts", &facts),
