@@ -133,5 +133,7 @@ fn the_page_works_in_a_browser() {
         &format!("{}/value", browser.find("[data-for=spec] input")),
         json!({ "text": support::project("examples/drone/spec.ltl") }),
     );
-    browser.find("[data-for=trace] .lines mark");
+    // The drone declares none of the concert's facts.
+    browser.find("[data-for=facts] .lines mark");
+    assert!(browser.script("return document.getElementById('spec').value").as_str().unwrap().contains("gets_home"));
 }
