@@ -1,7 +1,7 @@
 //! Deterministic automata: product, complement and minimisation.
 
 use super::diagram::{Diagrams, Ref};
-use crate::logic::{Budget, Exhausted, IdMap};
+use crate::logic::{Budget, Exhausted, IdMap, IdSet};
 
 #[derive(Clone, Copy)]
 pub struct State {
@@ -81,6 +81,29 @@ impl Automaton {
             (classes, count) = (finer, finer_count);
         }
         Ok(self)
+    }
+
+    /// Whether each word that `small` accepts, the empty one too, is accepted from `large`.
+    pub fn includes(&self, large: usize, small: usize, budget: &Budget) -> Result<bool, Exhausted> {
+        let (mut pending, mut seen) = (vec![(Ref::leaf(large), Ref::leaf(small))], IdSet::default());
+        while let Some((large, small)) = pending.pop() {
+            if large == small || !seen.insert((large, small)) {
+                continue;
+            }
+            budget.spend(4)?;
+            if let Some((large, small)) = large.as_leaf().zip(small.as_leaf()) {
+                let (large, small) = (self.states[large], self.states[small]);
+                if small.is_accepting && !large.is_accepting {
+                    return Ok(false);
+                }
+                pending.push((large.next, small.next));
+            } else {
+                let level = self.diagrams.level(large).min(self.diagrams.level(small));
+                let (large, small) = (self.diagrams.cofactors(large, level), self.diagrams.cofactors(small, level));
+                pending.extend([(large.0, small.0), (large.1, small.1)]);
+            }
+        }
+        Ok(true)
     }
 
     /// For each state, whether some path through the diagrams leads to one of the other kind.

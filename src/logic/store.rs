@@ -147,9 +147,11 @@ impl Store {
         }
     }
 
-    /// Rounds down. What is whole already moves out of the `floor`.
+    /// Rounds down. What is whole already moves out of the `floor`, and leaves the smallest coefficients inside:
+    /// integer reasoning splits into as many cases as they are large.
     pub fn floor(&mut self, sum: &Linear<Term>) -> Linear<Term> {
-        let whole = sum.terms.iter().filter(|term| self.is_int(term.0)).map(|(key, factor)| (*key, factor.floor()));
+        let nearest = |factor: &Rat| (factor - Rat::int(2).recip()).ceil();
+        let whole = sum.terms.iter().filter(|term| self.is_int(term.0)).map(|(key, factor)| (*key, nearest(factor)));
         let whole = Linear::collect(whole.collect(), sum.constant.floor());
         let mut rest = sum.minus(&whole);
         if rest.terms.is_empty() {
@@ -157,7 +159,10 @@ impl Store {
         }
         if rest.keys().all(|key| self.is_int(key)) {
             let grain = rest.content().gcd(&Rat::ONE);
-            rest.constant = (&rest.constant / &grain).floor() * grain;
+            rest.constant = (&rest.constant / &grain).floor() * &grain;
+            if rest.terms[0].1.is_negative() {
+                return whole.minus(&self.floor(&rest.negated().shifted(&(Rat::ONE - grain))));
+            }
         }
         let inside = self.sum(rest);
         whole.plus(&Rat::ONE, &Linear::single(self.intern(Node::Floor(inside), Type::Int)))

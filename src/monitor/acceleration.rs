@@ -4,7 +4,7 @@
 //! same amount and nothing else at all. A cover around such a point is one turn; `strides` makes it many.
 
 use super::coreachability::{Node, Step};
-use super::strides;
+use super::strides::{self, Repeated};
 use crate::logic::{self, Exhausted, IdMap, Relation, Store, Term, Type, VarId};
 use crate::qe::{Solver, Theory, cover, implicant, split_disequality};
 
@@ -13,6 +13,7 @@ pub const LONGEST_CYCLE: usize = 12;
 /// A cycle whose strides depend on the point would give loops without end.
 const LOOPS_OF_A_CYCLE: u32 = 6;
 const FAILURES_OF_A_CYCLE: u32 = 3;
+const POINTS_OF_A_TRY: u32 = 2;
 
 /// The literals of each event of one turn.
 pub type Cycle<'a> = Vec<&'a [Term]>;
@@ -140,21 +141,29 @@ impl<'a> Accelerator<'a> {
         let arrives: Vec<Term> = end.cube.iter().map(|&literal| path.place(store, literal)).collect();
         let mut solver = Solver::new(theory);
         [&first_turn[..], &steady, &wanted].concat().into_iter().for_each(|formula| solver.assert(theory, formula));
-        // Strides that go on towards the goal are the useful ones.
-        let model = match solver.model_of(theory, &arrives)? {
-            None => solver.model_of(theory, &[])?,
-            model => model,
-        };
-        let Some(mut model) = model else { return Ok(None) };
-        let literals = implicant(&mut theory.store, &mut model, &first_turn);
-        let turn = cover(theory, &mut model, &literals)?;
-        let store = &mut theory.store;
-        let turn: Vec<Term> = turn.into_iter().map(|literal| split_disequality(store, &mut model, literal)).collect();
-        theory.budget.spend(100 * turn.len())?;
-        let turns = store.fresh(Type::Int);
+        let turns = theory.store.fresh(Type::Int);
         let after: IdMap<Term, Term> =
-            moved.iter().map(|&(register, _)| (register, store.fresh(store.ty(register)))).collect();
-        let formula = strides::repeat(store, &mut model, &turn, &moved, turns, &after);
-        Ok(formula.map(|formula| Loop { state: node.state, cycle: cycle.clone(), formula, turns, after }))
+            moved.iter().map(|&(register, _)| (register, theory.store.fresh(theory.store.ty(register)))).collect();
+        for _ in 0..POINTS_OF_A_TRY {
+            // Strides that go on towards the goal are the useful ones.
+            let model = match solver.model_of(theory, &arrives)? {
+                None => solver.model_of(theory, &[])?,
+                model => model,
+            };
+            let Some(mut model) = model else { break };
+            let literals = implicant(&mut theory.store, &mut model, &first_turn);
+            let turn = cover(theory, &mut model, &literals)?;
+            let store = &mut theory.store;
+            let turn: Vec<Term> = turn.into_iter().map(|own| split_disequality(store, &mut model, own)).collect();
+            theory.budget.spend(100 * turn.len())?;
+            match strides::repeat(store, &mut model, &turn, &moved, turns, &after) {
+                Repeated::Turns(formula) => {
+                    return Ok(Some(Loop { state: node.state, cycle: cycle.clone(), formula, turns, after }));
+                }
+                Repeated::Border(inside) => solver.assert(theory, inside),
+                Repeated::Impossible => break,
+            }
+        }
+        Ok(None)
     }
 }

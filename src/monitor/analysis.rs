@@ -169,6 +169,9 @@ impl<'a> Analysis<'a> {
         if is_solvable {
             self.explore(&known, if is_finite { Strategy::Finite } else { Strategy::Plain(u32::MAX) }, patient);
         } else if !self.graph.is_closed {
+            self.theory.budget.reset(share(1));
+            // Each loop is right whether it is relaxed or not.
+            _ = self.machine.relax_self_loops(&self.theory.budget);
             self.theory.budget.reset(share(5));
             known = invariants(&mut self.theory, &mut self.machine).unwrap_or_default();
             let laps =

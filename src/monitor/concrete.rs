@@ -103,7 +103,8 @@ impl Problem {
         let last = world.events[world.events.len() - 1].clone();
         let mut values: Vec<Term> =
             spec.variables.iter().zip(last).map(|(own, value)| value.to_term(&mut theory.store, own.ty)).collect();
-        let mut events = Vec::new();
+        // A value that is only carried over has its facts already, and the model knows nothing of it.
+        let (mut events, mut chosen) = (Vec::new(), Vec::new());
         for event in 0..path.events {
             for (variable, var) in spec.variables.iter().zip(0 as VarId..) {
                 let Some(term) = path.read_value(var, event) else { continue };
@@ -112,11 +113,12 @@ impl Problem {
                     self.make_plain(theory, world, term, Some(values[var as usize]))?;
                 }
                 values[var as usize] = term;
+                chosen.push(term);
             }
             events.push(values.clone());
         }
         self.solve(theory, world, Term::TRUE)?;
-        let mut numbers = self.needed_terms(theory, &events);
+        let mut numbers = self.needed_terms(theory, &chosen);
         numbers.retain(|&term| {
             theory.store.ty(term).is_numeric()
                 && (self.wanted.contains(&term) || matches!(theory.store.node(term), Node::Apply(..)))
@@ -125,7 +127,7 @@ impl Problem {
             self.make_plain(theory, world, term, None)?;
         }
         let mut names = IdMap::default();
-        let needed = self.needed_terms(theory, &events);
+        let needed = self.needed_terms(theory, &chosen);
         let mut named = |world: &mut World, term: Term| match self.model.value(&theory.store, term) {
             Constant::Element(anonymous @ Constant::ANONYMOUS..) => {
                 names.entry(anonymous).or_insert_with(|| world.new_element()).clone()
@@ -148,9 +150,9 @@ impl Problem {
     }
 
     /// The terms that justify the formulas, and the axioms for the new elements among them.
-    fn needed_terms(&mut self, theory: &mut Theory, events: &[Vec<Term>]) -> Vec<Term> {
+    fn needed_terms(&mut self, theory: &mut Theory, chosen: &[Term]) -> Vec<Term> {
         let mut roots =
-            [implicant(&mut theory.store, &mut self.model, &self.formulas), self.wanted.clone(), events.concat()]
+            [implicant(&mut theory.store, &mut self.model, &self.formulas), self.wanted.clone(), chosen.to_vec()]
                 .concat();
         let mut elements = theory.store.subterms(roots.iter().copied());
         elements.retain(|&term| {

@@ -20,6 +20,8 @@ pub struct Machine {
     /// For each age, the tests that differ from the alphabet's.
     tests: Vec<IdMap<Term, Term>>,
     guards: IdMap<(usize, usize), Term>,
+    /// For a state with a relaxed self-loop, the other successors that count as the state itself.
+    as_good: IdMap<usize, Vec<usize>>,
     is_free: bool,
 }
 
@@ -54,6 +56,7 @@ impl Machine {
             rules,
             tests,
             guards: IdMap::default(),
+            as_good: IdMap::default(),
             is_free,
         };
         // States are found in the order of their ages, apart from sinks, which lead nowhere new.
@@ -164,9 +167,28 @@ impl Machine {
         if let Some(&known) = self.guards.get(&(state, target)) {
             return known;
         }
-        let guard = self.formula(store, state, &mut |_, own| Term::truth(own == target), budget);
+        let as_good = self.as_good.get(&state).filter(|_| state == target).map_or(&[][..], Vec::as_slice);
+        let guard = self.formula(store, state, &mut |_, own| Term::truth(own == target || as_good.contains(&own)), budget);
         self.guards.insert((state, target), guard);
         guard
+    }
+
+    /// Lets each self-loop also take the events that lead to a state where every word that changes the outcome from
+    /// here has the same end. What can be reached stays the same, but the loop of `F goal` no longer has to avoid the
+    /// goal, which would cut it into many convex pieces.
+    pub fn relax_self_loops(&mut self, budget: &Budget) -> Result<(), Exhausted> {
+        for state in 1..self.len() {
+            let (targets, mut as_good) = (self.successors(state, budget)?, Vec::new());
+            for &target in targets.iter().filter(|&&target| target != state && targets.contains(&state)) {
+                let (large, small) = if self.is_accepting(state) { (state, target) } else { (target, state) };
+                if self.automaton.includes(self.states[large].0, self.states[small].0, budget)? {
+                    as_good.push(target);
+                }
+            }
+            self.as_good.insert(state, as_good);
+            self.guards.remove(&(state, state));
+        }
+        Ok(())
     }
 
     /// The state's diagram as a formula, with what `at_target` says in place of each successor.

@@ -4,9 +4,13 @@
 //! the straight line. Over the integers the line must be rounded. Equations make some strides follow from others; the
 //! *free* integer ones are rounded down, and wherever that could break a literal, one is fixed at the model's value.
 //! So the result may miss paths, but never invents one.
+//!
+//! One signed sum of free strides can be rounded with them. Put the strides of all turns in a matrix: its cells, the
+//! sums of its columns, and the initial sums of both are two laminar families, so all can be rounded at once to less
+//! than one away (Doerr, Friedrich, Klein and Osbild, *Unbiased matrix rounding*).
 
 use super::acceleration::LONGEST_CYCLE;
-use crate::logic::{Has, IdMap, Linear, Model, Node, Rat, Relation, Store, Term};
+use crate::logic::{Has, IdMap, IdSet, Linear, Model, Node, Rat, Relation, Store, Term};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Sign {
@@ -49,7 +53,15 @@ struct Motion<'a> {
     solved: Vec<(Term, Linear<Term>)>,
 }
 
-/// The formula for `turns` turns from the registers to `after`, if the model's own turn is among them.
+pub enum Repeated {
+    /// The formula for any number of turns. The model's own turn is among them.
+    Turns(Term),
+    /// The model's turn enters or leaves the region where this formula holds, so it cannot be repeated.
+    Border(Term),
+    Impossible,
+}
+
+/// `turns` turns from the registers to `after`.
 pub fn repeat(
     store: &mut Store,
     model: &mut Model,
@@ -57,12 +69,12 @@ pub fn repeat(
     moved: &[(Term, Term)],
     turns: Term,
     after: &IdMap<Term, Term>,
-) -> Option<Term> {
+) -> Repeated {
     let strides =
         moved.iter().map(|&(before, next)| (before, model.number(store, next) - model.number(store, before))).collect();
     let mut motion = Motion { store, moved, strides, guards: Vec::new(), steps: Vec::new(), solved: Vec::new() };
     turn.iter().for_each(|&literal| motion.classify(literal));
-    let steady_floors = motion.straighten_floors()?;
+    let Some(steady_floors) = motion.straighten_floors() else { return Repeated::Impossible };
     while let Some(register) = motion.solve_equations().or_else(|| motion.unsafe_to_round()) {
         motion.fix(register);
     }
@@ -78,14 +90,16 @@ pub fn repeat(
     }
     let (guards, one_turn) = (motion.store.and(motion.guards), moved.iter().copied().collect());
     let guards_after = store.substitute(guards, &one_turn);
-    (model.holds(store, guards) && model.holds(store, guards_after)).then(|| {
-        parts.extend([guards, store.substitute(guards, after)]);
-        for floor in steady_floors {
-            let at_end = store.substitute(floor, after);
-            parts.push(store.equal(floor, at_end));
-        }
-        store.and(parts)
-    })
+    let inside = store.and([guards, guards_after]);
+    if !model.holds(store, inside) {
+        return Repeated::Border(inside);
+    }
+    parts.extend([guards, store.substitute(guards, after)]);
+    for floor in steady_floors {
+        let at_end = store.substitute(floor, after);
+        parts.push(store.equal(floor, at_end));
+    }
+    Repeated::Turns(store.and(parts))
 }
 
 impl Motion<'_> {
@@ -174,21 +188,52 @@ impl Motion<'_> {
         self.reduced(sum).part(|key| self.strides.contains_key(&key) && self.store.is_int(key))
     }
 
+    /// The signed sums of several free integer strides that can be rounded with them: any one, as in `dx - dy <= 1`,
+    /// or all those of `abs(dx) + abs(dy) <= 1`, since the one with the signs of the strides implies the others.
+    fn shared_strides(&self) -> Vec<Linear<Term>> {
+        let is_signed_sum = |sum: &Linear<Term>| {
+            sum.terms.len() > 1 && sum.terms.iter().all(|(key, factor)| self.store.is_int(*key) && factor.is_unit())
+        };
+        let bounds: Vec<Linear<Term>> = self.joint_bounds().filter(|sum| !self.rounded(sum).terms.is_empty()).collect();
+        let Some(first) = bounds.iter().find(|sum| is_signed_sum(&direction(sum))) else { return Vec::new() };
+        let is_mirror = |sum| is_signed_sum(sum) && sum.keys().eq(first.keys()) && sum.constant == first.constant;
+        let different = bounds.iter().collect::<IdSet<_>>().len();
+        let is_ball = bounds.iter().all(is_mirror) && different.ilog2() as usize == first.terms.len();
+        if is_ball { bounds.iter().map(direction).collect() } else { vec![direction(first)] }
+    }
+
+    /// The constraints on one turn that hold several free strides.
+    fn joint_bounds(&self) -> impl Iterator<Item = Linear<Term>> {
+        self.steps.iter().map(|(sum, _)| self.reduced(sum)).filter(|sum| sum.terms.len() > 1)
+    }
+
     /// A free integer stride whose rounding could break a literal.
     fn unsafe_to_round(&self) -> Option<Term> {
-        let step_risks =
-            self.steps.iter().filter(|(sum, _)| self.reduced(sum).terms.len() > 1).map(|(sum, _)| self.rounded(sum));
-        // Rounding down takes less than one from each free integer. That is harmless if it only lowers the sum, or
-        // raises an integer sum by less than one.
+        let shared = self.shared_strides();
+        let step_risks = self.joint_bounds().filter(|sum| !shared.contains(&direction(sum))).map(|sum| self.rounded(&sum));
+        // Rounding moves each free integer by less than one: down, or either way beside a shared stride. That is
+        // harmless if it only lowers the sum, or raises an integer sum by less than one.
         let guard_risk = |(sum, sign): (Linear<Term>, Sign)| {
             let (rounded, slack) =
                 (self.rounded(&sum), if self.store.is_integral(&sum) { Rat::ONE } else { Rat::ZERO });
             let rise = |sum: &Linear<Term>| {
                 sum.terms.iter().fold(Rat::ZERO, |rise, term| rise - term.1.clone().min(Rat::ZERO))
             };
-            (rise(&rounded) > slack || sign == Sign::Zero && rise(&rounded.negated()) > slack).then_some(rounded)
+            let worst = match (rise(&rounded), rise(&rounded.negated())) {
+                _ if shared == [direction(&rounded)] => rounded.content(),
+                (up, down) if !shared.is_empty() => up + down,
+                (up, down) if sign == Sign::Zero => up.max(down),
+                (up, _) => up,
+            };
+            (worst > slack).then_some(rounded)
         };
         let guard_risks = self.guards.iter().filter_map(|&guard| constraint(self.store, guard)).filter_map(guard_risk);
         step_risks.chain(guard_risks).find_map(|risk| risk.keys().next())
     }
+}
+
+/// The terms of a sum with coprime coefficients, of which the first is positive.
+fn direction(sum: &Linear<Term>) -> Linear<Term> {
+    let Some((_, first)) = sum.terms.first() else { return Linear::constant(Rat::ZERO) };
+    sum.part(|_| true).scaled(&(first.abs() / first / sum.content()))
 }

@@ -1,6 +1,9 @@
 //! The literals by which a model makes a formula true.
 
-use crate::logic::{Has, IdMap, IdSet, Model, Node, Store, Term, Type};
+use crate::logic::{Has, IdMap, IdSet, Linear, Model, Node, Rat, Relation, Store, Term, Type};
+
+/// Each `min`, `max` or `abs` of a convex literal doubles the literals that it becomes.
+const MOST_EXTREMES: usize = 4;
 
 /// Literals that hold in the model and together imply the formulas, which must hold in it.
 ///
@@ -23,6 +26,35 @@ fn justification(store: &mut Store, model: &mut Model, formulas: &[Term], is_coa
     walk.literals.dedup();
     walk.literals.retain(|&literal| literal != Term::TRUE);
     walk.literals
+}
+
+/// Whether an inequality bounds its sum from above.
+fn upper_bound(store: &Store, literal: Term) -> Option<(bool, Linear<Term>)> {
+    let (relation, sum) = store.comparison(literal).filter(|own| own.0 != Relation::Equal)?;
+    Some(((relation == Relation::AtMost) != literal.is_negated(), sum))
+}
+
+/// The sides of an `if` that takes the greater (`true`) or the lesser of them.
+fn extreme(store: &Store, term: Term) -> Option<(bool, [Term; 2])> {
+    let Node::Ite(condition, yes, no) = *store.node(term) else { return None };
+    let ((is_upper, compared), gain) = (upper_bound(store, condition)?, store.linear(yes).minus(&store.linear(no)));
+    let ratio = gain.coefficient(compared.terms[0].0)? / &compared.terms[0].1;
+    // Over the integers `gain >= 0` is kept as the negation of `gain <= -1`.
+    let gap = gain.scaled(&ratio.recip()).minus(&compared);
+    let is_rounded = store.is_integral(&compared) && (Rat::MINUS_ONE..=Rat::ZERO).contains(&gap.constant);
+    (gap.terms.is_empty() && (is_rounded || gap.constant.is_zero())).then(|| (is_upper != ratio.is_positive(), [yes, no]))
+}
+
+/// `max(a, b) <= c` is `a <= c & b <= c`, whichever is greater. So `abs(step) <= 1` stays one convex piece.
+fn convex_cases(store: &mut Store, literal: Term) -> Option<[Term; 2]> {
+    let ((is_upper, sum), (relation, _)) = (upper_bound(store, literal)?, store.comparison(literal)?);
+    let count = store.subterms([literal]).into_iter().filter(|&own| matches!(store.node(own), Node::Ite(..))).count();
+    let (choice, factor) = sum.terms.iter().find(|term| store.has(term.0, Has::ITE))?;
+    let (is_maximum, sides) = extreme(store, *choice).filter(|_| count <= MOST_EXTREMES)?;
+    (is_maximum == (factor.is_positive() == is_upper)).then(|| {
+        let case = |side| store.compare(relation, &sum.substituted(*choice, &store.linear(side)));
+        sides.map(case).map(|case| case.with_sign(!literal.is_negated()))
+    })
 }
 
 struct Walk<'a> {
@@ -66,10 +98,13 @@ impl Walk<'_> {
                 self.decide(store, branch);
             }
             _ if !store.has(formula, Has::ITE | Has::SYMBOL) => self.literals.push(formula),
-            _ => {
-                let literal = store.rebuild(formula, |store, operand| self.settle(store, operand));
-                self.literals.push(literal);
-            }
+            _ => match convex_cases(store, formula) {
+                Some(cases) => cases.into_iter().for_each(|case| self.justify(store, case)),
+                None => {
+                    let literal = store.rebuild(formula, |store, operand| self.settle(store, operand));
+                    self.literals.push(literal);
+                }
+            },
         }
     }
 
@@ -80,7 +115,14 @@ impl Walk<'_> {
         let settled = match *store.node(term) {
             _ if store.ty(term) == Type::Bool => Term::truth(self.decide(store, term)),
             Node::Ite(condition, yes, no) => {
-                let branch = if self.decide(store, condition) { yes } else { no };
+                let (branch, other) = if self.model.holds(store, condition) { (yes, no) } else { (no, yes) };
+                // In a tie either side is the extreme, so both pieces keep their common border.
+                let reason = match extreme(store, term) {
+                    Some((true, _)) => store.relate(branch, Relation::AtLeast, other),
+                    Some((false, _)) => store.relate(branch, Relation::AtMost, other),
+                    None => condition,
+                };
+                self.decide(store, reason);
                 self.settle(store, branch)
             }
             _ => store.rebuild(term, |store, operand| self.settle(store, operand)),

@@ -3,6 +3,8 @@
 //! Reals go by Fourier–Motzkin, integers by Cooper's method. Each step splits into finitely many cases and takes
 //! the model's. What is kept may mix integers and reals, which is what `floor` terms in the result are for.
 
+use std::collections::BTreeMap;
+
 use super::Theory;
 use crate::logic::{Constant, Exhausted, Has, IdMap, Linear, Model, Node, Rat, Relation, Store, Term, Type};
 
@@ -124,18 +126,29 @@ impl Projection<'_> {
         finished.into_iter().map(literal).collect()
     }
 
-    /// Reals before integers, and among them one with an equation, with a small coefficient in it.
+    /// Reals before integers, and one with an equation first. Then the one that splits into the fewest remainders:
+    /// by its coefficient in an equation, or else in the bounds of its better side.
     fn cheapest_variable(&self) -> Option<Term> {
-        let mut costs = Vec::new();
+        let mut tallies = BTreeMap::<Term, (Option<Rat>, [Rat; 2])>::new();
         for Constraint { sum, claim } in &self.constraints {
             let open = sum.part(|key| self.is_eliminated(key));
             let content = open.content();
-            let cost = |(var, factor): &(Term, Rat)| {
-                (self.store.is_int(*var), *claim != Claim::Zero, factor.abs() / &content, *var)
-            };
-            costs.extend(open.terms.iter().map(cost));
+            for (var, factor) in &open.terms {
+                let ((equation, sides), size) = (tallies.entry(*var).or_default(), factor.abs() / &content);
+                match claim {
+                    Claim::Zero => *equation = equation.take().into_iter().chain([size]).min(),
+                    Claim::Whole => sides.iter_mut().for_each(|side| *side = factor.denominator().max(side.clone())),
+                    _ => {
+                        let side = &mut sides[usize::from(factor.is_positive())];
+                        *side = size.max(side.clone());
+                    }
+                }
+            }
         }
-        costs.into_iter().min().map(|cost| cost.3)
+        let cost = |(var, (equation, [lower, upper])): (Term, (Option<Rat>, [Rat; 2]))| {
+            (self.store.is_int(var), equation.is_none(), equation.unwrap_or(lower.min(upper)), var)
+        };
+        tallies.into_iter().map(cost).min().map(|cost| cost.3)
     }
 
     fn take_mentions(&mut self, var: Term) -> Vec<Constraint> {
