@@ -119,7 +119,9 @@ impl Projection<'_> {
             Claim::Negative => !store.compare(Relation::AtLeast, &sum),
             Claim::Zero | Claim::NotZero => store.compare(Relation::Equal, &sum).with_sign(claim == Claim::Zero),
             Claim::Whole => {
-                let fraction = sum.minus(&store.floor(&sum));
+                // As a remainder of the terms alone, so that all remainders of one sum share their `floor`.
+                let terms = sum.part(|_| true);
+                let fraction = sum.minus(&store.floor(&terms)).shifted(&-sum.constant.ceil());
                 store.compare(Relation::Equal, &fraction)
             }
         };

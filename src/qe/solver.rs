@@ -391,6 +391,14 @@ impl Solver {
         self.numbers.insert(term, var);
         match node {
             Node::Ite(condition, yes, no) => self.define_choice(theory, term, [condition, yes, no]),
+            Node::Floor(inside) if !theory.store.linear(inside).constant.is_zero() => {
+                // Floors that differ in a constant share one integer, so that remainders meet as plain bounds.
+                let (inside, store) = (theory.store.linear(inside), &mut theory.store);
+                let base = store.floor(&inside.part(|_| true));
+                let carries = store.compare(Relation::AtLeast, &inside.minus(&base).shifted(&Rat::MINUS_ONE));
+                let [above, base] = [base.clone().shifted(&Rat::ONE), base].map(|own| store.sum(own));
+                self.define_choice(theory, term, [carries, above, base]);
+            }
             Node::Floor(inside) => {
                 // Not through the store, which would see that these bounds hold and return `true`.
                 let rest = theory.store.linear(inside).minus(&Linear::single(term));
