@@ -27,6 +27,8 @@ pub struct Loop<'a> {
     pub turns: Term,
     /// The variable for each numeric register after the turns.
     pub after: IdMap<Term, Term>,
+    /// That the next event moves the registers as one turn does.
+    pub one_event: Term,
 }
 
 pub struct Accelerator<'a> {
@@ -113,6 +115,19 @@ impl<'a> Accelerator<'a> {
         Ok(None)
     }
 
+    fn one_event(&self, store: &mut Store, formula: Term, turns: Term, after: &IdMap<Term, Term>) -> Term {
+        let (mut values, mut parts) = (IdMap::from_iter([(turns, store.number(logic::Rat::ONE))]), Vec::new());
+        for &register in &self.registers {
+            let next = store.shift(register, -1);
+            match after.get(&register) {
+                Some(&end) => drop(values.insert(end, next)),
+                None => parts.push(store.equal(register, next)),
+            }
+        }
+        parts.push(store.substitute(formula, &values));
+        store.and(parts)
+    }
+
     fn accelerate(
         &self,
         theory: &mut Theory,
@@ -152,13 +167,21 @@ impl<'a> Accelerator<'a> {
             };
             let Some(mut model) = model else { break };
             let literals = implicant(&mut theory.store, &mut model, &first_turn);
-            let turn = cover(theory, &mut model, &literals)?;
+            let turn = cover(theory, &mut model, &literals)?.cube;
             let store = &mut theory.store;
             let turn: Vec<Term> = turn.into_iter().map(|own| split_disequality(store, &mut model, own)).collect();
             theory.budget.spend(100 * turn.len())?;
             match strides::repeat(store, &mut model, &turn, &moved, turns, &after) {
                 Repeated::Turns(formula) => {
-                    return Ok(Some(Loop { state: node.state, cycle: cycle.clone(), formula, turns, after }));
+                    let one_event = self.one_event(store, formula, turns, &after);
+                    return Ok(Some(Loop {
+                        state: node.state,
+                        cycle: cycle.clone(),
+                        formula,
+                        turns,
+                        after,
+                        one_event,
+                    }));
                 }
                 Repeated::Border(inside) => solver.assert(theory, inside),
                 Repeated::Impossible => break,

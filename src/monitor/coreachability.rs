@@ -11,8 +11,8 @@ use bumpalo::Bump;
 use super::acceleration::{Accelerator, Loop};
 use super::machine::Machine;
 use super::widening::{Widening, enlarge};
-use crate::logic::{Exhausted, IdMap, Term};
-use crate::qe::{Solver, Theory, coarse_implicant, cover};
+use crate::logic::{Exhausted, Has, IdMap, Store, Term};
+use crate::qe::{Cover, Solver, Theory, coarse_implicant, cover};
 
 /// How the points of a node reach its parent.
 #[derive(Clone, Copy)]
@@ -151,9 +151,14 @@ impl<'a> Search<'a, '_> {
         }
         let (store, arena) = (&mut self.theory.store, self.arena);
         let event = [self.machine.guard(store, state, target, &self.theory.budget), self.machine.rule(state)];
-        let goal =
-            parent.map_or(&[][..], |parent| parent.cube).iter().map(|&literal| store.shift(literal, -1)).collect();
-        self.exhaust(state, &event, goal, parent, |literals| Step::Edge {
+        let cube = parent.map_or(&[][..], |parent| parent.cube);
+        let goal = cube.iter().map(|&literal| store.shift(literal, -1)).collect();
+        // One more turn before any number of turns leads from no new point.
+        let settled = match parent.map(|parent| parent.step) {
+            Some(Step::Loop(index)) if state == target && has_floor(store, cube) => self.graph.loops[index].one_event,
+            _ => Term::FALSE,
+        };
+        self.exhaust(state, &event, goal, settled, parent, |literals| Step::Edge {
             target,
             literals: arena.alloc_slice_copy(literals),
         })
@@ -165,19 +170,45 @@ impl<'a> Search<'a, '_> {
         state: usize,
         motion: &[Term],
         goal: Vec<Term>,
+        settled: Term,
         parent: Option<&'a Node<'a>>,
         step: impl Fn(&[Term]) -> Step<'a>,
     ) -> Result<(), Exhausted> {
-        let query = [&motion[..1], &goal].concat();
+        let query = [&[motion[0], !settled], &goal[..]].concat();
+        // Floors of the next values are hard to relate to those of the nodes, until they have been projected.
+        let is_rounded = has_floor(&self.theory.store, &goal);
+        let mut apart =
+            (is_rounded && matches!(self.strategy, Strategy::Accelerate(_))).then(|| self.step_solver(state));
         while !self.is_full(state) {
-            let (theory, frontier) = self.frontier(state);
-            let Some(mut model) = frontier.step.model_of(theory, &query)? else { break };
+            let (is_new, (theory, frontier)) = (apart.is_none(), self.frontier(state));
+            let solver = apart.as_mut().unwrap_or(&mut frontier.step);
+            let Some(mut model) = solver.model_of(theory, &query)? else { break };
             let literals = coarse_implicant(&mut theory.store, &mut model, motion);
             let justified = coarse_implicant(&mut theory.store, &mut model, &[&literals, &goal[..]].concat());
-            let cube = cover(theory, &mut model, &justified)?;
-            self.add(state, cube, step(&literals), parent)?;
+            let Cover { cube, is_whole } = cover(theory, &mut model, &justified)?;
+            if is_whole && has_floor(&theory.store, &cube) {
+                let done = theory.store.and(justified);
+                solver.assert(theory, !done);
+            }
+            if !is_new {
+                let done = theory.store.and(cube.iter().copied());
+                solver.assert(theory, !done);
+            }
+            if is_new || frontier.outside.satisfiable(theory, &cube)? {
+                self.add(state, cube, step(&literals), parent)?;
+            }
         }
         Ok(())
+    }
+
+    /// A solver for the events from a state, and from outside its nodes that have no `floor`.
+    fn step_solver(&mut self, state: usize) -> Solver {
+        let (mut solver, given) = (Solver::new(self.theory), [self.invariant(state), self.machine.rule(state)]);
+        let cubes = self.nodes_at[state].iter().map(|node| !self.theory.store.and(node.cube.iter().copied()));
+        let mut blocked: Vec<Term> = cubes.collect();
+        blocked.retain(|&cube| !self.theory.store.has(cube, Has::FLOOR));
+        given.into_iter().chain(blocked).for_each(|formula| solver.assert(self.theory, formula));
+        solver
     }
 
     fn add(
@@ -198,7 +229,10 @@ impl<'a> Search<'a, '_> {
         if let Some(predicates) = predicates {
             cube = enlarge(theory, &mut frontier.outside, cube, predicates)?;
         }
-        let cube = generalise(theory, &mut frontier.outside, cube)?;
+        // Such a cube must hold only points from which the loop leads into the parent: `regress` relies on it.
+        if !(matches!(step, Step::Loop(_)) && has_floor(&theory.store, &cube)) {
+            cube = generalise(theory, &mut frontier.outside, cube)?;
+        }
         let blocked = !theory.store.and(cube.iter().copied());
         frontier.outside.assert(theory, blocked);
         frontier.step.assert(theory, blocked);
@@ -225,16 +259,20 @@ impl<'a> Search<'a, '_> {
         for known in 0..self.graph.loops.len() {
             self.regress_loop(known, node)?;
         }
+        let (known, peers) = (self.graph.loops.len(), self.nodes_at[node.state].clone());
         let store = &mut self.theory.store;
-        let cubes: Vec<Term> =
-            self.nodes_at[node.state].iter().map(|own| store.and(own.cube.iter().copied())).collect();
-        let covered = store.or(cubes);
-        let invariant = self.invariant(node.state);
-        if let Some(found) = self.accelerator.find_loop(self.theory, node, [invariant, !covered])? {
-            self.graph.loops.push(found);
-            for earlier in self.nodes_at[node.state].clone() {
-                self.regress_loop(self.graph.loops.len() - 1, earlier)?;
-            }
+        let cubes: Vec<Term> = peers.iter().map(|own| store.and(own.cube.iter().copied())).collect();
+        let wanted = [!store.or(cubes), self.invariant(node.state)];
+        let Some(found) = self.accelerator.find_loop(self.theory, node, wanted)? else { return Ok(()) };
+        self.graph.loops.push(found);
+        // One loop alone fills a corner, whose borders then yield many nodes that the other loops would have covered.
+        for &other in peers.iter().filter(|other| other.rank > node.rank) {
+            let found = self.accelerator.find_loop(self.theory, other, wanted)?;
+            let is_new = |found: &Loop| self.graph.loops[known..].iter().all(|own| own.cycle != found.cycle);
+            self.graph.loops.extend(found.filter(is_new));
+        }
+        for earlier in peers {
+            (known..self.graph.loops.len()).try_for_each(|index| self.regress_loop(index, earlier))?;
         }
         Ok(())
     }
@@ -242,13 +280,13 @@ impl<'a> Search<'a, '_> {
     fn regress_loop(&mut self, index: usize, parent: &'a Node<'a>) -> Result<(), Exhausted> {
         let turns = &self.graph.loops[index];
         if turns.state != parent.state
-            || matches!(parent.step, Step::Loop(own) if own == index)
+            || matches!(parent.step, Step::Loop(own) if own == index || has_floor(&self.theory.store, parent.cube))
             || self.is_superseded(parent)
         {
             return Ok(());
         }
         let goal = parent.cube.iter().map(|&literal| self.theory.store.substitute(literal, &turns.after)).collect();
-        self.exhaust(parent.state, &[turns.formula], goal, Some(parent), |_| Step::Loop(index))
+        self.exhaust(parent.state, &[turns.formula], goal, Term::FALSE, Some(parent), |_| Step::Loop(index))
     }
 
     fn invariant(&self, state: usize) -> Term {
@@ -256,17 +294,13 @@ impl<'a> Search<'a, '_> {
     }
 
     fn frontier(&mut self, state: usize) -> (&mut Theory, &mut Frontier) {
-        let invariant = self.invariant(state);
-        let theory = &mut *self.theory;
-        let frontier = self.frontiers.entry(state).or_insert_with(|| {
-            let (mut outside, mut step) = (Solver::new(theory), Solver::new(theory));
-            theory.budget.note(300);
-            outside.assert(theory, invariant);
-            step.assert(theory, invariant);
-            step.assert(theory, self.machine.rule(state));
-            Frontier { outside, step }
-        });
-        (theory, frontier)
+        if !self.frontiers.contains_key(&state) {
+            let (mut outside, step) = (Solver::new(self.theory), self.step_solver(state));
+            self.theory.budget.note(300);
+            outside.assert(self.theory, self.invariant(state));
+            self.frontiers.insert(state, Frontier { outside, step });
+        }
+        (self.theory, self.frontiers.get_mut(&state).expect("it was just put there"))
     }
 
     fn is_full(&self, state: usize) -> bool {
@@ -281,6 +315,10 @@ impl<'a> Search<'a, '_> {
             other.cube.iter().all(|literal| node.cube.contains(literal))
         })
     }
+}
+
+fn has_floor(store: &Store, cube: &[Term]) -> bool {
+    cube.iter().any(|&literal| store.has(literal, Has::FLOOR))
 }
 
 /// Drops each literal without which the cube gains no point that `outside` allows.

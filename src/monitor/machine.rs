@@ -168,7 +168,8 @@ impl Machine {
             return known;
         }
         let as_good = self.as_good.get(&state).filter(|_| state == target).map_or(&[][..], Vec::as_slice);
-        let guard = self.formula(store, state, &mut |_, own| Term::truth(own == target || as_good.contains(&own)), budget);
+        let guard =
+            self.formula(store, state, &mut |_, own| Term::truth(own == target || as_good.contains(&own)), budget);
         self.guards.insert((state, target), guard);
         guard
     }

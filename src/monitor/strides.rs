@@ -210,7 +210,8 @@ impl Motion<'_> {
     /// A free integer stride whose rounding could break a literal.
     fn unsafe_to_round(&self) -> Option<Term> {
         let shared = self.shared_strides();
-        let step_risks = self.joint_bounds().filter(|sum| !shared.contains(&direction(sum))).map(|sum| self.rounded(&sum));
+        let step_risks =
+            self.joint_bounds().filter(|sum| !shared.contains(&direction(sum))).map(|sum| self.rounded(&sum));
         // Rounding moves each free integer by less than one: down, or either way beside a shared stride. That is
         // harmless if it only lowers the sum, or raises an integer sum by less than one.
         let guard_risk = |(sum, sign): (Linear<Term>, Sign)| {

@@ -30,7 +30,7 @@ const GUARDS: [Guard; 11] = [
     ("x = -y", |(x, y)| x == -y),
 ];
 
-const STEPS: [Step; 10] = [
+const STEPS: [Step; 14] = [
     ("dx = 1 & dy = 0", |step| step == (1, 0)),
     ("abs(dx) <= 1 & dy = -1", |(dx, dy)| dx.abs() <= 1 && dy == -1),
     ("dx = 2 & dy = 1", |step| step == (2, 1)),
@@ -41,6 +41,10 @@ const STEPS: [Step; 10] = [
     ("2 * dx = 3 * dy & dx >= 0 & dx <= 3", |(dx, dy)| 2 * dx == 3 * dy && (0..=3).contains(&dx)),
     ("dx >= 0 & dy = 1 & 2 * dx + dy <= 4", |(dx, dy)| dx >= 0 && dy == 1 && 2 * dx + dy <= 4),
     ("dx >= 1 & dx <= 2 & dy >= 0 & dy <= 1", |(dx, dy)| (1..=2).contains(&dx) && (0..=1).contains(&dy)),
+    ("abs(dx) + abs(dy) <= 1", |(dx, dy)| dx.abs() + dy.abs() <= 1),
+    ("abs(dx) + abs(dy) <= 1 & dx + dy >= 0", |(dx, dy)| dx.abs() + dy.abs() <= 1 && dx + dy >= 0),
+    ("max(dx, -dy) <= 1 & dx >= 0 & dy <= 0 & dx - dy = 1", |step| step == (1, 0) || step == (0, -1)),
+    ("dx >= 2 & dx <= 3 & dy >= 3 & dy <= 5", |(dx, dy)| (2..=3).contains(&dx) && (3..=5).contains(&dy)),
 ];
 
 fn context(text: &str) -> Context {

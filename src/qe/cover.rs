@@ -59,20 +59,29 @@ impl CostFunction<ENode> for OldSize<'_> {
     }
 }
 
-/// A cube without eliminated variables that holds in the model and implies the cover of the literals.
+/// The part of a cover around one model.
+pub struct Cover {
+    /// Literals without eliminated variables that hold in the model and imply the cover.
+    pub cube: Vec<Term>,
+    /// Whether the cube is known to be all of the cover.
+    pub is_whole: bool,
+}
+
+/// Eliminates variables from literals.
 ///
 /// The literals are an [`implicant`] for that model. Finitely many cubes can result, and together they are the cover.
-pub fn cover(theory: &mut Theory, model: &mut Model, literals: &[Term]) -> Result<Vec<Term>, Exhausted> {
+pub fn cover(theory: &mut Theory, model: &mut Model, literals: &[Term]) -> Result<Cover, Exhausted> {
     theory.budget.spend(20 * literals.len())?;
     let mut closure = Closure::default();
     literals.iter().for_each(|&literal| closure.add_literal(&theory.store, literal));
-    let mut cube = if closure.terms.is_empty() { closure.kept } else { closure.eliminate(theory, model)? };
-    cube = projection::project(theory, model, cube)?;
+    let is_arithmetic = closure.terms.is_empty();
+    let kept = if is_arithmetic { closure.kept } else { closure.eliminate(theory, model)? };
+    let Cover { mut cube, is_whole } = projection::project(theory, model, kept)?;
     cube.sort_unstable();
     cube.dedup();
     cube.retain(|&literal| literal != Term::TRUE);
     debug_assert!(cube.iter().all(|&own| model.holds(&theory.store, own) && !theory.store.has(own, Has::ELIMINATED)));
-    Ok(cube)
+    Ok(Cover { cube, is_whole: is_whole && is_arithmetic })
 }
 
 #[derive(Default)]

@@ -42,7 +42,8 @@ fn extreme(store: &Store, term: Term) -> Option<(bool, [Term; 2])> {
     // Over the integers `gain >= 0` is kept as the negation of `gain <= -1`.
     let gap = gain.scaled(&ratio.recip()).minus(&compared);
     let is_rounded = store.is_integral(&compared) && (Rat::MINUS_ONE..=Rat::ZERO).contains(&gap.constant);
-    (gap.terms.is_empty() && (is_rounded || gap.constant.is_zero())).then(|| (is_upper != ratio.is_positive(), [yes, no]))
+    (gap.terms.is_empty() && (is_rounded || gap.constant.is_zero()))
+        .then(|| (is_upper != ratio.is_positive(), [yes, no]))
 }
 
 /// `max(a, b) <= c` is `a <= c & b <= c`, whichever is greater. So `abs(step) <= 1` stays one convex piece.

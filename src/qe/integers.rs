@@ -84,7 +84,7 @@ fn eliminate(simplex: &mut Simplex, budget: &Budget) -> Outcome {
     let form = |var: Var| simplex.variables[var].definition.clone().unwrap_or_else(|| Linear::single(var));
     let mut rest: Vec<Var> =
         (0..count).filter(|&var| simplex.variables[var].bounds.iter().any(Option::is_some)).collect();
-    let (mut is_linked, mut constraints, mut whys) = (vec![false; count], Vec::new(), Vec::new());
+    let (mut is_linked, mut tight, mut loose, mut whys) = (vec![false; count], Vec::new(), Vec::new(), Vec::new());
     is_linked[start] = true;
     loop {
         budget.spend(rest.len())?;
@@ -98,12 +98,13 @@ fn eliminate(simplex: &mut Simplex, budget: &Budget) -> Outcome {
                 let Some(bound) = bound else { continue };
                 let sign = if bound.amount.delta.is_zero() { Sign::NotPositive } else { Sign::Negative };
                 let sum = form(var).shifted(&-&bound.amount.real).scaled(&direction);
-                constraints.push(Constraint { sum, sign, origins: vec![whys.len()] });
+                let side = if bound.amount == simplex.variables[var].value { &mut tight } else { &mut loose };
+                side.push(Constraint { sum, sign, origins: vec![whys.len()] });
                 whys.push(bound.why);
             }
         }
     }
-    let values = match omega::solve(constraints, &|var| simplex.variables[var].is_int, budget)? {
+    let values = match omega::solve(tight, loose, &|var| simplex.variables[var].is_int, budget)? {
         Ok(values) => values,
         Err(origins) => return Ok(Some(origins.into_iter().map(|origin| whys[origin]).collect())),
     };

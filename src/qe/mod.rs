@@ -18,7 +18,7 @@ mod tests;
 use crate::logic::{Budget, Store};
 
 pub use axioms::{Axioms, terms_repeat};
-pub use cover::cover;
+pub use cover::{Cover, cover};
 pub use implicant::{coarse_implicant, implicant};
 pub use projection::split_disequality;
 pub use solver::Solver;

@@ -14,6 +14,12 @@ pub enum Sign {
     Zero,
 }
 
+impl Sign {
+    fn admits(self, value: &Rat) -> bool {
+        value.is_negative() && self != Sign::Zero || value.is_zero() && self != Sign::Negative
+    }
+}
+
 /// Indices of the given constraints from which something follows, ascending.
 type Origins = Vec<usize>;
 type Values = IdMap<Var, Rat>;
@@ -38,13 +44,34 @@ fn value_of(sum: &Linear<Var>, values: &Values) -> Rat {
 }
 
 /// A solution, in which a variable that is left out is zero, or constraints that have none.
-pub fn solve(constraints: Vec<Constraint>, is_int: &dyn Fn(Var) -> bool, budget: &Budget) -> Outcome {
-    Omega { is_int, budget }.solve(constraints)
+///
+/// Each elimination squares the number of constraints, so those that are `held_back` join only once a solution breaks them.
+pub fn solve(
+    mut constraints: Vec<Constraint>,
+    mut held_back: Vec<Constraint>,
+    is_int: &dyn Fn(Var) -> bool,
+    budget: &Budget,
+) -> Outcome {
+    loop {
+        // Real shadows alone refute most problems, and never split into cases.
+        let values = match (Omega { is_int, budget, is_relaxed: true }).solve(constraints.clone())? {
+            Ok(_) => Omega { is_int, budget, is_relaxed: false }.solve(constraints.clone())?,
+            refuted => refuted,
+        };
+        budget.spend(4 * held_back.len())?;
+        let (Ok(found), count) = (&values, constraints.len()) else { return Ok(values) };
+        constraints.extend(held_back.extract_if(.., |own| !own.sign.admits(&value_of(&own.sum, found))).take(3));
+        if constraints.len() == count {
+            return Ok(values);
+        }
+    }
 }
 
 struct Omega<'a> {
     is_int: &'a dyn Fn(Var) -> bool,
     budget: &'a Budget,
+    /// Takes every shadow for exact, so that only its refutations count.
+    is_relaxed: bool,
 }
 
 impl Omega<'_> {
@@ -68,11 +95,10 @@ impl Omega<'_> {
         let (mut kept, mut by_form) = (Vec::<Constraint>::new(), IdMap::<Vec<(Var, Rat)>, usize>::default());
         for mut own in constraints {
             if own.sum.terms.is_empty() {
-                match (own.sign, own.sum.constant.sign()) {
-                    (Sign::NotPositive | Sign::Negative, order) if order.is_lt() => continue,
-                    (Sign::NotPositive | Sign::Zero, order) if order.is_eq() => continue,
-                    _ => return Err(own.origins),
+                if own.sign.admits(&own.sum.constant) {
+                    continue;
                 }
+                return Err(own.origins);
             }
             own.sum = own.sum.scaled(&own.sum.content().recip());
             if own.sum.keys().all(self.is_int) {
@@ -171,8 +197,9 @@ impl Omega<'_> {
             }
             shadow
         };
-        let is_exact =
-            !(self.is_int)(var) || [&lowers, &uppers].iter().any(|side| side.iter().all(|own| factor(own).is_unit()));
+        let is_exact = self.is_relaxed
+            || !(self.is_int)(var)
+            || [&lowers, &uppers].iter().any(|side| side.iter().all(|own| factor(own).is_unit()));
         let mut origins = match self.solve(shadow(!is_exact))? {
             Ok(values) => return Ok(Ok(self.choose(var, &lowers, &uppers, values))),
             Err(origins) if is_exact => return Ok(Err(origins)),

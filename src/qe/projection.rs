@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use super::Theory;
+use super::{Cover, Theory};
 use crate::logic::{Constant, Exhausted, Has, IdMap, Linear, Model, Node, Rat, Relation, Store, Term, Type};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -33,9 +33,14 @@ pub fn split_disequality(store: &mut Store, model: &mut Model, literal: Term) ->
 }
 
 /// Only numeric variables may be left to eliminate in the literals, and all must hold in the model.
-pub fn project(theory: &mut Theory, model: &mut Model, literals: Vec<Term>) -> Result<Vec<Term>, Exhausted> {
-    let mut projection =
-        Projection { store: &mut theory.store, model, constraints: Vec::new(), floors: IdMap::default() };
+pub fn project(theory: &mut Theory, model: &mut Model, literals: Vec<Term>) -> Result<Cover, Exhausted> {
+    let mut projection = Projection {
+        store: &mut theory.store,
+        model,
+        constraints: Vec::new(),
+        floors: IdMap::default(),
+        is_whole: true,
+    };
     let (open, mut cube): (Vec<Term>, Vec<Term>) = literals.into_iter().partition(|&own| projection.is_eliminated(own));
     for literal in open {
         projection.add_literal(literal);
@@ -46,7 +51,7 @@ pub fn project(theory: &mut Theory, model: &mut Model, literals: Vec<Term>) -> R
         match projection.cheapest_variable() {
             Some(var) if projection.store.is_int(var) => projection.eliminate_integer(var),
             Some(var) => projection.eliminate_real(var),
-            None => return Ok(cube),
+            None => return Ok(Cover { cube, is_whole: projection.is_whole }),
         }
     }
 }
@@ -57,6 +62,8 @@ struct Projection<'a> {
     constraints: Vec<Constraint>,
     /// The integer variable that stands for each `floor` of an eliminated one.
     floors: IdMap<Term, Term>,
+    /// Whether no step so far has split into cases.
+    is_whole: bool,
 }
 
 impl Projection<'_> {
@@ -120,6 +127,7 @@ impl Projection<'_> {
             Claim::Zero | Claim::NotZero => store.compare(Relation::Equal, &sum).with_sign(claim == Claim::Zero),
             Claim::Whole => {
                 // As a remainder of the terms alone, so that all remainders of one sum share their `floor`.
+                let sum = if sum.terms.first().is_some_and(|term| term.1.is_negative()) { sum.negated() } else { sum };
                 let terms = sum.part(|_| true);
                 let fraction = sum.minus(&store.floor(&terms)).shifted(&-sum.constant.ceil());
                 store.compare(Relation::Equal, &fraction)
@@ -163,7 +171,7 @@ impl Projection<'_> {
 
     fn split_disequalities(&mut self, mentions: &mut [Constraint]) {
         for own in mentions.iter_mut().filter(|own| own.claim == Claim::NotZero) {
-            own.claim = Claim::Negative;
+            (own.claim, self.is_whole) = (Claim::Negative, false);
             if self.value(&own.sum).is_positive() {
                 own.sum = own.sum.negated();
             }
@@ -192,7 +200,9 @@ impl Projection<'_> {
             bounds.iter().filter(|own| is_upper_bound(own, var) == is_upper).map(limit).collect::<Vec<_>>()
         };
         let (mut lowers, uppers) = (side(false), side(true));
-        if lowers.len() * uppers.len() > lowers.len() + uppers.len() + 3 {
+        let is_last = self.constraints.is_empty() && self.store.is_int(var);
+        if lowers.len() * uppers.len() > lowers.len() + uppers.len() + if is_last { 24 } else { 3 } {
+            self.is_whole = false;
             lowers.sort_by_cached_key(|(sum, claim)| (self.value(sum), *claim));
             let greatest = lowers.split_off(lowers.len() - 1);
             for (sum, claim) in std::mem::replace(&mut lowers, greatest) {
@@ -246,6 +256,7 @@ impl Projection<'_> {
             return self.resolve(bounds, var);
         }
         // Take the tightest bound of one side, and the nearest integer that meets it.
+        self.is_whole = false;
         let is_upper = bounds.iter().filter(|own| is_upper_bound(own, var)).all(has_unit);
         let outward = if is_upper { Rat::ONE } else { Rat::MINUS_ONE };
         let limits =

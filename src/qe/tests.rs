@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use super::{Axioms, Solver, Theory, cover, implicant};
+use super::{Axioms, Cover, Solver, Theory, cover, implicant};
 use crate::logic::semantics::{Event, Semantics};
 use crate::logic::{Budget, Constant, Lowering, Model, Printer, Rat, Store, Term, Type};
 use crate::testing::generate::{Generator, Reach, tuples};
@@ -84,8 +84,10 @@ impl Sample {
         solver.assert(theory, self.formula);
         while let Some(mut model) = solver.model_of(theory, &[]).unwrap() {
             let literals = implicant(&mut theory.store, &mut model, &[self.formula]);
-            let cube = cover(theory, &mut model, &literals).unwrap();
+            let Cover { cube, is_whole } = cover(theory, &mut model, &literals).unwrap();
             cubes.push(theory.store.and(cube));
+            let rest = [literals, vec![!cubes[cubes.len() - 1]]].concat();
+            assert!(!is_whole || Solver::find_model(theory, &rest).unwrap().is_none(), "a part of {}", self.text);
             solver.assert(theory, !cubes[cubes.len() - 1]);
         }
         theory.store.or(cubes)
@@ -209,7 +211,10 @@ fn integer_systems_agree_with_enumeration() {
             origins: vec![at],
         };
         let constraints: Vec<_> = bounds.enumerate().map(constraint).collect();
-        let solve = |constraints| super::omega::solve(constraints, &|_| true, &Budget::new(u64::MAX)).unwrap();
+        let solve = |mut constraints: Vec<_>| {
+            let held_back = constraints.split_off(constraints.len() / 2);
+            super::omega::solve(constraints, held_back, &|_| true, &Budget::new(u64::MAX)).unwrap()
+        };
         match solve(constraints.clone()) {
             Ok(values) => assert!(
                 is_solution(&(0..3).map(|var| values.get(&var).map_or(0, |own| own.to_i64().unwrap())).collect()),
