@@ -10,7 +10,7 @@ use super::Outcome;
 use super::arguments::Events;
 use crate::error::{Error, Result, excerpt};
 use crate::logic::{self, Type, VarId};
-use crate::session::{Engine, FactColumn, Place, Refusal};
+use crate::session::{Engine, FactColumn, Place, Refusal, Target};
 use crate::trace::{BadCell, Batch, CASE, CellReader, Columns, Origin, Reader, Row, decode};
 
 pub trait Observer {
@@ -33,7 +33,7 @@ pub trait Observer {
 #[derive(Default)]
 struct Role {
     name: String,
-    variables: Vec<VarId>,
+    targets: Vec<Target>,
     fact: Option<FactColumn>,
 }
 
@@ -87,7 +87,7 @@ impl<'a, 'm> Feed<'a, 'm> {
             self.roles.extend(
                 (column == self.roles.len()).then(|| Role { name: variable.column.clone(), ..Role::default() }),
             );
-            self.roles[column].variables.push(var);
+            self.roles[column].targets.push(Target::new(schema, var));
         }
         columns
     }
@@ -138,7 +138,7 @@ impl<'a, 'm> Feed<'a, 'm> {
         for name in &batch.new_columns {
             let fact = FactColumn::parse(self.engine.database.schema, name)
                 .map_err(|error| Error::new(format!("{}: {error}", self.name)))?;
-            self.roles.push(Role { name: name.clone(), variables: Vec::new(), fact });
+            self.roles.push(Role { name: name.clone(), targets: Vec::new(), fact });
             self.has_facts = true;
         }
         if self.events == 0 {
@@ -156,10 +156,10 @@ impl<'a, 'm> Feed<'a, 'm> {
         let mut name: &[u8] = &[];
         for (column, cell) in row.cells() {
             name = if column == CASE { cell } else { name };
-            for at in 0..self.roles[column].variables.len() {
-                let var = self.roles[column].variables[at];
-                if let Err(bad) = self.engine.set(&mut self.cells, var, cell) {
-                    self.retry(batch, column, cell, bad, |feed| feed.engine.set(&mut feed.cells, var, cell))?;
+            for at in 0..self.roles[column].targets.len() {
+                let target = self.roles[column].targets[at];
+                if let Err(bad) = self.engine.set(&mut self.cells, target, cell) {
+                    self.retry(batch, column, cell, bad, |feed| feed.engine.set(&mut feed.cells, target, cell))?;
                 }
             }
         }
@@ -241,8 +241,7 @@ impl<'a, 'm> Feed<'a, 'm> {
         let schema = self.engine.database.schema;
         for (column, cell) in batch.rows().flat_map(Row::cells).filter(|_| bad.is_ambiguous) {
             let role = &self.roles[column];
-            let variables =
-                role.variables.iter().map(|&var| &schema.variables[var as usize]).map(|own| (own.ty, own.is_timestamp));
+            let variables = role.targets.iter().map(|own| (own.ty, own.is_timestamp));
             for kind in variables.chain(
                 role.fact
                     .iter()

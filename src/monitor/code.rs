@@ -153,12 +153,14 @@ impl<'a> Translator<'a> {
             Node::Compare(relation, form, bound) => {
                 let form = store.linear(*form);
                 let left = form.part(|key| form.coefficient(key).is_some_and(Rat::is_positive));
-                let sides = vec![self.sum(&left), self.sum(&left.minus(&form).shifted(bound))];
-                let wanted = match relation {
-                    Relation::AtMost => LESS | EQUAL,
-                    Relation::AtLeast => EQUAL | GREATER,
-                    Relation::Equal => EQUAL,
+                let (wanted, bound) = match relation {
+                    // Integers are stored as `x <= y - 1`, but `x < y` needs no arithmetic.
+                    Relation::AtMost if *bound == Rat::MINUS_ONE && store.is_integral(&form) => (LESS, &Rat::ZERO),
+                    Relation::AtMost => (LESS | EQUAL, bound),
+                    Relation::AtLeast => (EQUAL | GREATER, bound),
+                    Relation::Equal => (EQUAL, bound),
                 };
+                let sides = vec![self.sum(&left), self.sum(&left.minus(&form).shifted(bound))];
                 (op::COMPARE, sides, orders(wanted))
             }
             _ if !positive => (op::COMPARE, self.terms(&[!term, Term::FALSE]), vec![EQUAL]),

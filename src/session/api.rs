@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::compiled::Monitor;
 use super::database::Place;
-use super::engine::{Engine, FactColumn, Refusal};
+use super::engine::{Engine, FactColumn, Refusal, Target};
 use crate::error::{Error, Result, Source, excerpt, fail};
 use crate::limits::with_deep_stack;
 use crate::logic::{Origin, Rat, Spec, VarId};
@@ -137,7 +137,7 @@ impl<'m> Session<'m> {
                 .zip(0 as VarId..)
                 .filter(|own| own.0.column == column && !matches!(own.0.origin, Origin::Let(_)));
             for (_, var) in readers.filter(|_| !cell.is_empty()) {
-                engine.set(&mut self.reader, var, cell).map_err(bad)?;
+                engine.set(&mut self.reader, Target::new(schema, var), cell).map_err(bad)?;
             }
             if let Some(fact) = FactColumn::parse(schema, column)?.filter(|_| !cell.is_empty()) {
                 let symbol = &schema.symbols[fact.symbol as usize];

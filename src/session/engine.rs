@@ -58,6 +58,22 @@ impl FactColumn {
     }
 }
 
+/// A variable with all that reading its cell needs, so that no event looks it up.
+#[derive(Clone, Copy)]
+pub struct Target {
+    var: VarId,
+    pub ty: Type,
+    pub is_timestamp: bool,
+    is_presence: bool,
+}
+
+impl Target {
+    pub fn new(schema: &Spec, var: VarId) -> Target {
+        let own = &schema.variables[var as usize];
+        Target { var, ty: own.ty, is_timestamp: own.is_timestamp, is_presence: own.origin == Origin::Present }
+    }
+}
+
 /// Why an event has no verdict.
 pub enum Refusal {
     /// This variable's cell is empty, and it has no default.
@@ -127,13 +143,10 @@ impl<'m> Engine<'m> {
         self.frame[..self.database.schema.variables.len()].fill(Value::ABSENT.words());
     }
 
-    #[inline]
-    pub fn set(&mut self, reader: &mut CellReader, var: VarId, cell: &[u8]) -> std::result::Result<(), BadCell> {
-        let variable = &self.database.schema.variables[var as usize];
-        let value = match variable.origin {
-            Origin::Present => Value::bool(true),
-            _ => self.database.read(reader, variable.ty, variable.is_timestamp, cell)?,
-        };
+    #[inline(always)]
+    pub fn set(&mut self, reader: &mut CellReader, target: Target, cell: &[u8]) -> std::result::Result<(), BadCell> {
+        let Target { var, ty, is_timestamp, is_presence } = target;
+        let value = if is_presence { Value::bool(true) } else { self.database.read(reader, ty, is_timestamp, cell)? };
         self.frame[var as usize] = value.words();
         Ok(())
     }

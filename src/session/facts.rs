@@ -20,8 +20,24 @@ fn decode(bytes: &[u8]) -> Cow<'_, str> {
 }
 
 impl Database<'_> {
-    #[inline]
+    #[inline(always)]
     pub fn read(
+        &mut self,
+        reader: &mut CellReader,
+        ty: Type,
+        is_timestamp: bool,
+        cell: &[u8],
+    ) -> std::result::Result<Value, BadCell> {
+        let plain =
+            if matches!(ty, Type::Int | Type::Real) && !is_timestamp { reader.plain_number(cell) } else { None };
+        match plain {
+            Some(value) if ty == Type::Real || value.below == 1 => Ok(value),
+            _ => self.read_any(reader, ty, is_timestamp, cell),
+        }
+    }
+
+    #[inline(never)]
+    fn read_any(
         &mut self,
         reader: &mut CellReader,
         ty: Type,

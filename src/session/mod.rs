@@ -17,7 +17,7 @@ pub use compiled::Monitor;
 #[cfg(feature = "cli")]
 pub use {
     database::{Database, Place},
-    engine::{Engine, FactColumn, Refusal},
+    engine::{Engine, FactColumn, Refusal, Target},
     numbers::LargeNumbers,
     saved::{SavedState, Tally},
 };

@@ -75,6 +75,11 @@ impl Batch {
         (self.has_cases, self.points) = (other.has_cases, other.points);
     }
 
+    /// Where the next text will start.
+    pub(super) fn text_length(&self) -> usize {
+        self.text.len()
+    }
+
     /// Adds text that cells can point into, and returns where it starts.
     #[inline]
     pub(super) fn push_text(&mut self, text: &[u8]) -> usize {

@@ -7,6 +7,7 @@ use csv_core::{ReadRecordResult, Reader, ReaderBuilder};
 use super::cell::{Points, trim};
 use super::columns::{CASE, Columns};
 use super::input::{Input, decode};
+use super::plain;
 use crate::error::{Error, Result, excerpt};
 use crate::limits::CELL_BYTES;
 
@@ -48,6 +49,13 @@ fn field<'a>(text: &'a [u8], ends: &[usize], at: usize) -> &'a [u8] {
         [b'"', inner @ .., b'"'] if raw[0] == b' ' => trim(inner),
         trimmed => trimmed,
     }
+}
+
+/// Where files were joined, a repeated header may bring its byte order mark.
+#[inline]
+fn is_title(cell: &[u8], title: &[u8]) -> bool {
+    let cell = cell.strip_prefix("\u{feff}".as_bytes()).unwrap_or(cell);
+    cell.first() == title.first() && cell == title
 }
 
 /// One row as it stands in the file; nothing at the end.
@@ -134,9 +142,7 @@ impl<'a> Records<'a> {
     #[inline]
     pub fn advance(&mut self) -> Result<bool> {
         while self.read_row()? {
-            let is_header = |at: usize| {
-                self.get(at).strip_prefix("\u{feff}".as_bytes()).unwrap_or(self.get(at)) == self.header[at].as_bytes()
-            };
+            let is_header = |at: usize| is_title(self.get(at), self.header[at].as_bytes());
             let width = self.header.len();
             // Alone in its row, `""` is how programs write an empty cell.
             let is_blank =
@@ -192,6 +198,34 @@ impl<'a> Records<'a> {
                 _ if is_end => return Ok(false),
                 _ => {}
             }
+        }
+    }
+
+    /// Adds the rows at hand to the batch, up to one that needs the parser or might be blank or the header.
+    fn take_plain_rows(&mut self, wanted: &[(usize, usize)]) {
+        let (bytes, batch) = self.input.at_hand();
+        let (ends, last_title) = (&mut self.ends[..], self.header[self.header.len() - 1].as_bytes());
+        let Some(ends) = ends.get_mut(..self.header.len()) else { return };
+        // The parser ends a row at `\r`, and leaves the `\n` after it.
+        let first = usize::from(bytes.starts_with(b"\n"));
+        let (mut start, mut breaks, base) = (first, first as u64, batch.text_length());
+        while let Some(length) = plain::row(&bytes[start..], self.separator, ends) {
+            let row = &bytes[start..];
+            let cell = |at: usize| trim(&row[at.checked_sub(1).map_or(0, |before| ends[before] + 1)..ends[at]]);
+            if is_title(cell(ends.len() - 1), last_title) || (0..ends.len()).all(|at| cell(at).is_empty()) {
+                break;
+            }
+            for (column, cell) in wanted.iter().map(|&(column, at)| (column, cell(at))) {
+                batch.mark_cell(column, base + (cell.as_ptr() as usize - bytes.as_ptr() as usize), cell.len());
+            }
+            self.line = (self.line + 1).max(self.lines_before + self.parser.line() + breaks);
+            batch.end_row(self.line, false);
+            (start, breaks) = (start + length, breaks + 1);
+        }
+        if start > first {
+            batch.push_text(&bytes[..start]);
+            self.input.consume(start);
+            self.lines_before += breaks;
         }
     }
 
@@ -264,6 +298,7 @@ pub fn read(input: &mut Input, separator: Option<u8>, mut columns: Columns) -> R
             batch.mark_cell(column, base + (cell.as_ptr() as usize - text.as_ptr() as usize), cell.len());
         }
         batch.end_row(records.line, false);
+        records.take_plain_rows(&wanted);
     }
     Ok(())
 }

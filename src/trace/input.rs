@@ -146,6 +146,12 @@ impl Input {
         self.batch.warnings.iter().map(|warning| format!("{}: {warning}", self.name))
     }
 
+    /// The bytes that have arrived and are not consumed, and the batch for their events.
+    #[inline]
+    pub(super) fn at_hand(&mut self) -> (&[u8], &mut Batch) {
+        (&self.buffer[self.start..self.end], &mut self.batch)
+    }
+
     /// The line that reading has reached.
     pub(super) fn line(&mut self) -> u64 {
         let unread = &self.buffer[std::mem::replace(&mut self.counted, self.start)..self.start];

@@ -14,6 +14,8 @@ mod input;
 mod jsonl;
 mod number;
 #[cfg(feature = "cli")]
+mod plain;
+#[cfg(feature = "cli")]
 mod reader;
 #[cfg(feature = "cli")]
 mod xes;

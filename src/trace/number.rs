@@ -39,8 +39,8 @@ impl CellReader {
     }
 
     /// Digits with at most a sign and a point that needs no thought.
-    #[inline]
-    fn plain_number(&mut self, cell: &[u8]) -> Option<Value> {
+    #[inline(always)]
+    pub fn plain_number(&mut self, cell: &[u8]) -> Option<Value> {
         let (sign, digits) = if let [b'-', rest @ ..] = cell { (-1, rest) } else { (1, cell) };
         let (mut above, mut point) = (0i64, None);
         if !(1..=18).contains(&digits.len()) {

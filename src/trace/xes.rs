@@ -1,11 +1,14 @@
 //! XES event logs (IEEE 1849). Only an event's and a trace's own attributes count, and no entity is ever fetched.
 
+use std::io::BufRead;
+
 use quick_xml::events::{BytesStart, Event};
 
 use super::batch::Batch;
 use super::cell::Points;
 use super::columns::{CASE, Columns, STANDARD_CASE};
 use super::input::{Input, decode};
+use super::plain;
 use crate::error::{Error, Result, excerpt};
 use crate::limits::{CELL_BYTES, EVENT_BYTES, NESTING};
 
@@ -82,7 +85,9 @@ pub fn read(input: &mut Input, columns: Columns) -> Result<()> {
             Err(error) => Err(format!("the XES log is not well-formed XML: {}", excerpt(&error.to_string()))),
         };
         has_log = true;
-        outcome.map_err(|message| Error::new(message).at(input.name.clone(), input.line() as usize))?;
+        outcome
+            .and_then(|()| log.take_plain_attributes(input))
+            .map_err(|message| Error::new(message).at(input.name.clone(), input.line() as usize))?;
     }
     log.columns.warn_of_absent(
         |column| log.events == 0 || log.is_seen[column],
@@ -153,19 +158,39 @@ impl Log {
         };
         let [key_spare, value_spare] = &mut spares;
         let key = unescaped(&key, key_spare)?;
-        let prefix: &[u8] =
-            if matches!(owner, Scope::Trace | Scope::Global { of_trace: true }) { b"case:" } else { b"" };
-        self.note_key(prefix, key, input);
-        let is_wanted = |name: &String| {
-            name.len() == prefix.len() + key.len() && name.as_bytes().split_at(prefix.len()) == (prefix, key)
-        };
-        let Some(first) = self.columns.names.iter().position(is_wanted) else { return Ok(()) };
+        let Some(column) = self.column_of(key, owner, &mut input.batch) else { return Ok(()) };
         while early_value.is_none() {
             let own =
                 next()?.ok_or_else(|| format!("the attribute `{}` has no single value", excerpt(&decode(key))))?;
             early_value = (own.key.0 == b"value").then_some(own.value);
         }
-        let value = unescaped(early_value.as_deref().unwrap_or_default(), value_spare)?;
+        self.assign(column, owner, key, unescaped(early_value.as_deref().unwrap_or_default(), value_spare)?)
+    }
+
+    /// Reads on behind the parser, which has just finished a tag, while an event's attributes need none.
+    fn take_plain_attributes(&mut self, input: &mut Input) -> Outcome {
+        while self.scopes.last() == Some(&Scope::Event) {
+            let (bytes, batch) = input.at_hand();
+            let Some(plain::Attribute { key, value, length }) = plain::attribute(bytes) else { break };
+            let column = self.column_of(key, Scope::Event, batch);
+            let outcome = column.map_or(Ok(()), |column| self.assign(column, Scope::Event, key, value));
+            input.consume(length);
+            outcome?;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn column_of(&mut self, key: &[u8], owner: Scope, batch: &mut Batch) -> Option<usize> {
+        let prefix: &[u8] =
+            if matches!(owner, Scope::Trace | Scope::Global { of_trace: true }) { b"case:" } else { b"" };
+        self.note_key(prefix, key, batch);
+        self.columns.names.iter().position(|name| {
+            name.len() == prefix.len() + key.len() && name.as_bytes().split_at(prefix.len()) == (prefix, key)
+        })
+    }
+
+    fn assign(&mut self, first: usize, owner: Scope, key: &[u8], value: &[u8]) -> Outcome {
         if value.len() > CELL_BYTES {
             return Err(format!(
                 "`{}` exceeds the limit of {} MiB for a cell",
@@ -177,7 +202,8 @@ impl Log {
             return Err(format!("the trace's attribute `{}` comes too late after its events", excerpt(&decode(key))));
         }
         // Only the case's column can be wanted twice.
-        let second = (first == CASE).then(|| self.columns.names.iter().skip(1).position(is_wanted)).flatten();
+        let names = &self.columns.names;
+        let second = (first == CASE).then(|| names.iter().skip(1).position(|name| *name == names[CASE])).flatten();
         for column in [first].into_iter().chain(second.map(|at| at + 1)) {
             let values = match owner {
                 Scope::Event => &mut self.event,
@@ -193,12 +219,12 @@ impl Log {
         Ok(())
     }
 
-    fn note_key(&mut self, prefix: &[u8], key: &[u8], input: &mut Input) {
+    fn note_key(&mut self, prefix: &[u8], key: &[u8], batch: &mut Batch) {
         if self.events < EVENTS_SAMPLED && self.found.len() < 200 {
             let name = decode(&[prefix, key].concat()).into_owned();
             self.found.extend((!self.found.contains(&name)).then_some(name));
         }
-        if key.ends_with(b")") && prefix.is_empty() && self.columns.discover(key, &mut input.batch).is_some() {
+        if key.ends_with(b")") && prefix.is_empty() && self.columns.discover(key, batch).is_some() {
             [&mut self.globals, &mut self.trace, &mut self.event]
                 .into_iter()
                 .for_each(|values| values.push(Vec::new()));
