@@ -165,3 +165,17 @@ fn one_monitor_serves_many_threads() {
     });
     assert_eq!(verdicts, ["CV", "CS", "PV"]);
 }
+
+#[test]
+fn a_device_is_undecided_where_only_an_unfinished_graph_overflows() {
+    let monitor = compiled("var x, goal: real property p: wX G (x = 1.05 * prev(x) & goal = prev(goal)) & F x = goal");
+    let program = Program::load(monitor.as_bytes()).unwrap();
+    let verdict = |x: i64, goal: i64| {
+        let mut memory = [0; 4096];
+        let mut case = Case::new(&program, &mut memory).unwrap();
+        case.set(program.variable("x").unwrap(), Value::int(x)).unwrap();
+        case.set(program.variable("goal").unwrap(), Value::int(goal)).unwrap();
+        case.step(&NoFacts).map(|()| case.verdict(0).unwrap().as_str())
+    };
+    assert_eq!([verdict(400, 441), verdict(400, 442)], [Ok("CV"), Ok("V?")]);
+}

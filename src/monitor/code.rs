@@ -56,6 +56,13 @@ impl Code {
         self.intern(Instruction { op, operands, details, is_control: false })
     }
 
+    /// The condition, or `fallback` where it overflows.
+    pub fn unless_too_large(&mut self, condition: Operand, fallback: bool) -> Operand {
+        let Operand::Instruction(_) = condition else { return condition };
+        let operands = vec![condition, self.number(fallback.into())];
+        self.add(op::FALLBACK, operands, Vec::new())
+    }
+
     pub fn branch(&mut self, condition: Operand, yes: Operand, no: Operand) -> Operand {
         match condition {
             _ if yes == no => yes,

@@ -137,8 +137,15 @@ fn add_machine(draft: &mut Draft, plan: &Plan, amend: &dyn Fn(&mut Code, Operand
             false => [CurrentlyViolated, UndecidedViolated, PermanentlyViolated],
         }
         .map(|verdict| translator.code.number(verdict as usize));
-        let open = if must == may { changeable } else { translator.code.branch(must, changeable, undecided) };
-        let verdict = translator.code.branch(may, open, permanent);
+        let code = &mut *translator.code;
+        let (may, open) = if must == may {
+            (may, changeable)
+        } else {
+            // The numbers of an unfinished graph grow with each lap. A bound that outgrows a device proves nothing.
+            let (must, may) = (code.unless_too_large(must, false), code.unless_too_large(may, true));
+            (may, code.branch(must, changeable, undecided))
+        };
+        let verdict = code.branch(may, open, permanent);
         draft.states.push([next, amend(translator.code, verdict)]);
     }
     PropertyRow { name: String::new(), start, is_exact: plan.is_exact }

@@ -121,6 +121,8 @@ pub mod op {
     pub const STARTED: u32 = 10;
     /// Whether the verdict of the earlier property `a` is among the bits of `b`.
     pub const VERDICT: u32 = 11;
+    /// `a`, or `b` where `a` needs too large a number.
+    pub const FALLBACK: u32 = 12;
 }
 
 /// CRC-32, as in gzip. Half a byte at a time needs a table of only 64 bytes.

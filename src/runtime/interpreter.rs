@@ -278,6 +278,7 @@ impl<'a, H: Host> Interpreter<'a, H> {
             op::FLOOR => Arithmetic::Floor,
             op::LOOKUP => return self.lookup(a, b, c as usize, depth).unwrap_or(Value::ABSENT),
             op::MEMO => return self.memo(a, b as usize, depth).unwrap_or(Value::ABSENT),
+            op::FALLBACK => return self.fall_back(a, b, depth),
             op::STARTED => return Value::bool(self.age >= a.into()),
             _ => {
                 let verdict = self.statuses.get(a as usize).and_then(|&status| Status(status).verdict());
@@ -291,6 +292,12 @@ impl<'a, H: Host> Interpreter<'a, H> {
             (_, 0) => right,
             _ => self.host.compute(operation, left, right),
         }
+    }
+
+    #[inline(never)]
+    fn fall_back(&mut self, first: u32, second: u32, depth: u32) -> Value {
+        let value = self.evaluate(first, depth);
+        if value.words() == Value::OVERFLOW.words() { self.evaluate(second, depth) } else { value }
     }
 
     #[inline(never)]

@@ -111,7 +111,7 @@ impl Check<'_> {
                     let mut branches = cases.iter().map(|[_, branch]| branch).chain(default);
                     earlier(a) && ascends && default.len() == 1 && branches.all(|branch| earlier(word(branch)))
                 }),
-                op::ADD..=op::FLOOR => earlier(a) && earlier(b),
+                op::ADD..=op::FLOOR | op::FALLBACK => earlier(a) && earlier(b),
                 op::LOOKUP => program.row::<8>(Table::Symbols, a).is_some_and(|row| {
                     self.all(b, row[3], earlier)
                         && u64::from(c) >= first_argument
