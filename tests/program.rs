@@ -196,6 +196,22 @@ fn a_conflict_is_minimal_and_a_long_witness_is_described() {
 }
 
 #[test]
+fn a_property_too_large_for_one_automaton_is_checked_by_its_parts() {
+    let names = (0..14).map(|at| format!("a{at}")).collect::<Vec<_>>().join(", ");
+    let valid: String = (0..14).map(|at| format!("(F a{at} | G (x > {at} -> x >= 0)) & ")).collect();
+    let spec = format!(
+        "var {names}: bool var x: real
+        property open: {valid} F x = 1
+        property won: !({valid} F (x > 1 & x < 0))
+        property conflict: {valid} F x = 1 & G x > 1"
+    );
+    let records = Folder::new().write("spec.ltl", spec).line("check spec.ltl --format jsonl").records();
+    assert!(records.iter().all(|own| own["advice"].as_str().unwrap().contains("parts")), "{records:?}");
+    let answers: Vec<_> = records.iter().map(|own| (own["satisfiable"].as_bool(), own["valid"].as_bool())).collect();
+    assert_eq!(answers, [(Some(true), Some(false)), (Some(true), Some(true)), (None, Some(false))]);
+}
+
+#[test]
 fn a_coreachability_graph_is_drawn_with_or_without_data() {
     for (formula, kind, node) in [
         ("F (a & X b)", "ext-sat", "any values"),

@@ -49,7 +49,11 @@ fn combined(built: Built<Report>) -> Report {
 }
 
 fn conjunction(is_negated: bool, parts: &[Report]) -> Report {
-    let satisfiable = parts.iter().any(|part| part.satisfiable == Some(false)).then_some(false);
+    // A trace that satisfies one part satisfies the valid ones too.
+    let share_a_trace = parts.iter().all(|part| part.satisfiable == Some(true))
+        && parts.iter().filter(|part| part.valid != Some(true)).count() <= 1;
+    let satisfiable =
+        parts.iter().any(|part| part.satisfiable == Some(false)).then_some(false).or(share_a_trace.then_some(true));
     let all_valid = parts.iter().all(|part| part.valid == Some(true)).then_some(true);
     let valid = parts.iter().any(|part| part.valid == Some(false)).then_some(false).or(all_valid);
     let not = |answer: Option<bool>| answer.map(|answer| !answer);

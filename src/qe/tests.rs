@@ -4,9 +4,10 @@
 
 use std::sync::Arc;
 
+use super::omega::{self, Constraint, Sign};
 use super::{Axioms, Cover, Solver, Theory, cover, implicant};
 use crate::logic::semantics::{Event, Semantics};
-use crate::logic::{Budget, Constant, Lowering, Model, Printer, Rat, Store, Term, Type};
+use crate::logic::{Budget, Constant, Linear, Lowering, Model, Printer, Rat, Store, Term, Type};
 use crate::testing::generate::{Generator, Reach, tuples};
 use crate::testing::reference::Reference;
 use crate::testing::{Choices, for_random_bytes};
@@ -205,15 +206,15 @@ fn integer_systems_agree_with_enumeration() {
             .copied()
             .chain(boxed)
             .flat_map(|[a, b, c, low, gap]| [[-a, -b, -c, low], [a, b, c, -low - gap]]);
-        let constraint = |(at, row): (usize, [i64; 4])| super::omega::Constraint {
-            sum: crate::logic::Linear::collect((0..3).map(|var| (var, Rat::int(row[var]))).collect(), Rat::int(row[3])),
-            sign: super::omega::Sign::NotPositive,
+        let constraint = |(at, row): (usize, [i64; 4])| Constraint {
+            sum: Linear::collect((0..3).map(|var| (var, Rat::int(row[var]))).collect(), Rat::int(row[3])),
+            sign: Sign::NotPositive,
             origins: vec![at],
         };
         let constraints: Vec<_> = bounds.enumerate().map(constraint).collect();
         let solve = |mut constraints: Vec<_>| {
             let held_back = constraints.split_off(constraints.len() / 2);
-            super::omega::solve(constraints, held_back, &|_| true, &Budget::new(u64::MAX)).unwrap()
+            omega::solve(constraints, held_back, &|_| true, &Budget::new(u64::MAX)).unwrap()
         };
         match solve(constraints.clone()) {
             Ok(values) => assert!(
@@ -226,6 +227,25 @@ fn integer_systems_agree_with_enumeration() {
             ),
         }
     });
+}
+
+/// A triangle that holds one point or none is where the dark shadow fails and the splinters must be complete.
+#[test]
+fn the_omega_test_finds_the_only_point_of_a_small_triangle() {
+    let normals = tuples(&[[1, 2, 3, 5, 7, 11]; 4]);
+    for (normal, slack) in normals.iter().flat_map(|own| tuples(&[[0, 1, 3]; 3]).into_iter().map(move |gap| (own, gap)))
+    {
+        let sides = [[-normal[0], normal[1]], [normal[2], normal[3]], [-normal[3], -normal[0] - normal[2]]];
+        // Each side passes within its slack of (1, 2), which is therefore a solution.
+        let constraint = |(at, [a, b]): (usize, [i64; 2])| Constraint {
+            sum: Linear::collect(vec![(0, Rat::int(a)), (1, Rat::int(b))], Rat::int(-a - 2 * b - slack[at])),
+            sign: Sign::NotPositive,
+            origins: vec![at],
+        };
+        let constraints = sides.into_iter().enumerate().map(constraint).collect();
+        let found = omega::solve(constraints, Vec::new(), &|_| true, &Budget::new(u64::MAX)).unwrap();
+        assert!(found.is_ok(), "{sides:?} with {slack:?}");
+    }
 }
 
 #[test]
