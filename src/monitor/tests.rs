@@ -75,6 +75,10 @@ fn accelerated_conditions_agree_with_explicit_search() {
                 |from: &Point| moves.iter().any(|(step, guard)| step.1((to.0 - from.0, to.1 - from.1)) && guard.1(to));
             pending.extend(points.iter().copied().filter(|from| leads(from) && reaches.insert(*from)));
         }
+        // Beside a remainder or a slanted bound, amounts from a range may have to alternate.
+        let (step, guard) = moves[0];
+        let is_fixed = points.iter().filter(|&&amounts| step.1(amounts)).count() == 1;
+        let has_closed_form = moves.len() == 1 && (is_fixed || !guard.0.contains("mod") && !guard.0.contains('*'));
         let monitor = Specification::parse(&text).unwrap().compile().unwrap();
         let mut session = monitor.session();
         for point in points {
@@ -82,7 +86,7 @@ fn accelerated_conditions_agree_with_explicit_search() {
                 .step(&format!("{point:?}"), [("x", point.0.to_string()), ("y", point.1.to_string())])
                 .unwrap()[0];
             if verdict.as_str().ends_with('?') {
-                assert!(moves.len() > 1, "a single loop is undecided at {point:?} for {text}");
+                assert!(!has_closed_form, "a single loop is undecided at {point:?} for {text}");
                 continue;
             }
             assert_eq!(

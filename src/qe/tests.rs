@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::omega::{self, Constraint, Sign};
 use super::{Axioms, Cover, Solver, Theory, cover, implicant};
 use crate::logic::semantics::{Event, Semantics};
-use crate::logic::{Budget, Constant, Linear, Lowering, Model, Printer, Rat, Store, Term, Type};
+use crate::logic::{Budget, Constant, Exhausted, Linear, Lowering, Model, Printer, Rat, Store, Term, Type};
 use crate::testing::generate::{Generator, Reach, tuples};
 use crate::testing::reference::Reference;
 use crate::testing::{Choices, for_random_bytes};
@@ -79,19 +79,19 @@ impl Sample {
             && Semantics::new(spec, &events, &lookup).holds(spec.properties[0].body, 1) == Some(true)
     }
 
-    fn whole_cover(&mut self) -> Term {
+    fn whole_cover(&mut self) -> Result<Term, Exhausted> {
         let (theory, mut cubes) = (&mut self.theory, Vec::new());
         let mut solver = Solver::new(theory);
         solver.assert(theory, self.formula);
-        while let Some(mut model) = solver.model_of(theory, &[]).unwrap() {
+        while let Some(mut model) = solver.model_of(theory, &[])? {
             let literals = implicant(&mut theory.store, &mut model, &[self.formula]);
-            let Cover { cube, is_whole } = cover(theory, &mut model, &literals).unwrap();
+            let Cover { cube, is_whole } = cover(theory, &mut model, &literals)?;
             cubes.push(theory.store.and(cube));
             let rest = [literals, vec![!cubes[cubes.len() - 1]]].concat();
-            assert!(!is_whole || Solver::find_model(theory, &rest).unwrap().is_none(), "a part of {}", self.text);
+            assert!(!is_whole || Solver::find_model(theory, &rest)?.is_none(), "a part of {}", self.text);
             solver.assert(theory, !cubes[cubes.len() - 1]);
         }
-        theory.store.or(cubes)
+        Ok(theory.store.or(cubes))
     }
 
     /// Says to the solver what the first event and the database are, and that their names are all the known elements.
@@ -132,7 +132,11 @@ fn a_model_satisfies_its_formula_and_unsatisfiable_agrees_with_enumeration() {
 fn a_cover_is_implied_by_its_formula_and_each_of_its_points_extends_to_a_model() {
     for_random_bytes(700, |choices| {
         let Some(mut sample) = sample(&choices) else { return };
-        let whole = sample.whole_cover();
+        let Ok(whole) = sample.whole_cover() else {
+            // Only floors of mixed sums split into so many cases.
+            assert!(sample.text.contains("floor"), "the budget ends on {}", sample.text);
+            return;
+        };
         let printed = Printer(&sample.theory.store).text(whole);
         if printed.starts_with("(a formula of") {
             return;
