@@ -178,6 +178,11 @@ fn is_satisfiable(text: &str) -> bool {
     })
 }
 
+fn not_positive(origin: usize, factors: &[i64], constant: i64) -> Constraint {
+    let terms = factors.iter().map(|&factor| Rat::int(factor)).enumerate().collect();
+    Constraint { sum: Linear::collect(terms, Rat::int(constant)), sign: Sign::NotPositive, origins: vec![origin] }
+}
+
 /// Coefficients so large, and a box so thin, that both branching and the Omega test have work to do.
 #[test]
 fn integer_systems_agree_with_enumeration() {
@@ -210,12 +215,7 @@ fn integer_systems_agree_with_enumeration() {
             .copied()
             .chain(boxed)
             .flat_map(|[a, b, c, low, gap]| [[-a, -b, -c, low], [a, b, c, -low - gap]]);
-        let constraint = |(at, row): (usize, [i64; 4])| Constraint {
-            sum: Linear::collect((0..3).map(|var| (var, Rat::int(row[var]))).collect(), Rat::int(row[3])),
-            sign: Sign::NotPositive,
-            origins: vec![at],
-        };
-        let constraints: Vec<_> = bounds.enumerate().map(constraint).collect();
+        let constraints: Vec<_> = bounds.enumerate().map(|(at, row)| not_positive(at, &row[..3], row[3])).collect();
         let solve = |mut constraints: Vec<_>| {
             let held_back = constraints.split_off(constraints.len() / 2);
             omega::solve(constraints, held_back, &|_| true, &Budget::new(u64::MAX)).unwrap()
@@ -233,19 +233,15 @@ fn integer_systems_agree_with_enumeration() {
     });
 }
 
-/// A triangle that holds one point or none is where the dark shadow fails and the splinters must be complete.
+/// A triangle that holds few points is where the dark shadow fails and the splinters must be complete.
 #[test]
-fn the_omega_test_finds_the_only_point_of_a_small_triangle() {
+fn the_omega_test_finds_a_point_in_a_small_triangle() {
     let normals = tuples(&[[1, 2, 3, 5, 7, 11]; 4]);
     for (normal, slack) in normals.iter().flat_map(|own| tuples(&[[0, 1, 3]; 3]).into_iter().map(move |gap| (own, gap)))
     {
         let sides = [[-normal[0], normal[1]], [normal[2], normal[3]], [-normal[3], -normal[0] - normal[2]]];
         // Each side passes within its slack of (1, 2), which is therefore a solution.
-        let constraint = |(at, [a, b]): (usize, [i64; 2])| Constraint {
-            sum: Linear::collect(vec![(0, Rat::int(a)), (1, Rat::int(b))], Rat::int(-a - 2 * b - slack[at])),
-            sign: Sign::NotPositive,
-            origins: vec![at],
-        };
+        let constraint = |(at, [a, b]): (usize, [i64; 2])| not_positive(at, &[a, b], -a - 2 * b - slack[at]);
         let constraints = sides.into_iter().enumerate().map(constraint).collect();
         let found = omega::solve(constraints, Vec::new(), &|_| true, &Budget::new(u64::MAX)).unwrap();
         assert!(found.is_ok(), "{sides:?} with {slack:?}");
