@@ -41,11 +41,15 @@ mod cli;
 #[cfg(feature = "std")]
 mod error;
 #[cfg(feature = "std")]
+mod explain;
+#[cfg(feature = "std")]
 mod limits;
 #[cfg(feature = "std")]
 mod logic;
 #[cfg(feature = "std")]
 mod monitor;
+#[cfg(feature = "std")]
+mod program;
 #[cfg(feature = "std")]
 mod qe;
 #[cfg(feature = "std")]

@@ -7,7 +7,7 @@ use super::output::write_atomically;
 use super::{Exit, Outcome};
 use crate::error::{Error, Result};
 use crate::logic::{Rat, SymbolId, Type};
-use crate::monitor::{BakedFacts, with_facts};
+use crate::program::{BakedFacts, with_facts};
 use crate::session::{Database, Engine, Monitor};
 use crate::trace::Origin;
 

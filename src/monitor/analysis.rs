@@ -73,11 +73,7 @@ impl Context {
     }
 
     /// Analyses a property, in parts if it must be. The conjunction of all has its parts already.
-    pub(super) fn analyse<T>(
-        &self,
-        property: usize,
-        finish: &mut dyn FnMut(Analysis) -> T,
-    ) -> Result<Built<T>, Exhausted> {
+    pub fn analyse<T>(&self, property: usize, finish: &mut dyn FnMut(Analysis) -> T) -> Result<Built<T>, Exhausted> {
         let whole = self.analyse_whole(&self.members(property), finish).map(Built::Whole);
         if whole.is_ok() || property == self.spec().properties.len() {
             return whole;

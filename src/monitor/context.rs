@@ -10,7 +10,7 @@ use crate::logic::{Budget, ExprId, IdSet, Lowering, Node, Origin, Spec, Store, T
 use crate::qe::{Axioms, Solver, Theory};
 
 pub struct Context {
-    pub(super) store: Store,
+    pub store: Store,
     axioms: Axioms,
     assumptions: Vec<Term>,
     /// For each variable, the formula that defines it if it is a `let`, and `true` if not.
@@ -75,7 +75,7 @@ impl Context {
     }
 
     /// Does one job for each property, on all cores. With `together`, the last job is for their conjunction.
-    pub(super) fn for_each_property<T: Send>(&self, together: bool, job: impl Fn(usize) -> T + Sync) -> Result<Vec<T>> {
+    pub fn for_each_property<T: Send>(&self, together: bool, job: impl Fn(usize) -> T + Sync) -> Result<Vec<T>> {
         let (count, taken) = (self.spec().properties.len() + usize::from(together), AtomicUsize::new(0));
         // From the end, because the conjunction takes longest.
         let work = || {

@@ -13,7 +13,8 @@ use super::feed::Feed;
 use super::output::{complain, has_colour, json, warn, with_spinner};
 use super::{Exit, Outcome};
 use crate::error::{Error, excerpt};
-use crate::monitor::{Analysis, Context, Judge, Reason, World};
+use crate::explain::{Judge, Reason, World};
+use crate::monitor::{Analysis, Context};
 use crate::runtime::Verdict;
 use crate::session::{Database, Engine, Monitor};
 

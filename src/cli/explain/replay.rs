@@ -4,9 +4,10 @@ use std::cell::RefCell;
 use std::cmp::Ordering;
 
 use super::{Explainer, Trace};
+use crate::explain::{Stretch, World};
 use crate::logic::semantics::{Event, Semantics};
 use crate::logic::{Constant, Origin, Rat, Spec, SymbolId, Type, word_or_quote};
-use crate::monitor::{Analysis, Stretch, World};
+use crate::monitor::Analysis;
 use crate::runtime::Value;
 use crate::runtime::format::Setting;
 use crate::runtime::interpreter::{Host, Interpreter, Stop};

@@ -8,8 +8,8 @@ use super::super::output::{aligned, verdict_text};
 use super::replay::{Continuation, Passage};
 use super::{Explanation, Why};
 use crate::error::printable;
+use crate::explain::{Need, Reason};
 use crate::logic::Rat;
-use crate::monitor::{Need, Reason};
 
 fn listed(items: &[String]) -> String {
     match items {

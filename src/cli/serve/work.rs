@@ -11,8 +11,9 @@ use super::super::feed::{Feed, Observer};
 use super::super::load::{FactsFile, Job};
 use super::super::{Failure, Outcome, graph, svg};
 use crate::error::{Error, Source};
+use crate::explain::World;
 use crate::logic::IdMap;
-use crate::monitor::{Context, DEFAULT_BUDGET, World};
+use crate::monitor::{Context, DEFAULT_BUDGET};
 use crate::session::{Engine, Monitor};
 use crate::trace::{Conventions, Origin};
 

@@ -3,12 +3,12 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use super::acceleration::{Loop, Unrolling};
-use super::analysis::{Analysis, DEFAULT_BUDGET};
 use super::concrete::Problem;
-use super::coreachability::{Node, Step};
 use super::world::World;
 use crate::logic::{self, Constant, Exhausted, IdMap, Rat, Relation, SymbolId, Term, VarId, evaluate};
+use crate::monitor::{Analysis, DEFAULT_BUDGET};
+use crate::monitor::{Loop, Unrolling};
+use crate::monitor::{Node, Step};
 use crate::qe::Theory;
 
 /// A longer witness is described by its repeated stretch.

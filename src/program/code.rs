@@ -4,7 +4,7 @@ use crate::automata::{Alphabet, Branch, Ref};
 use crate::logic::{IdMap, Linear, Node, Rat, Relation, Store, Term, VarId};
 use crate::runtime::format::op;
 
-use super::machine::Machine;
+use crate::monitor::Machine;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Operand {

@@ -1,12 +1,12 @@
 //! From a specification to the bytes of its monitor.
 
-use super::analysis::{Analysis, Built};
 use super::assembly::{Draft, PropertyRow};
 use super::code::{Code, Operand, Translator};
-use super::context::Context;
-use super::machine::Machine;
 use crate::error::Result;
 use crate::logic::{ExprId, Has, Lowering, Node, Origin, Store, Term, VarId};
+use crate::monitor::Context;
+use crate::monitor::Machine;
+use crate::monitor::{Analysis, Built};
 use crate::runtime::Verdict::{self, *};
 use crate::runtime::format::op;
 

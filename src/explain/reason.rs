@@ -1,8 +1,8 @@
 //! Why a verdict is permanent: what it would have taken to keep the outcome open.
 
-use super::analysis::Analysis;
 use super::world::World;
 use crate::logic::{Constant, Has, IdMap, IdSet, Node, Printer, Store, Term, Type, evaluate};
+use crate::monitor::Analysis;
 
 /// More ways than this are not shown one by one.
 const MOST_NEEDS: usize = 8;

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use super::analysis::Analysis;
-use super::machine::Machine;
 use crate::logic::semantics::Event;
 use crate::logic::{Constant, IdMap, Interpretation, NameId, Node, Spec, Store, SymbolId, Term, Type, evaluate};
+use crate::monitor::Analysis;
+use crate::monitor::Machine;
 
 /// The database of a run.
 pub trait Facts {

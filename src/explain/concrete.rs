@@ -1,10 +1,10 @@
 //! Solves formulas over a concrete world, with plain values, and adds the solution to that world.
 
-use super::acceleration::Unrolling;
 use super::world::World;
 use crate::logic::{
     Constant, Exhausted, Has, IdMap, Interpretation, Model, Node, Origin, Rat, Store, Term, Type, VarId,
 };
+use crate::monitor::Unrolling;
 use crate::qe::{Solver, Theory, implicant};
 
 pub struct Problem {
