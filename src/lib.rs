@@ -67,6 +67,7 @@ pub use runtime::Verdict;
 pub use {
     error::Error,
     session::{Monitor, Session, Specification},
+    trace::{DateOrder, DecimalMark, Format, Log, Notation, TimeUnit},
 };
 
 /// The entry of the `portent` program. It is no part of the library's interface.

@@ -5,8 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use encoding_rs::Encoding;
 
-use crate::logic::Rat;
-use crate::trace::{Conventions, DateOrder, DecimalMark, Dialect, Format};
+use crate::trace::{self, Conventions, Log, Notation, Origin};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -271,16 +270,70 @@ pub enum TimeUnit {
     Ns,
 }
 
+#[derive(Clone, Copy, ValueEnum)]
+pub enum DecimalMark {
+    #[value(alias = ".")]
+    Point,
+    #[value(alias = ",")]
+    Comma,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum DateOrder {
+    Dmy,
+    Mdy,
+    Ymd,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Format {
+    #[value(alias = "tsv")]
+    Csv,
+    Jsonl,
+    Xes,
+}
+
 impl Data {
+    pub fn notation(&self) -> Notation {
+        let mut notation = Notation { separator: self.separator, encoding: self.encoding, ..Notation::new() };
+        if let Some(mark) = self.decimal {
+            notation = notation.decimal_mark(match mark {
+                DecimalMark::Point => trace::DecimalMark::Point,
+                DecimalMark::Comma => trace::DecimalMark::Comma,
+            });
+        }
+        if let Some(order) = self.date_order {
+            notation = notation.date_order(match order {
+                DateOrder::Dmy => trace::DateOrder::Dmy,
+                DateOrder::Mdy => trace::DateOrder::Mdy,
+                DateOrder::Ymd => trace::DateOrder::Ymd,
+            });
+        }
+        if let Some(unit) = self.time_unit {
+            notation = notation.time_unit(match unit {
+                TimeUnit::S => trace::TimeUnit::Seconds,
+                TimeUnit::Ms => trace::TimeUnit::Milliseconds,
+                TimeUnit::Us => trace::TimeUnit::Microseconds,
+                TimeUnit::Ns => trace::TimeUnit::Nanoseconds,
+            });
+        }
+        notation
+    }
+
     pub fn conventions(&self) -> Conventions {
-        let time_unit = self.time_unit.map(|unit| Rat::power_of_ten(-3 * unit as i32));
-        Conventions { decimal_mark: self.decimal, date_order: self.date_order, time_unit }
+        self.notation().conventions()
     }
 }
 
 impl Events {
-    pub fn dialect(&self) -> Dialect {
-        Dialect { format: self.input_format, separator: self.data.separator, encoding: self.data.encoding }
+    pub fn log(&self, origin: Origin) -> Log {
+        let log = self.case.iter().fold(Log::from_origin(origin), Log::case).notation(self.data.notation());
+        match self.input_format {
+            None => log,
+            Some(Format::Csv) => log.format(trace::Format::Csv),
+            Some(Format::Jsonl) => log.format(trace::Format::Jsonl),
+            Some(Format::Xes) => log.format(trace::Format::Xes),
+        }
     }
 }
 

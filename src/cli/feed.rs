@@ -11,7 +11,7 @@ use super::arguments::Events;
 use crate::error::{Error, Result, excerpt};
 use crate::logic::{self, Type, VarId};
 use crate::session::{Engine, FactColumn, Place, Refusal, Target};
-use crate::trace::{BadCell, Batch, CASE, CellReader, Columns, Origin, Reader, Row, decode};
+use crate::trace::{BadCell, Batch, CASE, CellReader, Columns, Log, Origin, Row, decode};
 
 pub trait Observer {
     /// A case has taken an event. The engine's frame still holds its values.
@@ -74,11 +74,11 @@ impl<'a, 'm> Feed<'a, 'm> {
         }
     }
 
-    fn columns(&mut self) -> Columns {
+    fn columns(&mut self, log: &Log) -> Columns {
         let schema = self.engine.database.schema;
         let symbols =
             schema.symbols.iter().filter(|symbol| !symbol.arguments.is_empty()).map(|symbol| symbol.name.clone());
-        let mut columns = Columns::new(self.options.case.as_deref(), symbols.collect());
+        let mut columns = log.columns(symbols.collect());
         self.roles.push(Role { name: columns.names[CASE].clone(), ..Role::default() });
         for (variable, var) in
             schema.variables.iter().zip(0..).filter(|own| !matches!(own.0.origin, logic::Origin::Let(_)))
@@ -100,12 +100,17 @@ impl<'a, 'm> Feed<'a, 'm> {
         stop: &AtomicBool,
         shows_progress: bool,
     ) -> Outcome<bool> {
-        self.name = origin.name();
+        let log = self.options.log(origin);
+        self.name = log.name();
+        self.cells = CellReader::new(log.conventions(), Default::default());
         self.source = self.engine.database.add_source(&self.name);
-        let length = if let Origin::File(path) = &origin { path.metadata().map_or(0, |file| file.len()) } else { 0 };
+        let length =
+            if let Origin::File(path) = log.origin() { path.metadata().map_or(0, |file| file.len()) } else { 0 };
         let mut progress =
             Progress { bar: None, since: Instant::now(), length: if shows_progress { length } else { 0 } };
-        let (mut reader, mut after_stop) = (Reader::start(origin, self.options.dialect(), self.columns())?, 0);
+        let columns = self.columns(&log);
+        let mut reader = log.start(columns)?;
+        let mut after_stop = 0;
         let has_ended = loop {
             let mut next = reader.next(Duration::ZERO)?;
             if matches!(next, Some(None)) {

@@ -1,26 +1,10 @@
 //! How cells are written in one file: what the user said of it, and what the file has shown so far.
 
+use super::notation::{DateOrder, DecimalMark};
 use crate::logic::Rat;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
-pub enum DecimalMark {
-    #[cfg_attr(feature = "cli", value(alias = "."))]
-    Point,
-    #[cfg_attr(feature = "cli", value(alias = ","))]
-    Comma,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
-pub enum DateOrder {
-    Dmy,
-    Mdy,
-    Ymd,
-}
-
 /// What the user has settled.
-#[derive(Clone, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Conventions {
     pub decimal_mark: Option<DecimalMark>,
     pub date_order: Option<DateOrder>,

@@ -5,7 +5,8 @@ use jiff::fmt::strtime::BrokenDownTime;
 use jiff::fmt::temporal::DateTimeParser;
 use jiff::tz::Offset;
 
-use super::cell::{BadCell, CellReader, DateOrder, trim};
+use super::cell::{BadCell, CellReader, trim};
+use super::notation::DateOrder;
 use super::number::Number;
 use crate::logic::Rat;
 use crate::runtime::Value;

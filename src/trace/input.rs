@@ -19,12 +19,14 @@ const CHUNK_BYTES: usize = 128 << 10;
 
 type Source = Box<dyn Read + Send>;
 
-#[derive(Clone)]
 pub enum Origin {
     StandardInput,
     File(PathBuf),
     /// A name and the bytes.
     Memory(String, Vec<u8>),
+    /// A name, and text that is decoded already.
+    Text(String, String),
+    Stream(String, Source),
 }
 
 impl Origin {
@@ -32,7 +34,7 @@ impl Origin {
         match self {
             Origin::StandardInput => "standard input".into(),
             Origin::File(path) => printable(&path.to_string_lossy()).into_owned(),
-            Origin::Memory(name, _) => name.clone(),
+            Origin::Memory(name, _) | Origin::Text(name, _) | Origin::Stream(name, _) => printable(name).into_owned(),
         }
     }
 }
@@ -90,10 +92,13 @@ impl Input {
     pub fn open(origin: Origin, encoding: Option<&'static Encoding>, progress: Arc<AtomicU64>) -> Result<Input> {
         let name = origin.name();
         let unreadable = |error: io::Error| Error::new(format!("cannot read {name}: {error}"));
+        let encoding = if matches!(origin, Origin::Text(..)) { Some(UTF_8) } else { encoding };
         let source: Source = match origin {
             Origin::StandardInput => Box::new(io::stdin()),
             Origin::File(path) => Box::new(File::open(path).map_err(unreadable)?),
             Origin::Memory(_, bytes) => Box::new(Cursor::new(bytes)),
+            Origin::Text(_, text) => Box::new(Cursor::new(text)),
+            Origin::Stream(_, source) => source,
         };
         let mut source: Source = Box::new(Counted(source, progress));
         let mut head = read_head(&mut source).map_err(unreadable)?;

@@ -1,34 +1,26 @@
 //! Files and streams to rows of cells, and cells to values.
 
-#[cfg(feature = "cli")]
 mod batch;
 mod cell;
-#[cfg(feature = "cli")]
 mod columns;
-#[cfg(feature = "cli")]
 mod csv;
 mod date;
-#[cfg(feature = "cli")]
 mod input;
-#[cfg(feature = "cli")]
 mod jsonl;
+mod log;
+mod notation;
 mod number;
-#[cfg(feature = "cli")]
 mod plain;
-#[cfg(feature = "cli")]
 mod reader;
-#[cfg(feature = "cli")]
 mod xes;
 
+pub use batch::{Batch, Row};
 pub use cell::{BadCell, CellReader, Conventions, Points, trim};
+pub use columns::{CASE, Columns, same_name};
+pub use csv::Records;
+pub use date::date_text;
+pub use input::{Input, Origin, decode, read_text};
+pub use log::{Format, Log};
+pub use notation::{DateOrder, DecimalMark, Notation, TimeUnit};
 pub use number::Number;
-#[cfg(feature = "cli")]
-pub use {
-    batch::{Batch, Row},
-    cell::{DateOrder, DecimalMark},
-    columns::{CASE, Columns, same_name},
-    csv::Records,
-    date::date_text,
-    input::{Input, Origin, decode, read_text},
-    reader::{Dialect, Format, Reader},
-};
+pub use reader::Reader;

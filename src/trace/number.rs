@@ -1,6 +1,7 @@
 //! Exact numbers from cells. A spelling with two readings is refused unless the file or the user settles it.
 
-use super::cell::{BadCell, CellReader, DecimalMark, Points, trim};
+use super::cell::{BadCell, CellReader, Points, trim};
+use super::notation::DecimalMark;
 use crate::limits::DIGITS;
 use crate::logic::Rat;
 use crate::runtime::Value;

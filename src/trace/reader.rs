@@ -6,29 +6,12 @@ use std::sync::atomic::AtomicU64;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
 use std::time::Duration;
 
-use encoding_rs::Encoding;
-
 use super::batch::Batch;
 use super::columns::Columns;
-use super::input::{Input, Origin};
+use super::input::Input;
+use super::log::{Format, Log};
 use super::{csv, jsonl, xes};
 use crate::error::{Error, Result, fail};
-
-#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
-pub enum Format {
-    #[value(alias = "tsv")]
-    Csv,
-    Jsonl,
-    Xes,
-}
-
-/// What the user has said about the shape of a file.
-#[derive(Clone, Copy, Default)]
-pub struct Dialect {
-    pub format: Option<Format>,
-    pub separator: Option<u8>,
-    pub encoding: Option<&'static Encoding>,
-}
 
 pub struct Reader {
     batches: Receiver<Result<Batch>>,
@@ -39,14 +22,14 @@ pub struct Reader {
 }
 
 impl Reader {
-    pub fn start(origin: Origin, dialect: Dialect, columns: Columns) -> Result<Reader> {
+    pub(super) fn start(log: Log, columns: Columns) -> Result<Reader> {
         let ((sender, batches), (spares, returned)) = (sync_channel(4), sync_channel(8));
         let progress = Arc::<AtomicU64>::default();
         let counter = progress.clone();
         let thread = std::thread::Builder::new().spawn(move || {
-            let outcome = Input::open(origin, dialect.encoding, counter).and_then(|mut input| {
+            let outcome = Input::open(log.origin, log.notation.encoding, counter).and_then(|mut input| {
                 input.channel = Some((sender.clone(), returned));
-                let outcome = read(&mut input, dialect, columns);
+                let outcome = read(&mut input, log.format, log.notation.separator, columns);
                 // The events before a fault still get their verdicts.
                 _ = input.send();
                 outcome
@@ -76,7 +59,7 @@ impl Reader {
     }
 }
 
-fn read(input: &mut Input, dialect: Dialect, columns: Columns) -> Result<()> {
+fn read(input: &mut Input, format: Option<Format>, separator: Option<u8>, columns: Columns) -> Result<()> {
     let first = loop {
         let (blank, first) = match input.fill_buf() {
             Ok([]) => return Ok(()),
@@ -101,8 +84,8 @@ fn read(input: &mut Input, dialect: Dialect, columns: Columns) -> Result<()> {
         b'<' if !name.ends_with(".csv") || head.starts_with(b"<?xml") => Format::Xes,
         _ => Format::Csv,
     };
-    match dialect.format.or(by_name).unwrap_or(by_content) {
-        Format::Csv => csv::read(input, dialect.separator, columns),
+    match format.or(by_name).unwrap_or(by_content) {
+        Format::Csv => csv::read(input, separator, columns),
         Format::Jsonl => jsonl::read(input, columns),
         Format::Xes => xes::read(input, columns),
     }

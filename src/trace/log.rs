@@ -1,0 +1,149 @@
+//! A log of events: where it comes from, and how it is to be read.
+
+use std::fmt;
+use std::io::Read;
+use std::path::PathBuf;
+
+use super::cell::Conventions;
+use super::columns::Columns;
+use super::input::Origin;
+use super::notation::Notation;
+use super::reader::Reader;
+use crate::error::Result;
+
+/// The format of a [`Log`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// Separated values with a header: CSV, TSV and the like.
+    Csv,
+    /// JSON Lines: one object on each line.
+    Jsonl,
+    /// XES (IEEE 1849).
+    Xes,
+}
+
+/// A log of events in CSV, JSON Lines or XES, plain or compressed.
+///
+/// This only says what to read. Nothing is opened before a session runs it.
+///
+/// ```
+/// use portent::{DateOrder, Log, Notation};
+///
+/// let log = Log::open("orders.csv.gz")
+///     .case("shop")
+///     .case("order")
+///     .column("amount", "Amount (EUR)")
+///     .sort("placed")
+///     .notation(Notation::new().date_order(DateOrder::Dmy));
+/// assert_eq!(log.name(), "orders.csv.gz");
+/// ```
+#[must_use]
+pub struct Log {
+    pub(super) origin: Origin,
+    pub(super) format: Option<Format>,
+    pub(super) notation: Notation,
+    pub(super) case_columns: Vec<String>,
+    /// What the specification calls a column, and what the log calls it.
+    pub(super) renames: Vec<(String, String)>,
+    pub(super) sort_column: Option<String>,
+}
+
+impl Log {
+    /// The file at this path.
+    pub fn open(path: impl Into<PathBuf>) -> Log {
+        Log::from_origin(Origin::File(path.into()))
+    }
+
+    /// Standard input. Each event is taken as soon as it arrives.
+    pub fn stdin() -> Log {
+        Log::from_origin(Origin::StandardInput)
+    }
+
+    /// The bytes of a file. Messages call it `name`, whose extension is a hint to the format.
+    pub fn from_bytes(name: &str, bytes: impl Into<Vec<u8>>) -> Log {
+        Log::from_origin(Origin::Memory(name.into(), bytes.into()))
+    }
+
+    /// Text that is decoded already, so that no encoding applies to it, not even one that an XML declaration names.
+    pub fn from_text(name: &str, text: impl Into<String>) -> Log {
+        Log::from_origin(Origin::Text(name.into(), text.into()))
+    }
+
+    /// The bytes that `reader` gives. It is read on another thread, and each event is taken as soon as it arrives.
+    pub fn from_reader(name: &str, reader: impl Read + Send + 'static) -> Log {
+        Log::from_origin(Origin::Stream(name.into(), Box::new(reader)))
+    }
+
+    pub(crate) fn from_origin(origin: Origin) -> Log {
+        Log {
+            origin,
+            format: None,
+            notation: Notation::default(),
+            case_columns: Vec::new(),
+            renames: Vec::new(),
+            sort_column: None,
+        }
+    }
+
+    /// The column that names each event's case. Without one it is `case:concept:name`, if the log has that.
+    ///
+    /// Called again, it adds a column: the cells `north` and `17` then name the case `north/17`.
+    pub fn case(mut self, column: impl Into<String>) -> Log {
+        self.case_columns.push(column.into());
+        self
+    }
+
+    /// Reads from `column` what the specification calls `name`: a variable, or the column that one is read from.
+    pub fn column(mut self, name: impl Into<String>, column: impl Into<String>) -> Log {
+        self.renames.push((name.into(), column.into()));
+        self
+    }
+
+    /// Takes the events in the order of this date or number. Ties keep their order. The log is held in memory.
+    pub fn sort(mut self, column: impl Into<String>) -> Log {
+        self.sort_column = Some(column.into());
+        self
+    }
+
+    /// The format, which is otherwise found from the name and the content.
+    pub fn format(mut self, format: Format) -> Log {
+        self.format = Some(format);
+        self
+    }
+
+    /// How the log writes its cells.
+    pub fn notation(mut self, notation: Notation) -> Log {
+        self.notation = notation;
+        self
+    }
+
+    /// What messages call it.
+    pub fn name(&self) -> String {
+        self.origin.name()
+    }
+
+    pub(crate) fn origin(&self) -> &Origin {
+        &self.origin
+    }
+
+    pub(crate) fn conventions(&self) -> Conventions {
+        self.notation.conventions()
+    }
+
+    /// The columns that the log itself needs. The session adds those of its variables; `symbols` may head columns of facts.
+    pub(crate) fn columns(&self, symbols: Vec<String>) -> Columns {
+        Columns::new(self.case_columns.first().map(String::as_str), symbols)
+    }
+
+    /// Starts to read on another thread.
+    pub(crate) fn start(self, columns: Columns) -> Result<Reader> {
+        Reader::start(self, columns)
+    }
+}
+
+impl fmt::Debug for Log {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Log").field("name", &self.name()).finish_non_exhaustive()
+    }
+}
