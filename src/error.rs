@@ -16,13 +16,14 @@ pub struct Error(Box<Details>);
 struct Details {
     message: String,
     line: Option<usize>,
+    is_in_facts: bool,
 }
 
 pub type Result<T> = std::result::Result<T, Error>;
 
 impl Error {
     pub(crate) fn new(message: impl Into<String>) -> Error {
-        Error(Box::new(Details { message: message.into(), line: None }))
+        Error(Box::new(Details { message: message.into(), line: None, is_in_facts: false }))
     }
 
     /// Says where the error arose, for one that does not know itself.
@@ -30,6 +31,16 @@ impl Error {
         self.0.message = format!("{place}, line {line}: {}", self.0.message);
         self.0.line = Some(line);
         self
+    }
+
+    pub(crate) fn in_facts(mut self) -> Error {
+        self.0.is_in_facts = true;
+        self
+    }
+
+    /// Whether the fault is in the [`FactSources`](crate::FactSources) of a specification, not in its rules or in a log.
+    pub fn is_in_facts(&self) -> bool {
+        self.0.is_in_facts
     }
 
     /// The line of the text that is at fault, counted from 1, if there is one.
@@ -63,7 +74,13 @@ pub fn is_unsafe(letter: char) -> bool {
     letter.is_control() || matches!(letter, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
-/// Text from outside, made safe for a terminal.
+/// A name from a log or a specification, with all that a terminal would obey written as an escape.
+///
+/// Messages are so already. The names in records and explanations are as they were given.
+///
+/// ```
+/// assert_eq!(portent::printable("a\u{1b}[2J"), "a\\u{1b}[2J");
+/// ```
 pub fn printable(text: &str) -> Cow<'_, str> {
     if !text.contains(is_unsafe) {
         return text.into();
@@ -78,6 +95,14 @@ pub fn excerpt(text: &str) -> String {
     match text.char_indices().nth(80) {
         Some((end, _)) => format!("{}…", printable(&text[..end])),
         None => printable(text).into_owned(),
+    }
+}
+
+/// `a`, `a and b`, `a, b and c`.
+pub fn listed(items: &[String]) -> String {
+    match items {
+        [most @ .., last] if !most.is_empty() => format!("{} and {last}", most.join(", ")),
+        _ => items.concat(),
     }
 }
 
@@ -99,6 +124,11 @@ pub struct Source<'a> {
 }
 
 impl Source<'_> {
+    /// Where a slice of the text lies in it.
+    pub fn span_of(&self, part: &str) -> Span {
+        let start = part.as_ptr() as usize - self.text.as_ptr() as usize;
+        start..start + part.len()
+    }
     /// A message with the text underlined and advice beside it; only the title if the span is not in this text.
     pub fn error(&self, span: &Span, title: impl AsRef<str>, advice: impl AsRef<str>) -> Error {
         if self.text.get(span.clone()).is_none() {
@@ -113,6 +143,6 @@ impl Source<'_> {
         let snippet =
             Snippet::source(&self.text[start..end]).line_start(line).path(printable(self.name)).annotation(mark);
         let report = [Level::ERROR.no_name().primary_title(printable(title.as_ref())).element(snippet)];
-        Error(Box::new(Details { message: Renderer::plain().render(&report), line: Some(line) }))
+        Error(Box::new(Details { message: Renderer::plain().render(&report), line: Some(line), is_in_facts: false }))
     }
 }

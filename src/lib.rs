@@ -20,24 +20,34 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
+//! # Where to look
+//!
+//! All that the `portent` program does, it does through these items. Each has an example.
+//!
+//! | to | use |
+//! | --- | --- |
+//! | read rules, a Declare model or a compiled monitor | `Specification::parse`, `Specification::open`, `Loader` |
+//! | give facts and tables | `FactSources` |
+//! | monitor events one by one, or try one first | `Session::step`, `Session::peek`, `Event` |
+//! | monitor a log in any format | `Log`, `Session::run`, `Sink`, `Session::finish` |
+//! | stop, and go on later | `Session::save`, `Specification::resume` |
+//! | check, explain and draw | `Specification::check`, `Specification::explain`, `Specification::draw` |
+//!
 //! # Features
 //!
 //! - With none, the crate is [`runtime`] alone: no `std`, no allocator, no dependencies.
-//! - `std` adds the compiler: `Specification`, `Monitor` and `Session`.
+//! - `std` adds the compiler, and all in the table above.
 //! - `cli` and `serve`, the default, add the `portent` program and its web page. A library leaves them out with
 //!   `default-features = false, features = ["std"]`.
 
 #![cfg_attr(not(feature = "std"), no_std)]
-// The program uses parts of the inner modules that the library alone has no use for.
-#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 #![warn(missing_docs)]
 
 pub mod runtime;
 
 #[cfg(feature = "std")]
 mod automata;
-#[cfg(feature = "cli")]
-mod cli;
+
 #[cfg(feature = "std")]
 mod error;
 #[cfg(feature = "std")]
@@ -55,8 +65,10 @@ mod qe;
 #[cfg(feature = "std")]
 mod session;
 #[cfg(feature = "std")]
+mod specification;
+#[cfg(feature = "std")]
 mod syntax;
-#[cfg(all(feature = "cli", any(test, fuzzing)))]
+#[cfg(all(feature = "std", any(test, fuzzing)))]
 #[doc(hidden)]
 pub mod testing;
 #[cfg(feature = "std")]
@@ -65,12 +77,10 @@ mod trace;
 pub use runtime::Verdict;
 #[cfg(feature = "std")]
 pub use {
-    error::Error,
-    session::{Monitor, Session, Specification},
+    error::{Error, printable},
+    explain::{Drawing, Explanation, Focus, Graph, Need, Passage, Reason, Repetition, Why, Witness, WitnessEvent},
+    monitor::Check,
+    session::{Cell, Event, FactSources, Monitor, Record, Report, Run, Session, Sink, Summary, Tally},
+    specification::{Loader, Notice, Specification},
     trace::{DateOrder, DecimalMark, Format, Log, Notation, TimeUnit},
 };
-
-/// The entry of the `portent` program. It is no part of the library's interface.
-#[cfg(feature = "cli")]
-#[doc(hidden)]
-pub use cli::main as __main;

@@ -1,10 +1,20 @@
 //! Witnesses, reasons, conflicts and graphs, as data.
 
+mod artist;
 mod concrete;
+mod drawing;
+mod explainer;
+mod explanation;
+mod json;
 mod reason;
+mod recorder;
+mod replay;
+mod svg;
 mod witness;
 mod world;
 
-pub use reason::{Need, Reason};
-pub use witness::Stretch;
-pub use world::{Facts, Judge, World};
+pub use artist::draw;
+pub use drawing::{Drawing, Graph};
+pub use explainer::Explainer;
+pub use explanation::{Explanation, Focus, Need, Passage, Reason, Repetition, Why, Witness, WitnessEvent};
+pub use recorder::Recorder;

@@ -1,5 +1,6 @@
 //! Why a verdict is permanent: what it would have taken to keep the outcome open.
 
+use super::explanation::{Need, Reason};
 use super::world::World;
 use crate::logic::{Constant, Has, IdMap, IdSet, Node, Printer, Store, Term, Type, evaluate};
 use crate::monitor::Analysis;
@@ -7,20 +8,6 @@ use crate::monitor::Analysis;
 /// More ways than this are not shown one by one.
 const MOST_NEEDS: usize = 8;
 const MOST_VALUES: usize = 12;
-
-/// In the syntax and the names of the specification, read at the event that made the verdict permanent.
-pub struct Reason {
-    /// When the outcome could still have changed.
-    pub condition: String,
-    /// The ways to meet that condition; none if no values could have.
-    pub needs: Vec<Need>,
-}
-
-/// The part of one way that fails, and the terms in it with their values.
-pub struct Need {
-    pub formula: String,
-    pub values: Vec<(String, String)>,
-}
 
 impl Analysis<'_> {
     /// The world's last event is the one that made the verdict permanent.
@@ -55,10 +42,10 @@ impl Analysis<'_> {
                 match store.node(term) {
                     _ if !seen.insert(term) => {}
                     Node::Var { .. } | Node::Apply(..) => {
-                        shown.extend(
-                            value(store, term)
-                                .map(|own| (printer.text(term), world.text(&own, is_timestamp(store, term)))),
-                        );
+                        shown
+                            .extend(value(store, term).map(|constant| {
+                                (printer.text(term), world.text(&constant, is_timestamp(store, term)))
+                            }));
                     }
                     node => pending.extend(node.children()),
                 }

@@ -125,15 +125,15 @@ impl<'a> World<'a> {
 }
 
 /// What is left of an analysis to tell permanent violations.
-pub struct Judge {
+pub struct Satisfiability {
     store: Store,
     machine: Machine,
     may: Vec<Term>,
 }
 
-impl Judge {
-    pub fn new(analysis: Analysis) -> Judge {
-        Judge { store: analysis.theory.store, machine: analysis.machine, may: analysis.may }
+impl Satisfiability {
+    pub fn new(analysis: Analysis) -> Satisfiability {
+        Satisfiability { store: analysis.theory.store, machine: analysis.machine, may: analysis.may }
     }
 
     pub fn is_lost(&self, world: &World) -> bool {

@@ -159,8 +159,8 @@ impl Rat {
     /// Reads what `Display` writes: `-12`, `0.25` or `1/3`.
     pub fn parse(text: &str) -> Option<Rat> {
         let (sign, size) = text.strip_prefix('-').map_or((Rat::ONE, text), |rest| (Rat::MINUS_ONE, rest));
-        let size = if let Some((above, below)) = size.split_once('/') {
-            Rat::from_digits(above)? / Rat::from_digits(below).filter(Rat::is_positive)?
+        let size = if let Some((numerator, denominator)) = size.split_once('/') {
+            Rat::from_digits(numerator)? / Rat::from_digits(denominator).filter(Rat::is_positive)?
         } else if let Some((whole, fraction)) = size.split_once('.') {
             Rat::from_digits(&[whole, fraction].concat())? * Rat::power_of_ten(-i32::try_from(fraction.len()).ok()?)
         } else {

@@ -1,6 +1,7 @@
 //! A typed specification, with its formulas as they were written once `def`s are expanded.
 
-use super::Rat;
+use super::number::Rat;
+use super::pattern::Pattern;
 
 pub type SortId = u32;
 pub type SymbolId = u32;
@@ -53,6 +54,16 @@ pub enum Origin {
     Let(ExprId),
 }
 
+/// How a variable takes a filled cell.
+#[derive(Clone, Debug)]
+pub enum Reading {
+    Plain,
+    /// Whether the cell holds a match.
+    Matches(Pattern),
+    /// As a name, in which all spellings of a number are one.
+    Numeric,
+}
+
 #[derive(Clone, Debug)]
 pub struct Variable {
     pub name: String,
@@ -60,7 +71,18 @@ pub struct Variable {
     pub is_timestamp: bool,
     pub column: String,
     pub origin: Origin,
+    pub reading: Reading,
+    /// What holds between the variables of its column in every row.
+    pub row_rule: Option<ExprId>,
+    /// 0 if the specification was translated from a Declare model.
     pub line: u32,
+}
+
+impl Variable {
+    /// Whether events give it.
+    pub fn is_input(&self) -> bool {
+        !matches!(self.origin, Origin::Let(_))
+    }
 }
 
 /// An assumption, or an axiom with the sort of its variable if it has one.
@@ -202,6 +224,47 @@ pub struct Spec {
 impl Spec {
     pub fn expr(&self, id: ExprId) -> &Expr {
         &self.exprs[id as usize]
+    }
+
+    pub fn variable(&self, var: VarId) -> &Variable {
+        &self.variables[var as usize]
+    }
+
+    pub fn is_declare_model(&self) -> bool {
+        self.variables.first().is_some_and(|variable| variable.line == 0)
+    }
+
+    /// For a test such as `prev(op) in {"a", "b"}`: the variable and the names.
+    pub fn compared_names(&self, id: ExprId) -> Option<(VarId, Vec<NameId>)> {
+        let test = self.expr(id);
+        if !matches!(test.op, Op::In | Op::Compare(Comparison::Equal | Comparison::Unequal)) {
+            return None;
+        }
+        let variable = |&side: &ExprId| {
+            let steps = std::iter::successors(Some(self.expr(side)), |expr| {
+                matches!(expr.op, Op::Prev { .. } | Op::PrevOr | Op::Next { .. }).then(|| self.expr(expr.args[0]))
+            });
+            if let Op::Var(var) = steps.last()?.op { Some(var) } else { None }
+        };
+        let name = |&side: &ExprId| if let Op::Element(name) = self.expr(side).op { Some(name) } else { None };
+        let names: Vec<NameId> = test.args.iter().filter_map(name).collect();
+        Some((test.args.iter().find_map(variable).filter(|_| !names.is_empty())?, names))
+    }
+
+    /// The expressions inside these, also through the `let`s that they read.
+    pub fn reachable(&self, roots: impl IntoIterator<Item = ExprId>) -> Vec<ExprId> {
+        let (mut pending, mut found) = (Vec::from_iter(roots), std::collections::BTreeSet::new());
+        while let Some(id) = pending.pop() {
+            if found.insert(id) {
+                pending.extend(&self.expr(id).args);
+                if let Op::Var(var) = self.expr(id).op
+                    && let Origin::Let(body) = self.variable(var).origin
+                {
+                    pending.push(body);
+                }
+            }
+        }
+        found.into_iter().collect()
     }
 
     pub fn add(&mut self, op: Op, args: Vec<ExprId>, ty: Type) -> ExprId {

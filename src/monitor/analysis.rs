@@ -4,7 +4,7 @@ use bumpalo::Bump;
 
 use super::classes::{Obstacle, classes};
 use super::condition::conditions;
-use super::context::Context;
+use super::context::{Context, DEFAULT_BUDGET};
 use super::coreachability::{CoreachabilityGraph, Strategy};
 use super::invariants::invariants;
 use super::lookback::has_bounded_lookback;
@@ -15,8 +15,6 @@ use crate::error::{Error, excerpt};
 use crate::logic::{Budget, Exhausted, Has, Term};
 use crate::qe::{Solver, Theory};
 
-/// The work allowed for one property, unless the user says otherwise.
-pub const DEFAULT_BUDGET: u64 = 40_000_000;
 /// Inside the solvable classes the construction ends, so by default it may take this many times as much.
 const PATIENCE: u64 = 15;
 /// Plain regression that has gone round a cycle this often is unlikely to end.
@@ -66,7 +64,7 @@ impl Context {
         properties: &[usize],
         finish: &mut dyn FnMut(Analysis) -> T,
     ) -> Result<T, Exhausted> {
-        let budget = Budget::new(self.automaton_units);
+        let budget = self.allowance(self.automaton_units);
         let (mut theory, formulas, root) = self.conjunction(properties, &budget)?;
         let machine = self.machine(&mut theory, &formulas, root, &budget)?;
         Ok(finish(Analysis::new(theory, machine, &Bump::new(), self.budget)))
@@ -78,7 +76,7 @@ impl Context {
         if whole.is_ok() || property == self.spec().properties.len() {
             return whole;
         }
-        let budget = Budget::new(self.automaton_units);
+        let budget = self.allowance(self.automaton_units);
         let (theory, mut formulas, root) = self.conjunction(&[property], &budget)?;
         self.analyse_parts(&theory, &mut formulas, root, &budget, finish)
     }
@@ -96,7 +94,7 @@ impl Context {
         for part in parts {
             let mut own = Theory { store: theory.store.clone(), ..self.theory() };
             let granted = budget.left() / 2;
-            let attempt = Budget::new(granted);
+            let attempt = budget.sibling(granted);
             let machine = self.machine(&mut own, formulas, part, &attempt);
             budget.spend((granted - attempt.left()) as usize + own.store.len())?;
             built.push(match machine {

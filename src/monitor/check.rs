@@ -1,8 +1,8 @@
 //! What can be said of a property before any event.
 
-use super::analysis::{Analysis, Built, DEFAULT_BUDGET};
+use super::analysis::{Analysis, Built};
 use super::classes::{Obstacle, classes};
-use super::context::Context;
+use super::context::{Context, DEFAULT_BUDGET};
 use super::lookback::has_bounded_lookback;
 use crate::error::Result;
 use crate::logic::{Exhausted, Has, Node, Printer, Store, Term};
@@ -11,35 +11,46 @@ use crate::qe::Solver;
 /// By default one question to the solver may take this many budgets: unlike a graph, it is sure to end.
 const PATIENCE: u64 = 15;
 
-#[derive(Default)]
-pub struct Report {
+/// What is known of a property before any event. Sizes and advice may differ between releases.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Check {
+    /// Its name.
+    pub property: String,
+    /// Whether some trace over some database satisfies it; `None` if that was not settled.
     pub satisfiable: Option<bool>,
+    /// Whether all do.
     pub valid: Option<bool>,
+    /// Whether no verdict will be `S?` or `V?`.
     pub is_exact: bool,
+    /// The solvable classes that it was proved to be in.
     pub classes: Vec<&'static str>,
+    /// The size of its automaton.
     pub states: usize,
+    /// The size of its coreachability graphs.
     pub nodes: usize,
     /// For a property in no class: the cause, and how it could be rewritten.
     pub advice: Option<String>,
 }
 
-pub fn check(context: &Context, together: bool, progress: &(dyn Fn(&str) + Sync)) -> Result<Vec<Report>> {
+pub fn check(context: &Context, together: bool, progress: &(dyn Fn(&str) + Sync)) -> Result<Vec<Check>> {
     let built = context.for_each_property(together, |property| {
         progress(context.property_name(property));
         context.analyse(property, &mut |analysis| analysis.report(context.budget))
     })?;
-    let mut reports: Vec<Report> = Vec::new();
+    let mut reports: Vec<Check> = Vec::new();
     for (property, built) in built.into_iter().enumerate() {
         reports.push(match built {
             Ok(built) => combined(built),
             Err(_) if property == context.spec().properties.len() => conjunction(false, &reports),
             Err(_) => return Err(context.too_large(property)),
         });
+        reports[property].property = context.property_name(property).into();
     }
     Ok(reports)
 }
 
-fn combined(built: Built<Report>) -> Report {
+fn combined(built: Built<Check>) -> Check {
     match built {
         Built::Whole(report) => report,
         Built::Parts(is_negated, parts) => {
@@ -48,7 +59,7 @@ fn combined(built: Built<Report>) -> Report {
     }
 }
 
-fn conjunction(is_negated: bool, parts: &[Report]) -> Report {
+fn conjunction(is_negated: bool, parts: &[Check]) -> Check {
     // A trace that satisfies one part satisfies the valid ones too.
     let share_a_trace = parts.iter().all(|part| part.satisfiable == Some(true))
         && parts.iter().filter(|part| part.valid != Some(true)).count() <= 1;
@@ -58,18 +69,18 @@ fn conjunction(is_negated: bool, parts: &[Report]) -> Report {
     let valid = parts.iter().any(|part| part.valid == Some(false)).then_some(false).or(all_valid);
     let not = |answer: Option<bool>| answer.map(|answer| !answer);
     let (satisfiable, valid) = if is_negated { (not(valid), not(satisfiable)) } else { (satisfiable, valid) };
-    Report {
+    Check {
         satisfiable,
         valid,
         states: parts.iter().map(|part| part.states).sum(),
         nodes: parts.iter().map(|part| part.nodes).sum(),
         advice: Some("its automaton exceeds the budget, so its parts are monitored apart; raise `--budget`".into()),
-        ..Report::default()
+        ..Check::default()
     }
 }
 
 impl Analysis<'_> {
-    fn report(mut self, budget: Option<u64>) -> Report {
+    fn report(mut self, budget: Option<u64>) -> Check {
         let [satisfiable, violable] = [true, false].map(|outcome| {
             self.theory.budget.reset(budget.unwrap_or(PATIENCE * DEFAULT_BUDGET));
             self.can_end(outcome).unwrap_or(None)
@@ -81,12 +92,13 @@ impl Analysis<'_> {
             .store
             .subterms(self.machine.formulas())
             .iter()
-            .any(|&own| self.theory.store.has(own, Has::PAST));
+            .any(|&term| self.theory.store.has(term, Has::PAST));
         if !looks_back || has_bounded_lookback(&mut self.theory, &mut self.machine) == Ok(true) {
             found.names.push("bounded-lookback");
         }
         let changeable = self.must[1..].iter().filter(|&&must| must != Term::FALSE).count();
-        Report {
+        Check {
+            property: String::new(),
             satisfiable,
             valid: violable.map(|violable| !violable),
             is_exact: self.is_exact(),

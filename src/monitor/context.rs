@@ -1,40 +1,51 @@
 //! What all properties of a specification share: its axioms, assumptions and `let`s as first-order formulas.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
-use super::analysis::DEFAULT_BUDGET;
 use crate::error::{Error, Result, fail};
 use crate::limits::STACK_BYTES;
 use crate::logic::{Budget, ExprId, IdSet, Lowering, Node, Origin, Spec, Store, Term, VarId};
 use crate::qe::{Axioms, Solver, Theory};
 
+/// The work allowed for one property, unless the user says otherwise.
+pub const DEFAULT_BUDGET: u64 = 40_000_000;
+
 pub struct Context {
     pub store: Store,
     axioms: Axioms,
     assumptions: Vec<Term>,
-    /// For each variable, the formula that defines it if it is a `let`, and `true` if not.
+    /// For each variable, what ties it to the others: the definition of a `let`, or the rule of its column.
     definitions: Vec<Term>,
     /// The budget that the user gave, if any.
     pub budget: Option<u64>,
     /// The work allowed for one automaton. A small budget leaves verdicts undecided, but the present is always known.
     pub automaton_units: u64,
+    cancelled: Option<Arc<AtomicBool>>,
 }
 
 impl Context {
     /// `name` is that of the specification's file.
-    pub fn new(spec: Arc<Spec>, name: &str, budget: Option<u64>) -> Result<Context> {
+    pub fn new(
+        spec: Arc<Spec>,
+        name: &str,
+        budget: Option<u64>,
+        cancelled: Option<Arc<AtomicBool>>,
+    ) -> Result<Context> {
         let (mut store, mut lowering) = (Store::new(spec.clone()), Lowering::default());
         let mut formula = |body: ExprId| lowering.formula(&mut store, body, 0);
         let assumptions = spec.assumptions.iter().map(|rule| formula(rule.body)).collect();
         let axioms: Vec<_> = spec.axioms.iter().map(|rule| (rule.over, formula(rule.body))).collect();
         let define = |var: usize| {
-            let Origin::Let(body) = spec.variables[var].origin else { return Term::TRUE };
+            let Origin::Let(body) = spec.variables[var].origin else {
+                return spec.variables[var].row_rule.map_or(Term::TRUE, |rule| lowering.formula(&mut store, rule, 0));
+            };
             let (variable, value) = (store.var(var as VarId, 0), lowering.value(&mut store, body));
             store.equal(variable, value)
         };
         let definitions = (0..spec.variables.len()).map(define).collect();
-        let mut theory = Theory { store, axioms: Axioms::none(), budget: Budget::new(DEFAULT_BUDGET) };
+        let mut theory =
+            Theory { store, axioms: Axioms::none(), budget: Budget::cancellable(DEFAULT_BUDGET, cancelled.clone()) };
         if let Err(sort) = Axioms::install(&mut theory, &axioms) {
             let line = spec.axioms.iter().find(|rule| rule.over == Some(sort)).map_or(1, |rule| rule.line);
             let message = format!(
@@ -48,7 +59,15 @@ impl Context {
             return Err(Error::new("the axioms contradict each other").at(name, spec.axioms[0].line as usize));
         }
         let automaton_units = budget.unwrap_or(0).max(2 * DEFAULT_BUDGET);
-        Ok(Context { store: theory.store, axioms: theory.axioms, assumptions, definitions, budget, automaton_units })
+        Ok(Context {
+            store: theory.store,
+            axioms: theory.axioms,
+            assumptions,
+            definitions,
+            budget,
+            automaton_units,
+            cancelled,
+        })
     }
 
     pub fn spec(&self) -> &Arc<Spec> {
@@ -57,10 +76,14 @@ impl Context {
 
     /// A theory of its own for one property.
     pub(super) fn theory(&self) -> Theory {
-        Theory { store: self.store.clone(), axioms: self.axioms.clone(), budget: Budget::new(DEFAULT_BUDGET) }
+        Theory { store: self.store.clone(), axioms: self.axioms.clone(), budget: self.allowance(DEFAULT_BUDGET) }
     }
 
-    /// What every event satisfies: all assumptions, and the definitions of the `let`s that they or `tests` read.
+    pub fn allowance(&self, units: u64) -> Budget {
+        Budget::cancellable(units, self.cancelled.clone())
+    }
+
+    /// What every event satisfies: all assumptions, and the definitions of the variables that they or `tests` read.
     pub(super) fn event_rule(&self, store: &mut Store, tests: impl Iterator<Item = Term>) -> Term {
         let (mut rules, mut seen) = (self.assumptions.clone(), IdSet::default());
         let mut pending: Vec<Term> = tests.chain(rules.clone()).collect();
@@ -98,7 +121,7 @@ impl Context {
 
     /// The name of a property; the place after the last is their conjunction.
     pub fn property_name(&self, property: usize) -> &str {
-        self.spec().properties.get(property).map_or("together", |own| &own.name)
+        self.spec().properties.get(property).map_or("together", |property| &property.name)
     }
 
     /// The properties that are demanded together under one name.

@@ -11,13 +11,13 @@ mod invariants;
 mod lookback;
 mod machine;
 mod strides;
-#[cfg(all(test, feature = "cli"))]
+#[cfg(test)]
 mod tests;
 mod widening;
 
 pub use acceleration::{Loop, Unrolling};
-pub use analysis::{Analysis, Built, DEFAULT_BUDGET};
-pub use check::{Report, check};
-pub use context::Context;
+pub use analysis::{Analysis, Built};
+pub use check::{Check, check};
+pub use context::{Context, DEFAULT_BUDGET};
 pub use coreachability::{Node, Step};
 pub use machine::Machine;

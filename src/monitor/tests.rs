@@ -48,7 +48,7 @@ const STEPS: [Step; 14] = [
 ];
 
 fn context(text: &str) -> Context {
-    Context::new(Arc::new(Reference::new(text).spec), "test", None).unwrap()
+    Context::new(Arc::new(Reference::new(text).spec), "test", None, None).unwrap()
 }
 
 #[test]

@@ -1,20 +1,18 @@
-//! From a specification to the bytes of its monitor.
+//! From the analyses of a specification's properties to its typed program.
 
-use super::assembly::{Draft, PropertyRow};
-use super::code::{Code, Operand, Translator};
+use super::translate::Translator;
+use super::typed::{Atom, Code, Definition, Fallback, Operand, Property, State, TypedProgram};
 use crate::error::Result;
 use crate::logic::{ExprId, Has, Lowering, Node, Origin, Store, Term, VarId};
-use crate::monitor::Context;
-use crate::monitor::Machine;
-use crate::monitor::{Analysis, Built};
+use crate::monitor::{Analysis, Built, Context, Machine};
 use crate::runtime::Verdict::{self, *};
-use crate::runtime::format::op;
 
 pub struct Request<'a> {
-    pub source: &'a str,
+    /// The properties that are only there for their conjunction, and are not reported.
+    pub unreported: &'a [usize],
     pub together: bool,
-    /// The formula that ends a case, and its text.
-    pub close: Option<(ExprId, &'a str)>,
+    /// The formula that ends a case.
+    pub close: Option<ExprId>,
     /// Called with each property's name when its construction starts.
     pub progress: &'a (dyn Fn(&str) + Sync),
 }
@@ -34,98 +32,100 @@ impl Plan {
             .must
             .iter()
             .zip(&analysis.may)
-            .map(|(&must, &may)| [must, may].map(|own| store.shift(own, -1)))
+            .map(|(&must, &may)| [must, may].map(|bound| store.shift(bound, -1)))
             .collect();
         Plan { store, machine: analysis.machine, bounds, is_exact }
     }
 }
 
-pub fn compile(context: &Context, request: &Request) -> Result<Vec<u8>> {
+pub fn compile(context: &Context, request: &Request) -> Result<TypedProgram> {
     let built = context.for_each_property(request.together, |property| {
         (request.progress)(context.property_name(property));
         context.analyse(property, &mut Plan::new)
     })?;
-    let (mut draft, mut visible) = (Draft::default(), Vec::new());
+    let (mut program, mut named) = (TypedProgram::default(), Vec::new());
     for (property, built) in built.into_iter().enumerate() {
         let row = match built {
             _ if property == context.spec().properties.len() => {
-                let members = draft.properties.len()..draft.properties.len() + property;
-                together(&mut draft, built.ok(), members.collect())
+                let members = program.properties.len()..program.properties.len() + property;
+                together(&mut program, built.ok(), members.collect())
             }
-            Ok(built) => add_property(&mut draft, built),
+            Ok(built) => add_property(&mut program, built),
             Err(_) => return Err(context.too_large(property)),
         };
-        visible.push(PropertyRow { name: context.property_name(property).into(), ..row });
+        let is_reported = !request.unreported.contains(&property);
+        named.push((is_reported, Property { name: context.property_name(property).into(), ..row }));
     }
-    draft.hidden = draft.properties.len();
-    draft.properties.extend(visible);
-    add_rules(&mut draft, context, request.close.map(|close| close.0));
-    draft.assemble(context.spec(), request.source, request.close.map_or("", |close| close.1))
+    named.sort_by_key(|&(is_reported, _)| is_reported);
+    program.hidden = program.properties.len() + request.unreported.len();
+    program.properties.extend(named.into_iter().map(|(_, property)| property));
+    add_rules(&mut program, context, request.close);
+    Ok(program)
 }
 
 /// Parts become hidden properties, which are moved on before those that read them.
-fn add_property(draft: &mut Draft, built: Built<Plan>) -> PropertyRow {
+fn add_property(program: &mut TypedProgram, built: Built<Plan>) -> Property {
     match built {
-        Built::Whole(plan) => add_machine(draft, &plan, &|_, verdict| verdict),
+        Built::Whole(plan) => add_machine(program, &plan, &|_, verdict| verdict),
         Built::Parts(is_negated, parts) => {
             let mut add_part = |part| {
-                let row = add_property(draft, part);
-                draft.properties.push(row);
-                draft.properties.len() - 1
+                let row = add_property(program, part);
+                program.properties.push(row);
+                program.properties.len() - 1
             };
             let parts: Vec<usize> = parts.into_iter().map(&mut add_part).collect();
-            add_conjunction(draft, is_negated, &parts)
+            add_conjunction(program, is_negated, &parts)
         }
     }
 }
 
 /// The conjunction of the `members`. Whatever its own analysis left open, one permanent violation settles it.
-fn together(draft: &mut Draft, built: Option<Built<Plan>>, members: Vec<usize>) -> PropertyRow {
+fn together(program: &mut TypedProgram, built: Option<Built<Plan>>, members: Vec<usize>) -> Property {
     match built {
-        Some(Built::Whole(plan)) => add_machine(draft, &plan, &|code, verdict| {
+        Some(Built::Whole(plan)) => add_machine(program, &plan, &|code, verdict| {
             let (one_is_lost, lost) =
                 (any(code, &members, &[PermanentlyViolated]), code.number(PermanentlyViolated as usize));
             if plan.is_exact { verdict } else { code.branch(one_is_lost, lost, verdict) }
         }),
-        _ => add_conjunction(draft, false, &members),
+        _ => add_conjunction(program, false, &members),
     }
 }
 
 /// Whether one of the properties has one of the verdicts.
 fn any(code: &mut Code, properties: &[usize], verdicts: &[Verdict]) -> Operand {
-    let bits = verdicts.iter().map(|&verdict| 1 << verdict as u32).sum();
-    let tests = properties.iter().map(|&property| code.add(op::VERDICT, vec![], vec![property as u32, bits])).collect();
-    code.add(op::JUNCTION, tests, vec![1])
+    let test = |&property: &usize| code.atom(Atom::HasVerdict { property, verdicts: verdicts.into() });
+    let tests = properties.iter().map(test).collect();
+    code.atom(Atom::Any(tests))
 }
 
 /// What the verdicts of the parts say about their conjunction.
-fn add_conjunction(draft: &mut Draft, is_negated: bool, parts: &[usize]) -> PropertyRow {
+fn add_conjunction(program: &mut TypedProgram, is_negated: bool, parts: &[usize]) -> Property {
     let cases: [(&[Verdict], [Verdict; 2]); 4] = [
         (&[PermanentlyViolated], [PermanentlyViolated, PermanentlySatisfied]),
         (&[CurrentlyViolated, UndecidedViolated], [UndecidedViolated, UndecidedSatisfied]),
         (&[CurrentlySatisfied], [CurrentlySatisfied, CurrentlyViolated]),
         (&[UndecidedSatisfied], [UndecidedSatisfied, UndecidedViolated]),
     ];
-    let (code, start) = (&mut draft.code, draft.states.len());
+    let (code, start) = (&mut program.code, program.states.len());
     let mut verdict = code.number(if is_negated { PermanentlyViolated } else { PermanentlySatisfied } as usize);
     for (found, results) in cases.into_iter().rev() {
         let (condition, result) = (any(code, parts, found), code.number(results[usize::from(is_negated)] as usize));
         verdict = code.branch(condition, result, verdict);
     }
-    draft.states.push([code.number(start), verdict]);
-    PropertyRow { name: String::new(), start, is_exact: false }
+    program.states.push(State { next_state: code.number(start), verdict });
+    Property { name: String::new(), first_state: start, is_exact: false }
 }
 
 /// The machine's states keep their order. All from which nothing can change are reached as the first of their kind.
-fn add_machine(draft: &mut Draft, plan: &Plan, amend: &dyn Fn(&mut Code, Operand) -> Operand) -> PropertyRow {
-    let (machine, start, mut first_dead) = (&plan.machine, draft.states.len(), [None; 2]);
+fn add_machine(program: &mut TypedProgram, plan: &Plan, amend: &dyn Fn(&mut Code, Operand) -> Operand) -> Property {
+    let (machine, start, mut first_dead) = (&plan.machine, program.states.len(), [None; 2]);
     let is_dead = |state: usize| state > 0 && plan.bounds[state][1] == Term::FALSE;
     let number = |state: usize| match is_dead(state) {
         true => *first_dead[usize::from(machine.is_accepting(state))].get_or_insert(start + state),
         false => start + state,
     };
     let numbers: Vec<usize> = (0..machine.len()).map(number).collect();
-    let mut translator = Translator::new(&mut draft.code, &plan.store);
+    let mut translator = Translator::new(&mut program.code, &plan.store);
     for (state, &(_, age)) in machine.states.iter().enumerate() {
         let next = match is_dead(state) {
             true => translator.code.number(numbers[state]),
@@ -146,14 +146,15 @@ fn add_machine(draft: &mut Draft, plan: &Plan, amend: &dyn Fn(&mut Code, Operand
             (may, code.branch(must, changeable, undecided))
         };
         let verdict = code.branch(may, open, permanent);
-        draft.states.push([next, amend(translator.code, verdict)]);
+        program.states.push(State { next_state: next, verdict: amend(translator.code, verdict) });
     }
-    PropertyRow { name: String::new(), start, is_exact: plan.is_exact }
+    Property { name: String::new(), first_state: start, is_exact: plan.is_exact }
 }
 
-fn add_rules(draft: &mut Draft, context: &Context, close: Option<ExprId>) {
+fn add_rules(program: &mut TypedProgram, context: &Context, close: Option<ExprId>) {
     let (spec, mut store, mut lowering) = (context.spec(), context.store.clone(), Lowering::default());
-    let translate = |draft: &mut Draft, store: &Store, term: Term| Translator::new(&mut draft.code, store).term(term);
+    let translate =
+        |program: &mut TypedProgram, store: &Store, term: Term| Translator::new(&mut program.code, store).term(term);
     let mut lets = Vec::new();
     for (variable, var) in spec.variables.iter().zip(0 as VarId..) {
         let definition = match variable.origin {
@@ -168,16 +169,18 @@ fn add_rules(draft: &mut Draft, context: &Context, close: Option<ExprId>) {
                 Some([store.at_age(value, 0), store.rewrite(value, Has::STARTED, has_begun)])
             }
         };
-        let row = (var, definition.map(|terms| terms.map(|term| translate(draft, &store, term))));
-        if matches!(variable.origin, Origin::Let(_)) { lets.push(row) } else { draft.definitions.push(row) }
+        let operands = definition.map(|terms| terms.map(|term| translate(program, &store, term)));
+        let row =
+            Definition { var, fallback: operands.map(|[at_first_event, later]| Fallback { at_first_event, later }) };
+        if matches!(variable.origin, Origin::Let(_)) { lets.push(row) } else { program.definitions.push(row) }
     }
-    draft.definitions.extend(lets);
-    let mut formula = |draft: &mut Draft, body: ExprId| {
+    program.definitions.extend(lets);
+    let mut formula = |program: &mut TypedProgram, body: ExprId| {
         let term = lowering.formula(&mut store, body, 0);
-        translate(draft, &store, term)
+        translate(program, &store, term)
     };
-    draft.assumptions = spec.assumptions.iter().map(|rule| formula(draft, rule.body)).collect();
-    draft.axioms = spec.axioms.iter().map(|rule| formula(draft, rule.body)).collect();
-    draft.instructions_before_close = draft.code.instructions.len();
-    draft.close = close.map(|body| formula(draft, body));
+    program.assumptions = spec.assumptions.iter().map(|rule| formula(program, rule.body)).collect();
+    program.axioms = spec.axioms.iter().map(|rule| formula(program, rule.body)).collect();
+    program.instructions_before_close = program.code.instructions.len();
+    program.close = close.map(|body| formula(program, body));
 }

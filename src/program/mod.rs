@@ -1,8 +1,10 @@
 //! The compiled form of a monitor: a typed program, its lowering from the analyses, and its encoding as bytes.
 
-mod assembly;
-mod code;
 mod compile;
+mod encode;
+mod tables;
+mod translate;
+mod typed;
 
-pub use assembly::{BakedFacts, with_facts};
 pub use compile::{Request, compile};
+pub use tables::{BakedFacts, with_facts};

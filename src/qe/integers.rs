@@ -19,7 +19,7 @@ pub fn check(simplex: &mut Simplex, budget: &Budget) -> Outcome {
             [|simplex, share| branch(simplex, 0, share), eliminate];
         for method in methods {
             let granted = allowance.min(budget.left());
-            let share = Budget::new(granted);
+            let share = budget.sibling(granted);
             let outcome = method(simplex, &share);
             budget.spend((granted - share.left()) as usize)?;
             if let Some(conflict) =

@@ -12,7 +12,7 @@ mod projection;
 mod sat;
 mod simplex;
 mod solver;
-#[cfg(all(test, feature = "cli"))]
+#[cfg(test)]
 mod tests;
 
 use crate::logic::{Budget, Store};

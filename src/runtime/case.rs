@@ -5,6 +5,7 @@ use core::cmp::Ordering;
 use super::format::{Setting, Table, flag, origin, ty};
 use super::interpreter::{Host, Interpreter, Status, Stop};
 use super::program::{Program, Word, word};
+use super::rows::{SymbolRow, VariableRow};
 use super::value::Arithmetic;
 use super::{Fault, Symbol, Value, Variable, Verdict};
 
@@ -47,9 +48,8 @@ impl<'a> Case<'a> {
     /// Gives a variable its value for the next event. One that is not set counts as an empty cell.
     #[inline(never)]
     pub fn set(&mut self, variable: Variable, mut value: Value) -> Result<(), Fault> {
-        let [_, _, _, _, wanted, _, source, _] =
-            self.program.row(Table::Variables, variable.0).ok_or(Fault::UnknownName)?;
-        if wanted == ty::INT && value.below != 1 {
+        let VariableRow { ty: wanted, origin: source, .. } = self.program.row(variable.0).ok_or(Fault::UnknownName)?;
+        if wanted == ty::INT && value.denominator != 1 {
             value = Arithmetic::Floor.apply(value, value).filter(|whole| *whole == value).ok_or(Fault::WrongType)?;
         }
         if source == origin::LET || !self.program.admits(wanted, value) {
@@ -72,7 +72,7 @@ impl<'a> Case<'a> {
             Stop::Assumption(line) => Fault::BrokenAssumption(line),
             Stop::Unknown(value) if value == Value::OVERFLOW => Fault::Overflow,
             Stop::Unknown(value) if value == Value::TOO_COMPLEX => Fault::TooComplex,
-            Stop::Unknown(value) if value.above > 0 => Fault::MissingFact(Symbol(value.above as u32 - 1)),
+            Stop::Unknown(value) if value.numerator > 0 => Fault::MissingFact(Symbol(value.numerator as u32 - 1)),
             Stop::Unknown(_) | Stop::Damaged => Fault::Damaged,
         }));
         *count = if fault.is_some() { -1 } else { count.saturating_add(1) };
@@ -102,14 +102,14 @@ impl Device<'_> {
         while low < high {
             let middle = low + (high - low) / 2;
             let (value, key) = rows.get(middle * width..)?.get(..width)?.split_last()?;
-            match key.iter().map(|own| i64::from(word(own))).cmp(arguments.iter().map(|own| own[0])) {
+            match key.iter().map(|name| i64::from(word(name))).cmp(arguments.iter().map(|[name, _]| *name)) {
                 Ordering::Less => low = middle + 1,
                 Ordering::Greater => high = middle,
                 Ordering::Equal => {
                     return self
                         .program
                         .constant(word(value))
-                        .map(|own| if own.below > 0 { own } else { Value::OVERFLOW });
+                        .map(|value| if value.denominator > 0 { value } else { Value::OVERFLOW });
                 }
             }
         }
@@ -119,15 +119,15 @@ impl Device<'_> {
 
 impl Host for Device<'_> {
     fn lookup(&mut self, symbol: u32, arguments: &[[i64; 2]]) -> Value {
-        let [_, _, _, _, result, flags, start, length] = self.program.row(Table::Symbols, symbol).unwrap_or_default();
-        if let Some(value) = self.baked(self.program.list(start, length).unwrap_or_default(), arguments) {
+        let Some(SymbolRow { result_type, flags, facts, .. }) = self.program.row(symbol) else { return Value::ABSENT };
+        if let Some(value) = self.baked(self.program.list(facts).unwrap_or_default(), arguments) {
             return value;
         }
         let mut values = [Value::ABSENT; MOST_ARGUMENTS];
         let Some(values) = values.get_mut(..arguments.len()) else { return Value::TOO_COMPLEX };
         values.iter_mut().zip(arguments).for_each(|(value, &words)| *value = Value::from_words(words));
         match self.facts.get(Symbol(symbol), values) {
-            Some(value) if self.program.admits(result, value) => value,
+            Some(value) if self.program.admits(result_type, value) => value,
             Some(_) => {
                 self.fault = Some(Fault::WrongType);
                 Value::ABSENT

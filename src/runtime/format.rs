@@ -3,47 +3,45 @@
 //! Every number is a little-endian 32-bit word. Nothing here may change without a new [`VERSION`].
 
 pub const LABEL: &[u8; 8] = b"\x89PMON\r\n\x1a";
-pub const VERSION: u32 = 1;
+pub const VERSION: u32 = 2;
 /// The label, the version, the length in bytes, and the checksum of all that follows.
 pub const PREAMBLE_BYTES: usize = 20;
 
-/// Tables of rows. The preamble is followed by the number of rows of each, and then by the tables, in this order.
+/// The preamble is followed by the number of rows of each table, and then by the tables, in this order.
+///
+/// [`rows`](super::rows) says what the words of a row are.
 #[derive(Clone, Copy)]
 pub enum Table {
     /// One row for each [`Setting`].
     Settings,
-    /// UTF-8, four bytes to a row. A *text* is its first byte and its length; a *list* is its first row and its length.
+    /// UTF-8, four bytes to a row.
     Text,
+    /// One word to a row.
     Lists,
-    /// Text.
     Names,
-    /// Text, list of members, list of the names that the specification uses in an open sort.
     Sorts,
-    /// Text, list of argument types, result type, flags, list of baked facts.
     Symbols,
-    /// Text, column text, type, flags, origin, line.
     Variables,
-    /// Numerator and denominator, 64 bits each. With denominator -1, the numerator holds the text of a large number.
     Constants,
-    /// Operator, three operands.
     Terms,
-    /// Variable, operand for its first event, operand for later ones; `NONE` if the cell must be filled.
     Definitions,
-    /// Variable, events back. Ascending, and without gaps for a variable.
     Registers,
-    /// Operand, line.
     Assumptions,
-    /// Operand, sort or `NONE`, line.
     Axioms,
-    /// Text, first state, flags.
     Properties,
-    /// Operand for the next state, operand for the verdict.
     States,
+    /// The first that version 1 lacks.
+    Readings,
 }
 
-pub const TABLES: usize = 15;
+pub const TABLES: usize = 16;
 /// The words in a row of each table.
-pub const WIDTHS: [usize; TABLES] = [1, 1, 1, 2, 6, 8, 8, 4, 4, 3, 2, 2, 3, 4, 2];
+pub const WIDTHS: [usize; TABLES] = [1, 1, 1, 2, 6, 8, 8, 4, 4, 3, 2, 2, 3, 4, 2, 4];
+
+/// How many tables a file of this version has.
+pub const fn tables_in(version: u32) -> usize {
+    if version == 1 { Table::Readings as usize } else { TABLES }
+}
 
 #[derive(Clone, Copy)]
 pub enum Setting {
@@ -90,6 +88,11 @@ pub mod origin {
     pub const HOLD: u32 = 2;
     pub const PRESENT: u32 = 3;
     pub const LET: u32 = 4;
+}
+
+pub mod reading {
+    pub const MATCHES: u32 = 0;
+    pub const NUMERIC: u32 = 1;
 }
 
 /// An operand is an index times four, plus one of these.

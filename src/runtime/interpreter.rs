@@ -4,6 +4,7 @@ use core::cmp::Ordering;
 
 use super::format::{NONE, Setting, Table, op, operand};
 use super::program::{Program, Word, word};
+use super::rows::{AssumptionRow, DefinitionRow, PropertyRow, RegisterRow, Slice, StateRow, SymbolRow, TermRow};
 use super::value::Arithmetic;
 use super::{Value, Verdict};
 
@@ -57,7 +58,7 @@ impl Status {
 }
 
 #[derive(Clone, Copy)]
-pub struct Outcome {
+pub struct Stepped {
     pub has_changed: bool,
     pub closes: bool,
 }
@@ -94,36 +95,36 @@ impl<'a, H: Host> Interpreter<'a, H> {
 
     /// Fills empty cells, computes the `let`s, checks the assumptions, moves every property on, and stores the history.
     #[inline]
-    pub fn step(&mut self) -> Result<Outcome, Stop> {
-        for [var, first, later] in self.program.rows(Table::Definitions) {
+    pub fn step(&mut self) -> Result<Stepped, Stop> {
+        for DefinitionRow { var, at_first_event, later } in self.program.rows() {
             if self.frame.get(var as usize).is_some_and(|cell| cell[1] == 0) {
-                let definition = if self.age == 0 { first } else { later };
+                let definition = if self.age == 0 { at_first_event } else { later };
                 let value = if definition == NONE { Err(Stop::Empty(var)) } else { self.known(definition) }?;
                 *self.frame.get_mut(var as usize).ok_or(Stop::Damaged)? = value.words();
             }
         }
-        for [body, line] in self.program.rows(Table::Assumptions) {
+        for AssumptionRow { body, line } in self.program.rows() {
             // An assumption about a missing fact is taken to hold.
             match self.evaluate(body, DEEPEST) {
-                Value { above: 0, below: 1 } => return Err(Stop::Assumption(line)),
-                value @ Value { above: ..=0, below: 0 } => return Err(Stop::Unknown(value)),
+                Value { numerator: 0, denominator: 1 } => return Err(Stop::Assumption(line)),
+                value @ Value { numerator: ..=0, denominator: 0 } => return Err(Stop::Unknown(value)),
                 _ => {}
             }
         }
         let mut has_changed = false;
-        for (at, [_, _, start, _]) in self.program.rows(Table::Properties).enumerate() {
+        for (at, property) in self.program.rows::<PropertyRow>().enumerate() {
             let old = Status(*self.statuses.get(at).ok_or(Stop::Damaged)?);
-            let new = self.advance(old, start)?;
+            let new = self.advance(old, property.first_state)?;
             has_changed |= new & Status::CHANGED != 0;
             *self.statuses.get_mut(at).ok_or(Stop::Damaged)? = new;
         }
         let close = self.program.setting(Setting::Close);
-        let closes = close != NONE && self.known(close)?.above != 0;
-        for (at, [var, back]) in self.program.rows(Table::Registers).enumerate().rev() {
+        let closes = close != NONE && self.known(close)?.numerator != 0;
+        for (at, RegisterRow { var, back }) in self.program.rows().enumerate().rev() {
             let source = if back == 1 { self.frame.get(var as usize) } else { self.registers.get(at.wrapping_sub(1)) };
             *self.registers.get_mut(at).ok_or(Stop::Damaged)? = *source.ok_or(Stop::Damaged)?;
         }
-        Ok(Outcome { has_changed, closes })
+        Ok(Stepped { has_changed, closes })
     }
 
     #[inline]
@@ -131,11 +132,10 @@ impl<'a, H: Host> Interpreter<'a, H> {
         if old.verdict().is_some_and(Verdict::is_permanent) {
             return Ok(old.0 & !Status::CHANGED);
         }
-        let [next, _] =
-            self.program.row(Table::States, if self.age == 0 { start } else { old.state() }).ok_or(Stop::Damaged)?;
-        let state = self.known(next)?.above as u32;
-        let [_, verdict] = self.program.row(Table::States, state).ok_or(Stop::Damaged)?;
-        let code = self.known(verdict)?.above;
+        let from: StateRow = self.program.row(if self.age == 0 { start } else { old.state() }).ok_or(Stop::Damaged)?;
+        let state = self.known(from.next_state)?.numerator as u32;
+        let to: StateRow = self.program.row(state).ok_or(Stop::Damaged)?;
+        let code = self.known(to.verdict)?.numerator;
         if !(0..Verdict::ALL.len() as i64).contains(&code) {
             return Err(Stop::Damaged);
         }
@@ -157,7 +157,7 @@ impl<'a, H: Host> Interpreter<'a, H> {
                 self.registers.get(at as usize).map_or(Value::ABSENT, |&words| Value::from_words(words))
             }
             operand::CONSTANT => match self.program.constant(at) {
-                Some(value) if value.below > 0 => value,
+                Some(value) if value.denominator > 0 => value,
                 _ => self.host.large_constant(at),
             },
             _ => self.term(at, depth),
@@ -167,41 +167,46 @@ impl<'a, H: Host> Interpreter<'a, H> {
     #[inline(never)]
     fn term(&mut self, mut at: u32, depth: u32) -> Value {
         loop {
-            let (Some([op, a, b, c]), 1.., 1..) = (self.program.row(Table::Terms, at), depth, self.fuel) else {
+            let (Some(TermRow { op, a, b, c }), 1.., 1..) = (self.program.row(at), depth, self.fuel) else {
                 return Value::TOO_COMPLEX;
             };
             self.fuel -= 1;
             let chosen = match op {
                 op::COMPARE => return self.compare(a, b, c, depth - 1),
                 op::IF => match self.truth(a, depth - 1) {
-                    Value { below: 0, above } => return self.agreed(above, &mut [b, c].into_iter(), depth - 1),
-                    Value { above: 0, .. } => c,
+                    Value { denominator: 0, numerator } => {
+                        return self.agreed(numerator, &mut [b, c].into_iter(), depth - 1);
+                    }
+                    Value { numerator: 0, .. } => c,
                     _ => b,
                 },
                 op::SWITCH => {
-                    let (cases, default) = self.program.list(b, c).unwrap_or_default().as_chunks();
+                    let (cases, default) =
+                        self.program.list(Slice { start: b, length: c }).unwrap_or_default().as_chunks();
                     let (key, default) = (self.evaluate(a, depth - 1), default.first().map_or(NONE, word));
                     if !key.is_known() {
                         let mut branches = cases.iter().map(|[_, branch]| word(branch)).chain([default]);
-                        return self.agreed(key.above, &mut branches, depth - 1);
+                        return self.agreed(key.numerator, &mut branches, depth - 1);
                     }
-                    let found = cases.binary_search_by(|[name, _]| i64::from(word(name)).cmp(&key.above));
+                    let found = cases.binary_search_by(|[name, _]| i64::from(word(name)).cmp(&key.numerator));
                     found.ok().and_then(|at| cases.get(at)).map_or(default, |[_, branch]| word(branch))
                 }
                 op::JUNCTION => {
                     // The last part is the largest, and needs no call if the others leave all to it.
-                    let Some((last, others)) = self.program.list(a, b).and_then(<[_]>::split_last) else {
+                    let Some((last, others)) =
+                        self.program.list(Slice { start: a, length: b }).and_then(<[_]>::split_last)
+                    else {
                         return Value::bool(c == 0);
                     };
                     match self.junction(others, c.into(), depth - 1) {
-                        unknown @ Value { below: 0, .. } => {
+                        unknown @ Value { denominator: 0, .. } => {
                             return self.despite(unknown, word(last), c.into(), depth - 1);
                         }
-                        value if value.above == i64::from(c) => return value,
+                        value if value.numerator == i64::from(c) => return value,
                         _ => word(last),
                     }
                 }
-                _ => return self.compute([op, a, b, c], depth - 1),
+                _ => return self.compute(TermRow { op, a, b, c }, depth - 1),
             };
             if chosen & 3 != operand::TERM {
                 return self.evaluate(chosen, depth);
@@ -213,8 +218,10 @@ impl<'a, H: Host> Interpreter<'a, H> {
     /// Evaluates a formula. Most are comparisons, which then cost no call.
     #[inline(always)]
     fn truth(&mut self, code: u32, depth: u32) -> Value {
-        match self.program.row(Table::Terms, code >> 2) {
-            Some([op::COMPARE, a, b, orders]) if code & 3 == operand::TERM => self.compare(a, b, orders, depth),
+        match self.program.row(code >> 2) {
+            Some(TermRow { op: op::COMPARE, a, b, c: orders }) if code & 3 == operand::TERM => {
+                self.compare(a, b, orders, depth)
+            }
             _ => self.evaluate(code, depth),
         }
     }
@@ -223,7 +230,7 @@ impl<'a, H: Host> Interpreter<'a, H> {
     fn compare(&mut self, left: u32, right: u32, orders: u32, depth: u32) -> Value {
         let (left, right) = (self.evaluate(left, depth), self.evaluate(right, depth));
         let among = |order: Ordering| Value::int(i64::from(orders >> (order as i32 + 1) & 1));
-        match (left.below, right.below) {
+        match (left.denominator, right.denominator) {
             (1.., 1..) => among(left.order(right)),
             (0, _) => left,
             (_, 0) => right,
@@ -237,8 +244,8 @@ impl<'a, H: Host> Interpreter<'a, H> {
         self.fuel = self.fuel.saturating_sub(parts.len());
         for part in parts {
             match self.truth(word(part), depth) {
-                value @ Value { below: 0, .. } => result = worse(result, value),
-                value if value.above == decisive => return value,
+                value @ Value { denominator: 0, .. } => result = worse(result, value),
+                value if value.numerator == decisive => return value,
                 _ => {}
             }
         }
@@ -259,7 +266,7 @@ impl<'a, H: Host> Interpreter<'a, H> {
         for branch in branches {
             self.fuel = self.fuel.saturating_sub(1);
             let other = if first.is_known() { self.evaluate(branch, depth) } else { first };
-            let is_large = first.below < 0 && other.below < 0;
+            let is_large = first.denominator < 0 && other.denominator < 0;
             if !other.is_known()
                 || first != other && !(is_large && self.host.order(first, other) == Some(Ordering::Equal))
             {
@@ -270,7 +277,7 @@ impl<'a, H: Host> Interpreter<'a, H> {
     }
 
     #[inline(never)]
-    fn compute(&mut self, [op, a, b, c]: [u32; 4], depth: u32) -> Value {
+    fn compute(&mut self, TermRow { op, a, b, c }: TermRow, depth: u32) -> Value {
         let operation = match op {
             op::ADD => Arithmetic::Add,
             op::SUBTRACT => Arithmetic::Subtract,
@@ -286,7 +293,7 @@ impl<'a, H: Host> Interpreter<'a, H> {
             }
         };
         let (left, right) = (self.evaluate(a, depth), self.evaluate(b, depth));
-        match (left.below, right.below) {
+        match (left.denominator, right.denominator) {
             (1.., 1..) => operation.apply(left, right).unwrap_or_else(|| self.host.compute(operation, left, right)),
             (0, _) => left,
             (_, 0) => right,
@@ -310,7 +317,8 @@ impl<'a, H: Host> Interpreter<'a, H> {
 
     #[inline(never)]
     fn lookup(&mut self, symbol: u32, list: u32, first_slot: usize, depth: u32) -> Option<Value> {
-        let arguments = self.program.list(list, self.program.row::<8>(Table::Symbols, symbol)?[3])?;
+        let arity = self.program.row::<SymbolRow>(symbol)?.argument_types.length;
+        let arguments = self.program.list(Slice { start: list, length: arity })?;
         self.fuel = self.fuel.saturating_sub(arguments.len());
         for (at, argument) in arguments.iter().enumerate() {
             let value = self.evaluate(word(argument), depth);
@@ -325,5 +333,5 @@ impl<'a, H: Host> Interpreter<'a, H> {
 
 /// Of two values, the unknown one. A limit of the runtime outranks a missing fact, which an assumption would forgive.
 fn worse(first: Value, second: Value) -> Value {
-    if first.is_known() || !second.is_known() && second.above <= 0 { second } else { first }
+    if first.is_known() || !second.is_known() && second.numerator <= 0 { second } else { first }
 }

@@ -26,6 +26,7 @@ mod fault;
 pub(crate) mod format;
 pub(crate) mod interpreter;
 mod program;
+pub(crate) mod rows;
 mod validate;
 pub(crate) mod value;
 mod verdict;

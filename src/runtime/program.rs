@@ -1,7 +1,8 @@
 //! A compiled monitor, read in place from its bytes.
 
-use super::format::{self, LABEL, PREAMBLE_BYTES, Setting, TABLES, Table, VERSION, WIDTHS, origin, ty};
-use super::{Fault, Value, validate};
+use super::format::{self, LABEL, PREAMBLE_BYTES, Setting, TABLES, Table, WIDTHS, origin, ty};
+use super::rows::{ConstantRow, NameRow, PropertyRow, Row, SettingRow, Slice, SortRow, SymbolRow, VariableRow};
+use super::{Fault, Value};
 
 pub(crate) type Word = [u8; 4];
 
@@ -25,41 +26,19 @@ pub(crate) fn word(bytes: &Word) -> u32 {
 }
 
 impl<'a> Program<'a> {
-    /// Checks the label, the version, the checksum and every table. The bytes need no alignment.
-    #[inline(never)]
-    pub fn load(bytes: &'a [u8]) -> Result<Program<'a>, Fault> {
-        if bytes.is_empty() || !bytes.iter().zip(LABEL).all(|(own, wanted)| own == wanted) {
-            return Err(Fault::NotAMonitor);
-        }
-        let (preamble, body) = bytes.split_at_checked(PREAMBLE_BYTES).ok_or(Fault::Truncated)?;
-        let [_, _, version, length, checksum] = preamble.as_chunks().0 else { return Err(Fault::Truncated) };
-        if word(version) > VERSION {
-            return Err(Fault::NewerVersion(word(version)));
-        }
-        if bytes.len() < word(length) as usize {
-            return Err(Fault::Truncated);
-        }
-        let is_whole = word(version) == VERSION
-            && bytes.len() == word(length) as usize
-            && format::checksum(body) == word(checksum);
-        let mut program = Program { tables: [&[]; TABLES] };
-        if is_whole && program.find_tables(bytes).is_some() && validate::is_consistent(&program) {
-            Ok(program)
-        } else {
-            Err(Fault::Damaged)
-        }
-    }
-
+    pub(super) const EMPTY: Program<'a> = Program { tables: [&[]; TABLES] };
     /// For bytes that have passed [`Program::load`].
+    #[cfg(feature = "std")]
     pub(crate) fn unchecked(bytes: &'a [u8]) -> Option<Program<'a>> {
-        let mut program = Program { tables: [&[]; TABLES] };
+        let mut program = Program::EMPTY;
         program.find_tables(bytes).map(|()| program)
     }
 
     /// In place, since a device's stack has little room for copies.
-    fn find_tables(&mut self, bytes: &'a [u8]) -> Option<()> {
+    pub(super) fn find_tables(&mut self, bytes: &'a [u8]) -> Option<()> {
+        let version = word(bytes.get(LABEL.len()..)?.first_chunk()?);
         let (words, odd) = bytes.get(PREAMBLE_BYTES..)?.as_chunks();
-        let (counts, mut rest) = words.split_at_checked(TABLES)?;
+        let (counts, mut rest) = words.split_at_checked(format::tables_in(version))?;
         for ((table, count), width) in self.tables.iter_mut().zip(counts).zip(&WIDTHS) {
             (*table, rest) = rest.split_at_checked((word(count) as usize).checked_mul(*width)?)?;
         }
@@ -73,29 +52,30 @@ impl<'a> Program<'a> {
 
     /// The variable of this name.
     pub fn variable(&self, name: &str) -> Result<Variable, Fault> {
-        let is_input = |&var: &u32| self.row::<8>(Table::Variables, var).is_some_and(|row| row[6] != origin::LET);
-        self.find::<8>(Table::Variables, name).filter(is_input).map(Variable).ok_or(Fault::UnknownName)
+        let is_input = |row: &VariableRow| row.origin != origin::LET;
+        self.find(name, |row| is_input(&row).then_some(row.name)).map(Variable)
     }
 
     /// The constant, function or relation of this name.
     pub fn symbol(&self, name: &str) -> Result<Symbol, Fault> {
-        self.find::<8>(Table::Symbols, name).map(Symbol).ok_or(Fault::UnknownName)
+        self.find(name, |row: SymbolRow| Some(row.name)).map(Symbol)
     }
 
     /// The element that the specification or its baked facts call by this name.
     pub fn element(&self, name: &str) -> Result<Value, Fault> {
-        self.find::<2>(Table::Names, name).map(|name| Value::int(name.into())).ok_or(Fault::UnknownName)
+        self.find(name, |row: NameRow| Some(row.name)).map(|name| Value::int(name.into()))
     }
 
     /// The names of the properties, in the order of their verdicts.
     pub fn properties(&self) -> impl Iterator<Item = &'a str> + use<'a> {
         let program = *self;
-        let visible = self.rows::<4>(Table::Properties).skip(self.setting(Setting::Hidden) as usize);
-        visible.map(move |row| program.text(row[0], row[1]).unwrap_or_default())
+        let visible = self.rows::<PropertyRow>().skip(self.setting(Setting::Hidden) as usize);
+        visible.map(move |row| program.text(row.name).unwrap_or_default())
     }
 
-    fn find<const N: usize>(&self, table: Table, name: &str) -> Option<u32> {
-        self.rows::<N>(table).position(|row| self.text(row[0], row[1]) == Some(name)).map(|at| at as u32)
+    fn find<R: Row>(&self, name: &str, name_of: impl Fn(R) -> Option<Slice>) -> Result<u32, Fault> {
+        let found = self.rows().position(|row| name_of(row).and_then(|text| self.text(text)) == Some(name));
+        found.map(|at| at as u32).ok_or(Fault::UnknownName)
     }
 
     /// The words that a case keeps between events: its count, a word for each property, and the registers.
@@ -103,6 +83,7 @@ impl<'a> Program<'a> {
         1 + self.count(Table::Properties) + 2 * self.count(Table::Registers)
     }
 
+    #[cfg(feature = "std")]
     pub(crate) fn all_tables(&self) -> [&'a [Word]; TABLES] {
         self.tables
     }
@@ -113,65 +94,68 @@ impl<'a> Program<'a> {
     }
 
     #[inline]
-    pub(crate) fn table<const N: usize>(&self, table: Table) -> &'a [[Word; N]] {
-        debug_assert_eq!(N, WIDTHS[table as usize]);
-        self.tables[table as usize].as_chunks().0
+    pub(crate) fn rows<R: Row>(&self) -> impl DoubleEndedIterator<Item = R> + ExactSizeIterator + use<'a, R> {
+        self.tables[R::TABLE as usize]
+            .chunks_exact(WIDTHS[R::TABLE as usize])
+            .map(|row| R::read(&mut row.iter().map(word)))
     }
 
     #[inline]
-    pub(crate) fn rows<const N: usize>(
-        &self,
-        table: Table,
-    ) -> impl DoubleEndedIterator<Item = [u32; N]> + ExactSizeIterator + use<'a, N> {
-        self.table::<N>(table).iter().map(|row| row.map(u32::from_le_bytes))
-    }
-
-    #[inline]
-    pub(crate) fn row<const N: usize>(&self, table: Table, at: u32) -> Option<[u32; N]> {
-        self.table::<N>(table).get(at as usize).map(|row| row.map(u32::from_le_bytes))
+    pub(crate) fn row<R: Row>(&self, at: u32) -> Option<R> {
+        let width = WIDTHS[R::TABLE as usize];
+        let start = (at as usize).checked_mul(width)?;
+        self.tables[R::TABLE as usize]
+            .get(start..start.checked_add(width)?)
+            .map(|row| R::read(&mut row.iter().map(word)))
     }
 
     #[inline]
     pub(crate) fn setting(&self, setting: Setting) -> u32 {
-        self.row(Table::Settings, setting as u32).map_or(0, |[value]| value)
+        self.row(setting as u32).map_or(0, |row: SettingRow| row.value)
     }
 
     #[inline]
-    pub(crate) fn list(&self, start: u32, length: u32) -> Option<&'a [Word]> {
-        self.tables[Table::Lists as usize].get(start as usize..)?.get(..length as usize)
+    pub(crate) fn list(&self, list: Slice) -> Option<&'a [Word]> {
+        self.tables[Table::Lists as usize].get(list.start as usize..)?.get(..list.length as usize)
     }
 
-    pub(crate) fn text(&self, start: u32, length: u32) -> Option<&'a str> {
+    pub(crate) fn text(&self, text: Slice) -> Option<&'a str> {
         let all = self.tables[Table::Text as usize].as_flattened();
-        core::str::from_utf8(all.get(start as usize..)?.get(..length as usize)?).ok()
+        core::str::from_utf8(all.get(text.start as usize..)?.get(..text.length as usize)?).ok()
+    }
+
+    /// A text that two settings give.
+    pub(crate) fn setting_text(&self, start: Setting, length: Setting) -> Option<&'a str> {
+        self.text(Slice { start: self.setting(start), length: self.setting(length) })
     }
 
     #[inline]
     pub(crate) fn constant(&self, at: u32) -> Option<Value> {
         let join = |low: u32, high: u32| (u64::from(high) << 32 | u64::from(low)) as i64;
-        self.row(Table::Constants, at).map(|[a, b, c, d]| Value { above: join(a, b), below: join(c, d) })
+        self.row(at).map(|row: ConstantRow| Value {
+            numerator: join(row.numerator_low, row.numerator_high),
+            denominator: join(row.denominator_low, row.denominator_high),
+        })
     }
 
     /// The digits of a constant that is too large for a [`Value`].
     pub(crate) fn large_number(&self, constant: Value) -> Option<&'a str> {
-        self.text(constant.above as u32, (constant.above >> 32) as u32).filter(|_| constant.below == -1)
+        let digits = Slice { start: constant.numerator as u32, length: (constant.numerator >> 32) as u32 };
+        self.text(digits).filter(|_| constant.denominator == -1)
     }
 
     /// Whether an ordinary value belongs to a type.
     pub(crate) fn admits(&self, wanted: u32, value: Value) -> bool {
         match wanted {
-            ty::REAL => value.below > 0,
-            _ if value.below != 1 => false,
-            ty::BOOL => matches!(value.above, 0 | 1),
+            ty::REAL => value.denominator > 0,
+            _ if value.denominator != 1 => false,
+            ty::BOOL => matches!(value.numerator, 0 | 1),
             ty::INT => true,
-            _ => match self
-                .row(Table::Sorts, wanted - ty::SORT)
-                .and_then(|[_, _, start, length, _, _]| self.list(start, length))
-            {
+            _ => match self.row(wanted - ty::SORT).and_then(|sort: SortRow| self.list(sort.members)) {
                 Some([]) => {
-                    value.element_number().is_some() || (0..self.count(Table::Names) as i64).contains(&value.above)
+                    value.element_number().is_some() || (0..self.count(Table::Names) as i64).contains(&value.numerator)
                 }
-                members => members.unwrap_or_default().iter().any(|member| i64::from(word(member)) == value.above),
+                members => members.unwrap_or_default().iter().any(|member| i64::from(word(member)) == value.numerator),
             },
         }
     }

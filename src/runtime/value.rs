@@ -7,9 +7,9 @@ use core::cmp::Ordering;
 /// All are fractions inside, not always in lowest terms: a truth value is 0 or 1, and an element is its number.
 #[derive(Clone, Copy, Debug)]
 pub struct Value {
-    pub(crate) above: i64,
-    /// Positive for an ordinary value, 0 for none, -1 where `above` is the handle of a large number.
-    pub(crate) below: i64,
+    pub(crate) numerator: i64,
+    /// Positive for an ordinary value, 0 for none, -1 where `numerator` is the handle of a large number.
+    pub(crate) denominator: i64,
 }
 
 impl Value {
@@ -22,12 +22,12 @@ impl Value {
 
     /// A positive `cause` is the host's token for a missing fact.
     pub(crate) const fn unknown(cause: i64) -> Value {
-        Value { above: cause, below: 0 }
+        Value { numerator: cause, denominator: 0 }
     }
 
     /// A whole number.
     pub const fn int(value: i64) -> Value {
-        Value { above: value, below: 1 }
+        Value { numerator: value, denominator: 1 }
     }
 
     /// A truth value.
@@ -37,7 +37,7 @@ impl Value {
 
     /// An exact fraction; `None` unless the denominator is positive.
     pub const fn ratio(numerator: i64, denominator: i64) -> Option<Value> {
-        if denominator > 0 { Some(Value { above: numerator, below: denominator }) } else { None }
+        if denominator > 0 { Some(Value { numerator, denominator }) } else { None }
     }
 
     /// An element that the monitor has no name for. Different numbers are different elements.
@@ -49,44 +49,49 @@ impl Value {
 
     /// The number that [`Value::element`] was given for this element.
     pub fn element_number(self) -> Option<u32> {
-        u32::try_from(self.above.checked_sub(Value::FOREIGN)?).ok()
+        u32::try_from(self.numerator.checked_sub(Value::FOREIGN)?).ok()
     }
 
     pub(crate) fn is_known(self) -> bool {
-        self.below != 0
+        self.denominator != 0
     }
 
     pub(crate) fn is_absent(self) -> bool {
-        self.above == 0 && self.below == 0
+        self.numerator == 0 && self.denominator == 0
     }
 
     pub(crate) fn words(self) -> [i64; 2] {
-        [self.above, self.below]
+        [self.numerator, self.denominator]
     }
 
-    pub(crate) fn from_words([above, below]: [i64; 2]) -> Value {
-        Value { above, below }
+    pub(crate) fn from_words([numerator, denominator]: [i64; 2]) -> Value {
+        Value { numerator, denominator }
     }
 
     /// The order of two ordinary values.
     #[inline]
     pub(crate) fn order(self, other: Value) -> Ordering {
-        if self.below == other.below {
-            return self.above.cmp(&other.above);
+        if self.denominator == other.denominator {
+            return self.numerator.cmp(&other.numerator);
         }
-        (i128::from(self.above) * i128::from(other.below)).cmp(&(i128::from(other.above) * i128::from(self.below)))
+        (i128::from(self.numerator) * i128::from(other.denominator))
+            .cmp(&(i128::from(other.numerator) * i128::from(self.denominator)))
     }
 }
 
 impl PartialEq for Value {
     fn eq(&self, other: &Value) -> bool {
-        if self.below > 0 && other.below > 0 { self.order(*other).is_eq() } else { self.words() == other.words() }
+        if self.denominator > 0 && other.denominator > 0 {
+            self.order(*other).is_eq()
+        } else {
+            self.words() == other.words()
+        }
     }
 }
 
 impl Eq for Value {}
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Arithmetic {
     Add,
     Subtract,
@@ -100,41 +105,50 @@ impl Arithmetic {
     #[inline]
     pub fn apply(self, left: Value, right: Value) -> Option<Value> {
         let quick = match self {
-            Arithmetic::Floor => return Some(Value::int(left.above.checked_div_euclid(left.below)?)),
-            Arithmetic::Multiply => left.above.checked_mul(right.above).zip(left.below.checked_mul(right.below)),
-            _ => common_denominator(left, right).and_then(|(left, right, below)| {
-                Some((if self == Arithmetic::Add { left.checked_add(right)? } else { left.checked_sub(right)? }, below))
+            Arithmetic::Floor => return Some(Value::int(left.numerator.checked_div_euclid(left.denominator)?)),
+            Arithmetic::Multiply => {
+                left.numerator.checked_mul(right.numerator).zip(left.denominator.checked_mul(right.denominator))
+            }
+            _ => common_denominator(left, right).and_then(|(left, right, denominator)| {
+                Some((
+                    if self == Arithmetic::Add { left.checked_add(right)? } else { left.checked_sub(right)? },
+                    denominator,
+                ))
             }),
         };
-        quick.map(|(above, below)| Value { above, below }).or_else(|| self.in_lowest_terms(left, right))
+        quick
+            .map(|(numerator, denominator)| Value { numerator, denominator })
+            .or_else(|| self.in_lowest_terms(left, right))
     }
 
     #[cold]
     fn in_lowest_terms(self, left: Value, right: Value) -> Option<Value> {
-        let [a, b, c, d] = [left.above, left.below, right.above, right.below].map(i128::from);
-        let above = match self {
+        let [a, b, c, d] = [left.numerator, left.denominator, right.numerator, right.denominator].map(i128::from);
+        let numerator = match self {
             Arithmetic::Add => a * d + c * b,
             Arithmetic::Subtract => a * d - c * b,
             _ => a * c,
         };
-        let (mut common, mut rest) = ((b * d).unsigned_abs(), above.unsigned_abs());
+        let (mut common, mut rest) = ((b * d).unsigned_abs(), numerator.unsigned_abs());
         while let Some(remainder) = common.checked_rem(rest) {
             (common, rest) = (rest, remainder);
         }
         let reduce = |part: i128| i64::try_from(part.checked_div(common as i128)?).ok();
-        Value::ratio(reduce(above)?, reduce(b * d)?)
+        Value::ratio(reduce(numerator)?, reduce(b * d)?)
     }
 }
 
 /// Both numerators over the larger denominator, if that is a multiple of the other, as among decimals.
 #[inline]
 fn common_denominator(left: Value, right: Value) -> Option<(i64, i64, i64)> {
-    let widen = |own: Value, below: i64| match own.below {
-        _ if own.below == below => Some(own.above),
-        1 => own.above.checked_mul(below),
-        _ if below.checked_rem(own.below)? == 0 => own.above.checked_mul(below.checked_div(own.below)?),
+    let widen = |value: Value, denominator: i64| match value.denominator {
+        _ if value.denominator == denominator => Some(value.numerator),
+        1 => value.numerator.checked_mul(denominator),
+        _ if denominator.checked_rem(value.denominator)? == 0 => {
+            value.numerator.checked_mul(denominator.checked_div(value.denominator)?)
+        }
         _ => None,
     };
-    let below = left.below.max(right.below);
-    Some((widen(left, below)?, widen(right, below)?, below))
+    let denominator = left.denominator.max(right.denominator);
+    Some((widen(left, denominator)?, widen(right, denominator)?, denominator))
 }

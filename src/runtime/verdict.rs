@@ -25,8 +25,8 @@ pub enum Verdict {
 use Verdict::*;
 
 impl Verdict {
-    /// In the order of their codes in a compiled monitor.
-    pub(crate) const ALL: [Verdict; 6] = [
+    /// All six, in the order of a summary's columns and of their codes in a compiled monitor.
+    pub const ALL: [Verdict; 6] = [
         PermanentlySatisfied,
         CurrentlySatisfied,
         CurrentlyViolated,

@@ -2,23 +2,48 @@
 
 use hashbrown::HashMap;
 
-use super::database::{Database, Key, Standing};
-use super::names::grown;
+use super::database::{Database, ElementStatus, Key};
 use crate::error::{Error, Result, excerpt};
 use crate::logic::{NameId, SortId, word_or_quote};
-use crate::runtime::format::{NONE, Setting, Table};
+use crate::runtime::format::{NONE, Setting};
 use crate::runtime::interpreter::{Interpreter, Stop};
+use crate::runtime::rows::AxiomRow;
 use crate::runtime::{Program, Value};
+
+type Waiters = Vec<(SortId, NameId)>;
 
 pub struct AxiomChecker {
     /// For a fact that is still missing: the elements whose axioms asked for it.
-    waiting: HashMap<Key, Vec<(SortId, NameId)>>,
+    waiting: HashMap<Key, Waiters>,
+    /// While an event is only tried: each entry of `waiting` as it was before a change.
+    journal: Option<Vec<(Key, Option<Waiters>)>>,
     frame: Vec<[i64; 2]>,
 }
 
 impl AxiomChecker {
     pub fn new(program: &Program) -> AxiomChecker {
-        AxiomChecker { waiting: HashMap::new(), frame: vec![[0; 2]; program.setting(Setting::Slots) as usize] }
+        AxiomChecker {
+            waiting: HashMap::new(),
+            journal: None,
+            frame: vec![[0; 2]; program.setting(Setting::Slots) as usize],
+        }
+    }
+
+    pub fn start_journal(&mut self) {
+        self.journal = Some(Vec::new());
+    }
+
+    pub fn undo(&mut self) {
+        for (fact, waiters) in self.journal.take().unwrap_or_default().into_iter().rev() {
+            _ = match waiters {
+                Some(waiters) => self.waiting.insert(fact, waiters),
+                None => self.waiting.remove(&fact),
+            };
+        }
+    }
+
+    fn note_in_journal(&mut self, fact: &Key) {
+        self.journal.iter_mut().for_each(|journal| journal.push((fact.clone(), self.waiting.get(fact).cloned())));
     }
 
     #[inline]
@@ -43,17 +68,24 @@ impl AxiomChecker {
             elements.iter().map(|&(sort, name)| self.check(program, database, sort, name)).collect::<Result<Vec<_>>>()
         };
         let missing = check_all().inspect_err(|_| facts.iter().for_each(|fact| database.remove(fact)))?;
-        facts.iter().for_each(|fact| _ = self.waiting.remove(fact));
-        woken
-            .into_iter()
-            .for_each(|(sort, name)| database.populations[sort as usize].standings[name as usize].is_watched = false);
+        for fact in &facts {
+            self.note_in_journal(fact);
+            self.waiting.remove(fact);
+        }
+        for (sort, name) in woken {
+            database.set_status(sort, name, ElementStatus { is_watched: false, ..database.status(sort, name) });
+        }
         for ((sort, name), missing) in elements.into_iter().zip(missing) {
             // A name that may be forgotten has no facts, and is checked again when it gets one.
             let is_watched = !missing.is_empty() && database.is_pinned.get(name as usize) == Some(&true);
-            let standing = grown(&mut database.populations[sort as usize].standings, name as usize);
-            let old =
-                std::mem::replace(standing, Standing { is_known: true, is_verified: missing.is_empty(), is_watched });
-            for fact in missing.into_iter().filter(|_| is_watched && !old.is_watched) {
+            let was_watched = database.status(sort, name).is_watched;
+            database.set_status(
+                sort,
+                name,
+                ElementStatus { is_known: true, is_verified: missing.is_empty(), is_watched },
+            );
+            for (_, fact) in missing.into_iter().filter(|_| is_watched && !was_watched) {
+                self.note_in_journal(&fact);
                 self.waiting.entry(fact).or_default().push((sort, name));
             }
         }
@@ -61,17 +93,24 @@ impl AxiomChecker {
         Ok(())
     }
 
-    /// Checks the axioms over a sort on one element, or the ground ones. Returns the missing facts that leave one open.
-    fn check(&mut self, program: &Program, database: &mut Database, sort: SortId, name: NameId) -> Result<Vec<Key>> {
+    /// Checks the axioms over a sort on one element, or the ground ones. ///
+    /// Returns the missing facts that leave one open, each with the line of that axiom.
+    pub fn check(
+        &mut self,
+        program: &Program,
+        database: &mut Database,
+        sort: SortId,
+        name: NameId,
+    ) -> Result<Vec<(u32, Key)>> {
         let mut missing = Vec::new();
-        for [body, _, line] in program.rows(Table::Axioms).filter(|row| row[1] == sort) {
+        for AxiomRow { body, line, .. } in program.rows().filter(|axiom: &AxiomRow| axiom.sort == sort) {
             let mut truth = |database: &mut Database| {
                 database.misses.clear();
                 self.frame[database.schema.variables.len()] = Value::int(name.into()).words();
                 Interpreter::new(program, database, &mut self.frame, 0, &mut []).known(body)
             };
             let first = truth(database);
-            if first.is_ok_and(|truth| truth.above != 0) {
+            if first.is_ok_and(|truth| truth.numerator != 0) {
                 continue;
             }
             database.consulted = Some(Vec::new());
@@ -80,9 +119,12 @@ impl AxiomChecker {
             consulted.sort();
             consulted.dedup();
             match first {
-                Err(Stop::Unknown(Value { above: 1.., .. })) => {
+                Err(Stop::Unknown(Value { numerator: 1.., .. })) => {
                     missing.extend(
-                        consulted.into_iter().filter(|(symbol, arguments)| database.get(*symbol, arguments).is_none()),
+                        consulted
+                            .into_iter()
+                            .filter(|(symbol, arguments)| database.get(*symbol, arguments).is_none())
+                            .map(|fact| (line, fact)),
                     );
                 }
                 Err(_) => {

@@ -1,21 +1,27 @@
 //! A compiled monitor that owns its bytes, with its declarations read back from them.
 
 use std::fmt;
+use std::sync::{Arc, OnceLock};
 
-use super::api::Session;
-use crate::error::{Error, Result};
-use crate::logic::{Origin, Rat, Sort, Spec, Symbol, Type, Variable};
-use crate::runtime::format::{Setting, Table, flag, origin, ty};
+use crate::error::{Error, Result, Source};
+use crate::limits::with_deep_stack;
+use crate::logic::{Origin, Pattern, Rat, Reading, Sort, Spec, Symbol, Type, Variable};
+use crate::runtime::format::{Setting, Table, flag, origin, reading, ty};
+use crate::runtime::rows::{NameRow, PropertyRow, ReadingRow, Slice, SortRow, SymbolRow, VariableRow};
 use crate::runtime::{Fault, Program};
+use crate::syntax;
 
 /// The result of all reasoning about a specification. It never changes, so any number of threads can share it.
 #[derive(Clone)]
-pub struct Monitor {
+pub struct Monitor(Arc<Contents>);
+
+struct Contents {
     bytes: Vec<u8>,
     /// Only the declarations: no expression is there.
-    pub(crate) schema: Spec,
+    schema: Spec,
     /// The constants that are large numbers, by their rows.
-    pub(crate) large_constants: Vec<(u32, Rat)>,
+    large_constants: Vec<(u32, Rat)>,
+    rules: OnceLock<Option<Arc<Spec>>>,
 }
 
 impl Monitor {
@@ -24,17 +30,18 @@ impl Monitor {
         let refused = |fault: Fault| Error::new(fault.to_string());
         let program = Program::load(&bytes).map_err(refused)?;
         let large = |row: u32| Some((row, program.large_number(program.constant(row)?)?));
-        let parsed =
-            |(row, digits): (u32, &str)| Some((row, Rat::parse(digits.get(..).filter(|own| own.len() < 1 << 16)?)?));
+        let parsed = |(row, digits): (u32, &str)| {
+            Some((row, Rat::parse(digits.get(..).filter(|digits| digits.len() < 1 << 16)?)?))
+        };
         let large_constants: Option<_> =
             (0..program.count(Table::Constants) as u32).filter_map(large).map(parsed).collect();
         let (large_constants, schema) = large_constants.zip(schema(&program)).ok_or_else(|| refused(Fault::Damaged))?;
-        Ok(Monitor { bytes, schema, large_constants })
+        Ok(Monitor(Arc::new(Contents { bytes, schema, large_constants, rules: OnceLock::new() })))
     }
 
     /// The content of a `.pmon` file: the same bytes on every run and machine.
     pub fn as_bytes(&self) -> &[u8] {
-        &self.bytes
+        &self.0.bytes
     }
 
     /// The names of the properties, in the order of their verdicts.
@@ -42,28 +49,75 @@ impl Monitor {
         self.program().properties()
     }
 
+    /// How many words of 64 bits the [`runtime`](crate::runtime) needs for one case.
+    pub fn memory_words(&self) -> usize {
+        self.program().memory_words()
+    }
+
     /// The properties for which a verdict may be undecided, because the budget ran out.
     pub fn inexact_properties(&self) -> impl Iterator<Item = &str> {
         let program = self.program();
-        let rows = program.rows::<4>(Table::Properties).skip(program.setting(Setting::Hidden) as usize);
-        program.properties().zip(rows).filter(|own| own.1[3] & flag::EXACT == 0).map(|own| own.0)
+        let rows = program.rows::<PropertyRow>().skip(program.setting(Setting::Hidden) as usize);
+        program.properties().zip(rows).filter(|(_, row)| row.flags & flag::EXACT == 0).map(|(name, _)| name)
     }
 
-    /// Starts monitoring, with no cases and only the facts that were baked in.
-    pub fn session(&self) -> Session<'_> {
-        Session::new(self)
+    /// Also those that are only there for their conjunction.
+    pub(crate) fn all_properties(&self) -> impl Iterator<Item = &str> {
+        let program = self.program();
+        let is_named =
+            move |&(at, name): &(usize, &str)| !name.is_empty() || at >= program.setting(Setting::Hidden) as usize;
+        program
+            .rows()
+            .filter_map(move |row: PropertyRow| program.text(row.name))
+            .enumerate()
+            .filter(is_named)
+            .map(|(_, name)| name)
     }
 
     pub(crate) fn program(&self) -> Program<'_> {
-        Program::unchecked(&self.bytes).expect("the bytes were validated")
+        Program::unchecked(&self.0.bytes).expect("the bytes were validated")
     }
 
-    /// The text of the specification, and that of the formula which closes cases.
-    pub(crate) fn texts(&self) -> (&str, Option<&str>) {
-        let program = self.program();
-        let text = |start, length| program.text(program.setting(start), program.setting(length)).unwrap_or_default();
-        let condition = text(Setting::Condition, Setting::ConditionLength);
-        (text(Setting::Source, Setting::SourceLength), Some(condition).filter(|own| !own.is_empty()))
+    pub(crate) fn schema(&self) -> &Spec {
+        &self.0.schema
+    }
+
+    pub(crate) fn large_constants(&self) -> &[(u32, Rat)] {
+        &self.0.large_constants
+    }
+
+    /// The text of the specification.
+    pub(crate) fn source(&self) -> Source<'_> {
+        Source {
+            name: "the monitor",
+            text: self.program().setting_text(Setting::Source, Setting::SourceLength).unwrap_or_default(),
+        }
+    }
+
+    /// The text of the formula which closes cases.
+    pub(crate) fn close_when(&self) -> Option<&str> {
+        self.program().setting_text(Setting::Condition, Setting::ConditionLength).filter(|text| !text.is_empty())
+    }
+
+    /// The specification with its formulas, from the text. `None` only for a crafted file, whose text is not its own.
+    pub(crate) fn rules(&self) -> Option<&Spec> {
+        let parse = || {
+            let condition = self.close_when().map(|text| Source { name: "--close-when", text });
+            let mut rules = with_deep_stack(|| syntax::parse(self.source(), condition)).ok()?.spec;
+            let (schema, types) =
+                (self.schema(), |spec: &Spec| spec.variables.iter().map(|variable| variable.ty).collect::<Vec<_>>());
+            let fits = types(&rules) == types(schema)
+                && schema.names.starts_with(&rules.names)
+                && rules.sorts.len() == schema.sorts.len();
+            rules.variables.iter_mut().zip(&schema.variables).for_each(|(parsed, stored)| parsed.line = stored.line);
+            fits.then(|| Arc::new(rules))
+        };
+        self.0.rules.get_or_init(parse).as_deref()
+    }
+
+    /// Spares [`Monitor::rules`] the parsing.
+    pub(crate) fn remember_rules(&self, rules: Arc<Spec>) {
+        _ = self.0.rules.set(Some(rules));
     }
 }
 
@@ -76,50 +130,53 @@ impl fmt::Debug for Monitor {
 /// `None` if texts and lists overlap so much that copying them would take far more memory than the file.
 fn schema(program: &Program) -> Option<Spec> {
     let room = std::cell::Cell::new(4 * program.count(Table::Text) + program.count(Table::Lists));
-    let take = |length: u32| room.get().checked_sub(length as usize).map(|left| room.set(left));
-    let text = |start, length| take(length).and(program.text(start, length)).map(String::from);
-    let list = |start, length| {
-        Some(take(length).and(program.list(start, length))?.iter().map(|&word| u32::from_le_bytes(word)))
-    };
+    let take = |slice: Slice| room.get().checked_sub(slice.length as usize).map(|left| room.set(left));
+    let text = |slice: Slice| take(slice).and(program.text(slice)).map(String::from);
+    let list = |slice: Slice| Some(take(slice).and(program.list(slice))?.iter().map(|&word| u32::from_le_bytes(word)));
     let type_of = |code: u32| {
         [Type::Bool, Type::Int, Type::Real].get(code as usize).copied().unwrap_or_else(|| Type::Sort(code - ty::SORT))
     };
-    let sort = |[a, b, start, length, _, _]: [u32; 6]| {
-        Some(Sort { name: text(a, b)?, members: list(start, length)?.collect() })
-    };
-    let symbol = |[a, b, start, arity, result, flags, _, facts]: [u32; 8]| {
-        take(facts)?;
-        let (is_relation, is_timestamp) = (flags & flag::RELATION != 0, flags & flag::TIMESTAMP != 0);
+    let sort = |row: SortRow| Some(Sort { name: text(row.name)?, members: list(row.members)?.collect() });
+    let symbol = |row: SymbolRow| {
+        take(row.facts)?;
         Some(Symbol {
-            name: text(a, b)?,
-            arguments: list(start, arity)?.map(type_of).collect(),
-            result: type_of(result),
-            is_relation,
-            is_timestamp,
+            name: text(row.name)?,
+            arguments: list(row.argument_types)?.map(type_of).collect(),
+            result: type_of(row.result_type),
+            is_relation: row.flags & flag::RELATION != 0,
+            is_timestamp: row.flags & flag::TIMESTAMP != 0,
         })
     };
-    let variable = |[a, b, c, d, ty, flags, source, line]: [u32; 8]| {
-        let origin = match source {
-            origin::REQUIRED => Origin::Required,
-            origin::DEFAULT => Origin::Default(0),
-            origin::HOLD => Origin::Hold(0),
-            origin::PRESENT => Origin::Present,
-            _ => Origin::Let(0),
-        };
+    let variable = |row: VariableRow| {
         Some(Variable {
-            name: text(a, b)?,
-            column: text(c, d)?,
-            ty: type_of(ty),
-            is_timestamp: flags != 0,
-            origin,
-            line,
+            name: text(row.name)?,
+            column: text(row.column)?,
+            ty: type_of(row.ty),
+            is_timestamp: row.flags & flag::TIMESTAMP != 0,
+            origin: match row.origin {
+                origin::REQUIRED => Origin::Required,
+                origin::DEFAULT => Origin::Default(0),
+                origin::HOLD => Origin::Hold(0),
+                origin::PRESENT => Origin::Present,
+                _ => Origin::Let(0),
+            },
+            reading: Reading::Plain,
+            row_rule: None,
+            line: row.line,
         })
     };
+    let mut variables: Vec<Variable> = program.rows().map(variable).collect::<Option<_>>()?;
+    for row in program.rows::<ReadingRow>() {
+        variables[row.var as usize].reading = match row.kind {
+            reading::MATCHES => Reading::Matches(Pattern::new(&text(row.pattern)?).ok()?),
+            _ => Reading::Numeric,
+        };
+    }
     Some(Spec {
-        names: program.rows(Table::Names).map(|[start, length]| text(start, length)).collect::<Option<_>>()?,
-        sorts: program.rows(Table::Sorts).map(sort).collect::<Option<_>>()?,
-        symbols: program.rows(Table::Symbols).map(symbol).collect::<Option<_>>()?,
-        variables: program.rows(Table::Variables).map(variable).collect::<Option<_>>()?,
+        names: program.rows().map(|row: NameRow| text(row.name)).collect::<Option<_>>()?,
+        sorts: program.rows().map(sort).collect::<Option<_>>()?,
+        symbols: program.rows().map(symbol).collect::<Option<_>>()?,
+        variables,
         ..Spec::default()
     })
 }

@@ -8,10 +8,11 @@ use super::compiled::Monitor;
 use super::names::{Names, grown};
 use super::numbers::LargeNumbers;
 use crate::error::{Error, Result, excerpt, printable};
-use crate::logic::{Constant, IdMap, NameId, SortId, Spec, SymbolId, Type, word_or_quote};
+use crate::logic::{Constant, IdMap, NameId, Rat, SortId, Spec, SymbolId, Type, word_or_quote};
 use crate::runtime::Value;
 use crate::runtime::format::{NONE, Table};
 use crate::runtime::interpreter::Host;
+use crate::runtime::rows::{AxiomRow, Slice, SortRow, SymbolRow};
 use crate::runtime::value::Arithmetic;
 
 /// Where a fact was given: a number from [`Database::add_source`], and a line or 0.
@@ -40,7 +41,7 @@ pub type Key = (SymbolId, Vec<u32>);
 
 /// What is noted of an element of a sort that has a relation or an axiom.
 #[derive(Clone, Copy, Default)]
-pub struct Standing {
+pub struct ElementStatus {
     /// No tuple of known elements can be added.
     pub is_known: bool,
     /// Every axiom is true of it.
@@ -49,11 +50,27 @@ pub struct Standing {
     pub is_watched: bool,
 }
 
+/// The elements of one sort.
 #[derive(Default)]
-pub struct Population {
+pub struct Elements {
     pub has_relation: bool,
     pub has_axioms: bool,
-    pub standings: Vec<Standing>,
+    pub statuses: Vec<ElementStatus>,
+}
+
+/// One change to the database, with what was there before.
+enum Change {
+    Fact(Key, Entry),
+    Status(SortId, NameId, ElementStatus),
+    Pinned(NameId),
+}
+
+/// What the journal does not record, because it is small enough to copy.
+pub struct Checkpoint {
+    new_elements: Vec<(SortId, NameId)>,
+    new_facts: Option<Vec<Key>>,
+    has_begun: bool,
+    sources: usize,
 }
 
 pub struct Database<'m> {
@@ -67,7 +84,7 @@ pub struct Database<'m> {
     large_constants: IdMap<u32, Value>,
     tables: Vec<FactTable>,
     pub(super) sources: Vec<String>,
-    pub(super) populations: Vec<Population>,
+    pub(super) elements: Vec<Elements>,
     /// The elements and, if there are axioms, the facts that have come since the last event.
     pub(super) new_elements: Vec<(SortId, NameId)>,
     pub(super) new_facts: Option<Vec<Key>>,
@@ -78,11 +95,13 @@ pub struct Database<'m> {
     /// Whether the first facts are complete.
     pub(super) has_begun: bool,
     key: Vec<u32>,
+    /// While an event is only tried.
+    journal: Option<Vec<Change>>,
 }
 
 impl<'m> Database<'m> {
     pub fn new(monitor: &'m Monitor) -> Database<'m> {
-        let (schema, program) = (&monitor.schema, monitor.program());
+        let (schema, program) = (monitor.schema(), monitor.program());
         let mut database = Database {
             schema,
             names: Names::default(),
@@ -92,41 +111,39 @@ impl<'m> Database<'m> {
             large_constants: IdMap::default(),
             tables: schema.symbols.iter().map(|_| FactTable::default()).collect(),
             sources: vec!["the monitor".into()],
-            populations: schema.sorts.iter().map(|_| Population::default()).collect(),
+            elements: schema.sorts.iter().map(|_| Elements::default()).collect(),
             new_elements: Vec::new(),
             new_facts: (program.count(Table::Axioms) > 0).then(Vec::new),
             misses: Vec::new(),
             consulted: None,
             has_begun: false,
             key: Vec::new(),
+            journal: None,
         };
         schema.names.iter().for_each(|name| _ = database.names.insert(name));
-        for (row, number) in &monitor.large_constants {
+        for (row, number) in monitor.large_constants() {
             let value = database.numbers.value(number.clone());
             database.numbers.pin(value);
             database.large_constants.insert(*row, value);
         }
         for ty in schema.symbols.iter().filter(|symbol| symbol.is_relation).flat_map(|symbol| &symbol.arguments) {
             if let Type::Sort(sort) = *ty {
-                database.populations[sort as usize].has_relation = true;
+                database.elements[sort as usize].has_relation = true;
             }
         }
-        for [_, sort, _] in program.rows(Table::Axioms).filter(|row| row[1] != NONE) {
-            database.populations[sort as usize].has_axioms = true;
+        for axiom in program.rows::<AxiomRow>().filter(|axiom| axiom.sort != NONE) {
+            database.elements[axiom.sort as usize].has_axioms = true;
         }
-        let list = |start, length| {
-            program.list(start, length).unwrap_or_default().iter().map(|&word| u32::from_le_bytes(word))
-        };
-        for ([_, _, a, b, c, d], sort) in program.rows(Table::Sorts).zip(0..) {
-            list(a, b).chain(list(c, d)).for_each(|name| database.meet(Type::Sort(sort), name));
+        let list = |list: Slice| program.list(list).unwrap_or_default().iter().map(|&word| u32::from_le_bytes(word));
+        for (row, sort) in program.rows::<SortRow>().zip(0..) {
+            list(row.members).chain(list(row.literals)).for_each(|name| database.meet(Type::Sort(sort), name));
         }
-        for ([_, _, _, arity, _, _, start, length], symbol) in program.rows(Table::Symbols).zip(0..) {
-            for (row, arguments) in
-                list(start, length).collect::<Vec<_>>().chunks(arity as usize + 1).filter_map(<[_]>::split_last)
-            {
+        for (signature, symbol) in program.rows::<SymbolRow>().zip(0..) {
+            let (words, arity) = (list(signature.facts).collect::<Vec<_>>(), signature.argument_types.length as usize);
+            for (row, arguments) in words.chunks(arity + 1).filter_map(<[_]>::split_last) {
                 let value = program
                     .constant(*row)
-                    .filter(|value| value.below > 0)
+                    .filter(|value| value.denominator > 0)
                     .unwrap_or_else(|| database.large_constant(*row));
                 // Only a crafted file repeats a fact, and then the first one stands.
                 _ = database.insert(symbol, arguments, value, Place::default());
@@ -136,7 +153,7 @@ impl<'m> Database<'m> {
     }
 
     pub fn add_source(&mut self, name: &str) -> u32 {
-        let known = self.sources.iter().position(|own| own == name);
+        let known = self.sources.iter().position(|source| source == name);
         self.sources.extend(known.is_none().then(|| name.to_string()));
         known.unwrap_or(self.sources.len() - 1) as u32
     }
@@ -149,23 +166,70 @@ impl<'m> Database<'m> {
     }
 
     pub fn is_tracked(&self, ty: Type) -> bool {
-        matches!(ty, Type::Sort(sort) if self.populations[sort as usize].has_relation || self.populations[sort as usize].has_axioms)
+        matches!(ty, Type::Sort(sort) if self.elements[sort as usize].has_relation || self.elements[sort as usize].has_axioms)
     }
 
     /// Notes that a fact or an event names an element. It is known from the end of that event on.
     pub fn meet(&mut self, ty: Type, name: NameId) {
         let (Type::Sort(sort), true) = (ty, self.is_tracked(ty)) else { return };
-        let population = &mut self.populations[sort as usize];
-        if !grown(&mut population.standings, name as usize).is_verified {
+        let elements = &mut self.elements[sort as usize];
+        if !grown(&mut elements.statuses, name as usize).is_verified {
             self.new_elements.push((sort, name));
-            *grown(&mut self.is_pinned, name as usize) |= population.has_relation;
+            if elements.has_relation {
+                self.pin(name);
+            }
         }
+    }
+
+    fn pin(&mut self, name: NameId) {
+        if !std::mem::replace(grown(&mut self.is_pinned, name as usize), true) {
+            self.journal.iter_mut().for_each(|journal| journal.push(Change::Pinned(name)));
+        }
+    }
+
+    pub(super) fn status(&self, sort: SortId, name: NameId) -> ElementStatus {
+        self.elements[sort as usize].statuses.get(name as usize).copied().unwrap_or_default()
+    }
+
+    pub(super) fn set_status(&mut self, sort: SortId, name: NameId, status: ElementStatus) {
+        let old = std::mem::replace(grown(&mut self.elements[sort as usize].statuses, name as usize), status);
+        self.journal.iter_mut().for_each(|journal| journal.push(Change::Status(sort, name, old)));
+    }
+
+    pub(super) fn is_verified(&self, sort: SortId, name: NameId) -> bool {
+        self.status(sort, name).is_verified
+    }
+
+    /// The known elements of which some axiom lacks a fact.
+    pub(super) fn unverified(&self, sort: SortId) -> impl Iterator<Item = NameId> {
+        let statuses = self.elements[sort as usize].statuses.iter().zip(0..);
+        statuses.filter(|(status, _)| status.is_known && !status.is_verified).map(|(_, name)| name)
+    }
+
+    /// From now on every change is recorded, for [`Database::undo`].
+    pub(super) fn start_journal(&mut self) -> Checkpoint {
+        self.journal = Some(Vec::new());
+        let (new_elements, new_facts) = (self.new_elements.clone(), self.new_facts.clone());
+        Checkpoint { new_elements, new_facts, has_begun: self.has_begun, sources: self.sources.len() }
+    }
+
+    pub(super) fn undo(&mut self, checkpoint: Checkpoint) {
+        for change in self.journal.take().unwrap_or_default().into_iter().rev() {
+            match change {
+                Change::Fact((symbol, arguments), entry) => self.set_entry(symbol, &arguments, entry),
+                Change::Status(sort, name, status) => self.set_status(sort, name, status),
+                Change::Pinned(name) => self.is_pinned[name as usize] = false,
+            }
+        }
+        self.sources.truncate(checkpoint.sources);
+        Checkpoint { new_elements: self.new_elements, new_facts: self.new_facts, has_begun: self.has_begun, .. } =
+            checkpoint;
     }
 
     /// Keeps an element for good.
     pub fn keep(&mut self, ty: Type, name: NameId) {
         if matches!(ty, Type::Sort(_)) {
-            *grown(&mut self.is_pinned, name as usize) = true;
+            self.pin(name);
             self.meet(ty, name);
         }
     }
@@ -181,12 +245,16 @@ impl<'m> Database<'m> {
         entry.filter(|entry| entry.value[1] != 0)
     }
 
-    fn entry_mut(&mut self, symbol: SymbolId, arguments: &[u32]) -> &mut Entry {
+    fn set_entry(&mut self, symbol: SymbolId, arguments: &[u32], entry: Entry) {
         let table = &mut self.tables[symbol as usize];
-        match arguments {
-            [] | [_] => grown(&mut table.dense, arguments.first().map_or(0, |&only| only as usize)),
-            _ => table.tuples.entry(arguments.into()).or_default(),
-        }
+        let old = match arguments {
+            [] | [_] => {
+                std::mem::replace(grown(&mut table.dense, arguments.first().map_or(0, |&only| only as usize)), entry)
+            }
+            _ if entry.value[1] == 0 => table.tuples.remove(arguments).unwrap_or_default(),
+            _ => table.tuples.insert(arguments.into(), entry).unwrap_or_default(),
+        };
+        self.journal.iter_mut().for_each(|journal| journal.push(Change::Fact((symbol, arguments.into()), old)));
     }
 
     /// A fact; a relation is false where none is given.
@@ -198,23 +266,25 @@ impl<'m> Database<'m> {
 
     pub fn insert(&mut self, symbol: SymbolId, arguments: &[u32], value: Value, place: Place) -> Result<()> {
         let signature = &self.schema.symbols[symbol as usize];
-        if let Some(old) = self.entry(symbol, arguments) {
-            let old = Value::from_words(old.value);
+        if let Some(&entry) = self.entry(symbol, arguments) {
+            let old = Value::from_words(entry.value);
             if old == value || self.numbers.exact(old) == self.numbers.exact(value) {
+                // A file and a line say more in a message than "the monitor".
+                if entry.place.source == 0 {
+                    self.set_entry(symbol, arguments, Entry { place, ..entry });
+                }
                 return Ok(());
             }
             let (new, old) = (self.fact_text(symbol, arguments, value), self.given_fact_text(symbol, arguments));
             return Err(Error::new(format!("`{new}` contradicts {old}; a fact never changes")));
         }
         let is_known = |(ty, name): (&Type, &u32)| match ty {
-            Type::Sort(sort) => {
-                self.populations[*sort as usize].standings.get(*name as usize).is_some_and(|own| own.is_known)
-            }
+            Type::Sort(sort) => self.status(*sort, *name).is_known,
             _ => true,
         };
         let is_closed =
             signature.is_relation && self.has_begun && signature.arguments.iter().zip(arguments).all(is_known);
-        if is_closed && value.above != 0 {
+        if is_closed && value.numerator != 0 {
             return Err(Error::new(format!(
                 "`{}` comes too late: its elements were known already, and it was false of them; \
                  give a tuple no later than the event that makes all its elements known",
@@ -222,15 +292,26 @@ impl<'m> Database<'m> {
             )));
         }
         signature.arguments.iter().zip(arguments).for_each(|(&ty, &name)| self.keep(ty, name));
-        self.keep(signature.result, value.above as NameId);
-        self.numbers.pin(value);
-        *self.entry_mut(symbol, arguments) = Entry { value: value.words(), place };
+        self.keep(signature.result, value.numerator as NameId);
+        if self.journal.is_none() {
+            self.numbers.pin(value);
+        }
+        self.set_entry(symbol, arguments, Entry { value: value.words(), place });
         self.new_facts.iter_mut().for_each(|facts| facts.push((symbol, arguments.to_vec())));
         Ok(())
     }
 
+    pub fn set_constant(&mut self, symbol: SymbolId, value: Rat) -> Result<()> {
+        let value = self.numbers.value(value);
+        self.insert(symbol, &[], value, Place::default())
+    }
+
+    pub fn has_facts(&self) -> bool {
+        self.tables.iter().any(|table| !table.dense.is_empty() || !table.tuples.is_empty())
+    }
+
     pub(super) fn remove(&mut self, (symbol, arguments): &Key) {
-        *self.entry_mut(*symbol, arguments) = Entry::default();
+        self.set_entry(*symbol, arguments, Entry::default());
     }
 
     /// The facts of a symbol, ascending.
@@ -239,8 +320,8 @@ impl<'m> Database<'m> {
         let dense = table.dense.iter().zip(0..).map(|(entry, name)| (vec![name; arity], entry));
         let entries = dense.chain(table.tuples.iter().map(|(arguments, entry)| (arguments.to_vec(), entry)));
         let mut facts: Vec<_> = entries
-            .filter(|own| own.1.value[1] != 0)
-            .map(|(key, own)| (key, Value::from_words(own.value), own.place))
+            .filter(|(_, entry)| entry.value[1] != 0)
+            .map(|(key, entry)| (key, Value::from_words(entry.value), entry.place))
             .collect();
         facts.sort_by(|left, right| left.0.cmp(&right.0));
         facts
@@ -249,8 +330,8 @@ impl<'m> Database<'m> {
     /// A known value as the logic has it.
     pub fn constant(&self, value: Value, ty: Type) -> Constant {
         match ty {
-            Type::Bool => Constant::Bool(value.above != 0),
-            Type::Sort(_) => Constant::Element(value.above as NameId),
+            Type::Bool => Constant::Bool(value.numerator != 0),
+            Type::Sort(_) => Constant::Element(value.numerator as NameId),
             _ => Constant::Number(self.numbers.exact(value)),
         }
     }
@@ -268,7 +349,7 @@ impl<'m> Database<'m> {
         let texts: Vec<String> = arguments
             .iter()
             .zip(&signature.arguments)
-            .map(|(&own, &ty)| self.value_text(Value::int(own.into()), ty))
+            .map(|(&name, &ty)| self.value_text(Value::int(name.into()), ty))
             .collect();
         let name = printable(&signature.name);
         if texts.is_empty() { name.into_owned() } else { format!("{name}({})", texts.join(", ")) }
@@ -277,7 +358,7 @@ impl<'m> Database<'m> {
     fn fact_text(&self, symbol: SymbolId, arguments: &[u32], value: Value) -> String {
         let (signature, term) = (&self.schema.symbols[symbol as usize], self.term_text(symbol, arguments));
         match signature.is_relation {
-            true => format!("{}{term}", if value.above == 0 { "!" } else { "" }),
+            true => format!("{}{term}", if value.numerator == 0 { "!" } else { "" }),
             false => format!("{term} = {}", self.value_text(value, signature.result)),
         }
     }
@@ -297,7 +378,8 @@ impl<'m> Database<'m> {
 
     /// The fact whose absence made a value unknown.
     pub fn miss(&self, unknown: Value) -> Option<(SymbolId, &[u32])> {
-        let (&symbol, rest) = self.misses.get(usize::try_from(unknown.above).ok()?.checked_sub(1)?..)?.split_first()?;
+        let (&symbol, rest) =
+            self.misses.get(usize::try_from(unknown.numerator).ok()?.checked_sub(1)?..)?.split_first()?;
         Some((symbol, rest.get(..self.schema.symbols.get(symbol as usize)?.arguments.len())?))
     }
 }

@@ -3,74 +3,38 @@
 use std::cmp::Ordering;
 
 use super::axioms::AxiomChecker;
-use super::cases::Cases;
+use super::cases::{Cases, FAILED};
 use super::compiled::Monitor;
-use super::database::{Database, Place, Standing};
+use super::database::{Database, ElementStatus, Key, Place};
+use super::fact_column::FactColumn;
 use super::numbers::MOST_BITS;
-use crate::error::{Error, Result, excerpt, fail, printable};
-use crate::logic::{Origin, Spec, SymbolId, Type, VarId};
+use crate::error::{Error, Result, excerpt, printable};
+use crate::logic::{NameId, Origin, Reading, SortId, Spec, Type, VarId};
 use crate::runtime::format::{NONE, Setting, Table};
-use crate::runtime::interpreter::{Host, Interpreter, Outcome, Status, Stop};
+use crate::runtime::interpreter::{Host, Interpreter, Status, Stepped, Stop};
+use crate::runtime::rows::{DefinitionRow, RegisterRow};
 use crate::runtime::{Program, Value};
+use crate::syntax::declare::NOTE;
 use crate::trace::{BadCell, CellReader};
 
 /// Names and large numbers are swept when this many bytes, and as many as a sweep reads, were added.
 const LEAST_GARBAGE: usize = 256 << 10;
 
-/// A column such as `price(t)`.
-#[derive(Clone)]
-pub struct FactColumn {
-    pub symbol: SymbolId,
-    arguments: Vec<VarId>,
-}
-
-impl FactColumn {
-    /// `None` if the name does not start like a fact.
-    pub fn parse(schema: &Spec, name: &str) -> Result<Option<FactColumn>> {
-        fn find<'a>(mut names: impl Iterator<Item = &'a String> + Clone, wanted: &str) -> Option<usize> {
-            names
-                .clone()
-                .position(|own| own == wanted.trim())
-                .or_else(|| names.position(|own| own.to_lowercase() == wanted.trim().to_lowercase()))
-        }
-        let Some((symbol, arguments)) = name.strip_suffix(')').and_then(|rest| rest.split_once('(')) else {
-            return Ok(None);
-        };
-        let Some(symbol) = find(schema.symbols.iter().map(|own| &own.name), symbol) else { return Ok(None) };
-        let variable = |text: &str| {
-            let var = find(schema.variables.iter().map(|own| &own.name), text)
-                .or_else(|| find(schema.variables.iter().map(|own| &own.column), text))?;
-            (!matches!(schema.variables[var].origin, Origin::Let(_))).then_some(var as VarId)
-        };
-        let (types, variables) =
-            (&schema.symbols[symbol].arguments, arguments.split(',').map(variable).collect::<Option<Vec<_>>>());
-        match variables.filter(|own| own.iter().map(|&var| &schema.variables[var as usize].ty).eq(types)) {
-            Some(arguments) => Ok(Some(FactColumn { symbol: symbol as SymbolId, arguments })),
-            None => {
-                let types: Vec<&str> = types.iter().map(|&ty| schema.type_name(ty)).collect();
-                fail!(
-                    "the column `{}` gives facts, so its arguments must be `var`s of the types ({})",
-                    excerpt(name),
-                    printable(&types.join(", "))
-                )
-            }
-        }
-    }
-}
-
 /// A variable with all that reading its cell needs, so that no event looks it up.
 #[derive(Clone, Copy)]
 pub struct Target {
-    var: VarId,
+    pub var: VarId,
     pub ty: Type,
     pub is_timestamp: bool,
-    is_presence: bool,
+    /// Whether the variable takes the cell as a value of its type.
+    is_plain: bool,
 }
 
 impl Target {
     pub fn new(schema: &Spec, var: VarId) -> Target {
-        let own = &schema.variables[var as usize];
-        Target { var, ty: own.ty, is_timestamp: own.is_timestamp, is_presence: own.origin == Origin::Present }
+        let variable = schema.variable(var);
+        let is_plain = variable.origin != Origin::Present && matches!(variable.reading, Reading::Plain);
+        Target { var, ty: variable.ty, is_timestamp: variable.is_timestamp, is_plain }
     }
 }
 
@@ -87,12 +51,13 @@ pub enum Refusal {
 }
 
 pub struct Engine<'m> {
+    pub monitor: &'m Monitor,
     pub program: Program<'m>,
     pub database: Database<'m>,
     pub cases: Cases,
     /// The values of the event, and then the interpreter's scratch space.
     pub frame: Vec<[i64; 2]>,
-    axioms: AxiomChecker,
+    pub(super) axioms: AxiomChecker,
     /// The variables whose elements have a relation or an axiom.
     tracked: Vec<VarId>,
     /// Each timestamp that events give, and the register of its last value.
@@ -101,29 +66,29 @@ pub struct Engine<'m> {
     pub backwards: Option<VarId>,
     /// The garbage at which the next sweep is due.
     pub sweep_at: usize,
+    /// How many sweeps there were. After each, the numbers of names may stand for others.
+    pub sweeps: u64,
 }
 
 impl<'m> Engine<'m> {
     pub fn new(monitor: &'m Monitor) -> Engine<'m> {
-        let (program, database, variables) = (monitor.program(), Database::new(monitor), &monitor.schema.variables);
-        let is_input = |var: VarId| !matches!(variables[var as usize].origin, Origin::Let(_));
-        let is_clock =
-            |&(_, [var, back]): &(usize, [u32; 2])| back == 1 && variables[var as usize].is_timestamp && is_input(var);
+        let (program, database, variables) = (monitor.program(), Database::new(monitor), &monitor.schema().variables);
+        let is_input = |var: VarId| variables[var as usize].is_input();
+        let is_clock = |(row, _): &(RegisterRow, usize)| {
+            row.back == 1 && variables[row.var as usize].is_timestamp && is_input(row.var)
+        };
         Engine {
             tracked: (0..variables.len() as VarId)
                 .filter(|&var| is_input(var) && database.is_tracked(variables[var as usize].ty))
                 .collect(),
-            clocks: program
-                .rows(Table::Registers)
-                .enumerate()
-                .filter(is_clock)
-                .map(|(register, row)| (row[0], register))
-                .collect(),
+            clocks: program.rows().zip(0..).filter(is_clock).map(|(row, register)| (row.var, register)).collect(),
             cases: Cases::new(program.kept_words()),
             frame: vec![[0; 2]; program.setting(Setting::Slots) as usize],
             axioms: AxiomChecker::new(&program),
             backwards: None,
             sweep_at: LEAST_GARBAGE,
+            sweeps: 0,
+            monitor,
             program,
             database,
         }
@@ -132,6 +97,16 @@ impl<'m> Engine<'m> {
     /// Checks the facts so far, and makes their elements known.
     pub fn settle(&mut self) -> Result<()> {
         self.axioms.settle(&self.program, &mut self.database)
+    }
+
+    /// The same before an event, so that a fault in earlier facts is not taken for one of the event.
+    pub fn settle_if_needed(&mut self) -> Result<()> {
+        if self.database.has_begun && self.database.new_elements.is_empty() { Ok(()) } else { self.settle() }
+    }
+
+    /// The axioms that lack a fact for this element: the line of each, and the fact.
+    pub fn unchecked_axioms(&mut self, sort: SortId, name: NameId) -> Vec<(u32, Key)> {
+        self.axioms.check(&self.program, &mut self.database, sort, name).unwrap_or_default()
     }
 
     /// Starts an event with all its cells empty.
@@ -145,10 +120,28 @@ impl<'m> Engine<'m> {
 
     #[inline(always)]
     pub fn set(&mut self, reader: &mut CellReader, target: Target, cell: &[u8]) -> std::result::Result<(), BadCell> {
-        let Target { var, ty, is_timestamp, is_presence } = target;
-        let value = if is_presence { Value::bool(true) } else { self.database.read(reader, ty, is_timestamp, cell)? };
+        let Target { var, ty, is_timestamp, is_plain } = target;
+        let value = if is_plain {
+            self.database.read(reader, ty, is_timestamp, cell)?
+        } else {
+            self.derive(reader, var, cell)?
+        };
         self.frame[var as usize] = value.words();
         Ok(())
+    }
+
+    /// The value of a variable with `present`, `matches` or `numeric`.
+    #[inline(never)]
+    fn derive(&mut self, reader: &mut CellReader, var: VarId, cell: &[u8]) -> std::result::Result<Value, BadCell> {
+        let variable = self.database.schema.variable(var);
+        match &variable.reading {
+            Reading::Plain => Ok(Value::bool(true)),
+            Reading::Matches(pattern) => Ok(Value::bool(pattern.is_match(cell))),
+            Reading::Numeric => {
+                let name = reader.number_name(cell);
+                self.database.read(reader, variable.ty, false, name.as_ref().map_or(cell, String::as_bytes))
+            }
+        }
     }
 
     /// Adds a fact about what the variables hold in this event, once they are set.
@@ -164,21 +157,21 @@ impl<'m> Engine<'m> {
             let mut argument = Value::from_words(self.frame[var as usize]);
             if !argument.is_known() {
                 let (&mut count, kept) = self.cases.memory_mut(case).split_first_mut().ok_or(Refusal::Ended)?;
-                let row = self.program.rows(Table::Definitions).find(|row| row[0] == var && row[1] != NONE);
-                let [_, first, later] = row.ok_or(Refusal::Empty(var))?;
+                let row = self.program.rows().find(|row: &DefinitionRow| row.var == var && row.at_first_event != NONE);
+                let DefinitionRow { at_first_event: first, later, .. } = row.ok_or(Refusal::Empty(var))?;
                 let held = Interpreter::new(&self.program, &mut self.database, &mut self.frame, count, kept)
                     .known(if count == 0 { first } else { later });
                 // A case that has ended holds nothing, and the step reports a default that the facts lack.
                 let Some(held) = held.ok().filter(|_| count >= 0 || first == later) else { return Ok(()) };
                 argument = held;
             }
-            arguments.push(argument.above as u32);
+            arguments.push(argument.numerator as u32);
         }
         self.database.insert(column.symbol, &arguments, value, place).map_err(Refusal::Facts)
     }
 
     #[inline]
-    pub fn step(&mut self, case: u32) -> std::result::Result<Outcome, Refusal> {
+    pub fn step(&mut self, case: u32) -> std::result::Result<Stepped, Refusal> {
         for &var in &self.tracked {
             if let [name, 1] = self.frame[var as usize] {
                 self.database.meet(self.database.schema.variables[var as usize].ty, name as u32);
@@ -188,12 +181,12 @@ impl<'m> Engine<'m> {
             self.settle().map_err(|error| self.fail(case, error.to_string()))?;
         }
         let (count, kept) =
-            self.cases.memory_mut(case).split_first_mut().filter(|own| *own.0 >= 0).ok_or(Refusal::Ended)?;
+            self.cases.memory_mut(case).split_first_mut().filter(|(count, _)| **count >= 0).ok_or(Refusal::Ended)?;
         for &(var, register) in &self.clocks {
             let at = self.program.count(Table::Properties) + 2 * register;
             let (now, before) =
                 (Value::from_words(self.frame[var as usize]), Value::from_words([kept[at], kept[at + 1]]));
-            let order = if now.below > 0 && before.below > 0 { Some(now.order(before)) } else { None };
+            let order = if now.denominator > 0 && before.denominator > 0 { Some(now.order(before)) } else { None };
             if now.is_known()
                 && before.is_known()
                 && order.or_else(|| self.database.order(now, before)) == Some(Ordering::Less)
@@ -215,14 +208,14 @@ impl<'m> Engine<'m> {
     fn refuse(&mut self, case: u32, stop: Stop) -> Refusal {
         let message = match stop {
             Stop::Empty(var) => return Refusal::Empty(var),
-            Stop::Assumption(line) => format!("it breaks the assumption on line {line} of the specification"),
+            Stop::Assumption(line) => self.broken_assumption(line),
             Stop::Unknown(unknown) if unknown == Value::OVERFLOW => {
                 format!("a computed number exceeds the limit of {MOST_BITS} bits")
             }
             Stop::Unknown(unknown) if unknown == Value::TOO_COMPLEX => {
                 "its tests exceed the limit on their depth or their work".into()
             }
-            Stop::Unknown(unknown) if unknown.above > 0 => {
+            Stop::Unknown(unknown) if unknown.numerator > 0 => {
                 let term =
                     self.database.miss(unknown).map(|(symbol, arguments)| self.database.term_text(symbol, arguments));
                 format!("{} is not in the facts", term.unwrap_or_default())
@@ -232,10 +225,21 @@ impl<'m> Engine<'m> {
         self.fail(case, message)
     }
 
+    /// The user has never seen the text that a Declare model was translated to, so each of its assumptions has a note.
+    fn broken_assumption(&self, line: u32) -> String {
+        let text = self.monitor.source().text.lines().nth((line as usize).saturating_sub(1));
+        match text.filter(|_| self.database.schema.is_declare_model()).and_then(|text| text.rsplit_once(NOTE)) {
+            Some((_, note)) => printable(note).into_owned(),
+            None => format!("it breaks the assumption on line {line} of the specification"),
+        }
+    }
+
     fn fail(&mut self, case: u32, message: String) -> Refusal {
-        let count = std::mem::replace(&mut self.cases.memory_mut(case)[0], -1);
+        if self.cases.memory(case)[0] < 0 {
+            return Refusal::Ended;
+        }
+        let count = std::mem::replace(&mut self.cases.memory_mut(case)[0], FAILED);
         match self.cases.name(case) {
-            _ if count < 0 => Refusal::Ended,
             "" => Refusal::Case(Error::new(format!("event {}: {message}", count + 1))),
             name => Refusal::Case(Error::new(format!("case `{}`, event {}: {message}", excerpt(name), count + 1))),
         }
@@ -247,7 +251,7 @@ impl<'m> Engine<'m> {
         close != NONE
             && Interpreter::new(&self.program, &mut self.database, &mut self.frame, 1, &mut [])
                 .known(close)
-                .is_ok_and(|own| own.above != 0)
+                .is_ok_and(|truth| truth.numerator != 0)
     }
 
     /// The status of each property that is reported.
@@ -259,7 +263,7 @@ impl<'m> Engine<'m> {
 
     /// The values that a case keeps, with their types.
     pub(super) fn registers(&self, case: u32) -> impl Iterator<Item = (Type, Value)> {
-        let types = self.program.rows(Table::Registers).map(|[var, _]| self.database.schema.variables[var as usize].ty);
+        let types = self.program.rows().map(|row: RegisterRow| self.database.schema.variable(row.var).ty);
         types.zip(
             self.cases.memory(case)[1 + self.program.count(Table::Properties)..]
                 .as_chunks()
@@ -272,12 +276,13 @@ impl<'m> Engine<'m> {
     /// Forgets the names and large numbers that no fact and no open case refers to.
     #[cold]
     fn sweep(&mut self) {
+        self.sweeps += 1;
         let mut is_used = self.database.is_pinned.clone();
         is_used.resize(self.database.names.bound(), false);
         let mut large = Vec::new();
         for (ty, value) in self.cases.all().flat_map(|case| self.registers(case)) {
-            match (ty, is_used.get_mut(value.above as usize)) {
-                _ if value.below < 0 => large.push(value),
+            match (ty, is_used.get_mut(value.numerator as usize)) {
+                _ if value.denominator < 0 => large.push(value),
                 (Type::Sort(_), Some(is_used)) => *is_used = true,
                 _ => {}
             }
@@ -286,10 +291,10 @@ impl<'m> Engine<'m> {
         for name in (0..is_used.len()).filter(|&name| !is_used[name]) {
             database.names.remove(name as u32);
             database
-                .populations
+                .elements
                 .iter_mut()
-                .filter_map(|own| own.standings.get_mut(name))
-                .for_each(|own| *own = Standing::default());
+                .filter_map(|elements| elements.statuses.get_mut(name))
+                .for_each(|status| *status = ElementStatus::default());
         }
         let numbers = database.numbers.sweep(large.into_iter());
         (database.garbage, self.sweep_at) =

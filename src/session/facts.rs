@@ -8,16 +8,7 @@ use crate::limits::CELL_BYTES;
 use crate::logic::{SymbolId, Type};
 use crate::runtime::Value;
 use crate::syntax::facts::{Fact, FactReader, Word};
-use crate::trace::{BadCell, CellReader, Conventions, Number, Points};
-
-#[cfg(feature = "cli")]
-use crate::trace::decode;
-
-/// Without the command line all text is UTF-8 already.
-#[cfg(not(feature = "cli"))]
-fn decode(bytes: &[u8]) -> Cow<'_, str> {
-    String::from_utf8_lossy(bytes)
-}
+use crate::trace::{BadCell, CellReader, Conventions, Number, Points, decode};
 
 impl Database<'_> {
     #[inline(always)]
@@ -31,7 +22,7 @@ impl Database<'_> {
         let plain =
             if matches!(ty, Type::Int | Type::Real) && !is_timestamp { reader.plain_number(cell) } else { None };
         match plain {
-            Some(value) if ty == Type::Real || value.below == 1 => Ok(value),
+            Some(value) if ty == Type::Real || value.denominator == 1 => Ok(value),
             _ => self.read_any(reader, ty, is_timestamp, cell),
         }
     }
@@ -57,8 +48,10 @@ impl Database<'_> {
             _ => reader.number(cell)?,
         };
         match number {
-            Number::Small(value) if ty == Type::Real || value.below == 1 => Ok(value),
-            Number::Small(value) if value.above % value.below == 0 => Ok(Value::int(value.above / value.below)),
+            Number::Small(value) if ty == Type::Real || value.denominator == 1 => Ok(value),
+            Number::Small(value) if value.numerator % value.denominator == 0 => {
+                Ok(Value::int(value.numerator / value.denominator))
+            }
             Number::Large(exact) if ty == Type::Real || exact.is_integer() => Ok(self.numbers.value(exact)),
             _ => Err(BadCell::new("is not a whole number, which `int` needs")),
         }
@@ -80,7 +73,7 @@ impl Database<'_> {
         Err(BadCell::new(format!("is not a member of `{}`; {advice}", excerpt(self.schema.type_name(ty)))))
     }
 
-    pub fn add_facts(&mut self, source: Source, conventions: Conventions) -> Result<()> {
+    pub(crate) fn add_facts(&mut self, source: Source, conventions: Conventions) -> Result<()> {
         let (mut facts, mut reader) = (FactReader::new(source), CellReader::new(conventions, Points::Decimal));
         let file = self.add_source(source.name);
         while let Some(fact) = facts.next_fact()? {
@@ -122,8 +115,11 @@ impl Database<'_> {
                 )
             })
         };
-        let arguments =
-            fact.arguments.iter().zip(&signature.arguments).map(|(word, &ty)| Ok(read(word, ty, false)?.above as u32));
+        let arguments = fact
+            .arguments
+            .iter()
+            .zip(&signature.arguments)
+            .map(|(word, &ty)| Ok(read(word, ty, false)?.numerator as u32));
         let arguments = arguments.collect::<Result<_>>()?;
         let value = match &fact.value {
             Some(word) => read(word, signature.result, signature.is_timestamp)?,

@@ -1,23 +1,39 @@
-//! Many cases over one growing database, and the library's face.
+//! Many cases over one growing database: the only row loop, and the sink that its records go to.
 
 mod api;
 mod axioms;
+mod baking;
 mod cases;
 mod compiled;
 mod database;
 mod engine;
+mod event;
+mod fact_column;
 mod facts;
+mod feed;
+mod journal;
 mod names;
 mod numbers;
-#[cfg(feature = "cli")]
+mod observer;
+mod roles;
+mod run;
 mod saved;
+mod sink;
+mod sources;
+mod summary;
+mod tables;
+mod watch;
 
-pub use api::{Session, Specification};
+pub use api::Session;
+pub use baking::bake;
 pub use compiled::Monitor;
-#[cfg(feature = "cli")]
-pub use {
-    database::{Database, Place},
-    engine::{Engine, FactColumn, Refusal, Target},
-    numbers::LargeNumbers,
-    saved::{SavedState, Tally},
-};
+pub use database::Database;
+pub use engine::Engine;
+pub use event::{Cell, Event};
+pub use numbers::LargeNumbers;
+pub use observer::Observer;
+pub use run::{Run, run_log};
+pub use saved::SavedState;
+pub use sink::{Record, Report, Sink};
+pub use sources::{FactSources, LoadedFacts};
+pub use summary::{Summary, Tally};

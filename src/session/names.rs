@@ -26,7 +26,9 @@ impl Names {
     #[inline]
     pub fn find(&self, text: &[u8]) -> Option<u32> {
         let hash = self.hash(text);
-        self.table.find(spread(hash), |own| own.1 == hash && self.text(own.0).as_bytes() == text).map(|own| own.0)
+        self.table
+            .find(spread(hash), |&(number, other)| other == hash && self.text(number).as_bytes() == text)
+            .map(|&(number, _)| number)
     }
 
     /// Gives a number to a name that has none.
@@ -36,13 +38,13 @@ impl Names {
             Some(unused) => *unused = Some(text.into()),
             None => self.texts.push(Some(text.into())),
         }
-        self.table.insert_unique(spread(hash), (number, hash), |own| spread(own.1));
+        self.table.insert_unique(spread(hash), (number, hash), |&(_, hash)| spread(hash));
         number
     }
 
     pub fn remove(&mut self, number: u32) {
         let hash = self.hash(self.text(number).as_bytes());
-        if let Ok(entry) = self.table.find_entry(spread(hash), |own| own.0 == number) {
+        if let Ok(entry) = self.table.find_entry(spread(hash), |&(other, _)| other == number) {
             entry.remove();
             self.texts[number as usize] = None;
             self.free.push(number);

@@ -21,22 +21,22 @@ pub struct LargeNumbers {
 impl LargeNumbers {
     pub fn value(&mut self, number: Rat) -> Value {
         match number {
-            Rat::Small(above, below) => Value { above, below },
+            Rat::Small(numerator, denominator) => Value { numerator, denominator },
             _ if number.bits() > MOST_BITS => Value::OVERFLOW,
             _ => {
                 self.garbage += 128 + number.bits() / 8;
                 let handle = self.free.pop().unwrap_or(self.slots.len());
                 *super::names::grown(&mut self.slots, handle) = Some((number, false));
-                Value { above: handle as i64, below: -1 }
+                Value { numerator: handle as i64, denominator: -1 }
             }
         }
     }
 
     /// The value must be known.
     pub fn exact(&self, value: Value) -> Rat {
-        match self.slots.get(value.above as usize) {
-            Some(Some((number, _))) if value.below < 0 => number.clone(),
-            _ => Rat::ratio(value.above.into(), value.below.max(1).into()),
+        match self.slots.get(value.numerator as usize) {
+            Some(Some((number, _))) if value.denominator < 0 => number.clone(),
+            _ => Rat::ratio(value.numerator.into(), value.denominator.max(1).into()),
         }
     }
 
@@ -55,7 +55,9 @@ impl LargeNumbers {
     }
 
     pub fn pin(&mut self, value: Value) {
-        if let Some(Some((_, is_pinned))) = self.slots.get_mut(value.above as usize).filter(|_| value.below < 0) {
+        if let Some(Some((_, is_pinned))) =
+            self.slots.get_mut(value.numerator as usize).filter(|_| value.denominator < 0)
+        {
             *is_pinned = true;
         }
     }
@@ -64,10 +66,10 @@ impl LargeNumbers {
     pub fn sweep(&mut self, used: impl Iterator<Item = Value>) -> usize {
         let mut is_used = vec![false; self.slots.len()];
         if !is_used.is_empty() {
-            used.filter(|value| value.below < 0).for_each(|value| is_used[value.above as usize] = true);
+            used.filter(|value| value.denominator < 0).for_each(|value| is_used[value.numerator as usize] = true);
         }
         for (handle, slot) in self.slots.iter_mut().enumerate() {
-            self.free.extend(slot.take_if(|own| !own.1 && !is_used[handle]).map(|_| handle));
+            self.free.extend(slot.take_if(|(_, is_pinned)| !*is_pinned && !is_used[handle]).map(|_| handle));
         }
         self.garbage = 0;
         self.slots.len()

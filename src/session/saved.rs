@@ -2,20 +2,20 @@
 //!
 //! The monitor is stored too: a later release may number its states otherwise, and must still resume the cases.
 
-use super::compiled::Monitor;
+use super::cases::FAILED_EARLIER;
 use super::database::Place;
 use super::engine::Engine;
+use super::summary::Summary;
 use crate::error::{Error, Result, fail};
 use crate::logic::{Constant, Rat, SortId, SymbolId, Type};
 use crate::runtime::Value;
 use crate::runtime::format::Table;
 use crate::runtime::interpreter::Status;
+use crate::runtime::rows::RegisterRow;
+use crate::syntax::fingerprint;
 
 const LABEL: &[u8; 8] = b"\x89PSTA\r\n\x1a";
 const VERSION: u32 = 1;
-
-/// For one property: how many cases ended on each verdict.
-pub type Tally = [u64; 6];
 
 pub struct SavedState<'a> {
     pub fingerprint: u64,
@@ -116,11 +116,11 @@ impl<'a> Decoder<'a> {
 
 impl<'a> SavedState<'a> {
     /// `closed` counts the cases that are no longer open.
-    pub fn encode(fingerprint: u64, monitor: &Monitor, engine: &Engine, closed: &[Tally]) -> Vec<u8> {
+    pub fn encode(engine: &Engine, closed: &Summary) -> Vec<u8> {
         let (mut out, database) = (Encoder::default(), &engine.database);
-        out.number(fingerprint);
-        out.bytes(monitor.as_bytes());
-        closed.iter().flatten().for_each(|&count| out.number(count));
+        out.number(fingerprint(engine.monitor.source()).unwrap_or(0));
+        out.bytes(engine.monitor.as_bytes());
+        closed.tallies.iter().flat_map(|tally| tally.counts).for_each(|count| out.number(count));
         out.list(database.sources.iter().collect(), |out, source| out.bytes(source.as_bytes()));
         for (signature, symbol) in database.schema.symbols.iter().zip(0..) {
             out.list(database.facts(symbol), |out, (arguments, value, place)| {
@@ -133,13 +133,14 @@ impl<'a> SavedState<'a> {
                 [place.source, place.line].into_iter().for_each(|number| out.number(number.into()));
             });
         }
-        for population in &database.populations {
-            let known = population.standings.iter().zip(0..).filter(|own| own.0.is_known && population.has_relation);
+        for elements in &database.elements {
+            let known =
+                elements.statuses.iter().zip(0..).filter(|(status, _)| status.is_known && elements.has_relation);
             out.list(known.collect(), |out, (_, name)| out.bytes(database.names.text(name).as_bytes()));
         }
         out.list(engine.cases.in_order(), |out, case| {
             let memory = engine.cases.memory(case);
-            out.bytes(engine.cases.name(case).as_bytes());
+            out.bytes(engine.cases.key(case).as_bytes());
             out.number(memory[0].max(0) as u64);
             if memory[0] > 0 {
                 memory[1..=engine.program.count(Table::Properties)]
@@ -166,17 +167,19 @@ impl<'a> SavedState<'a> {
         Ok(SavedState { fingerprint: rest.number()?, monitor: rest.bytes()?, rest })
     }
 
-    /// Fills a new engine of a monitor with the same layout, and returns the counts of the closed cases.
-    pub fn restore(&self, engine: &mut Engine) -> Result<Vec<Tally>> {
+    /// Fills a new engine of a monitor with the same layout, and sets the counts of the closed cases.
+    pub fn restore(&self, engine: &mut Engine, closed: &mut Summary) -> Result<()> {
         let (mut input, schema) = (self.rest, engine.database.schema);
-        let mut closed = vec![Tally::default(); engine.program.properties().count()];
-        closed.iter_mut().flatten().try_for_each(|count| input.count().map(|own| *count = own))?;
+        for count in closed.tallies.iter_mut().flat_map(|tally| &mut tally.counts) {
+            *count = input.count()?;
+        }
         let sources = (0..input.number()?)
             .map(|_| Ok(engine.database.add_source(input.text()?)))
             .collect::<Result<Vec<u32>>>()?;
         for (signature, symbol) in schema.symbols.iter().zip(0 as SymbolId..) {
             for _ in 0..input.number()? {
-                let arguments = signature.arguments.iter().map(|&ty| Ok(input.known_value(engine, ty)?.above as u32));
+                let arguments =
+                    signature.arguments.iter().map(|&ty| Ok(input.known_value(engine, ty)?.numerator as u32));
                 let (arguments, value) =
                     (arguments.collect::<Result<Vec<_>>>()?, input.known_value(engine, signature.result)?);
                 let source = *sources.get(input.number()? as usize).ok_or_else(damaged)?;
@@ -197,11 +200,11 @@ impl<'a> SavedState<'a> {
                 return Err(damaged());
             };
             match input.count()? {
-                0 => engine.cases.memory_mut(case)[0] = -1,
+                0 => engine.cases.memory_mut(case)[0] = FAILED_EARLIER,
                 count => restore_case(&mut input, engine, case, count)?,
             }
         }
-        if input.0.is_empty() { engine.settle().map(|()| closed) } else { Err(damaged()) }
+        if input.0.is_empty() { engine.settle() } else { Err(damaged()) }
     }
 }
 
@@ -212,7 +215,7 @@ fn restore_case(input: &mut Decoder, engine: &mut Engine, case: u32, count: u64)
         let is_valid = status.verdict().is_some() && (status.state() as usize) < engine.program.count(Table::States);
         memory.push(if is_valid { status.0 } else { return Err(damaged()) });
     }
-    for [var, _] in engine.program.rows(Table::Registers) {
+    for RegisterRow { var, .. } in engine.program.rows() {
         memory.extend(input.value(engine, engine.database.schema.variables[var as usize].ty)?.words());
     }
     engine.cases.memory_mut(case).copy_from_slice(&memory);

@@ -6,7 +6,7 @@ use super::infer;
 use super::lexer::{Kind, Token, tokens};
 use super::tree::{Def, Form, Item, Outline, TreeId};
 use crate::error::{Error, Result, Source, Span, excerpt, nearest};
-use crate::logic::{NameId, Op, Origin, Rule, Sort, SortId, Symbol, SymbolId, Type, VarId, Variable};
+use crate::logic::{NameId, Op, Origin, Pattern, Reading, Rule, Sort, SortId, Symbol, SymbolId, Type, VarId, Variable};
 
 const DECLARATIONS: [&str; 10] = ["sort", "enum", "const", "fun", "rel", "var", "let", "def", "assume", "axiom"];
 
@@ -114,7 +114,7 @@ impl<'a> Parser<'a> {
 
     /// Takes the sign or word if it is next.
     pub(super) fn accept(&mut self, text: &str) -> bool {
-        let found = matches!(self.peek().kind, Kind::Sign(own) | Kind::Word(own) if own == text);
+        let found = matches!(self.peek().kind, Kind::Sign(next) | Kind::Word(next) if next == text);
         self.at += usize::from(found);
         found
     }
@@ -311,7 +311,16 @@ impl<'a> Parser<'a> {
         let var = self.outline.spec.variables.len() as VarId;
         self.declare(name, Form::Var(var))?;
         let (name, column) = (name.0.into(), name.0.into());
-        self.outline.spec.variables.push(Variable { name, ty, is_timestamp, column, origin: Origin::Required, line });
+        self.outline.spec.variables.push(Variable {
+            name,
+            ty,
+            is_timestamp,
+            column,
+            origin: Origin::Required,
+            reading: Reading::Plain,
+            row_rule: None,
+            line,
+        });
         Ok(var)
     }
 
@@ -323,8 +332,11 @@ impl<'a> Parser<'a> {
             self.advance();
             column = Some(text);
         }
-        let span = self.peek().span.clone();
-        let clause = ["default", "hold", "present"].into_iter().find(|clause| self.accept(clause));
+        let (reading, span) = (self.reading(ty.0)?, self.peek().span.clone());
+        let clause = match reading {
+            Reading::Matches(_) => Some("present"),
+            _ => ["default", "hold", "present"].into_iter().find(|clause| self.accept(clause)),
+        };
         if clause == Some("present") && ty.0 != Type::Bool {
             return Err(self.source.error(&span, "`present` tells whether a cell is filled", "declare this as `bool`"));
         }
@@ -333,6 +345,7 @@ impl<'a> Parser<'a> {
             let var = self.variable(name, ty, line)?;
             let variable = &mut self.outline.spec.variables[var as usize];
             variable.column = column.clone().unwrap_or_else(|| name.0.into());
+            variable.reading = reading.clone();
             match (clause, value) {
                 (Some("hold"), Some(value)) => self.outline.items.push((Item::Hold(var), value)),
                 (_, Some(value)) => self.outline.items.push((Item::Default(var), value)),
@@ -341,6 +354,38 @@ impl<'a> Parser<'a> {
             }
         }
         Ok(())
+    }
+
+    /// `matches "pattern"`, `numeric`, or neither.
+    fn reading(&mut self, ty: Type) -> Result<Reading> {
+        let span = self.peek().span.clone();
+        if self.accept("numeric") {
+            if !self.outline.spec.is_open(ty) {
+                return Err(self.source.error(
+                    &span,
+                    "`numeric` is for names that may be numbers",
+                    "declare this as `string`",
+                ));
+            }
+            return Ok(Reading::Numeric);
+        }
+        if !self.accept("matches") {
+            return Ok(Reading::Plain);
+        }
+        if ty != Type::Bool {
+            return Err(self.source.error(
+                &span,
+                "`matches` tells whether a cell holds a match",
+                "declare this as `bool`",
+            ));
+        }
+        let Kind::Text(text) = self.peek().kind.clone() else {
+            return Err(self.expected("a regular expression in quotes"));
+        };
+        let span = self.advance().span;
+        Pattern::new(&text)
+            .map(Reading::Matches)
+            .map_err(|cause| self.source.error(&span, "this regular expression cannot be used", cause))
     }
 
     fn computed_variable(&mut self, line: u32) -> Result<()> {

@@ -12,6 +12,11 @@ pub fn too_deep(source: Source, span: &Span) -> Error {
     source.error(span, format!("this exceeds the limit of {NESTING} levels of nesting"), "flatten the formula")
 }
 
+/// Operators as other tools print them: `GF p` is `G F p`.
+fn is_run_of_operators(word: &str) -> bool {
+    word.len() > 1 && word.chars().all(|letter| "XFGYZOH".contains(letter))
+}
+
 impl<'a> Parser<'a> {
     pub(super) fn expression(&mut self) -> Result<TreeId> {
         self.climb(Level::Iff)
@@ -124,6 +129,19 @@ impl<'a> Parser<'a> {
             ("true" | "True", _) => Ok((Form::Op(Op::Bool(true)), Vec::new())),
             ("false" | "False", _) => Ok((Form::Op(Op::Bool(false)), Vec::new())),
             (_, Some(op)) if !is_column => Ok((Form::Op(op), vec![self.climb(Level::Comparison)?])),
+            _ if is_run_of_operators(word)
+                && self.starts_operand()
+                && !is_column
+                && !self.continues_bare_variable() =>
+            {
+                // The innermost operator is the last letter.
+                let mut operand = self.climb(Level::Comparison)?;
+                for at in (1..word.len()).rev() {
+                    let op = prefix(&word[at..=at]).expect("each letter is an operator");
+                    operand = self.tree(Form::Op(op), vec![operand], token.span.start + at)?;
+                }
+                Ok((Form::Op(prefix(&word[..1]).expect("each letter is an operator")), vec![operand]))
+            }
             _ if is_call && BUILT_INS.contains(&word) => {
                 let args = self.bracketed(Self::expression)?;
                 let title = || format!("`{word}` does not take {} arguments", args.len());
@@ -137,6 +155,11 @@ impl<'a> Parser<'a> {
             }
             _ => Err(self.undeclared(word, &token.span)),
         }
+    }
+
+    /// In a bare formula, `FX - 1 > 0` and `GO U p` read the columns `FX` and `GO`.
+    fn continues_bare_variable(&self) -> bool {
+        self.is_bare && self.next_infix().is_some()
     }
 
     fn call(&mut self, word: &str, form: Form, span: &Span) -> Result<(Form, Vec<TreeId>)> {
@@ -156,9 +179,6 @@ impl<'a> Parser<'a> {
     fn undeclared(&self, word: &str, span: &Span) -> Error {
         let known = self.scope.keys().copied().chain(self.locals.iter().map(|local| local.0)).chain(BUILT_INS);
         let advice = match nearest(word, known) {
-            _ if word.len() > 1 && word.chars().all(|letter| "XFGYZOH".contains(letter)) => {
-                "put spaces between temporal operators: `G F p`".into()
-            }
             Some(name) => format!("did you mean `{name}`?"),
             None => "declare it before this line, or put it in quotes if it names an element".into(),
         };

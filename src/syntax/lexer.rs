@@ -94,7 +94,11 @@ pub fn string(source: Source, start: usize) -> Result<(String, usize)> {
                 Some((_, escaped @ ('"' | '\\'))) => text.push(escaped),
                 _ => {
                     let span = start + at..start + at + 1;
-                    return Err(source.error(&span, "unknown escape", "only \\\" and \\\\ are escapes"));
+                    return Err(source.error(
+                        &span,
+                        "unknown escape",
+                        "only \\\" and \\\\ are escapes; write a backslash twice, also in a pattern",
+                    ));
                 }
             },
             _ => text.push(letter),
@@ -123,7 +127,7 @@ fn number(source: Source<'_>, start: usize) -> Result<(Kind<'_>, usize)> {
     let scale = match (SECONDS.iter().find(|unit| unit.0 == suffix), exponent) {
         _ if end > DIGITS => return Err(too_long()),
         _ if suffix.is_empty() => Rat::ONE,
-        (Some(&(_, above, below)), _) => Rat::ratio(above, below),
+        (Some(&(_, numerator, denominator)), _) => Rat::ratio(numerator, denominator),
         (_, Some(power)) => match power.parse::<i32>() {
             Ok(power) if power.unsigned_abs() as usize <= DIGITS => Rat::power_of_ten(power),
             _ => return Err(too_long()),

@@ -8,22 +8,16 @@ mod infer;
 mod lexer;
 mod lint;
 mod operators;
+mod rows;
 mod tree;
 mod typing;
 
-use crate::error::{Error, Result, Source, fail};
+use crate::error::{Result, Source, fail};
 use crate::limits::SPECIFICATION_BYTES;
-use crate::logic::{ExprId, Spec};
 
 use declarations::Parser;
 pub use lexer::fingerprint;
-
-pub struct Parsed {
-    pub spec: Spec,
-    pub warnings: Vec<Error>,
-    /// The formula that was given beside the specification.
-    pub condition: Option<ExprId>,
-}
+pub use typing::Parsed;
 
 /// Reads a specification, and with it a non-temporal `condition` over its names. It recurses as deep as the text.
 pub fn parse(source: Source, condition: Option<Source>) -> Result<Parsed> {
@@ -33,5 +27,7 @@ pub fn parse(source: Source, condition: Option<Source>) -> Result<Parsed> {
     let mut parser = Parser::new(source)?;
     parser.specification()?;
     let condition = condition.map(|source| Ok((source, parser.condition(source)?))).transpose()?;
-    typing::check(source, parser.finish(), condition)
+    let mut parsed = typing::check(source, parser.finish(), condition)?;
+    rows::tie_columns(&mut parsed.spec);
+    Ok(parsed)
 }

@@ -1,14 +1,21 @@
 //! Types the parsed trees, expands `def`s and folds constants.
 
 use super::expression::too_deep;
+use super::lint;
 use super::tree::{Def, Form, Item, Outline, Tree, TreeId};
-use super::{Parsed, lint};
 use crate::error::{Error, Result, Source, Span, excerpt, nearest};
 use crate::limits::{DIGITS, EXPANSION, NESTING};
 use crate::logic::{Comparison, ExprId, IdMap, Op, Origin, Property, Rat, Rule, SortId, Spec, Type};
 
 /// The type of a name whose context has not yet given it a sort.
 const UNSORTED: Type = Type::Sort(SortId::MAX);
+
+pub struct Parsed {
+    pub spec: Spec,
+    pub warnings: Vec<Error>,
+    /// The formula that was given beside the specification.
+    pub condition: Option<ExprId>,
+}
 
 struct Checker<'a> {
     source: Source<'a>,
@@ -46,7 +53,7 @@ pub fn check<'a>(source: Source<'a>, outline: Outline, condition: Option<(Source
     for (item, body) in items {
         checker.item(item, body)?;
     }
-    let condition = condition.map(|(own, tree)| checker.condition(own, tree)).transpose()?;
+    let condition = condition.map(|(text, tree)| checker.condition(text, tree)).transpose()?;
     Ok(Parsed { spec: checker.spec, warnings: checker.warnings, condition })
 }
 
@@ -116,13 +123,15 @@ impl<'a> Checker<'a> {
         Ok(body)
     }
 
-    fn condition(&mut self, own: Source<'a>, tree: TreeId) -> Result<ExprId> {
+    fn condition(&mut self, text: Source<'a>, tree: TreeId) -> Result<ExprId> {
         // A `def` may be expanded on the way, so spans cannot tell which of the two texts they belong to.
         let whole = self.trees[tree].span.clone();
-        self.source = Source { name: own.name, text: "" };
+        self.source = Source { name: text.name, text: "" };
         let body =
             self.typed(tree, Type::Bool).and_then(|body| self.require_one_event(body, "this", &whole).map(|()| body));
-        body.map_err(|error| own.error(&whole, error.to_string().lines().next().unwrap_or_default(), "in this formula"))
+        body.map_err(|error| {
+            text.error(&whole, error.to_string().lines().next().unwrap_or_default(), "in this formula")
+        })
     }
 
     fn require_fixed(&self, value: ExprId, what: &str) -> Result<()> {
@@ -170,7 +179,7 @@ impl<'a> Checker<'a> {
 
     fn coerce(&mut self, expr: ExprId, wanted: Type, span: &Span) -> Result<ExprId> {
         let advice = match (self.ty(expr), wanted) {
-            (own, _) if own == wanted => return Ok(expr),
+            (found, _) if found == wanted => return Ok(expr),
             (Type::Int, Type::Real) => return Ok(expr),
             (UNSORTED, Type::Sort(_)) => return self.give_sort(expr, wanted, span),
             (Type::Real, Type::Int) => "round it with `floor`, or declare the variable as `int`",
@@ -305,12 +314,31 @@ impl<'a> Checker<'a> {
                 return self.unify(&mut args[1..], &tree.args[1..], UNSORTED);
             }
             Op::In | Op::Compare(Comparison::Equal | Comparison::Unequal) => {
+                self.warn_of_quoted_column(tree);
                 _ = self.unify(args, &tree.args, Type::STRING)?
             }
             Op::Compare(_) => self.coerce_all(args, &tree.args, Type::Real)?,
             _ => self.coerce_all(args, &tree.args, Type::Bool)?,
         }
         Ok(Type::Bool)
+    }
+
+    /// `"concept:name" = "pay"` compares two names, whatever the events hold.
+    fn warn_of_quoted_column(&mut self, tree: &Tree) {
+        let is_quoted = |&arg: &TreeId| {
+            let side = &self.trees[arg];
+            matches!(side.form, Form::Name(_))
+                && self.source.text.get(side.span.clone()).is_some_and(|text| text.starts_with('"'))
+        };
+        if tree.args.iter().all(is_quoted) && self.warnings.len() < 50 {
+            let left = excerpt(&self.source.text[self.trees[tree.args[0]].span.clone()]);
+            let advice = format!("to read a column, declare `var v: string from {left}` and compare `v`");
+            self.warnings.push(self.source.error(
+                &tree.span,
+                "this compares fixed names, so no event can change it",
+                advice,
+            ));
+        }
     }
 
     fn literal(&self, expr: ExprId) -> Option<Rat> {

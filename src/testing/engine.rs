@@ -1,20 +1,12 @@
 //! The whole engine against the direct semantics, on a random specification, database and trace.
 
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
-
 use super::generate::{Generator, tuples};
 use super::reference::Reference;
 use super::respell::respell;
-use crate::cli::arguments::{Events, Focus};
-use crate::cli::explain::{Explainer, Recorder};
-use crate::cli::feed::Feed;
-use crate::error::Source;
+use super::sink::Quiet;
 use crate::logic::semantics::Event;
-use crate::monitor::Context;
 use crate::runtime::{self, Value, Verdict};
-use crate::session::{Engine, Monitor, SavedState, Specification};
-use crate::trace::{Conventions, Origin};
+use crate::{FactSources, Focus, Log, Monitor, Report, Specification};
 
 /// Small, so that undecided verdicts occur and nothing takes long.
 const BUDGET: u64 = 600_000;
@@ -26,7 +18,7 @@ struct Sample {
     trace: Vec<Vec<&'static str>>,
     reference: Reference,
     monitor: Monitor,
-    budget: Option<u64>,
+    specification: Specification,
 }
 
 /// Checks every law of the verdicts on the sample that these choices generate.
@@ -45,41 +37,43 @@ pub fn engine(choices: &[u8]) {
     let events: Vec<Event> = trace.iter().map(|cells| reference.event(cells)).collect();
     trace.truncate((1..=events.len()).take_while(|&length| reference.holds(0, &events[..length], 0).is_some()).count());
     let budget = [BUDGET, BUDGET, 20 * BUDGET, 3_000][generator.below(4)];
-    let monitor = Specification::parse(&text)
-        .and_then(|spec| spec.budget(budget).compile())
-        .unwrap_or_else(|error| panic!("{error}\n{text}"));
+    let specification = Specification::parse(&text).unwrap_or_else(|error| panic!("{error}\n{text}")).budget(budget);
+    let monitor = specification.compile().unwrap_or_else(|error| panic!("{error}\n{text}"));
     let columns = family.variables.iter().map(|variable| variable.0).collect();
-    let sample = Sample { text, facts, columns, trace, reference, monitor, budget: Some(budget) };
+    let sample = Sample { text, facts, columns, trace, reference, monitor, specification };
     let verdicts = sample.verdicts();
-    let futures: Vec<Event> = tuples(&family.variables.iter().map(|own| own.1).collect::<Vec<_>>())
+    let futures: Vec<Event> = tuples(&family.variables.iter().map(|(_, values)| *values).collect::<Vec<_>>())
         .iter()
-        .map(|own| sample.reference.event(own))
+        .map(|cells| sample.reference.event(cells))
         .collect();
-    for (at, own) in verdicts.iter().enumerate() {
-        let about = format!("event {} of {:?}: {own:?}\n{}\n{}", at + 1, sample.trace, sample.text, sample.facts);
+    for (at, found) in verdicts.iter().enumerate() {
+        let about = format!("event {} of {:?}: {found:?}\n{}\n{}", at + 1, sample.trace, sample.text, sample.facts);
         let is_undecided = |verdict: Verdict| verdict.as_str().ends_with('?');
         assert_eq!(
-            Some(own[0].is_satisfied()),
+            Some(found[0].is_satisfied()),
             sample.reference.holds(0, &events[..=at], 0),
             "the present is wrong at {about}"
         );
-        for (other, is_same) in [(own[1], false), (own[2], true)] {
-            assert_eq!(other.is_satisfied() == own[0].is_satisfied(), is_same, "negating or respelling at {about}");
+        for (other, is_same) in [(found[1], false), (found[2], true)] {
+            assert_eq!(other.is_satisfied() == found[0].is_satisfied(), is_same, "negating or respelling at {about}");
             assert!(
-                other.is_permanent() == own[0].is_permanent() || is_undecided(other) || is_undecided(own[0]),
+                other.is_permanent() == found[0].is_permanent() || is_undecided(other) || is_undecided(found[0]),
                 "negating or respelling at {about}"
             );
         }
-        if own[0].is_permanent() && (at == 0 || !verdicts[at - 1][0].is_permanent()) {
-            assert!(verdicts[at..].iter().all(|later| later[0] == own[0]), "a permanent verdict changes after {about}");
+        if found[0].is_permanent() && (at == 0 || !verdicts[at - 1][0].is_permanent()) {
+            assert!(
+                verdicts[at..].iter().all(|later| later[0] == found[0]),
+                "a permanent verdict changes after {about}"
+            );
             for continuation in [1, 2].into_iter().flat_map(|length| tuples(&vec![&futures; length])) {
                 let truth = sample.reference.holds(0, &[&events[..=at], &continuation].concat(), 0);
-                assert_ne!(truth, Some(!own[0].is_satisfied()), "{continuation:?} changes the outcome at {about}");
+                assert_ne!(truth, Some(!found[0].is_satisfied()), "{continuation:?} changes the outcome at {about}");
             }
         }
         // A plain formula in a solvable class needs far less than this.
         let is_promised = family.is_decidable && budget > BUDGET && property.len() < 120;
-        assert!(!is_promised || !is_undecided(own[0]), "undecided at {about}");
+        assert!(!is_promised || !is_undecided(found[0]), "undecided at {about}");
     }
     sample.check_the_runtime(&verdicts);
     let cut = generator.below(sample.trace.len() + 1);
@@ -88,40 +82,37 @@ pub fn engine(choices: &[u8]) {
 }
 
 impl Sample {
+    /// Each event is tried before it is taken, and so is the last one, which must leave no mark.
     fn verdicts(&self) -> Vec<Vec<Verdict>> {
-        let mut session = self.monitor.session();
-        session.add_facts(&self.facts).unwrap_or_else(|error| panic!("{error}"));
+        let mut session = self.session();
         let step = |cells: &Vec<&str>| {
-            session
+            _ = session.peek("k", self.columns.iter().zip(&self.trace[self.trace.len() - 1]));
+            let foreseen = session.peek("k", self.columns.iter().zip(cells)).map(<[_]>::to_vec).ok();
+            let verdicts = session
                 .step("k", self.columns.iter().zip(cells))
-                .unwrap_or_else(|error| panic!("{error}\n{}", self.text))
-                .to_vec()
+                .unwrap_or_else(|error| panic!("{error}\n{}", self.text));
+            assert_eq!(foreseen.as_deref(), Some(verdicts), "peeking at {cells:?}\n{}", self.text);
+            verdicts.to_vec()
         };
         self.trace.iter().map(step).collect()
     }
 
-    fn engine(&self) -> Engine<'_> {
-        let mut engine = Engine::new(&self.monitor);
-        engine
-            .database
-            .add_facts(Source { name: "facts", text: &self.facts }, Conventions::default())
-            .expect("the facts were read before");
-        engine
+    fn log(&self, events: &[Vec<&str>]) -> Log {
+        let rows = [&self.columns].into_iter().chain(events).flat_map(|cells| [cells.join(","), "\n".into()]);
+        Log::from_text("trace.csv", rows.collect::<String>())
     }
 
-    /// Feeds events as the program does, and returns their record.
-    fn feed(&self, engine: &mut Engine, events: &[Vec<&str>]) -> Vec<crate::cli::explain::Trace> {
-        let rows = [&self.columns].into_iter().chain(events).flat_map(|cells| [cells.join(","), "\n".into()]);
-        let (focus, origin) = (Focus::default(), Origin::Memory("trace.csv".into(), rows.collect::<String>().into()));
-        let mut recorder = Recorder::new(engine, &focus);
-        assert!(
-            Feed::new(engine, &Events::default()).run(origin, &mut recorder, &AtomicBool::new(false), false).is_ok()
-        );
-        recorder.finish(engine)
+    fn session(&self) -> crate::Session<'_> {
+        let mut session = self.monitor.session();
+        session.add_facts(&self.facts).unwrap_or_else(|error| panic!("{error}"));
+        session
     }
 
     fn check_the_runtime(&self, verdicts: &[Vec<Verdict>]) {
-        let baked = crate::cli::compile::bake(&self.monitor, &self.engine().database).expect("the facts fit");
+        let baked = self
+            .session()
+            .with_engine(|engine| crate::session::bake(&self.monitor, &engine.database))
+            .expect("the facts fit");
         let program = runtime::Program::load(baked.as_bytes()).expect("a monitor loads");
         let mut memory = vec![0; program.memory_words()];
         let mut case = runtime::Case::new(&program, &mut memory).expect("the memory is enough");
@@ -142,31 +133,26 @@ impl Sample {
     }
 
     fn check_resuming(&self, cut: usize, verdicts: &[Vec<Verdict>]) {
-        let (mut first, mut second) = (self.engine(), Engine::new(&self.monitor));
-        self.feed(&mut first, &self.trace[..cut]);
-        let bytes = SavedState::encode(0, &self.monitor, &first, &[Default::default(); 3]);
-        SavedState::decode(&bytes).and_then(|saved| saved.restore(&mut second)).expect("a saved state opens");
-        self.feed(&mut second, &self.trace[cut..]);
-        let last = second
-            .cases
-            .all()
-            .next()
-            .map(|case| second.statuses(case).filter_map(|status| status.verdict()).collect::<Vec<_>>());
+        let (mut first, mut sink) = (self.session(), Quiet::default());
+        first.run(self.log(&self.trace[..cut]), &mut sink).expect("the log is well-formed");
+        let mut second = self.specification.resume("the state", &first.save()).expect("a saved state opens");
+        second.set_report(Report::Final);
+        sink.verdicts.clear();
+        second
+            .run(self.log(&self.trace[cut..]), &mut sink)
+            .and_then(|_| second.finish(&mut sink))
+            .expect("the log is well-formed");
+        let last = Some(sink.verdicts).filter(|verdicts| !verdicts.is_empty());
         assert_eq!(last.as_ref(), verdicts.last(), "resuming after {cut} of {:?}\n{}", self.trace, self.text);
     }
 
     fn check_witness(mut self, length: usize, verdicts: &[Vec<Verdict>]) {
         let Some(&verdict) = length.checked_sub(1).map(|last| &verdicts[last][0]) else { return };
-        let mut engine = self.engine();
-        let traces = self.feed(&mut engine, &self.trace[..length]);
-        let context =
-            Context::new(Arc::new(self.reference.spec.clone()), "generated", self.budget).expect("it compiled before");
-        let record = Explainer { context: &context, monitor: &self.monitor, database: &engine.database }.explain(
-            0,
-            &traces,
-            &mut |_| {},
-        )[0]
-        .record();
+        let specification = self.specification.clone().facts(FactSources::new().text("facts", &self.facts));
+        let explanations =
+            specification.explain(self.log(&self.trace[..length]), &Focus::new().property("p"), &mut Quiet::default());
+        let record: serde_json::Value =
+            serde_json::from_str(&explanations.expect("it ran before")[0].to_json()).expect("a record is JSON");
         let about = format!("{record} for {:?}\n{}\n{}", &self.trace[..length], self.text, self.facts);
         assert_eq!(record["reason"].is_object(), verdict.is_permanent(), "{about}");
         if !matches!(verdict, Verdict::CurrentlySatisfied | Verdict::CurrentlyViolated) {

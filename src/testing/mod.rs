@@ -7,6 +7,7 @@ pub(crate) mod generate;
 mod readers;
 pub(crate) mod reference;
 mod respell;
+mod sink;
 
 pub use engine::engine;
 pub use readers::{cells, declare, facts, monitor, specification, state, trace};

@@ -1,22 +1,17 @@
 //! Any bytes into each reader: it may refuse them, but neither panic nor hang, and what it accepts must work.
 
-use std::sync::atomic::AtomicBool;
-use std::sync::{Arc, LazyLock};
+use std::sync::LazyLock;
 
-use crate::cli::arguments::{Events, Focus};
-use crate::cli::explain::Recorder;
-use crate::cli::feed::Feed;
+use super::sink::Quiet;
 use crate::error::Source;
-use crate::explain::Facts;
 use crate::limits::with_deep_stack;
-use crate::logic::{Constant, Rat};
-use crate::monitor::Context;
-use crate::program::{Request, compile};
+use crate::logic::Rat;
 use crate::runtime::format::{PREAMBLE_BYTES, checksum};
 use crate::runtime::{Case, NoFacts, Program, Value};
-use crate::session::{Engine, Monitor, SavedState};
-use crate::syntax;
-use crate::trace::{CellReader, Conventions, Number, Origin, date_text, decode};
+use crate::session::SavedState;
+use crate::syntax::declare::{Edition, translate};
+use crate::trace::{CellReader, Number, date_text, decode};
+use crate::{Log, Monitor, Session, Specification};
 
 const MONITOR: &[u8] = include_bytes!("../../tests/samples/shop-1.pmon");
 const STATE: &[u8] = include_bytes!("../../tests/samples/shop-1.state");
@@ -26,18 +21,12 @@ static SHOP: LazyLock<Monitor> = LazyLock::new(|| Monitor::from_bytes(MONITOR.to
 
 /// Compiles a text with little work. Returns whether it parsed.
 fn construct(text: &str) -> bool {
-    let work = || {
-        let parsed = syntax::parse(Source { name: "fuzz", text }, None)?;
-        let bytes = Context::new(Arc::new(parsed.spec), "fuzz", Some(20_000)).and_then(|mut context| {
-            context.automaton_units = 50_000;
-            compile(&context, &Request { source: text, together: false, close: None, progress: &|_| {} })
-        });
-        bytes
-            .into_iter()
-            .for_each(|bytes| assert!(Monitor::from_bytes(bytes).is_ok(), "the monitor of `{text}` does not load"));
-        Ok(())
-    };
-    with_deep_stack(work).is_ok()
+    let compiled =
+        Specification::parse(text).map(|specification| specification.total_budget(100_000).budget(20_000).compile());
+    if let Ok(Err(error)) = &compiled {
+        assert!(!error.to_string().contains("damaged"), "the monitor of `{text}` does not load");
+    }
+    compiled.is_ok()
 }
 
 /// A specification.
@@ -48,52 +37,43 @@ pub fn specification(bytes: &[u8]) {
 /// A Declare model, whose translation must parse.
 pub fn declare(bytes: &[u8]) {
     let text = decode(bytes);
-    if let Ok(translation) = with_deep_stack(|| syntax::declare::translate(Source { name: "fuzz", text: &text }, true))
+    if let Ok(translation) = with_deep_stack(|| translate(Source { name: "fuzz", text: &text }, true, Edition::Current))
     {
         assert!(construct(&translation.text), "the translation does not parse:\n{}", translation.text);
     }
 }
 
-fn feed(engine: &mut Engine, bytes: &[u8]) {
-    let (focus, options) =
-        (Focus::default(), Events { case: bytes.starts_with(b"case").then(|| "case".into()), ..Events::default() });
-    let mut recorder = Recorder::new(engine, &focus);
-    let fed = Feed::new(engine, &options).run(
-        Origin::Memory("fuzz".into(), bytes.to_vec()),
-        &mut recorder,
-        &AtomicBool::new(false),
-        false,
-    );
-    assert!(
-        !matches!(fed, Err(crate::cli::Failure::Error(error)) if error.to_string().contains("reading the trace failed"))
-    );
+fn feed(session: &mut Session, bytes: &[u8]) {
+    let mut log = Log::from_bytes("fuzz", bytes);
+    if bytes.starts_with(b"case") {
+        log = log.case("case");
+    }
+    if bytes.len() % 4 == 3 {
+        log = log.sort("time");
+    }
+    let run = session.run(log, &mut Quiet::default());
+    assert!(!run.is_err_and(|error| error.to_string().contains("reading the trace failed")));
 }
 
 /// A file of facts.
 pub fn facts(bytes: &[u8]) {
-    let mut engine = Engine::new(&SHOP);
-    if engine
-        .database
-        .add_facts(Source { name: "fuzz", text: &decode(bytes) }, Conventions::default())
-        .and_then(|()| engine.settle())
-        .is_ok()
-    {
-        let saved = SavedState::encode(0, &SHOP, &engine, &vec![Default::default(); SHOP.properties().count()]);
-        SavedState::decode(&saved)
-            .and_then(|saved| saved.restore(&mut Engine::new(&SHOP)))
+    let mut session = SHOP.session();
+    if session.add_facts(&decode(bytes)).and_then(|()| session.with_engine(|engine| engine.settle())).is_ok() {
+        SavedState::decode(&session.save())
+            .and_then(|saved| SHOP.session().restore(&saved))
             .expect("facts survive saving");
     }
 }
 
 /// A trace in any format.
 pub fn trace(bytes: &[u8]) {
-    feed(&mut Engine::new(&SHOP), bytes);
+    feed(&mut SHOP.session(), bytes);
 }
 
 /// Lines of numbers and dates. What is read must be read the same from its own text, and as a float would read it.
 pub fn cells(bytes: &[u8]) {
     const LETTERS: &[u8] = b"0123456789012.,-e/:\n\n T+";
-    let (mut reader, database) = (CellReader::default(), Engine::new(&SHOP).database);
+    let mut reader = CellReader::default();
     let likely: Vec<u8> = bytes.iter().map(|&byte| LETTERS[usize::from(byte) % LETTERS.len()]).collect();
     for cell in bytes.split(|&byte| byte == b'\n').chain(likely.split(|&byte| byte == b'\n')) {
         if let Ok(number) = reader.number(cell).map(Number::exact) {
@@ -110,7 +90,7 @@ pub fn cells(bytes: &[u8]) {
         if let Some(moment) =
             reader.timestamp(cell).map(Number::exact).ok().filter(|moment| date_text(moment).is_some())
         {
-            let text = database.text(&Constant::Number(moment.clone()), true);
+            let text = date_text(&moment).unwrap_or_default();
             assert_eq!(
                 CellReader::default().timestamp(text.as_bytes()).map(Number::exact).ok(),
                 Some(moment),
@@ -149,9 +129,9 @@ pub fn monitor(edits: &[u8]) {
         }
     }
     if let Ok(monitor) = Monitor::from_bytes(bytes) {
-        let mut engine = Engine::new(&monitor);
-        feed(&mut engine, EVENTS.as_bytes());
-        SavedState::encode(0, &monitor, &engine, &[]);
+        let mut session = monitor.into_session();
+        feed(&mut session, EVENTS.as_bytes());
+        assert!(SavedState::decode(&session.save()).is_ok());
     }
 }
 
@@ -160,13 +140,13 @@ pub fn state(edits: &[u8]) {
     _ = SavedState::decode(edits);
     let bytes = edited(STATE, edits, 12);
     let Ok((saved, monitor)) = SavedState::decode(&bytes)
-        .and_then(|saved| Monitor::from_bytes(saved.monitor.to_vec()).map(|own| (saved, own)))
+        .and_then(|saved| Monitor::from_bytes(saved.monitor.to_vec()).map(|monitor| (saved, monitor)))
     else {
         return;
     };
-    let mut engine = Engine::new(&monitor);
-    if let Ok(tallies) = saved.restore(&mut engine) {
-        feed(&mut engine, EVENTS.as_bytes());
-        assert!(SavedState::decode(&SavedState::encode(0, &monitor, &engine, &tallies)).is_ok());
+    let mut session = monitor.into_session();
+    if session.restore(&saved).is_ok() {
+        feed(&mut session, EVENTS.as_bytes());
+        assert!(SavedState::decode(&session.save()).is_ok());
     }
 }

@@ -1,16 +1,6 @@
 //! How cells are written in one file: what the user said of it, and what the file has shown so far.
 
-use super::notation::{DateOrder, DecimalMark};
-use crate::logic::Rat;
-
-/// What the user has settled.
-#[derive(Clone, Debug, Default)]
-pub struct Conventions {
-    pub decimal_mark: Option<DecimalMark>,
-    pub date_order: Option<DateOrder>,
-    /// The seconds in one unit of a timestamp that is a bare number.
-    pub time_unit: Option<Rat>,
-}
+use super::notation::Conventions;
 
 /// Why a cell cannot be read: the end of a sentence that starts with the cell.
 #[derive(Debug)]
@@ -51,11 +41,18 @@ pub struct CellReader {
     pub(super) has_trusted_a_point: bool,
     /// Whether dates were seen that must have the day first, and the month first.
     pub(super) seen_orders: [bool; 2],
+    /// The year and month of the last date that was written without its year.
+    pub(super) last_month: Option<(i16, i8)>,
 }
 
 impl CellReader {
-    pub fn new(conventions: Conventions, points: Points) -> CellReader {
+    pub(crate) fn new(conventions: Conventions, points: Points) -> CellReader {
         CellReader { conventions, points, ..CellReader::default() }
+    }
+
+    /// The kind of file is known only once its first rows have come.
+    pub fn set_points(&mut self, points: Points) {
+        self.points = points;
     }
 
     #[inline]
@@ -73,6 +70,13 @@ impl CellReader {
         let truth = |pair: &[&str; 2]| pair.iter().position(|word| word.as_bytes().eq_ignore_ascii_case(trim(cell)));
         SPELLINGS.iter().find_map(truth).map(|at| at == 1).ok_or_else(|| BadCell::new("is neither `true` nor `false`"))
     }
+}
+
+/// Whether a cell is how pandas, R or a database writes that a number or a date is missing.
+#[inline]
+pub fn is_missing(cell: &[u8]) -> bool {
+    matches!(cell, [b'N' | b'n', ..])
+        && ["nan", "na", "nat", "null"].iter().any(|word| cell.eq_ignore_ascii_case(word.as_bytes()))
 }
 
 /// Without the spaces around it, the unbreakable one included.

@@ -1,22 +1,88 @@
 //! The columns that a run reads, and how names in a file are matched with them.
 
-use super::batch::Batch;
+use super::batch::{Batch, NewColumn};
 use crate::error::{excerpt, nearest};
 
-/// The number of the column that names the case.
+/// The number of the first column that names the case.
 pub const CASE: usize = 0;
 
-/// The column that names the case unless the user says otherwise.
-pub(super) const STANDARD_CASE: &str = "case:concept:name";
+/// The names that XES gives to the case, the activity, its transition and the time.
+pub const STANDARD_CASE: &str = "case:concept:name";
+pub const STANDARD_ACTIVITY: &str = "concept:name";
+pub const STANDARD_TRANSITION: &str = "lifecycle:transition";
+pub const STANDARD_TIME: &str = "time:timestamp";
 
 /// Facts may not make the list of columns grow without end.
 const MOST_COLUMNS: usize = 100_000;
 
+/// Titles that surely name a case, in lower case and without punctuation.
+const CASE_TITLES: [&str; 9] = [
+    "case",
+    "caseid",
+    "casename",
+    "casekey",
+    "casenumber",
+    "caseconceptname",
+    "trace",
+    "processinstance",
+    "processinstanceid",
+];
+
+/// Titles that name the time of an event, the surest first.
+const TIME_TITLES: [&str; 10] = [
+    "timetimestamp",
+    "timestamp",
+    "completetimestamp",
+    "eventtimestamp",
+    "eventtime",
+    "datetime",
+    "ts",
+    "time",
+    "date",
+    "when",
+];
+
+/// What happens if the log lacks a column.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Need {
+    /// Nothing.
+    Optional,
+    /// Every event takes the default. That gets a warning, since a misspelt name would go unnoticed.
+    Expected,
+    /// Some events need it: a header without it is refused.
+    InHeader,
+    Required,
+}
+
+pub struct Column {
+    pub name: String,
+    pub need: Need,
+    /// Whether a variable reads it.
+    pub has_variable: bool,
+    /// Whether a number, a date or a truth value is wanted in it.
+    pub is_typed: bool,
+    /// Whether a variable takes its value from it, which a JSON object or array cannot give.
+    pub is_value: bool,
+}
+
+impl Column {
+    /// Other titles that stand for an XES name in a spreadsheet.
+    fn synonyms(&self) -> &'static [&'static str] {
+        match self.name.as_str() {
+            STANDARD_ACTIVITY => &["activity"],
+            STANDARD_TIME => &["timestamp", "complete timestamp"],
+            _ => &[],
+        }
+    }
+}
+
 pub struct Columns {
-    /// No name twice, except that the case's column may be read by a variable too.
-    pub names: Vec<String>,
-    /// Whether every event needs a value.
-    pub is_required: Vec<bool>,
+    /// No name occurs twice.
+    pub list: Vec<Column>,
+    /// The column of the time, if the order of events is to be watched and the user has said where it is.
+    pub time_title: Option<String>,
+    /// Whether to look for a time that no variable reads.
+    pub watches_time: bool,
     /// The functions and relations. A column such as `price(t)` holds facts.
     symbols: Vec<String>,
     /// The columns that nearly hold facts, and have had their warning.
@@ -25,32 +91,44 @@ pub struct Columns {
 
 impl Columns {
     pub fn new(case: Option<&str>, symbols: Vec<String>) -> Columns {
-        Columns {
-            names: vec![case.unwrap_or(STANDARD_CASE).into()],
-            is_required: vec![case.is_some()],
-            symbols,
-            misspelt: Vec::new(),
-        }
+        let mut columns =
+            Columns { list: Vec::new(), time_title: None, watches_time: false, symbols, misspelt: Vec::new() };
+        columns.add(case.unwrap_or(STANDARD_CASE), if case.is_some() { Need::Required } else { Need::Optional });
+        columns
+    }
+
+    pub fn len(&self) -> usize {
+        self.list.len()
+    }
+
+    pub fn find(&self, name: &str) -> Option<usize> {
+        self.list.iter().position(|column| column.name == name)
     }
 
     /// Returns the column's number.
-    pub fn add(&mut self, name: &str, is_required: bool) -> usize {
-        let at = self.names.iter().skip(1).position(|own| own == name).map_or(self.names.len(), |at| at + 1);
-        if at == self.names.len() {
-            self.names.push(name.into());
-            self.is_required.push(false);
+    pub fn add(&mut self, name: &str, need: Need) -> usize {
+        let at = self.find(name).unwrap_or(self.len());
+        if at == self.len() {
+            self.list.push(Column { name: name.into(), need, has_variable: false, is_typed: false, is_value: false });
         }
-        self.is_required[at] |= is_required;
+        self.list[at].need = self.list[at].need.max(need);
         at
     }
 
+    pub(super) fn is_required(&self, column: usize) -> bool {
+        self.list[column].need == Need::Required
+    }
+
     /// Adds a column of facts that is not yet known, and announces it in the batch.
-    pub(super) fn discover(&mut self, key: &[u8], batch: &mut Batch) -> Option<usize> {
-        let key = std::str::from_utf8(key).ok().filter(|key| key.ends_with(')') && self.names.len() < MOST_COLUMNS)?;
-        let symbol = key.split_once('(').filter(|_| !self.names.iter().chain(&self.misspelt).any(|own| own == key))?.0;
-        if self.symbols.iter().any(|own| same_name(own, symbol)) {
-            batch.new_columns.push(key.into());
-            return Some(self.add(key, false));
+    pub(super) fn discover_facts(&mut self, key: &[u8], batch: &mut Batch) -> Option<usize> {
+        let key = std::str::from_utf8(key).ok().filter(|key| key.ends_with(')') && self.len() < MOST_COLUMNS)?;
+        let (symbol, _) = key.split_once('(')?;
+        if self.find(key).is_some() || self.misspelt.iter().any(|known| known == key) {
+            return None;
+        }
+        if self.symbols.iter().any(|known| same_name(known, symbol)) {
+            batch.new_columns.push(NewColumn::Facts(key.into()));
+            return Some(self.add(key, Need::Optional));
         }
         let near =
             nearest(symbol.trim_end(), self.symbols.iter().map(String::as_str).filter(|_| self.misspelt.len() < 20))?;
@@ -59,31 +137,90 @@ impl Columns {
         None
     }
 
-    /// Where a column stands in a header: under its exact name, or else in another letter case.
-    pub(super) fn places(&self, column: usize, header: &[String]) -> Vec<usize> {
-        let name = &self.names[column];
-        let find = |is_match: &dyn Fn(&String) -> bool| {
-            (0..header.len()).filter(|&at| is_match(&header[at])).collect::<Vec<_>>()
+    /// Looks among a file's titles for a case and a time that the run is about to ignore.
+    pub(super) fn discover_unread(&mut self, titles: &[String], batch: &mut Batch) {
+        let read: Vec<usize> = (0..self.len()).flat_map(|column| self.places(column, titles)).collect();
+        let squeezed: Vec<String> = titles.iter().map(|title| squeezed(title)).collect();
+        let first_of = |wanted: &[&str]| wanted.iter().find_map(|name| squeezed.iter().position(|title| title == name));
+        if self.list[CASE].need == Need::Optional
+            && self.places(CASE, titles).is_empty()
+            && let Some(at) = first_of(&CASE_TITLES).filter(|at| !read.contains(at))
+        {
+            let title = excerpt(&titles[at]);
+            let quote = if title.contains(' ') { "\"" } else { "" };
+            batch.warnings.push(format!(
+                "all events are taken as one case; to tell them apart by `{title}`, give `--case {quote}{title}{quote}`"
+            ));
+        }
+        let time = match &self.time_title {
+            Some(name) => titles.iter().position(|title| same_name(title, name)),
+            None => first_of(&TIME_TITLES),
         };
-        let exact = find(&|own| own == name);
-        if exact.is_empty() { find(&|own| same_name(own, name) && !self.names[1..].contains(own)) } else { exact }
+        if let Some(at) = time.filter(|at| self.watches_time && !read.contains(at))
+            && self.find(&titles[at]).is_none()
+            && titles.iter().filter(|title| **title == titles[at]).count() == 1
+        {
+            // A number under `time` is as likely a duration.
+            let takes_numbers = self.time_title.is_some() || squeezed[at].contains("timestamp") || squeezed[at] == "ts";
+            batch.new_columns.push(NewColumn::UnreadTime { name: titles[at].clone(), takes_numbers });
+            self.add(&titles[at], Need::Optional);
+        }
+    }
+
+    /// Where a column stands in a header: under its exact name, or else in another letter case, or under a synonym.
+    pub(super) fn places(&self, column: usize, header: &[String]) -> Vec<usize> {
+        let find = |is_match: &dyn Fn(&str) -> bool| {
+            Some((0..header.len()).filter(|&at| is_match(&header[at])).collect::<Vec<_>>()).filter(|at| !at.is_empty())
+        };
+        let wanted = &self.list[column];
+        find(&|title| title == wanted.name)
+            .or_else(|| find(&|title| same_name(title, &wanted.name) && !self.belongs_to_a_variable(title)))
+            .or_else(|| {
+                let under =
+                    |synonym: &&str| find(&|title| same_name(title, synonym) && !self.belongs_to_a_variable(title));
+                wanted.synonyms().iter().find_map(under)
+            })
+            .unwrap_or_default()
+    }
+
+    /// The columns that a key would stand for in a file that lacks their exact names.
+    pub(super) fn loose_matches(&self, key: &str) -> Vec<usize> {
+        let is_match = |column: &Column| {
+            column.name != key
+                && (same_name(&column.name, key) || column.synonyms().iter().any(|synonym| same_name(synonym, key)))
+        };
+        (0..self.len()).filter(|&column| is_match(&self.list[column]) && !self.belongs_to_a_variable(key)).collect()
+    }
+
+    fn belongs_to_a_variable(&self, title: &str) -> bool {
+        self.find(title).is_some_and(|column| self.list[column].has_variable)
     }
 
     /// Says that a column is not among those found.
     pub(super) fn absence(&self, column: usize, found: &[String]) -> String {
-        let (name, listed) = (&self.names[column], found.iter().filter(|own| !own.is_empty()).take(20));
+        let name = &self.list[column].name;
         let advice = match nearest(name, found.iter().map(String::as_str)) {
             Some(near) => format!("did you mean `{}`?", excerpt(near)),
             None => {
-                format!("it has {}", listed.map(|own| format!("`{}`", excerpt(own))).collect::<Vec<_>>().join(", "))
+                let listed = found.iter().filter(|title| !title.is_empty()).take(20);
+                let titles: Vec<String> = listed.map(|title| format!("`{}`", excerpt(title))).collect();
+                let option = if self.list[column].has_variable { "; `--column` names another" } else { "" };
+                format!("it has {}{option}", titles.join(", "))
             }
         };
         format!("the trace has no column `{}`; {advice}", excerpt(name))
     }
 
-    /// Warns of the columns with a default that never occur: a misspelt name would go unnoticed.
+    /// The same for a format without a header, in which a later event might still have it.
+    pub(super) fn absence_so_far(&self, column: usize, found: &[String]) -> String {
+        let advice = "; if only later events have it, give its variable a `default` or `hold`";
+        self.absence(column, found) + if self.list[column].has_variable { advice } else { "" }
+    }
+
+    /// Warns of the columns with a default that never occur.
     pub(super) fn warn_of_absent(&self, is_seen: impl Fn(usize) -> bool, found: &[String], warnings: &mut Vec<String>) {
-        let absent = (1..self.names.len()).filter(|&column| !is_seen(column) && !self.is_required[column]);
+        let absent = (0..self.len())
+            .filter(|&column| matches!(self.list[column].need, Need::Expected | Need::InHeader) && !is_seen(column));
         warnings
             .extend(absent.map(|column| format!("{} (every event takes the default)", self.absence(column, found))));
     }
@@ -91,4 +228,9 @@ impl Columns {
 
 pub fn same_name(left: &str, right: &str) -> bool {
     left.trim().chars().flat_map(char::to_lowercase).eq(right.trim().chars().flat_map(char::to_lowercase))
+}
+
+/// In lower case, with letters and digits only.
+pub fn squeezed(name: &str) -> String {
+    name.chars().filter(|letter| letter.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }

@@ -1,69 +1,112 @@
 //! Timestamps from cells, as exact seconds since 1970 UTC.
 
-use jiff::civil::{Date, DateTime, Time};
-use jiff::fmt::strtime::BrokenDownTime;
+use jiff::civil::{Date, DateTime};
 use jiff::fmt::temporal::DateTimeParser;
 use jiff::tz::Offset;
 
 use super::cell::{BadCell, CellReader, trim};
-use super::notation::DateOrder;
+use super::date_fields::{self, Field, Fields, Zone};
+use super::notation::{DateOrder, TimeUnit};
 use super::number::Number;
+use crate::error::excerpt;
 use crate::logic::Rat;
 use crate::runtime::Value;
 
 const EPOCH: DateTime = DateTime::constant(1970, 1, 1, 0, 0, 0, 0);
 
-/// Spellings that can be read in one way only.
-const CLEAR_DATES: [&str; 15] = [
-    "%Y-%m-%d",
-    "%Y/%m/%d",
-    "%Y.%m.%d",
-    "%d %B %Y",
-    "%d %b %Y",
-    "%d-%b-%Y",
-    "%d/%b/%Y",
-    "%d. %B %Y",
-    "%B %d, %Y",
-    "%b %d, %Y",
-    "%B %d %Y",
-    "%b %d %Y",
-    "%a, %d %b %Y",
-    "%A, %B %d, %Y",
-    "%A, %d %B %Y",
-];
-const TIMES: [&str; 4] = ["%I:%M:%S%.f %p", "%I:%M %p", "%H:%M:%S%.f", "%H:%M"];
+/// The day on which a spreadsheet reaches 1970.
+const SPREADSHEET_EPOCH: i64 = 25_569;
+
+/// The seconds since 1970 and the nanoseconds of `2024-03-04T11:00:00.123+01:00`, with or without fraction and zone.
+///
+/// Most logs write this. It takes a fifth of the time of a general parser, to which it leaves all else, faults included.
+#[inline]
+pub fn iso_moment(cell: &[u8]) -> Option<(i64, i64)> {
+    let pair = |tens: u8, ones: u8| {
+        let (tens, ones) = (tens.wrapping_sub(b'0'), ones.wrapping_sub(b'0'));
+        (tens < 10 && ones < 10).then(|| i64::from(10 * tens + ones))
+    };
+    let (start, mut rest) = cell.split_first_chunk::<19>()?;
+    let &[c1, c2, y1, y2, b'-', m1, m2, b'-', d1, d2, b'T' | b' ', h1, h2, b':', n1, n2, b':', s1, s2] = start else {
+        return None;
+    };
+    let (year, month, day) = (100 * pair(c1, c2)? + pair(y1, y2)?, pair(m1, m2)?, pair(d1, d2)?);
+    let (hour, minute, second) = (pair(h1, h2)?, pair(n1, n2)?, pair(s1, s2)?);
+    let mut nanoseconds = 0;
+    if let [b'.', decimals @ ..] = rest {
+        let (mut length, mut worth) =
+            (0, [100_000_000, 10_000_000, 1_000_000, 100_000, 10_000, 1000, 100, 10, 1].iter());
+        while let Some(digit @ b'0'..=b'9') = decimals.get(length) {
+            (nanoseconds, length) = (nanoseconds + i64::from(digit - b'0') * worth.next()?, length + 1);
+        }
+        rest = decimals.get(length..).filter(|_| length > 0)?;
+    }
+    let offset = match *rest {
+        [] | [b'Z'] => 0,
+        [sign @ (b'+' | b'-'), h1, h2, b':', m1, m2] => {
+            let (hours, minutes) =
+                (pair(h1, h2).filter(|&hours| hours < 24)?, pair(m1, m2).filter(|&minutes| minutes < 60)?);
+            (3600 * hours + 60 * minutes) * if sign == b'+' { 1 } else { -1 }
+        }
+        _ => return None,
+    };
+    let is_valid_day = || (1..=28).contains(&day) || Date::new(year as i16, month as i8, day as i8).is_ok();
+    if year == 0 || !(1..=12).contains(&month) || !is_valid_day() || hour > 23 || minute > 59 || second > 59 {
+        return None;
+    }
+    // With the year starting in March, the leap day comes last, and five months always have 153 days.
+    let (year, month) = if month < 3 { (year as u32 - 1, month as u32 + 9) } else { (year as u32, month as u32 - 3) };
+    let days = i64::from(365 * year + year / 4 - year / 100 + year / 400 + (153 * month + 2) / 5) + day - 719_469;
+    Some((86_400 * days + 3600 * hour + 60 * minute + second - offset, nanoseconds))
+}
 
 fn seconds(moment: DateTime, offset: Offset) -> Number {
     let since = moment.with().subsec_nanosecond(0).build().unwrap_or(moment).duration_since(EPOCH);
-    let (whole, nanos) = (since.as_secs() - i64::from(offset.seconds()), i64::from(moment.subsec_nanosecond()));
-    let (below, fraction) = match nanos {
+    with_fraction(since.as_secs() - i64::from(offset.seconds()), moment.subsec_nanosecond().into())
+}
+
+fn with_fraction(whole: i64, nanos: i64) -> Number {
+    let (denominator, fraction) = match nanos {
         0 => return Number::Small(Value::int(whole)),
         _ if nanos % 1_000_000 == 0 => (1000, nanos / 1_000_000),
         _ => (1_000_000_000, nanos),
     };
-    let above = i128::from(whole) * i128::from(below) + i128::from(fraction);
-    i64::try_from(above)
-        .map_or_else(|_| Number::Large(Rat::ratio(above, below.into())), |above| Number::Small(Value { above, below }))
+    let numerator = i128::from(whole) * i128::from(denominator) + i128::from(fraction);
+    i64::try_from(numerator).map_or_else(
+        |_| Number::Large(Rat::ratio(numerator, denominator.into())),
+        |numerator| Number::Small(Value { numerator, denominator }),
+    )
 }
 
 impl CellReader {
     pub fn timestamp(&mut self, cell: &[u8]) -> Result<Number, BadCell> {
         let cell = trim(cell);
+        if let Some((whole, nanoseconds)) = iso_moment(cell) {
+            return Ok(with_fraction(whole, nanoseconds));
+        }
         if (cell.get(4) == Some(&b'-') || cell.get(8) == Some(&b'T'))
             && let Ok(pieces) = DateTimeParser::new().parse_pieces(cell)
         {
-            let offset = pieces.to_numeric_offset().or(pieces.time_zone_annotation().is_none().then_some(Offset::UTC));
-            let offset = offset.ok_or_else(|| {
-                BadCell::new("names a time zone without its offset; write the offset, as in `+01:00`")
-            })?;
+            let offset = match (pieces.to_numeric_offset(), pieces.time_zone_annotation()) {
+                (Some(offset), _) => offset,
+                (None, None) => Offset::UTC,
+                (None, Some(_)) => Offset::from_seconds(self.named_zone("")?).unwrap_or(Offset::UTC),
+            };
             return Ok(seconds(pieces.date().to_datetime(pieces.time().unwrap_or_default()), offset));
         }
-        let text = std::str::from_utf8(cell).ok().filter(|text| text.len() < 100).unwrap_or_default();
-        if let Some(number) = self.date(text)? {
-            return Ok(number);
+        let text = std::str::from_utf8(cell).ok().filter(|text| text.len() < 150);
+        if let Some(fields) = text.and_then(date_fields::split)
+            && let Some(date) = self.date(&fields)?
+        {
+            let offset = match fields.zone {
+                Zone::Offset(seconds) => seconds,
+                Zone::Unknown(name) => self.named_zone(name)?,
+            };
+            let midnight = date.to_datetime(Default::default()).duration_since(EPOCH).as_secs();
+            return Ok(Number::Large(Rat::int(midnight - i64::from(offset)) + fields.seconds));
         }
-        match (self.number(cell), &self.conventions.time_unit) {
-            (Ok(number), Some(unit)) => Ok(Number::Large(number.exact() * unit)),
+        match (self.number(cell), self.conventions.time_unit) {
+            (Ok(number), Some(unit)) => Ok(in_seconds(number, unit)),
             (Ok(_), None) => Err(BadCell::new(
                 "is a bare number; say what it counts since 1970 with `--time-unit s`, `ms`, `us` or `ns`",
             )),
@@ -74,69 +117,109 @@ impl CellReader {
         }
     }
 
-    fn date(&mut self, text: &str) -> Result<Option<Number>, BadCell> {
-        let digits = text.bytes().take_while(u8::is_ascii_digit).count();
-        let Some(mark) = text[digits..].chars().next() else { return Ok(None) };
-        let is_numeric = (1..=2).contains(&digits)
-            && "/.-".contains(mark)
-            && text[digits + 1..].starts_with(|own: char| own.is_ascii_digit());
-        if !is_numeric {
-            return Ok(CLEAR_DATES
-                .iter()
-                .chain(digits.eq(&8).then_some(&"%Y%m%d"))
-                .find_map(|format| moment(format, text)));
-        }
-        let read = |fields: [&str; 3]| moment(&fields.join(mark.encode_utf8(&mut [0; 4])), text);
-        let (day_first, month_first) = (read(["%d", "%m", "%Y"]), read(["%m", "%d", "%Y"]));
-        Ok(match (self.conventions.date_order, day_first, month_first) {
-            (Some(DateOrder::Dmy), reading, _) => reading.or_else(|| read(["%d", "%m", "%y"])),
-            (Some(DateOrder::Mdy), _, reading) => reading.or_else(|| read(["%m", "%d", "%y"])),
-            (Some(DateOrder::Ymd), ..) => read(["%y", "%m", "%d"]),
+    /// Learns from a date further on whether the day or the month comes first, but not which year it is now.
+    pub fn survey_timestamp(&mut self, cell: &[u8]) {
+        let last_month = self.last_month;
+        _ = self.timestamp(cell);
+        self.last_month = last_month;
+    }
+
+    fn named_zone(&self, name: &str) -> Result<i32, BadCell> {
+        self.conventions.zone_offset.ok_or_else(|| {
+            let name =
+                if name.is_empty() { "a time zone".into() } else { format!("the time zone `{}`", excerpt(name)) };
+            BadCell::new(format!(
+                "names {name} without its offset; write the offset, or give it as in `--zone-offset +01:00`"
+            ))
+        })
+    }
+
+    /// Says which field is the day, the month and the year.
+    fn date(&mut self, fields: &Fields) -> Result<Option<Date>, BadCell> {
+        use Field::{MonthName, Number};
+        let is_on_weekday =
+            |date: &Date| fields.weekday.is_none_or(|day| day == date.weekday().to_monday_zero_offset());
+        let read = |year: Field, month: Field, day: Field| civil_date(year, month, day).filter(is_on_weekday);
+        Ok(match (&fields.date[..], self.conventions.date_order) {
+            (&[MonthName(month), day] | &[day, MonthName(month)], _) => {
+                read(Number { value: self.missing_year(month)?, digits: 4 }, MonthName(month), day)
+            }
+            (&[year @ Number { digits: 4, .. }, month, day], _) => read(year, month, day),
+            (&[month @ MonthName(_), day, year], _) => read(year, month, day),
+            (&[day, month @ MonthName(_), year @ Number { digits: 4, .. }], _) => read(year, month, day),
+            (&[year, month, day @ Number { digits: ..=2, .. }], Some(DateOrder::Ymd)) => read(year, month, day),
+            (&[day, month @ MonthName(_), year], Some(_)) => read(year, month, day),
+            // `Monday, 04-Mar-24` is RFC 850's spelling.
+            (&[day, month @ MonthName(_), year], None) if fields.weekday.is_some() => read(year, month, day),
+            (&[day, month, year], Some(DateOrder::Dmy)) => read(year, month, day),
+            (&[month, day, year], Some(DateOrder::Mdy)) => read(year, month, day),
             // Nobody writes the month first with points.
-            (None, reading, _) if mark == '.' => reading,
-            (None, Some(first), Some(second)) => match ([first.exact(), second.exact()], self.seen_orders) {
-                ([first, second], _) if first == second => Some(Number::Large(first)),
-                ([reading, _], [true, false]) | ([_, reading], [false, true]) => Some(Number::Large(reading)),
-                _ => {
-                    return Err(BadCell::ambiguous(
-                        "is ambiguous: the day or the month may come first; say which with `--date-order dmy` or `mdy`",
-                    ));
-                }
-            },
-            (None, None, None) => None,
-            (None, first, second) => {
-                self.seen_orders[usize::from(second.is_some())] = true;
+            (&[day, month, year @ Number { digits: 4, .. }], None) if fields.mark == '.' => read(year, month, day),
+            (&[first, second, year @ Number { digits: 4, .. }], None) => {
+                self.settle_order(read(year, second, first), read(year, first, second))?
+            }
+            _ => None,
+        })
+    }
+
+    /// Chooses between the two readings of `03/04/2024` by the earlier dates that had only one.
+    fn settle_order(&mut self, day_first: Option<Date>, month_first: Option<Date>) -> Result<Option<Date>, BadCell> {
+        match (day_first, month_first, self.seen_orders) {
+            _ if day_first == month_first => Ok(day_first),
+            (Some(_), Some(_), [true, false]) => Ok(day_first),
+            (Some(_), Some(_), [false, true]) => Ok(month_first),
+            (Some(_), Some(_), _) => Err(BadCell::ambiguous(
+                "is ambiguous: the day or the month may come first; say which with `--date-order dmy` or `mdy`",
+            )),
+            _ => {
+                self.seen_orders[usize::from(month_first.is_some())] = true;
                 if self.seen_orders == [true; 2] {
                     return Err(BadCell::new(
                         "has day and month in another order than an earlier date; say which is meant with `--date-order`",
                     ));
                 }
-                first.or(second)
+                Ok(day_first.or(month_first))
             }
-        })
+        }
+    }
+
+    /// The year that puts this month nearest to that of the last date: January after December is in the next.
+    fn missing_year(&mut self, month: i8) -> Result<i16, BadCell> {
+        let year = match (self.last_month, self.conventions.year) {
+            (Some((year, last)), _) => year.saturating_add(i16::from((last - month) / 7)),
+            (None, Some(year)) => year,
+            (None, None) => return Err(BadCell::new("has no year; give that of the first event with `--year`")),
+        };
+        self.last_month = Some((year, month));
+        Ok(year)
     }
 }
 
-/// A date in this format, then perhaps a time, then perhaps a zone.
-fn moment(format: &str, text: &str) -> Option<Number> {
-    let (fields, length) = BrokenDownTime::parse_prefix(format, text).ok()?;
-    let date: Date = fields.to_date().ok().filter(|date| date.year() >= 1000)?;
-    let after_date = text.get(length..)?;
-    let rest = after_date.trim_start_matches([' ', ',', 'T']).replace('\u{202f}', " ");
-    let time_in = |format: &&str| {
-        BrokenDownTime::parse_prefix(format, &rest).ok().and_then(|(own, length)| Some((own.to_time().ok()?, length)))
+/// A year of two digits lies between 1969 and 2068, as in POSIX.
+fn civil_date(year: Field, month: Field, day: Field) -> Option<Date> {
+    let year = match year {
+        Field::Number { value: year @ 1000.., digits: 4 } => year,
+        Field::Number { value, digits: 2 } => value + if value < 69 { 2000 } else { 1900 },
+        _ => return None,
     };
-    let is_set_apart = after_date.starts_with([' ', ',', 'T']);
-    let (time, length) = TIMES.iter().filter(|_| is_set_apart).find_map(time_in).unwrap_or((Time::midnight(), 0));
-    let zone = rest.get(length..)?.trim_start();
-    let offset = match zone.strip_prefix("UTC").or(zone.strip_prefix("GMT")).unwrap_or(zone) {
-        "" | "Z" => Offset::UTC,
-        _ if length == 0 => return None,
-        offset => {
-            ["%:z", "%z", "%:::z"].iter().find_map(|format| BrokenDownTime::parse(format, offset).ok()?.offset())?
+    let small = |field: Field| if let Field::Number { value, digits: ..=2 } = field { Some(value as i8) } else { None };
+    let month = if let Field::MonthName(month) = month { month } else { small(month)? };
+    Date::new(year, month, small(day)?).ok()
+}
+
+fn in_seconds(count: Number, unit: TimeUnit) -> Number {
+    let scaled = |count: Number, exponent: i32| Number::Large(count.exact() * Rat::power_of_ten(exponent));
+    match unit {
+        TimeUnit::Seconds => count,
+        TimeUnit::Milliseconds => scaled(count, -3),
+        TimeUnit::Microseconds => scaled(count, -6),
+        TimeUnit::Nanoseconds => scaled(count, -9),
+        TimeUnit::SpreadsheetDays => {
+            // A third of a day has no last digit. A spreadsheet shows it rounded to the millisecond.
+            let milliseconds = (count.exact() - Rat::int(SPREADSHEET_EPOCH)) * Rat::int(86_400_000);
+            scaled(Number::Large((milliseconds + Rat::ratio(1, 2)).floor()), -3)
         }
-    };
-    Some(seconds(date.to_datetime(time), offset))
+    }
 }
 
 /// A timestamp in ISO 8601, if that can say it exactly.

@@ -4,70 +4,230 @@ use std::borrow::Cow;
 use std::fmt;
 use std::io::BufRead;
 
-use serde::de::{self, Deserializer, MapAccess, Visitor};
+use hashbrown::HashMap;
+use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::batch::Batch;
-use super::cell::Points;
-use super::columns::{CASE, Columns, same_name};
-use super::input::{Input, decode};
+use super::batch::{Batch, TraceMark};
+use super::cell::{Points, trim};
+use super::columns::{CASE, Columns};
+use super::encoding::decode;
+use super::input::Input;
 use crate::error::{Error, Result, excerpt};
 use crate::limits::CELL_BYTES;
 
-/// The keys of so many events are kept for messages.
-const EVENTS_SAMPLED: u64 = 1000;
+/// So many keys are kept for messages.
+const MOST_KEYS_SHOWN: usize = 200;
+/// Where keys are data, there is no end to them. Only so many are remembered.
+const MOST_KEYS_KEPT: usize = 10_000;
 
-struct Keys {
+/// The members of an object, in their order.
+type Members<'a> = Vec<(Cow<'a, str>, &'a RawValue)>;
+
+/// The error is a message that still lacks its place.
+type Reading<T = ()> = std::result::Result<T, String>;
+
+/// What one key of an event can be.
+#[derive(Clone, Default)]
+struct KeyUse {
+    exact: Option<usize>,
+    /// The columns that it names in another letter case, or by a synonym.
+    loose: Vec<usize>,
+    /// The columns such as `place.land` whose path starts with it.
+    paths: Vec<usize>,
+}
+
+struct Events {
     columns: Columns,
+    uses: HashMap<Box<str>, KeyUse>,
     is_seen: Vec<bool>,
+    /// Whether a column has occurred under its exact name. From then on no other spelling counts.
+    is_exact: Vec<bool>,
     found: Vec<String>,
-    events: u64,
+    count: u64,
 }
 
 pub fn read(input: &mut Input, columns: Columns) -> Result<()> {
-    let mut keys = Keys { is_seen: vec![false; columns.names.len()], columns, found: Vec::new(), events: 0 };
+    let mut events = Events {
+        columns,
+        uses: HashMap::new(),
+        is_seen: Vec::new(),
+        is_exact: Vec::new(),
+        found: Vec::new(),
+        count: 0,
+    };
     let (mut bytes, mut line) = (Vec::new(), input.line());
     input.batch.points = Points::Decimal;
     while input.read_until(b'\n', &mut bytes).map_err(|error| input.unreadable(&error))? > 0 {
         let text = decode(&bytes);
         let text = text.trim_matches([' ', '\t', '\r', '\n', '\u{feff}']);
         if !text.is_empty() {
-            let mut parser = serde_json::Deserializer::from_str(text);
-            let parsed =
-                parser.deserialize_map(Event { keys: &mut keys, batch: &mut input.batch }).and_then(|()| parser.end());
-            parsed.map_err(|error| Error::new(complaint(&error)).at(&input.name, line as usize))?;
-            let lacks = |&column: &usize| keys.events == 0 && keys.columns.is_required[column] && !keys.is_seen[column];
-            if let Some(column) = (0..keys.is_seen.len()).find(lacks) {
-                return Err(Error::new(keys.columns.absence(column, &keys.found)).at(&input.name, line as usize));
+            if let Err(message) = events.take_line(text, &mut input.batch) {
+                input.batch.abandon_row();
+                return Err(Error::new(message).at(&input.name, line as usize));
             }
-            input.batch.has_cases |= keys.is_seen[CASE];
-            input.batch.end_row(line, false);
-            (keys.events, input.since_event) = (keys.events + 1, 0);
+            input.batch.end_row(line, TraceMark::default());
+            input.since_event = 0;
         }
         bytes.clear();
         line += 1;
     }
-    keys.columns.warn_of_absent(
-        |column| keys.events == 0 || keys.is_seen.get(column) != Some(&false),
-        &keys.found,
-        &mut input.batch.warnings,
-    );
+    let is_seen = |column: usize| events.is_seen.get(column) != Some(&false);
+    events.columns.warn_of_absent(is_seen, &events.found, &mut input.batch.warnings);
     Ok(())
 }
 
-fn complaint(error: &serde_json::Error) -> String {
-    let text = error.to_string();
-    let cause = excerpt(text.rsplit_once(" at line ").map_or(&text, |own| own.0));
-    if error.is_data() {
-        cause
-    } else {
-        format!("this is not one JSON object on one line: {cause} at character {}", error.column())
+impl Events {
+    fn take_line(&mut self, text: &str, batch: &mut Batch) -> Reading {
+        let mended;
+        let members = match members(text) {
+            Ok(members) => members,
+            Err(error) => {
+                mended = without_python_words(text);
+                members(&mended).map_err(|_| complaint(&error))?
+            }
+        };
+        if self.count == 0 {
+            let keys: Vec<String> = members.iter().map(|(key, _)| key.to_string()).collect();
+            self.columns.discover_unread(&keys, batch);
+        }
+        let (mut loose, mut paths) = (Vec::new(), Vec::<usize>::new());
+        for (key, value) in &members {
+            let learnt;
+            let key_use = match self.uses.get(&**key) {
+                Some(known) => known,
+                None => {
+                    learnt = self.learn(key, value, batch);
+                    &learnt
+                }
+            };
+            loose.extend(key_use.loose.iter().map(|&column| (column, *value)));
+            paths.extend(&key_use.paths);
+            if let Some(column) = key_use.exact {
+                self.is_exact[column] = true;
+                self.take(column, value, batch)?;
+            }
+        }
+        paths.sort_unstable();
+        paths.dedup();
+        for column in paths {
+            let path = &self.columns.list[column].name;
+            if let Some(value) = follow(&members, path).filter(|_| members.iter().all(|(key, _)| key != path)) {
+                self.take(column, value, batch)?;
+            }
+        }
+        loose.retain(|&(column, _)| !self.is_exact[column] && !batch.has_cell(column));
+        loose.into_iter().try_for_each(|(column, value)| self.take(column, value, batch))?;
+        if self.count == 0 {
+            self.is_seen.resize(self.columns.len(), false);
+            let lacks = |&column: &usize| self.columns.is_required(column) && !self.is_seen[column];
+            if let Some(column) = (0..self.columns.len()).find(lacks) {
+                return Err(self.columns.absence_so_far(column, &self.found));
+            }
+        }
+        batch.has_cases |= self.is_seen[CASE];
+        self.count += 1;
+        Ok(())
+    }
+
+    #[cold]
+    fn learn(&mut self, key: &str, value: &RawValue, batch: &mut Batch) -> KeyUse {
+        self.note_paths(key.into(), value);
+        let name = key.trim();
+        self.columns.discover_facts(name.as_bytes(), batch);
+        self.is_seen.resize(self.columns.len(), false);
+        self.is_exact.resize(self.columns.len(), false);
+        let exact = self.columns.find(key).or_else(|| self.columns.find(name));
+        let key_use = KeyUse {
+            exact,
+            loose: self.columns.loose_matches(name),
+            paths: (0..self.columns.len())
+                .filter(|&at| rest_of_path(&self.columns.list[at].name, key).is_some())
+                .collect(),
+        };
+        if self.uses.len() < MOST_KEYS_KEPT && key.len() < 1000 {
+            self.uses.insert(key.into(), key_use.clone());
+        }
+        key_use
+    }
+
+    /// Keeps the paths to the values under a key, so that a message can suggest one.
+    fn note_paths(&mut self, path: String, value: &RawValue) {
+        if self.found.len() >= MOST_KEYS_SHOWN {
+            return;
+        }
+        match members(value.get()).ok().filter(|inner| !inner.is_empty() && path.len() < 80) {
+            Some(inner) => inner.iter().for_each(|(key, value)| self.note_paths(format!("{path}.{key}"), value)),
+            None if !self.found.contains(&path) => self.found.push(path),
+            None => {}
+        }
+    }
+
+    fn take(&mut self, column: usize, value: &RawValue, batch: &mut Batch) -> Reading {
+        let wanted = &self.columns.list[column];
+        let name = || excerpt(&wanted.name);
+        let text = text_of(value).map_err(|error| error.to_string())?;
+        if value.get().starts_with(['{', '[']) && wanted.is_value {
+            let advice = format!("a path such as `{}.key` or `{0}.0` reads a part of it", name());
+            return Err(format!("`{}` holds `{}`, not a single value; {advice}", name(), excerpt(&text)));
+        } else if text.len() > CELL_BYTES {
+            return Err(format!("`{}` exceeds the limit of {} MiB for a cell", name(), CELL_BYTES >> 20));
+        } else if batch.has_cell(column) {
+            return Err(format!("the key `{}` occurs twice", name()));
+        }
+        batch.push_cell(column, trim(text.as_bytes()));
+        self.is_seen[column] = true;
+        Ok(())
     }
 }
 
-struct Event<'a> {
-    keys: &'a mut Keys,
-    batch: &'a mut Batch,
+/// `b.c` for the path `a.b.c` and the key `a`.
+fn rest_of_path<'a>(path: &'a str, key: &str) -> Option<&'a str> {
+    path.strip_prefix(key)?.strip_prefix('.')
+}
+
+/// The value at a path in an object. Keys may hold dots: of those that lead to a value, the longest wins.
+fn follow<'a>(members: &Members<'a>, path: &str) -> Option<&'a RawValue> {
+    let mut starts: Vec<_> =
+        members.iter().filter(|(key, _)| key == path || rest_of_path(path, key).is_some()).collect();
+    starts.sort_by_key(|(key, _)| std::cmp::Reverse(key.len()));
+    starts.into_iter().find_map(|(key, value)| match rest_of_path(path, key) {
+        Some(rest) => follow(&inside(value)?, rest),
+        None => Some(*value),
+    })
+}
+
+/// The members of an object, or the items of an array under their numbers.
+fn inside(value: &RawValue) -> Option<Members<'_>> {
+    if value.get().starts_with('{') {
+        return members(value.get()).ok();
+    }
+    let items: Vec<&RawValue> = serde_json::from_str(value.get()).ok()?;
+    Some(items.into_iter().enumerate().map(|(at, item)| (at.to_string().into(), item)).collect())
+}
+
+fn members(text: &str) -> serde_json::Result<Members<'_>> {
+    let mut parser = serde_json::Deserializer::from_str(text);
+    let members = parser.deserialize_map(Object)?;
+    parser.end().map(|()| members)
+}
+
+struct Object;
+
+impl<'de> Visitor<'de> for Object {
+    type Value = Members<'de>;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("one JSON object on each line")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> std::result::Result<Members<'de>, A::Error> {
+        let mut members = Vec::with_capacity(16);
+        while let Some((key, value)) = map.next_entry::<&RawValue, &RawValue>()? {
+            members.push((text_of(key).map_err(serde::de::Error::custom)?, value));
+        }
+        Ok(members)
+    }
 }
 
 /// The text of a JSON value; borrowed unless it has escapes.
@@ -79,54 +239,31 @@ fn text_of(raw: &RawValue) -> serde_json::Result<Cow<'_, str>> {
     }
 }
 
-impl<'de> Visitor<'de> for Event<'_> {
-    type Value = ();
-
-    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str("one JSON object on each line")
-    }
-
-    fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> std::result::Result<(), A::Error> {
-        let mut loose = Vec::new();
-        while let Some((key, value)) = map.next_entry::<&RawValue, &RawValue>()? {
-            let (key, keys) = (text_of(key).map_err(de::Error::custom)?, &mut *self.keys);
-            if keys.events < EVENTS_SAMPLED && keys.found.len() < 200 && !keys.found.iter().any(|own| *own == key) {
-                keys.found.push(key.to_string());
-            }
-            keys.columns.discover(key.as_bytes(), self.batch);
-            for column in 0..self.keys.columns.names.len() {
-                let name = &self.keys.columns.names[column];
-                if *name == key {
-                    self.take(column, value).map_err(de::Error::custom)?;
-                } else if name.len() == key.len()
-                    && same_name(name, &key)
-                    && !self.keys.columns.names.iter().any(|own| *own == key)
-                {
-                    loose.push((column, value));
-                }
-            }
+/// Python writes a missing value of any type as a bare `NaN`, and has `Infinity` too. JSON has neither.
+#[cold]
+fn without_python_words(line: &str) -> String {
+    const WORDS: [(&str, &str); 3] = [("NaN", "null"), ("Infinity", "\"Infinity\""), ("-Infinity", "\"-Infinity\"")];
+    let (mut mended, mut rest, mut is_quoted) = (String::new(), line, false);
+    while let Some(letter) = rest.chars().next() {
+        if let Some((word, replacement)) = WORDS.iter().find(|(word, _)| !is_quoted && rest.starts_with(word)) {
+            mended += replacement;
+            rest = &rest[word.len()..];
+            continue;
         }
-        // A key in another letter case counts in a file that does not use the exact one.
-        loose.retain(|&(column, _)| {
-            !self.batch.has_cell(column) && !self.keys.found.contains(&self.keys.columns.names[column])
-        });
-        loose.into_iter().try_for_each(|(column, value)| self.take(column, value)).map_err(de::Error::custom)
+        is_quoted ^= letter == '"';
+        let length = rest.chars().take(if letter == '\\' { 2 } else { 1 }).map(char::len_utf8).sum();
+        mended += &rest[..length];
+        rest = &rest[length..];
     }
+    mended
 }
 
-impl Event<'_> {
-    fn take(&mut self, column: usize, value: &RawValue) -> std::result::Result<(), String> {
-        let name = || excerpt(&self.keys.columns.names[column]);
-        let text = text_of(value).map_err(|error| error.to_string())?;
-        if value.get().starts_with(['{', '[']) {
-            return Err(format!("`{}` holds `{}`, not a single value", name(), excerpt(&text)));
-        } else if text.len() > CELL_BYTES {
-            return Err(format!("`{}` exceeds the limit of {} MiB for a cell", name(), CELL_BYTES >> 20));
-        } else if self.batch.has_cell(column) {
-            return Err(format!("the key `{}` occurs twice", name()));
-        }
-        self.batch.push_cell(column, text.as_bytes());
-        self.keys.is_seen.get_mut(column).into_iter().for_each(|seen| *seen = true);
-        Ok(())
+fn complaint(error: &serde_json::Error) -> String {
+    let text = error.to_string();
+    let cause = excerpt(text.rsplit_once(" at line ").map_or(&text, |(cause, _)| cause));
+    if error.is_data() {
+        cause
+    } else {
+        format!("this is not one JSON object on one line: {cause} at character {}", error.column())
     }
 }

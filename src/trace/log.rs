@@ -4,12 +4,8 @@ use std::fmt;
 use std::io::Read;
 use std::path::PathBuf;
 
-use super::cell::Conventions;
-use super::columns::Columns;
-use super::input::Origin;
 use super::notation::Notation;
-use super::reader::Reader;
-use crate::error::Result;
+use super::unpack::Origin;
 
 /// The format of a [`Log`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,7 +19,7 @@ pub enum Format {
     Xes,
 }
 
-/// A log of events in CSV, JSON Lines or XES, plain or compressed.
+/// A log of events in CSV, JSON Lines or XES, plain, gzipped or in a ZIP archive.
 ///
 /// This only says what to read. Nothing is opened before a session runs it.
 ///
@@ -40,13 +36,13 @@ pub enum Format {
 /// ```
 #[must_use]
 pub struct Log {
-    pub(super) origin: Origin,
-    pub(super) format: Option<Format>,
-    pub(super) notation: Notation,
-    pub(super) case_columns: Vec<String>,
+    pub(crate) origin: Origin,
+    pub(crate) format: Option<Format>,
+    pub(crate) notation: Notation,
+    pub(crate) case_columns: Vec<String>,
     /// What the specification calls a column, and what the log calls it.
-    pub(super) renames: Vec<(String, String)>,
-    pub(super) sort_column: Option<String>,
+    pub(crate) renames: Vec<(String, String)>,
+    pub(crate) sort_column: Option<String>,
 }
 
 impl Log {
@@ -75,7 +71,7 @@ impl Log {
         Log::from_origin(Origin::Stream(name.into(), Box::new(reader)))
     }
 
-    pub(crate) fn from_origin(origin: Origin) -> Log {
+    fn from_origin(origin: Origin) -> Log {
         Log {
             origin,
             format: None,
@@ -121,24 +117,6 @@ impl Log {
     /// What messages call it.
     pub fn name(&self) -> String {
         self.origin.name()
-    }
-
-    pub(crate) fn origin(&self) -> &Origin {
-        &self.origin
-    }
-
-    pub(crate) fn conventions(&self) -> Conventions {
-        self.notation.conventions()
-    }
-
-    /// The columns that the log itself needs. The session adds those of its variables; `symbols` may head columns of facts.
-    pub(crate) fn columns(&self, symbols: Vec<String>) -> Columns {
-        Columns::new(self.case_columns.first().map(String::as_str), symbols)
-    }
-
-    /// Starts to read on another thread.
-    pub(crate) fn start(self, columns: Columns) -> Result<Reader> {
-        Reader::start(self, columns)
     }
 }
 

@@ -5,6 +5,9 @@ mod cell;
 mod columns;
 mod csv;
 mod date;
+mod date_fields;
+mod encoding;
+mod header;
 mod input;
 mod jsonl;
 mod log;
@@ -12,15 +15,26 @@ mod notation;
 mod number;
 mod plain;
 mod reader;
+mod sort;
+#[cfg(test)]
+mod tests;
+mod unpack;
 mod xes;
 
-pub use batch::{Batch, Row};
-pub use cell::{BadCell, CellReader, Conventions, Points, trim};
-pub use columns::{CASE, Columns, same_name};
+pub use batch::{Batch, NewColumn, Row, TraceMark};
+pub use cell::{BadCell, CellReader, Points, is_missing, trim};
+pub use columns::{
+    CASE, Columns, Need, STANDARD_ACTIVITY, STANDARD_CASE, STANDARD_TIME, STANDARD_TRANSITION, same_name, squeezed,
+};
 pub use csv::Records;
-pub use date::date_text;
-pub use input::{Input, Origin, decode, read_text};
+pub use date::{date_text, iso_moment};
+pub use encoding::decode;
+pub use header::Fit;
+pub use input::{Input, read_text};
 pub use log::{Format, Log};
+pub(crate) use notation::Conventions;
 pub use notation::{DateOrder, DecimalMark, Notation, TimeUnit};
 pub use number::Number;
-pub use reader::Reader;
+pub use reader::{Arrival, Reader};
+pub use sort::{SortKey, SortedLog};
+pub use unpack::Origin;

@@ -2,9 +2,8 @@
 
 use encoding_rs::Encoding;
 
-use super::cell::Conventions;
+use super::date_fields::parse_offset;
 use crate::error::{Result, fail};
-use crate::logic::Rat;
 
 /// The mark between the whole part of a number and its decimals.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,7 +27,7 @@ pub enum DateOrder {
     Ymd,
 }
 
-/// What a timestamp counts since 1970 if it is a bare number.
+/// What a timestamp counts if it is a bare number: since 1970, except in a spreadsheet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum TimeUnit {
@@ -40,6 +39,19 @@ pub enum TimeUnit {
     Microseconds,
     /// `1709510400000000000`
     Nanoseconds,
+    /// `45355.5`: days since 30 December 1899, as a spreadsheet stores a date.
+    SpreadsheetDays,
+}
+
+/// What the user has settled about cells.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Conventions {
+    pub decimal_mark: Option<DecimalMark>,
+    pub date_order: Option<DateOrder>,
+    pub time_unit: Option<TimeUnit>,
+    pub year: Option<i16>,
+    /// In seconds.
+    pub zone_offset: Option<i32>,
 }
 
 /// How a log, a table or a file of facts writes its cells.
@@ -108,14 +120,28 @@ impl Notation {
     /// Settles timestamps such as `1709510400`.
     #[must_use]
     pub fn time_unit(mut self, unit: TimeUnit) -> Notation {
-        let exponent = match unit {
-            TimeUnit::Seconds => 0,
-            TimeUnit::Milliseconds => -3,
-            TimeUnit::Microseconds => -6,
-            TimeUnit::Nanoseconds => -9,
-        };
-        self.conventions.time_unit = Some(Rat::power_of_ten(exponent));
+        self.conventions.time_unit = Some(unit);
         self
+    }
+
+    /// The year of the first date that has none, such as syslog's `Mar  4 11:00:00`. After December the next one starts.
+    #[must_use]
+    pub fn year(mut self, year: i16) -> Notation {
+        self.conventions.year = Some(year);
+        self
+    }
+
+    /// The offset from UTC, such as `+08:00`, of a zone whose name is unknown or has several meanings, such as `CST`.
+    ///
+    /// # Errors
+    ///
+    /// If the text is no offset.
+    pub fn zone_offset(mut self, offset: &str) -> Result<Notation> {
+        self.conventions.zone_offset = parse_offset(offset);
+        if self.conventions.zone_offset.is_none() {
+            fail!("this is no offset from UTC; write one such as +08:00 or -06:00");
+        }
+        Ok(self)
     }
 
     pub(crate) fn conventions(&self) -> Conventions {

@@ -15,7 +15,7 @@ pub enum Number {
 impl Number {
     pub fn exact(self) -> Rat {
         match self {
-            Number::Small(value) => Rat::ratio(value.above.into(), value.below.into()),
+            Number::Small(value) => Rat::ratio(value.numerator.into(), value.denominator.into()),
             Number::Large(exact) => exact,
         }
     }
@@ -43,18 +43,18 @@ impl CellReader {
     #[inline(always)]
     pub fn plain_number(&mut self, cell: &[u8]) -> Option<Value> {
         let (sign, digits) = if let [b'-', rest @ ..] = cell { (-1, rest) } else { (1, cell) };
-        let (mut above, mut point) = (0i64, None);
+        let (mut numerator, mut point) = (0i64, None);
         if !(1..=18).contains(&digits.len()) {
             return None;
         }
         for (at, &byte) in digits.iter().enumerate() {
             match byte {
-                b'0'..=b'9' => above = above * 10 + i64::from(byte - b'0'),
+                b'0'..=b'9' => numerator = numerator * 10 + i64::from(byte - b'0'),
                 b'.' if point.is_none() && at > 0 => point = Some(at),
                 _ => return None,
             }
         }
-        let Some(point) = point else { return Some(Value::int(sign * above)) };
+        let Some(point) = point else { return Some(Value::int(sign * numerator)) };
         let places = digits.len() - point - 1;
         match could_group(&digits[..point], places) {
             _ if self.points == Points::Decimal => {}
@@ -63,7 +63,23 @@ impl CellReader {
             true if self.seen_marks[1] || self.points == Points::Doubtful && !self.seen_marks[0] => return None,
             true => self.has_trusted_a_point = true,
         }
-        Value::ratio(sign * above, 10i64.pow(places as u32))
+        Value::ratio(sign * numerator, 10i64.pow(places as u32))
+    }
+
+    /// The one name of all the spellings of a number: `35` for `35.0` and `3.5e1`. A code such as `007` is no number.
+    pub fn number_name(&self, cell: &[u8]) -> Option<String> {
+        let digits = cell.strip_prefix(b"-").unwrap_or(cell);
+        let is_code = matches!(digits, [b'0', b'0'..=b'9', ..]) || cell.len() > 60 || cell.contains(&b'/');
+        // `12e345` is more likely a hash.
+        let has_long_exponent = cell.iter().rposition(|byte| b"eE".contains(byte)).is_some_and(|at| {
+            !cell.contains(&b'.') && !matches!(cell.get(at + 1), Some(b'+' | b'-')) && cell.len() - at > 2
+        });
+        if !digits.first()?.is_ascii_digit() || is_code || has_long_exponent || cell.contains(&b' ') {
+            return None;
+        }
+        // A name is no evidence of how the file writes numbers, so a copy reads it.
+        let number = self.clone().number(cell).ok()?.exact();
+        Some(number.to_string()).filter(|name| name.len() <= 60)
     }
 
     fn any_number(&mut self, cell: &[u8]) -> Result<Rat, BadCell> {

@@ -2,7 +2,7 @@
 //!
 //! Each accepts only text that has one reading, and leaves all else, faults included, to the parser.
 
-use memchr::memchr2;
+use memchr::memchr3;
 
 /// The highest bit of each byte of the word that equals `byte`.
 #[inline]
@@ -40,11 +40,12 @@ pub fn row(bytes: &[u8], separator: u8, ends: &mut [usize]) -> Option<usize> {
 pub struct Attribute<'a> {
     pub key: &'a [u8],
     pub value: &'a [u8],
+    pub is_float: bool,
     /// With the white space before it.
     pub length: usize,
 }
 
-/// `<string key="k" value="v"/>`, or the like of another simple type, without entities.
+/// `<string key="k" value="v"/>`, or the like of another simple type, without entities or line breaks.
 #[inline]
 pub fn attribute(bytes: &[u8]) -> Option<Attribute<'_>> {
     let tag = &bytes[bytes.iter().position(|byte| !matches!(byte, b' ' | b'\t' | b'\r' | b'\n'))?..];
@@ -57,10 +58,10 @@ pub fn attribute(bytes: &[u8]) -> Option<Attribute<'_>> {
     let (key, rest) = quoted(rest.strip_prefix(b" key=\"")?)?;
     let (value, rest) = quoted(rest.strip_prefix(b"\" value=\"")?)?;
     let rest = rest.strip_prefix(b"\"/>").or_else(|| rest.strip_prefix(b"\" />"))?;
-    Some(Attribute { key, value, length: bytes.len() - rest.len() })
+    Some(Attribute { key, value, is_float: tag[1] == b'f', length: bytes.len() - rest.len() })
 }
 
 #[inline]
 fn quoted(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
-    Some(bytes.split_at(memchr2(b'"', b'&', bytes)?))
+    Some(bytes.split_at(memchr3(b'"', b'&', b'\n', bytes)?))
 }

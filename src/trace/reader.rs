@@ -10,8 +10,16 @@ use super::batch::Batch;
 use super::columns::Columns;
 use super::input::Input;
 use super::log::{Format, Log};
+use super::unpack::extension;
 use super::{csv, jsonl, xes};
 use crate::error::{Error, Result, fail};
+
+/// What came of waiting for a batch.
+pub enum Arrival {
+    Batch(Batch),
+    NotYet,
+    End,
+}
 
 pub struct Reader {
     batches: Receiver<Result<Batch>>,
@@ -22,7 +30,7 @@ pub struct Reader {
 }
 
 impl Reader {
-    pub(super) fn start(log: Log, columns: Columns) -> Result<Reader> {
+    pub fn start(log: Log, columns: Columns) -> Result<Reader> {
         let ((sender, batches), (spares, returned)) = (sync_channel(4), sync_channel(8));
         let progress = Arc::<AtomicU64>::default();
         let counter = progress.clone();
@@ -42,15 +50,14 @@ impl Reader {
         Ok(Reader { batches, spares, thread: Some(thread), progress })
     }
 
-    /// The next batch, or `Some(None)` if none came in time; `None` at the end.
-    pub fn next(&mut self, patience: Duration) -> Result<Option<Option<Batch>>> {
+    pub fn next(&mut self, patience: Duration) -> Result<Arrival> {
         match self.batches.recv_timeout(patience) {
-            Ok(batch) => batch.map(|batch| Some(Some(batch))),
-            Err(RecvTimeoutError::Timeout) => Ok(Some(None)),
+            Ok(batch) => batch.map(Arrival::Batch),
+            Err(RecvTimeoutError::Timeout) => Ok(Arrival::NotYet),
             Err(_) if self.thread.take().is_some_and(|thread| thread.join().is_err()) => {
                 fail!("reading the trace failed")
             }
-            Err(RecvTimeoutError::Disconnected) => Ok(None),
+            Err(RecvTimeoutError::Disconnected) => Ok(Arrival::End),
         }
     }
 
@@ -71,17 +78,17 @@ fn read(input: &mut Input, format: Option<Format>, separator: Option<u8>, column
             None => input.consume(blank),
         }
     };
-    let name = input.name.to_lowercase();
-    let by_name = match name.trim_end_matches(".gz").rsplit('.').next() {
-        Some("xes") => Some(Format::Xes),
-        Some("jsonl" | "ndjson" | "json") => Some(Format::Jsonl),
+    let extension = extension(&input.file_name);
+    let by_name = match extension.as_str() {
+        "xes" => Some(Format::Xes),
+        "jsonl" | "ndjson" | "json" => Some(Format::Jsonl),
         _ => None,
     };
     let head = input.fill_buf().unwrap_or_default().trim_ascii_start();
     let by_content = match first {
         _ if head.starts_with(b"[{") || head.starts_with(b"[\n") => Format::Jsonl,
         b'{' => Format::Jsonl,
-        b'<' if !name.ends_with(".csv") || head.starts_with(b"<?xml") => Format::Xes,
+        b'<' if head.starts_with(b"<?xml") || !matches!(&*extension, "csv" | "tsv") && is_markup(head) => Format::Xes,
         _ => Format::Csv,
     };
     match format.or(by_name).unwrap_or(by_content) {
@@ -89,4 +96,18 @@ fn read(input: &mut Input, format: Option<Format>, separator: Option<u8>, column
         Format::Jsonl => jsonl::read(input, columns),
         Format::Xes => xes::read(input, columns),
     }
+}
+
+/// `<DATE>,<VOL>` is a header. XML has a comment, an attribute or a closing tag, or at least starts as XES does.
+fn is_markup(head: &[u8]) -> bool {
+    let has = |part: &[u8]| memchr::memmem::find(head, part).is_some();
+    let first_tag = head.split(|&byte| byte == b'>').next().unwrap_or_default();
+    b"<log>".starts_with(first_tag)
+        || head.starts_with(b"<!")
+        || first_tag.contains(&b'=')
+        || has(b"</")
+        || has(b"/>")
+        || first_tag.starts_with(b"<log ")
+        || first_tag.starts_with(b"<log\n")
+        || b"<?xml".starts_with(head)
 }

@@ -4,10 +4,11 @@ use std::io::BufRead;
 
 use quick_xml::events::{BytesStart, Event};
 
-use super::batch::Batch;
-use super::cell::Points;
-use super::columns::{CASE, Columns, STANDARD_CASE};
-use super::input::{Input, decode};
+use super::batch::{Batch, TraceMark};
+use super::cell::{Points, trim};
+use super::columns::{CASE, Columns, STANDARD_CASE, STANDARD_TIME};
+use super::encoding::decode;
+use super::input::Input;
 use super::plain;
 use crate::error::{Error, Result, excerpt};
 use crate::limits::{CELL_BYTES, EVENT_BYTES, NESTING};
@@ -46,24 +47,34 @@ struct Log {
     event_line: u64,
     /// Whether no event of this trace has been handed on.
     is_new_trace: bool,
+    /// The events before this trace.
+    events_before: u64,
+    empty_traces: u64,
+    /// The first element in the log that XES does not have.
+    foreign_element: Option<String>,
 }
 
-type Outcome = std::result::Result<(), String>;
+/// The error is a message that still lacks its place.
+type Reading<T = ()> = std::result::Result<T, String>;
 
-pub fn read(input: &mut Input, columns: Columns) -> Result<()> {
-    let empty = vec![Vec::new(); columns.names.len()];
+pub fn read(input: &mut Input, mut columns: Columns) -> Result<()> {
+    columns.discover_unread(&[columns.time_title.clone().unwrap_or(STANDARD_TIME.into())], &mut input.batch);
+    let empty = vec![Vec::new(); columns.len()];
     let mut log = Log {
         scopes: Vec::new(),
         globals: empty.clone(),
         trace: empty.clone(),
         event: empty,
         held: Batch::default(),
-        is_seen: vec![false; columns.names.len()],
+        is_seen: vec![false; columns.len()],
         found: Vec::new(),
         traces: 0,
         events: 0,
         event_line: 0,
         is_new_trace: false,
+        events_before: 0,
+        empty_traces: 0,
+        foreign_element: None,
         columns,
     };
     (input.batch.has_cases, input.batch.points) = (true, Points::Decimal);
@@ -79,7 +90,12 @@ pub fn read(input: &mut Input, columns: Columns) -> Result<()> {
             Ok(Event::End(_)) => log.scopes.pop().map_or(Ok(()), |scope| log.close(scope, input)),
             Ok(Event::Eof) if !log.scopes.is_empty() => Err("the XES log is cut short: it ends before `</log>`".into()),
             Ok(Event::Eof) if !has_log => Err("this is not an XES log: it has no `<log>` element".into()),
-            Ok(Event::Eof) => break,
+            Ok(Event::Eof) => match &log.foreign_element {
+                Some(name) if log.events == 0 => {
+                    Err(format!("this is not an XES log: it has `<{name}>` and no `<event>`"))
+                }
+                _ => break,
+            },
             Ok(_) => continue,
             Err(quick_xml::Error::Io(error)) => return Err(input.unreadable(&error)),
             Err(error) => Err(format!("the XES log is not well-formed XML: {}", excerpt(&error.to_string()))),
@@ -89,26 +105,44 @@ pub fn read(input: &mut Input, columns: Columns) -> Result<()> {
             .and_then(|()| log.take_plain_attributes(input))
             .map_err(|message| Error::new(message).at(input.name.clone(), input.line() as usize))?;
     }
-    log.columns.warn_of_absent(
-        |column| log.events == 0 || log.is_seen[column],
-        &log.found,
-        &mut parser.get_mut().batch.warnings,
-    );
+    let warnings = &mut parser.get_mut().batch.warnings;
+    log.columns.warn_of_absent(|column| log.events == 0 || log.is_seen[column], &log.found, warnings);
+    match log.empty_traces {
+        0 => {}
+        1 => warnings.push("1 trace has no events, so it has no verdict".into()),
+        count => warnings.push(format!("{count} traces have no events, so they have no verdict")),
+    }
     Ok(())
 }
 
-fn unescaped<'a>(raw: &'a [u8], spare: &'a mut String) -> std::result::Result<&'a [u8], String> {
+/// The text of an attribute, by section 3.3.3 of XML 1.0: a tab or a line break is a space, but `&#10;` is a line break.
+#[inline]
+fn attribute_text<'a>(raw: &'a [u8], spare: &'a mut String) -> Reading<&'a [u8]> {
     // Keys and values are short, so a loop beats a call.
-    if raw.iter().all(|&byte| byte != b'&') {
-        return Ok(raw);
+    if raw.iter().fold(true, |is_plain, &byte| is_plain & (byte != b'&') & (byte >= b' ')) {
+        return Ok(trim(raw));
     }
+    let spaced = decode(raw).replace("\r\n", " ").replace(['\t', '\n', '\r'], " ");
     let complaint = |error| format!("{}; only XML's own entities are read", excerpt(&format!("{error}")));
-    *spare = quick_xml::escape::unescape(&decode(raw)).map_err(complaint)?.into_owned();
-    Ok(spare.as_bytes())
+    *spare = quick_xml::escape::unescape(&spaced).map_err(complaint)?.into_owned();
+    Ok(trim(spare.as_bytes()))
+}
+
+/// The other kinds of XML that process-mining tools write, by their outermost element.
+fn foreign_format(root: &[u8]) -> Option<&'static str> {
+    Some(match root {
+        b"WorkflowLog" => "an MXML log",
+        b"pnml" => "a Petri net (PNML)",
+        b"definitions" => "a BPMN model",
+        b"ptml" => "a process tree (PTML)",
+        b"model" | b"dcrgraph" => "a process model",
+        b"Workbook" => "an Excel workbook",
+        _ => return None,
+    })
 }
 
 impl Log {
-    fn open(&mut self, tag: &BytesStart, input: &mut Input) -> std::result::Result<Scope, String> {
+    fn open(&mut self, tag: &BytesStart, input: &mut Input) -> Reading<Scope> {
         Ok(match (self.scopes.last(), tag.local_name().into_inner()) {
             (Some(Scope::Event | Scope::Trace), b"trace") | (Some(Scope::Event), b"event") => {
                 return Err("a trace or an event starts before the last one has ended".into());
@@ -120,8 +154,17 @@ impl Log {
                 Scope::Event
             }
             (Some(Scope::Log), b"trace") => {
-                (self.traces, self.is_new_trace) = (self.traces + 1, true);
+                (self.traces, self.is_new_trace, self.events_before) = (self.traces + 1, true, self.events);
                 Scope::Trace
+            }
+            (Some(Scope::Log), b"events" | b"objects" | b"event-types" | b"object-types") => {
+                return Err("this is an object-centric log (OCEL), not XES; flatten it on one type of object".into());
+            }
+            (Some(Scope::Other), name @ (b"event" | b"trace")) => {
+                return Err(format!(
+                    "this is not an XES log: `<{}>` lies inside an element that cannot hold it",
+                    decode(name)
+                ));
             }
             (Some(Scope::Log), b"global") => {
                 let scope = tag.try_get_attribute("scope").ok().flatten();
@@ -133,47 +176,58 @@ impl Log {
             _ if self.scopes.len() > NESTING => {
                 return Err(format!("the log exceeds the limit of {NESTING} levels of nesting"));
             }
+            (Some(Scope::Log), name) => {
+                const KNOWN: &str = "extension classifier string date int float boolean id list container";
+                if self.foreign_element.is_none() && !KNOWN.split(' ').any(|known| known.as_bytes() == name) {
+                    self.foreign_element = Some(excerpt(&decode(name)));
+                }
+                Scope::Other
+            }
             (Some(_), _) => Scope::Other,
             (None, b"log") => Scope::Log,
             (None, name) => {
-                return Err(format!(
-                    "this is not an XES log: it starts with `<{}>`, not `<log>`",
-                    excerpt(&decode(name))
-                ));
+                let kind = foreign_format(name).map_or(String::new(), |kind| format!("{kind}, "));
+                let name = excerpt(&decode(name));
+                return Err(format!("this is {kind}not an XES log: it starts with `<{name}>`, not `<log>`"));
             }
         })
     }
 
-    fn attribute(&mut self, tag: &BytesStart, owner: Scope, input: &mut Input) -> Outcome {
+    fn attribute(&mut self, tag: &BytesStart, owner: Scope, input: &mut Input) -> Reading {
         let (mut attributes, mut spares, mut early_value) = (tag.attributes(), [String::new(), String::new()], None);
         attributes.with_checks(false);
         let mut next =
             || attributes.next().transpose().map_err(|error| format!("the XES log is not well-formed XML: {error}"));
         let key = loop {
             match next()? {
-                Some(own) if own.key.0 == b"key" => break own.value,
-                Some(own) => early_value = early_value.or((own.key.0 == b"value").then_some(own.value)),
+                Some(attribute) if attribute.key.0 == b"key" => break attribute.value,
+                Some(attribute) => {
+                    early_value = early_value.or((attribute.key.0 == b"value").then_some(attribute.value))
+                }
                 None => return Ok(()),
             }
         };
         let [key_spare, value_spare] = &mut spares;
-        let key = unescaped(&key, key_spare)?;
+        let key = attribute_text(&key, key_spare)?;
         let Some(column) = self.column_of(key, owner, &mut input.batch) else { return Ok(()) };
         while early_value.is_none() {
-            let own =
+            let attribute =
                 next()?.ok_or_else(|| format!("the attribute `{}` has no single value", excerpt(&decode(key))))?;
-            early_value = (own.key.0 == b"value").then_some(own.value);
+            early_value = (attribute.key.0 == b"value").then_some(attribute.value);
         }
-        self.assign(column, owner, key, unescaped(early_value.as_deref().unwrap_or_default(), value_spare)?)
+        let value = attribute_text(early_value.as_deref().unwrap_or_default(), value_spare)?;
+        self.assign(column, owner, key, value, tag.local_name().into_inner() == b"float")
     }
 
     /// Reads on behind the parser, which has just finished a tag, while an event's attributes need none.
-    fn take_plain_attributes(&mut self, input: &mut Input) -> Outcome {
+    fn take_plain_attributes(&mut self, input: &mut Input) -> Reading {
         while self.scopes.last() == Some(&Scope::Event) {
             let (bytes, batch) = input.at_hand();
-            let Some(plain::Attribute { key, value, length }) = plain::attribute(bytes) else { break };
-            let column = self.column_of(key, Scope::Event, batch);
-            let outcome = column.map_or(Ok(()), |column| self.assign(column, Scope::Event, key, value));
+            let Some(plain::Attribute { key, value, is_float, length }) = plain::attribute(bytes) else { break };
+            let column = self.column_of(trim(key), Scope::Event, batch);
+            let outcome = column.map_or(Ok(()), |column| {
+                self.assign(column, Scope::Event, key, attribute_text(value, &mut String::new())?, is_float)
+            });
             input.consume(length);
             outcome?;
         }
@@ -185,12 +239,17 @@ impl Log {
         let prefix: &[u8] =
             if matches!(owner, Scope::Trace | Scope::Global { of_trace: true }) { b"case:" } else { b"" };
         self.note_key(prefix, key, batch);
-        self.columns.names.iter().position(|name| {
+        self.columns.list.iter().map(|column| &column.name).position(|name| {
             name.len() == prefix.len() + key.len() && name.as_bytes().split_at(prefix.len()) == (prefix, key)
         })
     }
 
-    fn assign(&mut self, first: usize, owner: Scope, key: &[u8], value: &[u8]) -> Outcome {
+    fn assign(&mut self, column: usize, owner: Scope, key: &[u8], value: &[u8], is_float: bool) -> Reading {
+        self.is_seen[column] = true;
+        // This is how pm4py writes an attribute that the event lacks, whatever its type.
+        if is_float && value.eq_ignore_ascii_case(b"nan") {
+            return Ok(());
+        }
         if value.len() > CELL_BYTES {
             return Err(format!(
                 "`{}` exceeds the limit of {} MiB for a cell",
@@ -201,21 +260,15 @@ impl Log {
         if owner == Scope::Trace && !self.is_new_trace {
             return Err(format!("the trace's attribute `{}` comes too late after its events", excerpt(&decode(key))));
         }
-        // Only the case's column can be wanted twice.
-        let names = &self.columns.names;
-        let second = (first == CASE).then(|| names.iter().skip(1).position(|name| *name == names[CASE])).flatten();
-        for column in [first].into_iter().chain(second.map(|at| at + 1)) {
-            let values = match owner {
-                Scope::Event => &mut self.event,
-                Scope::Trace => &mut self.trace,
-                _ => &mut self.globals,
-            };
-            if !values[column].is_empty() && values[column] != value {
-                return Err(format!("the attribute `{}` has two values", excerpt(&decode(key))));
-            }
-            value.clone_into(&mut values[column]);
-            self.is_seen[column] = true;
+        let values = match owner {
+            Scope::Event => &mut self.event,
+            Scope::Trace => &mut self.trace,
+            _ => &mut self.globals,
+        };
+        if !values[column].is_empty() && values[column] != value {
+            return Err(format!("the attribute `{}` has two values", excerpt(&decode(key))));
         }
+        value.clone_into(&mut values[column]);
         Ok(())
     }
 
@@ -224,7 +277,7 @@ impl Log {
             let name = decode(&[prefix, key].concat()).into_owned();
             self.found.extend((!self.found.contains(&name)).then_some(name));
         }
-        if key.ends_with(b")") && prefix.is_empty() && self.columns.discover(key, batch).is_some() {
+        if key.ends_with(b")") && prefix.is_empty() && self.columns.discover_facts(key, batch).is_some() {
             [&mut self.globals, &mut self.trace, &mut self.event]
                 .into_iter()
                 .for_each(|values| values.push(Vec::new()));
@@ -232,21 +285,21 @@ impl Log {
         }
     }
 
-    fn close(&mut self, scope: Scope, input: &mut Input) -> Outcome {
+    fn close(&mut self, scope: Scope, input: &mut Input) -> Reading {
         match scope {
             Scope::Event => {
                 (self.events, input.since_event) = (self.events + 1, 0);
                 let awaits = |(name, value): (&String, &Vec<u8>)| value.is_empty() && name.starts_with("case:");
                 let may_follow = self.is_new_trace
                     && self.held.size() < EVENT_BYTES
-                    && self.columns.names.iter().zip(&self.trace).any(awaits);
+                    && self.columns.list.iter().map(|column| &column.name).zip(&self.trace).any(awaits);
                 if !may_follow {
                     self.release(input)?;
                 }
                 let batch = if may_follow { &mut self.held } else { &mut input.batch };
                 self.event.iter().enumerate().for_each(|(column, value)| batch.push_cell(column, value));
                 if may_follow {
-                    self.held.end_row(self.event_line, false)
+                    self.held.end_row(self.event_line, TraceMark::default())
                 } else {
                     self.end_row(self.event_line, input)?
                 }
@@ -255,13 +308,14 @@ impl Log {
                 self.release(input)?;
                 self.trace.iter_mut().for_each(Vec::clear);
                 self.is_new_trace = false;
+                self.empty_traces += u64::from(self.events == self.events_before);
             }
             _ => {}
         }
         Ok(())
     }
 
-    fn release(&mut self, input: &mut Input) -> Outcome {
+    fn release(&mut self, input: &mut Input) -> Reading {
         if self.held.is_empty() {
             return Ok(());
         }
@@ -272,16 +326,19 @@ impl Log {
     }
 
     /// Adds what the event inherits. A global stands in only where the specification has no default of its own.
-    fn end_row(&mut self, line: u64, input: &mut Input) -> Outcome {
-        let is_trace_a_case = self.columns.names[CASE] == STANDARD_CASE;
+    fn end_row(&mut self, line: u64, input: &mut Input) -> Reading {
+        let is_trace_a_case = self.columns.list[CASE].name == STANDARD_CASE;
+        let is_start = std::mem::take(&mut self.is_new_trace) && is_trace_a_case;
+        let mut mark = TraceMark { is_start, ..TraceMark::default() };
         for column in 0..self.trace.len() {
-            let is_required = self.columns.is_required[column];
+            let is_required = self.columns.is_required(column);
             match (&self.trace[column][..], &self.globals[column][..]) {
                 ([], _) if column == CASE && is_trace_a_case && !input.batch.has_cell(CASE) => {
                     input.batch.push_cell(CASE, format!("trace {}", self.traces).as_bytes());
+                    mark.is_unnamed = true;
                 }
                 ([], _) if is_required && !self.is_seen[column] => {
-                    return Err(self.columns.absence(column, &self.found));
+                    return Err(self.columns.absence_so_far(column, &self.found));
                 }
                 ([], []) => {}
                 ([], _) if !is_required => {}
@@ -289,7 +346,7 @@ impl Log {
                 _ => {}
             }
         }
-        input.batch.end_row(line, std::mem::take(&mut self.is_new_trace) && is_trace_a_case);
+        input.batch.end_row(line, mark);
         if input.batch.size() > CELL_BYTES {
             input.send().map_err(|error| error.to_string())?;
         }

@@ -1,144 +1,298 @@
-//! The variables that a Declare model needs, and its conditions as formulas over them.
+//! The variables that a Declare model needs, and its activities and conditions as formulas over them.
 
-use std::collections::{BTreeMap, HashSet};
-use std::rc::Rc;
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::fmt::Write;
 
-use super::condition::{Attribute, Condition, Role, number};
+use super::attributes::{Kind, Kinds};
+use super::condition::{Attribute, Condition, Role, Sum, is_equality, number};
+
 use crate::logic::{Rat, quote};
 use crate::syntax::lexer::is_word_letter;
+use crate::trace::{CellReader, Conventions, Points, STANDARD_ACTIVITY, STANDARD_TRANSITION};
+
+/// What stands between an assumption and the words for an event that breaks it.
+pub const NOTE: &str = "  # or else ";
+
+/// A saved state holds a hash of the translated text. To know the model of an old state, the old text can be made again.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Edition {
+    /// That of the states of version 1: every event has a time, no transitions, and `35` is not `35.0`.
+    First,
+    Current,
+}
 
 /// Which of the two events, if any, is the one before the current one.
 pub type Earlier = Option<Role>;
 
-#[derive(Clone)]
-pub struct Variables<'a> {
-    numeric: Rc<HashSet<&'a str>>,
-    /// The variable of each attribute.
-    names: BTreeMap<&'a str, String>,
-    reads_time: bool,
-    needs_order: bool,
-    reads_start: bool,
+/// The transitions of the standard lifecycle of XES.
+const TRANSITIONS: &str =
+    "schedule assign reassign start suspend resume complete withdraw ate_abort pi_abort autoskip manualskip unknown";
+
+/// What one constraint, or all of them, must have declared.
+#[derive(Default)]
+pub struct Needs<'a> {
+    attributes: BTreeSet<&'a str>,
+    /// The tests for the events whose time a window reads, each with the model's line of such a window.
+    timed_events: BTreeMap<String, usize>,
+    /// The line of a window that is a distance only if time does not go backwards.
+    order: Option<usize>,
+    /// The line of a window that counts from the first event.
+    start: Option<usize>,
 }
 
-/// The ways in which logs write one value.
-fn spellings(value: &str) -> Vec<String> {
-    match (value.to_lowercase().as_str(), number(value)) {
-        ("true", _) => ["true", "True", "TRUE", "1", "1.0"].map(String::from).into(),
-        ("false", _) => ["false", "False", "FALSE", "0", "0.0"].map(String::from).into(),
-        (_, Some(whole)) if whole.is_integer() && whole.to_string() == value => {
-            vec![value.into(), format!("{value}.0")]
-        }
-        _ => vec![value.into()],
-    }
+pub struct Variables<'a> {
+    kinds: Kinds<'a>,
+    edition: Edition,
+    /// The variable of each attribute.
+    names: BTreeMap<&'a str, String>,
+    taken_names: HashSet<String>,
+    /// The line of the constraint at hand, and what it needs so far.
+    line: usize,
+    needs: Needs<'a>,
+    kept: Needs<'a>,
 }
 
 impl<'a> Variables<'a> {
-    pub fn new(numeric: HashSet<&'a str>) -> Self {
-        let (numeric, names) = (Rc::new(numeric), BTreeMap::new());
-        Variables { numeric, names, reads_time: false, needs_order: false, reads_start: false }
+    pub fn new(kinds: Kinds<'a>, edition: Edition) -> Self {
+        let (names, taken_names) = Default::default();
+        Variables { kinds, edition, names, taken_names, line: 0, needs: Needs::default(), kept: Needs::default() }
+    }
+
+    pub fn start_constraint(&mut self, line: usize) {
+        (self.line, self.needs) = (line, Needs::default());
+    }
+
+    /// The constraint has an encoding, so what it needs is declared.
+    pub fn keep_constraint(&mut self) {
+        let (needs, kept) = (std::mem::take(&mut self.needs), &mut self.kept);
+        kept.attributes.extend(needs.attributes);
+        needs.timed_events.into_iter().for_each(|(test, line)| _ = kept.timed_events.entry(test).or_insert(line));
+        (kept.order, kept.start) = (kept.order.or(needs.order), kept.start.or(needs.start));
     }
 
     pub fn declarations(&self) -> String {
         let mut text = String::from("var activity: string from \"concept:name\"\n");
-        for (attribute, name) in &self.names {
-            let column = quote(attribute);
-            text += &match self.numeric.contains(attribute) {
-                true => {
-                    format!("var {name}: real from {column} default 0\nvar has_{name}: bool from {column} present\n")
+        for attribute in &self.kept.attributes {
+            let (column, name) = (quote(attribute), &self.names[attribute]);
+            _ = match self.kind(attribute) {
+                Kind::Number => {
+                    writeln!(
+                        text,
+                        "var {name}: real from {column} default 0\nvar has_{name}: bool from {column} present"
+                    )
                 }
-                false => format!("var {name}: string from {column} default \"\"\n"),
+                Kind::Text => writeln!(text, "var {name}: string from {column} default \"\""),
+                Kind::TextOrNumber => writeln!(text, "var {name}: string from {column} numeric default \"\""),
             };
         }
-        let clock = [
-            (self.reads_time, "var time: timestamp from \"time:timestamp\"\n"),
-            (self.reads_start, "let start: timestamp = prev(start, time)\n"),
-            (self.needs_order, "assume time >= wprev(time)\n"),
-        ];
-        text + &clock.iter().filter(|line| line.0).map(|line| line.1).collect::<String>()
+        if !self.kept.timed_events.is_empty() {
+            text += &self.clock();
+        }
+        text
+    }
+
+    /// An event without a time keeps that of the event before, which no window can tell from its true time.
+    fn clock(&self) -> String {
+        let mut text = String::from("var time: timestamp from \"time:timestamp\"");
+        if self.edition == Edition::Current {
+            text += " hold 0\nvar has_time: bool from \"time:timestamp\" present";
+            let first_event = self.kept.start.map(|line| ("prev(true, false)".into(), line));
+            let others = self.kept.timed_events.iter().map(|(test, &line)| (format!("!({test})"), line));
+            for (exemption, line) in first_event.into_iter().chain(others) {
+                _ = write!(
+                    text,
+                    "\nassume has_time | {exemption}{NOTE}it has no time, which the window on line {line} of the model needs"
+                );
+            }
+        }
+        if self.kept.start.is_some() {
+            text += "\nlet start: timestamp = prev(start, time)";
+        }
+        if let Some(line) = self.kept.order {
+            _ = write!(
+                text,
+                "\nassume time >= wprev(time){NOTE}its time goes backwards, but the window on line {line} of the model needs the events in order; `--sort` puts them so"
+            );
+        }
+        text + "\n"
+    }
+
+    fn kind(&self, attribute: &str) -> Kind {
+        match self.kinds.of(attribute) {
+            Kind::TextOrNumber if self.edition == Edition::First => Kind::Text,
+            kind => kind,
+        }
+    }
+
+    /// That the event, or the one before it, is of this activity.
+    ///
+    /// RuM writes `pay-complete` for an event named `pay` whose transition is `complete`, and ProM `pay+complete`.
+    pub fn is_activity(&mut self, name: &str, is_earlier: bool) -> String {
+        let at = |variable: &str| if is_earlier { format!("prev({variable})") } else { variable.into() };
+        let whole = format!("{} = {}", at("activity"), quote(name));
+        let is_transition = |(stem, last): &(&str, &str)| {
+            !stem.is_empty() && TRANSITIONS.split(' ').any(|known| known.eq_ignore_ascii_case(last))
+        };
+        let parts = name.rsplit_once(['-', '+']).filter(is_transition);
+        let Some((stem, transition)) = parts.filter(|_| self.edition == Edition::Current) else { return whole };
+        let (lower, upper) = (transition.to_lowercase(), transition.to_uppercase());
+        let mut spellings = BTreeSet::from([transition.into(), format!("{}{}", &upper[..1], &lower[1..]), upper]);
+        // An event without a transition is a complete one.
+        spellings.extend((lower == "complete").then(String::new).into_iter().chain([lower]));
+        let spellings: Vec<String> = spellings.iter().map(|spelling| quote(spelling)).collect();
+        let transition = at(&self.variable(STANDARD_TRANSITION));
+        format!(
+            "({whole} | {} = {} & {transition} in {{{}}})",
+            at("activity"),
+            quote(stem.trim_end()),
+            spellings.join(", ")
+        )
+    }
+
+    /// Notes that a window reads the time of the events of this activity.
+    pub fn needs_time_of(&mut self, activity: &str) {
+        let test = self.is_activity(activity, false);
+        self.needs.timed_events.insert(test, self.line);
     }
 
     /// That the time since `moment` lies in the window. Time must not go backwards for this to be a distance.
     pub fn since(&mut self, moment: &str, (least, most): &(Rat, Rat)) -> String {
-        (self.reads_time, self.needs_order) = (true, true);
-        self.reads_start |= moment == "start";
+        self.needs.order = Some(self.line);
+        self.needs.start = self.needs.start.or((moment == "start").then_some(self.line));
         let upper = format!("time <= {moment} + {most}");
         if least.is_zero() { upper } else { format!("time >= {moment} + {least} & {upper}") }
     }
 
-    /// That the distance to the event before lies in the window.
-    pub fn gap(&mut self, (least, most): &(Rat, Rat)) -> String {
-        self.reads_time = true;
-        format!("abs(time - prev(time)) >= {least} & abs(time - prev(time)) <= {most}")
+    fn variable(&mut self, attribute: &'a str) -> String {
+        if attribute == STANDARD_ACTIVITY {
+            return "activity".into();
+        }
+        self.needs.attributes.insert(attribute);
+        let choose_name = || {
+            // The final `_` keeps the name apart from operators and from our own variables.
+            let letters: String =
+                attribute.chars().map(|letter| if is_word_letter(letter) { letter } else { '_' }).collect();
+            let stem = format!("{}{letters}_", if letters.starts_with(char::is_alphabetic) { "" } else { "_" });
+            let numbered = format!("{stem}{}_", self.taken_names.len());
+            let candidates = (0..4).map(|more| stem.clone() + &"_".repeat(more));
+            let name = candidates
+                .chain((0..).map(|more| numbered.clone() + &"_".repeat(more)))
+                .find(|name| !self.taken_names.contains(name) && !self.taken_names.contains(&format!("has_{name}")))
+                .unwrap_or_default();
+            self.taken_names.extend([format!("has_{name}"), name.clone()]);
+            name
+        };
+        self.names.entry(attribute).or_insert_with(choose_name).clone()
     }
 
     /// The value of an attribute, and the formula that the event has it.
     fn read(&mut self, attribute: Attribute<'a>, earlier: Earlier) -> (String, String) {
-        if !self.names.contains_key(attribute.name) && attribute.name != "concept:name" {
-            // The final `_` keeps the name apart from operators and from our own variables.
-            let letters: String =
-                attribute.name.chars().map(|letter| if is_word_letter(letter) { letter } else { '_' }).collect();
-            let mut name = format!("{}{letters}_", if letters.starts_with(char::is_alphabetic) { "" } else { "_" });
-            while self
-                .names
-                .values()
-                .any(|other| [other, &format!("has_{other}")].contains(&&name) || *other == format!("has_{name}"))
-            {
-                name.push('_');
-            }
-            self.names.insert(attribute.name, name);
-        }
-        let name = self.names.get(attribute.name).map_or("activity", String::as_str);
+        let name = self.variable(attribute.name);
         let at = |name: &str| if earlier == Some(attribute.role) { format!("prev({name})") } else { name.into() };
         let present =
-            if self.is_numeric(attribute) { at(&format!("has_{name}")) } else { format!("{} != \"\"", at(name)) };
-        (at(name), present)
+            if self.is_number(attribute) { at(&format!("has_{name}")) } else { format!("{} != \"\"", at(&name)) };
+        (at(&name), present)
     }
 
-    fn is_numeric(&self, attribute: Attribute) -> bool {
-        self.numeric.contains(attribute.name) && attribute.name != "concept:name"
+    fn is_number(&self, attribute: Attribute) -> bool {
+        self.kind(attribute.name) == Kind::Number
     }
 
-    /// The condition as a formula that binds at least as tightly as `&`.
+    /// The names that a text variable has for one value, however a log writes it.
+    fn spellings(&self, value: &str) -> Vec<String> {
+        let as_number = CellReader::new(Conventions::default(), Points::Decimal).number_name(value.as_bytes());
+        match (value.to_lowercase().as_str(), number(value)) {
+            ("true", _) => ["true", "True", "TRUE", "1", "1.0"].map(String::from).into(),
+            ("false", _) => ["false", "False", "FALSE", "0", "0.0"].map(String::from).into(),
+            (_, Some(whole)) if whole.is_integer() && whole.to_string() == value => {
+                vec![value.into(), format!("{value}.0")]
+            }
+            _ => [value.into()]
+                .into_iter()
+                .chain(as_number.filter(|name| name != value && self.edition == Edition::Current))
+                .collect(),
+        }
+    }
+
+    /// The condition as a formula that binds at least as tightly as `&`. The error is why it has none.
     pub fn formula(&mut self, condition: &Condition<'a>, earlier: Earlier) -> Result<String, String> {
         let mut join = |parts: &[Condition<'a>], sign: &str| -> Result<String, String> {
             Ok(parts.iter().map(|part| self.formula(part, earlier)).collect::<Result<Vec<_>, _>>()?.join(sign))
         };
-        let mixed = |attribute: &Attribute| format!("`{}` is read both as a number and as text", attribute.name);
         Ok(match condition {
             _ if condition.is_true() => "true".into(),
             Condition::All(parts) => join(parts, " & ")?,
             Condition::Any(parts) => format!("({})", join(parts, " | ")?),
-            Condition::Bound { attribute, .. } if !self.is_numeric(*attribute) => return Err(mixed(attribute)),
+            Condition::Not(inner) => format!("!({})", self.formula(inner, earlier)?),
+            Condition::Among { attribute, values, is_negated } => {
+                self.among(*attribute, values, *is_negated, earlier)?
+            }
+            Condition::Bound { attribute, sign, bound } if !self.is_number(*attribute) => {
+                if !is_equality(sign) {
+                    return Err(mixture(*attribute));
+                }
+                self.among(*attribute, &[&bound.to_string()], *sign == "!=", earlier)?
+            }
             Condition::Bound { attribute, sign, bound } => {
                 let (value, present) = self.read(*attribute, earlier);
                 format!("{present} & {value} {sign} {bound}")
             }
             Condition::Relate { left, sign, right } => {
-                let is_numeric = self.is_numeric(*left);
-                if is_numeric != self.is_numeric(*right) || !is_numeric && !matches!(*sign, "=" | "!=") {
-                    return Err(mixed(left));
+                if self.is_number(*left) != self.is_number(*right) || !self.is_number(*left) && !is_equality(sign) {
+                    return Err(mixture(*left));
                 }
                 let ((left, has_left), (right, has_right)) = (self.read(*left, earlier), self.read(*right, earlier));
                 format!("{has_left} & {has_right} & {left} {sign} {right}")
             }
-            Condition::Among { attribute, values, is_negated } => {
-                let (value, present) = self.read(*attribute, earlier);
-                let options: Vec<String> = if self.is_numeric(*attribute) {
-                    let numbers = values.iter().map(|value| number(value).map(|number| number.to_string()));
-                    numbers.collect::<Option<_>>().ok_or_else(|| mixed(attribute))?
-                } else {
-                    values.iter().flat_map(|value| spellings(value)).map(|spelling| quote(&spelling)).collect()
-                };
-                let test = match &options[..] {
-                    [only] => format!("{value} = {only}"),
-                    _ => format!("{value} in {{{}}}", options.join(", ")),
-                };
-                match (is_negated, self.is_numeric(*attribute)) {
-                    (true, _) => format!("{present} & !({test})"),
-                    (false, true) => format!("{present} & {test}"),
-                    (false, false) => test,
-                }
+            Condition::Compare { left, sign, right } => {
+                let mut guards = String::new();
+                let (left, right) = (self.sum(left, earlier, &mut guards)?, self.sum(right, earlier, &mut guards)?);
+                format!("{guards}{left} {sign} {right}")
             }
         })
     }
+
+    /// Adds to `guards` that the event has each attribute.
+    fn sum(&mut self, sum: &Sum<'a>, earlier: Earlier, guards: &mut String) -> Result<String, String> {
+        let mut parts = Vec::new();
+        for (attribute, factor) in &sum.terms {
+            if !self.is_number(*attribute) {
+                return Err(mixture(*attribute));
+            }
+            let (value, present) = self.read(*attribute, earlier);
+            *guards += &format!("{present} & ");
+            parts.push(if *factor == Rat::ONE { value } else { format!("{factor} * {value}") });
+        }
+        parts.extend((parts.is_empty() || !sum.constant.is_zero()).then(|| sum.constant.to_string()));
+        Ok(parts.join(" + "))
+    }
+
+    fn among(
+        &mut self,
+        attribute: Attribute<'a>,
+        values: &[&str],
+        is_negated: bool,
+        earlier: Earlier,
+    ) -> Result<String, String> {
+        let (value, present) = self.read(attribute, earlier);
+        let options: Vec<String> = if self.is_number(attribute) {
+            let numbers = values.iter().map(|value| number(value).map(|number| number.to_string()));
+            numbers.collect::<Option<_>>().ok_or_else(|| mixture(attribute))?
+        } else {
+            values.iter().flat_map(|value| self.spellings(value)).map(|spelling| quote(&spelling)).collect()
+        };
+        let test = match &options[..] {
+            [only] => format!("{value} = {only}"),
+            _ => format!("{value} in {{{}}}", options.join(", ")),
+        };
+        Ok(match (is_negated, self.is_number(attribute)) {
+            (true, _) => format!("{present} & !({test})"),
+            (false, true) => format!("{present} & {test}"),
+            (false, false) => test,
+        })
+    }
+}
+
+fn mixture(attribute: Attribute) -> String {
+    format!("`{}` is read both as a number and as text", attribute.name)
 }

@@ -1,5 +1,0 @@
-//! The `portent` program.
-
-fn main() -> std::process::ExitCode {
-    portent::__main()
-}

@@ -1,0 +1,335 @@
+//! The command line. Names here are a contract: add to them, change none.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use portent::Notation;
+
+const EXAMPLES: &str = "\
+Examples:
+  portent run rules.ltl log.csv --case order --report summary
+  portent run model.decl log.xes.gz --together
+  tail -f readings.csv | portent run -e 'G x >= wprev(x) & F x = 10'
+  portent explain rules.ltl log.csv --facts prices.facts
+  portent compile rules.ltl -o rules.pmon
+
+Verdicts:
+  PS  permanently satisfied    CS  currently satisfied    S?  satisfied, future not settled
+  PV  permanently violated     CV  currently violated     V?  violated, future not settled
+
+Exit status: 0 if every case ends satisfied, 1 if one ends violated, 2 for an error.";
+
+/// Says after each event whether a rule holds, and whether any future can still change that
+#[derive(Parser)]
+#[command(name = "portent", version, after_help = EXAMPLES)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Give verdicts while the events arrive
+    #[command(after_help = EXAMPLES)]
+    Run(Run),
+    /// Report errors, solvable classes, satisfiability, validity and sizes
+    #[command(after_help = "Examples:\n  portent check rules.ltl\n  portent check model.decl --print > rules.ltl")]
+    Check(Check),
+    /// Show why each case ended on its verdict
+    #[command(after_help = "Example:\n  portent explain rules.ltl log.csv --case order --only o-17")]
+    Explain(Explain),
+    /// Draw the automaton or a coreachability graph, as DOT or SVG
+    #[command(after_help = "Example:\n  portent graph rules.ltl --property paid --kind ext-sat -o paid.svg")]
+    Graph(Graph),
+    /// Write a monitor that runs without the compiler
+    #[command(after_help = "Example:\n  portent compile rules.ltl --facts prices.facts -o rules.pmon")]
+    Compile(Compile),
+    /// Do the same in a browser
+    #[cfg(feature = "serve")]
+    Serve(Serve),
+    /// Print a script that completes commands in a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+    /// Print the manual page, in roff
+    Man,
+}
+
+#[derive(Args)]
+pub struct Rules {
+    /// A .ltl specification, a .decl model or a compiled .pmon monitor
+    #[arg(required_unless_present = "formula")]
+    pub spec: Option<PathBuf>,
+    /// A formula, in place of SPEC
+    #[arg(short = 'e', long, allow_hyphen_values = true)]
+    pub formula: Option<String>,
+    /// Add the property `together`, the conjunction of all others
+    #[arg(long)]
+    pub together: bool,
+    /// Bound the work of constructing each property [default: 40000000, more inside the solvable classes]
+    #[arg(long, value_name = "N")]
+    pub budget: Option<u64>,
+    /// Leave out the Declare constraints that have no exact encoding, with a warning for each
+    #[arg(long)]
+    pub skip_unsupported: bool,
+}
+
+#[derive(Args)]
+pub struct Data {
+    /// A file of facts; may be repeated
+    #[arg(long, value_name = "FILE")]
+    pub facts: Vec<PathBuf>,
+    /// A CSV table of a sort, a function or a relation; may be repeated
+    #[arg(long, value_name = "NAME=FILE", value_parser = table)]
+    pub table: Vec<(String, PathBuf)>,
+    /// The character between cells, or `tab` [default: found from the header]
+    #[arg(long, value_name = "CHARACTER", value_parser = separator, help_heading = "Reading files")]
+    pub separator: Option<char>,
+    /// The decimal mark, where numbers such as 1,234 leave it open
+    #[arg(long, value_name = "MARK", help_heading = "Reading files")]
+    pub decimal: Option<DecimalMark>,
+    /// The order of day, month and year, where dates such as 03/04/2024 leave it open
+    #[arg(long, value_name = "ORDER", help_heading = "Reading files")]
+    pub date_order: Option<DateOrder>,
+    /// What a timestamp counts since 1970 if it is a bare number
+    #[arg(long, value_name = "UNIT", help_heading = "Reading files")]
+    pub time_unit: Option<TimeUnit>,
+    /// The year of the first date that has none, as in syslog
+    #[arg(long, value_parser = clap::value_parser!(i16).range(1000..=9999), help_heading = "Reading files")]
+    pub year: Option<i16>,
+    /// The offset of a time zone whose name is unknown or ambiguous, such as +08:00 for CST
+    #[arg(long, value_name = "OFFSET", value_parser = zone_offset, allow_hyphen_values = true, help_heading = "Reading files")]
+    pub zone_offset: Option<String>,
+    /// The encoding of traces, tables and facts, such as shift_jis [default: UTF-8, UTF-16 or Windows-1252]
+    #[arg(long, value_name = "NAME", value_parser = encoding, help_heading = "Reading files")]
+    pub encoding: Option<String>,
+}
+
+#[derive(Args)]
+pub struct Events {
+    /// CSV, TSV, JSON Lines or XES, also gzipped or in a ZIP archive; standard input if absent or -
+    pub trace: Option<PathBuf>,
+    /// The column that names each event's case; repeat it for a case of several columns [default: case:concept:name, if it is there]
+    #[arg(long, value_name = "COLUMN")]
+    pub case: Vec<String>,
+    /// Read what the specification calls NAME from COLUMN; may be repeated
+    #[arg(long, value_name = "NAME=COLUMN", value_parser = column)]
+    pub column: Vec<(String, String)>,
+    /// Take the events in the order of this date or number. This holds the log in memory
+    #[arg(long, value_name = "COLUMN")]
+    pub sort: Option<String>,
+    /// End a case at the first event that satisfies this formula, and free its memory
+    #[arg(long, value_name = "FORMULA", allow_hyphen_values = true)]
+    pub close_when: Option<String>,
+    #[command(flatten)]
+    pub data: Data,
+    /// The format of the trace [default: found from its name and content]
+    #[arg(long, value_name = "FORMAT", help_heading = "Reading files")]
+    pub input_format: Option<Format>,
+}
+
+#[derive(Args)]
+pub struct Run {
+    #[command(flatten)]
+    pub rules: Rules,
+    #[command(flatten)]
+    pub events: Events,
+    /// Only this property; may be repeated
+    #[arg(long, value_name = "NAME")]
+    pub property: Vec<String>,
+    /// Which verdicts to write
+    #[arg(long, default_value = "changes")]
+    pub report: Report,
+    /// How to write them
+    #[arg(long, default_value = "text")]
+    pub format: Layout,
+    /// Resume the open cases and the facts from this file, and save them there on the way out
+    #[arg(long, value_name = "FILE")]
+    pub state: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Check {
+    #[command(flatten)]
+    pub rules: Rules,
+    /// Only this property; may be repeated
+    #[arg(long, value_name = "NAME")]
+    pub property: Vec<String>,
+    /// How to write the results
+    #[arg(long, default_value = "text")]
+    pub format: Style,
+    /// Only print the specification as .ltl text
+    #[arg(long)]
+    pub print: bool,
+}
+
+#[derive(Args)]
+pub struct Explain {
+    #[command(flatten)]
+    pub rules: Rules,
+    #[command(flatten)]
+    pub events: Events,
+
+    /// How to write the explanations
+    #[arg(long, default_value = "text")]
+    pub format: Style,
+    /// Explain only the case of this name
+    #[arg(long, value_name = "CASE")]
+    pub only: Option<String>,
+    /// Only this property; may be repeated
+    #[arg(long, value_name = "NAME")]
+    pub property: Vec<String>,
+    /// Explain the verdict after this event of each case, not after its last
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    pub event: Option<u64>,
+}
+
+#[derive(Args)]
+pub struct Graph {
+    #[command(flatten)]
+    pub rules: Rules,
+    /// The property to draw [default: the first, or `together` if that is asked for]
+    #[arg(long, value_name = "NAME")]
+    pub property: Option<String>,
+    /// What to draw
+    #[arg(long, default_value = "automaton")]
+    pub kind: Kind,
+    /// How to write it [default: svg for a file named so, else dot]
+    #[arg(long)]
+    pub format: Option<Picture>,
+    /// The file to write [default: standard output]
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Compile {
+    #[command(flatten)]
+    pub rules: Rules,
+    /// Only this property; may be repeated
+    #[arg(long, value_name = "NAME")]
+    pub property: Vec<String>,
+    /// The .pmon file to write
+    #[arg(short, long, value_name = "FILE")]
+    pub output: PathBuf,
+    /// Build in the formula that ends a case
+    #[arg(long, value_name = "FORMULA", allow_hyphen_values = true)]
+    pub close_when: Option<String>,
+    #[command(flatten)]
+    pub data: Data,
+}
+
+#[cfg(feature = "serve")]
+#[derive(Args)]
+pub struct Serve {
+    /// The address to listen on. The page has no login: anyone who reaches the address can use it
+    #[arg(long, default_value = "127.0.0.1")]
+    pub host: std::net::IpAddr,
+    /// The port; 0 takes a free one
+    #[arg(long, default_value_t = 7878)]
+    pub port: u16,
+    /// A name by which browsers may reach the server, besides `localhost` and its address; may be repeated
+    #[arg(long, value_name = "NAME")]
+    pub allow_host: Vec<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Report {
+    /// Each change of verdict
+    Changes,
+    /// Each event
+    Every,
+    /// Each case's last verdict
+    Final,
+    /// How many cases ended on each verdict
+    Summary,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Layout {
+    Text,
+    Jsonl,
+    Csv,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Style {
+    Text,
+    Jsonl,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Kind {
+    /// The states, and the formulas on their edges
+    Automaton,
+    /// From which values a violated trace can still be satisfied
+    ExtSat,
+    /// From which values a satisfied trace can still be violated
+    ExtViol,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Picture {
+    Dot,
+    Svg,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum TimeUnit {
+    #[value(alias = "seconds")]
+    S,
+    Ms,
+    Us,
+    Ns,
+    /// Days since 30 December 1899
+    Spreadsheet,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum DecimalMark {
+    #[value(alias = ".")]
+    Point,
+    #[value(alias = ",")]
+    Comma,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum DateOrder {
+    Dmy,
+    Mdy,
+    Ymd,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Format {
+    #[value(alias = "tsv")]
+    Csv,
+    Jsonl,
+    Xes,
+}
+
+fn table(text: &str) -> Result<(String, PathBuf), &'static str> {
+    text.split_once('=').map(|(name, file)| (name.into(), file.into())).ok_or("write NAME=FILE, as in Item=items.csv")
+}
+
+fn column(text: &str) -> Result<(String, String), &'static str> {
+    let pair = text.split_once('=').filter(|(name, column)| !name.is_empty() && !column.is_empty());
+    pair.map(|(name, column)| (name.into(), column.into())).ok_or("write NAME=COLUMN, as in amount=Betrag")
+}
+
+fn separator(text: &str) -> Result<char, &'static str> {
+    match text.as_bytes() {
+        b"tab" | b"\\t" => Ok('\t'),
+        &[byte] if Notation::new().separator(byte.into()).is_ok() => Ok(byte.into()),
+        _ => Err("write one ASCII character other than a quote, or `tab`"),
+    }
+}
+
+fn encoding(text: &str) -> Result<String, portent::Error> {
+    Notation::new().encoding(text).map(|_| text.into())
+}
+
+fn zone_offset(text: &str) -> Result<String, portent::Error> {
+    Notation::new().zone_offset(text).map(|_| text.into())
+}

@@ -1,0 +1,30 @@
+//! `portent compile`.
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use portent::Specification;
+
+use crate::arguments::Compile;
+use crate::failure::{Exit, Result};
+use crate::files::{STANDARD_OUTPUT, is_same_file, name_of, protect, write_atomically};
+use crate::inputs::{paths, specification};
+use crate::progress::with_spinner;
+
+pub fn compile(options: &Compile) -> Result {
+    options.rules.refuse_trace()?;
+    let rules =
+        specification(&options.rules, &options.property, options.close_when.as_deref())?.facts(options.data.facts()?);
+    protect(&paths(&options.rules, Some(&options.data), None), &[&options.output])?;
+    let monitor = with_spinner(rules, Specification::compile)?;
+    let is_standard_output = is_same_file(&options.output, Path::new(STANDARD_OUTPUT));
+    write_atomically(&options.output, monitor.as_bytes())?;
+    let (name, bytes, words) = (name_of(&options.output), monitor.as_bytes().len(), monitor.memory_words());
+    let sizes = format!("{name}: {bytes} bytes; a case needs {words} words of memory ({} bytes)\n", 8 * words);
+    if is_standard_output {
+        io::stderr().write_all(sizes.as_bytes())
+    } else {
+        io::stdout().write_all(sizes.as_bytes())
+    }?;
+    Ok(Exit::Satisfied)
+}

@@ -1,0 +1,70 @@
+//! The `portent` program: arguments, text and the web page. It uses the library's public interface alone.
+
+mod arguments;
+mod check;
+mod compile;
+mod explain;
+mod failure;
+mod files;
+mod graph;
+mod inputs;
+mod output;
+mod progress;
+mod report;
+mod run;
+#[cfg(feature = "serve")]
+mod serve;
+mod state;
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+
+use arguments::{Arguments, Command};
+use failure::{Exit, Failure, Result};
+
+fn main() -> ExitCode {
+    ExitCode::from(match execute(Arguments::parse().command) {
+        Ok(exit) => exit,
+        Err(Failure::ClosedPipe) => Exit::Satisfied,
+        Err(Failure::Error(message)) => {
+            output::complain("error", &message);
+            Exit::Error
+        }
+    } as u8)
+}
+
+fn execute(command: Command) -> Result {
+    let mut text = Vec::new();
+    match command {
+        Command::Run(options) => return run::run(&options),
+        Command::Check(options) => return check::check(&options),
+        Command::Explain(options) => return explain::explain(&options),
+        Command::Graph(options) => return graph::graph(&options),
+        Command::Compile(options) => return compile::compile(&options),
+        #[cfg(feature = "serve")]
+        Command::Serve(options) => return serve::serve(&options),
+        Command::Completions { shell } => {
+            clap_complete::generate(shell, &mut Arguments::command(), "portent", &mut text)
+        }
+        Command::Man => manual_page(&mut text)?,
+    }
+    io::stdout().write_all(&text)?;
+    Ok(Exit::Satisfied)
+}
+
+/// One page, with a section for the options of each command.
+fn manual_page(page: &mut Vec<u8>) -> io::Result<()> {
+    clap_mangen::Man::new(Arguments::command()).render(page)?;
+    for command in Arguments::command().get_subcommands().filter(|command| command.get_arguments().next().is_some()) {
+        let mut section = Vec::new();
+        clap_mangen::Man::new(command.clone()).render_options_section(&mut section)?;
+        let title = format!(".SH \"{}: ", command.get_name().to_uppercase());
+        let retitle = |line: &str| {
+            line.strip_prefix(".SH ").map_or(line.into(), |rest| format!("{title}{}\"", rest.trim_matches('"')))
+        };
+        String::from_utf8_lossy(&section).lines().try_for_each(|line| writeln!(page, "{}", retitle(line)))?;
+    }
+    Ok(())
+}

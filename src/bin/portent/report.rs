@@ -1,0 +1,170 @@
+//! Writes verdicts as text, JSON Lines or CSV.
+
+use std::io::{self, Write};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use portent::{Error, Record, Sink, Summary, Tally, Verdict, printable};
+
+use crate::arguments::Layout;
+use crate::failure::Failure;
+use crate::output::{aligned, complain, csv_cell, has_colour, json, verdict_text, warn};
+use crate::progress::ProgressBar;
+
+const BUFFER_BYTES: usize = 64 << 10;
+/// A longer name does not push the columns of all other rows aside.
+const WIDEST_NAME: usize = 64;
+
+pub struct Printer {
+    layout: Layout,
+    buffer: Vec<u8>,
+    /// For each property and verdict, the end of its line.
+    endings: Vec<[String; 6]>,
+    /// The start of the lines of one event, and the numbers of that case and event.
+    opening: Vec<u8>,
+    opening_of: (u64, u64),
+    has_header: bool,
+    case_width: usize,
+    property_width: usize,
+    progress: ProgressBar,
+    is_pipe_closed: bool,
+    /// Set by a signal.
+    pub stop: Arc<AtomicBool>,
+}
+
+impl Printer {
+    pub fn new<'a>(layout: Layout, properties: impl Iterator<Item = &'a str>, progress: ProgressBar) -> Printer {
+        let (names, has_colour) = (Vec::from_iter(properties), has_colour(&io::stdout()));
+        let width = names
+            .iter()
+            .map(|name| printable(name).chars().count().min(WIDEST_NAME))
+            .fold("property".len(), usize::max);
+        let ending = |name: &str, verdict: Verdict| match layout {
+            Layout::Text => format!("  {:width$}  {}\n", printable(name), verdict_text(verdict, has_colour)),
+            Layout::Jsonl => format!(",\"property\":{},\"verdict\":\"{verdict}\"}}\n", json(&name)),
+            Layout::Csv => format!(",{},{verdict}\n", csv_cell(name)),
+        };
+        Printer {
+            layout,
+            buffer: Vec::new(),
+            endings: names.iter().map(|name| Verdict::ALL.map(|verdict| ending(name, verdict))).collect(),
+            opening: Vec::new(),
+            opening_of: (u64::MAX, 0),
+            has_header: false,
+            case_width: 0,
+            property_width: width,
+            progress,
+            is_pipe_closed: false,
+            stop: Arc::default(),
+        }
+    }
+
+    /// What it means that a run with this sink has returned an error.
+    pub fn failure_for(&self, error: Error) -> Failure {
+        if self.is_pipe_closed { Failure::ClosedPipe } else { error.into() }
+    }
+
+    fn write_header(&mut self, has_cases: bool) -> io::Result<()> {
+        self.has_header = true;
+        self.case_width = if has_cases { self.case_width.max("case".len()) } else { 0 };
+        let case = if has_cases { format!("{:1$}  ", "case", self.case_width) } else { String::new() };
+        match self.layout {
+            Layout::Text => writeln!(self.buffer, "{case}event  {:1$}  verdict", "property", self.property_width),
+            Layout::Csv => writeln!(self.buffer, "case,event,property,verdict"),
+            Layout::Jsonl => Ok(()),
+        }
+    }
+
+    fn prepare_opening(&mut self, name: &str, event: u64) -> io::Result<()> {
+        if !self.has_header {
+            self.write_header(!name.is_empty())?;
+        }
+        let is_plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
+        let (out, mut digits) = (&mut self.opening, itoa::Buffer::new());
+        let digits = digits.format(event).as_bytes();
+        out.clear();
+        match self.layout {
+            Layout::Text => {
+                let shown = printable(name);
+                let length = shown.chars().count();
+                self.case_width = self.case_width.max(length.min(WIDEST_NAME));
+                let gap = if self.case_width == 0 { 0 } else { 2 + self.case_width.saturating_sub(length) };
+                out.extend(shown.as_bytes());
+                out.resize(out.len() + gap + "event".len().saturating_sub(digits.len()), b' ');
+            }
+            Layout::Jsonl if name.is_empty() => out.extend(b"{\"case\":null,\"event\":"),
+            Layout::Jsonl if is_plain => {
+                [b"{\"case\":\"", name.as_bytes(), b"\",\"event\":"].iter().for_each(|part| out.extend(*part))
+            }
+            Layout::Jsonl => write!(out, "{{\"case\":{},\"event\":", json(&name))?,
+            Layout::Csv if is_plain => [name.as_bytes(), b","].iter().for_each(|part| out.extend(*part)),
+            Layout::Csv => write!(out, "{},", csv_cell(name))?,
+        }
+        out.extend(digits);
+        Ok(())
+    }
+
+    pub fn write_summary(&mut self, summary: &Summary) -> io::Result<()> {
+        self.progress.clear();
+        let titles: Vec<&str> = ["property", "cases"].into_iter().chain(Verdict::ALL.map(Verdict::as_str)).collect();
+        let row = |tally: &Tally| {
+            let name = match self.layout {
+                Layout::Text => printable(tally.property()).into_owned(),
+                Layout::Jsonl => json(&tally.property()),
+                Layout::Csv => csv_cell(tally.property()),
+            };
+            let counts = [tally.cases()].into_iter().chain(Verdict::ALL.map(|verdict| tally.count(verdict)));
+            [name].into_iter().chain(counts.map(|count| count.to_string())).collect::<Vec<_>>()
+        };
+        let mut rows: Vec<Vec<String>> = vec![titles.iter().map(|title| title.to_string()).collect()];
+        rows.extend(summary.tallies().iter().map(row));
+        match self.layout {
+            Layout::Text => self.buffer.write_all(aligned(&rows, "", 1).as_bytes()),
+            Layout::Csv => rows.iter().try_for_each(|row| writeln!(self.buffer, "{}", row.join(","))),
+            Layout::Jsonl => rows[1..].iter().try_for_each(|row| {
+                let members: Vec<String> =
+                    titles.iter().zip(row).map(|(title, cell)| format!("\"{title}\": {cell}")).collect();
+                writeln!(self.buffer, "{{{}}}", members.join(", "))
+            }),
+        }?;
+        self.flush()
+    }
+}
+
+impl Sink for Printer {
+    fn record(&mut self, record: &Record) -> io::Result<()> {
+        if std::mem::replace(&mut self.opening_of, (record.case_number, record.event)) != self.opening_of {
+            self.prepare_opening(record.case.unwrap_or_default(), record.event)?;
+        }
+        self.buffer.extend_from_slice(&self.opening);
+        self.buffer.extend_from_slice(self.endings[record.property_number][record.verdict as usize].as_bytes());
+        if self.buffer.len() > BUFFER_BYTES { self.flush() } else { Ok(()) }
+    }
+
+    fn failure(&mut self, error: &Error) -> io::Result<()> {
+        self.flush().map(|()| complain("error", error))
+    }
+
+    fn warning(&mut self, warning: &str) -> io::Result<()> {
+        self.flush().map(|()| warn(&warning))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        let mut out = io::stdout().lock();
+        let written = out.write_all(&self.buffer).and_then(|()| out.flush());
+        self.buffer.clear();
+        written.inspect_err(|error| self.is_pipe_closed |= error.kind() == io::ErrorKind::BrokenPipe)
+    }
+
+    fn expect_names(&mut self, longest: usize) {
+        self.case_width = longest.min(WIDEST_NAME);
+    }
+
+    fn progress(&mut self, bytes: u64) {
+        self.progress.show(bytes);
+    }
+
+    fn wants_to_stop(&mut self) -> bool {
+        self.stop.load(Ordering::Relaxed)
+    }
+}

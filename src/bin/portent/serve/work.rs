@@ -1,0 +1,195 @@
+//! What the page asks for: a timeline of verdicts, and the explanation of one of them.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+
+use portent::{Error, FactSources, Focus, Loader, Log, Notice, Record, Report, Sink, Specification};
+use serde_json::{Value, json};
+
+/// The work for all properties of one request together.
+const UNITS: u64 = 80_000_000;
+const MOST_MESSAGES: usize = 20;
+const MOST_PROPERTIES: usize = 200;
+const MOST_VERDICTS: usize = 200_000;
+
+macro_rules! example {
+    ($name:literal, $title:literal, $spec:literal, $facts:expr, $together:literal) => {
+        json!({
+            "name": $name,
+            "title": $title,
+            "spec": include_str!(concat!("../../../../examples/", $name, "/", $spec)),
+            "facts": $facts,
+            "trace": include_str!(concat!("../../../../examples/", $name, "/trace.csv")),
+            "case": "case",
+            "together": $together,
+        })
+    };
+}
+
+pub fn examples() -> Value {
+    json!([
+        example!("drone", "Drone: can it still get home?", "spec.ltl", "", false),
+        example!(
+            "concert",
+            "Concert: will the agent settle on the ticket?",
+            "spec.ltl",
+            include_str!("../../../../examples/concert/db.facts"),
+            false
+        ),
+        example!("invoices", "Invoices: deadlines and totals", "spec.ltl", "", false),
+        example!("claims", "Claims: a Declare model whose rules conflict", "model.decl", "", true),
+    ])
+}
+
+/// An error, and the editor that it belongs to.
+fn placed(editor: &str, error: &Error) -> Value {
+    json!({ "editor": editor, "line": error.line(), "message": error.to_string() })
+}
+
+fn refusal(editor: &str, message: String) -> Value {
+    json!({ "editor": editor, "line": null, "message": message })
+}
+
+/// One request.
+pub struct Work {
+    request: Value,
+    cancelled: Arc<AtomicBool>,
+    warnings: Arc<Mutex<Vec<String>>>,
+}
+
+impl Work {
+    pub fn new(request: Value, cancelled: Arc<AtomicBool>) -> Work {
+        Work { request, cancelled, warnings: Arc::default() }
+    }
+
+    fn text(&self, key: &str) -> &str {
+        self.request[key].as_str().unwrap_or_default()
+    }
+
+    fn specification(&self) -> Result<Specification, Value> {
+        let mut rules =
+            Loader::new().parse("specification", self.text("spec")).map_err(|error| placed("spec", &error))?;
+        if self.request["together"] == true {
+            rules = rules.together();
+        }
+        if rules.properties().count() > MOST_PROPERTIES {
+            let message = format!("the specification exceeds the limit of {MOST_PROPERTIES} properties for the page");
+            return Err(refusal("spec", message));
+        }
+        let warnings = self.warnings.clone();
+        let listener = move |notice: Notice| {
+            if let (Notice::Warning(warning), Ok(mut warnings)) = (notice, warnings.lock()) {
+                warnings.push(warning.into());
+            }
+        };
+        rules.warnings().for_each(|warning| listener(Notice::Warning(warning)));
+        let facts = FactSources::new().text("facts", self.text("facts"));
+        Ok(rules.facts(facts).total_budget(UNITS).cancel_when(self.cancelled.clone()).on_notice(listener))
+    }
+
+    /// Pasted text is decoded already, whatever encoding its XML declaration names.
+    fn log(&self) -> Log {
+        let case = Some(self.text("case").trim()).filter(|case| !case.is_empty());
+        case.into_iter().fold(Log::from_text("trace", self.text("trace")), Log::case)
+    }
+
+    fn timeline(&self) -> Timeline<'_> {
+        Timeline {
+            cancelled: &self.cancelled,
+            cases: BTreeMap::new(),
+            verdicts: 0,
+            errors: Vec::new(),
+            warnings: Vec::new(),
+        }
+    }
+}
+
+/// Building a session reads the specification and the facts.
+fn placed_by_part(error: &Error) -> Value {
+    placed(if error.is_in_facts() { "facts" } else { "spec" }, error)
+}
+
+struct Timeline<'a> {
+    cancelled: &'a AtomicBool,
+    /// By number: each case's name, and for each event the codes of its verdicts.
+    cases: BTreeMap<u64, (String, Vec<Vec<&'static str>>)>,
+    verdicts: usize,
+    errors: Vec<Value>,
+    warnings: Vec<String>,
+}
+
+impl Sink for Timeline<'_> {
+    fn record(&mut self, record: &Record) -> io::Result<()> {
+        let new_case = || (record.case.unwrap_or_default().into(), Vec::new());
+        if record.property_number == 0 && (self.verdicts > MOST_VERDICTS || self.wants_to_stop()) {
+            return Err(io::ErrorKind::QuotaExceeded.into());
+        }
+        let (_, events) = self.cases.entry(record.case_number).or_insert_with(new_case);
+        events.resize(record.event as usize, Vec::new());
+        events.last_mut().into_iter().for_each(|verdicts| verdicts.push(record.verdict.as_str()));
+        self.verdicts += 1;
+        Ok(())
+    }
+
+    fn failure(&mut self, error: &Error) -> io::Result<()> {
+        self.errors.extend((self.errors.len() < MOST_MESSAGES).then(|| placed("trace", error)));
+        if self.wants_to_stop() { Err(io::ErrorKind::Interrupted.into()) } else { Ok(()) }
+    }
+
+    fn warning(&mut self, warning: &str) -> io::Result<()> {
+        self.warnings.push(warning.into());
+        Ok(())
+    }
+
+    fn wants_to_stop(&mut self) -> bool {
+        self.cancelled.load(Ordering::Relaxed)
+    }
+}
+
+pub fn run(work: &Work) -> Value {
+    let (mut timeline, mut properties) = (work.timeline(), Vec::new());
+    let done = work.specification().and_then(|rules| {
+        properties.extend(rules.properties().map(String::from));
+        let mut session = rules.session().map_err(|error| placed_by_part(&error))?;
+        session.set_report(Report::Every);
+        session.run(work.log(), &mut timeline).map_err(|error| match timeline.verdicts {
+            ..=MOST_VERDICTS => placed("trace", &error),
+            _ => refusal(
+                "trace",
+                format!("the trace exceeds the limit of {MOST_VERDICTS} verdicts for the page; use `portent run`"),
+            ),
+        })
+    });
+    timeline.errors.extend(done.err());
+    let case = |(rank, (name, events))| json!({ "rank": rank, "name": name, "events": events });
+    let cases: Vec<Value> = timeline.cases.into_iter().map(case).collect();
+    let warnings =
+        [work.warnings.lock().map(|warnings| warnings.clone()).unwrap_or_default(), timeline.warnings].concat();
+    json!({ "properties": properties, "cases": cases, "errors": timeline.errors, "warnings": warnings })
+}
+
+pub fn explain(work: &Work) -> Value {
+    explanation(work).unwrap_or_else(|error| json!({ "error": error }))
+}
+
+fn explanation(work: &Work) -> Result<Value, Value> {
+    let (rules, missing) = (work.specification()?, || refusal("trace", "there is no such case or property".into()));
+    let property =
+        work.request["property"].as_u64().and_then(|at| rules.properties().nth(at as usize)).ok_or_else(missing)?;
+    let focus = Focus::new().case(work.text("name")).property(property).with_automaton();
+    let focus = work.request["event"].as_u64().into_iter().fold(focus, Focus::event);
+    let explanations = rules.explain(work.log(), &focus, &mut work.timeline());
+    let explanations =
+        explanations.map_err(|error| placed(if error.is_in_facts() { "facts" } else { "trace" }, &error))?;
+    let explanation =
+        explanations.iter().find(|found| work.request["rank"] == found.case_number).ok_or_else(missing)?;
+    let picture = explanation.automaton.clone().map(|drawing| {
+        let drawn =
+            drawing.and_then(|drawing| Ok(json!({ "svg": drawing.to_svg()?, "state": drawing.current_state() })));
+        drawn.unwrap_or_else(|error| json!({ "note": error.to_string() }))
+    });
+    let record: Value = serde_json::from_str(&explanation.to_json()).unwrap_or_default();
+    Ok(json!({ "text": crate::explain::text(explanation, false), "record": record, "automaton": picture }))
+}

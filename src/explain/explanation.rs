@@ -1,0 +1,162 @@
+//! What an explanation consists of.
+
+use super::drawing::Drawing;
+use crate::error::{Error, listed};
+use crate::runtime::Verdict;
+
+/// Which verdicts [`Specification::explain`](crate::Specification::explain) explains. At first: each case's last ones.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Focus {
+    pub(crate) case: Option<String>,
+    pub(crate) properties: Vec<String>,
+    pub(crate) event: Option<u64>,
+    pub(crate) has_automaton: bool,
+}
+
+impl Focus {
+    /// Every property of every case, after its last event.
+    pub fn new() -> Focus {
+        Focus::default()
+    }
+
+    /// Only the cases of this name.
+    pub fn case(self, name: &str) -> Focus {
+        Focus { case: Some(name.into()), ..self }
+    }
+
+    /// Only this property. Called again, it adds one.
+    pub fn property(mut self, name: &str) -> Focus {
+        self.properties.push(name.into());
+        self
+    }
+
+    /// The verdict after this event of each case, counted from 1.
+    pub fn event(self, number: u64) -> Focus {
+        Focus { event: Some(number), ..self }
+    }
+
+    /// Also gives [`Explanation::automaton`].
+    pub fn with_automaton(self) -> Focus {
+        Focus { has_automaton: true, ..self }
+    }
+}
+
+/// Why one property has its verdict on one case.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Explanation {
+    /// `None` in a log without cases.
+    pub case: Option<String>,
+    /// How many cases began before this one.
+    pub case_number: u64,
+    /// The event after which the verdict was given, counted from 1.
+    pub event: u64,
+    /// The property's name.
+    pub property: String,
+    /// The verdict.
+    pub verdict: Verdict,
+    /// Its cause.
+    pub why: Why,
+    /// If the [`Focus`] asks for it: the property's automaton, with the state that the case is in.
+    pub automaton: Option<Result<Drawing, Error>>,
+}
+
+/// The cause of a verdict.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Why {
+    /// It can still change, and this continuation would change it.
+    Witness(Witness),
+    /// It cannot change any more.
+    #[non_exhaustive]
+    Permanent {
+        /// The event that made it so.
+        since: u64,
+        /// What it would have taken to keep the outcome open, if the budget allowed to find that.
+        reason: Option<Reason>,
+        /// For a violated `together`: properties that cannot all be met, of which none can be left out.
+        conflict: Vec<String>,
+    },
+    /// There is no explanation, for this cause.
+    Unknown(String),
+}
+
+/// In the syntax and the names of the specification, read at the event that made the verdict permanent.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Reason {
+    /// When the outcome could still have changed.
+    pub condition: String,
+    /// The ways to meet that condition; none if no values could have.
+    pub needs: Vec<Need>,
+}
+
+/// The part that fails of one way to keep the outcome open.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Need {
+    /// That part.
+    pub formula: String,
+    /// The terms in it, each with its value.
+    pub values: Vec<(String, String)>,
+}
+
+impl Reason {
+    /// A line of words for each need, such as `needs x <= 3, but x = 5`.
+    pub fn sentences(&self, verdict: Verdict) -> Vec<String> {
+        let (opening, other_outcome) =
+            if verdict.is_satisfied() { ("a violation needs", "violate") } else { ("needs", "satisfy") };
+        let sentence = |(at, need): (usize, &Need)| {
+            let values: Vec<String> = need.values.iter().map(|(term, value)| format!("{term} = {value}")).collect();
+            let contrast = if values.is_empty() { String::new() } else { format!(", but {}", listed(&values)) };
+            format!("{} {}{contrast}", if at == 0 { opening } else { "or" }, need.formula)
+        };
+        match &self.needs[..] {
+            [] => vec![format!("no event at that point could have left a way to {other_outcome} it")],
+            needs => needs.iter().enumerate().map(sentence).collect(),
+        }
+    }
+}
+
+/// Further events, and the facts of their new elements.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Witness {
+    /// The names of the `var`s, in the order of each event's cells.
+    pub variables: Vec<String>,
+    /// The events. There is one passage unless a long run of them is cut short.
+    pub passages: Vec<Passage>,
+    /// In the syntax of a facts file.
+    pub facts: Vec<String>,
+}
+
+/// Events of a [`Witness`] that follow each other.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Passage {
+    /// The events.
+    pub events: Vec<WitnessEvent>,
+    /// Whether their steps are then taken again and again.
+    pub repetition: Option<Repetition>,
+}
+
+/// How a [`Passage`] goes on.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Repetition {
+    /// How often it occurs in all, in digits: no machine word need hold it.
+    pub times: String,
+    /// The last event of the last time.
+    pub last: WitnessEvent,
+}
+
+/// One event of a [`Witness`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct WitnessEvent {
+    /// Its number within the case, in digits.
+    pub number: String,
+    /// The text of a cell for each variable.
+    pub cells: Vec<String>,
+}

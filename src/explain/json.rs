@@ -1,0 +1,48 @@
+//! An explanation as a record.
+
+use serde_json::{Map, Value, json};
+
+use super::explanation::{Explanation, Passage, Why, Witness, WitnessEvent};
+
+impl Explanation {
+    /// The record that `portent explain --format jsonl` writes.
+    pub fn to_json(&self) -> String {
+        let mut record = json!({ "case": self.case, "event": self.event, "property": self.property, "verdict": self.verdict.as_str() });
+        match &self.why {
+            Why::Unknown(cause) => record["note"] = json!(cause),
+            Why::Witness(witness) => record["witness"] = witness_record(witness),
+            Why::Permanent { since, reason, conflict } => {
+                record["since"] = json!(since);
+                if let Some(reason) = reason {
+                    let values = reason.needs.iter().flat_map(|need| &need.values);
+                    let values: Map<String, Value> = values.map(|(term, value)| (term.clone(), json!(value))).collect();
+                    let needs: Vec<_> = reason.needs.iter().map(|need| &need.formula).collect();
+                    let text = reason.sentences(self.verdict).join("; ");
+                    record["reason"] =
+                        json!({ "text": text, "condition": reason.condition, "needs": needs, "values": values });
+                }
+                if !conflict.is_empty() {
+                    record["conflict"] = json!(conflict);
+                }
+            }
+        }
+        record.to_string()
+    }
+}
+
+fn witness_record(witness: &Witness) -> Value {
+    let event = |event: &WitnessEvent| {
+        witness.variables.iter().cloned().zip(event.cells.iter().map(|cell| json!(cell))).collect::<Value>()
+    };
+    let events = |passage: &Passage| passage.events.iter().map(event).collect::<Vec<_>>();
+    let stretch = |passage: &Passage| match &passage.repetition {
+        Some(repetition) => {
+            json!({ "events": events(passage), "times": repetition.times, "last": event(&repetition.last) })
+        }
+        None => json!({ "events": events(passage), "times": "1" }),
+    };
+    match &witness.passages[..] {
+        [only @ Passage { repetition: None, .. }] => json!({ "events": events(only), "facts": witness.facts }),
+        passages => json!({ "stretches": passages.iter().map(stretch).collect::<Vec<_>>(), "facts": witness.facts }),
+    }
+}

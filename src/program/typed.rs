@@ -1,0 +1,225 @@
+//! A compiled monitor as types. Every back end starts here; the bytes of a `.pmon` file are one of them.
+//!
+//! *Atoms* compute values and truth from the event, its history and the facts. *Control* picks, by such a truth, the
+//! next state or the verdict. For `F x > 3`, the state before the goal is:
+//!
+//! ```text
+//! %0 = Atom::Compare { x, 3, GREATER }
+//! %1 = Control::Branch { %0, yes: state 2, no: state 1 }      next_state = %1, verdict = CV
+//! ```
+
+use crate::logic::{IdMap, Rat, SymbolId, VarId};
+use crate::runtime::Verdict;
+use crate::runtime::value::Arithmetic;
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Operand {
+    /// A variable so many events back. The one after the last variable is that of the axioms.
+    Variable {
+        var: VarId,
+        back: u32,
+    },
+    Constant(u32),
+    Instruction(u32),
+}
+
+/// A set of the three ways in which two values can be ordered.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Orders(pub u32);
+
+impl Orders {
+    pub const LESS: Orders = Orders(1);
+    pub const EQUAL: Orders = Orders(2);
+    pub const AT_MOST: Orders = Orders(3);
+    pub const AT_LEAST: Orders = Orders(6);
+
+    pub fn complement(self) -> Orders {
+        Orders(self.0 ^ 7)
+    }
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub enum Atom {
+    Compare {
+        left: Operand,
+        right: Operand,
+        orders: Orders,
+    },
+    All(Vec<Operand>),
+    Any(Vec<Operand>),
+    Choose {
+        condition: Operand,
+        yes: Operand,
+        no: Operand,
+    },
+    Arithmetic {
+        operation: Arithmetic,
+        left: Operand,
+        right: Operand,
+    },
+    Lookup {
+        symbol: SymbolId,
+        arguments: Vec<Operand>,
+    },
+    /// Whether at least so many events came before this one.
+    Started(u32),
+    /// Whether an earlier property has one of these verdicts.
+    HasVerdict {
+        property: usize,
+        verdicts: Vec<Verdict>,
+    },
+    /// `value`, or `fallback` where that needs too large a number.
+    UnlessTooLarge {
+        value: Operand,
+        fallback: Operand,
+    },
+}
+
+/// A node of a decision diagram. An event takes one path through it, so nothing here is worth keeping.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub enum Control {
+    Branch {
+        condition: Operand,
+        yes: Operand,
+        no: Operand,
+    },
+    /// The cases are names of elements, ascending.
+    Switch {
+        key: Operand,
+        cases: Vec<(u32, Operand)>,
+        otherwise: Operand,
+    },
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub enum Instruction {
+    Atom(Atom),
+    Control(Control),
+}
+
+impl Instruction {
+    pub fn operands(&self) -> Vec<Operand> {
+        match self {
+            Instruction::Atom(Atom::Compare { left, right, .. } | Atom::Arithmetic { left, right, .. }) => {
+                vec![*left, *right]
+            }
+            Instruction::Atom(Atom::All(parts) | Atom::Any(parts) | Atom::Lookup { arguments: parts, .. }) => {
+                parts.clone()
+            }
+            Instruction::Atom(Atom::Choose { condition, yes, no })
+            | Instruction::Control(Control::Branch { condition, yes, no }) => vec![*condition, *yes, *no],
+            Instruction::Atom(Atom::Started(_) | Atom::HasVerdict { .. }) => Vec::new(),
+            Instruction::Atom(Atom::UnlessTooLarge { value, fallback }) => vec![*value, *fallback],
+            Instruction::Control(Control::Switch { key, cases, otherwise }) => {
+                [*key].into_iter().chain(cases.iter().map(|&(_, branch)| branch)).chain([*otherwise]).collect()
+            }
+        }
+    }
+}
+
+/// The instructions of all properties. Each occurs once, and after those that it uses.
+#[derive(Default)]
+pub struct Code {
+    pub instructions: Vec<Instruction>,
+    pub constants: Vec<Rat>,
+    instruction_ids: IdMap<Instruction, Operand>,
+    constant_ids: IdMap<Rat, Operand>,
+}
+
+impl Code {
+    pub fn constant(&mut self, value: Rat) -> Operand {
+        *self.constant_ids.entry(value).or_insert_with_key(|value| {
+            self.constants.push(value.clone());
+            Operand::Constant(self.constants.len() as u32 - 1)
+        })
+    }
+
+    /// A truth value, a name, a state or a verdict.
+    pub fn number(&mut self, value: usize) -> Operand {
+        self.constant(Rat::int(value as i64))
+    }
+
+    fn intern(&mut self, instruction: Instruction) -> Operand {
+        *self.instruction_ids.entry(instruction).or_insert_with_key(|instruction| {
+            self.instructions.push(instruction.clone());
+            Operand::Instruction(self.instructions.len() as u32 - 1)
+        })
+    }
+
+    pub fn atom(&mut self, atom: Atom) -> Operand {
+        self.intern(Instruction::Atom(atom))
+    }
+
+    pub fn control(&mut self, control: Control) -> Operand {
+        self.intern(Instruction::Control(control))
+    }
+
+    /// The condition, or `fallback` where it overflows.
+    pub fn unless_too_large(&mut self, condition: Operand, fallback: bool) -> Operand {
+        let Operand::Instruction(_) = condition else { return condition };
+        let fallback = self.number(fallback.into());
+        self.atom(Atom::UnlessTooLarge { value: condition, fallback })
+    }
+
+    pub fn branch(&mut self, condition: Operand, yes: Operand, no: Operand) -> Operand {
+        match condition {
+            _ if yes == no => yes,
+            Operand::Constant(at) => [no, yes][usize::from(!self.constants[at as usize].is_zero())],
+            _ => self.control(Control::Branch { condition, yes, no }),
+        }
+    }
+}
+
+pub struct State {
+    /// The number of the state to which an event leads from here.
+    pub next_state: Operand,
+    /// The verdict after an event that leads here.
+    pub verdict: Operand,
+}
+
+pub struct Property {
+    /// Empty for a part of another property.
+    pub name: String,
+    pub first_state: usize,
+    pub is_exact: bool,
+}
+
+/// The value of a variable whose cell is empty. A `let` has no cell.
+#[derive(Clone, Copy)]
+pub struct Fallback {
+    pub at_first_event: Operand,
+    pub later: Operand,
+}
+
+pub struct Definition {
+    pub var: VarId,
+    /// `None` if the cell must be filled.
+    pub fallback: Option<Fallback>,
+}
+
+#[derive(Default)]
+pub struct TypedProgram {
+    pub code: Code,
+    pub states: Vec<State>,
+    /// In the order in which an event moves them on.
+    pub properties: Vec<Property>,
+    /// So many of the first properties are not reported.
+    pub hidden: usize,
+    /// In the order in which they are computed.
+    pub definitions: Vec<Definition>,
+    pub assumptions: Vec<Operand>,
+    pub axioms: Vec<Operand>,
+    /// Whether the event ends its case.
+    pub close: Option<Operand>,
+    pub instructions_before_close: usize,
+}
+
+impl TypedProgram {
+    /// The operands that an event evaluates directly.
+    pub fn roots(&self) -> impl Iterator<Item = Operand> {
+        let states = self.states.iter().flat_map(|state| [state.next_state, state.verdict]);
+        let fallbacks = self.definitions.iter().filter_map(|definition| definition.fallback);
+        let rules = self.assumptions.iter().chain(&self.axioms).chain(&self.close).copied();
+        states.chain(rules).chain(fallbacks.flat_map(|fallback| [fallback.at_first_event, fallback.later]))
+    }
+}

@@ -1,0 +1,33 @@
+//! Stores the facts of a database in a monitor.
+
+use super::compiled::Monitor;
+use super::database::Database;
+use crate::error::Result;
+use crate::logic::{Rat, SymbolId, Type};
+use crate::program::{BakedFacts, with_facts};
+
+/// The monitor with the facts of a database for the same specification.
+pub fn bake(monitor: &Monitor, database: &Database) -> Result<Monitor> {
+    let (mut target, mut names) = (Database::new(monitor), Vec::new());
+    let mut renumbered = |ty: Type, name: u32| {
+        let (text, count) = (database.names.text(name), target.names.bound());
+        let number = if matches!(ty, Type::Sort(_)) { target.name(text) } else { name };
+        names.extend((target.names.bound() > count).then(|| text.to_string()));
+        number
+    };
+    let mut facts = Vec::new();
+    for (signature, symbol) in monitor.schema().symbols.iter().zip(0 as SymbolId..) {
+        let mut rows = Vec::new();
+        for (arguments, value, _) in database.facts(symbol) {
+            let arguments: Vec<u32> =
+                signature.arguments.iter().zip(arguments).map(|(&ty, name)| renumbered(ty, name)).collect();
+            rows.push(match signature.result {
+                ty @ Type::Sort(_) => (arguments, Rat::int(renumbered(ty, value.numerator as u32).into())),
+                _ => (arguments, database.numbers.exact(value)),
+            });
+        }
+        rows.sort();
+        facts.push(rows);
+    }
+    Monitor::from_bytes(with_facts(&monitor.program(), &BakedFacts { names, facts })?)
+}

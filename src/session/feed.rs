@@ -1,0 +1,252 @@
+//! The row loop: each row of a batch becomes an event of its case. Logs and single events both come through here.
+
+use super::cases::CaseKey;
+use super::database::Place;
+use super::engine::{Engine, Refusal};
+use super::observer::Observer;
+use super::roles::Role;
+use super::watch::Watch;
+use crate::error::{Error, Result, excerpt};
+use crate::logic::{Type, VarId};
+use crate::trace::{BadCell, Batch, CASE, CellReader, NewColumn, Row, decode, is_missing};
+
+pub struct Feed {
+    /// What messages call the log. `None` for events that are given one by one.
+    pub log_name: Option<String>,
+    pub roles: Vec<Role>,
+    /// The columns that name the case, if there are several.
+    pub case_parts: Vec<usize>,
+    pub cells: CellReader,
+    pub watch: Watch,
+    /// Whether a trace of XES stays open at its end, so that a later log can continue it.
+    pub keeps_traces_open: bool,
+    /// Whether `--close-when` is obeyed. It is not while an event is only tried.
+    pub closes_cases: bool,
+    pub events: u64,
+    pub last_line: u64,
+    /// How many cases had begun before this log.
+    earlier_cases: i64,
+    source: u32,
+    has_facts: bool,
+    /// The case of the last event, if it is still open.
+    current_trace: Option<u32>,
+    key: CaseKey,
+}
+
+impl Feed {
+    pub fn new(engine: &mut Engine, log_name: Option<String>, roles: Vec<Role>, cells: CellReader) -> Feed {
+        Feed {
+            source: log_name.as_ref().map_or(0, |name| engine.database.add_source(name)),
+            has_facts: roles.iter().any(|role| role.fact.is_some()),
+            earlier_cases: engine.cases.opened,
+            log_name,
+            roles,
+            cells,
+            case_parts: Vec::new(),
+            watch: Watch::default(),
+            keeps_traces_open: false,
+            closes_cases: true,
+            events: 0,
+            last_line: 0,
+            current_trace: None,
+            key: CaseKey::default(),
+        }
+    }
+
+    pub fn add_role(&mut self, role: Role) {
+        self.has_facts |= role.fact.is_some();
+        self.roles.push(role);
+    }
+
+    /// Takes what a batch says besides its rows.
+    pub fn take_news(&mut self, engine: &Engine, batch: &Batch, observer: &mut impl Observer) -> Result<()> {
+        let name = self.log_name.clone().unwrap_or_default();
+        batch.warnings.iter().try_for_each(|warning| observer.warn(&format!("{name}: {warning}")))?;
+        for column in &batch.new_columns {
+            let role = match column {
+                NewColumn::Facts(title) => Role::of_facts(engine.database.schema, title, title)
+                    .map_err(|error| Error::new(format!("{name}: {error}")))?,
+                NewColumn::UnreadTime { name, takes_numbers } => {
+                    self.watch.order.watch_column(self.roles.len(), name, *takes_numbers, &self.cells);
+                    Role { name: name.clone(), ..Role::default() }
+                }
+            };
+            self.add_role(role);
+        }
+        Ok(())
+    }
+
+    pub fn take_rows(&mut self, engine: &mut Engine, batch: &Batch, observer: &mut impl Observer) -> Result<()> {
+        batch.rows().try_for_each(|row| self.take_row(engine, batch, row, observer))
+    }
+
+    #[inline]
+    fn take_row(&mut self, engine: &mut Engine, batch: &Batch, row: Row, observer: &mut impl Observer) -> Result<()> {
+        (self.events, self.last_line) = (self.events + 1, row.line);
+        engine.begin();
+        let mut name: &[u8] = &[];
+        for (column, cell) in row.cells() {
+            name = if column == CASE { cell } else { name };
+            if is_missing(cell) && self.roles[column].wants_number {
+                continue;
+            }
+            for at in 0..self.roles[column].targets.len() {
+                let target = self.roles[column].targets[at];
+                if let Err(bad) = engine.set(&mut self.cells, target, cell) {
+                    self.retry(engine, batch, (column, cell), bad, |engine, cells| engine.set(cells, target, cell))?;
+                }
+            }
+        }
+        let is_plain = self.case_parts.is_empty() && row.trace.is_plain() && (!name.is_empty() || !batch.has_cases);
+        let case = if is_plain { engine.cases.find_or_open(name) } else { self.unusual_case(engine, row, observer)? };
+        self.current_trace = Some(case);
+        let added = if self.has_facts { self.add_facts(engine, batch, row, case)? } else { Ok(()) };
+        let stepped = added.and_then(|()| engine.step(case));
+        if (engine.backwards.is_some() || self.watch.is_active())
+            && let Some(warning) = self.watch.event(engine, row, case)
+        {
+            observer.warn(&self.at_line(warning).to_string())?;
+        }
+        let closes = match stepped {
+            Ok(stepped) => observer.stepped(engine, case, stepped.has_changed).map(|()| stepped.closes)?,
+            Err(refusal) => self.refused(engine, case, refusal, observer).map(|()| engine.closes_failed_case())?,
+        };
+        if closes && self.closes_cases { self.close(engine, case, observer) } else { Ok(()) }
+    }
+
+    /// The case of a row that starts a trace, or that has more to its case than one cell.
+    #[inline(never)]
+    fn unusual_case(&mut self, engine: &mut Engine, row: Row, observer: &mut impl Observer) -> Result<u32> {
+        let parts = if self.case_parts.is_empty() { &[CASE] } else { &self.case_parts[..] };
+        if let Some(&empty) = parts.iter().find(|&&column| row.cell(column).is_empty()) {
+            let column = excerpt(&self.roles[empty].name);
+            return Err(self.at_line(format!("column `{column}` is empty, but must name the event's case")));
+        }
+        // The `trace 1` of this log is not the `trace 1` of an earlier one.
+        let copy = if row.trace.is_unnamed { self.earlier_cases as u64 } else { row.trace.namesakes.into() };
+        self.key.set(parts.iter().map(|&column| row.cell(column)), copy);
+        if row.trace.is_start && self.case_parts.is_empty() {
+            // Each trace is a case of its own, even where two in one log share a name.
+            let namesake =
+                engine.cases.find(self.key.as_bytes()).filter(|&case| engine.cases.rank(case) >= self.earlier_cases);
+            let ended = if self.keeps_traces_open { namesake } else { self.current_trace };
+            ended.map_or(Ok(()), |case| self.close(engine, case, observer))?;
+        }
+        Ok(engine.cases.find_or_open(self.key.as_bytes()))
+    }
+
+    fn close(&mut self, engine: &mut Engine, case: u32, observer: &mut impl Observer) -> Result<()> {
+        let told = observer.closed(engine, case);
+        engine.cases.close(case);
+        self.current_trace = None;
+        told
+    }
+
+    /// All cells are read before any fact is added, so that an unreadable one leaves the database as it was.
+    fn add_facts(
+        &mut self,
+        engine: &mut Engine,
+        batch: &Batch,
+        row: Row,
+        case: u32,
+    ) -> Result<std::result::Result<(), Refusal>> {
+        let (schema, mut values) = (engine.database.schema, Vec::new());
+        for (column, cell) in row.cells() {
+            let role = &self.roles[column];
+            let Some(fact) = role.fact.as_ref().filter(|_| !(role.wants_number && is_missing(cell))) else { continue };
+            let symbol = &schema.symbols[fact.symbol as usize];
+            let read = |engine: &mut Engine, cells: &mut CellReader| {
+                engine.database.read(cells, symbol.result, symbol.is_timestamp, cell)
+            };
+            let value =
+                read(engine, &mut self.cells).or_else(|bad| self.retry(engine, batch, (column, cell), bad, read))?;
+            values.push((column, value));
+        }
+        if self.log_name.is_none() && !values.is_empty() {
+            self.source = engine.database.add_source("an earlier event");
+        }
+        let place = Place { source: self.source, line: row.line as u32 };
+        let mut facts =
+            values.into_iter().filter_map(|(column, value)| Some((self.roles[column].fact.as_ref()?, value)));
+        Ok(facts.try_for_each(|(fact, value)| engine.add_fact(case, fact, value, place)))
+    }
+
+    /// An ambiguous cell is read again after the other rows at hand have shown how the file writes numbers and dates.
+    #[cold]
+    fn retry<T>(
+        &mut self,
+        engine: &mut Engine,
+        batch: &Batch,
+        (column, cell): (usize, &[u8]),
+        bad: BadCell,
+        read: impl Fn(&mut Engine, &mut CellReader) -> std::result::Result<T, BadCell>,
+    ) -> Result<T> {
+        let schema = engine.database.schema;
+        for (column, cell) in batch.rows().flat_map(Row::cells).filter(|_| bad.is_ambiguous) {
+            let role = &self.roles[column];
+            let variables = role.targets.iter().map(|target| (target.ty, target.is_timestamp));
+            let symbol = role.fact.as_ref().map(|fact| &schema.symbols[fact.symbol as usize]);
+            for kind in variables.chain(symbol.map(|symbol| (symbol.result, symbol.is_timestamp))) {
+                match kind {
+                    (_, true) => self.cells.survey_timestamp(cell),
+                    (Type::Int | Type::Real, _) => drop(self.cells.number(cell)),
+                    _ => {}
+                }
+            }
+        }
+        let second = if bad.is_ambiguous { read(engine, &mut self.cells) } else { Err(bad) };
+        second.map_err(|bad| {
+            let (column, cell) = (excerpt(&self.roles[column].name), excerpt(&decode(cell)));
+            self.at_line(format!("column `{column}`: `{cell}` {}", bad.complaint))
+        })
+    }
+
+    #[cold]
+    fn refused(
+        &mut self,
+        engine: &mut Engine,
+        case: u32,
+        refusal: Refusal,
+        observer: &mut impl Observer,
+    ) -> Result<()> {
+        let name = excerpt(engine.cases.name(case));
+        match refusal {
+            Refusal::Ended if self.log_name.is_none() => {
+                observer.failed(Error::new(format!("case `{name}` has ended with an error")))
+            }
+            Refusal::Ended if engine.cases.take_earlier_failure(case) => {
+                let case = if name.is_empty() { "the trace".into() } else { format!("case `{name}`") };
+                observer.failed(
+                    self.at_line(format!("{case} ended with an error in an earlier run, so its events get no verdict")),
+                )
+            }
+            Refusal::Ended => Ok(()),
+            Refusal::Case(error) => observer.failed(self.at_line(error.to_string())),
+            Refusal::Facts(error) => Err(self.at_line(error.to_string())),
+            Refusal::Empty(var) => Err(self.at_line(self.emptiness(engine, var))),
+        }
+    }
+
+    fn emptiness(&self, engine: &Engine, var: VarId) -> String {
+        let (schema, variable) = (engine.database.schema, engine.database.schema.variable(var));
+        let role = self.roles.iter().find(|role| role.targets.iter().any(|target| target.var == var));
+        let (column, name) = (excerpt(role.map_or(&variable.column, |role| &role.name)), excerpt(&variable.name));
+        match self.log_name {
+            None => format!("the event lacks `{column}`, which has no `default`"),
+            _ if schema.is_declare_model() => {
+                format!("column `{column}` is empty, but the model reads it at every event")
+            }
+            _ => format!(
+                "column `{column}` is empty; fill it, or give `{name}` a `default` or `hold` on line {} of the specification",
+                variable.line
+            ),
+        }
+    }
+
+    fn at_line(&self, message: String) -> Error {
+        match &self.log_name {
+            Some(name) => Error::new(message).at(name, self.last_line as usize),
+            None => Error::new(message),
+        }
+    }
+}

@@ -1,0 +1,23 @@
+//! Tries an event, and puts everything back.
+
+use super::engine::Engine;
+
+impl Engine<'_> {
+    /// Does `work`, which may give one event to the case of this name, and then undoes all that it changed.
+    ///
+    /// What stays is only what the next sweep frees: new names, and large numbers.
+    pub fn tentatively<T>(&mut self, name: &str, work: impl FnOnce(&mut Self) -> T) -> T {
+        let memory = self.cases.find(name.as_bytes()).map(|case| (case, self.cases.memory(case).to_vec()));
+        let (opened, checkpoint) = (self.cases.opened, self.database.start_journal());
+        self.axioms.start_journal();
+        let result = work(self);
+        self.axioms.undo();
+        self.database.undo(checkpoint);
+        match memory {
+            Some((case, memory)) => self.cases.memory_mut(case).copy_from_slice(&memory),
+            None => self.cases.find(name.as_bytes()).into_iter().for_each(|case| self.cases.close(case)),
+        }
+        self.cases.opened = opened;
+        result
+    }
+}

@@ -1,0 +1,97 @@
+//! Where the results of a run go.
+
+use std::io;
+
+use crate::error::Error;
+use crate::runtime::Verdict;
+
+/// Which verdicts become [`Record`]s.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Report {
+    /// Each change of a verdict.
+    #[default]
+    Changes,
+    /// Every verdict of every event.
+    Every,
+    /// Each case's last verdicts, when it ends.
+    Final,
+    /// None. The [`Summary`](crate::Summary) counts them all the same.
+    Summary,
+}
+
+/// The verdict of one property after one event of one case.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Record<'a> {
+    /// `None` in a log without cases.
+    pub case: Option<&'a str>,
+    /// How many cases began before this one. Two cases may have one name, but never one number.
+    pub case_number: u64,
+    /// Counted from 1 within the case.
+    pub event: u64,
+    /// The property's name.
+    pub property: &'a str,
+    /// Its place among [`Monitor::properties`](crate::Monitor::properties).
+    pub property_number: usize,
+    /// The verdict.
+    pub verdict: Verdict,
+}
+
+/// Receives what a [`Session`](crate::Session) finds, in the order of the log. An error from it stops the run.
+///
+/// Failures and warnings have no default: a rule that was never checked must not pass in silence.
+///
+/// ```
+/// use portent::{Error, Log, Record, Sink, Specification};
+///
+/// struct Lines(Vec<String>);
+///
+/// impl Sink for Lines {
+///     fn record(&mut self, record: &Record) -> std::io::Result<()> {
+///         Ok(self.0.push(format!("event {}: {}", record.event, record.verdict)))
+///     }
+///     fn failure(&mut self, error: &Error) -> std::io::Result<()> {
+///         Ok(self.0.push(format!("error: {error}")))
+///     }
+///     fn warning(&mut self, warning: &str) -> std::io::Result<()> {
+///         Ok(self.0.push(format!("warning: {warning}")))
+///     }
+/// }
+///
+/// let mut lines = Lines(Vec::new());
+/// Specification::parse("G x < 5")?.session()?.run(Log::from_text("log", "x\n1\n2\n7\n"), &mut lines)?;
+/// assert_eq!(lines.0, ["event 1: CS", "event 3: PV"]);
+/// # Ok::<(), Error>(())
+/// ```
+#[allow(clippy::missing_errors_doc)]
+pub trait Sink {
+    /// A verdict.
+    fn record(&mut self, record: &Record) -> io::Result<()>;
+
+    /// A case has ended with an error, such as a broken assumption. The other cases go on.
+    fn failure(&mut self, error: &Error) -> io::Result<()>;
+
+    /// Something in the log is allowed, but probably not meant.
+    fn warning(&mut self, warning: &str) -> io::Result<()>;
+
+    /// All events that have arrived are done, so this is the moment to write out what is buffered.
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// Comes before the first record, with the letters in the longest case name so far: a help in aligning columns.
+    fn expect_names(&mut self, _longest: usize) {}
+
+    /// So many bytes of the log are read.
+    fn progress(&mut self, _bytes: u64) {}
+
+    /// Asked many times a second. If true, the run takes the events that have arrived, and returns.
+    fn wants_to_stop(&mut self) -> bool {
+        false
+    }
+}
+
+pub fn cannot_write(error: io::Error) -> Error {
+    Error::new(format!("cannot write the results: {error}"))
+}

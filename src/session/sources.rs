@@ -1,0 +1,108 @@
+//! Where the facts of a database come from.
+
+use std::path::PathBuf;
+
+use super::engine::Engine;
+use super::tables::load_table;
+use crate::error::{Result, Source};
+use crate::trace::{Notation, Origin, read_text};
+
+const FACTS_BYTES: usize = 1 << 30;
+
+#[derive(Clone, Debug)]
+enum FactsFile {
+    Path(PathBuf),
+    Text { name: String, text: String },
+}
+
+/// Files of facts and CSV tables, for [`Specification::facts`](crate::Specification::facts).
+///
+/// This only says what to read. Nothing is opened before it is needed.
+///
+/// ```
+/// use portent::{FactSources, Specification, Verdict};
+///
+/// let facts = FactSources::new().text("limits", "limit = 10");
+/// let mut session = Specification::parse("const limit: int var x: int property p: G x < limit")?.facts(facts).session()?;
+/// assert_eq!(session.step("k1", [("x", "12")])?, [Verdict::PermanentlyViolated]);
+/// # Ok::<(), portent::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct FactSources {
+    files: Vec<FactsFile>,
+    tables: Vec<(String, PathBuf)>,
+    notation: Notation,
+}
+
+impl FactSources {
+    /// No facts.
+    pub fn new() -> FactSources {
+        FactSources::default()
+    }
+
+    /// Adds a file of facts.
+    pub fn file(mut self, path: impl Into<PathBuf>) -> FactSources {
+        self.files.push(FactsFile::Path(path.into()));
+        self
+    }
+
+    /// Adds the text of a file of facts. Messages call it `name`.
+    pub fn text(mut self, name: &str, text: impl Into<String>) -> FactSources {
+        self.files.push(FactsFile::Text { name: name.into(), text: text.into() });
+        self
+    }
+
+    /// Adds a CSV table for the sort, function or relation of this name.
+    pub fn table(mut self, name: &str, path: impl Into<PathBuf>) -> FactSources {
+        self.tables.push((name.into(), path.into()));
+        self
+    }
+
+    /// How they all write their cells.
+    pub fn notation(mut self, notation: Notation) -> FactSources {
+        self.notation = notation;
+        self
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.files.is_empty() && self.tables.is_empty()
+    }
+
+    pub(crate) fn read(&self, warnings: &mut Vec<String>) -> Result<LoadedFacts<'_>> {
+        let read = |file: &FactsFile| match file {
+            FactsFile::Text { name, text } => Ok((name.clone(), text.clone())),
+            FactsFile::Path(path) => {
+                let origin = Origin::File(path.clone());
+                Ok((
+                    origin.name(),
+                    read_text(origin, self.notation.encoding, (FACTS_BYTES, "a file of facts"), warnings)?,
+                ))
+            }
+        };
+        Ok(LoadedFacts { texts: self.files.iter().map(read).collect::<Result<_>>()?, sources: self })
+    }
+}
+
+/// The files of facts as text. The construction and the session both need them, and a pipe can be read only once.
+pub struct LoadedFacts<'a> {
+    /// Each with its name.
+    texts: Vec<(String, String)>,
+    sources: &'a FactSources,
+}
+
+impl LoadedFacts<'_> {
+    pub fn texts(&self) -> impl Iterator<Item = Source<'_>> {
+        self.texts.iter().map(|(name, text)| Source { name, text })
+    }
+
+    /// Adds these facts and those of the tables, and checks them against the axioms.
+    pub fn add_to(&self, engine: &mut Engine, warnings: &mut Vec<String>) -> Result<()> {
+        let notation = &self.sources.notation;
+        self.texts().try_for_each(|source| engine.database.add_facts(source, notation.conventions()))?;
+        for (name, path) in &self.sources.tables {
+            load_table(&mut engine.database, name, path, notation, warnings)?;
+        }
+        engine.settle()
+    }
+}

@@ -1,0 +1,131 @@
+//! From a specification to its monitor and its session.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use super::constants::{Constants, fix_strides};
+use super::options::{Notice, Specification, TOGETHER};
+use crate::error::{Error, Result, excerpt, fail};
+use crate::limits::with_deep_stack;
+use crate::monitor::Context;
+use crate::program::{Request, compile};
+use crate::session::{Database, LoadedFacts, Monitor, Session, bake};
+
+impl Specification {
+    /// Does all the reasoning, so that an event then costs a few comparisons. Any facts are stored in the monitor.
+    pub fn compile(&self) -> Result<Monitor> {
+        with_deep_stack(|| {
+            let facts = self.read_facts()?;
+            let monitor = self.monitor(&facts)?;
+            if self.facts.is_empty() {
+                return Ok(monitor);
+            }
+            self.start(monitor.clone().into_session(), &facts)?.with_engine(|engine| bake(&monitor, &engine.database))
+        })
+    }
+
+    /// Compiles, and starts a session that has the facts and owns its monitor.
+    ///
+    /// # Errors
+    ///
+    /// If a property is too large, or the facts cannot be read or break an axiom.
+    pub fn session(&self) -> Result<Session<'static>> {
+        with_deep_stack(|| {
+            let facts = self.read_facts()?;
+            self.start(self.monitor(&facts)?.into_session(), &facts)
+        })
+    }
+
+    pub(super) fn read_facts(&self) -> Result<LoadedFacts<'_>> {
+        self.work_on_facts(|warnings| self.facts.read(warnings))
+    }
+
+    pub(super) fn start(&self, mut session: Session<'static>, facts: &LoadedFacts) -> Result<Session<'static>> {
+        // Without facts of its own the database stays open for `Session::add_facts`.
+        if !self.facts.is_empty() {
+            self.work_on_facts(|warnings| session.with_engine(|engine| facts.add_to(engine, warnings)))?;
+        }
+        Ok(session)
+    }
+
+    /// Passes its warnings on, and marks its error.
+    fn work_on_facts<T>(&self, work: impl FnOnce(&mut Vec<String>) -> Result<T>) -> Result<T> {
+        let mut warnings = Vec::new();
+        let result = work(&mut warnings);
+        warnings.iter().for_each(|warning| self.notify(Notice::Warning(warning)));
+        result.map_err(Error::in_facts)
+    }
+
+    /// What the construction starts from. With `facts`, it holds only for databases that have their strides.
+    pub(super) fn context(&self, facts: Option<&LoadedFacts>) -> Result<(Context, Constants)> {
+        let (mut spec, mut constants) = (self.spec.clone(), Constants::new());
+        if !self.selection.is_empty() && !self.is_selected(TOGETHER) {
+            Arc::make_mut(&mut spec).properties.retain(|property| self.is_selected(&property.name));
+        }
+        if let Some(facts) = facts {
+            constants = fix_strides(&mut spec, facts, self.compiled.as_ref());
+        }
+        let count = spec.properties.len() + usize::from(self.together);
+        let mut context = Context::new(spec, &self.name, self.budget, self.cancelled.clone())?;
+        if let Some(total) = self.total_budget {
+            context.automaton_units = total / count.max(2) as u64;
+            context.budget = Some(context.automaton_units.min(self.budget.unwrap_or(u64::MAX)));
+        }
+        Ok((context, constants))
+    }
+
+    /// Whether a monitor of this specification has all that the options ask for.
+    pub(super) fn is_met_by(&self, monitor: &Monitor) -> bool {
+        let monitored = if self.is_selected(TOGETHER) {
+            self.spec.properties.len() + usize::from(self.together)
+        } else {
+            self.properties().count()
+        };
+        monitor.close_when() == self.close.as_ref().map(|(_, text)| &**text)
+            && monitor.properties().eq(self.properties())
+            && monitor.all_properties().count() == monitored
+    }
+
+    /// The compiled monitor if it will do, else a new one.
+    pub(super) fn monitor(&self, facts: &LoadedFacts) -> Result<Monitor> {
+        if let Some(monitor) = self.compiled.as_ref().filter(|monitor| self.is_met_by(monitor)) {
+            return Ok(monitor.clone());
+        }
+        let (context, constants) = self.context(Some(facts))?;
+        let properties = context.spec().properties.iter().enumerate();
+        let unreported: Vec<usize> =
+            properties.filter(|(_, property)| !self.is_selected(&property.name)).map(|(at, _)| at).collect();
+        let (close, condition) = self.close.as_ref().map(|(formula, text)| (*formula, &**text)).unzip();
+        let progress = &|name: &str| self.notify(Notice::Working(name));
+        let program = self.unless_cancelled(compile(
+            &context,
+            &Request { unreported: &unreported, together: self.together, close, progress },
+        ))?;
+        let mut monitor =
+            Monitor::from_bytes(program.encode(context.spec(), &self.text, condition.unwrap_or_default())?)?;
+        monitor.inexact_properties().for_each(|name| self.warn_of_inexact(name));
+        // The constants that the construction relied on go into the monitor, so that no session can contradict them.
+        let mut database = Database::new(self.compiled.as_ref().unwrap_or(&monitor));
+        constants.into_iter().try_for_each(|(symbol, value)| database.set_constant(symbol, value))?;
+        if database.has_facts() {
+            monitor = bake(&monitor, &database)?;
+        }
+        monitor.remember_rules(self.spec.clone());
+        Ok(monitor)
+    }
+
+    /// Work that was cancelled has run out of budget at some chance moment, so its result must not be used.
+    pub(super) fn unless_cancelled<T>(&self, result: Result<T>) -> Result<T> {
+        if self.cancelled.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed)) {
+            fail!("the work on {} was cancelled", self.name);
+        }
+        result
+    }
+
+    pub(super) fn warn_of_inexact(&self, property: &str) {
+        self.notify(Notice::Warning(&format!(
+            "`{}` was not fully decided within the budget, so a verdict may be S? or V?; a larger `--budget` may settle more",
+            excerpt(property)
+        )));
+    }
+}

@@ -1,0 +1,116 @@
+//! From a `.ltl` file, a Declare model or a compiled monitor to a specification.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::options::{Model, Specification, TOGETHER};
+use crate::error::{Error, Result, Source};
+use crate::limits::{SPECIFICATION_BYTES, with_deep_stack};
+use crate::runtime::format::LABEL;
+use crate::session::Monitor;
+use crate::syntax::declare::{self, Edition};
+use crate::trace::{Origin, read_text};
+
+/// Reads a specification, a Declare model or a compiled monitor. It tells them apart by name and content.
+///
+/// ```
+/// use portent::{Loader, Verdict};
+///
+/// let model = Loader::new().parse("orders.decl", "Response[order, ship] | | |")?;
+/// assert_eq!(model.session()?.step("k1", [("concept:name", "order")])?, [Verdict::CurrentlyViolated]);
+/// # Ok::<(), portent::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Loader {
+    skips_unsupported: bool,
+}
+
+impl Loader {
+    /// One that refuses what it cannot monitor exactly.
+    pub fn new() -> Loader {
+        Loader::default()
+    }
+
+    /// Leaves out the Declare constraints that have no exact encoding, with a warning for each.
+    pub fn skip_unsupported(mut self) -> Loader {
+        self.skips_unsupported = true;
+        self
+    }
+
+    /// Reads a `.ltl`, `.decl` or `.pmon` file.
+    ///
+    /// # Errors
+    ///
+    /// If the file cannot be read, or has a fault.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Specification> {
+        let (path, name) = (path.as_ref(), Origin::File(path.as_ref().into()).name());
+        let bytes = read_start(path).map_err(|error| Error::new(format!("cannot read {name}: {error}")))?;
+        if bytes.starts_with(LABEL) || path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("pmon"))
+        {
+            let loaded = Monitor::from_bytes(bytes).and_then(|monitor| Specification::of_monitor(&name, monitor));
+            return loaded.map_err(|error| Error::new(format!("cannot load {name}: {error}")));
+        }
+        let limit = (SPECIFICATION_BYTES, "a specification");
+        self.parse(&name, &read_text(Origin::Memory(name.clone(), bytes), None, limit, &mut Vec::new())?)
+    }
+
+    /// Reads the text of a specification or a Declare model. Messages call it `name`.
+    ///
+    /// # Errors
+    ///
+    /// If it has a fault.
+    pub fn parse(&self, name: &str, text: &str) -> Result<Specification> {
+        let (source, lower) = (Source { name, text }, name.to_lowercase());
+        if !lower.ends_with(".decl") && (lower.ends_with(".ltl") || !declare::is_model(text)) {
+            return Specification::new(source, None);
+        }
+        let translation = with_deep_stack(|| declare::translate(source, self.skips_unsupported, Edition::Current))?;
+        let mut specification = Specification::new(Source { name, text: &translation.text }, None)
+            .map_err(|error| translation.blame(source, &error))?;
+        specification.forget_lines();
+        specification.warnings = translation.warnings.iter().map(Error::to_string).collect();
+        specification.model = Some(Arc::new(Model { text: text.into(), skips_unsupported: self.skips_unsupported }));
+        Ok(specification)
+    }
+}
+
+impl Specification {
+    /// Reads a `.ltl`, `.decl` or `.pmon` file, as [`Loader::open`] does.
+    ///
+    /// # Errors
+    ///
+    /// If the file cannot be read, or has a fault.
+    pub fn open(path: impl AsRef<Path>) -> Result<Specification> {
+        Loader::new().open(path)
+    }
+
+    /// The specification that a monitor holds, with the options that it was built with.
+    fn of_monitor(name: &str, monitor: Monitor) -> Result<Specification> {
+        let mut specification = Specification::new(Source { name, ..monitor.source() }, monitor.close_when())?;
+        if monitor.schema().is_declare_model() {
+            specification.forget_lines();
+        }
+        specification.together = monitor.properties().last() == Some(TOGETHER);
+        if !specification.properties().eq(monitor.properties()) {
+            let hides_members = monitor.all_properties().count() > monitor.properties().count();
+            specification.selection =
+                monitor.properties().filter(|&name| name != TOGETHER || hides_members).map(String::from).collect();
+        }
+        specification.warnings.clear();
+        specification.compiled = Some(monitor);
+        Ok(specification)
+    }
+}
+
+/// All of a compiled monitor, and of any other file enough to see that it exceeds the limit.
+fn read_start(path: &Path) -> std::io::Result<Vec<u8>> {
+    let (mut file, mut bytes) = (File::open(path)?, Vec::new());
+    file.by_ref().take(2 * SPECIFICATION_BYTES as u64 + 4).read_to_end(&mut bytes)?;
+    if bytes.starts_with(LABEL) {
+        file.take(u32::MAX.into()).read_to_end(&mut bytes)?;
+    }
+    Ok(bytes)
+}

@@ -1,0 +1,11 @@
+//! The way into the library: a specification with its options, and all that can be made of it.
+
+mod build;
+mod constants;
+mod load;
+mod options;
+mod questions;
+mod resume;
+
+pub use load::Loader;
+pub use options::{Notice, Specification};

@@ -1,0 +1,137 @@
+//! What can be asked of a specification besides verdicts: checks, explanations and pictures.
+
+use super::options::{Notice, Specification};
+use crate::error::{Result, excerpt, fail};
+use crate::explain::{Drawing, Explainer, Explanation, Focus, Graph, Recorder, draw};
+use crate::limits::with_deep_stack;
+use crate::monitor::{self, Check, Context};
+use crate::session::{Sink, run_log};
+use crate::trace::Log;
+
+impl Specification {
+    /// For each property: whether it is satisfiable, valid and exact, over all databases.
+    ///
+    /// ```
+    /// let checks = portent::Specification::parse("F x > 3 & G x < 2")?.check()?;
+    /// assert_eq!(checks[0].satisfiable, Some(false));
+    /// # Ok::<(), portent::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If the axioms cannot be used, or a property is too large.
+    pub fn check(&self) -> Result<Vec<Check>> {
+        let progress = &|name: &str| self.notify(Notice::Working(name));
+        let checked = with_deep_stack(|| monitor::check(&self.context(None)?.0, self.together, progress));
+        let mut checks = self.unless_cancelled(checked)?;
+        checks.retain(|check| self.properties().any(|name| name == check.property));
+        checks.iter().filter(|check| !check.is_exact).for_each(|check| self.warn_of_inexact(&check.property));
+        Ok(checks)
+    }
+
+    /// A picture of one property.
+    ///
+    /// ```
+    /// use portent::{Graph, Specification};
+    ///
+    /// let drawing = Specification::parse("var a: bool property once: F a")?.draw("once", Graph::Automaton)?;
+    /// assert!(drawing.to_dot().starts_with("digraph") && drawing.to_svg()?.contains("<svg"));
+    /// # Ok::<(), portent::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If there is no such property, or it is too large.
+    pub fn draw(&self, property: &str, graph: Graph) -> Result<Drawing> {
+        self.unless_cancelled(with_deep_stack(|| {
+            let (context, _) = self.context(None)?;
+            let at = self.place_in(&context, property)?;
+            self.notify(Notice::Working(property));
+            let drawn = context.analyse_whole(&context.members(at), &mut |mut analysis| {
+                if !analysis.is_exact() {
+                    self.warn_of_inexact(property);
+                }
+                draw(&mut analysis, property, graph)
+            });
+            drawn.map_err(|_| context.too_large(at))?
+        }))
+    }
+
+    /// Runs a log, and says why its cases have their verdicts: case by case, and within a case property by property.
+    ///
+    /// The sink gets warnings, failures and progress, but no records.
+    ///
+    /// ```
+    /// # use portent::{Error, Record, Sink};
+    /// # struct Strict;
+    /// # impl Sink for Strict {
+    /// #     fn record(&mut self, _: &Record) -> std::io::Result<()> { Ok(()) }
+    /// #     fn failure(&mut self, error: &Error) -> std::io::Result<()> { panic!("{error}") }
+    /// #     fn warning(&mut self, warning: &str) -> std::io::Result<()> { panic!("{warning}") }
+    /// # }
+    /// # let mut sink = Strict;
+    /// use portent::{Focus, Log, Specification, Why};
+    ///
+    /// let explanations = Specification::parse("F x = 7")?.explain(Log::from_text("log", "x\n1\n"), &Focus::new(), &mut sink)?;
+    /// let Why::Witness(witness) = &explanations[0].why else { panic!("it can still be satisfied") };
+    /// assert_eq!(witness.passages[0].events[0].cells, ["7"]);
+    /// # Ok::<(), portent::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// As [`Specification::session`] and [`Session::run`](crate::Session::run), or if the focus names what is not there.
+    /// With a case and an event in focus, a fault further down the log is no error.
+    pub fn explain(&self, log: Log, focus: &Focus, sink: &mut dyn Sink) -> Result<Vec<Explanation>> {
+        // A conflict is found among the verdicts of all members, so none may go unreported.
+        let mut whole = self.clone();
+        if self.is_selected(super::options::TOGETHER) {
+            whole.selection.clear();
+        }
+        let wanted: Vec<&str> = if focus.properties.is_empty() {
+            self.properties().collect()
+        } else {
+            focus.properties.iter().map(|name| &**name).collect()
+        };
+        let (context, places, mut session) = with_deep_stack(|| {
+            let facts = whole.read_facts()?;
+            let (context, _) = whole.context(Some(&facts))?;
+            let places = wanted.iter().map(|name| whole.place_in(&context, name)).collect::<Result<Vec<_>>>()?;
+            Ok((context, places, whole.start(whole.monitor(&facts)?.into_session(), &facts)?))
+        })?;
+        session.with_engine(|engine| {
+            let (name, mut recorder) = (log.name(), Recorder::new(engine, focus, sink));
+            let run = engine.settle().and_then(|()| run_log(engine, log, false, &mut recorder));
+            let (has_failures, traces) = (recorder.has_failures, recorder.finish(engine));
+            let is_in_focus = focus.case.is_some()
+                && traces.last().is_some_and(|trace| Some(trace.events.len() as u64) == focus.event);
+            match (run, &focus.case) {
+                (Err(error), _) if is_in_focus => _ = sink.warning(&error.to_string()),
+                (Err(error), _) => return Err(error),
+                (Ok(run), Some(case)) if run.events > 0 && traces.is_empty() && !has_failures => {
+                    fail!("{name} has no case `{}`", excerpt(case))
+                }
+                _ => {}
+            }
+            let explainer = Explainer {
+                context: &context,
+                monitor: engine.monitor,
+                database: &engine.database,
+                draws_automaton: focus.has_automaton,
+            };
+            let explain = |&property: &usize| {
+                self.notify(Notice::Working(context.property_name(property)));
+                explainer.explain(property, &traces)
+            };
+            let mut explanations: Vec<Explanation> =
+                self.unless_cancelled(with_deep_stack(|| Ok(places.iter().flat_map(explain).collect())))?;
+            explanations.sort_by_key(|explanation| explanation.case_number);
+            Ok(explanations)
+        })
+    }
+
+    fn place_in(&self, context: &Context, property: &str) -> Result<usize> {
+        let count = context.spec().properties.len() + usize::from(self.together);
+        self.find_property((0..count).map(|at| context.property_name(at)), property)
+    }
+}

@@ -1,0 +1,82 @@
+//! Which monitor resumes a saved session.
+
+use super::options::Specification;
+use crate::error::{Error, Result, Source};
+use crate::limits::with_deep_stack;
+use crate::runtime::format::Setting;
+use crate::session::{LoadedFacts, Monitor, SavedState, Session};
+use crate::syntax::declare::{self, Edition};
+use crate::syntax::fingerprint;
+
+impl Specification {
+    /// A session that goes on where [`Session::save`] left one. Messages call the bytes `name`.
+    ///
+    /// ```
+    /// use portent::{Specification, Verdict};
+    ///
+    /// let rules = Specification::parse("G x >= wprev(x)")?;
+    /// let mut session = rules.session()?;
+    /// session.step("k1", [("x", "5")])?;
+    /// let mut later = rules.resume("the saved session", &session.save())?;
+    /// assert_eq!(later.step("k1", [("x", "4")])?, [Verdict::PermanentlyViolated]);
+    /// # Ok::<(), portent::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If the bytes are damaged, or were saved with other rules. Comments and layout may have changed.
+    pub fn resume(&self, name: &str, saved: &[u8]) -> Result<Session<'static>> {
+        let refusal = |cause: Error| Error::new(format!("cannot resume from {name}: {cause}; it is left untouched"));
+        with_deep_stack(|| {
+            let (facts, saved) = (self.read_facts()?, SavedState::decode(saved).map_err(refusal)?);
+            let mut session = self.monitor_for(&saved, &facts, &refusal)?.into_session();
+            session.restore(&saved).map_err(refusal)?;
+            session.keep_traces_open();
+            self.start(session, &facts)
+        })
+    }
+
+    /// The saved monitor if it will do, else a new one that gives the saved cases the same meaning.
+    fn monitor_for(
+        &self,
+        saved: &SavedState,
+        facts: &LoadedFacts,
+        refusal: &dyn Fn(Error) -> Error,
+    ) -> Result<Monitor> {
+        let first_edition =
+            self.first_edition().filter(|first| fingerprint(first.source()).ok() == Some(saved.fingerprint));
+        if saved.fingerprint != fingerprint(self.source())? {
+            let Some(first) = first_edition else {
+                return Err(refusal(Error::new("it belongs to another specification")));
+            };
+            return first.monitor_for(saved, facts, refusal);
+        }
+        let old = Monitor::from_bytes(saved.monitor.to_vec()).map_err(refusal)?;
+        let fits = self.is_met_by(&old);
+        if fits && self.compiled.is_none() {
+            return Ok(old);
+        }
+        let new = self.monitor(facts)?;
+        let has_same_layout = new.program().setting(Setting::Layout) == old.program().setting(Setting::Layout);
+        match has_same_layout && new.properties().eq(old.properties()) {
+            true => Ok(new),
+            false if fits => Ok(old),
+            false => Err(refusal(Error::new(
+                "it was saved with another `--together`, `--property` or `--close-when`; give the same again",
+            ))),
+        }
+    }
+
+    /// The same Declare model as the states of version 1 have it.
+    fn first_edition(&self) -> Option<Specification> {
+        let model = self.model.as_ref()?;
+        let source = Source { name: &self.name, text: &model.text };
+        let text = declare::translate(source, model.skips_unsupported, Edition::First).ok()?.text;
+        let parsed =
+            Specification::new(Source { text: &text, ..source }, self.close.as_ref().map(|(_, text)| &**text)).ok()?;
+        let mut first = self.clone();
+        (first.text, first.spec, first.close, first.model) = (parsed.text, parsed.spec, parsed.close, None);
+        first.forget_lines();
+        Some(first)
+    }
+}

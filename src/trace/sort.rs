@@ -1,0 +1,94 @@
+//! Holds a whole log, and hands it on in the order of one column.
+
+use hashbrown::HashMap;
+
+use super::batch::{Batch, TraceMark};
+use super::cell::{BadCell, CellReader, is_missing};
+use super::columns::CASE;
+use super::encoding::decode;
+use super::notation::Conventions;
+use crate::error::{Error, Result, excerpt};
+use crate::logic::Rat;
+
+/// The rows in a batch that is handed on.
+const BATCH_ROWS: usize = 4096;
+
+struct Entry {
+    key: Rat,
+    batch: u32,
+    row: u32,
+    namesakes: u32,
+}
+
+pub struct SortedLog {
+    batches: Vec<Batch>,
+    entries: std::vec::IntoIter<Entry>,
+}
+
+/// The column to sort by, and what messages call it and its log.
+pub struct SortKey<'a> {
+    pub column: usize,
+    pub name: &'a str,
+    pub log_name: &'a str,
+}
+
+impl SortedLog {
+    /// Ties keep their order.
+    pub fn new(batches: Vec<Batch>, sort_key: SortKey, conventions: Conventions) -> Result<SortedLog> {
+        let mut reader = CellReader::new(conventions, batches.last().map(|batch| batch.points).unwrap_or_default());
+        let (mut entries, mut has_surveyed) = (Vec::new(), false);
+        let (mut traces, mut namesakes) = (HashMap::<&[u8], u32>::new(), 0);
+        for (batch, batch_number) in batches.iter().zip(0..) {
+            for (row, row_number) in batch.rows().zip(0..) {
+                let cell = row.cell(sort_key.column);
+                let mut key = read_key(&mut reader, cell);
+                // The rest of the log may show whether the day or the month comes first.
+                if key.as_ref().is_err_and(|bad| bad.is_ambiguous) && !std::mem::replace(&mut has_surveyed, true) {
+                    let cells = batches.iter().flat_map(Batch::rows).map(|row| row.cell(sort_key.column));
+                    cells.for_each(|cell| _ = read_key(&mut reader, cell));
+                    key = read_key(&mut reader, cell);
+                }
+                let key = key.map_err(|bad| {
+                    let (name, text) = (excerpt(sort_key.name), excerpt(&decode(cell)));
+                    Error::new(format!("cannot sort by `{name}`: `{text}` {}", bad.complaint))
+                        .at(sort_key.log_name, row.line as usize)
+                })?;
+                if row.trace.is_start {
+                    namesakes = *traces.entry(row.cell(CASE)).and_modify(|count| *count += 1).or_default();
+                }
+                entries.push(Entry { key, batch: batch_number, row: row_number, namesakes });
+            }
+        }
+        drop(traces);
+        entries.sort_by(|left, right| left.key.cmp(&right.key));
+        Ok(SortedLog { batches, entries: entries.into_iter() })
+    }
+
+    /// Fills the batch with the next rows. Returns whether there were any.
+    pub fn fill(&mut self, into: &mut Batch) -> bool {
+        self.batches.last().into_iter().for_each(|last| into.reset_like(last));
+        for entry in self.entries.by_ref().take(BATCH_ROWS) {
+            let row = self.batches[entry.batch as usize].row(entry.row as usize);
+            row.cells().for_each(|(column, cell)| into.push_cell(column, cell));
+            // Traces are interleaved now, so the start of one is not the end of another.
+            into.end_row(row.line, TraceMark { is_start: false, namesakes: entry.namesakes, ..row.trace });
+            if into.size() > crate::limits::CELL_BYTES {
+                break;
+            }
+        }
+        into.rows().next().is_some()
+    }
+}
+
+/// Only the order counts, so a bare number needs no unit.
+fn read_key(reader: &mut CellReader, cell: &[u8]) -> std::result::Result<Rat, BadCell> {
+    if cell.is_empty() || is_missing(cell) {
+        return Err(BadCell::new("is empty"));
+    }
+    let number = if cell.contains(&b'/') { None } else { Some(reader.number(cell)) };
+    match number {
+        Some(Ok(number)) => Ok(number.exact()),
+        Some(Err(bad)) if bad.is_ambiguous => Err(bad),
+        _ => reader.timestamp(cell).map(|moment| moment.exact()),
+    }
+}

@@ -1,0 +1,143 @@
+//! Dates and encodings, cell by cell.
+
+use super::encoding::Repair;
+use super::*;
+
+fn moment(notation: &Notation, text: &str) -> Result<String, String> {
+    let read = CellReader::new(notation.conventions(), Points::Decimal).timestamp(text.as_bytes());
+    read.map(|number| date_text(&number.exact()).unwrap()).map_err(|bad| bad.complaint)
+}
+
+#[test]
+fn one_moment_in_the_spellings_of_many_programs() {
+    let spellings = [
+        "2024-03-04T10:00:00Z",
+        "2024-03-04 11:00:00+01",
+        "2024-03-04 11:00:00.0000000 +01:00",
+        "2024-03-04T11:00:00+01:00[Europe/Berlin]",
+        "2024-03-04 10:00:00 UTC",
+        "2024-03-04 10:00:00,000",
+        "2024-03-04-10.00.00.000000",
+        "2024-03-04/10:00:00",
+        "2024/03/04 10:00",
+        "2024-3-4 10:00",
+        "2024-Mar-04 10:00:00",
+        "20240304 10:00:00",
+        "20240304T100000Z",
+        "2024-03-04 11:00:00 +0100 CET",
+        "2024-03-04 14:00:00 +0400 +04",
+        "2024-03-04 10:00:00 +0000 UTC m=+0.000012",
+        "2024-03-04 11:00:00 GMT+1",
+        "2024-03-04 15:30:00 UTC+05:30",
+        "2024-03-04 11:00 (CET)",
+        "Mon, 4 Mar 2024 11:00:00 +0100 (CET)",
+        "Mon, 04 Mar 2024 10:00:00 GMT",
+        "Mon, 04 Mar 2024 04:00:00 CST",
+        "4 Mar 2024 05:00 EST",
+        "Monday, 04-Mar-24 10:00:00 GMT",
+        "Mon Mar  4 10:00:00 2024",
+        "Mon Mar 04 11:00:00 CET 2024",
+        "Mon Mar 04 11:00:00 +0100 2024",
+        "Mon Mar 4 11:00:00 2024 +0100",
+        "Mon Mar 04 2024 11:00:00 GMT+0100 (Central European Standard Time)",
+        "[04/Mar/2024:11:00:00 +0100]",
+        "[Mon Mar 04 10:00:00.000000 2024]",
+        "Mar 4, 2024, 10:00:00\u{202f}AM",
+        "Mar  4 2024 10:00AM",
+        "Mar 4 2024 10:00:00:000AM",
+        "March 4th, 2024 at 2:00 a.m. PST",
+        "Mar 4, 2024 @ 10:00:00.000",
+        "04-MAR-2024 11.00.00.000000 AM +01:00",
+        "4. March 2024 10:00",
+        "04.03.2024 10:00",
+        "Mon 03/04/2024 10 AM",
+    ];
+    for text in spellings {
+        assert_eq!(moment(&Notation::new(), text).as_deref(), Ok("2024-03-04T10:00:00Z"), "{text}");
+    }
+}
+
+#[test]
+fn the_ends_of_a_day() {
+    for (text, wanted) in [
+        ("2024-02-29T24:00:00Z", "2024-03-01T00:00:00Z"),
+        ("31.12.2023 24:00", "2024-01-01T00:00:00Z"),
+        ("Mar 4 2024 12:00 AM", "2024-03-04T00:00:00Z"),
+        ("Mar 4 2024 12:30 PM", "2024-03-04T12:30:00Z"),
+        ("4 Sept 2024 23:59:59.5", "2024-09-04T23:59:59.5Z"),
+    ] {
+        assert_eq!(moment(&Notation::new(), text).as_deref(), Ok(wanted), "{text}");
+    }
+}
+
+#[test]
+fn what_has_two_readings_names_its_option() {
+    let plain = Notation::new;
+    for (text, option, notation, wanted) in [
+        ("03/04/2024", "--date-order", plain().date_order(DateOrder::Mdy), "2024-03-04T00:00:00Z"),
+        ("04-Mar-24", "--date-order", plain().date_order(DateOrder::Dmy), "2024-03-04T00:00:00Z"),
+        ("24-Mar-04", "--date-order", plain().date_order(DateOrder::Ymd), "2024-03-04T00:00:00Z"),
+        ("Mar  4 10:00:00", "--year", plain().year(2024), "2024-03-04T10:00:00Z"),
+        (
+            "Mon Mar 04 18:00:00 CST 2024",
+            "--zone-offset",
+            plain().zone_offset("+08:00").unwrap(),
+            "2024-03-04T10:00:00Z",
+        ),
+        ("45355.3333333333", "--time-unit", plain().time_unit(TimeUnit::SpreadsheetDays), "2024-03-04T08:00:00Z"),
+    ] {
+        assert!(moment(&plain(), text).unwrap_err().contains(option), "{text}");
+        assert_eq!(moment(&notation, text).as_deref(), Ok(wanted), "{text}");
+    }
+}
+
+#[test]
+fn what_is_no_date_is_refused() {
+    for text in [
+        "2024-02-30",
+        "2024-03-04 24:00:01",
+        "2024-03-04 13:00 PM",
+        "2024-03-04 10:61",
+        "4 Mar 2024 10",
+        "2024-03-04-05",
+        "2024-03-04 10:00 soon",
+        "2024-03-04 10:00 (approximately)",
+        "2024-03-04 10:00 +01:00 +02:00",
+        "Tue, 4 Mar 2024 10:00:00 GMT",
+        "March 2024",
+        "1.234.567",
+    ] {
+        assert!(moment(&Notation::new(), text).is_err(), "{text}");
+    }
+}
+
+#[test]
+fn a_log_without_years_crosses_into_the_next() {
+    let mut reader = CellReader::new(Notation::new().year(2023).conventions(), Points::Decimal);
+    let years = ["Dec 31 23:59:59", "Jan  1 00:00:00", "Dec 31 23:59:58", "Feb 29 10:00:00"]
+        .map(|text| date_text(&reader.timestamp(text.as_bytes()).unwrap().exact()).unwrap()[..4].to_string());
+    assert_eq!(years, ["2023", "2024", "2023", "2024"]);
+}
+
+#[test]
+fn decoding_does_not_depend_on_where_a_chunk_ends() {
+    let utf8 = "a,zoë\n\u{feff}b,€\n".as_bytes();
+    let mixed = b"K\xe4se;CAF\xc9\xa0\nK\xc3\xa4se;caf\xe9";
+    for (bytes, wanted) in [(utf8, "a,zoë\nb,€\n"), (mixed, "Käse;CAFÉ\u{a0}\nKäse;café")] {
+        for cut in 1..bytes.len() {
+            let mut repair = Repair::default();
+            let chunks = [&bytes[..cut], &bytes[cut..], &[]].map(|chunk| repair.chunk(chunk).unwrap_or(chunk.into()));
+            assert_eq!(String::from_utf8(chunks.concat()).unwrap(), wanted, "cut at {cut}");
+        }
+    }
+}
+
+#[test]
+fn the_shortcut_for_iso_dates_agrees_with_the_calendar() {
+    for day in (-200_000..200_000).step_by(7) {
+        let moment = jiff::Timestamp::new(86_400 * day + 3723, 0).unwrap() + jiff::SignedDuration::from_millis(250);
+        let text = moment.display_with_offset(jiff::tz::offset(-5)).to_string();
+        assert_eq!(iso_moment(text.as_bytes()), Some((86_400 * day + 3723, 250_000_000)), "{text}");
+    }
+    assert_eq!(iso_moment(b"2023-02-29T00:00:00Z"), None);
+}

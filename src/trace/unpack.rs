@@ -1,0 +1,212 @@
+//! From a file, a pipe, a gzip stream or a ZIP archive to the bytes of one text.
+
+use std::fs::File;
+use std::io::{self, BufRead, Cursor, Read, Seek};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+
+use flate2::read::MultiGzDecoder;
+use zip::ZipArchive;
+
+use crate::error::{Error, Result, excerpt, fail, printable};
+
+pub const CHUNK_BYTES: usize = 128 << 10;
+/// An archive has its index at the end, so one from a pipe is held in memory.
+const PIPED_ARCHIVE_BYTES: u64 = 1 << 30;
+
+pub type Source = Box<dyn Read + Send>;
+
+pub enum Origin {
+    StandardInput,
+    File(PathBuf),
+    /// A name and the bytes.
+    Memory(String, Vec<u8>),
+    /// A name, and text that is decoded already.
+    Text(String, String),
+    Stream(String, Source),
+}
+
+impl Origin {
+    pub fn name(&self) -> String {
+        match self {
+            Origin::StandardInput => "standard input".into(),
+            Origin::File(path) => printable(&path.to_string_lossy()).into_owned(),
+            Origin::Memory(name, _) | Origin::Text(name, _) | Origin::Stream(name, _) => printable(name).into_owned(),
+        }
+    }
+}
+
+pub struct Unpacked {
+    /// The name of the innermost file, whose extension hints at the format.
+    pub file_name: String,
+    /// The first bytes, which `rest` no longer has.
+    pub head: Vec<u8>,
+    pub rest: Source,
+}
+
+/// `progress` counts the bytes taken from the origin.
+pub fn unpack(origin: Origin, progress: Arc<AtomicU64>) -> Result<Unpacked> {
+    let (name, mut path) = (origin.name(), None);
+    let unreadable = |error: io::Error| Error::new(format!("cannot read {name}: {}", printable(&error.to_string())));
+    let source: Source = match origin {
+        Origin::StandardInput => Box::new(io::stdin()),
+        Origin::File(file) => Box::new(File::open(path.insert(file)).map_err(unreadable)?),
+        Origin::Memory(_, bytes) => Box::new(Cursor::new(bytes)),
+        Origin::Text(_, text) => Box::new(Cursor::new(text)),
+        Origin::Stream(_, source) => source,
+    };
+    let (mut rest, mut file_name): (Source, _) = (Box::new(Counted(source, progress.clone())), name.clone());
+    let mut head = read_head(&mut rest).map_err(unreadable)?;
+    if let [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] = head[..] {
+        let opened = match path.filter(|path| path.is_file()) {
+            Some(path) => File::open(path).and_then(|file| open_archive(Counted(file, progress))),
+            None => rest.take(PIPED_ARCHIVE_BYTES).read_to_end(&mut head).and_then(|_| open_archive(Cursor::new(head))),
+        };
+        (file_name, rest) = opened.map_err(unreadable)?;
+        head = read_head(&mut rest).map_err(unreadable)?;
+    }
+    if head.starts_with(&[0x1f, 0x8b]) {
+        let mut decoder = MultiGzDecoder::new(Cursor::new(head).chain(rest));
+        rest = Background::start(move |pump| pump(Ok(&mut decoder))).map_err(unreadable)?;
+        head = read_head(&mut rest).map_err(unreadable)?;
+    }
+    if let Some(kind) = foreign_format(&head) {
+        fail!("{name} is {kind}, which cannot be read; save it as plain or gzipped text in UTF-8");
+    }
+    Ok(Unpacked { file_name, head, rest })
+}
+
+/// The name and the content of the one log in an archive.
+fn open_archive(file: impl Read + Seek + Send + 'static) -> io::Result<(String, Source)> {
+    let mut archive =
+        ZipArchive::new(file).map_err(|error| io::Error::other(format!("the ZIP archive is damaged: {error}")))?;
+    let names = (0..archive.len()).map(|at| Ok(archive.by_index_raw(at)?.name()?.to_string()));
+    let names = names.collect::<io::Result<Vec<String>>>()?;
+    let at = choose_log(&names).map_err(io::Error::other)?;
+    let source = Background::start(move |pump| match archive.by_index(at) {
+        Ok(mut entry) => pump(Ok(&mut entry)),
+        Err(error) => pump(Err(io::Error::other(format!("{error}; unpack it with another tool")))),
+    })?;
+    Ok((names[at].clone(), source))
+}
+
+/// Archives from data repositories also hold a README and a description, and those from a Mac a second copy of each name.
+fn choose_log(names: &[String]) -> std::result::Result<usize, String> {
+    if names.iter().any(|name| name == "[Content_Types].xml" || name == "mimetype") {
+        return Err("it is an Excel workbook or another office document; save it as CSV".into());
+    }
+    let is_hidden =
+        |name: &str| name.split('/').any(|part| part == "__MACOSX" || part.len() > 2 && part.starts_with('.'));
+    let files: Vec<usize> =
+        (0..names.len()).filter(|&at| !names[at].ends_with('/') && !is_hidden(&names[at])).collect();
+    let among = |extensions: &[&str]| {
+        let fits = |at: &usize| extensions.contains(&extension(&names[*at]).as_str());
+        Some(files.iter().copied().filter(fits).collect::<Vec<_>>()).filter(|found| !found.is_empty())
+    };
+    let logs = among(&["xes", "csv", "tsv", "jsonl", "ndjson"]).or_else(|| among(&["json", "log"]));
+    match &logs.unwrap_or(files.clone())[..] {
+        [] => Err("the ZIP archive holds no file".into()),
+        [only] => Ok(*only),
+        several => {
+            let listed: Vec<String> = several.iter().take(8).map(|&at| format!("`{}`", excerpt(&names[at]))).collect();
+            Err(format!("the ZIP archive holds several files ({}); unpack the log that is meant", listed.join(", ")))
+        }
+    }
+}
+
+/// In lower case, and without `.gz`.
+pub fn extension(name: &str) -> String {
+    name.to_lowercase().trim_end_matches(".gz").rsplit('.').next().unwrap_or_default().into()
+}
+
+pub fn read_some(source: &mut impl Read, into: &mut [u8]) -> io::Result<usize> {
+    loop {
+        match source.read(into) {
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            result => return result,
+        }
+    }
+}
+
+/// Enough to tell the format by, but on a pipe no more than a line.
+fn read_head(source: &mut Source) -> io::Result<Vec<u8>> {
+    let (mut head, mut length) = (vec![0; 4096], 0);
+    while length < 4 && !head[..length].contains(&b'\n') {
+        match read_some(source, &mut head[length..])? {
+            0 => break,
+            more => length += more,
+        }
+    }
+    head.truncate(length);
+    Ok(head)
+}
+
+fn foreign_format(head: &[u8]) -> Option<&'static str> {
+    Some(match head {
+        [b'P', b'K', 3, 4, ..] => "a ZIP archive inside another archive",
+        [0xd0, 0xcf, 0x11, 0xe0, ..] => "an Excel workbook",
+        [0x28, 0xb5, 0x2f, 0xfd, ..] | [0xfd, b'7', b'z', b'X', ..] | [b'B', b'Z', b'h', _, b'1', b'A', ..] => {
+            "compressed with zstd, xz or bzip2"
+        }
+        [0x1f, 0x8b, ..] => "gzipped twice",
+        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => "in UTF-32",
+        _ => return None,
+    })
+}
+
+struct Counted<R>(R, Arc<AtomicU64>);
+
+impl<R: Read> Read for Counted<R> {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        self.0.read(into).inspect(|&length| _ = self.1.fetch_add(length as u64, Ordering::Relaxed))
+    }
+}
+
+impl<R: Seek> Seek for Counted<R> {
+    fn seek(&mut self, to: io::SeekFrom) -> io::Result<u64> {
+        self.0.seek(to)
+    }
+}
+
+/// Reads ahead on a thread of its own, so that another core decompresses.
+struct Background {
+    chunks: Receiver<io::Result<Vec<u8>>>,
+    spares: SyncSender<Vec<u8>>,
+    current: Cursor<Vec<u8>>,
+}
+
+/// Sends all that a reader gives, or the reason why there is no reader.
+type Pump<'a> = &'a dyn Fn(io::Result<&mut dyn Read>);
+
+impl Background {
+    /// `open` makes the reader on the new thread, because an entry of an archive borrows from it.
+    fn start(open: impl FnOnce(Pump) + Send + 'static) -> io::Result<Source> {
+        let ((sender, chunks), (spares, returned)) = (sync_channel(8), sync_channel::<Vec<u8>>(10));
+        let pump = move |source: io::Result<&mut dyn Read>| match source {
+            Err(error) => _ = sender.send(Err(error)),
+            Ok(mut source) => loop {
+                let mut chunk = returned.try_recv().unwrap_or_default();
+                chunk.resize(CHUNK_BYTES, 0);
+                let length = read_some(&mut source, &mut chunk);
+                let goes_on = matches!(length, Ok(1..));
+                if sender.send(length.map(|length| chunk.truncate(length)).map(|()| chunk)).is_err() || !goes_on {
+                    return;
+                }
+            },
+        };
+        std::thread::Builder::new().spawn(move || open(&pump))?;
+        Ok(Box::new(Background { chunks, spares, current: Cursor::default() }))
+    }
+}
+
+impl Read for Background {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        if self.current.fill_buf()?.is_empty() {
+            let next = Cursor::new(self.chunks.recv().unwrap_or(Ok(Vec::new()))?);
+            _ = self.spares.try_send(std::mem::replace(&mut self.current, next).into_inner());
+        }
+        self.current.read(into)
+    }
+}
