@@ -48,6 +48,30 @@ fn it_answers_while_another_request_is_slow() {
     assert!(answer(slow).1.contains("exceeds the limit"));
 }
 
+#[test]
+fn pasted_text_is_not_decoded_again() {
+    let trace = "<?xml version='1.0' encoding='ISO-8859-1'?><log><trace><event><string key='s' value='Käse'/></event></trace></log>";
+    let (_, body) =
+        Server::portent().ask("POST /api/run", "", &json!({ "spec": "s = \"Käse\"", "trace": trace }).to_string());
+    assert!(body.contains(r#"[["PS"]]"#), "{body}");
+}
+
+#[test]
+fn abandoned_requests_free_their_places() {
+    let server = Server::portent();
+    // Each event multiplies numbers of thousands of bits, so one such request would take many minutes.
+    let lets: String = (0..2000).map(|at| format!("let v{at}: real = x * {} + {at}/7\n", "9".repeat(600))).collect();
+    let slow = json!({ "spec": format!("var x: real\n{lets}property p: G x > 0"), "trace": format!("x\n{}", "1.5\n".repeat(150_000)) });
+    let abandoned: Vec<_> = (0..4).map(|_| server.send("POST /api/run", "", &slow.to_string())).collect();
+    let status = || {
+        std::thread::sleep(std::time::Duration::from_millis(100));
+        server.ask("POST /api/run", "", &request("G x < 5")).0
+    };
+    assert!((0..100).any(|_| status() == 503), "the four requests take all places");
+    drop(abandoned);
+    assert!((0..200).any(|_| status() == 200));
+}
+
 struct Browser {
     driver: Server,
     session: String,

@@ -56,7 +56,7 @@ fn a_damaged_truncated_or_newer_monitor_is_refused_by_name() {
     }
     let changed = |at: usize| [&bytes[..at], &[bytes[at] + 1], &bytes[at + 1..]].concat();
     for (content, word) in [
-        (changed(8), "newer"),
+        ([&bytes[..8], &[3], &bytes[9..]].concat(), "newer"),
         (changed(900), "damaged"),
         (bytes[..900].to_vec(), "truncated"),
         (changed(1), "not a compiled monitor"),

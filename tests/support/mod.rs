@@ -90,3 +90,47 @@ impl Done {
         assert!(self.err.len() < 5000, "the message is {} bytes long", self.err.len());
     }
 }
+
+impl Folder {
+    /// Runs with `--report every`. The records of the result are then for [`Done::verdicts`].
+    pub fn every(&self, arguments: &[&str]) -> Done {
+        self.run(&[&["run"], arguments, &["--report", "every", "--format", "jsonl"]].concat())
+    }
+}
+
+impl Done {
+    /// The verdicts in the order of their records.
+    pub fn verdicts(&self) -> String {
+        self.column("verdict")
+    }
+
+    /// One key of every record.
+    pub fn column(&self, key: &str) -> String {
+        let text = |record: &serde_json::Value| record[key].as_str().map_or(record[key].to_string(), String::from);
+        self.records().iter().map(text).collect::<Vec<_>>().join(" ")
+    }
+
+    /// These verdicts, and no word on standard error.
+    #[track_caller]
+    pub fn assert_quiet(&self, verdicts: &str) {
+        assert_eq!((&*self.verdicts(), &*self.err), (verdicts, ""));
+    }
+
+    /// One warning, with these words.
+    #[track_caller]
+    pub fn assert_warned(&self, words: &[&str]) {
+        let is_one = self.status < 2 && self.err.matches("warning: ").count() == 1;
+        assert!(is_one && words.iter().all(|word| self.err.contains(word)), "wanted {words:?}, got: {}", self.err);
+    }
+}
+
+/// An XES log. Each trace is its name, which may be empty, and its events' attributes.
+pub fn xes(traces: &[(&str, &[&str])]) -> String {
+    let trace = |(name, events): &(&str, &[&str])| {
+        let name =
+            if name.is_empty() { String::new() } else { format!("<string key=\"concept:name\" value=\"{name}\"/>") };
+        let events: String = events.iter().map(|event| format!("<event>{event}</event>\n")).collect();
+        format!("<trace>{name}\n{events}</trace>\n")
+    };
+    format!("<log>\n{}</log>\n", traces.iter().map(trace).collect::<String>())
+}

@@ -146,7 +146,6 @@ impl NameWatch {
     /// That a forbidden activity is absent is what a good log looks like. So a property with one name counts only if
     /// no other property finds a name either.
     fn idle_properties(&self, engine: &Engine, misspelt: &BTreeSet<(VarId, NameId)>) -> Option<String> {
-        
         let is_idle = |tests: &Tests| tests.iter().all(|(var, names)| !self.has_occurred(*var, names));
         let are_all_idle = self.properties.iter().all(|(_, tests)| is_idle(tests));
         let least = if are_all_idle { 1 } else { 2 };

@@ -1,0 +1,72 @@
+//! What only a user of the library can do.
+#![cfg(feature = "std")]
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::{Duration, UNIX_EPOCH};
+
+use portent::Verdict::*;
+use portent::{Event, FactSources, Session, Specification};
+
+fn session(text: &str) -> Session<'static> {
+    Specification::parse(text).unwrap().session().unwrap()
+}
+
+#[test]
+fn a_session_owns_its_monitor_and_moves_between_threads() {
+    let mut session = session("G x >= wprev(x)");
+    session.step("k", [("x", "5")]).unwrap();
+    let verdicts = std::thread::spawn(move || session.step("k", [("x", "4")]).unwrap().to_vec()).join().unwrap();
+    assert_eq!(verdicts, [PermanentlyViolated]);
+}
+
+#[test]
+fn typed_values_are_exact() {
+    let mut session =
+        session("var a, b: real var t: timestamp var n: int default 7 property p: G (a + b = 0.3 & t = 1.5 & n = 7)");
+    let event = Event::new().with("a", 0.1).with("b", 0.2f32).with("t", UNIX_EPOCH + Duration::from_millis(1500));
+    for missing in [event.clone().with("n", None::<i64>), event.clone().with("n", f64::NAN)] {
+        assert_eq!(session.step("k", &missing).unwrap(), [CurrentlySatisfied]);
+    }
+    assert!(session.step("k", &event.with("a", f64::INFINITY)).unwrap_err().to_string().contains("not a number"));
+}
+
+#[test]
+fn peeking_changes_nothing() {
+    let rules = "sort User, Room rel may(User, Room) fun level(User): int var user: User var room: Room var last: bool default false
+        axiom forall u: User. level(u) > 0
+        assume room != \"nowhere\"
+        property p: G (may(user, room) & level(user) < 5)";
+    let mut session = Specification::parse(rules).unwrap().close_when("last").unwrap().session().unwrap();
+    let visit = |user: &str, room: &str, level: i32| {
+        Event::new().with("user", user).with("room", room).with("level(user)", level)
+    };
+    let allowed = |user: &str, level: i32| visit(user, "lab", level).with("may(user, room)", true);
+    session.step("k", &allowed("ann", 1)).unwrap();
+    let before = session.save();
+    assert_eq!(session.peek("k", &visit("bob", "lab", 1)).unwrap(), [PermanentlyViolated]);
+    assert_eq!(session.peek("new", &allowed("bob", 9)).unwrap(), [PermanentlyViolated]);
+    assert_eq!(session.peek("k", &allowed("ann", 1).with("last", true)).unwrap(), [CurrentlySatisfied]);
+    for refused in [visit("ann", "nowhere", 1), allowed("bob", 0), allowed("ann", 2)] {
+        assert!(session.peek("k", &refused).is_err());
+    }
+    assert_eq!(session.save(), before);
+    // Bob is still unknown, so his tuple does not come too late, and his level is open.
+    assert_eq!(session.step("k", &allowed("bob", 2)).unwrap(), [CurrentlySatisfied]);
+}
+
+#[test]
+fn a_monitor_refuses_another_stride_than_it_was_built_for() {
+    let rules =
+        Specification::parse("const rate: int var x: int assume x = wprev(x) + rate property p: F x = 100").unwrap();
+    let monitor = rules.facts(FactSources::new().text("facts", "rate = 3")).session().unwrap().monitor().clone();
+    assert!(monitor.session().add_facts("rate = 4").is_err());
+    assert_eq!(monitor.session().step("k", [("x", "0")]).unwrap(), [PermanentlyViolated]);
+}
+
+#[test]
+fn cancelled_work_gives_no_result() {
+    let rules = Specification::parse("G x >= wprev(x) & F x = 3").unwrap().cancel_when(Arc::new(AtomicBool::new(true)));
+    assert!(rules.compile().unwrap_err().to_string().contains("cancelled"));
+    assert!(rules.check().unwrap_err().to_string().contains("cancelled"));
+}

@@ -1,0 +1,86 @@
+//! A rule that cannot have been checked gets a warning, and a clean run gets none.
+#![cfg(feature = "cli")]
+
+mod support;
+
+use support::{Done, Folder, xes};
+
+fn run(spec: &str, log: &str, options: &[&str]) -> Done {
+    Folder::new().write("spec.ltl", spec).write("log", log).every(&[&["spec.ltl", "log"], options].concat())
+}
+
+#[test]
+fn a_name_that_never_occurs() {
+    let rule = "G (op = \"shiped\" -> O op = \"paid\")";
+    run(rule, "op\npaid\nshipped\nshipped\n", &[]).assert_warned(&["`shiped`", "`shipped`"]);
+    run(rule, "op\nA\nB\n", &[]).assert_warned(&["`shiped` and `paid`", "`A` and `B`", "--column"]);
+    run("var op: string let paid: bool = op = \"Paid\" property p: F paid", "op\npaid\n", &[])
+        .assert_warned(&["`Paid`", "`paid`"]);
+    run("F \"op\" = \"paid\"", "op\npaid\n", &[]).assert_warned(&["from \"op\""]);
+}
+
+#[test]
+fn a_name_that_is_rightly_absent() {
+    let rules = "var op: string property a: G op != \"fraud\" property b: F op = \"step 1\" property c: G (op = \"step 2\" -> O op = \"step 1\")";
+    run(rules, "op\nstep 1\nstep 3\n", &[]).assert_quiet("CS PS PS CS PS PS");
+    run("G op in {\"yes\", \"Yes\"}", "op\nyes\n", &[]).assert_quiet("CS");
+}
+
+#[test]
+fn a_case_column_that_is_not_given() {
+    run("G x > 0", "Case ID,x\n1,1\n2,1\n", &[]).assert_warned(&["--case \"Case ID\""]);
+    run("G x > 0", "{\"caseId\": 1, \"x\": 1}\n", &[]).assert_warned(&["--case caseId"]);
+    run("G x > 0", "case,user,x\n1,a,1\n", &["--case", "user"]).assert_quiet("CS");
+    run("G case > 0", "case\n1\n", &[]).assert_quiet("CS");
+}
+
+#[test]
+fn a_time_that_no_rule_reads() {
+    let log = |times: [&str; 3]| format!("k,timestamp,x\na,{},1\nb,{},1\na,{},1\n", times[0], times[1], times[2]);
+    for backwards in [
+        ["2024-05-02T10:00:00Z", "", "2024-05-02T11:30:00+02:00"],
+        ["3 May 2024", "?", "30 April 2024"],
+        ["20", "30", "19.5"],
+    ] {
+        run("G x > 0", &log(backwards), &["--case", "k"]).assert_warned(&["line 4", "case `a`", "--sort timestamp"]);
+    }
+    // Summer time ends, and another case is earlier.
+    let forwards = log(["2024-10-27T02:50:00+02:00", "2020-01-01T00:00:00Z", "2024-10-27T02:10:00+01:00"]);
+    run("G x > 0", &forwards, &["--case", "k"]).assert_quiet("CS CS CS");
+    run("G x > 0", "time,x\n30,1\n12,1\n", &[]).assert_quiet("CS CS");
+    let event = |day: u32| {
+        format!("<int key=\"x\" value=\"1\"/><date key=\"time:timestamp\" value=\"2024-05-0{day}T00:00:00Z\"/>")
+    };
+    run("G x > 0", &xes(&[("a", &[&event(3)]), ("b", &[&event(1), &event(2)])]), &[]).assert_quiet("CS CS CS");
+    run("G x > 0", &xes(&[("a", &[&event(3), &event(2), &event(1)])]), &[]).assert_warned(&["--sort time:timestamp"]);
+}
+
+#[test]
+fn an_axiom_that_the_facts_leave_open() {
+    let spec = "sort Item fun price(Item): int fun cost(Item): int fun weight(Item): int var item: Item
+        axiom forall i: Item. price(i) > cost(i) & cost(i) > 0
+        axiom forall i: Item. weight(i) > 0
+        property p: G price(item) > 1";
+    run(spec, "item,price(item)\npen,5\nink,6\n", &[]).assert_warned(&["line 2", "cost(pen)"]);
+    run(spec, "item,price(item),cost(item)\npen,5,\npen,5,2\n", &[]).assert_quiet("PS PS");
+    let ground = "const a, b: int var x: int axiom a > b & b > 0 property p: G (x > a -> x > 0)";
+    Folder::new()
+        .write("s.ltl", ground)
+        .write("f", "a = 3")
+        .write("t.csv", "x\n1\n")
+        .every(&["s.ltl", "t.csv", "--facts", "f"])
+        .assert_warned(&["b is not in the facts"]);
+}
+
+#[test]
+fn the_examples_run_without_a_word() {
+    for (example, rules) in [
+        ("drone", "spec.ltl"),
+        ("invoices", "spec.ltl"),
+        ("claims", "model.decl"),
+        ("concert", "spec.ltl --facts db.facts"),
+    ] {
+        let done = Folder::like(&format!("examples/{example}")).line(&format!("run {rules} trace.csv --case case"));
+        assert!(done.status < 2 && done.err.is_empty(), "{example}: {}", done.err);
+    }
+}
