@@ -26,7 +26,7 @@ struct Case {
 
 fn load(path: &Path, cases: &mut Vec<Value>) {
     let text = |path: &Path| std::fs::read_to_string(path).unwrap_or_default();
-    match path.extension().and_then(|own| own.to_str()) {
+    match path.extension().and_then(|extension| extension.to_str()) {
         Some("toml") => cases.extend(toml::from_str::<Value>(&text(path)).unwrap()["case"].as_array().unwrap().clone()),
         Some("jsonl") => cases.extend(text(path).lines().map(|line| serde_json::from_str::<Value>(line).unwrap())),
         _ if path.join("expected.txt").exists() => {
@@ -104,8 +104,8 @@ impl Case {
         for (key, verdicts) in found.iter_mut().filter(|_| self.data["decidable"] == false) {
             let pairs = verdicts.iter_mut().zip(wanted.get(key).into_iter().flatten());
             pairs
-                .filter(|(own, wanted)| **own == format!("{}?", &wanted[1..]))
-                .for_each(|(own, wanted)| own.clone_from(wanted));
+                .filter(|(verdict, wanted)| **verdict == format!("{}?", &wanted[1..]))
+                .for_each(|(verdict, wanted)| verdict.clone_from(wanted));
         }
         assert_eq!(found, wanted, "{}", self.name);
     }
@@ -152,14 +152,14 @@ fn cutting_the_trace_anywhere_and_resuming_gives_the_same_verdicts() {
 fn device_value<'a>(program: &Program, names: &mut Vec<&'a str>, cell: &'a str) -> Option<runtime::Value> {
     let (whole, fraction) = cell.split_once('.').unwrap_or((cell, ""));
     let (above, below) =
-        cell.split_once('/').map_or((format!("{whole}{fraction}"), 10i64.pow(fraction.len() as u32)), |own| {
-            (own.0.into(), own.1.parse().unwrap())
+        cell.split_once('/').map_or((format!("{whole}{fraction}"), 10i64.pow(fraction.len() as u32)), |ratio| {
+            (ratio.0.into(), ratio.1.parse().unwrap())
         });
     if !cell.starts_with(char::is_alphabetic) {
         return runtime::Value::ratio(above.parse().ok()?, below);
     }
     names.extend((!names.contains(&cell)).then_some(cell));
-    let unnamed = runtime::Value::element(names.iter().position(|&own| own == cell)? as u32);
+    let unnamed = runtime::Value::element(names.iter().position(|&name| name == cell)? as u32);
     Some(cell.parse().map(runtime::Value::bool).or(program.element(cell)).unwrap_or(unnamed))
 }
 
@@ -227,7 +227,7 @@ fn a_witness_appended_to_the_trace_changes_the_outcome() {
             let last = done
                 .records()
                 .into_iter()
-                .find(|own| own["case"] == record["case"] && own["property"] == record["property"]);
+                .find(|other| other["case"] == record["case"] && other["property"] == record["property"]);
             let has_changed =
                 last.is_some_and(|last| last["verdict"].as_str().unwrap().contains('S') != verdict.contains('S'));
             assert!(has_changed && done.status < 2, "{}: {record} {done:?}", case.name);

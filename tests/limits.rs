@@ -57,7 +57,7 @@ fn what_the_limits_allow_works() {
     for (formula, verdict) in formulas {
         let done = folder.write("spec.ltl", &formula).line("run spec.ltl t.csv --format jsonl");
         assert_eq!(
-            done.records().first().map(|own| own["verdict"].clone()),
+            done.records().first().map(|record| record["verdict"].clone()),
             Some(verdict.into()),
             "{}: {}",
             &formula[..40],

@@ -13,7 +13,10 @@ use support::{Folder, PROGRAM, copy, project};
 
 fn pages() -> Vec<PathBuf> {
     let manual = std::fs::read_dir(project("docs")).unwrap().map(|entry| entry.unwrap().path());
-    manual.filter(|path| path.extension().is_some_and(|own| own == "md")).chain([project("README.md")]).collect()
+    manual
+        .filter(|path| path.extension().is_some_and(|extension| extension == "md"))
+        .chain([project("README.md")])
+        .collect()
 }
 
 fn blocks<'a>(text: &'a str, language: &str) -> Vec<&'a str> {

@@ -164,8 +164,8 @@ fn an_automaton_that_is_too_large_is_monitored_in_parts() {
     for spec in ["one.ltl", "nested.ltl", "many.ltl --together"] {
         let done = folder.line(&format!("run {spec} t.csv --report every --format jsonl"));
         let records =
-            done.records().into_iter().filter(|own| own["property"].as_str().unwrap().starts_with("together"));
-        assert_eq!(records.map(|own| own["verdict"].clone()).collect::<Vec<_>>(), ["CS", "V?", "CS", "PV"]);
+            done.records().into_iter().filter(|record| record["property"].as_str().unwrap().starts_with("together"));
+        assert_eq!(records.map(|record| record["verdict"].clone()).collect::<Vec<_>>(), ["CS", "V?", "CS", "PV"]);
         assert_eq!(done.err.matches("--budget").count(), 1);
     }
 }
@@ -206,8 +206,9 @@ fn a_property_too_large_for_one_automaton_is_checked_by_its_parts() {
         property conflict: {valid} F x = 1 & G x > 1"
     );
     let records = Folder::new().write("spec.ltl", spec).line("check spec.ltl --format jsonl").records();
-    assert!(records.iter().all(|own| own["advice"].as_str().unwrap().contains("parts")), "{records:?}");
-    let answers: Vec<_> = records.iter().map(|own| (own["satisfiable"].as_bool(), own["valid"].as_bool())).collect();
+    assert!(records.iter().all(|record| record["advice"].as_str().unwrap().contains("parts")), "{records:?}");
+    let answers: Vec<_> =
+        records.iter().map(|record| (record["satisfiable"].as_bool(), record["valid"].as_bool())).collect();
     assert_eq!(answers, [(Some(true), Some(false)), (Some(true), Some(true)), (None, Some(false))]);
 }
 
@@ -237,7 +238,7 @@ fn a_switch_tells_thousands_of_names_apart() {
     folder.write("trace.csv", "case,s\na,n0\nb,n99\nc,n4998\nd,n4999\n");
     let records = folder.line(&format!("{DRONE} --format jsonl")).records();
     assert_eq!(
-        records.iter().step_by(2).map(|own| own["verdict"].clone()).collect::<Vec<_>>(),
+        records.iter().step_by(2).map(|record| record["verdict"].clone()).collect::<Vec<_>>(),
         ["PV", "CS", "PV", "CS"]
     );
 }

@@ -13,14 +13,14 @@ fn request(spec: &str) -> String {
 #[test]
 fn only_its_own_page_may_ask() {
     let server = Server::portent();
-    let (own, port) = (&server.address, server.address.split_once(':').unwrap().1);
-    assert!(own.starts_with("127.0.0.1:"));
+    let (address, port) = (&server.address, server.address.split_once(':').unwrap().1);
+    assert!(address.starts_with("127.0.0.1:"));
     let cases = [
         (format!("Host: localhost:{port}\r\nOrigin: http://localhost:{port}"), 200),
         (format!("Host: other.example:{port}"), 403),
         (format!("Host: localhost.other.example:{port}"), 403),
-        (format!("Host: {own}\r\nOrigin: http://other.example"), 403),
-        (format!("Host: {own}\r\nOrigin: null"), 403),
+        (format!("Host: {address}\r\nOrigin: http://other.example"), 403),
+        (format!("Host: {address}\r\nOrigin: null"), 403),
     ];
     for (headers, status) in cases {
         assert_eq!(server.ask("POST /api/run", &headers, &request("G x < 5")).0, status, "{headers}");
@@ -113,7 +113,7 @@ impl Browser {
 
     /// Selects a text in an editor, and types another over it.
     fn replace(&self, editor: &str, old: &str, new: &str) {
-        self.script(&format!("const own = document.getElementById('{editor}'), at = own.value.indexOf('{old}'); own.focus(); own.setSelectionRange(at, at + {})", old.len()));
+        self.script(&format!("const editor = document.getElementById('{editor}'), at = editor.value.indexOf('{old}'); editor.focus(); editor.setSelectionRange(at, at + {})", old.len()));
         let strokes: Vec<Value> = new
             .chars()
             .flat_map(|key| ["keyDown", "keyUp"].map(|kind| json!({ "type": kind, "value": key })))

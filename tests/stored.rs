@@ -161,7 +161,7 @@ fn one_monitor_serves_many_threads() {
     let monitor = compiled("var x: int property p: G x > wprev(x) & F x = 100");
     let verdict = |start: i32| monitor.session().step("k", [("x", start.to_string())]).unwrap()[0].as_str();
     let verdicts = std::thread::scope(|scope| {
-        [99, 100, 101].map(|start| scope.spawn(move || verdict(start))).map(|own| own.join().unwrap())
+        [99, 100, 101].map(|start| scope.spawn(move || verdict(start))).map(|thread| thread.join().unwrap())
     });
     assert_eq!(verdicts, ["CV", "CS", "PV"]);
 }

@@ -5,23 +5,23 @@ use std::io::BufRead;
 use serde_json::Value;
 
 use crate::inputs;
-use crate::measure::{Bench, Cost, Outcome, agree, print_costs, python};
+use crate::measure::{Bench, BenchResult, Cost, agree, print_costs, python};
 
-pub fn cases(path: &str) -> Outcome<impl Iterator<Item = Value> + use<>> {
+pub fn cases(path: &str) -> BenchResult<impl Iterator<Item = Value> + use<>> {
     Ok(std::io::BufReader::new(std::fs::File::open(path)?)
         .lines()
         .map_while(|line| serde_json::from_str(&line.ok()?).ok()))
 }
 
 /// Runs `check` on a case, and compares the answer.
-pub fn check(bench: &Bench, case: &Value) -> Outcome<Cost> {
+pub fn check(bench: &Bench, case: &Value) -> BenchResult<Cost> {
     bench.write("spec.ltl", case["spec"].as_str())?;
     let cost = bench.portent("check spec.ltl --format jsonl")?;
     let answer: Value = serde_json::from_str(&bench.output()?)?;
     agree(&format!("portent on {}", case["name"]), &answer["satisfiable"], &case["satisfiable"]).map(|()| cost)
 }
 
-pub fn dynamics(bench: &Bench) -> Outcome {
+pub fn dynamics(bench: &Bench) -> BenchResult {
     for transitions in [10, 30, 100] {
         bench.write("spec.ltl", inputs::dynamics(transitions))?;
         let cost = bench.portent("compile spec.ltl -o spec.pmon")?;
@@ -35,7 +35,7 @@ pub fn dynamics(bench: &Bench) -> Outcome {
     Ok(())
 }
 
-pub fn table(bench: &Bench) -> Outcome {
+pub fn table(bench: &Bench) -> BenchResult {
     let Some(table) = bench.data("cases/table") else { return Ok(()) };
     let oracle = bench.data("oracle/label.py").filter(|_| bench.has("Z3", &[&python(), "-c", "import z3"]));
     let (mut slowest, mut totals) = (0f64, [Cost { cpu: 0.0, wall: 0.0, mib: 0.0 }; 2]);
@@ -68,13 +68,13 @@ pub fn table(bench: &Bench) -> Outcome {
             words.sort();
             words
         };
-        let own = verdicts(bench.output()?);
+        let ours = verdicts(bench.output()?);
         slowest = slowest.max(cost.wall);
         if let Some(oracle) = oracle.as_ref().filter(|_| row.ends_with("dynamics")) {
             for (total, cost) in totals.iter_mut().zip([cost, bench.measure(&[&python(), oracle, &row])?]) {
                 *total = Cost { cpu: total.cpu + cost.cpu, wall: total.wall + cost.wall, mib: total.mib.max(cost.mib) };
             }
-            agree("the oracle", verdicts(bench.output()?), own)?;
+            agree("the oracle", verdicts(bench.output()?), ours)?;
         }
     }
     println!("the slowest row takes {slowest:.3} s");
@@ -83,7 +83,7 @@ pub fn table(bench: &Bench) -> Outcome {
 }
 
 /// What it costs to give up.
-pub fn hopeless(bench: &Bench) -> Outcome {
+pub fn hopeless(bench: &Bench) -> BenchResult {
     let two_counters = "enum Line { split, even, triple, back, halt } var line: Line var a, b: int
         def step(from, to, da, db) = prev(line) = from & line = to & a = prev(a) + da & b = prev(b) + db
         property p: G (a >= 0 & b >= 0) & F line = halt & wX G (step(split, split, -2, 1) | a = 0 & step(split, even, 0, 0)
@@ -111,7 +111,7 @@ pub fn hopeless(bench: &Bench) -> Outcome {
     Ok(())
 }
 
-pub fn solving(bench: &Bench) -> Outcome {
+pub fn solving(bench: &Bench) -> BenchResult {
     for set in ["cases/smtlib", "cases/black"] {
         let Some(folder) = bench.data(set) else { continue };
         let mut times = Vec::new();
@@ -126,7 +126,7 @@ pub fn solving(bench: &Bench) -> Outcome {
             "{set}: {} problems in {:.2} s, the slowest in {:.2} s",
             times.len(),
             times.iter().sum::<f64>(),
-            times.iter().fold(0f64, |most, own| most.max(*own))
+            times.iter().fold(0f64, |most, time| most.max(*time))
         );
     }
     Ok(())

@@ -4,9 +4,9 @@ use std::collections::HashMap;
 
 use csv::{ByteRecord, Reader};
 
-use crate::measure::Outcome;
+use crate::measure::BenchResult;
 
-pub fn run(name: &str) -> Outcome {
+pub fn run(name: &str) -> BenchResult {
     let result = match name {
         "rule" => rule()?,
         "fines" => fines()?,
@@ -16,7 +16,7 @@ pub fn run(name: &str) -> Outcome {
     Ok(())
 }
 
-fn number<T: std::str::FromStr + Default>(cell: &[u8]) -> Outcome<T> {
+fn number<T: std::str::FromStr + Default>(cell: &[u8]) -> BenchResult<T> {
     if cell.is_empty() {
         Ok(T::default())
     } else {
@@ -25,7 +25,7 @@ fn number<T: std::str::FromStr + Default>(cell: &[u8]) -> Outcome<T> {
 }
 
 /// The first row that breaks the rule.
-fn rule() -> Outcome<u64> {
+fn rule() -> BenchResult<u64> {
     let (mut reader, mut row, mut before, mut count) =
         (Reader::from_path("readings.csv")?, ByteRecord::new(), i64::MIN, 0);
     while reader.read_byte_record(&mut row)? {
@@ -40,7 +40,7 @@ fn rule() -> Outcome<u64> {
 }
 
 /// The cases that have paid and cost more than 100.
-fn fines() -> Outcome<u64> {
+fn fines() -> BenchResult<u64> {
     #[derive(Default)]
     struct Fine {
         time: jiff::Timestamp,
@@ -65,7 +65,7 @@ fn fines() -> Outcome<u64> {
 }
 
 /// The first event at which the agent bookmarks the wrong ticket.
-fn concert() -> Outcome<u64> {
+fn concert() -> BenchResult<u64> {
     let (mut reader, mut row) = (Reader::from_path("tickets.csv")?, ByteRecord::new());
     let (mut tickets, mut concerts) =
         (HashMap::<Vec<u8>, (usize, f64, usize)>::new(), HashMap::from([(b"c0".to_vec(), 0)]));

@@ -4,10 +4,10 @@ use std::iter::once;
 
 /// A number that looks random and depends only on its arguments (SplitMix64).
 fn noise(row: u64, column: u64, below: u64) -> u64 {
-    let mut own = (row << 4 | column).wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    own = (own ^ own >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    own = (own ^ own >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-    (own ^ own >> 31) % below
+    let mut bits = (row << 4 | column).wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    bits = (bits ^ bits >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    bits = (bits ^ bits >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+    (bits ^ bits >> 31) % below
 }
 
 pub const RULE: &str = "G (x >= wprev(x) & (y > 5 -> z < 100))";
@@ -78,22 +78,22 @@ pub fn visits(events: u64) -> impl Iterator<Item = String> {
 pub fn dynamics(transitions: u64) -> Vec<String> {
     let (stages, variable) =
         (transitions / 2 + 1, |number: u64| format!("{}{}", ["n", "e"][number as usize % 2], number / 2));
-    let transition = |own: u64| {
-        let from = own / 2;
-        let to = if own.is_multiple_of(2) { from + 1 } else { noise(own, 0, from + 1) };
-        let [number, element, other] = [1, 2, 3].map(|column| noise(own, column, 10));
+    let transition = |index: u64| {
+        let from = index / 2;
+        let to = if index.is_multiple_of(2) { from + 1 } else { noise(index, 0, from + 1) };
+        let [number, element, other] = [1, 2, 3].map(|column| noise(index, column, 10));
         let kept = (0..19)
             .filter(|&at| at != 2 * number && at != 2 * element + 1)
             .map(|at| format!(" & {0} = prev({0})", variable(at)));
         let guard = [
             format!("allowed(prev(e{}))", other % 9),
-            format!("prev(n{other}) > {}", noise(own, 4, 5)),
+            format!("prev(n{other}) > {}", noise(index, 4, 5)),
             format!("prev(n{other}) <= limit(prev(e{}))", element % 9),
         ];
         let effect = format!("n{number} >= prev(n{other}) & e{} != nobody", element % 9);
         format!(
             "prev(stage) = s{from} & stage = s{to} & {} & {effect}{}",
-            guard[own as usize % 3],
+            guard[index as usize % 3],
             kept.collect::<String>()
         )
     };
@@ -101,7 +101,7 @@ pub fn dynamics(transitions: u64) -> Vec<String> {
     vec![
         format!(
             "sort Party const nobody: Party rel allowed(Party) fun limit(Party): real enum Stage {{ {} }}",
-            list((0..stages).map(|own| format!("s{own}")).collect())
+            list((0..stages).map(|stage| format!("s{stage}")).collect())
         ),
         format!(
             "var stage: Stage var {}: real var {}: Party",

@@ -9,9 +9,9 @@ mod measure;
 mod mona;
 mod streams;
 
-use measure::{Bench, Outcome};
+use measure::{Bench, BenchResult};
 
-type Section = fn(&Bench) -> Outcome;
+type Section = fn(&Bench) -> BenchResult;
 
 const SECTIONS: [(&str, Section); 12] = [
     ("rule", streams::rule),
@@ -28,7 +28,7 @@ const SECTIONS: [(&str, Section); 12] = [
     ("mona", mona::compare),
 ];
 
-fn main() -> Outcome {
+fn main() -> BenchResult {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     if let [first, name] = &arguments[..]
         && first == "floor"
@@ -38,8 +38,9 @@ fn main() -> Outcome {
     if let Some(unknown) = arguments.iter().find(|name| SECTIONS.iter().all(|section| section.0 != *name)) {
         return Err(format!("`{unknown}` is not one of {:?}", SECTIONS.map(|section| section.0)).into());
     }
-    for (name, section) in
-        SECTIONS.into_iter().filter(|section| arguments.is_empty() || arguments.iter().any(|own| own == section.0))
+    for (name, section) in SECTIONS
+        .into_iter()
+        .filter(|section| arguments.is_empty() || arguments.iter().any(|argument| argument == section.0))
     {
         println!("\n== {name}");
         section(&Bench::new()?)?;

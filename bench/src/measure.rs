@@ -8,7 +8,7 @@ use std::time::Instant;
 
 use wait4::Wait4;
 
-pub type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
+pub type BenchResult<T = ()> = Result<T, Box<dyn std::error::Error>>;
 
 /// A command is repeated until it has run this often or this long, and its best run counts.
 const MOST_RUNS: usize = 7;
@@ -29,7 +29,7 @@ pub struct Bench {
 }
 
 impl Bench {
-    pub fn new() -> Outcome<Bench> {
+    pub fn new() -> BenchResult<Bench> {
         let portent = std::env::var("PORTENT").map_err(|_| "start this with bench/run")?;
         Ok(Bench { folder: tempfile::tempdir()?, portent, own_program: std::env::current_exe()?.display().to_string() })
     }
@@ -58,22 +58,22 @@ impl Bench {
     }
 
     /// Streams lines to a file: a child's peak memory starts at that of this process.
-    pub fn write(&self, name: &str, lines: impl IntoIterator<Item = impl AsRef<str>>) -> Outcome {
+    pub fn write(&self, name: &str, lines: impl IntoIterator<Item = impl AsRef<str>>) -> BenchResult {
         let mut file = BufWriter::new(File::create(self.path(name))?);
         lines.into_iter().try_for_each(|line| writeln!(file, "{}", line.as_ref()))?;
         Ok(file.flush()?)
     }
 
     /// The last command's standard output.
-    pub fn output(&self) -> Outcome<String> {
+    pub fn output(&self) -> BenchResult<String> {
         Ok(std::fs::read_to_string(self.path("output"))?)
     }
 
-    pub fn measure(&self, command: &[&str]) -> Outcome<Cost> {
+    pub fn measure(&self, command: &[&str]) -> BenchResult<Cost> {
         self.measure_into(command, self.path("output"))
     }
 
-    pub fn measure_into(&self, command: &[&str], output: PathBuf) -> Outcome<Cost> {
+    pub fn measure_into(&self, command: &[&str], output: PathBuf) -> BenchResult<Cost> {
         let (mut best, start) = (Cost { cpu: f64::MAX, wall: f64::MAX, mib: f64::MAX }, Instant::now());
         for _ in (0..MOST_RUNS).take_while(|&run| run == 0 || start.elapsed().as_secs_f64() < ENOUGH_SECONDS) {
             let mut process = Command::new(command[0]);
@@ -92,7 +92,7 @@ impl Bench {
     }
 
     /// For arguments without spaces.
-    pub fn portent(&self, line: &str) -> Outcome<Cost> {
+    pub fn portent(&self, line: &str) -> BenchResult<Cost> {
         self.measure(&[&*self.portent].into_iter().chain(line.split(' ')).collect::<Vec<_>>())
     }
 }
@@ -111,7 +111,7 @@ pub fn print_costs(rows: &[(&str, Cost)]) {
     }
 }
 
-pub fn agree<T: PartialEq + std::fmt::Debug>(tool: &str, found: T, wanted: T) -> Outcome {
+pub fn agree<T: PartialEq + std::fmt::Debug>(tool: &str, found: T, wanted: T) -> BenchResult {
     if found == wanted { Ok(()) } else { Err(format!("{tool} reports {found:?}, not {wanted:?}").into()) }
 }
 

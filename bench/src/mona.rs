@@ -3,12 +3,12 @@
 use std::iter::Peekable;
 
 use crate::construction::{cases, check};
-use crate::measure::{Bench, Outcome, agree};
+use crate::measure::{Bench, BenchResult, agree};
 
 /// Quicker formulas measure only the start of a process.
 const SLOW_SECONDS: f64 = 0.02;
 
-pub fn compare(bench: &Bench) -> Outcome {
+pub fn compare(bench: &Bench) -> BenchResult {
     let Some(file) = bench.data("cases/black/propositional.jsonl") else { return Ok(()) };
     bench.write("formula.mona", ["true;"])?;
     if !bench.has("MONA", &["mona", &bench.path("formula.mona").display().to_string()]) {
@@ -31,7 +31,7 @@ pub fn compare(bench: &Bench) -> Outcome {
         }
     }
     ratios.sort_by(|left, right| left.0.total_cmp(&right.0));
-    let mean = (ratios.iter().map(|own| own.0.ln()).sum::<f64>() / ratios.len() as f64).exp();
+    let mean = (ratios.iter().map(|ratio| ratio.0.ln()).sum::<f64>() / ratios.len() as f64).exp();
     println!("on {} formulas portent takes {mean:.2} of MONA's CPU time by geometric mean", ratios.len());
     ratios.iter().rev().take(3).for_each(|(ratio, name)| println!("  {ratio:.2} on {name}"));
     Ok(())
@@ -88,7 +88,11 @@ fn at(Formula(word, operands): &Formula, here: usize) -> String {
         _ if operands.is_empty() => format!("({p} in {word})"),
         _ => format!(
             "({})",
-            operands.iter().map(|own| at(own, here)).collect::<Vec<_>>().join(&format!(" {} ", word.replace('-', "=")))
+            operands
+                .iter()
+                .map(|operand| at(operand, here))
+                .collect::<Vec<_>>()
+                .join(&format!(" {} ", word.replace('-', "=")))
         ),
     }
 }

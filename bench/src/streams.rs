@@ -3,24 +3,24 @@
 use serde_json::Value;
 
 use crate::inputs::{self, RULE};
-use crate::measure::{Bench, Cost, Outcome, agree, print_costs, python};
+use crate::measure::{Bench, BenchResult, Cost, agree, print_costs, python};
 
 const MILLION: u64 = 1_000_000;
 const SUMMARY: &str = "--report summary --format jsonl";
 
-fn records(bench: &Bench) -> Outcome<Vec<Value>> {
+fn records(bench: &Bench) -> BenchResult<Vec<Value>> {
     Ok(bench.output()?.lines().map(serde_json::from_str).collect::<Result<_, _>>()?)
 }
 
-fn first_violation(bench: &Bench) -> Outcome<Option<u64>> {
+fn first_violation(bench: &Bench) -> BenchResult<Option<u64>> {
     Ok(records(bench)?.iter().find(|record| record["verdict"] == "PV").and_then(|record| record["event"].as_u64()))
 }
 
-fn floor(bench: &Bench, name: &str) -> Outcome<(Cost, Option<u64>)> {
+fn floor(bench: &Bench, name: &str) -> BenchResult<(Cost, Option<u64>)> {
     Ok((bench.measure(&[&bench.own_program, "floor", name])?, bench.output()?.trim().parse().ok()))
 }
 
-pub fn rule(bench: &Bench) -> Outcome {
+pub fn rule(bench: &Bench) -> BenchResult {
     bench.write("readings.csv", inputs::readings(MILLION, "time,x,y,z"))?;
     bench.write("rule.ltl", [RULE])?;
     let (floor, violation) = floor(bench, "rule")?;
@@ -60,7 +60,7 @@ pub fn rule(bench: &Bench) -> Outcome {
     Ok(())
 }
 
-pub fn fines(bench: &Bench) -> Outcome {
+pub fn fines(bench: &Bench) -> BenchResult {
     let Some(spec) = bench.data("logs/fines.ltl") else { return Ok(()) };
     std::fs::copy(spec, bench.path("fines.ltl"))?;
     bench.write("fines.csv", inputs::fines(100_000, 10))?;
@@ -68,7 +68,10 @@ pub fn fines(bench: &Bench) -> Outcome {
         (floor(bench, "fines")?, bench.portent(&format!("run fines.ltl fines.csv {SUMMARY}"))?);
     agree(
         "portent",
-        records(bench)?.iter().find(|own| own["property"] == "ends_cheap").and_then(|own| own["PV"].as_u64()),
+        records(bench)?
+            .iter()
+            .find(|record| record["property"] == "ends_cheap")
+            .and_then(|record| record["PV"].as_u64()),
         dear,
     )?;
     print_costs(&[
@@ -79,7 +82,7 @@ pub fn fines(bench: &Bench) -> Outcome {
     Ok(())
 }
 
-fn run_concert(bench: &Bench, tickets: u64, events: u64) -> Outcome<Cost> {
+fn run_concert(bench: &Bench, tickets: u64, events: u64) -> BenchResult<Cost> {
     bench.write("concert.ltl", [include_str!("../../examples/concert/spec.ltl")])?;
     bench.write("constants.facts", ["myc = c0", "undef = none", "t123 = t123"])?;
     bench.write("tickets.csv", inputs::tickets(tickets))?;
@@ -87,7 +90,7 @@ fn run_concert(bench: &Bench, tickets: u64, events: u64) -> Outcome<Cost> {
     bench.portent("run concert.ltl offers.csv --facts constants.facts --table Ticket=tickets.csv --format jsonl")
 }
 
-pub fn concert(bench: &Bench) -> Outcome {
+pub fn concert(bench: &Bench) -> BenchResult {
     let (portent, violation) = (run_concert(bench, MILLION, MILLION)?, first_violation(bench)?);
     let (floor, wanted) = floor(bench, "concert")?;
     agree("portent", violation, wanted)?;
@@ -95,7 +98,7 @@ pub fn concert(bench: &Bench) -> Outcome {
     Ok(())
 }
 
-pub fn cores(bench: &Bench) -> Outcome {
+pub fn cores(bench: &Bench) -> BenchResult {
     if !bench.has("taskset, or a second core,", &["taskset", "-c", "1", "true"]) {
         return Ok(());
     }
@@ -124,7 +127,7 @@ pub fn cores(bench: &Bench) -> Outcome {
     Ok(())
 }
 
-pub fn memory(bench: &Bench) -> Outcome {
+pub fn memory(bench: &Bench) -> BenchResult {
     bench.write(
         "visits.ltl",
         ["var user: string var step: int property p: G (user != wprev(user) & step > wprev(step))"],
@@ -148,9 +151,9 @@ pub fn memory(bench: &Bench) -> Outcome {
 }
 
 /// A run whose input is the given multiple of its base size.
-type Scaled<'a> = &'a dyn Fn(u64) -> Outcome<Cost>;
+type Scaled<'a> = &'a dyn Fn(u64) -> BenchResult<Cost>;
 
-pub fn growth(bench: &Bench) -> Outcome {
+pub fn growth(bench: &Bench) -> BenchResult {
     bench.write("rule.ltl", [RULE])?;
     bench.write("cases.ltl", ["var amount: real hold 0 var time: timestamp from \"time:timestamp\" property p: G (time >= wprev(time) & amount < 40)"])?;
     let events = |scale: u64| {
@@ -165,8 +168,8 @@ pub fn growth(bench: &Bench) -> Outcome {
     };
     let facts = |scale: u64| run_concert(bench, scale * 100_000, 1000);
     let properties = |scale: u64| {
-        let property = |own: u64| {
-            format!("property p{own}: G (x >= wprev(x) & (y > 5 -> z < {})) & F x = {own}{MILLION}", 101 + own)
+        let property = |number: u64| {
+            format!("property p{number}: G (x >= wprev(x) & (y > 5 -> z < {})) & F x = {number}{MILLION}", 101 + number)
         };
         bench.write("many.ltl", ["var x, y, z: real".into()].into_iter().chain((1..=20 * scale).map(property)))?;
         bench.write("t.csv", inputs::readings(50_000, "time,x,y,z")).and_then(|()| bench.portent("run many.ltl t.csv"))
@@ -193,7 +196,7 @@ log.parse_xes_log(sys.argv[2])
 result = MPDeclareAnalyzer(log=log, declare_model=DeclareModel().parse_from_file(sys.argv[1]), consider_vacuity=True).run()
 print('satisfied', *result.get_metric(metric='state').sum())";
 
-pub fn declare(bench: &Bench) -> Outcome {
+pub fn declare(bench: &Bench) -> BenchResult {
     let Some((model, log)) = bench.data("declare/model4.decl").zip(bench.data("logs/sepsis.xes.gz")) else {
         return Ok(());
     };
@@ -201,8 +204,10 @@ pub fn declare(bench: &Bench) -> Outcome {
         "portent",
         bench.measure(&[&bench.portent, "run", &model, &log, "--report", "summary", "--format", "jsonl"])?,
     )];
-    let satisfied: Vec<u64> =
-        records(bench)?.iter().map(|own| ["PS", "CS", "S?"].iter().filter_map(|key| own[key].as_u64()).sum()).collect();
+    let satisfied: Vec<u64> = records(bench)?
+        .iter()
+        .map(|record| ["PS", "CS", "S?"].iter().filter_map(|key| record[key].as_u64()).sum())
+        .collect();
     if bench.has("Declare4Py", &[&python(), "-c", "import Declare4Py"]) {
         rows.push(("Declare4Py", bench.measure(&[&python(), "-c", DECLARE4PY, &model, &log])?));
         let output = bench.output()?;

@@ -15,11 +15,11 @@ pub struct Meter(());
 
 impl Meter {
     pub fn start() -> Meter {
-        if let Some(mut own) = cortex_m::Peripherals::take() {
-            own.SYST.set_clock_source(SystClkSource::Core);
-            own.SYST.set_reload(0x00ff_ffff);
-            own.SYST.clear_current();
-            own.SYST.enable_counter();
+        if let Some(mut peripherals) = cortex_m::Peripherals::take() {
+            peripherals.SYST.set_clock_source(SystClkSource::Core);
+            peripherals.SYST.set_reload(0x00ff_ffff);
+            peripherals.SYST.clear_current();
+            peripherals.SYST.enable_counter();
         }
         Meter(())
     }

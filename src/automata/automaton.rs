@@ -39,8 +39,8 @@ impl Automaton {
     ) -> Result<Automaton, Exhausted> {
         // A sink that rejects whatever the other side does is the sink of the product.
         let is_fatal = |side: &Automaton, state: usize| {
-            let own = side.states[state].is_accepting;
-            side.is_sink(state) && !accepts(own, true) && !accepts(own, false)
+            let is_accepting = side.states[state].is_accepting;
+            side.is_sink(state) && !accepts(is_accepting, true) && !accepts(is_accepting, false)
         };
         let fatal =
             [self, other].map(|side| (0..side.states.len()).find(|&state| is_fatal(side, state)).map(Ref::leaf));
@@ -111,11 +111,11 @@ impl Automaton {
         let count = self.states.len();
         let vertex = |diagram: Ref| Diagrams::vertex(diagram, count);
         let branches = self.diagrams.branches().iter().zip(count..);
-        let links = branches.flat_map(|(branch, own)| [(vertex(branch.yes), own), (vertex(branch.no), own)]);
+        let links = branches.flat_map(|(branch, source)| [(vertex(branch.yes), source), (vertex(branch.no), source)]);
         // The links into each vertex, as a list threaded through one array.
         let (mut first, mut into) = (vec![usize::MAX; self.size()], Vec::with_capacity(2 * self.size()));
         for (target, source) in
-            links.chain(self.states.iter().enumerate().map(|(own, state)| (vertex(state.next), own)))
+            links.chain(self.states.iter().enumerate().map(|(source, state)| (vertex(state.next), source)))
         {
             into.push((source, std::mem::replace(&mut first[target], into.len())));
         }

@@ -92,9 +92,11 @@ impl Diagrams {
             return no;
         }
         let Diagrams { branches, table } = self;
-        let key = |own: &Ref| branches[own.0 as usize];
-        let is_same = |own: &Ref| (key(own).level, key(own).yes, key(own).no) == (level, yes, no);
-        let entry = table.entry(hash(level, yes, no), is_same, |own| hash(key(own).level, key(own).yes, key(own).no));
+        let key = |diagram: &Ref| branches[diagram.0 as usize];
+        let is_same = |diagram: &Ref| (key(diagram).level, key(diagram).yes, key(diagram).no) == (level, yes, no);
+        let entry = table.entry(hash(level, yes, no), is_same, |diagram| {
+            hash(key(diagram).level, key(diagram).yes, key(diagram).no)
+        });
         let new = Ref(branches.len() as u32);
         let found = *entry.or_insert(new).get();
         if found == new {
@@ -107,14 +109,14 @@ impl Diagrams {
     pub fn relabel<'a>(&mut self, source: &Diagrams, labels: &'a [usize]) -> impl Fn(Ref) -> Ref + use<'a> {
         self.branches.clear();
         self.table.clear();
-        let find = |images: &[Ref], own: Ref| {
-            own.as_leaf().map_or_else(|| images[own.0 as usize], |leaf| Ref::leaf(labels[leaf]))
+        let find = |images: &[Ref], diagram: Ref| {
+            diagram.as_leaf().map_or_else(|| images[diagram.0 as usize], |leaf| Ref::leaf(labels[leaf]))
         };
         let mut images = Vec::with_capacity(source.len());
         for branch in &source.branches {
             images.push(self.branch(branch.level, find(&images, branch.yes), find(&images, branch.no)));
         }
-        move |own| find(&images, own)
+        move |diagram| find(&images, diagram)
     }
 
     /// Numbers the leaves from 0, and the branches after `leaves`.

@@ -69,7 +69,7 @@ impl Builder<'_> {
     fn conjunction(&mut self, parts: &[Formula]) -> Result<Automaton, Exhausted> {
         let mut automata = parts.iter().map(|&part| self.automaton(part)).collect::<Result<Vec<_>, _>>()?;
         let mut smallest: BinaryHeap<_> =
-            automata.iter().enumerate().map(|(at, own)| Reverse((own.size(), at))).collect();
+            automata.iter().enumerate().map(|(at, automaton)| Reverse((automaton.size(), at))).collect();
         loop {
             let Reverse((_, first)) = smallest.pop().expect("a conjunction has parts");
             let left = std::mem::take(&mut automata[first]);

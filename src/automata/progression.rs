@@ -1,8 +1,21 @@
-//! The automaton of a formula, by progression.
+//! The automaton of a formula, by progression (the paper's Definition 7 and its `δ`).
 //!
-//! A formula unfolds into a Boolean function of the guards, of whether this is the last event, and of *obligations*:
-//! formulas that the next event must satisfy. The guards are tested first, so what hangs below them is a successor:
-//! both whether the trace is accepted if it ends here, and what the rest must satisfy if it does not.
+//! Each temporal operator is split into what it asks of this event and what it leaves to the next:
+//!
+//! ```text
+//! a U b      unfolds to   b | a & !last & next(a U b)
+//! on  a, !b  it leaves    !last & next(a U b)        violated if the trace ends here, else `a U b` again
+//! on  b      it leaves    true                       satisfied, whatever follows
+//! ```
+//!
+//! So a formula becomes a Boolean function of three kinds of variable: the *guards* (`a`, `b`), `last`, and the
+//! *obligations* (`next(...)`), which are formulas that the next event must satisfy. It is kept as a decision diagram
+//! that tests the guards first. What hangs below the guards is then a successor state, and says two things: whether
+//! the trace is accepted if it ends here, and what the rest must satisfy if it does not.
+//!
+//! This is sound because each unfolding is an equivalence on finite traces. It ends because every obligation is a
+//! subformula, so there are finitely many functions of them. A past operator unfolds backwards, `a S b` to
+//! `b | a & before(a S b)`, and the state remembers the truth of each `before(...)` that can still be read.
 
 use super::alphabet::{Alphabet, MOST_TESTS};
 use super::automaton::{Automaton, State};
@@ -18,7 +31,8 @@ const LARGEST_CLOSED_ENUM: usize = 64;
 /// The work that taking a guard apart may cost, beyond a little for each of its operators.
 const GUARD_UNITS: u64 = 30_000;
 
-type Outcome = Result<Ref, Exhausted>;
+/// A Boolean function, unless the budget ran out.
+type Diagram = Result<Ref, Exhausted>;
 
 struct Progression<'a> {
     store: &'a mut Store,
@@ -114,7 +128,7 @@ impl Progression<'_> {
     }
 
     /// Walks the guards of a progressed formula and of the new memory together, and numbers the states below them.
-    fn successor(&mut self, mut roots: Vec<Ref>) -> Outcome {
+    fn successor(&mut self, mut roots: Vec<Ref>) -> Diagram {
         if self.work.level(roots[0]) >= LAST {
             for (at, is_needed) in self.remembers(roots[0])?.into_iter().enumerate() {
                 roots[at + 1] = if is_needed { roots[at + 1] } else { Ref::FALSE };
@@ -146,11 +160,11 @@ impl Progression<'_> {
             return Ok(known.clone());
         }
         self.budget.spend(4 + 4 * self.past.len())?;
-        let own =
+        let read_here =
             past_operators(self.formulas, Vec::from_iter((branch.level > LAST).then(|| self.obligation(branch.level))));
         let (yes, no) = (self.remembers(branch.yes)?, self.remembers(branch.no)?);
         let needed: Vec<bool> =
-            (0..yes.len()).map(|at| yes[at] || no[at] || own.binary_search(&self.past[at]).is_ok()).collect();
+            (0..yes.len()).map(|at| yes[at] || no[at] || read_here.binary_search(&self.past[at]).is_ok()).collect();
         self.remembers.insert(function, needed.clone());
         Ok(needed)
     }
@@ -160,7 +174,7 @@ impl Progression<'_> {
     }
 
     /// Replaces every obligation by its unfolding.
-    fn advance(&mut self, function: Ref) -> Outcome {
+    fn advance(&mut self, function: Ref) -> Diagram {
         let Some(branch) = self.work.get(function) else { return Ok(function) };
         if let Some(&known) = self.advanced.get(&function) {
             return Ok(known);
@@ -172,7 +186,7 @@ impl Progression<'_> {
         Ok(advanced)
     }
 
-    fn unfold(&mut self, formula: Formula) -> Outcome {
+    fn unfold(&mut self, formula: Formula) -> Diagram {
         let cache = usize::from(self.formulas.has_past(formula));
         if let Some(&known) = self.unfolded[cache].get(&formula) {
             return Ok(known);
@@ -196,13 +210,13 @@ impl Progression<'_> {
     }
 
     /// There is a next event, and it satisfies the formula.
-    fn later(&mut self, formula: Formula) -> Outcome {
+    fn later(&mut self, formula: Formula) -> Diagram {
         let obliged = self.oblige(formula)?;
         Ok(self.work.branch(LAST, Ref::FALSE, obliged))
     }
 
     /// A formula as a function of obligations.
-    fn oblige(&mut self, formula: Formula) -> Outcome {
+    fn oblige(&mut self, formula: Formula) -> Diagram {
         if let Some(&known) = self.obliged.get(&formula) {
             return Ok(known);
         }
@@ -222,17 +236,17 @@ impl Progression<'_> {
     }
 
     /// A negation, conjunction or equivalence of what `operand` makes of its operands.
-    fn connective(&mut self, formula: Formula, operand: fn(&mut Self, Formula) -> Outcome) -> Outcome {
+    fn connective(&mut self, formula: Formula, operand: fn(&mut Self, Formula) -> Diagram) -> Diagram {
         if formula.is_negated() {
             return operand(self, !formula).and_then(|positive| self.not(positive));
         }
         let shape = self.formulas.shape(formula);
-        let operands = shape.operands().into_iter().map(|own| operand(self, own)).collect::<Result<Vec<_>, _>>()?;
+        let operands = shape.operands().into_iter().map(|inner| operand(self, inner)).collect::<Result<Vec<_>, _>>()?;
         if matches!(shape, Shape::And(_)) { self.all(operands) } else { self.same(operands[0], operands[1]) }
     }
 
     /// A guard whose diagram turns out large is one test after all.
-    fn guard_or_test(&mut self, guard: Term) -> Outcome {
+    fn guard_or_test(&mut self, guard: Term) -> Diagram {
         let allowance = GUARD_UNITS + 60 * u64::from(self.store.size(guard));
         let withheld = self.budget.left().saturating_sub(allowance);
         self.budget.reset(self.budget.left() - withheld);
@@ -242,7 +256,7 @@ impl Progression<'_> {
     }
 
     /// Takes off a guard what diagrams decide by themselves, and makes the rest one test.
-    fn guard(&mut self, guard: Term) -> Outcome {
+    fn guard(&mut self, guard: Term) -> Diagram {
         if let Some(&known) = self.guards.get(&guard) {
             return Ok(known);
         }
@@ -261,11 +275,11 @@ impl Progression<'_> {
                 }
             }
             Node::Iff(..) if is_transparent => {
-                self.guards_of(node.children()).and_then(|own| self.same(own[0], own[1]))?
+                self.guards_of(node.children()).and_then(|operands| self.same(operands[0], operands[1]))?
             }
-            Node::Ite(..) if is_transparent => {
-                self.guards_of(node.children()).and_then(|own| self.choose(own[0], own[1], own[2]))?
-            }
+            Node::Ite(..) if is_transparent => self
+                .guards_of(node.children())
+                .and_then(|operands| self.choose(operands[0], operands[1], operands[2]))?,
             _ => match self.other_members(guard) {
                 Some(others) => self.guards_of(others).and_then(|others| self.all(others))?,
                 None => self.test(guard)?,
@@ -290,26 +304,26 @@ impl Progression<'_> {
         })
     }
 
-    fn test(&mut self, atom: Term) -> Outcome {
+    fn test(&mut self, atom: Term) -> Diagram {
         Ok(self.work.branch(self.alphabet.level(self.store, atom)?, Ref::TRUE, Ref::FALSE))
     }
 
-    fn not(&mut self, function: Ref) -> Outcome {
+    fn not(&mut self, function: Ref) -> Diagram {
         self.choose(function, Ref::FALSE, Ref::TRUE)
     }
 
-    fn same(&mut self, left: Ref, right: Ref) -> Outcome {
+    fn same(&mut self, left: Ref, right: Ref) -> Diagram {
         self.not(right).and_then(|opposite| self.choose(left, right, opposite))
     }
 
     /// From the lowest up, so that each step adds to the top of what is there.
-    fn all(&mut self, mut parts: Vec<Ref>) -> Outcome {
+    fn all(&mut self, mut parts: Vec<Ref>) -> Diagram {
         parts.sort_by_key(|&part| self.work.level(part));
         parts.into_iter().rev().try_fold(Ref::TRUE, |all, part| self.choose(part, all, Ref::FALSE))
     }
 
     /// If-then-else on Boolean functions.
-    fn choose(&mut self, condition: Ref, yes: Ref, no: Ref) -> Outcome {
+    fn choose(&mut self, condition: Ref, yes: Ref, no: Ref) -> Diagram {
         let (yes, no) = (if yes == condition { Ref::TRUE } else { yes }, if no == condition { Ref::FALSE } else { no });
         match (condition, yes, no) {
             (Ref::FALSE, ..) => return Ok(no),
@@ -322,7 +336,7 @@ impl Progression<'_> {
         }
         self.budget.spend(16)?;
         let level = self.work.level(condition).min(self.work.level(yes)).min(self.work.level(no));
-        let [first, second, third] = [condition, yes, no].map(|own| self.work.cofactors(own, level));
+        let [first, second, third] = [condition, yes, no].map(|function| self.work.cofactors(function, level));
         let (high, low) = (self.choose(first.0, second.0, third.0)?, self.choose(first.1, second.1, third.1)?);
         let chosen = self.work.branch(level, high, low);
         self.choices.insert((condition, yes, no), chosen);

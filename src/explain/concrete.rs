@@ -56,8 +56,11 @@ impl Problem {
             for (symbol, arguments, value) in model.applications() {
                 let Some(fact) = world.fact(symbol, &arguments).filter(|fact| *fact != value) else { continue };
                 let (store, signature) = (&mut theory.store, &spec.symbols[symbol as usize]);
-                let arguments =
-                    arguments.iter().zip(&signature.arguments).map(|(own, &ty)| own.to_term(store, ty)).collect();
+                let arguments = arguments
+                    .iter()
+                    .zip(&signature.arguments)
+                    .map(|(argument, &ty)| argument.to_term(store, ty))
+                    .collect();
                 let (term, fact) = (store.apply(symbol, arguments), fact.to_term(store, signature.result));
                 let lemma = store.equal(term, fact);
                 self.solver.assert(theory, lemma);
@@ -85,7 +88,7 @@ impl Problem {
                 .map(Rat::power_of_ten)
                 .flat_map(|scale| [(&number * &scale).floor() / &scale, (&number * &scale).ceil() / &scale]);
             let numbers = [Rat::ZERO].into_iter().chain(roundings).chain([number.clone()]);
-            choices.extend(numbers.map(|own| theory.store.number(own)).collect::<Vec<_>>());
+            choices.extend(numbers.map(|number| theory.store.number(number)).collect::<Vec<_>>());
             choices.dedup();
         }
         for choice in choices {
@@ -101,8 +104,12 @@ impl Problem {
     pub fn commit(&mut self, theory: &mut Theory, world: &mut World, path: &Unrolling) -> Result<(), Exhausted> {
         let spec = theory.store.spec.clone();
         let last = world.events[world.events.len() - 1].clone();
-        let mut values: Vec<Term> =
-            spec.variables.iter().zip(last).map(|(own, value)| value.to_term(&mut theory.store, own.ty)).collect();
+        let mut values: Vec<Term> = spec
+            .variables
+            .iter()
+            .zip(last)
+            .map(|(variable, value)| value.to_term(&mut theory.store, variable.ty))
+            .collect();
         // A value that is only carried over has its facts already, and the model knows nothing of it.
         let (mut events, mut chosen) = (Vec::new(), Vec::new());
         for event in 0..path.events {

@@ -22,7 +22,7 @@ pub struct Stretch {
     pub resumes: usize,
 }
 
-type Outcome<T> = Result<Option<T>, Exhausted>;
+type Found<T> = Result<Option<T>, Exhausted>;
 
 impl Analysis<'_> {
     /// Extends the world until the outcome has changed. Returns the stretches that were not spelled out.
@@ -42,7 +42,7 @@ impl Analysis<'_> {
         problem.commit(&mut self.theory, world, &Unrolling::new()).ok()
     }
 
-    fn take_edge(&mut self, world: &mut World, state: usize, target: usize, goal: &[Term]) -> Outcome<()> {
+    fn take_edge(&mut self, world: &mut World, state: usize, target: usize, goal: &[Term]) -> Found<()> {
         let (theory, mut path) = (&mut self.theory, Unrolling::new());
         let event = [self.machine.guard(&mut theory.store, state, target, &theory.budget), self.machine.rule(state)];
         let mut formulas = path.extend(&mut theory.store, &[&event]);
@@ -51,12 +51,12 @@ impl Analysis<'_> {
         problem.commit(theory, world, &path).map(Some)
     }
 
-    fn shortest_path(&mut self, world: &mut World, start: usize) -> Outcome<Vec<Stretch>> {
+    fn shortest_path(&mut self, world: &mut World, start: usize) -> Found<Vec<Stretch>> {
         let (mut parents, mut queue) = (IdMap::from_iter([(start, start)]), VecDeque::from([start]));
         while let Some(state) = queue.pop_front() {
             if self.machine.is_accepting(state) != self.machine.is_accepting(start) {
                 let path: Vec<usize> =
-                    std::iter::successors(Some(state), |&own| (own != start).then(|| parents[&own])).collect();
+                    std::iter::successors(Some(state), |&later| (later != start).then(|| parents[&later])).collect();
                 for edge in path.windows(2).rev() {
                     let Some(()) = self.take_edge(world, edge[1], edge[0], &[])? else { return Ok(None) };
                 }
@@ -73,15 +73,15 @@ impl Analysis<'_> {
     }
 
     /// The earliest node that holds a point has a step from it into its parent, so the rank falls each time.
-    fn walk(&mut self, world: &mut World, mut state: usize) -> Outcome<Vec<Stretch>> {
+    fn walk(&mut self, world: &mut World, mut state: usize) -> Found<Vec<Stretch>> {
         let (mut stretches, mut rank, start) = (Vec::new(), self.graph.nodes.len(), world.events.len());
         'steps: loop {
             for node in
                 self.graph.nodes[..rank].iter().copied().filter(|node| node.state == state).collect::<Vec<&Node>>()
             {
                 let (moment, mut values) = (world.before_next_event(), IdMap::default());
-                let fails = |&own: &Term| {
-                    evaluate(&self.theory.store, &moment, own, &mut values) == Some(Constant::Bool(false))
+                let fails = |&literal: &Term| {
+                    evaluate(&self.theory.store, &moment, literal, &mut values) == Some(Constant::Bool(false))
                 };
                 if node.cube.iter().any(fails) {
                     continue;
@@ -92,7 +92,7 @@ impl Analysis<'_> {
                     Step::Loop(index) => {
                         let room = LONGEST - (world.events.len() - start) as i64 - node.lineage().count() as i64 + 1;
                         let registers = self.machine.registers(&mut self.theory.store);
-                        let turns = Turns { own: &self.graph.loops[index], registers };
+                        let turns = Turns { repeated: &self.graph.loops[index], registers };
                         turns.take(&mut self.theory, world, goal, room)?.map(|stretch| stretches.extend(stretch))
                     }
                 };
@@ -109,42 +109,45 @@ impl Analysis<'_> {
 }
 
 struct Turns<'a> {
-    own: &'a Loop<'a>,
+    repeated: &'a Loop<'a>,
     registers: Vec<Term>,
 }
 
 impl Turns<'_> {
     /// Goes into the goal in as few turns as possible; spelled out if that takes at most `room` events.
-    fn take(&self, theory: &mut Theory, world: &mut World, goal: &[Term], room: i64) -> Outcome<Option<Stretch>> {
-        let own = self.own;
-        let formulas =
-            goal.iter().map(|&literal| theory.store.substitute(literal, &own.after)).chain([own.formula]).collect();
-        let wanted = self.registers.iter().filter_map(|register| own.after.get(register).copied()).collect();
+    fn take(&self, theory: &mut Theory, world: &mut World, goal: &[Term], room: i64) -> Found<Option<Stretch>> {
+        let repeated = self.repeated;
+        let formulas = goal
+            .iter()
+            .map(|&literal| theory.store.substitute(literal, &repeated.after))
+            .chain([repeated.formula])
+            .collect();
+        let wanted = self.registers.iter().filter_map(|register| repeated.after.get(register).copied()).collect();
         let Some(mut problem) = Problem::new(theory, world, formulas, wanted)? else { return Ok(None) };
         let mut too_few = Rat::ZERO;
-        while problem.value(theory, own.turns).number() > &too_few + Rat::ONE {
-            let middle = ((problem.value(theory, own.turns).number() + &too_few) / Rat::int(2)).floor();
+        while problem.value(theory, repeated.turns).number() > &too_few + Rat::ONE {
+            let middle = ((problem.value(theory, repeated.turns).number() + &too_few) / Rat::int(2)).floor();
             let bound = theory.store.number(middle.clone());
-            let at_most = theory.store.relate(own.turns, Relation::AtMost, bound);
+            let at_most = theory.store.relate(repeated.turns, Relation::AtMost, bound);
             if !problem.prefer(theory, world, at_most)? {
                 too_few = middle;
             }
         }
-        let least = problem.value(theory, own.turns).to_term(&mut theory.store, logic::Type::Int);
-        let is_least = theory.store.equal(own.turns, least);
+        let least = problem.value(theory, repeated.turns).to_term(&mut theory.store, logic::Type::Int);
+        let is_least = theory.store.equal(repeated.turns, least);
         problem.prefer(theory, world, is_least)?;
         problem.commit(theory, world, &Unrolling::new())?;
-        let mut left = problem.value(theory, own.turns).number();
+        let mut left = problem.value(theory, repeated.turns).number();
         let ends: Vec<(Term, Constant)> = self
             .registers
             .iter()
-            .filter_map(|register| Some((*register, problem.value(theory, *own.after.get(register)?))))
+            .filter_map(|register| Some((*register, problem.value(theory, *repeated.after.get(register)?))))
             .collect();
         let (turns, first) = (left.clone(), world.events.len());
         while left.is_positive() {
             left = left - Rat::ONE;
             let Some(()) = self.take_one(theory, world, &ends, &left)? else { return Ok(None) };
-            if left.is_positive() && &turns * Rat::int(own.cycle.len() as i64) > Rat::int(room) {
+            if left.is_positive() && &turns * Rat::int(repeated.cycle.len() as i64) > Rat::int(room) {
                 let events = first..world.events.len();
                 self.skip_to(theory, world, &ends);
                 return Ok(Some(Some(Stretch { events, turns, resumes: world.events.len() })));
@@ -154,20 +157,20 @@ impl Turns<'_> {
     }
 
     /// One turn, after which `left` more still lead to the values `ends`.
-    fn take_one(&self, theory: &mut Theory, world: &mut World, ends: &[(Term, Constant)], left: &Rat) -> Outcome<()> {
-        let (store, own, mut path) = (&mut theory.store, self.own, Unrolling::new());
-        let mut formulas = path.extend(store, &own.cycle);
-        let mut fixed = IdMap::from_iter([(own.turns, store.number(left.clone()))]);
+    fn take_one(&self, theory: &mut Theory, world: &mut World, ends: &[(Term, Constant)], left: &Rat) -> Found<()> {
+        let (store, repeated, mut path) = (&mut theory.store, self.repeated, Unrolling::new());
+        let mut formulas = path.extend(store, &repeated.cycle);
+        let mut fixed = IdMap::from_iter([(repeated.turns, store.number(left.clone()))]);
         for &register in &self.registers {
             let end = ends.iter().find(|end| end.0 == register).map(|end| end.1.to_term(store, logic::Type::Real));
-            fixed.extend(end.map(|end| (own.after[&register], end)));
+            fixed.extend(end.map(|end| (repeated.after[&register], end)));
             if end.is_none() || left.is_zero() {
                 let after = path.place(store, register);
                 formulas.push(store.equal(after, end.unwrap_or(register)));
             }
         }
         if left.is_positive() {
-            let rest = store.substitute(own.formula, &fixed);
+            let rest = store.substitute(repeated.formula, &fixed);
             formulas.push(path.place(store, rest));
         }
         let Some(mut problem) = Problem::new(theory, world, formulas, Vec::new())? else { return Ok(None) };

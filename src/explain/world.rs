@@ -85,7 +85,11 @@ impl<'a> World<'a> {
             let symbol = &spec.symbols[*symbol as usize];
             symbol.arguments.iter().copied().zip(arguments).chain([(symbol.result, value)])
         });
-        in_events.chain(in_facts).filter(|own| World::is_new(own.1)).map(|(ty, value)| (ty, value.clone())).collect()
+        in_events
+            .chain(in_facts)
+            .filter(|typed_value| World::is_new(typed_value.1))
+            .map(|(ty, value)| (ty, value.clone()))
+            .collect()
     }
 
     pub(super) fn at_last_event(&self) -> Moment<'_> {
@@ -106,7 +110,7 @@ impl<'a> World<'a> {
             let mut values = IdMap::default();
             while let Some(branch) = machine.automaton.diagrams.get(diagram) {
                 let holds = evaluate(store, &moment, machine.test(branch.level, age), &mut values)
-                    .is_some_and(|own| own.is_true());
+                    .is_some_and(|value| value.is_true());
                 diagram = if holds { branch.yes } else { branch.no };
             }
             state = machine.target(age, diagram.as_leaf().unwrap_or_default());

@@ -60,20 +60,20 @@ impl<K: Copy + Ord> Linear<K> {
     /// `self + factor * other`.
     pub fn plus(&self, factor: &Rat, other: &Self) -> Self {
         let mut terms = Vec::with_capacity(self.terms.len() + other.terms.len());
-        let mut own = self.terms.iter().peekable();
+        let mut remaining = self.terms.iter().peekable();
         for (key, coefficient) in &other.terms {
-            while let Some(term) = own.next_if(|term| term.0 < *key) {
+            while let Some(term) = remaining.next_if(|term| term.0 < *key) {
                 terms.push(term.clone());
             }
             let mut sum = coefficient * factor;
-            if let Some(term) = own.next_if(|term| term.0 == *key) {
+            if let Some(term) = remaining.next_if(|term| term.0 == *key) {
                 sum = sum + &term.1;
             }
             if !sum.is_zero() {
                 terms.push((*key, sum));
             }
         }
-        terms.extend(own.cloned());
+        terms.extend(remaining.cloned());
         Linear { terms, constant: &self.constant + &other.constant * factor }
     }
 

@@ -108,10 +108,10 @@ impl Printer<'_> {
         if rank(&left) < rank(&right) {
             let mirrored: String = sign
                 .chars()
-                .map(|own| match own {
+                .map(|letter| match letter {
                     '<' => '>',
                     '>' => '<',
-                    own => own,
+                    letter => letter,
                 })
                 .collect();
             let (left, right) = (right.part(|_| true), left.shifted(&-right.constant));

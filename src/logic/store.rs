@@ -372,7 +372,7 @@ impl Store {
     }
 
     /// The age from which [`Store::at_age`] no longer changes.
-    pub fn maturity(&self, roots: impl IntoIterator<Item = Term>) -> u32 {
+    pub fn deepest_lookback(&self, roots: impl IntoIterator<Item = Term>) -> u32 {
         let ages = self.subterms(roots.into_iter().filter(|&root| self.has(root, Has::STARTED))).into_iter();
         ages.map(|term| if let Node::Started(events) = self.node(term) { *events } else { 0 }).max().unwrap_or(0)
     }

@@ -1,40 +1,58 @@
-//! Finds the cycles along which regression keeps yielding nodes, and replaces any number of their turns by one step.
+//! Acceleration: any number of turns of a cycle, as one step of regression.
 //!
-//! A cycle is read off a node's ancestors. It is *steady* at a point if two turns from there move every number by the
-//! same amount and nothing else at all. A cover around such a point is one turn; `strides` makes it many.
+//! The paper's regression need not end. With `x = prev(x) + 3` and the goal `x = 100` it finds `x = 97`, `x = 94`,
+//! `x = 91`, and so on for ever. Here the cycle is replaced by a formula for k turns, which is regressed like an edge:
+//!
+//! ```text
+//! one turn     x' = x + 3
+//! k turns      k >= 1  &  x' = x + 3k
+//! regressed    exists k, x'. k >= 1 & x' = x + 3k & x' = 100      gives      x <= 97 & x mod 3 = 1
+//! ```
+//!
+//! # Why this is sound
+//!
+//! It rests on one claim: **every model of a loop's formula is a real path**, of k turns from the registers to their
+//! values `after`. (*Registers* are the stored values that `prev` reads.) Then:
+//!
+//! - `CS` and `CV` are right. A point of a node that a loop gave has a real path into the parent, and so by induction
+//!   to the other outcome.
+//! - `PS` and `PV` are right. They are given only outside a graph that is closed under regression through the
+//!   automaton's *own* edges, and the search still takes all of those. A loop only adds points sooner. If its formula
+//!   misses some paths, the search is longer or ends with `S?` or `V?`; it is not wrong.
+//!
+//! The claim is made true in two steps. This file finds one turn: a conjunction of literals between the registers before
+//! and after it, all of whose models are real turns, because it is part of the cover of the cycle's events. In it,
+//! registers that are not numbers keep their values. `strides` then makes a formula for k turns whose models can each be
+//! cut into k models of that conjunction.
+//!
+//! # Which turn
+//!
+//! This only decides whether the loop is of use. A cycle is read off the ancestors of a node that has come back to its
+//! state. The turn is taken around a point that no node holds yet, and from which two turns move each number by the
+//! same amount twice. That leaves out steps such as `x' = 2x`, which have no linear closed form.
 
-use super::coreachability::{Node, Step};
-use super::strides::{self, Repeated};
+use super::graph::{Cycle, Loop, Node, Step};
+use super::strides::{self, LONGEST_CYCLE, Repeated};
 use crate::logic::{self, Exhausted, IdMap, Relation, Store, Term, Type, VarId};
 use crate::qe::{Solver, Theory, cover, implicant, split_disequality};
 
-/// In edges.
-pub const LONGEST_CYCLE: usize = 12;
 /// A cycle whose strides depend on the point would give loops without end.
 const LOOPS_OF_A_CYCLE: u32 = 6;
+/// After so many tries in vain, a cycle is taken to have no closed form.
 const FAILURES_OF_A_CYCLE: u32 = 3;
+/// If the first point lies on the border of its guards, a second is sought inside them.
 const POINTS_OF_A_TRY: u32 = 2;
-
-/// The literals of each event of one turn.
-pub type Cycle<'a> = Vec<&'a [Term]>;
-
-/// One or more turns of a cycle. Each model of the formula is a real path.
-pub struct Loop<'a> {
-    pub state: usize,
-    pub cycle: Cycle<'a>,
-    pub formula: Term,
-    /// The variable for the number of turns.
-    pub turns: Term,
-    /// The variable for each numeric register after the turns.
-    pub after: IdMap<Term, Term>,
-    /// That the next event moves the registers as one turn does.
-    pub one_event: Term,
-}
 
 pub struct Accelerator<'a> {
     registers: Vec<Term>,
-    /// How often each cycle gave a loop, and how often it did not.
-    tries: IdMap<Cycle<'a>, (u32, u32)>,
+    tries: IdMap<Cycle<'a>, Tries>,
+}
+
+/// How often a cycle gave a loop, and how often it did not.
+#[derive(Clone, Copy, Default)]
+struct Tries {
+    loops: u32,
+    failures: u32,
 }
 
 /// Consecutive events, with a variable for each value.
@@ -93,21 +111,30 @@ impl<'a> Accelerator<'a> {
         node: &'a Node<'a>,
         wanted: [Term; 2],
     ) -> Result<Option<Loop<'a>>, Exhausted> {
-        let event = |own: &'a Node<'a>| if let Step::Edge { literals, .. } = own.step { Some(literals) } else { None };
+        let event = |ancestor: &'a Node<'a>| {
+            if let Step::Edge { literals, .. } = ancestor.step { Some(literals) } else { None }
+        };
         let events: Cycle = node.lineage().take(2 * LONGEST_CYCLE).map_while(event).collect();
         let ancestors = node.lineage().enumerate().take(1 + events.len().min(LONGEST_CYCLE)).skip(1);
-        for (lap, (length, end)) in ancestors.filter(|(_, own)| own.state == node.state).enumerate() {
-            // Several laps make one turn only where the ancestors have repeated them.
+        for (passes, (length, end)) in ancestors.filter(|(_, ancestor)| ancestor.state == node.state).enumerate() {
+            // A cycle that passes its state several times is tried only if the ancestors have gone round it twice.
             let cycle = events[..length].to_vec();
-            let (loops, failures) = self.tries.get(&cycle).copied().unwrap_or_default();
-            if lap > 0 && !events[length..].starts_with(&cycle)
+            let Tries { loops, failures } = self.tries.get(&cycle).copied().unwrap_or_default();
+            if passes > 0 && !events[length..].starts_with(&cycle)
                 || loops == LOOPS_OF_A_CYCLE
                 || failures == FAILURES_OF_A_CYCLE
             {
                 continue;
             }
             let found = self.accelerate(theory, &cycle, node, end, wanted)?;
-            self.tries.insert(cycle, if found.is_some() { (loops + 1, failures) } else { (loops, failures + 1) });
+            self.tries.insert(
+                cycle,
+                if found.is_some() {
+                    Tries { loops: loops + 1, failures }
+                } else {
+                    Tries { loops, failures: failures + 1 }
+                },
+            );
             if found.is_some() {
                 return Ok(found);
             }
@@ -115,6 +142,7 @@ impl<'a> Accelerator<'a> {
         Ok(None)
     }
 
+    /// The loop's formula for k = 1, about the next event.
     fn one_event(&self, store: &mut Store, formula: Term, turns: Term, after: &IdMap<Term, Term>) -> Term {
         let (mut values, mut parts) = (IdMap::from_iter([(turns, store.number(logic::Rat::ONE))]), Vec::new());
         for &register in &self.registers {
@@ -128,6 +156,7 @@ impl<'a> Accelerator<'a> {
         store.and(parts)
     }
 
+    /// The loop of a cycle that leads from `node` to its ancestor `end`, if a turn of it can be repeated.
     fn accelerate(
         &self,
         theory: &mut Theory,
@@ -136,6 +165,7 @@ impl<'a> Accelerator<'a> {
         end: &Node,
         wanted: [Term; 2],
     ) -> Result<Option<Loop<'a>>, Exhausted> {
+        // One turn: the events of the cycle, after which each number has a new value and all else is unchanged.
         let (store, mut path) = (&mut theory.store, Unrolling::new());
         let (mut first_turn, mut moved) = (path.extend(store, cycle), Vec::new());
         for &register in &self.registers {
@@ -144,14 +174,15 @@ impl<'a> Accelerator<'a> {
             first_turn.push(store.equal(value, after));
             moved.extend(ty.is_numeric().then_some((register, after)));
         }
+        // The turn leads into the node, and a second one moves each number as far: before - 2 between + after = 0.
         let mut steady: Vec<Term> = node.cube.iter().map(|&literal| path.place(store, literal)).collect();
         steady.extend(path.extend(store, cycle));
         for &(before, between) in &moved {
             let after = path.place(store, before);
-            let bend = store.combination(
+            let second_difference = store.combination(
                 [(before, 1), (between, -2), (after, 1)].map(|(term, factor)| (term, logic::Rat::int(factor))),
             );
-            steady.push(store.compare(Relation::Equal, &bend));
+            steady.push(store.compare(Relation::Equal, &second_difference));
         }
         let arrives: Vec<Term> = end.cube.iter().map(|&literal| path.place(store, literal)).collect();
         let mut solver = Solver::new(theory);
@@ -169,7 +200,8 @@ impl<'a> Accelerator<'a> {
             let literals = implicant(&mut theory.store, &mut model, &first_turn);
             let turn = cover(theory, &mut model, &literals)?.cube;
             let store = &mut theory.store;
-            let turn: Vec<Term> = turn.into_iter().map(|own| split_disequality(store, &mut model, own)).collect();
+            let turn: Vec<Term> =
+                turn.into_iter().map(|literal| split_disequality(store, &mut model, literal)).collect();
             theory.budget.spend(100 * turn.len())?;
             match strides::repeat(store, &mut model, &turn, &moved, turns, &after) {
                 Repeated::Turns(formula) => {

@@ -5,7 +5,8 @@ use bumpalo::Bump;
 use super::classes::{Obstacle, classes};
 use super::condition::conditions;
 use super::context::{Context, DEFAULT_BUDGET};
-use super::coreachability::{CoreachabilityGraph, Strategy};
+use super::coreachability::Strategy;
+use super::graph::CoreachabilityGraph;
 use super::invariants::invariants;
 use super::lookback::has_bounded_lookback;
 use super::machine::Machine;
@@ -18,10 +19,10 @@ use crate::qe::{Solver, Theory};
 /// Inside the solvable classes the construction ends, so by default it may take this many times as much.
 const PATIENCE: u64 = 15;
 /// Plain regression that has gone round a cycle this often is unlikely to end.
-const PLAIN_LAPS: u32 = 6;
+const PLAIN_UNROLLINGS: u32 = 6;
 /// How far the graph follows a cycle that has no closed form: one of numbers, and one that nests terms ever deeper.
-const NUMERIC_LAPS: u64 = 512;
-const NESTING_LAPS: u64 = 64;
+const NUMERIC_UNROLLINGS: u64 = 512;
+const NESTING_UNROLLINGS: u64 = 64;
 
 pub struct Analysis<'a> {
     pub theory: Theory,
@@ -92,13 +93,13 @@ impl Context {
         let (is_negated, parts) = formulas.conjuncts(root).ok_or(Exhausted)?;
         let (share, mut built) = (self.budget.unwrap_or(DEFAULT_BUDGET) / parts.len() as u64, Vec::new());
         for part in parts {
-            let mut own = Theory { store: theory.store.clone(), ..self.theory() };
+            let mut part_theory = Theory { store: theory.store.clone(), ..self.theory() };
             let granted = budget.left() / 2;
             let attempt = budget.sibling(granted);
-            let machine = self.machine(&mut own, formulas, part, &attempt);
-            budget.spend((granted - attempt.left()) as usize + own.store.len())?;
+            let machine = self.machine(&mut part_theory, formulas, part, &attempt);
+            budget.spend((granted - attempt.left()) as usize + part_theory.store.len())?;
             built.push(match machine {
-                Ok(machine) => Built::Whole(finish(Analysis::new(own, machine, &Bump::new(), Some(share)))),
+                Ok(machine) => Built::Whole(finish(Analysis::new(part_theory, machine, &Bump::new(), Some(share)))),
                 Err(_) => self.analyse_parts(theory, formulas, part, budget, finish)?,
             });
         }
@@ -154,28 +155,31 @@ impl<'a> Analysis<'a> {
         let is_finite = !found.names.is_empty();
         let mut known = Vec::new();
         if !is_finite {
-            self.explore(&known, Strategy::Plain(PLAIN_LAPS), share(15));
+            self.explore(&known, Strategy::Plain(PLAIN_UNROLLINGS), share(15));
         }
         let unused = self.theory.budget.left();
         self.theory.budget.reset(share(2));
-        let is_solvable =
-            is_finite || !self.graph.is_closed && has_bounded_lookback(&mut self.theory, &mut self.machine) == Ok(true);
+        let is_solvable = is_finite
+            || !self.graph.is_complete() && has_bounded_lookback(&mut self.theory, &mut self.machine) == Ok(true);
         if is_solvable {
             self.explore(&known, if is_finite { Strategy::Finite } else { Strategy::Plain(u32::MAX) }, patient);
-        } else if !self.graph.is_closed {
+        } else if !self.graph.is_complete() {
             self.theory.budget.reset(share(1));
             // Each loop is right whether it is relaxed or not.
             _ = self.machine.relax_self_loops(&self.theory.budget);
             self.theory.budget.reset(share(5));
             known = invariants(&mut self.theory, &mut self.machine).unwrap_or_default();
-            let laps =
-                if matches!(found.obstacle, Some(Obstacle::Arithmetic(_))) { NUMERIC_LAPS } else { NESTING_LAPS };
-            let laps = (laps * (total / DEFAULT_BUDGET).max(1)).try_into().unwrap_or(u32::MAX);
-            self.explore(&known, Strategy::Accelerate(laps), share(40).saturating_add(unused));
+            let unrollings = if matches!(found.obstacle, Some(Obstacle::Arithmetic(_))) {
+                NUMERIC_UNROLLINGS
+            } else {
+                NESTING_UNROLLINGS
+            };
+            let unrollings = (unrollings * (total / DEFAULT_BUDGET).max(1)).try_into().unwrap_or(u32::MAX);
+            self.explore(&known, Strategy::Accelerate(unrollings), share(40).saturating_add(unused));
         }
-        self.theory.budget.reset(share(if self.graph.is_closed { 25 } else { 3 }));
+        self.theory.budget.reset(share(if self.graph.is_complete() { 25 } else { 3 }));
         self.must = conditions(&mut self.theory, &self.graph, &known, self.machine.len());
-        if self.graph.is_closed {
+        if self.graph.is_complete() {
             self.may.clone_from(&self.must);
         } else {
             self.bound_from_above(&known, share(10));
@@ -189,13 +193,14 @@ impl<'a> Analysis<'a> {
 
     /// Intersects the graphs of ever finer widenings, for as long as they close within `units` each.
     fn bound_from_above(&mut self, invariants: &[Term], units: u64) {
-        let has_terms = self.machine.formulas().iter().any(|&own| self.theory.store.has(own, Has::SYMBOL));
-        for exact_laps in [1, 2, 4].into_iter().chain(has_terms.then_some(8)) {
+        let has_terms = self.machine.formulas().iter().any(|&formula| self.theory.store.has(formula, Has::SYMBOL));
+        for exact_unrollings in [1, 2, 4].into_iter().chain(has_terms.then_some(8)) {
             let (theory, arena) = (&mut self.theory, Bump::new());
             theory.budget.reset(units);
-            let strategy = Strategy::Widen(Widening::new(&mut theory.store, &self.machine, &self.graph, exact_laps));
+            let strategy =
+                Strategy::Widen(Widening::new(&mut theory.store, &self.machine, &self.graph, exact_unrollings));
             let graph = CoreachabilityGraph::build(theory, &mut self.machine, &arena, invariants, strategy);
-            if !graph.is_closed {
+            if !graph.is_complete() {
                 break;
             }
             for (may, bound) in self.may.iter_mut().zip(conditions(theory, &graph, invariants, self.machine.len())) {

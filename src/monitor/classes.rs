@@ -26,8 +26,9 @@ pub fn classes(theory: &mut Theory, machine: &Machine) -> Classes {
     terms.iter().for_each(|&term| plain.extend(is_plain(store, term, &plain).then_some(term)));
     let offenders = terms.iter().copied().filter(|&term| !is_monotonicity_constraint(store, term, &plain));
     // The one to blame links events, is as it was written, and counts, if there is such.
-    let is_homogeneous =
-        |atom: Term| store.comparison(atom).is_some_and(|own| own.0 != Relation::Equal || own.1.constant.is_zero());
+    let is_homogeneous = |atom: Term| {
+        store.comparison(atom).is_some_and(|(relation, sum)| relation != Relation::Equal || sum.constant.is_zero())
+    };
     let arithmetic = offenders.min_by_key(|&atom| {
         (!store.has(atom, Has::PAST), !store.has(atom, Has::NOW), store.has(atom, Has::ITE), is_homogeneous(atom))
     });
@@ -36,11 +37,13 @@ pub fn classes(theory: &mut Theory, machine: &Machine) -> Classes {
     functions.sort_unstable();
     functions.dedup();
     let signature = |function: &SymbolId| &spec.symbols[*function as usize];
-    functions.retain(|own| matches!(signature(own).result, Type::Sort(_)) && !signature(own).arguments.is_empty());
+    functions.retain(|function| {
+        matches!(signature(function).result, Type::Sort(_)) && !signature(function).arguments.is_empty()
+    });
     let is_unary = |function: &SymbolId| signature(function).arguments.len() == 1;
     let is_acyclic = functions.iter().all(is_unary) && on_a_cycle(&spec, &functions).is_none();
     // A function into an enum makes no new element.
-    functions.retain(|own| spec.is_open(signature(own).result));
+    functions.retain(|function| spec.is_open(signature(function).result));
     let repeats = |theory| functions.iter().all(is_unary) && terms_repeat(theory, &functions) == Ok(true);
     let cycle = on_a_cycle(&spec, &functions).filter(|_| !(theory.axioms.has_variables() && repeats(theory)));
     let tests = [
@@ -75,11 +78,12 @@ fn is_monotonicity_constraint(store: &Store, term: Term, plain: &IdSet<Term>) ->
 fn on_a_cycle(spec: &Spec, functions: &[SymbolId]) -> Option<SymbolId> {
     let (mut rest, signature) = (functions.to_vec(), |function: &SymbolId| &spec.symbols[*function as usize]);
     loop {
-        let results: IdSet<Type> = rest.iter().map(|own| signature(own).result).collect();
-        let arguments: IdSet<&Type> = rest.iter().flat_map(|own| &signature(own).arguments).collect();
+        let results: IdSet<Type> = rest.iter().map(|function| signature(function).result).collect();
+        let arguments: IdSet<&Type> = rest.iter().flat_map(|function| &signature(function).arguments).collect();
         let count = rest.len();
-        rest.retain(|own| {
-            arguments.contains(&signature(own).result) && signature(own).arguments.iter().any(|ty| results.contains(ty))
+        rest.retain(|function| {
+            arguments.contains(&signature(function).result)
+                && signature(function).arguments.iter().any(|ty| results.contains(ty))
         });
         if rest.len() == count {
             return rest.first().copied();

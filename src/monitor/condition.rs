@@ -1,6 +1,7 @@
-//! The nodes of a graph as one short formula for each state.
+//! The nodes of a graph as one short formula for each state: the paper's `ExtSat` and `ExtViol` (Definition 14).
 
-use super::coreachability::{CoreachabilityGraph, generalise};
+use super::coreachability::generalise;
+use super::graph::CoreachabilityGraph;
 use crate::logic::{Exhausted, Has, Term};
 use crate::qe::{Solver, Theory};
 
@@ -14,13 +15,13 @@ pub fn conditions(theory: &mut Theory, graph: &CoreachabilityGraph, invariants: 
         if cubes.len() < 2 || union == Term::TRUE {
             return union;
         }
-        primes(theory, &cubes, union, invariants.get(state).copied().unwrap_or(Term::TRUE)).unwrap_or(union)
+        prime_implicants(theory, &cubes, union, invariants.get(state).copied().unwrap_or(Term::TRUE)).unwrap_or(union)
     };
     cubes.into_iter().enumerate().map(condition).collect()
 }
 
 /// Makes each cube as large as the union allows, so that it asks for no fact that plainly does not matter.
-fn primes(theory: &mut Theory, cubes: &[&[Term]], union: Term, invariant: Term) -> Result<Term, Exhausted> {
+fn prime_implicants(theory: &mut Theory, cubes: &[&[Term]], union: Term, invariant: Term) -> Result<Term, Exhausted> {
     theory.budget.spend(100)?;
     let (mut outside, mut inside) = (Solver::new(theory), Solver::new(theory));
     outside.assert(theory, invariant);

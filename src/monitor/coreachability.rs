@@ -1,65 +1,37 @@
-//! The coreachability graphs: from which stored values the outcome can still change.
+//! Builds the coreachability graphs: the least fixed point of regression from the edges that change the outcome.
 //!
-//! The nodes at a rejecting state make up the paper's `ExtSat`, and those at an accepting state its `ExtViol`. Both
-//! are the least fixed point of regression from the edges that change the outcome. A node is added only if it holds
-//! a point that no earlier node of its state does, and every such point has a step into the node's parent.
+//! `regress` (the paper's Definition 15) takes a set of stored values at one state, and gives those from which one
+//! event leads into it. For `G x >= wprev(x) & F x = 10`, at the state that still waits for the 10:
+//!
+//! ```text
+//! the edge to the goal     exists x. x >= prev(x) & x = 10      gives the node   prev(x) <= 10
+//! the self-loop into it    exists x. x >= prev(x) & x <= 10     gives            prev(x) <= 10, which is nothing new
+//! ```
+//!
+//! A node is added only if it holds a point that no earlier node of its state does, and every such point has a step
+//! into the node's parent. So each point of the graph has a real path to the other outcome, also if the search is cut
+//! short. Once regression finds nothing new, the converse holds too, and a point outside the graph is permanent.
 
 use std::collections::BTreeSet;
 
 use bumpalo::Bump;
 
-use super::acceleration::{Accelerator, Loop};
+use super::acceleration::Accelerator;
+use super::graph::{CoreachabilityGraph, Loop, Node, Step, StopReason};
 use super::machine::Machine;
 use super::widening::{Widening, enlarge};
 use crate::logic::{Exhausted, Has, IdMap, Store, Term};
 use crate::qe::{Cover, Solver, Theory, coarse_implicant, cover};
 
-/// How the points of a node reach its parent.
-#[derive(Clone, Copy)]
-pub enum Step<'a> {
-    /// By one event that satisfies these literals.
-    Edge { target: usize, literals: &'a [Term] },
-    /// By some turns of a loop.
-    Loop(usize),
-}
-
-pub struct Node<'a> {
-    pub state: usize,
-    /// Literals over earlier values: `back = 1` is the event that led to the state.
-    pub cube: &'a [Term],
-    pub step: Step<'a>,
-    /// None if the step itself changes the outcome.
-    pub parent: Option<&'a Node<'a>>,
-    /// The node's place in the graph.
-    pub rank: usize,
-    /// How many of its ancestors are at the same state.
-    pub laps: u32,
-}
-
-impl<'a> Node<'a> {
-    /// The node, its parent, and so on.
-    pub fn lineage(&'a self) -> impl Iterator<Item = &'a Node<'a>> {
-        std::iter::successors(Some(self), |node| node.parent)
-    }
-}
-
-#[derive(Default)]
-pub struct CoreachabilityGraph<'a> {
-    pub nodes: Vec<&'a Node<'a>>,
-    pub loops: Vec<Loop<'a>>,
-    /// Whether regression leads to no point outside the graph.
-    pub is_closed: bool,
-}
-
 /// What to do about cycles that keep yielding nodes.
 pub enum Strategy {
     /// Nothing: only finitely many cubes can come, in whatever order they are explored.
     Finite,
-    /// Give up at the first node with more laps than this.
+    /// Give up at the first node that is more than so many times round a cycle.
     Plain(u32),
-    /// Accelerate, and leave the nodes with more laps than this unexplored.
+    /// Accelerate, and leave the nodes unexplored that are more than so many times round a cycle.
     Accelerate(u32),
-    /// Enlarge the cubes. The graph is then an upper bound if it closes, and worthless if not.
+    /// Enlarge the cubes. The graph is then an upper bound if it reaches a fixed point, and worthless if not.
     Widen(Widening),
 }
 
@@ -107,14 +79,14 @@ impl<'a> CoreachabilityGraph<'a> {
             invariants,
             strategy,
         };
-        search.graph.is_closed = search.fixed_point().unwrap_or(false);
+        search.graph.stop_reason = search.fixed_point().unwrap_or(StopReason::OutOfBudget);
         search.graph
     }
 }
 
 impl<'a> Search<'a, '_> {
-    /// One new cube at a time. Returns whether every node was explored.
-    fn fixed_point(&mut self) -> Result<bool, Exhausted> {
+    /// One new cube at a time.
+    fn fixed_point(&mut self) -> Result<StopReason, Exhausted> {
         let mut predecessors = vec![Vec::new(); self.machine.len()];
         for state in 1..self.machine.len() {
             for target in self.machine.successors(state, &self.theory.budget)? {
@@ -125,13 +97,13 @@ impl<'a> Search<'a, '_> {
                 }
             }
         }
-        let mut is_closed = true;
+        let mut stop_reason = StopReason::FixedPoint;
         while let Some(node) = self.queue.pop_first().map(|(_, rank)| self.graph.nodes[rank]) {
             match self.strategy {
                 _ if self.is_superseded(node) => continue,
-                Strategy::Plain(laps) if node.laps > laps => return Ok(false),
-                Strategy::Accelerate(laps) if node.laps > laps => {
-                    is_closed = false;
+                Strategy::Plain(unrollings) if node.unrollings > unrollings => return Ok(StopReason::UnrollingLimit),
+                Strategy::Accelerate(unrollings) if node.unrollings > unrollings => {
+                    stop_reason = StopReason::UnrollingLimit;
                     continue;
                 }
                 Strategy::Accelerate(_) => self.accelerate(node)?,
@@ -141,7 +113,7 @@ impl<'a> Search<'a, '_> {
                 self.regress(state, node.state, Some(node))?;
             }
         }
-        Ok(is_closed)
+        Ok(stop_reason)
     }
 
     /// Adds nodes at `state` for all points with an event that leads to `target`, and there into `parent`.
@@ -153,7 +125,12 @@ impl<'a> Search<'a, '_> {
         let event = [self.machine.guard(store, state, target, &self.theory.budget), self.machine.rule(state)];
         let cube = parent.map_or(&[][..], |parent| parent.cube);
         let goal = cube.iter().map(|&literal| store.shift(literal, -1)).collect();
-        // One more turn before any number of turns leads from no new point.
+        // A node that a loop gave holds every point from which k >= 1 turns reach its parent. One turn before that is
+        // k + 1 turns, so such a point is in the node already, and that event need not be tried:
+        //
+        //     loop x' = x + 3, parent x = 100:    the node is x <= 97 & x mod 3 = 1, and x + 3 in it puts x in it
+        //
+        // Leaving it out loses nothing. The solver would find the same, but slowly where remainders are involved.
         let settled = match parent.map(|parent| parent.step) {
             Some(Step::Loop(index)) if state == target && has_floor(store, cube) => self.graph.loops[index].one_event,
             _ => Term::FALSE,
@@ -164,7 +141,9 @@ impl<'a> Search<'a, '_> {
         })
     }
 
-    /// Covers `motion & goal`: finds a model outside the state's nodes, projects what justifies it, and repeats.
+    /// Adds nodes until they hold all points from which `motion` leads into `goal`, other than by a `settled` step.
+    ///
+    /// Each round finds a model outside the state's nodes, picks the literals that make it one, and takes their cover.
     fn exhaust(
         &mut self,
         state: usize,
@@ -218,11 +197,12 @@ impl<'a> Search<'a, '_> {
         step: Step<'a>,
         parent: Option<&'a Node<'a>>,
     ) -> Result<(), Exhausted> {
-        let earlier_lap = parent
-            .and_then(|parent| parent.lineage().inspect(|_| self.theory.budget.note(1)).find(|own| own.state == state));
-        let laps = earlier_lap.map_or(0, |node| node.laps + 1);
+        let earlier_visit = parent.and_then(|parent| {
+            parent.lineage().inspect(|_| self.theory.budget.note(1)).find(|ancestor| ancestor.state == state)
+        });
+        let unrollings = earlier_visit.map_or(0, |node| node.unrollings + 1);
         let predicates = match &self.strategy {
-            Strategy::Widen(widening) if laps >= widening.exact_laps => Some(widening.predicates.clone()),
+            Strategy::Widen(widening) if unrollings >= widening.exact_unrollings => Some(widening.predicates.clone()),
             _ => None,
         };
         let (theory, frontier) = self.frontier(state);
@@ -240,11 +220,17 @@ impl<'a> Search<'a, '_> {
             self.frontiers.remove(&state);
         }
         let rank = self.graph.nodes.len();
-        let node =
-            &*self.arena.alloc(Node { state, cube: self.arena.alloc_slice_copy(&cube), step, parent, rank, laps });
+        let node = &*self.arena.alloc(Node {
+            state,
+            cube: self.arena.alloc_slice_copy(&cube),
+            step,
+            parent,
+            rank,
+            unrollings,
+        });
         self.graph.nodes.push(node);
         self.nodes_at[state].push(node);
-        // What holds many points goes first, so that the steps from the small cubes inside it are never taken.
+        // Nodes of loops and short cubes hold many points. They go first, so that smaller nodes are superseded unexplored.
         let urgency = match (step, &self.strategy) {
             (Step::Loop(_), _) => -(rank as isize),
             (_, Strategy::Finite) => cube.len() as isize,
@@ -261,14 +247,15 @@ impl<'a> Search<'a, '_> {
         }
         let (known, peers) = (self.graph.loops.len(), self.nodes_at[node.state].clone());
         let store = &mut self.theory.store;
-        let cubes: Vec<Term> = peers.iter().map(|own| store.and(own.cube.iter().copied())).collect();
+        let cubes: Vec<Term> = peers.iter().map(|peer| store.and(peer.cube.iter().copied())).collect();
         let wanted = [!store.or(cubes), self.invariant(node.state)];
         let Some(found) = self.accelerator.find_loop(self.theory, node, wanted)? else { return Ok(()) };
         self.graph.loops.push(found);
-        // One loop alone fills a corner, whose borders then yield many nodes that the other loops would have covered.
+        // All loops of the state are found before any is used. With a loop on x and one on y, the first alone gives a
+        // line, and each line beside it would then become a node of its own. Both together give the plane at once.
         for &other in peers.iter().filter(|other| other.rank > node.rank) {
             let found = self.accelerator.find_loop(self.theory, other, wanted)?;
-            let is_new = |found: &Loop| self.graph.loops[known..].iter().all(|own| own.cycle != found.cycle);
+            let is_new = |found: &Loop| self.graph.loops[known..].iter().all(|other| other.cycle != found.cycle);
             self.graph.loops.extend(found.filter(is_new));
         }
         for earlier in peers {
@@ -280,7 +267,7 @@ impl<'a> Search<'a, '_> {
     fn regress_loop(&mut self, index: usize, parent: &'a Node<'a>) -> Result<(), Exhausted> {
         let turns = &self.graph.loops[index];
         if turns.state != parent.state
-            || matches!(parent.step, Step::Loop(own) if own == index || has_floor(&self.theory.store, parent.cube))
+            || matches!(parent.step, Step::Loop(other) if other == index || has_floor(&self.theory.store, parent.cube))
             || self.is_superseded(parent)
         {
             return Ok(());

@@ -18,7 +18,7 @@ pub fn candidates(store: &mut Store, registers: &[Term], formulas: Vec<Term>) ->
             atoms.push(stored);
         }
     }
-    let numbers: Vec<Term> = registers.iter().copied().filter(|&own| store.ty(own).is_numeric()).collect();
+    let numbers: Vec<Term> = registers.iter().copied().filter(|&register| store.ty(register).is_numeric()).collect();
     let mut sums: Vec<Linear<Term>> = atoms.iter().filter_map(|&atom| Some(store.comparison(atom)?.1)).collect();
     for (at, &number) in numbers.iter().enumerate() {
         sums.push(Linear::single(number));
@@ -32,7 +32,7 @@ pub fn candidates(store: &mut Store, registers: &[Term], formulas: Vec<Term>) ->
         atoms.extend([Relation::AtMost, Relation::AtLeast].map(|relation| store.compare(relation, &sum)));
     }
     let mut literals: Vec<Term> =
-        atoms.into_iter().flat_map(|atom| [atom, !atom]).filter(|own| own.atom() != Term::TRUE).collect();
+        atoms.into_iter().flat_map(|atom| [atom, !atom]).filter(|literal| literal.atom() != Term::TRUE).collect();
     literals.sort_unstable();
     literals.dedup();
     literals
@@ -56,14 +56,15 @@ pub fn invariants(theory: &mut Theory, machine: &mut Machine) -> Result<Vec<Term
             while !machine.is_sink(target) {
                 let claims = kept[target].as_ref().unwrap_or(&all);
                 let broken = if kept[target].is_some() {
-                    !theory.store.and(claims.iter().map(|own| afterwards[own]))
+                    !theory.store.and(claims.iter().map(|claim| afterwards[claim]))
                 } else {
                     Term::TRUE
                 };
                 let Some(mut model) = solver.model_of(theory, &[guard, broken])? else { break };
                 theory.budget.spend(4 * claims.len())?;
-                kept[target] =
-                    Some(claims.iter().copied().filter(|own| model.holds(&theory.store, afterwards[own])).collect());
+                kept[target] = Some(
+                    claims.iter().copied().filter(|claim| model.holds(&theory.store, afterwards[claim])).collect(),
+                );
                 pending.insert(target);
             }
         }

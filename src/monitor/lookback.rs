@@ -58,9 +58,9 @@ fn is_bounded(theory: &mut Theory, edges: &[Term]) -> Result<bool, Exhausted> {
     // A variable that every edge keeps is one node. One that is sometimes kept is one node for each stretch.
     let (mut always_kept, mut sometimes_kept, mut links) = (IdSet::default(), Vec::new(), Vec::new());
     for atom in theory.store.atoms(edges.iter().copied()) {
-        let own = variables(&theory.store, atom);
-        theory.budget.spend(10 * own.len())?;
-        let Some(&(var, _)) = own.first() else { continue };
+        let linked = variables(&theory.store, atom);
+        theory.budget.spend(10 * linked.len())?;
+        let Some(&(var, _)) = linked.first() else { continue };
         let (now, before) = (theory.store.var(var, 0), theory.store.var(var, 1));
         if theory.store.equal(now, before) == atom {
             let (mut is_forced, mut is_positive) = (true, true);
@@ -78,7 +78,7 @@ fn is_bounded(theory: &mut Theory, edges: &[Term]) -> Result<bool, Exhausted> {
                 continue;
             }
         }
-        links.push(own);
+        links.push(linked);
     }
     // Each variable's group, and its distance in events from the group's first.
     let mut places: Vec<(usize, i64)> = (0..theory.store.spec.variables.len()).map(|var| (var, 0)).collect();
@@ -93,8 +93,8 @@ fn is_bounded(theory: &mut Theory, edges: &[Term]) -> Result<bool, Exhausted> {
             theory.budget.spend(places.len())?;
             places
                 .iter_mut()
-                .filter(|own| own.0 == second.0)
-                .for_each(|own| *own = (first.0, own.1 + first.1 - second.1));
+                .filter(|place| place.0 == second.0)
+                .for_each(|place| *place = (first.0, place.1 + first.1 - second.1));
         }
     }
     // Two variables of a group that are kept in turns would make a chain.

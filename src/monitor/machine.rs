@@ -21,7 +21,7 @@ pub struct Machine {
     tests: Vec<IdMap<Term, Term>>,
     guards: IdMap<(usize, usize), Term>,
     /// For a state with a relaxed self-loop, the other successors that count as the state itself.
-    as_good: IdMap<usize, Vec<usize>>,
+    absorbed: IdMap<usize, Vec<usize>>,
     is_free: bool,
 }
 
@@ -40,14 +40,19 @@ impl Machine {
         // An axiom can leave an open sort without the new element that the last case of a switch stands for.
         let (is_free, store) =
             (alphabet.is_free() && rule == Term::TRUE && !theory.axioms.has_variables(), &mut theory.store);
-        let maturity = store.maturity(alphabet.tests().chain([rule])).max(1);
+        let oldest_age = store.deepest_lookback(alphabet.tests().chain([rule])).max(1);
         let weight = store.subterms(alphabet.tests().chain([rule])).len() * 4 + automaton.states.len();
-        budget.spend(weight * maturity as usize)?;
-        let rules = (0..=maturity).map(|age| store.at_age(rule, age)).collect();
-        let mut tests_at =
-            |age| alphabet.tests().map(|test| (test, store.at_age(test, age))).filter(|own| own.0 != own.1).collect();
-        let tests = (0..=maturity).map(&mut tests_at).collect();
-        let numbers = vec![vec![UNREACHED; automaton.states.len()]; maturity as usize + 1];
+        budget.spend(weight * oldest_age as usize)?;
+        let rules = (0..=oldest_age).map(|age| store.at_age(rule, age)).collect();
+        let mut tests_at = |age| {
+            alphabet
+                .tests()
+                .map(|test| (test, store.at_age(test, age)))
+                .filter(|(test, at_age)| test != at_age)
+                .collect()
+        };
+        let tests = (0..=oldest_age).map(&mut tests_at).collect();
+        let numbers = vec![vec![UNREACHED; automaton.states.len()]; oldest_age as usize + 1];
         let mut machine = Machine {
             automaton,
             alphabet,
@@ -56,7 +61,7 @@ impl Machine {
             rules,
             tests,
             guards: IdMap::default(),
-            as_good: IdMap::default(),
+            absorbed: IdMap::default(),
             is_free,
         };
         // States are found in the order of their ages, apart from sinks, which lead nowhere new.
@@ -76,8 +81,8 @@ impl Machine {
     }
 
     fn age_after(&self, age: u32, target: usize) -> u32 {
-        let maturity = self.rules.len() as u32 - 1;
-        if self.automaton.is_sink(target) { maturity } else { maturity.min(age + 1) }
+        let oldest_age = self.rules.len() as u32 - 1;
+        if self.automaton.is_sink(target) { oldest_age } else { oldest_age.min(age + 1) }
     }
 
     /// The state that a leaf of the automaton stands for after an event at this age.
@@ -167,9 +172,13 @@ impl Machine {
         if let Some(&known) = self.guards.get(&(state, target)) {
             return known;
         }
-        let as_good = self.as_good.get(&state).filter(|_| state == target).map_or(&[][..], Vec::as_slice);
-        let guard =
-            self.formula(store, state, &mut |_, own| Term::truth(own == target || as_good.contains(&own)), budget);
+        let absorbed = self.absorbed.get(&state).filter(|_| state == target).map_or(&[][..], Vec::as_slice);
+        let guard = self.formula(
+            store,
+            state,
+            &mut |_, successor| Term::truth(successor == target || absorbed.contains(&successor)),
+            budget,
+        );
         self.guards.insert((state, target), guard);
         guard
     }
@@ -179,14 +188,14 @@ impl Machine {
     /// goal, which would cut it into many convex pieces.
     pub fn relax_self_loops(&mut self, budget: &Budget) -> Result<(), Exhausted> {
         for state in 1..self.len() {
-            let (targets, mut as_good) = (self.successors(state, budget)?, Vec::new());
+            let (targets, mut absorbed) = (self.successors(state, budget)?, Vec::new());
             for &target in targets.iter().filter(|&&target| target != state && targets.contains(&state)) {
                 let (large, small) = if self.is_accepting(state) { (state, target) } else { (target, state) };
                 if self.automaton.includes(self.states[large].0, self.states[small].0, budget)? {
-                    as_good.push(target);
+                    absorbed.push(target);
                 }
             }
-            self.as_good.insert(state, as_good);
+            self.absorbed.insert(state, absorbed);
             self.guards.remove(&(state, state));
         }
         Ok(())
@@ -216,8 +225,12 @@ impl Machine {
         }
         let test = self.test(branch.level, age);
         let sides = [(branch.yes, test), (branch.no, !test)];
-        let [yes, no] = sides
-            .map(|(side, own)| if own == Term::FALSE { own } else { self.fold(store, side, age, at_target, done) });
+        let [yes, no] =
+            sides.map(
+                |(side, condition)| {
+                    if condition == Term::FALSE { condition } else { self.fold(store, side, age, at_target, done) }
+                },
+            );
         let formula = store.ite(test, yes, no);
         done.insert(diagram, formula);
         formula

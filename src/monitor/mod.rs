@@ -1,4 +1,12 @@
-//! Coreachability graphs and solvable classes.
+//! The paper's sections 4 and 5: for each state of a property's automaton, when the outcome can still change.
+//!
+//! To be read in this order:
+//!
+//! - `context`, `machine`: the assumptions, and the automaton with formulas on its edges.
+//! - `graph`, `coreachability`, `condition`: the coreachability graphs, by regression to a fixed point.
+//! - `classes`, `lookback`: the solvable classes, in which that search ends.
+//! - `acceleration`, `strides`, `invariants`, `widening`: what is done outside them. The paper has none of this.
+//! - `analysis`, `check`: which of these are tried, and with how much work.
 
 mod acceleration;
 mod analysis;
@@ -7,6 +15,7 @@ mod classes;
 mod condition;
 mod context;
 mod coreachability;
+mod graph;
 mod invariants;
 mod lookback;
 mod machine;
@@ -15,9 +24,9 @@ mod strides;
 mod tests;
 mod widening;
 
-pub use acceleration::{Loop, Unrolling};
+pub use acceleration::Unrolling;
 pub use analysis::{Analysis, Built};
 pub use check::{Check, check};
 pub use context::{Context, DEFAULT_BUDGET};
-pub use coreachability::{Node, Step};
+pub use graph::{Loop, Node, Step};
 pub use machine::Machine;

@@ -1,16 +1,38 @@
-//! From one turn of a cycle to k turns.
+//! From one turn of a cycle to a formula for k turns, each of whose models is a real path.
 //!
-//! If a turn is `A(x' - x) <= b` under convex guards, k turns are `A(x' - x) <= kb` with the guards at both ends: walk
-//! the straight line. Over the integers the line must be rounded. Equations make some strides follow from others; the
-//! *free* integer ones are rounded down, and wherever that could break a literal, one is fixed at the model's value.
-//! So the result may miss paths, but never invents one.
+//! A register's *stride* is how far one turn moves it: `x' - x`. Each literal of the turn is brought into one of two
+//! forms, a *step* on the strides alone, or a *guard* on one point. For k turns, a step's bound is multiplied by k, and
+//! a guard is asked of the first point and the last:
 //!
-//! One signed sum of free strides can be rounded with them. Put the strides of all turns in a matrix: its cells, the
-//! sums of its columns, and the initial sums of both are two laminar families, so all can be rounded at once to less
-//! than one away (Doerr, Friedrich, Klein and Osbild, *Unbiased matrix rounding*).
+//! ```text
+//! one turn    1 <= x' - x <= 2     &   x <= 50
+//! k turns     k <= x' - x <= 2k    &   x <= 50  &  x' <= 50  &  k >= 1
+//! a model     x = 0, x' = 7, k = 4:    the path 0, 1.75, 3.5, 5.25, 7;  over the integers 0, 1, 3, 5, 7
+//! ```
+//!
+//! # Why each model is a path
+//!
+//! **Over the reals**, cut the straight line from `x` to `x'` into k equal parts. Each part is the whole divided by k,
+//! so it satisfies every step. A guard is a linear inequality or equation that holds at both ends, so it holds on the
+//! whole line. (A disequality would not, so the caller has replaced it by one of its sides.)
+//!
+//! **Over the integers** the points on the line must be rounded down. A stride then becomes the whole number just above
+//! or just below the average, so it stays within any whole bounds that the average is within. Equations make some
+//! strides follow from the others, which are called *free*; only those are rounded. Rounding could still break a
+//! literal that holds several of them, such as `2 dx + 3 dy <= 7`. Then one stride is fixed at its value in the model,
+//! after which it needs no rounding. That loses paths, but invents none.
+//!
+//! One sum of free strides with coefficients ±1, such as `dx - dy <= 1`, needs no fixing. Write the strides of all turns
+//! as a matrix, with a row for each register. It can be rounded so that each cell, each column's sum and each initial
+//! sum of a row moves by less than one (Doerr, Friedrich, Klein and Osbild, *Unbiased matrix rounding*).
+//!
+//! **Any other literal**, such as `x' <= 2x`, becomes a guard once its strides are fixed: with the stride 3 it is
+//! `x + 3 <= 2x`.
 
-use super::acceleration::LONGEST_CYCLE;
 use crate::logic::{Has, IdMap, IdSet, Linear, Model, Node, Rat, Relation, Store, Term};
+
+/// In edges.
+pub const LONGEST_CYCLE: usize = 12;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Sign {
@@ -31,7 +53,7 @@ fn constraint(store: &Store, literal: Term) -> Option<(Linear<Term>, Sign)> {
     })
 }
 
-fn literal(store: &mut Store, sum: &Linear<Term>, sign: Sign) -> Term {
+fn literal_of(store: &mut Store, sum: &Linear<Term>, sign: Sign) -> Term {
     match sign {
         Sign::NotPositive => store.compare(Relation::AtMost, sum),
         Sign::Negative => !store.compare(Relation::AtLeast, sum),
@@ -39,6 +61,7 @@ fn literal(store: &mut Store, sum: &Linear<Term>, sign: Sign) -> Term {
     }
 }
 
+/// The literals of one turn, sorted into steps and guards.
 struct Motion<'a> {
     store: &'a mut Store,
     /// Each numeric register, and its parameter after one turn.
@@ -56,12 +79,14 @@ struct Motion<'a> {
 pub enum Repeated {
     /// The formula for any number of turns. The model's own turn is among them.
     Turns(Term),
-    /// The model's turn enters or leaves the region where this formula holds, so it cannot be repeated.
+    /// The model's turn starts or ends outside its own guards, so it cannot be repeated. This formula says that a turn does not.
     Border(Term),
     Impossible,
 }
 
-/// `turns` turns from the registers to `after`.
+/// The formula that `turns` turns lead from the registers to `after`.
+///
+/// `turn` holds in the model. `moved` pairs each numeric register with its value after that one turn.
 pub fn repeat(
     store: &mut Store,
     model: &mut Model,
@@ -86,7 +111,7 @@ pub fn repeat(
         let ends =
             sum.terms.iter().flat_map(|(register, factor)| [(after[register], factor.clone()), (*register, -factor)]);
         let total = Linear::collect(ends.chain([(turns, sum.constant.clone())]).collect(), Rat::ZERO);
-        parts.push(literal(motion.store, &total, sign));
+        parts.push(literal_of(motion.store, &total, sign));
     }
     let (guards, one_turn) = (motion.store.and(motion.guards), moved.iter().copied().collect());
     let guards_after = store.substitute(guards, &one_turn);
@@ -103,6 +128,7 @@ pub fn repeat(
 }
 
 impl Motion<'_> {
+    /// Allows a register only the stride that it has in the model.
     fn fix(&mut self, register: Term) {
         self.steps.push((Linear::single(register).shifted(&-&self.strides[&register]), Sign::Zero));
     }
@@ -111,14 +137,15 @@ impl Motion<'_> {
         self.store.sum(Linear::single(register).shifted(&self.strides[&register]))
     }
 
-    fn classify(&mut self, own: Term) {
-        let inside = self.store.subterms([own]);
+    /// Makes a literal a guard or a step.
+    fn classify(&mut self, literal: Term) {
+        let inside = self.store.subterms([literal]);
         let ends: Vec<(Term, Term)> = self.moved.iter().copied().filter(|pair| inside.contains(&pair.1)).collect();
         if ends.is_empty() || !self.moved.iter().any(|pair| inside.contains(&pair.0)) {
             let at_start = ends.into_iter().map(|(before, next)| (next, before)).collect();
-            return self.guards.push(self.store.substitute(own, &at_start));
+            return self.guards.push(self.store.substitute(literal, &at_start));
         }
-        let (sum, sign) = constraint(self.store, own).expect("only comparisons hold numbers");
+        let (sum, sign) = constraint(self.store, literal).expect("only comparisons hold numbers");
         let strides = ends.iter().filter_map(|&(before, next)| Some((before, sum.coefficient(next)?.clone())));
         let step = Linear::collect(strides.collect(), sum.constant.clone());
         let is_difference = |(before, factor): &(Term, Rat)| sum.coefficient(*before) == Some(&-factor);
@@ -128,7 +155,7 @@ impl Motion<'_> {
         // With its strides fixed, any other literal is a guard.
         ends.iter().for_each(|pair| self.fix(pair.0));
         let at_start = ends.into_iter().map(|(before, next)| (next, self.one_stride_on(before))).collect();
-        self.guards.push(self.store.substitute(own, &at_start));
+        self.guards.push(self.store.substitute(literal, &at_start));
     }
 
     /// A `floor` is linear along the path if each turn moves its inside by a fixed whole number, or if it has the same
@@ -139,13 +166,14 @@ impl Motion<'_> {
         {
             if let Node::Floor(inside) = *self.store.node(term) {
                 let registers: Vec<Term> =
-                    self.store.subterms([term]).into_iter().filter(|own| self.strides.contains_key(own)).collect();
+                    self.store.subterms([term]).into_iter().filter(|inner| self.strides.contains_key(inner)).collect();
                 registers.iter().for_each(|&register| self.fix(register));
                 let later = registers.into_iter().map(|register| (register, self.one_stride_on(register))).collect();
                 let later = self.store.substitute(inside, &later);
                 let stride = self.store.linear(later).minus(&self.store.linear(inside));
                 // What is inside must itself be linear, which the floors before this one are if none is steady.
-                if !stride.terms.is_empty() || self.store.subterms([inside]).iter().any(|own| steady.contains(own)) {
+                if !stride.terms.is_empty() || self.store.subterms([inside]).iter().any(|inner| steady.contains(inner))
+                {
                     return None;
                 } else if !stride.constant.is_integer() {
                     (stride.constant.abs().recip() > Rat::int(LONGEST_CYCLE as i64)).then(|| steady.push(term))?;
@@ -155,13 +183,14 @@ impl Motion<'_> {
         Some(steady)
     }
 
+    /// A sum of strides in terms of the free ones.
     fn reduced(&self, sum: &Linear<Term>) -> Linear<Term> {
         self.solved.iter().fold(sum.clone(), |sum, (register, stride)| sum.substituted(*register, stride))
     }
 
     fn in_free_strides(&mut self, sum: &Linear<Term>, sign: Sign) -> Term {
         let reduced = self.reduced(sum);
-        literal(self.store, &reduced, sign)
+        literal_of(self.store, &reduced, sign)
     }
 
     /// Gaussian elimination that keeps integer strides whole. Returns a register to fix where it cannot.

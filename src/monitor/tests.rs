@@ -101,8 +101,11 @@ fn accelerated_conditions_agree_with_explicit_search() {
 #[test]
 fn the_drone_gets_a_closed_form_and_not_a_long_list() {
     let drone = context(include_str!("../../examples/drone/spec.ltl"));
-    let (is_exact, loops, nodes) =
-        drone.analyse_whole(&[0], &mut |own| (own.is_exact(), own.graph.loops.len(), own.graph.nodes.len())).unwrap();
+    let (is_exact, loops, nodes) = drone
+        .analyse_whole(&[0], &mut |analysis| {
+            (analysis.is_exact(), analysis.graph.loops.len(), analysis.graph.nodes.len())
+        })
+        .unwrap();
     assert!(is_exact && loops > 0 && nodes < 20);
 }
 

@@ -1,7 +1,19 @@
-//! Upper bounds by predicate abstraction: after some exact laps, a cube is replaced by those of finitely many literals
-//! that it implies. Regression then ends, and no point outside the graph can change the outcome.
+//! Widening: an upper bound on the points from which the outcome can change, for a graph that has no end.
+//!
+//! After a few exact turns of a cycle, each new cube is replaced by the literals that it implies from a fixed list, the
+//! *predicates*. With `x = 2 * prev(x)` and the goal `x = 64`:
+//!
+//! ```text
+//! exact      x = 32,  x = 16,  x = 8,  ...  for ever
+//! widened    x = 32,  then  x > 0 & x < 32,  which regression does not leave
+//! so         x = -5 and x = 40 are PV,  and x = 3 is V? since it lies in the bound but in no exact node
+//! ```
+//!
+//! This is sound for `PS` and `PV` because a cube only ever grows: a graph that is closed under regression holds every
+//! point that can change the outcome, whatever else it holds. It says nothing for `CS` and `CV`, which come from the
+//! exact graph. It ends because the predicates form finitely many cubes.
 
-use super::coreachability::CoreachabilityGraph;
+use super::graph::CoreachabilityGraph;
 use super::invariants::candidates;
 use super::machine::Machine;
 use crate::logic::{Exhausted, Store, Term};
@@ -10,22 +22,23 @@ use crate::qe::{Solver, Theory};
 const MOST_BORROWED_LITERALS: usize = 60;
 
 pub struct Widening {
-    pub exact_laps: u32,
+    pub exact_unrollings: u32,
     pub predicates: Vec<Term>,
 }
 
 impl Widening {
-    /// Takes its predicates from the edges, and from the first laps of a graph that did not close.
-    pub fn new(store: &mut Store, machine: &Machine, open: &CoreachabilityGraph, exact_laps: u32) -> Widening {
+    /// Takes its predicates from the edges, and from the first nodes of a graph that had no end.
+    pub fn new(store: &mut Store, machine: &Machine, open: &CoreachabilityGraph, exact_unrollings: u32) -> Widening {
         let mut formulas = Vec::new();
-        for &literal in open.nodes.iter().filter(|node| node.laps <= exact_laps).flat_map(|node| node.cube) {
-            if formulas.len() < MOST_BORROWED_LITERALS * exact_laps as usize && !formulas.contains(&literal) {
+        for &literal in open.nodes.iter().filter(|node| node.unrollings <= exact_unrollings).flat_map(|node| node.cube)
+        {
+            if formulas.len() < MOST_BORROWED_LITERALS * exact_unrollings as usize && !formulas.contains(&literal) {
                 formulas.push(literal);
             }
         }
         let registers = machine.registers(store);
-        // That a term differs from those inside it says that a function's orbit has not closed yet. In a database
-        // where it has, the exact laps hold all that more laps would add.
+        // Equalities such as `boss(boss(u)) = u` are predicates too. In a database where one holds, the chain of terms
+        // has come full circle, so the exact nodes already hold all that further ones would.
         let mut pairs = Vec::new();
         for term in store.subterms(formulas.iter().copied()) {
             pairs.extend(store.subterms([term]).into_iter().map(|inner| (term, inner)));
@@ -35,7 +48,10 @@ impl Widening {
         );
         pairs.retain(|&(left, right)| store.spec.is_open(store.ty(left)) && store.ty(left) == store.ty(right));
         formulas.extend(pairs.into_iter().map(|(left, right)| store.equal(left, right)).collect::<Vec<_>>());
-        Widening { exact_laps, predicates: candidates(store, &registers, [formulas, machine.formulas()].concat()) }
+        Widening {
+            exact_unrollings,
+            predicates: candidates(store, &registers, [formulas, machine.formulas()].concat()),
+        }
     }
 }
 

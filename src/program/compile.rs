@@ -141,7 +141,7 @@ fn add_machine(program: &mut TypedProgram, plan: &Plan, amend: &dyn Fn(&mut Code
         let (may, open) = if must == may {
             (may, changeable)
         } else {
-            // The numbers of an unfinished graph grow with each lap. A bound that outgrows a device proves nothing.
+            // The numbers of an unfinished graph grow with each turn of a cycle. A bound that outgrows a device proves nothing.
             let (must, may) = (code.unless_too_large(must, false), code.unless_too_large(may, true));
             (may, code.branch(must, changeable, undecided))
         };

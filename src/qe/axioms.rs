@@ -1,20 +1,13 @@
-//! Ground and single-variable axioms, and how far they must be instantiated.
-//!
-//! An instance on one element speaks of further elements, on which the axioms hold too. Instantiation may stop
-//! only where every further element is provably one that has its instances; any fixed depth would be unsound.
+//! Ground and single-variable axioms, as formulas that a solver can instantiate on any term.
 
-use super::{Solver, Theory};
-use crate::logic::{Exhausted, Has, IdMap, IdSet, Node, SortId, Store, SymbolId, Term, Type};
-
-/// The most elements that one element may give rise to before they are taken not to repeat.
-const LARGEST_ORBIT: usize = 48;
+use crate::logic::{IdMap, Node, SortId, Store, Term, Type};
 
 #[derive(Clone)]
 pub struct Axioms {
-    ground: Term,
+    pub(super) ground: Term,
     /// For each open sort with axioms: all that they say about [`Store::bound`] and the elements it gives rise to.
-    templates: IdMap<SortId, Term>,
-    ground_terms: Vec<Term>,
+    pub(super) templates: IdMap<SortId, Term>,
+    pub(super) ground_terms: Vec<Term>,
     instances: IdMap<Term, Term>,
 }
 
@@ -26,76 +19,6 @@ impl Axioms {
             ground_terms: Vec::new(),
             instances: IdMap::default(),
         }
-    }
-
-    /// Installs axioms, each with the sort of its variable. The error is a sort whose terms do not repeat.
-    pub fn install(theory: &mut Theory, axioms: &[(Option<SortId>, Term)]) -> Result<(), SortId> {
-        let (spec, mut direct) = (theory.store.spec.clone(), Axioms::none());
-        let store = &mut theory.store;
-        for &(over, body) in axioms {
-            let members = over.map(|sort| (sort, spec.members(Type::Sort(sort))));
-            let ground = match members {
-                None => vec![body],
-                Some((sort, [])) => {
-                    let template = direct.templates.entry(sort).or_insert(Term::TRUE);
-                    *template = store.and([*template, body]);
-                    continue;
-                }
-                Some((sort, members)) => members
-                    .iter()
-                    .map(|&member| {
-                        let element = store.element(member, Type::Sort(sort));
-                        instantiate(store, body, element)
-                    })
-                    .collect(),
-            };
-            direct.ground = store.and(ground.into_iter().chain([direct.ground]));
-        }
-        let mut sorts: Vec<SortId> = direct.templates.keys().copied().collect();
-        sorts.sort_unstable();
-        let subterms = store.subterms(sorts.iter().map(|sort| direct.templates[sort]).chain([direct.ground]));
-        direct.ground_terms = subterms.into_iter().filter(|&term| !store.has(term, Has::PARAM)).collect();
-        let mut closed = direct.clone();
-        for sort in sorts {
-            closed.templates.insert(sort, direct.close(theory, sort).ok().flatten().ok_or(sort)?);
-        }
-        theory.axioms = closed;
-        Ok(())
-    }
-
-    /// The template of a sort: instances on the orbit of its variable, and that the orbit is closed.
-    fn close(&mut self, theory: &mut Theory, sort: SortId) -> Result<Option<Term>, Exhausted> {
-        let (mut solver, mut parts) = (Solver::new(theory), Vec::new());
-        solver.assert(theory, self.ground);
-        // Every solver instantiates the ground terms, so an orbit may end in one of them.
-        let mut orbit: Vec<Term> =
-            self.ground_terms.iter().copied().filter(|&term| self.governs(&theory.store, term)).collect();
-        for &term in &orbit {
-            let instance = self.instance(&mut theory.store, term);
-            solver.assert(theory, instance);
-        }
-        let (mut frontier, mut seen, limit) =
-            (vec![theory.store.bound(Type::Sort(sort))], IdSet::default(), orbit.len() + LARGEST_ORBIT);
-        seen.insert(frontier[0]);
-        while !frontier.is_empty() {
-            let term = frontier.remove(0);
-            let repeats = is_one_of(&mut theory.store, term, &orbit);
-            if !parts.is_empty() && !solver.satisfiable(theory, &[!repeats])? {
-                parts.push(repeats);
-                continue;
-            }
-            if orbit.len() == limit {
-                return Ok(None);
-            }
-            let instance = self.instance(&mut theory.store, term);
-            solver.assert(theory, instance);
-            parts.push(instance);
-            orbit.push(term);
-            let new = theory.store.new_subterms([instance], &mut seen).into_iter();
-            frontier
-                .extend(new.filter(|&term| theory.store.has(term, Has::PARAM) && self.governs(&theory.store, term)));
-        }
-        Ok(Some(theory.store.and(parts)))
     }
 
     pub fn ground(&self) -> Term {
@@ -122,7 +45,7 @@ impl Axioms {
         }
     }
 
-    fn governs(&self, store: &Store, term: Term) -> bool {
+    pub(super) fn governs(&self, store: &Store, term: Term) -> bool {
         self.template(store, term).is_some()
     }
 
@@ -133,38 +56,7 @@ impl Axioms {
     }
 }
 
-fn instantiate(store: &mut Store, body: Term, element: Term) -> Term {
+pub(super) fn instantiate(store: &mut Store, body: Term, element: Term) -> Term {
     let variable = store.bound(store.ty(element));
     store.substitute(body, &IdMap::from_iter([(variable, element)]))
-}
-
-fn is_one_of(store: &mut Store, term: Term, others: &[Term]) -> Term {
-    let same_sort: Vec<Term> = others.iter().copied().filter(|&other| store.ty(other) == store.ty(term)).collect();
-    let cases: Vec<Term> = same_sort.into_iter().map(|other| store.equal(term, other)).collect();
-    store.or(cases)
-}
-
-/// Whether the axioms leave only finitely many different terms over one element and these unary functions.
-pub fn terms_repeat(theory: &mut Theory, functions: &[SymbolId]) -> Result<bool, Exhausted> {
-    let (spec, mut starts) = (theory.store.spec.clone(), IdSet::default());
-    let argument = |function: SymbolId| spec.symbols[function as usize].arguments[0];
-    for start in functions.iter().map(|&function| argument(function)).filter(|&start| starts.insert(start)) {
-        let mut solver = Solver::new(theory);
-        let (mut orbit, mut at) = (vec![theory.store.param(start)], 0);
-        while let Some(&term) = orbit.get(at) {
-            let ty = theory.store.ty(term);
-            for &function in functions.iter().filter(|&&function| argument(function) == ty) {
-                let image = theory.store.apply(function, vec![term]);
-                let repeats = is_one_of(&mut theory.store, image, &orbit);
-                if solver.satisfiable(theory, &[!repeats])? {
-                    orbit.push(image);
-                }
-            }
-            if orbit.len() > LARGEST_ORBIT {
-                return Ok(false);
-            }
-            at += 1;
-        }
-    }
-    Ok(true)
 }

@@ -212,7 +212,7 @@ impl Congruence {
                     match (cause, self.nodes[node].children, self.nodes[parent].children) {
                         _ if !explained.insert(node) => {}
                         (Cause::Given(lit), ..) => lits.push(lit),
-                        (_, Some(own), Some(other)) => pairs.extend([(own.0, other.0), (own.1, other.1)]),
+                        (_, Some(parts), Some(other)) => pairs.extend([(parts.0, other.0), (parts.1, other.1)]),
                         _ => unreachable!("only applications are congruent"),
                     }
                     node = parent;

@@ -1,13 +1,28 @@
-//! Covers for EUF with relations, and their tame combination with arithmetic (Calvanese, Ghilardi, Gianola,
-//! Montali and Rivkin), guided by a model.
+//! Covers: quantifier elimination over a database that can grow (the paper's Lemma 4).
 //!
-//! A class of the e-graph that holds a term free of eliminated variables is *old*, and is replaced by that term.
-//! Any other class of an open sort is a *new* element, which the database can always grow: different from all
-//! others, and with any facts that agree with each other and with the axioms.
+//! The cover of `exists e. φ` is the strongest formula without `e` that it implies. It is what regression needs: where
+//! the cover holds, the database can be extended by new elements so that `φ` does.
+//!
+//! ```text
+//! exists e.  owner(e) = u  &  price(e) > x                 true       a new e can have any owner and price
+//! exists e.  e = next(t)   &  price(e) > x                 price(next(t)) > x       this e is an old element
+//! exists e.  f(e, a) = u   &  f(e, b) = v  &  u != v       a != b     or else f would have two values
+//! ```
+//!
+//! The literals go into an e-graph. A class that holds a term without eliminated variables is *old*, and is replaced by
+//! that term. Any other class of an open sort is a *new* element, different from all others. Its facts can be chosen
+//! freely, so they are dropped, unless two of them could clash (the third line) or an axiom speaks of them. A number
+//! that belongs to a new element is then a variable like any other, and `projection` eliminates it.
+//!
+//! Wherever there are cases, the one that holds in a given model is taken. So the result is one conjunction that
+//! contains the model and implies the cover, and asking again with other models gives all of it. This follows
+//! Calvanese, Ghilardi, Gianola, Montali and Rivkin, on covers for EUF and their tame combination with arithmetic.
 
 use egg::{CostFunction, EGraph, Extractor, Id, Language};
 
-use super::{Theory, implicant, projection};
+use super::implicant::implicant;
+use super::projection::{self, Cover};
+use super::theory::Theory;
 use crate::logic::{Exhausted, Has, IdMap, IdSet, Model, Node, Store, SymbolId, Term};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -59,14 +74,6 @@ impl CostFunction<ENode> for OldSize<'_> {
     }
 }
 
-/// The part of a cover around one model.
-pub struct Cover {
-    /// Literals without eliminated variables that hold in the model and imply the cover.
-    pub cube: Vec<Term>,
-    /// Whether the cube is known to be all of the cover.
-    pub is_whole: bool,
-}
-
 /// Eliminates variables from literals.
 ///
 /// The literals are an [`implicant`] for that model. Finitely many cubes can result, and together they are the cover.
@@ -80,7 +87,9 @@ pub fn cover(theory: &mut Theory, model: &mut Model, literals: &[Term]) -> Resul
     cube.sort_unstable();
     cube.dedup();
     cube.retain(|&literal| literal != Term::TRUE);
-    debug_assert!(cube.iter().all(|&own| model.holds(&theory.store, own) && !theory.store.has(own, Has::ELIMINATED)));
+    debug_assert!(
+        cube.iter().all(|&literal| model.holds(&theory.store, literal) && !theory.store.has(literal, Has::ELIMINATED))
+    );
     Ok(Cover { cube, is_whole: is_whole && is_arithmetic })
 }
 
@@ -105,7 +114,7 @@ impl Closure {
         let node = match store.node(term) {
             Node::Apply(symbol, arguments) => ENode {
                 head: Head::Apply(*symbol),
-                children: arguments.iter().map(|&own| self.add(store, own)).collect(),
+                children: arguments.iter().map(|&argument| self.add(store, argument)).collect(),
             },
             _ => ENode { head: Head::Leaf(term), children: Vec::new() },
         };
@@ -154,7 +163,7 @@ impl Closure {
         let extractor = Extractor::new(&self.graph, OldSize(store));
         let best = |id: Id| (extractor.find_best_cost(id), id, extractor.find_best_node(id).clone());
         let mut old: Vec<_> =
-            self.terms.iter().map(|&term| best(self.class(term))).filter(|own| own.0 != NEW).collect();
+            self.terms.iter().map(|&term| best(self.class(term))).filter(|(cost, ..)| *cost != NEW).collect();
         drop(extractor);
         old.sort();
         self.old.clear();
@@ -186,12 +195,13 @@ impl Closure {
         for &term in &self.terms {
             let rebuilt = match store.node(term).clone() {
                 Node::Apply(symbol, arguments) => {
-                    let arguments: Option<Vec<Term>> = arguments.iter().map(|&own| self.replacement(own)).collect();
+                    let arguments: Option<Vec<Term>> =
+                        arguments.iter().map(|&argument| self.replacement(argument)).collect();
                     arguments.map(|arguments| store.apply(symbol, arguments))
                 }
                 _ => (!store.has(term, Has::ELIMINATED)).then_some(term),
             };
-            cube.extend(rebuilt.zip(self.replacement(term)).map(|(own, best)| store.equal(own, best)));
+            cube.extend(rebuilt.zip(self.replacement(term)).map(|(term, best)| store.equal(term, best)));
         }
         for &(left, right) in self.disequalities.iter().chain(&distinctions) {
             cube.extend(
@@ -244,8 +254,10 @@ impl Closure {
         let mut groups = IdMap::<(SymbolId, Vec<Option<Id>>), Vec<Term>>::default();
         for term in self.terms.clone() {
             let Node::Apply(symbol, arguments) = store.node(term) else { continue };
-            let new: Vec<_> =
-                arguments.iter().map(|&own| self.replacement(own).is_none().then(|| self.class(own))).collect();
+            let new: Vec<_> = arguments
+                .iter()
+                .map(|&argument| self.replacement(argument).is_none().then(|| self.class(argument)))
+                .collect();
             if new.iter().all(Option::is_none) {
                 continue;
             }

@@ -12,7 +12,9 @@ pub fn shared_equalities(store: &mut Store, negated_cases: &[Term]) -> Vec<Term>
     for &negated in negated_cases {
         let classes = classes(store, !negated);
         let mut elements = shared.unwrap_or_else(|| classes.keys().map(|&element| (element, Vec::new())).collect());
-        elements.retain_mut(|(element, own)| classes.get(element).map(|&class| own.push(class)).is_some());
+        elements.retain_mut(|(element, classes_so_far)| {
+            classes.get(element).map(|&class| classes_so_far.push(class)).is_some()
+        });
         if elements.len() < 2 {
             return Vec::new();
         }

@@ -30,7 +30,7 @@ fn justification(store: &mut Store, model: &mut Model, formulas: &[Term], is_coa
 
 /// Whether an inequality bounds its sum from above.
 fn upper_bound(store: &Store, literal: Term) -> Option<(bool, Linear<Term>)> {
-    let (relation, sum) = store.comparison(literal).filter(|own| own.0 != Relation::Equal)?;
+    let (relation, sum) = store.comparison(literal).filter(|(relation, _)| *relation != Relation::Equal)?;
     Some(((relation == Relation::AtMost) != literal.is_negated(), sum))
 }
 
@@ -49,7 +49,7 @@ fn extreme(store: &Store, term: Term) -> Option<(bool, [Term; 2])> {
 /// `max(a, b) <= c` is `a <= c & b <= c`, whichever is greater. So `abs(step) <= 1` stays one convex piece.
 fn convex_cases(store: &mut Store, literal: Term) -> Option<[Term; 2]> {
     let ((is_upper, sum), (relation, _)) = (upper_bound(store, literal)?, store.comparison(literal)?);
-    let count = store.subterms([literal]).into_iter().filter(|&own| matches!(store.node(own), Node::Ite(..))).count();
+    let count = store.subterms([literal]).into_iter().filter(|&term| matches!(store.node(term), Node::Ite(..))).count();
     let (choice, factor) = sum.terms.iter().find(|term| store.has(term.0, Has::ITE))?;
     let (is_maximum, sides) = extreme(store, *choice).filter(|_| count <= MOST_EXTREMES)?;
     (is_maximum == (factor.is_positive() == is_upper)).then(|| {

@@ -4,18 +4,19 @@
 //! They take turns, with more work allowed each time.
 
 use super::omega::{self, Constraint, Sign};
-use super::simplex::{Amount, Side, Simplex, Var, Why};
+use super::simplex::{DeltaRational, Side, Simplex, Var, Why};
 use crate::logic::{Budget, Exhausted, Linear, Rat};
 
 const DEEPEST_BRANCH: usize = 200;
 
-type Outcome = Result<Option<Vec<Why>>, Exhausted>;
+/// Bounds that no whole numbers meet, if there are such.
+type Refutation = Result<Option<Vec<Why>>, Exhausted>;
 
 /// Makes every integer variable whole, or returns bounds under which that is impossible.
-pub fn check(simplex: &mut Simplex, budget: &Budget) -> Outcome {
+pub fn check(simplex: &mut Simplex, budget: &Budget) -> Refutation {
     let mut allowance = 2_000u64;
     while fractional(simplex).is_some() {
-        let methods: [fn(&mut Simplex, &Budget) -> Outcome; 2] =
+        let methods: [fn(&mut Simplex, &Budget) -> Refutation; 2] =
             [|simplex, share| branch(simplex, 0, share), eliminate];
         for method in methods {
             let granted = allowance.min(budget.left());
@@ -43,7 +44,7 @@ fn fractional(simplex: &Simplex) -> Option<Var> {
     candidates.min_by_key(|(_, variable)| variable.bounds.iter().any(Option::is_none)).map(|(var, _)| var)
 }
 
-fn branch(simplex: &mut Simplex, depth: usize, budget: &Budget) -> Outcome {
+fn branch(simplex: &mut Simplex, depth: usize, budget: &Budget) -> Refutation {
     budget.spend(8 + simplex.variables.len() / 4)?;
     if let Some(conflict) = simplex.check(budget)? {
         return Ok(Some(conflict));
@@ -61,7 +62,7 @@ fn branch(simplex: &mut Simplex, depth: usize, budget: &Budget) -> Outcome {
     let mut reasons = Vec::new();
     for (side, bound) in cases {
         let checkpoint = simplex.checkpoint();
-        let outcome = match simplex.restrict(var, side, Amount::exact(bound), Why::Branch(depth)) {
+        let outcome = match simplex.restrict(var, side, DeltaRational::exact(bound), Why::Branch(depth)) {
             Ok(()) => branch(simplex, depth + 1, budget),
             Err(conflict) => Ok(Some(conflict)),
         };
@@ -78,7 +79,7 @@ fn branch(simplex: &mut Simplex, depth: usize, budget: &Budget) -> Outcome {
 }
 
 /// Runs the Omega test on the bounds that are linked to a fractional variable.
-fn eliminate(simplex: &mut Simplex, budget: &Budget) -> Outcome {
+fn eliminate(simplex: &mut Simplex, budget: &Budget) -> Refutation {
     let Some(start) = fractional(simplex) else { return Ok(None) };
     let count = simplex.variables.len();
     let form = |var: Var| simplex.variables[var].definition.clone().unwrap_or_else(|| Linear::single(var));
@@ -112,7 +113,7 @@ fn eliminate(simplex: &mut Simplex, budget: &Budget) -> Outcome {
         if let Some(definition) = &simplex.variables[var].definition {
             simplex.variables[var].value = simplex.evaluate(definition);
         } else if is_linked {
-            simplex.variables[var].value = Amount::exact(values.get(&var).cloned().unwrap_or_default());
+            simplex.variables[var].value = DeltaRational::exact(values.get(&var).cloned().unwrap_or_default());
         }
     }
     Ok(None)

@@ -8,24 +8,19 @@ mod equalities;
 mod implicant;
 mod integers;
 mod omega;
+mod orbits;
 mod projection;
 mod sat;
 mod simplex;
 mod solver;
 #[cfg(test)]
 mod tests;
+mod theory;
 
-use crate::logic::{Budget, Store};
-
-pub use axioms::{Axioms, terms_repeat};
-pub use cover::{Cover, cover};
+pub use axioms::Axioms;
+pub use cover::cover;
 pub use implicant::{coarse_implicant, implicant};
-pub use projection::split_disequality;
+pub use orbits::terms_repeat;
+pub use projection::{Cover, split_disequality};
 pub use solver::Solver;
-
-/// The terms, the axioms about them, and the work that may still be spent on them.
-pub struct Theory {
-    pub store: Store,
-    pub axioms: Axioms,
-    pub budget: Budget,
-}
+pub use theory::Theory;

@@ -1,6 +1,18 @@
-//! A decision procedure for conjunctions over integers and reals that always ends.
+//! Decides conjunctions of linear constraints over integers and reals, and always ends: Pugh's Omega test.
 //!
-//! Reals go first, by Fourier–Motzkin; integers follow by Pugh's Omega test.
+//! Variables are eliminated one by one. Each lower bound `L <= a x` is paired with each upper bound `b x <= U`:
+//!
+//! ```text
+//! 2y <= 3x,  3x <= z     real shadow:  2y <= z       a real x fits between the bounds
+//!                        dark shadow:  2y + 2 <= z   the gap is so wide that a whole x must fit
+//!                        splinters:    3x = 2y  or  3x = 2y + 1      all that the dark shadow can miss
+//! ```
+//!
+//! The real shadow `b L <= a U` is exact for a real `x` (this is Fourier–Motzkin, and reals go first), and for an
+//! integer if all the `a` or all the `b` are 1. Otherwise it is only necessary, and the dark shadow
+//! `b L + (a - 1)(b - 1) <= a U` is only sufficient. A solution between the two lies close to a bound, so finitely many
+//! equations, the splinters, find it. An equation eliminates a variable exactly, after steps of Euclid's algorithm have
+//! given that variable the coefficient 1.
 
 use std::collections::hash_map::Entry;
 
@@ -23,7 +35,8 @@ impl Sign {
 /// Indices of the given constraints from which something follows, ascending.
 type Origins = Vec<usize>;
 type Values = IdMap<Var, Rat>;
-type Outcome = Result<Result<Values, Origins>, Exhausted>;
+/// A solution, or the given constraints that rule one out.
+type Decision = Result<Result<Values, Origins>, Exhausted>;
 
 #[derive(Clone)]
 pub struct Constraint {
@@ -51,7 +64,7 @@ pub fn solve(
     mut held_back: Vec<Constraint>,
     is_int: &dyn Fn(Var) -> bool,
     budget: &Budget,
-) -> Outcome {
+) -> Decision {
     loop {
         // Real shadows alone refute most problems, and never split into cases.
         let values = match (Omega { is_int, budget, is_relaxed: true }).solve(constraints.clone())? {
@@ -60,7 +73,9 @@ pub fn solve(
         };
         budget.spend(4 * held_back.len())?;
         let (Ok(found), count) = (&values, constraints.len()) else { return Ok(values) };
-        constraints.extend(held_back.extract_if(.., |own| !own.sign.admits(&value_of(&own.sum, found))).take(3));
+        constraints.extend(
+            held_back.extract_if(.., |constraint| !constraint.sign.admits(&value_of(&constraint.sum, found))).take(3),
+        );
         if constraints.len() == count {
             return Ok(values);
         }
@@ -75,7 +90,7 @@ struct Omega<'a> {
 }
 
 impl Omega<'_> {
-    fn solve(&self, constraints: Vec<Constraint>) -> Outcome {
+    fn solve(&self, constraints: Vec<Constraint>) -> Decision {
         self.budget.spend(constraints.iter().map(|constraint| 10 + 2 * constraint.sum.weight()).sum())?;
         let constraints = match self.normalise(constraints) {
             Ok(constraints) => constraints,
@@ -93,33 +108,34 @@ impl Omega<'_> {
     /// Makes coefficients coprime, rounds integer bounds, keeps the tightest of parallel bounds, finds equations.
     fn normalise(&self, constraints: Vec<Constraint>) -> Result<Vec<Constraint>, Origins> {
         let (mut kept, mut by_form) = (Vec::<Constraint>::new(), IdMap::<Vec<(Var, Rat)>, usize>::default());
-        for mut own in constraints {
-            if own.sum.terms.is_empty() {
-                if own.sign.admits(&own.sum.constant) {
+        for mut constraint in constraints {
+            if constraint.sum.terms.is_empty() {
+                if constraint.sign.admits(&constraint.sum.constant) {
                     continue;
                 }
-                return Err(own.origins);
+                return Err(constraint.origins);
             }
-            own.sum = own.sum.scaled(&own.sum.content().recip());
-            if own.sum.keys().all(self.is_int) {
-                match own.sign {
-                    Sign::Zero if !own.sum.constant.is_integer() => return Err(own.origins),
+            constraint.sum = constraint.sum.scaled(&constraint.sum.content().recip());
+            if constraint.sum.keys().all(self.is_int) {
+                match constraint.sign {
+                    Sign::Zero if !constraint.sum.constant.is_integer() => return Err(constraint.origins),
                     Sign::Negative => {
-                        (own.sum.constant, own.sign) = (own.sum.constant.floor() + Rat::ONE, Sign::NotPositive)
+                        (constraint.sum.constant, constraint.sign) =
+                            (constraint.sum.constant.floor() + Rat::ONE, Sign::NotPositive)
                     }
-                    _ => own.sum.constant = own.sum.constant.ceil(),
+                    _ => constraint.sum.constant = constraint.sum.constant.ceil(),
                 }
             }
-            match by_form.entry(own.sum.terms.clone()) {
-                _ if own.sign == Sign::Zero => kept.push(own),
+            match by_form.entry(constraint.sum.terms.clone()) {
+                _ if constraint.sign == Sign::Zero => kept.push(constraint),
                 Entry::Vacant(entry) => {
                     entry.insert(kept.len());
-                    kept.push(own);
+                    kept.push(constraint);
                 }
                 Entry::Occupied(entry) => {
                     let rival = &mut kept[*entry.get()];
-                    if (&own.sum.constant, own.sign) > (&rival.sum.constant, rival.sign) {
-                        *rival = own;
+                    if (&constraint.sum.constant, constraint.sign) > (&rival.sum.constant, rival.sign) {
+                        *rival = constraint;
                     }
                 }
             }
@@ -134,7 +150,7 @@ impl Omega<'_> {
         Ok(kept)
     }
 
-    fn eliminate_equation(&self, mut constraints: Vec<Constraint>, at: usize) -> Outcome {
+    fn eliminate_equation(&self, mut constraints: Vec<Constraint>, at: usize) -> Decision {
         let equation = constraints.remove(at);
         let terms = equation.sum.terms.iter();
         let (var, factor) =
@@ -144,8 +160,9 @@ impl Omega<'_> {
             equation.sum.solved_for(var).expect("the variable is in the equation")
         } else {
             // A step of Euclid's algorithm: this change of variable loses no integer point, and shrinks the equation.
-            let quotient =
-                |(other, own): &(Var, Rat)| (*other, if *other == var { Rat::ONE } else { -(own / &factor).floor() });
+            let quotient = |(other, coefficient): &(Var, Rat)| {
+                (*other, if *other == var { Rat::ONE } else { -(coefficient / &factor).floor() })
+            };
             let image = Linear::collect(equation.sum.terms.iter().map(quotient).collect(), Rat::ZERO);
             origins.clear();
             constraints.insert(0, equation);
@@ -176,10 +193,11 @@ impl Omega<'_> {
         tallies.into_iter().min_by_key(cost).map(|(var, _)| var)
     }
 
-    fn eliminate_variable(&self, constraints: Vec<Constraint>, var: Var) -> Outcome {
+    fn eliminate_variable(&self, constraints: Vec<Constraint>, var: Var) -> Decision {
         let factor = |constraint: &Constraint| constraint.sum.coefficient(var).cloned().unwrap_or_default();
-        let select =
-            |sign: std::cmp::Ordering| constraints.iter().filter(|own| factor(own).sign() == sign).collect::<Vec<_>>();
+        let select = |sign: std::cmp::Ordering| {
+            constraints.iter().filter(|constraint| factor(constraint).sign() == sign).collect::<Vec<_>>()
+        };
         let [lowers, others, uppers] = [-1, 0, 1].map(|side: i32| select(side.cmp(&0)));
         self.budget.spend(10 * lowers.len() * uppers.len())?;
         // The dark shadow leaves so much room between two bounds that an integer must fit.
@@ -199,7 +217,7 @@ impl Omega<'_> {
         };
         let is_exact = self.is_relaxed
             || !(self.is_int)(var)
-            || [&lowers, &uppers].iter().any(|side| side.iter().all(|own| factor(own).is_unit()));
+            || [&lowers, &uppers].iter().any(|side| side.iter().all(|constraint| factor(constraint).is_unit()));
         let mut origins = match self.solve(shadow(!is_exact))? {
             Ok(values) => return Ok(Ok(self.choose(var, &lowers, &uppers, values))),
             Err(origins) if is_exact => return Ok(Err(origins)),
@@ -209,9 +227,11 @@ impl Omega<'_> {
             return Ok(Err(origins));
         }
         // A solution outside the dark shadow lies close to one of the bounds of either side.
-        let total = |side: &[&Constraint]| side.iter().fold(Rat::ZERO, |total, own| total + factor(own).abs());
+        let total =
+            |side: &[&Constraint]| side.iter().fold(Rat::ZERO, |total, constraint| total + factor(constraint).abs());
         let (near, far) = if total(&lowers) <= total(&uppers) { (&lowers, &uppers) } else { (&uppers, &lowers) };
-        let largest = far.iter().map(|own| factor(own).abs()).max().expect("an inexact variable has both bounds");
+        let largest =
+            far.iter().map(|constraint| factor(constraint).abs()).max().expect("an inexact variable has both bounds");
         for bound in near {
             let size = factor(bound).abs();
             let (mut distance, farthest) = (Rat::ZERO, (&largest * &size - &largest - &size) / &largest);

@@ -5,8 +5,16 @@
 
 use std::collections::BTreeMap;
 
-use super::{Cover, Theory};
+use super::theory::Theory;
 use crate::logic::{Constant, Exhausted, Has, IdMap, Linear, Model, Node, Rat, Relation, Store, Term, Type};
+
+/// The part of a cover around one model.
+pub struct Cover {
+    /// Literals without eliminated variables that hold in the model and imply the cover.
+    pub cube: Vec<Term>,
+    /// Whether the cube is known to be all of the cover.
+    pub is_whole: bool,
+}
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Claim {
@@ -41,12 +49,13 @@ pub fn project(theory: &mut Theory, model: &mut Model, literals: Vec<Term>) -> R
         floors: IdMap::default(),
         is_whole: true,
     };
-    let (open, mut cube): (Vec<Term>, Vec<Term>) = literals.into_iter().partition(|&own| projection.is_eliminated(own));
+    let (open, mut cube): (Vec<Term>, Vec<Term>) =
+        literals.into_iter().partition(|&literal| projection.is_eliminated(literal));
     for literal in open {
         projection.add_literal(literal);
     }
     loop {
-        theory.budget.spend(projection.constraints.iter().map(|own| 2 + own.sum.weight()).sum())?;
+        theory.budget.spend(projection.constraints.iter().map(|constraint| 2 + constraint.sum.weight()).sum())?;
         cube.extend(projection.take_finished());
         match projection.cheapest_variable() {
             Some(var) if projection.store.is_int(var) => projection.eliminate_integer(var),
@@ -119,7 +128,8 @@ impl Projection<'_> {
     /// Removes the constraints with nothing left to eliminate, and returns them as literals.
     fn take_finished(&mut self) -> Vec<Term> {
         let store = &mut *self.store;
-        let is_finished = |own: &mut Constraint| !own.sum.keys().any(|key| store.has(key, Has::ELIMINATED));
+        let is_finished =
+            |constraint: &mut Constraint| !constraint.sum.keys().any(|key| store.has(key, Has::ELIMINATED));
         let finished: Vec<Constraint> = self.constraints.extract_if(.., is_finished).collect();
         let literal = |Constraint { sum, claim }| match claim {
             Claim::NotPositive => store.compare(Relation::AtMost, &sum),
@@ -162,26 +172,30 @@ impl Projection<'_> {
     }
 
     fn take_mentions(&mut self, var: Term) -> Vec<Constraint> {
-        self.constraints.extract_if(.., |own| own.sum.coefficient(var).is_some()).collect()
+        self.constraints.extract_if(.., |constraint| constraint.sum.coefficient(var).is_some()).collect()
     }
 
     fn substitute(&mut self, mentions: Vec<Constraint>, var: Term, image: &Linear<Term>) {
-        mentions.into_iter().for_each(|own| self.require(own.sum.substituted(var, image), own.claim));
+        mentions
+            .into_iter()
+            .for_each(|constraint| self.require(constraint.sum.substituted(var, image), constraint.claim));
     }
 
     fn split_disequalities(&mut self, mentions: &mut [Constraint]) {
-        for own in mentions.iter_mut().filter(|own| own.claim == Claim::NotZero) {
-            (own.claim, self.is_whole) = (Claim::Negative, false);
-            if self.value(&own.sum).is_positive() {
-                own.sum = own.sum.negated();
+        for constraint in mentions.iter_mut().filter(|constraint| constraint.claim == Claim::NotZero) {
+            (constraint.claim, self.is_whole) = (Claim::Negative, false);
+            if self.value(&constraint.sum).is_positive() {
+                constraint.sum = constraint.sum.negated();
             }
         }
     }
 
     fn eliminate_real(&mut self, var: Term) {
         let mut mentions = self.take_mentions(var);
-        if let Some(image) =
-            mentions.iter().find(|own| own.claim == Claim::Zero).and_then(|own| own.sum.solved_for(var))
+        if let Some(image) = mentions
+            .iter()
+            .find(|constraint| constraint.claim == Claim::Zero)
+            .and_then(|constraint| constraint.sum.solved_for(var))
         {
             return self.substitute(mentions, var, &image);
         }
@@ -195,9 +209,15 @@ impl Projection<'_> {
     /// Fourier–Motzkin. With many pairs, only the lower bound that is greatest in the model is resolved against the
     /// others, so that the result is linear in the size of the cube.
     fn resolve(&mut self, bounds: Vec<Constraint>, var: Term) {
-        let limit = |own: &Constraint| (own.sum.solved_for(var).expect("a bound holds its variable"), own.claim);
+        let limit = |constraint: &Constraint| {
+            (constraint.sum.solved_for(var).expect("a bound holds its variable"), constraint.claim)
+        };
         let side = |is_upper: bool| {
-            bounds.iter().filter(|own| is_upper_bound(own, var) == is_upper).map(limit).collect::<Vec<_>>()
+            bounds
+                .iter()
+                .filter(|constraint| is_upper_bound(constraint, var) == is_upper)
+                .map(limit)
+                .collect::<Vec<_>>()
         };
         let (mut lowers, uppers) = (side(false), side(true));
         let is_last = self.constraints.is_empty() && self.store.is_int(var);
@@ -232,16 +252,19 @@ impl Projection<'_> {
     /// All eliminated variables that are left are integers.
     fn eliminate_integer(&mut self, var: Term) {
         let mut mentions = self.take_mentions(var);
-        let coarseness = |own: &&Constraint| {
-            own.sum.coefficient(var).map(|factor| factor.abs() / own.sum.part(|key| self.is_eliminated(key)).content())
+        let coarseness = |constraint: &&Constraint| {
+            constraint
+                .sum
+                .coefficient(var)
+                .map(|factor| factor.abs() / constraint.sum.part(|key| self.is_eliminated(key)).content())
         };
-        let equation = mentions.iter().filter(|own| own.claim == Claim::Zero).min_by_key(coarseness);
-        if let Some(image) = equation.and_then(|own| own.sum.solved_for(var)) {
+        let equation = mentions.iter().filter(|constraint| constraint.claim == Claim::Zero).min_by_key(coarseness);
+        if let Some(image) = equation.and_then(|constraint| constraint.sum.solved_for(var)) {
             self.substitute(mentions, var, &image);
             return self.require(image, Claim::Whole);
         }
         let mut var = var;
-        while let Some(at) = mentions.iter().position(|own| own.claim == Claim::Whole) {
+        while let Some(at) = mentions.iter().position(|constraint| constraint.claim == Claim::Whole) {
             let congruence = mentions.remove(at);
             var = self.solve_congruence(&congruence.sum, var, &mut mentions);
         }
@@ -249,18 +272,20 @@ impl Projection<'_> {
             return;
         }
         self.split_disequalities(&mut mentions);
-        let mut bounds: Vec<Constraint> = mentions.into_iter().map(|own| self.tighten(own)).collect();
+        let mut bounds: Vec<Constraint> = mentions.into_iter().map(|constraint| self.tighten(constraint)).collect();
         bounds.dedup();
-        let has_unit = |own: &Constraint| own.sum.coefficient(var).is_some_and(Rat::is_unit);
-        if bounds.iter().filter(|own| !is_upper_bound(own, var)).all(has_unit) {
+        let has_unit = |constraint: &Constraint| constraint.sum.coefficient(var).is_some_and(Rat::is_unit);
+        if bounds.iter().filter(|constraint| !is_upper_bound(constraint, var)).all(has_unit) {
             return self.resolve(bounds, var);
         }
         // Take the tightest bound of one side, and the nearest integer that meets it.
         self.is_whole = false;
-        let is_upper = bounds.iter().filter(|own| is_upper_bound(own, var)).all(has_unit);
+        let is_upper = bounds.iter().filter(|constraint| is_upper_bound(constraint, var)).all(has_unit);
         let outward = if is_upper { Rat::ONE } else { Rat::MINUS_ONE };
-        let limits =
-            bounds.iter().filter(|own| is_upper_bound(own, var) == is_upper).filter_map(|own| own.sum.solved_for(var));
+        let limits = bounds
+            .iter()
+            .filter(|constraint| is_upper_bound(constraint, var) == is_upper)
+            .filter_map(|constraint| constraint.sum.solved_for(var));
         let limit = limits.min_by_key(|limit| self.value(limit) * &outward).expect("both sides are bounded");
         let value = self.value(&limit);
         let image = limit.shifted(&((&value * &outward).floor() * &outward - value));
@@ -279,7 +304,7 @@ impl Projection<'_> {
         let value = (self.model.number(self.store, var) - self.value(&offset)) / &period;
         let new = self.new_integer(value);
         let image = offset.plus(&period, &Linear::single(new));
-        mentions.iter_mut().for_each(|own| own.sum = own.sum.substituted(var, &image));
+        mentions.iter_mut().for_each(|constraint| constraint.sum = constraint.sum.substituted(var, &image));
         self.require(rest, Claim::Whole);
         new
     }
@@ -291,6 +316,7 @@ fn is_upper_bound(constraint: &Constraint, var: Term) -> bool {
 
 /// Whether the variable can escape to one side, past all disequalities.
 fn is_unbounded(mentions: &[Constraint], var: Term) -> bool {
-    let bounds = || mentions.iter().filter(|own| own.claim != Claim::NotZero);
-    bounds().all(|own| is_upper_bound(own, var)) || !bounds().any(|own| is_upper_bound(own, var))
+    let bounds = || mentions.iter().filter(|constraint| constraint.claim != Claim::NotZero);
+    bounds().all(|constraint| is_upper_bound(constraint, var))
+        || !bounds().any(|constraint| is_upper_bound(constraint, var))
 }

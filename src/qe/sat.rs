@@ -40,7 +40,7 @@ impl Not for Lit {
 pub type Conflict = Vec<Lit>;
 
 /// What the literals mean.
-pub trait Meaning {
+pub trait TheorySolver {
     fn assign(&mut self, lit: Lit) -> Result<(), Conflict>;
     /// Checks what was assigned. With `complete`, every variable has a value and the answer is final.
     fn check(&mut self, complete: bool, budget: &Budget) -> Result<Option<Conflict>, Exhausted>;
@@ -148,7 +148,7 @@ impl Sat {
         self.trail.push(lit);
     }
 
-    pub fn return_to(&mut self, level: usize, meaning: &mut impl Meaning) {
+    pub fn return_to(&mut self, level: usize, theory: &mut impl TheorySolver) {
         let Some(&start) = self.levels.get(level) else { return };
         for lit in self.trail.drain(start..) {
             (self.values[lit.index()], self.values[(!lit).index()]) = (None, None);
@@ -156,39 +156,39 @@ impl Sat {
         }
         self.levels.truncate(level);
         (self.propagated, self.told) = (self.propagated.min(start), self.told.min(start));
-        meaning.return_to(level);
+        theory.return_to(level);
     }
 
     /// Whether the clauses have a model in which the assumptions hold. It stays assigned until the next call.
     pub fn solve(
         &mut self,
         assumptions: &[Lit],
-        meaning: &mut impl Meaning,
+        theory: &mut impl TheorySolver,
         budget: &Budget,
     ) -> Result<bool, Exhausted> {
-        self.return_to(0, meaning);
+        self.return_to(0, theory);
         let (mut restarts, mut next_restart) = (1, self.conflicts + 100);
         while !self.is_refuted {
             budget.spend(2)?;
-            if let Some(conflict) = self.propagate(meaning, budget)? {
-                self.learn(conflict, meaning, budget);
+            if let Some(conflict) = self.propagate(theory, budget)? {
+                self.learn(conflict, theory, budget);
             } else if self.conflicts >= next_restart {
                 restarts += 1;
                 next_restart = self.conflicts + 100 * luby(restarts);
-                self.return_to(0, meaning);
+                self.return_to(0, theory);
                 self.forget();
             } else if let Some(&assumption) = assumptions.get(self.levels.len()) {
                 if self.value(assumption) == Some(false) {
                     return Ok(false);
                 }
-                self.decide(assumption, meaning);
+                self.decide(assumption, theory);
             } else if let Some(var) =
                 std::iter::from_fn(|| self.activity.pop()).find(|&var| self.values[2 * var].is_none())
             {
-                let phase = meaning.preference(var).unwrap_or(self.variables[var].phase);
-                self.decide(Lit(2 * var as u32).with_sign(phase), meaning);
-            } else if let Some(conflict) = meaning.check(true, budget)? {
-                self.learn(conflict, meaning, budget);
+                let phase = theory.preference(var).unwrap_or(self.variables[var].phase);
+                self.decide(Lit(2 * var as u32).with_sign(phase), theory);
+            } else if let Some(conflict) = theory.check(true, budget)? {
+                self.learn(conflict, theory, budget);
             } else {
                 return Ok(true);
             }
@@ -196,15 +196,15 @@ impl Sat {
         Ok(false)
     }
 
-    fn decide(&mut self, lit: Lit, meaning: &mut impl Meaning) {
+    fn decide(&mut self, lit: Lit, theory: &mut impl TheorySolver) {
         self.levels.push(self.trail.len());
-        meaning.open_level();
+        theory.open_level();
         if self.value(lit).is_none() {
             self.assign(lit, Reason::Decision);
         }
     }
 
-    fn propagate(&mut self, meaning: &mut impl Meaning, budget: &Budget) -> Result<Option<Conflict>, Exhausted> {
+    fn propagate(&mut self, theory: &mut impl TheorySolver, budget: &Budget) -> Result<Option<Conflict>, Exhausted> {
         loop {
             while let Some(&lit) = self.trail.get(self.propagated) {
                 self.propagated += 1;
@@ -215,19 +215,19 @@ impl Sat {
             }
             while let Some(&lit) = self.trail.get(self.told) {
                 self.told += 1;
-                if let Err(conflict) = meaning.assign(lit) {
+                if let Err(conflict) = theory.assign(lit) {
                     return Ok(Some(conflict));
                 }
             }
-            while let Some(lit) = meaning.next_implied() {
+            while let Some(lit) = theory.next_implied() {
                 match self.value(lit) {
                     None => self.assign(lit, Reason::Theory),
-                    Some(false) => return Ok(Some([meaning.explain(lit), vec![!lit]].concat())),
+                    Some(false) => return Ok(Some([theory.explain(lit), vec![!lit]].concat())),
                     Some(true) => {}
                 }
             }
             if self.propagated == self.trail.len() {
-                return meaning.check(false, budget);
+                return theory.check(false, budget);
             }
         }
     }
@@ -263,10 +263,10 @@ impl Sat {
     }
 
     /// The true literals from which a true literal was derived.
-    fn causes(&self, lit: Lit, meaning: &mut impl Meaning) -> Vec<Lit> {
+    fn causes(&self, lit: Lit, theory: &mut impl TheorySolver) -> Vec<Lit> {
         match self.variables[lit.var()].reason {
             Reason::Clause(clause) => self.clauses[clause as usize].lits[1..].iter().map(|&lit| !lit).collect(),
-            Reason::Theory => meaning.explain(lit),
+            Reason::Theory => theory.explain(lit),
             Reason::Decision => Vec::new(),
         }
     }
@@ -276,7 +276,7 @@ impl Sat {
     }
 
     /// Resolves a conflict back to its first unique implication point, jumps back and asserts the result.
-    fn learn(&mut self, mut causes: Conflict, meaning: &mut impl Meaning, budget: &Budget) {
+    fn learn(&mut self, mut causes: Conflict, theory: &mut impl TheorySolver, budget: &Budget) {
         let level = causes.iter().map(|&lit| self.level(lit)).max().unwrap_or(0);
         if level == 0 {
             self.is_refuted = true;
@@ -299,13 +299,13 @@ impl Sat {
             if open == 0 {
                 break self.trail[at];
             }
-            causes = self.causes(self.trail[at], meaning);
+            causes = self.causes(self.trail[at], theory);
         };
         let mut learnt: Vec<Lit> = earlier.iter().filter(|&&lit| !self.is_redundant(lit, 3)).map(|&lit| !lit).collect();
         earlier.iter().for_each(|lit| self.variables[lit.var()].seen = false);
         learnt.sort_by_key(|&lit| std::cmp::Reverse(self.level(lit)));
         let glue = 1 + learnt.chunk_by(|&a, &b| self.level(a) == self.level(b)).count() as u32;
-        self.return_to(learnt.first().map_or(0, |&lit| self.level(lit)), meaning);
+        self.return_to(learnt.first().map_or(0, |&lit| self.level(lit)), theory);
         learnt.insert(0, !point);
         self.learnt += 1;
         let reason = if learnt.len() == 1 { Reason::Decision } else { self.attach(learnt, glue) };

@@ -11,19 +11,19 @@ pub type Var = usize;
 
 /// `real + delta * δ` for an arbitrarily small positive `δ`.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Amount {
+pub struct DeltaRational {
     pub real: Rat,
     pub delta: Rat,
 }
 
-impl Amount {
-    pub fn exact(real: Rat) -> Amount {
-        Amount { real, delta: Rat::ZERO }
+impl DeltaRational {
+    pub fn exact(real: Rat) -> DeltaRational {
+        DeltaRational { real, delta: Rat::ZERO }
     }
 
-    fn plus(&self, factor: &Rat, other: &Amount) -> Amount {
+    fn plus(&self, factor: &Rat, other: &DeltaRational) -> DeltaRational {
         let delta = if other.delta.is_zero() { self.delta.clone() } else { &self.delta + factor * &other.delta };
-        Amount { real: &self.real + factor * &other.real, delta }
+        DeltaRational { real: &self.real + factor * &other.real, delta }
     }
 }
 
@@ -46,19 +46,19 @@ impl Side {
     }
 
     /// Whether `value` lies strictly beyond `bound` on this side.
-    fn excludes(self, bound: &Amount, value: &Amount) -> bool {
+    fn excludes(self, bound: &DeltaRational, value: &DeltaRational) -> bool {
         if self == Side::Lower { value < bound } else { value > bound }
     }
 }
 
 #[derive(Clone)]
 pub struct Bound {
-    pub amount: Amount,
+    pub amount: DeltaRational,
     pub why: Why,
 }
 
 pub struct Variable {
-    pub value: Amount,
+    pub value: DeltaRational,
     pub is_int: bool,
     /// The lower and the upper bound.
     pub bounds: [Option<Bound>; 2],
@@ -81,7 +81,7 @@ pub struct Simplex {
 
 impl Simplex {
     pub fn new_variable(&mut self, is_int: bool) -> Var {
-        let (value, column) = (Amount::default(), Vec::new());
+        let (value, column) = (DeltaRational::default(), Vec::new());
         self.variables.push(Variable { value, is_int, bounds: [None, None], definition: None, row: None, column });
         self.variables.len() - 1
     }
@@ -103,8 +103,10 @@ impl Simplex {
         slack
     }
 
-    pub fn evaluate(&self, sum: &Linear<Var>) -> Amount {
-        sum.terms.iter().fold(Amount::default(), |total, (var, factor)| total.plus(factor, &self.variables[*var].value))
+    pub fn evaluate(&self, sum: &Linear<Var>) -> DeltaRational {
+        sum.terms
+            .iter()
+            .fold(DeltaRational::default(), |total, (var, factor)| total.plus(factor, &self.variables[*var].value))
     }
 
     fn bound(&self, var: Var, side: Side) -> Option<&Bound> {
@@ -121,7 +123,7 @@ impl Simplex {
         }
     }
 
-    pub fn restrict(&mut self, var: Var, side: Side, amount: Amount, why: Why) -> Result<(), Vec<Why>> {
+    pub fn restrict(&mut self, var: Var, side: Side, amount: DeltaRational, why: Why) -> Result<(), Vec<Why>> {
         if self.bound(var, side).is_some_and(|old| !side.excludes(&amount, &old.amount)) {
             return Ok(());
         }
@@ -152,7 +154,7 @@ impl Simplex {
         found
     }
 
-    fn move_to(&mut self, var: Var, amount: &Amount) {
+    fn move_to(&mut self, var: Var, amount: &DeltaRational) {
         let change = amount.plus(&Rat::MINUS_ONE, &self.variables[var].value);
         self.variables[var].value = amount.clone();
         for (basic, factor) in self.occurrences(var) {
@@ -201,7 +203,7 @@ impl Simplex {
     }
 
     /// Moves `leaving` to `target`, and makes `entering` basic in its place.
-    fn pivot(&mut self, leaving: Var, entering: Var, target: &Amount) {
+    fn pivot(&mut self, leaving: Var, entering: Var, target: &DeltaRational) {
         let row = self.variables[leaving].row.take().expect("the leaving variable is basic");
         let factor = row.coefficient(entering).expect("the entering variable is in the row").recip();
         let gap = target.plus(&Rat::MINUS_ONE, &self.variables[leaving].value);

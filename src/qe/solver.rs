@@ -5,9 +5,10 @@
 
 use super::congruence::{self, Congruence, NodeId};
 use super::equalities::shared_equalities;
-use super::sat::{Conflict, Lit, Meaning, Sat};
-use super::simplex::{Amount, Side, Simplex, Var, Why};
-use super::{Theory, integers};
+use super::integers;
+use super::sat::{Conflict, Lit, Sat, TheorySolver};
+use super::simplex::{DeltaRational, Side, Simplex, Var, Why};
+use super::theory::Theory;
 use crate::logic::{
     Budget, Constant, Exhausted, IdMap, IdSet, Linear, Model, Node, Rat, Relation, Store, SymbolId, Term, Type,
 };
@@ -16,7 +17,7 @@ struct Theories {
     congruence: Congruence,
     simplex: Simplex,
     /// For a Boolean variable that says `var <= amount`.
-    upper_bounds: Vec<Option<(Var, Amount)>>,
+    upper_bounds: Vec<Option<(Var, DeltaRational)>>,
     checkpoints: Vec<usize>,
 }
 
@@ -24,13 +25,15 @@ fn literals(whys: Vec<Why>) -> Conflict {
     whys.into_iter().filter_map(|why| if let Why::Given(lit) = why { Some(lit) } else { None }).collect()
 }
 
-impl Meaning for Theories {
+impl TheorySolver for Theories {
     fn assign(&mut self, lit: Lit) -> Result<(), Conflict> {
         let Some(Some((var, amount))) = self.upper_bounds.get(lit.var()) else { return self.congruence.assign(lit) };
         let (side, amount) = match (lit.is_positive(), self.simplex.variables[*var].is_int) {
             (true, _) => (Side::Upper, amount.clone()),
-            (false, true) => (Side::Lower, Amount::exact(&amount.real + Rat::ONE)),
-            (false, false) => (Side::Lower, Amount { real: amount.real.clone(), delta: &amount.delta + Rat::ONE }),
+            (false, true) => (Side::Lower, DeltaRational::exact(&amount.real + Rat::ONE)),
+            (false, false) => {
+                (Side::Lower, DeltaRational { real: amount.real.clone(), delta: &amount.delta + Rat::ONE })
+            }
         };
         self.simplex.work += 1;
         self.simplex.restrict(*var, side, amount, Why::Given(lit)).map_err(literals)
@@ -76,7 +79,7 @@ pub struct Solver {
     functions: IdMap<SymbolId, NodeId>,
     numbers: IdMap<Term, Var>,
     /// For each arithmetic variable, the literals that bound it from above, ascending.
-    thresholds: IdMap<Var, Vec<(Amount, Lit)>>,
+    thresholds: IdMap<Var, Vec<(DeltaRational, Lit)>>,
     /// The variables and applications that a model must give values.
     unknowns: Vec<Term>,
     names: IdMap<NodeId, Constant>,
@@ -302,13 +305,13 @@ impl Solver {
         if let Some(&known) = self.nodes.get(&term) {
             return known;
         }
-        let own = theory.store.node(term).clone();
-        let node = match &own {
+        let shape = theory.store.node(term).clone();
+        let node = match &shape {
             Node::Apply(symbol, arguments) if truth.is_none() => self.application(theory, *symbol, arguments),
-            _ => self.theories.congruence.leaf(matches!(own, Node::Element(..))),
+            _ => self.theories.congruence.leaf(matches!(shape, Node::Element(..))),
         };
         self.nodes.insert(term, node);
-        match (truth, own) {
+        match (truth, shape) {
             (Some(truth), _) => {
                 let is_true = self.equation(node, congruence::TRUE);
                 self.sat.add_clause(vec![!truth, is_true]);
@@ -343,10 +346,10 @@ impl Solver {
 
     fn comparison(&mut self, theory: &mut Theory, relation: Relation, form: Term, bound: &Rat) -> Lit {
         let var = self.number(theory, form);
-        let at_most = Amount::exact(bound.clone());
+        let at_most = DeltaRational::exact(bound.clone());
         let below = match theory.store.is_int(form) {
-            true => Amount::exact(bound - Rat::ONE),
-            false => Amount { real: bound.clone(), delta: Rat::MINUS_ONE },
+            true => DeltaRational::exact(bound - Rat::ONE),
+            false => DeltaRational { real: bound.clone(), delta: Rat::MINUS_ONE },
         };
         match relation {
             Relation::AtMost => self.upper_bound(var, at_most),
@@ -359,9 +362,9 @@ impl Solver {
     }
 
     /// The literal of `var <= amount`, tied to its neighbours among the bounds of that variable.
-    fn upper_bound(&mut self, var: Var, amount: Amount) -> Lit {
+    fn upper_bound(&mut self, var: Var, amount: DeltaRational) -> Lit {
         let thresholds = self.thresholds.entry(var).or_default();
-        let at = match thresholds.binary_search_by(|own| own.0.cmp(&amount)) {
+        let at = match thresholds.binary_search_by(|threshold| threshold.0.cmp(&amount)) {
             Ok(at) => return thresholds[at].1,
             Err(at) => at,
         };
@@ -396,7 +399,7 @@ impl Solver {
                 let (inside, store) = (theory.store.linear(inside), &mut theory.store);
                 let base = store.floor(&inside.part(|_| true));
                 let carries = store.compare(Relation::AtLeast, &inside.minus(&base).shifted(&Rat::MINUS_ONE));
-                let [above, base] = [base.clone().shifted(&Rat::ONE), base].map(|own| store.sum(own));
+                let [above, base] = [base.clone().shifted(&Rat::ONE), base].map(|sum| store.sum(sum));
                 self.define_choice(theory, term, [carries, above, base]);
             }
             Node::Floor(inside) => {

@@ -31,13 +31,13 @@ fn sample(choices: &Choices) -> Option<Sample> {
     let (mut store, spec) = (Store::new(Arc::new(reference.spec.clone())), &reference.spec);
     let mut lower = |body| Lowering::default().formula(&mut store, body, 0);
     let (formula, axioms): (_, Vec<_>) =
-        (lower(spec.properties[0].body), spec.axioms.iter().map(|own| (own.over, lower(own.body))).collect());
+        (lower(spec.properties[0].body), spec.axioms.iter().map(|axiom| (axiom.over, lower(axiom.body))).collect());
     let formula = store.at_age(formula, 1);
     let mut theory = Theory { store, axioms: Axioms::none(), budget: Budget::new(200_000_000) };
     Axioms::install(&mut theory, &axioms).unwrap();
-    let events = tuples(&family.variables.iter().map(|own| own.1).collect::<Vec<_>>())
+    let events = tuples(&family.variables.iter().map(|variable| variable.1).collect::<Vec<_>>())
         .iter()
-        .map(|own| reference.event(own))
+        .map(|cells| reference.event(cells))
         .collect();
     spec.assumptions.is_empty().then_some(Sample {
         declarations: family.declarations,
@@ -72,7 +72,10 @@ impl Sample {
                 _ => Constant::Number(Rat::ZERO),
             };
             Some(
-                table.iter().find(|own| own.0 == symbol && own.1 == arguments).map_or(unmentioned, |own| own.2.clone()),
+                table
+                    .iter()
+                    .find(|entry| entry.0 == symbol && entry.1 == arguments)
+                    .map_or(unmentioned, |entry| entry.2.clone()),
             )
         };
         events.iter().all(|event| spec.variables.iter().zip(event).all(is_whole))
@@ -104,7 +107,7 @@ impl Sample {
         for ((symbol, arguments), value) in &self.reference.facts {
             let signature = &spec.symbols[*symbol as usize];
             let arguments =
-                arguments.iter().zip(&signature.arguments).map(|(own, &ty)| own.to_term(store, ty)).collect();
+                arguments.iter().zip(&signature.arguments).map(|(argument, &ty)| argument.to_term(store, ty)).collect();
             let (term, value) = (store.apply(*symbol, arguments), value.to_term(store, signature.result));
             equations.push(store.equal(term, value));
         }
@@ -209,7 +212,7 @@ fn integer_systems_agree_with_enumeration() {
         );
         assert!(is_satisfiable(&format!("var x, y, z: int property p: true {text}")) || !has_solution, "{text}");
 
-        let boxed = (0..3).map(|at| [0, 1, 2].map(|own| i64::from(own == at))).map(|[a, b, c]| [a, b, c, -6, 12]);
+        let boxed = (0..3).map(|at| [0, 1, 2].map(|column| i64::from(column == at))).map(|[a, b, c]| [a, b, c, -6, 12]);
         let bounds = rows
             .iter()
             .copied()
@@ -222,7 +225,7 @@ fn integer_systems_agree_with_enumeration() {
         };
         match solve(constraints.clone()) {
             Ok(values) => assert!(
-                is_solution(&(0..3).map(|var| values.get(&var).map_or(0, |own| own.to_i64().unwrap())).collect()),
+                is_solution(&(0..3).map(|var| values.get(&var).map_or(0, |value| value.to_i64().unwrap())).collect()),
                 "{text}"
             ),
             Err(origins) => assert!(
@@ -237,7 +240,8 @@ fn integer_systems_agree_with_enumeration() {
 #[test]
 fn the_omega_test_finds_a_point_in_a_small_triangle() {
     let normals = tuples(&[[1, 2, 3, 5, 7, 11]; 4]);
-    for (normal, slack) in normals.iter().flat_map(|own| tuples(&[[0, 1, 3]; 3]).into_iter().map(move |gap| (own, gap)))
+    for (normal, slack) in
+        normals.iter().flat_map(|normal| tuples(&[[0, 1, 3]; 3]).into_iter().map(move |gap| (normal, gap)))
     {
         let sides = [[-normal[0], normal[1]], [normal[2], normal[3]], [-normal[3], -normal[0] - normal[2]]];
         // Each side passes within its slack of (1, 2), which is therefore a solution.
@@ -259,11 +263,12 @@ fn unbounded_integer_problems_end() {
 #[test]
 fn pigeons_need_enough_holes() {
     let pigeonhole = |pigeons: usize, holes: usize| {
-        let placed = (0..pigeons).map(|own| {
-            format!("({})", (0..holes).map(|hole| format!("p{own}_{hole}")).collect::<Vec<_>>().join(" | "))
+        let placed = (0..pigeons).map(|pigeon| {
+            format!("({})", (0..holes).map(|hole| format!("p{pigeon}_{hole}")).collect::<Vec<_>>().join(" | "))
         });
         let pairs = (0..holes).flat_map(|hole| {
-            (0..pigeons).flat_map(move |own| (0..own).map(move |other| format!("!(p{own}_{hole} & p{other}_{hole})")))
+            (0..pigeons)
+                .flat_map(move |pigeon| (0..pigeon).map(move |other| format!("!(p{pigeon}_{hole} & p{other}_{hole})")))
         });
         placed.chain(pairs).collect::<Vec<_>>().join(" & ")
     };

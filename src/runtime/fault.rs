@@ -40,8 +40,8 @@ impl fmt::Display for Fault {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
             Fault::NotAMonitor => f.write_str("this is not a compiled monitor"),
-            Fault::NewerVersion(own) => {
-                write!(f, "the monitor has the newer format version {own}; this release reads version {VERSION}")
+            Fault::NewerVersion(version) => {
+                write!(f, "the monitor has the newer format version {version}; this release reads version {VERSION}")
             }
             Fault::Truncated => f.write_str("the monitor is truncated"),
             Fault::Damaged => f.write_str("the monitor is damaged"),

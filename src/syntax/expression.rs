@@ -1,8 +1,8 @@
 //! Parses expressions by precedence climbing.
 
-use super::declarations::{Parser, is_reserved};
 use super::lexer::{Kind, Token};
 use super::operators::{BUILT_INS, Level, built_in, infix, prefix};
+use super::parser::{Parser, is_reserved};
 use super::tree::{Form, Tree, TreeId};
 use crate::error::{Error, Result, Source, Span, excerpt, nearest};
 use crate::limits::NESTING;

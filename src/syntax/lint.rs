@@ -38,9 +38,9 @@ pub fn doomed_atom(spec: &Spec, formula: ExprId) -> Option<ExprId> {
     search(spec, formula, |op, args| if matches!(op, Op::And | Op::Always) { args } else { &[] }, is_doomed)
 }
 
-/// A `let` from `own` on that the body reads at the same event, before it has a value.
-pub fn premature_read(spec: &Spec, body: ExprId, own: VarId) -> Option<ExprId> {
-    let is_later = |id| matches!(spec.expr(id).op, Op::Var(var) if var >= own);
+/// A `let` from `defined` on that the body reads at the same event, before it has a value.
+pub fn premature_read(spec: &Spec, body: ExprId, defined: VarId) -> Option<ExprId> {
+    let is_later = |id| matches!(spec.expr(id).op, Op::Var(var) if var >= defined);
     search(spec, body, |op, args| if *op == Op::PrevOr { &args[1..] } else { args }, is_later)
 }
 

@@ -8,6 +8,7 @@ mod infer;
 mod lexer;
 mod lint;
 mod operators;
+mod parser;
 mod rows;
 mod tree;
 mod typing;
@@ -15,8 +16,8 @@ mod typing;
 use crate::error::{Result, Source, fail};
 use crate::limits::SPECIFICATION_BYTES;
 
-use declarations::Parser;
 pub use lexer::fingerprint;
+use parser::Parser;
 pub use typing::Parsed;
 
 /// Reads a specification, and with it a non-temporal `condition` over its names. It recurses as deep as the text.

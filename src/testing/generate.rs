@@ -175,7 +175,7 @@ impl<'a> Generator<'a> {
         let shapes = ["@", "(@ & @)", "(@ | @)", "(@ & @)", "(!@)", "(@ -> @)", "(@ <-> @)", "(if @ then @ else @)"];
         match self.pick(&shapes[..if depth == 0 { 1 } else { shapes.len() }]) {
             "@" => self.atom(reach),
-            shape => self.fill(shape, &mut |own| own.first_order(depth - 1, reach)),
+            shape => self.fill(shape, &mut |generator| generator.first_order(depth - 1, reach)),
         }
     }
 
@@ -208,7 +208,7 @@ impl<'a> Generator<'a> {
             let depth = self.below(2);
             return self.first_order(depth, reach);
         }
-        self.fill(shape, &mut |own| own.temporal(depth - 1, reach))
+        self.fill(shape, &mut |generator| generator.temporal(depth - 1, reach))
     }
 
     /// Mostly a rule about every step and a goal, so that data decides what is still possible.
@@ -229,7 +229,7 @@ impl<'a> Generator<'a> {
             self.pick(&["true", "@ = prev(@)"]).replace('@', frame)
         );
         let depth = if shape == "@" { 3 } else { self.below(2) };
-        self.fill(shape, &mut |own| own.temporal(depth, Reach::Any)).replace('%', &rule)
+        self.fill(shape, &mut |generator| generator.temporal(depth, Reach::Any)).replace('%', &rule)
     }
 
     /// A value for every symbol at all its arguments.
@@ -260,7 +260,7 @@ pub fn tuples<T: Clone>(choices: &[impl AsRef<[T]>]) -> Vec<Vec<T>> {
     let extended = |tuples: Vec<Vec<T>>, options: &[T]| {
         tuples
             .iter()
-            .flat_map(|tuple| options.iter().map(move |own| [tuple, std::slice::from_ref(own)].concat()))
+            .flat_map(|tuple| options.iter().map(move |option| [tuple, std::slice::from_ref(option)].concat()))
             .collect()
     };
     choices.iter().fold(vec![Vec::new()], |tuples, options| extended(tuples, options.as_ref()))

@@ -25,7 +25,7 @@ impl Reference {
         match ty {
             Type::Bool => Constant::Bool(text == "true"),
             Type::Int | Type::Real => Constant::Number(Rat::parse(text).expect("a number")),
-            Type::Sort(_) => Constant::Element(names.iter().position(|own| own == text).unwrap_or_else(|| {
+            Type::Sort(_) => Constant::Element(names.iter().position(|name| name == text).unwrap_or_else(|| {
                 names.push(text.into());
                 names.len() - 1
             }) as u32),
@@ -33,7 +33,7 @@ impl Reference {
     }
 
     pub fn add_fact(&mut self, name: &str, arguments: &[&str], value: &str) {
-        let symbol = self.spec.symbols.iter().position(|own| own.name == name).expect("a symbol");
+        let symbol = self.spec.symbols.iter().position(|symbol| symbol.name == name).expect("a symbol");
         let signature = &self.spec.symbols[symbol];
         let arguments = signature.arguments.iter().zip(arguments).map(|(&ty, text)| self.constant(ty, text)).collect();
         let value = self.constant(signature.result, value);

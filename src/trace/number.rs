@@ -105,8 +105,11 @@ impl CellReader {
         }
         let (whole, fraction) = self.split_decimal(mantissa, mantissa.len() < text.len())?;
         let digits = Rat::from_digits(&[&whole, fraction].concat()).ok_or_else(not_a_number)?;
-        let exponent =
-            exponent.parse::<i32>().ok().filter(|own| own.unsigned_abs() as usize <= DIGITS).ok_or_else(too_long)?;
+        let exponent = exponent
+            .parse::<i32>()
+            .ok()
+            .filter(|power| power.unsigned_abs() as usize <= DIGITS)
+            .ok_or_else(too_long)?;
         Ok(sign * digits * Rat::power_of_ten(exponent - fraction.len() as i32))
     }
 

@@ -1,0 +1,77 @@
+//! The coreachability graphs (the paper's Definition 13): from which stored values the outcome can still change.
+//!
+//! The nodes at rejecting states make up `ExtSat`, and those at accepting states `ExtViol`. A *point* is one choice of
+//! the stored values and the database, and a *cube* is a conjunction of literals, which stands for its points.
+
+use crate::logic::{IdMap, Term};
+
+/// How the points of a node reach its parent.
+#[derive(Clone, Copy)]
+pub enum Step<'a> {
+    /// By one event that satisfies these literals.
+    Edge { target: usize, literals: &'a [Term] },
+    /// By some turns of a loop.
+    Loop(usize),
+}
+
+pub struct Node<'a> {
+    pub state: usize,
+    /// Literals over earlier values: `back = 1` is the event that led to the state.
+    pub cube: &'a [Term],
+    pub step: Step<'a>,
+    /// None if the step itself changes the outcome.
+    pub parent: Option<&'a Node<'a>>,
+    /// The node's place in the graph.
+    pub rank: usize,
+    /// How many of its ancestors are at the same state: how often regression has gone round a cycle to get here.
+    pub unrollings: u32,
+}
+
+impl<'a> Node<'a> {
+    /// The node, its parent, and so on.
+    pub fn lineage(&'a self) -> impl Iterator<Item = &'a Node<'a>> {
+        std::iter::successors(Some(self), |node| node.parent)
+    }
+}
+
+/// The literals of each event of one turn.
+pub type Cycle<'a> = Vec<&'a [Term]>;
+
+/// One or more turns of a cycle. Each model of the formula is a real path.
+pub struct Loop<'a> {
+    pub state: usize,
+    pub cycle: Cycle<'a>,
+    pub formula: Term,
+    /// The variable for the number of turns.
+    pub turns: Term,
+    /// The variable for each numeric register after the turns.
+    pub after: IdMap<Term, Term>,
+    /// That the next event moves the registers as one turn does.
+    pub one_event: Term,
+}
+
+/// Why the search ended.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum StopReason {
+    #[default]
+    NotStarted,
+    /// Regression leads to no point outside the graph.
+    FixedPoint,
+    /// Some cycle kept yielding nodes.
+    UnrollingLimit,
+    OutOfBudget,
+}
+
+#[derive(Default)]
+pub struct CoreachabilityGraph<'a> {
+    pub nodes: Vec<&'a Node<'a>>,
+    pub loops: Vec<Loop<'a>>,
+    pub stop_reason: StopReason,
+}
+
+impl CoreachabilityGraph<'_> {
+    /// Whether the outcome is permanent at every point outside the graph.
+    pub fn is_complete(&self) -> bool {
+        self.stop_reason == StopReason::FixedPoint
+    }
+}

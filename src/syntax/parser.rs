@@ -1,0 +1,164 @@
+//! The parser's place in the tokens, and the names that have been declared so far.
+
+use std::collections::{HashMap, HashSet};
+
+use super::lexer::{Kind, Token, tokens};
+use super::tree::{Form, Outline};
+use crate::error::{Error, Result, Source, Span, excerpt};
+use crate::logic::{NameId, Origin, Reading, Sort, SortId, Type, VarId, Variable};
+
+const DECLARATIONS: [&str; 10] = ["sort", "enum", "const", "fun", "rel", "var", "let", "def", "assume", "axiom"];
+
+pub fn starts_declaration(word: &str) -> bool {
+    word == "property" || DECLARATIONS.contains(&word)
+}
+
+pub fn is_reserved(word: &str) -> bool {
+    starts_declaration(word) || matches!(word, "if" | "then" | "else" | "true" | "false")
+}
+
+pub struct Parser<'a> {
+    pub(super) source: Source<'a>,
+    pub(super) tokens: Vec<Token<'a>>,
+    pub(super) at: usize,
+    pub(super) outline: Outline,
+    pub(super) scope: HashMap<&'a str, Form>,
+    /// The parameters of the `def`, or the variable of the axiom, being parsed.
+    pub(super) locals: Vec<(&'a str, Form)>,
+    /// The names of all `let`s, which are visible while a `let` is parsed.
+    pub(super) lets: HashSet<&'a str>,
+    pub(super) in_let: bool,
+    /// Whether the text is a bare formula, whose variables declare themselves.
+    pub(super) is_bare: bool,
+    pub(super) nesting: usize,
+    names: HashMap<String, NameId>,
+    pub(super) sorts: HashMap<&'a str, SortId>,
+    pub(super) properties: HashSet<String>,
+}
+
+impl<'a> Parser<'a> {
+    pub fn new(source: Source<'a>) -> Result<Self> {
+        let tokens = tokens(source)?;
+        let let_name = |pair: &[Token<'a>]| match (&pair[0].kind, &pair[1].kind) {
+            (Kind::Word("let"), Kind::Word(name)) => Some(*name),
+            _ => None,
+        };
+        let mut outline = Outline::default();
+        outline.spec.sorts.push(Sort { name: "string".into(), members: Vec::new() });
+        Ok(Parser {
+            source,
+            lets: tokens.windows(2).filter_map(let_name).collect(),
+            is_bare: !matches!(tokens[0].kind, Kind::Word(word) if starts_declaration(word)),
+            tokens,
+            at: 0,
+            outline,
+            scope: HashMap::new(),
+            locals: Vec::new(),
+            in_let: false,
+            nesting: 0,
+            names: HashMap::new(),
+            sorts: HashMap::from([("string", 0)]),
+            properties: HashSet::new(),
+        })
+    }
+
+    pub fn finish(self) -> Outline {
+        self.outline
+    }
+
+    pub(super) fn peek(&self) -> &Token<'a> {
+        &self.tokens[self.at]
+    }
+
+    pub(super) fn advance(&mut self) -> Token<'a> {
+        let token = self.peek().clone();
+        self.at += usize::from(token.kind != Kind::End);
+        token
+    }
+
+    /// Takes the sign or word if it is next.
+    pub(super) fn accept(&mut self, text: &str) -> bool {
+        let found = matches!(self.peek().kind, Kind::Sign(next) | Kind::Word(next) if next == text);
+        self.at += usize::from(found);
+        found
+    }
+
+    pub(super) fn expect(&mut self, text: &str) -> Result<()> {
+        if self.accept(text) { Ok(()) } else { Err(self.expected(&format!("`{text}`"))) }
+    }
+
+    pub(super) fn expected(&self, what: &str) -> Error {
+        let Token { kind, span, .. } = self.peek();
+        let found = match kind {
+            Kind::End => "the end of the text".into(),
+            _ => format!("`{}`", excerpt(&self.source.text[span.clone()])),
+        };
+        self.source.error(span, format!("expected {what}, found {found}"), format!("write {what} here"))
+    }
+
+    pub(super) fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+        let mut items = vec![item(self)?];
+        while self.accept(",") {
+            items.push(item(self)?);
+        }
+        Ok(items)
+    }
+
+    /// A list in brackets, which may be empty; no brackets are an empty list too.
+    pub(super) fn bracketed<T>(&mut self, item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+        if !self.accept("(") || self.accept(")") {
+            return Ok(Vec::new());
+        }
+        let items = self.list(item)?;
+        self.expect(")")?;
+        Ok(items)
+    }
+
+    pub(super) fn element_name(&mut self, text: &str) -> NameId {
+        let names = &mut self.outline.spec.names;
+        *self.names.entry(text.into()).or_insert_with(|| {
+            names.push(text.into());
+            names.len() as NameId - 1
+        })
+    }
+
+    pub(super) fn name(&mut self) -> Result<(&'a str, Span)> {
+        match self.peek().kind {
+            Kind::Word(word) if is_reserved(word) => {
+                Err(self.source.error(&self.peek().span, format!("`{word}` is reserved"), "expected a name here"))
+            }
+            Kind::Word(word) => Ok((word, self.advance().span)),
+            _ => Err(self.expected("a name")),
+        }
+    }
+
+    pub(super) fn declared_twice(&self, name: &str, span: &Span) -> Error {
+        self.source.error(span, format!("`{}` is declared twice", excerpt(name)), "give one of them another name")
+    }
+
+    pub(super) fn declare(&mut self, (name, span): &(&'a str, Span), form: Form) -> Result<()> {
+        if self.scope.insert(name, form).is_some() { Err(self.declared_twice(name, span)) } else { Ok(()) }
+    }
+
+    pub(super) fn variable(
+        &mut self,
+        name: &(&'a str, Span),
+        (ty, is_timestamp): (Type, bool),
+        line: u32,
+    ) -> Result<VarId> {
+        let var = self.outline.spec.variables.len() as VarId;
+        self.declare(name, Form::Var(var))?;
+        let (name, column) = (name.0.into(), name.0.into());
+        self.outline.spec.variables.push(Variable {
+            name,
+            ty,
+            is_timestamp,
+            column,
+            origin: Origin::Required,
+            reading: Reading::Plain,
+            row_rule: None,
+            line,
+        });
+        Ok(var)
+    }
+}
