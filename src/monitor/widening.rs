@@ -6,7 +6,7 @@
 //! ```text
 //! exact      x = 32,  x = 16,  x = 8,  ...  for ever
 //! widened    x = 32,  then  x > 0 & x < 32,  which regression does not leave
-//! so         x = -5 and x = 40 are PV,  and x = 3 is V? since it lies in the bound but in no exact node
+//! so         x = -5 and x = 40 are PV,  and x = 0.3 is V? since it lies in the bound but in no exact node
 //! ```
 //!
 //! This is sound for `PS` and `PV` because a cube only ever grows: a graph that is closed under regression holds every
