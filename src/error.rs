@@ -17,13 +17,14 @@ struct Details {
     message: String,
     line: Option<usize>,
     is_in_facts: bool,
+    is_past_limit: bool,
 }
 
 pub type Result<T> = std::result::Result<T, Error>;
 
 impl Error {
     pub(crate) fn new(message: impl Into<String>) -> Error {
-        Error(Box::new(Details { message: message.into(), line: None, is_in_facts: false }))
+        Error(Box::new(Details { message: message.into(), line: None, is_in_facts: false, is_past_limit: false }))
     }
 
     /// Says where the error arose, for one that does not know itself.
@@ -41,6 +42,16 @@ impl Error {
     /// Whether the fault is in the [`FactSources`](crate::FactSources) of a specification, not in its rules or in a log.
     pub fn is_in_facts(&self) -> bool {
         self.0.is_in_facts
+    }
+
+    pub(crate) fn past_limit(mut self) -> Error {
+        self.0.is_past_limit = true;
+        self
+    }
+
+    /// Whether a session has stopped at its limit on open obligations. It has taken the event, and can be saved.
+    pub fn is_past_limit(&self) -> bool {
+        self.0.is_past_limit
     }
 
     /// The line of the text that is at fault, counted from 1, if there is one.
@@ -143,6 +154,11 @@ impl Source<'_> {
         let snippet =
             Snippet::source(&self.text[start..end]).line_start(line).path(printable(self.name)).annotation(mark);
         let report = [Level::ERROR.no_name().primary_title(printable(title.as_ref())).element(snippet)];
-        Error(Box::new(Details { message: Renderer::plain().render(&report), line: Some(line), is_in_facts: false }))
+        Error(Box::new(Details {
+            message: Renderer::plain().render(&report),
+            line: Some(line),
+            is_in_facts: false,
+            is_past_limit: false,
+        }))
     }
 }

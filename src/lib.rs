@@ -30,6 +30,7 @@
 //! | give facts and tables | `FactSources` |
 //! | monitor events one by one, or try one first | `Session::step`, `Session::peek`, `Event` |
 //! | monitor a log in any format | `Log`, `Session::run`, `Sink`, `Session::finish` |
+//! | get an alert for every violation, also when a deadline passes in silence | `Report::Violations`, `Session::violations`, `Session::pass_time` |
 //! | stop, and go on later | `Session::save`, `Specification::resume` |
 //! | check, explain and draw | `Specification::check`, `Specification::explain`, `Specification::draw` |
 //!
@@ -57,11 +58,17 @@ mod limits;
 #[cfg(feature = "std")]
 mod logic;
 #[cfg(feature = "std")]
+mod lookahead;
+#[cfg(feature = "std")]
+mod memory;
+#[cfg(feature = "std")]
 mod monitor;
 #[cfg(feature = "std")]
 mod program;
 #[cfg(feature = "std")]
 mod qe;
+#[cfg(feature = "std")]
+mod registers;
 #[cfg(feature = "std")]
 mod session;
 #[cfg(feature = "std")]
@@ -73,14 +80,18 @@ mod syntax;
 pub mod testing;
 #[cfg(feature = "std")]
 mod trace;
+#[cfg(feature = "std")]
+mod tracking;
 
 pub use runtime::Verdict;
 #[cfg(feature = "std")]
 pub use {
     error::{Error, printable},
-    explain::{Drawing, Explanation, Focus, Graph, Need, Passage, Reason, Repetition, Why, Witness, WitnessEvent},
+    explain::{
+        Breach, Drawing, Explanation, Focus, Graph, Need, Passage, Reason, Repetition, Why, Witness, WitnessEvent,
+    },
     monitor::Check,
-    session::{Cell, Event, FactSources, Monitor, Record, Report, Run, Session, Sink, Summary, Tally},
+    session::{Cell, Datum, Event, FactSources, Monitor, Record, Report, Run, Session, Sink, Summary, Tally},
     specification::{Loader, Notice, Specification},
     trace::{DateOrder, DecimalMark, Format, Log, Notation, TimeUnit},
 };

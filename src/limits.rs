@@ -12,6 +12,9 @@ pub const CELL_BYTES: usize = 4 << 20;
 /// The input, once decompressed, from one event to the next.
 pub const EVENT_BYTES: usize = 32 << 20;
 
+/// For one property, over all cases, unless the user says otherwise.
+pub const OPEN_OBLIGATIONS: usize = 10_000_000;
+
 /// Enough for every recursion that [`NESTING`] allows. Only the pages that are touched cost memory.
 pub const STACK_BYTES: usize = 128 << 20;
 

@@ -26,6 +26,19 @@ impl Automaton {
         self.states[state].next == Ref::leaf(state)
     }
 
+    /// The tests that it makes.
+    pub(super) fn levels(&self) -> Vec<u32> {
+        let (mut pending, mut seen) = (Vec::from_iter(self.states.iter().map(|state| state.next)), IdSet::default());
+        let mut levels = Vec::new();
+        while let Some(diagram) = pending.pop() {
+            if let Some(branch) = self.diagrams.get(diagram).filter(|_| seen.insert(diagram)) {
+                levels.push(branch.level);
+                pending.extend([branch.yes, branch.no]);
+            }
+        }
+        levels
+    }
+
     pub(super) fn complement(mut self) -> Automaton {
         self.states.iter_mut().for_each(|state| state.is_accepting ^= true);
         self

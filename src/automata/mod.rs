@@ -9,7 +9,7 @@ mod progression;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use crate::logic::{Budget, Exhausted, IdMap, Store};
+use crate::logic::{Budget, Exhausted, IdMap, IdSet, Store};
 
 pub use alphabet::Alphabet;
 pub use automaton::Automaton;
@@ -17,6 +17,9 @@ pub use diagram::{Branch, Ref};
 pub use formula::{Formula, Formulas};
 
 use formula::Shape;
+
+/// No state of a product is built and minimised for less.
+const UNITS_A_STATE: u64 = 200;
 
 /// Builds the automaton of a formula, and the alphabet that gives its tests their meaning.
 pub fn build(
@@ -68,6 +71,9 @@ impl Builder<'_> {
 
     fn conjunction(&mut self, parts: &[Formula]) -> Result<Automaton, Exhausted> {
         let mut automata = parts.iter().map(|&part| self.automaton(part)).collect::<Result<Vec<_>, _>>()?;
+        if least_product(&automata).saturating_mul(UNITS_A_STATE) > self.budget.left() {
+            return Err(Exhausted);
+        }
         let mut smallest: BinaryHeap<_> =
             automata.iter().enumerate().map(|(at, automaton)| Reverse((automaton.size(), at))).collect();
         loop {
@@ -79,4 +85,28 @@ impl Builder<'_> {
             smallest.push(Reverse((automata[second].size(), second)));
         }
     }
+}
+
+/// About how many states the product must have, so that a hopeless one is not even tried.
+///
+/// Parts with no test in common move independently, so their states multiply: forty responses have 2^40. A part that can
+/// be lost for good may rule such combinations out, so the parts that share a test with one are not counted.
+fn least_product(automata: &[Automaton]) -> u64 {
+    let tests: Vec<Vec<u32>> = automata.iter().map(Automaton::levels).collect();
+    let can_be_lost = |automaton: &Automaton| {
+        (1..automaton.states.len()).any(|state| automaton.is_sink(state) && !automaton.states[state].is_accepting)
+    };
+    let (mut taken, mut states) = (IdSet::<u32>::default(), 1u64);
+    automata
+        .iter()
+        .zip(&tests)
+        .filter(|(automaton, _)| can_be_lost(automaton))
+        .for_each(|(_, tests)| taken.extend(tests));
+    for (automaton, tests) in automata.iter().zip(&tests) {
+        if tests.iter().all(|test| !taken.contains(test)) && !tests.is_empty() {
+            taken.extend(tests);
+            states = states.saturating_mul(automaton.states.len().min(2) as u64);
+        }
+    }
+    states
 }

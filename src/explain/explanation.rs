@@ -3,6 +3,7 @@
 use super::drawing::Drawing;
 use crate::error::{Error, listed};
 use crate::runtime::Verdict;
+use crate::session::Datum;
 
 /// Which verdicts [`Specification::explain`](crate::Specification::explain) explains. At first: each case's last ones.
 #[derive(Clone, Debug, Default)]
@@ -75,11 +76,25 @@ pub enum Why {
         since: u64,
         /// What it would have taken to keep the outcome open, if the budget allowed to find that.
         reason: Option<Reason>,
-        /// For a violated `together`: properties that cannot all be met, of which none can be left out.
+        /// For a violated `together`: properties that cannot all be met. If each has an automaton, none can be left out.
         conflict: Vec<String>,
+        /// For a violated `G` with bounds, `with` or aggregates: the first of its obligations that cannot be met.
+        breach: Option<Breach>,
+        /// The time whose passing made it so, if no event did.
+        now: Option<Datum>,
     },
     /// There is no explanation, for this cause.
     Unknown(String),
+}
+
+/// An obligation that has failed.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Breach {
+    /// The event that started it.
+    pub from: u64,
+    /// The names that were frozen there.
+    pub values: Vec<(String, Datum)>,
 }
 
 /// In the syntax and the names of the specification, read at the event that made the verdict permanent.

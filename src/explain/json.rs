@@ -3,6 +3,7 @@
 use serde_json::{Map, Value, json};
 
 use super::explanation::{Explanation, Passage, Why, Witness, WitnessEvent};
+use crate::session::Datum;
 
 impl Explanation {
     /// The record that `portent explain --format jsonl` writes.
@@ -11,7 +12,19 @@ impl Explanation {
         match &self.why {
             Why::Unknown(cause) => record["note"] = json!(cause),
             Why::Witness(witness) => record["witness"] = witness_record(witness),
-            Why::Permanent { since, reason, conflict } => {
+            Why::Permanent { since, reason, conflict, breach, now } => {
+                let parsed = |datum: &Datum| {
+                    serde_json::from_str::<Value>(&datum.to_json())
+                        .ok()
+                        .filter(|value| value.to_string() == datum.to_json())
+                        .unwrap_or_else(|| json!(datum.to_string()))
+                };
+                if let Some(breach) = breach {
+                    record["from"] = json!(breach.from);
+                    record["values"] =
+                        breach.values.iter().map(|(name, value)| (name.clone(), parsed(value))).collect();
+                }
+                now.iter().for_each(|now| record["now"] = parsed(now));
                 record["since"] = json!(since);
                 if let Some(reason) = reason {
                     let values = reason.needs.iter().flat_map(|need| &need.values);

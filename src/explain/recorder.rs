@@ -4,10 +4,9 @@ use super::explanation::Focus;
 use super::world::Facts;
 use crate::error::{Error, Result};
 use crate::logic::semantics::Event;
-use crate::logic::{Constant, IdMap, SymbolId};
+use crate::logic::{Constant, IdMap, Rat, SymbolId};
 use crate::runtime::{Value, Verdict};
-use crate::session::{Database, Engine, Observer, Sink};
-use crate::trace::date_text;
+use crate::session::{Database, Datum, Engine, Observer, Sink};
 
 #[derive(Default)]
 pub struct Trace {
@@ -18,13 +17,17 @@ pub struct Trace {
     pub events: Vec<Event>,
     /// One for each property.
     pub verdicts: Vec<LastVerdict>,
+    /// The time that has passed since the last of the events.
+    pub now: Option<Rat>,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct LastVerdict {
     pub verdict: Verdict,
     /// The event that first gave it.
     pub since: usize,
+    /// The time whose passing gave it after that event.
+    pub now: Option<Datum>,
 }
 
 pub struct Recorder<'a> {
@@ -75,8 +78,21 @@ impl Observer for Recorder<'_> {
         for (at, verdict) in engine.statuses(case).filter_map(|status| status.verdict()).enumerate() {
             match trace.verdicts.get_mut(at) {
                 Some(last) if last.verdict == verdict => {}
-                Some(last) => *last = LastVerdict { verdict, since: trace.events.len() },
-                None => trace.verdicts.push(LastVerdict { verdict, since: 1 }),
+                Some(last) => *last = LastVerdict { verdict, since: trace.events.len(), now: None },
+                None => trace.verdicts.push(LastVerdict { verdict, since: 1, now: None }),
+            }
+        }
+        Ok(())
+    }
+
+    fn time_passed(&mut self, engine: &Engine, case: u32, now: &Datum) -> Result<()> {
+        let Some(trace) = self.open.get_mut(&case).filter(|_| self.focus.event.is_none()) else { return Ok(()) };
+        trace.now.clone_from(&engine.now);
+        for (last, verdict) in
+            trace.verdicts.iter_mut().zip(engine.statuses(case).filter_map(|status| status.verdict()))
+        {
+            if last.verdict != verdict {
+                *last = LastVerdict { verdict, since: trace.events.len(), now: Some(now.clone()) };
             }
         }
         Ok(())
@@ -99,21 +115,11 @@ impl Observer for Recorder<'_> {
 
 impl Facts for Database<'_> {
     fn fact(&self, symbol: SymbolId, arguments: &[Constant]) -> Option<Constant> {
-        let number = |argument: &Constant| {
-            if let Constant::Element(name) = argument { *name } else { argument.is_true().into() }
-        };
-        let value = self.get(symbol, &arguments.iter().map(number).collect::<Vec<_>>())?;
-        Some(self.constant(value, self.schema.symbols[symbol as usize].result))
+        Database::fact(self, symbol, arguments)
     }
 
     fn text(&self, value: &Constant, is_timestamp: bool) -> String {
-        match value {
-            Constant::Bool(truth) => truth.to_string(),
-            Constant::Number(number) => {
-                is_timestamp.then(|| date_text(number)).flatten().unwrap_or_else(|| number.to_string())
-            }
-            Constant::Element(name) => self.names.text(*name).into(),
-        }
+        self.datum(value, is_timestamp).to_string()
     }
 
     fn has_name(&self, name: &str) -> bool {

@@ -22,7 +22,7 @@ const MOST_ROUNDS: usize = 10_000;
 type Missing = (SymbolId, Vec<Constant>);
 
 /// What the direct semantics make of a witness.
-enum Verification {
+pub enum Verification {
     Right,
     Wrong,
     Needs(Missing),
@@ -55,7 +55,7 @@ impl Replayer<'_> {
     }
 
     /// Whether the property has the `wanted` truth in the world, and the assumptions and axioms hold.
-    fn verify(&self, world: &World, property: usize, wanted: bool) -> Verification {
+    pub(super) fn verify(&self, world: &World, property: usize, wanted: bool) -> Verification {
         let (spec, missing) = (self.context.spec(), RefCell::new(None));
         let lookup = |symbol: SymbolId, arguments: &[Constant]| {
             let fact = world.final_fact(spec, symbol, arguments);
@@ -157,7 +157,7 @@ impl Host for Replay<'_> {
     }
 }
 
-fn describe(spec: &Spec, world: &World, mut start: usize, stretches: &[Stretch]) -> Witness {
+pub fn describe(spec: &Spec, world: &World, mut start: usize, stretches: &[Stretch]) -> Witness {
     let inputs = || spec.variables.iter().enumerate().filter(|(_, variable)| variable.is_input());
     let event = |number: &Rat, values: &Event| WitnessEvent {
         number: number.to_string(),

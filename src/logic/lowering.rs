@@ -136,7 +136,7 @@ impl Lowering {
     }
 }
 
-fn compare(store: &mut Store, comparison: Comparison, left: Term, right: Term) -> Term {
+pub fn compare(store: &mut Store, comparison: Comparison, left: Term, right: Term) -> Term {
     match comparison {
         Comparison::Equal => store.equal(left, right),
         Comparison::Unequal => !store.equal(left, right),
@@ -147,7 +147,7 @@ fn compare(store: &mut Store, comparison: Comparison, left: Term, right: Term) -
     }
 }
 
-fn arithmetic(store: &mut Store, op: &Op, values: &[Term]) -> Term {
+pub fn arithmetic(store: &mut Store, op: &Op, values: &[Term]) -> Term {
     let first = values.first().map_or(Linear::constant(Rat::ZERO), |&first| store.linear(first));
     let sum = match op {
         Op::Number(number) => Linear::constant(number.clone()),

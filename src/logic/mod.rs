@@ -1,6 +1,7 @@
 //! Sorts, terms, formulas, exact numbers, and the direct semantics of a finite trace.
 
 mod budget;
+mod interval;
 mod linear;
 mod lowering;
 mod model;
@@ -13,8 +14,9 @@ mod store;
 mod term;
 
 pub use budget::{Budget, Exhausted};
+pub use interval::{Interval, Limit};
 pub use linear::Linear;
-pub use lowering::Lowering;
+pub use lowering::{Lowering, arithmetic, compare};
 pub use model::{Constant, Interpretation, Model, evaluate};
 pub use number::Rat;
 pub use pattern::{Pattern, combinations};

@@ -31,6 +31,18 @@ impl Constant {
     }
 }
 
+impl Store {
+    /// The value of a term that is a literal.
+    pub fn constant(&self, term: Term) -> Option<Constant> {
+        match self.node(term) {
+            Node::True => Some(Constant::Bool(term == Term::TRUE)),
+            Node::Element(name, _) => Some(Constant::Element(*name)),
+            Node::Sum(sum) if sum.terms.is_empty() => Some(Constant::Number(sum.constant.clone())),
+            _ => None,
+        }
+    }
+}
+
 /// Gives variables and symbols their values; `None` is unknown.
 pub trait Interpretation {
     fn variable(&self, store: &Store, term: Term) -> Option<Constant>;

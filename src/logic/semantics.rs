@@ -2,7 +2,7 @@
 //!
 //! This shares nothing with the automata or the runtime, and so can check them.
 
-use super::{Comparison, Constant, ExprId, IdMap, Op, Origin, Rat, Spec, SymbolId};
+use super::{Aggregate, Constant, ExprId, FrozenId, IdMap, Interval, Op, Origin, Rat, Spec, SymbolId};
 
 /// The database: `None` where a fact is missing.
 pub type Lookup<'a> = &'a dyn Fn(SymbolId, &[Constant]) -> Option<Constant>;
@@ -23,8 +23,12 @@ pub struct Semantics<'a> {
     events: &'a [Event],
     facts: Lookup<'a>,
     bound: Option<Constant>,
+    /// The values of the frozen names, the innermost last. What is known below holds for these values only.
+    frozen: Vec<(FrozenId, Option<Constant>)>,
     readings: IdMap<(ExprId, usize), Reading>,
     truths: IdMap<(ExprId, usize), Option<bool>>,
+    /// The value of each `let` at each event.
+    lets: IdMap<(usize, usize), Option<Constant>>,
 }
 
 fn all(parts: impl IntoIterator<Item = Option<bool>>) -> Option<bool> {
@@ -50,13 +54,22 @@ fn any(parts: impl IntoIterator<Item = Option<bool>>) -> Option<bool> {
 impl<'a> Semantics<'a> {
     /// `events` must not be empty.
     pub fn new(spec: &'a Spec, events: &'a [Event], facts: Lookup<'a>) -> Self {
-        let mut semantics =
-            Semantics { spec, events, facts, bound: None, readings: IdMap::default(), truths: IdMap::default() };
+        let mut semantics = Semantics {
+            spec,
+            events,
+            facts,
+            bound: None,
+            frozen: Vec::new(),
+            lets: IdMap::default(),
+            readings: IdMap::default(),
+            truths: IdMap::default(),
+        };
         // In the order of the events, so that a `let` never recurses along the trace.
         for at in 0..events.len() {
-            for variable in &spec.variables {
+            for (var, variable) in spec.variables.iter().enumerate() {
                 if let Origin::Let(body) = variable.origin {
-                    semantics.read(body, at);
+                    let value = semantics.read(body, at).value;
+                    semantics.lets.insert((var, at), value);
                 }
             }
         }
@@ -98,11 +111,70 @@ impl<'a> Semantics<'a> {
             Op::Tomorrow { .. } => self.holds(args[0], at + 1),
             Op::Yesterday { strong } if at == 0 => Some(!strong),
             Op::Yesterday { .. } => self.holds(args[0], at - 1),
+            Op::UntilWithin(ref interval) => self.within(args, interval, at, (at..self.events.len()).collect()),
+            Op::SinceWithin(ref interval) => self.within(args, interval, at, (0..=at).rev().collect()),
+            Op::With(ref names) => self.with(names, args, at, |inner, body| inner.holds(body, at)),
             _ if expr.op.is_future() || expr.op.is_past() => return self.sweep(formula, at),
             _ => self.atom(formula, at),
         };
         self.truths.insert((formula, at), truth);
         truth
+    }
+
+    fn distance(&mut self, from: usize, to: usize) -> Rat {
+        let time = |at: usize| {
+            self.spec.clock.map_or(Rat::int(at as i64), |clock| self.events[at][clock.var as usize].number())
+        };
+        (time(to) - time(from)).abs()
+    }
+
+    /// A bounded `U` or `S`. `targets` are the events that it looks at, the nearest first.
+    fn within(&mut self, args: &[ExprId], interval: &Interval, at: usize, targets: Vec<usize>) -> Option<bool> {
+        let (mut found, mut on_the_way) = (Some(false), Some(true));
+        for target in targets {
+            if interval.contains(&self.distance(at, target)) {
+                found = any([found, all([on_the_way, self.holds(args[1], target)])]);
+            }
+            on_the_way = all([on_the_way, self.holds(args[0], target)]);
+        }
+        found
+    }
+
+    fn with<T>(
+        &mut self,
+        names: &[FrozenId],
+        args: &[ExprId],
+        at: usize,
+        read_body: impl FnOnce(&mut Self, ExprId) -> T,
+    ) -> T {
+        let values: Vec<_> = names.iter().zip(args).map(|(&name, &term)| (name, self.read(term, at).value)).collect();
+        let outer = (self.frozen.len(), std::mem::take(&mut self.readings), std::mem::take(&mut self.truths));
+        self.frozen.extend(values);
+        let result = read_body(self, args[names.len()]);
+        self.frozen.truncate(outer.0);
+        (_, self.readings, self.truths) = outer;
+        result
+    }
+
+    fn aggregate(&mut self, kind: Aggregate, interval: &Interval, args: &[ExprId], at: usize) -> Option<Constant> {
+        let mut values = Vec::new();
+        for event in 0..at + usize::from(kind != Aggregate::Previous) {
+            if interval.contains(&self.distance(event, at)) && self.holds(args[1], event)? {
+                values.push(self.read(args[0], event).value?);
+            }
+        }
+        let value = match kind {
+            Aggregate::Count | Aggregate::Sum => {
+                Some(Constant::Number(values.iter().fold(Rat::ZERO, |sum, value| sum + value.number())))
+            }
+            Aggregate::Distinct => {
+                Some(Constant::Number(Rat::int(std::collections::BTreeSet::from_iter(values).len() as i64)))
+            }
+            Aggregate::Last | Aggregate::Previous => values.pop(),
+            Aggregate::Lowest => values.into_iter().min(),
+            Aggregate::Highest => values.into_iter().max(),
+        };
+        value.or_else(|| self.read(args[2], at).value)
     }
 
     /// Settles an unbounded operator at every event, from the end of the trace that it looks towards.
@@ -136,7 +208,7 @@ impl<'a> Semantics<'a> {
     /// The value of a variable or `let` at an event.
     pub fn variable(&mut self, var: usize, at: usize) -> Option<Constant> {
         match self.spec.variables[var].origin {
-            Origin::Let(body) => self.read(body, at).value,
+            Origin::Let(_) => self.lets[&(var, at)].clone(),
             _ => Some(self.events[at][var].clone()),
         }
     }
@@ -151,6 +223,11 @@ impl<'a> Semantics<'a> {
         let reading = match expr.op {
             _ if expr.op.is_formula() => plain(self.holds(term, at).map(Constant::Bool)),
             Op::Var(var) => plain(self.variable(var as usize, at)),
+            Op::Frozen(name) => {
+                plain(self.frozen.iter().rfind(|(other, _)| *other == name).and_then(|(_, value)| value.clone()))
+            }
+            Op::WithTerm(ref names) => self.with(names, &expr.args, at, |inner, body| inner.read(body, at)),
+            Op::Aggregate(kind, ref interval) => plain(self.aggregate(kind, interval, &expr.args, at)),
             Op::Prev { strong } if at == 0 => exit(strong),
             Op::PrevOr if at == 0 => self.read(expr.args[1], at),
             Op::Prev { .. } | Op::PrevOr => self.read(expr.args[0], at - 1),
@@ -200,17 +277,7 @@ impl<'a> Semantics<'a> {
             Op::Element(name) => return Some(Constant::Element(*name)),
             Op::Bound => return self.bound.clone(),
             Op::Apply(symbol) => return (self.facts)(*symbol, values),
-            Op::Compare(comparison) => {
-                let order = values[0].cmp(&values[1]);
-                return Some(Constant::Bool(match comparison {
-                    Comparison::Equal => order.is_eq(),
-                    Comparison::Unequal => order.is_ne(),
-                    Comparison::Less => order.is_lt(),
-                    Comparison::AtMost => order.is_le(),
-                    Comparison::Greater => order.is_gt(),
-                    Comparison::AtLeast => order.is_ge(),
-                }));
-            }
+            Op::Compare(comparison) => return Some(Constant::Bool(comparison.admits(values[0].cmp(&values[1])))),
             Op::Number(number) => number.clone(),
             Op::Add => numbers().fold(Rat::ZERO, |sum, number| sum + number),
             Op::Scale(factor) => values[0].number() * factor,

@@ -1,5 +1,6 @@
 //! A typed specification, with its formulas as they were written once `def`s are expanded.
 
+use super::interval::Interval;
 use super::number::Rat;
 use super::pattern::Pattern;
 
@@ -9,6 +10,8 @@ pub type VarId = u32;
 /// An element's name: an index into [`Spec::names`]. Sorts share one table of names.
 pub type NameId = u32;
 pub type ExprId = u32;
+/// A name that a `with` gives a value: an index into [`Spec::frozen`].
+pub type FrozenId = u32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Type {
@@ -62,6 +65,8 @@ pub enum Reading {
     Matches(Pattern),
     /// As a name, in which all spellings of a number are one.
     Numeric,
+    /// The clock of a bare formula, which has no type: a date, or a bare number.
+    Moment,
 }
 
 #[derive(Clone, Debug)]
@@ -83,6 +88,33 @@ impl Variable {
     pub fn is_input(&self) -> bool {
         !matches!(self.origin, Origin::Let(_))
     }
+}
+
+#[derive(Clone, Debug)]
+pub struct Frozen {
+    pub name: String,
+    pub ty: Type,
+    pub is_timestamp: bool,
+}
+
+/// The variable whose differences are the distances between events.
+#[derive(Clone, Copy, Debug)]
+pub struct Clock {
+    pub var: VarId,
+    pub line: u32,
+    /// That it never goes backwards. This is among the assumptions.
+    pub assumption: ExprId,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Aggregate {
+    Count,
+    Sum,
+    Distinct,
+    Last,
+    Previous,
+    Lowest,
+    Highest,
 }
 
 /// An assumption, or an axiom with the sort of its variable if it has one.
@@ -160,22 +192,54 @@ pub enum Op {
     Once,
     Historically,
     Since,
+    /// `U` and `S` with a bound. The other bounded operators are written with these.
+    UntilWithin(Box<Interval>),
+    SinceWithin(Box<Interval>),
+    /// A term for each name, and then the body: a formula.
+    With(Vec<FrozenId>),
+    /// The same with a term as its body.
+    WithTerm(Vec<FrozenId>),
+    Frozen(FrozenId),
+    /// Its term, its condition and its default.
+    Aggregate(Aggregate, Box<Interval>),
 }
 
 impl Op {
     pub fn is_future(&self) -> bool {
-        matches!(self, Op::Tomorrow { .. } | Op::Eventually | Op::Always | Op::Until | Op::WeakUntil | Op::Release)
+        matches!(
+            self,
+            Op::Tomorrow { .. }
+                | Op::Eventually
+                | Op::Always
+                | Op::Until
+                | Op::WeakUntil
+                | Op::Release
+                | Op::UntilWithin(_)
+        )
     }
 
     pub fn is_past(&self) -> bool {
-        matches!(self, Op::Yesterday { .. } | Op::Once | Op::Historically | Op::Since)
+        matches!(self, Op::Yesterday { .. } | Op::Once | Op::Historically | Op::Since | Op::SinceWithin(_))
     }
 
     /// Whether this is a formula of its own even inside a term, so that no `prev` in it reaches the outer atom.
     pub fn is_formula(&self) -> bool {
-        matches!(self, Op::Not | Op::And | Op::Or | Op::Implies | Op::Iff | Op::Compare(_) | Op::In)
+        matches!(self, Op::Not | Op::And | Op::Or | Op::Implies | Op::Iff | Op::Compare(_) | Op::In | Op::With(_))
             || self.is_future()
             || self.is_past()
+    }
+}
+
+impl Comparison {
+    pub fn admits(self, order: std::cmp::Ordering) -> bool {
+        match self {
+            Comparison::Equal => order.is_eq(),
+            Comparison::Unequal => order.is_ne(),
+            Comparison::Less => order.is_lt(),
+            Comparison::AtMost => order.is_le(),
+            Comparison::Greater => order.is_gt(),
+            Comparison::AtLeast => order.is_ge(),
+        }
     }
 }
 
@@ -183,10 +247,15 @@ impl Op {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Uses {
     pub future: bool,
+    /// A past operator or an aggregate.
     pub past: bool,
     pub next: bool,
     /// A `prev` or `wprev` without a default.
     pub bare_prev: bool,
+    /// One that no formula around it has absorbed, so that the term may have no value.
+    pub leaves_trace: bool,
+    /// A bound, a `with` or an aggregate, which the paper's logic lacks.
+    pub memory: bool,
     pub variable: bool,
     /// How many events after its own it reads through `next`.
     pub lookahead: u32,
@@ -217,6 +286,8 @@ pub struct Spec {
     pub assumptions: Vec<Rule>,
     pub axioms: Vec<Rule>,
     pub properties: Vec<Property>,
+    pub clock: Option<Clock>,
+    pub frozen: Vec<Frozen>,
     /// Operands come before the expressions that use them.
     pub exprs: Vec<Expr>,
 }
@@ -270,7 +341,17 @@ impl Spec {
     pub fn add(&mut self, op: Op, args: Vec<ExprId>, ty: Type) -> ExprId {
         let mut uses = Uses {
             future: op.is_future(),
-            past: op.is_past(),
+            past: op.is_past() || matches!(op, Op::Aggregate(..)),
+            leaves_trace: matches!(op, Op::Prev { .. }),
+            memory: matches!(
+                op,
+                Op::UntilWithin(_)
+                    | Op::SinceWithin(_)
+                    | Op::With(_)
+                    | Op::WithTerm(_)
+                    | Op::Frozen(_)
+                    | Op::Aggregate(..)
+            ),
             next: matches!(op, Op::Next { .. }),
             bare_prev: matches!(op, Op::Prev { .. }),
             variable: matches!(op, Op::Var(_)),
@@ -283,6 +364,10 @@ impl Spec {
             uses.next |= inner.next;
             uses.bare_prev |= inner.bare_prev;
             uses.variable |= inner.variable;
+            uses.memory |= inner.memory;
+            uses.leaves_trace |= inner.leaves_trace
+                && !op.is_formula()
+                && !matches!((&op, position), (Op::If, 0) | (Op::Aggregate(..), 1));
             uses.depth = uses.depth.max(inner.depth + 1);
             uses.lookahead = uses.lookahead.max(match op {
                 Op::Next { .. } => inner.lookahead + 1,

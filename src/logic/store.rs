@@ -287,7 +287,17 @@ impl Store {
     pub fn rebuild(&mut self, term: Term, mut map: impl FnMut(&mut Store, Term) -> Term) -> Term {
         let node = self.node(term).clone();
         let children: Vec<Term> = node.children().into_iter().map(|child| map(self, child)).collect();
-        let rebuilt = match node {
+        let rebuilt = if children.is_empty() && !matches!(node, Node::Sum(_) | Node::Apply(..)) {
+            term.atom()
+        } else {
+            self.build(node, children)
+        };
+        rebuilt.with_sign(!term.is_negated())
+    }
+
+    /// The operator of a node, which may be from another store, on these operands.
+    pub fn build(&mut self, node: Node, children: Vec<Term>) -> Term {
+        match node {
             Node::Apply(symbol, _) => self.apply(symbol, children),
             Node::Sum(sum) => {
                 let parts = children.into_iter().zip(sum.terms).map(|(child, (_, factor))| (child, factor));
@@ -302,9 +312,8 @@ impl Store {
             Node::And(_) => self.and(children),
             Node::Iff(..) | Node::Same(..) => self.equal(children[0], children[1]),
             Node::Compare(relation, _, bound) => self.compare(relation, &self.linear(children[0]).shifted(&-bound)),
-            _ => term.atom(),
-        };
-        rebuilt.with_sign(!term.is_negated())
+            _ => unreachable!("a leaf has no operands"),
+        }
     }
 
     /// A weighted sum of terms that may be sums themselves.

@@ -51,6 +51,9 @@ impl Context {
     }
 
     fn conjunction(&self, properties: &[usize], budget: &Budget) -> Result<(Theory, Formulas, Formula), Exhausted> {
+        if properties.iter().any(|&property| self.needs_memory(property)) {
+            return Err(Exhausted);
+        }
         let (mut theory, mut formulas) = (self.theory(), Formulas::new());
         let translate =
             |&property: &usize| formulas.translate(&mut theory.store, self.spec().properties[property].body, budget);
@@ -59,13 +62,19 @@ impl Context {
         Ok((theory, formulas, root))
     }
 
+    /// Small bounds that nest are spelt out, and their automaton can be huge. Obligations then serve better.
+    fn automaton_budget(&self, properties: &[usize]) -> Budget {
+        let is_extended = self.budget.is_none() && properties.iter().any(|&property| self.is_extended[property]);
+        self.allowance(if is_extended { self.automaton_units / 8 } else { self.automaton_units })
+    }
+
     /// Analyses the conjunction of some properties, with one automaton.
     pub fn analyse_whole<T>(
         &self,
         properties: &[usize],
         finish: &mut dyn FnMut(Analysis) -> T,
     ) -> Result<T, Exhausted> {
-        let budget = self.allowance(self.automaton_units);
+        let budget = self.automaton_budget(properties);
         let (mut theory, formulas, root) = self.conjunction(properties, &budget)?;
         let machine = self.machine(&mut theory, &formulas, root, &budget)?;
         Ok(finish(Analysis::new(theory, machine, &Bump::new(), self.budget)))
@@ -77,7 +86,7 @@ impl Context {
         if whole.is_ok() || property == self.spec().properties.len() {
             return whole;
         }
-        let budget = self.allowance(self.automaton_units);
+        let budget = self.automaton_budget(&[property]);
         let (theory, mut formulas, root) = self.conjunction(&[property], &budget)?;
         self.analyse_parts(&theory, &mut formulas, root, &budget, finish)
     }
@@ -115,7 +124,7 @@ impl Context {
     ) -> Result<Machine, Exhausted> {
         let (automaton, alphabet) = automata::build(&mut theory.store, formulas, root, budget)?;
         let rule = self.event_rule(&mut theory.store, alphabet.tests());
-        Machine::new(theory, automaton, alphabet, rule, budget)
+        Machine::new(theory, automaton, alphabet, rule, self.first_age, budget)
     }
 }
 

@@ -25,12 +25,15 @@ pub struct Check {
     pub is_exact: bool,
     /// The solvable classes that it was proved to be in.
     pub classes: Vec<&'static str>,
-    /// The size of its automaton.
+    /// The size of its automaton; 0 if it has none.
     pub states: usize,
     /// The size of its coreachability graphs.
     pub nodes: usize,
     /// For a property in no class: the cause, and how it could be rewritten.
     pub advice: Option<String>,
+    /// What the memory of a case grows with: `open obligations`, `distinct values`, `events within a bound` or `events`.
+    /// Empty if it is fixed, and the property then runs in the [`runtime`](crate::runtime).
+    pub memory: Vec<&'static str>,
 }
 
 pub fn check(context: &Context, together: bool, progress: &(dyn Fn(&str) + Sync)) -> Result<Vec<Check>> {
@@ -42,8 +45,14 @@ pub fn check(context: &Context, together: bool, progress: &(dyn Fn(&str) + Sync)
     for (property, built) in built.into_iter().enumerate() {
         reports.push(match built {
             Ok(built) => combined(built),
-            Err(_) if property == context.spec().properties.len() => conjunction(false, &reports),
-            Err(_) => return Err(context.too_large(property)),
+            Err(_) if property == context.spec().properties.len() && reports.iter().all(|report| report.states > 0) => {
+                conjunction(false, &reports)
+            }
+            Err(_) if context.needs_memory(property) => Check::default(),
+            Err(_) => Check {
+                advice: Some("its automaton exceeds the budget, so its obligations are followed one by one".into()),
+                ..Check::default()
+            },
         });
         reports[property].property = context.property_name(property).into();
     }
@@ -109,6 +118,7 @@ impl Analysis<'_> {
             classes: found.names,
             states: self.machine.len(),
             nodes: self.graph.nodes.len().max(changeable),
+            memory: Vec::new(),
         }
     }
 

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use crate::error::{Error, Result, fail};
 use crate::limits::STACK_BYTES;
-use crate::logic::{Budget, ExprId, IdSet, Lowering, Node, Origin, Spec, Store, Term, VarId};
+use crate::logic::{Budget, ExprId, IdSet, Lowering, Node, Op, Origin, Spec, Store, Term, VarId};
 use crate::qe::{Axioms, Solver, Theory};
 
 /// The work allowed for one property, unless the user says otherwise.
@@ -21,6 +21,10 @@ pub struct Context {
     pub budget: Option<u64>,
     /// The work allowed for one automaton. A small budget leaves verdicts undecided, but the present is always known.
     pub automaton_units: u64,
+    /// How many events came before the first one that an automaton reads. More than 0 for one that starts mid-trace.
+    pub first_age: u32,
+    /// For each property, whether it was written with bounds, `with` or aggregates.
+    pub is_extended: Vec<bool>,
     cancelled: Option<Arc<AtomicBool>>,
 }
 
@@ -66,6 +70,8 @@ impl Context {
             definitions,
             budget,
             automaton_units,
+            first_age: 0,
+            is_extended: vec![false; spec.properties.len()],
             cancelled,
         })
     }
@@ -75,7 +81,7 @@ impl Context {
     }
 
     /// A theory of its own for one property.
-    pub(super) fn theory(&self) -> Theory {
+    pub fn theory(&self) -> Theory {
         Theory { store: self.store.clone(), axioms: self.axioms.clone(), budget: self.allowance(DEFAULT_BUDGET) }
     }
 
@@ -84,7 +90,7 @@ impl Context {
     }
 
     /// What every event satisfies: all assumptions, and the definitions of the variables that they or `tests` read.
-    pub(super) fn event_rule(&self, store: &mut Store, tests: impl Iterator<Item = Term>) -> Term {
+    pub fn event_rule(&self, store: &mut Store, tests: impl Iterator<Item = Term>) -> Term {
         let (mut rules, mut seen) = (self.assumptions.clone(), IdSet::default());
         let mut pending: Vec<Term> = tests.chain(rules.clone()).collect();
         while !pending.is_empty() {
@@ -122,6 +128,25 @@ impl Context {
     /// The name of a property; the place after the last is their conjunction.
     pub fn property_name(&self, property: usize) -> &str {
         self.spec().properties.get(property).map_or("together", |property| &property.name)
+    }
+
+    /// Whether a property has bounds, `with` or aggregates for which no registers were found. It has no automaton.
+    pub fn needs_memory(&self, property: usize) -> bool {
+        self.members(property)
+            .into_iter()
+            .any(|member| self.spec().expr(self.spec().properties[member].body).uses.memory)
+    }
+
+    /// Whether the property, or an assumption other than that of the clock itself, reads the clock.
+    pub fn reads_clock(&self, property: usize) -> bool {
+        let spec = self.spec();
+        let Some(clock) = spec.clock else { return false };
+        let assumptions = spec.assumptions.iter().map(|rule| rule.body).filter(|&body| body != clock.assumption);
+        let rows = spec.variables.iter().filter_map(|variable| variable.row_rule);
+        let bodies = self.members(property).into_iter().map(|member| spec.properties[member].body);
+        spec.reachable(bodies.chain(assumptions).chain(rows))
+            .into_iter()
+            .any(|id| spec.expr(id).op == Op::Var(clock.var))
     }
 
     /// The properties that are demanded together under one name.

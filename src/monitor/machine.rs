@@ -35,6 +35,7 @@ impl Machine {
         automaton: Automaton,
         alphabet: Alphabet,
         rule: Term,
+        first_age: u32,
         budget: &Budget,
     ) -> Result<Machine, Exhausted> {
         // An axiom can leave an open sort without the new element that the last case of a switch stands for.
@@ -56,7 +57,7 @@ impl Machine {
         let mut machine = Machine {
             automaton,
             alphabet,
-            states: vec![(0, 0)],
+            states: vec![(0, first_age.min(oldest_age))],
             numbers,
             rules,
             tests,
@@ -80,8 +81,13 @@ impl Machine {
         Ok(machine)
     }
 
+    /// The age from which all are alike.
+    pub fn oldest_age(&self) -> u32 {
+        self.rules.len() as u32 - 1
+    }
+
     fn age_after(&self, age: u32, target: usize) -> u32 {
-        let oldest_age = self.rules.len() as u32 - 1;
+        let oldest_age = self.oldest_age();
         if self.automaton.is_sink(target) { oldest_age } else { oldest_age.min(age + 1) }
     }
 

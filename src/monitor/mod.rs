@@ -15,6 +15,7 @@ mod classes;
 mod condition;
 mod context;
 mod coreachability;
+mod deadline;
 mod graph;
 mod invariants;
 mod lookback;

@@ -1,7 +1,7 @@
 //! From the analyses of a specification's properties to its typed program.
 
 use super::translate::Translator;
-use super::typed::{Atom, Code, Definition, Fallback, Operand, Property, State, TypedProgram};
+use super::typed::{Atom, Code, Definition, Fallback, Operand, Property, State, Support, TypedProgram};
 use crate::error::Result;
 use crate::logic::{ExprId, Has, Lowering, Node, Origin, Store, Term, VarId};
 use crate::monitor::{Analysis, Built, Context, Machine};
@@ -22,37 +22,51 @@ struct Plan {
     store: Store,
     machine: Machine,
     bounds: Vec<[Term; 2]>,
+    /// The same once time has passed. These read the last event from the registers.
+    bounds_from_time: Option<Vec<[Term; 2]>>,
     is_exact: bool,
 }
 
 impl Plan {
-    fn new(analysis: Analysis) -> Plan {
-        let (is_exact, mut store) = (analysis.is_exact(), analysis.theory.store);
+    fn new(mut analysis: Analysis, reads_clock: bool, budget: Option<u64>) -> Plan {
+        let bounds_from_time = analysis.bounds_from_time(reads_clock, budget);
+        let is_exact = analysis.is_exact() && bounds_from_time.iter().flatten().all(|[must, may]| must == may);
+        let mut store = analysis.theory.store;
         let bounds = analysis
             .must
             .iter()
             .zip(&analysis.may)
             .map(|(&must, &may)| [must, may].map(|bound| store.shift(bound, -1)))
             .collect();
-        Plan { store, machine: analysis.machine, bounds, is_exact }
+        Plan { store, machine: analysis.machine, bounds, bounds_from_time, is_exact }
     }
 }
 
 pub fn compile(context: &Context, request: &Request) -> Result<TypedProgram> {
     let built = context.for_each_property(request.together, |property| {
         (request.progress)(context.property_name(property));
-        context.analyse(property, &mut Plan::new)
+        let reads_clock = context.reads_clock(property);
+        context.analyse(property, &mut |analysis| Plan::new(analysis, reads_clock, context.budget))
     })?;
     let (mut program, mut named) = (TypedProgram::default(), Vec::new());
     for (property, built) in built.into_iter().enumerate() {
-        let row = match built {
-            _ if property == context.spec().properties.len() => {
+        let is_extended = context.members(property).into_iter().any(|member| context.is_extended[member]);
+        let mut row = match built {
+            _ if property < context.spec().properties.len() => match built {
+                Ok(built) => add_property(&mut program, built),
+                Err(_) => without_automaton(&mut program),
+            },
+            _ if named.iter().any(|(_, member): &(_, Property)| member.support == Support::Obligations) => {
+                without_automaton(&mut program)
+            }
+            _ => {
                 let members = program.properties.len()..program.properties.len() + property;
                 together(&mut program, built.ok(), members.collect())
             }
-            Ok(built) => add_property(&mut program, built),
-            Err(_) => return Err(context.too_large(property)),
         };
+        if is_extended && row.support == Support::Inexact {
+            row.support = Support::SecondOpinion;
+        }
         let is_reported = !request.unreported.contains(&property);
         named.push((is_reported, Property { name: context.property_name(property).into(), ..row }));
     }
@@ -63,6 +77,17 @@ pub fn compile(context: &Context, request: &Request) -> Result<TypedProgram> {
     Ok(program)
 }
 
+/// One state that says nothing, so that the property has its place among the verdicts of a case.
+fn without_automaton(program: &mut TypedProgram) -> Property {
+    let (code, first_state) = (&mut program.code, program.states.len());
+    program.states.push(State {
+        next_state: code.number(first_state),
+        verdict: code.number(UndecidedSatisfied as usize),
+        verdict_from_time: None,
+    });
+    Property { name: String::new(), first_state, support: Support::Obligations }
+}
+
 /// Parts become hidden properties, which are moved on before those that read them.
 fn add_property(program: &mut TypedProgram, built: Built<Plan>) -> Property {
     match built {
@@ -70,7 +95,7 @@ fn add_property(program: &mut TypedProgram, built: Built<Plan>) -> Property {
         Built::Parts(is_negated, parts) => {
             let mut add_part = |part| {
                 let row = add_property(program, part);
-                program.properties.push(row);
+                program.properties.push(Property { support: Support::Inexact, ..row });
                 program.properties.len() - 1
             };
             let parts: Vec<usize> = parts.into_iter().map(&mut add_part).collect();
@@ -112,8 +137,8 @@ fn add_conjunction(program: &mut TypedProgram, is_negated: bool, parts: &[usize]
         let (condition, result) = (any(code, parts, found), code.number(results[usize::from(is_negated)] as usize));
         verdict = code.branch(condition, result, verdict);
     }
-    program.states.push(State { next_state: code.number(start), verdict });
-    Property { name: String::new(), first_state: start, is_exact: false }
+    program.states.push(State { next_state: code.number(start), verdict, verdict_from_time: Some(verdict) });
+    Property { name: String::new(), first_state: start, support: Support::SecondOpinion }
 }
 
 /// The machine's states keep their order. All from which nothing can change are reached as the first of their kind.
@@ -131,24 +156,34 @@ fn add_machine(program: &mut TypedProgram, plan: &Plan, amend: &dyn Fn(&mut Code
             true => translator.code.number(numbers[state]),
             false => translator.diagram(machine, &numbers, machine.diagram(state), age),
         };
-        let [must, may] = plan.bounds[state].map(|bound| translator.term(bound));
-        let [changeable, undecided, permanent] = match machine.is_accepting(state) {
-            true => [CurrentlySatisfied, UndecidedSatisfied, PermanentlySatisfied],
-            false => [CurrentlyViolated, UndecidedViolated, PermanentlyViolated],
-        }
-        .map(|verdict| translator.code.number(verdict as usize));
-        let code = &mut *translator.code;
-        let (may, open) = if must == may {
-            (may, changeable)
-        } else {
-            // The numbers of an unfinished graph grow with each turn of a cycle. A bound that outgrows a device proves nothing.
-            let (must, may) = (code.unless_too_large(must, false), code.unless_too_large(may, true));
-            (may, code.branch(must, changeable, undecided))
+        let mut verdict_for = |bounds: [Term; 2]| {
+            let bounds = bounds.map(|bound| translator.term(bound));
+            let verdict = verdict_of(translator.code, bounds, machine.is_accepting(state));
+            amend(translator.code, verdict)
         };
-        let verdict = code.branch(may, open, permanent);
-        program.states.push(State { next_state: next, verdict: amend(translator.code, verdict) });
+        let (verdict, verdict_from_time) =
+            (verdict_for(plan.bounds[state]), plan.bounds_from_time.as_ref().map(|bounds| verdict_for(bounds[state])));
+        program.states.push(State { next_state: next, verdict, verdict_from_time });
     }
-    Property { name: String::new(), first_state: start, is_exact: plan.is_exact }
+    Property {
+        name: String::new(),
+        first_state: start,
+        support: if plan.is_exact { Support::Exact } else { Support::Inexact },
+    }
+}
+
+/// The verdict in a state, given where its outcome can surely change and where it perhaps can.
+fn verdict_of(code: &mut Code, [must, may]: [Operand; 2], is_accepting: bool) -> Operand {
+    let [changeable, undecided, permanent] =
+        [Some(true), None, Some(false)].map(|can_change| code.number(Verdict::new(is_accepting, can_change) as usize));
+    let (may, open) = if must == may {
+        (may, changeable)
+    } else {
+        // The numbers of an unfinished graph grow with each turn of a cycle. A bound that outgrows a device proves nothing.
+        let (must, may) = (code.unless_too_large(must, false), code.unless_too_large(may, true));
+        (may, code.branch(must, changeable, undecided))
+    };
+    code.branch(may, open, permanent)
 }
 
 fn add_rules(program: &mut TypedProgram, context: &Context, close: Option<ExprId>) {

@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 
 use super::tables::Tables;
-use super::typed::{Atom, Control, Instruction, Operand, TypedProgram};
+use super::typed::{Atom, Control, Instruction, Operand, Support, TypedProgram};
 use crate::error::Result;
 use crate::logic::{Spec, VarId};
 use crate::runtime::format::{self, NONE, flag, op, operand};
 use crate::runtime::rows::{
-    AssumptionRow, AxiomRow, DefinitionRow, PropertyRow, RegisterRow, SettingRow, StateRow, TermRow,
+    AssumptionRow, AxiomRow, DeadlineRow, DefinitionRow, PropertyRow, RegisterRow, SettingRow, StateRow, TermRow,
 };
 use crate::runtime::value::Arithmetic;
 
@@ -46,6 +46,7 @@ impl TypedProgram {
     /// A register for every earlier value that is read, and for each timestamp, which must not go backwards.
     fn registers(&self, spec: &Spec) -> BTreeMap<(VarId, u32), u32> {
         let mut depths: Vec<u32> = spec.variables.iter().map(|variable| variable.is_timestamp.into()).collect();
+        spec.clock.into_iter().for_each(|clock| depths[clock.var as usize] = 1);
         for operand in self.code.instructions.iter().flat_map(Instruction::operands).chain(self.roots()) {
             if let Operand::Variable { var, back: back @ 1.. } = operand {
                 depths[var as usize] = depths[var as usize].max(back);
@@ -145,7 +146,15 @@ impl TypedProgram {
             tables.push(AxiomRow { body: layout.operand(body), sort: rule.over.unwrap_or(NONE), line: rule.line });
         }
         for property in &self.properties {
-            let (name, flags) = (tables.text(&property.name), if property.is_exact { flag::EXACT } else { 0 });
+            let (name, flags) = (
+                tables.text(&property.name),
+                match property.support {
+                    Support::Exact => flag::EXACT,
+                    Support::Inexact => 0,
+                    Support::SecondOpinion => flag::SECOND_OPINION,
+                    Support::Obligations => flag::GROWS,
+                },
+            );
             tables.push(PropertyRow { name, first_state: property.first_state as u32, flags });
         }
         for state in &self.states {
@@ -153,6 +162,11 @@ impl TypedProgram {
                 next_state: layout.operand(state.next_state),
                 verdict: layout.operand(state.verdict),
             });
+            if spec.clock.is_some() {
+                tables.push(DeadlineRow {
+                    verdict: state.verdict_from_time.map_or(NONE, |verdict| layout.operand(verdict)),
+                });
+            }
         }
     }
 }

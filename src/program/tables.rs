@@ -4,7 +4,9 @@ use crate::error::{Result, fail};
 use crate::logic::{Op, Origin, Rat, Reading, Spec, Type};
 use crate::runtime::Program;
 use crate::runtime::format::{self, LABEL, PREAMBLE_BYTES, TABLES, Table, WIDTHS, flag, origin, reading, ty};
-use crate::runtime::rows::{ConstantRow, NameRow, ReadingRow, Row, Slice, SortRow, SymbolRow, VariableRow};
+use crate::runtime::rows::{
+    ConstantRow, Field, NameRow, PropertyRow, ReadingRow, Row, Slice, SortRow, SymbolRow, VariableRow,
+};
 
 #[derive(Default)]
 pub struct Tables {
@@ -63,7 +65,11 @@ impl Tables {
         self.words[Table::Text as usize] =
             self.text.as_chunks().0.iter().map(|&bytes| u32::from_le_bytes(bytes)).collect();
         let is_enough = |&version: &u32| self.words[format::tables_in(version)..].iter().all(Vec::is_empty);
-        let version = (1..format::VERSION).find(is_enough).unwrap_or(format::VERSION);
+        let grows = self.words[Table::Properties as usize]
+            .chunks(WIDTHS[Table::Properties as usize])
+            .any(|row| PropertyRow::read(&mut row.iter().copied()).flags & flag::GROWS != 0);
+        // A runtime of version 1 would overlook the flag, and give such a property a verdict.
+        let version = (1 + u32::from(grows)..format::VERSION).find(is_enough).unwrap_or(format::VERSION);
         let tables = &self.words[..format::tables_in(version)];
         let counts = tables.iter().zip(WIDTHS).map(|(table, width)| (table.len() / width) as u32);
         let body: Vec<u8> = counts.chain(tables.iter().flatten().copied()).flat_map(u32::to_le_bytes).collect();
@@ -104,12 +110,13 @@ impl Tables {
             };
             self.push(row);
         }
-        for variable in &spec.variables {
+        for (variable, var) in spec.variables.iter().zip(0..) {
+            let is_clock = spec.clock.is_some_and(|clock| clock.var == var);
             let row = VariableRow {
                 name: self.text(&variable.name),
                 column: self.text(&variable.column),
                 ty: type_code(variable.ty),
-                flags: timestamp(variable.is_timestamp),
+                flags: timestamp(variable.is_timestamp) | if is_clock { flag::CLOCK } else { 0 },
                 origin: match variable.origin {
                     Origin::Required => origin::REQUIRED,
                     Origin::Default(_) => origin::DEFAULT,
@@ -119,10 +126,11 @@ impl Tables {
                 },
                 line: variable.line,
             };
-            let var = self.push(row);
+            self.push(row);
             let (kind, pattern) = match &variable.reading {
                 Reading::Plain => continue,
                 Reading::Matches(pattern) => (reading::MATCHES, self.text(pattern.text())),
+                Reading::Moment => (reading::MOMENT, Slice::default()),
                 Reading::Numeric => (reading::NUMERIC, Slice::default()),
             };
             self.push(ReadingRow { var, kind, pattern });

@@ -14,7 +14,7 @@ use crate::runtime::value::Arithmetic;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Operand {
-    /// A variable so many events back. The one after the last variable is that of the axioms.
+    /// A variable so many events back. The one after the last variable is that of the axioms, or the time that has passed.
     Variable {
         var: VarId,
         back: u32,
@@ -175,13 +175,28 @@ pub struct State {
     pub next_state: Operand,
     /// The verdict after an event that leads here.
     pub verdict: Operand,
+    /// The verdict once no event can come before the time in the axioms' variable, if that can be another.
+    pub verdict_from_time: Option<Operand>,
+}
+
+/// What a session does for a property besides running its states.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Support {
+    /// Nothing: no verdict is undecided.
+    Exact,
+    /// Nothing, though some may be.
+    Inexact,
+    /// It follows the obligations too, and asks them where a verdict is undecided.
+    SecondOpinion,
+    /// It follows the obligations instead.
+    Obligations,
 }
 
 pub struct Property {
     /// Empty for a part of another property.
     pub name: String,
     pub first_state: usize,
-    pub is_exact: bool,
+    pub support: Support,
 }
 
 /// The value of a variable whose cell is empty. A `let` has no cell.
@@ -217,7 +232,10 @@ pub struct TypedProgram {
 impl TypedProgram {
     /// The operands that an event evaluates directly.
     pub fn roots(&self) -> impl Iterator<Item = Operand> {
-        let states = self.states.iter().flat_map(|state| [state.next_state, state.verdict]);
+        let states = self
+            .states
+            .iter()
+            .flat_map(|state| [state.next_state, state.verdict].into_iter().chain(state.verdict_from_time));
         let fallbacks = self.definitions.iter().filter_map(|definition| definition.fallback);
         let rules = self.assumptions.iter().chain(&self.axioms).chain(&self.close).copied();
         states.chain(rules).chain(fallbacks.flat_map(|fallback| [fallback.at_first_event, fallback.later]))

@@ -4,6 +4,7 @@ mod activity;
 mod axioms;
 mod congruence;
 mod cover;
+mod eliminate;
 mod equalities;
 mod implicant;
 mod integers;
@@ -19,6 +20,7 @@ mod theory;
 
 pub use axioms::Axioms;
 pub use cover::cover;
+pub use eliminate::eliminate;
 pub use implicant::{coarse_implicant, implicant};
 pub use orbits::terms_repeat;
 pub use projection::{Cover, split_disequality};

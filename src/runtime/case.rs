@@ -7,7 +7,7 @@ use super::interpreter::{Host, Interpreter, Status, Stop};
 use super::program::{Program, Word, word};
 use super::rows::{SymbolRow, VariableRow};
 use super::value::Arithmetic;
-use super::{Fault, Symbol, Value, Variable, Verdict};
+use super::{Fault, PropertyName, Symbol, Value, Variable, Verdict};
 
 /// The most arguments that [`Facts::get`] is called with.
 const MOST_ARGUMENTS: usize = 8;
@@ -40,6 +40,9 @@ pub struct Case<'a> {
 impl<'a> Case<'a> {
     /// Starts a trace in at least [`Program::memory_words`] words.
     pub fn new(program: &'a Program<'a>, memory: &'a mut [i64]) -> Result<Case<'a>, Fault> {
+        if let Some(name) = program.growing_property() {
+            return Err(Fault::MemoryNotFixed(PropertyName::new(name)));
+        }
         let memory = memory.get_mut(..program.memory_words()).ok_or(Fault::MemoryTooSmall(program.memory_words()))?;
         memory.fill(0);
         Ok(Case { program, memory })
@@ -66,16 +69,40 @@ impl<'a> Case<'a> {
         let (count, kept) = kept.split_first_mut().filter(|(count, _)| **count >= 0).ok_or(Fault::CaseEnded)?;
         let (frame, mut host) = (frame.as_chunks_mut().0, Device { program: self.program, facts, fault: None });
         let outcome = Interpreter::new(self.program, &mut host, frame, *count, kept).step();
+        let is_early = self.program.clock().is_some_and(|(clock, _)| has_passed(self.program, frame, clock));
         frame.iter_mut().take(self.program.count(Table::Variables)).for_each(|cell| *cell = Value::ABSENT.words());
-        let fault = host.fault.or(outcome.err().map(|stop| match stop {
-            Stop::Empty(var) => Fault::MissingValue(Variable(var)),
-            Stop::Assumption(line) => Fault::BrokenAssumption(line),
-            Stop::Unknown(value) if value == Value::OVERFLOW => Fault::Overflow,
-            Stop::Unknown(value) if value == Value::TOO_COMPLEX => Fault::TooComplex,
-            Stop::Unknown(value) if value.numerator > 0 => Fault::MissingFact(Symbol(value.numerator as u32 - 1)),
-            Stop::Unknown(_) | Stop::Damaged => Fault::Damaged,
-        }));
+        let fault = host.fault.or(outcome.err().map(fault_of)).or(is_early.then_some(Fault::TimeHasPassed));
         *count = if fault.is_some() { -1 } else { count.saturating_add(1) };
+        fault.map_or(Ok(()), Err)
+    }
+
+    /// Says that no later event has a clock below `now`. A verdict can then become permanent without an event.
+    ///
+    /// An event that comes earlier all the same is refused. A time that has passed already changes nothing.
+    pub fn pass_time(&mut self, mut now: Value, facts: &dyn Facts) -> Result<(), Fault> {
+        let (clock, _) = self.program.clock().ok_or(Fault::NoClock)?;
+        let VariableRow { ty: wanted, .. } = self.program.row(clock).ok_or(Fault::Damaged)?;
+        if !self.program.admits(ty::REAL, now) {
+            return Err(Fault::WrongType);
+        } else if wanted == ty::INT {
+            let is_whole = now.numerator % now.denominator == 0;
+            now = Value::int(now.numerator.div_euclid(now.denominator) + i64::from(!is_whole));
+        }
+        let (kept, frame) = self.memory.split_at_mut_checked(self.program.kept_words()).ok_or(Fault::Damaged)?;
+        let (count, kept) = kept.split_first_mut().filter(|(count, _)| **count >= 0).ok_or(Fault::CaseEnded)?;
+        let (frame, mut host) = (frame.as_chunks_mut().0, Device { program: self.program, facts, fault: None });
+        let slot = frame.get_mut(self.program.count(Table::Variables)).ok_or(Fault::Damaged)?;
+        if Value::from_words(*slot).is_known() && now.order(Value::from_words(*slot)).is_le() {
+            return Ok(());
+        }
+        *slot = now.words();
+        let outcome = if *count == 0 {
+            Ok(())
+        } else {
+            Interpreter::new(self.program, &mut host, frame, *count, kept).pass_time(now)
+        };
+        let fault = host.fault.or(outcome.err().map(fault_of));
+        *count = if fault.is_some() { -1 } else { *count };
         fault.map_or(Ok(()), Err)
     }
 
@@ -85,6 +112,24 @@ impl<'a> Case<'a> {
         let statuses =
             kept.get(self.program.setting(Setting::Hidden) as usize..self.program.count(Table::Properties))?;
         Status(*statuses.get(property)?).verdict().filter(|_| *count > 0)
+    }
+}
+
+/// A device checks no axioms, so their slot keeps the time that has passed.
+fn has_passed(program: &Program, frame: &[[i64; 2]], clock: u32) -> bool {
+    let known =
+        |slot: usize| frame.get(slot).map(|&words| Value::from_words(words)).filter(|value| value.denominator > 0);
+    known(program.count(Table::Variables)).zip(known(clock as usize)).is_some_and(|(now, time)| time.order(now).is_lt())
+}
+
+fn fault_of(stop: Stop) -> Fault {
+    match stop {
+        Stop::Empty(var) => Fault::MissingValue(Variable(var)),
+        Stop::Assumption(line) => Fault::BrokenAssumption(line),
+        Stop::Unknown(value) if value == Value::OVERFLOW => Fault::Overflow,
+        Stop::Unknown(value) if value == Value::TOO_COMPLEX => Fault::TooComplex,
+        Stop::Unknown(value) if value.numerator > 0 => Fault::MissingFact(Symbol(value.numerator as u32 - 1)),
+        Stop::Unknown(_) | Stop::Damaged => Fault::Damaged,
     }
 }
 

@@ -34,6 +34,43 @@ pub enum Fault {
     TooComplex,
     /// An earlier event of this case was refused.
     CaseEnded,
+    /// The memory that this property needs grows with the trace, so only a session can run it.
+    MemoryNotFixed(PropertyName),
+    /// The specification has no `clock`.
+    NoClock,
+    /// The event's clock is below a time that has passed.
+    TimeHasPassed,
+}
+
+/// The start of a property's name. A fault borrows nothing, so it has room for 23 bytes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct PropertyName {
+    bytes: [u8; 23],
+    length: u8,
+}
+
+impl PropertyName {
+    pub(super) fn new(name: &str) -> PropertyName {
+        let mut start = PropertyName { bytes: [0; 23], length: 0 };
+        for (kept, byte) in start.bytes.iter_mut().zip(name.bytes()) {
+            (*kept, start.length) = (byte, start.length + 1);
+        }
+        start
+    }
+
+    /// As text.
+    pub fn as_str(&self) -> &str {
+        self.bytes
+            .get(..self.length.into())
+            .and_then(|bytes| bytes.utf8_chunks().next())
+            .map_or("", |chunk| chunk.valid())
+    }
+}
+
+impl fmt::Debug for PropertyName {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        self.as_str().fmt(f)
+    }
 }
 
 impl fmt::Display for Fault {
@@ -54,6 +91,11 @@ impl fmt::Display for Fault {
             Fault::Overflow => f.write_str("a number is too large for 64 bits"),
             Fault::TooComplex => f.write_str("the event exceeds the limit on the depth or the work of its tests"),
             Fault::CaseEnded => f.write_str("the case has ended with an error"),
+            Fault::MemoryNotFixed(name) => {
+                write!(f, "the memory of `{}` is not fixed, so it cannot run here", name.as_str().escape_debug())
+            }
+            Fault::NoClock => f.write_str("the specification has no clock"),
+            Fault::TimeHasPassed => f.write_str("the event's clock is below a time that has passed"),
         }
     }
 }

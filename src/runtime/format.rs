@@ -32,11 +32,13 @@ pub enum Table {
     States,
     /// The first that version 1 lacks.
     Readings,
+    /// Empty without a clock; else one row for each state.
+    Deadlines,
 }
 
-pub const TABLES: usize = 16;
+pub const TABLES: usize = 17;
 /// The words in a row of each table.
-pub const WIDTHS: [usize; TABLES] = [1, 1, 1, 2, 6, 8, 8, 4, 4, 3, 2, 2, 3, 4, 2, 4];
+pub const WIDTHS: [usize; TABLES] = [1, 1, 1, 2, 6, 8, 8, 4, 4, 3, 2, 2, 3, 4, 2, 4, 1];
 
 /// How many tables a file of this version has.
 pub const fn tables_in(version: u32) -> usize {
@@ -80,6 +82,12 @@ pub mod flag {
     pub const RELATION: u32 = 2;
     /// Of a property: no verdict is undecided.
     pub const EXACT: u32 = 4;
+    /// Of a variable.
+    pub const CLOCK: u32 = 8;
+    /// Of a property: its memory is not fixed, so it has no states here. A session follows its obligations.
+    pub const GROWS: u32 = 16;
+    /// Of a property: where its verdict here is undecided, a session asks its obligations.
+    pub const SECOND_OPINION: u32 = 32;
 }
 
 pub mod origin {
@@ -93,6 +101,7 @@ pub mod origin {
 pub mod reading {
     pub const MATCHES: u32 = 0;
     pub const NUMERIC: u32 = 1;
+    pub const MOMENT: u32 = 2;
 }
 
 /// An operand is an index times four, plus one of these.

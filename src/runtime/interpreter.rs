@@ -4,7 +4,9 @@ use core::cmp::Ordering;
 
 use super::format::{NONE, Setting, Table, op, operand};
 use super::program::{Program, Word, word};
-use super::rows::{AssumptionRow, DefinitionRow, PropertyRow, RegisterRow, Slice, StateRow, SymbolRow, TermRow};
+use super::rows::{
+    AssumptionRow, DeadlineRow, DefinitionRow, PropertyRow, RegisterRow, Slice, StateRow, SymbolRow, TermRow,
+};
 use super::value::Arithmetic;
 use super::{Value, Verdict};
 
@@ -49,6 +51,11 @@ impl Status {
 
     pub fn has_changed(self) -> bool {
         self.0 & Status::CHANGED != 0
+    }
+
+    /// The same state with this verdict, which follows the one `before`.
+    pub fn with_verdict(self, verdict: Verdict, before: Option<Verdict>) -> Status {
+        Status(self.0 & !15 | if before == Some(verdict) { 0 } else { Status::CHANGED } | (verdict as i64 + 1))
     }
 
     #[inline]
@@ -125,6 +132,27 @@ impl<'a, H: Host> Interpreter<'a, H> {
             *self.registers.get_mut(at).ok_or(Stop::Damaged)? = *source.ok_or(Stop::Damaged)?;
         }
         Ok(Stepped { has_changed, closes })
+    }
+
+    /// Gives each property its verdict for the continuations that have no event before `now`. There has been an event.
+    ///
+    /// `now` must be whole if the clock is.
+    pub fn pass_time(&mut self, now: Value) -> Result<(), Stop> {
+        *self.frame.get_mut(self.program.count(Table::Variables)).ok_or(Stop::Damaged)? = now.words();
+        for at in 0..self.statuses.len() {
+            let old = Status(self.statuses[at]);
+            let before = old.verdict().ok_or(Stop::Damaged)?;
+            let row = self
+                .program
+                .row::<DeadlineRow>(old.state())
+                .filter(|row| row.verdict != NONE && !before.is_permanent());
+            let verdict = match row {
+                Some(row) => *Verdict::ALL.get(self.known(row.verdict)?.numerator as usize).ok_or(Stop::Damaged)?,
+                None => before,
+            };
+            self.statuses[at] = old.with_verdict(verdict, Some(before)).0;
+        }
+        Ok(())
     }
 
     #[inline]

@@ -32,7 +32,7 @@ pub(crate) mod value;
 mod verdict;
 
 pub use case::{Case, Facts, NoFacts};
-pub use fault::Fault;
+pub use fault::{Fault, PropertyName};
 pub use program::{Program, Symbol, Variable};
 pub use value::Value;
 pub use verdict::Verdict;

@@ -1,7 +1,10 @@
 //! A compiled monitor, read in place from its bytes.
 
-use super::format::{self, LABEL, PREAMBLE_BYTES, Setting, TABLES, Table, WIDTHS, origin, ty};
-use super::rows::{ConstantRow, NameRow, PropertyRow, Row, SettingRow, Slice, SortRow, SymbolRow, VariableRow};
+use super::format::{self, LABEL, PREAMBLE_BYTES, Setting, TABLES, Table, WIDTHS, flag, origin, ty};
+use super::rows::{
+    ConstantRow, DeadlineRow, NameRow, PropertyRow, RegisterRow, Row, SettingRow, Slice, SortRow, SymbolRow,
+    VariableRow,
+};
 use super::{Fault, Value};
 
 pub(crate) type Word = [u8; 4];
@@ -71,6 +74,19 @@ impl<'a> Program<'a> {
         let program = *self;
         let visible = self.rows::<PropertyRow>().skip(self.setting(Setting::Hidden) as usize);
         visible.map(move |row| program.text(row.name).unwrap_or_default())
+    }
+
+    /// The first property whose memory is not fixed. If there is one, [`Case::new`](super::Case::new) refuses.
+    pub fn growing_property(&self) -> Option<&'a str> {
+        self.rows().find(|row: &PropertyRow| row.flags & flag::GROWS != 0).and_then(|row| self.text(row.name))
+    }
+
+    /// The clock, and the register of its last value.
+    pub(crate) fn clock(&self) -> Option<(u32, usize)> {
+        // Only a program with a clock has deadlines.
+        self.row::<DeadlineRow>(0)?;
+        let var = self.rows().position(|row: VariableRow| row.flags & flag::CLOCK != 0)? as u32;
+        Some((var, self.rows().position(|row: RegisterRow| row.var == var)?))
     }
 
     fn find<R: Row>(&self, name: &str, name_of: impl Fn(R) -> Option<Slice>) -> Result<u32, Fault> {

@@ -152,4 +152,8 @@ rows! {
         kind: u32,
         pattern: Slice,
     }
+    /// The verdict in a state once no event can come before the time in the axioms' slot; `NONE` if it stays.
+    DeadlineRow in Deadlines {
+        verdict: u32,
+    }
 }

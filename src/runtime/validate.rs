@@ -7,8 +7,8 @@ use super::format::{
 };
 use super::program::{Program, Word, word};
 use super::rows::{
-    AssumptionRow, AxiomRow, DefinitionRow, NameRow, PropertyRow, ReadingRow, RegisterRow, Slice, SortRow, StateRow,
-    SymbolRow, TermRow, VariableRow,
+    AssumptionRow, AxiomRow, DeadlineRow, DefinitionRow, NameRow, PropertyRow, ReadingRow, RegisterRow, Slice, SortRow,
+    StateRow, SymbolRow, TermRow, VariableRow,
 };
 use super::{Fault, Value};
 
@@ -100,12 +100,14 @@ impl Check<'_> {
             self.text(row.name)
                 && self.text(row.column)
                 && self.ty(row.ty)
-                && row.flags <= flag::TIMESTAMP
+                && (row.flags <= flag::TIMESTAMP
+                    || row.flags & !flag::TIMESTAMP == flag::CLOCK && matches!(row.ty, ty::INT | ty::REAL))
                 && row.origin <= origin::LET
         };
         let is_reading = |row: ReadingRow| {
             let fits = |variable: VariableRow| match row.kind {
                 reading::MATCHES => variable.ty == ty::BOOL,
+                reading::MOMENT => variable.ty == ty::REAL,
                 kind => kind == reading::NUMERIC && variable.ty >= ty::SORT,
             };
             program.row(row.var).is_some_and(fits) && self.text(row.pattern)
@@ -192,5 +194,6 @@ impl Check<'_> {
                 .all(|row: AxiomRow| self.operand(row.body) && (row.sort == NONE || self.has(Table::Sorts, row.sort)))
             && program.rows().all(|row: PropertyRow| self.text(row.name) && self.has(Table::States, row.first_state))
             && program.rows().all(|row: StateRow| self.operand(row.next_state) && self.operand(row.verdict))
+            && program.rows().all(|row: DeadlineRow| optional(row.verdict))
     }
 }

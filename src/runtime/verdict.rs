@@ -35,6 +35,24 @@ impl Verdict {
         UndecidedViolated,
     ];
 
+    /// `can_change` is `None` if that was not settled.
+    #[cfg(feature = "std")]
+    pub(crate) fn new(is_satisfied: bool, can_change: Option<bool>) -> Verdict {
+        match (is_satisfied, can_change) {
+            (true, Some(false)) => PermanentlySatisfied,
+            (true, Some(true)) => CurrentlySatisfied,
+            (true, None) => UndecidedSatisfied,
+            (false, Some(false)) => PermanentlyViolated,
+            (false, Some(true)) => CurrentlyViolated,
+            (false, None) => UndecidedViolated,
+        }
+    }
+
+    #[cfg(feature = "std")]
+    pub(crate) fn is_undecided(self) -> bool {
+        matches!(self, UndecidedSatisfied | UndecidedViolated)
+    }
+
     /// Whether the trace so far satisfies the property.
     pub fn is_satisfied(self) -> bool {
         matches!(self, PermanentlySatisfied | CurrentlySatisfied | UndecidedSatisfied)

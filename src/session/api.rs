@@ -1,21 +1,21 @@
 //! A session: the cases and the database of one monitor.
 
 use std::fmt;
-use std::io;
+
 use std::marker::PhantomData;
 
 use super::compiled::Monitor;
 use super::engine::Engine;
-use super::feed::Feed;
+use super::event::Cell;
 use super::observer::{Observer, Reporter};
-use super::roles::{Plan, Role};
 use super::run::{Run, run_log};
 use super::saved::SavedState;
 use super::sink::{Record, Report, Sink, cannot_write};
+use super::steps::{Steps, step_conventions};
 use super::summary::Summary;
-use crate::error::{Error, Result, Source};
+use crate::error::{Result, Source};
 use crate::runtime::Verdict;
-use crate::trace::{Batch, CASE, CellReader, Columns, Conventions, Log, Need, Points, TimeUnit, TraceMark, trim};
+use crate::trace::Log;
 
 self_cell::self_cell!(
     /// The engine reads the monitor's bytes in place.
@@ -57,18 +57,6 @@ pub struct Session<'m> {
     monitor: PhantomData<&'m Monitor>,
 }
 
-/// What it takes to pass single events through the row loop, as batches of one row.
-struct Steps {
-    columns: Columns,
-    feed: Feed,
-    batch: Batch,
-    verdicts: Vec<Verdict>,
-}
-
-fn step_conventions() -> Conventions {
-    Conventions { time_unit: Some(TimeUnit::Seconds), ..Conventions::default() }
-}
-
 impl Monitor {
     /// Starts monitoring, with no cases and only the facts that were baked in.
     pub fn session(&self) -> Session<'_> {
@@ -79,11 +67,7 @@ impl Monitor {
     pub fn into_session(self) -> Session<'static> {
         let summary = Summary::new(self.properties());
         let mut engine = OwnedEngine::new(self, |monitor| Engine::new(monitor));
-        let steps = engine.with_dependent_mut(|monitor, engine| {
-            let Plan { columns, roles, .. } = Plan::for_steps(monitor.schema());
-            let feed = Feed::new(engine, None, roles, CellReader::new(step_conventions(), Points::Decimal));
-            Steps { columns, feed, batch: Batch::default(), verdicts: Vec::new() }
-        });
+        let steps = engine.with_dependent_mut(|_, engine| Steps::new(engine));
         Session { engine, report: Report::default(), keeps_traces_open: false, summary, steps, monitor: PhantomData }
     }
 }
@@ -110,13 +94,13 @@ impl Session<'_> {
         event: impl IntoIterator<Item = (K, V)>,
     ) -> Result<&[Verdict]> {
         self.steps.fill(self.engine.borrow_owner(), case, event)?;
-        self.engine.with_dependent_mut(|_, engine| self.steps.take(engine, &mut self.summary))?;
+        self.engine.with_dependent_mut(|_, engine| self.steps.take(engine, self.report, &mut self.summary))?;
         Ok(&self.steps.verdicts)
     }
 
     /// What [`Session::step`] would return for this event. Nothing changes, whatever it is.
     ///
-    /// This is how a guard stops an agent before it acts.
+    /// This is how a guard stops an agent before it acts. It copies all that the case remembers.
     ///
     /// ```
     /// use portent::{Event, Specification, Verdict};
@@ -132,12 +116,13 @@ impl Session<'_> {
         event: impl IntoIterator<Item = (K, V)>,
     ) -> Result<&[Verdict]> {
         self.steps.fill(self.engine.borrow_owner(), case, event)?;
-        let (steps, mut summary) = (&mut self.steps, Summary::new(std::iter::empty()));
+        let (steps, mut summary) = (&mut self.steps, self.summary.clone());
         let cells = steps.feed.cells.clone();
         steps.feed.closes_cases = false;
-        let taken = self
-            .engine
-            .with_dependent_mut(|_, engine| engine.tentatively(case, |engine| steps.take(engine, &mut summary)));
+        let taken = self.engine.with_dependent_mut(|_, engine| {
+            engine.prepare(self.report == Report::Violations)?;
+            engine.tentatively(case, |engine| steps.take(engine, self.report, &mut summary))
+        });
         (steps.feed.cells, steps.feed.closes_cases) = (cells, true);
         taken.map(|()| &steps.verdicts[..])
     }
@@ -145,12 +130,76 @@ impl Session<'_> {
     /// Ends a case and frees its memory. It counts in the summary, and the same name then starts a new one.
     pub fn close(&mut self, case: &str) {
         self.engine.with_dependent_mut(|_, engine| {
-            if let Some(case) = engine.cases.find(case.as_bytes()) {
-                let sink = &mut FirstFailure(None);
-                _ = Reporter { report: Report::Summary, summary: &mut self.summary, sink }.closed(engine, case);
-                engine.cases.close(case);
-            }
+            let mut reporter = self.steps.reporter(self.report, &mut self.summary);
+            // Only a sink can fail here, and this one does not.
+            _ = engine.cases.find(case.as_bytes()).map(|case| engine.close(case, &mut reporter));
         });
+    }
+
+    /// With [`Report::Violations`]: those that the last [`step`](Session::step), [`peek`](Session::peek) or
+    /// [`close`](Session::close) found.
+    ///
+    /// ```
+    /// use portent::{Report, Specification};
+    ///
+    /// let mut session = Specification::parse(r#"G (op = "open" -> with f = file: F (op = "close" & file = f))"#)?.session()?;
+    /// session.set_report(Report::Violations);
+    /// session.step("k1", [("op", "open"), ("file", "a.txt")])?;
+    /// session.close("k1");
+    /// let unmet = session.violations().next().expect("the file was not closed");
+    /// assert_eq!((unmet.from, unmet.values[0].1.to_string()), (Some(1), "a.txt".into()));
+    /// # Ok::<(), portent::Error>(())
+    /// ```
+    pub fn violations(&self) -> impl Iterator<Item = Record<'_>> {
+        self.steps.violations(&self.summary)
+    }
+
+    /// Says that no later event of any case has a clock below `now`: a date, or a number as the clock has them.
+    ///
+    /// A verdict can then become permanent without an event. The sink gets what changes, if the report is of changes,
+    /// of every verdict or of violations. An event that comes earlier all the same ends its case with an error.
+    ///
+    /// ```
+    /// # use portent::{Error, Record, Sink};
+    /// # #[derive(Default)]
+    /// # struct Verdicts(Vec<Verdict>);
+    /// # impl Sink for Verdicts {
+    /// #     fn record(&mut self, record: &Record) -> std::io::Result<()> { Ok(self.0.push(record.verdict)) }
+    /// #     fn failure(&mut self, error: &Error) -> std::io::Result<()> { panic!("{error}") }
+    /// #     fn warning(&mut self, warning: &str) -> std::io::Result<()> { panic!("{warning}") }
+    /// # }
+    /// # let mut verdicts = Verdicts::default();
+    /// use portent::{Specification, Verdict};
+    ///
+    /// let mut session = Specification::parse("
+    ///     var op: string
+    ///     var at: timestamp
+    ///     clock at
+    ///     property answered: G (op = \"ask\" -> F[<= 2h] op = \"answer\")
+    /// ")?.session()?;
+    /// session.step("k1", [("op", "ask"), ("at", "2024-05-01 09:00")])?;
+    /// session.pass_time("2024-05-01 11:01", &mut verdicts)?;
+    /// assert_eq!(verdicts.0, [Verdict::PermanentlyViolated]);
+    /// # Ok::<(), portent::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If there is no `clock`, `now` cannot be read, or the sink fails.
+    pub fn pass_time(&mut self, now: impl Into<Cell>, sink: &mut dyn Sink) -> Result<()> {
+        let (mut reporter, now) = (Reporter { report: self.report, summary: &mut self.summary, sink }, now.into());
+        self.engine.with_dependent_mut(|_, engine| {
+            engine.prepare(self.report == Report::Violations)?;
+            engine.pass_time(&mut self.steps.feed.cells, now.as_ref(), &mut reporter)
+        })?;
+        sink.flush().map_err(cannot_write)
+    }
+
+    /// Past so many open obligations of one property, over all cases, an event gives an error. At first: ten million.
+    ///
+    /// That event has been taken. See [`Error::is_past_limit`](crate::Error::is_past_limit).
+    pub fn set_max_obligations(&mut self, most: usize) {
+        self.with_engine(|engine| engine.most_obligations = most);
     }
 
     /// Which records [`Session::run`] and [`Session::finish`] give to their sink.
@@ -173,8 +222,12 @@ impl Session<'_> {
     pub fn run(&mut self, log: Log, sink: &mut dyn Sink) -> Result<Run> {
         let mut reporter = Reporter { report: self.report, summary: &mut self.summary, sink };
         let run = self.engine.with_dependent_mut(|_, engine| {
+            engine.prepare(self.report == Report::Violations)?;
             engine.settle_if_needed()?;
-            run_log(engine, log, self.keeps_traces_open, &mut reporter)
+            engine.is_lazy = !matches!(self.report, Report::Changes | Report::Every);
+            let run = run_log(engine, log, self.keeps_traces_open, &mut reporter);
+            engine.is_lazy = false;
+            engine.settle_verdicts().and(run)
         });
         let flushed = sink.flush().map_err(cannot_write);
         run.and_then(|run| flushed.map(|()| run))
@@ -186,10 +239,16 @@ impl Session<'_> {
     ///
     /// If the sink fails.
     pub fn finish(mut self, sink: &mut dyn Sink) -> Result<Summary> {
-        let engine = self.engine.borrow_dependent();
-        let cases = if self.report == Report::Final { engine.cases.in_order() } else { engine.cases.all().collect() };
         let mut reporter = Reporter { report: self.report, summary: &mut self.summary, sink };
-        cases.into_iter().try_for_each(|case| reporter.closed(engine, case))?;
+        self.engine.with_dependent_mut(|_, engine| {
+            engine.prepare(self.report == Report::Violations)?;
+            let is_ordered = matches!(self.report, Report::Final | Report::Violations);
+            let cases = if is_ordered { engine.cases.in_order() } else { engine.cases.all().collect() };
+            cases.into_iter().try_for_each(|case| {
+                engine.remembered.iter_mut().for_each(|remembered| remembered.report_open(case));
+                reporter.closed(engine, case)
+            })
+        })?;
         sink.flush().map_err(cannot_write)?;
         Ok(self.summary)
     }
@@ -215,85 +274,5 @@ impl fmt::Debug for Session<'_> {
         f.debug_struct("Session")
             .field("cases", &self.engine.borrow_dependent().cases.all().count())
             .finish_non_exhaustive()
-    }
-}
-
-impl Steps {
-    /// Makes the event the one row of the batch.
-    fn fill<K: AsRef<str>, V: AsRef<str>>(
-        &mut self,
-        monitor: &Monitor,
-        case: &str,
-        event: impl IntoIterator<Item = (K, V)>,
-    ) -> Result<()> {
-        self.batch.clear();
-        self.batch.push_cell(CASE, case.as_bytes());
-        for (name, cell) in event {
-            let (name, mut column) = (name.as_ref(), self.columns.find(name.as_ref()));
-            if column.is_none() && name.ends_with(')') {
-                let role = Role::of_facts(monitor.schema(), name, name)?;
-                if role.fact.is_some() {
-                    column = Some(self.columns.add(name, Need::Optional));
-                    self.feed.add_role(role);
-                }
-            }
-            if let Some(column) = column.filter(|&column| column != CASE) {
-                self.batch.push_cell(column, trim(cell.as_ref().as_bytes()));
-            }
-        }
-        self.batch.end_row(0, TraceMark::default());
-        Ok(())
-    }
-
-    fn take(&mut self, engine: &mut Engine, summary: &mut Summary) -> Result<()> {
-        engine.settle_if_needed()?;
-        let mut sink = FirstFailure(None);
-        let reporter = Reporter { report: Report::Summary, summary, sink: &mut sink };
-        self.feed.take_rows(engine, &self.batch, &mut OneEvent { reporter, verdicts: &mut self.verdicts })?;
-        sink.0.map_or(Ok(()), Err)
-    }
-}
-
-/// Keeps the verdicts of an event, which its case may not outlive.
-struct OneEvent<'a> {
-    reporter: Reporter<'a>,
-    verdicts: &'a mut Vec<Verdict>,
-}
-
-impl Observer for OneEvent<'_> {
-    fn stepped(&mut self, engine: &Engine, case: u32, _: bool) -> Result<()> {
-        self.verdicts.clear();
-        self.verdicts.extend(engine.statuses(case).filter_map(|status| status.verdict()));
-        Ok(())
-    }
-
-    fn closed(&mut self, engine: &Engine, case: u32) -> Result<()> {
-        self.reporter.closed(engine, case)
-    }
-
-    fn sink(&mut self) -> &mut dyn Sink {
-        self.reporter.sink
-    }
-
-    fn failed(&mut self, error: Error) -> Result<()> {
-        self.reporter.failed(error)
-    }
-}
-
-/// The sink of a single event. Warnings are about logs, so it has no use for them.
-struct FirstFailure(Option<Error>);
-
-impl Sink for FirstFailure {
-    fn record(&mut self, _: &Record) -> io::Result<()> {
-        Ok(())
-    }
-
-    fn failure(&mut self, error: &Error) -> io::Result<()> {
-        self.0.get_or_insert_with(|| error.clone());
-        Ok(())
-    }
-
-    fn warning(&mut self, _: &str) -> io::Result<()> {
-        Ok(())
     }
 }

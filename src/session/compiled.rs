@@ -54,11 +54,20 @@ impl Monitor {
         self.program().memory_words()
     }
 
-    /// The properties for which a verdict may be undecided, because the budget ran out.
+    /// The properties for which a verdict may be undecided: the budget ran out, or their memory is not fixed.
     pub fn inexact_properties(&self) -> impl Iterator<Item = &str> {
+        self.properties_with(|flags| flags & flag::EXACT == 0)
+    }
+
+    /// The properties whose memory grows with the trace. The [`runtime`](crate::runtime) refuses a monitor with any.
+    pub fn growing_properties(&self) -> impl Iterator<Item = &str> {
+        self.properties_with(|flags| flags & flag::GROWS != 0)
+    }
+
+    pub(crate) fn properties_with(&self, has_flags: fn(u32) -> bool) -> impl Iterator<Item = &str> {
         let program = self.program();
         let rows = program.rows::<PropertyRow>().skip(program.setting(Setting::Hidden) as usize);
-        program.properties().zip(rows).filter(|(_, row)| row.flags & flag::EXACT == 0).map(|(name, _)| name)
+        program.properties().zip(rows).filter(move |(_, row)| has_flags(row.flags)).map(|(name, _)| name)
     }
 
     /// Also those that are only there for their conjunction.
@@ -106,9 +115,15 @@ impl Monitor {
             let mut rules = with_deep_stack(|| syntax::parse(self.source(), condition)).ok()?.spec;
             let (schema, types) =
                 (self.schema(), |spec: &Spec| spec.variables.iter().map(|variable| variable.ty).collect::<Vec<_>>());
-            let fits = types(&rules) == types(schema)
-                && schema.names.starts_with(&rules.names)
-                && rules.sorts.len() == schema.sorts.len();
+            // The monitor may have further `let`s, which stand for bounds and aggregates.
+            let fits =
+                types(schema).starts_with(&types(&rules))
+                    && rules.symbols.len() == schema.symbols.len()
+                    && rules.symbols.iter().zip(&schema.symbols).all(|(parsed, stored)| {
+                        (&parsed.arguments, parsed.result) == (&stored.arguments, stored.result)
+                    })
+                    && schema.names.starts_with(&rules.names)
+                    && rules.sorts.len() == schema.sorts.len();
             rules.variables.iter_mut().zip(&schema.variables).for_each(|(parsed, stored)| parsed.line = stored.line);
             fits.then(|| Arc::new(rules))
         };
@@ -169,6 +184,7 @@ fn schema(program: &Program) -> Option<Spec> {
     for row in program.rows::<ReadingRow>() {
         variables[row.var as usize].reading = match row.kind {
             reading::MATCHES => Reading::Matches(Pattern::new(&text(row.pattern)?).ok()?),
+            reading::MOMENT => Reading::Moment,
             _ => Reading::Numeric,
         };
     }

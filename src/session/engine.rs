@@ -7,9 +7,14 @@ use super::cases::{Cases, FAILED};
 use super::compiled::Monitor;
 use super::database::{Database, ElementStatus, Key, Place};
 use super::fact_column::FactColumn;
+use super::names::grown;
 use super::numbers::MOST_BITS;
-use crate::error::{Error, Result, excerpt, printable};
-use crate::logic::{NameId, Origin, Reading, SortId, Spec, Type, VarId};
+use super::observer::Observer;
+use super::remembering::Remembered;
+use crate::error::{Error, Result, excerpt, fail, printable};
+use crate::limits::OPEN_OBLIGATIONS;
+use crate::logic::{Constant, NameId, Origin, Rat, Reading, SortId, Spec, Type, VarId};
+use crate::lookahead::Effort;
 use crate::runtime::format::{NONE, Setting, Table};
 use crate::runtime::interpreter::{Host, Interpreter, Status, Stepped, Stop};
 use crate::runtime::rows::{DefinitionRow, RegisterRow};
@@ -68,6 +73,21 @@ pub struct Engine<'m> {
     pub sweep_at: usize,
     /// How many sweeps there were. After each, the numbers of names may stand for others.
     pub sweeps: u64,
+    /// The clock, and the register of its last value.
+    pub(super) clock: Option<(VarId, usize)>,
+    /// No later event may have a clock below this.
+    pub now: Option<Rat>,
+    /// `None` where the compiled monitor does it all.
+    pub(super) remembered: Option<Box<Remembered>>,
+    /// Whether `remembered` has been made yet.
+    is_prepared: bool,
+    pub effort: Effort,
+    pub most_obligations: usize,
+    /// Whether no verdict is read before its case closes or the log ends.
+    pub is_lazy: bool,
+    /// The cases whose verdicts are out of date for that reason, and for each case whether it is among them.
+    stale: Vec<u32>,
+    is_stale: Vec<bool>,
 }
 
 impl<'m> Engine<'m> {
@@ -75,7 +95,10 @@ impl<'m> Engine<'m> {
         let (program, database, variables) = (monitor.program(), Database::new(monitor), &monitor.schema().variables);
         let is_input = |var: VarId| variables[var as usize].is_input();
         let is_clock = |(row, _): &(RegisterRow, usize)| {
-            row.back == 1 && variables[row.var as usize].is_timestamp && is_input(row.var)
+            row.back == 1
+                && variables[row.var as usize].is_timestamp
+                && is_input(row.var)
+                && program.clock().is_none_or(|(clock, _)| clock != row.var)
         };
         Engine {
             tracked: (0..variables.len() as VarId)
@@ -88,10 +111,36 @@ impl<'m> Engine<'m> {
             backwards: None,
             sweep_at: LEAST_GARBAGE,
             sweeps: 0,
+            clock: program.clock(),
+            now: None,
+            remembered: None,
+            is_prepared: false,
+            effort: Effort::default(),
+            most_obligations: OPEN_OBLIGATIONS,
+            is_lazy: false,
+            stale: Vec::new(),
+            is_stale: Vec::new(),
             monitor,
             program,
             database,
         }
+    }
+
+    /// Gets ready for events. Violations can be followed only from the first event of a case on.
+    pub fn prepare(&mut self, reports_violations: bool) -> Result<()> {
+        if self.is_prepared && (!reports_violations || self.reports_violations()) {
+            return Ok(());
+        } else if self.cases.all().any(|case| self.cases.events(case) > 0) {
+            fail!(
+                "the open cases began without `--report violations`, so their obligations are not known; give it from the first event on"
+            );
+        }
+        (self.remembered, self.is_prepared) = (Remembered::new(self.monitor, reports_violations, &self.effort)?, true);
+        Ok(())
+    }
+
+    pub fn reports_violations(&self) -> bool {
+        self.remembered.as_ref().is_some_and(|remembered| remembered.reports_violations)
     }
 
     /// Checks the facts so far, and makes their elements known.
@@ -137,6 +186,7 @@ impl<'m> Engine<'m> {
         match &variable.reading {
             Reading::Plain => Ok(Value::bool(true)),
             Reading::Matches(pattern) => Ok(Value::bool(pattern.is_match(cell))),
+            Reading::Moment => self.database.read(reader, Type::Real, reader.is_date(cell), cell),
             Reading::Numeric => {
                 let name = reader.number_name(cell);
                 self.database.read(reader, variable.ty, false, name.as_ref().map_or(cell, String::as_bytes))
@@ -196,19 +246,73 @@ impl<'m> Engine<'m> {
         }
         self.database.misses.clear();
         match Interpreter::new(&self.program, &mut self.database, &mut self.frame, *count, kept).step() {
-            Ok(outcome) => {
+            Ok(outcome) if self.remembered.is_none() && self.now.is_none() => {
                 *count = count.saturating_add(1);
                 Ok(outcome)
             }
+            Ok(outcome) => self.remember(case).map(|()| Stepped { has_changed: true, ..outcome }),
             Err(stop) => Err(self.refuse(case, stop)),
         }
     }
 
+    /// The rest of a step, where time has passed or the compiled monitor is not all.
+    #[inline(never)]
+    fn remember(&mut self, case: u32) -> std::result::Result<(), Refusal> {
+        if let Some(message) = self.now.as_ref().and_then(|_| self.earliness(None)) {
+            return Err(self.fail(case, message));
+        }
+        let (count, kept) = self.cases.memory_mut(case).split_first_mut().ok_or(Refusal::Ended)?;
+        if let Some(remembered) = &mut self.remembered {
+            if let Err(error) = remembered.step(case, kept, (&self.frame, *count == 0), &self.database, self.is_lazy) {
+                return Err(self.fail(case, error.to_string()));
+            } else if self.is_lazy && !std::mem::replace(grown(&mut self.is_stale, case as usize), true) {
+                self.stale.push(case);
+            }
+        }
+        *count = count.saturating_add(1);
+        Ok(())
+    }
+
+    fn settle_case(&mut self, case: u32) -> Result<()> {
+        let is_stale = self.is_stale.get(case as usize).is_some_and(|&is_stale| is_stale);
+        let mut remembered = self.remembered.iter_mut().filter(|_| is_stale);
+        remembered
+            .try_for_each(|remembered| remembered.settle(case, &mut self.cases.memory_mut(case)[1..], &self.database))
+    }
+
+    /// Brings the verdicts of all open cases up to date.
+    pub fn settle_verdicts(&mut self) -> Result<()> {
+        while let Some(case) = self.stale.pop() {
+            self.settle_case(case)?;
+            self.is_stale[case as usize] = false;
+        }
+        Ok(())
+    }
+
+    /// Ends a case: tells the observer its last verdicts and what it leaves unmet, and frees its memory.
+    pub fn close(&mut self, case: u32, observer: &mut impl Observer) -> Result<()> {
+        self.settle_case(case)?;
+        self.remembered.iter_mut().for_each(|remembered| remembered.report_open(case));
+        let told = observer.closed(self, case);
+        self.remembered.iter_mut().for_each(|remembered| drop(remembered.replace(case, None)));
+        self.cases.close(case);
+        told
+    }
+
+    #[inline]
+    pub fn check_limit(&self) -> Result<()> {
+        self.remembered.as_ref().map_or(Ok(()), |remembered| remembered.check_limit(self.most_obligations))
+    }
+
     #[cold]
-    fn refuse(&mut self, case: u32, stop: Stop) -> Refusal {
+    pub(super) fn refuse(&mut self, case: u32, stop: Stop) -> Refusal {
+        let last_time = self.clock.and_then(|(_, register)| self.registers(case).nth(register)).map(|(_, value)| value);
         let message = match stop {
             Stop::Empty(var) => return Refusal::Empty(var),
-            Stop::Assumption(line) => self.broken_assumption(line),
+            Stop::Assumption(line) => self
+                .earliness(last_time)
+                .filter(|_| !self.database.schema.is_declare_model())
+                .unwrap_or_else(|| self.broken_assumption(line)),
             Stop::Unknown(unknown) if unknown == Value::OVERFLOW => {
                 format!("a computed number exceeds the limit of {MOST_BITS} bits")
             }
@@ -238,6 +342,7 @@ impl<'m> Engine<'m> {
         if self.cases.memory(case)[0] < 0 {
             return Refusal::Ended;
         }
+        self.remembered.iter_mut().for_each(|remembered| drop(remembered.replace(case, None)));
         let count = std::mem::replace(&mut self.cases.memory_mut(case)[0], FAILED);
         match self.cases.name(case) {
             "" => Refusal::Case(Error::new(format!("event {}: {message}", count + 1))),
@@ -287,6 +392,15 @@ impl<'m> Engine<'m> {
                 _ => {}
             }
         }
+        let mut remembered_values = 0;
+        for memory in self.remembered.iter().flat_map(|remembered| remembered.cases.iter().flatten()) {
+            memory.for_each_value(&mut |value| {
+                remembered_values += 1;
+                if let Constant::Element(name) = value {
+                    is_used[*name as usize] = true;
+                }
+            });
+        }
         let database = &mut self.database;
         for name in (0..is_used.len()).filter(|&name| !is_used[name]) {
             database.names.remove(name as u32);
@@ -298,6 +412,6 @@ impl<'m> Engine<'m> {
         }
         let numbers = database.numbers.sweep(large.into_iter());
         (database.garbage, self.sweep_at) =
-            (0, LEAST_GARBAGE + 16 * (is_used.len() + numbers) + self.cases.bytes() / 4);
+            (0, LEAST_GARBAGE + 16 * (is_used.len() + numbers + remembered_values) + self.cases.bytes() / 4);
     }
 }

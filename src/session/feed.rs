@@ -111,7 +111,12 @@ impl Feed {
             Ok(stepped) => observer.stepped(engine, case, stepped.has_changed).map(|()| stepped.closes)?,
             Err(refusal) => self.refused(engine, case, refusal, observer).map(|()| engine.closes_failed_case())?,
         };
-        if closes && self.closes_cases { self.close(engine, case, observer) } else { Ok(()) }
+        if closes && self.closes_cases {
+            self.close(engine, case, observer)?;
+        }
+        engine
+            .check_limit()
+            .map_err(|error| if let Some(name) = &self.log_name { error.at(name, row.line as usize) } else { error })
     }
 
     /// The case of a row that starts a trace, or that has more to its case than one cell.
@@ -136,10 +141,8 @@ impl Feed {
     }
 
     fn close(&mut self, engine: &mut Engine, case: u32, observer: &mut impl Observer) -> Result<()> {
-        let told = observer.closed(engine, case);
-        engine.cases.close(case);
         self.current_trace = None;
-        told
+        engine.close(case, observer)
     }
 
     /// All cells are read before any fact is added, so that an unreadable one leaves the database as it was.

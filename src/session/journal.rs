@@ -10,7 +10,17 @@ impl Engine<'_> {
         let memory = self.cases.find(name.as_bytes()).map(|case| (case, self.cases.memory(case).to_vec()));
         let (opened, checkpoint) = (self.cases.opened, self.database.start_journal());
         self.axioms.start_journal();
+        let remembered = self.remembered.as_ref().map(|remembered| {
+            let copy = memory.as_ref().and_then(|(case, _)| remembered.memory(*case)).cloned().map(Box::new);
+            (copy, remembered.tracker.foresight.units)
+        });
         let result = work(self);
+        if let (Some((copy, units)), Some(remembered), Some(case)) =
+            (remembered, &mut self.remembered, self.cases.find(name.as_bytes()))
+        {
+            remembered.replace(case, copy);
+            remembered.tracker.foresight.units = units;
+        }
         self.axioms.undo();
         self.database.undo(checkpoint);
         match memory {

@@ -1,9 +1,11 @@
 //! What the row loop tells about each case, and the observer that makes records of it.
 
+use super::datum::Datum;
 use super::engine::Engine;
 use super::sink::{Record, Report, Sink, cannot_write};
 use super::summary::Summary;
 use crate::error::{Error, Result};
+use crate::runtime::format::Setting;
 
 pub trait Observer {
     /// A case has taken an event. The engine's frame still holds its values.
@@ -12,6 +14,11 @@ pub trait Observer {
     fn closed(&mut self, engine: &Engine, case: u32) -> Result<()>;
     /// For all that is not a verdict.
     fn sink(&mut self) -> &mut dyn Sink;
+
+    /// Time has passed for a case, without an event.
+    fn time_passed(&mut self, _engine: &Engine, _case: u32, _now: &Datum) -> Result<()> {
+        Ok(())
+    }
 
     /// A case has ended with an error.
     fn failed(&mut self, error: Error) -> Result<()> {
@@ -30,15 +37,45 @@ pub struct Reporter<'a> {
 }
 
 impl Reporter<'_> {
-    fn write(&mut self, engine: &Engine, case: u32, only_changes: bool) -> Result<()> {
+    fn write(&mut self, engine: &Engine, case: u32, only_changes: bool, now: Option<&Datum>) -> Result<()> {
         let name = Some(engine.cases.name(case)).filter(|name| !name.is_empty());
         let (case_number, event) = (engine.cases.rank(case) as u64, engine.cases.events(case));
         for (property_number, (status, tally)) in engine.statuses(case).zip(&self.summary.tallies).enumerate() {
             if let Some(verdict) = status.verdict().filter(|_| !only_changes || status.has_changed()) {
-                let record =
-                    Record { case: name, case_number, event, property: &tally.property, property_number, verdict };
+                let record = Record {
+                    case: name,
+                    case_number,
+                    event,
+                    property: &tally.property,
+                    property_number,
+                    verdict,
+                    from: None,
+                    values: &[],
+                    now,
+                };
                 self.sink.record(&record).map_err(cannot_write)?;
             }
+        }
+        Ok(())
+    }
+
+    /// The violations that the engine has just found in a case.
+    fn write_violations(&mut self, engine: &Engine, case: u32, now: Option<&Datum>) -> Result<()> {
+        let Some(remembered) = &engine.remembered else { return Ok(()) };
+        for violation in &remembered.tracker.violations {
+            let property_number = remembered.places[violation.rule] - engine.program.setting(Setting::Hidden) as usize;
+            let record = Record {
+                case: Some(engine.cases.name(case)).filter(|name| !name.is_empty()),
+                case_number: engine.cases.rank(case) as u64,
+                event: engine.cases.events(case),
+                property: &self.summary.tallies[property_number].property,
+                property_number,
+                verdict: violation.verdict,
+                from: Some(violation.from),
+                values: &engine.database.named_values(&remembered.tracker.plan.spec, &violation.values),
+                now,
+            };
+            self.sink.record(&record).map_err(cannot_write)?;
         }
         Ok(())
     }
@@ -48,8 +85,17 @@ impl Observer for Reporter<'_> {
     #[inline]
     fn stepped(&mut self, engine: &Engine, case: u32, has_changed: bool) -> Result<()> {
         match self.report {
-            Report::Changes if has_changed => self.write(engine, case, true),
-            Report::Every => self.write(engine, case, false),
+            Report::Changes if has_changed => self.write(engine, case, true, None),
+            Report::Every => self.write(engine, case, false, None),
+            Report::Violations => self.write_violations(engine, case, None),
+            _ => Ok(()),
+        }
+    }
+
+    fn time_passed(&mut self, engine: &Engine, case: u32, now: &Datum) -> Result<()> {
+        match self.report {
+            Report::Changes | Report::Every => self.write(engine, case, true, Some(now)),
+            Report::Violations => self.write_violations(engine, case, Some(now)),
             _ => Ok(()),
         }
     }
@@ -61,7 +107,11 @@ impl Observer for Reporter<'_> {
         for (status, tally) in engine.statuses(case).zip(&mut self.summary.tallies) {
             status.verdict().into_iter().for_each(|verdict| tally.counts[verdict as usize] += 1);
         }
-        if self.report == Report::Final { self.write(engine, case, false) } else { Ok(()) }
+        match self.report {
+            Report::Final => self.write(engine, case, false, None),
+            Report::Violations => self.write_violations(engine, case, None),
+            _ => Ok(()),
+        }
     }
 
     fn sink(&mut self) -> &mut dyn Sink {

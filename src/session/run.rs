@@ -8,6 +8,7 @@ use super::feed::Feed;
 use super::observer::Observer;
 use super::roles::Plan;
 use super::sink::cannot_write;
+use super::time::unreadable_time;
 use super::watch::Watch;
 use crate::error::Result;
 use crate::trace::{Arrival, Batch, CASE, CellReader, Log, Points, Reader, SortKey, SortedLog, decode};
@@ -34,7 +35,14 @@ pub fn run_log(engine: &mut Engine, log: Log, keeps_traces_open: bool, observer:
     let mut feed =
         Feed::new(engine, Some(name.clone()), roles, CellReader::new(conventions.clone(), Points::default()));
     (feed.case_parts, feed.keeps_traces_open, feed.watch) = (case_parts, keeps_traces_open, Watch::new(engine));
-    let mut held = Vec::new();
+    let (mut held, now) = (Vec::new(), log.now.clone());
+    if let Some(now) = &now {
+        // What is ambiguous now may be settled by the log.
+        if let Some(bad) = engine.read_time(&mut feed.cells.clone(), now)?.err().filter(|bad| !bad.is_ambiguous) {
+            return Err(unreadable_time(now, &bad));
+        }
+        feed.keeps_traces_open = true;
+    }
     let is_complete = receive(Reader::start(log, columns)?, observer, |batch, observer| {
         feed.take_news(engine, &batch, observer)?;
         if sort_column.is_some() {
@@ -53,9 +61,10 @@ pub fn run_log(engine: &mut Engine, log: Log, keeps_traces_open: bool, observer:
     }
     if feed.events > 0 {
         feed.watch.conclusions(engine).iter().try_for_each(|warning| observer.warn(&format!("{name}: {warning}")))?;
-    } else if is_complete {
+    } else if is_complete && (now.is_none() || engine.cases.all().next().is_none()) {
         observer.warn(&format!("{name} has no events, so it has no verdict"))?;
     }
+    now.iter().filter(|_| is_complete).try_for_each(|now| engine.pass_time(&mut feed.cells, now, observer))?;
     Ok(Run { events: feed.events, last_line: feed.last_line, is_complete })
 }
 

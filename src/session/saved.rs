@@ -3,11 +3,13 @@
 //! The monitor is stored too: a later release may number its states otherwise, and must still resume the cases.
 
 use super::cases::FAILED_EARLIER;
+use super::codec::{Decoder, Encoder, damaged};
 use super::database::Place;
 use super::engine::Engine;
+use super::saved_memory::{read_memory, write_memory};
 use super::summary::Summary;
-use crate::error::{Error, Result, fail};
-use crate::logic::{Constant, Rat, SortId, SymbolId, Type};
+use crate::error::{Result, fail};
+use crate::logic::{SortId, SymbolId, Type};
 use crate::runtime::Value;
 use crate::runtime::format::Table;
 use crate::runtime::interpreter::Status;
@@ -15,11 +17,13 @@ use crate::runtime::rows::RegisterRow;
 use crate::syntax::fingerprint;
 
 const LABEL: &[u8; 8] = b"\x89PSTA\r\n\x1a";
-const VERSION: u32 = 1;
+/// Version 2 has, after all of version 1, the time that has passed and what the cases remember.
+const VERSION: u32 = 2;
 
 pub struct SavedState<'a> {
     pub fingerprint: u64,
     pub monitor: &'a [u8],
+    version: u32,
     rest: Decoder<'a>,
 }
 
@@ -27,91 +31,6 @@ fn checksum(bytes: &[u8]) -> u32 {
     let mut sum = flate2::Crc::new();
     sum.update(bytes);
     sum.sum()
-}
-
-fn damaged() -> Error {
-    Error::new("it is damaged")
-}
-
-#[derive(Default)]
-struct Encoder(Vec<u8>);
-
-impl Encoder {
-    /// Seven bits a byte, lowest first; the high bit says that more follow.
-    fn number(&mut self, mut number: u64) {
-        while number >= 0x80 {
-            self.0.push(number as u8 | 0x80);
-            number >>= 7;
-        }
-        self.0.push(number as u8);
-    }
-
-    fn bytes(&mut self, bytes: &[u8]) {
-        self.number(bytes.len() as u64);
-        self.0.extend(bytes);
-    }
-
-    fn list<T>(&mut self, items: Vec<T>, mut write: impl FnMut(&mut Encoder, T)) {
-        self.number(items.len() as u64);
-        items.into_iter().for_each(|item| write(self, item));
-    }
-
-    /// Whether there is a value, and then its text.
-    fn value(&mut self, engine: &Engine, ty: Type, value: Value) {
-        self.number(value.is_known().into());
-        match engine.database.constant(value, ty) {
-            _ if !value.is_known() => {}
-            Constant::Element(name) => self.bytes(engine.database.names.text(name).as_bytes()),
-            _ => self.bytes(engine.database.numbers.exact(value).to_string().as_bytes()),
-        }
-    }
-}
-
-#[derive(Clone, Copy)]
-struct Decoder<'a>(&'a [u8]);
-
-impl<'a> Decoder<'a> {
-    fn number(&mut self) -> Result<u64> {
-        let length = 1 + self.0.iter().take(10).position(|&byte| byte < 0x80).ok_or_else(damaged)?;
-        let bytes = self.0.split_off(..length).ok_or_else(damaged)?;
-        Ok(bytes.iter().rev().fold(0, |number, &byte| number << 7 | u64::from(byte & 0x7f)))
-    }
-
-    /// A count that later events cannot make overflow.
-    fn count(&mut self) -> Result<u64> {
-        self.number().and_then(|count| if count < 1 << 56 { Ok(count) } else { Err(damaged()) })
-    }
-
-    fn bytes(&mut self) -> Result<&'a [u8]> {
-        let length = usize::try_from(self.number()?).map_err(|_| damaged())?;
-        self.0.split_off(..length).ok_or_else(damaged)
-    }
-
-    fn text(&mut self) -> Result<&'a str> {
-        std::str::from_utf8(self.bytes()?).map_err(|_| damaged())
-    }
-
-    fn value(&mut self, engine: &mut Engine, ty: Type) -> Result<Value> {
-        if self.number()? == 0 {
-            return Ok(Value::ABSENT);
-        }
-        let (text, database) = (self.text()?, &mut engine.database);
-        let value = match (ty, database.schema.members(ty)) {
-            (Type::Sort(_), members) => Some(database.name(text))
-                .filter(|name| members.is_empty() || members.contains(name))
-                .map(|name| Value::int(name.into())),
-            (Type::Bool, _) => ["0", "1"].contains(&text).then(|| Value::bool(text == "1")),
-            _ if text.len() > 1 << 16 => None,
-            _ => Rat::parse(text)
-                .filter(|number| ty == Type::Real || number.is_integer())
-                .map(|number| database.numbers.value(number)),
-        };
-        value.filter(|value| value.is_known()).ok_or_else(damaged)
-    }
-
-    fn known_value(&mut self, engine: &mut Engine, ty: Type) -> Result<Value> {
-        self.value(engine, ty).and_then(|value| if value.is_known() { Ok(value) } else { Err(damaged()) })
-    }
 }
 
 impl<'a> SavedState<'a> {
@@ -149,7 +68,12 @@ impl<'a> SavedState<'a> {
                 engine.registers(case).for_each(|(ty, value)| out.value(engine, ty, value));
             }
         });
-        [LABEL, &VERSION.to_le_bytes()[..], &checksum(&out.0).to_le_bytes(), &out.0].concat()
+        // In the oldest version that holds it all, so that an earlier release can go on from here.
+        let version = if engine.now.is_some() || engine.remembered.is_some() { VERSION } else { 1 };
+        if version > 1 {
+            write_memory(&mut out, engine);
+        }
+        [LABEL, &version.to_le_bytes()[..], &checksum(&out.0).to_le_bytes(), &out.0].concat()
     }
 
     /// The error is the end of a sentence about the file.
@@ -160,11 +84,11 @@ impl<'a> SavedState<'a> {
         if version > VERSION {
             fail!("it has the newer format version {version}; this release reads version {VERSION}");
         }
-        if version != VERSION || sum != checksum(body) {
+        if version == 0 || sum != checksum(body) {
             fail!("it is damaged or truncated: its checksum does not match");
         }
         let mut rest = Decoder(body);
-        Ok(SavedState { fingerprint: rest.number()?, monitor: rest.bytes()?, rest })
+        Ok(SavedState { fingerprint: rest.number()?, monitor: rest.bytes()?, version, rest })
     }
 
     /// Fills a new engine of a monitor with the same layout, and sets the counts of the closed cases.
@@ -192,6 +116,8 @@ impl<'a> SavedState<'a> {
                 engine.database.keep(Type::Sort(sort), name);
             }
         }
+        engine.prepare(false)?;
+        let mut cases = Vec::new();
         for _ in 0..input.number()? {
             let name = input.text()?;
             let case = if engine.cases.find(name.as_bytes()).is_none() {
@@ -203,6 +129,12 @@ impl<'a> SavedState<'a> {
                 0 => engine.cases.memory_mut(case)[0] = FAILED_EARLIER,
                 count => restore_case(&mut input, engine, case, count)?,
             }
+            cases.push(case);
+        }
+        if self.version > 1 {
+            read_memory(&mut input, engine, &cases)?;
+        } else if engine.program.growing_property().is_some() {
+            return Err(damaged());
         }
         if input.0.is_empty() { engine.settle() } else { Err(damaged()) }
     }

@@ -2,6 +2,7 @@
 
 use std::io;
 
+use super::datum::Datum;
 use crate::error::Error;
 use crate::runtime::Verdict;
 
@@ -18,6 +19,11 @@ pub enum Report {
     Final,
     /// None. The [`Summary`](crate::Summary) counts them all the same.
     Summary,
+    /// Each obligation when it becomes `PV`, and each that is `CV` or `V?` when its case ends.
+    ///
+    /// In a property `G φ` each event starts an obligation: that `φ` holds there. Any other property is one, from event 1.
+    /// This must be asked for before the first event of every open case.
+    Violations,
 }
 
 /// The verdict of one property after one event of one case.
@@ -36,6 +42,12 @@ pub struct Record<'a> {
     pub property_number: usize,
     /// The verdict.
     pub verdict: Verdict,
+    /// With [`Report::Violations`]: the event that started the obligation.
+    pub from: Option<u64>,
+    /// The names that its `with`s froze there.
+    pub values: &'a [(String, Datum)],
+    /// The time whose passing alone gave the verdict. `event` is then the case's last.
+    pub now: Option<&'a Datum>,
 }
 
 /// Receives what a [`Session`](crate::Session) finds, in the order of the log. An error from it stops the run.

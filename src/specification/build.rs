@@ -7,8 +7,11 @@ use super::constants::{Constants, fix_strides};
 use super::options::{Notice, Specification, TOGETHER};
 use crate::error::{Error, Result, excerpt, fail};
 use crate::limits::with_deep_stack;
+use crate::logic::Spec;
+use crate::lookahead::Effort;
 use crate::monitor::Context;
 use crate::program::{Request, compile};
+use crate::registers::rewrite_properties;
 use crate::session::{Database, LoadedFacts, Monitor, Session, bake};
 
 impl Specification {
@@ -28,12 +31,23 @@ impl Specification {
     ///
     /// # Errors
     ///
-    /// If a property is too large, or the facts cannot be read or break an axiom.
+    /// If the facts cannot be read or break an axiom.
     pub fn session(&self) -> Result<Session<'static>> {
         with_deep_stack(|| {
             let facts = self.read_facts()?;
-            self.start(self.monitor(&facts)?.into_session(), &facts)
+            self.start(self.new_session(self.monitor(&facts)?), &facts)
         })
+    }
+
+    pub(super) fn effort(&self) -> Effort {
+        Effort { budget: self.budget.or(self.total_budget.map(|total| total / 8)), cancelled: self.cancelled.clone() }
+    }
+
+    /// Without the facts.
+    pub(super) fn new_session(&self, monitor: Monitor) -> Session<'static> {
+        let mut session = monitor.into_session();
+        session.with_engine(|engine| engine.effort = self.effort());
+        session
     }
 
     pub(super) fn read_facts(&self) -> Result<LoadedFacts<'_>> {
@@ -56,17 +70,24 @@ impl Specification {
         result.map_err(Error::in_facts)
     }
 
-    /// What the construction starts from. With `facts`, it holds only for databases that have their strides.
-    pub(super) fn context(&self, facts: Option<&LoadedFacts>) -> Result<(Context, Constants)> {
-        let (mut spec, mut constants) = (self.spec.clone(), Constants::new());
+    /// The specification without the properties that nothing asks for.
+    pub(super) fn monitored(&self) -> Arc<Spec> {
+        let mut spec = self.spec.clone();
         if !self.selection.is_empty() && !self.is_selected(TOGETHER) {
             Arc::make_mut(&mut spec).properties.retain(|property| self.is_selected(&property.name));
         }
+        spec
+    }
+
+    /// What the construction starts from. With `facts`, it holds only for databases that have their strides.
+    pub(super) fn context(&self, facts: Option<&LoadedFacts>) -> Result<(Context, Constants)> {
+        let ((mut spec, is_extended), mut constants) = (rewrite_properties(self.monitored()), Constants::new());
         if let Some(facts) = facts {
             constants = fix_strides(&mut spec, facts, self.compiled.as_ref());
         }
         let count = spec.properties.len() + usize::from(self.together);
         let mut context = Context::new(spec, &self.name, self.budget, self.cancelled.clone())?;
+        context.is_extended = is_extended;
         if let Some(total) = self.total_budget {
             context.automaton_units = total / count.max(2) as u64;
             context.budget = Some(context.automaton_units.min(self.budget.unwrap_or(u64::MAX)));
@@ -103,7 +124,7 @@ impl Specification {
         ))?;
         let mut monitor =
             Monitor::from_bytes(program.encode(context.spec(), &self.text, condition.unwrap_or_default())?)?;
-        monitor.inexact_properties().for_each(|name| self.warn_of_inexact(name));
+        monitor.properties_with(|flags| flags == 0).for_each(|name| self.warn_of_inexact(name));
         // The constants that the construction relied on go into the monitor, so that no session can contradict them.
         let mut database = Database::new(self.compiled.as_ref().unwrap_or(&monitor));
         constants.into_iter().try_for_each(|(symbol, value)| database.set_constant(symbol, value))?;

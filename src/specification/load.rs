@@ -8,6 +8,7 @@ use std::sync::Arc;
 use super::options::{Model, Specification, TOGETHER};
 use crate::error::{Error, Result, Source};
 use crate::limits::{SPECIFICATION_BYTES, with_deep_stack};
+use crate::logic::quote;
 use crate::runtime::format::LABEL;
 use crate::session::Monitor;
 use crate::syntax::declare::{self, Edition};
@@ -26,6 +27,7 @@ use crate::trace::{Origin, read_text};
 #[must_use]
 pub struct Loader {
     skips_unsupported: bool,
+    clock: Option<String>,
 }
 
 impl Loader {
@@ -40,6 +42,21 @@ impl Loader {
         self
     }
 
+    /// Measures bounds by this column, as `clock` does. In a bare formula it holds dates or numbers.
+    ///
+    /// ```
+    /// let rule = portent::Loader::new().clock("at").parse("the rule", "G (ask -> F[<= 2h] answer)")?;
+    /// # Ok::<(), portent::Error>(())
+    /// ```
+    pub fn clock(mut self, column: impl Into<String>) -> Loader {
+        self.clock = Some(column.into());
+        self
+    }
+
+    fn refuse_clock(&self, name: &str, cause: &str) -> Result<()> {
+        self.clock.as_ref().map_or(Ok(()), |_| Err(Error::new(format!("`--clock` does not apply to {name}: {cause}"))))
+    }
+
     /// Reads a `.ltl`, `.decl` or `.pmon` file.
     ///
     /// # Errors
@@ -50,6 +67,7 @@ impl Loader {
         let bytes = read_start(path).map_err(|error| Error::new(format!("cannot read {name}: {error}")))?;
         if bytes.starts_with(LABEL) || path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("pmon"))
         {
+            self.refuse_clock(&name, "it is compiled already")?;
             let loaded = Monitor::from_bytes(bytes).and_then(|monitor| Specification::of_monitor(&name, monitor));
             return loaded.map_err(|error| Error::new(format!("cannot load {name}: {error}")));
         }
@@ -65,8 +83,14 @@ impl Loader {
     pub fn parse(&self, name: &str, text: &str) -> Result<Specification> {
         let (source, lower) = (Source { name, text }, name.to_lowercase());
         if !lower.ends_with(".decl") && (lower.ends_with(".ltl") || !declare::is_model(text)) {
-            return Specification::new(source, None);
+            let Some(column) = &self.clock else { return Specification::new(source, None) };
+            let text = format!("{}\nclock {}\n", text.trim_end(), quote(column));
+            return Specification::new(Source { name, text: &text }, None);
         }
+        self.refuse_clock(
+            name,
+            "the clock of a Declare model is `time:timestamp`, and `--column` reads that from another column",
+        )?;
         let translation = with_deep_stack(|| declare::translate(source, self.skips_unsupported, Edition::Current))?;
         let mut specification = Specification::new(Source { name, text: &translation.text }, None)
             .map_err(|error| translation.blame(source, &error))?;

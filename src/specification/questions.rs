@@ -1,12 +1,14 @@
 //! What can be asked of a specification besides verdicts: checks, explanations and pictures.
 
 use super::options::{Notice, Specification};
-use crate::error::{Result, excerpt, fail};
+use crate::error::{Error, Result, excerpt, fail};
 use crate::explain::{Drawing, Explainer, Explanation, Focus, Graph, Recorder, draw};
 use crate::limits::with_deep_stack;
 use crate::monitor::{self, Check, Context};
+use crate::registers::sketch_obligation;
 use crate::session::{Sink, run_log};
 use crate::trace::Log;
+use crate::tracking::complete_check;
 
 impl Specification {
     /// For each property: whether it is satisfiable, valid and exact, over all databases.
@@ -19,17 +21,28 @@ impl Specification {
     ///
     /// # Errors
     ///
-    /// If the axioms cannot be used, or a property is too large.
+    /// If the axioms cannot be used.
     pub fn check(&self) -> Result<Vec<Check>> {
         let progress = &|name: &str| self.notify(Notice::Working(name));
-        let checked = with_deep_stack(|| monitor::check(&self.context(None)?.0, self.together, progress));
+        let checked = with_deep_stack(|| {
+            let (mut checks, spec) =
+                (monitor::check(&self.context(None)?.0, self.together, progress)?, self.monitored());
+            let is_open = |check: &Check| check.satisfiable.is_none() || check.valid.is_none();
+            for (property, check) in checks.iter_mut().enumerate().filter(|(_, check)| is_open(check)) {
+                complete_check(check, &spec, property, &self.effort())?;
+            }
+            Ok(checks)
+        });
         let mut checks = self.unless_cancelled(checked)?;
         checks.retain(|check| self.properties().any(|name| name == check.property));
-        checks.iter().filter(|check| !check.is_exact).for_each(|check| self.warn_of_inexact(&check.property));
+        checks
+            .iter()
+            .filter(|check| !check.is_exact && check.memory.is_empty())
+            .for_each(|check| self.warn_of_inexact(&check.property));
         Ok(checks)
     }
 
-    /// A picture of one property.
+    /// A picture of one property. Where its memory is not fixed, it is of one of its obligations.
     ///
     /// ```
     /// use portent::{Graph, Specification};
@@ -47,6 +60,9 @@ impl Specification {
             let (context, _) = self.context(None)?;
             let at = self.place_in(&context, property)?;
             self.notify(Notice::Working(property));
+            if context.needs_memory(at) {
+                return self.draw_obligation(&context.members(at), property, graph);
+            }
             let drawn = context.analyse_whole(&context.members(at), &mut |mut analysis| {
                 if !analysis.is_exact() {
                     self.warn_of_inexact(property);
@@ -55,6 +71,22 @@ impl Specification {
             });
             drawn.map_err(|_| context.too_large(at))?
         }))
+    }
+
+    fn draw_obligation(&self, members: &[usize], property: &str, graph: Graph) -> Result<Drawing> {
+        if graph != Graph::Automaton {
+            fail!(
+                "the memory of `{}` is not fixed, so it has no such graph; `--kind automaton` draws one of its obligations",
+                excerpt(property)
+            );
+        }
+        let sketch = sketch_obligation(&self.monitored(), members);
+        // Only the automaton is drawn, so no work goes into the conditions.
+        let context = Context::new(sketch.into(), &self.name, Some(0), self.cancelled.clone())?;
+        let drawn = context.analyse_whole(&[0], &mut |mut analysis| {
+            draw(&mut analysis, &format!("one obligation of {property}"), graph)
+        });
+        drawn.map_err(|_| Error::new(format!("even one obligation of `{}` is too large to draw", excerpt(property))))?
     }
 
     /// Runs a log, and says why its cases have their verdicts: case by case, and within a case property by property.
@@ -97,11 +129,14 @@ impl Specification {
             let facts = whole.read_facts()?;
             let (context, _) = whole.context(Some(&facts))?;
             let places = wanted.iter().map(|name| whole.place_in(&context, name)).collect::<Result<Vec<_>>>()?;
-            Ok((context, places, whole.start(whole.monitor(&facts)?.into_session(), &facts)?))
+            Ok((context, places, whole.start(whole.new_session(whole.monitor(&facts)?), &facts)?))
         })?;
         session.with_engine(|engine| {
             let (name, mut recorder) = (log.name(), Recorder::new(engine, focus, sink));
-            let run = engine.settle().and_then(|()| run_log(engine, log, false, &mut recorder));
+            let run = engine
+                .prepare(false)
+                .and_then(|()| engine.settle())
+                .and_then(|()| run_log(engine, log, false, &mut recorder));
             let (has_failures, traces) = (recorder.has_failures, recorder.finish(engine));
             let is_in_focus = focus.case.is_some()
                 && traces.last().is_some_and(|trace| Some(trace.events.len() as u64) == focus.event);
@@ -118,6 +153,8 @@ impl Specification {
                 monitor: engine.monitor,
                 database: &engine.database,
                 draws_automaton: focus.has_automaton,
+                rules: &whole.monitored(),
+                effort: self.effort(),
             };
             let explain = |&property: &usize| {
                 self.notify(Notice::Working(context.property_name(property)));

@@ -1,6 +1,6 @@
 //! Which monitor resumes a saved session.
 
-use super::options::Specification;
+use super::options::{Notice, Specification};
 use crate::error::{Error, Result, Source};
 use crate::limits::with_deep_stack;
 use crate::runtime::format::Setting;
@@ -29,7 +29,7 @@ impl Specification {
         let refusal = |cause: Error| Error::new(format!("cannot resume from {name}: {cause}; it is left untouched"));
         with_deep_stack(|| {
             let (facts, saved) = (self.read_facts()?, SavedState::decode(saved).map_err(refusal)?);
-            let mut session = self.monitor_for(&saved, &facts, &refusal)?.into_session();
+            let mut session = self.new_session(self.monitor_for(&saved, &facts, &refusal)?);
             session.restore(&saved).map_err(refusal)?;
             session.keep_traces_open();
             self.start(session, &facts)
@@ -49,6 +49,9 @@ impl Specification {
             let Some(first) = first_edition else {
                 return Err(refusal(Error::new("it belongs to another specification")));
             };
+            if first.spec.properties.len() < self.spec.properties.len() {
+                self.notify(Notice::Warning("the state was saved when `--skip-unsupported` left out more constraints, so those still get no verdict; start a new state to check them"));
+            }
             return first.monitor_for(saved, facts, refusal);
         }
         let old = Monitor::from_bytes(saved.monitor.to_vec()).map_err(refusal)?;

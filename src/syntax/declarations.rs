@@ -7,7 +7,7 @@ use super::lexer::{Kind, Token, tokens};
 use super::parser::{Parser, starts_declaration};
 use super::tree::{Def, Form, Item, TreeId};
 use crate::error::{Result, Source, Span, excerpt, nearest};
-use crate::logic::{Op, Origin, Pattern, Reading, Rule, Sort, SortId, Symbol, SymbolId, Type};
+use crate::logic::{Clock, Op, Origin, Pattern, Reading, Rule, Sort, SortId, Symbol, SymbolId, Type, VarId, Variable};
 
 impl<'a> Parser<'a> {
     pub fn specification(&mut self) -> Result<()> {
@@ -17,7 +17,7 @@ impl<'a> Parser<'a> {
         if self.is_bare {
             let body = self.formula_to_end()?;
             self.outline.items.push((Item::Property("property".into()), body));
-            return Ok(());
+            return self.resolve_clock();
         }
         while self.peek().kind != Kind::End {
             self.declaration()?;
@@ -26,6 +26,52 @@ impl<'a> Parser<'a> {
             let advice = "add one: `property name: formula`";
             return Err(self.source.error(&self.peek().span, "the specification has no property", advice));
         }
+        self.resolve_clock()
+    }
+
+    /// `clock at`, or `clock "column"` as `--clock` adds it.
+    fn clock(&mut self) -> Result<()> {
+        if !matches!(self.peek().kind, Kind::Word(_) | Kind::Text(_)) {
+            return Err(self.expected("the name of a `var`"));
+        }
+        let token = self.advance();
+        match self.clock.replace(token.clone()) {
+            Some(_) => Err(self.source.error(&token.span, "there is a `clock` already", "keep one")),
+            None => Ok(()),
+        }
+    }
+
+    fn resolve_clock(&mut self) -> Result<()> {
+        let Some(Token { kind, span, line }) = self.clock.take() else { return Ok(()) };
+        let name = if let Kind::Text(text) = kind { text } else { self.source.text[span.clone()].into() };
+        let variables = &mut self.outline.spec.variables;
+        let found = variables
+            .iter()
+            .position(|variable| variable.name == name)
+            .or(variables.iter().position(|variable| variable.column == name));
+        let var = found.unwrap_or(variables.len());
+        if self.is_bare {
+            let (column, reading) = (name.clone(), Reading::Moment);
+            let variable = Variable {
+                name: name.clone(),
+                ty: Type::Real,
+                is_timestamp: true,
+                column,
+                origin: Origin::Required,
+                reading,
+                row_rule: None,
+                line,
+            };
+            if found.is_some() { variables[var] = variable } else { variables.push(variable) }
+        }
+        let is_let =
+            self.outline.items.iter().any(|(item, _)| matches!(item, Item::Let(other) if *other as usize == var));
+        if is_let || !variables.get(var).is_some_and(|variable| variable.ty.is_numeric()) {
+            let title =
+                format!("`{}` is no `var` of a number or a timestamp, so it cannot be the clock", excerpt(&name));
+            return Err(self.source.error(&span, title, "declare one, as in `var at: timestamp`"));
+        }
+        self.outline.spec.clock = Some(Clock { var: var as VarId, line, assumption: 0 });
         Ok(())
     }
 
@@ -38,6 +84,9 @@ impl<'a> Parser<'a> {
     fn formula_to_end(&mut self) -> Result<TreeId> {
         let settled = self.outline.spec.variables.len();
         let body = self.expression()?;
+        if self.properties.is_empty() && self.outline.items.is_empty() && self.accept("clock") {
+            self.clock()?;
+        }
         if self.peek().kind != Kind::End {
             return Err(self.expected("an operator or the end of the formula"));
         }
@@ -46,6 +95,9 @@ impl<'a> Parser<'a> {
     }
 
     fn declaration(&mut self) -> Result<()> {
+        if self.accept("clock") {
+            return self.clock();
+        }
         let (line, keyword) = match self.peek().kind {
             Kind::Word(word) if starts_declaration(word) => (self.advance().line, word),
             _ => return Err(self.expected("an operator or a declaration")),

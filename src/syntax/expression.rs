@@ -2,7 +2,7 @@
 
 use super::lexer::{Kind, Token};
 use super::operators::{BUILT_INS, Level, built_in, infix, prefix};
-use super::parser::{Parser, is_reserved};
+use super::parser::{Parser, advice_on_bounds, is_reserved};
 use super::tree::{Form, Tree, TreeId};
 use crate::error::{Error, Result, Source, Span, excerpt, nearest};
 use crate::limits::NESTING;
@@ -37,21 +37,21 @@ impl<'a> Parser<'a> {
         if let Kind::Sign(text) | Kind::Word(text) = self.peek().kind { infix(text) } else { None }
     }
 
-    fn climb(&mut self, loosest: Level) -> Result<TreeId> {
+    pub(super) fn climb(&mut self, loosest: Level) -> Result<TreeId> {
         self.nesting += 1;
         if self.nesting > NESTING {
             return Err(too_deep(self.source, &self.peek().span));
         }
         let start = self.peek().span.start;
         let mut left = self.operand()?;
-        while let Some((level, form)) = self.next_infix().filter(|(level, _)| *level >= loosest) {
+        while let Some((level, mut form)) = self.next_infix().filter(|(level, _)| *level >= loosest) {
             let mut args = vec![left];
-            self.right_operands(level, &form, &mut args)?;
+            self.right_operands(level, &mut form, &mut args)?;
             // A run of one associative operator is one flat tree, however long.
             while matches!(level, Level::Or | Level::And | Level::Sum)
                 && self.next_infix().is_some_and(|next| next.0 == level)
             {
-                self.right_operands(level, &form, &mut args)?;
+                self.right_operands(level, &mut form, &mut args)?;
             }
             if level == Level::Comparison && self.next_infix().is_some_and(|next| next.0 == level) {
                 return Err(self.source.error(&self.peek().span, "comparisons do not chain", "write `a < b & b < c`"));
@@ -63,12 +63,15 @@ impl<'a> Parser<'a> {
     }
 
     /// Takes an operator and what follows it.
-    fn right_operands(&mut self, level: Level, form: &Form, args: &mut Vec<TreeId>) -> Result<()> {
+    fn right_operands(&mut self, level: Level, form: &mut Form, args: &mut Vec<TreeId>) -> Result<()> {
         let operator = self.advance();
         if *form == Form::Op(Op::In) {
             self.expect("{")?;
             args.extend(self.list(Self::expression)?);
             return self.expect("}");
+        }
+        if let (Level::Until, Form::Op(op)) = (level, &*form) {
+            *form = self.bounded(op.clone())?;
         }
         let right = self.climb(level.right_operand())?;
         let is_minus = operator.kind == Kind::Sign("-");
@@ -82,7 +85,7 @@ impl<'a> Parser<'a> {
         }
         let token = self.advance();
         let (form, args) = match token.kind {
-            Kind::Number { value, is_int } => (Form::Number { value, is_int }, Vec::new()),
+            Kind::Number { value, is_int, is_duration } => (Form::Number { value, is_int, is_duration }, Vec::new()),
             Kind::Text(text) => (Form::Name(self.element_name(&text)), Vec::new()),
             Kind::Sign("(") => {
                 let inside = self.expression()?;
@@ -113,12 +116,17 @@ impl<'a> Parser<'a> {
 
     /// An operand that starts with a word or a prefix sign. A declared name wins over any other meaning.
     fn named(&mut self, word: &'a str, token: &Token) -> Result<(Form, Vec<TreeId>)> {
-        let local = self.locals.iter().find(|local| local.0 == word).map(|local| &local.1);
+        let local = self.locals.iter().rfind(|local| local.0 == word).map(|local| &local.1);
         if let Some(form) = local.or(self.scope.get(word)).cloned() {
             return self.call(word, form, &token.span);
         }
         if self.in_let && self.lets.contains(word) {
             return Ok((Form::Forward(word.into()), Vec::new()));
+        }
+        if word == "with" && self.starts_binding() {
+            return self.with();
+        } else if let Some(aggregate) = self.aggregate(word, &token.span)? {
+            return Ok(aggregate);
         }
         let is_call = self.peek().kind == Kind::Sign("(");
         // In a bare formula, `Y > 3` compares a column.
@@ -128,19 +136,19 @@ impl<'a> Parser<'a> {
         match (word, prefix(word)) {
             ("true" | "True", _) => Ok((Form::Op(Op::Bool(true)), Vec::new())),
             ("false" | "False", _) => Ok((Form::Op(Op::Bool(false)), Vec::new())),
-            (_, Some(op)) if !is_column => Ok((Form::Op(op), vec![self.climb(Level::Comparison)?])),
-            _ if is_run_of_operators(word)
-                && self.starts_operand()
-                && !is_column
-                && !self.continues_bare_variable() =>
-            {
-                // The innermost operator is the last letter.
-                let mut operand = self.climb(Level::Comparison)?;
+            (_, Some(op)) if !is_column => Ok((self.bounded(op)?, vec![self.climb(Level::Comparison)?])),
+            _ if is_run_of_operators(word) && !is_column && self.continues_operators() => {
+                // The innermost operator is the last letter, and a bound belongs to it.
+                let letter = |at: usize| prefix(&word[at..=at]).expect("each letter is an operator");
+                let (mut form, mut operand) = (self.bounded(letter(word.len() - 1))?, self.climb(Level::Comparison)?);
                 for at in (1..word.len()).rev() {
-                    let op = prefix(&word[at..=at]).expect("each letter is an operator");
-                    operand = self.tree(Form::Op(op), vec![operand], token.span.start + at)?;
+                    operand = self.tree(
+                        std::mem::replace(&mut form, Form::Op(letter(at - 1))),
+                        vec![operand],
+                        token.span.start + at,
+                    )?;
                 }
-                Ok((Form::Op(prefix(&word[..1]).expect("each letter is an operator")), vec![operand]))
+                Ok((form, vec![operand]))
             }
             _ if is_call && BUILT_INS.contains(&word) => {
                 let args = self.bracketed(Self::expression)?;
@@ -158,8 +166,8 @@ impl<'a> Parser<'a> {
     }
 
     /// In a bare formula, `FX - 1 > 0` and `GO U p` read the columns `FX` and `GO`.
-    fn continues_bare_variable(&self) -> bool {
-        self.is_bare && self.next_infix().is_some()
+    fn continues_operators(&self) -> bool {
+        self.peek().kind == Kind::Sign("[") || self.starts_operand() && !(self.is_bare && self.next_infix().is_some())
     }
 
     fn call(&mut self, word: &str, form: Form, span: &Span) -> Result<(Form, Vec<TreeId>)> {
@@ -178,9 +186,10 @@ impl<'a> Parser<'a> {
 
     fn undeclared(&self, word: &str, span: &Span) -> Error {
         let known = self.scope.keys().copied().chain(self.locals.iter().map(|local| local.0)).chain(BUILT_INS);
-        let advice = match nearest(word, known) {
-            Some(name) => format!("did you mean `{name}`?"),
-            None => "declare it before this line, or put it in quotes if it names an element".into(),
+        let advice = match (advice_on_bounds(word), nearest(word, known)) {
+            (Some(advice), _) => advice.into(),
+            (_, Some(name)) => format!("did you mean `{name}`?"),
+            _ => "declare it before this line, or put it in quotes if it names an element".into(),
         };
         self.source.error(span, format!("`{}` is not declared", excerpt(word)), advice)
     }

@@ -1,7 +1,7 @@
 //! Types for the variables of a bare formula: `bool` where used as a formula, `string` beside a string, else `real`.
 
 use super::tree::{Form, Outline, TreeId};
-use crate::logic::{Comparison, Op, Type};
+use crate::logic::{Aggregate, Comparison, Op, Type};
 
 /// Classes of trees and variables that must have one type.
 struct Classes {
@@ -42,13 +42,32 @@ pub fn infer_types(outline: &mut Outline, formula: TreeId, settled: usize) {
     for (var, variable) in variables[..settled].iter().enumerate() {
         classes.claim(trees.len() + var, variable.ty);
     }
+    let mut equated = Vec::new();
     for (id, tree) in trees.iter().enumerate() {
         let args = &tree.args;
+        equated.extend(if let Form::With(_) = tree.form { &args[..args.len() - 1] } else { &[] });
         match &tree.form {
             Form::Var(var) => classes.join(trees.len() + *var as usize, id),
             Form::Name(_) => classes.claim(id, Type::STRING),
             Form::Op(Op::Prev { .. } | Op::PrevOr | Op::Next { .. }) => {
                 args.iter().for_each(|&arg| classes.join(id, arg))
+            }
+            Form::Frozen(term) => classes.join(*term, id),
+            Form::With(_) => classes.join(args[args.len() - 1], id),
+            Form::Bounded(..) => args.iter().chain([&id]).for_each(|&arg| classes.claim(arg, Type::Bool)),
+            Form::Aggregate(kind, _) => {
+                classes.claim(args[args.len().min(2) - 1], Type::Bool);
+                match kind {
+                    Aggregate::Count => classes.claim(id, Type::Real),
+                    Aggregate::Distinct => {
+                        classes.claim(id, Type::Real);
+                        equated.push(args[0]);
+                    }
+                    _ => args.iter().step_by(2).for_each(|&arg| classes.join(id, arg)),
+                }
+                if matches!(kind, Aggregate::Sum | Aggregate::Lowest | Aggregate::Highest) {
+                    classes.claim(id, Type::Real);
+                }
             }
             Form::Op(Op::If) => {
                 classes.claim(args[0], Type::Bool);
@@ -67,6 +86,8 @@ pub fn infer_types(outline: &mut Outline, formula: TreeId, settled: usize) {
         }
     }
     classes.claim(formula, Type::Bool);
+    // What is frozen or counted, and never used as a number, is a name: the `user` of `with u = user: F user = u`.
+    equated.into_iter().for_each(|term| classes.claim(term, Type::STRING));
     for (var, variable) in variables.iter_mut().enumerate().skip(settled) {
         let root = classes.root(trees.len() + var);
         variable.ty = classes.types[root].unwrap_or(Type::Real);

@@ -12,6 +12,8 @@ pub enum Kind<'a> {
     Number {
         value: Rat,
         is_int: bool,
+        /// Whether it has a unit of time.
+        is_duration: bool,
     },
     Text(String),
     End,
@@ -31,7 +33,7 @@ const SIGNS: &[(&str, &str)] = &[
     ("!=", "!="), ("==", "="), ("&&", "&"), ("||", "|"), ("&", "&"), ("|", "|"), ("!", "!"), ("~", "!"), ("=", "="),
     ("<", "<"), (">", ">"), ("+", "+"), ("-", "-"), ("*", "*"), ("/", "/"), ("{", "{"), ("}", "}"), (":", ":"),
     (".", "."), ("¬", "!"), ("∧", "&"), ("∨", "|"), ("→", "->"), ("↔", "<->"), ("≤", "<="), ("≥", ">="), ("≠", "!="),
-    ("−", "-"),
+    ("−", "-"), ("[", "["), ("]", "]"),
 ];
 
 const SECONDS: [(&str, i128, i128); 5] =
@@ -135,7 +137,7 @@ fn number(source: Source<'_>, start: usize) -> Result<(Kind<'_>, usize)> {
         _ => return Err(source.error(&span, "this is not a number", "a duration ends in ms, s, min, h or d")),
     };
     let value = Rat::parse(&rest[..end]).ok_or_else(too_long)? * scale;
-    Ok((Kind::Number { value, is_int: length == whole }, length))
+    Ok((Kind::Number { value, is_int: length == whole, is_duration: exponent.is_none() && !suffix.is_empty() }, length))
 }
 
 /// A hash of a text's tokens (64-bit FNV-1a), so that comments and layout do not count. Saved states hold it.

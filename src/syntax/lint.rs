@@ -28,7 +28,7 @@ pub fn doomed_atom(spec: &Spec, formula: ExprId) -> Option<ExprId> {
         let expr = spec.expr(atom);
         let sides = if matches!(expr.op, Op::Compare(_) | Op::In) { &expr.args[..] } else { &[atom] };
         let same_event = |op: &Op, args| match op {
-            Op::Prev { .. } | Op::PrevOr | Op::Next { .. } | Op::If => &[][..],
+            Op::Prev { .. } | Op::PrevOr | Op::Next { .. } | Op::If | Op::Aggregate(..) => &[][..],
             _ if op.is_formula() => &[],
             _ => args,
         };
@@ -46,7 +46,18 @@ pub fn premature_read(spec: &Spec, body: ExprId, defined: VarId) -> Option<ExprI
 
 /// A part that depends on the trace: a variable, a step or a temporal operator.
 pub fn trace_dependency(spec: &Spec, body: ExprId) -> Option<ExprId> {
-    let moves = |op: &Op| matches!(op, Op::Var(_) | Op::Prev { .. } | Op::PrevOr | Op::Next { .. });
+    let moves = |op: &Op| {
+        matches!(
+            op,
+            Op::Var(_)
+                | Op::Prev { .. }
+                | Op::PrevOr
+                | Op::Next { .. }
+                | Op::Aggregate(..)
+                | Op::With(_)
+                | Op::WithTerm(_)
+        )
+    };
     search(
         spec,
         body,

@@ -7,11 +7,13 @@ pub mod facts;
 mod infer;
 mod lexer;
 mod lint;
+mod memory;
 mod operators;
 mod parser;
 mod rows;
 mod tree;
 mod typing;
+mod typing_memory;
 
 use crate::error::{Result, Source, fail};
 use crate::limits::SPECIFICATION_BYTES;

@@ -13,8 +13,21 @@ pub fn starts_declaration(word: &str) -> bool {
     word == "property" || DECLARATIONS.contains(&word)
 }
 
+fn starts_with_declaration(tokens: &[Token]) -> bool {
+    let declares =
+        |at: usize| matches!(tokens.get(at), Some(Token { kind: Kind::Word(word), .. }) if starts_declaration(word));
+    declares(0) || tokens[0].kind == Kind::Word("clock") && declares(2)
+}
+
 pub fn is_reserved(word: &str) -> bool {
     starts_declaration(word) || matches!(word, "if" | "then" | "else" | "true" | "false")
+}
+
+/// For the words with which other tools write a deadline.
+pub fn advice_on_bounds(word: &str) -> Option<&'static str> {
+    let is_foreign =
+        ["within", "F_", "G_", "U_", "O_", "H_", "S_"].iter().any(|foreign| word.eq_ignore_ascii_case(foreign));
+    is_foreign.then_some("a deadline is a bound after its operator: `F[<= 2h] done`")
 }
 
 pub struct Parser<'a> {
@@ -31,6 +44,8 @@ pub struct Parser<'a> {
     /// Whether the text is a bare formula, whose variables declare themselves.
     pub(super) is_bare: bool,
     pub(super) nesting: usize,
+    /// The name or the column after `clock`. It may come before its `var`.
+    pub(super) clock: Option<Token<'a>>,
     names: HashMap<String, NameId>,
     pub(super) sorts: HashMap<&'a str, SortId>,
     pub(super) properties: HashSet<String>,
@@ -48,7 +63,8 @@ impl<'a> Parser<'a> {
         Ok(Parser {
             source,
             lets: tokens.windows(2).filter_map(let_name).collect(),
-            is_bare: !matches!(tokens[0].kind, Kind::Word(word) if starts_declaration(word)),
+            is_bare: !starts_with_declaration(&tokens),
+            clock: None,
             tokens,
             at: 0,
             outline,
@@ -93,7 +109,19 @@ impl<'a> Parser<'a> {
             Kind::End => "the end of the text".into(),
             _ => format!("`{}`", excerpt(&self.source.text[span.clone()])),
         };
-        self.source.error(span, format!("expected {what}, found {found}"), format!("write {what} here"))
+        // `F done within 2h`, `F within 2h done` and `F<=5 done`.
+        let texts =
+            self.tokens[self.at.saturating_sub(2)..=self.at].iter().map(|token| &self.source.text[token.span.clone()]);
+        let follows_operator = matches!(
+            texts.clone().collect::<Vec<_>>()[..],
+            [.., "F" | "G" | "O" | "H" | "U" | "S", "<=" | "<"] | ["F" | "G" | "O" | "H", "<=" | "<", _]
+        );
+        let on_bounds = texts.chain(follows_operator.then_some("within")).find_map(advice_on_bounds);
+        self.source.error(
+            span,
+            format!("expected {what}, found {found}"),
+            on_bounds.map_or(format!("write {what} here"), String::from),
+        )
     }
 
     pub(super) fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {

@@ -1,7 +1,7 @@
 //! Expressions as parsed: names are resolved, but nothing is typed or expanded.
 
 use crate::error::Span;
-use crate::logic::{NameId, Op, Rat, Rule, SortId, Spec, SymbolId, Type, VarId};
+use crate::logic::{Aggregate, NameId, Op, Rat, Rule, SortId, Spec, SymbolId, Type, VarId};
 
 pub type TreeId = usize;
 
@@ -12,6 +12,7 @@ pub enum Form {
     Number {
         value: Rat,
         is_int: bool,
+        is_duration: bool,
     },
     /// A string, or a member of several enums: the context gives it a sort.
     Name(NameId),
@@ -27,6 +28,25 @@ pub enum Form {
     Over,
     Mod,
     Div,
+    Bounded(Op, BoundTree),
+    /// Its operands are a term for each of these names, and then the body.
+    With(Vec<String>),
+    /// A name from a `with`, by its term.
+    Frozen(TreeId),
+    Aggregate(Aggregate, Option<BoundTree>),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct LimitTree {
+    pub value: TreeId,
+    pub is_strict: bool,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct BoundTree {
+    pub low: Option<LimitTree>,
+    pub high: Option<LimitTree>,
+    pub span: Span,
 }
 
 #[derive(Clone, Debug)]

@@ -5,10 +5,10 @@ use super::lint;
 use super::tree::{Def, Form, Item, Outline, Tree, TreeId};
 use crate::error::{Error, Result, Source, Span, excerpt, nearest};
 use crate::limits::{DIGITS, EXPANSION, NESTING};
-use crate::logic::{Comparison, ExprId, IdMap, Op, Origin, Property, Rat, Rule, SortId, Spec, Type};
+use crate::logic::{Comparison, ExprId, FrozenId, IdMap, Op, Origin, Property, Rat, Rule, SortId, Spec, Type};
 
 /// The type of a name whose context has not yet given it a sort.
-const UNSORTED: Type = Type::Sort(SortId::MAX);
+pub const UNSORTED: Type = Type::Sort(SortId::MAX);
 
 pub struct Parsed {
     pub spec: Spec,
@@ -17,11 +17,11 @@ pub struct Parsed {
     pub condition: Option<ExprId>,
 }
 
-struct Checker<'a> {
-    source: Source<'a>,
-    trees: &'a [Tree],
-    defs: &'a [Def],
-    spec: Spec,
+pub struct Checker<'a> {
+    pub source: Source<'a>,
+    pub trees: &'a [Tree],
+    pub defs: &'a [Def],
+    pub spec: Spec,
     shared: IdMap<(Op, Vec<ExprId>, Type), ExprId>,
     /// Where each expression was first written.
     spans: Vec<Span>,
@@ -31,7 +31,13 @@ struct Checker<'a> {
     bound: Type,
     nesting: usize,
     steps_left: usize,
-    warnings: Vec<Error>,
+    pub warnings: Vec<Error>,
+    /// The name for each term of a `with`: by its tree, and by what it is in one expansion.
+    pub frozen_ids: IdMap<(TreeId, ExprId), FrozenId>,
+    /// The names of the `with`s around the tree at hand.
+    pub in_scope: Vec<(TreeId, FrozenId)>,
+    /// The calls of `def`s that are being expanded, the outermost first.
+    pub calls: Vec<TreeId>,
 }
 
 pub fn check<'a>(source: Source<'a>, outline: Outline, condition: Option<(Source<'a>, TreeId)>) -> Result<Parsed> {
@@ -49,7 +55,11 @@ pub fn check<'a>(source: Source<'a>, outline: Outline, condition: Option<(Source
         nesting: 0,
         steps_left: EXPANSION + trees.len(),
         warnings: Vec::new(),
+        frozen_ids: IdMap::default(),
+        in_scope: Vec::new(),
+        calls: Vec::new(),
     };
+    checker.assume_order()?;
     for (item, body) in items {
         checker.item(item, body)?;
     }
@@ -142,6 +152,14 @@ impl<'a> Checker<'a> {
 
     fn require_one_event(&self, body: ExprId, what: &str, span: &Span) -> Result<()> {
         let uses = self.spec.expr(body).uses;
+        if uses.memory {
+            let title = format!("{what} takes no bound, `with` or aggregate");
+            return Err(self.source.error(
+                span,
+                title,
+                "those belong in a property, or in a `def` that a property uses",
+            ));
+        }
         if uses.temporal() || uses.next {
             let title = format!("{what} takes no temporal operator and no `next`");
             return Err(self.source.error(span, title, "it is read at every event; look back with `prev`"));
@@ -154,7 +172,7 @@ impl<'a> Checker<'a> {
         self.coerce(expr, ty, &self.trees[tree].span)
     }
 
-    fn ty(&self, expr: ExprId) -> Type {
+    pub fn ty(&self, expr: ExprId) -> Type {
         self.spec.expr(expr).ty
     }
 
@@ -166,7 +184,7 @@ impl<'a> Checker<'a> {
         }
     }
 
-    fn add(&mut self, op: Op, args: Vec<ExprId>, ty: Type, span: &Span) -> Result<ExprId> {
+    pub fn add(&mut self, op: Op, args: Vec<ExprId>, ty: Type, span: &Span) -> Result<ExprId> {
         let key = (op, args, ty);
         if let Some(&known) = self.shared.get(&key) {
             return Ok(known);
@@ -177,7 +195,7 @@ impl<'a> Checker<'a> {
         if self.spec.expr(id).uses.depth as usize > NESTING { Err(too_deep(self.source, span)) } else { Ok(id) }
     }
 
-    fn coerce(&mut self, expr: ExprId, wanted: Type, span: &Span) -> Result<ExprId> {
+    pub fn coerce(&mut self, expr: ExprId, wanted: Type, span: &Span) -> Result<ExprId> {
         let advice = match (self.ty(expr), wanted) {
             (found, _) if found == wanted => return Ok(expr),
             (Type::Int, Type::Real) => return Ok(expr),
@@ -216,7 +234,7 @@ impl<'a> Checker<'a> {
     }
 
     /// Brings operands to one type and returns it. Names take `otherwise` if nothing beside them has a sort.
-    fn unify(&mut self, args: &mut [ExprId], trees: &[TreeId], otherwise: Type) -> Result<Type> {
+    pub fn unify(&mut self, args: &mut [ExprId], trees: &[TreeId], otherwise: Type) -> Result<Type> {
         let types = || args.iter().map(|&arg| self.ty(arg));
         let ty = match types().find(|&ty| ty != UNSORTED).unwrap_or(otherwise) {
             Type::Int if types().any(|ty| ty == Type::Real) => Type::Real,
@@ -250,7 +268,7 @@ impl<'a> Checker<'a> {
         Ok(expr)
     }
 
-    fn expr(&mut self, id: TreeId, parameters: &[ExprId]) -> Result<ExprId> {
+    pub fn expr(&mut self, id: TreeId, parameters: &[ExprId]) -> Result<ExprId> {
         let tree = &self.trees[id];
         self.nesting += 1;
         self.steps_left = self.steps_left.saturating_sub(1);
@@ -261,17 +279,31 @@ impl<'a> Checker<'a> {
             let title = format!("expanding the `def`s exceeds the limit of {EXPANSION} operators");
             return Err(self.source.error(&tree.span, title, "call them with fewer different arguments"));
         }
-        let args = tree.args.iter().map(|&arg| self.expr(arg, parameters)).collect::<Result<_>>()?;
-        let expr = self.combine(tree, args, parameters);
+        let expr = if let Form::With(names) = &tree.form {
+            self.with(names, tree, parameters)
+        } else {
+            let args = tree.args.iter().map(|&arg| self.expr(arg, parameters)).collect::<Result<_>>()?;
+            self.combine(id, args, parameters)
+        };
         self.nesting -= 1;
         expr
     }
 
-    fn combine(&mut self, tree: &Tree, mut args: Vec<ExprId>, parameters: &[ExprId]) -> Result<ExprId> {
+    fn combine(&mut self, id: TreeId, mut args: Vec<ExprId>, parameters: &[ExprId]) -> Result<ExprId> {
+        let tree = &self.trees[id];
         let (op, ty) = match &tree.form {
             Form::Parameter(position) => return Ok(parameters[*position]),
-            Form::Def(def) => return self.expand(*def, args),
-            Form::Number { value, is_int } => (Op::Number(value.clone()), if *is_int { Type::Int } else { Type::Real }),
+            Form::Def(def) => {
+                self.calls.push(id);
+                return self.expand(*def, args).inspect(|_| _ = self.calls.pop());
+            }
+            Form::Bounded(op, bound) => return self.bounded((op, bound), tree, args, parameters),
+            Form::Aggregate(kind, bound) => return self.aggregate((*kind, bound.as_ref()), tree, args, parameters),
+            Form::Frozen(binder) => self.frozen(*binder),
+            Form::With(_) => unreachable!("its body is typed once its names are known"),
+            Form::Number { value, is_int, .. } => {
+                (Op::Number(value.clone()), if *is_int { Type::Int } else { Type::Real })
+            }
             Form::Name(name) => (Op::Element(*name), UNSORTED),
             Form::Member(name, sort) => (Op::Element(*name), Type::Sort(*sort)),
             Form::Var(var) => (Op::Var(*var), self.spec.variables[*var as usize].ty),
@@ -299,12 +331,15 @@ impl<'a> Checker<'a> {
     }
 
     /// The type of a connective, comparison or step.
-    fn logical(&mut self, op: &Op, tree: &Tree, args: &mut [ExprId]) -> Result<Type> {
+    pub fn logical(&mut self, op: &Op, tree: &Tree, args: &mut [ExprId]) -> Result<Type> {
         let looks_ahead =
             |arg: &ExprId| self.spec.expr(*arg).uses.future || op.is_past() && self.spec.expr(*arg).uses.next;
         if (op.is_past() || matches!(op, Op::Prev { .. } | Op::PrevOr)) && args.iter().any(looks_ahead) {
             let title = "a past operator takes no future operator and no `next` inside it";
             return Err(self.source.error(&tree.span, title, "move the future part outside"));
+        }
+        if let Op::Compare(_) = op {
+            self.warn_of_self_comparison(tree, args);
         }
         match op {
             Op::Bound => return Ok(self.bound),
@@ -341,11 +376,11 @@ impl<'a> Checker<'a> {
         }
     }
 
-    fn literal(&self, expr: ExprId) -> Option<Rat> {
+    pub fn literal(&self, expr: ExprId) -> Option<Rat> {
         if let Op::Number(value) = &self.spec.expr(expr).op { Some(value.clone()) } else { None }
     }
 
-    fn number(&mut self, value: Rat, ty: Type, span: &Span) -> Result<ExprId> {
+    pub fn number(&mut self, value: Rat, ty: Type, span: &Span) -> Result<ExprId> {
         // A digit takes under four bits, above the fraction bar and below.
         if value.bits() > 8 * DIGITS {
             return Err(self.source.error(

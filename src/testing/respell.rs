@@ -1,6 +1,6 @@
 //! Prints a parsed formula again, in the language's other spellings.
 
-use crate::logic::{ExprId, Op, Spec, Type, quote};
+use crate::logic::{Aggregate, ExprId, Interval, Limit, Op, Spec, Type, quote};
 
 pub fn respell(spec: &Spec, id: ExprId) -> String {
     let expr = spec.expr(id);
@@ -48,5 +48,26 @@ pub fn respell(spec: &Spec, id: ExprId) -> String {
         Op::WeakUntil => infix("weak_until"),
         Op::Release => infix("release"),
         Op::Since => infix("since"),
+        Op::UntilWithin(interval) => infix(&format!("until{}", bound(interval))),
+        Op::SinceWithin(interval) => infix(&format!("since{}", bound(interval))),
+        Op::Frozen(name) => format!("frozen{name}"),
+        Op::With(names) | Op::WithTerm(names) => {
+            let bindings: Vec<String> =
+                names.iter().zip(&args).map(|(name, term)| format!("frozen{name} = {term}")).collect();
+            format!("(with {}: {})", bindings.join(", "), args[names.len()])
+        }
+        Op::Aggregate(kind, interval) => {
+            let kept = match kind {
+                Aggregate::Count => 1..2,
+                Aggregate::Sum | Aggregate::Distinct => 0..2,
+                _ => 0..3,
+            };
+            format!("{}{}({})", format!("{kind:?}").to_lowercase(), bound(interval), args[kept].join(", "))
+        }
     }
+}
+
+fn bound(Interval { low, high }: &Interval) -> String {
+    let limit = |sign: &str, limit: &Limit| format!("{sign}{} {}", if limit.is_strict { "" } else { "=" }, limit.value);
+    format!("[{}{}]", limit(">", low), high.as_ref().map_or(String::new(), |high| format!(", {}", limit("<", high))))
 }

@@ -117,6 +117,13 @@ impl CellReader {
         }
     }
 
+    /// For a clock that may be either: whether a cell is to be read as a timestamp, and not as a plain number.
+    pub fn is_date(&self, cell: &[u8]) -> bool {
+        self.conventions.time_unit.is_some()
+            || cell.contains(&b'/')
+            || self.clone().number(cell).is_err_and(|bad| !bad.is_ambiguous)
+    }
+
     /// Learns from a date further on whether the day or the month comes first, but not which year it is now.
     pub fn survey_timestamp(&mut self, cell: &[u8]) {
         let last_month = self.last_month;

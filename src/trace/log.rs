@@ -43,6 +43,7 @@ pub struct Log {
     /// What the specification calls a column, and what the log calls it.
     pub(crate) renames: Vec<(String, String)>,
     pub(crate) sort_column: Option<String>,
+    pub(crate) now: Option<String>,
 }
 
 impl Log {
@@ -79,6 +80,7 @@ impl Log {
             case_columns: Vec::new(),
             renames: Vec::new(),
             sort_column: None,
+            now: None,
         }
     }
 
@@ -99,6 +101,14 @@ impl Log {
     /// Takes the events in the order of this date or number. Ties keep their order. The log is held in memory.
     pub fn sort(mut self, column: impl Into<String>) -> Log {
         self.sort_column = Some(column.into());
+        self
+    }
+
+    /// After the last row it is this time, written as the log writes its clock. See [`Session::pass_time`](crate::Session::pass_time).
+    ///
+    /// The traces of an XES log stay open for it.
+    pub fn now(mut self, time: impl Into<String>) -> Log {
+        self.now = Some(time.into());
         self
     }
 

@@ -10,6 +10,7 @@ Examples:
   portent run rules.ltl log.csv --case order --report summary
   portent run model.decl log.xes.gz --together
   tail -f readings.csv | portent run -e 'G x >= wprev(x) & F x = 10'
+  portent run -e 'G (ask -> F[<= 2h] answer)' log.csv --clock at --report violations
   portent explain rules.ltl log.csv --facts prices.facts
   portent compile rules.ltl -o rules.pmon
 
@@ -64,6 +65,9 @@ pub struct Rules {
     /// A formula, in place of SPEC
     #[arg(short = 'e', long, allow_hyphen_values = true)]
     pub formula: Option<String>,
+    /// Measure bounds such as F[<= 2h] by this column of dates or numbers, as `clock` does
+    #[arg(long, value_name = "COLUMN")]
+    pub clock: Option<String>,
     /// Add the property `together`, the conjunction of all others
     #[arg(long)]
     pub together: bool,
@@ -122,6 +126,9 @@ pub struct Events {
     /// End a case at the first event that satisfies this formula, and free its memory
     #[arg(long, value_name = "FORMULA", allow_hyphen_values = true)]
     pub close_when: Option<String>,
+    /// After the last row it is this time: deadlines before it have passed
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
+    pub now: Option<String>,
     #[command(flatten)]
     pub data: Data,
     /// The format of the trace [default: found from its name and content]
@@ -147,6 +154,9 @@ pub struct Run {
     /// Resume the open cases and the facts from this file, and save them there on the way out
     #[arg(long, value_name = "FILE")]
     pub state: Option<PathBuf>,
+    /// Stop when a property has more open obligations than this [default: 10000000]
+    #[arg(long, value_name = "N")]
+    pub max_obligations: Option<usize>,
 }
 
 #[derive(Args)]
@@ -244,6 +254,8 @@ pub enum Report {
     Final,
     /// How many cases ended on each verdict
     Summary,
+    /// Each obligation that fails: an alert for every violation, not only the first
+    Violations,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]

@@ -31,11 +31,21 @@ pub fn check(options: &Check) -> Result {
                 write!(out, "{}{}\n{}", if at > 0 { "\n" } else { "" }, printable(&check.property), text(check))?
             }
             Style::Jsonl => {
-                let portent::Check { property, satisfiable, valid, is_exact, classes, states, nodes, advice, .. } =
-                    check;
+                let portent::Check {
+                    property,
+                    satisfiable,
+                    valid,
+                    is_exact,
+                    classes,
+                    states,
+                    nodes,
+                    advice,
+                    memory,
+                    ..
+                } = check;
                 let mut record = serde_json::json!({
                     "property": property, "satisfiable": satisfiable, "valid": valid, "exact": is_exact,
-                    "classes": classes, "states": states, "nodes": nodes,
+                    "classes": classes, "states": states, "nodes": nodes, "memory": memory,
                 });
                 advice.iter().for_each(|advice| record["advice"] = advice.as_str().into());
                 writeln!(out, "{}", json(&record))?;
@@ -54,7 +64,22 @@ fn text(report: &portent::Check) -> String {
         ("valid", answer(report.valid)),
         ("exact", answer(Some(report.is_exact))),
         ("classes", if report.classes.is_empty() { "none".into() } else { report.classes.join(", ") }),
-        ("size", format!("{}, {}", count(report.states, "state"), count(report.nodes, "node"))),
+        (
+            "size",
+            if report.states == 0 {
+                "no automaton".into()
+            } else {
+                format!("{}, {}", count(report.states, "state"), count(report.nodes, "node"))
+            },
+        ),
+        (
+            "memory",
+            if report.memory.is_empty() {
+                "fixed".into()
+            } else {
+                format!("grows with {}", report.memory.join(", and with "))
+            },
+        ),
     ];
     let advice = report.advice.as_ref().map(|advice| ("why", printable(advice).into_owned()));
     aligned(

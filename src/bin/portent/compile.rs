@@ -20,7 +20,12 @@ pub fn compile(options: &Compile) -> Result {
     let is_standard_output = is_same_file(&options.output, Path::new(STANDARD_OUTPUT));
     write_atomically(&options.output, monitor.as_bytes())?;
     let (name, bytes, words) = (name_of(&options.output), monitor.as_bytes().len(), monitor.memory_words());
-    let sizes = format!("{name}: {bytes} bytes; a case needs {words} words of memory ({} bytes)\n", 8 * words);
+    let sizes = match monitor.growing_properties().next().map(portent::printable) {
+        Some(property) => {
+            format!("{name}: {bytes} bytes; the memory of `{property}` is not fixed, so no device can run it\n")
+        }
+        None => format!("{name}: {bytes} bytes; a case needs {words} words of memory ({} bytes)\n", 8 * words),
+    };
     if is_standard_output {
         io::stderr().write_all(sizes.as_bytes())
     } else {

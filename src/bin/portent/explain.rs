@@ -61,8 +61,15 @@ pub fn text(explanation: &Explanation, has_colour: bool) -> String {
     let mut text = format!("{case}event {event}, {}: {}\n", printable(property), verdict_text(*verdict, has_colour));
     let mut line = |line: String| _ = writeln!(text, "  {}", printable(&line));
     match &explanation.why {
-        Why::Permanent { since, reason, conflict, .. } => {
-            line(format!("permanent since event {since}"));
+        Why::Permanent { since, reason, conflict, breach, now, .. } => {
+            line(now.as_ref().map_or_else(
+                || format!("permanent since event {since}"),
+                |now| format!("permanent now, at {now}, with no event after event {since}"),
+            ));
+            if let Some(breach) = breach {
+                let values: String = breach.values.iter().map(|(name, value)| format!(", {name} = {value}")).collect();
+                line(format!("the obligation that fails is from event {}{values}", breach.from));
+            }
             match &conflict[..] {
                 [] => {}
                 [alone] => line(format!("{alone} can no longer be met")),

@@ -37,6 +37,7 @@ pub fn paths<'a>(rules: &'a Rules, data: Option<&'a Data>, trace: Option<&'a Pat
 /// Reads the rules, and writes their warnings.
 pub fn specification(rules: &Rules, properties: &[String], close_when: Option<&str>) -> Result<Specification> {
     let loader = if rules.skip_unsupported { Loader::new().skip_unsupported() } else { Loader::new() };
+    let loader = rules.clock.iter().fold(loader, Loader::clock);
     let mut specification = match (&rules.formula, &rules.spec) {
         (None, Some(path)) => loader.open(path)?,
         (formula, _) => loader.parse("-e", formula.as_deref().unwrap_or_default())?,
@@ -62,6 +63,7 @@ pub fn log(events: &Events, trace: Option<&Path>) -> Result<Log> {
     log = events.case.iter().fold(log, Log::case);
     log = events.column.iter().fold(log, |log, (name, column)| log.column(name, column));
     log = events.sort.iter().fold(log, Log::sort);
+    log = events.now.iter().fold(log, Log::now);
     Ok(match events.input_format {
         None => log,
         Some(Format::Csv) => log.format(portent::Format::Csv),

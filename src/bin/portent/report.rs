@@ -4,19 +4,28 @@ use std::io::{self, Write};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use portent::{Error, Record, Sink, Summary, Tally, Verdict, printable};
+use portent::{Datum, Error, Record, Sink, Summary, Tally, Verdict, printable};
 
 use crate::arguments::Layout;
 use crate::failure::Failure;
-use crate::output::{aligned, complain, csv_cell, has_colour, json, verdict_text, warn};
+use crate::output::{aligned, complain, csv_cell, has_colour, json, safe_json, verdict_text, warn};
 use crate::progress::ProgressBar;
 
 const BUFFER_BYTES: usize = 64 << 10;
 /// A longer name does not push the columns of all other rows aside.
 const WIDEST_NAME: usize = 64;
 
+/// The columns that follow the verdict.
+#[derive(Clone, Copy)]
+pub struct Extras {
+    /// `from` and `values`.
+    pub violations: bool,
+    pub now: bool,
+}
+
 pub struct Printer {
     layout: Layout,
+    extras: Extras,
     buffer: Vec<u8>,
     /// For each property and verdict, the end of its line.
     endings: Vec<[String; 6]>,
@@ -33,7 +42,12 @@ pub struct Printer {
 }
 
 impl Printer {
-    pub fn new<'a>(layout: Layout, properties: impl Iterator<Item = &'a str>, progress: ProgressBar) -> Printer {
+    pub fn new<'a>(
+        layout: Layout,
+        extras: Extras,
+        properties: impl Iterator<Item = &'a str>,
+        progress: ProgressBar,
+    ) -> Printer {
         let (names, has_colour) = (Vec::from_iter(properties), has_colour(&io::stdout()));
         let width = names
             .iter()
@@ -46,6 +60,7 @@ impl Printer {
         };
         Printer {
             layout,
+            extras,
             buffer: Vec::new(),
             endings: names.iter().map(|name| Verdict::ALL.map(|verdict| ending(name, verdict))).collect(),
             opening: Vec::new(),
@@ -70,7 +85,13 @@ impl Printer {
         let case = if has_cases { format!("{:1$}  ", "case", self.case_width) } else { String::new() };
         match self.layout {
             Layout::Text => writeln!(self.buffer, "{case}event  {:1$}  verdict", "property", self.property_width),
-            Layout::Csv => writeln!(self.buffer, "case,event,property,verdict"),
+            Layout::Csv => {
+                let (violations, now) = (
+                    if self.extras.violations { ",from,values" } else { "" },
+                    if self.extras.now { ",now" } else { "" },
+                );
+                writeln!(self.buffer, "case,event,property,verdict{violations}{now}")
+            }
             Layout::Jsonl => Ok(()),
         }
     }
@@ -102,6 +123,33 @@ impl Printer {
         }
         out.extend(digits);
         Ok(())
+    }
+
+    /// Reopens the line just written, for what a violation or the passing of time adds.
+    fn write_extras(&mut self, record: &Record) -> io::Result<()> {
+        let member = |(name, value): &(String, Datum)| format!("{}:{}", json(name), safe_json(value.to_json()));
+        let values = || format!("{{{}}}", record.values.iter().map(member).collect::<Vec<_>>().join(","));
+        let out = &mut self.buffer;
+        out.truncate(out.len() - if self.layout == Layout::Jsonl { "}\n".len() } else { "\n".len() });
+        match self.layout {
+            Layout::Text => {
+                let from = record.from.map(|from| format!("from event {from}"));
+                let values = record.values.iter().map(|(name, value)| format!("{name} = {value}"));
+                let notes: Vec<String> =
+                    from.into_iter().chain(values).chain(record.now.map(|now| format!("now {now}"))).collect();
+                writeln!(out, "{}{}", if notes.is_empty() { "" } else { "  " }, printable(&notes.join(", ")))
+            }
+            Layout::Jsonl => {
+                record.from.iter().try_for_each(|from| write!(out, ",\"from\":{from},\"values\":{}", values()))?;
+                record.now.iter().try_for_each(|now| write!(out, ",\"now\":{}", now.to_json()))?;
+                writeln!(out, "}}")
+            }
+            Layout::Csv => {
+                record.from.iter().try_for_each(|from| write!(out, ",{from},{}", csv_cell(&values())))?;
+                let now = self.extras.now.then(|| record.now.map_or(",".into(), |now| format!(",{now}")));
+                writeln!(out, "{}", now.unwrap_or_default())
+            }
+        }
     }
 
     pub fn write_summary(&mut self, summary: &Summary) -> io::Result<()> {
@@ -138,6 +186,9 @@ impl Sink for Printer {
         }
         self.buffer.extend_from_slice(&self.opening);
         self.buffer.extend_from_slice(self.endings[record.property_number][record.verdict as usize].as_bytes());
+        if self.extras.violations || self.extras.now {
+            self.write_extras(record)?;
+        }
         if self.buffer.len() > BUFFER_BYTES { self.flush() } else { Ok(()) }
     }
 

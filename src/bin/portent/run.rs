@@ -5,12 +5,12 @@ use std::io::IsTerminal;
 use portent::Session;
 
 use crate::arguments::{Report, Run};
-use crate::failure::{Exit, Result};
+use crate::failure::{Exit, Failure, Result};
 use crate::files::protect;
 use crate::inputs::{log, paths, specification};
 use crate::output::{complain, warn};
 use crate::progress::{ProgressBar, with_spinner};
-use crate::report::Printer;
+use crate::report::{Extras, Printer};
 use crate::state::{StateFile, catch_signals};
 
 pub fn run(options: &Run) -> Result {
@@ -28,11 +28,17 @@ pub fn run(options: &Run) -> Result {
         Report::Every => portent::Report::Every,
         Report::Final => portent::Report::Final,
         Report::Summary => portent::Report::Summary,
+        Report::Violations => portent::Report::Violations,
     });
+    options.max_obligations.into_iter().for_each(|most| session.set_max_obligations(most));
     // A bar and a stream of verdicts would write over each other.
     let shows_progress = options.report == Report::Summary || !std::io::stdout().is_terminal();
     let progress = ProgressBar::new(trace.filter(|_| shows_progress));
-    let mut printer = Printer::new(options.format, session.monitor().properties(), progress);
+    let extras = Extras {
+        violations: options.report == Report::Violations,
+        now: events.now.is_some() && !matches!(options.report, Report::Final | Report::Summary),
+    };
+    let mut printer = Printer::new(options.format, extras, session.monitor().properties(), progress);
     if state.is_some() {
         catch_signals(&printer.stop)?;
     }
@@ -44,6 +50,13 @@ pub fn run(options: &Run) -> Result {
     let Some(state) = state else {
         return run.map_err(|error| printer.failure_for(error)).and_then(|_| finish(session, options, &mut printer));
     };
+    if let Some(error) = run.as_ref().err().filter(|error| error.is_past_limit()) {
+        state.save(&session.save())?;
+        return Err(Failure::Error(format!("{error}; the state up to and including that line is saved")));
+    } else if options.report == Report::Violations {
+        // The cases go on in the next run, so what is open is no violation yet.
+        session.set_report(portent::Report::Summary);
+    }
     // After bad input the state stays as it was, so that the mended file can be run again.
     let run = run.map_err(|error| state.unsaved(printer.failure_for(error)))?;
     let saved = session.save();

@@ -22,6 +22,12 @@ pub struct Sum<'a> {
     pub constant: Rat,
 }
 
+impl Role {
+    pub fn other(self) -> Role {
+        if self == Role::Activation { Role::Target } else { Role::Activation }
+    }
+}
+
 impl<'a> Sum<'a> {
     pub fn scaled(mut self, factor: &Rat) -> Sum<'a> {
         self.terms.iter_mut().for_each(|(_, coefficient)| *coefficient = &*coefficient * factor);
@@ -85,6 +91,15 @@ impl<'a> Condition<'a> {
 
     pub fn is_true(&self) -> bool {
         matches!(self, Condition::All(parts) if parts.is_empty())
+    }
+
+    /// The operands of its outer `and`s.
+    pub fn conjuncts(&self) -> Vec<&Condition<'a>> {
+        if let Condition::All(parts) = self {
+            parts.iter().flat_map(Condition::conjuncts).collect()
+        } else {
+            vec![self]
+        }
     }
 
     /// The parts that hold no connective.

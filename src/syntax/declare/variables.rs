@@ -21,8 +21,21 @@ pub enum Edition {
     Current,
 }
 
-/// Which of the two events, if any, is the one before the current one.
-pub type Earlier = Option<Role>;
+/// Where the attributes of the activation and the target are read.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Reading {
+    /// Both at the current event.
+    Here,
+    /// This one at the event before.
+    Before(Role),
+    /// This one from the names of [`Variables::freeze`].
+    Frozen(Role),
+}
+
+/// The name of a variable's frozen value. Those of attributes end in `_`, so it hides none.
+fn frozen_name(variable: &str, role: Role) -> String {
+    format!("{variable}{}", if role == Role::Activation { "A" } else { "T" })
+}
 
 /// The transitions of the standard lifecycle of XES.
 const TRANSITIONS: &str =
@@ -42,7 +55,7 @@ pub struct Needs<'a> {
 
 pub struct Variables<'a> {
     kinds: Kinds<'a>,
-    edition: Edition,
+    pub edition: Edition,
     /// The variable of each attribute.
     names: BTreeMap<&'a str, String>,
     taken_names: HashSet<String>,
@@ -113,6 +126,7 @@ impl<'a> Variables<'a> {
                 text,
                 "\nassume time >= wprev(time){NOTE}its time goes backwards, but the window on line {line} of the model needs the events in order; `--sort` puts them so"
             );
+            text += if self.edition == Edition::Current { "\nclock time" } else { "" };
         }
         text + "\n"
     }
@@ -186,12 +200,44 @@ impl<'a> Variables<'a> {
     }
 
     /// The value of an attribute, and the formula that the event has it.
-    fn read(&mut self, attribute: Attribute<'a>, earlier: Earlier) -> (String, String) {
+    fn read(&mut self, attribute: Attribute<'a>, reading: Reading) -> (String, String) {
         let name = self.variable(attribute.name);
-        let at = |name: &str| if earlier == Some(attribute.role) { format!("prev({name})") } else { name.into() };
+        let at = |name: &str| match reading {
+            Reading::Before(role) if role == attribute.role => format!("prev({name})"),
+            Reading::Frozen(role) if role == attribute.role => frozen_name(name, role),
+            _ => name.into(),
+        };
         let present =
             if self.is_number(attribute) { at(&format!("has_{name}")) } else { format!("{} != \"\"", at(&name)) };
         (at(&name), present)
+    }
+
+    /// The start of a `with` for what the conditions read of one event, and perhaps its time. Empty if that is nothing.
+    pub fn freeze(&mut self, conditions: &[&Condition<'a>], role: Role, has_time: bool) -> String {
+        let mut variables = BTreeSet::from_iter(has_time.then(|| "time".to_string()));
+        for attribute in
+            conditions.iter().flat_map(|condition| condition.attributes()).filter(|attribute| attribute.role == role)
+        {
+            let name = self.variable(attribute.name);
+            variables.extend(self.is_number(attribute).then(|| format!("has_{name}")).into_iter().chain([name]));
+        }
+        let bindings: Vec<String> =
+            variables.iter().map(|variable| format!("{} = {variable}", frozen_name(variable, role))).collect();
+        if bindings.is_empty() { String::new() } else { format!("with {}: ", bindings.join(", ")) }
+    }
+
+    /// A window as the bound of an operator; empty for none.
+    pub fn bound(&mut self, window: Option<&(Rat, Rat)>) -> String {
+        let Some((least, most)) = window else { return String::new() };
+        self.needs.order = Some(self.line);
+        if least.is_zero() { format!("[<= {most}]") } else { format!("[{least}, {most}]") }
+    }
+
+    /// That the time from an event up to the frozen one lies in the window.
+    pub fn until_frozen(&mut self, role: Role, (least, most): &(Rat, Rat)) -> String {
+        self.needs.order = Some(self.line);
+        let moment = frozen_name("time", role);
+        format!("time <= {moment} - {least} & time >= {moment} - {most}")
     }
 
     fn is_number(&self, attribute: Attribute) -> bool {
@@ -215,51 +261,51 @@ impl<'a> Variables<'a> {
     }
 
     /// The condition as a formula that binds at least as tightly as `&`. The error is why it has none.
-    pub fn formula(&mut self, condition: &Condition<'a>, earlier: Earlier) -> Result<String, String> {
+    pub fn formula(&mut self, condition: &Condition<'a>, reading: Reading) -> Result<String, String> {
         let mut join = |parts: &[Condition<'a>], sign: &str| -> Result<String, String> {
-            Ok(parts.iter().map(|part| self.formula(part, earlier)).collect::<Result<Vec<_>, _>>()?.join(sign))
+            Ok(parts.iter().map(|part| self.formula(part, reading)).collect::<Result<Vec<_>, _>>()?.join(sign))
         };
         Ok(match condition {
             _ if condition.is_true() => "true".into(),
             Condition::All(parts) => join(parts, " & ")?,
             Condition::Any(parts) => format!("({})", join(parts, " | ")?),
-            Condition::Not(inner) => format!("!({})", self.formula(inner, earlier)?),
+            Condition::Not(inner) => format!("!({})", self.formula(inner, reading)?),
             Condition::Among { attribute, values, is_negated } => {
-                self.among(*attribute, values, *is_negated, earlier)?
+                self.among(*attribute, values, *is_negated, reading)?
             }
             Condition::Bound { attribute, sign, bound } if !self.is_number(*attribute) => {
                 if !is_equality(sign) {
                     return Err(mixture(*attribute));
                 }
-                self.among(*attribute, &[&bound.to_string()], *sign == "!=", earlier)?
+                self.among(*attribute, &[&bound.to_string()], *sign == "!=", reading)?
             }
             Condition::Bound { attribute, sign, bound } => {
-                let (value, present) = self.read(*attribute, earlier);
+                let (value, present) = self.read(*attribute, reading);
                 format!("{present} & {value} {sign} {bound}")
             }
             Condition::Relate { left, sign, right } => {
                 if self.is_number(*left) != self.is_number(*right) || !self.is_number(*left) && !is_equality(sign) {
                     return Err(mixture(*left));
                 }
-                let ((left, has_left), (right, has_right)) = (self.read(*left, earlier), self.read(*right, earlier));
+                let ((left, has_left), (right, has_right)) = (self.read(*left, reading), self.read(*right, reading));
                 format!("{has_left} & {has_right} & {left} {sign} {right}")
             }
             Condition::Compare { left, sign, right } => {
                 let mut guards = String::new();
-                let (left, right) = (self.sum(left, earlier, &mut guards)?, self.sum(right, earlier, &mut guards)?);
+                let (left, right) = (self.sum(left, reading, &mut guards)?, self.sum(right, reading, &mut guards)?);
                 format!("{guards}{left} {sign} {right}")
             }
         })
     }
 
     /// Adds to `guards` that the event has each attribute.
-    fn sum(&mut self, sum: &Sum<'a>, earlier: Earlier, guards: &mut String) -> Result<String, String> {
+    fn sum(&mut self, sum: &Sum<'a>, reading: Reading, guards: &mut String) -> Result<String, String> {
         let mut parts = Vec::new();
         for (attribute, factor) in &sum.terms {
             if !self.is_number(*attribute) {
                 return Err(mixture(*attribute));
             }
-            let (value, present) = self.read(*attribute, earlier);
+            let (value, present) = self.read(*attribute, reading);
             *guards += &format!("{present} & ");
             parts.push(if *factor == Rat::ONE { value } else { format!("{factor} * {value}") });
         }
@@ -272,9 +318,9 @@ impl<'a> Variables<'a> {
         attribute: Attribute<'a>,
         values: &[&str],
         is_negated: bool,
-        earlier: Earlier,
+        reading: Reading,
     ) -> Result<String, String> {
-        let (value, present) = self.read(attribute, earlier);
+        let (value, present) = self.read(attribute, reading);
         let options: Vec<String> = if self.is_number(attribute) {
             let numbers = values.iter().map(|value| number(value).map(|number| number.to_string()));
             numbers.collect::<Option<_>>().ok_or_else(|| mixture(attribute))?

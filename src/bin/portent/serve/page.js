@@ -2,8 +2,8 @@
 // The page. Whatever a user wrote reaches the document as text, never as markup.
 
 /** @typedef {{editor?: string, line?: number | null, message: string}} Problem */
-/** @typedef {{rank: number, name: string, events: string[][]}} Case */
-/** @typedef {{spec: string, facts: string, trace: string, case: string, together: boolean}} Input */
+/** @typedef {{rank: number, name: string, events: string[][], now: string[] | null}} Case */
+/** @typedef {{spec: string, facts: string, trace: string, case: string, now?: string, together: boolean}} Input */
 
 /** @type {Record<string, string>} */
 const WORDS = {
@@ -65,7 +65,7 @@ function showProblems(editor, problems) {
   part(editor, ".errors").textContent = problems.map((problem) => problem.message).join("\n");
 }
 
-/** @param {Input} input @param {Case} trace @param {number} property @param {number} event @param {HTMLElement} button */
+/** @param {Input} input @param {Case} trace @param {number} property @param {number | null} event @param {HTMLElement} button */
 async function explain(input, trace, property, event, button) {
   document.querySelector('[aria-pressed="true"]')?.removeAttribute("aria-pressed");
   button.setAttribute("aria-pressed", "true");
@@ -83,16 +83,17 @@ function showTimeline(input, properties, cases, room) {
   const table = element("table");
   let left = room;
   for (const trace of cases) {
-    const shown = trace.events.slice(0, Math.max(0, Math.ceil(left / properties.length)));
+    const shown = [...trace.events, ...(trace.now ? [trace.now] : [])].slice(0, Math.max(0, Math.ceil(left / properties.length)));
     left -= trace.events.length * properties.length;
     if (shown.length === 0) break;
-    const head = element("tr", element("th", trace.name || "trace"), ...shown.map((_, at) => element("th", String(at + 1))));
+    const eventAt = (/** @type {number} */ at) => at < trace.events.length ? at + 1 : null;
+    const head = element("tr", element("th", trace.name || "trace"), ...shown.map((_, at) => element("th", String(eventAt(at) ?? "now"))));
     head.className = "case";
     const rows = properties.map((name, property) => element("tr", element("th", name), ...shown.map((verdicts, at) => {
       const button = badge("button", verdicts[property]);
-      button.title = `${trace.name} event ${at + 1}, ${name}: ${WORDS[verdicts[property]]}`.trim();
+      button.title = `${trace.name} ${eventAt(at) ? `event ${at + 1}` : "now"}, ${name}: ${WORDS[verdicts[property]]}`.trim();
       button.setAttribute("aria-label", button.title);
-      button.onclick = () => explain(input, trace, property, at + 1, button);
+      button.onclick = () => explain(input, trace, property, eventAt(at), button);
       return element("td", button);
     })));
     table.append(element("tbody", head, ...rows));
@@ -104,7 +105,7 @@ function showTimeline(input, properties, cases, room) {
 
 async function run() {
   const [spec, facts, trace, column] = [...EDITORS, "case"].map((id) => field(id).value);
-  const input = { spec, facts, trace, case: column, together: field("together").checked };
+  const input = { spec, facts, trace, case: column, now: field("now").value, together: field("together").checked };
   const answer = await ask("/api/run", input);
   if (!answer) return;
   for (const editor of EDITORS) showProblems(editor, answer.errors.filter((/** @type {Problem} */ own) => own.editor === editor));
@@ -163,7 +164,7 @@ for (const editor of EDITORS) {
   box.ondragleave = () => box.classList.remove("dropping");
   box.ondrop = (event) => { event.preventDefault(); box.classList.remove("dropping"); open(editor, event.dataTransfer?.files[0]); };
 }
-for (const id of [...EDITORS, "case", "together"]) field(id).oninput = edited;
+for (const id of [...EDITORS, "case", "now", "together"]) field(id).oninput = edited;
 field("run").onclick = run;
 field("key").append(...Object.entries(WORDS).map(([verdict, words]) => element("span", badge("span", verdict), ` ${words}`)));
 
@@ -174,6 +175,7 @@ function pickExample() {
   const example = examples.find((own) => own.name === field("example").value) ?? examples[0];
   for (const id of [...EDITORS, /** @type {const} */ ("case")]) field(id).value = example[id];
   field("together").checked = example.together;
+  field("now").value = "";
   field("timeline").replaceChildren();
   run();
 }

@@ -39,6 +39,7 @@ pub fn examples() -> Value {
             false
         ),
         example!("invoices", "Invoices: deadlines and totals", "spec.ltl", "", false),
+        example!("files", "Files: the same file, the same user, and counts", "spec.ltl", "", false),
         example!("claims", "Claims: a Declare model whose rules conflict", "model.decl", "", true),
     ])
 }
@@ -91,14 +92,15 @@ impl Work {
 
     /// Pasted text is decoded already, whatever encoding its XML declaration names.
     fn log(&self) -> Log {
-        let case = Some(self.text("case").trim()).filter(|case| !case.is_empty());
-        case.into_iter().fold(Log::from_text("trace", self.text("trace")), Log::case)
+        let [case, now] = ["case", "now"].map(|key| Some(self.text(key).trim()).filter(|text| !text.is_empty()));
+        now.into_iter().fold(case.into_iter().fold(Log::from_text("trace", self.text("trace")), Log::case), Log::now)
     }
 
     fn timeline(&self) -> Timeline<'_> {
         Timeline {
             cancelled: &self.cancelled,
             cases: BTreeMap::new(),
+            later: BTreeMap::new(),
             verdicts: 0,
             errors: Vec::new(),
             warnings: Vec::new(),
@@ -115,6 +117,8 @@ struct Timeline<'a> {
     cancelled: &'a AtomicBool,
     /// By number: each case's name, and for each event the codes of its verdicts.
     cases: BTreeMap<u64, (String, Vec<Vec<&'static str>>)>,
+    /// By case: its verdicts once time has passed, where that has changed one.
+    later: BTreeMap<u64, Vec<&'static str>>,
     verdicts: usize,
     errors: Vec<Value>,
     warnings: Vec<String>,
@@ -127,6 +131,12 @@ impl Sink for Timeline<'_> {
             return Err(io::ErrorKind::QuotaExceeded.into());
         }
         let (_, events) = self.cases.entry(record.case_number).or_insert_with(new_case);
+        if record.now.is_some() {
+            let later =
+                self.later.entry(record.case_number).or_insert_with(|| events.last().cloned().unwrap_or_default());
+            later.get_mut(record.property_number).into_iter().for_each(|verdict| *verdict = record.verdict.as_str());
+            return Ok(());
+        }
         events.resize(record.event as usize, Vec::new());
         events.last_mut().into_iter().for_each(|verdicts| verdicts.push(record.verdict.as_str()));
         self.verdicts += 1;
@@ -163,7 +173,7 @@ pub fn run(work: &Work) -> Value {
         })
     });
     timeline.errors.extend(done.err());
-    let case = |(rank, (name, events))| json!({ "rank": rank, "name": name, "events": events });
+    let case = |(rank, (name, events))| json!({ "rank": rank, "name": name, "events": events, "now": timeline.later.get(&rank) });
     let cases: Vec<Value> = timeline.cases.into_iter().map(case).collect();
     let warnings =
         [work.warnings.lock().map(|warnings| warnings.clone()).unwrap_or_default(), timeline.warnings].concat();

@@ -1,0 +1,87 @@
+//! Explanations from a case's obligations: which of them has failed, or which events would change the outcome.
+
+use super::explanation::{Breach, Witness};
+use super::recorder::Trace;
+use super::replay::{Replayer, Verification, describe};
+use super::witness::Stretch;
+use super::world::World;
+use crate::logic::{Constant, IdMap, Rat, Spec, SymbolId};
+use crate::lookahead::{Continuation, Effort, FIRST_NEW};
+use crate::memory::{Duty, Plan, Wanted};
+use crate::session::Database;
+use crate::tracking::{CaseMemory, Tracker};
+
+/// An event that a witness repeats more often than this is shown once, with the count.
+const MOST_REPEATS: i64 = 12;
+
+/// Follows recorded traces again, for one property.
+pub struct Follower<'a> {
+    tracker: Tracker,
+    database: &'a Database<'a>,
+}
+
+impl<'a> Follower<'a> {
+    pub fn new(spec: &Spec, property: usize, database: &'a Database<'a>, effort: &Effort) -> Option<Self> {
+        let plan = Plan::new(spec, &[Wanted { property, duty: Duty::Verdict, reports_violations: true }]);
+        Some(Follower { tracker: Tracker::new(plan, effort).ok()?, database })
+    }
+
+    /// The case after so many events, and after the time that has passed if those are all.
+    fn follow(&mut self, trace: &Trace, events: usize) -> Option<CaseMemory> {
+        let (plan, facts) = (self.tracker.plan.clone(), &|symbol: SymbolId, arguments: &[Constant]| {
+            self.database.fact(symbol, arguments)
+        });
+        let mut case = CaseMemory::new(&plan);
+        self.tracker.violations.clear();
+        trace.events[..events]
+            .iter()
+            .try_for_each(|event| self.tracker.take(&plan, &mut case, event.iter().cloned(), facts))
+            .ok()?;
+        trace
+            .now
+            .iter()
+            .filter(|_| events == trace.events.len())
+            .for_each(|now| self.tracker.pass_time(&plan, &mut case, now, facts));
+        Some(case)
+    }
+
+    /// The first obligation that cannot be met after so many events. There is none where they only fail together.
+    pub fn breach(&mut self, trace: &Trace, events: usize) -> Option<Breach> {
+        self.follow(trace, events)?;
+        let first = self.tracker.violations.first()?;
+        Some(Breach { from: first.from, values: self.database.named_values(&self.tracker.plan.spec, &first.values) })
+    }
+
+    pub fn witness(&mut self, replayer: &Replayer, property: usize, trace: &Trace) -> Option<Witness> {
+        let (case, plan) = (self.follow(trace, trace.events.len())?, self.tracker.plan.clone());
+        let facts = &|symbol: SymbolId, arguments: &[Constant]| self.database.fact(symbol, arguments);
+        let Continuation { events, facts } = self.tracker.witness(&plan, &case, 0, trace.now.as_ref(), facts)?;
+        let (mut world, mut names, mut stretches) =
+            (World::new(self.database, trace.events.clone()), IdMap::default(), Vec::new());
+        let mut named = |world: &mut World, value: Constant| match value {
+            Constant::Element(new @ FIRST_NEW..) => names.entry(new).or_insert_with(|| world.new_element()).clone(),
+            value => value,
+        };
+        for (values, times) in events {
+            let mut event: Vec<Constant> = values.into_iter().map(|value| named(&mut world, value)).collect();
+            // The `let`s that stand for bounds get their values from the semantics.
+            event.resize(trace.events[0].len(), Constant::Bool(false));
+            let (start, copies) = (world.events.len(), times.to_i64().filter(|&times| times <= MOST_REPEATS));
+            world.events.extend(std::iter::repeat_n(event, copies.unwrap_or(1) as usize));
+            stretches.extend(copies.is_none().then(|| Stretch {
+                events: start..start + 1,
+                turns: Rat::clone(&times),
+                resumes: start + 1,
+            }));
+        }
+        for (symbol, arguments, value) in facts {
+            let (arguments, value) =
+                (arguments.into_iter().map(|argument| named(&mut world, argument)).collect(), named(&mut world, value));
+            world.new_facts.insert((symbol, arguments), value);
+        }
+        let wanted = !trace.verdicts[property].verdict.is_satisfied();
+        let is_right =
+            !stretches.is_empty() || matches!(replayer.verify(&world, property, wanted), Verification::Right);
+        is_right.then(|| describe(replayer.context.spec(), &world, trace.events.len(), &stretches))
+    }
+}

@@ -1,0 +1,135 @@
+//! The value of an aggregate at a point: over the entries of its stream, and the future events up to there.
+
+use super::encoder::{Encoder, Env, Future};
+use super::points::{Origin, PointId};
+use super::terms::Reading;
+use crate::logic::{Aggregate, ExprId, Interval, Op, Rat, Spec, Term, Type};
+
+/// An event that an aggregate may take, or several.
+pub struct Item {
+    pub is_taken: Term,
+    pub value: Term,
+    /// The sum of the values of all the events that it stands for.
+    pub total: Term,
+}
+
+#[derive(Default)]
+pub struct Taken {
+    /// Oldest first.
+    pub items: Vec<Item>,
+    /// When these are right.
+    pub conditions: Vec<Term>,
+    /// In a proof: how many different values there are besides those of the items.
+    pub further_values: Vec<Term>,
+}
+
+pub fn parts(spec: &Spec, aggregate: ExprId) -> (Aggregate, &Interval, &[ExprId]) {
+    let expr = spec.expr(aggregate);
+    let Op::Aggregate(kind, interval) = &expr.op else { unreachable!("only an aggregate has these parts") };
+    (*kind, interval, &expr.args)
+}
+
+impl<F: Future> Encoder<'_, F> {
+    /// The item of one event, if `is_within` says that it lies in the bound.
+    pub fn item(&mut self, aggregate: ExprId, point: PointId, env: &Env, is_within: Term, taken: &mut Taken) -> Item {
+        let (_, _, args) = parts(&self.scene.situation.plan.spec, aggregate);
+        let (condition, term) = (self.read_formula(args[1], point, env), self.read(args[0], point, env));
+        let is_taken = self.junction(true, [is_within, condition.value]);
+        taken.conditions.extend([
+            self.junction(false, [!is_within, condition.is_known]),
+            self.junction(false, [!is_taken, term.is_known]),
+        ]);
+        Item { is_taken, value: term.value, total: term.value }
+    }
+
+    /// The real events that it takes. Returns when they are right, which `last` may not need to know.
+    fn taken_from_the_past(&mut self, aggregate: ExprId, point: PointId, env: &Env, taken: &mut Taken) -> Term {
+        let spec = &self.scene.situation.plan.spec;
+        let (kind, interval, args) = parts(spec, aggregate);
+        let Some(mut entries) = self.entries(aggregate, point, env) else {
+            let is_out_of_reach = self.past_is_out_of_reach(aggregate, interval, point, env);
+            if F::IS_WITNESS {
+                return is_out_of_reach;
+            }
+            let (store, ty) = (self.scene.store(), spec.expr(args[0]).ty);
+            let (is_taken, value, further) = (store.fresh(Type::Bool), store.fresh(ty), store.fresh(Type::Int));
+            let (is_taken, zero) = (store.and([is_taken, !is_out_of_reach]), self.scene.number(0));
+            let counts = [further, if kind == Aggregate::Count { value } else { zero }]
+                .map(|count| self.scene.at_most(zero, count));
+            self.side_conditions.extend(counts);
+            taken.further_values.push(self.scene.store().ite(is_taken, further, zero));
+            taken.items.push(Item { is_taken, value, total: value });
+            return Term::TRUE;
+        };
+        let (position, time) = (self.scene.points[point].position[0], self.scene.points[point].time[0]);
+        if kind == Aggregate::Previous && !matches!(self.scene.points[point].origin, Origin::Future) {
+            let offset = self.scene.theory.store.linear(position).constant
+                + Rat::int(self.scene.situation.history.position() as i64);
+            entries.retain(|(.., entry)| Rat::int(entry.position as i64) < offset);
+        }
+        for found @ (.., entry) in entries {
+            let then = self.scene.store().number(entry.time.clone());
+            let is_within = self.scene.within(interval, then, time);
+            let item = match self.belongs(found, env, true) {
+                (_, Some(kept)) => self.item(aggregate, kept, env, is_within, taken),
+                (belongs, None) => {
+                    let encodings = [belongs, self.belongs(found, env, false).0];
+                    let belongs = self.truth_value(encodings, point);
+                    let value = entry.value.to_term(self.scene.store(), spec.expr(args[0]).ty);
+                    taken.conditions.push(belongs.is_known);
+                    Item { is_taken: self.junction(true, [is_within, belongs.value]), value, total: value }
+                }
+            };
+            taken.items.push(item);
+        }
+        Term::TRUE
+    }
+
+    pub fn aggregate(&mut self, aggregate: ExprId, point: PointId, env: &Env) -> Reading {
+        let ((kind, _, args), mut taken) = (parts(&self.scene.situation.plan.spec, aggregate), Taken::default());
+        let mut past_is_known = self.taken_from_the_past(aggregate, point, env, &mut taken);
+        if let Origin::Future = self.scene.points[point].origin {
+            let future = F::taken(self, aggregate, point, env);
+            if matches!(kind, Aggregate::Last | Aggregate::Previous) {
+                past_is_known =
+                    self.junction(false, future.items.iter().map(|item| item.is_taken).chain([past_is_known]));
+            }
+            taken.items.extend(future.items);
+            taken.conditions.extend(future.conditions);
+            taken.further_values.extend(future.further_values);
+        }
+        let (default, zero, one) = (self.read(args[2], point, env), self.scene.number(0), self.scene.number(1));
+        let (mut value, mut is_found, mut summands) = (default.value, Term::FALSE, Vec::new());
+        for (at, item) in taken.items.iter().enumerate() {
+            let store = self.scene.store();
+            match kind {
+                Aggregate::Count | Aggregate::Sum => summands.push(store.ite(item.is_taken, item.total, zero)),
+                Aggregate::Distinct => {
+                    let mut is_new = vec![item.is_taken];
+                    for earlier in &taken.items[..at] {
+                        let is_same = store.equal(earlier.value, item.value);
+                        is_new.push(!store.and([earlier.is_taken, is_same]));
+                    }
+                    let is_new = store.and(is_new);
+                    summands.push(store.ite(is_new, one, zero));
+                }
+                Aggregate::Last | Aggregate::Previous => value = store.ite(item.is_taken, item.value, value),
+                Aggregate::Lowest | Aggregate::Highest => {
+                    let [low, high] = if kind == Aggregate::Lowest { [value, item.value] } else { [item.value, value] };
+                    let is_no_better = self.scene.at_most(low, high);
+                    let stays = self.junction(true, [is_found, is_no_better]);
+                    let replaces = self.junction(true, [item.is_taken, !stays]);
+                    value = self.scene.store().ite(replaces, item.value, value);
+                }
+            }
+            is_found = self.junction(false, [is_found, item.is_taken]);
+        }
+        if matches!(kind, Aggregate::Count | Aggregate::Sum | Aggregate::Distinct) {
+            summands.extend(taken.further_values.into_iter().filter(|_| kind == Aggregate::Distinct));
+            let sum = self.scene.theory.store.combination(summands.into_iter().map(|summand| (summand, Rat::ONE)));
+            value = self.scene.store().sum(sum);
+        }
+        let has_default = self.junction(false, [is_found, default.is_known]);
+        Reading::new(value, self.junction(true, taken.conditions.into_iter().chain([past_is_known, has_default])))
+    }
+}

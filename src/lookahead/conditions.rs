@@ -1,0 +1,124 @@
+//! The conditions that have been worked out for shapes. They are kept in one store, and cost an event a few comparisons.
+
+use std::sync::Arc;
+
+use super::situation::{Situation, Source};
+use crate::logic::{Constant, Has, IdMap, Interpretation, Linear, Node, Spec, Store, SymbolId, Term, Type, evaluate};
+use crate::memory::{Alarm, Recheck};
+
+#[derive(Clone)]
+pub struct Condition {
+    pub formula: Term,
+    /// If only the passing of time can change its truth: the sums whose signs it tests, and in which the time occurs.
+    thresholds: Option<Vec<Linear<Term>>>,
+}
+
+pub struct Conditions {
+    store: Store,
+    params: IdMap<(Source, Type), Term>,
+    sources: IdMap<Term, Source>,
+    /// The source that is the time of the last event.
+    time: Source,
+}
+
+struct Reading<'a> {
+    sources: &'a IdMap<Term, Source>,
+    situation: &'a Situation<'a>,
+    slots: &'a [Constant],
+}
+
+impl Interpretation for Reading<'_> {
+    fn variable(&self, _: &Store, term: Term) -> Option<Constant> {
+        self.situation.read(*self.sources.get(&term)?, self.slots)
+    }
+
+    fn application(&self, _: &Store, symbol: SymbolId, arguments: &[Constant]) -> Option<Constant> {
+        super::witness::known_fact(self.situation, symbol, arguments)
+    }
+}
+
+impl Conditions {
+    pub fn new(spec: Arc<Spec>, time: Source) -> Conditions {
+        Conditions { store: Store::new(spec), params: IdMap::default(), sources: IdMap::default(), time }
+    }
+
+    /// Copies a formula from another store. `source_of` says what each of its parameters stands for.
+    pub fn keep(&mut self, from: &Store, formula: Term, source_of: &dyn Fn(Term) -> Option<Source>) -> Condition {
+        let mut copies = IdMap::<Term, Term>::default();
+        for term in from.subterms([formula]) {
+            let copy = match source_of(term) {
+                Some(source) => {
+                    let param =
+                        *self.params.entry((source, from.ty(term))).or_insert_with(|| self.store.param(from.ty(term)));
+                    self.sources.insert(param, source);
+                    param
+                }
+                None => match *from.node(term) {
+                    Node::True => Term::TRUE,
+                    Node::Element(name, ty) => self.store.element(name, ty),
+                    // Nothing else should be left. If it is, it has no value, and the condition does not apply.
+                    Node::Var { .. } | Node::Fresh(..) | Node::Param(..) | Node::Started(_) => {
+                        self.store.fresh(from.ty(term))
+                    }
+                    ref node => {
+                        let copy = |child: Term| copies[&child.atom()].with_sign(!child.is_negated());
+                        self.store.build(node.clone(), node.children().into_iter().map(copy).collect())
+                    }
+                },
+            };
+            copies.insert(term, copy);
+        }
+        let formula = copies[&formula.atom()].with_sign(!formula.is_negated());
+        Condition { formula, thresholds: self.thresholds(formula) }
+    }
+
+    fn thresholds(&self, formula: Term) -> Option<Vec<Linear<Term>>> {
+        let (store, mut sums) = (&self.store, Vec::new());
+        let is_time = |term: Term| self.sources.get(&term) == Some(&self.time);
+        for term in store.subterms([formula]) {
+            match (store.node(term), self.sources.get(&term)) {
+                (_, Some(Source::Value { .. } | Source::Truth { .. })) if !is_time(term) => return None,
+                (Node::Floor(_) | Node::Ite(..), _)
+                    if store.has(term, Has::NUMBER) && store.subterms([term]).into_iter().any(is_time) =>
+                {
+                    return None;
+                }
+                _ => sums.extend(store.comparison(term).map(|(_, sum)| sum).filter(|sum| sum.keys().any(is_time))),
+            }
+        }
+        Some(sums)
+    }
+
+    /// `None` if it hangs on something that is not known.
+    pub fn holds(&self, condition: &Condition, situation: &Situation, slots: &[Constant]) -> Option<bool> {
+        if condition.formula.atom() == Term::TRUE {
+            return Some(condition.formula == Term::TRUE);
+        }
+        let reading = Reading { sources: &self.sources, situation, slots };
+        evaluate(&self.store, &reading, condition.formula, &mut IdMap::default()).map(|truth| truth.is_true())
+    }
+
+    /// The first event at which the condition may have another truth: when the time reaches one of its thresholds.
+    pub fn recheck(&self, condition: &Condition, situation: &Situation, slots: &[Constant]) -> Recheck {
+        let (Some(sums), Some(last)) = (&condition.thresholds, situation.history.rows.last()) else {
+            return Recheck::NextEvent;
+        };
+        let reading = Reading { sources: &self.sources, situation, slots };
+        let of_sum = |sum: &Linear<Term>| {
+            let time = sum.keys().find(|key| self.sources.get(key) == Some(&self.time))?;
+            let solved = sum.solved_for(time)?;
+            let value =
+                |key: Term| evaluate(&self.store, &reading, key, &mut IdMap::default()).map(|value| value.number());
+            let time = solved
+                .terms
+                .iter()
+                .try_fold(solved.constant.clone(), |sum, (key, factor)| Some(sum + value(*key)? * factor))?;
+            Some(if time < last.time {
+                Recheck::Never
+            } else {
+                Recheck::At(Alarm { is_after: time == last.time, time })
+            })
+        };
+        sums.iter().map(|sum| of_sum(sum).unwrap_or(Recheck::NextEvent)).min().unwrap_or(Recheck::Never)
+    }
+}

@@ -1,0 +1,358 @@
+//! A core formula at an unknown future event, as a first-order formula for the solver.
+//!
+//! Not all can be said exactly, so each formula has two encodings, one for each truth, that err in a known direction. In a
+//! search for a witness, `encode(φ, true)` *implies* that φ holds. In a proof it *follows from* that. So the negation of
+//! the encoding for the other truth errs the other way, and no formula is ever negated as it stands.
+
+use super::points::{Origin, PointId, Scene, Scope};
+use super::situation::{Goal, Source};
+use crate::logic::{Constant, ExprId, FrozenId, IdMap, Interval, NameId, Op, Term, Type};
+use crate::memory::{Entry, Pending, Wait};
+
+/// With more entries than this, what an operator's streams hold is taken as unknown.
+const MOST_ENTRIES: usize = 48;
+
+/// Two elements of each open sort that no event has had. Nothing is filed under them, whatever the streams hold.
+pub const NEW_ELEMENTS: [NameId; 2] = [Constant::ANONYMOUS - 1, Constant::ANONYMOUS - 2];
+
+/// The values of the frozen names at a point, and for a `next` the points that `prev`s have led back from.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub struct Env {
+    /// `None` for a value that is not known.
+    pub frozen: Vec<Option<Term>>,
+    pub later: Vec<PointId>,
+}
+
+/// `left U right` or `left S right`, read from one point.
+#[derive(Clone, Copy)]
+pub struct Search<'a> {
+    pub is_future: bool,
+    pub operands: [ExprId; 2],
+    pub interval: &'a Interval,
+    /// The point at which it is read, or `None` for a wait, which looks at all future events.
+    pub point: Option<PointId>,
+    /// The times of the first and the last event that it is read at.
+    pub origin: [Term; 2],
+    pub env: &'a Env,
+    pub truth: bool,
+}
+
+/// The part of the encoding that depends on what the future is taken to be.
+pub trait Future: Sized {
+    /// Whether an encoding implies what it encodes.
+    const IS_WITNESS: bool;
+
+    fn next(encoder: &mut Encoder<Self>, point: Option<PointId>, formula: ExprId, env: &Env, truth: bool) -> Term;
+
+    /// `beyond` is the encoding for what lies past the future events: for an `S`, the real past.
+    fn search(encoder: &mut Encoder<Self>, search: Search, beyond: Term) -> Term;
+
+    /// That the formula has this truth at all future events, or with `is_all` false at some.
+    fn always(encoder: &mut Encoder<Self>, formula: ExprId, truth: bool, is_all: bool) -> Term;
+
+    /// The future events up to a point that an aggregate takes, oldest first.
+    fn taken(encoder: &mut Encoder<Self>, aggregate: ExprId, point: PointId, env: &Env) -> super::aggregates::Taken;
+
+    /// A formula is about to be read at this point.
+    fn visit(_encoder: &mut Encoder<Self>, _point: PointId) {}
+}
+
+pub struct Encoder<'a, F> {
+    pub scene: Scene<'a>,
+    pub future: F,
+    /// What holds in any case, such as the meaning of helper variables.
+    pub side_conditions: Vec<Term>,
+    /// How many slots the waits so far have had.
+    slots: usize,
+    done: IdMap<(ExprId, PointId, bool, Env), Term>,
+}
+
+impl<'a, F: Future> Encoder<'a, F> {
+    pub fn new(scene: Scene<'a>, future: F) -> Self {
+        Encoder { scene, future, side_conditions: Vec::new(), slots: 0, done: IdMap::default() }
+    }
+
+    pub fn empty_env(&self) -> Env {
+        Env { frozen: vec![None; self.scene.situation.plan.spec.frozen.len()], later: Vec::new() }
+    }
+
+    pub fn junction(&mut self, is_conjunction: bool, parts: impl IntoIterator<Item = Term>) -> Term {
+        if is_conjunction { self.scene.store().and(parts) } else { self.scene.store().or(parts) }
+    }
+
+    pub fn goal(&mut self, goal: &Goal) -> Term {
+        let mut parts: Vec<Term> = goal.pending.iter().map(|pending| self.pending(pending, goal.truth)).collect();
+        for part in goal.rule.parts.iter().filter(|part| part.is_always && goal.includes_new) {
+            parts.push(F::always(self, part.body, part.truth == goal.truth, goal.truth));
+        }
+        self.junction(goal.truth, parts)
+    }
+
+    fn pending(&mut self, pending: &Pending, truth: bool) -> Term {
+        match pending {
+            Pending::Known(known) => Term::truth(*known == truth),
+            Pending::Wait(wait) => self.wait(wait, wait.truth == truth),
+            Pending::All(parts) | Pending::Any(parts) => {
+                let parts: Vec<Term> = parts.iter().map(|part| self.pending(part, truth)).collect();
+                self.junction(matches!(pending, Pending::All(_)) == truth, parts)
+            }
+        }
+    }
+
+    fn slot(&mut self, value: &Constant, ty: Type) -> Term {
+        self.slots += 1;
+        self.scene.given(Source::Slot(self.slots - 1), ty, |_| Some(value.clone()))
+    }
+
+    fn wait(&mut self, wait: &Wait, truth: bool) -> Term {
+        let (plan, mut env) = (self.scene.situation.plan, self.empty_env());
+        for (&name, value) in plan.free[wait.formula as usize].iter().zip(&*wait.frozen) {
+            env.frozen[name as usize] = Some(self.slot(value, plan.spec.frozen[name as usize].ty));
+        }
+        let (expr, unbounded) = (plan.spec.expr(wait.formula), Interval::ALL);
+        let Op::UntilWithin(interval) = &expr.op else { return F::next(self, None, expr.args[0], &env, truth) };
+        let (start, interval) = match &wait.start {
+            Some(start) => (self.slot(&Constant::Number(start.clone()), self.scene.time_type()), &**interval),
+            None => (self.scene.number(0), &unbounded),
+        };
+        let search = Search {
+            is_future: true,
+            operands: [expr.args[0], expr.args[1]],
+            interval,
+            point: None,
+            origin: [start; 2],
+            env: &env,
+            truth,
+        };
+        F::search(self, search, Term::truth(!truth))
+    }
+
+    pub fn encode(&mut self, formula: ExprId, point: PointId, env: &Env, truth: bool) -> Term {
+        let plan = self.scene.situation.plan;
+        let frozen = plan.free[formula as usize].iter().map(|&name| env.frozen[name as usize]).collect();
+        let key = (formula, point, truth, Env { frozen, later: env.later.clone() });
+        if let Some(&known) = self.done.get(&key) {
+            return known;
+        }
+        // Out of budget, the encoding says nothing, which is safe in both directions.
+        if self.scene.theory.budget.spend(30).is_err() {
+            return Term::truth(!F::IS_WITNESS);
+        }
+        let expr = plan.spec.expr(formula);
+        let args = &expr.args;
+        let encoded = match &expr.op {
+            Op::Not => self.encode(args[0], point, env, !truth),
+            Op::And | Op::Or => {
+                let (is_conjunction, mut parts) = ((expr.op == Op::And) == truth, Vec::new());
+                for &arg in args {
+                    if parts.last() != Some(&Term::truth(!is_conjunction)) {
+                        parts.push(self.encode(arg, point, env, truth));
+                    }
+                }
+                self.junction(is_conjunction, parts)
+            }
+            Op::Iff | Op::If => {
+                let case = |condition: bool| {
+                    let (rest, wanted) = if expr.op == Op::Iff {
+                        (args[1], condition == truth)
+                    } else {
+                        (args[if condition { 1 } else { 2 }], truth)
+                    };
+                    let both = [self.encode(args[0], point, env, condition), self.encode(rest, point, env, wanted)];
+                    self.junction(true, both)
+                };
+                let cases = [true, false].map(case);
+                self.junction(false, cases)
+            }
+            Op::With(names) => {
+                let (inner, is_known) = self.bind(names, args, point, env);
+                let both = [is_known, self.encode(args[names.len()], point, &inner, truth)];
+                self.junction(true, both)
+            }
+            Op::Tomorrow { .. } => F::next(self, Some(point), args[0], env, truth),
+            Op::Yesterday { .. } => self.yesterday(args[0], point, env, truth),
+            Op::UntilWithin(interval) | Op::SinceWithin(interval) => {
+                let (is_future, origin) = (expr.op.is_future(), self.scene.points[point].time);
+                let search = Search {
+                    is_future,
+                    operands: [args[0], args[1]],
+                    interval,
+                    point: Some(point),
+                    origin,
+                    env,
+                    truth,
+                };
+                let beyond = if is_future { Term::truth(!truth) } else { self.since_in_the_past(formula, &search) };
+                if matches!(self.scene.points[point].origin, Origin::Future) {
+                    F::search(self, search, beyond)
+                } else {
+                    beyond
+                }
+            }
+            _ => self.atom(formula, point, env, truth),
+        };
+        self.done.insert(key, encoded);
+        encoded
+    }
+
+    /// The names of a `with` added to an environment, and when their values are known.
+    pub fn bind(&mut self, names: &[FrozenId], args: &[ExprId], point: PointId, env: &Env) -> (Env, Term) {
+        let (mut inner, mut known) = (env.clone(), Vec::new());
+        for (&name, &term) in names.iter().zip(args) {
+            let reading = self.read(term, point, env);
+            inner.frozen[name as usize] = Some(reading.value);
+            known.push(reading.is_known);
+        }
+        (inner, self.junction(true, known))
+    }
+
+    fn yesterday(&mut self, inner: ExprId, point: PointId, env: &Env, truth: bool) -> Term {
+        let (mut cases, mut exists) = (Vec::new(), Vec::new());
+        for (condition, before) in self.scene.before(point) {
+            F::visit(self, before);
+            let there = self.encode(inner, before, env, truth);
+            cases.push(self.junction(true, [condition, there]));
+            exists.push(condition);
+        }
+        cases.push(if truth { Term::FALSE } else { !self.junction(false, exists) });
+        // Inside a block, the event before is of the same block.
+        let is_single = self.scene.points[point].is_single;
+        let inside = if is_single == Term::TRUE { is_single } else { self.encode(inner, point, env, truth) };
+        let both = [self.junction(false, cases), self.junction(false, [is_single, inside])];
+        self.junction(true, both)
+    }
+
+    /// The entries of an operator's streams that a point can see, oldest first. `None` if they are taken as unknown.
+    pub fn entries(
+        &mut self,
+        operator: ExprId,
+        point: PointId,
+        env: &Env,
+    ) -> Option<Vec<(usize, &'a [Constant], &'a Entry)>> {
+        let (plan, history) = (self.scene.situation.plan, self.scene.situation.history);
+        if self.scene.scope != Scope::Exact {
+            return (self.scene.scope == Scope::Shape && history.rows.is_empty()).then(Vec::new);
+        }
+        let last = match &self.scene.points[point].origin {
+            Origin::Recent(back) => history.position() - *back as u64,
+            Origin::Kept(rows, at) => rows[*at].position,
+            Origin::Future => u64::MAX,
+        };
+        let (sides, mut found) = (&plan.streams.of_operator[&operator], Vec::new());
+        for stream in sides.anchors.clone().chain(sides.breakers.clone()) {
+            let (keys, slices) = (&plan.streams.all[stream].trigger.keys, &history.tables[stream].slices);
+            let key = keys.iter().map(|&(name, _)| self.scene.theory.store.constant(env.frozen[name as usize]?));
+            let (only, all) = match key.collect::<Option<Box<[_]>>>() {
+                Some(key) => (slices.get_key_value(&key), None),
+                None => (None, Some(slices)),
+            };
+            let entries = only
+                .into_iter()
+                .chain(all.into_iter().flatten())
+                .flat_map(|(key, slice)| slice.entries.iter().map(move |entry| (stream, &**key, entry)));
+            found.extend(entries.filter(|(.., entry)| entry.position <= last).take(MOST_ENTRIES + 1));
+        }
+        // At one event the breakers come first: they break only what is before them.
+        found.sort_by_key(|&(stream, _, entry)| (entry.position, std::cmp::Reverse(stream)));
+        (found.len() <= MOST_ENTRIES).then_some(found)
+    }
+
+    /// That an entry belongs to its stream, or does not. Also returns the entry's point, if it is kept whole.
+    pub fn belongs(
+        &mut self,
+        (stream, key, entry): (usize, &[Constant], &Entry),
+        env: &Env,
+        truth: bool,
+    ) -> (Term, Option<PointId>) {
+        let plan = self.scene.situation.plan;
+        let stream = &plan.streams.all[stream];
+        if let Some(rows) = &entry.rows {
+            let point = self.scene.kept(rows, rows.len() - 1);
+            return (self.encode(stream.condition.0, point, env, stream.condition.1 == truth), Some(point));
+        }
+        let mut equalities = Vec::new();
+        for (&(name, _), value) in stream.trigger.keys.iter().zip(key) {
+            let Some(frozen) = env.frozen[name as usize] else { return (Term::truth(!F::IS_WITNESS), None) };
+            let value = value.to_term(self.scene.store(), plan.spec.frozen[name as usize].ty);
+            equalities.push(self.scene.store().equal(frozen, value));
+        }
+        (self.junction(true, equalities).with_sign(truth), None)
+    }
+
+    /// That no real event is in an operator's reach, whatever its streams hold: its keys are new, or it is too late.
+    pub fn past_is_out_of_reach(&mut self, operator: ExprId, interval: &Interval, point: PointId, env: &Env) -> Term {
+        let (plan, mut reasons) = (self.scene.situation.plan, Vec::new());
+        if let (Origin::Future, Some(last)) = (self.scene.points[point].origin.clone(), self.scene.recent(0)) {
+            reasons.push(self.scene.has_ended(
+                interval,
+                self.scene.points[last].time[0],
+                self.scene.points[point].time[0],
+            ));
+        }
+        let mut of_streams = Vec::new();
+        for stream in plan.streams.of_operator[&operator].anchors.clone() {
+            let mut is_new = Vec::new();
+            for &(name, _) in
+                plan.streams.all[stream].trigger.keys.iter().filter(|_| F::IS_WITNESS && self.scene.scope != Scope::Any)
+            {
+                let ty = plan.spec.frozen[name as usize].ty;
+                for (frozen, new) in env.frozen[name as usize]
+                    .filter(|_| plan.spec.is_open(ty))
+                    .into_iter()
+                    .flat_map(|frozen| NEW_ELEMENTS.map(|new| (frozen, new)))
+                {
+                    let new = self.scene.theory.store.element(new, ty);
+                    is_new.push(self.scene.theory.store.equal(frozen, new));
+                }
+            }
+            of_streams.push(self.junction(false, is_new));
+        }
+        reasons.push(self.junction(true, of_streams));
+        self.junction(false, reasons)
+    }
+
+    /// That an `S` has this truth by the real events alone, if no future event before its point breaks it.
+    fn since_in_the_past(&mut self, formula: ExprId, search: &Search) -> Term {
+        let (plan, Search { interval, env, truth, origin, .. }) = (self.scene.situation.plan, *search);
+        let point = search.point.expect("an `S` is read at a point");
+        let Some(entries) = self.entries(formula, point, env) else {
+            // Without a bound or a frozen name, one truth says all about the past.
+            if interval.is_all() && plan.free[formula as usize].is_empty() && self.scene.scope != Scope::Any {
+                let back = match self.scene.points[point].origin {
+                    Origin::Recent(back) => Some(back),
+                    Origin::Future => Some(0),
+                    Origin::Kept(..) => None,
+                };
+                if let Some(source) = back.map(|back| Source::Truth { formula, back }) {
+                    return self
+                        .scene
+                        .given(source, Type::Bool, |situation| situation.read(source, &[]))
+                        .with_sign(truth);
+                }
+            }
+            let is_out_of_reach = self.past_is_out_of_reach(formula, interval, point, env);
+            return match (F::IS_WITNESS, truth) {
+                (true, true) => Term::FALSE,
+                (true, false) => is_out_of_reach,
+                (false, true) => !is_out_of_reach,
+                (false, false) => Term::TRUE,
+            };
+        };
+        // From the oldest entry on: an anchor in the bound makes it true, and a breaker makes it false.
+        let mut so_far = Term::truth(!truth);
+        for found @ (stream, _, entry) in entries {
+            let is_anchor = plan.streams.of_operator[&formula].anchors.contains(&stream);
+            let (mut counts, _) = self.belongs(found, env, is_anchor == truth);
+            if is_anchor {
+                let time = self.scene.store().number(entry.time.clone());
+                let [nearest, farthest] = if truth { origin } else { [origin[1], origin[0]] };
+                let sides =
+                    [self.scene.has_begun(interval, time, nearest), !self.scene.has_ended(interval, time, farthest)];
+                let within = self.junction(true, sides).with_sign(truth);
+                counts = self.junction(truth, [counts, within]);
+            }
+            so_far = self.junction(is_anchor != truth, [so_far, counts]);
+        }
+        so_far
+    }
+}

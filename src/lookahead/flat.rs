@@ -1,0 +1,147 @@
+//! An obligation with no further `with` or large bound inside it is a property of the paper's logic.
+//!
+//! Its frozen values and the start of its bound become constants of the database. The wait for
+//! `F[<= 60] (op = "answer" & id = r)`, counted from `start`, becomes
+//!
+//! ```text
+//! X F (op = "answer" & id = r & at - start <= 60)
+//! ```
+//!
+//! whose first event is the case's last. The construction gives the condition for the state after it, once for all values.
+
+use std::sync::Arc;
+
+use super::conditions::{Condition, Conditions};
+use super::situation::{Situation, Source};
+use crate::logic::{Comparison, ExprId, IdMap, Node, Op, Property, Rat, Rule, Symbol, SymbolId, Term, Type};
+use crate::memory::{Pending, Wait};
+use crate::monitor::Context;
+use crate::registers::{Builder, Rewriter, SMALL_BOUND};
+
+/// When some continuation surely satisfies an obligation, and outside of which none does.
+#[derive(Clone)]
+pub struct Bounds {
+    pub must: Condition,
+    pub may: Condition,
+}
+
+struct Translation<'a> {
+    rewriter: Rewriter<'a>,
+    situation: &'a Situation<'a>,
+    sources: IdMap<SymbolId, Source>,
+    slots: usize,
+}
+
+/// For a bound of a few events, how many of them have passed. Such a wait is spelt out, so this is part of its shape.
+pub fn events_passed(situation: &Situation, wait: &Wait) -> Option<i64> {
+    let is_small =
+        situation.plan.spec.clock.is_none() && *situation.plan.interval(wait)?.extent() <= Rat::int(SMALL_BOUND);
+    (Rat::int(situation.history.position() as i64) - wait.start.as_ref()?).to_i64().filter(|_| is_small)
+}
+
+/// `None` if the obligation is not flat, or its automaton is too large. Also returns the work that it took.
+pub fn analyse(
+    situation: &Situation,
+    pending: &Pending,
+    units: u64,
+    conditions: &mut Conditions,
+) -> (Option<Bounds>, u64) {
+    let (plan, mut builder) = (situation.plan, Builder::new((*situation.plan.spec).clone()));
+    let mut translation =
+        Translation { rewriter: Rewriter::new(&mut builder), situation, sources: IdMap::default(), slots: 0 };
+    translation.rewriter.known_past = Some(&plan.past_as_lets);
+    let setup = 20 * plan.spec.exprs.len() as u64;
+    let Some(mut demands) = translation.pending(pending).map(|formula| vec![formula]) else { return (None, setup) };
+    if situation.now.is_some() {
+        let args = [translation.rewriter.builder().var(plan.distance), translation.constant(Source::Now, Type::Real)];
+        demands.push(translation.rewriter.builder().formula(Op::Compare(Comparison::AtLeast), args));
+    }
+    let (sources, demand) = (translation.sources, builder.and(demands));
+    let body = builder.formula(Op::Tomorrow { strong: true }, [demand]);
+    builder.spec.properties = vec![Property { name: String::new(), body }];
+    let Ok(mut context) = Context::new(Arc::new(builder.spec), "", Some(units), None) else { return (None, setup) };
+    // Later ages are all alike, as far as the plan looks back.
+    context.first_age = (situation.history.position() - 1).min(plan.lookback as u64 + 1) as u32;
+    context.automaton_units = units;
+    let analysed = context.analyse_whole(&[0], &mut |analysis| {
+        let store = &analysis.theory.store;
+        let source_of = |term: Term| match store.node(term) {
+            Node::Var { var, back } => Some(Source::Value { var: *var, back: (*back as usize).checked_sub(1)? }),
+            Node::Apply(symbol, _) => sources.get(symbol).copied(),
+            _ => None,
+        };
+        let state = analysis
+            .machine
+            .successors(0, &context.allowance(units))
+            .ok()
+            .filter(|states| states.len() == 1)
+            .map(|states| states[0]);
+        let bounds = state.filter(|_| analysis.machine.oldest_age() as usize <= plan.lookback + 1).map(|state| {
+            let [must, may] =
+                [analysis.must[state], analysis.may[state]].map(|bound| conditions.keep(store, bound, &source_of));
+            Bounds { must, may }
+        });
+        (bounds, setup + if analysis.is_exact() { 50 * store.len() as u64 } else { units })
+    });
+    analysed.unwrap_or((None, units))
+}
+
+impl Translation<'_> {
+    fn constant(&mut self, source: Source, ty: Type) -> ExprId {
+        let builder = self.rewriter.builder();
+        let symbol = builder.spec.symbols.len() as SymbolId;
+        builder.spec.symbols.push(Symbol {
+            name: String::new(),
+            arguments: Vec::new(),
+            result: ty,
+            is_relation: false,
+            is_timestamp: false,
+        });
+        self.sources.insert(symbol, source);
+        builder.add(Op::Apply(symbol), Vec::new(), ty)
+    }
+
+    fn slot(&mut self, ty: Type) -> ExprId {
+        self.slots += 1;
+        self.constant(Source::Slot(self.slots - 1), ty)
+    }
+
+    /// As a formula about the next event.
+    fn pending(&mut self, pending: &Pending) -> Option<ExprId> {
+        Some(match pending {
+            Pending::Known(truth) => self.rewriter.builder().truth(*truth),
+            Pending::Wait(wait) => {
+                self.wait(wait).map(|formula| self.rewriter.builder().with_sign(formula, wait.truth))?
+            }
+            Pending::All(parts) | Pending::Any(parts) => {
+                let parts = parts.iter().map(|part| self.pending(part)).collect::<Option<Vec<_>>>()?;
+                self.rewriter
+                    .builder()
+                    .formula(if matches!(pending, Pending::All(_)) { Op::And } else { Op::Or }, parts)
+            }
+        })
+    }
+
+    fn wait(&mut self, wait: &Wait) -> Option<ExprId> {
+        let plan = self.situation.plan;
+        let (names, args) = (&plan.free[wait.formula as usize], &plan.spec.expr(wait.formula).args);
+        let values: Vec<ExprId> = names.iter().map(|&name| self.slot(plan.spec.frozen[name as usize].ty)).collect();
+        self.rewriter.bind(names, values);
+        let Some(interval) = plan.interval(wait) else { return self.rewriter.anywhere(args[0]) };
+        let start = wait.start.as_ref().map(|_| self.slot(plan.spec.variable(plan.distance).ty));
+        if let Some(passed) = events_passed(self.situation, wait) {
+            return self.rewriter.until([args[0], args[1]], &interval.after(&Rat::int(passed + 1))?);
+        }
+        let (left, mut right) = (self.rewriter.anywhere(args[0])?, self.rewriter.anywhere(args[1])?);
+        let builder = self.rewriter.builder();
+        if let Some(start) = start {
+            let time = builder.var(plan.distance);
+            let (elapsed, has_started) =
+                (builder.minus(time, start), builder.formula(Op::Compare(Comparison::AtLeast), [time, start]));
+            builder.spec.assumptions.push(Rule { body: has_started, over: None, line: 0 });
+            let both = [right, builder.within(elapsed, interval)];
+            right = builder.and(both);
+        }
+        Some(builder.formula(Op::Until, [left, right]))
+    }
+}

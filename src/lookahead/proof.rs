@@ -1,0 +1,403 @@
+//! Proves that no continuation, of any length, reaches a goal.
+//!
+//! The future is an unknown set of events. Where a formula needs *some* event, it gets one, at an unknown position and
+//! time. Where it speaks of *all* events, it is asked of those that there are so far. With `at >= prev(at) + 1`:
+//!
+//! ```text
+//! F[<= 3] a, from 0, at 2.5    some event w has a, and w.at <= 3
+//! the assumption               w.at >= 2.5 + w.position,  and w.position >= 1       no model, so it is PV
+//! ```
+//!
+//! Every real continuation gives a model: let each such event be the one that makes its formula true. Asking a formula of
+//! only some events, or leaving a value free, loses no model. So if there is none, there is no such continuation. If there
+//! is one, it is used to choose what else to ask, until nothing is left or there are too many events.
+
+use super::aggregates::{Item, Taken, parts};
+use super::encoder::{Encoder, Env, Future, Search};
+use super::points::{Origin, PointId, Scene};
+use super::situation::Goal;
+use crate::logic::{Aggregate, Exhausted, ExprId, IdMap, IdSet, Interval, Limit, Model, Rat, Term, Type};
+use crate::qe::Solver;
+
+/// Beyond so many unknown events, a formula that needs one more is taken to hold.
+const MOST_EVENTS: usize = 28;
+/// Up to so many unknown events, a sum is bounded by their number times their extremes.
+const LONGEST_BOUNDED_SUM: i64 = 5;
+
+/// A formula that has a truth at all events in some range.
+#[derive(Clone)]
+struct Universal {
+    /// That this is demanded at all.
+    is_demanded: Term,
+    /// The first and the last position.
+    range: [Term; 2],
+    /// Only where the distance from this time is in this bound: onwards, or backwards.
+    window: Option<(Interval, Term, bool)>,
+    formula: ExprId,
+    env: Env,
+    truth: bool,
+}
+
+pub struct Unknowns {
+    /// The position of the last event.
+    end: Term,
+    /// The least time from one event to the next.
+    step: Limit,
+    /// The events that formulas are read at. Others only lend their values to a `prev`.
+    events: Vec<PointId>,
+    successors: IdMap<Option<PointId>, PointId>,
+    universals: Vec<Universal>,
+    instances: IdSet<(usize, PointId)>,
+}
+
+type Prover<'a> = Encoder<'a, Unknowns>;
+
+/// Whether it can be shown that no continuation reaches the goal. Also returns the work that is left.
+pub fn refute(mut scene: Scene, step: &Limit, goal: &Goal) -> Result<(bool, u64), Exhausted> {
+    let (end, one) = (scene.store().fresh(Type::Int), scene.number(1));
+    let (events, successors, universals, instances) = Default::default();
+    let mut prover =
+        Encoder::new(scene, Unknowns { end, step: step.clone(), events, successors, universals, instances });
+    let first = prover.add_event(one, Term::TRUE);
+    prover.future.successors.insert(None, first);
+    let reached = prover.goal(goal);
+    prover.side_conditions.push(reached);
+    if goal.truth {
+        prover.add_event(end, Term::TRUE);
+        goal.rule
+            .parts
+            .iter()
+            .filter(|part| part.is_always && goal.includes_new)
+            .for_each(|part| prover.add_last(part.activation));
+    }
+    let mut solver = Solver::new(&mut prover.scene.theory);
+    while !prover.side_conditions.is_empty() {
+        std::mem::take(&mut prover.side_conditions)
+            .into_iter()
+            .for_each(|condition| solver.assert(&mut prover.scene.theory, condition));
+        let Some(mut model) = prover.scene.solve(&mut solver, &[])? else {
+            return Ok((true, prover.scene.theory.budget.left()));
+        };
+        prover.relate_events(&mut model)?;
+        if prover.side_conditions.is_empty() {
+            prover.instantiate(&mut model)?;
+        }
+    }
+    Ok((false, prover.scene.theory.budget.left()))
+}
+
+impl Prover<'_> {
+    fn position(&self, point: PointId) -> Term {
+        self.scene.points[point].position[0]
+    }
+
+    fn time(&self, point: PointId) -> Term {
+        self.scene.points[point].time[0]
+    }
+
+    fn require(&mut self, premises: impl IntoIterator<Item = Term>, conclusion: Term) {
+        let clause = self.junction(false, premises.into_iter().map(|premise| !premise).chain([conclusion]));
+        self.side_conditions.extend((clause != Term::TRUE).then_some(clause));
+    }
+
+    /// That enough time lies between an event and a later one.
+    fn is_spaced(&mut self, earlier: PointId, later: PointId) -> Term {
+        let events = self.scene.plus(self.position(later), Rat::MINUS_ONE, self.position(earlier));
+        let soonest = self.scene.plus(self.time(earlier), self.future.step.value.clone(), events);
+        if self.future.step.is_strict {
+            !self.scene.at_most(self.time(later), soonest)
+        } else {
+            self.scene.at_most(soonest, self.time(later))
+        }
+    }
+
+    fn add_event(&mut self, position: Term, exists: Term) -> PointId {
+        let point = self.scene.future(position, exists);
+        Unknowns::visit(self, point);
+        point
+    }
+
+    /// An event in a range of positions that may exist, unless there are too many.
+    fn some_event(&mut self, [first, last]: [Term; 2]) -> Option<(PointId, Term)> {
+        if self.future.events.len() >= MOST_EVENTS {
+            return None;
+        }
+        let (position, exists) = (self.scene.store().fresh(Type::Int), self.scene.store().fresh(Type::Bool));
+        let (point, sides) = (
+            self.add_event(position, exists),
+            [self.scene.at_most(first, position), self.scene.at_most(position, last)],
+        );
+        sides.into_iter().for_each(|side| self.require([exists], side));
+        Some((point, exists))
+    }
+
+    /// Returns that this is demanded.
+    fn all_events(
+        &mut self,
+        range: [Term; 2],
+        window: Option<(Interval, Term, bool)>,
+        (formula, truth): (ExprId, bool),
+        env: &Env,
+    ) -> Term {
+        if self.scene.situation.plan.spec.expr(formula).op == crate::logic::Op::Bool(truth) {
+            return Term::TRUE;
+        }
+        let is_demanded = self.scene.store().fresh(Type::Bool);
+        self.future.universals.push(Universal { is_demanded, range, window, formula, env: env.clone(), truth });
+        is_demanded
+    }
+
+    /// A finite trace has a last event at which a formula holds, if any. That refutes rules which call for each other.
+    fn add_last(&mut self, formula: ExprId) {
+        let (env, one, end) = (self.empty_env(), self.scene.number(1), self.future.end);
+        let Some((point, exists)) = self.some_event([one, end]) else { return };
+        let (holds, after) = (self.encode(formula, point, &env, true), self.scene.shifted(self.position(point), 1));
+        self.require([exists], holds);
+        let first = self.scene.store().ite(exists, after, one);
+        let is_last = self.all_events([first, end], None, (formula, false), &env);
+        self.side_conditions.push(is_last);
+    }
+
+    /// Says of each pair of events that the model has got wrong: they are one, or the later has the later time.
+    fn relate_events(&mut self, model: &mut Model) -> Result<(), Exhausted> {
+        let (store, points) = (&self.scene.theory.store, &self.scene.points);
+        let is_unknown = |&point: &PointId| matches!(points[point].origin, Origin::Future);
+        let existing: Vec<PointId> =
+            (0..points.len()).filter(is_unknown).filter(|&point| model.holds(store, points[point].exists)).collect();
+        let mut placed: Vec<(Rat, PointId)> =
+            existing.into_iter().map(|point| (model.number(store, points[point].position[0]), point)).collect();
+        placed.sort();
+        self.scene.theory.budget.spend(20 * placed.len() * placed.len())?;
+        for (at, (position, earlier)) in placed.iter().enumerate() {
+            for (other_position, later) in &placed[at + 1..] {
+                let (left, right) = (self.position(*earlier), self.position(*later));
+                let (relation, conclusion) = if position == other_position {
+                    let (store, points) = (&mut self.scene.theory.store, &self.scene.points);
+                    let mut pairs: Vec<_> = points[*earlier]
+                        .values
+                        .iter()
+                        .filter_map(|(var, &value)| Some((value, *points[*later].values.get(var)?)))
+                        .collect();
+                    pairs.sort_unstable();
+                    let same: Vec<Term> = pairs.into_iter().map(|(left, right)| store.equal(left, right)).collect();
+                    (store.equal(left, right), store.and(same))
+                } else {
+                    (!self.scene.at_most(right, left), self.is_spaced(*earlier, *later))
+                };
+                if !model.holds(&self.scene.theory.store, conclusion) {
+                    self.require(
+                        [self.scene.points[*earlier].exists, self.scene.points[*later].exists, relation],
+                        conclusion,
+                    );
+                }
+                if position != other_position {
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Asks the formulas for all events of the earliest made event at which the model needs one that it has not been.
+    fn instantiate(&mut self, model: &mut Model) -> Result<(), Exhausted> {
+        let (events, universals) = (self.future.events.clone(), self.future.universals.len());
+        for point in events {
+            let exists = self.scene.points[point].exists;
+            for number in 0..universals {
+                self.scene.theory.budget.spend(3)?;
+                let (store, is_demanded) = (&self.scene.theory.store, self.future.universals[number].is_demanded);
+                if !model.holds(store, exists)
+                    || !model.holds(store, is_demanded)
+                    || self.future.instances.contains(&(number, point))
+                {
+                    continue;
+                }
+                let Universal { range: [first, last], window, formula, env, truth, .. } =
+                    self.future.universals[number].clone();
+                let (position, time) = (self.position(point), self.time(point));
+                let mut premises =
+                    vec![is_demanded, exists, self.scene.at_most(first, position), self.scene.at_most(position, last)];
+                premises.extend(window.map(|(interval, origin, is_future)| {
+                    if is_future {
+                        self.scene.within(&interval, origin, time)
+                    } else {
+                        self.scene.within(&interval, time, origin)
+                    }
+                }));
+                if premises.iter().all(|&premise| model.holds(&self.scene.theory.store, premise)) {
+                    self.future.instances.insert((number, point));
+                    let holds = self.encode(formula, point, &env, truth);
+                    self.require(premises, holds);
+                }
+            }
+            if !self.side_conditions.is_empty() {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// One of the events that an aggregate takes before a point, if `count` says that there are any. Returns its term.
+    fn some_taken(&mut self, aggregate: ExprId, point: PointId, env: &Env, is_any: Term) -> Term {
+        let spec = &self.scene.situation.plan.spec;
+        let (_, interval, args) = parts(spec, aggregate);
+        let range = [self.scene.number(1), self.scene.shifted(self.position(point), -1)];
+        let Some((event, exists)) = self.some_event(range) else {
+            return self.scene.store().fresh(spec.expr(args[0]).ty);
+        };
+        let facts = [
+            exists,
+            self.scene.within(interval, self.time(event), self.time(point)),
+            self.encode(args[1], event, env, true),
+        ];
+        facts.into_iter().for_each(|fact| self.require([self.scene.points[point].exists, is_any], fact));
+        self.read(args[0], event, env).value
+    }
+}
+
+impl Future for Unknowns {
+    const IS_WITNESS: bool = false;
+
+    fn visit(prover: &mut Encoder<Self>, point: PointId) {
+        if !matches!(prover.scene.points[point].origin, Origin::Future) || prover.future.events.contains(&point) {
+            return;
+        }
+        prover.future.events.push(point);
+        let (position, one) = (prover.position(point), prover.scene.number(1));
+        let mut facts = vec![prover.scene.at_most(one, position), prover.scene.at_most(position, prover.future.end)];
+        facts.extend([prover.scene.event_rule(point, 0), prover.scene.is_not_early(point)]);
+        facts.extend(prover.scene.recent(0).map(|last| prover.is_spaced(last, point)));
+        facts.into_iter().for_each(|fact| prover.require([prover.scene.points[point].exists], fact));
+    }
+
+    fn next(prover: &mut Encoder<Self>, point: Option<PointId>, formula: ExprId, env: &Env, truth: bool) -> Term {
+        let after = match (prover.future.successors.get(&point), point) {
+            (Some(&after), _) => after,
+            (None, Some(point)) if prover.future.events.len() < 2 * MOST_EVENTS => {
+                let position = prover.scene.shifted(prover.position(point), 1);
+                let both = [prover.scene.points[point].exists, prover.scene.at_most(position, prover.future.end)];
+                let exists = prover.junction(true, both);
+                let after = prover.scene.future(position, exists);
+                prover.scene.points[after].before = Some(vec![(Term::TRUE, point)]);
+                Unknowns::visit(prover, after);
+                prover.future.successors.insert(Some(point), after);
+                after
+            }
+            _ => return Term::TRUE,
+        };
+        let (exists, there) = (prover.scene.points[after].exists, prover.encode(formula, after, env, truth));
+        prover.junction(truth, [exists.with_sign(truth), there])
+    }
+
+    fn search(prover: &mut Encoder<Self>, search: Search, beyond: Term) -> Term {
+        let Search { is_future, operands: [left, right], interval, point, origin: [origin, _], env, truth } = search;
+        let (one, end) = (prover.scene.number(1), prover.future.end);
+        let (start, far_end, step) = (
+            point.map_or(one, |point| prover.position(point)),
+            if is_future { end } else { one },
+            if is_future { 1 } else { -1 },
+        );
+        let between = |near: Term, far: Term| if is_future { [near, far] } else { [far, near] };
+        if !truth {
+            // It fails if `right` fails within the bound, as far as the first event at which `left` does.
+            let has_breakers = prover.scene.situation.plan.spec.expr(left).op != crate::logic::Op::Bool(true);
+            let (mut reach, mut is_stopped) = (far_end, Term::FALSE);
+            if has_breakers {
+                let Some((breaker, exists)) = prover.some_event(between(start, far_end)) else { return Term::TRUE };
+                let fails = prover.encode(left, breaker, env, false);
+                prover.require([exists], fails);
+                (reach, is_stopped) =
+                    (prover.scene.theory.store.ite(exists, prover.position(breaker), far_end), exists);
+            }
+            let never = prover.all_events(
+                between(start, reach),
+                Some((interval.clone(), origin, is_future)),
+                (right, false),
+                env,
+            );
+            let nothing_beyond = prover.junction(false, [is_stopped, beyond]);
+            return prover.junction(true, [never, nothing_beyond]);
+        }
+        let mut ways = Vec::from_iter(
+            point.filter(|_| interval.admits_zero()).map(|point| prover.encode(right, point, env, true)),
+        );
+        if beyond != Term::FALSE {
+            let both = [beyond, prover.all_events(between(start, far_end), None, (left, true), env)];
+            ways.push(prover.junction(true, both));
+        }
+        let nearest = if point.is_some() { prover.scene.shifted(start, step) } else { start };
+        let Some((target, exists)) = prover.some_event(between(nearest, far_end)) else { return Term::TRUE };
+        let (time, last_on_the_way) = (prover.time(target), prover.scene.shifted(prover.position(target), -step));
+        let is_within = if is_future {
+            prover.scene.within(interval, origin, time)
+        } else {
+            prover.scene.within(interval, time, origin)
+        };
+        let all = [
+            exists,
+            is_within,
+            prover.encode(right, target, env, true),
+            prover.all_events(between(start, last_on_the_way), None, (left, true), env),
+        ];
+        ways.push(prover.junction(true, all));
+        prover.junction(false, ways)
+    }
+
+    fn always(prover: &mut Encoder<Self>, formula: ExprId, truth: bool, is_all: bool) -> Term {
+        let (range, env) = ([prover.scene.number(1), prover.future.end], prover.empty_env());
+        if is_all {
+            return prover.all_events(range, None, (formula, truth), &env);
+        }
+        let Some((event, exists)) = prover.some_event(range) else { return Term::TRUE };
+        let both = [exists, prover.encode(formula, event, &env, truth)];
+        prover.junction(true, both)
+    }
+
+    /// The event itself, and before it one item for all the unknown ones: their number, and one or two of them.
+    fn taken(prover: &mut Encoder<Self>, aggregate: ExprId, point: PointId, env: &Env) -> Taken {
+        let spec = &prover.scene.situation.plan.spec;
+        let ((kind, interval, args), mut taken) = (parts(spec, aggregate), Taken::default());
+        let (count, zero, exists) =
+            (prover.scene.store().fresh(Type::Int), prover.scene.number(0), prover.scene.points[point].exists);
+        let is_taken = !prover.scene.at_most(count, zero);
+        let mut facts = vec![prover.scene.at_most(zero, count), !prover.scene.at_most(prover.position(point), count)];
+        if let (Some(high), true) = (&interval.high, prover.future.step.value.is_positive()) {
+            // They lie a step apart, and the last of them a step or the lower limit before this one.
+            let step = prover.future.step.value.clone();
+            let nearest = prover.scene.store().number(interval.low.value.clone().max(step.clone()) - &step);
+            let farthest = prover.scene.plus(nearest, step, count);
+            let fits = !prover.scene.has_ended(&Interval { high: Some(high.clone()), ..Interval::ALL }, zero, farthest);
+            facts.push(prover.junction(false, [!is_taken, fits]));
+        }
+        let value = prover.some_taken(aggregate, point, env, is_taken);
+        let mut total = count;
+        if kind == Aggregate::Sum {
+            // `value` is the least of them, and this the greatest.
+            let greatest = prover.some_taken(aggregate, point, env, is_taken);
+            total = prover.scene.store().fresh(spec.expr(args[0]).ty);
+            for (extreme, sign) in [(value, Rat::ONE), (greatest, Rat::MINUS_ONE)] {
+                let scene = &mut prover.scene;
+                let (extreme, total) = (scene.plus(zero, sign.clone(), extreme), scene.plus(zero, sign, total));
+                let (is_not_negative, is_part) = (scene.at_most(zero, extreme), scene.at_most(extreme, total));
+                facts.push(scene.store().or([!is_taken, !is_not_negative, is_part]));
+                for events in 1..=LONGEST_BOUNDED_SUM {
+                    let (number, least) = (scene.number(events), scene.plus(zero, Rat::int(events), extreme));
+                    let (is_count, is_bounded) = (scene.store().equal(count, number), scene.at_most(least, total));
+                    facts.push(scene.store().or([!is_count, is_bounded]));
+                }
+            }
+        } else if kind == Aggregate::Distinct {
+            let further = prover.scene.store().fresh(Type::Int);
+            let is_fewer = !prover.scene.at_most(count, further);
+            facts.extend([prover.scene.at_most(zero, further), prover.junction(false, [!is_taken, is_fewer])]);
+            taken.further_values.push(prover.scene.store().ite(is_taken, further, zero));
+        }
+        facts.into_iter().for_each(|fact| prover.require([exists], fact));
+        taken.items.push(Item { is_taken, value, total });
+        if kind != Aggregate::Previous && interval.admits_zero() {
+            let item = prover.item(aggregate, point, env, Term::TRUE, &mut taken);
+            taken.items.push(item);
+        }
+        taken
+    }
+}

@@ -1,0 +1,156 @@
+//! Atoms and terms at a point.
+
+use super::encoder::{Encoder, Env, Future};
+use super::points::PointId;
+use crate::logic::{ExprId, Op, Term, Type, arithmetic, compare};
+
+/// A term's value, and when a strong or a weak step in it leaves the trace.
+#[derive(Clone, Copy)]
+pub struct Reading {
+    pub value: Term,
+    /// In a witness, the value is right only where this holds. In a proof it always does, and what is unknown is free.
+    pub is_known: Term,
+    strong_exit: Term,
+    weak_exit: Term,
+}
+
+impl Reading {
+    pub fn new(value: Term, is_known: Term) -> Reading {
+        Reading { value, is_known, strong_exit: Term::FALSE, weak_exit: Term::FALSE }
+    }
+}
+
+impl<F: Future> Encoder<'_, F> {
+    pub fn atom(&mut self, formula: ExprId, point: PointId, env: &Env, truth: bool) -> Term {
+        let is_comparison = matches!(self.scene.situation.plan.spec.expr(formula).op, Op::Compare(_) | Op::In);
+        let reading = if is_comparison { self.combine(formula, point, env) } else { self.read(formula, point, env) };
+        let store = self.scene.store();
+        let unless_strong = store.or([reading.weak_exit, reading.value]);
+        let holds = store.and([!reading.strong_exit, unless_strong]);
+        store.and([reading.is_known, holds.with_sign(truth)])
+    }
+
+    pub fn unknown(&mut self, ty: Type) -> Reading {
+        Reading::new(self.scene.store().fresh(ty), Term::truth(!F::IS_WITNESS))
+    }
+
+    /// A truth value from the encodings of its two truths.
+    pub fn truth_value(&mut self, [holds, fails]: [Term; 2], point: PointId) -> Reading {
+        if holds == !fails {
+            return Reading::new(holds, Term::TRUE);
+        } else if F::IS_WITNESS {
+            return Reading::new(holds, self.junction(false, [holds, fails]));
+        }
+        let (value, exists) = (self.scene.store().fresh(Type::Bool), self.scene.points[point].exists);
+        let meaning = self.scene.store().ite(value, holds, fails);
+        let condition = self.junction(false, [!exists, meaning]);
+        self.side_conditions.push(condition);
+        Reading::new(value, Term::TRUE)
+    }
+
+    pub fn read_formula(&mut self, formula: ExprId, point: PointId, env: &Env) -> Reading {
+        let encodings = [true, false].map(|truth| self.encode(formula, point, env, truth));
+        self.truth_value(encodings, point)
+    }
+
+    fn either(&mut self, condition: Term, yes: Reading, no: Reading) -> Reading {
+        let store = self.scene.store();
+        Reading {
+            value: store.ite(condition, yes.value, no.value),
+            is_known: store.ite(condition, yes.is_known, no.is_known),
+            strong_exit: store.ite(condition, yes.strong_exit, no.strong_exit),
+            weak_exit: store.ite(condition, yes.weak_exit, no.weak_exit),
+        }
+    }
+
+    fn exit(&mut self, strong: bool, ty: Type) -> Reading {
+        Reading {
+            strong_exit: Term::truth(strong),
+            weak_exit: Term::truth(!strong),
+            ..Reading::new(self.scene.store().fresh(ty), Term::TRUE)
+        }
+    }
+
+    fn known_if(&mut self, condition: Term, reading: Reading) -> Reading {
+        Reading { is_known: self.junction(true, [condition, reading.is_known]), ..reading }
+    }
+
+    pub fn read(&mut self, term: ExprId, point: PointId, env: &Env) -> Reading {
+        let expr = self.scene.situation.plan.spec.expr(term);
+        let args = &expr.args;
+        match &expr.op {
+            _ if self.scene.theory.budget.spend(10).is_err() => self.unknown(expr.ty),
+            op if op.is_formula() => self.read_formula(term, point, env),
+            Op::Var(var) => Reading::new(self.scene.value(point, *var), Term::TRUE),
+            Op::Frozen(name) => env.frozen[*name as usize]
+                .map_or_else(|| self.unknown(expr.ty), |value| Reading::new(value, Term::TRUE)),
+            Op::Prev { .. } | Op::PrevOr => {
+                let mut reading = if let Op::Prev { strong } = expr.op {
+                    self.exit(strong, expr.ty)
+                } else {
+                    self.read(args[1], point, env)
+                };
+                let mut earlier = env.clone();
+                earlier.later.extend(expr.uses.next.then_some(point));
+                for (condition, before) in self.scene.before(point) {
+                    let there = self.read(args[0], before, &earlier);
+                    reading = self.either(condition, there, reading);
+                }
+                self.known_if(self.scene.points[point].is_single, reading)
+            }
+            Op::Next { strong } => match env.later.split_last() {
+                Some((&after, rest)) => {
+                    self.read(args[0], after, &Env { frozen: env.frozen.clone(), later: rest.into() })
+                }
+                None => self.exit(*strong, expr.ty),
+            },
+            Op::If => {
+                let (condition, yes, no) = (
+                    self.read_formula(args[0], point, env),
+                    self.read(args[1], point, env),
+                    self.read(args[2], point, env),
+                );
+                let chosen = self.either(condition.value, yes, no);
+                let (strong_exit, weak_exit) = (
+                    self.junction(false, [yes.strong_exit, no.strong_exit]),
+                    self.junction(false, [yes.weak_exit, no.weak_exit]),
+                );
+                // In a block a step is not known, and so neither is whether the other branch leaves the trace.
+                let is_single = if expr.uses.leaves_trace { self.scene.points[point].is_single } else { Term::TRUE };
+                let is_known = self.junction(true, [condition.is_known, is_single]);
+                self.known_if(is_known, Reading { strong_exit, weak_exit, ..chosen })
+            }
+            Op::WithTerm(names) => {
+                let (inner, is_known) = self.bind(names, args, point, env);
+                let reading = self.read(args[names.len()], point, &inner);
+                self.known_if(is_known, reading)
+            }
+            Op::Aggregate(..) => self.aggregate(term, point, env),
+            _ => self.combine(term, point, env),
+        }
+    }
+
+    /// Applies an operator that reads all its operands at the same event.
+    fn combine(&mut self, term: ExprId, point: PointId, env: &Env) -> Reading {
+        let expr = self.scene.situation.plan.spec.expr(term);
+        let operands: Vec<Reading> = expr.args.iter().map(|&arg| self.read(arg, point, env)).collect();
+        let (values, store) = (operands.iter().map(|operand| operand.value).collect::<Vec<_>>(), self.scene.store());
+        let value = match &expr.op {
+            Op::Bool(truth) => Term::truth(*truth),
+            Op::Element(name) => store.element(*name, expr.ty),
+            Op::Apply(symbol) => store.apply(*symbol, values),
+            Op::Compare(comparison) => compare(store, *comparison, values[0], values[1]),
+            Op::In => {
+                let cases: Vec<Term> = values[1..].iter().map(|&member| store.equal(values[0], member)).collect();
+                store.or(cases)
+            }
+            op => arithmetic(store, op, &values),
+        };
+        Reading {
+            value,
+            is_known: store.and(operands.iter().map(|operand| operand.is_known)),
+            strong_exit: store.or(operands.iter().map(|operand| operand.strong_exit)),
+            weak_exit: store.or(operands.iter().map(|operand| operand.weak_exit)),
+        }
+    }
+}

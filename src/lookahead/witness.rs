@@ -1,0 +1,257 @@
+//! A continuation of a fixed number of blocks, as the future of an encoding. Each model of it is a real witness.
+//!
+//! A block is one event that occurs one or more times in a row, so that a long wait or a high count needs no more
+//! variables than a short one. An encoding at a block implies the truth at *each* of its events:
+//!
+//! ```text
+//! F[300, 1000] b      one block of 300 events with b: its last is 300 after the start
+//! count(fail) >= 100  a block of 99 failures, and then a single one at which the count is read
+//! ```
+
+use super::aggregates::{Taken, parts};
+use super::encoder::{Encoder, Env, Future, NEW_ELEMENTS, Search};
+use super::points::{PointId, Scene};
+use super::situation::Situation;
+use crate::logic::{Aggregate, Constant, Exhausted, ExprId, Model, NameId, Rat, SymbolId, Term, Type};
+use crate::qe::Solver;
+
+/// Elements from here on are in no log and no fact.
+pub const FIRST_NEW: NameId = NEW_ELEMENTS[1];
+
+pub struct Blocks {
+    pub points: Vec<PointId>,
+    /// Whether unknown events may follow them. An encoding then holds whatever those are.
+    pub is_open_ended: bool,
+}
+
+/// A witness.
+pub struct Continuation {
+    /// Each event with a value for every variable, and how often it occurs in a row.
+    pub events: Vec<(Vec<Constant>, Rat)>,
+    /// The facts that it relies on, and that the database does not have.
+    pub facts: Vec<(SymbolId, Vec<Constant>, Constant)>,
+}
+
+/// A fact of the database. Those of new elements are still open.
+pub fn known_fact(situation: &Situation, symbol: SymbolId, arguments: &[Constant]) -> Option<Constant> {
+    let is_new = |argument: &Constant| matches!(argument, Constant::Element(FIRST_NEW..));
+    if arguments.iter().any(is_new) { None } else { (situation.facts)(symbol, arguments) }
+}
+
+impl Scene<'_> {
+    /// A model that agrees with the database. The solver is told a fact only when a model has got it wrong.
+    pub fn solve(&mut self, solver: &mut Solver, assumptions: &[Term]) -> Result<Option<Model>, Exhausted> {
+        let (situation, spec) = (self.situation, &self.situation.plan.spec);
+        while let Some(model) = solver.model_of(&mut self.theory, assumptions)? {
+            let mut corrections = Vec::new();
+            for (symbol, arguments, value) in model.applications() {
+                if let Some(fact) = known_fact(&situation, symbol, &arguments).filter(|fact| *fact != value) {
+                    let (store, signature) = (self.store(), &spec.symbols[symbol as usize]);
+                    let arguments = arguments
+                        .iter()
+                        .zip(&signature.arguments)
+                        .map(|(argument, &ty)| argument.to_term(store, ty))
+                        .collect();
+                    let (application, fact) = (store.apply(symbol, arguments), fact.to_term(store, signature.result));
+                    corrections.push(store.equal(application, fact));
+                }
+            }
+            if corrections.is_empty() {
+                return Ok(Some(model));
+            }
+            self.theory.budget.spend(100 * corrections.len())?;
+            corrections.into_iter().for_each(|correction| solver.assert(&mut self.theory, correction));
+        }
+        Ok(None)
+    }
+}
+
+impl<'a> Encoder<'a, Blocks> {
+    /// So many blocks, each of which obeys the assumptions.
+    pub fn with_blocks(mut scene: Scene<'a>, count: usize, may_repeat: bool) -> Self {
+        let (mut points, mut conditions, mut position) = (Vec::<PointId>::new(), Vec::new(), scene.number(1));
+        for _ in 0..count {
+            let (before, point) = (points.last().copied().or(scene.recent(0)), scene.future(position, Term::TRUE));
+            scene.points[point].before = Some(Vec::from_iter(before.map(|before| (Term::TRUE, before))));
+            conditions.extend([scene.event_rule(point, 0), scene.is_not_early(point)]);
+            if may_repeat {
+                let (repeats, zero) = (scene.store().fresh(Type::Int), scene.number(0));
+                let is_single = scene.at_most(repeats, zero);
+                position = scene.plus(position, Rat::ONE, repeats);
+                if scene.situation.plan.spec.clock.is_none() {
+                    scene.points[point].time[1] = scene.plus(scene.points[point].time[0], Rat::ONE, repeats);
+                }
+                (scene.points[point].position[1], scene.points[point].is_single) = (position, is_single);
+                let again: Vec<Term> =
+                    (1..=scene.rule_lookback()).map(|before| scene.event_rule(point, before)).collect();
+                let again = scene.store().and(again);
+                conditions.extend([scene.at_most(zero, repeats), scene.store().or([is_single, again])]);
+            }
+            position = scene.shifted(position, 1);
+            points.push(point);
+        }
+        let mut encoder = Encoder::new(scene, Blocks { points, is_open_ended: false });
+        encoder.side_conditions = conditions;
+        encoder
+    }
+
+    /// Gives each variable the first value that is possible of: the one before, and ever finer roundings of its own.
+    pub fn make_plain(&mut self, solver: &mut Solver, model: &mut Model) -> Result<(), Exhausted> {
+        let spec = &self.scene.situation.plan.spec;
+        for point in self.future.points.clone() {
+            for var in (0..spec.variables.len() as u32).filter(|&var| spec.variable(var).is_input()) {
+                let (term, before) = (self.scene.value(point, var), self.scene.before(point).pop());
+                let mut choices = Vec::from_iter(before.map(|(_, before)| self.scene.value(before, var)));
+                solver.mention(&mut self.scene.theory, term);
+                if let Constant::Number(number) = model.value(&self.scene.theory.store, term) {
+                    let scales = (0..4).map(Rat::power_of_ten);
+                    let roundings = scales
+                        .flat_map(|scale| [(&number * &scale).ceil() / &scale, (&number * &scale).floor() / &scale]);
+                    choices.extend(roundings.map(|rounded| self.scene.store().number(rounded)));
+                }
+                for choice in choices {
+                    let is_chosen = self.scene.store().equal(term, choice);
+                    if let Some(plainer) = self.scene.solve(solver, &[is_chosen])? {
+                        *model = plainer;
+                        solver.assert(&mut self.scene.theory, is_chosen);
+                        break;
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub fn continuation(&mut self, model: &mut Model) -> Continuation {
+        let (situation, mut events) = (self.scene.situation, Vec::new());
+        for point in self.future.points.clone() {
+            let terms: Vec<Term> =
+                (0..situation.plan.given_variables).map(|var| self.scene.value(point, var as u32)).collect();
+            let ([first, last], store) = (self.scene.points[point].position, &self.scene.theory.store);
+            let times = model.number(store, last) - model.number(store, first) + Rat::ONE;
+            events.push((terms.into_iter().map(|term| model.value(store, term)).collect(), times));
+        }
+        let mut facts = model.applications();
+        facts.retain(|(symbol, arguments, _)| known_fact(&situation, *symbol, arguments).is_none());
+        Continuation { events, facts }
+    }
+
+    /// The place of a future point among the blocks.
+    fn place(&self, point: PointId) -> usize {
+        self.future.points.iter().position(|&block| block == point).expect("every future point is a block")
+    }
+
+    /// That the search finds a block other than its own within its bound: from each of its events, or from some.
+    fn reaches(&mut self, search: &Search, target: PointId) -> Term {
+        // Seen along the search: the ends of its own block and of the target, the nearer and the farther.
+        let (time, interval) = (self.scene.points[target].time, search.interval);
+        let ([far_origin, near_origin], [near, far]) = if search.is_future {
+            (search.origin, time)
+        } else {
+            ([search.origin[1], search.origin[0]], [time[1], time[0]])
+        };
+        let ordered = |origin: Term, target: Term| if search.is_future { (origin, target) } else { (target, origin) };
+        let mut test = |test: fn(&mut Scene<'a>, &_, Term, Term) -> Term, (earlier, later)| {
+            test(&mut self.scene, interval, earlier, later)
+        };
+        if !search.truth {
+            let sides =
+                [test(Scene::has_begun, ordered(far_origin, far)), !test(Scene::has_ended, ordered(near_origin, near))];
+            return self.junction(true, sides);
+        }
+        // Each event takes the nearest target that is far enough. If that lies inside the block, `left` must hold there.
+        let sides =
+            [test(Scene::has_begun, ordered(near_origin, far)), !test(Scene::has_ended, ordered(far_origin, near))];
+        let takes_nearest = test(Scene::has_begun, ordered(near_origin, near));
+        let left = if takes_nearest == sides[0] {
+            Term::FALSE
+        } else {
+            self.encode(search.operands[0], target, search.env, true)
+        };
+        let way_is_clear = self.junction(false, [takes_nearest, left]);
+        self.junction(true, sides.into_iter().chain([way_is_clear]))
+    }
+}
+
+impl Future for Blocks {
+    const IS_WITNESS: bool = true;
+
+    fn next(encoder: &mut Encoder<Self>, point: Option<PointId>, formula: ExprId, env: &Env, truth: bool) -> Term {
+        let after = encoder.future.points.get(point.map_or(0, |point| encoder.place(point) + 1)).copied();
+        let there = after.map_or(Term::truth(!truth && !encoder.future.is_open_ended), |after| {
+            encoder.encode(formula, after, env, truth)
+        });
+        let Some(block) = point.filter(|&point| encoder.scene.points[point].is_single != Term::TRUE) else {
+            return there;
+        };
+        let either = [encoder.scene.points[block].is_single, encoder.encode(formula, block, env, truth)];
+        let inside = encoder.junction(false, either);
+        encoder.junction(true, [there, inside])
+    }
+
+    /// From the far end back: it holds at a block if it finds `right` there, or if `left` holds there and it goes on.
+    fn search(encoder: &mut Encoder<Self>, search: Search, beyond: Term) -> Term {
+        let Search { operands: [left, right], env, truth, interval, .. } = search;
+        let (all, place) = (encoder.future.points.clone(), search.point.map_or(0, |point| encoder.place(point)));
+        let targets: Vec<PointId> =
+            if search.is_future { all[place..].iter().rev().copied().collect() } else { all[..=place].into() };
+        let mut result = if search.is_future && encoder.future.is_open_ended { Term::FALSE } else { beyond };
+        for target in targets {
+            let reaches = match Some(target) == search.point {
+                true if truth || interval.admits_zero() => Term::truth(interval.admits_zero()),
+                // Another event of the same block may be far enough.
+                true => encoder.scene.has_begun(interval, search.origin[0], search.origin[1]),
+                false => encoder.reaches(&search, target),
+            };
+            let found =
+                if reaches == Term::FALSE { Term::truth(!truth) } else { encoder.encode(right, target, env, truth) };
+            let (found, left) =
+                (encoder.junction(truth, [reaches.with_sign(truth), found]), encoder.encode(left, target, env, truth));
+            let goes_on = encoder.junction(truth, [left, result]);
+            result = encoder.junction(!truth, [found, goes_on]);
+        }
+        result
+    }
+
+    fn always(encoder: &mut Encoder<Self>, formula: ExprId, truth: bool, is_all: bool) -> Term {
+        let (env, points) = (encoder.empty_env(), encoder.future.points.clone());
+        let at_blocks: Vec<Term> =
+            points.into_iter().map(|point| encoder.encode(formula, point, &env, truth)).collect();
+        encoder.junction(is_all, at_blocks)
+    }
+
+    fn taken(encoder: &mut Encoder<Self>, aggregate: ExprId, point: PointId, env: &Env) -> Taken {
+        let ((kind, interval, _), mut taken) = (parts(&encoder.scene.situation.plan.spec, aggregate), Taken::default());
+        let (now, is_single) = (encoder.scene.points[point].time, encoder.scene.points[point].is_single);
+        for block in encoder.future.points[..=encoder.place(point)].to_vec() {
+            let ([first, last], scene) = (encoder.scene.points[block].position, &mut encoder.scene);
+            let then = scene.points[block].time;
+            let all_within = [scene.has_begun(interval, then[1], now[0]), !scene.has_ended(interval, then[0], now[0])];
+            let some_within = [scene.has_begun(interval, then[0], now[0]), !scene.has_ended(interval, then[1], now[0])];
+            let (all_within, some_within) = (scene.store().and(all_within), scene.store().and(some_within));
+            let mut item = encoder.item(aggregate, block, env, some_within, &mut taken);
+            if block == point {
+                // Within a block the value must not change: it takes none of its events, and no other drops out.
+                let stands_still = Term::truth(interval.is_all() || now[0] == now[1]);
+                let is_steady = encoder.junction(true, [!item.is_taken, stands_still]);
+                taken.conditions.push(encoder.junction(false, [is_single, is_steady]));
+                taken.items.extend((kind != Aggregate::Previous).then_some(item));
+                break;
+            }
+            let mut is_exact = all_within;
+            if first != last && matches!(kind, Aggregate::Count | Aggregate::Sum) {
+                // The sum over a block is linear only if its term is a constant, for which 1 is tried.
+                let (scene, one) = (&mut encoder.scene, Rat::ONE);
+                let (repeats, is_single, unit) =
+                    (scene.plus(last, -one, first), scene.points[block].is_single, scene.number(1));
+                let is_unit = scene.store().equal(item.value, unit);
+                item.total = scene.plus(item.value, Rat::ONE, repeats);
+                let is_linear = scene.store().or([is_single, is_unit]);
+                is_exact = scene.store().and([all_within, is_linear]);
+            }
+            taken.conditions.push(encoder.junction(false, [!item.is_taken, is_exact]));
+            taken.items.push(item);
+        }
+        taken
+    }
+}

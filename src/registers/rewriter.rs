@@ -1,0 +1,176 @@
+//! Walks a core formula, and replaces each bound, `with` and aggregate in it, or gives up.
+
+use std::sync::Arc;
+
+use super::builder::Builder;
+use crate::logic::{ExprId, FrozenId, IdMap, Interval, Op, Rat, Spec};
+
+/// A bound of up to so many events is spelt out with `X` and `Y`, which is exact in any nesting.
+pub const SMALL_BOUND: i64 = 10;
+
+pub struct Rewriter<'a> {
+    pub(super) builder: &'a mut Builder,
+    /// What stands for each frozen name. It has the same value at every event.
+    pub frozen: IdMap<FrozenId, ExprId>,
+    /// If set, no `let` may be added: a past formula becomes its entry here.
+    pub known_past: Option<&'a IdMap<ExprId, ExprId>>,
+    /// What each expression became where it is read at any event, with temporal operators allowed and not.
+    done: IdMap<(ExprId, bool), Option<ExprId>>,
+}
+
+/// The specification with each property in the paper's logic for which a few `let`s are enough.
+///
+/// Also says of each property whether it needed that. One that could not have it keeps its bounds, `with`s and aggregates.
+pub fn rewrite_properties(mut spec: Arc<Spec>) -> (Arc<Spec>, Vec<bool>) {
+    let mut chains = Vec::<i64>::with_capacity(spec.exprs.len());
+    for expr in &spec.exprs {
+        let inner = expr.args.iter().map(|&arg| chains[arg as usize]).max().unwrap_or(0);
+        chains.push(inner + i64::from(matches!(expr.op, Op::Tomorrow { .. })));
+    }
+    let mut is_extended = Vec::new();
+    for property in 0..spec.properties.len() {
+        let body = spec.properties[property].body;
+        let needs_memory = spec.expr(body).uses.memory;
+        let rewritten =
+            (needs_memory || chains[body as usize] > SMALL_BOUND).then(|| rewrite_property(&spec, property)).flatten();
+        // A chain of `X` has gained something only if a counter has taken its place.
+        let rewritten = rewritten.filter(|rewritten| needs_memory || rewritten.variables.len() > spec.variables.len());
+        is_extended.push(needs_memory || rewritten.is_some());
+        spec = rewritten.map_or(spec, Arc::new);
+    }
+    (spec, is_extended)
+}
+
+fn rewrite_property(spec: &Spec, property: usize) -> Option<Spec> {
+    let (mut builder, body) = (Builder::new(spec.clone()), spec.properties[property].body);
+    let core = builder.core(body);
+    let rewritten = Rewriter::new(&mut builder).at_first_event(core, true)?;
+    builder.spec.properties[property].body = rewritten;
+    Some(builder.spec)
+}
+
+impl<'a> Rewriter<'a> {
+    pub fn new(builder: &'a mut Builder) -> Rewriter<'a> {
+        Rewriter { builder, frozen: IdMap::default(), known_past: None, done: IdMap::default() }
+    }
+
+    pub fn builder(&mut self) -> &mut Builder {
+        self.builder
+    }
+
+    /// Gives frozen names other values from here on.
+    pub fn bind(&mut self, names: &[FrozenId], values: impl IntoIterator<Item = ExprId>) {
+        self.frozen.extend(names.iter().copied().zip(values));
+        self.done.retain(|&(id, _), _| !self.builder.spec.expr(id).uses.memory);
+    }
+
+    pub(super) fn is_small(&self, interval: &Interval) -> bool {
+        self.builder.spec.clock.is_none() && *interval.extent() <= Rat::int(SMALL_BOUND)
+    }
+
+    /// A formula, or its negation, that is read at the first event only. There a value can be frozen for good.
+    pub fn at_first_event(&mut self, formula: ExprId, is_positive: bool) -> Option<ExprId> {
+        let (op, args) = (self.builder.op(formula).clone(), self.builder.args(formula));
+        if let Some(body) = self.builder.as_always(formula, false) {
+            return self.always(body).map(|always| self.builder.with_sign(always, !is_positive));
+        }
+        let rewritten = match &op {
+            Op::Not => return self.at_first_event(args[0], !is_positive),
+            Op::And | Op::Or | Op::Iff
+                if self.builder.spec.expr(formula).uses.memory || self.builder.spec.expr(formula).uses.future =>
+            {
+                let parts = args.iter().map(|&arg| self.at_first_event(arg, true)).collect::<Option<Vec<_>>>()?;
+                self.builder.formula(op, parts)
+            }
+            Op::With(names) => {
+                let mut values = Vec::new();
+                for (&name, &term) in names.iter().zip(&args) {
+                    let (term, frozen) = (self.first_order(term)?, self.builder.spec.frozen[name as usize].clone());
+                    values.push(
+                        self.builder.register(&frozen.name, frozen.ty, |builder, kept| builder.before(kept, term)),
+                    );
+                }
+                let outer = self.frozen.clone();
+                self.bind(names, values);
+                let body = self.at_first_event(args[names.len()], true);
+                self.frozen = outer;
+                self.bind(&[], []);
+                body?
+            }
+            Op::UntilWithin(interval) if !interval.is_all() && !self.is_small(interval) => {
+                let [left, right] = [self.anywhere(args[0])?, self.anywhere(args[1])?];
+                let never = self.builder.truth(false);
+                let elapsed = self.timer("start", never, self.builder.spec.clock.is_none());
+                let parts = [right, self.builder.within(elapsed, interval)];
+                let goal = self.builder.and(parts);
+                self.builder.formula(Op::Until, [left, goal])
+            }
+            _ => self.anywhere(formula)?,
+        };
+        Some(self.builder.with_sign(rewritten, is_positive))
+    }
+
+    /// An expression that may be read at any event.
+    pub fn anywhere(&mut self, id: ExprId) -> Option<ExprId> {
+        self.rewrite(id, self.known_past.is_some())
+    }
+
+    /// The same without any past operator, so that a `let` can hold it.
+    pub fn first_order(&mut self, id: ExprId) -> Option<ExprId> {
+        self.rewrite(id, true)
+    }
+
+    fn rewrite(&mut self, id: ExprId, is_first_order: bool) -> Option<ExprId> {
+        let uses = self.builder.spec.expr(id).uses;
+        if !uses.temporal() && !uses.memory {
+            return Some(id);
+        } else if let Some(&known) = self.done.get(&(id, is_first_order)) {
+            return known;
+        }
+        let rewritten = self.rewrite_operator(id, is_first_order);
+        self.done.insert((id, is_first_order), rewritten);
+        rewritten
+    }
+
+    fn rewrite_operator(&mut self, id: ExprId, is_first_order: bool) -> Option<ExprId> {
+        let (op, args, ty) = (self.builder.op(id).clone(), self.builder.args(id), self.builder.ty(id));
+        match &op {
+            Op::Frozen(name) => self.frozen.get(name).copied(),
+            Op::SinceWithin(_) | Op::Aggregate(..) if self.known_past.is_some() => self.known_past?.get(&id).copied(),
+            Op::SinceWithin(interval) => self.since([args[0], args[1]], interval, is_first_order),
+            Op::Aggregate(kind, interval) => self.aggregate(*kind, interval, &args, ty),
+            Op::UntilWithin(interval) => self.until([args[0], args[1]], interval),
+            Op::Yesterday { .. } if is_first_order => {
+                self.first_order(args[0]).map(|inner| self.builder.held_before(inner))
+            }
+            Op::With(names) | Op::WithTerm(names) => self.substituted(names, &args, is_first_order),
+            _ => {
+                let args = args.iter().map(|&arg| self.rewrite(arg, is_first_order)).collect::<Option<_>>()?;
+                Some(self.builder.add(op, args, ty))
+            }
+        }
+    }
+
+    /// A `with` whose names are read only at its own event is its body with the terms put in.
+    fn substituted(&mut self, names: &[FrozenId], args: &[ExprId], is_first_order: bool) -> Option<ExprId> {
+        let (spec, body) = (&self.builder.spec, args[names.len()]);
+        let moves = |&id: &ExprId| {
+            let op = &spec.expr(id).op;
+            op.is_future()
+                || op.is_past()
+                || matches!(op, Op::Aggregate(..) | Op::Prev { .. } | Op::PrevOr | Op::Next { .. })
+        };
+        let elsewhere = spec.reachable(spec.reachable([body]).into_iter().filter(moves));
+        if elsewhere.into_iter().any(|id| matches!(spec.expr(id).op, Op::Frozen(name) if names.contains(&name))) {
+            return None;
+        }
+        let values =
+            args[..names.len()].iter().map(|&term| self.rewrite(term, is_first_order)).collect::<Option<Vec<_>>>()?;
+        let outer = self.frozen.clone();
+        self.bind(names, values);
+        let body = self.rewrite(body, is_first_order);
+        self.frozen = outer;
+        self.bind(&[], []);
+        body.map(|body| if self.builder.ty(body) == crate::logic::Type::Bool { self.builder.total(body) } else { body })
+    }
+}

@@ -1,0 +1,324 @@
+//! What the cases remember, as the last part of a saved state.
+//!
+//! Streams and waiting formulas are stored by their places in the plan, which is made anew from the specification's
+//! text. So a change to how plans are made needs a new version of the state. `tests/stored.rs` has a sample.
+
+use std::sync::Arc;
+
+use super::codec::{Decoder, Encoder, damaged};
+use super::engine::Engine;
+use super::remembering::Remembered;
+use crate::error::Result;
+use crate::logic::{Constant, ExprId, FrozenId, Rat, Type};
+use crate::memory::{DEEPEST, Entry, Obligation, Pending, Plan, Recheck, Row, Rule, Wait};
+use crate::runtime::Verdict;
+use crate::tracking::{CaseMemory, Frozen, RuleMemory};
+
+/// The formulas of a rule that can wait.
+fn waiting_formulas(plan: &Plan, rule: &Rule) -> Vec<ExprId> {
+    rule.exprs.iter().copied().filter(|&id| plan.spec.expr(id).op.is_future()).collect()
+}
+
+/// A few sizes of the plan, as a check that the state was saved with the same.
+fn outline(plan: &Plan) -> Vec<u64> {
+    let of_rules = plan.rules.iter().map(|rule| waiting_formulas(plan, rule).len());
+    [plan.spec.variables.len(), plan.streams.all.len(), plan.lookback]
+        .into_iter()
+        .chain(of_rules)
+        .map(|size| size as u64)
+        .collect()
+}
+
+pub fn write_memory(out: &mut Encoder, engine: &Engine) {
+    out.list(Vec::from_iter(&engine.now), |out, now| out.bytes(now.to_string().as_bytes()));
+    out.number(engine.remembered.as_ref().map_or(0, |remembered| 1 + u64::from(remembered.reports_violations)));
+    let Some(remembered) = &engine.remembered else { return };
+    let plan = &*remembered.tracker.plan;
+    out.list(outline(plan), Encoder::number);
+    let mut writer =
+        Writer { out, engine, plan, formulas: plan.rules.iter().map(|rule| waiting_formulas(plan, rule)).collect() };
+    for memory in engine.cases.in_order().into_iter().map(|case| remembered.memory(case)) {
+        writer.out.number(memory.is_some().into());
+        memory.into_iter().for_each(|memory| writer.case(memory));
+    }
+}
+
+/// `cases` are those that were just restored, in their order.
+pub fn read_memory(input: &mut Decoder, engine: &mut Engine, cases: &[u32]) -> Result<()> {
+    engine.now = if input.flag()? { Some(input.fraction()?) } else { None };
+    let has_memory = match input.number()? {
+        0 => false,
+        1 => true,
+        2 => Remembered::new(engine.monitor, true, &engine.effort)
+            .map(|remembered| engine.remembered = remembered)
+            .map(|()| true)?,
+        _ => return Err(damaged()),
+    };
+    let needs_memory = engine.program.growing_property().is_some();
+    let plan = match &engine.remembered {
+        Some(remembered) if has_memory => remembered.tracker.plan.clone(),
+        _ => return if has_memory || needs_memory { Err(damaged()) } else { Ok(()) },
+    };
+    if (0..input.number()?).map(|_| input.number()).collect::<Result<Vec<_>>>()? != outline(&plan) {
+        return Err(damaged());
+    }
+    let formulas = plan.rules.iter().map(|rule| waiting_formulas(&plan, rule)).collect();
+    let mut reader = Reader { input, engine, plan: &plan, formulas };
+    for &case in cases {
+        let is_open = reader.engine.cases.events(case) > 0;
+        let memory = match reader.input.flag()? {
+            true if is_open => Some(Box::new(reader.case()?)),
+            false if !(is_open && (needs_memory || reader.engine.reports_violations())) => None,
+            _ => return Err(damaged()),
+        };
+        reader.engine.remembered.as_mut().map(|remembered| remembered.replace(case, memory));
+    }
+    Ok(())
+}
+
+struct Writer<'a> {
+    out: &'a mut Encoder,
+    engine: &'a Engine<'a>,
+    plan: &'a Plan,
+    formulas: Vec<Vec<ExprId>>,
+}
+
+impl Writer<'_> {
+    fn size(&mut self, size: usize) {
+        self.out.number(size as u64);
+    }
+
+    fn fraction(&mut self, number: &Rat) {
+        self.out.bytes(number.to_string().as_bytes());
+    }
+
+    /// 0 and 1 are the truth values; 2 and 3 come before a number and a name.
+    fn constant(&mut self, value: &Constant) {
+        match value {
+            Constant::Bool(truth) => self.out.number((*truth).into()),
+            Constant::Number(number) => {
+                self.out.number(2);
+                self.fraction(number);
+            }
+            Constant::Element(name) => {
+                self.out.number(3);
+                self.out.bytes(self.engine.database.names.text(*name).as_bytes());
+            }
+        }
+    }
+
+    fn rows(&mut self, rows: &[Arc<Row>]) {
+        self.size(rows.len());
+        for row in rows {
+            self.out.number(row.position);
+            self.fraction(&row.time);
+            row.values.iter().for_each(|value| self.constant(value));
+        }
+    }
+
+    fn frozen(&mut self, values: &[(FrozenId, Constant)]) {
+        self.size(values.len());
+        for (name, value) in values {
+            self.out.number((*name).into());
+            self.constant(value);
+        }
+    }
+
+    fn case(&mut self, memory: &CaseMemory) {
+        self.out.number(memory.has_all_lets.into());
+        self.rows(&memory.history.rows);
+        for table in &memory.history.tables {
+            let mut slices = Vec::from_iter(table.slices.iter().filter(|(_, slice)| !slice.entries.is_empty()));
+            slices.sort_by_key(|(_, slice)| slice.entries[0].position);
+            self.size(slices.len());
+            for (key, slice) in slices {
+                key.iter().for_each(|value| self.constant(value));
+                self.size(slice.entries.len());
+                slice.entries.iter().for_each(|entry| self.entry(entry));
+            }
+        }
+        memory.rules.iter().enumerate().for_each(|(number, rule)| self.rule(number, rule));
+    }
+
+    fn entry(&mut self, entry: &Entry) {
+        if let Some(rows) = &entry.rows {
+            return self.rows(rows);
+        }
+        self.out.number(entry.position);
+        self.fraction(&entry.time);
+        self.constant(&entry.value);
+    }
+
+    fn rule(&mut self, number: usize, memory: &RuleMemory) {
+        self.out.number(memory.is_lost.into());
+        self.out.number(memory.verdict.map_or(0, |verdict| verdict as u64 + 1));
+        self.frozen(&memory.first_values);
+        let mut open = Vec::from_iter(memory.obligations.iter().flat_map(|obligations| obligations.all()));
+        open.sort_by_key(|obligation| (obligation.from, &obligation.pending));
+        self.size(open.len());
+        for obligation in open {
+            self.out.number(obligation.from);
+            [obligation.can_be_met, obligation.is_servable, obligation.values.is_some()]
+                .into_iter()
+                .for_each(|flag| self.out.number(flag.into()));
+            obligation.values.iter().for_each(|values| self.frozen(values));
+            self.pending(number, &obligation.pending);
+        }
+    }
+
+    /// 0 and 1 are the truth values; 2 comes before a wait, 3 before a conjunction and 4 before a disjunction.
+    fn pending(&mut self, rule: usize, pending: &Pending) {
+        match pending {
+            Pending::Known(truth) => self.out.number((*truth).into()),
+            Pending::Wait(wait) => {
+                self.out.number(2);
+                self.size(self.formulas[rule].partition_point(|&formula| formula < wait.formula));
+                [wait.truth, wait.start.is_some()].into_iter().for_each(|flag| self.out.number(flag.into()));
+                wait.start.iter().for_each(|start| self.fraction(start));
+                debug_assert_eq!(wait.frozen.len(), self.plan.free[wait.formula as usize].len());
+                wait.frozen.iter().for_each(|value| self.constant(value));
+            }
+            Pending::All(parts) | Pending::Any(parts) => {
+                self.out.number(if matches!(pending, Pending::All(_)) { 3 } else { 4 });
+                self.size(parts.len());
+                parts.iter().for_each(|part| self.pending(rule, part));
+            }
+        }
+    }
+}
+
+struct Reader<'a, 'b, 'm> {
+    input: &'a mut Decoder<'b>,
+    engine: &'a mut Engine<'m>,
+    plan: &'a Plan,
+    formulas: Vec<Vec<ExprId>>,
+}
+
+impl Reader<'_, '_, '_> {
+    fn list<T>(&mut self, mut read: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+        (0..self.input.number()?).map(|_| read(self)).collect()
+    }
+
+    /// With `may_lack`, also the `false` that stands in for the value of a `let` that could not be computed.
+    fn constant(&mut self, ty: Type, may_lack: bool) -> Result<Constant> {
+        let value = match (self.input.number()?, ty) {
+            (0, _) if may_lack => Some(Constant::Bool(false)),
+            (truth @ (0 | 1), Type::Bool) => Some(Constant::Bool(truth == 1)),
+            (2, Type::Int | Type::Real) => Some(self.input.fraction()?)
+                .filter(|number| ty == Type::Real || number.is_integer())
+                .map(Constant::Number),
+            (3, Type::Sort(_)) => {
+                let (name, members) = (self.engine.database.name(self.input.text()?), self.plan.spec.members(ty));
+                (members.is_empty() || members.contains(&name)).then_some(Constant::Element(name))
+            }
+            _ => None,
+        };
+        value.ok_or_else(damaged)
+    }
+
+    fn value_of(&mut self, name: FrozenId) -> Result<Constant> {
+        self.constant(self.plan.spec.frozen.get(name as usize).ok_or_else(damaged)?.ty, false)
+    }
+
+    /// Events that follow each other, at least one.
+    fn rows(&mut self, has_all_lets: bool) -> Result<Vec<Arc<Row>>> {
+        let plan = self.plan;
+        let rows =
+            self.list(|reader| {
+                let (position, time) = (reader.input.count()?, reader.input.fraction()?);
+                let values =
+                    plan.spec.variables.iter().enumerate().map(|(var, variable)| {
+                        reader.constant(variable.ty, !has_all_lets && var >= plan.given_variables)
+                    });
+                Ok(Arc::new(Row { position, time, values: values.collect::<Result<_>>()? }))
+            })?;
+        let is_run = rows.first().is_some_and(|first| first.position > 0)
+            && rows.is_sorted_by(|earlier, later| earlier.position + 1 == later.position);
+        if is_run { Ok(rows) } else { Err(damaged()) }
+    }
+
+    fn frozen(&mut self) -> Result<Frozen> {
+        self.list(|reader| {
+            let name = FrozenId::try_from(reader.input.number()?).map_err(|_| damaged())?;
+            Ok((name, reader.value_of(name)?))
+        })
+    }
+
+    fn case(&mut self) -> Result<CaseMemory> {
+        let (plan, mut memory) = (self.plan, CaseMemory::new(self.plan));
+        memory.has_all_lets = self.input.flag()?;
+        memory.history.rows = self.rows(memory.has_all_lets)?;
+        for (number, stream) in plan.streams.all.iter().enumerate() {
+            for _ in 0..self.input.number()? {
+                let key =
+                    stream.trigger.keys.iter().map(|&(name, _)| self.value_of(name)).collect::<Result<Vec<_>>>()?;
+                for _ in 0..self.input.number()? {
+                    let entry = if stream.is_keyed_fully {
+                        let (position, time) = (self.input.count()?, self.input.fraction()?);
+                        Entry {
+                            position,
+                            time,
+                            value: self
+                                .constant(stream.term.map_or(Type::Bool, |term| plan.spec.expr(term).ty), false)?,
+                            total: Rat::ZERO,
+                            rows: None,
+                        }
+                    } else {
+                        let rows = self.rows(memory.has_all_lets)?;
+                        let Row { position, time, .. } = (*rows[rows.len() - 1]).clone();
+                        Entry { position, time, value: Constant::Bool(true), total: Rat::ZERO, rows: Some(rows.into()) }
+                    };
+                    memory.history.push(plan, number, &key, entry);
+                }
+            }
+        }
+        let time = memory.history.rows[memory.history.rows.len() - 1].time.clone();
+        memory.rules = (0..plan.rules.len()).map(|number| self.rule(number, &time)).collect::<Result<_>>()?;
+        Ok(memory)
+    }
+
+    fn rule(&mut self, number: usize, time: &Rat) -> Result<RuleMemory> {
+        let (is_lost, code) = (self.input.flag()?, self.input.count()? as usize);
+        let verdict =
+            code.checked_sub(1).map(|code| Verdict::ALL.get(code).copied().ok_or_else(damaged)).transpose()?;
+        let mut memory = RuleMemory { is_lost, verdict, first_values: self.frozen()?, obligations: None };
+        for _ in 0..self.input.number()? {
+            let (from, can_be_met, is_servable) = (self.input.count()?, self.input.flag()?, self.input.flag()?);
+            let values = if self.input.flag()? { Some(Arc::new(self.frozen()?)) } else { None };
+            let pending = self.pending(number, 0)?;
+            // How long its outlook holds is not stored, so it is looked at again.
+            let recheck = if is_servable || pending.holds_now() { Recheck::Never } else { Recheck::NextEvent };
+            let obligation = Obligation { from, pending, values, can_be_met, is_servable };
+            memory.obligations.get_or_insert_default().insert(
+                self.plan,
+                &self.plan.rules[number],
+                obligation,
+                recheck,
+                time,
+            );
+        }
+        Ok(memory)
+    }
+
+    fn pending(&mut self, rule: usize, depth: usize) -> Result<Pending> {
+        Ok(match self.input.number()? {
+            truth @ (0 | 1) => Pending::Known(truth == 1),
+            2 => {
+                let formula = *self.formulas[rule].get(self.input.count()? as usize).ok_or_else(damaged)?;
+                let (truth, start) =
+                    (self.input.flag()?, if self.input.flag()? { Some(self.input.fraction()?) } else { None });
+                let frozen =
+                    self.plan.free[formula as usize].iter().map(|&name| self.value_of(name)).collect::<Result<_>>()?;
+                let wait = Wait { formula, truth, frozen, start };
+                if wait.start.is_some() && self.plan.interval(&wait).is_none() {
+                    return Err(damaged());
+                }
+                Pending::Wait(wait)
+            }
+            kind @ (3 | 4) if depth <= DEEPEST + crate::limits::NESTING => {
+                Pending::junction(kind == 3, self.list(|reader| reader.pending(rule, depth + 1))?)
+            }
+            _ => return Err(damaged()),
+        })
+    }
+}

@@ -1,0 +1,106 @@
+//! Time that passes without an event.
+
+use super::engine::{Engine, Refusal};
+use super::observer::Observer;
+use crate::error::{Error, Result, excerpt, fail};
+use crate::logic::{Constant, Rat, Reading, Type};
+use crate::runtime::Value;
+use crate::runtime::format::Table;
+use crate::runtime::interpreter::Interpreter;
+use crate::trace::{BadCell, CellReader, trim};
+
+impl Engine<'_> {
+    /// A time, written as the cells of the clock are.
+    pub fn read_time(&self, reader: &mut CellReader, text: &str) -> Result<std::result::Result<Rat, BadCell>> {
+        let Some((clock, _)) = self.clock else {
+            fail!(
+                "time cannot pass for a specification without a `clock`; declare one, as in `clock at`, or give `--clock COLUMN`"
+            )
+        };
+        let (variable, cell) = (self.database.schema.variable(clock), trim(text.as_bytes()));
+        let is_date =
+            if matches!(variable.reading, Reading::Moment) { reader.is_date(cell) } else { variable.is_timestamp };
+        Ok(if is_date { reader.timestamp(cell) } else { reader.number(cell) }.map(|number| number.exact()))
+    }
+
+    /// Tells every open case that no later event has a clock below `text`, in the order in which they began.
+    pub fn pass_time(&mut self, reader: &mut CellReader, text: &str, observer: &mut impl Observer) -> Result<()> {
+        let told = self.read_time(reader, text)?.map_err(|bad| unreadable_time(text, &bad))?;
+        let Some((clock, register)) = self.clock else { return Ok(()) };
+        let variable = self.database.schema.variable(clock);
+        let is_date = if matches!(variable.reading, Reading::Moment) {
+            reader.is_date(text.as_bytes())
+        } else {
+            variable.is_timestamp
+        };
+        let shown = self.database.datum(&Constant::Number(told.clone()), is_date);
+        let now = if variable.ty == Type::Int { told.ceil() } else { told };
+        if self.now.as_ref().is_some_and(|earlier| *earlier >= now) {
+            return Ok(());
+        }
+        self.settle_verdicts()?;
+        self.now = Some(now.clone());
+        for case in self.cases.in_order() {
+            let at = 1 + self.program.count(Table::Properties) + 2 * register;
+            let last = Value::from_words([0, 1].map(|word| self.cases.memory(case)[at + word]));
+            if self.cases.events(case) == 0 || self.database.numbers.exact(last) >= now {
+                continue;
+            }
+            match self.pass_time_in(case, &now) {
+                Ok(()) => observer.time_passed(self, case, &shown)?,
+                Err(Refusal::Case(error)) => observer.failed(error)?,
+                Err(Refusal::Facts(error)) => return Err(error),
+                Err(Refusal::Ended | Refusal::Empty(_)) => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn pass_time_in(&mut self, case: u32, now: &Rat) -> std::result::Result<(), Refusal> {
+        let value = self.database.numbers.value(now.clone());
+        let (&mut count, kept) = self.cases.memory_mut(case).split_first_mut().ok_or(Refusal::Ended)?;
+        self.database.misses.clear();
+        if let Err(stop) =
+            Interpreter::new(&self.program, &mut self.database, &mut self.frame, count, kept).pass_time(value)
+        {
+            return Err(self.refuse(case, stop));
+        }
+        self.remembered
+            .iter_mut()
+            .try_for_each(|remembered| remembered.pass_time(case, kept, &self.database, now))
+            .map_err(Refusal::Facts)
+    }
+
+    /// If the clock of the event in the frame is below that of the event before, or a time that has passed: the message.
+    pub(super) fn earliness(&self, last: Option<Value>) -> Option<String> {
+        let variable = self.database.schema.variable(self.clock?.0);
+        let time = Some(Value::from_words(self.frame[self.clock?.0 as usize])).filter(|time| time.is_known())?;
+        let (time, column) = (self.database.numbers.exact(time), excerpt(&variable.column));
+        // A bare formula does not say whether its clock has dates. Seconds since 1970 have had nine digits since 1973.
+        let is_date =
+            variable.is_timestamp && (!matches!(variable.reading, Reading::Moment) || time >= Rat::power_of_ten(8));
+        let text = |time: &Rat| excerpt(&self.database.datum(&Constant::Number(time.clone()), is_date).to_string());
+        if let Some(last) = last
+            .filter(|last| last.is_known())
+            .map(|last| self.database.numbers.exact(last))
+            .filter(|last| *last > time)
+        {
+            let quote = if column.contains(' ') { "\"" } else { "" };
+            return Some(format!(
+                "the clock `{column}` goes backwards, from {} to {}, which breaks its assumption; events count in file order, so give `--sort {quote}{column}{quote}`",
+                text(&last),
+                text(&time)
+            ));
+        }
+        let now = self.now.as_ref().filter(|now| **now > time)?;
+        Some(format!(
+            "its clock `{column}` is {}, but `--now` has said that no event comes before {}",
+            text(&time),
+            text(now)
+        ))
+    }
+}
+
+pub fn unreadable_time(text: &str, bad: &BadCell) -> Error {
+    Error::new(format!("`--now`: `{}` {}", excerpt(text), bad.complaint))
+}

@@ -1,0 +1,129 @@
+//! The relation templates as the states of version 1 have them. Such a state holds a hash of this text, so it stays as it is.
+//!
+//! It has no `with` and no bounds. A window is encoded where one remembered moment is enough, and refused elsewhere.
+
+use super::condition::Role;
+use super::constraint::{Constraint, Window};
+use super::encoder::{Encoder, Encoding};
+use super::template::{Reach, Shape};
+use super::variables::Reading;
+
+impl<'c> Encoder<'_, 'c> {
+    pub fn first_edition(&mut self) -> Encoding {
+        let Constraint { template, activation, target, window, .. } = self.constraint;
+        Ok(match template.shape {
+            Shape::CoExistence | Shape::Succession(_)
+                if !activation.is_true() || !target.is_true() || window.is_some() =>
+            {
+                return Err(
+                    "both activities activate it, so conditions have no agreed meaning; write its two halves".into()
+                );
+            }
+            Shape::CoExistence => {
+                let (first, second) = (self.occurrence(0)?, self.occurrence(1)?);
+                if template.is_negated {
+                    format!("!(F {first} & F {second})")
+                } else {
+                    format!("F {first} <-> F {second}")
+                }
+            }
+            Shape::Succession(reach) if template.is_negated => self.response(reach)?,
+            Shape::Succession(reach) => format!("{} & {}", self.response(reach)?, self.precedence(reach)?),
+            Shape::Response(reach) => self.response(reach)?,
+            Shape::Precedence(reach) => self.precedence(reach)?,
+            _ => self.responded_existence()?,
+        })
+    }
+
+    /// The activation and a target that does not depend on it.
+    fn untied(&mut self, activating: usize) -> Result<(String, String), String> {
+        let Constraint { activation, target, .. } = self.constraint;
+        if target.reads(Role::Activation) {
+            return Err(
+                "its target condition reads the activation, so any number of earlier values could matter".into()
+            );
+        }
+        Ok((self.event(activating, activation, Reading::Here)?, self.event(1 - activating, target, Reading::Here)?))
+    }
+
+    /// The window, for an encoding that is exact only without a lower bound.
+    fn upper_window(&self) -> Result<Option<&'c Window>, String> {
+        match &self.constraint.window {
+            Some((least, _)) if !least.is_zero() => {
+                Err("with a lower bound on its window, any number of earlier moments could matter".into())
+            }
+            window => Ok(window.as_ref()),
+        }
+    }
+
+    /// That an `event` came, this one included, and no longer ago than the window allows.
+    fn recently(&mut self, role: &str, event: &str, window: &Window) -> String {
+        let latest = self.latest(role, event);
+        format!("(O {event} & {})", self.variables.since(&latest, window))
+    }
+
+    /// Every activation gets a target in time. Only the oldest open activation matters: it expires first.
+    fn answered(&mut self, activation: &str, target: &str, window: &Window) -> String {
+        let (open, oldest) = (format!("open{}", self.index), format!("oldest{}", self.index));
+        self.lets += &format!("let {open}: bool = !{target} & ({activation} | prev({open}, false))\n");
+        self.lets += &format!("let {oldest}: timestamp = if prev({open}, false) then prev({oldest}, time) else time\n");
+        format!("G {} & F G !{open}", self.variables.since(&oldest, window))
+    }
+
+    fn response(&mut self, reach: Reach) -> Encoding {
+        let (Constraint { activation, target, window, .. }, not) = (self.constraint, self.not());
+        if reach == Reach::Chain {
+            let (a, b) =
+                (self.event(0, activation, Reading::Here)?, self.event(1, target, Reading::Before(Role::Activation))?);
+            return Ok(format!("G ({a} -> {not}X ({b}{}))", self.gap()));
+        }
+        let (a, b) = self.untied(0)?;
+        if reach == Reach::Alternate {
+            let Some(window) = window else { return Ok(format!("G ({a} -> X (!{a} U {b}))")) };
+            let latest = format!("prev({}, time)", self.latest("asked", &a));
+            return Ok(format!("G ({a} -> X (!{a} U ({b} & {})))", self.variables.since(&latest, window)));
+        }
+        Ok(match self.upper_window()? {
+            None => format!("G ({a} -> {not}F {b})"),
+            Some(window) if not.is_empty() => self.answered(&a, &b, window),
+            Some(window) => format!("G ({b} -> !{})", self.recently("asked", &a, window)),
+        })
+    }
+
+    fn precedence(&mut self, reach: Reach) -> Encoding {
+        let (Constraint { activation, target, activities, .. }, not) = (self.constraint, self.not());
+        if reach == Reach::Chain {
+            let (b, mut a) =
+                (self.event(1, activation, Reading::Here)?, self.variables.is_activity(activities[0], true));
+            if !target.is_true() {
+                a = format!("{a} & {}", self.variables.formula(target, Reading::Before(Role::Target))?);
+            }
+            return Ok(format!("G ({b} -> {not}({a}{}))", self.gap()));
+        }
+        let (b, a) = self.untied(1)?;
+        Ok(match (reach, self.upper_window()?) {
+            (Reach::Alternate, None) => format!("G ({b} -> Y (!{b} S {a}))"),
+            (Reach::Alternate, Some(window)) => {
+                let latest = format!("prev({}, time)", self.latest("seen", &a));
+                format!("G ({b} -> Y (!{b} S {a}) & {})", self.variables.since(&latest, window))
+            }
+            (_, None) => format!("G ({b} -> {not}O {a})"),
+            (_, Some(window)) => format!("G ({b} -> {not}{})", self.recently("seen", &a, window)),
+        })
+    }
+
+    fn responded_existence(&mut self) -> Encoding {
+        let ((a, b), not) = (self.untied(0)?, self.not());
+        let Some(window) = self.upper_window()? else { return Ok(format!("G ({a} -> {not}(O {b} | F {b}))")) };
+        if !not.is_empty() {
+            let (after_target, after_activation) =
+                (self.recently("seen", &b, window), self.recently("asked", &a, window));
+            return Ok(format!("G ({a} -> !{after_target}) & G ({b} -> !{after_activation})"));
+        }
+        // An activation with a recent target is answered already; the others are as in `Response`.
+        let (any, latest) = (format!("any{}", self.index), self.latest("seen", &b));
+        self.lets += &format!("let {any}: bool = {b} | prev({any}, false)\n");
+        let unanswered = format!("({a} & !({any} & {}))", self.variables.since(&latest, window));
+        Ok(self.answered(&unanswered, &b, window))
+    }
+}
