@@ -125,7 +125,9 @@ fn defs_that_double_are_shared_or_refused() {
 }
 
 #[test]
-fn an_automaton_beyond_the_budget_is_refused() {
-    let done = Folder::new().run(&["check", "-e", &format!("F (a & {} b)", "X ".repeat(40))]);
-    done.assert_refused(&["limit", "--budget"]);
+fn a_property_whose_automaton_exceeds_the_budget_runs_without_one() {
+    let (folder, rule) = (Folder::new(), format!("F (a & {} b)", "X ".repeat(40)));
+    let done = folder.write("t.csv", format!("a,b\n1,0\n{}0,1\n", "0,0\n".repeat(39))).every(&["-e", &rule, "t.csv"]);
+    done.assert_quiet(&format!("{}PS", "CV ".repeat(40)));
+    folder.run(&["graph", "-e", &rule]).assert_refused(&["limit", "--budget"]);
 }

@@ -1,7 +1,8 @@
 //! The commands in the README and the manual, with the output that they show.
 //!
 //! In a `console` block, a line that starts with `$ ` is run by `sh` beside a copy of `examples`, and the lines after
-//! it are its output. A line `...` stands for any lines. An `ltl` block must be a specification that `check` accepts.
+//! it are its output. Lines that start with `> ` continue the command.
+//! A line `...` stands for any lines. An `ltl` block must be a specification that `check` accepts.
 #![cfg(all(feature = "cli", unix))]
 
 mod support;
@@ -46,7 +47,9 @@ fn commands_print_what_the_pages_show() {
             blocks(&text, "console").into_iter().flat_map(|block| block.strip_prefix("$ ").unwrap().split("\n$ "))
         {
             let step = step.replace("\\\n", "").replace("cargo run -q --release --", "portent");
-            let (command, shown) = step.split_once('\n').unwrap_or((&step, ""));
+            let end = step.match_indices('\n').map(|(at, _)| at).find(|&at| !step[at..].starts_with("\n> "));
+            let (command, shown) = end.map_or((&*step, ""), |end| (&step[..end], &step[end + 1..]));
+            let command = command.replace("\n> ", "\n");
             let output = Command::new("sh")
                 .args(["-c", &format!("exec 2>&1; {command}")])
                 .env("PATH", &search)

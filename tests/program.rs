@@ -165,8 +165,9 @@ fn an_automaton_that_is_too_large_is_monitored_in_parts() {
         let done = folder.line(&format!("run {spec} t.csv --report every --format jsonl"));
         let records =
             done.records().into_iter().filter(|record| record["property"].as_str().unwrap().starts_with("together"));
-        assert_eq!(records.map(|record| record["verdict"].clone()).collect::<Vec<_>>(), ["CS", "V?", "CS", "PV"]);
-        assert_eq!(done.err.matches("--budget").count(), 1);
+        assert_eq!(records.map(|record| record["verdict"].clone()).collect::<Vec<_>>(), ["CS", "CV", "CS", "PV"]);
+        assert_eq!(done.err, "");
+        assert!(folder.line(&format!("compile {spec} -o parts.pmon")).err.contains("on a device"));
     }
 }
 
@@ -209,7 +210,7 @@ fn a_property_too_large_for_one_automaton_is_checked_by_its_parts() {
     assert!(records.iter().all(|record| record["advice"].as_str().unwrap().contains("parts")), "{records:?}");
     let answers: Vec<_> =
         records.iter().map(|record| (record["satisfiable"].as_bool(), record["valid"].as_bool())).collect();
-    assert_eq!(answers, [(Some(true), Some(false)), (Some(true), Some(true)), (None, Some(false))]);
+    assert_eq!(answers, [(Some(true), Some(false)), (Some(true), Some(true)), (Some(false), Some(false))]);
 }
 
 #[test]

@@ -45,7 +45,7 @@ fn it_answers_while_another_request_is_slow() {
     slow.set_nonblocking(true).unwrap();
     assert!(slow.peek(&mut [0]).is_err(), "the slow request was answered first");
     slow.set_nonblocking(false).unwrap();
-    assert!(answer(slow).1.contains("exceeds the limit"));
+    assert!(answer(slow).1.contains(r#""cases":[{"#));
 }
 
 #[test]

@@ -37,6 +37,25 @@ fn version_1_of_both_formats_opens() {
 }
 
 #[test]
+fn version_2_of_both_formats_opens() {
+    const VIOLATIONS: &str = "opened north 6 6, no_guessing north 7 7, growing north 8 8, answered south 3 1";
+    for rules in ["office.ltl", "office-2.pmon"] {
+        let folder = Folder::like("tests/samples");
+        let later = folder.line(&format!(
+            "run {rules} office-later.csv --case case --state office-2.state --report violations --format jsonl"
+        ));
+        let found = |record: &serde_json::Value| {
+            format!("{} {} {} {}", record["property"], record["case"], record["event"], record["from"]).replace('"', "")
+        };
+        assert_eq!(later.records().iter().map(found).collect::<Vec<_>>().join(", "), VIOLATIONS, "{later:?}");
+        let last = folder
+            .write("none.csv", "")
+            .line(&format!("run {rules} none.csv --state office-2.state --report final --format jsonl"));
+        assert_eq!(last.verdicts(), "CS CS PV PV PV CV PV CV CS CS CS CV");
+    }
+}
+
+#[test]
 fn compiling_gives_the_same_bytes_each_time() {
     let folder = Folder::like("tests/samples");
     let [first, second] = ["a.pmon", "b.pmon"].map(|name| {

@@ -15,7 +15,7 @@ use super::situation::{Goal, Shape, Situation, Source};
 use super::witness::Continuation;
 use crate::error::Result;
 use crate::logic::{Aggregate, Exhausted, ExprId, IdMap, Limit, Op, Rat, Relation, Term, Type};
-use crate::memory::{Obligations, Pending, Plan, Recheck, Rule};
+use crate::memory::{Obligation, Obligations, Pending, Plan, Recheck, Rule};
 use crate::monitor::{Context, DEFAULT_BUDGET};
 use crate::qe::{Cover, Solver, coarse_implicant, cover};
 
@@ -204,13 +204,12 @@ impl Foresight {
         }
         let (mut waits, mut chosen) =
             (0, Vec::from_iter(obligations.into_iter().flat_map(Obligations::all).take(MOST_WAITS)));
-        chosen.sort_by_key(|obligation| (obligation.from, &obligation.pending));
+        chosen.sort_by(Obligation::by_age);
         let fits = |pending: &&Pending| {
             waits += pending.waits().len();
             waits <= MOST_WAITS
         };
-        let pending: Vec<&Pending> =
-            chosen.into_iter().map(|obligation| &obligation.pending).take_while(fits).collect();
+        let pending: Vec<&Pending> = chosen.iter().map(|obligation| &obligation.pending).take_while(fits).collect();
         let goal = Goal { pending: &pending, ..only_new };
         if pending.len() < open {
             // Some of the conjuncts are enough to make it false, or to show that it cannot be made true.

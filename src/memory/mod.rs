@@ -11,13 +11,15 @@ mod past;
 mod pending;
 mod plan;
 mod progress;
+mod slot;
 mod streams;
 mod triggers;
 
 pub use evaluate::{Evaluator, FUEL, Gap, Place};
 pub use history::{Entry, History, Row};
-pub use obligations::{Alarm, Obligation, Obligations, Recheck};
+pub use obligations::{Obligations, Recheck};
 pub use pending::{Pending, Wait};
 pub use plan::{Duty, Growth, Plan, Rule, Wanted};
+pub use slot::{Alarm, Obligation};
 
 pub use progress::DEEPEST;

@@ -4,37 +4,16 @@
 //! an obligation is filed under a hash of each such trigger and its values, and has an alarm for the first such time.
 //! To wake one in vain is harmless, so a hash needs no key beside it, and a filing that is out of date is just skipped.
 
-use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::hash::{BuildHasher, Hash, Hasher};
-use std::sync::Arc;
 
 use hashbrown::{DefaultHashBuilder, HashMap};
 
 use super::evaluate::{Evaluator, Place};
-use super::pending::{Pending, Wait};
+use super::pending::Wait;
 use super::plan::{Plan, Rule};
-use crate::logic::{Constant, FrozenId, Rat};
-
-#[derive(Clone)]
-pub struct Obligation {
-    /// The event that started it.
-    pub from: u64,
-    pub pending: Pending,
-    /// The names that were frozen there, if it is to be reported and they are not those of its one wait.
-    pub values: Option<Arc<Vec<(FrozenId, Constant)>>>,
-    /// Whether some continuation is known to satisfy it.
-    pub can_be_met: bool,
-    /// Whether events can satisfy it that hurt no other obligation.
-    pub is_servable: bool,
-}
-
-/// The first event at this time, or the first after it.
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Alarm {
-    pub time: Rat,
-    pub is_after: bool,
-}
+use super::slot::{Alarm, Obligation, SetAlarm, Slot, Ticket};
+use crate::logic::{Constant, Rat};
 
 /// When what is known of an obligation's future may have changed, if its own triggers have not fired.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -44,26 +23,18 @@ pub enum Recheck {
     Never,
 }
 
-/// A slot, and which of the obligations that have been in it is meant.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Ticket {
-    slot: u32,
-    serial: u32,
-}
-
 #[derive(Clone, Default)]
 pub struct Obligations {
-    slots: Vec<Option<Obligation>>,
-    serials: Vec<u32>,
+    slots: Vec<Slot>,
     free: Vec<u32>,
     /// The first ticket under each hash, and any others.
-    filed: HashMap<u64, Ticket>,
-    filed_too: HashMap<u64, Vec<Ticket>>,
-    alarms: BinaryHeap<Reverse<(Alarm, Ticket)>>,
+    filed: HashMap<u32, Ticket>,
+    filed_too: HashMap<u32, Vec<Ticket>>,
+    alarms: BinaryHeap<SetAlarm>,
     /// Those that every event wakes.
     restless: Vec<Ticket>,
     /// Those without a bound, by the hash of what is pending. Unless each is reported, equal ones are one.
-    unbounded: HashMap<u64, Ticket>,
+    unbounded: HashMap<u32, Ticket>,
     hasher: DefaultHashBuilder,
     /// How many more filings may come before those that are out of date are dropped.
     filings_until_tidy: usize,
@@ -77,50 +48,52 @@ impl Obligations {
         self.slots.len() - self.free.len()
     }
 
-    pub fn all(&self) -> impl Iterator<Item = &Obligation> {
-        self.slots.iter().flatten()
+    pub fn all(&self) -> impl Iterator<Item = Obligation> {
+        self.slots.iter().filter_map(Slot::get)
+    }
+
+    pub fn for_each_value(&self, visit: &mut impl FnMut(&Constant)) {
+        self.slots.iter().for_each(|slot| slot.for_each_value(visit));
     }
 
     fn is_valid(&self, ticket: Ticket) -> bool {
-        self.serials[ticket.slot as usize] == ticket.serial
+        self.slots[ticket.slot as usize].serial == ticket.serial
     }
 
-    fn hash<'a>(&self, trigger: usize, key: impl Iterator<Item = &'a Constant>) -> u64 {
+    fn hash<'a>(&self, trigger: usize, key: impl Iterator<Item = &'a Constant>) -> u32 {
         let mut hasher = self.hasher.build_hasher();
         trigger.hash(&mut hasher);
         key.for_each(|value| value.hash(&mut hasher));
-        hasher.finish()
+        hasher.finish() as u32
     }
 
     /// `time` is that of the last event.
     pub fn insert(&mut self, plan: &Plan, rule: &Rule, obligation: Obligation, mut recheck: Recheck, time: &Rat) {
         let mut is_unbounded = !rule.reports_each;
         obligation.pending.for_each_wait(&mut |wait| is_unbounded &= wait.start.is_none());
-        let identity = is_unbounded.then(|| self.hasher.hash_one(&obligation.pending));
-        let twin = identity
-            .and_then(|hash| self.unbounded.get(&hash))
-            .and_then(|twin| self.slots[twin.slot as usize].as_ref());
+        let identity = is_unbounded.then(|| self.hasher.hash_one(&obligation.pending) as u32);
+        let twin =
+            identity.and_then(|hash| self.unbounded.get(&hash)).and_then(|twin| self.slots[twin.slot as usize].get());
         if twin.is_some_and(|twin| twin.pending == obligation.pending) {
             return;
         }
         let slot = self.free.pop().unwrap_or_else(|| {
-            self.slots.push(None);
-            self.serials.push(0);
+            self.slots.push(Slot::default());
             self.slots.len() as u32 - 1
         });
-        let ticket = Ticket { slot, serial: self.serials[slot as usize] };
+        let ticket = Ticket { slot, serial: self.slots[slot as usize].serial };
         self.unbounded.extend(identity.map(|hash| (hash, ticket)));
         obligation
             .pending
             .for_each_wait(&mut |wait| recheck = self.file(plan, wait, ticket, time).min(recheck.clone()));
         match recheck {
             Recheck::NextEvent => self.restless.push(ticket),
-            Recheck::At(alarm) => self.alarms.push(Reverse((alarm, ticket))),
+            Recheck::At(alarm) => self.alarms.push(SetAlarm::new(&alarm, ticket)),
             Recheck::Never => {}
         }
         self.failing += usize::from(!obligation.pending.holds_now());
         self.unservable += usize::from(!obligation.is_servable);
-        self.slots[slot as usize] = Some(obligation);
+        self.slots[slot as usize].put(obligation);
         match self.filings_until_tidy.checked_sub(1) {
             Some(left) => self.filings_until_tidy = left,
             None => self.tidy(),
@@ -160,15 +133,15 @@ impl Obligations {
     }
 
     fn tidy(&mut self) {
-        let is_valid = |ticket: &Ticket| self.serials[ticket.slot as usize] == ticket.serial;
+        let is_valid = |ticket: &Ticket| self.slots[ticket.slot as usize].serial == ticket.serial;
         self.filed.retain(|_, ticket| is_valid(ticket));
         self.unbounded.retain(|_, ticket| is_valid(ticket));
         self.filed_too.retain(|_, tickets| {
             tickets.retain(is_valid);
             !tickets.is_empty()
         });
-        self.alarms.retain(|Reverse((_, ticket))| is_valid(ticket));
-        self.filings_until_tidy = 16 + self.slots.len() / 2;
+        self.alarms.retain(|alarm| is_valid(&alarm.ticket));
+        self.filings_until_tidy = 16 + self.slots.len() / 3;
     }
 
     /// Takes out the obligations that the last event may change, and adds them to `woken`, oldest first.
@@ -194,25 +167,22 @@ impl Obligations {
                 Err(_) => woken.extend(self.take_all()),
             }
         }
-        let is_due = |Reverse((alarm, _)): &Reverse<(Alarm, Ticket)>| {
-            alarm.time < *time || alarm.time == *time && !alarm.is_after
-        };
-        while self.alarms.peek().is_some_and(is_due) {
-            woken.extend(self.alarms.pop().and_then(|Reverse((_, ticket))| self.take(ticket)));
+        while self.alarms.peek().is_some_and(|alarm| alarm.is_due(time)) {
+            woken.extend(self.alarms.pop().and_then(|alarm| self.take(alarm.ticket)));
         }
         woken.sort_by_key(|obligation| obligation.from);
     }
 
     /// Oldest first.
     pub fn take_all(&mut self) -> Vec<Obligation> {
-        let mut all: Vec<Obligation> = std::mem::take(self).slots.into_iter().flatten().collect();
+        let mut all: Vec<Obligation> = std::mem::take(self).slots.iter_mut().filter_map(Slot::take).collect();
         all.sort_by_key(|obligation| obligation.from);
         all
     }
 
     fn take(&mut self, ticket: Ticket) -> Option<Obligation> {
         let obligation = if self.is_valid(ticket) { self.slots[ticket.slot as usize].take()? } else { return None };
-        self.serials[ticket.slot as usize] = ticket.serial.wrapping_add(1);
+
         self.free.push(ticket.slot);
         self.failing -= usize::from(!obligation.pending.holds_now());
         self.unservable -= usize::from(!obligation.is_servable);

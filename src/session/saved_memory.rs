@@ -154,7 +154,7 @@ impl Writer<'_> {
         self.out.number(memory.verdict.map_or(0, |verdict| verdict as u64 + 1));
         self.frozen(&memory.first_values);
         let mut open = Vec::from_iter(memory.obligations.iter().flat_map(|obligations| obligations.all()));
-        open.sort_by_key(|obligation| (obligation.from, &obligation.pending));
+        open.sort_by(Obligation::by_age);
         self.size(open.len());
         for obligation in open {
             self.out.number(obligation.from);

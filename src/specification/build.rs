@@ -12,6 +12,7 @@ use crate::lookahead::Effort;
 use crate::monitor::Context;
 use crate::program::{Request, compile};
 use crate::registers::rewrite_properties;
+use crate::runtime::format::flag;
 use crate::session::{Database, LoadedFacts, Monitor, Session, bake};
 
 impl Specification {
@@ -20,6 +21,13 @@ impl Specification {
         with_deep_stack(|| {
             let facts = self.read_facts()?;
             let monitor = self.monitor(&facts)?;
+            for name in monitor.properties_with(|flags| flags & flag::SECOND_OPINION != 0) {
+                let warning = format!(
+                    "on a device a verdict of `{}` may be S? or V?; a larger `--budget` may settle more",
+                    excerpt(name)
+                );
+                self.notify(Notice::Warning(&warning));
+            }
             if self.facts.is_empty() {
                 return Ok(monitor);
             }

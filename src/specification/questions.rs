@@ -81,8 +81,7 @@ impl Specification {
             );
         }
         let sketch = sketch_obligation(&self.monitored(), members);
-        // Only the automaton is drawn, so no work goes into the conditions.
-        let context = Context::new(sketch.into(), &self.name, Some(0), self.cancelled.clone())?;
+        let context = Context::new(sketch.into(), &self.name, self.budget, self.cancelled.clone())?;
         let drawn = context.analyse_whole(&[0], &mut |mut analysis| {
             draw(&mut analysis, &format!("one obligation of {property}"), graph)
         });

@@ -111,10 +111,12 @@ impl<'a> Parser<'a> {
         };
         // `F done within 2h`, `F within 2h done` and `F<=5 done`.
         let texts =
-            self.tokens[self.at.saturating_sub(2)..=self.at].iter().map(|token| &self.source.text[token.span.clone()]);
+            self.tokens[self.at.saturating_sub(3)..=self.at].iter().map(|token| &self.source.text[token.span.clone()]);
         let follows_operator = matches!(
             texts.clone().collect::<Vec<_>>()[..],
-            [.., "F" | "G" | "O" | "H" | "U" | "S", "<=" | "<"] | ["F" | "G" | "O" | "H", "<=" | "<", _]
+            [.., "F" | "G" | "O" | "H" | "U" | "S", "<=" | "<"]
+                | [.., "F" | "G" | "O" | "H", "<=" | "<", _]
+                | ["F" | "G" | "O" | "H", "<=" | "<", _, _]
         );
         let on_bounds = texts.chain(follows_operator.then_some("within")).find_map(advice_on_bounds);
         self.source.error(

@@ -6,11 +6,20 @@ mod engine;
 pub(crate) mod generate;
 mod readers;
 pub(crate) mod reference;
+mod remembering;
+mod remembering_rules;
 mod respell;
 mod sink;
 
-pub use engine::engine;
 pub use readers::{cells, declare, facts, monitor, specification, state, trace};
+
+/// The engine against the direct semantics. The first byte chooses the paper's logic, or bounds, `with` and aggregates.
+pub fn engine(choices: &[u8]) {
+    match choices.split_first() {
+        Some((first, rest)) if first % 2 == 1 => remembering::remembering(rest),
+        _ => engine::engine(choices.get(1..).unwrap_or_default()),
+    }
+}
 
 /// Runs a check on random bytes from a fixed seed, and shrinks the bytes that fail.
 ///
@@ -54,7 +63,12 @@ mod tests {
 
     #[test]
     fn the_engine_agrees_with_the_direct_semantics() {
-        for_random_bytes(400, |choices| engine(&choices.0));
+        for_random_bytes(400, |choices| engine::engine(&choices.0));
+    }
+
+    #[test]
+    fn rules_that_remember_agree_with_the_direct_semantics() {
+        for_random_bytes(200, |choices| remembering::remembering(&choices.0));
     }
 
     #[test]

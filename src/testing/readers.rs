@@ -13,11 +13,33 @@ use crate::syntax::declare::{Edition, translate};
 use crate::trace::{CellReader, Number, date_text, decode};
 use crate::{Log, Monitor, Session, Specification};
 
-const MONITOR: &[u8] = include_bytes!("../../tests/samples/shop-1.pmon");
-const STATE: &[u8] = include_bytes!("../../tests/samples/shop-1.state");
-const EVENTS: &str = include_str!("../../tests/samples/shop-later.csv");
+/// A compiled monitor, a saved state, and events that follow it.
+struct Sample {
+    monitor: &'static [u8],
+    state: &'static [u8],
+    events: &'static str,
+}
 
-static SHOP: LazyLock<Monitor> = LazyLock::new(|| Monitor::from_bytes(MONITOR.to_vec()).expect("the sample opens"));
+/// One for each version of the formats.
+const SAMPLES: [Sample; 2] = [
+    Sample {
+        monitor: include_bytes!("../../tests/samples/shop-1.pmon"),
+        state: include_bytes!("../../tests/samples/shop-1.state"),
+        events: include_str!("../../tests/samples/shop-later.csv"),
+    },
+    Sample {
+        monitor: include_bytes!("../../tests/samples/office-2.pmon"),
+        state: include_bytes!("../../tests/samples/office-2.state"),
+        events: include_str!("../../tests/samples/office-later.csv"),
+    },
+];
+
+static SHOP: LazyLock<Monitor> =
+    LazyLock::new(|| Monitor::from_bytes(SAMPLES[0].monitor.to_vec()).expect("the sample opens"));
+
+fn sample_for(edits: &[u8]) -> &'static Sample {
+    &SAMPLES[edits.first().map_or(0, |first| usize::from(first >> 3 & 1))]
+}
 
 /// Compiles a text with little work. Returns whether it parsed.
 fn construct(text: &str) -> bool {
@@ -117,8 +139,8 @@ fn edited(sample: &[u8], edits: &[u8], checksum_at: usize) -> Vec<u8> {
 /// Edits to a compiled monitor, and the bytes themselves as one.
 pub fn monitor(edits: &[u8]) {
     _ = Program::load(edits);
-    let bytes = edited(MONITOR, edits, PREAMBLE_BYTES - 4);
-    if let Ok(program) = Program::load(&bytes) {
+    let bytes = edited(sample_for(edits).monitor, edits, PREAMBLE_BYTES - 4);
+    if let Some(program) = Program::load(&bytes).ok().filter(|program| program.growing_property().is_none()) {
         let mut memory = vec![0; program.memory_words()];
         let mut case = Case::new(&program, &mut memory).expect("the memory is enough");
         for event in 0..3 {
@@ -130,7 +152,7 @@ pub fn monitor(edits: &[u8]) {
     }
     if let Ok(monitor) = Monitor::from_bytes(bytes) {
         let mut session = monitor.into_session();
-        feed(&mut session, EVENTS.as_bytes());
+        feed(&mut session, sample_for(edits).events.as_bytes());
         assert!(SavedState::decode(&session.save()).is_ok());
     }
 }
@@ -138,7 +160,7 @@ pub fn monitor(edits: &[u8]) {
 /// Edits to a saved state, and the bytes themselves as one.
 pub fn state(edits: &[u8]) {
     _ = SavedState::decode(edits);
-    let bytes = edited(STATE, edits, 12);
+    let bytes = edited(sample_for(edits).state, edits, 12);
     let Ok((saved, monitor)) = SavedState::decode(&bytes)
         .and_then(|saved| Monitor::from_bytes(saved.monitor.to_vec()).map(|monitor| (saved, monitor)))
     else {
@@ -146,7 +168,7 @@ pub fn state(edits: &[u8]) {
     };
     let mut session = monitor.into_session();
     if session.restore(&saved).is_ok() {
-        feed(&mut session, EVENTS.as_bytes());
+        feed(&mut session, sample_for(edits).events.as_bytes());
         assert!(SavedState::decode(&session.save()).is_ok());
     }
 }

@@ -81,10 +81,7 @@ impl CaseMemory {
         self.history.values().for_each(&mut *visit);
         for rule in &self.rules {
             rule.first_values.iter().for_each(|(_, value)| visit(value));
-            for obligation in rule.obligations.iter().flat_map(|obligations| obligations.all()) {
-                obligation.values.iter().flat_map(|values| values.iter()).for_each(|(_, value)| visit(value));
-                obligation.pending.for_each_wait(&mut |wait| wait.frozen.iter().for_each(&mut *visit));
-            }
+            rule.obligations.iter().for_each(|obligations| obligations.for_each_value(visit));
         }
     }
 }
@@ -241,7 +238,7 @@ impl Tracker {
                     rule: number,
                     from: obligation.from,
                     verdict: Verdict::new(false, obligation.can_be_met.then_some(true)),
-                    values: values_of(plan, obligation),
+                    values: values_of(plan, &obligation),
                 }
             }));
             self.violations[first..].sort_by_key(|violation| violation.from);
@@ -260,8 +257,8 @@ impl Tracker {
         let situation = Situation { plan, history: &case.history, facts, now, has_all_lets: case.has_all_lets };
         let (rule, obligations) = (&plan.rules[number], case.rules[number].obligations.as_deref());
         let mut open = Vec::from_iter(obligations.into_iter().flat_map(Obligations::all));
-        open.sort_by_key(|obligation| (obligation.from, &obligation.pending));
-        let pending: Vec<&Pending> = open.into_iter().map(|obligation| &obligation.pending).collect();
+        open.sort_by(Obligation::by_age);
+        let pending: Vec<&Pending> = open.iter().map(|obligation| &obligation.pending).collect();
         let (includes_new, truth) =
             (rule.parts.iter().any(|part| part.is_always), pending.iter().any(|pending| !pending.holds_now()));
         self.foresight.witness(&situation, &Goal { rule, pending: &pending, includes_new, truth })

@@ -122,11 +122,11 @@ impl<'a> Variables<'a> {
             text += "\nlet start: timestamp = prev(start, time)";
         }
         if let Some(line) = self.kept.order {
+            let order = if self.edition == Edition::Current { "clock time" } else { "assume time >= wprev(time)" };
             _ = write!(
                 text,
-                "\nassume time >= wprev(time){NOTE}its time goes backwards, but the window on line {line} of the model needs the events in order; `--sort` puts them so"
+                "\n{order}{NOTE}its time goes backwards, but the window on line {line} of the model needs the events in order; `--sort` puts them so"
             );
-            text += if self.edition == Edition::Current { "\nclock time" } else { "" };
         }
         text + "\n"
     }

@@ -1,0 +1,220 @@
+//! `with`, aggregates, long conjunctions, and the data conditions of Declare.
+#![cfg(feature = "cli")]
+
+mod support;
+
+use portent::runtime::{Case, Fault, Program};
+use portent::{Report, Specification, Verdict};
+use serde_json::json;
+use support::Folder;
+
+const CLOSED: &str =
+    "var op, file: string property closed: G (op = \"open\" -> with f = file: F (op = \"close\" & file = f))";
+
+#[test]
+fn a_violation_shows_the_frozen_values() {
+    let done =
+        Folder::like("examples/files").line("run spec.ltl trace.csv --case case --report violations --format jsonl");
+    let found: Vec<_> = done
+        .records()
+        .iter()
+        .map(|record| json!([record["property"], record["verdict"], record["from"], record["values"]]))
+        .collect();
+    let wanted = [
+        json!(["closed", "PV", 1, {"f": "plan.txt"}]),
+        json!(["four_eyes", "PV", 5, {"f": "plan.txt", "u": "ann"}]),
+        json!(["closed", "CV", 8, {"f": "notes.txt"}]),
+    ];
+    assert_eq!(found, wanted);
+}
+
+#[test]
+fn frozen_text_stays_text() {
+    let folder = Folder::new();
+    folder.write("rules.ltl", CLOSED).write("log.csv", "op,file\nopen,\"=a\"\",\u{1b}[2J\"\n");
+    let run = |format: &str| folder.line(&format!("run rules.ltl log.csv --report violations --format {format}"));
+    assert_eq!(run("jsonl").records()[0]["values"]["f"], "=a\",\u{1b}[2J");
+    assert!(["text", "csv", "jsonl"].iter().all(|format| !run(format).out.contains('\u{1b}')));
+}
+
+#[test]
+fn aggregates_under_a_with_are_a_database_that_changes() {
+    let folder = Folder::new();
+    folder.write("rules.ltl", "var user: string var amount: real\ndef balance(who) = with u = who: sum(amount, user = u)\nproperty covered: G balance(user) >= 0");
+    folder
+        .write("log.csv", "user,amount\nann,10\nbob,3\nann,-10\nbob,-3.01\n")
+        .every(&["rules.ltl", "log.csv"])
+        .assert_quiet("CS CS CS PV");
+}
+
+#[test]
+fn a_term_compared_with_itself_gets_a_warning() {
+    let folder = Folder::new();
+    folder.write("rules.ltl", "var user: string def of_user(u) = user = u property p: G count(of_user(user)) < 5");
+    assert!(folder.line("check rules.ltl").err.contains("with"));
+}
+
+#[test]
+fn check_says_what_memory_grows_with() {
+    let rules = [
+        ("G (a -> F[<= 5000] b) & G count(a) < 9 & G (b -> O[>= 70] a)", json!([])),
+        ("G (a -> with v = x: F x > v)", json!(["open obligations"])),
+        ("G with u = user: count(user = u) < 5", json!(["distinct values"])),
+        ("G count[<= 50](a) < 5", json!(["events within a bound"])),
+        ("G with v = x: count(x > v) < 5", json!(["events"])),
+    ];
+    for (rule, memory) in rules {
+        let record = Folder::new().run(&["check", "-e", rule, "--format", "jsonl"]).records().remove(0);
+        assert_eq!(
+            [&record["memory"], &record["satisfiable"], &record["valid"]],
+            [&memory, &json!(true), &json!(false)],
+            "{rule}"
+        );
+    }
+    let impossible =
+        Folder::new().run(&["check", "-e", "F a & G (a -> with v = x: F (a & x > v))", "--format", "jsonl"]);
+    assert_eq!((&impossible.records()[0]["satisfiable"], impossible.status), (&json!(false), 1));
+}
+
+#[test]
+fn forty_responses_are_decided_in_one_property_and_together() {
+    let rules: Vec<String> = (0..40).map(|at| format!("G (op = \"ask{at}\" -> F op = \"answer{at}\")")).collect();
+    let apart: String = rules.iter().enumerate().map(|(at, rule)| format!("property p{at}: {rule}\n")).collect();
+    for (text, last) in [(rules.join(" & "), 0), (format!("var op: string\n{apart}"), 40)] {
+        let mut session = Specification::parse(&text).unwrap().together().session().unwrap();
+        let events = ["ask3", "ask39", "answer3", "answer39"];
+        assert_eq!(events.map(|op| session.step("k", [("op", op)]).unwrap()[last].as_str()), ["CV", "CV", "CV", "CS"]);
+    }
+}
+
+#[test]
+fn obligations_that_can_each_be_met_may_conflict() {
+    let rules = "var op, id: string var at: int clock at assume at > wprev(at)
+        property p: G (op = \"ask\" -> with r = id: F[<= 3] (op = \"answer\" & id = r))";
+    let folder = Folder::new();
+    // After the third event no moment is left for the first answer.
+    folder.write("rules.ltl", rules).write("log.csv", "op,id,at\nask,a,0\nask,b,1\nwait,z,3\n");
+    folder.every(&["rules.ltl", "log.csv"]).assert_quiet("CV CV PV");
+    let together = "var op, id: string property p: G (op = \"ask\" -> with r = id: F (op = \"answer\" & id = r))
+        property q: G (op = \"ban\" -> with r = id: G !(op = \"answer\" & id = r))";
+    folder.write("rules.ltl", together).write("log.csv", "op,id\nask,a\nban,b\nban,a\n");
+    folder.every(&["rules.ltl", "log.csv", "--together"]).assert_quiet("CV CS CV CV CS CV CV CS PV");
+}
+
+#[test]
+fn a_device_refuses_growing_memory_by_name() {
+    let monitor = Specification::parse(CLOSED).unwrap().compile().unwrap();
+    let program = Program::load(monitor.as_bytes()).unwrap();
+    let fault = Case::new(&program, &mut [0; 64]).err().unwrap();
+    assert!(
+        matches!(fault, Fault::MemoryNotFixed(name) if name.as_str() == "closed")
+            && fault.to_string().contains("`closed`")
+    );
+    // A runtime of the first release must refuse it too.
+    assert_eq!(monitor.as_bytes()[8], 2);
+}
+
+#[test]
+fn past_the_limit_a_run_stops_and_saves() {
+    let folder = Folder::new();
+    folder.write("rules.ltl", CLOSED).write("log.csv", "op,file\nopen,a\nopen,b\nopen,c\nopen,d\n");
+    let stopped = folder.line("run rules.ltl log.csv --state saved --max-obligations 2");
+    assert!(
+        stopped.status == 2
+            && ["line 4", "`closed`", "more than 2", "saved"].iter().all(|words| stopped.err.contains(words)),
+        "{stopped:?}"
+    );
+    folder
+        .write("rest.csv", "op,file\nclose,a\nclose,b\nclose,c\n")
+        .every(&["rules.ltl", "rest.csv", "--state", "saved"])
+        .assert_quiet("CV CV CS");
+}
+
+#[test]
+fn what_is_remembered_does_not_grow_once_obligations_close_and_windows_move() {
+    let rules = "var op, id: string var at: int clock at
+        property a: G (op = \"open\" -> with f = id: F[<= 50] (op = \"close\" & id = f))
+        property b: G (op = \"close\" -> with f = id: Y (!(op = \"close\" & id = f) S (op = \"open\" & id = f)))
+        property c: G with f = id: count[<= 50](id = f) <= 2
+        property d: G (op = \"close\" -> with t = at: Y (op != \"close\" S (op = \"open\" & at < t)))";
+    let mut session = Specification::parse(rules).unwrap().session().unwrap();
+    let mut largest = [0; 2];
+    for event in 0..40_000 {
+        let (op, id) = (["open", "close"][event % 2], format!("file number {}", event / 2));
+        let verdicts = session.step("k", [("op", op), ("id", &id), ("at", &event.to_string())]).unwrap();
+        assert!(verdicts.iter().all(|verdict| !verdict.is_permanent()), "{verdicts:?} at {event}");
+        if event % 97 == 0 {
+            largest[usize::from(event > 4_000)] = largest[usize::from(event > 4_000)].max(session.save().len());
+        }
+    }
+    assert!(largest[1] < 2 * largest[0], "{largest:?}");
+}
+
+#[test]
+fn names_that_only_an_obligation_holds_outlive_a_sweep() {
+    let mut session = Specification::parse(CLOSED).unwrap().session().unwrap();
+    session.set_report(Report::Violations);
+    session.step("k", [("op", "open"), ("file", "kept")]).unwrap();
+    for other in 0..20_000 {
+        assert_eq!(
+            session.step("k", [("op", "close"), ("file", &format!("other {other}"))]).unwrap(),
+            [Verdict::CurrentlyViolated]
+        );
+    }
+    session.close("k");
+    assert_eq!(session.violations().map(|record| record.values[0].1.to_string()).collect::<Vec<_>>(), ["kept"]);
+}
+
+#[test]
+fn one_obligation_is_drawn() {
+    let folder = Folder::new();
+    let drawn = folder.write("rules.ltl", CLOSED).line("graph rules.ltl");
+    assert!(drawn.out.contains("one obligation of closed") && drawn.out.contains("file = f"), "{drawn:?}");
+    folder.line("graph rules.ltl --kind ext-sat").assert_refused(&["`closed`", "not fixed"]);
+}
+
+/// The events that activate a constraint in vain.
+fn failed_activations(constraint: &str, events: &str) -> String {
+    let rows = events.split(' ').map(|event| event.replace('/', ",").replacen('@', ",2024-05-02 08:", 1));
+    let log: String = rows.map(|row| format!("{row}\n")).collect();
+    let folder = Folder::new();
+    folder.write("model.decl", constraint).write("log.csv", format!("concept:name,time:timestamp,who,sum\n{log}"));
+    let done = folder.line("run model.decl log.csv --report violations --format jsonl");
+    assert_eq!(done.err, "");
+    let mut from: Vec<String> = done.records().iter().map(|record| record["from"].to_string()).collect();
+    from.sort();
+    from.join(" ")
+}
+
+#[test]
+fn every_template_takes_correlations_and_windows_and_names_its_activation() {
+    let events = "a@00/ann/5 a@01/bob/9 b@03/ann/7 b@09/bob/7 b@09/eve/1 a@10/eve/3";
+    for (constraint, wanted) in [
+        ("Response[a, b] | |same who |", "6"),
+        ("Response[a, b] | |same who |1,5,m", "2 6"),
+        ("Response[a, b] | |T.sum > A.sum |", "2 6"),
+        ("Response[a, b] | | |0,2,m", "1 6"),
+        ("Not Response[a, b] | |different who |4,8,m", "2"),
+        ("Not Response[a, b] | | |0,2,m", "2"),
+        ("Precedence[a, b] | |same who |", "5"),
+        ("Precedence[a, b] | | |3,7,m", "4 5"),
+        ("Not Precedence[a, b] | |T.sum > A.sum |3,60,m", "4 5"),
+        ("Responded Existence[a, b] | |same who |1,3,m", "2"),
+        ("Not Responded Existence[a, b] | |same who |0,1,m", "6"),
+        ("Alternate Response[a, b] | |same who |", "1 6"),
+        ("Alternate Response[a, b] | |same who |1,7,m", "1 2 6"),
+        ("Alternate Precedence[a, b] | |same who |3,4,m", "4 5"),
+        ("Alternate Precedence[a, b] | | |4,9,m", "3 4 5"),
+        ("Chain Response[a, b] | |different who |", "1 6"),
+        ("Succession[a, b] | |same who |", "5 6"),
+        ("Succession[a, b] |A.sum > 4 |T.sum > 4 and same who |0,5,m", "2 4"),
+        ("Not Succession[a, b] |A.sum > 6 |same who |", "2"),
+        ("Alternate Succession[a, b] | |same who |", "1 4 5 6"),
+        ("Chain Succession[a, b] | |T.sum < A.sum |", "1 4 5 6"),
+        ("Co-Existence[a, b] | |same who |0,3,m", "2 4"),
+        ("Not Co-Existence[a, b] | |same who |0,1,m", "5 6"),
+        ("Absence[b] |A.sum > 5 |", "3 4"),
+    ] {
+        assert_eq!(failed_activations(constraint, events), wanted, "{constraint}");
+    }
+}
