@@ -65,7 +65,12 @@ fn csv_reads_the_same_with_and_without_quotes() {
             let between = format!("{quote}{separator}{quote}");
             rows.iter().zip(&ends).map(|(row, end)| format!("{quote}{}{quote}{end}", row.join(&between))).collect()
         };
-        assert_same_reading("log.csv", [log(""), log("\"")]);
+        // A quote inside a cell sends its row to the parser.
+        let with_inner_quotes = |log: String| {
+            log.replace(&format!("{separator}\"-\""), &format!("{separator}\"-\"\"\""))
+                .replace(&format!("{separator}\"\u{a2}"), &format!("{separator}\"\"\""))
+        };
+        assert_same_reading("log.csv", [log(""), with_inner_quotes(log("\""))]);
     }
 }
 

@@ -9,6 +9,7 @@ use crate::measure::BenchResult;
 pub fn run(name: &str) -> BenchResult {
     let result = match name {
         "rule" => rule()?,
+        "bytes" => bytes()?,
         "fines" => fines()?,
         _ => concert()?,
     };
@@ -35,6 +36,28 @@ fn rule() -> BenchResult<u64> {
             return Ok(count);
         }
         before = x;
+    }
+    Ok(0)
+}
+
+/// The same with no reader at all, for a file that has only digits, commas and line breaks after its header.
+fn bytes() -> BenchResult<u64> {
+    let (mut file, mut buffer) = (std::fs::File::open("readings.csv")?, vec![0; 1 << 16]);
+    let (mut cells, mut place, mut cell, mut before, mut count) = ([0i64; 4], 0, 0i64, i64::MIN, 0);
+    while let length @ 1.. = std::io::Read::read(&mut file, &mut buffer)? {
+        for &byte in &buffer[..length] {
+            if byte >= b'0' {
+                cell = cell.wrapping_mul(10).wrapping_add(i64::from(byte - b'0'));
+                continue;
+            }
+            (cells[place % 4], place, cell) = (cell, place + 1, 0);
+            if byte == b'\n' {
+                if count > 0 && (cells[1] < before || cells[2] > 5 && cells[3] >= 100) {
+                    return Ok(count);
+                }
+                (before, count) = (if count > 0 { cells[1] } else { before }, count + 1);
+            }
+        }
     }
     Ok(0)
 }

@@ -7,13 +7,16 @@ mod floors;
 mod inputs;
 mod measure;
 mod mona;
+mod queries;
 mod streams;
 
 use measure::{Bench, BenchResult};
 
 type Section = fn(&Bench) -> BenchResult;
 
-const SECTIONS: [(&str, Section); 12] = [
+const SECTIONS: [(&str, Section); 14] = [
+    ("queries", queries::compare),
+    ("obligations", queries::obligations),
     ("rule", streams::rule),
     ("fines", streams::fines),
     ("concert", streams::concert),

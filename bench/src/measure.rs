@@ -73,9 +73,17 @@ impl Bench {
         self.measure_into(command, self.path("output"))
     }
 
+    pub fn measure_once(&self, command: &[&str]) -> BenchResult<Cost> {
+        self.best_of(1, command, self.path("output"))
+    }
+
     pub fn measure_into(&self, command: &[&str], output: PathBuf) -> BenchResult<Cost> {
+        self.best_of(MOST_RUNS, command, output)
+    }
+
+    fn best_of(&self, runs: usize, command: &[&str], output: PathBuf) -> BenchResult<Cost> {
         let (mut best, start) = (Cost { cpu: f64::MAX, wall: f64::MAX, mib: f64::MAX }, Instant::now());
-        for _ in (0..MOST_RUNS).take_while(|&run| run == 0 || start.elapsed().as_secs_f64() < ENOUGH_SECONDS) {
+        for _ in (0..runs).take_while(|&run| run == 0 || start.elapsed().as_secs_f64() < ENOUGH_SECONDS) {
             let mut process = Command::new(command[0]);
             process.args(&command[1..]).current_dir(self.folder.path()).env("PYTHONDONTWRITEBYTECODE", "1");
             process.stdin(Stdio::null()).stdout(File::create(&output)?).stderr(File::create(self.path("errors"))?);

@@ -118,21 +118,29 @@ impl Foresight {
                 // No serving event makes a `U` true that must not be, but an `X` depends on the very next one.
                 return situation.plan.interval(wait).is_some();
             }
-            let key = (rule.property, wait.formula);
-            if !self.servable.contains_key(&key) && self.allowance().is_some() {
-                let any = Situation { now: None, ..*situation };
-                let found = self.with_scene((&any, rule, Scope::Any), |foresight, scene| {
-                    let (scene, formula) = servable_values(scene, rule, wait.formula)?;
-                    Ok((foresight.keep(&scene, formula), scene.theory.budget.left()))
-                });
-                let condition =
-                    found.unwrap_or_else(|| self.conditions.keep(&self.context.store, Term::FALSE, &|_| None));
-                self.servable.insert(key, condition);
-            }
-            self.servable
-                .get(&key)
-                .is_some_and(|condition| self.conditions.holds(condition, situation, &wait.frozen) == Some(true))
+            self.find_servable(situation, rule, wait.formula);
+            let condition = self.servable.get(&(rule.property, wait.formula));
+            condition.is_some_and(|condition| self.conditions.holds(condition, situation, &wait.frozen) == Some(true))
         })
+    }
+
+    pub fn is_always_servable(&mut self, situation: &Situation, rule: &Rule, until: ExprId) -> bool {
+        self.find_servable(situation, rule, until);
+        self.servable.get(&(rule.property, until)).is_some_and(|condition| condition.formula == Term::TRUE)
+    }
+
+    /// Works out for which values a `U` can be served, unless that is known or no work is left.
+    fn find_servable(&mut self, situation: &Situation, rule: &Rule, until: ExprId) {
+        if self.servable.contains_key(&(rule.property, until)) || self.allowance().is_none() {
+            return;
+        }
+        let any = Situation { now: None, ..*situation };
+        let found = self.with_scene((&any, rule, Scope::Any), |foresight, scene| {
+            let (scene, formula) = servable_values(scene, rule, until)?;
+            Ok((foresight.keep(&scene, formula), scene.theory.budget.left()))
+        });
+        let condition = found.unwrap_or_else(|| self.conditions.keep(&self.context.store, Term::FALSE, &|_| None));
+        self.servable.insert((rule.property, until), condition);
     }
 
     fn keep(&mut self, scene: &Scene, formula: Term) -> Condition {

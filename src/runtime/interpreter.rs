@@ -42,7 +42,7 @@ pub enum Stop {
 pub struct Status(pub i64);
 
 impl Status {
-    const CHANGED: i64 = 8;
+    pub const CHANGED: i64 = 8;
 
     #[inline]
     pub fn verdict(self) -> Option<Verdict> {

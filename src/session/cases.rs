@@ -3,7 +3,9 @@
 use std::io::Write;
 
 use super::names::Names;
-use crate::trace::decode;
+use super::numbers::LargeNumbers;
+use crate::runtime::Value;
+use crate::trace::{ShortText, decode};
 
 /// In place of a count of events: the case has ended with an error, in this run or in an earlier one.
 pub const FAILED: i64 = -1;
@@ -38,29 +40,81 @@ impl CaseKey {
     }
 }
 
+/// The words of a case: two for when it opened, two for its count of events, one for each status, three for each register.
+const HEAD: usize = 4;
+/// In place of a register's denominator: its numerator is the handle of a large number.
+const LARGE: u32 = u32::MAX;
+
 pub struct Cases {
     names: Names,
-    /// For each case: when it opened, its count of events, then what the interpreter keeps.
-    words: Vec<i64>,
+    words: Vec<u32>,
+    properties: usize,
     stride: usize,
     /// How many cases have ever opened.
     pub opened: i64,
     /// The case of the last event, which is often that of the next.
     recent: Option<u32>,
+    /// One case as the interpreter has it: its count of events, its statuses, and its registers.
+    unpacked: Vec<i64>,
+    unpacked_case: Option<u32>,
+}
+
+#[inline(always)]
+fn joined(words: &[u32]) -> i64 {
+    i64::from(words[0]) | i64::from(words[1]) << 32
+}
+
+#[inline(always)]
+fn split(number: i64) -> [u32; 2] {
+    [number as u32, (number >> 32) as u32]
+}
+
+/// The words of one case.
+pub struct CaseWords<'a> {
+    head: &'a mut [u32; HEAD],
+    pub statuses: &'a mut [u32],
+    registers: &'a mut [[u32; 3]],
+}
+
+impl CaseWords<'_> {
+    #[inline(always)]
+    pub fn add_events(&mut self, events: i64) {
+        [self.head[2], self.head[3]] = split(joined(&self.head[2..]) + events);
+    }
+
+    #[inline(always)]
+    pub fn set_register(&mut self, register: usize, numerator: i64, denominator: u32) {
+        let [low, high] = split(numerator);
+        self.registers[register] = [low, high, denominator];
+    }
 }
 
 impl Cases {
-    pub fn new(kept_words: usize) -> Cases {
-        Cases { names: Names::default(), words: Vec::new(), stride: 1 + kept_words, opened: 0, recent: None }
+    pub fn new(properties: usize, registers: usize) -> Cases {
+        let (stride, unpacked) = (HEAD + properties + 3 * registers, vec![0; 1 + properties + 2 * registers]);
+        Cases {
+            names: Names::default(),
+            words: Vec::new(),
+            properties,
+            stride,
+            opened: 0,
+            recent: None,
+            unpacked,
+            unpacked_case: None,
+        }
     }
 
     #[inline]
     pub fn find(&mut self, name: &[u8]) -> Option<u32> {
         // A call to compare two empty names would cost more than the rest of a small event.
-        let is_recent =
-            |&case: &u32| self.key(case).len() == name.len() && (name.is_empty() || self.key(case).as_bytes() == name);
+        let is_recent = |&case: &u32| name.is_empty() && self.names.bytes(case).is_empty();
         self.recent = self.recent.filter(is_recent).or_else(|| self.names.find(name));
         self.recent
+    }
+
+    #[inline(always)]
+    pub fn find_short(&self, name: ShortText) -> Option<u32> {
+        self.names.find_short(name)
     }
 
     #[inline]
@@ -73,14 +127,14 @@ impl Cases {
         self.words.resize(self.names.bound() * self.stride, 0);
         let words = &mut self.words[case as usize * self.stride..][..self.stride];
         words.fill(0);
-        words[0] = self.opened;
+        words[..2].copy_from_slice(&split(self.opened));
         (self.opened, self.recent) = (self.opened + 1, Some(case));
         case
     }
 
     pub fn close(&mut self, case: u32) {
         self.names.remove(case);
-        self.recent = None;
+        (self.recent, self.unpacked_case) = (None, None);
     }
 
     /// Empty for the one case of a trace without cases.
@@ -95,31 +149,100 @@ impl Cases {
         self.names.text(case)
     }
 
+    #[inline(always)]
+    fn words(&self, case: u32) -> &[u32] {
+        &self.words[case as usize * self.stride..][..self.stride]
+    }
+
+    #[inline(always)]
+    pub fn words_mut(&mut self, case: u32) -> CaseWords<'_> {
+        self.unpacked_case = None;
+        let words = &mut self.words[case as usize * self.stride..][..self.stride];
+        let (head, rest) = words.split_first_chunk_mut().expect("a case has its head");
+        let (statuses, registers) = rest.split_at_mut(self.properties);
+        CaseWords { head, statuses, registers: registers.as_chunks_mut().0 }
+    }
+
+    /// The count of events, which is negative once the case has failed.
+    #[inline(always)]
+    pub fn count(&self, case: u32) -> i64 {
+        joined(&self.words(case)[2..])
+    }
+
+    /// Returns the old one.
+    pub fn replace_count(&mut self, case: u32, count: i64) -> i64 {
+        let old = self.count(case);
+        self.words_mut(case).add_events(count - old);
+        old
+    }
+
     /// 0 once the case has failed.
     #[inline]
     pub fn events(&self, case: u32) -> u64 {
-        self.memory(case)[0].max(0) as u64
+        self.count(case).max(0) as u64
     }
 
     /// True once for a case that failed in an earlier run.
     pub fn take_earlier_failure(&mut self, case: u32) -> bool {
-        std::mem::replace(&mut self.memory_mut(case)[0], FAILED) == FAILED_EARLIER
+        self.replace_count(case, FAILED) == FAILED_EARLIER
     }
 
     /// How many cases opened before this one.
+    #[inline]
     pub fn rank(&self, case: u32) -> i64 {
-        self.words[case as usize * self.stride]
-    }
-
-    /// The count of events, which is negative once the case has failed, and then what the interpreter keeps.
-    #[inline]
-    pub fn memory(&self, case: u32) -> &[i64] {
-        &self.words[case as usize * self.stride..][1..self.stride]
+        joined(self.words(case))
     }
 
     #[inline]
-    pub fn memory_mut(&mut self, case: u32) -> &mut [i64] {
-        &mut self.words[case as usize * self.stride..][1..self.stride]
+    pub fn statuses(&self, case: u32) -> &[u32] {
+        &self.words(case)[HEAD..][..self.properties]
+    }
+
+    #[inline(always)]
+    pub fn register(&self, case: u32, register: usize) -> Value {
+        let words = &self.words[case as usize * self.stride + HEAD + self.properties + 3 * register..][..3];
+        Value { numerator: joined(words), denominator: if words[2] == LARGE { -1 } else { words[2].into() } }
+    }
+
+    /// The count of events, and then what the interpreter keeps. Changes count only once [`Cases::pack`] has followed.
+    #[inline]
+    pub fn unpack(&mut self, case: u32) -> (&mut i64, &mut [i64]) {
+        if self.unpacked_case.take() != Some(case) {
+            let (words, (count, kept)) =
+                (&self.words[case as usize * self.stride..][..self.stride], self.unpacked.split_at_mut(1));
+            let ((statuses, registers), (packed_statuses, packed)) =
+                (kept.split_at_mut(self.properties), words[HEAD..].split_at(self.properties));
+            count[0] = joined(&words[2..]);
+            statuses.iter_mut().zip(packed_statuses).for_each(|(status, &word)| *status = word.into());
+            for (register, words) in registers.as_chunks_mut().0.iter_mut().zip(packed.as_chunks::<3>().0) {
+                *register = [joined(words), if words[2] == LARGE { -1 } else { words[2].into() }];
+            }
+        }
+        self.unpacked.split_first_mut().expect("a case has its count")
+    }
+
+    /// What [`Cases::unpack`] last gave, as it is now.
+    pub fn unpacked(&mut self) -> (&mut i64, &mut [i64]) {
+        self.unpacked.split_first_mut().expect("a case has its count")
+    }
+
+    /// Stores the case that was last unpacked. A denominator that does not fit makes its number a large one.
+    #[inline]
+    pub fn pack(&mut self, case: u32, numbers: &mut LargeNumbers) {
+        let (words, (count, kept)) =
+            (&mut self.words[case as usize * self.stride..][..self.stride], self.unpacked.split_at_mut(1));
+        words[2..HEAD].copy_from_slice(&split(count[0]));
+        let ((statuses, registers), (packed_statuses, packed)) =
+            (kept.split_at_mut(self.properties), words[HEAD..].split_at_mut(self.properties));
+        statuses.iter().zip(packed_statuses).for_each(|(&status, word)| *word = status as u32);
+        for (register, words) in registers.as_chunks_mut::<2>().0.iter_mut().zip(packed.as_chunks_mut().0) {
+            if register[1] >= LARGE.into() {
+                *register = numbers.with_small_denominator(Value::from_words(*register), LARGE.into()).words();
+            }
+            let [low, high] = split(register[0]);
+            *words = [low, high, register[1] as u32];
+        }
+        self.unpacked_case = Some(case);
     }
 
     pub fn all(&self) -> impl Iterator<Item = u32> + '_ {
@@ -133,6 +256,6 @@ impl Cases {
     }
 
     pub fn bytes(&self) -> usize {
-        8 * self.words.len()
+        4 * self.words.len()
     }
 }

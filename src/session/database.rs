@@ -14,6 +14,7 @@ use crate::runtime::format::{NONE, Table};
 use crate::runtime::interpreter::Host;
 use crate::runtime::rows::{AxiomRow, Slice, SortRow, SymbolRow};
 use crate::runtime::value::Arithmetic;
+use crate::trace::ShortText;
 
 /// Where a fact was given: a number from [`Database::add_source`], and a line or 0.
 #[derive(Clone, Copy, Default)]
@@ -162,6 +163,14 @@ impl<'m> Database<'m> {
         self.names.find(text.as_bytes()).unwrap_or_else(|| {
             self.garbage += 64 + text.len();
             self.names.insert(text)
+        })
+    }
+
+    #[inline]
+    pub fn short_name(&mut self, text: ShortText) -> NameId {
+        self.names.find_short(text).unwrap_or_else(|| {
+            self.garbage += 64;
+            self.names.insert_short(text)
         })
     }
 

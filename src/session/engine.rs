@@ -64,9 +64,9 @@ pub struct Engine<'m> {
     pub frame: Vec<[i64; 2]>,
     pub(super) axioms: AxiomChecker,
     /// The variables whose elements have a relation or an axiom.
-    tracked: Vec<VarId>,
+    pub(super) tracked: Vec<VarId>,
     /// Each timestamp that events give, and the register of its last value.
-    clocks: Vec<(VarId, usize)>,
+    pub(super) clocks: Vec<(VarId, usize)>,
     /// The timestamp that went backwards at the last event.
     pub backwards: Option<VarId>,
     /// The garbage at which the next sweep is due.
@@ -83,6 +83,8 @@ pub struct Engine<'m> {
     is_prepared: bool,
     pub effort: Effort,
     pub most_obligations: usize,
+    /// False only where a test holds the shortcut of `bulk` against the interpreter.
+    pub takes_shortcuts: bool,
     /// Whether no verdict is read before its case closes or the log ends.
     pub is_lazy: bool,
     /// The cases whose verdicts are out of date for that reason, and for each case whether it is among them.
@@ -105,7 +107,7 @@ impl<'m> Engine<'m> {
                 .filter(|&var| is_input(var) && database.is_tracked(variables[var as usize].ty))
                 .collect(),
             clocks: program.rows().zip(0..).filter(is_clock).map(|(row, register)| (row.var, register)).collect(),
-            cases: Cases::new(program.kept_words()),
+            cases: Cases::new(program.count(Table::Properties), program.count(Table::Registers)),
             frame: vec![[0; 2]; program.setting(Setting::Slots) as usize],
             axioms: AxiomChecker::new(&program),
             backwards: None,
@@ -118,6 +120,7 @@ impl<'m> Engine<'m> {
             effort: Effort::default(),
             most_obligations: OPEN_OBLIGATIONS,
             is_lazy: false,
+            takes_shortcuts: true,
             stale: Vec::new(),
             is_stale: Vec::new(),
             monitor,
@@ -161,9 +164,7 @@ impl<'m> Engine<'m> {
     /// Starts an event with all its cells empty.
     #[inline]
     pub fn begin(&mut self) {
-        if self.database.garbage + self.database.numbers.garbage > self.sweep_at {
-            self.sweep();
-        }
+        self.sweep_if_due(|_| {});
         self.frame[..self.database.schema.variables.len()].fill(Value::ABSENT.words());
     }
 
@@ -206,7 +207,7 @@ impl<'m> Engine<'m> {
         for &var in &column.arguments {
             let mut argument = Value::from_words(self.frame[var as usize]);
             if !argument.is_known() {
-                let (&mut count, kept) = self.cases.memory_mut(case).split_first_mut().ok_or(Refusal::Ended)?;
+                let (&mut count, kept) = self.cases.unpack(case);
                 let row = self.program.rows().find(|row: &DefinitionRow| row.var == var && row.at_first_event != NONE);
                 let DefinitionRow { at_first_event: first, later, .. } = row.ok_or(Refusal::Empty(var))?;
                 let held = Interpreter::new(&self.program, &mut self.database, &mut self.frame, count, kept)
@@ -230,8 +231,7 @@ impl<'m> Engine<'m> {
         if AxiomChecker::has_work(&self.database) {
             self.settle().map_err(|error| self.fail(case, error.to_string()))?;
         }
-        let (count, kept) =
-            self.cases.memory_mut(case).split_first_mut().filter(|(count, _)| **count >= 0).ok_or(Refusal::Ended)?;
+        let (count, kept) = Some(self.cases.unpack(case)).filter(|(count, _)| **count >= 0).ok_or(Refusal::Ended)?;
         for &(var, register) in &self.clocks {
             let at = self.program.count(Table::Properties) + 2 * register;
             let (now, before) =
@@ -248,6 +248,7 @@ impl<'m> Engine<'m> {
         match Interpreter::new(&self.program, &mut self.database, &mut self.frame, *count, kept).step() {
             Ok(outcome) if self.remembered.is_none() && self.now.is_none() => {
                 *count = count.saturating_add(1);
+                self.cases.pack(case, &mut self.database.numbers);
                 Ok(outcome)
             }
             Ok(outcome) => self.remember(case).map(|()| Stepped { has_changed: true, ..outcome }),
@@ -261,23 +262,36 @@ impl<'m> Engine<'m> {
         if let Some(message) = self.now.as_ref().and_then(|_| self.earliness(None)) {
             return Err(self.fail(case, message));
         }
-        let (count, kept) = self.cases.memory_mut(case).split_first_mut().ok_or(Refusal::Ended)?;
+        let (count, kept) = self.cases.unpacked();
         if let Some(remembered) = &mut self.remembered {
             if let Err(error) = remembered.step(case, kept, (&self.frame, *count == 0), &self.database, self.is_lazy) {
                 return Err(self.fail(case, error.to_string()));
-            } else if self.is_lazy && !std::mem::replace(grown(&mut self.is_stale, case as usize), true) {
-                self.stale.push(case);
             }
         }
         *count = count.saturating_add(1);
+        self.cases.pack(case, &mut self.database.numbers);
+        self.note_stale(case);
         Ok(())
+    }
+
+    pub(super) fn note_stale(&mut self, case: u32) {
+        if self.is_lazy
+            && self.remembered.is_some()
+            && !std::mem::replace(grown(&mut self.is_stale, case as usize), true)
+        {
+            self.stale.push(case);
+        }
     }
 
     fn settle_case(&mut self, case: u32) -> Result<()> {
         let is_stale = self.is_stale.get(case as usize).is_some_and(|&is_stale| is_stale);
-        let mut remembered = self.remembered.iter_mut().filter(|_| is_stale);
-        remembered
-            .try_for_each(|remembered| remembered.settle(case, &mut self.cases.memory_mut(case)[1..], &self.database))
+        if let Some(remembered) =
+            self.remembered.as_mut().filter(|remembered| is_stale && remembered.memory(case).is_some())
+        {
+            remembered.settle(case, self.cases.unpack(case).1, &self.database)?;
+            self.cases.pack(case, &mut self.database.numbers);
+        }
+        Ok(())
     }
 
     /// Brings the verdicts of all open cases up to date.
@@ -306,7 +320,7 @@ impl<'m> Engine<'m> {
 
     #[cold]
     pub(super) fn refuse(&mut self, case: u32, stop: Stop) -> Refusal {
-        let last_time = self.clock.and_then(|(_, register)| self.registers(case).nth(register)).map(|(_, value)| value);
+        let last_time = self.clock.map(|(_, register)| self.cases.register(case, register));
         let message = match stop {
             Stop::Empty(var) => return Refusal::Empty(var),
             Stop::Assumption(line) => self
@@ -339,11 +353,11 @@ impl<'m> Engine<'m> {
     }
 
     fn fail(&mut self, case: u32, message: String) -> Refusal {
-        if self.cases.memory(case)[0] < 0 {
+        if self.cases.count(case) < 0 {
             return Refusal::Ended;
         }
         self.remembered.iter_mut().for_each(|remembered| drop(remembered.replace(case, None)));
-        let count = std::mem::replace(&mut self.cases.memory_mut(case)[0], FAILED);
+        let count = self.cases.replace_count(case, FAILED);
         match self.cases.name(case) {
             "" => Refusal::Case(Error::new(format!("event {}: {message}", count + 1))),
             name => Refusal::Case(Error::new(format!("case `{}`, event {}: {message}", excerpt(name), count + 1))),
@@ -362,28 +376,32 @@ impl<'m> Engine<'m> {
     /// The status of each property that is reported.
     #[inline]
     pub fn statuses(&self, case: u32) -> impl Iterator<Item = Status> {
-        let visible = self.program.setting(Setting::Hidden) as usize..self.program.count(Table::Properties);
-        self.cases.memory(case)[1..][visible].iter().map(|&word| Status(word))
+        self.cases.statuses(case)[self.program.setting(Setting::Hidden) as usize..]
+            .iter()
+            .map(|&word| Status(word.into()))
     }
 
     /// The values that a case keeps, with their types.
     pub(super) fn registers(&self, case: u32) -> impl Iterator<Item = (Type, Value)> {
         let types = self.program.rows().map(|row: RegisterRow| self.database.schema.variable(row.var).ty);
-        types.zip(
-            self.cases.memory(case)[1 + self.program.count(Table::Properties)..]
-                .as_chunks()
-                .0
-                .iter()
-                .map(|&words| Value::from_words(words)),
-        )
+        types.zip(0..).map(move |(ty, register)| (ty, self.cases.register(case, register)))
+    }
+
+    /// `mark_more` marks the names that are held elsewhere.
+    #[inline]
+    pub(super) fn sweep_if_due(&mut self, mark_more: impl FnOnce(&mut [bool])) {
+        if self.database.garbage + self.database.numbers.garbage > self.sweep_at {
+            let mut is_used = self.database.is_pinned.clone();
+            is_used.resize(self.database.names.bound(), false);
+            mark_more(&mut is_used);
+            self.sweep(is_used);
+        }
     }
 
     /// Forgets the names and large numbers that no fact and no open case refers to.
     #[cold]
-    fn sweep(&mut self) {
+    fn sweep(&mut self, mut is_used: Vec<bool>) {
         self.sweeps += 1;
-        let mut is_used = self.database.is_pinned.clone();
-        is_used.resize(self.database.names.bound(), false);
         let mut large = Vec::new();
         for (ty, value) in self.cases.all().flat_map(|case| self.registers(case)) {
             match (ty, is_used.get_mut(value.numerator as usize)) {
@@ -402,16 +420,22 @@ impl<'m> Engine<'m> {
             });
         }
         let database = &mut self.database;
-        for name in (0..is_used.len()).filter(|&name| !is_used[name]) {
-            database.names.remove(name as u32);
-            database
-                .elements
+        database.names.retain(&is_used);
+        for elements in &mut database.elements {
+            elements
+                .statuses
                 .iter_mut()
-                .filter_map(|elements| elements.statuses.get_mut(name))
-                .for_each(|status| *status = ElementStatus::default());
+                .zip(&is_used)
+                .filter(|(_, is_used)| !**is_used)
+                .for_each(|(status, _)| *status = ElementStatus::default());
         }
         let numbers = database.numbers.sweep(large.into_iter());
-        (database.garbage, self.sweep_at) =
-            (0, LEAST_GARBAGE + 16 * (is_used.len() + numbers + remembered_values) + self.cases.bytes() / 4);
+        (database.garbage, self.sweep_at) = (
+            0,
+            LEAST_GARBAGE
+                + 48 * is_used.iter().filter(|&&is_used| is_used).count()
+                + 16 * (is_used.len() + numbers + remembered_values)
+                + self.cases.bytes() / 4,
+        );
     }
 }

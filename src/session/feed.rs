@@ -27,7 +27,7 @@ pub struct Feed {
     /// How many cases had begun before this log.
     earlier_cases: i64,
     source: u32,
-    has_facts: bool,
+    pub has_facts: bool,
     /// The case of the last event, if it is still open.
     current_trace: Option<u32>,
     key: CaseKey,
@@ -81,7 +81,13 @@ impl Feed {
     }
 
     #[inline]
-    fn take_row(&mut self, engine: &mut Engine, batch: &Batch, row: Row, observer: &mut impl Observer) -> Result<()> {
+    pub fn take_row(
+        &mut self,
+        engine: &mut Engine,
+        batch: &Batch,
+        row: Row,
+        observer: &mut impl Observer,
+    ) -> Result<()> {
         (self.events, self.last_line) = (self.events + 1, row.line);
         engine.begin();
         let mut name: &[u8] = &[];
@@ -117,6 +123,20 @@ impl Feed {
         engine
             .check_limit()
             .map_err(|error| if let Some(name) = &self.log_name { error.at(name, row.line as usize) } else { error })
+    }
+
+    /// For a row that has gone the short way.
+    #[inline]
+    pub fn watch_order(
+        &mut self,
+        engine: &mut Engine,
+        row: Row,
+        case: u32,
+        observer: &mut impl Observer,
+    ) -> Result<()> {
+        let Some(warning) = self.watch.order.event(engine, row, case) else { return Ok(()) };
+        observer
+            .warn(&Error::new(warning).at(self.log_name.as_deref().unwrap_or_default(), row.line as usize).to_string())
     }
 
     /// The case of a row that starts a trace, or that has more to its case than one cell.

@@ -7,7 +7,10 @@ impl Engine<'_> {
     ///
     /// What stays is only what the next sweep frees: new names, and large numbers.
     pub fn tentatively<T>(&mut self, name: &str, work: impl FnOnce(&mut Self) -> T) -> T {
-        let memory = self.cases.find(name.as_bytes()).map(|case| (case, self.cases.memory(case).to_vec()));
+        let memory = self.cases.find(name.as_bytes()).map(|case| {
+            let (&mut count, kept) = self.cases.unpack(case);
+            (case, (count, kept.to_vec()))
+        });
         let (opened, checkpoint) = (self.cases.opened, self.database.start_journal());
         self.axioms.start_journal();
         let remembered = self.remembered.as_ref().map(|remembered| {
@@ -24,7 +27,12 @@ impl Engine<'_> {
         self.axioms.undo();
         self.database.undo(checkpoint);
         match memory {
-            Some((case, memory)) => self.cases.memory_mut(case).copy_from_slice(&memory),
+            Some((case, (old_count, old))) => {
+                let (count, kept) = self.cases.unpack(case);
+                *count = old_count;
+                kept.copy_from_slice(&old);
+                self.cases.pack(case, &mut self.database.numbers);
+            }
             None => self.cases.find(name.as_bytes()).into_iter().for_each(|case| self.cases.close(case)),
         }
         self.cases.opened = opened;

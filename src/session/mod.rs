@@ -3,6 +3,7 @@
 mod api;
 mod axioms;
 mod baking;
+mod bulk;
 mod cases;
 mod codec;
 mod compiled;

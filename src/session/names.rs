@@ -4,70 +4,164 @@ use std::hash::BuildHasher;
 
 use hashbrown::{DefaultHashBuilder, HashTable};
 
+use crate::trace::ShortText;
+
+/// In the last byte of an entry. The bytes of a long name's entry are its start and its length in [`Names::long`].
+const LONG: u8 = 0xfe;
+const FREE: ShortText = ShortText::TOO_LONG;
+
 #[derive(Default)]
 pub struct Names {
     /// Each number with part of its name's hash, so that growing reads no name.
     table: HashTable<(u32, u32)>,
-    texts: Vec<Option<Box<str>>>,
+    entries: Vec<ShortText>,
+    /// The long names, one after another, and how many of these bytes belong to removed ones.
+    long: String,
+    unused_bytes: usize,
     free: Vec<u32>,
     hasher: DefaultHashBuilder,
 }
 
+#[inline(always)]
 fn spread(hash: u32) -> u64 {
     u64::from(hash).wrapping_mul(0x9e37_79b9_7f4a_7c15)
 }
 
+fn long_entry(start: usize, length: usize) -> ShortText {
+    ShortText((start as u128 | (length as u128) << 64 | u128::from(LONG) << 120).to_le_bytes())
+}
+
+/// Empty for an entry that is not long.
+fn long_range(entry: ShortText) -> std::ops::Range<usize> {
+    let (start, length) = (entry.bits() as u64 as usize, (entry.bits() >> 64) as u32 as usize);
+    if entry.0[15] == LONG { start..start + length } else { 0..0 }
+}
+
 impl Names {
-    #[inline]
-    fn hash(&self, text: &[u8]) -> u32 {
-        self.hasher.hash_one(text) as u32
+    #[inline(always)]
+    fn hash(&self, short: ShortText, text: &[u8]) -> u32 {
+        (if short == ShortText::TOO_LONG { self.hasher.hash_one(text) } else { self.hasher.hash_one(short.bits()) })
+            as u32
     }
 
     #[inline]
     pub fn find(&self, text: &[u8]) -> Option<u32> {
-        let hash = self.hash(text);
+        let short = ShortText::new(text);
+        if short != ShortText::TOO_LONG {
+            return self.find_short(short);
+        }
+        let hash = self.hash(short, text);
         self.table
-            .find(spread(hash), |&(number, other)| other == hash && self.text(number).as_bytes() == text)
+            .find(spread(hash), |&(number, other)| other == hash && self.bytes(number) == text)
+            .map(|&(number, _)| number)
+    }
+
+    /// `None` also for a text that is too long.
+    #[inline(always)]
+    pub fn find_short(&self, short: ShortText) -> Option<u32> {
+        let hash = self.hasher.hash_one(short.bits()) as u32;
+        self.table
+            .find(spread(hash), |&(number, other)| other == hash && self.entries[number as usize] == short)
             .map(|&(number, _)| number)
     }
 
     /// Gives a number to a name that has none.
     pub fn insert(&mut self, text: &str) -> u32 {
-        let (hash, number) = (self.hash(text.as_bytes()), self.free.pop().unwrap_or(self.texts.len() as u32));
-        match self.texts.get_mut(number as usize) {
-            Some(unused) => *unused = Some(text.into()),
-            None => self.texts.push(Some(text.into())),
+        let mut entry = ShortText::new(text.as_bytes());
+        let hash = self.hash(entry, text.as_bytes());
+        if entry == ShortText::TOO_LONG {
+            entry = long_entry(self.long.len(), text.len());
+            self.long += text;
+        }
+        self.insert_entry(entry, hash)
+    }
+
+    /// The same for a text that fits, and is UTF-8.
+    #[inline]
+    pub fn insert_short(&mut self, short: ShortText) -> u32 {
+        self.insert_entry(short, self.hash(short, &[]))
+    }
+
+    #[inline]
+    fn insert_entry(&mut self, entry: ShortText, hash: u32) -> u32 {
+        let number = self.free.pop().unwrap_or(self.entries.len() as u32);
+        match self.entries.get_mut(number as usize) {
+            Some(unused) => *unused = entry,
+            None => self.entries.push(entry),
         }
         self.table.insert_unique(spread(hash), (number, hash), |&(_, hash)| spread(hash));
         number
     }
 
     pub fn remove(&mut self, number: u32) {
-        let hash = self.hash(self.text(number).as_bytes());
+        let text = self.bytes(number);
+        let hash = self.hash(ShortText::new(text), text);
         if let Ok(entry) = self.table.find_entry(spread(hash), |&(other, _)| other == number) {
             entry.remove();
-            self.texts[number as usize] = None;
-            self.free.push(number);
+            self.release(number);
+            self.compact();
+        }
+    }
+
+    /// Removes all names but those whose number is marked.
+    pub fn retain(&mut self, is_used: &[bool]) {
+        let kept: Vec<(u32, u32)> = self.table.drain().filter(|&(number, _)| is_used[number as usize]).collect();
+        kept.into_iter().for_each(|(number, hash)| {
+            _ = self.table.insert_unique(spread(hash), (number, hash), |&(_, hash)| spread(hash))
+        });
+        for number in (0..self.entries.len()).rev().filter(|&number| !is_used[number]) {
+            if self.entries[number] != FREE {
+                self.release(number as u32);
+            }
+        }
+        self.compact();
+    }
+
+    #[inline]
+    fn release(&mut self, number: u32) {
+        self.unused_bytes += long_range(std::mem::replace(&mut self.entries[number as usize], FREE)).len();
+        self.free.push(number);
+    }
+
+    /// Closes the gaps between the long names, once enough has been removed to pay for looking at every entry.
+    fn compact(&mut self) {
+        if self.unused_bytes > self.long.len() / 2 + self.entries.len() {
+            let mut long = String::with_capacity(self.long.len() - self.unused_bytes);
+            for entry in self.entries.iter_mut().filter(|entry| entry.0[15] == LONG) {
+                let text = &self.long[long_range(*entry)];
+                *entry = long_entry(long.len(), text.len());
+                long += text;
+            }
+            (self.long, self.unused_bytes) = (long, 0);
         }
     }
 
     #[inline]
+    pub fn bytes(&self, number: u32) -> &[u8] {
+        self.entries
+            .get(number as usize)
+            .map_or(&[], |entry| entry.bytes().unwrap_or_else(|| &self.long.as_bytes()[long_range(*entry)]))
+    }
+
+    #[inline]
     pub fn text(&self, number: u32) -> &str {
-        self.texts.get(number as usize).and_then(Option::as_deref).unwrap_or_default()
+        let Some(entry) = self.entries.get(number as usize) else { return "" };
+        entry.bytes().map_or_else(|| &self.long[long_range(*entry)], |bytes| str::from_utf8(bytes).unwrap_or_default())
     }
 
     /// The numbers in use, ascending.
     pub fn numbers(&self) -> impl Iterator<Item = u32> + '_ {
-        self.texts.iter().zip(0..).filter_map(|(text, number)| text.as_ref().map(|_| number))
+        self.entries.iter().zip(0..).filter_map(|(entry, number)| (*entry != FREE).then_some(number))
     }
 
     /// No number in use is this large.
     pub fn bound(&self) -> usize {
-        self.texts.len()
+        self.entries.len()
     }
 }
 
 /// The entry of a table that grows as it is written to.
+#[inline]
 pub fn grown<T: Default>(table: &mut Vec<T>, at: usize) -> &mut T {
     if at >= table.len() {
         table.resize_with(at + 1, T::default);

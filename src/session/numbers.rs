@@ -23,12 +23,23 @@ impl LargeNumbers {
         match number {
             Rat::Small(numerator, denominator) => Value { numerator, denominator },
             _ if number.bits() > MOST_BITS => Value::OVERFLOW,
-            _ => {
-                self.garbage += 128 + number.bits() / 8;
-                let handle = self.free.pop().unwrap_or(self.slots.len());
-                *super::names::grown(&mut self.slots, handle) = Some((number, false));
-                Value { numerator: handle as i64, denominator: -1 }
-            }
+            _ => self.handle(number),
+        }
+    }
+
+    fn handle(&mut self, number: Rat) -> Value {
+        self.garbage += 128 + number.bits() / 8;
+        let handle = self.free.pop().unwrap_or(self.slots.len());
+        *super::names::grown(&mut self.slots, handle) = Some((number, false));
+        Value { numerator: handle as i64, denominator: -1 }
+    }
+
+    /// The same number with a denominator below the limit, if need be as a large one.
+    #[cold]
+    pub fn with_small_denominator(&mut self, value: Value, limit: i64) -> Value {
+        match self.exact(value) {
+            Rat::Small(numerator, denominator) if denominator < limit => Value { numerator, denominator },
+            number => self.handle(number),
         }
     }
 

@@ -7,7 +7,21 @@ use super::summary::Summary;
 use crate::error::{Error, Result};
 use crate::runtime::format::Setting;
 
+/// When [`Observer::stepped`] must be called.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Interest {
+    /// At every event, with its values in the engine's frame.
+    Values,
+    Events,
+    Changes,
+    /// Only for violations.
+    Little,
+}
+
 pub trait Observer {
+    fn interest(&self) -> Interest {
+        Interest::Values
+    }
     /// A case has taken an event. The engine's frame still holds its values.
     fn stepped(&mut self, engine: &Engine, case: u32, has_changed: bool) -> Result<()>;
     /// A case is about to be forgotten.
@@ -82,6 +96,13 @@ impl Reporter<'_> {
 }
 
 impl Observer for Reporter<'_> {
+    fn interest(&self) -> Interest {
+        match self.report {
+            Report::Every => Interest::Events,
+            Report::Changes => Interest::Changes,
+            Report::Final | Report::Summary | Report::Violations => Interest::Little,
+        }
+    }
     #[inline]
     fn stepped(&mut self, engine: &Engine, case: u32, has_changed: bool) -> Result<()> {
         match self.report {

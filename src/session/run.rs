@@ -3,6 +3,7 @@
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
+use super::bulk::Shortcut;
 use super::engine::Engine;
 use super::feed::Feed;
 use super::observer::Observer;
@@ -43,22 +44,31 @@ pub fn run_log(engine: &mut Engine, log: Log, keeps_traces_open: bool, observer:
         }
         feed.keeps_traces_open = true;
     }
-    let is_complete = receive(Reader::start(log, columns)?, observer, |batch, observer| {
-        feed.take_news(engine, &batch, observer)?;
-        if sort_column.is_some() {
-            held.push(batch);
-            return Ok(None);
+    let mut shortcut = Shortcut::new(engine, &feed, observer.interest());
+    let wanted = shortcut.as_ref().filter(|_| sort_column.is_none()).map_or(Vec::new(), Shortcut::wanted);
+    let mut take_all = |reader: Reader| {
+        let is_complete = receive(reader, observer, |batch, observer| {
+            feed.take_news(engine, batch, observer)?;
+            match sort_column {
+                Some(_) => held.push(std::mem::take(batch)),
+                None => take_batch(&mut feed, &mut shortcut, engine, batch, observer)?,
+            }
+            Ok(shortcut.as_ref().is_some_and(Shortcut::wants_values))
+        })?;
+        // A part of a log cannot be put in order, so none of it is taken.
+        if let Some(column) = sort_column.filter(|_| is_complete) {
+            let key = SortKey { column, name: &feed.roles[column].name, log_name: &name };
+            let (mut sorted, mut batch) =
+                (SortedLog::new(std::mem::take(&mut held), key, conventions.clone())?, Batch::default());
+            while sorted.fill(&mut batch) {
+                take_batch(&mut feed, &mut shortcut, engine, &mut batch, observer)?;
+            }
         }
-        take_batch(&mut feed, engine, &batch, observer).map(|()| Some(batch))
-    })?;
-    // A part of a log cannot be put in order, so none of it is taken.
-    if let Some(column) = sort_column.filter(|_| is_complete) {
-        let key = SortKey { column, name: &feed.roles[column].name, log_name: &name };
-        let (mut sorted, mut batch) = (SortedLog::new(held, key, conventions)?, Batch::default());
-        while sorted.fill(&mut batch) {
-            take_batch(&mut feed, engine, &batch, observer)?;
-        }
-    }
+        Ok(is_complete)
+    };
+    let taken = Reader::start(log, columns, wanted).and_then(&mut take_all);
+    shortcut.iter_mut().for_each(|shortcut| shortcut.finish(engine));
+    let is_complete = taken?;
     if feed.events > 0 {
         feed.watch.conclusions(engine).iter().try_for_each(|warning| observer.warn(&format!("{name}: {warning}")))?;
     } else if is_complete && (now.is_none() || engine.cases.all().next().is_none()) {
@@ -68,7 +78,13 @@ pub fn run_log(engine: &mut Engine, log: Log, keeps_traces_open: bool, observer:
     Ok(Run { events: feed.events, last_line: feed.last_line, is_complete })
 }
 
-fn take_batch(feed: &mut Feed, engine: &mut Engine, batch: &Batch, observer: &mut impl Observer) -> Result<()> {
+fn take_batch(
+    feed: &mut Feed,
+    shortcut: &mut Option<Shortcut>,
+    engine: &mut Engine,
+    batch: &mut Batch,
+    observer: &mut impl Observer,
+) -> Result<()> {
     if feed.events == 0 {
         feed.cells.set_points(batch.points);
         let parts = if feed.case_parts.is_empty() { &[CASE] } else { &feed.case_parts[..] };
@@ -77,14 +93,17 @@ fn take_batch(feed: &mut Feed, engine: &mut Engine, batch: &Batch, observer: &mu
         });
         observer.sink().expect_names(lengths.max().unwrap_or(0));
     }
-    feed.take_rows(engine, batch, observer)
+    match shortcut {
+        Some(shortcut) => shortcut.take_rows(feed, engine, batch, observer),
+        None => feed.take_rows(engine, batch, observer),
+    }
 }
 
-/// Gives each batch to `take`, which returns it if it can be used again. Returns whether the log ended.
+/// Gives each batch to `take`, which says whether the next are worth reading as values. Returns whether the log ended.
 fn receive<O: Observer>(
     mut reader: Reader,
     observer: &mut O,
-    mut take: impl FnMut(Batch, &mut O) -> Result<Option<Batch>>,
+    mut take: impl FnMut(&mut Batch, &mut O) -> Result<bool>,
 ) -> Result<bool> {
     let mut after_stop = 0;
     while after_stop <= LAST_BATCHES {
@@ -98,8 +117,9 @@ fn receive<O: Observer>(
             Arrival::End => return Ok(true),
             Arrival::NotYet if after_stop > 0 => break,
             Arrival::NotYet => {}
-            Arrival::Batch(batch) => {
-                take(batch, observer)?.into_iter().for_each(|spare| reader.recycle(spare));
+            Arrival::Batch(mut batch) => {
+                reader.inlet.want_values(take(&mut batch, observer)?);
+                reader.inlet.recycle(batch);
                 observer.sink().progress(reader.progress.load(Ordering::Relaxed));
             }
         }

@@ -58,13 +58,10 @@ impl<'a> SavedState<'a> {
             out.list(known.collect(), |out, (_, name)| out.bytes(database.names.text(name).as_bytes()));
         }
         out.list(engine.cases.in_order(), |out, case| {
-            let memory = engine.cases.memory(case);
             out.bytes(engine.cases.key(case).as_bytes());
-            out.number(memory[0].max(0) as u64);
-            if memory[0] > 0 {
-                memory[1..=engine.program.count(Table::Properties)]
-                    .iter()
-                    .for_each(|&status| out.number(status as u64));
+            out.number(engine.cases.events(case));
+            if engine.cases.events(case) > 0 {
+                engine.cases.statuses(case).iter().for_each(|&status| out.number(status.into()));
                 engine.registers(case).for_each(|(ty, value)| out.value(engine, ty, value));
             }
         });
@@ -126,7 +123,7 @@ impl<'a> SavedState<'a> {
                 return Err(damaged());
             };
             match input.count()? {
-                0 => engine.cases.memory_mut(case)[0] = FAILED_EARLIER,
+                0 => _ = engine.cases.replace_count(case, FAILED_EARLIER),
                 count => restore_case(&mut input, engine, case, count)?,
             }
             cases.push(case);
@@ -141,7 +138,7 @@ impl<'a> SavedState<'a> {
 }
 
 fn restore_case(input: &mut Decoder, engine: &mut Engine, case: u32, count: u64) -> Result<()> {
-    let mut memory = vec![count as i64];
+    let mut memory = Vec::new();
     for _ in 0..engine.program.count(Table::Properties) {
         let status = Status(input.count()? as i64);
         let is_valid = status.verdict().is_some() && (status.state() as usize) < engine.program.count(Table::States);
@@ -150,6 +147,9 @@ fn restore_case(input: &mut Decoder, engine: &mut Engine, case: u32, count: u64)
     for RegisterRow { var, .. } in engine.program.rows() {
         memory.extend(input.value(engine, engine.database.schema.variables[var as usize].ty)?.words());
     }
-    engine.cases.memory_mut(case).copy_from_slice(&memory);
+    let (events, kept) = engine.cases.unpack(case);
+    *events = count as i64;
+    kept.copy_from_slice(&memory);
+    engine.cases.pack(case, &mut engine.database.numbers);
     Ok(())
 }

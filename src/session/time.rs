@@ -5,7 +5,7 @@ use super::observer::Observer;
 use crate::error::{Error, Result, excerpt, fail};
 use crate::logic::{Constant, Rat, Reading, Type};
 use crate::runtime::Value;
-use crate::runtime::format::Table;
+
 use crate::runtime::interpreter::Interpreter;
 use crate::trace::{BadCell, CellReader, trim};
 
@@ -41,8 +41,7 @@ impl Engine<'_> {
         self.settle_verdicts()?;
         self.now = Some(now.clone());
         for case in self.cases.in_order() {
-            let at = 1 + self.program.count(Table::Properties) + 2 * register;
-            let last = Value::from_words([0, 1].map(|word| self.cases.memory(case)[at + word]));
+            let last = self.cases.register(case, register);
             if self.cases.events(case) == 0 || self.database.numbers.exact(last) >= now {
                 continue;
             }
@@ -58,7 +57,7 @@ impl Engine<'_> {
 
     fn pass_time_in(&mut self, case: u32, now: &Rat) -> std::result::Result<(), Refusal> {
         let value = self.database.numbers.value(now.clone());
-        let (&mut count, kept) = self.cases.memory_mut(case).split_first_mut().ok_or(Refusal::Ended)?;
+        let (&mut count, kept) = self.cases.unpack(case);
         self.database.misses.clear();
         if let Err(stop) =
             Interpreter::new(&self.program, &mut self.database, &mut self.frame, count, kept).pass_time(value)
@@ -68,7 +67,9 @@ impl Engine<'_> {
         self.remembered
             .iter_mut()
             .try_for_each(|remembered| remembered.pass_time(case, kept, &self.database, now))
-            .map_err(Refusal::Facts)
+            .map_err(Refusal::Facts)?;
+        self.cases.pack(case, &mut self.database.numbers);
+        Ok(())
     }
 
     /// If the clock of the event in the frame is below that of the event before, or a time that has passed: the message.

@@ -2,6 +2,7 @@
 //!
 //! This module exists only under `cargo test` and `cargo fuzz`.
 
+mod bulk;
 mod engine;
 pub(crate) mod generate;
 mod readers;
@@ -11,6 +12,7 @@ mod remembering_rules;
 mod respell;
 mod sink;
 
+pub use bulk::bulk;
 pub use readers::{cells, declare, facts, monitor, specification, state, trace};
 
 /// The engine against the direct semantics. The first byte chooses the paper's logic, or bounds, `with` and aggregates.
@@ -69,6 +71,11 @@ mod tests {
     #[test]
     fn rules_that_remember_agree_with_the_direct_semantics() {
         for_random_bytes(200, |choices| remembering::remembering(&choices.0));
+    }
+
+    #[test]
+    fn the_shortcut_agrees_with_the_interpreter() {
+        for_random_bytes(150, |choices| bulk(&choices.0));
     }
 
     #[test]

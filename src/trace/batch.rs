@@ -1,6 +1,9 @@
 //! Events on their way from the thread that reads to the thread that monitors.
 
-use super::cell::Points;
+use std::sync::Arc;
+
+use super::cell::{Points, trim};
+use super::values::{PADDING, Values, Wanted};
 
 #[derive(Clone, Copy)]
 struct Cell {
@@ -43,63 +46,189 @@ pub enum NewColumn {
     UnreadTime { name: String, takes_numbers: bool },
 }
 
-/// Rows of the cells that are wanted and not empty.
+/// Rows of cells. Those of CSV lie in a grid; those of other formats are listed, since most may be absent.
 #[derive(Default)]
 pub struct Batch {
     text: Vec<u8>,
     cells: Vec<Cell>,
     rows: Vec<RowEnd>,
+    pub(super) grid: Grid,
     /// Columns that were met for the first time. Their numbers follow those of all earlier columns.
     pub new_columns: Vec<NewColumn>,
     pub warnings: Vec<String>,
     /// Whether events name their case, once that is known.
     pub has_cases: bool,
     pub points: Points,
+    /// The columns that were asked for as values. They count only if `has_values` is true; it is `None` until they are read.
+    values: Vec<Values>,
+    spans: Vec<[u32; 2]>,
+    has_values: Option<bool>,
+}
+
+/// Rows that all have the same fields, one after another in the text, with one byte between two fields.
+///
+/// A field may have spaces around it, and quotes around those.
+#[derive(Default)]
+pub(super) struct Grid {
+    /// 0 if the batch has no grid.
+    pub width: usize,
+    /// Each column that is read, with its place in a row.
+    pub places: Arc<[(usize, usize)]>,
+    /// For each field, the place of the byte after it.
+    pub ends: Vec<u32>,
+    /// Each row whose line is not the one after that of the row before, with its line.
+    lines: Vec<(usize, u64)>,
+}
+
+impl Grid {
+    #[inline]
+    pub fn span(&self, field: usize) -> std::ops::Range<usize> {
+        field.checked_sub(1).map_or(0, |before| self.ends[before] as usize + 1)..self.ends[field] as usize
+    }
+
+    #[inline]
+    fn line(&self, row: usize) -> u64 {
+        let (first, line) = self.lines[self.lines.partition_point(|&(first, _)| first <= row) - 1];
+        line + (row - first) as u64
+    }
+
+    /// Says where a row stands, and so the rows that follow it.
+    pub fn set_line(&mut self, row: usize, line: u64) {
+        if self.lines.is_empty() || self.line(row) != line {
+            self.lines.push((row, line));
+        }
+    }
+}
+
+/// A field of a grid without its quotes and spaces.
+#[inline]
+pub(super) fn unquoted(field: &[u8]) -> &[u8] {
+    match field {
+        [b'"', inner @ .., b'"'] | [b'"', inner @ .., b'"', b'\r'] => trim(inner),
+        _ => trim(field),
+    }
 }
 
 #[derive(Clone, Copy)]
 pub struct Row<'a> {
     pub line: u64,
     pub trace: TraceMark,
-    text: &'a [u8],
-    cells: &'a [Cell],
+    batch: &'a Batch,
+    /// Its first listed cell or its first field, and how many it has that may be filled.
+    first: usize,
+    count: usize,
 }
 
 impl<'a> Row<'a> {
-    /// Each cell with the number of its column.
+    /// Each cell that is not empty, with the number of its column.
     #[inline]
     pub fn cells(self) -> impl Iterator<Item = (usize, &'a [u8])> {
-        self.cells.iter().map(move |cell| (cell.column as usize, &self.text[cell.start as usize..cell.end as usize]))
+        let Batch { text, cells, grid, .. } = self.batch;
+        let cell = move |at: usize| match grid.places.get(at) {
+            Some(&(column, place)) => (column, unquoted(&text[grid.span(self.first + place)])),
+            None => (
+                cells[self.first + at].column as usize,
+                &text[cells[self.first + at].start as usize..cells[self.first + at].end as usize],
+            ),
+        };
+        (0..self.count).map(cell).filter(|(_, cell)| !cell.is_empty())
     }
+
     /// Empty if the row has none in this column.
     #[inline]
     pub fn cell(self, column: usize) -> &'a [u8] {
-        self.cells().find(|(number, _)| *number == column).map_or(&[], |(_, cell)| cell)
+        let Batch { text, grid, .. } = self.batch;
+        match grid.places.iter().find(|(other, _)| *other == column) {
+            Some((_, place)) => unquoted(&text[grid.span(self.first + place)]),
+            None => self.cells().find(|(number, _)| *number == column).map_or(&[], |(_, cell)| cell),
+        }
     }
 }
 
 impl Batch {
     #[inline]
-    pub fn rows(&self) -> impl Iterator<Item = Row<'_>> {
-        let mut start = 0;
-        self.rows.iter().map(move |row| {
-            let cells = &self.cells[std::mem::replace(&mut start, row.cells as usize)..row.cells as usize];
-            Row { line: row.line, trace: row.trace, text: &self.text, cells }
-        })
+    pub fn len(&self) -> usize {
+        self.grid.ends.len().checked_div(self.grid.width).unwrap_or(self.rows.len())
     }
 
-    pub(super) fn row(&self, at: usize) -> Row<'_> {
-        let (start, row) = (at.checked_sub(1).map_or(0, |before| self.rows[before].cells), self.rows[at]);
-        Row {
-            line: row.line,
-            trace: row.trace,
-            text: &self.text,
-            cells: &self.cells[start as usize..row.cells as usize],
+    #[inline]
+    pub fn rows(&self) -> impl Iterator<Item = Row<'_>> {
+        (0..self.len()).map(|at| self.row(at))
+    }
+
+    #[inline]
+    pub fn row(&self, at: usize) -> Row<'_> {
+        if self.grid.width > 0 {
+            return Row {
+                line: self.grid.line(at),
+                trace: TraceMark::default(),
+                batch: self,
+                first: at * self.grid.width,
+                count: self.grid.places.len(),
+            };
+        }
+        let (first, RowEnd { line, cells, trace }) =
+            (at.checked_sub(1).map_or(0, |before| self.rows[before].cells), self.rows[at]);
+        Row { line, trace, batch: self, first: first as usize, count: (cells - first) as usize }
+    }
+
+    pub(super) fn text(&self) -> &[u8] {
+        &self.text
+    }
+
+    /// The cell in a span.
+    #[inline]
+    pub(super) fn clean<'a>(&self, span: &'a [u8]) -> &'a [u8] {
+        if self.grid.width > 0 { unquoted(span) } else { span }
+    }
+
+    /// The start and the end of a column's span in each row.
+    pub(super) fn spans(&self, column: usize, spans: &mut Vec<[u32; 2]>) {
+        let Grid { width, places, ends, .. } = &self.grid;
+        spans.clear();
+        match places.iter().find(|(other, _)| *other == column) {
+            Some(&(_, 0)) => {
+                let mut start = 0;
+                spans.extend(
+                    ends.chunks_exact(*width).map(|row| [std::mem::replace(&mut start, row[width - 1] + 1), row[0]]),
+                );
+            }
+            Some(&(_, place)) => spans.extend(ends.chunks_exact(*width).map(|row| [row[place - 1] + 1, row[place]])),
+            None => spans.resize(self.len(), [0; 2]),
+        }
+        let mut first = 0;
+        for (span, row) in spans.iter_mut().zip(&self.rows) {
+            let cells = &self.cells[std::mem::replace(&mut first, row.cells as usize)..row.cells as usize];
+            *span =
+                cells.iter().find(|cell| cell.column as usize == column).map_or([0; 2], |cell| [cell.start, cell.end]);
         }
     }
 
+    /// Reads these columns as values, unless that has been tried. No more rows may be added.
+    pub fn read_values(&mut self, wanted: &[Wanted]) {
+        if self.has_values.is_none() {
+            let (mut values, mut spans) = (std::mem::take(&mut self.values), std::mem::take(&mut self.spans));
+            values.resize_with(wanted.len(), Values::default);
+            self.text.extend([0; PADDING]);
+            let is_plain = self.rows.iter().all(|row| row.trace.is_plain());
+            self.has_values = Some(
+                is_plain
+                    && values
+                        .iter_mut()
+                        .zip(wanted)
+                        .all(|(values, &wanted)| values.read(self, wanted, &mut spans).is_some()),
+            );
+            (self.values, self.spans) = (values, spans);
+        }
+    }
+
+    /// `None` unless all of them could be read.
+    pub fn values(&self) -> Option<&[Values]> {
+        self.has_values?.then_some(&self.values)
+    }
+
     pub(super) fn is_empty(&self) -> bool {
-        self.rows.is_empty() && self.warnings.is_empty() && self.new_columns.is_empty()
+        self.len() == 0 && self.warnings.is_empty() && self.new_columns.is_empty()
     }
 
     pub(super) fn size(&self) -> usize {
@@ -110,19 +239,17 @@ impl Batch {
         self.text.clear();
         self.cells.clear();
         self.rows.clear();
+        self.grid.ends.clear();
+        self.grid.lines.clear();
         self.new_columns.clear();
         self.warnings.clear();
+        self.has_values = None;
     }
 
-    /// Empties it, and gives it what holds for the whole of another batch's file.
+    /// Empties it, and gives it what holds for the whole of another batch's file. It will have no grid.
     pub(super) fn reset_like(&mut self, other: &Batch) {
         self.clear();
         (self.has_cases, self.points) = (other.has_cases, other.points);
-    }
-
-    /// Where the next text will start.
-    pub(super) fn text_length(&self) -> usize {
-        self.text.len()
     }
 
     /// Adds text that cells can point into, and returns where it starts.
@@ -132,17 +259,21 @@ impl Batch {
         self.text.len() - text.len()
     }
 
+    /// Adds a field to the grid, in quotes, so that any quotes of its own stay.
     #[inline]
-    pub(super) fn mark_cell(&mut self, column: usize, start: usize, length: usize) {
-        if length > 0 {
-            self.cells.push(Cell { column: column as u32, start: start as u32, end: (start + length) as u32 });
-        }
+    pub(super) fn push_field(&mut self, field: &[u8]) {
+        self.text.push(b'"');
+        self.text.extend_from_slice(field);
+        self.text.extend(b"\",");
+        self.grid.ends.push(self.text.len() as u32 - 1);
     }
 
     #[inline]
     pub fn push_cell(&mut self, column: usize, text: &[u8]) {
-        let start = self.push_text(text);
-        self.mark_cell(column, start, text.len());
+        if !text.is_empty() {
+            let start = self.push_text(text) as u32;
+            self.cells.push(Cell { column: column as u32, start, end: self.text.len() as u32 });
+        }
     }
 
     /// Takes back the cells of the row being written.

@@ -4,15 +4,17 @@ use std::io::BufRead;
 
 use csv_core::{ReadRecordResult, Reader, ReaderBuilder};
 
-use super::batch::TraceMark;
-use super::cell::{Points, trim};
+use super::batch::unquoted;
+use super::cell::Points;
 use super::columns::{CASE, Columns, Need};
 use super::encoding::decode;
 use super::header::{Fit, Header, Repetition, field};
 use super::input::Input;
-use super::plain;
+use super::scan;
 use crate::error::{Error, Result, excerpt};
 use crate::limits::CELL_BYTES;
+
+const SHORTEST_STRETCH: usize = 191;
 
 /// The rows of a file after its header.
 pub struct Records<'a> {
@@ -30,6 +32,8 @@ pub struct Records<'a> {
     /// The lines before those that the parser has counted.
     lines_before: u64,
     has_warned: bool,
+    /// How much to scan for plain rows at a time.
+    stretch_bytes: usize,
 }
 
 impl<'a> Records<'a> {
@@ -53,6 +57,7 @@ impl<'a> Records<'a> {
             line,
             lines_before,
             has_warned: false,
+            stretch_bytes: SHORTEST_STRETCH,
         }))
     }
 
@@ -155,32 +160,43 @@ impl<'a> Records<'a> {
     }
 
     /// Adds the rows at hand to the batch, up to one that needs the parser or might be blank or the header.
-    fn take_plain_rows(&mut self, wanted: &[(usize, usize)]) {
-        let (bytes, batch) = self.input.at_hand();
-        let Some(ends) = self.ends.get_mut(..self.header.titles.len()) else { return };
+    fn take_plain_rows(&mut self) {
+        // Each stretch is twice the last, so that little is scanned in vain where every other row needs the parser.
+        while self.take_plain_stretch() {
+            self.stretch_bytes = (2 * self.stretch_bytes).min(CELL_BYTES);
+        }
+    }
+
+    /// Returns whether more plain rows may be at hand.
+    fn take_plain_stretch(&mut self) -> bool {
+        let ((bytes, batch), width) = (self.input.at_hand(), self.header.titles.len());
         // The parser ends a row at `\r`, and leaves the `\n` after it.
-        let first = usize::from(bytes.starts_with(b"\n"));
-        let (mut start, mut breaks, base) = (first, first as u64, batch.text_length());
-        while let Some(length) = plain::row(&bytes[start..], self.header.separator, ends) {
-            let row = &bytes[start..];
-            let cell = |at: usize| trim(&row[at.checked_sub(1).map_or(0, |before| ends[before] + 1)..ends[at]]);
-            let first_cell = cell(0);
-            let is_blank = || first_cell.is_empty() && (1..ends.len()).all(|at| cell(at).is_empty());
-            if self.header.may_hold(first_cell) && self.header.may_hold(cell(ends.len() - 1)) || is_blank() {
+        let skipped = usize::from(bytes.starts_with(b"\n"));
+        let stretch = &bytes[skipped..bytes.len().min(skipped + self.stretch_bytes)];
+        let (base, first_row, has_more) = (batch.text().len(), batch.len(), skipped + stretch.len() < bytes.len());
+        let (found, is_stopped) =
+            scan::field_ends(stretch, self.header.separator, width, base as u32, &mut batch.grid.ends);
+        let (mut length, mut rows) = (0, 0);
+        for ends in batch.grid.ends[first_row * width..].chunks_exact(width) {
+            if !self.header.rules_out(stretch[length])
+                && !is_event(&self.header, &stretch[length..], ends, base + length)
+            {
                 break;
             }
-            for (column, cell) in wanted.iter().map(|&(column, at)| (column, cell(at))) {
-                batch.mark_cell(column, base + (cell.as_ptr() as usize - bytes.as_ptr() as usize), cell.len());
-            }
-            self.line = (self.line + 1).max(self.lines_before + self.parser.line() + breaks);
-            batch.end_row(self.line, TraceMark::default());
-            (start, breaks) = (start + length, breaks + 1);
+            (length, rows) = (ends[width - 1] as usize + 1 - base, rows + 1);
         }
-        if start > first {
-            batch.push_text(&bytes[..start]);
-            self.input.consume(start);
-            self.lines_before += breaks;
+        batch.grid.ends.truncate((first_row + rows) * width);
+        if rows > 0 {
+            let line = (self.line + 1).max(self.lines_before + self.parser.line() + skipped as u64);
+            batch.grid.set_line(first_row, line);
+            batch.push_text(&stretch[..length]);
+            self.input.consume(skipped + length);
+            (self.line, self.lines_before) = (line + rows as u64 - 1, self.lines_before + (skipped + rows) as u64);
         }
+        if is_stopped || rows < found {
+            self.stretch_bytes = (2 * length).max(SHORTEST_STRETCH);
+        }
+        has_more && !is_stopped && rows == found
     }
 
     /// A stray quote makes one cell of all up to the next quote. Lines in a cell that look like rows give it away.
@@ -215,6 +231,16 @@ impl<'a> Records<'a> {
             CELL_BYTES >> 20
         )))
     }
+}
+
+/// Whether a plain row is surely neither blank nor the header. `ends` are those of its fields, plus `offset`.
+#[inline(never)]
+fn is_event(header: &Header, row: &[u8], ends: &[u32], offset: usize) -> bool {
+    let start = |at: usize| at.checked_sub(1).map_or(0, |before| ends[before] as usize + 1 - offset);
+    let cell = |at: usize| unquoted(&row[start(at)..ends[at] as usize - offset]);
+    let first_cell = cell(0);
+    let is_blank = first_cell.is_empty() && (1..ends.len()).all(|at| cell(at).is_empty());
+    !(is_blank || header.may_hold(first_cell) && header.may_hold(cell(ends.len() - 1)))
 }
 
 pub fn read(input: &mut Input, separator: Option<u8>, mut columns: Columns) -> Result<()> {
@@ -252,15 +278,23 @@ pub fn read(input: &mut Input, separator: Option<u8>, mut columns: Columns) -> R
     let (points, batch) = (records.points(), &mut records.input.batch);
     columns.warn_of_absent(is_found, &titles, &mut batch.warnings);
     (batch.has_cases, batch.points) = (is_found(CASE), points);
+    let is_read: Vec<bool> = (0..titles.len()).map(|place| wanted.iter().any(|&(_, at)| at == place)).collect();
+    (batch.grid.width, batch.grid.places) = (titles.len(), wanted.into());
     while records.advance()? {
-        let (text, batch) = (&records.text[..records.ends[records.length - 1]], &mut records.input.batch);
-        let base = batch.push_text(text);
-        for &(column, at) in wanted.iter().filter(|&&(_, at)| at < records.length) {
-            let cell = field(text, &records.ends, at);
-            batch.mark_cell(column, base + (cell.as_ptr() as usize - text.as_ptr() as usize), cell.len());
+        let (row, batch) = (records.input.batch.len(), &mut records.input.batch);
+        for (at, &is_read) in is_read.iter().enumerate() {
+            batch.push_field(if is_read && at < records.length {
+                field(&records.text, &records.ends, at)
+            } else {
+                &[]
+            });
         }
-        batch.end_row(records.line, TraceMark::default());
-        records.take_plain_rows(&wanted);
+        batch.grid.set_line(row, records.line);
+        // Short rows under a wide header take far more room here than in the file.
+        if batch.text().len() > CELL_BYTES {
+            records.input.send().map_err(|error| records.input.unreadable(&error))?;
+        }
+        records.take_plain_rows();
     }
     Ok(())
 }

@@ -104,6 +104,12 @@ impl Header {
         self.shapes[usize::from(cell.first().copied().unwrap_or(0))] >> (cell.len() % 64) & 1 == 1
     }
 
+    /// Whether a cell that starts with this byte is neither blank, nor in the header or above it.
+    #[inline]
+    pub fn rules_out(&self, first: u8) -> bool {
+        (0x23..0x80).contains(&first) && first != self.separator && self.shapes[usize::from(first)] == 0
+    }
+
     pub fn repetition(&self, cells: &[String]) -> Option<Repetition> {
         let cells = without_padding(cells);
         let titles = without_padding(&self.titles);

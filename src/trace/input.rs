@@ -3,12 +3,12 @@
 use std::io::{self, BufRead, Cursor, Read};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
-use std::sync::mpsc::{Receiver, SyncSender};
 
 use encoding_rs::{Encoding, UTF_8};
 
 use super::batch::Batch;
 use super::encoding::{Repair, Transcoded, decode, evident_encoding};
+use super::pipeline::Outlet;
 use super::unpack::{CHUNK_BYTES, Origin, Source, Unpacked, read_some, unpack};
 use crate::error::{Error, Result, fail, printable};
 use crate::limits::EVENT_BYTES;
@@ -37,9 +37,6 @@ pub fn read_text(
     Ok(if text.contains('\n') { text } else { text.replace('\r', "\n") })
 }
 
-/// Where finished batches go, and where empty ones come back from.
-pub(super) type Channel = (SyncSender<Result<Batch>>, Receiver<Batch>);
-
 pub struct Input {
     pub name: String,
     /// Inside an archive, the name of the entry.
@@ -55,7 +52,7 @@ pub struct Input {
     /// The bytes that were read since the last event.
     pub(super) since_event: usize,
     pub(super) batch: Batch,
-    pub(super) channel: Option<Channel>,
+    pub(super) outlet: Option<Outlet>,
 }
 
 impl Input {
@@ -85,7 +82,7 @@ impl Input {
             counted: 0,
             since_event: 0,
             batch: Batch::default(),
-            channel: None,
+            outlet: None,
         };
         input.decode_chunk();
         Ok(input)
@@ -131,10 +128,7 @@ impl Input {
 
     /// Hands the finished rows on. Fails once nobody wants them.
     pub(super) fn send(&mut self) -> io::Result<()> {
-        let Some((sender, spares)) = self.channel.as_ref().filter(|_| !self.batch.is_empty()) else { return Ok(()) };
-        let mut spare = spares.try_recv().unwrap_or_default();
-        spare.reset_like(&self.batch);
-        sender.send(Ok(std::mem::replace(&mut self.batch, spare))).map_err(|_| io::ErrorKind::BrokenPipe.into())
+        self.outlet.as_ref().filter(|_| !self.batch.is_empty()).map_or(Ok(()), |outlet| outlet.send(&mut self.batch))
     }
 
     #[cold]

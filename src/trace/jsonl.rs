@@ -12,6 +12,7 @@ use super::batch::{Batch, TraceMark};
 use super::cell::{Points, trim};
 use super::columns::{CASE, Columns};
 use super::encoding::decode;
+use super::flat_json;
 use super::input::Input;
 use crate::error::{Error, Result, excerpt};
 use crate::limits::CELL_BYTES;
@@ -45,6 +46,8 @@ struct Events {
     is_exact: Vec<bool>,
     found: Vec<String>,
     count: u64,
+    /// The members of the last flat line: the text up to each value, and the value's column.
+    layout: Vec<(Vec<u8>, Option<usize>)>,
 }
 
 pub fn read(input: &mut Input, columns: Columns) -> Result<()> {
@@ -55,6 +58,7 @@ pub fn read(input: &mut Input, columns: Columns) -> Result<()> {
         is_exact: Vec::new(),
         found: Vec::new(),
         count: 0,
+        layout: Vec::new(),
     };
     let (mut bytes, mut line) = (Vec::new(), input.line());
     input.batch.points = Points::Decimal;
@@ -71,6 +75,15 @@ pub fn read(input: &mut Input, columns: Columns) -> Result<()> {
         }
         bytes.clear();
         line += 1;
+        let (at_hand, batch) = input.at_hand();
+        let mut rest = at_hand;
+        while let Some(after) = events.take_flat_line(rest, batch) {
+            batch.end_row(line, TraceMark::default());
+            (rest, line) = (after, line + 1);
+        }
+        batch.abandon_row();
+        let length = at_hand.len() - rest.len();
+        input.consume(length);
     }
     let is_seen = |column: usize| events.is_seen.get(column) != Some(&false);
     events.columns.warn_of_absent(is_seen, &events.found, &mut input.batch.warnings);
@@ -78,6 +91,38 @@ pub fn read(input: &mut Input, columns: Columns) -> Result<()> {
 }
 
 impl Events {
+    /// Returns the text after the line, unless it needs the parser. Its cells are then to be abandoned.
+    #[inline]
+    fn take_flat_line<'a>(&mut self, mut text: &'a [u8], batch: &mut Batch) -> Option<&'a [u8]> {
+        for member in 0.. {
+            text = match self.layout.get(member).and_then(|(start, _)| text.strip_prefix(&start[..])) {
+                Some(rest) => rest,
+                None => match flat_json::after_line(text).filter(|_| member > 0) {
+                    Some(rest) => return Some(rest),
+                    None => self.learn_member(member, text)?,
+                },
+            };
+            let (cell, rest) = flat_json::value(text)?;
+            self.layout[member].1.into_iter().for_each(|column| batch.push_cell(column, trim(cell)));
+            text = rest;
+        }
+        None
+    }
+
+    /// Expects this key at this place from now on, if it names at most one column, and has done so before.
+    fn learn_member<'a>(&mut self, member: usize, text: &'a [u8]) -> Option<&'a [u8]> {
+        let (key, rest) = flat_json::key(text, if member == 0 { b'{' } else { b',' })?;
+        let key_use =
+            self.uses.get(str::from_utf8(key).ok()?).filter(|key_use| key_use.paths.is_empty() && self.count > 0)?;
+        let is_settled = key_use.loose.iter().chain(&key_use.exact).all(|&column| self.is_exact[column]);
+        let is_repeated =
+            key_use.exact.is_some() && self.layout[..member].iter().any(|(_, column)| *column == key_use.exact);
+        (is_settled && !is_repeated && member < MOST_KEYS_SHOWN).then_some(())?;
+        // The members after it were only known not to repeat the old one.
+        self.layout.truncate(member);
+        self.layout.push((text[..text.len() - rest.len()].into(), key_use.exact));
+        Some(rest)
+    }
     fn take_line(&mut self, text: &str, batch: &mut Batch) -> Reading {
         let mended;
         let members = match members(text) {

@@ -44,6 +44,7 @@ pub struct Log {
     pub(crate) renames: Vec<(String, String)>,
     pub(crate) sort_column: Option<String>,
     pub(crate) now: Option<String>,
+    pub(crate) threads: Option<usize>,
 }
 
 impl Log {
@@ -81,6 +82,7 @@ impl Log {
             renames: Vec::new(),
             sort_column: None,
             now: None,
+            threads: None,
         }
     }
 
@@ -109,6 +111,14 @@ impl Log {
     /// The traces of an XES log stay open for it.
     pub fn now(mut self, time: impl Into<String>) -> Log {
         self.now = Some(time.into());
+        self
+    }
+
+    /// How many threads may work on the events at once: by default one for each core, up to four.
+    ///
+    /// The results are the same with any number. A compressed log has a further thread to unpack it.
+    pub fn threads(mut self, count: usize) -> Log {
+        self.threads = Some(count);
         self
     }
 

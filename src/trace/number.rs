@@ -26,7 +26,7 @@ fn not_a_number() -> BadCell {
 }
 
 /// Whether a mark with these digits around it could be one between thousands.
-fn could_group(before: &[u8], after: usize) -> bool {
+pub(super) fn could_group(before: &[u8], after: usize) -> bool {
     after == 3 && (1..=3).contains(&before.len()) && before[0] != b'0'
 }
 

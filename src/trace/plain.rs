@@ -1,41 +1,8 @@
-//! Shortcuts for the usual shape of a CSV row and of an XES attribute, which take half the time of a general parser.
+//! A shortcut for the usual shape of an XES attribute, which takes half the time of a general parser.
 //!
-//! Each accepts only text that has one reading, and leaves all else, faults included, to the parser.
+//! It accepts only text that has one reading, and leaves all else, faults included, to the parser.
 
 use memchr::memchr3;
-
-/// The highest bit of each byte of the word that equals `byte`.
-#[inline]
-fn matches(word: u64, byte: u8) -> u64 {
-    const LOW_BITS: u64 = u64::from_ne_bytes([0x7f; 8]);
-    let difference = word ^ u64::from_ne_bytes([byte; 8]);
-    !(((difference & LOW_BITS) + LOW_BITS) | difference | LOW_BITS)
-}
-
-/// Notes where each field ends in a row without quotes that fills `ends`. Returns its length with the line break.
-#[inline]
-pub fn row(bytes: &[u8], separator: u8, ends: &mut [usize]) -> Option<usize> {
-    let mut ends = ends.iter_mut();
-    for (index, word) in bytes.as_chunks().0.iter().map(|&word| u64::from_le_bytes(word)).enumerate() {
-        let place = |marks: u64| 8 * index + marks.trailing_zeros() as usize / 8;
-        let stops = matches(word, b'\n') | matches(word, b'\r') | matches(word, b'"');
-        let mut separators = matches(word, separator) & !stops & stops.wrapping_sub(1);
-        while separators != 0 {
-            *ends.next()? = place(separators);
-            separators &= separators - 1;
-        }
-        if stops != 0 {
-            let ([last], end) = (ends.into_slice(), place(stops)) else { return None };
-            *last = end;
-            return match bytes[end..] {
-                [b'\n', ..] => Some(end + 1),
-                [b'\r', b'\n', ..] => Some(end + 2),
-                _ => None,
-            };
-        }
-    }
-    None
-}
 
 pub struct Attribute<'a> {
     pub key: &'a [u8],

@@ -3,14 +3,16 @@
 use std::io::BufRead;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
-use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
+use std::sync::mpsc::RecvTimeoutError;
 use std::time::Duration;
 
 use super::batch::Batch;
 use super::columns::Columns;
 use super::input::Input;
 use super::log::{Format, Log};
+use super::pipeline::{Inlet, pipeline};
 use super::unpack::extension;
+use super::values::Wanted;
 use super::{csv, jsonl, xes};
 use crate::error::{Error, Result, fail};
 
@@ -22,36 +24,38 @@ pub enum Arrival {
 }
 
 pub struct Reader {
-    batches: Receiver<Result<Batch>>,
-    spares: SyncSender<Batch>,
+    pub inlet: Inlet,
     thread: Option<std::thread::JoinHandle<()>>,
     /// The bytes taken from the origin so far.
     pub progress: Arc<AtomicU64>,
 }
 
 impl Reader {
-    pub fn start(log: Log, columns: Columns) -> Result<Reader> {
-        let ((sender, batches), (spares, returned)) = (sync_channel(4), sync_channel(8));
-        let progress = Arc::<AtomicU64>::default();
+    /// `wanted` are the columns that are worth reading as values, on whichever thread has time.
+    pub fn start(log: Log, columns: Columns, wanted: Vec<Wanted>) -> Result<Reader> {
+        let cannot_start = |error| Error::new(format!("cannot start a thread: {error}"));
+        let threads = log
+            .threads
+            .unwrap_or_else(|| std::thread::available_parallelism().map_or(2, |cores| cores.get().clamp(2, 4)));
+        let ((outlet, inlet), progress) =
+            (pipeline(threads, wanted).map_err(cannot_start)?, Arc::<AtomicU64>::default());
         let counter = progress.clone();
-        let thread = std::thread::Builder::new().spawn(move || {
-            let outcome = Input::open(log.origin, log.notation.encoding, counter).and_then(|mut input| {
-                input.channel = Some((sender.clone(), returned));
-                let outcome = read(&mut input, log.format, log.notation.separator, columns);
-                // The events before a fault still get their verdicts.
-                _ = input.send();
-                outcome
+        let thread =
+            std::thread::Builder::new().spawn(move || match Input::open(log.origin, log.notation.encoding, counter) {
+                Ok(mut input) => {
+                    input.outlet = Some(outlet);
+                    let outcome = read(&mut input, log.format, log.notation.separator, columns);
+                    // The events before a fault still get their verdicts.
+                    _ = input.send();
+                    outcome.err().zip(input.outlet).into_iter().for_each(|(error, outlet)| outlet.fail(error));
+                }
+                Err(error) => outlet.fail(error),
             });
-            if let Err(error) = outcome {
-                _ = sender.send(Err(error));
-            }
-        });
-        let thread = thread.map_err(|error| Error::new(format!("cannot start a thread: {error}")))?;
-        Ok(Reader { batches, spares, thread: Some(thread), progress })
+        Ok(Reader { inlet, thread: Some(thread.map_err(cannot_start)?), progress })
     }
 
     pub fn next(&mut self, patience: Duration) -> Result<Arrival> {
-        match self.batches.recv_timeout(patience) {
+        match self.inlet.receive(patience) {
             Ok(batch) => batch.map(Arrival::Batch),
             Err(RecvTimeoutError::Timeout) => Ok(Arrival::NotYet),
             Err(_) if self.thread.take().is_some_and(|thread| thread.join().is_err()) => {
@@ -59,10 +63,6 @@ impl Reader {
             }
             Err(RecvTimeoutError::Disconnected) => Ok(Arrival::End),
         }
-    }
-
-    pub fn recycle(&self, batch: Batch) {
-        _ = self.spares.try_send(batch);
     }
 }
 

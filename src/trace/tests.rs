@@ -141,3 +141,50 @@ fn the_shortcut_for_iso_dates_agrees_with_the_calendar() {
     }
     assert_eq!(iso_moment(b"2023-02-29T00:00:00Z"), None);
 }
+
+/// Random text from a few pieces.
+fn text_of(choices: &[u8], pieces: &[&str]) -> String {
+    choices.iter().map(|&choice| pieces[usize::from(choice) % pieces.len()]).collect()
+}
+
+#[test]
+fn the_scanner_splits_rows_as_the_parser_does() {
+    crate::testing::for_random_bytes(3000, |choices| {
+        let plain = ["a,b\n", "a,\"b,c\"\n", "\"\",long enough to cross the end of a block\r\n", ",\n"].repeat(12);
+        let text =
+            text_of(&choices.0[..choices.0.len().min(40)], &[&plain[..], &["\"", ",", "\n", "\r", " ", "x"]].concat());
+        let mut ends = Vec::new();
+        let (rows, is_stopped) = super::scan::field_ends(text.as_bytes(), b',', 2, 0, &mut ends);
+        let (mut parser, mut rest, mut start) = (csv_core::Reader::new(), text.as_bytes(), 0);
+        for row in ends.chunks(2) {
+            let (mut fields, mut field_ends) = ([0; 200], [0; 8]);
+            let (_, read, _, count) = parser.read_record(rest, &mut fields, &mut field_ends);
+            rest = &rest[read..];
+            assert_eq!(count, 2, "{text:?}");
+            for (at, &end) in row.iter().enumerate() {
+                let cell = &text.as_bytes()[std::mem::replace(&mut start, end as usize + 1)..end as usize];
+                assert_eq!(super::batch::unquoted(cell), super::header::field(&fields, &field_ends, at), "{text:?}");
+            }
+        }
+        assert!(ends.len() == 2 * rows && (is_stopped || !text[start..].contains('\n')), "{text:?}");
+    });
+}
+
+#[test]
+fn a_flat_json_value_is_what_the_parser_reads() {
+    crate::testing::for_random_bytes(5000, |choices| {
+        let pieces =
+            ["\"", "-", "0", "17", ".", "e", "E+", "true", "null", "\\", "\t", "é", " ", "long enough for a word"];
+        let length = choices.0.first().map_or(0, |length| 1 + usize::from(length % 6)).min(choices.0.len());
+        let text = text_of(&choices.0[choices.0.len() - length..], &pieces) + "}\n";
+        if let Some((cell, _)) =
+            super::flat_json::value(text.as_bytes()).filter(|(_, rest)| super::flat_json::after_line(rest).is_some())
+        {
+            let raw: &serde_json::value::RawValue =
+                serde_json::from_str(&text[..text.len() - 2]).unwrap_or_else(|error| panic!("{text:?}: {error}"));
+            let wanted =
+                serde_json::from_str::<Option<String>>(raw.get()).map_or(raw.get().into(), Option::unwrap_or_default);
+            assert_eq!(cell, wanted.as_bytes(), "{text:?}");
+        }
+    });
+}

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::error::Result;
 use crate::limits::with_deep_stack;
 use crate::logic::semantics::Lookup;
-use crate::logic::{Constant, FrozenId, Rat};
+use crate::logic::{Constant, ExprId, FrozenId, Rat};
 use crate::lookahead::{Continuation, Effort, Foresight, Goal, Situation};
 use crate::memory::{Duty, Evaluator, FUEL, Gap, History, Obligation, Obligations, Pending, Place, Plan, Rule};
 use crate::runtime::Verdict;
@@ -226,6 +226,19 @@ impl Tracker {
         );
         let holds = obligations.is_none_or(|obligations| obligations.failing == 0);
         Verdict::new(holds != rule.is_negated, self.foresight.can_change(&situation, rule, obligations))
+    }
+
+    /// Whether a waiting `U` of a rule can be served whatever its frozen values are.
+    pub fn is_always_servable(
+        &mut self,
+        plan: &Plan,
+        case: &CaseMemory,
+        number: usize,
+        until: ExprId,
+        facts: Lookup,
+    ) -> bool {
+        let situation = Situation { plan, history: &case.history, facts, now: None, has_all_lets: case.has_all_lets };
+        !self.is_deep && self.foresight.is_always_servable(&situation, &plan.rules[number], until)
     }
 
     /// The case ends: each obligation that is not met is a violation.

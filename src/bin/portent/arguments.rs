@@ -131,6 +131,9 @@ pub struct Events {
     pub now: Option<String>,
     #[command(flatten)]
     pub data: Data,
+    /// How many threads may work on the events at once [default: one for each core, up to 4]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
+    pub threads: Option<u16>,
     /// The format of the trace [default: found from its name and content]
     #[arg(long, value_name = "FORMAT", help_heading = "Reading files")]
     pub input_format: Option<Format>,

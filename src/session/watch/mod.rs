@@ -13,7 +13,7 @@ use order::OrderWatch;
 #[derive(Default)]
 pub struct Watch {
     pub order: OrderWatch,
-    names: NameWatch,
+    pub names: NameWatch,
     axioms: AxiomWatch,
 }
 

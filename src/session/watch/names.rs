@@ -72,35 +72,42 @@ impl NameWatch {
 
     #[inline]
     pub fn event(&mut self, engine: &Engine) {
-        let is_new = |compared: &Compared| {
-            compared.has_occurred.get(engine.frame[compared.var as usize][0] as usize) != Some(&true)
-        };
-        if self.variables.iter().any(is_new) || self.sweeps != engine.sweeps && self.is_active() {
-            self.note_new_names(engine);
+        self.columns(engine, |var| if let [name, 1] = engine.frame[var as usize] { Some(name as u32) } else { None });
+    }
+
+    /// `names` gives the values of a variable in some events.
+    #[inline]
+    pub fn columns<I: IntoIterator<Item = NameId>>(&mut self, engine: &Engine, names: impl Fn(VarId) -> I) {
+        if std::mem::replace(&mut self.sweeps, engine.sweeps) != engine.sweeps {
+            self.variables
+                .iter_mut()
+                .for_each(|compared| compared.has_occurred.truncate(engine.database.schema.names.len()));
+        }
+        for at in 0..self.variables.len() {
+            for name in names(self.variables[at].var) {
+                if self.variables[at].has_occurred.get(name as usize) != Some(&true) {
+                    self.note_new_name(engine, at, name);
+                }
+            }
         }
     }
 
     #[inline(never)]
-    fn note_new_names(&mut self, engine: &Engine) {
-        let (names, literals) = (&engine.database.names, engine.database.schema.names.len());
-        if std::mem::replace(&mut self.sweeps, engine.sweeps) != engine.sweeps {
-            self.variables.iter_mut().for_each(|compared| compared.has_occurred.truncate(literals));
+    fn note_new_name(&mut self, engine: &Engine, at: usize, name: NameId) {
+        let (names, compared) = (&engine.database.names, &mut self.variables[at]);
+        let text = names.text(name);
+        *grown(&mut compared.has_occurred, name as usize) = true;
+        if text.is_empty() {
+            return;
         }
-        for compared in &mut self.variables {
-            let [name, 1] = engine.frame[compared.var as usize] else { continue };
-            let text = names.text(name as u32);
-            if std::mem::replace(grown(&mut compared.has_occurred, name as usize), true) || text.is_empty() {
-                continue;
-            }
-            if compared.examples.len() < MOST_NAMES_SHOWN && !compared.examples.iter().any(|example| example == text) {
-                compared.examples.push(text.into());
-            }
-            if self.comparisons < MOST_COMPARISONS {
-                self.comparisons += compared.similar.len();
-                for (&wanted, similar) in compared.similar.iter_mut().filter(|(_, similar)| similar.is_none()) {
-                    let is_absent = compared.has_occurred.get(wanted as usize) != Some(&true);
-                    *similar = (is_absent && is_similar(names.text(wanted), text)).then(|| text.into());
-                }
+        if compared.examples.len() < MOST_NAMES_SHOWN && !compared.examples.iter().any(|example| example == text) {
+            compared.examples.push(text.into());
+        }
+        if self.comparisons < MOST_COMPARISONS {
+            self.comparisons += compared.similar.len();
+            for (&wanted, similar) in compared.similar.iter_mut().filter(|(_, similar)| similar.is_none()) {
+                let is_absent = compared.has_occurred.get(wanted as usize) != Some(&true);
+                *similar = (is_absent && is_similar(names.text(wanted), text)).then(|| text.into());
             }
         }
     }

@@ -1,0 +1,316 @@
+//! Some hundred rows: their cases, and the value of every node in each. Nothing here changes a case that has had events.
+
+use super::columns::{Column, ROWS, Scale, Schedule, compute, excess};
+use super::nodes::{Node, NodeId};
+use crate::logic::Type;
+use crate::session::cases::Cases;
+use crate::session::engine::Engine;
+use crate::trace::{Batch, CASE, CellReader, ShortText, Values, decode};
+
+/// In place of the row of a case's event before.
+const NO_ROW: u16 = u16::MAX;
+
+/// A column of the log that a variable reads.
+pub struct Input {
+    pub column: usize,
+    pub ty: Type,
+    pub is_required: bool,
+}
+
+pub struct Register {
+    /// The node whose value at the event before it holds.
+    pub source: NodeId,
+    pub back: i64,
+    pub is_real: bool,
+}
+
+/// What is to be computed.
+pub struct Recipe {
+    pub nodes: Vec<Node>,
+    pub schedule: Schedule,
+    /// In the order of a batch's values. The names of the cases come after them.
+    pub inputs: Vec<Input>,
+    pub registers: Vec<Register>,
+}
+
+pub struct Chunk {
+    pub columns: Vec<Column>,
+    pub scale: Scale,
+    /// The scale for which the columns of constants are filled.
+    constants: Option<Scale>,
+    /// Its first row in the batch, and how many it has. That shrinks to the rows before the first that needs more thought.
+    pub start: usize,
+    pub rows: usize,
+    pub is_one_case: bool,
+    pub cases: [u32; ROWS],
+    /// How many events came before each row's in its case.
+    pub ages: [i64; ROWS],
+    earlier: [u16; ROWS],
+    /// The rows that have an earlier one of their case here.
+    followers: Vec<u16>,
+    /// The rows whose cases were opened for them.
+    openers: Vec<usize>,
+}
+
+impl Chunk {
+    pub fn new(recipe: &Recipe) -> Chunk {
+        let (followers, openers) = Default::default();
+        let columns = vec![[0; ROWS]; recipe.nodes.len()];
+        Chunk {
+            columns,
+            scale: Scale::WHOLE,
+            constants: None,
+            start: 0,
+            rows: 0,
+            is_one_case: true,
+            cases: [0; ROWS],
+            ages: [0; ROWS],
+            earlier: [0; ROWS],
+            followers,
+            openers,
+        }
+    }
+
+    /// Ends before the first row in which a column has a value of some kind.
+    #[inline]
+    pub fn stop_at(&mut self, node: NodeId, is_stop: impl Fn(i64) -> bool) {
+        let values = &self.columns[node][..self.rows];
+        if values.iter().fold(false, |any, &value| any | is_stop(value)) {
+            self.rows = values.iter().position(|&value| is_stop(value)).unwrap_or(0);
+        }
+    }
+
+    /// Ends before the first row that follows one at which its case closes: its name then means a new case.
+    pub fn stop_at_reopening(&mut self, closes: NodeId) {
+        let reopens = |&&row: &&u16| self.columns[closes][usize::from(self.earlier[usize::from(row)])] != 0;
+        self.rows = self.followers.iter().find(reopens).map_or(self.rows, |&row| self.rows.min(row.into()));
+    }
+
+    /// Takes back the cases that were opened for rows which it no longer has.
+    pub fn forget_later_cases(&mut self, cases: &mut Cases) {
+        while let Some(row) = self.openers.pop_if(|row| *row >= self.rows) {
+            cases.close(self.cases[row]);
+            cases.opened -= 1;
+        }
+    }
+
+    /// Each loop here does one thing for all rows, so that the processor can wait for several places in memory at once.
+    pub fn find_cases(&mut self, cases: &mut Cases, batch: &Batch, names: &Values) {
+        self.is_one_case = !batch.has_cases;
+        self.openers.clear();
+        self.followers.clear();
+        if self.is_one_case {
+            let found = cases.find(b"");
+            self.openers.extend(found.is_none().then_some(0));
+            self.cases.fill(found.unwrap_or_else(|| cases.open("")));
+            let count = cases.count(self.cases[0]);
+            (0..ROWS).for_each(|row| {
+                (self.ages[row], self.earlier[row]) = (count + row as i64, (row as u16).wrapping_sub(1))
+            });
+
+            self.followers.extend(1..self.rows as u16);
+            self.rows = if count < 0 { 0 } else { self.rows };
+            return;
+        }
+        self.stop_at_gap(names);
+        let names = &names.names[self.start..][..self.rows];
+        self.cases.iter_mut().zip(names).for_each(|(case, &name)| *case = cases.find_short(name).unwrap_or(u32::MAX));
+        for (row, name) in names.iter().enumerate() {
+            if self.cases[row] == u32::MAX {
+                let name = name.bytes().unwrap_or_else(|| batch.row(self.start + row).cell(CASE));
+                let found = cases.find(name);
+                self.openers.extend(found.is_none().then_some(row));
+                self.cases[row] = found.unwrap_or_else(|| cases.open(&decode(name)));
+            }
+        }
+        self.ages.iter_mut().zip(&self.cases[..self.rows]).for_each(|(age, &case)| *age = cases.count(case));
+        self.rows = self.ages[..self.rows].iter().position(|&count| count < 0).unwrap_or(self.rows);
+        // The latest row of each case so far, in a table with open addressing.
+        let mut latest = [NO_ROW; 8 * ROWS];
+        for row in 0..self.rows {
+            let mut place = (self.cases[row].wrapping_mul(0x9e37_79b9) >> 16) as usize % latest.len();
+            while self.cases.get(usize::from(latest[place])).is_some_and(|&other| other != self.cases[row]) {
+                place = (place + 1) % latest.len();
+            }
+            self.earlier[row] = std::mem::replace(&mut latest[place], row as u16);
+            if let Some(age) = self.ages.get(usize::from(self.earlier[row])) {
+                self.ages[row] = age + 1;
+                self.followers.push(row as u16);
+            }
+        }
+    }
+
+    fn gaps<'a>(&self, values: &'a Values) -> impl Iterator<Item = usize> + use<'a> {
+        let (start, [first, end]) = (
+            self.start,
+            [self.start, self.start + self.rows].map(|row| values.gaps.partition_point(|&gap| (gap as usize) < row)),
+        );
+        values.gaps[first..end].iter().map(move |&gap| gap as usize - start)
+    }
+
+    fn stop_at_gap(&mut self, values: &Values) {
+        self.rows = self.gaps(values).next().unwrap_or(self.rows);
+    }
+
+    /// Computes all nodes but the schedule's last. `None` if a value does not fit; the scale may then have become finer.
+    pub fn compute(&mut self, recipe: &Recipe, engine: &mut Engine, batch: &Batch, values: &[Values]) -> Option<()> {
+        self.scale = values.iter().try_fold(self.scale, |scale, values| scale.with(10i64.pow(values.places)))?;
+        if self.constants != Some(self.scale) {
+            self.fill_constants(recipe)?;
+        }
+        recipe
+            .inputs
+            .iter()
+            .zip(values)
+            .filter(|(input, _)| input.is_required)
+            .for_each(|(_, values)| self.stop_at_gap(values));
+        let (one, mut worst) = (self.scale.one, 0);
+        for &id in &recipe.schedule.before {
+            let rows = self.rows;
+            match recipe.nodes[id] {
+                Node::Cell(at) if matches!(recipe.inputs[at].ty, Type::Sort(_)) => {
+                    self.name_cells(id, &recipe.inputs[at], engine, batch, &values[at])
+                }
+                Node::Cell(at) => {
+                    let (numbers, factor) =
+                        (&values[at].numbers[self.start..][..rows], one / 10i64.pow(values[at].places));
+                    self.columns[id][..rows].copy_from_slice(numbers);
+                    if factor > 1 {
+                        self.columns[id][..rows].iter_mut().for_each(|value| *value = value.saturating_mul(factor));
+                        worst = self.columns[id][..rows].iter().fold(worst, |worst, &value| worst | excess(value));
+                    }
+                }
+                Node::IsFilled(at) => {
+                    self.columns[id].fill(one);
+                    self.gaps(&values[at]).for_each(|row| self.columns[id][row] = 0);
+                }
+                Node::Started(events) => {
+                    self.columns[id]
+                        .iter_mut()
+                        .zip(&self.ages)
+                        .for_each(|(truth, &age)| *truth = (i64::from(events) - 1 - age) >> 63 & one);
+                }
+                Node::Register(register) => {
+                    self.load(id, register, &engine.cases)?;
+                    self.hand_on(id, recipe.registers[register].source);
+                }
+                ref node => worst |= compute(node, id, &mut self.columns, 0..rows, one),
+            }
+        }
+        worst |= self.compute_recurrent(recipe, &engine.cases)?;
+        (worst | self.compute_all(recipe, &recipe.schedule.after) >= 0).then_some(())
+    }
+
+    #[inline(never)]
+    pub fn compute_all(&mut self, recipe: &Recipe, ids: &[NodeId]) -> i64 {
+        ids.iter().fold(0, |worst, &id| {
+            worst | compute(&recipe.nodes[id], id, &mut self.columns, 0..self.rows, self.scale.one)
+        })
+    }
+
+    /// First all rows as if each were the only one of its case, and then one by one those that are not.
+    fn compute_recurrent(&mut self, recipe: &Recipe, cases: &Cases) -> Option<i64> {
+        let ids = &recipe.schedule.recurrent;
+        for &id in ids {
+            if let Node::Register(register) = recipe.nodes[id] {
+                self.load(id, register, cases)?;
+            }
+        }
+        let mut worst = self.compute_all(recipe, ids);
+        for row in self
+            .followers
+            .iter()
+            .map(|&row| usize::from(row) % ROWS)
+            .take_while(|&row| row < self.rows && !ids.is_empty())
+        {
+            for &id in ids {
+                match recipe.nodes[id] {
+                    Node::Register(register) => {
+                        self.columns[id][row] =
+                            self.columns[recipe.registers[register].source][usize::from(self.earlier[row])]
+                    }
+                    ref node => worst |= compute(node, id, &mut self.columns, row..row + 1, self.scale.one),
+                }
+            }
+        }
+        Some(worst)
+    }
+
+    fn fill_constants(&mut self, recipe: &Recipe) -> Option<()> {
+        let constants = || {
+            recipe
+                .nodes
+                .iter()
+                .enumerate()
+                .filter_map(|(id, node)| if let Node::Constant(value) = node { Some((id, value)) } else { None })
+        };
+        self.constants = None;
+        self.scale = constants().try_fold(self.scale, |scale, (_, value)| scale.with(value.denominator().to_i64()?))?;
+        for (id, value) in constants() {
+            self.columns[id].fill(self.scale.units(value)?);
+        }
+        self.constants = Some(self.scale);
+        Some(())
+    }
+
+    /// A register as the cases have stored it. One that has no value yet is 0, which nothing then depends on.
+    fn load(&mut self, id: NodeId, register: usize, cases: &Cases) -> Option<()> {
+        let (one, mut worst) = (self.scale.one, 0);
+        for (units, &case) in
+            self.columns[id].iter_mut().zip(&self.cases[..if self.is_one_case { 1 } else { self.rows }])
+        {
+            let value = cases.register(case, register);
+            *units = match value.denominator {
+                0 | 1 => value.numerator.saturating_mul(one),
+                denominator if denominator == one => value.numerator,
+                ..0 => return None,
+                denominator => {
+                    let number = crate::logic::Rat::ratio(value.numerator.into(), denominator.into());
+                    self.scale = self.scale.with(number.denominator().to_i64()?)?;
+                    // With a finer scale, all that is computed so far is out of date.
+                    self.scale.units(&number).filter(|_| self.scale.one == one)?
+                }
+            };
+            worst |= excess(*units);
+        }
+        if self.is_one_case {
+            self.columns[id][1..].fill(0);
+        }
+        (worst >= 0).then_some(())
+    }
+
+    /// Gives a register, in each row that follows another of its case, the value of its source there.
+    fn hand_on(&mut self, id: NodeId, source: NodeId) {
+        let Ok([register, source]) = self.columns.get_disjoint_mut([id, source]) else { return };
+        if self.is_one_case {
+            return register[1..].copy_from_slice(&source[..ROWS - 1]);
+        }
+        self.followers
+            .iter()
+            .for_each(|&row| register[usize::from(row)] = source[usize::from(self.earlier[usize::from(row)])]);
+    }
+
+    /// Numbers the names in a column. It stops before one that is no member of its enum.
+    fn name_cells(&mut self, id: NodeId, input: &Input, engine: &mut Engine, batch: &Batch, values: &Values) {
+        let (database, names) = (&mut engine.database, &values.names[self.start..][..self.rows]);
+        let (members, numbers) = (database.schema.members(input.ty), &mut self.columns[id][..self.rows]);
+        numbers
+            .iter_mut()
+            .zip(names)
+            .for_each(|(number, &name)| *number = database.names.find_short(name).map_or(-1, i64::from));
+        for (row, (number, &name)) in numbers.iter_mut().zip(names).enumerate() {
+            let is_settled = *number >= 0 && (members.is_empty() || members.contains(&(*number as u32)));
+            let read = match name {
+                _ if is_settled => Some(*number),
+                ShortText::EMPTY => Some(0),
+                _ if members.is_empty() && name != ShortText::TOO_LONG => Some(database.short_name(name).into()),
+                _ => {
+                    let cell = batch.row(self.start + row).cell(input.column);
+                    database.read(&mut CellReader::default(), input.ty, false, cell).ok().map(|value| value.numerator)
+                }
+            };
+            let Some(read) = read else { return self.rows = row };
+            *number = read * self.scale.one;
+        }
+    }
+}

@@ -1,0 +1,176 @@
+//! The steps of one property as a table: from its status and the truths of its tests to its next status.
+
+use super::columns::{Column, ROWS};
+use super::nodes::{EQUAL, Graph, Node, NodeId};
+use crate::logic::IdMap;
+use crate::runtime::Verdict;
+use crate::runtime::format::{op, operand};
+use crate::runtime::interpreter::Status;
+use crate::runtime::rows::{Slice, StateRow, TermRow};
+
+/// A property with more states times letters than this walks its diagram at each event.
+const LARGEST_TABLE: usize = 1 << 16;
+const MOST_BRANCHES: usize = 20_000;
+const DEEPEST: u32 = 200;
+
+pub const CHANGED: u32 = Status::CHANGED as u32;
+
+#[derive(Clone, Copy)]
+enum Control {
+    Leaf(u32),
+    Branch { test: NodeId, yes: usize, no: usize },
+}
+
+pub struct Machine {
+    controls: Vec<Control>,
+    /// For each state, the controls that give the next state and the verdict.
+    states: Vec<[usize; 2]>,
+    first_state: u32,
+    tests: Vec<NodeId>,
+    /// For each row, a bit for each test.
+    letters: [u16; ROWS],
+    /// By state and letter; 0 until it has been needed. Empty if it would be too large.
+    table: Vec<u32>,
+}
+
+#[inline(always)]
+pub fn is_permanent(status: u32) -> bool {
+    const CODES: u32 = 2 << Verdict::PermanentlySatisfied as u32 | 2 << Verdict::PermanentlyViolated as u32;
+    CODES >> (status & 7) & 1 == 1
+}
+
+impl Machine {
+    pub fn new(graph: &mut Graph, states: std::ops::Range<u32>) -> Option<Machine> {
+        let (controls, tests, table) = Default::default();
+        let mut machine =
+            Machine { controls, states: Vec::new(), first_state: states.start, tests, letters: [0; ROWS], table };
+        let [mut targets, mut verdicts] = [IdMap::default(), IdMap::default()];
+        for state in states.clone() {
+            let StateRow { next_state, verdict } = graph.engine.program.row(state)?;
+            let next = machine.control(graph, next_state, &states, &mut targets, DEEPEST)?;
+            let verdict = machine.control(graph, verdict, &(0..Verdict::ALL.len() as u32), &mut verdicts, DEEPEST)?;
+            machine.states.push([next, verdict]);
+        }
+        machine.tests.sort_unstable();
+        machine.tests.dedup();
+        let size = Some(machine.tests.len()).filter(|&tests| tests <= 16).map(|tests| machine.states.len() << tests);
+        machine.table = vec![0; size.filter(|&size| size <= LARGEST_TABLE).unwrap_or(0)];
+        (!states.is_empty()).then_some(machine)
+    }
+
+    fn push(&mut self, control: Control) -> Option<usize> {
+        if let Control::Branch { test, .. } = control {
+            self.tests.push(test);
+        }
+        self.controls.push(control);
+        Some(self.controls.len() - 1).filter(|&count| count < MOST_BRANCHES)
+    }
+
+    /// The diagram at an operand, all of whose leaves must lie in a range.
+    fn control(
+        &mut self,
+        graph: &mut Graph,
+        code: u32,
+        leaves: &std::ops::Range<u32>,
+        done: &mut IdMap<u32, usize>,
+        depth: u32,
+    ) -> Option<usize> {
+        if let Some(&known) = done.get(&code) {
+            return Some(known);
+        }
+        let (program, depth) = (graph.engine.program, depth.checked_sub(1)?);
+        let control = match (code & 3, program.row(code >> 2)) {
+            (operand::CONSTANT, _) => {
+                let value = program.constant(code >> 2).filter(|value| value.denominator == 1)?;
+                self.push(Control::Leaf(u32::try_from(value.numerator).ok().filter(|leaf| leaves.contains(leaf))?))?
+            }
+            (operand::TERM, Some(TermRow { op: op::IF, a, b, c })) => {
+                let (yes, no) =
+                    (self.control(graph, b, leaves, done, depth)?, self.control(graph, c, leaves, done, depth)?);
+                self.push(Control::Branch { test: graph.operand(a)?, yes, no })?
+            }
+            (operand::TERM, Some(TermRow { op: op::SWITCH, a, b, c })) => {
+                let (cases, default) = program.list(Slice { start: b, length: c })?.as_chunks();
+                let (key, mut no) = (
+                    graph.operand(a)?,
+                    self.control(graph, u32::from_le_bytes(*default.first()?), leaves, done, depth)?,
+                );
+                for [name, branch] in cases.iter().map(|case| case.map(u32::from_le_bytes)) {
+                    let (name, yes) = (graph.whole(name.into())?, self.control(graph, branch, leaves, done, depth)?);
+                    no = self.push(Control::Branch { test: graph.add(Node::Compare(key, name, EQUAL))?, yes, no })?;
+                }
+                no
+            }
+            _ => return None,
+        };
+        done.insert(code, control);
+        Some(control)
+    }
+
+    pub fn tests(&self) -> &[NodeId] {
+        if self.table.is_empty() { &[] } else { &self.tests }
+    }
+
+    /// `truths` has for each of [`Machine::tests`] all bits set in the rows where it holds.
+    pub fn read_letters(&mut self, truths: &[[u16; ROWS]]) {
+        self.letters = [0; ROWS];
+        for (bit, &test) in self.tests.iter().enumerate().filter(|_| !self.table.is_empty()) {
+            self.letters.iter_mut().zip(&truths[test]).for_each(|(letter, truth)| *letter |= truth & 1 << bit);
+        }
+    }
+
+    /// Where a status has its entries in the table. A case without one is in the first state.
+    #[inline(always)]
+    fn entries(&self, status: u32) -> usize {
+        ((status >> 4).saturating_sub(self.first_state) as usize) << (self.tests.len() % 32)
+    }
+
+    /// The status after the event in a row, as the interpreter would give it.
+    #[inline(always)]
+    pub fn advance(&mut self, status: u32, row: usize, columns: &[Column]) -> u32 {
+        let (old, entry) = (status & !CHANGED, self.entries(status) | usize::from(self.letters[row % ROWS]));
+        let new = match self.table.get(entry) {
+            Some(&known @ 1..) => known,
+            _ => self.work_out(old, entry, row, columns),
+        };
+        let new = std::hint::select_unpredictable(is_permanent(old), old, new);
+        new | (u32::from((new ^ old) & 7 != 0) * CHANGED)
+    }
+
+    #[inline(never)]
+    fn work_out(&mut self, old: u32, entry: usize, row: usize, columns: &[Column]) -> u32 {
+        let follow = |mut control: usize| loop {
+            match self.controls[control] {
+                Control::Leaf(leaf) => return leaf,
+                Control::Branch { test, yes, no } => control = if columns[test][row] != 0 { yes } else { no },
+            }
+        };
+        // Only a crafted state is not among the property's own.
+        let Some(&[next, _]) = self.states.get((old >> 4).saturating_sub(self.first_state) as usize) else {
+            return old;
+        };
+        let state = follow(next);
+        let new = state << 4 | (follow(self.states[(state - self.first_state) as usize][1]) + 1);
+        self.table.get_mut(entry).into_iter().for_each(|known| *known = new);
+        new
+    }
+
+    /// The status after so many rows of one case, and whether its verdict has changed on the way.
+    pub fn run(&mut self, mut status: u32, rows: usize, columns: &[Column]) -> (u32, bool) {
+        let (mut row, mut changes) = (0, 0);
+        while row < rows && !is_permanent(status) {
+            // Rows that change nothing do not depend on each other, so the processor takes several at once.
+            let (kept, entries) = (status & !CHANGED, self.table.get(self.entries(status)..).unwrap_or_default());
+            let idle = self.letters[row..rows]
+                .iter()
+                .take_while(|&&letter| kept != 0 && entries.get(usize::from(letter)) == Some(&kept))
+                .count();
+            (status, row) = (if idle > 0 { kept } else { status }, row + idle);
+            for _ in row..rows.min(row + if idle < 4 { 16 } else { 1 }) {
+                status = self.advance(status, row, columns);
+                (changes, row) = (changes | status, row + 1);
+            }
+        }
+        (if row < rows { status & !CHANGED } else { status }, changes & CHANGED != 0)
+    }
+}

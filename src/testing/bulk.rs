@@ -1,0 +1,192 @@
+//! The row loop's shortcut against the interpreter, on random rules and a long, untidy log that arrives in pieces.
+
+use std::io::{self, Read};
+
+use super::generate::Generator;
+use super::remembering_rules::Rules;
+use crate::{Error, Log, Record, Report, Sink, Specification};
+
+const DECLARATIONS: &str = "enum Stage { new, old } const limit: real
+    var op, user: string default \"\" var x: int default 1 var y: real hold 0.5 var has_y: bool from \"y\" present
+    var flag: bool default false var stage: Stage default new var at: timestamp
+    let total: real = prev(total, 0) + (if flag then y else 0) let first: string = prev(first, user)";
+
+/// The last ones remember, in the shapes that the shortcut knows.
+const PROPERTIES: [&str; 18] = [
+    "G (x >= wprev(x) - 3 & (flag -> y < 50))",
+    "G (op = \"a\" -> F op = \"b\")",
+    "F G total > 40",
+    "G F (user = first & stage = old)",
+    "G (op = \"c\" -> F[<= 9] (op = \"b\" | y > limit))",
+    "F G (floor(y) mod 3 = 1 | y / 4 > prev(prev(y)))",
+    "G (has_y -> O[<= 20] 3 * y < x + 100) & F G op in {\"a\", \"a name of more than fifteen bytes\"}",
+    "F G max(y, x) - abs(total) <= 0.125",
+    "G count(flag) < 700",
+    "G (op = \"a\" -> with u = user: F[<= 30] (op = \"b\" & user = u))",
+    "G (op = \"a\" & x > 0 -> with u = user, s = stage: F (op = \"b\" & user = u & stage = s))",
+    "G (op = \"b\" -> with u = user: Y (!(op = \"b\" & user = u) S (op = \"a\" & user = u)))",
+    "G (op = \"c\" -> with u = user, s = stage: !O[< 12] (op = \"a\" & user = u & stage = s))",
+    "G with u = user: count[<= 40](op = \"a\" & user = u) < 4",
+    "G (flag -> with u = user, v = y: sum(y, user = u) > v - 3)",
+    "G sum[< 6.5](y, op != \"c\") < 60",
+    "G (op = \"c\" -> F[< 7] op = \"a\")",
+    "G (op = \"a\" -> with u = user: (op != \"c\" | user != u) S[<= 25] (op = \"b\" & user = u | flag & x = 2))",
+];
+
+/// For each column: its usual cells, and rare ones that the shortcut must leave to the interpreter or read with care.
+const CELLS: [(&str, &[&str], &[&str]); 7] = [
+    (
+        "op",
+        &["a", "b", "c", "a", "b"],
+        &["", " a", "\"b\"", "\"c, d\"", "\"e\"\"\"", "a name of more than fifteen bytes", "é"],
+    ),
+    (
+        "user",
+        &["ann", "bob", "eve", "u", "fifteen bytes !", "sixteen bytes !!"],
+        &["", "NA", "\" ann \"", "\"two\nlines\""],
+    ),
+    (
+        "x",
+        &["0", "1", "2", "3", "-1"],
+        &["", "nan", "2.0", "4611686018427387904", "999999999999999999", "1e1", " 7", "12345678"],
+    ),
+    (
+        "y",
+        &["", "1.5", "12.25", "0", "7.", "-3.10"],
+        &["1.234", "0.000000001", "1/3", "922337203685477580.7", "\"2,5\"", "NULL", "0.1234567890123"],
+    ),
+    ("flag", &["0", "1", "true", ""], &["No", "1.0"]),
+    ("stage", &["new", "old", ""], &[" old"]),
+    ("note", &["", "-"], &["\"a, b\"", "\"say \"\"x\"\"\"", "5\"", "\"\""]),
+];
+
+/// All that a run says, in its order.
+#[derive(Default)]
+struct Transcript(Vec<String>);
+
+impl Sink for Transcript {
+    fn record(&mut self, record: &Record) -> io::Result<()> {
+        self.0.push(format!("{record:?}"));
+        Ok(())
+    }
+
+    fn failure(&mut self, error: &Error) -> io::Result<()> {
+        self.warning(&error.to_string())
+    }
+
+    fn warning(&mut self, warning: &str) -> io::Result<()> {
+        self.0.push(warning.into());
+        Ok(())
+    }
+}
+
+/// Gives its bytes in pieces of a fixed length, as a pipe might.
+struct Pieces(io::Cursor<Vec<u8>>, usize);
+
+impl Read for Pieces {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        let length = into.len().min(self.1);
+        self.0.read(&mut into[..length])
+    }
+}
+
+/// The log is far longer than the choices, so it comes from a generator that they seed.
+fn log(generator: &mut Generator, has_cases: bool) -> String {
+    let (mut seed, oddness, end) = (
+        generator.below(256) as u64,
+        generator.pick(&[100_000, 3_000, 300, 20]),
+        generator.pick(&["\n", "\n", "\r\n"]),
+    );
+    let (fractions, users) =
+        (generator.pick(&[&[""][..], &["", ".250"], &["", "", ".000000001"]]), generator.pick(&[0, 0, 3000]));
+    let mut below = |count: usize| {
+        seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        (seed >> 33) as usize % count
+    };
+    let (mut text, mut time) = (format!("trace id,{},at{end}", CELLS.map(|(title, ..)| title).join(",")), 86_000);
+    for _ in 0..generator.pick(&[2_500, 700, 9_000]) {
+        text += &if has_cases {
+            format!("{}{},", ["k", "a case with a long name "][below(9) / 8], below(40) * below(9))
+        } else {
+            "k,".into()
+        };
+        for (title, usual, rare) in CELLS {
+            let cell = if below(oddness) == 0 { rare[below(rare.len())] } else { usual[below(usual.len())] };
+            text += &if title == "user" && users > 0 && below(2) == 0 {
+                format!("user {},", time / 9 + below(users))
+            } else {
+                format!("{cell},")
+            };
+        }
+        time = time + below(3) - usize::from(below(40 * oddness) == 0) * 5;
+        let fraction = fractions[time % fractions.len()];
+        text += &format!(
+            "2024-02-{}T{:02}:{:02}:{:02}{fraction}Z{end}",
+            28 + time / 86_400,
+            time / 3600 % 24,
+            time / 60 % 60,
+            time % 60
+        );
+        text += ["", end, ",,,,,,,,\n"][if below(4 * oddness) == 0 { 1 + below(2) } else { 0 }];
+    }
+    text + generator.pick(&["", "", "", "k,a,ann,oops,,,,,2024-03-01\n", "k,a,ann,1,,,ancient,,2024-03-01T00:00:00Z\n"])
+}
+
+/// Checks that both ways give the same records, messages and summary, also after a state is saved and resumed.
+pub fn bulk(choices: &[u8]) {
+    let mut generator = Generator::new(choices);
+    let (has_cases, remembers) = generator.pick(&[(false, true), (true, false), (false, false), (false, true)]);
+    let mut text =
+        format!("{DECLARATIONS} {}\n", generator.pick(&["clock at", "clock at", "", "clock at assume x < 1000"]));
+    for number in 0..1 + generator.below(3) {
+        let rule = if remembers { generator.pick(&PROPERTIES[8..]) } else { generator.pick(&PROPERTIES[..9]) };
+        let rule = if !remembers && generator.below(4) == 0 {
+            Rules { generator: &mut generator, frozen: 0 }.property().0
+        } else {
+            rule.into()
+        };
+        text += &format!("property p{number}: {rule}\n");
+    }
+    let mut rules = Specification::parse(&text)
+        .unwrap_or_else(|error| panic!("{error}\n{text}"))
+        .budget(100_000)
+        .facts(crate::FactSources::new().text("facts", "limit = 12.2"));
+    if has_cases && generator.below(2) == 0 {
+        rules = rules.close_when("op = \"c\" & x = 3").expect("the formula is well-formed");
+    }
+    let reports = if remembers {
+        [Report::Violations, Report::Violations, Report::Final]
+    } else {
+        [Report::Changes, Report::Every, Report::Final]
+    };
+    let (monitor, report, log) =
+        (rules.compile().expect("the rules compile"), generator.pick(&reports), log(&mut generator, has_cases));
+    // A random rule that remembers may have to read all earlier events at each.
+    if !remembers && monitor.growing_properties().next().is_some() {
+        return;
+    }
+    let (piece, threads) = (generator.pick(&[1 << 20, 4_001, 977, 30_000]), 1 + generator.below(3));
+    let [short, plain] = [true, false].map(|takes_shortcuts| {
+        let (mut session, mut transcript) = (monitor.session(), Transcript::default());
+        session.with_engine(|engine| (engine.takes_shortcuts, engine.sweep_at) = (takes_shortcuts, 2_000));
+        session.set_report(report);
+        let log = Log::from_reader("log.csv", Pieces(io::Cursor::new(log.clone().into()), piece)).threads(threads);
+        let run = session.run(if has_cases { log.case("trace id") } else { log }, &mut transcript);
+        let mut session = rules.resume("the state", &session.save()).unwrap_or_else(|error| panic!("{error}\n{text}"));
+        session.set_report(report);
+        let last = session
+            .step("", [("op", "b"), ("user", "ann"), ("at", "2024-03-02")])
+            .map(|verdicts| verdicts.iter().map(|verdict| verdict.is_satisfied()).collect::<Vec<_>>());
+        transcript.0.extend(session.violations().map(|record| format!("{record:?}")));
+        let summary = session.finish(&mut transcript).map(|summary| summary.has_violations());
+        transcript.0.push(format!("{run:?} {last:?} {summary:?}"));
+        transcript.0
+    });
+    let first_difference = short.iter().zip(&plain).find(|(short, plain)| short != plain);
+    assert!(
+        short == plain,
+        "{first_difference:?}, of {} and {} lines, for {report:?} of\n{text}",
+        short.len(),
+        plain.len()
+    );
+}

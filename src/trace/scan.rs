@@ -1,0 +1,97 @@
+//! Finds the ends of all fields in a stretch of CSV, 64 bytes at a time.
+//!
+//! It accepts only text that has one reading, and stops before all else, faults included, which is left to the parser.
+//! A quote must be the first or the last byte of a field, and no line may end inside quotes or in a lone `\r`.
+
+use wide::u8x16;
+
+const BLOCK: usize = 64;
+
+/// A bit for each byte of a block that is the given one.
+#[inline(always)]
+fn places_of(block: &[u8; BLOCK], byte: u8) -> u64 {
+    let (parts, mut places) = (block.as_chunks::<16>().0, 0);
+    for at in (0..parts.len()).rev() {
+        places = places << 16 | u64::from(u8x16::new(parts[at]).cmp_eq(u8x16::splat(byte)).move_mask() as u16);
+    }
+    places
+}
+
+/// What the last block leaves to the next, each as the lowest bit.
+#[derive(Default)]
+struct Carry {
+    is_quoted: u64,
+    has_closed: u64,
+    has_returned: u64,
+    is_in_field: u64,
+}
+
+impl Carry {
+    /// The separators that are not in quotes, and the bytes at which the text stops being plain.
+    #[inline(never)]
+    fn with_quotes(&mut self, [separators, breaks, quotes, returns]: [u64; 4]) -> (u64, u64) {
+        // Each bit becomes the parity of the quotes up to it: set from an opening quote to just before the closing one.
+        let inside =
+            [1, 2, 4, 8, 16, 32].into_iter().fold(quotes ^ self.is_quoted, |parity, shift| parity ^ parity << shift);
+        let (separators, opening, closing) = (separators & !inside, quotes & inside, quotes & !inside);
+        let field_starts = (separators | breaks) << 1 | (self.is_in_field ^ 1);
+        let faults = opening & !field_starts
+            | (closing << 1 | self.has_closed) & !(separators | breaks | returns)
+            | (returns << 1 | self.has_returned) & !breaks
+            | inside & (breaks | returns);
+        (self.is_quoted, self.has_closed, self.has_returned) = (inside >> 63, closing >> 63, returns >> 63);
+        (separators, faults)
+    }
+}
+
+/// Appends, for each plain row at the start of `text` that has `width` fields, the place of each field's end plus `base`.
+///
+/// Returns the number of those rows, and whether they end before something that is not plain.
+pub fn field_ends(text: &[u8], separator: u8, width: usize, base: u32, ends: &mut Vec<u32>) -> (usize, bool) {
+    let (first, mut carry, mut lines, mut is_stopped) = (ends.len(), Carry::default(), 0, false);
+    let (blocks, rest) = text.as_chunks::<BLOCK>();
+    // A byte that is no separator fills the last block. After a quote or a `\r` it looks like a fault, past the last row.
+    let mut last = [0xff; BLOCK];
+    last[..rest.len()].copy_from_slice(rest);
+    let mut found = [0; 8 * BLOCK + 8];
+    let (mut count, mut start) = (0, base);
+    for block in blocks.iter().chain([&last]) {
+        let (mut separators, mut breaks) = (places_of(block, separator), places_of(block, b'\n'));
+        let (quotes, returns) = (places_of(block, b'"'), places_of(block, b'\r'));
+        if quotes | returns | carry.is_quoted | carry.has_closed | carry.has_returned != 0 {
+            let (unquoted, faults) = carry.with_quotes([separators, breaks, quotes, returns]);
+            let before_fault = faults.wrapping_sub(1) & !faults;
+            (separators, breaks, is_stopped) = (unquoted & before_fault, breaks & before_fault, faults != 0);
+        }
+        let mut marks = separators | breaks;
+        (carry.is_in_field, lines) = (!marks >> 63, lines + breaks.count_ones() as usize);
+        // Eight at a time whether or not there are so many, since a loop that stops at each is badly predicted.
+        let total = count + marks.count_ones() as usize;
+        while let Some(places) = found[count..].first_chunk_mut::<8>().filter(|_| marks != 0) {
+            for place in places {
+                (*place, marks) = (start + marks.trailing_zeros(), marks & marks.wrapping_sub(1));
+            }
+            count += 8;
+        }
+        (count, start) = (total, start + BLOCK as u32);
+        if count > 7 * BLOCK {
+            ends.extend_from_slice(&found[..std::mem::take(&mut count)]);
+        }
+        if is_stopped {
+            break;
+        }
+    }
+    ends.extend_from_slice(&found[..count]);
+    let is_break = |end: &u32| text[(end - base) as usize] == b'\n';
+    let mut rows = ends[first..].chunks_exact(width).take_while(|row| is_break(&row[width - 1])).count();
+    // If every line is accounted for, none can have ended in the middle of a row.
+    if rows != lines {
+        rows = ends[first..]
+            .chunks_exact(width)
+            .take(rows)
+            .take_while(|row| !row[..width - 1].iter().any(is_break))
+            .count();
+    }
+    ends.truncate(first + rows * width);
+    (rows, is_stopped || rows != lines)
+}

@@ -1,0 +1,59 @@
+//! Texts of up to 15 bytes, which are compared and hashed as one number.
+
+/// The bytes, then zeros, and the length in the last byte.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct ShortText(pub [u8; 16]);
+
+impl ShortText {
+    pub const LONGEST: usize = 15;
+    pub const EMPTY: ShortText = ShortText([0; 16]);
+    /// Stands for any text that does not fit.
+    pub const TOO_LONG: ShortText = ShortText([0xff; 16]);
+
+    #[inline]
+    pub fn new(text: &[u8]) -> ShortText {
+        // Two reads that overlap take the place of a copy of unknown length.
+        let length = text.len();
+        let bits = match (
+            text.first_chunk::<8>().zip(text.last_chunk::<8>()),
+            text.first_chunk::<4>().zip(text.last_chunk::<4>()),
+        ) {
+            _ if length > ShortText::LONGEST => return ShortText::TOO_LONG,
+            (Some((first, last)), _) => {
+                u128::from(u64::from_le_bytes(*first)) | u128::from(u64::from_le_bytes(*last)) << (8 * (length - 8))
+            }
+            (_, Some((first, last))) => u128::from(
+                u64::from(u32::from_le_bytes(*first)) | u64::from(u32::from_le_bytes(*last)) << (8 * (length - 4)),
+            ),
+            _ => text.iter().rev().fold(0, |bits, &byte| bits << 8 | u128::from(byte)),
+        };
+        ShortText((bits | (length as u128) << 120).to_le_bytes())
+    }
+
+    /// The first `length` of these bytes.
+    #[inline(always)]
+    pub fn cut(bytes: &[u8; 16], length: usize) -> ShortText {
+        const MASKS: [u128; 16] = {
+            let (mut masks, mut length) = ([0; 16], 1);
+            while length < 16 {
+                masks[length] = masks[length - 1] << 8 | 0xff;
+                length += 1;
+            }
+            masks
+        };
+        MASKS.get(length).map_or(ShortText::TOO_LONG, |mask| {
+            ShortText((u128::from_le_bytes(*bytes) & mask | (length as u128) << 120).to_le_bytes())
+        })
+    }
+
+    #[inline(always)]
+    pub fn bits(self) -> u128 {
+        u128::from_le_bytes(self.0)
+    }
+
+    /// `None` if it stands for a longer text.
+    #[inline]
+    pub fn bytes(&self) -> Option<&[u8]> {
+        self.0[..ShortText::LONGEST].get(..self.0[15].into())
+    }
+}

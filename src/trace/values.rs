@@ -1,0 +1,295 @@
+//! The cells of a batch as machine words, a column at a time.
+//!
+//! This knows nothing of the file's earlier rows, so any thread can do it. It takes only the spellings that need no such
+//! knowledge, and gives up on the whole batch at any other. [`CellReader::accept`] then has the last word on decimal points.
+
+use super::batch::Batch;
+use super::cell::{CellReader, Points, is_missing};
+use super::date::iso_moment;
+use super::notation::DecimalMark;
+use super::short_text::ShortText;
+
+/// So much can be read from the start of any cell.
+pub const PADDING: usize = 32;
+/// The sum of two numbers below this does not overflow.
+pub const LARGEST: i64 = 1 << 62;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    Name,
+    /// The name of the case, if the log has cases.
+    Case,
+    Truth,
+    /// Whether the cell holds anything.
+    Presence,
+    Whole,
+    Number,
+    Timestamp,
+    /// A timestamp or a number.
+    Moment,
+}
+
+#[derive(Clone, Copy)]
+pub struct Wanted {
+    pub column: usize,
+    pub kind: Kind,
+    /// Whether `NaN` is an empty cell.
+    pub wants_number: bool,
+}
+
+/// One column.
+#[derive(Default)]
+pub struct Values {
+    /// In units of the last of `places` decimals; 0 for an empty cell.
+    pub numbers: Vec<i64>,
+    pub places: u32,
+    pub names: Vec<ShortText>,
+    /// The rows whose cell is empty, ascending.
+    pub gaps: Vec<u32>,
+    /// Whether a point was seen that can only be a decimal mark, and one that could stand between thousands.
+    has_points: [bool; 2],
+    /// The number of decimals in each row; 0 beyond its end.
+    places_by_row: Vec<u8>,
+}
+
+/// The value of up to eight digits at the start of a word.
+#[inline(always)]
+fn digits(word: u64, length: usize) -> Option<i64> {
+    let values = (word ^ 0x3030_3030_3030_3030) << (64 - 8 * length);
+    if (values.wrapping_add(0x7676_7676_7676_7676) | values) & 0x8080_8080_8080_8080 != 0 {
+        return None;
+    }
+    let pairs = (values.wrapping_mul(10 << 8 | 1) >> 8) & 0x00ff_00ff_00ff_00ff;
+    let fours = (pairs.wrapping_mul(100 << 16 | 1) >> 16) & 0x0000_ffff_0000_ffff;
+    Some((fours.wrapping_mul(10_000 << 32 | 1) >> 32) as i64)
+}
+
+#[inline(always)]
+fn word_at(text: &[u8], at: usize) -> u64 {
+    text.get(at..at + 8).and_then(|bytes| bytes.first_chunk()).map_or(0, |bytes| u64::from_le_bytes(*bytes))
+}
+
+impl Values {
+    /// `None` if some cell needs more thought.
+    pub(super) fn read(&mut self, batch: &Batch, wanted: Wanted, spans: &mut Vec<[u32; 2]>) -> Option<()> {
+        (self.places, self.has_points) = (0, [false; 2]);
+        self.gaps.clear();
+        self.places_by_row.clear();
+        if wanted.kind == Kind::Case && !batch.has_cases {
+            return Some(());
+        }
+        batch.spans(wanted.column, spans);
+        let (text, rows) = (batch.text(), spans.iter().map(|&[start, end]| (start as usize, end as usize)).enumerate());
+        if matches!(wanted.kind, Kind::Name | Kind::Case) {
+            let mut names = std::mem::take(&mut self.names);
+            names.resize(spans.len(), ShortText::EMPTY);
+            for (name, (row, (start, end))) in names.iter_mut().zip(rows) {
+                *name = match text[start..end] {
+                    [0x23..0x80, .., 0x21..0x80] if !wanted.wants_number => {
+                        ShortText::cut(text[start..].first_chunk()?, end - start)
+                    }
+                    _ => self.filled(batch, wanted, row, start..end).map_or(ShortText::EMPTY, ShortText::new),
+                };
+            }
+            self.names = names;
+            return Some(());
+        }
+        let (mut numbers, mut day) = (std::mem::take(&mut self.numbers), Day::default());
+        numbers.resize(spans.len(), 0);
+        if matches!(wanted.kind, Kind::Whole | Kind::Number) {
+            for (number, (row, (start, end))) in numbers.iter_mut().zip(rows) {
+                let short = if (1..=8).contains(&(end - start)) {
+                    self.short_number(word_at(text, start), end - start, row)
+                } else {
+                    None
+                };
+                *number = match short {
+                    Some(short) => short,
+                    None => {
+                        self.filled(batch, wanted, row, start..end).map_or(Some(0), |cell| self.decimal(cell, row))?
+                    }
+                };
+            }
+        } else {
+            for (number, (row, (start, end))) in numbers.iter_mut().zip(rows) {
+                *number = match day.moment(text, start, end) {
+                    Some(moment) => moment,
+                    None => self
+                        .filled(batch, wanted, row, start..end)
+                        .map_or(Some(0), |cell| self.other(cell, wanted.kind, row, (&mut day, text)))?,
+                };
+            }
+        }
+        self.numbers = numbers;
+        self.align(wanted.kind == Kind::Whole)
+    }
+
+    /// Up to eight bytes at the start of a word: digits, perhaps with one point after the first.
+    #[inline(always)]
+    fn short_number(&mut self, word: u64, length: usize, row: usize) -> Option<i64> {
+        if let Some(whole) = digits(word, length) {
+            return Some(whole);
+        }
+        // Every digit has the bit 0x10, which a point lacks.
+        let point = (!word & 0x1010_1010_1010_1010).trailing_zeros() as usize / 8;
+        ((1..length).contains(&point) && (word >> (8 * point)) as u8 == b'.').then_some(())?;
+        let (before, places) = ((1 << (8 * point)) - 1, length - point - 1);
+        let value = digits(word & before | word >> 8 & !before, length - 1)?;
+        self.has_points[usize::from(super::number::could_group(&word.to_le_bytes()[..point], places))] = true;
+        self.note_places(row, places);
+        Some(value)
+    }
+
+    /// The cell, unless it is empty.
+    #[inline]
+    fn filled<'a>(
+        &mut self,
+        batch: &'a Batch,
+        wanted: Wanted,
+        row: usize,
+        span: std::ops::Range<usize>,
+    ) -> Option<&'a [u8]> {
+        let cell = Some(batch.clean(&batch.text()[span]))
+            .filter(|cell| !cell.is_empty() && !(wanted.wants_number && is_missing(cell)));
+        if cell.is_none() {
+            self.gaps.push(row as u32);
+        }
+        cell
+    }
+
+    #[inline(always)]
+    fn note_places(&mut self, row: usize, places: usize) {
+        if self.places_by_row.len() <= row {
+            self.places_by_row.resize(2 * row + 64, 0);
+        }
+        self.places_by_row[row] = places as u8;
+        self.places = self.places.max(places as u32);
+    }
+
+    /// As [`CellReader::plain_number`] reads it.
+    #[inline]
+    fn decimal(&mut self, cell: &[u8], row: usize) -> Option<i64> {
+        let (sign, digits) = if let [b'-', rest @ ..] = cell { (-1, rest) } else { (1, cell) };
+        let (mut value, mut point) = (0, 0);
+        for (at, &byte) in digits.get(..).filter(|digits| (1..=18).contains(&digits.len()))?.iter().enumerate() {
+            match byte {
+                b'0'..=b'9' => value = 10 * value + i64::from(byte - b'0'),
+                b'.' if point == 0 && at > 0 => point = at,
+                _ => return None,
+            }
+        }
+        if point > 0 {
+            let places = digits.len() - point - 1;
+            self.has_points[usize::from(super::number::could_group(&digits[..point], places))] = true;
+            self.note_places(row, places);
+        }
+        Some(sign * value)
+    }
+
+    fn other(&mut self, cell: &[u8], kind: Kind, row: usize, (day, text): (&mut Day, &[u8])) -> Option<i64> {
+        match (kind, cell) {
+            (Kind::Presence, _) | (Kind::Truth, b"1") => Some(1),
+            (Kind::Truth, b"0") => Some(0),
+            (Kind::Truth, _) => CellReader::truth(cell).ok().map(i64::from),
+            _ => match iso_moment(cell) {
+                Some((seconds, 0)) => {
+                    day.remember(text, cell, seconds);
+                    Some(seconds)
+                }
+                Some((seconds, nanoseconds)) => {
+                    let places = [3, 6, 9].into_iter().find(|places| nanoseconds % 10i64.pow(9 - places) == 0)?;
+                    self.note_places(row, places as usize);
+                    seconds
+                        .checked_mul(10i64.pow(places))?
+                        .checked_add(nanoseconds / 10i64.pow(9 - places))
+                        .filter(|moment| moment.abs() < LARGEST)
+                }
+                None => self.decimal(cell, row).filter(|_| kind == Kind::Moment),
+            },
+        }
+    }
+
+    /// Gives all numbers the same count of decimals, which for whole ones is none.
+    fn align(&mut self, is_whole: bool) -> Option<()> {
+        if self.places == 0 {
+            return Some(());
+        }
+        let powers: [i64; 19] = std::array::from_fn(|places| 10i64.pow(places as u32));
+        self.places_by_row.resize(self.numbers.len(), 0);
+        for (number, &places) in self.numbers.iter_mut().zip(&self.places_by_row) {
+            *number = match is_whole {
+                true => Some(*number / powers[usize::from(places)])
+                    .filter(|whole| whole * powers[usize::from(places)] == *number)?,
+                false => number
+                    .checked_mul(powers[(self.places - u32::from(places)) as usize])
+                    .filter(|scaled| scaled.unsigned_abs() < LARGEST as u64)?,
+            };
+        }
+        self.places = if is_whole { 0 } else { self.places };
+        Some(())
+    }
+}
+
+/// The last timestamp in whole seconds. Most differ from it only in their time of day.
+#[derive(Default)]
+struct Day {
+    /// 0 if there is none.
+    length: usize,
+    /// Bytes 0 to 7, 3 to 10, and those after the seconds.
+    around: [u64; 3],
+    midnight: i64,
+}
+
+impl Day {
+    #[inline(always)]
+    fn around(text: &[u8], start: usize, length: usize) -> [u64; 3] {
+        [word_at(text, start), word_at(text, start + 3), word_at(text, start + 19) & !(u64::MAX << (8 * (length - 19)))]
+    }
+
+    /// The seconds in `hh:mm:ss`.
+    #[inline(always)]
+    fn time_of_day(word: u64) -> Option<i64> {
+        let values = word ^ u64::from_le_bytes(*b"00:00:00");
+        // The sum carries into a byte's highest bit where a digit is too large, or a colon is none.
+        let is_valid = (values.wrapping_add(0x767a_7f76_7a7f_767d) | values) & 0x8080_8080_8080_8080 == 0;
+        let pairs = values.wrapping_mul(10) + (values >> 8);
+        let [hours, minutes, seconds] = [0, 24, 48].map(|shift| (pairs >> shift & 0xff) as i64);
+        (is_valid && hours < 24).then_some(3600 * hours + 60 * minutes + seconds)
+    }
+
+    fn remember(&mut self, text: &[u8], cell: &[u8], seconds: i64) {
+        let start = cell.as_ptr() as usize - text.as_ptr() as usize;
+        if let Some(time) = Day::time_of_day(word_at(text, start + 11)).filter(|_| cell.len() < 27) {
+            *self = Day { length: cell.len(), around: Day::around(text, start, cell.len()), midnight: seconds - time };
+        }
+    }
+
+    #[inline(always)]
+    fn moment(&self, text: &[u8], start: usize, end: usize) -> Option<i64> {
+        let is_same_day =
+            self.length > 0 && end - start == self.length && Day::around(text, start, self.length) == self.around;
+        Some(self.midnight + Day::time_of_day(word_at(text, start + 11)).filter(|_| is_same_day)?)
+    }
+}
+
+impl CellReader {
+    /// Whether the points in these columns are decimal marks, by what the file has shown so far. They then count as shown.
+    ///
+    /// The columns have no decimal comma, so the order in which their cells are looked at makes no difference.
+    pub fn accept(&mut self, columns: &[Values]) -> bool {
+        let [is_sure, could_group] = [0, 1].map(|kind| columns.iter().any(|column| column.has_points[kind]));
+        let is_in_doubt = self.seen_marks[1] || self.points == Points::Doubtful && !self.seen_marks[0];
+        if self.points == Points::Decimal || !is_sure && !could_group {
+            return true;
+        } else if self.conventions.decimal_mark == Some(DecimalMark::Comma) || could_group && is_in_doubt {
+            return false;
+        }
+        self.seen_marks[0] |= is_sure;
+        self.has_trusted_a_point |= could_group;
+        true
+    }
+
+    pub fn has_time_unit(&self) -> bool {
+        self.conventions.time_unit.is_some()
+    }
+}
