@@ -71,7 +71,7 @@ pub fn table(bench: &Bench) -> BenchResult {
         let ours = verdicts(bench.output()?);
         slowest = slowest.max(cost.wall);
         if let Some(oracle) = oracle.as_ref().filter(|_| row.ends_with("dynamics")) {
-            for (total, cost) in totals.iter_mut().zip([cost, bench.measure(&[&python(), oracle, &row])?]) {
+            for (total, cost) in totals.iter_mut().zip([cost, bench.measure_python("import z3", &[oracle, &row])?]) {
                 *total = Cost { cpu: total.cpu + cost.cpu, wall: total.wall + cost.wall, mib: total.mib.max(cost.mib) };
             }
             agree("the oracle", verdicts(bench.output()?), ours)?;

@@ -99,6 +99,13 @@ impl Bench {
         Ok(best)
     }
 
+    /// The cost of a Python program beyond that of starting and of these imports. The last output is the program's.
+    pub fn measure_python(&self, imports: &str, arguments: &[&str]) -> BenchResult<Cost> {
+        let start = self.measure(&[&python(), "-c", imports])?;
+        let whole = self.measure(&[&[&*python()], arguments].concat())?;
+        Ok(Cost { cpu: whole.cpu - start.cpu, wall: whole.wall - start.wall, ..whole })
+    }
+
     /// For arguments without spaces.
     pub fn portent(&self, line: &str) -> BenchResult<Cost> {
         self.measure(&[&*self.portent].into_iter().chain(line.split(' ')).collect::<Vec<_>>())

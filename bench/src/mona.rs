@@ -5,7 +5,7 @@ use std::iter::Peekable;
 use crate::construction::{cases, check};
 use crate::measure::{Bench, BenchResult, agree};
 
-/// Quicker formulas measure only the start of a process.
+/// Quicker formulas measure mostly the start of a process.
 const SLOW_SECONDS: f64 = 0.02;
 
 pub fn compare(bench: &Bench) -> BenchResult {
@@ -26,14 +26,19 @@ pub fn compare(bench: &Bench) -> BenchResult {
             Some(!bench.output()?.contains("unsatisfiable")),
             case["satisfiable"].as_bool(),
         )?;
-        if theirs > SLOW_SECONDS {
-            ratios.push((check(bench, &case)?.cpu / theirs, case["name"].to_string()));
-        }
+        ratios.push((check(bench, &case)?.cpu / theirs, theirs > SLOW_SECONDS, case["name"].to_string()));
     }
     ratios.sort_by(|left, right| left.0.total_cmp(&right.0));
-    let mean = (ratios.iter().map(|ratio| ratio.0.ln()).sum::<f64>() / ratios.len() as f64).exp();
-    println!("on {} formulas portent takes {mean:.2} of MONA's CPU time by geometric mean", ratios.len());
-    ratios.iter().rev().take(3).for_each(|(ratio, name)| println!("  {ratio:.2} on {name}"));
+    for (title, only_slow) in [("all", false), ("the slow", true)] {
+        let ratios: Vec<_> = ratios.iter().filter(|&&(_, is_slow, _)| is_slow || !only_slow).collect();
+        let mean = (ratios.iter().map(|ratio| ratio.0.ln()).sum::<f64>() / ratios.len() as f64).exp();
+        let losses = ratios.iter().filter(|ratio| ratio.0 > 1.0).count();
+        println!(
+            "on {title} {} formulas portent takes {mean:.2} of MONA's CPU time by geometric mean, and more on {losses}",
+            ratios.len()
+        );
+        ratios.iter().rev().take(3).for_each(|(ratio, _, name)| println!("  {ratio:.2} on {name}"));
+    }
     Ok(())
 }
 

@@ -209,7 +209,8 @@ pub fn declare(bench: &Bench) -> BenchResult {
         .map(|record| ["PS", "CS", "S?"].iter().filter_map(|key| record[key].as_u64()).sum())
         .collect();
     if bench.has("Declare4Py", &[&python(), "-c", "import Declare4Py"]) {
-        rows.push(("Declare4Py", bench.measure(&[&python(), "-c", DECLARE4PY, &model, &log])?));
+        let imports = DECLARE4PY.split("\nlog =").next().unwrap_or_default();
+        rows.push(("Declare4Py", bench.measure_python(imports, &["-c", DECLARE4PY, &model, &log])?));
         let output = bench.output()?;
         let theirs: Vec<u64> = output
             .rsplit("satisfied")
