@@ -18,19 +18,33 @@ struct Details {
     line: Option<usize>,
     is_in_facts: bool,
     is_past_limit: bool,
+    /// For a row that could be skipped: the message without its place.
+    bad_row: Option<String>,
 }
 
 pub type Result<T> = std::result::Result<T, Error>;
 
 impl Error {
     pub(crate) fn new(message: impl Into<String>) -> Error {
-        Error(Box::new(Details { message: message.into(), line: None, is_in_facts: false, is_past_limit: false }))
+        Error(Box::new(Details {
+            message: message.into(),
+            line: None,
+            is_in_facts: false,
+            is_past_limit: false,
+            bad_row: None,
+        }))
     }
 
     /// Says where the error arose, for one that does not know itself.
     pub(crate) fn at(mut self, place: impl fmt::Display, line: usize) -> Error {
         self.0.message = format!("{place}, line {line}: {}", self.0.message);
         self.0.line = Some(line);
+        self
+    }
+
+    /// Adds to the end of the message.
+    pub(crate) fn continued(mut self, more: &str) -> Error {
+        self.0.message += more;
         self
     }
 
@@ -42,6 +56,17 @@ impl Error {
     /// Whether the fault is in the [`FactSources`](crate::FactSources) of a specification, not in its rules or in a log.
     pub fn is_in_facts(&self) -> bool {
         self.0.is_in_facts
+    }
+
+    /// The error of a row that has changed nothing.
+    pub(crate) fn bad_row(cause: String) -> Error {
+        let mut error = Error::new(cause.clone());
+        error.0.bad_row = Some(cause);
+        error
+    }
+
+    pub(crate) fn cause_of_bad_row(&self) -> Option<&str> {
+        self.0.bad_row.as_deref()
     }
 
     pub(crate) fn past_limit(mut self) -> Error {
@@ -159,6 +184,7 @@ impl Source<'_> {
             line: Some(line),
             is_in_facts: false,
             is_past_limit: false,
+            bad_row: None,
         }))
     }
 }

@@ -32,6 +32,7 @@
 //! | monitor a log in any format | `Log`, `Session::run`, `Sink`, `Session::finish` |
 //! | get an alert for every violation, also when a deadline passes in silence | `Report::Violations`, `Session::violations`, `Session::pass_time` |
 //! | stop, and go on later | `Session::save`, `Specification::resume` |
+//! | run for months: follow a log, survive a crash, change the rules | `Service` |
 //! | check, explain and draw | `Specification::check`, `Specification::explain`, `Specification::draw` |
 //!
 //! # Features
@@ -91,7 +92,10 @@ pub use {
         Breach, Drawing, Explanation, Focus, Graph, Need, Passage, Reason, Repetition, Why, Witness, WitnessEvent,
     },
     monitor::Check,
-    session::{Cell, Datum, Event, FactSources, Monitor, Record, Report, Run, Session, Sink, Summary, Tally},
-    specification::{Loader, Notice, Specification},
+    session::{
+        Advance, Cell, Datum, Event, FactSources, Monitor, Record, Report, Run, Session, Sink, Skipped, Started,
+        Summary, Tally, write_atomically,
+    },
+    specification::{Loader, Notice, Service, Specification},
     trace::{DateOrder, DecimalMark, Format, Log, Notation, TimeUnit},
 };

@@ -70,7 +70,7 @@ fn links_lead_somewhere() {
     for page in pages() {
         let text = std::fs::read_to_string(&page).unwrap();
         let targets = text.split("](").skip(1).map(|rest| rest.split([')', '#']).next().unwrap());
-        for target in targets.filter(|target| !target.starts_with("http")) {
+        for target in targets.filter(|target| !target.starts_with("http") && !target.contains(' ')) {
             assert!(page.parent().unwrap().join(target).exists(), "{}: {target}", page.display());
         }
     }

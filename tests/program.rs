@@ -160,7 +160,7 @@ fn an_automaton_that_is_too_large_is_monitored_in_parts() {
         format!("{declarations}property together_: G (!stop & {})", rules.join(" & ").replace("G ", "")),
     );
     folder.write("many.ltl", format!("{declarations}{properties}property goes_on: G !stop"));
-    folder.write("t.csv", "a3,b3,stop\n0,0,0\n1,0,0\n0,1,0\n0,0,1\n");
+    folder.write("t.csv", format!("stop,{}\n0\n0,1\n0,0,1\n1\n", names.join(",")));
     for spec in ["one.ltl", "nested.ltl", "many.ltl --together"] {
         let done = folder.line(&format!("run {spec} t.csv --report every --format jsonl"));
         let records =

@@ -89,7 +89,7 @@ fn a_damaged_or_foreign_state_is_refused_and_left_untouched() {
     let (folder, bytes) = (Folder::like("tests/samples"), include_bytes!("samples/shop-1.state"));
     let changed = |at: usize| [&bytes[..at], &[bytes[at] ^ 2], &bytes[at + 1..]].concat();
     let cases = [
-        (changed(8), "shop-1.pmon", "newer"),
+        (changed(9), "shop-1.pmon", "newer"),
         (changed(bytes.len() - 3), "shop-1.pmon", "damaged"),
         (Vec::new(), "shop-1.pmon", "not a state file"),
         (bytes.to_vec(), "drone-1.pmon", "another specification"),

@@ -95,7 +95,7 @@ pub fn hopeless(bench: &Bench) -> BenchResult {
             "a stride that grows",
             "var x, y: int property p: wX G (x = prev(x) + prev(y) & y = prev(y) + 1) & F (x = 0 & y mod 3 = 0)".into(),
         ),
-        ("2^40 states", format!("G c & F (a & {} b)", "X ".repeat(40))),
+        ("2^40 states", format!("G c & F (a & {} b{})", "X (d | ".repeat(40), ")".repeat(40))),
     ];
     for (title, spec) in cases {
         bench.write("spec.ltl", [spec])?;

@@ -8,13 +8,14 @@ mod inputs;
 mod measure;
 mod mona;
 mod queries;
+mod service;
 mod streams;
 
 use measure::{Bench, BenchResult};
 
 type Section = fn(&Bench) -> BenchResult;
 
-const SECTIONS: [(&str, Section); 14] = [
+const SECTIONS: [(&str, Section); 15] = [
     ("queries", queries::compare),
     ("obligations", queries::obligations),
     ("rule", streams::rule),
@@ -23,6 +24,7 @@ const SECTIONS: [(&str, Section); 14] = [
     ("cores", streams::cores),
     ("memory", streams::memory),
     ("growth", streams::growth),
+    ("months", service::months),
     ("declare", streams::declare),
     ("dynamics", construction::dynamics),
     ("table", construction::table),
@@ -38,6 +40,11 @@ fn main() -> BenchResult {
     {
         return floors::run(name);
     }
+    if let [first, events, open, length] = &arguments[..]
+        && first == "stream"
+    {
+        return service::stream([events.parse()?, open.parse()?, length.parse()?]);
+    }
     if let Some(unknown) = arguments.iter().find(|name| SECTIONS.iter().all(|section| section.0 != *name)) {
         return Err(format!("`{unknown}` is not one of {:?}", SECTIONS.map(|section| section.0)).into());
     }
@@ -45,8 +52,13 @@ fn main() -> BenchResult {
         .into_iter()
         .filter(|section| arguments.is_empty() || arguments.iter().any(|argument| argument == section.0))
     {
-        println!("\n== {name}");
-        section(&Bench::new()?)?;
+        // A child's peak memory starts at that of its parent, so each section has a process of its own.
+        if arguments.len() == 1 {
+            println!("\n== {name}");
+            section(&Bench::new()?)?;
+        } else if !std::process::Command::new(std::env::current_exe()?).arg(name).status()?.success() {
+            return Err(format!("the section `{name}` has failed").into());
+        }
     }
     Ok(())
 }

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{BufWriter, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::Instant;
 
@@ -84,19 +84,28 @@ impl Bench {
     fn best_of(&self, runs: usize, command: &[&str], output: PathBuf) -> BenchResult<Cost> {
         let (mut best, start) = (Cost { cpu: f64::MAX, wall: f64::MAX, mib: f64::MAX }, Instant::now());
         for _ in (0..runs).take_while(|&run| run == 0 || start.elapsed().as_secs_f64() < ENOUGH_SECONDS) {
-            let mut process = Command::new(command[0]);
-            process.args(&command[1..]).current_dir(self.folder.path()).env("PYTHONDONTWRITEBYTECODE", "1");
-            process.stdin(Stdio::null()).stdout(File::create(&output)?).stderr(File::create(self.path("errors"))?);
-            let began = Instant::now();
-            let done = process.spawn()?.wait4()?;
-            let (wall, usage) = (began.elapsed().as_secs_f64(), done.rusage);
-            if !matches!(done.status.code(), Some(0 | 1)) {
-                return Err(format!("{command:?} failed: {}", std::fs::read_to_string(self.path("errors"))?).into());
-            }
-            let (cpu, mib) = ((usage.utime + usage.stime).as_secs_f64(), usage.maxrss as f64 / f64::from(1 << 20));
+            let Cost { cpu, wall, mib } = self.run(command, Stdio::null(), &output)?;
             best = Cost { cpu: best.cpu.min(cpu), wall: best.wall.min(wall), mib: best.mib.min(mib) };
         }
         Ok(best)
+    }
+
+    fn run(&self, command: &[&str], input: Stdio, output: &Path) -> BenchResult<Cost> {
+        let mut process = Command::new(command[0]);
+        process.args(&command[1..]).current_dir(self.folder.path()).env("PYTHONDONTWRITEBYTECODE", "1");
+        process.stdin(input).stdout(File::create(output)?).stderr(File::create(self.path("errors"))?);
+        let began = Instant::now();
+        let done = process.spawn()?.wait4()?;
+        let (wall, usage) = (began.elapsed().as_secs_f64(), done.rusage);
+        if !matches!(done.status.code(), Some(0 | 1)) {
+            return Err(format!("{command:?} failed: {}", std::fs::read_to_string(self.path("errors"))?).into());
+        }
+        Ok(Cost { cpu: (usage.utime + usage.stime).as_secs_f64(), wall, mib: usage.maxrss as f64 / f64::from(1 << 20) })
+    }
+
+    /// One run, for arguments without spaces.
+    pub fn portent_reading(&self, line: &str, input: Stdio) -> BenchResult<Cost> {
+        self.run(&[&*self.portent].into_iter().chain(line.split(' ')).collect::<Vec<_>>(), input, &self.path("output"))
     }
 
     /// The cost of a Python program beyond that of starting and of these imports. The last output is the program's.

@@ -14,9 +14,10 @@ impl Explanation {
             Why::Witness(witness) => record["witness"] = witness_record(witness),
             Why::Permanent { since, reason, conflict, breach, now } => {
                 let parsed = |datum: &Datum| {
+                    // A number that a float would round stays text.
                     serde_json::from_str::<Value>(&datum.to_json())
                         .ok()
-                        .filter(|value| value.to_string() == datum.to_json())
+                        .filter(|value| serde_json::to_string(value).is_ok_and(|text| text == datum.to_json()))
                         .unwrap_or_else(|| json!(datum.to_string()))
                 };
                 if let Some(breach) = breach {

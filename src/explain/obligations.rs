@@ -41,7 +41,7 @@ impl<'a> Follower<'a> {
             .now
             .iter()
             .filter(|_| events == trace.events.len())
-            .for_each(|now| self.tracker.pass_time(&plan, &mut case, now, facts));
+            .for_each(|now| self.tracker.pass_time(&plan, &mut case, (now, true), facts));
         Some(case)
     }
 

@@ -9,8 +9,10 @@ use crate::memory::{Alarm, Recheck};
 #[derive(Clone)]
 pub struct Condition {
     pub formula: Term,
-    /// If only the passing of time can change its truth: the sums whose signs it tests, and in which the time occurs.
-    thresholds: Option<Vec<Linear<Term>>>,
+    /// The sums whose signs it tests, and in which the time occurs.
+    thresholds: Vec<Linear<Term>>,
+    /// Whether nothing else can change its truth.
+    is_steady: bool,
 }
 
 pub struct Conditions {
@@ -69,24 +71,26 @@ impl Conditions {
             copies.insert(term, copy);
         }
         let formula = copies[&formula.atom()].with_sign(!formula.is_negated());
-        Condition { formula, thresholds: self.thresholds(formula) }
+        self.with_thresholds(formula)
     }
 
-    fn thresholds(&self, formula: Term) -> Option<Vec<Linear<Term>>> {
+    fn with_thresholds(&self, formula: Term) -> Condition {
+        let mut is_steady = true;
         let (store, mut sums) = (&self.store, Vec::new());
-        let is_time = |term: Term| self.sources.get(&term) == Some(&self.time);
+        let is_time =
+            |term: Term| self.sources.get(&term).is_some_and(|&source| source == self.time || source == Source::Now);
         for term in store.subterms([formula]) {
             match (store.node(term), self.sources.get(&term)) {
-                (_, Some(Source::Value { .. } | Source::Truth { .. })) if !is_time(term) => return None,
+                (_, Some(Source::Value { .. } | Source::Truth { .. })) if !is_time(term) => is_steady = false,
                 (Node::Floor(_) | Node::Ite(..), _)
                     if store.has(term, Has::NUMBER) && store.subterms([term]).into_iter().any(is_time) =>
                 {
-                    return None;
+                    is_steady = false
                 }
                 _ => sums.extend(store.comparison(term).map(|(_, sum)| sum).filter(|sum| sum.keys().any(is_time))),
             }
         }
-        Some(sums)
+        Condition { formula, thresholds: sums, is_steady }
     }
 
     /// `None` if it hangs on something that is not known.
@@ -98,27 +102,23 @@ impl Conditions {
         evaluate(&self.store, &reading, condition.formula, &mut IdMap::default()).map(|truth| truth.is_true())
     }
 
-    /// The first event at which the condition may have another truth: when the time reaches one of its thresholds.
-    pub fn recheck(&self, condition: &Condition, situation: &Situation, slots: &[Constant]) -> Recheck {
-        let (Some(sums), Some(last)) = (&condition.thresholds, situation.history.rows.last()) else {
-            return Recheck::NextEvent;
-        };
-        let reading = Reading { sources: &self.sources, situation, slots };
-        let of_sum = |sum: &Linear<Term>| {
-            let time = sum.keys().find(|key| self.sources.get(key) == Some(&self.time))?;
-            let solved = sum.solved_for(time)?;
+    /// When the condition may have another truth: at which event, and at which time without one.
+    pub fn recheck(&self, condition: &Condition, situation: &Situation, slots: &[Constant]) -> [Recheck; 2] {
+        let Some(last) = situation.history.rows.last() else { return [Recheck::NextEvent, Recheck::Never] };
+        let (source, present) = situation.now.map_or((self.time, &last.time), |now| (Source::Now, now));
+        let (reading, mut is_steady) = (Reading { sources: &self.sources, situation, slots }, condition.is_steady);
+        let threshold = |sum: &Linear<Term>| {
+            let solved = sum.solved_for(sum.keys().find(|key| self.sources.get(key) == Some(&source))?)?;
             let value =
                 |key: Term| evaluate(&self.store, &reading, key, &mut IdMap::default()).map(|value| value.number());
-            let time = solved
+            solved
                 .terms
                 .iter()
-                .try_fold(solved.constant.clone(), |sum, (key, factor)| Some(sum + value(*key)? * factor))?;
-            Some(if time < last.time {
-                Recheck::Never
-            } else {
-                Recheck::At(Alarm { is_after: time == last.time, time })
-            })
+                .try_fold(solved.constant.clone(), |sum, (key, factor)| Some(sum + value(*key)? * factor))
         };
-        sums.iter().map(|sum| of_sum(sum).unwrap_or(Recheck::NextEvent)).min().unwrap_or(Recheck::Never)
+        let times = condition.thresholds.iter().map(threshold).inspect(|time| is_steady &= time.is_some()).flatten();
+        let earliest =
+            times.filter(|time| time >= present).min().map(|time| Alarm { is_after: time == *present, time });
+        [if is_steady { Recheck::Never } else { Recheck::NextEvent }, earliest.map_or(Recheck::Never, Recheck::At)]
     }
 }

@@ -39,7 +39,8 @@ pub struct Outlook {
     /// Whether some continuation satisfies it.
     pub can_be_met: Option<bool>,
     pub is_servable: bool,
-    pub recheck: Recheck,
+    /// For events, and for time alone.
+    pub rechecks: [Recheck; 2],
 }
 
 /// The situations of one shape from which a goal is known to be reachable.
@@ -151,7 +152,16 @@ impl Foresight {
     /// With `is_thorough`, also by a search and a proof for this one obligation.
     pub fn outlook(&mut self, situation: &Situation, rule: &Rule, pending: &Pending, is_thorough: bool) -> Outlook {
         let is_servable = self.is_servable(situation, rule, pending);
-        let outlook = |can_be_met: Option<bool>, recheck: Recheck| Outlook { can_be_met, is_servable, recheck };
+        let outlook = |can_be_met: Option<bool>, recheck: Recheck| Outlook {
+            can_be_met,
+            is_servable,
+            rechecks: [recheck, Recheck::Never],
+        };
+        let met_until = |[by_event, by_time]: [Recheck; 2], at_latest: Recheck| Outlook {
+            can_be_met: Some(true),
+            is_servable,
+            rechecks: [by_event.min(at_latest), by_time],
+        };
         if is_servable || pending.holds_now() {
             return outlook(Some(true), Recheck::Never);
         }
@@ -175,7 +185,7 @@ impl Foresight {
         }
         if let Some(Some(Bounds { must, may })) = self.flat.get(&shape.key) {
             if self.conditions.holds(must, situation, &shape.slots) == Some(true) {
-                return outlook(Some(true), self.conditions.recheck(must, situation, &shape.slots).min(at_latest));
+                return met_until(self.conditions.recheck(must, situation, &shape.slots), at_latest);
             } else if self.conditions.holds(may, situation, &shape.slots) == Some(false) {
                 return outlook(Some(false), Recheck::Never);
             }
@@ -185,7 +195,7 @@ impl Foresight {
         }
         let goal = Goal { rule, pending: &[pending], includes_new: false, truth: true };
         match self.reach_by_shape(situation, &goal) {
-            Some(recheck) => outlook(Some(true), recheck.min(at_latest)),
+            Some(rechecks) => met_until(rechecks, at_latest),
             None => outlook(self.decide(situation, &goal), Recheck::NextEvent),
         }
     }
@@ -306,14 +316,14 @@ impl Foresight {
     }
 
     /// Whether a witness that was found for this shape does here too, and until when. If none does, one more is sought.
-    fn reach_by_shape(&mut self, situation: &Situation, goal: &Goal) -> Option<Recheck> {
+    fn reach_by_shape(&mut self, situation: &Situation, goal: &Goal) -> Option<[Recheck; 2]> {
         let mut shape = Shape::new(situation, goal.pending);
         shape.key.push((goal.rule.property as u64) << 2 | u64::from(goal.includes_new) << 1 | u64::from(goal.truth));
         let applies = |foresight: &Foresight, condition: &Condition| {
             let holds = foresight.conditions.holds(condition, situation, &shape.slots) == Some(true);
             holds.then(|| {
                 if goal.includes_new {
-                    Recheck::NextEvent
+                    [Recheck::NextEvent, Recheck::Never]
                 } else {
                     foresight.conditions.recheck(condition, situation, &shape.slots)
                 }
@@ -338,7 +348,7 @@ impl Foresight {
         let known = self.reachable.entry(shape.key).or_default();
         known.failures += u32::from(recheck.is_none());
         known.conditions.extend(learnt.clone().filter(|_| recheck.is_some()));
-        recheck.or(learnt.map(|_| Recheck::NextEvent))
+        recheck.or(learnt.map(|_| [Recheck::NextEvent, Recheck::Never]))
     }
 
     /// The cover of a witness: the situations of this shape from which such events reach the goal.

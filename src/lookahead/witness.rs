@@ -223,7 +223,8 @@ impl Future for Blocks {
     fn taken(encoder: &mut Encoder<Self>, aggregate: ExprId, point: PointId, env: &Env) -> Taken {
         let ((kind, interval, _), mut taken) = (parts(&encoder.scene.situation.plan.spec, aggregate), Taken::default());
         let (now, is_single) = (encoder.scene.points[point].time, encoder.scene.points[point].is_single);
-        for block in encoder.future.points[..=encoder.place(point)].to_vec() {
+        for place in 0..=encoder.place(point) {
+            let block = encoder.future.points[place];
             let ([first, last], scene) = (encoder.scene.points[block].position, &mut encoder.scene);
             let then = scene.points[block].time;
             let all_within = [scene.has_begun(interval, then[1], now[0]), !scene.has_ended(interval, then[0], now[0])];

@@ -20,6 +20,6 @@ pub use history::{Entry, History, Row};
 pub use obligations::{Obligations, Recheck};
 pub use pending::{Pending, Wait};
 pub use plan::{Duty, Growth, Plan, Rule, Wanted};
-pub use slot::{Alarm, Obligation};
+pub use slot::{Alarm, Obligation, SetAlarm, Ticket};
 
 pub use progress::DEEPEST;

@@ -67,8 +67,15 @@ impl Obligations {
         hasher.finish() as u32
     }
 
-    /// `time` is that of the last event.
-    pub fn insert(&mut self, plan: &Plan, rule: &Rule, obligation: Obligation, mut recheck: Recheck, time: &Rat) {
+    /// It is woken at the first of `rechecks`, and by time alone at the first of them that is a time. /// `time` is the last event's, and `now` any later one that has passed.
+    pub fn insert(
+        &mut self,
+        plan: &Plan,
+        rule: &Rule,
+        obligation: Obligation,
+        rechecks: [Recheck; 2],
+        (time, now): (&Rat, Option<&Rat>),
+    ) {
         let mut is_unbounded = !rule.reports_each;
         obligation.pending.for_each_wait(&mut |wait| is_unbounded &= wait.start.is_none());
         let identity = is_unbounded.then(|| self.hasher.hash_one(&obligation.pending) as u32);
@@ -83,14 +90,18 @@ impl Obligations {
         });
         let ticket = Ticket { slot, serial: self.slots[slot as usize].serial };
         self.unbounded.extend(identity.map(|hash| (hash, ticket)));
-        obligation
-            .pending
-            .for_each_wait(&mut |wait| recheck = self.file(plan, wait, ticket, time).min(recheck.clone()));
-        match recheck {
-            Recheck::NextEvent => self.restless.push(ticket),
-            Recheck::At(alarm) => self.alarms.push(SetAlarm::new(&alarm, ticket)),
+        let (mut is_restless, mut earliest) = (false, None::<Alarm>);
+        let mut note = |recheck: Recheck| match recheck {
+            Recheck::NextEvent => is_restless = true,
+            Recheck::At(alarm) => earliest = earliest.take().into_iter().chain([alarm]).min(),
             Recheck::Never => {}
-        }
+        };
+        rechecks.into_iter().for_each(&mut note);
+        obligation.pending.for_each_wait(&mut |wait| {
+            note(self.file(plan, wait, ticket, time, now));
+        });
+        self.restless.extend(is_restless.then_some(ticket));
+        self.alarms.extend(earliest.map(|alarm| SetAlarm::new(&alarm, ticket)));
         self.failing += usize::from(!obligation.pending.holds_now());
         self.unservable += usize::from(!obligation.is_servable);
         self.slots[slot as usize].put(obligation);
@@ -101,12 +112,14 @@ impl Obligations {
     }
 
     /// Files a wait under its triggers, and returns when time alone changes it.
-    fn file(&mut self, plan: &Plan, wait: &Wait, ticket: Ticket, time: &Rat) -> Recheck {
+    fn file(&mut self, plan: &Plan, wait: &Wait, ticket: Ticket, time: &Rat, now: Option<&Rat>) -> Recheck {
         let (Some(wakers), Some(interval)) = (plan.wakers.get(&wait.formula), plan.interval(wait)) else {
             return Recheck::NextEvent;
         };
-        let has_begun =
-            wait.start.as_ref().is_none_or(|start| interval.admits_zero() || interval.has_begun(&(time - start)));
+        let has_begun = wait
+            .start
+            .as_ref()
+            .is_none_or(|start| interval.admits_zero() || interval.has_begun(&(now.unwrap_or(time) - start)));
         for trigger in wakers.left_fails.clone().chain(wakers.right_holds.clone().filter(|_| has_begun)) {
             let names = &plan.free[wait.formula as usize];
             let key = plan.triggers[trigger]
@@ -140,6 +153,7 @@ impl Obligations {
             tickets.retain(is_valid);
             !tickets.is_empty()
         });
+        self.restless.retain(is_valid);
         self.alarms.retain(|alarm| is_valid(&alarm.ticket));
         self.filings_until_tidy = 16 + self.slots.len() / 3;
     }
@@ -167,6 +181,16 @@ impl Obligations {
                 Err(_) => woken.extend(self.take_all()),
             }
         }
+        self.wake_at(time, woken);
+    }
+
+    /// The earliest time that may change an obligation.
+    pub fn next_alarm(&self) -> Option<Alarm> {
+        self.alarms.peek().map(SetAlarm::alarm)
+    }
+
+    /// Takes out those whose alarms have come, and sorts `woken`.
+    pub fn wake_at(&mut self, time: &Rat, woken: &mut Vec<Obligation>) {
         while self.alarms.peek().is_some_and(|alarm| alarm.is_due(time)) {
             woken.extend(self.alarms.pop().and_then(|alarm| self.take(alarm.ticket)));
         }

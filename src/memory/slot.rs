@@ -156,6 +156,10 @@ impl SetAlarm {
         SetAlarm { numerator, denominator, is_after: alarm.is_after, ticket }
     }
 
+    pub fn alarm(&self) -> Alarm {
+        Alarm { time: Rat::ratio(self.numerator.into(), self.denominator.into()), is_after: self.is_after }
+    }
+
     pub fn is_due(&self, time: &Rat) -> bool {
         self.numerator == i64::MIN
             || Rat::Small(self.numerator, self.denominator.into()).cmp(time)

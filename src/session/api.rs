@@ -239,6 +239,13 @@ impl Session<'_> {
     ///
     /// If the sink fails.
     pub fn finish(mut self, sink: &mut dyn Sink) -> Result<Summary> {
+        self.report_open_cases(sink)?;
+        sink.flush().map_err(cannot_write)?;
+        Ok(self.summary)
+    }
+
+    /// No event may follow, since the cases are counted and yet stay open.
+    pub(super) fn report_open_cases(&mut self, sink: &mut dyn Sink) -> Result<()> {
         let mut reporter = Reporter { report: self.report, summary: &mut self.summary, sink };
         self.engine.with_dependent_mut(|_, engine| {
             engine.prepare(self.report == Report::Violations)?;
@@ -248,9 +255,7 @@ impl Session<'_> {
                 engine.remembered.iter_mut().for_each(|remembered| remembered.report_open(case));
                 reporter.closed(engine, case)
             })
-        })?;
-        sink.flush().map_err(cannot_write)?;
-        Ok(self.summary)
+        })
     }
 
     /// The open cases, the facts and the counts so far, for [`Specification::resume`](crate::Specification::resume).
@@ -262,6 +267,23 @@ impl Session<'_> {
 
     pub(crate) fn restore(&mut self, saved: &SavedState) -> Result<()> {
         self.engine.with_dependent_mut(|_, engine| saved.restore(engine, &mut self.summary))
+    }
+
+    pub(super) fn engine(&self) -> &Engine<'_> {
+        self.engine.borrow_dependent()
+    }
+
+    pub(super) fn summary(&self) -> &Summary {
+        &self.summary
+    }
+
+    pub(super) fn with_reporter<T>(
+        &mut self,
+        sink: &mut dyn Sink,
+        work: impl FnOnce(&mut Engine, &mut Reporter) -> T,
+    ) -> T {
+        let mut reporter = Reporter { report: self.report, summary: &mut self.summary, sink };
+        self.engine.with_dependent_mut(|_, engine| work(engine, &mut reporter))
     }
 
     pub(crate) fn with_engine<T>(&mut self, work: impl FnOnce(&mut Engine) -> T) -> T {

@@ -134,6 +134,7 @@ impl Cases {
 
     pub fn close(&mut self, case: u32) {
         self.names.remove(case);
+        self.replace_count(case, 0);
         (self.recent, self.unpacked_case) = (None, None);
     }
 
@@ -187,6 +188,14 @@ impl Cases {
         self.replace_count(case, FAILED) == FAILED_EARLIER
     }
 
+    pub fn set_rank(&mut self, case: u32, rank: i64) {
+        self.words[case as usize * self.stride..][..2].copy_from_slice(&split(rank));
+    }
+
+    pub fn len(&self) -> usize {
+        self.names.len()
+    }
+
     /// How many cases opened before this one.
     #[inline]
     pub fn rank(&self, case: u32) -> i64 {
@@ -202,6 +211,12 @@ impl Cases {
     pub fn register(&self, case: u32, register: usize) -> Value {
         let words = &self.words[case as usize * self.stride + HEAD + self.properties + 3 * register..][..3];
         Value { numerator: joined(words), denominator: if words[2] == LARGE { -1 } else { words[2].into() } }
+    }
+
+    pub fn set_register(&mut self, case: u32, register: usize, value: Value, numbers: &mut LargeNumbers) {
+        let value =
+            if value.denominator < LARGE.into() { value } else { numbers.with_small_denominator(value, LARGE.into()) };
+        self.words_mut(case).set_register(register, value.numerator, value.denominator as u32);
     }
 
     /// The count of events, and then what the interpreter keeps. Changes count only once [`Cases::pack`] has followed.

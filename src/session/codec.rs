@@ -2,7 +2,7 @@
 
 use super::engine::Engine;
 use crate::error::{Error, Result};
-use crate::logic::{Constant, Rat, Type};
+use crate::logic::{Rat, Type};
 use crate::runtime::Value;
 
 pub fn damaged() -> Error {
@@ -27,6 +27,18 @@ impl Encoder {
         self.0.extend(bytes);
     }
 
+    pub fn optional_fraction(&mut self, number: Option<&Rat>) {
+        self.list(Vec::from_iter(number), Encoder::fraction);
+    }
+
+    pub fn fraction(&mut self, number: &Rat) {
+        self.bytes(number.to_string().as_bytes());
+    }
+
+    pub fn texts(&mut self, texts: &[String]) {
+        self.list(texts.iter().collect(), |out, text| out.bytes(text.as_bytes()));
+    }
+
     pub fn list<T>(&mut self, items: Vec<T>, mut write: impl FnMut(&mut Encoder, T)) {
         self.number(items.len() as u64);
         items.into_iter().for_each(|item| write(self, item));
@@ -35,9 +47,9 @@ impl Encoder {
     /// Whether there is a value, and then its text.
     pub fn value(&mut self, engine: &Engine, ty: Type, value: Value) {
         self.number(value.is_known().into());
-        match engine.database.constant(value, ty) {
+        match ty {
             _ if !value.is_known() => {}
-            Constant::Element(name) => self.bytes(engine.database.names.text(name).as_bytes()),
+            Type::Sort(_) => self.bytes(engine.database.names.bytes(value.numerator as u32)),
             _ => self.bytes(engine.database.numbers.exact(value).to_string().as_bytes()),
         }
     }
@@ -60,6 +72,18 @@ impl<'a> Decoder<'a> {
 
     pub fn flag(&mut self) -> Result<bool> {
         self.number().and_then(|number| if number < 2 { Ok(number == 1) } else { Err(damaged()) })
+    }
+
+    pub fn optional_fraction(&mut self) -> Result<Option<Rat>> {
+        if self.flag()? { self.fraction().map(Some) } else { Ok(None) }
+    }
+
+    pub fn list<T>(&mut self, mut read: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+        (0..self.number()?).map(|_| read(self)).collect()
+    }
+
+    pub fn texts(&mut self) -> Result<Vec<String>> {
+        self.list(|input| input.text().map(String::from))
     }
 
     pub fn fraction(&mut self) -> Result<Rat> {

@@ -59,6 +59,12 @@ pub struct Elements {
     pub statuses: Vec<ElementStatus>,
 }
 
+#[derive(Default)]
+pub struct News {
+    pub facts: Vec<Key>,
+    pub elements: Vec<(SortId, NameId)>,
+}
+
 /// One change to the database, with what was there before.
 enum Change {
     Fact(Key, Entry),
@@ -98,6 +104,8 @@ pub struct Database<'m> {
     key: Vec<u32>,
     /// While an event is only tried.
     journal: Option<Vec<Change>>,
+    /// If they are asked for: the facts that have come, and the elements that have become known, since they were last taken.
+    pub(super) news: Option<News>,
 }
 
 impl<'m> Database<'m> {
@@ -120,6 +128,7 @@ impl<'m> Database<'m> {
             has_begun: false,
             key: Vec::new(),
             journal: None,
+            news: None,
         };
         schema.names.iter().for_each(|name| _ = database.names.insert(name));
         for (row, number) in monitor.large_constants() {
@@ -203,6 +212,8 @@ impl<'m> Database<'m> {
     pub(super) fn set_status(&mut self, sort: SortId, name: NameId, status: ElementStatus) {
         let old = std::mem::replace(grown(&mut self.elements[sort as usize].statuses, name as usize), status);
         self.journal.iter_mut().for_each(|journal| journal.push(Change::Status(sort, name, old)));
+        let is_news = status.is_known && !old.is_known && self.elements[sort as usize].has_relation;
+        self.news.iter_mut().filter(|_| is_news).for_each(|news| news.elements.push((sort, name)));
     }
 
     pub(super) fn is_verified(&self, sort: SortId, name: NameId) -> bool {
@@ -266,6 +277,11 @@ impl<'m> Database<'m> {
         self.journal.iter_mut().for_each(|journal| journal.push(Change::Fact((symbol, arguments.into()), old)));
     }
 
+    /// A fact that was given, with its place.
+    pub(super) fn given(&self, (symbol, arguments): &Key) -> Option<(Value, Place)> {
+        self.entry(*symbol, arguments).map(|entry| (Value::from_words(entry.value), entry.place))
+    }
+
     /// A fact; a relation is false where none is given.
     #[inline]
     pub fn get(&self, symbol: SymbolId, arguments: &[u32]) -> Option<Value> {
@@ -306,7 +322,10 @@ impl<'m> Database<'m> {
             self.numbers.pin(value);
         }
         self.set_entry(symbol, arguments, Entry { value: value.words(), place });
-        self.new_facts.iter_mut().for_each(|facts| facts.push((symbol, arguments.to_vec())));
+        self.new_facts
+            .iter_mut()
+            .chain(self.news.as_mut().map(|news| &mut news.facts))
+            .for_each(|facts| facts.push((symbol, arguments.to_vec())));
         Ok(())
     }
 

@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 
 use super::axioms::AxiomChecker;
 use super::cases::{Cases, FAILED};
+use super::changes::Changes;
 use super::compiled::Monitor;
 use super::database::{Database, ElementStatus, Key, Place};
 use super::fact_column::FactColumn;
@@ -49,10 +50,19 @@ pub enum Refusal {
     Empty(VarId),
     /// The case ends here; the others go on.
     Case(Error),
+    /// The row breaks an assumption, or comes too late. The case is as it was.
+    Row(String),
     /// The case ended earlier.
     Ended,
     /// The database cannot be trusted any more.
     Facts(Error),
+}
+
+/// Which faults make a bad row of their event, rather than end its case.
+#[derive(Clone, Copy, Default)]
+pub struct Spares {
+    pub broken_assumptions: bool,
+    pub late_events: bool,
 }
 
 pub struct Engine<'m> {
@@ -83,12 +93,14 @@ pub struct Engine<'m> {
     is_prepared: bool,
     pub effort: Effort,
     pub most_obligations: usize,
+
+    pub(super) spares_cases: Spares,
+    pub(super) changes: Option<Box<Changes>>,
     /// False only where a test holds the shortcut of `bulk` against the interpreter.
     pub takes_shortcuts: bool,
     /// Whether no verdict is read before its case closes or the log ends.
     pub is_lazy: bool,
-    /// The cases whose verdicts are out of date for that reason, and for each case whether it is among them.
-    stale: Vec<u32>,
+    /// For each case, whether its verdicts are out of date for that reason.
     is_stale: Vec<bool>,
 }
 
@@ -120,8 +132,9 @@ impl<'m> Engine<'m> {
             effort: Effort::default(),
             most_obligations: OPEN_OBLIGATIONS,
             is_lazy: false,
+            spares_cases: Spares::default(),
+            changes: None,
             takes_shortcuts: true,
-            stale: Vec::new(),
             is_stale: Vec::new(),
             monitor,
             program,
@@ -260,57 +273,70 @@ impl<'m> Engine<'m> {
     #[inline(never)]
     fn remember(&mut self, case: u32) -> std::result::Result<(), Refusal> {
         if let Some(message) = self.now.as_ref().and_then(|_| self.earliness(None)) {
-            return Err(self.fail(case, message));
+            return Err(if self.spares_cases.late_events { Refusal::Row(message) } else { self.fail(case, message) });
         }
         let (count, kept) = self.cases.unpacked();
-        if let Some(remembered) = &mut self.remembered {
-            if let Err(error) = remembered.step(case, kept, (&self.frame, *count == 0), &self.database, self.is_lazy) {
-                return Err(self.fail(case, error.to_string()));
-            }
+        if let Some(Err(error)) = self
+            .remembered
+            .as_mut()
+            .map(|remembered| remembered.step(case, kept, (&self.frame, *count == 0), &self.database, self.is_lazy))
+        {
+            return Err(self.fail(case, error.to_string()));
         }
         *count = count.saturating_add(1);
         self.cases.pack(case, &mut self.database.numbers);
-        self.note_stale(case);
+        self.set_stale(case, self.is_lazy);
         Ok(())
     }
 
-    pub(super) fn note_stale(&mut self, case: u32) {
-        if self.is_lazy
-            && self.remembered.is_some()
-            && !std::mem::replace(grown(&mut self.is_stale, case as usize), true)
-        {
-            self.stale.push(case);
+    pub(super) fn set_stale(&mut self, case: u32, is_stale: bool) {
+        if self.remembered.is_some() && (is_stale || self.is_stale(case)) {
+            *grown(&mut self.is_stale, case as usize) = is_stale;
         }
     }
 
+    pub(super) fn is_stale(&self, case: u32) -> bool {
+        self.is_stale.get(case as usize) == Some(&true)
+    }
+
     fn settle_case(&mut self, case: u32) -> Result<()> {
-        let is_stale = self.is_stale.get(case as usize).is_some_and(|&is_stale| is_stale);
+        let is_stale = self.is_stale(case);
         if let Some(remembered) =
             self.remembered.as_mut().filter(|remembered| is_stale && remembered.memory(case).is_some())
         {
             remembered.settle(case, self.cases.unpack(case).1, &self.database)?;
             self.cases.pack(case, &mut self.database.numbers);
         }
+        self.set_stale(case, false);
         Ok(())
     }
 
     /// Brings the verdicts of all open cases up to date.
     pub fn settle_verdicts(&mut self) -> Result<()> {
-        while let Some(case) = self.stale.pop() {
-            self.settle_case(case)?;
-            self.is_stale[case as usize] = false;
+        for case in 0..self.is_stale.len() as u32 {
+            if self.is_stale(case) {
+                self.touch(case);
+                self.settle_case(case)?;
+            }
         }
+        self.is_stale.clear();
         Ok(())
     }
 
     /// Ends a case: tells the observer its last verdicts and what it leaves unmet, and frees its memory.
     pub fn close(&mut self, case: u32, observer: &mut impl Observer) -> Result<()> {
+        self.touch(case);
         self.settle_case(case)?;
         self.remembered.iter_mut().for_each(|remembered| remembered.report_open(case));
         let told = observer.closed(self, case);
+        self.note_closing(case);
+        self.forget(case);
+        told
+    }
+
+    pub(super) fn forget(&mut self, case: u32) {
         self.remembered.iter_mut().for_each(|remembered| drop(remembered.replace(case, None)));
         self.cases.close(case);
-        told
     }
 
     #[inline]
@@ -340,7 +366,12 @@ impl<'m> Engine<'m> {
             }
             Stop::Unknown(_) | Stop::Damaged => return Refusal::Facts(Error::new("the monitor is damaged")),
         };
-        self.fail(case, message)
+        let is_late = self.spares_cases.late_events && self.earliness(last_time).is_some();
+        if matches!(stop, Stop::Assumption(_)) && (self.spares_cases.broken_assumptions || is_late) {
+            Refusal::Row(message)
+        } else {
+            self.fail(case, message)
+        }
     }
 
     /// The user has never seen the text that a Declare model was translated to, so each of its assumptions has a note.

@@ -5,10 +5,18 @@ use super::database::Place;
 use super::engine::{Engine, Refusal};
 use super::observer::Observer;
 use super::roles::Role;
+
 use super::watch::Watch;
 use crate::error::{Error, Result, excerpt};
-use crate::logic::{Type, VarId};
+use crate::logic::{Rat, Type, VarId};
+use crate::runtime::Value;
 use crate::trace::{BadCell, Batch, CASE, CellReader, NewColumn, Row, decode, is_missing};
+
+pub struct SkippedRow {
+    pub line: u64,
+    pub reason: String,
+    pub text: String,
+}
 
 pub struct Feed {
     /// What messages call the log. `None` for events that are given one by one.
@@ -25,7 +33,12 @@ pub struct Feed {
     pub events: u64,
     pub last_line: u64,
     /// How many cases had begun before this log.
-    earlier_cases: i64,
+    pub earlier_cases: i64,
+    pub skips_bad_rows: bool,
+    /// Until they are collected. They count among `events`.
+    pub skipped: Vec<SkippedRow>,
+    /// The case that took the last row, if it is still open.
+    pub last_case: Option<u32>,
     source: u32,
     pub has_facts: bool,
     /// The case of the last event, if it is still open.
@@ -46,6 +59,9 @@ impl Feed {
             watch: Watch::default(),
             keeps_traces_open: false,
             closes_cases: true,
+            skips_bad_rows: false,
+            skipped: Vec::new(),
+            last_case: None,
             events: 0,
             last_line: 0,
             current_trace: None,
@@ -88,7 +104,66 @@ impl Feed {
         row: Row,
         observer: &mut impl Observer,
     ) -> Result<()> {
-        (self.events, self.last_line) = (self.events + 1, row.line);
+        let opened = engine.cases.opened;
+        (self.events, self.last_line, self.last_case) = (self.events + 1, row.line, None);
+        self.take_event(engine, batch, row, observer).or_else(|error| {
+            if let Some(case) = self
+                .last_case
+                .take()
+                .filter(|&case| error.cause_of_bad_row().is_some() && engine.cases.rank(case) == opened)
+            {
+                engine.forget(case);
+                (engine.cases.opened, self.current_trace) = (opened, None);
+            }
+            self.skip(error, row)
+        })
+    }
+
+    /// Returns the error, unless it is that of a row which may be skipped.
+    #[cold]
+    fn skip(&mut self, error: Error, row: Row) -> Result<()> {
+        let Some(reason) = error.cause_of_bad_row().filter(|_| self.skips_bad_rows) else { return Err(error) };
+        self.skipped.push(SkippedRow { line: row.line, reason: reason.into(), text: decode(&row.text()).into_owned() });
+        Ok(())
+    }
+
+    /// Makes a bad row of one that was not tried.
+    pub fn refuse_row(&mut self, row: Row, cause: String) -> Result<()> {
+        (self.events, self.last_line, self.last_case) = (self.events + 1, row.line, None);
+        self.skip(self.bad_row(cause), row)
+    }
+
+    pub fn column_of(&self, var: VarId) -> Option<usize> {
+        self.roles.iter().position(|role| role.targets.iter().any(|target| target.var == var))
+    }
+
+    /// The clock of a row that is not yet taken, if it can be read.
+    pub fn read_clock(&mut self, engine: &mut Engine, batch: &Batch, row: Row, column: usize) -> Option<Rat> {
+        let (cell, clock) = (Some(row.cell(column)).filter(|cell| !cell.is_empty())?, engine.clock?.0);
+        let target = *self.roles[column].targets.iter().find(|target| target.var == clock)?;
+        let read = |engine: &mut Engine, cells: &mut CellReader| engine.set(cells, target, cell);
+        read(engine, &mut self.cells).or_else(|bad| self.retry(engine, batch, (column, cell), bad, read)).ok()?;
+        Some(engine.database.numbers.exact(Value::from_words(engine.frame[clock as usize])))
+    }
+
+    /// The open case that a row names.
+    pub fn case_of(&mut self, engine: &mut Engine, row: Row) -> Option<u32> {
+        self.set_key(row);
+        engine.cases.find(self.key.as_bytes())
+    }
+
+    fn set_key(&mut self, row: Row) {
+        let parts = if self.case_parts.is_empty() { &[CASE] } else { &self.case_parts[..] };
+        // The `trace 1` of this log is not the `trace 1` of an earlier one.
+        let copy = if row.trace.is_unnamed { self.earlier_cases as u64 } else { row.trace.namesakes.into() };
+        self.key.set(parts.iter().map(|&column| row.cell(column)), copy);
+    }
+
+    #[inline]
+    fn take_event(&mut self, engine: &mut Engine, batch: &Batch, row: Row, observer: &mut impl Observer) -> Result<()> {
+        if let Some(cause) = row.fault() {
+            return Err(self.bad_row(cause.into()));
+        }
         engine.begin();
         let mut name: &[u8] = &[];
         for (column, cell) in row.cells() {
@@ -105,7 +180,8 @@ impl Feed {
         }
         let is_plain = self.case_parts.is_empty() && row.trace.is_plain() && (!name.is_empty() || !batch.has_cases);
         let case = if is_plain { engine.cases.find_or_open(name) } else { self.unusual_case(engine, row, observer)? };
-        self.current_trace = Some(case);
+        (self.current_trace, self.last_case) = (Some(case), Some(case));
+        engine.touch(case);
         let added = if self.has_facts { self.add_facts(engine, batch, row, case)? } else { Ok(()) };
         let stepped = added.and_then(|()| engine.step(case));
         if (engine.backwards.is_some() || self.watch.is_active())
@@ -120,9 +196,7 @@ impl Feed {
         if closes && self.closes_cases {
             self.close(engine, case, observer)?;
         }
-        engine
-            .check_limit()
-            .map_err(|error| if let Some(name) = &self.log_name { error.at(name, row.line as usize) } else { error })
+        engine.check_limit().map_err(|error| self.placed(error))
     }
 
     /// For a row that has gone the short way.
@@ -145,11 +219,9 @@ impl Feed {
         let parts = if self.case_parts.is_empty() { &[CASE] } else { &self.case_parts[..] };
         if let Some(&empty) = parts.iter().find(|&&column| row.cell(column).is_empty()) {
             let column = excerpt(&self.roles[empty].name);
-            return Err(self.at_line(format!("column `{column}` is empty, but must name the event's case")));
+            return Err(self.bad_row(format!("column `{column}` is empty, but must name the event's case")));
         }
-        // The `trace 1` of this log is not the `trace 1` of an earlier one.
-        let copy = if row.trace.is_unnamed { self.earlier_cases as u64 } else { row.trace.namesakes.into() };
-        self.key.set(parts.iter().map(|&column| row.cell(column)), copy);
+        self.set_key(row);
         if row.trace.is_start && self.case_parts.is_empty() {
             // Each trace is a case of its own, even where two in one log share a name.
             let namesake =
@@ -161,7 +233,7 @@ impl Feed {
     }
 
     fn close(&mut self, engine: &mut Engine, case: u32, observer: &mut impl Observer) -> Result<()> {
-        self.current_trace = None;
+        (self.current_trace, self.last_case) = (None, None);
         engine.close(case, observer)
     }
 
@@ -220,7 +292,7 @@ impl Feed {
         let second = if bad.is_ambiguous { read(engine, &mut self.cells) } else { Err(bad) };
         second.map_err(|bad| {
             let (column, cell) = (excerpt(&self.roles[column].name), excerpt(&decode(cell)));
-            self.at_line(format!("column `{column}`: `{cell}` {}", bad.complaint))
+            self.bad_row(format!("column `{column}`: `{cell}` {}", bad.complaint))
         })
     }
 
@@ -246,13 +318,14 @@ impl Feed {
             Refusal::Ended => Ok(()),
             Refusal::Case(error) => observer.failed(self.at_line(error.to_string())),
             Refusal::Facts(error) => Err(self.at_line(error.to_string())),
-            Refusal::Empty(var) => Err(self.at_line(self.emptiness(engine, var))),
+            Refusal::Empty(var) => Err(self.bad_row(self.emptiness(engine, var))),
+            Refusal::Row(cause) => Err(self.bad_row(cause)),
         }
     }
 
     fn emptiness(&self, engine: &Engine, var: VarId) -> String {
         let (schema, variable) = (engine.database.schema, engine.database.schema.variable(var));
-        let role = self.roles.iter().find(|role| role.targets.iter().any(|target| target.var == var));
+        let role = self.column_of(var).map(|column| &self.roles[column]);
         let (column, name) = (excerpt(role.map_or(&variable.column, |role| &role.name)), excerpt(&variable.name));
         match self.log_name {
             None => format!("the event lacks `{column}`, which has no `default`"),
@@ -267,9 +340,17 @@ impl Feed {
     }
 
     fn at_line(&self, message: String) -> Error {
+        self.placed(Error::new(message))
+    }
+
+    fn bad_row(&self, cause: String) -> Error {
+        self.placed(Error::bad_row(cause))
+    }
+
+    fn placed(&self, error: Error) -> Error {
         match &self.log_name {
-            Some(name) => Error::new(message).at(name, self.last_line as usize),
-            None => Error::new(message),
+            Some(name) => error.at(name, self.last_line as usize),
+            None => error,
         }
     }
 }

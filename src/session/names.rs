@@ -154,6 +154,10 @@ impl Names {
         self.entries.iter().zip(0..).filter_map(|(entry, number)| (*entry != FREE).then_some(number))
     }
 
+    pub fn len(&self) -> usize {
+        self.table.len()
+    }
+
     /// No number in use is this large.
     pub fn bound(&self) -> usize {
         self.entries.len()

@@ -142,10 +142,18 @@ impl Remembered {
     }
 
     /// Follows the interpreter, which has just let time pass.
-    pub fn pass_time(&mut self, case: u32, statuses: &mut [i64], database: &Database, now: &Rat) -> Result<()> {
+    pub fn pass_time(
+        &mut self,
+        case: u32,
+        statuses: &mut [i64],
+        database: &Database,
+        (now, is_thorough): (&Rat, bool),
+    ) -> Result<()> {
         self.tracker.violations.clear();
         self.work_on(case, |remembered, plan, memory| {
-            remembered.tracker.pass_time(plan, memory, now, &|symbol, arguments| database.fact(symbol, arguments));
+            remembered
+                .tracker
+                .pass_time(plan, memory, (now, is_thorough), &|symbol, arguments| database.fact(symbol, arguments));
             remembered.set_verdicts(plan, memory, statuses, database, Some(now), false);
             Ok(())
         })

@@ -43,10 +43,17 @@ impl Plan {
         plan
     }
 
-    pub fn for_log(schema: &Spec, log: &Log) -> Result<Plan> {
+    /// `earlier` are the columns that other rules read of the same log.
+    pub fn for_log(schema: &Spec, log: &Log, earlier: Option<Columns>) -> Result<Plan> {
         let (renames, mut warnings) = renames(schema, log)?;
         let renamed = |column: &str| renames.iter().find(|(from, _)| from == column).map(|&(_, to)| to);
         let mut plan = Plan::new(schema, log.case_columns.first().map(String::as_str).or(renamed(STANDARD_CASE)));
+        if let Some(columns) = earlier {
+            plan.roles =
+                columns.list.iter().map(|column| Role { name: column.name.clone(), ..Role::default() }).collect();
+            let own = std::mem::replace(&mut plan.columns, columns);
+            plan.columns.add_symbols_of(own);
+        }
         if log.case_columns.len() > 1 {
             plan.case_parts = log.case_columns.iter().map(|name| plan.add(name, Need::Required)).collect();
         }

@@ -6,16 +6,20 @@ use std::time::Duration;
 use super::bulk::Shortcut;
 use super::engine::Engine;
 use super::feed::Feed;
-use super::observer::Observer;
+use super::observer::{Interest, Observer};
 use super::roles::Plan;
-use super::sink::cannot_write;
+use super::sink::{Sink, cannot_write};
 use super::time::unreadable_time;
 use super::watch::Watch;
 use crate::error::Result;
-use crate::trace::{Arrival, Batch, CASE, CellReader, Log, Points, Reader, SortKey, SortedLog, decode};
+use crate::trace::{
+    Arrival, Batch, CASE, CellReader, Columns, Log, Points, Reader, Row, SortKey, SortedLog, Wanted, decode,
+};
 
 /// After a request to stop, so many batches are still taken: more than can be under way.
 const LAST_BATCHES: u32 = 16;
+/// After so long without a batch, there is nothing to read.
+const PATIENCE: Duration = Duration::from_millis(50);
 
 /// How far [`Session::run`](crate::Session::run) got.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,98 +33,179 @@ pub struct Run {
     pub is_complete: bool,
 }
 
-pub fn run_log(engine: &mut Engine, log: Log, keeps_traces_open: bool, observer: &mut impl Observer) -> Result<Run> {
-    let (name, conventions) = (log.name(), log.notation.conventions());
-    let Plan { columns, roles, case_parts, sort_column, warnings } = Plan::for_log(engine.database.schema, &log)?;
-    warnings.iter().try_for_each(|warning| observer.warn(warning))?;
-    let mut feed =
-        Feed::new(engine, Some(name.clone()), roles, CellReader::new(conventions.clone(), Points::default()));
-    (feed.case_parts, feed.keeps_traces_open, feed.watch) = (case_parts, keeps_traces_open, Watch::new(engine));
-    let (mut held, now) = (Vec::new(), log.now.clone());
-    if let Some(now) = &now {
-        // What is ambiguous now may be settled by the log.
-        if let Some(bad) = engine.read_time(&mut feed.cells.clone(), now)?.err().filter(|bad| !bad.is_ambiguous) {
-            return Err(unreadable_time(now, &bad));
-        }
-        feed.keeps_traces_open = true;
+/// What the batches of a log are given to.
+pub trait Taker {
+    /// Sees each batch in the order of the file.
+    fn arrive(&mut self, batch: &mut Batch) -> Result<()>;
+    /// Takes its rows, perhaps once they are sorted. Returns whether the next are worth reading as values.
+    fn take(&mut self, batch: &mut Batch) -> Result<bool>;
+    /// Nothing has come for a moment. Returns whether it has work left, so that there is no waiting.
+    fn idle(&mut self) -> Result<bool> {
+        Ok(false)
     }
-    let mut shortcut = Shortcut::new(engine, &feed, observer.interest());
-    let wanted = shortcut.as_ref().filter(|_| sort_column.is_none()).map_or(Vec::new(), Shortcut::wanted);
-    let mut take_all = |reader: Reader| {
-        let is_complete = receive(reader, observer, |batch, observer| {
-            feed.take_news(engine, batch, observer)?;
-            match sort_column {
-                Some(_) => held.push(std::mem::take(batch)),
-                None => take_batch(&mut feed, &mut shortcut, engine, batch, observer)?,
-            }
-            Ok(shortcut.as_ref().is_some_and(Shortcut::wants_values))
-        })?;
-        // A part of a log cannot be put in order, so none of it is taken.
-        if let Some(column) = sort_column.filter(|_| is_complete) {
-            let key = SortKey { column, name: &feed.roles[column].name, log_name: &name };
-            let (mut sorted, mut batch) =
-                (SortedLog::new(std::mem::take(&mut held), key, conventions.clone())?, Batch::default());
-            while sorted.fill(&mut batch) {
-                take_batch(&mut feed, &mut shortcut, engine, &mut batch, observer)?;
+    fn sink(&mut self) -> &mut dyn Sink;
+}
+
+/// One engine's way into a log.
+pub struct Intake {
+    pub feed: Feed,
+    pub shortcut: Option<Shortcut>,
+}
+
+/// What to ask the reader for.
+pub struct Request {
+    pub columns: Columns,
+    pub sort_column: Option<usize>,
+    pub warnings: Vec<String>,
+}
+
+impl Intake {
+    /// `earlier` are the columns that other engines read of the same log.
+    pub fn new(
+        engine: &mut Engine,
+        log: &Log,
+        earlier: Option<Columns>,
+        interest: Interest,
+    ) -> Result<(Intake, Request)> {
+        let Plan { columns, roles, case_parts, sort_column, warnings } =
+            Plan::for_log(engine.database.schema, log, earlier)?;
+        let mut feed =
+            Feed::new(engine, Some(log.name()), roles, CellReader::new(log.notation.conventions(), Points::default()));
+        (feed.case_parts, feed.keeps_traces_open, feed.watch) = (case_parts, log.now.is_some(), Watch::new(engine));
+        if let Some(now) = &log.now {
+            // What is ambiguous now may be settled by the log.
+            if let Some(bad) = engine.read_time(&mut feed.cells.clone(), now)?.err().filter(|bad| !bad.is_ambiguous) {
+                return Err(unreadable_time(now, &bad));
             }
         }
-        Ok(is_complete)
-    };
-    let taken = Reader::start(log, columns, wanted).and_then(&mut take_all);
-    shortcut.iter_mut().for_each(|shortcut| shortcut.finish(engine));
+        Ok((
+            Intake { shortcut: Shortcut::new(engine, &feed, interest), feed },
+            Request { columns, sort_column, warnings },
+        ))
+    }
+
+    pub fn wanted(&self) -> Vec<Wanted> {
+        self.shortcut.as_ref().map_or(Vec::new(), Shortcut::wanted)
+    }
+
+    /// Takes what the first rows show of the whole log.
+    pub fn begin(&mut self, batch: &Batch, sink: &mut dyn Sink) {
+        self.feed.cells.set_points(batch.points);
+        let parts = if self.feed.case_parts.is_empty() { &[CASE] } else { &self.feed.case_parts[..] };
+        let length = |row: Row| {
+            parts.iter().map(|&column| decode(row.cell(column)).chars().count()).sum::<usize>() + parts.len() - 1
+        };
+        sink.expect_names(batch.rows().map(length).max().unwrap_or(0));
+    }
+
+    /// Returns whether the next batches are worth reading as values.
+    pub fn take(&mut self, engine: &mut Engine, batch: &mut Batch, observer: &mut impl Observer) -> Result<bool> {
+        match &mut self.shortcut {
+            Some(shortcut) => {
+                shortcut.take_rows(&mut self.feed, engine, batch, observer).map(|()| shortcut.wants_values())
+            }
+            None => self.feed.take_rows(engine, batch, observer).map(|()| false),
+        }
+    }
+
+    /// Must come before anything else looks at the cases.
+    pub fn pause(&mut self, engine: &mut Engine) {
+        self.shortcut.iter_mut().for_each(|shortcut| shortcut.finish(engine));
+    }
+
+    pub fn conclude(&self, engine: &mut Engine, observer: &mut impl Observer) -> Result<()> {
+        let (name, warnings) = (self.feed.log_name.as_deref().unwrap_or_default(), self.feed.watch.conclusions(engine));
+        warnings.iter().try_for_each(|warning| observer.warn(&format!("{name}: {warning}")))
+    }
+}
+
+struct OneEngine<'a, 'm, O> {
+    intake: Intake,
+    engine: &'a mut Engine<'m>,
+    observer: &'a mut O,
+}
+
+impl<O: Observer> Taker for OneEngine<'_, '_, O> {
+    fn arrive(&mut self, batch: &mut Batch) -> Result<()> {
+        self.intake.feed.take_news(self.engine, batch, self.observer)
+    }
+
+    fn take(&mut self, batch: &mut Batch) -> Result<bool> {
+        if self.intake.feed.events == 0 {
+            self.intake.begin(batch, self.observer.sink());
+        }
+        self.intake.take(self.engine, batch, self.observer)
+    }
+
+    fn sink(&mut self) -> &mut dyn Sink {
+        self.observer.sink()
+    }
+}
+
+pub fn run_log(engine: &mut Engine, log: Log, keeps_traces_open: bool, observer: &mut impl Observer) -> Result<Run> {
+    let (name, now, (mut intake, request)) =
+        (log.name(), log.now.clone(), Intake::new(engine, &log, None, observer.interest())?);
+    intake.feed.keeps_traces_open |= keeps_traces_open;
+    let (wanted, mut taker) = (intake.wanted(), OneEngine { intake, engine, observer });
+    let (taken, mut intake) = (read_log(log, request, wanted, &mut taker), taker.intake);
+    intake.pause(engine);
     let is_complete = taken?;
-    if feed.events > 0 {
-        feed.watch.conclusions(engine).iter().try_for_each(|warning| observer.warn(&format!("{name}: {warning}")))?;
-    } else if is_complete && (now.is_none() || engine.cases.all().next().is_none()) {
+    if intake.feed.events > 0 {
+        intake.conclude(engine, observer)?;
+    } else if is_complete && (now.is_none() || engine.cases.len() == 0) {
         observer.warn(&format!("{name} has no events, so it has no verdict"))?;
     }
-    now.iter().filter(|_| is_complete).try_for_each(|now| engine.pass_time(&mut feed.cells, now, observer))?;
-    Ok(Run { events: feed.events, last_line: feed.last_line, is_complete })
+    now.iter().filter(|_| is_complete).try_for_each(|now| engine.pass_time(&mut intake.feed.cells, now, observer))?;
+    Ok(Run { events: intake.feed.events, last_line: intake.feed.last_line, is_complete })
 }
 
-fn take_batch(
-    feed: &mut Feed,
-    shortcut: &mut Option<Shortcut>,
-    engine: &mut Engine,
-    batch: &mut Batch,
-    observer: &mut impl Observer,
-) -> Result<()> {
-    if feed.events == 0 {
-        feed.cells.set_points(batch.points);
-        let parts = if feed.case_parts.is_empty() { &[CASE] } else { &feed.case_parts[..] };
-        let lengths = batch.rows().map(|row| {
-            parts.iter().map(|&column| decode(row.cell(column)).chars().count()).sum::<usize>() + parts.len() - 1
-        });
-        observer.sink().expect_names(lengths.max().unwrap_or(0));
+/// Gives all rows of a log to the taker. Returns whether the log has ended, and the sink has not stopped it.
+pub fn read_log(log: Log, request: Request, wanted: Vec<Wanted>, taker: &mut impl Taker) -> Result<bool> {
+    request.warnings.iter().try_for_each(|warning| taker.sink().warning(warning)).map_err(cannot_write)?;
+    let Some(column) = request.sort_column else {
+        return receive(Reader::start(log, request.columns, wanted)?, taker, |taker, batch| taker.take(batch));
+    };
+    let (log_name, name, conventions, mut held) =
+        (log.name(), request.columns.list[column].name.clone(), log.notation.conventions(), Vec::new());
+    let key = SortKey { column, name: &name, log_name: &log_name, keeps_bad_rows: log.care.keeps_bad_rows };
+    let hold = |_: &mut _, batch: &mut Batch| {
+        held.push(std::mem::take(batch));
+        Ok(false)
+    };
+    // A part of a log cannot be put in order, so none of it is taken.
+    if !receive(Reader::start(log, request.columns, Vec::new())?, taker, hold)? {
+        return Ok(false);
     }
-    match shortcut {
-        Some(shortcut) => shortcut.take_rows(feed, engine, batch, observer),
-        None => feed.take_rows(engine, batch, observer),
+    let (mut sorted, mut batch) = (SortedLog::new(held, key, conventions)?, Batch::default());
+    while sorted.fill(&mut batch) {
+        taker.take(&mut batch)?;
     }
+    Ok(true)
 }
 
-/// Gives each batch to `take`, which says whether the next are worth reading as values. Returns whether the log ended.
-fn receive<O: Observer>(
+fn receive<T: Taker>(
     mut reader: Reader,
-    observer: &mut O,
-    mut take: impl FnMut(&mut Batch, &mut O) -> Result<bool>,
+    taker: &mut T,
+    mut take: impl FnMut(&mut T, &mut Batch) -> Result<bool>,
 ) -> Result<bool> {
-    let mut after_stop = 0;
+    let (mut after_stop, mut patience) = (0, PATIENCE);
     while after_stop <= LAST_BATCHES {
         let mut arrival = reader.next(Duration::ZERO)?;
         if matches!(arrival, Arrival::NotYet) {
-            observer.sink().flush().map_err(cannot_write)?;
-            arrival = reader.next(Duration::from_millis(50))?;
+            taker.sink().flush().map_err(cannot_write)?;
+            arrival = reader.next(patience)?;
         }
-        after_stop += u32::from(after_stop > 0 || observer.sink().wants_to_stop());
+        after_stop += u32::from(after_stop > 0 || taker.sink().wants_to_stop());
         match arrival {
             Arrival::End => return Ok(true),
             Arrival::NotYet if after_stop > 0 => break,
-            Arrival::NotYet => {}
+            Arrival::NotYet => patience = if taker.idle()? { Duration::ZERO } else { PATIENCE },
             Arrival::Batch(mut batch) => {
-                reader.inlet.want_values(take(&mut batch, observer)?);
+                taker.arrive(&mut batch)?;
+                reader.inlet.want_values(take(taker, &mut batch)?);
                 reader.inlet.recycle(batch);
-                observer.sink().progress(reader.progress.load(Ordering::Relaxed));
+                taker.sink().progress(reader.progress.load(Ordering::Relaxed));
+                patience = PATIENCE;
             }
         }
     }

@@ -10,13 +10,23 @@ use super::engine::Engine;
 use super::remembering::Remembered;
 use crate::error::Result;
 use crate::logic::{Constant, ExprId, FrozenId, Rat, Type};
-use crate::memory::{DEEPEST, Entry, Obligation, Pending, Plan, Recheck, Row, Rule, Wait};
+use crate::memory::{Alarm, DEEPEST, Entry, Obligation, Pending, Plan, Recheck, Row, Rule, Wait};
 use crate::runtime::Verdict;
 use crate::tracking::{CaseMemory, Frozen, RuleMemory};
 
 /// The formulas of a rule that can wait.
 fn waiting_formulas(plan: &Plan, rule: &Rule) -> Vec<ExprId> {
     rule.exprs.iter().copied().filter(|&id| plan.spec.expr(id).op.is_future()).collect()
+}
+
+/// Those of each rule.
+#[derive(Default)]
+pub struct Formulas(Vec<Vec<ExprId>>);
+
+impl Formulas {
+    pub fn new(plan: &Plan) -> Formulas {
+        Formulas(plan.rules.iter().map(|rule| waiting_formulas(plan, rule)).collect())
+    }
 }
 
 /// A few sizes of the plan, as a check that the state was saved with the same.
@@ -29,49 +39,66 @@ fn outline(plan: &Plan) -> Vec<u64> {
         .collect()
 }
 
-pub fn write_memory(out: &mut Encoder, engine: &Engine) {
-    out.list(Vec::from_iter(&engine.now), |out, now| out.bytes(now.to_string().as_bytes()));
+/// Says what the cases remember: 0 nothing, 1 what their verdicts need, 2 their obligations too.
+pub fn write_outline(out: &mut Encoder, engine: &Engine) {
     out.number(engine.remembered.as_ref().map_or(0, |remembered| 1 + u64::from(remembered.reports_violations)));
+    engine.remembered.iter().for_each(|remembered| out.list(outline(&remembered.tracker.plan), Encoder::number));
+}
+
+/// Makes the engine remember the same. Returns whether that is anything.
+pub fn read_outline(input: &mut Decoder, engine: &mut Engine) -> Result<bool> {
+    match input.number()? {
+        0 if engine.program.growing_property().is_none() => return Ok(false),
+        1 => {}
+        2 => engine.remembered = Remembered::new(engine.monitor, true, &engine.effort)?,
+        _ => return Err(damaged()),
+    }
+    let sizes = (0..input.number()?).map(|_| input.number()).collect::<Result<Vec<_>>>()?;
+    engine
+        .remembered
+        .as_ref()
+        .filter(|remembered| outline(&remembered.tracker.plan) == sizes)
+        .map(|_| true)
+        .ok_or_else(damaged)
+}
+
+pub fn write_case(out: &mut Encoder, engine: &Engine, formulas: &Formulas, memory: &CaseMemory) {
+    Writer { out, engine, formulas: &formulas.0 }.case(memory);
+}
+
+pub fn read_case(input: &mut Decoder, engine: &mut Engine, formulas: &Formulas) -> Result<CaseMemory> {
+    let plan = engine.remembered.as_ref().ok_or_else(damaged)?.tracker.plan.clone();
+    Reader { input, engine, plan: &plan, formulas: &formulas.0 }.case()
+}
+
+pub fn write_memory(out: &mut Encoder, engine: &Engine) {
+    out.optional_fraction(engine.now.as_ref());
+    write_outline(out, engine);
     let Some(remembered) = &engine.remembered else { return };
-    let plan = &*remembered.tracker.plan;
-    out.list(outline(plan), Encoder::number);
-    let mut writer =
-        Writer { out, engine, plan, formulas: plan.rules.iter().map(|rule| waiting_formulas(plan, rule)).collect() };
+    let formulas = Formulas::new(&remembered.tracker.plan);
     for memory in engine.cases.in_order().into_iter().map(|case| remembered.memory(case)) {
-        writer.out.number(memory.is_some().into());
-        memory.into_iter().for_each(|memory| writer.case(memory));
+        out.number(memory.is_some().into());
+        memory.into_iter().for_each(|memory| write_case(out, engine, &formulas, memory));
     }
 }
 
 /// `cases` are those that were just restored, in their order.
 pub fn read_memory(input: &mut Decoder, engine: &mut Engine, cases: &[u32]) -> Result<()> {
-    engine.now = if input.flag()? { Some(input.fraction()?) } else { None };
-    let has_memory = match input.number()? {
-        0 => false,
-        1 => true,
-        2 => Remembered::new(engine.monitor, true, &engine.effort)
-            .map(|remembered| engine.remembered = remembered)
-            .map(|()| true)?,
-        _ => return Err(damaged()),
+    engine.now = input.optional_fraction()?;
+    let has_memory = read_outline(input, engine)?;
+    let Some(formulas) =
+        engine.remembered.as_ref().filter(|_| has_memory).map(|remembered| Formulas::new(&remembered.tracker.plan))
+    else {
+        return Ok(());
     };
-    let needs_memory = engine.program.growing_property().is_some();
-    let plan = match &engine.remembered {
-        Some(remembered) if has_memory => remembered.tracker.plan.clone(),
-        _ => return if has_memory || needs_memory { Err(damaged()) } else { Ok(()) },
-    };
-    if (0..input.number()?).map(|_| input.number()).collect::<Result<Vec<_>>>()? != outline(&plan) {
-        return Err(damaged());
-    }
-    let formulas = plan.rules.iter().map(|rule| waiting_formulas(&plan, rule)).collect();
-    let mut reader = Reader { input, engine, plan: &plan, formulas };
+    let needs_memory = engine.program.growing_property().is_some() || engine.reports_violations();
     for &case in cases {
-        let is_open = reader.engine.cases.events(case) > 0;
-        let memory = match reader.input.flag()? {
-            true if is_open => Some(Box::new(reader.case()?)),
-            false if !(is_open && (needs_memory || reader.engine.reports_violations())) => None,
+        let memory = match (input.flag()?, engine.cases.events(case) > 0) {
+            (true, true) => Some(Box::new(read_case(input, engine, &formulas)?)),
+            (false, is_open) if !(is_open && needs_memory) => None,
             _ => return Err(damaged()),
         };
-        reader.engine.remembered.as_mut().map(|remembered| remembered.replace(case, memory));
+        engine.remembered.as_mut().map(|remembered| remembered.replace(case, memory));
     }
     Ok(())
 }
@@ -79,17 +106,12 @@ pub fn read_memory(input: &mut Decoder, engine: &mut Engine, cases: &[u32]) -> R
 struct Writer<'a> {
     out: &'a mut Encoder,
     engine: &'a Engine<'a>,
-    plan: &'a Plan,
-    formulas: Vec<Vec<ExprId>>,
+    formulas: &'a [Vec<ExprId>],
 }
 
 impl Writer<'_> {
     fn size(&mut self, size: usize) {
         self.out.number(size as u64);
-    }
-
-    fn fraction(&mut self, number: &Rat) {
-        self.out.bytes(number.to_string().as_bytes());
     }
 
     /// 0 and 1 are the truth values; 2 and 3 come before a number and a name.
@@ -98,7 +120,7 @@ impl Writer<'_> {
             Constant::Bool(truth) => self.out.number((*truth).into()),
             Constant::Number(number) => {
                 self.out.number(2);
-                self.fraction(number);
+                self.out.fraction(number);
             }
             Constant::Element(name) => {
                 self.out.number(3);
@@ -111,7 +133,7 @@ impl Writer<'_> {
         self.size(rows.len());
         for row in rows {
             self.out.number(row.position);
-            self.fraction(&row.time);
+            self.out.fraction(&row.time);
             row.values.iter().for_each(|value| self.constant(value));
         }
     }
@@ -145,7 +167,7 @@ impl Writer<'_> {
             return self.rows(rows);
         }
         self.out.number(entry.position);
-        self.fraction(&entry.time);
+        self.out.fraction(&entry.time);
         self.constant(&entry.value);
     }
 
@@ -174,8 +196,8 @@ impl Writer<'_> {
                 self.out.number(2);
                 self.size(self.formulas[rule].partition_point(|&formula| formula < wait.formula));
                 [wait.truth, wait.start.is_some()].into_iter().for_each(|flag| self.out.number(flag.into()));
-                wait.start.iter().for_each(|start| self.fraction(start));
-                debug_assert_eq!(wait.frozen.len(), self.plan.free[wait.formula as usize].len());
+                wait.start.iter().for_each(|start| self.out.fraction(start));
+
                 wait.frozen.iter().for_each(|value| self.constant(value));
             }
             Pending::All(parts) | Pending::Any(parts) => {
@@ -191,7 +213,7 @@ struct Reader<'a, 'b, 'm> {
     input: &'a mut Decoder<'b>,
     engine: &'a mut Engine<'m>,
     plan: &'a Plan,
-    formulas: Vec<Vec<ExprId>>,
+    formulas: &'a [Vec<ExprId>],
 }
 
 impl Reader<'_, '_, '_> {
@@ -287,14 +309,15 @@ impl Reader<'_, '_, '_> {
             let values = if self.input.flag()? { Some(Arc::new(self.frozen()?)) } else { None };
             let pending = self.pending(number, 0)?;
             // How long its outlook holds is not stored, so it is looked at again.
-            let recheck = if is_servable || pending.holds_now() { Recheck::Never } else { Recheck::NextEvent };
+            let soon = [Recheck::NextEvent, Recheck::At(Alarm { time: time.clone(), is_after: true })];
+            let rechecks = if is_servable || pending.holds_now() { [Recheck::Never, Recheck::Never] } else { soon };
             let obligation = Obligation { from, pending, values, can_be_met, is_servable };
             memory.obligations.get_or_insert_default().insert(
                 self.plan,
                 &self.plan.rules[number],
                 obligation,
-                recheck,
-                time,
+                rechecks,
+                (time, None),
             );
         }
         Ok(memory)

@@ -3,6 +3,7 @@
 use std::io;
 
 use super::datum::Datum;
+use super::summary::Summary;
 use crate::error::Error;
 use crate::runtime::Verdict;
 
@@ -38,7 +39,7 @@ pub struct Record<'a> {
     pub event: u64,
     /// The property's name.
     pub property: &'a str,
-    /// Its place among [`Monitor::properties`](crate::Monitor::properties).
+    /// Its place among [`Monitor::properties`](crate::Monitor::properties), in the monitor that its case began with.
     pub property_number: usize,
     /// The verdict.
     pub verdict: Verdict,
@@ -48,6 +49,20 @@ pub struct Record<'a> {
     pub values: &'a [(String, Datum)],
     /// The time whose passing alone gave the verdict. `event` is then the case's last.
     pub now: Option<&'a Datum>,
+}
+
+/// A row that was left out. Its case is as it was.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Skipped<'a> {
+    /// The name of its log.
+    pub log: &'a str,
+    /// Its line there.
+    pub line: u64,
+    /// What is wrong with it.
+    pub reason: &'a str,
+    /// Its text; for XES, the cells that were read.
+    pub row: &'a str,
 }
 
 /// Receives what a [`Session`](crate::Session) finds, in the order of the log. An error from it stops the run.
@@ -86,6 +101,21 @@ pub trait Sink {
 
     /// Something in the log is allowed, but probably not meant.
     fn warning(&mut self, warning: &str) -> io::Result<()>;
+
+    /// A [`Service`](crate::Service) has skipped a bad row. A warning counts them too.
+    fn skipped(&mut self, _row: &Skipped) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// The last thing that a [`Service`](crate::Service) says: how all cases have ended so far.
+    fn summary(&mut self, _summary: &Summary) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// What it must know to go on writing after a restart. A checkpoint keeps it for [`Started::note`](crate::Started::note).
+    fn note(&self) -> Vec<u8> {
+        Vec::new()
+    }
 
     /// All events that have arrived are done, so this is the moment to write out what is buffered.
     fn flush(&mut self) -> io::Result<()> {

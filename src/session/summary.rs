@@ -42,6 +42,17 @@ impl Summary {
         }
     }
 
+    /// Adds the counts of the properties of the same names, and of any others that have a case.
+    pub(crate) fn add(&mut self, other: &Summary) {
+        self.failures += other.failures;
+        for tally in other.tallies.iter().filter(|tally| tally.cases() > 0) {
+            match self.tallies.iter_mut().find(|known| known.property == tally.property) {
+                Some(known) => known.counts.iter_mut().zip(tally.counts).for_each(|(count, more)| *count += more),
+                None => self.tallies.push(tally.clone()),
+            }
+        }
+    }
+
     /// One for each property. The cases that closed before a session was saved count too.
     pub fn tallies(&self) -> &[Tally] {
         &self.tallies

@@ -1,15 +1,25 @@
 //! Time that passes without an event.
 
+use super::datum::Datum;
 use super::engine::{Engine, Refusal};
 use super::observer::Observer;
 use crate::error::{Error, Result, excerpt, fail};
-use crate::logic::{Constant, Rat, Reading, Type};
+use crate::logic::{Constant, Rat, Reading, Type, Variable};
 use crate::runtime::Value;
 
 use crate::runtime::interpreter::Interpreter;
 use crate::trace::{BadCell, CellReader, trim};
 
 impl Engine<'_> {
+    pub(super) fn clock_variable(&self) -> Option<&Variable> {
+        self.clock.map(|(clock, _)| self.database.schema.variable(clock))
+    }
+
+    /// The first value of the clock that is not before this time.
+    pub(super) fn on_clock(&self, time: Rat) -> Rat {
+        if self.clock_variable().is_some_and(|clock| clock.ty == Type::Int) { time.ceil() } else { time }
+    }
+
     /// A time, written as the cells of the clock are.
     pub fn read_time(&self, reader: &mut CellReader, text: &str) -> Result<std::result::Result<Rat, BadCell>> {
         let Some((clock, _)) = self.clock else {
@@ -26,7 +36,7 @@ impl Engine<'_> {
     /// Tells every open case that no later event has a clock below `text`, in the order in which they began.
     pub fn pass_time(&mut self, reader: &mut CellReader, text: &str, observer: &mut impl Observer) -> Result<()> {
         let told = self.read_time(reader, text)?.map_err(|bad| unreadable_time(text, &bad))?;
-        let Some((clock, register)) = self.clock else { return Ok(()) };
+        let Some((clock, _)) = self.clock else { return Ok(()) };
         let variable = self.database.schema.variable(clock);
         let is_date = if matches!(variable.reading, Reading::Moment) {
             reader.is_date(text.as_bytes())
@@ -34,28 +44,67 @@ impl Engine<'_> {
             variable.is_timestamp
         };
         let shown = self.database.datum(&Constant::Number(told.clone()), is_date);
-        let now = if variable.ty == Type::Int { told.ceil() } else { told };
+        let now = self.on_clock(told);
         if self.now.as_ref().is_some_and(|earlier| *earlier >= now) {
             return Ok(());
         }
         self.settle_verdicts()?;
         self.now = Some(now.clone());
         for case in self.cases.in_order() {
-            let last = self.cases.register(case, register);
-            if self.cases.events(case) == 0 || self.database.numbers.exact(last) >= now {
-                continue;
-            }
-            match self.pass_time_in(case, &now) {
-                Ok(()) => observer.time_passed(self, case, &shown)?,
-                Err(Refusal::Case(error)) => observer.failed(error)?,
-                Err(Refusal::Facts(error)) => return Err(error),
-                Err(Refusal::Ended | Refusal::Empty(_)) => {}
-            }
+            self.tell_time(case, (&now, true), &shown, observer)?;
         }
         Ok(())
     }
 
-    fn pass_time_in(&mut self, case: u32, now: &Rat) -> std::result::Result<(), Refusal> {
+    /// The clock of a case's last event.
+    pub(super) fn last_time(&self, case: u32) -> Option<Rat> {
+        Some(self.cases.register(case, self.clock?.1))
+            .filter(|last| last.is_known())
+            .map(|last| self.database.numbers.exact(last))
+    }
+
+    /// For a case that has failed, and so takes no event.
+    pub(super) fn set_last_time(&mut self, case: u32, time: Rat) {
+        let value = self.database.numbers.value(time);
+        self.clock
+            .into_iter()
+            .for_each(|(_, register)| self.cases.set_register(case, register, value, &mut self.database.numbers));
+    }
+
+    /// Lets time pass for one case. Unless it is thorough, only the obligations whose alarms have come are looked at.
+    pub(super) fn tell_time(
+        &mut self,
+        case: u32,
+        (now, is_thorough): (&Rat, bool),
+        shown: &Datum,
+        observer: &mut impl Observer,
+    ) -> Result<()> {
+        if self.cases.events(case) == 0 || self.last_time(case).is_none_or(|last| last >= *now) {
+            return Ok(());
+        }
+        self.touch(case);
+        self.set_stale(case, false);
+        match self.pass_time_in(case, (now, is_thorough)) {
+            Ok(()) => observer.time_passed(self, case, shown),
+            Err(Refusal::Case(error)) => observer.failed(error),
+            Err(Refusal::Facts(error)) => Err(error),
+            Err(Refusal::Ended | Refusal::Empty(_) | Refusal::Row(_)) => Ok(()),
+        }
+    }
+
+    /// A bare formula does not say whether its clock has dates. Seconds since 1970 have had nine digits since 1973.
+    pub(super) fn is_date(&self, time: &Rat) -> bool {
+        self.clock_variable().is_some_and(|clock| {
+            clock.is_timestamp && (!matches!(clock.reading, Reading::Moment) || *time >= Rat::power_of_ten(8))
+        })
+    }
+
+    /// A time as the clock has it.
+    pub(super) fn time_datum(&self, time: &Rat) -> Datum {
+        self.database.datum(&Constant::Number(time.clone()), self.is_date(time))
+    }
+
+    fn pass_time_in(&mut self, case: u32, (now, is_thorough): (&Rat, bool)) -> std::result::Result<(), Refusal> {
         let value = self.database.numbers.value(now.clone());
         let (&mut count, kept) = self.cases.unpack(case);
         self.database.misses.clear();
@@ -66,7 +115,7 @@ impl Engine<'_> {
         }
         self.remembered
             .iter_mut()
-            .try_for_each(|remembered| remembered.pass_time(case, kept, &self.database, now))
+            .try_for_each(|remembered| remembered.pass_time(case, kept, &self.database, (now, is_thorough)))
             .map_err(Refusal::Facts)?;
         self.cases.pack(case, &mut self.database.numbers);
         Ok(())
@@ -77,10 +126,7 @@ impl Engine<'_> {
         let variable = self.database.schema.variable(self.clock?.0);
         let time = Some(Value::from_words(self.frame[self.clock?.0 as usize])).filter(|time| time.is_known())?;
         let (time, column) = (self.database.numbers.exact(time), excerpt(&variable.column));
-        // A bare formula does not say whether its clock has dates. Seconds since 1970 have had nine digits since 1973.
-        let is_date =
-            variable.is_timestamp && (!matches!(variable.reading, Reading::Moment) || time >= Rat::power_of_ten(8));
-        let text = |time: &Rat| excerpt(&self.database.datum(&Constant::Number(time.clone()), is_date).to_string());
+        let text = |time: &Rat| excerpt(&self.time_datum(time).to_string());
         if let Some(last) = last
             .filter(|last| last.is_known())
             .map(|last| self.database.numbers.exact(last))
@@ -95,7 +141,7 @@ impl Engine<'_> {
         }
         let now = self.now.as_ref().filter(|now| **now > time)?;
         Some(format!(
-            "its clock `{column}` is {}, but `--now` has said that no event comes before {}",
+            "its clock `{column}` is {}, but time has passed, so that no event comes before {}",
             text(&time),
             text(now)
         ))

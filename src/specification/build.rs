@@ -63,11 +63,15 @@ impl Specification {
     }
 
     pub(super) fn start(&self, mut session: Session<'static>, facts: &LoadedFacts) -> Result<Session<'static>> {
+        self.add_facts(&mut session, facts).map(|()| session)
+    }
+
+    pub(super) fn add_facts(&self, session: &mut Session, facts: &LoadedFacts) -> Result<()> {
         // Without facts of its own the database stays open for `Session::add_facts`.
-        if !self.facts.is_empty() {
-            self.work_on_facts(|warnings| session.with_engine(|engine| facts.add_to(engine, warnings)))?;
+        if self.facts.is_empty() {
+            return Ok(());
         }
-        Ok(session)
+        self.work_on_facts(|warnings| session.with_engine(|engine| facts.add_to(engine, warnings)))
     }
 
     /// Passes its warnings on, and marks its error.

@@ -6,6 +6,8 @@ mod load;
 mod options;
 mod questions;
 mod resume;
+mod service;
 
 pub use load::Loader;
 pub use options::{Notice, Specification};
+pub use service::Service;

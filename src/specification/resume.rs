@@ -29,7 +29,8 @@ impl Specification {
         let refusal = |cause: Error| Error::new(format!("cannot resume from {name}: {cause}; it is left untouched"));
         with_deep_stack(|| {
             let (facts, saved) = (self.read_facts()?, SavedState::decode(saved).map_err(refusal)?);
-            let mut session = self.new_session(self.monitor_for(&saved, &facts, &refusal)?);
+            let old = Monitor::from_bytes(saved.monitor.to_vec()).map_err(refusal)?;
+            let mut session = self.new_session(self.monitor_for(saved.fingerprint, &old, &facts)?.map_err(refusal)?);
             session.restore(&saved).map_err(refusal)?;
             session.keep_traces_open();
             self.start(session, &facts)
@@ -37,37 +38,37 @@ impl Specification {
     }
 
     /// The saved monitor if it will do, else a new one that gives the saved cases the same meaning.
-    fn monitor_for(
+    /// The inner error says why there is none.
+    pub(super) fn monitor_for(
         &self,
-        saved: &SavedState,
+        saved_fingerprint: u64,
+        old: &Monitor,
         facts: &LoadedFacts,
-        refusal: &dyn Fn(Error) -> Error,
-    ) -> Result<Monitor> {
-        let first_edition =
-            self.first_edition().filter(|first| fingerprint(first.source()).ok() == Some(saved.fingerprint));
-        if saved.fingerprint != fingerprint(self.source())? {
-            let Some(first) = first_edition else {
-                return Err(refusal(Error::new("it belongs to another specification")));
+    ) -> Result<Result<Monitor>> {
+        if saved_fingerprint != fingerprint(self.source())? {
+            let Some(first) =
+                self.first_edition().filter(|first| fingerprint(first.source()).ok() == Some(saved_fingerprint))
+            else {
+                return Ok(Err(Error::new("it belongs to another specification")));
             };
             if first.spec.properties.len() < self.spec.properties.len() {
                 self.notify(Notice::Warning("the state was saved when `--skip-unsupported` left out more constraints, so those still get no verdict; start a new state to check them"));
             }
-            return first.monitor_for(saved, facts, refusal);
+            return first.monitor_for(saved_fingerprint, old, facts);
         }
-        let old = Monitor::from_bytes(saved.monitor.to_vec()).map_err(refusal)?;
-        let fits = self.is_met_by(&old);
+        let fits = self.is_met_by(old);
         if fits && self.compiled.is_none() {
-            return Ok(old);
+            return Ok(Ok(old.clone()));
         }
         let new = self.monitor(facts)?;
         let has_same_layout = new.program().setting(Setting::Layout) == old.program().setting(Setting::Layout);
-        match has_same_layout && new.properties().eq(old.properties()) {
+        Ok(match has_same_layout && new.properties().eq(old.properties()) {
             true => Ok(new),
-            false if fits => Ok(old),
-            false => Err(refusal(Error::new(
+            false if fits => Ok(old.clone()),
+            false => Err(Error::new(
                 "it was saved with another `--together`, `--property` or `--close-when`; give the same again",
-            ))),
-        }
+            )),
+        })
     }
 
     /// The same Declare model as the states of version 1 have it.

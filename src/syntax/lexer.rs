@@ -140,6 +140,15 @@ fn number(source: Source<'_>, start: usize) -> Result<(Kind<'_>, usize)> {
     Ok((Kind::Number { value, is_int: length == whole, is_duration: exponent.is_none() && !suffix.is_empty() }, length))
 }
 
+/// The seconds in a text that is one number, with or without a unit of time.
+pub fn duration(text: &str) -> Option<Rat> {
+    let text = Some(text.trim()).filter(|text| text.starts_with(|first: char| first.is_ascii_digit()))?;
+    match number(Source { name: "", text }, 0).ok()? {
+        (Kind::Number { value, .. }, length) if length == text.len() => Some(value),
+        _ => None,
+    }
+}
+
 /// A hash of a text's tokens (64-bit FNV-1a), so that comments and layout do not count. Saved states hold it.
 pub fn fingerprint(source: Source) -> Result<u64> {
     let tokens = tokens(source)?;

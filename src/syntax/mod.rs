@@ -18,7 +18,7 @@ mod typing_memory;
 use crate::error::{Result, Source, fail};
 use crate::limits::SPECIFICATION_BYTES;
 
-pub use lexer::fingerprint;
+pub use lexer::{duration, fingerprint};
 use parser::Parser;
 pub use typing::Parsed;
 

@@ -10,10 +10,12 @@ pub(crate) mod reference;
 mod remembering;
 mod remembering_rules;
 mod respell;
+mod service;
 mod sink;
 
 pub use bulk::bulk;
 pub use readers::{cells, declare, facts, monitor, specification, state, trace};
+pub use service::{checkpoint, service};
 
 /// The engine against the direct semantics. The first byte chooses the paper's logic, or bounds, `with` and aggregates.
 pub fn engine(choices: &[u8]) {
@@ -86,6 +88,17 @@ mod tests {
             monitor(edits);
             state(edits);
         });
+    }
+
+    #[test]
+    fn a_service_agrees_with_a_session_that_is_told_the_time() {
+        for_random_bytes(100, |choices| service(&choices.0));
+    }
+
+    #[test]
+    fn damaged_checkpoints_are_refused_or_harmless() {
+        checkpoint(&[]);
+        for_random_bytes(300, |choices| checkpoint(&choices.0[..choices.0.len().min(8)]));
     }
 
     #[test]

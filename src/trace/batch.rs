@@ -3,6 +3,8 @@
 use std::sync::Arc;
 
 use super::cell::{Points, trim};
+use super::header::Titles;
+use super::prefix::Prefix;
 use super::values::{PADDING, Values, Wanted};
 
 #[derive(Clone, Copy)]
@@ -59,6 +61,15 @@ pub struct Batch {
     /// Whether events name their case, once that is known.
     pub has_cases: bool,
     pub points: Points,
+    /// With the first rows of separated values.
+    pub titles: Option<Titles>,
+    /// If it is counted: a part of the file that holds these rows and all before, and no later one.
+    pub prefix: Option<Prefix>,
+    /// The rows that could not be read, ascending, each with the cause.
+    faults: Vec<(usize, String)>,
+    /// The text of rows that do not stand in a grid as the file has them, and for each its place and its span.
+    kept_text: Vec<u8>,
+    texts: Vec<(usize, std::ops::Range<usize>)>,
     /// The columns that were asked for as values. They count only if `has_values` is true; it is `None` until they are read.
     values: Vec<Values>,
     spans: Vec<[u32; 2]>,
@@ -114,12 +125,31 @@ pub struct Row<'a> {
     pub line: u64,
     pub trace: TraceMark,
     batch: &'a Batch,
+    place: usize,
     /// Its first listed cell or its first field, and how many it has that may be filled.
     first: usize,
     count: usize,
 }
 
 impl<'a> Row<'a> {
+    /// Why it could not be read. Its cells then mean nothing.
+    #[inline]
+    pub fn fault(self) -> Option<&'a str> {
+        let faults = &self.batch.faults;
+        faults.binary_search_by_key(&self.place, |&(place, _)| place).ok().map(|at| &*faults[at].1)
+    }
+
+    /// As the file has it, as far as that is known.
+    pub fn text(self) -> Vec<u8> {
+        let Batch { text, texts, grid, .. } = self.batch;
+        match texts.binary_search_by_key(&self.place, |(place, _)| *place) {
+            Ok(at) => self.batch.kept_text[texts[at].1.clone()].into(),
+            Err(_) if grid.width > 0 => {
+                text[grid.span(self.first).start..grid.span(self.first + grid.width - 1).end].trim_ascii_end().into()
+            }
+            Err(_) => self.cells().map(|(_, cell)| cell).collect::<Vec<_>>().join(&b','),
+        }
+    }
     /// Each cell that is not empty, with the number of its column.
     #[inline]
     pub fn cells(self) -> impl Iterator<Item = (usize, &'a [u8])> {
@@ -163,13 +193,14 @@ impl Batch {
                 line: self.grid.line(at),
                 trace: TraceMark::default(),
                 batch: self,
+                place: at,
                 first: at * self.grid.width,
                 count: self.grid.places.len(),
             };
         }
         let (first, RowEnd { line, cells, trace }) =
             (at.checked_sub(1).map_or(0, |before| self.rows[before].cells), self.rows[at]);
-        Row { line, trace, batch: self, first: first as usize, count: (cells - first) as usize }
+        Row { line, trace, batch: self, place: at, first: first as usize, count: (cells - first) as usize }
     }
 
     pub(super) fn text(&self) -> &[u8] {
@@ -210,7 +241,7 @@ impl Batch {
             let (mut values, mut spans) = (std::mem::take(&mut self.values), std::mem::take(&mut self.spans));
             values.resize_with(wanted.len(), Values::default);
             self.text.extend([0; PADDING]);
-            let is_plain = self.rows.iter().all(|row| row.trace.is_plain());
+            let is_plain = self.faults.is_empty() && self.rows.iter().all(|row| row.trace.is_plain());
             self.has_values = Some(
                 is_plain
                     && values
@@ -227,8 +258,8 @@ impl Batch {
         self.has_values?.then_some(&self.values)
     }
 
-    pub(super) fn is_empty(&self) -> bool {
-        self.len() == 0 && self.warnings.is_empty() && self.new_columns.is_empty()
+    pub(super) fn has_content(&self) -> bool {
+        self.len() > 0 || !self.warnings.is_empty() || !self.new_columns.is_empty() || self.titles.is_some()
     }
 
     pub(super) fn size(&self) -> usize {
@@ -243,7 +274,10 @@ impl Batch {
         self.grid.lines.clear();
         self.new_columns.clear();
         self.warnings.clear();
-        self.has_values = None;
+        self.faults.clear();
+        self.texts.clear();
+        self.kept_text.clear();
+        (self.has_values, self.titles, self.prefix) = (None, None, None);
     }
 
     /// Empties it, and gives it what holds for the whole of another batch's file. It will have no grid.
@@ -274,6 +308,35 @@ impl Batch {
             let start = self.push_text(text) as u32;
             self.cells.push(Cell { column: column as u32, start, end: self.text.len() as u32 });
         }
+    }
+
+    /// Says that the row being written could not be read.
+    pub(super) fn note_fault(&mut self, cause: String) {
+        self.faults.push((self.len(), cause));
+    }
+
+    /// Rows must come in their order.
+    pub fn keep_text(&mut self, row: usize, text: &[u8]) {
+        self.kept_text.extend(text);
+        self.texts.push((row, self.kept_text.len() - text.len()..self.kept_text.len()));
+    }
+
+    /// Adds a row of another batch, to one without a grid.
+    pub fn push_row(&mut self, row: Row, trace: TraceMark, keeps_text: bool) {
+        row.cells().for_each(|(column, cell)| self.push_cell(column, cell));
+        row.fault().into_iter().for_each(|cause| self.note_fault(cause.into()));
+        if keeps_text {
+            self.keep_text(self.len(), &row.text());
+        }
+        self.end_row(row.line, trace);
+    }
+
+    /// Forgets so many of its first rows.
+    pub fn drop_rows(&mut self, count: usize) {
+        let mut rest = Batch { prefix: self.prefix, ..Batch::default() };
+        (rest.has_cases, rest.points) = (self.has_cases, self.points);
+        (count..self.len()).map(|at| self.row(at)).for_each(|row| rest.push_row(row, row.trace, true));
+        *self = rest;
     }
 
     /// Takes back the cells of the row being written.

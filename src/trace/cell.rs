@@ -50,6 +50,23 @@ impl CellReader {
         CellReader { conventions, points, ..CellReader::default() }
     }
 
+    /// What the file has shown so far, as one number.
+    pub fn evidence(&self) -> u64 {
+        let flags = [self.seen_marks, self.seen_orders, [self.has_trusted_a_point, self.last_month.is_some()]];
+        let (year, month) = self.last_month.unwrap_or_default();
+        flags
+            .as_flattened()
+            .iter()
+            .fold(u64::from(year as u16) << 8 | u64::from(month as u8), |bits, &flag| bits << 1 | u64::from(flag))
+    }
+
+    pub fn set_evidence(&mut self, bits: u64) {
+        let flag = |at: u32| bits >> (5 - at) & 1 == 1;
+        (self.seen_marks, self.seen_orders, self.has_trusted_a_point) =
+            ([flag(0), flag(1)], [flag(2), flag(3)], flag(4));
+        self.last_month = flag(5).then_some((((bits >> 14) as i16).clamp(1, 9999), ((bits >> 6) as i8).clamp(1, 12)));
+    }
+
     /// The kind of file is known only once its first rows have come.
     pub fn set_points(&mut self, points: Points) {
         self.points = points;

@@ -97,6 +97,11 @@ impl Columns {
         columns
     }
 
+    /// The functions and relations of further rules that read the same log.
+    pub fn add_symbols_of(&mut self, other: Columns) {
+        self.symbols.extend(other.symbols);
+    }
+
     pub fn len(&self) -> usize {
         self.list.len()
     }

@@ -8,7 +8,7 @@ use super::batch::unquoted;
 use super::cell::Points;
 use super::columns::{CASE, Columns, Need};
 use super::encoding::decode;
-use super::header::{Fit, Header, Repetition, field};
+use super::header::{Fit, Header, Repetition, Titles, field};
 use super::input::Input;
 use super::scan;
 use crate::error::{Error, Result, excerpt};
@@ -34,6 +34,8 @@ pub struct Records<'a> {
     has_warned: bool,
     /// How much to scan for plain rows at a time.
     stretch_bytes: usize,
+    /// Why the current row cannot be read.
+    fault: Option<String>,
 }
 
 impl<'a> Records<'a> {
@@ -58,6 +60,7 @@ impl<'a> Records<'a> {
             lines_before,
             has_warned: false,
             stretch_bytes: SHORTEST_STRETCH,
+            fault: None,
         }))
     }
 
@@ -67,6 +70,29 @@ impl<'a> Records<'a> {
 
     pub fn error(&self, message: impl Into<String>) -> Error {
         Error::new(message).at(&self.input.name, self.line as usize)
+    }
+
+    /// The current row cannot be read. That ends the file, unless bad rows are kept.
+    fn fault(&mut self, cause: String) -> Result<()> {
+        if !self.input.care.keeps_bad_rows {
+            return Err(self.error(cause));
+        }
+        self.fault = Some(cause);
+        Ok(())
+    }
+
+    /// The current row as it could stand in a file.
+    fn row_text(&self) -> Vec<u8> {
+        let needs_quotes =
+            |field: &[u8]| field.iter().any(|byte| [self.header.separator, b'"', b'\n', b'\r'].contains(byte));
+        let quoted = |field: &[u8]| {
+            if needs_quotes(field) {
+                format!("\"{}\"", decode(field).replace('"', "\"\"")).into_bytes()
+            } else {
+                field.into()
+            }
+        };
+        (0..self.length).map(|at| quoted(self.get(at))).collect::<Vec<_>>().join(&self.header.separator)
     }
 
     /// A field of the current row; empty if the row is too short.
@@ -84,14 +110,14 @@ impl<'a> Records<'a> {
             let is_blank =
                 (0..self.length).all(|at| self.get(at).is_empty()) && (width, self.length, self.ends[0]) != (1, 1, 0);
             let may_repeat = self.header.may_hold(self.get(0)) && self.header.may_hold(self.get(width - 1));
-            if is_blank || may_repeat && self.repeats_header()? {
+            if self.fault.is_none() && (is_blank || may_repeat && self.repeats_header()?) {
                 continue;
             }
             if let Some(extra) = (width..self.length).map(|at| self.get(at)).find(|extra| !extra.is_empty()) {
-                return Err(self.error(format!(
+                self.fault(format!(
                     "the row has more cells than the header's {width}, from `{}` on; put a cell that holds the separator in quotes, or give `--separator`",
                     excerpt(&decode(extra))
-                )));
+                ))?;
             }
             self.input.since_event = 0;
             return Ok(true);
@@ -150,8 +176,9 @@ impl<'a> Records<'a> {
                 ReadRecordResult::OutputFull => self.text.resize(2 * self.text.len(), 0),
                 ReadRecordResult::OutputEndsFull => self.ends.resize(2 * self.ends.len(), 0),
                 _ if is_end && written > 0 => {
-                    self.line += 1;
-                    return Err(self.error("a quote opens in this row and never closes"));
+                    (self.line, self.length, self.ends[0]) = (self.line + 1, 1, written);
+                    self.parser.reset();
+                    return self.fault("a quote opens in this row and never closes".into()).map(|()| true);
                 }
                 _ if is_end => return Ok(false),
                 _ => {}
@@ -279,9 +306,12 @@ pub fn read(input: &mut Input, separator: Option<u8>, mut columns: Columns) -> R
     columns.warn_of_absent(is_found, &titles, &mut batch.warnings);
     (batch.has_cases, batch.points) = (is_found(CASE), points);
     let is_read: Vec<bool> = (0..titles.len()).map(|place| wanted.iter().any(|&(_, at)| at == place)).collect();
+    batch.titles = Some(Titles { titles: titles.clone(), separator: records.header.separator });
     (batch.grid.width, batch.grid.places) = (titles.len(), wanted.into());
     while records.advance()? {
+        let text = records.input.care.keeps_bad_rows.then(|| records.row_text());
         let (row, batch) = (records.input.batch.len(), &mut records.input.batch);
+        records.fault.take().into_iter().for_each(|cause| batch.note_fault(cause));
         for (at, &is_read) in is_read.iter().enumerate() {
             batch.push_field(if is_read && at < records.length {
                 field(&records.text, &records.ends, at)
@@ -289,6 +319,7 @@ pub fn read(input: &mut Input, separator: Option<u8>, mut columns: Columns) -> R
                 &[]
             });
         }
+        text.into_iter().for_each(|text| batch.keep_text(row, &text));
         batch.grid.set_line(row, records.line);
         // Short rows under a wide header take far more room here than in the file.
         if batch.text().len() > CELL_BYTES {

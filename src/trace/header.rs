@@ -48,6 +48,13 @@ impl Candidate {
     }
 }
 
+/// What a header says.
+#[derive(Clone, PartialEq)]
+pub struct Titles {
+    pub titles: Vec<String>,
+    pub separator: u8,
+}
+
 pub enum Repetition {
     /// The header, or a title that stood above it.
     Same,
@@ -68,7 +75,18 @@ impl Header {
     /// Takes the first row that `fit` is sure of, or else the one it rates highest. `None` if all is blank.
     pub fn find(input: &mut Input, given: Option<u8>, fit: &dyn Fn(&[String]) -> Fit) -> Result<Option<Header>> {
         let (mut best, mut rows) = (None::<(Candidate, u64)>, Vec::new());
-        while let Some(row) = raw_row(input)? {
+        if let Some(Titles { titles, separator }) = input.care.titles.clone() {
+            let first = input
+                .at_hand()
+                .0
+                .split(|byte| matches!(byte, b'\n' | b'\r'))
+                .find(|line| !line.is_empty())
+                .unwrap_or_default();
+            let candidate = Candidate::new(first, given, fit);
+            best = (candidate.fit.matches == 0).then_some((Candidate { titles, separator, ..candidate }, 0));
+        }
+        let goes_on = best.is_some();
+        while !goes_on && let Some(row) = raw_row(input)? {
             let (mut candidate, line) = (Candidate::new(&row, given, fit), input.line());
             if candidate.filled() == 0 {
                 continue;

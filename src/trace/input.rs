@@ -8,7 +8,9 @@ use encoding_rs::{Encoding, UTF_8};
 
 use super::batch::Batch;
 use super::encoding::{Repair, Transcoded, decode, evident_encoding};
+use super::log::Care;
 use super::pipeline::Outlet;
+use super::prefix::{Prefix, PrefixCounter};
 use super::unpack::{CHUNK_BYTES, Origin, Source, Unpacked, read_some, unpack};
 use crate::error::{Error, Result, fail, printable};
 use crate::limits::EVENT_BYTES;
@@ -53,6 +55,8 @@ pub struct Input {
     pub(super) since_event: usize,
     pub(super) batch: Batch,
     pub(super) outlet: Option<Outlet>,
+    pub(super) care: Care,
+    counter: PrefixCounter,
 }
 
 impl Input {
@@ -83,6 +87,8 @@ impl Input {
             since_event: 0,
             batch: Batch::default(),
             outlet: None,
+            care: Care::default(),
+            counter: PrefixCounter::default(),
         };
         input.decode_chunk();
         Ok(input)
@@ -128,12 +134,25 @@ impl Input {
 
     /// Hands the finished rows on. Fails once nobody wants them.
     pub(super) fn send(&mut self) -> io::Result<()> {
-        self.outlet.as_ref().filter(|_| !self.batch.is_empty()).map_or(Ok(()), |outlet| outlet.send(&mut self.batch))
+        self.outlet
+            .as_ref()
+            .filter(|_| self.batch.has_content() || self.batch.prefix.is_some_and(|prefix| prefix.is_whole_file))
+            .map_or(Ok(()), |outlet| outlet.send(&mut self.batch))
+    }
+
+    /// Says of the last rows that they are those of the whole file.
+    pub(super) fn note_end(&mut self) {
+        let prefix = self.care.counts_prefix.then(|| self.counter.take(&self.buffer[..std::mem::take(&mut self.end)]));
+        self.batch.prefix = prefix.map(|_| Prefix { is_whole_file: true, ..self.counter.take(&[]) });
     }
 
     #[cold]
     fn refill(&mut self) -> io::Result<()> {
+        if self.care.counts_prefix {
+            self.batch.prefix = Some(self.counter.take(&self.buffer[..self.end]));
+        }
         self.send()?;
+        self.batch.prefix = None;
         self.since_event += self.end;
         if self.since_event > EVENT_BYTES + 3 * CHUNK_BYTES {
             let line = self.line();

@@ -68,16 +68,25 @@ pub fn read(input: &mut Input, columns: Columns) -> Result<()> {
         if !text.is_empty() {
             if let Err(message) = events.take_line(text, &mut input.batch) {
                 input.batch.abandon_row();
-                return Err(Error::new(message).at(&input.name, line as usize));
+                if !input.care.keeps_bad_rows {
+                    return Err(Error::new(message).at(&input.name, line as usize));
+                }
+                input.batch.note_fault(message);
+            }
+            if input.care.keeps_bad_rows {
+                input.batch.keep_text(input.batch.len(), text.as_bytes());
             }
             input.batch.end_row(line, TraceMark::default());
             input.since_event = 0;
         }
         bytes.clear();
         line += 1;
-        let (at_hand, batch) = input.at_hand();
+        let (keeps_text, (at_hand, batch)) = (input.care.keeps_bad_rows, input.at_hand());
         let mut rest = at_hand;
         while let Some(after) = events.take_flat_line(rest, batch) {
+            if keeps_text {
+                batch.keep_text(batch.len(), rest[..rest.len() - after.len()].trim_ascii());
+            }
             batch.end_row(line, TraceMark::default());
             (rest, line) = (after, line + 1);
         }

@@ -4,6 +4,7 @@ use std::fmt;
 use std::io::Read;
 use std::path::PathBuf;
 
+use super::header::Titles;
 use super::notation::Notation;
 use super::unpack::Origin;
 
@@ -45,9 +46,35 @@ pub struct Log {
     pub(crate) sort_column: Option<String>,
     pub(crate) now: Option<String>,
     pub(crate) threads: Option<usize>,
+    pub(crate) care: Care,
+}
+
+/// What a run that must not stop asks of the reader.
+#[derive(Clone, Default)]
+pub struct Care {
+    /// Whether a row that cannot be read becomes a row with a fault, and every row keeps its text.
+    pub keeps_bad_rows: bool,
+    pub counts_prefix: bool,
+    /// The header of the file before it was rotated. The writer may go on without one.
+    pub titles: Option<Titles>,
 }
 
 impl Log {
+    /// Another file that is read in the same way.
+    pub(crate) fn with_origin(&self, origin: Origin) -> Log {
+        let Log { format, notation, case_columns, renames, sort_column, now, threads, care, .. } = self;
+        Log {
+            origin,
+            format: *format,
+            notation: notation.clone(),
+            case_columns: case_columns.clone(),
+            renames: renames.clone(),
+            sort_column: sort_column.clone(),
+            now: now.clone(),
+            threads: *threads,
+            care: care.clone(),
+        }
+    }
     /// The file at this path.
     pub fn open(path: impl Into<PathBuf>) -> Log {
         Log::from_origin(Origin::File(path.into()))
@@ -83,6 +110,7 @@ impl Log {
             sort_column: None,
             now: None,
             threads: None,
+            care: Care::default(),
         }
     }
 

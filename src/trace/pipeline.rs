@@ -16,6 +16,7 @@ use crate::error::{Error, Result};
 /// More threads than this would only wait for the one that monitors.
 const MOST_THREADS: usize = 8;
 
+#[expect(clippy::large_enum_variant, reason = "nearly all are batches")]
 enum Parcel {
     Ready(Batch),
     /// A helper has it.

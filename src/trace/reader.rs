@@ -17,6 +17,7 @@ use super::{csv, jsonl, xes};
 use crate::error::{Error, Result, fail};
 
 /// What came of waiting for a batch.
+#[expect(clippy::large_enum_variant, reason = "nearly all are batches")]
 pub enum Arrival {
     Batch(Batch),
     NotYet,
@@ -43,8 +44,11 @@ impl Reader {
         let thread =
             std::thread::Builder::new().spawn(move || match Input::open(log.origin, log.notation.encoding, counter) {
                 Ok(mut input) => {
-                    input.outlet = Some(outlet);
+                    (input.outlet, input.care) = (Some(outlet), log.care);
                     let outcome = read(&mut input, log.format, log.notation.separator, columns);
+                    if outcome.is_ok() {
+                        input.note_end();
+                    }
                     // The events before a fault still get their verdicts.
                     _ = input.send();
                     outcome.err().zip(input.outlet).into_iter().for_each(|(error, outlet)| outlet.fail(error));

@@ -14,7 +14,8 @@ use crate::logic::Rat;
 const BATCH_ROWS: usize = 4096;
 
 struct Entry {
-    key: Rat,
+    /// Or why the row has none.
+    key: std::result::Result<Rat, Box<str>>,
     batch: u32,
     row: u32,
     namesakes: u32,
@@ -23,6 +24,7 @@ struct Entry {
 pub struct SortedLog {
     batches: Vec<Batch>,
     entries: std::vec::IntoIter<Entry>,
+    keeps_bad_rows: bool,
 }
 
 /// The column to sort by, and what messages call it and its log.
@@ -30,6 +32,8 @@ pub struct SortKey<'a> {
     pub column: usize,
     pub name: &'a str,
     pub log_name: &'a str,
+    /// Whether a row without a key goes last, with a fault.
+    pub keeps_bad_rows: bool,
 }
 
 impl SortedLog {
@@ -48,11 +52,19 @@ impl SortedLog {
                     cells.for_each(|cell| _ = read_key(&mut reader, cell));
                     key = read_key(&mut reader, cell);
                 }
-                let key = key.map_err(|bad| {
-                    let (name, text) = (excerpt(sort_key.name), excerpt(&decode(cell)));
-                    Error::new(format!("cannot sort by `{name}`: `{text}` {}", bad.complaint))
-                        .at(sort_key.log_name, row.line as usize)
-                })?;
+                let key = match key.map_err(|bad| {
+                    format!(
+                        "cannot sort by `{}`: `{}` {}",
+                        excerpt(sort_key.name),
+                        excerpt(&decode(cell)),
+                        bad.complaint
+                    )
+                }) {
+                    Err(cause) if !sort_key.keeps_bad_rows => {
+                        return Err(Error::new(cause).at(sort_key.log_name, row.line as usize));
+                    }
+                    key => key.map_err(String::into_boxed_str),
+                };
                 if row.trace.is_start {
                     namesakes = *traces.entry(row.cell(CASE)).and_modify(|count| *count += 1).or_default();
                 }
@@ -61,7 +73,7 @@ impl SortedLog {
         }
         drop(traces);
         entries.sort_by(|left, right| left.key.cmp(&right.key));
-        Ok(SortedLog { batches, entries: entries.into_iter() })
+        Ok(SortedLog { batches, entries: entries.into_iter(), keeps_bad_rows: sort_key.keeps_bad_rows })
     }
 
     /// Fills the batch with the next rows. Returns whether there were any.
@@ -69,9 +81,19 @@ impl SortedLog {
         self.batches.last().into_iter().for_each(|last| into.reset_like(last));
         for entry in self.entries.by_ref().take(BATCH_ROWS) {
             let row = self.batches[entry.batch as usize].row(entry.row as usize);
-            row.cells().for_each(|(column, cell)| into.push_cell(column, cell));
+
+            entry
+                .key
+                .err()
+                .filter(|_| row.fault().is_none())
+                .into_iter()
+                .for_each(|cause| into.note_fault(cause.into()));
             // Traces are interleaved now, so the start of one is not the end of another.
-            into.end_row(row.line, TraceMark { is_start: false, namesakes: entry.namesakes, ..row.trace });
+            into.push_row(
+                row,
+                TraceMark { is_start: false, namesakes: entry.namesakes, ..row.trace },
+                self.keeps_bad_rows,
+            );
             if into.size() > crate::limits::CELL_BYTES {
                 break;
             }

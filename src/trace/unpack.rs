@@ -29,6 +29,10 @@ pub enum Origin {
 }
 
 impl Origin {
+    pub fn is_file(&self) -> bool {
+        matches!(self, Origin::File(_))
+    }
+
     pub fn name(&self) -> String {
         match self {
             Origin::StandardInput => "standard input".into(),

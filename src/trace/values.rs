@@ -150,7 +150,7 @@ impl Values {
         span: std::ops::Range<usize>,
     ) -> Option<&'a [u8]> {
         let cell = Some(batch.clean(&batch.text()[span]))
-            .filter(|cell| !cell.is_empty() && !(wanted.wants_number && is_missing(cell)));
+            .filter(|cell| !(cell.is_empty() || wanted.wants_number && is_missing(cell)));
         if cell.is_none() {
             self.gaps.push(row as u32);
         }

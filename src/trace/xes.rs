@@ -316,7 +316,7 @@ impl Log {
     }
 
     fn release(&mut self, input: &mut Input) -> Reading {
-        if self.held.is_empty() {
+        if !self.held.has_content() {
             return Ok(());
         }
         std::mem::take(&mut self.held).rows().try_for_each(|row| {

@@ -160,13 +160,17 @@ impl Tracker {
         Ok(())
     }
 
-    /// Drops what no event from `now` on can meet or hurt, and looks again at what is left.
-    pub fn pass_time(&mut self, plan: &Plan, case: &mut CaseMemory, now: &Rat, facts: Lookup) {
+    /// Drops what no event from `now` on can meet or hurt, and looks again at what is left: with
+    /// `is_thorough` at all, and otherwise at those whose alarms have come.
+    pub fn pass_time(&mut self, plan: &Plan, case: &mut CaseMemory, (now, is_thorough): (&Rat, bool), facts: Lookup) {
         let situation =
             Situation { plan, history: &case.history, facts, now: Some(now), has_all_lets: case.has_all_lets };
         for (number, (rule, memory)) in plan.rules.iter().zip(&mut case.rules).enumerate() {
-            for mut obligation in memory.obligations.take().map_or(Vec::new(), |mut obligations| obligations.take_all())
-            {
+            let mut woken = Vec::new();
+            if let Some(obligations) = &mut memory.obligations {
+                if is_thorough { woken = obligations.take_all() } else { obligations.wake_at(now, &mut woken) }
+            }
+            for mut obligation in woken {
                 let pending = plan.without_expired(&obligation.pending, now);
                 replace_pending(plan, rule, &mut obligation, pending);
                 self.foresight.earn();
@@ -193,7 +197,13 @@ impl Tracker {
             Some(outlook) => {
                 (obligation.can_be_met, obligation.is_servable) = (outlook.can_be_met.is_some(), outlook.is_servable);
                 let time = &Place::last(&situation.history.rows).row().time;
-                memory.obligations.get_or_insert_default().insert(plan, rule, obligation, outlook.recheck, time);
+                memory.obligations.get_or_insert_default().insert(
+                    plan,
+                    rule,
+                    obligation,
+                    outlook.rechecks,
+                    (time, situation.now),
+                );
             }
             None if rule.reports_each => {
                 let (from, values) = (obligation.from, values_of(plan, &obligation));

@@ -160,6 +160,62 @@ pub struct Run {
     /// Stop when a property has more open obligations than this [default: 10000000]
     #[arg(long, value_name = "N")]
     pub max_obligations: Option<usize>,
+    #[command(flatten)]
+    pub operation: Operation,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Running for months")]
+pub struct Operation {
+    /// Wait for more at the end of the file, and follow it through rotation and truncation. With --state this implies --resume
+    #[arg(long)]
+    pub follow: bool,
+    /// Skip the part of the file that the state has already taken
+    #[arg(long)]
+    pub resume: bool,
+    /// Save the state this often while there is something new [default: 5s with --resume, else only at the end]
+    #[arg(long, value_name = "DURATION")]
+    pub checkpoint_every: Option<String>,
+    /// Write the records to this file. With --resume each is in it exactly once, however often the run is killed
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    /// What to do with a row that cannot be read, breaks an assumption or comes too late
+    #[arg(long, value_name = "ACTION", default_value = "stop")]
+    pub on_bad_row: OnBadRow,
+    /// Write each skipped row to this file with its reason, as JSON Lines
+    #[arg(long, value_name = "FILE")]
+    pub rejects: Option<PathBuf>,
+    /// Let time pass for all cases, so that a deadline raises its alert without an event
+    #[arg(long, value_name = "WITH")]
+    pub advance: Option<Advance>,
+    /// Hold rows this long, and take them in the order of the clock
+    #[arg(long, value_name = "DURATION")]
+    pub lateness: Option<String>,
+    /// Close a case that has had no event for longer than this, on the clock
+    #[arg(long, value_name = "DURATION")]
+    pub expire: Option<String>,
+    /// Accept a state of another specification: its open cases finish under their own rules
+    #[arg(long)]
+    pub upgrade: bool,
+    /// Keep counts of rows, cases and obligations and the lag in this file, as Prometheus reads them
+    #[arg(long, value_name = "FILE")]
+    pub metrics: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum OnBadRow {
+    /// End the run with an error; a broken assumption ends only its case
+    Stop,
+    /// Leave the row out, keep its case, and count it in a warning
+    Skip,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Advance {
+    /// The newest clock that any row has shown
+    Rows,
+    /// That, and the machine's clock whenever there is nothing to read
+    Wall,
 }
 
 #[derive(Args)]

@@ -14,7 +14,7 @@ mod report;
 mod run;
 #[cfg(feature = "serve")]
 mod serve;
-mod state;
+mod signals;
 
 use std::io::{self, Write};
 use std::process::ExitCode;

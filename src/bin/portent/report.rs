@@ -1,12 +1,13 @@
 //! Writes verdicts as text, JSON Lines or CSV.
 
+use std::fs::File;
 use std::io::{self, Write};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use portent::{Datum, Error, Record, Sink, Summary, Tally, Verdict, printable};
 
-use crate::arguments::Layout;
+use crate::arguments::{Layout, Report};
 use crate::failure::Failure;
 use crate::output::{aligned, complain, csv_cell, has_colour, json, safe_json, verdict_text, warn};
 use crate::progress::ProgressBar;
@@ -15,20 +16,23 @@ const BUFFER_BYTES: usize = 64 << 10;
 /// A longer name does not push the columns of all other rows aside.
 const WIDEST_NAME: usize = 64;
 
-/// The columns that follow the verdict.
+/// What the records look like.
 #[derive(Clone, Copy)]
-pub struct Extras {
-    /// `from` and `values`.
-    pub violations: bool,
-    pub now: bool,
+pub struct Shape {
+    pub layout: Layout,
+    pub report: Report,
+    /// Whether time can cause a record.
+    pub has_now: bool,
 }
 
 pub struct Printer {
-    layout: Layout,
-    extras: Extras,
+    shape: Shape,
+    /// `None` for standard output.
+    file: Option<File>,
+    has_colour: bool,
     buffer: Vec<u8>,
-    /// For each property and verdict, the end of its line.
-    endings: Vec<[String; 6]>,
+    /// Each property, and the end of its line for each verdict.
+    endings: Vec<(String, [String; 6])>,
     /// The start of the lines of one event, and the numbers of that case and event.
     opening: Vec<u8>,
     opening_of: (u64, u64),
@@ -36,59 +40,83 @@ pub struct Printer {
     case_width: usize,
     property_width: usize,
     progress: ProgressBar,
-    is_pipe_closed: bool,
+    pub is_pipe_closed: bool,
     /// Set by a signal.
     pub stop: Arc<AtomicBool>,
 }
 
 impl Printer {
     pub fn new<'a>(
-        layout: Layout,
-        extras: Extras,
+        shape: Shape,
         properties: impl Iterator<Item = &'a str>,
+        file: Option<File>,
         progress: ProgressBar,
     ) -> Printer {
-        let (names, has_colour) = (Vec::from_iter(properties), has_colour(&io::stdout()));
-        let width = names
-            .iter()
-            .map(|name| printable(name).chars().count().min(WIDEST_NAME))
-            .fold("property".len(), usize::max);
-        let ending = |name: &str, verdict: Verdict| match layout {
-            Layout::Text => format!("  {:width$}  {}\n", printable(name), verdict_text(verdict, has_colour)),
-            Layout::Jsonl => format!(",\"property\":{},\"verdict\":\"{verdict}\"}}\n", json(&name)),
-            Layout::Csv => format!(",{},{verdict}\n", csv_cell(name)),
-        };
-        Printer {
-            layout,
-            extras,
+        let names = Vec::from_iter(properties);
+        let widths = names.iter().map(|name| printable(name).chars().count().min(WIDEST_NAME));
+        let mut printer = Printer {
+            shape,
+            has_colour: file.is_none() && has_colour(&io::stdout()),
+            file,
             buffer: Vec::new(),
-            endings: names.iter().map(|name| Verdict::ALL.map(|verdict| ending(name, verdict))).collect(),
+            endings: Vec::new(),
             opening: Vec::new(),
             opening_of: (u64::MAX, 0),
             has_header: false,
             case_width: 0,
-            property_width: width,
+            property_width: widths.fold("property".len(), usize::max),
             progress,
             is_pipe_closed: false,
             stop: Arc::default(),
+        };
+        printer.endings = names
+            .iter()
+            .map(|&name| (name.into(), Verdict::ALL.map(|verdict| printer.ending(name, verdict))))
+            .collect();
+        printer
+    }
+
+    fn ending(&self, name: &str, verdict: Verdict) -> String {
+        match self.shape.layout {
+            Layout::Text => {
+                format!("  {:1$}  {2}\n", printable(name), self.property_width, verdict_text(verdict, self.has_colour))
+            }
+            Layout::Jsonl => format!(",\"property\":{},\"verdict\":\"{verdict}\"}}\n", json(&name)),
+            Layout::Csv => format!(",{},{verdict}\n", csv_cell(name)),
         }
     }
 
-    /// What it means that a run with this sink has returned an error.
-    pub fn failure_for(&self, error: Error) -> Failure {
-        if self.is_pipe_closed { Failure::ClosedPipe } else { error.into() }
+    /// What a file must keep to, once it has been begun.
+    fn columns(&self) -> [u8; 3] {
+        let is_csv = self.shape.layout == Layout::Csv;
+        [
+            self.shape.layout as u8,
+            (is_csv && self.shape.report == Report::Violations).into(),
+            (is_csv && self.shape.has_now).into(),
+        ]
+    }
+
+    /// Continues a file from where [`Sink::note`] was asked.
+    pub fn go_on_from(&mut self, note: &[u8]) -> Result<(), Failure> {
+        if let [1, case_width, columns @ ..] = note {
+            if *columns != self.columns() {
+                return Err(Failure::Error("the output was begun with another `--format` or other columns; give the same options again, or move it away".into()));
+            }
+            (self.has_header, self.case_width) = (true, usize::from(*case_width));
+        }
+        Ok(())
     }
 
     fn write_header(&mut self, has_cases: bool) -> io::Result<()> {
         self.has_header = true;
         self.case_width = if has_cases { self.case_width.max("case".len()) } else { 0 };
         let case = if has_cases { format!("{:1$}  ", "case", self.case_width) } else { String::new() };
-        match self.layout {
+        match self.shape.layout {
             Layout::Text => writeln!(self.buffer, "{case}event  {:1$}  verdict", "property", self.property_width),
             Layout::Csv => {
                 let (violations, now) = (
-                    if self.extras.violations { ",from,values" } else { "" },
-                    if self.extras.now { ",now" } else { "" },
+                    if self.shape.report == Report::Violations { ",from,values" } else { "" },
+                    if self.shape.has_now { ",now" } else { "" },
                 );
                 writeln!(self.buffer, "case,event,property,verdict{violations}{now}")
             }
@@ -104,7 +132,7 @@ impl Printer {
         let (out, mut digits) = (&mut self.opening, itoa::Buffer::new());
         let digits = digits.format(event).as_bytes();
         out.clear();
-        match self.layout {
+        match self.shape.layout {
             Layout::Text => {
                 let shown = printable(name);
                 let length = shown.chars().count();
@@ -130,8 +158,8 @@ impl Printer {
         let member = |(name, value): &(String, Datum)| format!("{}:{}", json(name), safe_json(value.to_json()));
         let values = || format!("{{{}}}", record.values.iter().map(member).collect::<Vec<_>>().join(","));
         let out = &mut self.buffer;
-        out.truncate(out.len() - if self.layout == Layout::Jsonl { "}\n".len() } else { "\n".len() });
-        match self.layout {
+        out.truncate(out.len() - if self.shape.layout == Layout::Jsonl { "}\n".len() } else { "\n".len() });
+        match self.shape.layout {
             Layout::Text => {
                 let from = record.from.map(|from| format!("from event {from}"));
                 let values = record.values.iter().map(|(name, value)| format!("{name} = {value}"));
@@ -146,17 +174,17 @@ impl Printer {
             }
             Layout::Csv => {
                 record.from.iter().try_for_each(|from| write!(out, ",{from},{}", csv_cell(&values())))?;
-                let now = self.extras.now.then(|| record.now.map_or(",".into(), |now| format!(",{now}")));
+                let now = self.shape.has_now.then(|| record.now.map_or(",".into(), |now| format!(",{now}")));
                 writeln!(out, "{}", now.unwrap_or_default())
             }
         }
     }
 
-    pub fn write_summary(&mut self, summary: &Summary) -> io::Result<()> {
+    fn write_summary(&mut self, summary: &Summary) -> io::Result<()> {
         self.progress.clear();
         let titles: Vec<&str> = ["property", "cases"].into_iter().chain(Verdict::ALL.map(Verdict::as_str)).collect();
         let row = |tally: &Tally| {
-            let name = match self.layout {
+            let name = match self.shape.layout {
                 Layout::Text => printable(tally.property()).into_owned(),
                 Layout::Jsonl => json(&tally.property()),
                 Layout::Csv => csv_cell(tally.property()),
@@ -166,7 +194,7 @@ impl Printer {
         };
         let mut rows: Vec<Vec<String>> = vec![titles.iter().map(|title| title.to_string()).collect()];
         rows.extend(summary.tallies().iter().map(row));
-        match self.layout {
+        match self.shape.layout {
             Layout::Text => self.buffer.write_all(aligned(&rows, "", 1).as_bytes()),
             Layout::Csv => rows.iter().try_for_each(|row| writeln!(self.buffer, "{}", row.join(","))),
             Layout::Jsonl => rows[1..].iter().try_for_each(|row| {
@@ -174,8 +202,7 @@ impl Printer {
                     titles.iter().zip(row).map(|(title, cell)| format!("\"{title}\": {cell}")).collect();
                 writeln!(self.buffer, "{{{}}}", members.join(", "))
             }),
-        }?;
-        self.flush()
+        }
     }
 }
 
@@ -185,8 +212,12 @@ impl Sink for Printer {
             self.prepare_opening(record.case.unwrap_or_default(), record.event)?;
         }
         self.buffer.extend_from_slice(&self.opening);
-        self.buffer.extend_from_slice(self.endings[record.property_number][record.verdict as usize].as_bytes());
-        if self.extras.violations || self.extras.now {
+        match self.endings.get(record.property_number).filter(|(name, _)| name == record.property) {
+            Some((_, endings)) => self.buffer.extend_from_slice(endings[record.verdict as usize].as_bytes()),
+            // The case began before an upgrade.
+            None => self.buffer.extend(self.ending(record.property, record.verdict).bytes()),
+        }
+        if self.shape.report == Report::Violations || self.shape.has_now {
             self.write_extras(record)?;
         }
         if self.buffer.len() > BUFFER_BYTES { self.flush() } else { Ok(()) }
@@ -200,15 +231,29 @@ impl Sink for Printer {
         self.flush().map(|()| warn(&warning))
     }
 
+    fn summary(&mut self, summary: &Summary) -> io::Result<()> {
+        let is_wanted = self.shape.report == Report::Summary && summary.tallies().iter().any(|tally| tally.cases() > 0);
+        if is_wanted { self.write_summary(summary) } else { Ok(()) }
+    }
+
+    fn note(&self) -> Vec<u8> {
+        [&[self.has_header.into(), self.case_width as u8], &self.columns()[..]].concat()
+    }
+
     fn flush(&mut self) -> io::Result<()> {
-        let mut out = io::stdout().lock();
-        let written = out.write_all(&self.buffer).and_then(|()| out.flush());
+        let written = match &mut self.file {
+            Some(file) => file.write_all(&self.buffer),
+            None => io::stdout().write_all(&self.buffer).and_then(|()| io::stdout().flush()),
+        };
         self.buffer.clear();
-        written.inspect_err(|error| self.is_pipe_closed |= error.kind() == io::ErrorKind::BrokenPipe)
+        self.is_pipe_closed |= written.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::BrokenPipe);
+        written.map_err(|error| if self.is_pipe_closed { io::Error::other("their pipe was closed") } else { error })
     }
 
     fn expect_names(&mut self, longest: usize) {
-        self.case_width = longest.min(WIDEST_NAME);
+        if !self.has_header {
+            self.case_width = longest.min(WIDEST_NAME);
+        }
     }
 
     fn progress(&mut self, bytes: u64) {

@@ -1,82 +1,84 @@
 //! `portent run`.
 
 use std::io::IsTerminal;
+use std::path::Path;
 
-use portent::Session;
+use portent::{Service, Specification};
 
-use crate::arguments::{Report, Run};
+use crate::arguments::{Advance, OnBadRow, Report, Run};
 use crate::failure::{Exit, Failure, Result};
 use crate::files::protect;
 use crate::inputs::{log, paths, specification};
-use crate::output::{complain, warn};
+use crate::output::complain;
 use crate::progress::{ProgressBar, with_spinner};
-use crate::report::{Extras, Printer};
-use crate::state::{StateFile, catch_signals};
+use crate::report::{Printer, Shape};
+use crate::signals::catch_signals;
 
 pub fn run(options: &Run) -> Result {
-    let (events, trace) = (&options.events, options.rules.trace(&options.events.trace)?);
-    protect(&paths(&options.rules, Some(&events.data), trace), &Vec::from_iter(options.state.as_deref()))?;
+    let (events, operation, trace) = (&options.events, &options.operation, options.rules.trace(&options.events.trace)?);
+    let written = [&options.state, &operation.output, &operation.rejects, &operation.metrics];
+    protect(
+        &paths(&options.rules, Some(&events.data), trace),
+        &written.into_iter().flatten().map(|path| &**path).collect::<Vec<&Path>>(),
+    )?;
     let rules =
         specification(&options.rules, &options.property, events.close_when.as_deref())?.facts(events.data.facts()?);
-    let state = options.state.as_deref().map(StateFile::lock).transpose()?;
-    let mut session = with_spinner(rules, |rules| match &state {
-        Some(state) => state.resume(rules),
-        None => Ok(rules.session()?),
-    })?;
-    session.set_report(match options.report {
-        Report::Changes => portent::Report::Changes,
-        Report::Every => portent::Report::Every,
-        Report::Final => portent::Report::Final,
-        Report::Summary => portent::Report::Summary,
-        Report::Violations => portent::Report::Violations,
-    });
-    options.max_obligations.into_iter().for_each(|most| session.set_max_obligations(most));
+    let started = with_spinner(rules, |rules| service(rules, options).start())?;
     // A bar and a stream of verdicts would write over each other.
-    let shows_progress = options.report == Report::Summary || !std::io::stdout().is_terminal();
-    let progress = ProgressBar::new(trace.filter(|_| shows_progress));
-    let extras = Extras {
-        violations: options.report == Report::Violations,
-        now: events.now.is_some() && !matches!(options.report, Report::Final | Report::Summary),
+    let shows_progress =
+        options.report == Report::Summary || operation.output.is_some() || !std::io::stdout().is_terminal();
+    let progress = ProgressBar::new(trace.filter(|_| shows_progress && !operation.follow));
+    let passes_time = events.now.is_some() || operation.advance.is_some();
+    let shape = Shape {
+        layout: options.format,
+        report: options.report,
+        has_now: passes_time && !matches!(options.report, Report::Final | Report::Summary),
     };
-    let mut printer = Printer::new(options.format, extras, session.monitor().properties(), progress);
-    if state.is_some() {
+    let mut printer = Printer::new(shape, started.monitor().properties(), started.output()?, progress);
+    started.note().map_or(Ok(()), |note| printer.go_on_from(note))?;
+    if options.state.is_some() || operation.follow {
         catch_signals(&printer.stop)?;
     }
     if trace.is_none() && std::io::stdin().is_terminal() {
         complain("note", &"reading events from the terminal, header first; Ctrl-D ends them");
     }
-    let log = log(events, trace)?;
-    let (name, run) = (log.name(), session.run(log, &mut printer));
-    let Some(state) = state else {
-        return run.map_err(|error| printer.failure_for(error)).and_then(|_| finish(session, options, &mut printer));
-    };
-    if let Some(error) = run.as_ref().err().filter(|error| error.is_past_limit()) {
-        state.save(&session.save())?;
-        return Err(Failure::Error(format!("{error}; the state up to and including that line is saved")));
-    } else if options.report == Report::Violations {
-        // The cases go on in the next run, so what is open is no violation yet.
-        session.set_report(portent::Report::Summary);
+    match started.run(log(events, trace)?, &mut printer) {
+        Ok(summary) => Ok(Exit::of(summary.failures() > 0, summary.has_violations())),
+        // With a state, the error says that it is not saved.
+        Err(_) if printer.is_pipe_closed && options.state.is_none() => Err(Failure::ClosedPipe),
+        Err(error) => Err(error.into()),
     }
-    // After bad input the state stays as it was, so that the mended file can be run again.
-    let run = run.map_err(|error| state.unsaved(printer.failure_for(error)))?;
-    let saved = session.save();
-    if run.is_complete {
-        let exit = finish(session, options, &mut printer).map_err(|failure| state.unsaved(failure))?;
-        return state.save(&saved).map(|()| exit);
-    }
-    // After a signal the terminal may be gone, and what is left to write can be had again from the state.
-    state.save(&saved)?;
-    if trace.is_some() {
-        warn(&format!("stopped after line {} of {name}; the state is saved", run.last_line));
-    }
-    finish(session, options, &mut printer)
 }
 
-/// Reports the cases that are still open, and then the summary.
-fn finish(session: Session, options: &Run, printer: &mut Printer) -> Result {
-    let summary = session.finish(printer).map_err(|error| printer.failure_for(error))?;
-    if options.report == Report::Summary && summary.tallies().iter().any(|tally| tally.cases() > 0) {
-        printer.write_summary(&summary)?;
+fn service(rules: &Specification, options: &Run) -> Service {
+    let (operation, mut service) = (&options.operation, Service::new(rules).report(options.report.into()));
+    service = options.max_obligations.into_iter().fold(service, Service::max_obligations);
+    service = options.state.iter().fold(service, Service::state);
+    service = operation.checkpoint_every.iter().fold(service, Service::checkpoint_every);
+    service = operation.output.iter().fold(service, Service::output);
+    service = operation.rejects.iter().fold(service, Service::rejects);
+    service = operation.metrics.iter().fold(service, Service::metrics);
+    service = operation.lateness.iter().fold(service, Service::lateness);
+    service = operation.expire.iter().fold(service, Service::expire);
+    service = match operation.advance {
+        None => service,
+        Some(Advance::Rows) => service.advance(portent::Advance::Rows),
+        Some(Advance::Wall) => service.advance(portent::Advance::Wall),
+    };
+    service = if operation.on_bad_row == OnBadRow::Skip { service.skip_bad_rows() } else { service };
+    service = if operation.follow { service.follow() } else { service };
+    service = if operation.resume { service.resume() } else { service };
+    if operation.upgrade { service.upgrade() } else { service }
+}
+
+impl From<Report> for portent::Report {
+    fn from(report: Report) -> portent::Report {
+        match report {
+            Report::Changes => portent::Report::Changes,
+            Report::Every => portent::Report::Every,
+            Report::Final => portent::Report::Final,
+            Report::Summary => portent::Report::Summary,
+            Report::Violations => portent::Report::Violations,
+        }
     }
-    Ok(Exit::of(summary.failures() > 0, summary.has_violations()))
 }

@@ -189,14 +189,14 @@ impl Keyed {
                     plan,
                     &plan.rules[check.rule],
                     obligation,
-                    Recheck::Never,
-                    &time,
+                    [Recheck::Never, Recheck::Never],
+                    (&time, None),
                 );
             }
             response.clear();
         }
         engine.remembered.as_mut().map(|remembered| remembered.replace(case, Some(memory)));
-        engine.note_stale(case);
+        engine.set_stale(case, true);
         size
     }
 
@@ -254,13 +254,13 @@ impl Keyed {
                 }
             }
         }
-        for row in times.len().saturating_sub(plan.lookback + 1)..times.len() {
+        for (row, &time) in times.iter().enumerate().skip(times.len().saturating_sub(plan.lookback + 1)) {
             let given = variables
                 .iter()
                 .zip(&plan.spec.variables)
                 .take(plan.given_variables)
                 .map(|(&node, variable)| constant(rows.columns[node][row], variable.ty, scale));
-            let (position, time) = (position + row as u64, time_scale.number(times[row]));
+            let (position, time) = (position + row as u64, time_scale.number(time));
             let values = given.chain(plan.spec.clock.is_none().then(|| Constant::Number(time.clone()))).collect();
             memory.history.rows.push(Arc::new(Row { position, time, values }));
         }

@@ -166,7 +166,8 @@ impl Machine {
                 .take_while(|&&letter| kept != 0 && entries.get(usize::from(letter)) == Some(&kept))
                 .count();
             (status, row) = (if idle > 0 { kept } else { status }, row + idle);
-            for _ in row..rows.min(row + if idle < 4 { 16 } else { 1 }) {
+            let end = rows.min(row + if idle < 4 { 16 } else { 1 });
+            while row < end {
                 status = self.advance(status, row, columns);
                 (changes, row) = (changes | status, row + 1);
             }

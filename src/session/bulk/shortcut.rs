@@ -152,7 +152,7 @@ impl Shortcut {
         observer: &mut impl Observer,
     ) -> Result<()> {
         let is_worthwhile = batch.len() >= FEWEST_ROWS || self.keyed.as_ref().is_some_and(Keyed::is_loaded);
-        let is_possible = !feed.has_facts && !(self.keyed.is_some() && batch.has_cases);
+        let is_possible = !(feed.has_facts || self.keyed.is_some() && batch.has_cases);
         if is_worthwhile && self.plain_rows < batch.len() {
             batch.read_values(if is_possible { &self.wanted } else { &[] });
             if !is_possible || !batch.values().is_some_and(|values| feed.cells.clone().accept(values)) {
@@ -199,6 +199,9 @@ impl Shortcut {
         let chunk = &mut *self.chunk;
         (chunk.start, chunk.rows) = (rows.start, rows.len());
         chunk.find_cases(&mut engine.cases, batch, &values[self.recipe.inputs.len()]);
+        if engine.changes.is_some() {
+            chunk.cases[..if chunk.is_one_case { 1 } else { chunk.rows }].iter().for_each(|&case| engine.touch(case));
+        }
         let scale = chunk.scale;
         if !feed.cells.accept(values) || chunk.compute(&self.recipe, engine, batch, values).is_none() {
             // A scale that one odd number has made very fine must not make all later ones too large.

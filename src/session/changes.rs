@@ -1,0 +1,174 @@
+//! Which cases have changed since the last checkpoint, and their records for the next.
+//!
+//! A checkpoint is of one moment, but is written while later events are taken. So a case that it still lacks is written
+//! just before the case changes again.
+
+use super::cases::FAILED_EARLIER;
+use super::codec::{Decoder, Encoder, damaged};
+use super::engine::Engine;
+use super::names::grown;
+use super::saved_memory::{Formulas, read_case, write_case};
+use crate::error::Result;
+use crate::logic::Type;
+use crate::runtime::Value;
+use crate::runtime::format::Table;
+use crate::runtime::interpreter::Status;
+use crate::runtime::rows::RegisterRow;
+
+#[derive(Default)]
+pub struct Changes {
+    /// A bit for each case that has changed since the last checkpoint began, and for each that this one still lacks.
+    changed: Vec<u64>,
+    lacking: Vec<u64>,
+    /// The cases that have closed and that a checkpoint knows, as records.
+    closed: Encoder,
+    /// How many cases had opened when the last checkpoint began.
+    opened: i64,
+    records: Encoder,
+    formulas: Formulas,
+}
+
+impl Engine<'_> {
+    pub fn track_changes(&mut self) {
+        let formulas =
+            self.remembered.as_ref().map_or(Formulas::default(), |remembered| Formulas::new(&remembered.tracker.plan));
+        self.changes = Some(Box::new(Changes { formulas, ..Changes::default() }));
+    }
+
+    /// Must come before any change to a case.
+    #[inline]
+    pub fn touch(&mut self, case: u32) {
+        let Some(changes) = &mut self.changes else { return };
+        let (word, bit) = (case as usize / 64, 1 << (case % 64));
+        *grown(&mut changes.changed, word) |= bit;
+        if let Some(lacking) = changes.lacking.get_mut(word).filter(|lacking| **lacking & bit != 0) {
+            *lacking &= !bit;
+            self.write_records(std::iter::once(case));
+        }
+    }
+
+    pub(super) fn note_closing(&mut self, case: u32) {
+        if let Some(changes) = self.changes.as_mut().filter(|changes| self.cases.rank(case) < changes.opened) {
+            changes.closed.bytes(self.cases.key(case).as_bytes());
+            changes.closed.number(0);
+        }
+    }
+
+    /// Begins a checkpoint of this moment: of all cases, or of those that have changed.
+    pub fn begin_checkpoint(&mut self, is_whole: bool) {
+        let Some(changes) = &mut self.changes else { return };
+        (changes.lacking, changes.records, changes.opened) =
+            (std::mem::take(&mut changes.changed), std::mem::take(&mut changes.closed), self.cases.opened);
+        if is_whole {
+            changes.records.0.clear();
+            self.cases.all().for_each(|case| *grown(&mut changes.lacking, case as usize / 64) |= 1 << (case % 64));
+        }
+    }
+
+    /// Writes up to about so many of the cases that the checkpoint lacks. Returns whether it now has all.
+    pub fn continue_checkpoint(&mut self, most: usize) -> bool {
+        let (Some(changes), mut cases) = (&mut self.changes, Vec::new()) else { return true };
+        while cases.len() < most
+            && let Some(word) = changes.lacking.pop()
+        {
+            let first = 64 * changes.lacking.len() as u32;
+            cases.extend((0..64).filter(|_| word != 0).filter(|bit| word >> bit & 1 == 1).map(|bit| first + bit));
+        }
+        let is_done = changes.lacking.is_empty();
+        self.write_records(cases.into_iter());
+        is_done
+    }
+
+    /// Those that were written since the last call.
+    pub fn take_records(&mut self) -> Vec<u8> {
+        self.changes.as_mut().map(|changes| std::mem::take(&mut changes.records.0)).unwrap_or_default()
+    }
+
+    /// A record is a key, and 0 for a case that has closed; else 1 more than its rank, and its count of events or 0.
+    #[inline(never)]
+    fn write_records(&mut self, cases: impl Iterator<Item = u32>) {
+        let Some(mut changes) = self.changes.take() else { return };
+        for case in cases.filter(|&case| self.cases.count(case) != 0) {
+            let out = &mut changes.records;
+            out.bytes(self.cases.key(case).as_bytes());
+            out.number(self.cases.rank(case) as u64 + 1);
+            out.number(self.cases.events(case));
+            if self.cases.events(case) == 0 {
+                out.optional_fraction(self.last_time(case).as_ref());
+                continue;
+            }
+            self.cases.statuses(case).iter().for_each(|&status| out.number(status.into()));
+            for (ty, value) in self.registers(case) {
+                // A small number is its denominator and its numerator, with the sign in the lowest bit. 0 comes before any other value.
+                let is_small = ty.is_numeric() && value.denominator > 0;
+                out.number(if is_small { value.denominator as u64 } else { 0 });
+                if is_small {
+                    out.number((value.numerator << 1 ^ value.numerator >> 63) as u64)
+                } else {
+                    out.value(self, ty, value)
+                }
+            }
+            let memory = self.remembered.as_ref().and_then(|remembered| remembered.memory(case));
+            out.number(memory.map_or(0, |_| 1 + u64::from(self.is_stale(case))));
+            memory.into_iter().for_each(|memory| write_case(out, self, &changes.formulas, memory));
+        }
+        self.changes = Some(changes);
+    }
+
+    /// Opens, replaces and closes cases as these records say.
+    pub fn read_records(&mut self, mut input: Decoder) -> Result<()> {
+        let formulas =
+            self.remembered.as_ref().map_or(Formulas::default(), |remembered| Formulas::new(&remembered.tracker.plan));
+        while !input.0.is_empty() {
+            let (key, rank) = (input.text()?, input.count()?);
+            let known = self.cases.find(key.as_bytes());
+            if rank == 0 {
+                known.into_iter().for_each(|case| self.forget(case));
+                continue;
+            }
+            let (case, count) = (known.unwrap_or_else(|| self.cases.open(key)), input.count()?);
+            self.cases.set_rank(case, rank as i64 - 1);
+            self.cases.replace_count(case, if count == 0 { FAILED_EARLIER } else { count as i64 });
+            let remembers = match count {
+                0 => {
+                    input.optional_fraction()?.into_iter().for_each(|time| self.set_last_time(case, time));
+                    0
+                }
+                _ => self.read_words(&mut input, case)?,
+            };
+            self.set_stale(case, remembers == 2);
+            let memory = if remembers > 0 { Some(Box::new(read_case(&mut input, self, &formulas)?)) } else { None };
+            if count > 0
+                && memory.is_none()
+                && (self.reports_violations() || self.program.growing_property().is_some() && self.remembered.is_some())
+            {
+                return Err(damaged());
+            }
+            self.remembered.as_mut().map(|remembered| remembered.replace(case, memory));
+        }
+        Ok(())
+    }
+
+    /// Returns 0 if the case remembers nothing more, 1 if its memory follows, and 2 if its verdicts are stale too.
+    fn read_words(&mut self, input: &mut Decoder, case: u32) -> Result<u64> {
+        for property in 0..self.program.count(Table::Properties) {
+            let status = Status(input.count()? as i64);
+            let is_valid = status.verdict().is_some() && status.0 >> 4 < self.program.count(Table::States) as i64;
+            self.cases.words_mut(case).statuses[property] =
+                if is_valid { status.0 as u32 } else { return Err(damaged()) };
+        }
+        for (register, RegisterRow { var, .. }) in self.program.rows().enumerate() {
+            let ty = self.database.schema.variable(var).ty;
+            let value = match (input.count()?, ty) {
+                (0, _) => input.value(self, ty)?,
+                (denominator @ 1, Type::Int) | (denominator, Type::Real) => input.number().map(|bits| Value {
+                    numerator: (bits >> 1) as i64 ^ -(bits as i64 & 1),
+                    denominator: denominator as i64,
+                })?,
+                _ => return Err(damaged()),
+            };
+            self.cases.set_register(case, register, value, &mut self.database.numbers);
+        }
+        input.number()
+    }
+}

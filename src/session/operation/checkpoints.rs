@@ -1,0 +1,140 @@
+//! When a checkpoint is taken, and how it is spread over the gaps between batches.
+//!
+//! One adds the cases that have changed to the journal. Once the additions outweigh the start of the file, the next is a
+//! whole one in a new file. So the file stays within a few times the state, and the work within a few times the changes.
+
+use std::time::{Duration, Instant, SystemTime};
+
+use super::frames::{Frame, Kind};
+use super::state::State;
+use super::writer::Writer;
+use crate::error::Result;
+
+/// For so long at a time, cases are written while events wait.
+const SLICE: Duration = Duration::from_millis(4);
+/// The cases between two looks at the clock.
+const CASES_AT_ONCE: usize = 256;
+/// A journal may grow by this much before its size is of any concern.
+const SMALL_BYTES: u64 = 1 << 20;
+
+enum Phase {
+    Resting,
+    /// Cases are still lacking. This frame follows them.
+    Encoding(Frame),
+    Writing,
+}
+
+#[derive(Default)]
+pub struct Costs {
+    pub count: u64,
+    /// How long events have waited for checkpoints: in all, and at most at a time.
+    pub total: Duration,
+    pub longest: Duration,
+    pub last_commit: Option<SystemTime>,
+}
+
+pub struct Checkpoints {
+    writer: Writer,
+    interval: Option<Duration>,
+    last_begun: Instant,
+    phase: Phase,
+    /// The bytes of the journal, and of the whole checkpoint that it starts with. That is `None` until it is written.
+    bytes: u64,
+    whole_bytes: Option<u64>,
+    /// Whether anything has happened since the last one began.
+    pub has_news: bool,
+    pub costs: Costs,
+}
+
+impl Checkpoints {
+    pub fn new(writer: Writer, interval: Option<Duration>) -> Checkpoints {
+        Checkpoints {
+            writer,
+            interval,
+            last_begun: Instant::now(),
+            phase: Phase::Resting,
+            bytes: 0,
+            whole_bytes: None,
+            has_news: false,
+            costs: Costs::default(),
+        }
+    }
+
+    pub fn is_due(&self) -> bool {
+        matches!(self.phase, Phase::Resting)
+            && self.has_news
+            && self.interval.is_some_and(|interval| self.last_begun.elapsed() >= interval)
+    }
+
+    pub fn is_encoding(&self) -> bool {
+        matches!(self.phase, Phase::Encoding(_))
+    }
+
+    fn append(&mut self, frame: Frame) {
+        self.bytes += frame.content.len() as u64 + 16;
+        if !frame.content.is_empty() {
+            self.writer.append(frame);
+        }
+    }
+
+    /// Begins a checkpoint of this moment. The one before must be complete.
+    pub fn begin(&mut self, state: &mut State) {
+        let is_whole = self.whole_bytes.is_none_or(|whole| self.bytes > 3 * whole + SMALL_BYTES);
+        if is_whole {
+            (self.bytes, self.whole_bytes) = (0, None);
+            self.writer.start_anew();
+        }
+        let frames: Vec<Frame> =
+            state.generations.iter_mut().flat_map(|generation| generation.begin_checkpoint(is_whole)).collect();
+        frames.into_iter().for_each(|frame| self.append(frame));
+        self.append(Frame::new(Kind::HeldRows, 0, state.held.encode(is_whole)));
+        (self.phase, self.last_begun, self.has_news) =
+            (Phase::Encoding(Frame::new(Kind::Commit, 0, state.encode_ledger())), Instant::now(), false);
+    }
+
+    /// Does a slice of the work that is left. Events have been waiting since `start`.
+    pub fn go_on(&mut self, state: &mut State, start: Instant) -> Result<()> {
+        if self.is_encoding() {
+            self.encode_while(state, || start.elapsed() < SLICE);
+            let pause = start.elapsed();
+            (self.costs.total, self.costs.longest) = (self.costs.total + pause, self.costs.longest.max(pause));
+        }
+        self.note_commit(false)
+    }
+
+    /// Returns once the checkpoint that is under way, if any, is on the disk.
+    pub fn complete(&mut self, state: &mut State) -> Result<()> {
+        while self.is_encoding() {
+            let start = Instant::now();
+            self.encode_while(state, || start.elapsed() < SLICE);
+        }
+        self.note_commit(true)
+    }
+
+    fn encode_while(&mut self, state: &mut State, has_time: impl Fn() -> bool) {
+        let mut is_complete = true;
+        for generation in &mut state.generations {
+            let (records, has_all) = generation.session.with_engine(|engine| {
+                let mut has_all = engine.continue_checkpoint(CASES_AT_ONCE);
+                while !has_all && has_time() {
+                    has_all = engine.continue_checkpoint(CASES_AT_ONCE);
+                }
+                (engine.take_records(), has_all)
+            });
+            self.append(Frame::new(Kind::Cases, generation.number, records));
+            is_complete &= has_all;
+        }
+        if is_complete && let Phase::Encoding(commit) = std::mem::replace(&mut self.phase, Phase::Writing) {
+            self.append(commit);
+            self.whole_bytes.get_or_insert(self.bytes);
+        }
+    }
+
+    fn note_commit(&mut self, waits: bool) -> Result<()> {
+        if matches!(self.phase, Phase::Writing) && self.writer.has_committed(waits)? {
+            (self.phase, self.costs.count, self.costs.last_commit) =
+                (Phase::Resting, self.costs.count + 1, Some(SystemTime::now()));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,97 @@
+//! Version 3 of the state: a journal of frames, each with its own checksum. `docs/formats.md` describes the layout.
+//!
+//! Frames count only once a commit follows them. So a file that is torn anywhere is still its last whole checkpoint.
+
+use std::sync::Arc;
+
+use crate::error::{Result, fail};
+use crate::session::codec::Decoder;
+use crate::session::saved::{JOURNAL_VERSION, LABEL, checksum};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    /// The fingerprint and the monitor of one generation of rules.
+    Rules,
+    Facts,
+    Cases,
+    HeldRows,
+    /// The ledger. It ends a checkpoint.
+    Commit,
+}
+
+const KINDS: [Kind; 5] = [Kind::Rules, Kind::Facts, Kind::Cases, Kind::HeldRows, Kind::Commit];
+
+#[derive(Clone)]
+pub struct Frame<Content = Arc<Vec<u8>>> {
+    pub kind: Kind,
+    /// The generation that it is about, or 0.
+    pub generation: u32,
+    pub content: Content,
+}
+
+pub fn file_head() -> Vec<u8> {
+    [&LABEL[..], &JOURNAL_VERSION.to_le_bytes()].concat()
+}
+
+impl Frame {
+    pub fn new(kind: Kind, generation: u32, content: Vec<u8>) -> Frame {
+        Frame { kind, generation, content: Arc::new(content) }
+    }
+
+    pub fn encode(&self) -> Vec<u8> {
+        let length = (self.content.len() as u64).to_le_bytes();
+        let mut bytes = [&length[..], &[self.kind as u8], &self.generation.to_le_bytes(), &self.content].concat();
+        bytes.extend(checksum(&bytes).to_le_bytes());
+        bytes
+    }
+}
+
+/// The first frame, and what follows it. `None` if it is cut short or damaged.
+fn split_frame(bytes: &[u8]) -> Option<(Frame<Decoder<'_>>, &[u8])> {
+    let (length, rest) = bytes.split_first_chunk()?;
+    let ((&kind, rest), length) = (rest.split_first()?, usize::try_from(u64::from_le_bytes(*length)).ok()?);
+    let (generation, rest) = rest.split_first_chunk()?;
+    let (content, after) = rest.split_at_checked(length)?;
+    let (sum, rest) = after.split_first_chunk()?;
+    let frame = Frame {
+        kind: *KINDS.get(usize::from(kind))?,
+        generation: u32::from_le_bytes(*generation),
+        content: Decoder(content),
+    };
+    (u32::from_le_bytes(*sum) == checksum(&bytes[..bytes.len() - after.len()])).then_some((frame, rest))
+}
+
+pub struct Journal<'a> {
+    /// Up to the last commit.
+    pub frames: Vec<Frame<Decoder<'a>>>,
+    pub last_commit: Decoder<'a>,
+    /// The bytes after it.
+    pub lost_bytes: usize,
+}
+
+impl<'a> Journal<'a> {
+    /// `None` for a file of another version. The error is the end of a sentence about the file.
+    pub fn decode(bytes: &'a [u8]) -> Result<Option<Journal<'a>>> {
+        let Some(mut rest) = bytes.strip_prefix(&file_head()[..]) else { return Ok(None) };
+        let (mut frames, mut committed) = (Vec::new(), None);
+        while let Some((frame, after)) = split_frame(rest) {
+            if frame.kind == Kind::Commit {
+                committed = Some((frames.len(), frame.content, after.len()));
+            }
+            frames.push(frame);
+            rest = after;
+        }
+        let Some((count, last_commit, lost_bytes)) = committed else {
+            fail!("it is damaged or truncated: it holds no whole checkpoint")
+        };
+        frames.truncate(count);
+        Ok(Some(Journal { frames, last_commit, lost_bytes }))
+    }
+
+    pub fn contents(&self, kind: Kind, generation: u32) -> impl Iterator<Item = Decoder<'a>> {
+        self.frames
+            .iter()
+            .filter(move |frame| (frame.kind, frame.generation) == (kind, generation))
+            .map(|frame| frame.content)
+    }
+}

@@ -1,0 +1,84 @@
+//! A file of records that a restart cuts back to the last checkpoint.
+
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom};
+use std::path::{Path, PathBuf};
+
+use super::files::{name_of, sync_folder, unwritable};
+use crate::error::{Result, fail};
+use crate::session::saved::checksum;
+
+/// So many bytes before a mark show that the file is still the same.
+const TAIL_BYTES: u64 = 256;
+
+/// Where a file ended at a checkpoint.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Mark {
+    pub length: u64,
+    /// Of its last bytes.
+    pub checksum: u32,
+}
+
+pub struct Output {
+    pub path: PathBuf,
+    /// It appends, so that cutting the file from outside leaves no hole.
+    file: File,
+    /// False for a device or a pipe, which cannot be cut.
+    pub is_regular: bool,
+}
+
+fn mark_at(mut file: &File, length: u64) -> io::Result<Mark> {
+    let mut tail = Vec::new();
+    file.seek(SeekFrom::Start(length.saturating_sub(TAIL_BYTES)))?;
+    file.take(length.min(TAIL_BYTES)).read_to_end(&mut tail)?;
+    Ok(Mark { length, checksum: checksum(&tail) })
+}
+
+impl Output {
+    /// Opens it without changing what it holds. `mark` is set to `None` if the file is gone, and so starts anew.
+    pub fn open(path: &Path, mark: &mut Option<Mark>) -> Result<Output> {
+        let old = path.metadata().ok();
+        let is_regular = old.as_ref().is_none_or(|old| old.is_file());
+        let file = File::options()
+            .read(is_regular)
+            .append(true)
+            .create(true)
+            .open(path)
+            .map_err(|error| unwritable(path, error))?;
+        *mark = mark.filter(|_| is_regular && old.is_some());
+        if let (Some(mark), Some(old)) = (*mark, old)
+            && (old.len() < mark.length || mark_at(&file, mark.length).ok() != Some(mark))
+        {
+            fail!(
+                "{} does not hold the {} bytes that it had at the last checkpoint, so records would be lost; \
+                 put it back as it was, or move it away to go on in a new file",
+                name_of(path),
+                mark.length
+            );
+        }
+        Ok(Output { path: path.into(), file, is_regular })
+    }
+
+    /// Takes back all that was written after the mark.
+    pub fn cut(&self, mark: Option<Mark>) -> Result<()> {
+        let cut = || File::options().write(true).open(&self.path)?.set_len(mark.map_or(0, |mark| mark.length));
+        if self.is_regular {
+            cut().and_then(|()| sync_folder(&self.path)).map_err(|error| unwritable(&self.path, error))
+        } else {
+            Ok(())
+        }
+    }
+
+    pub fn handle(&self) -> Result<File> {
+        self.file.try_clone().map_err(|error| unwritable(&self.path, error))
+    }
+
+    pub fn append(&self, bytes: &[u8]) -> Result<()> {
+        io::Write::write_all(&mut &self.file, bytes).map_err(|error| unwritable(&self.path, error))
+    }
+
+    pub fn mark(&self) -> Result<Option<Mark>> {
+        let mark = || mark_at(&self.file, self.file.metadata()?.len());
+        self.is_regular.then(mark).transpose().map_err(|error| unwritable(&self.path, error))
+    }
+}

@@ -1,0 +1,109 @@
+//! What the source of a log without an end and the thread that monitors tell each other.
+
+use std::io::{self, Read};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use super::unpack::{Origin, Source};
+use crate::error::{Error, Result};
+use crate::logic::Rat;
+
+/// A read that has not returned after this long is waiting for the writer.
+const LONG_READ: Duration = Duration::from_millis(20);
+
+#[derive(Clone, Copy, Default)]
+enum Activity {
+    #[default]
+    Busy,
+    /// At this time a file had nothing more.
+    QuietAt(SystemTime),
+    ReadingSince(SystemTime),
+}
+
+#[derive(Default)]
+pub struct Signals {
+    is_abandoned: AtomicBool,
+    has_lost_text: AtomicBool,
+    unread_bytes: AtomicU64,
+    activity: Mutex<Activity>,
+}
+
+impl Signals {
+    /// Nobody wants more of the log.
+    pub fn abandon(&self) {
+        self.is_abandoned.store(true, SeqCst);
+    }
+
+    pub fn is_abandoned(&self) -> bool {
+        self.is_abandoned.load(SeqCst)
+    }
+
+    pub fn set_lost_text(&self, has_lost_text: bool) {
+        self.has_lost_text.store(has_lost_text, SeqCst);
+    }
+
+    /// Whether half a line was lost when the file was truncated.
+    pub fn has_lost_text(&self) -> bool {
+        self.has_lost_text.load(SeqCst)
+    }
+
+    pub fn set_unread_bytes(&self, bytes: u64) {
+        self.unread_bytes.store(bytes, SeqCst);
+    }
+
+    pub fn unread_bytes(&self) -> u64 {
+        self.unread_bytes.load(SeqCst)
+    }
+
+    fn set_activity(&self, activity: Activity) {
+        self.activity.lock().into_iter().for_each(|mut old| *old = activity);
+    }
+
+    pub fn set_quiet(&self, at: SystemTime) {
+        self.set_activity(Activity::QuietAt(at));
+    }
+
+    /// A recent time at which all that had been written was handed on.
+    pub fn quiet_at(&self) -> Option<SystemTime> {
+        let now = SystemTime::now();
+        match *self.activity.lock().ok()? {
+            Activity::Busy => None,
+            Activity::QuietAt(time) => Some(time),
+            Activity::ReadingSince(start) => now.checked_sub(LONG_READ).filter(|&earlier| earlier >= start),
+        }
+    }
+}
+
+/// In whole milliseconds.
+pub fn seconds_since_1970(time: SystemTime) -> Rat {
+    Rat::ratio(time.duration_since(UNIX_EPOCH).unwrap_or_default().as_millis() as i128, 1000)
+}
+
+/// A pipe that says when it is waiting.
+pub struct Watched(Source, Arc<Signals>);
+
+impl Watched {
+    /// What has an end is left as it is: it never waits for a writer.
+    pub fn wrap(origin: Origin, signals: Arc<Signals>) -> Result<Origin> {
+        let name = origin.name();
+        let source: Source = match origin {
+            Origin::StandardInput => Box::new(io::stdin()),
+            Origin::Stream(_, source) => source,
+            Origin::File(path) if !path.is_file() => {
+                Box::new(std::fs::File::open(path).map_err(|error| Error::new(format!("cannot read {name}: {error}")))?)
+            }
+            other => return Ok(other),
+        };
+        Ok(Origin::Stream(name, Box::new(Watched(source, signals))))
+    }
+}
+
+impl Read for Watched {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        self.1.set_activity(Activity::ReadingSince(SystemTime::now()));
+        let read = self.0.read(into);
+        self.1.set_activity(Activity::Busy);
+        read
+    }
+}
