@@ -57,6 +57,7 @@ pub enum Setting {
     /// The operand of `--close-when`, or `NONE`.
     Close,
     /// A checksum of what gives a case's memory its meaning.
+    #[cfg_attr(not(feature = "std"), expect(dead_code, reason = "only saved states are checked against it"))]
     Layout,
     /// The text of the specification.
     Source,
@@ -81,19 +82,25 @@ pub mod flag {
     pub const TIMESTAMP: u32 = 1;
     pub const RELATION: u32 = 2;
     /// Of a property: no verdict is undecided.
+    #[cfg(feature = "std")]
     pub const EXACT: u32 = 4;
     /// Of a variable.
     pub const CLOCK: u32 = 8;
     /// Of a property: its memory is not fixed, so it has no states here. A session follows its obligations.
     pub const GROWS: u32 = 16;
     /// Of a property: where its verdict here is undecided, a session asks its obligations.
+    #[cfg(feature = "std")]
     pub const SECOND_OPINION: u32 = 32;
 }
 
 pub mod origin {
+    #[cfg(feature = "std")]
     pub const REQUIRED: u32 = 0;
+    #[cfg(feature = "std")]
     pub const DEFAULT: u32 = 1;
+    #[cfg(feature = "std")]
     pub const HOLD: u32 = 2;
+    #[cfg(feature = "std")]
     pub const PRESENT: u32 = 3;
     pub const LET: u32 = 4;
 }

@@ -49,6 +49,7 @@ impl Status {
         Verdict::ALL.get(((self.0 & 7) as usize).wrapping_sub(1)).copied()
     }
 
+    #[cfg(feature = "std")]
     pub fn has_changed(self) -> bool {
         self.0 & Status::CHANGED != 0
     }
@@ -65,6 +66,7 @@ impl Status {
 }
 
 #[derive(Clone, Copy)]
+#[cfg_attr(not(feature = "std"), expect(dead_code, reason = "a device asks its case for the verdicts"))]
 pub struct Stepped {
     pub has_changed: bool,
     pub closes: bool,

@@ -99,6 +99,7 @@ rows! {
         flags: u32,
         origin: u32,
         /// 0 if the specification was translated from a Declare model.
+        #[cfg_attr(not(feature = "std"), expect(dead_code, reason = "only messages name the line"))]
         line: u32,
     }
     /// With the denominator -1, the halves of the numerator are the text of a large number.
@@ -134,6 +135,7 @@ rows! {
         body: u32,
         /// `NONE` for an axiom without a variable.
         sort: u32,
+        #[cfg_attr(not(feature = "std"), expect(dead_code, reason = "only messages name the line"))]
         line: u32,
     }
     PropertyRow in Properties {
