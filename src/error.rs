@@ -36,8 +36,13 @@ impl Error {
     }
 
     /// Says where the error arose, for one that does not know itself.
-    pub(crate) fn at(mut self, place: impl fmt::Display, line: usize) -> Error {
-        self.0.message = format!("{place}, line {line}: {}", self.0.message);
+    pub(crate) fn at(self, place: impl fmt::Display, line: usize) -> Error {
+        self.in_log(place, line, false)
+    }
+
+    /// The same for a log, which has rows but no lines if it is a table.
+    pub(crate) fn in_log(mut self, place: impl fmt::Display, line: usize, counts_rows: bool) -> Error {
+        self.0.message = format!("{place}, {} {line}: {}", if counts_rows { "row" } else { "line" }, self.0.message);
         self.0.line = Some(line);
         self
     }

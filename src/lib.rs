@@ -32,6 +32,7 @@
 //! | monitor a log in any format | `Log`, `Session::run`, `Sink`, `Session::finish` |
 //! | get an alert for every violation, also when a deadline passes in silence | `Report::Violations`, `Session::violations`, `Session::pass_time` |
 //! | stop, and go on later | `Session::save`, `Specification::resume` |
+//! | keep each case in a store of your own | `Session::take_cases`, `Session::put_cases`, `Session::next_deadline` |
 //! | run for months: follow a log, survive a crash, change the rules | `Service` |
 //! | check, explain and draw | `Specification::check`, `Specification::explain`, `Specification::draw` |
 //!
@@ -39,12 +40,15 @@
 //!
 //! - With none, the crate is [`runtime`] alone: no `std`, no allocator, no dependencies.
 //! - `std` adds the compiler, and all in the table above.
-//! - `cli` and `serve`, the default, add the `portent` program and its web page. A library leaves them out with
+//! - `arrow`, `parquet` and `xlsx` add those formats. The first two also add the module `arrow`.
+//! - `cli` and `serve` add the `portent` program and its web page. All are on by default; a library picks its own with
 //!   `default-features = false, features = ["std"]`.
 
 #![cfg_attr(not(feature = "std"), no_std)]
 #![warn(missing_docs)]
 
+#[cfg(feature = "arrow")]
+pub mod arrow;
 pub mod runtime;
 
 #[cfg(feature = "std")]
@@ -93,7 +97,7 @@ pub use {
     },
     monitor::Check,
     session::{
-        Advance, Cell, Datum, Event, FactSources, Monitor, Record, Report, Run, Session, Sink, Skipped, Started,
+        Advance, Cell, Datum, Event, FactSources, Monitor, Needs, Record, Report, Run, Session, Sink, Skipped, Started,
         Summary, Tally, write_atomically,
     },
     specification::{Loader, Notice, Service, Specification},

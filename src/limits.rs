@@ -1,4 +1,4 @@
-//! The stated limits. `docs/limits.md` lists them for users.
+//! The stated limits. `docs/input.md` lists them for users.
 
 use crate::error::{Error, Result};
 
@@ -11,6 +11,10 @@ pub const DIGITS: usize = 2_000;
 pub const CELL_BYTES: usize = 4 << 20;
 /// The input, once decompressed, from one event to the next.
 pub const EVENT_BYTES: usize = 32 << 20;
+
+/// What a workbook, or one page of Parquet, unpacks to.
+#[cfg(any(feature = "arrow", feature = "xlsx"))]
+pub const UNPACKED_BYTES: usize = 512 << 20;
 
 /// For one property, over all cases, unless the user says otherwise.
 pub const OPEN_OBLIGATIONS: usize = 10_000_000;

@@ -46,7 +46,7 @@ fn commands_print_what_the_pages_show() {
         for step in
             blocks(&text, "console").into_iter().flat_map(|block| block.strip_prefix("$ ").unwrap().split("\n$ "))
         {
-            let step = step.replace("\\\n", "").replace("cargo run -q --release --", "portent");
+            let step = step.replace("\\\n> ", "").replace("\\\n", "").replace("cargo run -q --release --", "portent");
             let end = step.match_indices('\n').map(|(at, _)| at).find(|&at| !step[at..].starts_with("\n> "));
             let (command, shown) = end.map_or((&*step, ""), |end| (&step[..end], &step[end + 1..]));
             let command = command.replace("\n> ", "\n");

@@ -198,3 +198,20 @@ fn a_device_is_undecided_where_only_an_unfinished_graph_overflows() {
     };
     assert_eq!([verdict(400, 441), verdict(400, 442)], [Ok("CV"), Ok("V?")]);
 }
+
+#[test]
+fn version_1_of_moved_cases_opens_with_its_monitor_alone() {
+    let folder = Folder::like("tests/samples");
+    let (cases, monitor) = (folder.read("office-1.cases"), Monitor::from_bytes(folder.read("office-2.pmon")).unwrap());
+    let mut session = monitor.session();
+    assert!(session.put_cases(&cases).unwrap_err().to_string().contains("another report"));
+    assert!(session.put_cases(&cases[..cases.len() - 1]).unwrap_err().to_string().contains("damaged"));
+    let mut session = monitor.session();
+    session.set_report(portent::Report::Violations);
+    session.put_cases(&cases).unwrap();
+    assert!(session.next_deadline().is_some());
+    session.close("south");
+    assert_eq!(session.violations().map(|record| record.property).collect::<Vec<_>>(), ["answered"]);
+    let other = Monitor::from_bytes(folder.read("drone-1.pmon")).unwrap().session().put_cases(&cases);
+    assert!(other.unwrap_err().to_string().contains("another monitor"));
+}

@@ -4,6 +4,7 @@
 
 mod construction;
 mod floors;
+mod frames;
 mod inputs;
 mod measure;
 mod mona;
@@ -15,7 +16,7 @@ use measure::{Bench, BenchResult};
 
 type Section = fn(&Bench) -> BenchResult;
 
-const SECTIONS: [(&str, Section); 15] = [
+const SECTIONS: [(&str, Section); 16] = [
     ("queries", queries::compare),
     ("obligations", queries::obligations),
     ("rule", streams::rule),
@@ -25,6 +26,7 @@ const SECTIONS: [(&str, Section); 15] = [
     ("memory", streams::memory),
     ("growth", streams::growth),
     ("months", service::months),
+    ("frames", frames::compare),
     ("declare", streams::declare),
     ("dynamics", construction::dynamics),
     ("table", construction::table),

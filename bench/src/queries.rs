@@ -14,7 +14,7 @@ print(polars.read_ndjson('orders.jsonl').height)
 print(time.process_time() - cpu, time.perf_counter() - wall)";
 
 /// A peer prints its answers, and then its CPU and wall seconds.
-fn peer(bench: &Bench, command: &[&str]) -> BenchResult<(Cost, Vec<u64>)> {
+pub fn peer(bench: &Bench, command: &[&str]) -> BenchResult<(Cost, Vec<u64>)> {
     let (mut best, mut answers) = (Cost { cpu: f64::MAX, wall: f64::MAX, mib: 0.0 }, Vec::new());
     for _ in 0..RUNS_OF_A_PEER {
         best.mib = bench.measure_once(command)?.mib;

@@ -160,3 +160,15 @@ fn advice(store: &Store, obstacle: Obstacle) -> String {
         }
     }
 }
+
+impl Check {
+    /// One line of `portent check --format jsonl`.
+    pub fn to_json(&self) -> String {
+        let mut record = serde_json::json!({
+            "property": self.property, "satisfiable": self.satisfiable, "valid": self.valid, "exact": self.is_exact,
+            "classes": self.classes, "states": self.states, "nodes": self.nodes, "memory": self.memory,
+        });
+        self.advice.iter().for_each(|advice| record["advice"] = advice.as_str().into());
+        record.to_string()
+    }
+}

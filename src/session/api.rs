@@ -273,6 +273,10 @@ impl Session<'_> {
         self.engine.borrow_dependent()
     }
 
+    pub(super) fn report(&self) -> Report {
+        self.report
+    }
+
     pub(super) fn summary(&self) -> &Summary {
         &self.summary
     }

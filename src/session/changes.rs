@@ -29,9 +29,12 @@ pub struct Changes {
 }
 
 impl Engine<'_> {
+    pub(super) fn formulas(&self) -> Formulas {
+        self.remembered.as_ref().map_or(Formulas::default(), |remembered| Formulas::new(&remembered.tracker.plan))
+    }
+
     pub fn track_changes(&mut self) {
-        let formulas =
-            self.remembered.as_ref().map_or(Formulas::default(), |remembered| Formulas::new(&remembered.tracker.plan));
+        let formulas = self.formulas();
         self.changes = Some(Box::new(Changes { formulas, ..Changes::default() }));
     }
 
@@ -84,41 +87,42 @@ impl Engine<'_> {
         self.changes.as_mut().map(|changes| std::mem::take(&mut changes.records.0)).unwrap_or_default()
     }
 
-    /// A record is a key, and 0 for a case that has closed; else 1 more than its rank, and its count of events or 0.
     #[inline(never)]
     fn write_records(&mut self, cases: impl Iterator<Item = u32>) {
         let Some(mut changes) = self.changes.take() else { return };
         for case in cases.filter(|&case| self.cases.count(case) != 0) {
-            let out = &mut changes.records;
-            out.bytes(self.cases.key(case).as_bytes());
-            out.number(self.cases.rank(case) as u64 + 1);
-            out.number(self.cases.events(case));
-            if self.cases.events(case) == 0 {
-                out.optional_fraction(self.last_time(case).as_ref());
-                continue;
-            }
-            self.cases.statuses(case).iter().for_each(|&status| out.number(status.into()));
-            for (ty, value) in self.registers(case) {
-                // A small number is its denominator and its numerator, with the sign in the lowest bit. 0 comes before any other value.
-                let is_small = ty.is_numeric() && value.denominator > 0;
-                out.number(if is_small { value.denominator as u64 } else { 0 });
-                if is_small {
-                    out.number((value.numerator << 1 ^ value.numerator >> 63) as u64)
-                } else {
-                    out.value(self, ty, value)
-                }
-            }
-            let memory = self.remembered.as_ref().and_then(|remembered| remembered.memory(case));
-            out.number(memory.map_or(0, |_| 1 + u64::from(self.is_stale(case))));
-            memory.into_iter().for_each(|memory| write_case(out, self, &changes.formulas, memory));
+            self.write_record(&mut changes.records, &changes.formulas, case);
         }
         self.changes = Some(changes);
     }
 
+    /// A record is a key, and 0 for a case that has closed; else 1 more than its rank, and its count of events or 0.
+    pub(super) fn write_record(&self, out: &mut Encoder, formulas: &Formulas, case: u32) {
+        out.bytes(self.cases.key(case).as_bytes());
+        out.number(self.cases.rank(case) as u64 + 1);
+        out.number(self.cases.events(case));
+        if self.cases.events(case) == 0 {
+            return out.optional_fraction(self.last_time(case).as_ref());
+        }
+        self.cases.statuses(case).iter().for_each(|&status| out.number(status.into()));
+        for (ty, value) in self.registers(case) {
+            // A small number is its denominator and its numerator, with the sign in the lowest bit. 0 comes before any other value.
+            let is_small = ty.is_numeric() && value.denominator > 0;
+            out.number(if is_small { value.denominator as u64 } else { 0 });
+            if is_small {
+                out.number((value.numerator << 1 ^ value.numerator >> 63) as u64)
+            } else {
+                out.value(self, ty, value)
+            }
+        }
+        let memory = self.remembered.as_ref().and_then(|remembered| remembered.memory(case));
+        out.number(memory.map_or(0, |_| 1 + u64::from(self.is_stale(case))));
+        memory.into_iter().for_each(|memory| write_case(out, self, formulas, memory));
+    }
+
     /// Opens, replaces and closes cases as these records say.
     pub fn read_records(&mut self, mut input: Decoder) -> Result<()> {
-        let formulas =
-            self.remembered.as_ref().map_or(Formulas::default(), |remembered| Formulas::new(&remembered.tracker.plan));
+        let formulas = self.formulas();
         while !input.0.is_empty() {
             let (key, rank) = (input.text()?, input.count()?);
             let known = self.cases.find(key.as_bytes());

@@ -22,6 +22,7 @@ struct Contents {
     /// The constants that are large numbers, by their rows.
     large_constants: Vec<(u32, Rat)>,
     rules: OnceLock<Option<Arc<Spec>>>,
+    checksum: OnceLock<u32>,
 }
 
 impl Monitor {
@@ -36,7 +37,13 @@ impl Monitor {
         let large_constants: Option<_> =
             (0..program.count(Table::Constants) as u32).filter_map(large).map(parsed).collect();
         let (large_constants, schema) = large_constants.zip(schema(&program)).ok_or_else(|| refused(Fault::Damaged))?;
-        Ok(Monitor(Arc::new(Contents { bytes, schema, large_constants, rules: OnceLock::new() })))
+        Ok(Monitor(Arc::new(Contents {
+            bytes,
+            schema,
+            large_constants,
+            rules: OnceLock::new(),
+            checksum: OnceLock::new(),
+        })))
     }
 
     /// The content of a `.pmon` file: the same bytes on every run and machine.
@@ -87,6 +94,10 @@ impl Monitor {
         Program::unchecked(&self.0.bytes).expect("the bytes were validated")
     }
 
+    pub(super) fn checksum(&self) -> u32 {
+        *self.0.checksum.get_or_init(|| super::saved::checksum(&self.0.bytes))
+    }
+
     pub(crate) fn schema(&self) -> &Spec {
         &self.0.schema
     }
@@ -103,8 +114,8 @@ impl Monitor {
         }
     }
 
-    /// The text of the formula which closes cases.
-    pub(crate) fn close_when(&self) -> Option<&str> {
+    /// The text of the formula which closes cases, if it has one.
+    pub fn close_when(&self) -> Option<&str> {
         self.program().setting_text(Setting::Condition, Setting::ConditionLength).filter(|text| !text.is_empty())
     }
 

@@ -3,6 +3,7 @@
 use std::cmp::Ordering;
 
 use super::axioms::AxiomChecker;
+use super::carried::Carried;
 use super::cases::{Cases, FAILED};
 use super::changes::Changes;
 use super::compiled::Monitor;
@@ -12,9 +13,10 @@ use super::names::grown;
 use super::numbers::MOST_BITS;
 use super::observer::Observer;
 use super::remembering::Remembered;
+use super::roles::Target;
 use crate::error::{Error, Result, excerpt, fail, printable};
 use crate::limits::OPEN_OBLIGATIONS;
-use crate::logic::{Constant, NameId, Origin, Rat, Reading, SortId, Spec, Type, VarId};
+use crate::logic::{Constant, NameId, Rat, Reading, SortId, Type, VarId};
 use crate::lookahead::Effort;
 use crate::runtime::format::{NONE, Setting, Table};
 use crate::runtime::interpreter::{Host, Interpreter, Status, Stepped, Stop};
@@ -25,24 +27,6 @@ use crate::trace::{BadCell, CellReader};
 
 /// Names and large numbers are swept when this many bytes, and as many as a sweep reads, were added.
 const LEAST_GARBAGE: usize = 256 << 10;
-
-/// A variable with all that reading its cell needs, so that no event looks it up.
-#[derive(Clone, Copy)]
-pub struct Target {
-    pub var: VarId,
-    pub ty: Type,
-    pub is_timestamp: bool,
-    /// Whether the variable takes the cell as a value of its type.
-    is_plain: bool,
-}
-
-impl Target {
-    pub fn new(schema: &Spec, var: VarId) -> Target {
-        let variable = schema.variable(var);
-        let is_plain = variable.origin != Origin::Present && matches!(variable.reading, Reading::Plain);
-        Target { var, ty: variable.ty, is_timestamp: variable.is_timestamp, is_plain }
-    }
-}
 
 /// Why an event has no verdict.
 pub enum Refusal {
@@ -70,6 +54,7 @@ pub struct Engine<'m> {
     pub program: Program<'m>,
     pub database: Database<'m>,
     pub cases: Cases,
+    pub carried: Carried,
     /// The values of the event, and then the interpreter's scratch space.
     pub frame: Vec<[i64; 2]>,
     pub(super) axioms: AxiomChecker,
@@ -123,6 +108,7 @@ impl<'m> Engine<'m> {
             frame: vec![[0; 2]; program.setting(Setting::Slots) as usize],
             axioms: AxiomChecker::new(&program),
             backwards: None,
+            carried: Carried::default(),
             sweep_at: LEAST_GARBAGE,
             sweeps: 0,
             clock: program.clock(),
@@ -183,7 +169,7 @@ impl<'m> Engine<'m> {
 
     #[inline(always)]
     pub fn set(&mut self, reader: &mut CellReader, target: Target, cell: &[u8]) -> std::result::Result<(), BadCell> {
-        let Target { var, ty, is_timestamp, is_plain } = target;
+        let Target { var, ty, is_timestamp, is_plain, .. } = target;
         let value = if is_plain {
             self.database.read(reader, ty, is_timestamp, cell)?
         } else {
@@ -336,6 +322,7 @@ impl<'m> Engine<'m> {
 
     pub(super) fn forget(&mut self, case: u32) {
         self.remembered.iter_mut().for_each(|remembered| drop(remembered.replace(case, None)));
+        self.carried.forget(case);
         self.cases.close(case);
     }
 

@@ -10,7 +10,7 @@ use super::watch::Watch;
 use crate::error::{Error, Result, excerpt};
 use crate::logic::{Rat, Type, VarId};
 use crate::runtime::Value;
-use crate::trace::{BadCell, Batch, CASE, CellReader, NewColumn, Row, decode, is_missing};
+use crate::trace::{BadCell, Batch, CASE, CellReader, NewColumn, Row, TypedRows, decode, is_missing};
 
 pub struct SkippedRow {
     pub line: u64,
@@ -24,6 +24,10 @@ pub struct Feed {
     pub roles: Vec<Role>,
     /// The columns that name the case, if there are several.
     pub case_parts: Vec<usize>,
+    /// The columns that records carry.
+    pub carried: Vec<usize>,
+    /// Whether messages speak of rows, not of lines.
+    counts_rows: bool,
     pub cells: CellReader,
     pub watch: Watch,
     /// Whether a trace of XES stays open at its end, so that a later log can continue it.
@@ -56,6 +60,8 @@ impl Feed {
             roles,
             cells,
             case_parts: Vec::new(),
+            carried: Vec::new(),
+            counts_rows: false,
             watch: Watch::default(),
             keeps_traces_open: false,
             closes_cases: true,
@@ -77,6 +83,7 @@ impl Feed {
     /// Takes what a batch says besides its rows.
     pub fn take_news(&mut self, engine: &Engine, batch: &Batch, observer: &mut impl Observer) -> Result<()> {
         let name = self.log_name.clone().unwrap_or_default();
+        self.counts_rows = batch.counts_rows;
         batch.warnings.iter().try_for_each(|warning| observer.warn(&format!("{name}: {warning}")))?;
         for column in &batch.new_columns {
             let role = match column {
@@ -166,16 +173,13 @@ impl Feed {
         }
         engine.begin();
         let mut name: &[u8] = &[];
-        for (column, cell) in row.cells() {
-            name = if column == CASE { cell } else { name };
-            if is_missing(cell) && self.roles[column].wants_number {
-                continue;
-            }
-            for at in 0..self.roles[column].targets.len() {
-                let target = self.roles[column].targets[at];
-                if let Err(bad) = engine.set(&mut self.cells, target, cell) {
-                    self.retry(engine, batch, (column, cell), bad, |engine, cells| engine.set(cells, target, cell))?;
-                }
+        if batch.typed.count > 0 {
+            self.read_typed(engine, batch, &batch.typed, row.place)?;
+            name = row.cell(CASE);
+        } else {
+            for (column, cell) in row.cells() {
+                name = if column == CASE { cell } else { name };
+                self.read_cell(engine, batch, column, cell)?;
             }
         }
         let is_plain = self.case_parts.is_empty() && row.trace.is_plain() && (!name.is_empty() || !batch.has_cases);
@@ -189,6 +193,9 @@ impl Feed {
         {
             observer.warn(&self.at_line(warning).to_string())?;
         }
+        if !self.carried.is_empty() && stepped.is_ok() {
+            engine.carried.keep(case, self.carried.iter().map(|&column| row.cell(column)));
+        }
         let closes = match stepped {
             Ok(stepped) => observer.stepped(engine, case, stepped.has_changed).map(|()| stepped.closes)?,
             Err(refusal) => self.refused(engine, case, refusal, observer).map(|()| engine.closes_failed_case())?,
@@ -197,6 +204,41 @@ impl Feed {
             self.close(engine, case, observer)?;
         }
         engine.check_limit().map_err(|error| self.placed(error))
+    }
+
+    /// Sets the variables that read a cell which is not empty.
+    #[inline(always)]
+    fn read_cell(&mut self, engine: &mut Engine, batch: &Batch, column: usize, cell: &[u8]) -> Result<()> {
+        if is_missing(cell) && self.roles[column].wants_number {
+            return Ok(());
+        }
+        for at in 0..self.roles[column].targets.len() {
+            let target = self.roles[column].targets[at];
+            if let Err(bad) = engine.set(&mut self.cells, target, cell) {
+                self.retry(engine, batch, (column, cell), bad, |engine, cells| engine.set(cells, target, cell))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// A number, a date or a truth value goes straight to the variables that want just that. All else goes by its text.
+    #[inline(never)]
+    fn read_typed(&mut self, engine: &mut Engine, batch: &Batch, typed: &TypedRows, row: usize) -> Result<()> {
+        for (column, cells) in &typed.columns {
+            let targets = &self.roles[*column].targets;
+            let has_time_unit = self.cells.has_time_unit();
+            match cells.scaled().filter(|scaled| {
+                targets.iter().all(|target| target.kind(has_time_unit).is_some_and(|kind| scaled.is_read_as(kind)))
+            }) {
+                Some(scaled) => {
+                    let words = scaled.value(row).unwrap_or(Value::ABSENT).words();
+                    targets.iter().for_each(|target| engine.frame[target.var as usize] = words);
+                }
+                None if cells.text(row).is_empty() => {}
+                None => self.read_cell(engine, batch, *column, cells.text(row))?,
+            }
+        }
+        Ok(())
     }
 
     /// For a row that has gone the short way.
@@ -209,8 +251,11 @@ impl Feed {
         observer: &mut impl Observer,
     ) -> Result<()> {
         let Some(warning) = self.watch.order.event(engine, row, case) else { return Ok(()) };
-        observer
-            .warn(&Error::new(warning).at(self.log_name.as_deref().unwrap_or_default(), row.line as usize).to_string())
+        observer.warn(
+            &Error::new(warning)
+                .in_log(self.log_name.as_deref().unwrap_or_default(), row.line as usize, self.counts_rows)
+                .to_string(),
+        )
     }
 
     /// The case of a row that starts a trace, or that has more to its case than one cell.
@@ -349,7 +394,7 @@ impl Feed {
 
     fn placed(&self, error: Error) -> Error {
         match &self.log_name {
-            Some(name) => error.at(name, self.last_line as usize),
+            Some(name) => error.in_log(name, self.last_line as usize, self.counts_rows),
             None => error,
         }
     }

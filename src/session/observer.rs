@@ -66,6 +66,7 @@ impl Reporter<'_> {
                     from: None,
                     values: &[],
                     now,
+                    cells: engine.carried.of(case),
                 };
                 self.sink.record(&record).map_err(cannot_write)?;
             }
@@ -88,6 +89,7 @@ impl Reporter<'_> {
                 from: Some(violation.from),
                 values: &engine.database.named_values(&remembered.tracker.plan.spec, &violation.values),
                 now,
+                cells: engine.carried.of(case),
             };
             self.sink.record(&record).map_err(cannot_write)?;
         }

@@ -1,10 +1,46 @@
 //! What each column of a log is for.
 
-use super::engine::Target;
 use super::fact_column::FactColumn;
 use crate::error::{Result, excerpt, fail, nearest};
-use crate::logic::{Origin, Spec, Type, VarId};
-use crate::trace::{CASE, Columns, Log, Need, STANDARD_ACTIVITY, STANDARD_CASE, STANDARD_TIME, STANDARD_TRANSITION};
+use crate::logic::{Origin, Reading, Spec, Type, VarId};
+use crate::trace::{
+    CASE, Columns, Kind, Log, Need, STANDARD_ACTIVITY, STANDARD_CASE, STANDARD_TIME, STANDARD_TRANSITION,
+};
+
+/// A variable with all that reading its cell needs, so that no event looks it up.
+#[derive(Clone, Copy)]
+pub struct Target {
+    pub var: VarId,
+    pub ty: Type,
+    pub is_timestamp: bool,
+    /// Whether the variable takes the cell as a value of its type.
+    pub is_plain: bool,
+    kind: Option<Kind>,
+}
+
+impl Target {
+    pub fn new(schema: &Spec, var: VarId) -> Target {
+        let variable = schema.variable(var);
+        let is_plain = variable.origin != Origin::Present && matches!(variable.reading, Reading::Plain);
+        let kind = match (variable.origin, &variable.reading, variable.ty) {
+            (_, Reading::Matches(_) | Reading::Numeric, _) => None,
+            (Origin::Present, ..) => Some(Kind::Presence),
+            (_, Reading::Moment, _) => Some(Kind::Moment),
+            (.., Type::Real) if variable.is_timestamp => Some(Kind::Timestamp),
+            (.., Type::Real) => Some(Kind::Number),
+            (.., Type::Int) => Some(Kind::Whole),
+            (.., Type::Bool) => Some(Kind::Truth),
+            (.., Type::Sort(_)) => Some(Kind::Name),
+        };
+        Target { var, ty: variable.ty, is_timestamp: variable.is_timestamp, is_plain, kind }
+    }
+
+    /// What it wants of a whole column. `None` if it must see the text of each cell.
+    #[inline]
+    pub fn kind(self, has_time_unit: bool) -> Option<Kind> {
+        self.kind.map(|kind| if kind == Kind::Moment && has_time_unit { Kind::Timestamp } else { kind })
+    }
+}
 
 #[derive(Default)]
 pub struct Role {
@@ -31,6 +67,7 @@ pub struct Plan {
     pub roles: Vec<Role>,
     /// The columns that name the case, if there are several.
     pub case_parts: Vec<usize>,
+    pub carried: Vec<usize>,
     pub sort_column: Option<usize>,
     pub warnings: Vec<String>,
 }
@@ -65,6 +102,7 @@ impl Plan {
             plan.roles[column].wants_number |= role.wants_number;
             plan.roles[column].fact = role.fact;
         }
+        plan.carried = log.carried.iter().map(|name| plan.add(name, Need::InHeader)).collect();
         plan.sort_column = log.sort_column.as_ref().map(|name| plan.add(name, Need::Required));
         plan.columns.watches_time = plan.sort_column.is_none();
         plan.columns.time_title = renamed(STANDARD_TIME).map(String::from);
@@ -76,7 +114,7 @@ impl Plan {
         let symbols = schema.symbols.iter().filter(|symbol| !symbol.arguments.is_empty());
         let columns = Columns::new(case, symbols.map(|symbol| symbol.name.clone()).collect());
         let roles = vec![Role { name: columns.list[CASE].name.clone(), ..Role::default() }];
-        Plan { columns, roles, case_parts: Vec::new(), sort_column: None, warnings: Vec::new() }
+        Plan { columns, roles, case_parts: Vec::new(), carried: Vec::new(), sort_column: None, warnings: Vec::new() }
     }
 
     fn add(&mut self, name: &str, need: Need) -> usize {

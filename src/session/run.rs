@@ -67,11 +67,13 @@ impl Intake {
         earlier: Option<Columns>,
         interest: Interest,
     ) -> Result<(Intake, Request)> {
-        let Plan { columns, roles, case_parts, sort_column, warnings } =
+        let Plan { columns, roles, case_parts, carried, sort_column, warnings } =
             Plan::for_log(engine.database.schema, log, earlier)?;
         let mut feed =
             Feed::new(engine, Some(log.name()), roles, CellReader::new(log.notation.conventions(), Points::default()));
         (feed.case_parts, feed.keeps_traces_open, feed.watch) = (case_parts, log.now.is_some(), Watch::new(engine));
+        engine.carried.start(carried.len());
+        feed.carried = carried;
         if let Some(now) = &log.now {
             // What is ambiguous now may be settled by the log.
             if let Some(bad) = engine.read_time(&mut feed.cells.clone(), now)?.err().filter(|bad| !bad.is_ambiguous) {

@@ -50,6 +50,7 @@ pub fn read_outline(input: &mut Decoder, engine: &mut Engine) -> Result<bool> {
     match input.number()? {
         0 if engine.program.growing_property().is_none() => return Ok(false),
         1 => {}
+        2 if engine.reports_violations() => {}
         2 => engine.remembered = Remembered::new(engine.monitor, true, &engine.effort)?,
         _ => return Err(damaged()),
     }

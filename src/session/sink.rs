@@ -49,6 +49,19 @@ pub struct Record<'a> {
     pub values: &'a [(String, Datum)],
     /// The time whose passing alone gave the verdict. `event` is then the case's last.
     pub now: Option<&'a Datum>,
+    /// The cells of `event` in the columns that [`Log::carry`](crate::Log::carry) names.
+    ///
+    /// A saved state does not hold them, so they are empty for an event of an earlier run.
+    pub cells: &'a [String],
+}
+
+impl Record<'_> {
+    /// [`Record::values`] as one object of JSON.
+    pub fn values_json(&self) -> String {
+        let member =
+            |(name, value): &(String, Datum)| format!("{}:{}", serde_json::Value::from(&**name), value.to_json());
+        format!("{{{}}}", self.values.iter().map(member).collect::<Vec<_>>().join(","))
+    }
 }
 
 /// A row that was left out. Its case is as it was.

@@ -1,6 +1,7 @@
 //! Where the facts of a database come from.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use super::engine::Engine;
 use super::tables::load_table;
@@ -15,7 +16,13 @@ enum FactsFile {
     Text { name: String, text: String },
 }
 
-/// Files of facts and CSV tables, for [`Specification::facts`](crate::Specification::facts).
+#[derive(Clone, Debug)]
+enum TableFile {
+    Path(PathBuf),
+    Bytes(Arc<[u8]>),
+}
+
+/// Files of facts and tables, for [`Specification::facts`](crate::Specification::facts).
 ///
 /// This only says what to read. Nothing is opened before it is needed.
 ///
@@ -31,7 +38,7 @@ enum FactsFile {
 #[must_use]
 pub struct FactSources {
     files: Vec<FactsFile>,
-    tables: Vec<(String, PathBuf)>,
+    tables: Vec<(String, TableFile)>,
     notation: Notation,
 }
 
@@ -53,9 +60,15 @@ impl FactSources {
         self
     }
 
-    /// Adds a CSV table for the sort, function or relation of this name.
+    /// Adds a table for the sort, function or relation of this name: CSV, or with their features Parquet, Arrow or Excel.
     pub fn table(mut self, name: &str, path: impl Into<PathBuf>) -> FactSources {
-        self.tables.push((name.into(), path.into()));
+        self.tables.push((name.into(), TableFile::Path(path.into())));
+        self
+    }
+
+    /// The same from the content of such a file.
+    pub fn table_from_bytes(mut self, name: &str, bytes: impl Into<Vec<u8>>) -> FactSources {
+        self.tables.push((name.into(), TableFile::Bytes(bytes.into().into())));
         self
     }
 
@@ -100,8 +113,12 @@ impl LoadedFacts<'_> {
     pub fn add_to(&self, engine: &mut Engine, warnings: &mut Vec<String>) -> Result<()> {
         let notation = &self.sources.notation;
         self.texts().try_for_each(|source| engine.database.add_facts(source, notation.conventions()))?;
-        for (name, path) in &self.sources.tables {
-            load_table(&mut engine.database, name, path, notation, warnings)?;
+        for (name, file) in &self.sources.tables {
+            let origin = match file {
+                TableFile::Path(path) => Origin::File(path.clone()),
+                TableFile::Bytes(bytes) => Origin::Memory(format!("the table of {name}"), bytes.to_vec()),
+            };
+            load_table(&mut engine.database, name, origin, notation, warnings)?;
         }
         engine.settle()
     }

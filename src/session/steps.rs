@@ -143,6 +143,7 @@ impl Sink for Found {
             from,
             values: &[],
             now: None,
+            cells: &[],
         };
         self.violations.push(KeptRecord { record, case: case.map(String::from), values: values.into() });
         Ok(())

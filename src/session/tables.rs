@@ -1,7 +1,5 @@
 //! Facts from CSV tables.
 
-use std::path::Path;
-
 use super::database::{Database, Place};
 use crate::error::{Result, excerpt, fail, nearest};
 use crate::logic::{Spec, Symbol, SymbolId, Type};
@@ -37,7 +35,7 @@ fn symbol_of(schema: &Spec, symbols: &[usize], title: &str) -> Option<usize> {
 pub fn load_table(
     database: &mut Database,
     name: &str,
-    path: &Path,
+    origin: Origin,
     notation: &Notation,
     warnings: &mut Vec<String>,
 ) -> Result<()> {
@@ -53,7 +51,7 @@ pub fn load_table(
             Fit { is_sure: matches > 0 || unary.is_empty(), matches }
         }
     };
-    let mut input = Input::open(Origin::File(path.into()), notation.encoding, Default::default())?;
+    let mut input = Input::open(origin, notation.encoding, Default::default())?;
     let source = database.add_source(&input.name);
     let Some(records) = Records::open(&mut input, notation.separator, &fit)? else { return Ok(()) };
     let reader = CellReader::new(notation.conventions(), records.points());

@@ -13,7 +13,7 @@ use crate::monitor::Context;
 use crate::program::{Request, compile};
 use crate::registers::rewrite_properties;
 use crate::runtime::format::flag;
-use crate::session::{Database, LoadedFacts, Monitor, Session, bake};
+use crate::session::{Database, FactSources, LoadedFacts, Monitor, Session, bake};
 
 impl Specification {
     /// Does all the reasoning, so that an event then costs a few comparisons. Any facts are stored in the monitor.
@@ -28,11 +28,30 @@ impl Specification {
                 );
                 self.notify(Notice::Warning(&warning));
             }
-            if self.facts.is_empty() {
-                return Ok(monitor);
-            }
-            self.start(monitor.clone().into_session(), &facts)?.with_engine(|engine| bake(&monitor, &engine.database))
+            self.with_facts(monitor, &facts)
         })
+    }
+
+    /// The same specification with its monitor and its facts inside, as if it came from a `.pmon` file.
+    ///
+    /// Every later session starts at once, unless an option has changed what must be monitored.
+    ///
+    /// # Errors
+    ///
+    /// If the facts cannot be read or break an axiom.
+    pub fn precompile(&self) -> Result<Specification> {
+        let monitor = with_deep_stack(|| {
+            let facts = self.read_facts()?;
+            self.with_facts(self.monitor(&facts)?, &facts)
+        })?;
+        Ok(Specification { compiled: Some(monitor), facts: FactSources::new(), ..self.clone() })
+    }
+
+    fn with_facts(&self, monitor: Monitor, facts: &LoadedFacts) -> Result<Monitor> {
+        if self.facts.is_empty() {
+            return Ok(monitor);
+        }
+        self.start(monitor.clone().into_session(), facts)?.with_engine(|engine| bake(&monitor, &engine.database))
     }
 
     /// Compiles, and starts a session that has the facts and owns its monitor.

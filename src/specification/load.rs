@@ -65,14 +65,22 @@ impl Loader {
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Specification> {
         let (path, name) = (path.as_ref(), Origin::File(path.as_ref().into()).name());
         let bytes = read_start(path).map_err(|error| Error::new(format!("cannot read {name}: {error}")))?;
-        if bytes.starts_with(LABEL) || path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("pmon"))
-        {
-            self.refuse_clock(&name, "it is compiled already")?;
-            let loaded = Monitor::from_bytes(bytes).and_then(|monitor| Specification::of_monitor(&name, monitor));
+        self.from_bytes(&name, bytes)
+    }
+
+    /// Reads the content of such a file. Messages call it `name`.
+    ///
+    /// # Errors
+    ///
+    /// If it has a fault.
+    pub fn from_bytes(&self, name: &str, bytes: Vec<u8>) -> Result<Specification> {
+        if bytes.starts_with(LABEL) || name.to_lowercase().ends_with(".pmon") {
+            self.refuse_clock(name, "it is compiled already")?;
+            let loaded = Monitor::from_bytes(bytes).and_then(|monitor| Specification::of_monitor(name, monitor));
             return loaded.map_err(|error| Error::new(format!("cannot load {name}: {error}")));
         }
         let limit = (SPECIFICATION_BYTES, "a specification");
-        self.parse(&name, &read_text(Origin::Memory(name.clone(), bytes), None, limit, &mut Vec::new())?)
+        self.parse(name, &read_text(Origin::Memory(name.into(), bytes), None, limit, &mut Vec::new())?)
     }
 
     /// Reads the text of a specification or a Declare model. Messages call it `name`.

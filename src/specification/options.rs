@@ -54,7 +54,7 @@ pub struct Specification {
     pub(super) total_budget: Option<u64>,
     pub(super) facts: FactSources,
     pub(super) cancelled: Option<Arc<AtomicBool>>,
-    listener: Option<Arc<AssertUnwindSafe<Listener>>>,
+    pub(super) listener: Option<Arc<AssertUnwindSafe<Listener>>>,
 }
 
 impl Specification {

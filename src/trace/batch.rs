@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::cell::{Points, trim};
 use super::header::Titles;
 use super::prefix::Prefix;
+use super::typed::{Scaled, TypedRows};
 use super::values::{PADDING, Values, Wanted};
 
 #[derive(Clone, Copy)]
@@ -48,13 +49,17 @@ pub enum NewColumn {
     UnreadTime { name: String, takes_numbers: bool },
 }
 
-/// Rows of cells. Those of CSV lie in a grid; those of other formats are listed, since most may be absent.
+/// Rows of cells. Those of CSV lie in a grid, and those of a table in typed columns. Those of other formats are listed,
+/// since most may be absent.
 #[derive(Default)]
 pub struct Batch {
     text: Vec<u8>,
     cells: Vec<Cell>,
     rows: Vec<RowEnd>,
     pub(super) grid: Grid,
+    pub typed: TypedRows,
+    /// Whether messages speak of rows, since the log has no lines.
+    pub counts_rows: bool,
     /// Columns that were met for the first time. Their numbers follow those of all earlier columns.
     pub new_columns: Vec<NewColumn>,
     pub warnings: Vec<String>,
@@ -125,7 +130,7 @@ pub struct Row<'a> {
     pub line: u64,
     pub trace: TraceMark,
     batch: &'a Batch,
-    place: usize,
+    pub place: usize,
     /// Its first listed cell or its first field, and how many it has that may be filled.
     first: usize,
     count: usize,
@@ -153,9 +158,10 @@ impl<'a> Row<'a> {
     /// Each cell that is not empty, with the number of its column.
     #[inline]
     pub fn cells(self) -> impl Iterator<Item = (usize, &'a [u8])> {
-        let Batch { text, cells, grid, .. } = self.batch;
+        let Batch { text, cells, grid, typed, .. } = self.batch;
         let cell = move |at: usize| match grid.places.get(at) {
             Some(&(column, place)) => (column, unquoted(&text[grid.span(self.first + place)])),
+            None if typed.count > 0 => (typed.columns[at].0, typed.columns[at].1.text(self.place)),
             None => (
                 cells[self.first + at].column as usize,
                 &text[cells[self.first + at].start as usize..cells[self.first + at].end as usize],
@@ -170,15 +176,24 @@ impl<'a> Row<'a> {
         let Batch { text, grid, .. } = self.batch;
         match grid.places.iter().find(|(other, _)| *other == column) {
             Some((_, place)) => unquoted(&text[grid.span(self.first + place)]),
+            None if self.batch.typed.count > 0 => {
+                self.batch.typed.column(column).map_or(&[], |cells| cells.text(self.place))
+            }
             None => self.cells().find(|(number, _)| *number == column).map_or(&[], |(_, cell)| cell),
         }
+    }
+
+    /// Its column, if that came as numbers or dates.
+    #[inline]
+    pub fn scaled(self, column: usize) -> Option<&'a Scaled> {
+        self.batch.typed.column(column)?.scaled()
     }
 }
 
 impl Batch {
     #[inline]
     pub fn len(&self) -> usize {
-        self.grid.ends.len().checked_div(self.grid.width).unwrap_or(self.rows.len())
+        self.grid.ends.len().checked_div(self.grid.width).unwrap_or(self.rows.len() + self.typed.count)
     }
 
     #[inline]
@@ -198,6 +213,10 @@ impl Batch {
                 count: self.grid.places.len(),
             };
         }
+        if self.typed.count > 0 {
+            let (line, count) = (self.typed.before + at as u64 + 1, self.typed.columns.len());
+            return Row { line, trace: TraceMark::default(), batch: self, place: at, first: 0, count };
+        }
         let (first, RowEnd { line, cells, trace }) =
             (at.checked_sub(1).map_or(0, |before| self.rows[before].cells), self.rows[at]);
         Row { line, trace, batch: self, place: at, first: first as usize, count: (cells - first) as usize }
@@ -213,10 +232,14 @@ impl Batch {
         if self.grid.width > 0 { unquoted(span) } else { span }
     }
 
-    /// The start and the end of a column's span in each row.
-    pub(super) fn spans(&self, column: usize, spans: &mut Vec<[u32; 2]>) {
+    /// The start and the end of a column's span in each row. Returns the text that they point into.
+    pub(super) fn spans(&self, column: usize, spans: &mut Vec<[u32; 2]>) -> &[u8] {
         let Grid { width, places, ends, .. } = &self.grid;
         spans.clear();
+        if let Some(texts) = self.typed.column(column).map(|cells| cells.texts()) {
+            spans.extend(&texts.spans);
+            return &texts.bytes;
+        }
         match places.iter().find(|(other, _)| *other == column) {
             Some(&(_, 0)) => {
                 let mut start = 0;
@@ -233,6 +256,7 @@ impl Batch {
             *span =
                 cells.iter().find(|cell| cell.column as usize == column).map_or([0; 2], |cell| [cell.start, cell.end]);
         }
+        &self.text
     }
 
     /// Reads these columns as values, unless that has been tried. No more rows may be added.
@@ -272,6 +296,7 @@ impl Batch {
         self.rows.clear();
         self.grid.ends.clear();
         self.grid.lines.clear();
+        self.typed = TypedRows::default();
         self.new_columns.clear();
         self.warnings.clear();
         self.faults.clear();
@@ -283,7 +308,7 @@ impl Batch {
     /// Empties it, and gives it what holds for the whole of another batch's file. It will have no grid.
     pub(super) fn reset_like(&mut self, other: &Batch) {
         self.clear();
-        (self.has_cases, self.points) = (other.has_cases, other.points);
+        (self.has_cases, self.points, self.counts_rows) = (other.has_cases, other.points, other.counts_rows);
     }
 
     /// Adds text that cells can point into, and returns where it starts.
@@ -333,8 +358,9 @@ impl Batch {
 
     /// Forgets so many of its first rows.
     pub fn drop_rows(&mut self, count: usize) {
-        let mut rest = Batch { prefix: self.prefix, ..Batch::default() };
-        (rest.has_cases, rest.points) = (self.has_cases, self.points);
+        let mut rest = Batch::default();
+        rest.reset_like(self);
+        rest.prefix = self.prefix;
         (count..self.len()).map(|at| self.row(at)).for_each(|row| rest.push_row(row, row.trace, true));
         *self = rest;
     }

@@ -172,6 +172,27 @@ impl Columns {
         }
     }
 
+    /// Each column that a header has, with its place there. The batch gets all that this shows; the error is a cause.
+    pub fn bind(&mut self, titles: &[String], batch: &mut Batch) -> Result<Vec<(usize, usize)>, String> {
+        titles.iter().for_each(|name| _ = self.discover_facts(name.as_bytes(), batch));
+        // A file that has none of the columns is the wrong file, even if all have defaults.
+        let has_any = (0..self.len()).any(|column| !self.places(column, titles).is_empty());
+        self.discover_unread(titles, batch);
+        let mut wanted = Vec::new();
+        for (number, column) in self.list.iter().enumerate() {
+            match self.places(number, titles)[..] {
+                [at] => wanted.push((number, at)),
+                [] if column.need < Need::InHeader && (has_any || !column.has_variable) => {}
+                [] => return Err(self.absence(number, titles)),
+                _ => return Err(format!("the header has the column `{}` twice", excerpt(&column.name))),
+            }
+        }
+        let is_found = |column: usize| wanted.iter().any(|&(found, _)| found == column);
+        self.warn_of_absent(is_found, titles, &mut batch.warnings);
+        batch.has_cases = is_found(CASE);
+        Ok(wanted)
+    }
+
     /// Where a column stands in a header: under its exact name, or else in another letter case, or under a synonym.
     pub(super) fn places(&self, column: usize, header: &[String]) -> Vec<usize> {
         let find = |is_match: &dyn Fn(&str) -> bool| {
@@ -226,8 +247,10 @@ impl Columns {
     pub(super) fn warn_of_absent(&self, is_seen: impl Fn(usize) -> bool, found: &[String], warnings: &mut Vec<String>) {
         let absent = (0..self.len())
             .filter(|&column| matches!(self.list[column].need, Need::Expected | Need::InHeader) && !is_seen(column));
-        warnings
-            .extend(absent.map(|column| format!("{} (every event takes the default)", self.absence(column, found))));
+        for column in absent {
+            let effect = if self.list[column].has_variable { " (every event takes the default)" } else { "" };
+            warnings.push(self.absence(column, found) + effect);
+        }
     }
 }
 

@@ -6,7 +6,7 @@ use csv_core::{ReadRecordResult, Reader, ReaderBuilder};
 
 use super::batch::unquoted;
 use super::cell::Points;
-use super::columns::{CASE, Columns, Need};
+use super::columns::Columns;
 use super::encoding::decode;
 use super::header::{Fit, Header, Repetition, Titles, field};
 use super::input::Input;
@@ -45,6 +45,7 @@ impl<'a> Records<'a> {
         separator: Option<u8>,
         fit: &dyn Fn(&[String]) -> Fit,
     ) -> Result<Option<Records<'a>>> {
+        let separator = if input.is_converted { Some(b',') } else { separator };
         let Some(header) = Header::find(input, separator, fit)? else { return Ok(None) };
         let (separator, line) = (header.separator, header.line);
         let (parser, lines_before) = (ReaderBuilder::new().delimiter(separator).build(), input.line() - 1);
@@ -65,7 +66,11 @@ impl<'a> Records<'a> {
     }
 
     pub fn points(&self) -> Points {
-        if self.header.separator == b';' { Points::Doubtful } else { Points::LikelyDecimal }
+        match self.header.separator {
+            _ if self.input.is_converted => Points::Decimal,
+            b';' => Points::Doubtful,
+            _ => Points::LikelyDecimal,
+        }
     }
 
     pub fn error(&self, message: impl Into<String>) -> Error {
@@ -284,27 +289,10 @@ pub fn read(input: &mut Input, separator: Option<u8>, mut columns: Columns) -> R
     };
     let Some(mut records) = Records::open(input, separator, &fit)? else { return Ok(()) };
     let titles = records.header.titles.clone();
-    titles.iter().for_each(|name| _ = columns.discover_facts(name.as_bytes(), &mut records.input.batch));
-    // A file that has none of the columns is the wrong file, even if all have defaults.
-    let has_any = (0..columns.len()).any(|column| !columns.places(column, &titles).is_empty());
-    columns.discover_unread(&titles, &mut records.input.batch);
-    let mut wanted = Vec::new();
-    for column in 0..columns.len() {
-        match columns.places(column, &titles)[..] {
-            [at] => wanted.push((column, at)),
-            [] if columns.list[column].need < Need::InHeader && (has_any || !columns.list[column].has_variable) => {}
-            [] => return Err(records.error(columns.absence(column, &titles))),
-            _ => {
-                let name = excerpt(&columns.list[column].name);
-                return Err(records.error(format!("the header has the column `{name}` twice")));
-            }
-        }
-    }
+    let wanted = columns.bind(&titles, &mut records.input.batch).map_err(|cause| records.error(cause))?;
     records.holds_names = wanted.iter().all(|&(column, _)| !columns.list[column].is_typed);
-    let is_found = |column: usize| wanted.iter().any(|&(found, _)| found == column);
     let (points, batch) = (records.points(), &mut records.input.batch);
-    columns.warn_of_absent(is_found, &titles, &mut batch.warnings);
-    (batch.has_cases, batch.points) = (is_found(CASE), points);
+    batch.points = points;
     let is_read: Vec<bool> = (0..titles.len()).map(|place| wanted.iter().any(|&(_, at)| at == place)).collect();
     batch.titles = Some(Titles { titles: titles.clone(), separator: records.header.separator });
     (batch.grid.width, batch.grid.places) = (titles.len(), wanted.into());

@@ -11,6 +11,7 @@ use super::encoding::{Repair, Transcoded, decode, evident_encoding};
 use super::log::Care;
 use super::pipeline::Outlet;
 use super::prefix::{Prefix, PrefixCounter};
+use super::table::TableText;
 use super::unpack::{CHUNK_BYTES, Origin, Source, Unpacked, read_some, unpack};
 use crate::error::{Error, Result, fail, printable};
 use crate::limits::EVENT_BYTES;
@@ -43,6 +44,8 @@ pub struct Input {
     pub name: String,
     /// Inside an archive, the name of the entry.
     pub(super) file_name: String,
+    /// Whether it is CSV that was written here, from a table or a workbook.
+    pub(super) is_converted: bool,
     source: Source,
     buffer: Vec<u8>,
     start: usize,
@@ -62,9 +65,20 @@ pub struct Input {
 impl Input {
     /// `progress` counts the bytes taken from the origin.
     pub fn open(origin: Origin, encoding: Option<&'static Encoding>, progress: Arc<AtomicU64>) -> Result<Input> {
-        let name = origin.name();
-        let encoding = if matches!(origin, Origin::Text(..)) { Some(UTF_8) } else { encoding };
-        let Unpacked { file_name, mut head, rest: mut source } = unpack(origin, progress)?;
+        Input::new(unpack(origin, None, progress)?, encoding)
+    }
+
+    /// A table is read as CSV.
+    pub(super) fn new(unpacked: Unpacked, encoding: Option<&'static Encoding>) -> Result<Input> {
+        let Unpacked { name, file_name, mut head, rest: mut source, table, is_decoded, is_converted, warnings } =
+            unpacked;
+        let (encoding, is_converted) =
+            (if is_decoded || table.is_some() { Some(UTF_8) } else { encoding }, is_converted || table.is_some());
+        if let Some(table) = table {
+            let unreadable =
+                |error: io::Error| Error::new(format!("cannot read {name}: {}", printable(&error.to_string())));
+            source = Box::new(TableText::new(table).map_err(unreadable)?);
+        }
         let (marked, mark_length) = Encoding::for_bom(&head).unzip();
         head.drain(..mark_length.unwrap_or(0));
         if let Some(encoding) = marked.or(encoding).or_else(|| evident_encoding(&head)).filter(|&found| found != UTF_8)
@@ -76,6 +90,7 @@ impl Input {
         head.resize(CHUNK_BYTES, 0);
         let mut input = Input {
             repair: Repair::default(),
+            is_converted,
             file_name,
             name,
             source,
@@ -90,6 +105,7 @@ impl Input {
             care: Care::default(),
             counter: PrefixCounter::default(),
         };
+        input.batch.warnings = warnings;
         input.decode_chunk();
         Ok(input)
     }

@@ -20,7 +20,8 @@ pub enum Format {
     Xes,
 }
 
-/// A log of events in CSV, JSON Lines or XES, plain, gzipped or in a ZIP archive.
+/// A log of events in CSV, JSON Lines or XES, plain, gzipped or in a ZIP archive; with their features also in Parquet,
+/// Arrow or an Excel workbook.
 ///
 /// This only says what to read. Nothing is opened before a session runs it.
 ///
@@ -44,6 +45,8 @@ pub struct Log {
     /// What the specification calls a column, and what the log calls it.
     pub(crate) renames: Vec<(String, String)>,
     pub(crate) sort_column: Option<String>,
+    pub(crate) carried: Vec<String>,
+    pub(crate) sheet: Option<String>,
     pub(crate) now: Option<String>,
     pub(crate) threads: Option<usize>,
     pub(crate) care: Care,
@@ -62,7 +65,7 @@ pub struct Care {
 impl Log {
     /// Another file that is read in the same way.
     pub(crate) fn with_origin(&self, origin: Origin) -> Log {
-        let Log { format, notation, case_columns, renames, sort_column, now, threads, care, .. } = self;
+        let Log { format, notation, case_columns, renames, sort_column, carried, sheet, now, threads, care, .. } = self;
         Log {
             origin,
             format: *format,
@@ -70,6 +73,8 @@ impl Log {
             case_columns: case_columns.clone(),
             renames: renames.clone(),
             sort_column: sort_column.clone(),
+            carried: carried.clone(),
+            sheet: sheet.clone(),
             now: now.clone(),
             threads: *threads,
             care: care.clone(),
@@ -100,6 +105,12 @@ impl Log {
         Log::from_origin(Origin::Stream(name.into(), Box::new(reader)))
     }
 
+    /// Record batches, such as those of a data frame. They are read on another thread. [`crate::arrow`] has an example.
+    #[cfg(feature = "arrow")]
+    pub fn from_arrow(name: &str, batches: impl arrow_array::RecordBatchReader + Send + 'static) -> Log {
+        Log::from_origin(Origin::Table(name.into(), Box::new(super::arrow::ArrowTable::of_batches(Box::new(batches)))))
+    }
+
     fn from_origin(origin: Origin) -> Log {
         Log {
             origin,
@@ -108,6 +119,8 @@ impl Log {
             case_columns: Vec::new(),
             renames: Vec::new(),
             sort_column: None,
+            carried: Vec::new(),
+            sheet: None,
             now: None,
             threads: None,
             care: Care::default(),
@@ -131,6 +144,18 @@ impl Log {
     /// Takes the events in the order of this date or number. Ties keep their order. The log is held in memory.
     pub fn sort(mut self, column: impl Into<String>) -> Log {
         self.sort_column = Some(column.into());
+        self
+    }
+
+    /// Each record carries this column of its event, in [`Record::cells`](crate::Record::cells). Called again, it adds one.
+    pub fn carry(mut self, column: impl Into<String>) -> Log {
+        self.carried.push(column.into());
+        self
+    }
+
+    /// The sheet of an Excel workbook. Without this it is the first that shows.
+    pub fn sheet(mut self, name: impl Into<String>) -> Log {
+        self.sheet = Some(name.into());
         self
     }
 

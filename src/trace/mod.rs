@@ -1,8 +1,12 @@
 //! Files and streams to rows of cells, and cells to values.
 
+#[cfg(feature = "arrow")]
+mod arrow;
 mod batch;
 mod cell;
 mod columns;
+#[cfg(any(feature = "arrow", feature = "xlsx"))]
+mod contained;
 mod csv;
 mod date;
 mod date_fields;
@@ -23,10 +27,15 @@ mod scan;
 mod short_text;
 mod signals;
 mod sort;
+mod table;
 #[cfg(test)]
 mod tests;
+#[cfg_attr(not(feature = "arrow"), expect(dead_code, reason = "only Arrow has typed columns"))]
+mod typed;
 mod unpack;
 mod values;
+#[cfg(feature = "xlsx")]
+mod workbook;
 mod xes;
 
 pub use batch::{Batch, NewColumn, Row, TraceMark};
@@ -49,5 +58,6 @@ pub use reader::{Arrival, Reader};
 pub use short_text::ShortText;
 pub use signals::{Signals, Watched, seconds_since_1970};
 pub use sort::{SortKey, SortedLog};
+pub use typed::TypedRows;
 pub use unpack::Origin;
 pub use values::{Kind, LARGEST, Values, Wanted};

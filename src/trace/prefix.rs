@@ -8,7 +8,7 @@ use flate2::Crc;
 
 use super::input::Input;
 use super::log::Log;
-use super::unpack::Origin;
+use super::unpack::{Origin, unpack};
 use crate::error::{Result, fail};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -47,8 +47,10 @@ pub fn longest_prefix(origin: Origin, log: &Log, prefixes: &[Prefix]) -> Result<
     if prefixes.is_empty() {
         return Ok(None);
     }
-    let (mut input, mut counter) =
-        (Input::open(origin, log.notation.encoding, Arc::default())?, PrefixCounter::default());
+    let (mut input, mut counter) = (
+        Input::new(unpack(origin, log.sheet.as_deref(), Arc::default())?, log.notation.encoding)?,
+        PrefixCounter::default(),
+    );
     let (mut places, mut found, mut is_in_line) = (Vec::from_iter(0..prefixes.len()), None, false);
     places.sort_by_key(|&place| prefixes[place].length);
     for place in places {

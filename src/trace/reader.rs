@@ -11,9 +11,9 @@ use super::columns::Columns;
 use super::input::Input;
 use super::log::{Format, Log};
 use super::pipeline::{Inlet, pipeline};
-use super::unpack::extension;
+use super::unpack::{extension, unpack};
 use super::values::Wanted;
-use super::{csv, jsonl, xes};
+use super::{csv, jsonl, table, xes};
 use crate::error::{Error, Result, fail};
 
 /// What came of waiting for a batch.
@@ -41,20 +41,31 @@ impl Reader {
         let ((outlet, inlet), progress) =
             (pipeline(threads, wanted).map_err(cannot_start)?, Arc::<AtomicU64>::default());
         let counter = progress.clone();
-        let thread =
-            std::thread::Builder::new().spawn(move || match Input::open(log.origin, log.notation.encoding, counter) {
-                Ok(mut input) => {
-                    (input.outlet, input.care) = (Some(outlet), log.care);
-                    let outcome = read(&mut input, log.format, log.notation.separator, columns);
-                    if outcome.is_ok() {
-                        input.note_end();
-                    }
-                    // The events before a fault still get their verdicts.
-                    _ = input.send();
-                    outcome.err().zip(input.outlet).into_iter().for_each(|(error, outlet)| outlet.fail(error));
+        let open = move || {
+            let mut unpacked = unpack(log.origin, log.sheet.as_deref(), counter)?;
+            // A run that resumes knows a file by its text.
+            let table = unpacked.table.take_if(|_| !log.care.counts_prefix);
+            let mut input = Input::new(unpacked, log.notation.encoding)?;
+            input.care = log.care;
+            Ok((input, table))
+        };
+        let thread = std::thread::Builder::new().spawn(move || match open() {
+            Ok((mut input, table)) => {
+                input.outlet = Some(outlet);
+                let outcome = match table {
+                    Some(table) => table::read(&mut input, table, columns),
+                    None if input.is_converted => csv::read(&mut input, None, columns),
+                    None => read(&mut input, log.format, log.notation.separator, columns),
+                };
+                if outcome.is_ok() {
+                    input.note_end();
                 }
-                Err(error) => outlet.fail(error),
-            });
+                // The events before a fault still get their verdicts.
+                _ = input.send();
+                outcome.err().zip(input.outlet).into_iter().for_each(|(error, outlet)| outlet.fail(error));
+            }
+            Err(error) => outlet.fail(error),
+        });
         Ok(Reader { inlet, thread: Some(thread.map_err(cannot_start)?), progress })
     }
 

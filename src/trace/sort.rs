@@ -61,7 +61,7 @@ impl SortedLog {
                     )
                 }) {
                     Err(cause) if !sort_key.keeps_bad_rows => {
-                        return Err(Error::new(cause).at(sort_key.log_name, row.line as usize));
+                        return Err(Error::new(cause).in_log(sort_key.log_name, row.line as usize, batch.counts_rows));
                     }
                     key => key.map_err(String::into_boxed_str),
                 };

@@ -1,4 +1,4 @@
-//! From a file, a pipe, a gzip stream or a ZIP archive to the bytes of one text.
+//! From a file, a pipe, a gzip stream or a ZIP archive to the bytes of one text, or to a table.
 
 use std::fs::File;
 use std::io::{self, BufRead, Cursor, Read, Seek};
@@ -10,10 +10,11 @@ use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use flate2::read::MultiGzDecoder;
 use zip::ZipArchive;
 
+use super::table::Table;
 use crate::error::{Error, Result, excerpt, fail, printable};
 
 pub const CHUNK_BYTES: usize = 128 << 10;
-/// An archive has its index at the end, so one from a pipe is held in memory.
+/// An archive, like a Parquet file, has its index at the end, so one from a pipe is held in memory.
 const PIPED_ARCHIVE_BYTES: u64 = 1 << 30;
 
 pub type Source = Box<dyn Read + Send>;
@@ -26,6 +27,8 @@ pub enum Origin {
     /// A name, and text that is decoded already.
     Text(String, String),
     Stream(String, Source),
+    #[cfg(feature = "arrow")]
+    Table(String, Box<dyn Table>),
 }
 
 impl Origin {
@@ -38,62 +41,159 @@ impl Origin {
             Origin::StandardInput => "standard input".into(),
             Origin::File(path) => printable(&path.to_string_lossy()).into_owned(),
             Origin::Memory(name, _) | Origin::Text(name, _) | Origin::Stream(name, _) => printable(name).into_owned(),
+            #[cfg(feature = "arrow")]
+            Origin::Table(name, _) => printable(name).into_owned(),
         }
     }
 }
 
 pub struct Unpacked {
+    /// What messages call the origin.
+    pub name: String,
     /// The name of the innermost file, whose extension hints at the format.
     pub file_name: String,
     /// The first bytes, which `rest` no longer has.
     pub head: Vec<u8>,
     pub rest: Source,
+    /// In place of any bytes.
+    pub table: Option<Box<dyn Table>>,
+    /// Whether the bytes are UTF-8 whatever they or the user say, and whether they are CSV that was written here.
+    pub is_decoded: bool,
+    pub is_converted: bool,
+    pub warnings: Vec<String>,
 }
 
-/// `progress` counts the bytes taken from the origin.
-pub fn unpack(origin: Origin, progress: Arc<AtomicU64>) -> Result<Unpacked> {
-    let (name, mut path) = (origin.name(), None);
-    let unreadable = |error: io::Error| Error::new(format!("cannot read {name}: {}", printable(&error.to_string())));
-    let source: Source = match origin {
-        Origin::StandardInput => Box::new(io::stdin()),
-        Origin::File(file) => Box::new(File::open(path.insert(file)).map_err(unreadable)?),
-        Origin::Memory(_, bytes) => Box::new(Cursor::new(bytes)),
-        Origin::Text(_, text) => Box::new(Cursor::new(text)),
-        Origin::Stream(_, source) => source,
+/// `sheet` is that of a workbook. `progress` counts the bytes taken from the origin.
+pub fn unpack(origin: Origin, sheet: Option<&str>, progress: Arc<AtomicU64>) -> Result<Unpacked> {
+    let name = origin.name();
+    let mut unpacked = Unpacked {
+        file_name: name.clone(),
+        name,
+        head: Vec::new(),
+        rest: Box::new(io::empty()),
+        table: None,
+        is_decoded: matches!(origin, Origin::Text(..)),
+        is_converted: false,
+        warnings: Vec::new(),
     };
-    let (mut rest, mut file_name): (Source, _) = (Box::new(Counted(source, progress.clone())), name.clone());
-    let mut head = read_head(&mut rest).map_err(unreadable)?;
-    if let [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] = head[..] {
-        let opened = match path.filter(|path| path.is_file()) {
-            Some(path) => File::open(path).and_then(|file| open_archive(Counted(file, progress))),
-            None => rest.take(PIPED_ARCHIVE_BYTES).read_to_end(&mut head).and_then(|_| open_archive(Cursor::new(head))),
-        };
-        (file_name, rest) = opened.map_err(unreadable)?;
-        head = read_head(&mut rest).map_err(unreadable)?;
-    }
-    if head.starts_with(&[0x1f, 0x8b]) {
-        let mut decoder = MultiGzDecoder::new(Cursor::new(head).chain(rest));
-        rest = Background::start(move |pump| pump(Ok(&mut decoder))).map_err(unreadable)?;
-        head = read_head(&mut rest).map_err(unreadable)?;
-    }
-    if let Some(kind) = foreign_format(&head) {
+    let (opened, name) = (unpacked.open(origin, sheet, progress), &unpacked.name);
+    opened.map_err(|error| Error::new(format!("cannot read {name}: {}", printable(&error.to_string()))))?;
+    if let Some(kind) = foreign_format(&unpacked.head) {
         fail!("{name} is {kind}, which cannot be read; save it as plain or gzipped text in UTF-8");
+    } else if sheet.is_some() && !unpacked.is_converted {
+        fail!("{name} is no Excel workbook, so `--sheet` does not apply to it");
     }
-    Ok(Unpacked { file_name, head, rest })
+    Ok(unpacked)
 }
 
-/// The name and the content of the one log in an archive.
-fn open_archive(file: impl Read + Seek + Send + 'static) -> io::Result<(String, Source)> {
-    let mut archive =
-        ZipArchive::new(file).map_err(|error| io::Error::other(format!("the ZIP archive is damaged: {error}")))?;
-    let names = (0..archive.len()).map(|at| Ok(archive.by_index_raw(at)?.name()?.to_string()));
-    let names = names.collect::<io::Result<Vec<String>>>()?;
-    let at = choose_log(&names).map_err(io::Error::other)?;
-    let source = Background::start(move |pump| match archive.by_index(at) {
-        Ok(mut entry) => pump(Ok(&mut entry)),
-        Err(error) => pump(Err(io::Error::other(format!("{error}; unpack it with another tool")))),
-    })?;
-    Ok((names[at].clone(), source))
+impl Unpacked {
+    fn open(&mut self, origin: Origin, sheet: Option<&str>, progress: Arc<AtomicU64>) -> io::Result<()> {
+        // The file that the bytes are those of, while they can be read again from there.
+        let mut path = None;
+        let source: Source = match origin {
+            Origin::StandardInput => Box::new(io::stdin()),
+            Origin::File(file) => Box::new(File::open(path.insert(file))?),
+            Origin::Memory(_, bytes) => Box::new(Cursor::new(bytes)),
+            Origin::Text(_, text) => Box::new(Cursor::new(text)),
+            Origin::Stream(_, source) => source,
+            #[cfg(feature = "arrow")]
+            Origin::Table(_, table) => {
+                self.table = Some(table);
+                return Ok(());
+            }
+        };
+        path.take_if(|path| !path.is_file());
+        self.go_on_with(Box::new(Counted(source, progress.clone())))?;
+        if let [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] = self.head[..] {
+            match path.take() {
+                Some(path) => self.open_archive(Counted(File::open(path)?, progress), sheet)?,
+                None => self.hold().and_then(|bytes| self.open_archive(Cursor::new(bytes), sheet))?,
+            }
+        }
+        if self.head.starts_with(&[0x1f, 0x8b]) {
+            let mut decoder = MultiGzDecoder::new(self.take_bytes());
+            self.go_on_with(Background::start(move |pump| pump(Ok(&mut decoder)))?)?;
+            path = None;
+        }
+        #[cfg(feature = "arrow")]
+        self.open_table(path)?;
+        #[cfg(not(feature = "arrow"))]
+        drop(path);
+        Ok(())
+    }
+
+    fn go_on_with(&mut self, source: Source) -> io::Result<()> {
+        self.rest = source;
+        read_head(&mut self.rest).map(|head| self.head = head)
+    }
+
+    fn take_bytes(&mut self) -> impl Read + Send + use<> {
+        Cursor::new(std::mem::take(&mut self.head)).chain(std::mem::replace(&mut self.rest, Box::new(io::empty())))
+    }
+
+    fn hold(&mut self) -> io::Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        match self.take_bytes().take(PIPED_ARCHIVE_BYTES).read_to_end(&mut bytes)? as u64 {
+            PIPED_ARCHIVE_BYTES => Err(io::Error::other(
+                "it exceeds the limit of 1 GiB for what must be held in memory; give it as a plain file",
+            )),
+            _ => Ok(bytes),
+        }
+    }
+
+    #[cfg(feature = "arrow")]
+    fn open_table(&mut self, path: Option<PathBuf>) -> io::Result<()> {
+        use super::arrow::ArrowTable;
+        let table = match (table_format(&self.head), path) {
+            (Some(TableFormat::ArrowStream), _) => ArrowTable::of_stream(self.take_bytes())?,
+            (Some(TableFormat::ArrowFile), Some(path)) => ArrowTable::of_file(File::open(path)?)?,
+            (Some(TableFormat::ArrowFile), None) => ArrowTable::of_file(Cursor::new(self.hold()?))?,
+            #[cfg(feature = "parquet")]
+            (Some(TableFormat::Parquet), Some(path)) => super::arrow::parquet::open(File::open(path)?)?,
+            #[cfg(feature = "parquet")]
+            (Some(TableFormat::Parquet), None) => super::arrow::parquet::open(bytes::Bytes::from(self.hold()?))?,
+            _ => return Ok(()),
+        };
+        self.table = Some(Box::new(table));
+        self.go_on_with(Box::new(io::empty()))
+    }
+
+    /// Goes on with the one log in an archive, or with a sheet if the archive is a workbook.
+    #[cfg_attr(not(feature = "xlsx"), expect(unused_variables))]
+    fn open_archive(&mut self, file: impl Read + Seek + Send + 'static, sheet: Option<&str>) -> io::Result<()> {
+        let mut archive =
+            ZipArchive::new(file).map_err(|error| io::Error::other(format!("the ZIP archive is damaged: {error}")))?;
+        let names = (0..archive.len()).map(|at| Ok(archive.by_index_raw(at)?.name()?.to_string()));
+        let names = names.collect::<io::Result<Vec<String>>>()?;
+        #[cfg(feature = "xlsx")]
+        if names.iter().any(|name| name.eq_ignore_ascii_case("xl/workbook.xml")) {
+            let text = super::workbook::sheet_text(archive, sheet, &mut self.warnings)?;
+            (self.is_decoded, self.is_converted) = (true, true);
+            return self.go_on_with(Box::new(Cursor::new(text)));
+        }
+        let at = choose_log(&names).map_err(io::Error::other)?;
+        self.file_name = names[at].clone();
+        self.go_on_with(Background::start(move |pump| match archive.by_index(at) {
+            Ok(mut entry) => pump(Ok(&mut entry)),
+            Err(error) => pump(Err(io::Error::other(format!("{error}; unpack it with another tool")))),
+        })?)
+    }
+}
+
+enum TableFormat {
+    Parquet,
+    ArrowFile,
+    ArrowStream,
+}
+
+/// A header may start with `PAR1` too, but not with the control character that Parquet's first structure has.
+fn table_format(head: &[u8]) -> Option<TableFormat> {
+    match head {
+        [b'P', b'A', b'R', b'1', 0x15, ..] => Some(TableFormat::Parquet),
+        [b'A', b'R', b'R', b'O', b'W', b'1', 0, ..] => Some(TableFormat::ArrowFile),
+        [0xff, 0xff, 0xff, 0xff, ..] => Some(TableFormat::ArrowStream),
+        _ => None,
+    }
 }
 
 /// Archives from data repositories also hold a README and a description, and those from a Mac a second copy of each name.
@@ -137,7 +237,7 @@ pub fn read_some(source: &mut impl Read, into: &mut [u8]) -> io::Result<usize> {
 /// Enough to tell the format by, but on a pipe no more than a line.
 fn read_head(source: &mut Source) -> io::Result<Vec<u8>> {
     let (mut head, mut length) = (vec![0; 4096], 0);
-    while length < 4 && !head[..length].contains(&b'\n') {
+    while length < 8 && !head[..length].contains(&b'\n') {
         match read_some(source, &mut head[length..])? {
             0 => break,
             more => length += more,
@@ -150,7 +250,8 @@ fn read_head(source: &mut Source) -> io::Result<Vec<u8>> {
 fn foreign_format(head: &[u8]) -> Option<&'static str> {
     Some(match head {
         [b'P', b'K', 3, 4, ..] => "a ZIP archive inside another archive",
-        [0xd0, 0xcf, 0x11, 0xe0, ..] => "an Excel workbook",
+        [0xd0, 0xcf, 0x11, 0xe0, ..] => "an Excel workbook in the old format, or with a password",
+        _ if table_format(head).is_some() => "Parquet or Arrow, and this build lacks that feature",
         [0x28, 0xb5, 0x2f, 0xfd, ..] | [0xfd, b'7', b'z', b'X', ..] | [b'B', b'Z', b'h', _, b'1', b'A', ..] => {
             "compressed with zstd, xz or bzip2"
         }

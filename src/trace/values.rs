@@ -8,6 +8,7 @@ use super::cell::{CellReader, Points, is_missing};
 use super::date::iso_moment;
 use super::notation::DecimalMark;
 use super::short_text::ShortText;
+use super::typed::{EMPTY, Scaled};
 
 /// So much can be read from the start of any cell.
 pub const PADDING: usize = 32;
@@ -78,8 +79,12 @@ impl Values {
         if wanted.kind == Kind::Case && !batch.has_cases {
             return Some(());
         }
-        batch.spans(wanted.column, spans);
-        let (text, rows) = (batch.text(), spans.iter().map(|&[start, end]| (start as usize, end as usize)).enumerate());
+        let scaled = batch.typed.column(wanted.column).and_then(|cells| cells.scaled());
+        if let Some(scaled) = scaled.filter(|scaled| scaled.is_read_as(wanted.kind) || wanted.kind == Kind::Presence) {
+            return self.copy(scaled, wanted.kind == Kind::Presence);
+        }
+        let text = batch.spans(wanted.column, spans);
+        let rows = spans.iter().map(|&[start, end]| (start as usize, end as usize)).enumerate();
         if matches!(wanted.kind, Kind::Name | Kind::Case) {
             let mut names = std::mem::take(&mut self.names);
             names.resize(spans.len(), ShortText::EMPTY);
@@ -88,7 +93,7 @@ impl Values {
                     [0x23..0x80, .., 0x21..0x80] if !wanted.wants_number => {
                         ShortText::cut(text[start..].first_chunk()?, end - start)
                     }
-                    _ => self.filled(batch, wanted, row, start..end).map_or(ShortText::EMPTY, ShortText::new),
+                    _ => self.filled(batch, wanted, row, &text[start..end]).map_or(ShortText::EMPTY, ShortText::new),
                 };
             }
             self.names = names;
@@ -105,9 +110,9 @@ impl Values {
                 };
                 *number = match short {
                     Some(short) => short,
-                    None => {
-                        self.filled(batch, wanted, row, start..end).map_or(Some(0), |cell| self.decimal(cell, row))?
-                    }
+                    None => self
+                        .filled(batch, wanted, row, &text[start..end])
+                        .map_or(Some(0), |cell| self.decimal(cell, row))?,
                 };
             }
         } else {
@@ -115,13 +120,31 @@ impl Values {
                 *number = match day.moment(text, start, end) {
                     Some(moment) => moment,
                     None => self
-                        .filled(batch, wanted, row, start..end)
+                        .filled(batch, wanted, row, &text[start..end])
                         .map_or(Some(0), |cell| self.other(cell, wanted.kind, row, (&mut day, text)))?,
                 };
             }
         }
         self.numbers = numbers;
         self.align(wanted.kind == Kind::Whole)
+    }
+
+    /// Takes a column that came as numbers, or only which of its cells are filled.
+    fn copy(&mut self, scaled: &Scaled, is_presence: bool) -> Option<()> {
+        self.numbers.clone_from(&scaled.units);
+        self.places = if is_presence { 0 } else { scaled.places };
+        for (row, number) in self.numbers.iter_mut().enumerate() {
+            match *number {
+                EMPTY => {
+                    self.gaps.push(row as u32);
+                    *number = 0;
+                }
+                _ if is_presence => *number = 1,
+                _ if number.abs() >= LARGEST => return None,
+                _ => {}
+            }
+        }
+        Some(())
     }
 
     /// Up to eight bytes at the start of a word: digits, perhaps with one point after the first.
@@ -142,15 +165,8 @@ impl Values {
 
     /// The cell, unless it is empty.
     #[inline]
-    fn filled<'a>(
-        &mut self,
-        batch: &'a Batch,
-        wanted: Wanted,
-        row: usize,
-        span: std::ops::Range<usize>,
-    ) -> Option<&'a [u8]> {
-        let cell = Some(batch.clean(&batch.text()[span]))
-            .filter(|cell| !(cell.is_empty() || wanted.wants_number && is_missing(cell)));
+    fn filled<'a>(&mut self, batch: &Batch, wanted: Wanted, row: usize, span: &'a [u8]) -> Option<&'a [u8]> {
+        let cell = Some(batch.clean(span)).filter(|cell| !(cell.is_empty() || wanted.wants_number && is_missing(cell)));
         if cell.is_none() {
             self.gaps.push(row as u32);
         }

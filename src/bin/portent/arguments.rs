@@ -84,7 +84,7 @@ pub struct Data {
     /// A file of facts; may be repeated
     #[arg(long, value_name = "FILE")]
     pub facts: Vec<PathBuf>,
-    /// A CSV table of a sort, a function or a relation; may be repeated
+    /// A table of a sort, a function or a relation; may be repeated
     #[arg(long, value_name = "NAME=FILE", value_parser = table)]
     pub table: Vec<(String, PathBuf)>,
     /// The character between cells, or `tab` [default: found from the header]
@@ -112,7 +112,7 @@ pub struct Data {
 
 #[derive(Args)]
 pub struct Events {
-    /// CSV, TSV, JSON Lines or XES, also gzipped or in a ZIP archive; standard input if absent or -
+    /// CSV, TSV, JSON Lines, XES, Parquet, Arrow or .xlsx, also gzipped or in a ZIP archive; standard input if absent or -
     pub trace: Option<PathBuf>,
     /// The column that names each event's case; repeat it for a case of several columns [default: case:concept:name, if it is there]
     #[arg(long, value_name = "COLUMN")]
@@ -134,6 +134,9 @@ pub struct Events {
     /// How many threads may work on the events at once [default: one for each core, up to 4]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
     pub threads: Option<u16>,
+    /// The sheet of a workbook that holds the trace [default: the first]
+    #[arg(long, value_name = "NAME", help_heading = "Reading files")]
+    pub sheet: Option<String>,
     /// The format of the trace [default: found from its name and content]
     #[arg(long, value_name = "FORMAT", help_heading = "Reading files")]
     pub input_format: Option<Format>,
@@ -153,7 +156,10 @@ pub struct Run {
     pub report: Report,
     /// How to write them
     #[arg(long, default_value = "text")]
-    pub format: Layout,
+    pub format: RecordFormat,
+    /// Add this column of its event to each record; may be repeated
+    #[arg(long, value_name = "COLUMN")]
+    pub carry: Vec<String>,
     /// Resume the open cases and the facts from this file, and save them there on the way out
     #[arg(long, value_name = "FILE")]
     pub state: Option<PathBuf>,
@@ -318,10 +324,12 @@ pub enum Report {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub enum Layout {
+pub enum RecordFormat {
     Text,
     Jsonl,
     Csv,
+    #[cfg(feature = "parquet")]
+    Parquet,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]

@@ -8,7 +8,7 @@ use crate::arguments::{Check, Style};
 use crate::failure::{Exit, Result};
 use crate::files::protect;
 use crate::inputs::{paths, specification};
-use crate::output::{aligned, is_unsafe, json};
+use crate::output::{aligned, is_unsafe, safe_json};
 use crate::progress::with_spinner;
 
 pub fn check(options: &Check) -> Result {
@@ -30,26 +30,7 @@ pub fn check(options: &Check) -> Result {
             Style::Text => {
                 write!(out, "{}{}\n{}", if at > 0 { "\n" } else { "" }, printable(&check.property), text(check))?
             }
-            Style::Jsonl => {
-                let portent::Check {
-                    property,
-                    satisfiable,
-                    valid,
-                    is_exact,
-                    classes,
-                    states,
-                    nodes,
-                    advice,
-                    memory,
-                    ..
-                } = check;
-                let mut record = serde_json::json!({
-                    "property": property, "satisfiable": satisfiable, "valid": valid, "exact": is_exact,
-                    "classes": classes, "states": states, "nodes": nodes, "memory": memory,
-                });
-                advice.iter().for_each(|advice| record["advice"] = advice.as_str().into());
-                writeln!(out, "{}", json(&record))?;
-            }
+            Style::Jsonl => writeln!(out, "{}", safe_json(check.to_json()))?,
         }
     }
     out.flush()?;

@@ -64,6 +64,7 @@ pub fn log(events: &Events, trace: Option<&Path>) -> Result<Log> {
     log = events.column.iter().fold(log, |log, (name, column)| log.column(name, column));
     log = events.sort.iter().fold(log, Log::sort);
     log = events.threads.into_iter().map(usize::from).fold(log, Log::threads);
+    log = events.sheet.iter().fold(log, Log::sheet);
     log = events.now.iter().fold(log, Log::now);
     Ok(match events.input_format {
         None => log,

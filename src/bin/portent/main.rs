@@ -9,6 +9,8 @@ mod files;
 mod graph;
 mod inputs;
 mod output;
+#[cfg(feature = "parquet")]
+mod parquet;
 mod progress;
 mod report;
 mod run;
@@ -16,6 +18,7 @@ mod run;
 mod serve;
 mod signals;
 
+use std::ffi::OsString;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
@@ -24,15 +27,22 @@ use clap::{CommandFactory, Parser};
 use arguments::{Arguments, Command};
 use failure::{Exit, Failure, Result};
 
-fn main() -> ExitCode {
-    ExitCode::from(match execute(Arguments::parse().command) {
+/// Runs the program with the arguments of the process.
+pub fn main() -> ExitCode {
+    ExitCode::from(run_with(std::env::args_os()))
+}
+
+/// Returns the exit status. The Python package builds this folder as a library, and its `portent` command calls this.
+pub fn run_with(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let exit = match execute(Arguments::parse_from(arguments).command) {
         Ok(exit) => exit,
         Err(Failure::ClosedPipe) => Exit::Satisfied,
         Err(Failure::Error(message)) => {
             output::complain("error", &message);
             Exit::Error
         }
-    } as u8)
+    };
+    exit as u8
 }
 
 fn execute(command: Command) -> Result {

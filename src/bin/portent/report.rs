@@ -5,9 +5,9 @@ use std::io::{self, Write};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use portent::{Datum, Error, Record, Sink, Summary, Tally, Verdict, printable};
+use portent::{Error, Record, Sink, Summary, Tally, Verdict, printable};
 
-use crate::arguments::{Layout, Report};
+use crate::arguments::Report;
 use crate::failure::Failure;
 use crate::output::{aligned, complain, csv_cell, has_colour, json, safe_json, verdict_text, warn};
 use crate::progress::ProgressBar;
@@ -16,13 +16,21 @@ const BUFFER_BYTES: usize = 64 << 10;
 /// A longer name does not push the columns of all other rows aside.
 const WIDEST_NAME: usize = 64;
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Layout {
+    Text,
+    Jsonl,
+    Csv,
+}
+
 /// What the records look like.
-#[derive(Clone, Copy)]
 pub struct Shape {
     pub layout: Layout,
     pub report: Report,
     /// Whether time can cause a record.
     pub has_now: bool,
+    /// The titles of the cells that records carry.
+    pub carried: Vec<String>,
 }
 
 pub struct Printer {
@@ -87,13 +95,15 @@ impl Printer {
     }
 
     /// What a file must keep to, once it has been begun.
-    fn columns(&self) -> [u8; 3] {
+    fn columns(&self) -> Vec<u8> {
         let is_csv = self.shape.layout == Layout::Csv;
-        [
+        let mut columns = vec![
             self.shape.layout as u8,
             (is_csv && self.shape.report == Report::Violations).into(),
             (is_csv && self.shape.has_now).into(),
-        ]
+        ];
+        self.shape.carried.iter().filter(|_| is_csv).for_each(|title| columns.extend(json(title).bytes()));
+        columns
     }
 
     /// Continues a file from where [`Sink::note`] was asked.
@@ -118,7 +128,14 @@ impl Printer {
                     if self.shape.report == Report::Violations { ",from,values" } else { "" },
                     if self.shape.has_now { ",now" } else { "" },
                 );
-                writeln!(self.buffer, "case,event,property,verdict{violations}{now}")
+                let mut titles = format!("case,event,property,verdict{violations}{now}");
+                for mut title in self.shape.carried.iter().map(|title| csv_cell(title)) {
+                    while !title.ends_with('"') && titles.split(',').any(|taken| taken == title) {
+                        title.push('_');
+                    }
+                    titles = format!("{titles},{title}");
+                }
+                writeln!(self.buffer, "{titles}")
             }
             Layout::Jsonl => Ok(()),
         }
@@ -153,29 +170,43 @@ impl Printer {
         Ok(())
     }
 
-    /// Reopens the line just written, for what a violation or the passing of time adds.
+    /// Reopens the line just written, for what a violation, the passing of time or carried cells add.
     fn write_extras(&mut self, record: &Record) -> io::Result<()> {
-        let member = |(name, value): &(String, Datum)| format!("{}:{}", json(name), safe_json(value.to_json()));
-        let values = || format!("{{{}}}", record.values.iter().map(member).collect::<Vec<_>>().join(","));
+        let (values, cells) = (|| safe_json(record.values_json()), self.shape.carried.iter().zip(record.cells));
         let out = &mut self.buffer;
         out.truncate(out.len() - if self.shape.layout == Layout::Jsonl { "}\n".len() } else { "\n".len() });
         match self.shape.layout {
             Layout::Text => {
                 let from = record.from.map(|from| format!("from event {from}"));
                 let values = record.values.iter().map(|(name, value)| format!("{name} = {value}"));
-                let notes: Vec<String> =
-                    from.into_iter().chain(values).chain(record.now.map(|now| format!("now {now}"))).collect();
+                let cells = cells.filter(|(_, cell)| !cell.is_empty()).map(|(title, cell)| format!("{title}: {cell}"));
+                let notes: Vec<String> = from
+                    .into_iter()
+                    .chain(values)
+                    .chain(record.now.map(|now| format!("now {now}")))
+                    .chain(cells)
+                    .collect();
                 writeln!(out, "{}{}", if notes.is_empty() { "" } else { "  " }, printable(&notes.join(", ")))
             }
             Layout::Jsonl => {
                 record.from.iter().try_for_each(|from| write!(out, ",\"from\":{from},\"values\":{}", values()))?;
                 record.now.iter().try_for_each(|now| write!(out, ",\"now\":{}", now.to_json()))?;
+                if !record.cells.is_empty() {
+                    let members = cells.map(|(title, cell)| {
+                        format!("{}:{}", json(title), json(&Some(cell).filter(|cell| !cell.is_empty())))
+                    });
+                    write!(out, ",\"cells\":{{{}}}", members.collect::<Vec<_>>().join(","))?;
+                }
                 writeln!(out, "}}")
             }
             Layout::Csv => {
                 record.from.iter().try_for_each(|from| write!(out, ",{from},{}", csv_cell(&values())))?;
                 let now = self.shape.has_now.then(|| record.now.map_or(",".into(), |now| format!(",{now}")));
-                writeln!(out, "{}", now.unwrap_or_default())
+                // A negative number is no formula.
+                let cell = |cell: &String| {
+                    if cell.parse::<f64>().is_ok() { format!(",{cell}") } else { format!(",{}", csv_cell(cell)) }
+                };
+                writeln!(out, "{}{}", now.unwrap_or_default(), record.cells.iter().map(cell).collect::<String>())
             }
         }
     }
@@ -217,7 +248,7 @@ impl Sink for Printer {
             // The case began before an upgrade.
             None => self.buffer.extend(self.ending(record.property, record.verdict).bytes()),
         }
-        if self.shape.report == Report::Violations || self.shape.has_now {
+        if self.shape.report == Report::Violations || self.shape.has_now || !record.cells.is_empty() {
             self.write_extras(record)?;
         }
         if self.buffer.len() > BUFFER_BYTES { self.flush() } else { Ok(()) }

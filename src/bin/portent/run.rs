@@ -3,15 +3,15 @@
 use std::io::IsTerminal;
 use std::path::Path;
 
-use portent::{Service, Specification};
+use portent::{Log, Service, Specification};
 
-use crate::arguments::{Advance, OnBadRow, Report, Run};
+use crate::arguments::{Advance, OnBadRow, RecordFormat, Report, Run};
 use crate::failure::{Exit, Failure, Result};
 use crate::files::protect;
 use crate::inputs::{log, paths, specification};
 use crate::output::complain;
 use crate::progress::{ProgressBar, with_spinner};
-use crate::report::{Printer, Shape};
+use crate::report::{Layout, Printer, Shape};
 use crate::signals::catch_signals;
 
 pub fn run(options: &Run) -> Result {
@@ -21,18 +21,30 @@ pub fn run(options: &Run) -> Result {
         &paths(&options.rules, Some(&events.data), trace),
         &written.into_iter().flatten().map(|path| &**path).collect::<Vec<&Path>>(),
     )?;
+    #[cfg(feature = "parquet")]
+    if options.format == RecordFormat::Parquet {
+        crate::parquet::refuse_options(options)?;
+    }
+    let log = options.carry.iter().fold(log(events, trace)?, Log::carry);
     let rules =
         specification(&options.rules, &options.property, events.close_when.as_deref())?.facts(events.data.facts()?);
     let started = with_spinner(rules, |rules| service(rules, options).start())?;
+    let layout = match options.format {
+        RecordFormat::Text => Layout::Text,
+        RecordFormat::Jsonl => Layout::Jsonl,
+        RecordFormat::Csv => Layout::Csv,
+        #[cfg(feature = "parquet")]
+        RecordFormat::Parquet => return crate::parquet::write(started, log, options),
+    };
     // A bar and a stream of verdicts would write over each other.
     let shows_progress =
         options.report == Report::Summary || operation.output.is_some() || !std::io::stdout().is_terminal();
     let progress = ProgressBar::new(trace.filter(|_| shows_progress && !operation.follow));
-    let passes_time = events.now.is_some() || operation.advance.is_some();
     let shape = Shape {
-        layout: options.format,
+        layout,
+        carried: options.carry.clone(),
         report: options.report,
-        has_now: passes_time && !matches!(options.report, Report::Final | Report::Summary),
+        has_now: options.passes_time() && !matches!(options.report, Report::Final | Report::Summary),
     };
     let mut printer = Printer::new(shape, started.monitor().properties(), started.output()?, progress);
     started.note().map_or(Ok(()), |note| printer.go_on_from(note))?;
@@ -42,11 +54,17 @@ pub fn run(options: &Run) -> Result {
     if trace.is_none() && std::io::stdin().is_terminal() {
         complain("note", &"reading events from the terminal, header first; Ctrl-D ends them");
     }
-    match started.run(log(events, trace)?, &mut printer) {
+    match started.run(log, &mut printer) {
         Ok(summary) => Ok(Exit::of(summary.failures() > 0, summary.has_violations())),
         // With a state, the error says that it is not saved.
         Err(_) if printer.is_pipe_closed && options.state.is_none() => Err(Failure::ClosedPipe),
         Err(error) => Err(error.into()),
+    }
+}
+
+impl Run {
+    pub fn passes_time(&self) -> bool {
+        self.events.now.is_some() || self.operation.advance.is_some()
     }
 }
 

@@ -6,7 +6,7 @@ use super::keyed::Keyed;
 use super::machine::{CHANGED, Machine};
 use super::nodes::{Graph, LESS, Node, NodeId};
 use crate::error::Result;
-use crate::logic::{Origin, Rat, Reading, Type, VarId};
+use crate::logic::{Origin, Rat, Type, VarId};
 use crate::runtime::format::{NONE, Setting, Table};
 use crate::runtime::rows::{AssumptionRow, PropertyRow, RegisterRow};
 use crate::session::engine::Engine;
@@ -42,22 +42,16 @@ impl Shortcut {
     /// `None` if the monitor, or the way in which the log is read, needs the interpreter for every row.
     pub fn new(engine: &Engine, feed: &Feed, interest: Interest) -> Option<Shortcut> {
         let (program, schema) = (engine.program, engine.database.schema);
-        let is_plain = engine.tracked.is_empty() && program.count(Table::Axioms) == 0 && feed.case_parts.is_empty();
+        let is_plain = engine.tracked.is_empty()
+            && program.count(Table::Axioms) == 0
+            && feed.case_parts.is_empty()
+            && feed.carried.is_empty();
         (is_plain && interest != Interest::Values && engine.takes_shortcuts).then_some(())?;
         let (mut wanted, mut inputs, mut cells) = (Vec::new(), Vec::new(), vec![None; schema.variables.len()]);
         for (column, role) in feed.roles.iter().enumerate() {
             for target in &role.targets {
                 let variable = schema.variable(target.var);
-                let kind = match (variable.origin, &variable.reading, variable.ty) {
-                    (_, Reading::Matches(_) | Reading::Numeric, _) => return None,
-                    (Origin::Present, ..) => Kind::Presence,
-                    (_, Reading::Moment, _) if !feed.cells.has_time_unit() => Kind::Moment,
-                    (.., Type::Real) if variable.is_timestamp => Kind::Timestamp,
-                    (.., Type::Real) => Kind::Number,
-                    (.., Type::Int) => Kind::Whole,
-                    (.., Type::Bool) => Kind::Truth,
-                    (.., Type::Sort(_)) => Kind::Name,
-                };
+                let kind = target.kind(feed.cells.has_time_unit())?;
                 cells[target.var as usize] = Some(wanted.len());
                 wanted.push(Wanted { column, kind, wants_number: role.wants_number });
                 inputs.push(Input {

@@ -55,7 +55,10 @@ impl OrderWatch {
             }
         }
         let unread = self.unread.as_mut()?;
-        let now = unread.microseconds(row.cell(unread.column));
+        let now = match row.scaled(unread.column) {
+            Some(times) => times.order(row.place).filter(|_| times.is_date() || unread.takes_numbers),
+            None => unread.microseconds(row.cell(unread.column)),
+        };
         let last = grown(&mut unread.last, case as usize);
         if engine.cases.events(case) <= 1 {
             *last = LastTime::default();

@@ -1,0 +1,99 @@
+"""What the driver works out once: the columns to send, and the options that go to the executors with the monitor."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from .._monitor import Monitor
+from .._native import Rules
+from .._options import CHANGE_THE_MONITOR, Given
+from .._types import Error, Verdict, warn
+
+COUNTS = ("cases", *(verdict.value for verdict in Verdict))
+
+
+@dataclass(frozen=True)
+class Leaf:
+    """A column that holds values, perhaps inside structures."""
+
+    path: tuple[str, ...]
+    field: T.StructField
+
+    @property
+    def title(self) -> str:
+        return ".".join(self.path)
+
+    @property
+    def column(self) -> Column:
+        return F.col(".".join(quoted(name) for name in self.path))
+
+    def is_a(self, *types: type) -> bool:
+        return isinstance(self.field.dataType, types)
+
+
+def quoted(name: str) -> str:
+    return "`" + name.replace("`", "``") + "`"
+
+
+def _leaves(schema: T.StructType, path: tuple[str, ...] = ()) -> Iterator[Leaf]:
+    for field in schema.fields:
+        if isinstance(field.dataType, T.StructType):
+            yield from _leaves(field.dataType, (*path, field.name))
+        else:
+            yield Leaf((*path, field.name), field)
+
+
+class Plan:
+    def __init__(self, monitor: Monitor, schema: T.StructType, given: Given) -> None:
+        leaves = list(_leaves(schema))
+        by_title = {leaf.title: leaf for leaf in leaves}
+        if not given["order_by"] or any(title not in by_title for title in given["order_by"]):
+            raise Error(f"`order_by` must name columns of the frame, which has {', '.join(by_title)}")
+        if given.get("on_case_error", "raise") not in ("raise", "record"):
+            raise ValueError("the option `on_case_error` is none of raise, record")
+        self.monitor = monitor
+        self.order = [by_title[title] for title in given["order_by"]]
+        self.records_errors = given.get("on_case_error") == "record"
+        for_driver = (*CHANGE_THE_MONITOR, "order_by", "on_case_error")
+        # Spark has a task on each core already.
+        self.options: Given = {name: value for name, value in given.items() if name not in for_driver}
+        self.options["threads"] = 1
+        needs = monitor._rules.needs([leaf.title for leaf in leaves], self.options | {"sort": self.order[0].title})
+        for place in needs["facts"]:
+            raise Error(
+                f"the column `{leaves[place].title}` brings facts, which cases on other executors would not see; "
+                "give them to the monitor with `table=`, and drop the column"
+            )
+        for warning in needs["warnings"]:
+            warn(warning)
+        self.sent = [leaves[place] for place in needs["columns"]]
+        self.case = [leaves[place] for place in needs["case"]]
+        self.is_ordered_by_clock = needs["clock"] is not None and leaves[needs["clock"]] == self.order[0]
+
+    def case_key(self) -> Column:
+        """Equal for two rows if their cases are. A name means the same with spaces around it."""
+        spaces = r"[ \t\r\n\u00a0]+"
+        parts = [
+            F.regexp_replace(leaf.column, rf"^{spaces}|{spaces}\z", "") if leaf.is_a(T.StringType) else leaf.column
+            for leaf in self.case
+        ]
+        return F.struct(*(part.alias(f"part{at}") for at, part in enumerate(parts or [F.lit(0)])))
+
+    def record_schema(self) -> T.StructType:
+        titles = Rules.no_records(self.options).columns
+        counts = {"summary": COUNTS, "violations": ("event", "from")}.get(self.options["report"], ("event",))
+        fields = [T.StructField(title, T.LongType() if title in counts else T.StringType()) for title in titles]
+        return T.StructType(fields + [T.StructField("error", T.StringType())] * self.records_errors)
+
+
+def filled(leaf: Leaf, value: Column) -> Column:
+    """An event without a place in its case is an error. Spark would put it first."""
+    is_empty = value.isNull() | F.isnan(value) if leaf.is_a(T.FloatType, T.DoubleType) else value.isNull()
+    return F.when(
+        is_empty, F.raise_error(f"cannot order by `{leaf.title}`: a row has no date or number there")
+    ).otherwise(value)

@@ -1,0 +1,32 @@
+//! `portent._native`: the library's public interface, as far as the Python package needs it. `_native.pyi` has the types.
+
+mod cells;
+mod job;
+mod options;
+mod rules;
+mod session;
+mod table;
+
+use pyo3::prelude::*;
+
+pyo3::import_exception!(portent._types, Error);
+
+fn raised(error: portent::Error) -> PyErr {
+    Error::new_err((error.to_string(), error.line()))
+}
+
+#[pymodule]
+mod _native {
+    use pyo3::prelude::*;
+
+    #[pymodule_export]
+    use crate::{job::Job, rules::Rules, session::Session, table::Table};
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    #[pyfunction]
+    fn run_command(py: Python, arguments: Vec<std::ffi::OsString>) -> u8 {
+        py.detach(|| portent_command::run_with(arguments))
+    }
+}

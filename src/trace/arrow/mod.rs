@@ -1,0 +1,149 @@
+//! Arrow's record batches as a [`Table`]: from memory, from an Arrow file, or from Parquet.
+
+mod cells;
+#[cfg(feature = "parquet")]
+pub mod parquet;
+
+use std::io::{self, Read, Seek};
+
+use arrow_array::cast::AsArray;
+use arrow_array::{Array, ArrayRef, RecordBatch, RecordBatchReader};
+use arrow_ipc::reader::{FileReader, StreamReader};
+use arrow_schema::{ArrowError, DataType, Fields};
+
+use super::contained::contained;
+use super::table::Table;
+use super::typed::TypedColumn;
+use crate::error::excerpt;
+
+/// So many rows of a few columns fit the processor's cache.
+const BATCH_ROWS: usize = 4096;
+
+pub type Batches = Box<dyn RecordBatchReader + Send>;
+/// Starts reading, given the top-level fields that are needed. The batches may have others too.
+type Opener = Box<dyn FnOnce(&[usize]) -> io::Result<(Batches, Vec<usize>)> + Send>;
+
+/// A column that holds values, perhaps inside structures.
+struct Leaf {
+    title: String,
+    /// The place of its field at each level.
+    path: Vec<usize>,
+}
+
+pub struct ArrowTable {
+    leaves: Vec<Leaf>,
+    opener: Option<Opener>,
+    batches: Option<Batches>,
+    /// Each with its path in the batches.
+    selected: Vec<Leaf>,
+    /// The rows of the current batch that are not yet taken.
+    rest: Option<RecordBatch>,
+}
+
+fn add_leaves(fields: &Fields, parent: Option<&Leaf>, leaves: &mut Vec<Leaf>) {
+    for (place, field) in fields.iter().enumerate() {
+        let leaf = match parent {
+            None => Leaf { title: field.name().clone(), path: vec![place] },
+            Some(parent) => Leaf {
+                title: format!("{}.{}", parent.title, field.name()),
+                path: [&parent.path[..], &[place]].concat(),
+            },
+        };
+        match field.data_type() {
+            DataType::Struct(inner) => add_leaves(inner, Some(&leaf), leaves),
+            _ => leaves.push(leaf),
+        }
+    }
+}
+
+fn cause(error: ArrowError) -> io::Error {
+    match error {
+        ArrowError::IoError(_, error) => error,
+        error if error.to_string().contains("zstd") => {
+            io::Error::other("it is compressed with zstd; write it with lz4, or as Parquet")
+        }
+        error => io::Error::other(error.to_string()),
+    }
+}
+
+impl ArrowTable {
+    fn new(fields: &Fields, opener: Opener) -> ArrowTable {
+        let mut leaves = Vec::new();
+        add_leaves(fields, None, &mut leaves);
+        ArrowTable { leaves, opener: Some(opener), batches: None, selected: Vec::new(), rest: None }
+    }
+
+    pub fn of_batches(batches: Batches) -> ArrowTable {
+        let schema = batches.schema();
+        let all = Vec::from_iter(0..schema.fields().len());
+        ArrowTable::new(schema.fields(), Box::new(|_| Ok((batches, all))))
+    }
+
+    /// Arrow's file format, which is also Feather's second version.
+    pub fn of_file(file: impl Read + Seek + Send + 'static) -> io::Result<ArrowTable> {
+        contained(|| Ok(ArrowTable::of_batches(Box::new(FileReader::try_new(file, None).map_err(cause)?))))
+    }
+
+    /// Arrow's stream format. Each batch is taken as soon as it arrives.
+    pub fn of_stream(stream: impl Read + Send + 'static) -> io::Result<ArrowTable> {
+        contained(|| Ok(ArrowTable::of_batches(Box::new(StreamReader::try_new(stream, None).map_err(cause)?))))
+    }
+
+    fn next_batch(&mut self) -> io::Result<Option<RecordBatch>> {
+        while self.rest.as_ref().is_none_or(|rest| rest.num_rows() == 0) {
+            self.rest = self.batches.as_mut().and_then(Iterator::next).transpose().map_err(cause)?;
+            if self.rest.is_none() {
+                return Ok(None);
+            }
+        }
+        Ok(self.rest.as_mut().map(|rest| {
+            let count = rest.num_rows().min(BATCH_ROWS);
+            let first = rest.slice(0, count);
+            *rest = rest.slice(count, rest.num_rows() - count);
+            first
+        }))
+    }
+}
+
+/// A field of a structure that is null is null too, whatever its own array holds.
+fn array_at(batch: &RecordBatch, path: &[usize]) -> Result<ArrayRef, ArrowError> {
+    path[1..].iter().try_fold(batch.column(path[0]).clone(), |outer, &place| {
+        let inner = outer.as_struct().column(place);
+        match outer.nulls().filter(|_| *inner.data_type() != DataType::Null) {
+            None => Ok(inner.clone()),
+            Some(nulls) => arrow_select::nullif::nullif(inner, &arrow_array::BooleanArray::new(!nulls.inner(), None)),
+        }
+    })
+}
+
+impl Table for ArrowTable {
+    fn titles(&self) -> Vec<String> {
+        self.leaves.iter().map(|leaf| leaf.title.clone()).collect()
+    }
+
+    fn select(&mut self, places: &[usize]) -> io::Result<()> {
+        let Some(opener) = self.opener.take() else { return Ok(()) };
+        let needed = std::collections::BTreeSet::from_iter(places.iter().map(|&place| self.leaves[place].path[0]));
+        let (batches, given) = contained(|| opener(&Vec::from_iter(needed)))?;
+        let in_batches = |&place: &usize| {
+            let Leaf { title, path } = &self.leaves[place];
+            Leaf {
+                title: title.clone(),
+                path: [&[given.partition_point(|&field| field < path[0])], &path[1..]].concat(),
+            }
+        };
+        (self.batches, self.selected) = (Some(batches), places.iter().map(in_batches).collect());
+        Ok(())
+    }
+
+    fn next_rows(&mut self) -> io::Result<Option<(usize, Vec<TypedColumn>)>> {
+        contained(|| {
+            let Some(batch) = self.next_batch()? else { return Ok(None) };
+            let column = |leaf: &Leaf| {
+                cells::column(&array_at(&batch, &leaf.path).map_err(cause)?)
+                    .map_err(|complaint| io::Error::other(format!("column `{}` {complaint}", excerpt(&leaf.title))))
+            };
+            Ok(Some((batch.num_rows(), self.selected.iter().map(column).collect::<io::Result<_>>()?)))
+        })
+    }
+}
