@@ -16,6 +16,7 @@ pub struct Error(Box<Details>);
 struct Details {
     message: String,
     line: Option<usize>,
+    span: Option<Span>,
     is_in_facts: bool,
     is_past_limit: bool,
     /// For a row that could be skipped: the message without its place.
@@ -29,6 +30,7 @@ impl Error {
         Error(Box::new(Details {
             message: message.into(),
             line: None,
+            span: None,
             is_in_facts: false,
             is_past_limit: false,
             bad_row: None,
@@ -87,6 +89,11 @@ impl Error {
     /// The line of the text that is at fault, counted from 1, if there is one.
     pub fn line(&self) -> Option<usize> {
         self.0.line
+    }
+
+    /// The bytes of a specification or of facts that the message underlines, if it does.
+    pub fn span(&self) -> Option<Range<usize>> {
+        self.0.span.clone()
     }
 }
 
@@ -187,6 +194,7 @@ impl Source<'_> {
         Error(Box::new(Details {
             message: Renderer::plain().render(&report),
             line: Some(line),
+            span: Some(span.start..last),
             is_in_facts: false,
             is_past_limit: false,
             bad_row: None,

@@ -34,6 +34,9 @@
 //! | stop, and go on later | `Session::save`, `Specification::resume` |
 //! | keep each case in a store of your own | `Session::take_cases`, `Session::put_cases`, `Session::next_deadline` |
 //! | run for months: follow a log, survive a crash, change the rules | `Service` |
+//! | see what a log holds, and get first rules for it | `Log::inspect` |
+//! | write a report | `Specification::review`, `Review` |
+//! | write C for a device | `Specification::to_c` |
 //! | check, explain and draw | `Specification::check`, `Specification::explain`, `Specification::draw` |
 //!
 //! # Features
@@ -59,6 +62,8 @@ mod error;
 #[cfg(feature = "std")]
 mod explain;
 #[cfg(feature = "std")]
+mod inspect;
+#[cfg(feature = "std")]
 mod limits;
 #[cfg(feature = "std")]
 mod logic;
@@ -74,6 +79,8 @@ mod program;
 mod qe;
 #[cfg(feature = "std")]
 mod registers;
+#[cfg(feature = "std")]
+mod review;
 #[cfg(feature = "std")]
 mod session;
 #[cfg(feature = "std")]
@@ -93,9 +100,13 @@ pub use runtime::Verdict;
 pub use {
     error::{Error, printable},
     explain::{
-        Breach, Drawing, Explanation, Focus, Graph, Need, Passage, Reason, Repetition, Why, Witness, WitnessEvent,
+        Breach, Drawing, Explanation, Finding, Focus, Graph, Need, Passage, Reason, Repetition, Rescue, Why, Witness,
+        WitnessEvent,
     },
+    inspect::{ColumnProfile, Inspection},
     monitor::Check,
+    program::c::CFiles,
+    review::{Moment, Review},
     session::{
         Advance, Cell, Datum, Event, FactSources, Monitor, Needs, Record, Report, Run, Session, Sink, Skipped, Started,
         Summary, Tally, write_atomically,

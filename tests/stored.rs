@@ -211,7 +211,7 @@ fn version_1_of_moved_cases_opens_with_its_monitor_alone() {
     session.put_cases(&cases).unwrap();
     assert!(session.next_deadline().is_some());
     session.close("south");
-    assert_eq!(session.violations().map(|record| record.property).collect::<Vec<_>>(), ["answered"]);
+    assert_eq!(session.violations().map(|record| record.property).collect::<Vec<_>>(), ["answered", "closed", "left"]);
     let other = Monitor::from_bytes(folder.read("drone-1.pmon")).unwrap().session().put_cases(&cases);
     assert!(other.unwrap_err().to_string().contains("another monitor"));
 }

@@ -173,7 +173,7 @@ fn records_are_written_as_parquet_and_carry_cells() {
         serde_json::json!({"note": "last", "x": "-2", "case": "a"})
     );
     assert_eq!(run("--format parquet --report final -o out").status, 1);
-    folder.every(&["-e", "G (verdict = \"CS\" & event = 2 & note = \"last\")", "out"]).assert_quiet("CS PV");
+    folder.every(&["-e", "verdict = \"CS\" & event = 2 & x = -2", "out", "--case", "case"]).assert_quiet("PS PV");
     run("--format parquet --state s").assert_refused(&["--state"]);
     run("--carry nose").assert_refused(&["did you mean `note`"]);
 }

@@ -2,12 +2,14 @@
 
 use std::collections::HashMap;
 
+use super::account::findings;
 use super::artist::draw;
 use super::drawing::{Drawing, Graph};
-use super::explanation::{Explanation, Why};
+use super::explanation::{Explanation, Reason, Rescue, Why};
 use super::obligations::Follower;
 use super::recorder::Trace;
 use super::replay::Replayer;
+use super::wording::{Wording, rule_text};
 use super::world::{Satisfiability, World};
 use crate::error::Error;
 use crate::logic::Spec;
@@ -16,6 +18,7 @@ use crate::monitor::{Analysis, Context};
 use crate::runtime::Verdict;
 use crate::runtime::format::flag;
 use crate::session::{Database, Monitor};
+use crate::syntax::on_one_line;
 
 pub struct Explainer<'a> {
     pub context: &'a Context,
@@ -24,12 +27,13 @@ pub struct Explainer<'a> {
     pub draws_automaton: bool,
     /// The monitored properties as they were written.
     pub rules: &'a Spec,
+    pub text: &'a str,
     pub effort: Effort,
 }
 
 impl Explainer<'_> {
     /// Explains one property's verdict on each trace.
-    pub fn explain(&self, property: usize, traces: &[Trace]) -> Vec<Explanation> {
+    pub fn explain(&self, property: usize, traces: &[&Trace]) -> Vec<Explanation> {
         let (name, members) = (self.context.property_name(property), self.context.members(property));
         let explanation = |trace: &Trace, why: Why| Explanation {
             case: Some(trace.name.clone()).filter(|name| !name.is_empty()),
@@ -38,6 +42,10 @@ impl Explainer<'_> {
             property: name.into(),
             verdict: trace.verdicts[property].verdict,
             why,
+            rule: rule_text(self.rules, self.text, name).map(on_one_line).unwrap_or_default(),
+            findings: Vec::new(),
+            is_foreseen: false,
+            rescue: None,
             automaton: None,
         };
         let is_extended = members.iter().any(|&member| self.context.is_extended[member]);
@@ -50,16 +58,22 @@ impl Explainer<'_> {
             needs_follower.then(|| Follower::new(self.rules, property, self.database, &self.effort)).flatten();
         let built = self.context.analyse_whole(&members, &mut |mut analysis| {
             let picture = self.draws_automaton.then(|| draw(&mut analysis, name, Graph::Automaton));
-            let explain = |trace: &Trace| {
+            let explain = |&trace: &&Trace| {
                 let with_state = |drawing: Drawing| {
                     let states = World::new(self.database, trace.events.clone())
                         .states(&analysis.theory.store, &analysis.machine);
                     Drawing { current_state: states.last().copied(), ..drawing }
                 };
                 let automaton = picture.clone().map(|picture| picture.map(with_state));
+                let rescue =
+                    self.rescue(Some(&mut analysis).filter(|_| !is_followed), follower.as_mut(), property, trace);
                 // The automaton knows nothing of a verdict that the obligations or the passing of time have given.
                 let analysis = Some(&mut analysis).filter(|_| !is_followed && trace.verdicts[property].now.is_none());
-                Explanation { automaton, ..explanation(trace, self.why(analysis, follower.as_mut(), property, trace)) }
+                Explanation {
+                    automaton,
+                    rescue,
+                    ..explanation(trace, self.why(analysis, follower.as_mut(), property, trace))
+                }
             };
             traces.iter().map(explain).collect::<Vec<_>>()
         });
@@ -71,6 +85,7 @@ impl Explainer<'_> {
                 .iter()
                 .map(|trace| Explanation {
                     automaton: automaton.clone(),
+                    rescue: self.rescue(None, follower.as_mut(), property, trace),
                     ..explanation(trace, self.why(None, follower.as_mut(), property, trace))
                 })
                 .collect()
@@ -84,7 +99,56 @@ impl Explainer<'_> {
                 *conflict = members.into_iter().map(|member| self.context.property_name(member).into()).collect();
             }
         }
+        for (explanation, trace) in explanations.iter_mut().zip(traces) {
+            self.add_findings(explanation, &members, trace);
+        }
         explanations
+    }
+
+    fn add_findings(&self, explanation: &mut Explanation, members: &[usize], trace: &Trace) {
+        let (mut events, mut now, mut start, mut members) =
+            (&trace.events[..], trace.now.as_ref(), None, members.to_vec());
+        if let Why::Permanent { since, breach, now: passed, conflict, .. } = &explanation.why {
+            (events, now) = (&events[..*since as usize], now.filter(|_| passed.is_some()));
+            start = breach.as_ref().map(|breach| breach.from as usize - 1);
+            members.retain(|&member| {
+                conflict.is_empty() || conflict.iter().any(|name| name == self.context.property_name(member))
+            });
+        }
+        // Of a violated conjunction, the members that are violated tell why.
+        let is_satisfied = |member: usize| {
+            trace
+                .changes_of(member)
+                .rfind(|change| change.since <= events.len())
+                .is_some_and(|change| change.verdict.is_satisfied())
+        };
+        let is_in_conflict = matches!(&explanation.why, Why::Permanent { conflict, .. } if !conflict.is_empty());
+        members.retain(|&member| is_in_conflict || explanation.verdict.is_satisfied() || !is_satisfied(member));
+        let formulas = Vec::from_iter(members.iter().map(|&member| self.rules.properties[member].body));
+        let (findings, is_settled) =
+            findings(&Wording::new(self.rules, self.text, self.database, &events[0]), &formulas, (events, now), start);
+        (explanation.findings, explanation.is_foreseen) = (findings, explanation.verdict.is_permanent() && !is_settled);
+    }
+
+    /// The verdict before a permanent violation says whether it could have been avoided: `CS` and `CV` both promise that.
+    fn rescue(
+        &self,
+        analysis: Option<&mut Analysis>,
+        follower: Option<&mut Follower>,
+        property: usize,
+        trace: &Trace,
+    ) -> Option<Rescue> {
+        let mut changes = trace.changes_of(property).rev();
+        let lost = changes.next().filter(|last| last.verdict == Verdict::PermanentlyViolated)?;
+        let (before, last_event) = (changes.next()?, lost.since + usize::from(lost.now.is_some()));
+        if before.verdict.is_satisfied() {
+            return Some(Rescue { first_event: last_event as u64, last_event: last_event as u64, witness: None });
+        }
+        let Why::Witness(witness) = self.why(analysis, follower, property, &trace.up_to(last_event - 1)) else {
+            return None;
+        };
+        let began = changes.take_while(|change| !change.verdict.is_satisfied()).last().unwrap_or(before);
+        Some(Rescue { first_event: began.since as u64 + 1, last_event: last_event as u64, witness: Some(witness) })
     }
 
     fn why(
@@ -97,7 +161,8 @@ impl Explainer<'_> {
         let (last, unknown) = (&trace.verdicts[property], |cause: &str| Why::Unknown(cause.into()));
         if last.verdict.is_permanent() {
             let world = World::new(self.database, trace.events[..last.since].to_vec());
-            let reason = analysis.map(|analysis| analysis.reason(&world));
+            let has_own_names = !self.context.members(property).iter().any(|&member| self.context.is_extended[member]);
+            let reason = analysis.map(|analysis| Reason { has_own_names, ..analysis.reason(&world) });
             let breach = follower
                 .filter(|_| !last.verdict.is_satisfied())
                 .and_then(|follower| follower.breach(trace, last.since));
@@ -106,7 +171,7 @@ impl Explainer<'_> {
                 reason,
                 conflict: Vec::new(),
                 breach,
-                now: last.now.clone(),
+                now: last.now.as_deref().cloned(),
             };
         } else if last.verdict.is_undecided() {
             return unknown(

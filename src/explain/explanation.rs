@@ -13,6 +13,7 @@ pub struct Focus {
     pub(crate) properties: Vec<String>,
     pub(crate) event: Option<u64>,
     pub(crate) has_automaton: bool,
+    pub(crate) most_values: Option<usize>,
 }
 
 impl Focus {
@@ -37,6 +38,11 @@ impl Focus {
         Focus { event: Some(number), ..self }
     }
 
+    /// Refuses a log whose events, times the variables and `let`s, are more than this. Each takes about 30 bytes.
+    pub fn most_values(self, most: usize) -> Focus {
+        Focus { most_values: Some(most), ..self }
+    }
+
     /// Also gives [`Explanation::automaton`].
     pub fn with_automaton(self) -> Focus {
         Focus { has_automaton: true, ..self }
@@ -59,8 +65,48 @@ pub struct Explanation {
     pub verdict: Verdict,
     /// Its cause.
     pub why: Why,
+    /// The property as it was written, on one line. Empty for `together`.
+    pub rule: String,
+    /// The parts of the rule and the events that decide it: up to the event that made it permanent, if one did.
+    ///
+    /// There are none if that takes too long to find, or hangs on a missing fact.
+    pub findings: Vec<Finding>,
+    /// Whether the verdict is permanent although those parts are still open, since no continuation can change the whole.
+    pub is_foreseen: bool,
+    /// For a permanent violation: when it could still have been avoided, if that is known.
+    pub rescue: Option<Rescue>,
     /// If the [`Focus`] asks for it: the property's automaton, with the state that the case is in.
     pub automaton: Option<Result<Drawing, Error>>,
+}
+
+/// How one part of a rule comes out at an event, or at each of a run of events.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Finding {
+    /// The part, as it was written.
+    pub part: String,
+    /// Whether it holds there.
+    pub holds: bool,
+    /// Counted from 1.
+    pub first_event: u64,
+    /// The same, if it is about one event.
+    pub last_event: u64,
+    /// The terms in it, each with its value at the last of those events.
+    pub values: Vec<(String, String)>,
+    /// All of that as a sentence.
+    pub text: String,
+}
+
+/// The events in whose place others would have avoided a permanent violation.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Rescue {
+    /// The first after the property had last become violated; `last_event` if it held until then.
+    pub first_event: u64,
+    /// The last chance. If time alone made the violation permanent, this event never came.
+    pub last_event: u64,
+    /// Events that would have satisfied the property, in place of the last chance. `None` if ending there would have too.
+    pub witness: Option<Witness>,
 }
 
 /// The cause of a verdict.
@@ -105,6 +151,8 @@ pub struct Reason {
     pub condition: String,
     /// The ways to meet that condition; none if no values could have.
     pub needs: Vec<Need>,
+    /// False if it may name the `let`s that stand for bounds and aggregates.
+    pub(crate) has_own_names: bool,
 }
 
 /// The part that fails of one way to keep the outcome open.

@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
-use super::explanation::{Explanation, Passage, Why, Witness, WitnessEvent};
+use super::explanation::{Explanation, Finding, Passage, Why, Witness, WitnessEvent};
 use crate::session::Datum;
 
 impl Explanation {
@@ -39,6 +39,18 @@ impl Explanation {
                     record["conflict"] = json!(conflict);
                 }
             }
+        }
+        let finding = |finding: &Finding| {
+            let Finding { part, holds, first_event, last_event, values, text } = finding;
+            let values: Map<String, Value> = values.iter().map(|(term, value)| (term.clone(), json!(value))).collect();
+            json!({ "part": part, "holds": holds, "events": [first_event, last_event], "values": values, "text": text })
+        };
+        (record["rule"], record["findings"]) = (json!(self.rule), self.findings.iter().map(finding).collect());
+        if self.is_foreseen {
+            record["foreseen"] = json!(true);
+        }
+        if let Some(rescue) = &self.rescue {
+            record["rescue"] = json!({ "events": [rescue.first_event, rescue.last_event], "witness": rescue.witness.as_ref().map(witness_record) });
         }
         record.to_string()
     }

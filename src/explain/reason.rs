@@ -54,7 +54,7 @@ impl Analysis<'_> {
             shown.sort_by_key(|(term, _)| formula.find(term.as_str()));
             Need { formula, values: shown }
         };
-        Reason { condition: printer.text(condition), needs: ways.into_iter().map(need).collect() }
+        Reason { condition: printer.text(condition), needs: ways.into_iter().map(need).collect(), has_own_names: true }
     }
 }
 

@@ -1,14 +1,17 @@
 //! Keeps the events of the cases to explain, and shows the run's database to the search for witnesses.
 
+use std::io;
+
 use super::explanation::Focus;
+use super::labels::{Label, Labeller};
 use super::world::Facts;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, fail};
 use crate::logic::semantics::Event;
 use crate::logic::{Constant, IdMap, Rat, SymbolId};
 use crate::runtime::{Value, Verdict};
-use crate::session::{Database, Datum, Engine, Observer, Sink};
+use crate::session::{Database, Datum, Engine, Observer, Record, Sink};
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Trace {
     /// Empty where there are no cases.
     pub name: String,
@@ -19,6 +22,38 @@ pub struct Trace {
     pub verdicts: Vec<LastVerdict>,
     /// The time that has passed since the last of the events.
     pub now: Option<Rat>,
+    /// Each new verdict with its property, in their order.
+    pub changes: Vec<(usize, LastVerdict)>,
+    /// One for each event, if the log was asked for them.
+    pub labels: Vec<Label>,
+}
+
+impl Trace {
+    /// As it was just after this many events, before any time had passed.
+    pub fn up_to(&self, events: usize) -> Trace {
+        let is_made = |(_, change): &&(usize, LastVerdict)| change.since <= events && change.now.is_none();
+        let mut part = Trace {
+            name: self.name.clone(),
+            rank: self.rank,
+            events: self.events[..events].to_vec(),
+            ..Trace::default()
+        };
+        self.changes.iter().filter(is_made).for_each(|(property, change)| part.note(*property, change.clone()));
+        part
+    }
+
+    fn note(&mut self, property: usize, verdict: LastVerdict) {
+        match self.verdicts.get_mut(property) {
+            Some(last) if last.verdict == verdict.verdict => return,
+            Some(last) => *last = verdict.clone(),
+            None => self.verdicts.push(verdict.clone()),
+        }
+        self.changes.push((property, verdict));
+    }
+
+    pub fn changes_of(&self, property: usize) -> impl DoubleEndedIterator<Item = &LastVerdict> {
+        self.changes.iter().filter(move |(other, _)| *other == property).map(|(_, change)| change)
+    }
 }
 
 #[derive(Clone)]
@@ -27,7 +62,7 @@ pub struct LastVerdict {
     /// The event that first gave it.
     pub since: usize,
     /// The time whose passing gave it after that event.
-    pub now: Option<Datum>,
+    pub now: Option<Box<Datum>>,
 }
 
 pub struct Recorder<'a> {
@@ -35,14 +70,27 @@ pub struct Recorder<'a> {
     open: IdMap<u32, Trace>,
     closed: Vec<Trace>,
     sink: &'a mut dyn Sink,
-    pub has_failures: bool,
+    pub labeller: Option<Labeller>,
+    /// All that the sink was told.
+    pub failures: Vec<String>,
+    pub warnings: Vec<String>,
+    values: usize,
 }
 
 impl<'a> Recorder<'a> {
     pub fn new(engine: &mut Engine, focus: &'a Focus, sink: &'a mut dyn Sink) -> Self {
         // Recorded events refer to names that no case may hold any more.
         engine.sweep_at = usize::MAX;
-        Recorder { focus, open: IdMap::default(), closed: Vec::new(), sink, has_failures: false }
+        Recorder {
+            focus,
+            open: IdMap::default(),
+            closed: Vec::new(),
+            sink,
+            labeller: None,
+            failures: Vec::new(),
+            warnings: Vec::new(),
+            values: 0,
+        }
     }
 
     fn close(&mut self, engine: &Engine, case: u32) {
@@ -51,10 +99,10 @@ impl<'a> Recorder<'a> {
         self.closed.extend(self.open.remove(&case).filter(is_explained));
     }
 
-    pub fn finish(mut self, engine: &Engine) -> Vec<Trace> {
+    pub fn finish(&mut self, engine: &Engine) -> Vec<Trace> {
         engine.cases.all().for_each(|case| self.close(engine, case));
         self.closed.sort_by_key(|trace| trace.rank);
-        self.closed
+        std::mem::take(&mut self.closed)
     }
 }
 
@@ -66,6 +114,10 @@ impl Observer for Recorder<'_> {
         {
             return Ok(());
         }
+        self.values += engine.database.schema.variables.len().max(1);
+        if let Some(most) = self.focus.most_values.filter(|&most| self.values > most) {
+            fail!("the log exceeds the limit of {most} values, counting each variable at each event");
+        }
         let trace = self.open.entry(case).or_insert_with(|| Trace {
             name: name.into(),
             rank: engine.cases.rank(case),
@@ -76,11 +128,10 @@ impl Observer for Recorder<'_> {
             values.map(|(variable, &words)| engine.database.constant(Value::from_words(words), variable.ty)).collect(),
         );
         for (at, verdict) in engine.statuses(case).filter_map(|status| status.verdict()).enumerate() {
-            match trace.verdicts.get_mut(at) {
-                Some(last) if last.verdict == verdict => {}
-                Some(last) => *last = LastVerdict { verdict, since: trace.events.len(), now: None },
-                None => trace.verdicts.push(LastVerdict { verdict, since: 1, now: None }),
-            }
+            trace.note(at, LastVerdict { verdict, since: trace.events.len(), now: None });
+        }
+        if let Some(labeller) = &mut self.labeller {
+            trace.labels.push(labeller.label(engine, case, &trace.events[trace.events.len() - 1], trace.labels.last()));
         }
         Ok(())
     }
@@ -88,12 +139,8 @@ impl Observer for Recorder<'_> {
     fn time_passed(&mut self, engine: &Engine, case: u32, now: &Datum) -> Result<()> {
         let Some(trace) = self.open.get_mut(&case).filter(|_| self.focus.event.is_none()) else { return Ok(()) };
         trace.now.clone_from(&engine.now);
-        for (last, verdict) in
-            trace.verdicts.iter_mut().zip(engine.statuses(case).filter_map(|status| status.verdict()))
-        {
-            if last.verdict != verdict {
-                *last = LastVerdict { verdict, since: trace.events.len(), now: Some(now.clone()) };
-            }
+        for (at, verdict) in engine.statuses(case).filter_map(|status| status.verdict()).enumerate() {
+            trace.note(at, LastVerdict { verdict, since: trace.events.len(), now: Some(now.clone().into()) });
         }
         Ok(())
     }
@@ -104,12 +151,36 @@ impl Observer for Recorder<'_> {
     }
 
     fn failed(&mut self, error: Error) -> Result<()> {
-        self.has_failures = true;
-        self.sink.failure(&error).map_err(|error| Error::new(error.to_string()))
+        Sink::failure(self, &error).map_err(|error| Error::new(error.to_string()))
     }
 
     fn sink(&mut self) -> &mut dyn Sink {
-        self.sink
+        self
+    }
+}
+
+/// Passes all on, and keeps the messages.
+impl Sink for Recorder<'_> {
+    fn record(&mut self, _: &Record) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn failure(&mut self, error: &Error) -> io::Result<()> {
+        self.failures.push(error.to_string());
+        self.sink.failure(error)
+    }
+
+    fn warning(&mut self, warning: &str) -> io::Result<()> {
+        self.warnings.push(warning.into());
+        self.sink.warning(warning)
+    }
+
+    fn progress(&mut self, bytes: u64) {
+        self.sink.progress(bytes);
+    }
+
+    fn wants_to_stop(&mut self) -> bool {
+        self.sink.wants_to_stop()
     }
 }
 

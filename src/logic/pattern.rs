@@ -35,6 +35,29 @@ impl Pattern {
         &self.text
     }
 
+    /// For each state, the next one at each byte and at the end of a cell. State 0 has found a match, and state 1 is the start.
+    ///
+    /// `None` if it would be large, or the pattern needs more than an automaton, as a word boundary of Unicode does.
+    pub fn table(&self) -> Option<Vec<Vec<u16>>> {
+        const MOST_ROWS: usize = 2000;
+        let config = dense::Config::new()
+            .start_kind(StartKind::Unanchored)
+            .dfa_size_limit(Some(MOST_BYTES))
+            .determinize_size_limit(Some(MOST_BYTES));
+        let automaton = dense::Builder::new().configure(config).build(&self.text).ok()?;
+        let (mut states, mut rows) = (vec![automaton.start_state_forward(&Input::new("")).ok()?], vec![vec![0; 257]]);
+        while let Some(&state) = states.get(rows.len() - 1).filter(|_| rows.len() < MOST_ROWS) {
+            let successors =
+                (0..=255).map(|byte| automaton.next_state(state, byte)).chain([automaton.next_eoi_state(state)]);
+            let number = |next: StateID| {
+                states.extend((!automaton.is_match_state(next) && !states.contains(&next)).then_some(next));
+                states.iter().position(|&known| known == next).map_or(0, |place| place as u16 + 1)
+            };
+            rows.push(successors.map(number).collect());
+        }
+        (rows.len() > states.len()).then_some(rows)
+    }
+
     /// In time linear in the cell.
     pub fn is_match(&self, cell: &[u8]) -> bool {
         self.regex.is_match(cell)

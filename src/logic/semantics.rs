@@ -29,6 +29,16 @@ pub struct Semantics<'a> {
     truths: IdMap<(ExprId, usize), Option<bool>>,
     /// The value of each `let` at each event.
     lets: IdMap<(usize, usize), Option<Constant>>,
+    /// How many more times it may look at an event. A formula with `with` can take the square of the trace's length or more.
+    /// At 0 all that is not yet known counts as unknown.
+    pub steps_left: usize,
+}
+
+/// What was known outside a `with`.
+pub struct Outside {
+    frozen: usize,
+    readings: IdMap<(ExprId, usize), Reading>,
+    truths: IdMap<(ExprId, usize), Option<bool>>,
 }
 
 fn all(parts: impl IntoIterator<Item = Option<bool>>) -> Option<bool> {
@@ -59,6 +69,7 @@ impl<'a> Semantics<'a> {
             events,
             facts,
             bound: None,
+            steps_left: usize::MAX,
             frozen: Vec::new(),
             lets: IdMap::default(),
             readings: IdMap::default(),
@@ -97,6 +108,8 @@ impl<'a> Semantics<'a> {
         }
         let expr = self.spec.expr(formula);
         let args = &expr.args;
+        let is_step = matches!(expr.op, Op::Tomorrow { .. } | Op::Yesterday { .. });
+        self.spend(if (expr.op.is_future() || expr.op.is_past()) && !is_step { self.events.len() } else { 1 })?;
         let truth = match expr.op {
             Op::Not => not(self.holds(args[0], at)),
             Op::And => all(args.iter().map(|&arg| self.holds(arg, at))),
@@ -121,7 +134,16 @@ impl<'a> Semantics<'a> {
         truth
     }
 
-    fn distance(&mut self, from: usize, to: usize) -> Rat {
+    pub fn spend(&mut self, steps: usize) -> Option<()> {
+        self.steps_left = self.steps_left.saturating_sub(steps);
+        (self.steps_left > 0).then_some(())
+    }
+
+    pub fn value(&mut self, term: ExprId, at: usize) -> Option<Constant> {
+        self.read(term, at).value
+    }
+
+    pub fn distance(&self, from: usize, to: usize) -> Rat {
         let time = |at: usize| {
             self.spec.clock.map_or(Rat::int(at as i64), |clock| self.events[at][clock.var as usize].number())
         };
@@ -147,17 +169,29 @@ impl<'a> Semantics<'a> {
         at: usize,
         read_body: impl FnOnce(&mut Self, ExprId) -> T,
     ) -> T {
-        let values: Vec<_> = names.iter().zip(args).map(|(&name, &term)| (name, self.read(term, at).value)).collect();
-        let outer = (self.frozen.len(), std::mem::take(&mut self.readings), std::mem::take(&mut self.truths));
-        self.frozen.extend(values);
+        let outside = self.enter(names, args, at);
         let result = read_body(self, args[names.len()]);
-        self.frozen.truncate(outer.0);
-        (_, self.readings, self.truths) = outer;
+        self.leave(outside);
         result
+    }
+
+    /// Freezes the names of a `with` at an event, until [`Semantics::leave`].
+    pub fn enter(&mut self, names: &[FrozenId], terms: &[ExprId], at: usize) -> Outside {
+        let values: Vec<_> = names.iter().zip(terms).map(|(&name, &term)| (name, self.read(term, at).value)).collect();
+        let (readings, truths) = (std::mem::take(&mut self.readings), std::mem::take(&mut self.truths));
+        let outside = Outside { frozen: self.frozen.len(), readings, truths };
+        self.frozen.extend(values);
+        outside
+    }
+
+    pub fn leave(&mut self, outside: Outside) {
+        self.frozen.truncate(outside.frozen);
+        (self.readings, self.truths) = (outside.readings, outside.truths);
     }
 
     fn aggregate(&mut self, kind: Aggregate, interval: &Interval, args: &[ExprId], at: usize) -> Option<Constant> {
         let mut values = Vec::new();
+        self.spend(at)?;
         for event in 0..at + usize::from(kind != Aggregate::Previous) {
             if interval.contains(&self.distance(event, at)) && self.holds(args[1], event)? {
                 values.push(self.read(args[0], event).value?);

@@ -290,6 +290,16 @@ pub struct Spec {
     pub frozen: Vec<Frozen>,
     /// Operands come before the expressions that use them.
     pub exprs: Vec<Expr>,
+    pub written: std::sync::Arc<Written>,
+}
+
+/// Places in the specification's text, so that an explanation can quote it.
+#[derive(Debug, Default)]
+pub struct Written {
+    /// Where each expression that was parsed first occurs.
+    pub exprs: Vec<std::ops::Range<usize>>,
+    /// The name and the formula of each property.
+    pub properties: Vec<(String, std::ops::Range<usize>)>,
 }
 
 impl Spec {

@@ -74,3 +74,17 @@ impl fmt::Display for Verdict {
         f.pad(self.as_str())
     }
 }
+
+impl Verdict {
+    /// Such as `permanently satisfied`.
+    pub fn in_words(self) -> &'static str {
+        match self {
+            Verdict::PermanentlySatisfied => "permanently satisfied",
+            Verdict::CurrentlySatisfied => "currently satisfied",
+            Verdict::CurrentlyViolated => "currently violated",
+            Verdict::PermanentlyViolated => "permanently violated",
+            Verdict::UndecidedSatisfied => "satisfied, future not settled",
+            Verdict::UndecidedViolated => "violated, future not settled",
+        }
+    }
+}

@@ -269,7 +269,7 @@ impl Session<'_> {
         self.engine.with_dependent_mut(|_, engine| saved.restore(engine, &mut self.summary))
     }
 
-    pub(super) fn engine(&self) -> &Engine<'_> {
+    pub(crate) fn engine(&self) -> &Engine<'_> {
         self.engine.borrow_dependent()
     }
 

@@ -103,6 +103,10 @@ impl Plan {
             plan.roles[column].fact = role.fact;
         }
         plan.carried = log.carried.iter().map(|name| plan.add(name, Need::InHeader)).collect();
+        for name in &log.sought {
+            let column = plan.add(renamed(name).unwrap_or(name), Need::Optional);
+            plan.carried.push(column);
+        }
         plan.sort_column = log.sort_column.as_ref().map(|name| plan.add(name, Need::Required));
         plan.columns.watches_time = plan.sort_column.is_none();
         plan.columns.time_title = renamed(STANDARD_TIME).map(String::from);

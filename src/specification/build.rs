@@ -10,7 +10,7 @@ use crate::limits::with_deep_stack;
 use crate::logic::Spec;
 use crate::lookahead::Effort;
 use crate::monitor::Context;
-use crate::program::{Request, compile};
+use crate::program::{Request, TypedProgram, compile};
 use crate::registers::rewrite_properties;
 use crate::runtime::format::flag;
 use crate::session::{Database, FactSources, LoadedFacts, Monitor, Session, bake};
@@ -21,13 +21,7 @@ impl Specification {
         with_deep_stack(|| {
             let facts = self.read_facts()?;
             let monitor = self.monitor(&facts)?;
-            for name in monitor.properties_with(|flags| flags & flag::SECOND_OPINION != 0) {
-                let warning = format!(
-                    "on a device a verdict of `{}` may be S? or V?; a larger `--budget` may settle more",
-                    excerpt(name)
-                );
-                self.notify(Notice::Warning(&warning));
-            }
+            self.warn_of_devices(&monitor);
             self.with_facts(monitor, &facts)
         })
     }
@@ -47,7 +41,7 @@ impl Specification {
         Ok(Specification { compiled: Some(monitor), facts: FactSources::new(), ..self.clone() })
     }
 
-    fn with_facts(&self, monitor: Monitor, facts: &LoadedFacts) -> Result<Monitor> {
+    pub(super) fn with_facts(&self, monitor: Monitor, facts: &LoadedFacts) -> Result<Monitor> {
         if self.facts.is_empty() {
             return Ok(monitor);
         }
@@ -143,6 +137,11 @@ impl Specification {
         if let Some(monitor) = self.compiled.as_ref().filter(|monitor| self.is_met_by(monitor)) {
             return Ok(monitor.clone());
         }
+        self.construct(facts).map(|(monitor, ..)| monitor)
+    }
+
+    /// A new monitor, with the program and the specification that it was encoded from.
+    pub(super) fn construct(&self, facts: &LoadedFacts) -> Result<(Monitor, TypedProgram, Context)> {
         let (context, constants) = self.context(Some(facts))?;
         let properties = context.spec().properties.iter().enumerate();
         let unreported: Vec<usize> =
@@ -163,7 +162,7 @@ impl Specification {
             monitor = bake(&monitor, &database)?;
         }
         monitor.remember_rules(self.spec.clone());
-        Ok(monitor)
+        Ok((monitor, program, context))
     }
 
     /// Work that was cancelled has run out of budget at some chance moment, so its result must not be used.
@@ -172,6 +171,16 @@ impl Specification {
             fail!("the work on {} was cancelled", self.name);
         }
         result
+    }
+
+    pub(super) fn warn_of_devices(&self, monitor: &Monitor) {
+        for name in monitor.properties_with(|flags| flags & flag::SECOND_OPINION != 0) {
+            let warning = format!(
+                "on a device a verdict of `{}` may be S? or V?; a larger `--budget` may settle more",
+                excerpt(name)
+            );
+            self.notify(Notice::Warning(&warning));
+        }
     }
 
     pub(super) fn warn_of_inexact(&self, property: &str) {

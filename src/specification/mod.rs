@@ -2,6 +2,7 @@
 
 mod build;
 mod constants;
+mod emit;
 mod load;
 mod options;
 mod questions;

@@ -1,11 +1,14 @@
-//! What can be asked of a specification besides verdicts: checks, explanations and pictures.
+//! What can be asked of a specification besides verdicts: checks, explanations, reviews and pictures.
+
+use std::sync::{Arc, Mutex};
 
 use super::options::{Notice, Specification};
 use crate::error::{Error, Result, excerpt, fail};
-use crate::explain::{Drawing, Explainer, Explanation, Focus, Graph, Recorder, draw};
+use crate::explain::{Drawing, Explanation, Focus, Graph, Labeller, Recorder, draw};
 use crate::limits::with_deep_stack;
 use crate::monitor::{self, Check, Context};
 use crate::registers::sketch_obligation;
+use crate::review::Review;
 use crate::session::{Sink, run_log};
 use crate::trace::Log;
 use crate::tracking::complete_check;
@@ -114,6 +117,33 @@ impl Specification {
     /// As [`Specification::session`] and [`Session::run`](crate::Session::run), or if the focus names what is not there.
     /// With a case and an event in focus, a fault further down the log is no error.
     pub fn explain(&self, log: Log, focus: &Focus, sink: &mut dyn Sink) -> Result<Vec<Explanation>> {
+        let review = self.record(log, focus, false, sink)?;
+        self.unless_cancelled(review.explain_all(|name| self.notify(Notice::Working(name))))
+    }
+
+    /// Runs a log and keeps its events, for a report or for questions that come later.
+    ///
+    /// The sink gets warnings, failures and progress, but no records. [`Review`] has an example.
+    ///
+    /// # Errors
+    ///
+    /// As [`Specification::explain`], or if the sink stops the run.
+    pub fn review(&self, log: Log, focus: &Focus, sink: &mut dyn Sink) -> Result<Review> {
+        // The warnings of the construction belong in a report too.
+        let (warnings, outer) = (Arc::new(Mutex::new(self.warnings.clone())), self.clone());
+        let kept = warnings.clone();
+        let listening = self.clone().on_notice(move |notice| {
+            if let (Notice::Warning(warning), Ok(mut kept)) = (notice, kept.lock()) {
+                kept.push(warning.into());
+            }
+            outer.notify(notice);
+        });
+        let mut review = listening.record(log, focus, true, sink)?;
+        review.warnings.splice(..0, warnings.lock().map(|warnings| warnings.clone()).unwrap_or_default());
+        Ok(review)
+    }
+
+    fn record(&self, mut log: Log, focus: &Focus, has_labels: bool, sink: &mut dyn Sink) -> Result<Review> {
         // A conflict is found among the verdicts of all members, so none may go unreported.
         let mut whole = self.clone();
         if self.is_selected(super::options::TOGETHER) {
@@ -130,39 +160,44 @@ impl Specification {
             let places = wanted.iter().map(|name| whole.place_in(&context, name)).collect::<Result<Vec<_>>>()?;
             Ok((context, places, whole.start(whole.new_session(whole.monitor(&facts)?), &facts)?))
         })?;
-        session.with_engine(|engine| {
-            let (name, mut recorder) = (log.name(), Recorder::new(engine, focus, sink));
-            let run = engine
-                .prepare(false)
-                .and_then(|()| engine.settle())
-                .and_then(|()| run_log(engine, log, false, &mut recorder));
-            let (has_failures, traces) = (recorder.has_failures, recorder.finish(engine));
-            let is_in_focus = focus.case.is_some()
-                && traces.last().is_some_and(|trace| Some(trace.events.len() as u64) == focus.event);
+        let (log_name, labeller) = (log.name(), has_labels.then(|| Labeller::new(&self.spec, &mut log)));
+        let (traces, labeller, failures, warnings) = session.with_engine(|engine| {
+            let mut recorder = Recorder::new(engine, focus, sink);
+            recorder.labeller = labeller;
+            let run = engine.prepare(false).and_then(|()| engine.settle()).and_then(|()| run_log(engine, log, false, &mut recorder));
+            let traces = recorder.finish(engine);
+            let is_in_focus = focus.case.is_some() && traces.last().is_some_and(|trace| Some(trace.events.len() as u64) == focus.event);
             match (run, &focus.case) {
-                (Err(error), _) if is_in_focus => _ = sink.warning(&error.to_string()),
+                (Err(error), _) if is_in_focus => _ = recorder.warning(&error.to_string()),
                 (Err(error), _) => return Err(error),
-                (Ok(run), Some(case)) if run.events > 0 && traces.is_empty() && !has_failures => {
-                    fail!("{name} has no case `{}`", excerpt(case))
+                (Ok(run), _) if has_labels && !run.is_complete => fail!("the review of {log_name} was stopped"),
+                (Ok(run), Some(case)) if run.events > 0 && traces.is_empty() && recorder.failures.is_empty() => {
+                    fail!("{log_name} has no case `{}`", excerpt(case))
                 }
                 _ => {}
             }
-            let explainer = Explainer {
-                context: &context,
-                monitor: engine.monitor,
-                database: &engine.database,
-                draws_automaton: focus.has_automaton,
-                rules: &whole.monitored(),
-                effort: self.effort(),
-            };
-            let explain = |&property: &usize| {
-                self.notify(Notice::Working(context.property_name(property)));
-                explainer.explain(property, &traces)
-            };
-            let mut explanations: Vec<Explanation> =
-                self.unless_cancelled(with_deep_stack(|| Ok(places.iter().flat_map(explain).collect())))?;
-            explanations.sort_by_key(|explanation| explanation.case_number);
-            Ok(explanations)
+            if recorder.labeller.as_ref().is_some_and(|labeller| labeller.goes_backwards) {
+                _ = recorder.warning(&format!("{log_name}: the time goes backwards within a case; events count in file order, so give `--sort COLUMN` if that is wrong"));
+            }
+            Ok((traces, recorder.labeller, recorder.failures, recorder.warnings))
+        })?;
+        let (activities, has_dates) =
+            labeller.map_or((Vec::new(), false), |labeller| (labeller.activities, labeller.has_dates));
+        Ok(Review {
+            rules_name: self.name.clone(),
+            log_name,
+            text: self.text.clone(),
+            rules: whole.monitored(),
+            context,
+            session,
+            effort: self.effort(),
+            draws_automaton: focus.has_automaton,
+            places,
+            traces,
+            activities,
+            has_dates,
+            failures,
+            warnings,
         })
     }
 

@@ -155,3 +155,15 @@ pub fn fingerprint(source: Source) -> Result<u64> {
     let bytes = tokens.iter().flat_map(|token| source.text[token.span.clone()].bytes().chain([0xff]));
     Ok(bytes.fold(0xcbf2_9ce4_8422_2325, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)))
 }
+
+/// A part of a specification without its comments and line breaks.
+pub fn on_one_line(text: &str) -> String {
+    let Ok(tokens) = tokens(Source { name: "", text }) else { return text.into() };
+    let (mut line, mut end) = (String::new(), 0);
+    for Token { span, .. } in tokens.into_iter().filter(|token| token.kind != Kind::End) {
+        line.extend((span.start > end && !line.is_empty()).then_some(' '));
+        end = span.end;
+        line += &text[span];
+    }
+    line
+}

@@ -18,7 +18,7 @@ mod typing_memory;
 use crate::error::{Result, Source, fail};
 use crate::limits::SPECIFICATION_BYTES;
 
-pub use lexer::{duration, fingerprint};
+pub use lexer::{duration, fingerprint, on_one_line};
 use parser::Parser;
 pub use typing::Parsed;
 
@@ -33,4 +33,18 @@ pub fn parse(source: Source, condition: Option<Source>) -> Result<Parsed> {
     let mut parsed = typing::check(source, parser.finish(), condition)?;
     rows::tie_columns(&mut parsed.spec);
     Ok(parsed)
+}
+
+/// Whether a variable of this name would be refused, or would hide an operator or a function.
+pub fn is_taken(word: &str) -> bool {
+    const OTHERS: [&str; 19] = [
+        "with", "clock", "from", "default", "hold", "present", "matches", "numeric", "forall", "count", "sum",
+        "distinct", "last", "previous", "lowest", "highest", "within", "True", "False",
+    ];
+    parser::is_reserved(word)
+        || operators::infix(word).is_some()
+        || operators::prefix(word).is_some()
+        || operators::BUILT_INS.contains(&word)
+        || OTHERS.contains(&word)
+        || ["bool", "int", "real", "string", "timestamp"].contains(&word)
 }

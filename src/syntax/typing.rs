@@ -5,7 +5,7 @@ use super::lint;
 use super::tree::{Def, Form, Item, Outline, Tree, TreeId};
 use crate::error::{Error, Result, Source, Span, excerpt, nearest};
 use crate::limits::{DIGITS, EXPANSION, NESTING};
-use crate::logic::{Comparison, ExprId, FrozenId, IdMap, Op, Origin, Property, Rat, Rule, SortId, Spec, Type};
+use crate::logic::{Comparison, ExprId, FrozenId, IdMap, Op, Origin, Property, Rat, Rule, SortId, Spec, Type, Written};
 
 /// The type of a name whose context has not yet given it a sort.
 pub const UNSORTED: Type = Type::Sort(SortId::MAX);
@@ -60,10 +60,15 @@ pub fn check<'a>(source: Source<'a>, outline: Outline, condition: Option<(Source
         calls: Vec::new(),
     };
     checker.assume_order()?;
+    let mut properties = Vec::new();
     for (item, body) in items {
+        if let Item::Property(name) = &item {
+            properties.push((name.clone(), trees[body].span.clone()));
+        }
         checker.item(item, body)?;
     }
     let condition = condition.map(|(text, tree)| checker.condition(text, tree)).transpose()?;
+    checker.spec.written = Written { exprs: checker.spans, properties }.into();
     Ok(Parsed { spec: checker.spec, warnings: checker.warnings, condition })
 }
 
@@ -295,7 +300,13 @@ impl<'a> Checker<'a> {
             Form::Parameter(position) => return Ok(parameters[*position]),
             Form::Def(def) => {
                 self.calls.push(id);
-                return self.expand(*def, args).inspect(|_| _ = self.calls.pop());
+                let (known, has_arguments) = (self.spans.len(), !args.is_empty());
+                let expansion = self.expand(*def, args).inspect(|_| _ = self.calls.pop())?;
+                // The call says more than the body does, which has only the names of the parameters.
+                if has_arguments && expansion as usize >= known {
+                    self.spans[expansion as usize] = tree.span.clone();
+                }
+                return Ok(expansion);
             }
             Form::Bounded(op, bound) => return self.bounded((op, bound), tree, args, parameters),
             Form::Aggregate(kind, bound) => return self.aggregate((*kind, bound.as_ref()), tree, args, parameters),

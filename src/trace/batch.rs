@@ -47,6 +47,8 @@ pub enum NewColumn {
     Facts(String),
     /// The time of the events, which no variable reads.
     UnreadTime { name: String, takes_numbers: bool },
+    /// Any column, where all are wanted.
+    Other(String),
 }
 
 /// Rows of cells. Those of CSV lie in a grid, and those of a table in typed columns. Those of other formats are listed,

@@ -14,9 +14,11 @@ pub const STANDARD_TIME: &str = "time:timestamp";
 
 /// Facts may not make the list of columns grow without end.
 const MOST_COLUMNS: usize = 100_000;
+/// Where keys are data, there is no end to them.
+pub const MOST_INSPECTED: usize = 500;
 
 /// Titles that surely name a case, in lower case and without punctuation.
-const CASE_TITLES: [&str; 9] = [
+pub const CASE_TITLES: [&str; 9] = [
     "case",
     "caseid",
     "casename",
@@ -28,8 +30,24 @@ const CASE_TITLES: [&str; 9] = [
     "processinstanceid",
 ];
 
+/// Titles that name what has happened, the surest first.
+pub const ACTIVITY_TITLES: [&str; 12] = [
+    "conceptname",
+    "activity",
+    "activityname",
+    "event",
+    "eventname",
+    "eventtype",
+    "action",
+    "op",
+    "operation",
+    "task",
+    "step",
+    "tool",
+];
+
 /// Titles that name the time of an event, the surest first.
-const TIME_TITLES: [&str; 10] = [
+pub const TIME_TITLES: [&str; 10] = [
     "timetimestamp",
     "timestamp",
     "completetimestamp",
@@ -83,6 +101,8 @@ pub struct Columns {
     pub time_title: Option<String>,
     /// Whether to look for a time that no variable reads.
     pub watches_time: bool,
+    /// Whether every column of the log is wanted.
+    pub takes_all: bool,
     /// The functions and relations. A column such as `price(t)` holds facts.
     symbols: Vec<String>,
     /// The columns that nearly hold facts, and have had their warning.
@@ -91,8 +111,14 @@ pub struct Columns {
 
 impl Columns {
     pub fn new(case: Option<&str>, symbols: Vec<String>) -> Columns {
-        let mut columns =
-            Columns { list: Vec::new(), time_title: None, watches_time: false, symbols, misspelt: Vec::new() };
+        let mut columns = Columns {
+            list: Vec::new(),
+            time_title: None,
+            watches_time: false,
+            takes_all: false,
+            symbols,
+            misspelt: Vec::new(),
+        };
         columns.add(case.unwrap_or(STANDARD_CASE), if case.is_some() { Need::Required } else { Need::Optional });
         columns
     }
@@ -124,8 +150,13 @@ impl Columns {
         self.list[column].need == Need::Required
     }
 
-    /// Adds a column of facts that is not yet known, and announces it in the batch.
-    pub(super) fn discover_facts(&mut self, key: &[u8], batch: &mut Batch) -> Option<usize> {
+    /// Adds a column of facts that is not yet known, or any if all are wanted, and announces it in the batch.
+    pub(super) fn discover(&mut self, key: &[u8], batch: &mut Batch) -> Option<usize> {
+        if self.takes_all {
+            let title = str::from_utf8(key).ok().filter(|title| !title.is_empty() && self.find(title).is_none())?;
+            (self.len() <= MOST_INSPECTED).then(|| batch.new_columns.push(NewColumn::Other(title.into())))?;
+            return Some(self.add(title, Need::Optional));
+        }
         let key = std::str::from_utf8(key).ok().filter(|key| key.ends_with(')') && self.len() < MOST_COLUMNS)?;
         let (symbol, _) = key.split_once('(')?;
         if self.find(key).is_some() || self.misspelt.iter().any(|known| known == key) {
@@ -144,6 +175,9 @@ impl Columns {
 
     /// Looks among a file's titles for a case and a time that the run is about to ignore.
     pub(super) fn discover_unread(&mut self, titles: &[String], batch: &mut Batch) {
+        if self.takes_all {
+            return;
+        }
         let read: Vec<usize> = (0..self.len()).flat_map(|column| self.places(column, titles)).collect();
         let squeezed: Vec<String> = titles.iter().map(|title| squeezed(title)).collect();
         let first_of = |wanted: &[&str]| wanted.iter().find_map(|name| squeezed.iter().position(|title| title == name));
@@ -174,7 +208,7 @@ impl Columns {
 
     /// Each column that a header has, with its place there. The batch gets all that this shows; the error is a cause.
     pub fn bind(&mut self, titles: &[String], batch: &mut Batch) -> Result<Vec<(usize, usize)>, String> {
-        titles.iter().for_each(|name| _ = self.discover_facts(name.as_bytes(), batch));
+        titles.iter().for_each(|name| _ = self.discover(name.as_bytes(), batch));
         // A file that has none of the columns is the wrong file, even if all have defaults.
         let has_any = (0..self.len()).any(|column| !self.places(column, titles).is_empty());
         self.discover_unread(titles, batch);
@@ -184,6 +218,10 @@ impl Columns {
                 [at] => wanted.push((number, at)),
                 [] if column.need < Need::InHeader && (has_any || !column.has_variable) => {}
                 [] => return Err(self.absence(number, titles)),
+                _ if self.takes_all => batch.warnings.push(format!(
+                    "the header has the column `{}` twice, so no rule can read it",
+                    excerpt(&column.name)
+                )),
                 _ => return Err(format!("the header has the column `{}` twice", excerpt(&column.name))),
             }
         }

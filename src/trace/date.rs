@@ -236,3 +236,15 @@ pub fn date_text(seconds: &Rat) -> Option<String> {
     let moment = moment.with().subsec_nanosecond(nanos as i32).build().ok().filter(|moment| moment.year() >= 0)?;
     Some(format!("{moment}Z"))
 }
+
+/// Seconds as a rule would write them, such as `2d 4h 30min`.
+pub fn duration_text(seconds: &Rat) -> String {
+    let (mut rest, mut parts) = (seconds.abs(), Vec::new());
+    for (unit, length) in [("d", 86_400), ("h", 3600), ("min", 60)] {
+        let count = (&rest / Rat::int(length)).floor();
+        rest = rest - &count * Rat::int(length);
+        parts.extend((!count.is_zero()).then(|| format!("{count}{unit}")));
+    }
+    parts.extend((!rest.is_zero() || parts.is_empty()).then(|| format!("{rest}s")));
+    format!("{}{}", if seconds.is_negative() { "-" } else { "" }, parts.join(" "))
+}

@@ -188,7 +188,8 @@ impl Events {
     fn learn(&mut self, key: &str, value: &RawValue, batch: &mut Batch) -> KeyUse {
         self.note_paths(key.into(), value);
         let name = key.trim();
-        self.columns.discover_facts(name.as_bytes(), batch);
+        let is_nested = self.columns.takes_all && value.get().starts_with('{');
+        self.discover(name, value, batch);
         self.is_seen.resize(self.columns.len(), false);
         self.is_exact.resize(self.columns.len(), false);
         let exact = self.columns.find(key).or_else(|| self.columns.find(name));
@@ -199,10 +200,18 @@ impl Events {
                 .filter(|&at| rest_of_path(&self.columns.list[at].name, key).is_some())
                 .collect(),
         };
-        if self.uses.len() < MOST_KEYS_KEPT && key.len() < 1000 {
+        if self.uses.len() < MOST_KEYS_KEPT && key.len() < 1000 && !is_nested {
             self.uses.insert(key.into(), key_use.clone());
         }
         key_use
+    }
+
+    /// Where all columns are wanted, those inside an object are. Then its key is looked at anew in each event.
+    fn discover(&mut self, path: &str, value: &RawValue, batch: &mut Batch) {
+        match self.columns.takes_all.then(|| members(value.get()).ok()).flatten().filter(|_| path.len() < 80) {
+            Some(inner) => inner.iter().for_each(|(key, value)| self.discover(&format!("{path}.{key}"), value, batch)),
+            None => _ = self.columns.discover(path.as_bytes(), batch),
+        }
     }
 
     /// Keeps the paths to the values under a key, so that a message can suggest one.

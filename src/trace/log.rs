@@ -46,6 +46,8 @@ pub struct Log {
     pub(crate) renames: Vec<(String, String)>,
     pub(crate) sort_column: Option<String>,
     pub(crate) carried: Vec<String>,
+    /// Columns that are carried after those, if the log has them.
+    pub(crate) sought: Vec<&'static str>,
     pub(crate) sheet: Option<String>,
     pub(crate) now: Option<String>,
     pub(crate) threads: Option<usize>,
@@ -65,7 +67,20 @@ pub struct Care {
 impl Log {
     /// Another file that is read in the same way.
     pub(crate) fn with_origin(&self, origin: Origin) -> Log {
-        let Log { format, notation, case_columns, renames, sort_column, carried, sheet, now, threads, care, .. } = self;
+        let Log {
+            format,
+            notation,
+            case_columns,
+            renames,
+            sort_column,
+            carried,
+            sought,
+            sheet,
+            now,
+            threads,
+            care,
+            ..
+        } = self;
         Log {
             origin,
             format: *format,
@@ -74,6 +89,7 @@ impl Log {
             renames: renames.clone(),
             sort_column: sort_column.clone(),
             carried: carried.clone(),
+            sought: sought.clone(),
             sheet: sheet.clone(),
             now: now.clone(),
             threads: *threads,
@@ -120,6 +136,7 @@ impl Log {
             renames: Vec::new(),
             sort_column: None,
             carried: Vec::new(),
+            sought: Vec::new(),
             sheet: None,
             now: None,
             threads: None,

@@ -41,10 +41,11 @@ mod xes;
 pub use batch::{Batch, NewColumn, Row, TraceMark};
 pub use cell::{BadCell, CellReader, Points, is_missing, trim};
 pub use columns::{
-    CASE, Columns, Need, STANDARD_ACTIVITY, STANDARD_CASE, STANDARD_TIME, STANDARD_TRANSITION, same_name, squeezed,
+    ACTIVITY_TITLES, CASE, CASE_TITLES, Columns, MOST_INSPECTED, Need, STANDARD_ACTIVITY, STANDARD_CASE, STANDARD_TIME,
+    STANDARD_TRANSITION, TIME_TITLES, same_name, squeezed,
 };
 pub use csv::Records;
-pub use date::{date_text, iso_moment};
+pub use date::{date_text, duration_text, iso_moment};
 pub use encoding::decode;
 pub use follow::{Follower, OpenFile, POLL, is_same_entry, rotated_files};
 pub use header::{Fit, Titles};

@@ -210,6 +210,9 @@ impl Log {
         let [key_spare, value_spare] = &mut spares;
         let key = attribute_text(&key, key_spare)?;
         let Some(column) = self.column_of(key, owner, &mut input.batch) else { return Ok(()) };
+        if self.columns.takes_all && matches!(tag.local_name().into_inner(), b"list" | b"container") {
+            return Ok(());
+        }
         while early_value.is_none() {
             let attribute =
                 next()?.ok_or_else(|| format!("the attribute `{}` has no single value", excerpt(&decode(key))))?;
@@ -257,7 +260,9 @@ impl Log {
                 CELL_BYTES >> 20
             ));
         }
-        if owner == Scope::Trace && !self.is_new_trace {
+        if owner == Scope::Trace && !self.is_new_trace && self.columns.takes_all {
+            return Ok(());
+        } else if owner == Scope::Trace && !self.is_new_trace {
             return Err(format!("the trace's attribute `{}` comes too late after its events", excerpt(&decode(key))));
         }
         let values = match owner {
@@ -277,7 +282,8 @@ impl Log {
             let name = decode(&[prefix, key].concat()).into_owned();
             self.found.extend((!self.found.contains(&name)).then_some(name));
         }
-        if key.ends_with(b")") && prefix.is_empty() && self.columns.discover_facts(key, batch).is_some() {
+        let is_wanted = self.columns.takes_all || key.ends_with(b")") && prefix.is_empty();
+        if is_wanted && self.columns.discover(&[prefix, key].concat(), batch).is_some() {
             [&mut self.globals, &mut self.trace, &mut self.event]
                 .into_iter()
                 .for_each(|values| values.push(Vec::new()));

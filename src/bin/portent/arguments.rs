@@ -7,11 +7,13 @@ use portent::Notation;
 
 const EXAMPLES: &str = "\
 Examples:
+  portent inspect log.csv --starter > rules.ltl
   portent run rules.ltl log.csv --case order --report summary
   portent run model.decl log.xes.gz --together
   tail -f readings.csv | portent run -e 'G x >= wprev(x) & F x = 10'
   portent run -e 'G (ask -> F[<= 2h] answer)' log.csv --clock at --report violations
   portent explain rules.ltl log.csv --facts prices.facts
+  portent report rules.ltl log.csv --case order -o report.html
   portent compile rules.ltl -o rules.pmon
 
 Verdicts:
@@ -30,6 +32,9 @@ pub struct Arguments {
 
 #[derive(Subcommand)]
 pub enum Command {
+    /// Say what a log holds, or write first rules for it
+    #[command(after_help = "Examples:\n  portent inspect log.xes.gz\n  portent inspect log.csv --starter > rules.ltl")]
+    Inspect(Inspect),
     /// Give verdicts while the events arrive
     #[command(after_help = EXAMPLES)]
     Run(Run),
@@ -39,11 +44,16 @@ pub enum Command {
     /// Show why each case ended on its verdict
     #[command(after_help = "Example:\n  portent explain rules.ltl log.csv --case order --only o-17")]
     Explain(Explain),
+    /// Write one page about a log, with counts, charts and cases to open
+    #[command(after_help = "Example:\n  portent report rules.ltl log.xes.gz -o report.html")]
+    Report(Page),
     /// Draw the automaton or a coreachability graph, as DOT or SVG
     #[command(after_help = "Example:\n  portent graph rules.ltl --property paid --kind ext-sat -o paid.svg")]
     Graph(Graph),
     /// Write a monitor that runs without the compiler
-    #[command(after_help = "Example:\n  portent compile rules.ltl --facts prices.facts -o rules.pmon")]
+    #[command(
+        after_help = "Examples:\n  portent compile rules.ltl --facts prices.facts -o rules.pmon\n  portent compile rules.ltl --emit c -o rules.c"
+    )]
     Compile(Compile),
     /// Do the same in a browser
     #[cfg(feature = "serve")]
@@ -258,6 +268,35 @@ pub struct Explain {
     /// Explain the verdict after this event of each case, not after its last
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     pub event: Option<u64>,
+    /// Also show the conditions that the engine has computed
+    #[arg(long)]
+    pub formulas: bool,
+}
+
+#[derive(Args)]
+pub struct Inspect {
+    #[command(flatten)]
+    pub events: Events,
+    /// Print a specification that runs on this log
+    #[arg(long, conflicts_with = "format")]
+    pub starter: bool,
+    /// How to write what it holds
+    #[arg(long, default_value = "text")]
+    pub format: Style,
+}
+
+#[derive(Args)]
+pub struct Page {
+    #[command(flatten)]
+    pub rules: Rules,
+    #[command(flatten)]
+    pub events: Events,
+    /// Only this property; may be repeated
+    #[arg(long, value_name = "NAME")]
+    pub property: Vec<String>,
+    /// The HTML file to write
+    #[arg(short, long, value_name = "FILE")]
+    pub output: PathBuf,
 }
 
 #[derive(Args)]
@@ -285,9 +324,15 @@ pub struct Compile {
     /// Only this property; may be repeated
     #[arg(long, value_name = "NAME")]
     pub property: Vec<String>,
-    /// The .pmon file to write
+    /// The .pmon or .c file to write
     #[arg(short, long, value_name = "FILE")]
     pub output: PathBuf,
+    /// What to write [default: pmon]
+    #[arg(long, value_name = "KIND")]
+    pub emit: Option<Emit>,
+    /// Add to the C a `main` that reads a CSV trace from standard input
+    #[arg(long)]
+    pub with_main: bool,
     /// Build in the formula that ends a case
     #[arg(long, value_name = "FORMULA", allow_hyphen_values = true)]
     pub close_when: Option<String>,
@@ -352,6 +397,14 @@ pub enum Kind {
 pub enum Picture {
     Dot,
     Svg,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Emit {
+    /// A file for `portent run` and the Rust runtime
+    Pmon,
+    /// Freestanding C99, with a header beside it
+    C,
 }
 
 #[derive(Clone, Copy, ValueEnum)]

@@ -5,8 +5,8 @@ use std::path::Path;
 
 use portent::Specification;
 
-use crate::arguments::Compile;
-use crate::failure::{Exit, Result};
+use crate::arguments::{Compile, Emit};
+use crate::failure::{Exit, Failure, Result};
 use crate::files::{STANDARD_OUTPUT, is_same_file, name_of, protect, write_atomically};
 use crate::inputs::{paths, specification};
 use crate::progress::with_spinner;
@@ -15,6 +15,11 @@ pub fn compile(options: &Compile) -> Result {
     options.rules.refuse_trace()?;
     let rules =
         specification(&options.rules, &options.property, options.close_when.as_deref())?.facts(options.data.facts()?);
+    if options.emit == Some(Emit::C) {
+        return write_c(rules, options);
+    } else if options.with_main {
+        return Err(Failure::Error("`--with-main` needs `--emit c`".into()));
+    }
     protect(&paths(&options.rules, Some(&options.data), None), &[&options.output])?;
     let monitor = with_spinner(rules, Specification::compile)?;
     let is_standard_output = is_same_file(&options.output, Path::new(STANDARD_OUTPUT));
@@ -31,5 +36,19 @@ pub fn compile(options: &Compile) -> Result {
     } else {
         io::stdout().write_all(sizes.as_bytes())
     }?;
+    Ok(Exit::Satisfied)
+}
+
+fn write_c(rules: Specification, options: &Compile) -> Result {
+    let (source, header) = (&options.output, options.output.with_extension("h"));
+    if *source == header || source.extension().is_none() {
+        return Err(Failure::Error("`--emit c` writes two files; name the first as in `-o monitor.c`".into()));
+    }
+    protect(&paths(&options.rules, Some(&options.data), None), &[source, &header])?;
+    let name = source.file_stem().unwrap_or_default().to_string_lossy();
+    let files = with_spinner(rules, |rules| rules.to_c(&name, options.with_main))?;
+    write_atomically(&header, files.header.as_bytes())?;
+    write_atomically(source, files.source.as_bytes())?;
+    writeln!(io::stdout(), "{} and {}", name_of(source), name_of(&header))?;
     Ok(Exit::Satisfied)
 }

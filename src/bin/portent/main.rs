@@ -8,10 +8,12 @@ mod failure;
 mod files;
 mod graph;
 mod inputs;
+mod inspect;
 mod output;
 #[cfg(feature = "parquet")]
 mod parquet;
 mod progress;
+mod records;
 mod report;
 mod run;
 #[cfg(feature = "serve")]
@@ -48,6 +50,8 @@ pub fn run_with(arguments: impl IntoIterator<Item = OsString>) -> u8 {
 fn execute(command: Command) -> Result {
     let mut text = Vec::new();
     match command {
+        Command::Inspect(options) => return inspect::inspect(&options),
+        Command::Report(options) => return report::report(&options),
         Command::Run(options) => return run::run(&options),
         Command::Check(options) => return check::check(&options),
         Command::Explain(options) => return explain::explain(&options),

@@ -3,8 +3,7 @@
 use std::fmt::{Display, Write as _};
 use std::io::{self, IsTerminal, Write};
 
-use portent::Verdict::{self, *};
-use portent::printable;
+use portent::{Error, Record, Sink, Verdict, printable};
 
 pub fn has_colour(stream: &impl IsTerminal) -> bool {
     stream.is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
@@ -24,22 +23,33 @@ pub fn warn(message: &dyn Display) {
     complain("warning", message);
 }
 
-pub fn in_words(verdict: Verdict) -> &'static str {
-    match verdict {
-        PermanentlySatisfied => "permanently satisfied",
-        CurrentlySatisfied => "currently satisfied",
-        CurrentlyViolated => "currently violated",
-        PermanentlyViolated => "permanently violated",
-        UndecidedSatisfied => "satisfied, future not settled",
-        UndecidedViolated => "violated, future not settled",
-        _ => "",
+/// Passes on what a log gives rise to, besides verdicts.
+#[derive(Default)]
+pub struct Complaints {
+    pub has_failures: bool,
+}
+
+impl Sink for Complaints {
+    fn record(&mut self, _: &Record) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn failure(&mut self, error: &Error) -> io::Result<()> {
+        self.has_failures = true;
+        complain("error", error);
+        Ok(())
+    }
+
+    fn warning(&mut self, warning: &str) -> io::Result<()> {
+        warn(&warning);
+        Ok(())
     }
 }
 
 /// The short form and the words.
 pub fn verdict_text(verdict: Verdict, has_colour: bool) -> String {
     let colour = ["1;32", "32", "33", "1;31", "36", "35"][verdict as usize];
-    let text = format!("{verdict} {}", in_words(verdict));
+    let text = format!("{verdict} {}", verdict.in_words());
     if has_colour { format!("\x1b[{colour}m{text}\x1b[0m") } else { text }
 }
 

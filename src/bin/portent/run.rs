@@ -11,7 +11,7 @@ use crate::files::protect;
 use crate::inputs::{log, paths, specification};
 use crate::output::complain;
 use crate::progress::{ProgressBar, with_spinner};
-use crate::report::{Layout, Printer, Shape};
+use crate::records::{Layout, Printer, Shape};
 use crate::signals::catch_signals;
 
 pub fn run(options: &Run) -> Result {

@@ -1,5 +1,6 @@
-//! `portent serve`: one page, and the two requests behind it. No request can name a file.
+//! `portent serve`: one page, and the requests behind it. No request can name a file.
 
+mod reviews;
 mod work;
 
 use std::io::Write;
@@ -9,7 +10,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use axum::Router;
-use axum::body::{Body, to_bytes};
+use axum::body::{Body, Bytes, to_bytes};
 use axum::extract::{Request, State};
 use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
 use axum::middleware::{Next, from_fn_with_state};
@@ -20,9 +21,11 @@ use tokio::sync::Semaphore;
 
 use crate::arguments::Serve;
 use crate::failure::{Exit, Failure, Result};
+use reviews::Shelf;
 use work::Work;
 
 const REQUEST_BYTES: usize = 4 << 20;
+const LOG_BYTES: usize = 256 << 20;
 const REQUESTS_AT_ONCE: usize = 4;
 const TIME_TO_SEND: Duration = Duration::from_secs(30);
 const TIME_TO_WORK: Duration = Duration::from_secs(30);
@@ -33,6 +36,8 @@ struct Server {
     names: Vec<String>,
     is_loopback: bool,
     workers: Arc<Semaphore>,
+    shelf: Arc<Shelf>,
+    upload: tokio::sync::Mutex<()>,
 }
 
 pub fn serve(options: &Serve) -> Result {
@@ -44,6 +49,8 @@ pub fn serve(options: &Serve) -> Result {
         names: options.allow_host.iter().map(|name| name.to_lowercase()).chain(["localhost".into()]).collect(),
         is_loopback: options.host.is_loopback(),
         workers: Arc::new(Semaphore::new(REQUESTS_AT_ONCE)),
+        shelf: Arc::default(),
+        upload: Default::default(),
     });
     let file =
         |kind: &'static str, text: &'static str| get(move || async move { ([(header::CONTENT_TYPE, kind)], text) });
@@ -54,6 +61,10 @@ pub fn serve(options: &Serve) -> Result {
         .route("/api/examples", get(|| async { reply(StatusCode::OK, &work::examples()) }))
         .route("/api/run", post(|State(server), body| answer(server, body, work::run)))
         .route("/api/explain", post(|State(server), body| answer(server, body, work::explain)))
+        .route("/api/log", post(|State(server), body| take_log(server, body)))
+        .route("/api/review", post(|State(server), body| answer(server, body, reviews::cases)))
+        .route("/api/why", post(|State(server), body| answer(server, body, reviews::why)))
+        .route("/api/report", post(|State(server), body| answer(server, body, reviews::report)))
         .layer(from_fn_with_state(server.clone(), guard))
         .with_state(server);
     tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(failed)?.block_on(async {
@@ -103,41 +114,60 @@ fn refusal(status: StatusCode, message: &str) -> Response {
     reply(status, &json!({ "error": { "message": message } }))
 }
 
-/// Stops a request's work when it is dropped: once the client has left, or the time is up.
-struct Canceller(Arc<AtomicBool>);
+/// Stops a request's work when it is dropped with its flag: once the client has left, or the time is up.
+struct Canceller(Option<Arc<AtomicBool>>);
 
 impl Drop for Canceller {
     fn drop(&mut self) {
-        self.0.store(true, Ordering::Relaxed);
+        self.0.iter().for_each(|flag| flag.store(true, Ordering::Relaxed));
+    }
+}
+
+/// The error is the answer to give.
+async fn receive(body: Body, limit: usize) -> std::result::Result<Bytes, Response> {
+    let too_large = format!("the input exceeds the limit of {} MiB for the page; use `portent run`", limit >> 20);
+    match tokio::time::timeout(TIME_TO_SEND, to_bytes(body, limit)).await {
+        Ok(bytes) => bytes.map_err(|_| refusal(StatusCode::PAYLOAD_TOO_LARGE, &too_large)),
+        Err(_) => Err(refusal(StatusCode::REQUEST_TIMEOUT, "the request did not arrive in time")),
     }
 }
 
 async fn answer(server: Arc<Server>, body: Body, work: fn(&Work) -> Value) -> Response {
-    let bytes = match tokio::time::timeout(TIME_TO_SEND, to_bytes(body, REQUEST_BYTES)).await {
-        Ok(Ok(bytes)) => bytes,
-        Ok(Err(_)) => {
-            return refusal(
-                StatusCode::PAYLOAD_TOO_LARGE,
-                &format!("the input exceeds the limit of {} MiB for the page; use `portent run`", REQUEST_BYTES >> 20),
-            );
-        }
-        Err(_) => return refusal(StatusCode::REQUEST_TIMEOUT, "the request did not arrive in time"),
-    };
-    let Ok(request @ Value::Object(_)) = serde_json::from_slice(&bytes) else {
-        return refusal(StatusCode::BAD_REQUEST, "the request is not a JSON object");
-    };
+    match receive(body, REQUEST_BYTES).await.map(|bytes| serde_json::from_slice(&bytes)) {
+        Ok(Ok(request @ Value::Object(_))) => perform(&server, request, work).await,
+        Ok(_) => refusal(StatusCode::BAD_REQUEST, "the request is not a JSON object"),
+        Err(refusal) => refusal,
+    }
+}
+
+/// The body is the file's name, a line break, and its bytes.
+async fn take_log(server: Arc<Server>, body: Body) -> Response {
+    // Only one such body is held at a time.
+    let _turn = server.upload.lock().await;
+    match receive(body, LOG_BYTES).await {
+        Ok(bytes) => perform(&server, json!({}), move |work| reviews::take_log(work, bytes)).await,
+        Err(refusal) => refusal,
+    }
+}
+
+async fn perform(server: &Server, request: Value, work: impl FnOnce(&Work) -> Value + Send + 'static) -> Response {
     let Ok(permit) = server.workers.clone().try_acquire_owned() else {
         return refusal(
             StatusCode::SERVICE_UNAVAILABLE,
             &format!("the server is at its limit of {REQUESTS_AT_ONCE} requests at once; try again"),
         );
     };
-    let canceller = Canceller(Arc::default());
-    let request = Work::new(request, canceller.0.clone());
+    let cancelled = Arc::<AtomicBool>::default();
+    let (request, mut canceller) =
+        (Work::new(request, cancelled.clone(), server.shelf.clone()), Canceller(Some(cancelled)));
     // The permit goes with the work, so that abandoned requests cannot pile up.
     let job = move || (work(&request), drop(permit)).0;
     match tokio::time::timeout(TIME_TO_WORK, tokio::task::spawn_blocking(job)).await {
-        Ok(Ok(value)) => reply(StatusCode::OK, &value),
+        Ok(Ok(value)) => {
+            // A review that stays on the shelf keeps this flag.
+            canceller.0 = None;
+            reply(StatusCode::OK, &value)
+        }
         Ok(Err(_)) => refusal(StatusCode::INTERNAL_SERVER_ERROR, "the request could not be completed"),
         Err(_) => refusal(
             StatusCode::SERVICE_UNAVAILABLE,

@@ -1,12 +1,14 @@
-//! What the page asks for: a timeline of verdicts, and the explanation of one of them.
+//! One request, and the two routes that keep nothing: all verdicts of a pasted trace, and the explanation of one.
 
 use std::collections::BTreeMap;
 use std::io;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
-use portent::{Error, FactSources, Focus, Loader, Log, Notice, Record, Report, Sink, Specification};
+use portent::{Error, Explanation, FactSources, Focus, Loader, Log, Notice, Record, Report, Sink, Specification};
 use serde_json::{Value, json};
+
+use super::reviews::Shelf;
 
 /// The work for all properties of one request together.
 const UNITS: u64 = 80_000_000;
@@ -45,31 +47,32 @@ pub fn examples() -> Value {
 }
 
 /// An error, and the editor that it belongs to.
-fn placed(editor: &str, error: &Error) -> Value {
-    json!({ "editor": editor, "line": error.line(), "message": error.to_string() })
+pub fn placed(editor: &str, error: &Error) -> Value {
+    json!({ "editor": editor, "line": error.line(), "bytes": error.span().map(|span| [span.start, span.end]), "message": error.to_string() })
 }
 
-fn refusal(editor: &str, message: String) -> Value {
+pub fn refusal(editor: &str, message: String) -> Value {
     json!({ "editor": editor, "line": null, "message": message })
 }
 
 /// One request.
 pub struct Work {
-    request: Value,
-    cancelled: Arc<AtomicBool>,
+    pub request: Value,
+    pub cancelled: Arc<AtomicBool>,
+    pub shelf: Arc<Shelf>,
     warnings: Arc<Mutex<Vec<String>>>,
 }
 
 impl Work {
-    pub fn new(request: Value, cancelled: Arc<AtomicBool>) -> Work {
-        Work { request, cancelled, warnings: Arc::default() }
+    pub fn new(request: Value, cancelled: Arc<AtomicBool>, shelf: Arc<Shelf>) -> Work {
+        Work { request, cancelled, shelf, warnings: Arc::default() }
     }
 
-    fn text(&self, key: &str) -> &str {
+    pub fn text(&self, key: &str) -> &str {
         self.request[key].as_str().unwrap_or_default()
     }
 
-    fn specification(&self) -> Result<Specification, Value> {
+    pub fn specification(&self) -> Result<Specification, Value> {
         let mut rules =
             Loader::new().parse("specification", self.text("spec")).map_err(|error| placed("spec", &error))?;
         if self.request["together"] == true {
@@ -91,12 +94,17 @@ impl Work {
     }
 
     /// Pasted text is decoded already, whatever encoding its XML declaration names.
-    fn log(&self) -> Log {
-        let [case, now] = ["case", "now"].map(|key| Some(self.text(key).trim()).filter(|text| !text.is_empty()));
-        now.into_iter().fold(case.into_iter().fold(Log::from_text("trace", self.text("trace")), Log::case), Log::now)
+    pub fn log(&self) -> Log {
+        self.with_options(Log::from_text("trace", self.text("trace")))
     }
 
-    fn timeline(&self) -> Timeline<'_> {
+    pub fn with_options(&self, log: Log) -> Log {
+        let [case, sort, now] =
+            ["case", "sort", "now"].map(|key| Some(self.text(key).trim()).filter(|text| !text.is_empty()));
+        now.into_iter().fold(sort.into_iter().fold(case.into_iter().fold(log, Log::case), Log::sort), Log::now)
+    }
+
+    pub fn timeline(&self) -> Timeline<'_> {
         Timeline {
             cancelled: &self.cancelled,
             cases: BTreeMap::new(),
@@ -113,14 +121,14 @@ fn placed_by_part(error: &Error) -> Value {
     placed(if error.is_in_facts() { "facts" } else { "spec" }, error)
 }
 
-struct Timeline<'a> {
+pub struct Timeline<'a> {
     cancelled: &'a AtomicBool,
     /// By number: each case's name, and for each event the codes of its verdicts.
     cases: BTreeMap<u64, (String, Vec<Vec<&'static str>>)>,
     /// By case: its verdicts once time has passed, where that has changed one.
     later: BTreeMap<u64, Vec<&'static str>>,
     verdicts: usize,
-    errors: Vec<Value>,
+    pub errors: Vec<Value>,
     warnings: Vec<String>,
 }
 
@@ -195,11 +203,15 @@ fn explanation(work: &Work) -> Result<Value, Value> {
         explanations.map_err(|error| placed(if error.is_in_facts() { "facts" } else { "trace" }, &error))?;
     let explanation =
         explanations.iter().find(|found| work.request["rank"] == found.case_number).ok_or_else(missing)?;
+    Ok(explanation_json(explanation, work))
+}
+
+pub fn explanation_json(explanation: &Explanation, work: &Work) -> Value {
     let picture = explanation.automaton.clone().map(|drawing| {
         let drawn =
             drawing.and_then(|drawing| Ok(json!({ "svg": drawing.to_svg()?, "state": drawing.current_state() })));
         drawn.unwrap_or_else(|error| json!({ "note": error.to_string() }))
     });
     let record: Value = serde_json::from_str(&explanation.to_json()).unwrap_or_default();
-    Ok(json!({ "text": crate::explain::text(explanation, false), "record": record, "automaton": picture }))
+    json!({ "text": crate::explain::text(explanation, work.request["formulas"] == true, false), "record": record, "automaton": picture })
 }

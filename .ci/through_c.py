@@ -1,0 +1,47 @@
+#!/usr/bin/env python3
+"""Stands in for `portent run`, but gives the verdicts of the generated C, built with warnings as errors and with sanitizers.
+
+$PORTENT names the program. What C cannot do is passed on to it, and the reason is added to the file that $SKIPPED names.
+"""
+
+import json
+import os
+import subprocess
+import sys
+
+FLAGS = "-std=c99 -pedantic -Wall -Wextra -Werror -fsanitize=address,undefined -fno-sanitize-recover=all"
+
+
+def pass_on(reason: str) -> None:
+    with open(os.environ["SKIPPED"], "a") as skipped:
+        print(reason, file=skipped)
+    os.execv(os.environ["PORTENT"], ["portent", *sys.argv[1:]])
+
+
+def main() -> int:
+    command, spec, *rest = sys.argv[1:]
+    options = dict(zip(rest[1::2], rest[2::2], strict=False))
+    if command != "run" or options.keys() - {"--case", "--facts", "--now", "--report", "--format"}:
+        pass_on("other options")
+    if options["--report"] == "violations":
+        pass_on("violations")
+    facts = ["--facts", options["--facts"]] if "--facts" in options else []
+    line = [os.environ["PORTENT"], "compile", spec, *facts, "--emit", "c", "--with-main", "-o", "m.c"]
+    compiled = subprocess.run(line, capture_output=True, text=True)
+    if "cannot be written as C" in compiled.stderr:
+        pass_on("memory that is not fixed")
+    sys.stderr.write(compiled.stderr)
+    if compiled.returncode != 0 or subprocess.run(["gcc", *FLAGS.split(), "m.c", "-o", "m"]).returncode != 0:
+        return compiled.returncode or 3
+    with open(rest[0]) as trace:
+        now = [options["--now"]] if "--now" in options else []
+        sanitizers = {"ASAN_OPTIONS": "exitcode=3", "UBSAN_OPTIONS": "exitcode=3"}
+        done = subprocess.run(["./m", *now], stdin=trace, stdout=subprocess.PIPE, text=True, env=sanitizers)
+    records = [json.loads(line) for line in done.stdout.splitlines()]
+    if options["--report"] == "final":
+        records = list({(record["case"], record["property"]): record for record in records}.values())
+    sys.stdout.writelines(json.dumps(record) + "\n" for record in records)
+    return done.returncode
+
+
+sys.exit(main())

@@ -1,0 +1,256 @@
+//! Why a formula comes out as it does on a trace, in the words of the specification and the values of the log.
+//!
+//! This walks down the formula as it was written, always into the parts and the events that decide it.
+
+use super::explanation::Finding;
+use super::outcomes::{Ending, Outcomes, Search, Wish};
+use super::wording::Wording;
+use crate::error::listed;
+use crate::logic::semantics::{Event, Semantics};
+use crate::logic::{Aggregate, Constant, ExprId, Op, Rat, SymbolId};
+
+/// A second or so. An account that needs more is left out.
+const MOST_STEPS: usize = 20_000_000;
+const MOST_FINDINGS: usize = 12;
+const MOST_VALUES: usize = 8;
+const MOST_EVENTS_NAMED: usize = 6;
+
+struct Accountant<'a> {
+    outcomes: Outcomes<'a>,
+    wording: &'a Wording<'a>,
+    findings: Vec<Finding>,
+}
+
+/// What decides the conjunction of these formulas, and whether those events alone settle it. No findings if it is not known.
+///
+/// `start` is the event that began a failed obligation of a formula `G φ`. The rest of a long trace then costs nothing.
+pub fn findings(
+    wording: &Wording,
+    formulas: &[ExprId],
+    (events, now): (&[Event], Option<&Rat>),
+    start: Option<usize>,
+) -> (Vec<Finding>, bool) {
+    let (spec, facts) =
+        (wording.spec, &|symbol: SymbolId, arguments: &[Constant]| wording.database.fact(symbol, arguments));
+    let mut semantics = Semantics::new(spec, events, facts);
+    semantics.steps_left = MOST_STEPS + 8 * events.len();
+    let mut accountant =
+        Accountant { outcomes: Outcomes { spec, events, now, semantics }, wording, findings: Vec::new() };
+    let mut is_settled = true;
+    for &formula in formulas {
+        let (formula, at) = match (&spec.expr(formula).op, start) {
+            (Op::Always, Some(start)) if accountant.outcomes.meets((spec.expr(formula).args[0], false), start) => {
+                (spec.expr(formula).args[0], start)
+            }
+            _ => (formula, 0),
+        };
+        accountant.tell(formula, at);
+        is_settled &= accountant.outcomes.is_settled(formula, at);
+    }
+    if accountant.outcomes.semantics.steps_left == 0 { (Vec::new(), true) } else { (accountant.findings, is_settled) }
+}
+
+impl Accountant<'_> {
+    fn tell(&mut self, formula: ExprId, at: usize) {
+        let expr = self.outcomes.spec.expr(formula);
+        let is_wanted = self.findings.len() < MOST_FINDINGS && self.outcomes.semantics.spend(1).is_some();
+        let Some(truth) = self.outcomes.semantics.holds(formula, at).filter(|_| is_wanted) else { return };
+        if let Some(search) = self.outcomes.search_of(formula) {
+            return self.tell_search(&search, at);
+        }
+        match &expr.op {
+            Op::Bool(_) => {}
+            Op::Not => self.tell(expr.args[0], at),
+            Op::Tomorrow { .. } if at + 1 < self.outcomes.events.len() => self.tell(expr.args[0], at + 1),
+            Op::Yesterday { .. } if at > 0 => self.tell(expr.args[0], at - 1),
+            Op::Tomorrow { .. } | Op::Yesterday { .. } => {
+                let (event, edge) = (self.event(at), if expr.op.is_past() { "first" } else { "last so far" });
+                let words = format!("{event} is the {edge}, so `{}` {}", self.wording.part(formula), verb(truth));
+                self.add((formula, truth), (at, at), Vec::new(), words);
+            }
+            Op::With(names) => {
+                let outside = self.outcomes.semantics.enter(names, &expr.args, at);
+                self.tell(expr.args[names.len()], at);
+                self.outcomes.semantics.leave(outside);
+            }
+            Op::If if expr.uses.temporal() => {
+                let branch = if self.outcomes.meets((expr.args[0], true), at) { 1 } else { 2 };
+                [0, branch].into_iter().for_each(|place| self.tell(expr.args[place], at));
+            }
+            Op::And | Op::Or | Op::Implies | Op::Iff => {
+                let deciding = self.outcomes.deciding(formula, at);
+                match deciding.iter().find(|&&arg| self.outcomes.is_settled(arg, at)).or(deciding.first()) {
+                    Some(&arg) => self.tell(arg, at),
+                    None if expr.uses.temporal() || expr.op == Op::Implies => {
+                        expr.args.iter().for_each(|&arg| self.tell(arg, at))
+                    }
+                    None => self.tell_atom((formula, truth), at),
+                }
+            }
+            _ => self.tell_atom((formula, truth), at),
+        }
+    }
+
+    fn tell_atom(&mut self, (formula, truth): Wish, at: usize) {
+        let (part, mut values) = (self.wording.part(formula), self.values(formula, at));
+        // `op = "pay"` holds says it all.
+        let is_name_test =
+            self.outcomes.spec.expr(formula).args.len() == 2 && self.outcomes.spec.compared_names(formula).is_some();
+        values.retain(|(term, value)| {
+            *term != part && term != value && !(is_name_test && part.contains(&format!("{term} = \"{value}\"")))
+        });
+        let words = format!("at {}, `{part}` {}{}", self.event(at), verb(truth), with_values(&values));
+        self.add((formula, truth), (at, at), values, words);
+    }
+
+    fn tell_search(&mut self, search: &Search, at: usize) {
+        let course = self.outcomes.follow(search, at);
+        if let Ending::Found(event) = course.ending {
+            return search.goals.iter().for_each(|&(goal, _)| self.tell(goal, event));
+        }
+        let (mut goal, mut wanted) = search.goals[0];
+        while self.outcomes.spec.expr(goal).op == Op::Not {
+            (goal, wanted) = (self.outcomes.spec.expr(goal).args[0], !wanted);
+        }
+        let (part, events) = (self.wording.part(goal), self.outcomes.events);
+        let window = search.bound.map_or(String::new(), |bound| self.wording.window(bound, at, search.is_past));
+        let mut words = match course.seen {
+            None => format!("no event lies {window} for `{part}`"),
+            Some((first, last)) => {
+                let which = match (first == last, wanted) {
+                    (true, _) => format!("{} at {}, the only event", verb(!wanted), self.event(first)),
+                    (false, true) => format!("holds at none of events {} to {}", first + 1, last + 1),
+                    (false, false) => format!("holds at all of events {} to {}", first + 1, last + 1),
+                };
+                match (&*window, first == last) {
+                    ("", true) => format!("`{part}` {}", which.trim_end_matches(", the only event")),
+                    ("", false) => format!("`{part}` {which}"),
+                    (_, true) => format!("`{part}` {which} {window}"),
+                    (_, false) => format!("`{part}` {which}, which are those {window}"),
+                }
+            }
+        };
+        let last = course.seen.map(|(_, last)| last);
+        let values = last
+            .filter(|_| !self.outcomes.spec.expr(goal).uses.future)
+            .map_or(Vec::new(), |last| self.lasting_values(goal, last));
+        if !values.is_empty() {
+            let place =
+                course.seen.filter(|(first, last)| first < last).map(|(_, last)| format!("; at event {},", last + 1));
+            words += &with_values(&values).replacen(':', place.as_deref().unwrap_or(":"), 1);
+        }
+        let range = course.seen.unwrap_or((at, at));
+        self.add((goal, !wanted), range, values, words);
+        let deadline =
+            search.bound.filter(|_| !search.is_past).and_then(|bound| self.wording.deadline(bound, &events[at]));
+        match (course.ending, search.guard, deadline) {
+            (Ending::Broken(event), Some((guard, _)), _) => self.tell(guard, event),
+            (Ending::TooFar(event), _, Some(deadline)) => {
+                let delay = self.wording.distance(&(self.outcomes.semantics.distance(at, event) - deadline.distance));
+                let words = format!("{} comes {delay} after the deadline, {}", self.event(event), deadline.time);
+                self.add((goal, !wanted), (event, event), Vec::new(), words);
+            }
+            (Ending::Open, _, Some(deadline)) => {
+                let words = if self.outcomes.has_time_run_out(search, at) { "has passed" } else { "is still ahead" };
+                self.add((goal, !wanted), (at, at), Vec::new(), format!("the deadline, {}, {words}", deadline.time));
+            }
+            // Why it fails at the last event says more than that it always has.
+            (Ending::Open, _, None) if wanted && !search.is_past && self.outcomes.spec.expr(goal).uses.future => {
+                last.into_iter().for_each(|last| self.tell(goal, last))
+            }
+            _ => {}
+        }
+    }
+
+    fn event(&self, at: usize) -> String {
+        self.wording.event(at, &self.outcomes.events[at])
+    }
+
+    fn add(
+        &mut self,
+        (formula, holds): Wish,
+        (first, last): (usize, usize),
+        values: Vec<(String, String)>,
+        text: String,
+    ) {
+        if self.findings.iter().all(|finding| finding.text != text) {
+            let part = self.wording.part(formula);
+            self.findings.push(Finding {
+                part,
+                holds,
+                first_event: first as u64 + 1,
+                last_event: last as u64 + 1,
+                values,
+                text,
+            });
+        }
+    }
+
+    /// Of a search that has failed, the values that matter beyond the one event: frozen names and numbers.
+    fn lasting_values(&mut self, formula: ExprId, at: usize) -> Vec<(String, String)> {
+        let spec = self.outcomes.spec;
+        let is_lasting =
+            |&term: &ExprId| matches!(spec.expr(term).op, Op::Frozen(_)) || spec.expr(term).ty.is_numeric();
+        self.terms(formula).into_iter().filter(is_lasting).filter_map(|term| self.value(term, at)).collect()
+    }
+
+    fn values(&mut self, formula: ExprId, at: usize) -> Vec<(String, String)> {
+        self.terms(formula).into_iter().filter_map(|term| self.value(term, at)).collect()
+    }
+
+    /// The terms in a formula that a reader cannot work out from the others, in the order of the text.
+    fn terms(&self, formula: ExprId) -> Vec<ExprId> {
+        let (spec, mut terms, mut pending, mut seen) =
+            (self.outcomes.spec, Vec::new(), vec![formula], std::collections::BTreeSet::new());
+        while let Some(term) = pending.pop().filter(|_| terms.len() < MOST_VALUES) {
+            let expr = spec.expr(term);
+            match expr.op {
+                _ if !seen.insert(term)
+                    || expr.op.is_future()
+                    || expr.op.is_past()
+                    || matches!(expr.op, Op::With(_)) => {}
+                Op::Var(_)
+                | Op::Frozen(_)
+                | Op::Prev { .. }
+                | Op::PrevOr
+                | Op::Next { .. }
+                | Op::Aggregate(..)
+                | Op::WithTerm(_) => terms.push(term),
+                _ => {
+                    terms.extend((matches!(expr.op, Op::Apply(_)) || self.wording.is_duration(term)).then_some(term));
+                    pending.extend(expr.args.iter().rev());
+                }
+            }
+        }
+        terms
+    }
+
+    fn value(&mut self, term: ExprId, at: usize) -> Option<(String, String)> {
+        let (expr, value) = (self.outcomes.spec.expr(term), self.outcomes.semantics.value(term, at)?);
+        let mut text = self.wording.value(term, &value);
+        if let Op::Aggregate(kind, bound) = &expr.op {
+            let semantics = &mut self.outcomes.semantics;
+            let counts = |&event: &usize| {
+                bound.contains(&semantics.distance(event, at)) && semantics.holds(expr.args[1], event) == Some(true)
+            };
+            let most = if matches!(kind, Aggregate::Last | Aggregate::Previous) { 1 } else { MOST_EVENTS_NAMED + 1 };
+            let events = (0..at + usize::from(*kind != Aggregate::Previous)).rev().filter(counts).take(most);
+            let mut numbers: Vec<String> = events.map(|event| (event + 1).to_string()).collect();
+            numbers.get_mut(MOST_EVENTS_NAMED).into_iter().for_each(|earliest| *earliest = "…".into());
+            numbers.reverse();
+            if !numbers.is_empty() {
+                text += &format!(" (from event{} {})", if numbers.len() > 1 { "s" } else { "" }, numbers.join(", "));
+            }
+        }
+        Some((self.wording.part(term), text))
+    }
+}
+
+fn verb(truth: bool) -> &'static str {
+    if truth { "holds" } else { "fails" }
+}
+
+fn with_values(values: &[(String, String)]) -> String {
+    let values: Vec<String> = values.iter().map(|(term, value)| format!("{term} is {value}")).collect();
+    if values.is_empty() { String::new() } else { format!(": {}", listed(&values)) }
+}

@@ -1,0 +1,88 @@
+//! The activity and the time of each event, for a reader of a timeline. The rules need not read either.
+
+use hashbrown::HashMap;
+
+use super::wording::{has_dates, time_variable};
+use crate::logic::semantics::Event;
+use crate::logic::{Rat, Spec, Type, VarId};
+use crate::session::Engine;
+use crate::trace::{ACTIVITY_TITLES, CellReader, Log, Points, STANDARD_ACTIVITY, STANDARD_TIME, squeezed};
+
+/// Where they are looked for, the surest first. The standard names also match `activity` and `timestamp`.
+const ACTIVITY_COLUMNS: [&str; 4] = [STANDARD_ACTIVITY, "activity", "event", "action"];
+const TIME_COLUMNS: [&str; 4] = [STANDARD_TIME, "time", "date", "datetime"];
+
+#[derive(Clone)]
+pub struct Label {
+    /// Its place among [`Labeller::activities`].
+    pub activity: u32,
+    pub time: Option<Rat>,
+}
+
+pub struct Labeller {
+    /// The variable that names the activity, and whether its title says so.
+    activity: Option<(VarId, bool)>,
+    time: Option<VarId>,
+    reader: CellReader,
+    pub activities: Vec<String>,
+    places: HashMap<String, u32>,
+    pub has_dates: bool,
+    /// Whether a time that no variable reads goes backwards in some case.
+    pub goes_backwards: bool,
+}
+
+impl Labeller {
+    /// Also makes the log carry the columns that it wants to see.
+    pub fn new(spec: &Spec, log: &mut Log) -> Labeller {
+        let names = || {
+            spec.variables
+                .iter()
+                .zip(0..)
+                .filter(|(variable, _)| variable.is_input() && matches!(variable.ty, Type::Sort(_)))
+        };
+        let titled = names().find(|(variable, _)| {
+            [&variable.column, &variable.name].iter().any(|title| ACTIVITY_TITLES.contains(&&*squeezed(title)))
+        });
+        let activity = titled.map(|(_, var)| (var, true)).or(names().next().map(|(_, var)| (var, false)));
+        let time = time_variable(spec);
+        log.carried.clear();
+        log.sought = ACTIVITY_COLUMNS.iter().chain(TIME_COLUMNS.iter().filter(|_| time.is_none())).copied().collect();
+        let reader = CellReader::new(log.notation.conventions(), Points::Decimal);
+        Labeller {
+            activity,
+            time,
+            reader,
+            activities: Vec::new(),
+            places: HashMap::new(),
+            has_dates: true,
+            goes_backwards: false,
+        }
+    }
+
+    pub fn label(&mut self, engine: &Engine, case: u32, event: &Event, before: Option<&Label>) -> Label {
+        let (names, times) = engine.carried.of(case).split_at(ACTIVITY_COLUMNS.len());
+        let name = match (self.activity, names.iter().find(|name| !name.is_empty())) {
+            (Some((var, true)), _) | (Some((var, false)), None) => {
+                engine.database.datum(&event[var as usize], false).to_string()
+            }
+            (_, name) => name.cloned().unwrap_or_default(),
+        };
+        let activity = *self.places.entry_ref(&name).or_insert_with(|| {
+            self.activities.push(name.clone());
+            self.activities.len() as u32 - 1
+        });
+        let time = match self.time {
+            Some(time) => {
+                self.has_dates = has_dates(engine.database.schema, time, event);
+                Some(event[time as usize].number())
+            }
+            None => {
+                let cell = times.iter().find(|cell| !cell.is_empty());
+                let time = cell.and_then(|cell| self.reader.timestamp(cell.as_bytes()).ok()).map(|time| time.exact());
+                self.goes_backwards |= time.is_some() && before.is_some_and(|before| before.time > time);
+                time
+            }
+        };
+        Label { activity, time }
+    }
+}

@@ -1,0 +1,179 @@
+//! What a log holds, found in one pass without any rules, and a first specification for it.
+
+mod cases;
+mod column;
+mod guess;
+mod starter;
+mod text;
+
+use std::time::Duration;
+
+use crate::error::{Result, fail};
+use crate::session::Datum;
+use crate::trace::{Arrival, Batch, CASE, Columns, Log, MOST_INSPECTED, Need, NewColumn, Reader};
+use cases::CaseSurvey;
+use column::ColumnSurvey;
+use guess::Roles;
+
+/// The case, the activity and the time are guessed from the titles and from at least so many rows.
+const ROWS_FOR_GUESSING: usize = 5000;
+
+/// What a log holds, from [`Log::inspect`]. `Display` writes what `portent inspect` does.
+///
+/// ```
+/// use portent::{Log, Specification};
+///
+/// let log = Log::from_text("orders", "case,activity,amount\n1,order,20\n1,pay,\n2,order,35.5\n").inspect()?;
+/// assert_eq!((log.cases, log.events, log.activity_column.as_deref()), (2, 3, Some("activity")));
+/// assert!(Specification::parse(&log.starter())?.properties().count() > 0);
+/// # Ok::<(), portent::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Inspection {
+    /// What messages call the log.
+    pub name: String,
+    /// How many events it has.
+    pub events: u64,
+    /// 1 if it has events and no case column.
+    pub cases: u64,
+    /// The earliest and the latest time.
+    pub span: Option<(Datum, Datum)>,
+    /// The columns that are taken for the case: those that the log was given, or else a guess.
+    pub case_columns: Vec<String>,
+    /// A guess at what says what has happened.
+    pub activity_column: Option<String>,
+    /// A guess at what says when.
+    pub time_column: Option<String>,
+    /// How many events have an earlier time than the one before them in their case.
+    pub events_out_of_order: u64,
+    /// All columns, in the order in which they first occur.
+    pub columns: Vec<ColumnProfile>,
+    /// What a run would warn of too.
+    pub warnings: Vec<String>,
+    habits: cases::Habits,
+    /// The options that the log was given and that a run needs too, as the command has them.
+    options: Vec<String>,
+    is_sorted_by_time: bool,
+}
+
+/// What one column holds.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ColumnProfile {
+    /// As a variable's `from` names it.
+    pub title: String,
+    /// The type that reads all its cells: `bool`, `int`, `real`, `timestamp` or `string`; or `list`, which only a path reads.
+    pub kind: &'static str,
+    /// In how many events it has a value.
+    pub filled: u64,
+    /// How many different values it has. `None` for more than 10,000.
+    pub distinct: Option<u64>,
+    /// Up to five values with their counts, the commonest first. Beyond 10,000 values, only the first ones are counted.
+    pub commonest: Vec<(String, u64)>,
+    /// The least and the greatest number or date.
+    pub range: Option<(Datum, Datum)>,
+    /// Why it was not taken for numbers or dates, if an option would settle that.
+    pub doubt: Option<String>,
+    /// Whether an empty cell more likely means "as before" than "nothing".
+    is_held: bool,
+}
+
+struct Survey {
+    columns: Vec<ColumnSurvey>,
+    roles: Option<(Roles, CaseSurvey)>,
+    /// The batches that wait until the roles are known.
+    held: Vec<Batch>,
+}
+
+impl Survey {
+    fn settle_roles(&mut self, log: &Log, case_columns: &[usize]) {
+        let roles = Roles::guess(&self.columns, &self.held, case_columns, log);
+        let mut cases = CaseSurvey::default();
+        let held = std::mem::take(&mut self.held);
+        // As a run does, this looks ahead only among the first rows to learn how numbers and dates are written.
+        held.first().into_iter().for_each(|batch| {
+            self.columns.iter_mut().enumerate().for_each(|(number, column)| column.look_ahead(batch, number))
+        });
+        held.iter().for_each(|batch| cases.take(batch, &roles, &mut self.columns));
+        self.roles = Some((roles, cases));
+    }
+}
+
+impl Log {
+    /// Reads the whole log, and says what it holds. Its memory grows with the cases, and not with the events.
+    ///
+    /// # Errors
+    ///
+    /// If it cannot be read, or has no events.
+    pub fn inspect(mut self) -> Result<Inspection> {
+        let mut wanted = Columns::new(self.case_columns.first().map(String::as_str), Vec::new());
+        let given: Vec<usize> = self.case_columns.iter().map(|title| wanted.add(title, Need::Required)).collect();
+        wanted.takes_all = true;
+        let log = self.with_origin(crate::trace::Origin::Text(self.name(), String::new()));
+        let new_column = |title: &str| ColumnSurvey::new(title, log.notation.conventions());
+        let mut survey = Survey {
+            columns: wanted.list.iter().map(|column| new_column(&column.name)).collect(),
+            roles: None,
+            held: Vec::new(),
+        };
+        self.threads = Some(2);
+        let (mut reader, mut warnings) = (Reader::start(self, wanted, Vec::new())?, Vec::new());
+        loop {
+            let mut batch = match reader.next(Duration::from_secs(3600))? {
+                Arrival::Batch(batch) => batch,
+                Arrival::NotYet => continue,
+                Arrival::End => break,
+            };
+            warnings.extend(batch.warnings.iter().map(|warning| format!("{}: {warning}", log.name())));
+            for column in &batch.new_columns {
+                survey.columns.extend(if let NewColumn::Other(title) = column {
+                    Some(new_column(title))
+                } else {
+                    None
+                });
+            }
+            match &mut survey.roles {
+                Some((roles, cases)) => cases.take(&batch, roles, &mut survey.columns),
+                None => survey.held.push(std::mem::take(&mut batch)),
+            }
+            if survey.held.iter().map(Batch::len).sum::<usize>() >= ROWS_FOR_GUESSING {
+                survey.settle_roles(&log, &given);
+            }
+            reader.inlet.recycle(batch);
+        }
+        if survey.roles.is_none() {
+            survey.settle_roles(&log, &given);
+        }
+        let Some((roles, cases)) = survey.roles.filter(|(_, cases)| cases.events > 0) else {
+            fail!("{} has no events", log.name())
+        };
+        if survey.columns.len() > MOST_INSPECTED {
+            warnings.push(format!("{}: only the first {MOST_INSPECTED} columns are looked at", log.name()));
+        }
+        let (columns, title) = (&survey.columns, |number: usize| survey.columns[number].title.clone());
+        let profile = |(number, column): (usize, &ColumnSurvey)| column.profile(cases.count(), roles.is_name(number));
+        let is_real = |(number, column): &(usize, &ColumnSurvey)| *number != CASE || column.has_cells();
+        let profiles: Vec<ColumnProfile> = columns.iter().enumerate().filter(is_real).map(profile).collect();
+        let time = roles
+            .time
+            .and_then(|time| profiles.iter().find(|profile| profile.title == title(time) && profile.range.is_some()));
+        Ok(Inspection {
+            name: log.name(),
+            events: cases.events,
+            cases: cases.count(),
+            span: time.and_then(|time| time.range.clone()),
+            case_columns: roles.case.iter().map(|&number| title(number)).collect(),
+            activity_column: roles.activity.map(title),
+            time_column: time.map(|time| time.title.clone()),
+            events_out_of_order: cases.out_of_order,
+            habits: cases.habits(),
+            options: log.reading_options(),
+            is_sorted_by_time: time
+                .zip(log.sort_column.as_ref())
+                .is_some_and(|(time, sort)| crate::trace::same_name(&time.title, sort)),
+            columns: profiles,
+            warnings,
+        })
+    }
+}

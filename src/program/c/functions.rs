@@ -1,0 +1,492 @@
+//! The C file: a function for each property's next state and verdict, and the three that a user calls.
+
+use std::fmt::Write;
+
+use super::expressions::{Output, Translator};
+use super::facts::add_facts;
+use super::header::{pass_time_head, rule_comment, step_head, verdict_members};
+use super::layout::Layout;
+use super::names::comment;
+use super::source::{Items, function, indented};
+use super::values::{Range, Value, literal};
+use crate::error::Result;
+use crate::logic::{Type, VarId};
+use crate::program::typed::{Definition, Operand, State};
+use crate::runtime::Verdict;
+
+pub fn source(layout: &mut Layout, name: &str) -> Result<String> {
+    let mut items = Items::new(&mut layout.globals);
+    let facts = add_facts(layout, &mut items)?;
+    let mut output = Output { layout, items, facts, kept: Vec::new() };
+    let (step, pass_time) = (step(&mut output), pass_time(&mut output));
+    let Output { layout, items, kept, .. } = output;
+    let needed =
+        items.needed_by(&[&step[..], &pass_time[..]].concat().join("\n")).into_iter().cloned().collect::<Vec<_>>();
+    let kept = Vec::from_iter(kept.into_iter().filter(|(name, _)| needed.iter().any(|(other, _)| other == name)));
+    let mut text = format!(
+        "/* Written by portent {}. Change the specification, and not this file. */\n\n#include \"{name}.h\"\n\n",
+        env!("CARGO_PKG_VERSION")
+    );
+    text += &frame(layout, &kept);
+    needed.iter().for_each(|(_, code)| _ = write!(text, "\n{code}"));
+    let opening =
+        ["frame whole_frame, *f = &whole_frame;", "f->before = c;", "f->has_overflowed = false;"].map(String::from);
+    let opening =
+        Vec::from_iter(opening.into_iter().chain(kept.iter().map(|(name, _)| format!("f->has_{name} = false;"))));
+    let bodies = [
+        (format!("void {0}_start({0}_case *c)", layout.prefix), start(layout)),
+        (step_head(layout), [&opening[..], &step[..]].concat()),
+        (pass_time_head(layout).unwrap_or_default(), [&opening[..], &pass_time[..]].concat()),
+    ];
+    for (head, lines) in bodies.into_iter().filter(|(head, _)| !head.is_empty()) {
+        _ = write!(
+            text,
+            "\n{head}\n{{\n{}}}\n",
+            indented(lines).map(|line| line.trim_end().to_string() + "\n").collect::<String>()
+        );
+    }
+    Ok(text)
+}
+
+fn frame(layout: &Layout, kept: &[(String, &str)]) -> String {
+    let (prefix, spec) = (&layout.prefix, layout.input.spec);
+    let mut text = format!(
+        "typedef {prefix}_fraction fraction;\n\n/* The value of what hangs on a fact that is not there. */\n#define MISSING INT64_MIN\n\n"
+    );
+    text += "enum { LESS = 1, EQUAL = 2, AT_MOST = 3, GREATER = 4, UNEQUAL = 5, AT_LEAST = 6 };\n\n";
+    _ = writeln!(
+        text,
+        "/* One event while it is worked out. The case is written only when all has gone well. */\ntypedef struct {{\n    const {prefix}_case *before;"
+    );
+    if !layout.slots.is_empty() {
+        let members = layout
+            .slots
+            .iter()
+            .enumerate()
+            .map(|(var, slot)| format!("        {} {};\n", layout.c_type(var as VarId, true), slot.member));
+        _ = writeln!(text, "    struct {{\n{}    }} now;", members.collect::<String>());
+    }
+    _ = writeln!(text, "    struct {{\n{}    }} verdicts;", verdict_members(layout, 0..layout.properties.len()));
+    spec.clock.iter().for_each(|clock| {
+        _ = writeln!(
+            text,
+            "    {} time;",
+            if spec.variable(clock.var).ty == Type::Real { "fraction" } else { "int64_t" }
+        )
+    });
+    if !spec.axioms.is_empty() {
+        _ = writeln!(text, "    {prefix}_element element;");
+    }
+    kept.iter().for_each(|(name, ty)| _ = writeln!(text, "    {ty} {name};\n    bool has_{name};"));
+    text + "    bool has_overflowed;\n} frame;\n"
+}
+
+/// Where a case has a property's verdict.
+fn verdict_in_case(layout: &Layout, property: usize) -> String {
+    format!(
+        "c->{}.{}",
+        if property < layout.input.program.hidden { "hidden" } else { "verdicts" },
+        layout.properties[property]
+    )
+}
+
+/// Member by member, since a compiler may copy a whole struct by calling `memcpy`.
+fn copy(to: &str, from: &str, is_fraction: bool) -> Vec<String> {
+    let members = if is_fraction { &[".numerator", ".denominator"][..] } else { &[""] };
+    members.iter().map(|member| format!("{to}{member} = {from}{member};")).collect()
+}
+
+fn start(layout: &Layout) -> Vec<String> {
+    let (program, mut lines) = (layout.input.program, vec!["c->events = 0;".to_string()]);
+    let zero = |place: String, is_fraction: bool| {
+        if is_fraction {
+            vec![format!("{place}.numerator = 0;"), format!("{place}.denominator = 1;")]
+        } else {
+            vec![format!("{place} = 0;")]
+        }
+    };
+    for (at, property) in program.properties.iter().enumerate() {
+        lines.push(format!("c->states.{} = {};", layout.properties[at], property.first_state));
+        lines.push(format!("{} = {}_NO_VERDICT;", verdict_in_case(layout, at), layout.capitals));
+    }
+    for slot in &layout.slots {
+        lines.extend(
+            (1..=slot.depth)
+                .flat_map(|back| zero(format!("c->{}.{}", Layout::history(back), slot.member), slot.range.is_none())),
+        );
+    }
+    if let Some(clock) = layout.input.spec.clock {
+        lines.push("c->has_time_passed = false;".into());
+        lines.extend(zero("c->time".into(), layout.slots[clock.var as usize].range.is_none()));
+    }
+    lines.extend(program.close.map(|_| "c->is_closed = false;".into()));
+    lines
+}
+
+/// The states of a property that share each operand. States without one are left out.
+fn groups(layout: &Layout, property: usize, operand_of: fn(&State) -> Option<Operand>) -> Vec<(Operand, Vec<usize>)> {
+    let (program, mut groups) = (layout.input.program, Vec::<(Operand, Vec<usize>)>::new());
+    let (first, mut places) = (program.properties[property].first_state, crate::logic::IdMap::default());
+    let end = program
+        .properties
+        .iter()
+        .map(|other| other.first_state)
+        .filter(|&other| other > first)
+        .min()
+        .unwrap_or(program.states.len());
+    for (state, operand) in (first..end).filter_map(|state| Some((state, operand_of(&program.states[state])?))) {
+        let place = *places.entry(operand).or_insert(groups.len());
+        groups.extend((place == groups.len()).then(|| (operand, Vec::new())));
+        groups[place].1.push(state);
+    }
+    groups
+}
+
+/// Adds a function that switches on a property's state, and returns its name with what it returns.
+fn switch(
+    translator: &mut Translator,
+    (kind, property): (&str, usize),
+    groups: &[(Operand, Vec<usize>)],
+    otherwise: Option<&str>,
+) -> Value {
+    let (mut lines, is_verdict) = (vec!["switch (state) {".to_string()], kind != "next_state");
+    for (at, (operand, states)) in groups.iter().enumerate() {
+        match at + 1 == groups.len() && otherwise.is_none() {
+            true => lines.push("default:".into()),
+            false => lines.extend(
+                states
+                    .chunks(10)
+                    .map(|states| states.iter().map(|state| format!("case {state}:")).collect::<Vec<_>>().join(" ")),
+            ),
+        }
+        lines.extend(indented(translator.statements(*operand, is_verdict)));
+    }
+    lines.extend(
+        otherwise
+            .into_iter()
+            .flat_map(|result| ["default:".into(), format!("    return {result};")])
+            .chain(["}".into()]),
+    );
+    let results = Vec::from_iter(groups.iter().map(|(operand, _)| translator.value(*operand)));
+    let (result, Output { layout, items, .. }) =
+        (Value::of(String::new(), Some(Range::INT32), &Vec::from_iter(&results)), &mut *translator.output);
+    let name = layout.globals.unique(&format!("{kind}_of_{}", layout.properties[property].trim_end_matches('_')));
+    let about = if kind == "verdict" { String::new() } else { rule_comment(layout, property) + "\n" };
+    items.add(&name, about + &function(&format!("{} {name}", result.c_type()), ", int32_t state", &lines));
+    Value { text: name, ..result }
+}
+
+/// An overflow may have led to any other fault, so it is the one to report.
+fn refusal(layout: &Layout, test: &str, status: &str) -> String {
+    format!("if ({test}) return f->has_overflowed ? {} : {};", layout.status("OVERFLOW"), layout.status(status))
+}
+
+/// Checks that a value is not missing, and is allowed, before it is stored in a type that may be narrower.
+fn store(layout: &Layout, to: &str, value: &Value, allowed: Option<Range>) -> Vec<String> {
+    let limits = |(range, allowed): (Range, Range)| {
+        let low = (range.0 < allowed.0).then(|| format!("value < {}", literal(allowed.0)));
+        low.into_iter()
+            .chain((range.1 > allowed.1).then(|| format!("value > {}", literal(allowed.1))))
+            .reduce(|low, high| format!("{low} || {high}"))
+    };
+    let is_missing = value.may_be_missing.then(|| {
+        refusal(
+            layout,
+            if value.range.is_some() { "value == MISSING" } else { "value.numerator == MISSING" },
+            "MISSING_FACT",
+        )
+    });
+    let checks = Vec::from_iter(
+        is_missing
+            .into_iter()
+            .chain(value.range.zip(allowed).and_then(limits).map(|test| refusal(layout, &test, "BROKEN_ASSUMPTION"))),
+    );
+    if checks.is_empty() && value.range.is_some() {
+        return vec![format!("{to} = {};", value.text)];
+    }
+    let lines =
+        [vec![format!("{} value = {};", value.c_type(), value.text)], checks, copy(to, "value", value.range.is_none())]
+            .concat();
+    ["{".into()].into_iter().chain(indented(lines)).chain(["}".into()]).collect()
+}
+
+fn invalid_fraction(layout: &Layout, place: &str) -> [String; 2] {
+    [
+        format!("if ({place}.denominator <= 0) return {};", layout.status("INVALID")),
+        format!("if ({place}.numerator == INT64_MIN) return {};", layout.status("OVERFLOW")),
+    ]
+}
+
+fn take_cell(layout: &Layout, var: VarId) -> Vec<String> {
+    let (slot, ty) = (&layout.slots[var as usize], layout.input.spec.variable(var).ty);
+    let (cell, to, members) =
+        (format!("event->{}", slot.member), layout.variable(var, 0).text, layout.input.spec.members(ty));
+    let checks = match (ty, slot.range) {
+        (Type::Int, Some(range)) => {
+            let given = if range.is_within(Range::INT32) { Range::INT32 } else { Range::INT64 };
+            return store(layout, &to, &Value::new(cell, Some(given)), Some(range));
+        }
+        (Type::Sort(_), Some(range)) => {
+            let is_dense = members.is_empty() || range.1 - range.0 + 1 == members.len() as i128;
+            let tests = match is_dense {
+                true => [format!("{cell} < {}", range.0)]
+                    .into_iter()
+                    .chain((!members.is_empty()).then(|| format!("{cell} > {}", range.1)))
+                    .collect::<Vec<_>>()
+                    .join(" || "),
+                false => members
+                    .iter()
+                    .map(|&member| format!("{cell} != {}", layout.elements[member as usize]))
+                    .collect::<Vec<_>>()
+                    .join(" && "),
+            };
+            vec![format!("if ({tests}) return {};", layout.status("INVALID"))]
+        }
+        (Type::Real, _) => invalid_fraction(layout, &cell).into(),
+        _ => Vec::new(),
+    };
+    [checks, copy(&to, &cell, ty == Type::Real)].concat()
+}
+
+fn branches(test: &str, yes: Vec<String>, no: Vec<String>) -> Vec<String> {
+    let unwrapped = |lines: Vec<String>| {
+        if lines[0] == "{" { lines[1..lines.len() - 1].to_vec() } else { indented(lines).collect() }
+    };
+    [vec![format!("if ({test}) {{")], unwrapped(yes), vec!["} else {".into()], unwrapped(no), vec!["}".into()]].concat()
+}
+
+fn define(translator: &Translator, Definition { var, fallback }: &Definition) -> Vec<String> {
+    let layout = &*translator.output.layout;
+    let (variable, slot) = (layout.input.spec.variable(*var), &layout.slots[*var as usize]);
+    let Some(fallback) = fallback.filter(|_| slot.emptiness.is_some() || !variable.is_input()) else {
+        return take_cell(layout, *var);
+    };
+    let [first, later] = [fallback.at_first_event, fallback.later].map(|operand| {
+        let value =
+            translator.named(translator.value(operand), matches!(variable.ty, Type::Sort(_))).converted_to(variable.ty);
+        store(layout, &layout.variable(*var, 0).text, &value, slot.range.filter(|_| variable.ty == Type::Int))
+    });
+    let computed = if first == later { first } else { branches("c->events == 0", first, later) };
+    match &slot.emptiness {
+        Some(is_empty) => branches(&format!("event->{is_empty}"), computed, take_cell(layout, *var)),
+        None => computed,
+    }
+}
+
+/// The baked facts were checked when they were compiled, so what is left are the elements that events bring.
+fn axioms(output: &mut Output) -> Vec<String> {
+    let (program, spec, mut lines) = (output.layout.input.program, output.layout.input.spec, Vec::new());
+    let element = Value { is_element: true, ..Value::new("f->element".into(), Some(Range(0, Range::INT32.1))) };
+    let first_kept = output.kept.len();
+    let translator = Translator::new(output, &[&program.axioms[..], &program.axioms[..]].concat(), &[], Some(element));
+    let layout = &*translator.output.layout;
+    for (var, variable) in
+        spec.variables.iter().enumerate().filter(|(_, variable)| variable.is_input() && spec.is_open(variable.ty))
+    {
+        let over_its_sort =
+            program.axioms.iter().zip(&spec.axioms).filter(|(_, rule)| rule.over.map(Type::Sort) == Some(variable.ty));
+        let tests = Vec::from_iter(
+            over_its_sort.map(|(&body, _)| refusal(layout, &is_false(&translator.value(body)), "BROKEN_AXIOM")),
+        );
+        if !tests.is_empty() {
+            lines.push(format!("f->element = {};", layout.variable(var as VarId, 0).text));
+            // What was kept for the element before does not hold for this one. Naming the function keeps its members in the frame.
+            lines.extend(
+                translator.output.kept[first_kept..]
+                    .iter()
+                    .map(|(name, _)| format!("(void){name}, f->has_{name} = false;")),
+            );
+            lines.extend(tests);
+        }
+    }
+    lines
+}
+
+/// What hangs on a missing fact is taken to hold.
+fn is_false(formula: &Value) -> String {
+    if formula.may_be_missing { format!("{} == 0", formula.operand()) } else { format!("!{}", formula.operand()) }
+}
+
+fn is_open(layout: &Layout, verdict: &str) -> String {
+    format!(
+        "{verdict} != {} && {verdict} != {}",
+        layout.verdict(Verdict::PermanentlySatisfied),
+        layout.verdict(Verdict::PermanentlyViolated)
+    )
+}
+
+fn is_earlier(left: &Value, right: &Value) -> String {
+    if left.range.is_some() {
+        format!("{} < {}", left.text, right.text)
+    } else {
+        format!("is({}, LESS, {})", left.text, right.text)
+    }
+}
+
+fn step(output: &mut Output) -> Vec<String> {
+    let (axioms, program, spec) = (axioms(output), output.layout.input.program, output.layout.input.spec);
+    let all = |operand_of| {
+        Vec::from_iter((0..program.properties.len()).map(|property| groups(output.layout, property, operand_of)))
+    };
+    let (next_states, verdicts) = (all(|state| Some(state.next_state)), all(|state| Some(state.verdict)));
+    let operands =
+        |groups: &[Vec<(Operand, Vec<usize>)>]| Vec::from_iter(groups.iter().flatten().map(|(operand, _)| *operand));
+    let fallbacks = program
+        .definitions
+        .iter()
+        .filter_map(|definition| definition.fallback)
+        .flat_map(|fallback| [fallback.at_first_event, fallback.later]);
+    let roots = [
+        operands(&next_states),
+        operands(&verdicts),
+        program.assumptions.iter().chain(&program.close).copied().chain(fallbacks).collect(),
+    ]
+    .concat();
+    let mut translator = Translator::new(output, &roots, &operands(&verdicts), None);
+    let mut functions = |property: usize| {
+        [("next_state", &next_states), ("verdict", &verdicts)]
+            .map(|(kind, groups)| switch(&mut translator, (kind, property), &groups[property], None))
+    };
+    let functions = Vec::from_iter((0..program.properties.len()).map(&mut functions));
+    let (layout, mut lines, mut commits) = (&*translator.output.layout, vec![String::new()], Vec::new());
+    lines.extend((!spec.variables.iter().any(|variable| variable.is_input())).then(|| "(void)event;".into()));
+    lines.extend(program.definitions.iter().flat_map(|definition| define(&translator, definition)));
+    lines.extend(axioms);
+    for (&body, rule) in program
+        .assumptions
+        .iter()
+        .zip(&spec.assumptions)
+        .filter(|(body, _)| translator.value(**body).fixed() != Some(1))
+    {
+        let written = spec
+            .written
+            .exprs
+            .get(rule.body as usize)
+            .and_then(|span| layout.input.text.get(span.clone()))
+            .filter(|text| !text.is_empty());
+        lines.extend([
+            String::new(),
+            comment(&written.map_or("The clock never goes backwards.".into(), |text| {
+                format!("assume {}", crate::syntax::on_one_line(text))
+            })),
+        ]);
+        lines.push(refusal(layout, &is_false(&translator.value(body)), "BROKEN_ASSUMPTION"));
+    }
+    if let Some(clock) = spec.clock {
+        let time = layout.variable(clock.var, 0);
+        lines.push(refusal(
+            layout,
+            &format!("c->has_time_passed && {}", is_earlier(&time, &Value::new("c->time".into(), time.range))),
+            "TOO_EARLY",
+        ));
+    }
+    for (property, [next_state, verdict]) in functions.iter().enumerate() {
+        let (member, in_case, state) =
+            (&layout.properties[property], verdict_in_case(layout, property), format!("state_{}", property + 1));
+        let call = |function: &Value, state: &str| Value {
+            text: format!("{}(f, {state})", function.text),
+            ..function.clone()
+        };
+        lines.extend([
+            String::new(),
+            format!("int32_t {state} = c->states.{member};"),
+            format!("f->verdicts.{member} = {in_case};"),
+            format!("if ({}) {{", is_open(layout, &in_case)),
+        ]);
+        lines.extend(indented(
+            [
+                store(layout, &state, &call(next_state, &state), None),
+                store(layout, &format!("f->verdicts.{member}"), &call(verdict, &state), None),
+            ]
+            .concat(),
+        ));
+        lines.push("}".into());
+        commits.extend([format!("c->states.{member} = {state};"), format!("{in_case} = f->verdicts.{member};")]);
+    }
+    if let Some(close) = program.close {
+        lines.extend([String::new(), "bool closes;".into()].into_iter().chain(store(
+            layout,
+            "closes",
+            &translator.value(close),
+            None,
+        )));
+        commits.push("c->is_closed = closes;".into());
+    }
+    lines.extend(
+        [String::new(), format!("if (f->has_overflowed) return {};", layout.status("OVERFLOW"))]
+            .into_iter()
+            .chain(commits),
+    );
+    for (var, slot) in layout.slots.iter().enumerate() {
+        let place = |back: u32| {
+            if back == 0 {
+                layout.variable(var as VarId, 0).text
+            } else {
+                format!("c->{}.{}", Layout::history(back), slot.member)
+            }
+        };
+        lines
+            .extend((1..=slot.depth).rev().flat_map(|back| copy(&place(back), &place(back - 1), slot.range.is_none())));
+    }
+    lines.extend([
+        format!("if (c->events < {}) c->events++;", layout.oldest),
+        format!("return {};", layout.status("OK")),
+    ]);
+    lines
+}
+
+fn pass_time(output: &mut Output) -> Vec<String> {
+    let (program, Some(clock)) = (output.layout.input.program, output.layout.input.spec.clock) else {
+        return Vec::new();
+    };
+    let verdicts = Vec::from_iter(
+        (0..program.properties.len()).map(|property| groups(output.layout, property, |state| state.verdict_from_time)),
+    );
+    let (roots, range) = (
+        Vec::from_iter(verdicts.iter().flatten().map(|(operand, _)| *operand)),
+        output.layout.slots[clock.var as usize].range.map(|_| Range::INT64),
+    );
+    let (time, layout) = (Value::new("f->time".into(), range), &*output.layout);
+    let mut lines = if range.is_none() { Vec::from(invalid_fraction(layout, "now")) } else { Vec::new() };
+    lines.extend(copy("f->time", "now", range.is_none()));
+    lines.push(format!(
+        "if (c->has_time_passed && !({})) return {};",
+        is_earlier(&Value::new("c->time".into(), range), &time),
+        layout.status("OK")
+    ));
+    let last = Value::new(layout.variable(clock.var, 1).text, range);
+    lines.push(format!("bool is_later = c->events > 0 && {};", is_earlier(&last, &time)));
+    lines.push("(void)is_later;".into());
+    let (mut translator, mut commits) = (Translator::new(output, &roots, &roots, Some(time)), Vec::new());
+    for (property, groups) in verdicts.iter().enumerate() {
+        let (member, in_case) = (
+            translator.output.layout.properties[property].clone(),
+            verdict_in_case(translator.output.layout, property),
+        );
+        lines.push(format!("f->verdicts.{member} = {in_case};"));
+        commits.push(format!("{in_case} = f->verdicts.{member};"));
+        if !groups.is_empty() {
+            let function =
+                switch(&mut translator, ("verdict_in_time", property), groups, Some(&format!("f->verdicts.{member}")));
+            let (layout, call) = (
+                &*translator.output.layout,
+                Value { text: format!("{}(f, c->states.{member})", function.text), ..function },
+            );
+            lines.push(format!("if (is_later && {}) {{", is_open(layout, &in_case)));
+            lines.extend(indented(store(layout, &format!("f->verdicts.{member}"), &call, None)).chain(["}".into()]));
+            lines.retain(|line| line != "(void)is_later;");
+        }
+    }
+    let layout = &*translator.output.layout;
+    lines.extend(
+        [String::new(), format!("if (f->has_overflowed) return {};", layout.status("OVERFLOW"))]
+            .into_iter()
+            .chain(commits),
+    );
+    lines.extend(
+        copy("c->time", "now", range.is_none())
+            .into_iter()
+            .chain(["c->has_time_passed = true;".into(), format!("return {};", layout.status("OK"))]),
+    );
+    lines
+}

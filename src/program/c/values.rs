@@ -1,0 +1,158 @@
+//! A C expression with what is known of its value. That knowledge decides its type, and whether it needs a check.
+
+use crate::logic::{Rat, Type};
+
+/// The least and the greatest value of a whole number. Truth values, elements, states and verdicts are whole numbers too.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Range(pub i128, pub i128);
+
+impl Range {
+    pub const TRUTH: Range = Range(0, 1);
+    pub const INT16: Range = Range(-32_767, 32_767);
+    pub const INT32: Range = Range(i32::MIN as i128, i32::MAX as i128);
+    pub const INT64: Range = Range(i64::MIN as i128, i64::MAX as i128);
+
+    pub fn is_within(self, other: Range) -> bool {
+        other.0 <= self.0 && self.1 <= other.1
+    }
+
+    pub fn joined(self, other: Range) -> Range {
+        Range(self.0.min(other.0), self.1.max(other.1))
+    }
+
+    /// The type to compute it in.
+    pub fn working_type(self) -> &'static str {
+        if self.is_within(Range::INT32) { "int32_t" } else { "int64_t" }
+    }
+
+    /// The type to store it in. All are signed, so that no comparison mixes signs.
+    pub fn narrowest_type(self) -> &'static str {
+        match self {
+            _ if self.is_within(Range(-128, 127)) => "int8_t",
+            _ if self.is_within(Range::INT16) => "int16_t",
+            _ => self.working_type(),
+        }
+    }
+}
+
+#[derive(Clone)]
+pub struct Value {
+    pub text: String,
+    /// `None` for a fraction.
+    pub range: Option<Range>,
+    /// Whether it can be `MISSING`, or have that as its numerator: it hangs on a fact that is not there.
+    pub may_be_missing: bool,
+    /// Whether it needs brackets as an operand.
+    pub is_compound: bool,
+    pub is_element: bool,
+    /// About how many operations it takes at most.
+    pub cost: u32,
+}
+
+pub fn literal(number: i128) -> String {
+    match number {
+        _ if number == i128::from(i64::MIN) => "INT64_MIN".into(),
+        _ if number.abs() > i128::from(i32::MAX) => format!("INT64_C({number})"),
+        _ => number.to_string(),
+    }
+}
+
+/// The numerator and the denominator, if they fit.
+pub fn parts(number: &Rat) -> Option<[i128; 2]> {
+    let denominator = number.denominator();
+    Some([
+        (number * &denominator).to_i64().filter(|&numerator| numerator != i64::MIN)?.into(),
+        denominator.to_i64()?.into(),
+    ])
+}
+
+impl Value {
+    pub fn new(text: String, range: Option<Range>) -> Value {
+        Value { text, range, may_be_missing: false, is_compound: false, is_element: false, cost: 0 }
+    }
+
+    /// What is computed from these operands.
+    pub fn of(text: String, range: Option<Range>, operands: &[&Value]) -> Value {
+        let cost = operands.iter().fold(1, |cost: u32, operand| cost.saturating_add(operand.cost));
+        Value { cost, may_be_missing: operands.iter().any(|operand| operand.may_be_missing), ..Value::new(text, range) }
+    }
+
+    pub fn compound(self) -> Value {
+        Value { is_compound: true, ..self }
+    }
+
+    pub fn whole(number: i128) -> Value {
+        Value::new(literal(number), Some(Range(number, number)))
+    }
+
+    pub fn constant(number: &Rat) -> Value {
+        match parts(number) {
+            Some([whole, 1]) => Value::whole(whole),
+            Some([numerator, denominator]) => {
+                Value::new(format!("ratio({}, {})", literal(numerator), literal(denominator)), None)
+            }
+            None => Value::new("too_large(f)".into(), None),
+        }
+    }
+
+    pub fn missing() -> Value {
+        Value { may_be_missing: true, ..Value::new("MISSING".into(), Some(Range(0, 0))) }
+    }
+
+    /// Its one value, if it has no other and can be neither missing nor fail.
+    pub fn fixed(&self) -> Option<i128> {
+        self.range.filter(|range| range.0 == range.1 && !self.may_be_missing && self.cost == 0).map(|range| range.0)
+    }
+
+    pub fn operand(&self) -> String {
+        if self.is_compound || self.text.starts_with('-') { format!("({})", self.text) } else { self.text.clone() }
+    }
+
+    pub fn c_type(&self) -> &'static str {
+        match self.range {
+            None => "fraction",
+            Some(_) if self.may_be_missing => "int64_t",
+            Some(range) => range.working_type(),
+        }
+    }
+
+    /// For a place where the least 64-bit number would be taken for `MISSING`.
+    pub fn beside_missing(&self) -> String {
+        let could_be_taken = !self.may_be_missing && self.range.is_some_and(|range| range.0 == Range::INT64.0);
+        if could_be_taken { format!("not_least(f, {})", self.text) } else { self.text.clone() }
+    }
+
+    pub fn as_fraction(&self) -> String {
+        if self.range.is_some() { format!("ratio({}, 1)", self.beside_missing()) } else { self.text.clone() }
+    }
+
+    /// As a function of the same kind as `result` returns it.
+    pub fn converted_for(&self, result: &Value) -> String {
+        match result.range {
+            None => self.as_fraction(),
+            Some(_) if result.may_be_missing => self.beside_missing(),
+            Some(_) => self.text.clone(),
+        }
+    }
+
+    /// As a variable of this type holds it. A fraction that is given to a whole variable is whole.
+    pub fn converted_to(&self, ty: Type) -> Value {
+        match (ty, self.range) {
+            (Type::Real, _) => Value::of(self.as_fraction(), None, &[self]),
+            (_, None) => Value::of(format!("round_down({})", self.text), Some(Range::INT64), &[self]),
+            _ => self.clone(),
+        }
+    }
+
+    /// The kind that holds each of these, without a text.
+    pub fn any_of(choices: &[&Value]) -> Value {
+        let range =
+            choices.iter().map(|choice| choice.range).reduce(|left, right| Some(left?.joined(right?))).flatten();
+        let cost = choices.iter().map(|choice| choice.cost).max().unwrap_or(0);
+        Value {
+            cost,
+            is_element: choices.iter().any(|choice| choice.is_element),
+            ..Value::of(String::new(), range, choices)
+        }
+    }
+}

@@ -1,0 +1,54 @@
+//! What a report says about one rule in numbers: when it was violated, and how far ahead its verdicts were known.
+
+use crate::explain::Trace;
+use crate::logic::Rat;
+use crate::runtime::Verdict;
+
+/// How long before the ends of their cases some permanent verdicts were known.
+pub struct Lead {
+    pub cases: usize,
+    /// Those in which another event still came.
+    pub early_cases: usize,
+    /// Among those: the median and the most. Of an even count the median is the lower of the middle two.
+    pub events: Option<[usize; 2]>,
+    pub time: Option<[Rat; 2]>,
+}
+
+fn median_and_most<T: Ord + Clone>(mut values: Vec<T>) -> Option<[T; 2]> {
+    values.sort_unstable();
+    Some([values.get(values.len().checked_sub(1)? / 2)?.clone(), values.last()?.clone()])
+}
+
+pub fn lead(traces: &[Trace], property: usize, verdict: Verdict) -> Lead {
+    let ended_so = || traces.iter().filter(|trace| trace.verdicts[property].verdict == verdict);
+    let early = || {
+        ended_so()
+            .map(|trace| (trace, trace.verdicts[property].since))
+            .filter(|(trace, since)| *since < trace.events.len())
+    };
+    let time = |(trace, since): (&Trace, usize)| {
+        Some(trace.labels.last()?.time.as_ref()? - trace.labels[since - 1].time.as_ref()?)
+    };
+    Lead {
+        cases: ended_so().count(),
+        early_cases: early().count(),
+        events: median_and_most(early().map(|(trace, since)| trace.events.len() - since).collect()),
+        time: median_and_most(early().filter_map(time).collect()),
+    }
+}
+
+/// For each case that ends violated: whether for good, and when that was known. That is its end, unless it is permanent.
+///
+/// Without `by_time` it is the number of that event. The time is `None` where the event has none.
+pub fn violations(traces: &[Trace], property: usize, by_time: bool) -> impl Iterator<Item = (bool, Option<Rat>)> {
+    traces.iter().filter(move |trace| !trace.verdicts[property].verdict.is_satisfied()).map(move |trace| {
+        let last = &trace.verdicts[property];
+        let event = if last.verdict.is_permanent() { last.since } else { trace.events.len() };
+        let time = match (by_time, &last.now) {
+            (false, _) => Some(Rat::int(event as i64)),
+            (true, Some(_)) => trace.now.clone(),
+            (true, None) => trace.labels[event - 1].time.clone(),
+        };
+        (last.verdict.is_permanent(), time)
+    })
+}

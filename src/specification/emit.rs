@@ -1,0 +1,62 @@
+//! A specification's monitor in other languages.
+
+use super::options::{Notice, Specification};
+use crate::error::{Result, excerpt, fail};
+use crate::limits::with_deep_stack;
+use crate::program::c::{self, CFiles};
+use crate::session::{Database, Monitor};
+
+impl Specification {
+    /// The monitor as freestanding C99, with any facts baked in. `name` is that of the two files, and starts each identifier.
+    ///
+    /// `with_main` adds a `main` that reads a CSV trace from standard input.
+    ///
+    /// ```
+    /// let files = portent::Specification::parse("var x: int property low: G x < 5")?.to_c("gauge", false)?;
+    /// assert!(files.header.contains("gauge_status gauge_step(gauge_case *c, const gauge_event *event);"));
+    /// # Ok::<(), portent::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If the memory of some property is not fixed, or the facts cannot be read, break an axiom, or exceed 64 bits.
+    pub fn to_c(&self, name: &str, with_main: bool) -> Result<CFiles> {
+        with_deep_stack(|| {
+            let facts = self.read_facts()?;
+            let (monitor, program, context) = self.construct(&facts)?;
+            self.refuse_growth(&monitor)?;
+            self.warn_of_devices(&monitor);
+            // A session checks the axioms, also those that speak of no fact.
+            monitor.session().with_engine(|engine| if self.facts.is_empty() { engine.settle() } else { Ok(()) })?;
+            let monitor = self.with_facts(monitor, &facts)?;
+            let database = Database::new(&monitor);
+            for (symbol, number) in context.spec().symbols.iter().zip(0..).filter(|(symbol, _)| !symbol.is_relation) {
+                if database.facts(number).is_empty() {
+                    let warning = format!(
+                        "no fact gives `{}`, and C takes none later; an event that needs it will be refused",
+                        excerpt(&symbol.name)
+                    );
+                    self.notify(Notice::Warning(&warning));
+                }
+            }
+            c::emit(
+                c::Input { program: &program, spec: context.spec(), text: &self.text, database: &database },
+                name,
+                with_main,
+            )
+        })
+    }
+
+    fn refuse_growth(&self, monitor: &Monitor) -> Result<()> {
+        let Some(property) = monitor.program().growing_property() else { return Ok(()) };
+        let checks = self.clone().on_notice(|_| {}).only([property])?.check()?;
+        let reason = match checks.iter().find(|check| !check.memory.is_empty()) {
+            Some(check) => format!("its memory grows with {}", check.memory.join(", and with ")),
+            None => "its automaton exceeds the budget".into(),
+        };
+        fail!(
+            "the property `{}` cannot be written as C, since {reason}; `--property` picks the others",
+            excerpt(property)
+        )
+    }
+}
