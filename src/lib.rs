@@ -36,7 +36,7 @@
 //! | run for months: follow a log, survive a crash, change the rules | `Service` |
 //! | see what a log holds, and get first rules for it | `Log::inspect` |
 //! | write a report | `Specification::review`, `Review` |
-//! | write C for a device | `Specification::to_c` |
+//! | write C for a device, or a certificate for a solver | `Specification::to_c`, `Specification::certify` |
 //! | check, explain and draw | `Specification::check`, `Specification::explain`, `Specification::draw` |
 //!
 //! # Features

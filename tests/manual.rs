@@ -66,12 +66,28 @@ fn commands_print_what_the_pages_show() {
 }
 
 #[test]
+fn the_readme_opens_with_an_example_that_can_be_pasted() {
+    let (text, folder) = (std::fs::read_to_string(project("README.md")).unwrap(), Folder::new());
+    let script = blocks(&text, "sh")[0].replace("cargo run -q --release --", "\"$0\"");
+    let output = Command::new("sh").args(["-c", &script, PROGRAM]).current_dir(folder.path("")).output().unwrap();
+    assert_eq!(String::from_utf8([output.stderr, output.stdout].concat()).unwrap(), blocks(&text, "text")[0]);
+}
+
+#[test]
 fn links_lead_somewhere() {
     for page in pages() {
         let text = std::fs::read_to_string(&page).unwrap();
-        let targets = text.split("](").skip(1).map(|rest| rest.split([')', '#']).next().unwrap());
+        let targets = text.split("](").skip(1).map(|rest| rest.split(')').next().unwrap());
         for target in targets.filter(|target| !target.starts_with("http") && !target.contains(' ')) {
-            assert!(page.parent().unwrap().join(target).exists(), "{}: {target}", page.display());
+            let (file, anchor) = target.split_once('#').unwrap_or((target, ""));
+            let file = if file.is_empty() { page.clone() } else { page.parent().unwrap().join(file) };
+            let has_heading = || {
+                let text = std::fs::read_to_string(&file).unwrap().to_lowercase().replace([',', '`', ':'], "");
+                text.lines()
+                    .filter_map(|line| line.strip_prefix('#'))
+                    .any(|title| title.trim_matches(['#', ' ']).replace(' ', "-") == anchor)
+            };
+            assert!(file.exists() && (anchor.is_empty() || has_heading()), "{}: {target}", page.display());
         }
     }
 }

@@ -132,7 +132,15 @@ impl Printer<'_> {
             parts.push((factor.is_negative(), text));
         }
         if !sum.constant.is_zero() || parts.is_empty() {
-            parts.push((sum.constant.is_negative(), sum.constant.abs().to_string()));
+            // Beside a date, a number is a duration.
+            let is_date = |key: Term| matches!(self.0.node(key), Node::Var { var, .. } if self.0.spec.variable(*var).is_timestamp);
+            let (size, units) = (sum.constant.abs(), [("d", 86_400), ("h", 3600), ("min", 60)]);
+            let counted = units.into_iter().map(|(unit, length)| (&size / Rat::int(length), unit));
+            let duration = counted.into_iter().find(|(count, _)| count.is_integer() && sum.keys().any(is_date));
+            parts.push((
+                sum.constant.is_negative(),
+                duration.map_or(size.to_string(), |(count, unit)| format!("{count}{unit}")),
+            ));
         }
         parts.sort_by_key(|part| part.0);
         let signs = |at: usize| if at == 0 { ["", "-"] } else { [" + ", " - "] };

@@ -6,6 +6,7 @@ use super::classes::{Obstacle, classes};
 use super::condition::conditions;
 use super::context::{Context, DEFAULT_BUDGET};
 use super::coreachability::Strategy;
+use super::finite::Reached;
 use super::graph::CoreachabilityGraph;
 use super::invariants::invariants;
 use super::lookback::has_bounded_lookback;
@@ -32,7 +33,11 @@ pub struct Analysis<'a> {
     pub must: Vec<Term>,
     /// For each state, a condition outside which it surely cannot.
     pub may: Vec<Term>,
-    arena: &'a Bump,
+    pub(super) arena: &'a Bump,
+    /// For each state, what was known to hold when the conditions were made; or none at all.
+    known: Vec<Term>,
+    /// If a search forwards has made them.
+    pub(super) reached: Option<Reached>,
 }
 
 /// What was made of a property, or of the parts of one whose automaton is too large.
@@ -133,8 +138,16 @@ impl<'a> Analysis<'a> {
         // Where no path through the diagrams changes the outcome, no event does.
         let can_change = machine.automaton.can_change();
         let may: Vec<Term> = machine.states.iter().map(|&(state, _)| Term::truth(can_change[state])).collect();
-        let mut analysis =
-            Analysis { theory, machine, graph: CoreachabilityGraph::default(), must: may.clone(), may, arena };
+        let mut analysis = Analysis {
+            theory,
+            machine,
+            graph: CoreachabilityGraph::default(),
+            must: may.clone(),
+            may,
+            arena,
+            known: Vec::new(),
+            reached: None,
+        };
         if !analysis.machine.is_free() && analysis.may[1..].contains(&Term::TRUE) {
             analysis.solve(budget);
         }
@@ -147,6 +160,28 @@ impl<'a> Analysis<'a> {
         self.must == self.may
     }
 
+    /// For each state, a condition that every run meets there, and within which the bounds are right.
+    ///
+    /// Each event keeps it true, so a certificate can rest on it. It reads the registers, and says how old the trace is.
+    pub fn invariants(&mut self) -> Vec<Term> {
+        let (store, machine) = (&mut self.theory.store, &self.machine);
+        let reached = self.reached.as_ref().map(|reached| reached.invariants(store)).unwrap_or_default();
+        let invariant = |(state, &(_, age)): (usize, &(usize, u32))| {
+            if machine.is_sink(state) {
+                return store.started(1);
+            }
+            let is_young = if age < machine.oldest_age() { !store.started(age + 1) } else { Term::TRUE };
+            let is_old_enough = store.started(age);
+            store.and(
+                [is_young, is_old_enough]
+                    .into_iter()
+                    .chain(self.known.get(state).copied())
+                    .chain(reached.get(state).copied()),
+            )
+        };
+        machine.states.iter().enumerate().map(invariant).collect()
+    }
+
     /// Builds the graph also where the conditions were found without it.
     pub fn ensure_graph(&mut self) {
         if self.machine.is_free() {
@@ -154,7 +189,7 @@ impl<'a> Analysis<'a> {
         }
     }
 
-    /// Plain regression first; then with invariants and acceleration; then upper bounds.
+    /// Plain regression first; then with invariants and acceleration; then upper bounds; then a search forwards.
     fn solve(&mut self, given: Option<u64>) {
         let total = given.unwrap_or(DEFAULT_BUDGET);
         let share = |percent: u64| (total / 100).saturating_mul(percent);
@@ -192,6 +227,11 @@ impl<'a> Analysis<'a> {
             self.may.clone_from(&self.must);
         } else {
             self.bound_from_above(&known, share(10));
+        }
+        self.known = known;
+        if self.must[1..] != self.may[1..] {
+            self.theory.budget.reset(share(200));
+            self.search_forwards();
         }
     }
 

@@ -5,7 +5,7 @@
 //! - `context`, `machine`: the assumptions, and the automaton with formulas on its edges.
 //! - `graph`, `coreachability`, `condition`: the coreachability graphs, by regression to a fixed point.
 //! - `classes`, `lookback`: the solvable classes, in which that search ends.
-//! - `acceleration`, `strides`, `invariants`, `widening`: what is done outside them. The paper has none of this.
+//! - `acceleration`, `strides`, `invariants`, `widening`, `finite`: what is done outside them. The paper has none of this.
 //! - `analysis`, `check`: which of these are tried, and with how much work.
 
 mod acceleration;
@@ -16,6 +16,7 @@ mod condition;
 mod context;
 mod coreachability;
 mod deadline;
+mod finite;
 mod graph;
 mod invariants;
 mod lookback;

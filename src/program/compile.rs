@@ -1,12 +1,15 @@
 //! From the analyses of a specification's properties to its typed program.
 
 use super::translate::Translator;
-use super::typed::{Atom, Code, Definition, Fallback, Operand, Property, State, Support, TypedProgram};
+use super::typed::{
+    Atom, AutomatonState, Code, Definition, Evidence, Fallback, Operand, Property, State, Support, TypedProgram,
+};
 use crate::error::Result;
 use crate::logic::{ExprId, Has, Lowering, Node, Origin, Store, Term, VarId};
 use crate::monitor::{Analysis, Built, Context, Machine};
 use crate::runtime::Verdict::{self, *};
 
+#[derive(Default)]
 pub struct Request<'a> {
     /// The properties that are only there for their conjunction, and are not reported.
     pub unreported: &'a [usize],
@@ -14,7 +17,8 @@ pub struct Request<'a> {
     /// The formula that ends a case.
     pub close: Option<ExprId>,
     /// Called with each property's name when its construction starts.
-    pub progress: &'a (dyn Fn(&str) + Sync),
+    pub progress: Option<&'a (dyn Fn(&str) + Sync)>,
+    pub with_evidence: bool,
 }
 
 /// An analysis without its graph, with conditions that read the event itself.
@@ -25,10 +29,13 @@ struct Plan {
     /// The same once time has passed. These read the last event from the registers.
     bounds_from_time: Option<Vec<[Term; 2]>>,
     is_exact: bool,
+    /// None unless evidence is wanted.
+    invariants: Vec<Term>,
 }
 
 impl Plan {
-    fn new(mut analysis: Analysis, reads_clock: bool, budget: Option<u64>) -> Plan {
+    fn new(mut analysis: Analysis, reads_clock: bool, budget: Option<u64>, with_evidence: bool) -> Plan {
+        let invariants = if with_evidence { analysis.invariants() } else { Vec::new() };
         let bounds_from_time = analysis.bounds_from_time(reads_clock, budget);
         let is_exact = analysis.is_exact() && bounds_from_time.iter().flatten().all(|[must, may]| must == may);
         let mut store = analysis.theory.store;
@@ -38,17 +45,19 @@ impl Plan {
             .zip(&analysis.may)
             .map(|(&must, &may)| [must, may].map(|bound| store.shift(bound, -1)))
             .collect();
-        Plan { store, machine: analysis.machine, bounds, bounds_from_time, is_exact }
+        Plan { store, machine: analysis.machine, bounds, bounds_from_time, is_exact, invariants }
     }
 }
 
 pub fn compile(context: &Context, request: &Request) -> Result<TypedProgram> {
     let built = context.for_each_property(request.together, |property| {
-        (request.progress)(context.property_name(property));
+        request.progress.iter().for_each(|progress| progress(context.property_name(property)));
         let reads_clock = context.reads_clock(property);
-        context.analyse(property, &mut |analysis| Plan::new(analysis, reads_clock, context.budget))
+        context
+            .analyse(property, &mut |analysis| Plan::new(analysis, reads_clock, context.budget, request.with_evidence))
     })?;
     let (mut program, mut named) = (TypedProgram::default(), Vec::new());
+    program.evidence = request.with_evidence.then(Evidence::default);
     for (property, built) in built.into_iter().enumerate() {
         let is_extended = context.members(property).into_iter().any(|member| context.is_extended[member]);
         let mut row = match built {
@@ -150,6 +159,25 @@ fn add_machine(program: &mut TypedProgram, plan: &Plan, amend: &dyn Fn(&mut Code
         false => start + state,
     };
     let numbers: Vec<usize> = (0..machine.len()).map(number).collect();
+    if let Some(Evidence { code, states, .. }) = &mut program.evidence {
+        let (mut translator, own_numbers) =
+            (Translator::new(code, &plan.store), Vec::from_iter(start..start + machine.len()));
+        for (state, &(_, age)) in machine.states.iter().enumerate() {
+            let (next_state, invariant) = (
+                translator.diagram(machine, &own_numbers, machine.diagram(state), age),
+                translator.term(plan.invariants[state]),
+            );
+            states.insert(
+                start + state,
+                AutomatonState {
+                    next_state,
+                    is_accepting: machine.is_accepting(state),
+                    merged_into: numbers[state],
+                    invariant,
+                },
+            );
+        }
+    }
     let mut translator = Translator::new(&mut program.code, &plan.store);
     for (state, &(_, age)) in machine.states.iter().enumerate() {
         let next = match is_dead(state) {
@@ -218,4 +246,12 @@ fn add_rules(program: &mut TypedProgram, context: &Context, close: Option<ExprId
     program.axioms = spec.axioms.iter().map(|rule| formula(program, rule.body)).collect();
     program.instructions_before_close = program.code.instructions.len();
     program.close = close.map(|body| formula(program, body));
+    if let Some(Evidence { code, row_rules, .. }) = &mut program.evidence {
+        for rule in
+            std::collections::BTreeSet::from_iter(spec.variables.iter().filter_map(|variable| variable.row_rule))
+        {
+            let term = lowering.formula(&mut store, rule, 0);
+            row_rules.push(Translator::new(code, &store).term(term));
+        }
+    }
 }

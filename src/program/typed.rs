@@ -227,6 +227,27 @@ pub struct TypedProgram {
     /// Whether the event ends its case.
     pub close: Option<Operand>,
     pub instructions_before_close: usize,
+    /// Only if it was asked for. It is no part of a monitor.
+    pub evidence: Option<Evidence>,
+}
+
+/// What a certificate needs besides the monitor. Its operands are of its own code.
+#[derive(Default)]
+pub struct Evidence {
+    pub code: Code,
+    /// By state. Those of a conjunction, and of a property without an automaton, are not there.
+    pub states: std::collections::BTreeMap<usize, AutomatonState>,
+    /// What holds between the variables that read one column.
+    pub row_rules: Vec<Operand>,
+}
+
+/// A state as the property's automaton has it. The monitor merges those from which nothing can change.
+pub struct AutomatonState {
+    pub next_state: Operand,
+    pub is_accepting: bool,
+    /// The state that the monitor has for it.
+    pub merged_into: usize,
+    pub invariant: Operand,
 }
 
 impl TypedProgram {

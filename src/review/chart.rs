@@ -88,9 +88,11 @@ impl Axis {
             );
         }
         let label_every = (14.0 + 8.0 * self.stretches[0].1.len() as f64).div_euclid(width) as usize + 1;
-        // Twelve months apart, the labels fall on the same month of each year.
+        // Labels that are whole years apart fall on January.
         let label_every =
             if self.unit == "month" && label_every > 6 { label_every.next_multiple_of(12) } else { label_every };
+        let january = self.stretches.iter().position(|(_, label)| self.unit == "month" && label.ends_with("-01"));
+        let first_label = january.unwrap_or(0) % label_every;
         for (at, ((_, label), bar)) in self.stretches.iter().zip(&counts).enumerate() {
             let (x, mut y) = (MARGIN + width * at as f64, bottom);
             for (&count, class) in bar.iter().zip(["permanent", "current"]).filter(|(count, _)| **count > 0) {
@@ -104,7 +106,7 @@ impl Axis {
                     0.8 * width
                 );
             }
-            if at % label_every == 0 {
+            if at % label_every == first_label {
                 _ = write!(
                     out,
                     r#"<path class="rule" d="M{0:.1} {bottom}v5"/><text x="{0:.1}" y="{1}" text-anchor="middle">{label}</text>"#,

@@ -65,7 +65,8 @@ fn badge(verdict: Verdict) -> String {
     format!("<abbr class=\"verdict\" data-verdict=\"{verdict}\" title=\"{}\">{verdict}</abbr>", verdict.in_words())
 }
 
-fn time_text(time: &Datum) -> String {
+/// A date without the letters of ISO 8601, and anything else as it is.
+pub fn time_text(time: &Datum) -> String {
     match time {
         Datum::Date(date) => date.trim_end_matches('Z').replace('T', " "),
         other => other.to_string(),

@@ -161,7 +161,7 @@ impl Review {
     }
 
     fn value_text(&self, value: &Constant, is_timestamp: bool) -> String {
-        self.session.engine().database.datum(value, is_timestamp).to_string()
+        html::time_text(&self.session.engine().database.datum(value, is_timestamp))
     }
 }
 

@@ -329,9 +329,9 @@ impl<'m> Database<'m> {
         Ok(())
     }
 
-    pub fn set_constant(&mut self, symbol: SymbolId, value: Rat) -> Result<()> {
+    pub fn set_number(&mut self, symbol: SymbolId, arguments: &[u32], value: Rat) -> Result<()> {
         let value = self.numbers.value(value);
-        self.insert(symbol, &[], value, Place::default())
+        self.insert(symbol, arguments, value, Place::default())
     }
 
     pub fn has_facts(&self) -> bool {

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::database::Database;
 use super::engine::Engine;
 use super::tables::load_table;
 use crate::error::{Result, Source};
@@ -20,6 +21,15 @@ enum FactsFile {
 enum TableFile {
     Path(PathBuf),
     Bytes(Arc<[u8]>),
+}
+
+impl TableFile {
+    fn origin(&self, name: &str) -> Origin {
+        match self {
+            TableFile::Path(path) => Origin::File(path.clone()),
+            TableFile::Bytes(bytes) => Origin::Memory(format!("the table of {name}"), bytes.to_vec()),
+        }
+    }
 }
 
 /// Files of facts and tables, for [`Specification::facts`](crate::Specification::facts).
@@ -105,8 +115,19 @@ pub struct LoadedFacts<'a> {
 }
 
 impl LoadedFacts<'_> {
-    pub fn texts(&self) -> impl Iterator<Item = Source<'_>> {
+    fn texts(&self) -> impl Iterator<Item = Source<'_>> {
         self.texts.iter().map(|(name, text)| Source { name, text })
+    }
+
+    /// Adds these facts, and those of the tables of these names that can be read twice. Faults are left for [`Self::add_to`].
+    pub fn preview(&self, database: &mut Database, tables: &[&str]) {
+        let notation = &self.sources.notation;
+        self.texts().for_each(|source| _ = database.add_facts(source, notation.conventions()));
+        for (name, file) in self.sources.tables.iter().filter(|(name, _)| tables.contains(&&**name)) {
+            if !matches!(file, TableFile::Path(path) if !path.is_file()) {
+                _ = load_table(database, name, file.origin(name), notation, &mut Vec::new());
+            }
+        }
     }
 
     /// Adds these facts and those of the tables, and checks them against the axioms.
@@ -114,11 +135,7 @@ impl LoadedFacts<'_> {
         let notation = &self.sources.notation;
         self.texts().try_for_each(|source| engine.database.add_facts(source, notation.conventions()))?;
         for (name, file) in &self.sources.tables {
-            let origin = match file {
-                TableFile::Path(path) => Origin::File(path.clone()),
-                TableFile::Bytes(bytes) => Origin::Memory(format!("the table of {name}"), bytes.to_vec()),
-            };
-            load_table(&mut engine.database, name, origin, notation, warnings)?;
+            load_table(&mut engine.database, name, file.origin(name), notation, warnings)?;
         }
         engine.settle()
     }

@@ -107,8 +107,8 @@ impl Specification {
     /// What the construction starts from. With `facts`, it holds only for databases that have their strides.
     pub(super) fn context(&self, facts: Option<&LoadedFacts>) -> Result<(Context, Constants)> {
         let ((mut spec, is_extended), mut constants) = (rewrite_properties(self.monitored()), Constants::new());
-        if let Some(facts) = facts {
-            constants = fix_strides(&mut spec, facts, self.compiled.as_ref());
+        if let Some(facts) = facts.filter(|_| !self.facts.is_empty() || self.compiled.is_some()) {
+            constants = fix_strides(&mut spec, facts, self.compiled.as_ref())?;
         }
         let count = spec.properties.len() + usize::from(self.together);
         let mut context = Context::new(spec, &self.name, self.budget, self.cancelled.clone())?;
@@ -137,11 +137,15 @@ impl Specification {
         if let Some(monitor) = self.compiled.as_ref().filter(|monitor| self.is_met_by(monitor)) {
             return Ok(monitor.clone());
         }
-        self.construct(facts).map(|(monitor, ..)| monitor)
+        self.construct(facts, false).map(|(monitor, ..)| monitor)
     }
 
     /// A new monitor, with the program and the specification that it was encoded from.
-    pub(super) fn construct(&self, facts: &LoadedFacts) -> Result<(Monitor, TypedProgram, Context)> {
+    pub(super) fn construct(
+        &self,
+        facts: &LoadedFacts,
+        with_evidence: bool,
+    ) -> Result<(Monitor, TypedProgram, Context)> {
         let (context, constants) = self.context(Some(facts))?;
         let properties = context.spec().properties.iter().enumerate();
         let unreported: Vec<usize> =
@@ -150,14 +154,22 @@ impl Specification {
         let progress = &|name: &str| self.notify(Notice::Working(name));
         let program = self.unless_cancelled(compile(
             &context,
-            &Request { unreported: &unreported, together: self.together, close, progress },
+            &Request {
+                unreported: &unreported,
+                together: self.together,
+                close,
+                progress: Some(progress),
+                with_evidence,
+            },
         ))?;
         let mut monitor =
             Monitor::from_bytes(program.encode(context.spec(), &self.text, condition.unwrap_or_default())?)?;
         monitor.properties_with(|flags| flags == 0).for_each(|name| self.warn_of_inexact(name));
         // The constants that the construction relied on go into the monitor, so that no session can contradict them.
         let mut database = Database::new(self.compiled.as_ref().unwrap_or(&monitor));
-        constants.into_iter().try_for_each(|(symbol, value)| database.set_constant(symbol, value))?;
+        constants
+            .into_iter()
+            .try_for_each(|(symbol, arguments, value)| database.set_number(symbol, &arguments, value))?;
         if database.has_facts() {
             monitor = bake(&monitor, &database)?;
         }

@@ -1,5 +1,6 @@
 //! The whole engine against the direct semantics, on a random specification, database and trace.
 
+use super::Effort;
 use super::generate::{Generator, tuples};
 use super::reference::Reference;
 use super::respell::respell;
@@ -21,8 +22,8 @@ struct Sample {
     specification: Specification,
 }
 
-/// Checks every law of the verdicts on the sample that these choices generate.
-pub fn engine(choices: &[u8]) {
+/// Checks the laws of the verdicts on the sample that these choices generate.
+pub(super) fn engine(choices: &[u8], effort: Effort) {
     let mut generator = Generator::new(choices);
     let (family, property) = (generator.family, generator.property());
     let mut text = format!("{}\nproperty p: {property}\nproperty negated: !({property})\n", family.declarations);
@@ -36,7 +37,7 @@ pub fn engine(choices: &[u8]) {
     let mut trace = generator.trace(4);
     let events: Vec<Event> = trace.iter().map(|cells| reference.event(cells)).collect();
     trace.truncate((1..=events.len()).take_while(|&length| reference.holds(0, &events[..length], 0).is_some()).count());
-    let budget = [BUDGET, BUDGET, 20 * BUDGET, 3_000][generator.below(4)];
+    let budget = effort.budget(generator.pick(&[BUDGET, BUDGET, 20 * BUDGET, 3_000]));
     let specification = Specification::parse(&text).unwrap_or_else(|error| panic!("{error}\n{text}")).budget(budget);
     let monitor = specification.compile().unwrap_or_else(|error| panic!("{error}\n{text}"));
     let columns = family.variables.iter().map(|variable| variable.0).collect();
@@ -66,7 +67,9 @@ pub fn engine(choices: &[u8]) {
                 verdicts[at..].iter().all(|later| later[0] == found[0]),
                 "a permanent verdict changes after {about}"
             );
-            for continuation in [1, 2].into_iter().flat_map(|length| tuples(&vec![&futures; length])) {
+            for continuation in
+                (1..=if effort.checks(0) { 2 } else { 1 }).flat_map(|length| tuples(&vec![&futures; length]))
+            {
                 let truth = sample.reference.holds(0, &[&events[..=at], &continuation].concat(), 0);
                 assert_ne!(truth, Some(!found[0].is_satisfied()), "{continuation:?} changes the outcome at {about}");
             }
@@ -75,10 +78,16 @@ pub fn engine(choices: &[u8]) {
         let is_promised = family.is_decidable && budget > BUDGET && property.len() < 120;
         assert!(!is_promised || !is_undecided(found[0]), "undecided at {about}");
     }
-    sample.check_the_runtime(&verdicts);
     let cut = generator.below(sample.trace.len() + 1);
-    sample.check_resuming(cut, &verdicts);
-    sample.check_witness(cut.max(1).min(verdicts.len()), &verdicts);
+    if effort.checks(1) {
+        sample.check_the_runtime(&verdicts);
+    }
+    if effort.checks(2) {
+        sample.check_resuming(cut, &verdicts);
+    }
+    if effort.checks(3) {
+        sample.check_witness(cut.max(1).min(verdicts.len()), &verdicts);
+    }
 }
 
 impl Sample {

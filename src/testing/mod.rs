@@ -4,6 +4,8 @@
 
 mod bulk;
 mod engine;
+#[cfg(test)]
+mod explicit;
 pub(crate) mod generate;
 mod readers;
 pub(crate) mod reference;
@@ -14,15 +16,34 @@ mod service;
 mod sink;
 
 pub use bulk::bulk;
-pub use readers::{cells, declare, facts, monitor, specification, state, trace};
+pub use readers::{cells, declare, facts, monitor, specification, state, table, trace};
 pub use service::{checkpoint, service};
+
+/// How much is checked on one sample.
+#[derive(Clone, Copy)]
+enum Effort {
+    /// Every law, with budgets that decide most verdicts.
+    #[cfg_attr(not(test), expect(dead_code))]
+    Thorough,
+    /// The verdicts and one further law, which this number picks, with small budgets. A fuzzer gains more from many samples.
+    Quick(u8),
+}
+
+impl Effort {
+    fn checks(self, law: u8) -> bool {
+        !matches!(self, Effort::Quick(picked) if picked % 8 != law)
+    }
+
+    fn budget(self, units: u64) -> u64 {
+        if let Effort::Quick(_) = self { units.min(30_000) } else { units }
+    }
+}
 
 /// The engine against the direct semantics. The first byte chooses the paper's logic, or bounds, `with` and aggregates.
 pub fn engine(choices: &[u8]) {
-    match choices.split_first() {
-        Some((first, rest)) if first % 2 == 1 => remembering::remembering(rest),
-        _ => engine::engine(choices.get(1..).unwrap_or_default()),
-    }
+    let (first, rest) = choices.split_first().unwrap_or((&0, &[]));
+    let check = if first % 2 == 1 { remembering::remembering } else { engine::engine };
+    check(rest, Effort::Quick(first / 2));
 }
 
 /// Runs a check on random bytes from a fixed seed, and shrinks the bytes that fail.
@@ -67,12 +88,34 @@ mod tests {
 
     #[test]
     fn the_engine_agrees_with_the_direct_semantics() {
-        for_random_bytes(400, |choices| engine::engine(&choices.0));
+        for_random_bytes(400, |choices| engine::engine(&choices.0, Effort::Thorough));
     }
 
     #[test]
     fn rules_that_remember_agree_with_the_direct_semantics() {
-        for_random_bytes(200, |choices| remembering::remembering(&choices.0));
+        for_random_bytes(200, |choices| remembering::remembering(&choices.0, Effort::Thorough));
+    }
+
+    #[test]
+    fn small_budgets_give_no_wrong_verdict() {
+        for_random_bytes(300, |choices| engine(&choices.0));
+    }
+
+    #[test]
+    fn counters_get_the_verdicts_of_an_explicit_search() {
+        for_random_bytes(40, |choices| explicit::counters(&choices.0));
+    }
+
+    #[test]
+    fn bounds_and_frozen_values_get_the_verdicts_of_an_explicit_search() {
+        static COUNTS: std::sync::Mutex<[usize; 2]> = std::sync::Mutex::new([0; 2]);
+        for_random_bytes(25, |choices| {
+            let counts = explicit::bounded_memory(&choices.0);
+            COUNTS.lock().unwrap().iter_mut().zip(counts).for_each(|(total, count)| *total += count);
+        });
+        let [all, undecided] = *COUNTS.lock().unwrap();
+        println!("{undecided} of {all} verdicts are undecided");
+        assert!(10 * undecided < all);
     }
 
     #[test]

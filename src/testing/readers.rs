@@ -87,9 +87,19 @@ pub fn facts(bytes: &[u8]) {
     }
 }
 
-/// A trace in any format.
+/// A trace in any format. If it can be inspected, its starter must parse.
 pub fn trace(bytes: &[u8]) {
     feed(&mut SHOP.session(), bytes);
+    if let Some(Ok(inspection)) = bytes.len().is_multiple_of(3).then(|| Log::from_bytes("fuzz", bytes).inspect()) {
+        let starter = inspection.starter();
+        Specification::parse(&starter).unwrap_or_else(|error| panic!("{error}\n{inspection}\n{starter}"));
+    }
+}
+
+/// Parquet, Arrow or a workbook. Inspecting reads every column.
+pub fn table(bytes: &[u8]) {
+    let inspection = Log::from_bytes("fuzz", bytes).inspect();
+    assert!(!inspection.is_err_and(|error| error.to_string().contains("reading the trace failed")));
 }
 
 /// Lines of numbers and dates. What is read must be read the same from its own text, and as a float would read it.
@@ -151,6 +161,7 @@ pub fn monitor(edits: &[u8]) {
         }
     }
     if let Ok(monitor) = Monitor::from_bytes(bytes) {
+        _ = crate::program::decode(monitor.program());
         let mut session = monitor.into_session();
         feed(&mut session, sample_for(edits).events.as_bytes());
         assert!(SavedState::decode(&session.save()).is_ok());

@@ -1,5 +1,6 @@
 //! Bounds, `with`, aggregates, violations and passing time against the direct semantics, on a random rule and trace.
 
+use super::Effort;
 use super::generate::{Generator, tuples};
 use super::reference::Reference;
 use super::remembering_rules::{CELLS, COLUMNS, Rules, SETTINGS};
@@ -26,8 +27,8 @@ struct Sample {
     monitor: Monitor,
 }
 
-/// Checks every law of the verdicts on the sample that these choices generate.
-pub fn remembering(choices: &[u8]) {
+/// Checks the laws of the verdicts on the sample that these choices generate.
+pub(super) fn remembering(choices: &[u8], effort: Effort) {
     let mut generator = Generator::new(choices);
     let ((declarations, steps), budget) = (generator.pick(&SETTINGS), generator.pick(&[2_000_000, 2_000_000, 20_000]));
     let (property, body) = Rules { generator: &mut generator, frozen: 0 }.property();
@@ -36,7 +37,8 @@ pub fn remembering(choices: &[u8]) {
     );
     let reference = Reference::new(&format!("{text}property body: {}", body.as_deref().unwrap_or("true")));
     text += &format!("property respelt: {}\n", respell(&reference.spec, reference.spec.properties[0].body));
-    let specification = Specification::parse(&text).unwrap_or_else(|error| panic!("{error}\n{text}")).budget(budget);
+    let specification =
+        Specification::parse(&text).unwrap_or_else(|error| panic!("{error}\n{text}")).budget(effort.budget(budget));
     let monitor = specification.compile().unwrap_or_else(|error| panic!("{error}\n{text}"));
     let mut sample =
         Sample { text, trace: Vec::new(), steps, reference, is_always: body.is_some(), specification, monitor };
@@ -50,16 +52,22 @@ pub fn remembering(choices: &[u8]) {
     }
     let verdicts = sample.check_verdicts();
     let cut = generator.below(sample.trace.len() + 1);
-    sample.check_violations(cut, verdicts[verdicts.len() - 1]);
+    if effort.checks(0) {
+        sample.check_violations(cut, verdicts[verdicts.len() - 1]);
+    }
     let now = sample
         .monitor
         .program()
         .clock()
+        .filter(|_| effort.checks(1))
         .map(|_| sample.time(&sample.trace) + Rat::ratio(generator.below(12) as i128, 2));
     let later = now.as_ref().map(|now| sample.check_passing_time(now, verdicts[verdicts.len() - 1]));
     sample.check_the_runtime(&verdicts, now.as_ref().zip(later));
-    sample.check_witness(&sample.trace[..cut.max(1)], None);
-    now.iter().for_each(|now| sample.check_witness(&sample.trace, Some(now)));
+    // A witness has a budget of its own, which is far larger.
+    if let Effort::Thorough = effort {
+        sample.check_witness(&sample.trace[..cut.max(1)], None);
+        now.iter().for_each(|now| sample.check_witness(&sample.trace, Some(now)));
+    }
 }
 
 /// Two sound verdicts for one situation differ at most in that one is undecided.

@@ -1,6 +1,7 @@
 //! Runs the program in a folder of its own.
 #![allow(dead_code)]
 
+pub mod browser;
 pub mod http;
 
 use std::path::{Path, PathBuf};

@@ -55,6 +55,9 @@ pub enum Command {
         after_help = "Examples:\n  portent compile rules.ltl --facts prices.facts -o rules.pmon\n  portent compile rules.ltl --emit c -o rules.c"
     )]
     Compile(Compile),
+    /// Write a proof of the permanent verdicts, for an SMT solver to check
+    #[command(after_help = "Example:\n  portent certify rules.ltl -o proof.smt2 && z3 proof.smt2")]
+    Certify(Certify),
     /// Do the same in a browser
     #[cfg(feature = "serve")]
     Serve(Serve),
@@ -336,6 +339,20 @@ pub struct Compile {
     /// Build in the formula that ends a case
     #[arg(long, value_name = "FORMULA", allow_hyphen_values = true)]
     pub close_when: Option<String>,
+    #[command(flatten)]
+    pub data: Data,
+}
+
+#[derive(Args)]
+pub struct Certify {
+    #[command(flatten)]
+    pub rules: Rules,
+    /// Only this property; may be repeated
+    #[arg(long, value_name = "NAME")]
+    pub property: Vec<String>,
+    /// The SMT-LIB file to write [default: standard output]
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
     #[command(flatten)]
     pub data: Data,
 }

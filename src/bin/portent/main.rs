@@ -1,6 +1,7 @@
 //! The `portent` program: arguments, text and the web page. It uses the library's public interface alone.
 
 mod arguments;
+mod certify;
 mod check;
 mod compile;
 mod explain;
@@ -56,6 +57,7 @@ fn execute(command: Command) -> Result {
         Command::Check(options) => return check::check(&options),
         Command::Explain(options) => return explain::explain(&options),
         Command::Graph(options) => return graph::graph(&options),
+        Command::Certify(options) => return certify::certify(&options),
         Command::Compile(options) => return compile::compile(&options),
         #[cfg(feature = "serve")]
         Command::Serve(options) => return serve::serve(&options),

@@ -19,6 +19,7 @@ const LONGEST_SHARED: usize = 60;
 const LONGEST: usize = 400;
 const MOST_LINES: usize = 80;
 const WORTH_KEEPING: u32 = 60;
+const STARTED: &str = "f->before->events >= ";
 
 /// What the whole file gathers.
 pub struct Output<'a, 'b> {
@@ -221,7 +222,7 @@ impl<'a, 'b, 'c> Translator<'a, 'b, 'c> {
                 let value = Value::of(text, fact.range, &Vec::from_iter(arguments.iter().chain([fact])));
                 Value { cost: value.cost.saturating_add(10), is_element: fact.is_element, ..value }
             }
-            Atom::Started(events) => Value::of(format!("f->before->events >= {events}"), truth, &[]).compound(),
+            Atom::Started(events) => Value::of(format!("{STARTED}{events}"), truth, &[]).compound(),
             Atom::HasVerdict { property, verdicts } => {
                 let layout = &self.output.layout;
                 let tests = verdicts.iter().map(|&verdict| {
@@ -316,6 +317,13 @@ fn compare(left: &Value, right: &Value, orders: Orders) -> Value {
     match possible & orders.0 {
         0 if !is_checked(left) && !is_checked(right) => Value::whole(0),
         met if met == possible && !is_checked(left) && !is_checked(right) => Value::whole(1),
+        _ if orders == Orders::EQUAL
+            && right.fixed() == Some(0)
+            && left.text.starts_with(STARTED)
+            && left.cost == 1 =>
+        {
+            truth(left.text.replace(">=", "<")).compound()
+        }
         _ if orders == Orders::EQUAL && first == Range::TRUTH && right.fixed() == Some(0) => {
             truth(format!("!{}", left.operand())).compound()
         }

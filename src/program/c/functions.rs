@@ -11,7 +11,7 @@ use super::source::{Items, function, indented};
 use super::values::{Range, Value, literal};
 use crate::error::Result;
 use crate::logic::{Type, VarId};
-use crate::program::typed::{Definition, Operand, State};
+use crate::program::typed::{Atom, Definition, Instruction, Operand, State};
 use crate::runtime::Verdict;
 
 pub fn source(layout: &mut Layout, name: &str) -> Result<String> {
@@ -336,10 +336,18 @@ fn step(output: &mut Output) -> Vec<String> {
         .iter()
         .filter_map(|definition| definition.fallback)
         .flat_map(|fallback| [fallback.at_first_event, fallback.later]);
+    let conjuncts = |body: Operand| match body {
+        Operand::Instruction(at) => match &program.code.instructions[at as usize] {
+            Instruction::Atom(Atom::All(parts)) => parts.clone(),
+            _ => vec![body],
+        },
+        _ => vec![body],
+    };
+    let assumptions = Vec::from_iter(program.assumptions.iter().map(|&body| conjuncts(body)));
     let roots = [
         operands(&next_states),
         operands(&verdicts),
-        program.assumptions.iter().chain(&program.close).copied().chain(fallbacks).collect(),
+        assumptions.iter().flatten().chain(&program.close).copied().chain(fallbacks).collect(),
     ]
     .concat();
     let mut translator = Translator::new(output, &roots, &operands(&verdicts), None);
@@ -352,12 +360,7 @@ fn step(output: &mut Output) -> Vec<String> {
     lines.extend((!spec.variables.iter().any(|variable| variable.is_input())).then(|| "(void)event;".into()));
     lines.extend(program.definitions.iter().flat_map(|definition| define(&translator, definition)));
     lines.extend(axioms);
-    for (&body, rule) in program
-        .assumptions
-        .iter()
-        .zip(&spec.assumptions)
-        .filter(|(body, _)| translator.value(**body).fixed() != Some(1))
-    {
+    for (conjuncts, rule) in assumptions.iter().zip(&spec.assumptions) {
         let written = spec
             .written
             .exprs
@@ -370,7 +373,10 @@ fn step(output: &mut Output) -> Vec<String> {
                 format!("assume {}", crate::syntax::on_one_line(text))
             })),
         ]);
-        lines.push(refusal(layout, &is_false(&translator.value(body)), "BROKEN_ASSUMPTION"));
+        // Those that bound a variable were tested as it was read.
+        let open =
+            conjuncts.iter().map(|&conjunct| translator.value(conjunct)).filter(|conjunct| conjunct.fixed() != Some(1));
+        lines.extend(open.map(|conjunct| refusal(layout, &is_false(&conjunct), "BROKEN_ASSUMPTION")));
     }
     if let Some(clock) = spec.clock {
         let time = layout.variable(clock.var, 0);

@@ -1,4 +1,4 @@
-//! The second back end: a typed program as freestanding C99.
+//! A typed program as freestanding C99.
 //!
 //! Each instruction becomes an expression or a few statements (`expressions.rs`), so that what is left of all the reasoning
 //! is a `switch` on the state and some comparisons. An event is worked out in a `frame` on the stack, and the case is written

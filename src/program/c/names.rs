@@ -1,8 +1,7 @@
 //! Users' names as identifiers, comments and strings of C and C++, in which they can neither break the code nor collide.
 
-use std::collections::BTreeSet;
-
 use crate::error::printable;
+pub use crate::program::identifiers::{Scope, word};
 
 /// The keywords of C and C++, and the macros in small letters that their libraries and compilers define.
 const RESERVED: &str = "alignas alignof and and_eq asm assert auto bitand bitor bool break case catch char class co_await co_return \
@@ -12,40 +11,8 @@ const RESERVED: &str = "alignas alignof and and_eq asm assert auto bitand bitor 
     private protected public register reinterpret_cast requires restrict return short signed sizeof sparc static static_assert \
     static_cast stderr stdin stdout struct sun switch template this thread_local throw true try typedef typeid typename typeof \
     typeof_unqual union unix unsigned using virtual void volatile while xor xor_eq";
-/// C99 tells identifiers apart by their first 63 letters, and a prefix and a number may be added.
-const LONGEST: usize = 40;
-
-/// Letters and digits of ASCII, with single underscores between them: `Größe (m)` gives `Gr_uf6_udf_e_m`.
-pub fn word(name: &str) -> String {
-    let spelled = |letter: char| match letter {
-        _ if letter.is_ascii_alphanumeric() => letter.to_string(),
-        _ if letter.is_alphanumeric() => format!("_u{:x}_", letter as u32),
-        _ => "_".into(),
-    };
-    let spelled: String = name.chars().take(LONGEST).map(spelled).collect();
-    let word = spelled.split('_').filter(|part| !part.is_empty()).collect::<Vec<_>>().join("_");
-    word[..word.len().min(LONGEST)].trim_end_matches('_').into()
-}
-
-/// The identifiers of one struct, or of a whole file.
-#[derive(Default, Clone)]
-pub struct Scope(BTreeSet<String>);
 
 impl Scope {
-    pub fn reserve(&mut self, identifier: &str) {
-        self.0.insert(identifier.into());
-    }
-
-    /// The identifier itself, or else with the first number that is free.
-    pub fn unique(&mut self, wanted: &str) -> String {
-        let numbered = (2..).map(|copy| format!("{}_{copy}", wanted.trim_end_matches('_')));
-        [wanted.to_string()]
-            .into_iter()
-            .chain(numbered)
-            .find(|identifier| self.0.insert(identifier.clone()))
-            .unwrap_or_default()
-    }
-
     /// A member of a struct. What could be a keyword, a macro or a type gets an underscore after it.
     pub fn member(&mut self, name: &str) -> String {
         let word = word(name);

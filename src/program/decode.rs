@@ -1,0 +1,120 @@
+//! A compiled monitor back to its typed program, so that a certificate is about the very bytes that run.
+
+use super::typed::{Atom, Control, Definition, Fallback, Operand, Orders, Property, State, Support, TypedProgram};
+use crate::logic::Rat;
+use crate::runtime::format::{NONE, Setting, flag, op, operand};
+use crate::runtime::rows::*;
+use crate::runtime::value::Arithmetic;
+use crate::runtime::{Program, Verdict};
+
+struct Decoder<'a> {
+    bytes: Program<'a>,
+    program: TypedProgram,
+    /// One for each term so far.
+    terms: Vec<Operand>,
+}
+
+/// `None` for a crafted file that reads what no compiler writes.
+pub fn decode(bytes: Program) -> Option<TypedProgram> {
+    let mut decoder = Decoder { bytes, program: TypedProgram::default(), terms: Vec::new() };
+    for row in bytes.rows() {
+        let term = decoder.term(row)?;
+        decoder.terms.push(term);
+    }
+    for (StateRow { next_state, verdict }, at) in bytes.rows().zip(0..) {
+        let verdict_from_time = bytes.row(at).map_or(Some(None), |row: DeadlineRow| decoder.optional(row.verdict))?;
+        let state =
+            State { next_state: decoder.operand(next_state)?, verdict: decoder.operand(verdict)?, verdict_from_time };
+        decoder.program.states.push(state);
+    }
+    for DefinitionRow { var, at_first_event, later } in bytes.rows() {
+        let fallback = decoder.optional(at_first_event)?.zip(decoder.optional(later)?);
+        decoder.program.definitions.push(Definition {
+            var,
+            fallback: fallback.map(|(at_first_event, later)| Fallback { at_first_event, later }),
+        });
+    }
+    for PropertyRow { name, first_state, flags } in bytes.rows() {
+        let supports = [
+            (flag::GROWS, Support::Obligations),
+            (flag::SECOND_OPINION, Support::SecondOpinion),
+            (flag::EXACT, Support::Exact),
+        ];
+        let support =
+            supports.into_iter().find(|(bit, _)| flags & bit != 0).map_or(Support::Inexact, |(_, support)| support);
+        decoder.program.properties.push(Property {
+            name: bytes.text(name)?.into(),
+            first_state: first_state as usize,
+            support,
+        });
+    }
+    decoder.program.assumptions =
+        bytes.rows().map(|row: AssumptionRow| decoder.operand(row.body)).collect::<Option<_>>()?;
+    decoder.program.axioms = bytes.rows().map(|row: AxiomRow| decoder.operand(row.body)).collect::<Option<_>>()?;
+    Some(TypedProgram { hidden: bytes.setting(Setting::Hidden) as usize, ..decoder.program })
+}
+
+impl Decoder<'_> {
+    fn operand(&mut self, code: u32) -> Option<Operand> {
+        let at = code >> 2;
+        match code & 3 {
+            operand::SLOT => (at as usize <= self.bytes.rows::<VariableRow>().len())
+                .then_some(Operand::Variable { var: at, back: 0 }),
+            operand::REGISTER => self.bytes.row(at).map(|RegisterRow { var, back }| Operand::Variable { var, back }),
+            operand::CONSTANT => {
+                let value = self.bytes.constant(at)?;
+                let small =
+                    (value.denominator > 0).then(|| Rat::ratio(value.numerator.into(), value.denominator.into()));
+                Some(self.program.code.constant(small.or_else(|| Rat::parse(self.bytes.large_number(value)?))?))
+            }
+            _ => self.terms.get(at as usize).copied(),
+        }
+    }
+
+    fn optional(&mut self, code: u32) -> Option<Option<Operand>> {
+        if code == NONE { Some(None) } else { self.operand(code).map(Some) }
+    }
+
+    fn words(&self, start: u32, length: u32) -> Option<Vec<u32>> {
+        Some(self.bytes.list(Slice { start, length })?.iter().map(|&word| u32::from_le_bytes(word)).collect())
+    }
+
+    fn operands(&mut self, start: u32, length: u32) -> Option<Vec<Operand>> {
+        self.words(start, length)?.into_iter().map(|code| self.operand(code)).collect()
+    }
+
+    fn term(&mut self, TermRow { op, a, b, c }: TermRow) -> Option<Operand> {
+        let atom = match op {
+            op::COMPARE => Atom::Compare { left: self.operand(a)?, right: self.operand(b)?, orders: Orders(c & 7) },
+            op::JUNCTION if c == 0 => Atom::All(self.operands(a, b)?),
+            op::JUNCTION => Atom::Any(self.operands(a, b)?),
+            op::IF => Atom::Choose { condition: self.operand(a)?, yes: self.operand(b)?, no: self.operand(c)? },
+            op::SWITCH => {
+                let words = self.words(b, c)?;
+                let (cases, otherwise) = words.as_chunks();
+                let cases =
+                    cases.iter().map(|&[name, branch]| Some((name, self.operand(branch)?))).collect::<Option<_>>()?;
+                let switch =
+                    Control::Switch { key: self.operand(a)?, cases, otherwise: self.operand(*otherwise.first()?)? };
+                return Some(self.program.code.control(switch));
+            }
+            op::ADD..=op::FLOOR => {
+                let operation = [Arithmetic::Add, Arithmetic::Subtract, Arithmetic::Multiply, Arithmetic::Floor]
+                    [(op - op::ADD) as usize];
+                Atom::Arithmetic { operation, left: self.operand(a)?, right: self.operand(b)? }
+            }
+            op::LOOKUP => Atom::Lookup {
+                symbol: a,
+                arguments: self.operands(b, self.bytes.row::<SymbolRow>(a)?.argument_types.length)?,
+            },
+            op::MEMO => return self.operand(a),
+            op::STARTED => Atom::Started(a),
+            op::VERDICT => Atom::HasVerdict {
+                property: a as usize,
+                verdicts: Verdict::ALL.into_iter().filter(|&verdict| b >> verdict as u32 & 1 == 1).collect(),
+            },
+            _ => Atom::UnlessTooLarge { value: self.operand(a)?, fallback: self.operand(b)? },
+        };
+        Some(self.program.code.atom(atom))
+    }
+}
