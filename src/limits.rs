@@ -8,6 +8,8 @@ pub const NESTING: usize = 4_000;
 /// Operators and operands, once `def`s are expanded.
 pub const EXPANSION: usize = 4_000_000;
 pub const DIGITS: usize = 2_000;
+/// All regular expressions of a specification, once compiled.
+pub const PATTERN_BYTES: usize = 64 << 20;
 pub const CELL_BYTES: usize = 4 << 20;
 /// The input, once decompressed, from one event to the next.
 pub const EVENT_BYTES: usize = 32 << 20;

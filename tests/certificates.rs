@@ -99,7 +99,7 @@ fn a_changed_verdict_or_condition_is_refuted() {
     assert!(refuted >= 10, "{refuted}");
 }
 
-const PREAMBLE: usize = 16;
+const PREAMBLE: usize = 20;
 
 #[test]
 fn what_is_not_covered_is_said() {

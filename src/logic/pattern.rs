@@ -31,6 +31,11 @@ impl Pattern {
         }
     }
 
+    /// The memory that it takes.
+    pub fn bytes(&self) -> usize {
+        self.regex.memory_usage()
+    }
+
     pub fn text(&self) -> &str {
         &self.text
     }

@@ -7,6 +7,7 @@ use super::lexer::{Kind, Token, tokens};
 use super::parser::{Parser, starts_declaration};
 use super::tree::{Def, Form, Item, TreeId};
 use crate::error::{Result, Source, Span, excerpt, nearest};
+use crate::limits::PATTERN_BYTES;
 use crate::logic::{Clock, Op, Origin, Pattern, Reading, Rule, Sort, SortId, Symbol, SymbolId, Type, VarId, Variable};
 
 impl<'a> Parser<'a> {
@@ -282,9 +283,13 @@ impl<'a> Parser<'a> {
             return Err(self.expected("a regular expression in quotes"));
         };
         let span = self.advance().span;
-        Pattern::new(&text)
-            .map(Reading::Matches)
-            .map_err(|cause| self.source.error(&span, "this regular expression cannot be used", cause))
+        let refuse = |cause: String| self.source.error(&span, "this regular expression cannot be used", cause);
+        let pattern = Pattern::new(&text).map_err(refuse)?;
+        if self.pattern_bytes + pattern.bytes() > PATTERN_BYTES {
+            return Err(refuse(format!("together they exceed the limit of {} MiB once compiled", PATTERN_BYTES >> 20)));
+        }
+        self.pattern_bytes += pattern.bytes();
+        Ok(Reading::Matches(pattern))
     }
 
     fn computed_variable(&mut self, line: u32) -> Result<()> {

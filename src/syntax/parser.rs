@@ -44,6 +44,8 @@ pub struct Parser<'a> {
     /// Whether the text is a bare formula, whose variables declare themselves.
     pub(super) is_bare: bool,
     pub(super) nesting: usize,
+    /// The memory of the regular expressions so far.
+    pub(super) pattern_bytes: usize,
     /// The name or the column after `clock`. It may come before its `var`.
     pub(super) clock: Option<Token<'a>>,
     names: HashMap<String, NameId>,
@@ -72,6 +74,7 @@ impl<'a> Parser<'a> {
             locals: Vec::new(),
             in_let: false,
             nesting: 0,
+            pattern_bytes: 0,
             names: HashMap::new(),
             sorts: HashMap::from([("string", 0)]),
             properties: HashSet::new(),

@@ -21,6 +21,8 @@ use crate::limits::CELL_BYTES;
 const MOST_KEYS_SHOWN: usize = 200;
 /// Where keys are data, there is no end to them. Only so many are remembered.
 const MOST_KEYS_KEPT: usize = 10_000;
+/// Each step of a path reads the value under it again. What no path enters is passed over once, at any depth.
+const LONGEST_PATH: usize = 100;
 
 /// The members of an object, in their order.
 type Members<'a> = Vec<(Cow<'a, str>, &'a RawValue)>;
@@ -166,6 +168,9 @@ impl Events {
         paths.dedup();
         for column in paths {
             let path = &self.columns.list[column].name;
+            if path.split('.').count() > LONGEST_PATH {
+                return Err(format!("the path `{}` exceeds the limit of {LONGEST_PATH} steps", excerpt(path)));
+            }
             if let Some(value) = follow(&members, path).filter(|_| members.iter().all(|(key, _)| key != path)) {
                 self.take(column, value, batch)?;
             }
