@@ -8,6 +8,10 @@ pub const NESTING: usize = 4_000;
 /// Operators and operands, once `def`s are expanded.
 pub const EXPANSION: usize = 4_000_000;
 pub const DIGITS: usize = 2_000;
+/// The names that `with`s around one place freeze.
+pub const FROZEN_NAMES: usize = 1_000;
+/// The text of one regular expression.
+pub const PATTERN_TEXT_BYTES: usize = 64 << 10;
 /// All regular expressions of a specification, once compiled.
 pub const PATTERN_BYTES: usize = 64 << 20;
 pub const CELL_BYTES: usize = 4 << 20;
@@ -17,7 +21,14 @@ pub const EVENT_BYTES: usize = 32 << 20;
 /// What a workbook, or one page of Parquet, unpacks to.
 #[cfg(any(feature = "arrow", feature = "xlsx"))]
 pub const UNPACKED_BYTES: usize = 512 << 20;
+/// The text in the rows of a table that are taken at once.
+#[cfg(feature = "arrow")]
+pub const BATCH_TEXT_BYTES: usize = 256 << 20;
 
+/// The waits and frozen values that one event may add to the obligations of one property.
+///
+/// Under nested `with`s each obligation starts more at each event, and they soon take all memory.
+pub const GROWTH_AT_AN_EVENT: usize = 4_000_000;
 /// For one property, over all cases, unless the user says otherwise.
 pub const OPEN_OBLIGATIONS: usize = 10_000_000;
 

@@ -96,7 +96,7 @@ fn time_alone_settles_verdicts_both_ways() {
     );
     let explained = folder.line("explain rules.ltl log.csv --property p --now 11");
     assert!(
-        explained.out.contains("permanent now, at 11") && explained.out.contains("from event 1"),
+        explained.out.contains("permanent now, at 11") && explained.out.contains("the deadline, 10, has passed"),
         "{}",
         explained.out
     );

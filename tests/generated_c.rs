@@ -137,7 +137,7 @@ fn a_bounded_value_is_kept_in_few_bytes() {
         emit("var x, y: int assume x >= 0 & x <= 200 property rises: G (x >= wprev(x) | y > wprev(y))", "", "-o m.c");
     let header = String::from_utf8(folder.read("m.h")).unwrap();
     let case = header.split("} m_event;").nth(1).unwrap();
-    assert!(case.contains("uint8_t x;") && case.contains("int64_t y;"), "{case}");
+    assert!(case.contains("int16_t x;") && case.contains("int64_t y;"), "{case}");
     assert!(case.contains("/* property rises: G (x >= wprev(x) | y > wprev(y)) */"), "{case}");
 }
 

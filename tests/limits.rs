@@ -131,3 +131,98 @@ fn a_property_whose_automaton_exceeds_the_budget_runs_without_one() {
     done.assert_quiet(&format!("{}PS", "CV ".repeat(40)));
     folder.run(&["graph", "-e", &rule]).assert_refused(&["limit", "--budget"]);
 }
+
+#[test]
+fn the_size_of_a_window_is_free() {
+    let (folder, size) = (Folder::new(), format!("1{}", "0".repeat(30)));
+    folder.write("t.csv", "a,x\n1,1\n1,2\n0,3\n");
+    let verdicts = |rule: &str| folder.every(&["-e", &rule.replace('N', &size), "t.csv"]).verdicts();
+    assert_eq!(verdicts("F[<= N] !a"), "CV CV PS");
+    assert_eq!(verdicts("F[2, N] !a"), "CV CV PS");
+    assert_eq!(verdicts("G sum[<= N](x, a) < 3"), "CS PV PV");
+    assert_eq!(verdicts("F (!a & O[2, N] x = 1)"), "CV CV PS");
+}
+
+#[test]
+fn nested_withs_stop_before_their_obligations_take_all_memory() {
+    let folder = Folder::new();
+    folder.write("t.csv", format!("x\n{}", (1..30).map(|x| format!("{x}\n")).collect::<String>()));
+    let nested = |depth: usize, operator: &str| {
+        let withs: String = (0..depth).map(|at| format!("with v{at} = x: {operator} ")).collect();
+        let sum: String = (0..depth).map(|at| format!("v{at} + ")).collect();
+        let rule = format!("var x: int property deep: G {withs}{sum}x > 0");
+        folder.write("spec.ltl", rule).line("run spec.ltl t.csv --report final --format jsonl")
+    };
+    assert_eq!(nested(2, "G").verdicts(), "CS");
+    nested(60, "G").assert_refused(&["`deep`", "limit", "nest fewer"]);
+    nested(1001, "").assert_refused(&["limit", "frozen names"]);
+}
+
+#[test]
+fn large_patterns_are_refused() {
+    let folder = Folder::new();
+    let check = |count: usize, pattern: &str| {
+        let variables: String = (0..count).map(|at| format!("var v{at}: bool matches \"{pattern}\"\n")).collect();
+        folder.write("spec.ltl", variables + "property p: v0").line("check spec.ltl")
+    };
+    check(1, &"(a|b)".repeat(1_000_000)).assert_refused(&["limit", "64 KiB"]);
+    check(1, "((a{1000}){1000}){1000}").assert_refused(&["limit", "2 MiB"]);
+    check(1000, "[a-z]{20000}").assert_refused(&["limit", "64 MiB"]);
+}
+
+#[test]
+fn deep_json_is_passed_over_and_a_long_path_is_refused() {
+    let (folder, depth) = (Folder::new(), 200_000);
+    folder.write("t.jsonl", format!("{{\"x\":1,\"a\":{}1{}}}\n", "{\"a\":".repeat(depth), "}".repeat(depth)));
+    folder.every(&["-e", "x > 0", "t.jsonl"]).assert_quiet("PS");
+    folder.write("spec.ltl", format!("var x: int from \"{}a\" property p: x > 0", "a.".repeat(depth)));
+    folder.line("run spec.ltl t.jsonl").assert_refused(&["limit", "100 steps"]);
+}
+
+/// A ZIP archive whose first file is this many MiB of one letter.
+fn zip_bomb(names: &[&str], mebibytes: usize) -> Vec<u8> {
+    let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
+    let (options, block) = (zip::write::SimpleFileOptions::default().compression_level(Some(1)), vec![b's'; 1 << 20]);
+    for (at, name) in names.iter().enumerate() {
+        archive.start_file(*name, options).unwrap();
+        (0..mebibytes).filter(|_| at == 0).for_each(|_| archive.write_all(&block).unwrap());
+    }
+    archive.finish().unwrap().into_inner()
+}
+
+#[test]
+fn zip_bombs_are_refused() {
+    let folder = Folder::new();
+    folder.write("t.zip", zip_bomb(&["t.csv"], 50)).line("run -e s=\"a\" t.zip").assert_refused(&["limit", "MiB"]);
+    if cfg!(feature = "xlsx") {
+        folder.write("t.xlsx", zip_bomb(&["xl/sharedStrings.xml", "xl/workbook.xml", "[Content_Types].xml"], 513));
+        folder.line("run -e s=\"a\" t.xlsx").assert_refused(&["limit", "512 MiB"]);
+    }
+}
+
+/// One text of 3 MiB in each of 4,096 rows: 12 GiB if it were copied.
+#[cfg(feature = "parquet")]
+#[test]
+fn a_table_that_repeats_one_long_text_is_refused() {
+    use parquet::arrow::arrow_writer::{ArrowWriter, ArrowWriterOptions};
+    use portent::arrow::array::{ArrayRef, DictionaryArray, Int8Array, RecordBatch, StringArray};
+    use std::sync::Arc;
+
+    let batch = |rows: usize| {
+        let text = Arc::new(StringArray::from(vec!["s".repeat(3 << 20)]));
+        let column: ArrayRef = Arc::new(DictionaryArray::new(Int8Array::from(vec![0; rows]), text));
+        RecordBatch::try_from_iter([("s", column)]).unwrap()
+    };
+    let (folder, mut file) = (Folder::new(), Vec::new());
+    let mut writer = arrow_ipc::writer::FileWriter::try_new(&mut file, &batch(1).schema()).unwrap();
+    writer.write(&batch(4096)).and_then(|()| writer.finish()).unwrap();
+    folder.write("t.arrow", file).line("run -e s=\"a\" t.arrow").assert_refused(&["limit", "256 MiB"]);
+
+    // The writer hashes each row's text, so the Parquet file is as small as shows the limit.
+    let properties = parquet::file::properties::WriterProperties::builder().set_dictionary_page_size_limit(8 << 20);
+    let options = ArrowWriterOptions::new().with_skip_arrow_metadata(true).with_properties(properties.build());
+    let mut writer = ArrowWriter::try_new_with_options(Vec::new(), batch(1).schema(), options).unwrap();
+    writer.write(&batch(100)).unwrap();
+    folder.write("t.parquet", writer.into_inner().unwrap());
+    folder.line("run -e s=\"a\" t.parquet").assert_refused(&["limit", "256 MiB"]);
+}

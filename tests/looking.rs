@@ -66,12 +66,10 @@ fn an_explanation_has_the_part_as_it_was_written_and_the_last_chance() {
     folder.write("t.csv", "op,at\nidle,2024-05-02 08:00\nask,2024-05-02 09:00\nidle,2024-05-02 10:00\nanswer,2024-05-02 11:30\nidle,2024-05-03\n");
     let record = &folder.line("explain spec.ltl t.csv --format jsonl").records()[0];
     assert_eq!((&record["since"], &record["rescue"]["events"][1]), (&json!(4), &json!(4)), "{record}");
-    let is_the_deadline = |finding: &serde_json::Value| {
-        finding["part"] == "F[<= 2h] op == \"answer\""
-            && finding["holds"] == false
-            && finding["events"] == json!([2, 2])
+    let is_the_missing_answer = |finding: &serde_json::Value| {
+        finding["part"] == "op == \"answer\"" && finding["holds"] == false && finding["events"] == json!([2, 3])
     };
-    assert!(record["findings"].as_array().unwrap().iter().any(is_the_deadline), "{record}");
+    assert!(record["findings"].as_array().unwrap().iter().any(is_the_missing_answer), "{record}");
     let [plain, with_formulas] =
         ["", " --formulas"].map(|option| folder.line(&format!("explain spec.ltl t.csv{option}")).out);
     assert!(plain.contains("2024-05-02") && !plain.contains("7200") && !plain.contains("17146"), "{plain}");

@@ -8,6 +8,8 @@ use regex_automata::meta::Regex;
 use regex_automata::util::primitives::StateID;
 use regex_automata::{Input, MatchKind};
 
+use crate::limits::PATTERN_TEXT_BYTES;
+
 /// The memory for one expression, compiled in either form.
 const MOST_BYTES: usize = 2 << 20;
 /// The states of the product that are visited before it is given up.
@@ -22,6 +24,9 @@ pub struct Pattern {
 impl Pattern {
     /// The error is the cause, in one line.
     pub fn new(text: &str) -> Result<Pattern, String> {
+        if text.len() > PATTERN_TEXT_BYTES {
+            return Err(format!("it exceeds the limit of {} KiB", PATTERN_TEXT_BYTES >> 10));
+        }
         match Regex::builder().configure(Regex::config().nfa_size_limit(Some(MOST_BYTES))).build(text) {
             Ok(regex) => Ok(Pattern { text: text.into(), regex }),
             Err(error) => Err(match error.syntax_error().map(ToString::to_string) {

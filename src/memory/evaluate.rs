@@ -20,6 +20,8 @@ pub enum Gap {
     WeakExit,
     StrongExit,
     TooComplex,
+    /// The obligations of the rule at this place in the plan grow past the limit.
+    TooMany(usize),
 }
 
 pub type Value<T = Constant> = Result<T, Gap>;

@@ -82,6 +82,13 @@ impl Pending {
         waits
     }
 
+    /// How many waits and frozen values it has.
+    pub fn size(&self) -> usize {
+        let mut size = 0;
+        self.for_each_wait(&mut |wait| size += 1 + wait.frozen.len());
+        size
+    }
+
     pub fn depth(&self) -> usize {
         match self {
             Pending::All(parts) | Pending::Any(parts) => 1 + parts.iter().map(Pending::depth).max().unwrap_or(0),

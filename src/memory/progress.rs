@@ -74,12 +74,14 @@ impl Evaluator<'_> {
             Op::UntilWithin(interval) => {
                 self.until(formula, truth, (!interval.is_all()).then(|| place.row().time.clone()), None, place)
             }
-            _ => Ok(Pending::Wait(Wait { formula, truth, frozen: self.captured(formula), start: None })),
+            _ => Ok(Pending::Wait(Wait { formula, truth, frozen: self.captured(formula)?, start: None })),
         }
     }
 
-    fn captured(&self, formula: ExprId) -> Arc<[Constant]> {
-        self.plan.free[formula as usize].iter().map(|&name| self.frozen[name as usize].clone()).collect()
+    fn captured(&mut self, formula: ExprId) -> Value<Arc<[Constant]>> {
+        let names = &self.plan.free[formula as usize];
+        self.fuel = self.fuel.checked_sub(names.len() as u64).ok_or(Gap::TooComplex)?;
+        Ok(names.iter().map(|&name| self.frozen[name as usize].clone()).collect())
     }
 
     /// `left U right` is `right`, if this event is within the bound, or else `left` and the same from the next event on.
@@ -106,7 +108,7 @@ impl Evaluator<'_> {
             return here;
         }
         let start = start.filter(|_| !has_begun || interval.high.is_some());
-        let wait = Wait { formula, truth, frozen: frozen.cloned().unwrap_or_else(|| self.captured(formula)), start };
+        let wait = Wait { formula, truth, frozen: frozen.cloned().map_or_else(|| self.captured(formula), Ok)?, start };
         let later = try_junction(truth, [self.unfold(expr.args[0], truth, place), Ok(Pending::Wait(wait))].into_iter());
         try_junction(!truth, [here, later].into_iter())
     }

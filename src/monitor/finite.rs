@@ -85,6 +85,8 @@ impl Analysis<'_> {
     }
 
     /// Also sets the point's exit. Each model gives one successor, which is then excluded.
+    ///
+    /// Excluding it must hide no event of a later edge, so the guards must be disjoint. A relaxed self-loop is not.
     fn successors_of(
         &mut self,
         point: &mut Point,
@@ -113,7 +115,7 @@ impl Analysis<'_> {
         for target in machine.successors(point.state, &theory.budget)? {
             let store = &mut theory.store;
             let (guard, is_open) =
-                (machine.guard(store, point.state, target, &theory.budget), store.shift(self.may[target], -1));
+                (machine.exact_guard(store, point.state, target, &theory.budget), store.shift(self.may[target], -1));
             let [guard, is_open] = [guard, is_open].map(|formula| store.substitute(formula, &known));
             let changes_outcome = point.state > 0 && machine.is_accepting(target) != machine.is_accepting(point.state);
             if changes_outcome

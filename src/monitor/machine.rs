@@ -189,6 +189,14 @@ impl Machine {
         guard
     }
 
+    /// The same, but never relaxed: just the events that take a run along this edge. No two edges of a state share one.
+    pub fn exact_guard(&mut self, store: &mut Store, state: usize, target: usize, budget: &Budget) -> Term {
+        if state != target || self.absorbed.get(&state).is_none_or(Vec::is_empty) {
+            return self.guard(store, state, target, budget);
+        }
+        self.formula(store, state, &mut |_, successor| Term::truth(successor == target), budget)
+    }
+
     /// Lets each self-loop also take the events that lead to a state where every word that changes the outcome from
     /// here has the same end. What can be reached stays the same, but the loop of `F goal` no longer has to avoid the
     /// goal, which would cut it into many convex pieces.

@@ -156,7 +156,8 @@ fn satisfiable_and_valid_range_over_all_traces_and_databases() {
         ("property p: x = 0 & wX G x = prev(x) + 2 & F x = 1001", Some(false), Some(false)),
         ("property p: x = 0 & wX G x = prev(x) + 2 & F x = 1000", Some(true), Some(false)),
         ("assume x > wprev(x) property p: x > 0 -> G x > 0", Some(true), Some(true)),
-        ("property p: x = 1 & wX G x = 2 * prev(x) & F x = 1e400", None, Some(false)),
+        ("property p: x = 1 & wX G x = 2 * prev(x) & F x = 1e400", Some(false), Some(false)),
+        ("property p: x = 1 & wX G (x = 2 * prev(x) | x = 3 * prev(x)) & F x = 1e400", None, Some(false)),
     ];
     for (text, satisfiable, valid) in cases {
         let mut context = context(&format!("var a, b: bool var x: real {text}"));

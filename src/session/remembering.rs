@@ -4,7 +4,7 @@ use super::compiled::Monitor;
 use super::database::Database;
 use super::names::grown;
 use crate::error::{Error, Result, excerpt, fail};
-use crate::limits::with_deep_stack;
+use crate::limits::{GROWTH_AT_AN_EVENT, with_deep_stack};
 use crate::logic::{Constant, Rat, SymbolId};
 use crate::lookahead::Effort;
 use crate::memory::{Duty, Gap, Plan, Wanted};
@@ -127,6 +127,11 @@ impl Remembered {
                 Err(Gap::MissingFact(fact)) => {
                     fail!("{} is not in the facts", database.term_text(fact.0, &numbers(&fact.1)))
                 }
+                Err(Gap::TooMany(rule)) => fail!(
+                    "the obligations of `{}` multiply, past the limit of {GROWTH_AT_AN_EVENT} new values at one event; \
+                     nest fewer `with`s, or put a condition before each",
+                    excerpt(&plan.rules[rule].name)
+                ),
                 Err(_) => fail!("its tests exceed the limit on their depth or their work"),
             }
             Ok(())

@@ -5,6 +5,7 @@ use super::operators::Level;
 use super::parser::Parser;
 use super::tree::{BoundTree, Form, LimitTree, TreeId};
 use crate::error::{Result, Span};
+use crate::limits::FROZEN_NAMES;
 use crate::logic::{Aggregate, Op};
 
 /// Each aggregate, and what it takes.
@@ -86,6 +87,10 @@ impl<'a> Parser<'a> {
             let (name, span) = parser.name()?;
             if names.contains(&name) {
                 return Err(parser.declared_twice(name, &span));
+            }
+            if parser.locals.len() + names.len() >= FROZEN_NAMES {
+                let title = format!("this exceeds the limit of {FROZEN_NAMES} frozen names in one place");
+                return Err(parser.source.error(&span, title, "split the rule"));
             }
             names.push(name);
             parser.expect("=")?;

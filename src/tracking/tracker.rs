@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::error::Result;
-use crate::limits::with_deep_stack;
+use crate::limits::{GROWTH_AT_AN_EVENT, with_deep_stack};
 use crate::logic::semantics::Lookup;
 use crate::logic::{Constant, ExprId, FrozenId, Rat};
 use crate::lookahead::{Continuation, Effort, Foresight, Goal, Situation};
@@ -132,9 +132,11 @@ impl Tracker {
                 .obligations
                 .iter_mut()
                 .for_each(|obligations| obligations.wake(rule, &mut evaluator, place, &mut changed));
+            let mut room = GROWTH_AT_AN_EVENT;
             for obligation in &mut changed {
                 evaluator.fuel = FUEL;
                 let pending = evaluator.progress(&obligation.pending, place)?;
+                room = (room + obligation.pending.size()).checked_sub(pending.size()).ok_or(Gap::TooMany(number))?;
                 replace_pending(plan, rule, obligation, pending);
             }
             for part in rule.parts.iter().filter(|part| part.is_always || position == 1) {

@@ -8,7 +8,7 @@ use arrow_array::types::*;
 use arrow_array::{Array, ArrowPrimitiveType, PrimitiveArray, UInt32Array, downcast_integer_array, downcast_run_array};
 use arrow_schema::{DataType, TimeUnit};
 
-use crate::limits::{CELL_BYTES, UNPACKED_BYTES};
+use crate::limits::{BATCH_TEXT_BYTES, CELL_BYTES};
 use crate::logic::Rat;
 use crate::trace::cell::trim;
 use crate::trace::date::date_text;
@@ -73,8 +73,22 @@ pub fn column(array: &dyn Array) -> Result {
     }
 }
 
+/// The values at these places. One long text may stand in every row, so none is copied before the limits have seen it.
 fn gathered(values: &dyn Array, places: &dyn Array) -> Result {
-    column(&arrow_select::take::take(values, places, None).map_err(|error| format!("is damaged: {error}"))?)
+    let filled = || -> Result<Vec<Option<usize>>> {
+        let place = |place: Option<i128>| place.map(|place| place as usize).filter(|&place| values.is_valid(place));
+        downcast_integer_array! {
+            places => Ok(places.iter().map(|key| place(key.map(i128::from))).collect()),
+            _ => Err("is damaged".into()),
+        }
+    };
+    match values.data_type() {
+        DataType::Utf8 => texts(filled()?.into_iter().map(|at| Some(values.as_string::<i32>().value(at?)))),
+        DataType::LargeUtf8 => texts(filled()?.into_iter().map(|at| Some(values.as_string::<i64>().value(at?)))),
+        DataType::Binary => binaries(filled()?.into_iter().map(|at| Some(values.as_binary::<i32>().value(at?)))),
+        DataType::LargeBinary => binaries(filled()?.into_iter().map(|at| Some(values.as_binary::<i64>().value(at?)))),
+        _ => column(&arrow_select::take::take(values, places, None).map_err(|error| format!("is damaged: {error}"))?),
+    }
 }
 
 /// The integers that an array of dates or durations stores.
@@ -164,14 +178,18 @@ fn printed(cells: impl Iterator<Item = Option<impl Display>>) -> TypedColumn {
     TypedColumn::Text(texts.finish())
 }
 
+pub fn too_much_text() -> String {
+    format!("exceeds the limit of {} MiB for the text of {} rows", BATCH_TEXT_BYTES >> 20, super::BATCH_ROWS)
+}
+
 fn texts<'a>(cells: impl Iterator<Item = Option<&'a str>>) -> Result {
     let mut texts = Texts::default();
     texts.spans.reserve(cells.size_hint().0);
     for cell in cells.map(|cell| trim(cell.unwrap_or_default().as_bytes())) {
         if cell.len() > CELL_BYTES {
             return Err(format!("exceeds the limit of {} MiB for a cell", CELL_BYTES >> 20));
-        } else if texts.bytes.len() > UNPACKED_BYTES {
-            return Err(format!("exceeds the limit of {} MiB for {} rows", UNPACKED_BYTES >> 20, super::BATCH_ROWS));
+        } else if texts.bytes.len() > BATCH_TEXT_BYTES {
+            return Err(too_much_text());
         }
         texts.push_with(|out| out.extend_from_slice(cell));
     }
@@ -180,8 +198,10 @@ fn texts<'a>(cells: impl Iterator<Item = Option<&'a str>>) -> Result {
 
 /// Some writers of Parquet do not say that their bytes are text.
 fn binaries<'a>(cells: impl Iterator<Item = Option<&'a [u8]>>) -> Result {
-    let cells = cells.map(|cell| cell.map(str::from_utf8).transpose()).collect::<std::result::Result<Vec<_>, _>>();
-    texts(cells.map_err(|_| "holds bytes that are not text in UTF-8")?.into_iter())
+    let mut is_text = true;
+    let text = |cell: &'a [u8]| str::from_utf8(cell).inspect_err(|_| is_text = false).ok();
+    let column = texts(cells.map(Option::unwrap_or_default).map(text))?;
+    if is_text { Ok(column) } else { Err("holds bytes that are not text in UTF-8".into()) }
 }
 
 fn hexadecimal(bytes: &[u8]) -> String {

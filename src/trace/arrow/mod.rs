@@ -15,6 +15,7 @@ use super::contained::contained;
 use super::table::Table;
 use super::typed::TypedColumn;
 use crate::error::excerpt;
+use crate::limits::BATCH_TEXT_BYTES;
 
 /// So many rows of a few columns fit the processor's cache.
 const BATCH_ROWS: usize = 4096;
@@ -139,9 +140,14 @@ impl Table for ArrowTable {
     fn next_rows(&mut self) -> io::Result<Option<(usize, Vec<TypedColumn>)>> {
         contained(|| {
             let Some(batch) = self.next_batch()? else { return Ok(None) };
+            let mut room = BATCH_TEXT_BYTES;
             let column = |leaf: &Leaf| {
-                cells::column(&array_at(&batch, &leaf.path).map_err(cause)?)
-                    .map_err(|complaint| io::Error::other(format!("column `{}` {complaint}", excerpt(&leaf.title))))
+                let refusal = |complaint| io::Error::other(format!("column `{}` {complaint}", excerpt(&leaf.title)));
+                let column = cells::column(&array_at(&batch, &leaf.path).map_err(cause)?).map_err(refusal)?;
+                if let TypedColumn::Text(texts) = &column {
+                    room = room.checked_sub(texts.bytes.len()).ok_or_else(|| refusal(cells::too_much_text()))?;
+                }
+                Ok(column)
             };
             Ok(Some((batch.num_rows(), self.selected.iter().map(column).collect::<io::Result<_>>()?)))
         })

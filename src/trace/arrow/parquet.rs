@@ -6,6 +6,7 @@
 use std::io::{self, Read};
 use std::sync::Arc;
 
+use arrow_schema::{DataType, FieldRef, Fields};
 use bytes::Bytes;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReader, RowGroups};
 use parquet::arrow::{ProjectionMask, parquet_to_arrow_field_levels};
@@ -28,15 +29,28 @@ pub fn open(file: impl ChunkReader + 'static) -> io::Result<ArrowTable> {
     let metadata = contained(|| ArrowReaderMetadata::load(&file, Default::default()).map_err(cause))?;
     let fields = metadata.schema().fields().clone();
     let opener = move |needed: &[usize]| {
-        let (schema, hint) = (metadata.parquet_schema(), metadata.schema().fields());
+        let (schema, hint) = (metadata.parquet_schema(), with_views(metadata.schema().fields()));
         let levels =
-            parquet_to_arrow_field_levels(schema, ProjectionMask::roots(schema, needed.iter().copied()), Some(hint));
+            parquet_to_arrow_field_levels(schema, ProjectionMask::roots(schema, needed.iter().copied()), Some(&hint));
         let groups = Groups { file: Arc::new(file), metadata: metadata.metadata().clone() };
         let reader =
             ParquetRecordBatchReader::try_new_with_row_groups(&levels.map_err(cause)?, &groups, BATCH_ROWS, None);
         Ok((Box::new(reader.map_err(cause)?) as Batches, needed.to_vec()))
     };
     Ok(ArrowTable::new(&fields, Box::new(opener)))
+}
+
+/// Text as views into its page. Otherwise a long entry of a dictionary is copied for each row, and a small file takes all memory.
+fn with_views(fields: &Fields) -> Fields {
+    let with_view = |field: &FieldRef| {
+        field.as_ref().clone().with_data_type(match field.data_type() {
+            DataType::Utf8 | DataType::LargeUtf8 => DataType::Utf8View,
+            DataType::Binary | DataType::LargeBinary => DataType::BinaryView,
+            DataType::Struct(inner) => DataType::Struct(with_views(inner)),
+            other => other.clone(),
+        })
+    };
+    fields.iter().map(with_view).collect()
 }
 
 struct Groups<R> {
