@@ -108,11 +108,11 @@ fn a_fault_is_reported_and_leaves_the_case_as_it_was() {
         }
         int main(void) {
             m_start(&c);
-            assert(c.verdicts.p == M_NO_VERDICT && step(M_tea, 1, 5) == M_OK && c.verdicts.p == M_CV);
-            assert(step(M_tea, INT64_MAX, 6) == M_OVERFLOW && step(M_tea, INT64_MAX / 4, 6) == M_OVERFLOW);
-            assert(step(M_tea, -1, 6) == M_BROKEN_ASSUMPTION && step(M_tea, 1, 4) == M_BROKEN_ASSUMPTION);
+            assert(c.verdicts.p == M_NO_VERDICT && step(M_NAME_tea, 1, 5) == M_OK && c.verdicts.p == M_CV);
+            assert(step(M_NAME_tea, INT64_MAX, 6) == M_OVERFLOW && step(M_NAME_tea, INT64_MAX / 4, 6) == M_OVERFLOW);
+            assert(step(M_NAME_tea, -1, 6) == M_BROKEN_ASSUMPTION && step(M_NAME_tea, 1, 4) == M_BROKEN_ASSUMPTION);
             assert(step(M_FIRST_UNNAMED, 1, 6) == M_MISSING_FACT);
-            assert(m_pass_time(&c, 15) == M_OK && c.verdicts.p == M_CV && step(M_tea, 1, 14) != M_OK);
+            assert(m_pass_time(&c, 15) == M_OK && c.verdicts.p == M_CV && step(M_NAME_tea, 1, 14) != M_OK);
             assert(m_pass_time(&c, 16) == M_OK && c.verdicts.p == M_PV);
             return 0;
         }

@@ -24,7 +24,6 @@ pub fn main_program(layout: &Layout) -> Result<String> {
     for (at, (variable, slot)) in inputs().enumerate() {
         let (to, cell) = (format!("event->{}", slot.member), format!("cells[{at}]"));
         let value = match (&variable.reading, variable.ty) {
-            _ if variable.origin == Origin::Present => format!("*{cell} != 0"),
             (Reading::Matches(pattern), _) => {
                 let too_large = || {
                     Error::new(format!(
@@ -43,6 +42,7 @@ pub fn main_program(layout: &Layout) -> Result<String> {
                 );
                 format!("reader_matches(reader_pattern{at}, {cell})")
             }
+            _ if variable.origin == Origin::Present => format!("*{cell} != 0"),
             (Reading::Numeric, _) => format!("reader_element(reader_plain_number({cell}))"),
             (Reading::Moment, _) => format!("reader_time({cell})"),
             (_, Type::Real) if variable.is_timestamp => format!("reader_date({cell})"),

@@ -64,7 +64,7 @@ pub fn verdict_of_part(property: usize, back: i32) -> String {
 }
 
 fn joined(left: Option<Type>, right: Option<Type>) -> Option<Type> {
-    if right == Some(Type::Real) { right } else { left.or(right) }
+    if right == Some(Type::Real) || left == Some(Type::Bool) { right.or(left) } else { left.or(right) }
 }
 
 impl<'a> Terms<'a> {
@@ -109,7 +109,9 @@ impl<'a> Terms<'a> {
         let ty = match instruction {
             Instruction::Control(_) | Instruction::Atom(Atom::Choose { .. }) => of_operands(1),
             Instruction::Atom(Atom::Arithmetic { operation: Arithmetic::Floor, .. }) => Some(Type::Int),
-            Instruction::Atom(Atom::Arithmetic { .. }) => of_operands(0).or(Some(Type::Int)),
+            Instruction::Atom(Atom::Arithmetic { .. }) => {
+                of_operands(0).filter(|&ty| ty != Type::Bool).or(Some(Type::Int))
+            }
             Instruction::Atom(Atom::Lookup { symbol, .. }) => Some(spec.symbols[*symbol as usize].result),
             Instruction::Atom(_) => Some(Type::Bool),
         };
@@ -135,6 +137,10 @@ impl<'a> Terms<'a> {
         match (ty, wanted) {
             (Type::Int, Type::Real) => format!("(to_real {text})"),
             (Type::Real, Type::Int) => format!("(to_int {text})"),
+            // No compiler writes these, but a changed file may. The runtime has truth values as 0 and 1.
+            (Type::Bool, Type::Int) => format!("(ite {text} 1 0)"),
+            (Type::Bool, Type::Real) => format!("(ite {text} 1.0 0.0)"),
+            (Type::Int | Type::Real, Type::Bool) => format!("(distinct {text} {})", number(&Rat::ZERO, ty)),
             _ => text,
         }
     }
@@ -226,6 +232,7 @@ impl<'a> Terms<'a> {
             }
             Atom::Compare { left, right, orders } => {
                 let ty = joined(self.type_of(signature, *left, view), self.type_of(signature, *right, view))
+                    .filter(|&ty| ty != Type::Bool || matches!(orders.0, 2 | 5))
                     .unwrap_or(Type::Int);
                 let sides = [*left, *right].map(|side| self.term(signature, side, ty, view)).join(" ");
                 match orders.0 {
