@@ -19,7 +19,7 @@ pub const CELL_BYTES: usize = 4 << 20;
 pub const EVENT_BYTES: usize = 32 << 20;
 
 /// What a workbook, or one page of Parquet, unpacks to.
-#[cfg(any(feature = "arrow", feature = "xlsx"))]
+#[cfg(any(feature = "parquet", feature = "xlsx"))]
 pub const UNPACKED_BYTES: usize = 512 << 20;
 /// The text in the rows of a table that are taken at once.
 #[cfg(feature = "arrow")]

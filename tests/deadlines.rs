@@ -144,6 +144,7 @@ fn mistakes_get_help() {
         ("F[<= -1] a", "negative"),
         ("F a within 5", "F[<= 2h]"),
         ("F<=5 a", "F[<= 2h]"),
+        ("F[<= 7 days] a", "`7d`"),
     ] {
         folder.run(&["check", "-e", rule]).assert_refused(&[words]);
     }

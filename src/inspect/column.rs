@@ -9,6 +9,7 @@ use crate::session::Datum;
 use crate::trace::{BadCell, Batch, CellReader, Conventions, Points, date_text, decode, is_missing, squeezed};
 
 const MOST_DISTINCT: usize = 10_000;
+const MOST_LISTED: usize = 100;
 /// Numbers under a title that ends so name something, and are not for arithmetic.
 const NAME_ENDINGS: [&str; 9] = ["resource", "user", "code", "zip", "number", "key", "name", "org", "group"];
 
@@ -173,7 +174,11 @@ impl ColumnSurvey {
             kind,
             filled: self.cells - if range.is_some() { self.missing } else { 0 },
             distinct: (!self.has_more_values).then_some(counts.len() as u64),
-            commonest: counts.iter().take(5).map(|&(cell, &count)| (decode(cell).into_owned(), count)).collect(),
+            commonest: counts
+                .iter()
+                .take(MOST_LISTED)
+                .map(|&(cell, &count)| (decode(cell).into_owned(), count))
+                .collect(),
             doubt: self.doubt.clone().filter(|_| kind == "string" && !is_name),
             // What nearly every case begins with is a property of the case. Who did an event is not.
             is_held: 10 * self.first_cells >= 9 * cases && !super::guess::names_resource(&self.title),

@@ -69,7 +69,7 @@ pub struct ColumnProfile {
     pub filled: u64,
     /// How many different values it has. `None` for more than 10,000.
     pub distinct: Option<u64>,
-    /// Up to five values with their counts, the commonest first. Beyond 10,000 values, only the first ones are counted.
+    /// Up to 100 values with their counts, the commonest first. Beyond 10,000 values, only the first ones are counted.
     pub commonest: Vec<(String, u64)>,
     /// The least and the greatest number or date.
     pub range: Option<(Datum, Datum)>,

@@ -45,6 +45,14 @@ fn round_up(size: &Rat, is_duration: bool) -> String {
     format!("{}{unit}", counts.find(|count| count * Rat::int(length) >= *size).unwrap_or(Rat::ONE))
 }
 
+/// Rules are mostly about activities, and need their names exactly.
+fn activities_to_copy(column: &ColumnProfile) -> String {
+    let is_whole = column.distinct == Some(column.commonest.len() as u64);
+    let line = |(name, count): &(String, u64)| format!("#   {} ({count})\n", printable(&quote(name)));
+    let lines: String = column.commonest.iter().map(line).collect();
+    format!("\n# The {}activities, and how often each occurs:\n{lines}", if is_whole { "" } else { "commonest " })
+}
+
 impl Inspection {
     /// A specification that runs on this log as it is. Its first lines have the command.
     pub fn starter(&self) -> String {
@@ -104,7 +112,7 @@ impl Inspection {
             time.filter(|_| is_in_order).map(|(_, column)| *column),
         );
         rules.iter().for_each(|(comment, rule)| _ = write!(text, "\n# {comment}\nproperty {rule}\n"));
-        text
+        text + &activity.map(|(_, column)| activities_to_copy(column)).unwrap_or_default()
     }
 
     /// The activity and the time come first.

@@ -10,6 +10,7 @@ use crate::explain::aligned;
 use crate::session::Datum;
 use crate::trace::{DateOrder, DecimalMark, Log, TimeUnit};
 
+const MOST_VALUES: usize = 5;
 const LONGEST_VALUE: usize = 30;
 const LONGEST_LIST: usize = 75;
 
@@ -53,7 +54,7 @@ fn values_text(column: &ColumnProfile) -> String {
         return format!("{least} to {most}");
     }
     let (mut text, mut shown) = (String::new(), 0);
-    for (value, count) in column.commonest.iter().filter(|_| column.filled > 0) {
+    for (value, count) in column.commonest.iter().take(MOST_VALUES).filter(|_| column.filled > 0) {
         let value: String =
             value.chars().take(LONGEST_VALUE).chain((value.chars().count() > LONGEST_VALUE).then_some('…')).collect();
         if text.len() + value.len() > LONGEST_LIST {

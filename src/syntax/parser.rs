@@ -30,6 +30,8 @@ pub fn advice_on_bounds(word: &str) -> Option<&'static str> {
     is_foreign.then_some("a deadline is a bound after its operator: `F[<= 2h] done`")
 }
 
+const ADVICE_ON_UNITS: &str = "a duration is a number with `ms`, `s`, `min`, `h` or `d` right after it: `7d`";
+
 pub struct Parser<'a> {
     pub(super) source: Source<'a>,
     pub(super) tokens: Vec<Token<'a>>,
@@ -122,11 +124,20 @@ impl<'a> Parser<'a> {
                 | ["F" | "G" | "O" | "H", "<=" | "<", _, _]
         );
         let on_bounds = texts.chain(follows_operator.then_some("within")).find_map(advice_on_bounds);
+        let advice = on_bounds.or(self.is_at_loose_unit().then_some(ADVICE_ON_UNITS));
         self.source.error(
             span,
             format!("expected {what}, found {found}"),
-            on_bounds.map_or(format!("write {what} here"), String::from),
+            advice.map_or(format!("write {what} here"), String::from),
         )
+    }
+
+    /// Whether the next word is a unit of time that stands apart from its number, as in `7 days`.
+    fn is_at_loose_unit(&self) -> bool {
+        const UNITS: &str = "m ms s sec second min minute h hr hour d day w week month year";
+        let follows_number = self.at > 0 && matches!(self.tokens[self.at - 1].kind, Kind::Number { .. });
+        let is_unit = |word: &str| UNITS.split(' ').any(|unit| word == unit || word.strip_suffix('s') == Some(unit));
+        follows_number && matches!(self.peek().kind, Kind::Word(word) if is_unit(word))
     }
 
     pub(super) fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {

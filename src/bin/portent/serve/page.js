@@ -213,7 +213,7 @@ async function openLog(file) {
   if (!log) return;
   setOpened(log.text === null ? log : null);
   [field("trace").value, field("case").value] = [log.text ?? "", log.case ?? ""];
-  field("verdict").value = field("search").value = field("sort").value = "";
+  field("example").value = field("verdict").value = field("search").value = field("sort").value = "";
   if (["", ...examples.map((example) => example.spec)].includes(field("spec").value)) {
     [field("spec").value, field("facts").value, field("together").checked] = [log.starter, "", false];
   }
