@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
-"""Stands in for `portent run`, but gives the verdicts of the generated C, built with warnings as errors and with sanitizers.
+"""Stands in for `portent run`, but gives the verdicts of the generated C, built strictly and with sanitizers.
 
-$PORTENT names the program. What C cannot do is passed on to it, and the reason is added to the file that $SKIPPED names.
+$PORTENT names the program. What C cannot do is passed on to it, and the reason is added to the file $SKIPPED.
 """
 
 import json
