@@ -67,13 +67,14 @@ impl<'a> Case<'a> {
     pub fn step(&mut self, facts: &dyn Facts) -> Result<(), Fault> {
         let (kept, frame) = self.memory.split_at_mut_checked(self.program.kept_words()).ok_or(Fault::Damaged)?;
         let (count, kept) = kept.split_first_mut().filter(|(count, _)| **count >= 0).ok_or(Fault::CaseEnded)?;
-        let (frame, mut host) = (frame.as_chunks_mut().0, Device { program: self.program, facts, fault: None });
+        let (frame, mut host) =
+            (frame.as_chunks_mut().0, Device { program: self.program, facts, has_wrong_fact: false });
         let outcome = Interpreter::new(self.program, &mut host, frame, *count, kept).step();
         let is_early = self.program.clock().is_some_and(|(clock, _)| has_passed(self.program, frame, clock));
         frame.iter_mut().take(self.program.count(Table::Variables)).for_each(|cell| *cell = Value::ABSENT.words());
-        let fault = host.fault.or(outcome.err().map(fault_of)).or(is_early.then_some(Fault::TimeHasPassed));
-        *count = if fault.is_some() { -1 } else { count.saturating_add(1) };
-        fault.map_or(Ok(()), Err)
+        let is_taken = outcome.is_ok() && !host.has_wrong_fact && !is_early;
+        *count = if is_taken { count.saturating_add(1) } else { -1 };
+        if is_taken { Ok(()) } else { Err(host.fault(outcome.err())) }
     }
 
     /// Says that no later event has a clock below `now`. A verdict can then become permanent without an event.
@@ -90,7 +91,8 @@ impl<'a> Case<'a> {
         }
         let (kept, frame) = self.memory.split_at_mut_checked(self.program.kept_words()).ok_or(Fault::Damaged)?;
         let (count, kept) = kept.split_first_mut().filter(|(count, _)| **count >= 0).ok_or(Fault::CaseEnded)?;
-        let (frame, mut host) = (frame.as_chunks_mut().0, Device { program: self.program, facts, fault: None });
+        let (frame, mut host) =
+            (frame.as_chunks_mut().0, Device { program: self.program, facts, has_wrong_fact: false });
         let slot = frame.get_mut(self.program.count(Table::Variables)).ok_or(Fault::Damaged)?;
         if Value::from_words(*slot).is_known() && now.order(Value::from_words(*slot)).is_le() {
             return Ok(());
@@ -101,9 +103,11 @@ impl<'a> Case<'a> {
         } else {
             Interpreter::new(self.program, &mut host, frame, *count, kept).pass_time(now)
         };
-        let fault = host.fault.or(outcome.err().map(fault_of));
-        *count = if fault.is_some() { -1 } else { *count };
-        fault.map_or(Ok(()), Err)
+        if outcome.is_ok() && !host.has_wrong_fact {
+            return Ok(());
+        }
+        *count = -1;
+        Err(host.fault(outcome.err()))
     }
 
     /// The verdict of a property, by its place in [`Program::properties`]; `None` before the first event.
@@ -122,24 +126,30 @@ fn has_passed(program: &Program, frame: &[[i64; 2]], clock: u32) -> bool {
     known(program.count(Table::Variables)).zip(known(clock as usize)).is_some_and(|(now, time)| time.order(now).is_lt())
 }
 
-fn fault_of(stop: Stop) -> Fault {
-    match stop {
-        Stop::Empty(var) => Fault::MissingValue(Variable(var)),
-        Stop::Assumption(line) => Fault::BrokenAssumption(line),
-        Stop::Unknown(value) if value == Value::OVERFLOW => Fault::Overflow,
-        Stop::Unknown(value) if value == Value::TOO_COMPLEX => Fault::TooComplex,
-        Stop::Unknown(value) if value.numerator > 0 => Fault::MissingFact(Symbol(value.numerator as u32 - 1)),
-        Stop::Unknown(_) | Stop::Damaged => Fault::Damaged,
-    }
-}
-
 struct Device<'a> {
     program: &'a Program<'a>,
     facts: &'a dyn Facts,
-    fault: Option<Fault>,
+    /// Whether `facts` has given a value of the wrong type.
+    has_wrong_fact: bool,
 }
 
 impl Device<'_> {
+    /// Why an event was refused. If the interpreter did not stop and the facts were right, it came too early.
+    ///
+    /// A fault is large, so only the one that is returned is made: a device's stack has no room for more.
+    fn fault(&self, stop: Option<Stop>) -> Fault {
+        match stop {
+            _ if self.has_wrong_fact => Fault::WrongType,
+            None => Fault::TimeHasPassed,
+            Some(Stop::Empty(var)) => Fault::MissingValue(Variable(var)),
+            Some(Stop::Assumption(line)) => Fault::BrokenAssumption(line),
+            Some(Stop::Unknown(value)) if value == Value::OVERFLOW => Fault::Overflow,
+            Some(Stop::Unknown(value)) if value == Value::TOO_COMPLEX => Fault::TooComplex,
+            Some(Stop::Unknown(value)) if value.numerator > 0 => Fault::MissingFact(Symbol(value.numerator as u32 - 1)),
+            Some(Stop::Unknown(_) | Stop::Damaged) => Fault::Damaged,
+        }
+    }
+
     /// Searches rows of arguments and a constant, which ascend.
     fn baked(&self, rows: &[Word], arguments: &[[i64; 2]]) -> Option<Value> {
         let width = arguments.len() + 1;
@@ -174,7 +184,7 @@ impl Host for Device<'_> {
         match self.facts.get(Symbol(symbol), values) {
             Some(value) if self.program.admits(result_type, value) => value,
             Some(_) => {
-                self.fault = Some(Fault::WrongType);
+                self.has_wrong_fact = true;
                 Value::ABSENT
             }
             None if flags & flag::RELATION != 0 => Value::bool(false),

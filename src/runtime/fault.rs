@@ -1,6 +1,6 @@
 //! Why the runtime refuses a monitor or an event.
 
-use core::fmt;
+use core::fmt::{self, Write};
 
 use super::format::VERSION;
 
@@ -92,7 +92,14 @@ impl fmt::Display for Fault {
             Fault::TooComplex => f.write_str("the event exceeds the limit on the depth or the work of its tests"),
             Fault::CaseEnded => f.write_str("the case has ended with an error"),
             Fault::MemoryNotFixed(name) => {
-                write!(f, "the memory of `{}` is not fixed, so it cannot run here", name.as_str().escape_debug())
+                // Nothing may steer a terminal. Escaping would bring Unicode's tables, 6 KB of a device's flash.
+                let is_plain =
+                    |letter: &char| matches!(letter, ' '..='~' | '\u{c0}'..='\u{5ff}' | '\u{3001}'..='\u{d7ff}');
+                f.write_str("the memory of `")?;
+                name.as_str()
+                    .chars()
+                    .try_for_each(|letter| f.write_char(Some(letter).filter(is_plain).unwrap_or('?')))?;
+                f.write_str("` is not fixed, so it cannot run here")
             }
             Fault::NoClock => f.write_str("the specification has no clock"),
             Fault::TimeHasPassed => f.write_str("the event's clock is below a time that has passed"),

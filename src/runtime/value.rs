@@ -130,12 +130,19 @@ impl Arithmetic {
             _ => a * c,
         };
         let (mut common, mut rest) = ((b * d).unsigned_abs(), numerator.unsigned_abs());
-        while let Some(remainder) = common.checked_rem(rest) {
+        while let Some((_, remainder)) = divide(common, rest) {
             (common, rest) = (rest, remainder);
         }
-        let reduce = |part: i128| i64::try_from(part.checked_div(common as i128)?).ok();
+        let reduce = |part: i128| i64::try_from(part.signum() * divide(part.unsigned_abs(), common)?.0 as i128).ok();
         Value::ratio(reduce(numerator)?, reduce(b * d)?)
     }
+}
+
+/// The quotient and the remainder. On a device each such division that is written out takes a kilobyte of flash.
+#[cfg_attr(target_os = "none", inline(never))]
+fn divide(dividend: u128, divisor: u128) -> Option<(u128, u128)> {
+    let quotient = dividend.checked_div(divisor)?;
+    Some((quotient, dividend - quotient * divisor))
 }
 
 /// Both numerators over the larger denominator, if that is a multiple of the other, as among decimals.
