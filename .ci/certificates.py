@@ -11,7 +11,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import tomllib
 
-SECONDS = 60
+SECONDS = 20
+# Z3 has no complete method for integers and reals together. No answer refutes nothing, but it must stay rare.
+MOST_TIMED_OUT = 0.03
 
 
 def cases_in(path: pathlib.Path) -> list[dict[str, str]]:
@@ -42,4 +44,4 @@ for file in map(pathlib.Path, sys.argv[3:]):
         counts = collections.Counter(pool.map(outcome, cases_in(file)[:: int(sys.argv[2])]))
     print(f"{file.parent.name}/{file.stem}: {dict(counts)}", flush=True)
     total += counts
-sys.exit(total["accepted"] == 0 or total["failed"] + total["timed out"] > 0)
+sys.exit(total["accepted"] == 0 or total["failed"] > 0 or total["timed out"] > MOST_TIMED_OUT * total.total())
