@@ -90,14 +90,16 @@ pub fn hopeless(bench: &Bench) -> BenchResult {
           | a = 0 & b > 0 & step(split, triple, -1, 0) | a = 0 & b = 0 & step(split, halt, -1, 0) | step(even, even, 1, -1)
           | b = 0 & step(even, split, 0, 0) | step(triple, triple, 6, -1) | b = 0 & step(triple, back, 0, 0) | step(back, split, 4, 0))";
     let cases = [
-        ("Collatz, on two counters", two_counters.to_string()),
+        ("Collatz, on two counters", two_counters.to_string(), "1"),
         (
             "a stride that grows",
             "var x, y: int property p: wX G (x = prev(x) + prev(y) & y = prev(y) + 1) & F (x = 0 & y mod 3 = 0)".into(),
+            "1",
         ),
-        ("2^40 states", format!("G c & F (a & {} b{})", "X (d | ".repeat(40), ")".repeat(40))),
+        // This one runs without an automaton, so there is nothing to warn of.
+        ("2^40 states", format!("G c & F (a & {} b{})", "X (d | ".repeat(40), ")".repeat(40)), "0"),
     ];
-    for (title, spec) in cases {
+    for (title, spec, warnings) in cases {
         bench.write("spec.ltl", [spec])?;
         let cost = bench.measure(&[
             "sh",
@@ -105,7 +107,7 @@ pub fn hopeless(bench: &Bench) -> BenchResult {
             "\"$0\" compile spec.ltl -o spec.pmon 2>&1 | grep -c -e --budget",
             &bench.portent,
         ])?;
-        agree("portent, in messages about the budget,", bench.output()?.trim(), "1")?;
+        agree("portent, in messages about the budget,", bench.output()?.trim(), warnings)?;
         println!("{title:26}{:6.2} s, {:4.0} MiB", cost.cpu, cost.mib);
     }
     Ok(())
