@@ -56,7 +56,9 @@ impl OrderWatch {
         }
         let unread = self.unread.as_mut()?;
         let now = match row.scaled(unread.column) {
-            Some(times) => times.order(row.place).filter(|_| times.is_date() || unread.takes_numbers),
+            Some(times) if times.is_date() || unread.takes_numbers => times.order(row.place),
+            // A column of numbers will never hold a date.
+            Some(_) => return self.unread.take().and(None),
             None => unread.microseconds(row.cell(unread.column)),
         };
         let last = grown(&mut unread.last, case as usize);

@@ -98,10 +98,14 @@ fn counts(array: &dyn Array) -> Vec<i64> {
         Some(4) => data.buffer::<i32>(0)[..array.len()].iter().map(|&count| count.into()).collect(),
         _ => data.buffer::<i64>(0)[..array.len()].to_vec(),
     };
-    for nulls in array.nulls().iter().filter(|nulls| nulls.null_count() > 0) {
-        counts.iter_mut().zip(nulls.iter()).filter(|(_, is_valid)| !is_valid).for_each(|(count, _)| *count = EMPTY);
-    }
+    mark_nulls(array, &mut counts);
     counts
+}
+
+fn mark_nulls(array: &dyn Array, all: &mut [i64]) {
+    for nulls in array.nulls().iter().filter(|nulls| nulls.null_count() > 0) {
+        all.iter_mut().zip(nulls.iter()).filter(|(_, is_valid)| !is_valid).for_each(|(units, _)| *units = EMPTY);
+    }
 }
 
 /// A date outside the calendar is most likely a count in another unit. As text it is refused, with its row.
@@ -120,9 +124,11 @@ fn scaled<T: ArrowPrimitiveType>(
     units: impl Fn(T::Native) -> Option<i64>,
     places: u32,
 ) -> Option<TypedColumn> {
-    let mut all = Vec::with_capacity(array.len());
-    for value in array {
-        all.push(value.map_or(Some(EMPTY), |value| units(value).filter(|&units| units != EMPTY))?);
+    // These loops have no early end, so they become vector instructions. What lies under a null counts for nothing.
+    let mut all: Vec<i64> = array.values().iter().map(|&value| units(value).unwrap_or(EMPTY)).collect();
+    mark_nulls(array, &mut all);
+    if all.iter().filter(|&&units| units == EMPTY).count() > array.null_count() {
+        return None;
     }
     Some(TypedColumn::Scaled(Scaled::new(all, places, Meaning::Number)))
 }
