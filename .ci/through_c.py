@@ -23,6 +23,8 @@ def main() -> int:
     options = dict(zip(rest[1::2], rest[2::2], strict=False))
     if command != "run" or options.keys() - {"--case", "--facts", "--now", "--report", "--format"}:
         pass_on("other options")
+    if "--case" not in options:
+        pass_on("no column of cases")
     if options["--report"] == "violations":
         pass_on("violations")
     facts = ["--facts", options["--facts"]] if "--facts" in options else []

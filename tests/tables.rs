@@ -143,6 +143,23 @@ fn a_damaged_file_is_an_error_and_no_panic() {
     }
 }
 
+#[test]
+fn an_arrow_file_is_not_believed_about_the_size_of_its_parts() {
+    let whole = Folder::like("tests/samples").read("office-first.arrow");
+    let footer_end = whole.len() - 10;
+    let footer_start = footer_end - u32::from_le_bytes(*whole[footer_end..].first_chunk().unwrap()) as usize;
+    let footer = arrow_ipc::root_as_footer(&whole[footer_start..footer_end]).unwrap();
+    let block = *footer.recordBatches().unwrap().get(0);
+    let at = whole.windows(block.0.len()).rposition(|bytes| bytes == block.0).unwrap();
+    let huge = arrow_ipc::Block::new(block.offset(), block.metaDataLength(), 1 << 40);
+    for (at, bytes) in [(at, &huge.0[..]), (footer_end, &i32::MAX.to_le_bytes())] {
+        let mut damaged = whole.clone();
+        damaged[at..at + bytes.len()].copy_from_slice(bytes);
+        let error = Log::from_bytes("log", damaged).inspect().unwrap_err().to_string();
+        assert!(error.contains("its index is damaged"), "{error}");
+    }
+}
+
 struct Quiet;
 
 impl Sink for Quiet {

@@ -4,11 +4,11 @@ mod cells;
 #[cfg(feature = "parquet")]
 pub mod parquet;
 
-use std::io::{self, Read, Seek};
+use std::io::{self, Read, Seek, SeekFrom};
 
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, RecordBatch, RecordBatchReader};
-use arrow_ipc::reader::{FileReader, StreamReader};
+use arrow_ipc::reader::{FileReader, StreamReader, read_footer_length};
 use arrow_schema::{ArrowError, DataType, Fields};
 
 use super::contained::contained;
@@ -67,6 +67,24 @@ fn cause(error: ArrowError) -> io::Error {
     }
 }
 
+/// The crate takes the memory that a file's index asks for before it reads, so each part must first be seen to be there.
+fn check_index(file: &mut (impl Read + Seek)) -> io::Result<()> {
+    let (damaged, mut end) = (|| io::Error::other("its index is damaged, or it is cut short"), [0; 10]);
+    let footer_end = file.seek(SeekFrom::End(-10)).map_err(|_| damaged())?;
+    file.read_exact(&mut end)?;
+    let length = read_footer_length(end).map_err(|_| damaged())?;
+    let footer_start = footer_end.checked_sub(length as u64).ok_or_else(damaged)?;
+    let mut footer = vec![0; length];
+    file.seek(SeekFrom::Start(footer_start)).and_then(|_| file.read_exact(&mut footer))?;
+    let footer = arrow_ipc::root_as_footer(&footer).map_err(|_| damaged())?;
+    let is_inside = |block: &arrow_ipc::Block| {
+        let parts = [block.offset(), block.metaDataLength().into(), block.bodyLength()].map(i128::from);
+        parts.iter().all(|&part| part >= 0) && parts.iter().sum::<i128>() <= footer_start.into()
+    };
+    let mut blocks = footer.dictionaries().into_iter().chain(footer.recordBatches()).flatten();
+    if blocks.all(is_inside) { file.rewind() } else { Err(damaged()) }
+}
+
 impl ArrowTable {
     fn new(fields: &Fields, opener: Opener) -> ArrowTable {
         let mut leaves = Vec::new();
@@ -81,7 +99,8 @@ impl ArrowTable {
     }
 
     /// Arrow's file format, which is also Feather's second version.
-    pub fn of_file(file: impl Read + Seek + Send + 'static) -> io::Result<ArrowTable> {
+    pub fn of_file(mut file: impl Read + Seek + Send + 'static) -> io::Result<ArrowTable> {
+        check_index(&mut file)?;
         contained(|| Ok(ArrowTable::of_batches(Box::new(FileReader::try_new(file, None).map_err(cause)?))))
     }
 
