@@ -17,6 +17,8 @@ pub const PATTERN_BYTES: usize = 64 << 20;
 pub const CELL_BYTES: usize = 4 << 20;
 /// The input, once decompressed, from one event to the next.
 pub const EVENT_BYTES: usize = 32 << 20;
+/// Each step of a path reads the value under it again. What no path enters is passed over once, at any depth.
+pub const JSON_PATH_STEPS: usize = 100;
 
 /// What a workbook, or one page of Parquet, unpacks to.
 #[cfg(any(feature = "parquet", feature = "xlsx"))]

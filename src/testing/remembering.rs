@@ -9,10 +9,12 @@ use super::sink::{Quiet, Violation};
 use crate::logic::Rat;
 use crate::logic::semantics::Event;
 use crate::runtime::{self, Value, Verdict};
-use crate::{Focus, Log, Monitor, Report, Specification, Why};
+use crate::{Focus, Log, Monitor, Report, Session, Specification, Why};
 
 /// How many random continuations are tried against a permanent verdict, besides all of one event.
 const CONTINUATIONS: usize = 60;
+/// The budget for looking ahead in a quick check. One question gets a tenth of it.
+const QUICK_LOOKAHEAD: u64 = 150_000;
 
 type Row = Vec<String>;
 
@@ -25,6 +27,7 @@ struct Sample {
     is_always: bool,
     specification: Specification,
     monitor: Monitor,
+    effort: Effort,
 }
 
 /// Checks the laws of the verdicts on the sample that these choices generate.
@@ -41,7 +44,7 @@ pub(super) fn remembering(choices: &[u8], effort: Effort) {
         Specification::parse(&text).unwrap_or_else(|error| panic!("{error}\n{text}")).budget(effort.budget(budget));
     let monitor = specification.compile().unwrap_or_else(|error| panic!("{error}\n{text}"));
     let mut sample =
-        Sample { text, trace: Vec::new(), steps, reference, is_always: body.is_some(), specification, monitor };
+        Sample { text, trace: Vec::new(), steps, reference, is_always: body.is_some(), specification, monitor, effort };
     // Long enough for streams to be thinned.
     for _ in 0..generator.pick(&[4, 6, 9, 24]) {
         let longer =
@@ -76,6 +79,15 @@ fn agree(first: Verdict, second: Verdict) -> bool {
 }
 
 impl Sample {
+    /// A monitor does not keep its budget, so its session would look ahead with the default one.
+    fn session(&self) -> Session<'_> {
+        let mut session = self.monitor.session();
+        if let Effort::Quick(_) = self.effort {
+            session.with_engine(|engine| engine.effort.budget = Some(QUICK_LOOKAHEAD));
+        }
+        session
+    }
+
     fn time(&self, trace: &[Row]) -> Rat {
         trace.last().and_then(|row| Rat::parse(&row[3])).unwrap_or(Rat::ZERO)
     }
@@ -138,7 +150,7 @@ impl Sample {
     }
 
     fn check_verdicts(&self) -> Vec<Verdict> {
-        let (mut session, mut verdicts) = (self.monitor.session(), Vec::<Verdict>::new());
+        let (mut session, mut verdicts) = (self.session(), Vec::<Verdict>::new());
         for (row, length) in self.trace.iter().zip(1..) {
             _ = session.peek("k", COLUMNS.iter().zip(&self.trace[self.trace.len() - 1]));
             let found =
@@ -166,7 +178,7 @@ impl Sample {
 
     /// Exactly the obligations that fail are reported, also by a session that is saved and resumed on the way.
     fn check_violations(&self, cut: usize, last: Verdict) {
-        let (mut first, mut sink) = (self.monitor.session(), Quiet::default());
+        let (mut first, mut sink) = (self.session(), Quiet::default());
         first.set_report(Report::Violations);
         first.run(self.log(&self.trace[..cut]), &mut sink).expect("the log is well-formed");
         let mut second = self
@@ -202,7 +214,7 @@ impl Sample {
 
     fn check_passing_time(&self, now: &Rat, last: Verdict) -> Verdict {
         let [mut verdicts, mut violations] = [Report::Final, Report::Violations].map(|report| {
-            let (mut session, mut sink) = (self.monitor.session(), Quiet::default());
+            let (mut session, mut sink) = (self.session(), Quiet::default());
             session.set_report(report);
             session
                 .run(self.log(&self.trace).now(now.to_string()), &mut sink)

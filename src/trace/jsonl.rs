@@ -15,14 +15,12 @@ use super::encoding::decode;
 use super::flat_json;
 use super::input::Input;
 use crate::error::{Error, Result, excerpt};
-use crate::limits::CELL_BYTES;
+use crate::limits::{CELL_BYTES, JSON_PATH_STEPS};
 
 /// So many keys are kept for messages.
 const MOST_KEYS_SHOWN: usize = 200;
 /// Where keys are data, there is no end to them. Only so many are remembered.
 const MOST_KEYS_KEPT: usize = 10_000;
-/// Each step of a path reads the value under it again. What no path enters is passed over once, at any depth.
-const LONGEST_PATH: usize = 100;
 
 /// The members of an object, in their order.
 type Members<'a> = Vec<(Cow<'a, str>, &'a RawValue)>;
@@ -168,8 +166,8 @@ impl Events {
         paths.dedup();
         for column in paths {
             let path = &self.columns.list[column].name;
-            if path.split('.').count() > LONGEST_PATH {
-                return Err(format!("the path `{}` exceeds the limit of {LONGEST_PATH} steps", excerpt(path)));
+            if path.split('.').count() > JSON_PATH_STEPS {
+                return Err(format!("the path `{}` exceeds the limit of {JSON_PATH_STEPS} steps", excerpt(path)));
             }
             if let Some(value) = follow(&members, path).filter(|_| members.iter().all(|(key, _)| key != path)) {
                 self.take(column, value, batch)?;

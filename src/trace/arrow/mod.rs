@@ -159,6 +159,7 @@ impl Table for ArrowTable {
     fn next_rows(&mut self) -> io::Result<Option<(usize, Vec<TypedColumn>)>> {
         contained(|| {
             let Some(batch) = self.next_batch()? else { return Ok(None) };
+            // Each column stops at the limit by itself, so at most twice the limit is copied before this refuses.
             let mut room = BATCH_TEXT_BYTES;
             let column = |leaf: &Leaf| {
                 let refusal = |complaint| io::Error::other(format!("column `{}` {complaint}", excerpt(&leaf.title)));
