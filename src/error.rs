@@ -122,6 +122,12 @@ pub fn is_unsafe(letter: char) -> bool {
     letter.is_control() || matches!(letter, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
+/// JSON allows some letters in a string that a terminal would obey. This escapes them too.
+pub fn printable_json(value: &serde_json::Value) -> String {
+    let escaped = |letter: char| if is_unsafe(letter) { format!("\\u{:04x}", letter as u32) } else { letter.into() };
+    value.to_string().chars().map(escaped).collect()
+}
+
 /// A name from a log or a specification, with all that a terminal would obey written as an escape.
 ///
 /// Messages are so already. The names in records and explanations are as they were given.
@@ -191,13 +197,8 @@ impl Source<'_> {
         let snippet =
             Snippet::source(&self.text[start..end]).line_start(line).path(printable(self.name)).annotation(mark);
         let report = [Level::ERROR.no_name().primary_title(printable(title.as_ref())).element(snippet)];
-        Error(Box::new(Details {
-            message: Renderer::plain().render(&report),
-            line: Some(line),
-            span: Some(span.start..last),
-            is_in_facts: false,
-            is_past_limit: false,
-            bad_row: None,
-        }))
+        let mut error = Error::new(Renderer::plain().render(&report));
+        (error.0.line, error.0.span) = (Some(line), Some(span.start..last));
+        error
     }
 }

@@ -10,6 +10,8 @@ pub const EXPANSION: usize = 4_000_000;
 pub const DIGITS: usize = 2_000;
 /// The names that `with`s around one place freeze.
 pub const FROZEN_NAMES: usize = 1_000;
+/// The cases into which the future formulas inside terms split a property. Each in one term doubles them.
+pub const TERM_CASES: usize = 100_000;
 /// The text of one regular expression.
 pub const PATTERN_TEXT_BYTES: usize = 64 << 10;
 /// All regular expressions of a specification, once compiled.

@@ -275,3 +275,13 @@ fn the_machines_clock_raises_an_alert_in_silence_but_does_not_overtake_a_backlog
         assert_eq!(text(&folder, "errors"), "");
     }
 }
+
+#[test]
+fn a_followed_log_need_not_end_for_a_misspelling_to_be_told() {
+    let folder = Folder::new();
+    let running =
+        Running::start(folder.write("log.csv", "op\naproved\n"), "run -e F(op=\"approved\") log.csv --follow");
+    wait_until(|| text(&folder, "errors").contains("`aproved`"));
+    running.stop();
+    assert_eq!(text(&folder, "errors").matches("`aproved`").count(), 1);
+}

@@ -147,3 +147,10 @@ fn memory_that_grows_is_refused_by_name() {
     folder.line("compile spec.ltl --emit c -o m.c").assert_refused(&["`closed`", "open obligations"]);
     assert!(!folder.path("m.c").exists() && !folder.path("m.h").exists());
 }
+
+#[test]
+fn a_file_named_as_c_gets_c() {
+    let folder = Folder::new();
+    assert_eq!(folder.line("compile -e x>0 -o m.c").status, 0);
+    assert!(String::from_utf8(folder.read("m.c")).is_ok_and(|source| source.contains("#include \"m.h\"")));
+}

@@ -70,3 +70,14 @@ fn cancelled_work_gives_no_result() {
     assert!(rules.compile().unwrap_err().to_string().contains("cancelled"));
     assert!(rules.check().unwrap_err().to_string().contains("cancelled"));
 }
+
+#[test]
+fn a_step_finds_its_columns_in_any_letter_case() {
+    let rules = portent::Specification::parse("var amount: real default 0 property p: G amount <= 100").unwrap();
+    let mut session = rules.session().unwrap();
+    assert_eq!(session.step("a", [("Amount", "900")]).unwrap(), [portent::Verdict::PermanentlyViolated]);
+    assert_eq!(
+        session.step("b", [("Amount", "900"), ("amount", "1")]).unwrap(),
+        [portent::Verdict::CurrentlySatisfied]
+    );
+}

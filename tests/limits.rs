@@ -159,6 +159,14 @@ fn nested_withs_stop_before_their_obligations_take_all_memory() {
 }
 
 #[test]
+fn many_future_formulas_in_one_term_are_refused() {
+    let terms: Vec<String> = (0..40).map(|at| format!("(if F x = v + {at} then 1 else 0)")).collect();
+    let folder = Folder::new();
+    folder.write("spec.ltl", format!("var x: int property many: G with v = x: {} >= 2", terms.join(" + ")));
+    folder.write("t.csv", "x\n1\n").line("run spec.ltl t.csv").assert_refused(&["`many`", "limit"]);
+}
+
+#[test]
 fn large_patterns_are_refused() {
     let folder = Folder::new();
     let check = |count: usize, pattern: &str| {

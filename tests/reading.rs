@@ -234,3 +234,59 @@ fn operators_may_be_written_together_unless_that_is_a_name() {
     csv("var GF: bool property p: GF", "GF\n1\n", &[]).assert_quiet("PS");
     csv("FX - 1 > 0 & (GO U GO)", "FX,GO\n2,1\n", &[]).assert_quiet("PS");
 }
+
+#[test]
+fn an_event_that_looks_like_a_header_is_an_event() {
+    let rule = "G (tool = \"rm\" -> O tool = \"ls\")";
+    let log = format!("tool,output\nrm,gone\nread,\"a.csv:\nid,tool,size\n1,saw,3\"\n{}", "ls,x\n".repeat(60));
+    assert_eq!(csv(rule, log, &[]).verdicts(), ["PV"; 62].join(" "));
+    for command in ["\"cat log | user | wc\"", "cat log | user | wc"] {
+        csv("G user != \"root\"", format!("user,cmd\nroot,ls\nann,{command}\n"), &[]).assert_quiet("PV PV");
+    }
+    csv("G status = \"ok\"", "Status, all orders\nid;status;note\n1;ok;\n", &[]).assert_quiet("CS");
+}
+
+#[test]
+fn the_rows_read_in_search_of_a_header_are_not_lost() {
+    // One column of two is too little to be sure of the header, so fifty more rows are looked at.
+    let (folder, rows) = (Folder::new(), "1,2\r\n\r\n".repeat(70));
+    folder.write("log.csv", format!("a,b\r\n{rows}1,2,3\r\n"));
+    let done = folder.every(&["-e", "X true", "log.csv", "--carry", "b"]);
+    assert_eq!((done.records().len(), done.err.contains("line 142")), (70, true), "{done:?}");
+    folder.write("log.csv", format!("a,b\n{rows}1,2,3\n"));
+    folder.run(&["report", "-e", "X true", "log.csv", "-o", "r.html"]).assert_refused(&["line 142"]);
+    folder.write("log.csv", "a,b\n1,2\n3,4\n");
+    assert_eq!(folder.run(&["report", "-e", "X X true", "log.csv", "-o", "r.html"]).status, 1);
+    folder.write("log.csv", "Order export\nid,status\n1,a\n");
+    assert!(folder.line("inspect log.csv --starter").out.contains("var status"));
+}
+
+#[test]
+fn a_numeric_name_with_two_readings_is_refused() {
+    let (spec, log) = ("var x: string numeric property p: with v = x: X x = v", "x;y\n1,500;1\n1,5;1\n");
+    csv(spec, log, &[]).assert_refused(&["line 2", "--decimal"]);
+    csv(spec, log, &["--decimal", "comma"]).assert_quiet("CV PS");
+}
+
+#[test]
+fn a_date_without_a_year_goes_back_only_over_new_year() {
+    let spec = "var at: timestamp property in_2024: at >= 1704067200";
+    let verdicts = |second: &str| {
+        csv(spec, format!("k,at\na,Jan  5 10:00:00\nb,{second} 10:00:00\n"), &["--case", "k", "--year", "2024"])
+            .verdicts()
+    };
+    assert_eq!([verdicts("Aug  5"), verdicts("Nov 30"), verdicts("Dec 31")], ["PS PS", "PS PS", "PS PV"]);
+}
+
+#[test]
+fn a_key_that_changes_its_letter_case_gets_a_warning() {
+    let log = "{\"amount\":1,\"Amount\":2}\n".repeat(3) + &"{\"Amount\":900}\n".repeat(2);
+    run("var amount: real default 0 property p: G amount < 9", ("log.jsonl", log), &[]).assert_warned(&["`amount`"]);
+}
+
+#[test]
+fn an_event_outside_any_trace_does_not_join_the_one_before() {
+    let event = "<event><int key=\"x\" value=\"1\"/></event>";
+    let log = format!("<log><trace>{event}</trace>{event}{event}</log>");
+    assert_eq!(run("G x > 0", ("log.xes", log), &[]).column("event"), "1 1 2");
+}

@@ -218,3 +218,43 @@ fn every_template_takes_correlations_and_windows_and_names_its_activation() {
         assert_eq!(failed_activations(constraint, events), wanted, "{constraint}");
     }
 }
+
+fn verdicts(spec: &str, log: &str, options: &[&str]) -> support::Done {
+    Folder::new().write("spec.ltl", spec).write("log.csv", log).every(&[&["spec.ltl", "log.csv"], options].concat())
+}
+
+/// When `b` holds, at most two `a`s have occurred. A witness that repeated an `a` once broke the last assumption.
+#[test]
+fn a_repeated_event_is_not_skipped_by_an_assumption_that_looks_two_back() {
+    let rules = "var a, b, c: bool let seen: bool = a | prev(seen, false) assume c -> !seen assume b -> prev(prev(c))
+                 property p: F (b & count[<= 30](a) >= 20)";
+    let found = verdicts(rules, "a,b,c\n0,0,0\n0,0,1\n", &[]).verdicts();
+    assert!(found.split(' ').all(|verdict| ["PV", "V?"].contains(&verdict)), "{found}");
+}
+
+#[test]
+fn a_long_chain_of_else_if_is_read_once() {
+    let chain: String = (1..=40).map(|at| format!("if x = {at} then 0 else ")).collect();
+    let rules = format!("var x, y: int property p: G with v = x: F y > v + ({chain}wprev(x))");
+    assert_eq!(verdicts(&rules, "x,y\n0,0\n0,0\n0,1\n", &[]).verdicts().replace('?', "").matches('S').count(), 2);
+}
+
+#[test]
+fn a_known_member_decides_whatever_facts_the_others_lack() {
+    let rules =
+        "sort T fun price(T): int var t: T var x: int property p: G (x in {price(t), 1} & count[<= 30](x = 1) < 5)";
+    assert_eq!(verdicts(rules, "t,x\nt9,1\n", &[]).verdicts(), "CS");
+    verdicts(rules, "t,x\nt9,2\n", &[]).assert_refused(&["price(t9) is not in the facts"]);
+}
+
+#[test]
+fn together_does_not_overlook_a_property_without_a_name() {
+    let rules = "var x: int var s: string property \"\": G x > 0 property q: F with v = s: X F s = v";
+    verdicts(rules, "x,s\n1,a\n1,a\n0,a\n", &["--together"]).assert_refused(&["name is empty"]);
+}
+
+#[test]
+fn a_duration_needs_a_clock_also_inside_arithmetic() {
+    let rules = "var a: bool def soon(limit) = F[<= 2 * limit] a property p: soon(1s)";
+    verdicts(rules, "a\n0\n", &[]).assert_refused(&["needs a `clock`"]);
+}

@@ -66,8 +66,64 @@ fn time_passes_for_all_cases_with_the_rows_of_any() {
 
 #[test]
 fn a_skipped_row_lets_no_time_pass() {
-    let done = run(&desk("a,ask,0 b,,9999 a,answer,5"), "--advance rows --on-bad-row skip");
-    assert_eq!(told(&done), "a1:CV a2:CS");
+    for bad in ["b,,9999", "a,,9999", ",idle,9999", "a,idle,9999,extra", "a,idle,soon"] {
+        for options in ["", " --lateness 20", " --expire 50"] {
+            let folder = desk(&format!("a,ask,0 {bad} a,answer,5"));
+            let done = run(&folder, &format!("--advance rows --on-bad-row skip{options}"));
+            assert_eq!(told(&done), "a1:CV a2:CS", "{bad}{options}");
+            done.assert_warned(&["1 bad row", "line 3"]);
+        }
+    }
+    let folder = desk("a,ask,0 b,idle,15 b,idle,torn a,answer,8");
+    assert_eq!(told(&run(&folder, "--advance rows --on-bad-row skip --lateness 20")), "a1:CV a2:CS b1:CS");
+}
+
+#[test]
+fn a_skipped_row_leaves_no_fact_that_would_end_another_case() {
+    let folder = Folder::new();
+    let rules = "sort Item fun price(Item): real fun weight(Item): real var i, j: Item
+                 axiom forall x: Item. price(x) > 0 property p: G price(i) < 10";
+    folder.write("desk.ltl", rules).write("log.csv", "case,i,j,price(i),weight(j)\na,pen,,-1,3\nb,ink,ink,5,\n");
+    let done = run(&folder, "--on-bad-row skip");
+    assert_eq!((told(&done), done.status), ("b1:CS".into(), 0));
+}
+
+#[test]
+fn time_settles_what_no_obligation_waits_for() {
+    let told_of = |rule: &str, rows: &str, report: &str| {
+        let folder = desk(rows);
+        folder.write("desk.ltl", format!("var op: string var at: int clock at property p: {rule}"));
+        told(&run(&folder, &format!("--advance rows --report {report}")))
+    };
+    let on_the_hour = "G (op = \"a\" -> F[<= 50] (op = \"b\" & at mod 60 < 10))";
+    assert_eq!(told_of(on_the_hour, "k,a,5 m,c,9 m,c,10", "changes"), "k1:CV m1:CS k1:PV@10");
+    let in_a_window = "G (op = \"b\" -> O[10, 40] op = \"a\") & F op = \"b\" & G (op = \"a\" -> !Y true)";
+    assert_eq!(told_of(in_a_window, "k,a,5 m,a,45 m,c,46", "changes"), "k1:CV m1:CV k1:PV@46");
+    assert_eq!(told_of(in_a_window, "k,a,5 k,c,30 m,a,41 m,c,46", "final"), "k2:PV m2:CV");
+}
+
+#[test]
+fn a_fact_that_only_the_new_rules_declare_may_come_with_an_old_case() {
+    let folder = Folder::new();
+    folder
+        .write("desk.ltl", "sort User var user: User property p: G user = user")
+        .write("log.csv", "case,user\na,ann\n");
+    run(&folder, "--state state");
+    folder.write("desk.ltl", "sort User rel banned(User) var user: User property p: G !banned(user)");
+    folder.write("log.csv", "case,user,banned(user)\na,bob,true\nb,bob,\n");
+    assert_eq!(told(&run(&folder, "--state state --upgrade")), "b1:PV");
+}
+
+#[test]
+fn an_output_outlasts_a_run_without_it() {
+    let (folder, options) = (desk("a,ask,0 a,answer,1"), "--state state --resume");
+    run(&folder, &format!("{options} --output out"));
+    let records = folder.read("out");
+    run(&folder, options);
+    assert_eq!((run(&folder, &format!("{options} --output out")).status, folder.read("out")), (0, records.clone()));
+    run(folder.write("bad", &records), &format!("{options} --on-bad-row skip --rejects bad"))
+        .assert_refused(&["move it away"]);
+    assert_eq!(folder.read("bad"), records);
 }
 
 #[test]

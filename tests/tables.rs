@@ -194,3 +194,17 @@ fn records_are_written_as_parquet_and_carry_cells() {
     run("--format parquet --state s").assert_refused(&["--state"]);
     run("--carry nose").assert_refused(&["did you mean `note`"]);
 }
+
+#[test]
+fn a_run_that_resumes_takes_rows_of_nulls_and_passes_over_lists() {
+    let x: ArrayRef = Arc::new(Int64Array::from(vec![Some(1), None, Some(3)]));
+    let lists = ListArray::from_iter_primitive::<types::Int32Type, _, _>([Some([Some(1)]), None, None]);
+    let batch =
+        RecordBatch::try_from_iter([("list", Arc::new(lists) as ArrayRef), ("x", x.clone()), ("y", x)]).unwrap();
+    let (folder, mut file) = (Folder::new(), Vec::new());
+    let mut writer = parquet::arrow::ArrowWriter::try_new(&mut file, batch.schema(), None).unwrap();
+    writer.write(&batch).and_then(|()| writer.close()).unwrap();
+    folder.write("t.parquet", file).write("spec.ltl", "var x: int default 0 property p: G x > 0");
+    folder.every(&["spec.ltl", "t.parquet"]).assert_quiet("CS PV PV");
+    folder.every(&["spec.ltl", "t.parquet", "--state", "state", "--resume"]).assert_quiet("CS PV PV");
+}

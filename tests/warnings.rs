@@ -84,3 +84,29 @@ fn the_examples_run_without_a_word() {
         assert!(done.status < 2 && done.err.is_empty(), "{example}: {}", done.err);
     }
 }
+
+#[test]
+fn a_relation_without_any_facts() {
+    let spec = "sort User rel banned(User) var user: User property p: G !banned(user)";
+    run(spec, "user\nann\n", &[]).assert_warned(&["`banned`", "--facts"]);
+    run(spec, "user,banned(user)\nann,false\nbob,true\n", &[]).assert_quiet("CS PV");
+    let folder = Folder::new();
+    folder.write("spec.ltl", spec).write("log", "user\nann\n").write("none", "");
+    folder.every(&["spec.ltl", "log", "--facts", "none"]).assert_quiet("CS");
+}
+
+#[test]
+fn a_column_that_is_named_like_an_operator() {
+    let log = "X,y\n10,1\n10,1\n";
+    run("F (X - y < 5)", log, &[]).assert_warned(&["`X` is read as an operator"]);
+    run("F (X-y < 5)", log, &[]).assert_warned(&["`X` is read as an operator"]);
+    run("F (X + -y < 5)", log, &[]).assert_quiet("CV CV");
+    run("X -y < 5", log, &[]).assert_quiet("CV PS");
+}
+
+#[test]
+fn rows_that_are_held_count_for_the_warnings() {
+    let spec = "var op: string var at: int clock at property p: G (op = \"ask\" -> F op = \"answer\")";
+    run(spec, "op,at\nask,1\nanswer,2\n", &["--lateness", "10"]).assert_quiet("CV CS");
+    run(spec, "op,at\nask,1\nanswr,2\n", &["--lateness", "10"]).assert_warned(&["`answr`"]);
+}

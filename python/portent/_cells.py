@@ -4,6 +4,7 @@ import datetime
 import decimal
 import enum
 import sys
+from collections.abc import Mapping, Set
 from typing import Any
 
 
@@ -13,6 +14,8 @@ def text_of(value: Any) -> str:
         return text_of(value.value)
     if isinstance(value, str):
         return value
+    if isinstance(value, (list, tuple, Set, Mapping)) or (numpy is not None and isinstance(value, numpy.ndarray)):
+        raise TypeError(f"a cell holds one value, not a {type(value).__name__}")
     if str(value) in ("nan", "NaN", "NaT", "<NA>", "None"):
         return ""
     if isinstance(value, datetime.date):

@@ -51,12 +51,16 @@ def _of_pandas(frame: Any, needed: Callable[[list[str]], Collection[int]]) -> An
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     columns = [(str(name), frame.index.get_level_values(name)) for name in levels]
     columns += [(str(title), column) for title, column in frame.items()]
-    titles = [title for title, _ in columns]
-    # A path such as `user.name` leads into a column of dicts, whose keys are not known yet.
-    has_dicts = any(column.dtype == object and isinstance(_first_value(column), dict) for _, column in columns)
-    is_nested = has_dicts or any(str(column.dtype).startswith("struct") for _, column in columns)
-    places = set(range(len(titles)) if is_nested or len(frame) == 0 else needed(titles))
     pyarrow = _optional("pyarrow")
+    # A path such as `user.name` leads into a column of dicts, whose keys are not known yet.
+    has_dicts = pyarrow is not None and any(_holds(column, dict) for _, column in columns)
+    is_nested = has_dicts or any(str(column.dtype).startswith("struct") for _, column in columns)
+    if is_nested:
+        # Every column is then converted, and lists must do no harm unless they are read.
+        lists = (list, tuple, set, sys.modules["numpy"].ndarray)
+        columns = [(title, column) for title, column in columns if not _holds(column, lists)]
+    titles = [title for title, _ in columns]
+    places = set(range(len(titles)) if is_nested or len(frame) == 0 else needed(titles))
     if pyarrow is None:
         blank = [None] * len(frame)
         return Table._of_values(
@@ -68,14 +72,14 @@ def _of_pandas(frame: Any, needed: Callable[[list[str]], Collection[int]]) -> An
     return pyarrow.Table.from_arrays(arrays, names=titles)
 
 
-def _first_value(column: Any) -> Any:
-    return next((value for value in column[:100] if isinstance(value, dict)), None)
+def _holds(column: Any, kinds: type | tuple[type, ...]) -> bool:
+    return bool(column.dtype == object) and any(isinstance(value, kinds) for value in column[:100])
 
 
 def _array(pyarrow: Any, column: Any) -> Any:
     # Among objects PyArrow would read a date without a zone in its neighbours' zone, and a truth value as a number.
     kind = sys.modules["pandas"].api.types.infer_dtype(column) if column.dtype == object else "typed"
-    if kind in ("typed", "string", "boolean", "integer", "empty") or isinstance(_first_value(column), dict):
+    if kind in ("typed", "string", "boolean", "integer", "empty") or _holds(column, dict):
         try:
             return pyarrow.array(column, from_pandas=True)
         except (pyarrow.ArrowException, OverflowError, TypeError):

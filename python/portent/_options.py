@@ -105,7 +105,7 @@ def _shaped(name: str, value: Any) -> Any:
 
 
 def _facts(given: FilePath) -> FilePath | bytes:
-    """A path stays, and text becomes bytes. No fact can be written without `=` or a bracket."""
+    """A path stays, and text becomes bytes. Text without `=`, a bracket or a line break is taken for a path."""
     if not isinstance(given, str) or os.path.isfile(given):
         return given
     return given.encode() if any(mark in given for mark in "=(\n") or not given.strip() else given

@@ -25,9 +25,16 @@ pub fn cell(value: &Bound<PyAny>) -> PyResult<Cell> {
     }
 }
 
+/// A tuple may name a case, though it is no cell.
+pub fn case_name(case: &Bound<PyAny>) -> PyResult<Cell> {
+    if case.is_instance_of::<PyTuple>() { cell(case.str()?.as_any()) } else { cell(case) }
+}
+
 /// The keys of an event that a monitor reads.
 pub struct Keys {
     columns: HashSet<String>,
+    /// The same in lower case. The session takes `Amount` for an `amount` that the event lacks.
+    in_lower_case: HashSet<String>,
     /// `a` and `a.b` for the column `a.b.c`.
     parents: HashSet<String>,
 }
@@ -36,7 +43,11 @@ impl Keys {
     pub fn of(monitor: &portent::Monitor) -> Keys {
         let parents =
             monitor.columns().flat_map(|column| column.match_indices('.').map(|(end, _)| column[..end].into()));
-        Keys { columns: monitor.columns().map(String::from).collect(), parents: parents.collect() }
+        Keys {
+            columns: monitor.columns().map(String::from).collect(),
+            in_lower_case: monitor.columns().map(str::to_lowercase).collect(),
+            parents: parents.collect(),
+        }
     }
 
     pub fn cells(&self, event: &Bound<PyAny>) -> PyResult<Vec<(String, Cell)>> {
@@ -73,7 +84,8 @@ impl Keys {
             inner.retain(|(path, _)| cells.iter().all(|(known, _)| known != path));
             cells.append(&mut inner);
         }
-        if key.ends_with(')') || self.columns.contains(&key) {
+        if key.ends_with(')') || self.columns.contains(&key) || self.in_lower_case.contains(&key.trim().to_lowercase())
+        {
             cells.retain(|(known, _)| self.parents.is_empty() || *known != key);
             cells.push((key, cell(value)?));
         }

@@ -10,7 +10,7 @@ use pyo3::prelude::*;
 use pyo3::sync::MutexExt;
 use pyo3::types::{PyDict, PyString};
 
-use crate::cells::{Keys, cell};
+use crate::cells::{Keys, case_name, cell};
 use crate::options::Options;
 use crate::rules::Rules;
 use crate::table::Table;
@@ -114,19 +114,19 @@ impl Session {
 
     /// Takes the next event of a case, and returns the verdict of each property.
     fn step<'py>(&self, case: &Bound<'py, PyAny>, event: &Bound<PyAny>) -> PyResult<Bound<'py, PyDict>> {
-        let (py, name, cells) = (case.py(), cell(case)?, self.keys.cells(event)?);
+        let (py, name, cells) = (case.py(), case_name(case)?, self.keys.cells(event)?);
         self.by_property(py, self.lock(py)?.step(name.as_ref(), cells).map_err(raised)?)
     }
 
     /// What `step` would return for this event. Nothing changes, whatever it is.
     fn peek<'py>(&self, case: &Bound<'py, PyAny>, event: &Bound<PyAny>) -> PyResult<Bound<'py, PyDict>> {
-        let (py, name, cells) = (case.py(), cell(case)?, self.keys.cells(event)?);
+        let (py, name, cells) = (case.py(), case_name(case)?, self.keys.cells(event)?);
         self.by_property(py, self.lock(py)?.peek(name.as_ref(), cells).map_err(raised)?)
     }
 
     /// Ends a case and frees its memory. The same name then starts a new one.
     fn close(&self, case: &Bound<PyAny>) -> PyResult<()> {
-        let name = cell(case)?;
+        let name = case_name(case)?;
         self.lock(case.py())?.close(name.as_ref());
         Ok(())
     }

@@ -174,3 +174,11 @@ print(len(portent.Monitor.load({str(orders / "orders.ltl")!r}).run(log, case="ca
 """
     wanted = len(command(orders / "orders.ltl", orders / "orders.csv", "--case", "case"))
     assert int(subprocess.check_output([sys.executable, "-c", program])) == wanted
+
+
+def test_a_column_of_lists_is_refused_only_if_it_is_read():
+    frame = pandas.DataFrame({"user": [{"name": "ann"}], "to": [["evil", 1]]})
+    by_path = portent.Monitor('var name: string from "user.name" property p: name = "ann"')
+    assert list(by_path.run(frame)["verdict"]) == ["PS"]
+    with pytest.raises(TypeError, match="one value, not a list"):
+        portent.Monitor('G to != "evil"').run(frame[["to"]])

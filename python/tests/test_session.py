@@ -123,3 +123,10 @@ def test_the_examples_run():
         str(PROJECT / "docs/python.md"), module_relative=False, optionflags=doctest.NORMALIZE_WHITESPACE
     )
     assert manual.attempted > 5 and manual.failed == 0
+
+
+def test_a_key_in_another_letter_case_counts_and_a_list_is_no_cell():
+    session = portent.Monitor('var to: string default "" property p: G to != "evil"').session()
+    assert session.step(("a", 1), {"To": "evil"}) == {"p": "PV"}
+    with pytest.raises(TypeError, match="one value, not a list"):
+        session.step("b", {"to": ["evil"]})

@@ -131,7 +131,7 @@ impl Formulas {
         !self.and(store, cases.map(Not::not))
     }
 
-    /// Formulas whose conjunction is this one, without its negation; none if it does not fall apart.
+    /// If a formula falls apart: whether it is the negation of a conjunction, and the parts of that conjunction.
     pub fn conjuncts(&mut self, formula: Formula) -> Option<(bool, Vec<Formula>)> {
         match self.shape(formula).clone() {
             Shape::And(parts) => Some((formula.is_negated(), parts)),

@@ -115,6 +115,9 @@ impl Accountant<'_> {
         let (part, events) = (self.wording.part(goal), self.outcomes.events);
         let window = search.bound.map_or(String::new(), |bound| self.wording.window(bound, at, search.is_past));
         let mut words = match course.seen {
+            None if matches!(course.ending, Ending::Open) && !search.is_past => {
+                format!("up to event {}, no event lies {window} for `{part}`", events.len())
+            }
             None => format!("no event lies {window} for `{part}`"),
             Some((first, last)) => {
                 let which = match (first == last, wanted) {
@@ -126,7 +129,7 @@ impl Accountant<'_> {
                     ("", true) => format!("`{part}` {}", which.trim_end_matches(", the only event")),
                     ("", false) => format!("`{part}` {which}"),
                     (_, true) => format!("`{part}` {which} {window}"),
-                    (_, false) => format!("`{part}` {which}, which are those {window}"),
+                    (_, false) => format!("`{part}` {which}, which lie {window}"),
                 }
             }
         };
@@ -151,7 +154,11 @@ impl Accountant<'_> {
                 self.add((goal, !wanted), (event, event), Vec::new(), words);
             }
             (Ending::Open, _, Some(deadline)) => {
-                let words = if self.outcomes.has_time_run_out(search, at) { "has passed" } else { "is still ahead" };
+                // The log may go on after the events that are explained.
+                let words = match self.outcomes.has_time_run_out(search, at) {
+                    true => "has passed".into(),
+                    false => format!("was still ahead at event {}", events.len()),
+                };
                 self.add((goal, !wanted), (at, at), Vec::new(), format!("the deadline, {}, {words}", deadline.time));
             }
             // Why it fails at the last event says more than that it always has.

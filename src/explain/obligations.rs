@@ -22,7 +22,7 @@ pub struct Follower<'a> {
 
 impl<'a> Follower<'a> {
     pub fn new(spec: &Spec, property: usize, database: &'a Database<'a>, effort: &Effort) -> Option<Self> {
-        let plan = Plan::new(spec, &[Wanted { property, duty: Duty::Verdict, reports_violations: true }]);
+        let plan = Plan::new(spec, &[Wanted { property, duty: Duty::Verdict, reports_violations: true }]).ok()?;
         Some(Follower { tracker: Tracker::new(plan, effort).ok()?, database })
     }
 

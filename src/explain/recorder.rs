@@ -159,7 +159,7 @@ impl Observer for Recorder<'_> {
     }
 }
 
-/// Passes all on, and keeps the messages.
+/// Passes on messages and progress, and keeps the messages.
 impl Sink for Recorder<'_> {
     fn record(&mut self, _: &Record) -> io::Result<()> {
         Ok(())

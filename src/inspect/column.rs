@@ -84,13 +84,11 @@ impl ColumnSurvey {
     /// Takes a cell that is not empty. Returns it as a date, or else as a number, while the column has only those.
     pub fn add(&mut self, cell: &[u8], points: Points, starts_case: bool) -> Option<Rat> {
         self.cells += 1;
+        let is_full = self.counts.len() == MOST_DISTINCT;
         match self.counts.get_mut(cell) {
             Some(count) => *count += 1,
-            None => {
-                self.has_more_values |= self.counts.len() == MOST_DISTINCT
-                    || cell.len() > 1000
-                    || self.counts.insert(cell.into(), 1).is_some()
-            }
+            None if is_full || cell.len() > 1000 => self.has_more_values = true,
+            None => _ = self.counts.insert(cell.into(), 1),
         }
         if is_missing(cell) {
             self.missing += 1;

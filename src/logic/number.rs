@@ -170,7 +170,7 @@ impl Rat {
     }
 
     /// The number of decimal places, if they end.
-    pub fn decimal_places(&self) -> Option<usize> {
+    fn decimal_places(&self) -> Option<usize> {
         let mut rest = self.to_big().denom().clone();
         let [twos, fives] = [2u32, 5].map(|prime| {
             let mut count = 0;

@@ -222,6 +222,13 @@ impl Op {
         matches!(self, Op::Yesterday { .. } | Op::Once | Op::Historically | Op::Since | Op::SinceWithin(_))
     }
 
+    /// Whether some operand is read at another event than this operator is.
+    pub fn reads_other_events(&self) -> bool {
+        self.is_future()
+            || self.is_past()
+            || matches!(self, Op::Aggregate(..) | Op::Prev { .. } | Op::PrevOr | Op::Next { .. })
+    }
+
     /// Whether this is a formula of its own even inside a term, so that no `prev` in it reaches the outer atom.
     pub fn is_formula(&self) -> bool {
         matches!(self, Op::Not | Op::And | Op::Or | Op::Implies | Op::Iff | Op::Compare(_) | Op::In | Op::With(_))

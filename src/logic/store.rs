@@ -337,8 +337,8 @@ impl Store {
         self.rewrite_shared(term, within, replace, &mut IdMap::default())
     }
 
-    /// [`Store::rewrite`], with results that several calls share.
-    pub fn rewrite_shared(
+    /// `done` has the image of each subterm so far.
+    fn rewrite_shared(
         &mut self,
         term: Term,
         within: Has,

@@ -16,7 +16,7 @@ use super::situation::{Situation, Source};
 use crate::logic::{Comparison, ExprId, IdMap, Node, Op, Property, Rat, Rule, Symbol, SymbolId, Term, Type};
 use crate::memory::{Pending, Wait};
 use crate::monitor::Context;
-use crate::registers::{Builder, Rewriter, SMALL_BOUND};
+use crate::registers::{Builder, Rewriter, is_small_bound};
 
 /// When some continuation surely satisfies an obligation, and outside of which none does.
 #[derive(Clone)]
@@ -34,8 +34,7 @@ struct Translation<'a> {
 
 /// For a bound of a few events, how many of them have passed. Such a wait is spelt out, so this is part of its shape.
 pub fn events_passed(situation: &Situation, wait: &Wait) -> Option<i64> {
-    let is_small =
-        situation.plan.spec.clock.is_none() && *situation.plan.interval(wait)?.extent() <= Rat::int(SMALL_BOUND);
+    let is_small = is_small_bound(&situation.plan.spec, situation.plan.interval(wait)?);
     (Rat::int(situation.history.position() as i64) - wait.start.as_ref()?).to_i64().filter(|_| is_small)
 }
 

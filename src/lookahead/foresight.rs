@@ -21,8 +21,9 @@ use crate::qe::{Cover, Solver, coarse_implicant, cover};
 
 /// Each event earns this much work, so that looking ahead can slow a long run down by no more than a constant.
 const UNITS_AN_EVENT: u64 = 200;
-/// A goal with more waits than these gets no condition for its shape, and no search at all.
+/// A goal with more waits gets no condition for its shape.
 const MOST_WAITS_IN_A_SHAPE: usize = 6;
+/// Of more waits, the solver is given only so many, and can then settle only one direction.
 const MOST_WAITS: usize = 48;
 const MOST_SHAPES: usize = 4_000;
 const MOST_CONDITIONS_OF_A_SHAPE: usize = 24;

@@ -116,7 +116,7 @@ impl<'a> Scene<'a> {
         self.situation.plan.spec.variable(self.situation.plan.distance).ty
     }
 
-    pub fn add_point(&mut self, origin: Origin, position: Term, time: Term, exists: Term) -> PointId {
+    fn add_point(&mut self, origin: Origin, position: Term, time: Term, exists: Term) -> PointId {
         let values = IdMap::from_iter([(self.situation.plan.distance, time)]);
         self.points.push(Point {
             origin,

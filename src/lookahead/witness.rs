@@ -68,7 +68,11 @@ impl Scene<'_> {
 
 impl<'a> Encoder<'a, Blocks> {
     /// So many blocks, each of which obeys the assumptions.
+    ///
+    /// The rule of an event steps back one *block* for each `prev`. For one step that is right however often the block
+    /// before repeats. A second step would skip the repeats, so no block repeats under a rule that looks back so far.
     pub fn with_blocks(mut scene: Scene<'a>, count: usize, may_repeat: bool) -> Self {
+        let may_repeat = may_repeat && scene.rule_lookback() <= 1;
         let (mut points, mut conditions, mut position) = (Vec::<PointId>::new(), Vec::new(), scene.number(1));
         for _ in 0..count {
             let (before, point) = (points.last().copied().or(scene.recent(0)), scene.future(position, Term::TRUE));
@@ -82,9 +86,7 @@ impl<'a> Encoder<'a, Blocks> {
                     scene.points[point].time[1] = scene.plus(scene.points[point].time[0], Rat::ONE, repeats);
                 }
                 (scene.points[point].position[1], scene.points[point].is_single) = (position, is_single);
-                let again: Vec<Term> =
-                    (1..=scene.rule_lookback()).map(|before| scene.event_rule(point, before)).collect();
-                let again = scene.store().and(again);
+                let again = scene.event_rule(point, 1);
                 conditions.extend([scene.at_most(zero, repeats), scene.store().or([is_single, again])]);
             }
             position = scene.shifted(position, 1);

@@ -76,14 +76,6 @@ impl Evaluator<'_> {
                 }
                 return result;
             }
-            Op::Implies => {
-                let premise = self.holds(args[0], place);
-                return if premise == Ok(false) {
-                    Ok(true)
-                } else {
-                    self.holds(args[1], place).and_then(|truth| if truth { Ok(true) } else { premise.map(|_| false) })
-                };
-            }
             Op::Iff => return Ok(self.holds(args[0], place)? == self.holds(args[1], place)?),
             Op::If => return self.choose(args, place, Self::holds),
             Op::Yesterday { .. } => return place.before().map_or(Ok(false), |before| self.holds(args[0], before)),
@@ -93,7 +85,7 @@ impl Evaluator<'_> {
                 (Ok(left), Ok(right)) => Ok(comparison.admits(left.cmp(&right))),
                 (left, right) => Err(left.err().max(right.err()).unwrap_or(Gap::TooComplex)),
             },
-            Op::In => self.operands(args, place).map(|values| values[1..].contains(&values[0])),
+            Op::In => self.is_member(args, place),
             _ => self.value(formula, place).map(|value| value.is_true()),
         };
         match atom {
@@ -101,6 +93,19 @@ impl Evaluator<'_> {
             Err(Gap::WeakExit) => Ok(true),
             truth => truth,
         }
+    }
+
+    /// A member that is known to be equal decides, whatever facts the others lack.
+    fn is_member(&mut self, args: &[ExprId], place: Place) -> Value<bool> {
+        let (left, mut is_found) = (self.value(args[0], place), false);
+        let mut worst = left.clone().err();
+        for &member in &args[1..] {
+            match self.value(member, place) {
+                Ok(value) => is_found |= left.as_ref() == Ok(&value),
+                Err(gap) => worst = worst.max(Some(gap)),
+            }
+        }
+        worst.filter(|gap| !is_found || *gap >= Gap::WeakExit).map_or(Ok(is_found), Err)
     }
 
     #[inline]
@@ -129,13 +134,20 @@ impl Evaluator<'_> {
             },
             Op::Next { strong } if place.at + 1 == place.rows.len() => Err(exit(*strong)),
             Op::Next { .. } => self.value(args[0], Place { at: place.at + 1, ..place }),
-            Op::If => {
-                // A step that leaves the trace counts also in the branch that is not taken.
-                if expr.uses.leaves_trace || expr.uses.next {
-                    self.operands(&args[1..], place).err().filter(|gap| *gap >= Gap::WeakExit).map_or(Ok(()), Err)?;
+            // A step that leaves the trace counts also in the branch that is not taken. Each branch is read once, or a
+            // chain of `else if` would take exponential time.
+            Op::If if expr.uses.leaves_trace || expr.uses.next => {
+                let [yes, no] = [1, 2].map(|branch| self.value(args[branch], place));
+                if let Some(exit) = yes.as_ref().err().max(no.as_ref().err()).filter(|gap| **gap >= Gap::WeakExit) {
+                    return Err(exit.clone());
                 }
-                self.choose(args, place, Self::value)
+                match self.holds(args[0], place) {
+                    Ok(true) => yes,
+                    Ok(false) => no,
+                    Err(gap) => yes.and_then(|yes| if no? == yes { Ok(yes) } else { Err(gap) }),
+                }
             }
+            Op::If => self.choose(args, place, Self::value),
             Op::WithTerm(names) => self.with(names, args, place, |inner, body| inner.value(body, place)),
             Op::Aggregate(kind, interval) => {
                 self.aggregate(term, *kind, interval, place)?.map_or_else(|| self.value(args[2], place), Ok)

@@ -67,7 +67,9 @@ impl Obligations {
         hasher.finish() as u32
     }
 
-    /// It is woken at the first of `rechecks`, and by time alone at the first of them that is a time. /// `time` is the last event's, and `now` any later one that has passed.
+    /// It is woken at the next event if a recheck says so, and at the earliest time among the rechecks and its waits.
+    ///
+    /// `time` is the last event's, and `now` any later one that has passed.
     pub fn insert(
         &mut self,
         plan: &Plan,

@@ -5,6 +5,8 @@ use std::sync::Arc;
 
 use super::streams::{Reach, Role, Streams, lookbacks};
 use super::triggers::{Trigger, Triggers, free_names};
+use crate::error::{Result, excerpt, fail};
+use crate::limits::TERM_CASES;
 use crate::logic::{Aggregate, ExprId, FrozenId, IdMap, IdSet, Op, Origin, Rat, Spec, Type, VarId};
 use crate::registers::{Builder, Rewriter};
 
@@ -96,9 +98,9 @@ pub struct Plan {
 }
 
 impl Plan {
-    pub fn new(spec: &Spec, wanted: &[Wanted]) -> Plan {
+    pub fn new(spec: &Spec, wanted: &[Wanted]) -> Result<Plan> {
         let mut builder = Builder::new(spec.clone());
-        let mut rules: Vec<Rule> = wanted.iter().map(|wanted| rule(&mut builder, wanted)).collect();
+        let mut rules: Vec<Rule> = wanted.iter().map(|wanted| rule(&mut builder, wanted)).collect::<Result<_>>()?;
         let free = free_names(&builder.spec);
         let snapshot = builder.spec.clone();
         let mut finder = Triggers::new(&snapshot, &free);
@@ -133,7 +135,7 @@ impl Plan {
         let past_as_lets = past_as_lets(&mut builder, &rules);
         let distance = spec.clock.map_or_else(|| count_events(&mut builder), |clock| clock.var);
         let lookahead = builder.spec.exprs.iter().map(|expr| expr.uses.lookahead as usize).max().unwrap_or(0);
-        Plan {
+        Ok(Plan {
             given_variables: spec.variables.len(),
             free: free_names(&builder.spec),
             lookback: lookbacks(&builder).into_iter().max().unwrap_or(0).max(1) + lookahead,
@@ -145,7 +147,7 @@ impl Plan {
             wakers,
             distance,
             past_as_lets,
-        }
+        })
     }
 
     /// What the memory for one rule grows with.
@@ -190,7 +192,7 @@ fn inside(spec: &Spec, roots: impl Iterator<Item = ExprId>) -> Vec<ExprId> {
     found.into_iter().collect()
 }
 
-fn rule(builder: &mut Builder, wanted: &Wanted) -> Rule {
+fn rule(builder: &mut Builder, wanted: &Wanted) -> Result<Rule> {
     let properties = builder.spec.properties.clone();
     let (name, formula) = match properties.get(wanted.property) {
         Some(property) => (property.name.clone(), property.body),
@@ -200,9 +202,13 @@ fn rule(builder: &mut Builder, wanted: &Wanted) -> Rule {
         ),
     };
     let reports_each = wanted.reports_violations && *builder.op(formula) == Op::Always;
-    let (core, mut is_negated) = (builder.core(formula), false);
-    let subject =
-        if *builder.op(formula) == Op::Always { builder.core(builder.spec.expr(formula).args[0]) } else { core };
+    let body = if *builder.op(formula) == Op::Always { builder.spec.expr(formula).args[0] } else { formula };
+    let (Some(core), Some(subject), mut is_negated) = (builder.core(formula), builder.core(body), false) else {
+        fail!(
+            "the future formulas inside the terms of `{}` split it past the limit of {TERM_CASES} cases; put at most 16 in one term",
+            excerpt(&name)
+        );
+    };
     let mut conjuncts = vec![(subject, true, true)];
     if !reports_each {
         let split = |truth: bool| {
@@ -242,7 +248,7 @@ fn rule(builder: &mut Builder, wanted: &Wanted) -> Rule {
             if let Op::With(names) | Op::WithTerm(names) = &expr.op { &expr.args[..names.len()] } else { &[] }
         }));
     }
-    Rule {
+    Ok(Rule {
         untils: untils(&builder.spec, &parts),
         exprs: inside(&builder.spec, roots.into_iter()),
         property: wanted.property,
@@ -254,7 +260,7 @@ fn rule(builder: &mut Builder, wanted: &Wanted) -> Rule {
         reports_each,
         reports_whole,
         subject,
-    }
+    })
 }
 
 fn untils(spec: &Spec, parts: &[Part]) -> Vec<(ExprId, bool)> {
@@ -299,9 +305,7 @@ fn shows_names(spec: &Spec, used: &[ExprId]) -> IdSet<ExprId> {
     let mut shows = IdSet::default();
     for &id in used {
         let expr = spec.expr(id);
-        let moves = expr.op.is_future()
-            || expr.op.is_past()
-            || matches!(expr.op, Op::Aggregate(..) | Op::Prev { .. } | Op::PrevOr | Op::Next { .. });
+        let moves = expr.op.reads_other_events();
         if matches!(expr.op, Op::With(_) | Op::WithTerm(_)) || !moves && expr.args.iter().any(|arg| shows.contains(arg))
         {
             shows.insert(id);

@@ -204,10 +204,10 @@ impl<'a> Analysis<'a> {
         let unused = self.theory.budget.left();
         self.theory.budget.reset(share(2));
         let is_solvable = is_finite
-            || !self.graph.is_complete() && has_bounded_lookback(&mut self.theory, &mut self.machine) == Ok(true);
+            || !self.graph.is_complete && has_bounded_lookback(&mut self.theory, &mut self.machine) == Ok(true);
         if is_solvable {
             self.explore(&known, if is_finite { Strategy::Finite } else { Strategy::Plain(u32::MAX) }, patient);
-        } else if !self.graph.is_complete() {
+        } else if !self.graph.is_complete {
             self.theory.budget.reset(share(1));
             // Each loop is right whether it is relaxed or not.
             _ = self.machine.relax_self_loops(&self.theory.budget);
@@ -221,9 +221,9 @@ impl<'a> Analysis<'a> {
             let unrollings = (unrollings * (total / DEFAULT_BUDGET).max(1)).try_into().unwrap_or(u32::MAX);
             self.explore(&known, Strategy::Accelerate(unrollings), share(40).saturating_add(unused));
         }
-        self.theory.budget.reset(share(if self.graph.is_complete() { 25 } else { 3 }));
+        self.theory.budget.reset(share(if self.graph.is_complete { 25 } else { 3 }));
         self.must = conditions(&mut self.theory, &self.graph, &known, self.machine.len());
-        if self.graph.is_complete() {
+        if self.graph.is_complete {
             self.may.clone_from(&self.must);
         } else {
             self.bound_from_above(&known, share(10));
@@ -249,7 +249,7 @@ impl<'a> Analysis<'a> {
             let strategy =
                 Strategy::Widen(Widening::new(&mut theory.store, &self.machine, &self.graph, exact_unrollings));
             let graph = CoreachabilityGraph::build(theory, &mut self.machine, &arena, invariants, strategy);
-            if !graph.is_complete() {
+            if !graph.is_complete {
                 break;
             }
             for (may, bound) in self.may.iter_mut().zip(conditions(theory, &graph, invariants, self.machine.len())) {

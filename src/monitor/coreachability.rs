@@ -17,7 +17,7 @@ use std::collections::BTreeSet;
 use bumpalo::Bump;
 
 use super::acceleration::Accelerator;
-use super::graph::{CoreachabilityGraph, Loop, Node, Step, StopReason};
+use super::graph::{CoreachabilityGraph, Loop, Node, Step};
 use super::machine::Machine;
 use super::widening::{Widening, enlarge};
 use crate::logic::{Exhausted, Has, IdMap, Store, Term};
@@ -79,14 +79,14 @@ impl<'a> CoreachabilityGraph<'a> {
             invariants,
             strategy,
         };
-        search.graph.stop_reason = search.fixed_point().unwrap_or(StopReason::OutOfBudget);
+        search.graph.is_complete = search.fixed_point() == Ok(true);
         search.graph
     }
 }
 
 impl<'a> Search<'a, '_> {
-    /// One new cube at a time.
-    fn fixed_point(&mut self) -> Result<StopReason, Exhausted> {
+    /// One new cube at a time. Returns false if some cycle kept yielding nodes.
+    fn fixed_point(&mut self) -> Result<bool, Exhausted> {
         let mut predecessors = vec![Vec::new(); self.machine.len()];
         for state in 1..self.machine.len() {
             for target in self.machine.successors(state, &self.theory.budget)? {
@@ -97,13 +97,13 @@ impl<'a> Search<'a, '_> {
                 }
             }
         }
-        let mut stop_reason = StopReason::FixedPoint;
+        let mut is_complete = true;
         while let Some(node) = self.queue.pop_first().map(|(_, rank)| self.graph.nodes[rank]) {
             match self.strategy {
                 _ if self.is_superseded(node) => continue,
-                Strategy::Plain(unrollings) if node.unrollings > unrollings => return Ok(StopReason::UnrollingLimit),
+                Strategy::Plain(unrollings) if node.unrollings > unrollings => return Ok(false),
                 Strategy::Accelerate(unrollings) if node.unrollings > unrollings => {
-                    stop_reason = StopReason::UnrollingLimit;
+                    is_complete = false;
                     continue;
                 }
                 Strategy::Accelerate(_) => self.accelerate(node)?,
@@ -113,7 +113,7 @@ impl<'a> Search<'a, '_> {
                 self.regress(state, node.state, Some(node))?;
             }
         }
-        Ok(stop_reason)
+        Ok(is_complete)
     }
 
     /// Adds nodes at `state` for all points with an event that leads to `target`, and there into `parent`.

@@ -17,7 +17,7 @@
 use std::collections::VecDeque;
 
 use super::analysis::Analysis;
-use super::graph::{CoreachabilityGraph, Node, Step, StopReason};
+use super::graph::{CoreachabilityGraph, Node, Step};
 use crate::logic::{self, Constant, Exhausted, Has, IdMap, Relation, Store, Term};
 use crate::qe::Solver;
 
@@ -149,10 +149,8 @@ impl Analysis<'_> {
     /// Makes the graph anew, breadth first from the exits, with a node for each point that has a path to one.
     fn connect(&mut self, reached: &Reached) -> Vec<bool> {
         let Reached { points, .. } = reached;
-        let (mut graph, mut can_change) = (
-            CoreachabilityGraph { stop_reason: StopReason::FixedPoint, ..Default::default() },
-            vec![false; points.len()],
-        );
+        let (mut graph, mut can_change) =
+            (CoreachabilityGraph { is_complete: true, ..Default::default() }, vec![false; points.len()]);
         let mut queue = VecDeque::from_iter(
             points.iter().enumerate().filter_map(|(place, point)| Some((place, point.exit?, None))),
         );

@@ -50,28 +50,10 @@ pub struct Loop<'a> {
     pub one_event: Term,
 }
 
-/// Why the search ended.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum StopReason {
-    #[default]
-    NotStarted,
-    /// Regression leads to no point outside the graph.
-    FixedPoint,
-    /// Some cycle kept yielding nodes.
-    UnrollingLimit,
-    OutOfBudget,
-}
-
 #[derive(Default)]
 pub struct CoreachabilityGraph<'a> {
     pub nodes: Vec<&'a Node<'a>>,
     pub loops: Vec<Loop<'a>>,
-    pub stop_reason: StopReason,
-}
-
-impl CoreachabilityGraph<'_> {
-    /// Whether the outcome is permanent at every point outside the graph.
-    pub fn is_complete(&self) -> bool {
-        self.stop_reason == StopReason::FixedPoint
-    }
+    /// Whether regression leads to no point outside the graph, so that the outcome is permanent there.
+    pub is_complete: bool,
 }

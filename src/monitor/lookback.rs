@@ -14,7 +14,8 @@ pub fn has_bounded_lookback(theory: &mut Theory, machine: &mut Machine) -> Resul
     let component = components(&successors);
     let mut edges = std::collections::BTreeMap::<usize, Vec<Term>>::new();
     for state in (0..machine.len()).filter(|&state| !machine.is_sink(state)).collect::<Vec<_>>() {
-        // A rejecting run need not know that it failed to succeed for good: the paper's automaton does not ask either.
+        // As in the paper's NFA, the edges of a rejecting state may also take the events that lead to the accepting sink.
+        // So the atoms that only exclude those events link no values.
         let succeeds =
             |&&target: &&usize| machine.is_sink(target) && machine.is_accepting(target) && !machine.is_accepting(state);
         let success = successors[state].iter().find(succeeds).copied();

@@ -6,6 +6,7 @@
 //! - `graph`, `coreachability`, `condition`: the coreachability graphs, by regression to a fixed point.
 //! - `classes`, `lookback`: the solvable classes, in which that search ends.
 //! - `acceleration`, `strides`, `invariants`, `widening`, `finite`: what is done outside them. The paper has none of this.
+//! - `deadline`: the same conditions once time has passed without an event.
 //! - `analysis`, `check`: which of these are tried, and with how much work.
 
 mod acceleration;

@@ -45,14 +45,9 @@ impl Layout {
 impl TypedProgram {
     /// A register for every earlier value that is read, and for each timestamp, which must not go backwards.
     fn registers(&self, spec: &Spec) -> BTreeMap<(VarId, u32), u32> {
-        let mut depths: Vec<u32> = spec.variables.iter().map(|variable| variable.is_timestamp.into()).collect();
-        spec.clock.into_iter().for_each(|clock| depths[clock.var as usize] = 1);
-        for operand in self.code.instructions.iter().flat_map(Instruction::operands).chain(self.roots()) {
-            if let Operand::Variable { var, back: back @ 1.. } = operand {
-                depths[var as usize] = depths[var as usize].max(back);
-            }
-        }
-        depths.into_iter().zip(0..).flat_map(|(depth, var)| (1..=depth).map(move |back| (var, back))).zip(0..).collect()
+        let depths = self.depths(spec).into_iter().zip(&spec.variables);
+        let depths = depths.map(|(depth, variable)| depth.max(variable.is_timestamp.into()));
+        depths.zip(0..).flat_map(|(depth, var)| (1..=depth).map(move |back| (var, back))).zip(0..).collect()
     }
 
     fn usages(&self) -> Vec<Usage> {

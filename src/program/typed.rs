@@ -8,7 +8,9 @@
 //! %1 = Control::Branch { %0, yes: state 2, no: state 1 }      next_state = %1, verdict = CV
 //! ```
 
-use crate::logic::{IdMap, Rat, SymbolId, VarId};
+use std::ops::Range;
+
+use crate::logic::{IdMap, Rat, Spec, SymbolId, VarId};
 use crate::runtime::Verdict;
 use crate::runtime::value::Arithmetic;
 
@@ -251,6 +253,24 @@ pub struct AutomatonState {
 }
 
 impl TypedProgram {
+    pub fn states_of(&self, property: usize) -> Range<usize> {
+        let first = self.properties[property].first_state;
+        let later = self.properties.iter().map(|other| other.first_state).filter(|&other| other > first);
+        first..later.min().unwrap_or(self.states.len())
+    }
+
+    /// For each variable, how many of its earlier values a case must keep.
+    pub fn depths(&self, spec: &Spec) -> Vec<u32> {
+        let mut depths = vec![0; spec.variables.len()];
+        spec.clock.into_iter().for_each(|clock| depths[clock.var as usize] = 1);
+        for operand in self.code.instructions.iter().flat_map(Instruction::operands).chain(self.roots()) {
+            if let Operand::Variable { var, back: back @ 1.. } = operand {
+                depths[var as usize] = depths[var as usize].max(back);
+            }
+        }
+        depths
+    }
+
     /// The operands that an event evaluates directly.
     pub fn roots(&self) -> impl Iterator<Item = Operand> {
         let states = self

@@ -7,6 +7,8 @@ pub struct Builder {
     shared: IdMap<(Op, Vec<ExprId>, Type), ExprId>,
     /// The core form of each expression that has been asked for.
     pub(super) cores: IdMap<ExprId, ExprId>,
+    /// How often an atom has been split for them.
+    pub(super) splits: usize,
 }
 
 impl Builder {
@@ -18,7 +20,7 @@ impl Builder {
             .enumerate()
             .rev()
             .map(|(id, expr)| ((expr.op.clone(), expr.args.clone(), expr.ty), id as ExprId));
-        Builder { shared: shared.collect(), spec, cores: IdMap::default() }
+        Builder { shared: shared.collect(), spec, cores: IdMap::default(), splits: 0 }
     }
 
     pub fn op(&self, id: ExprId) -> &Op {

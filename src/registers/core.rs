@@ -4,10 +4,16 @@
 //! a bound, which may be [`Interval::ALL`].
 
 use super::builder::Builder;
+use crate::limits::TERM_CASES;
 use crate::logic::{ExprId, Interval, Op, Type};
 
 impl Builder {
-    pub fn core(&mut self, formula: ExprId) -> ExprId {
+    /// `None` if it exceeds the limit. The builder is then of no more use.
+    pub fn core(&mut self, formula: ExprId) -> Option<ExprId> {
+        Some(self.core_form(formula)).filter(|_| self.splits <= TERM_CASES)
+    }
+
+    fn core_form(&mut self, formula: ExprId) -> ExprId {
         let uses = self.spec.expr(formula).uses;
         if !uses.future && !uses.next {
             return self.core_operators(formula);
@@ -20,16 +26,16 @@ impl Builder {
                 args = args
                     .iter()
                     .enumerate()
-                    .map(|(at, &arg)| if at < names.len() { self.core_operators(arg) } else { self.core(arg) })
+                    .map(|(at, &arg)| if at < names.len() { self.core_operators(arg) } else { self.core_form(arg) })
                     .collect();
                 self.formula(op, args)
             }
             Op::If => {
-                let [condition, yes, no] = [0, 1, 2].map(|at| self.core(args[at]));
+                let [condition, yes, no] = [0, 1, 2].map(|at| self.core_form(args[at]));
                 self.either(condition, yes, no)
             }
             _ if op.is_formula() && !op.is_past() && !matches!(op, Op::Compare(_) | Op::In) => {
-                let args = args.into_iter().map(|arg| self.core(arg)).collect();
+                let args = args.into_iter().map(|arg| self.core_form(arg)).collect();
                 self.core_operator(op, args, Type::Bool)
             }
             _ => self.atom(formula),
@@ -91,8 +97,12 @@ impl Builder {
 
     /// An atom that looks ahead, by a future formula inside a term or by `next`.
     fn atom(&mut self, atom: ExprId) -> ExprId {
-        if let Some((condition, [yes, no])) = self.split(atom) {
-            let [condition, yes, no] = [condition, yes, no].map(|part| self.core(part));
+        if self.splits > TERM_CASES {
+            // Anything will do: `core` gives no result.
+            return self.truth(false);
+        } else if let Some((condition, [yes, no])) = self.split(atom) {
+            self.splits += 1;
+            let [condition, yes, no] = [condition, yes, no].map(|part| self.core_form(part));
             return self.either(condition, yes, no);
         }
         // `next(x) > x` is read one event late, as `x > prev(x)`, or at the last event if that comes first.

@@ -17,5 +17,5 @@ mod rewriter;
 mod sketch;
 
 pub use builder::Builder;
-pub use rewriter::{Rewriter, SMALL_BOUND, rewrite_properties};
+pub use rewriter::{Rewriter, is_small_bound, rewrite_properties};
 pub use sketch::sketch_obligation;

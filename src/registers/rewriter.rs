@@ -6,12 +6,16 @@ use super::builder::Builder;
 use crate::logic::{ExprId, FrozenId, IdMap, Interval, Op, Rat, Spec};
 
 /// A bound of up to so many events is spelt out with `X` and `Y`, which is exact in any nesting.
-pub const SMALL_BOUND: i64 = 10;
+pub(super) const SMALL_BOUND: i64 = 10;
+
+pub fn is_small_bound(spec: &Spec, interval: &Interval) -> bool {
+    spec.clock.is_none() && *interval.extent() <= Rat::int(SMALL_BOUND)
+}
 
 pub struct Rewriter<'a> {
     pub(super) builder: &'a mut Builder,
     /// What stands for each frozen name. It has the same value at every event.
-    pub frozen: IdMap<FrozenId, ExprId>,
+    frozen: IdMap<FrozenId, ExprId>,
     /// If set, no `let` may be added: a past formula becomes its entry here.
     pub known_past: Option<&'a IdMap<ExprId, ExprId>>,
     /// What each expression became where it is read at any event, with temporal operators allowed and not.
@@ -43,7 +47,7 @@ pub fn rewrite_properties(mut spec: Arc<Spec>) -> (Arc<Spec>, Vec<bool>) {
 
 fn rewrite_property(spec: &Spec, property: usize) -> Option<Spec> {
     let (mut builder, body) = (Builder::new(spec.clone()), spec.properties[property].body);
-    let core = builder.core(body);
+    let core = builder.core(body)?;
     let rewritten = Rewriter::new(&mut builder).at_first_event(core, true)?;
     builder.spec.properties[property].body = rewritten;
     Some(builder.spec)
@@ -65,11 +69,11 @@ impl<'a> Rewriter<'a> {
     }
 
     pub(super) fn is_small(&self, interval: &Interval) -> bool {
-        self.builder.spec.clock.is_none() && *interval.extent() <= Rat::int(SMALL_BOUND)
+        is_small_bound(&self.builder.spec, interval)
     }
 
     /// A formula, or its negation, that is read at the first event only. There a value can be frozen for good.
-    pub fn at_first_event(&mut self, formula: ExprId, is_positive: bool) -> Option<ExprId> {
+    fn at_first_event(&mut self, formula: ExprId, is_positive: bool) -> Option<ExprId> {
         let (op, args) = (self.builder.op(formula).clone(), self.builder.args(formula));
         if let Some(body) = self.builder.as_always(formula, false) {
             return self.always(body).map(|always| self.builder.with_sign(always, !is_positive));
@@ -100,7 +104,7 @@ impl<'a> Rewriter<'a> {
             Op::UntilWithin(interval) if !interval.is_all() && !self.is_small(interval) => {
                 let [left, right] = [self.anywhere(args[0])?, self.anywhere(args[1])?];
                 let never = self.builder.truth(false);
-                let elapsed = self.timer("start", never, self.builder.spec.clock.is_none());
+                let elapsed = self.timer("start", never, false);
                 let parts = [right, self.builder.within(elapsed, interval)];
                 let goal = self.builder.and(parts);
                 self.builder.formula(Op::Until, [left, goal])
@@ -154,12 +158,7 @@ impl<'a> Rewriter<'a> {
     /// A `with` whose names are read only at its own event is its body with the terms put in.
     fn substituted(&mut self, names: &[FrozenId], args: &[ExprId], is_first_order: bool) -> Option<ExprId> {
         let (spec, body) = (&self.builder.spec, args[names.len()]);
-        let moves = |&id: &ExprId| {
-            let op = &spec.expr(id).op;
-            op.is_future()
-                || op.is_past()
-                || matches!(op, Op::Aggregate(..) | Op::Prev { .. } | Op::PrevOr | Op::Next { .. })
-        };
+        let moves = |&id: &ExprId| spec.expr(id).op.reads_other_events();
         let elsewhere = spec.reachable(spec.reachable([body]).into_iter().filter(moves));
         if elsewhere.into_iter().any(|id| matches!(spec.expr(id).op, Op::Frozen(name) if names.contains(&name))) {
             return None;

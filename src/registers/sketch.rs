@@ -76,8 +76,7 @@ impl Sketcher {
             Op::SinceWithin(_) => self.variable("bounded_past", ty),
             Op::Aggregate(kind, _) => self.variable(name_of(*kind), ty),
             _ => {
-                let stays =
-                    !op.is_future() && !op.is_past() && !matches!(op, Op::Prev { .. } | Op::PrevOr | Op::Next { .. });
+                let stays = !op.reads_other_events();
                 let args = args.into_iter().map(|arg| self.sketch(arg, is_at_start && stays)).collect();
                 self.builder.add(op, args, ty)
             }

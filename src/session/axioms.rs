@@ -93,7 +93,8 @@ impl AxiomChecker {
         Ok(())
     }
 
-    /// Checks the axioms over a sort on one element, or the ground ones. ///
+    /// Checks the axioms over a sort on one element, or the ground ones.
+    ///
     /// Returns the missing facts that leave one open, each with the line of that axiom.
     pub fn check(
         &mut self,

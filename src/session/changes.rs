@@ -12,7 +12,6 @@ use crate::error::Result;
 use crate::logic::Type;
 use crate::runtime::Value;
 use crate::runtime::format::Table;
-use crate::runtime::interpreter::Status;
 use crate::runtime::rows::RegisterRow;
 
 #[derive(Default)]
@@ -156,10 +155,8 @@ impl Engine<'_> {
     /// Returns 0 if the case remembers nothing more, 1 if its memory follows, and 2 if its verdicts are stale too.
     fn read_words(&mut self, input: &mut Decoder, case: u32) -> Result<u64> {
         for property in 0..self.program.count(Table::Properties) {
-            let status = Status(input.count()? as i64);
-            let is_valid = status.verdict().is_some() && status.0 >> 4 < self.program.count(Table::States) as i64;
-            self.cases.words_mut(case).statuses[property] =
-                if is_valid { status.0 as u32 } else { return Err(damaged()) };
+            let status = input.status(self)?;
+            self.cases.words_mut(case).statuses[property] = status.0 as u32;
         }
         for (register, RegisterRow { var, .. }) in self.program.rows().enumerate() {
             let ty = self.database.schema.variable(var).ty;

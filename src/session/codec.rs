@@ -4,6 +4,8 @@ use super::engine::Engine;
 use crate::error::{Error, Result};
 use crate::logic::{Rat, Type};
 use crate::runtime::Value;
+use crate::runtime::format::Table;
+use crate::runtime::interpreter::Status;
 
 pub fn damaged() -> Error {
     Error::new("it is damaged")
@@ -87,7 +89,7 @@ impl<'a> Decoder<'a> {
     }
 
     pub fn fraction(&mut self) -> Result<Rat> {
-        Some(self.text()?).filter(|text| text.len() <= 1 << 16).and_then(Rat::parse).ok_or_else(damaged)
+        Rat::parse(self.text()?).ok_or_else(damaged)
     }
 
     pub fn bytes(&mut self) -> Result<&'a [u8]> {
@@ -115,6 +117,13 @@ impl<'a> Decoder<'a> {
                 .map(|number| database.numbers.value(number)),
         };
         value.filter(|value| value.is_known()).ok_or_else(damaged)
+    }
+
+    /// A verdict, and a state that the engine's monitor has.
+    pub fn status(&mut self, engine: &Engine) -> Result<Status> {
+        let status = Status(self.count()? as i64);
+        let is_valid = status.verdict().is_some() && status.0 >> 4 < engine.program.count(Table::States) as i64;
+        if is_valid { Ok(status) } else { Err(damaged()) }
     }
 
     pub fn known_value(&mut self, engine: &mut Engine, ty: Type) -> Result<Value> {

@@ -32,7 +32,7 @@ impl Monitor {
         let program = Program::load(&bytes).map_err(refused)?;
         let large = |row: u32| Some((row, program.large_number(program.constant(row)?)?));
         let parsed = |(row, digits): (u32, &str)| {
-            Some((row, Rat::parse(digits.get(..).filter(|digits| digits.len() < 1 << 16)?)?))
+            Some((row, Rat::parse(Some(digits).filter(|digits| digits.len() < 1 << 16)?)?))
         };
         let large_constants: Option<_> =
             (0..program.count(Table::Constants) as u32).filter_map(large).map(parsed).collect();

@@ -7,7 +7,7 @@ use super::carried::Carried;
 use super::cases::{Cases, FAILED};
 use super::changes::Changes;
 use super::compiled::Monitor;
-use super::database::{Database, ElementStatus, Key, Place};
+use super::database::{Database, ElementStatus, Key};
 use super::fact_column::FactColumn;
 use super::names::grown;
 use super::numbers::MOST_BITS;
@@ -81,7 +81,7 @@ pub struct Engine<'m> {
 
     pub(super) spares_cases: Spares,
     pub(super) changes: Option<Box<Changes>>,
-    /// False only where a test holds the shortcut of `bulk` against the interpreter.
+    /// Whether rows may go the short way of `bulk`. Not if checkpoints or metrics must see the obligations of a rule.
     pub takes_shortcuts: bool,
     /// Whether no verdict is read before its case closes or the log ends.
     pub is_lazy: bool,
@@ -188,20 +188,14 @@ impl<'m> Engine<'m> {
             Reading::Matches(pattern) => Ok(Value::bool(pattern.is_match(cell))),
             Reading::Moment => self.database.read(reader, Type::Real, reader.is_date(cell), cell),
             Reading::Numeric => {
-                let name = reader.number_name(cell);
+                let name = reader.number_name(cell)?;
                 self.database.read(reader, variable.ty, false, name.as_ref().map_or(cell, String::as_bytes))
             }
         }
     }
 
-    /// Adds a fact about what the variables hold in this event, once they are set.
-    pub fn add_fact(
-        &mut self,
-        case: u32,
-        column: &FactColumn,
-        value: Value,
-        place: Place,
-    ) -> std::result::Result<(), Refusal> {
+    /// The elements that a column of facts speaks of in this event, once its variables are set.
+    pub fn fact_arguments(&mut self, case: u32, column: &FactColumn) -> std::result::Result<Option<Vec<u32>>, Refusal> {
         let mut arguments = Vec::with_capacity(column.arguments.len());
         for &var in &column.arguments {
             let mut argument = Value::from_words(self.frame[var as usize]);
@@ -212,12 +206,12 @@ impl<'m> Engine<'m> {
                 let held = Interpreter::new(&self.program, &mut self.database, &mut self.frame, count, kept)
                     .known(if count == 0 { first } else { later });
                 // A case that has ended holds nothing, and the step reports a default that the facts lack.
-                let Some(held) = held.ok().filter(|_| count >= 0 || first == later) else { return Ok(()) };
+                let Some(held) = held.ok().filter(|_| count >= 0 || first == later) else { return Ok(None) };
                 argument = held;
             }
             arguments.push(argument.numerator as u32);
         }
-        self.database.insert(column.symbol, &arguments, value, place).map_err(Refusal::Facts)
+        Ok(Some(arguments))
     }
 
     #[inline]

@@ -5,10 +5,9 @@ use super::database::Place;
 use super::engine::{Engine, Refusal};
 use super::observer::Observer;
 use super::roles::Role;
-
 use super::watch::Watch;
 use crate::error::{Error, Result, excerpt};
-use crate::logic::{Rat, Type, VarId};
+use crate::logic::{Origin, Rat, Type, VarId};
 use crate::runtime::Value;
 use crate::trace::{BadCell, Batch, CASE, CellReader, NewColumn, Row, TypedRows, decode, is_missing};
 
@@ -48,6 +47,11 @@ pub struct Feed {
     /// The case of the last event, if it is still open.
     current_trace: Option<u32>,
     key: CaseKey,
+}
+
+/// The columns that name the case.
+pub fn case_columns(case_parts: &[usize]) -> &[usize] {
+    if case_parts.is_empty() { &[CASE] } else { case_parts }
 }
 
 impl Feed {
@@ -141,6 +145,48 @@ impl Feed {
         self.skip(self.bad_row(cause), row)
     }
 
+    /// Makes a bad row of one whose cells cannot be read, before its clock lets any time pass. Returns whether it did.
+    pub fn refuse_unreadable(&mut self, engine: &mut Engine, batch: &Batch, row: Row) -> Result<bool> {
+        self.last_line = row.line;
+        let Err(error) = self.try_cells(engine, batch, row) else { return Ok(false) };
+        (self.events, self.last_case) = (self.events + 1, None);
+        self.skip(error, row).map(|()| true)
+    }
+
+    /// Finds each fault of a row that does not depend on its case.
+    fn try_cells(&mut self, engine: &mut Engine, batch: &Batch, row: Row) -> Result<()> {
+        self.read_event(engine, batch, row)?;
+        if batch.has_cases || !self.case_parts.is_empty() {
+            self.check_case(row)?;
+        }
+        self.read_facts(engine, batch, row)?;
+        let mut variables = engine.database.schema.variables.iter().zip(&engine.frame);
+        let empty = variables
+            .position(|(variable, &value)| variable.origin == Origin::Required && value == Value::ABSENT.words());
+        empty.map_or(Ok(()), |var| Err(self.bad_row(self.emptiness(engine, var as VarId))))
+    }
+
+    /// Adds the facts of a row that is the event of other rules. One about an empty cell is left out.
+    pub fn take_facts(&mut self, engine: &mut Engine, batch: &Batch, row: Row) -> Result<()> {
+        self.last_line = row.line;
+        engine.begin();
+        for (column, value) in self.read_facts(engine, batch, row)? {
+            let Some(fact) = self.roles[column].fact.clone() else { continue };
+            let mut arguments = Vec::new();
+            for &var in &fact.arguments {
+                if let Some(column) = self.column_of(var).filter(|&column| !row.cell(column).is_empty()) {
+                    self.read_cell(engine, batch, column, row.cell(column))?;
+                    arguments.push(Value::from_words(engine.frame[var as usize]).numerator as u32);
+                }
+            }
+            if arguments.len() == fact.arguments.len() {
+                let place = Place { source: self.source, line: row.line as u32 };
+                engine.database.insert(fact.symbol, &arguments, value, place).map_err(|error| self.placed(error))?;
+            }
+        }
+        Ok(())
+    }
+
     pub fn column_of(&self, var: VarId) -> Option<usize> {
         self.roles.iter().position(|role| role.targets.iter().any(|target| target.var == var))
     }
@@ -161,14 +207,15 @@ impl Feed {
     }
 
     fn set_key(&mut self, row: Row) {
-        let parts = if self.case_parts.is_empty() { &[CASE] } else { &self.case_parts[..] };
+        let parts = case_columns(&self.case_parts);
         // The `trace 1` of this log is not the `trace 1` of an earlier one.
         let copy = if row.trace.is_unnamed { self.earlier_cases as u64 } else { row.trace.namesakes.into() };
         self.key.set(parts.iter().map(|&column| row.cell(column)), copy);
     }
 
-    #[inline]
-    fn take_event(&mut self, engine: &mut Engine, batch: &Batch, row: Row, observer: &mut impl Observer) -> Result<()> {
+    /// Sets the variables from a row. Returns the cell of its case.
+    #[inline(always)]
+    fn read_event<'r>(&mut self, engine: &mut Engine, batch: &Batch, row: Row<'r>) -> Result<&'r [u8]> {
         if let Some(cause) = row.fault() {
             return Err(self.bad_row(cause.into()));
         }
@@ -183,6 +230,12 @@ impl Feed {
                 self.read_cell(engine, batch, column, cell)?;
             }
         }
+        Ok(name)
+    }
+
+    #[inline]
+    fn take_event(&mut self, engine: &mut Engine, batch: &Batch, row: Row, observer: &mut impl Observer) -> Result<()> {
+        let name = self.read_event(engine, batch, row)?;
         let is_plain = self.case_parts.is_empty() && row.trace.is_plain() && (!name.is_empty() || !batch.has_cases);
         let case = if is_plain { engine.cases.find_or_open(name) } else { self.unusual_case(engine, row, observer)? };
         (self.current_trace, self.last_case) = (Some(case), Some(case));
@@ -262,11 +315,7 @@ impl Feed {
     /// The case of a row that starts a trace, or that has more to its case than one cell.
     #[inline(never)]
     fn unusual_case(&mut self, engine: &mut Engine, row: Row, observer: &mut impl Observer) -> Result<u32> {
-        let parts = if self.case_parts.is_empty() { &[CASE] } else { &self.case_parts[..] };
-        if let Some(&empty) = parts.iter().find(|&&column| row.cell(column).is_empty()) {
-            let column = excerpt(&self.roles[empty].name);
-            return Err(self.bad_row(format!("column `{column}` is empty, but must name the event's case")));
-        }
+        self.check_case(row)?;
         self.set_key(row);
         if row.trace.is_start && self.case_parts.is_empty() {
             // Each trace is a case of its own, even where two in one log share a name.
@@ -278,19 +327,21 @@ impl Feed {
         Ok(engine.cases.find_or_open(self.key.as_bytes()))
     }
 
+    fn check_case(&self, row: Row) -> Result<()> {
+        let empty = case_columns(&self.case_parts).iter().find(|&&column| row.cell(column).is_empty());
+        empty.map_or(Ok(()), |&empty| {
+            let column = excerpt(&self.roles[empty].name);
+            Err(self.bad_row(format!("column `{column}` is empty, but must name the event's case")))
+        })
+    }
+
     fn close(&mut self, engine: &mut Engine, case: u32, observer: &mut impl Observer) -> Result<()> {
         (self.current_trace, self.last_case) = (None, None);
         engine.close(case, observer)
     }
 
-    /// All cells are read before any fact is added, so that an unreadable one leaves the database as it was.
-    fn add_facts(
-        &mut self,
-        engine: &mut Engine,
-        batch: &Batch,
-        row: Row,
-        case: u32,
-    ) -> Result<std::result::Result<(), Refusal>> {
+    /// The columns of facts that a row fills, with their values.
+    fn read_facts(&mut self, engine: &mut Engine, batch: &Batch, row: Row) -> Result<Vec<(usize, Value)>> {
         let (schema, mut values) = (engine.database.schema, Vec::new());
         for (column, cell) in row.cells() {
             let role = &self.roles[column];
@@ -303,13 +354,34 @@ impl Feed {
                 read(engine, &mut self.cells).or_else(|bad| self.retry(engine, batch, (column, cell), bad, read))?;
             values.push((column, value));
         }
+        Ok(values)
+    }
+
+    /// All values and arguments are found before any fact is added, so that a bad row leaves the database as it was.
+    fn add_facts(
+        &mut self,
+        engine: &mut Engine,
+        batch: &Batch,
+        row: Row,
+        case: u32,
+    ) -> Result<std::result::Result<(), Refusal>> {
+        let values = self.read_facts(engine, batch, row)?;
         if self.log_name.is_none() && !values.is_empty() {
             self.source = engine.database.add_source("an earlier event");
         }
         let place = Place { source: self.source, line: row.line as u32 };
-        let mut facts =
-            values.into_iter().filter_map(|(column, value)| Some((self.roles[column].fact.as_ref()?, value)));
-        Ok(facts.try_for_each(|(fact, value)| engine.add_fact(case, fact, value, place)))
+        let mut facts = Vec::new();
+        for (fact, value) in
+            values.into_iter().filter_map(|(column, value)| Some((self.roles[column].fact.as_ref()?, value)))
+        {
+            match engine.fact_arguments(case, fact) {
+                Ok(arguments) => facts.extend(arguments.map(|arguments| (fact.symbol, arguments, value))),
+                Err(refusal) => return Ok(Err(refusal)),
+            }
+        }
+        let insert =
+            |(symbol, arguments, value): (_, Vec<u32>, _)| engine.database.insert(symbol, &arguments, value, place);
+        Ok(facts.into_iter().try_for_each(insert).map_err(Refusal::Facts))
     }
 
     /// An ambiguous cell is read again after the other rows at hand have shown how the file writes numbers and dates.

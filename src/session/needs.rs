@@ -60,10 +60,7 @@ impl Monitor {
         warnings.extend(batch.warnings.iter().map(|warning| format!("{}: {warning}", log.name())));
         Ok(Needs {
             columns: std::collections::BTreeSet::from_iter(found.iter().map(|&(_, place)| place)).into_iter().collect(),
-            case: if case_parts.is_empty() { vec![crate::trace::CASE] } else { case_parts }
-                .into_iter()
-                .filter_map(place)
-                .collect(),
+            case: super::feed::case_columns(&case_parts).iter().copied().filter_map(place).collect(),
             clock: clock.and_then(place),
             facts: (0..columns.len()).filter(holds_facts).filter_map(place).collect(),
             warnings,

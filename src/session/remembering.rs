@@ -5,7 +5,7 @@ use super::database::Database;
 use super::names::grown;
 use crate::error::{Error, Result, excerpt, fail};
 use crate::limits::{GROWTH_AT_AN_EVENT, with_deep_stack};
-use crate::logic::{Constant, Rat, SymbolId};
+use crate::logic::{Constant, Property, Rat, SymbolId};
 use crate::lookahead::Effort;
 use crate::memory::{Duty, Gap, Plan, Wanted};
 use crate::runtime::format::{Setting, flag};
@@ -46,6 +46,11 @@ fn plan_for(monitor: &Monitor, reports_violations: bool) -> Result<Option<(Plan,
         monitor.rules().ok_or_else(damaged)?.clone(),
         monitor.all_properties().collect::<std::collections::HashSet<_>>(),
     );
+    // The parts of a large property have no name, and are no members of `together`.
+    let is_unnamed = |property: &Property| property.name.is_empty();
+    if followed.iter().any(|&(_, name, _)| name == "together") && spec.properties.iter().any(is_unnamed) {
+        fail!("`together` cannot follow a property whose name is empty; give it a name");
+    }
     spec.properties.retain(|property| monitored.contains(&*property.name));
     let wanted = |&(_, name, duty): &(usize, &str, Duty)| {
         let property = spec.properties.iter().position(|property| property.name == name);
@@ -53,7 +58,7 @@ fn plan_for(monitor: &Monitor, reports_violations: bool) -> Result<Option<(Plan,
         Ok(Wanted { property, duty, reports_violations })
     };
     let wanted = followed.iter().map(wanted).collect::<Result<Vec<_>>>()?;
-    let plan = with_deep_stack(|| Ok(Plan::new(&spec, &wanted)))?;
+    let plan = with_deep_stack(|| Plan::new(&spec, &wanted))?;
     Ok(Some((plan, followed.into_iter().map(|(place, ..)| place).collect())))
 }
 

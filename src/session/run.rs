@@ -5,16 +5,14 @@ use std::time::Duration;
 
 use super::bulk::Shortcut;
 use super::engine::Engine;
-use super::feed::Feed;
+use super::feed::{Feed, case_columns};
 use super::observer::{Interest, Observer};
 use super::roles::Plan;
 use super::sink::{Sink, cannot_write};
 use super::time::unreadable_time;
 use super::watch::Watch;
 use crate::error::Result;
-use crate::trace::{
-    Arrival, Batch, CASE, CellReader, Columns, Log, Points, Reader, Row, SortKey, SortedLog, Wanted, decode,
-};
+use crate::trace::{Arrival, Batch, CellReader, Columns, Log, Points, Reader, Row, SortKey, SortedLog, Wanted, decode};
 
 /// After a request to stop, so many batches are still taken: more than can be under way.
 const LAST_BATCHES: u32 = 16;
@@ -93,7 +91,7 @@ impl Intake {
     /// Takes what the first rows show of the whole log.
     pub fn begin(&mut self, batch: &Batch, sink: &mut dyn Sink) {
         self.feed.cells.set_points(batch.points);
-        let parts = if self.feed.case_parts.is_empty() { &[CASE] } else { &self.feed.case_parts[..] };
+        let parts = case_columns(&self.feed.case_parts);
         let length = |row: Row| {
             parts.iter().map(|&column| decode(row.cell(column)).chars().count()).sum::<usize>() + parts.len() - 1
         };
@@ -115,8 +113,19 @@ impl Intake {
         self.shortcut.iter_mut().for_each(|shortcut| shortcut.finish(engine));
     }
 
-    pub fn conclude(&self, engine: &mut Engine, observer: &mut impl Observer) -> Result<()> {
-        let (name, warnings) = (self.feed.log_name.as_deref().unwrap_or_default(), self.feed.watch.conclusions(engine));
+    pub fn conclude(&mut self, engine: &mut Engine, observer: &mut impl Observer) -> Result<()> {
+        let warnings = self.feed.watch.conclusions(engine);
+        self.warn(warnings, observer)
+    }
+
+    /// For a log without an end, which would never have its conclusions.
+    pub fn warn_of_misspellings(&mut self, engine: &Engine, observer: &mut impl Observer) -> Result<()> {
+        let warnings = self.feed.watch.names.misspellings(engine);
+        self.warn(warnings, observer)
+    }
+
+    fn warn(&self, warnings: Vec<String>, observer: &mut impl Observer) -> Result<()> {
+        let name = self.feed.log_name.as_deref().unwrap_or_default();
         warnings.iter().try_for_each(|warning| observer.warn(&format!("{name}: {warning}")))
     }
 }

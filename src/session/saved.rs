@@ -12,7 +12,6 @@ use crate::error::{Result, fail};
 use crate::logic::{SortId, SymbolId, Type};
 use crate::runtime::Value;
 use crate::runtime::format::Table;
-use crate::runtime::interpreter::Status;
 use crate::runtime::rows::RegisterRow;
 use crate::syntax::fingerprint;
 
@@ -144,9 +143,7 @@ impl<'a> SavedState<'a> {
 fn restore_case(input: &mut Decoder, engine: &mut Engine, case: u32, count: u64) -> Result<()> {
     let mut memory = Vec::new();
     for _ in 0..engine.program.count(Table::Properties) {
-        let status = Status(input.count()? as i64);
-        let is_valid = status.verdict().is_some() && (status.state() as usize) < engine.program.count(Table::States);
-        memory.push(if is_valid { status.0 } else { return Err(damaged()) });
+        memory.push(input.status(engine)?.0);
     }
     for RegisterRow { var, .. } in engine.program.rows() {
         memory.extend(input.value(engine, engine.database.schema.variables[var as usize].ty)?.words());

@@ -56,6 +56,7 @@ impl Steps {
     ) -> Result<()> {
         self.batch.clear();
         self.batch.push_cell(CASE, case.as_bytes());
+        let mut loose = Vec::new();
         for (name, cell) in event {
             let (name, mut column) = (name.as_ref(), self.columns.find(name.as_ref()));
             if column.is_none() && name.ends_with(')') {
@@ -66,6 +67,14 @@ impl Steps {
                 }
             }
             if let Some(column) = column.filter(|&column| column != CASE) {
+                self.batch.push_cell(column, trim(cell.as_ref().as_bytes()));
+            } else if let Some(&column) = self.columns.loose_matches(name).first().filter(|&&column| column != CASE) {
+                loose.push((column, cell));
+            }
+        }
+        // As in a log, `Amount` stands for an `amount` that the event lacks.
+        for (column, cell) in loose {
+            if !self.batch.has_cell(column) {
                 self.batch.push_cell(column, trim(cell.as_ref().as_bytes()));
             }
         }

@@ -1,4 +1,4 @@
-//! Facts from CSV tables.
+//! Facts from tables: CSV, Parquet, Arrow or a workbook.
 
 use super::database::{Database, Place};
 use crate::error::{Result, excerpt, fail, nearest};
@@ -51,7 +51,7 @@ pub fn load_table(
             Fit { is_sure: matches > 0 || unary.is_empty(), matches }
         }
     };
-    let mut input = Input::open(origin, notation.encoding, Default::default())?;
+    let mut input = Input::open(origin, notation.encoding)?;
     let source = database.add_source(&input.name);
     let Some(records) = Records::open(&mut input, notation.separator, &fit)? else { return Ok(()) };
     let reader = CellReader::new(notation.conventions(), records.points());

@@ -6,7 +6,6 @@ use super::observer::Observer;
 use crate::error::{Error, Result, excerpt, fail};
 use crate::logic::{Constant, Rat, Reading, Type, Variable};
 use crate::runtime::Value;
-
 use crate::runtime::interpreter::Interpreter;
 use crate::trace::{BadCell, CellReader, trim};
 
@@ -27,22 +26,15 @@ impl Engine<'_> {
                 "time cannot pass for a specification without a `clock`; declare one, as in `clock at`, or give `--clock COLUMN`"
             )
         };
-        let (variable, cell) = (self.database.schema.variable(clock), trim(text.as_bytes()));
-        let is_date =
-            if matches!(variable.reading, Reading::Moment) { reader.is_date(cell) } else { variable.is_timestamp };
+        let cell = trim(text.as_bytes());
+        let is_date = reads_date(self.database.schema.variable(clock), reader, cell);
         Ok(if is_date { reader.timestamp(cell) } else { reader.number(cell) }.map(|number| number.exact()))
     }
 
     /// Tells every open case that no later event has a clock below `text`, in the order in which they began.
     pub fn pass_time(&mut self, reader: &mut CellReader, text: &str, observer: &mut impl Observer) -> Result<()> {
         let told = self.read_time(reader, text)?.map_err(|bad| unreadable_time(text, &bad))?;
-        let Some((clock, _)) = self.clock else { return Ok(()) };
-        let variable = self.database.schema.variable(clock);
-        let is_date = if matches!(variable.reading, Reading::Moment) {
-            reader.is_date(text.as_bytes())
-        } else {
-            variable.is_timestamp
-        };
+        let is_date = self.clock_variable().is_some_and(|clock| reads_date(clock, reader, trim(text.as_bytes())));
         let shown = self.database.datum(&Constant::Number(told.clone()), is_date);
         let now = self.on_clock(told);
         if self.now.as_ref().is_some_and(|earlier| *earlier >= now) {
@@ -146,6 +138,10 @@ impl Engine<'_> {
             text(now)
         ))
     }
+}
+
+fn reads_date(clock: &Variable, reader: &CellReader, cell: &[u8]) -> bool {
+    if matches!(clock.reading, Reading::Moment) { reader.is_date(cell) } else { clock.is_timestamp }
 }
 
 pub fn unreadable_time(text: &str, bad: &BadCell) -> Error {

@@ -4,8 +4,8 @@ use std::collections::BinaryHeap;
 
 use super::engine::Engine;
 use super::names::grown;
-use crate::logic::{IdMap, Rat};
-use crate::memory::{Alarm, SetAlarm, Ticket};
+use crate::logic::{IdMap, Op, Rat, Spec};
+use crate::memory::{Alarm, Duty, SetAlarm, Ticket};
 use crate::runtime::format::{NONE, Table, op, operand};
 use crate::runtime::interpreter::{Interpreter, Status};
 use crate::runtime::rows::{DeadlineRow, Slice, TermRow};
@@ -17,7 +17,10 @@ pub struct Timers {
     /// By case: its alarm that counts. Others in the heap are out of date.
     set: Vec<Option<SetAlarm>>,
     /// By state: the two sides of each comparison by which its verdict depends on the time that has passed.
-    comparisons: IdMap<u32, Vec<[u32; 2]>>,
+    /// `None` if the time is rounded on the way, as by `mod`.
+    comparisons: IdMap<u32, Option<Vec<[u32; 2]>>>,
+    /// The limits of all bounds, ascending.
+    limits: Option<Vec<Rat>>,
 }
 
 fn operands(program: &Program, TermRow { op, a, b, c }: TermRow) -> Vec<u32> {
@@ -33,7 +36,7 @@ fn operands(program: &Program, TermRow { op, a, b, c }: TermRow) -> Vec<u32> {
     }
 }
 
-fn comparisons_with_time(program: &Program, state: u32) -> Vec<[u32; 2]> {
+fn comparisons_with_time(program: &Program, state: u32) -> Option<Vec<[u32; 2]>> {
     let root = program.row(state).map(|row: DeadlineRow| row.verdict).filter(|&verdict| verdict != NONE);
     let (mut pending, mut terms) = (Vec::from_iter(root), std::collections::BTreeMap::new());
     while let Some(code) = pending.pop() {
@@ -44,12 +47,29 @@ fn comparisons_with_time(program: &Program, state: u32) -> Vec<[u32; 2]> {
     }
     let mut reads_time =
         std::collections::BTreeSet::from([(program.count(Table::Variables) as u32) << 2 | operand::SLOT]);
-    let mut is_wanted = |&(code, row): &(u32, TermRow)| {
-        operands(program, row).iter().any(|operand| reads_time.contains(operand))
-            && reads_time.insert(code)
-            && row.op == op::COMPARE
-    };
-    terms.into_iter().filter(|term| is_wanted(term)).map(|(_, row)| [row.a, row.b]).collect()
+    let mut comparisons = Vec::new();
+    for (code, row) in terms {
+        if operands(program, row).iter().any(|operand| reads_time.contains(operand)) {
+            reads_time.insert(code);
+            match row.op {
+                op::COMPARE => comparisons.push([row.a, row.b]),
+                op::FLOOR => return None,
+                _ => {}
+            }
+        }
+    }
+    Some(comparisons)
+}
+
+fn limits_of_bounds(spec: &Spec) -> Vec<Rat> {
+    let mut limits = std::collections::BTreeSet::new();
+    for expr in &spec.exprs {
+        if let Op::UntilWithin(bound) | Op::SinceWithin(bound) | Op::Aggregate(_, bound) = &expr.op {
+            let both = bound.high.iter().chain([&bound.low]);
+            limits.extend(both.map(|limit| limit.value.clone()).filter(Rat::is_positive));
+        }
+    }
+    limits.into_iter().collect()
 }
 
 impl Timers {
@@ -77,22 +97,39 @@ impl Timers {
         due
     }
 
+    /// A rule that looks ahead as it goes can also be settled by an event that leaves a window, for which no obligation
+    /// waits. All events have left a window once its limit has passed since the last, so the case is visited then.
+    fn next_limit(&mut self, engine: &Engine, case: u32, now: &Rat) -> Option<Alarm> {
+        let remembered = engine.remembered.as_ref()?;
+        let (plan, memory) = (&remembered.tracker.plan, remembered.memory(case)?);
+        plan.rules.iter().zip(&memory.rules).find(|(rule, memory)| {
+            rule.duty != Duty::Violations && memory.verdict.is_none_or(|verdict| !verdict.is_permanent())
+        })?;
+        let (limits, last) = (self.limits.get_or_insert_with(|| limits_of_bounds(&plan.spec)), engine.last_time(case)?);
+        let time = limits.iter().map(|limit| &last + limit).find(|time| time >= now)?;
+        Some(Alarm { time, is_after: true })
+    }
+
     /// When time alone may next change a verdict or an obligation of a case, which has been told that it is `now`.
     ///
-    /// Each comparison with the time is linear in it, so two values show where its sides meet.
+    /// Each comparison with the time is linear in it, so two values show where its sides meet. If one is not, the
+    /// case is visited whenever time moves.
     pub fn next_deadline(&mut self, engine: &mut Engine, case: u32, now: &Rat) -> Option<Alarm> {
         let memory = engine.remembered.as_ref().and_then(|remembered| remembered.memory(case));
         let obligations =
             memory.iter().flat_map(|memory| &memory.rules).filter_map(|rule| rule.obligations.as_ref()?.next_alarm());
-        let mut earliest = obligations.min();
+        let mut earliest = obligations.chain(self.next_limit(engine, case, now)).min();
         for property in 0..engine.cases.statuses(case).len() {
             let status = Status(engine.cases.statuses(case)[property].into());
+            if status.verdict().is_none_or(|verdict| verdict.is_permanent()) {
+                continue;
+            }
             let comparisons = self
                 .comparisons
                 .entry(status.state())
                 .or_insert_with(|| comparisons_with_time(&engine.program, status.state()));
-            for sides in comparisons.iter().filter(|_| status.verdict().is_some_and(|verdict| !verdict.is_permanent()))
-            {
+            let Some(comparisons) = comparisons else { return Some(Alarm { time: now.clone(), is_after: true }) };
+            for sides in comparisons {
                 let mut gap = |time: i64| {
                     let (&mut count, kept) = engine.cases.unpack(case);
                     engine.frame[engine.program.count(Table::Variables)] = Value::int(time).words();

@@ -114,6 +114,17 @@ impl<'a> Parser<'a> {
         }
     }
 
+    /// `X -y > 0` is an operator before a negative term. Spaced as `X - y` or `X-y`, it was likely meant as a column.
+    fn warn_of_difference(&mut self, word: &str, token: &Token) {
+        let (minus, text) = (self.peek().span.clone(), self.source.text);
+        let is_spaced_evenly = (token.span.end < minus.start) == text[minus.end..].starts_with(' ');
+        if self.peek().kind == Kind::Sign("-") && is_spaced_evenly && self.outline.warnings.len() < 50 {
+            let title = format!("`{word}` is read as an operator here, and not as a column");
+            let advice = format!("for the column, write `{word} + -...` or declare it with `var`");
+            self.outline.warnings.push(self.source.error(&token.span, title, advice));
+        }
+    }
+
     /// An operand that starts with a word or a prefix sign. A declared name wins over any other meaning.
     fn named(&mut self, word: &'a str, token: &Token) -> Result<(Form, Vec<TreeId>)> {
         let local = self.locals.iter().rfind(|local| local.0 == word).map(|local| &local.1);
@@ -133,6 +144,9 @@ impl<'a> Parser<'a> {
         let is_column = self.is_bare
             && matches!(token.kind, Kind::Word(_))
             && matches!(self.peek().kind, Kind::Sign(sign) if infix(sign).is_some() && sign != "-");
+        if self.is_bare && matches!(token.kind, Kind::Word(_)) && prefix(word).is_some() {
+            self.warn_of_difference(word, token);
+        }
         match (word, prefix(word)) {
             ("true" | "True", _) => Ok((Form::Op(Op::Bool(true)), Vec::new())),
             ("false" | "False", _) => Ok((Form::Op(Op::Bool(false)), Vec::new())),

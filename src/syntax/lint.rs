@@ -46,22 +46,6 @@ pub fn premature_read(spec: &Spec, body: ExprId, defined: VarId) -> Option<ExprI
 
 /// A part that depends on the trace: a variable, a step or a temporal operator.
 pub fn trace_dependency(spec: &Spec, body: ExprId) -> Option<ExprId> {
-    let moves = |op: &Op| {
-        matches!(
-            op,
-            Op::Var(_)
-                | Op::Prev { .. }
-                | Op::PrevOr
-                | Op::Next { .. }
-                | Op::Aggregate(..)
-                | Op::With(_)
-                | Op::WithTerm(_)
-        )
-    };
-    search(
-        spec,
-        body,
-        |_, args| args,
-        |id| moves(&spec.expr(id).op) || spec.expr(id).op.is_future() || spec.expr(id).op.is_past(),
-    )
+    let moves = |op: &Op| op.reads_other_events() || matches!(op, Op::Var(_) | Op::With(_) | Op::WithTerm(_));
+    search(spec, body, |_, args| args, |id| moves(&spec.expr(id).op))
 }

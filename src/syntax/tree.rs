@@ -1,6 +1,6 @@
 //! Expressions as parsed: names are resolved, but nothing is typed or expanded.
 
-use crate::error::Span;
+use crate::error::{Error, Span};
 use crate::logic::{Aggregate, NameId, Op, Rat, Rule, SortId, Spec, SymbolId, Type, VarId};
 
 pub type TreeId = usize;
@@ -82,4 +82,5 @@ pub struct Outline {
     pub trees: Vec<Tree>,
     pub defs: Vec<Def>,
     pub items: Vec<(Item, TreeId)>,
+    pub warnings: Vec<Error>,
 }

@@ -41,7 +41,7 @@ pub struct Checker<'a> {
 }
 
 pub fn check<'a>(source: Source<'a>, outline: Outline, condition: Option<(Source<'a>, TreeId)>) -> Result<Parsed> {
-    let Outline { spec, trees, defs, items } = outline;
+    let Outline { spec, trees, defs, items, warnings } = outline;
     let mut checker = Checker {
         source,
         trees: &trees,
@@ -54,7 +54,7 @@ pub fn check<'a>(source: Source<'a>, outline: Outline, condition: Option<(Source
         bound: UNSORTED,
         nesting: 0,
         steps_left: EXPANSION + trees.len(),
-        warnings: Vec::new(),
+        warnings,
         frozen_ids: IdMap::default(),
         in_scope: Vec::new(),
         calls: Vec::new(),

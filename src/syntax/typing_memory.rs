@@ -20,11 +20,15 @@ impl Checker<'_> {
 
     /// Whether a number with a unit is in the tree, also by way of a constant.
     fn has_duration(&self, tree: TreeId) -> bool {
+        self.has_form(tree, |form| matches!(form, Form::Number { is_duration: true, .. }))
+    }
+
+    fn has_form(&self, tree: TreeId, is_wanted: impl Fn(&Form) -> bool) -> bool {
         let (mut pending, mut seen) = (vec![tree], std::collections::HashSet::new());
         while let Some(tree) = pending.pop() {
             match self.trees[tree].form {
                 _ if !seen.insert(tree) => continue,
-                Form::Number { is_duration: true, .. } => return true,
+                ref form if is_wanted(form) => return true,
                 Form::Def(def) => pending.push(self.defs[def].body),
                 _ => {}
             }
@@ -47,10 +51,10 @@ impl Checker<'_> {
             ));
         }
         let passes_duration = |call: &Tree| call.args.iter().any(|&arg| self.has_duration(arg));
-        let is_parameter = matches!(self.trees[limit.value].form, Form::Parameter(_));
+        let has_parameter = || self.has_form(limit.value, |form| matches!(form, Form::Parameter(_)));
         if self.spec.clock.is_none()
             && (self.has_duration(limit.value)
-                || is_parameter && self.calls.iter().any(|&call| passes_duration(&self.trees[call])))
+                || has_parameter() && self.calls.iter().any(|&call| passes_duration(&self.trees[call])))
         {
             let advice =
                 "declare the time with `clock NAME`, or give `--clock COLUMN`; without one a bound counts events";

@@ -6,7 +6,7 @@ pub const COLUMNS: [&str; 4] = ["op", "user", "x", "at"];
 pub const CELLS: [&[&str]; 3] = [&["a", "b", "c"], &["ann", "bob", "eve"], &["0", "1", "2", "-1"]];
 
 /// The declarations after those of `op`, `user` and `x`, and the steps that `at` takes.
-pub const SETTINGS: [(&str, &[&str]); 7] = [
+pub const SETTINGS: [(&str, &[&str]); 8] = [
     ("var at: int", &["0"]),
     ("var at: int clock at", &["1", "0", "2", "4"]),
     ("var at: real clock at", &["1", "0", "0.5", "3"]),
@@ -14,6 +14,7 @@ pub const SETTINGS: [(&str, &[&str]); 7] = [
     ("var at: real clock at assume at > wprev(at) & at <= wprev(at) + 2", &["1", "0.5", "2"]),
     ("var at: int clock at assume x >= -1 & x <= 2 let before: int = prev(x, 0)", &["1", "0", "2"]),
     ("var at: int assume op = \"a\" -> !(wprev(op) = \"a\" & prev(true, false))", &["0"]),
+    ("var at: int assume op = \"b\" -> !prev(prev(op = \"a\", false), false)", &["0"]),
 ];
 
 pub struct Rules<'a, 'g> {

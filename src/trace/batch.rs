@@ -373,7 +373,7 @@ impl Batch {
     }
 
     /// Whether the row being written has a cell in this column.
-    pub(super) fn has_cell(&self, column: usize) -> bool {
+    pub fn has_cell(&self, column: usize) -> bool {
         self.cells[self.rows.last().map_or(0, |row| row.cells as usize)..]
             .iter()
             .any(|cell| cell.column as usize == column)

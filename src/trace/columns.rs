@@ -248,7 +248,7 @@ impl Columns {
     }
 
     /// The columns that a key would stand for in a file that lacks their exact names.
-    pub(super) fn loose_matches(&self, key: &str) -> Vec<usize> {
+    pub fn loose_matches(&self, key: &str) -> Vec<usize> {
         let is_match = |column: &Column| {
             column.name != key
                 && (same_name(&column.name, key) || column.synonyms().iter().any(|synonym| same_name(synonym, key)))

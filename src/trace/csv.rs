@@ -1,6 +1,6 @@
 //! Separated values, with the header wherever a title has pushed it.
 
-use std::io::BufRead;
+use std::io::{BufRead, Cursor};
 
 use csv_core::{ReadRecordResult, Reader, ReaderBuilder};
 
@@ -19,6 +19,8 @@ const SHORTEST_STRETCH: usize = 191;
 /// The rows of a file after its header.
 pub struct Records<'a> {
     input: &'a mut Input,
+    /// Comes before the rest of the input.
+    read_ahead: Cursor<Vec<u8>>,
     parser: Reader,
     text: Vec<u8>,
     ends: Vec<usize>,
@@ -46,12 +48,13 @@ impl<'a> Records<'a> {
         fit: &dyn Fn(&[String]) -> Fit,
     ) -> Result<Option<Records<'a>>> {
         let separator = if input.is_converted { Some(b',') } else { separator };
-        let Some(header) = Header::find(input, separator, fit)? else { return Ok(None) };
-        let (separator, line) = (header.separator, header.line);
-        let (parser, lines_before) = (ReaderBuilder::new().delimiter(separator).build(), input.line() - 1);
+        let Some(mut header) = Header::find(input, separator, fit)? else { return Ok(None) };
+        let (separator, line, read_ahead) = (header.separator, header.line, std::mem::take(&mut header.read_ahead));
+        let lines_before = input.line() - 1 - memchr::memchr_iter(b'\n', &read_ahead).count() as u64;
         Ok(Some(Records {
             input,
-            parser,
+            read_ahead: Cursor::new(read_ahead),
+            parser: ReaderBuilder::new().delimiter(separator).build(),
             text: vec![0; 1024],
             ends: vec![0; 64],
             length: 0,
@@ -115,7 +118,10 @@ impl<'a> Records<'a> {
             let is_blank =
                 (0..self.length).all(|at| self.get(at).is_empty()) && (width, self.length, self.ends[0]) != (1, 1, 0);
             let may_repeat = self.header.may_hold(self.get(0)) && self.header.may_hold(self.get(width - 1));
-            if self.fault.is_none() && (is_blank || may_repeat && self.repeats_header()?) {
+            if self.fault.is_none()
+                && !self.input.has_only_events
+                && (is_blank || may_repeat && self.repeats_header()?)
+            {
                 continue;
             }
             if let Some(extra) = (width..self.length).map(|at| self.get(at)).find(|extra| !extra.is_empty()) {
@@ -151,12 +157,17 @@ impl<'a> Records<'a> {
         }
     }
 
+    fn is_ahead(&self) -> bool {
+        self.read_ahead.position() < self.read_ahead.get_ref().len() as u64
+    }
+
     #[inline]
     fn read_row(&mut self) -> Result<bool> {
         let (mut written, mut fields) = (0, 0);
         loop {
             // A last line needs no line break. If one does not end the row either, a quote is open.
-            let (bytes, is_end) = match self.input.fill_buf() {
+            let is_ahead = self.is_ahead();
+            let (bytes, is_end) = match if is_ahead { self.read_ahead.fill_buf() } else { self.input.fill_buf() } {
                 Ok([]) => (&b"\n"[..], true),
                 Ok(bytes) => (bytes, false),
                 Err(error) => return Err(self.input.unreadable(&error)),
@@ -164,7 +175,11 @@ impl<'a> Records<'a> {
             let (result, read, more, ended) =
                 self.parser.read_record(bytes, &mut self.text[written..], &mut self.ends[fields..]);
             let has_break = read > 0 && bytes[read - 1] == b'\n';
-            self.input.consume(if is_end { 0 } else { read });
+            if is_ahead {
+                self.read_ahead.consume(read);
+            } else if !is_end {
+                self.input.consume(read);
+            }
             (written, fields) = (written + more, fields + ended);
             if written > CELL_BYTES {
                 self.check_cells(written, fields)?;
@@ -194,7 +209,7 @@ impl<'a> Records<'a> {
     /// Adds the rows at hand to the batch, up to one that needs the parser or might be blank or the header.
     fn take_plain_rows(&mut self) {
         // Each stretch is twice the last, so that little is scanned in vain where every other row needs the parser.
-        while self.take_plain_stretch() {
+        while !self.is_ahead() && self.take_plain_stretch() {
             self.stretch_bytes = (2 * self.stretch_bytes).min(CELL_BYTES);
         }
     }
@@ -276,16 +291,16 @@ fn is_event(header: &Header, row: &[u8], ends: &[u32], offset: usize) -> bool {
 }
 
 pub fn read(input: &mut Input, separator: Option<u8>, mut columns: Columns) -> Result<()> {
-    let count = columns.len();
+    let (count, has_only_events) = (columns.len(), input.has_only_events);
     let fit = |titles: &[String]| {
         let found: Vec<bool> = (0..count).map(|column| !columns.places(column, titles).is_empty()).collect();
         let matches = found.iter().filter(|&&is_found| is_found).count();
         let filled = titles.iter().filter(|name| !name.is_empty()).count();
         let is_complete = (0..count).all(|column| found[column] || !columns.is_required(column));
-        Fit {
-            is_sure: is_complete && (matches > 0 || count == 1) || matches > 1 || matches == 1 && filled > 2,
-            matches,
-        }
+        // Where no column is asked for by name any row would do, but among all columns a lone cell is likely a title.
+        let any_will_do = count == 1 && (filled > 1 || !columns.takes_all);
+        let is_sure = is_complete && (matches > 0 || any_will_do) || matches > 1 || matches == 1 && filled > 2;
+        Fit { is_sure: is_sure || has_only_events, matches }
     };
     let Some(mut records) = Records::open(input, separator, &fit)? else { return Ok(()) };
     let titles = records.header.titles.clone();

@@ -190,10 +190,12 @@ impl CellReader {
         }
     }
 
-    /// The year that puts this month nearest to that of the last date: January after December is in the next.
+    /// A month that lies more than half a year before the last is in the next year. Logs go forwards, so only a
+    /// December right after a January is taken for a late row of the year before.
     fn missing_year(&mut self, month: i8) -> Result<i16, BadCell> {
         let year = match (self.last_month, self.conventions.year) {
-            (Some((year, last)), _) => year.saturating_add(i16::from((last - month) / 7)),
+            (Some((year, 1)), _) if month == 12 => year.saturating_sub(1),
+            (Some((year, last)), _) => year.saturating_add(i16::from(last - month > 6)),
             (None, Some(year)) => year,
             (None, None) => return Err(BadCell::new("has no year; give that of the first event with `--year`")),
         };

@@ -65,6 +65,8 @@ pub struct Header {
     pub titles: Vec<String>,
     pub separator: u8,
     pub line: u64,
+    /// What was read after it in the search for a better one. The file goes on with these bytes.
+    pub read_ahead: Vec<u8>,
     /// The rows above it. Each of several joined exports has them.
     above: Vec<Vec<String>>,
     /// A quick test for the cells of those rows and this one: for each first letter, a bit for each length.
@@ -74,27 +76,28 @@ pub struct Header {
 impl Header {
     /// Takes the first row that `fit` is sure of, or else the one it rates highest. `None` if all is blank.
     pub fn find(input: &mut Input, given: Option<u8>, fit: &dyn Fn(&[String]) -> Fit) -> Result<Option<Header>> {
-        let (mut best, mut rows) = (None::<(Candidate, u64)>, Vec::new());
+        let (mut best, mut rows, mut read) = (None::<(Candidate, u64)>, Vec::new(), Vec::new());
+        let (mut rows_above, mut header_end) = (0, 0);
         if let Some(Titles { titles, separator }) = input.care.titles.clone() {
-            let first = input
-                .at_hand()
-                .0
-                .split(|byte| matches!(byte, b'\n' | b'\r'))
-                .find(|line| !line.is_empty())
-                .unwrap_or_default();
+            let first =
+                input.at_hand().0.split(|&byte| is_line_break(byte)).find(|line| !line.is_empty()).unwrap_or_default();
             let candidate = Candidate::new(first, given, fit);
             best = (candidate.fit.matches == 0).then_some((Candidate { titles, separator, ..candidate }, 0));
         }
         let goes_on = best.is_some();
-        while !goes_on && let Some(row) = raw_row(input)? {
+        while !goes_on && let Some(row) = raw_row(input, &mut read)? {
             let (mut candidate, line) = (Candidate::new(&row, given, fit), input.line());
             if candidate.filled() == 0 {
                 continue;
             }
-            candidate.fit.is_sure = candidate.fit.is_sure && !is_outdone(input, &candidate, given, fit)?;
+            let row_end = read.len();
+            if candidate.fit.is_sure && candidate.filled() == 1 {
+                wait_for_row(input, &mut read)?;
+            }
+            candidate.fit.is_sure = candidate.fit.is_sure && !is_outdone(input.at_hand().0, &candidate, given, fit);
             let (is_sure, rank) = (candidate.fit.is_sure, |row: &Candidate| (row.fit, row.filled().min(2)));
             if best.as_ref().is_none_or(|(best, _)| rank(&candidate) > rank(best)) {
-                best = Some((candidate, line));
+                (best, rows_above, header_end) = (Some((candidate, line)), rows.len(), row_end);
             }
             if is_sure || rows.len() >= LONGEST_TITLE {
                 break;
@@ -103,7 +106,7 @@ impl Header {
         }
         let Some((Candidate { titles, separator, .. }, line)) = best else { return Ok(None) };
         let separator = if titles.len() == 1 { given.unwrap_or(NO_SEPARATOR) } else { separator };
-        let above: Vec<Vec<String>> = rows.iter().map(|row| split(row, separator)).collect();
+        let above: Vec<Vec<String>> = rows[..rows_above].iter().map(|row| split(row, separator)).collect();
         let mut shapes = Box::new([0; 256]);
         // A title is shorter than the header, so its last cell is empty.
         let padding = (!above.is_empty()).then(String::new);
@@ -113,7 +116,7 @@ impl Header {
                 shapes[usize::from(letter)] |= 1 << (cell.len() % 64);
             }
         }
-        Ok(Some(Header { titles, separator, line, above, shapes }))
+        Ok(Some(Header { titles, separator, line, read_ahead: read.split_off(header_end), above, shapes }))
     }
 
     /// False for nearly every cell that is not in the header or above it.
@@ -149,26 +152,35 @@ fn without_padding(cells: &[String]) -> &[String] {
     &cells[..cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)]
 }
 
-/// Whether a wider header follows. The title `Status` names a column, but the header is the `id,status` under it.
-fn is_outdone(input: &mut Input, row: &Candidate, given: Option<u8>, fit: &dyn Fn(&[String]) -> Fit) -> Result<bool> {
-    // On a pipe it costs nothing to wait for the next row: no event comes before it.
-    while row.filled() == 1 {
-        let (blank, length) = match input.fill_buf() {
-            Ok(bytes) => (bytes.iter().take_while(|byte| matches!(byte, b'\n' | b'\r')).count(), bytes.len()),
+/// Passes over blank lines until more is at hand. On a pipe that costs nothing: no event comes before the next row.
+fn wait_for_row(input: &mut Input, read: &mut Vec<u8>) -> Result<()> {
+    loop {
+        let bytes = match input.fill_buf() {
+            Ok(bytes) => bytes,
             Err(error) => return Err(input.unreadable(&error)),
         };
+        let (blank, length) = (bytes.iter().take_while(|&&byte| is_line_break(byte)).count(), bytes.len());
+        read.extend_from_slice(&bytes[..blank]);
         input.consume(blank);
         if blank < length || length == 0 {
-            break;
+            return Ok(());
         }
     }
-    let lines = input.at_hand().0.split(|byte| matches!(byte, b'\n' | b'\r')).filter(|line| !line.is_empty());
-    let wider =
-        lines.take(LONGEST_TITLE).find(|line| Candidate::new(line, given, &|_| row.fit).filled() > row.filled());
-    Ok(wider.is_some_and(|line| {
-        let wider = Candidate::new(line, given, fit);
+}
+
+/// Whether a wider header follows. The title `Status` names a column, but the header is the `id,status` under it.
+fn is_outdone(following: &[u8], row: &Candidate, given: Option<u8>, fit: &dyn Fn(&[String]) -> Fit) -> bool {
+    let mut quotes = Quotes::default();
+    let rows = following.split(|&byte| quotes.ends_row(byte)).filter(|other| !other.is_empty());
+    // Under `user,cmd`, the row `ann,cat log | user | wc` is an event, however wide another separator would make it.
+    let is_event = |other: &[u8]| row.filled() > 1 && split(other, row.separator).len() == row.titles.len();
+    let is_wider = |other: &&[u8]| Candidate::new(other, given, &|_| row.fit).filled() > row.filled();
+    let is_other_split = |other: &[u8]| Candidate::new(other, given, fit).separator != row.separator;
+    let wider = rows.take(LONGEST_TITLE).filter(is_wider).find(|other| !(is_event(other) && is_other_split(other)));
+    wider.is_some_and(|other| {
+        let wider = Candidate::new(other, given, fit);
         wider.fit >= row.fit && wider.fit.matches > 0 && wider.filled() > row.filled()
-    }))
+    })
 }
 
 fn split(line: &[u8], separator: u8) -> Vec<String> {
@@ -188,22 +200,44 @@ pub fn field<'a>(text: &'a [u8], ends: &[usize], at: usize) -> &'a [u8] {
     }
 }
 
-/// One row as it stands in the file; nothing at the end.
-fn raw_row(input: &mut Input) -> Result<Option<Vec<u8>>> {
-    let (mut row, mut is_quoted) = (Vec::<u8>::new(), false);
+fn is_line_break(byte: u8) -> bool {
+    matches!(byte, b'\n' | b'\r')
+}
+
+/// Finds the ends of rows before the separator is known.
+#[derive(Default)]
+struct Quotes {
+    is_open: bool,
+    /// The byte before, in this row.
+    last: Option<u8>,
+}
+
+impl Quotes {
+    /// Takes the next byte.
+    fn ends_row(&mut self, byte: u8) -> bool {
+        // A quote in the middle of a field, as in a title, opens nothing.
+        let may_open = self.last.is_none_or(|last| last == b'"' || SEPARATORS.contains(&last));
+        self.is_open ^= byte == b'"' && (self.is_open || may_open);
+        self.last = Some(byte).filter(|_| self.is_open || !is_line_break(byte));
+        self.last.is_none()
+    }
+}
+
+/// One row as it stands in the file; nothing at the end. `read` gets every byte that is consumed.
+fn raw_row(input: &mut Input, read: &mut Vec<u8>) -> Result<Option<Vec<u8>>> {
+    let (mut row, mut quotes) = (Vec::<u8>::new(), Quotes::default());
     loop {
         let byte = match input.fill_buf() {
             Ok([]) => return Ok((!row.is_empty()).then_some(row)),
             Ok(bytes) => bytes[0],
             Err(error) => return Err(input.unreadable(&error)),
         };
-        if matches!(byte, b'\n' | b'\r') && !is_quoted && !row.is_empty() {
+        if !quotes.ends_row(byte) {
+            row.push(byte);
+        } else if !row.is_empty() {
             return Ok(Some(row));
         }
-        // A quote in the middle of a field, as in a title, opens nothing.
-        is_quoted ^=
-            byte == b'"' && (is_quoted || row.last().is_none_or(|last| *last == b'"' || SEPARATORS.contains(last)));
-        row.extend((is_quoted || !matches!(byte, b'\n' | b'\r')).then_some(byte));
+        read.push(byte);
         input.consume(1);
         if row.len() > CELL_BYTES {
             let message = format!("the header exceeds the limit of {} MiB for a cell", CELL_BYTES >> 20);

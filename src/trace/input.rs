@@ -2,7 +2,6 @@
 
 use std::io::{self, BufRead, Cursor, Read};
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 
 use encoding_rs::{Encoding, UTF_8};
 
@@ -23,7 +22,7 @@ pub fn read_text(
     (limit, what): (usize, &str),
     warnings: &mut Vec<String>,
 ) -> Result<String> {
-    let mut input = Input::open(origin, encoding, Arc::default())?;
+    let mut input = Input::open(origin, encoding)?;
     let mut bytes = Vec::new();
     loop {
         match input.fill_buf().map(|chunk| bytes.extend_from_slice(chunk)).map_err(|error| input.unreadable(&error)) {
@@ -46,6 +45,8 @@ pub struct Input {
     pub(super) file_name: String,
     /// Whether it is CSV that was written here, from a table or a workbook.
     pub(super) is_converted: bool,
+    /// Whether that was a log's table, in which even a row of nulls is an event.
+    pub(super) has_only_events: bool,
     source: Source,
     buffer: Vec<u8>,
     start: usize,
@@ -63,9 +64,8 @@ pub struct Input {
 }
 
 impl Input {
-    /// `progress` counts the bytes taken from the origin.
-    pub fn open(origin: Origin, encoding: Option<&'static Encoding>, progress: Arc<AtomicU64>) -> Result<Input> {
-        Input::new(unpack(origin, None, progress)?, encoding)
+    pub fn open(origin: Origin, encoding: Option<&'static Encoding>) -> Result<Input> {
+        Input::new(unpack(origin, None, Arc::default())?, encoding)
     }
 
     /// A table is read as CSV.
@@ -91,6 +91,7 @@ impl Input {
         let mut input = Input {
             repair: Repair::default(),
             is_converted,
+            has_only_events: false,
             file_name,
             name,
             source,

@@ -44,6 +44,8 @@ struct Events {
     is_seen: Vec<bool>,
     /// Whether a column has occurred under its exact name. From then on no other spelling counts.
     is_exact: Vec<bool>,
+    /// Whether a warning has said that.
+    has_warned: bool,
     found: Vec<String>,
     count: u64,
     /// The members of the last flat line: the text up to each value, and the value's column.
@@ -56,6 +58,7 @@ pub fn read(input: &mut Input, columns: Columns) -> Result<()> {
         uses: HashMap::new(),
         is_seen: Vec::new(),
         is_exact: Vec::new(),
+        has_warned: false,
         found: Vec::new(),
         count: 0,
         layout: Vec::new(),
@@ -123,7 +126,8 @@ impl Events {
         let (key, rest) = flat_json::key(text, if member == 0 { b'{' } else { b',' })?;
         let key_use =
             self.uses.get(str::from_utf8(key).ok()?).filter(|key_use| key_use.paths.is_empty() && self.count > 0)?;
-        let is_settled = key_use.loose.iter().chain(&key_use.exact).all(|&column| self.is_exact[column]);
+        let is_settled = key_use.loose.iter().chain(&key_use.exact).all(|&column| self.is_exact[column])
+            && (key_use.loose.is_empty() || self.has_warned);
         let is_repeated =
             key_use.exact.is_some() && self.layout[..member].iter().any(|(_, column)| *column == key_use.exact);
         (is_settled && !is_repeated && member < MOST_KEYS_SHOWN).then_some(())?;
@@ -173,7 +177,16 @@ impl Events {
                 self.take(column, value, batch)?;
             }
         }
-        loose.retain(|&(column, _)| !self.is_exact[column] && !batch.has_cell(column));
+        loose.retain(|&(column, _)| !batch.has_cell(column));
+        if let Some(&(column, _)) = loose.iter().find(|&&(column, _)| self.is_exact[column])
+            && !std::mem::replace(&mut self.has_warned, true)
+        {
+            let name = excerpt(&self.columns.list[column].name);
+            batch
+                .warnings
+                .push(format!("some events spell `{name}` otherwise than earlier ones, and count as lacking it"));
+        }
+        loose.retain(|&(column, _)| !self.is_exact[column]);
         loose.into_iter().try_for_each(|(column, value)| self.take(column, value, batch))?;
         if self.count == 0 {
             self.is_seen.resize(self.columns.len(), false);

@@ -67,19 +67,24 @@ impl CellReader {
     }
 
     /// The one name of all the spellings of a number: `35` for `35.0` and `3.5e1`. A code such as `007` is no number.
-    pub fn number_name(&self, cell: &[u8]) -> Option<String> {
+    ///
+    /// One with two readings is an error: as text it would differ from itself once the file has settled them.
+    pub fn number_name(&self, cell: &[u8]) -> Result<Option<String>, BadCell> {
         let digits = cell.strip_prefix(b"-").unwrap_or(cell);
         let is_code = matches!(digits, [b'0', b'0'..=b'9', ..]) || cell.len() > 60 || cell.contains(&b'/');
         // `12e345` is more likely a hash.
         let has_long_exponent = cell.iter().rposition(|byte| b"eE".contains(byte)).is_some_and(|at| {
             !cell.contains(&b'.') && !matches!(cell.get(at + 1), Some(b'+' | b'-')) && cell.len() - at > 2
         });
-        if !digits.first()?.is_ascii_digit() || is_code || has_long_exponent || cell.contains(&b' ') {
-            return None;
+        if !digits.first().is_some_and(u8::is_ascii_digit) || is_code || has_long_exponent || cell.contains(&b' ') {
+            return Ok(None);
         }
         // A name is no evidence of how the file writes numbers, so a copy reads it.
-        let number = self.clone().number(cell).ok()?.exact();
-        Some(number.to_string()).filter(|name| name.len() <= 60)
+        match self.clone().number(cell) {
+            Ok(number) => Ok(Some(number.exact().to_string()).filter(|name| name.len() <= 60)),
+            Err(bad) if bad.is_ambiguous => Err(bad),
+            Err(_) => Ok(None),
+        }
     }
 
     fn any_number(&mut self, cell: &[u8]) -> Result<Rat, BadCell> {

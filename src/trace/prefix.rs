@@ -34,6 +34,8 @@ impl PrefixCounter {
     }
 
     /// Returns the prefix up to the last line break, since a line that is not yet taken may be mended.
+    ///
+    /// Text without a `\n` counts whole, or a file whose lines end in `\r` would have no prefix to be known by.
     pub fn take(&mut self, text: &[u8]) -> Prefix {
         let (lines, rest) = text.split_at(memchr::memrchr(b'\n', text).map_or(text.len(), |end| end + 1));
         let prefix = self.add(lines);

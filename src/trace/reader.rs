@@ -45,8 +45,9 @@ impl Reader {
             let mut unpacked = unpack(log.origin, log.sheet.as_deref(), counter)?;
             // A run that resumes knows a file by its text.
             let table = unpacked.table.take_if(|_| !log.care.counts_prefix);
+            let is_table_as_text = unpacked.table.is_some();
             let mut input = Input::new(unpacked, log.notation.encoding)?;
-            input.care = log.care;
+            (input.care, input.has_only_events) = (log.care, is_table_as_text);
             Ok((input, table))
         };
         let thread = std::thread::Builder::new().spawn(move || match open() {

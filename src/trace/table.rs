@@ -13,6 +13,9 @@ pub trait Table: Send {
     /// A field inside a structure is called by its path, as in `user.name`.
     fn titles(&self) -> Vec<String>;
 
+    /// Whether a column holds lists or the like, which have no text.
+    fn is_nested(&self, place: usize) -> bool;
+
     /// Comes once, before any rows, with the places of the columns that are wanted.
     fn select(&mut self, places: &[usize]) -> io::Result<()>;
 
@@ -52,6 +55,8 @@ pub fn end_line(out: &mut Vec<u8>) {
 }
 
 /// A table as CSV, for those that know a file by its text: a table of facts, and a run that resumes.
+///
+/// It lacks the nested columns, which do no harm unless they are read.
 pub struct TableText {
     table: Box<dyn Table>,
     lines: Cursor<Vec<u8>>,
@@ -60,8 +65,9 @@ pub struct TableText {
 impl TableText {
     pub fn new(mut table: Box<dyn Table>) -> io::Result<TableText> {
         let (titles, mut header) = (table.titles(), Vec::new());
-        table.select(&Vec::from_iter(0..titles.len()))?;
-        titles.iter().for_each(|title| push_quoted(title.as_bytes(), &mut header));
+        let places = Vec::from_iter((0..titles.len()).filter(|&place| !table.is_nested(place)));
+        table.select(&places)?;
+        places.iter().for_each(|&place| push_quoted(titles[place].as_bytes(), &mut header));
         end_line(&mut header);
         Ok(TableText { table, lines: Cursor::new(header) })
     }

@@ -280,6 +280,8 @@ struct Background {
     chunks: Receiver<io::Result<Vec<u8>>>,
     spares: SyncSender<Vec<u8>>,
     current: Cursor<Vec<u8>>,
+    /// The end is an empty chunk. A thread that is gone before that has failed, and the log is not whole.
+    has_ended: bool,
 }
 
 /// Sends all that a reader gives, or the reason why there is no reader.
@@ -302,14 +304,15 @@ impl Background {
             },
         };
         std::thread::Builder::new().spawn(move || open(&pump))?;
-        Ok(Box::new(Background { chunks, spares, current: Cursor::default() }))
+        Ok(Box::new(Background { chunks, spares, current: Cursor::default(), has_ended: false }))
     }
 }
 
 impl Read for Background {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        if self.current.fill_buf()?.is_empty() {
-            let next = Cursor::new(self.chunks.recv().unwrap_or(Ok(Vec::new()))?);
+        if self.current.fill_buf()?.is_empty() && !self.has_ended {
+            let next = Cursor::new(self.chunks.recv().map_err(|_| io::Error::other("unpacking it failed"))??);
+            self.has_ended = next.get_ref().is_empty();
             _ = self.spares.try_send(std::mem::replace(&mut self.current, next).into_inner());
         }
         self.current.read(into)

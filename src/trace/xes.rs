@@ -297,6 +297,7 @@ impl Log {
                 (self.events, input.since_event) = (self.events + 1, 0);
                 let awaits = |(name, value): (&String, &Vec<u8>)| value.is_empty() && name.starts_with("case:");
                 let may_follow = self.is_new_trace
+                    && self.scopes.last() == Some(&Scope::Trace)
                     && self.held.size() < EVENT_BYTES
                     && self.columns.list.iter().map(|column| &column.name).zip(&self.trace).any(awaits);
                 if !may_follow {
@@ -313,7 +314,8 @@ impl Log {
             Scope::Trace => {
                 self.release(input)?;
                 self.trace.iter_mut().for_each(Vec::clear);
-                self.is_new_trace = false;
+                // Events that follow outside any trace do not belong to this one.
+                self.is_new_trace = true;
                 self.empty_traces += u64::from(self.events == self.events_before);
             }
             _ => {}

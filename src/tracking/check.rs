@@ -8,7 +8,7 @@ use crate::monitor::Check;
 
 /// Settles what the automaton, if there is one, has left open. Without one, it also says what the memory grows with.
 pub fn complete_check(check: &mut Check, spec: &Spec, property: usize, effort: &Effort) -> Result<()> {
-    let plan = Plan::new(spec, &[Wanted { property, duty: Duty::Verdict, reports_violations: false }]);
+    let plan = Plan::new(spec, &[Wanted { property, duty: Duty::Verdict, reports_violations: false }])?;
     let (rule, history, mut foresight) = (&plan.rules[0], History::new(&plan), Foresight::new(&plan, effort)?);
     let situation = Situation { plan: &plan, history: &history, facts: &|_, _| None, now: None, has_all_lets: true };
     let first = |formula| Pending::Wait(Wait { formula, truth: true, frozen: [].into(), start: None });

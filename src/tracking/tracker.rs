@@ -76,6 +76,10 @@ impl CaseMemory {
         }
     }
 
+    fn situation<'a>(&'a self, plan: &'a Plan, facts: Lookup<'a>, now: Option<&'a Rat>) -> Situation<'a> {
+        Situation { plan, history: &self.history, facts, now, has_all_lets: self.has_all_lets }
+    }
+
     /// Every value that it holds.
     pub fn for_each_value(&self, visit: &mut impl FnMut(&Constant)) {
         self.history.values().for_each(&mut *visit);
@@ -232,10 +236,7 @@ impl Tracker {
         } else if memory.is_lost {
             return Verdict::new(rule.is_negated, Some(false));
         }
-        let (situation, obligations) = (
-            Situation { plan, history: &case.history, facts, now, has_all_lets: case.has_all_lets },
-            memory.obligations.as_deref(),
-        );
+        let (situation, obligations) = (case.situation(plan, facts, now), memory.obligations.as_deref());
         let holds = obligations.is_none_or(|obligations| obligations.failing == 0);
         Verdict::new(holds != rule.is_negated, self.foresight.can_change(&situation, rule, obligations))
     }
@@ -249,7 +250,7 @@ impl Tracker {
         until: ExprId,
         facts: Lookup,
     ) -> bool {
-        let situation = Situation { plan, history: &case.history, facts, now: None, has_all_lets: case.has_all_lets };
+        let situation = case.situation(plan, facts, None);
         !self.is_deep && self.foresight.is_always_servable(&situation, &plan.rules[number], until)
     }
 
@@ -279,7 +280,7 @@ impl Tracker {
         now: Option<&Rat>,
         facts: Lookup,
     ) -> Option<Continuation> {
-        let situation = Situation { plan, history: &case.history, facts, now, has_all_lets: case.has_all_lets };
+        let situation = case.situation(plan, facts, now);
         let (rule, obligations) = (&plan.rules[number], case.rules[number].obligations.as_deref());
         let mut open = Vec::from_iter(obligations.into_iter().flat_map(Obligations::all));
         open.sort_by(Obligation::by_age);

@@ -15,7 +15,8 @@ pub fn compile(options: &Compile) -> Result {
     options.rules.refuse_trace()?;
     let rules =
         specification(&options.rules, &options.property, options.close_when.as_deref())?.facts(options.data.facts()?);
-    if options.emit == Some(Emit::C) {
+    let is_named_as_c = options.output.extension().is_some_and(|extension| extension == "c");
+    if options.emit.map_or(is_named_as_c, |emit| emit == Emit::C) {
         return write_c(rules, options);
     } else if options.with_main {
         return Err(Failure::Error("`--with-main` needs `--emit c`".into()));

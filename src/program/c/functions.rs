@@ -126,15 +126,10 @@ fn start(layout: &Layout) -> Vec<String> {
 /// The states of a property that share each operand. States without one are left out.
 fn groups(layout: &Layout, property: usize, operand_of: fn(&State) -> Option<Operand>) -> Vec<(Operand, Vec<usize>)> {
     let (program, mut groups) = (layout.input.program, Vec::<(Operand, Vec<usize>)>::new());
-    let (first, mut places) = (program.properties[property].first_state, crate::logic::IdMap::default());
-    let end = program
-        .properties
-        .iter()
-        .map(|other| other.first_state)
-        .filter(|&other| other > first)
-        .min()
-        .unwrap_or(program.states.len());
-    for (state, operand) in (first..end).filter_map(|state| Some((state, operand_of(&program.states[state])?))) {
+    let mut places = crate::logic::IdMap::default();
+    for (state, operand) in
+        program.states_of(property).filter_map(|state| Some((state, operand_of(&program.states[state])?)))
+    {
         let place = *places.entry(operand).or_insert(groups.len());
         groups.extend((place == groups.len()).then(|| (operand, Vec::new())));
         groups[place].1.push(state);

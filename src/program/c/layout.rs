@@ -6,7 +6,7 @@ use super::Input;
 use super::names::{Scope, word};
 use super::values::{Range, Value};
 use crate::logic::{Comparison, ExprId, NameId, Op, Origin, Rat, Reading, Spec, Type, VarId};
-use crate::program::typed::{Atom, Instruction, Operand};
+use crate::program::typed::{Atom, Instruction};
 use crate::runtime::Verdict;
 
 pub const STATUSES: [(&str, &str); 7] = [
@@ -56,13 +56,7 @@ impl<'a> Layout<'a> {
         for own in ["event", "case", "fraction", "element", "status", "verdict", "start", "step", "pass_time"] {
             [&mut globals, &mut members].into_iter().for_each(|scope| scope.reserve(&format!("{prefix}_{own}")));
         }
-        let (mut property_names, mut depths, mut oldest) = (members.clone(), vec![0; spec.variables.len()], 1);
-        spec.clock.into_iter().for_each(|clock| depths[clock.var as usize] = 1);
-        for operand in program.code.instructions.iter().flat_map(Instruction::operands).chain(program.roots()) {
-            if let Operand::Variable { var, back: back @ 1.. } = operand {
-                depths[var as usize] = depths[var as usize].max(back);
-            }
-        }
+        let (mut property_names, depths, mut oldest) = (members.clone(), program.depths(spec), 1);
         for instruction in &program.code.instructions {
             oldest =
                 if let Instruction::Atom(Atom::Started(events)) = instruction { oldest.max(*events) } else { oldest };

@@ -5,7 +5,7 @@ use std::fmt::Write;
 use super::layout::{Layout, STATUSES};
 use super::names::string;
 use super::values::Range;
-use crate::error::{Error, Result, excerpt, is_unsafe};
+use crate::error::{Error, Result, excerpt, printable_json};
 use crate::logic::{NameId, Origin, Reading, Type};
 
 pub fn main_program(layout: &Layout) -> Result<String> {
@@ -15,11 +15,7 @@ pub fn main_program(layout: &Layout) -> Result<String> {
     };
     let inputs = || spec.variables.iter().zip(&layout.slots).filter(|(variable, _)| variable.is_input());
     let reported = || program.properties.iter().zip(&layout.properties).skip(program.hidden);
-    let as_json = |name: &str| {
-        let escaped =
-            |letter: char| if is_unsafe(letter) { format!("\\u{:04x}", letter as u32) } else { letter.into() };
-        serde_json::Value::from(name).to_string().chars().map(escaped).collect::<String>()
-    };
+    let as_json = |name: &str| printable_json(&name.into());
     let (mut patterns, mut cells) = (String::new(), String::new());
     for (at, (variable, slot)) in inputs().enumerate() {
         let (to, cell) = (format!("event->{}", slot.member), format!("cells[{at}]"));

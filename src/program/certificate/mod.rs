@@ -147,16 +147,11 @@ impl Script<'_> {
             None => "All properties together.".into(),
         };
         _ = write!(self.claims, "\n; {}\n{}", "-".repeat(100), comment(&title));
-        let end = program
-            .properties
-            .iter()
-            .map(|other| other.first_state)
-            .filter(|&other| other > row.first_state)
-            .min()
-            .unwrap_or(program.states.len());
         match row.support {
             Support::Obligations => self.claims += "; NOT COVERED: its memory is not fixed, so it has no automaton.\n",
-            _ if self.evidence.states.contains_key(&row.first_state) => self.add_automaton(name, row.first_state..end),
+            _ if self.evidence.states.contains_key(&row.first_state) => {
+                self.add_automaton(name, program.states_of(property))
+            }
             _ => self.add_conjunction(property, program.states[row.first_state].verdict),
         }
         if row.support == Support::SecondOpinion {

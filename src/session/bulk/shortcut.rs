@@ -219,6 +219,7 @@ impl Shortcut {
             chunk.columns[self.variables[var as usize]][..rows].iter().map(move |&units| scale.whole(units) as u32)
         };
         feed.watch.names.columns(engine, names);
+        // A truth is 0 or a small positive number, so the top 16 bits of its negation are all clear or all set.
         for &test in &self.tests {
             self.truths[test]
                 .iter_mut()

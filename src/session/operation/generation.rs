@@ -24,8 +24,7 @@ pub struct Generation {
 }
 
 impl Generation {
-    pub fn new(number: u32, mut session: Session<'static>) -> Generation {
-        session.keep_traces_open();
+    pub fn new(number: u32, session: Session<'static>) -> Generation {
         Generation { number, session, intake: None, timers: Timers::default(), lasting_frames: Vec::new() }
     }
 

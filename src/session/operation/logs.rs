@@ -109,10 +109,19 @@ impl Operator<'_> {
         if is_complete.clone()? {
             self.note_place(true);
         }
-        if self.reading.has_begun {
-            self.work(self.current(), |parts| parts.intake.conclude(parts.engine, parts.reporter))?;
+        // Rows that are still held may be taken when the run ends.
+        if follows || self.state.held.len() == 0 {
+            self.conclude()?;
         }
         is_complete
+    }
+
+    /// Gives the warnings for the log as a whole, once, unless no event has been taken yet.
+    pub fn conclude(&mut self) -> Result<()> {
+        if std::mem::take(&mut self.reading.has_begun) && self.state.current().engine().cases.opened > 0 {
+            self.work(self.current(), |parts| parts.intake.conclude(parts.engine, parts.reporter))?;
+        }
+        Ok(())
     }
 
     /// Returns whether the log has ended, and the sink has not stopped it.

@@ -10,7 +10,7 @@ use super::options::{Options, Timing};
 use super::outputs::Output;
 use super::shared_facts::{Strictness, read_facts, write_facts};
 use super::state::State;
-use crate::error::{Result, is_unsafe};
+use crate::error::{Result, printable_json};
 use crate::logic::Rat;
 use crate::session::codec::Decoder;
 use crate::session::database::News;
@@ -24,6 +24,8 @@ use crate::trace::{Batch, Prefix, Row, Signals};
 
 /// A log without an end gets a warning about its skipped rows at most this often.
 const WARNING_INTERVAL: Duration = Duration::from_secs(60);
+/// How long it has to show a name, before a similar one that it does show counts as a misspelling.
+const PATIENCE_WITH_NAMES: Duration = Duration::from_secs(3);
 
 /// Where the run stands in the log at hand.
 #[derive(Default)]
@@ -42,6 +44,8 @@ pub struct Reading {
     pub is_sorted: bool,
     pub has_no_end: bool,
     pub has_begun: bool,
+    /// When to look for misspelt names next, in a log that has no end.
+    pub names_due: Option<Instant>,
     pub last_line: u64,
     pub clock_column: Option<usize>,
     pub signals: Arc<Signals>,
@@ -127,6 +131,15 @@ impl Operator<'_> {
         {
             self.work(other, |parts| read_facts(parts.engine, Decoder(facts), Strictness::Foreign(&[])))?;
         }
+        // The row may also have facts that only the other rules declare.
+        for other in (0..self.state.generations.len()).filter(|&other| other != generation && matches!(taken, Ok(true)))
+        {
+            let added = self.work(other, |Parts { engine, intake, .. }| {
+                intake.feed.cells.set_points(batch.points);
+                intake.feed.take_facts(engine, batch, row)
+            });
+            added.or_else(|error| self.warn(&format!("{error}; the fact is left out of one version of the rules")))?;
+        }
         taken
     }
 
@@ -146,12 +159,8 @@ impl Operator<'_> {
             self.sink
                 .skipped(&Skipped { log: &self.reading.name, line: *line, reason, row: text })
                 .map_err(cannot_write)?;
-            let record = serde_json::json!({ "file": self.reading.name, "line": line, "reason": reason, "row": text })
-                .to_string();
-            // JSON allows some letters that a terminal would obey.
-            record.chars().for_each(|letter| {
-                if is_unsafe(letter) { lines += &format!("\\u{:04x}", letter as u32) } else { lines.push(letter) }
-            });
+            let record = serde_json::json!({ "file": self.reading.name, "line": line, "reason": reason, "row": text });
+            lines += &printable_json(&record);
             lines.push('\n');
         }
         self.first_skipped = self.first_skipped.take().or(skipped.into_iter().next());
@@ -184,10 +193,15 @@ impl Operator<'_> {
 
     pub fn begin_checkpoint(&mut self) -> Result<()> {
         self.sink.flush().map_err(cannot_write)?;
+        // A file that this run does not write keeps its mark, so that a later run can go on with it.
         for (mark, output) in self.state.ledger.marks.iter_mut().zip(&self.outputs) {
-            *mark = output.as_ref().filter(|_| self.options.resumes).map(Output::mark).transpose()?.flatten();
+            if let Some(output) = output {
+                *mark = if self.options.resumes { output.mark()? } else { None };
+            }
         }
-        self.state.ledger.note = self.sink.note();
+        if self.outputs[0].is_some() {
+            self.state.ledger.note = self.sink.note();
+        }
         self.checkpoints.iter_mut().for_each(|checkpoints| checkpoints.begin(&mut self.state));
         Ok(())
     }
@@ -215,6 +229,13 @@ impl Operator<'_> {
             && self.warned_at.is_none_or(|last| last.elapsed() > WARNING_INTERVAL)
         {
             self.warn_of_skipped_rows()?;
+        }
+        if self.reading.has_no_end
+            && self.reading.has_begun
+            && *self.reading.names_due.get_or_insert(start + PATIENCE_WITH_NAMES) < start
+        {
+            self.reading.names_due = Some(start + WARNING_INTERVAL);
+            self.work(self.current(), |parts| parts.intake.warn_of_misspellings(parts.engine, parts.reporter))?;
         }
         Ok(self.checkpoints.as_ref().is_some_and(Checkpoints::is_encoding))
     }

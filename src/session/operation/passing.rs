@@ -72,7 +72,9 @@ impl Operator<'_> {
         }
         let (Some(lateness), Some(clock)) = (self.timing.lateness.clone(), clock.clone()) else {
             // Rows may be left from a run that was given a lateness.
-            self.release(clock.as_ref(), current)?;
+            if self.timing.lateness.is_none() {
+                self.release(clock.as_ref(), current)?;
+            }
             return self.step(batch, row, clock, current);
         };
         if let Some(passed) = self.state.ledger.time.clone().filter(|passed| clock < *passed) {
@@ -86,11 +88,23 @@ impl Operator<'_> {
                 )
             });
         }
+        let generation = self.generation_of(row, current);
+        if self.refuse_unreadable(generation, batch, row)? {
+            return Ok(());
+        }
         let passed =
             self.state.ledger.time.iter().fold(&clock - lateness, |passed, earlier| passed.max(earlier.clone()));
         self.state.held.hold(clock, batch, row, self.options.skips_bad_rows);
         self.release(Some(&passed), current)?;
         self.pass_time(passed)
+    }
+
+    /// A row that is held, or that ends a long silence, moves time before it is taken. So it must be tried first.
+    fn refuse_unreadable(&mut self, generation: usize, batch: &Batch, row: Row) -> Result<bool> {
+        self.work(generation, |Parts { engine, intake, .. }| {
+            intake.feed.cells.set_points(batch.points);
+            intake.feed.refuse_unreadable(engine, batch, row)
+        })
     }
 
     /// Takes the held rows up to this clock, or all. New cases begin in the generation `opener`.
@@ -115,10 +129,15 @@ impl Operator<'_> {
         if self.timing.expire.is_some() {
             // After so long a silence the row begins a new case of that name.
             let generation = self.generation_of(row, opener);
-            self.work(generation, |mut parts| {
-                let case = parts.intake.feed.case_of(parts.engine, row);
-                case.filter(|&case| parts.has_expired(case, &clock)).map_or(Ok(()), |case| parts.visit(case, &clock))
-            })?;
+            let expired = self.work(generation, |parts| {
+                parts.intake.feed.case_of(parts.engine, row).filter(|&case| parts.has_expired(case, &clock))
+            });
+            if let Some(case) = expired {
+                if self.refuse_unreadable(opener, batch, row)? {
+                    return Ok(());
+                }
+                self.work(generation, |mut parts| parts.visit(case, &clock))?;
+            }
         }
         let generation = self.generation_of(row, opener);
         let taken = self.give_row(generation, batch, row);
@@ -164,6 +183,24 @@ impl Operator<'_> {
         }
         self.state.ledger.time = Some(time);
         Ok(())
+    }
+
+    /// Before the last verdicts are read: the alarms of a rule that looks ahead as it goes may come late.
+    pub fn tell_all_the_time(&mut self) -> Result<()> {
+        let Some(time) = self.state.ledger.time.clone().filter(|_| self.timing.advance.is_some()) else {
+            return Ok(());
+        };
+        (0..self.state.generations.len()).try_for_each(|generation| {
+            self.work(generation, |Parts { engine, reporter, .. }| {
+                let Some(now) = engine.now.clone().filter(|_| engine.remembered.is_some()) else { return Ok(()) };
+                let shown = engine.time_datum(&time);
+                engine
+                    .cases
+                    .in_order()
+                    .into_iter()
+                    .try_for_each(|case| engine.tell_time(case, (&now, true), &shown, reporter))
+            })
+        })
     }
 
     /// Nothing has come for a moment. Returns whether to look for a batch once more before time passes.

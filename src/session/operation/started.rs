@@ -27,7 +27,7 @@ pub struct Started {
     timing: Timing,
     state: State,
     outputs: [Option<Output>; 2],
-    /// Whether a file of records has gone, so that the state has the length of another.
+    /// Whether the state has no length for a file of records, or that of another which has gone.
     has_new_output: bool,
     file: Option<StateFile>,
 }
@@ -78,10 +78,20 @@ impl Started {
         for ((output, path), mark) in
             outputs.iter_mut().zip([&options.output, &options.rejects]).zip(&mut state.ledger.marks)
         {
-            *mark = mark.filter(|_| options.resumes && path.is_some());
+            let Some(path) = path else { continue };
+            *mark = mark.filter(|_| options.resumes);
+            // The rows behind such records may have been taken, and would never be reported again.
+            let is_unknown = options.resumes && state.is_resumed && mark.is_none();
+            if is_unknown && path.metadata().is_ok_and(|found| found.is_file() && found.len() > 0) {
+                fail!(
+                    "{} holds records that the state does not know of, and they would be lost; move it away",
+                    name_of(path)
+                );
+            }
             let had_records = mark.is_some_and(|mark| mark.length > 0);
-            *output = path.as_deref().map(|path| Output::open(path, mark)).transpose()?;
-            if let Some(path) = path.as_deref().filter(|_| had_records && mark.is_none()) {
+            *output = Some(Output::open(path, mark)?);
+            has_new_output |= is_unknown;
+            if had_records && mark.is_none() {
                 state.warnings.push(format!(
                     "{} is gone, so the records after the last checkpoint go to a new file",
                     name_of(path)
@@ -108,7 +118,7 @@ impl Started {
 
     /// If the output goes on from a checkpoint: the [`Sink::note`] of that moment, such as whether a header is written.
     pub fn note(&self) -> Option<&[u8]> {
-        self.state.ledger.marks[0].map(|_| &self.state.ledger.note[..])
+        self.outputs[0].as_ref().and(self.state.ledger.marks[0]).map(|_| &self.state.ledger.note[..])
     }
 
     /// Takes the log until it ends or the sink asks to stop, saves the state, and reports the cases that are still open.
@@ -291,11 +301,15 @@ impl Operator<'_> {
     }
 
     fn report_open_cases(&mut self) -> Result<Summary> {
+        self.conclude()?;
         if self.first_skipped.is_some() || self.state.ledger.skipped_in_run > 0 && self.warned_at.is_none() {
             self.warn_of_skipped_rows()?;
         }
         self.write_metrics(true);
         self.settle_verdicts()?;
+        if matches!(self.options.report, Report::Final | Report::Summary) {
+            self.tell_all_the_time()?;
+        }
         // The cases go on in the next run, so what is open is no violation yet.
         let goes_on = self.options.report == Report::Violations && self.options.state.is_some();
         for generation in &mut self.state.generations {

@@ -33,6 +33,8 @@ pub struct State {
     pub ledger: Ledger,
     /// Whether it was read from a journal.
     pub is_journal: bool,
+    /// Whether it was read from a file at all.
+    pub is_resumed: bool,
     pub warnings: Vec<String>,
 }
 
@@ -101,6 +103,7 @@ impl State {
             held: HeldRows::default(),
             ledger: Ledger::default(),
             is_journal: false,
+            is_resumed: false,
             warnings: Vec::new(),
         }
     }
@@ -114,6 +117,7 @@ impl State {
             Some(journal) => opener.journal(&journal)?,
             None => opener.snapshot(&bytes)?,
         };
+        state.is_resumed = true;
         match opener.is_outdated {
             true => state.upgrade(rules.new_session()?).map_err(|cause| opener.refusal(cause))?,
             false => rules.add_facts(&mut state.current_mut().session)?,
@@ -129,7 +133,7 @@ impl State {
         self.generations.last_mut().expect("there are rules")
     }
 
-    /// The new rules get the facts that events have brought. Those from a file that they read themselves may have changed.
+    /// The new rules get all facts so far, except those from a file that they read again, which may have changed.
     fn upgrade(&mut self, mut session: Session<'static>) -> Result<()> {
         let (old, number) = (self.current().engine(), self.current().number.wrapping_add(1));
         let (facts, opened, now) = (write_facts(old, &all_facts(old)), old.cases.opened, old.now.clone());

@@ -4,7 +4,11 @@ mod axioms;
 mod names;
 mod order;
 
+use std::collections::BTreeSet;
+
 use super::engine::Engine;
+use crate::error::excerpt;
+use crate::logic::{Op, Spec};
 use crate::trace::Row;
 use axioms::AxiomWatch;
 use names::NameWatch;
@@ -15,12 +19,17 @@ pub struct Watch {
     pub order: OrderWatch,
     pub names: NameWatch,
     axioms: AxiomWatch,
+    /// Only for a first log, if no file of facts has come before it.
+    relation: Option<String>,
 }
 
 impl Watch {
     pub fn new(engine: &Engine) -> Watch {
         let Some(rules) = engine.monitor.rules() else { return Watch::default() };
+        // The monitor and the log are sources of facts too.
+        let lacks_files = engine.cases.opened == 0 && engine.database.sources.len() <= 2;
         Watch {
+            relation: lacks_files.then(|| some_relation(engine, rules)).flatten(),
             order: OrderWatch::default(),
             names: NameWatch::new(engine, rules),
             axioms: AxiomWatch::new(engine, rules),
@@ -41,10 +50,27 @@ impl Watch {
     }
 
     /// The warnings for the log as a whole.
-    pub fn conclusions(&self, engine: &mut Engine) -> Vec<String> {
+    pub fn conclusions(&mut self, engine: &mut Engine) -> Vec<String> {
         let mut warnings = Vec::from_iter(self.order.conclusion());
         warnings.extend(self.names.conclusions(engine));
         warnings.extend(self.axioms.conclusions(engine));
+        warnings.extend(self.empty_relation(engine));
         warnings
     }
+
+    /// Without any fact `G !banned(user)` passes on every log, and most likely `--facts` was forgotten.
+    fn empty_relation(&self, engine: &Engine) -> Option<String> {
+        let relation = self.relation.as_ref().filter(|_| !engine.database.has_facts())?;
+        Some(format!("no facts were given, so `{}` holds of nothing; see `--facts` and `--table`", excerpt(relation)))
+    }
+}
+
+/// One that a monitored property reads.
+fn some_relation(engine: &Engine, rules: &Spec) -> Option<String> {
+    let monitored = BTreeSet::from_iter(engine.monitor.all_properties());
+    let properties = rules.properties.iter().filter(|property| monitored.contains(&*property.name));
+    rules.reachable(properties.map(|property| property.body)).into_iter().find_map(|id| {
+        let Op::Apply(symbol) = rules.expr(id).op else { return None };
+        Some(&rules.symbols[symbol as usize]).filter(|symbol| symbol.is_relation).map(|symbol| symbol.name.clone())
+    })
 }

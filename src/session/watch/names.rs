@@ -37,6 +37,8 @@ pub struct NameWatch {
     /// Whether this is the first log. A later one may well have nothing that concerns the rules.
     is_first_log: bool,
     sweeps: u64,
+    /// The names that have had their warning.
+    misspelt: BTreeSet<(VarId, NameId)>,
 }
 
 impl NameWatch {
@@ -63,6 +65,7 @@ impl NameWatch {
             comparisons: 0,
             is_first_log: engine.cases.opened == 0,
             sweeps: engine.sweeps,
+            misspelt: BTreeSet::new(),
         }
     }
 
@@ -118,8 +121,16 @@ impl NameWatch {
             .is_some_and(|compared| names.iter().any(|&name| compared.has_occurred.get(name as usize) == Some(&true)))
     }
 
-    pub fn conclusions(&self, engine: &Engine) -> Vec<String> {
-        let (schema, mut warnings, mut misspelt) = (engine.database.schema, Vec::new(), BTreeSet::new());
+    pub fn conclusions(&mut self, engine: &Engine) -> Vec<String> {
+        let mut warnings = self.misspellings(engine);
+        warnings.extend(self.is_first_log.then(|| self.idle_properties(engine)).flatten());
+        warnings
+    }
+
+    /// Those that no earlier call has named.
+    pub fn misspellings(&mut self, engine: &Engine) -> Vec<String> {
+        let (schema, mut warnings, mut misspelt) =
+            (engine.database.schema, Vec::new(), std::mem::take(&mut self.misspelt));
         let quoted = |name: NameId| format!("`{}`", excerpt(engine.database.names.text(name)));
         for compared in &self.variables {
             let column = excerpt(&schema.variable(compared.var).column);
@@ -138,9 +149,7 @@ impl NameWatch {
                 }
             }
         }
-        if self.is_first_log {
-            warnings.extend(self.idle_properties(engine, &misspelt));
-        }
+        self.misspelt = misspelt;
         if warnings.len() > MOST_WARNINGS {
             let more = warnings.split_off(MOST_WARNINGS).len();
             warnings.push(format!("there are {more} more warnings of names that never occur"));
@@ -152,7 +161,7 @@ impl NameWatch {
     ///
     /// That a forbidden activity is absent is what a good log looks like. So a property with one name counts only if
     /// no other property finds a name either.
-    fn idle_properties(&self, engine: &Engine, misspelt: &BTreeSet<(VarId, NameId)>) -> Option<String> {
+    fn idle_properties(&self, engine: &Engine) -> Option<String> {
         let is_idle = |tests: &Tests| tests.iter().all(|(var, names)| !self.has_occurred(*var, names));
         let are_all_idle = self.properties.iter().all(|(_, tests)| is_idle(tests));
         let least = if are_all_idle { 1 } else { 2 };
@@ -160,7 +169,7 @@ impl NameWatch {
         let tests = idle.iter().flat_map(|(_, tests)| tests);
         let wanted: BTreeSet<(VarId, NameId)> =
             tests.flat_map(|(var, names)| names.iter().map(|&name| (*var, name))).collect();
-        let &(var, _) = wanted.difference(misspelt).next()?;
+        let &(var, _) = wanted.difference(&self.misspelt).next()?;
         let subject = match &idle[..] {
             _ if are_all_idle => "the rules compare".into(),
             [(only, _)] => format!("`{}` compares", excerpt(only)),

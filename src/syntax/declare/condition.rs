@@ -61,6 +61,8 @@ pub enum Condition<'a> {
         attribute: Attribute<'a>,
         sign: &'static str,
         bound: Rat,
+        /// As it is written, if that is like `007`. Where the attribute is text, the zeros count.
+        code: Option<&'a str>,
     },
     /// `T.x = A.y`, `same x`
     Relate {

@@ -211,6 +211,7 @@ impl<'a> Reader<'a, '_> {
         let left = self.sum(depth)?;
         let (sign, is_worded) = match (SIGNS.iter().find(|(spelling, _)| self.sign(spelling)), left.as_attribute()) {
             (Some((_, sign)), _) => (*sign, false),
+            (None, Some(attribute)) if self.is_before_list() => return self.membership(attribute),
             _ if self.word("is") => (if self.word("not") { "!=" } else { "=" }, true),
             (None, Some(attribute)) => return self.membership(attribute),
             (None, None) => return Err(self.expected("a comparison")),
@@ -220,14 +221,25 @@ impl<'a> Reader<'a, '_> {
         {
             return Ok(Condition::Among { attribute, values: vec![value], is_negated: sign == "!=" });
         }
-        let not_a_number = self.expected("a number");
+        let (not_a_number, start) = (self.expected("a number"), self.rest);
         let right =
             self.sum(depth).map_err(|fault| if fault.found == not_a_number.found { not_a_number } else { fault })?;
         Ok(match (left.as_attribute(), right.as_attribute(), right.as_constant()) {
             (Some(left), Some(right), _) => Condition::Relate { left, sign, right },
-            (Some(attribute), _, Some(bound)) => Condition::Bound { attribute, sign, bound: bound.clone() },
+            (Some(attribute), _, Some(bound)) => {
+                let written = start[..start.len() - self.rest.len()].trim_end();
+                let is_code = written.starts_with('0') && written.bytes().all(|byte| byte.is_ascii_digit());
+                Condition::Bound { attribute, sign, bound: bound.clone(), code: is_code.then_some(written) }
+            }
             _ => Condition::Compare { left, sign, right },
         })
+    }
+
+    /// Takes the `is` of `is in (` or `is not in (`.
+    fn is_before_list(&mut self) -> bool {
+        let Some(rest) = after_word(self.rest, "is") else { return false };
+        let list = after_word(after_word(rest, "not").unwrap_or(rest), "in");
+        list.is_some_and(|list| list.starts_with('(')) && self.word("is")
     }
 
     /// The text after `is` or `=`. `None`, with nothing taken, if it is to be computed.
@@ -241,7 +253,7 @@ impl<'a> Reader<'a, '_> {
         self.rest = start;
         let sum = self.sum(depth).ok().filter(|_| self.is_at_end_of_test());
         let text = start[..start.len() - self.rest.len()].trim_end();
-        // `2024-03-04` and `12/7` are values, and `is 35` may name a text.
+        // `2024-03-04` is a value, and after `is` so are `12/7` and `35`, which may name a text.
         let is_arithmetic = !is_worded && (number(text).is_some() || text.contains([' ', '+', '*', '(']));
         self.rest = start;
         if role(start).is_some() || sum.is_some_and(|sum| is_arithmetic || sum.as_constant().is_none()) {
@@ -309,6 +321,10 @@ impl<'a> Reader<'a, '_> {
             return if self.sign(")") { Ok(inside) } else { Err(self.expected("`)`")) };
         }
         let bytes = self.rest.as_bytes();
+        let has_shape = |(byte, shape): (&u8, &u8)| if *shape == b'-' { byte == shape } else { byte.is_ascii_digit() };
+        if bytes.first_chunk::<10>().is_some_and(|date| date.iter().zip(b"yyyy-mm-dd").all(has_shape)) {
+            return Err(self.expected("a number"));
+        }
         let is_in_number = |at: usize| {
             matches!(bytes[at], b'0'..=b'9' | b'.')
                 || at > 0 && matches!(bytes[at - 1..=at], [_, b'e' | b'E'] | [b'e' | b'E', b'+' | b'-'])

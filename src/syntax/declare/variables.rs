@@ -246,7 +246,8 @@ impl<'a> Variables<'a> {
 
     /// The names that a text variable has for one value, however a log writes it.
     fn spellings(&self, value: &str) -> Vec<String> {
-        let as_number = CellReader::new(Conventions::default(), Points::Decimal).number_name(value.as_bytes());
+        let as_number =
+            CellReader::new(Conventions::default(), Points::Decimal).number_name(value.as_bytes()).ok().flatten();
         match (value.to_lowercase().as_str(), number(value)) {
             ("true", _) => ["true", "True", "TRUE", "1", "1.0"].map(String::from).into(),
             ("false", _) => ["false", "False", "FALSE", "0", "0.0"].map(String::from).into(),
@@ -273,13 +274,13 @@ impl<'a> Variables<'a> {
             Condition::Among { attribute, values, is_negated } => {
                 self.among(*attribute, values, *is_negated, reading)?
             }
-            Condition::Bound { attribute, sign, bound } if !self.is_number(*attribute) => {
+            Condition::Bound { attribute, sign, bound, code } if !self.is_number(*attribute) => {
                 if !is_equality(sign) {
                     return Err(mixture(*attribute));
                 }
-                self.among(*attribute, &[&bound.to_string()], *sign == "!=", reading)?
+                self.among(*attribute, &[code.unwrap_or(&bound.to_string())], *sign == "!=", reading)?
             }
-            Condition::Bound { attribute, sign, bound } => {
+            Condition::Bound { attribute, sign, bound, .. } => {
                 let (value, present) = self.read(*attribute, reading);
                 format!("{present} & {value} {sign} {bound}")
             }

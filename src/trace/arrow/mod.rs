@@ -25,10 +25,12 @@ pub type Batches = Box<dyn RecordBatchReader + Send>;
 type Opener = Box<dyn FnOnce(&[usize]) -> io::Result<(Batches, Vec<usize>)> + Send>;
 
 /// A column that holds values, perhaps inside structures.
+#[derive(Clone)]
 struct Leaf {
     title: String,
     /// The place of its field at each level.
     path: Vec<usize>,
+    is_nested: bool,
 }
 
 pub struct ArrowTable {
@@ -43,13 +45,11 @@ pub struct ArrowTable {
 
 fn add_leaves(fields: &Fields, parent: Option<&Leaf>, leaves: &mut Vec<Leaf>) {
     for (place, field) in fields.iter().enumerate() {
-        let leaf = match parent {
-            None => Leaf { title: field.name().clone(), path: vec![place] },
-            Some(parent) => Leaf {
-                title: format!("{}.{}", parent.title, field.name()),
-                path: [&parent.path[..], &[place]].concat(),
-            },
+        let (title, path) = match parent {
+            None => (field.name().clone(), vec![place]),
+            Some(parent) => (format!("{}.{}", parent.title, field.name()), [&parent.path[..], &[place]].concat()),
         };
+        let leaf = Leaf { title, path, is_nested: field.data_type().is_nested() };
         match field.data_type() {
             DataType::Struct(inner) => add_leaves(inner, Some(&leaf), leaves),
             _ => leaves.push(leaf),
@@ -141,16 +141,18 @@ impl Table for ArrowTable {
         self.leaves.iter().map(|leaf| leaf.title.clone()).collect()
     }
 
+    fn is_nested(&self, place: usize) -> bool {
+        self.leaves[place].is_nested
+    }
+
     fn select(&mut self, places: &[usize]) -> io::Result<()> {
         let Some(opener) = self.opener.take() else { return Ok(()) };
         let needed = std::collections::BTreeSet::from_iter(places.iter().map(|&place| self.leaves[place].path[0]));
         let (batches, given) = contained(|| opener(&Vec::from_iter(needed)))?;
         let in_batches = |&place: &usize| {
-            let Leaf { title, path } = &self.leaves[place];
-            Leaf {
-                title: title.clone(),
-                path: [&[given.partition_point(|&field| field < path[0])], &path[1..]].concat(),
-            }
+            let mut leaf = self.leaves[place].clone();
+            leaf.path[0] = given.partition_point(|&field| field < leaf.path[0]);
+            leaf
         };
         (self.batches, self.selected) = (Some(batches), places.iter().map(in_batches).collect());
         Ok(())
