@@ -33,6 +33,8 @@ pub const BATCH_TEXT_BYTES: usize = 256 << 20;
 ///
 /// Under nested `with`s each obligation starts more at each event, and they soon take all memory.
 pub const GROWTH_AT_AN_EVENT: usize = 4_000_000;
+/// The same for one obligation. Under nested bounds each of its waits becomes several at each event.
+pub const GROWTH_OF_AN_OBLIGATION: usize = 30_000;
 /// For one property, over all cases, unless the user says otherwise.
 pub const OPEN_OBLIGATIONS: usize = 10_000_000;
 

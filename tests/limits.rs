@@ -85,7 +85,7 @@ fn huge_numbers_are_refused_everywhere() {
     folder
         .write("spec.ltl", "var x: int let power: int = 1000000 * prev(power, 1) property p: G power > x")
         .write("t.csv", format!("x\n{}", "0\n".repeat(10_000)));
-    folder.line("run spec.ltl t.csv").assert_refused(&["limit", "bits"]);
+    folder.line("run spec.ltl t.csv").assert_refused(&["exceeds the limit of 32768 bits"]);
 }
 
 #[test]
@@ -156,6 +156,13 @@ fn nested_withs_stop_before_their_obligations_take_all_memory() {
     assert_eq!(nested(2, "G").verdicts(), "CS");
     nested(60, "G").assert_refused(&["`deep`", "limit", "nest fewer"]);
     nested(1001, "").assert_refused(&["limit", "frozen names"]);
+}
+
+#[test]
+fn nested_bounds_stop_before_one_obligation_takes_all_memory() {
+    let (folder, rule) = (Folder::new(), format!("G (a -> {}x > 3)", "G[1, 5] F[2, 7] ".repeat(30)));
+    folder.write("t.csv", format!("a,x\n{}", "1,1\n".repeat(100)));
+    folder.run(&["run", "-e", &rule, "t.csv", "--report", "final"]).assert_refused(&["limit", "nest fewer bounds"]);
 }
 
 #[test]

@@ -258,3 +258,48 @@ fn a_duration_needs_a_clock_also_inside_arithmetic() {
     let rules = "var a: bool def soon(limit) = F[<= 2 * limit] a property p: soon(1s)";
     verdicts(rules, "a\n0\n", &[]).assert_refused(&["needs a `clock`"]);
 }
+
+/// The inner `O` is read at events up to half a second back, so thinning must keep what those can see.
+#[test]
+fn a_past_inside_a_short_window_keeps_its_events() {
+    let rules = "var a, b: bool var x: int var at: real clock at
+                 property p: G (b -> with v = x: O[<= 0.5] (x > v & O[<= 5] (a & x != v)))";
+    let others = |from: u32| String::from_iter((0..30).map(|step| format!("1,0,0,{from}.{}\n", 10 + step)));
+    let log = format!("a,b,x,at\n1,0,7,100\n{}0,0,1,104\n{}0,1,0,104.45\n", others(101), others(104));
+    assert_eq!(verdicts(rules, &log, &[]).verdicts(), ["CS"; 63].join(" "));
+}
+
+#[test]
+fn an_obligation_is_lost_as_soon_as_an_event_rules_it_out() {
+    let rules = "var a, b, shut: bool var x, at: int clock at assume prev(shut, false) -> shut
+                 property p: G (a -> with v = x: F (b & x = v & !shut))";
+    let log = format!("a,b,shut,x,at\n{}1,0,0,1,1\n0,0,0,4,2\n0,0,1,6,3\n0,0,1,6,3\n", "0,0,0,0,0\n".repeat(4));
+    let done = Folder::new()
+        .write("s.ltl", rules)
+        .write("t.csv", log)
+        .line("run s.ltl t.csv --report violations --format jsonl");
+    assert_eq!([done.verdicts(), done.column("event")], ["PV", "7"]);
+}
+
+/// Each obligation alone can be met, but only by an event that starts another.
+#[test]
+fn what_meets_one_obligation_need_not_meet_the_property() {
+    let rules = "var a: bool var x: int property p: G (a -> with v = x: X F (a & x = v + 1))";
+    let mut session = Specification::parse(rules).unwrap().session().unwrap();
+    session.set_report(Report::Violations);
+    (0..4).for_each(|_| _ = session.step("k", [("a", "0"), ("x", "0")]).unwrap());
+    assert_eq!(session.step("k", [("a", "1"), ("x", "1")]).unwrap(), [Verdict::PermanentlyViolated]);
+    assert_eq!(session.violations().count(), 0);
+}
+
+#[test]
+fn a_large_bound_from_the_first_event_needs_only_a_timer() {
+    let monitor = Specification::parse("var a, b: bool property p: a U[20, 50] b").unwrap().compile().unwrap();
+    assert_eq!(monitor.growing_properties().count(), 0);
+}
+
+#[test]
+fn a_bounded_past_is_one_test_in_the_picture_of_an_obligation() {
+    let rule = "G (a -> with v = x: F (x = v & O[20, 30] b))";
+    assert!(Folder::new().run(&["graph", "-e", rule]).out.contains("bounded_past"));
+}

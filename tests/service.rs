@@ -257,3 +257,11 @@ fn version_3_of_the_state_opens() {
     let done = folder.line(&format!("run depot.ltl depot.csv {options}"));
     assert_eq!(told(&done), "ann3:PV bob3:PV dee3:PV dee4:PV cy2:PV@45 bob3:PV@55 cy2:PV@55 dee4:PV@55", "{done:?}");
 }
+
+#[test]
+fn a_strict_limit_is_lost_when_time_reaches_it() {
+    let folder = desk("a,idle,0 a,idle,0 a,idle,0 a,ask,1 b,idle,5 b,idle,11 b,idle,12");
+    let rule = "G (op = \"ask\" -> with asked = at: F (op = \"answer\" & at < asked + 10))";
+    folder.write("desk.ltl", format!("var op: string var at: real clock at property p: {rule}"));
+    assert_eq!(told(&run(&folder, "--report violations --advance rows")), "a4:PV@11");
+}

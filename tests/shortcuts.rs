@@ -93,3 +93,32 @@ fn xes_reads_the_same_with_either_kind_of_quote() {
     log += "\n<event><string key=\"case\" value=\"a\"/><int key=\"x\" value=\"oops\"/></event></trace></log>";
     assert_same_reading("log.xes", [log.clone(), log.replace('"', "'")]);
 }
+
+/// A carried column keeps every row off the short way.
+fn assert_same_without_the_short_way(rule: &str, report: &str) {
+    let (folder, mut source) = (Folder::new(), Gen::from_size_and_seed(10, 1));
+    let cells: [&[&str]; 3] = [&["a", "b", "c"], &["20.5", "45.1", "60.7"], &["ann", "bob"]];
+    let row = |at| format!("{at},{}\n", cells.map(|choices| pick(&mut source, choices)).join(","));
+    folder.write("log.csv", format!("at,op,y,user\n{}", (0..600).map(row).collect::<String>()));
+    folder.write("spec.ltl", format!("var op, user: string var y: real var at: int clock at property p: {rule}"));
+    let [short, long] = ["", " --carry y"].map(|carry| {
+        let done = folder.line(&format!("run spec.ltl log.csv --format jsonl --report {report}{carry}"));
+        assert!(done.records().len() > 10, "{done:?}");
+        ["event", "verdict", "from"].map(|key| done.column(key))
+    });
+    assert_eq!(short, long, "{rule}");
+}
+
+#[test]
+fn constants_are_scaled_as_the_cells_are() {
+    assert_same_without_the_short_way("F G y < 50", "changes");
+}
+
+#[test]
+fn a_wait_with_a_lower_limit_or_a_guard_is_no_plain_response() {
+    for wait in
+        ["F[2, 5] (op = \"b\" & user = u)", "(op != \"c\" U[<= 9] (op = \"b\" & user = u))", "F[2, 5] op = \"b\""]
+    {
+        assert_same_without_the_short_way(&format!("G (op = \"a\" -> with u = user: {wait})"), "violations");
+    }
+}

@@ -320,3 +320,10 @@ impl fmt::Debug for Rat {
         fmt::Display::fmt(self, f)
     }
 }
+
+#[test]
+fn the_least_machine_integer_can_be_negated() {
+    let least = Rat::from(BigRational::from_integer(i64::MIN.into()));
+    assert_eq!((-&least).to_string(), "9223372036854775808");
+    assert_eq!([Rat::ratio(-1, 8).to_string(), Rat::ratio(1, 3).to_string()], ["-0.125", "1/3"]);
+}

@@ -22,6 +22,8 @@ pub enum Gap {
     TooComplex,
     /// The obligations of the rule at this place in the plan grow past the limit.
     TooMany(usize),
+    /// One of them does.
+    TooLarge(usize),
 }
 
 pub type Value<T = Constant> = Result<T, Gap>;

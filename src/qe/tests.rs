@@ -253,6 +253,14 @@ fn the_omega_test_finds_a_point_in_a_small_triangle() {
 }
 
 #[test]
+fn the_omega_test_refutes_an_equation_whose_factors_do_not_divide_its_constant() {
+    let equation = |constant: i64| Constraint { sign: Sign::Zero, ..not_positive(0, &[2, 4], constant) };
+    let solve =
+        |constant| omega::solve(vec![equation(constant)], Vec::new(), &|_| true, &Budget::new(u64::MAX)).unwrap();
+    assert!(solve(-3).is_err() && solve(-6).is_ok());
+}
+
+#[test]
 fn unbounded_integer_problems_end() {
     assert!(!is_satisfiable("var x, y, z: int property p: 3 * x - 3 * y >= 1 + 3 * z & 3 * x - 3 * y <= 2 + 3 * z"));
     assert!(!is_satisfiable("var x, y, z: int property p: x = 2 * y & x = 2 * z + 1"));

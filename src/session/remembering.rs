@@ -4,7 +4,7 @@ use super::compiled::Monitor;
 use super::database::Database;
 use super::names::grown;
 use crate::error::{Error, Result, excerpt, fail};
-use crate::limits::{GROWTH_AT_AN_EVENT, with_deep_stack};
+use crate::limits::{GROWTH_AT_AN_EVENT, GROWTH_OF_AN_OBLIGATION, with_deep_stack};
 use crate::logic::{Constant, Property, Rat, SymbolId};
 use crate::lookahead::Effort;
 use crate::memory::{Duty, Gap, Plan, Wanted};
@@ -135,6 +135,11 @@ impl Remembered {
                 Err(Gap::TooMany(rule)) => fail!(
                     "the obligations of `{}` multiply, past the limit of {GROWTH_AT_AN_EVENT} new values at one event; \
                      nest fewer `with`s, or put a condition before each",
+                    excerpt(&plan.rules[rule].name)
+                ),
+                Err(Gap::TooLarge(rule)) => fail!(
+                    "an obligation of `{}` grows past the limit of {GROWTH_OF_AN_OBLIGATION} new values at one event; \
+                     nest fewer bounds and `with`s",
                     excerpt(&plan.rules[rule].name)
                 ),
                 Err(_) => fail!("its tests exceed the limit on their depth or their work"),

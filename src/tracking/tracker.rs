@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::error::Result;
-use crate::limits::{GROWTH_AT_AN_EVENT, with_deep_stack};
+use crate::limits::{GROWTH_AT_AN_EVENT, GROWTH_OF_AN_OBLIGATION, with_deep_stack};
 use crate::logic::semantics::Lookup;
 use crate::logic::{Constant, ExprId, FrozenId, Rat};
 use crate::lookahead::{Continuation, Effort, Foresight, Goal, Situation};
@@ -140,7 +140,11 @@ impl Tracker {
             for obligation in &mut changed {
                 evaluator.fuel = FUEL;
                 let pending = evaluator.progress(&obligation.pending, place)?;
-                room = (room + obligation.pending.size()).checked_sub(pending.size()).ok_or(Gap::TooMany(number))?;
+                let (before, after) = (obligation.pending.size(), pending.size());
+                if after > before + GROWTH_OF_AN_OBLIGATION {
+                    return Err(Gap::TooLarge(number));
+                }
+                room = (room + before).checked_sub(after).ok_or(Gap::TooMany(number))?;
                 replace_pending(plan, rule, obligation, pending);
             }
             for part in rule.parts.iter().filter(|part| part.is_always || position == 1) {
