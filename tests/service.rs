@@ -74,6 +74,9 @@ fn a_skipped_row_lets_no_time_pass() {
             done.assert_warned(&["1 bad row", "line 3"]);
         }
     }
+    let held = desk("a,ask,0 b,,9999 c,idle, a,answer,5");
+    held.write("desk.ltl", DESK.replace("at: int", "at: int hold 0"));
+    assert_eq!(told(&run(&held, "--advance rows --on-bad-row skip --lateness 20")), "a1:CV c1:CS a2:CS");
     let folder = desk("a,ask,0 b,idle,15 b,idle,torn a,answer,8");
     assert_eq!(told(&run(&folder, "--advance rows --on-bad-row skip --lateness 20")), "a1:CV a2:CS b1:CS");
 }

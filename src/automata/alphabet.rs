@@ -1,7 +1,7 @@
 //! What the levels of a decision diagram test.
 
 use super::diagram::{Level, MEMBER_BITS};
-use crate::logic::{Exhausted, IdMap, Node, Origin, Store, Term};
+use crate::logic::{Exhausted, IdMap, Node, Store, Term};
 
 /// Diagrams are walked by recursion, one call for each level.
 pub const MOST_TESTS: usize = 50_000;
@@ -81,5 +81,5 @@ impl Alphabet {
 }
 
 fn is_input(store: &Store, term: Term) -> bool {
-    matches!(*store.node(term), Node::Var { var, back: 0 } if !matches!(store.spec.variables[var as usize].origin, Origin::Let(_)))
+    matches!(*store.node(term), Node::Var { var, back: 0 } if store.spec.variable(var).is_input())
 }

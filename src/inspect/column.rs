@@ -49,6 +49,13 @@ pub struct ColumnSurvey {
     first_cells: u64,
 }
 
+/// As a run does, this looks only among the first rows to learn how numbers and dates are written.
+pub fn look_ahead(columns: &mut [ColumnSurvey], batches: &[Batch]) {
+    if let Some(first) = batches.first() {
+        columns.iter_mut().enumerate().for_each(|(number, column)| column.look_ahead(first, number));
+    }
+}
+
 impl ColumnSurvey {
     pub fn new(title: &str, conventions: Conventions) -> ColumnSurvey {
         ColumnSurvey {
@@ -73,7 +80,7 @@ impl ColumnSurvey {
         ColumnSurvey { reader: self.reader.clone(), ..ColumnSurvey::new(&self.title, Conventions::default()) }
     }
 
-    pub fn look_ahead(&mut self, batch: &Batch, column: usize) {
+    fn look_ahead(&mut self, batch: &Batch, column: usize) {
         self.reader.set_points(batch.points);
         for cell in batch.rows().map(|row| row.cell(column)).filter(|cell| cell.first().is_some_and(u8::is_ascii_digit))
         {

@@ -1,7 +1,7 @@
 //! Which columns name the case, the activity and the time: by their titles where those say so, and else by the first rows.
 
 use super::ColumnProfile;
-use super::column::ColumnSurvey;
+use super::column::{ColumnSurvey, look_ahead};
 use crate::trace::{ACTIVITY_TITLES, Batch, CASE, CASE_TITLES, Log, TIME_TITLES, same_name, squeezed};
 
 /// What a log is often about, so that its title names the case, also with `id` after it.
@@ -40,9 +40,7 @@ impl Roles {
     /// `given` are the case columns that the user has named.
     pub fn guess(columns: &[ColumnSurvey], batches: &[Batch], given: &[usize], log: &Log) -> Roles {
         let (mut samples, mut rows) = (Vec::from_iter(columns.iter().map(ColumnSurvey::blank)), 0);
-        batches.first().into_iter().for_each(|batch| {
-            samples.iter_mut().enumerate().for_each(|(number, sample)| sample.look_ahead(batch, number))
-        });
+        look_ahead(&mut samples, batches);
         for (batch, row) in batches.iter().flat_map(|batch| batch.rows().map(move |row| (batch, row))) {
             row.cells().for_each(|(column, cell)| _ = samples[column].add(cell, batch.points, false));
             rows += 1;

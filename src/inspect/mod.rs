@@ -91,10 +91,7 @@ impl Survey {
         let roles = Roles::guess(&self.columns, &self.held, case_columns, log);
         let mut cases = CaseSurvey::default();
         let held = std::mem::take(&mut self.held);
-        // As a run does, this looks ahead only among the first rows to learn how numbers and dates are written.
-        held.first().into_iter().for_each(|batch| {
-            self.columns.iter_mut().enumerate().for_each(|(number, column)| column.look_ahead(batch, number))
-        });
+        column::look_ahead(&mut self.columns, &held);
         held.iter().for_each(|batch| cases.take(batch, &roles, &mut self.columns));
         self.roles = Some((roles, cases));
     }

@@ -1,7 +1,6 @@
 //! The row loop: each row of a batch becomes an event of its case. Logs and single events both come through here.
 
 use super::cases::CaseKey;
-use super::database::Place;
 use super::engine::{Engine, Refusal};
 use super::observer::Observer;
 use super::roles::Role;
@@ -42,7 +41,7 @@ pub struct Feed {
     pub skipped: Vec<SkippedRow>,
     /// The case that took the last row, if it is still open.
     pub last_case: Option<u32>,
-    source: u32,
+    pub(super) source: u32,
     pub has_facts: bool,
     /// The case of the last event, if it is still open.
     current_trace: Option<u32>,
@@ -166,27 +165,6 @@ impl Feed {
         empty.map_or(Ok(()), |var| Err(self.bad_row(self.emptiness(engine, var as VarId))))
     }
 
-    /// Adds the facts of a row that is the event of other rules. One about an empty cell is left out.
-    pub fn take_facts(&mut self, engine: &mut Engine, batch: &Batch, row: Row) -> Result<()> {
-        self.last_line = row.line;
-        engine.begin();
-        for (column, value) in self.read_facts(engine, batch, row)? {
-            let Some(fact) = self.roles[column].fact.clone() else { continue };
-            let mut arguments = Vec::new();
-            for &var in &fact.arguments {
-                if let Some(column) = self.column_of(var).filter(|&column| !row.cell(column).is_empty()) {
-                    self.read_cell(engine, batch, column, row.cell(column))?;
-                    arguments.push(Value::from_words(engine.frame[var as usize]).numerator as u32);
-                }
-            }
-            if arguments.len() == fact.arguments.len() {
-                let place = Place { source: self.source, line: row.line as u32 };
-                engine.database.insert(fact.symbol, &arguments, value, place).map_err(|error| self.placed(error))?;
-            }
-        }
-        Ok(())
-    }
-
     pub fn column_of(&self, var: VarId) -> Option<usize> {
         self.roles.iter().position(|role| role.targets.iter().any(|target| target.var == var))
     }
@@ -262,7 +240,7 @@ impl Feed {
 
     /// Sets the variables that read a cell which is not empty.
     #[inline(always)]
-    fn read_cell(&mut self, engine: &mut Engine, batch: &Batch, column: usize, cell: &[u8]) -> Result<()> {
+    pub(super) fn read_cell(&mut self, engine: &mut Engine, batch: &Batch, column: usize, cell: &[u8]) -> Result<()> {
         if is_missing(cell) && self.roles[column].wants_number {
             return Ok(());
         }
@@ -340,53 +318,9 @@ impl Feed {
         engine.close(case, observer)
     }
 
-    /// The columns of facts that a row fills, with their values.
-    fn read_facts(&mut self, engine: &mut Engine, batch: &Batch, row: Row) -> Result<Vec<(usize, Value)>> {
-        let (schema, mut values) = (engine.database.schema, Vec::new());
-        for (column, cell) in row.cells() {
-            let role = &self.roles[column];
-            let Some(fact) = role.fact.as_ref().filter(|_| !(role.wants_number && is_missing(cell))) else { continue };
-            let symbol = &schema.symbols[fact.symbol as usize];
-            let read = |engine: &mut Engine, cells: &mut CellReader| {
-                engine.database.read(cells, symbol.result, symbol.is_timestamp, cell)
-            };
-            let value =
-                read(engine, &mut self.cells).or_else(|bad| self.retry(engine, batch, (column, cell), bad, read))?;
-            values.push((column, value));
-        }
-        Ok(values)
-    }
-
-    /// All values and arguments are found before any fact is added, so that a bad row leaves the database as it was.
-    fn add_facts(
-        &mut self,
-        engine: &mut Engine,
-        batch: &Batch,
-        row: Row,
-        case: u32,
-    ) -> Result<std::result::Result<(), Refusal>> {
-        let values = self.read_facts(engine, batch, row)?;
-        if self.log_name.is_none() && !values.is_empty() {
-            self.source = engine.database.add_source("an earlier event");
-        }
-        let place = Place { source: self.source, line: row.line as u32 };
-        let mut facts = Vec::new();
-        for (fact, value) in
-            values.into_iter().filter_map(|(column, value)| Some((self.roles[column].fact.as_ref()?, value)))
-        {
-            match engine.fact_arguments(case, fact) {
-                Ok(arguments) => facts.extend(arguments.map(|arguments| (fact.symbol, arguments, value))),
-                Err(refusal) => return Ok(Err(refusal)),
-            }
-        }
-        let insert =
-            |(symbol, arguments, value): (_, Vec<u32>, _)| engine.database.insert(symbol, &arguments, value, place);
-        Ok(facts.into_iter().try_for_each(insert).map_err(Refusal::Facts))
-    }
-
     /// An ambiguous cell is read again after the other rows at hand have shown how the file writes numbers and dates.
     #[cold]
-    fn retry<T>(
+    pub(super) fn retry<T>(
         &mut self,
         engine: &mut Engine,
         batch: &Batch,
@@ -465,7 +399,7 @@ impl Feed {
         self.placed(Error::bad_row(cause))
     }
 
-    fn placed(&self, error: Error) -> Error {
+    pub(super) fn placed(&self, error: Error) -> Error {
         match &self.log_name {
             Some(name) => error.in_log(name, self.last_line as usize, self.counts_rows),
             None => error,

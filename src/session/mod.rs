@@ -16,6 +16,7 @@ mod event;
 mod fact_column;
 mod facts;
 mod feed;
+mod feed_facts;
 mod journal;
 mod moving;
 mod names;

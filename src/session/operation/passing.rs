@@ -64,7 +64,8 @@ impl Operator<'_> {
 
     pub fn take_row(&mut self, batch: &Batch, row: Row) -> Result<()> {
         let (mut clock, current) = (self.clock_of(batch, row), self.current());
-        self.last_clock = clock.clone().or(self.last_clock.take());
+        let clock_before = self.last_clock.take();
+        self.last_clock = clock.clone().or_else(|| clock_before.clone());
         // An empty cell takes its default or holds, if it may. Such a row follows the one before it.
         let is_empty = self.reading.clock_column.is_some_and(|column| row.cell(column).is_empty());
         if is_empty && row.fault().is_none() && self.timing.lateness.is_some() {
@@ -90,6 +91,7 @@ impl Operator<'_> {
         }
         let generation = self.generation_of(row, current);
         if self.refuse_unreadable(generation, batch, row)? {
+            self.last_clock = clock_before;
             return Ok(());
         }
         let passed =

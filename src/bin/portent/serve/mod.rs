@@ -59,6 +59,7 @@ pub fn serve(options: &Serve) -> Result {
         .route("/page.css", file("text/css; charset=utf-8", include_str!("page.css")))
         .route("/page.js", file("text/javascript; charset=utf-8", include_str!("page.js")))
         .route("/api/examples", get(|| async { reply(StatusCode::OK, &work::examples()) }))
+        // The page does not call these two. They are released, so they stay for other programs.
         .route("/api/run", post(|State(server), body| answer(server, body, work::run)))
         .route("/api/explain", post(|State(server), body| answer(server, body, work::explain)))
         .route("/api/log", post(|State(server), body| take_log(server, body)))
