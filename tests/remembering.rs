@@ -303,3 +303,18 @@ fn a_bounded_past_is_one_test_in_the_picture_of_an_obligation() {
     let rule = "G (a -> with v = x: F (x = v & O[20, 30] b))";
     assert!(Folder::new().run(&["graph", "-e", rule]).out.contains("bounded_past"));
 }
+
+/// The solver is given only some of so many obligations. Which ones must not hang on where they happen to be stored.
+#[test]
+fn a_conflict_among_many_obligations_is_found_also_after_resuming() {
+    let rule = "var op: string var x: int property p: G with v = x: \
+        ((op = \"ask\" -> F (op = \"answer\" & x = v)) & (op = \"ban\" -> G !(op = \"answer\" & x = v)))";
+    let asks: String = (0..100).map(|x| format!("ask,{x}\n")).collect();
+    let folder = Folder::new();
+    folder.write("rules.ltl", rule).write("asks.csv", format!("op,x\n{asks}answer,1\n"));
+    folder.write("ban.csv", "op,x\nban,0\n").write("all.csv", format!("op,x\n{asks}answer,1\nban,0\n"));
+    let last = |rest: &str| folder.line(&format!("run rules.ltl {rest} --report final --format jsonl")).verdicts();
+    assert_eq!(last("all.csv"), "PV");
+    assert_eq!(last("asks.csv --state saved"), "V?");
+    assert_eq!(last("ban.csv --state saved"), "PV");
+}

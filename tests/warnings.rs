@@ -110,3 +110,15 @@ fn rows_that_are_held_count_for_the_warnings() {
     run(spec, "op,at\nask,1\nanswer,2\n", &["--lateness", "10"]).assert_quiet("CV CS");
     run(spec, "op,at\nask,1\nanswr,2\n", &["--lateness", "10"]).assert_warned(&["`answr`"]);
 }
+
+#[test]
+fn a_clock_in_milliseconds_beside_a_duration() {
+    let (rule, log) = ("F[<= 5s] b", "at,b\n1709510400000,0\n1709510401000,1\n");
+    run(rule, log, &["--clock", "at"]).assert_warned(&["`at`", "`1709510400000`", "--time-unit"]);
+    run(rule, log, &["--clock", "at", "--lateness", "1"]).assert_warned(&["--time-unit"]);
+    run(rule, "{\"at\":1709510400000,\"b\":true}\n", &["--clock", "at"]).assert_warned(&["--time-unit"]);
+    run("var at: int var b: bool clock at property p: F[<= 5s] b", log, &[]).assert_warned(&["`timestamp`"]);
+    run(rule, log, &["--clock", "at", "--time-unit", "ms"]).assert_quiet("CV PS");
+    run("F[<= 5000] b", log, &["--clock", "at"]).assert_quiet("CV PS");
+    run(rule, "at,b\n1709510400,0\n1709510401,1\n", &["--clock", "at"]).assert_quiet("CV PS");
+}

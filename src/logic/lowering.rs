@@ -2,7 +2,7 @@
 //!
 //! Whether a step leaves the trace is settled here, for each atom as written, before anything is normalised.
 
-use super::{Comparison, ExprId, IdMap, Linear, Op, Rat, Relation, Store, Term, Type};
+use super::{Comparison, Expr, ExprId, IdMap, Linear, Op, Rat, Relation, Store, Term, Type};
 
 /// A term's value, and when a strong or a weak step in it leaves the trace.
 #[derive(Clone, Copy)]
@@ -116,17 +116,9 @@ impl Lowering {
         let operands: Vec<Reading> = expr.args.iter().map(|&arg| self.read(store, arg, back)).collect();
         let values: Vec<Term> = operands.iter().map(|operand| operand.value).collect();
         let value = match &expr.op {
-            Op::Bool(truth) => Term::truth(*truth),
-            Op::Element(name) => store.element(*name, expr.ty),
             Op::Var(var) => store.var(*var, back),
             Op::Bound => store.bound(expr.ty),
-            Op::Apply(symbol) => store.apply(*symbol, values),
-            Op::Compare(comparison) => compare(store, *comparison, values[0], values[1]),
-            Op::In => {
-                let cases: Vec<Term> = values[1..].iter().map(|&member| store.equal(values[0], member)).collect();
-                store.or(cases)
-            }
-            op => arithmetic(store, op, &values),
+            _ => apply_operator(store, expr, values),
         };
         Reading {
             value,
@@ -136,7 +128,22 @@ impl Lowering {
     }
 }
 
-pub fn compare(store: &mut Store, comparison: Comparison, left: Term, right: Term) -> Term {
+/// The value of a constant, a function, a comparison or arithmetic, given the values of its operands.
+pub fn apply_operator(store: &mut Store, expr: &Expr, values: Vec<Term>) -> Term {
+    match &expr.op {
+        Op::Bool(truth) => Term::truth(*truth),
+        Op::Element(name) => store.element(*name, expr.ty),
+        Op::Apply(symbol) => store.apply(*symbol, values),
+        Op::Compare(comparison) => compare(store, *comparison, values[0], values[1]),
+        Op::In => {
+            let cases: Vec<Term> = values[1..].iter().map(|&member| store.equal(values[0], member)).collect();
+            store.or(cases)
+        }
+        op => arithmetic(store, op, &values),
+    }
+}
+
+fn compare(store: &mut Store, comparison: Comparison, left: Term, right: Term) -> Term {
     match comparison {
         Comparison::Equal => store.equal(left, right),
         Comparison::Unequal => !store.equal(left, right),
@@ -147,7 +154,7 @@ pub fn compare(store: &mut Store, comparison: Comparison, left: Term, right: Ter
     }
 }
 
-pub fn arithmetic(store: &mut Store, op: &Op, values: &[Term]) -> Term {
+fn arithmetic(store: &mut Store, op: &Op, values: &[Term]) -> Term {
     let first = values.first().map_or(Linear::constant(Rat::ZERO), |&first| store.linear(first));
     let sum = match op {
         Op::Number(number) => Linear::constant(number.clone()),

@@ -16,7 +16,7 @@ mod term;
 pub use budget::{Budget, Exhausted};
 pub use interval::{Interval, Limit};
 pub use linear::Linear;
-pub use lowering::{Lowering, arithmetic, compare};
+pub use lowering::{Lowering, apply_operator};
 pub use model::{Constant, Interpretation, Model, evaluate};
 pub use number::Rat;
 pub use pattern::{Pattern, combinations};

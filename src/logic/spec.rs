@@ -307,6 +307,8 @@ pub struct Written {
     pub exprs: Vec<std::ops::Range<usize>>,
     /// The name and the formula of each property.
     pub properties: Vec<(String, std::ops::Range<usize>)>,
+    /// Whether some number has a unit, as `7d` does.
+    pub has_duration: bool,
 }
 
 impl Spec {

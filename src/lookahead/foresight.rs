@@ -15,7 +15,7 @@ use super::situation::{Goal, Shape, Situation, Source};
 use super::witness::Continuation;
 use crate::error::Result;
 use crate::logic::{Aggregate, Exhausted, ExprId, IdMap, Limit, Op, Rat, Relation, Term, Type};
-use crate::memory::{Obligation, Obligations, Pending, Plan, Recheck, Rule};
+use crate::memory::{Obligations, Pending, Plan, Recheck, Rule};
 use crate::monitor::{Context, DEFAULT_BUDGET};
 use crate::qe::{Cover, Solver, coarse_implicant, cover};
 
@@ -25,6 +25,8 @@ const UNITS_AN_EVENT: u64 = 200;
 const MOST_WAITS_IN_A_SHAPE: usize = 6;
 /// Of more waits, the solver is given only so many, and can then settle only one direction.
 const MOST_WAITS: usize = 48;
+/// For each open obligation, when some are chosen for the solver.
+const UNITS_TO_CHOOSE: u64 = 4;
 const MOST_SHAPES: usize = 4_000;
 const MOST_CONDITIONS_OF_A_SHAPE: usize = 24;
 
@@ -221,9 +223,13 @@ impl Foresight {
         } {
             return Some(true);
         }
-        let (mut waits, mut chosen) =
-            (0, Vec::from_iter(obligations.into_iter().flat_map(Obligations::all).take(MOST_WAITS)));
-        chosen.sort_by(Obligation::by_age);
+        if open > MOST_WAITS {
+            // Choosing among them is work too, and is in vain if none is left for the solver.
+            self.allowance()?;
+            self.units = self.units.checked_sub(UNITS_TO_CHOOSE * open as u64)?;
+        }
+        // The oldest are nearest to their deadlines, and the newest may have brought a conflict.
+        let (mut waits, chosen) = (0, obligations.map_or(Vec::new(), |open| open.oldest_and_newest(MOST_WAITS)));
         let fits = |pending: &&Pending| {
             waits += pending.waits().len();
             waits <= MOST_WAITS

@@ -2,7 +2,7 @@
 
 use super::encoder::{Encoder, Env, Future};
 use super::points::PointId;
-use crate::logic::{ExprId, Op, Term, Type, arithmetic, compare};
+use crate::logic::{ExprId, Op, Term, Type, apply_operator};
 
 /// A term's value, and when a strong or a weak step in it leaves the trace.
 #[derive(Clone, Copy)]
@@ -135,19 +135,8 @@ impl<F: Future> Encoder<'_, F> {
         let expr = self.scene.situation.plan.spec.expr(term);
         let operands: Vec<Reading> = expr.args.iter().map(|&arg| self.read(arg, point, env)).collect();
         let (values, store) = (operands.iter().map(|operand| operand.value).collect::<Vec<_>>(), self.scene.store());
-        let value = match &expr.op {
-            Op::Bool(truth) => Term::truth(*truth),
-            Op::Element(name) => store.element(*name, expr.ty),
-            Op::Apply(symbol) => store.apply(*symbol, values),
-            Op::Compare(comparison) => compare(store, *comparison, values[0], values[1]),
-            Op::In => {
-                let cases: Vec<Term> = values[1..].iter().map(|&member| store.equal(values[0], member)).collect();
-                store.or(cases)
-            }
-            op => arithmetic(store, op, &values),
-        };
         Reading {
-            value,
+            value: apply_operator(store, expr, values),
             is_known: store.and(operands.iter().map(|operand| operand.is_known)),
             strong_exit: store.or(operands.iter().map(|operand| operand.strong_exit)),
             weak_exit: store.or(operands.iter().map(|operand| operand.weak_exit)),

@@ -52,6 +52,25 @@ impl Obligations {
         self.slots.iter().filter_map(Slot::get)
     }
 
+    /// The oldest and the newest, `count` together, by age. Unlike the order of the slots, age survives saving and resuming.
+    pub fn oldest_and_newest(&self, count: usize) -> Vec<Obligation> {
+        let drop_middle = |chosen: &mut Vec<Obligation>| {
+            chosen.sort_by(Obligation::by_age);
+            if let Some(surplus) = chosen.len().checked_sub(count) {
+                chosen.drain(count / 2..count / 2 + surplus);
+            }
+        };
+        let mut chosen = Vec::new();
+        for obligation in self.all() {
+            chosen.push(obligation);
+            if chosen.len() >= 2 * count {
+                drop_middle(&mut chosen);
+            }
+        }
+        drop_middle(&mut chosen);
+        chosen
+    }
+
     pub fn for_each_value(&self, visit: &mut impl FnMut(&Constant)) {
         self.slots.iter().for_each(|slot| slot.for_each_value(visit));
     }

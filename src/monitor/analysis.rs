@@ -14,7 +14,7 @@ use super::machine::Machine;
 use super::widening::Widening;
 use crate::automata::{self, Formula, Formulas};
 use crate::error::{Error, excerpt};
-use crate::logic::{Budget, Exhausted, Has, Term};
+use crate::logic::{Budget, Exhausted, Has, Store, Term};
 use crate::qe::{Solver, Theory};
 
 /// Inside the solvable classes the construction ends, so by default it may take this many times as much.
@@ -180,6 +180,17 @@ impl<'a> Analysis<'a> {
             )
         };
         machine.states.iter().enumerate().map(invariant).collect()
+    }
+
+    /// The events in a state after which the trace has this outcome or can still get it: surely, and perhaps.
+    pub(super) fn events_towards(&mut self, state: usize, is_accepting: bool) -> [Term; 2] {
+        let (theory, machine) = (&mut self.theory, &self.machine);
+        [&self.must, &self.may].map(|bounds| {
+            let mut goal = |store: &mut Store, target| {
+                if machine.is_accepting(target) == is_accepting { Term::TRUE } else { store.shift(bounds[target], -1) }
+            };
+            machine.formula(&mut theory.store, state, &mut goal, &theory.budget)
+        })
     }
 
     /// Builds the graph also where the conditions were found without it.

@@ -127,13 +127,8 @@ impl Analysis<'_> {
         if self.machine.is_free() {
             return Ok(Some((1..self.machine.len()).any(|state| self.machine.is_accepting(state) == is_accepting)));
         }
-        let (theory, machine) = (&mut self.theory, &self.machine);
-        let [surely, perhaps] = [&self.must, &self.may].map(|bounds| {
-            let mut goal = |store: &mut Store, target| {
-                if machine.is_accepting(target) == is_accepting { Term::TRUE } else { store.shift(bounds[target], -1) }
-            };
-            machine.formula(&mut theory.store, 0, &mut goal, &theory.budget)
-        });
+        let [surely, perhaps] = self.events_towards(0, is_accepting);
+        let theory = &mut self.theory;
         let mut exists = |start: Term| Ok(Solver::find_model(theory, &[self.machine.rule(0), start])?.is_some());
         Ok(if exists(surely)? { Some(true) } else { (surely == perhaps || !exists(perhaps)?).then_some(false) })
     }

@@ -11,7 +11,7 @@
 
 use super::analysis::Analysis;
 use super::context::DEFAULT_BUDGET;
-use crate::logic::{Exhausted, Relation, Store, Term};
+use crate::logic::{Exhausted, Relation, Term};
 use crate::qe::eliminate;
 
 impl Analysis<'_> {
@@ -29,25 +29,12 @@ impl Analysis<'_> {
             if state == 0 || self.may[state] == Term::FALSE {
                 return [Term::FALSE; 2];
             }
-            let [surely, perhaps] = [true, false].map(|is_sure| self.changes_after_one_event(state, is_sure));
+            let [surely, perhaps] = self.events_towards(state, !self.machine.is_accepting(state));
             let must = self.before_event(state, [is_late_enough, surely]);
             let may = if surely == perhaps { must } else { self.before_event(state, [is_late_enough, perhaps]) };
             [must.unwrap_or(Term::FALSE), may.unwrap_or(self.may[state])]
         };
         Some(states.map(of_state).collect())
-    }
-
-    /// The events after which the outcome has changed, or surely or perhaps still can.
-    fn changes_after_one_event(&mut self, state: usize, is_sure: bool) -> Term {
-        let (machine, bounds) = (&self.machine, if is_sure { &self.must } else { &self.may });
-        let mut goal = |store: &mut Store, target: usize| {
-            if machine.is_accepting(target) == machine.is_accepting(state) {
-                store.shift(bounds[target], -1)
-            } else {
-                Term::TRUE
-            }
-        };
-        machine.formula(&mut self.theory.store, state, &mut goal, &self.theory.budget)
     }
 
     fn before_event(&mut self, state: usize, demands: [Term; 2]) -> Result<Term, Exhausted> {

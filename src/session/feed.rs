@@ -100,6 +100,12 @@ impl Feed {
             };
             self.add_role(role);
         }
+        if let Some(column) = self.watch.unit.clock().and_then(|clock| self.column_of(clock))
+            && let Some(cell) = batch.rows().map(|row| row.cell(column)).find(|cell| !cell.is_empty())
+            && let Some(warning) = self.watch.unit.first_cell(&self.roles[column].name, cell, &self.cells)
+        {
+            observer.warn(&format!("{name}: {warning}"))?;
+        }
         Ok(())
     }
 

@@ -68,7 +68,8 @@ pub fn check<'a>(source: Source<'a>, outline: Outline, condition: Option<(Source
         checker.item(item, body)?;
     }
     let condition = condition.map(|(text, tree)| checker.condition(text, tree)).transpose()?;
-    checker.spec.written = Written { exprs: checker.spans, properties }.into();
+    let has_duration = trees.iter().any(|tree| matches!(tree.form, Form::Number { is_duration: true, .. }));
+    checker.spec.written = Written { exprs: checker.spans, properties, has_duration }.into();
     Ok(Parsed { spec: checker.spec, warnings: checker.warnings, condition })
 }
 

@@ -3,6 +3,7 @@
 mod axioms;
 mod names;
 mod order;
+mod unit;
 
 use std::collections::BTreeSet;
 
@@ -13,11 +14,13 @@ use crate::trace::Row;
 use axioms::AxiomWatch;
 use names::NameWatch;
 use order::OrderWatch;
+use unit::UnitWatch;
 
 #[derive(Default)]
 pub struct Watch {
     pub order: OrderWatch,
     pub names: NameWatch,
+    pub unit: UnitWatch,
     axioms: AxiomWatch,
     /// Only for a first log, if no file of facts has come before it.
     relation: Option<String>,
@@ -32,6 +35,7 @@ impl Watch {
             relation: lacks_files.then(|| some_relation(engine, rules)).flatten(),
             order: OrderWatch::default(),
             names: NameWatch::new(engine, rules),
+            unit: UnitWatch::new(rules),
             axioms: AxiomWatch::new(engine, rules),
         }
     }
