@@ -149,8 +149,10 @@ fn memory_that_grows_is_refused_by_name() {
 }
 
 #[test]
-fn a_file_named_as_c_gets_c() {
+fn a_monitor_that_is_named_as_c_gets_a_warning() {
     let folder = Folder::new();
-    assert_eq!(folder.line("compile -e x>0 -o m.c").status, 0);
-    assert!(String::from_utf8(folder.read("m.c")).is_ok_and(|source| source.contains("#include \"m.h\"")));
+    folder.line("compile -e x>0 -o m.c").assert_warned(&["m.c", "--emit c"]);
+    assert!(folder.line("compile -e x>0 -o m.pmon").err.is_empty());
+    assert_eq!(folder.read("m.c"), folder.read("m.pmon"));
+    assert!(!folder.path("m.h").exists());
 }

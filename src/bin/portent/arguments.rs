@@ -330,7 +330,7 @@ pub struct Compile {
     /// The .pmon or .c file to write
     #[arg(short, long, value_name = "FILE")]
     pub output: PathBuf,
-    /// What to write [default: c if the file is named so, else pmon]
+    /// What to write [default: pmon]
     #[arg(long, value_name = "KIND")]
     pub emit: Option<Emit>,
     /// Add to the C a `main` that reads a CSV trace from standard input

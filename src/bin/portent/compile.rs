@@ -9,17 +9,19 @@ use crate::arguments::{Compile, Emit};
 use crate::failure::{Exit, Failure, Result};
 use crate::files::{STANDARD_OUTPUT, is_same_file, name_of, protect, write_atomically};
 use crate::inputs::{paths, specification};
+use crate::output::complain;
 use crate::progress::with_spinner;
 
 pub fn compile(options: &Compile) -> Result {
     options.rules.refuse_trace()?;
     let rules =
         specification(&options.rules, &options.property, options.close_when.as_deref())?.facts(options.data.facts()?);
-    let is_named_as_c = options.output.extension().is_some_and(|extension| extension == "c");
-    if options.emit.map_or(is_named_as_c, |emit| emit == Emit::C) {
+    if options.emit == Some(Emit::C) {
         return write_c(rules, options);
     } else if options.with_main {
         return Err(Failure::Error("`--with-main` needs `--emit c`".into()));
+    } else if options.emit.is_none() && options.output.extension().is_some_and(|extension| extension == "c") {
+        complain("warning", &format!("{} gets a compiled monitor; for C, give `--emit c`", name_of(&options.output)));
     }
     protect(&paths(&options.rules, Some(&options.data), None), &[&options.output])?;
     let monitor = with_spinner(rules, Specification::compile)?;
