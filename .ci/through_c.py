@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
 """Stands in for `portent run`, but gives the verdicts of the generated C, built strictly and with sanitizers.
 
-$PORTENT names the program. What C cannot do is passed on to it, and the reason is added to the file $SKIPPED.
+$PORTENT names the program. What C cannot do is passed on to it. Each run adds a line to the file $WAYS: `through C`, or
+why not.
 """
 
 import json
@@ -12,9 +13,13 @@ import sys
 FLAGS = "-std=c99 -pedantic -Wall -Wextra -Werror -fsanitize=address,undefined -fno-sanitize-recover=all"
 
 
+def note(way: str) -> None:
+    with open(os.environ["WAYS"], "a") as ways:
+        print(way, file=ways)
+
+
 def pass_on(reason: str) -> None:
-    with open(os.environ["SKIPPED"], "a") as skipped:
-        print(reason, file=skipped)
+    note(reason)
     os.execv(os.environ["PORTENT"], ["portent", *sys.argv[1:]])
 
 
@@ -35,6 +40,7 @@ def main() -> int:
     sys.stderr.write(compiled.stderr)
     if compiled.returncode != 0 or subprocess.run(["gcc", *FLAGS.split(), "m.c", "-o", "m"]).returncode != 0:
         return compiled.returncode or 3
+    note("through C")
     with open(rest[0]) as trace:
         now = [options["--now"]] if "--now" in options else []
         sanitizers = {"ASAN_OPTIONS": "exitcode=3", "UBSAN_OPTIONS": "exitcode=3"}

@@ -3,8 +3,6 @@
 
 mod support;
 
-use std::io::Write;
-
 use serde_json::json;
 use support::Folder;
 use support::browser::{Browser, ENTER, TAB};
@@ -54,14 +52,13 @@ fn the_page_follows_edits_and_marks_errors() {
 #[test]
 #[ignore = "needs chromium and chromedriver"]
 fn a_gzipped_log_of_150_000_cases_is_summed_up_and_filtered() {
-    let mut log = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::default());
-    log.write_all(b"case,activity\n").unwrap();
+    let mut log = String::from("case,activity\n");
     for case in 0..150_000 {
         let end = if case % 1000 == 7 { "=1+1" } else { "close" };
-        log.write_all(format!("k{case},open\nk{case},{end}\n").as_bytes()).unwrap();
+        log += &format!("k{case},open\nk{case},{end}\n");
     }
     let (_server, browser) = page();
-    browser.drop_file("log.csv.gz", &log.finish().unwrap());
+    browser.drop_file("log.csv.gz", &support::gzip(log));
     browser.find("//*[@id='totals'][. = '150,000 cases with 300,000 events.']");
     assert_eq!(browser.text("#shown"), "1 to 20 of 150,000");
 

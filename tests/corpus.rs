@@ -1,4 +1,5 @@
-//! Runs every case of `tests/corpus` in every way that portent can be used. `docs/testing.md` describes a case.
+//! Runs the cases of `tests/corpus`: all through the program, and those without `args` and `error` in every other way
+//! that portent can be used. `docs/testing.md` describes a case.
 //!
 //! `PORTENT_CORPUS` names other files or folders of cases, separated as in `PATH`.
 #![cfg(feature = "cli")]
@@ -44,7 +45,11 @@ fn load(path: &Path, cases: &mut Vec<Value>) {
 
 fn for_each_case(check: impl Fn(&Case) -> bool) {
     let (paths, mut cases) = (std::env::var_os("PORTENT_CORPUS").unwrap_or(project("tests/corpus").into()), Vec::new());
-    std::env::split_paths(&paths).for_each(|path| load(&path, &mut cases));
+    for path in std::env::split_paths(&paths) {
+        let before = cases.len();
+        load(&path, &mut cases);
+        assert!(cases.len() > before, "{} holds no case", path.display());
+    }
     let applies = |data: Value| {
         let folder = Folder::new();
         FILES.iter().for_each(|(key, file)| _ = folder.write(file, data[key].as_str().unwrap_or_default()));

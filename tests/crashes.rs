@@ -62,7 +62,7 @@ impl Running {
     }
 
     fn stop(mut self) -> Option<i32> {
-        Command::new("sh").args(["-c", &format!("kill {}", self.0.id())]).status().unwrap();
+        support::signal(&self.0, "TERM");
         self.0.wait().unwrap().code()
     }
 }
@@ -113,11 +113,12 @@ fn a_run_that_is_killed_again_and_again_writes_the_same_bytes() {
         format!("{OPTIONS} --report final --format csv"),
         format!("{plain} --report changes --format csv --close-when at>at"),
     ];
+    let mut live_kills = 0;
     for (line, seed) in settings.iter().zip(1..) {
         let mut random = Random(seed);
         let rows = rows(30_000, &mut random);
         let (wanted, folder) = (outcome(&folder_with(&rows), line), folder_with(&rows));
-        assert!(wanted.1.lines().count() > 50, "{line}");
+        assert!(wanted.0 < 2 && wanted.1.lines().count() > 50, "{line}");
         let mut lengths: Vec<u64> = (0..6).map(|_| random.below(wanted.1.len()) as u64).collect();
         lengths.sort_unstable();
         for length in lengths {
@@ -126,10 +127,13 @@ fn a_run_that_is_killed_again_and_again_writes_the_same_bytes() {
                 folder.path("out").metadata().is_ok_and(|out| out.len() > length)
                     || running.0.try_wait().unwrap().is_some()
             });
+            running.0.kill().unwrap();
+            live_kills += usize::from(running.0.wait().unwrap().code().is_none());
         }
         assert!(outcome(&folder, line) == wanted, "{line}");
         assert!(outcome(&folder, line) == wanted, "once more: {line}");
     }
+    assert!(live_kills > 0, "every run had ended before it was killed");
 }
 
 /// Gives its rows one at a time, so that the journal holds many checkpoints.
@@ -259,13 +263,21 @@ fn the_machines_clock_raises_an_alert_in_silence_but_does_not_overtake_a_backlog
         let line = format!(
             "run rules.ltl {source} --case case --time-unit s --advance wall --report violations --format jsonl --output out --on-bad-row skip"
         );
-        let mut running = Running::start(&folder, &line);
-        if source == "-" {
-            // A pipe cannot tell a backlog from silence, so it gets a row from the future of any pause.
-            let soon = SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_secs() + 3;
-            running.0.stdin.as_mut().unwrap().write_all(format!("case,op,at\nnew,ask,{soon}\n").as_bytes()).unwrap();
+        // A pipe cannot tell a backlog from silence, so it gets a row from the future. If a busy machine reads that
+        // row too late, it is tried again with a later one.
+        for margin in [2, 8, 32, 100] {
+            _ = std::fs::remove_file(folder.path("errors"));
+            let mut running = Running::start(&folder, &line);
+            if source == "-" {
+                let soon = SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_secs() + margin;
+                let row = format!("case,op,at\nnew,ask,{soon}\n");
+                running.0.stdin.as_mut().unwrap().write_all(row.as_bytes()).unwrap();
+            }
+            wait_until(|| text(&folder, "out").ends_with("}\n") || !text(&folder, "errors").is_empty());
+            if source != "-" || text(&folder, "errors").is_empty() {
+                break;
+            }
         }
-        wait_until(|| text(&folder, "out").ends_with("}\n"));
         let out = text(&folder, "out");
         assert!(
             out.starts_with("{\"case\":\"new\",\"event\":1,\"property\":\"answered\",\"verdict\":\"PV\"")

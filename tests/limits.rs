@@ -100,9 +100,7 @@ fn huge_cells_and_gzip_bombs_are_refused() {
         format!("s,t\n{}", ",".repeat(50_000_000)),
     ];
     for trace in traces {
-        let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
-        encoder.write_all(trace.as_bytes()).unwrap();
-        folder.write("t.gz", encoder.finish().unwrap()).line("run -e s=\"a\" t.gz").assert_refused(&["limit", "MiB"]);
+        folder.write("t.gz", support::gzip(trace)).line("run -e s=\"a\" t.gz").assert_refused(&["limit", "MiB"]);
     }
     folder.write("spec.ltl", cell).line("check spec.ltl").assert_refused(&["limit", "32 MiB"]);
 }

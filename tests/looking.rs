@@ -19,7 +19,7 @@ fn run_starter(name: &str, log: &str) -> String {
         .output()
         .unwrap();
     assert!(
-        done.status.code() < Some(2) && !done.stdout.is_empty(),
+        matches!(done.status.code(), Some(0 | 1)) && !done.stdout.is_empty(),
         "{starter}\n{}",
         String::from_utf8_lossy(&done.stderr)
     );

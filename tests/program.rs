@@ -6,15 +6,9 @@ mod support;
 use std::io::{BufRead, BufReader, Write};
 use std::process::Stdio;
 
-use support::Folder;
+use support::{Folder, gzip};
 
 const DRONE: &str = "run spec.ltl trace.csv --case case";
-
-fn gzip(bytes: &[u8]) -> Vec<u8> {
-    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
-    encoder.write_all(bytes).unwrap();
-    encoder.finish().unwrap()
-}
 
 #[test]
 fn each_report_and_format_says_the_same() {
@@ -102,9 +96,8 @@ fn a_verdict_leaves_as_soon_as_its_event_has_arrived() {
         "<event><int key='x' value='9'/></event>",
     ];
     for events in [["x\n1\n", "9\n"], ["{\"x\":1}\n", "{\"x\":9}\n"], xes] {
-        let mut command = Folder::like("examples/drone").command(&["run", "-e", "G x < 5", "--format", "jsonl"]);
-        let mut child = command
-            .current_dir(support::project(""))
+        let mut child = std::process::Command::new(support::PROGRAM)
+            .args(["run", "-e", "G x < 5", "--format", "jsonl"])
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .stderr(Stdio::null())

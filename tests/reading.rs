@@ -161,10 +161,8 @@ fn only_the_chosen_properties_are_monitored() {
 
 #[test]
 fn the_one_log_in_an_archive_is_read() {
-    let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
-    gzip.write_all(xes(&[("k", &["<int key=\"x\" value=\"9\"/>"])]).as_bytes()).unwrap();
-    let packed =
-        zip(&[("README.txt", b"x"), ("__MACOSX/._log.xes.gz", b"?"), ("data/log.xes.gz", &gzip.finish().unwrap())]);
+    let log = support::gzip(xes(&[("k", &["<int key=\"x\" value=\"9\"/>"])]));
+    let packed = zip(&[("README.txt", b"x"), ("__MACOSX/._log.xes.gz", b"?"), ("data/log.xes.gz", &log)]);
     run("G x < 5", ("log.zip", &packed), &[]).assert_quiet("PV");
     run("G x < 5", ("log.zip", zip(&[("a.csv", b"x\n1\n"), ("b.csv", b"x\n9\n")])), &[])
         .assert_refused(&["`a.csv`", "`b.csv`"]);

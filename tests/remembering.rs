@@ -6,7 +6,7 @@ mod support;
 use portent::runtime::{Case, Fault, Program};
 use portent::{Report, Specification, Verdict};
 use serde_json::json;
-use support::Folder;
+use support::{Folder, every};
 
 const CLOSED: &str =
     "var op, file: string property closed: G (op = \"open\" -> with f = file: F (op = \"close\" & file = f))";
@@ -34,7 +34,9 @@ fn frozen_text_stays_text() {
     folder.write("rules.ltl", CLOSED).write("log.csv", "op,file\nopen,\"=a\"\",\u{1b}[2J\"\n");
     let run = |format: &str| folder.line(&format!("run rules.ltl log.csv --report violations --format {format}"));
     assert_eq!(run("jsonl").records()[0]["values"]["f"], "=a\",\u{1b}[2J");
-    assert!(["text", "csv", "jsonl"].iter().all(|format| !run(format).out.contains('\u{1b}')));
+    for out in ["text", "csv", "jsonl"].map(|format| run(format).out) {
+        assert!(out.contains("[2J") && !out.contains('\u{1b}'), "{out:?}");
+    }
 }
 
 #[test]
@@ -51,7 +53,7 @@ fn aggregates_under_a_with_are_a_database_that_changes() {
 fn a_term_compared_with_itself_gets_a_warning() {
     let folder = Folder::new();
     folder.write("rules.ltl", "var user: string def of_user(u) = user = u property p: G count(of_user(user)) < 5");
-    assert!(folder.line("check rules.ltl").err.contains("with"));
+    folder.line("check rules.ltl").assert_warned(&["compares a term with itself"]);
 }
 
 #[test]
@@ -110,7 +112,7 @@ fn a_device_refuses_growing_memory_by_name() {
         matches!(fault, Fault::MemoryNotFixed(name) if name.as_str() == "closed")
             && fault.to_string().contains("`closed`")
     );
-    // A runtime of the first release must refuse it too.
+    // A runtime that knows only format 1 must refuse it too.
     assert_eq!(monitor.as_bytes()[8], 2);
 }
 
@@ -219,16 +221,12 @@ fn every_template_takes_correlations_and_windows_and_names_its_activation() {
     }
 }
 
-fn verdicts(spec: &str, log: &str, options: &[&str]) -> support::Done {
-    Folder::new().write("spec.ltl", spec).write("log.csv", log).every(&[&["spec.ltl", "log.csv"], options].concat())
-}
-
-/// When `b` holds, at most two `a`s have occurred. A witness that repeated an `a` once broke the last assumption.
+/// When `b` holds, at most two `a`s have occurred. A witness must not break the last assumption by repeating an `a`.
 #[test]
 fn a_repeated_event_is_not_skipped_by_an_assumption_that_looks_two_back() {
     let rules = "var a, b, c: bool let seen: bool = a | prev(seen, false) assume c -> !seen assume b -> prev(prev(c))
                  property p: F (b & count[<= 30](a) >= 20)";
-    let found = verdicts(rules, "a,b,c\n0,0,0\n0,0,1\n", &[]).verdicts();
+    let found = every(rules, "a,b,c\n0,0,0\n0,0,1\n", &[]).verdicts();
     assert!(found.split(' ').all(|verdict| ["PV", "V?"].contains(&verdict)), "{found}");
 }
 
@@ -236,27 +234,27 @@ fn a_repeated_event_is_not_skipped_by_an_assumption_that_looks_two_back() {
 fn a_long_chain_of_else_if_is_read_once() {
     let chain: String = (1..=40).map(|at| format!("if x = {at} then 0 else ")).collect();
     let rules = format!("var x, y: int property p: G with v = x: F y > v + ({chain}wprev(x))");
-    assert_eq!(verdicts(&rules, "x,y\n0,0\n0,0\n0,1\n", &[]).verdicts().replace('?', "").matches('S').count(), 2);
+    assert_eq!(every(&rules, "x,y\n0,0\n0,0\n0,1\n", &[]).verdicts().replace('?', "").matches('S').count(), 2);
 }
 
 #[test]
 fn a_known_member_decides_whatever_facts_the_others_lack() {
     let rules =
         "sort T fun price(T): int var t: T var x: int property p: G (x in {price(t), 1} & count[<= 30](x = 1) < 5)";
-    assert_eq!(verdicts(rules, "t,x\nt9,1\n", &[]).verdicts(), "CS");
-    verdicts(rules, "t,x\nt9,2\n", &[]).assert_refused(&["price(t9) is not in the facts"]);
+    assert_eq!(every(rules, "t,x\nt9,1\n", &[]).verdicts(), "CS");
+    every(rules, "t,x\nt9,2\n", &[]).assert_refused(&["price(t9) is not in the facts"]);
 }
 
 #[test]
 fn together_does_not_overlook_a_property_without_a_name() {
     let rules = "var x: int var s: string property \"\": G x > 0 property q: F with v = s: X F s = v";
-    verdicts(rules, "x,s\n1,a\n1,a\n0,a\n", &["--together"]).assert_refused(&["name is empty"]);
+    every(rules, "x,s\n1,a\n1,a\n0,a\n", &["--together"]).assert_refused(&["name is empty"]);
 }
 
 #[test]
 fn a_duration_needs_a_clock_also_inside_arithmetic() {
     let rules = "var a: bool def soon(limit) = F[<= 2 * limit] a property p: soon(1s)";
-    verdicts(rules, "a\n0\n", &[]).assert_refused(&["needs a `clock`"]);
+    every(rules, "a\n0\n", &[]).assert_refused(&["needs a `clock`"]);
 }
 
 /// The inner `O` is read at events up to half a second back, so thinning must keep what those can see.
@@ -266,7 +264,7 @@ fn a_past_inside_a_short_window_keeps_its_events() {
                  property p: G (b -> with v = x: O[<= 0.5] (x > v & O[<= 5] (a & x != v)))";
     let others = |from: u32| String::from_iter((0..30).map(|step| format!("1,0,0,{from}.{}\n", 10 + step)));
     let log = format!("a,b,x,at\n1,0,7,100\n{}0,0,1,104\n{}0,1,0,104.45\n", others(101), others(104));
-    assert_eq!(verdicts(rules, &log, &[]).verdicts(), ["CS"; 63].join(" "));
+    assert_eq!(every(rules, &log, &[]).verdicts(), ["CS"; 63].join(" "));
 }
 
 #[test]

@@ -4,9 +4,10 @@
 mod support;
 
 use std::io::{BufRead, BufReader, Write};
-use std::process::{Child, Command, Stdio};
+use std::os::unix::process::ExitStatusExt;
+use std::process::{Child, Stdio};
 
-use support::{Folder, xes};
+use support::{Folder, signal, xes};
 
 const RISING: [&str; 5] = ["run", "-e", "G x >= wprev(x)", "--state", "state"];
 
@@ -16,10 +17,6 @@ fn waiting_run(folder: &Folder) -> Child {
     child.stdin.as_mut().unwrap().write_all(b"x\n5\n").unwrap();
     assert!(BufReader::new(child.stdout.as_mut().unwrap()).lines().any(|line| line.unwrap().contains("CS")));
     child
-}
-
-fn signal(child: &Child, name: &str) {
-    assert!(Command::new("sh").args(["-c", &format!("kill -{name} {}", child.id())]).status().unwrap().success());
 }
 
 fn verdict_after_4(folder: &Folder) -> String {
@@ -58,15 +55,17 @@ fn a_case_that_failed_earlier_is_reported_again() {
 }
 
 #[test]
-fn one_run_at_a_time_uses_a_state_and_a_hangup_saves_it() {
-    let folder = Folder::new();
-    let mut child = waiting_run(&folder);
-    folder.run(&RISING).assert_refused(&["another run"]);
-    let _open_input = child.stdin.take();
-    signal(&child, "HUP");
-    assert_eq!(child.wait().unwrap().code(), Some(0));
-    assert_eq!(verdict_after_4(&folder), "PV");
-    assert_eq!(std::fs::read_dir(folder.path("")).unwrap().count(), 2, "only the state and the log are left");
+fn one_run_at_a_time_uses_a_state_and_a_signal_saves_it() {
+    for name in ["HUP", "INT", "TERM"] {
+        let folder = Folder::new();
+        let mut child = waiting_run(&folder);
+        folder.run(&RISING).assert_refused(&["another run"]);
+        let _open_input = child.stdin.take();
+        signal(&child, name);
+        assert_eq!(child.wait().unwrap().code(), Some(0), "{name}");
+        assert_eq!(verdict_after_4(&folder), "PV", "{name}");
+        assert_eq!(std::fs::read_dir(folder.path("")).unwrap().count(), 2, "only the state and the log are left");
+    }
 }
 
 #[test]
@@ -85,10 +84,16 @@ fn a_second_signal_ends_a_run_that_cannot_write() {
         folder.command(&RISING).args(["t.csv", "--report", "every"]).stdout(Stdio::piped()).spawn().unwrap();
     let mut unread = BufReader::new(child.stdout.take().unwrap());
     unread.read_line(&mut String::new()).unwrap();
+    // Two signals that come at once count as one, so it may take more than two.
+    let mut signals = 0;
     while child.try_wait().unwrap().is_none() {
+        assert!(signals < 3000, "signals do not end it");
         signal(&child, "TERM");
+        signals += 1;
         std::thread::sleep(std::time::Duration::from_millis(20));
     }
+    assert!(signals >= 2, "the first signal gave it no time to save");
+    assert_eq!(child.wait().unwrap().signal(), Some(15));
     assert!(!folder.path("state").exists());
 }
 

@@ -4,10 +4,17 @@
 mod support;
 
 use serde_json::{Value, json};
-use support::http::{Server, answer};
+use support::http::Server;
 
 fn request(spec: &str) -> String {
     json!({ "spec": spec, "trace": "x\n1\n9\n" }).to_string()
+}
+
+/// Each event multiplies numbers of thousands of bits, so it would take many minutes.
+fn slow_request() -> String {
+    let lets: String = (0..2000).map(|at| format!("let v{at}: real = x * {} + {at}/7\n", "9".repeat(600))).collect();
+    let spec = format!("var x: real\n{lets}property p: G x > 0");
+    json!({ "spec": spec, "trace": format!("x\n{}", "1.5\n".repeat(150_000)) }).to_string()
 }
 
 #[test]
@@ -40,12 +47,10 @@ fn an_error_names_its_editor_and_line() {
 #[test]
 fn it_answers_while_another_request_is_slow() {
     let server = Server::portent();
-    let slow = server.send("POST /api/run", "", &request(&format!("F (x > 0 & {} x < 0)", "X ".repeat(40))));
+    let slow = server.send("POST /api/run", "", &slow_request());
     assert!(server.ask("POST /api/run", "", &request("G x < 5")).1.contains(r#"[["CS"],["PV"]]"#));
     slow.set_nonblocking(true).unwrap();
     assert!(slow.peek(&mut [0]).is_err(), "the slow request was answered first");
-    slow.set_nonblocking(false).unwrap();
-    assert!(answer(slow).1.contains(r#""cases":[{"#));
 }
 
 #[test]
@@ -59,10 +64,8 @@ fn pasted_text_is_not_decoded_again() {
 #[test]
 fn abandoned_requests_free_their_places() {
     let server = Server::portent();
-    // Each event multiplies numbers of thousands of bits, so one such request would take many minutes.
-    let lets: String = (0..2000).map(|at| format!("let v{at}: real = x * {} + {at}/7\n", "9".repeat(600))).collect();
-    let slow = json!({ "spec": format!("var x: real\n{lets}property p: G x > 0"), "trace": format!("x\n{}", "1.5\n".repeat(150_000)) });
-    let abandoned: Vec<_> = (0..4).map(|_| server.send("POST /api/run", "", &slow.to_string())).collect();
+    let slow = slow_request();
+    let abandoned: Vec<_> = (0..4).map(|_| server.send("POST /api/run", "", &slow)).collect();
     let status = || {
         std::thread::sleep(std::time::Duration::from_millis(100));
         server.ask("POST /api/run", "", &request("G x < 5")).0

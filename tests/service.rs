@@ -253,6 +253,7 @@ fn metrics_count_rows_cases_and_obligations() {
 }
 
 /// The sample has cases of `depot-old.ltl` and of `depot.ltl`, streamed facts, held rows, and several checkpoints.
+/// The state holds the old rules compiled; their file is kept to show what they say.
 #[test]
 fn version_3_of_the_state_opens() {
     let folder = Folder::like("tests/samples");

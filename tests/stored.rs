@@ -1,4 +1,4 @@
-//! Compiled monitors and saved states. The samples were written by a release, and are never made again.
+//! Compiled monitors and saved states. Each sample is of one version of a format, and is never made again.
 #![cfg(feature = "cli")]
 
 mod support;
@@ -106,26 +106,6 @@ fn a_damaged_or_foreign_state_is_refused_and_left_untouched() {
     folder
         .line(&format!("run shop-1.pmon {LATER} --state saved --facts dearer.facts"))
         .assert_refused(&["shop-first.csv, line 3", "dearer.facts:1"]);
-}
-
-#[cfg(unix)]
-#[test]
-fn a_signal_saves_the_state() {
-    use std::io::{BufRead, BufReader, Write};
-    use std::process::{Command, Stdio};
-
-    for signal in ["INT", "TERM"] {
-        let (folder, arguments) =
-            (Folder::new(), ["run", "-e", "G x > wprev(x)", "--state", "saved", "--format", "jsonl"]);
-        let mut child = folder.command(&arguments).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
-        let mut input = child.stdin.take().unwrap();
-        input.write_all(b"x\n5\n").unwrap();
-        BufReader::new(child.stdout.as_mut().unwrap()).lines().next().unwrap().unwrap();
-        Command::new("sh").args(["-c", &format!("kill -s {signal} {}", child.id())]).status().unwrap();
-        assert_eq!(child.wait().unwrap().code(), Some(0));
-        let resumed = folder.write("rest.csv", "x\n4\n").run(&[&arguments[..], &["rest.csv"]].concat());
-        assert_eq!(resumed.out, "{\"case\":null,\"event\":2,\"property\":\"property\",\"verdict\":\"PV\"}\n");
-    }
 }
 
 fn compiled(text: &str) -> Monitor {

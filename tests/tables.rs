@@ -10,15 +10,19 @@ use portent::{Error, Log, Record, Report, Sink, Specification};
 use support::Folder;
 
 #[derive(Default)]
-struct Lines(Vec<String>);
+struct Lines {
+    records: Vec<String>,
+    failures: Vec<String>,
+}
 
 impl Sink for Lines {
     fn record(&mut self, record: &Record) -> std::io::Result<()> {
-        self.0.push(format!("{:?} {} {} {}", record.case, record.event, record.property, record.verdict));
+        self.records.push(format!("{:?} {} {} {}", record.case, record.event, record.property, record.verdict));
         Ok(())
     }
     fn failure(&mut self, error: &Error) -> std::io::Result<()> {
-        panic!("{error}")
+        self.failures.push(error.to_string());
+        Ok(())
     }
     fn warning(&mut self, _: &str) -> std::io::Result<()> {
         Ok(())
@@ -29,7 +33,9 @@ fn records(rules: &str, log: Log, takes_columns: bool) -> Result<Vec<String>, Er
     let (mut session, mut lines) = (Specification::parse(rules)?.session()?, Lines::default());
     session.set_report(Report::Every);
     // A carried column keeps every row off the short way.
-    session.run(if takes_columns { log } else { log.carry("k") }.case("k"), &mut lines).map(|_| lines.0)
+    session.run(if takes_columns { log } else { log.carry("k") }.case("k"), &mut lines)?;
+    assert_eq!(lines.failures, [""; 0]);
+    Ok(lines.records)
 }
 
 fn frame(x: ArrayRef) -> Log {
@@ -127,15 +133,15 @@ fn each_format_gives_the_records_of_csv_also_when_it_is_piped_or_resumed() {
 }
 
 #[test]
-fn a_damaged_file_is_an_error_and_no_panic() {
+fn a_damaged_file_causes_no_panic() {
     let folder = Folder::like("tests/samples");
     let monitor = Specification::open(folder.path("office.ltl")).unwrap().compile().unwrap();
-    for name in ["office-first.parquet", "office-first.arrow"] {
+    for name in ["office-first.parquet", "office-first.arrow", "office-first.xlsx"] {
         let (whole, mut refused) = (folder.read(name), 0);
         for at in (8..whole.len()).step_by(5) {
             let mut bytes = whole.clone();
             bytes[at] ^= 0x41;
-            let run = monitor.session().run(Log::from_bytes(name, bytes).case("case"), &mut Quiet);
+            let run = monitor.session().run(Log::from_bytes(name, bytes).case("case"), &mut Lines::default());
             refused += run.inspect_err(|error| assert!(error.to_string().contains(name), "{error}")).is_err() as usize;
         }
         assert!(refused > 20);
@@ -157,20 +163,6 @@ fn an_arrow_file_is_not_believed_about_the_size_of_its_parts() {
         damaged[at..at + bytes.len()].copy_from_slice(bytes);
         let error = Log::from_bytes("log", damaged).inspect().unwrap_err().to_string();
         assert!(error.contains("its index is damaged"), "{error}");
-    }
-}
-
-struct Quiet;
-
-impl Sink for Quiet {
-    fn record(&mut self, _: &Record) -> std::io::Result<()> {
-        Ok(())
-    }
-    fn failure(&mut self, _: &Error) -> std::io::Result<()> {
-        Ok(())
-    }
-    fn warning(&mut self, _: &str) -> std::io::Result<()> {
-        Ok(())
     }
 }
 

@@ -3,35 +3,31 @@
 
 mod support;
 
-use support::{Done, Folder, xes};
-
-fn run(spec: &str, log: &str, options: &[&str]) -> Done {
-    Folder::new().write("spec.ltl", spec).write("log", log).every(&[&["spec.ltl", "log"], options].concat())
-}
+use support::{Folder, every, xes};
 
 #[test]
 fn a_name_that_never_occurs() {
     let rule = "G (op = \"shiped\" -> O op = \"paid\")";
-    run(rule, "op\npaid\nshipped\nshipped\n", &[]).assert_warned(&["`shiped`", "`shipped`"]);
-    run(rule, "op\nA\nB\n", &[]).assert_warned(&["`shiped` and `paid`", "`A` and `B`", "--column"]);
-    run("var op: string let paid: bool = op = \"Paid\" property p: F paid", "op\npaid\n", &[])
+    every(rule, "op\npaid\nshipped\nshipped\n", &[]).assert_warned(&["`shiped`", "`shipped`"]);
+    every(rule, "op\nA\nB\n", &[]).assert_warned(&["`shiped` and `paid`", "`A` and `B`", "--column"]);
+    every("var op: string let paid: bool = op = \"Paid\" property p: F paid", "op\npaid\n", &[])
         .assert_warned(&["`Paid`", "`paid`"]);
-    run("F \"op\" = \"paid\"", "op\npaid\n", &[]).assert_warned(&["from \"op\""]);
+    every("F \"op\" = \"paid\"", "op\npaid\n", &[]).assert_warned(&["from \"op\""]);
 }
 
 #[test]
 fn a_name_that_is_rightly_absent() {
     let rules = "var op: string property a: G op != \"fraud\" property b: F op = \"step 1\" property c: G (op = \"step 2\" -> O op = \"step 1\")";
-    run(rules, "op\nstep 1\nstep 3\n", &[]).assert_quiet("CS PS PS CS PS PS");
-    run("G op in {\"yes\", \"Yes\"}", "op\nyes\n", &[]).assert_quiet("CS");
+    every(rules, "op\nstep 1\nstep 3\n", &[]).assert_quiet("CS PS PS CS PS PS");
+    every("G op in {\"yes\", \"Yes\"}", "op\nyes\n", &[]).assert_quiet("CS");
 }
 
 #[test]
 fn a_case_column_that_is_not_given() {
-    run("G x > 0", "Case ID,x\n1,1\n2,1\n", &[]).assert_warned(&["--case \"Case ID\""]);
-    run("G x > 0", "{\"caseId\": 1, \"x\": 1}\n", &[]).assert_warned(&["--case caseId"]);
-    run("G x > 0", "case,user,x\n1,a,1\n", &["--case", "user"]).assert_quiet("CS");
-    run("G case > 0", "case\n1\n", &[]).assert_quiet("CS");
+    every("G x > 0", "Case ID,x\n1,1\n2,1\n", &[]).assert_warned(&["--case \"Case ID\""]);
+    every("G x > 0", "{\"caseId\": 1, \"x\": 1}\n", &[]).assert_warned(&["--case caseId"]);
+    every("G x > 0", "case,user,x\n1,a,1\n", &["--case", "user"]).assert_quiet("CS");
+    every("G case > 0", "case\n1\n", &[]).assert_quiet("CS");
 }
 
 #[test]
@@ -42,17 +38,17 @@ fn a_time_that_no_rule_reads() {
         ["3 May 2024", "?", "30 April 2024"],
         ["20", "30", "19.5"],
     ] {
-        run("G x > 0", &log(backwards), &["--case", "k"]).assert_warned(&["line 4", "case `a`", "--sort timestamp"]);
+        every("G x > 0", &log(backwards), &["--case", "k"]).assert_warned(&["line 4", "case `a`", "--sort timestamp"]);
     }
     // Summer time ends, and another case is earlier.
     let forwards = log(["2024-10-27T02:50:00+02:00", "2020-01-01T00:00:00Z", "2024-10-27T02:10:00+01:00"]);
-    run("G x > 0", &forwards, &["--case", "k"]).assert_quiet("CS CS CS");
-    run("G x > 0", "time,x\n30,1\n12,1\n", &[]).assert_quiet("CS CS");
+    every("G x > 0", &forwards, &["--case", "k"]).assert_quiet("CS CS CS");
+    every("G x > 0", "time,x\n30,1\n12,1\n", &[]).assert_quiet("CS CS");
     let event = |day: u32| {
         format!("<int key=\"x\" value=\"1\"/><date key=\"time:timestamp\" value=\"2024-05-0{day}T00:00:00Z\"/>")
     };
-    run("G x > 0", &xes(&[("a", &[&event(3)]), ("b", &[&event(1), &event(2)])]), &[]).assert_quiet("CS CS CS");
-    run("G x > 0", &xes(&[("a", &[&event(3), &event(2), &event(1)])]), &[]).assert_warned(&["--sort time:timestamp"]);
+    every("G x > 0", &xes(&[("a", &[&event(3)]), ("b", &[&event(1), &event(2)])]), &[]).assert_quiet("CS CS CS");
+    every("G x > 0", &xes(&[("a", &[&event(3), &event(2), &event(1)])]), &[]).assert_warned(&["--sort time:timestamp"]);
 }
 
 #[test]
@@ -61,8 +57,8 @@ fn an_axiom_that_the_facts_leave_open() {
         axiom forall i: Item. price(i) > cost(i) & cost(i) > 0
         axiom forall i: Item. weight(i) > 0
         property p: G price(item) > 1";
-    run(spec, "item,price(item)\npen,5\nink,6\n", &[]).assert_warned(&["line 2", "cost(pen)"]);
-    run(spec, "item,price(item),cost(item)\npen,5,\npen,5,2\n", &[]).assert_quiet("PS PS");
+    every(spec, "item,price(item)\npen,5\nink,6\n", &[]).assert_warned(&["line 2", "cost(pen)"]);
+    every(spec, "item,price(item),cost(item)\npen,5,\npen,5,2\n", &[]).assert_quiet("PS PS");
     let ground = "const a, b: int var x: int axiom a > b & b > 0 property p: G (x > a -> x > 0)";
     Folder::new()
         .write("s.ltl", ground)
@@ -88,8 +84,8 @@ fn the_examples_run_without_a_word() {
 #[test]
 fn a_relation_without_any_facts() {
     let spec = "sort User rel banned(User) var user: User property p: G !banned(user)";
-    run(spec, "user\nann\n", &[]).assert_warned(&["`banned`", "--facts"]);
-    run(spec, "user,banned(user)\nann,false\nbob,true\n", &[]).assert_quiet("CS PV");
+    every(spec, "user\nann\n", &[]).assert_warned(&["`banned`", "--facts"]);
+    every(spec, "user,banned(user)\nann,false\nbob,true\n", &[]).assert_quiet("CS PV");
     let folder = Folder::new();
     folder.write("spec.ltl", spec).write("log", "user\nann\n").write("none", "");
     folder.every(&["spec.ltl", "log", "--facts", "none"]).assert_quiet("CS");
@@ -98,27 +94,27 @@ fn a_relation_without_any_facts() {
 #[test]
 fn a_column_that_is_named_like_an_operator() {
     let log = "X,y\n10,1\n10,1\n";
-    run("F (X - y < 5)", log, &[]).assert_warned(&["`X` is read as an operator"]);
-    run("F (X-y < 5)", log, &[]).assert_warned(&["`X` is read as an operator"]);
-    run("F (X + -y < 5)", log, &[]).assert_quiet("CV CV");
-    run("X -y < 5", log, &[]).assert_quiet("CV PS");
+    every("F (X - y < 5)", log, &[]).assert_warned(&["`X` is read as an operator"]);
+    every("F (X-y < 5)", log, &[]).assert_warned(&["`X` is read as an operator"]);
+    every("F (X + -y < 5)", log, &[]).assert_quiet("CV CV");
+    every("X -y < 5", log, &[]).assert_quiet("CV PS");
 }
 
 #[test]
 fn rows_that_are_held_count_for_the_warnings() {
     let spec = "var op: string var at: int clock at property p: G (op = \"ask\" -> F op = \"answer\")";
-    run(spec, "op,at\nask,1\nanswer,2\n", &["--lateness", "10"]).assert_quiet("CV CS");
-    run(spec, "op,at\nask,1\nanswr,2\n", &["--lateness", "10"]).assert_warned(&["`answr`"]);
+    every(spec, "op,at\nask,1\nanswer,2\n", &["--lateness", "10"]).assert_quiet("CV CS");
+    every(spec, "op,at\nask,1\nanswr,2\n", &["--lateness", "10"]).assert_warned(&["`answr`"]);
 }
 
 #[test]
 fn a_clock_in_milliseconds_beside_a_duration() {
     let (rule, log) = ("F[<= 5s] b", "at,b\n1709510400000,0\n1709510401000,1\n");
-    run(rule, log, &["--clock", "at"]).assert_warned(&["`at`", "`1709510400000`", "--time-unit"]);
-    run(rule, log, &["--clock", "at", "--lateness", "1"]).assert_warned(&["--time-unit"]);
-    run(rule, "{\"at\":1709510400000,\"b\":true}\n", &["--clock", "at"]).assert_warned(&["--time-unit"]);
-    run("var at: int var b: bool clock at property p: F[<= 5s] b", log, &[]).assert_warned(&["`timestamp`"]);
-    run(rule, log, &["--clock", "at", "--time-unit", "ms"]).assert_quiet("CV PS");
-    run("F[<= 5000] b", log, &["--clock", "at"]).assert_quiet("CV PS");
-    run(rule, "at,b\n1709510400,0\n1709510401,1\n", &["--clock", "at"]).assert_quiet("CV PS");
+    every(rule, log, &["--clock", "at"]).assert_warned(&["`at`", "`1709510400000`", "--time-unit"]);
+    every(rule, log, &["--clock", "at", "--lateness", "1"]).assert_warned(&["--time-unit"]);
+    every(rule, "{\"at\":1709510400000,\"b\":true}\n", &["--clock", "at"]).assert_warned(&["--time-unit"]);
+    every("var at: int var b: bool clock at property p: F[<= 5s] b", log, &[]).assert_warned(&["`timestamp`"]);
+    every(rule, log, &["--clock", "at", "--time-unit", "ms"]).assert_quiet("CV PS");
+    every("F[<= 5000] b", log, &["--clock", "at"]).assert_quiet("CV PS");
+    every(rule, "at,b\n1709510400,0\n1709510401,1\n", &["--clock", "at"]).assert_quiet("CV PS");
 }

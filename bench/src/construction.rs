@@ -1,5 +1,6 @@
 //! The cost of reasoning before the first event.
 
+use std::collections::BTreeMap;
 use std::io::BufRead;
 
 use serde_json::Value;
@@ -7,10 +8,9 @@ use serde_json::Value;
 use crate::inputs;
 use crate::measure::{Bench, BenchResult, Cost, agree, print_costs, python};
 
-pub fn cases(path: &str) -> BenchResult<impl Iterator<Item = Value> + use<>> {
-    Ok(std::io::BufReader::new(std::fs::File::open(path)?)
-        .lines()
-        .map_while(|line| serde_json::from_str(&line.ok()?).ok()))
+/// They are read one at a time: a child's peak memory starts at that of this process.
+pub fn cases(path: &str) -> BenchResult<impl Iterator<Item = BenchResult<Value>> + use<>> {
+    Ok(std::io::BufReader::new(std::fs::File::open(path)?).lines().map(|line| Ok(serde_json::from_str(&line?)?)))
 }
 
 /// Runs `check` on a case, and compares the answer.
@@ -33,6 +33,28 @@ pub fn dynamics(bench: &Bench) -> BenchResult {
         );
     }
     Ok(())
+}
+
+/// The verdict after each event, by case and property.
+type Verdicts = BTreeMap<[String; 2], Vec<String>>;
+
+/// From lines such as `case property CV CS`.
+fn verdicts_in_lines(text: &str) -> Verdicts {
+    let line = |line: &str| {
+        let mut words = line.split_whitespace().map(String::from);
+        Some(([words.next()?, words.next()?], words.collect()))
+    };
+    text.lines().filter_map(line).collect()
+}
+
+fn verdicts_in_csv(text: &str) -> Verdicts {
+    let mut verdicts = Verdicts::new();
+    for row in text.lines().skip(1) {
+        if let [case, _, property, verdict] = Vec::from_iter(row.split(','))[..] {
+            verdicts.entry([case.into(), property.into()]).or_default().push(verdict.into());
+        }
+    }
+    verdicts
 }
 
 pub fn table(bench: &Bench) -> BenchResult {
@@ -59,22 +81,14 @@ pub fn table(bench: &Bench) -> BenchResult {
             "--format",
             "csv",
         ])?;
-        let verdicts = |text: String| {
-            let mut words: Vec<String> = text
-                .split([' ', ',', '\n'])
-                .filter(|word| ["PS", "CS", "CV", "PV"].contains(word))
-                .map(String::from)
-                .collect();
-            words.sort();
-            words
-        };
-        let ours = verdicts(bench.output()?);
+        let expected = verdicts_in_lines(&std::fs::read_to_string(format!("{row}/expected.txt"))?);
+        agree(&format!("portent on {row}"), &verdicts_in_csv(&bench.output()?), &expected)?;
         slowest = slowest.max(cost.wall);
         if let Some(oracle) = oracle.as_ref().filter(|_| row.ends_with("dynamics")) {
             for (total, cost) in totals.iter_mut().zip([cost, bench.measure_python("import z3", &[oracle, &row])?]) {
                 *total = Cost { cpu: total.cpu + cost.cpu, wall: total.wall + cost.wall, mib: total.mib.max(cost.mib) };
             }
-            agree("the oracle", verdicts(bench.output()?), ours)?;
+            agree("the oracle", &verdicts_in_lines(&bench.output()?), &expected)?;
         }
     }
     println!("the slowest row takes {slowest:.3} s");
@@ -90,24 +104,19 @@ pub fn hopeless(bench: &Bench) -> BenchResult {
           | a = 0 & b > 0 & step(split, triple, -1, 0) | a = 0 & b = 0 & step(split, halt, -1, 0) | step(even, even, 1, -1)
           | b = 0 & step(even, split, 0, 0) | step(triple, triple, 6, -1) | b = 0 & step(triple, back, 0, 0) | step(back, split, 4, 0))";
     let cases = [
-        ("Collatz, on two counters", two_counters.to_string(), "1"),
+        ("Collatz, on two counters", two_counters.to_string(), 1),
         (
             "a stride that grows",
             "var x, y: int property p: wX G (x = prev(x) + prev(y) & y = prev(y) + 1) & F (x = 0 & y mod 3 = 0)".into(),
-            "1",
+            1,
         ),
         // This one runs without an automaton, so there is nothing to warn of.
-        ("2^40 states", format!("G c & F (a & {} b{})", "X (d | ".repeat(40), ")".repeat(40)), "0"),
+        ("2^40 states", format!("G c & F (a & {} b{})", "X (d | ".repeat(40), ")".repeat(40)), 0),
     ];
     for (title, spec, warnings) in cases {
         bench.write("spec.ltl", [spec])?;
-        let cost = bench.measure(&[
-            "sh",
-            "-c",
-            "\"$0\" compile spec.ltl -o spec.pmon 2>&1 | grep -c -e --budget",
-            &bench.portent,
-        ])?;
-        agree("portent, in messages about the budget,", bench.output()?.trim(), warnings)?;
+        let cost = bench.portent("compile spec.ltl -o spec.pmon")?;
+        agree("portent, in messages about the budget,", bench.errors()?.matches("--budget").count(), warnings)?;
         println!("{title:26}{:6.2} s, {:4.0} MiB", cost.cpu, cost.mib);
     }
     Ok(())
@@ -122,7 +131,7 @@ pub fn solving(bench: &Bench) -> BenchResult {
             .map(|file| file.path().display().to_string())
             .filter(|file| file.ends_with(".jsonl"))
         {
-            cases(&file)?.try_for_each(|case| check(bench, &case).map(|cost| times.push(cost.wall)))?;
+            cases(&file)?.try_for_each(|case| check(bench, &case?).map(|cost| times.push(cost.wall)))?;
         }
         println!(
             "{set}: {} problems in {:.2} s, the slowest in {:.2} s",

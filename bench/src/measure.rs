@@ -69,6 +69,11 @@ impl Bench {
         Ok(std::fs::read_to_string(self.path("output"))?)
     }
 
+    /// The last command's standard error.
+    pub fn errors(&self) -> BenchResult<String> {
+        Ok(std::fs::read_to_string(self.path("errors"))?)
+    }
+
     pub fn measure(&self, command: &[&str]) -> BenchResult<Cost> {
         self.measure_into(command, self.path("output"))
     }
@@ -97,8 +102,9 @@ impl Bench {
         let began = Instant::now();
         let done = process.spawn()?.wait4()?;
         let (wall, usage) = (began.elapsed().as_secs_f64(), done.rusage);
-        if !matches!(done.status.code(), Some(0 | 1)) {
-            return Err(format!("{command:?} failed: {}", std::fs::read_to_string(self.path("errors"))?).into());
+        // A monitor ends with 1 if a rule is violated, but Python after an exception.
+        if !(done.status.success() || done.status.code() == Some(1) && command[0] != python()) {
+            return Err(format!("{command:?} failed: {}", self.errors()?).into());
         }
         Ok(Cost { cpu: (usage.utime + usage.stime).as_secs_f64(), wall, mib: usage.maxrss as f64 / f64::from(1 << 20) })
     }

@@ -16,6 +16,7 @@ pub fn compare(bench: &Bench) -> BenchResult {
     }
     let mut ratios = Vec::new();
     for case in cases(&file)? {
+        let case = case?;
         bench.write(
             "formula.mona",
             [encode(case["spec"].as_str().unwrap_or_default()).ok_or("a formula cannot be encoded")?],

@@ -1,5 +1,6 @@
 import datetime
 import decimal
+import itertools
 import os
 import signal
 import subprocess
@@ -139,14 +140,28 @@ def test_faults_name_their_place():
 
 
 def test_other_threads_go_on_and_ctrl_c_ends_a_run():
-    batch, stop = pyarrow.record_batch({"x": list(range(1000))}), threading.Event()
+    batch, is_running, stop = pyarrow.record_batch({"x": list(range(1000))}), threading.Event(), threading.Event()
+
+    def batches():
+        for count in itertools.takewhile(lambda _: not stop.is_set(), itertools.count()):
+            if count == 100:
+                is_running.set()
+            yield batch
+
+    def interrupt():
+        is_running.wait()
+        os.kill(os.getpid(), signal.SIGINT)
+
+    # A job in the background of a script starts with this signal ignored.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     # Both the batches and the signal come from other threads, which need the interpreter's lock.
-    endless = pyarrow.RecordBatchReader.from_batches(batch.schema, (batch for _ in iter(stop.is_set, True)))
-    monitor = portent.Monitor("G x >= 0")
-    with pytest.raises(KeyboardInterrupt):
-        threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT]).start()
-        monitor.run(endless)
-    stop.set()
+    threading.Thread(target=interrupt, daemon=True).start()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            portent.Monitor("G x >= 0").run(pyarrow.RecordBatchReader.from_batches(batch.schema, batches()))
+    finally:
+        stop.set()
+        signal.signal(signal.SIGINT, handler)
 
 
 def test_a_followed_log_gives_records_as_it_grows(tmp_path):

@@ -10,7 +10,7 @@ use crate::logic::semantics::{Event, Semantics};
 use crate::logic::{Budget, Constant, Exhausted, Linear, Lowering, Model, Printer, Rat, Store, Term, Type};
 use crate::testing::generate::{Generator, Reach, tuples};
 use crate::testing::reference::Reference;
-use crate::testing::{Choices, for_random_bytes};
+use crate::testing::{Choices, for_enough_random_bytes, for_random_bytes};
 
 struct Sample {
     declarations: &'static str,
@@ -133,16 +133,16 @@ fn a_model_satisfies_its_formula_and_unsatisfiable_agrees_with_enumeration() {
 /// The cover is printed and parsed again, so the direct semantics can evaluate it.
 #[test]
 fn a_cover_is_implied_by_its_formula_and_each_of_its_points_extends_to_a_model() {
-    for_random_bytes(700, |choices| {
-        let Some(mut sample) = sample(&choices) else { return };
+    for_enough_random_bytes(700, 75, |choices| {
+        let Some(mut sample) = sample(&choices) else { return false };
         let Ok(whole) = sample.whole_cover() else {
             // Only floors of mixed sums split into so many cases.
             assert!(sample.text.contains("floor"), "the budget ends on {}", sample.text);
-            return;
+            return false;
         };
         let printed = Printer(&sample.theory.store).text(whole);
         if printed.starts_with("(a formula of") {
-            return;
+            return false;
         }
         // The formula comes first, so that names get the same numbers.
         let mut both =
@@ -166,6 +166,7 @@ fn a_cover_is_implied_by_its_formula_and_each_of_its_points_extends_to_a_model()
                 );
             }
         }
+        true
     });
 }
 

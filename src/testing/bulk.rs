@@ -4,7 +4,8 @@ use std::io::{self, Read};
 
 use super::generate::Generator;
 use super::remembering_rules::Rules;
-use crate::{Error, Log, Record, Report, Sink, Specification};
+use super::sink::Transcript;
+use crate::{Log, Report, Specification};
 
 const DECLARATIONS: &str = "enum Stage { new, old } const limit: real
     var op, user: string default \"\" var x: int default 1 var y: real hold 0.5 var has_y: bool from \"y\" present
@@ -59,26 +60,6 @@ const CELLS: [(&str, &[&str], &[&str]); 7] = [
     ("stage", &["new", "old", ""], &[" old"]),
     ("note", &["", "-"], &["\"a, b\"", "\"say \"\"x\"\"\"", "5\"", "\"\""]),
 ];
-
-/// All that a run says, in its order.
-#[derive(Default)]
-struct Transcript(Vec<String>);
-
-impl Sink for Transcript {
-    fn record(&mut self, record: &Record) -> io::Result<()> {
-        self.0.push(format!("{record:?}"));
-        Ok(())
-    }
-
-    fn failure(&mut self, error: &Error) -> io::Result<()> {
-        self.warning(&error.to_string())
-    }
-
-    fn warning(&mut self, warning: &str) -> io::Result<()> {
-        self.0.push(warning.into());
-        Ok(())
-    }
-}
 
 /// Gives its bytes in pieces of a fixed length, as a pipe might.
 struct Pieces(io::Cursor<Vec<u8>>, usize);
@@ -177,10 +158,11 @@ pub fn bulk(choices: &[u8]) {
         let last = session
             .step("", [("op", "b"), ("user", "ann"), ("at", "2024-03-02")])
             .map(|verdicts| verdicts.iter().map(|verdict| verdict.is_satisfied()).collect::<Vec<_>>());
-        transcript.0.extend(session.violations().map(|record| format!("{record:?}")));
+        transcript.records.extend(session.violations().map(|record| format!("{record:?}")));
         let summary = session.finish(&mut transcript).map(|summary| summary.has_violations());
-        transcript.0.push(format!("{run:?} {last:?} {summary:?}"));
-        transcript.0
+        transcript.records.push(format!("{run:?} {last:?} {summary:?}"));
+        transcript.records.extend(transcript.messages.iter().map(|message| format!("{message:?}")));
+        transcript.records
     });
     let first_difference = short.iter().zip(&plain).find(|(short, plain)| short != plain);
     assert!(

@@ -1,4 +1,4 @@
-//! Checks that both the property tests and the fuzz targets run. Each takes bytes, and panics on a fault.
+//! The checks of the property tests and the fuzz targets, which share most. Each takes bytes, and panics on a fault.
 //!
 //! This module exists only under `cargo test` and `cargo fuzz`.
 
@@ -25,7 +25,8 @@ enum Effort {
     /// Every law, with budgets that decide most verdicts.
     #[cfg_attr(not(test), expect(dead_code))]
     Thorough,
-    /// The verdicts and one further law, which this number picks, with small budgets. A fuzzer gains more from many samples.
+    /// The verdicts and at most one further law, which this number picks, with small budgets. A fuzzer gains more from
+    /// many samples.
     Quick(u8),
 }
 
@@ -56,6 +57,25 @@ pub(crate) fn for_random_bytes(runs: u64, check: fn(Choices)) {
     let (runs, source) =
         (runs * setting("PORTENT_SCALE"), quickcheck::Gen::from_size_and_seed(256, setting("PORTENT_SEED")));
     quickcheck::QuickCheck::new().rng(source).tests(runs).max_tests(runs).quickcheck(check);
+}
+
+/// For a check that passes over some samples, and returns whether it compared this one. At least `percent` must be.
+#[cfg(test)]
+pub(crate) fn for_enough_random_bytes(runs: u64, percent: u64, check: fn(Choices) -> bool) {
+    use std::cell::Cell;
+    // `quickcheck` takes no closure that captures anything.
+    thread_local! {
+        static CHECK: Cell<fn(Choices) -> bool> = const { Cell::new(|_| false) };
+        static COUNTS: Cell<[u64; 2]> = const { Cell::new([0; 2]) };
+    }
+    CHECK.set(check);
+    COUNTS.set([0; 2]);
+    for_random_bytes(runs, |choices| {
+        let ([all, compared], is_compared) = (COUNTS.get(), CHECK.get()(choices));
+        COUNTS.set([all + 1, compared + u64::from(is_compared)]);
+    });
+    let [all, compared] = COUNTS.get();
+    assert!(100 * compared >= percent * all, "only {compared} of {all} samples were compared");
 }
 
 /// The decisions of a generator. Zeros, and the end of the bytes, choose what is simplest.
@@ -136,13 +156,28 @@ mod tests {
 
     #[test]
     fn a_service_agrees_with_a_session_that_is_told_the_time() {
-        for_random_bytes(100, |choices| service(&choices.0));
+        for_enough_random_bytes(100, 80, |choices| service(&choices.0));
     }
 
     #[test]
     fn damaged_checkpoints_are_refused_or_harmless() {
         checkpoint(&[]);
         for_random_bytes(300, |choices| checkpoint(&choices.0[..choices.0.len().min(8)]));
+    }
+
+    /// Keeps the fuzz targets for whole files working, on the start of each seed and on all of it.
+    #[test]
+    fn files_that_are_cut_short_are_refused_or_harmless() {
+        let samples = [
+            (specification as fn(&[u8]), &include_bytes!("../../tests/samples/office.ltl")[..]),
+            (declare, include_bytes!("../../tests/samples/desk.decl")),
+            (facts, include_bytes!("../../tests/samples/shop.facts")),
+            (trace, include_bytes!("../../tests/samples/shop-first.csv")),
+            (table, include_bytes!("../../tests/samples/office-first.parquet")),
+        ];
+        for (check, bytes) in samples {
+            (0..=bytes.len()).rev().step_by(1 + bytes.len() / 40).for_each(|length| check(&bytes[..length]));
+        }
     }
 
     #[test]

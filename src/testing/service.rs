@@ -1,14 +1,14 @@
 //! A service against a plain session that is told the time after every row, on a random rule and three cases.
 
-use std::io;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::generate::Generator;
 use super::remembering_rules::{CELLS, Rules, SETTINGS};
+use super::sink::Transcript;
 use crate::logic::Rat;
 use crate::runtime::format::checksum;
-use crate::{Advance, Error, Log, Record, Report, Service, Sink, Specification};
+use crate::{Advance, Log, Report, Service, Specification};
 
 const HEADER: &str = "case,op,user,x,at\n";
 
@@ -39,33 +39,21 @@ impl Drop for Scratch {
     }
 }
 
-#[derive(Default)]
-struct Lines(Vec<String>);
-
-impl Sink for Lines {
-    fn record(&mut self, record: &Record) -> io::Result<()> {
-        let Record { case, event, property, verdict, from, values, now, .. } = record;
-        self.0.push(format!("{case:?} {event} {property} {verdict} {from:?} {values:?} {now:?}"));
-        Ok(())
-    }
-
-    fn failure(&mut self, _: &Error) -> io::Result<()> {
-        Ok(())
-    }
-
-    fn warning(&mut self, _: &str) -> io::Result<()> {
-        Ok(())
-    }
-}
-
 fn log(rows: &[String]) -> Log {
     Log::from_text("log.csv", HEADER.to_string() + &rows.concat()).case("case")
+}
+
+fn every_record(service: Service, rows: &[String]) -> Vec<String> {
+    let mut lines = Transcript::default();
+    let started = service.report(Report::Every).start();
+    started.and_then(|started| started.run(log(rows), &mut lines)).expect("the rows are good");
+    lines.records
 }
 
 /// The records of one run over these rows, and those of a run that is resumed after each of `cuts` rows.
 fn whole_and_in_pieces(service: &Service, rows: &[String], cuts: &[usize]) -> [Vec<String>; 2] {
     [&[][..], cuts].map(|cuts| {
-        let (scratch, mut lines) = (Scratch::new(), Lines::default());
+        let (scratch, mut lines) = (Scratch::new(), Transcript::default());
         for &length in cuts.iter().chain([&rows.len()]) {
             let path = scratch.write("log.csv", HEADER.to_string() + &rows[..length].concat());
             let started = service.clone().state(scratch.0.join("state")).resume().start();
@@ -73,12 +61,13 @@ fn whole_and_in_pieces(service: &Service, rows: &[String], cuts: &[usize]) -> [V
                 .and_then(|started| started.run(Log::open(path).case("case"), &mut lines))
                 .unwrap_or_else(|error| panic!("{error}"));
         }
-        lines.0
+        lines.records
     })
 }
 
-/// Checks that alarms miss no deadline, that lateness sorts, and that a restart changes nothing.
-pub fn service(choices: &[u8]) {
+/// Checks that alarms miss no deadline, that lateness sorts, and that a restart changes nothing. Returns false if it
+/// could not, since some verdict is undecided.
+pub fn service(choices: &[u8]) -> bool {
     let mut generator = Generator::new(choices);
     let (declarations, steps) = generator.pick(&SETTINGS[1..=2]);
     let (property, _) = Rules { generator: &mut generator, frozen: 0 }.property();
@@ -95,7 +84,7 @@ pub fn service(choices: &[u8]) {
         ));
         times.push(time.clone());
     }
-    let (mut session, mut plain) = (rules.session().expect("the rule has a monitor"), Lines::default());
+    let (mut session, mut plain) = (rules.session().expect("the rule has a monitor"), Transcript::default());
     session.set_report(report);
     for (row, time) in rows.chunks(1).zip(&times) {
         session
@@ -104,14 +93,9 @@ pub fn service(choices: &[u8]) {
             .expect("the row is good");
     }
     // What is not decided may be found sooner or later, by the luck of the budget.
-    let mut every = Lines::default();
-    Service::new(&rules)
-        .report(Report::Every)
-        .start()
-        .and_then(|started| started.run(log(&rows), &mut every))
-        .expect("the rows are good");
-    if every.0.iter().chain(&plain.0).any(|line| line.contains('?')) {
-        return;
+    let every = every_record(Service::new(&rules), &rows);
+    if every.iter().chain(&plain.records).any(|line| line.contains("Undecided")) {
+        return false;
     }
     let mut cuts = Vec::from_iter((0..3).map(|_| generator.below(rows.len())));
     cuts.sort_unstable();
@@ -120,13 +104,17 @@ pub fn service(choices: &[u8]) {
         format!("{text}{HEADER}{}cut at {cuts:?}", rows.concat()),
     );
     let [whole, in_pieces] = whole_and_in_pieces(&service, &rows, &cuts);
-    assert_eq!(whole, plain.0, "{sample}");
+    assert_eq!(whole, plain.records, "{sample}");
     assert_eq!(in_pieces, whole, "{sample}");
+    // No step of the clock is longer than the lateness.
     for at in (1..rows.len()).step_by(2).filter(|&at| times[at - 1] < times[at] && generator.below(2) == 1) {
         rows.swap(at - 1, at);
     }
     let [whole, in_pieces] = whole_and_in_pieces(&service.lateness("4").expire("5"), &rows, &cuts);
     assert_eq!(in_pieces, whole, "with lateness and expiry, on\n{}{sample}", rows.concat());
+    let sorted = every_record(Service::new(&rules).lateness("4"), &rows);
+    assert_eq!(sorted, every, "with lateness, on\n{}{sample}", rows.concat());
+    true
 }
 
 /// Edits to a journal of checkpoints. Each is a place and a value; the checksums are then made to match.
@@ -150,7 +138,7 @@ pub fn checkpoint(edits: &[u8]) {
     let service = Service::new(&RULES).report(Report::Violations).state(scratch.write("state", bytes)).resume();
     let log = Log::open(scratch.write("log.csv", include_str!("../../tests/samples/depot.csv"))).case("case");
     let started = service.advance(Advance::Rows).lateness("5").expire("100").skip_bad_rows().start();
-    if let Err(error) = started.and_then(|started| started.run(log, &mut Lines::default())) {
+    if let Err(error) = started.and_then(|started| started.run(log, &mut Transcript::default())) {
         assert!(!edits.is_empty(), "the sample itself is refused: {error}");
     }
 }

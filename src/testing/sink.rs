@@ -1,4 +1,4 @@
-//! A sink for checks that look only at verdicts.
+//! Sinks for the checks: one that keeps only verdicts, and one that keeps all as text.
 
 use std::io;
 
@@ -38,6 +38,29 @@ impl Sink for Quiet {
     }
 
     fn warning(&mut self, _: &str) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+#[derive(Default)]
+pub struct Transcript {
+    pub records: Vec<String>,
+    /// Each failure and warning, and how many records came before it.
+    pub messages: Vec<(usize, String)>,
+}
+
+impl Sink for Transcript {
+    fn record(&mut self, record: &Record) -> io::Result<()> {
+        self.records.push(format!("{record:?}"));
+        Ok(())
+    }
+
+    fn failure(&mut self, error: &Error) -> io::Result<()> {
+        self.warning(&error.to_string())
+    }
+
+    fn warning(&mut self, warning: &str) -> io::Result<()> {
+        self.messages.push((self.records.len(), warning.into()));
         Ok(())
     }
 }

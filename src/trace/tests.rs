@@ -172,19 +172,20 @@ fn the_scanner_splits_rows_as_the_parser_does() {
 
 #[test]
 fn a_flat_json_value_is_what_the_parser_reads() {
-    crate::testing::for_random_bytes(5000, |choices| {
+    crate::testing::for_enough_random_bytes(5000, 5, |choices| {
         let pieces =
             ["\"", "-", "0", "17", ".", "e", "E+", "true", "null", "\\", "\t", "é", " ", "long enough for a word"];
         let length = choices.0.first().map_or(0, |length| 1 + usize::from(length % 6)).min(choices.0.len());
         let text = text_of(&choices.0[choices.0.len() - length..], &pieces) + "}\n";
-        if let Some((cell, _)) =
-            super::flat_json::value(text.as_bytes()).filter(|(_, rest)| super::flat_json::after_line(rest).is_some())
-        {
+        let value =
+            super::flat_json::value(text.as_bytes()).filter(|(_, rest)| super::flat_json::after_line(rest).is_some());
+        if let Some((cell, _)) = value {
             let raw: &serde_json::value::RawValue =
                 serde_json::from_str(&text[..text.len() - 2]).unwrap_or_else(|error| panic!("{text:?}: {error}"));
             let wanted =
                 serde_json::from_str::<Option<String>>(raw.get()).map_or(raw.get().into(), Option::unwrap_or_default);
             assert_eq!(cell, wanted.as_bytes(), "{text:?}");
         }
+        value.is_some()
     });
 }

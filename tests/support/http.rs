@@ -44,7 +44,7 @@ impl Server {
     }
 }
 
-pub fn answer(stream: TcpStream) -> (u16, String) {
+fn answer(stream: TcpStream) -> (u16, String) {
     let mut reader = BufReader::new(stream);
     let head: Vec<String> = reader.by_ref().lines().map(Result::unwrap).take_while(|line| !line.is_empty()).collect();
     let length = head.iter().find_map(|line| line.to_lowercase().strip_prefix("content-length:")?.trim().parse().ok());

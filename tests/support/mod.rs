@@ -1,11 +1,13 @@
 //! Runs the program in a folder of its own.
+// Each file of tests is a crate of its own, and uses only some of this.
 #![allow(dead_code)]
 
 pub mod browser;
 pub mod http;
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, Stdio};
 
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_portent");
 
@@ -56,13 +58,30 @@ impl Folder {
     pub fn run(&self, arguments: &[&str]) -> Done {
         let output = self.command(arguments).output().unwrap();
         let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-        Done { status: output.status.code().unwrap_or(-1), out, err }
+        let status = output.status.code().filter(|status| (0..=2).contains(status));
+        Done { status: status.unwrap_or_else(|| panic!("{arguments:?} crashed, {}: {err}", output.status)), out, err }
     }
 
     /// For arguments without spaces.
     pub fn line(&self, line: &str) -> Done {
         self.run(&line.split(' ').collect::<Vec<_>>())
     }
+}
+
+/// Runs a specification on a log, as [`Folder::every`] does.
+pub fn every(spec: &str, log: &str, options: &[&str]) -> Done {
+    Folder::new().write("spec.ltl", spec).write("log", log).every(&[&["spec.ltl", "log"], options].concat())
+}
+
+pub fn gzip(bytes: impl AsRef<[u8]>) -> Vec<u8> {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    encoder.write_all(bytes.as_ref()).unwrap();
+    encoder.finish().unwrap()
+}
+
+/// The name is that of a signal, such as `TERM`.
+pub fn signal(child: &Child, name: &str) {
+    assert!(Command::new("sh").args(["-c", &format!("kill -s {name} {}", child.id())]).status().unwrap().success());
 }
 
 pub fn copy(from: &Path, to: &Path) {
