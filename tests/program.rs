@@ -52,7 +52,7 @@ fn compression_and_encodings_change_no_verdict() {
     let windows = encoding_rs::WINDOWS_1252.encode(text).0.into_owned();
     let two_members = [gzip(&text.as_bytes()[..12]), gzip(&text.as_bytes()[12..])].concat();
     for bytes in
-        [text.into(), windows, utf16(u16::to_be_bytes, "\u{feff}"), gzip(&utf16(u16::to_le_bytes, "")), two_members]
+        [text.into(), windows, utf16(u16::to_be_bytes, "\u{feff}"), gzip(utf16(u16::to_le_bytes, "")), two_members]
     {
         let done = folder.write("log", bytes).run(&[
             "run",

@@ -316,3 +316,20 @@ fn a_conflict_among_many_obligations_is_found_also_after_resuming() {
     assert_eq!(last("asks.csv --state saved"), "V?");
     assert_eq!(last("ban.csv --state saved"), "PV");
 }
+
+#[test]
+fn a_witness_does_not_choose_a_fact_that_is_missing() {
+    let rule = |limit: &str| {
+        format!(
+            "sort User fun limit(User): int const most: int var op: string var user: User var x: int assume x >= 0
+             property p: G (op = \"a\" -> with u = user: F (op = \"b\" & x <= {limit}))"
+        )
+    };
+    let log = |first: &str, second: &str| format!("op,user,x,limit(user)\na,ann,0,{first}\nc,ann,0,{second}\n");
+    assert_eq!(every(&rule("limit(u)"), &log("", "-1"), &[]).verdicts(), "V? PV");
+    assert_eq!(every(&rule("limit(u)"), &log("", "1"), &[]).verdicts(), "V? CV");
+    assert_eq!(every(&rule("limit(u)"), &log("1", "1"), &[]).verdicts(), "CV CV");
+    // The limit of a new user is free, and that of `ann` is not needed.
+    assert_eq!(every(&rule("limit(user) & user != u"), &log("", ""), &[]).verdicts(), "CV CV");
+    assert_eq!(every(&rule("most & user = u"), &log("", ""), &[]).verdicts(), "V? V?");
+}

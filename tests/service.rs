@@ -269,3 +269,32 @@ fn a_strict_limit_is_lost_when_time_reaches_it() {
     folder.write("desk.ltl", format!("var op: string var at: real clock at property p: {rule}"));
     assert_eq!(told(&run(&folder, "--report violations --advance rows")), "a4:PV@11");
 }
+
+/// The case `k` falls silent after event 2, and the rows of `m` move time.
+#[test]
+fn time_defeats_obligations_that_have_no_bound_of_their_own() {
+    let rules = [
+        ("property p: G (op = \"ask\" -> next(at) <= at + 5)", 9),
+        ("property p: G (op = \"ask\" -> X (op = \"answer\" & at <= prev(at) + 5))", 9),
+        ("assume at <= wprev(at) + 3 property p: G (op = \"ask\" -> F op = \"answer\")", 7),
+        ("property p: G (op = \"ask\" -> with u = user: X (op = \"answer\" & O[<= 5] (op = \"login\" & user = u)))", 7),
+        ("property p: F (at <= 6 & distinct(user, op = \"ask\") >= 3)", 7),
+    ];
+    let later: String = (4..20).map(|at| format!("m{at},answer,bob,{at}\n")).collect();
+    for (rule, at_latest) in rules {
+        let folder = Folder::new();
+        folder.write("rules.ltl", format!("var op, user: string var at: int clock at {rule}"));
+        folder.write("log.csv", format!("case,op,user,at\nk,login,ann,0\nk,ask,ann,3\n{later}"));
+        for more in ["", " --expire 10", " --state saved"] {
+            let done = folder.line(&format!(
+                "run rules.ltl log.csv --case case --advance rows --report violations --format jsonl{more}"
+            ));
+            let records = Vec::from_iter(done.records().into_iter().filter(|record| record["case"] == "k"));
+            let is_in_time = |record: &serde_json::Value| record["now"].as_u64().is_some_and(|now| now <= at_latest);
+            assert!(
+                matches!(&records[..], [only] if only["verdict"] == "PV" && is_in_time(only)),
+                "{rule}{more}: {records:?}"
+            );
+        }
+    }
+}

@@ -118,3 +118,19 @@ fn a_clock_in_milliseconds_beside_a_duration() {
     every("F[<= 5000] b", log, &["--clock", "at"]).assert_quiet("CV PS");
     every(rule, "at,b\n1709510400,0\n1709510401,1\n", &["--clock", "at"]).assert_quiet("CV PS");
 }
+
+#[test]
+fn a_spelling_that_a_numeric_variable_never_has() {
+    let declared = |rest: &str| every(&format!("var x: string numeric {rest}"), "x\n1.50\n", &[]);
+    declared("property p: G x != \"1.50\"").assert_refused(&["never `1.50`", "\"1.5\""]);
+    declared("property p: G prev(x, \"\") in {\"a\", \"2.0\"}").assert_refused(&["never `2.0`"]);
+    declared("default \"0.0\" property p: G x = wprev(x)").assert_refused(&["never `0.0`"]);
+    declared("property p: G x != \"1.5\"").assert_quiet("PV");
+    every("var x: string numeric property p: true", "x\n1\n", &["--close-when", "x = \"1.0\""])
+        .assert_refused(&["never `1.0`"]);
+    let folder = Folder::new();
+    folder.write("spec.ltl", "var x: string numeric rel bad(string) property p: G !bad(x)").write("log", "x\n35.0\n");
+    let with_facts = |facts: &str| folder.write("facts", facts).every(&["spec.ltl", "log", "--facts", "facts"]);
+    with_facts("bad(\"35.0\")").assert_warned(&["`35.0`", "`35`"]);
+    with_facts("bad(\"35\")").assert_quiet("PV");
+}

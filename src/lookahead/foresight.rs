@@ -307,8 +307,8 @@ impl Foresight {
     ) -> Option<T> {
         for &length in lengths {
             let found = self.with_scene((situation, goal.rule, Scope::Exact), |_, scene| {
-                let (mut encoder, mut solver, _) = encode(scene, goal, length);
-                let model = encoder.scene.solve(&mut solver, &[])?;
+                let (mut encoder, mut solver, formula) = encode(scene, goal, length);
+                let model = encoder.scene.solve_without_missing_facts(&mut solver, formula, &[])?;
                 Ok((
                     model.map(|model| finish(&mut encoder, &mut solver, model)).transpose()?,
                     encoder.scene.theory.budget.left(),
@@ -373,7 +373,7 @@ impl Foresight {
                     let value = value.to_term(store, store.ty(param));
                     values.push(store.equal(param, value));
                 }
-                let Some(mut model) = scene.solve(&mut solver, &values)? else {
+                let Some(mut model) = scene.solve_without_missing_facts(&mut solver, formula, &values)? else {
                     return Ok((None, scene.theory.budget.left()));
                 };
                 let literals = coarse_implicant(scene.store(), &mut model, &[formula]);

@@ -12,8 +12,8 @@ use super::aggregates::{Taken, parts};
 use super::encoder::{Encoder, Env, Future, NEW_ELEMENTS, Search};
 use super::points::{PointId, Scene};
 use super::situation::Situation;
-use crate::logic::{Aggregate, Constant, Exhausted, ExprId, Model, NameId, Rat, SymbolId, Term, Type};
-use crate::qe::Solver;
+use crate::logic::{Aggregate, Constant, Exhausted, ExprId, Model, NameId, Node, Rat, SymbolId, Term, Type};
+use crate::qe::{Solver, implicant};
 
 /// Elements from here on are in no log and no fact.
 pub const FIRST_NEW: NameId = NEW_ELEMENTS[1];
@@ -32,9 +32,12 @@ pub struct Continuation {
     pub facts: Vec<(SymbolId, Vec<Constant>, Constant)>,
 }
 
+fn is_new(argument: &Constant) -> bool {
+    matches!(argument, Constant::Element(FIRST_NEW..))
+}
+
 /// A fact of the database. Those of new elements are still open.
 pub fn known_fact(situation: &Situation, symbol: SymbolId, arguments: &[Constant]) -> Option<Constant> {
-    let is_new = |argument: &Constant| matches!(argument, Constant::Element(FIRST_NEW..));
     if arguments.iter().any(is_new) { None } else { (situation.facts)(symbol, arguments) }
 }
 
@@ -63,6 +66,54 @@ impl Scene<'_> {
             corrections.into_iter().for_each(|correction| solver.assert(&mut self.theory, correction));
         }
         Ok(None)
+    }
+
+    /// A model of `formula`, which the solver has, that is a witness whatever the missing facts turn out to be.
+    ///
+    /// A witness may choose the facts of a new element. If `limit(ann)` is not given, it has a value all the same, and
+    /// `x <= limit(ann)` cannot be counted on. Such a literal is ruled out, which may lose a witness but invents none.
+    pub fn solve_without_missing_facts(
+        &mut self,
+        solver: &mut Solver,
+        formula: Term,
+        assumptions: &[Term],
+    ) -> Result<Option<Model>, Exhausted> {
+        while let Some(mut model) = self.solve(solver, assumptions)? {
+            let guesses = self.guesses(&mut model, formula);
+            if guesses.is_empty() {
+                return Ok(Some(model));
+            }
+            self.theory.budget.spend(100 * guesses.len())?;
+            guesses.into_iter().for_each(|guess| solver.assert(&mut self.theory, !guess));
+        }
+        Ok(None)
+    }
+
+    /// Each literal that the model needs and that reads a missing fact, joined with the values of that fact's arguments.
+    fn guesses(&mut self, model: &mut Model, formula: Term) -> Vec<Term> {
+        let situation = self.situation;
+        let is_missing = |symbol: SymbolId, arguments: &[Constant]| {
+            !arguments.iter().any(is_new) && (situation.facts)(symbol, arguments).is_none()
+        };
+        if !model.applications().iter().any(|(symbol, arguments, _)| is_missing(*symbol, arguments)) {
+            return Vec::new();
+        }
+        let (store, mut guesses) = (self.store(), Vec::new());
+        for literal in implicant(store, model, &[formula]) {
+            for term in store.subterms([literal]) {
+                let Node::Apply(symbol, arguments) = store.node(term).clone() else { continue };
+                let values = Vec::from_iter(arguments.iter().map(|&argument| model.value(store, argument)));
+                if is_missing(symbol, &values) {
+                    let mut parts = vec![literal];
+                    for (&argument, value) in arguments.iter().zip(values) {
+                        let value = value.to_term(store, store.ty(argument));
+                        parts.push(store.equal(argument, value));
+                    }
+                    guesses.push(store.and(parts));
+                }
+            }
+        }
+        guesses
     }
 }
 

@@ -19,7 +19,7 @@ pub use evaluate::{Evaluator, FUEL, Gap, Place};
 pub use history::{Entry, History, Row};
 pub use obligations::{Obligations, Recheck};
 pub use pending::{Pending, Wait};
-pub use plan::{Duty, Growth, Plan, Rule, Wanted};
+pub use plan::{ClockUse, Duty, Growth, Plan, Rule, Wanted};
 pub use slot::{Alarm, Obligation, SetAlarm, Ticket};
 
 pub use progress::DEEPEST;

@@ -60,6 +60,18 @@ pub struct Rule {
     pub triggers: Vec<usize>,
     /// Its expressions, ascending.
     pub exprs: Vec<ExprId>,
+    pub clock_use: ClockUse,
+}
+
+/// What passing time can do to a rule, apart from ending the bounds of its obligations.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum ClockUse {
+    /// Nothing that an alarm does not foresee.
+    OnlyInBounds,
+    /// It can change the verdict, as in `F (at <= 50 & ...)`. Obligations still have their alarms.
+    Compared,
+    /// It can also defeat an obligation that has no alarm for that, as in `next(at) <= at + 5` or `X O[<= 5] login`.
+    BetweenEvents,
 }
 
 /// The events that can change a waiting `U`, as ranges of [`Plan::triggers`].
@@ -248,9 +260,11 @@ fn rule(builder: &mut Builder, wanted: &Wanted) -> Result<Rule> {
             if let Op::With(names) | Op::WithTerm(names) = &expr.op { &expr.args[..names.len()] } else { &[] }
         }));
     }
+    let exprs = inside(&builder.spec, roots.into_iter());
     Ok(Rule {
         untils: untils(&builder.spec, &parts),
-        exprs: inside(&builder.spec, roots.into_iter()),
+        clock_use: clock_use(&builder.spec, &exprs),
+        exprs,
         property: wanted.property,
         duty: wanted.duty,
         triggers: Vec::new(),
@@ -261,6 +275,24 @@ fn rule(builder: &mut Builder, wanted: &Wanted) -> Result<Rule> {
         reports_whole,
         subject,
     })
+}
+
+fn clock_use(spec: &Spec, exprs: &[ExprId]) -> ClockUse {
+    let Some(clock) = spec.clock else { return ClockUse::OnlyInBounds };
+    let has = |exprs: &[ExprId], is_wanted: &dyn Fn(&Op) -> bool| exprs.iter().any(|&id| is_wanted(&spec.expr(id).op));
+    let reads_clock = |exprs: &[ExprId]| has(exprs, &|op| *op == Op::Var(clock.var));
+    let has_window = |op: &Op| matches!(op, Op::SinceWithin(bound) | Op::Aggregate(_, bound) if !bound.is_all());
+    let joins_events = |op: &Op| op.reads_other_events() && !op.is_future();
+    let assumed =
+        spec.reachable(spec.assumptions.iter().map(|rule| rule.body).filter(|&body| body != clock.assumption));
+    let awaited = spec.reachable(exprs.iter().copied().filter(|&id| spec.expr(id).op.is_future()));
+    if reads_clock(&assumed) || has(&awaited, &has_window) || reads_clock(&awaited) && has(&awaited, &joins_events) {
+        ClockUse::BetweenEvents
+    } else if reads_clock(&spec.reachable(exprs.iter().copied())) {
+        ClockUse::Compared
+    } else {
+        ClockUse::OnlyInBounds
+    }
 }
 
 fn untils(spec: &Spec, parts: &[Part]) -> Vec<(ExprId, bool)> {

@@ -5,11 +5,12 @@ use std::collections::BinaryHeap;
 use super::engine::Engine;
 use super::names::grown;
 use crate::logic::{IdMap, Op, Rat, Spec};
-use crate::memory::{Alarm, Duty, SetAlarm, Ticket};
+use crate::memory::{Alarm, ClockUse, Duty, Rule, SetAlarm, Ticket};
 use crate::runtime::format::{NONE, Table, op, operand};
 use crate::runtime::interpreter::{Interpreter, Status};
 use crate::runtime::rows::{DeadlineRow, Slice, TermRow};
 use crate::runtime::{Program, Value};
+use crate::tracking::RuleMemory;
 
 #[derive(Default)]
 pub struct Timers {
@@ -72,6 +73,11 @@ fn limits_of_bounds(spec: &Spec) -> Vec<Rat> {
     limits.into_iter().collect()
 }
 
+/// Whether the rule's verdict is found by looking ahead, and may still change.
+fn is_verdict_open(rule: &Rule, memory: &RuleMemory) -> bool {
+    rule.duty != Duty::Violations && memory.verdict.is_none_or(|verdict| !verdict.is_permanent())
+}
+
 impl Timers {
     /// Makes sure that the case is due no later than the alarm.
     pub fn set(&mut self, case: u32, alarm: &Alarm) {
@@ -102,12 +108,27 @@ impl Timers {
     fn next_limit(&mut self, engine: &Engine, case: u32, now: &Rat) -> Option<Alarm> {
         let remembered = engine.remembered.as_ref()?;
         let (plan, memory) = (&remembered.tracker.plan, remembered.memory(case)?);
-        plan.rules.iter().zip(&memory.rules).find(|(rule, memory)| {
-            rule.duty != Duty::Violations && memory.verdict.is_none_or(|verdict| !verdict.is_permanent())
-        })?;
+        plan.rules.iter().zip(&memory.rules).find(|(rule, memory)| is_verdict_open(rule, memory))?;
         let (limits, last) = (self.limits.get_or_insert_with(|| limits_of_bounds(&plan.spec)), engine.last_time(case)?);
         let time = limits.iter().map(|limit| &last + limit).find(|time| time >= now)?;
         Some(Alarm { time, is_after: true })
+    }
+
+    /// Where no alarm is sure to foresee what time does to a rule, its case is visited as soon as time moves, and
+    /// then after 1, 2, 4, 8... units of silence. The first visit mostly finds the exact moment and sets an alarm for it.
+    fn next_probe(engine: &Engine, case: u32, now: &Rat) -> Option<Alarm> {
+        let remembered = engine.remembered.as_ref()?;
+        remembered.tracker.plan.rules.iter().zip(&remembered.memory(case)?.rules).find(|(rule, memory)| {
+            rule.clock_use == ClockUse::BetweenEvents && memory.open() > 0
+                || rule.clock_use != ClockUse::OnlyInBounds && is_verdict_open(rule, memory)
+        })?;
+        let last = engine.last_time(case)?;
+        if last >= *now {
+            return Some(Alarm { time: last, is_after: true });
+        }
+        let silences = std::iter::successors(Some(Rat::ONE), |silence| Some(silence + silence));
+        let time = silences.map(|silence| &last + silence).find(|time| time > now)?;
+        Some(Alarm { time, is_after: false })
     }
 
     /// When time alone may next change a verdict or an obligation of a case, which has been told that it is `now`.
@@ -118,7 +139,8 @@ impl Timers {
         let memory = engine.remembered.as_ref().and_then(|remembered| remembered.memory(case));
         let obligations =
             memory.iter().flat_map(|memory| &memory.rules).filter_map(|rule| rule.obligations.as_ref()?.next_alarm());
-        let mut earliest = obligations.chain(self.next_limit(engine, case, now)).min();
+        let mut earliest =
+            obligations.chain(self.next_limit(engine, case, now)).chain(Timers::next_probe(engine, case, now)).min();
         for property in 0..engine.cases.statuses(case).len() {
             let status = Status(engine.cases.statuses(case)[property].into());
             if status.verdict().is_none_or(|verdict| verdict.is_permanent()) {

@@ -8,6 +8,7 @@ mod infer;
 mod lexer;
 mod lint;
 mod memory;
+mod numeric;
 mod operators;
 mod parser;
 mod rows;
@@ -19,6 +20,7 @@ use crate::error::{Result, Source, fail};
 use crate::limits::SPECIFICATION_BYTES;
 
 pub use lexer::{duration, fingerprint, on_one_line};
+pub use numeric::shorter_spelling;
 use parser::Parser;
 pub use typing::Parsed;
 

@@ -2,6 +2,7 @@
 
 use super::expression::too_deep;
 use super::lint;
+use super::numeric::refuse_long_spellings;
 use super::tree::{Def, Form, Item, Outline, Tree, TreeId};
 use crate::error::{Error, Result, Source, Span, excerpt, nearest};
 use crate::limits::{DIGITS, EXPANSION, NESTING};
@@ -67,7 +68,13 @@ pub fn check<'a>(source: Source<'a>, outline: Outline, condition: Option<(Source
         }
         checker.item(item, body)?;
     }
-    let condition = condition.map(|(text, tree)| checker.condition(text, tree)).transpose()?;
+    refuse_long_spellings(source, &checker.spec, &checker.spans, 0)?;
+    let first = checker.spans.len();
+    let check_condition = |(text, tree)| {
+        let condition = checker.condition(text, tree)?;
+        refuse_long_spellings(text, &checker.spec, &checker.spans, first).map(|()| condition)
+    };
+    let condition = condition.map(check_condition).transpose()?;
     let has_duration = trees.iter().any(|tree| matches!(tree.form, Form::Number { is_duration: true, .. }));
     checker.spec.written = Written { exprs: checker.spans, properties, has_duration }.into();
     Ok(Parsed { spec: checker.spec, warnings: checker.warnings, condition })

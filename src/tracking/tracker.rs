@@ -7,7 +7,9 @@ use crate::limits::{GROWTH_AT_AN_EVENT, GROWTH_OF_AN_OBLIGATION, with_deep_stack
 use crate::logic::semantics::Lookup;
 use crate::logic::{Constant, ExprId, FrozenId, Rat};
 use crate::lookahead::{Continuation, Effort, Foresight, Goal, Situation};
-use crate::memory::{Duty, Evaluator, FUEL, Gap, History, Obligation, Obligations, Pending, Place, Plan, Rule};
+use crate::memory::{
+    ClockUse, Duty, Evaluator, FUEL, Gap, History, Obligation, Obligations, Pending, Place, Plan, Rule,
+};
 use crate::runtime::Verdict;
 
 /// Rules that nest deeper than this, or have more operators, are worked on with a stack of their own.
@@ -171,14 +173,18 @@ impl Tracker {
     }
 
     /// Drops what no event from `now` on can meet or hurt, and looks again at what is left: with
-    /// `is_thorough` at all, and otherwise at those whose alarms have come.
+    /// `is_thorough` at all, and otherwise at those whose alarms have come, if the rule can rely on alarms.
     pub fn pass_time(&mut self, plan: &Plan, case: &mut CaseMemory, (now, is_thorough): (&Rat, bool), facts: Lookup) {
         let situation =
             Situation { plan, history: &case.history, facts, now: Some(now), has_all_lets: case.has_all_lets };
         for (number, (rule, memory)) in plan.rules.iter().zip(&mut case.rules).enumerate() {
             let mut woken = Vec::new();
             if let Some(obligations) = &mut memory.obligations {
-                if is_thorough { woken = obligations.take_all() } else { obligations.wake_at(now, &mut woken) }
+                if is_thorough || rule.clock_use == ClockUse::BetweenEvents {
+                    woken = obligations.take_all()
+                } else {
+                    obligations.wake_at(now, &mut woken)
+                }
             }
             for mut obligation in woken {
                 let pending = plan.without_expired(&obligation.pending, now);

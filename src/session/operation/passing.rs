@@ -36,12 +36,13 @@ impl Parts<'_, '_, '_> {
 
     /// Tells a case the time, and closes it if it has expired.
     fn visit(&mut self, case: u32, time: &Rat) -> Result<()> {
+        let has_expired = self.has_expired(case, time);
         if self.timing.advance.is_some() {
             let now = self.engine.on_clock(time.clone());
             let now = self.engine.now.clone().map_or(now.clone(), |earlier| earlier.max(now));
-            self.engine.tell_time(case, (&now, false), &self.engine.time_datum(time), self.reporter)?;
+            self.engine.tell_time(case, (&now, has_expired), &self.engine.time_datum(time), self.reporter)?;
         }
-        if self.has_expired(case, time) {
+        if has_expired {
             return self.engine.close(case, self.reporter);
         }
         set_alarm(self.engine, self.timers, self.timing, case);

@@ -307,7 +307,8 @@ impl Operator<'_> {
         }
         self.write_metrics(true);
         self.settle_verdicts()?;
-        if matches!(self.options.report, Report::Final | Report::Summary) {
+        // A saved run goes on, and what it writes must not depend on where it was stopped.
+        if matches!(self.options.report, Report::Final | Report::Summary) || self.options.state.is_none() {
             self.tell_all_the_time()?;
         }
         // The cases go on in the next run, so what is open is no violation yet.

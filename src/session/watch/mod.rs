@@ -9,7 +9,8 @@ use std::collections::BTreeSet;
 
 use super::engine::Engine;
 use crate::error::excerpt;
-use crate::logic::{Op, Spec};
+use crate::logic::{Op, Reading, Spec};
+use crate::syntax::shorter_spelling;
 use crate::trace::Row;
 use axioms::AxiomWatch;
 use names::NameWatch;
@@ -24,6 +25,8 @@ pub struct Watch {
     axioms: AxiomWatch,
     /// Only for a first log, if no file of facts has come before it.
     relation: Option<String>,
+    /// The warning for a name in the facts that a `numeric` variable can never have.
+    long_spelling: Option<String>,
 }
 
 impl Watch {
@@ -33,6 +36,7 @@ impl Watch {
         let lacks_files = engine.cases.opened == 0 && engine.database.sources.len() <= 2;
         Watch {
             relation: lacks_files.then(|| some_relation(engine, rules)).flatten(),
+            long_spelling: (engine.cases.opened == 0).then(|| long_spelling(engine, rules)).flatten(),
             order: OrderWatch::default(),
             names: NameWatch::new(engine, rules),
             unit: UnitWatch::new(rules),
@@ -59,6 +63,7 @@ impl Watch {
         warnings.extend(self.names.conclusions(engine));
         warnings.extend(self.axioms.conclusions(engine));
         warnings.extend(self.empty_relation(engine));
+        warnings.extend(self.long_spelling.take());
         warnings
     }
 
@@ -76,5 +81,19 @@ fn some_relation(engine: &Engine, rules: &Spec) -> Option<String> {
     rules.reachable(properties.map(|property| property.body)).into_iter().find_map(|id| {
         let Op::Apply(symbol) = rules.expr(id).op else { return None };
         Some(&rules.symbols[symbol as usize]).filter(|symbol| symbol.is_relation).map(|symbol| symbol.name.clone())
+    })
+}
+
+/// Before the first event, all names beyond those of the rules come from the facts.
+fn long_spelling(engine: &Engine, rules: &Spec) -> Option<String> {
+    let is_in_facts = |ty| rules.symbols.iter().any(|symbol| symbol.result == ty || symbol.arguments.contains(&ty));
+    let mut variables = rules.variables.iter();
+    let variable =
+        variables.find(|variable| matches!(variable.reading, Reading::Numeric) && is_in_facts(variable.ty))?;
+    let names = &engine.database.names;
+    let mut texts = names.numbers().filter(|&name| name as usize >= rules.names.len()).map(|name| names.text(name));
+    texts.find_map(|text| {
+        let (shorter, variable) = (shorter_spelling(text)?, excerpt(&variable.name));
+        Some(format!("`{variable}` is `numeric`, so it is never the `{text}` of the facts; write `{shorter}` there"))
     })
 }

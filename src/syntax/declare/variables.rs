@@ -8,7 +8,8 @@ use super::condition::{Attribute, Condition, Role, Sum, is_equality, number};
 
 use crate::logic::{Rat, quote};
 use crate::syntax::lexer::is_word_letter;
-use crate::trace::{CellReader, Conventions, Points, STANDARD_ACTIVITY, STANDARD_TRANSITION};
+use crate::syntax::shorter_spelling;
+use crate::trace::{STANDARD_ACTIVITY, STANDARD_TRANSITION};
 
 /// What stands between an assumption and the words for an event that breaks it.
 pub const NOTE: &str = "  # or else ";
@@ -246,8 +247,6 @@ impl<'a> Variables<'a> {
 
     /// The names that a text variable has for one value, however a log writes it.
     fn spellings(&self, value: &str) -> Vec<String> {
-        let as_number =
-            CellReader::new(Conventions::default(), Points::Decimal).number_name(value.as_bytes()).ok().flatten();
         match (value.to_lowercase().as_str(), number(value)) {
             ("true", _) => ["true", "True", "TRUE", "1", "1.0"].map(String::from).into(),
             ("false", _) => ["false", "False", "FALSE", "0", "0.0"].map(String::from).into(),
@@ -256,7 +255,7 @@ impl<'a> Variables<'a> {
             }
             _ => [value.into()]
                 .into_iter()
-                .chain(as_number.filter(|name| name != value && self.edition == Edition::Current))
+                .chain(shorter_spelling(value).filter(|_| self.edition == Edition::Current))
                 .collect(),
         }
     }
