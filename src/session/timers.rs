@@ -120,7 +120,7 @@ impl Timers {
         let remembered = engine.remembered.as_ref()?;
         remembered.tracker.plan.rules.iter().zip(&remembered.memory(case)?.rules).find(|(rule, memory)| {
             rule.clock_use == ClockUse::BetweenEvents && memory.open() > 0
-                || rule.clock_use != ClockUse::OnlyInBounds && is_verdict_open(rule, memory)
+                || rule.clock_use != ClockUse::OnlyInBounds && !rule.reports_each && is_verdict_open(rule, memory)
         })?;
         let last = engine.last_time(case)?;
         if last >= *now {
