@@ -110,3 +110,11 @@ fn a_state_of_version_1_still_knows_its_model() {
         .line("run desk.decl later.csv --state desk-1.state")
         .assert_refused(&["another specification"]);
 }
+
+#[test]
+fn no_future_event_has_one_spelling_of_a_number_without_the_other() {
+    let folder = Folder::new();
+    folder.write("model.decl", "Existence[a] |A.code is 1.50 |\nAbsence[a] |A.code is 1.5 |");
+    let done = folder.write("log.csv", "activity,code\nb,card\n").every(&["model.decl", "log.csv", "--together"]);
+    assert_eq!(done.verdicts(), "CV CS PV");
+}

@@ -333,3 +333,13 @@ fn a_witness_does_not_choose_a_fact_that_is_missing() {
     assert_eq!(every(&rule("limit(user) & user != u"), &log("", ""), &[]).verdicts(), "CV CV");
     assert_eq!(every(&rule("most & user = u"), &log("", ""), &[]).verdicts(), "V? V?");
 }
+
+#[test]
+fn nor_does_it_choose_one_through_an_axiom() {
+    let rule = "sort User fun limit(User): int var op: string var user: User
+        axiom forall e: User. limit(e) <= limit(\"root\")
+        property p: G (op = \"a\" -> with u = user: F (op = \"b\" & user != u & limit(user) > 5))";
+    let log = |most: u32| format!("op,user,limit(user)\na,ann,0\nc,root,{most}\n");
+    assert_eq!(every(rule, &log(3), &[]).verdicts(), "V? PV");
+    assert_eq!(every(rule, &log(9), &[]).verdicts(), "V? CV");
+}

@@ -278,6 +278,8 @@ fn time_defeats_obligations_that_have_no_bound_of_their_own() {
         ("property p: G (op = \"ask\" -> X (op = \"answer\" & at <= prev(at) + 5))", 9),
         ("assume at <= wprev(at) + 3 property p: G (op = \"ask\" -> F op = \"answer\")", 7),
         ("property p: G (op = \"ask\" -> with u = user: X (op = \"answer\" & O[<= 5] (op = \"login\" & user = u)))", 7),
+        ("property p: G (op = \"ask\" -> with t = at: F (op = \"answer\" & at div 4 <= t div 4 + 1))", 11),
+        ("var also: int from \"at\" property p: F (also <= 6 & distinct(user, op = \"ask\") >= 3)", 7),
         ("property p: F (at <= 6 & distinct(user, op = \"ask\") >= 3)", 7),
     ];
     let later: String = (4..20).map(|at| format!("m{at},answer,bob,{at}\n")).collect();

@@ -307,8 +307,8 @@ impl Foresight {
     ) -> Option<T> {
         for &length in lengths {
             let found = self.with_scene((situation, goal.rule, Scope::Exact), |_, scene| {
-                let (mut encoder, mut solver, formula) = encode(scene, goal, length);
-                let model = encoder.scene.solve_without_missing_facts(&mut solver, formula, &[])?;
+                let (mut encoder, mut solver, _) = encode(scene, goal, length);
+                let model = encoder.scene.solve(&mut solver, &[])?;
                 Ok((
                     model.map(|model| finish(&mut encoder, &mut solver, model)).transpose()?,
                     encoder.scene.theory.budget.left(),
@@ -373,7 +373,7 @@ impl Foresight {
                     let value = value.to_term(store, store.ty(param));
                     values.push(store.equal(param, value));
                 }
-                let Some(mut model) = scene.solve_without_missing_facts(&mut solver, formula, &values)? else {
+                let Some(mut model) = scene.solve(&mut solver, &values)? else {
                     return Ok((None, scene.theory.budget.left()));
                 };
                 let literals = coarse_implicant(scene.store(), &mut model, &[formula]);
@@ -405,6 +405,7 @@ fn encode<'a>(scene: Scene<'a>, goal: &Goal, length: usize) -> (Encoder<'a, supe
     let formula = encoder.scene.theory.store.and(encoder.side_conditions.iter().copied().chain([reached]));
     let mut solver = Solver::new(&mut encoder.scene.theory);
     solver.assert(&mut encoder.scene.theory, formula);
+    encoder.scene.witness_formula = Some(formula);
     (encoder, solver, formula)
 }
 

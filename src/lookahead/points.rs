@@ -49,6 +49,8 @@ pub struct Scene<'a> {
     pub scope: Scope,
     pub points: Vec<Point>,
     pub params: IdMap<Source, Term>,
+    /// In the search for a witness, the formula whose models are witnesses.
+    pub witness_formula: Option<Term>,
     /// The assumptions, the rules of the columns and the `let`s, about one event.
     event_rule: Term,
     recent: Vec<PointId>,
@@ -56,7 +58,16 @@ pub struct Scene<'a> {
 
 impl<'a> Scene<'a> {
     pub fn new(theory: Theory, event_rule: Term, situation: Situation<'a>, scope: Scope) -> Scene<'a> {
-        Scene { theory, situation, scope, event_rule, points: Vec::new(), params: IdMap::default(), recent: Vec::new() }
+        Scene {
+            theory,
+            situation,
+            scope,
+            event_rule,
+            points: Vec::new(),
+            params: IdMap::default(),
+            witness_formula: None,
+            recent: Vec::new(),
+        }
     }
 
     pub fn store(&mut self) -> &mut Store {

@@ -12,7 +12,7 @@ use super::aggregates::{Taken, parts};
 use super::encoder::{Encoder, Env, Future, NEW_ELEMENTS, Search};
 use super::points::{PointId, Scene};
 use super::situation::Situation;
-use crate::logic::{Aggregate, Constant, Exhausted, ExprId, Model, NameId, Node, Rat, SymbolId, Term, Type};
+use crate::logic::{Aggregate, Constant, Exhausted, ExprId, Has, Model, NameId, Node, Rat, SymbolId, Term, Type};
 use crate::qe::{Solver, implicant};
 
 /// Elements from here on are in no log and no fact.
@@ -43,9 +43,12 @@ pub fn known_fact(situation: &Situation, symbol: SymbolId, arguments: &[Constant
 
 impl Scene<'_> {
     /// A model that agrees with the database. The solver is told a fact only when a model has got it wrong.
+    ///
+    /// A witness may choose the facts of a new element. But if `limit(ann)` is not given, it has a value all the same, and
+    /// `x <= limit(ann)` cannot be counted on. Such a guess is ruled out, which may lose a witness but invents none.
     pub fn solve(&mut self, solver: &mut Solver, assumptions: &[Term]) -> Result<Option<Model>, Exhausted> {
         let (situation, spec) = (self.situation, &self.situation.plan.spec);
-        while let Some(model) = solver.model_of(&mut self.theory, assumptions)? {
+        while let Some(mut model) = solver.model_of(&mut self.theory, assumptions)? {
             let mut corrections = Vec::new();
             for (symbol, arguments, value) in model.applications() {
                 if let Some(fact) = known_fact(&situation, symbol, &arguments).filter(|fact| *fact != value) {
@@ -59,32 +62,14 @@ impl Scene<'_> {
                     corrections.push(store.equal(application, fact));
                 }
             }
+            if let Some(formula) = self.witness_formula.filter(|_| corrections.is_empty()) {
+                corrections.extend(self.guesses(&mut model, formula).into_iter().map(|guess| !guess));
+            }
             if corrections.is_empty() {
                 return Ok(Some(model));
             }
             self.theory.budget.spend(100 * corrections.len())?;
             corrections.into_iter().for_each(|correction| solver.assert(&mut self.theory, correction));
-        }
-        Ok(None)
-    }
-
-    /// A model of `formula`, which the solver has, that is a witness whatever the missing facts turn out to be.
-    ///
-    /// A witness may choose the facts of a new element. If `limit(ann)` is not given, it has a value all the same, and
-    /// `x <= limit(ann)` cannot be counted on. Such a literal is ruled out, which may lose a witness but invents none.
-    pub fn solve_without_missing_facts(
-        &mut self,
-        solver: &mut Solver,
-        formula: Term,
-        assumptions: &[Term],
-    ) -> Result<Option<Model>, Exhausted> {
-        while let Some(mut model) = self.solve(solver, assumptions)? {
-            let guesses = self.guesses(&mut model, formula);
-            if guesses.is_empty() {
-                return Ok(Some(model));
-            }
-            self.theory.budget.spend(100 * guesses.len())?;
-            guesses.into_iter().for_each(|guess| solver.assert(&mut self.theory, !guess));
         }
         Ok(None)
     }
@@ -99,7 +84,8 @@ impl Scene<'_> {
             return Vec::new();
         }
         let (store, mut guesses) = (self.store(), Vec::new());
-        for literal in implicant(store, model, &[formula]) {
+        let literals = implicant(store, model, &[formula]);
+        for &literal in &literals {
             for term in store.subterms([literal]) {
                 let Node::Apply(symbol, arguments) = store.node(term).clone() else { continue };
                 let values = Vec::from_iter(arguments.iter().map(|&argument| model.value(store, argument)));
@@ -112,6 +98,10 @@ impl Scene<'_> {
                     guesses.push(store.and(parts));
                 }
             }
+        }
+        // Through an axiom such as `limit(e) <= limit("root")`, a missing fact can limit any other.
+        if guesses.is_empty() && !situation.plan.spec.axioms.is_empty() {
+            guesses.extend(literals.into_iter().filter(|&literal| store.has(literal, Has::SYMBOL)));
         }
         guesses
     }

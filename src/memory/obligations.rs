@@ -185,9 +185,7 @@ impl Obligations {
             return;
         }
         let (mut key, time) = (Vec::new(), &place.row().time);
-        while let Some(ticket) = self.restless.pop() {
-            woken.extend(self.take(ticket));
-        }
+        self.wake_restless(woken);
         for &trigger in &rule.triggers {
             match evaluator.fires(&evaluator.plan.triggers[trigger], place, &mut key) {
                 Ok(false) => {}
@@ -203,6 +201,17 @@ impl Obligations {
             }
         }
         self.wake_at(time, woken);
+    }
+
+    /// Whether some may be of those that every event wakes.
+    pub fn has_restless(&self) -> bool {
+        !self.restless.is_empty()
+    }
+
+    pub fn wake_restless(&mut self, woken: &mut Vec<Obligation>) {
+        while let Some(ticket) = self.restless.pop() {
+            woken.extend(self.take(ticket));
+        }
     }
 
     /// The earliest time that may change an obligation.

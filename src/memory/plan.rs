@@ -68,7 +68,8 @@ pub struct Rule {
 pub enum ClockUse {
     /// Nothing that an alarm does not foresee.
     OnlyInBounds,
-    /// It can change the verdict, as in `F (at <= 50 & ...)`. Obligations still have their alarms.
+    /// It can change the verdict, as in `F (at <= 50 & ...)`. An obligation has an alarm if its fate hangs on plain
+    /// comparisons. Otherwise, as with `at div 86400`, every event wakes it, and passing time must do so too.
     Compared,
     /// It can also defeat an obligation that has no alarm for that, as in `next(at) <= at + 5` or `X O[<= 5] login`.
     BetweenEvents,
@@ -280,7 +281,8 @@ fn rule(builder: &mut Builder, wanted: &Wanted) -> Result<Rule> {
 fn clock_use(spec: &Spec, exprs: &[ExprId]) -> ClockUse {
     let Some(clock) = spec.clock else { return ClockUse::OnlyInBounds };
     let has = |exprs: &[ExprId], is_wanted: &dyn Fn(&Op) -> bool| exprs.iter().any(|&id| is_wanted(&spec.expr(id).op));
-    let reads_clock = |exprs: &[ExprId]| has(exprs, &|op| *op == Op::Var(clock.var));
+    let is_clock = |var: VarId| spec.variable(var).column == spec.variable(clock.var).column;
+    let reads_clock = |exprs: &[ExprId]| has(exprs, &|op| matches!(op, Op::Var(var) if is_clock(*var)));
     let has_window = |op: &Op| matches!(op, Op::SinceWithin(bound) | Op::Aggregate(_, bound) if !bound.is_all());
     let joins_events = |op: &Op| op.reads_other_events() && !op.is_future();
     let assumed =

@@ -119,8 +119,12 @@ impl Timers {
     fn next_probe(engine: &Engine, case: u32, now: &Rat) -> Option<Alarm> {
         let remembered = engine.remembered.as_ref()?;
         remembered.tracker.plan.rules.iter().zip(&remembered.memory(case)?.rules).find(|(rule, memory)| {
-            rule.clock_use == ClockUse::BetweenEvents && memory.open() > 0
-                || rule.clock_use != ClockUse::OnlyInBounds && !rule.reports_each && is_verdict_open(rule, memory)
+            let lacks_alarms = match rule.clock_use {
+                ClockUse::OnlyInBounds => return false,
+                ClockUse::Compared => memory.obligations.as_ref().is_some_and(|open| open.has_restless()),
+                ClockUse::BetweenEvents => memory.open() > 0,
+            };
+            lacks_alarms || !rule.reports_each && is_verdict_open(rule, memory)
         })?;
         let last = engine.last_time(case)?;
         if last >= *now {

@@ -10,6 +10,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::numeric::shorter_spelling;
 use crate::logic::{
     Comparison, ExprId, NameId, Op, Origin, Pattern, Rat, Reading, Spec, Type, VarId, Variable, combinations,
 };
@@ -26,12 +27,16 @@ pub fn tie_columns(spec: &mut Spec) {
         spec.compared_names(id).into_iter().for_each(|(var, names)| compared[var as usize].extend(names));
     }
     let looks_around = spec.exprs.iter().any(|expr| matches!(expr.op, Op::Prev { .. } | Op::PrevOr | Op::Next { .. }));
+    let has_numeric = spec.variables.iter().any(|variable| kind(variable) == Kind::NumericName);
+    let is_long = |&name: &NameId| has_numeric && shorter_spelling(&spec.names[name as usize]).is_some();
+    let long_spellings = Vec::from_iter((0..spec.names.len() as NameId).filter(is_long));
     for vars in columns.into_values() {
         let of_variable = |&var: &VarId| compared[var as usize].iter().chain(spec.members(spec.variable(var).ty));
         let names: BTreeSet<NameId> = vars.iter().flat_map(of_variable).copied().collect();
-        let is_restricted = names.iter().any(|&name| !can_be_a_cell(&spec.names[name as usize]));
+        let is_restricted = names.iter().any(|&name| !can_be_a_cell(&spec.names[name as usize]))
+            || kind(spec.variable(vars[0])) == Kind::NumericName && !long_spellings.is_empty();
         if vars.len() > 1 || is_restricted || matches!(spec.variable(vars[0]).reading, Reading::Matches(_)) {
-            let rule = Column { spec, vars: &vars, names }.rule(looks_around);
+            let rule = Column { spec, vars: &vars, names, long_spellings: &long_spellings }.rule(looks_around);
             vars.iter().for_each(|&var| spec.variables[var as usize].row_rule = Some(rule));
         }
     }
@@ -71,6 +76,8 @@ struct Column<'a> {
     vars: &'a [VarId],
     /// The names that its variables are compared with, and the members of their enums.
     names: BTreeSet<NameId>,
+    /// The names that no `numeric` variable has, such as `35.0`.
+    long_spellings: &'a [NameId],
 }
 
 impl Column<'_> {
@@ -145,6 +152,12 @@ impl Column<'_> {
             let args =
                 [self.read(truth), self.is(number, Op::Number(Rat::ONE)), self.is(number, Op::Number(Rat::ZERO))];
             rules.push(self.formula(Op::If, args));
+        }
+        for var in self.of_kind(Kind::NumericName) {
+            for &name in self.long_spellings {
+                let is_long = self.is(var, Op::Element(name));
+                rules.push(self.formula(Op::Not, [is_long]));
+            }
         }
         // For each variable that takes a name: if it is one of the known names, that is the cell.
         let mut is_known = Vec::new();

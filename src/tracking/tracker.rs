@@ -181,10 +181,11 @@ impl Tracker {
             let mut woken = Vec::new();
             if let Some(obligations) = &mut memory.obligations {
                 if is_thorough || rule.clock_use == ClockUse::BetweenEvents {
-                    woken = obligations.take_all()
-                } else {
-                    obligations.wake_at(now, &mut woken)
+                    woken = obligations.take_all();
+                } else if rule.clock_use == ClockUse::Compared {
+                    obligations.wake_restless(&mut woken);
                 }
+                obligations.wake_at(now, &mut woken);
             }
             for mut obligation in woken {
                 let pending = plan.without_expired(&obligation.pending, now);
