@@ -288,3 +288,14 @@ fn an_event_outside_any_trace_does_not_join_the_one_before() {
     let log = format!("<log><trace>{event}</trace>{event}{event}</log>");
     assert_eq!(run("G x > 0", ("log.xes", log), &[]).column("event"), "1 1 2");
 }
+
+/// The monitor takes it that no cell keeps the long spelling, and it is built without knowing the decimal mark.
+#[test]
+fn a_numeric_name_is_shortened_under_any_decimal_mark() {
+    for (long, mark) in [("1.50", "comma"), ("1,5", "point"), ("1.50", "point"), ("1,5", "comma")] {
+        let rules = format!(
+            "var x: string numeric property short: F x = \"1.5\" property long: F (x in {{\"{long}\", \"1.5\"}} & x != \"1.5\")"
+        );
+        support::every(&rules, &format!("x;y\n{long};1\n"), &["--decimal", mark]).assert_quiet("PS PV");
+    }
+}

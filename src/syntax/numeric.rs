@@ -4,12 +4,11 @@ use std::collections::BTreeSet;
 
 use crate::error::{Result, Source, Span, excerpt};
 use crate::logic::{ExprId, Op, Origin, Reading, Spec, VarId, Variable};
-use crate::trace::{CellReader, Conventions, Points};
+use crate::trace::CellReader;
 
 /// The name that a `numeric` variable has for this text, if that is another.
 pub fn shorter_spelling(text: &str) -> Option<String> {
-    let reader = CellReader::new(Conventions::default(), Points::Decimal);
-    reader.number_name(text.as_bytes()).ok().flatten().filter(|name| name != text)
+    CellReader::for_literals().number_name(text.as_bytes()).ok().flatten().filter(|name| name != text)
 }
 
 /// Refuses such a name as a default, or in a test that lacks its shorter spelling.

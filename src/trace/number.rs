@@ -79,12 +79,20 @@ impl CellReader {
         if !digits.first().is_some_and(u8::is_ascii_digit) || is_code || has_long_exponent || cell.contains(&b' ') {
             return Ok(None);
         }
+        let name = |number: Number| Some(number.exact().to_string()).filter(|name| name.len() <= 60);
         // A name is no evidence of how the file writes numbers, so a copy reads it.
-        match self.clone().number(cell) {
-            Ok(number) => Ok(Some(number.exact().to_string()).filter(|name| name.len() <= 60)),
-            Err(bad) if bad.is_ambiguous => Err(bad),
-            Err(_) => Ok(None),
-        }
+        let as_the_file_writes = match self.clone().number(cell) {
+            Err(bad) if bad.is_ambiguous => return Err(bad),
+            read => read.ok().and_then(name),
+        };
+        // A monitor is built on the promise that no cell keeps a spelling such as `1.50`. It does not know the options of
+        // the run, so that must also hold where `--decimal comma` makes no number of it.
+        Ok(as_the_file_writes.or_else(|| name(CellReader::for_literals().number(cell).ok()?)))
+    }
+
+    /// Reads numbers as the names in rules and facts spell them, whatever the log does.
+    pub fn for_literals() -> CellReader {
+        CellReader::new(super::Conventions::default(), Points::Decimal)
     }
 
     fn any_number(&mut self, cell: &[u8]) -> Result<Rat, BadCell> {
