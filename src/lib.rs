@@ -58,9 +58,13 @@ pub mod runtime;
 mod automata;
 
 #[cfg(feature = "std")]
+mod emit;
+#[cfg(feature = "std")]
 mod error;
 #[cfg(feature = "std")]
 mod explain;
+#[cfg(feature = "std")]
+mod input;
 #[cfg(feature = "std")]
 mod inspect;
 #[cfg(feature = "std")]
@@ -80,7 +84,9 @@ mod qe;
 #[cfg(feature = "std")]
 mod registers;
 #[cfg(feature = "std")]
-mod review;
+mod report;
+#[cfg(feature = "std")]
+mod service;
 #[cfg(feature = "std")]
 mod session;
 #[cfg(feature = "std")]
@@ -91,26 +97,24 @@ mod syntax;
 #[doc(hidden)]
 pub mod testing;
 #[cfg(feature = "std")]
-mod trace;
-#[cfg(feature = "std")]
 mod tracking;
 
 pub use runtime::Verdict;
 #[cfg(feature = "std")]
 pub use {
+    emit::c::CFiles,
     error::{Error, printable},
     explain::{
         Breach, Drawing, Explanation, Finding, Focus, Graph, Need, Passage, Reason, Repetition, Rescue, Why, Witness,
         WitnessEvent,
     },
+    input::{DateOrder, DecimalMark, Format, Log, Notation, TimeUnit},
     inspect::{ColumnProfile, Inspection},
     monitor::Check,
-    program::c::CFiles,
-    review::{Moment, Review},
+    report::{Moment, Review},
+    service::{Advance, Started, write_atomically},
     session::{
-        Advance, Cell, Datum, Event, FactSources, Monitor, Needs, Record, Report, Run, Session, Sink, Skipped, Started,
-        Summary, Tally, write_atomically,
+        Cell, Datum, Event, FactSources, Monitor, Needs, Record, Report, Run, Session, Sink, Skipped, Summary, Tally,
     },
     specification::{Loader, Notice, Service, Specification},
-    trace::{DateOrder, DecimalMark, Format, Log, Notation, TimeUnit},
 };

@@ -6,8 +6,8 @@ use hashbrown::HashMap;
 
 use super::column::ColumnSurvey;
 use super::guess::Roles;
+use crate::input::{Batch, decode};
 use crate::logic::Rat;
-use crate::trace::{Batch, decode};
 
 /// With more, the column is no activity after all.
 const MOST_ACTIVITIES: usize = 10_000;

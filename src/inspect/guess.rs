@@ -2,7 +2,7 @@
 
 use super::ColumnProfile;
 use super::column::{ColumnSurvey, look_ahead};
-use crate::trace::{ACTIVITY_TITLES, Batch, CASE, CASE_TITLES, Log, TIME_TITLES, same_name, squeezed};
+use crate::input::{ACTIVITY_TITLES, Batch, CASE, CASE_TITLES, Log, TIME_TITLES, same_name, squeezed};
 
 /// What a log is often about, so that its title names the case, also with `id` after it.
 const SUBJECTS: [&str; 12] = [

@@ -9,8 +9,8 @@ mod text;
 use std::time::Duration;
 
 use crate::error::{Result, fail};
+use crate::input::{Arrival, Batch, CASE, Columns, Log, MOST_INSPECTED, Need, NewColumn, Reader};
 use crate::session::Datum;
-use crate::trace::{Arrival, Batch, CASE, Columns, Log, MOST_INSPECTED, Need, NewColumn, Reader};
 use cases::CaseSurvey;
 use column::ColumnSurvey;
 use guess::Roles;
@@ -107,7 +107,7 @@ impl Log {
         let mut wanted = Columns::new(self.case_columns.first().map(String::as_str), Vec::new());
         let given: Vec<usize> = self.case_columns.iter().map(|title| wanted.add(title, Need::Required)).collect();
         wanted.takes_all = true;
-        let log = self.with_origin(crate::trace::Origin::Text(self.name(), String::new()));
+        let log = self.with_origin(crate::input::Origin::Text(self.name(), String::new()));
         let new_column = |title: &str| ColumnSurvey::new(title, log.notation.conventions());
         let mut survey = Survey {
             columns: wanted.list.iter().map(|column| new_column(&column.name)).collect(),
@@ -168,7 +168,7 @@ impl Log {
             options: log.reading_options(),
             is_sorted_by_time: time
                 .zip(log.sort_column.as_ref())
-                .is_some_and(|(time, sort)| crate::trace::same_name(&time.title, sort)),
+                .is_some_and(|(time, sort)| crate::input::same_name(&time.title, sort)),
             columns: profiles,
             warnings,
         })

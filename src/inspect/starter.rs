@@ -7,9 +7,9 @@ use super::guess::names_resource;
 use super::text::shell_word;
 use super::{ColumnProfile, Inspection};
 use crate::error::{is_unsafe, printable};
+use crate::input::STANDARD_CASE;
 use crate::logic::{Rat, quote};
 use crate::syntax::is_taken;
-use crate::trace::STANDARD_CASE;
 
 const MOST_VARIABLES: usize = 60;
 

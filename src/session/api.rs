@@ -14,8 +14,8 @@ use super::sink::{Record, Report, Sink, cannot_write};
 use super::steps::{Steps, step_conventions};
 use super::summary::Summary;
 use crate::error::{Result, Source};
+use crate::input::Log;
 use crate::runtime::Verdict;
-use crate::trace::Log;
 
 self_cell::self_cell!(
     /// The engine reads the monitor's bytes in place.
@@ -245,7 +245,7 @@ impl Session<'_> {
     }
 
     /// No event may follow, since the cases are counted and yet stay open.
-    pub(super) fn report_open_cases(&mut self, sink: &mut dyn Sink) -> Result<()> {
+    pub(crate) fn report_open_cases(&mut self, sink: &mut dyn Sink) -> Result<()> {
         let mut reporter = Reporter { report: self.report, summary: &mut self.summary, sink };
         self.engine.with_dependent_mut(|_, engine| {
             engine.prepare(self.report == Report::Violations)?;
@@ -273,15 +273,15 @@ impl Session<'_> {
         self.engine.borrow_dependent()
     }
 
-    pub(super) fn report(&self) -> Report {
+    pub(crate) fn report(&self) -> Report {
         self.report
     }
 
-    pub(super) fn summary(&self) -> &Summary {
+    pub(crate) fn summary(&self) -> &Summary {
         &self.summary
     }
 
-    pub(super) fn with_reporter<T>(
+    pub(crate) fn with_reporter<T>(
         &mut self,
         sink: &mut dyn Sink,
         work: impl FnOnce(&mut Engine, &mut Reporter) -> T,

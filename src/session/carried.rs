@@ -1,7 +1,7 @@
 //! The cells that records carry. Each open case keeps those of its last event, since a record may come long after it.
 
 use super::names::grown;
-use crate::trace::decode;
+use crate::input::decode;
 
 #[derive(Default)]
 pub struct Carried {

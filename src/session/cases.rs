@@ -4,8 +4,8 @@ use std::io::Write;
 
 use super::names::Names;
 use super::numbers::LargeNumbers;
+use crate::input::{ShortText, decode};
 use crate::runtime::Value;
-use crate::trace::{ShortText, decode};
 
 /// In place of a count of events: the case has ended with an error, in this run or in an earlier one.
 pub const FAILED: i64 = -1;

@@ -28,7 +28,7 @@ pub struct Changes {
 }
 
 impl Engine<'_> {
-    pub(super) fn formulas(&self) -> Formulas {
+    pub(crate) fn formulas(&self) -> Formulas {
         self.remembered.as_ref().map_or(Formulas::default(), |remembered| Formulas::new(&remembered.tracker.plan))
     }
 
@@ -49,7 +49,7 @@ impl Engine<'_> {
         }
     }
 
-    pub(super) fn note_closing(&mut self, case: u32) {
+    pub(crate) fn note_closing(&mut self, case: u32) {
         if let Some(changes) = self.changes.as_mut().filter(|changes| self.cases.rank(case) < changes.opened) {
             changes.closed.bytes(self.cases.key(case).as_bytes());
             changes.closed.number(0);
@@ -96,7 +96,7 @@ impl Engine<'_> {
     }
 
     /// A record is a key, and 0 for a case that has closed; else 1 more than its rank, and its count of events or 0.
-    pub(super) fn write_record(&self, out: &mut Encoder, formulas: &Formulas, case: u32) {
+    pub(crate) fn write_record(&self, out: &mut Encoder, formulas: &Formulas, case: u32) {
         out.bytes(self.cases.key(case).as_bytes());
         out.number(self.cases.rank(case) as u64 + 1);
         out.number(self.cases.events(case));

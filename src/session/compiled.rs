@@ -94,7 +94,7 @@ impl Monitor {
         Program::unchecked(&self.0.bytes).expect("the bytes were validated")
     }
 
-    pub(super) fn checksum(&self) -> u32 {
+    pub(crate) fn checksum(&self) -> u32 {
         *self.0.checksum.get_or_init(|| super::saved::checksum(&self.0.bytes))
     }
 

@@ -8,13 +8,13 @@ use super::compiled::Monitor;
 use super::names::{Names, grown};
 use super::numbers::LargeNumbers;
 use crate::error::{Error, Result, excerpt, printable};
+use crate::input::ShortText;
 use crate::logic::{Constant, IdMap, NameId, Rat, SortId, Spec, SymbolId, Type, word_or_quote};
 use crate::runtime::Value;
 use crate::runtime::format::{NONE, Table};
 use crate::runtime::interpreter::Host;
 use crate::runtime::rows::{AxiomRow, Slice, SortRow, SymbolRow};
 use crate::runtime::value::Arithmetic;
-use crate::trace::ShortText;
 
 /// Where a fact was given: a number from [`Database::add_source`], and a line or 0.
 #[derive(Clone, Copy, Default)]
@@ -84,28 +84,28 @@ pub struct Database<'m> {
     pub schema: &'m Spec,
     pub names: Names,
     /// Names that are kept for good.
-    pub(super) is_pinned: Vec<bool>,
+    pub(crate) is_pinned: Vec<bool>,
     /// The bytes of the names that were added since the last sweep.
-    pub(super) garbage: usize,
+    pub(crate) garbage: usize,
     pub numbers: LargeNumbers,
     large_constants: IdMap<u32, Value>,
     tables: Vec<FactTable>,
-    pub(super) sources: Vec<String>,
-    pub(super) elements: Vec<Elements>,
+    pub(crate) sources: Vec<String>,
+    pub(crate) elements: Vec<Elements>,
     /// The elements and, if there are axioms, the facts that have come since the last event.
-    pub(super) new_elements: Vec<(SortId, NameId)>,
-    pub(super) new_facts: Option<Vec<Key>>,
+    pub(crate) new_elements: Vec<(SortId, NameId)>,
+    pub(crate) new_facts: Option<Vec<Key>>,
     /// The facts that were asked for in vain, each its symbol and arguments. An unknown value points behind a symbol.
-    pub(super) misses: Vec<u32>,
+    pub(crate) misses: Vec<u32>,
     /// While an axiom is checked: all facts that are asked for.
-    pub(super) consulted: Option<Vec<Key>>,
+    pub(crate) consulted: Option<Vec<Key>>,
     /// Whether the first facts are complete.
-    pub(super) has_begun: bool,
+    pub(crate) has_begun: bool,
     key: Vec<u32>,
     /// While an event is only tried.
     journal: Option<Vec<Change>>,
     /// If they are asked for: the facts that have come, and the elements that have become known, since they were last taken.
-    pub(super) news: Option<News>,
+    pub(crate) news: Option<News>,
 }
 
 impl<'m> Database<'m> {
@@ -205,35 +205,35 @@ impl<'m> Database<'m> {
         }
     }
 
-    pub(super) fn status(&self, sort: SortId, name: NameId) -> ElementStatus {
+    pub(crate) fn status(&self, sort: SortId, name: NameId) -> ElementStatus {
         self.elements[sort as usize].statuses.get(name as usize).copied().unwrap_or_default()
     }
 
-    pub(super) fn set_status(&mut self, sort: SortId, name: NameId, status: ElementStatus) {
+    pub(crate) fn set_status(&mut self, sort: SortId, name: NameId, status: ElementStatus) {
         let old = std::mem::replace(grown(&mut self.elements[sort as usize].statuses, name as usize), status);
         self.journal.iter_mut().for_each(|journal| journal.push(Change::Status(sort, name, old)));
         let is_news = status.is_known && !old.is_known && self.elements[sort as usize].has_relation;
         self.news.iter_mut().filter(|_| is_news).for_each(|news| news.elements.push((sort, name)));
     }
 
-    pub(super) fn is_verified(&self, sort: SortId, name: NameId) -> bool {
+    pub(crate) fn is_verified(&self, sort: SortId, name: NameId) -> bool {
         self.status(sort, name).is_verified
     }
 
     /// The known elements of which some axiom lacks a fact.
-    pub(super) fn unverified(&self, sort: SortId) -> impl Iterator<Item = NameId> {
+    pub(crate) fn unverified(&self, sort: SortId) -> impl Iterator<Item = NameId> {
         let statuses = self.elements[sort as usize].statuses.iter().zip(0..);
         statuses.filter(|(status, _)| status.is_known && !status.is_verified).map(|(_, name)| name)
     }
 
     /// From now on every change is recorded, for [`Database::undo`].
-    pub(super) fn start_journal(&mut self) -> Checkpoint {
+    pub(crate) fn start_journal(&mut self) -> Checkpoint {
         self.journal = Some(Vec::new());
         let (new_elements, new_facts) = (self.new_elements.clone(), self.new_facts.clone());
         Checkpoint { new_elements, new_facts, has_begun: self.has_begun, sources: self.sources.len() }
     }
 
-    pub(super) fn undo(&mut self, checkpoint: Checkpoint) {
+    pub(crate) fn undo(&mut self, checkpoint: Checkpoint) {
         for change in self.journal.take().unwrap_or_default().into_iter().rev() {
             match change {
                 Change::Fact((symbol, arguments), entry) => self.set_entry(symbol, &arguments, entry),
@@ -278,7 +278,7 @@ impl<'m> Database<'m> {
     }
 
     /// A fact that was given, with its place.
-    pub(super) fn given(&self, (symbol, arguments): &Key) -> Option<(Value, Place)> {
+    pub(crate) fn given(&self, (symbol, arguments): &Key) -> Option<(Value, Place)> {
         self.entry(*symbol, arguments).map(|entry| (Value::from_words(entry.value), entry.place))
     }
 
@@ -338,7 +338,7 @@ impl<'m> Database<'m> {
         self.tables.iter().any(|table| !table.dense.is_empty() || !table.tuples.is_empty())
     }
 
-    pub(super) fn remove(&mut self, (symbol, arguments): &Key) {
+    pub(crate) fn remove(&mut self, (symbol, arguments): &Key) {
         self.set_entry(*symbol, arguments, Entry::default());
     }
 
@@ -372,7 +372,7 @@ impl<'m> Database<'m> {
         })
     }
 
-    pub(super) fn term_text(&self, symbol: SymbolId, arguments: &[u32]) -> String {
+    pub(crate) fn term_text(&self, symbol: SymbolId, arguments: &[u32]) -> String {
         let signature = &self.schema.symbols[symbol as usize];
         let texts: Vec<String> = arguments
             .iter()
@@ -392,7 +392,7 @@ impl<'m> Database<'m> {
     }
 
     /// A fact with the place where it was given.
-    pub(super) fn given_fact_text(&self, symbol: SymbolId, arguments: &[u32]) -> String {
+    pub(crate) fn given_fact_text(&self, symbol: SymbolId, arguments: &[u32]) -> String {
         let Some(&Entry { value, place }) = self.entry(symbol, arguments) else {
             return format!("`{}` is not in the facts", self.term_text(symbol, arguments));
         };

@@ -3,8 +3,8 @@
 use std::fmt;
 
 use super::database::Database;
+use crate::input::date_text;
 use crate::logic::{Constant, FrozenId, Spec};
-use crate::trace::date_text;
 
 /// A value in a [`Record`](crate::Record). `Display` writes it as the cell of a log.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -15,6 +15,7 @@ use super::observer::Observer;
 use super::remembering::Remembered;
 use super::roles::Target;
 use crate::error::{Error, Result, excerpt, fail, printable};
+use crate::input::{BadCell, CellReader};
 use crate::limits::OPEN_OBLIGATIONS;
 use crate::logic::{Constant, NameId, Rat, Reading, SortId, Type, VarId};
 use crate::lookahead::Effort;
@@ -23,7 +24,6 @@ use crate::runtime::interpreter::{Host, Interpreter, Status, Stepped, Stop};
 use crate::runtime::rows::{DefinitionRow, RegisterRow};
 use crate::runtime::{Program, Value};
 use crate::syntax::declare::NOTE;
-use crate::trace::{BadCell, CellReader};
 
 /// Names and large numbers are swept when this many bytes, and as many as a sweep reads, were added.
 const LEAST_GARBAGE: usize = 256 << 10;
@@ -57,11 +57,11 @@ pub struct Engine<'m> {
     pub carried: Carried,
     /// The values of the event, and then the interpreter's scratch space.
     pub frame: Vec<[i64; 2]>,
-    pub(super) axioms: AxiomChecker,
+    pub(crate) axioms: AxiomChecker,
     /// The variables whose elements have a relation or an axiom.
-    pub(super) tracked: Vec<VarId>,
+    pub(crate) tracked: Vec<VarId>,
     /// Each timestamp that events give, and the register of its last value.
-    pub(super) clocks: Vec<(VarId, usize)>,
+    pub(crate) clocks: Vec<(VarId, usize)>,
     /// The timestamp that went backwards at the last event.
     pub backwards: Option<VarId>,
     /// The garbage at which the next sweep is due.
@@ -69,18 +69,18 @@ pub struct Engine<'m> {
     /// How many sweeps there were. After each, the numbers of names may stand for others.
     pub sweeps: u64,
     /// The clock, and the register of its last value.
-    pub(super) clock: Option<(VarId, usize)>,
+    pub(crate) clock: Option<(VarId, usize)>,
     /// No later event may have a clock below this.
     pub now: Option<Rat>,
     /// `None` where the compiled monitor does it all.
-    pub(super) remembered: Option<Box<Remembered>>,
+    pub(crate) remembered: Option<Box<Remembered>>,
     /// Whether `remembered` has been made yet.
     is_prepared: bool,
     pub effort: Effort,
     pub most_obligations: usize,
 
-    pub(super) spares_cases: Spares,
-    pub(super) changes: Option<Box<Changes>>,
+    pub(crate) spares_cases: Spares,
+    pub(crate) changes: Option<Box<Changes>>,
     /// Whether rows may go the short way of `bulk`. Not if checkpoints or metrics must see the obligations of a rule.
     pub takes_shortcuts: bool,
     /// Whether no verdict is read before its case closes or the log ends.
@@ -269,13 +269,13 @@ impl<'m> Engine<'m> {
         Ok(())
     }
 
-    pub(super) fn set_stale(&mut self, case: u32, is_stale: bool) {
+    pub(crate) fn set_stale(&mut self, case: u32, is_stale: bool) {
         if self.remembered.is_some() && (is_stale || self.is_stale(case)) {
             *grown(&mut self.is_stale, case as usize) = is_stale;
         }
     }
 
-    pub(super) fn is_stale(&self, case: u32) -> bool {
+    pub(crate) fn is_stale(&self, case: u32) -> bool {
         self.is_stale.get(case as usize) == Some(&true)
     }
 
@@ -314,7 +314,7 @@ impl<'m> Engine<'m> {
         told
     }
 
-    pub(super) fn forget(&mut self, case: u32) {
+    pub(crate) fn forget(&mut self, case: u32) {
         self.remembered.iter_mut().for_each(|remembered| drop(remembered.replace(case, None)));
         self.carried.forget(case);
         self.cases.close(case);
@@ -326,7 +326,7 @@ impl<'m> Engine<'m> {
     }
 
     #[cold]
-    pub(super) fn refuse(&mut self, case: u32, stop: Stop) -> Refusal {
+    pub(crate) fn refuse(&mut self, case: u32, stop: Stop) -> Refusal {
         let last_time = self.clock.map(|(_, register)| self.cases.register(case, register));
         let message = match stop {
             Stop::Empty(var) => return Refusal::Empty(var),
@@ -394,14 +394,14 @@ impl<'m> Engine<'m> {
     }
 
     /// The values that a case keeps, with their types.
-    pub(super) fn registers(&self, case: u32) -> impl Iterator<Item = (Type, Value)> {
+    pub(crate) fn registers(&self, case: u32) -> impl Iterator<Item = (Type, Value)> {
         let types = self.program.rows().map(|row: RegisterRow| self.database.schema.variable(row.var).ty);
         types.zip(0..).map(move |(ty, register)| (ty, self.cases.register(case, register)))
     }
 
     /// `mark_more` marks the names that are held elsewhere.
     #[inline]
-    pub(super) fn sweep_if_due(&mut self, mark_more: impl FnOnce(&mut [bool])) {
+    pub(crate) fn sweep_if_due(&mut self, mark_more: impl FnOnce(&mut [bool])) {
         if self.database.garbage + self.database.numbers.garbage > self.sweep_at {
             let mut is_used = self.database.is_pinned.clone();
             is_used.resize(self.database.names.bound(), false);

@@ -4,11 +4,11 @@ use std::borrow::Cow;
 
 use super::database::{Database, Place};
 use crate::error::{Result, Source, excerpt, nearest};
+use crate::input::{BadCell, CellReader, Conventions, Number, Points, decode};
 use crate::limits::CELL_BYTES;
 use crate::logic::{SymbolId, Type};
 use crate::runtime::Value;
 use crate::syntax::facts::{Fact, FactReader, Word};
-use crate::trace::{BadCell, CellReader, Conventions, Number, Points, decode};
 
 impl Database<'_> {
     #[inline(always)]

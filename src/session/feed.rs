@@ -6,9 +6,9 @@ use super::observer::Observer;
 use super::roles::Role;
 use super::watch::Watch;
 use crate::error::{Error, Result, excerpt};
+use crate::input::{BadCell, Batch, CASE, CellReader, NewColumn, Row, TypedRows, decode, is_missing};
 use crate::logic::{Origin, Rat, Type, VarId};
 use crate::runtime::Value;
-use crate::trace::{BadCell, Batch, CASE, CellReader, NewColumn, Row, TypedRows, decode, is_missing};
 
 pub struct SkippedRow {
     pub line: u64,
@@ -41,7 +41,7 @@ pub struct Feed {
     pub skipped: Vec<SkippedRow>,
     /// The case that took the last row, if it is still open.
     pub last_case: Option<u32>,
-    pub(super) source: u32,
+    pub(crate) source: u32,
     pub has_facts: bool,
     /// The case of the last event, if it is still open.
     current_trace: Option<u32>,
@@ -246,7 +246,7 @@ impl Feed {
 
     /// Sets the variables that read a cell which is not empty.
     #[inline(always)]
-    pub(super) fn read_cell(&mut self, engine: &mut Engine, batch: &Batch, column: usize, cell: &[u8]) -> Result<()> {
+    pub(crate) fn read_cell(&mut self, engine: &mut Engine, batch: &Batch, column: usize, cell: &[u8]) -> Result<()> {
         if is_missing(cell) && self.roles[column].wants_number {
             return Ok(());
         }
@@ -326,7 +326,7 @@ impl Feed {
 
     /// An ambiguous cell is read again after the other rows at hand have shown how the file writes numbers and dates.
     #[cold]
-    pub(super) fn retry<T>(
+    pub(crate) fn retry<T>(
         &mut self,
         engine: &mut Engine,
         batch: &Batch,
@@ -405,7 +405,7 @@ impl Feed {
         self.placed(Error::bad_row(cause))
     }
 
-    pub(super) fn placed(&self, error: Error) -> Error {
+    pub(crate) fn placed(&self, error: Error) -> Error {
         match &self.log_name {
             Some(name) => error.in_log(name, self.last_line as usize, self.counts_rows),
             None => error,

@@ -4,12 +4,12 @@ use super::database::Place;
 use super::engine::{Engine, Refusal};
 use super::feed::Feed;
 use crate::error::Result;
+use crate::input::{Batch, CellReader, Row, is_missing};
 use crate::runtime::Value;
-use crate::trace::{Batch, CellReader, Row, is_missing};
 
 impl Feed {
     /// The columns of facts that a row fills, with their values.
-    pub(super) fn read_facts(&mut self, engine: &mut Engine, batch: &Batch, row: Row) -> Result<Vec<(usize, Value)>> {
+    pub(crate) fn read_facts(&mut self, engine: &mut Engine, batch: &Batch, row: Row) -> Result<Vec<(usize, Value)>> {
         let (schema, mut values) = (engine.database.schema, Vec::new());
         for (column, cell) in row.cells() {
             let role = &self.roles[column];
@@ -26,7 +26,7 @@ impl Feed {
     }
 
     /// All values and arguments are found before any fact is added, so that a bad row leaves the database as it was.
-    pub(super) fn add_facts(
+    pub(crate) fn add_facts(
         &mut self,
         engine: &mut Engine,
         batch: &Batch,

@@ -4,7 +4,7 @@ use std::hash::BuildHasher;
 
 use hashbrown::{DefaultHashBuilder, HashTable};
 
-use crate::trace::ShortText;
+use crate::input::ShortText;
 
 /// In the last byte of an entry. The bytes of a long name's entry are its start and its length in [`Names::long`].
 const LONG: u8 = 0xfe;

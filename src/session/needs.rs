@@ -3,7 +3,7 @@
 use super::compiled::Monitor;
 use super::roles::Plan;
 use crate::error::{Error, Result};
-use crate::trace::{Batch, Log, NewColumn};
+use crate::input::{Batch, Log, NewColumn};
 
 /// What a run would make of a log with certain titles, from [`Monitor::needs`]. A column is its place among those titles.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -2,10 +2,10 @@
 
 use super::fact_column::FactColumn;
 use crate::error::{Result, excerpt, fail, nearest};
-use crate::logic::{Origin, Reading, Spec, Type, VarId};
-use crate::trace::{
+use crate::input::{
     CASE, Columns, Kind, Log, Need, STANDARD_ACTIVITY, STANDARD_CASE, STANDARD_TIME, STANDARD_TRANSITION,
 };
+use crate::logic::{Origin, Reading, Spec, Type, VarId};
 
 /// A variable with all that reading its cell needs, so that no event looks it up.
 #[derive(Clone, Copy)]

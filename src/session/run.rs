@@ -12,7 +12,7 @@ use super::sink::{Sink, cannot_write};
 use super::time::unreadable_time;
 use super::watch::Watch;
 use crate::error::Result;
-use crate::trace::{Arrival, Batch, CellReader, Columns, Log, Points, Reader, Row, SortKey, SortedLog, Wanted, decode};
+use crate::input::{Arrival, Batch, CellReader, Columns, Log, Points, Reader, Row, SortKey, SortedLog, Wanted, decode};
 
 /// After a request to stop, so many batches are still taken: more than can be under way.
 const LAST_BATCHES: u32 = 16;

@@ -18,7 +18,7 @@ use crate::syntax::fingerprint;
 pub const LABEL: &[u8; 8] = b"\x89PSTA\r\n\x1a";
 /// Version 2 has, after all of version 1, the time that has passed and what the cases remember.
 const VERSION: u32 = 2;
-/// See `operation::frames`.
+/// See `service::frames`.
 pub const JOURNAL_VERSION: u32 = 3;
 
 pub struct SavedState<'a> {

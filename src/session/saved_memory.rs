@@ -1,7 +1,7 @@
 //! What the cases remember, as the last part of a saved state.
 //!
 //! Streams and waiting formulas are stored by their places in the plan, which is made anew from the specification's
-//! text. So a change to how plans are made needs a new version of the state. `tests/stored.rs` has a sample.
+//! text. So a change to how plans are made needs a new version of the state. `tests/integration/stored.rs` has a sample.
 
 use std::sync::Arc;
 

@@ -7,7 +7,7 @@ use super::database::Database;
 use super::engine::Engine;
 use super::tables::load_table;
 use crate::error::{Result, Source};
-use crate::trace::{Notation, Origin, read_text};
+use crate::input::{Notation, Origin, read_text};
 
 const FACTS_BYTES: usize = 1 << 30;
 

@@ -11,8 +11,8 @@ use super::roles::{Plan, Role};
 use super::sink::{Record, Report, Sink};
 use super::summary::Summary;
 use crate::error::{Error, Result};
+use crate::input::{Batch, CASE, CellReader, Columns, Conventions, Need, Points, TimeUnit, TraceMark, trim};
 use crate::runtime::Verdict;
-use crate::trace::{Batch, CASE, CellReader, Columns, Conventions, Need, Points, TimeUnit, TraceMark, trim};
 
 /// What it takes to pass single events through the row loop, as batches of one row.
 pub struct Steps {

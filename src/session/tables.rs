@@ -2,9 +2,9 @@
 
 use super::database::{Database, Place};
 use crate::error::{Result, excerpt, fail, nearest};
+use crate::input::{CellReader, Fit, Input, Notation, Origin, Records, decode, is_missing, same_name};
 use crate::logic::{Spec, Symbol, SymbolId, Type};
 use crate::runtime::Value;
-use crate::trace::{CellReader, Fit, Input, Notation, Origin, Records, decode, is_missing, same_name};
 
 /// What a table is about.
 enum Subject {

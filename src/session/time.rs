@@ -4,18 +4,18 @@ use super::datum::Datum;
 use super::engine::{Engine, Refusal};
 use super::observer::Observer;
 use crate::error::{Error, Result, excerpt, fail};
+use crate::input::{BadCell, CellReader, trim};
 use crate::logic::{Constant, Rat, Reading, Type, Variable};
 use crate::runtime::Value;
 use crate::runtime::interpreter::Interpreter;
-use crate::trace::{BadCell, CellReader, trim};
 
 impl Engine<'_> {
-    pub(super) fn clock_variable(&self) -> Option<&Variable> {
+    pub(crate) fn clock_variable(&self) -> Option<&Variable> {
         self.clock.map(|(clock, _)| self.database.schema.variable(clock))
     }
 
     /// The first value of the clock that is not before this time.
-    pub(super) fn on_clock(&self, time: Rat) -> Rat {
+    pub(crate) fn on_clock(&self, time: Rat) -> Rat {
         if self.clock_variable().is_some_and(|clock| clock.ty == Type::Int) { time.ceil() } else { time }
     }
 
@@ -49,14 +49,14 @@ impl Engine<'_> {
     }
 
     /// The clock of a case's last event.
-    pub(super) fn last_time(&self, case: u32) -> Option<Rat> {
+    pub(crate) fn last_time(&self, case: u32) -> Option<Rat> {
         Some(self.cases.register(case, self.clock?.1))
             .filter(|last| last.is_known())
             .map(|last| self.database.numbers.exact(last))
     }
 
     /// For a case that has failed, and so takes no event.
-    pub(super) fn set_last_time(&mut self, case: u32, time: Rat) {
+    pub(crate) fn set_last_time(&mut self, case: u32, time: Rat) {
         let value = self.database.numbers.value(time);
         self.clock
             .into_iter()
@@ -64,7 +64,7 @@ impl Engine<'_> {
     }
 
     /// Lets time pass for one case. Unless it is thorough, only the obligations whose alarms have come are looked at.
-    pub(super) fn tell_time(
+    pub(crate) fn tell_time(
         &mut self,
         case: u32,
         (now, is_thorough): (&Rat, bool),
@@ -85,14 +85,14 @@ impl Engine<'_> {
     }
 
     /// A bare formula does not say whether its clock has dates. Seconds since 1970 have had nine digits since 1973.
-    pub(super) fn is_date(&self, time: &Rat) -> bool {
+    pub(crate) fn is_date(&self, time: &Rat) -> bool {
         self.clock_variable().is_some_and(|clock| {
             clock.is_timestamp && (!matches!(clock.reading, Reading::Moment) || *time >= Rat::power_of_ten(8))
         })
     }
 
     /// A time as the clock has it.
-    pub(super) fn time_datum(&self, time: &Rat) -> Datum {
+    pub(crate) fn time_datum(&self, time: &Rat) -> Datum {
         self.database.datum(&Constant::Number(time.clone()), self.is_date(time))
     }
 
@@ -114,7 +114,7 @@ impl Engine<'_> {
     }
 
     /// If the clock of the event in the frame is below that of the event before, or a time that has passed: the message.
-    pub(super) fn earliness(&self, last: Option<Value>) -> Option<String> {
+    pub(crate) fn earliness(&self, last: Option<Value>) -> Option<String> {
         let variable = self.database.schema.variable(self.clock?.0);
         let time = Some(Value::from_words(self.frame[self.clock?.0 as usize])).filter(|time| time.is_known())?;
         let (time, column) = (self.database.numbers.exact(time), excerpt(&variable.column));

@@ -1,11 +1,12 @@
 //! A specification's monitor in other languages: as C, and as claims for an SMT solver.
 
 use super::options::{Notice, Specification};
+use crate::emit::c::{self, CFiles};
+use crate::emit::certificate;
 use crate::error::{Result, excerpt, fail};
 use crate::limits::with_deep_stack;
 use crate::logic::Spec;
-use crate::program::c::{self, CFiles};
-use crate::program::{TypedProgram, certificate, decode};
+use crate::program::{TypedProgram, decode};
 use crate::runtime::format::flag;
 use crate::session::{Database, Monitor};
 

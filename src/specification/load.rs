@@ -7,12 +7,12 @@ use std::sync::Arc;
 
 use super::options::{Model, Specification, TOGETHER};
 use crate::error::{Error, Result, Source};
+use crate::input::{Origin, read_text};
 use crate::limits::{SPECIFICATION_BYTES, with_deep_stack};
 use crate::logic::quote;
 use crate::runtime::format::LABEL;
 use crate::session::Monitor;
 use crate::syntax::declare::{self, Edition};
-use crate::trace::{Origin, read_text};
 
 /// Reads a specification, a Declare model or a compiled monitor. It tells them apart by name and content.
 ///

@@ -5,12 +5,12 @@ use std::sync::{Arc, Mutex};
 use super::options::{Notice, Specification};
 use crate::error::{Error, Result, excerpt, fail};
 use crate::explain::{Drawing, Explanation, Focus, Graph, Labeller, Recorder, draw};
+use crate::input::Log;
 use crate::limits::with_deep_stack;
 use crate::monitor::{self, Check, Context};
 use crate::registers::sketch_obligation;
-use crate::review::Review;
+use crate::report::Review;
 use crate::session::{Sink, run_log};
-use crate::trace::Log;
 use crate::tracking::complete_check;
 
 impl Specification {

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use super::options::Specification;
 use crate::error::{Error, Result};
 use crate::limits::with_deep_stack;
-use crate::session::{Advance, LoadedFacts, Monitor, Options, Report, Rules, Session, Started};
+use crate::service::{Advance, Options, Rules, Started};
+use crate::session::{LoadedFacts, Monitor, Report, Session};
 
 /// A run that can be left alone: it keeps its state in a file, follows its log, skips bad rows and lets time pass.
 ///

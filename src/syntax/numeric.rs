@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use crate::error::{Result, Source, Span, excerpt};
+use crate::input::CellReader;
 use crate::logic::{ExprId, Op, Origin, Reading, Spec, VarId, Variable};
-use crate::trace::CellReader;
 
 /// The name that a `numeric` variable has for this text, if that is another.
 pub fn shorter_spelling(text: &str) -> Option<String> {

@@ -11,10 +11,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::numeric::shorter_spelling;
+use crate::input::{CellReader, is_missing, trim};
 use crate::logic::{
     Comparison, ExprId, NameId, Op, Origin, Pattern, Rat, Reading, Spec, Type, VarId, Variable, combinations,
 };
-use crate::trace::{CellReader, is_missing, trim};
 
 /// Gives each variable the rule of its column, if there is anything to say.
 pub fn tie_columns(spec: &mut Spec) {

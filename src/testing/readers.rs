@@ -4,13 +4,13 @@ use std::sync::LazyLock;
 
 use super::sink::Quiet;
 use crate::error::Source;
+use crate::input::{CellReader, Number, date_text, decode};
 use crate::limits::with_deep_stack;
 use crate::logic::Rat;
 use crate::runtime::format::{PREAMBLE_BYTES, checksum};
 use crate::runtime::{Case, NoFacts, Program, Value};
 use crate::session::SavedState;
 use crate::syntax::declare::{Edition, translate};
-use crate::trace::{CellReader, Number, date_text, decode};
 use crate::{Log, Monitor, Session, Specification};
 
 /// A compiled monitor, a saved state, and events that follow it.

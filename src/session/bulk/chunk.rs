@@ -2,10 +2,10 @@
 
 use super::columns::{Column, ROWS, Scale, Schedule, compute, excess};
 use super::nodes::{Node, NodeId};
+use crate::input::{Batch, CASE, CellReader, ShortText, Values, decode};
 use crate::logic::Type;
 use crate::session::cases::Cases;
 use crate::session::engine::Engine;
-use crate::trace::{Batch, CASE, CellReader, ShortText, Values, decode};
 
 /// In place of the row of a case's event before.
 const NO_ROW: u16 = u16::MAX;

@@ -5,8 +5,8 @@
 //! is noticed, and the rows then go to the interpreter with its fractions.
 
 use super::nodes::{EQUAL, GREATER, LESS, Node, NodeId};
+use crate::input::LARGEST;
 use crate::logic::Rat;
-use crate::trace::LARGEST;
 
 /// So many rows of all columns fit in a processor's cache.
 pub const ROWS: usize = 256;

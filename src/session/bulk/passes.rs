@@ -9,9 +9,9 @@ use hashbrown::HashMap;
 
 use super::columns::{Column, Scale};
 use super::nodes::NodeId;
+use crate::input::LARGEST;
 use crate::logic::{Constant, ExprId, Rat};
 use crate::memory::{Entry, History, Obligation, Pending, Plan, Wait};
-use crate::trace::LARGEST;
 
 /// The nodes of up to two names.
 #[derive(Clone)]

@@ -6,13 +6,13 @@ use super::keyed::Keyed;
 use super::machine::{CHANGED, Machine};
 use super::nodes::{Graph, LESS, Node, NodeId};
 use crate::error::Result;
+use crate::input::{Batch, CASE, Kind, Values, Wanted};
 use crate::logic::{Origin, Rat, Type, VarId};
 use crate::runtime::format::{NONE, Setting, Table};
 use crate::runtime::rows::{AssumptionRow, PropertyRow, RegisterRow};
 use crate::session::engine::Engine;
 use crate::session::feed::Feed;
 use crate::session::observer::{Interest, Observer};
-use crate::trace::{Batch, CASE, Kind, Values, Wanted};
 
 /// A smaller batch is not worth the effort.
 const FEWEST_ROWS: usize = 16;

@@ -9,9 +9,9 @@ use std::collections::BTreeSet;
 
 use super::engine::Engine;
 use crate::error::excerpt;
+use crate::input::Row;
 use crate::logic::{Op, Reading, Spec};
 use crate::syntax::shorter_spelling;
-use crate::trace::Row;
 use axioms::AxiomWatch;
 use names::NameWatch;
 use order::OrderWatch;

@@ -3,10 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::error::{excerpt, listed};
+use crate::input::{STANDARD_ACTIVITY, squeezed};
 use crate::logic::{ExprId, NameId, Spec, VarId};
 use crate::session::engine::Engine;
 use crate::session::names::grown;
-use crate::trace::{STANDARD_ACTIVITY, squeezed};
 
 /// A column of ids brings new names without end. After so many comparisons, no more are made.
 const MOST_COMPARISONS: usize = 200_000;

@@ -3,8 +3,8 @@
 //! If `at` is `1709510400000`, in milliseconds, then `H[<= 5min]` looks back for less than a second.
 
 use crate::error::excerpt;
+use crate::input::{CellReader, decode};
 use crate::logic::{Reading, Spec, VarId};
-use crate::trace::{CellReader, decode};
 
 /// As seconds since 1970, a number of so many digits is after the year 5000.
 const TOO_MANY_DIGITS: usize = 12;

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::condition::{Condition, is_equality, number};
 use super::vocabulary::Vocabulary;
-use crate::trace::STANDARD_ACTIVITY;
+use crate::input::STANDARD_ACTIVITY;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {

@@ -6,10 +6,10 @@ use std::fmt::Write;
 use super::attributes::{Kind, Kinds};
 use super::condition::{Attribute, Condition, Role, Sum, is_equality, number};
 
+use crate::input::{STANDARD_ACTIVITY, STANDARD_TRANSITION};
 use crate::logic::{Rat, quote};
 use crate::syntax::lexer::is_word_letter;
 use crate::syntax::shorter_spelling;
-use crate::trace::{STANDARD_ACTIVITY, STANDARD_TRANSITION};
 
 /// What stands between an assumption and the words for an event that breaks it.
 pub const NOTE: &str = "  # or else ";

@@ -1,0 +1,240 @@
+//! Rows by their clock: the ones that are held or late, deadlines that pass, and cases that expire.
+//!
+//! With a lateness of 10 and rows at 100, 95 and 112, the first two are held. The third brings time to 102: the rows at 95
+//! and 100 are taken, and then every case whose alarm is before 102 is told so. A row at 101 would now be late.
+
+use std::time::SystemTime;
+
+use super::operator::{Operator, Parts};
+use super::options::{Advance, Timing};
+use crate::error::Result;
+use crate::input::{Batch, Row, seconds_since_1970};
+use crate::logic::Rat;
+use crate::memory::Alarm;
+use crate::session::engine::Engine;
+use crate::session::sink::cannot_write;
+use crate::session::timers::Timers;
+
+/// The time after which a case closes.
+fn expiry(engine: &Engine, timing: &Timing, case: u32) -> Option<Rat> {
+    Some(timing.expire.as_ref()? + engine.last_time(case)?)
+}
+
+/// Makes sure that a case is visited at its next deadline, and when it expires.
+pub fn set_alarm(engine: &mut Engine, timers: &mut Timers, timing: &Timing, case: u32) {
+    let last = engine.last_time(case).filter(|_| timing.advance.is_some() && engine.cases.events(case) > 0);
+    let now = last.and_then(|last| engine.now.clone().max(Some(last)));
+    let deadline = now.and_then(|now| timers.next_deadline(engine, case, &now));
+    let expiry = expiry(engine, timing, case).map(|time| Alarm { time, is_after: true });
+    deadline.into_iter().chain(expiry).min().iter().for_each(|alarm| timers.set(case, alarm));
+}
+
+impl Parts<'_, '_, '_> {
+    fn has_expired(&self, case: u32, time: &Rat) -> bool {
+        expiry(self.engine, self.timing, case).is_some_and(|expiry| expiry < *time)
+    }
+
+    /// Tells a case the time, and closes it if it has expired.
+    fn visit(&mut self, case: u32, time: &Rat) -> Result<()> {
+        let has_expired = self.has_expired(case, time);
+        if self.timing.advance.is_some() {
+            let now = self.engine.on_clock(time.clone());
+            let now = self.engine.now.clone().map_or(now.clone(), |earlier| earlier.max(now));
+            self.engine.tell_time(case, (&now, has_expired), &self.engine.time_datum(time), self.reporter)?;
+        }
+        if has_expired {
+            return self.engine.close(case, self.reporter);
+        }
+        set_alarm(self.engine, self.timers, self.timing, case);
+        Ok(())
+    }
+}
+
+impl Operator<'_> {
+    pub fn match_held_columns(&mut self, is_new_log: bool) {
+        if let Some(intake) = self.state.generations.last().and_then(|generation| generation.intake.as_ref()) {
+            self.state.held.set_columns(&intake.feed.roles, is_new_log);
+        }
+    }
+
+    /// `None` if the cell is empty or cannot be read.
+    pub fn clock_of(&mut self, batch: &Batch, row: Row) -> Option<Rat> {
+        let column = self.reading.clock_column.filter(|_| row.fault().is_none())?;
+        self.work(self.current(), |parts| parts.intake.feed.read_clock(parts.engine, batch, row, column))
+    }
+
+    pub fn take_row(&mut self, batch: &Batch, row: Row) -> Result<()> {
+        let (mut clock, current) = (self.clock_of(batch, row), self.current());
+        let clock_before = self.last_clock.take();
+        self.last_clock = clock.clone().or_else(|| clock_before.clone());
+        // An empty cell takes its default or holds, if it may. Such a row follows the one before it.
+        let is_empty = self.reading.clock_column.is_some_and(|column| row.cell(column).is_empty());
+        if is_empty && row.fault().is_none() && self.timing.lateness.is_some() {
+            clock = self.last_clock.clone().max(self.state.ledger.time.clone());
+        }
+        let (Some(lateness), Some(clock)) = (self.timing.lateness.clone(), clock.clone()) else {
+            // Rows may be left from a run that was given a lateness.
+            if self.timing.lateness.is_none() {
+                self.release(clock.as_ref(), current)?;
+            }
+            return self.step(batch, row, clock, current);
+        };
+        if let Some(passed) = self.state.ledger.time.clone().filter(|passed| clock < *passed) {
+            return self.work(current, |Parts { engine, intake, .. }| {
+                let (clock, passed) = (engine.time_datum(&clock), engine.time_datum(&passed));
+                intake.feed.refuse_row(
+                    row,
+                    format!(
+                        "it comes too late: its clock is {clock}, but after `--lateness` time has passed to {passed}"
+                    ),
+                )
+            });
+        }
+        let generation = self.generation_of(row, current);
+        if self.refuse_unreadable(generation, batch, row)? {
+            self.last_clock = clock_before;
+            return Ok(());
+        }
+        let passed =
+            self.state.ledger.time.iter().fold(&clock - lateness, |passed, earlier| passed.max(earlier.clone()));
+        self.state.held.hold(clock, batch, row, self.options.skips_bad_rows);
+        self.release(Some(&passed), current)?;
+        self.pass_time(passed)
+    }
+
+    /// A row that is held, or that ends a long silence, moves time before it is taken. So it must be tried first.
+    fn refuse_unreadable(&mut self, generation: usize, batch: &Batch, row: Row) -> Result<bool> {
+        self.work(generation, |Parts { engine, intake, .. }| {
+            intake.feed.cells.set_points(batch.points);
+            intake.feed.refuse_unreadable(engine, batch, row)
+        })
+    }
+
+    /// Takes the held rows up to this clock, or all. New cases begin in the generation `opener`.
+    pub fn release(&mut self, latest: Option<&Rat>, opener: usize) -> Result<()> {
+        if self.state.held.len() == 0 {
+            return Ok(());
+        }
+        let mut batch = Batch::default();
+        while let Some(clock) = self.state.held.release(latest, &mut batch)? {
+            self.note_news();
+            self.step(&batch, batch.row(0), Some(clock), opener)?;
+        }
+        Ok(())
+    }
+
+    /// Takes one row, and then lets time pass to its clock. A bad row moves no time: its clock may be what is bad.
+    fn step(&mut self, batch: &Batch, row: Row, clock: Option<Rat>, opener: usize) -> Result<()> {
+        let Some(clock) = clock.filter(|_| self.timing.option_on_clock().is_some()) else {
+            let generation = self.generation_of(row, opener);
+            return self.give_row(generation, batch, row).map(|_| self.set_alarm_after_row(generation, None));
+        };
+        if self.timing.expire.is_some() {
+            // After so long a silence the row begins a new case of that name.
+            let generation = self.generation_of(row, opener);
+            let expired = self.work(generation, |parts| {
+                parts.intake.feed.case_of(parts.engine, row).filter(|&case| parts.has_expired(case, &clock))
+            });
+            if let Some(case) = expired {
+                if self.refuse_unreadable(opener, batch, row)? {
+                    return Ok(());
+                }
+                self.work(generation, |mut parts| parts.visit(case, &clock))?;
+            }
+        }
+        let generation = self.generation_of(row, opener);
+        let taken = self.give_row(generation, batch, row);
+        self.set_alarm_after_row(generation, Some(&clock));
+        match taken {
+            Ok(false) => Ok(()),
+            Err(error) if !error.is_past_limit() => Err(error),
+            taken => self.pass_time(clock).and(taken.map(drop)),
+        }
+    }
+
+    fn set_alarm_after_row(&mut self, generation: usize, clock: Option<&Rat>) {
+        self.work(generation, |Parts { engine, intake, timers, timing, .. }| {
+            let Some(case) = intake.feed.last_case.filter(|_| timing.has_alarms()) else { return };
+            // A case that has failed takes no event, yet must expire as others do.
+            if let (Some(clock), 0) = (clock, engine.cases.events(case)) {
+                engine.set_last_time(case, clock.clone());
+            }
+            set_alarm(engine, timers, timing, case);
+        });
+    }
+
+    /// Visits the cases whose alarms have come, in the order in which they began.
+    fn pass_time(&mut self, time: Rat) -> Result<()> {
+        if self.state.ledger.time.as_ref().is_some_and(|passed| *passed >= time) {
+            return Ok(());
+        }
+        let mut due = Vec::new();
+        for generation in 0..self.state.generations.len() {
+            self.work(generation, |Parts { engine, timers, timing, .. }| {
+                let now = engine.on_clock(time.clone());
+                let open = timers.take_due(&now).into_iter().filter(|&case| engine.cases.count(case) != 0);
+                due.extend(open.map(|case| (engine.cases.rank(case), generation, case)));
+                if timing.advance.is_some() {
+                    engine.now = engine.now.take().max(Some(now));
+                }
+            });
+        }
+        due.sort_unstable();
+        for (_, generation, case) in due {
+            self.note_news();
+            self.work(generation, |mut parts| parts.visit(case, &time))?;
+        }
+        self.state.ledger.time = Some(time);
+        Ok(())
+    }
+
+    /// Before the last verdicts are read: the alarms of a rule that looks ahead as it goes may come late.
+    pub fn tell_all_the_time(&mut self) -> Result<()> {
+        let Some(time) = self.state.ledger.time.clone().filter(|_| self.timing.advance.is_some()) else {
+            return Ok(());
+        };
+        (0..self.state.generations.len()).try_for_each(|generation| {
+            self.work(generation, |Parts { engine, reporter, .. }| {
+                let Some(now) = engine.now.clone().filter(|_| engine.remembered.is_some()) else { return Ok(()) };
+                let shown = engine.time_datum(&time);
+                engine
+                    .cases
+                    .in_order()
+                    .into_iter()
+                    .try_for_each(|case| engine.tell_time(case, (&now, true), &shown, reporter))
+            })
+        })
+    }
+
+    /// Nothing has come for a moment. Returns whether to look for a batch once more before time passes.
+    ///
+    /// The machine's clock must not overtake rows that are waiting to be read, or their answers would be taken for
+    /// missing. So the reader says when it last found nothing, and that time counts if still no batch comes after that.
+    pub fn pass_wall_time(&mut self) -> Result<bool> {
+        if self.timing.advance != Some(Advance::Wall) {
+            return Ok(false);
+        }
+        let Some(quiet_at) = self.reading.quiet_at.take() else {
+            self.reading.quiet_at = self.reading.signals.quiet_at().map(seconds_since_1970);
+            return Ok(self.reading.quiet_at.is_some());
+        };
+        self.pass_to(quiet_at).map(|()| false)
+    }
+
+    /// At the end of a log there is nothing to read either.
+    pub fn pass_wall_time_at_end(&mut self) -> Result<()> {
+        if self.timing.advance == Some(Advance::Wall) {
+            self.pass_to(seconds_since_1970(SystemTime::now()))
+        } else {
+            Ok(())
+        }
+    }
+
+    fn pass_to(&mut self, wall_time: Rat) -> Result<()> {
+        let passed = wall_time - self.timing.lateness.clone().unwrap_or_default();
+        self.release(Some(&passed), self.current())?;
+        self.pass_time(passed)?;
+        self.collect_rows()?;
+        self.sink.flush().map_err(cannot_write)
+    }
+}

@@ -1,0 +1,27 @@
+//! The tests that use portent from outside: through the program, and through the public items of the library.
+//!
+//! They are one binary, so that the library is linked once. `cargo test --test integration service::` runs one file.
+
+mod browser;
+mod certificates;
+mod corpus;
+mod crashes;
+mod deadlines;
+mod declare;
+mod generated_c;
+mod library;
+mod limits;
+mod looking;
+mod manual;
+mod program;
+mod reading;
+mod remembering;
+mod safety;
+mod serve;
+mod service;
+mod shortcuts;
+mod stored;
+#[cfg(feature = "cli")]
+mod support;
+mod tables;
+mod warnings;

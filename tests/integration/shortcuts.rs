@@ -1,0 +1,122 @@
+//! Plain rows and attributes bypass the parsers. The same log, spelt so that they cannot, must read the same.
+#![cfg(feature = "cli")]
+
+use crate::support::Folder;
+use quickcheck::Gen;
+
+const SPEC: &str =
+    "var x: int default 0  var y: real default 1  property rises: G x >= wprev(x)  property small: F G y < 2";
+/// Enough for rows to straddle several buffers.
+const EVENTS: usize = 20_000;
+
+fn pick(source: &mut Gen, choices: &[&'static str]) -> &'static str {
+    source.choose(choices).unwrap()
+}
+
+fn event(source: &mut Gen) -> Vec<&'static str> {
+    vec![
+        pick(source, &["a", " b", "Zoë ", "a name of more than eight bytes", "y"]),
+        pick(source, &["", "-", "\u{a2}\u{10a}\u{10d}", "note"]),
+        pick(source, &["", "1", " 2 ", "-3", "123456789012345678901"]),
+        pick(source, &["", "1.5", "2", "-0.25 "]),
+    ]
+}
+
+/// Both logs end in a bad cell, so that the messages show whether lines were counted alike.
+fn assert_same_reading(file: &str, logs: [String; 2]) {
+    let line = logs[0][..logs[0].find("oops").unwrap()].replace("\r\n", "\n").matches('\n').count() + 1;
+    let [plain, parsed] = logs.map(|log| {
+        let folder = Folder::new();
+        folder.write("spec.ltl", SPEC).write(file, log);
+        folder.line(&format!("run spec.ltl {file} --case case --report every --format csv"))
+    });
+    plain.assert_refused(&["oops", &format!("{file}, line {line}:")]);
+    assert!(plain.out.lines().count() > EVENTS);
+    assert!(plain.out == parsed.out, "the verdicts differ");
+    assert_eq!(plain.err, parsed.err);
+}
+
+#[test]
+fn csv_reads_the_same_with_and_without_quotes() {
+    let mut source = Gen::from_size_and_seed(1, 1);
+    let header = vec!["case", "note", "x", "y"];
+    for (separator, breaks) in [(",", &["\n"][..]), ("\t", &["\r\n"]), ("|", &["\n", "\r\n", "\n\n", "\r\n\r\n"])] {
+        let mut rows = vec![header.clone()];
+        for _ in 0..EVENTS {
+            let mut row = event(&mut source);
+            match pick(&mut source, &["header", "blank", "short", "long", "", "", "", "", "", "", "", ""]) {
+                "header" => row = header.clone(),
+                "blank" => row = vec![""; 4],
+                "short" => row.truncate(3),
+                "long" => row.push(""),
+                _ => {}
+            }
+            rows.push(row);
+        }
+        rows.extend([
+            vec!["a", "", "1", "1"],
+            vec!["a", "", "oops", "1"],
+            vec!["a name to pad the file", "", "1", "1"],
+        ]);
+        let ends: Vec<_> = rows.iter().map(|_| pick(&mut source, breaks)).collect();
+        let log = |quote: &str| {
+            let between = format!("{quote}{separator}{quote}");
+            rows.iter().zip(&ends).map(|(row, end)| format!("{quote}{}{quote}{end}", row.join(&between))).collect()
+        };
+        // A quote inside a cell sends its row to the parser.
+        let with_inner_quotes = |log: String| {
+            log.replace(&format!("{separator}\"-\""), &format!("{separator}\"-\"\"\""))
+                .replace(&format!("{separator}\"\u{a2}"), &format!("{separator}\"\"\""))
+        };
+        assert_same_reading("log.csv", [log(""), with_inner_quotes(log("\""))]);
+    }
+}
+
+#[test]
+fn xes_reads_the_same_with_either_kind_of_quote() {
+    let mut source = Gen::from_size_and_seed(1, 1);
+    let mut log = String::from("<log><trace>");
+    for _ in 0..EVENTS {
+        log += "<event>";
+        for (key, value) in ["case", "note", "x", "y"].into_iter().zip(event(&mut source)) {
+            let space = pick(&mut source, &["", "\n\t", "\r\n  ", "<!-- - -->"]);
+            let kind = pick(&mut source, &["string", "int", "float", "id"]);
+            let entity = if key == "case" { pick(&mut source, &["", "", "&amp;", ">"]) } else { "" };
+            let nested = format!("><int key=\"x\" value=\"99\"/></{kind}>");
+            let end = pick(&mut source, &["/>", "/>", " />", "nested"]).replace("nested", &nested);
+            log += &format!("{space}<{kind} key=\"{key}\" value=\"{value}{entity}\"{end}");
+        }
+        log += "</event>";
+    }
+    log += "\n<event><string key=\"case\" value=\"a\"/><int key=\"x\" value=\"oops\"/></event></trace></log>";
+    assert_same_reading("log.xes", [log.clone(), log.replace('"', "'")]);
+}
+
+/// A carried column keeps every row off the short way.
+fn assert_same_without_the_short_way(rule: &str, report: &str) {
+    let (folder, mut source) = (Folder::new(), Gen::from_size_and_seed(10, 1));
+    let cells: [&[&str]; 3] = [&["a", "b", "c"], &["20.5", "45.1", "60.7"], &["ann", "bob"]];
+    let row = |at| format!("{at},{}\n", cells.map(|choices| pick(&mut source, choices)).join(","));
+    folder.write("log.csv", format!("at,op,y,user\n{}", (0..600).map(row).collect::<String>()));
+    folder.write("spec.ltl", format!("var op, user: string var y: real var at: int clock at property p: {rule}"));
+    let [short, long] = ["", " --carry y"].map(|carry| {
+        let done = folder.line(&format!("run spec.ltl log.csv --format jsonl --report {report}{carry}"));
+        assert!(done.records().len() > 10, "{done:?}");
+        ["event", "verdict", "from"].map(|key| done.column(key))
+    });
+    assert_eq!(short, long, "{rule}");
+}
+
+#[test]
+fn constants_are_scaled_as_the_cells_are() {
+    assert_same_without_the_short_way("F G y < 50", "changes");
+}
+
+#[test]
+fn a_wait_with_a_lower_limit_or_a_guard_is_no_plain_response() {
+    for wait in
+        ["F[2, 5] (op = \"b\" & user = u)", "(op != \"c\" U[<= 9] (op = \"b\" & user = u))", "F[2, 5] op = \"b\""]
+    {
+        assert_same_without_the_short_way(&format!("G (op = \"a\" -> with u = user: {wait})"), "violations");
+    }
+}
