@@ -8,6 +8,8 @@ pub const NESTING: usize = 4_000;
 /// Operators and operands, once `def`s are expanded.
 pub const EXPANSION: usize = 4_000_000;
 pub const DIGITS: usize = 2_000;
+/// The warnings for one specification. More would bury the first, and each takes a pass over the text.
+pub const WARNINGS: usize = 50;
 /// The names that `with`s around one place freeze.
 pub const FROZEN_NAMES: usize = 1_000;
 /// The cases into which the future formulas inside terms split a property. Each in one term doubles them.

@@ -207,23 +207,60 @@ impl Rat {
             (&Rat::Small(a, b), &Rat::Small(c, d)) => {
                 Rat::ratio(a as i128 * d as i128 + c as i128 * b as i128, b as i128 * d as i128)
             }
-            // The library would look for a common divisor with 1, in quadratic time.
-            _ if self.is_integer() && other.is_integer() => {
-                BigRational::from(self.to_big().numer() + other.to_big().numer()).into()
+            // Only a common divisor of the denominators can cancel (Knuth, volume 2, section 4.5.1).
+            _ => {
+                let ((a, b), (c, d)) = (self.to_big().into_raw(), other.to_big().into_raw());
+                let common = big_gcd(&b, &d);
+                let numerator = a * (&d / &common) + c * (&b / &common);
+                let cancelled = big_gcd(&numerator, &common);
+                BigRational::new_raw(numerator / &cancelled, (b / common) * (d / cancelled)).into()
             }
-            _ => (self.to_big() + other.to_big()).into(),
         }
     }
 
     fn any_product(&self, other: &Rat) -> Rat {
         match (self, other) {
             (&Rat::Small(a, b), &Rat::Small(c, d)) => Rat::ratio(a as i128 * c as i128, b as i128 * d as i128),
-            _ if self.is_integer() && other.is_integer() => {
-                BigRational::from(self.to_big().numer() * other.to_big().numer()).into()
+            _ => {
+                let ((a, b), (c, d)) = (self.to_big().into_raw(), other.to_big().into_raw());
+                let [first, second] = [big_gcd(&a, &d), big_gcd(&c, &b)];
+                BigRational::new_raw((a / &first) * (c / &second), (b / second) * (d / first)).into()
             }
-            _ => (self.to_big() * other.to_big()).into(),
         }
     }
+}
+
+/// The greatest common divisor, by Lehmer's method (Knuth, volume 2, section 4.5.2).
+///
+/// The library's binary method makes a pass over the larger number for each of its bits, even if the other is 10. Here a
+/// small operand costs one division, and two large ones cost a pass for about every 30 bits.
+fn big_gcd(left: &BigInt, right: &BigInt) -> BigInt {
+    let (mut large, mut small) = (left.abs(), right.abs());
+    if large < small {
+        std::mem::swap(&mut large, &mut small);
+    }
+    while !small.is_zero() {
+        // Euclid's steps on the leading bits alone, for as long as they must be the steps on the whole numbers. The two
+        // rows say how the current pair is made of `large` and `small`.
+        let shift = large.bits().saturating_sub(62);
+        let [mut x, mut y] = [&large, &small].map(|number| (number >> shift).to_i128().expect("it has 62 bits"));
+        let [mut upper, mut lower] = [[1i128, 0], [0, 1]];
+        while y + lower[0] > 0 && y + lower[1] > 0 {
+            let quotient = (x + upper[0]) / (y + lower[0]);
+            if quotient != (x + upper[1]) / (y + lower[1]) {
+                break;
+            }
+            [upper, lower] = [lower, [0, 1].map(|at| upper[at] - quotient * lower[at])];
+            [x, y] = [y, x - quotient * y];
+        }
+        if upper[1] == 0 {
+            large %= &small;
+            std::mem::swap(&mut large, &mut small);
+        } else {
+            [large, small] = [upper, lower].map(|row| &large * row[0] + &small * row[1]);
+        }
+    }
+    large
 }
 
 impl From<BigRational> for Rat {
@@ -326,4 +363,22 @@ fn the_least_machine_integer_can_be_negated() {
     let least = Rat::from(BigRational::from_integer(i64::MIN.into()));
     assert_eq!((-&least).to_string(), "9223372036854775808");
     assert_eq!([Rat::ratio(-1, 8).to_string(), Rat::ratio(1, 3).to_string()], ["-0.125", "1/3"]);
+}
+
+#[test]
+fn large_sums_and_products_are_those_of_the_library() {
+    let power = |base: i32, exponent: u32| BigInt::from(base).pow(exponent);
+    let mut whole = vec![BigInt::one(), power(2, 64), power(10, 90), power(6, 77), power(7, 101) * power(10, 30)];
+    whole.extend([power(3, 200) + 1, power(3, 100) + 1, power(2, 62) - 1, (power(11, 80) - 1) * (power(3, 200) + 1)]);
+    let mut numbers = vec![BigRational::zero()];
+    for (numerator, sign) in whole.iter().zip([1, -1].into_iter().cycle()) {
+        numbers.extend(whole.iter().map(|denominator| BigRational::new(numerator * sign, denominator.clone())));
+    }
+    for left in &numbers {
+        for right in numbers.iter().step_by(3).chain([&-left]) {
+            let [first, second] = [left, right].map(|number| Rat::from(number.clone()));
+            assert_eq!((&first + &second).to_big().into_raw(), (left + right).into_raw());
+            assert_eq!((&first * &second).to_big().into_raw(), (left * right).into_raw());
+        }
+    }
 }

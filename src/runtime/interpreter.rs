@@ -23,6 +23,9 @@ pub trait Host {
     fn compute(&mut self, operation: Arithmetic, left: Value, right: Value) -> Value;
     /// The order of two numbers of which one is large.
     fn order(&mut self, left: Value, right: Value) -> Option<Ordering>;
+    /// Hears that the assumption on this line is taken to hold, since this unknown value hides whether it does.
+    #[inline(always)]
+    fn note_unchecked_assumption(&mut self, _line: u32, _unknown: Value) {}
 }
 
 /// Why an event has no verdict.
@@ -117,6 +120,7 @@ impl<'a, H: Host> Interpreter<'a, H> {
             match self.evaluate(body, DEEPEST) {
                 Value { numerator: 0, denominator: 1 } => return Err(Stop::Assumption(line)),
                 value @ Value { numerator: ..=0, denominator: 0 } => return Err(Stop::Unknown(value)),
+                value @ Value { denominator: 0, .. } => self.host.note_unchecked_assumption(line, value),
                 _ => {}
             }
         }

@@ -97,6 +97,8 @@ pub struct Database<'m> {
     pub(crate) new_facts: Option<Vec<Key>>,
     /// The facts that were asked for in vain, each its symbol and arguments. An unknown value points behind a symbol.
     pub(crate) misses: Vec<u32>,
+    /// The line of each assumption that the last event could not be checked against, and the value that was unknown.
+    pub(crate) unchecked_assumptions: Vec<(u32, Value)>,
     /// While an axiom is checked: all facts that are asked for.
     pub(crate) consulted: Option<Vec<Key>>,
     /// Whether the first facts are complete.
@@ -124,6 +126,7 @@ impl<'m> Database<'m> {
             new_elements: Vec::new(),
             new_facts: (program.count(Table::Axioms) > 0).then(Vec::new),
             misses: Vec::new(),
+            unchecked_assumptions: Vec::new(),
             consulted: None,
             has_begun: false,
             key: Vec::new(),
@@ -439,5 +442,10 @@ impl Host for Database<'_> {
     #[cold]
     fn order(&mut self, left: Value, right: Value) -> Option<Ordering> {
         Some(self.numbers.order(left, right))
+    }
+
+    #[cold]
+    fn note_unchecked_assumption(&mut self, line: u32, unknown: Value) {
+        self.unchecked_assumptions.push((line, unknown));
     }
 }

@@ -10,7 +10,7 @@ use super::compiled::Monitor;
 use super::database::{Database, ElementStatus, Key};
 use super::fact_column::FactColumn;
 use super::names::grown;
-use super::numbers::MOST_BITS;
+use super::numbers::overflow_message;
 use super::observer::Observer;
 use super::remembering::Remembered;
 use super::roles::Target;
@@ -238,6 +238,7 @@ impl<'m> Engine<'m> {
             }
         }
         self.database.misses.clear();
+        self.database.unchecked_assumptions.clear();
         match Interpreter::new(&self.program, &mut self.database, &mut self.frame, *count, kept).step() {
             Ok(outcome) if self.remembered.is_none() && self.now.is_none() => {
                 *count = count.saturating_add(1);
@@ -334,9 +335,7 @@ impl<'m> Engine<'m> {
                 .earliness(last_time)
                 .filter(|_| !self.database.schema.is_declare_model())
                 .unwrap_or_else(|| self.broken_assumption(line)),
-            Stop::Unknown(unknown) if unknown == Value::OVERFLOW => {
-                format!("a computed number exceeds the limit of {MOST_BITS} bits")
-            }
+            Stop::Unknown(unknown) if unknown == Value::OVERFLOW => overflow_message(self.database.schema, &self.frame),
             Stop::Unknown(unknown) if unknown == Value::TOO_COMPLEX => {
                 "its tests exceed the limit on their depth or their work".into()
             }

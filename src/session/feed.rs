@@ -231,6 +231,11 @@ impl Feed {
         {
             observer.warn(&self.at_line(warning).to_string())?;
         }
+        if !engine.database.unchecked_assumptions.is_empty() && stepped.is_ok() {
+            for warning in self.watch.assumptions.event(&engine.database) {
+                observer.warn(&self.at_line(warning).to_string())?;
+            }
+        }
         if !self.carried.is_empty() && stepped.is_ok() {
             engine.carried.keep(case, self.carried.iter().map(|&column| row.cell(column)));
         }

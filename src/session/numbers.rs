@@ -2,12 +2,33 @@
 
 use std::cmp::Ordering;
 
-use crate::logic::Rat;
+use crate::error::excerpt;
+use crate::logic::{Rat, Spec, Type};
 use crate::runtime::Value;
 use crate::runtime::value::Arithmetic;
 
 /// A `let` that keeps growing is stopped here, well above the limit for a number in a cell.
 pub const MOST_BITS: usize = 1 << 15;
+
+/// Why an event has no verdict after a number has exceeded [`MOST_BITS`]. The frame is as the interpreter has left it.
+#[cold]
+pub fn overflow_message(schema: &Spec, frame: &[[i64; 2]]) -> String {
+    let message = format!("a computed number exceeds the limit of {MOST_BITS} bits");
+    // The `let`s are computed in their order, so the first without a value is the one that has failed.
+    let mut values = schema.variables.iter().zip(frame);
+    let Some((failed, _)) =
+        values.find(|(variable, value)| !variable.is_input() && Value::from_words(**value).is_absent())
+    else {
+        return message;
+    };
+    let remedy = match failed.ty {
+        Type::Real => {
+            "fractions are exact, so round it, as in `floor(1000000 * (...)) / 1000000`, or bound it with `min`"
+        }
+        _ => "bound it with `min` or `mod`",
+    };
+    format!("{message} in the `let` `{}`; {remedy}", excerpt(&failed.name))
+}
 
 #[derive(Default)]
 pub struct LargeNumbers {

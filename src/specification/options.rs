@@ -137,6 +137,9 @@ impl Specification {
         if self.spec.is_declare_model() {
             parsed.forget_lines();
         }
+        if self.model.is_none() && self.compiled.is_none() {
+            self.warnings = parsed.warnings;
+        }
         (self.spec, self.close) = (parsed.spec, parsed.close);
         Ok(self)
     }

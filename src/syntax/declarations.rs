@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use super::dates::unquoted_dates;
 use super::infer;
 use super::lexer::{Kind, Token, tokens};
 use super::parser::{Parser, starts_declaration};
@@ -79,6 +80,7 @@ impl<'a> Parser<'a> {
     /// Parses another text as a formula over the names declared so far.
     pub fn condition(&mut self, source: Source<'a>) -> Result<TreeId> {
         (self.source, self.tokens, self.at) = (source, tokens(source)?, 0);
+        self.outline.warnings.extend(unquoted_dates(source, &self.tokens));
         self.formula_to_end()
     }
 

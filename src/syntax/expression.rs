@@ -5,7 +5,7 @@ use super::operators::{BUILT_INS, Level, built_in, infix, prefix};
 use super::parser::{Parser, advice_on_bounds, is_reserved};
 use super::tree::{Form, Tree, TreeId};
 use crate::error::{Error, Result, Source, Span, excerpt, nearest};
-use crate::limits::NESTING;
+use crate::limits::{NESTING, WARNINGS};
 use crate::logic::{Op, Type};
 
 pub fn too_deep(source: Source, span: &Span) -> Error {
@@ -118,7 +118,7 @@ impl<'a> Parser<'a> {
     fn warn_of_difference(&mut self, word: &str, token: &Token) {
         let (minus, text) = (self.peek().span.clone(), self.source.text);
         let is_spaced_evenly = (token.span.end < minus.start) == text[minus.end..].starts_with(' ');
-        if self.peek().kind == Kind::Sign("-") && is_spaced_evenly && self.outline.warnings.len() < 50 {
+        if self.peek().kind == Kind::Sign("-") && is_spaced_evenly && self.outline.warnings.len() < WARNINGS {
             let title = format!("`{word}` is read as an operator here, and not as a column");
             let advice = format!("for the column, write `{word} + -...` or declare it with `var`");
             self.outline.warnings.push(self.source.error(&token.span, title, advice));

@@ -1,5 +1,10 @@
 //! Types for the variables of a bare formula: `bool` where used as a formula, `string` beside a string, else `real`.
+//!
+//! A `real` beside a date is a `timestamp`: the `d` of `d >= "2024-05-15"`.
 
+use std::collections::HashSet;
+
+use super::dates::date_literal;
 use super::tree::{Form, Outline, TreeId};
 use crate::logic::{Aggregate, Comparison, Op, Type};
 
@@ -42,12 +47,15 @@ pub fn infer_types(outline: &mut Outline, formula: TreeId, settled: usize) {
     for (var, variable) in variables[..settled].iter().enumerate() {
         classes.claim(trees.len() + var, variable.ty);
     }
+    let is_date = |id: TreeId| matches!(trees[id].form, Form::Name(name) if date_literal(&outline.spec.names[name as usize]).is_some());
     let mut equated = Vec::new();
     for (id, tree) in trees.iter().enumerate() {
         let args = &tree.args;
         equated.extend(if let Form::With(_) = tree.form { &args[..args.len() - 1] } else { &[] });
         match &tree.form {
             Form::Var(var) => classes.join(trees.len() + *var as usize, id),
+            // `day = "2024-05-15"` compares text, unless something else makes `day` a number.
+            Form::Name(_) if is_date(id) => equated.push(id),
             Form::Name(_) => classes.claim(id, Type::STRING),
             Form::Op(Op::Prev { .. } | Op::PrevOr | Op::Next { .. }) => {
                 args.iter().for_each(|&arg| classes.join(id, arg))
@@ -88,8 +96,30 @@ pub fn infer_types(outline: &mut Outline, formula: TreeId, settled: usize) {
     classes.claim(formula, Type::Bool);
     // What is frozen or counted, and never used as a number, is a name: the `user` of `with u = user: F user = u`.
     equated.into_iter().for_each(|term| classes.claim(term, Type::STRING));
+    let mut dates: HashSet<usize> = (0..trees.len()).filter(|&id| is_date(id)).map(|id| classes.root(id)).collect();
+    // From the outside in, so that the `d` of `d + 2h <= "2024-05-15"` is reached.
+    for (id, tree) in trees.iter().enumerate().rev() {
+        let unsigned = |&arg: &TreeId| if trees[arg].form == Form::Negate { trees[arg].args[0] } else { arg };
+        let is_open = |&arg: &TreeId| !matches!(trees[arg].form, Form::Number { .. });
+        let operands = Vec::from_iter(tree.args.iter().map(unsigned).filter(is_open).map(|arg| classes.root(arg)));
+        let is_a_date = dates.contains(&classes.root(id));
+        let has_a_date = operands.iter().any(|operand| dates.contains(operand));
+        let are_dates = match tree.form {
+            Form::Op(Op::Compare(_) | Op::Min | Op::Max) => is_a_date || has_a_date,
+            // Of `start + length` only one is a date, and nothing says which.
+            Form::Op(Op::Add) => match tree.args[..] {
+                [_, right] if trees[right].form == Form::Negate && is_date(unsigned(&right)) => true,
+                _ => is_a_date && operands.len() == 1,
+            },
+            _ => false,
+        };
+        if are_dates {
+            dates.extend(operands);
+        }
+    }
     for (var, variable) in variables.iter_mut().enumerate().skip(settled) {
         let root = classes.root(trees.len() + var);
         variable.ty = classes.types[root].unwrap_or(Type::Real);
+        variable.is_timestamp = variable.ty == Type::Real && dates.contains(&root);
     }
 }

@@ -1,5 +1,6 @@
 //! Text to tokens.
 
+use super::dates::ADVICE_ON_DATES;
 use crate::error::{Result, Source, Span};
 use crate::limits::DIGITS;
 use crate::logic::Rat;
@@ -134,6 +135,8 @@ fn number(source: Source<'_>, start: usize) -> Result<(Kind<'_>, usize)> {
             Ok(power) if power.unsigned_abs() as usize <= DIGITS => Rat::power_of_ten(power),
             _ => return Err(too_long()),
         },
+        // The `15T09` of `2024-05-15T09:30`.
+        _ if suffix.starts_with('T') => return Err(source.error(&span, "this is not a number", ADVICE_ON_DATES)),
         _ => return Err(source.error(&span, "this is not a number", "a duration ends in ms, s, min, h or d")),
     };
     let value = Rat::parse(&rest[..end]).ok_or_else(too_long)? * scale;

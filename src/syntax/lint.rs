@@ -1,5 +1,8 @@
 //! Questions about where an expression looks along the trace.
 
+use std::collections::{HashMap, HashSet};
+
+use super::tree::{Form, Tree};
 use crate::logic::{ExprId, IdSet, Op, Spec, VarId};
 
 /// The first expression that passes `wanted`, among those that `operands` leads to.
@@ -36,6 +39,13 @@ pub fn doomed_atom(spec: &Spec, formula: ExprId) -> Option<ExprId> {
         expr.uses.bare_prev && sides.iter().any(|&side| search(spec, side, same_event, is_strong).is_some())
     };
     search(spec, formula, |op, args| if matches!(op, Op::And | Op::Always) { args } else { &[] }, is_doomed)
+}
+
+/// The `let`s that are read before their declaration, by name.
+pub fn forward_lets<'a>(spec: &Spec, trees: &'a [Tree]) -> HashMap<&'a str, VarId> {
+    let name = |tree: &'a Tree| if let Form::Forward(name) = &tree.form { Some(name.as_str()) } else { None };
+    let names: HashSet<&str> = trees.iter().filter_map(name).collect();
+    spec.variables.iter().zip(0..).filter_map(|(variable, var)| Some((*names.get(&*variable.name)?, var))).collect()
 }
 
 /// A `let` from `defined` on that the body reads at the same event, before it has a value.

@@ -1,9 +1,11 @@
 //! Text to a typed specification, with spans for messages.
 
+mod dates;
 mod declarations;
 pub mod declare;
 mod expression;
 pub mod facts;
+mod fractions;
 mod infer;
 mod lexer;
 mod lint;
@@ -14,6 +16,7 @@ mod parser;
 mod rows;
 mod tree;
 mod typing;
+mod typing_arithmetic;
 mod typing_memory;
 
 use crate::error::{Result, Source, fail};

@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
+use super::dates::{ADVICE_ON_DATES, starts_with_date, unquoted_dates};
 use super::lexer::{Kind, Token, tokens};
 use super::tree::{Form, Outline};
 use crate::error::{Error, Result, Source, Span, excerpt};
@@ -62,7 +63,7 @@ impl<'a> Parser<'a> {
             (Kind::Word("let"), Kind::Word(name)) => Some(*name),
             _ => None,
         };
-        let mut outline = Outline::default();
+        let mut outline = Outline { warnings: unquoted_dates(source, &tokens), ..Outline::default() };
         outline.spec.sorts.push(Sort { name: "string".into(), members: Vec::new() });
         Ok(Parser {
             source,
@@ -124,7 +125,10 @@ impl<'a> Parser<'a> {
                 | ["F" | "G" | "O" | "H", "<=" | "<", _, _]
         );
         let on_bounds = texts.chain(follows_operator.then_some("within")).find_map(advice_on_bounds);
+        // `2024-05-15 09:30`.
+        let follows_date = starts_with_date(&self.source.text[self.tokens[self.at.saturating_sub(5)].span.start..]);
         let advice = on_bounds.or(self.is_at_loose_unit().then_some(ADVICE_ON_UNITS));
+        let advice = advice.or(follows_date.then_some(ADVICE_ON_DATES));
         self.source.error(
             span,
             format!("expected {what}, found {found}"),

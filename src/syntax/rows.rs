@@ -241,6 +241,8 @@ impl Column<'_> {
     }
 
     /// The same name as at the event before is the same cell, so the other variables are the same too.
+    ///
+    /// That is not so for a date. Under `--year`, a `Jan  4` that comes after a December is a year later than the one before.
     fn same_as_before(&mut self, name: VarId) -> Option<ExprId> {
         let tells_the_cell = match self.spec.variable(name).origin {
             Origin::Default(value) => {
@@ -254,8 +256,11 @@ impl Column<'_> {
             let before = self.spec.add(Op::PrevOr, args, self.spec.variable(var).ty);
             self.equals(var, before)
         };
-        let others: Vec<ExprId> = vars.iter().filter(|&&var| var != name).map(|&var| unchanged(var)).collect();
-        let args = [unchanged(name), self.formula(Op::And, others)];
+        // The tests of dates are still made and then left out, because saved states rely on the numbers of expressions.
+        let tests = Vec::from_iter(vars.iter().filter(|&&var| var != name).map(|&var| (var, unchanged(var))));
+        let same_name = unchanged(name);
+        let others = tests.into_iter().filter(|&(var, _)| kind(self.spec.variable(var)) != Kind::Moment);
+        let args = [same_name, self.formula(Op::And, Vec::from_iter(others.map(|(_, test)| test)))];
         (tells_the_cell && self.vars.len() > 1).then(|| self.formula(Op::Implies, args))
     }
 }

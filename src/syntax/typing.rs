@@ -1,12 +1,16 @@
-//! Types the parsed trees, expands `def`s and folds constants.
+//! Types the parsed trees, and expands `def`s.
+
+use std::collections::HashMap;
 
 use super::expression::too_deep;
 use super::lint;
 use super::numeric::refuse_long_spellings;
 use super::tree::{Def, Form, Item, Outline, Tree, TreeId};
 use crate::error::{Error, Result, Source, Span, excerpt, nearest};
-use crate::limits::{DIGITS, EXPANSION, NESTING};
-use crate::logic::{Comparison, ExprId, FrozenId, IdMap, Op, Origin, Property, Rat, Rule, SortId, Spec, Type, Written};
+use crate::limits::{EXPANSION, NESTING, WARNINGS};
+use crate::logic::{
+    Comparison, ExprId, FrozenId, IdMap, Op, Origin, Property, Rule, SortId, Spec, Type, VarId, Written,
+};
 
 /// The type of a name whose context has not yet given it a sort.
 pub const UNSORTED: Type = Type::Sort(SortId::MAX);
@@ -32,7 +36,9 @@ pub struct Checker<'a> {
     bound: Type,
     nesting: usize,
     steps_left: usize,
-    pub warnings: Vec<Error>,
+    warnings: Vec<Error>,
+    /// The `let`s that are read before their declaration, by name.
+    pub(super) forward_lets: HashMap<&'a str, VarId>,
     /// The name for each term of a `with`: by its tree, and by what it is in one expansion.
     pub frozen_ids: IdMap<(TreeId, ExprId), FrozenId>,
     /// The names of the `with`s around the tree at hand.
@@ -43,7 +49,9 @@ pub struct Checker<'a> {
 
 pub fn check<'a>(source: Source<'a>, outline: Outline, condition: Option<(Source<'a>, TreeId)>) -> Result<Parsed> {
     let Outline { spec, trees, defs, items, warnings } = outline;
+    let forward_lets = lint::forward_lets(&spec, &trees);
     let mut checker = Checker {
+        forward_lets,
         source,
         trees: &trees,
         defs: &defs,
@@ -109,6 +117,7 @@ impl<'a> Checker<'a> {
                     return Err(self.source.error(span, title, format!("read its last value: `prev({name}, d)`")));
                 }
                 self.spec.variables[var as usize].origin = Origin::Let(body);
+                self.warn_of_growing_fractions(var, body, span);
             }
             Item::Assumption(rule) => {
                 let body = self.formula(tree)?;
@@ -137,13 +146,15 @@ impl<'a> Checker<'a> {
         let body = self.typed(tree, Type::Bool)?;
         if let Some(atom) = lint::doomed_atom(&self.spec, body) {
             let title = "this can never hold: it is false at the first event, which has no `prev`";
-            self.warnings.push(self.source.error(
-                &self.spans[atom as usize],
-                title,
-                "use `wprev`, which is true there",
-            ));
+            self.warn(&self.spans[atom as usize].clone(), title, "use `wprev`, which is true there");
         }
         Ok(body)
+    }
+
+    pub(super) fn warn(&mut self, span: &Span, title: impl AsRef<str>, advice: impl AsRef<str>) {
+        if self.warnings.len() < WARNINGS {
+            self.warnings.push(self.source.error(span, title, advice));
+        }
     }
 
     fn condition(&mut self, text: Source<'a>, tree: TreeId) -> Result<ExprId> {
@@ -212,7 +223,7 @@ impl<'a> Checker<'a> {
         let advice = match (self.ty(expr), wanted) {
             (found, _) if found == wanted => return Ok(expr),
             (Type::Int, Type::Real) => return Ok(expr),
-            (UNSORTED, Type::Sort(_)) => return self.give_sort(expr, wanted, span),
+            (UNSORTED, Type::Sort(_) | Type::Real) => return self.give_sort(expr, wanted, span),
             (Type::Real, Type::Int) => "round it with `floor`, or declare the variable as `int`",
             (_, Type::Bool) => "compare it with something",
             _ => "change this, or the declaration",
@@ -221,6 +232,7 @@ impl<'a> Checker<'a> {
         Err(self.source.error(span, title, advice))
     }
 
+    /// Gives the names in a term their sort, or reads them as dates if that is `real`.
     fn give_sort(&mut self, expr: ExprId, sort: Type, span: &Span) -> Result<ExprId> {
         if self.ty(expr) != UNSORTED {
             return Ok(expr);
@@ -230,6 +242,9 @@ impl<'a> Checker<'a> {
         }
         let (op, args, members) =
             (self.spec.expr(expr).op.clone(), self.spec.expr(expr).args.clone(), self.spec.members(sort));
+        if let (Op::Element(name), Type::Real) = (&op, sort) {
+            return self.date(&self.spec.names[*name as usize].clone(), span);
+        }
         if let Op::Element(name) = op
             && !members.is_empty()
             && !members.contains(&name)
@@ -257,7 +272,7 @@ impl<'a> Checker<'a> {
         Ok(ty)
     }
 
-    fn coerce_all(&mut self, args: &mut [ExprId], trees: &[TreeId], ty: Type) -> Result<()> {
+    pub(super) fn coerce_all(&mut self, args: &mut [ExprId], trees: &[TreeId], ty: Type) -> Result<()> {
         for (arg, &tree) in args.iter_mut().zip(trees) {
             *arg = self.coerce(*arg, ty, &self.trees[tree].span)?;
         }
@@ -327,9 +342,8 @@ impl<'a> Checker<'a> {
             Form::Member(name, sort) => (Op::Element(*name), Type::Sort(*sort)),
             Form::Var(var) => (Op::Var(*var), self.spec.variables[*var as usize].ty),
             Form::Forward(name) => {
-                let var = self.spec.variables.iter().position(|variable| variable.name == *name);
-                let var = var.expect("every `let` that the scan saw has been parsed");
-                (Op::Var(var as u32), self.spec.variables[var].ty)
+                let var = self.forward_lets[name.as_str()];
+                (Op::Var(var), self.spec.variable(var).ty)
             }
             Form::Symbol(symbol) => {
                 for (position, arg) in args.iter_mut().enumerate() {
@@ -359,6 +373,7 @@ impl<'a> Checker<'a> {
         }
         if let Op::Compare(_) = op {
             self.warn_of_self_comparison(tree, args);
+            self.warn_of_date_as_number(tree, args);
         }
         match op {
             Op::Bound => return Ok(self.bound),
@@ -384,84 +399,10 @@ impl<'a> Checker<'a> {
             matches!(side.form, Form::Name(_))
                 && self.source.text.get(side.span.clone()).is_some_and(|text| text.starts_with('"'))
         };
-        if tree.args.iter().all(is_quoted) && self.warnings.len() < 50 {
+        if tree.args.iter().all(is_quoted) {
             let left = excerpt(&self.source.text[self.trees[tree.args[0]].span.clone()]);
             let advice = format!("to read a column, declare `var v: string from {left}` and compare `v`");
-            self.warnings.push(self.source.error(
-                &tree.span,
-                "this compares fixed names, so no event can change it",
-                advice,
-            ));
+            self.warn(&tree.span, "this compares fixed names, so no event can change it", advice);
         }
-    }
-
-    pub fn literal(&self, expr: ExprId) -> Option<Rat> {
-        if let Op::Number(value) = &self.spec.expr(expr).op { Some(value.clone()) } else { None }
-    }
-
-    pub fn number(&mut self, value: Rat, ty: Type, span: &Span) -> Result<ExprId> {
-        // A digit takes under four bits, above the fraction bar and below.
-        if value.bits() > 8 * DIGITS {
-            return Err(self.source.error(
-                span,
-                format!("this exceeds the limit of {DIGITS} digits for a number"),
-                "shorten it",
-            ));
-        }
-        self.add(Op::Number(value), Vec::new(), ty, span)
-    }
-
-    fn arithmetic(&mut self, tree: &Tree, mut args: Vec<ExprId>) -> Result<ExprId> {
-        let is_whole = matches!(tree.form, Form::Mod | Form::Div);
-        self.coerce_all(&mut args, &tree.args, if is_whole { Type::Int } else { Type::Real })?;
-        let ty = match tree.form {
-            Form::Over => Type::Real,
-            Form::Op(Op::Floor) => Type::Int,
-            _ => self.unify(&mut args, &tree.args, Type::Real)?,
-        };
-        if tree.form == Form::Times && self.literal(args[1]).is_none() {
-            args.reverse();
-        }
-        let op = match &tree.form {
-            Form::Op(op) => op.clone(),
-            Form::Negate => Op::Scale(Rat::MINUS_ONE),
-            form => {
-                let Some(constant) = args.pop().and_then(|last| self.literal(last)) else {
-                    let advice = "one factor, and every divisor, must be built from literals and `const ... =`";
-                    return Err(self.source.error(&tree.span, "this is not linear", advice));
-                };
-                match form {
-                    Form::Times => Op::Scale(constant),
-                    _ if constant.is_zero() => {
-                        return Err(self.source.error(&tree.span, "division by zero", "change the divisor"));
-                    }
-                    Form::Over => Op::Scale(constant.recip()),
-                    _ if constant.is_negative() => {
-                        return Err(self.source.error(
-                            &tree.span,
-                            "`mod` and `div` take a positive divisor",
-                            "change the divisor",
-                        ));
-                    }
-                    Form::Mod => Op::Mod(constant),
-                    _ => Op::Div(constant),
-                }
-            }
-        };
-        let Some(values) = args.iter().map(|&arg| self.literal(arg)).collect::<Option<Vec<Rat>>>() else {
-            return self.add(op, args, ty, &tree.span);
-        };
-        let first = &values[0];
-        let value = match op {
-            Op::Scale(factor) => first * factor,
-            Op::Mod(divisor) => first.modulo(&divisor),
-            Op::Div(divisor) => (first / divisor).floor(),
-            Op::Floor => first.floor(),
-            Op::Abs => first.abs(),
-            Op::Min => values.iter().fold(first, Ord::min).clone(),
-            Op::Max => values.iter().fold(first, Ord::max).clone(),
-            _ => values.iter().fold(Rat::ZERO, |sum, value| sum + value),
-        };
-        self.number(value, ty, &tree.span)
     }
 }

@@ -203,7 +203,7 @@ impl Checker<'_> {
     pub(super) fn warn_of_self_comparison(&mut self, tree: &Tree, args: &[ExprId]) {
         let is_argument = |side: &TreeId| matches!(self.trees[*side].form, Form::Parameter(_));
         let is_same = matches!(args, [left, right] if left == right && self.spec.expr(*left).uses.variable);
-        if is_same && (tree.args.iter().any(is_argument) || self.calls.is_empty()) && self.warnings.len() < 50 {
+        if is_same && (tree.args.iter().any(is_argument) || self.calls.is_empty()) {
             let span = self.calls.first().map_or(&tree.span, |&call| &self.trees[call].span);
             let written = tree
                 .args
@@ -214,7 +214,7 @@ impl Checker<'_> {
             let advice = format!(
                 "both sides are read at the same event; to keep a value, write `with v = {term}: ...` and use `v`"
             );
-            self.warnings.push(self.source.error(span, "this compares a term with itself", advice));
+            self.warn(span, "this compares a term with itself", advice);
         }
     }
 }

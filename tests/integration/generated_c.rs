@@ -139,6 +139,14 @@ fn a_bounded_value_is_kept_in_few_bytes() {
     assert!(case.contains("/* property rises: G (x >= wprev(x) | y > wprev(y)) */"), "{case}");
 }
 
+/// C99 allows no sign in the argument of `INT64_C`, and a compiler need not notice one.
+#[test]
+fn a_large_negative_number_has_its_sign_outside() {
+    let folder = emit("var x: int property p: G x > -5000000000", "", "-o m.c");
+    let source = String::from_utf8(folder.read("m.c")).unwrap();
+    assert!(source.contains("(-INT64_C(5000000000))") && !source.contains("INT64_C(-"), "{source}");
+}
+
 #[test]
 fn memory_that_grows_is_refused_by_name() {
     let folder = Folder::like("examples/files");

@@ -6,6 +6,7 @@ mod browser;
 mod certificates;
 mod corpus;
 mod crashes;
+mod dates;
 mod deadlines;
 mod declare;
 mod generated_c;

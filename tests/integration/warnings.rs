@@ -132,3 +132,71 @@ fn a_spelling_that_a_numeric_variable_never_has() {
     with_facts("bad(\"35.0\")").assert_warned(&["`35.0`", "`35`"]);
     with_facts("bad(\"35\")").assert_quiet("PV");
 }
+
+#[test]
+fn an_assumption_that_the_facts_leave_open() {
+    let spec = "sort Tank fun size(Tank): int var tank: Tank var level: int
+        assume level <= size(tank) & size(tank) <= 9
+        assume level > 0 | size(tank) > 1
+        property p: F level = 20";
+    every(spec, "tank,level,size(tank)\nt1,3,5\nt2,20,\nt3,20,\n", &[]).assert_warned(&[
+        "line 3:",
+        "assumption on line 2",
+        "size(t2)",
+    ]);
+    // The event is not checked again when its fact comes.
+    every(spec, "tank,level,size(tank)\nt1,7,\nt1,3,5\n", &[]).assert_warned(&["line 2:", "size(t1)"]);
+    every(spec, "tank,level,size(tank)\nt1,3,5\nt1,4,\n", &[]).assert_quiet("PV PV");
+    let both = every(spec, "tank,level\nt1,0\nt1,0\n", &[]).err;
+    assert_eq!(both.matches("on trust").count(), 2, "{both}");
+    let long = format!("tank,level,size(tank)\nt1,3,5\n{}t2,3,\n", "t1,3,\n".repeat(2000));
+    every(spec, &long, &[]).assert_warned(&["line 2003:", "size(t2)"]);
+}
+
+#[test]
+fn a_date_without_quotes() {
+    let rule = |limit: &str| every(&format!("var d: timestamp property p: G d >= {limit}"), "d\n2023-11-02\n", &[]);
+    for written in ["2023-11-20", "2023/11/20", "20/11/2023", "11-20-2023", "20231120"] {
+        rule(written).assert_warned(&[written, "\"2023-11-20\""]);
+    }
+    rule("2023-2-3").assert_warned(&["subtraction", "\"2023-02-03\""]);
+    rule("2023 - 02 - 03").assert_warned(&["\"2023-02-03\""]);
+    rule("03/02/2023").assert_warned(&["division", "\"2023-02-03\" or \"2023-03-02\""]);
+    rule("2023-12").assert_warned(&["\"2023-12-01\""]);
+    rule("2023-11-20T10:00:00Z").assert_refused(&["in quotes"]);
+    rule("2023-11-20 10:00").assert_refused(&["in quotes"]);
+    ["2023 - 11 - 20", "2023-50-20", "100-10-1", "12345678"].iter().for_each(|sum| rule(sum).assert_quiet("CS"));
+    every("const start: timestamp = 2023-11-20 var d: timestamp property p: G d >= start", "d\n2023-11-02\n", &[])
+        .assert_warned(&["2023-11-20"]);
+    every("var d: timestamp property p: true", "d\n2023-11-02\n", &["--close-when", "d > 2023-11-20"])
+        .assert_warned(&["--close-when", "2023-11-20"]);
+}
+
+#[test]
+fn a_let_whose_fractions_grow() {
+    let run = |lets: &str, log: &str| every(&format!("var x: int {lets} property p: G y = y + 0"), log, &[]);
+    for lets in [
+        "let y: real = 0.9 * prev(y, 0) + 0.1 * x",
+        "let y: real = prev(y, 0) + (x - prev(y, 0)) / 8",
+        "let y: real = if x > 0 then max(prev(y, 1) * 1.05, x) else 0",
+        "let old: real = prev(y, 0) / 3 let y: real = 2 * old + x",
+    ] {
+        let done = run(lets, "x\n1\n2\n");
+        done.assert_warned(&["`y` can gain digits", "floor"]);
+        assert_eq!(done.verdicts(), "PS PS");
+    }
+    for lets in [
+        "let y: real = floor(1000 * (0.9 * prev(y, 0) + 0.1 * x)) / 1000",
+        "let y: real = prev(y, 0) + x / 3",
+        "let y: real = if prev(y, 0) / 2 > 1 then 0 else prev(y, 0) + 0.5",
+        "let half: real = prev(y, 0) / 2 let y: real = 2 * half + x",
+        "let total: real = prev(total, 0) + x let y: real = total / 7",
+    ] {
+        run(lets, "x\n1\n2\n").assert_quiet("PS PS");
+    }
+    run("let z: int = x let y: real = prev(y, 1) / 1e300 + x", &format!("x\n{}", "1\n".repeat(30))).assert_refused(&[
+        "event 17",
+        "the `let` `y`",
+        "round it",
+    ]);
+}

@@ -42,6 +42,9 @@ pub fn specification(rules: &Rules, properties: &[String], close_when: Option<&s
         (None, Some(path)) => loader.open(path)?,
         (formula, _) => loader.parse("-e", formula.as_deref().unwrap_or_default())?,
     };
+    if let Some(formula) = close_when {
+        specification = specification.close_when(formula)?;
+    }
     specification.warnings().for_each(|warning| warn(&warning));
     if !properties.is_empty() {
         specification = specification.only(properties)?;
@@ -52,10 +55,7 @@ pub fn specification(rules: &Rules, properties: &[String], close_when: Option<&s
     if let Some(units) = rules.budget {
         specification = specification.budget(units);
     }
-    Ok(match close_when {
-        Some(formula) => specification.close_when(formula)?,
-        None => specification,
-    })
+    Ok(specification)
 }
 
 pub fn log(events: &Events, trace: Option<&Path>) -> Result<Log> {

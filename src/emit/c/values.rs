@@ -52,7 +52,9 @@ pub struct Value {
 pub fn literal(number: i128) -> String {
     match number {
         _ if number == i128::from(i64::MIN) => "INT64_MIN".into(),
-        _ if number.abs() > i128::from(i32::MAX) => format!("INT64_C({number})"),
+        // C99 7.18.4: the argument of `INT64_C` is an integer constant, and those have no sign.
+        _ if number < -i128::from(i32::MAX) => format!("(-INT64_C({}))", -number),
+        _ if number > i128::from(i32::MAX) => format!("INT64_C({number})"),
         _ => number.to_string(),
     }
 }

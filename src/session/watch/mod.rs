@@ -1,5 +1,6 @@
 //! Signs that a rule cannot have been checked. None of them changes a verdict; each gives a warning, once.
 
+mod assumptions;
 mod axioms;
 mod names;
 mod order;
@@ -12,6 +13,7 @@ use crate::error::excerpt;
 use crate::input::Row;
 use crate::logic::{Op, Reading, Spec};
 use crate::syntax::shorter_spelling;
+use assumptions::AssumptionWatch;
 use axioms::AxiomWatch;
 use names::NameWatch;
 use order::OrderWatch;
@@ -22,6 +24,7 @@ pub struct Watch {
     pub order: OrderWatch,
     pub names: NameWatch,
     pub unit: UnitWatch,
+    pub assumptions: AssumptionWatch,
     axioms: AxiomWatch,
     /// Only for a first log, if no file of facts has come before it.
     relation: Option<String>,
@@ -40,6 +43,7 @@ impl Watch {
             order: OrderWatch::default(),
             names: NameWatch::new(engine, rules),
             unit: UnitWatch::new(rules),
+            assumptions: AssumptionWatch::default(),
             axioms: AxiomWatch::new(engine, rules),
         }
     }
