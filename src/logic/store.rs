@@ -18,26 +18,70 @@ struct Entry {
     size: u32,
 }
 
+/// Terms with consecutive numbers.
+#[derive(Clone, Default)]
+struct Layer {
+    entries: Vec<Entry>,
+    /// The place of each entry in this layer.
+    places: HashTable<u32>,
+}
+
+fn hash_of(node: &Node) -> u64 {
+    fxhash::FxBuildHasher::default().hash_one(node).rotate_left(20)
+}
+
+impl Layer {
+    fn find(&self, hash: u64, node: &Node) -> Option<usize> {
+        self.places.find(hash, |&place| self.entries[place as usize].node == *node).map(|&place| place as usize)
+    }
+
+    fn push(&mut self, hash: u64, entry: Entry) {
+        let place = self.entries.len() as u32;
+        self.entries.push(entry);
+        self.places.insert_unique(hash, place, |&place| hash_of(&self.entries[place as usize].node));
+    }
+}
+
 #[derive(Clone)]
 pub struct Store {
     pub spec: Arc<Spec>,
-    entries: Vec<Entry>,
-    table: HashTable<Term>,
+    /// The first terms, which all clones of this store have in common.
+    shared: Arc<Layer>,
+    own: Layer,
     helpers: u32,
 }
 
 impl Store {
     pub fn new(spec: Arc<Spec>) -> Store {
-        let mut store = Store { spec, entries: Vec::new(), table: HashTable::new(), helpers: 0 };
+        let mut store = Store { spec, shared: Arc::default(), own: Layer::default(), helpers: 0 };
         store.intern(Node::True, Type::Bool);
         store
     }
 
+    /// The same store, whose clones do not copy the terms so far.
+    ///
+    /// Each property works on a clone of a store that defines the `let`s of all properties. Copies would be quadratic.
+    pub fn into_shared(mut self) -> Store {
+        let shared = Arc::make_mut(&mut self.shared);
+        for entry in std::mem::take(&mut self.own).entries {
+            shared.push(hash_of(&entry.node), entry);
+        }
+        self
+    }
+
+    fn entry(&self, term: Term) -> &Entry {
+        match term.index().checked_sub(self.shared.entries.len()) {
+            Some(place) => &self.own.entries[place],
+            None => &self.shared.entries[term.index()],
+        }
+    }
+
     fn intern(&mut self, node: Node, ty: Type) -> Term {
-        let hash_of = |node: &Node| fxhash::FxBuildHasher::default().hash_one(node).rotate_left(20);
         let hash = hash_of(&node);
-        if let Some(&known) = self.table.find(hash, |term| self.entries[term.index()].node == node) {
-            return known;
+        if let Some(place) = self.own.find(hash, &node) {
+            return Term::at(self.shared.entries.len() + place);
+        } else if let Some(place) = self.shared.find(hash, &node) {
+            return Term::at(place);
         }
         let mut has = match node {
             Node::Var { back: 0, .. } => Has::NOW,
@@ -55,35 +99,34 @@ impl Store {
         }
         let mut size = 1u32;
         for child in node.children() {
-            has = has | self.entries[child.index()].has;
+            has = has | self.entry(child).has;
             size = size.saturating_add(self.size(child));
         }
-        let term = Term::at(self.entries.len());
-        self.entries.push(Entry { node, ty, has, size });
-        self.table.insert_unique(hash, term, |term| hash_of(&self.entries[term.index()].node));
+        let term = Term::at(self.len());
+        self.own.push(hash, Entry { node, ty, has, size });
         term
     }
 
     pub fn len(&self) -> usize {
-        self.entries.len()
+        self.shared.entries.len() + self.own.entries.len()
     }
 
     /// The node of a term, without its negation.
     pub fn node(&self, term: Term) -> &Node {
-        &self.entries[term.index()].node
+        &self.entry(term).node
     }
 
     pub fn ty(&self, term: Term) -> Type {
-        self.entries[term.index()].ty
+        self.entry(term).ty
     }
 
     pub fn has(&self, term: Term, kinds: Has) -> bool {
-        self.entries[term.index()].has.meets(kinds)
+        self.entry(term).has.meets(kinds)
     }
 
     /// The number of nodes if nothing were shared.
     pub fn size(&self, term: Term) -> u32 {
-        self.entries[term.index()].size
+        self.entry(term).size
     }
 
     pub fn var(&mut self, var: VarId, back: u32) -> Term {
@@ -409,4 +452,19 @@ impl Store {
         let is_connective = |term| matches!(self.node(term), Node::True | Node::And(_) | Node::Iff(..) | Node::Ite(..));
         self.subterms(roots).into_iter().filter(|&term| self.ty(term) == Type::Bool && !is_connective(term)).collect()
     }
+}
+
+#[test]
+fn clones_of_a_shared_store_number_their_terms_as_copies_do() {
+    let mut copy = Store::new(Arc::default());
+    let early = [1, 2].map(|events| copy.started(events));
+    let shared = copy.clone().into_shared();
+    let mut clone = shared.clone();
+    assert!(clone.own.entries.is_empty());
+    for store in [&mut copy, &mut clone] {
+        let terms = [2, 3, 1, 3].map(|events| store.started(events));
+        assert_eq!(terms, [early[1], Term::at(3), early[0], Term::at(3)]);
+        assert!(*store.node(terms[1]) == Node::Started(3) && *store.node(terms[0]) == Node::Started(2));
+    }
+    assert_eq!([shared.len(), clone.len(), clone.into_shared().len()], [3, 4, 4]);
 }

@@ -17,6 +17,8 @@ pub struct Context {
     assumptions: Vec<Term>,
     /// For each variable, what ties it to the others: the definition of a `let`, or the rule of its column.
     definitions: Vec<Term>,
+    /// Whether the rule of a column reads the clock, or an assumption other than that of the clock itself.
+    events_read_clock: bool,
     /// The budget that the user gave, if any.
     pub budget: Option<u64>,
     /// The work allowed for one automaton. A small budget leaves verdicts undecided, but the present is always known.
@@ -64,10 +66,11 @@ impl Context {
         }
         let automaton_units = budget.unwrap_or(0).max(2 * DEFAULT_BUDGET);
         Ok(Context {
-            store: theory.store,
+            store: theory.store.into_shared(),
             axioms: theory.axioms,
             assumptions,
             definitions,
+            events_read_clock: events_read_clock(&spec),
             budget,
             automaton_units,
             first_age: 0,
@@ -139,14 +142,8 @@ impl Context {
 
     /// Whether the property, or an assumption other than that of the clock itself, reads the clock.
     pub fn reads_clock(&self, property: usize) -> bool {
-        let spec = self.spec();
-        let Some(clock) = spec.clock else { return false };
-        let assumptions = spec.assumptions.iter().map(|rule| rule.body).filter(|&body| body != clock.assumption);
-        let rows = spec.variables.iter().filter_map(|variable| variable.row_rule);
-        let bodies = self.members(property).into_iter().map(|member| spec.properties[member].body);
-        spec.reachable(bodies.chain(assumptions).chain(rows))
-            .into_iter()
-            .any(|id| spec.expr(id).op == Op::Var(clock.var))
+        let bodies = self.members(property).into_iter().map(|member| self.spec().properties[member].body);
+        self.events_read_clock || any_reads_clock(self.spec(), bodies)
     }
 
     /// The properties that are demanded together under one name.
@@ -154,4 +151,15 @@ impl Context {
         let count = self.spec().properties.len();
         if property < count { vec![property] } else { (0..count).collect() }
     }
+}
+
+fn any_reads_clock(spec: &Spec, formulas: impl Iterator<Item = ExprId>) -> bool {
+    spec.clock
+        .is_some_and(|clock| spec.reachable(formulas).into_iter().any(|id| spec.expr(id).op == Op::Var(clock.var)))
+}
+
+fn events_read_clock(spec: &Spec) -> bool {
+    let of_clock = spec.clock.map(|clock| clock.assumption);
+    let assumptions = spec.assumptions.iter().map(|rule| rule.body).filter(|&body| Some(body) != of_clock);
+    any_reads_clock(spec, assumptions.chain(spec.variables.iter().filter_map(|variable| variable.row_rule)))
 }

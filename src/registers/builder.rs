@@ -1,5 +1,6 @@
 //! Adds expressions and `let`s to a specification. Equal expressions are one, and plain truths are folded.
 
+use super::names::LetNames;
 use crate::logic::{Comparison, ExprId, IdMap, Interval, Op, Origin, Rat, Reading, Spec, Type, VarId, Variable};
 
 pub struct Builder {
@@ -9,6 +10,7 @@ pub struct Builder {
     pub(super) cores: IdMap<ExprId, ExprId>,
     /// How often an atom has been split for them.
     pub(super) splits: usize,
+    names: LetNames,
 }
 
 impl Builder {
@@ -20,7 +22,23 @@ impl Builder {
             .enumerate()
             .rev()
             .map(|(id, expr)| ((expr.op.clone(), expr.args.clone(), expr.ty), id as ExprId));
-        Builder { shared: shared.collect(), spec, cores: IdMap::default(), splits: 0 }
+        Builder { shared: shared.collect(), spec, cores: IdMap::default(), splits: 0, names: LetNames::default() }
+    }
+
+    /// Does some work as a new builder of the same specification would. If it gives `None`, all that it added is removed.
+    pub(super) fn attempt<T>(&mut self, work: impl FnOnce(&mut Builder) -> Option<T>) -> Option<T> {
+        self.cores = IdMap::default();
+        self.splits = 0;
+        let expr_count = self.spec.exprs.len();
+        let variable_count = self.spec.variables.len();
+        let result = work(self);
+        if result.is_none() {
+            for expr in self.spec.exprs.drain(expr_count..) {
+                self.shared.remove(&(expr.op, expr.args, expr.ty));
+            }
+            self.names.release(self.spec.variables.drain(variable_count..).map(|variable| variable.name));
+        }
+        result
     }
 
     pub fn op(&self, id: ExprId) -> &Op {
@@ -159,9 +177,7 @@ impl Builder {
     /// Declares a `let`, and returns a read of it. `define` gets that read too, to use under a `prev`.
     pub fn register(&mut self, stem: &str, ty: Type, define: impl FnOnce(&mut Builder, ExprId) -> ExprId) -> ExprId {
         let var = self.spec.variables.len() as VarId;
-        let names = [stem.to_string()].into_iter().chain((2..).map(|number| format!("{stem}{number}")));
-        let is_free = |name: &String| self.spec.variables.iter().all(|variable| variable.name != *name);
-        let name = names.into_iter().find(is_free).unwrap_or_default();
+        let name = self.names.take(stem, &self.spec.variables);
         let line = self.spec.variables.first().map_or(1, |first| first.line);
         let (column, origin, reading) = (name.clone(), Origin::Let(0), Reading::Plain);
         self.spec.variables.push(Variable {

@@ -12,6 +12,7 @@
 mod builder;
 mod core;
 mod future;
+mod names;
 mod past;
 mod rewriter;
 mod sketch;

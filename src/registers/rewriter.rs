@@ -25,32 +25,38 @@ pub struct Rewriter<'a> {
 /// The specification with each property in the paper's logic for which a few `let`s are enough.
 ///
 /// Also says of each property whether it needed that. One that could not have it keeps its bounds, `with`s and aggregates.
-pub fn rewrite_properties(mut spec: Arc<Spec>) -> (Arc<Spec>, Vec<bool>) {
+pub fn rewrite_properties(spec: Arc<Spec>) -> (Arc<Spec>, Vec<bool>) {
     let mut chains = Vec::<i64>::with_capacity(spec.exprs.len());
     for expr in &spec.exprs {
         let inner = expr.args.iter().map(|&arg| chains[arg as usize]).max().unwrap_or(0);
         chains.push(inner + i64::from(matches!(expr.op, Op::Tomorrow { .. })));
     }
-    let mut is_extended = Vec::new();
-    for property in 0..spec.properties.len() {
-        let body = spec.properties[property].body;
-        let needs_memory = spec.expr(body).uses.memory;
-        let rewritten =
-            (needs_memory || chains[body as usize] > SMALL_BOUND).then(|| rewrite_property(&spec, property)).flatten();
-        // A chain of `X` has gained something only if a counter has taken its place.
-        let rewritten = rewritten.filter(|rewritten| needs_memory || rewritten.variables.len() > spec.variables.len());
-        is_extended.push(needs_memory || rewritten.is_some());
-        spec = rewritten.map_or(spec, Arc::new);
+    let needs_memory = |spec: &Spec, body: ExprId| spec.expr(body).uses.memory;
+    let may_gain = |spec: &Spec, body: ExprId| needs_memory(spec, body) || chains[body as usize] > SMALL_BOUND;
+    let mut is_extended = Vec::from_iter(spec.properties.iter().map(|property| needs_memory(&spec, property.body)));
+    if !spec.properties.iter().any(|property| may_gain(&spec, property.body)) {
+        return (spec, is_extended);
     }
-    (spec, is_extended)
+    let mut builder = Builder::new(Arc::unwrap_or_clone(spec));
+    for (property, is_extended) in is_extended.iter_mut().enumerate() {
+        let body = builder.spec.properties[property].body;
+        if may_gain(&builder.spec, body)
+            && let Some(rewritten) = builder.attempt(|builder| rewrite_property(builder, body))
+        {
+            builder.spec.properties[property].body = rewritten;
+            *is_extended = true;
+        }
+    }
+    (Arc::new(builder.spec), is_extended)
 }
 
-fn rewrite_property(spec: &Spec, property: usize) -> Option<Spec> {
-    let (mut builder, body) = (Builder::new(spec.clone()), spec.properties[property].body);
+fn rewrite_property(builder: &mut Builder, body: ExprId) -> Option<ExprId> {
+    let variable_count = builder.spec.variables.len();
     let core = builder.core(body)?;
-    let rewritten = Rewriter::new(&mut builder).at_first_event(core, true)?;
-    builder.spec.properties[property].body = rewritten;
-    Some(builder.spec)
+    let rewritten = Rewriter::new(builder).at_first_event(core, true)?;
+    // A chain of `X` has gained something only if a counter has taken its place.
+    let has_gained = builder.spec.expr(body).uses.memory || builder.spec.variables.len() > variable_count;
+    has_gained.then_some(rewritten)
 }
 
 impl<'a> Rewriter<'a> {
@@ -172,4 +178,23 @@ impl<'a> Rewriter<'a> {
         self.bind(&[], []);
         body.map(|body| if self.builder.ty(body) == crate::logic::Type::Bool { self.builder.total(body) } else { body })
     }
+}
+
+#[test]
+fn a_property_that_cannot_be_rewritten_leaves_nothing_behind() {
+    let rewrite = |middle: &str| {
+        let text = format!(
+            "var ask, answer: bool var id: string let waiting2: bool = ask
+             property first: G (ask -> F[<= 20] answer) property middle: {middle} property last: G (answer -> F[<= 30] ask)"
+        );
+        let source = crate::error::Source { name: "rules", text: &text };
+        let spec = Arc::new(crate::syntax::parse(source, None).unwrap().spec);
+        let (rewritten, is_extended) = rewrite_properties(spec.clone());
+        let lets = Vec::from_iter(rewritten.variables[4..].iter().map(|variable| variable.name.clone()));
+        (lets, is_extended, rewritten.properties[1].body == spec.properties[1].body)
+    };
+    let (lets, is_extended, is_kept) = rewrite("G (ask -> F[<= 40] !answer) & G (with i = id: X F id = i)");
+    assert_eq!(lets, ["waiting", "events_since_requested", "waiting3", "events_since_requested2"]);
+    assert!(is_kept && is_extended == [true; 3]);
+    assert_eq!(rewrite("G ask"), (lets, vec![true, false, true], true));
 }
