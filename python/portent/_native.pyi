@@ -8,6 +8,7 @@ from ._types import Verdict
 VERSION: str
 
 def run_command(arguments: list[str]) -> int: ...
+def sort_keys(title: str, cells: list[str], options: dict[str, Any]) -> list[str]: ...
 
 class _Needs(TypedDict):
     columns: list[int]

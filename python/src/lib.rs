@@ -29,4 +29,9 @@ mod _native {
     fn run_command(py: Python, arguments: Vec<std::ffi::OsString>) -> u8 {
         py.detach(|| portent_command::run_with(arguments))
     }
+
+    #[pyfunction]
+    fn sort_keys(title: &str, cells: Vec<String>, options: crate::options::Options) -> PyResult<Vec<String>> {
+        options.notation()?.sort_keys(title, &cells).map_err(crate::raised)
+    }
 }

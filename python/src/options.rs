@@ -84,7 +84,7 @@ impl<'py> Options<'py> {
         Ok(rules.facts(facts))
     }
 
-    fn notation(&self) -> PyResult<Notation> {
+    pub fn notation(&self) -> PyResult<Notation> {
         use {DateOrder::*, DecimalMark::*, TimeUnit::*};
         let units = [
             ("s", Seconds),

@@ -1,16 +1,21 @@
 import datetime
+import json
 import os
 import sys
 
 import polars
 import pyspark
 import pytest
-from conftest import as_text, command, unordered
+from conftest import PROJECT, as_text, command, unordered
 from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
+from pyspark.sql import types as T
 
 import portent
 import portent.spark
+from portent.spark._plan import Plan
+from portent.spark._state import read_progress
+from portent.spark._transport import table_of
 
 SCHEMA = "case string, activity string, time timestamp, amount double"
 
@@ -29,7 +34,8 @@ def spark(tmp_path_factory):
         "spark.ui.showConsoleProgress": "false",
         "spark.sql.shuffle.partitions": "2",
         "spark.sql.adaptive.enabled": "false",
-        "spark.sql.session.timeZone": "Asia/Kolkata",
+        "spark.sql.session.timeZone": "Europe/Berlin",
+        "spark.sql.timeType.enabled": "true",
         "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
         # Every case is then too large for one batch.
         "spark.sql.execution.arrow.maxRecordsPerBatch": "7",
@@ -134,3 +140,111 @@ def test_final_verdicts_of_a_stream_are_those_so_far(spark, tmp_path):
         (record["case"], record["event"], record["verdict"]) for record in stream.take(events(("a", "end", 3)))
     )
     assert found == [("a", 2, "CV"), ("a", 3, "PS"), ("b", 1, "CV")]
+
+
+# Rising values of each type, in SQL, each with the name that the monitor must read.
+RISING = {
+    "timestamp_ntz": {
+        # Berlin has no 02:30 in that night.
+        "'2023-03-26 01:50:00'": "2023-03-26T01:50:00Z",
+        "'2023-03-26 02:30:00.000001'": "2023-03-26T02:30:00.000001Z",
+        "'2023-03-26 03:10:00'": "2023-03-26T03:10:00Z",
+    },
+    "timestamp": {
+        # Berlin was then 53 minutes and 28 seconds ahead.
+        "'1890-01-01 00:00:00Z'": "1890-01-01T00:00:00Z",
+        "'2023-10-29 02:40:00+02:00'": "2023-10-29T00:40:00Z",
+        "'2023-10-29 02:20:00+01:00'": "2023-10-29T01:20:00Z",
+    },
+    "date": {"'1969-12-31'": "1969-12-31", "'2023-03-26'": "2023-03-26", "'9999-12-31'": "9999-12-31"},
+    "decimal(38,10)": {"0": "0", f"'{10**20}.1'": f"{10**20}.1", f"'{10**20}.2'": f"{10**20}.2"},
+    "double": {"'-0.0'": "0", "35": "35", "1e21": str(10**21)},
+    "float": {"1e-7": "0.0000001", "0.1": "0.1", "35": "35"},
+    "long": {"-1": "-1", str(2**53): str(2**53), str(2**53 + 1): str(2**53 + 1)},
+    "tinyint": {"-128": "-128", "2": "2", "10": "10"},
+    "binary": {"'B'": "B", "'ann'": "ann", "'é'": "é"},
+    "string": {"'\"x\"'": '"x"', "'10'": "10", "'9.0'": "9.0"},
+    "string collate UTF8_LCASE": {"'B'": "B", "'a'": "a", "'b'": "b"},
+    "boolean": {"false": "false", "true": "true"},
+    "interval day to second": {"interval -25 hours": "-90000", "interval 1 microsecond": "0.000001"},
+    "interval hour": {"interval 9 hours": "32400", "interval 100 hours": "360000"},
+    "time(6)": {"'00:00:00.000001'": "0.000001", "'09:00:00'": "32400", "'23:59:59.5'": "86399.5"},
+}
+
+
+def in_a_stream_and_a_batch(spark, folder, monitor, parts, **options):
+    """Each part is a frame, and becomes a micro-batch. Returns the records, which must be the same both ways."""
+    for part in parts:
+        part.coalesce(1).write.mode("append").parquet(str(folder / "in"))
+        frame = spark.readStream.schema(part.schema).parquet(str(folder / "in"))
+        records = portent.spark.run(monitor, frame, case="case", report="every", **options)
+        writer = records.writeStream.option("checkpointLocation", str(folder / "checkpoint"))
+        writer.trigger(availableNow=True).start(str(folder / "out")).awaitTermination()
+    streamed = collected(spark.read.parquet(str(folder / "out")))
+    batch = portent.spark.run(monitor, spark.read.parquet(str(folder / "in")), case="case", report="every", **options)
+    assert unordered(streamed) == unordered(collected(batch))
+    return sorted(streamed, key=lambda record: (record["case"], record["event"]))
+
+
+def test_a_stream_reads_and_orders_every_type_as_a_batch_does(spark, tmp_path):
+    # In each case one column rises, and the others have their least value. So each type has to decide an order.
+    titles = {kind: f"c{at}" for at, kind in enumerate(RISING)}
+    gaps = {kind: f"gap{at}" for at, kind in enumerate(RISING)}
+
+    def row(rising, step):
+        cells = [f"'{rising}' as case"]
+        for kind, values in RISING.items():
+            value = f"cast({list(values)[step if kind == rising else 0]} as {kind})"
+            cells += [f"{value} as {titles[kind]}", f"if({step} = 1, null, {value}) as {gaps[kind]}"]
+        return "select " + ", ".join(cells)
+
+    def part(steps):
+        rows = (row(kind, step) for step in steps for kind, values in RISING.items() if step < len(values))
+        return spark.sql(" union all ".join(rows))
+
+    monitor = portent.Monitor('var d: string from "c4" var b: string from "c8" property p: F (d = "35" | b = "ann")')
+    options = {"order_by": list(titles.values()), "carry": [*titles.values(), *gaps.values()]}
+    records = in_a_stream_and_a_batch(spark, tmp_path, monitor, [part([1, 0]), part([2])], **options)
+    for kind, values in RISING.items():
+        own = [record for record in records if record["case"] == kind]
+        assert [record[titles[kind]] for record in own] == list(values.values())
+        assert [bool(record[gaps[kind]]) for record in own] == [True, False, True][: len(values)]
+    assert {record["case"] for record in records if record["verdict"] == "PS"} == {"double", "binary"}
+
+
+def test_a_stream_orders_text_and_tells_cases_apart_as_a_batch_does(spark, tmp_path):
+    rising = {
+        "night": ["2023-03-26 01:50:00", "2023-03-26 02:30:00", "2023-03-26 03:10:00"],
+        "numbers": ["9", "10", "10.000000000000000001"],
+        "days": ["02/01/2023", "01/02/2023", "13/02/2023"],
+    }
+
+    def part(steps):
+        rows = [(f"{' ' * step}{case}".encode(), cells[step]) for step in steps for case, cells in rising.items()]
+        return spark.createDataFrame(rows, "case binary, at string")
+
+    monitor, options = portent.Monitor("true"), {"order_by": "at", "carry": "at", "date_order": "dmy"}
+    records = in_a_stream_and_a_batch(spark, tmp_path, monitor, [part([1, 0]), part([2])], **options)
+    assert {case: [record["at"] for record in records if record["case"] == case] for case in rising} == rising
+    frame = spark.readStream.schema("case string, at array<int>").parquet(str(tmp_path / "in"))
+    with pytest.raises(portent.Error, match=r"`at` has the type array<int>"):
+        portent.spark.run(monitor, frame, case="case", order_by="at")
+
+
+def test_both_versions_of_the_state_open():
+    """Each pair of samples is what the two versions stored after the same rows."""
+    old, new = (json.loads((PROJECT / f"tests/samples/spark-{version}.json").read_text()) for version in (1, 2))
+    assert len(old) == len(new) == 3
+
+    def opened(sample, version):
+        schema = T.StructType.fromJson(sample["schema"])
+        options = {"case": ["case"], "order_by": sample["order_by"], "carry": schema.names[1:], "report": "every"}
+        plan = Plan(portent.Monitor("true"), schema, options)
+        progress = read_progress(plan, version, sample["progress"], "Europe/Berlin", sample["next_cell"])
+        assert progress.held or progress.last
+        events = table_of(plan, [event for *_, event in progress.held])
+        return [row[:-1] for row in progress.held], events, progress.last
+
+    assert [opened(sample, 1) for sample in old] == [opened(sample, 2) for sample in new]
+    with pytest.raises(portent.Error, match="newer format version 3"):
+        opened(new[0], 3)

@@ -3,10 +3,10 @@
 use hashbrown::HashMap;
 
 use super::batch::{Batch, TraceMark};
-use super::cell::{BadCell, CellReader, is_missing};
+use super::cell::{BadCell, CellReader, Points, is_missing, trim};
 use super::columns::CASE;
 use super::encoding::decode;
-use super::notation::Conventions;
+use super::notation::{Conventions, Notation};
 use crate::error::{Error, Result, excerpt};
 use crate::logic::Rat;
 
@@ -39,27 +39,14 @@ pub struct SortKey<'a> {
 impl SortedLog {
     /// Ties keep their order.
     pub fn new(batches: Vec<Batch>, sort_key: SortKey, conventions: Conventions) -> Result<SortedLog> {
-        let mut reader = CellReader::new(conventions, batches.last().map(|batch| batch.points).unwrap_or_default());
-        let (mut entries, mut has_surveyed) = (Vec::new(), false);
+        let points = batches.last().map(|batch| batch.points).unwrap_or_default();
+        let cells = || batches.iter().flat_map(Batch::rows).map(|row| row.cell(sort_key.column));
+        let mut keys = KeyReader::new(sort_key.name, CellReader::new(conventions, points));
+        let mut entries = Vec::new();
         let (mut traces, mut namesakes) = (HashMap::<&[u8], u32>::new(), 0);
         for (batch, batch_number) in batches.iter().zip(0..) {
             for (row, row_number) in batch.rows().zip(0..) {
-                let cell = row.cell(sort_key.column);
-                let mut key = read_key(&mut reader, cell);
-                // The rest of the log may show whether the day or the month comes first.
-                if key.as_ref().is_err_and(|bad| bad.is_ambiguous) && !std::mem::replace(&mut has_surveyed, true) {
-                    let cells = batches.iter().flat_map(Batch::rows).map(|row| row.cell(sort_key.column));
-                    cells.for_each(|cell| _ = read_key(&mut reader, cell));
-                    key = read_key(&mut reader, cell);
-                }
-                let key = match key.map_err(|bad| {
-                    format!(
-                        "cannot sort by `{}`: `{}` {}",
-                        excerpt(sort_key.name),
-                        excerpt(&decode(cell)),
-                        bad.complaint
-                    )
-                }) {
+                let key = match keys.read(row.cell(sort_key.column), cells) {
                     Err(cause) if !sort_key.keeps_bad_rows => {
                         return Err(Error::new(cause).in_log(sort_key.log_name, row.line as usize, batch.counts_rows));
                     }
@@ -99,6 +86,56 @@ impl SortedLog {
             }
         }
         into.rows().next().is_some()
+    }
+}
+
+/// Reads the cells of the column to sort by.
+struct KeyReader<'a> {
+    name: &'a str,
+    reader: CellReader,
+    has_surveyed: bool,
+}
+
+impl<'a> KeyReader<'a> {
+    fn new(name: &'a str, reader: CellReader) -> KeyReader<'a> {
+        KeyReader { name, reader, has_surveyed: false }
+    }
+
+    /// `column` gives all the cells, since the others may show whether the day or the month comes first.
+    fn read<'c, C>(&mut self, cell: &[u8], column: impl FnOnce() -> C) -> std::result::Result<Rat, String>
+    where
+        C: Iterator<Item = &'c [u8]>,
+    {
+        let mut key = read_key(&mut self.reader, cell);
+        if key.as_ref().is_err_and(|bad| bad.is_ambiguous) && !std::mem::replace(&mut self.has_surveyed, true) {
+            column().for_each(|cell| _ = read_key(&mut self.reader, cell));
+            key = read_key(&mut self.reader, cell);
+        }
+        key.map_err(|bad| {
+            format!("cannot sort by `{}`: `{}` {}", excerpt(self.name), excerpt(&decode(cell)), bad.complaint)
+        })
+    }
+}
+
+impl Notation {
+    /// The numbers by which [`Log::sort`](crate::Log::sort) would order a frame with this text in its column `title`.
+    ///
+    /// They are for a caller that gets its rows in parts, and must keep the parts in order. Each is exact: a decimal, or
+    /// a fraction such as `1/3`. A date counts the seconds since 1970.
+    ///
+    /// ```
+    /// let keys = portent::Notation::new().sort_keys("at", &["1970-01-01T01:00:00.5+01:00", "1e3"])?;
+    /// assert_eq!(keys, ["0.5", "1000"]);
+    /// # Ok::<(), portent::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If a cell is neither a number nor a date, or has two readings.
+    pub fn sort_keys(&self, title: &str, cells: &[impl AsRef<str>]) -> Result<Vec<String>> {
+        let mut keys = KeyReader::new(title, CellReader::new(self.conventions(), Points::Decimal));
+        let column = || cells.iter().map(|cell| trim(cell.as_ref().as_bytes()));
+        column().map(|cell| keys.read(cell, column).map(|key| key.to_string()).map_err(Error::new)).collect()
     }
 }
 

@@ -19,7 +19,7 @@ def run_batch(plan: Plan, frame: DataFrame) -> DataFrame:
     if "expire" in plan.options:
         raise Error("`expire` needs a streaming frame with a watermark")
     order = [filled(leaf, leaf.column).alias(f"order{at}") for at, leaf in enumerate(plan.order)]
-    if plan.order[0].is_a(T.StringType):
+    if plan.is_ordered_by_text:
         # Spark would order dates and numbers in text by their letters. The monitor's own sort keeps the order of ties.
         plan.options["sort"], order = plan.order[0].title, order[1:]
     # Spark's Python functions stumble over titles with dots, so the columns travel under numbers.

@@ -30,7 +30,9 @@ class Leaf:
 
     @property
     def column(self) -> Column:
-        return F.col(".".join(quoted(name) for name in self.path))
+        column = F.col(".".join(quoted(name) for name in self.path))
+        # The cast drops a collation, under which Spark would group and order text otherwise than the monitor does.
+        return column.cast("string") if self.is_a(T.StringType) else column
 
     def is_a(self, *types: type) -> bool:
         return isinstance(self.field.dataType, types)
@@ -58,6 +60,7 @@ class Plan:
             raise ValueError("the option `on_case_error` is none of raise, record")
         self.monitor = monitor
         self.order = [by_title[title] for title in given["order_by"]]
+        self.is_ordered_by_text = self.order[0].is_a(T.StringType)
         self.records_errors = given.get("on_case_error") == "record"
         for_driver = (*CHANGE_THE_MONITOR, "order_by", "on_case_error")
         # Spark has a task on each core already.
@@ -76,19 +79,26 @@ class Plan:
         self.is_ordered_by_clock = needs["clock"] is not None and leaves[needs["clock"]] == self.order[0]
 
     def case_key(self) -> Column:
-        """Equal for two rows if their cases are. A name means the same with spaces around it."""
-        spaces = r"[ \t\r\n\u00a0]+"
-        parts = [
-            F.regexp_replace(leaf.column, rf"^{spaces}|{spaces}\z", "") if leaf.is_a(T.StringType) else leaf.column
-            for leaf in self.case
-        ]
-        return F.struct(*(part.alias(f"part{at}") for at, part in enumerate(parts or [F.lit(0)])))
+        """Equal for two rows if their cases are."""
+        parts = [_as_name(leaf) for leaf in self.case] or [F.lit(0)]
+        return F.struct(*(part.alias(f"part{at}") for at, part in enumerate(parts)))
 
     def record_schema(self) -> T.StructType:
         titles = Rules.no_records(self.options).columns
         counts = {"summary": COUNTS, "violations": ("event", "from")}.get(self.options["report"], ("event",))
         fields = [T.StructField(title, T.LongType() if title in counts else T.StringType()) for title in titles]
         return T.StructType(fields + [T.StructField("error", T.StringType())] * self.records_errors)
+
+
+def _as_name(leaf: Leaf) -> Column:
+    """A name means the same with spaces around it, and -0 is 0."""
+    spaces = r"[ \t\r\n\u00a0]+"
+    if leaf.is_a(T.StringType, T.BinaryType):
+        trimmed = F.regexp_replace(leaf.column.cast("string"), rf"^{spaces}|{spaces}\z", "")
+        return trimmed.cast("binary") if leaf.is_a(T.BinaryType) else trimmed
+    if leaf.is_a(T.FloatType, T.DoubleType):
+        return F.when(leaf.column == 0, F.abs(leaf.column)).otherwise(leaf.column)
+    return leaf.column
 
 
 def filled(leaf: Leaf, value: Column) -> Column:

@@ -8,40 +8,26 @@ import itertools
 import json
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
 import pandas
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 from pyspark.sql.streaming.state import GroupState, GroupStateTimeout
 
 from .._native import Session
 from .._types import CaseError, Error, raise_failures
-from ._plan import Leaf, Plan, filled
+from ._plan import Plan
+from ._state import EPOCH, MICROSECOND, STATE, VERSION, Progress, read_progress
+from ._transport import event_column, order_columns, order_values, table_of
 
 WATERMARK = "spark.watermarkDelayMs"
-EPOCH = datetime.datetime(1970, 1, 1)
-# Checkpoints hold this. `docs/formats.md` describes it; nothing may change without a new version.
-STATE = "version int, cases binary, progress string"
-VERSION = 1
 MICROSECONDS = {"ms": 10**3, "s": 10**6, "min": 60 * 10**6, "h": 3600 * 10**6, "d": 86400 * 10**6}
 
 Record = dict[str, Any]
-
-
-@dataclass
-class Progress:
-    """What a case keeps besides the monitor's own state."""
-
-    held: list[list[Any]] = field(default_factory=list)
-    """The rows that the watermark has not reached: the values to order by, and then the event as JSON."""
-    last: list[Any] | None = None
-    """The values to order by, of the last event that was taken."""
-    shown: list[str] = field(default_factory=list)
-    """The verdicts so far that were last reported as final."""
 
 
 @dataclass
@@ -52,6 +38,8 @@ class Streaming:
     expiry: int | None
     """In microseconds."""
     shows_open_cases: bool
+    zone: str
+    """The session's."""
 
 
 def run_streaming(plan: Plan, frame: DataFrame) -> DataFrame:
@@ -65,15 +53,9 @@ def run_streaming(plan: Plan, frame: DataFrame) -> DataFrame:
     if passes_time:
         plan.options["advance"] = "rows"
     never_closes = expiry is None and not plan.monitor._rules.closes_cases()
-    streaming = Streaming(plan, has_watermark, passes_time, expiry, report == "final" and never_closes)
-    formats = {
-        "timestampFormat": "yyyy-MM-dd'T'HH:mm:ss.SSSSSSXXX",
-        "timestampNTZFormat": "yyyy-MM-dd'T'HH:mm:ss.SSSSSS",
-    }
-    # Spark hands a group over as pandas frames, in which whole numbers with a gap become floats. JSON keeps them exact.
-    event = F.to_json(F.struct(*(leaf.column.alias(leaf.title, metadata={}) for leaf in plan.sent)), formats)
-    order = [filled(leaf, _order_value(leaf, at == 0)).alias(f"order{at}") for at, leaf in enumerate(plan.order)]
-    columns = [F.to_json(plan.case_key()).alias("key"), *order, event.alias("event")]
+    zone = frame.sparkSession.conf.get("spark.sql.session.timeZone") or "UTC"
+    streaming = Streaming(plan, has_watermark, passes_time, expiry, report == "final" and never_closes, zone)
+    columns = [F.to_json(plan.case_key()).alias("key"), *order_columns(plan), event_column(plan).alias("event")]
     if has_watermark:
         # Spark drops a row without a word if the column that is marked so lies before the watermark. This one never
         # does, so a late row reaches its case, which takes it if it still can and has an error if not.
@@ -84,12 +66,6 @@ def run_streaming(plan: Plan, frame: DataFrame) -> DataFrame:
     return groups.applyInPandasWithState(
         functools.partial(_advance, streaming), plan.record_schema(), STATE, "append", timeouts
     )
-
-
-def _order_value(leaf: Leaf, is_first: bool) -> Column:
-    if leaf.is_a(T.TimestampType, T.TimestampNTZType, T.DateType) or (is_first and leaf.is_a(T.StringType)):
-        return F.unix_micros(leaf.column.cast("timestamp"))
-    return leaf.column.cast("double") if leaf.is_a(T.DecimalType) else leaf.column
 
 
 def _microseconds(duration: str | None) -> int | None:
@@ -110,19 +86,22 @@ def _session(plan: Plan) -> Session:
 def _advance(
     streaming: Streaming, key: Any, frames: Iterable[pandas.DataFrame], state: GroupState
 ) -> Iterator[pandas.DataFrame]:
-    version, cases, progress = state.get if state.exists else (VERSION, None, "{}")
-    if version != VERSION:
-        raise Error(f"the checkpoint has the newer format version {version}; this release reads version {VERSION}")
-    case = Case(streaming, key[0], cases, Progress(**json.loads(progress)))
-    titles = [*(f"order{at}" for at in range(len(streaming.plan.order))), "event"]
-    for frame in frames:
-        case.progress.held += map(list, zip(*(frame[title].tolist() for title in titles), strict=True))
+    plan, parts = streaming.plan, list(frames)
+    *order, events = (
+        [cell for part in parts for cell in part[title].tolist()]
+        for title in [*(f"order{at}" for at in range(len(plan.order))), "event"]
+    )
+    version, cases, stored = state.get if state.exists else (VERSION, None, "{}")
+    progress = read_progress(plan, version, stored, streaming.zone, next(iter(order[0]), None))
+    order = [order_values(plan, at, cells) for at, cells in enumerate(order)]
+    progress.held += map(list, zip(*order, events, strict=True))
+    case = Case(streaming, key[0], cases, progress)
     watermark = 1000 * state.getCurrentWatermarkMs() if streaming.has_watermark else None
     case.take_rows(watermark)
     wake_at = None if watermark is None else case.pass_time(watermark)
     cases = case.put_away()
-    if cases is not None or case.progress.held:
-        state.update((VERSION, cases, json.dumps(asdict(case.progress))))
+    if cases is not None or progress.held:
+        state.update((VERSION, cases, progress.to_json()))
         if wake_at is not None and watermark is not None:
             # Spark comes back once the watermark, in milliseconds, is beyond this.
             state.setTimeoutTimestamp(max((wake_at - 1) // 1000, watermark // 1000, 1))
@@ -158,7 +137,8 @@ class Case:
         for *order, event in ready:
             if self.progress.last is not None and order < self.progress.last:
                 advice = "a longer delay" if self.streaming.has_watermark else "`withWatermark`"
-                cause = f"this event comes after a later one, and is left out: {event}"
+                (cells,) = table_of(self.streaming.plan, [event]).to_pylist()
+                cause = f"this event comes after a later one, and is left out: {json.dumps(cells, default=str)}"
                 self._fail([f"case `{self.name}`: {cause}; {advice} waits for such rows"])
                 continue
             if self._expires_before(order[0]):
@@ -197,9 +177,8 @@ class Case:
 
     def _run(self, events: list[str]) -> None:
         if events:
-            log = "".join(event + "\n" for event in events).encode()
             # Warnings are about a log as a whole, and would be wrong for a few events of one case.
-            records, failures, _ = self.session._run(log, self.options | {"input_format": "jsonl"})
+            records, failures, _ = self.session._run(table_of(self.streaming.plan, events), self.options)
             self.records += records
             self._fail(failures)
             events.clear()
@@ -234,4 +213,4 @@ def _time_of(deadline: str) -> int:
     """Rounded down to a second, since waking early does no harm."""
     if "T" not in deadline:
         return 0
-    return (datetime.datetime.fromisoformat(deadline[:19]) - EPOCH) // datetime.timedelta(microseconds=1)
+    return (datetime.datetime.fromisoformat(deadline[:19]) - EPOCH) // MICROSECOND
