@@ -4,4 +4,4 @@ pub mod c;
 mod certificate;
 mod identifiers;
 
-pub use certificate::certificate;
+pub use certificate::{Subject, certificate};

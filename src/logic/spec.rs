@@ -29,7 +29,7 @@ impl Type {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Sort {
     pub name: String,
     /// The members of an enum; empty for an open sort.
@@ -37,7 +37,7 @@ pub struct Sort {
 }
 
 /// A constant, function or relation of the database.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Symbol {
     pub name: String,
     pub arguments: Vec<Type>,
@@ -401,6 +401,18 @@ impl Spec {
     /// The members of an enum; empty for every other type.
     pub fn members(&self, ty: Type) -> &[NameId] {
         if let Type::Sort(sort) = ty { &self.sorts[sort as usize].members } else { &[] }
+    }
+
+    /// The elements of open sorts that the specification names, each with its sort.
+    pub fn literals(&self) -> std::collections::BTreeSet<(Type, NameId)> {
+        // A name in quotes has no declared sort until its place gives it one.
+        let literal = |expr: &Expr| match (&expr.op, expr.ty) {
+            (Op::Element(name), Type::Sort(sort)) if self.sorts.get(sort as usize)?.members.is_empty() => {
+                Some((expr.ty, *name))
+            }
+            _ => None,
+        };
+        self.exprs.iter().filter_map(literal).collect()
     }
 
     /// Whether the type can always get a new element.

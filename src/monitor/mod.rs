@@ -8,6 +8,7 @@
 //! - `acceleration`, `strides`, `invariants`, `widening`, `finite`: what is done outside them. The paper has none of this.
 //! - `deadline`: the same conditions once time has passed without an event.
 //! - `analysis`, `check`: which of these are tried, and with how much work.
+//! - `example`: a database and an event that meet the assumptions, for a certificate.
 
 mod acceleration;
 mod analysis;
@@ -17,6 +18,7 @@ mod condition;
 mod context;
 mod coreachability;
 mod deadline;
+mod example;
 mod finite;
 mod graph;
 mod invariants;
@@ -31,5 +33,6 @@ pub use acceleration::Unrolling;
 pub use analysis::{Analysis, Built};
 pub use check::{Check, check};
 pub use context::{Context, DEFAULT_BUDGET};
+pub use example::{Example, NumericFact};
 pub use graph::{Loop, Node, Step};
 pub use machine::Machine;

@@ -2,7 +2,8 @@
 
 use super::translate::Translator;
 use super::typed::{
-    Atom, AutomatonState, Code, Definition, Evidence, Fallback, Operand, Property, State, Support, TypedProgram,
+    Atom, AutomatonState, Code, Conjunction, Definition, Evidence, Fallback, Operand, Property, State, Support,
+    TypedProgram,
 };
 use crate::error::Result;
 use crate::logic::{ExprId, Has, Lowering, Node, Origin, Store, Term, VarId};
@@ -116,12 +117,22 @@ fn add_property(program: &mut TypedProgram, built: Built<Plan>) -> Property {
 /// The conjunction of the `members`. Whatever its own analysis left open, one permanent violation settles it.
 fn together(program: &mut TypedProgram, built: Option<Built<Plan>>, members: Vec<usize>) -> Property {
     match built {
-        Some(Built::Whole(plan)) => add_machine(program, &plan, &|code, verdict| {
-            let (one_is_lost, lost) =
-                (any(code, &members, &[PermanentlyViolated]), code.number(PermanentlyViolated as usize));
-            if plan.is_exact { verdict } else { code.branch(one_is_lost, lost, verdict) }
-        }),
+        Some(Built::Whole(plan)) => {
+            note_conjunction(program, false, &members);
+            add_machine(program, &plan, &|code, verdict| {
+                let (one_is_lost, lost) =
+                    (any(code, &members, &[PermanentlyViolated]), code.number(PermanentlyViolated as usize));
+                if plan.is_exact { verdict } else { code.branch(one_is_lost, lost, verdict) }
+            })
+        }
         _ => add_conjunction(program, false, &members),
+    }
+}
+
+/// Tells the evidence what the property is made of whose states come next.
+fn note_conjunction(program: &mut TypedProgram, is_negated: bool, parts: &[usize]) {
+    if let Some(evidence) = &mut program.evidence {
+        evidence.conjunctions.insert(program.states.len(), Conjunction { is_negated, parts: parts.into() });
     }
 }
 
@@ -140,6 +151,7 @@ fn add_conjunction(program: &mut TypedProgram, is_negated: bool, parts: &[usize]
         (&[CurrentlySatisfied], [CurrentlySatisfied, CurrentlyViolated]),
         (&[UndecidedSatisfied], [UndecidedSatisfied, UndecidedViolated]),
     ];
+    note_conjunction(program, is_negated, parts);
     let (code, start) = (&mut program.code, program.states.len());
     let mut verdict = code.number(if is_negated { PermanentlyViolated } else { PermanentlySatisfied } as usize);
     for (found, results) in cases.into_iter().rev() {

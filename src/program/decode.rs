@@ -1,7 +1,7 @@
 //! A compiled monitor back to its typed program, so that a certificate is about the very bytes that run.
 
 use super::typed::{Atom, Control, Definition, Fallback, Operand, Orders, Property, State, Support, TypedProgram};
-use crate::logic::Rat;
+use crate::logic::{IdSet, Rat};
 use crate::runtime::format::{NONE, Setting, flag, op, operand};
 use crate::runtime::rows::*;
 use crate::runtime::value::Arithmetic;
@@ -12,11 +12,14 @@ struct Decoder<'a> {
     program: TypedProgram,
     /// One for each term so far.
     terms: Vec<Operand>,
+    /// The slots of the frame that a memo or a look-up writes. Two that shared one would overwrite each other's values.
+    written_slots: IdSet<u32>,
 }
 
 /// `None` for a crafted file that reads what no compiler writes.
 pub fn decode(bytes: Program) -> Option<TypedProgram> {
-    let mut decoder = Decoder { bytes, program: TypedProgram::default(), terms: Vec::new() };
+    let mut decoder =
+        Decoder { bytes, program: TypedProgram::default(), terms: Vec::new(), written_slots: IdSet::default() };
     for row in bytes.rows() {
         let term = decoder.term(row)?;
         decoder.terms.push(term);
@@ -28,11 +31,12 @@ pub fn decode(bytes: Program) -> Option<TypedProgram> {
         decoder.program.states.push(state);
     }
     for DefinitionRow { var, at_first_event, later } in bytes.rows() {
-        let fallback = decoder.optional(at_first_event)?.zip(decoder.optional(later)?);
-        decoder.program.definitions.push(Definition {
-            var,
-            fallback: fallback.map(|(at_first_event, later)| Fallback { at_first_event, later }),
-        });
+        let fallback = match (decoder.optional(at_first_event)?, decoder.optional(later)?) {
+            (Some(at_first_event), Some(later)) => Some(Fallback { at_first_event, later }),
+            (None, None) => None,
+            _ => return None,
+        };
+        decoder.program.definitions.push(Definition { var, fallback });
     }
     for PropertyRow { name, first_state, flags } in bytes.rows() {
         let supports = [
@@ -51,6 +55,7 @@ pub fn decode(bytes: Program) -> Option<TypedProgram> {
     decoder.program.assumptions =
         bytes.rows().map(|row: AssumptionRow| decoder.operand(row.body)).collect::<Option<_>>()?;
     decoder.program.axioms = bytes.rows().map(|row: AxiomRow| decoder.operand(row.body)).collect::<Option<_>>()?;
+    decoder.program.close = decoder.optional(bytes.setting(Setting::Close))?;
     Some(TypedProgram { hidden: bytes.setting(Setting::Hidden) as usize, ..decoder.program })
 }
 
@@ -65,6 +70,10 @@ impl Decoder<'_> {
                 let value = self.bytes.constant(at)?;
                 let small =
                     (value.denominator > 0).then(|| Rat::ratio(value.numerator.into(), value.denominator.into()));
+                // The runtime takes the numerator for the truth value, the name or the state, so 2/2 is not 1 there.
+                if small.as_ref().is_some_and(|small| *small != Rat::Small(value.numerator, value.denominator)) {
+                    return None;
+                }
                 Some(self.program.code.constant(small.or_else(|| Rat::parse(self.bytes.large_number(value)?))?))
             }
             _ => self.terms.get(at as usize).copied(),
@@ -103,11 +112,14 @@ impl Decoder<'_> {
                     [(op - op::ADD) as usize];
                 Atom::Arithmetic { operation, left: self.operand(a)?, right: self.operand(b)? }
             }
-            op::LOOKUP => Atom::Lookup {
-                symbol: a,
-                arguments: self.operands(b, self.bytes.row::<SymbolRow>(a)?.argument_types.length)?,
-            },
-            op::MEMO => return self.operand(a),
+            op::LOOKUP => {
+                let arity = self.bytes.row::<SymbolRow>(a)?.argument_types.length;
+                if !(c..c + arity).all(|slot| self.written_slots.insert(slot)) {
+                    return None;
+                }
+                Atom::Lookup { symbol: a, arguments: self.operands(b, arity)? }
+            }
+            op::MEMO => return if self.written_slots.insert(b) { self.operand(a) } else { None },
             op::STARTED => Atom::Started(a),
             op::VERDICT => Atom::HasVerdict {
                 property: a as usize,

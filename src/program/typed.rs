@@ -11,6 +11,7 @@
 use std::ops::Range;
 
 use crate::logic::{IdMap, Rat, Spec, SymbolId, VarId};
+use crate::monitor::NumericFact;
 use crate::runtime::Verdict;
 use crate::runtime::value::Arithmetic;
 
@@ -241,6 +242,16 @@ pub struct Evidence {
     pub states: std::collections::BTreeMap<usize, AutomatonState>,
     /// What holds between the variables that read one column.
     pub row_rules: Vec<Operand>,
+    /// By their first states: the properties that are made of others, with or without an automaton of their own.
+    pub conjunctions: std::collections::BTreeMap<usize, Conjunction>,
+    /// The facts that the construction has put in as numbers.
+    pub facts: Vec<NumericFact>,
+}
+
+pub struct Conjunction {
+    pub is_negated: bool,
+    /// Places among the program's properties.
+    pub parts: Vec<usize>,
 }
 
 /// A state as the property's automaton has it. The monitor merges those from which nothing can change.

@@ -152,7 +152,7 @@ impl Specification {
             properties.filter(|(_, property)| !self.is_selected(&property.name)).map(|(at, _)| at).collect();
         let (close, condition) = self.close.as_ref().map(|(formula, text)| (*formula, &**text)).unzip();
         let progress = &|name: &str| self.notify(Notice::Working(name));
-        let program = self.unless_cancelled(compile(
+        let mut program = self.unless_cancelled(compile(
             &context,
             &Request {
                 unreported: &unreported,
@@ -165,6 +165,9 @@ impl Specification {
         let mut monitor =
             Monitor::from_bytes(program.encode(context.spec(), &self.text, condition.unwrap_or_default())?)?;
         monitor.properties_with(|flags| flags == 0).for_each(|name| self.warn_of_inexact(name));
+        if let Some(evidence) = &mut program.evidence {
+            evidence.facts.clone_from(&constants);
+        }
         // The constants that the construction relied on go into the monitor, so that no session can contradict them.
         let mut database = Database::new(self.compiled.as_ref().unwrap_or(&monitor));
         constants

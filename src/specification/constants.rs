@@ -6,16 +6,15 @@
 use std::sync::Arc;
 
 use crate::error::Result;
-use crate::logic::{Comparison, ExprId, NameId, Op, Origin, Rat, Spec, SymbolId, Type};
-use crate::monitor::Context;
+use crate::logic::{Comparison, ExprId, NameId, Op, Origin, Spec, SymbolId, Type};
+use crate::monitor::{Context, NumericFact};
 use crate::program::{Request, compile};
 use crate::session::{Database, LoadedFacts, Monitor};
 
 /// Each member of the enum makes a loop of its own.
 const MOST_MEMBERS: usize = 32;
 
-/// Facts: a symbol, its arguments, and its value.
-pub type Constants = Vec<(SymbolId, Vec<NameId>, Rat)>;
+pub type Constants = Vec<NumericFact>;
 
 /// Puts in the numbers for such terms in assumptions, in `let`s, and beside a `prev`, and returns the facts that it has used.
 ///

@@ -1,13 +1,9 @@
-//! A specification's monitor in other languages: as C, and as claims for an SMT solver.
+//! A specification's monitor as C.
 
 use super::options::{Notice, Specification};
 use crate::emit::c::{self, CFiles};
-use crate::emit::certificate;
 use crate::error::{Result, excerpt, fail};
 use crate::limits::with_deep_stack;
-use crate::logic::Spec;
-use crate::program::{TypedProgram, decode};
-use crate::runtime::format::flag;
 use crate::session::{Database, Monitor};
 
 impl Specification {
@@ -48,54 +44,6 @@ impl Specification {
                 name,
                 with_main,
             )
-        })
-    }
-
-    /// An SMT-LIB 2 script which proves that the permanent verdicts are right, if each `(check-sat)` answers `unsat`.
-    ///
-    /// For a compiled monitor it is about that very file. A warning names each property that it does not cover in full.
-    ///
-    /// ```
-    /// let script = portent::Specification::parse("G x >= wprev(x) & F x = 10")?.certify()?;
-    /// assert!(script.contains("no event changes a permanent verdict"));
-    /// # Ok::<(), portent::Error>(())
-    /// ```
-    ///
-    /// # Errors
-    ///
-    /// If it would cover no property, or a compiled monitor has other states than this release gives its rules.
-    pub fn certify(&self) -> Result<String> {
-        with_deep_stack(|| {
-            let (new, built, context) = self.construct(&self.read_facts()?, true)?;
-            let monitor = self.compiled.as_ref().filter(|monitor| self.is_met_by(monitor)).unwrap_or(&new);
-            let outline = |program: &TypedProgram| {
-                let firsts = Vec::from_iter(program.properties.iter().map(|property| property.first_state));
-                (firsts, program.states.len(), program.axioms.len())
-            };
-            let types = |spec: &Spec| {
-                let symbols = spec.symbols.iter().map(|symbol| (symbol.arguments.clone(), symbol.result));
-                (Vec::from_iter(spec.variables.iter().map(|variable| variable.ty)), Vec::from_iter(symbols))
-            };
-            let program = decode(monitor.program()).filter(|program| {
-                outline(program) == outline(&built) && types(monitor.schema()) == types(context.spec())
-            });
-            let Some((program, evidence)) = program.zip(built.evidence) else {
-                fail!(
-                    "{} has other states than its rules get here; give the `--budget` that it was compiled with, or compile it again",
-                    self.name
-                )
-            };
-            if monitor.growing_properties().count() == monitor.properties().count() {
-                fail!("no property of {} has fixed memory, so a certificate would say nothing", self.name);
-            }
-            let warn = |name: &str, gap: &str| {
-                self.notify(Notice::Warning(&format!("the certificate says nothing of `{}`{gap}", excerpt(name))))
-            };
-            monitor.growing_properties().for_each(|name| warn(name, ", since its memory is not fixed"));
-            monitor
-                .properties_with(|flags| flags & flag::SECOND_OPINION != 0)
-                .for_each(|name| warn(name, " where only looking ahead at run time makes its verdict permanent"));
-            Ok(certificate(&program, &evidence, context.spec(), &self.text))
         })
     }
 

@@ -120,7 +120,7 @@ impl Specification {
     }
 
     /// The specification that a monitor holds, with the options that it was built with.
-    fn of_monitor(name: &str, monitor: Monitor) -> Result<Specification> {
+    pub(super) fn of_monitor(name: &str, monitor: Monitor) -> Result<Specification> {
         let mut specification = Specification::new(Source { name, ..monitor.source() }, monitor.close_when())?;
         if monitor.schema().is_declare_model() {
             specification.forget_lines();

@@ -1,6 +1,7 @@
 //! The way into the library: a specification with its options, and all that can be made of it.
 
 mod build;
+mod certify;
 mod constants;
 mod emit;
 mod load;

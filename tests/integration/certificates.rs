@@ -1,25 +1,29 @@
-//! `portent certify`: Z3 accepts the certificate of a right monitor, and refutes that of a changed one.
+//! `portent certify`: Z3 accepts the certificate of a right monitor, and its premises are the specification's.
 #![cfg(feature = "cli")]
 
 use std::process::Command;
 
+use portent::Specification;
+
 use crate::support::Folder;
 
-/// Z3's answer to each claim of the certificate for these arguments.
+/// Z3's answer to each claim of a script.
+pub fn answers_to(script: &str) -> Vec<String> {
+    let folder = Folder::new();
+    let path = folder.write("proof.smt2", script).path("proof.smt2");
+    let output = Command::new("z3").args(["-T:120", "smtlib2_compliant=true"]).arg(path).output().unwrap().stdout;
+    let answers =
+        Vec::from_iter(String::from_utf8(output).unwrap().lines().filter(|&line| line != "success").map(String::from));
+    let claims = script.matches("\n(check-sat)").count();
+    assert!(claims > 0 && answers.len() == claims, "{answers:?}");
+    answers
+}
+
+/// The same for the certificate with these arguments, which is left in `proof.smt2`.
 fn answers(folder: &Folder, arguments: &str) -> Vec<String> {
     let done = folder.line(&format!("certify {arguments} -o proof.smt2"));
     assert_eq!(done.status, 0, "{done:?}");
-    let output = Command::new("z3")
-        .args(["-T:120", "smtlib2_compliant=true"])
-        .arg(folder.path("proof.smt2"))
-        .output()
-        .unwrap()
-        .stdout;
-    let answers =
-        Vec::from_iter(String::from_utf8(output).unwrap().lines().filter(|&line| line != "success").map(String::from));
-    let claims = String::from_utf8(folder.read("proof.smt2")).unwrap().matches("\n(check-sat)").count();
-    assert!(claims > 0 && answers.len() == claims, "{answers:?}");
-    answers
+    answers_to(&String::from_utf8(folder.read("proof.smt2")).unwrap())
 }
 
 #[track_caller]
@@ -40,7 +44,9 @@ fn the_examples_are_accepted() {
     let nested = "var t: bool let m: int = (prev(m, 0) + 5) mod 12 let h: int = if m < prev(m, 0) then (prev(h, 0) + 2) mod 40 else prev(h, 0)
                   property p: F (h = 38 & m = 11 & t) property q: F h = 2 * m + 1";
     assert_accepted(folder.write("nested.ltl", nested), "nested.ltl");
-    assert_accepted(&Folder::like("tests/samples"), "drone-1.pmon");
+    for released in ["drone-1.pmon", "shop-1.pmon", "office-2.pmon"] {
+        assert_accepted(&Folder::like("tests/samples"), released);
+    }
 }
 
 #[test]
@@ -59,45 +65,70 @@ fn names_stay_names() {
     "#;
     let folder = Folder::new();
     assert_accepted(folder.write("spec.ltl", spec), "spec.ltl");
-    let script = String::from_utf8(folder.read("proof.smt2")).unwrap();
-    let declarations = script.split("(push 1)").next().unwrap();
-    let output = Command::new("z3")
-        .arg(folder.write("start.smt2", format!("{declarations}(check-sat)")).path("start.smt2"))
-        .output();
-    assert_eq!(output.unwrap().stdout, b"sat\n", "the claims would hold for nothing");
 }
 
-/// Each word of the monitor's tables is changed in turn. Wherever the changed monitor then gives a permanent verdict that
-/// is wrong, its certificate must be refuted.
 #[test]
 #[ignore = "needs z3"]
-fn a_changed_verdict_or_condition_is_refuted() {
-    let folder = Folder::new();
-    folder.write("spec.ltl", "var x: int property p: G x >= wprev(x) & F x = 10").line("compile spec.ltl -o m.pmon");
-    let rows = (0..27).flat_map(|case| [9, 3, 1].map(|place| format!("{case},{}\n", 9 + case / place % 3)));
-    folder.write("t.csv", format!("case,x\n{}", rows.collect::<String>()));
-    let verdicts = |file: &str| folder.every(&[file, "t.csv", "--case", "case"]).verdicts();
-    let (monitor, right, mut refuted) = (folder.read("m.pmon"), verdicts("m.pmon"), 0);
-    assert_accepted(&folder, "m.pmon");
-    // The checksum is the preamble's last word, and covers all after it.
-    for (at, change) in (PREAMBLE..monitor.len()).step_by(4).flat_map(|at| [(at, 1), (at, 2)]) {
-        let (mut changed, mut checksum) = (monitor.clone(), flate2::Crc::new());
-        changed[at] ^= change;
-        checksum.update(&changed[PREAMBLE..]);
-        changed[PREAMBLE - 4..PREAMBLE].copy_from_slice(&checksum.sum().to_le_bytes());
-        folder.write("changed.pmon", changed);
-        let found = verdicts("changed.pmon");
-        let is_wrong =
-            found.split(' ').zip(right.split(' ')).any(|(found, right)| found.starts_with('P') && found != right);
-        if is_wrong && folder.line("certify changed.pmon").status == 0 {
-            assert!(answers(&folder, "changed.pmon").contains(&"sat".into()), "byte {at} ^ {change}");
-            refuted += 1;
-        }
+fn a_script_whose_premises_contradict_each_other_fails() {
+    let spec = "sort T fun size(T): int var t: T var x: int axiom forall u: T. size(u) > 6 assume x > size(t)
+        property p: F x = 5";
+    let script = Specification::parse(spec).unwrap().certify().unwrap();
+    assert!(answers_to(&script).iter().all(|answer| answer == "unsat"));
+    for premise in ["axiom.1 ((element T@sort))", "has-facts ()", "has-lets ()", "meets-assumptions ()", "is-row ()"] {
+        let start = format!("(define-fun {premise} Bool ");
+        // The premise becomes false, and its old body gets another name.
+        let broken = script.replace(&start, &format!("{start}false)\n{}", start.replacen("fun ", "fun unused.", 1)));
+        assert_eq!(answers_to(&broken)[0], "sat", "{premise}");
     }
-    assert!(refuted >= 10, "{refuted}");
 }
 
-const PREAMBLE: usize = 20;
+#[test]
+fn rules_that_no_event_can_meet_get_no_certificate() {
+    for spec in [
+        "var x: int assume x > 5 assume x < 3 property p: F x = 4",
+        "var x: int let y: int = prev(y, 0) + 1 assume y > 1 property p: F x = 4",
+        "sort T fun size(T): int var t: T axiom forall u: T. size(u) > 6 assume size(t) < 6 property p: F size(t) = 4",
+    ] {
+        Folder::new().write("spec.ltl", spec).line("certify spec.ltl").assert_refused(&["no database and first event"]);
+    }
+}
+
+#[test]
+#[ignore = "needs z3"]
+fn the_facts_that_a_monitor_relies_on_are_premises() {
+    let folder = Folder::new();
+    folder.write("rate.facts", "rate = 4").write(
+        "spec.ltl",
+        "const rate: int var on: bool let x: int = prev(x, 0) + (if on then rate else 0) property p: F x = 10",
+    );
+    folder.line("compile spec.ltl --facts rate.facts -o m.pmon");
+    for arguments in ["spec.ltl --facts rate.facts", "m.pmon"] {
+        assert_accepted(&folder, arguments);
+        let script = String::from_utf8(folder.read("proof.smt2")).unwrap();
+        assert!(script.contains("(= rate@db 4)") && !script.contains("every database"), "{script}");
+    }
+}
+
+/// Under a small budget, verdicts read other verdicts, and conditions are dropped where a number is too large.
+#[test]
+#[ignore = "needs z3"]
+fn verdicts_that_are_made_of_others_are_checked() {
+    let spec = "var x: int assume x = 2 * wprev(x) + 1 property p: F x mod 1000 = 0 property q: G x != 7";
+    let script = Specification::parse(spec).unwrap().together().budget(2000).certify().unwrap();
+    assert!(answers_to(&script).iter().all(|answer| answer == "unsat"));
+    assert!(script.contains("(ite too-large.") && script.contains("only if one of its members is PV"), "{script}");
+    // The monitor now says PV of the whole as soon as its first member is CV.
+    let broken = script.replacen("(= verdict.0 PV)", "(= verdict.0 CV)", 1);
+    assert!(answers_to(&broken).contains(&"sat".into()));
+}
+
+#[test]
+fn a_certificate_that_is_not_about_the_file_says_so() {
+    let folder = Folder::new();
+    folder.write("spec.ltl", "var x: int property p: F x = 1 property q: G x < 5").line("compile spec.ltl -o m.pmon");
+    folder.line("certify m.pmon --property q").assert_warned(&["not the file"]);
+    assert_eq!(folder.line("certify m.pmon").err, "");
+}
 
 #[test]
 fn what_is_not_covered_is_said() {
@@ -106,5 +137,8 @@ fn what_is_not_covered_is_said() {
     let spec = [&folder.read("spec.ltl")[..], b"property opens: F op = \"open\""].concat();
     let done = folder.write("spec.ltl", spec).line("certify spec.ltl --property closed --property opens");
     done.assert_warned(&["says nothing of `closed`"]);
-    assert_eq!((done.out.matches("NOT COVERED").count(), done.out.matches("\n(check-sat)").count()), (1, 5));
+    assert_eq!((done.out.matches("NOT COVERED").count(), done.out.matches("\n(check-sat)").count()), (1, 7));
+    for gap in ["- Any verdict of `closed`", "`--report violations`", "meets `is-row`", "cvc5 --incremental"] {
+        assert!(done.out.contains(gap), "{gap}");
+    }
 }

@@ -4,6 +4,7 @@
 
 mod browser;
 mod certificates;
+mod changed_monitors;
 mod corpus;
 mod crashes;
 mod dates;

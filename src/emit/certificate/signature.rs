@@ -7,17 +7,20 @@ use std::fmt::Write;
 
 use crate::emit::identifiers::{Scope, word};
 use crate::error::printable;
-use crate::logic::{NameId, Spec, Type, VarId};
+use crate::logic::{Constant, NameId, Rat, Spec, SymbolId, Type, VarId};
 
 pub struct Signature<'a> {
     pub spec: &'a Spec,
     sorts: Vec<String>,
-    pub symbols: Vec<String>,
+    symbols: Vec<String>,
     variables: Vec<String>,
     names: Vec<String>,
-    /// What has been used, and so must be declared: elements by their sorts, and variables by how far back.
-    elements: BTreeSet<(Type, NameId)>,
+    literals: BTreeSet<(Type, NameId)>,
+    /// What has been used, and so must be declared: variables by how far back, the verdicts of properties, and the
+    /// constants that say where a number was too large.
     values: BTreeSet<(VarId, u32)>,
+    verdicts: BTreeSet<usize>,
+    overflows: BTreeSet<String>,
 }
 
 /// A comment of SMT-LIB ends with its line, so each line gets a mark of its own.
@@ -37,6 +40,16 @@ pub fn symbols_for<'a>(names: impl Iterator<Item = &'a str>) -> Vec<String> {
     names.map(symbol).collect()
 }
 
+pub fn number(value: &Rat, ty: Type) -> String {
+    let (size, denominator) = (value.abs(), value.denominator());
+    let size = match ty {
+        Type::Real if value.is_integer() => format!("{size}.0"),
+        Type::Real => format!("(/ {}.0 {denominator}.0)", &size * &denominator),
+        _ => size.to_string(),
+    };
+    if value.is_negative() { format!("(- {size})") } else { size }
+}
+
 impl<'a> Signature<'a> {
     pub fn new(spec: &'a Spec) -> Signature<'a> {
         Signature {
@@ -48,8 +61,10 @@ impl<'a> Signature<'a> {
                 .collect(),
             variables: symbols_for(spec.variables.iter().map(|variable| &*variable.name)),
             names: symbols_for(spec.names.iter().map(String::as_str)),
-            elements: BTreeSet::new(),
+            literals: spec.literals(),
             values: BTreeSet::new(),
+            verdicts: BTreeSet::new(),
+            overflows: BTreeSet::new(),
         }
     }
 
@@ -62,14 +77,51 @@ impl<'a> Signature<'a> {
         }
     }
 
-    fn element_symbol(&self, ty: Type, name: NameId) -> String {
-        let name = self.names.get(name as usize).cloned().unwrap_or_else(|| format!("name.{name}"));
+    /// Whether the specification has an element of this name in this sort.
+    pub fn has_element(&self, ty: Type, name: NameId) -> bool {
+        self.literals.contains(&(ty, name)) || self.spec.members(ty).contains(&name)
+    }
+
+    /// One of the specification's elements, or one that a solver has made up.
+    pub fn element(&self, ty: Type, name: NameId) -> String {
+        let made_up = || format!("example.{}", name % Constant::ANONYMOUS);
+        let name = self.names.get(name as usize).cloned().unwrap_or_else(made_up);
         format!("{name}@in.{}", self.sort(ty).trim_end_matches("@sort"))
     }
 
-    pub fn element(&mut self, ty: Type, name: NameId) -> String {
-        self.elements.insert((ty, name));
-        self.element_symbol(ty, name)
+    pub fn value(&self, ty: Type, value: &Constant) -> String {
+        match value {
+            Constant::Bool(truth) => truth.to_string(),
+            Constant::Number(value) => number(value, ty),
+            Constant::Element(name) => self.element(ty, *name),
+        }
+    }
+
+    /// A symbol applied to terms.
+    pub fn application(&self, symbol: SymbolId, arguments: &[String]) -> String {
+        let name = &self.symbols[symbol as usize];
+        if arguments.is_empty() { name.clone() } else { format!("({name} {})", arguments.join(" ")) }
+    }
+
+    /// That a symbol has this value for these arguments.
+    pub fn fact(&self, symbol: SymbolId, arguments: &[Constant], value: &Constant) -> String {
+        let declared = &self.spec.symbols[symbol as usize];
+        let arguments =
+            Vec::from_iter(declared.arguments.iter().zip(arguments).map(|(&ty, name)| self.value(ty, name)));
+        format!("(= {} {})", self.application(symbol, &arguments), self.value(declared.result, value))
+    }
+
+    /// The verdict that a property has just been given.
+    pub fn verdict_of(&mut self, property: usize) -> String {
+        self.verdicts.insert(property);
+        format!("verdict.{property}")
+    }
+
+    /// Whether this instruction of the monitor has met a number that was too large.
+    pub fn overflow(&mut self, instruction: u32, back: i32) -> String {
+        let name = format!("too-large.{instruction}.{back}");
+        self.overflows.insert(name.clone());
+        name
     }
 
     fn variable_symbol(&self, var: VarId, back: u32) -> String {
@@ -87,27 +139,28 @@ impl<'a> Signature<'a> {
         self.variable_symbol(var, back)
     }
 
+    pub fn sorts_in_use(&self) -> Vec<Type> {
+        let spec = self.spec;
+        let of_symbols = spec.symbols.iter().flat_map(|symbol| symbol.arguments.iter().copied().chain([symbol.result]));
+        let types = of_symbols
+            .chain(spec.variables.iter().map(|variable| variable.ty))
+            .chain(spec.axioms.iter().filter_map(|axiom| axiom.over.map(Type::Sort)))
+            .chain(self.literals.iter().map(|&(ty, _)| ty));
+        BTreeSet::from_iter(types.filter(|ty| matches!(ty, Type::Sort(_)))).into_iter().collect()
+    }
+
     pub fn declarations(&self) -> String {
-        let mut text = String::from("\n; The database. The claims hold for any that meets the axioms.\n");
-        let is_used = |ty: Type| {
-            self.spec.symbols.iter().any(|symbol| symbol.result == ty || symbol.arguments.contains(&ty))
-                || self.spec.variables.iter().any(|variable| variable.ty == ty)
-                || self.spec.axioms.iter().any(|axiom| axiom.over.map(Type::Sort) == Some(ty))
-        };
-        for ty in (0..self.sorts.len() as u32).map(Type::Sort).filter(|&ty| is_used(ty)) {
+        let mut text = String::from("\n; The database.\n");
+        for ty in self.sorts_in_use() {
             let (sort, members) = (self.sort(ty), self.spec.members(ty));
             if members.is_empty() {
-                let named = Vec::from_iter(
-                    self.elements
-                        .iter()
-                        .filter(|(other, _)| *other == ty)
-                        .map(|&(_, name)| self.element_symbol(ty, name)),
-                );
+                let literals = self.literals.range((ty, 0)..=(ty, NameId::MAX));
+                let named = Vec::from_iter(literals.map(|&(_, name)| self.element(ty, name)));
                 _ = writeln!(text, "(declare-sort {sort} 0)");
                 named.iter().for_each(|element| _ = writeln!(text, "(declare-const {element} {sort})"));
                 text.extend((named.len() > 1).then(|| format!("(assert (distinct {}))\n", named.join(" "))));
             } else {
-                let members = members.iter().map(|&member| format!("({})", self.element_symbol(ty, member)));
+                let members = members.iter().map(|&member| format!("({})", self.element(ty, member)));
                 _ = writeln!(text, "(declare-datatypes (({sort} 0)) (({})))", members.collect::<Vec<_>>().join(" "));
             }
         }
@@ -123,6 +176,19 @@ impl<'a> Signature<'a> {
                 self.variable_symbol(var, back),
                 self.sort(self.spec.variable(var).ty)
             );
+        }
+        if let Some(clock) = self.spec.clock {
+            let sort = self.sort(self.spec.variable(clock.var).ty);
+            _ = writeln!(text, "; No later event has a clock below this.\n(declare-const time {sort})");
+        }
+        text += "; The state of the automaton after the last event.\n(declare-const state Int)\n";
+        if !self.verdicts.is_empty() {
+            text += "; The verdicts that other properties read.\n";
+            self.verdicts.iter().for_each(|property| _ = writeln!(text, "(declare-const verdict.{property} Int)"));
+        }
+        if !self.overflows.is_empty() {
+            text += "; Where the monitor has dropped a condition, since its numbers were too large.\n";
+            self.overflows.iter().for_each(|name| _ = writeln!(text, "(declare-const {name} Bool)"));
         }
         text
     }

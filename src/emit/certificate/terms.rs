@@ -2,11 +2,14 @@
 //!
 //! A program's constants have no types: 1 may be a number, a truth value or an element. So each operand is written for the
 //! type that its user wants, and each instruction has the type that its variables and facts give it, if any do.
+//!
+//! A changed file may mix the types, or read a value that is left over from another event. The runtime would compute
+//! something then, but not what any term says. Such code is marked as ill-formed, and gets no certificate.
 
 use std::fmt::Write;
 
-use super::signature::Signature;
-use crate::logic::{IdMap, Rat, Type};
+use super::signature::{Signature, number};
+use crate::logic::{IdMap, NameId, Rat, Type};
 use crate::program::typed::{Atom, Code, Control, Instruction, Operand};
 use crate::runtime::value::Arithmetic;
 
@@ -18,15 +21,29 @@ const LONGEST_TERM: usize = 100;
 pub struct View {
     /// How many events before the next one its "this event" lies. An invariant after the next event has -1.
     pub back: i32,
-    /// The variable after the last one: the element of an axiom, or else the time.
+    /// The sort of the variable after the last one, if that is the element of an axiom.
     pub element: Option<Type>,
-    /// Whether the verdicts of other properties are unknown constants. Otherwise none of them is one that is asked for.
-    pub reads_verdicts: bool,
+    pub role: Role,
+    /// Whether time has passed. The variable after the last one is then the time, and there is no current event.
+    pub is_from_time: bool,
+}
+
+/// What an operand is read as. Only a verdict may read other verdicts, or drop a condition whose numbers are too large.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Role {
+    /// A step, a definition, an assumption or an axiom.
+    Rule,
+    /// A verdict for which no number was too large, and no test of another verdict was true.
+    ExactVerdict,
+    /// The same, but any number may have been too large.
+    Verdict,
+    /// The same again, and the other properties may have any verdicts.
+    JointVerdict,
 }
 
 impl View {
     pub fn at(back: i32) -> View {
-        View { back, element: None, reads_verdicts: false }
+        View { back, element: None, role: Role::Rule, is_from_time: false }
     }
 }
 
@@ -37,17 +54,11 @@ pub struct Terms<'a> {
     prefix: &'static str,
     texts: IdMap<(u32, Type, View), String>,
     types: IdMap<(u32, Option<Type>), Option<Type>>,
+    /// For each instruction, whether the verdict of a property is read inside it.
+    verdict_readers: Vec<bool>,
     pub definitions: String,
-}
-
-fn number(value: &Rat, ty: Type) -> String {
-    let (size, denominator) = (value.abs(), value.denominator());
-    let size = match ty {
-        Type::Real if value.is_integer() => format!("{size}.0"),
-        Type::Real => format!("(/ {}.0 {denominator}.0)", &size * &denominator),
-        _ => size.to_string(),
-    };
-    if value.is_negative() { format!("(- {size})") } else { size }
+    /// Whether some operand so far was one that no compiler writes.
+    pub is_ill_formed: bool,
 }
 
 /// `and` or `or` of any count of formulas.
@@ -59,17 +70,37 @@ pub fn junction(is_any: bool, parts: Vec<String>) -> String {
     }
 }
 
-pub fn verdict_of_part(property: usize, back: i32) -> String {
-    format!("verdict.{property}@{}", if back == 0 { "next" } else { "last" })
-}
-
 fn joined(left: Option<Type>, right: Option<Type>) -> Option<Type> {
     if right == Some(Type::Real) || left == Some(Type::Bool) { right.or(left) } else { left.or(right) }
 }
 
 impl<'a> Terms<'a> {
     pub fn new(code: &'a Code, prefix: &'static str) -> Terms<'a> {
-        Terms { code, prefix, texts: IdMap::default(), types: IdMap::default(), definitions: String::new() }
+        let mut terms = Terms {
+            code,
+            prefix,
+            texts: IdMap::default(),
+            types: IdMap::default(),
+            verdict_readers: Vec::new(),
+            definitions: String::new(),
+            is_ill_formed: false,
+        };
+        for instruction in &code.instructions {
+            let reads = matches!(instruction, Instruction::Atom(Atom::HasVerdict { .. }))
+                || instruction.operands().into_iter().any(|operand| terms.reads_verdicts(operand));
+            terms.verdict_readers.push(reads);
+        }
+        terms
+    }
+
+    pub fn reads_verdicts(&self, operand: Operand) -> bool {
+        matches!(operand, Operand::Instruction(at) if self.verdict_readers[at as usize])
+    }
+
+    fn element(&mut self, signature: &Signature, ty: Type, name: Option<NameId>) -> String {
+        let name = name.filter(|&name| signature.has_element(ty, name));
+        self.is_ill_formed |= name.is_none();
+        name.map(|name| signature.element(ty, name)).unwrap_or_default()
     }
 
     fn constant(&self, operand: Operand) -> Option<&'a Rat> {
@@ -123,33 +154,36 @@ impl<'a> Terms<'a> {
         let ty = self.type_of(signature, operand, view).unwrap_or(wanted);
         let text = match (operand, self.constant(operand)) {
             (_, Some(value)) if wanted == Type::Real => return number(value, wanted),
-            (_, Some(value)) if ty == Type::Bool => (!value.is_zero()).to_string(),
+            (_, Some(value)) if ty == Type::Bool => {
+                self.is_ill_formed |= !matches!(value.to_i64(), Some(0 | 1));
+                (!value.is_zero()).to_string()
+            }
             (_, Some(value)) if matches!(ty, Type::Sort(_)) => {
-                signature.element(ty, value.to_i64().unwrap_or(-1) as u32)
+                self.element(signature, ty, value.to_i64().and_then(|name| name.try_into().ok()))
             }
             (_, Some(value)) => number(value, ty),
             (Operand::Variable { var, .. }, _) if var as usize >= signature.spec.variables.len() => {
+                self.is_ill_formed |= view.element.is_none() && !view.is_from_time;
                 if view.element.is_some() { "element" } else { "time" }.into()
             }
-            (Operand::Variable { var, back }, _) => signature.variable(var, back.saturating_add_signed(view.back)),
+            (Operand::Variable { var, back }, _) => {
+                self.is_ill_formed |= view.is_from_time && back == 0;
+                signature.variable(var, back.saturating_add_signed(view.back))
+            }
             (Operand::Instruction(at) | Operand::Constant(at), _) => self.shared(signature, at, ty, view),
         };
-        match (ty, wanted) {
-            (Type::Int, Type::Real) => format!("(to_real {text})"),
-            (Type::Real, Type::Int) => format!("(to_int {text})"),
-            // No compiler writes these, but a changed file may. The runtime has truth values as 0 and 1.
-            (Type::Bool, Type::Int) => format!("(ite {text} 1 0)"),
-            (Type::Bool, Type::Real) => format!("(ite {text} 1.0 0.0)"),
-            (Type::Int | Type::Real, Type::Bool) => format!("(distinct {text} {})", number(&Rat::ZERO, ty)),
-            _ => text,
+        if (ty, wanted) == (Type::Int, Type::Real) {
+            return format!("(to_real {text})");
         }
+        self.is_ill_formed |= ty != wanted;
+        text
     }
 
     fn shared(&mut self, signature: &mut Signature, at: u32, ty: Type, view: View) -> String {
         if let Some(known) = self.texts.get(&(at, ty, view)) {
             return known.clone();
         }
-        let mut text = self.instruction(signature, &self.code.instructions[at as usize], ty, view);
+        let mut text = self.instruction(signature, at, ty, view);
         if text.len() > LONGEST_TERM {
             let (name, parameter) = (
                 format!("{}{}", self.prefix, self.texts.len()),
@@ -167,8 +201,8 @@ impl<'a> Terms<'a> {
         text
     }
 
-    fn instruction(&mut self, signature: &mut Signature, instruction: &Instruction, ty: Type, view: View) -> String {
-        let atom = match instruction {
+    fn instruction(&mut self, signature: &mut Signature, at: u32, ty: Type, view: View) -> String {
+        let atom = match &self.code.instructions[at as usize] {
             &Instruction::Control(Control::Branch { condition, yes, no }) => &Atom::Choose { condition, yes, no },
             Instruction::Control(Control::Switch { key, cases, otherwise }) => {
                 let sort = self.type_of(signature, *key, view).unwrap_or(Type::STRING);
@@ -177,7 +211,7 @@ impl<'a> Terms<'a> {
                     _ = write!(
                         text,
                         "(ite (= {key} {}) {} ",
-                        signature.element(sort, name),
+                        self.element(signature, sort, Some(name)),
                         self.term(signature, branch, ty, view)
                     );
                 }
@@ -197,16 +231,27 @@ impl<'a> Terms<'a> {
                 terms(self, &[*condition], Type::Bool)[0],
                 terms(self, &[*yes, *no], ty).join(" ")
             ),
-            Atom::UnlessTooLarge { value, .. } => terms(self, &[*value], Type::Bool).concat(),
+            Atom::UnlessTooLarge { value, fallback } => {
+                let [value, fallback] = [*value, *fallback].map(|side| self.term(signature, side, Type::Bool, view));
+                self.is_ill_formed |= view.role == Role::Rule;
+                match view.role {
+                    Role::Rule | Role::ExactVerdict => value,
+                    _ => format!("(ite {} {fallback} {value})", signature.overflow(at, view.back)),
+                }
+            }
             Atom::Started(events) => {
                 format!("(>= events {})", number(&Rat::int(i64::from(*events) + i64::from(view.back)), Type::Int))
             }
             Atom::HasVerdict { property, verdicts } => {
-                let tests = verdicts
-                    .iter()
-                    .filter(|_| view.reads_verdicts)
-                    .map(|&verdict| format!("(= {} {verdict})", verdict_of_part(*property, view.back)));
-                junction(true, tests.collect())
+                self.is_ill_formed |= view.role == Role::Rule;
+                let verdicts = if view.role == Role::JointVerdict { &verdicts[..] } else { &[] };
+                junction(
+                    true,
+                    verdicts
+                        .iter()
+                        .map(|verdict| format!("(= {} {verdict})", signature.verdict_of(*property)))
+                        .collect(),
+                )
             }
             Atom::Arithmetic { operation: Arithmetic::Floor, left, .. } => {
                 match self.denominator(signature, *left, view) {
@@ -218,21 +263,19 @@ impl<'a> Terms<'a> {
                 }
             }
             Atom::Arithmetic { operation, left, right } => {
+                self.is_ill_formed |= !ty.is_numeric();
                 format!("({} {})", sign(*operation), terms(self, &[*left, *right], ty).join(" "))
             }
             Atom::Lookup { symbol, arguments } => {
-                let (name, types) =
-                    (signature.symbols[*symbol as usize].clone(), &signature.spec.symbols[*symbol as usize].arguments);
-                let arguments: String = arguments
-                    .iter()
-                    .zip(types)
-                    .map(|(&argument, &ty)| format!(" {}", self.term(signature, argument, ty, view)))
-                    .collect();
-                if arguments.is_empty() { name } else { format!("({name}{arguments})") }
+                let types = &signature.spec.symbols[*symbol as usize].arguments;
+                let arguments =
+                    arguments.iter().zip(types).map(|(&argument, &ty)| self.term(signature, argument, ty, view));
+                let arguments = Vec::from_iter(arguments);
+                signature.application(*symbol, &arguments)
             }
             Atom::Compare { left, right, orders } => {
                 let ty = joined(self.type_of(signature, *left, view), self.type_of(signature, *right, view))
-                    .filter(|&ty| ty != Type::Bool || matches!(orders.0, 2 | 5))
+                    .filter(|&ty| ty.is_numeric() || matches!(orders.0, 2 | 5))
                     .unwrap_or(Type::Int);
                 let sides = [*left, *right].map(|side| self.term(signature, side, ty, view)).join(" ");
                 match orders.0 {
