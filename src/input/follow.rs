@@ -1,121 +1,198 @@
-//! A file that is still being written. It ends only when it has been rotated, and the next one then starts at the same path.
+//! The whole rows of a file that may still be written to. A row that is half written is held back.
 
-use std::fs::{File, Metadata};
-use std::io::{self, Read, Seek, SeekFrom};
-use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
-use std::time::{Duration, SystemTime};
+use std::io::{self, Read};
+use std::sync::Arc;
+use std::time::{Duration, Instant, SystemTime};
 
+use super::open_file::{OpenFile, Packing};
 use super::signals::Signals;
-use super::unpack::Origin;
+use super::unpack::{CHUNK_BYTES, Source};
 use crate::limits::EVENT_BYTES;
 
 /// How long to wait before looking at the file again.
 pub const POLL: Duration = Duration::from_millis(40);
-/// So many of the last bytes are read again each time. If they differ, the file was truncated and has grown again.
-const OVERLAP: usize = 1024;
+/// How long a writer is given to finish a row, where the rows after it would have to wait.
+pub const GRACE: Duration = Duration::from_secs(2);
+/// A file that nobody has written to for this long is an export without a last line break, not a log that is half written.
+const SETTLED_AFTER: Duration = Duration::from_secs(3600);
+/// A quote that has been open for more bytes than this is astray. What that means is left to the reader of CSV.
+const LONGEST_OPEN_ROW: usize = 64 << 10;
 
-#[cfg(unix)]
-pub fn is_same_entry(left: &Metadata, right: &Metadata) -> bool {
-    use std::os::unix::fs::MetadataExt;
-    (left.dev(), left.ino()) == (right.dev(), right.ino())
+/// What a [`Follower`] does when it has read all that there is.
+pub enum AtEnd {
+    /// It waits for more, until the function says that another file needs reading.
+    Waits(Box<dyn FnMut() -> bool + Send>),
+    /// It ends. A last row without a line break is left for later, unless the file has settled.
+    Pauses,
+    /// It ends, and leaves such a row, whose rest is in the next file.
+    LeavesHalfRow,
+    /// No more is expected. It gives the writer a moment to finish such a row, and then takes the row as it is.
+    Finishes,
 }
 
-#[cfg(not(unix))]
-pub fn is_same_entry(left: &Metadata, right: &Metadata) -> bool {
-    left.created().ok() == right.created().ok()
+#[derive(Clone, Copy, PartialEq)]
+pub enum Syntax {
+    Json,
+    Xml,
+    Separated,
 }
 
-/// A file that stays the same when its name is given to another. Each clone reads from a place of its own.
-#[derive(Clone)]
-pub struct OpenFile {
-    path: PathBuf,
-    file: Arc<Mutex<File>>,
-    offset: u64,
-}
-
-impl OpenFile {
-    /// `None` if it is missing or empty.
-    pub fn if_filled(path: &Path) -> io::Result<Option<OpenFile>> {
-        let file = match File::open(path) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
-            file => file?,
-        };
-        Ok((file.metadata()?.len() > 0).then(|| OpenFile {
-            path: path.into(),
-            file: Arc::new(Mutex::new(file)),
-            offset: 0,
-        }))
-    }
-
-    fn with_file<T>(&self, work: impl FnOnce(&mut File) -> io::Result<T>) -> io::Result<T> {
-        work(&mut *self.file.lock().map_err(|_| io::ErrorKind::Other)?)
-    }
-
-    fn metadata(&self) -> io::Result<Metadata> {
-        self.with_file(|file| file.metadata())
-    }
-
-    pub fn origin(&self) -> Origin {
-        self.origin_named(self.path.to_string_lossy().into())
-    }
-
-    pub fn origin_named(&self, name: String) -> Origin {
-        Origin::Stream(name, Box::new(self.clone()))
+impl Syntax {
+    /// `None` if the text is blank so far.
+    pub fn of(start: &[u8]) -> Option<Syntax> {
+        let start = start.strip_prefix("\u{feff}".as_bytes()).unwrap_or(start).trim_ascii_start();
+        Some(match start {
+            [] => return None,
+            [b'{', ..] | [b'['] | [b'[', b'{' | b' ' | b'\r' | b'\n', ..] => Syntax::Json,
+            [b'<', ..] => Syntax::Xml,
+            _ => Syntax::Separated,
+        })
     }
 }
 
-impl Read for OpenFile {
-    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        let length = self.with_file(|file| file.seek(SeekFrom::Start(self.offset)).and_then(|_| file.read(into)))?;
-        self.offset += length as u64;
-        Ok(length)
+/// How many more brackets a line of JSON opens than it closes. `None` unless it ends with a closing one.
+pub fn open_brackets(line: &[u8]) -> Option<i64> {
+    let (mut depth, mut is_in_string) = (0, false);
+    let mut bytes = line.iter();
+    while let Some(byte) = bytes.next() {
+        match byte {
+            b'\\' if is_in_string => _ = bytes.next(),
+            b'"' => is_in_string = !is_in_string,
+            b'{' | b'[' if !is_in_string => depth += 1,
+            b'}' | b']' if !is_in_string => depth -= 1,
+            _ => {}
+        }
     }
+    (!is_in_string && matches!(line.trim_ascii_end().last(), Some(b'}' | b']'))).then_some(depth)
 }
 
+/// Where the last line of a text ends. In UTF-16 a zero byte may belong to the line break.
+fn end_of_lines(text: &[u8]) -> usize {
+    memchr::memrchr2(b'\n', b'\r', text).map_or(0, |end| end + 1 + usize::from(text.get(end + 1) == Some(&0)))
+}
+
+/// Where the last of these lines of CSV ends that does not end inside a cell in quotes.
+///
+/// The separator is not known here. A tab does not count as one, since a cell of TSV may start with a quote of its own.
+fn end_of_rows(lines: &[u8]) -> usize {
+    let mut row_end = 0;
+    // The start of the text since the last cell in quotes, or of the cell whose quote is open.
+    let mut from = 0;
+    let mut is_open = false;
+    for at in memchr::memchr_iter(b'"', lines) {
+        let before = at.checked_sub(1).map(|before| lines[before]);
+        let ends_cell = matches!(lines.get(at + 1), Some(b',' | b';' | b'|' | b'\t' | b'\r' | b'\n'));
+        if is_open && (before != Some(b'\\') || ends_cell) {
+            is_open = false;
+            from = at + 1;
+        } else if !is_open && (at == from || matches!(before, Some(b',' | b';' | b'|' | b'\r' | b'\n'))) {
+            is_open = true;
+            if let end @ 1.. = end_of_lines(&lines[from..at]) {
+                row_end = from + end;
+            }
+        }
+    }
+    if is_open && lines.len() - row_end <= LONGEST_OPEN_ROW { row_end } else { lines.len() }
+}
+
+/// It ends early if the file is truncated. What it has held back is then in [`Signals::half_row`], as at any other end.
 pub struct Follower {
     file: OpenFile,
-    last_bytes: Vec<u8>,
-    /// Read, and not yet handed on. The first `whole` bytes are whole lines.
+    source: Source,
+    at_end: AtEnd,
+    syntax: Option<Syntax>,
+    /// Read, and not yet handed on. The first `whole` bytes are whole rows.
     text: Vec<u8>,
     whole: usize,
+    bytes_read: u64,
+    last_growth: Instant,
     has_ended: bool,
     signals: Arc<Signals>,
 }
 
 impl Follower {
-    /// It reads the start at once, so that it notices if the file is truncated before it is asked for anything.
-    pub fn new(file: OpenFile, signals: Arc<Signals>) -> io::Result<Follower> {
-        let mut follower =
-            Follower { file, last_bytes: Vec::new(), text: Vec::new(), whole: 0, has_ended: false, signals };
-        follower.poll()?;
-        match follower.text[..] {
-            [0x1f, 0x8b, ..] | [b'P', b'K', 3, 4, ..] => Err(io::Error::other("a compressed file cannot be followed")),
-            _ => Ok(follower),
+    /// `lead` is the start of the first row, if the file before this one has it.
+    pub fn new(file: &OpenFile, lead: &[u8], at_end: AtEnd, signals: Arc<Signals>) -> Follower {
+        Follower {
+            source: file.text(lead),
+            file: file.clone(),
+            at_end,
+            syntax: None,
+            text: Vec::new(),
+            whole: 0,
+            bytes_read: 0,
+            last_growth: Instant::now(),
+            has_ended: false,
+            signals,
         }
     }
 
-    /// Returns whether anything has happened.
-    fn poll(&mut self) -> io::Result<bool> {
-        // Asked before reading: once the writer has begun the new file, all that it wrote to the old one is there.
-        let (held, mut bytes) = (self.file.metadata()?, Vec::new());
-        let is_replaced = self.file.path.metadata().is_ok_and(|named| named.len() > 0 && !is_same_entry(&named, &held));
-        self.file.offset -= self.last_bytes.len() as u64;
-        self.file.by_ref().take(1 << 17).read_to_end(&mut bytes)?;
-        self.signals.set_unread_bytes(held.len().saturating_sub(self.file.offset));
-        let Some(new) = bytes.strip_prefix(&self.last_bytes[..]) else {
-            self.signals.set_lost_text(!self.text.is_empty());
-            self.has_ended = true;
-            return Ok(true);
+    /// Returns whether there was more.
+    fn read_more(&mut self) -> io::Result<bool> {
+        let length = self.source.by_ref().take(CHUNK_BYTES as u64).read_to_end(&mut self.text)?;
+        if length == 0 {
+            self.signals.set_unread_bytes(0);
+            return Ok(false);
+        }
+        self.bytes_read += length as u64;
+        self.last_growth = Instant::now();
+        self.signals.set_unread_bytes(self.file.metadata_now()?.len().saturating_sub(self.bytes_read));
+        self.syntax = self.syntax.or_else(|| Syntax::of(&self.text));
+        let lines = &self.text[..end_of_lines(&self.text)];
+        self.whole = if self.syntax == Some(Syntax::Separated) { end_of_rows(lines) } else { lines.len() };
+        // The reader says that such a row is too long.
+        if self.text.len() - self.whole > EVENT_BYTES {
+            self.whole = self.text.len();
+        }
+        Ok(true)
+    }
+
+    fn time_since_write(&self) -> io::Result<Duration> {
+        Ok(self.file.metadata_now()?.modified()?.elapsed().unwrap_or_default())
+    }
+
+    /// All that there is has been read. Either ends, or waits a moment.
+    fn reach_end(&mut self, quiet_at: SystemTime) -> io::Result<()> {
+        let is_whole = match self.syntax {
+            _ if self.text.trim_ascii().is_empty() => true,
+            Some(Syntax::Json) => open_brackets(&self.text).is_some_and(|open| open <= 0),
+            Some(Syntax::Xml) => self.text.trim_ascii_end().ends_with(b">"),
+            _ => false,
         };
-        self.has_ended = is_replaced && new.is_empty();
-        // In UTF-16 a zero byte may belong to the line break.
-        let end = memchr::memrchr2(b'\n', b'\r', new)
-            .map(|end| self.text.len() + end + 1 + usize::from(new.get(end + 1) == Some(&0)));
-        self.text.extend(new);
-        self.whole = if self.has_ended || self.text.len() > EVENT_BYTES { self.text.len() } else { end.unwrap_or(0) };
-        self.last_bytes = bytes[bytes.len().saturating_sub(OVERLAP)..].into();
-        Ok(self.has_ended || !new.is_empty())
+        let is_truncated = self.file.is_truncated();
+        let time_since_write = self.time_since_write()?;
+        let takes_rest = match &mut self.at_end {
+            _ if is_truncated => Some(false),
+            AtEnd::Waits(is_called_away) => is_called_away().then_some(false),
+            _ if is_whole => Some(true),
+            AtEnd::Pauses => Some(time_since_write > SETTLED_AFTER),
+            AtEnd::LeavesHalfRow => Some(false),
+            AtEnd::Finishes => {
+                let has_waited = time_since_write.max(self.last_growth.elapsed()) > GRACE;
+                // Half a line of JSON is surely no row yet, so it is left for a writer that is later still.
+                (has_waited || self.file.packing == Packing::Gzip).then_some(self.syntax != Some(Syntax::Json))
+            }
+        };
+        match takes_rest {
+            Some(true) => self.whole = self.text.len(),
+            Some(false) => self.signals.set_half_row(std::mem::take(&mut self.text)),
+            None => self.wait(quiet_at),
+        }
+        self.has_ended = takes_rest.is_some();
+        Ok(())
+    }
+
+    fn wait(&mut self, quiet_at: SystemTime) {
+        // Lines are held back only inside a quote. That may be astray, and must not hold up the log for good.
+        let held_lines = end_of_lines(&self.text);
+        if matches!(self.at_end, AtEnd::Waits(_)) {
+            if held_lines == 0 {
+                self.signals.set_quiet(quiet_at);
+            } else if self.last_growth.elapsed() > GRACE {
+                self.whole = held_lines;
+            }
+        }
+        std::thread::sleep(POLL);
     }
 }
 
@@ -125,9 +202,8 @@ impl Read for Follower {
             let now = SystemTime::now();
             if self.signals.is_abandoned() {
                 return Err(io::ErrorKind::BrokenPipe.into());
-            } else if !self.poll()? {
-                self.signals.set_quiet(now);
-                std::thread::sleep(POLL);
+            } else if !self.read_more()? {
+                self.reach_end(now)?;
             }
         }
         let length = (&self.text[..self.whole]).read(into)?;
@@ -137,45 +213,27 @@ impl Read for Follower {
     }
 }
 
-/// The files that look like earlier parts of a log, such as `app.log.1` and `app-20240501.log.gz`, oldest first.
-///
-/// `current` is left out, in case it has just been rotated too.
-pub fn rotated_files(path: &Path, current: Option<&OpenFile>) -> Vec<OpenFile> {
-    let name = path.file_name().unwrap_or_default().to_string_lossy();
-    let (stem, extension) = name.split_at(name.rfind('.').unwrap_or(name.len()));
-    let is_stamp = |stamp: &str| {
-        stamp.contains(|letter: char| letter.is_ascii_digit())
-            && stamp.chars().all(|letter| letter.is_ascii_digit() || ".-_T".contains(letter))
-    };
-    let is_rotated = |other: &str| {
-        let other = other.trim_end_matches(".gz");
-        // `app-2.log` is more likely the log of a second process than a part of `app.log`, so that stamp must be a date.
-        let inner =
-            other.strip_prefix(stem).and_then(|rest| rest.strip_suffix(extension)).filter(|stamp| stamp.len() > 8);
-        other.strip_prefix(&*name).is_some_and(|suffix| is_stamp(suffix) || suffix == ".old")
-            || inner.is_some_and(is_stamp)
-    };
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let paths = std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
-    let paths =
-        paths.filter(|other| other.is_file() && is_rotated(&other.file_name().unwrap_or_default().to_string_lossy()));
-    let current = current.and_then(|current| current.metadata().ok());
-    let dated = |file: OpenFile| {
-        let found = file
-            .metadata()
-            .ok()
-            .filter(|found| current.as_ref().is_none_or(|current| !is_same_entry(current, found)))?;
-        Some((found.modified().ok()?, file))
-    };
-    let mut found: Vec<_> = paths.filter_map(|path| OpenFile::if_filled(&path).ok()?).filter_map(dated).collect();
-    // Of two that were written within one tick of the clock, `.2` is older than `.1`, and a later date is newer.
-    let age = |file: &OpenFile| {
-        let digits: String = file.path.file_name().unwrap_or_default().to_string_lossy()[stem.len()..]
-            .replace(extension, "")
-            .matches(char::is_numeric)
-            .collect();
-        digits.parse::<i128>().map_or(0, |number| if digits.len() < 8 { -number } else { number })
-    };
-    found.sort_by_cached_key(|(modified, file)| (*modified, age(file)));
-    found.into_iter().map(|(_, file)| file).collect()
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_row_does_not_end_inside_quotes() {
+        for (whole, rest) in [
+            ("a,1\n", "b,\"two\nlines\n"),
+            ("a,\"two\nlines\"\n", ""),
+            ("a,\"x\"\nb,2\n", "\"say \"\"hi\"\",\nthen\n"),
+            ("a,5\" disk\nb,2\n", ""),
+            ("a,\"say \\\"hi\\\" now\"\nb,\"C:\\\"\n", ""),
+            ("", "\"x\ny\",\"z\n"),
+        ] {
+            assert_eq!(end_of_rows(format!("{whole}{rest}").as_bytes()), whole.len(), "{whole}{rest}");
+        }
+    }
+
+    #[test]
+    fn a_bracket_in_a_string_closes_nothing() {
+        let lines = [r#"{"a": [1]}"#, r#"{"a": {"b": 1}"#, r#"{"a": "\"}"#, r#"{"a": 1"#, r#"{"b": 1}}"#];
+        assert_eq!(lines.map(|line| open_brackets(line.as_bytes())), [Some(0), Some(1), None, None, Some(-1)]);
+    }
 }

@@ -9,7 +9,7 @@ use flate2::Crc;
 use super::input::Input;
 use super::log::Log;
 use super::unpack::{Origin, unpack};
-use crate::error::{Result, fail};
+use crate::error::Result;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Prefix {
@@ -44,19 +44,42 @@ impl PrefixCounter {
     }
 }
 
-/// The place of the longest of these prefixes that a file starts with, and whether more follows. It is read as `log` would be.
-pub fn longest_prefix(origin: Origin, log: &Log, prefixes: &[Prefix]) -> Result<Option<(usize, bool)>> {
-    if prefixes.is_empty() {
-        return Ok(None);
+/// How a file compares with a prefix.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Agreement {
+    Differs,
+    /// It is shorter, and so cannot be compared.
+    EndsBefore,
+    /// It is the prefix, and no more.
+    Ends,
+    GoesOn,
+    /// It goes on in a last line that was taken as it was.
+    GoesOnInLine,
+}
+
+impl Agreement {
+    pub fn starts_with_prefix(self) -> bool {
+        !matches!(self, Agreement::Differs | Agreement::EndsBefore)
     }
-    let (mut input, mut counter) = (
-        Input::new(unpack(origin, log.sheet.as_deref(), Arc::default())?, log.notation.encoding)?,
-        PrefixCounter::default(),
-    );
-    let (mut places, mut found, mut is_in_line) = (Vec::from_iter(0..prefixes.len()), None, false);
-    places.sort_by_key(|&place| prefixes[place].length);
+}
+
+/// Compares a file, read as `log` would be, with each prefix.
+///
+/// Prefixes with the same number are of one text. A file that differs from one of them differs from the longer ones too,
+/// so an unknown file is read only for a short way.
+pub fn compare_prefixes(origin: Origin, log: &Log, prefixes: &[(u64, Prefix)]) -> Result<Vec<Agreement>> {
+    let mut input = Input::new(unpack(origin, log.sheet.as_deref(), Arc::default())?, log.notation.encoding)?;
+    let mut counter = PrefixCounter::default();
+    let mut agreements = vec![Agreement::Differs; prefixes.len()];
+    let mut other_texts = Vec::new();
+    let mut is_in_line = false;
+    let mut places = Vec::from_iter(0..prefixes.len());
+    places.sort_by_key(|&place| prefixes[place].1.length);
     for place in places {
-        let wanted = prefixes[place];
+        let (number, wanted) = prefixes[place];
+        if other_texts.contains(&number) {
+            continue;
+        }
         let next = loop {
             input.since_event = 0;
             let text = match input.fill_buf() {
@@ -70,19 +93,18 @@ pub fn longest_prefix(origin: Origin, log: &Log, prefixes: &[Prefix]) -> Result<
             is_in_line = !matches!(last, b'\n' | b'\r');
             input.consume(length);
         };
-        if (Prefix { is_whole_file: wanted.is_whole_file, ..counter.add(&[]) }) == wanted {
-            found = Some((
-                place,
-                next.is_some(),
-                wanted.is_whole_file && is_in_line && next.is_some_and(|next| !matches!(next, b'\n' | b'\r')),
-            ));
-        }
+        agreements[place] = match next {
+            _ if counter.length < wanted.length => Agreement::EndsBefore,
+            _ if counter.sum.sum() != wanted.checksum => {
+                other_texts.push(number);
+                Agreement::Differs
+            }
+            None => Agreement::Ends,
+            Some(next) if wanted.is_whole_file && is_in_line && !matches!(next, b'\n' | b'\r') => {
+                Agreement::GoesOnInLine
+            }
+            Some(_) => Agreement::GoesOn,
+        };
     }
-    if let Some((.., true)) = found {
-        fail!(
-            "the last line of {} was taken when it was only half written; `--follow` waits for the end of a line",
-            input.name
-        );
-    }
-    Ok(found.map(|(place, has_more, _)| (place, has_more)))
+    Ok(agreements)
 }

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use super::unpack::{Origin, Source};
+use super::unpack::{Origin, Source, read_some};
 use crate::error::{Error, Result};
 use crate::logic::Rat;
 
@@ -24,7 +24,7 @@ enum Activity {
 #[derive(Default)]
 pub struct Signals {
     is_abandoned: AtomicBool,
-    has_lost_text: AtomicBool,
+    half_row: Mutex<Vec<u8>>,
     unread_bytes: AtomicU64,
     activity: Mutex<Activity>,
 }
@@ -39,13 +39,15 @@ impl Signals {
         self.is_abandoned.load(SeqCst)
     }
 
-    pub fn set_lost_text(&self, has_lost_text: bool) {
-        self.has_lost_text.store(has_lost_text, SeqCst);
+    pub fn set_half_row(&self, text: Vec<u8>) {
+        if let Ok(mut half_row) = self.half_row.lock() {
+            *half_row = text;
+        }
     }
 
-    /// Whether half a line was lost when the file was truncated.
-    pub fn has_lost_text(&self) -> bool {
-        self.has_lost_text.load(SeqCst)
+    /// The text after the last whole row, if the source has ended without handing it on.
+    pub fn half_row(&self) -> Option<Vec<u8>> {
+        self.half_row.lock().ok().filter(|text| !text.trim_ascii().is_empty()).map(|text| text.clone())
     }
 
     pub fn set_unread_bytes(&self, bytes: u64) {
@@ -102,7 +104,7 @@ impl Watched {
 impl Read for Watched {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         self.1.set_activity(Activity::ReadingSince(SystemTime::now()));
-        let read = self.0.read(into);
+        let read = read_some(&mut self.0, into);
         self.1.set_activity(Activity::Busy);
         read
     }

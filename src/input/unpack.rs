@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use std::time::Duration;
 
 use flate2::read::MultiGzDecoder;
 use zip::ZipArchive;
@@ -225,10 +226,12 @@ pub fn extension(name: &str) -> String {
     name.to_lowercase().trim_end_matches(".gz").rsplit('.').next().unwrap_or_default().into()
 }
 
+/// Waits for the first byte, also on a pipe that the parent process has left non-blocking.
 pub fn read_some(source: &mut impl Read, into: &mut [u8]) -> io::Result<usize> {
     loop {
         match source.read(into) {
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => std::thread::sleep(Duration::from_millis(1)),
             result => return result,
         }
     }
@@ -265,7 +268,7 @@ struct Counted<R>(R, Arc<AtomicU64>);
 
 impl<R: Read> Read for Counted<R> {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        self.0.read(into).inspect(|&length| _ = self.1.fetch_add(length as u64, Ordering::Relaxed))
+        read_some(&mut self.0, into).inspect(|&length| _ = self.1.fetch_add(length as u64, Ordering::Relaxed))
     }
 }
 

@@ -43,6 +43,10 @@ pub struct Checkpoints {
     whole_bytes: Option<u64>,
     /// Whether anything has happened since the last one began.
     pub has_news: bool,
+    /// Whether any has begun after something had happened.
+    pub has_saved_news: bool,
+    /// Whether the next one is not to wait for its interval.
+    pub is_urgent: bool,
     pub costs: Costs,
 }
 
@@ -56,6 +60,8 @@ impl Checkpoints {
             bytes: 0,
             whole_bytes: None,
             has_news: false,
+            is_urgent: false,
+            has_saved_news: false,
             costs: Costs::default(),
         }
     }
@@ -63,7 +69,7 @@ impl Checkpoints {
     pub fn is_due(&self) -> bool {
         matches!(self.phase, Phase::Resting)
             && self.has_news
-            && self.interval.is_some_and(|interval| self.last_begun.elapsed() >= interval)
+            && self.interval.is_some_and(|interval| self.is_urgent || self.last_begun.elapsed() >= interval)
     }
 
     pub fn is_encoding(&self) -> bool {
@@ -79,6 +85,8 @@ impl Checkpoints {
 
     /// Begins a checkpoint of this moment. The one before must be complete.
     pub fn begin(&mut self, state: &mut State) {
+        self.has_saved_news |= self.has_news;
+        self.is_urgent = false;
         let is_whole = self.whole_bytes.is_none_or(|whole| self.bytes > 3 * whole + SMALL_BYTES);
         if is_whole {
             (self.bytes, self.whole_bytes) = (0, None);

@@ -10,6 +10,9 @@ use fs4::{FileExt, TryLockError};
 use crate::error::{Error, Result, printable};
 use crate::input::is_same_entry;
 
+/// Linux follows no more links in one path either.
+const MOST_LINKS: usize = 40;
+
 pub fn name_of(path: &Path) -> String {
     printable(&path.to_string_lossy()).into_owned()
 }
@@ -18,11 +21,55 @@ pub fn unwritable(path: &Path, error: io::Error) -> Error {
     Error::new(format!("cannot write {}: {error}", name_of(path)))
 }
 
-/// The path with something added to its last part, after any link is followed.
+pub fn folder_of(file: &Path) -> &Path {
+    file.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// The path, and where each link leads from there. The last need not exist.
+fn chain_of_links(path: &Path) -> impl Iterator<Item = PathBuf> {
+    let target = |link: &PathBuf| Some(folder_of(link).join(link.read_link().ok()?));
+    std::iter::successors(Some(path.to_path_buf()), target).take(MOST_LINKS)
+}
+
+/// The path with something added to its last part, after any link is followed, even to a file that is not there yet.
 pub fn beside(path: &Path, suffix: &str) -> PathBuf {
-    let mut name = path.canonicalize().unwrap_or(path.into()).into_os_string();
+    let target = chain_of_links(path).last().unwrap_or(path.into());
+    let in_folder = || Some(folder_of(&target).canonicalize().ok()?.join(target.file_name()?));
+    let mut name = target.canonicalize().ok().or_else(in_folder).unwrap_or(target.clone()).into_os_string();
     name.push(suffix);
     name.into()
+}
+
+/// The number of the descriptor that a path such as `/dev/stderr` or `/dev/fd/3` stands for.
+fn descriptor(path: &Path) -> Option<u32> {
+    let descriptors = Path::new("/dev/fd").canonicalize().ok()?;
+    let is_descriptor = |path: &PathBuf| folder_of(path).canonicalize().is_ok_and(|folder| folder == descriptors);
+    chain_of_links(path).find(is_descriptor)?.file_name()?.to_str()?.parse().ok()
+}
+
+/// Whether the path stands for something that the parent process has opened. That may be a file which holds what others
+/// have written, so it is never emptied, cut or replaced.
+pub fn is_descriptor(path: &Path) -> bool {
+    descriptor(path).is_some()
+}
+
+/// Whether the path can only be written to, as a device, a pipe or a descriptor.
+pub fn is_stream(path: &Path) -> bool {
+    is_descriptor(path) || path.metadata().is_ok_and(|found| !found.is_file())
+}
+
+/// Standard output and standard error are not opened anew: a socket could not be, and a file would get a second offset.
+pub fn open_stream(path: &Path) -> io::Result<File> {
+    #[cfg(unix)]
+    {
+        use std::os::fd::AsFd;
+        match descriptor(path) {
+            Some(1) => return io::stdout().as_fd().try_clone_to_owned().map(File::from),
+            Some(2) => return io::stderr().as_fd().try_clone_to_owned().map(File::from),
+            _ => {}
+        }
+    }
+    File::options().append(true).open(path)
 }
 
 /// A file that takes the place of another once it is complete. If it is dropped before, it is removed.
@@ -73,14 +120,13 @@ pub fn write_atomically(path: impl AsRef<Path>, bytes: &[u8]) -> Result<()> {
         let mut replacement = Replacement::create(path, &format!(".{}.tmp", std::process::id()))?;
         replacement.file.write_all(bytes).and_then(|()| replacement.publish_for_good())
     };
-    let is_special = path.metadata().is_ok_and(|old| !old.is_file());
-    if is_special { std::fs::write(path, bytes) } else { replace() }.map_err(|error| unwritable(path, error))
+    let written = if is_stream(path) { open_stream(path).and_then(|mut out| out.write_all(bytes)) } else { replace() };
+    written.map_err(|error| unwritable(path, error))
 }
 
 /// A new name is on the disk only once its folder is. Some systems cannot open or sync a folder, and need not.
 pub fn sync_folder(file: &Path) -> io::Result<()> {
-    let folder = file.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    match File::open(folder).and_then(|folder| folder.sync_all()) {
+    match File::open(folder_of(file)).and_then(|folder| folder.sync_all()) {
         Err(error)
             if matches!(
                 error.kind(),
@@ -107,7 +153,7 @@ pub fn cannot_resume(path: &Path, cause: impl Display) -> Error {
 impl StateFile {
     /// This also shows that the folder can be written to: a run that could not save would lose all its work.
     pub fn lock(path: &Path) -> Result<StateFile> {
-        if path.parent().is_some_and(|folder| !folder.as_os_str().is_empty() && !folder.is_dir()) {
+        if !folder_of(&beside(path, "")).is_dir() {
             return Err(cannot_resume(path, "its folder does not exist"));
         } else if path.metadata().is_ok_and(|found| !found.is_file()) {
             return Err(cannot_resume(path, "it is not a file"));

@@ -1,4 +1,4 @@
-//! Version 3 of the state: a journal of frames, each with its own checksum. `docs/formats.md` describes the layout.
+//! Versions 3 and 4 of the state: a journal of frames, each with its own checksum. `docs/formats.md` describes the layout.
 //!
 //! Frames count only once a commit follows them. So a file that is torn anywhere is still its last whole checkpoint.
 
@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use crate::error::{Result, fail};
 use crate::session::codec::Decoder;
-use crate::session::saved::{JOURNAL_VERSION, LABEL, checksum};
+use crate::session::saved::{JOURNAL_VERSIONS, LABEL, checksum};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
@@ -30,7 +30,7 @@ pub struct Frame<Content = Arc<Vec<u8>>> {
 }
 
 pub fn file_head() -> Vec<u8> {
-    [&LABEL[..], &JOURNAL_VERSION.to_le_bytes()].concat()
+    [&LABEL[..], &JOURNAL_VERSIONS.end().to_le_bytes()].concat()
 }
 
 impl Frame {
@@ -62,6 +62,7 @@ fn split_frame(bytes: &[u8]) -> Option<(Frame<Decoder<'_>>, &[u8])> {
 }
 
 pub struct Journal<'a> {
+    pub version: u32,
     /// Up to the last commit.
     pub frames: Vec<Frame<Decoder<'a>>>,
     pub last_commit: Decoder<'a>,
@@ -72,7 +73,13 @@ pub struct Journal<'a> {
 impl<'a> Journal<'a> {
     /// `None` for a file of another version. The error is the end of a sentence about the file.
     pub fn decode(bytes: &'a [u8]) -> Result<Option<Journal<'a>>> {
-        let Some(mut rest) = bytes.strip_prefix(&file_head()[..]) else { return Ok(None) };
+        let Some((version, mut rest)) = bytes.strip_prefix(LABEL).and_then(<[u8]>::split_first_chunk) else {
+            return Ok(None);
+        };
+        let version = u32::from_le_bytes(*version);
+        if !JOURNAL_VERSIONS.contains(&version) {
+            return Ok(None);
+        }
         let (mut frames, mut committed) = (Vec::new(), None);
         while let Some((frame, after)) = split_frame(rest) {
             if frame.kind == Kind::Commit {
@@ -85,7 +92,7 @@ impl<'a> Journal<'a> {
             fail!("it is damaged or truncated: it holds no whole checkpoint")
         };
         frames.truncate(count);
-        Ok(Some(Journal { frames, last_commit, lost_bytes }))
+        Ok(Some(Journal { version, frames, last_commit, lost_bytes }))
     }
 
     pub fn contents(&self, kind: Kind, generation: u32) -> impl Iterator<Item = Decoder<'a>> {

@@ -1,15 +1,31 @@
-//! The files that a state has taken rows from, and how far.
+//! The account of which bytes have been taken. It is the same with and without `--follow`.
+//!
+//! A file is known by its content: an entry has the length and the checksum of the text that was read, and the number of
+//! rows that were taken from it. A file that starts with that text continues the entry, under any name, also as a copy.
+//!
+//! Content alone cannot tell a longer copy from a new file that happens to repeat the old one. So an entry also remembers
+//! which file on the disk it was read from. While that file is still there, no other can continue the entry.
 
-use crate::error::{Result, fail};
-use crate::input::{Log, Origin, Prefix, Titles, longest_prefix};
+use std::path::Path;
+
+use crate::error::Result;
+use crate::input::{Agreement, Log, OpenFile, Origin, Prefix, Titles, compare_prefixes};
 use crate::session::codec::{Decoder, Encoder, damaged};
+use crate::session::saved::checksum;
 
-const MOST_FILES: usize = 256;
+/// The most entries, and the most logs.
+const MOST_KEPT: usize = 256;
 /// Two logs may well agree in their first lines. If they agree in so many bytes, one is a copy of the other.
-const TELLING_BYTES: u64 = 1024;
+pub const TELLING_BYTES: u64 = 1024;
 
 #[derive(Clone, Default)]
 pub struct KnownFile {
+    /// Counted from 1. The earlier points of a file have its number too.
+    pub number: u64,
+    /// Of the file on the disk that holds it, or 0.
+    pub identity: u64,
+    /// The start of its first row, which the file before it ended with. The prefix starts with this.
+    pub lead: Vec<u8>,
     /// Holds all the rows that are taken, and perhaps a few more.
     pub prefix: Prefix,
     pub rows: u64,
@@ -17,6 +33,7 @@ pub struct KnownFile {
     pub is_finished: bool,
     /// Whether this is only an earlier point of a file that has a later entry.
     was_continued: bool,
+    /// Whether an earlier point of it is kept that is long enough to tell it by.
     has_earlier_point: bool,
     /// What it has shown of how it writes numbers and dates.
     pub evidence: u64,
@@ -27,71 +44,184 @@ pub struct KnownFile {
     pub titles: Option<Titles>,
 }
 
-/// What is known of a file that is about to be read.
-pub enum Recognition {
-    New,
-    /// It starts with the entry at this place, and may have more rows.
-    Continues(usize),
-    /// All its rows are taken.
-    Taken,
+/// A path under which one file after another is written.
+#[derive(Clone, Default)]
+pub struct KnownLog {
+    /// The checksum of the absolute path.
+    path: u32,
+    /// The number of its newest file that rows were taken from, or 0.
+    pub last_file: u64,
+    /// Of the file that was last seen under the path, or 0. No row of it need have been taken.
+    pub identity: u64,
+    /// `None` until its rotated files have been looked at.
+    pub horizon: Option<Horizon>,
 }
 
-/// The one that was read last comes last.
+/// How far the rotated files of a log are dealt with: they have been taken, or were there before the state.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub struct Horizon {
+    /// When the newest of them was written, in nanoseconds since 1970.
+    pub modified: u64,
+    /// How many were written in that tick of the clock.
+    pub count: u64,
+}
+
+impl Horizon {
+    /// The files are in the order of age.
+    pub fn after(files: &[OpenFile]) -> Horizon {
+        let modified = files.iter().map(OpenFile::modified).max().unwrap_or(0);
+        Horizon { modified, count: files.iter().filter(|file| file.modified() == modified).count() as u64 }
+    }
+}
+
+/// What the account knows of a file.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Recognition {
+    New,
+    /// It starts with all that was taken of the file with this number. Then it has ended, or goes on.
+    Continues(u64, Agreement),
+    /// It starts like a known file, and does not continue it.
+    Resembles(Resemblance),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub struct Resemblance {
+    /// Whether the two agree in enough bytes for one to be a copy of the other.
+    pub is_telling: bool,
+    /// Whether it has no more text than was taken of that file, and no difference shows.
+    pub is_part: bool,
+    /// Whether it is exactly what that file was at an earlier time.
+    pub is_earlier_copy: bool,
+    /// Whether that file is still there beside it.
+    pub has_original: bool,
+}
+
+/// In each list, the one that was read last comes last.
 #[derive(Default)]
-pub struct KnownFiles(Vec<KnownFile>);
+pub struct KnownFiles {
+    files: Vec<KnownFile>,
+    logs: Vec<KnownLog>,
+}
 
 impl KnownFiles {
-    pub fn last(&self) -> Option<&KnownFile> {
-        self.0.last()
-    }
-
-    /// Whether a file starts with all that was taken of the one that was read last.
-    pub fn continues_last(&self, origin: Origin, log: &Log) -> Result<bool> {
-        Ok(longest_prefix(origin, log, &Vec::from_iter(self.last().map(|last| last.prefix)))?.is_some())
-    }
-
-    /// A file that `may_grow` is never taken for good.
-    pub fn recognise(&self, origin: Origin, log: &Log, may_grow: bool) -> Result<Recognition> {
-        let (name, prefixes) = (origin.name(), Vec::from_iter(self.0.iter().map(|file| file.prefix)));
-        let Some((place, has_more)) = longest_prefix(origin, log, &prefixes)? else { return Ok(Recognition::New) };
-        let file = &self.0[place];
-        Ok(match (file.was_continued, has_more || may_grow) {
-            (true, true) if file.prefix.length < TELLING_BYTES => Recognition::New,
-            (true, true) => fail!(
-                "{name} starts like a file that the state has taken rows from, but is shorter or has been changed, so it is not known which of its rows are new; \
-                 put those in a file of their own, or start a new state"
-            ),
-            (_, false) if file.is_finished || file.was_continued => Recognition::Taken,
-            _ => Recognition::Continues(place),
-        })
-    }
-
-    /// Makes this entry the last.
-    pub fn reopen(&mut self, place: usize) -> KnownFile {
-        self.0[place..].rotate_left(1);
-        self.0[self.0.len() - 1].clone()
-    }
-
-    /// Notes how far the last file is taken now, or adds the file as the last if it `is_new`.
-    pub fn update(&mut self, file: &mut KnownFile, is_new: bool) {
-        // Earlier points show later that a file was changed, or is an old copy, so that its rows are not taken twice.
-        if let Some(old) = self.0.pop_if(|_| !is_new)
-            && old.rows < file.rows
-            && (old.is_finished || !old.has_earlier_point && old.prefix.length >= TELLING_BYTES)
-        {
-            file.has_earlier_point |= old.prefix.length >= TELLING_BYTES;
-            self.0.push(KnownFile { was_continued: true, inherited_titles: None, titles: None, ..old });
+    /// Makes this the log at hand. Returns whether the account had it.
+    ///
+    /// With `goes_on`, a new path is another name for the log that was read last. So it is in a state of version 3,
+    /// which has files but no logs.
+    pub fn turn_to(&mut self, path: &Path, goes_on: bool) -> bool {
+        let path = checksum(std::path::absolute(path).unwrap_or(path.into()).as_os_str().as_encoded_bytes());
+        if let Some(place) = self.logs.iter().position(|log| log.path == path) {
+            self.logs[place..].rotate_left(1);
+            return true;
         }
-        self.0.push(file.clone());
-        if self.0.len() > MOST_FILES {
+        let before = self.files.last().filter(|_| goes_on || self.logs.is_empty());
+        let last_file = before.map_or(0, |file| file.number);
+        self.logs.push(KnownLog { path, last_file, ..KnownLog::default() });
+        if self.logs.len() > MOST_KEPT {
+            self.logs.remove(0);
+        }
+        false
+    }
+
+    /// The log at hand.
+    pub fn log(&mut self) -> &mut KnownLog {
+        self.logs.last_mut().expect("the account has been turned to a log")
+    }
+
+    pub fn last(&self) -> Option<&KnownFile> {
+        self.files.last()
+    }
+
+    fn place_of(&self, number: u64) -> Option<usize> {
+        self.files.iter().position(|file| file.number == number && !file.was_continued)
+    }
+
+    pub fn file(&self, number: u64) -> Option<&KnownFile> {
+        self.place_of(number).map(|place| &self.files[place])
+    }
+
+    /// Notes that this file on the disk holds the entry with this number, if any, and no other.
+    pub fn set_holder(&mut self, identity: u64, number: Option<u64>) {
+        for file in self.files.iter_mut().filter(|file| !file.was_continued) {
+            if Some(file.number) == number {
+                file.identity = identity;
+            } else if file.identity == identity {
+                file.identity = 0;
+            }
+        }
+    }
+
+    /// Compares a file with every entry. `open` gives its text after a lead, and `holders` are the files that are there.
+    pub fn recognise(
+        &self,
+        open: &dyn Fn(&[u8]) -> Origin,
+        log: &Log,
+        identity: u64,
+        holders: &[u64],
+    ) -> Result<Recognition> {
+        let mut leads = Vec::from_iter(self.files.iter().map(|file| &file.lead[..]));
+        leads.sort_unstable();
+        leads.dedup();
+        let mut compared = Vec::new();
+        for lead in leads {
+            let files = Vec::from_iter(self.files.iter().filter(|file| file.lead == lead));
+            let prefixes = Vec::from_iter(files.iter().map(|file| (file.number, file.prefix)));
+            compared.extend(files.into_iter().zip(compare_prefixes(open(lead), log, &prefixes)?));
+        }
+        let has_original = |number: u64| {
+            self.file(number).is_some_and(|file| file.identity != identity && holders.contains(&file.identity))
+        };
+        let agreeing = compared.iter().filter(|(_, agreement)| agreement.starts_with_prefix());
+        let best = agreeing.max_by_key(|(file, _)| {
+            (file.identity == identity, !has_original(file.number), file.prefix.length, !file.was_continued)
+        });
+        let Some(&(file, agreement)) = best else { return Ok(Recognition::New) };
+        if !file.was_continued && !has_original(file.number) {
+            return Ok(Recognition::Continues(file.number, agreement));
+        }
+        let is_telling = file.prefix.length >= TELLING_BYTES;
+        let ends_early = |(other, agreement): &(&KnownFile, Agreement)| {
+            other.number == file.number && !other.was_continued && *agreement == Agreement::EndsBefore
+        };
+        Ok(Recognition::Resembles(Resemblance {
+            is_telling,
+            is_part: agreement == Agreement::Ends || compared.iter().any(ends_early),
+            is_earlier_copy: agreement == Agreement::Ends && (is_telling || file.is_finished),
+            has_original: has_original(file.number),
+        }))
+    }
+
+    /// An entry that the account will have once a row is taken.
+    pub fn new_file(&self) -> KnownFile {
+        let number = self.files.iter().map(|file| file.number).max().unwrap_or(0) + 1;
+        KnownFile { number, ..KnownFile::default() }
+    }
+
+    /// Notes how far a file is taken now. A file that the account did not have is the newest of the log at hand.
+    pub fn update(&mut self, file: &mut KnownFile) {
+        match self.place_of(file.number).map(|place| self.files.remove(place)) {
+            None => self.log().last_file = file.number,
+            // Earlier points show later that a file was changed, or is an old copy, so that its rows are not taken twice.
+            Some(old) => {
+                let is_first = self.files.iter().all(|other| other.number != old.number);
+                let is_telling = old.prefix.length >= TELLING_BYTES;
+                if old.rows < file.rows && (old.is_finished || is_first || is_telling && !old.has_earlier_point) {
+                    file.has_earlier_point |= is_telling;
+                    let point = KnownFile { was_continued: true, inherited_titles: None, titles: None, ..old };
+                    self.files.push(KnownFile { identity: 0, ..point });
+                }
+            }
+        }
+        self.files.push(file.clone());
+        if self.files.len() > MOST_KEPT {
             // The later points of a file that grows from run to run would soon push out all others.
-            let spare = self.0.iter().position(|file| file.was_continued && file.has_earlier_point);
-            self.0.remove(spare.unwrap_or(0));
+            let spare = self.files.iter().position(|file| file.was_continued && file.has_earlier_point);
+            self.files.remove(spare.unwrap_or(0));
         }
     }
 
     pub fn encode(&self, out: &mut Encoder) {
-        out.list(self.0.iter().collect(), |out, file| {
+        out.list(self.files.iter().collect(), |out, file| {
             let Prefix { length, checksum, is_whole_file } = file.prefix;
             [length, checksum.into(), file.rows, file.evidence, file.earlier_cases]
                 .into_iter()
@@ -106,9 +236,24 @@ impl KnownFiles {
                 });
             }
         });
+        for file in &self.files {
+            out.number(file.number);
+            out.number(file.identity);
+            out.bytes(&file.lead);
+        }
+        out.list(self.logs.iter().collect(), |out, log| {
+            out.number(log.path.into());
+            out.number(log.last_file);
+            out.number(log.identity);
+            out.list(Vec::from_iter(log.horizon), |out, horizon| {
+                out.number(horizon.modified);
+                out.number(horizon.count);
+            });
+        });
     }
 
-    pub fn decode(input: &mut Decoder) -> Result<KnownFiles> {
+    /// `version` is that of the state.
+    pub fn decode(input: &mut Decoder, version: u32) -> Result<KnownFiles> {
         let titles = |input: &mut Decoder| {
             let titles = Titles { separator: input.number()? as u8, titles: input.texts()? };
             if titles.titles.is_empty() { Err(damaged()) } else { Ok(titles) }
@@ -126,8 +271,27 @@ impl KnownFiles {
                 rows,
                 evidence,
                 earlier_cases,
+                ..KnownFile::default()
             })
         };
-        input.list(file).map(KnownFiles)
+        let mut files = input.list(file)?;
+        if version == 3 {
+            files.iter_mut().zip(1..).for_each(|(file, number)| file.number = number);
+            return Ok(KnownFiles { files, logs: Vec::new() });
+        }
+        for file in &mut files {
+            file.number = input.count()?;
+            file.identity = input.number()?;
+            file.lead = input.bytes()?.into();
+        }
+        let log = |input: &mut Decoder| {
+            Ok(KnownLog {
+                path: input.number()? as u32,
+                last_file: input.count()?,
+                identity: input.number()?,
+                horizon: input.list(|input| Ok(Horizon { modified: input.number()?, count: input.count()? }))?.pop(),
+            })
+        };
+        Ok(KnownFiles { files, logs: input.list(log)? })
     }
 }

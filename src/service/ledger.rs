@@ -36,14 +36,14 @@ impl Ledger {
         out.bytes(&self.note);
     }
 
-    pub fn decode(input: &mut Decoder) -> Result<Ledger> {
+    pub fn decode(input: &mut Decoder, version: u32) -> Result<Ledger> {
         let mark = |input: &mut Decoder| Ok(Mark { length: input.count()?, checksum: input.number()? as u32 });
         Ok(Ledger {
             rows_taken: input.count()?,
             rows_skipped: input.count()?,
             skipped_in_run: input.count()?,
             time: input.optional_fraction()?,
-            files: KnownFiles::decode(input)?,
+            files: KnownFiles::decode(input, version)?,
             marks: [input.list(mark)?.pop(), input.list(mark)?.pop()],
             note: input.bytes()?.into(),
         })

@@ -1,19 +1,15 @@
-//! Which files a service reads, and from which row on.
+//! Takes the rows of one file or stream, from the first that the state has not taken.
 
-use std::path::Path;
 use std::sync::Arc;
-use std::time::SystemTime;
 
-use super::files::name_of;
-use super::known_files::{KnownFile, Recognition};
+use super::known_files::KnownFile;
 use super::operator::{Operator, Reading};
 use super::options::Advance;
 use crate::error::{Error, Result};
-use crate::input::{Follower, Log, Need, OpenFile, Origin, POLL, Signals, Watched, rotated_files};
+use crate::input::{Log, Need, Origin, Signals, Watched};
 use crate::session::observer::Observer;
 use crate::session::roles::Role;
-use crate::session::run::{Intake, Request, Taker, read_log};
-use crate::session::sink::cannot_write;
+use crate::session::run::{Intake, Request, read_log};
 
 impl Operator<'_> {
     /// Gives every generation its way into a log, through one list of columns.
@@ -68,26 +64,11 @@ impl Operator<'_> {
     }
 
     /// Takes the rows of a log that are new. Returns whether it has ended, and the sink has not stopped it.
-    fn read(&mut self, mut log: Log, recognition: Option<Recognition>, signals: Arc<Signals>) -> Result<bool> {
-        let (request, follows) = (self.prepare_log(&log)?, self.options.follows);
-        let (opened, files) = (self.state.current().engine().cases.opened as u64, &mut self.state.ledger.files);
-        let file = match recognition {
-            None => None,
-            Some(Recognition::Taken) => {
-                self.rows_seen += 1;
-                return Ok(true);
-            }
-            Some(Recognition::Continues(place)) => Some(files.reopen(place)),
-            Some(Recognition::New) => {
-                // The same writer goes on, in the same notation, and perhaps without a header.
-                let mut file = KnownFile::default();
-                let before = files.last().filter(|_| follows);
-                (file.evidence, file.inherited_titles) =
-                    before.map_or((0, None), |before| (before.evidence, before.titles.clone()));
-                (file.earlier_cases, self.reading.is_new) = (opened, true);
-                Some(file)
-            }
-        };
+    ///
+    /// `file` is its entry in the account, if it can be read again.
+    pub fn read(&mut self, mut log: Log, file: Option<KnownFile>, signals: Arc<Signals>) -> Result<bool> {
+        let request = self.prepare_log(&log)?;
+        let follows = self.options.follows;
         if let Some(file) = &file {
             for feed in
                 self.state.generations.iter_mut().filter_map(|generation| Some(&mut generation.intake.as_mut()?.feed))
@@ -100,8 +81,9 @@ impl Operator<'_> {
         }
         // An earlier run may have skipped bad rows that this one would stop at.
         log.care.keeps_bad_rows = self.options.skips_bad_rows || self.reading.rows_to_skip > 0;
-        (self.reading.has_no_end, self.reading.file, self.reading.signals) =
-            (follows || !log.origin.is_file(), file, signals.clone());
+        self.reading.has_no_end = follows || file.is_none() && !log.origin.is_file();
+        self.reading.file = file;
+        self.reading.signals = signals.clone();
         let wanted = self.work(self.current(), |parts| parts.intake.wanted());
         let is_complete = read_log(log, request, wanted, self);
         signals.abandon();
@@ -126,97 +108,26 @@ impl Operator<'_> {
 
     /// Returns whether the log has ended, and the sink has not stopped it.
     pub fn read_all(&mut self, mut log: Log) -> Result<bool> {
-        let signals = Arc::<Signals>::default();
-        let recognition = match &log.origin {
-            Origin::File(path) if self.options.follows && path.metadata().map_or(true, |found| found.is_file()) => {
-                return self.follow(&path.clone(), &log).map(|()| false);
-            }
-            Origin::File(path) if self.options.resumes && path.is_file() => {
-                Some(self.state.ledger.files.recognise(Origin::File(path.clone()), &log, false)?)
-            }
-            _ => None,
-        };
-        if matches!(recognition, None | Some(Recognition::New)) && !self.options.follows {
-            // This is not the rest of a run that was cut off, so its exit status is its own.
-            (self.state.earlier.failures, self.state.ledger.skipped_in_run) = (0, 0);
+        if let Origin::File(path) = &log.origin
+            && (self.options.follows || self.options.resumes)
+            && path.metadata().map_or(true, |found| found.is_file())
+        {
+            return self.read_in_rounds(path, &log);
         }
+        if !self.options.follows {
+            self.start_new_run();
+        }
+        self.take_back_outputs()?;
+        let signals = Arc::<Signals>::default();
         if self.timing.advance == Some(Advance::Wall) {
             log.origin = Watched::wrap(log.origin, signals.clone())?;
         }
-        self.read(log, recognition, signals)
+        self.read(log, None, signals)
     }
 
-    /// Returns only when the sink asks to stop.
-    fn follow(&mut self, path: &Path, log: &Log) -> Result<()> {
-        let unreadable = |error| Error::new(format!("cannot read {}: {error}", name_of(path)));
-        // Once a file has been seen to end, the next is new whatever it holds.
-        let (mut is_first, mut has_lost_text) = (true, false);
-        loop {
-            let signals = Arc::<Signals>::default();
-            let Some(file) = OpenFile::if_filled(path).map_err(unreadable)? else {
-                if self.catch_up(path, None, log)?.is_none() || !self.wait_for(path, log)? {
-                    return Ok(());
-                }
-                continue;
-            };
-            let follower = Follower::new(file.clone(), signals.clone()).map_err(unreadable)?;
-            if !(is_first && self.state.ledger.files.continues_last(file.origin(), log)?) {
-                let is_unfinished = self.state.ledger.files.last().is_some_and(|last| !last.is_finished);
-                match self.catch_up(path, Some(&file), log)? {
-                    None => return Ok(()),
-                    Some(false) if is_unfinished => self.warn(&format!("{} is another file now, and the one that was being read is not beside it; any rows that it got meanwhile are lost", name_of(path)))?,
-                    Some(false) if has_lost_text => self.warn(&format!("{} was truncated in the middle of a line, which is lost", name_of(path)))?,
-                    Some(_) => {}
-                }
-            }
-            let recognition =
-                if is_first { self.state.ledger.files.recognise(file.origin(), log, true)? } else { Recognition::New };
-            if !self.read(
-                log.with_origin(Origin::Stream(log.name(), Box::new(follower))),
-                Some(recognition),
-                signals.clone(),
-            )? {
-                return Ok(());
-            }
-            (is_first, has_lost_text) = (false, signals.has_lost_text());
-        }
-    }
-
-    /// Reads the rest of the file that was read last, where rotation has put it, and then all that were rotated after it.
-    ///
-    /// Returns whether that file was found, or `None` if the sink has asked to stop.
-    fn catch_up(&mut self, path: &Path, current: Option<&OpenFile>, log: &Log) -> Result<Option<bool>> {
-        let rotated = if self.state.ledger.files.last().is_some() { rotated_files(path, current) } else { Vec::new() };
-        // One that cannot be read is not the one that we have read.
-        let is_last = |file: &OpenFile| self.state.ledger.files.continues_last(file.origin(), log).unwrap_or(false);
-        let Some(first) = rotated.iter().rposition(is_last) else { return Ok(Some(false)) };
-        for file in &rotated[first..] {
-            let recognition = self.state.ledger.files.recognise(file.origin(), log, false)?;
-            // Under the name that its rows had when they were written, so that the rejects do not depend on a restart.
-            if !self.read(log.with_origin(file.origin_named(log.name())), Some(recognition), Arc::default())? {
-                return Ok(None);
-            }
-        }
-        Ok(Some(true))
-    }
-
-    /// Waits until the file has something in it. Returns false if the sink asks to stop.
-    fn wait_for(&mut self, path: &Path, log: &Log) -> Result<bool> {
-        self.prepare_log(log)?;
-        self.sink.flush().map_err(cannot_write)?;
-        while !self.sink.wants_to_stop() {
-            let now = SystemTime::now();
-            if path
-                .metadata()
-                .map_or_else(|error| error.kind() != std::io::ErrorKind::NotFound, |found| found.len() > 0)
-            {
-                return Ok(true);
-            }
-            self.reading.signals.set_quiet(now);
-            if !self.idle()? {
-                std::thread::sleep(POLL);
-            }
-        }
-        Ok(false)
+    /// This is not the rest of a run that was cut off, so its exit status is its own.
+    pub fn start_new_run(&mut self) {
+        self.state.earlier.failures = 0;
+        self.state.ledger.skipped_in_run = 0;
     }
 }

@@ -8,40 +8,67 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use super::checkpoints::Costs;
-use super::files::{Replacement, unwritable};
+use super::files::{Replacement, is_stream, open_stream, unwritable};
 use super::state::State;
 use crate::error::{Result, printable};
 
 const INTERVAL: Duration = Duration::from_secs(1);
+/// The counters that the state keeps, each with its help. A crash takes them back to the last checkpoint. Prometheus takes
+/// any fall for a restart from 0, so they go on from where the file has them.
+const LASTING_COUNTERS: [(&str, &str); 3] = [
+    ("rows_taken_total", "Rows that have become events."),
+    ("rows_skipped_total", "Bad rows that were left out."),
+    ("case_errors_total", "Cases that have ended with an error."),
+];
 
 /// Written on a thread of its own, so that no verdict waits for a slow disk.
 pub struct MetricsFile {
     texts: Option<SyncSender<String>>,
     thread: Option<JoinHandle<()>>,
     last_sent: Option<Instant>,
+    /// What the run before has left in the file, until the first text is made.
+    earlier_text: Option<String>,
+    /// What is added to each of [`LASTING_COUNTERS`].
+    offsets: [u64; 3],
 }
 
 impl MetricsFile {
     /// A file that cannot be written now is an error. Later that only lets its time stamp grow old.
-    pub fn start(path: &Path) -> Result<MetricsFile> {
+    pub fn start(path: &Path, is_resumed: bool) -> Result<MetricsFile> {
         let (target, suffix) = (path.to_path_buf(), format!(".{}.tmp", std::process::id()));
-        let write = move |text: String| match target.metadata() {
-            Ok(found) if !found.is_file() => std::fs::write(&target, text),
-            _ => Replacement::create(&target, &suffix)
+        let write = move |text: String| match is_stream(&target) {
+            true => open_stream(&target).and_then(|mut out| out.write_all(text.as_bytes())),
+            false => Replacement::create(&target, &suffix)
                 .and_then(|mut new| new.file.write_all(text.as_bytes()).and_then(|()| new.publish())),
         };
-        write(String::new()).map_err(|error| unwritable(path, error))?;
+        let earlier_text = (is_resumed && !is_stream(path)).then(|| std::fs::read_to_string(path).ok()).flatten();
+        write(earlier_text.clone().unwrap_or_default()).map_err(|error| unwritable(path, error))?;
         let (texts, queue) = sync_channel(1);
         let thread = std::thread::Builder::new().spawn(move || queue.into_iter().for_each(|text| _ = write(text)));
         Ok(MetricsFile {
             texts: Some(texts),
             thread: Some(thread.map_err(|error| unwritable(path, error))?),
             last_sent: None,
+            earlier_text,
+            offsets: [0; 3],
         })
     }
 
     pub fn is_due(&self) -> bool {
         self.last_sent.is_none_or(|last| last.elapsed() >= INTERVAL)
+    }
+
+    /// The values of [`LASTING_COUNTERS`].
+    pub fn counters(&mut self, state: &State) -> [u64; 3] {
+        let counts = [state.ledger.rows_taken, state.ledger.rows_skipped, state.summary().failures];
+        if let Some(text) = self.earlier_text.take() {
+            let earlier = |name: &str| {
+                text.lines().find_map(|line| line.strip_prefix(&format!("portent_{name} "))?.parse::<u64>().ok())
+            };
+            self.offsets =
+                std::array::from_fn(|at| earlier(LASTING_COUNTERS[at].0).unwrap_or(0).saturating_sub(counts[at]));
+        }
+        std::array::from_fn(|at| counts[at].saturating_add(self.offsets[at]))
     }
 
     pub fn send(&mut self, text: String, is_last: bool) {
@@ -83,15 +110,15 @@ fn seconds(moment: SystemTime) -> f64 {
     moment.duration_since(UNIX_EPOCH).unwrap_or_default().as_millis() as f64 / 1000.0
 }
 
-pub fn metrics_text(state: &State, costs: Option<&Costs>, lag: Lag) -> String {
+pub fn metrics_text(state: &State, counters: [u64; 3], costs: Option<&Costs>, lag: Lag) -> String {
     let (mut page, now, engines) = (Page::default(), seconds(SystemTime::now()), || {
         state.generations.iter().map(|generation| generation.engine())
     });
     page.add("alive_timestamp_seconds", "When this was written.", now);
-    page.add("rows_taken_total", "Rows that have become events.", state.ledger.rows_taken);
-    page.add("rows_skipped_total", "Bad rows that were left out.", state.ledger.rows_skipped);
+    for ((name, help), count) in LASTING_COUNTERS.into_iter().zip(counters) {
+        page.add(name, help, count);
+    }
     page.add("rows_held", "Rows that wait for later ones.", state.held.len());
-    page.add("case_errors_total", "Cases that have ended with an error.", state.summary().failures);
     page.add("open_cases", "Cases that have not closed.", engines().map(|engine| engine.cases.len()).sum::<usize>());
     page.describe("open_obligations", "Obligations that are followed one by one, and are still open.");
     let mut open =

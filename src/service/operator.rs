@@ -33,8 +33,6 @@ pub struct Reading {
     pub name: String,
     /// For a file whose rows a later run must not take again.
     pub file: Option<KnownFile>,
-    /// Whether the ledger has no entry for it yet.
-    pub is_new: bool,
     /// How many of its next rows an earlier run has taken.
     pub rows_to_skip: u64,
     /// The rows that have been taken, held or skipped as bad, and the last prefix that a batch has named.
@@ -59,7 +57,14 @@ pub struct Operator<'a> {
     pub state: State,
     /// The records and the rejects.
     pub outputs: [Option<Output>; 2],
+    /// Whether they still have what was written after the last checkpoint.
+    pub has_stale_outputs: bool,
+    /// Whether the state has no length for a file of records, or that of another which has gone.
+    pub has_new_output: bool,
     pub checkpoints: Option<Checkpoints>,
+    /// Whether the saved state does not know the log yet. It must before a row is taken, or a crash and then a rotation
+    /// would leave nothing to say that the old file belongs to this state.
+    pub owes_first_checkpoint: bool,
     pub metrics: Option<MetricsFile>,
     pub sink: &'a mut dyn Sink,
     pub reading: Reading,
@@ -188,7 +193,11 @@ impl Operator<'_> {
         };
         (file.rows, file.is_finished, file.evidence) = (reading.rows, is_finished, feed.cells.evidence());
         file.prefix = if prefix.length >= file.prefix.length { prefix } else { file.prefix };
-        self.state.ledger.files.update(file, std::mem::take(&mut reading.is_new));
+        // Until a checkpoint knows the file, nothing would show after a crash that it has been deleted or truncated.
+        if let Some(checkpoints) = self.checkpoints.as_mut().filter(|_| self.options.follows) {
+            checkpoints.is_urgent |= self.state.ledger.files.file(file.number).is_none();
+        }
+        self.state.ledger.files.update(file);
     }
 
     pub fn begin_checkpoint(&mut self) -> Result<()> {
@@ -213,8 +222,33 @@ impl Operator<'_> {
         self.checkpoints.iter_mut().try_for_each(|checkpoints| checkpoints.complete(&mut self.state))
     }
 
+    fn take_first_checkpoint(&mut self) -> Result<()> {
+        if std::mem::take(&mut self.owes_first_checkpoint) { self.checkpoint_now() } else { Ok(()) }
+    }
+
+    /// Cuts the outputs back to the last checkpoint, once.
+    pub fn take_back_outputs(&mut self) -> Result<()> {
+        if !std::mem::take(&mut self.has_stale_outputs) {
+            return Ok(());
+        }
+        for (output, mark) in self.outputs.iter().zip(self.state.ledger.marks) {
+            output.iter().try_for_each(|output| output.cut(mark))?;
+        }
+        // After a crash, the new file must not be taken for the old one, cut short.
+        if self.has_new_output { self.checkpoint_now() } else { Ok(()) }
+    }
+
+    /// Copies the records that are about to be taken back, if there are any. Returns the name of the copy.
+    pub fn set_records_aside(&mut self) -> Result<Option<String>> {
+        match (&self.outputs[0], self.state.ledger.marks[0]) {
+            (Some(output), Some(mark)) if self.has_stale_outputs => output.copy_after(mark),
+            _ => Ok(None),
+        }
+    }
+
     /// Returns whether some are left.
     fn do_chores(&mut self) -> Result<bool> {
+        self.take_first_checkpoint()?;
         let start = Instant::now();
         if self.checkpoints.as_ref().is_some_and(Checkpoints::is_due) && !self.reading.is_sorted {
             self.state.drop_idle_generations();
@@ -247,8 +281,9 @@ impl Operator<'_> {
             .and_then(|clock| (clock * Rat::int(1000)).floor().to_i64())
             .map(|milliseconds| milliseconds as f64 / 1000.0);
         let lag = Lag { last_clock, unread_bytes: self.options.follows.then(|| self.reading.signals.unread_bytes()) };
+        let counters = metrics.counters(&self.state);
         metrics.send(
-            metrics_text(&self.state, self.checkpoints.as_ref().map(|checkpoints| &checkpoints.costs), lag),
+            metrics_text(&self.state, counters, self.checkpoints.as_ref().map(|checkpoints| &checkpoints.costs), lag),
             is_last,
         );
     }
@@ -298,6 +333,7 @@ impl Taker for Operator<'_> {
         if batch.len() == 0 {
             return self.do_chores().map(|_| false);
         }
+        self.take_first_checkpoint()?;
         if !std::mem::replace(&mut self.reading.has_begun, true) {
             self.work(self.current(), |parts| parts.intake.begin(batch, parts.reporter.sink));
         }

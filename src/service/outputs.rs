@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
-use super::files::{name_of, sync_folder, unwritable};
+use super::files::{beside, is_stream, name_of, open_stream, sync_folder, unwritable};
 use crate::error::{Result, fail};
 use crate::session::saved::checksum;
 
@@ -23,7 +23,7 @@ pub struct Output {
     pub path: PathBuf,
     /// It appends, so that cutting the file from outside leaves no hole.
     file: File,
-    /// False for a device or a pipe, which cannot be cut.
+    /// False for a device, a pipe or a descriptor, which cannot be cut.
     pub is_regular: bool,
 }
 
@@ -38,13 +38,13 @@ impl Output {
     /// Opens it without changing what it holds. `mark` is set to `None` if the file is gone, and so starts anew.
     pub fn open(path: &Path, mark: &mut Option<Mark>) -> Result<Output> {
         let old = path.metadata().ok();
-        let is_regular = old.as_ref().is_none_or(|old| old.is_file());
-        let file = File::options()
-            .read(is_regular)
-            .append(true)
-            .create(true)
-            .open(path)
-            .map_err(|error| unwritable(path, error))?;
+        let is_regular = !is_stream(path);
+        let file = if is_regular {
+            File::options().read(true).append(true).create(true).open(path)
+        } else {
+            open_stream(path)
+        };
+        let file = file.map_err(|error| unwritable(path, error))?;
         *mark = mark.filter(|_| is_regular && old.is_some());
         if let (Some(mark), Some(old)) = (*mark, old)
             && (old.len() < mark.length || mark_at(&file, mark.length).ok() != Some(mark))
@@ -63,10 +63,25 @@ impl Output {
     pub fn cut(&self, mark: Option<Mark>) -> Result<()> {
         let cut = || File::options().write(true).open(&self.path)?.set_len(mark.map_or(0, |mark| mark.length));
         if self.is_regular {
-            cut().and_then(|()| sync_folder(&self.path)).map_err(|error| unwritable(&self.path, error))
+            cut().and_then(|()| sync_folder(&beside(&self.path, ""))).map_err(|error| unwritable(&self.path, error))
         } else {
             Ok(())
         }
+    }
+
+    /// Adds all that was written after the mark to a file beside this one. Returns its name, unless there was nothing.
+    pub fn copy_after(&self, mark: Mark) -> Result<Option<String>> {
+        let path = beside(&self.path, ".unconfirmed");
+        let copy = || {
+            if self.file.metadata()?.len() <= mark.length {
+                return Ok(None);
+            }
+            let mut copy = File::options().append(true).create(true).open(&path)?;
+            (&self.file).seek(SeekFrom::Start(mark.length))?;
+            io::copy(&mut &self.file, &mut copy)?;
+            copy.sync_all().map(|()| Some(name_of(&path)))
+        };
+        copy().map_err(|error| unwritable(&path, error))
     }
 
     pub fn handle(&self) -> Result<File> {

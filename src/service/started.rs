@@ -5,7 +5,7 @@ use std::fs::File;
 use std::path::Path;
 
 use super::checkpoints::Checkpoints;
-use super::files::{StateFile, beside, cannot_resume, name_of, write_atomically};
+use super::files::{StateFile, beside, cannot_resume, is_descriptor, name_of, write_atomically};
 use super::generation::Generation;
 use super::metrics::MetricsFile;
 use super::operator::{Operator, Parts, Reading};
@@ -34,6 +34,9 @@ pub struct Started {
 
 fn is_same_file(left: &Path, right: &Path) -> bool {
     let place = |path: &Path| std::path::absolute(beside(path, "")).ok();
+    if is_descriptor(left) && is_descriptor(right) {
+        return false;
+    }
     match (left.metadata(), right.metadata()) {
         (Ok(left), Ok(right)) => left.is_file() && is_same_entry(&left, &right),
         _ => place(left) == place(right),
@@ -82,7 +85,10 @@ impl Started {
             *mark = mark.filter(|_| options.resumes);
             // The rows behind such records may have been taken, and would never be reported again.
             let is_unknown = options.resumes && state.is_resumed && mark.is_none();
-            if is_unknown && path.metadata().is_ok_and(|found| found.is_file() && found.len() > 0) {
+            if is_unknown
+                && !is_descriptor(path)
+                && path.metadata().is_ok_and(|found| found.is_file() && found.len() > 0)
+            {
                 fail!(
                     "{} holds records that the state does not know of, and they would be lost; move it away",
                     name_of(path)
@@ -138,13 +144,16 @@ impl Started {
             );
         }
         let mut operator = Operator {
-            metrics: options.metrics.as_deref().map(MetricsFile::start).transpose()?,
+            metrics: options.metrics.as_deref().map(|path| MetricsFile::start(path, state.is_resumed)).transpose()?,
             options,
             timing,
             state,
             outputs,
             sink,
+            has_stale_outputs: true,
+            has_new_output,
             checkpoints: None,
+            owes_first_checkpoint: false,
             reading: Reading::default(),
             rows_seen: 0,
             last_clock: None,
@@ -152,21 +161,27 @@ impl Started {
             warned_at: None,
         };
         let (now, is_file) = (log.now.clone(), log.origin.is_file());
-        let taken = operator.begin(has_new_output).and_then(|()| operator.read_all(log));
+        let taken = operator.begin().and_then(|()| operator.read_all(log));
         let taken = taken.and_then(|is_complete| operator.end_of_rows(is_complete, now).map(|()| is_complete));
         let flushed = operator.sink.flush().map_err(cannot_write);
         let ended = match taken.and_then(|is_complete| flushed.map(|()| is_complete)) {
             Ok(is_complete) => operator.end(is_complete, is_file),
             Err(error) => Err(operator.fail(error)),
         };
+        // A state that has taken no row would only make a run with mended rules ask for `--upgrade`.
+        let has_empty_state = ended.is_err() && !operator.state.is_resumed && operator.has_saved_no_row();
+        drop(operator);
+        if let Some(file) = file.as_ref().filter(|_| has_empty_state) {
+            _ = std::fs::remove_file(beside(&file.path, ""));
+        }
         // The lock goes last.
-        drop((operator, file));
+        drop(file);
         ended
     }
 }
 
 impl Operator<'_> {
-    fn begin(&mut self, has_new_output: bool) -> Result<()> {
+    fn begin(&mut self) -> Result<()> {
         std::mem::take(&mut self.state.warnings).iter().try_for_each(|warning| self.warn(warning))?;
         let (options, timing) = (&self.options, &self.timing);
         let is_journal = self.state.is_journal
@@ -188,10 +203,6 @@ impl Operator<'_> {
             })?;
             journal.iter().for_each(|_| generation.track_changes());
         }
-        self.outputs
-            .iter()
-            .zip(self.state.ledger.marks)
-            .try_for_each(|(output, mark)| output.as_ref().map_or(Ok(()), |output| output.cut(mark)))?;
         if let Some(path) = journal {
             let regular = self.outputs.iter().flatten().filter(|output| output.is_regular);
             let handles = regular.map(|output| Ok((output.path.clone(), output.handle()?))).collect::<Result<_>>()?;
@@ -202,12 +213,12 @@ impl Operator<'_> {
                 Vec::from_iter(engine.cases.all()).into_iter().for_each(|case| set_alarm(engine, timers, timing, case))
             });
         }
-        // After a crash, the new file must not be taken for the old one, cut short.
-        if has_new_output { self.checkpoint_now() } else { Ok(()) }
+        Ok(())
     }
 
     /// What follows the last row, before the state is saved.
     fn end_of_rows(&mut self, is_complete: bool, now: Option<String>) -> Result<()> {
+        self.take_back_outputs()?;
         let has_cases = self.state.generations.iter().any(|generation| generation.engine().cases.len() > 0);
         if is_complete && self.rows_seen == 0 && !(has_cases && (now.is_some() || self.timing.advance.is_some())) {
             self.warn(&format!("{} has no events, so it has no verdict", self.reading.name))?;
@@ -230,6 +241,10 @@ impl Operator<'_> {
         self.collect_rows()
     }
 
+    fn has_saved_no_row(&self) -> bool {
+        self.checkpoints.as_ref().is_some_and(|checkpoints| !checkpoints.has_saved_news)
+    }
+
     fn settle_verdicts(&mut self) -> Result<()> {
         self.state
             .generations
@@ -241,10 +256,10 @@ impl Operator<'_> {
     fn unsaved(&self, error: Error) -> Error {
         match (self.options.state.as_deref().map(name_of), self.timing.checkpoint_every) {
             (None, _) => error,
-            (Some(name), None) => error.continued(&format!("; nothing of this run is saved in the state file {name}")),
-            (Some(name), Some(_)) => {
-                error.continued(&format!("; the state file {name} is as its last checkpoint left it"))
+            (Some(name), every) if every.is_none() || !self.state.is_resumed && self.has_saved_no_row() => {
+                error.continued(&format!("; nothing of this run is saved in the state file {name}"))
             }
+            (Some(name), _) => error.continued(&format!("; the state file {name} is as its last checkpoint left it")),
         }
     }
 

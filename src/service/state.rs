@@ -184,7 +184,8 @@ impl State {
         for generation in &mut self.generations {
             generation.session.with_engine(|engine| (engine.cases.opened, engine.now) = (opened, now.clone()));
         }
-        (self.earlier, self.ledger, self.is_journal) = (decode_summary(&mut input)?, Ledger::decode(&mut input)?, true);
+        (self.earlier, self.ledger, self.is_journal) =
+            (decode_summary(&mut input)?, Ledger::decode(&mut input, journal.version)?, true);
         (self.held.titles, self.held.arrivals) = (input.texts()?, input.count()?);
         self.held.last_released = input.list(|input| Ok((input.fraction()?, input.count()?)))?.pop();
         journal.contents(Kind::HeldRows, 0).try_for_each(|rows| self.held.restore(rows))?;

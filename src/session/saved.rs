@@ -19,7 +19,7 @@ pub const LABEL: &[u8; 8] = b"\x89PSTA\r\n\x1a";
 /// Version 2 has, after all of version 1, the time that has passed and what the cases remember.
 const VERSION: u32 = 2;
 /// See `service::frames`.
-pub const JOURNAL_VERSION: u32 = 3;
+pub const JOURNAL_VERSIONS: std::ops::RangeInclusive<u32> = 3..=4;
 
 pub struct SavedState<'a> {
     pub fingerprint: u64,
@@ -79,10 +79,10 @@ impl<'a> SavedState<'a> {
         let Some(rest) = bytes.strip_prefix(LABEL) else { fail!("it is not a state file, or is damaged") };
         let (head, body) = rest.split_at_checked(8).ok_or_else(damaged)?;
         let [version, sum] = [0, 1].map(|at| u32::from_le_bytes(head.as_chunks().0[at]));
-        if version == JOURNAL_VERSION {
+        if JOURNAL_VERSIONS.contains(&version) {
             fail!("it is a journal of checkpoints, which only a `Service` resumes");
         } else if version > VERSION {
-            fail!("it has the newer format version {version}; this release reads version {JOURNAL_VERSION}");
+            fail!("it has the newer format version {version}; this release reads version {}", JOURNAL_VERSIONS.end());
         }
         if version == 0 || sum != checksum(body) {
             fail!("it is damaged or truncated: its checksum does not match");

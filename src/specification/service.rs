@@ -80,6 +80,9 @@ impl Service {
     }
 
     /// Skips the part of a file that the state has taken already, and saves every five seconds. A file is known by its content.
+    ///
+    /// If the log has been rotated since, the rest of the old file and all later ones are read first. A last row that may be
+    /// half written is left for the next run, with a warning.
     pub fn resume(self) -> Service {
         self.with(|options| options.resumes = true)
     }

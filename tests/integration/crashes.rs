@@ -2,10 +2,11 @@
 #![cfg(all(feature = "cli", unix))]
 
 use std::io::Write;
-use std::process::{Child, Command, Stdio};
-use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
+use std::process::Command;
+use std::time::{SystemTime, UNIX_EPOCH};
 
 use crate::support::Folder;
+use crate::support::running::{Random, Running, append, text, wait_until};
 
 const RULES: &str = "sort Item fun weight(Item): real var op: string var item: Item var at: int clock at
     property returned: G (op = \"lend\" -> with i = item: F[<= 300] (op = \"return\" & item = i))
@@ -15,15 +16,6 @@ const RULES: &str = "sort Item fun weight(Item): real var op: string var item: I
 const HEADER: &str = "case,op,item,weight(item),at\n";
 const OPTIONS: &str = "run rules.ltl log.csv --case case --state state --resume --checkpoint-every 0s --output out \
     --on-bad-row skip --rejects rejects --advance rows --lateness 20 --expire 400";
-
-struct Random(u64);
-
-impl Random {
-    fn below(&mut self, bound: usize) -> usize {
-        self.0 = self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
-        (self.0 >> 33) as usize % bound
-    }
-}
 
 /// Rows that are a little out of order. Some bring a fact, and a few are bad or too late.
 fn rows(count: usize, random: &mut Random) -> Vec<String> {
@@ -41,59 +33,6 @@ fn folder_with(rows: &[String]) -> Folder {
     let folder = Folder::new();
     folder.write("rules.ltl", RULES).write("log.csv", HEADER.to_string() + &rows.concat());
     folder
-}
-
-/// A process that does not outlive a failed test.
-struct Running(Child);
-
-impl Running {
-    fn start(folder: &Folder, line: &str) -> Running {
-        let errors = std::fs::File::create(folder.path("errors")).unwrap();
-        Running(
-            folder
-                .command(&line.split_whitespace().collect::<Vec<_>>())
-                .stdin(Stdio::piped())
-                .stderr(errors)
-                .spawn()
-                .unwrap(),
-        )
-    }
-
-    fn stop(mut self) -> Option<i32> {
-        crate::support::signal(&self.0, "TERM");
-        self.0.wait().unwrap().code()
-    }
-}
-
-impl Drop for Running {
-    fn drop(&mut self) {
-        _ = self.0.kill();
-        _ = self.0.wait();
-    }
-}
-
-/// The limit only turns a hang into a failure.
-#[track_caller]
-fn wait_until(mut has_happened: impl FnMut() -> bool) {
-    let start = Instant::now();
-    while !has_happened() {
-        assert!(start.elapsed() < Duration::from_secs(120), "it did not happen");
-        std::thread::sleep(Duration::from_micros(200));
-    }
-}
-
-fn text(folder: &Folder, name: &str) -> String {
-    std::fs::read_to_string(folder.path(name)).unwrap_or_default()
-}
-
-fn append(folder: &Folder, name: &str, text: &str) {
-    std::fs::File::options()
-        .append(true)
-        .create(true)
-        .open(folder.path(name))
-        .unwrap()
-        .write_all(text.as_bytes())
-        .unwrap();
 }
 
 fn outcome(folder: &Folder, line: &str) -> (i32, String, String) {

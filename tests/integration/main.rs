@@ -13,6 +13,8 @@ mod declare;
 mod generated_c;
 mod library;
 mod limits;
+mod live_logs;
+mod live_model;
 mod looking;
 mod manual;
 mod program;

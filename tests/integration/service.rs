@@ -260,6 +260,16 @@ fn version_3_of_the_state_opens() {
     assert_eq!(told(&done), "ann3:PV bob3:PV dee3:PV dee4:PV cy2:PV@45 bob3:PV@55 cy2:PV@55 dee4:PV@55", "{done:?}");
 }
 
+/// The sample has taken `x`, `1` and `2` from a file that was truncated in the middle of the row `30`, and `0` and `4` from the next.
+#[test]
+fn version_4_of_the_state_opens() {
+    let folder = Folder::like("tests/samples");
+    let done = folder
+        .write("log", "0\n4\n50\n")
+        .line("run -e G(x<40) log --state torn-4.state --resume --report every --format jsonl");
+    assert_eq!((told(&done), &*done.err), ("null5:PV".into(), ""));
+}
+
 #[test]
 fn a_strict_limit_is_lost_when_time_reaches_it() {
     let folder = desk("a,idle,0 a,idle,0 a,idle,0 a,ask,1 b,idle,5 b,idle,11 b,idle,12");

@@ -2,11 +2,27 @@
 
 use std::fmt::{Display, Write as _};
 use std::io::{self, IsTerminal, Write};
+use std::time::Duration;
 
 use portent::{Error, Record, Sink, Verdict, printable};
 
 pub fn has_colour(stream: &impl IsTerminal) -> bool {
     stream.is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
+}
+
+/// Writes and flushes. A pipe that the parent process has left non-blocking is waited for when it is full.
+pub fn write_patiently(out: &mut impl Write, mut bytes: &[u8]) -> io::Result<()> {
+    loop {
+        let written = if bytes.is_empty() { out.flush().map(|()| 0) } else { out.write(bytes) };
+        match written {
+            Ok(_) if bytes.is_empty() => return Ok(()),
+            Ok(0) => return Err(io::ErrorKind::WriteZero.into()),
+            Ok(length) => bytes = &bytes[length..],
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => std::thread::sleep(Duration::from_millis(1)),
+            Err(error) => return Err(error),
+        }
+    }
 }
 
 /// Writes an error or a warning. If even that fails, the exit status must speak alone.
@@ -16,7 +32,7 @@ pub fn complain(level: &str, message: &dyn Display) {
         true => format!("\r\x1b[K\x1b[1;{colour}m{level}:\x1b[0m {message}\n"),
         false => format!("{level}: {message}\n"),
     };
-    _ = io::stderr().write_all(text.as_bytes());
+    _ = write_patiently(&mut io::stderr(), text.as_bytes());
 }
 
 pub fn warn(message: &dyn Display) {

@@ -9,7 +9,7 @@ use portent::{Error, Record, Sink, Summary, Tally, Verdict, printable};
 
 use crate::arguments::Report;
 use crate::failure::Failure;
-use crate::output::{aligned, complain, csv_cell, has_colour, json, safe_json, verdict_text, warn};
+use crate::output::{aligned, complain, csv_cell, has_colour, json, safe_json, verdict_text, warn, write_patiently};
 use crate::progress::ProgressBar;
 
 const BUFFER_BYTES: usize = 64 << 10;
@@ -273,8 +273,8 @@ impl Sink for Printer {
 
     fn flush(&mut self) -> io::Result<()> {
         let written = match &mut self.file {
-            Some(file) => file.write_all(&self.buffer),
-            None => io::stdout().write_all(&self.buffer).and_then(|()| io::stdout().flush()),
+            Some(file) => write_patiently(file, &self.buffer),
+            None => write_patiently(&mut io::stdout(), &self.buffer),
         };
         self.buffer.clear();
         self.is_pipe_closed |= written.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::BrokenPipe);

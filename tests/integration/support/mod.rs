@@ -4,6 +4,8 @@
 pub mod browser;
 #[cfg(feature = "serve")]
 pub mod http;
+#[cfg(unix)]
+pub mod running;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
