@@ -189,7 +189,7 @@ impl<W: std::io::Write + Send> ParquetFile<W> {
     /// Adds a row.
     pub fn push(&mut self, record: &Record) -> std::io::Result<()> {
         self.records.push(record);
-        if self.records.rows() >= 8192 { Ok(self.writer.write(&self.records.take())?) } else { Ok(()) }
+        if self.records.rows() >= 8192 { self.writer.write(&self.records.take()).map_err(cause) } else { Ok(()) }
     }
 
     /// See [`Records::push_summary`].
@@ -199,7 +199,20 @@ impl<W: std::io::Write + Send> ParquetFile<W> {
 
     /// Writes the last rows and the index.
     pub fn finish(mut self) -> std::io::Result<()> {
-        self.writer.write(&self.records.take())?;
-        self.writer.into_inner()?.flush()
+        self.writer.write(&self.records.take()).map_err(cause)?;
+        // Unlike `into_inner`, this passes on an error of the output as it is.
+        self.writer.finish().map_err(cause)?;
+        self.writer.inner_mut().flush()
+    }
+}
+
+/// An error of the output keeps its kind, so that a closed pipe can be told from a full disk.
+#[cfg(feature = "parquet")]
+fn cause(error: parquet::errors::ParquetError) -> std::io::Error {
+    match error {
+        parquet::errors::ParquetError::External(error) => {
+            error.downcast().map_or_else(std::io::Error::other, |error| *error)
+        }
+        other => other.into(),
     }
 }

@@ -24,8 +24,8 @@ pub const EVENT_BYTES: usize = 32 << 20;
 /// Each step of a path reads the value under it again. What no path enters is passed over once, at any depth.
 pub const JSON_PATH_STEPS: usize = 100;
 
-/// What a workbook, or one page of Parquet, unpacks to.
-#[cfg(any(feature = "parquet", feature = "xlsx"))]
+/// What a workbook, one page of Parquet or one buffer of Arrow unpacks to.
+#[cfg(any(feature = "arrow", feature = "xlsx"))]
 pub const UNPACKED_BYTES: usize = 512 << 20;
 /// The text in the rows of a table that are taken at once.
 #[cfg(feature = "arrow")]

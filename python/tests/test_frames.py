@@ -49,7 +49,7 @@ def test_every_library_gives_the_records_of_the_command(orders, report):
 
 def test_files_of_other_libraries_give_the_same_records(orders, tmp_path):
     table, rules = pyarrow.csv.read_csv(orders / "orders.csv"), orders / "orders.ltl"
-    for packing in ["none", "snappy", "gzip", "zstd", "lz4"]:
+    for packing in ["none", "snappy", "gzip", "zstd", "lz4", "brotli"]:
         for version in ["1.0", "2.0"]:
             path = tmp_path / f"{packing}{version}.parquet"
             pyarrow.parquet.write_table(

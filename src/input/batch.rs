@@ -47,6 +47,9 @@ pub enum NewColumn {
     Facts(String),
     /// The time of the events, which no variable reads.
     UnreadTime { name: String, takes_numbers: bool },
+    /// The XES `<global>` of this column, in the events that lack the attribute. It is for those of the column's variables
+    /// that have no `default` or `hold`.
+    GlobalOf(usize),
     /// Any column, where all are wanted.
     Other(String),
 }
@@ -65,6 +68,8 @@ pub struct Batch {
     /// Columns that were met for the first time. Their numbers follow those of all earlier columns.
     pub new_columns: Vec<NewColumn>,
     pub warnings: Vec<String>,
+    /// The columns that no rule reads, and that have just shown a cell which no rule could read.
+    pub unreadable_columns: Vec<usize>,
     /// Whether events name their case, once that is known.
     pub has_cases: bool,
     pub points: Points,
@@ -301,6 +306,7 @@ impl Batch {
         self.typed = TypedRows::default();
         self.new_columns.clear();
         self.warnings.clear();
+        self.unreadable_columns.clear();
         self.faults.clear();
         self.texts.clear();
         self.kept_text.clear();
@@ -340,6 +346,13 @@ impl Batch {
     /// Says that the row being written could not be read.
     pub(super) fn note_fault(&mut self, cause: String) {
         self.faults.push((self.len(), cause));
+    }
+
+    /// Says that a row of typed columns cannot be read, unless that is known.
+    pub(super) fn note_fault_in(&mut self, row: usize, cause: String) {
+        if let Err(at) = self.faults.binary_search_by_key(&row, |&(place, _)| place) {
+            self.faults.insert(at, (row, cause));
+        }
     }
 
     /// Rows must come in their order.

@@ -89,11 +89,12 @@ impl CellReader {
     }
 }
 
-/// Whether a cell is how pandas, R or a database writes that a number or a date is missing.
+/// Whether a cell is how pandas, R, Python, a spreadsheet or a database writes that a number or a date is missing.
 #[inline]
 pub fn is_missing(cell: &[u8]) -> bool {
-    matches!(cell, [b'N' | b'n', ..])
-        && ["nan", "na", "nat", "null"].iter().any(|word| cell.eq_ignore_ascii_case(word.as_bytes()))
+    const WORDS: [&str; 9] = ["nan", "na", "nat", "null", "none", "n/a", "#n/a", "<na>", "\\n"];
+    matches!(cell, [b'N' | b'n' | b'#' | b'<', ..] | b"\\N")
+        && WORDS.iter().any(|word| cell.eq_ignore_ascii_case(word.as_bytes()))
 }
 
 /// Without the spaces around it, the unbreakable one included.

@@ -1,6 +1,8 @@
 //! The columns that a run reads, and how names in a file are matched with them.
 
 use super::batch::{Batch, NewColumn};
+use super::flaw::{CellWarnings, Flaw};
+use super::table::UnreadableColumn;
 use crate::error::{excerpt, nearest};
 
 /// The number of the first column that names the case.
@@ -72,6 +74,17 @@ pub enum Need {
     Required,
 }
 
+/// Why a column is taken from a log.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    /// Verdicts depend on it.
+    Read,
+    /// Records carry it, or `inspect` describes it.
+    Shown,
+    /// It only helps to warn or to illustrate, as a time that no rule reads does.
+    Incidental,
+}
+
 pub struct Column {
     pub name: String,
     pub need: Need,
@@ -81,6 +94,10 @@ pub struct Column {
     pub is_typed: bool,
     /// Whether a variable takes its value from it, which a JSON object or array cannot give.
     pub is_value: bool,
+    /// Whether a variable that reads it has a `default` or `hold`.
+    pub has_default: bool,
+    /// Whether a variable looks for a pattern in it.
+    pub has_pattern: bool,
 }
 
 impl Column {
@@ -107,6 +124,9 @@ pub struct Columns {
     symbols: Vec<String>,
     /// The columns that nearly hold facts, and have had their warning.
     misspelt: Vec<String>,
+    /// The columns whose faults have been excused with a warning.
+    excused: Vec<usize>,
+    pub(super) cell_warnings: CellWarnings,
 }
 
 impl Columns {
@@ -118,6 +138,8 @@ impl Columns {
             takes_all: false,
             symbols,
             misspelt: Vec::new(),
+            excused: Vec::new(),
+            cell_warnings: CellWarnings::default(),
         };
         columns.add(case.unwrap_or(STANDARD_CASE), if case.is_some() { Need::Required } else { Need::Optional });
         columns
@@ -140,7 +162,15 @@ impl Columns {
     pub fn add(&mut self, name: &str, need: Need) -> usize {
         let at = self.find(name).unwrap_or(self.len());
         if at == self.len() {
-            self.list.push(Column { name: name.into(), need, has_variable: false, is_typed: false, is_value: false });
+            self.list.push(Column {
+                name: name.into(),
+                need,
+                has_variable: false,
+                is_typed: false,
+                is_value: false,
+                has_default: false,
+                has_pattern: false,
+            });
         }
         self.list[at].need = self.list[at].need.max(need);
         at
@@ -148,6 +178,79 @@ impl Columns {
 
     pub(super) fn is_required(&self, column: usize) -> bool {
         self.list[column].need == Need::Required
+    }
+
+    pub(super) fn purpose(&self, column: usize) -> Purpose {
+        let Column { name, need, has_variable, .. } = &self.list[column];
+        let holds_facts = name.ends_with(')') && *need == Need::Optional && !self.takes_all;
+        if *has_variable || matches!(need, Need::Required | Need::Expected) || column == CASE || holds_facts {
+            Purpose::Read
+        } else if self.takes_all || *need == Need::InHeader {
+            Purpose::Shown
+        } else {
+            Purpose::Incidental
+        }
+    }
+
+    /// A fault in a cell is an error only if its column is read. If the column is shown, its first fault gets a warning.
+    #[cold]
+    pub(super) fn excuse(&mut self, column: usize, cause: String, batch: &mut Batch) -> Result<(), String> {
+        match self.purpose(column) {
+            Purpose::Read => return Err(cause),
+            Purpose::Shown if !self.excused.contains(&column) => {
+                self.excused.push(column);
+                batch.unreadable_columns.push(column);
+                let name = excerpt(&self.list[column].name);
+                batch.warnings.push(format!("a rule that reads `{name}` would be refused: {cause}"));
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// What stands for a cell of a table or a workbook, which may be flawed. The error is the cause of a bad row.
+    pub(super) fn judge<'a>(
+        &mut self,
+        column: usize,
+        cell: &'a [u8],
+        row: u64,
+        batch: &mut Batch,
+    ) -> Result<&'a [u8], String> {
+        let Some(flaw) = Flaw::parse(cell) else { return Ok(cell) };
+        let cause = flaw.cause(&self.list[column].name);
+        if flaw.is_fatal {
+            self.excuse(column, cause, batch)?;
+        } else if self.purpose(column) != Purpose::Incidental {
+            self.cell_warnings.give(cause, ("row", row), &mut batch.warnings);
+        }
+        Ok(flaw.value)
+    }
+
+    /// Refuses a table if a column that is asked for is among its unreadable ones, and not among its other `titles`.
+    pub(super) fn refuse_unreadable(
+        &self,
+        unreadable: &[UnreadableColumn],
+        titles: &[String],
+        batch: &mut Batch,
+    ) -> Result<(), String> {
+        let their_titles = Vec::from_iter(unreadable.iter().map(|column| column.title.clone()));
+        for column in (0..self.len()).filter(|&column| self.purpose(column) != Purpose::Incidental) {
+            let is_exact = |at: usize| their_titles[at] == self.list[column].name;
+            if let Some(&at) = self.places(column, &their_titles).first()
+                && (is_exact(at) || self.places(column, titles).is_empty())
+            {
+                return Err(unreadable[at].cause());
+            }
+        }
+        for column in unreadable {
+            let symbol = column.title.split_once('(').map(|(symbol, _)| symbol);
+            if symbol.is_some_and(|symbol| self.symbols.iter().any(|known| same_name(known, symbol))) {
+                return Err(column.cause());
+            } else if self.takes_all {
+                batch.warnings.push(column.cause());
+            }
+        }
+        Ok(())
     }
 
     /// Adds a column of facts that is not yet known, or any if all are wanted, and announces it in the batch.
@@ -222,6 +325,7 @@ impl Columns {
                     "the header has the column `{}` twice, so no rule can read it",
                     excerpt(&column.name)
                 )),
+                _ if self.purpose(number) == Purpose::Incidental => {}
                 _ => return Err(format!("the header has the column `{}` twice", excerpt(&column.name))),
             }
         }

@@ -1,4 +1,4 @@
-//! The crates that read Arrow, Parquet and workbooks panic on some damaged files. For us that is an error like any other.
+//! The crates that read Arrow and Parquet panic on some damaged files. For us that is an error like any other.
 
 use std::cell::Cell;
 use std::io;

@@ -2,15 +2,17 @@
 
 use std::io::{BufRead, Cursor};
 
-use csv_core::{ReadRecordResult, Reader, ReaderBuilder};
-
 use super::batch::unquoted;
 use super::cell::Points;
-use super::columns::Columns;
+use super::columns::{Columns, Purpose};
+use super::comments::Comments;
 use super::encoding::decode;
-use super::header::{Fit, Header, Repetition, Titles, field};
+use super::fields::Fields;
+use super::flaw::{CellWarnings, Flaw};
+use super::header::{Fit, Header, Repetition, Titles, title_of};
 use super::input::Input;
 use super::scan;
+use super::table::{UnreadableColumn, push_quoted};
 use crate::error::{Error, Result, excerpt};
 use crate::limits::CELL_BYTES;
 
@@ -21,19 +23,23 @@ pub struct Records<'a> {
     input: &'a mut Input,
     /// Comes before the rest of the input.
     read_ahead: Cursor<Vec<u8>>,
-    parser: Reader,
-    text: Vec<u8>,
-    ends: Vec<usize>,
-    /// The number of fields in the current row.
-    length: usize,
+    fields: Fields,
+    /// Whether an event has shown how many cells the rows have. Some programs end each with a separator, but not the header.
+    is_width_known: bool,
+    comments: Comments,
+    cell_warnings: CellWarnings,
     pub header: Header,
     /// Whether the cells are names. In a file of one column, a name may then equal the header.
     holds_names: bool,
     /// The line of the current row, or before the first that of the header.
     pub line: u64,
-    /// The lines before those that the parser has counted.
-    lines_before: u64,
+    /// The line that reading has reached. Only `\n` counts here.
+    next_line: u64,
+    /// The last line that ended in `\"`.
+    line_of_doubtful_quote: Option<u64>,
     has_warned: bool,
+    has_warned_of_width: bool,
+    has_warned_of_quote: bool,
     /// How much to scan for plain rows at a time.
     stretch_bytes: usize,
     /// Why the current row cannot be read.
@@ -50,19 +56,22 @@ impl<'a> Records<'a> {
         let separator = if input.is_converted { Some(b',') } else { separator };
         let Some(mut header) = Header::find(input, separator, fit)? else { return Ok(None) };
         let (separator, line, read_ahead) = (header.separator, header.line, std::mem::take(&mut header.read_ahead));
-        let lines_before = input.line() - 1 - memchr::memchr_iter(b'\n', &read_ahead).count() as u64;
+        let next_line = input.line() - memchr::memchr_iter(b'\n', &read_ahead).count() as u64;
         Ok(Some(Records {
+            fields: Fields::new(separator, header.titles.len(), input.is_converted),
+            is_width_known: input.is_converted,
+            comments: Comments::new(header.has_comments),
+            cell_warnings: CellWarnings::default(),
             input,
             read_ahead: Cursor::new(read_ahead),
-            parser: ReaderBuilder::new().delimiter(separator).build(),
-            text: vec![0; 1024],
-            ends: vec![0; 64],
-            length: 0,
             header,
             holds_names: true,
             line,
-            lines_before,
+            next_line,
+            line_of_doubtful_quote: None,
             has_warned: false,
+            has_warned_of_width: false,
+            has_warned_of_quote: false,
             stretch_bytes: SHORTEST_STRETCH,
             fault: None,
         }))
@@ -89,46 +98,46 @@ impl<'a> Records<'a> {
         Ok(())
     }
 
-    /// The current row as it could stand in a file.
-    fn row_text(&self) -> Vec<u8> {
-        let needs_quotes =
-            |field: &[u8]| field.iter().any(|byte| [self.header.separator, b'"', b'\n', b'\r'].contains(byte));
-        let quoted = |field: &[u8]| {
-            if needs_quotes(field) {
-                format!("\"{}\"", decode(field).replace('"', "\"\"")).into_bytes()
-            } else {
-                field.into()
-            }
-        };
-        (0..self.length).map(|at| quoted(self.get(at))).collect::<Vec<_>>().join(&self.header.separator)
+    /// The columns of a table that its text lacks.
+    pub fn unreadable_columns(&self) -> &[UnreadableColumn] {
+        &self.input.unreadable_columns
     }
 
     /// A field of the current row; empty if the row is too short.
     #[inline]
     pub fn get(&self, at: usize) -> &[u8] {
-        if at < self.length { field(&self.text, &self.ends, at) } else { &[] }
+        value_of(self.fields.get(at), self.input.is_converted)
     }
 
-    /// Moves to the next row that is neither blank nor the header again.
+    /// Must come before a field is read as a fact, since a table or a workbook may have a flawed cell there.
+    pub fn check(&mut self, at: usize) -> Result<()> {
+        let Some(flaw) = Flaw::parse(self.fields.get(at)).filter(|_| self.input.is_converted) else { return Ok(()) };
+        let cause = flaw.cause(&self.header.titles[at]);
+        if flaw.is_fatal {
+            return Err(self.error(cause));
+        }
+        self.cell_warnings.give(cause, ("row", self.line), &mut self.input.batch.warnings);
+        Ok(())
+    }
+
+    /// Moves to the next row that is neither blank, nor a comment, nor the header again.
     #[inline]
     pub fn advance(&mut self) -> Result<bool> {
         while self.read_row()? {
             let width = self.header.titles.len();
             // Alone in its row, `""` is how programs write an empty cell.
-            let is_blank =
-                (0..self.length).all(|at| self.get(at).is_empty()) && (width, self.length, self.ends[0]) != (1, 1, 0);
-            let may_repeat = self.header.may_hold(self.get(0)) && self.header.may_hold(self.get(width - 1));
+            let is_empty_cell = width == 1 && self.fields.row == b"\"\"";
+            let is_blank = self.fields.iter().all(<[u8]>::is_empty) && !is_empty_cell;
+            let may_repeat = [0, width - 1].iter().all(|&at| self.header.may_hold(title_of(self.fields.get(at))));
             if self.fault.is_none()
                 && !self.input.has_only_events
                 && (is_blank || may_repeat && self.repeats_header()?)
             {
                 continue;
             }
-            if let Some(extra) = (width..self.length).map(|at| self.get(at)).find(|extra| !extra.is_empty()) {
-                self.fault(format!(
-                    "the row has more cells than the header's {width}, from `{}` on; put a cell that holds the separator in quotes, or give `--separator`",
-                    excerpt(&decode(extra))
-                ))?;
+            // The cells of a workbook cannot shift, so those beyond the header are just columns without a name.
+            if self.fault.is_none() && !self.input.is_converted {
+                self.check_width()?;
             }
             self.input.since_event = 0;
             return Ok(true);
@@ -136,9 +145,49 @@ impl<'a> Records<'a> {
         Ok(false)
     }
 
+    /// A separator in a cell without quotes shifts the cells after it. If the last of them is empty, only their number shows it.
+    fn check_width(&mut self) -> Result<()> {
+        const ADVICE: &str = "put a cell that holds the separator in quotes, or give `--separator`";
+        let (width, length) = (self.header.titles.len(), self.fields.len());
+        if self.fields.row.ends_with(b"\\\"") {
+            self.line_of_doubtful_quote = Some(self.line);
+        }
+        if let Some(extra) = (width..length).map(|at| self.fields.get(at)).find(|extra| !extra.is_empty()) {
+            let extra = excerpt(&decode(extra));
+            return self
+                .fault(format!("the row has more cells than the header's {width}, from `{extra}` on; {ADVICE}"));
+        }
+        if length < width {
+            self.watch_for_cut_cell();
+        } else if !std::mem::replace(&mut self.is_width_known, true) {
+            self.fields.width = length;
+        } else if length != self.fields.width {
+            let usual = self.fields.width;
+            self.fields.width = usual.min(length);
+            if !std::mem::replace(&mut self.has_warned_of_width, true) {
+                self.input.batch.warnings.push(format!(
+                    "line {} has {length} cells, but earlier rows have {usual}. Those beyond the header's {width} are empty, \
+                     but the longer rows may have shifted; {ADVICE}",
+                    self.line
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// By the RFC, `\"` at the end of a line closes a cell. A short row there or just after it suggests that the cell went on.
+    fn watch_for_cut_cell(&mut self) {
+        let Some(line) = self.line_of_doubtful_quote.filter(|&line| self.line <= line + 1) else { return };
+        if !std::mem::replace(&mut self.has_warned_of_quote, true) {
+            self.input.batch.warnings.push(format!(
+                "line {line} ends in `\\\"`, which is taken to close its cell; if the cell goes on, write its quotes as `\"\"`"
+            ));
+        }
+    }
+
     #[cold]
     fn repeats_header(&mut self) -> Result<bool> {
-        let cells: Vec<String> = (0..self.length).map(|at| decode(self.get(at)).into_owned()).collect();
+        let cells: Vec<String> = self.fields.iter().map(|cell| decode(title_of(cell)).into_owned()).collect();
         match self.header.repetition(&cells) {
             None => Ok(false),
             Some(Repetition::Reordered) => Err(self.error(
@@ -153,7 +202,12 @@ impl<'a> Records<'a> {
                 }
                 Ok(is_header)
             }
-            Some(Repetition::Same) => Ok(true),
+            Some(Repetition::Same) => {
+                // Another export begins, whose rows may end otherwise.
+                self.is_width_known = self.input.is_converted;
+                self.fields.width = self.header.titles.len();
+                Ok(true)
+            }
         }
     }
 
@@ -161,53 +215,89 @@ impl<'a> Records<'a> {
         self.read_ahead.position() < self.read_ahead.get_ref().len() as u64
     }
 
+    /// Adds the next line to the row. Returns the byte that ends it, unless the end of the file does.
     #[inline]
-    fn read_row(&mut self) -> Result<bool> {
-        let (mut written, mut fields) = (0, 0);
+    fn read_line(&mut self) -> Result<Option<u8>> {
         loop {
-            // A last line needs no line break. If one does not end the row either, a quote is open.
             let is_ahead = self.is_ahead();
-            let (bytes, is_end) = match if is_ahead { self.read_ahead.fill_buf() } else { self.input.fill_buf() } {
-                Ok([]) => (&b"\n"[..], true),
-                Ok(bytes) => (bytes, false),
+            let bytes = match if is_ahead { self.read_ahead.fill_buf() } else { self.input.fill_buf() } {
+                Ok([]) => return Ok(None),
+                Ok(bytes) => bytes,
                 Err(error) => return Err(self.input.unreadable(&error)),
             };
-            let (result, read, more, ended) =
-                self.parser.read_record(bytes, &mut self.text[written..], &mut self.ends[fields..]);
-            let has_break = read > 0 && bytes[read - 1] == b'\n';
+            let length = memchr::memchr2(b'\n', b'\r', bytes).unwrap_or(bytes.len());
+            let line_break = bytes.get(length).copied();
+            self.fields.row.extend_from_slice(&bytes[..length]);
+            let length = length + usize::from(line_break.is_some());
             if is_ahead {
-                self.read_ahead.consume(read);
-            } else if !is_end {
-                self.input.consume(read);
+                self.read_ahead.consume(length);
+            } else {
+                self.input.consume(length);
             }
-            (written, fields) = (written + more, fields + ended);
-            if written > CELL_BYTES {
-                self.check_cells(written, fields)?;
-            }
-            match result {
-                ReadRecordResult::Record => {
-                    let (next, last) = (self.line + 1, self.lines_before + self.parser.line() - u64::from(has_break));
-                    (self.line, self.length) = (next.max(last), fields);
-                    if last > next {
-                        self.watch_for_swallowed_rows(written);
-                    }
-                    return Ok(true);
-                }
-                ReadRecordResult::OutputFull => self.text.resize(2 * self.text.len(), 0),
-                ReadRecordResult::OutputEndsFull => self.ends.resize(2 * self.ends.len(), 0),
-                _ if is_end && written > 0 => {
-                    (self.line, self.length, self.ends[0]) = (self.line + 1, 1, written);
-                    self.parser.reset();
-                    return self.fault("a quote opens in this row and never closes".into()).map(|()| true);
-                }
-                _ if is_end => return Ok(false),
-                _ => {}
+            if line_break.is_some() {
+                self.next_line += u64::from(line_break == Some(b'\n'));
+                return Ok(line_break);
             }
         }
     }
 
+    /// Starts a row with the next line that is neither empty nor a comment. Returns as [`Records::read_line`] does.
+    #[inline]
+    fn read_first_line(&mut self) -> Result<Option<u8>> {
+        loop {
+            self.fields.start_row();
+            // Where lines end in a lone `\r`, each row is taken to be one line.
+            let line = self.next_line.max(self.line + 1);
+            let line_break = self.read_line()?;
+            match self.fields.row.first() {
+                None if line_break.is_some() => continue,
+                None => return Ok(None),
+                Some(_) => self.line = line,
+            }
+            let (separator, warnings) = (self.header.separator, &mut self.input.batch.warnings);
+            if self.fields.row[0] != b'#' || !self.comments.is_comment(&self.fields, separator, line, warnings) {
+                return Ok(line_break);
+            }
+        }
+    }
+
+    #[inline]
+    fn read_row(&mut self) -> Result<bool> {
+        let (mut line_break, mut more_lines) = (self.read_first_line()?, 0);
+        if self.fields.row.is_empty() {
+            return Ok(false);
+        }
+        while !self.fields.split() {
+            if self.fields.open_length() > CELL_BYTES {
+                return Err(self.oversized(self.fields.len()));
+            }
+            let Some(byte) = line_break else {
+                return self.fault("a quote opens in this row and never closes".into()).map(|()| true);
+            };
+            self.fields.row.push(byte);
+            more_lines += u64::from(byte == b'\n');
+            line_break = self.read_line()?;
+        }
+        if self.fields.row.len() > CELL_BYTES
+            && let Some(at) = self.fields.iter().position(|field| field.len() > CELL_BYTES)
+        {
+            return Err(self.oversized(at));
+        }
+        if more_lines > 0 && self.input.is_converted {
+            // Messages count the rows of a workbook or a table, however many lines a cell has.
+            self.next_line -= more_lines;
+        } else if more_lines > 0 {
+            self.line += more_lines;
+            self.watch_for_swallowed_rows();
+        }
+        Ok(true)
+    }
+
     /// Adds the rows at hand to the batch, up to one that needs the parser or might be blank or the header.
     fn take_plain_rows(&mut self) {
+        if !self.is_width_known || self.fields.width != self.header.titles.len() {
+            return;
+        }
         // Each stretch is twice the last, so that little is scanned in vain where every other row needs the parser.
         while !self.is_ahead() && self.take_plain_stretch() {
             self.stretch_bytes = (2 * self.stretch_bytes).min(CELL_BYTES);
@@ -225,20 +315,22 @@ impl<'a> Records<'a> {
             scan::field_ends(stretch, self.header.separator, width, base as u32, &mut batch.grid.ends);
         let (mut length, mut rows) = (0, 0);
         for ends in batch.grid.ends[first_row * width..].chunks_exact(width) {
-            if !self.header.rules_out(stretch[length])
-                && !is_event(&self.header, &stretch[length..], ends, base + length)
-            {
+            let is_plain = self.header.rules_out(stretch[length])
+                || self.comments.is_surely_event(&stretch[length..ends[width - 1] as usize + 1 - base])
+                    && is_event(&self.header, &stretch[length..], ends, base + length);
+            if !is_plain {
                 break;
             }
             (length, rows) = (ends[width - 1] as usize + 1 - base, rows + 1);
         }
         batch.grid.ends.truncate((first_row + rows) * width);
         if rows > 0 {
-            let line = (self.line + 1).max(self.lines_before + self.parser.line() + skipped as u64);
+            let line = (self.line + 1).max(self.next_line + skipped as u64);
             batch.grid.set_line(first_row, line);
             batch.push_text(&stretch[..length]);
             self.input.consume(skipped + length);
-            (self.line, self.lines_before) = (line + rows as u64 - 1, self.lines_before + (skipped + rows) as u64);
+            self.line = line + rows as u64 - 1;
+            self.next_line += (skipped + rows) as u64;
         }
         if is_stopped || rows < found {
             self.stretch_bytes = (2 * length).max(SHORTEST_STRETCH);
@@ -248,11 +340,11 @@ impl<'a> Records<'a> {
 
     /// A stray quote makes one cell of all up to the next quote. Lines in a cell that look like rows give it away.
     #[cold]
-    fn watch_for_swallowed_rows(&mut self, written: usize) {
+    fn watch_for_swallowed_rows(&mut self) {
         let is_row = |line: &[u8]| {
             line.iter().filter(|&&byte| byte == self.header.separator).count() + 1 >= self.header.titles.len().max(2)
         };
-        let lines: Vec<&[u8]> = self.text[..written].split(|&byte| byte == b'\n').collect();
+        let lines: Vec<&[u8]> = self.fields.text().split(|&byte| byte == b'\n').collect();
         if lines[1..].iter().any(|line| is_row(line)) && !std::mem::replace(&mut self.has_warned, true) {
             let first = self.line + 1 - lines.len() as u64;
             let warning = format!(
@@ -264,20 +356,61 @@ impl<'a> Records<'a> {
     }
 
     #[cold]
-    fn check_cells(&mut self, written: usize, fields: usize) -> Result<()> {
-        let starts = [0].into_iter().chain(self.ends[..fields].iter().copied());
-        let Some(at) =
-            starts.zip(self.ends[..fields].iter().chain([&written])).position(|(start, end)| end - start > CELL_BYTES)
-        else {
-            return Ok(());
-        };
-        self.line += 1;
+    fn oversized(&self, at: usize) -> Error {
         let column = excerpt(self.header.titles.get(at).map_or("", String::as_str));
-        Err(self.error(format!(
+        self.error(format!(
             "column `{column}` exceeds the limit of {} MiB for a cell; is a quote left open?",
             CELL_BYTES >> 20
-        )))
+        ))
     }
+
+    /// Whether a row of a workbook has only what formulas leave when they are filled down beyond the last event.
+    fn is_leftover(&self, readers: &[Vec<usize>], columns: &Columns) -> bool {
+        let is_read = |at: usize| readers[at].iter().any(|&column| columns.purpose(column) == Purpose::Read);
+        let is_void = |at: usize| match Flaw::parse(self.fields.get(at)) {
+            Some(flaw) => (flaw.is_fatal || flaw.value.is_empty()) && !is_read(at),
+            None => self.fields.get(at).is_empty(),
+        };
+        !self.input.has_only_events && readers.len() > 1 && (0..readers.len()).all(is_void)
+    }
+
+    /// Adds the current row to the batch. `readers` has, for each field, the columns that are taken from it.
+    fn push_row(&mut self, readers: &[Vec<usize>], columns: &mut Columns) -> Result<()> {
+        if self.input.is_converted {
+            if self.is_leftover(readers, columns) {
+                return Ok(());
+            }
+            let row = self.line - u64::from(self.input.has_only_events);
+            for (at, readers) in readers.iter().enumerate() {
+                for &column in readers {
+                    if let Err(cause) = columns.judge(column, self.fields.get(at), row, &mut self.input.batch) {
+                        self.fault(cause)?;
+                    }
+                }
+            }
+        }
+        let (is_converted, batch) = (self.input.is_converted, &mut self.input.batch);
+        let row = batch.len();
+        self.fault.take().into_iter().for_each(|cause| batch.note_fault(cause));
+        for (at, readers) in readers.iter().enumerate() {
+            batch.push_field(if readers.is_empty() { &[] } else { value_of(self.fields.get(at), is_converted) });
+        }
+        if self.input.care.keeps_bad_rows && is_converted {
+            let mut text = Vec::new();
+            self.fields.iter().for_each(|field| push_quoted(value_of(field, true), &mut text));
+            batch.keep_text(row, text.strip_suffix(b",").unwrap_or_default());
+        } else if self.input.care.keeps_bad_rows {
+            batch.keep_text(row, &self.fields.row);
+        }
+        batch.grid.set_line(row, self.line);
+        Ok(())
+    }
+}
+
+/// A field without the mark of its flaw. Only CSV that was written here has such marks.
+#[inline]
+fn value_of(field: &[u8], is_converted: bool) -> &[u8] {
+    if is_converted { Flaw::parse(field).map_or(field, |flaw| flaw.value) } else { field }
 }
 
 /// Whether a plain row is surely neither blank nor the header. `ends` are those of its fields, plus `offset`.
@@ -304,28 +437,22 @@ pub fn read(input: &mut Input, separator: Option<u8>, mut columns: Columns) -> R
     };
     let Some(mut records) = Records::open(input, separator, &fit)? else { return Ok(()) };
     let titles = records.header.titles.clone();
+    let Input { unreadable_columns, batch, name, .. } = &mut *records.input;
+    columns
+        .refuse_unreadable(unreadable_columns, &titles, batch)
+        .map_err(|cause| Error::new(format!("{name}: {cause}")))?;
     let wanted = columns.bind(&titles, &mut records.input.batch).map_err(|cause| records.error(cause))?;
     records.holds_names = wanted.iter().all(|&(column, _)| !columns.list[column].is_typed);
     let (points, batch) = (records.points(), &mut records.input.batch);
     batch.points = points;
-    let is_read: Vec<bool> = (0..titles.len()).map(|place| wanted.iter().any(|&(_, at)| at == place)).collect();
+    let mut readers = vec![Vec::new(); titles.len()];
+    wanted.iter().for_each(|&(column, at)| readers[at].push(column));
     batch.titles = Some(Titles { titles: titles.clone(), separator: records.header.separator });
     (batch.grid.width, batch.grid.places) = (titles.len(), wanted.into());
     while records.advance()? {
-        let text = records.input.care.keeps_bad_rows.then(|| records.row_text());
-        let (row, batch) = (records.input.batch.len(), &mut records.input.batch);
-        records.fault.take().into_iter().for_each(|cause| batch.note_fault(cause));
-        for (at, &is_read) in is_read.iter().enumerate() {
-            batch.push_field(if is_read && at < records.length {
-                field(&records.text, &records.ends, at)
-            } else {
-                &[]
-            });
-        }
-        text.into_iter().for_each(|text| batch.keep_text(row, &text));
-        batch.grid.set_line(row, records.line);
+        records.push_row(&readers, &mut columns)?;
         // Short rows under a wide header take far more room here than in the file.
-        if batch.text().len() > CELL_BYTES {
+        if records.input.batch.text().len() > CELL_BYTES {
             records.input.send().map_err(|error| records.input.unreadable(&error))?;
         }
         records.take_plain_rows();

@@ -2,12 +2,13 @@
 
 use std::io::BufRead;
 
-use csv_core::ReaderBuilder;
-
-use super::cell::trim;
 use super::columns::same_name;
+use super::comments::starts_like_comment;
 use super::encoding::decode;
+use super::fields::Fields;
+use super::flaw::Flaw;
 use super::input::Input;
+use super::title::is_title;
 use crate::error::{Error, Result};
 use crate::limits::CELL_BYTES;
 
@@ -15,7 +16,7 @@ const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
 /// What separates nothing, for a file of one column.
 const NO_SEPARATOR: u8 = 0x1f;
 /// The most rows above a header.
-const LONGEST_TITLE: usize = 50;
+pub const LONGEST_TITLE: usize = 50;
 
 /// How well a row would do as the header.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -26,14 +27,14 @@ pub struct Fit {
 }
 
 /// A row, split at the separator that makes it the best header.
-struct Candidate {
-    fit: Fit,
-    titles: Vec<String>,
-    separator: u8,
+pub struct Candidate {
+    pub fit: Fit,
+    pub titles: Vec<String>,
+    pub separator: u8,
 }
 
 impl Candidate {
-    fn new(row: &[u8], given: Option<u8>, fit: &dyn Fn(&[String]) -> Fit) -> Candidate {
+    pub fn new(row: &[u8], given: Option<u8>, fit: &dyn Fn(&[String]) -> Fit) -> Candidate {
         let split_at = |separator: u8| {
             let titles = split(row, separator);
             Candidate { fit: fit(&titles), titles, separator }
@@ -43,7 +44,7 @@ impl Candidate {
         best.expect("there is a separator to try")
     }
 
-    fn filled(&self) -> usize {
+    pub fn filled(&self) -> usize {
         self.titles.iter().filter(|title| !title.is_empty()).count()
     }
 }
@@ -67,6 +68,8 @@ pub struct Header {
     pub line: u64,
     /// What was read after it in the search for a better one. The file goes on with these bytes.
     pub read_ahead: Vec<u8>,
+    /// Whether a line above it starts with `#`.
+    pub has_comments: bool,
     /// The rows above it. Each of several joined exports has them.
     above: Vec<Vec<String>>,
     /// A quick test for the cells of those rows and this one: for each first letter, a bit for each length.
@@ -78,6 +81,7 @@ impl Header {
     pub fn find(input: &mut Input, given: Option<u8>, fit: &dyn Fn(&[String]) -> Fit) -> Result<Option<Header>> {
         let (mut best, mut rows, mut read) = (None::<(Candidate, u64)>, Vec::new(), Vec::new());
         let (mut rows_above, mut header_end) = (0, 0);
+        let (mut has_seen_comment, mut has_comments, mut is_best_a_comment) = (false, false, false);
         if let Some(Titles { titles, separator }) = input.care.titles.clone() {
             let first =
                 input.at_hand().0.split(|&byte| is_line_break(byte)).find(|line| !line.is_empty()).unwrap_or_default();
@@ -91,18 +95,26 @@ impl Header {
                 continue;
             }
             let row_end = read.len();
-            if candidate.fit.is_sure && candidate.filled() == 1 {
+            let is_comment = starts_like_comment(&row);
+            if candidate.fit.is_sure && (candidate.filled() == 1 || is_comment) {
                 wait_for_row(input, &mut read)?;
             }
-            candidate.fit.is_sure = candidate.fit.is_sure && !is_outdone(input.at_hand().0, &candidate, given, fit);
-            let (is_sure, rank) = (candidate.fit.is_sure, |row: &Candidate| (row.fit, row.filled().min(2)));
-            if best.as_ref().is_none_or(|(best, _)| rank(&candidate) > rank(best)) {
+            candidate.fit.is_sure = candidate.fit.is_sure && !is_title(&row, &candidate, input.at_hand().0, given, fit);
+            let is_sure = candidate.fit.is_sure;
+            let rank = |row: &Candidate, is_comment: bool| (row.fit, !is_comment, row.filled().min(2));
+            if best.as_ref().is_none_or(|(best, _)| rank(&candidate, is_comment) > rank(best, is_best_a_comment)) {
                 (best, rows_above, header_end) = (Some((candidate, line)), rows.len(), row_end);
+                has_comments = has_seen_comment;
+                is_best_a_comment = is_comment;
             }
             if is_sure || rows.len() >= LONGEST_TITLE {
                 break;
             }
-            rows.push(row);
+            has_seen_comment |= row[0] == b'#';
+            // There may be any number of comments.
+            if !is_comment {
+                rows.push(row);
+            }
         }
         let Some((Candidate { titles, separator, .. }, line)) = best else { return Ok(None) };
         let separator = if titles.len() == 1 { given.unwrap_or(NO_SEPARATOR) } else { separator };
@@ -116,7 +128,15 @@ impl Header {
                 shapes[usize::from(letter)] |= 1 << (cell.len() % 64);
             }
         }
-        Ok(Some(Header { titles, separator, line, read_ahead: read.split_off(header_end), above, shapes }))
+        Ok(Some(Header {
+            titles,
+            separator,
+            line,
+            read_ahead: read.split_off(header_end),
+            has_comments,
+            above,
+            shapes,
+        }))
     }
 
     /// False for nearly every cell that is not in the header or above it.
@@ -125,10 +145,10 @@ impl Header {
         self.shapes[usize::from(cell.first().copied().unwrap_or(0))] >> (cell.len() % 64) & 1 == 1
     }
 
-    /// Whether a cell that starts with this byte is neither blank, nor in the header or above it.
+    /// Whether a cell that starts with this byte is neither blank, nor a comment, nor in the header or above it.
     #[inline]
     pub fn rules_out(&self, first: u8) -> bool {
-        (0x23..0x80).contains(&first) && first != self.separator && self.shapes[usize::from(first)] == 0
+        (0x24..0x80).contains(&first) && first != self.separator && self.shapes[usize::from(first)] == 0
     }
 
     pub fn repetition(&self, cells: &[String]) -> Option<Repetition> {
@@ -148,7 +168,7 @@ impl Header {
     }
 }
 
-fn without_padding(cells: &[String]) -> &[String] {
+pub fn without_padding(cells: &[String]) -> &[String] {
     &cells[..cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)]
 }
 
@@ -168,36 +188,14 @@ fn wait_for_row(input: &mut Input, read: &mut Vec<u8>) -> Result<()> {
     }
 }
 
-/// Whether a wider header follows. The title `Status` names a column, but the header is the `id,status` under it.
-fn is_outdone(following: &[u8], row: &Candidate, given: Option<u8>, fit: &dyn Fn(&[String]) -> Fit) -> bool {
-    let mut quotes = Quotes::default();
-    let rows = following.split(|&byte| quotes.ends_row(byte)).filter(|other| !other.is_empty());
-    // Under `user,cmd`, the row `ann,cat log | user | wc` is an event, however wide another separator would make it.
-    let is_event = |other: &[u8]| row.filled() > 1 && split(other, row.separator).len() == row.titles.len();
-    let is_wider = |other: &&[u8]| Candidate::new(other, given, &|_| row.fit).filled() > row.filled();
-    let is_other_split = |other: &[u8]| Candidate::new(other, given, fit).separator != row.separator;
-    let wider = rows.take(LONGEST_TITLE).filter(is_wider).find(|other| !(is_event(other) && is_other_split(other)));
-    wider.is_some_and(|other| {
-        let wider = Candidate::new(other, given, fit);
-        wider.fit >= row.fit && wider.fit.matches > 0 && wider.filled() > row.filled()
-    })
+pub fn split(row: &[u8], separator: u8) -> Vec<String> {
+    Fields::of_row(row, separator).0.iter().map(|field| decode(title_of(field)).into_owned()).collect()
 }
 
-fn split(line: &[u8], separator: u8) -> Vec<String> {
-    let (mut text, mut ends) = (vec![0; line.len() + 1], vec![0; line.len() + 2]);
-    let mut parser = ReaderBuilder::new().delimiter(separator).build();
-    let count = parser.read_record(&[line, b"\n"].concat(), &mut text, &mut ends).3;
-    (0..count).map(|at| decode(field(&text, &ends, at)).into_owned()).collect()
-}
-
-/// A field without the spaces around it. After a space the parser takes quotes as text, so they come off here.
+/// A flawed cell names no column. So a title that is merged across a workbook's columns stays one cell.
 #[inline]
-pub fn field<'a>(text: &'a [u8], ends: &[usize], at: usize) -> &'a [u8] {
-    let raw = &text[at.checked_sub(1).map_or(0, |before| ends[before])..ends[at]];
-    match trim(raw) {
-        [b'"', inner @ .., b'"'] if raw[0] == b' ' => trim(inner),
-        trimmed => trimmed,
-    }
+pub fn title_of(field: &[u8]) -> &[u8] {
+    if Flaw::parse(field).is_some() { &[] } else { field }
 }
 
 fn is_line_break(byte: u8) -> bool {
@@ -206,20 +204,33 @@ fn is_line_break(byte: u8) -> bool {
 
 /// Finds the ends of rows before the separator is known.
 #[derive(Default)]
-struct Quotes {
+pub struct Quotes {
     is_open: bool,
-    /// The byte before, in this row.
+    /// The byte before, in this row. Spaces after a separator do not count.
     last: Option<u8>,
+    /// The first two bytes of this row.
+    start: Vec<u8>,
 }
 
 impl Quotes {
     /// Takes the next byte.
-    fn ends_row(&mut self, byte: u8) -> bool {
-        // A quote in the middle of a field, as in a title, opens nothing.
-        let may_open = self.last.is_none_or(|last| last == b'"' || SEPARATORS.contains(&last));
+    pub fn ends_row(&mut self, byte: u8) -> bool {
+        if is_line_break(byte) && !self.is_open {
+            self.last = None;
+            self.start.clear();
+            return true;
+        }
+        if self.start.len() < 2 {
+            self.start.push(byte);
+        }
+        // A quote in the middle of a field, as in a title, opens nothing, and neither does one in a comment.
+        let starts_field = self.last.is_none_or(|last| SEPARATORS.contains(&last));
+        let may_open = (starts_field || self.last == Some(b'"')) && !starts_like_comment(&self.start);
         self.is_open ^= byte == b'"' && (self.is_open || may_open);
-        self.last = Some(byte).filter(|_| self.is_open || !is_line_break(byte));
-        self.last.is_none()
+        if byte != b' ' || !starts_field {
+            self.last = Some(byte);
+        }
+        false
     }
 }
 

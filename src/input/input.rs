@@ -10,7 +10,7 @@ use super::encoding::{Repair, Transcoded, decode, evident_encoding};
 use super::log::Care;
 use super::pipeline::Outlet;
 use super::prefix::{Prefix, PrefixCounter};
-use super::table::TableText;
+use super::table::{TableText, UnreadableColumn};
 use super::unpack::{CHUNK_BYTES, Origin, Source, Unpacked, read_some, unpack};
 use crate::error::{Error, Result, fail, printable};
 use crate::limits::EVENT_BYTES;
@@ -47,6 +47,8 @@ pub struct Input {
     pub(super) is_converted: bool,
     /// Whether that was a log's table, in which even a row of nulls is an event.
     pub(super) has_only_events: bool,
+    /// The columns of that table which the text lacks.
+    pub(super) unreadable_columns: Vec<UnreadableColumn>,
     source: Source,
     buffer: Vec<u8>,
     start: usize,
@@ -74,10 +76,9 @@ impl Input {
             unpacked;
         let (encoding, is_converted) =
             (if is_decoded || table.is_some() { Some(UTF_8) } else { encoding }, is_converted || table.is_some());
+        let unreadable_columns = table.as_ref().map_or(Vec::new(), |table| table.layout().unreadable);
         if let Some(table) = table {
-            let unreadable =
-                |error: io::Error| Error::new(format!("cannot read {name}: {}", printable(&error.to_string())));
-            source = Box::new(TableText::new(table).map_err(unreadable)?);
+            source = Box::new(TableText::new(table));
         }
         let (marked, mark_length) = Encoding::for_bom(&head).unzip();
         head.drain(..mark_length.unwrap_or(0));
@@ -92,6 +93,7 @@ impl Input {
             repair: Repair::default(),
             is_converted,
             has_only_events: false,
+            unreadable_columns,
             file_name,
             name,
             source,

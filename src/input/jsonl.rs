@@ -1,19 +1,17 @@
 //! JSON Lines: one object for each event. Numbers stay text, so they are read exactly.
 
-use std::borrow::Cow;
-use std::fmt;
 use std::io::BufRead;
 
 use hashbrown::HashMap;
-use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::batch::{Batch, TraceMark};
 use super::cell::{Points, trim};
-use super::columns::{CASE, Columns};
+use super::columns::{CASE, Columns, Purpose};
 use super::encoding::decode;
 use super::flat_json;
 use super::input::Input;
+use super::json_paths::{Members, PathEnd, follow, members, rest_of_path, text_of};
 use crate::error::{Error, Result, excerpt};
 use crate::limits::{CELL_BYTES, JSON_PATH_STEPS};
 
@@ -21,9 +19,6 @@ use crate::limits::{CELL_BYTES, JSON_PATH_STEPS};
 const MOST_KEYS_SHOWN: usize = 200;
 /// Where keys are data, there is no end to them. Only so many are remembered.
 const MOST_KEYS_KEPT: usize = 10_000;
-
-/// The members of an object, in their order.
-type Members<'a> = Vec<(Cow<'a, str>, &'a RawValue)>;
 
 /// The error is a message that still lacks its place.
 type Reading<T = ()> = std::result::Result<T, String>;
@@ -48,6 +43,10 @@ struct Events {
     has_warned: bool,
     found: Vec<String>,
     count: u64,
+    /// The line that the parser is at.
+    line: u64,
+    /// The columns that have had a key in that line, even one with an empty value.
+    taken: Vec<usize>,
     /// The members of the last flat line: the text up to each value, and the value's column.
     layout: Vec<(Vec<u8>, Option<usize>)>,
 }
@@ -61,6 +60,8 @@ pub fn read(input: &mut Input, columns: Columns) -> Result<()> {
         has_warned: false,
         found: Vec::new(),
         count: 0,
+        line: 0,
+        taken: Vec::new(),
         layout: Vec::new(),
     };
     let (mut bytes, mut line) = (Vec::new(), input.line());
@@ -69,6 +70,7 @@ pub fn read(input: &mut Input, columns: Columns) -> Result<()> {
         let text = decode(&bytes);
         let text = text.trim_matches([' ', '\t', '\r', '\n', '\u{feff}']);
         if !text.is_empty() {
+            events.line = line;
             if let Err(message) = events.take_line(text, &mut input.batch) {
                 input.batch.abandon_row();
                 if !input.care.keeps_bad_rows {
@@ -136,6 +138,7 @@ impl Events {
         self.layout.push((text[..text.len() - rest.len()].into(), key_use.exact));
         Some(rest)
     }
+
     fn take_line(&mut self, text: &str, batch: &mut Batch) -> Reading {
         let mended;
         let members = match members(text) {
@@ -149,6 +152,7 @@ impl Events {
             let keys: Vec<String> = members.iter().map(|(key, _)| key.to_string()).collect();
             self.columns.discover_unread(&keys, batch);
         }
+        self.taken.clear();
         let (mut loose, mut paths) = (Vec::new(), Vec::<usize>::new());
         for (key, value) in &members {
             let learnt;
@@ -168,16 +172,8 @@ impl Events {
         }
         paths.sort_unstable();
         paths.dedup();
-        for column in paths {
-            let path = &self.columns.list[column].name;
-            if path.split('.').count() > JSON_PATH_STEPS {
-                return Err(format!("the path `{}` exceeds the limit of {JSON_PATH_STEPS} steps", excerpt(path)));
-            }
-            if let Some(value) = follow(&members, path).filter(|_| members.iter().all(|(key, _)| key != path)) {
-                self.take(column, value, batch)?;
-            }
-        }
-        loose.retain(|&(column, _)| !batch.has_cell(column));
+        paths.into_iter().try_for_each(|column| self.take_path(column, &members, batch))?;
+        loose.retain(|&(column, _)| !self.taken.contains(&column));
         if let Some(&(column, _)) = loose.iter().find(|&&(column, _)| self.is_exact[column])
             && !std::mem::replace(&mut self.has_warned, true)
         {
@@ -242,79 +238,61 @@ impl Events {
         }
     }
 
+    fn take_path(&mut self, column: usize, members: &Members, batch: &mut Batch) -> Reading {
+        let path = &self.columns.list[column].name;
+        if members.iter().any(|(key, _)| key == path) {
+            return Ok(());
+        } else if path.split('.').count() > JSON_PATH_STEPS {
+            let cause = format!("the path `{}` exceeds the limit of {JSON_PATH_STEPS} steps", excerpt(path));
+            return self.columns.excuse(column, cause, batch);
+        }
+        match follow(members, path, 0) {
+            PathEnd::Value(value) => self.take(column, value, batch),
+            PathEnd::Repeated { length } => {
+                let cause = format!("the key `{}` occurs twice", excerpt(&path[..length]));
+                self.columns.excuse(column, cause, batch)
+            }
+            PathEnd::Blocked { length, kind } if self.columns.purpose(column) != Purpose::Incidental => {
+                let (start, rest) = path.split_at(length);
+                let mut cause =
+                    format!("`{}` holds {kind}, not an object, so `{}` counts as empty", excerpt(start), excerpt(path));
+                if kind == "a list" {
+                    cause += &format!("; `{}` reads the first item", excerpt(&format!("{start}.0{rest}")));
+                }
+                self.columns.cell_warnings.give(cause, ("line", self.line), &mut batch.warnings);
+                Ok(())
+            }
+            PathEnd::Blocked { .. } | PathEnd::Absent => Ok(()),
+        }
+    }
+
     fn take(&mut self, column: usize, value: &RawValue, batch: &mut Batch) -> Reading {
+        self.is_seen[column] = true;
+        self.take_value(column, value, batch).or_else(|cause| self.columns.excuse(column, cause, batch))
+    }
+
+    fn take_value(&mut self, column: usize, value: &RawValue, batch: &mut Batch) -> Reading {
         let wanted = &self.columns.list[column];
         let name = || excerpt(&wanted.name);
         let text = text_of(value).map_err(|error| error.to_string())?;
-        if value.get().starts_with(['{', '[']) && wanted.is_value {
+        let (is_object, is_list) = (value.get().starts_with('{'), value.get().starts_with('['));
+        if (is_object || is_list) && wanted.is_value || is_list && wanted.has_pattern {
             let advice = format!("a path such as `{}.key` or `{0}.0` reads a part of it", name());
             return Err(format!("`{}` holds `{}`, not a single value; {advice}", name(), excerpt(&text)));
         } else if text.len() > CELL_BYTES {
             return Err(format!("`{}` exceeds the limit of {} MiB for a cell", name(), CELL_BYTES >> 20));
-        } else if batch.has_cell(column) {
+        } else if self.taken.contains(&column) {
             return Err(format!("the key `{}` occurs twice", name()));
+        } else if is_object && wanted.has_pattern {
+            let cause = format!(
+                "`{}` holds an object, so the pattern is tried on its JSON text; a path such as `{0}.key` reads a part of it",
+                name()
+            );
+            self.columns.cell_warnings.give(cause, ("line", self.line), &mut batch.warnings);
         }
+        self.taken.push(column);
         batch.push_cell(column, trim(text.as_bytes()));
-        self.is_seen[column] = true;
         Ok(())
-    }
-}
-
-/// `b.c` for the path `a.b.c` and the key `a`.
-fn rest_of_path<'a>(path: &'a str, key: &str) -> Option<&'a str> {
-    path.strip_prefix(key)?.strip_prefix('.')
-}
-
-/// The value at a path in an object. Keys may hold dots: of those that lead to a value, the longest wins.
-fn follow<'a>(members: &Members<'a>, path: &str) -> Option<&'a RawValue> {
-    let mut starts: Vec<_> =
-        members.iter().filter(|(key, _)| key == path || rest_of_path(path, key).is_some()).collect();
-    starts.sort_by_key(|(key, _)| std::cmp::Reverse(key.len()));
-    starts.into_iter().find_map(|(key, value)| match rest_of_path(path, key) {
-        Some(rest) => follow(&inside(value)?, rest),
-        None => Some(*value),
-    })
-}
-
-/// The members of an object, or the items of an array under their numbers.
-fn inside(value: &RawValue) -> Option<Members<'_>> {
-    if value.get().starts_with('{') {
-        return members(value.get()).ok();
-    }
-    let items: Vec<&RawValue> = serde_json::from_str(value.get()).ok()?;
-    Some(items.into_iter().enumerate().map(|(at, item)| (at.to_string().into(), item)).collect())
-}
-
-fn members(text: &str) -> serde_json::Result<Members<'_>> {
-    let mut parser = serde_json::Deserializer::from_str(text);
-    let members = parser.deserialize_map(Object)?;
-    parser.end().map(|()| members)
-}
-
-struct Object;
-
-impl<'de> Visitor<'de> for Object {
-    type Value = Members<'de>;
-
-    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str("one JSON object on each line")
-    }
-
-    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> std::result::Result<Members<'de>, A::Error> {
-        let mut members = Vec::with_capacity(16);
-        while let Some((key, value)) = map.next_entry::<&RawValue, &RawValue>()? {
-            members.push((text_of(key).map_err(serde::de::Error::custom)?, value));
-        }
-        Ok(members)
-    }
-}
-
-/// The text of a JSON value; borrowed unless it has escapes.
-fn text_of(raw: &RawValue) -> serde_json::Result<Cow<'_, str>> {
-    match raw.get().strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
-        Some(inner) if inner.contains('\\') => serde_json::from_str::<String>(raw.get()).map(Cow::Owned),
-        Some(inner) => Ok(inner.into()),
-        None => Ok(if raw.get() == "null" { "" } else { raw.get() }.into()),
     }
 }
 

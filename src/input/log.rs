@@ -96,7 +96,8 @@ impl Log {
             care: care.clone(),
         }
     }
-    /// The file at this path.
+
+    /// The file at this path, or the parts of a table in this folder.
     pub fn open(path: impl Into<PathBuf>) -> Log {
         Log::from_origin(Origin::File(path.into()))
     }
@@ -124,7 +125,7 @@ impl Log {
     /// Record batches, such as those of a data frame. They are read on another thread. [`crate::arrow`] has an example.
     #[cfg(feature = "arrow")]
     pub fn from_arrow(name: &str, batches: impl arrow_array::RecordBatchReader + Send + 'static) -> Log {
-        Log::from_origin(Origin::Table(name.into(), Box::new(super::arrow::ArrowTable::of_batches(Box::new(batches)))))
+        Log::from_origin(Origin::Table(name.into(), Box::new(super::arrow::ArrowTable::of_batches(batches))))
     }
 
     fn from_origin(origin: Origin) -> Log {

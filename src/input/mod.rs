@@ -5,16 +5,23 @@ mod arrow;
 mod batch;
 mod cell;
 mod columns;
-#[cfg(any(feature = "arrow", feature = "xlsx"))]
+mod comments;
+#[cfg(feature = "arrow")]
 mod contained;
 mod csv;
 mod date;
 mod date_fields;
 mod encoding;
+mod fields;
 mod flat_json;
+mod flaw;
+mod folder;
 mod follow;
+mod foreign;
 mod header;
+#[expect(clippy::module_inception, reason = "it is named after its one type")]
 mod input;
+mod json_paths;
 mod jsonl;
 mod log;
 mod notation;
@@ -31,6 +38,7 @@ mod sort;
 mod table;
 #[cfg(test)]
 mod tests;
+mod title;
 #[cfg_attr(not(feature = "arrow"), expect(dead_code, reason = "only Arrow has typed columns"))]
 mod typed;
 mod unpack;

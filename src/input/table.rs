@@ -4,39 +4,87 @@ use std::io::{self, Cursor, Read};
 
 use super::cell::Points;
 use super::columns::Columns;
+use super::flaw::Flaw;
 use super::input::Input;
-use super::typed::{TypedColumn, TypedRows};
-use crate::error::{Error, Result};
+use super::typed::{Texts, TypedColumn, TypedRows};
+use crate::error::{Error, Result, excerpt, printable};
+
+/// A column whose type has no text, such as a list. It does no harm unless it is read.
+pub struct UnreadableColumn {
+    pub title: String,
+    /// Its place among all columns, the unreadable ones included.
+    pub place: usize,
+    /// The end of a sentence that starts with the column.
+    pub complaint: String,
+}
+
+impl UnreadableColumn {
+    pub fn cause(&self) -> String {
+        format!("column `{}` {}", excerpt(&self.title), printable(&self.complaint))
+    }
+}
+
+/// The columns of a table. A field inside a structure is called by its path, as in `user.name`.
+#[derive(Default)]
+pub struct Layout {
+    pub titles: Vec<String>,
+    /// These are not among the titles.
+    pub unreadable: Vec<UnreadableColumn>,
+}
 
 /// Its errors are the cause alone, without the table's name.
 pub trait Table: Send {
-    /// A field inside a structure is called by its path, as in `user.name`.
-    fn titles(&self) -> Vec<String>;
+    fn layout(&self) -> Layout;
 
-    /// Whether a column holds lists or the like, which have no text.
-    fn is_nested(&self, place: usize) -> bool;
-
-    /// Comes once, before any rows, with the places of the columns that are wanted.
-    fn select(&mut self, places: &[usize]) -> io::Result<()>;
+    /// Comes once, before any rows, with the places of the wanted columns among the titles.
+    fn select(&mut self, places: &[usize]);
 
     /// How many rows come next, and their selected columns.
     fn next_rows(&mut self) -> io::Result<Option<(usize, Vec<TypedColumn>)>>;
 }
 
 pub fn read(input: &mut Input, mut table: Box<dyn Table>, mut columns: Columns) -> Result<()> {
-    let titles: Vec<String> = table.titles().iter().map(|title| title.trim().into()).collect();
-    let wanted =
-        columns.bind(&titles, &mut input.batch).map_err(|cause| Error::new(format!("{}: {cause}", input.name)))?;
+    let Layout { titles, unreadable } = table.layout();
+    let titles: Vec<String> = titles.iter().map(|title| title.trim().into()).collect();
+    let wanted = columns
+        .refuse_unreadable(&unreadable, &titles, &mut input.batch)
+        .and_then(|()| columns.bind(&titles, &mut input.batch))
+        .map_err(|cause| Error::new(format!("{}: {cause}", input.name)))?;
     (input.batch.points, input.batch.counts_rows) = (Points::Decimal, true);
     let (numbers, places): (Vec<usize>, Vec<usize>) = wanted.into_iter().unzip();
-    table.select(&places).map_err(|error| input.unreadable(&error))?;
+    table.select(&places);
     let mut before = 0;
-    while let Some((count, cells)) = table.next_rows().map_err(|error| input.unreadable(&error))? {
+    while let Some((count, mut cells)) = table.next_rows().map_err(|error| input.unreadable(&error))? {
+        for (&number, cells) in numbers.iter().zip(&mut cells).filter(|(_, cells)| cells.has_flaws()) {
+            *cells = without_flaws(cells, (number, before), &mut columns, input)?;
+        }
         input.batch.typed = TypedRows { count, before, columns: numbers.iter().copied().zip(cells).collect() };
         input.send().map_err(|error| input.unreadable(&error))?;
         before += count as u64;
     }
     Ok(())
+}
+
+/// Judges the cells of the column with this number, which come after so many rows.
+#[cold]
+fn without_flaws(
+    cells: &TypedColumn,
+    (number, before): (usize, u64),
+    columns: &mut Columns,
+    input: &mut Input,
+) -> Result<TypedColumn> {
+    let mut texts = Texts::default();
+    for row in 0..cells.texts().spans.len() {
+        let (cell, line) = (cells.text(row), before + row as u64 + 1);
+        match columns.judge(number, cell, line, &mut input.batch) {
+            Ok(_) => {}
+            // `inspect` knows no bad rows.
+            Err(cause) if columns.takes_all => return Err(Error::new(cause).in_log(&input.name, line as usize, true)),
+            Err(cause) => input.batch.note_fault_in(row, cause),
+        }
+        texts.push_with(|out| out.extend(Flaw::parse(cell).map_or(cell, |flaw| flaw.value)));
+    }
+    Ok(TypedColumn::Text(texts.finish()))
 }
 
 /// Adds a cell of CSV in quotes, and the comma after it.
@@ -56,20 +104,19 @@ pub fn end_line(out: &mut Vec<u8>) {
 
 /// A table as CSV, for those that know a file by its text: a table of facts, and a run that resumes.
 ///
-/// It lacks the nested columns, which do no harm unless they are read.
+/// It lacks the unreadable columns. Saved states hold a checksum of this text, so it must stay as it is.
 pub struct TableText {
     table: Box<dyn Table>,
     lines: Cursor<Vec<u8>>,
 }
 
 impl TableText {
-    pub fn new(mut table: Box<dyn Table>) -> io::Result<TableText> {
-        let (titles, mut header) = (table.titles(), Vec::new());
-        let places = Vec::from_iter((0..titles.len()).filter(|&place| !table.is_nested(place)));
-        table.select(&places)?;
-        places.iter().for_each(|&place| push_quoted(titles[place].as_bytes(), &mut header));
+    pub fn new(mut table: Box<dyn Table>) -> TableText {
+        let (titles, mut header) = (table.layout().titles, Vec::new());
+        table.select(&Vec::from_iter(0..titles.len()));
+        titles.iter().for_each(|title| push_quoted(title.as_bytes(), &mut header));
         end_line(&mut header);
-        Ok(TableText { table, lines: Cursor::new(header) })
+        TableText { table, lines: Cursor::new(header) }
     }
 }
 

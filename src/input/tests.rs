@@ -151,19 +151,28 @@ fn text_of(choices: &[u8], pieces: &[&str]) -> String {
 fn the_scanner_splits_rows_as_the_parser_does() {
     crate::testing::for_random_bytes(3000, |choices| {
         let plain = ["a,b\n", "a,\"b,c\"\n", "\"\",long enough to cross the end of a block\r\n", ",\n"].repeat(12);
-        let text =
-            text_of(&choices.0[..choices.0.len().min(40)], &[&plain[..], &["\"", ",", "\n", "\r", " ", "x"]].concat());
+        let text = text_of(
+            &choices.0[..choices.0.len().min(40)],
+            &[&plain[..], &["\"", ",", "\n", "\r", " ", "x", "\\"]].concat(),
+        );
         let mut ends = Vec::new();
         let (rows, is_stopped) = super::scan::field_ends(text.as_bytes(), b',', 2, 0, &mut ends);
         let (mut parser, mut rest, mut start) = (csv_core::Reader::new(), text.as_bytes(), 0);
+        let mut ours = super::fields::Fields::new(b',', 2, false);
         for row in ends.chunks(2) {
             let (mut fields, mut field_ends) = ([0; 200], [0; 8]);
             let (_, read, _, count) = parser.read_record(rest, &mut fields, &mut field_ends);
             rest = &rest[read..];
             assert_eq!(count, 2, "{text:?}");
+            ours.start_row();
+            let line = &text.as_bytes()[start..row[1] as usize];
+            ours.row.extend(line.strip_suffix(b"\r").unwrap_or(line));
+            assert!(ours.split() && ours.len() == 2, "{text:?}");
             for (at, &end) in row.iter().enumerate() {
                 let cell = &text.as_bytes()[std::mem::replace(&mut start, end as usize + 1)..end as usize];
-                assert_eq!(super::batch::unquoted(cell), super::header::field(&fields, &field_ends, at), "{text:?}");
+                let field = &fields[at.checked_sub(1).map_or(0, |before| field_ends[before])..field_ends[at]];
+                assert_eq!(super::batch::unquoted(cell), trim(field), "{text:?}");
+                assert_eq!(ours.get(at), trim(field), "{text:?}");
             }
         }
         assert!(ends.len() == 2 * rows && (is_stopped || !text[start..].contains('\n')), "{text:?}");

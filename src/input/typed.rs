@@ -19,6 +19,8 @@ pub const EMPTY: i64 = i64::MIN;
 pub struct Texts {
     pub(super) bytes: Vec<u8>,
     pub(super) spans: Vec<[u32; 2]>,
+    /// Whether some cell is a [`Flaw`](super::flaw::Flaw).
+    pub(super) has_flaws: bool,
 }
 
 impl Texts {
@@ -136,6 +138,10 @@ impl TypedColumn {
                 texts.finish()
             }),
         }
+    }
+
+    pub fn has_flaws(&self) -> bool {
+        matches!(self, TypedColumn::Text(texts) if texts.has_flaws)
     }
 
     #[inline]

@@ -11,6 +11,8 @@ use std::time::Duration;
 use flate2::read::MultiGzDecoder;
 use zip::ZipArchive;
 
+use super::folder::{self, PartFile};
+use super::foreign::foreign_format;
 use super::table::Table;
 use crate::error::{Error, Result, excerpt, fail, printable};
 
@@ -79,8 +81,10 @@ pub fn unpack(origin: Origin, sheet: Option<&str>, progress: Arc<AtomicU64>) -> 
     };
     let (opened, name) = (unpacked.open(origin, sheet, progress), &unpacked.name);
     opened.map_err(|error| Error::new(format!("cannot read {name}: {}", printable(&error.to_string()))))?;
-    if let Some(kind) = foreign_format(&unpacked.head) {
-        fail!("{name} is {kind}, which cannot be read; save it as plain or gzipped text in UTF-8");
+    if let Some((kind, advice)) = foreign_format(&unpacked.head) {
+        fail!("{name} is {kind}, which cannot be read; {advice}");
+    } else if table_format(&unpacked.head).is_some() {
+        fail!("{name} is Parquet or Arrow, and this build lacks that feature");
     } else if sheet.is_some() && !unpacked.is_converted {
         fail!("{name} is no Excel workbook, so `--sheet` does not apply to it");
     }
@@ -93,6 +97,10 @@ impl Unpacked {
         let mut path = None;
         let source: Source = match origin {
             Origin::StandardInput => Box::new(io::stdin()),
+            Origin::File(folder) if folder.is_dir() => {
+                let parts = folder::part_files(&folder, &mut self.warnings)?;
+                return self.open_parts(parts, progress);
+            }
             Origin::File(file) => Box::new(File::open(path.insert(file))?),
             Origin::Memory(_, bytes) => Box::new(Cursor::new(bytes)),
             Origin::Text(_, text) => Box::new(Cursor::new(text)),
@@ -123,6 +131,16 @@ impl Unpacked {
         Ok(())
     }
 
+    fn open_parts(&mut self, parts: Vec<PartFile>, progress: Arc<AtomicU64>) -> io::Result<()> {
+        #[cfg(feature = "arrow")]
+        if parts.iter().any(|part| table_format(&part.head).is_some()) {
+            self.table = Some(Box::new(super::arrow::ArrowTable::of_folder(parts)?));
+            return Ok(());
+        }
+        self.file_name = parts[0].name.clone();
+        self.go_on_with(Box::new(Counted(folder::joined_text(parts)?, progress)))
+    }
+
     fn go_on_with(&mut self, source: Source) -> io::Result<()> {
         self.rest = source;
         read_head(&mut self.rest).map(|head| self.head = head)
@@ -144,16 +162,12 @@ impl Unpacked {
 
     #[cfg(feature = "arrow")]
     fn open_table(&mut self, path: Option<PathBuf>) -> io::Result<()> {
-        use super::arrow::ArrowTable;
+        use super::arrow::{ArrowTable, Window};
         let table = match (table_format(&self.head), path) {
-            (Some(TableFormat::ArrowStream), _) => ArrowTable::of_stream(self.take_bytes())?,
-            (Some(TableFormat::ArrowFile), Some(path)) => ArrowTable::of_file(File::open(path)?)?,
-            (Some(TableFormat::ArrowFile), None) => ArrowTable::of_file(Cursor::new(self.hold()?))?,
-            #[cfg(feature = "parquet")]
-            (Some(TableFormat::Parquet), Some(path)) => super::arrow::parquet::open(File::open(path)?)?,
-            #[cfg(feature = "parquet")]
-            (Some(TableFormat::Parquet), None) => super::arrow::parquet::open(bytes::Bytes::from(self.hold()?))?,
-            _ => return Ok(()),
+            (None, _) => return Ok(()),
+            (Some(TableFormat::ArrowStream), _) => ArrowTable::of_stream(Box::new(self.take_bytes()))?,
+            (Some(_), Some(path)) => ArrowTable::of_file(Window::of_file(&path)?)?,
+            (Some(_), None) => ArrowTable::of_file(Window::of_bytes(self.hold()?))?,
         };
         self.table = Some(Box::new(table));
         self.go_on_with(Box::new(io::empty()))
@@ -164,11 +178,16 @@ impl Unpacked {
     fn open_archive(&mut self, file: impl Read + Seek + Send + 'static, sheet: Option<&str>) -> io::Result<()> {
         let mut archive =
             ZipArchive::new(file).map_err(|error| io::Error::other(format!("the ZIP archive is damaged: {error}")))?;
+        // The index at the end would speak of the last archive alone.
+        let first_entry = (0..archive.len()).filter_map(|at| Some(archive.by_index_raw(at).ok()?.header_start())).min();
+        if first_entry.is_some_and(|start| start > 0) {
+            return Err(io::Error::other("it is several ZIP archives or workbooks in a row; run each by itself"));
+        }
         let names = (0..archive.len()).map(|at| Ok(archive.by_index_raw(at)?.name()?.to_string()));
         let names = names.collect::<io::Result<Vec<String>>>()?;
         #[cfg(feature = "xlsx")]
         if names.iter().any(|name| name.eq_ignore_ascii_case("xl/workbook.xml")) {
-            let text = super::workbook::sheet_text(archive, sheet, &mut self.warnings)?;
+            let text = super::workbook::sheet_text(archive, names, sheet, &mut self.warnings)?;
             (self.is_decoded, self.is_converted) = (true, true);
             return self.go_on_with(Box::new(Cursor::new(text)));
         }
@@ -181,14 +200,15 @@ impl Unpacked {
     }
 }
 
-enum TableFormat {
+#[derive(Clone, Copy, PartialEq)]
+pub enum TableFormat {
     Parquet,
     ArrowFile,
     ArrowStream,
 }
 
 /// A header may start with `PAR1` too, but not with the control character that Parquet's first structure has.
-fn table_format(head: &[u8]) -> Option<TableFormat> {
+pub fn table_format(head: &[u8]) -> Option<TableFormat> {
     match head {
         [b'P', b'A', b'R', b'1', 0x15, ..] => Some(TableFormat::Parquet),
         [b'A', b'R', b'R', b'O', b'W', b'1', 0, ..] => Some(TableFormat::ArrowFile),
@@ -248,20 +268,6 @@ fn read_head(source: &mut Source) -> io::Result<Vec<u8>> {
     }
     head.truncate(length);
     Ok(head)
-}
-
-fn foreign_format(head: &[u8]) -> Option<&'static str> {
-    Some(match head {
-        [b'P', b'K', 3, 4, ..] => "a ZIP archive inside another archive",
-        [0xd0, 0xcf, 0x11, 0xe0, ..] => "an Excel workbook in the old format, or with a password",
-        _ if table_format(head).is_some() => "Parquet or Arrow, and this build lacks that feature",
-        [0x28, 0xb5, 0x2f, 0xfd, ..] | [0xfd, b'7', b'z', b'X', ..] | [b'B', b'Z', b'h', _, b'1', b'A', ..] => {
-            "compressed with zstd, xz or bzip2"
-        }
-        [0x1f, 0x8b, ..] => "gzipped twice",
-        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => "in UTF-32",
-        _ => return None,
-    })
 }
 
 struct Counted<R>(R, Arc<AtomicU64>);

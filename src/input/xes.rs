@@ -4,9 +4,9 @@ use std::io::BufRead;
 
 use quick_xml::events::{BytesStart, Event};
 
-use super::batch::{Batch, TraceMark};
+use super::batch::{Batch, NewColumn, TraceMark};
 use super::cell::{Points, trim};
-use super::columns::{CASE, Columns, STANDARD_CASE, STANDARD_TIME};
+use super::columns::{CASE, Columns, Need, STANDARD_CASE, STANDARD_TIME};
 use super::encoding::decode;
 use super::input::Input;
 use super::plain;
@@ -29,13 +29,30 @@ enum Scope {
     Other,
 }
 
-/// A value for each column; empty for none.
-type Values = Vec<Vec<u8>>;
+/// The attribute of an event or a trace that gives a column.
+#[derive(Clone, Default)]
+struct Attribute {
+    /// Whether it is there. One with `value=""` is, and so no global stands in for it.
+    is_given: bool,
+    value: Vec<u8>,
+}
+
+impl Attribute {
+    fn clear(&mut self) {
+        self.is_given = false;
+        self.value.clear();
+    }
+}
+
+/// One for each column.
+type Values = Vec<Attribute>;
 
 struct Log {
     columns: Columns,
     scopes: Vec<Scope>,
     globals: Values,
+    /// For each column that the rules ask for, the column that its global goes to, if any variable wants the global.
+    global_targets: Vec<Option<usize>>,
     trace: Values,
     event: Values,
     /// The events of a trace wait here while one of its wanted attributes may still follow them.
@@ -59,10 +76,12 @@ type Reading<T = ()> = std::result::Result<T, String>;
 
 pub fn read(input: &mut Input, mut columns: Columns) -> Result<()> {
     columns.discover_unread(&[columns.time_title.clone().unwrap_or(STANDARD_TIME.into())], &mut input.batch);
-    let empty = vec![Vec::new(); columns.len()];
+    let global_targets = global_targets(&mut columns, &mut input.batch);
+    let empty = vec![Attribute::default(); columns.len()];
     let mut log = Log {
         scopes: Vec::new(),
         globals: empty.clone(),
+        global_targets,
         trace: empty.clone(),
         event: empty,
         held: Batch::default(),
@@ -115,6 +134,25 @@ pub fn read(input: &mut Input, mut columns: Columns) -> Result<()> {
     Ok(())
 }
 
+/// A global stands in only for the variables that have no `default` or `hold`. If a column has variables of both kinds, its
+/// global goes to a column of its own, which only those variables read.
+fn global_targets(columns: &mut Columns, batch: &mut Batch) -> Vec<Option<usize>> {
+    let count = columns.len();
+    let target = |column: usize| {
+        if !columns.is_required(column) {
+            None
+        } else if column == CASE || !columns.list[column].has_default {
+            Some(column)
+        } else {
+            batch.new_columns.push(NewColumn::GlobalOf(column));
+            // XML cannot hold this character, so no attribute has such a key.
+            let name = format!("\0{}", columns.list[column].name);
+            Some(columns.add(&name, Need::Optional))
+        }
+    };
+    (0..count).map(target).collect()
+}
+
 /// The text of an attribute, by section 3.3.3 of XML 1.0: a tab or a line break is a space, but `&#10;` is a line break.
 #[inline]
 fn attribute_text<'a>(raw: &'a [u8], spare: &'a mut String) -> Reading<&'a [u8]> {
@@ -149,7 +187,7 @@ impl Log {
             }
             (Some(Scope::Event), _) => self.attribute(tag, Scope::Event, input).map(|()| Scope::Other)?,
             (Some(Scope::Trace | Scope::Log), b"event") => {
-                self.event.iter_mut().for_each(Vec::clear);
+                self.event.iter_mut().for_each(Attribute::clear);
                 self.event_line = input.line();
                 Scope::Event
             }
@@ -184,7 +222,11 @@ impl Log {
                 Scope::Other
             }
             (Some(_), _) => Scope::Other,
-            (None, b"log") => Scope::Log,
+            (None, b"log") => {
+                // Where logs were joined, each has globals of its own.
+                self.globals.iter_mut().for_each(Attribute::clear);
+                Scope::Log
+            }
             (None, name) => {
                 let kind = foreign_format(name).map_or(String::new(), |kind| format!("{kind}, "));
                 let name = excerpt(&decode(name));
@@ -213,13 +255,17 @@ impl Log {
         if self.columns.takes_all && matches!(tag.local_name().into_inner(), b"list" | b"container") {
             return Ok(());
         }
-        while early_value.is_none() {
-            let attribute =
-                next()?.ok_or_else(|| format!("the attribute `{}` has no single value", excerpt(&decode(key))))?;
+        while early_value.is_none()
+            && let Some(attribute) = next()?
+        {
             early_value = (attribute.key.0 == b"value").then_some(attribute.value);
         }
-        let value = attribute_text(early_value.as_deref().unwrap_or_default(), value_spare)?;
-        self.assign(column, owner, key, value, tag.local_name().into_inner() == b"float")
+        let assigned = match &early_value {
+            Some(value) => attribute_text(value, value_spare)
+                .and_then(|value| self.assign(column, owner, key, value, tag.local_name().into_inner() == b"float")),
+            None => Err(format!("the attribute `{}` has no single value", excerpt(&decode(key)))),
+        };
+        assigned.or_else(|cause| self.columns.excuse(column, cause, &mut input.batch))
     }
 
     /// Reads on behind the parser, which has just finished a tag, while an event's attributes need none.
@@ -232,7 +278,9 @@ impl Log {
                 self.assign(column, Scope::Event, key, attribute_text(value, &mut String::new())?, is_float)
             });
             input.consume(length);
-            outcome?;
+            if let (Some(column), Err(cause)) = (column, outcome) {
+                self.columns.excuse(column, cause, &mut input.batch)?;
+            }
         }
         Ok(())
     }
@@ -250,9 +298,7 @@ impl Log {
     fn assign(&mut self, column: usize, owner: Scope, key: &[u8], value: &[u8], is_float: bool) -> Reading {
         self.is_seen[column] = true;
         // This is how pm4py writes an attribute that the event lacks, whatever its type.
-        if is_float && value.eq_ignore_ascii_case(b"nan") {
-            return Ok(());
-        }
+        let value = if is_float && value.eq_ignore_ascii_case(b"nan") { &[] } else { value };
         if value.len() > CELL_BYTES {
             return Err(format!(
                 "`{}` exceeds the limit of {} MiB for a cell",
@@ -260,7 +306,7 @@ impl Log {
                 CELL_BYTES >> 20
             ));
         }
-        if owner == Scope::Trace && !self.is_new_trace && self.columns.takes_all {
+        if owner == Scope::Trace && !self.is_new_trace && (self.columns.takes_all || value.is_empty()) {
             return Ok(());
         } else if owner == Scope::Trace && !self.is_new_trace {
             return Err(format!("the trace's attribute `{}` comes too late after its events", excerpt(&decode(key))));
@@ -270,10 +316,13 @@ impl Log {
             Scope::Trace => &mut self.trace,
             _ => &mut self.globals,
         };
-        if !values[column].is_empty() && values[column] != value {
+        let attribute = &mut values[column];
+        attribute.is_given = true;
+        if attribute.value.is_empty() {
+            attribute.value.extend_from_slice(value);
+        } else if !value.is_empty() && attribute.value != value {
             return Err(format!("the attribute `{}` has two values", excerpt(&decode(key))));
         }
-        value.clone_into(&mut values[column]);
         Ok(())
     }
 
@@ -286,7 +335,7 @@ impl Log {
         if is_wanted && self.columns.discover(&[prefix, key].concat(), batch).is_some() {
             [&mut self.globals, &mut self.trace, &mut self.event]
                 .into_iter()
-                .for_each(|values| values.push(Vec::new()));
+                .for_each(|values| values.push(Attribute::default()));
             self.is_seen.push(true);
         }
     }
@@ -295,7 +344,8 @@ impl Log {
         match scope {
             Scope::Event => {
                 (self.events, input.since_event) = (self.events + 1, 0);
-                let awaits = |(name, value): (&String, &Vec<u8>)| value.is_empty() && name.starts_with("case:");
+                let awaits =
+                    |(name, attribute): (&String, &Attribute)| attribute.value.is_empty() && name.starts_with("case:");
                 let may_follow = self.is_new_trace
                     && self.scopes.last() == Some(&Scope::Trace)
                     && self.held.size() < EVENT_BYTES
@@ -304,7 +354,16 @@ impl Log {
                     self.release(input)?;
                 }
                 let batch = if may_follow { &mut self.held } else { &mut input.batch };
-                self.event.iter().enumerate().for_each(|(column, value)| batch.push_cell(column, value));
+                for (column, attribute) in self.event.iter().enumerate() {
+                    batch.push_cell(column, &attribute.value);
+                    // What a trace gives is known only in `end_row`.
+                    if !attribute.is_given
+                        && let Some(&Some(target)) = self.global_targets.get(column)
+                        && !self.columns.list[column].name.starts_with("case:")
+                    {
+                        batch.push_cell(target, &self.globals[column].value);
+                    }
+                }
                 if may_follow {
                     self.held.end_row(self.event_line, TraceMark::default())
                 } else {
@@ -313,7 +372,7 @@ impl Log {
             }
             Scope::Trace => {
                 self.release(input)?;
-                self.trace.iter_mut().for_each(Vec::clear);
+                self.trace.iter_mut().for_each(Attribute::clear);
                 // Events that follow outside any trace do not belong to this one.
                 self.is_new_trace = true;
                 self.empty_traces += u64::from(self.events == self.events_before);
@@ -333,14 +392,14 @@ impl Log {
         })
     }
 
-    /// Adds what the event inherits. A global stands in only where the specification has no default of its own.
+    /// Adds what the event inherits from its trace, or from a global for an attribute of traces.
     fn end_row(&mut self, line: u64, input: &mut Input) -> Reading {
         let is_trace_a_case = self.columns.list[CASE].name == STANDARD_CASE;
         let is_start = std::mem::take(&mut self.is_new_trace) && is_trace_a_case;
         let mut mark = TraceMark { is_start, ..TraceMark::default() };
         for column in 0..self.trace.len() {
             let is_required = self.columns.is_required(column);
-            match (&self.trace[column][..], &self.globals[column][..]) {
+            match (&self.trace[column].value[..], &self.globals[column].value[..]) {
                 ([], _) if column == CASE && is_trace_a_case && !input.batch.has_cell(CASE) => {
                     input.batch.push_cell(CASE, format!("trace {}", self.traces).as_bytes());
                     mark.is_unnamed = true;
@@ -349,9 +408,16 @@ impl Log {
                     return Err(self.columns.absence_so_far(column, &self.found));
                 }
                 ([], []) => {}
-                ([], _) if !is_required => {}
-                ([], value) | (value, _) if !input.batch.has_cell(column) => input.batch.push_cell(column, value),
-                _ => {}
+                _ if input.batch.has_cell(column) => {}
+                ([], global) => {
+                    if !self.trace[column].is_given
+                        && self.columns.list[column].name.starts_with("case:")
+                        && let Some(&Some(target)) = self.global_targets.get(column)
+                    {
+                        input.batch.push_cell(target, global);
+                    }
+                }
+                (value, _) => input.batch.push_cell(column, value),
             }
         }
         input.batch.end_row(line, mark);

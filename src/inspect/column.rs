@@ -33,6 +33,8 @@ impl Range {
 
 pub struct ColumnSurvey {
     pub title: String,
+    /// Whether some cell would stop a rule that reads it.
+    pub is_unreadable: bool,
     reader: CellReader,
     cells: u64,
     /// Those that say `NaN` or the like, which is empty unless the column is text.
@@ -60,6 +62,7 @@ impl ColumnSurvey {
     pub fn new(title: &str, conventions: Conventions) -> ColumnSurvey {
         ColumnSurvey {
             title: title.into(),
+            is_unreadable: false,
             reader: CellReader::new(conventions, Points::default()),
             cells: 0,
             missing: 0,
@@ -187,6 +190,7 @@ impl ColumnSurvey {
             doubt: self.doubt.clone().filter(|_| kind == "string" && !is_name),
             // What nearly every case begins with is a property of the case. Who did an event is not.
             is_held: 10 * self.first_cells >= 9 * cases && !super::guess::names_resource(&self.title),
+            is_unreadable: self.is_unreadable,
             range,
         }
     }

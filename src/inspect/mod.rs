@@ -77,6 +77,8 @@ pub struct ColumnProfile {
     pub doubt: Option<String>,
     /// Whether an empty cell more likely means "as before" than "nothing".
     is_held: bool,
+    /// Whether some cell would stop a rule that reads it.
+    is_unreadable: bool,
 }
 
 struct Survey {
@@ -130,6 +132,7 @@ impl Log {
                     None
                 });
             }
+            batch.unreadable_columns.iter().for_each(|&column| survey.columns[column].is_unreadable = true);
             match &mut survey.roles {
                 Some((roles, cases)) => cases.take(&batch, roles, &mut survey.columns),
                 None => survey.held.push(std::mem::take(&mut batch)),

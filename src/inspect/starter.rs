@@ -123,8 +123,9 @@ impl Inspection {
                 .find(|(_, title)| title.as_ref() == Some(&column.title))
                 .map(|(name, _)| name)
         };
-        let is_readable =
-            |column: &&ColumnProfile| column.kind != "list" && column.filled > 0 && !column.title.contains(is_unsafe);
+        let is_readable = |column: &&ColumnProfile| {
+            column.kind != "list" && !column.is_unreadable && column.filled > 0 && !column.title.contains(is_unsafe)
+        };
         let mut columns = Vec::from_iter(
             self.columns.iter().filter(is_readable).filter(|column| !self.case_columns.contains(&column.title)),
         );

@@ -84,6 +84,11 @@ pub struct Variable {
 }
 
 impl Variable {
+    /// Whether it has a `default` or a `hold`.
+    pub fn has_default(&self) -> bool {
+        matches!(self.origin, Origin::Default(_) | Origin::Hold(_))
+    }
+
     /// Whether events give it.
     pub fn is_input(&self) -> bool {
         !matches!(self.origin, Origin::Let(_))

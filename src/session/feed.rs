@@ -92,6 +92,7 @@ impl Feed {
             let role = match column {
                 NewColumn::Facts(title) => Role::of_facts(engine.database.schema, title, title)
                     .map_err(|error| Error::new(format!("{name}: {error}")))?,
+                NewColumn::GlobalOf(column) => self.roles[*column].of_global(engine.database.schema),
                 NewColumn::Other(name) => Role { name: name.clone(), ..Role::default() },
                 NewColumn::UnreadTime { name, takes_numbers } => {
                     self.watch.order.watch_column(self.roles.len(), name, *takes_numbers, &self.cells);

@@ -59,6 +59,12 @@ impl Role {
         let wants_number = fact.as_ref().is_some_and(|fact| schema.symbols[fact.symbol as usize].result.is_numeric());
         Ok(Role { name: name.into(), targets: Vec::new(), fact, wants_number })
     }
+
+    /// The role of this column's XES `<global>`, which a variable's own `default` or `hold` overrides.
+    pub fn of_global(&self, schema: &Spec) -> Role {
+        let targets = self.targets.iter().copied().filter(|target| !schema.variable(target.var).has_default());
+        Role { name: self.name.clone(), targets: targets.collect(), fact: None, wants_number: self.wants_number }
+    }
 }
 
 /// The columns to ask a reader for, and a role for each.
@@ -142,6 +148,8 @@ impl Plan {
             let is_value = variable.origin != Origin::Present;
             column.has_variable = true;
             column.is_value |= is_value;
+            column.has_default |= variable.has_default();
+            column.has_pattern |= matches!(variable.reading, Reading::Matches(_));
             column.is_typed |= is_value && !matches!(variable.ty, Type::Sort(_));
             role.wants_number |= variable.ty.is_numeric();
             role.targets.push(Target::new(schema, var));

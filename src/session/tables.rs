@@ -32,6 +32,18 @@ fn symbol_of(schema: &Spec, symbols: &[usize], title: &str) -> Option<usize> {
     exact.or_else(|| symbols.iter().find(|&&symbol| same_name(&schema.symbols[symbol].name, title))).copied()
 }
 
+/// The rows of a Parquet or Arrow table lack columns such as lists. If one is needed, the next must not take its place.
+fn refuse_unreadable(records: &Records, schema: &Spec, subject: &Subject) -> Result<()> {
+    let needed = records.unreadable_columns().iter().find(|column| match subject {
+        Subject::Sort(_, unary) => column.place == 0 || symbol_of(schema, unary, &column.title).is_some(),
+        Subject::Symbol(symbol) => {
+            let symbol = &schema.symbols[*symbol];
+            column.place < symbol.arguments.len() + usize::from(!symbol.is_relation)
+        }
+    });
+    needed.map_or(Ok(()), |column| Err(records.error(column.cause())))
+}
+
 pub fn load_table(
     database: &mut Database,
     name: &str,
@@ -54,6 +66,7 @@ pub fn load_table(
     let mut input = Input::open(origin, notation.encoding)?;
     let source = database.add_source(&input.name);
     let Some(records) = Records::open(&mut input, notation.separator, &fit)? else { return Ok(()) };
+    refuse_unreadable(&records, schema, &subject)?;
     let reader = CellReader::new(notation.conventions(), records.points());
     let mut table = Table { reader, records, database, source, warnings };
     let read = match &subject {
@@ -96,6 +109,7 @@ impl Table<'_, '_> {
 
     /// `None` if the cell is empty.
     fn value(&mut self, at: usize, ty: Type, is_timestamp: bool) -> Result<Option<Value>> {
+        self.records.check(at)?;
         let cell = self.records.get(at);
         let is_empty = cell.is_empty() || ty.is_numeric() && is_missing(cell);
         let value = (!is_empty).then(|| self.database.read(&mut self.reader, ty, is_timestamp, cell)).transpose();

@@ -105,12 +105,30 @@ impl Column<'_> {
     }
 
     fn rule(&mut self, looks_around: bool) -> ExprId {
-        let rows: Vec<ExprId> = [Some(self.filled()), self.empty()].into_iter().flatten().collect();
+        let global = self.global();
+        let rows: Vec<ExprId> = [Some(self.filled()), self.empty(), global].into_iter().flatten().collect();
         let mut rules = vec![self.formula(Op::Or, rows)];
-        for name in self.of_kind(Kind::Name).into_iter().filter(|_| looks_around).take(8) {
+        // A global and a cell of the same text give the same name, but not the same values to the other variables.
+        for name in self.of_kind(Kind::Name).into_iter().filter(|_| looks_around && global.is_none()).take(8) {
             rules.extend(self.same_as_before(name));
         }
         self.formula(Op::And, rules)
+    }
+
+    /// The values where an XES `<global>` stands in for an absent attribute, if they differ from those for any cell.
+    ///
+    /// It does so if some variable needs a value. The variables with a `default` or `hold` then see an empty cell, and the
+    /// others see the global.
+    fn global(&mut self) -> Option<ExprId> {
+        let (own, others): (Vec<VarId>, Vec<VarId>) =
+            self.vars.iter().partition(|&&var| self.spec.variable(var).has_default());
+        if own.is_empty() || !others.iter().any(|&var| self.spec.variable(var).origin == Origin::Required) {
+            return None;
+        }
+        let (names, long_spellings) = (&self.names, self.long_spellings);
+        let empty = Column { spec: self.spec, vars: &own, names: names.clone(), long_spellings }.empty()?;
+        let filled = Column { spec: self.spec, vars: &others, names: names.clone(), long_spellings }.filled();
+        Some(self.formula(Op::And, [empty, filled]))
     }
 
     /// The values for an empty cell; `None` if some variable refuses one.

@@ -10,6 +10,7 @@ mod crashes;
 mod dates;
 mod deadlines;
 mod declare;
+mod exports;
 mod generated_c;
 mod library;
 mod limits;
@@ -27,5 +28,7 @@ mod shortcuts;
 mod stored;
 #[cfg(feature = "cli")]
 mod support;
+mod table_files;
 mod tables;
 mod warnings;
+mod workbooks;

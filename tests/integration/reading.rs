@@ -1,9 +1,7 @@
 //! Files as other tools write them.
 #![cfg(feature = "cli")]
 
-use std::io::Write;
-
-use crate::support::{Done, Folder, xes};
+use crate::support::{Done, Folder, xes, zip};
 
 fn run(spec: &str, (name, log): (&str, impl AsRef<[u8]>), options: &[&str]) -> Done {
     Folder::new().write("spec.ltl", spec).write(name, log).every(&[&["spec.ltl", name], options].concat())
@@ -11,15 +9,6 @@ fn run(spec: &str, (name, log): (&str, impl AsRef<[u8]>), options: &[&str]) -> D
 
 fn csv(spec: &str, log: impl AsRef<[u8]>, options: &[&str]) -> Done {
     run(spec, ("log.csv", log), options)
-}
-
-fn zip(files: &[(&str, &[u8])]) -> Vec<u8> {
-    let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
-    for (name, content) in files {
-        archive.start_file(*name, zip::write::SimpleFileOptions::default()).unwrap();
-        archive.write_all(content).unwrap();
-    }
-    archive.finish().unwrap().into_inner()
 }
 
 #[test]

@@ -27,6 +27,7 @@ pub fn refuse_options(options: &Run) -> Result<()> {
 struct ParquetSink {
     file: ParquetFile<Box<dyn Write + Send>>,
     stop: Arc<AtomicBool>,
+    is_pipe_closed: bool,
 }
 
 pub fn write(started: Started, log: Log, options: &Run) -> Result {
@@ -36,10 +37,13 @@ pub fn write(started: Started, log: Log, options: &Run) -> Result {
         Some(file) => Box::new(file),
         None => Box::new(io::stdout()),
     };
-    let mut sink = ParquetSink { file: ParquetFile::new(records, out)?, stop: Arc::default() };
+    let mut sink = ParquetSink { file: ParquetFile::new(records, out)?, stop: Arc::default(), is_pipe_closed: false };
     catch_signals(&sink.stop)?;
     // The records before an error or an interruption still make a whole file.
     let outcome = started.run(log, &mut sink);
+    if sink.is_pipe_closed {
+        return Err(Failure::ClosedPipe);
+    }
     sink.file.finish()?;
     let summary = outcome?;
     if sink.stop.load(Ordering::Relaxed) {
@@ -50,7 +54,7 @@ pub fn write(started: Started, log: Log, options: &Run) -> Result {
 
 impl Sink for ParquetSink {
     fn record(&mut self, record: &Record) -> io::Result<()> {
-        self.file.push(record)
+        self.file.push(record).inspect_err(|error| self.is_pipe_closed = error.kind() == io::ErrorKind::BrokenPipe)
     }
 
     fn failure(&mut self, error: &Error) -> io::Result<()> {

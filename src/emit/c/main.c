@@ -114,6 +114,16 @@ static bool reader_is(const char *text, const char *word)
     return (text = reader_after(text, word)) != NULL && *text == 0;
 }
 
+/* Whether a cell is how programs write that a number or a date is missing. */
+static bool reader_is_missing(const char *cell)
+{
+    static const char *const words[] = {"nan", "na", "nat", "null", "none", "n/a", "#n/a", "<na>"};
+    size_t at;
+    for (at = 0; at < sizeof words / sizeof words[0]; at++)
+        if (reader_is(cell, words[at])) return true;
+    return strcmp(cell, "\\N") == 0;
+}
+
 static int64_t reader_append(const char *cell, int64_t number, int digit)
 {
     if (number > (INT64_MAX - digit) / 10) reader_refuse(cell, "does not fit in 64 bits");
@@ -408,8 +418,7 @@ static void reader_take_event(const size_t *places)
     }
     for (at = 0; at <= READER_COUNT(reader_titles); at++) {
         char *cell = reader_cell(reader_titles[at] != NULL ? places[at] : SIZE_MAX);
-        bool is_missing = reader_is(cell, "nan") || reader_is(cell, "na") || reader_is(cell, "nat") || reader_is(cell, "null");
-        cells[at] = reader_kinds[at] == 'n' && is_missing ? reader_cell(SIZE_MAX) : cell;
+        cells[at] = reader_kinds[at] == 'n' && reader_is_missing(cell) ? reader_cell(SIZE_MAX) : cell;
     }
     reader_is_out_of_range = false;
     reader_fill(&event, cells);

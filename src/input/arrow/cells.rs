@@ -5,11 +5,15 @@ use std::io::Write;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::*;
-use arrow_array::{Array, ArrowPrimitiveType, PrimitiveArray, UInt32Array, downcast_integer_array, downcast_run_array};
-use arrow_schema::{DataType, TimeUnit};
+use arrow_array::{
+    Array, ArrowPrimitiveType, FixedSizeBinaryArray, PrimitiveArray, UInt32Array, downcast_integer_array,
+    downcast_run_array,
+};
+use arrow_schema::{DataType, IntervalUnit, TimeUnit};
 
 use crate::input::cell::trim;
 use crate::input::date::date_text;
+use crate::input::flaw::Flaw;
 use crate::input::typed::{EMPTY, Meaning, Scaled, Texts, TypedColumn};
 use crate::limits::{BATCH_TEXT_BYTES, CELL_BYTES};
 use crate::logic::Rat;
@@ -20,7 +24,28 @@ type Result<T = TypedColumn> = std::result::Result<T, String>;
 /// The seconds since 1970 of the years 1 to 9999.
 const DATES: std::ops::Range<i64> = -62_135_596_800..253_402_300_800;
 
-pub fn column(array: &dyn Array) -> Result {
+const NANOSECONDS_A_DAY: i128 = 86_400_000_000_000;
+/// The Julian day of 1970-01-01.
+const EPOCH_DAY: i128 = 2_440_588;
+
+/// What cells hold that are stored as a fixed number of bytes.
+#[derive(Clone, Copy, PartialEq)]
+#[cfg_attr(not(feature = "parquet"), expect(dead_code, reason = "only Parquet has some of them"))]
+pub enum Packing {
+    /// What their type says.
+    Plain,
+    Uuid,
+    /// Parquet's old timestamp, which Spark, Hive and Impala write: the nanoseconds of the day, and the Julian day.
+    Int96,
+    /// Parquet's interval: months, days and milliseconds, each of 32 bits without a sign.
+    Interval,
+    /// Polars' own type, which is little-endian in Parquet too.
+    Int128 {
+        is_signed: bool,
+    },
+}
+
+pub fn column(array: &dyn Array, packing: Packing) -> Result {
     let places = |unit: &TimeUnit| {
         3 * [TimeUnit::Second, TimeUnit::Millisecond, TimeUnit::Microsecond, TimeUnit::Nanosecond]
             .iter()
@@ -33,7 +58,7 @@ pub fn column(array: &dyn Array) -> Result {
             let units = array.as_boolean().iter().map(|truth| truth.map_or(EMPTY, i64::from));
             Ok(TypedColumn::Scaled(Scaled::new(units.collect(), 0, Meaning::Truth)))
         }
-        DataType::Float16 => Ok(single_floats(&array.as_primitive::<Float16Type>().unary(|half| half.to_f32()))),
+        DataType::Float16 => Ok(double_floats(&array.as_primitive::<Float16Type>().unary(shortest_of_half))),
         DataType::Float32 => Ok(single_floats(array.as_primitive())),
         DataType::Float64 => Ok(double_floats(array.as_primitive())),
         DataType::Decimal32(_, scale) => Ok(decimals::<Decimal32Type>(array, *scale, |units| Some(units.into()))),
@@ -53,20 +78,31 @@ pub fn column(array: &dyn Array) -> Result {
         DataType::Duration(unit) | DataType::Time32(unit) | DataType::Time64(unit) => {
             Ok(TypedColumn::Scaled(Scaled::new(counts(array), places(unit), Meaning::Number)))
         }
+        DataType::Interval(IntervalUnit::YearMonth) => Ok(intervals(
+            array.as_primitive::<IntervalYearMonthType>().iter().map(|months| Some((months?.into(), 0, 0))),
+        )),
+        DataType::Interval(IntervalUnit::DayTime) => {
+            let parts = |span: IntervalDayTime| (0, span.days.into(), 1_000_000 * i128::from(span.milliseconds));
+            Ok(intervals(array.as_primitive::<IntervalDayTimeType>().iter().map(|span| span.map(parts))))
+        }
+        DataType::Interval(IntervalUnit::MonthDayNano) => {
+            let parts = |span: IntervalMonthDayNano| (span.months.into(), span.days.into(), span.nanoseconds.into());
+            Ok(intervals(array.as_primitive::<IntervalMonthDayNanoType>().iter().map(|span| span.map(parts))))
+        }
         DataType::Utf8 => texts(array.as_string::<i32>().iter()),
         DataType::LargeUtf8 => texts(array.as_string::<i64>().iter()),
         DataType::Utf8View => texts(array.as_string_view().iter()),
         DataType::Binary => binaries(array.as_binary::<i32>().iter()),
         DataType::LargeBinary => binaries(array.as_binary::<i64>().iter()),
         DataType::BinaryView => binaries(array.as_binary_view().iter()),
-        DataType::FixedSizeBinary(_) => {
-            Ok(printed(array.as_fixed_size_binary().iter().map(|bytes| bytes.map(hexadecimal))))
+        DataType::FixedSizeBinary(_) => Ok(packed(array.as_fixed_size_binary(), packing)),
+        DataType::Dictionary(..) => {
+            gathered(array.as_any_dictionary().values(), array.as_any_dictionary().keys(), packing)
         }
-        DataType::Dictionary(..) => gathered(array.as_any_dictionary().values(), array.as_any_dictionary().keys()),
         _ => downcast_integer_array! {
             array => Ok(scaled(array, |whole| i128::from(whole).try_into().ok(), 0).unwrap_or_else(|| printed(array.iter()))),
             _ => downcast_run_array! {
-                array => gathered(array.values(), &UInt32Array::from_iter_values((0..array.len()).map(|row| array.get_physical_index(row) as u32))),
+                array => gathered(array.values(), &UInt32Array::from_iter_values((0..array.len()).map(|row| array.get_physical_index(row) as u32)), packing),
                 other => Err(format!("has the type {other}, which no variable can read; take the value that is meant into a column of its own")),
             },
         },
@@ -74,7 +110,7 @@ pub fn column(array: &dyn Array) -> Result {
 }
 
 /// The values at these places. One long text may stand in every row, so none is copied before the limits have seen it.
-fn gathered(values: &dyn Array, places: &dyn Array) -> Result {
+fn gathered(values: &dyn Array, places: &dyn Array, packing: Packing) -> Result {
     let filled = || -> Result<Vec<Option<usize>>> {
         let place = |place: Option<i128>| place.map(|place| place as usize).filter(|&place| values.is_valid(place));
         downcast_integer_array! {
@@ -87,8 +123,80 @@ fn gathered(values: &dyn Array, places: &dyn Array) -> Result {
         DataType::LargeUtf8 => texts(filled()?.into_iter().map(|at| Some(values.as_string::<i64>().value(at?)))),
         DataType::Binary => binaries(filled()?.into_iter().map(|at| Some(values.as_binary::<i32>().value(at?)))),
         DataType::LargeBinary => binaries(filled()?.into_iter().map(|at| Some(values.as_binary::<i64>().value(at?)))),
-        _ => column(&arrow_select::take::take(values, places, None).map_err(|error| format!("is damaged: {error}"))?),
+        _ => column(
+            &arrow_select::take::take(values, places, None).map_err(|error| format!("is damaged: {error}"))?,
+            packing,
+        ),
     }
+}
+
+fn packed(array: &FixedSizeBinaryArray, packing: Packing) -> TypedColumn {
+    // The bytes from `start` on, as a little-endian number without a sign.
+    let number = |bytes: &[u8], start: usize, length: usize| {
+        bytes[start..start + length].iter().rev().fold(0, |number, &byte| number << 8 | i128::from(byte))
+    };
+    match (packing, array.value_length()) {
+        (Packing::Int96, 12) => {
+            let moment = |bytes: &[u8]| {
+                let day = i128::from(number(bytes, 8, 4) as i32) - EPOCH_DAY;
+                day * NANOSECONDS_A_DAY + i128::from(number(bytes, 0, 8) as i64)
+            };
+            let all = Vec::from_iter(array.iter().map(|bytes| bytes.map(moment)));
+            match fitted(&all) {
+                Some((units, places)) => moments(units, places, Meaning::Moment),
+                None => printed(all.iter().map(|moment| moment.map(|moment| moment_text(moment, 9)))),
+            }
+        }
+        (Packing::Interval, 12) => {
+            let parts = |bytes: &[u8]| (number(bytes, 0, 4), number(bytes, 4, 4), 1_000_000 * number(bytes, 8, 4));
+            intervals(array.iter().map(|bytes| bytes.map(parts)))
+        }
+        (Packing::Int128 { is_signed }, 16) => printed(array.iter().map(|bytes| {
+            let bits = number(bytes?, 0, 16);
+            Some(if is_signed { bits.to_string() } else { (bits as u128).to_string() })
+        })),
+        (Packing::Uuid, 16) => printed(array.iter().map(|bytes| {
+            let bytes = bytes?;
+            Some([0..4, 4..6, 6..8, 8..10, 10..16].map(|group| hexadecimal(&bytes[group])).join("-"))
+        })),
+        _ => printed(array.iter().map(|bytes| bytes.map(hexadecimal))),
+    }
+}
+
+/// Counts of nanoseconds in 64 bits, with their number of decimals. Microseconds reach further, and mostly say all.
+fn fitted(nanoseconds: &[Option<i128>]) -> Option<(Vec<i64>, u32)> {
+    let (unit, places) = if nanoseconds.iter().flatten().all(|count| count % 1000 == 0) { (1000, 6) } else { (1, 9) };
+    let units = |count: i128| i64::try_from(count / unit).ok().filter(|&units| units != EMPTY);
+    Some((nanoseconds.iter().map(|count| count.map_or(Some(EMPTY), units)).collect::<Option<_>>()?, places))
+}
+
+/// Each is months, days and nanoseconds. A day counts as 24 hours, as it does in a rule, but a month has no one length.
+fn intervals(spans: impl Iterator<Item = Option<(i128, i128, i128)>>) -> TypedColumn {
+    let spans = Vec::from_iter(spans);
+    let length = |&(_, days, nanoseconds): &(i128, i128, i128)| days * NANOSECONDS_A_DAY + nanoseconds;
+    if spans.iter().flatten().all(|&(months, ..)| months == 0)
+        && let Some((units, places)) = fitted(&Vec::from_iter(spans.iter().map(|span| span.as_ref().map(length))))
+    {
+        return TypedColumn::Scaled(Scaled::new(units, places, Meaning::Number));
+    }
+    let mut texts = Texts::default();
+    for span in &spans {
+        match span {
+            None => texts.push_with(|_| {}),
+            Some(span @ (0, ..)) => {
+                texts.push_with(|out| _ = write!(out, "{}", Rat::ratio(length(span), 1_000_000_000)))
+            }
+            Some(_) => push_flaw(&mut texts, "holds an interval of months, which is no fixed number of seconds"),
+        }
+    }
+    TypedColumn::Text(texts.finish())
+}
+
+/// The shortest decimal that prints as a float of 16 bits. Five digits tell all of them apart.
+fn shortest_of_half(half: <Float16Type as ArrowPrimitiveType>::Native) -> f64 {
+    let mut rounded = (0..5).filter_map(|decimals| format!("{:.decimals$e}", half.to_f64()).parse().ok());
+    let prints_as_it = |decimal: &f64| <Float16Type as ArrowPrimitiveType>::Native::from_f64(*decimal) == half;
+    rounded.find(prints_as_it).unwrap_or(half.to_f64())
 }
 
 /// The integers that an array of dates or durations stores.
@@ -114,8 +222,12 @@ fn moments(units: Vec<i64>, places: u32, meaning: Meaning) -> TypedColumn {
     if units.iter().all(|units| *units == EMPTY || (first..=end).contains(units)) {
         return TypedColumn::Scaled(Scaled::new(units, places, meaning));
     }
-    let text = |seconds: Rat| date_text(&seconds).unwrap_or_else(|| format!("{seconds} seconds after 1970"));
-    printed(units.iter().map(|&units| (units != EMPTY).then(|| text(Rat::ratio(units.into(), 10i128.pow(places))))))
+    printed(units.iter().map(|&units| (units != EMPTY).then(|| moment_text(units.into(), places))))
+}
+
+fn moment_text(units: i128, places: u32) -> String {
+    let seconds = Rat::ratio(units, 10i128.pow(places));
+    date_text(&seconds).unwrap_or_else(|| format!("{seconds} seconds after 1970"))
 }
 
 /// `None` if some value has no units.
@@ -188,26 +300,52 @@ pub fn too_much_text() -> String {
     format!("exceeds the limit of {} MiB for the text of {} rows", BATCH_TEXT_BYTES >> 20, super::BATCH_ROWS)
 }
 
-fn texts<'a>(cells: impl Iterator<Item = Option<&'a str>>) -> Result {
-    let mut texts = Texts::default();
-    texts.spans.reserve(cells.size_hint().0);
-    for cell in cells.map(|cell| trim(cell.unwrap_or_default().as_bytes())) {
-        if cell.len() > CELL_BYTES {
-            return Err(format!("exceeds the limit of {} MiB for a cell", CELL_BYTES >> 20));
-        } else if texts.bytes.len() > BATCH_TEXT_BYTES {
-            return Err(too_much_text());
-        }
-        texts.push_with(|out| out.extend_from_slice(cell));
-    }
-    Ok(TypedColumn::Text(texts.finish()))
+fn push_flaw(texts: &mut Texts, remark: &str) {
+    texts.has_flaws = true;
+    texts.push_with(|out| Flaw { is_fatal: true, remark, value: &[] }.write(out));
 }
 
-/// Some writers of Parquet do not say that their bytes are text.
+/// A column of which no cell can be read.
+pub fn all_flawed(rows: usize, remark: &str) -> TypedColumn {
+    let mut texts = Texts::default();
+    (0..rows).for_each(|_| push_flaw(&mut texts, remark));
+    TypedColumn::Text(texts.finish())
+}
+
+fn copied<'a>(cells: impl Iterator<Item = Option<&'a [u8]>>) -> Result<Texts> {
+    let mut texts = Texts::default();
+    texts.spans.reserve(cells.size_hint().0);
+    for cell in cells.map(|cell| trim(cell.unwrap_or_default())) {
+        if cell.len() > CELL_BYTES {
+            push_flaw(&mut texts, &format!("exceeds the limit of {} MiB for a cell", CELL_BYTES >> 20));
+        } else if texts.bytes.len() > BATCH_TEXT_BYTES {
+            return Err(too_much_text());
+        } else {
+            texts.push_with(|out| out.extend_from_slice(cell));
+        }
+    }
+    Ok(texts)
+}
+
+fn texts<'a>(cells: impl Iterator<Item = Option<&'a str>>) -> Result {
+    Ok(TypedColumn::Text(copied(cells.map(|cell| cell.map(str::as_bytes)))?.finish()))
+}
+
+/// Bytes are text if they are UTF-8. All text of Parquet comes this way, so the cells are checked together.
 fn binaries<'a>(cells: impl Iterator<Item = Option<&'a [u8]>>) -> Result {
-    let mut is_text = true;
-    let text = |cell: &'a [u8]| str::from_utf8(cell).inspect_err(|_| is_text = false).ok();
-    let column = texts(cells.map(Option::unwrap_or_default).map(text))?;
-    if is_text { Ok(column) } else { Err("holds bytes that are not text in UTF-8".into()) }
+    let all = copied(cells)?;
+    let are_all_text = |text: &str| all.spans.iter().all(|&[start, _]| text.is_char_boundary(start as usize));
+    if all.bytes.is_ascii() || str::from_utf8(&all.bytes).is_ok_and(are_all_text) {
+        return Ok(TypedColumn::Text(all.finish()));
+    }
+    let mut texts = Texts::default();
+    for cell in all.spans.iter().map(|&[start, end]| &all.bytes[start as usize..end as usize]) {
+        match str::from_utf8(cell) {
+            Ok(_) => texts.push_with(|out| out.extend_from_slice(cell)),
+            Err(_) => push_flaw(&mut texts, "holds bytes that are not text in UTF-8"),
+        }
+    }
+    Ok(TypedColumn::Text(texts.finish()))
 }
 
 fn hexadecimal(bytes: &[u8]) -> String {

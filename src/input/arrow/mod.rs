@@ -1,177 +1,248 @@
-//! Arrow's record batches as a [`Table`]: from memory, from an Arrow file, or from Parquet.
+//! Arrow's record batches as a [`Table`]: from memory, from Arrow files or streams, or from Parquet.
+//!
+//! A table may come in several parts: the files of a folder, or files or streams that follow each other. Their columns are
+//! matched by name, and a column that some part lacks is empty there.
 
 mod cells;
+mod compression;
+mod ipc;
 #[cfg(feature = "parquet")]
-pub mod parquet;
+mod parquet;
+#[cfg(feature = "parquet")]
+mod parquet_pages;
+mod part;
+mod window;
 
-use std::io::{self, Read, Seek, SeekFrom};
+use std::io;
 
-use arrow_array::cast::AsArray;
-use arrow_array::{Array, ArrayRef, RecordBatch, RecordBatchReader};
-use arrow_ipc::reader::{FileReader, StreamReader, read_footer_length};
-use arrow_schema::{ArrowError, DataType, Fields};
+use arrow_array::{RecordBatch, RecordBatchReader, StringArray};
 
+use super::columns::same_name;
 use super::contained::contained;
-use super::table::Table;
+use super::folder::{PartFile, in_part};
+use super::table::{Layout, Table, UnreadableColumn};
 use super::typed::TypedColumn;
+use super::unpack::{Source, TableFormat, table_format};
 use crate::error::excerpt;
 use crate::limits::BATCH_TEXT_BYTES;
+use cells::Packing;
+use part::{Batches, FieldPath, Leaf, Part, array_at, cause};
+pub use window::Window;
 
 /// So many rows of a few columns fit the processor's cache.
 const BATCH_ROWS: usize = 4096;
 
-pub type Batches = Box<dyn RecordBatchReader + Send>;
-/// Starts reading, given the top-level fields that are needed. The batches may have others too.
-type Opener = Box<dyn FnOnce(&[usize]) -> io::Result<(Batches, Vec<usize>)> + Send>;
-
-/// A column that holds values, perhaps inside structures.
-#[derive(Clone)]
-struct Leaf {
-    title: String,
-    /// The place of its field at each level.
-    path: Vec<usize>,
-    is_nested: bool,
-}
+type Parts = Box<dyn Iterator<Item = io::Result<Part>> + Send>;
 
 pub struct ArrowTable {
-    leaves: Vec<Leaf>,
-    opener: Option<Opener>,
-    batches: Option<Batches>,
-    /// Each with its path in the batches.
-    selected: Vec<Leaf>,
+    /// Those of all parts. Of streams, which cannot be read ahead, those of the first.
+    columns: Vec<Leaf>,
+    /// The places of the wanted ones.
+    selected: Vec<usize>,
+    current: Option<OpenPart>,
+    later: Parts,
+}
+
+impl ArrowTable {
+    fn new(columns: Vec<Leaf>, parts: impl Iterator<Item = io::Result<Part>> + Send + 'static) -> ArrowTable {
+        ArrowTable { columns, selected: Vec::new(), current: None, later: Box::new(parts) }
+    }
+
+    pub fn of_batches(batches: impl RecordBatchReader + Send + 'static) -> ArrowTable {
+        let schema = batches.schema();
+        let part = Part::of_fields(schema.fields(), |fields| {
+            Box::new(batches.map(move |batch| batch.and_then(|batch| batch.project(&fields)).map_err(cause)))
+        });
+        ArrowTable::new(part.columns(), [Ok(part)].into_iter())
+    }
+
+    /// Parquet, or Arrow's file format, which is also Feather's second version.
+    pub fn of_file(file: Window) -> io::Result<ArrowTable> {
+        let (parts, mut columns) = (parts_of_file(file)?, Vec::new());
+        parts.iter().for_each(|part| add_columns(&mut columns, part));
+        Ok(ArrowTable::new(columns, parts.into_iter().map(Ok)))
+    }
+
+    /// Arrow's stream format. Each batch is taken as soon as it arrives.
+    pub fn of_stream(stream: Source) -> io::Result<ArrowTable> {
+        let mut parts = ipc::streams(stream);
+        let first = contained(|| parts.next().transpose())?.ok_or_else(|| io::Error::other("it has no schema"))?;
+        Ok(ArrowTable::new(first.columns(), [Ok(first)].into_iter().chain(parts)))
+    }
+
+    /// A folder may have more files than can be open at once, so each is opened for its columns, and again for its rows.
+    pub fn of_folder(files: Vec<PartFile>) -> io::Result<ArrowTable> {
+        let mut columns = Vec::new();
+        for file in &files {
+            parts_in_folder(file)?.iter().for_each(|part| add_columns(&mut columns, part));
+        }
+        let parts = files.into_iter().flat_map(|file| match parts_in_folder(&file) {
+            Ok(parts) => parts.into_iter().map(Ok).collect(),
+            Err(error) => vec![Err(error)],
+        });
+        Ok(ArrowTable::new(columns, parts))
+    }
+}
+
+/// There are several if files were joined.
+fn parts_of_file(file: Window) -> io::Result<Vec<Part>> {
+    let open_last = match table_format(&file.slice(0, file.length.min(8))?.load()?) {
+        Some(TableFormat::ArrowFile) => ipc::open_last,
+        #[cfg(feature = "parquet")]
+        Some(TableFormat::Parquet) => parquet::open_last,
+        #[cfg(not(feature = "parquet"))]
+        Some(TableFormat::Parquet) => return Err(io::Error::other("it is Parquet, and this build lacks that feature")),
+        _ => return Err(io::Error::other("it is no Parquet or Arrow file, as the others are")),
+    };
+    let (mut parts, mut rest) = (Vec::new(), Some(file));
+    while let Some(files) = rest {
+        let (last, earlier) = contained(|| open_last(files))?;
+        parts.push(last);
+        rest = earlier;
+    }
+    parts.reverse();
+    Ok(parts)
+}
+
+fn parts_in_folder(file: &PartFile) -> io::Result<Vec<Part>> {
+    let mut parts = Window::of_file(&file.path).and_then(parts_of_file).map_err(|error| in_part(&file.name, error))?;
+    for part in &mut parts {
+        // Polars also keeps the columns of the partition in the file.
+        let is_absent = |(title, _): &&(String, String)| !part.leaves.iter().any(|leaf| same_name(&leaf.title, title));
+        part.constants = file.partition.iter().filter(is_absent).cloned().collect();
+        part.name = Some(file.name.clone());
+    }
+    Ok(parts)
+}
+
+/// For each column of a table, its place among those of one part. As in a header, another letter case does if no name is exact.
+fn matching(columns: &[Leaf], of_part: &[Leaf]) -> Vec<Option<usize>> {
+    let (mut places, mut is_taken) = (vec![None; columns.len()], vec![false; of_part.len()]);
+    for is_same in [|left: &str, right: &str| left == right, same_name] {
+        for (at, column) in columns.iter().enumerate() {
+            // Nearly always the parts agree, so the search starts at the same place.
+            let mut candidates = (at..of_part.len()).chain(0..at.min(of_part.len()));
+            if places[at].is_none()
+                && let Some(place) =
+                    candidates.find(|&place| !is_taken[place] && is_same(&of_part[place].title, &column.title))
+            {
+                places[at] = Some(place);
+                is_taken[place] = true;
+            }
+        }
+    }
+    places
+}
+
+fn add_columns(columns: &mut Vec<Leaf>, part: &Part) {
+    let of_part = part.columns();
+    let places = matching(columns, &of_part);
+    let mut of_part = Vec::from_iter(of_part.into_iter().map(Some));
+    for (column, place) in columns.iter_mut().zip(places) {
+        if let Some(Leaf { packing: Err(complaint), .. }) = place.and_then(|place| of_part[place].take()) {
+            column.packing = Err(complaint);
+        }
+    }
+    columns.extend(of_part.into_iter().flatten());
+}
+
+/// Where the cells of a wanted column come from in one part.
+enum Supply {
+    Field(FieldPath, Packing),
+    /// Empty if the part lacks the column.
+    Constant(String),
+}
+
+struct OpenPart {
+    name: Option<String>,
+    batches: Batches,
+    supplies: Vec<Supply>,
     /// The rows of the current batch that are not yet taken.
     rest: Option<RecordBatch>,
 }
 
-fn add_leaves(fields: &Fields, parent: Option<&Leaf>, leaves: &mut Vec<Leaf>) {
-    for (place, field) in fields.iter().enumerate() {
-        let (title, path) = match parent {
-            None => (field.name().clone(), vec![place]),
-            Some(parent) => (format!("{}.{}", parent.title, field.name()), [&parent.path[..], &[place]].concat()),
+impl OpenPart {
+    /// `places` are those of the wanted columns among [`Part::columns`].
+    fn new(part: Part, places: &[Option<usize>]) -> io::Result<OpenPart> {
+        let Part { name, leaves, constants, opener } = part;
+        let wanted = Vec::from_iter(places.iter().flatten().copied().filter(|&place| place < leaves.len()));
+        let packing = |&place: &usize| {
+            let Leaf { title, packing } = &leaves[place];
+            packing.clone().map_err(|complaint| io::Error::other(format!("column `{}` {complaint}", excerpt(title))))
         };
-        let leaf = Leaf { title, path, is_nested: field.data_type().is_nested() };
-        match field.data_type() {
-            DataType::Struct(inner) => add_leaves(inner, Some(&leaf), leaves),
-            _ => leaves.push(leaf),
-        }
-    }
-}
-
-fn cause(error: ArrowError) -> io::Error {
-    match error {
-        ArrowError::IoError(_, error) => error,
-        error if error.to_string().contains("zstd") => {
-            io::Error::other("it is compressed with zstd; write it with lz4, or as Parquet")
-        }
-        error => io::Error::other(error.to_string()),
-    }
-}
-
-/// The crate takes the memory that a file's index asks for before it reads, so each part must first be seen to be there.
-fn check_index(file: &mut (impl Read + Seek)) -> io::Result<()> {
-    let (damaged, mut end) = (|| io::Error::other("its index is damaged, or it is cut short"), [0; 10]);
-    let footer_end = file.seek(SeekFrom::End(-10)).map_err(|_| damaged())?;
-    file.read_exact(&mut end)?;
-    let length = read_footer_length(end).map_err(|_| damaged())?;
-    let footer_start = footer_end.checked_sub(length as u64).ok_or_else(damaged)?;
-    let mut footer = vec![0; length];
-    file.seek(SeekFrom::Start(footer_start)).and_then(|_| file.read_exact(&mut footer))?;
-    let footer = arrow_ipc::root_as_footer(&footer).map_err(|_| damaged())?;
-    let is_inside = |block: &arrow_ipc::Block| {
-        let parts = [block.offset(), block.metaDataLength().into(), block.bodyLength()].map(i128::from);
-        parts.iter().all(|&part| part >= 0) && parts.iter().sum::<i128>() <= footer_start.into()
-    };
-    let mut blocks = footer.dictionaries().into_iter().chain(footer.recordBatches()).flatten();
-    if blocks.all(is_inside) { file.rewind() } else { Err(damaged()) }
-}
-
-impl ArrowTable {
-    fn new(fields: &Fields, opener: Opener) -> ArrowTable {
-        let mut leaves = Vec::new();
-        add_leaves(fields, None, &mut leaves);
-        ArrowTable { leaves, opener: Some(opener), batches: None, selected: Vec::new(), rest: None }
-    }
-
-    pub fn of_batches(batches: Batches) -> ArrowTable {
-        let schema = batches.schema();
-        let all = Vec::from_iter(0..schema.fields().len());
-        ArrowTable::new(schema.fields(), Box::new(|_| Ok((batches, all))))
-    }
-
-    /// Arrow's file format, which is also Feather's second version.
-    pub fn of_file(mut file: impl Read + Seek + Send + 'static) -> io::Result<ArrowTable> {
-        check_index(&mut file)?;
-        contained(|| Ok(ArrowTable::of_batches(Box::new(FileReader::try_new(file, None).map_err(cause)?))))
-    }
-
-    /// Arrow's stream format. Each batch is taken as soon as it arrives.
-    pub fn of_stream(stream: impl Read + Send + 'static) -> io::Result<ArrowTable> {
-        contained(|| Ok(ArrowTable::of_batches(Box::new(StreamReader::try_new(stream, None).map_err(cause)?))))
-    }
-
-    fn next_batch(&mut self) -> io::Result<Option<RecordBatch>> {
-        while self.rest.as_ref().is_none_or(|rest| rest.num_rows() == 0) {
-            self.rest = self.batches.as_mut().and_then(Iterator::next).transpose().map_err(cause)?;
-            if self.rest.is_none() {
-                return Ok(None);
-            }
-        }
-        Ok(self.rest.as_mut().map(|rest| {
-            let count = rest.num_rows().min(BATCH_ROWS);
-            let first = rest.slice(0, count);
-            *rest = rest.slice(count, rest.num_rows() - count);
-            first
-        }))
-    }
-}
-
-/// A field of a structure that is null is null too, whatever its own array holds.
-fn array_at(batch: &RecordBatch, path: &[usize]) -> Result<ArrayRef, ArrowError> {
-    path[1..].iter().try_fold(batch.column(path[0]).clone(), |outer, &place| {
-        let inner = outer.as_struct().column(place);
-        match outer.nulls().filter(|_| *inner.data_type() != DataType::Null) {
-            None => Ok(inner.clone()),
-            Some(nulls) => arrow_select::nullif::nullif(inner, &arrow_array::BooleanArray::new(!nulls.inner(), None)),
-        }
-    })
-}
-
-impl Table for ArrowTable {
-    fn titles(&self) -> Vec<String> {
-        self.leaves.iter().map(|leaf| leaf.title.clone()).collect()
-    }
-
-    fn is_nested(&self, place: usize) -> bool {
-        self.leaves[place].is_nested
-    }
-
-    fn select(&mut self, places: &[usize]) -> io::Result<()> {
-        let Some(opener) = self.opener.take() else { return Ok(()) };
-        let needed = std::collections::BTreeSet::from_iter(places.iter().map(|&place| self.leaves[place].path[0]));
-        let (batches, given) = contained(|| opener(&Vec::from_iter(needed)))?;
-        let in_batches = |&place: &usize| {
-            let mut leaf = self.leaves[place].clone();
-            leaf.path[0] = given.partition_point(|&field| field < leaf.path[0]);
-            leaf
+        let packings = wanted.iter().map(packing).collect::<io::Result<Vec<Packing>>>()?;
+        let (batches, paths) = opener(&wanted)?;
+        let mut fields = paths.into_iter().zip(packings).map(|(path, packing)| Supply::Field(path, packing));
+        let supply = |place: &Option<usize>| match *place {
+            Some(place) if place < leaves.len() => fields.next(),
+            Some(place) => Some(Supply::Constant(constants[place - leaves.len()].1.clone())),
+            None => Some(Supply::Constant(String::new())),
         };
-        (self.batches, self.selected) = (Some(batches), places.iter().map(in_batches).collect());
-        Ok(())
+        Ok(OpenPart { name, batches, supplies: places.iter().filter_map(supply).collect(), rest: None })
     }
 
     fn next_rows(&mut self) -> io::Result<Option<(usize, Vec<TypedColumn>)>> {
-        contained(|| {
-            let Some(batch) = self.next_batch()? else { return Ok(None) };
-            // Each column stops at the limit by itself, so at most twice the limit is copied before this refuses.
-            let mut room = BATCH_TEXT_BYTES;
-            let column = |leaf: &Leaf| {
-                let refusal = |complaint| io::Error::other(format!("column `{}` {complaint}", excerpt(&leaf.title)));
-                let column = cells::column(&array_at(&batch, &leaf.path).map_err(cause)?).map_err(refusal)?;
-                if let TypedColumn::Text(texts) = &column {
-                    room = room.checked_sub(texts.bytes.len()).ok_or_else(|| refusal(cells::too_much_text()))?;
-                }
-                Ok(column)
+        let rest = loop {
+            match self.rest.take() {
+                Some(rest) if rest.num_rows() > 0 => break rest,
+                _ => self.rest = self.batches.next().transpose()?,
+            }
+            if self.rest.is_none() {
+                return Ok(None);
+            }
+        };
+        let count = rest.num_rows().min(BATCH_ROWS);
+        let batch = rest.slice(0, count);
+        self.rest = Some(rest.slice(count, rest.num_rows() - count));
+        // Each column stops at the limit by itself, so at most twice the limit is held at a time.
+        let mut room = BATCH_TEXT_BYTES;
+        let column = |supply: &Supply| {
+            let column = match supply {
+                Supply::Field(path, packing) => cells::column(&array_at(&batch, path)?, *packing),
+                Supply::Constant(text) => cells::column(&StringArray::new_repeated(text, count), Packing::Plain),
             };
-            Ok(Some((batch.num_rows(), self.selected.iter().map(column).collect::<io::Result<_>>()?)))
-        })
+            let size = if let Ok(TypedColumn::Text(texts)) = &column { texts.bytes.len() } else { 0 };
+            let column = if size > room { Err(cells::too_much_text()) } else { column.inspect(|_| room -= size) };
+            Ok(column.unwrap_or_else(|complaint| cells::all_flawed(count, &complaint)))
+        };
+        Ok(Some((count, self.supplies.iter().map(column).collect::<io::Result<_>>()?)))
+    }
+}
+
+impl Table for ArrowTable {
+    fn layout(&self) -> Layout {
+        let mut layout = Layout::default();
+        for (place, Leaf { title, packing }) in self.columns.iter().cloned().enumerate() {
+            match packing {
+                Ok(_) => layout.titles.push(title),
+                Err(complaint) => layout.unreadable.push(UnreadableColumn { title, place, complaint }),
+            }
+        }
+        layout
+    }
+
+    fn select(&mut self, places: &[usize]) {
+        let readable = Vec::from_iter((0..self.columns.len()).filter(|&place| self.columns[place].packing.is_ok()));
+        self.selected = places.iter().map(|&place| readable[place]).collect();
+    }
+
+    fn next_rows(&mut self) -> io::Result<Option<(usize, Vec<TypedColumn>)>> {
+        let placed = |name: &Option<String>, error| match name {
+            Some(name) => in_part(name, error),
+            None => error,
+        };
+        loop {
+            if let Some(part) = &mut self.current
+                && let Some(rows) = contained(|| part.next_rows()).map_err(|error| placed(&part.name, error))?
+            {
+                return Ok(Some(rows));
+            }
+            self.current = None;
+            let Some(part) = contained(|| self.later.next().transpose())? else { return Ok(None) };
+            let all_places = matching(&self.columns, &part.columns());
+            let places = Vec::from_iter(self.selected.iter().map(|&column| all_places[column]));
+            let name = part.name.clone();
+            self.current = Some(contained(|| OpenPart::new(part, &places)).map_err(|error| placed(&name, error))?);
+        }
     }
 }

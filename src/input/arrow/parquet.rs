@@ -1,174 +1,207 @@
-//! Parquet files. Only the columns that are needed are read.
+//! The columns of a Parquet file. Only those that are wanted are read.
 //!
-//! The `parquet` crate unpacks zstd, which Polars writes, with a C library. So such pages are asked for as if they were
-//! not packed, and are unpacked here.
+//! The `parquet` crate is given a schema that is made here, with one field for each wanted column. So the type of another
+//! column cannot make it fail. And where the crate would lose a part of a value, that schema asks for the plain bytes:
+//! an INT96 date wraps around outside the years 1677 to 2262, and an interval loses its months.
 
-use std::io::{self, Read};
+use std::io;
 use std::sync::Arc;
 
-use arrow_schema::{DataType, FieldRef, Fields};
-use bytes::Bytes;
-use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReader, RowGroups};
-use parquet::arrow::{ProjectionMask, parquet_to_arrow_field_levels};
-use parquet::basic::Compression;
-use parquet::column::page::{Page, PageIterator, PageMetadata, PageReader};
+use arrow_schema::{DataType, Field, Fields};
+use base64::Engine;
+use parquet::arrow::arrow_reader::ParquetRecordBatchReader;
+use parquet::arrow::{ARROW_SCHEMA_META_KEY, ProjectionMask, parquet_to_arrow_field_levels, parquet_to_arrow_schema};
+use parquet::basic::{Compression, ConvertedType, LogicalType, Repetition, Type as PhysicalType};
 use parquet::errors::{ParquetError, Result};
-use parquet::file::metadata::{ParquetMetaData, RowGroupMetaData};
-use parquet::file::reader::ChunkReader;
-use parquet::file::serialized_reader::SerializedPageReader;
+use parquet::file::metadata::{ColumnChunkMetaData, ParquetMetaData, ParquetMetaDataReader};
+use parquet::schema::types::{SchemaDescriptor, Type, TypePtr};
 
-use super::{ArrowTable, BATCH_ROWS, Batches};
+use super::BATCH_ROWS;
+use super::cells::Packing;
+use super::parquet_pages::Groups;
+use super::part::{self, Batches, HOLDS_LISTS, Leaf, Part, packing_of};
+use super::window::{Window, damaged_index};
 use crate::input::contained::contained;
-use crate::limits::UNPACKED_BYTES;
+
+/// A file ends with the length of its index and `PAR1`.
+const TRAILER_BYTES: u64 = 8;
 
 fn cause(error: ParquetError) -> io::Error {
     io::Error::other(error.to_string())
 }
 
-pub fn open(file: impl ChunkReader + 'static) -> io::Result<ArrowTable> {
-    let metadata = contained(|| ArrowReaderMetadata::load(&file, Default::default()).map_err(cause))?;
-    let fields = metadata.schema().fields().clone();
-    let opener = move |needed: &[usize]| {
-        let (schema, hint) = (metadata.parquet_schema(), with_views(metadata.schema().fields()));
-        let levels =
-            parquet_to_arrow_field_levels(schema, ProjectionMask::roots(schema, needed.iter().copied()), Some(&hint));
-        let groups = Groups { file: Arc::new(file), metadata: metadata.metadata().clone() };
-        let reader =
-            ParquetRecordBatchReader::try_new_with_row_groups(&levels.map_err(cause)?, &groups, BATCH_ROWS, None);
-        Ok((Box::new(reader.map_err(cause)?) as Batches, needed.to_vec()))
-    };
-    Ok(ArrowTable::new(&fields, Box::new(opener)))
-}
-
-/// Text as views into its page. Otherwise a long entry of a dictionary is copied for each row, and a small file takes all memory.
-fn with_views(fields: &Fields) -> Fields {
-    let with_view = |field: &FieldRef| {
-        field.as_ref().clone().with_data_type(match field.data_type() {
-            DataType::Utf8 | DataType::LargeUtf8 => DataType::Utf8View,
-            DataType::Binary | DataType::LargeBinary => DataType::BinaryView,
-            DataType::Struct(inner) => DataType::Struct(with_views(inner)),
-            other => other.clone(),
-        })
-    };
-    fields.iter().map(with_view).collect()
-}
-
-struct Groups<R> {
-    file: Arc<R>,
-    metadata: Arc<ParquetMetaData>,
-}
-
-impl<R: ChunkReader + 'static> RowGroups for Groups<R> {
-    fn num_rows(&self) -> usize {
-        self.row_groups().fold(0, |rows, group| rows.saturating_add(group.num_rows().max(0) as usize))
-    }
-
-    fn column_chunks(&self, column: usize) -> Result<Box<dyn PageIterator>> {
-        let groups = Groups { file: self.file.clone(), metadata: self.metadata.clone() };
-        Ok(Box::new(Chunks { places: 0..groups.metadata.num_row_groups(), groups, column }))
-    }
-
-    fn row_groups(&self) -> Box<dyn Iterator<Item = &RowGroupMetaData> + '_> {
-        Box::new(self.metadata.row_groups().iter())
-    }
-
-    fn metadata(&self) -> &ParquetMetaData {
-        &self.metadata
-    }
-}
-
-/// The part of one column in each group of rows.
-struct Chunks<R> {
-    groups: Groups<R>,
+/// How to ask the crate for one leaf.
+#[derive(Clone)]
+struct Request {
+    /// Its place among the file's columns of values.
     column: usize,
-    places: std::ops::Range<usize>,
+    /// How many structures it lies in.
+    depth: usize,
+    /// The leaf, alone in each of those structures. They stay, since the file says at which of them a null is.
+    field: TypePtr,
+    /// The same for Arrow. The crate takes the leaf's type from this if that is another view of the same values.
+    hint: Field,
 }
 
-impl<R: ChunkReader + 'static> Chunks<R> {
-    fn pages(&self, place: usize) -> Result<Box<dyn PageReader>> {
-        let group = self.groups.metadata.row_group(place);
-        let (chunk, rows, file) =
-            (group.column(self.column), group.num_rows().max(0) as usize, self.groups.file.clone());
-        match chunk.compression() {
-            _ if chunk.uncompressed_size() > 2 * UNPACKED_BYTES as i64 => {
-                Err(too_large("one column of a group of rows", 2 * UNPACKED_BYTES))
+/// The last of the files that were joined in a window, and the window of those before it.
+pub fn open_last(mut file: Window) -> io::Result<(Part, Option<Window>)> {
+    let &[a, b, c, d, b'P', b'A', b'R', b'1'] = &file.near_end(TRAILER_BYTES, 0)?[..] else {
+        return Err(damaged_index());
+    };
+    let index = file.near_end(u32::from_le_bytes([a, b, c, d]).into(), TRAILER_BYTES)?;
+    let metadata = Arc::new(ParquetMetaDataReader::decode_metadata(&index).map_err(cause)?);
+    let used = metadata.row_groups().iter().flat_map(|group| group.columns()).map(end_of).max().unwrap_or(0);
+    let slack = (file.length - TRAILER_BYTES - index.len() as u64).saturating_sub(used);
+    let earlier = file.split_off_earlier(slack, b"PAR1\x15")?;
+
+    let mut walk = Walk { metadata: &metadata, leaves: Vec::new(), column: 0 };
+    walk.add(metadata.file_metadata().schema().get_fields(), &stored_fields(&metadata), &mut Vec::new());
+    let (leaves, requests): (Vec<Leaf>, Vec<Option<Request>>) = walk.leaves.into_iter().unzip();
+    let opener = move |wanted: &[usize]| {
+        let requests = Vec::from_iter(wanted.iter().filter_map(|&leaf| requests[leaf].clone()));
+        let columns = requests.iter().map(|request| request.column).collect();
+        let batches = read(&requests, &Groups { file: Arc::new(file), metadata, columns }).map_err(cause)?;
+        let path = |(at, request): (usize, &Request)| [vec![at], vec![0; request.depth]].concat();
+        Ok((batches, requests.iter().enumerate().map(path).collect()))
+    };
+    Ok((Part::new(leaves, Box::new(opener)), earlier))
+}
+
+/// Where the last ends of all that the index says of a column in one group of rows.
+fn end_of(chunk: &ColumnChunkMetaData) -> u64 {
+    let pages = chunk.dictionary_page_offset().unwrap_or(i64::MAX).min(chunk.data_page_offset());
+    let stretches = [
+        (Some(pages), Some(chunk.compressed_size())),
+        (chunk.bloom_filter_offset(), chunk.bloom_filter_length().map(i64::from)),
+        (chunk.column_index_offset(), chunk.column_index_length().map(i64::from)),
+        (chunk.offset_index_offset(), chunk.offset_index_length().map(i64::from)),
+    ];
+    let end = |(start, length): (Option<i64>, Option<i64>)| start.unwrap_or(0).saturating_add(length.unwrap_or(0));
+    stretches.map(end).into_iter().max().unwrap_or(0).max(0) as u64
+}
+
+fn schema_of(fields: Vec<TypePtr>) -> Result<SchemaDescriptor> {
+    Ok(SchemaDescriptor::new(Arc::new(Type::group_type_builder("schema").with_fields(fields).build()?)))
+}
+
+fn read(requests: &[Request], groups: &Groups) -> Result<Batches> {
+    let schema = schema_of(requests.iter().map(|request| request.field.clone()).collect())?;
+    let hints = Fields::from_iter(requests.iter().map(|request| request.hint.clone()));
+    let levels = parquet_to_arrow_field_levels(&schema, ProjectionMask::all(), Some(&hints))?;
+    let reader = ParquetRecordBatchReader::try_new_with_row_groups(&levels, groups, BATCH_ROWS, None)?;
+    Ok(Box::new(reader.map(|batch| batch.map_err(part::cause))))
+}
+
+/// The Arrow schema that some writers store as well. Only it tells a duration from an integer.
+fn stored_fields(metadata: &ParquetMetaData) -> Fields {
+    let fields = || {
+        let pairs = metadata.file_metadata().key_value_metadata()?;
+        let text = pairs.iter().find(|pair| pair.key == ARROW_SCHEMA_META_KEY)?.value.as_ref()?;
+        let bytes = base64::prelude::BASE64_STANDARD.decode(text).ok()?;
+        let message = if bytes.starts_with(&[0xff; 4]) { bytes.get(8..)? } else { &bytes };
+        let fields = arrow_ipc::root_as_message(message).ok()?.header_as_schema()?.fields()?;
+        Some(fields.iter().filter_map(|field| contained(|| Ok(super::ipc::field_of(field))).ok()).collect())
+    };
+    fields().unwrap_or_default()
+}
+
+struct Walk<'a> {
+    metadata: &'a ParquetMetaData,
+    leaves: Vec<(Leaf, Option<Request>)>,
+    /// The next column of values.
+    column: usize,
+}
+
+fn count_columns(field: &Type) -> usize {
+    if field.is_primitive() { 1 } else { field.get_fields().iter().map(|inner| count_columns(inner)).sum() }
+}
+
+impl Walk<'_> {
+    /// Adds the leaves under these fields, which lie in the structures `outer`.
+    fn add(&mut self, fields: &[TypePtr], stored: &Fields, outer: &mut Vec<TypePtr>) {
+        for (at, field) in fields.iter().enumerate() {
+            let is_namesake = |other: &&Arc<Field>| other.name() == field.name();
+            let stored = stored.get(at).filter(is_namesake).or_else(|| stored.iter().find(is_namesake));
+            let info = field.get_basic_info();
+            let is_list = info.has_repetition() && info.repetition() == Repetition::REPEATED
+                || matches!(
+                    info.converted_type(),
+                    ConvertedType::LIST | ConvertedType::MAP | ConvertedType::MAP_KEY_VALUE
+                );
+            if field.is_group() && !is_list {
+                let stored = match stored.map(|stored| stored.data_type()) {
+                    Some(DataType::Struct(inner)) => inner.clone(),
+                    _ => Fields::empty(),
+                };
+                outer.push(field.clone());
+                self.add(field.get_fields(), &stored, outer);
+                outer.pop();
+                continue;
             }
-            Compression::ZSTD(_) => {
-                let unpacked = chunk.clone().into_builder().set_compression(Compression::UNCOMPRESSED).build()?;
-                Ok(Box::new(ZstdPages(SerializedPageReader::new(file, &unpacked, rows, None)?)))
-            }
-            Compression::BROTLI(_) | Compression::LZO => Err(ParquetError::General(
-                "it is compressed with Brotli or LZO; write it with snappy, zstd, gzip or lz4".into(),
-            )),
-            _ => Ok(Box::new(SerializedPageReader::new(file, chunk, rows, None)?)),
+            let title = Vec::from_iter(outer.iter().chain([field]).map(|field| field.name())).join(".");
+            let request = if is_list {
+                Err(HOLDS_LISTS.into())
+            } else {
+                self.request(field, stored.map(|stored| &**stored), outer)
+            };
+            self.leaves.push(match request {
+                Ok((packing, request)) => (Leaf { title, packing: Ok(packing) }, Some(request)),
+                Err(complaint) => (Leaf { title, packing: Err(complaint) }, None),
+            });
+            self.column += count_columns(field);
         }
     }
-}
 
-impl<R: ChunkReader + 'static> Iterator for Chunks<R> {
-    type Item = Result<Box<dyn PageReader>>;
-
-    fn next(&mut self) -> Option<Self::Item> {
-        self.places.next().map(|place| self.pages(place))
-    }
-}
-
-impl<R: ChunkReader + 'static> PageIterator for Chunks<R> {}
-
-fn too_large(what: &str, limit: usize) -> ParquetError {
-    ParquetError::General(format!("it exceeds the limit of {} MiB for {what}", limit >> 20))
-}
-
-struct ZstdPages<R: ChunkReader>(SerializedPageReader<R>);
-
-/// Unpacks all but the first `kept` bytes, which may be several frames or none.
-fn unpack(bytes: &mut Bytes, kept: usize) -> Result<()> {
-    let (start, mut packed) =
-        bytes.split_at_checked(kept).ok_or_else(|| ParquetError::General("a page is damaged".into()))?;
-    let mut unpacked = start.to_vec();
-    while !packed.is_empty() {
-        let frame = ruzstd::decoding::StreamingDecoder::new(&mut packed)
-            .map_err(|error| ParquetError::General(format!("a page is damaged: {error}")))?;
-        frame.take(UNPACKED_BYTES.saturating_sub(unpacked.len()) as u64 + 1).read_to_end(&mut unpacked)?;
-        if unpacked.len() > UNPACKED_BYTES {
-            return Err(too_large("a page", UNPACKED_BYTES));
+    /// The error is the end of a sentence about the column.
+    fn request(
+        &self,
+        leaf: &TypePtr,
+        stored: Option<&Field>,
+        outer: &[TypePtr],
+    ) -> std::result::Result<(Packing, Request), String> {
+        if self.metadata.row_groups().iter().any(|group| group.column(self.column).compression() == Compression::LZO) {
+            return Err("is compressed with LZO; write it with Snappy, zstd, gzip, Brotli or LZ4".into());
         }
+        let packing = match (leaf.get_physical_type(), stored.map_or(Ok(Packing::Plain), packing_of)?) {
+            (PhysicalType::INT96, _) => Packing::Int96,
+            _ if leaf.get_basic_info().converted_type() == ConvertedType::INTERVAL => Packing::Interval,
+            _ if leaf.get_basic_info().logical_type_ref() == Some(&LogicalType::Uuid) => Packing::Uuid,
+            (_, other) => other,
+        };
+        let request = self.with_structures(leaf, packing, stored, outer);
+        Ok((packing, request.map_err(|error| format!("has a type that cannot be read ({error})"))?))
     }
-    *bytes = unpacked.into();
-    Ok(())
-}
 
-impl<R: ChunkReader> PageReader for ZstdPages<R> {
-    fn get_next_page(&mut self) -> Result<Option<Page>> {
-        let mut page = self.0.get_next_page()?;
-        match &mut page {
-            Some(Page::DataPage { buf, .. } | Page::DictionaryPage { buf, .. }) => unpack(buf, 0)?,
-            // In the second version the levels come first, and are never packed.
-            Some(Page::DataPageV2 { buf, def_levels_byte_len, rep_levels_byte_len, is_compressed: true, .. }) => {
-                unpack(buf, *def_levels_byte_len as usize + *rep_levels_byte_len as usize)?
+    fn with_structures(
+        &self,
+        leaf: &TypePtr,
+        packing: Packing,
+        stored: Option<&Field>,
+        outer: &[TypePtr],
+    ) -> Result<Request> {
+        let info = leaf.get_basic_info();
+        let bare = |ty| Type::primitive_type_builder(leaf.name(), ty).with_repetition(info.repetition());
+        let (mut field, ty) = match (leaf.get_physical_type(), stored.map(Field::data_type)) {
+            _ if matches!(packing, Packing::Int96 | Packing::Interval) => {
+                (Arc::new(bare(PhysicalType::FIXED_LEN_BYTE_ARRAY).with_length(12).build()?), DataType::Null)
             }
-            _ => {}
+            // As bytes, a cell that is not UTF-8 spoils only itself. As views into its page, a long entry of a dictionary is
+            // not copied for each row, by which a small file could take all memory.
+            (PhysicalType::BYTE_ARRAY, _) if info.converted_type() != ConvertedType::DECIMAL => {
+                (Arc::new(bare(PhysicalType::BYTE_ARRAY).build()?), DataType::BinaryView)
+            }
+            (_, Some(DataType::Dictionary(_, values))) => (leaf.clone(), (**values).clone()),
+            (_, stored) => (leaf.clone(), stored.cloned().unwrap_or(DataType::Null)),
+        };
+        let mut hint = Field::new(leaf.name(), ty, true);
+        for structure in outer.iter().rev() {
+            let builder =
+                Type::group_type_builder(structure.name()).with_repetition(structure.get_basic_info().repetition());
+            field = Arc::new(builder.with_fields(vec![field]).build()?);
+            hint = Field::new_struct(structure.name(), vec![hint], true);
         }
-        Ok(page)
-    }
-
-    fn peek_next_page(&mut self) -> Result<Option<PageMetadata>> {
-        self.0.peek_next_page()
-    }
-
-    fn skip_next_page(&mut self) -> Result<()> {
-        self.0.skip_next_page()
-    }
-
-    fn at_record_boundary(&mut self) -> Result<bool> {
-        self.0.at_record_boundary()
-    }
-}
-
-impl<R: ChunkReader> Iterator for ZstdPages<R> {
-    type Item = Result<Page>;
-
-    fn next(&mut self) -> Option<Result<Page>> {
-        self.get_next_page().transpose()
+        // This fails for a type that the crate does not know.
+        parquet_to_arrow_schema(&schema_of(vec![field.clone()])?, None)?;
+        Ok(Request { column: self.column, depth: outer.len(), field, hint })
     }
 }

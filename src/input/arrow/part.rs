@@ -1,0 +1,119 @@
+//! One file, stream or frame of a table, and the columns that its schema has.
+
+use std::io;
+
+use arrow_array::cast::AsArray;
+use arrow_array::{Array, ArrayRef, RecordBatch};
+use arrow_schema::{ArrowError, DataType, Field, Fields};
+
+use super::cells::Packing;
+
+pub const HOLDS_LISTS: &str =
+    "holds lists or maps, which no variable can read; take the value that is meant into a column of its own";
+/// The key under which a field names its extension type.
+pub const EXTENSION: &str = "ARROW:extension:name";
+/// The names that are given here to Polars' integers of 128 bits, which Arrow does not have.
+pub const INT128: &str = "portent.int128";
+pub const UINT128: &str = "portent.uint128";
+
+pub type Batches = Box<dyn Iterator<Item = io::Result<RecordBatch>> + Send>;
+/// The place of a column's field at each level of a batch.
+pub type FieldPath = Vec<usize>;
+/// Starts reading, given the places of the wanted leaves. It also says where each of them is in the batches.
+pub type Opener = Box<dyn FnOnce(&[usize]) -> io::Result<(Batches, Vec<FieldPath>)> + Send>;
+
+/// A column that is no structure, though it may lie inside some.
+#[derive(Clone)]
+pub struct Leaf {
+    pub title: String,
+    /// The error says why no variable can read it, as the end of a sentence about the column.
+    pub packing: Result<Packing, String>,
+}
+
+pub struct Part {
+    /// Its path inside a folder.
+    pub name: Option<String>,
+    pub leaves: Vec<Leaf>,
+    /// Further columns, each with its one value. They come from the names of folders.
+    pub constants: Vec<(String, String)>,
+    pub opener: Opener,
+}
+
+impl Part {
+    pub fn new(leaves: Vec<Leaf>, opener: Opener) -> Part {
+        Part { name: None, leaves, constants: Vec::new(), opener }
+    }
+
+    /// `open` is given the places of the outermost fields that are wanted, ascending. Its batches must have just those.
+    pub fn of_fields(fields: &Fields, open: impl FnOnce(Vec<usize>) -> Batches + Send + 'static) -> Part {
+        let mut found = Vec::new();
+        add_leaves(fields, None, &mut found);
+        let (leaves, paths): (Vec<Leaf>, Vec<FieldPath>) = found.into_iter().unzip();
+        let opener = move |wanted: &[usize]| {
+            let outermost = std::collections::BTreeSet::from_iter(wanted.iter().map(|&leaf| paths[leaf][0]));
+            let outermost = Vec::from_iter(outermost);
+            let in_batches = |&leaf: &usize| {
+                let mut path = paths[leaf].clone();
+                path[0] = outermost.partition_point(|&field| field < path[0]);
+                path
+            };
+            let paths = wanted.iter().map(in_batches).collect();
+            Ok((open(outermost), paths))
+        };
+        Part::new(leaves, Box::new(opener))
+    }
+
+    /// The leaves, and after them the constants.
+    pub fn columns(&self) -> Vec<Leaf> {
+        let constant = |(title, _): &(String, String)| Leaf { title: title.clone(), packing: Ok(Packing::Plain) };
+        self.leaves.iter().cloned().chain(self.constants.iter().map(constant)).collect()
+    }
+}
+
+fn add_leaves(fields: &Fields, parent: Option<(&str, &[usize])>, leaves: &mut Vec<(Leaf, FieldPath)>) {
+    for (place, field) in fields.iter().enumerate() {
+        let (title, path) = match parent {
+            None => (field.name().clone(), vec![place]),
+            Some((title, path)) => (format!("{title}.{}", field.name()), [path, &[place]].concat()),
+        };
+        match field.data_type() {
+            DataType::Struct(inner) => add_leaves(inner, Some((&title, &path)), leaves),
+            _ => leaves.push((Leaf { title, packing: packing_of(field) }, path)),
+        }
+    }
+}
+
+pub fn packing_of(field: &Field) -> Result<Packing, String> {
+    match (field.metadata().get(EXTENSION).map(String::as_str), field.data_type()) {
+        (_, DataType::Union(..)) => Err("holds values of several types, which no variable can read".into()),
+        (_, other) if other.is_nested() => Err(HOLDS_LISTS.into()),
+        (Some("arrow.uuid"), _) => Ok(Packing::Uuid),
+        (Some(INT128), _) => Ok(Packing::Int128 { is_signed: true }),
+        (Some(UINT128), _) => Ok(Packing::Int128 { is_signed: false }),
+        // The stored number counts months, weeks or the like since 1970.
+        (Some("pandas.period"), _) => Err("holds periods of pandas; convert them with `to_timestamp`".into()),
+        _ => Ok(Packing::Plain),
+    }
+}
+
+/// A field of a structure that is null is null too, whatever its own array holds.
+pub fn array_at(batch: &RecordBatch, path: &[usize]) -> io::Result<ArrayRef> {
+    let inside = |outer: ArrayRef, &place: &usize| {
+        let inner = outer.as_struct().column(place);
+        match outer.nulls().filter(|_| *inner.data_type() != DataType::Null) {
+            None => Ok(inner.clone()),
+            Some(nulls) => arrow_select::nullif::nullif(inner, &arrow_array::BooleanArray::new(!nulls.inner(), None)),
+        }
+    };
+    path[1..].iter().try_fold(batch.column(path[0]).clone(), inside).map_err(cause)
+}
+
+pub fn cause(error: ArrowError) -> io::Error {
+    match error {
+        ArrowError::IoError(_, error) => error,
+        ArrowError::ParquetError(cause) if cause.contains("CRC") => {
+            io::Error::other("it is damaged: a page does not match its checksum")
+        }
+        error => io::Error::other(error.to_string()),
+    }
+}
