@@ -34,7 +34,14 @@ impl Comments {
     }
 
     /// `fields` holds a line that starts with `#`, and that is not split yet.
-    pub fn is_comment(&mut self, fields: &Fields, separator: u8, line: u64, warnings: &mut Vec<String>) -> bool {
+    pub fn is_comment(
+        &mut self,
+        fields: &Fields,
+        separator: u8,
+        line: u64,
+        follows_events: bool,
+        warnings: &mut Vec<String>,
+    ) -> bool {
         let (alone, is_complete) = Fields::of_row(&fields.row, separator);
         let is_full = is_complete && alone.len() == fields.width;
         let (is_comment, is_sure) = if starts_like_comment(&fields.row) {
@@ -43,7 +50,8 @@ impl Comments {
         } else if self.has_events {
             (false, true)
         } else if is_full || !is_complete {
-            (false, !self.has_comments)
+            // After events without the sign, `#2,open` may be one that was commented out.
+            (false, !self.has_comments && !follows_events)
         } else if alone.len() < fields.width {
             (true, self.has_comments)
         } else {

@@ -255,7 +255,9 @@ impl<'a> Records<'a> {
                 Some(_) => self.line = line,
             }
             let (separator, warnings) = (self.header.separator, &mut self.input.batch.warnings);
-            if self.fields.row[0] != b'#' || !self.comments.is_comment(&self.fields, separator, line, warnings) {
+            if self.fields.row[0] != b'#'
+                || !self.comments.is_comment(&self.fields, separator, line, self.is_width_known, warnings)
+            {
                 return Ok(line_break);
             }
         }
@@ -345,7 +347,10 @@ impl<'a> Records<'a> {
             line.iter().filter(|&&byte| byte == self.header.separator).count() + 1 >= self.header.titles.len().max(2)
         };
         let lines: Vec<&[u8]> = self.fields.text().split(|&byte| byte == b'\n').collect();
-        if lines[1..].iter().any(|line| is_row(line)) && !std::mem::replace(&mut self.has_warned, true) {
+        let are_all_rows = self.fields.row.split(|&byte| byte == b'\n').all(is_row);
+        if (are_all_rows || lines[1..].iter().any(|line| is_row(line)))
+            && !std::mem::replace(&mut self.has_warned, true)
+        {
             let first = self.line + 1 - lines.len() as u64;
             let warning = format!(
                 "lines {first} to {} are one row, because a cell in quotes spans them; is a quote astray?",

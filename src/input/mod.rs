@@ -19,6 +19,7 @@ mod folder;
 mod follow;
 mod foreign;
 mod header;
+mod hole;
 #[expect(clippy::module_inception, reason = "it is named after its one type")]
 mod input;
 mod json_paths;

@@ -8,13 +8,12 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use flate2::read::MultiGzDecoder;
 
+use super::hole::AfterHole;
 use super::unpack::Source;
 use crate::limits::EVENT_BYTES;
 
 /// So many bytes are read again after each read. If they have changed, the file has been truncated.
 const GUARD_BYTES: u64 = 1024;
-/// A text in UTF-16 can start with one zero byte, and one in UTF-32 with two. More of them are a hole.
-const SHORTEST_HOLE: usize = 3;
 
 /// Tells a file from all others, whatever its name and content. It is never 0.
 ///
@@ -163,7 +162,7 @@ impl OpenFile {
             Packing::Gzip => Box::new(MultiGzDecoder::new(bytes)),
             _ => Box::new(bytes),
         };
-        let text = AfterHole { source: BufReader::with_capacity(1 << 16, source), zeros: 0, has_begun: false };
+        let text = AfterHole::new(source, usize::MAX);
         Box::new(Cursor::new(lead.to_vec()).chain(text))
     }
 
@@ -207,31 +206,5 @@ impl Read for Bytes {
         let length = self.file.with_content(|content| content.read_at(self.offset, into))?;
         self.offset += length as u64;
         Ok(length)
-    }
-}
-
-/// Leaves out the zero bytes at the start of a file. They arise when a file is truncated under a writer that does not
-/// append, as in `app > log`: that writer goes on at its old offset.
-struct AfterHole {
-    source: BufReader<Source>,
-    zeros: usize,
-    has_begun: bool,
-}
-
-impl Read for AfterHole {
-    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        while !self.has_begun {
-            let bytes = self.source.fill_buf()?;
-            if bytes.is_empty() {
-                return Ok(0);
-            }
-            let zeros = bytes.iter().take_while(|&&byte| byte == 0).count();
-            self.zeros += zeros;
-            self.has_begun = zeros < bytes.len();
-            if !self.has_begun || self.zeros >= SHORTEST_HOLE {
-                self.source.consume(zeros);
-            }
-        }
-        self.source.read(into)
     }
 }

@@ -75,7 +75,7 @@ pub fn is_title(
             let is_too_wide = |other: &&Row| split(other.text, header.separator).len() > candidate.titles.len();
             if 2 * below.iter().filter(is_too_wide).count() > below.len()
                 || heads_values(header, below)
-                || has_known_title(header) && !has_known_title(candidate)
+                || known_titles(header) > 0 && known_titles(candidate) == 0
             {
                 return true;
             }
@@ -89,7 +89,10 @@ pub fn is_title(
         {
             let is_header = match is_named {
                 true => names_as_much(row) && (at == 0 || heads_values(header, below)),
-                false => heads_values(header, below) || has_known_title(header) && !has_known_title(candidate),
+                // A blank row may also lie between events, so one number or one such word is too little.
+                false => {
+                    below.len() > 1 && heads_values(header, below) || known_titles(header) > known_titles(candidate) + 1
+                }
             };
             if is_header {
                 return true;
@@ -138,7 +141,8 @@ fn heads_values(header: &Candidate, below: &[Row]) -> bool {
     header.titles.iter().enumerate().any(|(at, title)| !title.is_empty() && holds_values(at))
 }
 
-fn has_known_title(header: &Candidate) -> bool {
+/// How many cells of a row are usual titles for a case, an activity or a time.
+fn known_titles(header: &Candidate) -> usize {
     let known = || CASE_TITLES.iter().chain(&ACTIVITY_TITLES).chain(&TIME_TITLES);
-    header.titles.iter().map(|title| squeezed(title)).any(|title| known().any(|name| *name == title))
+    header.titles.iter().map(|title| squeezed(title)).filter(|title| known().any(|name| name == title)).count()
 }

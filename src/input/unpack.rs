@@ -13,8 +13,10 @@ use zip::ZipArchive;
 
 use super::folder::{self, PartFile};
 use super::foreign::foreign_format;
+use super::hole::AfterHole;
 use super::table::Table;
 use crate::error::{Error, Result, excerpt, fail, printable};
+use crate::limits::EVENT_BYTES;
 
 pub const CHUNK_BYTES: usize = 128 << 10;
 /// An archive, like a Parquet file, has its index at the end, so one from a pipe is held in memory.
@@ -113,6 +115,7 @@ impl Unpacked {
         };
         path.take_if(|path| !path.is_file());
         self.go_on_with(Box::new(Counted(source, progress.clone())))?;
+        self.skip_hole(&mut path)?;
         if let [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] = self.head[..] {
             match path.take() {
                 Some(path) => self.open_archive(Counted(File::open(path)?, progress), sheet)?,
@@ -122,6 +125,7 @@ impl Unpacked {
         if self.head.starts_with(&[0x1f, 0x8b]) {
             let mut decoder = MultiGzDecoder::new(self.take_bytes());
             self.go_on_with(Background::start(move |pump| pump(Ok(&mut decoder)))?)?;
+            self.skip_hole(&mut None)?;
             path = None;
         }
         #[cfg(feature = "arrow")]
@@ -129,6 +133,18 @@ impl Unpacked {
         #[cfg(not(feature = "arrow"))]
         drop(path);
         Ok(())
+    }
+
+    /// `path` is the plain file that the bytes are those of. After a hole they no longer are.
+    fn skip_hole(&mut self, path: &mut Option<PathBuf>) -> io::Result<()> {
+        // A video starts with three zero bytes, and is to be called what it is.
+        if !self.head.starts_with(&[0; 4]) {
+            return Ok(());
+        }
+        let most_zeros = if path.take().is_some() { usize::MAX } else { EVENT_BYTES };
+        let rest = AfterHole::new(Box::new(self.take_bytes()), most_zeros);
+        self.go_on_with(Box::new(rest))?;
+        if self.head.is_empty() { Err(io::Error::other("it holds nothing but zero bytes")) } else { Ok(()) }
     }
 
     fn open_parts(&mut self, parts: Vec<PartFile>, progress: Arc<AtomicU64>) -> io::Result<()> {

@@ -113,6 +113,14 @@ impl Operator<'_> {
             && path.metadata().map_or(true, |found| found.is_file())
         {
             return self.read_in_rounds(path, &log);
+        } else if matches!(&log.origin, Origin::File(path) if path.is_dir())
+            && (self.options.follows || self.options.resumes)
+        {
+            return Err(crate::error::Error::new(format!(
+                "{} is a directory, of which the state cannot tell what has been taken; \
+                 with `--resume` or `--follow`, run each of its parts in turn",
+                log.name()
+            )));
         }
         if !self.options.follows {
             self.start_new_run();

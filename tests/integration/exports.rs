@@ -33,6 +33,7 @@ fn quotes_are_read_as_their_writer_meant_them() {
         assert_cells(&format!("a,b,c\n1,x,3\n{row}\n1,y,3\n"), &format!("x|{cell}|y"));
     }
     column_b("a,b,c\n1,\"two \\\"\nlines\\\"\",3\n").1.assert_warned(&["line 2", "close its cell"]);
+    column_b("a\tb\tc\n1\t\"Silent\tx\n2\t5\"\tz\n").1.assert_warned(&["lines 2 to 3", "astray"]);
     assert_cells("a\tb\n1\t\"Silent\" fan is \"loud\"\n", "\"Silent\" fan is \"loud\"");
     assert_cells("\"n, m\", \"a\", \"b\"\n0, \"1\", \"2\"\n", "2");
 }
@@ -52,6 +53,7 @@ fn a_comment_is_no_event_but_a_name_may_start_with_its_sign() {
     let (cells, done) = column_b("a,b\n1,x\n# 2,y\n");
     done.assert_warned(&["line 3", "`#`"]);
     assert_eq!(cells, "x|y");
+    column_b("a,b\n1,x\n#2,y\n").1.assert_warned(&["line 3", "taken as one"]);
 }
 
 #[test]
@@ -82,6 +84,13 @@ fn inspect_reads_what_run_reads() {
 }
 
 #[test]
+fn inspect_takes_no_event_after_a_blank_row_for_the_header() {
+    for log in ["a,b\nann,x\n\nbo,y\ncy,5\n", "a,b\nann,x\n\nevent,b\ncy,z\n"] {
+        assert!(Folder::new().write("log", log).line("inspect log").out.contains("3 events"), "{log}");
+    }
+}
+
+#[test]
 fn a_file_that_is_no_log_is_called_what_it_is() {
     for (bytes, name) in [
         (&b"%PDF-1.7\n%\xe2\xe3"[..], "PDF"),
@@ -94,6 +103,14 @@ fn a_file_that_is_no_log_is_called_what_it_is() {
         folder.line("inspect log.csv").assert_refused(&[name]);
     }
     every("G ORC > 0", "ORC,PARE\n1,2\n", &[]).assert_quiet("CS");
+}
+
+#[test]
+fn zero_bytes_before_the_first_line_are_passed_over() {
+    let hole = "\0".repeat(100_000);
+    every("G x < 5", &format!("{hole}{{\"x\": 1}}\n{{\"x\": 9}}\n"), &[]).assert_quiet("CS PV");
+    every("G x < 5", &format!("{hole}x\n1\n9\n"), &[]).assert_quiet("CS PV");
+    every("G x < 5", &hole, &[]).assert_refused(&["nothing but zero bytes"]);
 }
 
 #[test]

@@ -93,6 +93,19 @@ fn a_page_that_fails_its_checksum_is_refused() {
 }
 
 #[test]
+fn a_damaged_column_spoils_no_other() {
+    let mut bytes = parquet(&numbers(&[("x", &[1, 2]), ("y", &[3, 4])]));
+    // The header of the first page of `x` follows the signature.
+    bytes[5..12].fill(0xff);
+    let folder = Folder::new();
+    folder.write("t", bytes);
+    assert_eq!(cells(&folder, "t", "y"), ["3", "4"]);
+    folder.line("inspect t").assert_warned(&["`x`", "cannot be decoded"]);
+    folder.write("spec.ltl", "var x: int default 0 var y: int property p: G x < y");
+    folder.line("run spec.ltl t").assert_refused(&["row 1", "`x`", "cannot be decoded"]);
+}
+
+#[test]
 fn a_column_that_cannot_be_read_stops_only_the_rules_that_read_it() {
     let folder = samples();
     for (column, words) in [("term", "months"), ("photo", "UTF-8"), ("who.roles", "lists")] {
@@ -145,6 +158,7 @@ fn a_folder_of_parts_is_one_table() {
     assert_eq!(cells(&folder, "t", "shop"), ["", "a/b", "a/b", "c"]);
     assert_eq!(cells(&folder, "t", "y"), ["8", "", "", ""]);
     let run = || folder.line("run -e G(x<10) t");
+    folder.line("run -e G(x<10) t --state state --resume").assert_refused(&["directory", "each of its parts"]);
     folder.write("t/notes.txt", "hello");
     run().assert_refused(&["`notes.txt`"]);
     write_in(&folder, "t/_delta_log/0.json", "{}");

@@ -14,7 +14,7 @@ use arrow_ipc::{Block, CompressionType, Endianness, Type};
 use arrow_schema::{DataType, Field, Fields, Schema};
 
 use super::compression::{too_large, unpack_zstd};
-use super::part::{Batches, EXTENSION, INT128, Part, UINT128, cause};
+use super::part::{EXTENSION, INT128, Part, UINT128, cause};
 use super::window::{Window, damaged_index};
 use crate::input::unpack::Source;
 use crate::limits::UNPACKED_BYTES;
@@ -190,7 +190,7 @@ fn part_of(
                 .map(Some)
                 .map_err(cause)
         };
-        Box::new(messages.map(decode).filter_map(Result::transpose)) as Batches
+        messages.map(decode).filter_map(Result::transpose)
     }))
 }
 

@@ -15,7 +15,7 @@ mod window;
 
 use std::io;
 
-use arrow_array::{RecordBatch, RecordBatchReader, StringArray};
+use arrow_array::{RecordBatchReader, StringArray};
 
 use super::columns::same_name;
 use super::contained::contained;
@@ -26,7 +26,7 @@ use super::unpack::{Source, TableFormat, table_format};
 use crate::error::excerpt;
 use crate::limits::BATCH_TEXT_BYTES;
 use cells::Packing;
-use part::{Batches, FieldPath, Leaf, Part, array_at, cause};
+use part::{Batches, Leaf, Part, Rows, cause};
 pub use window::Window;
 
 /// So many rows of a few columns fit the processor's cache.
@@ -51,7 +51,7 @@ impl ArrowTable {
     pub fn of_batches(batches: impl RecordBatchReader + Send + 'static) -> ArrowTable {
         let schema = batches.schema();
         let part = Part::of_fields(schema.fields(), |fields| {
-            Box::new(batches.map(move |batch| batch.and_then(|batch| batch.project(&fields)).map_err(cause)))
+            batches.map(move |batch| batch.and_then(|batch| batch.project(&fields)).map_err(cause))
         });
         ArrowTable::new(part.columns(), [Ok(part)].into_iter())
     }
@@ -148,7 +148,8 @@ fn add_columns(columns: &mut Vec<Leaf>, part: &Part) {
 
 /// Where the cells of a wanted column come from in one part.
 enum Supply {
-    Field(FieldPath, Packing),
+    /// With the place of its array among those of [`Rows`].
+    Leaf(usize, Packing),
     /// Empty if the part lacks the column.
     Constant(String),
 }
@@ -157,8 +158,9 @@ struct OpenPart {
     name: Option<String>,
     batches: Batches,
     supplies: Vec<Supply>,
-    /// The rows of the current batch that are not yet taken.
-    rest: Option<RecordBatch>,
+    current: Rows,
+    /// How many of its rows have been taken.
+    taken: usize,
 }
 
 impl OpenPart {
@@ -171,41 +173,40 @@ impl OpenPart {
             packing.clone().map_err(|complaint| io::Error::other(format!("column `{}` {complaint}", excerpt(title))))
         };
         let packings = wanted.iter().map(packing).collect::<io::Result<Vec<Packing>>>()?;
-        let (batches, paths) = opener(&wanted)?;
-        let mut fields = paths.into_iter().zip(packings).map(|(path, packing)| Supply::Field(path, packing));
+        let batches = opener(&wanted)?;
+        let mut fields = packings.into_iter().enumerate().map(|(at, packing)| Supply::Leaf(at, packing));
         let supply = |place: &Option<usize>| match *place {
             Some(place) if place < leaves.len() => fields.next(),
             Some(place) => Some(Supply::Constant(constants[place - leaves.len()].1.clone())),
             None => Some(Supply::Constant(String::new())),
         };
-        Ok(OpenPart { name, batches, supplies: places.iter().filter_map(supply).collect(), rest: None })
+        let supplies = places.iter().filter_map(supply).collect();
+        Ok(OpenPart { name, batches, supplies, current: Rows { count: 0, arrays: Vec::new() }, taken: 0 })
     }
 
     fn next_rows(&mut self) -> io::Result<Option<(usize, Vec<TypedColumn>)>> {
-        let rest = loop {
-            match self.rest.take() {
-                Some(rest) if rest.num_rows() > 0 => break rest,
-                _ => self.rest = self.batches.next().transpose()?,
-            }
-            if self.rest.is_none() {
-                return Ok(None);
-            }
-        };
-        let count = rest.num_rows().min(BATCH_ROWS);
-        let batch = rest.slice(0, count);
-        self.rest = Some(rest.slice(count, rest.num_rows() - count));
+        while self.taken == self.current.count {
+            let Some(rows) = self.batches.next().transpose()? else { return Ok(None) };
+            self.current = rows;
+            self.taken = 0;
+        }
+        let first = self.taken;
+        let count = (self.current.count - first).min(BATCH_ROWS);
+        self.taken += count;
         // Each column stops at the limit by itself, so at most twice the limit is held at a time.
         let mut room = BATCH_TEXT_BYTES;
         let column = |supply: &Supply| {
             let column = match supply {
-                Supply::Field(path, packing) => cells::column(&array_at(&batch, path)?, *packing),
+                Supply::Leaf(at, packing) => self.current.arrays[*at]
+                    .clone()
+                    .and_then(|array| cells::column(&array.slice(first, count), *packing)),
                 Supply::Constant(text) => cells::column(&StringArray::new_repeated(text, count), Packing::Plain),
             };
             let size = if let Ok(TypedColumn::Text(texts)) = &column { texts.bytes.len() } else { 0 };
             let column = if size > room { Err(cells::too_much_text()) } else { column.inspect(|_| room -= size) };
-            Ok(column.unwrap_or_else(|complaint| cells::all_flawed(count, &complaint)))
+            column.unwrap_or_else(|complaint| cells::all_flawed(count, &complaint))
         };
-        Ok(Some((count, self.supplies.iter().map(column).collect::<io::Result<_>>()?)))
+        Ok(Some((count, self.supplies.iter().map(column).collect())))
     }
 }
 

@@ -1,15 +1,16 @@
 //! The columns of a Parquet file. Only those that are wanted are read.
 //!
-//! The `parquet` crate is given a schema that is made here, with one field for each wanted column. So the type of another
-//! column cannot make it fail. And where the crate would lose a part of a value, that schema asks for the plain bytes:
+//! The `parquet` crate is given a schema that is made here, for each wanted column by itself. So neither the type nor
+//! the pages of one column can spoil another. And where the crate would lose a part of a value, that schema asks for the plain bytes:
 //! an INT96 date wraps around outside the years 1677 to 2262, and an interval loses its months.
 
 use std::io;
 use std::sync::Arc;
 
+use arrow_array::ArrayRef;
 use arrow_schema::{DataType, Field, Fields};
 use base64::Engine;
-use parquet::arrow::arrow_reader::ParquetRecordBatchReader;
+use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, RowGroups};
 use parquet::arrow::{ARROW_SCHEMA_META_KEY, ProjectionMask, parquet_to_arrow_field_levels, parquet_to_arrow_schema};
 use parquet::basic::{Compression, ConvertedType, LogicalType, Repetition, Type as PhysicalType};
 use parquet::errors::{ParquetError, Result};
@@ -19,7 +20,7 @@ use parquet::schema::types::{SchemaDescriptor, Type, TypePtr};
 use super::BATCH_ROWS;
 use super::cells::Packing;
 use super::parquet_pages::Groups;
-use super::part::{self, Batches, HOLDS_LISTS, Leaf, Part, packing_of};
+use super::part::{Batches, HOLDS_LISTS, Leaf, Part, Rows, array_at, packing_of};
 use super::window::{Window, damaged_index};
 use crate::input::contained::contained;
 
@@ -58,11 +59,21 @@ pub fn open_last(mut file: Window) -> io::Result<(Part, Option<Window>)> {
     walk.add(metadata.file_metadata().schema().get_fields(), &stored_fields(&metadata), &mut Vec::new());
     let (leaves, requests): (Vec<Leaf>, Vec<Option<Request>>) = walk.leaves.into_iter().unzip();
     let opener = move |wanted: &[usize]| {
-        let requests = Vec::from_iter(wanted.iter().filter_map(|&leaf| requests[leaf].clone()));
-        let columns = requests.iter().map(|request| request.column).collect();
-        let batches = read(&requests, &Groups { file: Arc::new(file), metadata, columns }).map_err(cause)?;
-        let path = |(at, request): (usize, &Request)| [vec![at], vec![0; request.depth]].concat();
-        Ok((batches, requests.iter().enumerate().map(path).collect()))
+        let file = Arc::new(file);
+        let open = |request: &Request| {
+            ColumnReader::new(
+                request,
+                &Groups { file: file.clone(), metadata: metadata.clone(), column: request.column },
+            )
+        };
+        let mut readers = Vec::from_iter(wanted.iter().filter_map(|&leaf| requests[leaf].as_ref()).map(open));
+        let mut rows_left = Groups { file, metadata, column: 0 }.num_rows();
+        let batches = std::iter::from_fn(move || {
+            let count = rows_left.min(BATCH_ROWS);
+            rows_left -= count;
+            (count > 0).then(|| next_rows(&mut readers, count))
+        });
+        Ok(Box::new(batches) as Batches)
     };
     Ok((Part::new(leaves, Box::new(opener)), earlier))
 }
@@ -84,12 +95,45 @@ fn schema_of(fields: Vec<TypePtr>) -> Result<SchemaDescriptor> {
     Ok(SchemaDescriptor::new(Arc::new(Type::group_type_builder("schema").with_fields(fields).build()?)))
 }
 
-fn read(requests: &[Request], groups: &Groups) -> Result<Batches> {
-    let schema = schema_of(requests.iter().map(|request| request.field.clone()).collect())?;
-    let hints = Fields::from_iter(requests.iter().map(|request| request.hint.clone()));
-    let levels = parquet_to_arrow_field_levels(&schema, ProjectionMask::all(), Some(&hints))?;
-    let reader = ParquetRecordBatchReader::try_new_with_row_groups(&levels, groups, BATCH_ROWS, None)?;
-    Ok(Box::new(reader.map(|batch| batch.map_err(part::cause))))
+struct ColumnReader {
+    /// After an error, its cause.
+    batches: std::result::Result<ParquetRecordBatchReader, String>,
+    /// From a batch to the leaf.
+    path: Vec<usize>,
+}
+
+impl ColumnReader {
+    fn new(request: &Request, groups: &Groups) -> ColumnReader {
+        let open = || {
+            let (schema, hints) = (schema_of(vec![request.field.clone()])?, Fields::from(vec![request.hint.clone()]));
+            let levels = parquet_to_arrow_field_levels(&schema, ProjectionMask::all(), Some(&hints))?;
+            ParquetRecordBatchReader::try_new_with_row_groups(&levels, groups, BATCH_ROWS, None)
+        };
+        let batches = contained(|| open().map_err(cause)).map_err(|error| error.to_string());
+        ColumnReader { batches, path: vec![0; request.depth + 1] }
+    }
+
+    /// The next rows, which must be as many as the index says.
+    fn next(&mut self, count: usize) -> std::result::Result<ArrayRef, String> {
+        let batches = self.batches.as_mut().map_err(|cause| cause.clone())?;
+        let array = match contained(|| batches.next().transpose().map_err(io::Error::other)) {
+            Ok(Some(batch)) if batch.num_rows() == count => array_at(&batch, &self.path),
+            Ok(_) => Err("it has not as many rows as the index says".into()),
+            Err(error) if error.to_string().contains("CRC") => Err("a page does not match its checksum".into()),
+            Err(error) => Err(error.to_string().rsplit("error: ").next().unwrap_or_default().into()),
+        };
+        array.inspect_err(|cause| self.batches = Err(cause.clone()))
+    }
+}
+
+/// The index alone is not believed about the number of rows, so the file is refused once no column is left that decodes.
+fn next_rows(readers: &mut [ColumnReader], count: usize) -> io::Result<Rows> {
+    let arrays = Vec::from_iter(readers.iter_mut().map(|reader| reader.next(count)));
+    if let Some(Err(cause)) = arrays.first().filter(|_| arrays.iter().all(|array| array.is_err())) {
+        return Err(io::Error::other(cause.clone()));
+    }
+    let complaint = |cause| format!("cannot be decoded from about here on: {cause}");
+    Ok(Rows { count, arrays: arrays.into_iter().map(|array| array.map_err(complaint)).collect() })
 }
 
 /// The Arrow schema that some writers store as well. Only it tells a duration from an integer.

@@ -37,12 +37,12 @@ impl ChunkReader for Window {
     }
 }
 
-/// The groups of rows in a file.
+/// The groups of rows in a file, for a reader of one column.
 pub struct Groups {
     pub file: Arc<Window>,
     pub metadata: Arc<ParquetMetaData>,
-    /// For each column that the crate knows, its place in the file.
-    pub columns: Vec<usize>,
+    /// Its place in the file. In the schema that the crate is given, it is the only one.
+    pub column: usize,
 }
 
 impl RowGroups for Groups {
@@ -50,11 +50,11 @@ impl RowGroups for Groups {
         self.row_groups().fold(0, |rows, group| rows.saturating_add(group.num_rows().max(0) as usize))
     }
 
-    fn column_chunks(&self, column: usize) -> Result<Box<dyn PageIterator>> {
+    fn column_chunks(&self, _: usize) -> Result<Box<dyn PageIterator>> {
         Ok(Box::new(Chunks {
             file: self.file.clone(),
             metadata: self.metadata.clone(),
-            column: self.columns[column],
+            column: self.column,
             groups: 0..self.metadata.num_row_groups(),
         }))
     }

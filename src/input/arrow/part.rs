@@ -16,11 +16,18 @@ pub const EXTENSION: &str = "ARROW:extension:name";
 pub const INT128: &str = "portent.int128";
 pub const UINT128: &str = "portent.uint128";
 
-pub type Batches = Box<dyn Iterator<Item = io::Result<RecordBatch>> + Send>;
-/// The place of a column's field at each level of a batch.
-pub type FieldPath = Vec<usize>;
-/// Starts reading, given the places of the wanted leaves. It also says where each of them is in the batches.
-pub type Opener = Box<dyn FnOnce(&[usize]) -> io::Result<(Batches, Vec<FieldPath>)> + Send>;
+/// Some rows, as an array for each wanted leaf.
+pub struct Rows {
+    pub count: usize,
+    /// The error says why a leaf could not be decoded, as the end of a sentence about the column.
+    pub arrays: Vec<Result<ArrayRef, String>>,
+}
+
+pub type Batches = Box<dyn Iterator<Item = io::Result<Rows>> + Send>;
+/// Starts reading, given the places of the wanted leaves.
+pub type Opener = Box<dyn FnOnce(&[usize]) -> io::Result<Batches> + Send>;
+/// The place of a leaf's field at each level of a record batch.
+type FieldPath = Vec<usize>;
 
 /// A column that is no structure, though it may lie inside some.
 #[derive(Clone)]
@@ -45,7 +52,10 @@ impl Part {
     }
 
     /// `open` is given the places of the outermost fields that are wanted, ascending. Its batches must have just those.
-    pub fn of_fields(fields: &Fields, open: impl FnOnce(Vec<usize>) -> Batches + Send + 'static) -> Part {
+    pub fn of_fields<B>(fields: &Fields, open: impl FnOnce(Vec<usize>) -> B + Send + 'static) -> Part
+    where
+        B: Iterator<Item = io::Result<RecordBatch>> + Send + 'static,
+    {
         let mut found = Vec::new();
         add_leaves(fields, None, &mut found);
         let (leaves, paths): (Vec<Leaf>, Vec<FieldPath>) = found.into_iter().unzip();
@@ -57,8 +67,12 @@ impl Part {
                 path[0] = outermost.partition_point(|&field| field < path[0]);
                 path
             };
-            let paths = wanted.iter().map(in_batches).collect();
-            Ok((open(outermost), paths))
+            let paths = Vec::from_iter(wanted.iter().map(in_batches));
+            let rows = move |batch: io::Result<RecordBatch>| {
+                let batch = batch?;
+                Ok(Rows { count: batch.num_rows(), arrays: paths.iter().map(|path| array_at(&batch, path)).collect() })
+            };
+            Ok(Box::new(open(outermost).map(rows)) as Batches)
         };
         Part::new(leaves, Box::new(opener))
     }
@@ -97,7 +111,7 @@ pub fn packing_of(field: &Field) -> Result<Packing, String> {
 }
 
 /// A field of a structure that is null is null too, whatever its own array holds.
-pub fn array_at(batch: &RecordBatch, path: &[usize]) -> io::Result<ArrayRef> {
+pub fn array_at(batch: &RecordBatch, path: &[usize]) -> Result<ArrayRef, String> {
     let inside = |outer: ArrayRef, &place: &usize| {
         let inner = outer.as_struct().column(place);
         match outer.nulls().filter(|_| *inner.data_type() != DataType::Null) {
@@ -105,15 +119,12 @@ pub fn array_at(batch: &RecordBatch, path: &[usize]) -> io::Result<ArrayRef> {
             Some(nulls) => arrow_select::nullif::nullif(inner, &arrow_array::BooleanArray::new(!nulls.inner(), None)),
         }
     };
-    path[1..].iter().try_fold(batch.column(path[0]).clone(), inside).map_err(cause)
+    path[1..].iter().try_fold(batch.column(path[0]).clone(), inside).map_err(|error| format!("is damaged: {error}"))
 }
 
 pub fn cause(error: ArrowError) -> io::Error {
     match error {
         ArrowError::IoError(_, error) => error,
-        ArrowError::ParquetError(cause) if cause.contains("CRC") => {
-            io::Error::other("it is damaged: a page does not match its checksum")
-        }
         error => io::Error::other(error.to_string()),
     }
 }
