@@ -108,7 +108,7 @@ fn a_damaged_column_spoils_no_other() {
 #[test]
 fn a_column_that_cannot_be_read_stops_only_the_rules_that_read_it() {
     let folder = samples();
-    for (column, words) in [("term", "months"), ("photo", "UTF-8"), ("who.roles", "lists")] {
+    for (column, words) in [("term", "months"), ("photo", "UTF-8"), ("who.roles", "a list")] {
         folder.write("spec.ltl", format!("var x: string from \"{column}\" default \"\" property p: G x != \"a\""));
         for more in ["", " --state state --resume"] {
             folder.line(&format!("run spec.ltl duckdb.parquet{more}")).assert_refused(&[column, words]);
@@ -121,7 +121,7 @@ fn a_column_that_cannot_be_read_stops_only_the_rules_that_read_it() {
     folder.write("log.csv", "x\n1\n").write("spec.ltl", "sort X fun wide(X): int var x: X property p: G wide(x) = -5");
     folder.every(&["spec.ltl", "log.csv", "--table", "X=polars.parquet"]).assert_quiet("CS");
     folder.write("spec.ltl", "sort X fun wide(X): int rel many(X) var x: X property p: G (wide(x) < 0 & !many(x))");
-    folder.line("run spec.ltl log.csv --table X=polars.parquet").assert_refused(&["`many`", "lists"]);
+    folder.line("run spec.ltl log.csv --table X=polars.parquet").assert_refused(&["`many`", "a list"]);
 }
 
 #[test]

@@ -8,8 +8,7 @@ use arrow_schema::{ArrowError, DataType, Field, Fields};
 
 use super::cells::Packing;
 
-pub const HOLDS_LISTS: &str =
-    "holds lists or maps, which no variable can read; take the value that is meant into a column of its own";
+pub const HOLDS_LISTS: &str = "has the type of a list or a map, which no variable can read; take the value that is meant into a column of its own";
 /// The key under which a field names its extension type.
 pub const EXTENSION: &str = "ARROW:extension:name";
 /// The names that are given here to Polars' integers of 128 bits, which Arrow does not have.
@@ -99,7 +98,7 @@ fn add_leaves(fields: &Fields, parent: Option<(&str, &[usize])>, leaves: &mut Ve
 
 pub fn packing_of(field: &Field) -> Result<Packing, String> {
     match (field.metadata().get(EXTENSION).map(String::as_str), field.data_type()) {
-        (_, DataType::Union(..)) => Err("holds values of several types, which no variable can read".into()),
+        (_, DataType::Union(..)) => Err("has the type of a union, which no variable can read".into()),
         (_, other) if other.is_nested() => Err(HOLDS_LISTS.into()),
         (Some("arrow.uuid"), _) => Ok(Packing::Uuid),
         (Some(INT128), _) => Ok(Packing::Int128 { is_signed: true }),
