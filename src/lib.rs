@@ -62,6 +62,8 @@ mod emit;
 #[cfg(feature = "std")]
 mod error;
 #[cfg(feature = "std")]
+mod exec;
+#[cfg(feature = "std")]
 mod explain;
 #[cfg(feature = "std")]
 mod input;
@@ -74,9 +76,9 @@ mod logic;
 #[cfg(feature = "std")]
 mod lookahead;
 #[cfg(feature = "std")]
-mod memory;
-#[cfg(feature = "std")]
 mod monitor;
+#[cfg(feature = "std")]
+mod plan;
 #[cfg(feature = "std")]
 mod program;
 #[cfg(feature = "std")]
@@ -111,6 +113,7 @@ pub use {
     input::{DateOrder, DecimalMark, Format, Log, Notation, TimeUnit},
     inspect::{ColumnProfile, Inspection},
     monitor::Check,
+    plan::Operator,
     report::{Moment, Review},
     service::{Advance, Started, write_atomically},
     session::{

@@ -5,9 +5,10 @@ use super::recorder::Trace;
 use super::replay::{Replayer, Verification, describe};
 use super::witness::Stretch;
 use super::world::World;
-use crate::logic::{Constant, IdMap, Rat, Spec, SymbolId};
+use crate::exec::Code;
+use crate::logic::{Constant, IdMap, Rat, Spec};
 use crate::lookahead::{Continuation, Effort, FIRST_NEW};
-use crate::memory::{Duty, Plan, Wanted};
+use crate::plan::{Duty, Plan, Wanted};
 use crate::session::Database;
 use crate::tracking::{CaseMemory, Tracker};
 
@@ -16,32 +17,32 @@ const MOST_REPEATS: i64 = 12;
 
 /// Follows recorded traces again, for one property.
 pub struct Follower<'a> {
+    code: Code,
     tracker: Tracker,
     database: &'a Database<'a>,
 }
 
 impl<'a> Follower<'a> {
     pub fn new(spec: &Spec, property: usize, database: &'a Database<'a>, effort: &Effort) -> Option<Self> {
-        let plan = Plan::new(spec, &[Wanted { property, duty: Duty::Verdict, reports_violations: true }]).ok()?;
-        Some(Follower { tracker: Tracker::new(plan, effort).ok()?, database })
+        let mut plan = Plan::new(spec, &[Wanted { property, duty: Duty::Verdict, reports_violations: true }]).ok()?;
+        // A witness is plainer where it repeats the values of the last event.
+        plan.is_recalled.fill(true);
+        let code = Code::new(plan);
+        Some(Follower { tracker: Tracker::new(&code, effort).ok()?, code, database })
     }
 
     /// The case after so many events, and after the time that has passed if those are all.
     fn follow(&mut self, trace: &Trace, events: usize) -> Option<CaseMemory> {
-        let (plan, facts) = (self.tracker.plan.clone(), &|symbol: SymbolId, arguments: &[Constant]| {
-            self.database.fact(symbol, arguments)
-        });
-        let mut case = CaseMemory::new(&plan);
-        self.tracker.violations.clear();
-        trace.events[..events]
-            .iter()
-            .try_for_each(|event| self.tracker.take(&plan, &mut case, event.iter().cloned(), facts))
-            .ok()?;
-        trace
-            .now
-            .iter()
-            .filter(|_| events == trace.events.len())
-            .for_each(|now| self.tracker.pass_time(&plan, &mut case, (now, true), facts));
+        let Follower { code, tracker, database } = self;
+        let mut case = CaseMemory::new(code);
+        tracker.violations.clear();
+        for event in &trace.events[..events] {
+            case.history.begin_event(code, |var| code.numbers.word_of(&event[var as usize]));
+            tracker.take(code, &mut case, *database).ok()?;
+        }
+        if let Some(now) = trace.now.as_ref().filter(|_| events == trace.events.len()) {
+            tracker.pass_time(code, &mut case, code.numbers.word(now), true, *database);
+        }
         Some(case)
     }
 
@@ -49,13 +50,13 @@ impl<'a> Follower<'a> {
     pub fn breach(&mut self, trace: &Trace, events: usize) -> Option<Breach> {
         self.follow(trace, events)?;
         let first = self.tracker.violations.first()?;
-        Some(Breach { from: first.from, values: self.database.named_values(&self.tracker.plan.spec, &first.values) })
+        Some(Breach { from: first.from, values: self.database.named_values(&self.code, &first.values) })
     }
 
     pub fn witness(&mut self, replayer: &Replayer, property: usize, trace: &Trace) -> Option<Witness> {
-        let (case, plan) = (self.follow(trace, trace.events.len())?, self.tracker.plan.clone());
-        let facts = &|symbol: SymbolId, arguments: &[Constant]| self.database.fact(symbol, arguments);
-        let Continuation { events, facts } = self.tracker.witness(&plan, &case, 0, trace.now.as_ref(), facts)?;
+        let (case, now) =
+            (self.follow(trace, trace.events.len())?, trace.now.as_ref().map(|now| self.code.numbers.word(now)));
+        let Continuation { events, facts } = self.tracker.witness(&self.code, &case, 0, now, self.database)?;
         let (mut world, mut names, mut stretches) =
             (World::new(self.database, trace.events.clone()), IdMap::default(), Vec::new());
         let mut named = |world: &mut World, value: Constant| match value {

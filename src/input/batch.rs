@@ -86,6 +86,7 @@ pub struct Batch {
     values: Vec<Values>,
     spans: Vec<[u32; 2]>,
     has_values: Option<bool>,
+    has_marks: bool,
 }
 
 /// Rows that all have the same fields, one after another in the text, with one byte between two fields.
@@ -272,7 +273,7 @@ impl Batch {
             let (mut values, mut spans) = (std::mem::take(&mut self.values), std::mem::take(&mut self.spans));
             values.resize_with(wanted.len(), Values::default);
             self.text.extend([0; PADDING]);
-            let is_plain = self.faults.is_empty() && self.rows.iter().all(|row| row.trace.is_plain());
+            let is_plain = self.faults.is_empty();
             self.has_values = Some(
                 is_plain
                     && values
@@ -287,6 +288,12 @@ impl Batch {
     /// `None` unless all of them could be read.
     pub fn values(&self) -> Option<&[Values]> {
         self.has_values?.then_some(&self.values)
+    }
+
+    /// Whether the names of its cases do not say it all, as in XES.
+    #[inline]
+    pub fn has_marks(&self) -> bool {
+        self.has_marks
     }
 
     pub(super) fn has_content(&self) -> bool {
@@ -307,6 +314,7 @@ impl Batch {
         self.new_columns.clear();
         self.warnings.clear();
         self.unreadable_columns.clear();
+        self.has_marks = false;
         self.faults.clear();
         self.texts.clear();
         self.kept_text.clear();
@@ -394,6 +402,7 @@ impl Batch {
 
     #[inline]
     pub fn end_row(&mut self, line: u64, trace: TraceMark) {
+        self.has_marks |= !trace.is_plain();
         self.rows.push(RowEnd { line, cells: self.cells.len() as u32, trace });
     }
 }

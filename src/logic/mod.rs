@@ -10,6 +10,7 @@ mod pattern;
 mod print;
 pub mod semantics;
 mod spec;
+mod spelling;
 mod store;
 mod term;
 
@@ -29,3 +30,4 @@ pub use term::{Has, Node, Relation, Term};
 pub type IdMap<K, V> = fxhash::FxHashMap<K, V>;
 /// The set that goes with [`IdMap`].
 pub type IdSet<K> = fxhash::FxHashSet<K>;
+pub use spelling::Spelling;

@@ -32,7 +32,7 @@ pub fn parts(spec: &Spec, aggregate: ExprId) -> (Aggregate, &Interval, &[ExprId]
 impl<F: Future> Encoder<'_, F> {
     /// The item of one event, if `is_within` says that it lies in the bound.
     pub fn item(&mut self, aggregate: ExprId, point: PointId, env: &Env, is_within: Term, taken: &mut Taken) -> Item {
-        let (_, _, args) = parts(&self.scene.situation.plan.spec, aggregate);
+        let (_, _, args) = parts(&self.scene.situation.plan().spec, aggregate);
         let (condition, term) = (self.read_formula(args[1], point, env), self.read(args[0], point, env));
         let is_taken = self.junction(true, [is_within, condition.value]);
         taken.conditions.extend([
@@ -44,7 +44,7 @@ impl<F: Future> Encoder<'_, F> {
 
     /// The real events that it takes. Returns when they are right, which `last` may not need to know.
     fn taken_from_the_past(&mut self, aggregate: ExprId, point: PointId, env: &Env, taken: &mut Taken) -> Term {
-        let spec = &self.scene.situation.plan.spec;
+        let spec = &self.scene.situation.plan().spec;
         let (kind, interval, args) = parts(spec, aggregate);
         let Some(mut entries) = self.entries(aggregate, point, env) else {
             let is_out_of_reach = self.past_is_out_of_reach(aggregate, interval, point, env);
@@ -65,15 +65,15 @@ impl<F: Future> Encoder<'_, F> {
         if kind == Aggregate::Previous && !matches!(self.scene.points[point].origin, Origin::Future) {
             let offset = self.scene.theory.store.linear(position).constant
                 + Rat::int(self.scene.situation.history.position() as i64);
-            entries.retain(|(.., entry)| Rat::int(entry.position as i64) < offset);
+            entries.retain(|entry| Rat::int(entry.position as i64) < offset);
         }
-        for found @ (.., entry) in entries {
+        for entry in &entries {
             let then = self.scene.store().number(entry.time.clone());
             let is_within = self.scene.within(interval, then, time);
-            let item = match self.belongs(found, env, true) {
+            let item = match self.belongs(entry, env, true) {
                 (_, Some(kept)) => self.item(aggregate, kept, env, is_within, taken),
                 (belongs, None) => {
-                    let encodings = [belongs, self.belongs(found, env, false).0];
+                    let encodings = [belongs, self.belongs(entry, env, false).0];
                     let belongs = self.truth_value(encodings, point);
                     let value = entry.value.to_term(self.scene.store(), spec.expr(args[0]).ty);
                     taken.conditions.push(belongs.is_known);
@@ -86,7 +86,7 @@ impl<F: Future> Encoder<'_, F> {
     }
 
     pub fn aggregate(&mut self, aggregate: ExprId, point: PointId, env: &Env) -> Reading {
-        let ((kind, _, args), mut taken) = (parts(&self.scene.situation.plan.spec, aggregate), Taken::default());
+        let ((kind, _, args), mut taken) = (parts(&self.scene.situation.plan().spec, aggregate), Taken::default());
         let mut past_is_known = self.taken_from_the_past(aggregate, point, env, &mut taken);
         if let Origin::Future = self.scene.points[point].origin {
             let future = F::taken(self, aggregate, point, env);

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::situation::{Situation, Source};
+use crate::exec::{Recheck, Threshold};
 use crate::logic::{Constant, Has, IdMap, Interpretation, Linear, Node, Spec, Store, SymbolId, Term, Type, evaluate};
-use crate::memory::{Alarm, Recheck};
 
 #[derive(Clone)]
 pub struct Condition {
@@ -103,9 +103,9 @@ impl Conditions {
     }
 
     /// When the condition may have another truth: at which event, and at which time without one.
-    pub fn recheck(&self, condition: &Condition, situation: &Situation, slots: &[Constant]) -> [Recheck; 2] {
-        let Some(last) = situation.history.rows.last() else { return [Recheck::NextEvent, Recheck::Never] };
-        let (source, present) = situation.now.map_or((self.time, &last.time), |now| (Source::Now, now));
+    pub fn recheck(&self, condition: &Condition, situation: &Situation, slots: &[Constant]) -> Recheck {
+        let source = if situation.now.is_some() { Source::Now } else { self.time };
+        let Some(Constant::Number(present)) = &situation.read(source, &[]) else { return Recheck::NEXT_EVENT };
         let (reading, mut is_steady) = (Reading { sources: &self.sources, situation, slots }, condition.is_steady);
         let threshold = |sum: &Linear<Term>| {
             let solved = sum.solved_for(sum.keys().find(|key| self.sources.get(key) == Some(&source))?)?;
@@ -117,8 +117,8 @@ impl Conditions {
                 .try_fold(solved.constant.clone(), |sum, (key, factor)| Some(sum + value(*key)? * factor))
         };
         let times = condition.thresholds.iter().map(threshold).inspect(|time| is_steady &= time.is_some()).flatten();
-        let earliest =
-            times.filter(|time| time >= present).min().map(|time| Alarm { is_after: time == *present, time });
-        [if is_steady { Recheck::Never } else { Recheck::NextEvent }, earliest.map_or(Recheck::Never, Recheck::At)]
+        let earliest = times.filter(|time| time >= present).min();
+        let alarm = earliest.map_or(Threshold::NEVER, |time| Threshold::exact(&time, time == *present));
+        Recheck { at_next_event: !is_steady, alarm }
     }
 }

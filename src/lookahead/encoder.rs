@@ -6,8 +6,8 @@
 
 use super::points::{Origin, PointId, Scene, Scope};
 use super::situation::{Goal, Source};
+use crate::exec::{KeptEvent, Pending, Wait};
 use crate::logic::{Constant, ExprId, FrozenId, IdMap, Interval, NameId, Op, Term, Type};
-use crate::memory::{Entry, Pending, Wait};
 
 /// With more entries than this, what an operator's streams hold is taken as unknown.
 const MOST_ENTRIES: usize = 48;
@@ -73,7 +73,7 @@ impl<'a, F: Future> Encoder<'a, F> {
     }
 
     pub fn empty_env(&self) -> Env {
-        Env { frozen: vec![None; self.scene.situation.plan.spec.frozen.len()], later: Vec::new() }
+        Env { frozen: vec![None; self.scene.situation.plan().spec.frozen.len()], later: Vec::new() }
     }
 
     pub fn junction(&mut self, is_conjunction: bool, parts: impl IntoIterator<Item = Term>) -> Term {
@@ -105,14 +105,14 @@ impl<'a, F: Future> Encoder<'a, F> {
     }
 
     fn wait(&mut self, wait: &Wait, truth: bool) -> Term {
-        let (plan, mut env) = (self.scene.situation.plan, self.empty_env());
-        for (&name, value) in plan.free[wait.formula as usize].iter().zip(&*wait.frozen) {
+        let (plan, mut env) = (self.scene.situation.plan(), self.empty_env());
+        for (&name, value) in plan.free[wait.formula as usize].iter().zip(&self.scene.situation.frozen(wait)) {
             env.frozen[name as usize] = Some(self.slot(value, plan.spec.frozen[name as usize].ty));
         }
         let (expr, unbounded) = (plan.spec.expr(wait.formula), Interval::ALL);
         let Op::UntilWithin(interval) = &expr.op else { return F::next(self, None, expr.args[0], &env, truth) };
-        let (start, interval) = match &wait.start {
-            Some(start) => (self.slot(&Constant::Number(start.clone()), self.scene.time_type()), &**interval),
+        let (start, interval) = match self.scene.situation.start(wait) {
+            Some(start) => (self.slot(&Constant::Number(start), self.scene.time_type()), &**interval),
             None => (self.scene.number(0), &unbounded),
         };
         let search = Search {
@@ -128,7 +128,7 @@ impl<'a, F: Future> Encoder<'a, F> {
     }
 
     pub fn encode(&mut self, formula: ExprId, point: PointId, env: &Env, truth: bool) -> Term {
-        let plan = self.scene.situation.plan;
+        let plan = self.scene.situation.plan();
         let frozen = plan.free[formula as usize].iter().map(|&name| env.frozen[name as usize]).collect();
         let key = (formula, point, truth, Env { frozen, later: env.later.clone() });
         if let Some(&known) = self.done.get(&key) {
@@ -223,15 +223,10 @@ impl<'a, F: Future> Encoder<'a, F> {
     }
 
     /// The entries of an operator's streams that a point can see, oldest first. `None` if they are taken as unknown.
-    pub fn entries(
-        &mut self,
-        operator: ExprId,
-        point: PointId,
-        env: &Env,
-    ) -> Option<Vec<(usize, &'a [Constant], &'a Entry)>> {
-        let (plan, history) = (self.scene.situation.plan, self.scene.situation.history);
+    pub fn entries(&mut self, operator: ExprId, point: PointId, env: &Env) -> Option<Vec<KeptEvent>> {
+        let (plan, history) = (self.scene.situation.plan(), self.scene.situation.history);
         if self.scene.scope != Scope::Exact {
-            return (self.scene.scope == Scope::Shape && history.rows.is_empty()).then(Vec::new);
+            return (self.scene.scope == Scope::Shape && history.position() == 0).then(Vec::new);
         }
         let last = match &self.scene.points[point].origin {
             Origin::Recent(back) => history.position() - *back as u64,
@@ -239,39 +234,28 @@ impl<'a, F: Future> Encoder<'a, F> {
             Origin::Future => u64::MAX,
         };
         let (sides, mut found) = (&plan.streams.of_operator[&operator], Vec::new());
-        for stream in sides.anchors.clone().chain(sides.breakers.clone()) {
-            let (keys, slices) = (&plan.streams.all[stream].trigger.keys, &history.tables[stream].slices);
-            let key = keys.iter().map(|&(name, _)| self.scene.theory.store.constant(env.frozen[name as usize]?));
-            let (only, all) = match key.collect::<Option<Box<[_]>>>() {
-                Some(key) => (slices.get_key_value(&key), None),
-                None => (None, Some(slices)),
-            };
-            let entries = only
-                .into_iter()
-                .chain(all.into_iter().flatten())
-                .flat_map(|(key, slice)| slice.entries.iter().map(move |entry| (stream, &**key, entry)));
-            found.extend(entries.filter(|(.., entry)| entry.position <= last).take(MOST_ENTRIES + 1));
+        for stream in sides.all() {
+            let keys = plan.streams.all[stream].trigger.keys.iter();
+            let key: Option<Vec<Constant>> =
+                keys.map(|&(name, _)| self.scene.theory.store.constant(env.frozen[name as usize]?)).collect();
+            let kept = history.kept_events(self.scene.situation.code, stream, key.as_deref(), MOST_ENTRIES)?;
+            found.extend(kept.into_iter().filter(|entry| entry.position <= last));
         }
         // At one event the breakers come first: they break only what is before them.
-        found.sort_by_key(|&(stream, _, entry)| (entry.position, std::cmp::Reverse(stream)));
+        found.sort_by_key(|entry| (entry.position, std::cmp::Reverse(entry.stream)));
         (found.len() <= MOST_ENTRIES).then_some(found)
     }
 
     /// That an entry belongs to its stream, or does not. Also returns the entry's point, if it is kept whole.
-    pub fn belongs(
-        &mut self,
-        (stream, key, entry): (usize, &[Constant], &Entry),
-        env: &Env,
-        truth: bool,
-    ) -> (Term, Option<PointId>) {
-        let plan = self.scene.situation.plan;
-        let stream = &plan.streams.all[stream];
+    pub fn belongs(&mut self, entry: &KeptEvent, env: &Env, truth: bool) -> (Term, Option<PointId>) {
+        let plan = self.scene.situation.plan();
+        let stream = &plan.streams.all[entry.stream];
         if let Some(rows) = &entry.rows {
             let point = self.scene.kept(rows, rows.len() - 1);
             return (self.encode(stream.condition.0, point, env, stream.condition.1 == truth), Some(point));
         }
         let mut equalities = Vec::new();
-        for (&(name, _), value) in stream.trigger.keys.iter().zip(key) {
+        for (&(name, _), value) in stream.trigger.keys.iter().zip(&entry.key) {
             let Some(frozen) = env.frozen[name as usize] else { return (Term::truth(!F::IS_WITNESS), None) };
             let value = value.to_term(self.scene.store(), plan.spec.frozen[name as usize].ty);
             equalities.push(self.scene.store().equal(frozen, value));
@@ -281,7 +265,7 @@ impl<'a, F: Future> Encoder<'a, F> {
 
     /// That no real event is in an operator's reach, whatever its streams hold: its keys are new, or it is too late.
     pub fn past_is_out_of_reach(&mut self, operator: ExprId, interval: &Interval, point: PointId, env: &Env) -> Term {
-        let (plan, mut reasons) = (self.scene.situation.plan, Vec::new());
+        let (plan, mut reasons) = (self.scene.situation.plan(), Vec::new());
         if let (Origin::Future, Some(last)) = (self.scene.points[point].origin.clone(), self.scene.recent(0)) {
             reasons.push(self.scene.has_ended(
                 interval,
@@ -313,7 +297,7 @@ impl<'a, F: Future> Encoder<'a, F> {
 
     /// That an `S` has this truth by the real events alone, if no future event before its point breaks it.
     fn since_in_the_past(&mut self, formula: ExprId, search: &Search) -> Term {
-        let (plan, Search { interval, env, truth, origin, .. }) = (self.scene.situation.plan, *search);
+        let (plan, Search { interval, env, truth, origin, .. }) = (self.scene.situation.plan(), *search);
         let point = search.point.expect("an `S` is read at a point");
         let Some(entries) = self.entries(formula, point, env) else {
             // Without a bound or a frozen name, one truth says all about the past.
@@ -340,9 +324,9 @@ impl<'a, F: Future> Encoder<'a, F> {
         };
         // From the oldest entry on: an anchor in the bound makes it true, and a breaker makes it false.
         let mut so_far = Term::truth(!truth);
-        for found @ (stream, _, entry) in entries {
-            let is_anchor = plan.streams.of_operator[&formula].anchors.contains(&stream);
-            let (mut counts, _) = self.belongs(found, env, is_anchor == truth);
+        for entry in &entries {
+            let is_anchor = plan.streams.of_operator[&formula].anchors.contains(&entry.stream);
+            let (mut counts, _) = self.belongs(entry, env, is_anchor == truth);
             if is_anchor {
                 let time = self.scene.store().number(entry.time.clone());
                 let [nearest, farthest] = if truth { origin } else { [origin[1], origin[0]] };

@@ -13,8 +13,8 @@ use std::sync::Arc;
 
 use super::conditions::{Condition, Conditions};
 use super::situation::{Situation, Source};
+use crate::exec::{Pending, Wait};
 use crate::logic::{Comparison, ExprId, IdMap, Node, Op, Property, Rat, Rule, Symbol, SymbolId, Term, Type};
-use crate::memory::{Pending, Wait};
 use crate::monitor::Context;
 use crate::registers::{Builder, Rewriter, is_small_bound};
 
@@ -34,8 +34,8 @@ struct Translation<'a> {
 
 /// For a bound of a few events, how many of them have passed. Such a wait is spelt out, so this is part of its shape.
 pub fn events_passed(situation: &Situation, wait: &Wait) -> Option<i64> {
-    let is_small = is_small_bound(&situation.plan.spec, situation.plan.interval(wait)?);
-    (Rat::int(situation.history.position() as i64) - wait.start.as_ref()?).to_i64().filter(|_| is_small)
+    let is_small = is_small_bound(&situation.plan().spec, situation.code.interval(wait.formula)?);
+    (Rat::int(situation.history.position() as i64) - situation.start(wait)?).to_i64().filter(|_| is_small)
 }
 
 /// `None` if the obligation is not flat, or its automaton is too large. Also returns the work that it took.
@@ -45,7 +45,7 @@ pub fn analyse(
     units: u64,
     conditions: &mut Conditions,
 ) -> (Option<Bounds>, u64) {
-    let (plan, mut builder) = (situation.plan, Builder::new((*situation.plan.spec).clone()));
+    let (plan, mut builder) = (situation.plan(), Builder::new((*situation.plan().spec).clone()));
     let mut translation =
         Translation { rewriter: Rewriter::new(&mut builder), situation, sources: IdMap::default(), slots: 0 };
     translation.rewriter.known_past = Some(&plan.past_as_lets);
@@ -122,12 +122,12 @@ impl Translation<'_> {
     }
 
     fn wait(&mut self, wait: &Wait) -> Option<ExprId> {
-        let plan = self.situation.plan;
+        let plan = self.situation.plan();
         let (names, args) = (&plan.free[wait.formula as usize], &plan.spec.expr(wait.formula).args);
         let values: Vec<ExprId> = names.iter().map(|&name| self.slot(plan.spec.frozen[name as usize].ty)).collect();
         self.rewriter.bind(names, values);
-        let Some(interval) = plan.interval(wait) else { return self.rewriter.anywhere(args[0]) };
-        let start = wait.start.as_ref().map(|_| self.slot(plan.spec.variable(plan.distance).ty));
+        let Some(interval) = self.situation.code.interval(wait.formula) else { return self.rewriter.anywhere(args[0]) };
+        let start = wait.start().map(|_| self.slot(plan.spec.variable(plan.distance).ty));
         if let Some(passed) = events_passed(self.situation, wait) {
             return self.rewriter.until([args[0], args[1]], &interval.after(&Rat::int(passed + 1))?);
         }

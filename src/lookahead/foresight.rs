@@ -14,9 +14,10 @@ use super::serving::servable_values;
 use super::situation::{Goal, Shape, Situation, Source};
 use super::witness::Continuation;
 use crate::error::Result;
-use crate::logic::{Aggregate, Exhausted, ExprId, IdMap, Limit, Op, Rat, Relation, Term, Type};
-use crate::memory::{Obligations, Pending, Plan, Recheck, Rule};
+use crate::exec::{Code, History, Obligations, Pending, Recheck};
+use crate::logic::{Aggregate, Exhausted, ExprId, IdMap, IdSet, Limit, Op, Rat, Relation, Term, Type};
 use crate::monitor::{Context, DEFAULT_BUDGET};
+use crate::plan::{Plan, Rule};
 use crate::qe::{Cover, Solver, coarse_implicant, cover};
 
 /// Each event earns this much work, so that looking ahead can slow a long run down by no more than a constant.
@@ -42,8 +43,7 @@ pub struct Outlook {
     /// Whether some continuation satisfies it.
     pub can_be_met: Option<bool>,
     pub is_servable: bool,
-    /// For events, and for time alone.
-    pub rechecks: [Recheck; 2],
+    pub recheck: Recheck,
 }
 
 /// The situations of one shape from which a goal is known to be reachable.
@@ -61,6 +61,8 @@ pub struct Foresight {
     step: Limit,
     /// By property and `U`.
     servable: IdMap<(usize, ExprId), Condition>,
+    /// The properties that new events can violate after any trace that is old enough, each with whether time has passed since.
+    can_always_fail: IdSet<(usize, bool)>,
     flat: HashMap<Vec<u64>, Option<Bounds>>,
     reachable: HashMap<Vec<u64>, Reachable>,
     /// The work that is left. It is counted, so that the verdicts are the same on any machine.
@@ -78,6 +80,7 @@ impl Foresight {
             conditions: Conditions::new(plan.spec.clone(), Source::Value { var: plan.distance, back: 0 }),
             step: least_step(plan, &context).unwrap_or(Limit { value: Rat::ZERO, is_strict: false }),
             servable: IdMap::default(),
+            can_always_fail: IdSet::default(),
             flat: HashMap::new(),
             reachable: HashMap::new(),
             units: budget.saturating_mul(4),
@@ -105,7 +108,7 @@ impl Foresight {
         let (granted, mut theory) = (self.allowance()?, self.context.theory());
         theory.budget.reset(granted);
         theory.budget.note(500 + 2 * theory.store.len());
-        let spec = &situation.plan.spec;
+        let spec = &situation.plan().spec;
         let read =
             rule.exprs.iter().filter_map(|&id| if let Op::Var(var) = spec.expr(id).op { Some(var) } else { None });
         let variables: Vec<Term> = read.map(|var| theory.store.var(var, 0)).collect();
@@ -118,19 +121,16 @@ impl Foresight {
     /// Whether events can satisfy what is pending that hurt nothing else.
     fn is_servable(&mut self, situation: &Situation, rule: &Rule, pending: &Pending) -> bool {
         pending.holds_if(&mut |wait| {
-            if situation.plan.interval(wait).is_none() || !wait.truth {
+            if situation.code.interval(wait.formula).is_none() || !wait.truth {
                 // No serving event makes a `U` true that must not be, but an `X` depends on the very next one.
-                return situation.plan.interval(wait).is_some();
+                return situation.code.interval(wait.formula).is_some();
             }
             self.find_servable(situation, rule, wait.formula);
-            let condition = self.servable.get(&(rule.property, wait.formula));
-            condition.is_some_and(|condition| self.conditions.holds(condition, situation, &wait.frozen) == Some(true))
+            self.servable.get(&(rule.property, wait.formula)).is_some_and(|condition| {
+                condition.formula == Term::TRUE
+                    || self.conditions.holds(condition, situation, &situation.frozen(wait)) == Some(true)
+            })
         })
-    }
-
-    pub fn is_always_servable(&mut self, situation: &Situation, rule: &Rule, until: ExprId) -> bool {
-        self.find_servable(situation, rule, until);
-        self.servable.get(&(rule.property, until)).is_some_and(|condition| condition.formula == Term::TRUE)
     }
 
     /// Works out for which values a `U` can be served, unless that is known or no work is left.
@@ -153,28 +153,26 @@ impl Foresight {
     }
 
     /// With `is_thorough`, also by a search and a proof for this one obligation.
+    #[inline(always)]
     pub fn outlook(&mut self, situation: &Situation, rule: &Rule, pending: &Pending, is_thorough: bool) -> Outlook {
         let is_servable = self.is_servable(situation, rule, pending);
-        let outlook = |can_be_met: Option<bool>, recheck: Recheck| Outlook {
-            can_be_met,
-            is_servable,
-            rechecks: [recheck, Recheck::Never],
-        };
-        let met_until = |[by_event, by_time]: [Recheck; 2], at_latest: Recheck| Outlook {
-            can_be_met: Some(true),
-            is_servable,
-            rechecks: [by_event.min(at_latest), by_time],
-        };
         if is_servable || pending.holds_now() {
-            return outlook(Some(true), Recheck::Never);
+            return Outlook { can_be_met: Some(true), is_servable, recheck: Recheck::NEVER };
         }
+        self.closer_outlook(situation, rule, pending, is_thorough)
+    }
+
+    fn closer_outlook(&mut self, situation: &Situation, rule: &Rule, pending: &Pending, is_thorough: bool) -> Outlook {
+        let outlook = |can_be_met: Option<bool>, recheck: Recheck| Outlook { can_be_met, is_servable: false, recheck };
+        let met_until = |recheck: Recheck, is_passing: bool| {
+            outlook(Some(true), Recheck { at_next_event: recheck.at_next_event || is_passing, ..recheck })
+        };
         let (mut shape, waits) = (Shape::new(situation, &[pending]), pending.waits());
         // A condition for a young trace says nothing about the next event.
-        let is_young = situation.history.position() < situation.plan.lookback as u64 + 2;
+        let is_young = !is_old(situation.code, situation.history);
         let passed: Vec<u64> =
             waits.iter().filter_map(|wait| events_passed(situation, wait)).map(|passed| passed as u64).collect();
-        let at_latest =
-            if is_young || !passed.is_empty() || situation.now.is_some() { Recheck::NextEvent } else { Recheck::Never };
+        let is_passing = is_young || !passed.is_empty() || situation.now.is_some();
         shape.key.extend(passed);
         if !self.flat.contains_key(&shape.key)
             && waits.len() <= 2 * MOST_WAITS_IN_A_SHAPE
@@ -188,18 +186,34 @@ impl Foresight {
         }
         if let Some(Some(Bounds { must, may })) = self.flat.get(&shape.key) {
             if self.conditions.holds(must, situation, &shape.slots) == Some(true) {
-                return met_until(self.conditions.recheck(must, situation, &shape.slots), at_latest);
+                return met_until(self.conditions.recheck(must, situation, &shape.slots), is_passing);
             } else if self.conditions.holds(may, situation, &shape.slots) == Some(false) {
-                return outlook(Some(false), Recheck::Never);
+                return outlook(Some(false), Recheck::NEVER);
             }
         }
         if !is_thorough {
-            return outlook(None, Recheck::Never);
+            return outlook(None, Recheck::NEVER);
         }
         let goal = Goal { rule, pending: &[pending], includes_new: false, truth: true };
         match self.reach_by_shape(situation, &goal) {
-            Some(rechecks) => met_until(rechecks, at_latest),
-            None => outlook(self.decide(situation, &goal), Recheck::NextEvent),
+            Some(recheck) => met_until(recheck, is_passing),
+            None => outlook(self.decide(situation, &goal), Recheck::NEXT_EVENT),
+        }
+    }
+
+    /// Whether the outcome of a rule can change from any situation with these obligations, as far as is known already.
+    #[inline]
+    pub fn can_always_change(
+        &self,
+        code: &Code,
+        history: &History,
+        has_time_passed: bool,
+        rule: &Rule,
+        obligations: Option<&Obligations>,
+    ) -> bool {
+        match obligations.filter(|open| open.failing > 0) {
+            Some(open) => open.unservable == 0,
+            None => is_old(code, history) && self.can_always_fail.contains(&(rule.property, has_time_passed)),
         }
     }
 
@@ -229,7 +243,8 @@ impl Foresight {
             self.units = self.units.checked_sub(UNITS_TO_CHOOSE * open as u64)?;
         }
         // The oldest are nearest to their deadlines, and the newest may have brought a conflict.
-        let (mut waits, chosen) = (0, obligations.map_or(Vec::new(), |open| open.oldest_and_newest(MOST_WAITS)));
+        let (mut waits, chosen) =
+            (0, obligations.map_or(Vec::new(), |open| open.oldest_and_newest(MOST_WAITS, situation.code)));
         let fits = |pending: &&Pending| {
             waits += pending.waits().len();
             waits <= MOST_WAITS
@@ -251,7 +266,7 @@ impl Foresight {
 
     /// Most witnesses are short, and a search for a long one takes longer than a proof that there is none.
     pub fn decide(&mut self, situation: &Situation, goal: &Goal) -> Option<bool> {
-        let lengths = lengths(situation.plan, goal);
+        let lengths = lengths(situation.plan(), goal);
         if self.search(situation, goal, &lengths[..2]) {
             Some(true)
         } else if self.refute(situation, goal) {
@@ -272,7 +287,7 @@ impl Foresight {
 
     /// A continuation that reaches the goal, with few events.
     pub fn witness(&mut self, situation: &Situation, goal: &Goal) -> Option<Continuation> {
-        self.find_witness(situation, goal, &lengths(situation.plan, goal), |encoder, solver, mut model| {
+        self.find_witness(situation, goal, &lengths(situation.plan(), goal), |encoder, solver, mut model| {
             let end = encoder.future.points.last().map_or(Term::TRUE, |&last| encoder.scene.points[last].position[1]);
             let (mut too_few, mut enough) = (Rat::ZERO, model.number(&encoder.scene.theory.store, end));
             while &too_few + Rat::ONE < enough {
@@ -323,14 +338,14 @@ impl Foresight {
     }
 
     /// Whether a witness that was found for this shape does here too, and until when. If none does, one more is sought.
-    fn reach_by_shape(&mut self, situation: &Situation, goal: &Goal) -> Option<[Recheck; 2]> {
+    fn reach_by_shape(&mut self, situation: &Situation, goal: &Goal) -> Option<Recheck> {
         let mut shape = Shape::new(situation, goal.pending);
         shape.key.push((goal.rule.property as u64) << 2 | u64::from(goal.includes_new) << 1 | u64::from(goal.truth));
         let applies = |foresight: &Foresight, condition: &Condition| {
             let holds = foresight.conditions.holds(condition, situation, &shape.slots) == Some(true);
             holds.then(|| {
                 if goal.includes_new {
-                    [Recheck::NextEvent, Recheck::Never]
+                    Recheck::NEXT_EVENT
                 } else {
                     foresight.conditions.recheck(condition, situation, &shape.slots)
                 }
@@ -352,15 +367,19 @@ impl Foresight {
         self.allowance().filter(|_| may_learn)?;
         let learnt = self.learn(situation, goal, &shape);
         let recheck = learnt.as_ref().and_then(|condition| applies(self, condition));
+        let is_about_any_trace = goal.pending.is_empty() && !goal.truth && is_old(situation.code, situation.history);
+        if is_about_any_trace && learnt.as_ref().is_some_and(|condition| condition.formula == Term::TRUE) {
+            self.can_always_fail.insert((goal.rule.property, situation.now.is_some()));
+        }
         let known = self.reachable.entry(shape.key).or_default();
         known.failures += u32::from(recheck.is_none());
         known.conditions.extend(learnt.clone().filter(|_| recheck.is_some()));
-        recheck.or(learnt.map(|_| [Recheck::NextEvent, Recheck::Never]))
+        recheck.or(learnt.map(|_| Recheck::NEXT_EVENT))
     }
 
     /// The cover of a witness: the situations of this shape from which such events reach the goal.
     fn learn(&mut self, situation: &Situation, goal: &Goal, shape: &Shape) -> Option<Condition> {
-        let lengths = lengths(situation.plan, goal);
+        let lengths = lengths(situation.plan(), goal);
         for length in
             lengths.into_iter().enumerate().filter(|&(at, length)| at < 4 || length > 14).map(|(_, length)| length)
         {
@@ -389,9 +408,14 @@ impl Foresight {
     }
 }
 
+/// Whether a case has more events than any rule steps back, so that their number no longer matters.
+fn is_old(code: &Code, history: &History) -> bool {
+    history.position() >= code.plan.lookback as u64 + 2
+}
+
 /// The goal on so many blocks, and a solver that has it.
 fn encode<'a>(scene: Scene<'a>, goal: &Goal, length: usize) -> (Encoder<'a, super::witness::Blocks>, Solver, Term) {
-    let spec = &scene.situation.plan.spec;
+    let spec = &scene.situation.plan().spec;
     // Repeats make a search harder, and help only where events are counted.
     let counts_events = |&id: &ExprId| match &spec.expr(id).op {
         Op::Aggregate(Aggregate::Count | Aggregate::Sum, _) => true,

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::situation::{Situation, Source};
+use crate::exec::Row;
 use crate::logic::{Constant, Has, IdMap, Interval, Node, Rat, Relation, Store, Term, Type, VarId};
-use crate::memory::Row;
 use crate::qe::Theory;
 
 pub type PointId = usize;
@@ -14,7 +14,7 @@ pub enum Origin {
     /// One of the last events, so many before the very last.
     Recent(usize),
     /// An older one that a stream has kept, among those just before it.
-    Kept(Arc<[Arc<Row>]>, usize),
+    Kept(Arc<[Row]>, usize),
     Future,
 }
 
@@ -124,11 +124,11 @@ impl<'a> Scene<'a> {
     }
 
     pub fn time_type(&self) -> Type {
-        self.situation.plan.spec.variable(self.situation.plan.distance).ty
+        self.situation.plan().spec.variable(self.situation.plan().distance).ty
     }
 
     fn add_point(&mut self, origin: Origin, position: Term, time: Term, exists: Term) -> PointId {
-        let values = IdMap::from_iter([(self.situation.plan.distance, time)]);
+        let values = IdMap::from_iter([(self.situation.plan().distance, time)]);
         self.points.push(Point {
             origin,
             position: [position; 2],
@@ -143,12 +143,12 @@ impl<'a> Scene<'a> {
 
     /// The event so many before the last, if the trace has it.
     pub fn recent(&mut self, back: usize) -> Option<PointId> {
-        if self.scope != Scope::Any && back >= self.situation.history.rows.len() {
+        if self.scope != Scope::Any && back >= self.situation.history.recent_events(self.situation.code) {
             return None;
         }
         while self.recent.len() <= back {
             let (source, position) = (
-                Source::Value { var: self.situation.plan.distance, back: self.recent.len() },
+                Source::Value { var: self.situation.plan().distance, back: self.recent.len() },
                 self.number(-(self.recent.len() as i64)),
             );
             let time = self.given(source, self.time_type(), |situation| situation.read(source, &[]));
@@ -158,7 +158,7 @@ impl<'a> Scene<'a> {
         Some(self.recent[back])
     }
 
-    pub fn kept(&mut self, rows: &Arc<[Arc<Row>]>, at: usize) -> PointId {
+    pub fn kept(&mut self, rows: &Arc<[Row]>, at: usize) -> PointId {
         let position = self.number(rows[at].position as i64 - self.situation.history.position() as i64);
         let time = self.store().number(rows[at].time.clone());
         self.add_point(Origin::Kept(rows.clone(), at), position, time, Term::TRUE)
@@ -166,7 +166,7 @@ impl<'a> Scene<'a> {
 
     /// An unknown event at this position.
     pub fn future(&mut self, position: Term, exists: Term) -> PointId {
-        let time = match (self.situation.plan.spec.clock, self.recent(0)) {
+        let time = match (self.situation.plan().spec.clock, self.recent(0)) {
             (Some(_), _) => self.theory.store.fresh(self.time_type()),
             (None, Some(last)) => self.plus(self.points[last].time[0], Rat::ONE, position),
             (None, None) => position,
@@ -187,11 +187,14 @@ impl<'a> Scene<'a> {
         if let Some(&known) = self.points[point].values.get(&var) {
             return known;
         }
-        let ty = self.situation.plan.spec.variable(var).ty;
+        let ty = self.situation.plan().spec.variable(var).ty;
         let value = match self.points[point].origin.clone() {
             Origin::Recent(back) => self
                 .given(Source::Value { var, back }, ty, |situation| situation.read(Source::Value { var, back }, &[])),
-            Origin::Kept(rows, at) => rows[at].values[var as usize].to_term(self.store(), ty),
+            Origin::Kept(rows, at) => match &rows[at].values[var as usize] {
+                Some(value) => value.to_term(self.store(), ty),
+                None => self.store().param(ty),
+            },
             Origin::Future => self.store().fresh(ty),
         };
         self.points[point].values.insert(var, value);

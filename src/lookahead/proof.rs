@@ -139,7 +139,7 @@ impl Prover<'_> {
         (formula, truth): (ExprId, bool),
         env: &Env,
     ) -> Term {
-        if self.scene.situation.plan.spec.expr(formula).op == crate::logic::Op::Bool(truth) {
+        if self.scene.situation.plan().spec.expr(formula).op == crate::logic::Op::Bool(truth) {
             return Term::TRUE;
         }
         let is_demanded = self.scene.store().fresh(Type::Bool);
@@ -239,7 +239,7 @@ impl Prover<'_> {
 
     /// One of the events that an aggregate takes before a point, if `count` says that there are any. Returns its term.
     fn some_taken(&mut self, aggregate: ExprId, point: PointId, env: &Env, is_any: Term) -> Term {
-        let spec = &self.scene.situation.plan.spec;
+        let spec = &self.scene.situation.plan().spec;
         let (_, interval, args) = parts(spec, aggregate);
         let range = [self.scene.number(1), self.scene.shifted(self.position(point), -1)];
         let Some((event, exists)) = self.some_event(range) else {
@@ -300,7 +300,7 @@ impl Future for Unknowns {
         let between = |near: Term, far: Term| if is_future { [near, far] } else { [far, near] };
         if !truth {
             // It fails if `right` fails within the bound, as far as the first event at which `left` does.
-            let has_breakers = prover.scene.situation.plan.spec.expr(left).op != crate::logic::Op::Bool(true);
+            let has_breakers = prover.scene.situation.plan().spec.expr(left).op != crate::logic::Op::Bool(true);
             let (mut reach, mut is_stopped) = (far_end, Term::FALSE);
             if has_breakers {
                 let Some((breaker, exists)) = prover.some_event(between(start, far_end)) else { return Term::TRUE };
@@ -355,7 +355,7 @@ impl Future for Unknowns {
 
     /// The event itself, and before it one item for all the unknown ones: their number, and one or two of them.
     fn taken(prover: &mut Encoder<Self>, aggregate: ExprId, point: PointId, env: &Env) -> Taken {
-        let spec = &prover.scene.situation.plan.spec;
+        let spec = &prover.scene.situation.plan().spec;
         let ((kind, interval, args), mut taken) = (parts(spec, aggregate), Taken::default());
         let (count, zero, exists) =
             (prover.scene.store().fresh(Type::Int), prover.scene.number(0), prover.scene.points[point].exists);

@@ -11,12 +11,12 @@ use super::encoder::Encoder;
 use super::points::Scene;
 use super::situation::Source;
 use crate::logic::{Exhausted, ExprId, Has, IdMap, Node, Op, Term};
-use crate::memory::Rule;
+use crate::plan::Rule;
 use crate::qe::eliminate;
 
 /// For which frozen values a waiting `U` can be served after any trace, at any time. The scene is about any situation.
 pub fn servable_values<'a>(scene: Scene<'a>, rule: &Rule, until: ExprId) -> Result<(Scene<'a>, Term), Exhausted> {
-    let plan = scene.situation.plan;
+    let plan = scene.situation.plan();
     let mut encoder = Encoder::with_blocks(scene, 1, false);
     encoder.future.is_open_ended = true;
     let (event, unknown, mut env) = (encoder.future.points[0], encoder.empty_env(), encoder.empty_env());

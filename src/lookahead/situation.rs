@@ -1,19 +1,17 @@
 //! What a question about the future starts from, and what it asks.
 
-use crate::logic::semantics::Lookup;
+use crate::exec::{Code, Facts, History, Pending, Wait, Word};
 use crate::logic::{Constant, ExprId, Rat, VarId};
-use crate::memory::{Evaluator, FUEL, History, Pending, Place, Plan, Rule};
+use crate::plan::{Plan, Rule};
 
 /// One case after its last event.
 #[derive(Clone, Copy)]
 pub struct Situation<'a> {
-    pub plan: &'a Plan,
+    pub code: &'a Code,
     pub history: &'a History,
-    pub facts: Lookup<'a>,
+    pub facts: &'a dyn Facts,
     /// No later event has a clock below this.
-    pub now: Option<&'a Rat>,
-    /// Whether the plan's own `let`s have their values.
-    pub has_all_lets: bool,
+    pub now: Option<Word>,
 }
 
 /// Is there a continuation, of one event or more, on which a conjunction has this truth?
@@ -55,21 +53,22 @@ pub struct Shape {
 impl Shape {
     pub fn new(situation: &Situation, pending: &[&Pending]) -> Shape {
         // Once there are more events than any rule steps back, their number no longer matters.
-        let age = situation.history.position().min(situation.plan.lookback as u64 + 2);
+        let age = situation.history.position().min(situation.plan().lookback as u64 + 2);
         let mut shape = Shape { key: vec![age, situation.now.is_some().into()], slots: Vec::new() };
-        pending.iter().for_each(|pending| shape.add(pending));
+        pending.iter().for_each(|pending| shape.add(situation, pending));
         shape
     }
 
-    fn add(&mut self, pending: &Pending) {
+    fn add(&mut self, situation: &Situation, pending: &Pending) {
         let (kind, detail) = match pending {
             Pending::Known(truth) => (0, u64::from(*truth)),
             Pending::Wait(wait) => {
-                self.slots.extend(wait.frozen.iter().cloned().chain(wait.start.clone().map(Constant::Number)));
-                (1, u64::from(wait.formula) << 2 | u64::from(wait.truth) << 1 | u64::from(wait.start.is_some()))
+                self.slots
+                    .extend(situation.frozen(wait).into_iter().chain(situation.start(wait).map(Constant::Number)));
+                (1, u64::from(wait.formula) << 2 | u64::from(wait.truth) << 1 | u64::from(wait.start().is_some()))
             }
             Pending::All(parts) | Pending::Any(parts) => {
-                parts.iter().for_each(|part| self.add(part));
+                parts.iter().for_each(|part| self.add(situation, part));
                 (if matches!(pending, Pending::All(_)) { 2 } else { 3 }, parts.len() as u64)
             }
         };
@@ -77,25 +76,30 @@ impl Shape {
     }
 }
 
-impl Situation<'_> {
+impl<'a> Situation<'a> {
+    pub fn plan(&self) -> &'a Plan {
+        &self.code.plan
+    }
+
+    /// The frozen values of a wait.
+    pub fn frozen(&self, wait: &Wait) -> Vec<Constant> {
+        wait.frozen.iter().filter_map(|&word| self.code.numbers.constant(word)).collect()
+    }
+
+    pub fn start(&self, wait: &Wait) -> Option<Rat> {
+        wait.start().map(|start| self.code.numbers.exact(start))
+    }
+
     /// `None` if it is not known.
     pub fn read(&self, source: Source, slots: &[Constant]) -> Option<Constant> {
-        let rows = &self.history.rows;
-        let place = |back: usize| Some(Place { rows, at: rows.len().checked_sub(back + 1)? });
+        let Situation { code, history, facts, now } = *self;
+        let is_own_let = |var: VarId| var as usize >= code.plan.given_variables && var != code.plan.distance;
         match source {
-            Source::Value { var, back } if var == self.plan.distance => {
-                Some(Constant::Number(place(back)?.row().time.clone()))
-            }
-            Source::Value { var, .. } if var as usize >= self.plan.given_variables && !self.has_all_lets => None,
-            Source::Value { var, back } => Some(place(back)?.row().values[var as usize].clone()),
-            Source::Truth { formula, back } => {
-                let frozen = &mut vec![Constant::Bool(false); self.plan.spec.frozen.len()];
-                let mut evaluator =
-                    Evaluator { plan: self.plan, tables: &self.history.tables, facts: self.facts, frozen, fuel: FUEL };
-                evaluator.holds(formula, place(back)?).ok().map(Constant::Bool)
-            }
+            Source::Value { var, .. } if is_own_let(var) && !history.has_all_lets => None,
+            Source::Value { var, back } => history.recalled(code, var, back),
+            Source::Truth { formula, back } => history.truth(code, facts, formula, back).map(Constant::Bool),
             Source::Slot(at) => slots.get(at).cloned(),
-            Source::Now => self.now.cloned().map(Constant::Number),
+            Source::Now => code.numbers.constant(now?),
         }
     }
 }

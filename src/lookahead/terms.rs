@@ -22,7 +22,7 @@ impl Reading {
 
 impl<F: Future> Encoder<'_, F> {
     pub fn atom(&mut self, formula: ExprId, point: PointId, env: &Env, truth: bool) -> Term {
-        let is_comparison = matches!(self.scene.situation.plan.spec.expr(formula).op, Op::Compare(_) | Op::In);
+        let is_comparison = matches!(self.scene.situation.plan().spec.expr(formula).op, Op::Compare(_) | Op::In);
         let reading = if is_comparison { self.combine(formula, point, env) } else { self.read(formula, point, env) };
         let store = self.scene.store();
         let unless_strong = store.or([reading.weak_exit, reading.value]);
@@ -76,7 +76,7 @@ impl<F: Future> Encoder<'_, F> {
     }
 
     pub fn read(&mut self, term: ExprId, point: PointId, env: &Env) -> Reading {
-        let expr = self.scene.situation.plan.spec.expr(term);
+        let expr = self.scene.situation.plan().spec.expr(term);
         let args = &expr.args;
         match &expr.op {
             _ if self.scene.theory.budget.spend(10).is_err() => self.unknown(expr.ty),
@@ -132,7 +132,7 @@ impl<F: Future> Encoder<'_, F> {
 
     /// Applies an operator that reads all its operands at the same event.
     fn combine(&mut self, term: ExprId, point: PointId, env: &Env) -> Reading {
-        let expr = self.scene.situation.plan.spec.expr(term);
+        let expr = self.scene.situation.plan().spec.expr(term);
         let operands: Vec<Reading> = expr.args.iter().map(|&arg| self.read(arg, point, env)).collect();
         let (values, store) = (operands.iter().map(|operand| operand.value).collect::<Vec<_>>(), self.scene.store());
         Reading {

@@ -38,7 +38,7 @@ fn is_new(argument: &Constant) -> bool {
 
 /// A fact of the database. Those of new elements are still open.
 pub fn known_fact(situation: &Situation, symbol: SymbolId, arguments: &[Constant]) -> Option<Constant> {
-    if arguments.iter().any(is_new) { None } else { (situation.facts)(symbol, arguments) }
+    if arguments.iter().any(is_new) { None } else { situation.facts.of(symbol, arguments) }
 }
 
 impl Scene<'_> {
@@ -47,7 +47,7 @@ impl Scene<'_> {
     /// A witness may choose the facts of a new element. But if `limit(ann)` is not given, it has a value all the same, and
     /// `x <= limit(ann)` cannot be counted on. Such a guess is ruled out, which may lose a witness but invents none.
     pub fn solve(&mut self, solver: &mut Solver, assumptions: &[Term]) -> Result<Option<Model>, Exhausted> {
-        let (situation, spec) = (self.situation, &self.situation.plan.spec);
+        let (situation, spec) = (self.situation, &self.situation.plan().spec);
         while let Some(mut model) = solver.model_of(&mut self.theory, assumptions)? {
             let mut corrections = Vec::new();
             for (symbol, arguments, value) in model.applications() {
@@ -78,7 +78,7 @@ impl Scene<'_> {
     fn guesses(&mut self, model: &mut Model, formula: Term) -> Vec<Term> {
         let situation = self.situation;
         let is_missing = |symbol: SymbolId, arguments: &[Constant]| {
-            !arguments.iter().any(is_new) && (situation.facts)(symbol, arguments).is_none()
+            !arguments.iter().any(is_new) && situation.facts.of(symbol, arguments).is_none()
         };
         if !model.applications().iter().any(|(symbol, arguments, _)| is_missing(*symbol, arguments)) {
             return Vec::new();
@@ -100,7 +100,7 @@ impl Scene<'_> {
             }
         }
         // Through an axiom such as `limit(e) <= limit("root")`, a missing fact can limit any other.
-        if guesses.is_empty() && !situation.plan.spec.axioms.is_empty() {
+        if guesses.is_empty() && !situation.plan().spec.axioms.is_empty() {
             guesses.extend(literals.into_iter().filter(|&literal| store.has(literal, Has::SYMBOL)));
         }
         guesses
@@ -123,7 +123,7 @@ impl<'a> Encoder<'a, Blocks> {
                 let (repeats, zero) = (scene.store().fresh(Type::Int), scene.number(0));
                 let is_single = scene.at_most(repeats, zero);
                 position = scene.plus(position, Rat::ONE, repeats);
-                if scene.situation.plan.spec.clock.is_none() {
+                if scene.situation.plan().spec.clock.is_none() {
                     scene.points[point].time[1] = scene.plus(scene.points[point].time[0], Rat::ONE, repeats);
                 }
                 (scene.points[point].position[1], scene.points[point].is_single) = (position, is_single);
@@ -140,7 +140,7 @@ impl<'a> Encoder<'a, Blocks> {
 
     /// Gives each variable the first value that is possible of: the one before, and ever finer roundings of its own.
     pub fn make_plain(&mut self, solver: &mut Solver, model: &mut Model) -> Result<(), Exhausted> {
-        let spec = &self.scene.situation.plan.spec;
+        let spec = &self.scene.situation.plan().spec;
         for point in self.future.points.clone() {
             for var in (0..spec.variables.len() as u32).filter(|&var| spec.variable(var).is_input()) {
                 let (term, before) = (self.scene.value(point, var), self.scene.before(point).pop());
@@ -169,7 +169,7 @@ impl<'a> Encoder<'a, Blocks> {
         let (situation, mut events) = (self.scene.situation, Vec::new());
         for point in self.future.points.clone() {
             let terms: Vec<Term> =
-                (0..situation.plan.given_variables).map(|var| self.scene.value(point, var as u32)).collect();
+                (0..situation.plan().given_variables).map(|var| self.scene.value(point, var as u32)).collect();
             let ([first, last], store) = (self.scene.points[point].position, &self.scene.theory.store);
             let times = model.number(store, last) - model.number(store, first) + Rat::ONE;
             events.push((terms.into_iter().map(|term| model.value(store, term)).collect(), times));
@@ -264,7 +264,8 @@ impl Future for Blocks {
     }
 
     fn taken(encoder: &mut Encoder<Self>, aggregate: ExprId, point: PointId, env: &Env) -> Taken {
-        let ((kind, interval, _), mut taken) = (parts(&encoder.scene.situation.plan.spec, aggregate), Taken::default());
+        let ((kind, interval, _), mut taken) =
+            (parts(&encoder.scene.situation.plan().spec, aggregate), Taken::default());
         let (now, is_single) = (encoder.scene.points[point].time, encoder.scene.points[point].is_single);
         for place in 0..=encoder.place(point) {
             let block = encoder.future.points[place];

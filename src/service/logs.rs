@@ -87,7 +87,6 @@ impl Operator<'_> {
         let wanted = self.work(self.current(), |parts| parts.intake.wanted());
         let is_complete = read_log(log, request, wanted, self);
         signals.abandon();
-        self.work(self.current(), |parts| parts.intake.pause(parts.engine));
         if is_complete.clone()? {
             self.note_place(true);
         }

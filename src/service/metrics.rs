@@ -125,11 +125,11 @@ pub fn metrics_text(state: &State, counters: [u64; 3], costs: Option<&Costs>, la
         std::collections::BTreeMap::from_iter(state.current().session.monitor().properties().map(|name| (name, 0)));
     for remembered in engines().filter_map(|engine| engine.remembered.as_ref()) {
         remembered
-            .tracker
+            .code
             .plan
             .rules
             .iter()
-            .zip(&remembered.open)
+            .zip(&remembered.tracker.open)
             .for_each(|(rule, count)| *open.entry(&rule.name).or_default() += count);
     }
     for (property, count) in open {

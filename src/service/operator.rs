@@ -12,7 +12,7 @@ use super::shared_facts::{Strictness, read_facts, write_facts};
 use super::state::State;
 use crate::error::{Result, printable_json};
 use crate::input::{Batch, Prefix, Row, Signals};
-use crate::logic::Rat;
+use crate::logic::{Origin, Rat};
 use crate::session::codec::Decoder;
 use crate::session::database::News;
 use crate::session::engine::Engine;
@@ -291,11 +291,21 @@ impl Operator<'_> {
     /// Returns whether the next batches are worth reading as values.
     fn take_rows(&mut self, batch: &mut Batch) -> Result<bool> {
         if self.state.generations.len() > 1 || self.timing.option_on_clock().is_some() || self.state.held.len() > 0 {
-            for row in batch.rows() {
-                (self.reading.rows, self.reading.last_line) = (self.reading.rows + 1, row.line);
-                self.take_row(batch, row)?;
+            // A row with an empty clock lets no time pass, which its value in a column would not show.
+            let always_has_clock =
+                self.state.current().engine().clock_variable().is_some_and(|clock| clock.origin == Origin::Required);
+            let is_plain =
+                self.state.generations.len() == 1 && self.state.held.len() == 0 && self.timing.lateness.is_none();
+            let (takes_columns, mut next) = (is_plain && always_has_clock, 0);
+            while next < batch.len() {
+                let rows = if takes_columns { self.take_columns(batch, next)? } else { 0..batch.len() };
+                next = rows.end;
+                for row in rows.map(|row| batch.row(row)) {
+                    (self.reading.rows, self.reading.last_line) = (self.reading.rows + 1, row.line);
+                    self.take_row(batch, row)?;
+                }
             }
-            return Ok(false);
+            return Ok(takes_columns && self.work(0, |parts| parts.intake.wants_values()));
         }
         let (taken, events, last_line) = self.work(0, |Parts { engine, intake, reporter, .. }| {
             (intake.take(engine, batch, reporter), intake.feed.events, intake.feed.last_line)

@@ -3,17 +3,20 @@
 //! With a lateness of 10 and rows at 100, 95 and 112, the first two are held. The third brings time to 102: the rows at 95
 //! and 100 are taken, and then every case whose alarm is before 102 is told so. A row at 101 would now be late.
 
+use std::ops::Range;
 use std::time::SystemTime;
 
 use super::operator::{Operator, Parts};
 use super::options::{Advance, Timing};
 use crate::error::Result;
+use crate::exec::{Numbers, Threshold, Word};
 use crate::input::{Batch, Row, seconds_since_1970};
 use crate::logic::Rat;
-use crate::memory::Alarm;
+use crate::session::bulk::Timekeeper;
 use crate::session::engine::Engine;
+use crate::session::observer::Observer;
 use crate::session::sink::cannot_write;
-use crate::session::timers::Timers;
+use crate::session::timers::{Alarm, Timers};
 
 /// The time after which a case closes.
 fn expiry(engine: &Engine, timing: &Timing, case: u32) -> Option<Rat> {
@@ -26,26 +29,111 @@ pub fn set_alarm(engine: &mut Engine, timers: &mut Timers, timing: &Timing, case
     let now = last.and_then(|last| engine.now.clone().max(Some(last)));
     let deadline = now.and_then(|now| timers.next_deadline(engine, case, &now));
     let expiry = expiry(engine, timing, case).map(|time| Alarm { time, is_after: true });
-    deadline.into_iter().chain(expiry).min().iter().for_each(|alarm| timers.set(case, alarm));
+    deadline
+        .into_iter()
+        .chain(expiry)
+        .min()
+        .iter()
+        .for_each(|alarm| timers.set(case, Threshold::exact(&alarm.time, alarm.is_after)));
+}
+
+fn has_expired(engine: &Engine, timing: &Timing, case: u32, time: &Rat) -> bool {
+    expiry(engine, timing, case).is_some_and(|expiry| expiry < *time)
+}
+
+/// Lets time pass for an engine. Returns the open cases whose alarms have come, each with its rank.
+fn take_due(engine: &mut Engine, timers: &mut Timers, timing: &Timing, time: &Rat) -> Vec<(i64, u32)> {
+    let now = engine.on_clock(time.clone());
+    let open = timers.take_due(&now).into_iter().filter(|&case| engine.cases.count(case) != 0);
+    let due = open.map(|case| (engine.cases.rank(case), case)).collect();
+    if timing.advance.is_some() {
+        engine.now = engine.now.take().max(Some(now));
+    }
+    due
+}
+
+/// Tells a case the time, and closes it if it has expired.
+fn visit(
+    engine: &mut Engine,
+    timers: &mut Timers,
+    timing: &Timing,
+    case: u32,
+    time: &Rat,
+    observer: &mut impl Observer,
+) -> Result<()> {
+    let has_expired = has_expired(engine, timing, case, time);
+    if timing.advance.is_some() {
+        let now = engine.on_clock(time.clone());
+        let now = engine.now.clone().map_or(now.clone(), |earlier| earlier.max(now));
+        engine.tell_time(case, (&now, has_expired), &engine.time_datum(time), observer)?;
+    }
+    if has_expired {
+        return engine.close(case, observer);
+    }
+    set_alarm(engine, timers, timing, case);
+    Ok(())
 }
 
 impl Parts<'_, '_, '_> {
-    fn has_expired(&self, case: u32, time: &Rat) -> bool {
-        expiry(self.engine, self.timing, case).is_some_and(|expiry| expiry < *time)
+    fn visit(&mut self, case: u32, time: &Rat) -> Result<()> {
+        visit(self.engine, self.timers, self.timing, case, time, self.reporter)
+    }
+}
+
+/// Does for rows that are taken a column at a time what [`Operator::step`] does for one.
+struct RowClock<'a> {
+    timers: &'a mut Timers,
+    timing: &'a Timing,
+    numbers: Numbers,
+    expire: Option<Word>,
+    /// The time that has passed, and the clock of the row that has brought it there, if one has.
+    passed: Threshold,
+    latest: Option<Word>,
+}
+
+impl Timekeeper for RowClock<'_> {
+    #[inline]
+    fn admits(&self, engine: &Engine, case: u32, time: Word) -> bool {
+        let reached = Threshold::reached_by(time, &self.numbers);
+        let may_have_expired = self.expire.is_some() && !self.timers.is_set_after(case, reached);
+        (self.timing.advance.is_none() || reached >= self.passed)
+            && !(may_have_expired && has_expired(engine, self.timing, case, &self.numbers.exact(time)))
     }
 
-    /// Tells a case the time, and closes it if it has expired.
-    fn visit(&mut self, case: u32, time: &Rat) -> Result<()> {
-        let has_expired = self.has_expired(case, time);
-        if self.timing.advance.is_some() {
-            let now = self.engine.on_clock(time.clone());
-            let now = self.engine.now.clone().map_or(now.clone(), |earlier| earlier.max(now));
-            self.engine.tell_time(case, (&now, has_expired), &self.engine.time_datum(time), self.reporter)?;
+    #[inline]
+    fn after_row(
+        &mut self,
+        engine: &mut Engine,
+        case: Option<u32>,
+        time: Word,
+        observer: &mut impl Observer,
+    ) -> Result<()> {
+        if let Some(case) = case {
+            let deadline = match self.timing.advance {
+                _ if engine.cases.events(case) == 0 => {
+                    engine.set_last_time(case, self.numbers.exact(time));
+                    None
+                }
+                Some(_) => self.timers.deadline_of_obligations(engine, case),
+                None => Some(Threshold::NEVER),
+            };
+            let expiry = self.expire.map(|expire| Threshold::new(self.numbers.add(time, expire), true, &self.numbers));
+            match deadline {
+                Some(deadline) => self.timers.set(case, expiry.map_or(deadline, |expiry| expiry.min(deadline))),
+                None => set_alarm(engine, self.timers, self.timing, case),
+            }
         }
-        if has_expired {
-            return self.engine.close(case, self.reporter);
+        let reached = Threshold::reached_by(time, &self.numbers);
+        if reached <= self.passed {
+            return Ok(());
         }
-        set_alarm(self.engine, self.timers, self.timing, case);
+        (self.passed, self.latest) = (reached, Some(time));
+        if self.timers.first() <= reached {
+            let time = self.numbers.exact(time);
+            let mut due = take_due(engine, self.timers, self.timing, &time);
+            due.sort_unstable();
+            due.into_iter().try_for_each(|(_, case)| visit(engine, self.timers, self.timing, case, &time, observer))?;
+        }
         Ok(())
     }
 }
@@ -61,6 +149,31 @@ impl Operator<'_> {
     pub fn clock_of(&mut self, batch: &Batch, row: Row) -> Option<Rat> {
         let column = self.reading.clock_column.filter(|_| row.fault().is_none())?;
         self.work(self.current(), |parts| parts.intake.feed.read_clock(parts.engine, batch, row, column))
+    }
+
+    /// Takes the rows of the one generation from `first` on a column at a time, as far as that goes, and lets time pass.
+    ///
+    /// Returns those that must be taken one by one next.
+    pub fn take_columns(&mut self, batch: &mut Batch, first: usize) -> Result<Range<usize>> {
+        let passed = self.state.ledger.time.as_ref().map_or(Threshold::LEAST, |passed| Threshold::exact(passed, false));
+        let (next, count, last_line, latest) = self.work(0, |Parts { engine, intake, timers, reporter, timing }| {
+            let (numbers, before) = (Numbers::default(), intake.feed.events);
+            let expire = timing.expire.as_ref().map(|expire| numbers.word(expire));
+            let mut clock = RowClock { timers, timing, numbers, expire, passed, latest: None };
+            intake.feed.cells.set_points(batch.points);
+            let next = intake.take_columns(engine, batch, first, reporter, &mut clock);
+            (
+                next,
+                intake.feed.events - before,
+                intake.feed.last_line,
+                clock.latest.map(|time| clock.numbers.exact(time)),
+            )
+        });
+        if count > 0 {
+            (self.reading.rows, self.reading.last_line) = (self.reading.rows + count, last_line);
+            self.last_clock = self.clock_of(batch, batch.row(first + count as usize - 1));
+        }
+        latest.map_or(Ok(()), |latest| self.pass_time(latest)).and(next)
     }
 
     pub fn take_row(&mut self, batch: &Batch, row: Row) -> Result<()> {
@@ -133,7 +246,11 @@ impl Operator<'_> {
             // After so long a silence the row begins a new case of that name.
             let generation = self.generation_of(row, opener);
             let expired = self.work(generation, |parts| {
-                parts.intake.feed.case_of(parts.engine, row).filter(|&case| parts.has_expired(case, &clock))
+                parts
+                    .intake
+                    .feed
+                    .case_of(parts.engine, row)
+                    .filter(|&case| has_expired(parts.engine, parts.timing, case, &clock))
             });
             if let Some(case) = expired {
                 if self.refuse_unreadable(opener, batch, row)? {
@@ -171,12 +288,9 @@ impl Operator<'_> {
         let mut due = Vec::new();
         for generation in 0..self.state.generations.len() {
             self.work(generation, |Parts { engine, timers, timing, .. }| {
-                let now = engine.on_clock(time.clone());
-                let open = timers.take_due(&now).into_iter().filter(|&case| engine.cases.count(case) != 0);
-                due.extend(open.map(|case| (engine.cases.rank(case), generation, case)));
-                if timing.advance.is_some() {
-                    engine.now = engine.now.take().max(Some(now));
-                }
+                due.extend(
+                    take_due(engine, timers, timing, &time).into_iter().map(|(rank, case)| (rank, generation, case)),
+                );
             });
         }
         due.sort_unstable();

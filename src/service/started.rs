@@ -196,10 +196,7 @@ impl Operator<'_> {
                 engine.most_obligations = options.most_obligations.unwrap_or(engine.most_obligations);
                 engine.spares_cases =
                     Spares { broken_assumptions: options.skips_bad_rows, late_events: timing.advance.is_some() };
-                engine.prepare(options.report == Report::Violations).and_then(|()| engine.settle_if_needed())?;
-                // The shortcut for rules that remember keeps their obligations where nothing else can see them.
-                engine.takes_shortcuts = engine.remembered.is_none() || journal.is_none() && options.metrics.is_none();
-                Ok::<(), Error>(())
+                engine.prepare(options.report == Report::Violations).and_then(|()| engine.settle_if_needed())
             })?;
             journal.iter().for_each(|_| generation.track_changes());
         }

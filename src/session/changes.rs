@@ -13,6 +13,7 @@ use crate::logic::Type;
 use crate::runtime::Value;
 use crate::runtime::format::Table;
 use crate::runtime::rows::RegisterRow;
+use crate::tracking::CaseMemory;
 
 #[derive(Default)]
 pub struct Changes {
@@ -29,7 +30,7 @@ pub struct Changes {
 
 impl Engine<'_> {
     pub(crate) fn formulas(&self) -> Formulas {
-        self.remembered.as_ref().map_or(Formulas::default(), |remembered| Formulas::new(&remembered.tracker.plan))
+        self.remembered.as_ref().map_or(Formulas::default(), |remembered| Formulas::new(&remembered.code.plan))
     }
 
     pub fn track_changes(&mut self) {
@@ -139,8 +140,11 @@ impl Engine<'_> {
                 }
                 _ => self.read_words(&mut input, case)?,
             };
-            self.set_stale(case, remembers == 2);
-            let memory = if remembers > 0 { Some(Box::new(read_case(&mut input, self, &formulas)?)) } else { None };
+            let memory = if remembers > 0 {
+                Some(CaseMemory { is_stale: remembers == 2, ..read_case(&mut input, self, &formulas)? })
+            } else {
+                None
+            };
             if count > 0
                 && memory.is_none()
                 && (self.reports_violations() || self.program.growing_property().is_some() && self.remembered.is_some())

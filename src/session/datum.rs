@@ -3,8 +3,9 @@
 use std::fmt;
 
 use super::database::Database;
+use crate::exec::{Code, Word};
 use crate::input::date_text;
-use crate::logic::{Constant, FrozenId, Spec};
+use crate::logic::{Constant, FrozenId};
 
 /// A value in a [`Record`](crate::Record). `Display` writes it as the cell of a log.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -53,10 +54,12 @@ impl Database<'_> {
     }
 
     /// Frozen names with their values. Where several `with`s use one name, the second is `u#2`.
-    pub fn named_values(&self, spec: &Spec, values: &[(FrozenId, Constant)]) -> Vec<(String, Datum)> {
+    pub fn named_values(&self, code: &Code, values: &[(FrozenId, Word)]) -> Vec<(String, Datum)> {
         let mut named = Vec::<(String, Datum)>::new();
-        for (name, value) in values {
-            let frozen = &spec.frozen[*name as usize];
+        for &(name, value) in values {
+            let (frozen, Some(value)) = (&code.plan.spec.frozen[name as usize], &code.numbers.constant(value)) else {
+                continue;
+            };
             let (datum, mut name) = (self.datum(value, frozen.is_timestamp), frozen.name.clone());
             if named.iter().any(|(known, same)| *known == name && *same == datum) {
                 continue;

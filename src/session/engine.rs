@@ -9,7 +9,6 @@ use super::changes::Changes;
 use super::compiled::Monitor;
 use super::database::{Database, ElementStatus, Key};
 use super::fact_column::FactColumn;
-use super::names::grown;
 use super::numbers::overflow_message;
 use super::observer::Observer;
 use super::remembering::Remembered;
@@ -17,7 +16,7 @@ use super::roles::Target;
 use crate::error::{Error, Result, excerpt, fail, printable};
 use crate::input::{BadCell, CellReader};
 use crate::limits::OPEN_OBLIGATIONS;
-use crate::logic::{Constant, NameId, Rat, Reading, SortId, Type, VarId};
+use crate::logic::{NameId, Rat, Reading, SortId, Type, VarId};
 use crate::lookahead::Effort;
 use crate::runtime::format::{NONE, Setting, Table};
 use crate::runtime::interpreter::{Host, Interpreter, Status, Stepped, Stop};
@@ -81,12 +80,10 @@ pub struct Engine<'m> {
 
     pub(crate) spares_cases: Spares,
     pub(crate) changes: Option<Box<Changes>>,
-    /// Whether rows may go the short way of `bulk`. Not if checkpoints or metrics must see the obligations of a rule.
-    pub takes_shortcuts: bool,
+    /// Whether rows may be taken a column at a time. Only a test that compares the two ways turns it off.
+    pub takes_columns: bool,
     /// Whether no verdict is read before its case closes or the log ends.
     pub is_lazy: bool,
-    /// For each case, whether its verdicts are out of date for that reason.
-    is_stale: Vec<bool>,
 }
 
 impl<'m> Engine<'m> {
@@ -120,8 +117,7 @@ impl<'m> Engine<'m> {
             is_lazy: false,
             spares_cases: Spares::default(),
             changes: None,
-            takes_shortcuts: true,
-            is_stale: Vec::new(),
+            takes_columns: true,
             monitor,
             program,
             database,
@@ -163,7 +159,7 @@ impl<'m> Engine<'m> {
     /// Starts an event with all its cells empty.
     #[inline]
     pub fn begin(&mut self) {
-        self.sweep_if_due(|_| {});
+        self.sweep_if_due();
         self.frame[..self.database.schema.variables.len()].fill(Value::ABSENT.words());
     }
 
@@ -214,8 +210,9 @@ impl<'m> Engine<'m> {
         Ok(Some(arguments))
     }
 
+    /// Makes the elements in the frame known, and checks the axioms on them.
     #[inline]
-    pub fn step(&mut self, case: u32) -> std::result::Result<Stepped, Refusal> {
+    pub(crate) fn meet_elements(&mut self, case: u32) -> std::result::Result<(), Refusal> {
         for &var in &self.tracked {
             if let [name, 1] = self.frame[var as usize] {
                 self.database.meet(self.database.schema.variables[var as usize].ty, name as u32);
@@ -224,6 +221,12 @@ impl<'m> Engine<'m> {
         if AxiomChecker::has_work(&self.database) {
             self.settle().map_err(|error| self.fail(case, error.to_string()))?;
         }
+        Ok(())
+    }
+
+    #[inline]
+    pub fn step(&mut self, case: u32) -> std::result::Result<Stepped, Refusal> {
+        self.meet_elements(case)?;
         let (count, kept) = Some(self.cases.unpack(case)).filter(|(count, _)| **count >= 0).ok_or(Refusal::Ended)?;
         for &(var, register) in &self.clocks {
             let at = self.program.count(Table::Properties) + 2 * register;
@@ -256,51 +259,41 @@ impl<'m> Engine<'m> {
         if let Some(message) = self.now.as_ref().and_then(|_| self.earliness(None)) {
             return Err(if self.spares_cases.late_events { Refusal::Row(message) } else { self.fail(case, message) });
         }
-        let (count, kept) = self.cases.unpacked();
-        if let Some(Err(error)) = self
-            .remembered
-            .as_mut()
-            .map(|remembered| remembered.step(case, kept, (&self.frame, *count == 0), &self.database, self.is_lazy))
-        {
-            return Err(self.fail(case, error.to_string()));
-        }
-        *count = count.saturating_add(1);
+        let is_first = *self.cases.unpacked().0 == 0;
         self.cases.pack(case, &mut self.database.numbers);
-        self.set_stale(case, self.is_lazy);
+        if let Some(remembered) = &mut self.remembered {
+            if is_first {
+                remembered.open(case);
+            }
+            remembered.begin_event(case, &self.frame, &self.database);
+            let statuses = self.cases.words_mut(case).statuses;
+            if let Err(error) = remembered.take(case, statuses, &self.database, self.is_lazy) {
+                return Err(self.fail(case, error.to_string()));
+            }
+        }
+        self.cases.words_mut(case).add_events(1);
         Ok(())
     }
 
-    pub(crate) fn set_stale(&mut self, case: u32, is_stale: bool) {
-        if self.remembered.is_some() && (is_stale || self.is_stale(case)) {
-            *grown(&mut self.is_stale, case as usize) = is_stale;
-        }
-    }
-
+    /// Whether the verdicts of a case are out of date, because nobody was to read them.
     pub(crate) fn is_stale(&self, case: u32) -> bool {
-        self.is_stale.get(case as usize) == Some(&true)
+        self.remembered.as_ref().and_then(|remembered| remembered.memory(case)).is_some_and(|memory| memory.is_stale)
     }
 
     fn settle_case(&mut self, case: u32) -> Result<()> {
         let is_stale = self.is_stale(case);
-        if let Some(remembered) =
-            self.remembered.as_mut().filter(|remembered| is_stale && remembered.memory(case).is_some())
-        {
-            remembered.settle(case, self.cases.unpack(case).1, &self.database)?;
-            self.cases.pack(case, &mut self.database.numbers);
-        }
-        self.set_stale(case, false);
-        Ok(())
+        let Some(remembered) = self.remembered.as_mut().filter(|_| is_stale) else { return Ok(()) };
+        remembered.settle(case, self.cases.words_mut(case).statuses, &self.database)
     }
 
     /// Brings the verdicts of all open cases up to date.
     pub fn settle_verdicts(&mut self) -> Result<()> {
-        for case in 0..self.is_stale.len() as u32 {
+        for case in 0..self.remembered.as_ref().map_or(0, |remembered| remembered.cases.len() as u32) {
             if self.is_stale(case) {
                 self.touch(case);
                 self.settle_case(case)?;
             }
         }
-        self.is_stale.clear();
         Ok(())
     }
 
@@ -319,6 +312,12 @@ impl<'m> Engine<'m> {
         self.remembered.iter_mut().for_each(|remembered| drop(remembered.replace(case, None)));
         self.carried.forget(case);
         self.cases.close(case);
+    }
+
+    /// Whether the last event that reached the operators has violated an obligation.
+    #[inline]
+    pub fn has_violations(&self) -> bool {
+        self.remembered.as_ref().is_some_and(|remembered| !remembered.tracker.violations.is_empty())
     }
 
     #[inline]
@@ -363,7 +362,7 @@ impl<'m> Engine<'m> {
         }
     }
 
-    fn fail(&mut self, case: u32, message: String) -> Refusal {
+    pub(crate) fn fail(&mut self, case: u32, message: String) -> Refusal {
         if self.cases.count(case) < 0 {
             return Refusal::Ended;
         }
@@ -398,20 +397,19 @@ impl<'m> Engine<'m> {
         types.zip(0..).map(move |(ty, register)| (ty, self.cases.register(case, register)))
     }
 
-    /// `mark_more` marks the names that are held elsewhere.
     #[inline]
-    pub(crate) fn sweep_if_due(&mut self, mark_more: impl FnOnce(&mut [bool])) {
-        if self.database.garbage + self.database.numbers.garbage > self.sweep_at {
-            let mut is_used = self.database.is_pinned.clone();
-            is_used.resize(self.database.names.bound(), false);
-            mark_more(&mut is_used);
-            self.sweep(is_used);
+    pub(crate) fn sweep_if_due(&mut self) {
+        let listed = self.remembered.as_ref().map_or(0, |remembered| remembered.code.numbers.garbage());
+        if self.database.garbage + self.database.numbers.garbage + listed > self.sweep_at {
+            self.sweep();
         }
     }
 
     /// Forgets the names and large numbers that no fact and no open case refers to.
     #[cold]
-    fn sweep(&mut self, mut is_used: Vec<bool>) {
+    fn sweep(&mut self) {
+        let mut is_used = self.database.is_pinned.clone();
+        is_used.resize(self.database.names.bound(), false);
         self.sweeps += 1;
         let mut large = Vec::new();
         for (ty, value) in self.cases.all().flat_map(|case| self.registers(case)) {
@@ -422,11 +420,13 @@ impl<'m> Engine<'m> {
             }
         }
         let mut remembered_values = 0;
-        for memory in self.remembered.iter().flat_map(|remembered| remembered.cases.iter().flatten()) {
-            memory.for_each_value(&mut |value| {
-                remembered_values += 1;
-                if let Constant::Element(name) = value {
-                    is_used[*name as usize] = true;
+        if let Some(remembered) = &self.remembered {
+            remembered.code.numbers.sweep(|mark_number| {
+                for memory in remembered.cases.iter().flatten() {
+                    memory.for_each_word(&mut |word| {
+                        remembered_values += 1;
+                        word.as_name().map_or_else(|| mark_number(word), |name| is_used[name as usize] = true);
+                    });
                 }
             });
         }

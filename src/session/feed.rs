@@ -187,8 +187,32 @@ impl Feed {
 
     /// The open case that a row names.
     pub fn case_of(&mut self, engine: &mut Engine, row: Row) -> Option<u32> {
+        engine.cases.find(self.key_of(row))
+    }
+
+    /// What the case of a row is filed under.
+    pub fn key_of(&mut self, row: Row) -> &[u8] {
         self.set_key(row);
-        engine.cases.find(self.key.as_bytes())
+        self.key.as_bytes()
+    }
+
+    /// The same for a row that is in no trace of XES, given the cells that name its case.
+    pub fn key_of_parts<'a>(&mut self, parts: impl ExactSizeIterator<Item = &'a [u8]> + Clone) -> &[u8] {
+        self.key.set(parts, 0);
+        self.key.as_bytes()
+    }
+
+    /// For a row of XES whose case is found, and is new if the row starts a trace: ends the trace before it.
+    pub fn go_to_trace(
+        &mut self,
+        engine: &mut Engine,
+        row: Row,
+        case: u32,
+        observer: &mut impl Observer,
+    ) -> Result<()> {
+        let ends_trace = row.trace.is_start && self.case_parts.is_empty() && !self.keeps_traces_open;
+        let ended = self.current_trace.replace(case).filter(|_| ends_trace);
+        ended.map_or(Ok(()), |ended| engine.close(ended, observer))
     }
 
     fn set_key(&mut self, row: Row) {
@@ -285,7 +309,7 @@ impl Feed {
         Ok(())
     }
 
-    /// For a row that has gone the short way.
+    /// For a row that has been taken a column at a time.
     #[inline]
     pub fn watch_order(
         &mut self,
@@ -325,7 +349,7 @@ impl Feed {
         })
     }
 
-    fn close(&mut self, engine: &mut Engine, case: u32, observer: &mut impl Observer) -> Result<()> {
+    pub(crate) fn close(&mut self, engine: &mut Engine, case: u32, observer: &mut impl Observer) -> Result<()> {
         (self.current_trace, self.last_case) = (None, None);
         engine.close(case, observer)
     }
@@ -361,7 +385,7 @@ impl Feed {
     }
 
     #[cold]
-    fn refused(
+    pub(crate) fn refused(
         &mut self,
         engine: &mut Engine,
         case: u32,

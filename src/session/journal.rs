@@ -14,7 +14,7 @@ impl Engine<'_> {
         let (opened, checkpoint) = (self.cases.opened, self.database.start_journal());
         self.axioms.start_journal();
         let remembered = self.remembered.as_ref().map(|remembered| {
-            let copy = memory.as_ref().and_then(|(case, _)| remembered.memory(*case)).cloned().map(Box::new);
+            let copy = memory.as_ref().and_then(|(case, _)| remembered.memory(*case)).cloned();
             (copy, remembered.tracker.foresight.units)
         });
         let result = work(self);

@@ -3,7 +3,7 @@
 pub(crate) mod api;
 mod axioms;
 mod baking;
-mod bulk;
+pub(crate) mod bulk;
 mod carried;
 mod cases;
 mod changes;

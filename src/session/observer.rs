@@ -78,7 +78,8 @@ impl Reporter<'_> {
     fn write_violations(&mut self, engine: &Engine, case: u32, now: Option<&Datum>) -> Result<()> {
         let Some(remembered) = &engine.remembered else { return Ok(()) };
         for violation in &remembered.tracker.violations {
-            let property_number = remembered.places[violation.rule] - engine.program.setting(Setting::Hidden) as usize;
+            let property_number =
+                remembered.places.of_rules[violation.rule] - engine.program.setting(Setting::Hidden) as usize;
             let record = Record {
                 case: Some(engine.cases.name(case)).filter(|name| !name.is_empty()),
                 case_number: engine.cases.rank(case) as u64,
@@ -87,7 +88,7 @@ impl Reporter<'_> {
                 property_number,
                 verdict: violation.verdict,
                 from: Some(violation.from),
-                values: &engine.database.named_values(&remembered.tracker.plan.spec, &violation.values),
+                values: &engine.database.named_values(&remembered.code, &violation.values),
                 now,
                 cells: engine.carried.of(case),
             };

@@ -1,9 +1,10 @@
 //! Takes a whole log through the row loop: as it arrives, or sorted.
 
+use std::ops::Range;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use super::bulk::Shortcut;
+use super::bulk::{NoTimekeeper, Shortcut, Timekeeper};
 use super::engine::Engine;
 use super::feed::{Feed, case_columns};
 use super::observer::{Interest, Observer};
@@ -100,17 +101,32 @@ impl Intake {
 
     /// Returns whether the next batches are worth reading as values.
     pub fn take(&mut self, engine: &mut Engine, batch: &mut Batch, observer: &mut impl Observer) -> Result<bool> {
+        let mut next = 0;
+        while next < batch.len() {
+            let rows = self.take_columns(engine, batch, next, observer, &mut NoTimekeeper)?;
+            next = rows.end;
+            rows.into_iter().try_for_each(|row| self.feed.take_row(engine, batch, batch.row(row), observer))?;
+        }
+        Ok(self.wants_values())
+    }
+
+    /// Takes the rows from `first` on a column at a time, as far as it can. Returns those that must be taken one by one next.
+    pub fn take_columns(
+        &mut self,
+        engine: &mut Engine,
+        batch: &mut Batch,
+        first: usize,
+        observer: &mut impl Observer,
+        timekeeper: &mut impl Timekeeper,
+    ) -> Result<Range<usize>> {
         match &mut self.shortcut {
-            Some(shortcut) => {
-                shortcut.take_rows(&mut self.feed, engine, batch, observer).map(|()| shortcut.wants_values())
-            }
-            None => self.feed.take_rows(engine, batch, observer).map(|()| false),
+            Some(shortcut) => shortcut.take_rows(&mut self.feed, engine, batch, first, observer, timekeeper),
+            None => Ok(first..batch.len()),
         }
     }
 
-    /// Must come before anything else looks at the cases.
-    pub fn pause(&mut self, engine: &mut Engine) {
-        self.shortcut.iter_mut().for_each(|shortcut| shortcut.finish(engine));
+    pub fn wants_values(&self) -> bool {
+        self.shortcut.as_ref().is_some_and(Shortcut::wants_values)
     }
 
     pub fn conclude(&mut self, engine: &mut Engine, observer: &mut impl Observer) -> Result<()> {
@@ -159,7 +175,6 @@ pub fn run_log(engine: &mut Engine, log: Log, keeps_traces_open: bool, observer:
     intake.feed.keeps_traces_open |= keeps_traces_open;
     let (wanted, mut taker) = (intake.wanted(), OneEngine { intake, engine, observer });
     let (taken, mut intake) = (read_log(log, request, wanted, &mut taker), taker.intake);
-    intake.pause(engine);
     let is_complete = taken?;
     if intake.feed.events > 0 {
         intake.conclude(engine, observer)?;

@@ -9,10 +9,13 @@ use super::codec::{Decoder, Encoder, damaged};
 use super::engine::Engine;
 use super::remembering::Remembered;
 use crate::error::Result;
-use crate::logic::{Constant, ExprId, FrozenId, Rat, Type};
-use crate::memory::{Alarm, DEEPEST, Entry, Obligation, Pending, Plan, Recheck, Row, Rule, Wait};
+use crate::exec::{
+    Code, DEEPEST, Frozen, History, KeptEvent, Obligation, Pending, Recheck, Row, Scratch, Threshold, Wait, Word,
+};
+use crate::logic::{Constant, ExprId, FrozenId, Type};
+use crate::plan::{Plan, Rule};
 use crate::runtime::Verdict;
-use crate::tracking::{CaseMemory, Frozen, RuleMemory};
+use crate::tracking::{CaseMemory, RuleMemory};
 
 /// The formulas of a rule that can wait.
 fn waiting_formulas(plan: &Plan, rule: &Rule) -> Vec<ExprId> {
@@ -42,7 +45,7 @@ fn outline(plan: &Plan) -> Vec<u64> {
 /// Says what the cases remember: 0 nothing, 1 what their verdicts need, 2 their obligations too.
 pub fn write_outline(out: &mut Encoder, engine: &Engine) {
     out.number(engine.remembered.as_ref().map_or(0, |remembered| 1 + u64::from(remembered.reports_violations)));
-    engine.remembered.iter().for_each(|remembered| out.list(outline(&remembered.tracker.plan), Encoder::number));
+    engine.remembered.iter().for_each(|remembered| out.list(outline(&remembered.code.plan), Encoder::number));
 }
 
 /// Makes the engine remember the same. Returns whether that is anything.
@@ -58,25 +61,26 @@ pub fn read_outline(input: &mut Decoder, engine: &mut Engine) -> Result<bool> {
     engine
         .remembered
         .as_ref()
-        .filter(|remembered| outline(&remembered.tracker.plan) == sizes)
+        .filter(|remembered| outline(&remembered.code.plan) == sizes)
         .map(|_| true)
         .ok_or_else(damaged)
 }
 
 pub fn write_case(out: &mut Encoder, engine: &Engine, formulas: &Formulas, memory: &CaseMemory) {
-    Writer { out, engine, formulas: &formulas.0 }.case(memory);
+    let Some(remembered) = &engine.remembered else { return };
+    Writer { out, engine, code: &remembered.code, formulas: &formulas.0 }.case(memory);
 }
 
 pub fn read_case(input: &mut Decoder, engine: &mut Engine, formulas: &Formulas) -> Result<CaseMemory> {
-    let plan = engine.remembered.as_ref().ok_or_else(damaged)?.tracker.plan.clone();
-    Reader { input, engine, plan: &plan, formulas: &formulas.0 }.case()
+    let code = engine.remembered.as_ref().ok_or_else(damaged)?.code.clone();
+    Reader { input, engine, code: &code, formulas: &formulas.0 }.case()
 }
 
 pub fn write_memory(out: &mut Encoder, engine: &Engine) {
     out.optional_fraction(engine.now.as_ref());
     write_outline(out, engine);
     let Some(remembered) = &engine.remembered else { return };
-    let formulas = Formulas::new(&remembered.tracker.plan);
+    let formulas = Formulas::new(&remembered.code.plan);
     for memory in engine.cases.in_order().into_iter().map(|case| remembered.memory(case)) {
         out.number(memory.is_some().into());
         memory.into_iter().for_each(|memory| write_case(out, engine, &formulas, memory));
@@ -88,14 +92,14 @@ pub fn read_memory(input: &mut Decoder, engine: &mut Engine, cases: &[u32]) -> R
     engine.now = input.optional_fraction()?;
     let has_memory = read_outline(input, engine)?;
     let Some(formulas) =
-        engine.remembered.as_ref().filter(|_| has_memory).map(|remembered| Formulas::new(&remembered.tracker.plan))
+        engine.remembered.as_ref().filter(|_| has_memory).map(|remembered| Formulas::new(&remembered.code.plan))
     else {
         return Ok(());
     };
     let needs_memory = engine.program.growing_property().is_some() || engine.reports_violations();
     for &case in cases {
         let memory = match (input.flag()?, engine.cases.events(case) > 0) {
-            (true, true) => Some(Box::new(read_case(input, engine, &formulas)?)),
+            (true, true) => Some(read_case(input, engine, &formulas)?),
             (false, is_open) if !(is_open && needs_memory) => None,
             _ => return Err(damaged()),
         };
@@ -107,6 +111,7 @@ pub fn read_memory(input: &mut Decoder, engine: &mut Engine, cases: &[u32]) -> R
 struct Writer<'a> {
     out: &'a mut Encoder,
     engine: &'a Engine<'a>,
+    code: &'a Code,
     formulas: &'a [Vec<ExprId>],
 }
 
@@ -130,40 +135,60 @@ impl Writer<'_> {
         }
     }
 
-    fn rows(&mut self, rows: &[Arc<Row>]) {
+    fn word(&mut self, word: Word) {
+        self.constant(&self.code.numbers.constant(word).unwrap_or(Constant::Bool(false)));
+    }
+
+    /// The format has a value for every variable. One that is not kept gets any value of its type, which nothing reads.
+    fn any_value(&mut self, ty: Type) {
+        match (ty, self.code.plan.spec.members(ty)) {
+            (_, [first, ..]) => self.constant(&Constant::Element(*first)),
+            (Type::Sort(_), _) => [3, 0].into_iter().for_each(|tag_and_length| self.out.number(tag_and_length)),
+            (Type::Bool, _) => self.word(Word::FALSE),
+            _ => self.word(Word::ZERO),
+        }
+    }
+
+    fn rows(&mut self, rows: &[Row]) {
         self.size(rows.len());
         for row in rows {
             self.out.number(row.position);
             self.out.fraction(&row.time);
-            row.values.iter().for_each(|value| self.constant(value));
+            for (value, variable) in row.values.iter().zip(&self.code.plan.spec.variables) {
+                match value {
+                    Some(value) => self.constant(value),
+                    None => self.any_value(variable.ty),
+                }
+            }
         }
     }
 
-    fn frozen(&mut self, values: &[(FrozenId, Constant)]) {
+    fn frozen(&mut self, values: &[(FrozenId, Word)]) {
         self.size(values.len());
-        for (name, value) in values {
-            self.out.number((*name).into());
-            self.constant(value);
+        for &(name, value) in values {
+            self.out.number(name.into());
+            self.word(value);
         }
     }
 
     fn case(&mut self, memory: &CaseMemory) {
-        self.out.number(memory.has_all_lets.into());
-        self.rows(&memory.history.rows);
-        for table in &memory.history.tables {
-            let mut slices = Vec::from_iter(table.slices.iter().filter(|(_, slice)| !slice.entries.is_empty()));
-            slices.sort_by_key(|(_, slice)| slice.entries[0].position);
-            self.size(slices.len());
-            for (key, slice) in slices {
-                key.iter().for_each(|value| self.constant(value));
-                self.size(slice.entries.len());
-                slice.entries.iter().for_each(|entry| self.entry(entry));
+        self.out.number(memory.history.has_all_lets.into());
+        self.rows(&memory.history.rows(self.code));
+        for stream in 0..self.code.plan.streams.all.len() {
+            let kept = memory.history.kept_events(self.code, stream, None, usize::MAX).unwrap_or_default();
+            let mut by_key = Vec::from_iter(kept.chunk_by(|first, second| first.key == second.key));
+            by_key.sort_by_key(|entries| entries[0].position);
+            self.size(by_key.len());
+            for entries in by_key {
+                entries[0].key.iter().for_each(|value| self.constant(value));
+                self.size(entries.len());
+                entries.iter().for_each(|entry| self.entry(entry));
             }
         }
         memory.rules.iter().enumerate().for_each(|(number, rule)| self.rule(number, rule));
     }
 
-    fn entry(&mut self, entry: &Entry) {
+    fn entry(&mut self, entry: &KeptEvent) {
         if let Some(rows) = &entry.rows {
             return self.rows(rows);
         }
@@ -176,7 +201,7 @@ impl Writer<'_> {
         self.out.number(memory.is_lost.into());
         self.out.number(memory.verdict.map_or(0, |verdict| verdict as u64 + 1));
         self.frozen(&memory.first_values);
-        let mut open = Vec::from_iter(memory.obligations.iter().flat_map(|obligations| obligations.all()));
+        let mut open = Vec::from_iter(memory.obligations.iter().flat_map(|obligations| obligations.all(self.code)));
         open.sort_by(Obligation::by_age);
         self.size(open.len());
         for obligation in open {
@@ -196,10 +221,9 @@ impl Writer<'_> {
             Pending::Wait(wait) => {
                 self.out.number(2);
                 self.size(self.formulas[rule].partition_point(|&formula| formula < wait.formula));
-                [wait.truth, wait.start.is_some()].into_iter().for_each(|flag| self.out.number(flag.into()));
-                wait.start.iter().for_each(|start| self.out.fraction(start));
-
-                wait.frozen.iter().for_each(|value| self.constant(value));
+                [wait.truth, wait.start().is_some()].into_iter().for_each(|flag| self.out.number(flag.into()));
+                wait.start().into_iter().for_each(|start| self.out.fraction(&self.code.numbers.exact(start)));
+                wait.frozen.iter().for_each(|&value| self.word(value));
             }
             Pending::All(parts) | Pending::Any(parts) => {
                 self.out.number(if matches!(pending, Pending::All(_)) { 3 } else { 4 });
@@ -213,7 +237,7 @@ impl Writer<'_> {
 struct Reader<'a, 'b, 'm> {
     input: &'a mut Decoder<'b>,
     engine: &'a mut Engine<'m>,
-    plan: &'a Plan,
+    code: &'a Code,
     formulas: &'a [Vec<ExprId>],
 }
 
@@ -231,7 +255,7 @@ impl Reader<'_, '_, '_> {
                 .filter(|number| ty == Type::Real || number.is_integer())
                 .map(Constant::Number),
             (3, Type::Sort(_)) => {
-                let (name, members) = (self.engine.database.name(self.input.text()?), self.plan.spec.members(ty));
+                let (name, members) = (self.engine.database.name(self.input.text()?), self.code.plan.spec.members(ty));
                 (members.is_empty() || members.contains(&name)).then_some(Constant::Element(name))
             }
             _ => None,
@@ -240,21 +264,24 @@ impl Reader<'_, '_, '_> {
     }
 
     fn value_of(&mut self, name: FrozenId) -> Result<Constant> {
-        self.constant(self.plan.spec.frozen.get(name as usize).ok_or_else(damaged)?.ty, false)
+        self.constant(self.code.plan.spec.frozen.get(name as usize).ok_or_else(damaged)?.ty, false)
+    }
+
+    fn word_of(&mut self, name: FrozenId) -> Result<Word> {
+        self.value_of(name).map(|value| self.code.numbers.word_of(&value))
     }
 
     /// Events that follow each other, at least one.
-    fn rows(&mut self, has_all_lets: bool) -> Result<Vec<Arc<Row>>> {
-        let plan = self.plan;
-        let rows =
-            self.list(|reader| {
-                let (position, time) = (reader.input.count()?, reader.input.fraction()?);
-                let values =
-                    plan.spec.variables.iter().enumerate().map(|(var, variable)| {
-                        reader.constant(variable.ty, !has_all_lets && var >= plan.given_variables)
-                    });
-                Ok(Arc::new(Row { position, time, values: values.collect::<Result<_>>()? }))
-            })?;
+    fn rows(&mut self, has_all_lets: bool) -> Result<Vec<Row>> {
+        let plan = &self.code.plan;
+        let rows = self.list(|reader| {
+            let (position, time, mut values) = (reader.input.count()?, reader.input.fraction()?, Vec::new());
+            for (var, variable) in plan.spec.variables.iter().enumerate() {
+                let may_lack = !has_all_lets && var >= plan.given_variables;
+                values.push(Some(reader.constant(variable.ty, may_lack)?).filter(|_| !may_lack));
+            }
+            Ok(Row { position, time, values })
+        })?;
         let is_run = rows.first().is_some_and(|first| first.position > 0)
             && rows.is_sorted_by(|earlier, later| earlier.position + 1 == later.position);
         if is_run { Ok(rows) } else { Err(damaged()) }
@@ -263,62 +290,67 @@ impl Reader<'_, '_, '_> {
     fn frozen(&mut self) -> Result<Frozen> {
         self.list(|reader| {
             let name = FrozenId::try_from(reader.input.number()?).map_err(|_| damaged())?;
-            Ok((name, reader.value_of(name)?))
+            Ok((name, reader.word_of(name)?))
         })
     }
 
     fn case(&mut self) -> Result<CaseMemory> {
-        let (plan, mut memory) = (self.plan, CaseMemory::new(self.plan));
-        memory.has_all_lets = self.input.flag()?;
-        memory.history.rows = self.rows(memory.has_all_lets)?;
-        for (number, stream) in plan.streams.all.iter().enumerate() {
+        let (code, has_all_lets) = (self.code, self.input.flag()?);
+        let (rows, mut kept) = (self.rows(has_all_lets)?, Vec::new());
+        for (stream, planned) in code.plan.streams.all.iter().enumerate() {
             for _ in 0..self.input.number()? {
                 let key =
-                    stream.trigger.keys.iter().map(|&(name, _)| self.value_of(name)).collect::<Result<Vec<_>>>()?;
-                for _ in 0..self.input.number()? {
-                    let entry = if stream.is_keyed_fully {
-                        let (position, time) = (self.input.count()?, self.input.fraction()?);
-                        Entry {
-                            position,
-                            time,
-                            value: self
-                                .constant(stream.term.map_or(Type::Bool, |term| plan.spec.expr(term).ty), false)?,
-                            total: Rat::ZERO,
-                            rows: None,
-                        }
-                    } else {
-                        let rows = self.rows(memory.has_all_lets)?;
-                        let Row { position, time, .. } = (*rows[rows.len() - 1]).clone();
-                        Entry { position, time, value: Constant::Bool(true), total: Rat::ZERO, rows: Some(rows.into()) }
-                    };
-                    memory.history.push(plan, number, &key, entry);
-                }
+                    planned.trigger.keys.iter().map(|&(name, _)| self.value_of(name)).collect::<Result<Vec<_>>>()?;
+                kept.append(&mut self.list(|reader| reader.entry(stream, key.clone(), has_all_lets))?);
             }
         }
-        let time = memory.history.rows[memory.history.rows.len() - 1].time.clone();
-        memory.rules = (0..plan.rules.len()).map(|number| self.rule(number, &time)).collect::<Result<_>>()?;
-        Ok(memory)
+        let history = History::restored(code, &rows, kept, has_all_lets, &self.engine.database);
+        let rules = (0..code.plan.rules.len()).map(|number| self.rule(number, &history)).collect::<Result<_>>()?;
+        Ok(CaseMemory { history, rules, wake_at: Threshold::LEAST, is_stale: false })
     }
 
-    fn rule(&mut self, number: usize, time: &Rat) -> Result<RuleMemory> {
+    fn entry(&mut self, stream: usize, key: Vec<Constant>, has_all_lets: bool) -> Result<KeptEvent> {
+        let (spec, planned) = (&self.code.plan.spec, &self.code.plan.streams.all[stream]);
+        if !planned.is_keyed_fully {
+            let rows = self.rows(has_all_lets)?;
+            let Row { position, time, .. } = rows[rows.len() - 1].clone();
+            return Ok(KeptEvent {
+                stream,
+                key,
+                position,
+                time,
+                value: Constant::Bool(true),
+                rows: Some(Arc::from(rows)),
+            });
+        }
+        let (position, time) = (self.input.count()?, self.input.fraction()?);
+        let value = self.constant(planned.term.map_or(Type::Bool, |term| spec.expr(term).ty), false)?;
+        Ok(KeptEvent { stream, key, position, time, value, rows: None })
+    }
+
+    fn rule(&mut self, number: usize, history: &History) -> Result<RuleMemory> {
         let (is_lost, code) = (self.input.flag()?, self.input.count()? as usize);
         let verdict =
             code.checked_sub(1).map(|code| Verdict::ALL.get(code).copied().ok_or_else(damaged)).transpose()?;
         let mut memory = RuleMemory { is_lost, verdict, first_values: self.frozen()?, obligations: None };
+        let (rule, mut scratch) = (&self.code.plan.rules[number], Scratch::new(self.code));
         for _ in 0..self.input.number()? {
             let (from, can_be_met, is_servable) = (self.input.count()?, self.input.flag()?, self.input.flag()?);
             let values = if self.input.flag()? { Some(Arc::new(self.frozen()?)) } else { None };
             let pending = self.pending(number, 0)?;
             // How long its outlook holds is not stored, so it is looked at again.
-            let soon = [Recheck::NextEvent, Recheck::At(Alarm { time: time.clone(), is_after: true })];
-            let rechecks = if is_servable || pending.holds_now() { [Recheck::Never, Recheck::Never] } else { soon };
-            let obligation = Obligation { from, pending, values, can_be_met, is_servable };
+            let soon = Recheck { at_next_event: true, alarm: Threshold::new(history.time(), true, &self.code.numbers) };
+            let recheck = if is_servable || pending.holds_now() { Recheck::NEVER } else { soon };
+            let mut obligation = Obligation::new(from, pending);
+            (obligation.values, obligation.can_be_met, obligation.is_servable) = (values, can_be_met, is_servable);
+            let evaluator = &mut history.evaluator(self.code, &self.engine.database, &mut scratch);
             memory.obligations.get_or_insert_default().insert(
-                self.plan,
-                &self.plan.rules[number],
+                evaluator,
+                rule,
                 obligation,
-                rechecks,
-                (time, None),
+                recheck,
+                history.time(),
+                false,
             );
         }
         Ok(memory)
@@ -329,12 +361,15 @@ impl Reader<'_, '_, '_> {
             truth @ (0 | 1) => Pending::Known(truth == 1),
             2 => {
                 let formula = *self.formulas[rule].get(self.input.count()? as usize).ok_or_else(damaged)?;
-                let (truth, start) =
-                    (self.input.flag()?, if self.input.flag()? { Some(self.input.fraction()?) } else { None });
-                let frozen =
-                    self.plan.free[formula as usize].iter().map(|&name| self.value_of(name)).collect::<Result<_>>()?;
+                let truth = self.input.flag()?;
+                let start =
+                    if self.input.flag()? { self.code.numbers.word(&self.input.fraction()?) } else { Word::NONE };
+                let frozen = self.code.plan.free[formula as usize]
+                    .iter()
+                    .map(|&name| self.word_of(name))
+                    .collect::<Result<_>>()?;
                 let wait = Wait { formula, truth, frozen, start };
-                if wait.start.is_some() && self.plan.interval(&wait).is_none() {
+                if wait.start().is_some() && self.code.interval(formula).is_none() {
                     return Err(damaged());
                 }
                 Pending::Wait(wait)

@@ -75,7 +75,6 @@ impl Engine<'_> {
             return Ok(());
         }
         self.touch(case);
-        self.set_stale(case, false);
         match self.pass_time_in(case, (now, is_thorough)) {
             Ok(()) => observer.time_passed(self, case, shown),
             Err(Refusal::Case(error)) => observer.failed(error),
@@ -105,12 +104,10 @@ impl Engine<'_> {
         {
             return Err(self.refuse(case, stop));
         }
-        self.remembered
-            .iter_mut()
-            .try_for_each(|remembered| remembered.pass_time(case, kept, &self.database, (now, is_thorough)))
-            .map_err(Refusal::Facts)?;
         self.cases.pack(case, &mut self.database.numbers);
-        Ok(())
+        let Some(remembered) = &mut self.remembered else { return Ok(()) };
+        let statuses = self.cases.words_mut(case).statuses;
+        remembered.pass_time(case, statuses, &self.database, now, is_thorough).map_err(Refusal::Facts)
     }
 
     /// If the clock of the event in the frame is below that of the event before, or a time that has passed: the message.

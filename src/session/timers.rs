@@ -1,22 +1,28 @@
 //! For each open case, the next moment at which time alone can change it. So time passes at no cost for all the others.
 
-use std::collections::BinaryHeap;
-
 use super::engine::Engine;
 use super::names::grown;
+use crate::exec::{Queue, Threshold};
 use crate::logic::{IdMap, Op, Rat, Spec};
-use crate::memory::{Alarm, ClockUse, Duty, Rule, SetAlarm, Ticket};
+use crate::plan::{ClockUse, Duty, Rule};
 use crate::runtime::format::{NONE, Table, op, operand};
 use crate::runtime::interpreter::{Interpreter, Status};
 use crate::runtime::rows::{DeadlineRow, Slice, TermRow};
 use crate::runtime::{Program, Value};
 use crate::tracking::RuleMemory;
 
+/// The first event at this time, or the first after it.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Alarm {
+    pub time: Rat,
+    pub is_after: bool,
+}
+
 #[derive(Default)]
 pub struct Timers {
-    heap: BinaryHeap<SetAlarm>,
-    /// By case: its alarm that counts. Others in the heap are out of date.
-    set: Vec<Option<SetAlarm>>,
+    queue: Queue<u32>,
+    /// By case: its alarm that counts. Others in the queue are out of date.
+    set: Vec<Option<Threshold>>,
     /// By state: the two sides of each comparison by which its verdict depends on the time that has passed.
     /// `None` if the time is rounded on the way, as by `mod`.
     comparisons: IdMap<u32, Option<Vec<[u32; 2]>>>,
@@ -78,27 +84,65 @@ fn is_verdict_open(rule: &Rule, memory: &RuleMemory) -> bool {
     rule.duty != Duty::Violations && memory.verdict.is_none_or(|verdict| !verdict.is_permanent())
 }
 
+/// Whether someone reads a verdict of the case that time may change although it wakes no obligation.
+fn watches_windows(engine: &Engine, case: u32) -> bool {
+    let Some((remembered, memory)) =
+        engine.remembered.as_ref().and_then(|remembered| Some((remembered, remembered.memory(case)?)))
+    else {
+        return false;
+    };
+    remembered.code.plan.rules.iter().zip(&memory.rules).any(|(rule, kept)| {
+        let is_steady = || {
+            remembered.tracker.foresight.can_always_change(
+                &remembered.code,
+                &memory.history,
+                true,
+                rule,
+                kept.obligations.as_deref(),
+            )
+        };
+        (!engine.is_lazy || rule.reports_whole) && is_verdict_open(rule, kept) && !is_steady()
+    })
+}
+
+/// The earliest alarm of the obligations of a case.
+fn first_alarm(engine: &Engine, case: u32) -> Threshold {
+    let memory = engine.remembered.as_ref().and_then(|remembered| remembered.memory(case));
+    let open = memory.iter().flat_map(|memory| &memory.rules).filter_map(|rule| rule.obligations.as_ref());
+    open.map(|obligations| obligations.next_alarm()).min().unwrap_or(Threshold::NEVER)
+}
+
 impl Timers {
     /// Makes sure that the case is due no later than the alarm.
-    pub fn set(&mut self, case: u32, alarm: &Alarm) {
-        let (alarm, set) =
-            (SetAlarm::new(alarm, Ticket { slot: case, serial: 0 }), grown(&mut self.set, case as usize));
-        // The earlier of two alarms is the greater.
-        if set.is_none_or(|set| alarm > set) {
+    #[inline]
+    pub fn set(&mut self, case: u32, alarm: Threshold) {
+        let set = grown(&mut self.set, case as usize);
+        if set.is_none_or(|set| alarm < set) && alarm != Threshold::NEVER {
             *set = Some(alarm);
-            self.heap.push(alarm);
+            self.queue.push(alarm, case);
         }
-        if self.heap.len() > 2 * self.set.len() + 1024 {
-            self.heap = self.set.iter().flatten().copied().collect();
+        if self.queue.len() > 2 * self.set.len() + 1024 {
+            self.queue.retain(|alarm, case| self.set[case as usize] == Some(alarm));
         }
+    }
+
+    /// No case is due before this.
+    #[inline]
+    pub fn first(&self) -> Threshold {
+        self.queue.first()
+    }
+
+    /// Whether a case has an alarm, and a time has not reached it.
+    #[inline]
+    pub fn is_set_after(&self, case: u32, reached: Threshold) -> bool {
+        self.set.get(case as usize).is_some_and(|set| set.is_some_and(|set| set > reached))
     }
 
     /// The cases whose alarms have come. Some may have closed since, or have nothing to change.
     pub fn take_due(&mut self, now: &Rat) -> Vec<u32> {
-        let mut due = Vec::new();
-        while self.heap.peek().is_some_and(|alarm| alarm.is_due(now)) {
-            let Some(alarm) = self.heap.pop() else { break };
-            due.extend(self.set[alarm.ticket.slot as usize].take_if(|set| *set == alarm).map(|_| alarm.ticket.slot));
+        let (reached, mut due) = (Threshold::exact(now, false), Vec::new());
+        while let Some((alarm, case)) = self.queue.pop_reached(reached) {
+            due.extend(self.set[case as usize].take_if(|set| *set == alarm).map(|_| case));
         }
         due
     }
@@ -106,9 +150,7 @@ impl Timers {
     /// A rule that looks ahead as it goes can also be settled by an event that leaves a window, for which no obligation
     /// waits. All events have left a window once its limit has passed since the last, so the case is visited then.
     fn next_limit(&mut self, engine: &Engine, case: u32, now: &Rat) -> Option<Alarm> {
-        let remembered = engine.remembered.as_ref()?;
-        let (plan, memory) = (&remembered.tracker.plan, remembered.memory(case)?);
-        plan.rules.iter().zip(&memory.rules).find(|(rule, memory)| is_verdict_open(rule, memory))?;
+        let plan = &engine.remembered.as_ref().filter(|_| watches_windows(engine, case))?.code.plan;
         let (limits, last) = (self.limits.get_or_insert_with(|| limits_of_bounds(&plan.spec)), engine.last_time(case)?);
         let time = limits.iter().map(|limit| &last + limit).find(|time| time >= now)?;
         Some(Alarm { time, is_after: true })
@@ -118,7 +160,7 @@ impl Timers {
     /// then after 1, 2, 4, 8... units of silence. The first visit mostly finds the exact moment and sets an alarm for it.
     fn next_probe(engine: &Engine, case: u32, now: &Rat) -> Option<Alarm> {
         let remembered = engine.remembered.as_ref()?;
-        remembered.tracker.plan.rules.iter().zip(&remembered.memory(case)?.rules).find(|(rule, memory)| {
+        remembered.code.plan.rules.iter().zip(&remembered.memory(case)?.rules).find(|(rule, memory)| {
             let lacks_alarms = match rule.clock_use {
                 ClockUse::OnlyInBounds => return false,
                 ClockUse::Compared => memory.obligations.as_ref().is_some_and(|open| open.has_restless()),
@@ -135,16 +177,33 @@ impl Timers {
         Some(Alarm { time, is_after: false })
     }
 
+    /// What [`Timers::next_deadline`] gives, if only the obligations of the case have deadlines. That needs no fractions.
+    #[inline]
+    pub fn deadline_of_obligations(&mut self, engine: &Engine, case: u32) -> Option<Threshold> {
+        let mut rules = engine.remembered.iter().flat_map(|remembered| &remembered.code.plan.rules);
+        let is_timeless = |&status: &u32| {
+            let state = Status(status.into()).state();
+            let comparisons =
+                self.comparisons.entry(state).or_insert_with(|| comparisons_with_time(&engine.program, state));
+            comparisons.as_ref().is_some_and(Vec::is_empty)
+        };
+        let is_simple = rules.all(|rule| rule.clock_use == ClockUse::OnlyInBounds)
+            && engine.cases.statuses(case).iter().all(is_timeless)
+            && !watches_windows(engine, case);
+        is_simple.then(|| first_alarm(engine, case))
+    }
+
     /// When time alone may next change a verdict or an obligation of a case, which has been told that it is `now`.
     ///
     /// Each comparison with the time is linear in it, so two values show where its sides meet. If one is not, the
     /// case is visited whenever time moves.
     pub fn next_deadline(&mut self, engine: &mut Engine, case: u32, now: &Rat) -> Option<Alarm> {
-        let memory = engine.remembered.as_ref().and_then(|remembered| remembered.memory(case));
-        let obligations =
-            memory.iter().flat_map(|memory| &memory.rules).filter_map(|rule| rule.obligations.as_ref()?.next_alarm());
-        let mut earliest =
-            obligations.chain(self.next_limit(engine, case, now)).chain(Timers::next_probe(engine, case, now)).min();
+        let of_obligations = Some(first_alarm(engine, case)).filter(|&alarm| alarm != Threshold::NEVER).map(|alarm| {
+            let (time, is_after) = alarm.number().unwrap_or((now.clone(), true));
+            Alarm { time, is_after }
+        });
+        let others = [self.next_limit(engine, case, now), Timers::next_probe(engine, case, now)];
+        let mut earliest = others.into_iter().flatten().chain(of_obligations).min();
         for property in 0..engine.cases.statuses(case).len() {
             let status = Status(engine.cases.statuses(case)[property].into());
             if status.verdict().is_none_or(|verdict| verdict.is_permanent()) {

@@ -8,6 +8,7 @@ use crate::explain::{Drawing, Explanation, Focus, Graph, Labeller, Recorder, dra
 use crate::input::Log;
 use crate::limits::with_deep_stack;
 use crate::monitor::{self, Check, Context};
+use crate::plan::{Duty, Operator, Plan, Wanted};
 use crate::registers::sketch_obligation;
 use crate::report::Review;
 use crate::session::{Sink, run_log};
@@ -43,6 +44,33 @@ impl Specification {
             .filter(|check| !check.is_exact && check.memory.is_empty())
             .for_each(|check| self.warn_of_inexact(&check.property));
         Ok(checks)
+    }
+
+    /// The operators that follow a property event by event, in the order in which an event reaches them.
+    ///
+    /// They give the verdicts of a property that has no automaton, and the violations of any.
+    ///
+    /// ```
+    /// let rules = portent::Specification::parse(r#"G with u = user: count[<= 9](op = "fail" & user = u) <= 3"#)?;
+    /// let name = rules.properties().next().expect("a formula is one property");
+    /// let operators: Vec<&str> = rules.plan(name)?.iter().map(|operator| operator.name).collect();
+    /// assert_eq!(operators, ["group", "window"]);
+    /// # Ok::<(), portent::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If no property has this name.
+    pub fn plan(&self, property: &str) -> Result<Vec<Operator>> {
+        let spec = self.monitored();
+        let place = spec.properties.iter().position(|known| known.name == property);
+        let Some(place) = place.or((self.together && property == "together").then_some(spec.properties.len())) else {
+            fail!("there is no property `{}`", excerpt(property));
+        };
+        with_deep_stack(|| {
+            let plan = Plan::new(&spec, &[Wanted { property: place, duty: Duty::Verdict, reports_violations: false }])?;
+            Ok(plan.operators(&plan.rules[0]))
+        })
     }
 
     /// A picture of one property. Where its memory is not fixed, it is of one of its obligations.

@@ -7,13 +7,17 @@ use super::remembering_rules::Rules;
 use super::sink::Transcript;
 use crate::{Log, Report, Specification};
 
-const DECLARATIONS: &str = "enum Stage { new, old } const limit: real
+const DECLARATIONS: &str = "enum Stage { new, old } const limit: real fun cap(string): real rel known(string)
+    var is_short: bool from \"user\" matches \"^...$\" default false
     var op, user: string default \"\" var x: int default 1 var y: real hold 0.5 var has_y: bool from \"y\" present
     var flag: bool default false var stage: Stage default new var at: timestamp
     let total: real = prev(total, 0) + (if flag then y else 0) let first: string = prev(first, user)";
 
-/// The last ones remember, in the shapes that the shortcut knows.
-const PROPERTIES: [&str; 18] = [
+/// The first twelve have automata. The others remember. `cap` is given for some users only.
+const PROPERTIES: [&str; 24] = [
+    "G (user in {\"ann\", \"bob\"} -> y <= cap(user) | F known(op))",
+    "G (is_short -> F (known(user) & !is_short)) & G (x = 12345678 -> cap(user) > 0)",
+    "G (op = \"a\" & x = 3 & y > 12 & flag & stage = old -> cap(user) > 0)",
     "G (x >= wprev(x) - 3 & (flag -> y < 50))",
     "G (op = \"a\" -> F op = \"b\")",
     "F G total > 40",
@@ -32,6 +36,9 @@ const PROPERTIES: [&str; 18] = [
     "G sum[< 6.5](y, op != \"c\") < 60",
     "G (op = \"c\" -> F[< 7] op = \"a\")",
     "G (op = \"a\" -> with u = user: (op != \"c\" | user != u) S[<= 25] (op = \"b\" & user = u | flag & x = 2))",
+    "G (op = \"a\" & is_short -> with u = user: distinct[<= 50](x, user = u & known(op)) < 3)",
+    "G (op = \"a\" & x = 3 & y > 12 & flag -> with u = user: last(y, user = u & x > 1, 0) <= cap(u))",
+    "G (2 * x - y > 3 -> with u = prev(user, \"\"), v = x: G[<= 15] (user = u -> x <= v))",
 ];
 
 /// For each column: its usual cells, and rare ones that the shortcut must leave to the interpreter or read with care.
@@ -62,7 +69,7 @@ const CELLS: [(&str, &[&str], &[&str]); 7] = [
 ];
 
 /// Gives its bytes in pieces of a fixed length, as a pipe might.
-struct Pieces(io::Cursor<Vec<u8>>, usize);
+pub(super) struct Pieces(pub io::Cursor<Vec<u8>>, pub usize);
 
 impl Read for Pieces {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
@@ -116,11 +123,11 @@ fn log(generator: &mut Generator, has_cases: bool) -> String {
 /// Checks that both ways give the same records, messages and summary, also after a state is saved and resumed.
 pub fn bulk(choices: &[u8]) {
     let mut generator = Generator::new(choices);
-    let (has_cases, remembers) = generator.pick(&[(false, true), (true, false), (false, false), (false, true)]);
+    let (has_cases, remembers) = (generator.below(2) == 0, generator.below(3) > 0);
     let mut text =
         format!("{DECLARATIONS} {}\n", generator.pick(&["clock at", "clock at", "", "clock at assume x < 1000"]));
     for number in 0..1 + generator.below(3) {
-        let rule = if remembers { generator.pick(&PROPERTIES[8..]) } else { generator.pick(&PROPERTIES[..9]) };
+        let rule = if remembers { generator.pick(&PROPERTIES[10..]) } else { generator.pick(&PROPERTIES[..12]) };
         let rule = if !remembers && generator.below(4) == 0 {
             Rules { generator: &mut generator, frozen: 0 }.property().0
         } else {
@@ -128,10 +135,11 @@ pub fn bulk(choices: &[u8]) {
         };
         text += &format!("property p{number}: {rule}\n");
     }
-    let mut rules = Specification::parse(&text)
-        .unwrap_or_else(|error| panic!("{error}\n{text}"))
-        .budget(100_000)
-        .facts(crate::FactSources::new().text("facts", "limit = 12.2"));
+    let mut rules =
+        Specification::parse(&text).unwrap_or_else(|error| panic!("{error}\n{text}")).budget(100_000).facts(
+            crate::FactSources::new()
+                .text("facts", "limit = 12.2\ncap(ann) = 12.25\ncap(bob) = 3\nknown(b)\nknown(eve)"),
+        );
     if has_cases && generator.below(2) == 0 {
         rules = rules.close_when("op = \"c\" & x = 3").expect("the formula is well-formed");
     }
@@ -147,12 +155,14 @@ pub fn bulk(choices: &[u8]) {
         return;
     }
     let (piece, threads) = (generator.pick(&[1 << 20, 4_001, 977, 30_000]), 1 + generator.below(3));
-    let [short, plain] = [true, false].map(|takes_shortcuts| {
+    let case_columns = generator.pick(&[&["trace id"][..], &["trace id"], &["trace id", "x"]]);
+    let [short, plain] = [true, false].map(|takes_columns| {
         let (mut session, mut transcript) = (monitor.session(), Transcript::default());
-        session.with_engine(|engine| (engine.takes_shortcuts, engine.sweep_at) = (takes_shortcuts, 2_000));
+        session.with_engine(|engine| (engine.takes_columns, engine.sweep_at) = (takes_columns, 2_000));
         session.set_report(report);
         let log = Log::from_reader("log.csv", Pieces(io::Cursor::new(log.clone().into()), piece)).threads(threads);
-        let run = session.run(if has_cases { log.case("trace id") } else { log }, &mut transcript);
+        let log = case_columns.iter().filter(|_| has_cases).fold(log, |log, column| log.case(*column));
+        let run = session.run(log, &mut transcript);
         let mut session = rules.resume("the state", &session.save()).unwrap_or_else(|error| panic!("{error}\n{text}"));
         session.set_report(report);
         let last = session

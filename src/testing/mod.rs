@@ -7,6 +7,7 @@ mod engine;
 #[cfg(test)]
 mod explicit;
 pub(crate) mod generate;
+mod operators;
 mod readers;
 pub(crate) mod reference;
 mod remembering;
@@ -40,9 +41,14 @@ impl Effort {
     }
 }
 
-/// The engine against the direct semantics. The first byte chooses the paper's logic, or bounds, `with` and aggregates.
+/// The engine against the direct semantics. The first byte chooses the paper's logic, or bounds, `with` and aggregates,
+/// or those on a long log.
 pub fn engine(choices: &[u8]) {
     let (first, rest) = choices.split_first().unwrap_or((&0, &[]));
+    if first % 8 == 7 {
+        operators::operators(rest);
+        return;
+    }
     let check = if first % 2 == 1 { remembering::remembering } else { engine::engine };
     check(rest, Effort::Quick(first / 2));
 }
@@ -114,6 +120,18 @@ mod tests {
     #[test]
     fn rules_that_remember_agree_with_the_direct_semantics() {
         for_random_bytes(200, |choices| remembering::remembering(&choices.0, Effort::Thorough));
+    }
+
+    #[test]
+    fn each_operator_agrees_with_the_direct_semantics() {
+        static RUNS: std::sync::Mutex<Vec<&str>> = std::sync::Mutex::new(Vec::new());
+        for_enough_random_bytes(400, 85, |choices| {
+            operators::operators(&choices.0).map(|names| RUNS.lock().unwrap().extend(names)).is_some()
+        });
+        for operator in ["filter", "group", "fold", "window", "scan", "await"] {
+            let runs = RUNS.lock().unwrap().iter().filter(|&&name| name == operator).count();
+            assert!(runs >= 20, "`{operator}` ran only {runs} times");
+        }
     }
 
     #[test]

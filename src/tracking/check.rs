@@ -1,17 +1,19 @@
 //! What can be said before any event of a property that is followed by its obligations.
 
 use crate::error::Result;
+use crate::exec::{Code, History, NoFacts, Pending, Wait, Word};
 use crate::logic::Spec;
 use crate::lookahead::{Effort, Foresight, Goal, Situation};
-use crate::memory::{Duty, Growth, History, Pending, Plan, Wait, Wanted};
 use crate::monitor::Check;
+use crate::plan::{Duty, Growth, Plan, Wanted};
 
 /// Settles what the automaton, if there is one, has left open. Without one, it also says what the memory grows with.
 pub fn complete_check(check: &mut Check, spec: &Spec, property: usize, effort: &Effort) -> Result<()> {
-    let plan = Plan::new(spec, &[Wanted { property, duty: Duty::Verdict, reports_violations: false }])?;
-    let (rule, history, mut foresight) = (&plan.rules[0], History::new(&plan), Foresight::new(&plan, effort)?);
-    let situation = Situation { plan: &plan, history: &history, facts: &|_, _| None, now: None, has_all_lets: true };
-    let first = |formula| Pending::Wait(Wait { formula, truth: true, frozen: [].into(), start: None });
+    let code = Code::new(Plan::new(spec, &[Wanted { property, duty: Duty::Verdict, reports_violations: false }])?);
+    let (plan, rule) = (&code.plan, &code.plan.rules[0]);
+    let mut foresight = Foresight::new(plan, effort)?;
+    let situation = Situation { code: &code, history: &History::new(&code), facts: &NoFacts, now: None };
+    let first = |formula| Pending::Wait(Wait { formula, truth: true, frozen: Default::default(), start: Word::NONE });
     let firsts: Vec<Pending> = rule.parts.iter().filter(|part| !part.is_always).map(|part| first(part.ahead)).collect();
     let mut can_end = |holds: bool| {
         foresight.decide(

@@ -1,7 +1,7 @@
-//! Follows the rules of one case event by event: `memory` says what is left to do, and `lookahead` whether it can be done.
+//! Follows the rules of one case event by event: `exec` says what is left to do, and `lookahead` whether it can be done.
 
 mod check;
 mod tracker;
 
 pub use check::complete_check;
-pub use tracker::{CaseMemory, Frozen, RuleMemory, Tracker, Violation};
+pub use tracker::{CaseMemory, Fault, RuleMemory, Tracker, Violation};

@@ -1,23 +1,18 @@
 //! One event, or the passing of time, for each rule of a case.
 
-use std::sync::Arc;
-
 use crate::error::Result;
+use crate::exec::{Code, Facts, Frozen, History, Obligation, Obligations, Pending, Place, Scratch, Threshold, Word};
 use crate::limits::{GROWTH_AT_AN_EVENT, GROWTH_OF_AN_OBLIGATION, with_deep_stack};
-use crate::logic::semantics::Lookup;
-use crate::logic::{Constant, ExprId, FrozenId, Rat};
+use crate::logic::SymbolId;
 use crate::lookahead::{Continuation, Effort, Foresight, Goal, Situation};
-use crate::memory::{
-    ClockUse, Duty, Evaluator, FUEL, Gap, History, Obligation, Obligations, Pending, Place, Plan, Rule,
-};
+use crate::plan::{ClockUse, Duty, Rule};
 use crate::runtime::Verdict;
 
 /// Rules that nest deeper than this, or have more operators, are worked on with a stack of their own.
 const DEEP: u32 = 64;
 const LARGE: usize = 4_000;
-
-/// Frozen names with their values.
-pub type Frozen = Vec<(FrozenId, Constant)>;
+/// So many empty sets of obligations are kept for the next case that needs one.
+const MOST_SPARES: usize = 64;
 
 #[derive(Clone, Default)]
 pub struct RuleMemory {
@@ -34,9 +29,12 @@ pub struct RuleMemory {
 #[derive(Clone)]
 pub struct CaseMemory {
     pub history: History,
-    pub has_all_lets: bool,
+    /// An event before this time that passes none of the plan's filters changes nothing but the last events.
+    pub wake_at: Threshold,
     /// One for each rule of the plan.
-    pub rules: Vec<RuleMemory>,
+    pub rules: Box<[RuleMemory]>,
+    /// Whether events have come since the verdicts were last found.
+    pub is_stale: bool,
 }
 
 pub struct Violation {
@@ -47,62 +45,80 @@ pub struct Violation {
     pub values: Frozen,
 }
 
+/// Why a case cannot go on.
+pub enum Fault {
+    MissingFact(SymbolId, Vec<u32>),
+    TooComplex,
+    /// The obligations of the rule at this place in the plan grow past the limit.
+    TooMany(usize),
+    /// One of them does.
+    TooLarge(usize),
+}
+
 /// What all cases share.
 pub struct Tracker {
-    pub plan: Arc<Plan>,
     pub foresight: Foresight,
     /// Those found since they were last taken away.
     pub violations: Vec<Violation>,
+    /// The values of the event at hand, by variable. The caller sets those of [`Plan::read_variables`](crate::plan::Plan::read_variables).
+    pub cells: Vec<Word>,
+    /// For each rule, the open obligations of all cases.
+    pub open: Vec<usize>,
     is_deep: bool,
-    frozen: Vec<Constant>,
+    scratch: Scratch,
     woken: Vec<Obligation>,
+    frozen: Frozen,
+    #[expect(clippy::vec_box, reason = "they move in and out of cases, where they are boxed")]
+    spares: Vec<Box<Obligations>>,
 }
 
 impl RuleMemory {
+    #[inline(always)]
     pub fn open(&self) -> usize {
         self.obligations.as_ref().map_or(0, |obligations| obligations.len())
     }
 
     /// Whether no further event can matter to it.
+    #[inline(always)]
     fn is_finished(&self, rule: &Rule) -> bool {
         !rule.reports_each && (self.is_lost || self.verdict.is_some_and(Verdict::is_permanent))
     }
 }
 
 impl CaseMemory {
-    pub fn new(plan: &Plan) -> CaseMemory {
+    pub fn new(code: &Code) -> CaseMemory {
         CaseMemory {
-            history: History::new(plan),
-            has_all_lets: true,
-            rules: vec![RuleMemory::default(); plan.rules.len()],
+            history: History::new(code),
+            wake_at: Threshold::LEAST,
+            rules: vec![RuleMemory::default(); code.plan.rules.len()].into(),
+            is_stale: false,
         }
     }
 
-    fn situation<'a>(&'a self, plan: &'a Plan, facts: Lookup<'a>, now: Option<&'a Rat>) -> Situation<'a> {
-        Situation { plan, history: &self.history, facts, now, has_all_lets: self.has_all_lets }
-    }
-
     /// Every value that it holds.
-    pub fn for_each_value(&self, visit: &mut impl FnMut(&Constant)) {
-        self.history.values().for_each(&mut *visit);
+    pub fn for_each_word(&self, visit: &mut dyn FnMut(Word)) {
+        self.history.for_each_word(visit);
         for rule in &self.rules {
-            rule.first_values.iter().for_each(|(_, value)| visit(value));
-            rule.obligations.iter().for_each(|obligations| obligations.for_each_value(visit));
+            rule.first_values.iter().for_each(|&(_, value)| visit(value));
+            rule.obligations.iter().for_each(|obligations| obligations.for_each_word(visit));
         }
     }
 }
 
 impl Tracker {
-    pub fn new(plan: Plan, effort: &Effort) -> Result<Tracker> {
-        let exprs = &plan.spec.exprs;
+    pub fn new(code: &Code, effort: &Effort) -> Result<Tracker> {
+        let plan = &code.plan;
         Ok(Tracker {
-            foresight: with_deep_stack(|| Foresight::new(&plan, effort))?,
-            is_deep: exprs.iter().any(|expr| expr.uses.depth > DEEP)
-                || plan.rules.iter().any(|rule| rule.exprs.len() > LARGE),
-            frozen: vec![Constant::Bool(false); plan.spec.frozen.len()],
-            plan: Arc::new(plan),
+            foresight: with_deep_stack(|| Foresight::new(plan, effort))?,
             violations: Vec::new(),
+            cells: vec![Word::NONE; plan.spec.variables.len()],
+            open: vec![0; plan.rules.len()],
+            is_deep: plan.spec.exprs.iter().any(|expr| expr.uses.depth > DEEP)
+                || plan.rules.iter().any(|rule| rule.exprs.len() > LARGE),
+            scratch: Scratch::new(code),
             woken: Vec::new(),
+            frozen: Vec::new(),
+            spares: Vec::new(),
         })
     }
 
@@ -111,171 +127,283 @@ impl Tracker {
         self.is_deep
     }
 
-    /// Takes the next event, given the values of the specification's variables. After an error the case is of no more use.
-    pub fn take(
-        &mut self,
-        plan: &Plan,
-        case: &mut CaseMemory,
-        values: impl Iterator<Item = Constant>,
-        facts: Lookup,
-    ) -> std::result::Result<(), Gap> {
+    /// Takes the event that [`History::begin_event`] has made the last one. Its values are in [`Tracker::cells`].
+    ///
+    /// After an error the case is of no more use.
+    #[inline]
+    pub fn take(&mut self, code: &Code, case: &mut CaseMemory, facts: &dyn Facts) -> std::result::Result<(), Fault> {
+        let rules = &code.plan.rules;
         self.foresight.earn();
-        if plan.rules.iter().zip(&case.rules).all(|(rule, memory)| memory.is_finished(rule)) {
-            return Ok(());
+        self.scratch.missing_facts.clear();
+        case.wake_at = Threshold::NEVER;
+        if !rules.iter().zip(&case.rules).all(|(rule, memory)| memory.is_finished(rule)) {
+            case.history.take(code, &mut self.cells, facts, &mut self.scratch).map_err(|gap| self.fault(gap))?;
         }
-        case.has_all_lets &= case.history.take(plan, values, facts, &mut self.frozen)?;
-        let situation = Situation { plan, history: &case.history, facts, now: None, has_all_lets: case.has_all_lets };
-        let (place, position) = (Place::last(&case.history.rows), case.history.position());
-        for (number, (rule, memory)) in plan.rules.iter().zip(&mut case.rules).enumerate() {
-            if memory.is_finished(rule) {
-                memory.obligations = None;
-                continue;
+        let situation = Situation { code, history: &case.history, facts, now: None };
+        for (number, memory) in case.rules.iter_mut().enumerate() {
+            let before = memory.open();
+            let taken = self.take_in_rule(&situation, number, memory);
+            self.open[number] = self.open[number] + memory.open() - before;
+            taken.inspect_err(|_| self.woken.clear())?;
+            if let Some(obligations) = &memory.obligations {
+                let alarm = if obligations.has_restless() { Threshold::LEAST } else { obligations.next_alarm() };
+                case.wake_at = case.wake_at.min(alarm);
             }
-            let mut evaluator =
-                Evaluator { plan, tables: &case.history.tables, facts, frozen: &mut self.frozen, fuel: FUEL };
-            let mut changed = std::mem::take(&mut self.woken);
-            memory
-                .obligations
-                .iter_mut()
-                .for_each(|obligations| obligations.wake(rule, &mut evaluator, place, &mut changed));
-            let mut room = GROWTH_AT_AN_EVENT;
-            for obligation in &mut changed {
-                evaluator.fuel = FUEL;
-                let pending = evaluator.progress(&obligation.pending, place)?;
-                let (before, after) = (obligation.pending.size(), pending.size());
-                if after > before + GROWTH_OF_AN_OBLIGATION {
-                    return Err(Gap::TooLarge(number));
-                }
-                room = (room + before).checked_sub(after).ok_or(Gap::TooMany(number))?;
-                replace_pending(plan, rule, obligation, pending);
-            }
-            for part in rule.parts.iter().filter(|part| part.is_always || position == 1) {
-                let pending = evaluator.unfold(part.body, part.truth, place)?;
-                if pending != Pending::Known(true) {
-                    let mut obligation =
-                        Obligation { from: position, pending, values: None, can_be_met: false, is_servable: false };
-                    if rule.reports_each {
-                        let mut values = Vec::new();
-                        evaluator.frozen_at(rule.subject, place, &mut values);
-                        keep_values(plan, &mut obligation, values);
-                    }
-                    changed.push(obligation);
-                }
-            }
-            if rule.reports_whole && position == 1 {
-                evaluator.frozen_at(rule.subject, place, &mut memory.first_values);
-            }
-            changed.drain(..).for_each(|obligation| self.file(&situation, number, memory, obligation));
-            self.woken = changed;
-            memory.obligations.take_if(|obligations| obligations.len() == 0);
         }
         Ok(())
     }
 
+    #[cold]
+    fn fault(&mut self, gap: Word) -> Fault {
+        let fact = gap.as_missing_fact().map(|place| self.scratch.missing_facts.swap_remove(place));
+        fact.map_or(Fault::TooComplex, |(symbol, arguments)| Fault::MissingFact(symbol, arguments))
+    }
+
+    #[inline(always)]
+    fn take_in_rule(
+        &mut self,
+        situation: &Situation,
+        number: usize,
+        memory: &mut RuleMemory,
+    ) -> std::result::Result<(), Fault> {
+        let Situation { code, history, facts, .. } = *situation;
+        let rule = &code.plan.rules[number];
+        if memory.is_finished(rule) {
+            memory.obligations = None;
+            return Ok(());
+        }
+        let first_violation = self.violations.len();
+        if let Some(obligations) = &mut memory.obligations {
+            let (mut evaluator, event) =
+                (history.evaluator(code, facts, &mut self.scratch), history.event(&self.cells));
+            obligations.wake(rule, &mut evaluator, Place { event: &event, back: 0 }, &mut self.woken);
+            if !self.woken.is_empty() {
+                self.progress_woken(situation, number)?;
+                self.file_woken(situation, number, memory);
+            }
+        }
+        for part in rule.parts.iter().filter(|part| part.is_always || history.position() == 1) {
+            let (mut evaluator, event) =
+                (history.evaluator(code, facts, &mut self.scratch), history.event(&self.cells));
+            let place = Place { event: &event, back: 0 };
+            if part.starts.iter().all(|guards| evaluator.passes(guards, place) == Word::FALSE) {
+                continue;
+            }
+            let mut obligation = match evaluator.unfold(part.body, part.truth, place) {
+                Ok(Pending::Known(true)) => continue,
+                Ok(pending) => Obligation::new(history.position(), pending),
+                Err(gap) => return Err(self.fault(gap)),
+            };
+            if rule.reports_each {
+                self.frozen.clear();
+                evaluator.frozen_at(rule.subject, place, &mut self.frozen);
+                obligation.keep_frozen(&mut self.frozen, code);
+            }
+            self.file(situation, number, memory, obligation, false);
+        }
+        if rule.reports_whole && history.position() == 1 {
+            let (mut evaluator, event) =
+                (history.evaluator(code, facts, &mut self.scratch), history.event(&self.cells));
+            evaluator.frozen_at(rule.subject, Place { event: &event, back: 0 }, &mut memory.first_values);
+        }
+        self.tidy_up(memory, first_violation);
+        Ok(())
+    }
+
+    /// Replaces each woken obligation by what the last event leaves of it.
+    #[inline]
+    fn progress_woken(&mut self, situation: &Situation, number: usize) -> std::result::Result<(), Fault> {
+        let Situation { code, history, facts, .. } = *situation;
+        let (mut evaluator, event) = (history.evaluator(code, facts, &mut self.scratch), history.event(&self.cells));
+        let (mut room, mut next) = (GROWTH_AT_AN_EVENT, 0);
+        while let Some(obligation) = self.woken.get_mut(next) {
+            let outlasts_leader =
+                obligation.members() > 1 && obligation.outlasts_leader(code.earliest_after(history.time()), code);
+            let followers = if outlasts_leader { obligation.split_off_followers(code) } else { None };
+            evaluator.refuel();
+            let pending = match evaluator.progress(&obligation.pending, Place { event: &event, back: 0 }) {
+                Ok(pending) => pending,
+                Err(gap) => return Err(self.fault(gap)),
+            };
+            if !matches!(pending, Pending::Known(_)) {
+                let (before, after) = (obligation.pending.size(), pending.size());
+                if after > before + GROWTH_OF_AN_OBLIGATION {
+                    return Err(Fault::TooLarge(number));
+                }
+                room = (room + before).checked_sub(after).ok_or(Fault::TooMany(number))?;
+            }
+            obligation.replace_pending(pending, code.plan.rules[number].reports_each, code);
+            if let Some(followers) = followers {
+                self.woken.push(followers);
+            }
+            next += 1;
+        }
+        Ok(())
+    }
+
+    /// Files the woken obligations that are not met, as bundles where neighbours in age wait for the same things.
+    #[inline]
+    fn file_woken(&mut self, situation: &Situation, number: usize, memory: &mut RuleMemory) {
+        self.woken.retain(|obligation| !matches!(obligation.pending, Pending::Known(true)));
+        if self.woken.is_empty() {
+            return;
+        }
+        let (code, mut woken) = (situation.code, std::mem::take(&mut self.woken));
+        woken.sort_by_key(|obligation| obligation.from);
+        let mut rest = woken.drain(..);
+        let mut bundle = rest.next();
+        while let Some(mut older) = bundle {
+            bundle = rest.find_map(|younger| older.absorb(younger, code.plan.rules[number].reports_each, code));
+            self.file(situation, number, memory, older, true);
+        }
+        drop(rest);
+        self.woken = woken;
+    }
+
+    /// Puts the violations of a rule from this one on in order, and takes away a set of obligations that is empty.
+    #[inline(always)]
+    fn tidy_up(&mut self, memory: &mut RuleMemory, first_violation: usize) {
+        if self.violations.len() > first_violation + 1 {
+            self.violations[first_violation..].sort_by_key(|violation| violation.from);
+        }
+        if let Some(empty) = memory.obligations.take_if(|obligations| obligations.len() == 0)
+            && empty.is_small()
+            && self.spares.len() < MOST_SPARES
+        {
+            self.spares.push(empty);
+        }
+    }
+
     /// Drops what no event from `now` on can meet or hurt, and looks again at what is left: with
     /// `is_thorough` at all, and otherwise at those whose alarms have come, if the rule can rely on alarms.
-    pub fn pass_time(&mut self, plan: &Plan, case: &mut CaseMemory, (now, is_thorough): (&Rat, bool), facts: Lookup) {
-        let situation =
-            Situation { plan, history: &case.history, facts, now: Some(now), has_all_lets: case.has_all_lets };
-        for (number, (rule, memory)) in plan.rules.iter().zip(&mut case.rules).enumerate() {
-            let mut woken = Vec::new();
+    pub fn pass_time(&mut self, code: &Code, case: &mut CaseMemory, now: Word, is_thorough: bool, facts: &dyn Facts) {
+        let situation = Situation { code, history: &case.history, facts, now: Some(now) };
+        case.wake_at = Threshold::LEAST;
+        for (number, (rule, memory)) in code.plan.rules.iter().zip(&mut case.rules).enumerate() {
+            let (before, first_violation) = (memory.open(), self.violations.len());
             if let Some(obligations) = &mut memory.obligations {
                 if is_thorough || rule.clock_use == ClockUse::BetweenEvents {
-                    woken = obligations.take_all();
+                    obligations.wake_all(&mut self.woken);
                 } else if rule.clock_use == ClockUse::Compared {
-                    obligations.wake_restless(&mut woken);
+                    obligations.wake_restless(&mut self.woken);
                 }
-                obligations.wake_at(now, &mut woken);
+                obligations.wake_at(Threshold::reached_by(now, &code.numbers), &mut self.woken);
             }
-            for mut obligation in woken {
-                let pending = plan.without_expired(&obligation.pending, now);
-                replace_pending(plan, rule, &mut obligation, pending);
+            let mut next = 0;
+            while let Some(obligation) = self.woken.get_mut(next) {
+                let followers =
+                    if obligation.outlasts_leader(now, code) { obligation.split_off_followers(code) } else { None };
+                obligation.replace_pending(code.without_expired(&obligation.pending, now), rule.reports_each, code);
+                self.woken.extend(followers);
                 self.foresight.earn();
-                self.file(&situation, number, memory, obligation);
+                next += 1;
             }
+            self.file_woken(&situation, number, memory);
+            self.tidy_up(memory, first_violation);
+            self.open[number] = self.open[number] + memory.open() - before;
         }
     }
 
     /// Puts an obligation that is new or may have changed where it belongs: among the open ones, or the violations.
-    fn file(&mut self, situation: &Situation, number: usize, memory: &mut RuleMemory, mut obligation: Obligation) {
-        let (plan, rule) = (situation.plan, &situation.plan.rules[number]);
-        let outlook = match obligation.pending {
-            _ if memory.is_finished(rule) => return,
-            Pending::Known(true) => return,
-            Pending::Known(false) => None,
-            // Unless they are reported, the conjuncts are obligations of their own, so that an event wakes only some.
-            Pending::All(parts) if !rule.reports_each => {
-                let part = |pending: Pending| Obligation { pending, values: None, ..obligation };
-                return parts.into_iter().for_each(|pending| self.file(situation, number, memory, part(pending)));
-            }
-            ref pending => Some(self.foresight.outlook(situation, rule, pending, rule.reports_each)),
-        };
-        match outlook.filter(|outlook| outlook.can_be_met != Some(false)) {
-            Some(outlook) => {
-                (obligation.can_be_met, obligation.is_servable) = (outlook.can_be_met.is_some(), outlook.is_servable);
-                let time = &Place::last(&situation.history.rows).row().time;
-                memory.obligations.get_or_insert_default().insert(
-                    plan,
-                    rule,
-                    obligation,
-                    outlook.rechecks,
-                    (time, situation.now),
-                );
-            }
-            None if rule.reports_each => {
-                let (from, values) = (obligation.from, values_of(plan, &obligation));
-                self.violations.push(Violation { rule: number, from, verdict: Verdict::PermanentlyViolated, values });
-                memory.is_lost = true;
-            }
-            None => (memory.is_lost, memory.obligations) = (true, None),
+    #[inline]
+    fn file(
+        &mut self,
+        situation: &Situation,
+        number: usize,
+        memory: &mut RuleMemory,
+        mut obligation: Obligation,
+        was_woken: bool,
+    ) {
+        let Situation { code, history, facts, now } = *situation;
+        let rule = &code.plan.rules[number];
+        if memory.is_finished(rule) {
+            return;
         }
+        // Unless they are reported, the conjuncts are obligations of their own, so that an event wakes only some.
+        let is_conjunction = matches!(obligation.pending, Pending::All(_)) && !rule.reports_each;
+        if is_conjunction || obligation.members() > 1 && !obligation.speaks_for_followers() {
+            return self.file_in_parts(situation, number, memory, obligation, is_conjunction);
+        }
+        loop {
+            let outlook = match obligation.pending {
+                Pending::Known(_) => None,
+                ref pending => Some(self.foresight.outlook(situation, rule, pending, rule.reports_each)),
+            };
+            if let Some(outlook) = outlook.filter(|outlook| outlook.can_be_met != Some(false)) {
+                obligation.can_be_met = outlook.can_be_met.is_some();
+                obligation.is_servable = outlook.is_servable;
+                let obligations = memory.obligations.get_or_insert_with(|| self.spares.pop().unwrap_or_default());
+                let (evaluator, time) =
+                    (&mut history.evaluator(code, facts, &mut self.scratch), now.unwrap_or(history.time()));
+                return obligations.insert(evaluator, rule, obligation, outlook.recheck, time, was_woken);
+            }
+            memory.is_lost = true;
+            if !rule.reports_each {
+                return memory.obligations = None;
+            }
+            let (from, values) = (obligation.from, obligation.frozen(code));
+            self.violations.push(Violation { rule: number, from, verdict: Verdict::PermanentlyViolated, values });
+            // The followers have later deadlines, and so may still be met.
+            let Some(followers) = obligation.split_off_followers(code) else { return };
+            obligation = followers;
+        }
+    }
+
+    /// Files the conjuncts of an obligation, or else the members of a bundle.
+    #[inline(never)]
+    fn file_in_parts(
+        &mut self,
+        situation: &Situation,
+        number: usize,
+        memory: &mut RuleMemory,
+        whole: Obligation,
+        is_conjunction: bool,
+    ) {
+        let code = situation.code;
+        let parts = if is_conjunction { whole.into_conjuncts(code) } else { whole.into_members(code).collect() };
+        parts.into_iter().for_each(|part| self.file(situation, number, memory, part, false));
     }
 
     /// The verdict of a rule whose duty is more than its violations.
+    ///
+    /// Also returns whether it is sure to stay the same while no obligation begins or is woken.
     pub fn verdict(
         &mut self,
-        plan: &Plan,
+        code: &Code,
         case: &CaseMemory,
         number: usize,
-        now: Option<&Rat>,
-        facts: Lookup,
-    ) -> Verdict {
-        let (rule, memory) = (&plan.rules[number], &case.rules[number]);
+        now: Option<Word>,
+        facts: &dyn Facts,
+    ) -> (Verdict, bool) {
+        let (rule, memory) = (&code.plan.rules[number], &case.rules[number]);
         debug_assert!(rule.duty != Duty::Violations);
         if let Some(verdict) = memory.verdict.filter(|verdict| verdict.is_permanent()) {
-            return verdict;
+            return (verdict, true);
         } else if memory.is_lost {
-            return Verdict::new(rule.is_negated, Some(false));
+            return (Verdict::new(rule.is_negated, Some(false)), true);
         }
-        let (situation, obligations) = (case.situation(plan, facts, now), memory.obligations.as_deref());
+        let (situation, obligations) =
+            (Situation { code, history: &case.history, facts, now }, memory.obligations.as_deref());
         let holds = obligations.is_none_or(|obligations| obligations.failing == 0);
-        Verdict::new(holds != rule.is_negated, self.foresight.can_change(&situation, rule, obligations))
-    }
-
-    /// Whether a waiting `U` of a rule can be served whatever its frozen values are.
-    pub fn is_always_servable(
-        &mut self,
-        plan: &Plan,
-        case: &CaseMemory,
-        number: usize,
-        until: ExprId,
-        facts: Lookup,
-    ) -> bool {
-        let situation = case.situation(plan, facts, None);
-        !self.is_deep && self.foresight.is_always_servable(&situation, &plan.rules[number], until)
+        let is_steady = self.foresight.can_always_change(code, &case.history, now.is_some(), rule, obligations);
+        let can_change = if is_steady { Some(true) } else { self.foresight.can_change(&situation, rule, obligations) };
+        (Verdict::new(holds != rule.is_negated, can_change), is_steady || can_change == Some(false))
     }
 
     /// The case ends: each obligation that is not met is a violation.
-    pub fn report_open(&mut self, plan: &Plan, case: &CaseMemory) {
-        for (number, memory) in case.rules.iter().enumerate().filter(|&(number, _)| plan.rules[number].reports_each) {
+    pub fn report_open(&mut self, code: &Code, case: &CaseMemory) {
+        for (number, memory) in
+            case.rules.iter().enumerate().filter(|&(number, _)| code.plan.rules[number].reports_each)
+        {
             let first = self.violations.len();
-            let open = memory.obligations.iter().flat_map(|obligations| obligations.all());
+            let with_failing = memory.obligations.iter().filter(|obligations| obligations.failing > 0);
+            let open = with_failing.flat_map(|obligations| obligations.all(code));
             self.violations.extend(open.filter(|obligation| !obligation.pending.holds_now()).map(|obligation| {
                 Violation {
                     rule: number,
                     from: obligation.from,
                     verdict: Verdict::new(false, obligation.can_be_met.then_some(true)),
-                    values: values_of(plan, &obligation),
+                    values: obligation.frozen(code),
                 }
             }));
             self.violations[first..].sort_by_key(|violation| violation.from);
@@ -285,53 +413,19 @@ impl Tracker {
     /// Further events that change whether a rule holds.
     pub fn witness(
         &mut self,
-        plan: &Plan,
+        code: &Code,
         case: &CaseMemory,
         number: usize,
-        now: Option<&Rat>,
-        facts: Lookup,
+        now: Option<Word>,
+        facts: &dyn Facts,
     ) -> Option<Continuation> {
-        let situation = case.situation(plan, facts, now);
-        let (rule, obligations) = (&plan.rules[number], case.rules[number].obligations.as_deref());
-        let mut open = Vec::from_iter(obligations.into_iter().flat_map(Obligations::all));
+        let situation = Situation { code, history: &case.history, facts, now };
+        let (rule, obligations) = (&code.plan.rules[number], case.rules[number].obligations.as_deref());
+        let mut open = Vec::from_iter(obligations.into_iter().flat_map(|obligations| obligations.all(code)));
         open.sort_by(Obligation::by_age);
         let pending: Vec<&Pending> = open.iter().map(|obligation| &obligation.pending).collect();
-        let (includes_new, truth) =
-            (rule.parts.iter().any(|part| part.is_always), pending.iter().any(|pending| !pending.holds_now()));
+        let includes_new = rule.parts.iter().any(|part| part.is_always);
+        let truth = pending.iter().any(|pending| !pending.holds_now());
         self.foresight.witness(&situation, &Goal { rule, pending: &pending, includes_new, truth })
     }
-}
-
-/// The names that were frozen where an obligation began. Mostly its one wait has them anyway.
-fn values_of(plan: &Plan, obligation: &Obligation) -> Frozen {
-    match (&obligation.values, &obligation.pending) {
-        (Some(values), _) => values.to_vec(),
-        (None, Pending::Wait(wait)) => {
-            plan.free[wait.formula as usize].iter().copied().zip(wait.frozen.iter().cloned()).collect()
-        }
-        (None, _) => Vec::new(),
-    }
-}
-
-fn keep_values(plan: &Plan, obligation: &mut Obligation, mut values: Frozen) {
-    values.sort_by_key(|&(name, _)| name);
-    obligation.values = None;
-    let is_implied = match &obligation.pending {
-        Pending::Wait(wait) => values
-            .iter()
-            .map(|(name, value)| (name, value))
-            .eq(plan.free[wait.formula as usize].iter().zip(&*wait.frozen)),
-        _ => values.is_empty(),
-    };
-    obligation.values = (!is_implied).then(|| Arc::new(values));
-}
-
-fn replace_pending(plan: &Plan, rule: &Rule, obligation: &mut Obligation, pending: Pending) {
-    let needs_values = rule.reports_each
-        && obligation.values.is_none()
-        && pending != Pending::Known(true)
-        && pending != obligation.pending;
-    let values = needs_values.then(|| values_of(plan, obligation));
-    obligation.pending = pending;
-    values.into_iter().for_each(|values| keep_values(plan, obligation, values));
 }

@@ -193,3 +193,17 @@ fn version_1_of_moved_cases_opens_with_its_monitor_alone() {
     let other = Monitor::from_bytes(folder.read("drone-1.pmon")).unwrap().session().put_cases(&cases);
     assert!(other.unwrap_err().to_string().contains("another monitor"));
 }
+
+/// The states were saved, and the expected records written, by a release whose engine kept its memory in another way.
+#[test]
+fn each_kind_of_memory_goes_on_with_the_same_records() {
+    const OPTIONS: &str = "--case case --report violations --format csv";
+    for state in ["memories-2.state", "memories-3.state", "new.state"] {
+        let folder = Folder::like("tests/samples");
+        if state == "new.state" {
+            folder.line(&format!("run memories.ltl memories-first.csv {OPTIONS} --state {state}"));
+        }
+        let later = folder.line(&format!("run memories.ltl memories-later.csv {OPTIONS} --state {state}"));
+        assert_eq!(later.out.as_bytes(), folder.read("memories-later.expected"), "{state}: {later:?}");
+    }
+}

@@ -247,6 +247,9 @@ pub struct Check {
     /// How to write the results
     #[arg(long, default_value = "text")]
     pub format: Style,
+    /// Also print the operators that follow each property, and say which must scan and why
+    #[arg(long, conflicts_with = "print")]
+    pub plan: bool,
     /// Only print the specification as .ltl text
     #[arg(long)]
     pub print: bool,

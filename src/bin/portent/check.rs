@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use portent::{Specification, printable};
+use portent::{Operator, Specification, printable};
 
 use crate::arguments::{Check, Style};
 use crate::failure::{Exit, Result};
@@ -24,17 +24,42 @@ pub fn check(options: &Check) -> Result {
         }
         return Ok(out.flush().map(|()| Exit::Satisfied)?);
     }
-    let checks = with_spinner(rules, Specification::check)?;
+    let checks = with_spinner(rules.clone(), Specification::check)?;
     for (at, check) in checks.iter().enumerate() {
+        let plan = options.plan.then(|| rules.plan(&check.property)).transpose()?;
         match options.format {
             Style::Text => {
-                write!(out, "{}{}\n{}", if at > 0 { "\n" } else { "" }, printable(&check.property), text(check))?
+                write!(out, "{}{}\n{}", if at > 0 { "\n" } else { "" }, printable(&check.property), text(check))?;
+                plan.iter().try_for_each(|operators| write!(out, "{}", plan_text(check, operators)))?;
             }
-            Style::Jsonl => writeln!(out, "{}", safe_json(check.to_json()))?,
+            Style::Jsonl => writeln!(out, "{}", safe_json(json(check, plan.as_deref())))?,
         }
     }
     out.flush()?;
     Ok(Exit::of(false, checks.iter().any(|check| check.satisfiable == Some(false))))
+}
+
+fn json(check: &portent::Check, plan: Option<&[Operator]>) -> String {
+    let (Some(operators), Ok(mut record)) = (plan, check.to_json().parse::<serde_json::Value>()) else {
+        return check.to_json();
+    };
+    let operator = |operator: &Operator| serde_json::json!({ "operator": operator.name, "task": operator.task, "why_slow": operator.why_slow });
+    record["plan"] = operators.iter().map(operator).collect();
+    record.to_string()
+}
+
+fn plan_text(check: &portent::Check, operators: &[Operator]) -> String {
+    let mut rows = Vec::new();
+    if check.states > 0 {
+        let others = if check.is_exact { "run only for `--report violations`" } else { "settle what it leaves open" };
+        let rest = if operators.is_empty() { String::new() } else { format!("; the operators below {others}") };
+        rows.push(vec!["automaton".into(), format!("gives the verdict{rest}")]);
+    }
+    for operator in operators {
+        rows.push(vec![operator.name.into(), operator.task.clone()]);
+        rows.extend(operator.why_slow.as_ref().map(|why| vec![String::new(), format!("It must scan: {why}.")]));
+    }
+    format!("  plan\n{}", aligned(&rows, "    ", 2))
 }
 
 fn text(report: &portent::Check) -> String {

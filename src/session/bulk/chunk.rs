@@ -1,37 +1,22 @@
 //! Some hundred rows: their cases, and the value of every node in each. Nothing here changes a case that has had events.
 
-use super::columns::{Column, ROWS, Scale, Schedule, compute, excess};
+use std::ops::Range;
+
+use smallvec::SmallVec;
+
+use super::columns::{Column, ROWS, Scale, compute, excess};
 use super::nodes::{Node, NodeId};
+use super::recipe::{Input, Recipe};
 use crate::input::{Batch, CASE, CellReader, ShortText, Values, decode};
-use crate::logic::Type;
+use crate::logic::{Pattern, Rat, Type};
+use crate::runtime::Value;
 use crate::session::cases::Cases;
+use crate::session::database::Database;
 use crate::session::engine::Engine;
+use crate::session::feed::Feed;
 
 /// In place of the row of a case's event before.
 const NO_ROW: u16 = u16::MAX;
-
-/// A column of the log that a variable reads.
-pub struct Input {
-    pub column: usize,
-    pub ty: Type,
-    pub is_required: bool,
-}
-
-pub struct Register {
-    /// The node whose value at the event before it holds.
-    pub source: NodeId,
-    pub back: i64,
-    pub is_real: bool,
-}
-
-/// What is to be computed.
-pub struct Recipe {
-    pub nodes: Vec<Node>,
-    pub schedule: Schedule,
-    /// In the order of a batch's values. The names of the cases come after them.
-    pub inputs: Vec<Input>,
-    pub registers: Vec<Register>,
-}
 
 pub struct Chunk {
     pub columns: Vec<Column>,
@@ -80,23 +65,17 @@ impl Chunk {
         }
     }
 
-    /// Ends before the first row that follows one at which its case closes: its name then means a new case.
-    pub fn stop_at_reopening(&mut self, closes: NodeId) {
-        let reopens = |&&row: &&u16| self.columns[closes][usize::from(self.earlier[usize::from(row)])] != 0;
-        self.rows = self.followers.iter().find(reopens).map_or(self.rows, |&row| self.rows.min(row.into()));
-    }
-
-    /// Takes back the cases that were opened for rows which it no longer has.
-    pub fn forget_later_cases(&mut self, cases: &mut Cases) {
-        while let Some(row) = self.openers.pop_if(|row| *row >= self.rows) {
+    /// Takes back the cases that were opened for the rows from this one on.
+    pub fn forget_cases_from(&mut self, first: usize, cases: &mut Cases) {
+        while let Some(row) = self.openers.pop_if(|row| *row >= first) {
             cases.close(self.cases[row]);
             cases.opened -= 1;
         }
     }
 
     /// Each loop here does one thing for all rows, so that the processor can wait for several places in memory at once.
-    pub fn find_cases(&mut self, cases: &mut Cases, batch: &Batch, names: &Values) {
-        self.is_one_case = !batch.has_cases;
+    pub fn find_cases(&mut self, feed: &mut Feed, cases: &mut Cases, batch: &Batch, parts: &[Values]) {
+        self.is_one_case = !batch.has_cases && feed.case_parts.is_empty() && !batch.has_marks();
         self.openers.clear();
         self.followers.clear();
         if self.is_one_case {
@@ -112,16 +91,10 @@ impl Chunk {
             self.rows = if count < 0 { 0 } else { self.rows };
             return;
         }
-        self.stop_at_gap(names);
-        let names = &names.names[self.start..][..self.rows];
-        self.cases.iter_mut().zip(names).for_each(|(case, &name)| *case = cases.find_short(name).unwrap_or(u32::MAX));
-        for (row, name) in names.iter().enumerate() {
-            if self.cases[row] == u32::MAX {
-                let name = name.bytes().unwrap_or_else(|| batch.row(self.start + row).cell(CASE));
-                let found = cases.find(name);
-                self.openers.extend(found.is_none().then_some(row));
-                self.cases[row] = found.unwrap_or_else(|| cases.open(&decode(name)));
-            }
+        parts.iter().for_each(|names| self.stop_at_gap(names));
+        match parts {
+            [names] if !batch.has_marks() => self.find_by_name(cases, batch, names),
+            _ => self.find_by_key(feed, cases, batch, parts),
         }
         self.ages.iter_mut().zip(&self.cases[..self.rows]).for_each(|(age, &case)| *age = cases.count(case));
         self.rows = self.ages[..self.rows].iter().position(|&count| count < 0).unwrap_or(self.rows);
@@ -140,6 +113,41 @@ impl Chunk {
         }
     }
 
+    /// The case of a key, which is opened for this row if it is new.
+    fn find_or_open(&mut self, row: usize, cases: &mut Cases, key: &[u8]) {
+        let found = cases.find(key);
+        self.openers.extend(found.is_none().then_some(row));
+        self.cases[row] = found.unwrap_or_else(|| cases.open(&decode(key)));
+    }
+
+    fn find_by_name(&mut self, cases: &mut Cases, batch: &Batch, names: &Values) {
+        let names = &names.names[self.start..][..self.rows];
+        self.cases.iter_mut().zip(names).for_each(|(case, &name)| *case = cases.find_short(name).unwrap_or(u32::MAX));
+        for (row, name) in names.iter().enumerate() {
+            if self.cases[row] == u32::MAX {
+                self.find_or_open(row, cases, name.bytes().unwrap_or_else(|| batch.row(self.start + row).cell(CASE)));
+            }
+        }
+    }
+
+    /// For cases of several columns, and for the traces of XES.
+    fn find_by_key(&mut self, feed: &mut Feed, cases: &mut Cases, batch: &Batch, parts: &[Values]) {
+        for row in 0..self.rows {
+            let (place, starts_trace) =
+                (self.start + row, batch.has_marks() && batch.row(self.start + row).trace.is_start);
+            let short_parts = parts.iter().map(|names| names.names.get(place).and_then(ShortText::bytes));
+            let key = match short_parts.clone().all(|part| part.is_some()) && !batch.has_marks() {
+                true => feed.key_of_parts(short_parts.map(Option::unwrap_or_default)),
+                false => feed.key_of(batch.row(place)),
+            };
+            // A trace with the name of an open case must end that case first, or go on with it.
+            if starts_trace && cases.find(key).is_some() {
+                return self.rows = row;
+            }
+            self.find_or_open(row, cases, key);
+        }
+    }
+
     fn gaps<'a>(&self, values: &'a Values) -> impl Iterator<Item = usize> + use<'a> {
         let (start, [first, end]) = (
             self.start,
@@ -152,7 +160,7 @@ impl Chunk {
         self.rows = self.gaps(values).next().unwrap_or(self.rows);
     }
 
-    /// Computes all nodes but the schedule's last. `None` if a value does not fit; the scale may then have become finer.
+    /// Computes all nodes. `None` if a value does not fit; the scale may then have become finer.
     pub fn compute(&mut self, recipe: &Recipe, engine: &mut Engine, batch: &Batch, values: &[Values]) -> Option<()> {
         self.scale = values.iter().try_fold(self.scale, |scale, values| scale.with(10i64.pow(values.places)))?;
         if self.constants != Some(self.scale) {
@@ -168,6 +176,13 @@ impl Chunk {
         for &id in &recipe.schedule.before {
             let rows = self.rows;
             match recipe.nodes[id] {
+                Node::Cell(at) if recipe.inputs[at].pattern.is_some() => {
+                    let input = &recipe.inputs[at];
+                    input
+                        .pattern
+                        .iter()
+                        .for_each(|pattern| self.match_cells(id, pattern, input.column, batch, &values[at]));
+                }
                 Node::Cell(at) if matches!(recipe.inputs[at].ty, Type::Sort(_)) => {
                     self.name_cells(id, &recipe.inputs[at], engine, batch, &values[at])
                 }
@@ -194,42 +209,86 @@ impl Chunk {
                     self.load(id, register, &engine.cases)?;
                     self.hand_on(id, recipe.registers[register].source);
                 }
-                ref node => worst |= compute(node, id, &mut self.columns, 0..rows, one),
+                _ => worst |= self.compute_node(recipe, id, 0..rows, &engine.database),
             }
         }
-        worst |= self.compute_recurrent(recipe, &engine.cases)?;
-        (worst | self.compute_all(recipe, &recipe.schedule.after) >= 0).then_some(())
+        worst |= self.compute_recurrent(recipe, engine)?;
+        (worst | self.compute_all(recipe, &recipe.schedule.after, &engine.database) >= 0).then_some(())
+    }
+
+    /// Computes a node that has operands. The result is negative if a value does not fit.
+    #[inline(always)]
+    fn compute_node(&mut self, recipe: &Recipe, id: NodeId, rows: Range<usize>, database: &Database) -> i64 {
+        match &recipe.nodes[id] {
+            Node::Fact(symbol, arguments) => self.look_up(id, (*symbol, arguments), rows, database).unwrap_or(-1),
+            node => compute(node, id, &mut self.columns, rows, self.scale.one),
+        }
     }
 
     #[inline(never)]
-    pub fn compute_all(&mut self, recipe: &Recipe, ids: &[NodeId]) -> i64 {
-        ids.iter().fold(0, |worst, &id| {
-            worst | compute(&recipe.nodes[id], id, &mut self.columns, 0..self.rows, self.scale.one)
-        })
+    fn compute_all(&mut self, recipe: &Recipe, ids: &[NodeId], database: &Database) -> i64 {
+        ids.iter().fold(0, |worst, &id| worst | self.compute_node(recipe, id, 0..self.rows, database))
+    }
+
+    /// Fills the column of a fact, and the next one with whether it is missing.
+    #[inline(never)]
+    fn look_up(
+        &mut self,
+        id: NodeId,
+        (symbol, arguments): (u32, &[NodeId]),
+        rows: Range<usize>,
+        database: &Database,
+    ) -> Option<i64> {
+        let (scale, mut key, mut worst) = (self.scale, SmallVec::<[u32; 4]>::from_elem(0, arguments.len()), 0);
+        for row in rows {
+            key.iter_mut()
+                .zip(arguments)
+                .for_each(|(name, &argument)| *name = scale.whole(self.columns[argument][row]) as u32);
+            let fact = database.get(symbol, &key);
+            self.columns[id][row] = fact.map_or(Some(0), |value| self.units_of(value))?;
+            self.columns[id + 1][row] = if fact.is_some() { 0 } else { scale.one };
+            worst |= excess(self.columns[id][row]);
+        }
+        Some(worst)
+    }
+
+    /// `None` if it needs a finer scale. All that is computed so far is then out of date.
+    #[inline(always)]
+    fn units_of(&mut self, value: Value) -> Option<i64> {
+        let one = self.scale.one;
+        match value.denominator {
+            0 | 1 => Some(value.numerator.saturating_mul(one)),
+            denominator if denominator == one => Some(value.numerator),
+            ..0 => None,
+            denominator if one % denominator == 0 => Some(value.numerator.saturating_mul(one / denominator)),
+            denominator => {
+                let number = Rat::ratio(value.numerator.into(), denominator.into());
+                self.scale = self.scale.with(number.denominator().to_i64()?)?;
+                self.scale.units(&number).filter(|_| self.scale.one == one)
+            }
+        }
     }
 
     /// First all rows as if each were the only one of its case, and then one by one those that are not.
-    fn compute_recurrent(&mut self, recipe: &Recipe, cases: &Cases) -> Option<i64> {
+    fn compute_recurrent(&mut self, recipe: &Recipe, engine: &Engine) -> Option<i64> {
         let ids = &recipe.schedule.recurrent;
         for &id in ids {
             if let Node::Register(register) = recipe.nodes[id] {
-                self.load(id, register, cases)?;
+                self.load(id, register, &engine.cases)?;
             }
         }
-        let mut worst = self.compute_all(recipe, ids);
-        for row in self
-            .followers
-            .iter()
-            .map(|&row| usize::from(row) % ROWS)
-            .take_while(|&row| row < self.rows && !ids.is_empty())
+        let mut worst = self.compute_all(recipe, ids, &engine.database);
+        for at in
+            0..if ids.is_empty() { 0 } else { self.followers.partition_point(|&row| usize::from(row) < self.rows) }
         {
+            let row = usize::from(self.followers[at]) % ROWS;
             for &id in ids {
                 match recipe.nodes[id] {
                     Node::Register(register) => {
                         self.columns[id][row] =
                             self.columns[recipe.registers[register].source][usize::from(self.earlier[row])]
                     }
-                    ref node => worst |= compute(node, id, &mut self.columns, row..row + 1, self.scale.one),
+                    _ => worst |= self.compute_node(recipe, id, row..row + 1, &engine.database),
                 }
             }
         }
@@ -255,23 +314,11 @@ impl Chunk {
 
     /// A register as the cases have stored it. One that has no value yet is 0, which nothing then depends on.
     fn load(&mut self, id: NodeId, register: usize, cases: &Cases) -> Option<()> {
-        let (one, mut worst) = (self.scale.one, 0);
-        for (units, &case) in
-            self.columns[id].iter_mut().zip(&self.cases[..if self.is_one_case { 1 } else { self.rows }])
-        {
-            let value = cases.register(case, register);
-            *units = match value.denominator {
-                0 | 1 => value.numerator.saturating_mul(one),
-                denominator if denominator == one => value.numerator,
-                ..0 => return None,
-                denominator => {
-                    let number = crate::logic::Rat::ratio(value.numerator.into(), denominator.into());
-                    self.scale = self.scale.with(number.denominator().to_i64()?)?;
-                    // With a finer scale, all that is computed so far is out of date.
-                    self.scale.units(&number).filter(|_| self.scale.one == one)?
-                }
-            };
-            worst |= excess(*units);
+        let mut worst = 0;
+        for row in 0..if self.is_one_case { 1 } else { self.rows.min(ROWS) } {
+            let units = self.units_of(cases.register(self.cases[row], register))?;
+            self.columns[id][row] = units;
+            worst |= excess(units);
         }
         if self.is_one_case {
             self.columns[id][1..].fill(0);
@@ -303,14 +350,34 @@ impl Chunk {
             let read = match name {
                 _ if is_settled => Some(*number),
                 ShortText::EMPTY => Some(0),
-                _ if members.is_empty() && name != ShortText::TOO_LONG => Some(database.short_name(name).into()),
-                _ => {
-                    let cell = batch.row(self.start + row).cell(input.column);
-                    database.read(&mut CellReader::default(), input.ty, false, cell).ok().map(|value| value.numerator)
-                }
+                _ => name_of(name, input, batch, self.start + row, database).map(i64::from),
             };
             let Some(read) = read else { return self.rows = row };
             *number = read * self.scale.one;
         }
     }
+
+    fn match_cells(&mut self, id: NodeId, pattern: &Pattern, column: usize, batch: &Batch, values: &Values) {
+        // Such a column mostly has few texts, so the answers for the last short ones are kept.
+        let mut known = [(ShortText::TOO_LONG, false); 32];
+        for (row, &name) in values.names[self.start..][..self.rows].iter().enumerate() {
+            let bits = name.bits() as u64 ^ (name.bits() >> 64) as u64;
+            let known = &mut known[(bits.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 59) as usize];
+            if known.0 != name || name == ShortText::TOO_LONG {
+                *known =
+                    (name, pattern.is_match(name.bytes().unwrap_or_else(|| batch.row(self.start + row).cell(column))));
+            }
+            self.columns[id][row] = i64::from(known.1) * self.scale.one;
+        }
+    }
+}
+
+/// The number of the name in a cell that is not empty. `None` if it is no member of its enum.
+#[inline]
+pub fn name_of(name: ShortText, input: &Input, batch: &Batch, row: usize, database: &mut Database) -> Option<u32> {
+    if name != ShortText::TOO_LONG && database.schema.is_open(input.ty) {
+        return Some(database.short_name(name));
+    }
+    let read = database.read(&mut CellReader::default(), input.ty, false, batch.row(row).cell(input.column));
+    read.ok().map(|value| value.numerator as u32)
 }

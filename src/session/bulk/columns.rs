@@ -5,6 +5,7 @@
 //! is noticed, and the rows then go to the interpreter with its fractions.
 
 use super::nodes::{EQUAL, GREATER, LESS, Node, NodeId};
+use crate::exec::{UNITS_IN_ONE, Word};
 use crate::input::LARGEST;
 use crate::logic::Rat;
 
@@ -19,10 +20,12 @@ pub struct Scale {
     pub one: i64,
     /// Of the odd part of `one`, modulo 2^64.
     inverse: i64,
+    /// The unit in those of a [`Word`], if it is a whole number of them.
+    pub word_units: Option<i64>,
 }
 
 impl Scale {
-    pub const WHOLE: Scale = Scale { one: 1, inverse: 1 };
+    pub const WHOLE: Scale = Scale { one: 1, inverse: 1, word_units: Some(UNITS_IN_ONE) };
 
     /// The coarsest scale that also has this denominator. It must fit in a case's register.
     pub fn with(self, denominator: i64) -> Option<Scale> {
@@ -36,7 +39,7 @@ impl Scale {
         // Each of Newton's steps doubles the number of bits that are right.
         let inverse =
             (0..5).fold(odd, |inverse: i64, _| inverse.wrapping_mul(2i64.wrapping_sub(odd.wrapping_mul(inverse))));
-        Some(Scale { one, inverse })
+        Some(Scale { one, inverse, word_units: Word::units_in(one) })
     }
 
     /// The whole number that a multiple of `one` stands for, without a division.
@@ -68,7 +71,7 @@ fn if_negative(value: i64) -> i64 {
 
 /// Computes one node for a range of rows. The result is negative if a value is too large, or no multiple of the unit.
 ///
-/// A node without operands is left as it is.
+/// A node that reads the log, a case or the database is left as it is.
 #[inline(always)]
 pub fn compute(node: &Node, id: NodeId, columns: &mut [Column], rows: std::ops::Range<usize>, one: i64) -> i64 {
     let (earlier, later) = columns.split_at_mut(id);
@@ -116,7 +119,8 @@ pub fn compute(node: &Node, id: NodeId, columns: &mut [Column], rows: std::ops::
         | Node::Constant(_)
         | Node::Register(_)
         | Node::Started(_)
-        | Node::Found(_) => {}
+        | Node::Fact(..)
+        | Node::IsMissing(_) => {}
     }
     if node.can_overflow() { results.iter().fold(0, |worst, &result| worst | excess(result)) } else { 0 }
 }
@@ -137,26 +141,18 @@ pub struct Schedule {
     /// Those that feed on their own earlier values, as a running total does. They are computed row by row.
     pub recurrent: Vec<NodeId>,
     pub after: Vec<NodeId>,
-    /// Those that read what a pass of `keyed` finds.
-    pub last: Vec<NodeId>,
 }
 
 impl Schedule {
     /// `sources` has for each register the node whose value at the event before it holds.
-    pub fn new(nodes: &[Node], sources: &[NodeId]) -> Option<Schedule> {
+    pub fn new(nodes: &[Node], sources: &[NodeId], is_needed: &[bool]) -> Schedule {
         let needs = |id: NodeId| {
             if let Node::Register(register) = nodes[id] { vec![sources[register]] } else { nodes[id].operands() }
         };
         let (mut schedule, mut is_placed) = (Schedule::default(), vec![false; nodes.len()]);
-        let mut is_last = vec![false; nodes.len()];
-        for (id, node) in nodes.iter().enumerate() {
-            is_last[id] = matches!(node, Node::Found(_)) || node.operands().into_iter().any(|operand| is_last[operand]);
-            // By then the passes have changed their tables, so it is too late to give up.
-            (!is_last[id] || !node.can_overflow()).then_some(())?;
-        }
         loop {
             let count = schedule.before.len();
-            for id in (0..nodes.len()).filter(|&id| !is_last[id]) {
+            for id in (0..nodes.len()).filter(|&id| is_needed[id]) {
                 if !is_placed[id] && needs(id).into_iter().all(|needed| is_placed[needed]) {
                     is_placed[id] = true;
                     schedule.before.push(id);
@@ -168,20 +164,15 @@ impl Schedule {
         }
         let (mut is_recurrent, mut pending) = (
             vec![false; nodes.len()],
-            Vec::from_iter((0..nodes.len()).filter(|&id| matches!(nodes[id], Node::Register(_)))),
+            Vec::from_iter((0..nodes.len()).filter(|&id| is_needed[id] && matches!(nodes[id], Node::Register(_)))),
         );
         while let Some(id) = pending.pop() {
             if !is_placed[id] && !std::mem::replace(&mut is_recurrent[id], true) {
                 pending.extend(needs(id));
             }
         }
-        for id in (0..nodes.len()).filter(|&id| !is_placed[id]) {
-            match () {
-                _ if is_last[id] => schedule.last.push(id),
-                _ if is_recurrent[id] => schedule.recurrent.push(id),
-                _ => schedule.after.push(id),
-            }
-        }
-        Some(schedule)
+        let rest = (0..nodes.len()).filter(|&id| is_needed[id] && !is_placed[id]);
+        (schedule.recurrent, schedule.after) = rest.partition(|&id| is_recurrent[id]);
+        schedule
     }
 }

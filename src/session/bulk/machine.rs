@@ -12,16 +12,25 @@ use crate::runtime::rows::{Slice, StateRow, TermRow};
 const LARGEST_TABLE: usize = 1 << 16;
 const MOST_BRANCHES: usize = 20_000;
 const DEEPEST: u32 = 200;
+const MOST_FORKS: u32 = 64;
 
 pub const CHANGED: u32 = Status::CHANGED as u32;
 
 #[derive(Clone, Copy)]
 enum Control {
     Leaf(u32),
-    Branch { test: NodeId, yes: usize, no: usize },
+    /// `unknown` says where a missing fact leaves the test without a value.
+    Branch {
+        test: NodeId,
+        unknown: Option<NodeId>,
+        yes: usize,
+        no: usize,
+    },
 }
 
 pub struct Machine {
+    /// That of its status among those of a case.
+    pub place: usize,
     controls: Vec<Control>,
     /// For each state, the controls that give the next state and the verdict.
     states: Vec<[usize; 2]>,
@@ -39,11 +48,24 @@ pub fn is_permanent(status: u32) -> bool {
     CODES >> (status & 7) & 1 == 1
 }
 
+/// The new status, marked if its verdict is not that of the old one.
+#[inline(always)]
+fn changed(old: u32, new: u32) -> u32 {
+    new | (u32::from((new ^ old) & 7 != 0) * CHANGED)
+}
+
 impl Machine {
-    pub fn new(graph: &mut Graph, states: std::ops::Range<u32>) -> Option<Machine> {
+    pub fn new(graph: &mut Graph, place: usize, states: std::ops::Range<u32>) -> Option<Machine> {
         let (controls, tests, table) = Default::default();
-        let mut machine =
-            Machine { controls, states: Vec::new(), first_state: states.start, tests, letters: [0; ROWS], table };
+        let mut machine = Machine {
+            place,
+            controls,
+            states: Vec::new(),
+            first_state: states.start,
+            tests,
+            letters: [0; ROWS],
+            table,
+        };
         let [mut targets, mut verdicts] = [IdMap::default(), IdMap::default()];
         for state in states.clone() {
             let StateRow { next_state, verdict } = graph.engine.program.row(state)?;
@@ -87,7 +109,8 @@ impl Machine {
             (operand::TERM, Some(TermRow { op: op::IF, a, b, c })) => {
                 let (yes, no) =
                     (self.control(graph, b, leaves, done, depth)?, self.control(graph, c, leaves, done, depth)?);
-                self.push(Control::Branch { test: graph.operand(a)?, yes, no })?
+                let test = graph.operand(a)?;
+                self.push(Control::Branch { test, unknown: graph.unknown(test), yes, no })?
             }
             (operand::TERM, Some(TermRow { op: op::SWITCH, a, b, c })) => {
                 let (cases, default) = program.list(Slice { start: b, length: c })?.as_chunks();
@@ -97,7 +120,8 @@ impl Machine {
                 );
                 for [name, branch] in cases.iter().map(|case| case.map(u32::from_le_bytes)) {
                     let (name, yes) = (graph.whole(name.into())?, self.control(graph, branch, leaves, done, depth)?);
-                    no = self.push(Control::Branch { test: graph.add(Node::Compare(key, name, EQUAL))?, yes, no })?;
+                    let test = graph.add(Node::Compare(key, name, EQUAL))?;
+                    no = self.push(Control::Branch { test, unknown: graph.unknown(test), yes, no })?;
                 }
                 no
             }
@@ -107,6 +131,11 @@ impl Machine {
         Some(control)
     }
 
+    pub fn all_tests(&self) -> &[NodeId] {
+        &self.tests
+    }
+
+    /// Those that its table is read by.
     pub fn tests(&self) -> &[NodeId] {
         if self.table.is_empty() { &[] } else { &self.tests }
     }
@@ -133,26 +162,49 @@ impl Machine {
             Some(&known @ 1..) => known,
             _ => self.work_out(old, entry, row, columns),
         };
-        let new = std::hint::select_unpredictable(is_permanent(old), old, new);
-        new | (u32::from((new ^ old) & 7 != 0) * CHANGED)
+        changed(old, std::hint::select_unpredictable(is_permanent(old), old, new))
+    }
+
+    /// The same in a row where some test has no value. [`Machine::next_status`] must have an answer there.
+    #[inline(never)]
+    pub fn advance_without_table(&self, status: u32, row: usize, columns: &[Column]) -> u32 {
+        changed(status & !CHANGED, self.next_status(status, row, columns).unwrap_or(status & !CHANGED))
+    }
+
+    /// The status after a row, not yet marked as changed. `None` if it depends on a missing fact.
+    pub fn next_status(&self, status: u32, row: usize, columns: &[Column]) -> Option<u32> {
+        if is_permanent(status) { Some(status & !CHANGED) } else { self.walk(status & !CHANGED, row, columns, true) }
     }
 
     #[inline(never)]
     fn work_out(&mut self, old: u32, entry: usize, row: usize, columns: &[Column]) -> u32 {
-        let follow = |mut control: usize| loop {
-            match self.controls[control] {
-                Control::Leaf(leaf) => return leaf,
-                Control::Branch { test, yes, no } => control = if columns[test][row] != 0 { yes } else { no },
-            }
-        };
-        // Only a crafted state is not among the property's own.
-        let Some(&[next, _]) = self.states.get((old >> 4).saturating_sub(self.first_state) as usize) else {
-            return old;
-        };
-        let state = follow(next);
-        let new = state << 4 | (follow(self.states[(state - self.first_state) as usize][1]) + 1);
+        let new = self.walk(old, row, columns, false).unwrap_or(old);
         self.table.get_mut(entry).into_iter().for_each(|known| *known = new);
         new
+    }
+
+    fn walk(&self, old: u32, row: usize, columns: &[Column], may_lack_facts: bool) -> Option<u32> {
+        // Only a crafted state is not among the property's own.
+        let &[next, _] = self.states.get((old >> 4).saturating_sub(self.first_state) as usize)?;
+        let mut forks = if may_lack_facts { Some(MOST_FORKS) } else { None };
+        let state = self.follow(next, row, columns, &mut forks)?;
+        let verdict = self.follow(self.states[(state - self.first_state) as usize][1], row, columns, &mut forks)?;
+        Some(state << 4 | (verdict + 1))
+    }
+
+    /// The leaf of a diagram. At a test without a value both branches must agree; `forks` is how often that may be tried.
+    fn follow(&self, mut control: usize, row: usize, columns: &[Column], forks: &mut Option<u32>) -> Option<u32> {
+        loop {
+            match (self.controls[control], *forks) {
+                (Control::Leaf(leaf), _) => return Some(leaf),
+                (Control::Branch { unknown: Some(unknown), yes, no, .. }, Some(left)) if columns[unknown][row] != 0 => {
+                    *forks = Some(left.checked_sub(1)?);
+                    let leaf = self.follow(yes, row, columns, forks)?;
+                    return self.follow(no, row, columns, forks).filter(|&other| other == leaf);
+                }
+                (Control::Branch { test, yes, no, .. }, _) => control = if columns[test][row] != 0 { yes } else { no },
+            }
+        }
     }
 
     /// The status after so many rows of one case, and whether its verdict has changed on the way.

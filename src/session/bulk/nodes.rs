@@ -2,7 +2,7 @@
 
 use crate::logic::{IdMap, Rat, VarId};
 use crate::runtime::format::{NONE, op, operand};
-use crate::runtime::rows::{DefinitionRow, Slice, TermRow};
+use crate::runtime::rows::{DefinitionRow, Slice, SymbolRow, TermRow};
 use crate::session::engine::Engine;
 
 /// A term that nests deeper than this is left to the interpreter.
@@ -25,8 +25,10 @@ pub enum Node {
     Register(usize),
     /// Whether at least so many events came before.
     Started(u32),
-    /// What a pass of `keyed` finds.
-    Found(usize),
+    /// A fact, by its symbol and its arguments. It is 0 where the fact is missing.
+    Fact(u32, Vec<NodeId>),
+    /// Whether that fact is missing. It is the next node after it, and is computed with it.
+    IsMissing(NodeId),
     Compare(NodeId, NodeId, u32),
     And(NodeId, NodeId),
     Or(NodeId, NodeId),
@@ -48,13 +50,9 @@ impl Node {
             | Node::Add(left, right)
             | Node::Subtract(left, right) => vec![left, right],
             Node::Choose(condition, yes, no) => vec![condition, yes, no],
-            Node::Scale(only, ..) | Node::Floor(only, _) => vec![only],
-            Node::Cell(_)
-            | Node::IsFilled(_)
-            | Node::Constant(_)
-            | Node::Register(_)
-            | Node::Started(_)
-            | Node::Found(_) => Vec::new(),
+            Node::Scale(only, ..) | Node::Floor(only, _) | Node::IsMissing(only) => vec![only],
+            Node::Fact(_, ref arguments) => arguments.clone(),
+            Node::Cell(_) | Node::IsFilled(_) | Node::Constant(_) | Node::Register(_) | Node::Started(_) => Vec::new(),
         }
     }
 
@@ -73,29 +71,81 @@ pub struct Graph<'a> {
     most_nodes: usize,
     ids: IdMap<Node, NodeId>,
     operands: IdMap<u32, NodeId>,
+    /// For each node that reads facts: the node that says where a missing one leaves it without a value.
+    unknowns: IdMap<NodeId, NodeId>,
 }
 
 impl<'a> Graph<'a> {
     pub fn new(engine: &'a Engine<'a>, cells: Vec<Option<usize>>, most_nodes: usize) -> Self {
-        Graph { engine, nodes: Vec::new(), cells, most_nodes, ids: IdMap::default(), operands: IdMap::default() }
+        Graph {
+            engine,
+            nodes: Vec::new(),
+            cells,
+            most_nodes,
+            ids: IdMap::default(),
+            operands: IdMap::default(),
+            unknowns: IdMap::default(),
+        }
     }
 
     pub fn add(&mut self, node: Node) -> Option<NodeId> {
-        let id = *self.ids.entry(node).or_insert_with_key(|node| {
-            self.nodes.push(node.clone());
-            self.nodes.len() - 1
-        });
+        if let Some(&known) = self.ids.get(&node) {
+            return Some(known);
+        }
+        let id = self.push(node.clone());
+        let unknown = |operand: NodeId| self.unknown(operand);
+        let mut causes = Vec::from_iter(node.operands().into_iter().filter_map(unknown));
+        match node {
+            Node::Fact(symbol, _) => {
+                let is_missing = self.push(Node::IsMissing(id));
+                causes
+                    .extend((!self.engine.database.schema.symbols[symbol as usize].is_relation).then_some(is_missing));
+            }
+            // By Kleene's logic, an operand that is known may decide alone.
+            Node::And(left, right) | Node::Or(left, right) if !causes.is_empty() => {
+                let neutral = self.push(Node::Constant(Rat::int(matches!(node, Node::And(..)).into())));
+                let [left, right] = [left, right].map(|operand| {
+                    let is_neutral = self.push(Node::Compare(operand, neutral, EQUAL));
+                    self.unknown(operand).map_or(is_neutral, |unknown| self.push(Node::Or(unknown, is_neutral)))
+                });
+                let is_undecided = self.push(Node::And(left, right));
+                causes = causes.into_iter().map(|cause| self.push(Node::And(cause, is_undecided))).collect();
+            }
+            Node::Choose(condition, yes, no) if !causes.is_empty() => {
+                let never = self.push(Node::Constant(Rat::ZERO));
+                let [yes, no] = [yes, no].map(|branch| self.unknown(branch).unwrap_or(never));
+                causes =
+                    self.unknown(condition).into_iter().chain([self.push(Node::Choose(condition, yes, no))]).collect();
+            }
+            _ => {}
+        }
+        let unknown = causes.into_iter().reduce(|first, second| self.push(Node::Or(first, second)));
+        self.unknowns.extend(unknown.map(|unknown| (id, unknown)));
+        self.ids.insert(node, id);
         (self.nodes.len() <= self.most_nodes).then_some(id)
     }
 
-    /// Whether a node is computed before the passes of `keyed`.
-    pub fn is_early(&self, node: NodeId) -> bool {
-        let mut is_early = Vec::new();
-        for node in &self.nodes[..=node] {
-            is_early
-                .push(!matches!(node, Node::Found(_)) && node.operands().into_iter().all(|operand| is_early[operand]));
+    /// Adds a node that always has a value, and that no other use shares.
+    fn push(&mut self, node: Node) -> NodeId {
+        self.nodes.push(node);
+        self.nodes.len() - 1
+    }
+
+    /// Where a node has no value, since a fact is missing. `None` if it always has one.
+    pub fn unknown(&self, node: NodeId) -> Option<NodeId> {
+        self.unknowns.get(&node).copied()
+    }
+
+    /// For each node, whether one of these reads it.
+    pub fn reachable(&self, roots: impl Iterator<Item = NodeId>) -> Vec<bool> {
+        let mut is_read = vec![false; self.nodes.len()];
+        roots.for_each(|root| is_read[root] = true);
+        for (id, node) in self.nodes.iter().enumerate().rev() {
+            if is_read[id] {
+                node.operands().into_iter().for_each(|operand| is_read[operand] = true);
+            }
         }
-        is_early[node]
+        is_read
     }
 
     pub fn whole(&mut self, value: i64) -> Option<NodeId> {
@@ -202,17 +252,19 @@ impl<'a> Graph<'a> {
                 let Node::Constant(factor) = self.nodes[factor].clone() else { return None };
                 return self.scaled(term, &factor);
             }
-            op::LOOKUP => return self.fact(a),
+            op::LOOKUP => {
+                let length = program.row::<SymbolRow>(a)?.argument_types.length;
+                let arguments =
+                    program.list(Slice { start: b, length })?.iter().map(|&word| read(u32::from_le_bytes(word)));
+                let arguments = arguments.collect::<Option<Vec<_>>>()?;
+                // No fact changes, so a constant of the database is read once.
+                match self.engine.database.get(a, &[]).filter(|_| arguments.is_empty()) {
+                    Some(value) => return self.constant(value),
+                    None => Node::Fact(a, arguments),
+                }
+            }
             _ => return None,
         };
         self.add(node)
-    }
-
-    /// A constant of the database. No fact changes, so it is read once.
-    pub fn fact(&mut self, symbol: u32) -> Option<NodeId> {
-        let database = &self.engine.database;
-        self.constant(
-            database.get(symbol, &[]).filter(|_| database.schema.symbols[symbol as usize].arguments.is_empty())?,
-        )
     }
 }

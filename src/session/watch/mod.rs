@@ -25,7 +25,7 @@ pub struct Watch {
     pub names: NameWatch,
     pub unit: UnitWatch,
     pub assumptions: AssumptionWatch,
-    axioms: AxiomWatch,
+    pub axioms: AxiomWatch,
     /// Only for a first log, if no file of facts has come before it.
     relation: Option<String>,
     /// The warning for a name in the facts that a `numeric` variable can never have.

@@ -69,6 +69,11 @@ impl NameWatch {
         }
     }
 
+    /// The variables whose names it must see.
+    pub fn variables(&self) -> impl Iterator<Item = VarId> {
+        self.variables.iter().map(|compared| compared.var)
+    }
+
     pub fn is_active(&self) -> bool {
         !self.variables.is_empty()
     }

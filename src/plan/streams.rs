@@ -6,8 +6,9 @@
 
 use std::ops::Range;
 
+use super::comparisons::{Separator, Sum};
 use super::triggers::{Trigger, Triggers};
-use crate::logic::{Aggregate, ExprId, FrozenId, IdMap, Interval, Op, Rat, VarId};
+use crate::logic::{Aggregate, ExprId, FrozenId, IdMap, Interval, Op, Rat, Spec, VarId};
 use crate::registers::Builder;
 
 /// A side of an `S` with more disjuncts than this gets one stream for all.
@@ -37,6 +38,8 @@ pub struct Stream {
     /// The term of an aggregate.
     pub term: Option<ExprId>,
     pub trigger: Trigger,
+    /// Whether the condition asks for nothing but the trigger's guards and keys.
+    pub is_trigger_exact: bool,
     /// Whether the keys are all the frozen names that it reads. An event is then judged once, on arrival.
     ///
     /// Otherwise, as for `price > p`, the event is kept whole and judged whenever the operator is read.
@@ -47,7 +50,43 @@ pub struct Stream {
     pub variables: Option<Vec<VarId>>,
     pub interval: Interval,
     pub reach: Reach,
+    /// With [`Reach::Recent`]: how many events before the last one the operator may be read at, as under `prev` or `Y`.
+    pub depth: usize,
+    /// A term of the event such that, of two events with one key, the one with the greater value belongs if the other does.
+    ///
+    /// For `op = "pay" & amount > a` it is `amount`. An event is of no more use once a later one ranks as high.
+    pub rank: Option<Sum>,
     pub operator: ExprId,
+}
+
+/// The operator that keeps a stream.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Storage {
+    /// One value for each key.
+    Fold,
+    /// The events within the bound, and for each key what they amount to.
+    Window,
+    /// The events themselves, which are gone through whenever the operator is read.
+    Scan,
+}
+
+impl Stream {
+    /// Whether only the latest of the events that belong to it matters.
+    pub fn takes_latest(&self) -> bool {
+        !matches!(self.role, Role::Aggregate(kind) if kind != Aggregate::Last && kind != Aggregate::Previous)
+    }
+
+    pub fn storage(&self) -> Storage {
+        if !self.is_keyed_fully || self.reach != Reach::Recent {
+            Storage::Scan
+        } else if self.interval.high.is_some() && !self.takes_latest()
+            || self.role == Role::Aggregate(Aggregate::Distinct)
+        {
+            Storage::Window
+        } else {
+            Storage::Fold
+        }
+    }
 }
 
 /// The streams of one operator. Those of an aggregate count as anchors.
@@ -55,6 +94,12 @@ pub struct Stream {
 pub struct Sides {
     pub anchors: Range<usize>,
     pub breakers: Range<usize>,
+}
+
+impl Sides {
+    pub fn all(&self) -> impl Iterator<Item = usize> + use<> {
+        self.anchors.clone().chain(self.breakers.clone())
+    }
 }
 
 pub struct Streams {
@@ -93,8 +138,11 @@ impl Streams {
                     streams.all.push(Stream {
                         is_keyed_fully: parts().flat_map(|part| &free[part as usize]).all(is_key),
                         variables: is_local.then(|| spec.reachable(parts()).into_iter().filter_map(variable).collect()),
+                        is_trigger_exact: trigger.further_demands(spec, condition).is_empty(),
                         interval: (**interval).clone(),
                         reach: Reach::Recent,
+                        depth: 0,
+                        rank: None,
                         role,
                         condition,
                         term,
@@ -122,7 +170,31 @@ impl Streams {
             streams.of_operator.insert(operator, sides);
         }
         streams.find_reaches(builder, used);
+        streams.find_depths(spec, used);
+        let separator = Separator::new(spec, free);
+        streams.all.iter_mut().for_each(|stream| stream.rank = rank(spec, &separator, stream));
         streams
+    }
+
+    /// From the outside in. An `S` or an aggregate reads its operands as each event arrives, wherever it is read itself.
+    fn find_depths(&mut self, spec: &Spec, used: &[ExprId]) {
+        let mut depths = IdMap::<ExprId, usize>::default();
+        for &id in used.iter().rev() {
+            let expr = spec.expr(id);
+            let depth = depths.get(&id).copied().unwrap_or(0);
+            for stream in self.of_operator.get(&id).into_iter().flat_map(Sides::all) {
+                self.all[stream].depth = depth;
+            }
+            for (at, &arg) in expr.args.iter().enumerate() {
+                let inner = match (&expr.op, at) {
+                    (Op::Prev { .. } | Op::PrevOr | Op::Yesterday { .. }, 0) => depth + 1,
+                    (Op::SinceWithin(_), _) | (Op::Aggregate(..), 0 | 1) => 0,
+                    _ => depth,
+                };
+                let known = depths.entry(arg).or_default();
+                *known = inner.max(*known);
+            }
+        }
     }
 
     /// From the outside in: an operator that judges its events late reads its operands as far back as its own bound.
@@ -152,5 +224,19 @@ impl Streams {
                 *known = known.clone().max(if is_default { reach.clone() } else { inner.clone() });
             }
         }
+    }
+}
+
+/// See [`Stream::rank`]. The condition must be guards, keys and one inequality, none of which can lack a value.
+fn rank(spec: &Spec, separator: &Separator, stream: &Stream) -> Option<Sum> {
+    let is_fact = |id: ExprId| matches!(spec.expr(id).op, Op::Apply(_));
+    let is_late = !stream.is_keyed_fully && stream.reach == Reach::Recent && stream.takes_latest();
+    let is_settled_soon = stream.interval.admits_zero() || stream.role == Role::Breaker;
+    if !is_late || !is_settled_soon || spec.reachable([stream.condition.0]).into_iter().any(is_fact) {
+        return None;
+    }
+    match stream.trigger.further_demands(spec, stream.condition)[..] {
+        [(only, truth)] if !spec.expr(only).uses.past => Some(separator.inequality(only, truth)?.sides.event),
+        _ => None,
     }
 }

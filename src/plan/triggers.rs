@@ -2,18 +2,28 @@
 //!
 //! `op = "close" & file = f` can hold only at an event with the *guard* `op = "close"`, and there only for the `f` that
 //! equals the *key* `file`. So what waits for it is filed under its `f`, and no other event needs to look at it.
+//!
+//! An obligation that waits for `seq = s + 1` is filed under the value of `s + 1` in the same way. One that waits for
+//! `amount > a + 100` is filed in the order of `a + 100`, so that an event finds just those that its amount exceeds.
 
-use crate::logic::{Comparison, ExprId, FrozenId, IdMap, Op, Spec};
+use super::comparisons::{Inequality, Separator, Sides};
+use crate::logic::{Comparison, ExprId, FrozenId, IdMap, IdSet, Op, Spec};
 
 /// A formula with more cases than this is taken to be possible at more events than it is.
 const MOST_TRIGGERS: usize = 8;
 
+/// Formulas without frozen names or a future, each with the truth that it must have.
+pub type Guards = Vec<(ExprId, bool)>;
+
+/// Conditions that an event must meet. They are necessary for the formula, and need not be sufficient.
 #[derive(Clone, Default, PartialEq)]
 pub struct Trigger {
-    /// Formulas without frozen names or a future, each with the truth that it must have.
-    pub guards: Vec<(ExprId, bool)>,
+    pub guards: Guards,
     /// Frozen names, each with the term of the event that it must equal.
     pub keys: Vec<(FrozenId, ExprId)>,
+    /// Further terms of the event, each of which must equal a term of the frozen names.
+    pub equations: Vec<Sides>,
+    pub inequality: Option<Inequality>,
 }
 
 impl Trigger {
@@ -22,7 +32,34 @@ impl Trigger {
         Trigger {
             guards: [&self.guards[..], &other.guards].concat(),
             keys: self.keys.iter().chain(new_keys).copied().collect(),
+            equations: [&self.equations[..], &other.equations].concat(),
+            inequality: self.inequality.clone().or_else(|| other.inequality.clone()),
         }
+    }
+
+    /// The conjuncts of a condition that are neither guards nor keys of this trigger.
+    pub fn further_demands(&self, spec: &Spec, condition: (ExprId, bool)) -> Vec<(ExprId, bool)> {
+        let (mut pending, mut seen, mut further) = (vec![condition], IdSet::default(), Vec::new());
+        while let Some(demand @ (formula, truth)) = pending.pop() {
+            let expr = spec.expr(formula);
+            let is_key = |name: usize| {
+                self.keys
+                    .iter()
+                    .any(|&(key, term)| spec.expr(expr.args[name]).op == Op::Frozen(key) && expr.args[1 - name] == term)
+            };
+            let equality = if truth { Comparison::Equal } else { Comparison::Unequal };
+            match expr.op {
+                _ if !seen.insert(demand) || self.guards.contains(&demand) => {}
+                Op::Bool(value) if value == truth => {}
+                Op::Not => pending.push((expr.args[0], !truth)),
+                Op::And | Op::Or if (expr.op == Op::And) == truth => {
+                    pending.extend(expr.args.iter().map(|&arg| (arg, truth)))
+                }
+                Op::Compare(comparison) if comparison == equality && (is_key(0) || is_key(1)) => {}
+                _ => further.push(demand),
+            }
+        }
+        further
     }
 
     /// What all of them ask for; `None` if there is none.
@@ -30,6 +67,8 @@ impl Trigger {
         let mut common = triggers.first()?.clone();
         common.guards.retain(|guard| triggers.iter().all(|trigger| trigger.guards.contains(guard)));
         common.keys.retain(|key| triggers.iter().all(|trigger| trigger.keys.contains(key)));
+        common.equations.retain(|sides| triggers.iter().all(|trigger| trigger.equations.contains(sides)));
+        common.inequality.take_if(|_| triggers.iter().any(|trigger| trigger.inequality != triggers[0].inequality));
         Some(common)
     }
 }
@@ -55,11 +94,18 @@ pub struct Triggers<'a> {
     spec: &'a Spec,
     free: &'a [Vec<FrozenId>],
     done: IdMap<(ExprId, bool), Vec<Trigger>>,
+    separator: Option<Separator<'a>>,
 }
 
 impl<'a> Triggers<'a> {
+    /// Finds guards and keys only. Saved states file the entries of streams under these keys, so they must not change.
     pub fn new(spec: &'a Spec, free: &'a [Vec<FrozenId>]) -> Self {
-        Triggers { spec, free, done: IdMap::default() }
+        Triggers { spec, free, done: IdMap::default(), separator: None }
+    }
+
+    /// Finds equations and inequalities too.
+    pub fn with_comparisons(spec: &'a Spec, free: &'a [Vec<FrozenId>]) -> Self {
+        Triggers { separator: Some(Separator::new(spec, free)), ..Triggers::new(spec, free) }
     }
 
     /// Whether the event and the past alone give it a value.
@@ -77,7 +123,7 @@ impl<'a> Triggers<'a> {
         let mut triggers = match &expr.op {
             Op::Bool(value) => Vec::from_iter((*value == truth).then(Trigger::default)),
             Op::Not => self.of(expr.args[0], !truth),
-            _ if self.is_closed(formula) => vec![Trigger { guards: vec![(formula, truth)], keys: Vec::new() }],
+            _ if self.is_closed(formula) => vec![Trigger { guards: vec![(formula, truth)], ..Trigger::default() }],
             Op::And | Op::Or if (expr.op == Op::And) == truth => {
                 expr.args.iter().fold(vec![Trigger::default()], |so_far, &arg| {
                     let mut more = self.of(arg, truth);
@@ -90,7 +136,18 @@ impl<'a> Triggers<'a> {
             Op::And | Op::Or => expr.args.iter().flat_map(|&arg| self.of(arg, truth)).collect(),
             Op::With(names) => {
                 let mut triggers = self.of(expr.args[names.len()], truth);
-                triggers.iter_mut().for_each(|trigger| trigger.keys.retain(|(name, _)| !names.contains(name)));
+                let reads_names = |sides: &Sides| {
+                    sides
+                        .frozen
+                        .iter()
+                        .flat_map(|(_, term)| &self.free[*term as usize])
+                        .any(|name| names.contains(name))
+                };
+                for trigger in &mut triggers {
+                    trigger.keys.retain(|(name, _)| !names.contains(name));
+                    trigger.equations.retain(|sides| !reads_names(sides));
+                    trigger.inequality.take_if(|inequality| reads_names(&inequality.sides));
+                }
                 triggers
             }
             Op::Compare(comparison) if *comparison == if truth { Comparison::Equal } else { Comparison::Unequal } => {
@@ -101,7 +158,18 @@ impl<'a> Triggers<'a> {
                     _ => None,
                 };
                 let keys = key([expr.args[0], expr.args[1]]).or(key([expr.args[1], expr.args[0]]));
-                vec![Trigger { guards: Vec::new(), keys: Vec::from_iter(keys) }]
+                let separator = self.separator.as_ref().filter(|_| keys.is_none());
+                let equations = Vec::from_iter(separator.and_then(|separator| separator.equation(formula)));
+                vec![Trigger { keys: Vec::from_iter(keys), equations, ..Trigger::default() }]
+            }
+            Op::Compare(_) => {
+                match self.separator.as_ref().and_then(|separator| separator.alternatives(formula, truth)) {
+                    Some(alternatives) => alternatives
+                        .into_iter()
+                        .map(|inequality| Trigger { inequality: Some(inequality), ..Trigger::default() })
+                        .collect(),
+                    None => vec![Trigger::default()],
+                }
             }
             _ => vec![Trigger::default()],
         };

@@ -1,8 +1,9 @@
 //! What the rest of a trace must satisfy: a Boolean combination of temporal formulas that wait for the next event.
 
-use std::sync::Arc;
+use smallvec::SmallVec;
 
-use crate::logic::{Constant, ExprId, Rat};
+use super::word::Word;
+use crate::logic::ExprId;
 
 /// A `U` that goes on at the next event, or an `X` whose operand is read there.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -11,9 +12,16 @@ pub struct Wait {
     /// The truth that it must have. It is false if the trace ends here.
     pub truth: bool,
     /// The values of its free frozen names, in their order.
-    pub frozen: Arc<[Constant]>,
-    /// The time from which its bound counts; `None` if it has none, or every later event is within it.
-    pub start: Option<Rat>,
+    pub frozen: SmallVec<[Word; 2]>,
+    /// The time from which its bound counts; [`Word::NONE`] if it has none, or every later event is within it.
+    pub start: Word,
+}
+
+impl Wait {
+    #[inline(always)]
+    pub fn start(&self) -> Option<Word> {
+        self.start.known().ok()
+    }
 }
 
 /// It has no negation, so making a wait true can only help.
@@ -64,8 +72,12 @@ impl Pending {
     }
 
     /// Whether it is satisfied if the trace ends here.
+    #[inline]
     pub fn holds_now(&self) -> bool {
-        self.holds_if(&mut |wait| !wait.truth)
+        match self {
+            Pending::Wait(only) => !only.truth,
+            _ => self.holds_if(&mut |wait| !wait.truth),
+        }
     }
 
     pub fn for_each_wait<'a>(&'a self, visit: &mut impl FnMut(&'a Wait)) {
@@ -73,6 +85,32 @@ impl Pending {
             Pending::Known(_) => {}
             Pending::Wait(wait) => visit(wait),
             Pending::All(parts) | Pending::Any(parts) => parts.iter().for_each(|part| part.for_each_wait(visit)),
+        }
+    }
+
+    pub fn for_each_wait_mut(&mut self, visit: &mut impl FnMut(&mut Wait)) {
+        match self {
+            Pending::Known(_) => {}
+            Pending::Wait(wait) => visit(wait),
+            Pending::All(parts) | Pending::Any(parts) => {
+                parts.iter_mut().for_each(|part| part.for_each_wait_mut(visit))
+            }
+        }
+    }
+
+    /// Whether the two have the same junctions, and `are_alike` holds of each pair of waits in the same place.
+    pub fn matches(&self, other: &Pending, are_alike: &impl Fn(&Wait, &Wait) -> bool) -> bool {
+        match (self, other) {
+            (Pending::Wait(wait), Pending::Wait(other)) => {
+                (wait.formula, wait.truth) == (other.formula, other.truth)
+                    && wait.frozen == other.frozen
+                    && are_alike(wait, other)
+            }
+            (Pending::All(parts), Pending::All(others)) | (Pending::Any(parts), Pending::Any(others)) => {
+                parts.len() == others.len()
+                    && parts.iter().zip(others).all(|(part, other)| part.matches(other, are_alike))
+            }
+            _ => false,
         }
     }
 

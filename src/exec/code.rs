@@ -1,0 +1,297 @@
+//! A plan in the form that the operators run: constants as words, bounds in units, and each look-up resolved.
+
+use std::ops::Range;
+
+use hashbrown::DefaultHashBuilder;
+
+use super::bound::Bound;
+use super::word::{Numbers, Word};
+use crate::logic::{Aggregate, Comparison, ExprId, FrozenId, Interval, Op, Rat, SymbolId, VarId};
+use crate::plan::{self, Plan, Reach, Role, Storage, Sum, linear_form};
+
+/// The place of a node. An expression's node has the expression's number; further nodes come after those.
+pub type NodeId = ExprId;
+
+pub enum Node {
+    Constant(Word),
+    /// A variable that is read only at its own event.
+    Cell(VarId),
+    /// A variable that a case keeps for its last events, by its place among those.
+    Recalled(usize),
+    Frozen(FrozenId),
+    /// `op = "pay"`, or with `false` `op != "pay"`. Most conditions are of this form, which needs no call.
+    CellIs(VarId, Word, bool),
+    Equal([NodeId; 2], bool),
+    Compare([NodeId; 2], Comparison),
+    In(Box<[NodeId]>),
+    Not(NodeId),
+    /// A conjunction, or with `true` a disjunction: the first part with that truth decides.
+    Junction(bool, Box<[NodeId]>),
+    Iff([NodeId; 2]),
+    /// With `true`, a step in a branch may leave the trace.
+    If([NodeId; 3], bool),
+    Add(Box<[NodeId]>),
+    Scale(NodeId, Rat),
+    Quotient(NodeId, Word),
+    Modulo(NodeId, Word),
+    Abs(NodeId),
+    /// `min` or `max`, by how a better value compares with a worse one.
+    Extreme(std::cmp::Ordering, Box<[NodeId]>),
+    Fact(SymbolId, Box<[NodeId]>),
+    /// A term at the event before, and the node that is read at this one if there is none.
+    Before([NodeId; 2]),
+    /// A term at the next event, and the gap if there is none.
+    After(NodeId, Word),
+    Yesterday(NodeId),
+    With(Box<With>),
+    /// The streams of its anchors and of its breakers.
+    Since(Range<u32>, Range<u32>),
+    /// Its stream, unless no event can meet its condition, and its default.
+    Aggregate(Option<usize>, NodeId),
+    Until(Box<Until>),
+    Tomorrow(NodeId),
+}
+
+pub struct With {
+    pub terms: Vec<(FrozenId, NodeId)>,
+    pub body: NodeId,
+    pub is_formula: bool,
+}
+
+pub struct Until {
+    pub left: NodeId,
+    pub right: NodeId,
+    pub bound: Bound,
+    /// Whether a wait for it must keep the time of its start.
+    pub is_bounded: bool,
+    /// The triggers at which `right` may hold and those at which `left` may fail, if a wait for it can be left open.
+    pub wakers: Option<[Range<usize>; 2]>,
+}
+
+/// See [`plan::Trigger`].
+pub struct Trigger {
+    pub guards: Vec<(NodeId, bool)>,
+    /// The terms of the event, and the terms of the frozen names that they must equal.
+    pub event_keys: Vec<NodeId>,
+    pub frozen_keys: Vec<NodeId>,
+    /// The event's side, the frozen side, and whether the first must be greater.
+    pub inequality: Option<(NodeId, NodeId, bool)>,
+}
+
+/// See [`plan::Stream`].
+pub struct Stream {
+    pub trigger: Trigger,
+    pub key_names: Vec<FrozenId>,
+    pub storage: Storage,
+    /// The streams of an `S` count as those of a `last`.
+    pub kind: Aggregate,
+    /// A breaker counts from its own event on, whatever the lower limit of its `S`.
+    pub bound: Bound,
+    /// An event that has left this bound can never be read again. `None` if no event is ever that old.
+    pub kept_within: Option<Bound>,
+    pub rank: Option<NodeId>,
+    /// How many events before the last one it may be read at.
+    pub depth: usize,
+}
+
+pub struct Code {
+    pub plan: Plan,
+    pub numbers: Numbers,
+    /// The variables that a case keeps for its last events. The time is the first.
+    pub recalled: Vec<VarId>,
+    pub(super) nodes: Vec<Node>,
+    pub(super) has_future: Vec<bool>,
+    pub(super) streams: Vec<Stream>,
+    pub(super) triggers: Vec<Trigger>,
+    pub(super) own_lets: Vec<(VarId, NodeId)>,
+    /// Keys come from logs, so their hash is seeded at random.
+    pub(super) hasher: DefaultHashBuilder,
+}
+
+impl Code {
+    pub fn new(plan: Plan) -> Code {
+        let others = (0..).zip(&plan.is_recalled).filter(|&(var, &is_recalled)| is_recalled && var != plan.distance);
+        let recalled = Vec::from_iter([plan.distance].into_iter().chain(others.map(|(var, _)| var)));
+        let mut places = vec![None; plan.is_recalled.len()];
+        recalled.iter().enumerate().for_each(|(place, &var)| places[var as usize] = Some(place));
+        let mut compiler = Compiler { plan: &plan, numbers: Numbers::default(), places, further: Vec::new() };
+        let mut nodes = Vec::from_iter((0..plan.spec.exprs.len()).map(|id| compiler.node(id as ExprId)));
+        let streams = plan.streams.all.iter().map(|stream| compiler.stream(stream)).collect();
+        let triggers = plan.triggers.iter().map(|trigger| compiler.trigger(trigger)).collect();
+        let Compiler { numbers, mut further, .. } = compiler;
+        nodes.append(&mut further);
+        numbers.keep_all();
+        Code {
+            has_future: plan.spec.exprs.iter().map(|expr| expr.uses.future).collect(),
+            own_lets: plan.own_lets().collect(),
+            hasher: DefaultHashBuilder::default(),
+            plan,
+            numbers,
+            recalled,
+            nodes,
+            streams,
+            triggers,
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn until(&self, formula: ExprId) -> Option<&Until> {
+        if let Node::Until(until) = &self.nodes[formula as usize] { Some(until) } else { None }
+    }
+
+    /// The bound of a `U`; `None` for an `X`.
+    pub fn interval(&self, formula: ExprId) -> Option<&Interval> {
+        self.until(formula).map(|until| &until.bound.interval)
+    }
+}
+
+struct Compiler<'a> {
+    plan: &'a Plan,
+    numbers: Numbers,
+    /// For each variable, its place among those that a case keeps.
+    places: Vec<Option<usize>>,
+    /// The nodes that belong to no expression.
+    further: Vec<Node>,
+}
+
+impl Compiler<'_> {
+    fn add(&mut self, node: Node) -> NodeId {
+        self.further.push(node);
+        (self.plan.spec.exprs.len() + self.further.len() - 1) as NodeId
+    }
+
+    fn sum(&mut self, sum: &Sum) -> NodeId {
+        let scaled = |(factor, term): &(Rat, ExprId)| {
+            if *factor == Rat::ONE { *term } else { self.add(Node::Scale(*term, factor.clone())) }
+        };
+        match Vec::from_iter(sum.iter().map(scaled)) {
+            terms if terms.len() == 1 => terms[0],
+            terms => self.add(Node::Add(terms.into())),
+        }
+    }
+
+    /// `x / 3 < y` is computed as `x < 3 * y`, since a third is no count of units.
+    fn without_fractions(&mut self, operands: [ExprId; 2]) -> [NodeId; 2] {
+        let sides = operands.map(|operand| linear_form(&self.plan.spec, vec![(Rat::ONE, operand)]));
+        let unit = sides.iter().flatten().fold(Rat::ONE, |unit, (factor, _)| unit.gcd(factor));
+        if unit == Rat::ONE {
+            return operands;
+        }
+        sides.map(|side| self.sum(&side.into_iter().map(|(factor, term)| (factor / &unit, term)).collect()))
+    }
+
+    fn comparison(&mut self, comparison: Comparison, operands: [ExprId; 2]) -> Node {
+        let truth = match comparison {
+            Comparison::Equal => true,
+            Comparison::Unequal => false,
+            _ => return Node::Compare(self.without_fractions(operands), comparison),
+        };
+        match operands.map(|operand| &self.plan.spec.expr(operand).op) {
+            [Op::Var(var), Op::Element(name)] | [Op::Element(name), Op::Var(var)]
+                if self.places[*var as usize].is_none() && (*var as usize) < self.plan.given_variables =>
+            {
+                Node::CellIs(*var, Word::name(*name), truth)
+            }
+            _ => Node::Equal(self.without_fractions(operands), truth),
+        }
+    }
+
+    fn node(&mut self, id: ExprId) -> Node {
+        let plan = self.plan;
+        let expr = plan.spec.expr(id);
+        let (args, all) = (&expr.args, || Box::from(&expr.args[..]));
+        let exit = |strong: bool| if strong { Word::STRONG_EXIT } else { Word::WEAK_EXIT };
+        let narrow = |range: &Range<usize>| range.start as u32..range.end as u32;
+        match (&expr.op, plan.streams.of_operator.get(&id)) {
+            (Op::Bool(truth), _) => Node::Constant(Word::truth(*truth)),
+            (Op::Number(number), _) => Node::Constant(self.numbers.word(number)),
+            (Op::Element(name), _) => Node::Constant(Word::name(*name)),
+            (Op::Var(var), _) => self.places[*var as usize].map_or(Node::Cell(*var), Node::Recalled),
+            (Op::Frozen(name), _) => Node::Frozen(*name),
+            (Op::Apply(symbol), _) => Node::Fact(*symbol, all()),
+            (Op::Not, _) => Node::Not(args[0]),
+            // What the event alone decides goes first, so that no wait is made in vain.
+            (Op::And | Op::Or, _) => {
+                let mut parts = all();
+                parts.sort_by_key(|&part| plan.spec.expr(part).uses.future);
+                Node::Junction(expr.op == Op::Or, parts)
+            }
+            (Op::Iff, _) => Node::Iff([args[0], args[1]]),
+            (Op::If, _) => Node::If([args[0], args[1], args[2]], expr.uses.leaves_trace || expr.uses.next),
+            (Op::Compare(comparison), _) => self.comparison(*comparison, [args[0], args[1]]),
+            (Op::In, _) => Node::In(all()),
+            (Op::Add, _) => Node::Add(all()),
+            (Op::Scale(factor), _) => Node::Scale(args[0], factor.clone()),
+            (Op::Mod(divisor), _) => Node::Modulo(args[0], self.numbers.word(divisor)),
+            (Op::Div(divisor), _) => Node::Quotient(args[0], self.numbers.word(divisor)),
+            (Op::Floor, _) => match &plan.spec.expr(args[0]).op {
+                Op::Scale(factor) if !factor.is_integer() => {
+                    Node::Quotient(plan.spec.expr(args[0]).args[0], self.numbers.word(&factor.recip()))
+                }
+                _ => Node::Quotient(args[0], Word::ONE),
+            },
+            (Op::Abs, _) => Node::Abs(args[0]),
+            (Op::Min, _) => Node::Extreme(std::cmp::Ordering::Less, all()),
+            (Op::Max, _) => Node::Extreme(std::cmp::Ordering::Greater, all()),
+            (Op::Prev { strong }, _) => Node::Before([args[0], self.add(Node::Constant(exit(*strong)))]),
+            (Op::PrevOr, _) => Node::Before([args[0], args[1]]),
+            (Op::Next { strong }, _) => Node::After(args[0], exit(*strong)),
+            (Op::Yesterday { .. }, _) => Node::Yesterday(args[0]),
+            (Op::Tomorrow { .. }, _) => Node::Tomorrow(args[0]),
+            (Op::With(names) | Op::WithTerm(names), _) => Node::With(Box::new(With {
+                terms: names.iter().copied().zip(args.iter().copied()).collect(),
+                body: args[names.len()],
+                is_formula: expr.op.is_formula(),
+            })),
+            (Op::SinceWithin(_), Some(sides)) => Node::Since(narrow(&sides.anchors), narrow(&sides.breakers)),
+            (Op::Aggregate(..), Some(sides)) => Node::Aggregate(sides.anchors.clone().next(), args[2]),
+            (Op::UntilWithin(interval), _) => Node::Until(Box::new(Until {
+                left: args[0],
+                right: args[1],
+                bound: Bound::new((**interval).clone(), &self.numbers),
+                is_bounded: !interval.is_all(),
+                wakers: plan.wakers.get(&id).map(|wakers| [wakers.right_holds.clone(), wakers.left_fails.clone()]),
+            })),
+            // The specification also holds the formulas as they were written, and properties that are not followed here.
+            _ => Node::Constant(Word::TOO_COMPLEX),
+        }
+    }
+
+    fn trigger(&mut self, trigger: &plan::Trigger) -> Trigger {
+        let (mut event_keys, mut frozen_keys) = (Vec::new(), Vec::new());
+        for &(name, term) in &trigger.keys {
+            event_keys.push(term);
+            frozen_keys.push(self.add(Node::Frozen(name)));
+        }
+        for sides in &trigger.equations {
+            event_keys.push(self.sum(&sides.event));
+            frozen_keys.push(self.sum(&sides.frozen));
+        }
+        let inequality = trigger.inequality.as_ref().map(|inequality| {
+            (self.sum(&inequality.sides.event), self.sum(&inequality.sides.frozen), inequality.is_strict)
+        });
+        Trigger { guards: trigger.guards.clone(), event_keys, frozen_keys, inequality }
+    }
+
+    fn stream(&mut self, stream: &plan::Stream) -> Stream {
+        let interval = match stream.role {
+            Role::Breaker => Interval { high: stream.interval.high.clone(), ..Interval::ALL },
+            _ => stream.interval.clone(),
+        };
+        let kept_within = match &stream.reach {
+            Reach::Recent => Some(Bound::extended(&interval, &Rat::ZERO, &self.numbers)),
+            Reach::Within(distance) => Some(Bound::extended(&interval, distance, &self.numbers)),
+            Reach::Any => None,
+        };
+        Stream {
+            trigger: self.trigger(&stream.trigger),
+            key_names: stream.trigger.keys.iter().map(|&(name, _)| name).collect(),
+            storage: stream.storage(),
+            kind: if let Role::Aggregate(kind) = stream.role { kind } else { Aggregate::Last },
+            bound: Bound::new(interval, &self.numbers),
+            kept_within,
+            rank: stream.rank.as_ref().map(|rank| self.sum(rank)),
+            depth: if stream.reach == Reach::Recent { stream.depth } else { self.plan.lookback },
+        }
+    }
+}

@@ -1,0 +1,253 @@
+//! The past of one case: its last events, and a table for each stream.
+
+use hashbrown::HashMap;
+use smallvec::SmallVec;
+
+use super::code::{Code, Stream};
+use super::evaluate::{Evaluator, Event, FUEL, Facts, Place, Scratch};
+use super::table::{Entry, Item, Sight, Store, Table};
+use super::word::Word;
+use crate::logic::{Aggregate, VarId};
+use crate::plan::{Reach, Sides, Storage};
+
+/// So many keys may come before the first sweep.
+const FIRST_SWEEP: usize = 8;
+
+type Key = SmallVec<[Word; 2]>;
+
+#[derive(Clone)]
+pub struct History {
+    /// How many events there have been.
+    pub(super) position: u64,
+    /// The values of [`Code::recalled`] at the last event, then at the one before, as far as the plan looks back.
+    ///
+    /// Most rules need only the last two times, and those fit here without an allocation.
+    pub(super) recent: SmallVec<[Word; 2]>,
+    /// One for each stream. It is empty until some stream has had an event.
+    pub(super) tables: Box<[Table]>,
+    /// How many more new keys, or events that are kept whole, may come before all tables are swept.
+    until_sweep: usize,
+    /// Whether the plan's own `let`s have had a value at every event. They serve only in looking ahead.
+    pub has_all_lets: bool,
+}
+
+impl History {
+    pub fn new(code: &Code) -> History {
+        History {
+            position: 0,
+            recent: SmallVec::from_elem(Word::NONE, (code.plan.lookback + 1) * code.recalled.len()),
+            tables: Box::default(),
+            until_sweep: FIRST_SWEEP,
+            has_all_lets: true,
+        }
+    }
+
+    #[inline(always)]
+    pub fn position(&self) -> u64 {
+        self.position
+    }
+
+    /// That of the last event: its clock, or its position where there is none.
+    #[inline(always)]
+    pub fn time(&self) -> Word {
+        self.recent[0]
+    }
+
+    /// Makes an event the last one. `cell` gives its value for a variable of the specification.
+    ///
+    /// That is all there is to do for an event that passes none of the plan's filters.
+    #[inline(always)]
+    pub fn begin_event(&mut self, code: &Code, cell: impl Fn(VarId) -> Word) {
+        self.position += 1;
+        let time = code.plan.spec.clock.map_or(Word::whole(self.position as i64), |clock| cell(clock.var));
+        match &mut self.recent[..] {
+            [last, before] => *before = std::mem::replace(last, time),
+            recent => {
+                let width = code.recalled.len();
+                recent.copy_within(..recent.len() - width, width);
+                recent[0] = time;
+                for (word, &var) in recent.iter_mut().zip(&code.recalled).skip(1) {
+                    *word = if (var as usize) < code.plan.given_variables { cell(var) } else { Word::NONE };
+                }
+            }
+        }
+    }
+
+    /// The last event. `cells` are its values, by variable.
+    #[inline(always)]
+    pub fn event<'a>(&'a self, cells: &'a [Word]) -> Event<'a> {
+        Event { cells, recent: &self.recent, position: self.position }
+    }
+
+    #[inline(always)]
+    pub fn evaluator<'a>(&'a self, code: &'a Code, facts: &'a dyn Facts, scratch: &'a mut Scratch) -> Evaluator<'a> {
+        Evaluator { code, tables: &self.tables, facts, scratch, fuel: FUEL }
+    }
+
+    /// Adds the last event to the streams that it belongs to, and fills in the cells of the plan's own `let`s.
+    #[inline]
+    pub fn take(
+        &mut self,
+        code: &Code,
+        cells: &mut [Word],
+        facts: &dyn Facts,
+        scratch: &mut Scratch,
+    ) -> Result<(), Word> {
+        for &(var, body) in &code.own_lets {
+            let value = self.evaluator(code, facts, scratch).value(body, Place { event: &self.event(cells), back: 0 });
+            self.has_all_lets &= !value.is_gap();
+            cells[var as usize] = if value.is_gap() { Word::NONE } else { value };
+            if let Some(place) = code.recalled.iter().position(|&recalled| recalled == var) {
+                self.recent[place] = cells[var as usize];
+            }
+        }
+        for (number, stream) in code.streams.iter().enumerate() {
+            let event = self.event(cells);
+            let (mut evaluator, place) = (self.evaluator(code, facts, scratch), Place { event: &event, back: 0 });
+            let passes = evaluator.passes(&stream.trigger.guards, place);
+            let mut key = Key::new();
+            if passes != Word::FALSE
+                && let Some((value, whole)) = evaluator.arrival(number, passes, place, &mut key)?
+            {
+                self.push(code, number, &key, Entry { position: self.position, time: self.time(), value }, whole);
+            }
+            self.advance(code, number);
+        }
+        if self.until_sweep == 0 {
+            self.sweep(code);
+        }
+        Ok(())
+    }
+
+    /// The earliest reading of a stream that can still come. Inside a scan it may be read at any event that the scan has.
+    #[inline(always)]
+    pub(super) fn horizon(&self, stream: &Stream, code: &Code) -> Sight {
+        let back = stream.depth.min(self.position.saturating_sub(1) as usize);
+        let skipped = stream.depth + usize::from(stream.kind == Aggregate::Previous);
+        Sight { position: self.position.saturating_sub(skipped as u64), time: self.recent[back * code.recalled.len()] }
+    }
+
+    #[inline(always)]
+    pub(super) fn advance(&mut self, code: &Code, number: usize) {
+        if self
+            .tables
+            .get(number)
+            .is_some_and(|table| !table.waiting.is_empty() || matches!(table.store, Store::Window(_)))
+        {
+            let stream = &code.streams[number];
+            let horizon = self.horizon(stream, code);
+            self.tables[number].advance(horizon, stream, &code.numbers);
+        }
+    }
+
+    /// Adds an event to a stream, with all its words if it is judged later. No later event is in the stream.
+    #[inline(always)]
+    pub(super) fn push(&mut self, code: &Code, number: usize, key: &[Word], entry: Entry, whole: Option<Box<[Word]>>) {
+        if self.tables.is_empty() {
+            self.tables = code.streams.iter().map(Table::new).collect();
+        }
+        let stream = &code.streams[number];
+        let (horizon, table) = (self.horizon(stream, code), &mut self.tables[number]);
+        let found = table.groups.find(key, &code.hasher);
+        // An event that is kept whole may be of use to nothing but an `S` that has been broken since.
+        self.until_sweep = self.until_sweep.saturating_sub(usize::from(found.is_none() || whole.is_some()));
+        let slot = found.unwrap_or_else(|| table.add_key(key, stream, code));
+        if let Store::Scan(runs) = &mut table.store {
+            runs[slot as usize].push(entry, whole, horizon, number, code);
+        } else if table.waiting.is_empty() && horizon.has_reached(&entry, stream, &code.numbers) {
+            table.enter(Item { entry, slot }, stream, &code.numbers);
+        } else {
+            table.waiting.push_back(Item { entry, slot });
+        }
+    }
+
+    /// Forgets the keys that can no longer matter. It is due when as many have come as it leaves.
+    #[cold]
+    fn sweep(&mut self, code: &Code) {
+        for (number, stream) in code.streams.iter().enumerate() {
+            let (horizon, table) = (self.horizon(stream, code), &mut self.tables[number]);
+            match &mut table.store {
+                Store::Scan(runs) => runs.iter_mut().for_each(|run| run.thin(horizon, number, code)),
+                _ if stream.bound.has_end() => {
+                    table.retain_entries(|_, entry| !horizon.has_passed(entry, stream, &code.numbers))
+                }
+                _ => {}
+            }
+        }
+        code.plan.streams.of_operator.values().for_each(|sides| self.drop_broken(code, sides));
+        self.until_sweep = FIRST_SWEEP + self.tables.iter_mut().map(Table::drop_unused_keys).sum::<usize>();
+    }
+
+    /// A file that was opened and then closed needs neither event: no anchor is left, and so nothing to break.
+    fn drop_broken(&mut self, code: &Code, sides: &Sides) {
+        for breaker in sides.breakers.clone().filter(|&breaker| code.plan.streams.all[breaker].reach == Reach::Recent) {
+            let stream = &code.streams[breaker];
+            let horizon = self.horizon(stream, code);
+            let (anchors, [breakers, ..]) = self.tables.split_at_mut(breaker) else { continue };
+            // The position of the oldest anchor that is left: for each key of the breakers, and of those that any can break.
+            let (mut oldest_by_key, mut oldest_anywhere) = (HashMap::<Key, u64>::new(), self.position);
+            for anchor in sides.anchors.clone() {
+                let place = |name| code.streams[anchor].key_names.iter().position(|other| other == name);
+                let Some(places) = stream.key_names.iter().map(place).collect::<Option<Vec<usize>>>() else {
+                    anchors[anchor].for_each_entry(|_, entry, _| oldest_anywhere = oldest_anywhere.min(entry.position));
+                    continue;
+                };
+                let breakers_key = |key: &[Word]| Key::from_iter(places.iter().map(|&at| key[at]));
+                let breakers_slot = |key: &[Word]| breakers.groups.find(&breakers_key(key), &code.hasher);
+                if stream.storage == Storage::Fold {
+                    anchors[anchor].retain_entries(|key, entry| {
+                        let latest =
+                            breakers_slot(key).and_then(|slot| breakers.folded(slot, horizon, stream, &code.numbers));
+                        latest.is_none_or(|latest| latest.position <= entry.position)
+                    });
+                }
+                let table = &anchors[anchor];
+                table.for_each_entry(|slot, entry, _| {
+                    if breakers_slot(table.groups.key(slot)).is_some() {
+                        let oldest = oldest_by_key.entry(breakers_key(table.groups.key(slot))).or_insert(u64::MAX);
+                        *oldest = entry.position.min(*oldest);
+                    }
+                });
+            }
+            breakers.retain_entries(|key, entry| {
+                entry.position > oldest_anywhere
+                    || oldest_by_key.get(key).is_some_and(|&oldest| entry.position > oldest)
+            });
+        }
+    }
+
+    /// Every value that it holds.
+    pub fn for_each_word(&self, visit: &mut dyn FnMut(Word)) {
+        self.recent.iter().for_each(|&word| visit(word));
+        self.tables.iter().for_each(|table| table.for_each_word(visit));
+    }
+}
+
+/// What a stream keeps of an event: its value, and all its words if it is judged later.
+type Arrival = (Word, Option<Box<[Word]>>);
+
+impl Evaluator<'_> {
+    /// `None` if the event does not belong to the stream. Otherwise `key` is filled too. `passes` is what its guards gave.
+    #[inline(always)]
+    fn arrival(&mut self, number: usize, passes: Word, place: Place, key: &mut Key) -> Result<Option<Arrival>, Word> {
+        let code = self.code;
+        let (stream, planned) = (&code.streams[number], &code.plan.streams.all[number]);
+        for &term in &stream.trigger.event_keys {
+            key.push(self.value(term, place).known()?);
+        }
+        if !planned.is_keyed_fully {
+            let recent = &place.event.recent[..(planned.lookback + 1) * code.recalled.len()];
+            let rank = stream.rank.map_or(Ok(Word::NONE), |rank| self.value(rank, place).known())?;
+            return Ok(Some((rank, Some([place.event.cells, recent].concat().into()))));
+        }
+        stream.key_names.iter().zip(&*key).for_each(|(&name, &value)| self.scratch.frozen[name as usize] = value);
+        let (condition, truth) = planned.condition;
+        if !(passes == Word::TRUE && planned.is_trigger_exact)
+            && self.holds(condition, place).known()? != Word::truth(truth)
+        {
+            return Ok(None);
+        }
+        let value = planned.term.map_or(Ok(Word::TRUE), |term| self.value(term, place).known())?;
+        Ok(Some((value, None)))
+    }
+}

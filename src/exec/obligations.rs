@@ -1,0 +1,329 @@
+//! The operator *await*: the open obligations of one rule in one case, filed so that an event wakes only those that it concerns.
+//!
+//! A waiting `U` stays as it is unless its right side may hold, its left side may fail, or its bound begins or ends. So
+//! an obligation is filed under a hash of each such trigger and its values, and has an alarm for the first such time.
+//! Where the trigger has an inequality, as `amount > a + 100` does, the obligations under one hash are kept in the order
+//! of their limits. To wake one in vain is harmless, so a hash needs no key beside it, and a filing that is out of date
+//! is just skipped.
+
+use std::hash::{BuildHasher, Hash, Hasher};
+
+use hashbrown::HashMap;
+use hashbrown::hash_table::{Entry, HashTable};
+
+use super::bound::Threshold;
+use super::code::{Code, NodeId};
+use super::evaluate::{Evaluator, Event, Place};
+use super::groups::spread;
+use super::pending::{Pending, Wait};
+use super::queue::Queue;
+use super::slots::{Obligation, Slots, Ticket};
+use super::word::Word;
+use crate::plan::Rule;
+
+/// When an obligation must be looked at again, although none of its own triggers has fired.
+#[derive(Clone, Copy)]
+pub struct Recheck {
+    pub at_next_event: bool,
+    pub alarm: Threshold,
+}
+
+impl Recheck {
+    pub const NEVER: Recheck = Recheck { at_next_event: false, alarm: Threshold::NEVER };
+    pub const NEXT_EVENT: Recheck = Recheck { at_next_event: true, alarm: Threshold::NEVER };
+}
+
+#[derive(Clone, Default)]
+pub struct Obligations {
+    slots: Slots,
+    /// How many there are, counting each member of a bundle.
+    open: usize,
+    /// The newest ticket under each hash.
+    filed: HashTable<(u32, Ticket)>,
+    /// Any others, each with the value that the event's side of the trigger's inequality must reach.
+    ordered: HashMap<u32, Queue<Ticket>>,
+    alarms: Queue<Ticket>,
+    /// Those that every event wakes.
+    restless: Vec<Ticket>,
+    /// Those without a bound, by the hash of what is pending. Unless each is reported, equal ones are one.
+    unbounded: HashMap<u32, Ticket>,
+    /// How many more obligations may be taken out before the filings that are out of date are dropped.
+    until_tidy: usize,
+    /// How many are violated if the trace ends here. A bundle counts once, here and below.
+    pub failing: usize,
+    pub unservable: usize,
+}
+
+impl Evaluator<'_> {
+    /// The hash of a trigger and of the values of these terms. The error is the gap of one.
+    #[inline(always)]
+    fn filing_hash(&mut self, trigger: usize, terms: &[NodeId], place: Place) -> Result<u32, Word> {
+        let mut hasher = self.code.hasher.build_hasher();
+        trigger.hash(&mut hasher);
+        for &term in terms {
+            self.value(term, place).known()?.hash(&mut hasher);
+        }
+        Ok(hasher.finish() as u32)
+    }
+}
+
+impl Obligations {
+    #[inline(always)]
+    pub fn len(&self) -> usize {
+        self.open
+    }
+
+    /// Whether it takes so little memory that it is worth keeping for another case, once it is empty.
+    pub fn is_small(&self) -> bool {
+        self.slots.capacity() <= 64
+    }
+
+    /// A copy of each, with bundles taken apart.
+    pub fn all<'a>(&'a self, code: &'a Code) -> impl Iterator<Item = Obligation> {
+        self.slots.tickets().filter_map(|ticket| self.slots.get(ticket)).flat_map(|bundle| bundle.into_members(code))
+    }
+
+    /// The oldest and the newest, `count` together, by age. Unlike the order of the slots, age survives saving and resuming.
+    pub fn oldest_and_newest(&self, count: usize, code: &Code) -> Vec<Obligation> {
+        let drop_middle = |chosen: &mut Vec<Obligation>| {
+            chosen.sort_by(Obligation::by_age);
+            if let Some(surplus) = chosen.len().checked_sub(count) {
+                chosen.drain(count / 2..count / 2 + surplus);
+            }
+        };
+        let mut chosen = Vec::new();
+        for obligation in self.all(code) {
+            chosen.push(obligation);
+            if chosen.len() >= 2 * count {
+                drop_middle(&mut chosen);
+            }
+        }
+        drop_middle(&mut chosen);
+        chosen
+    }
+
+    pub fn for_each_word(&self, visit: &mut dyn FnMut(Word)) {
+        self.slots.for_each_word(visit);
+    }
+
+    /// Adds an obligation. `time` is that of the last event, or any later one that has passed.
+    ///
+    /// `was_woken` says that an event has just woken it, perhaps in vain.
+    #[inline]
+    pub fn insert(
+        &mut self,
+        evaluator: &mut Evaluator,
+        rule: &Rule,
+        obligation: Obligation,
+        mut recheck: Recheck,
+        time: Word,
+        was_woken: bool,
+    ) {
+        if !rule.reports_each && self.has_twin(&obligation.pending, evaluator.code) {
+            return;
+        }
+        let ticket = self.slots.next_ticket();
+        match &obligation.pending {
+            Pending::Wait(only) => self.file(evaluator, only, ticket, time, was_woken, &mut recheck),
+            pending => {
+                pending.for_each_wait(&mut |wait| self.file(evaluator, wait, ticket, time, was_woken, &mut recheck))
+            }
+        }
+        if recheck.at_next_event {
+            self.restless.push(ticket);
+        }
+        if recheck.alarm != Threshold::NEVER {
+            self.alarms.push(recheck.alarm, ticket);
+        }
+        self.open += obligation.members();
+        self.failing += usize::from(!obligation.pending.holds_now());
+        self.unservable += usize::from(!obligation.is_servable);
+        self.slots.put(obligation);
+    }
+
+    /// Whether an open obligation without a bound is the same. If none is, the next to be put is noted as this one.
+    fn has_twin(&mut self, pending: &Pending, code: &Code) -> bool {
+        let mut is_unbounded = true;
+        pending.for_each_wait(&mut |wait| is_unbounded &= wait.start().is_none());
+        if !is_unbounded {
+            return false;
+        }
+        let ticket = self.slots.next_ticket();
+        let known = self.unbounded.entry(code.hasher.hash_one(pending) as u32).or_insert(ticket);
+        let has_twin = self.slots.get(*known).is_some_and(|twin| twin.pending == *pending);
+        if !has_twin {
+            *known = ticket;
+        }
+        has_twin
+    }
+
+    /// Files a wait under its triggers, and adds to `recheck` when time alone changes it.
+    #[inline(always)]
+    fn file(
+        &mut self,
+        evaluator: &mut Evaluator,
+        wait: &Wait,
+        ticket: Ticket,
+        time: Word,
+        was_woken: bool,
+        recheck: &mut Recheck,
+    ) {
+        let (code, numbers) = (evaluator.code, &evaluator.code.numbers);
+        let Some((until, [right_holds, left_fails])) =
+            code.until(wait.formula).and_then(|until| Some((until, until.wakers.clone()?)))
+        else {
+            return recheck.at_next_event = true;
+        };
+        let has_begun =
+            until.bound.admits_zero() || wait.start().is_none_or(|start| until.bound.has_begun(start, time, numbers));
+        // The frozen side of a trigger reads no event.
+        let nowhere = Place { event: &Event { cells: &[], recent: &[], position: 1 }, back: 0 };
+        evaluator.thaw(wait);
+        for number in left_fails.chain(right_holds.filter(|_| has_begun)) {
+            let trigger = &code.triggers[number];
+            let Ok(hash) = evaluator.filing_hash(number, &trigger.frozen_keys, nowhere) else {
+                return recheck.at_next_event = true;
+            };
+            // Under a key, the first event that wakes an obligation mostly meets it, and keeping an order would not pay.
+            match trigger.inequality.filter(|_| was_woken || trigger.frozen_keys.is_empty()) {
+                Some((_, frozen_side, is_strict)) => {
+                    let limit = evaluator.value(frozen_side, nowhere).known();
+                    let threshold = limit.map_or(Threshold::LEAST, |limit| Threshold::new(limit, is_strict, numbers));
+                    self.ordered.entry(hash).or_default().push(threshold, ticket);
+                }
+                None => self.file_under(hash, ticket),
+            }
+        }
+        if let Some(start) = wait.start() {
+            // Counted in events, it is settled at the last one within its bound.
+            let counts_events = code.plan.spec.clock.is_none();
+            let alarm = if has_begun {
+                until.bound.end(start, counts_events, numbers)
+            } else {
+                until.bound.beginning(start, numbers)
+            };
+            recheck.alarm = recheck.alarm.min(alarm);
+        }
+    }
+
+    #[inline(always)]
+    fn file_under(&mut self, hash: u32, ticket: Ticket) {
+        match self.filed.entry(spread(hash), |&(other, _)| other == hash, |&(hash, _)| spread(hash)) {
+            Entry::Vacant(place) => _ = place.insert((hash, ticket)),
+            Entry::Occupied(mut filed) => {
+                let earlier = std::mem::replace(&mut filed.get_mut().1, ticket);
+                if earlier != ticket && self.slots.is_valid(earlier) {
+                    self.ordered.entry(hash).or_default().push(Threshold::LEAST, earlier);
+                }
+            }
+        }
+    }
+
+    #[cold]
+    fn tidy(&mut self) {
+        let is_valid = |ticket: Ticket| self.slots.is_valid(ticket);
+        self.filed.retain(|&mut (_, ticket)| is_valid(ticket));
+        self.unbounded.retain(|_, &mut ticket| is_valid(ticket));
+        self.ordered.retain(|_, queue| {
+            queue.retain(|_, ticket| is_valid(ticket));
+            queue.len() > 0
+        });
+        self.restless.retain(|&ticket| is_valid(ticket));
+        self.alarms.retain(|_, ticket| is_valid(ticket));
+        self.until_tidy = 64 + self.slots.capacity() / 2;
+    }
+
+    /// Takes out the obligations that the last event may change, and adds them to `woken`.
+    #[inline]
+    pub fn wake(&mut self, rule: &Rule, evaluator: &mut Evaluator, place: Place, woken: &mut Vec<Obligation>) {
+        let code = evaluator.code;
+        self.wake_restless(woken);
+        for &number in &rule.triggers {
+            let trigger = &code.triggers[number];
+            if evaluator.passes(&trigger.guards, place) == Word::FALSE {
+                continue;
+            }
+            let Ok(hash) = evaluator.filing_hash(number, &trigger.event_keys, place) else {
+                // Without the key's value, only an obligation itself can tell whether that matters.
+                return self.wake_all(woken);
+            };
+            if let Ok(filed) = self.filed.find_entry(spread(hash), |&(other, _)| other == hash) {
+                let ((_, ticket), _) = filed.remove();
+                self.take(ticket, woken);
+            }
+            if !self.ordered.is_empty() {
+                let value = trigger.inequality.and_then(|(side, ..)| evaluator.value(side, place).known().ok());
+                self.wake_ordered(
+                    hash,
+                    value.map_or(Threshold::NEVER, |value| Threshold::reached_by(value, &code.numbers)),
+                    woken,
+                );
+            }
+        }
+        self.wake_at(Threshold::reached_by(place.time(code), &code.numbers), woken);
+    }
+
+    fn wake_ordered(&mut self, hash: u32, reached: Threshold, woken: &mut Vec<Obligation>) {
+        let Some(mut queue) = self.ordered.get_mut(&hash).filter(|queue| queue.first() <= reached).map(std::mem::take)
+        else {
+            return;
+        };
+        while let Some((_, ticket)) = queue.pop_reached(reached) {
+            self.take(ticket, woken);
+        }
+        if queue.len() > 0 {
+            self.ordered.insert(hash, queue)
+        } else {
+            self.ordered.remove(&hash)
+        };
+    }
+
+    /// Whether some may be of those that every event wakes.
+    #[inline(always)]
+    pub fn has_restless(&self) -> bool {
+        !self.restless.is_empty()
+    }
+
+    #[inline(always)]
+    pub fn wake_restless(&mut self, woken: &mut Vec<Obligation>) {
+        while let Some(ticket) = self.restless.pop() {
+            self.take(ticket, woken);
+        }
+    }
+
+    /// The earliest time that may change an obligation.
+    #[inline(always)]
+    pub fn next_alarm(&self) -> Threshold {
+        self.alarms.first()
+    }
+
+    /// Takes out those whose alarms a time has reached. It comes after the other ways of waking, and tidies up for them.
+    #[inline(always)]
+    pub fn wake_at(&mut self, reached: Threshold, woken: &mut Vec<Obligation>) {
+        while let Some((_, ticket)) = self.alarms.pop_reached(reached) {
+            self.take(ticket, woken);
+        }
+        if !woken.is_empty() {
+            self.alarms.drop_first_unless(|ticket| self.slots.is_valid(ticket));
+            self.until_tidy = self.until_tidy.saturating_sub(woken.len());
+            if self.until_tidy == 0 {
+                self.tidy();
+            }
+        }
+    }
+
+    pub fn wake_all(&mut self, woken: &mut Vec<Obligation>) {
+        Vec::from_iter(self.slots.tickets()).into_iter().for_each(|ticket| self.take(ticket, woken));
+        *self = Obligations::default();
+    }
+
+    #[inline(always)]
+    fn take(&mut self, ticket: Ticket, woken: &mut Vec<Obligation>) {
+        if let Some(obligation) = self.slots.take(ticket) {
+            self.open -= obligation.members();
+            self.failing -= usize::from(!obligation.pending.holds_now());
+            self.unservable -= usize::from(!obligation.is_servable);
+            woken.push(obligation);
+        }
+    }
+}

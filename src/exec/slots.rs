@@ -1,0 +1,252 @@
+//! The open obligations of one rule in few bytes, since a million may be open.
+//!
+//! Most obligations are one wait. Such a one takes a slot of 40 bytes and a word for each of its frozen values.
+
+use std::cmp::Ordering;
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+
+use super::bundle::Followers;
+use super::code::Code;
+use super::pending::{Pending, Wait};
+use super::word::Word;
+use crate::logic::{ExprId, FrozenId};
+
+/// Frozen names with their values.
+pub type Frozen = Vec<(FrozenId, Word)>;
+
+#[derive(Clone)]
+pub struct Obligation {
+    /// The event that started it.
+    pub from: u64,
+    pub pending: Pending,
+    /// The names that were frozen there, if it is to be reported and they are not those of its one wait.
+    pub values: Option<Arc<Frozen>>,
+    /// Younger obligations that move with it.
+    pub(super) followers: Option<Box<Followers>>,
+    /// Whether some continuation is known to satisfy it.
+    pub can_be_met: bool,
+    /// Whether events can satisfy it that hurt no other obligation.
+    pub is_servable: bool,
+}
+
+impl Obligation {
+    #[inline(always)]
+    pub fn new(from: u64, pending: Pending) -> Obligation {
+        Obligation { from, pending, values: None, followers: None, can_be_met: false, is_servable: false }
+    }
+
+    /// An order that does not depend on where they are stored.
+    pub fn by_age(&self, other: &Obligation) -> Ordering {
+        (self.from, &self.pending).cmp(&(other.from, &other.pending))
+    }
+
+    /// The names that were frozen where it began. Mostly its one wait has them anyway.
+    pub fn frozen(&self, code: &Code) -> Frozen {
+        match (&self.values, &self.pending) {
+            (Some(values), _) => values.to_vec(),
+            (None, Pending::Wait(wait)) => {
+                code.plan.free[wait.formula as usize].iter().copied().zip(wait.frozen.iter().copied()).collect()
+            }
+            (None, _) => Vec::new(),
+        }
+    }
+
+    /// Makes [`Obligation::frozen`] give these values, which it sorts.
+    #[inline]
+    pub fn keep_frozen(&mut self, values: &mut Frozen, code: &Code) {
+        values.sort_by_key(|&(name, _)| name);
+        let is_implied = match &self.pending {
+            Pending::Wait(wait) => {
+                let names = &code.plan.free[wait.formula as usize];
+                values.iter().map(|(name, value)| (name, value)).eq(names.iter().zip(&wait.frozen))
+            }
+            _ => values.is_empty(),
+        };
+        self.values = (!is_implied).then(|| Arc::new(values.clone()));
+    }
+
+    fn for_each_word(&self, visit: &mut dyn FnMut(Word)) {
+        self.values.iter().flat_map(|values| values.iter()).for_each(|&(_, value)| visit(value));
+        self.pending.for_each_wait(&mut |wait| wait.frozen.iter().chain([&wait.start]).for_each(|&word| visit(word)));
+        self.followers.iter().for_each(|followers| followers.for_each_word(visit));
+    }
+}
+
+/// A slot, and which of the obligations that have been in it is meant.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Ticket {
+    slot: u32,
+    serial: u32,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Contents {
+    Free,
+    /// One wait for this formula. The rest of the obligation is in the slot's fields.
+    Wait(ExprId),
+    /// A place in [`Slots::wholes`].
+    Whole(u32),
+}
+
+#[derive(Clone, Copy)]
+struct Slot {
+    from: u64,
+    start: Word,
+    contents: Contents,
+    serial: u32,
+    /// How many frozen values the wait has.
+    width: u8,
+    truth: bool,
+    can_be_met: bool,
+    is_servable: bool,
+}
+
+const FREE: Slot = Slot {
+    from: 0,
+    start: Word::NONE,
+    contents: Contents::Free,
+    serial: 0,
+    width: 0,
+    truth: false,
+    can_be_met: false,
+    is_servable: false,
+};
+
+/// A wait with more frozen values than this is kept whole, so that it does not make every slot wide.
+const WIDEST: usize = 8;
+
+#[derive(Clone, Default)]
+pub struct Slots {
+    slots: Vec<Slot>,
+    free: Vec<u32>,
+    /// The frozen values of the waits, `width` for each slot.
+    values: Vec<Word>,
+    width: usize,
+    wholes: Vec<Option<Obligation>>,
+    free_wholes: Vec<u32>,
+}
+
+impl Slots {
+    /// How many there are, in use or not.
+    pub fn capacity(&self) -> usize {
+        self.slots.len()
+    }
+
+    #[inline(always)]
+    pub fn is_valid(&self, ticket: Ticket) -> bool {
+        self.slots[ticket.slot as usize].serial == ticket.serial
+    }
+
+    /// The ticket for the next obligation that is put.
+    #[inline(always)]
+    pub fn next_ticket(&mut self) -> Ticket {
+        if self.free.is_empty() {
+            self.free.push(self.slots.len() as u32);
+            self.slots.push(FREE);
+            self.values.resize(self.slots.len() * self.width, Word::NONE);
+        }
+        let slot = self.free[self.free.len() - 1];
+        Ticket { slot, serial: self.slots[slot as usize].serial }
+    }
+
+    #[inline(always)]
+    pub fn put(&mut self, obligation: Obligation) {
+        let Ticket { slot, serial } = self.next_ticket();
+        self.free.pop();
+        self.slots[slot as usize] = match obligation {
+            Obligation {
+                pending: Pending::Wait(ref wait),
+                values: None,
+                followers: None,
+                from,
+                can_be_met,
+                is_servable,
+            } if wait.frozen.len() <= WIDEST => {
+                if wait.frozen.len() > self.width {
+                    self.widen(wait.frozen.len());
+                }
+                let values = self.values[slot as usize * self.width..].iter_mut();
+                values.zip(&wait.frozen).for_each(|(kept, &value)| *kept = value);
+                let (contents, width) = (Contents::Wait(wait.formula), wait.frozen.len() as u8);
+                Slot { from, start: wait.start, contents, serial, width, truth: wait.truth, can_be_met, is_servable }
+            }
+            _ => {
+                let place = self.free_wholes.pop().unwrap_or(self.wholes.len() as u32);
+                self.wholes.resize(self.wholes.len().max(place as usize + 1), None);
+                self.wholes[place as usize] = Some(obligation);
+                Slot { contents: Contents::Whole(place), serial, ..FREE }
+            }
+        };
+    }
+
+    #[cold]
+    fn widen(&mut self, width: usize) {
+        let mut values = vec![Word::NONE; self.slots.len() * width];
+        for (slot, wider) in values.chunks_mut(width).enumerate() {
+            wider[..self.width].copy_from_slice(&self.values[slot * self.width..][..self.width]);
+        }
+        (self.values, self.width) = (values, width);
+    }
+
+    #[inline(always)]
+    fn unpack(&self, place: usize, formula: ExprId) -> Obligation {
+        let Slot { from, start, width, truth, can_be_met, is_servable, .. } = self.slots[place];
+        let mut frozen = SmallVec::new();
+        self.values[place * self.width..][..width.into()].iter().for_each(|&value| frozen.push(value));
+        Obligation {
+            can_be_met,
+            is_servable,
+            ..Obligation::new(from, Pending::Wait(Wait { formula, truth, frozen, start }))
+        }
+    }
+
+    /// Its tickets are then out of date.
+    #[inline(always)]
+    pub fn take(&mut self, ticket: Ticket) -> Option<Obligation> {
+        let slot = self.slots.get_mut(ticket.slot as usize).filter(|slot| slot.serial == ticket.serial)?;
+        let contents = std::mem::replace(&mut slot.contents, Contents::Free);
+        slot.serial = slot.serial.wrapping_add(1);
+        let obligation = match contents {
+            Contents::Free => return None,
+            Contents::Wait(formula) => Some(self.unpack(ticket.slot as usize, formula)),
+            Contents::Whole(place) => {
+                self.free_wholes.push(place);
+                self.wholes[place as usize].take()
+            }
+        };
+        self.free.push(ticket.slot);
+        obligation
+    }
+
+    /// A copy of the obligation, if the ticket is still good.
+    pub fn get(&self, ticket: Ticket) -> Option<Obligation> {
+        match self.slots[ticket.slot as usize].contents {
+            Contents::Wait(formula) if self.is_valid(ticket) => Some(self.unpack(ticket.slot as usize, formula)),
+            Contents::Whole(place) if self.is_valid(ticket) => self.wholes[place as usize].clone(),
+            _ => None,
+        }
+    }
+
+    /// Those of the slots that are in use.
+    pub fn tickets(&self) -> impl Iterator<Item = Ticket> {
+        let used = (0..).zip(&self.slots).filter(|(_, slot)| slot.contents != Contents::Free);
+        used.map(|(place, slot)| Ticket { slot: place, serial: slot.serial })
+    }
+
+    pub fn for_each_word(&self, visit: &mut dyn FnMut(Word)) {
+        for (place, slot) in
+            self.slots.iter().enumerate().filter(|(_, slot)| matches!(slot.contents, Contents::Wait(_)))
+        {
+            self.values[place * self.width..][..slot.width.into()].iter().for_each(|&word| visit(word));
+            visit(slot.start);
+        }
+        self.wholes.iter().flatten().for_each(|obligation| obligation.for_each_word(visit));
+    }
+}
+
+#[test]
+fn a_slot_takes_forty_bytes() {
+    assert_eq!(size_of::<Slot>(), 40);
+}

@@ -1,0 +1,197 @@
+//! The operator *window*: an aggregate over the events within a bound, at a constant cost for each event.
+//!
+//! All slots share one queue of the events that are in the bound. An event is added to its slot's total when it enters,
+//! and taken off when it leaves. For `highest`, which cannot take a value off, a slot keeps the *candidates*: the events
+//! that no later one is as high as. After 5, 9, 3, 7 those are 9 and 7, and the first candidate is the answer. For
+//! `distinct`, only the latest event with each value counts.
+//!
+//! An event leaves the queue when the earliest reading that can still come has passed it. A later reading, as of
+//! `count[<= 5](a)` beside `prev(count[<= 5](a))`, takes off for itself those at the front that it has passed.
+
+use std::collections::VecDeque;
+
+use hashbrown::{HashMap, HashSet};
+
+use super::code::Stream;
+use super::groups::{Slot, retain_slots};
+use super::table::{Entry, Item, Sight, combine};
+use super::word::{Numbers, Word};
+use crate::logic::Aggregate;
+
+#[derive(Clone, Copy)]
+struct Total {
+    /// The sum of the slot's events in the queue, or the number of their values.
+    value: Word,
+    events: usize,
+}
+
+#[derive(Clone, Default)]
+pub struct Window {
+    queue: VecDeque<Item>,
+    totals: Vec<Total>,
+    /// For `lowest` and `highest`, by slot.
+    candidates: Vec<VecDeque<Entry>>,
+    /// For `distinct`: the position of the event that counts for each value in each slot.
+    counted: HashMap<(Slot, Word), u64>,
+}
+
+impl Window {
+    pub fn len(&self) -> usize {
+        self.queue.len()
+    }
+
+    pub fn add_slot(&mut self, stream: &Stream) {
+        self.totals.push(Total { value: Word::ZERO, events: 0 });
+        if matches!(stream.kind, Aggregate::Lowest | Aggregate::Highest) {
+            self.candidates.push(VecDeque::new());
+        }
+    }
+
+    #[inline]
+    pub fn enter(&mut self, item @ Item { entry, slot }: Item, stream: &Stream, numbers: &Numbers) {
+        let total = &mut self.totals[slot as usize];
+        match stream.kind {
+            Aggregate::Count | Aggregate::Sum => total.value = numbers.add(total.value, entry.value),
+            Aggregate::Distinct => {
+                let mut is_new = false;
+                let counted = self.counted.entry((slot, entry.value)).or_insert_with(|| {
+                    is_new = true;
+                    entry.position
+                });
+                if is_new {
+                    total.value = numbers.add(total.value, Word::ONE);
+                } else if stream.bound.has_end() {
+                    *counted = entry.position;
+                } else {
+                    // Where nothing ever leaves, the first event with a value stands for all.
+                    return;
+                }
+            }
+            kind => {
+                let candidates = &mut self.candidates[slot as usize];
+                while candidates
+                    .back()
+                    .is_some_and(|last| combine(kind, last.value, entry.value, numbers) == entry.value)
+                {
+                    candidates.pop_back();
+                }
+                candidates.push_back(entry);
+            }
+        }
+        total.events += 1;
+        self.queue.push_back(item);
+    }
+
+    #[inline]
+    pub fn leave(&mut self, horizon: Sight, stream: &Stream, numbers: &Numbers) {
+        while let Some(&Item { entry, slot }) =
+            self.queue.front().filter(|item| horizon.has_passed(&item.entry, stream, numbers))
+        {
+            self.queue.pop_front();
+            let total = &mut self.totals[slot as usize];
+            total.events -= 1;
+            match stream.kind {
+                Aggregate::Count | Aggregate::Sum => total.value = numbers.subtract(total.value, entry.value),
+                Aggregate::Distinct => {
+                    if let hashbrown::hash_map::Entry::Occupied(counted) = self.counted.entry((slot, entry.value))
+                        && *counted.get() == entry.position
+                    {
+                        counted.remove();
+                        total.value = numbers.subtract(total.value, Word::ONE);
+                    }
+                }
+                _ => {
+                    let candidates = &mut self.candidates[slot as usize];
+                    if candidates.front().is_some_and(|first| first.position == entry.position) {
+                        candidates.pop_front();
+                    }
+                }
+            }
+        }
+    }
+
+    /// The entries of a slot that are still in the queue, although a reading has passed them.
+    #[inline(always)]
+    fn passed<'a>(
+        &'a self,
+        slot: Slot,
+        sight: Sight,
+        stream: &'a Stream,
+        numbers: &'a Numbers,
+    ) -> impl Iterator<Item = &'a Entry> {
+        let passed = self
+            .queue
+            .iter()
+            .take_while(move |item| stream.depth > 0 && sight.has_passed(&item.entry, stream, numbers));
+        passed.filter(move |item| item.slot == slot).map(|item| &item.entry)
+    }
+
+    /// The sum or the extreme of the events in the queue that a reading sees. `None` if it sees none.
+    #[inline]
+    pub fn aggregate(&self, slot: Slot, sight: Sight, stream: &Stream, numbers: &Numbers) -> Option<Word> {
+        if let Some(candidates) = self.candidates.get(slot as usize) {
+            return candidates.iter().find(|entry| !sight.has_passed(entry, stream, numbers)).map(|entry| entry.value);
+        }
+        let mut total = self.totals[slot as usize];
+        for entry in self.passed(slot, sight, stream, numbers) {
+            total = Total { value: numbers.subtract(total.value, entry.value), events: total.events - 1 };
+        }
+        (total.events > 0).then_some(total.value)
+    }
+
+    /// How many values a reading sees, in the queue and among `further`. `None` if it sees none.
+    pub fn distinct(
+        &self,
+        slot: Slot,
+        sight: Sight,
+        further: impl Iterator<Item = Word>,
+        stream: &Stream,
+        numbers: &Numbers,
+    ) -> Option<Word> {
+        let (mut change, mut last_passed) = (0, 0);
+        for entry in self.passed(slot, sight, stream, numbers) {
+            change -= i64::from(self.is_counted(slot, entry));
+            last_passed = entry.position;
+        }
+        let is_new = |value: &Word| self.counted.get(&(slot, *value)).is_none_or(|&counted| counted <= last_passed);
+        let mut new = further.filter(is_new);
+        if let Some(first) = new.next() {
+            change += 1 + HashSet::<Word>::from_iter(new.filter(|&value| value != first)).len() as i64;
+        }
+        Some(numbers.add(self.totals[slot as usize].value, Word::whole(change))).filter(|&count| count != Word::ZERO)
+    }
+
+    fn is_counted(&self, slot: Slot, entry: &Entry) -> bool {
+        self.counted.get(&(slot, entry.value)) == Some(&entry.position)
+    }
+
+    /// Visits the entries that can still matter.
+    pub fn for_each_entry<'a>(&'a self, mut visit: impl FnMut(Slot, &'a Entry)) {
+        for (slot, candidates) in (0..).zip(&self.candidates) {
+            candidates.iter().for_each(|entry| visit(slot, entry));
+        }
+        let matters = |item: &&Item| self.counted.is_empty() || self.is_counted(item.slot, &item.entry);
+        if self.candidates.is_empty() {
+            self.queue.iter().filter(matters).for_each(|item| visit(item.slot, &item.entry));
+        }
+    }
+
+    pub fn for_each_word(&self, visit: &mut dyn FnMut(Word)) {
+        self.queue.iter().flat_map(|item| [item.entry.time, item.entry.value]).for_each(&mut *visit);
+        self.totals.iter().for_each(|total| visit(total.value));
+    }
+
+    pub fn used_slots(&self) -> impl Iterator<Item = bool> {
+        self.totals.iter().map(|total| total.events > 0)
+    }
+
+    /// `slots` has the new slot for each old one.
+    pub fn retain_slots(&mut self, is_kept: &[bool], slots: &[Slot]) {
+        retain_slots(&mut self.totals, is_kept);
+        retain_slots(&mut self.candidates, is_kept);
+        self.queue.iter_mut().for_each(|item| item.slot = slots[item.slot as usize]);
+        self.queue.shrink_to(4 * self.queue.len());
+        let renumbered = |((slot, value), position): ((Slot, Word), u64)| ((slots[slot as usize], value), position);
+        self.counted = std::mem::take(&mut self.counted).into_iter().map(renumbered).collect();
+    }
+}

@@ -1,0 +1,193 @@
+//! A property as the parts that each event must satisfy.
+
+use super::triggers::Guards;
+use crate::error::{Result, excerpt, fail};
+use crate::limits::TERM_CASES;
+use crate::logic::{ExprId, Op, Spec, VarId};
+use crate::registers::Builder;
+
+/// Why a property is followed here.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Duty {
+    /// The compiled monitor has nothing for it.
+    Verdict,
+    /// The compiled monitor gives its verdict, which may be undecided.
+    SecondOpinion,
+    /// Only its violations are wanted, one by one.
+    Violations,
+}
+
+pub struct Wanted {
+    /// Its place in the specification; the one after the last is their conjunction.
+    pub property: usize,
+    pub duty: Duty,
+    pub reports_violations: bool,
+}
+
+/// One conjunct of a rule.
+pub struct Part {
+    pub body: ExprId,
+    pub truth: bool,
+    /// Whether the body must have that truth at every event, or only at the first.
+    pub is_always: bool,
+    /// `X body`, which is what the part still asks for before the first event.
+    pub ahead: ExprId,
+    /// A formula about one event that holds wherever the body can fail.
+    pub activation: ExprId,
+    /// The body can fail only at an event that passes one of these. Any other event starts no obligation.
+    pub starts: Vec<Guards>,
+}
+
+/// A property as a conjunction of parts, perhaps negated: `F a` is `!G !a`.
+pub struct Rule {
+    pub property: usize,
+    pub name: String,
+    pub duty: Duty,
+    pub is_negated: bool,
+    pub parts: Vec<Part>,
+    /// Whether each event's obligation is reported. The property is then a `G`, and has one part.
+    pub reports_each: bool,
+    /// Whether the property as a whole is reported as one obligation.
+    pub reports_whole: bool,
+    /// The formula whose frozen names a violation shows.
+    pub subject: ExprId,
+    /// The bounded and unbounded `U`s that can be left waiting, each with the truth that it then must have.
+    pub untils: Vec<(ExprId, bool)>,
+    /// The numbers of their triggers.
+    pub triggers: Vec<usize>,
+    /// Its expressions, ascending.
+    pub exprs: Vec<ExprId>,
+    pub clock_use: ClockUse,
+}
+
+/// What passing time can do to a rule, apart from ending the bounds of its obligations.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum ClockUse {
+    /// Nothing that an alarm does not foresee.
+    OnlyInBounds,
+    /// It can change the verdict, as in `F (at <= 50 & ...)`. An obligation has an alarm if its fate hangs on plain
+    /// comparisons. Otherwise, as with `at div 86400`, every event wakes it, and passing time must do so too.
+    Compared,
+    /// It can also defeat an obligation that has no alarm for that, as in `next(at) <= at + 5` or `X O[<= 5] login`.
+    BetweenEvents,
+}
+
+/// The expressions inside these, ascending. A `let` is not looked into: the compiled monitor computes it.
+pub fn inside(spec: &Spec, roots: impl Iterator<Item = ExprId>) -> Vec<ExprId> {
+    let (mut pending, mut found) = (Vec::from_iter(roots), std::collections::BTreeSet::new());
+    while let Some(id) = pending.pop() {
+        if found.insert(id) {
+            pending.extend(&spec.expr(id).args);
+        }
+    }
+    found.into_iter().collect()
+}
+
+pub fn rule(builder: &mut Builder, wanted: &Wanted) -> Result<Rule> {
+    let (name, formula) = match builder.spec.properties.get(wanted.property) {
+        Some(property) => (property.name.clone(), property.body),
+        None => {
+            let bodies = Vec::from_iter(builder.spec.properties.iter().map(|property| property.body));
+            ("together".into(), builder.formula(Op::And, bodies))
+        }
+    };
+    let reports_each = wanted.reports_violations && *builder.op(formula) == Op::Always;
+    let body = if *builder.op(formula) == Op::Always { builder.spec.expr(formula).args[0] } else { formula };
+    let (Some(core), Some(subject), mut is_negated) = (builder.core(formula), builder.core(body), false) else {
+        fail!(
+            "the future formulas inside the terms of `{}` split it past the limit of {TERM_CASES} cases; put at most 16 in one term",
+            excerpt(&name)
+        );
+    };
+    let mut conjuncts = vec![(subject, true, true)];
+    if !reports_each {
+        let split = |truth: bool| {
+            let as_part = |(part, truth)| {
+                builder.as_always(part, truth).map_or((part, truth, false), |(body, truth)| (body, truth, true))
+            };
+            builder.operands(core, truth, true).into_iter().map(as_part).collect::<Vec<_>>()
+        };
+        let count_always = |parts: &[(ExprId, bool, bool)]| parts.iter().filter(|&&(.., is_always)| is_always).count();
+        let [plain, negated] = [true, false].map(split);
+        is_negated = count_always(&negated) > count_always(&plain);
+        conjuncts = if wanted.duty == Duty::Violations {
+            Vec::new()
+        } else if is_negated {
+            negated
+        } else {
+            plain
+        };
+    }
+    let part = |(body, truth, is_always)| {
+        let signed = builder.with_sign(body, truth);
+        Part {
+            body,
+            truth,
+            is_always,
+            ahead: builder.formula(Op::Tomorrow { strong: true }, [signed]),
+            activation: body,
+            starts: Vec::new(),
+        }
+    };
+    let parts: Vec<Part> = conjuncts.into_iter().map(part).collect();
+    let reports_whole = wanted.reports_violations && !reports_each;
+    let mut roots: Vec<ExprId> = parts.iter().map(|part| part.body).collect();
+    // The terms of a `with` are read for a violation's record, also where nothing else of the rule is followed.
+    if reports_whole {
+        let binders = inside(&builder.spec, [subject].into_iter()).into_iter().map(|id| builder.spec.expr(id));
+        roots.extend(binders.flat_map(|expr| {
+            if let Op::With(names) | Op::WithTerm(names) = &expr.op { &expr.args[..names.len()] } else { &[] }
+        }));
+    }
+    let exprs = inside(&builder.spec, roots.into_iter());
+    Ok(Rule {
+        untils: untils(&builder.spec, &parts),
+        clock_use: clock_use(&builder.spec, &exprs),
+        exprs,
+        property: wanted.property,
+        duty: wanted.duty,
+        triggers: Vec::new(),
+        name,
+        is_negated,
+        parts,
+        reports_each,
+        reports_whole,
+        subject,
+    })
+}
+
+fn clock_use(spec: &Spec, exprs: &[ExprId]) -> ClockUse {
+    let Some(clock) = spec.clock else { return ClockUse::OnlyInBounds };
+    let has = |exprs: &[ExprId], is_wanted: &dyn Fn(&Op) -> bool| exprs.iter().any(|&id| is_wanted(&spec.expr(id).op));
+    let is_clock = |var: VarId| spec.variable(var).column == spec.variable(clock.var).column;
+    let reads_clock = |exprs: &[ExprId]| has(exprs, &|op| matches!(op, Op::Var(var) if is_clock(*var)));
+    let has_window = |op: &Op| matches!(op, Op::SinceWithin(bound) | Op::Aggregate(_, bound) if !bound.is_all());
+    let joins_events = |op: &Op| op.reads_other_events() && !op.is_future();
+    let assumed =
+        spec.reachable(spec.assumptions.iter().map(|rule| rule.body).filter(|&body| body != clock.assumption));
+    let awaited = spec.reachable(exprs.iter().copied().filter(|&id| spec.expr(id).op.is_future()));
+    if reads_clock(&assumed) || has(&awaited, &has_window) || reads_clock(&awaited) && has(&awaited, &joins_events) {
+        ClockUse::BetweenEvents
+    } else if reads_clock(&spec.reachable(exprs.iter().copied())) {
+        ClockUse::Compared
+    } else {
+        ClockUse::OnlyInBounds
+    }
+}
+
+fn untils(spec: &Spec, parts: &[Part]) -> Vec<(ExprId, bool)> {
+    let mut pending: Vec<(ExprId, bool)> = parts.iter().map(|part| (part.body, part.truth)).collect();
+    let mut seen = std::collections::BTreeSet::new();
+    while let Some((id, truth)) = pending.pop() {
+        let expr = spec.expr(id);
+        if expr.uses.future && seen.insert((id, truth)) {
+            let truths: &[bool] = match expr.op {
+                Op::Not => &[!truth],
+                Op::Iff => &[true, false],
+                _ => &[truth],
+            };
+            pending.extend(expr.args.iter().flat_map(|&arg| truths.iter().map(move |&truth| (arg, truth))));
+        }
+    }
+    seen.into_iter().filter(|&(id, _)| matches!(spec.expr(id).op, Op::UntilWithin(_))).collect()
+}

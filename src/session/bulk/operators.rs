@@ -1,0 +1,103 @@
+//! Gives the rows of a chunk to the operators of the rules that remember.
+
+use super::chunk::{Chunk, name_of};
+use super::columns::ROWS;
+use super::nodes::NodeId;
+use super::recipe::{LateName, Recipe};
+use crate::exec::{Numbers, Word};
+use crate::input::{Batch, ShortText, Values};
+use crate::logic::{Type, VarId};
+use crate::session::database::Database;
+
+/// In place of the number of a name that has not been looked up.
+const NOT_LOOKED_UP: i64 = -1;
+
+/// Where a variable has its values in a chunk.
+#[derive(Clone, Copy)]
+pub enum Source {
+    Truth(NodeId),
+    Name(NodeId),
+    Number(NodeId),
+    Late(LateName),
+}
+
+impl Source {
+    pub fn of(var: VarId, ty: Type, recipe: &Recipe) -> Source {
+        let node = recipe.variables[var as usize];
+        match (ty, recipe.late_names[var as usize]) {
+            (_, Some(late)) => Source::Late(late),
+            (Type::Bool, _) => Source::Truth(node),
+            (Type::Sort(_), _) => Source::Name(node),
+            _ => Source::Number(node),
+        }
+    }
+}
+
+impl Chunk {
+    /// The value of a variable in a row. A name that has not been looked up yet gives [`Word::NONE`].
+    #[inline(always)]
+    pub fn word(&self, source: Source, row: usize, numbers: &Numbers) -> Word {
+        let value = |node: NodeId| self.columns[node][row % ROWS];
+        match source {
+            Source::Number(node) => self.number(node, row, numbers),
+            Source::Truth(node) => Word::truth(value(node) != 0),
+            Source::Name(node) => Word::name(self.scale.whole(value(node)) as u32),
+            Source::Late(late) if value(late.cell) == NOT_LOOKED_UP => Word::NONE,
+            Source::Late(late) => Word::name(value(late.cell) as u32),
+        }
+    }
+
+    #[inline(always)]
+    pub fn number(&self, node: NodeId, row: usize, numbers: &Numbers) -> Word {
+        let units = self.columns[node][row % ROWS];
+        match self.scale.word_units {
+            Some(size) => Word::multiple(units, size),
+            None => numbers.word(&self.scale.number(units)),
+        }
+    }
+
+    /// Looks up the known names of the rows that pass the filter. In one loop, the waits for memory overlap.
+    pub fn look_up_names(
+        &mut self,
+        sources: impl Iterator<Item = Source>,
+        filter: Option<NodeId>,
+        values: &[Values],
+        database: &Database,
+    ) {
+        let (mut passing, mut count) = ([0; ROWS], 0);
+        for row in 0..self.rows {
+            passing[count % ROWS] = row as u16;
+            count += usize::from(filter.is_none_or(|filter| self.columns[filter][row % ROWS] != 0));
+        }
+        for source in sources {
+            let Source::Late(late) = source else { continue };
+            let (names, numbers) = (&values[late.input].names[self.start..], &mut self.columns[late.cell]);
+            numbers.fill(NOT_LOOKED_UP);
+            for row in
+                passing[..count].iter().map(|&row| usize::from(row)).filter(|&row| names[row] != ShortText::EMPTY)
+            {
+                numbers[row % ROWS] = database.names.find_short(names[row]).map_or(NOT_LOOKED_UP, i64::from);
+            }
+        }
+    }
+
+    /// The name in a row that [`Chunk::look_up_names`] has left out: it is new, long or empty, or the row was not expected.
+    #[inline(never)]
+    pub fn late_name(
+        &self,
+        late: LateName,
+        row: usize,
+        recipe: &Recipe,
+        (batch, values): (&Batch, &[Values]),
+        database: &mut Database,
+    ) -> Word {
+        let name = values[late.input].names[self.start + row];
+        match late.default.filter(|_| name == ShortText::EMPTY) {
+            Some(default) => Word::name(self.scale.whole(self.columns[default][row]) as u32),
+            // Any text is a name of an open sort.
+            None => Word::name(
+                name_of(name, &recipe.inputs[late.input], batch, self.start + row, database).unwrap_or_default(),
+            ),
+        }
+    }
+}

@@ -1,0 +1,197 @@
+//! What is computed for each chunk of rows: worked out once, from the monitor and the columns of the log.
+
+use super::columns::Schedule;
+use super::filter::filter;
+use super::machine::Machine;
+use super::nodes::{Graph, LESS, Node, NodeId};
+use crate::input::{CASE, Kind, Wanted};
+use crate::logic::{Origin, Pattern, Reading, Type, VarId};
+use crate::plan::Duty;
+use crate::runtime::format::{NONE, Setting, Table};
+use crate::runtime::rows::{AssumptionRow, PropertyRow, RegisterRow};
+use crate::session::engine::Engine;
+use crate::session::feed::Feed;
+
+/// A column of the log that a variable reads.
+pub struct Input {
+    pub column: usize,
+    pub ty: Type,
+    pub is_required: bool,
+    /// For a variable with `matches`.
+    pub pattern: Option<Pattern>,
+}
+
+pub struct Register {
+    /// The node whose value at the event before it holds.
+    pub source: NodeId,
+    pub back: i64,
+    pub is_real: bool,
+}
+
+/// A variable whose names no node reads. They are looked up only in the rows that reach the operators.
+#[derive(Clone, Copy)]
+pub struct LateName {
+    /// The column for the numbers of its names, and the place of its input.
+    pub cell: NodeId,
+    pub input: usize,
+    /// Its value where the cell is empty.
+    pub default: Option<NodeId>,
+}
+
+pub struct Recipe {
+    pub nodes: Vec<Node>,
+    pub schedule: Schedule,
+    /// What to ask a batch for: the inputs, and then the columns that name the case.
+    pub wanted: Vec<Wanted>,
+    pub inputs: Vec<Input>,
+    pub registers: Vec<Register>,
+    /// The node of each variable.
+    pub variables: Vec<NodeId>,
+    pub late_names: Vec<Option<LateName>>,
+    /// Whether a row breaks an assumption, has a timestamp that goes backwards, or lacks a fact that a variable needs.
+    pub needs_thought: NodeId,
+    /// Whether a test of some machine lacks a fact. The machine may not need that test.
+    pub is_unsure: Option<NodeId>,
+    pub closes: Option<NodeId>,
+    /// Whether a row may concern the operators. `None` if each may.
+    pub filter: Option<NodeId>,
+}
+
+/// What the variables read. Also returns for each variable the place of its input, if the log gives it.
+fn inputs(engine: &Engine, feed: &Feed) -> Option<(Vec<Wanted>, Vec<Input>, Vec<Option<usize>>)> {
+    let schema = engine.database.schema;
+    let (mut wanted, mut inputs, mut places) = (Vec::new(), Vec::new(), vec![None; schema.variables.len()]);
+    for (column, role) in feed.roles.iter().enumerate() {
+        for target in &role.targets {
+            let variable = schema.variable(target.var);
+            let (kind, pattern) = match &variable.reading {
+                Reading::Matches(pattern) => (Kind::Name, Some(pattern.clone())),
+                _ => (target.kind(feed.cells.has_time_unit())?, None),
+            };
+            let ty = if kind == Kind::Presence { Type::Bool } else { variable.ty };
+            places[target.var as usize] = Some(wanted.len());
+            wanted.push(Wanted { column, kind, wants_number: role.wants_number });
+            inputs.push(Input { column, ty, is_required: variable.origin == Origin::Required, pattern });
+        }
+    }
+    let case_part = |&column: &usize| Wanted { column, kind: Kind::Name, wants_number: false };
+    wanted.extend(feed.case_parts.iter().map(case_part));
+    wanted.extend(feed.case_parts.is_empty().then_some(Wanted { column: CASE, kind: Kind::Case, wants_number: false }));
+    Some((wanted, inputs, places))
+}
+
+/// The rows in which the interpreter has something to say. `variables` and `closes` must have values in all others.
+fn needs_thought(graph: &mut Graph, variables: &[NodeId], closes: Option<NodeId>) -> Option<NodeId> {
+    let (engine, mut faults, mut needed) = (graph.engine, Vec::new(), Vec::from_iter(closes));
+    for AssumptionRow { body, .. } in engine.program.rows() {
+        let holds = graph.operand(body)?;
+        faults.push(graph.not(holds)?);
+        needed.push(holds);
+    }
+    for &(var, register) in &engine.clocks {
+        let last = graph.add(Node::Register(register))?;
+        let both =
+            Node::And(graph.add(Node::Started(1))?, graph.add(Node::Compare(variables[var as usize], last, LESS))?);
+        faults.push(graph.add(both)?);
+    }
+    faults.extend(needed.iter().chain(variables).filter_map(|&node| graph.unknown(node)));
+    graph.junction(false, faults)
+}
+
+/// One for each property, except those whose verdicts come from the operators alone.
+fn machines(graph: &mut Graph) -> Option<Vec<Machine>> {
+    let (engine, program) = (graph.engine, graph.engine.program);
+    let mut has_machine = vec![true; program.count(Table::Properties)];
+    if let Some(remembered) = &engine.remembered {
+        for (rule, &place) in remembered.code.plan.rules.iter().zip(&remembered.places.of_rules) {
+            has_machine[place] = rule.duty != Duty::Verdict;
+        }
+    }
+    let mut firsts = Vec::from_iter(program.rows().map(|row: PropertyRow| row.first_state));
+    firsts.push(program.count(Table::States) as u32);
+    firsts.sort_unstable();
+    let machine = |(place, row): (usize, PropertyRow)| {
+        let end = *firsts.get(firsts.partition_point(|&first| first <= row.first_state))?;
+        Machine::new(graph, place, row.first_state..end)
+    };
+    program.rows().enumerate().filter(|&(place, _)| has_machine[place]).map(machine).collect()
+}
+
+impl Recipe {
+    /// `None` if the monitor, or the way in which the log is read, needs the interpreter for every row.
+    pub fn new(engine: &Engine, feed: &Feed) -> Option<(Recipe, Vec<Machine>)> {
+        let (program, schema) = (engine.program, engine.database.schema);
+        let (wanted, inputs, places) = inputs(engine, feed)?;
+        let mut graph = Graph::new(engine, places, (300 + 100 * program.count(Table::Properties)).min(3000));
+        let variables: Vec<NodeId> =
+            (0..schema.variables.len() as VarId).map(|var| graph.variable(var)).collect::<Option<_>>()?;
+        let mut registers = Vec::new();
+        for RegisterRow { var, back } in program.rows() {
+            let source =
+                if back == 1 { variables[var as usize] } else { graph.add(Node::Register(registers.len() - 1))? };
+            registers.push(Register { source, back: back.into(), is_real: schema.variable(var).ty == Type::Real });
+        }
+        let closes = match program.setting(Setting::Close) {
+            NONE => None,
+            close => Some(graph.operand(close)?),
+        };
+        let needs_thought = needs_thought(&mut graph, &variables, closes)?;
+        let machines = machines(&mut graph)?;
+        let tests = Vec::from_iter(machines.iter().flat_map(Machine::all_tests).copied());
+        let unknown_tests = Vec::from_iter(tests.iter().filter_map(|&test| graph.unknown(test)));
+        let is_unsure = if unknown_tests.is_empty() { None } else { Some(graph.junction(false, unknown_tests)?) };
+        let filter = engine.remembered.as_ref().and_then(|remembered| filter(&mut graph, &remembered.code.plan));
+
+        // Names are looked up in every row only for the variables that a node, a watch or a case's last events read.
+        let recalled = engine.remembered.iter().flat_map(|remembered| &remembered.code.recalled);
+        let mut may_be_late = Vec::from_iter(schema.variables.iter().map(|variable| schema.is_open(variable.ty)));
+        for var in recalled.chain(&engine.tracked).copied().chain(feed.watch.names.variables()) {
+            may_be_late.get_mut(var as usize).into_iter().for_each(|may_be_late| *may_be_late = false);
+        }
+        let late_name = |(&node, may_be_late): (&NodeId, bool)| {
+            let (cell, default) = match graph.nodes[node] {
+                Node::Choose(condition, cell, default) if matches!(graph.nodes[condition], Node::IsFilled(_)) => {
+                    (cell, Some(default))
+                }
+                _ => (node, None),
+            };
+            let Node::Cell(input) = graph.nodes[cell] else { return None };
+            may_be_late.then_some(LateName { cell, input, default })
+        };
+        let mut late_names = Vec::from_iter(variables.iter().zip(may_be_late).map(late_name));
+        let mut roots = tests;
+        roots.extend(
+            registers
+                .iter()
+                .map(|register| register.source)
+                .chain([needs_thought])
+                .chain(is_unsure)
+                .chain(closes)
+                .chain(filter),
+        );
+        roots.extend(
+            variables.iter().zip(&late_names).filter_map(|(&node, late)| late.map_or(Some(node), |late| late.default)),
+        );
+        let is_read = graph.reachable(roots.iter().copied());
+        for (late, &node) in late_names.iter_mut().zip(&variables) {
+            roots.extend(late.take_if(|late| is_read[late.cell]).map(|_| node));
+        }
+        let sources = Vec::from_iter(registers.iter().map(|register| register.source));
+        let schedule = Schedule::new(&graph.nodes, &sources, &graph.reachable(roots.into_iter()));
+        let nodes = graph.nodes;
+        let recipe = Recipe {
+            nodes,
+            schedule,
+            wanted,
+            inputs,
+            registers,
+            variables,
+            late_names,
+            needs_thought,
+            is_unsure,
+            closes,
+            filter,
+        };
+        Some((recipe, machines))
+    }
+}

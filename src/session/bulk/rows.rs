@@ -1,0 +1,279 @@
+//! Moves the cases on by the rows of a chunk whose columns are computed, in the order of the log.
+
+use super::chunk::Chunk;
+use super::columns::ROWS;
+use super::machine::{CHANGED, Machine};
+use super::operators::Source;
+use super::recipe::{Recipe, Register};
+use crate::error::Result;
+use crate::exec::{Threshold, Word};
+use crate::input::{Batch, Values};
+use crate::logic::VarId;
+use crate::runtime::Value;
+use crate::session::cases::CaseWords;
+use crate::session::engine::{Engine, Refusal};
+use crate::session::feed::Feed;
+use crate::session::observer::{Interest, Observer};
+
+/// Lets time pass with the clock of the rows, for a service that raises alerts at deadlines.
+pub trait Timekeeper {
+    /// Whether it needs to hear of the rows at all.
+    const IS_ACTIVE: bool = true;
+
+    /// Whether a row with this clock can simply be taken: it is not late, and its case has not expired.
+    fn admits(&self, engine: &Engine, case: u32, time: Word) -> bool;
+
+    /// A row with this clock has been taken. Its case is `None` if the row has closed it.
+    fn after_row(
+        &mut self,
+        engine: &mut Engine,
+        case: Option<u32>,
+        time: Word,
+        observer: &mut impl Observer,
+    ) -> Result<()>;
+}
+
+pub struct NoTimekeeper;
+
+impl Timekeeper for NoTimekeeper {
+    const IS_ACTIVE: bool = false;
+
+    fn admits(&self, _: &Engine, _: u32, _: Word) -> bool {
+        true
+    }
+
+    fn after_row(&mut self, _: &mut Engine, _: Option<u32>, _: Word, _: &mut impl Observer) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// All that the loop over the rows of one chunk reads.
+pub struct Rows<'a> {
+    pub recipe: &'a Recipe,
+    pub chunk: &'a Chunk,
+    pub machines: &'a mut [Machine],
+    /// The places of the statuses that no machine gives.
+    pub without_machine: &'a [usize],
+    /// By variable, and for the variables that the operators read.
+    pub sources: &'a [Source],
+    pub read: &'a [(VarId, Source)],
+    pub batch: &'a Batch,
+    pub values: &'a [Values],
+    /// How many rows have been taken, also if the last of them gave an error.
+    pub taken: usize,
+}
+
+impl Rows<'_> {
+    /// Goes straight to the last row of a chunk of one case, unless something must be done on the way.
+    pub fn take_at_once(&mut self, feed: &Feed, engine: &mut Engine, interest: Interest) -> bool {
+        let chunk = self.chunk;
+        if !chunk.is_one_case
+            || self.has_chores(feed, engine)
+            || engine.remembered.is_some()
+            || self.recipe.closes.is_some()
+        {
+            return false;
+        }
+        let mut statuses = engine.cases.statuses(chunk.cases[0]).to_vec();
+        for machine in &mut *self.machines {
+            let (last, has_changed) = machine.run(statuses[machine.place], chunk.rows, &chunk.columns);
+            if interest == Interest::Events || interest == Interest::Changes && has_changed {
+                return false;
+            }
+            statuses[machine.place] = last;
+        }
+        let mut words = engine.cases.words_mut(chunk.cases[0]);
+        words.statuses.copy_from_slice(&statuses);
+        words.add_events(chunk.rows as i64);
+        store_registers(&mut words, self.recipe, chunk, chunk.rows - 1);
+        self.taken = chunk.rows;
+        true
+    }
+
+    /// Whether [`Rows::before`] or [`Rows::after`] may have anything to do.
+    fn has_chores(&self, feed: &Feed, engine: &Engine) -> bool {
+        let has_unsure_rows =
+            |node: usize| self.chunk.columns[node][..self.chunk.rows].iter().any(|&is_unsure| is_unsure != 0);
+        feed.watch.order.is_active()
+            || !feed.carried.is_empty()
+            || !engine.tracked.is_empty()
+            || self.batch.has_marks()
+            || self.recipe.is_unsure.is_some_and(has_unsure_rows)
+    }
+
+    /// Takes the rows one by one, until one turns out to need the interpreter.
+    pub fn take_each<T: Timekeeper>(
+        &mut self,
+        feed: &mut Feed,
+        engine: &mut Engine,
+        observer: &mut impl Observer,
+        timekeeper: &mut T,
+    ) -> Result<()> {
+        let (recipe, chunk, interest) = (self.recipe, self.chunk, observer.interest());
+        let has_chores = self.has_chores(feed, engine);
+        let clock = engine.clock.map(|(clock, _)| recipe.variables[clock as usize]).zip(chunk.scale.word_units);
+        let time = |row: usize| clock.map(|(node, size)| Word::multiple(chunk.columns[node][row % ROWS], size));
+        for (row, (&case, &age)) in chunk.cases[..chunk.rows].iter().zip(&chunk.ages).enumerate() {
+            // An earlier row may have closed or ended the case, and then the columns are not of this row's case.
+            if engine.cases.count(case) != age
+                || T::IS_ACTIVE && !time(row).is_some_and(|time| timekeeper.admits(engine, case, time))
+            {
+                break;
+            }
+            let is_unsure = has_chores && recipe.is_unsure.is_some_and(|node| chunk.columns[node][row] != 0);
+            let statuses = engine.cases.statuses(case);
+            if is_unsure
+                && self
+                    .machines
+                    .iter()
+                    .any(|machine| machine.next_status(statuses[machine.place], row, &chunk.columns).is_none())
+            {
+                break;
+            }
+            self.taken = row + 1;
+            let before = if has_chores { self.before(feed, engine, row, observer)? } else { Ok(()) };
+            match before.and_then(|()| self.step(engine, row, case, is_unsure)) {
+                Ok(Step { has_changed, has_reached_operators }) => {
+                    if has_chores {
+                        self.after(feed, engine, row, observer)?;
+                    }
+                    let has_violations = has_reached_operators && engine.has_violations();
+                    if interest == Interest::Events || interest == Interest::Changes && has_changed || has_violations {
+                        observer.stepped(engine, case, has_changed)?;
+                        engine.remembered.iter_mut().for_each(|remembered| remembered.tracker.violations.clear());
+                    }
+                    if has_reached_operators
+                        && engine.check_limit().is_err()
+                        && recipe.closes.is_none_or(|closes| chunk.columns[closes][row] == 0)
+                    {
+                        feed.last_line = self.batch.row(chunk.start + row).line;
+                        let passed =
+                            time(row).map_or(Ok(()), |time| timekeeper.after_row(engine, Some(case), time, observer));
+                        return passed.and(engine.check_limit().map_err(|error| feed.placed(error)));
+                    }
+                }
+                Err(refusal) => {
+                    feed.last_line = self.batch.row(chunk.start + row).line;
+                    feed.refused(engine, case, refusal, observer)?;
+                }
+            }
+            let closes = recipe.closes.is_some_and(|closes| chunk.columns[closes][row % ROWS] != 0);
+            if closes {
+                feed.close(engine, case, observer)?;
+            }
+            if let Some(time) = time(row).filter(|_| T::IS_ACTIVE) {
+                timekeeper.after_row(engine, Some(case).filter(|_| !closes), time, observer)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Ends the trace before this row's, and makes the row's elements known.
+    #[inline(never)]
+    fn before(
+        &self,
+        feed: &mut Feed,
+        engine: &mut Engine,
+        row: usize,
+        observer: &mut impl Observer,
+    ) -> Result<std::result::Result<(), Refusal>> {
+        let (chunk, case) = (self.chunk, self.chunk.cases[row]);
+        if self.batch.has_marks() {
+            feed.go_to_trace(engine, self.batch.row(chunk.start + row), case, observer)?;
+        }
+        if engine.tracked.is_empty() {
+            return Ok(Ok(()));
+        }
+        for &var in &engine.tracked {
+            let name = chunk.scale.whole(chunk.columns[self.recipe.variables[var as usize]][row]);
+            engine.frame[var as usize] = Value::int(name).words();
+        }
+        let met = engine.meet_elements(case);
+        feed.watch.axioms.event(engine);
+        Ok(met)
+    }
+
+    #[inline(never)]
+    fn after(&self, feed: &mut Feed, engine: &mut Engine, row: usize, observer: &mut impl Observer) -> Result<()> {
+        if feed.carried.is_empty() && !feed.watch.order.is_active() {
+            return Ok(());
+        }
+        let (case, row) = (self.chunk.cases[row], self.batch.row(self.chunk.start + row));
+        if !feed.carried.is_empty() {
+            engine.carried.keep(case, feed.carried.iter().map(|&column| row.cell(column)));
+        }
+        feed.watch_order(engine, row, case, observer)
+    }
+
+    /// What [`Engine::step`] does, with the values from the columns.
+    #[inline(always)]
+    fn step(
+        &mut self,
+        engine: &mut Engine,
+        row: usize,
+        case: u32,
+        is_unsure: bool,
+    ) -> std::result::Result<Step, Refusal> {
+        let (chunk, mut words, mut changes) = (self.chunk, engine.cases.words_mut(case), 0);
+        for machine in &mut *self.machines {
+            let status = &mut words.statuses[machine.place];
+            *status = if is_unsure {
+                machine.advance_without_table(*status, row, &chunk.columns)
+            } else {
+                machine.advance(*status, row, &chunk.columns)
+            };
+            changes |= *status;
+        }
+        store_registers(&mut words, self.recipe, chunk, row);
+        let mut step = Step { has_changed: changes & CHANGED != 0, has_reached_operators: false };
+        if let Some(remembered) = &mut engine.remembered {
+            if chunk.ages[row % ROWS] == 0 {
+                remembered.open(case);
+            }
+            let numbers = &remembered.code.numbers;
+            if let Some(Some(memory)) = remembered.cases.get_mut(case as usize) {
+                memory
+                    .history
+                    .begin_event(&remembered.code, |var| chunk.word(self.sources[var as usize], row, numbers));
+                let passes = self.recipe.filter.is_none_or(|filter| chunk.columns[filter][row % ROWS] != 0);
+                let is_due = Threshold::reached_by(memory.history.time(), numbers) >= memory.wake_at;
+                step.has_reached_operators = passes | is_due | step.has_changed;
+                memory.is_stale = engine.is_lazy;
+            }
+            self.without_machine.iter().for_each(|&place| words.statuses[place] &= !CHANGED);
+            if step.has_reached_operators {
+                for &(var, source) in self.read {
+                    remembered.tracker.cells[var as usize] = match (chunk.word(source, row, numbers), source) {
+                        (Word::NONE, Source::Late(late)) => {
+                            chunk.late_name(late, row, self.recipe, (self.batch, self.values), &mut engine.database)
+                        }
+                        (word, _) => word,
+                    };
+                }
+                if let Err(error) = remembered.take(case, words.statuses, &engine.database, engine.is_lazy) {
+                    return Err(engine.fail(case, error.to_string()));
+                }
+                step.has_changed = words.statuses.iter().any(|status| status & CHANGED != 0);
+            }
+        }
+        words.add_events(1);
+        Ok(step)
+    }
+}
+
+struct Step {
+    has_changed: bool,
+    has_reached_operators: bool,
+}
+
+#[inline(always)]
+fn store_registers(words: &mut CaseWords, recipe: &Recipe, chunk: &Chunk, row: usize) {
+    for (at, register) in recipe.registers.iter().enumerate() {
+        let units = chunk.columns[register.source][row % ROWS];
+        match register {
+            Register { back, .. } if *back > chunk.ages[row % ROWS] + 1 => {}
+            Register { is_real: true, .. } => words.set_register(at, units, chunk.scale.one as u32),
+            _ => words.set_register(at, chunk.scale.whole(units), 1),
+        }
+    }
+}
