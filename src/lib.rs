@@ -60,11 +60,15 @@ mod automata;
 #[cfg(feature = "std")]
 mod emit;
 #[cfg(feature = "std")]
+mod engine;
+#[cfg(feature = "std")]
 mod error;
 #[cfg(feature = "std")]
 mod exec;
 #[cfg(feature = "std")]
 mod explain;
+#[cfg(feature = "std")]
+mod facts;
 #[cfg(feature = "std")]
 mod input;
 #[cfg(feature = "std")]
@@ -94,6 +98,8 @@ mod session;
 #[cfg(feature = "std")]
 mod specification;
 #[cfg(feature = "std")]
+mod store;
+#[cfg(feature = "std")]
 mod syntax;
 #[cfg(all(feature = "std", any(test, fuzzing)))]
 #[doc(hidden)]
@@ -105,19 +111,20 @@ pub use runtime::Verdict;
 #[cfg(feature = "std")]
 pub use {
     emit::c::CFiles,
+    engine::{Record, Report, Sink, Skipped, Summary, Tally},
     error::{Error, printable},
     explain::{
         Breach, Drawing, Explanation, Finding, Focus, Graph, Need, Passage, Reason, Repetition, Rescue, Why, Witness,
         WitnessEvent,
     },
+    facts::{Datum, FactSources},
     input::{DateOrder, DecimalMark, Format, Log, Notation, TimeUnit},
     inspect::{ColumnProfile, Inspection},
     monitor::Check,
     plan::Operator,
+    program::Monitor,
     report::{Moment, Review},
     service::{Advance, Started, write_atomically},
-    session::{
-        Cell, Datum, Event, FactSources, Monitor, Needs, Record, Report, Run, Session, Sink, Skipped, Summary, Tally,
-    },
+    session::{Cell, Event, Needs, Run, Session},
     specification::{Loader, Notice, Service, Specification},
 };

@@ -12,12 +12,13 @@ use super::replay::Replayer;
 use super::wording::{Wording, rule_text};
 use super::world::{Satisfiability, World};
 use crate::error::Error;
+use crate::facts::Database;
 use crate::logic::Spec;
 use crate::lookahead::Effort;
 use crate::monitor::{Analysis, Context};
+use crate::program::Monitor;
 use crate::runtime::Verdict;
 use crate::runtime::format::flag;
-use crate::session::{Database, Monitor};
 use crate::syntax::on_one_line;
 
 pub struct Explainer<'a> {

@@ -2,8 +2,8 @@
 
 use super::drawing::Drawing;
 use crate::error::{Error, listed};
+use crate::facts::Datum;
 use crate::runtime::Verdict;
-use crate::session::Datum;
 
 /// Which verdicts [`Specification::explain`](crate::Specification::explain) explains. At first: each case's last ones.
 #[derive(Clone, Debug, Default)]

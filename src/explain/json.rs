@@ -3,7 +3,7 @@
 use serde_json::{Map, Value, json};
 
 use super::explanation::{Explanation, Finding, Passage, Why, Witness, WitnessEvent};
-use crate::session::Datum;
+use crate::facts::Datum;
 
 impl Explanation {
     /// The record that `portent explain --format jsonl` writes.

@@ -3,10 +3,10 @@
 use hashbrown::HashMap;
 
 use super::wording::{has_dates, time_variable};
+use crate::engine::Engine;
 use crate::input::{ACTIVITY_TITLES, CellReader, Log, Points, STANDARD_ACTIVITY, STANDARD_TIME, squeezed};
 use crate::logic::semantics::Event;
 use crate::logic::{Rat, Spec, Type, VarId};
-use crate::session::Engine;
 
 /// Where they are looked for, the surest first. The standard names also match `activity` and `timestamp`.
 const ACTIVITY_COLUMNS: [&str; 4] = [STANDARD_ACTIVITY, "activity", "event", "action"];

@@ -6,10 +6,10 @@ use super::replay::{Replayer, Verification, describe};
 use super::witness::Stretch;
 use super::world::World;
 use crate::exec::Code;
+use crate::facts::Database;
 use crate::logic::{Constant, IdMap, Rat, Spec};
 use crate::lookahead::{Continuation, Effort, FIRST_NEW};
 use crate::plan::{Duty, Plan, Wanted};
-use crate::session::Database;
 use crate::tracking::{CaseMemory, Tracker};
 
 /// An event that a witness repeats more often than this is shown once, with the count.

@@ -5,11 +5,12 @@ use std::io;
 use super::explanation::Focus;
 use super::labels::{Label, Labeller};
 use super::world::Facts;
+use crate::engine::{Engine, Observer, Record, Sink};
 use crate::error::{Error, Result, fail};
+use crate::facts::{Database, Datum};
 use crate::logic::semantics::Event;
 use crate::logic::{Constant, IdMap, Rat, SymbolId};
 use crate::runtime::{Value, Verdict};
-use crate::session::{Database, Datum, Engine, Observer, Record, Sink};
 
 #[derive(Clone, Default)]
 pub struct Trace {

@@ -7,14 +7,15 @@ use super::explanation::{Passage, Repetition, Witness, WitnessEvent};
 use super::recorder::Trace;
 use super::witness::Stretch;
 use super::world::World;
+use crate::facts::{Database, LargeNumbers};
 use crate::logic::semantics::{Event, Semantics};
 use crate::logic::{Constant, Origin, Rat, Spec, SymbolId, Type, word_or_quote};
 use crate::monitor::{Analysis, Context};
+use crate::program::Monitor;
 use crate::runtime::Value;
 use crate::runtime::format::Setting;
 use crate::runtime::interpreter::{Host, Interpreter, Stop};
 use crate::runtime::value::Arithmetic;
-use crate::session::{Database, LargeNumbers, Monitor};
 
 /// Each fact that is added can ask for others; this many rounds are far more than any witness has needed.
 const MOST_ROUNDS: usize = 10_000;

@@ -1,9 +1,9 @@
 //! Parts of a rule as their author wrote them, and values as a person reads them: dates, durations and names.
 
+use crate::facts::Database;
 use crate::input::duration_text;
 use crate::logic::semantics::Event;
 use crate::logic::{Aggregate, Constant, ExprId, Interval, Op, Rat, Reading, Spec, VarId};
-use crate::session::Database;
 use crate::syntax::on_one_line;
 
 const LONGEST_PART: usize = 200;

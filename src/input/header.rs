@@ -7,7 +7,7 @@ use super::comments::starts_like_comment;
 use super::encoding::decode;
 use super::fields::Fields;
 use super::flaw::Flaw;
-use super::input::Input;
+use super::stream::Input;
 use super::title::is_title;
 use crate::error::{Error, Result};
 use crate::limits::CELL_BYTES;

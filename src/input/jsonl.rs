@@ -10,8 +10,8 @@ use super::cell::{Points, trim};
 use super::columns::{CASE, Columns, Purpose};
 use super::encoding::decode;
 use super::flat_json;
-use super::input::Input;
 use super::json_paths::{Members, PathEnd, follow, members, rest_of_path, text_of};
+use super::stream::Input;
 use crate::error::{Error, Result, excerpt};
 use crate::limits::{CELL_BYTES, JSON_PATH_STEPS};
 

@@ -21,7 +21,6 @@ mod foreign;
 mod header;
 mod hole;
 #[expect(clippy::module_inception, reason = "it is named after its one type")]
-mod input;
 mod json_paths;
 mod jsonl;
 mod log;
@@ -36,6 +35,8 @@ mod scan;
 mod short_text;
 mod signals;
 mod sort;
+#[expect(clippy::module_inception, reason = "it is named after its one type")]
+mod stream;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -59,7 +60,6 @@ pub use date::{date_text, duration_text, iso_moment};
 pub use encoding::decode;
 pub use follow::{AtEnd, Follower, GRACE, POLL, Syntax, open_brackets};
 pub use header::{Fit, Titles};
-pub use input::{Input, read_text};
 pub use log::{Format, Log};
 pub(crate) use notation::Conventions;
 pub use notation::{DateOrder, DecimalMark, Notation, TimeUnit};
@@ -70,6 +70,7 @@ pub use reader::{Arrival, Reader};
 pub use short_text::ShortText;
 pub use signals::{Signals, Watched, seconds_since_1970};
 pub use sort::{SortKey, SortedLog};
+pub use stream::{Input, read_text};
 pub use typed::TypedRows;
 pub use unpack::Origin;
 pub use values::{Kind, LARGEST, Values, Wanted};

@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use flate2::Crc;
 
-use super::input::Input;
 use super::log::Log;
+use super::stream::Input;
 use super::unpack::{Origin, unpack};
 use crate::error::Result;
 

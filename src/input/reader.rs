@@ -8,9 +8,9 @@ use std::time::Duration;
 
 use super::batch::Batch;
 use super::columns::Columns;
-use super::input::Input;
 use super::log::{Format, Log};
 use super::pipeline::{Inlet, pipeline};
+use super::stream::Input;
 use super::unpack::{extension, unpack};
 use super::values::Wanted;
 use super::{csv, jsonl, table, xes};

@@ -5,7 +5,7 @@ use std::io::{self, Cursor, Read};
 use super::cell::Points;
 use super::columns::Columns;
 use super::flaw::Flaw;
-use super::input::Input;
+use super::stream::Input;
 use super::typed::{Texts, TypedColumn, TypedRows};
 use crate::error::{Error, Result, excerpt, printable};
 

@@ -8,8 +8,8 @@ use super::batch::{Batch, NewColumn, TraceMark};
 use super::cell::{Points, trim};
 use super::columns::{CASE, Columns, Need, STANDARD_CASE, STANDARD_TIME};
 use super::encoding::decode;
-use super::input::Input;
 use super::plain;
+use super::stream::Input;
 use crate::error::{Error, Result, excerpt};
 use crate::limits::{CELL_BYTES, EVENT_BYTES, NESTING};
 

@@ -4,9 +4,9 @@ use hashbrown::HashMap;
 
 use super::ColumnProfile;
 use crate::error::excerpt;
+use crate::facts::Datum;
 use crate::input::{BadCell, Batch, CellReader, Conventions, Points, date_text, decode, is_missing, squeezed};
 use crate::logic::Rat;
-use crate::session::Datum;
 
 const MOST_DISTINCT: usize = 10_000;
 const MOST_LISTED: usize = 100;

@@ -9,8 +9,8 @@ mod text;
 use std::time::Duration;
 
 use crate::error::{Result, fail};
+use crate::facts::Datum;
 use crate::input::{Arrival, Batch, CASE, Columns, Log, MOST_INSPECTED, Need, NewColumn, Reader};
-use crate::session::Datum;
 use cases::CaseSurvey;
 use column::ColumnSurvey;
 use guess::Roles;

@@ -7,8 +7,8 @@ use serde_json::json;
 use super::{ColumnProfile, Inspection};
 use crate::error::{excerpt, printable};
 use crate::explain::aligned;
+use crate::facts::Datum;
 use crate::input::{DateOrder, DecimalMark, Log, TimeUnit};
-use crate::session::Datum;
 
 const MOST_VALUES: usize = 5;
 const LONGEST_VALUE: usize = 30;

@@ -3,11 +3,13 @@
 mod compile;
 mod decode;
 mod encode;
+mod loaded;
 mod tables;
 mod translate;
 pub mod typed;
 
 pub use compile::{Request, compile};
 pub use decode::decode;
+pub use loaded::{Monitor, checksum};
 pub use tables::{BakedFacts, with_facts};
 pub use typed::TypedProgram;

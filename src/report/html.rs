@@ -6,12 +6,13 @@ use std::fmt::{self, Write};
 use super::chart::Axis;
 use super::figures::{self, Lead};
 use super::{Moment, Review};
+use crate::engine::Tally;
 use crate::error::{Result, excerpt, printable};
 use crate::explain::{Explanation, Trace, Why, rule_text};
+use crate::facts::Datum;
 use crate::input::duration_text;
 use crate::logic::{Op, Rat};
 use crate::runtime::Verdict::{self, *};
-use crate::session::{Datum, Tally};
 
 /// How many cases of each verdict can be opened under a rule, the most telling verdicts first.
 const CASES_SHOWN: [(Verdict, usize); 6] = [

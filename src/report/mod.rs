@@ -7,15 +7,17 @@ mod html;
 use std::fmt;
 use std::sync::Arc;
 
+use crate::engine::Summary;
 use crate::error::{Error, Result};
 use crate::explain::{Explainer, Explanation, Trace};
+use crate::facts::Datum;
 use crate::input::date_text;
 use crate::limits::with_deep_stack;
 use crate::logic::{Constant, Rat, Spec};
 use crate::lookahead::Effort;
 use crate::monitor::Context;
 use crate::runtime::Verdict;
-use crate::session::{Datum, Session, Summary};
+use crate::session::Session;
 
 /// All events of a log with their verdicts, from [`Specification::review`](crate::Specification::review).
 ///

@@ -5,8 +5,9 @@
 use std::sync::Arc;
 
 use crate::error::{Result, fail};
-use crate::session::codec::Decoder;
-use crate::session::saved::{JOURNAL_VERSIONS, LABEL, checksum};
+use crate::program::checksum;
+use crate::store::codec::Decoder;
+use crate::store::saved::{JOURNAL_VERSIONS, LABEL};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {

@@ -2,14 +2,14 @@
 
 use super::frames::{Frame, Journal, Kind};
 use super::shared_facts::{Strictness, all_facts, read_facts, write_facts};
+use crate::engine::Engine;
+use crate::engine::timers::Timers;
 use crate::error::Result;
+use crate::facts::database::News;
 use crate::session::api::Session;
-use crate::session::codec::{Decoder, Encoder};
-use crate::session::database::News;
-use crate::session::engine::Engine;
 use crate::session::run::Intake;
-use crate::session::saved_memory::{read_outline, write_outline};
-use crate::session::timers::Timers;
+use crate::store::codec::{Decoder, Encoder};
+use crate::store::saved_memory::{read_outline, write_outline};
 use crate::syntax::fingerprint;
 
 pub struct Generation {

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use crate::engine::roles::Role;
 use crate::error::Result;
 use crate::input::{Batch, CASE, Points, Row, TraceMark};
 use crate::logic::Rat;
-use crate::session::codec::{Decoder, Encoder, damaged};
-use crate::session::roles::Role;
+use crate::store::codec::{Decoder, Encoder, damaged};
 
 /// A row's clock, and how many rows were held before it. Rows leave in this order, so all up to some turn have left.
 pub type Turn = (Rat, u64);

@@ -10,8 +10,8 @@ use std::path::Path;
 
 use crate::error::Result;
 use crate::input::{Agreement, Log, OpenFile, Origin, Prefix, Titles, compare_prefixes};
-use crate::session::codec::{Decoder, Encoder, damaged};
-use crate::session::saved::checksum;
+use crate::program::checksum;
+use crate::store::codec::{Decoder, Encoder, damaged};
 
 /// The most entries, and the most logs.
 const MOST_KEPT: usize = 256;

@@ -2,10 +2,10 @@
 
 use super::known_files::KnownFiles;
 use super::outputs::Mark;
+use crate::engine::summary::{Summary, Tally};
 use crate::error::Result;
 use crate::logic::Rat;
-use crate::session::codec::{Decoder, Encoder};
-use crate::session::summary::{Summary, Tally};
+use crate::store::codec::{Decoder, Encoder};
 
 #[derive(Default)]
 pub struct Ledger {

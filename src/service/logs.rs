@@ -5,10 +5,10 @@ use std::sync::Arc;
 use super::known_files::KnownFile;
 use super::operator::{Operator, Reading};
 use super::options::Advance;
+use crate::engine::observer::Observer;
+use crate::engine::roles::Role;
 use crate::error::{Error, Result};
 use crate::input::{Log, Need, Origin, Signals, Watched};
-use crate::session::observer::Observer;
-use crate::session::roles::Role;
 use crate::session::run::{Intake, Request, read_log};
 
 impl Operator<'_> {

@@ -10,17 +10,17 @@ use super::options::{Options, Timing};
 use super::outputs::Output;
 use super::shared_facts::{Strictness, read_facts, write_facts};
 use super::state::State;
+use crate::engine::Engine;
+use crate::engine::observer::Reporter;
+use crate::engine::sink::{Sink, Skipped, cannot_write};
+use crate::engine::timers::Timers;
 use crate::error::{Result, printable_json};
+use crate::facts::database::News;
 use crate::input::{Batch, Prefix, Row, Signals};
 use crate::logic::{Origin, Rat};
-use crate::session::codec::Decoder;
-use crate::session::database::News;
-use crate::session::engine::Engine;
 use crate::session::feed::SkippedRow;
-use crate::session::observer::Reporter;
 use crate::session::run::{Intake, Taker};
-use crate::session::sink::{Sink, Skipped, cannot_write};
-use crate::session::timers::Timers;
+use crate::store::codec::Decoder;
 
 /// A log without an end gets a warning about its skipped rows at most this often.
 const WARNING_INTERVAL: Duration = Duration::from_secs(60);

@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use crate::engine::Engine;
+use crate::engine::sink::Report;
 use crate::error::{Error, Result, excerpt, fail};
 use crate::logic::Rat;
-use crate::session::engine::Engine;
-use crate::session::sink::Report;
 use crate::syntax::duration;
 
 /// How often a run that can be resumed saves, unless it is told otherwise.

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::files::{beside, is_stream, name_of, open_stream, sync_folder, unwritable};
 use crate::error::{Result, fail};
-use crate::session::saved::checksum;
+use crate::program::checksum;
 
 /// So many bytes before a mark show that the file is still the same.
 const TAIL_BYTES: u64 = 256;

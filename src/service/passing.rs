@@ -8,15 +8,15 @@ use std::time::SystemTime;
 
 use super::operator::{Operator, Parts};
 use super::options::{Advance, Timing};
+use crate::engine::Engine;
+use crate::engine::observer::Observer;
+use crate::engine::sink::cannot_write;
+use crate::engine::timers::{Alarm, Timers};
 use crate::error::Result;
 use crate::exec::{Numbers, Threshold, Word};
 use crate::input::{Batch, Row, seconds_since_1970};
 use crate::logic::Rat;
 use crate::session::bulk::Timekeeper;
-use crate::session::engine::Engine;
-use crate::session::observer::Observer;
-use crate::session::sink::cannot_write;
-use crate::session::timers::{Alarm, Timers};
 
 /// The time after which a case closes.
 fn expiry(engine: &Engine, timing: &Timing, case: u32) -> Option<Rat> {

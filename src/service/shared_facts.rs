@@ -1,11 +1,11 @@
 //! Facts as bytes that name their symbols, so that they serve the journal and another generation of the rules alike.
 
+use crate::engine::Engine;
 use crate::error::Result;
+use crate::facts::database::{News, Place};
 use crate::logic::{SortId, Spec, SymbolId, Type};
 use crate::runtime::Value;
-use crate::session::codec::{Decoder, Encoder, damaged};
-use crate::session::database::{News, Place};
-use crate::session::engine::Engine;
+use crate::store::codec::{Decoder, Encoder, damaged};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Strictness<'a> {

@@ -14,12 +14,12 @@ use super::outputs::Output;
 use super::passing::set_alarm;
 use super::state::{Rules, State};
 use super::writer::Writer;
+use crate::engine::Spares;
+use crate::engine::sink::{Report, Sink, cannot_write};
+use crate::engine::summary::Summary;
 use crate::error::{Error, Result, fail};
 use crate::input::{Log, Origin, is_same_entry};
-use crate::session::compiled::Monitor;
-use crate::session::engine::Spares;
-use crate::session::sink::{Report, Sink, cannot_write};
-use crate::session::summary::Summary;
+use crate::program::Monitor;
 
 /// A [`Service`](crate::Service) that has locked and read its state, and is ready for its log.
 pub struct Started {

@@ -6,12 +6,12 @@ use super::generation::Generation;
 use super::held::HeldRows;
 use super::ledger::{Ledger, decode_summary, encode_summary};
 use super::shared_facts::{Strictness, all_facts, read_facts, write_facts};
+use crate::engine::summary::Summary;
 use crate::error::{Error, Result};
+use crate::program::Monitor;
 use crate::session::api::Session;
-use crate::session::codec::{Decoder, Encoder, damaged};
-use crate::session::compiled::Monitor;
-use crate::session::saved::SavedState;
-use crate::session::summary::Summary;
+use crate::store::codec::{Decoder, Encoder, damaged};
+use crate::store::saved::SavedState;
 
 /// What a service needs of its specification.
 pub trait Rules {

@@ -8,10 +8,10 @@ use std::time::{Duration, Instant, SystemTime};
 
 use super::operator::Operator;
 use super::rotated::{Listed, list_rotated};
+use crate::engine::sink::cannot_write;
 use crate::error::Result;
 use crate::input::{GRACE, Log, OpenFile, POLL, Signals, identity_of};
 use crate::session::run::Taker;
-use crate::session::sink::cannot_write;
 
 /// So many of the newest rotated files are watched for a writer that is late.
 const MOST_WATCHED: usize = 8;

@@ -4,18 +4,18 @@ use std::fmt;
 
 use std::marker::PhantomData;
 
-use super::compiled::Monitor;
-use super::engine::Engine;
 use super::event::Cell;
-use super::observer::{Observer, Reporter};
 use super::run::{Run, run_log};
-use super::saved::SavedState;
-use super::sink::{Record, Report, Sink, cannot_write};
 use super::steps::{Steps, step_conventions};
-use super::summary::Summary;
+use crate::engine::Engine;
+use crate::engine::observer::{Observer, Reporter};
+use crate::engine::sink::{Record, Report, Sink, cannot_write};
+use crate::engine::summary::Summary;
 use crate::error::{Result, Source};
 use crate::input::Log;
+use crate::program::Monitor;
 use crate::runtime::Verdict;
+use crate::store::saved::SavedState;
 
 self_cell::self_cell!(
     /// The engine reads the monitor's bytes in place.

@@ -1,10 +1,10 @@
 //! The row loop: each row of a batch becomes an event of its case. Logs and single events both come through here.
 
-use super::cases::CaseKey;
-use super::engine::{Engine, Refusal};
-use super::observer::Observer;
-use super::roles::Role;
 use super::watch::Watch;
+use crate::engine::cases::CaseKey;
+use crate::engine::observer::Observer;
+use crate::engine::roles::Role;
+use crate::engine::{Engine, Refusal};
 use crate::error::{Error, Result, excerpt};
 use crate::input::{BadCell, Batch, CASE, CellReader, NewColumn, Row, TypedRows, decode, is_missing};
 use crate::logic::{Origin, Rat, Type, VarId};

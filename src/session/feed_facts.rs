@@ -1,9 +1,9 @@
 //! The facts that rows bring along, in columns such as `price(t)`.
 
-use super::database::Place;
-use super::engine::{Engine, Refusal};
 use super::feed::Feed;
+use crate::engine::{Engine, Refusal};
 use crate::error::Result;
+use crate::facts::database::Place;
 use crate::input::{Batch, CellReader, Row, is_missing};
 use crate::runtime::Value;
 

@@ -1,55 +1,17 @@
-//! Many cases over one growing database: the only row loop, and the sink that its records go to.
+//! The row loop, which gives the rows of logs and single events to an engine, and the public `Session` around it.
 
 pub(crate) mod api;
-mod axioms;
-mod baking;
 pub(crate) mod bulk;
-mod carried;
-mod cases;
-mod changes;
-pub(crate) mod codec;
-pub(crate) mod compiled;
-pub(crate) mod database;
-mod datum;
-pub(crate) mod engine;
 mod event;
-mod fact_column;
-mod facts;
 pub(crate) mod feed;
 mod feed_facts;
-mod journal;
 mod moving;
-mod names;
 mod needs;
-mod numbers;
-pub(crate) mod observer;
-mod remembering;
-pub(crate) mod roles;
 pub(crate) mod run;
-pub(crate) mod saved;
-pub(crate) mod saved_memory;
-pub(crate) mod sink;
-mod sources;
 mod steps;
-pub(crate) mod summary;
-mod tables;
-mod time;
-pub(crate) mod timers;
 mod watch;
 
 pub use api::Session;
-pub use baking::bake;
-pub use compiled::Monitor;
-pub use database::Database;
-pub use datum::Datum;
-pub use engine::Engine;
 pub use event::{Cell, Event};
-pub use numbers::LargeNumbers;
-pub use observer::Observer;
-
 pub use needs::Needs;
 pub use run::{Run, run_log};
-pub use saved::SavedState;
-pub use sink::{Record, Report, Sink, Skipped};
-pub use sources::{FactSources, LoadedFacts};
-pub use summary::{Summary, Tally};

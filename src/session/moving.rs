@@ -1,13 +1,13 @@
 //! Open cases that leave one session and go on in another, for a caller that has a store of its own.
 
 use super::api::Session;
-use super::codec::{Decoder, Encoder, damaged};
-use super::datum::Datum;
-use super::saved::checksum;
-use super::saved_memory::{read_outline, write_outline};
-use super::sink::{Report, Sink};
-use super::timers::Timers;
+use crate::engine::sink::{Report, Sink};
+use crate::engine::timers::Timers;
 use crate::error::{Result, fail};
+use crate::facts::datum::Datum;
+use crate::program::checksum;
+use crate::store::codec::{Decoder, Encoder, damaged};
+use crate::store::saved_memory::{read_outline, write_outline};
 
 const LABEL: &[u8; 4] = b"\x89PCA";
 /// `docs/formats.md` describes the layout; nothing may change without a new version.

@@ -1,9 +1,9 @@
 //! Which columns a monitor reads, for a caller that must fetch or convert them first.
 
-use super::compiled::Monitor;
-use super::roles::Plan;
+use crate::engine::roles::Plan;
 use crate::error::{Error, Result};
 use crate::input::{Batch, Log, NewColumn};
+use crate::program::Monitor;
 
 /// What a run would make of a log with certain titles, from [`Monitor::needs`]. A column is its place among those titles.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -5,13 +5,13 @@ use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use super::bulk::{NoTimekeeper, Shortcut, Timekeeper};
-use super::engine::Engine;
 use super::feed::{Feed, case_columns};
-use super::observer::{Interest, Observer};
-use super::roles::Plan;
-use super::sink::{Sink, cannot_write};
-use super::time::unreadable_time;
 use super::watch::Watch;
+use crate::engine::Engine;
+use crate::engine::observer::{Interest, Observer};
+use crate::engine::roles::Plan;
+use crate::engine::sink::{Sink, cannot_write};
+use crate::engine::time::unreadable_time;
 use crate::error::Result;
 use crate::input::{Arrival, Batch, CellReader, Columns, Log, Points, Reader, Row, SortKey, SortedLog, Wanted, decode};
 

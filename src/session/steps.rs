@@ -2,16 +2,16 @@
 
 use std::io;
 
-use super::compiled::Monitor;
-use super::datum::Datum;
-use super::engine::Engine;
 use super::feed::Feed;
-use super::observer::{Observer, Reporter};
-use super::roles::{Plan, Role};
-use super::sink::{Record, Report, Sink};
-use super::summary::Summary;
+use crate::engine::Engine;
+use crate::engine::observer::{Observer, Reporter};
+use crate::engine::roles::{Plan, Role};
+use crate::engine::sink::{Record, Report, Sink};
+use crate::engine::summary::Summary;
 use crate::error::{Error, Result};
+use crate::facts::datum::Datum;
 use crate::input::{Batch, CASE, CellReader, Columns, Conventions, Need, Points, TimeUnit, TraceMark, trim};
+use crate::program::Monitor;
 use crate::runtime::Verdict;
 
 /// What it takes to pass single events through the row loop, as batches of one row.

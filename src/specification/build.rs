@@ -6,14 +6,16 @@ use std::sync::atomic::Ordering;
 use super::constants::{Constants, fix_strides};
 use super::options::{Notice, Specification, TOGETHER};
 use crate::error::{Error, Result, excerpt, fail};
+use crate::facts::{Database, FactSources, LoadedFacts, bake};
 use crate::limits::with_deep_stack;
 use crate::logic::Spec;
 use crate::lookahead::Effort;
 use crate::monitor::Context;
+use crate::program::Monitor;
 use crate::program::{Request, TypedProgram, compile};
 use crate::registers::rewrite_properties;
 use crate::runtime::format::flag;
-use crate::session::{Database, FactSources, LoadedFacts, Monitor, Session, bake};
+use crate::session::Session;
 
 impl Specification {
     /// Does all the reasoning, so that an event then costs a few comparisons. Any facts are stored in the monitor.
@@ -84,7 +86,9 @@ impl Specification {
         if self.facts.is_empty() {
             return Ok(());
         }
-        self.work_on_facts(|warnings| session.with_engine(|engine| facts.add_to(engine, warnings)))
+        self.work_on_facts(|warnings| {
+            session.with_engine(|engine| facts.add_to(&mut engine.database, warnings).and_then(|()| engine.settle()))
+        })
     }
 
     /// Passes its warnings on, and marks its error.

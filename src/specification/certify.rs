@@ -10,11 +10,11 @@ use crate::emit::{Subject, certificate};
 use crate::error::{Result, excerpt, fail};
 use crate::limits::with_deep_stack;
 use crate::logic::{Reading, Variable};
+use crate::program::Monitor;
 use crate::program::typed::Support;
 use crate::program::{TypedProgram, decode};
 use crate::runtime::format::{Setting, flag};
 use crate::runtime::rows::{AxiomRow, VariableRow};
-use crate::session::Monitor;
 
 impl Specification {
     /// An SMT-LIB 2 script which proves that the permanent verdicts are right, if each `(check-sat)` answers `unsat`.

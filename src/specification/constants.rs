@@ -6,10 +6,11 @@
 use std::sync::Arc;
 
 use crate::error::Result;
+use crate::facts::{Database, LoadedFacts};
 use crate::logic::{Comparison, ExprId, NameId, Op, Origin, Spec, SymbolId, Type};
 use crate::monitor::{Context, NumericFact};
+use crate::program::Monitor;
 use crate::program::{Request, compile};
-use crate::session::{Database, LoadedFacts, Monitor};
 
 /// Each member of the enum makes a loop of its own.
 const MOST_MEMBERS: usize = 32;

@@ -3,8 +3,9 @@
 use super::options::{Notice, Specification};
 use crate::emit::c::{self, CFiles};
 use crate::error::{Result, excerpt, fail};
+use crate::facts::Database;
 use crate::limits::with_deep_stack;
-use crate::session::{Database, Monitor};
+use crate::program::Monitor;
 
 impl Specification {
     /// The monitor as freestanding C99, with any facts baked in. `name` is that of the two files, and starts each identifier.

@@ -10,8 +10,8 @@ use crate::error::{Error, Result, Source};
 use crate::input::{Origin, read_text};
 use crate::limits::{SPECIFICATION_BYTES, with_deep_stack};
 use crate::logic::quote;
+use crate::program::Monitor;
 use crate::runtime::format::LABEL;
-use crate::session::Monitor;
 use crate::syntax::declare::{self, Edition};
 
 /// Reads a specification, a Declare model or a compiled monitor. It tells them apart by name and content.

@@ -6,9 +6,10 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use crate::error::{Error, Result, Source, excerpt, nearest};
+use crate::facts::FactSources;
 use crate::limits::with_deep_stack;
 use crate::logic::{ExprId, Spec};
-use crate::session::{FactSources, Monitor};
+use crate::program::Monitor;
 use crate::syntax;
 
 /// The name of the conjunction of all properties.

@@ -3,6 +3,7 @@
 use std::sync::{Arc, Mutex};
 
 use super::options::{Notice, Specification};
+use crate::engine::Sink;
 use crate::error::{Error, Result, excerpt, fail};
 use crate::explain::{Drawing, Explanation, Focus, Graph, Labeller, Recorder, draw};
 use crate::input::Log;
@@ -11,7 +12,7 @@ use crate::monitor::{self, Check, Context};
 use crate::plan::{Duty, Operator, Plan, Wanted};
 use crate::registers::sketch_obligation;
 use crate::report::Review;
-use crate::session::{Sink, run_log};
+use crate::session::run_log;
 use crate::tracking::complete_check;
 
 impl Specification {

@@ -2,9 +2,12 @@
 
 use super::options::{Notice, Specification};
 use crate::error::{Error, Result, Source};
+use crate::facts::LoadedFacts;
 use crate::limits::with_deep_stack;
+use crate::program::Monitor;
 use crate::runtime::format::Setting;
-use crate::session::{LoadedFacts, Monitor, SavedState, Session};
+use crate::session::Session;
+use crate::store::SavedState;
 use crate::syntax::declare::{self, Edition};
 use crate::syntax::fingerprint;
 

@@ -3,10 +3,13 @@
 use std::path::PathBuf;
 
 use super::options::Specification;
+use crate::engine::Report;
 use crate::error::{Error, Result};
+use crate::facts::LoadedFacts;
 use crate::limits::with_deep_stack;
+use crate::program::Monitor;
 use crate::service::{Advance, Options, Rules, Started};
-use crate::session::{LoadedFacts, Monitor, Report, Session};
+use crate::session::Session;
 
 /// A run that can be left alone: it keeps its state in a file, follows its log, skips bad rows and lets time pass.
 ///

@@ -120,7 +120,7 @@ impl Sample {
     fn check_the_runtime(&self, verdicts: &[Vec<Verdict>]) {
         let baked = self
             .session()
-            .with_engine(|engine| crate::session::bake(&self.monitor, &engine.database))
+            .with_engine(|engine| crate::facts::bake(&self.monitor, &engine.database))
             .expect("the facts fit");
         let program = runtime::Program::load(baked.as_bytes()).expect("a monitor loads");
         let mut memory = vec![0; program.memory_words()];

@@ -9,7 +9,7 @@ use crate::limits::with_deep_stack;
 use crate::logic::Rat;
 use crate::runtime::format::{PREAMBLE_BYTES, checksum};
 use crate::runtime::{Case, NoFacts, Program, Value};
-use crate::session::SavedState;
+use crate::store::SavedState;
 use crate::syntax::declare::{Edition, translate};
 use crate::{Log, Monitor, Session, Specification};
 

@@ -12,6 +12,7 @@ mod deadlines;
 mod declare;
 mod exports;
 mod generated_c;
+mod layout;
 mod library;
 mod limits;
 mod live_logs;

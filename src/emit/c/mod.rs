@@ -15,9 +15,9 @@ mod source;
 mod values;
 
 use crate::error::{Result, excerpt, fail};
+use crate::facts::Database;
 use crate::logic::Spec;
 use crate::program::typed::TypedProgram;
-use crate::session::Database;
 use layout::Layout;
 
 /// A monitor as C, from [`Specification::to_c`](crate::Specification::to_c).

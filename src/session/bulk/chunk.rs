@@ -7,12 +7,12 @@ use smallvec::SmallVec;
 use super::columns::{Column, ROWS, Scale, compute, excess};
 use super::nodes::{Node, NodeId};
 use super::recipe::{Input, Recipe};
+use crate::engine::Engine;
+use crate::engine::cases::Cases;
+use crate::facts::database::Database;
 use crate::input::{Batch, CASE, CellReader, ShortText, Values, decode};
 use crate::logic::{Pattern, Rat, Type};
 use crate::runtime::Value;
-use crate::session::cases::Cases;
-use crate::session::database::Database;
-use crate::session::engine::Engine;
 use crate::session::feed::Feed;
 
 /// In place of the row of a case's event before.

@@ -1,9 +1,9 @@
 //! The terms of a compiled monitor as operations on whole columns.
 
+use crate::engine::Engine;
 use crate::logic::{IdMap, Rat, VarId};
 use crate::runtime::format::{NONE, op, operand};
 use crate::runtime::rows::{DefinitionRow, Slice, SymbolRow, TermRow};
-use crate::session::engine::Engine;
 
 /// A term that nests deeper than this is left to the interpreter.
 const DEEPEST: u32 = 150;

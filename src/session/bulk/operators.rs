@@ -5,9 +5,9 @@ use super::columns::ROWS;
 use super::nodes::NodeId;
 use super::recipe::{LateName, Recipe};
 use crate::exec::{Numbers, Word};
+use crate::facts::database::Database;
 use crate::input::{Batch, ShortText, Values};
 use crate::logic::{Type, VarId};
-use crate::session::database::Database;
 
 /// In place of the number of a name that has not been looked up.
 const NOT_LOOKED_UP: i64 = -1;

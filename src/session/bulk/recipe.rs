@@ -4,12 +4,12 @@ use super::columns::Schedule;
 use super::filter::filter;
 use super::machine::Machine;
 use super::nodes::{Graph, LESS, Node, NodeId};
+use crate::engine::Engine;
 use crate::input::{CASE, Kind, Wanted};
 use crate::logic::{Origin, Pattern, Reading, Type, VarId};
 use crate::plan::Duty;
 use crate::runtime::format::{NONE, Setting, Table};
 use crate::runtime::rows::{AssumptionRow, PropertyRow, RegisterRow};
-use crate::session::engine::Engine;
 use crate::session::feed::Feed;
 
 /// A column of the log that a variable reads.

@@ -5,15 +5,15 @@ use super::columns::ROWS;
 use super::machine::{CHANGED, Machine};
 use super::operators::Source;
 use super::recipe::{Recipe, Register};
+use crate::engine::cases::CaseWords;
+use crate::engine::observer::{Interest, Observer};
+use crate::engine::{Engine, Refusal};
 use crate::error::Result;
 use crate::exec::{Threshold, Word};
 use crate::input::{Batch, Values};
 use crate::logic::VarId;
 use crate::runtime::Value;
-use crate::session::cases::CaseWords;
-use crate::session::engine::{Engine, Refusal};
 use crate::session::feed::Feed;
-use crate::session::observer::{Interest, Observer};
 
 /// Lets time pass with the clock of the rows, for a service that raises alerts at deadlines.
 pub trait Timekeeper {

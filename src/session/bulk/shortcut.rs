@@ -9,13 +9,13 @@ use super::nodes::NodeId;
 use super::operators::Source;
 use super::recipe::Recipe;
 use super::rows::{Rows, Timekeeper};
+use crate::engine::Engine;
+use crate::engine::observer::{Interest, Observer};
 use crate::error::Result;
 use crate::input::{Batch, Values, Wanted};
 use crate::logic::{Rat, VarId};
 use crate::runtime::format::Table;
-use crate::session::engine::Engine;
 use crate::session::feed::Feed;
-use crate::session::observer::{Interest, Observer};
 
 /// A smaller batch is not worth the effort.
 const FEWEST_ROWS: usize = 16;

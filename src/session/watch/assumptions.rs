@@ -5,7 +5,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::session::database::Database;
+use crate::facts::database::Database;
 
 #[derive(Default)]
 pub struct AssumptionWatch {

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
+use crate::engine::Engine;
 use crate::error::excerpt;
 use crate::logic::{ExprId, Op, SortId, Spec, SymbolId, Type, VarId, word_or_quote};
 use crate::runtime::format::NONE;
-use crate::session::engine::Engine;
 
 /// The facts for an element may come after it, so it waits until the end of the log. One is enough for a warning.
 const MOST_WAITING: usize = 64;

@@ -8,7 +8,7 @@ mod unit;
 
 use std::collections::BTreeSet;
 
-use super::engine::Engine;
+use crate::engine::Engine;
 use crate::error::excerpt;
 use crate::input::Row;
 use crate::logic::{Op, Reading, Spec};

@@ -2,11 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use crate::engine::Engine;
 use crate::error::{excerpt, listed};
+use crate::facts::names::grown;
 use crate::input::{STANDARD_ACTIVITY, squeezed};
 use crate::logic::{ExprId, NameId, Spec, VarId};
-use crate::session::engine::Engine;
-use crate::session::names::grown;
 
 /// A column of ids brings new names without end. After so many comparisons, no more are made.
 const MOST_COMPARISONS: usize = 200_000;

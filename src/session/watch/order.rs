@@ -1,10 +1,10 @@
 //! Time that goes backwards within a case. Events count in file order, so an unsorted file gives wrong answers.
 
+use crate::engine::Engine;
 use crate::error::excerpt;
+use crate::facts::names::grown;
 use crate::input::{CellReader, Row, iso_moment};
 use crate::logic::Rat;
-use crate::session::engine::Engine;
-use crate::session::names::grown;
 
 /// A date that is not in ISO 8601 costs more to read than the rest of its event, so only so many are looked at.
 const MOST_SLOW_DATES: u32 = 20_000;

@@ -2,15 +2,15 @@
 
 use std::sync::Arc;
 
-use super::compiled::Monitor;
-use super::database::Database;
-use super::names::grown;
 use crate::error::{Error, Result, excerpt, fail};
 use crate::exec::{Code, Facts, Threshold, Word};
+use crate::facts::database::Database;
+use crate::facts::names::grown;
 use crate::limits::{GROWTH_AT_AN_EVENT, GROWTH_OF_AN_OBLIGATION, with_deep_stack};
 use crate::logic::{Constant, Property, Rat, SymbolId, Type, VarId};
 use crate::lookahead::Effort;
 use crate::plan::{Duty, Plan, Wanted};
+use crate::program::Monitor;
 use crate::runtime::format::{Setting, flag};
 use crate::runtime::interpreter::Status;
 use crate::runtime::rows::PropertyRow;

@@ -1,10 +1,10 @@
 //! What the row loop tells about each case, and the observer that makes records of it.
 
-use super::datum::Datum;
-use super::engine::Engine;
+use super::events::Engine;
 use super::sink::{Record, Report, Sink, cannot_write};
 use super::summary::Summary;
 use crate::error::{Error, Result};
+use crate::facts::datum::Datum;
 use crate::runtime::format::Setting;
 
 /// When [`Observer::stepped`] must be called.
@@ -41,6 +41,21 @@ pub trait Observer {
 
     fn warn(&mut self, warning: &str) -> Result<()> {
         self.sink().warning(warning).map_err(cannot_write)
+    }
+}
+
+impl Engine<'_> {
+    /// Ends a case: tells the observer its last verdicts and what it leaves unmet, and frees its memory.
+    pub fn close(&mut self, case: u32, observer: &mut impl Observer) -> Result<()> {
+        self.touch(case);
+        self.settle_case(case)?;
+        self.remembered.iter_mut().for_each(|remembered| remembered.report_open(case));
+        let told = observer.closed(self, case);
+        if let Some((changes, _)) = self.changes.as_deref_mut() {
+            changes.note_closing(self.cases.key(case), self.cases.rank(case));
+        }
+        self.forget(case);
+        told
     }
 }
 

@@ -1,13 +1,10 @@
-//! Which cases have changed since the last checkpoint, and their records for the next.
-//!
-//! A checkpoint is of one moment, but is written while later events are taken. So a case that it still lacks is written
-//! just before the case changes again.
+//! One record for each case that a checkpoint writes, or that moves to another session.
 
-use super::cases::FAILED_EARLIER;
 use super::codec::{Decoder, Encoder, damaged};
-use super::engine::Engine;
-use super::names::grown;
 use super::saved_memory::{Formulas, read_case, write_case};
+use crate::engine::Engine;
+use crate::engine::cases::FAILED_EARLIER;
+use crate::engine::changes::Changes;
 use crate::error::Result;
 use crate::logic::Type;
 use crate::runtime::Value;
@@ -15,85 +12,44 @@ use crate::runtime::format::Table;
 use crate::runtime::rows::RegisterRow;
 use crate::tracking::CaseMemory;
 
-#[derive(Default)]
-pub struct Changes {
-    /// A bit for each case that has changed since the last checkpoint began, and for each that this one still lacks.
-    changed: Vec<u64>,
-    lacking: Vec<u64>,
-    /// The cases that have closed and that a checkpoint knows, as records.
-    closed: Encoder,
-    /// How many cases had opened when the last checkpoint began.
-    opened: i64,
-    records: Encoder,
-    formulas: Formulas,
-}
-
 impl Engine<'_> {
     pub(crate) fn formulas(&self) -> Formulas {
         self.remembered.as_ref().map_or(Formulas::default(), |remembered| Formulas::new(&remembered.code.plan))
     }
 
+    /// From now on, changes are noted for checkpoints.
     pub fn track_changes(&mut self) {
         let formulas = self.formulas();
-        self.changes = Some(Box::new(Changes { formulas, ..Changes::default() }));
-    }
-
-    /// Must come before any change to a case.
-    #[inline]
-    pub fn touch(&mut self, case: u32) {
-        let Some(changes) = &mut self.changes else { return };
-        let (word, bit) = (case as usize / 64, 1 << (case % 64));
-        *grown(&mut changes.changed, word) |= bit;
-        if let Some(lacking) = changes.lacking.get_mut(word).filter(|lacking| **lacking & bit != 0) {
-            *lacking &= !bit;
-            self.write_records(std::iter::once(case));
-        }
-    }
-
-    pub(crate) fn note_closing(&mut self, case: u32) {
-        if let Some(changes) = self.changes.as_mut().filter(|changes| self.cases.rank(case) < changes.opened) {
-            changes.closed.bytes(self.cases.key(case).as_bytes());
-            changes.closed.number(0);
-        }
+        let write = move |engine: &Engine, case: u32, records: &mut Vec<u8>| {
+            let mut out = Encoder(std::mem::take(records));
+            engine.write_record(&mut out, &formulas, case);
+            *records = out.0;
+        };
+        self.changes = Some(Box::new((Changes::default(), Box::new(write))));
     }
 
     /// Begins a checkpoint of this moment: of all cases, or of those that have changed.
     pub fn begin_checkpoint(&mut self, is_whole: bool) {
-        let Some(changes) = &mut self.changes else { return };
-        (changes.lacking, changes.records, changes.opened) =
-            (std::mem::take(&mut changes.changed), std::mem::take(&mut changes.closed), self.cases.opened);
-        if is_whole {
-            changes.records.0.clear();
-            self.cases.all().for_each(|case| *grown(&mut changes.lacking, case as usize / 64) |= 1 << (case % 64));
+        let (Some((changes, _)), mut out) = (self.changes.as_deref_mut(), Encoder::default()) else { return };
+        let closed = changes.begin(self.cases.opened, is_whole.then(|| self.cases.all()).into_iter().flatten());
+        for key in closed.into_iter().filter(|_| !is_whole) {
+            out.bytes(key.as_bytes());
+            out.number(0);
         }
+        changes.records = out.0;
     }
 
     /// Writes up to about so many of the cases that the checkpoint lacks. Returns whether it now has all.
     pub fn continue_checkpoint(&mut self, most: usize) -> bool {
-        let (Some(changes), mut cases) = (&mut self.changes, Vec::new()) else { return true };
-        while cases.len() < most
-            && let Some(word) = changes.lacking.pop()
-        {
-            let first = 64 * changes.lacking.len() as u32;
-            cases.extend((0..64).filter(|_| word != 0).filter(|bit| word >> bit & 1 == 1).map(|bit| first + bit));
-        }
-        let is_done = changes.lacking.is_empty();
-        self.write_records(cases.into_iter());
+        let Some((changes, _)) = self.changes.as_deref_mut() else { return true };
+        let (cases, is_done) = changes.take_lacking(most);
+        self.write_for_checkpoint(&cases);
         is_done
     }
 
     /// Those that were written since the last call.
     pub fn take_records(&mut self) -> Vec<u8> {
-        self.changes.as_mut().map(|changes| std::mem::take(&mut changes.records.0)).unwrap_or_default()
-    }
-
-    #[inline(never)]
-    fn write_records(&mut self, cases: impl Iterator<Item = u32>) {
-        let Some(mut changes) = self.changes.take() else { return };
-        for case in cases.filter(|&case| self.cases.count(case) != 0) {
-            self.write_record(&mut changes.records, &changes.formulas, case);
-        }
-        self.changes = Some(changes);
+        self.changes.as_deref_mut().map(|(changes, _)| std::mem::take(&mut changes.records)).unwrap_or_default()
     }
 
     /// A record is a key, and 0 for a case that has closed; else 1 more than its rank, and its count of events or 0.

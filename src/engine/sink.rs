@@ -2,9 +2,9 @@
 
 use std::io;
 
-use super::datum::Datum;
 use super::summary::Summary;
 use crate::error::Error;
+use crate::facts::datum::Datum;
 use crate::runtime::Verdict;
 
 /// Which verdicts become [`Record`]s.

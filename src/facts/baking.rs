@@ -1,9 +1,9 @@
 //! Stores the facts of a database in a monitor.
 
-use super::compiled::Monitor;
 use super::database::Database;
 use crate::error::Result;
 use crate::logic::{Rat, SymbolId, Type};
+use crate::program::Monitor;
 use crate::program::{BakedFacts, with_facts};
 
 /// The monitor with the facts of a database for the same specification.

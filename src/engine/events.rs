@@ -2,30 +2,28 @@
 
 use std::cmp::Ordering;
 
-use super::axioms::AxiomChecker;
 use super::carried::Carried;
 use super::cases::{Cases, FAILED};
 use super::changes::Changes;
-use super::compiled::Monitor;
-use super::database::{Database, ElementStatus, Key};
-use super::fact_column::FactColumn;
-use super::numbers::overflow_message;
-use super::observer::Observer;
 use super::remembering::Remembered;
 use super::roles::Target;
+use super::sweep::{LEAST_GARBAGE, sweep};
 use crate::error::{Error, Result, excerpt, fail, printable};
+use crate::facts::Datum;
+use crate::facts::axioms::AxiomChecker;
+use crate::facts::database::{Database, Key};
+use crate::facts::fact_column::FactColumn;
+use crate::facts::numbers::overflow_message;
 use crate::input::{BadCell, CellReader};
 use crate::limits::OPEN_OBLIGATIONS;
-use crate::logic::{NameId, Rat, Reading, SortId, Type, VarId};
+use crate::logic::{Constant, NameId, Rat, Reading, SortId, Type, VarId, Variable};
 use crate::lookahead::Effort;
+use crate::program::Monitor;
 use crate::runtime::format::{NONE, Setting, Table};
 use crate::runtime::interpreter::{Host, Interpreter, Status, Stepped, Stop};
 use crate::runtime::rows::{DefinitionRow, RegisterRow};
 use crate::runtime::{Program, Value};
 use crate::syntax::declare::NOTE;
-
-/// Names and large numbers are swept when this many bytes, and as many as a sweep reads, were added.
-const LEAST_GARBAGE: usize = 256 << 10;
 
 /// Why an event has no verdict.
 pub enum Refusal {
@@ -47,6 +45,9 @@ pub struct Spares {
     pub broken_assumptions: bool,
     pub late_events: bool,
 }
+
+/// Appends the record of a case to those of a checkpoint.
+type CaseWriter = Box<dyn Fn(&Engine, u32, &mut Vec<u8>) + Send + Sync>;
 
 pub struct Engine<'m> {
     pub monitor: &'m Monitor,
@@ -79,7 +80,7 @@ pub struct Engine<'m> {
     pub most_obligations: usize,
 
     pub(crate) spares_cases: Spares,
-    pub(crate) changes: Option<Box<Changes>>,
+    pub(crate) changes: Option<Box<(Changes, CaseWriter)>>,
     /// Whether rows may be taken a column at a time. Only a test that compares the two ways turns it off.
     pub takes_columns: bool,
     /// Whether no verdict is read before its case closes or the log ends.
@@ -280,7 +281,7 @@ impl<'m> Engine<'m> {
         self.remembered.as_ref().and_then(|remembered| remembered.memory(case)).is_some_and(|memory| memory.is_stale)
     }
 
-    fn settle_case(&mut self, case: u32) -> Result<()> {
+    pub(super) fn settle_case(&mut self, case: u32) -> Result<()> {
         let is_stale = self.is_stale(case);
         let Some(remembered) = self.remembered.as_mut().filter(|_| is_stale) else { return Ok(()) };
         remembered.settle(case, self.cases.words_mut(case).statuses, &self.database)
@@ -297,15 +298,65 @@ impl<'m> Engine<'m> {
         Ok(())
     }
 
-    /// Ends a case: tells the observer its last verdicts and what it leaves unmet, and frees its memory.
-    pub fn close(&mut self, case: u32, observer: &mut impl Observer) -> Result<()> {
-        self.touch(case);
-        self.settle_case(case)?;
-        self.remembered.iter_mut().for_each(|remembered| remembered.report_open(case));
-        let told = observer.closed(self, case);
-        self.note_closing(case);
-        self.forget(case);
-        told
+    /// Must come before any change to a case.
+    #[inline]
+    pub fn touch(&mut self, case: u32) {
+        if self.changes.as_deref_mut().is_some_and(|(changes, _)| changes.touch(case)) {
+            self.write_for_checkpoint(&[case]);
+        }
+    }
+
+    #[inline(never)]
+    pub(crate) fn write_for_checkpoint(&mut self, cases: &[u32]) {
+        let Some(mut tracked) = self.changes.take() else { return };
+        let (changes, write) = &mut *tracked;
+        cases
+            .iter()
+            .filter(|&&case| self.cases.count(case) != 0)
+            .for_each(|&case| write(self, case, &mut changes.records));
+        self.changes = Some(tracked);
+    }
+
+    pub(crate) fn clock_variable(&self) -> Option<&Variable> {
+        self.clock.map(|(clock, _)| self.database.schema.variable(clock))
+    }
+
+    /// A bare formula does not say whether its clock has dates. Seconds since 1970 have had nine digits since 1973.
+    pub(crate) fn is_date(&self, time: &Rat) -> bool {
+        self.clock_variable().is_some_and(|clock| {
+            clock.is_timestamp && (!matches!(clock.reading, Reading::Moment) || *time >= Rat::power_of_ten(8))
+        })
+    }
+
+    /// A time as the clock has it.
+    pub(crate) fn time_datum(&self, time: &Rat) -> Datum {
+        self.database.datum(&Constant::Number(time.clone()), self.is_date(time))
+    }
+
+    /// If the clock of the event in the frame is below that of the event before, or a time that has passed: the message.
+    pub(crate) fn earliness(&self, last: Option<Value>) -> Option<String> {
+        let variable = self.database.schema.variable(self.clock?.0);
+        let time = Some(Value::from_words(self.frame[self.clock?.0 as usize])).filter(|time| time.is_known())?;
+        let (time, column) = (self.database.numbers.exact(time), excerpt(&variable.column));
+        let text = |time: &Rat| excerpt(&self.time_datum(time).to_string());
+        if let Some(last) = last
+            .filter(|last| last.is_known())
+            .map(|last| self.database.numbers.exact(last))
+            .filter(|last| *last > time)
+        {
+            let quote = if column.contains(' ') { "\"" } else { "" };
+            return Some(format!(
+                "the clock `{column}` goes backwards, from {} to {}, which breaks its assumption; events count in file order, so give `--sort {quote}{column}{quote}`",
+                text(&last),
+                text(&time)
+            ));
+        }
+        let now = self.now.as_ref().filter(|now| **now > time)?;
+        Some(format!(
+            "its clock `{column}` is {}, but time has passed, so that no event comes before {}",
+            text(&time),
+            text(now)
+        ))
     }
 
     pub(crate) fn forget(&mut self, case: u32) {
@@ -401,52 +452,8 @@ impl<'m> Engine<'m> {
     pub(crate) fn sweep_if_due(&mut self) {
         let listed = self.remembered.as_ref().map_or(0, |remembered| remembered.code.numbers.garbage());
         if self.database.garbage + self.database.numbers.garbage + listed > self.sweep_at {
-            self.sweep();
+            self.sweeps += 1;
+            self.sweep_at = sweep(&self.program, &self.cases, self.remembered.as_deref(), &mut self.database);
         }
-    }
-
-    /// Forgets the names and large numbers that no fact and no open case refers to.
-    #[cold]
-    fn sweep(&mut self) {
-        let mut is_used = self.database.is_pinned.clone();
-        is_used.resize(self.database.names.bound(), false);
-        self.sweeps += 1;
-        let mut large = Vec::new();
-        for (ty, value) in self.cases.all().flat_map(|case| self.registers(case)) {
-            match (ty, is_used.get_mut(value.numerator as usize)) {
-                _ if value.denominator < 0 => large.push(value),
-                (Type::Sort(_), Some(is_used)) => *is_used = true,
-                _ => {}
-            }
-        }
-        let mut remembered_values = 0;
-        if let Some(remembered) = &self.remembered {
-            remembered.code.numbers.sweep(|mark_number| {
-                for memory in remembered.cases.iter().flatten() {
-                    memory.for_each_word(&mut |word| {
-                        remembered_values += 1;
-                        word.as_name().map_or_else(|| mark_number(word), |name| is_used[name as usize] = true);
-                    });
-                }
-            });
-        }
-        let database = &mut self.database;
-        database.names.retain(&is_used);
-        for elements in &mut database.elements {
-            elements
-                .statuses
-                .iter_mut()
-                .zip(&is_used)
-                .filter(|(_, is_used)| !**is_used)
-                .for_each(|(status, _)| *status = ElementStatus::default());
-        }
-        let numbers = database.numbers.sweep(large.into_iter());
-        (database.garbage, self.sweep_at) = (
-            0,
-            LEAST_GARBAGE
-                + 48 * is_used.iter().filter(|&&is_used| is_used).count()
-                + 16 * (is_used.len() + numbers + remembered_values)
-                + self.cases.bytes() / 4,
-        );
     }
 }

@@ -2,14 +2,15 @@
 //!
 //! The monitor is stored too: a later release may number its states otherwise, and must still resume the cases.
 
-use super::cases::FAILED_EARLIER;
 use super::codec::{Decoder, Encoder, damaged};
-use super::database::Place;
-use super::engine::Engine;
 use super::saved_memory::{read_memory, write_memory};
-use super::summary::Summary;
+use crate::engine::Engine;
+use crate::engine::cases::FAILED_EARLIER;
+use crate::engine::summary::Summary;
 use crate::error::{Result, fail};
+use crate::facts::database::Place;
 use crate::logic::{SortId, SymbolId, Type};
+use crate::program::checksum;
 use crate::runtime::Value;
 use crate::runtime::format::Table;
 use crate::runtime::rows::RegisterRow;
@@ -26,12 +27,6 @@ pub struct SavedState<'a> {
     pub monitor: &'a [u8],
     version: u32,
     rest: Decoder<'a>,
-}
-
-pub fn checksum(bytes: &[u8]) -> u32 {
-    let mut sum = flate2::Crc::new();
-    sum.update(bytes);
-    sum.sum()
 }
 
 impl<'a> SavedState<'a> {

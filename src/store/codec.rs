@@ -1,6 +1,6 @@
 //! The numbers, texts and values of a saved state.
 
-use super::engine::Engine;
+use crate::engine::Engine;
 use crate::error::{Error, Result};
 use crate::logic::{Rat, Type};
 use crate::runtime::Value;

@@ -4,12 +4,12 @@ use std::cmp::Ordering;
 
 use hashbrown::HashMap;
 
-use super::compiled::Monitor;
 use super::names::{Names, grown};
 use super::numbers::LargeNumbers;
 use crate::error::{Error, Result, excerpt, printable};
 use crate::input::ShortText;
 use crate::logic::{Constant, IdMap, NameId, Rat, SortId, Spec, SymbolId, Type, word_or_quote};
+use crate::program::Monitor;
 use crate::runtime::Value;
 use crate::runtime::format::{NONE, Table};
 use crate::runtime::interpreter::Host;

@@ -1,6 +1,6 @@
 //! Tries an event, and puts everything back.
 
-use super::engine::Engine;
+use super::events::Engine;
 
 impl Engine<'_> {
     /// Does `work`, which may give one event to the case of this name, and then undoes all that it changed.

@@ -4,7 +4,6 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::database::Database;
-use super::engine::Engine;
 use super::tables::load_table;
 use crate::error::{Result, Source};
 use crate::input::{Notation, Origin, read_text};
@@ -131,12 +130,12 @@ impl LoadedFacts<'_> {
     }
 
     /// Adds these facts and those of the tables, and checks them against the axioms.
-    pub fn add_to(&self, engine: &mut Engine, warnings: &mut Vec<String>) -> Result<()> {
+    pub fn add_to(&self, database: &mut Database, warnings: &mut Vec<String>) -> Result<()> {
         let notation = &self.sources.notation;
-        self.texts().try_for_each(|source| engine.database.add_facts(source, notation.conventions()))?;
+        self.texts().try_for_each(|source| database.add_facts(source, notation.conventions()))?;
         for (name, file) in &self.sources.tables {
-            load_table(&mut engine.database, name, file.origin(name), notation, warnings)?;
+            load_table(database, name, file.origin(name), notation, warnings)?;
         }
-        engine.settle()
+        Ok(())
     }
 }

@@ -2,8 +2,8 @@
 
 use std::io::Write;
 
-use super::names::Names;
-use super::numbers::LargeNumbers;
+use crate::facts::names::Names;
+use crate::facts::numbers::LargeNumbers;
 use crate::input::{ShortText, decode};
 use crate::runtime::Value;
 

@@ -1,7 +1,7 @@
 //! What each column of a log is for.
 
-use super::fact_column::FactColumn;
 use crate::error::{Result, excerpt, fail, nearest};
+use crate::facts::fact_column::FactColumn;
 use crate::input::{
     CASE, Columns, Kind, Log, Need, STANDARD_ACTIVITY, STANDARD_CASE, STANDARD_TIME, STANDARD_TRANSITION,
 };

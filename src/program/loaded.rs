@@ -95,7 +95,7 @@ impl Monitor {
     }
 
     pub(crate) fn checksum(&self) -> u32 {
-        *self.0.checksum.get_or_init(|| super::saved::checksum(&self.0.bytes))
+        *self.0.checksum.get_or_init(|| checksum(&self.0.bytes))
     }
 
     pub(crate) fn schema(&self) -> &Spec {
@@ -206,4 +206,10 @@ fn schema(program: &Program) -> Option<Spec> {
         variables,
         ..Spec::default()
     })
+}
+
+pub fn checksum(bytes: &[u8]) -> u32 {
+    let mut sum = flate2::Crc::new();
+    sum.update(bytes);
+    sum.sum()
 }

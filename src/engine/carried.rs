@@ -1,6 +1,6 @@
 //! The cells that records carry. Each open case keeps those of its last event, since a record may come long after it.
 
-use super::names::grown;
+use crate::facts::names::grown;
 use crate::input::decode;
 
 #[derive(Default)]

@@ -6,8 +6,8 @@
 use std::sync::Arc;
 
 use super::codec::{Decoder, Encoder, damaged};
-use super::engine::Engine;
-use super::remembering::Remembered;
+use crate::engine::Engine;
+use crate::engine::remembering::Remembered;
 use crate::error::Result;
 use crate::exec::{
     Code, DEEPEST, Frozen, History, KeptEvent, Obligation, Pending, Recheck, Row, Scratch, Threshold, Wait, Word,

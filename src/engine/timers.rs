@@ -1,8 +1,8 @@
 //! For each open case, the next moment at which time alone can change it. So time passes at no cost for all the others.
 
-use super::engine::Engine;
-use super::names::grown;
+use super::events::Engine;
 use crate::exec::{Queue, Threshold};
+use crate::facts::names::grown;
 use crate::logic::{IdMap, Op, Rat, Spec};
 use crate::plan::{ClockUse, Duty, Rule};
 use crate::runtime::format::{NONE, Table, op, operand};

@@ -1,19 +1,14 @@
 //! Time that passes without an event.
 
-use super::datum::Datum;
-use super::engine::{Engine, Refusal};
+use super::events::{Engine, Refusal};
 use super::observer::Observer;
 use crate::error::{Error, Result, excerpt, fail};
+use crate::facts::datum::Datum;
 use crate::input::{BadCell, CellReader, trim};
 use crate::logic::{Constant, Rat, Reading, Type, Variable};
-use crate::runtime::Value;
 use crate::runtime::interpreter::Interpreter;
 
 impl Engine<'_> {
-    pub(crate) fn clock_variable(&self) -> Option<&Variable> {
-        self.clock.map(|(clock, _)| self.database.schema.variable(clock))
-    }
-
     /// The first value of the clock that is not before this time.
     pub(crate) fn on_clock(&self, time: Rat) -> Rat {
         if self.clock_variable().is_some_and(|clock| clock.ty == Type::Int) { time.ceil() } else { time }
@@ -83,18 +78,6 @@ impl Engine<'_> {
         }
     }
 
-    /// A bare formula does not say whether its clock has dates. Seconds since 1970 have had nine digits since 1973.
-    pub(crate) fn is_date(&self, time: &Rat) -> bool {
-        self.clock_variable().is_some_and(|clock| {
-            clock.is_timestamp && (!matches!(clock.reading, Reading::Moment) || *time >= Rat::power_of_ten(8))
-        })
-    }
-
-    /// A time as the clock has it.
-    pub(crate) fn time_datum(&self, time: &Rat) -> Datum {
-        self.database.datum(&Constant::Number(time.clone()), self.is_date(time))
-    }
-
     fn pass_time_in(&mut self, case: u32, (now, is_thorough): (&Rat, bool)) -> std::result::Result<(), Refusal> {
         let value = self.database.numbers.value(now.clone());
         let (&mut count, kept) = self.cases.unpack(case);
@@ -108,32 +91,6 @@ impl Engine<'_> {
         let Some(remembered) = &mut self.remembered else { return Ok(()) };
         let statuses = self.cases.words_mut(case).statuses;
         remembered.pass_time(case, statuses, &self.database, now, is_thorough).map_err(Refusal::Facts)
-    }
-
-    /// If the clock of the event in the frame is below that of the event before, or a time that has passed: the message.
-    pub(crate) fn earliness(&self, last: Option<Value>) -> Option<String> {
-        let variable = self.database.schema.variable(self.clock?.0);
-        let time = Some(Value::from_words(self.frame[self.clock?.0 as usize])).filter(|time| time.is_known())?;
-        let (time, column) = (self.database.numbers.exact(time), excerpt(&variable.column));
-        let text = |time: &Rat| excerpt(&self.time_datum(time).to_string());
-        if let Some(last) = last
-            .filter(|last| last.is_known())
-            .map(|last| self.database.numbers.exact(last))
-            .filter(|last| *last > time)
-        {
-            let quote = if column.contains(' ') { "\"" } else { "" };
-            return Some(format!(
-                "the clock `{column}` goes backwards, from {} to {}, which breaks its assumption; events count in file order, so give `--sort {quote}{column}{quote}`",
-                text(&last),
-                text(&time)
-            ));
-        }
-        let now = self.now.as_ref().filter(|now| **now > time)?;
-        Some(format!(
-            "its clock `{column}` is {}, but time has passed, so that no event comes before {}",
-            text(&time),
-            text(now)
-        ))
     }
 }
 
