@@ -121,7 +121,8 @@ impl Remembered {
             let (value, ty) = (Value::from_words(frame[var as usize]), database.schema.variable(var).ty);
             self.tracker.cells[var as usize] = database.word(value, ty, &self.code);
         }
-        memory.history.begin_event(&self.code, |var| self.tracker.cells[var as usize]);
+        let cell = |var: VarId| self.tracker.cells[var as usize];
+        memory.history.begin_event(&self.code, self.code.plan.spec.clock.map(|clock| cell(clock.var)), cell);
     }
 
     /// Gives the last event of a case to the operators. The error is the end of a sentence about that event.

@@ -53,13 +53,13 @@ impl History {
         self.recent[0]
     }
 
-    /// Makes an event the last one. `cell` gives its value for a variable of the specification.
+    /// Makes an event the last one. `clock` is its clock if there is one, and `cell` gives its value for a variable of the specification.
     ///
     /// That is all there is to do for an event that passes none of the plan's filters.
     #[inline(always)]
-    pub fn begin_event(&mut self, code: &Code, cell: impl Fn(VarId) -> Word) {
+    pub fn begin_event(&mut self, code: &Code, clock: Option<Word>, cell: impl Fn(VarId) -> Word) {
         self.position += 1;
-        let time = code.plan.spec.clock.map_or(Word::whole(self.position as i64), |clock| cell(clock.var));
+        let time = clock.unwrap_or_else(|| Word::whole(self.position as i64));
         match &mut self.recent[..] {
             [last, before] => *before = std::mem::replace(last, time),
             recent => {
@@ -71,6 +71,12 @@ impl History {
                 }
             }
         }
+    }
+
+    /// Counts events that pass no filter, and after which [`History::begin_event`] replaces all of the last events.
+    #[inline(always)]
+    pub fn skip_events(&mut self, count: usize) {
+        self.position += count as u64;
     }
 
     /// The last event. `cells` are its values, by variable.

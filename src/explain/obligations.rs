@@ -37,7 +37,8 @@ impl<'a> Follower<'a> {
         let mut case = CaseMemory::new(code);
         tracker.violations.clear();
         for event in &trace.events[..events] {
-            case.history.begin_event(code, |var| code.numbers.word_of(&event[var as usize]));
+            let cell = |var: u32| code.numbers.word_of(&event[var as usize]);
+            case.history.begin_event(code, code.plan.spec.clock.map(|clock| cell(clock.var)), cell);
             tracker.take(code, &mut case, *database).ok()?;
         }
         if let Some(now) = trace.now.as_ref().filter(|_| events == trace.events.len()) {

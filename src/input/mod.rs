@@ -20,7 +20,6 @@ mod follow;
 mod foreign;
 mod header;
 mod hole;
-#[expect(clippy::module_inception, reason = "it is named after its one type")]
 mod json_paths;
 mod jsonl;
 mod log;
@@ -35,7 +34,6 @@ mod scan;
 mod short_text;
 mod signals;
 mod sort;
-#[expect(clippy::module_inception, reason = "it is named after its one type")]
 mod stream;
 mod table;
 #[cfg(test)]

@@ -92,6 +92,10 @@ struct RowClock<'a> {
 }
 
 impl Timekeeper for RowClock<'_> {
+    fn may_miss_rows(&self, engine: &Engine) -> bool {
+        self.expire.is_none() && engine.cases.len() == 1
+    }
+
     #[inline]
     fn admits(&self, engine: &Engine, case: u32, time: Word) -> bool {
         let reached = Threshold::reached_by(time, &self.numbers);

@@ -30,6 +30,8 @@ pub struct Chunk {
     pub cases: [u32; ROWS],
     /// How many events came before each row's in its case.
     pub ages: [i64; ROWS],
+    /// The rows that pass the filter, or that close their case, ascending.
+    pub passing: Vec<u16>,
     earlier: [u16; ROWS],
     /// The rows that have an earlier one of their case here.
     followers: Vec<u16>,
@@ -50,6 +52,7 @@ impl Chunk {
             is_one_case: true,
             cases: [0; ROWS],
             ages: [0; ROWS],
+            passing: Vec::new(),
             earlier: [0; ROWS],
             followers,
             openers,

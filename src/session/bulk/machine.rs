@@ -207,17 +207,22 @@ impl Machine {
         }
     }
 
+    /// How many of these rows, from the first on, are known to leave a status as it is.
+    ///
+    /// They do not depend on each other, so the processor takes several at once.
+    #[inline(always)]
+    pub fn idle_rows(&self, status: u32, rows: std::ops::Range<usize>) -> usize {
+        let (kept, entries) = (status & !CHANGED, self.table.get(self.entries(status)..).unwrap_or_default());
+        let is_idle = |&&letter: &&u16| kept != 0 && entries.get(usize::from(letter)) == Some(&kept);
+        if is_permanent(status) { rows.len() } else { self.letters[rows].iter().take_while(is_idle).count() }
+    }
+
     /// The status after so many rows of one case, and whether its verdict has changed on the way.
     pub fn run(&mut self, mut status: u32, rows: usize, columns: &[Column]) -> (u32, bool) {
         let (mut row, mut changes) = (0, 0);
         while row < rows && !is_permanent(status) {
-            // Rows that change nothing do not depend on each other, so the processor takes several at once.
-            let (kept, entries) = (status & !CHANGED, self.table.get(self.entries(status)..).unwrap_or_default());
-            let idle = self.letters[row..rows]
-                .iter()
-                .take_while(|&&letter| kept != 0 && entries.get(usize::from(letter)) == Some(&kept))
-                .count();
-            (status, row) = (if idle > 0 { kept } else { status }, row + idle);
+            let idle = self.idle_rows(status, row..rows);
+            (status, row) = (if idle > 0 { status & !CHANGED } else { status }, row + idle);
             let end = rows.min(row + if idle < 4 { 16 } else { 1 });
             while row < end {
                 status = self.advance(status, row, columns);

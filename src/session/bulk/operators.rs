@@ -56,26 +56,26 @@ impl Chunk {
         }
     }
 
-    /// Looks up the known names of the rows that pass the filter. In one loop, the waits for memory overlap.
-    pub fn look_up_names(
-        &mut self,
-        sources: impl Iterator<Item = Source>,
-        filter: Option<NodeId>,
-        values: &[Values],
-        database: &Database,
-    ) {
+    /// Lists the rows that pass the filter, or that close their case.
+    pub fn find_passing(&mut self, recipe: &Recipe) {
         let (mut passing, mut count) = ([0; ROWS], 0);
-        for row in 0..self.rows {
+        let filter = recipe.filter.map_or(&[1; ROWS], |filter| &self.columns[filter]);
+        let closes = recipe.closes.map_or(filter, |closes| &self.columns[closes]);
+        for (row, (passes, closes)) in filter.iter().zip(closes).enumerate().take(self.rows) {
             passing[count % ROWS] = row as u16;
-            count += usize::from(filter.is_none_or(|filter| self.columns[filter][row % ROWS] != 0));
+            count += usize::from(passes | closes != 0);
         }
+        self.passing.clear();
+        self.passing.extend(&passing[..count]);
+    }
+
+    /// Looks up the known names of those rows. In one loop, the waits for memory overlap.
+    pub fn look_up_names(&mut self, sources: impl Iterator<Item = Source>, values: &[Values], database: &Database) {
         for source in sources {
             let Source::Late(late) = source else { continue };
             let (names, numbers) = (&values[late.input].names[self.start..], &mut self.columns[late.cell]);
             numbers.fill(NOT_LOOKED_UP);
-            for row in
-                passing[..count].iter().map(|&row| usize::from(row)).filter(|&row| names[row] != ShortText::EMPTY)
-            {
+            for row in self.passing.iter().map(|&row| usize::from(row)).filter(|&row| names[row] != ShortText::EMPTY) {
                 numbers[row % ROWS] = database.names.find_short(names[row]).map_or(NOT_LOOKED_UP, i64::from);
             }
         }

@@ -57,10 +57,10 @@ pub struct Recipe {
     pub filter: Option<NodeId>,
 }
 
-/// What the variables read. Also returns for each variable the place of its input, if the log gives it.
-fn inputs(engine: &Engine, feed: &Feed) -> Option<(Vec<Wanted>, Vec<Input>, Vec<Option<usize>>)> {
+/// What the variables read. `places` gets for each variable the place of its input, if the log gives it.
+fn inputs(engine: &Engine, feed: &Feed, places: &mut [Option<usize>]) -> Option<(Vec<Wanted>, Vec<Input>)> {
     let schema = engine.database.schema;
-    let (mut wanted, mut inputs, mut places) = (Vec::new(), Vec::new(), vec![None; schema.variables.len()]);
+    let (mut wanted, mut inputs) = (Vec::new(), Vec::new());
     for (column, role) in feed.roles.iter().enumerate() {
         for target in &role.targets {
             let variable = schema.variable(target.var);
@@ -77,7 +77,7 @@ fn inputs(engine: &Engine, feed: &Feed) -> Option<(Vec<Wanted>, Vec<Input>, Vec<
     let case_part = |&column: &usize| Wanted { column, kind: Kind::Name, wants_number: false };
     wanted.extend(feed.case_parts.iter().map(case_part));
     wanted.extend(feed.case_parts.is_empty().then_some(Wanted { column: CASE, kind: Kind::Case, wants_number: false }));
-    Some((wanted, inputs, places))
+    Some((wanted, inputs))
 }
 
 /// The rows in which the interpreter has something to say. `variables` and `closes` must have values in all others.
@@ -121,7 +121,8 @@ impl Recipe {
     /// `None` if the monitor, or the way in which the log is read, needs the interpreter for every row.
     pub fn new(engine: &Engine, feed: &Feed) -> Option<(Recipe, Vec<Machine>)> {
         let (program, schema) = (engine.program, engine.database.schema);
-        let (wanted, inputs, places) = inputs(engine, feed)?;
+        let mut places = vec![None; schema.variables.len()];
+        let (wanted, inputs) = inputs(engine, feed, &mut places)?;
         let mut graph = Graph::new(engine, places, (300 + 100 * program.count(Table::Properties)).min(3000));
         let variables: Vec<NodeId> =
             (0..schema.variables.len() as VarId).map(|var| graph.variable(var)).collect::<Option<_>>()?;

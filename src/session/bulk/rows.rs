@@ -3,13 +3,15 @@
 use super::chunk::Chunk;
 use super::columns::ROWS;
 use super::machine::{CHANGED, Machine};
+use super::nodes::NodeId;
 use super::operators::Source;
 use super::recipe::{Recipe, Register};
 use crate::engine::cases::CaseWords;
 use crate::engine::observer::{Interest, Observer};
+use crate::engine::remembering::Remembered;
 use crate::engine::{Engine, Refusal};
 use crate::error::Result;
-use crate::exec::{Threshold, Word};
+use crate::exec::{Code, History, Threshold, Word};
 use crate::input::{Batch, Values};
 use crate::logic::VarId;
 use crate::runtime::Value;
@@ -19,6 +21,9 @@ use crate::session::feed::Feed;
 pub trait Timekeeper {
     /// Whether it needs to hear of the rows at all.
     const IS_ACTIVE: bool = true;
+
+    /// Whether it need not hear of every row of a chunk that has one case.
+    fn may_miss_rows(&self, engine: &Engine) -> bool;
 
     /// Whether a row with this clock can simply be taken: it is not late, and its case has not expired.
     fn admits(&self, engine: &Engine, case: u32, time: Word) -> bool;
@@ -37,6 +42,10 @@ pub struct NoTimekeeper;
 
 impl Timekeeper for NoTimekeeper {
     const IS_ACTIVE: bool = false;
+
+    fn may_miss_rows(&self, _: &Engine) -> bool {
+        true
+    }
 
     fn admits(&self, _: &Engine, _: u32, _: Word) -> bool {
         true
@@ -57,6 +66,7 @@ pub struct Rows<'a> {
     /// By variable, and for the variables that the operators read.
     pub sources: &'a [Source],
     pub read: &'a [(VarId, Source)],
+    pub clock: Option<NodeId>,
     pub batch: &'a Batch,
     pub values: &'a [Values],
     /// How many rows have been taken, also if the last of them gave an error.
@@ -111,22 +121,28 @@ impl Rows<'_> {
     ) -> Result<()> {
         let (recipe, chunk, interest) = (self.recipe, self.chunk, observer.interest());
         let has_chores = self.has_chores(feed, engine);
-        let clock = engine.clock.map(|(clock, _)| recipe.variables[clock as usize]).zip(chunk.scale.word_units);
+        let clock = self.clock.zip(chunk.scale.word_units);
         let time = |row: usize| clock.map(|(node, size)| Word::multiple(chunk.columns[node][row % ROWS], size));
-        for (row, (&case, &age)) in chunk.cases[..chunk.rows].iter().zip(&chunk.ages).enumerate() {
+        let skips_rows = chunk.is_one_case
+            && engine.remembered.is_some()
+            && !has_chores
+            && interest != Interest::Events
+            && timekeeper.may_miss_rows(engine);
+        let mut passing = &chunk.passing[..];
+        while self.taken < chunk.rows {
+            let (first, case) = (self.taken, chunk.cases[self.taken % ROWS]);
             // An earlier row may have closed or ended the case, and then the columns are not of this row's case.
-            if engine.cases.count(case) != age
-                || T::IS_ACTIVE && !time(row).is_some_and(|time| timekeeper.admits(engine, case, time))
+            if engine.cases.count(case) != chunk.ages[first % ROWS]
+                || T::IS_ACTIVE && !time(first).is_some_and(|time| timekeeper.admits(engine, case, time))
             {
                 break;
             }
+            let row = if skips_rows { self.skip_quiet_rows(engine, case, &mut passing) } else { first };
             let is_unsure = has_chores && recipe.is_unsure.is_some_and(|node| chunk.columns[node][row] != 0);
-            let statuses = engine.cases.statuses(case);
             if is_unsure
-                && self
-                    .machines
-                    .iter()
-                    .any(|machine| machine.next_status(statuses[machine.place], row, &chunk.columns).is_none())
+                && self.machines.iter().any(|machine| {
+                    machine.next_status(engine.cases.statuses(case)[machine.place], row, &chunk.columns).is_none()
+                })
             {
                 break;
             }
@@ -166,6 +182,55 @@ impl Rows<'_> {
             }
         }
         Ok(())
+    }
+
+    /// In a chunk of one case, passes over the next rows that change nothing but its last events. Returns the row after them.
+    ///
+    /// That row must be taken next: it stores the registers, and clears the marks of change from the statuses.
+    #[inline(always)]
+    fn skip_quiet_rows(&self, engine: &mut Engine, case: u32, passing: &mut &[u16]) -> usize {
+        let (chunk, first) = (self.chunk, self.taken);
+        while let [row, rest @ ..] = *passing
+            && usize::from(*row) < first
+        {
+            *passing = rest;
+        }
+        let mut end = passing.first().map_or(chunk.rows - 1, |&row| row.into());
+        let Some(Remembered { code, cases, .. }) = engine.remembered.as_deref_mut().filter(|_| end > first) else {
+            return first;
+        };
+        let (Some(Some(memory)), mut words) = (cases.get_mut(case as usize), engine.cases.words_mut(case)) else {
+            return first;
+        };
+        for machine in &*self.machines {
+            end = first + machine.idle_rows(words.statuses[machine.place], first..end);
+        }
+        if memory.wake_at != Threshold::NEVER {
+            // Time never goes backwards within a case, so if the last of the rows is not due, none is.
+            let is_due = |row: usize| {
+                let time = match self.clock {
+                    Some(clock) => chunk.number(clock, row, &code.numbers),
+                    None => Word::whole(chunk.ages[row % ROWS] + 1),
+                };
+                Threshold::reached_by(time, &code.numbers) >= memory.wake_at
+            };
+            if end > first && is_due(end - 1) {
+                end = (first..end).find(|&row| is_due(row)).unwrap_or(first);
+            }
+        }
+        let recent = (end - first).min(code.plan.lookback);
+        memory.history.skip_events(end - first - recent);
+        for row in end - recent..end {
+            self.begin_event(&mut memory.history, code, row);
+        }
+        words.add_events((end - first) as i64);
+        end
+    }
+
+    #[inline(always)]
+    fn begin_event(&self, history: &mut History, code: &Code, row: usize) {
+        let clock = self.clock.map(|clock| self.chunk.number(clock, row, &code.numbers));
+        history.begin_event(code, clock, |var| self.chunk.word(self.sources[var as usize], row, &code.numbers));
     }
 
     /// Ends the trace before this row's, and makes the row's elements known.
@@ -232,9 +297,7 @@ impl Rows<'_> {
             }
             let numbers = &remembered.code.numbers;
             if let Some(Some(memory)) = remembered.cases.get_mut(case as usize) {
-                memory
-                    .history
-                    .begin_event(&remembered.code, |var| chunk.word(self.sources[var as usize], row, numbers));
+                self.begin_event(&mut memory.history, &remembered.code, row);
                 let passes = self.recipe.filter.is_none_or(|filter| chunk.columns[filter][row % ROWS] != 0);
                 let is_due = Threshold::reached_by(memory.history.time(), numbers) >= memory.wake_at;
                 step.has_reached_operators = passes | is_due | step.has_changed;

@@ -145,7 +145,8 @@ impl Shortcut {
         };
         feed.watch.names.columns(engine, names);
         if engine.remembered.is_some() {
-            chunk.look_up_names(self.read.iter().map(|&(_, source)| source), recipe.filter, values, &engine.database);
+            chunk.find_passing(recipe);
+            chunk.look_up_names(self.read.iter().map(|&(_, source)| source), values, &engine.database);
         }
         // A truth is 0 or a small positive number, so the top 16 bits of its negation are all clear or all set.
         for &test in &self.tests {
@@ -165,7 +166,8 @@ impl Shortcut {
         timekeeper: &mut T,
     ) -> Result<usize> {
         let Shortcut { recipe, machines, without_machine, sources, read, chunk, .. } = self;
-        let mut rows = Rows { recipe, chunk, machines, without_machine, sources, read, batch, values, taken: 0 };
+        let clock = engine.clock.map(|(clock, _)| recipe.variables[clock as usize]);
+        let mut rows = Rows { clock, recipe, chunk, machines, without_machine, sources, read, batch, values, taken: 0 };
         let is_done = chunk.rows == 0 || !T::IS_ACTIVE && rows.take_at_once(feed, engine, observer.interest());
         let result = if is_done { Ok(()) } else { rows.take_each(feed, engine, observer, timekeeper) };
         let taken = rows.taken;
