@@ -8,7 +8,7 @@ use super::sink::Transcript;
 use crate::{Log, Report, Specification};
 
 const DECLARATIONS: &str = "enum Stage { new, old } const limit: real fun cap(string): real rel known(string)
-    var is_short: bool from \"user\" matches \"^...$\" default false
+    var is_short: bool from \"user\" matches \"^...$\"
     var op, user: string default \"\" var x: int default 1 var y: real hold 0.5 var has_y: bool from \"y\" present
     var flag: bool default false var stage: Stage default new var at: timestamp
     let total: real = prev(total, 0) + (if flag then y else 0) let first: string = prev(first, user)";

@@ -30,7 +30,7 @@ const USERS: [[&str; 3]; 7] = [
 /// Plain tests in a generated rule, and what may take the place of each.
 const VARIANTS: [(&str, &[&str]); 4] = [
     ("x > ", &["x > ", "x > 1 + ", "x / 3 + limit(user) > ", "2 - x >= ", "abs(x) < "]),
-    ("x = ", &["x = ", "x = 1 + ", "x mod 2 = ", "floor(x / 2) = "]),
+    ("x = ", &["x = ", "x = 1 + ", "floor(x) mod 2 = ", "floor(x / 2) = "]),
     ("user != ", &["user != ", "boss(user) != ", "user = "]),
     ("op != \"c\"", &["op != \"c\"", "trusted(user)", "op in {\"a\", \"b\"}"]),
 ];

@@ -131,6 +131,11 @@ impl Machine {
         Some(control)
     }
 
+    /// The status after any event, if it has one state and no test.
+    pub fn only_status(&self) -> Option<u32> {
+        if self.states.len() == 1 && self.tests.is_empty() { self.walk(0, 0, &[], false) } else { None }
+    }
+
     pub fn all_tests(&self) -> &[NodeId] {
         &self.tests
     }

@@ -7,7 +7,6 @@ use super::nodes::{Graph, LESS, Node, NodeId};
 use crate::engine::Engine;
 use crate::input::{CASE, Kind, Wanted};
 use crate::logic::{Origin, Pattern, Reading, Type, VarId};
-use crate::plan::Duty;
 use crate::runtime::format::{NONE, Setting, Table};
 use crate::runtime::rows::{AssumptionRow, PropertyRow, RegisterRow};
 use crate::session::feed::Feed;
@@ -98,15 +97,9 @@ fn needs_thought(graph: &mut Graph, variables: &[NodeId], closes: Option<NodeId>
     graph.junction(false, faults)
 }
 
-/// One for each property, except those whose verdicts come from the operators alone.
+/// One for each property.
 fn machines(graph: &mut Graph) -> Option<Vec<Machine>> {
-    let (engine, program) = (graph.engine, graph.engine.program);
-    let mut has_machine = vec![true; program.count(Table::Properties)];
-    if let Some(remembered) = &engine.remembered {
-        for (rule, &place) in remembered.code.plan.rules.iter().zip(&remembered.places.of_rules) {
-            has_machine[place] = rule.duty != Duty::Verdict;
-        }
-    }
+    let program = graph.engine.program;
     let mut firsts = Vec::from_iter(program.rows().map(|row: PropertyRow| row.first_state));
     firsts.push(program.count(Table::States) as u32);
     firsts.sort_unstable();
@@ -114,7 +107,7 @@ fn machines(graph: &mut Graph) -> Option<Vec<Machine>> {
         let end = *firsts.get(firsts.partition_point(|&first| first <= row.first_state))?;
         Machine::new(graph, place, row.first_state..end)
     };
-    program.rows().enumerate().filter(|&(place, _)| has_machine[place]).map(machine).collect()
+    program.rows().enumerate().map(machine).collect()
 }
 
 impl Recipe {

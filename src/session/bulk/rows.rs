@@ -61,8 +61,8 @@ pub struct Rows<'a> {
     pub recipe: &'a Recipe,
     pub chunk: &'a Chunk,
     pub machines: &'a mut [Machine],
-    /// The places of the statuses that no machine gives.
-    pub without_machine: &'a [usize],
+    /// The places of the statuses that only the operators change, each with the status that it starts from.
+    pub without_machine: &'a [(usize, u32)],
     /// By variable, and for the variables that the operators read.
     pub sources: &'a [Source],
     pub read: &'a [(VarId, Source)],
@@ -294,6 +294,7 @@ impl Rows<'_> {
         if let Some(remembered) = &mut engine.remembered {
             if chunk.ages[row % ROWS] == 0 {
                 remembered.open(case);
+                self.without_machine.iter().for_each(|&(place, first)| words.statuses[place] = first);
             }
             let numbers = &remembered.code.numbers;
             if let Some(Some(memory)) = remembered.cases.get_mut(case as usize) {
@@ -303,7 +304,7 @@ impl Rows<'_> {
                 step.has_reached_operators = passes | is_due | step.has_changed;
                 memory.is_stale = engine.is_lazy;
             }
-            self.without_machine.iter().for_each(|&place| words.statuses[place] &= !CHANGED);
+            self.without_machine.iter().for_each(|&(place, _)| words.statuses[place] &= !CHANGED);
             if step.has_reached_operators {
                 for &(var, source) in self.read {
                     remembered.tracker.cells[var as usize] = match (chunk.word(source, row, numbers), source) {

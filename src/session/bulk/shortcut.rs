@@ -14,7 +14,7 @@ use crate::engine::observer::{Interest, Observer};
 use crate::error::Result;
 use crate::input::{Batch, Values, Wanted};
 use crate::logic::{Rat, VarId};
-use crate::runtime::format::Table;
+use crate::plan::Duty;
 use crate::session::feed::Feed;
 
 /// A smaller batch is not worth the effort.
@@ -25,8 +25,8 @@ const LONGEST_PAUSE: usize = 1 << 17;
 pub struct Shortcut {
     recipe: Recipe,
     machines: Vec<Machine>,
-    /// The places of the statuses that no machine gives.
-    without_machine: Vec<usize>,
+    /// The places of the statuses that only the operators change, each with the status that it starts from.
+    without_machine: Vec<(usize, u32)>,
     /// By variable, and for the variables that the operators read.
     sources: Vec<Source>,
     read: Vec<(VarId, Source)>,
@@ -45,14 +45,21 @@ impl Shortcut {
         if interest == Interest::Values || !engine.takes_columns {
             return None;
         }
-        let (recipe, machines) = Recipe::new(engine, feed)?;
+        let (recipe, mut machines) = Recipe::new(engine, feed)?;
+        let mut without_machine = Vec::new();
+        if let Some(remembered) = &engine.remembered {
+            let rules = remembered.code.plan.rules.iter().zip(&remembered.places.of_rules);
+            let own = rules.filter(|(rule, _)| rule.duty == Duty::Verdict).map(|(_, &place)| &machines[place]);
+            without_machine.extend(own.filter_map(|machine| Some((machine.place, machine.only_status()?))));
+            machines
+                .retain(|machine| without_machine.binary_search_by_key(&machine.place, |&(place, _)| place).is_err());
+        }
         let types = engine.database.schema.variables.iter().map(|variable| variable.ty);
         let sources = Vec::from_iter((0..).zip(types).map(|(var, ty)| Source::of(var, ty, &recipe)));
         let read = engine.remembered.iter().flat_map(|remembered| &remembered.variables);
-        let lacks_machine = |place: &usize| machines.binary_search_by_key(place, |machine| machine.place).is_err();
         let tests = std::collections::BTreeSet::from_iter(machines.iter().flat_map(Machine::tests).copied());
         Some(Shortcut {
-            without_machine: (0..engine.program.count(Table::Properties)).filter(lacks_machine).collect(),
+            without_machine,
             read: read.map(|&var| (var, sources[var as usize])).collect(),
             chunk: Box::new(Chunk::new(&recipe)),
             tests: tests.into_iter().collect(),
