@@ -105,8 +105,8 @@ pub use {
     emit::c::CFiles,
     error::{Error, printable},
     explain::{
-        Breach, Drawing, Explanation, Finding, Focus, Graph, Need, Passage, Reason, Repetition, Rescue, Why, Witness,
-        WitnessEvent,
+        Breach, Drawing, Explanation, Finding, Focus, Graph, Need, OpenObligation, Passage, Reason, Repetition, Rescue,
+        Why, Witness, WitnessEvent,
     },
     input::{DateOrder, DecimalMark, Format, Log, Notation, TimeUnit},
     inspect::{ColumnProfile, Inspection},

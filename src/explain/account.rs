@@ -9,45 +9,70 @@ use crate::error::listed;
 use crate::logic::semantics::{Event, Semantics};
 use crate::logic::{Aggregate, Constant, ExprId, Op, Rat, SymbolId};
 
-/// A second or so. An account that needs more is left out.
-const MOST_STEPS: usize = 20_000_000;
+/// An account may take so many steps, and so many more for each event. One that needs more is left out.
+const MOST_STEPS: [usize; 2] = [2_000_000, 200];
 const MOST_FINDINGS: usize = 12;
 const MOST_VALUES: usize = 8;
 const MOST_EVENTS_NAMED: usize = 6;
 
-struct Accountant<'a> {
-    outcomes: Outcomes<'a>,
-    wording: &'a Wording<'a>,
+pub struct Accountant<'a> {
+    pub outcomes: Outcomes<'a>,
+    pub wording: &'a Wording<'a>,
     findings: Vec<Finding>,
+    pub prerequisites: Vec<String>,
+    /// Whether the part at hand would have had to come out otherwise for the rule to hold. A premise need not have.
+    pub is_at_fault: bool,
 }
 
-/// What decides the conjunction of these formulas, and whether those events alone settle it. No findings if it is not known.
+#[derive(Default)]
+pub struct Account {
+    /// There are none if they are not known.
+    pub findings: Vec<Finding>,
+    pub prerequisites: Vec<String>,
+    /// Whether the events of the findings alone settle the outcome.
+    pub is_settled: bool,
+}
+
+/// What decides the conjunction of these formulas, each of which comes with the truth that the monitor has found.
 ///
-/// `start` is the event that began a failed obligation of a formula `G φ`. The rest of a long trace then costs nothing.
-pub fn findings(
+/// `start` is the event that began an unmet obligation of a formula `G φ`. Only that one is then worked out. Nor is any
+/// obligation of a `G φ` that holds. So a long trace is read a few times, and not once for each of its events.
+pub fn account(
     wording: &Wording,
-    formulas: &[ExprId],
+    formulas: &[Wish],
     (events, now): (&[Event], Option<&Rat>),
     start: Option<usize>,
-) -> (Vec<Finding>, bool) {
-    let (spec, facts) =
-        (wording.spec, &|symbol: SymbolId, arguments: &[Constant]| wording.database.fact(symbol, arguments));
+) -> Account {
+    let spec = wording.spec;
+    let facts = &|symbol: SymbolId, arguments: &[Constant]| wording.database.fact(symbol, arguments);
     let mut semantics = Semantics::new(spec, events, facts);
-    semantics.steps_left = MOST_STEPS + 8 * events.len();
-    let mut accountant =
-        Accountant { outcomes: Outcomes { spec, events, now, semantics }, wording, findings: Vec::new() };
-    let mut is_settled = true;
-    for &formula in formulas {
+    semantics.steps_left = MOST_STEPS[0] + MOST_STEPS[1] * events.len();
+    let mut accountant = Accountant {
+        outcomes: Outcomes { spec, events, now, semantics },
+        wording,
+        findings: Vec::new(),
+        prerequisites: Vec::new(),
+        is_at_fault: false,
+    };
+    let mut told = Vec::new();
+    for &(formula, truth) in formulas {
+        accountant.outcomes.learn((formula, truth));
         let (formula, at) = match (&spec.expr(formula).op, start) {
             (Op::Always, Some(start)) if accountant.outcomes.meets((spec.expr(formula).args[0], false), start) => {
                 (spec.expr(formula).args[0], start)
             }
             _ => (formula, 0),
         };
+        accountant.is_at_fault = !truth;
         accountant.tell(formula, at);
-        is_settled &= accountant.outcomes.is_settled(formula, at);
+        told.push((formula, at));
     }
-    if accountant.outcomes.semantics.steps_left == 0 { (Vec::new(), true) } else { (accountant.findings, is_settled) }
+    let Accountant { mut outcomes, findings, prerequisites, .. } = accountant;
+    if outcomes.semantics.steps_left == 0 {
+        return Account { is_settled: true, ..Account::default() };
+    }
+    let is_settled = told.into_iter().all(|(formula, at)| outcomes.is_settled(formula, at));
+    Account { findings, prerequisites, is_settled: is_settled || outcomes.semantics.steps_left == 0 }
 }
 
 impl Accountant<'_> {
@@ -57,6 +82,9 @@ impl Accountant<'_> {
         let Some(truth) = self.outcomes.semantics.holds(formula, at).filter(|_| is_wanted) else { return };
         if let Some(search) = self.outcomes.search_of(formula) {
             return self.tell_search(&search, at);
+        }
+        if let Op::Yesterday { .. } = expr.op {
+            self.require_event_before((expr.args[0], !truth), at);
         }
         match &expr.op {
             Op::Bool(_) => {}
@@ -75,20 +103,29 @@ impl Accountant<'_> {
             }
             Op::If if expr.uses.temporal() => {
                 let branch = if self.outcomes.meets((expr.args[0], true), at) { 1 } else { 2 };
-                [0, branch].into_iter().for_each(|place| self.tell(expr.args[place], at));
+                self.tell_premise(expr.args[0], at);
+                self.tell(expr.args[branch], at);
             }
             Op::And | Op::Or | Op::Implies | Op::Iff => {
                 let deciding = self.outcomes.deciding(formula, at);
                 match deciding.iter().find(|&&arg| self.outcomes.is_settled(arg, at)).or(deciding.first()) {
                     Some(&arg) => self.tell(arg, at),
-                    None if expr.uses.temporal() || expr.op == Op::Implies => {
-                        expr.args.iter().for_each(|&arg| self.tell(arg, at))
+                    None if expr.op == Op::Implies => {
+                        self.tell_premise(expr.args[0], at);
+                        self.tell(expr.args[1], at);
                     }
+                    None if expr.uses.temporal() => expr.args.iter().for_each(|&arg| self.tell(arg, at)),
                     None => self.tell_atom((formula, truth), at),
                 }
             }
             _ => self.tell_atom((formula, truth), at),
         }
+    }
+
+    fn tell_premise(&mut self, formula: ExprId, at: usize) {
+        let was_at_fault = std::mem::take(&mut self.is_at_fault);
+        self.tell(formula, at);
+        self.is_at_fault = was_at_fault;
     }
 
     fn tell_atom(&mut self, (formula, truth): Wish, at: usize) {
@@ -105,13 +142,13 @@ impl Accountant<'_> {
 
     fn tell_search(&mut self, search: &Search, at: usize) {
         let course = self.outcomes.follow(search, at);
+        if search.is_past {
+            self.require_other_past(search, course.ending, at);
+        }
         if let Ending::Found(event) = course.ending {
             return search.goals.iter().for_each(|&(goal, _)| self.tell(goal, event));
         }
-        let (mut goal, mut wanted) = search.goals[0];
-        while self.outcomes.spec.expr(goal).op == Op::Not {
-            (goal, wanted) = (self.outcomes.spec.expr(goal).args[0], !wanted);
-        }
+        let (goal, wanted) = self.outcomes.without_negations(search.goals[0]);
         let (part, events) = (self.wording.part(goal), self.outcomes.events);
         let window = search.bound.map_or(String::new(), |bound| self.wording.window(bound, at, search.is_past));
         let mut words = match course.seen {
@@ -169,7 +206,7 @@ impl Accountant<'_> {
         }
     }
 
-    fn event(&self, at: usize) -> String {
+    pub fn event(&self, at: usize) -> String {
         self.wording.event(at, &self.outcomes.events[at])
     }
 
@@ -199,6 +236,12 @@ impl Accountant<'_> {
         let is_lasting =
             |&term: &ExprId| matches!(spec.expr(term).op, Op::Frozen(_)) || spec.expr(term).ty.is_numeric();
         self.terms(formula).into_iter().filter(is_lasting).filter_map(|term| self.value(term, at)).collect()
+    }
+
+    pub fn frozen_values(&mut self, formula: ExprId, at: usize) -> Vec<(String, String)> {
+        let spec = self.outcomes.spec;
+        let frozen = self.terms(formula).into_iter().filter(|&term| matches!(spec.expr(term).op, Op::Frozen(_)));
+        frozen.filter_map(|term| self.value(term, at)).collect()
     }
 
     fn values(&mut self, formula: ExprId, at: usize) -> Vec<(String, String)> {
@@ -253,7 +296,7 @@ impl Accountant<'_> {
     }
 }
 
-fn verb(truth: bool) -> &'static str {
+pub fn verb(truth: bool) -> &'static str {
     if truth { "holds" } else { "fails" }
 }
 

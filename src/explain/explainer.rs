@@ -2,17 +2,19 @@
 
 use std::collections::HashMap;
 
-use super::account::findings;
+use super::account::account;
 use super::artist::draw;
+use super::conjuncts::{Conjuncts, Culprit};
 use super::drawing::{Drawing, Graph};
 use super::explanation::{Explanation, Reason, Rescue, Why};
 use super::obligations::Follower;
 use super::recorder::Trace;
 use super::replay::Replayer;
+use super::subjects::{Obligation, Question, Subject, subjects};
 use super::wording::{Wording, rule_text};
 use super::world::{Satisfiability, World};
 use crate::error::Error;
-use crate::logic::Spec;
+use crate::logic::{Op, Spec};
 use crate::lookahead::Effort;
 use crate::monitor::{Analysis, Context};
 use crate::runtime::Verdict;
@@ -32,8 +34,8 @@ pub struct Explainer<'a> {
 }
 
 impl Explainer<'_> {
-    /// Explains one property's verdict on each trace.
-    pub fn explain(&self, property: usize, traces: &[&Trace]) -> Vec<Explanation> {
+    /// Explains one property's verdict on each trace. A question about an event can have two answers on one trace.
+    pub fn explain(&self, property: usize, traces: &[&Trace], question: Question) -> Vec<Explanation> {
         let (name, members) = (self.context.property_name(property), self.context.members(property));
         let explanation = |trace: &Trace, why: Why| Explanation {
             case: Some(trace.name.clone()).filter(|name| !name.is_empty()),
@@ -44,6 +46,8 @@ impl Explainer<'_> {
             why,
             rule: rule_text(self.rules, self.text, name).map(on_one_line).unwrap_or_default(),
             findings: Vec::new(),
+            prerequisites: Vec::new(),
+            open: Vec::new(),
             is_foreseen: false,
             rescue: None,
             automaton: None,
@@ -54,8 +58,27 @@ impl Explainer<'_> {
             .properties_with(|flags| flags & (flag::GROWS | flag::SECOND_OPINION) != 0)
             .any(|other| other == name);
         let needs_follower = is_extended || is_followed || traces.iter().any(|trace| trace.now.is_some());
-        let mut follower =
-            needs_follower.then(|| Follower::new(self.rules, property, self.database, &self.effort)).flatten();
+        let is_always =
+            matches!(members[..], [only] if self.rules.expr(self.rules.properties[only].body).op == Op::Always);
+        let has_unmet = |trace: &&Trace| match question {
+            Question::AtEnd => {
+                let verdict = trace.verdicts[property].verdict;
+                !verdict.is_satisfied() && !verdict.is_permanent()
+            }
+            _ => trace.changes_of(property).any(|change| !change.verdict.is_satisfied()),
+        };
+        let names_obligations = is_always && traces.iter().any(has_unmet);
+        let mut follower = (needs_follower || names_obligations)
+            .then(|| Follower::new(self.rules, property, self.database, &self.effort))
+            .flatten();
+        let subjects = Vec::from_iter(
+            traces
+                .iter()
+                .flat_map(|trace| subjects(trace, property, question, follower.as_mut().filter(|_| is_always))),
+        );
+        let traces = Vec::from_iter(subjects.iter().map(|subject| &*subject.trace));
+        // The automaton explains a rule of the paper's logic better than its obligations do.
+        let mut spare = follower.take_if(|_| !needs_follower);
         let built = self.context.analyse_whole(&members, &mut |mut analysis| {
             let picture = self.draws_automaton.then(|| draw(&mut analysis, name, Graph::Automaton));
             let explain = |&trace: &&Trace| {
@@ -91,7 +114,7 @@ impl Explainer<'_> {
                 .collect()
         });
         let (is_conjunction, mut subsets) = (property == self.context.spec().properties.len(), HashMap::new());
-        for (explanation, trace) in explanations.iter_mut().zip(traces).filter(|_| is_conjunction) {
+        for (explanation, trace) in explanations.iter_mut().zip(&traces).filter(|_| is_conjunction) {
             if let (Why::Permanent { since, conflict, .. }, false) =
                 (&mut explanation.why, explanation.verdict.is_satisfied())
             {
@@ -99,18 +122,53 @@ impl Explainer<'_> {
                 *conflict = members.into_iter().map(|member| self.context.property_name(member).into()).collect();
             }
         }
-        for (explanation, trace) in explanations.iter_mut().zip(traces) {
-            self.add_findings(explanation, &members, trace);
+        let mut conjuncts = Conjuncts::new(self, &members);
+        for (explanation, subject) in explanations.iter_mut().zip(&subjects) {
+            self.name_obligations(explanation, subject, follower.as_mut().or(spare.as_mut()).filter(|_| is_always));
+            let culprit = conjuncts.examine(explanation, &subject.trace);
+            let wording = Wording::new(self.rules, self.text, self.database);
+            for open in &mut explanation.open {
+                open.time = wording.time(&subject.trace.events[open.from as usize - 1]);
+            }
+            self.add_findings(explanation, &members, &subject.trace, culprit);
         }
         explanations
     }
 
-    fn add_findings(&self, explanation: &mut Explanation, members: &[usize], trace: &Trace) {
-        let (mut events, mut now, mut start, mut members) =
-            (&trace.events[..], trace.now.as_ref(), None, members.to_vec());
+    /// Turns the explanation of a verdict into that of the obligation which is asked for, or else lists the open ones.
+    fn name_obligations(&self, explanation: &mut Explanation, subject: &Subject, follower: Option<&mut Follower>) {
+        let trace = &*subject.trace;
+        match (subject.obligation.clone(), &mut explanation.why) {
+            (Some(Obligation::Failed(failed)), Why::Permanent { since, reason, breach, now, .. }) => {
+                // The reason and the rescue are those of the first violation.
+                if (failed.event, failed.is_by_time) != (*since, now.is_some()) {
+                    *reason = None;
+                    explanation.rescue = None;
+                }
+                *breach = Some(failed);
+            }
+            (Some(Obligation::Open(open)), why) => {
+                if let Why::Permanent { since, .. } = why {
+                    *why = Why::Unknown(format!("the rule as a whole is permanently violated since event {since}"));
+                    explanation.verdict = open.verdict;
+                    explanation.rescue = None;
+                }
+                explanation.open = vec![open];
+            }
+            _ if explanation.verdict.is_satisfied() || explanation.verdict.is_permanent() => {}
+            _ => explanation.open = follower.map_or(Vec::new(), |follower| follower.unmet(trace, trace.events.len()).1),
+        }
+    }
+
+    fn add_findings(&self, explanation: &mut Explanation, members: &[usize], trace: &Trace, culprit: Option<Culprit>) {
+        let mut events = &trace.events[..];
+        let mut now = trace.now.as_ref();
+        let mut start = explanation.open.first().map(|open| open.from);
+        let mut members = members.to_vec();
         if let Why::Permanent { since, breach, now: passed, conflict, .. } = &explanation.why {
-            (events, now) = (&events[..*since as usize], now.filter(|_| passed.is_some()));
-            start = breach.as_ref().map(|breach| breach.from as usize - 1);
+            events = &events[..breach.as_ref().map_or(*since, |breach| breach.event.max(*since)) as usize];
+            now = now.filter(|_| passed.is_some() || breach.as_ref().is_some_and(|breach| breach.is_by_time));
+            start = breach.as_ref().map(|breach| breach.from);
             members.retain(|&member| {
                 conflict.is_empty() || conflict.iter().any(|name| name == self.context.property_name(member))
             });
@@ -124,10 +182,17 @@ impl Explainer<'_> {
         };
         let is_in_conflict = matches!(&explanation.why, Why::Permanent { conflict, .. } if !conflict.is_empty());
         members.retain(|&member| is_in_conflict || explanation.verdict.is_satisfied() || !is_satisfied(member));
-        let formulas = Vec::from_iter(members.iter().map(|&member| self.rules.properties[member].body));
-        let (findings, is_settled) =
-            findings(&Wording::new(self.rules, self.text, self.database, &events[0]), &formulas, (events, now), start);
-        (explanation.findings, explanation.is_foreseen) = (findings, explanation.verdict.is_permanent() && !is_settled);
+        let mut formulas =
+            Vec::from_iter(members.iter().map(|&member| (self.rules.properties[member].body, is_satisfied(member))));
+        if let Some(Culprit { conjunct, from }) = culprit {
+            formulas = vec![(conjunct, false)];
+            start = Some(from);
+        }
+        let wording = Wording::new(self.rules, self.text, self.database);
+        let account = account(&wording, &formulas, (events, now), start.map(|from| from as usize - 1));
+        explanation.findings = account.findings;
+        explanation.prerequisites = account.prerequisites;
+        explanation.is_foreseen = explanation.verdict.is_permanent() && !account.is_settled;
     }
 
     /// The verdict before a permanent violation says whether it could have been avoided: `CS` and `CV` both promise that.
@@ -162,10 +227,11 @@ impl Explainer<'_> {
         if last.verdict.is_permanent() {
             let world = World::new(self.database, trace.events[..last.since].to_vec());
             let has_own_names = !self.context.members(property).iter().any(|&member| self.context.is_extended[member]);
-            let reason = analysis.map(|analysis| Reason { has_own_names, ..analysis.reason(&world) });
+            let reason = analysis.map(|analysis| Reason { has_own_names, ..analysis.reason(&world, self.rules) });
             let breach = follower
                 .filter(|_| !last.verdict.is_satisfied())
-                .and_then(|follower| follower.breach(trace, last.since));
+                .and_then(|follower| follower.unmet(trace, last.since).0.into_iter().next())
+                .filter(|breach| !breach.is_by_time || last.now.is_some());
             return Why::Permanent {
                 since: last.since as u64,
                 reason,
@@ -178,7 +244,8 @@ impl Explainer<'_> {
                 "whether this can change was not settled within the budget; a larger `--budget` may settle it",
             );
         }
-        let replayer = Replayer { context: self.context, monitor: self.monitor, database: self.database };
+        let replayer =
+            Replayer { context: self.context, rules: self.rules, monitor: self.monitor, database: self.database };
         let by_automaton =
             analysis.filter(|_| trace.now.is_none()).and_then(|analysis| replayer.witness(analysis, property, trace));
         by_automaton

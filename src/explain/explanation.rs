@@ -33,7 +33,8 @@ impl Focus {
         self
     }
 
-    /// The verdict after this event of each case, counted from 1.
+    /// The violation of a rule `G φ` that comes at this event of each case, counted from 1, and the one whose obligation
+    /// starts there. Where there is neither, the verdict after this event.
     pub fn event(self, number: u64) -> Focus {
         Focus { event: Some(number), ..self }
     }
@@ -71,7 +72,13 @@ pub struct Explanation {
     ///
     /// There are none if that takes too long to find, or hangs on a missing fact.
     pub findings: Vec<Finding>,
-    /// Whether the verdict is permanent although those parts are still open, since no continuation can change the whole.
+    /// For a violation that earlier events have decided: what would have had to come first, or not to come, as sentences.
+    pub prerequisites: Vec<String>,
+    /// For a rule `G φ`, or a conjunction with such parts, that is violated but not for good: all its obligations that are not met yet, the oldest first.
+    ///
+    /// If [`Focus::event`] names the start of one, it is the only one here, and the findings are about it.
+    pub open: Vec<OpenObligation>,
+    /// Whether the verdict is permanent although the parts in the findings are still open, since no continuation can change the whole.
     pub is_foreseen: bool,
     /// For a permanent violation: when it could still have been avoided, if that is known.
     pub rescue: Option<Rescue>,
@@ -125,6 +132,7 @@ pub enum Why {
         /// For a violated `together`: properties that cannot all be met. If each has an automaton, none can be left out.
         conflict: Vec<String>,
         /// For a violated `G` with bounds, `with` or aggregates: the first of its obligations that cannot be met.
+        /// For any `G`: the one that [`Focus::event`] names.
         breach: Option<Breach>,
         /// The time whose passing made it so, if no event did.
         now: Option<Datum>,
@@ -141,6 +149,26 @@ pub struct Breach {
     pub from: u64,
     /// The names that were frozen there.
     pub values: Vec<(String, Datum)>,
+    /// The event after which it could no longer be met.
+    pub event: u64,
+    /// Whether it was the time that passed after that event which made it fail.
+    pub is_by_time: bool,
+    /// The events that started the other obligations which failed at the same moment.
+    pub others: Vec<u64>,
+}
+
+/// An obligation that is not met yet.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct OpenObligation {
+    /// The event that started it.
+    pub from: u64,
+    /// The clock at that event.
+    pub time: Option<Datum>,
+    /// The names that were frozen there.
+    pub values: Vec<(String, Datum)>,
+    /// `CV`, or `V?` if it is not settled that it can be met.
+    pub verdict: Verdict,
 }
 
 /// In the syntax and the names of the specification, read at the event that made the verdict permanent.

@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
-use super::explanation::{Explanation, Finding, Passage, Why, Witness, WitnessEvent};
+use super::explanation::{Explanation, Finding, OpenObligation, Passage, Why, Witness, WitnessEvent};
 use crate::session::Datum;
 
 impl Explanation {
@@ -13,17 +13,10 @@ impl Explanation {
             Why::Unknown(cause) => record["note"] = json!(cause),
             Why::Witness(witness) => record["witness"] = witness_record(witness),
             Why::Permanent { since, reason, conflict, breach, now } => {
-                let parsed = |datum: &Datum| {
-                    // A number that a float would round stays text.
-                    serde_json::from_str::<Value>(&datum.to_json())
-                        .ok()
-                        .filter(|value| serde_json::to_string(value).is_ok_and(|text| text == datum.to_json()))
-                        .unwrap_or_else(|| json!(datum.to_string()))
-                };
                 if let Some(breach) = breach {
                     record["from"] = json!(breach.from);
-                    record["values"] =
-                        breach.values.iter().map(|(name, value)| (name.clone(), parsed(value))).collect();
+                    record["values"] = values_record(&breach.values);
+                    record["failed_at"] = json!(breach.event);
                 }
                 now.iter().for_each(|now| record["now"] = parsed(now));
                 record["since"] = json!(since);
@@ -40,6 +33,15 @@ impl Explanation {
                 }
             }
         }
+        if let Some(oldest) = self.open.first() {
+            let open = |open: &OpenObligation| json!({ "from": open.from, "verdict": open.verdict.as_str(), "values": values_record(&open.values) });
+            record["from"] = json!(oldest.from);
+            record["values"] = values_record(&oldest.values);
+            record["open"] = self.open.iter().map(open).collect();
+        }
+        if !self.prerequisites.is_empty() {
+            record["prerequisites"] = json!(self.prerequisites);
+        }
         let finding = |finding: &Finding| {
             let Finding { part, holds, first_event, last_event, values, text } = finding;
             let values: Map<String, Value> = values.iter().map(|(term, value)| (term.clone(), json!(value))).collect();
@@ -54,6 +56,18 @@ impl Explanation {
         }
         record.to_string()
     }
+}
+
+/// A number that a float would round stays text.
+fn parsed(datum: &Datum) -> Value {
+    serde_json::from_str::<Value>(&datum.to_json())
+        .ok()
+        .filter(|value| serde_json::to_string(value).is_ok_and(|text| text == datum.to_json()))
+        .unwrap_or_else(|| json!(datum.to_string()))
+}
+
+fn values_record(values: &[(String, Datum)]) -> Value {
+    values.iter().map(|(name, value)| (name.clone(), parsed(value))).collect()
 }
 
 fn witness_record(witness: &Witness) -> Value {

@@ -2,7 +2,6 @@
 
 use hashbrown::HashMap;
 
-use super::wording::{has_dates, time_variable};
 use crate::input::{ACTIVITY_TITLES, CellReader, Log, Points, STANDARD_ACTIVITY, STANDARD_TIME, squeezed};
 use crate::logic::semantics::Event;
 use crate::logic::{Rat, Spec, Type, VarId};
@@ -26,13 +25,12 @@ pub struct Labeller {
     reader: CellReader,
     pub activities: Vec<String>,
     places: HashMap<String, u32>,
-    pub has_dates: bool,
     /// Whether a time that no variable reads goes backwards in some case.
     pub goes_backwards: bool,
 }
 
 impl Labeller {
-    /// Also makes the log carry the columns that it wants to see.
+    /// Also makes the log carry the columns that it wants to see, before any others.
     pub fn new(spec: &Spec, log: &mut Log) -> Labeller {
         let names = || {
             spec.variables
@@ -44,19 +42,11 @@ impl Labeller {
             [&variable.column, &variable.name].iter().any(|title| ACTIVITY_TITLES.contains(&&*squeezed(title)))
         });
         let activity = titled.map(|(_, var)| (var, true)).or(names().next().map(|(_, var)| (var, false)));
-        let time = time_variable(spec);
-        log.carried.clear();
-        log.sought = ACTIVITY_COLUMNS.iter().chain(TIME_COLUMNS.iter().filter(|_| time.is_none())).copied().collect();
+        let time = spec.clock.map(|clock| clock.var);
+        let columns = ACTIVITY_COLUMNS.iter().chain(TIME_COLUMNS.iter().filter(|_| time.is_none()));
+        log.sought.splice(..0, columns.map(|column| column.to_string()));
         let reader = CellReader::new(log.notation.conventions(), Points::Decimal);
-        Labeller {
-            activity,
-            time,
-            reader,
-            activities: Vec::new(),
-            places: HashMap::new(),
-            has_dates: true,
-            goes_backwards: false,
-        }
+        Labeller { activity, time, reader, activities: Vec::new(), places: HashMap::new(), goes_backwards: false }
     }
 
     pub fn label(&mut self, engine: &Engine, case: u32, event: &Event, before: Option<&Label>) -> Label {
@@ -72,10 +62,7 @@ impl Labeller {
             self.activities.len() as u32 - 1
         });
         let time = match self.time {
-            Some(time) => {
-                self.has_dates = has_dates(engine.database.schema, time, event);
-                Some(event[time as usize].number())
-            }
+            Some(time) => Some(event[time as usize].number()),
             None => {
                 let cell = times.iter().find(|cell| !cell.is_empty());
                 let time = cell.and_then(|cell| self.reader.timestamp(cell.as_bytes()).ok()).map(|time| time.exact());

@@ -3,6 +3,7 @@
 mod account;
 mod artist;
 mod concrete;
+mod conjuncts;
 mod drawing;
 mod explainer;
 mod explanation;
@@ -10,9 +11,11 @@ mod json;
 mod labels;
 mod obligations;
 mod outcomes;
+mod prerequisites;
 mod reason;
 mod recorder;
 mod replay;
+mod subjects;
 mod svg;
 mod text;
 mod witness;
@@ -23,9 +26,11 @@ pub use artist::draw;
 pub use drawing::{Drawing, Graph};
 pub use explainer::Explainer;
 pub use explanation::{
-    Breach, Explanation, Finding, Focus, Need, Passage, Reason, Repetition, Rescue, Why, Witness, WitnessEvent,
+    Breach, Explanation, Finding, Focus, Need, OpenObligation, Passage, Reason, Repetition, Rescue, Why, Witness,
+    WitnessEvent,
 };
 pub use labels::Labeller;
 pub use recorder::{Recorder, Trace};
+pub use subjects::Question;
 pub use text::aligned;
-pub use wording::rule_text;
+pub use wording::{rule_text, with_numeric_clock};

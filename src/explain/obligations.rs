@@ -1,6 +1,6 @@
 //! Explanations from a case's obligations: which of them has failed, or which events would change the outcome.
 
-use super::explanation::{Breach, Witness};
+use super::explanation::{Breach, OpenObligation, Witness};
 use super::recorder::Trace;
 use super::replay::{Replayer, Verification, describe};
 use super::witness::Stretch;
@@ -18,12 +18,14 @@ const MOST_REPEATS: i64 = 12;
 pub struct Follower<'a> {
     tracker: Tracker,
     database: &'a Database<'a>,
+    /// For each of the tracker's violations that an event has caused, that event. Time has caused the others.
+    lost_at: Vec<u64>,
 }
 
 impl<'a> Follower<'a> {
     pub fn new(spec: &Spec, property: usize, database: &'a Database<'a>, effort: &Effort) -> Option<Self> {
         let plan = Plan::new(spec, &[Wanted { property, duty: Duty::Verdict, reports_violations: true }]).ok()?;
-        Some(Follower { tracker: Tracker::new(plan, effort).ok()?, database })
+        Some(Follower { tracker: Tracker::new(plan, effort).ok()?, database, lost_at: Vec::new() })
     }
 
     /// The case after so many events, and after the time that has passed if those are all.
@@ -33,10 +35,11 @@ impl<'a> Follower<'a> {
         });
         let mut case = CaseMemory::new(&plan);
         self.tracker.violations.clear();
-        trace.events[..events]
-            .iter()
-            .try_for_each(|event| self.tracker.take(&plan, &mut case, event.iter().cloned(), facts))
-            .ok()?;
+        self.lost_at.clear();
+        for (event, number) in trace.events[..events].iter().zip(1..) {
+            self.tracker.take(&plan, &mut case, event.iter().cloned(), facts).ok()?;
+            self.lost_at.resize(self.tracker.violations.len(), number);
+        }
         trace
             .now
             .iter()
@@ -45,11 +48,32 @@ impl<'a> Follower<'a> {
         Some(case)
     }
 
-    /// The first obligation that cannot be met after so many events. There is none where they only fail together.
-    pub fn breach(&mut self, trace: &Trace, events: usize) -> Option<Breach> {
-        self.follow(trace, events)?;
-        let first = self.tracker.violations.first()?;
-        Some(Breach { from: first.from, values: self.database.named_values(&self.tracker.plan.spec, &first.values) })
+    /// The obligations that cannot be met after so many events, in the order in which they failed, and those that are open
+    /// and not met. Obligations that only fail together are among the open ones.
+    pub fn unmet(&mut self, trace: &Trace, events: usize) -> (Vec<Breach>, Vec<OpenObligation>) {
+        let Some(case) = self.follow(trace, events) else { return (Vec::new(), Vec::new()) };
+        let plan = self.tracker.plan.clone();
+        let lost = self.tracker.violations.len();
+        self.tracker.report_open(&plan, &case);
+        let (mut breaches, mut open) = (Vec::new(), Vec::new());
+        for (at, violation) in self.tracker.violations.iter().enumerate() {
+            let values = self.database.named_values(&plan.spec, &violation.values);
+            let from = violation.from;
+            if at < lost {
+                let event = self.lost_at.get(at).copied();
+                let is_by_time = event.is_none();
+                breaches.push(Breach {
+                    from,
+                    values,
+                    event: event.unwrap_or(events as u64),
+                    is_by_time,
+                    others: Vec::new(),
+                });
+            } else {
+                open.push(OpenObligation { from, values, verdict: violation.verdict, time: None });
+            }
+        }
+        (breaches, open)
     }
 
     pub fn witness(&mut self, replayer: &Replayer, property: usize, trace: &Trace) -> Option<Witness> {
@@ -82,6 +106,6 @@ impl<'a> Follower<'a> {
         let wanted = !trace.verdicts[property].verdict.is_satisfied();
         let is_right =
             !stretches.is_empty() || matches!(replayer.verify(&world, property, wanted), Verification::Right);
-        is_right.then(|| describe(replayer.context.spec(), &world, trace.events.len(), &stretches))
+        is_right.then(|| describe(replayer.rules, &world, trace.events.len(), &stretches))
     }
 }

@@ -63,6 +63,27 @@ impl<'a> Outcomes<'a> {
         Some(Search { goals, guard, bound, is_past: expr.op.is_past() })
     }
 
+    /// Notes the truth of a formula at the first event, and what follows from that for its parts at any event.
+    pub fn learn(&mut self, (formula, truth): Wish) {
+        let expr = self.spec.expr(formula);
+        self.semantics.take_as_known(formula, 0, truth);
+        match (&expr.op, truth) {
+            (Op::Not, _) => self.learn((expr.args[0], !truth)),
+            (Op::And, true) | (Op::Or, false) if expr.uses.future => {
+                expr.args.iter().for_each(|&arg| self.learn((arg, truth)));
+            }
+            (Op::Always, true) | (Op::Eventually, false) => {
+                (0..self.events.len()).for_each(|at| self.semantics.take_as_known(expr.args[0], at, truth));
+            }
+            _ => {}
+        }
+    }
+
+    pub fn without_negations(&self, (formula, truth): Wish) -> Wish {
+        let expr = self.spec.expr(formula);
+        if expr.op == Op::Not { self.without_negations((expr.args[0], !truth)) } else { (formula, truth) }
+    }
+
     pub fn meets(&mut self, (formula, truth): Wish, at: usize) -> bool {
         self.semantics.holds(formula, at) == Some(truth)
     }
@@ -71,7 +92,9 @@ impl<'a> Outcomes<'a> {
     pub fn follow(&mut self, search: &Search, at: usize) -> Course {
         let count = if search.is_past { at + 1 } else { self.events.len() - at };
         let (mut found, mut seen, mut ending) = (None, None, Ending::Open);
-        let (mut is_way_settled, mut are_misses_settled) = (true, true);
+        let mut is_way_settled = true;
+        // A search that no event can end is never settled as failed, so the misses need no looking into.
+        let mut are_misses_settled = search.is_past || search.bound.is_some() || search.guard.is_some();
         for event in (0..count).map(|step| if search.is_past { at - step } else { at + step }) {
             let distance = search.bound.map(|bound| (bound, self.semantics.distance(at, event)));
             if self.semantics.spend(1).is_none()

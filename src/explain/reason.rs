@@ -2,7 +2,7 @@
 
 use super::explanation::{Need, Reason};
 use super::world::World;
-use crate::logic::{Constant, Has, IdMap, IdSet, Node, Printer, Store, Term, Type, evaluate};
+use crate::logic::{Constant, Has, IdMap, IdSet, Node, Printer, Spec, Store, Term, Type, evaluate};
 use crate::monitor::Analysis;
 
 /// More ways than this are not shown one by one.
@@ -11,7 +11,7 @@ const MOST_VALUES: usize = 12;
 
 impl Analysis<'_> {
     /// The world's last event is the one that made the verdict permanent.
-    pub fn reason(&mut self, world: &World) -> Reason {
+    pub fn reason(&mut self, world: &World, rules: &Spec) -> Reason {
         let (before, state) = world.last_edge(&self.theory.store, &self.machine);
         let (store, machine) = (&mut self.theory.store, &self.machine);
         let mut condition = store.shift(self.may[state], -1);
@@ -42,10 +42,9 @@ impl Analysis<'_> {
                 match store.node(term) {
                     _ if !seen.insert(term) => {}
                     Node::Var { .. } | Node::Apply(..) => {
-                        shown
-                            .extend(value(store, term).map(|constant| {
-                                (printer.text(term), world.text(&constant, is_timestamp(store, term)))
-                            }));
+                        shown.extend(value(store, term).map(|constant| {
+                            (printer.text(term), world.text(&constant, is_timestamp(store, rules, term)))
+                        }));
                     }
                     node => pending.extend(node.children()),
                 }
@@ -58,9 +57,13 @@ impl Analysis<'_> {
     }
 }
 
-fn is_timestamp(store: &Store, term: Term) -> bool {
+/// A variable that the rules as written do not have is a timer, which counts as the clock does.
+fn is_timestamp(store: &Store, rules: &Spec, term: Term) -> bool {
     match *store.node(term) {
-        Node::Var { var, .. } => store.spec.variables[var as usize].is_timestamp,
+        Node::Var { var, .. } => {
+            let written = rules.variables.get(var as usize).or(rules.clock.map(|clock| rules.variable(clock.var)));
+            store.spec.variables[var as usize].is_timestamp && written.is_none_or(|written| written.is_timestamp)
+        }
         Node::Apply(symbol, _) => store.spec.symbols[symbol as usize].is_timestamp,
         _ => false,
     }

@@ -6,8 +6,9 @@ use super::explanation::Focus;
 use super::labels::{Label, Labeller};
 use super::world::Facts;
 use crate::error::{Error, Result, fail};
+use crate::input::{CellReader, Log, Points};
 use crate::logic::semantics::Event;
-use crate::logic::{Constant, IdMap, Rat, SymbolId};
+use crate::logic::{Constant, IdMap, Rat, Reading, Spec, SymbolId};
 use crate::runtime::{Value, Verdict};
 use crate::session::{Database, Datum, Engine, Observer, Record, Sink};
 
@@ -75,6 +76,11 @@ pub struct Recorder<'a> {
     pub failures: Vec<String>,
     pub warnings: Vec<String>,
     values: usize,
+    /// The events of a case after this one are not kept.
+    pub last_event: Option<u64>,
+    /// Tells a date from a number, until the first cell of a clock that may hold either.
+    clock_reader: Option<CellReader>,
+    pub has_numeric_clock: bool,
 }
 
 impl<'a> Recorder<'a> {
@@ -90,12 +96,26 @@ impl<'a> Recorder<'a> {
             failures: Vec::new(),
             warnings: Vec::new(),
             values: 0,
+            last_event: None,
+            clock_reader: None,
+            has_numeric_clock: false,
+        }
+    }
+
+    /// Makes the log carry the cell of a bare formula's clock, after all other columns.
+    pub fn watch_clock(&mut self, spec: &Spec, log: &mut Log) {
+        log.carried.clear();
+        let clock = spec.clock.map(|clock| spec.variable(clock.var));
+        if let Some(clock) = clock.filter(|clock| matches!(clock.reading, Reading::Moment)) {
+            log.sought.push(clock.column.clone());
+            self.clock_reader = Some(CellReader::new(log.notation.conventions(), Points::Decimal));
         }
     }
 
     fn close(&mut self, engine: &Engine, case: u32) {
-        let is_explained =
-            |trace: &Trace| engine.cases.events(case) > 0 || self.focus.event == Some(trace.events.len() as u64);
+        let is_explained = |trace: &Trace| {
+            engine.cases.events(case) > 0 || self.focus.event.is_some_and(|event| event <= trace.events.len() as u64)
+        };
         self.closed.extend(self.open.remove(&case).filter(is_explained));
     }
 
@@ -109,10 +129,12 @@ impl<'a> Recorder<'a> {
 impl Observer for Recorder<'_> {
     fn stepped(&mut self, engine: &Engine, case: u32, _: bool) -> Result<()> {
         let (name, event) = (engine.cases.name(case), engine.cases.events(case));
-        if self.focus.case.as_ref().is_some_and(|only| only != name)
-            || self.focus.event.is_some_and(|last| event > last)
+        if self.focus.case.as_ref().is_some_and(|only| only != name) || self.last_event.is_some_and(|last| event > last)
         {
             return Ok(());
+        }
+        if let Some((reader, cell)) = self.clock_reader.take().zip(engine.carried.of(case).last()) {
+            self.has_numeric_clock = !reader.is_date(cell.as_bytes());
         }
         self.values += engine.database.schema.variables.len().max(1);
         if let Some(most) = self.focus.most_values.filter(|&most| self.values > most) {
@@ -137,8 +159,10 @@ impl Observer for Recorder<'_> {
     }
 
     fn time_passed(&mut self, engine: &Engine, case: u32, now: &Datum) -> Result<()> {
-        let Some(trace) = self.open.get_mut(&case).filter(|_| self.focus.event.is_none()) else { return Ok(()) };
+        let Some(trace) = self.open.get_mut(&case).filter(|_| self.last_event.is_none()) else { return Ok(()) };
         trace.now.clone_from(&engine.now);
+        let number = engine.now.as_ref().filter(|_| self.has_numeric_clock).map(|now| Datum::Number(now.to_string()));
+        let now = number.as_ref().unwrap_or(now);
         for (at, verdict) in engine.statuses(case).filter_map(|status| status.verdict()).enumerate() {
             trace.note(at, LastVerdict { verdict, since: trace.events.len(), now: Some(now.clone().into()) });
         }

@@ -8,7 +8,7 @@ use super::recorder::Trace;
 use super::witness::Stretch;
 use super::world::World;
 use crate::logic::semantics::{Event, Semantics};
-use crate::logic::{Constant, Origin, Rat, Spec, SymbolId, Type, word_or_quote};
+use crate::logic::{Constant, ExprId, Op, Origin, Rat, Spec, SymbolId, Type, word_or_quote};
 use crate::monitor::{Analysis, Context};
 use crate::runtime::Value;
 use crate::runtime::format::Setting;
@@ -18,6 +18,9 @@ use crate::session::{Database, LargeNumbers, Monitor};
 
 /// Each fact that is added can ask for others; this many rounds are far more than any witness has needed.
 const MOST_ROUNDS: usize = 10_000;
+
+/// The steps that the direct semantics get to check a witness: so many, and so many more for each event.
+const CHECKING_STEPS: [usize; 2] = [500_000, 50];
 
 type Missing = (SymbolId, Vec<Constant>);
 
@@ -30,13 +33,15 @@ pub enum Verification {
 
 pub struct Replayer<'a> {
     pub context: &'a Context,
+    /// The properties as they were written.
+    pub rules: &'a Spec,
     pub monitor: &'a Monitor,
     pub database: &'a Database<'a>,
 }
 
 impl Replayer<'_> {
     pub(super) fn witness(&self, analysis: &mut Analysis, property: usize, trace: &Trace) -> Option<Witness> {
-        let (spec, mut world) = (self.context.spec(), World::new(self.database, trace.events.clone()));
+        let mut world = World::new(self.database, trace.events.clone());
         let stretches = analysis.witness(&mut world)?;
         for _ in 0..MOST_ROUNDS {
             // A witness that is cut short cannot be run.
@@ -46,7 +51,7 @@ impl Replayer<'_> {
                 false => Verification::Right,
             };
             match verification {
-                Verification::Right => return Some(describe(spec, &world, trace.events.len(), &stretches)),
+                Verification::Right => return Some(describe(self.rules, &world, trace.events.len(), &stretches)),
                 Verification::Wrong => return None,
                 Verification::Needs((symbol, arguments)) => analysis.complete(&mut world, symbol, &arguments)?,
             }
@@ -55,6 +60,9 @@ impl Replayer<'_> {
     }
 
     /// Whether the property has the `wanted` truth in the world, and the assumptions and axioms hold.
+    ///
+    /// Checking every obligation of a long case can take the square of its length. So the newest are checked first, since
+    /// those are the ones that a witness is about, and the oldest go unchecked if the steps run out.
     pub(super) fn verify(&self, world: &World, property: usize, wanted: bool) -> Verification {
         let (spec, missing) = (self.context.spec(), RefCell::new(None));
         let lookup = |symbol: SymbolId, arguments: &[Constant]| {
@@ -63,14 +71,16 @@ impl Replayer<'_> {
             fact
         };
         let mut semantics = Semantics::new(spec, &world.events, &lookup);
-        let members = self.context.members(property).into_iter();
-        let truths: Vec<Option<bool>> =
-            members.map(|member| semantics.holds(spec.properties[member].body, 0)).collect();
-        if truths.contains(&None) && !truths.contains(&Some(false)) {
+        semantics.steps_left = CHECKING_STEPS[0] + CHECKING_STEPS[1] * world.events.len();
+        let bodies =
+            Vec::from_iter(self.context.members(property).into_iter().map(|member| spec.properties[member].body));
+        let truth = conjunction(&mut semantics, spec, &bodies, world.events.len());
+        if truth.is_none() && semantics.steps_left > 0 {
             return missing.take().map_or(Verification::Wrong, Verification::Needs);
         }
+        semantics.steps_left = usize::MAX;
         let elements = world.new_elements(spec);
-        let is_right = truths.contains(&Some(false)) != wanted && semantics.assumptions_hold();
+        let is_right = truth != Some(!wanted) && semantics.assumptions_hold();
         let obeys_axioms = spec.axioms.iter().all(|axiom| {
             let subjects = elements
                 .iter()
@@ -82,6 +92,31 @@ impl Replayer<'_> {
         });
         if is_right && obeys_axioms { Verification::Right } else { Verification::Wrong }
     }
+}
+
+/// Whether all these formulas hold on a trace of this length. Each `G φ` among them is read from the last event backwards.
+fn conjunction(semantics: &mut Semantics, spec: &Spec, formulas: &[ExprId], length: usize) -> Option<bool> {
+    let mut pending = formulas.to_vec();
+    let mut parts = Vec::new();
+    while let Some(formula) = pending.pop() {
+        let expr = spec.expr(formula);
+        match expr.op {
+            Op::And => pending.extend(&expr.args),
+            Op::Always => parts.push((expr.args[0], true)),
+            _ => parts.push((formula, false)),
+        }
+    }
+    let mut truth = Some(true);
+    for at in (0..length).rev() {
+        for &(part, _) in parts.iter().filter(|&&(_, is_always)| is_always || at == 0) {
+            match semantics.holds(part, at) {
+                Some(false) => return Some(false),
+                Some(true) => {}
+                None => truth = None,
+            }
+        }
+    }
+    truth
 }
 
 /// Runs all properties on the world, and adds the facts that they ask for. Returns whether there were any.

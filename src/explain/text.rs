@@ -1,7 +1,8 @@
 //! An explanation in words.
 
-use super::explanation::{Explanation, Reason, Rescue, Why, Witness, WitnessEvent};
+use super::explanation::{Breach, Explanation, OpenObligation, Reason, Rescue, Why, Witness, WitnessEvent};
 use crate::error::{listed, printable};
+use crate::session::Datum;
 
 /// More ways than this are no longer an explanation.
 const MOST_NEEDS: usize = 4;
@@ -13,7 +14,18 @@ impl Explanation {
     pub fn lines(&self, with_formulas: bool) -> Vec<String> {
         let mut lines = Vec::from_iter((!self.rule.is_empty()).then(|| format!("the rule: {}", self.rule)));
         lines.extend(self.findings.iter().map(|finding| finding.text.clone()));
+        lines.extend(self.prerequisites.iter().cloned());
         match &self.why {
+            Why::Permanent { since, breach: Some(breach), now, .. }
+                if (breach.event, breach.is_by_time) > (*since, now.is_some()) =>
+            {
+                let when = if breach.is_by_time { "by now, with no event after" } else { "at" };
+                let cause = if self.is_foreseen { ": whatever comes next, nothing can meet it" } else { "" };
+                let name = obligation_text(breach.from, None, &breach.values);
+                lines.push(format!("the obligation {name} has failed {when} event {}{cause}", breach.event));
+                add_others(breach, &mut lines);
+                lines.push(format!("the rule as a whole is permanently violated since event {since}"));
+            }
             Why::Permanent { since, reason, conflict, breach, now } => {
                 let when = now.as_ref().map_or(format!("since event {since}"), |now| {
                     format!("now, at {now}, with no event after event {since}")
@@ -24,17 +36,22 @@ impl Explanation {
                     false => format!("permanent {when}"),
                 });
                 if let Some(breach) = breach.as_ref().filter(|_| with_formulas || self.findings.is_empty()) {
-                    let values: String =
-                        breach.values.iter().map(|(name, value)| format!(", {name} = {value}")).collect();
-                    lines.push(format!("the obligation that fails is from event {}{values}", breach.from));
+                    let name = obligation_text(breach.from, None, &breach.values);
+                    lines.push(format!("the obligation that fails is {name}"));
                 }
+                breach.iter().for_each(|breach| add_others(breach, &mut lines));
                 match conflict.len() {
                     0 => {}
                     1 => lines.push(format!("{} can no longer be met", conflict[0])),
                     _ => lines.push(format!("{} can no longer be met together", listed(conflict))),
                 }
                 reason.iter().for_each(|reason| self.add_reason(reason, with_formulas, &mut lines));
-                self.rescue.iter().for_each(|rescue| add_rescue(rescue, now.is_some(), &mut lines));
+                // That the last event could have been left out is no news beside what had to come before it.
+                if let Some(rescue) = &self.rescue
+                    && (rescue.witness.is_some() || self.prerequisites.is_empty())
+                {
+                    add_rescue(rescue, now.is_some(), &mut lines);
+                }
             }
             Why::Witness(witness) => {
                 lines.push(format!(
@@ -45,6 +62,7 @@ impl Explanation {
             }
             Why::Unknown(cause) => lines.push(cause.clone()),
         }
+        add_open(&self.open, &mut lines);
         lines.iter().map(|line| printable(line).into_owned()).collect()
     }
 
@@ -57,6 +75,38 @@ impl Explanation {
         let length: usize = reason.needs.iter().map(|need| need.formula.len() + " | ".len()).sum();
         if with_formulas && !reason.needs.is_empty() && length != reason.condition.len() + " | ".len() {
             lines.push(format!("the whole condition: {}", reason.condition));
+        }
+    }
+}
+
+/// `from event 3 (2024-05-02T09:00:00Z), i = 17`.
+fn obligation_text(from: u64, time: Option<&Datum>, values: &[(String, Datum)]) -> String {
+    let time = match time {
+        Some(Datum::Date(date)) => format!(" ({date})"),
+        Some(number) => format!(" (at {number})"),
+        None => String::new(),
+    };
+    let values: String = values.iter().map(|(name, value)| format!(", {name} = {value}")).collect();
+    format!("from event {from}{time}{values}")
+}
+
+fn add_others(breach: &Breach, lines: &mut Vec<String>) {
+    let starts = Vec::from_iter(breach.others.iter().map(u64::to_string));
+    match &starts[..] {
+        [] => {}
+        [only] => lines.push(format!("the obligation from event {only} fails at the same moment")),
+        _ => lines.push(format!("the obligations from events {} fail at the same moment", starts.join(", "))),
+    }
+}
+
+fn add_open(open: &[OpenObligation], lines: &mut Vec<String>) {
+    let name = |open: &OpenObligation| obligation_text(open.from, open.time.as_ref(), &open.values);
+    match open {
+        [] => {}
+        [only] => lines.push(format!("still open: the obligation {}", name(only))),
+        _ => {
+            lines.push(format!("still open: {} obligations", open.len()));
+            lines.extend(open.iter().map(|open| format!("  {}", name(open))));
         }
     }
 }

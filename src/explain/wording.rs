@@ -2,8 +2,8 @@
 
 use crate::input::duration_text;
 use crate::logic::semantics::Event;
-use crate::logic::{Aggregate, Constant, ExprId, Interval, Op, Rat, Reading, Spec, VarId};
-use crate::session::Database;
+use crate::logic::{Aggregate, Constant, ExprId, Interval, Op, Rat, Spec, VarId};
+use crate::session::{Database, Datum};
 use crate::syntax::on_one_line;
 
 const LONGEST_PART: usize = 200;
@@ -12,7 +12,7 @@ pub struct Wording<'a> {
     pub spec: &'a Spec,
     pub text: &'a str,
     pub database: &'a Database<'a>,
-    /// The variable that says when an event has happened.
+    /// The clock. Any other timestamp may be a due date or a birthday, and does not say when an event has happened.
     time: Option<VarId>,
     /// Whether its values are dates.
     has_dates: bool,
@@ -23,17 +23,18 @@ pub struct Deadline {
     pub time: String,
 }
 
-/// The clock, or else the first timestamp that events give.
-pub fn time_variable(spec: &Spec) -> Option<VarId> {
-    let first = || spec.variables.iter().position(|variable| variable.is_input() && variable.is_timestamp);
-    spec.clock.map(|clock| clock.var).or_else(|| Some(first()? as VarId))
-}
-
-/// A bare formula does not say whether its clock has dates. Seconds since 1970 have had nine digits since 1973.
-pub fn has_dates(spec: &Spec, time: VarId, event: &Event) -> bool {
-    let variable = spec.variable(time);
-    variable.is_timestamp
-        && (!matches!(variable.reading, Reading::Moment) || event[time as usize].number() >= Rat::power_of_ten(8))
+/// A bare formula does not say whether its clock has dates. These are its rules once the log has shown that it has numbers.
+pub fn with_numeric_clock(spec: &Spec) -> Spec {
+    let mut numeric = spec.clone();
+    let Some(clock) = spec.clock else { return numeric };
+    numeric.variables[clock.var as usize].is_timestamp = false;
+    for expr in &spec.exprs {
+        let (Op::With(names) | Op::WithTerm(names)) = &expr.op else { continue };
+        for (&name, &term) in names.iter().zip(&expr.args) {
+            numeric.frozen[name as usize].is_timestamp &= spec.expr(term).op != Op::Var(clock.var);
+        }
+    }
+    numeric
 }
 
 /// The formula of a property, with its comments and its lines.
@@ -42,9 +43,13 @@ pub fn rule_text<'a>(spec: &Spec, text: &'a str, property: &str) -> Option<&'a s
 }
 
 impl<'a> Wording<'a> {
-    pub fn new(spec: &'a Spec, text: &'a str, database: &'a Database<'a>, first_event: &Event) -> Wording<'a> {
-        let time = time_variable(spec);
-        Wording { spec, text, database, time, has_dates: time.is_some_and(|time| has_dates(spec, time, first_event)) }
+    pub fn new(spec: &'a Spec, text: &'a str, database: &'a Database<'a>) -> Wording<'a> {
+        let time = spec.clock.map(|clock| clock.var);
+        Wording { spec, text, database, time, has_dates: time.is_some_and(|time| spec.variable(time).is_timestamp) }
+    }
+
+    pub fn time(&self, event: &Event) -> Option<Datum> {
+        self.time.map(|time| self.database.datum(&event[time as usize], self.has_dates))
     }
 
     pub fn part(&self, id: ExprId) -> String {
@@ -67,11 +72,8 @@ impl<'a> Wording<'a> {
     fn is_date(&self, term: ExprId) -> bool {
         let expr = self.spec.expr(term);
         match expr.op {
-            Op::Var(var) if Some(var) == self.time => self.has_dates,
             Op::Var(var) => self.spec.variable(var).is_timestamp,
-            Op::Frozen(name) => {
-                self.spec.frozen[name as usize].is_timestamp && self.time.is_none_or(|_| self.has_dates)
-            }
+            Op::Frozen(name) => self.spec.frozen[name as usize].is_timestamp,
             Op::Apply(symbol) => self.spec.symbols[symbol as usize].is_timestamp,
             Op::Aggregate(Aggregate::Count | Aggregate::Sum | Aggregate::Distinct, _) => false,
             Op::Prev { .. } | Op::PrevOr | Op::Next { .. } | Op::Aggregate(..) => self.is_date(expr.args[0]),
@@ -97,7 +99,7 @@ impl<'a> Wording<'a> {
 
     /// `event 3 (2024-05-02T09:00:00Z)`.
     pub fn event(&self, at: usize, event: &Event) -> String {
-        let time = self.time.map(|time| self.database.datum(&event[time as usize], self.has_dates));
+        let time = self.time(event);
         let label = |time| if self.has_dates { format!(" ({time})") } else { format!(" (at {time})") };
         format!("event {}{}", at + 1, time.map_or(String::new(), label))
     }

@@ -47,7 +47,7 @@ pub struct Log {
     pub(crate) sort_column: Option<String>,
     pub(crate) carried: Vec<String>,
     /// Columns that are carried after those, if the log has them.
-    pub(crate) sought: Vec<&'static str>,
+    pub(crate) sought: Vec<String>,
     pub(crate) sheet: Option<String>,
     pub(crate) now: Option<String>,
     pub(crate) threads: Option<usize>,

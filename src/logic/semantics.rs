@@ -108,13 +108,15 @@ impl<'a> Semantics<'a> {
         }
         let expr = self.spec.expr(formula);
         let args = &expr.args;
-        let is_step = matches!(expr.op, Op::Tomorrow { .. } | Op::Yesterday { .. });
-        self.spend(if (expr.op.is_future() || expr.op.is_past()) && !is_step { self.events.len() } else { 1 })?;
+        self.spend(1)?;
         let truth = match expr.op {
             Op::Not => not(self.holds(args[0], at)),
             Op::And => all(args.iter().map(|&arg| self.holds(arg, at))),
             Op::Or => any(args.iter().map(|&arg| self.holds(arg, at))),
-            Op::Implies => any([not(self.holds(args[0], at)), self.holds(args[1], at)]),
+            Op::Implies => match self.holds(args[0], at) {
+                Some(false) => Some(true),
+                premise => any([not(premise), self.holds(args[1], at)]),
+            },
             Op::Iff => self.holds(args[0], at).zip(self.holds(args[1], at)).map(|(left, right)| left == right),
             Op::If => {
                 let [condition, yes, no] = [0, 1, 2].map(|arg| self.holds(args[arg], at));
@@ -124,14 +126,19 @@ impl<'a> Semantics<'a> {
             Op::Tomorrow { .. } => self.holds(args[0], at + 1),
             Op::Yesterday { strong } if at == 0 => Some(!strong),
             Op::Yesterday { .. } => self.holds(args[0], at - 1),
-            Op::UntilWithin(ref interval) => self.within(args, interval, at, (at..self.events.len()).collect()),
-            Op::SinceWithin(ref interval) => self.within(args, interval, at, (0..=at).rev().collect()),
+            Op::UntilWithin(ref interval) => self.within(args, interval, at, at..self.events.len()),
+            Op::SinceWithin(ref interval) => self.within(args, interval, at, (0..=at).rev()),
             Op::With(ref names) => self.with(names, args, at, |inner, body| inner.holds(body, at)),
-            _ if expr.op.is_future() || expr.op.is_past() => return self.sweep(formula, at),
+            _ if expr.op.is_future() || expr.op.is_past() => self.unbounded(formula, at),
             _ => self.atom(formula, at),
         };
         self.truths.insert((formula, at), truth);
         truth
+    }
+
+    /// Takes the truth of a formula at an event as known, outside any `with`.
+    pub fn take_as_known(&mut self, formula: ExprId, at: usize, truth: bool) {
+        self.truths.insert((formula, at), Some(truth));
     }
 
     pub fn spend(&mut self, steps: usize) -> Option<()> {
@@ -151,10 +158,21 @@ impl<'a> Semantics<'a> {
     }
 
     /// A bounded `U` or `S`. `targets` are the events that it looks at, the nearest first.
-    fn within(&mut self, args: &[ExprId], interval: &Interval, at: usize, targets: Vec<usize>) -> Option<bool> {
+    fn within(
+        &mut self,
+        args: &[ExprId],
+        interval: &Interval,
+        at: usize,
+        targets: impl Iterator<Item = usize>,
+    ) -> Option<bool> {
         let (mut found, mut on_the_way) = (Some(false), Some(true));
         for target in targets {
-            if interval.contains(&self.distance(at, target)) {
+            self.spend(1)?;
+            let distance = self.distance(at, target);
+            // A clock never goes backwards, so the events beyond this one are outside the bound too.
+            if found == Some(true) || on_the_way == Some(false) || interval.has_ended(&distance) {
+                break;
+            } else if interval.contains(&distance) {
                 found = any([found, all([on_the_way, self.holds(args[1], target)])]);
             }
             on_the_way = all([on_the_way, self.holds(args[0], target)]);
@@ -191,8 +209,9 @@ impl<'a> Semantics<'a> {
 
     fn aggregate(&mut self, kind: Aggregate, interval: &Interval, args: &[ExprId], at: usize) -> Option<Constant> {
         let mut values = Vec::new();
-        self.spend(at)?;
-        for event in 0..at + usize::from(kind != Aggregate::Previous) {
+        let first = (0..at).rev().find(|&event| interval.has_ended(&self.distance(event, at))).map_or(0, |out| out + 1);
+        self.spend(at - first)?;
+        for event in first..at + usize::from(kind != Aggregate::Previous) {
             if interval.contains(&self.distance(event, at)) && self.holds(args[1], event)? {
                 values.push(self.read(args[0], event).value?);
             }
@@ -211,22 +230,40 @@ impl<'a> Semantics<'a> {
         value.or_else(|| self.read(args[2], at).value)
     }
 
-    /// Settles an unbounded operator at every event, from the end of the trace that it looks towards.
-    fn sweep(&mut self, formula: ExprId, wanted: usize) -> Option<bool> {
-        let (expr, length) = (self.spec.expr(formula), self.events.len());
-        let mut beyond = Some(matches!(expr.op, Op::Always | Op::Historically | Op::WeakUntil | Op::Release));
-        for step in 0..length {
-            let at = if expr.op.is_past() { step } else { length - 1 - step };
-            let (left, right) = (self.holds(expr.args[0], at), self.holds(expr.args[expr.args.len() - 1], at));
-            beyond = match expr.op {
-                Op::Eventually | Op::Once => any([left, beyond]),
-                Op::Always | Op::Historically => all([left, beyond]),
-                Op::Release => all([right, any([left, beyond])]),
-                _ => any([right, all([left, beyond])]),
-            };
-            self.truths.insert((formula, at), beyond);
+    /// An unbounded operator, from what its operands are at one event and what it is at the next in its direction.
+    fn expansion(&mut self, formula: ExprId, at: usize, beyond: Option<bool>) -> Option<bool> {
+        let expr = self.spec.expr(formula);
+        let left = self.holds(expr.args[0], at);
+        let right = self.holds(expr.args[expr.args.len() - 1], at);
+        match expr.op {
+            Op::Eventually | Op::Once => any([left, beyond]),
+            Op::Always | Op::Historically => all([left, beyond]),
+            Op::Release => all([right, any([left, beyond])]),
+            _ => any([right, all([left, beyond])]),
         }
-        self.truths[&(formula, wanted)]
+    }
+
+    /// Goes out to the first event at which the operator does not depend on those beyond, and settles it on the way back.
+    fn unbounded(&mut self, formula: ExprId, at: usize) -> Option<bool> {
+        let op = &self.spec.expr(formula).op;
+        let event = |step: usize| if op.is_past() { at - step } else { at + step };
+        let reach = if op.is_past() { at + 1 } else { self.events.len() - at };
+        let mut beyond = Some(matches!(op, Op::Always | Op::Historically | Op::WeakUntil | Op::Release));
+        let mut steps = 0;
+        while steps < reach {
+            self.spend(1)?;
+            let known = self.truths.get(&(formula, event(steps))).copied();
+            if let Some(truth) = known.or_else(|| self.expansion(formula, event(steps), None).map(Some)) {
+                beyond = truth;
+                break;
+            }
+            steps += 1;
+        }
+        for step in (0..steps).rev() {
+            beyond = self.expansion(formula, event(step), beyond);
+            self.truths.insert((formula, event(step)), beyond);
+        }
+        beyond
     }
 
     fn atom(&mut self, formula: ExprId, at: usize) -> Option<bool> {

@@ -7,7 +7,7 @@ use super::chart::Axis;
 use super::figures::{self, Lead};
 use super::{Moment, Review};
 use crate::error::{Result, excerpt, printable};
-use crate::explain::{Explanation, Trace, Why, rule_text};
+use crate::explain::{Explanation, Question, Trace, Why, rule_text};
 use crate::input::duration_text;
 use crate::logic::{Op, Rat};
 use crate::runtime::Verdict::{self, *};
@@ -26,6 +26,7 @@ const CASES_SHOWN: [(Verdict, usize); 6] = [
 const BYTES_FOR_CASES: usize = 3 << 20;
 const MOST_EVENTS: usize = 40;
 const MOST_VARIABLES: usize = 6;
+const MOST_LINES: usize = 60;
 const MOST_MESSAGES: usize = 20;
 
 /// Text in an element or in an attribute with double quotes.
@@ -231,8 +232,11 @@ impl Review {
             let count = all.len().min(most.min((12 * most).div_ceil(self.places.len())));
             chosen.extend((0..count).map(|at| all[at * all.len() / count]));
         }
-        let explanations =
-            self.explain_traces(place, &Vec::from_iter(chosen.iter().map(|&case| &self.traces[case])))?;
+        let explanations = self.explain_traces(
+            place,
+            &Vec::from_iter(chosen.iter().map(|&case| &self.traces[case])),
+            Question::AtEnd,
+        )?;
         let (mut cases, mut shown) = (String::new(), 0);
         for (&case, explanation) in chosen.iter().zip(&explanations) {
             if cases.len() < BYTES_FOR_CASES / self.places.len() {
@@ -268,8 +272,13 @@ impl Review {
             Text(&name),
             verdict.in_words()
         );
-        let lines = explanation.lines(false).into_iter().skip(usize::from(!explanation.rule.is_empty())).take(60);
-        let reason = lines.map(|line| shortened(&line, 600)).collect::<Vec<_>>().join("\n");
+        let mut lines = explanation.lines(false).split_off(usize::from(!explanation.rule.is_empty()));
+        if lines.len() > MOST_LINES {
+            let note =
+                format!("and {} more; `portent explain` has them all", counted(lines.len() - MOST_LINES, "line"));
+            lines.splice(MOST_LINES.., [note]);
+        }
+        let reason = lines.iter().map(|line| shortened(line, 600)).collect::<Vec<_>>().join("\n");
         _ = write!(page, "<pre class=\"reason\">{}</pre><div class=\"wide\"><table class=\"timeline\">", Text(&reason));
         let deciding = explanation
             .findings

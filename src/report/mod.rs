@@ -8,7 +8,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
-use crate::explain::{Explainer, Explanation, Trace};
+use crate::explain::{Explainer, Explanation, Question, Trace};
 use crate::input::date_text;
 use crate::limits::with_deep_stack;
 use crate::logic::{Constant, Rat, Spec};
@@ -115,7 +115,8 @@ impl Review {
         })
     }
 
-    /// Why a property has its verdict on a case: in the end, or after the event of this number.
+    /// Why a property has its verdict on a case: in the end, or after the event of this number. If an obligation of a
+    /// rule `G φ` fails at that event, the explanation is of that violation, even if it is not the first.
     ///
     /// # Errors
     ///
@@ -123,26 +124,26 @@ impl Review {
     pub fn explain(&self, case: usize, property: usize, event: Option<u64>) -> Result<Explanation> {
         let absent = || Error::new("there is no such case, property or event");
         let (trace, &place) = self.traces.get(case).zip(self.places.get(property)).ok_or_else(absent)?;
-        let part = match event {
-            Some(event) if (1..=trace.events.len() as u64).contains(&event) => Some(trace.up_to(event as usize)),
+        let question = match event {
+            Some(event) if (1..=trace.events.len() as u64).contains(&event) => Question::At(event),
             Some(_) => return Err(absent()),
-            None => None,
+            None => Question::AtEnd,
         };
-        self.explain_traces(place, &[part.as_ref().unwrap_or(trace)])?.pop().ok_or_else(absent)
+        self.explain_traces(place, &[trace], question)?.pop().ok_or_else(absent)
     }
 
     /// Case by case, and within a case property by property.
-    pub(crate) fn explain_all(&self, progress: impl Fn(&str)) -> Result<Vec<Explanation>> {
+    pub(crate) fn explain_all(&self, question: Question, progress: impl Fn(&str)) -> Result<Vec<Explanation>> {
         let (traces, mut explanations) = (Vec::from_iter(&self.traces), Vec::new());
         for &place in &self.places {
             progress(self.context.property_name(place));
-            explanations.append(&mut self.explain_traces(place, &traces)?);
+            explanations.append(&mut self.explain_traces(place, &traces, question)?);
         }
         explanations.sort_by_key(|explanation| explanation.case_number);
         Ok(explanations)
     }
 
-    fn explain_traces(&self, place: usize, traces: &[&Trace]) -> Result<Vec<Explanation>> {
+    fn explain_traces(&self, place: usize, traces: &[&Trace], question: Question) -> Result<Vec<Explanation>> {
         let engine = self.session.engine();
         let explainer = Explainer {
             context: &self.context,
@@ -153,7 +154,7 @@ impl Review {
             text: &self.text,
             effort: self.effort.clone(),
         };
-        with_deep_stack(|| Ok(explainer.explain(place, traces)))
+        with_deep_stack(|| Ok(explainer.explain(place, traces, question)))
     }
 
     fn time_datum(&self, time: &Rat) -> Datum {

@@ -116,7 +116,7 @@ impl Operator<'_> {
         } else if matches!(&log.origin, Origin::File(path) if path.is_dir())
             && (self.options.follows || self.options.resumes)
         {
-            return Err(crate::error::Error::new(format!(
+            return Err(Error::new(format!(
                 "{} is a directory, of which the state cannot tell what has been taken; \
                  with `--resume` or `--follow`, run each of its parts in turn",
                 log.name()

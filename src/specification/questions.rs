@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex};
 
 use super::options::{Notice, Specification};
 use crate::error::{Error, Result, excerpt, fail};
-use crate::explain::{Drawing, Explanation, Focus, Graph, Labeller, Recorder, draw};
+use crate::explain::{Drawing, Explanation, Focus, Graph, Labeller, Question, Recorder, draw, with_numeric_clock};
 use crate::input::Log;
 use crate::limits::with_deep_stack;
 use crate::monitor::{self, Check, Context};
@@ -118,7 +118,8 @@ impl Specification {
     /// With a case and an event in focus, a fault further down the log is no error.
     pub fn explain(&self, log: Log, focus: &Focus, sink: &mut dyn Sink) -> Result<Vec<Explanation>> {
         let review = self.record(log, focus, false, sink)?;
-        self.unless_cancelled(review.explain_all(|name| self.notify(Notice::Working(name))))
+        let question = focus.event.map_or(Question::AtEnd, Question::AtOrFrom);
+        self.unless_cancelled(review.explain_all(question, |name| self.notify(Notice::Working(name))))
     }
 
     /// Runs a log and keeps its events, for a report or for questions that come later.
@@ -161,12 +162,18 @@ impl Specification {
             Ok((context, places, whole.start(whole.new_session(whole.monitor(&facts)?), &facts)?))
         })?;
         let (log_name, labeller) = (log.name(), has_labels.then(|| Labeller::new(&self.spec, &mut log)));
+        let mut has_numeric_clock = false;
         let (traces, labeller, failures, warnings) = session.with_engine(|engine| {
             let mut recorder = Recorder::new(engine, focus, sink);
             recorder.labeller = labeller;
+            // An obligation that starts at the event in focus may fail at any later one.
+            recorder.last_event = focus.event.filter(|_| has_labels);
+            recorder.watch_clock(&self.spec, &mut log);
             let run = engine.prepare(false).and_then(|()| engine.settle()).and_then(|()| run_log(engine, log, false, &mut recorder));
             let traces = recorder.finish(engine);
-            let is_in_focus = focus.case.is_some() && traces.last().is_some_and(|trace| Some(trace.events.len() as u64) == focus.event);
+            has_numeric_clock = recorder.has_numeric_clock;
+            let reaches = |event: u64| traces.last().is_some_and(|trace| event <= trace.events.len() as u64);
+            let is_in_focus = focus.case.is_some() && focus.event.is_some_and(reaches);
             match (run, &focus.case) {
                 (Err(error), _) if is_in_focus => _ = recorder.warning(&error.to_string()),
                 (Err(error), _) => return Err(error),
@@ -181,13 +188,16 @@ impl Specification {
             }
             Ok((traces, recorder.labeller, recorder.failures, recorder.warnings))
         })?;
-        let (activities, has_dates) =
-            labeller.map_or((Vec::new(), false), |labeller| (labeller.activities, labeller.has_dates));
+        let rules = whole.monitored();
+        let rules = if has_numeric_clock { Arc::new(with_numeric_clock(&rules)) } else { rules };
+        // Without a clock, the times are the dates of a column that is named for them.
+        let has_dates = rules.clock.is_none_or(|clock| rules.variable(clock.var).is_timestamp);
+        let activities = labeller.map_or(Vec::new(), |labeller| labeller.activities);
         Ok(Review {
             rules_name: self.name.clone(),
             log_name,
             text: self.text.clone(),
-            rules: whole.monitored(),
+            rules,
             context,
             session,
             effort: self.effort(),

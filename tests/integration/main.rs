@@ -10,6 +10,7 @@ mod crashes;
 mod dates;
 mod deadlines;
 mod declare;
+mod explaining;
 mod exports;
 mod generated_c;
 mod library;

@@ -268,7 +268,7 @@ pub struct Explain {
     /// Only this property; may be repeated
     #[arg(long, value_name = "NAME")]
     pub property: Vec<String>,
-    /// Explain the verdict after this event of each case, not after its last
+    /// Explain the violation at or from this event of each case, or else the verdict after it
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     pub event: Option<u64>,
     /// Also show the conditions that the engine has computed

@@ -1,0 +1,76 @@
+//! What is to be explained of a case: a verdict after some event, or one of the violations that `run` reports.
+
+use std::borrow::Cow;
+
+use super::explanation::{Breach, OpenObligation};
+use super::obligations::Follower;
+use super::recorder::Trace;
+
+/// Events are counted from 1.
+#[derive(Clone, Copy)]
+pub enum Question {
+    AtEnd,
+    /// The violation at this event, or else the verdict after it.
+    At(u64),
+    /// The same, and the violation of the obligation that starts at this event.
+    AtOrFrom(u64),
+}
+
+#[derive(Clone)]
+pub enum Obligation {
+    Failed(Breach),
+    /// It is not met when the case ends.
+    Open(OpenObligation),
+}
+
+pub struct Subject<'a> {
+    /// It ends where the explanation does.
+    pub trace: Cow<'a, Trace>,
+    pub obligation: Option<Obligation>,
+}
+
+/// One subject, or two if one obligation fails at the event and another starts there. `follower` is that of a rule `G φ`.
+pub fn subjects<'a>(
+    trace: &'a Trace,
+    property: usize,
+    question: Question,
+    follower: Option<&mut Follower>,
+) -> Vec<Subject<'a>> {
+    let length = trace.events.len();
+    let (event, horizon) = match question {
+        Question::AtEnd => return vec![Subject { trace: Cow::Borrowed(trace), obligation: None }],
+        Question::At(event) => (event, length.min(event as usize)),
+        Question::AtOrFrom(event) => (event, length),
+    };
+    let looks_ahead = matches!(question, Question::AtOrFrom(_));
+    let (breaches, open) = follower
+        .filter(|_| !trace.verdicts[property].verdict.is_satisfied())
+        .map_or((Vec::new(), Vec::new()), |follower| follower.unmet(trace, horizon));
+    let failed = |breach: &Breach| {
+        let is_beside = |other: &&Breach| {
+            (other.event, other.is_by_time) == (breach.event, breach.is_by_time) && other.from != breach.from
+        };
+        let mut others = Vec::from_iter(breaches.iter().filter(is_beside).map(|other| other.from));
+        others.sort_unstable();
+        Subject {
+            trace: if breach.is_by_time {
+                Cow::Borrowed(trace)
+            } else {
+                Cow::Owned(trace.up_to(breach.event as usize))
+            },
+            obligation: Some(Obligation::Failed(Breach { others, ..breach.clone() })),
+        }
+    };
+    let at = breaches.iter().filter(|breach| breach.event == event && !breach.is_by_time);
+    let at = at.min_by_key(|breach| breach.from);
+    let from =
+        breaches.iter().find(|breach| looks_ahead && breach.from == event && at.is_none_or(|at| at.from != event));
+    let mut subjects = Vec::from_iter(at.into_iter().chain(from).map(failed));
+    if let Some(open) = open.into_iter().find(|open| looks_ahead && open.from == event) {
+        subjects.push(Subject { trace: Cow::Borrowed(trace), obligation: Some(Obligation::Open(open)) });
+    }
+    if subjects.is_empty() {
+        subjects.push(Subject { trace: Cow::Owned(trace.up_to(length.min(event as usize))), obligation: None });
+    }
+    subjects
+}
