@@ -114,8 +114,8 @@ pub use {
     engine::{Record, Report, Sink, Skipped, Summary, Tally},
     error::{Error, printable},
     explain::{
-        Breach, Drawing, Explanation, Finding, Focus, Graph, Need, Passage, Reason, Repetition, Rescue, Why, Witness,
-        WitnessEvent,
+        Breach, Drawing, Explanation, Finding, Focus, Graph, Need, OpenObligation, Passage, Reason, Repetition, Rescue,
+        Why, Witness, WitnessEvent,
     },
     facts::{Datum, FactSources},
     input::{DateOrder, DecimalMark, Format, Log, Notation, TimeUnit},

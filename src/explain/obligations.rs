@@ -1,6 +1,6 @@
 //! Explanations from a case's obligations: which of them has failed, or which events would change the outcome.
 
-use super::explanation::{Breach, Witness};
+use super::explanation::{Breach, OpenObligation, Witness};
 use super::recorder::Trace;
 use super::replay::{Replayer, Verification, describe};
 use super::witness::Stretch;
@@ -20,6 +20,8 @@ pub struct Follower<'a> {
     code: Code,
     tracker: Tracker,
     database: &'a Database<'a>,
+    /// For each of the tracker's violations that an event has caused, that event. Time has caused the others.
+    lost_at: Vec<u64>,
 }
 
 impl<'a> Follower<'a> {
@@ -28,18 +30,20 @@ impl<'a> Follower<'a> {
         // A witness is plainer where it repeats the values of the last event.
         plan.is_recalled.fill(true);
         let code = Code::new(plan);
-        Some(Follower { tracker: Tracker::new(&code, effort).ok()?, code, database })
+        Some(Follower { tracker: Tracker::new(&code, effort).ok()?, code, database, lost_at: Vec::new() })
     }
 
     /// The case after so many events, and after the time that has passed if those are all.
     fn follow(&mut self, trace: &Trace, events: usize) -> Option<CaseMemory> {
-        let Follower { code, tracker, database } = self;
+        let Follower { code, tracker, database, lost_at } = self;
         let mut case = CaseMemory::new(code);
         tracker.violations.clear();
-        for event in &trace.events[..events] {
+        lost_at.clear();
+        for (event, number) in trace.events[..events].iter().zip(1..) {
             let cell = |var: u32| code.numbers.word_of(&event[var as usize]);
             case.history.begin_event(code, code.plan.spec.clock.map(|clock| cell(clock.var)), cell);
             tracker.take(code, &mut case, *database).ok()?;
+            lost_at.resize(tracker.violations.len(), number);
         }
         if let Some(now) = trace.now.as_ref().filter(|_| events == trace.events.len()) {
             tracker.pass_time(code, &mut case, code.numbers.word(now), true, *database);
@@ -47,11 +51,31 @@ impl<'a> Follower<'a> {
         Some(case)
     }
 
-    /// The first obligation that cannot be met after so many events. There is none where they only fail together.
-    pub fn breach(&mut self, trace: &Trace, events: usize) -> Option<Breach> {
-        self.follow(trace, events)?;
-        let first = self.tracker.violations.first()?;
-        Some(Breach { from: first.from, values: self.database.named_values(&self.code, &first.values) })
+    /// The obligations that cannot be met after so many events, in the order in which they failed, and those that are open
+    /// and not met. Obligations that only fail together are among the open ones.
+    pub fn unmet(&mut self, trace: &Trace, events: usize) -> (Vec<Breach>, Vec<OpenObligation>) {
+        let Some(case) = self.follow(trace, events) else { return (Vec::new(), Vec::new()) };
+        let lost = self.tracker.violations.len();
+        self.tracker.report_open(&self.code, &case);
+        let (mut breaches, mut open) = (Vec::new(), Vec::new());
+        for (at, violation) in self.tracker.violations.iter().enumerate() {
+            let values = self.database.named_values(&self.code, &violation.values);
+            let from = violation.from;
+            if at < lost {
+                let event = self.lost_at.get(at).copied();
+                let is_by_time = event.is_none();
+                breaches.push(Breach {
+                    from,
+                    values,
+                    event: event.unwrap_or(events as u64),
+                    is_by_time,
+                    others: Vec::new(),
+                });
+            } else {
+                open.push(OpenObligation { from, values, verdict: violation.verdict, time: None });
+            }
+        }
+        (breaches, open)
     }
 
     pub fn witness(&mut self, replayer: &Replayer, property: usize, trace: &Trace) -> Option<Witness> {
@@ -84,6 +108,6 @@ impl<'a> Follower<'a> {
         let wanted = !trace.verdicts[property].verdict.is_satisfied();
         let is_right =
             !stretches.is_empty() || matches!(replayer.verify(&world, property, wanted), Verification::Right);
-        is_right.then(|| describe(replayer.context.spec(), &world, trace.events.len(), &stretches))
+        is_right.then(|| describe(replayer.rules, &world, trace.events.len(), &stretches))
     }
 }
