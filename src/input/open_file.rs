@@ -14,6 +14,7 @@ use crate::limits::EVENT_BYTES;
 
 /// So many bytes are read again after each read. If they have changed, the file has been truncated.
 const GUARD_BYTES: u64 = 1024;
+const START_BYTES: u64 = 4096;
 
 /// Tells a file from all others, whatever its name and content. It is never 0.
 ///
@@ -164,6 +165,13 @@ impl OpenFile {
         };
         let text = AfterHole::new(source, usize::MAX);
         Box::new(Cursor::new(lead.to_vec()).chain(text))
+    }
+
+    /// The first few kilobytes of its text.
+    pub fn start(&self) -> Vec<u8> {
+        let mut start = Vec::new();
+        _ = self.text(&[]).take(START_BYTES).read_to_end(&mut start);
+        start
     }
 
     /// With its line break, if that has been written.

@@ -60,13 +60,13 @@ pub fn end_of_rotated<'a>(
     let Some(line) = first_line_of(later) else {
         return AtEnd::LeavesHalfRow;
     };
-    let first = [&entry.lead[..], &file.first_line()].concat();
+    let start = [&entry.lead[..], &file.start()].concat();
     let titles = entry.titles.as_ref().or(entry.inherited_titles.as_ref());
-    let goes_on = if Syntax::of(&first) == Some(Syntax::Json) {
+    let goes_on = if Syntax::of(&start) == Some(Syntax::Json) {
         Syntax::of(&line) != Some(Syntax::Json) || open_brackets(&line) != Some(0)
     } else {
         let separator = titles.map_or(b',', |titles| titles.separator);
-        let own_titles = cells(&first, separator);
+        let own_titles = cells(start.split(|&byte| byte == b'\n').next().unwrap_or_default(), separator);
         let titles = titles.map_or(&own_titles, |titles| &titles.titles);
         let cells = cells(&line, separator);
         let is_header = 2 * titles.iter().filter(|title| cells.contains(title)).count() > titles.len();

@@ -26,6 +26,8 @@ pub struct KnownFile {
     pub identity: u64,
     /// The start of its first row, which the file before it ended with. The prefix starts with this.
     pub lead: Vec<u8>,
+    /// Whether it got its first row only after a newer file of its log had. This is not saved.
+    pub is_late: bool,
     /// Holds all the rows that are taken, and perhaps a few more.
     pub prefix: Prefix,
     pub rows: u64,
@@ -53,6 +55,8 @@ pub struct KnownLog {
     pub last_file: u64,
     /// Of the file that was last seen under the path, or 0. No row of it need have been taken.
     pub identity: u64,
+    /// The identities of its rotated files that had no row when they were last seen. A late writer may still add some.
+    pub rowless: Vec<u64>,
     /// `None` until its rotated files have been looked at.
     pub horizon: Option<Horizon>,
 }
@@ -67,10 +71,9 @@ pub struct Horizon {
 }
 
 impl Horizon {
-    /// The files are in the order of age.
-    pub fn after(files: &[OpenFile]) -> Horizon {
-        let modified = files.iter().map(OpenFile::modified).max().unwrap_or(0);
-        Horizon { modified, count: files.iter().filter(|file| file.modified() == modified).count() as u64 }
+    pub fn after<'a>(files: impl Iterator<Item = &'a OpenFile> + Clone) -> Horizon {
+        let modified = files.clone().map(OpenFile::modified).max().unwrap_or(0);
+        Horizon { modified, count: files.filter(|file| file.modified() == modified).count() as u64 }
     }
 }
 
@@ -197,9 +200,11 @@ impl KnownFiles {
         KnownFile { number, ..KnownFile::default() }
     }
 
-    /// Notes how far a file is taken now. A file that the account did not have is the newest of the log at hand.
+    /// Notes how far a file is taken now. A file that the account did not have is the newest of the log at hand,
+    /// unless it is late.
     pub fn update(&mut self, file: &mut KnownFile) {
         match self.place_of(file.number).map(|place| self.files.remove(place)) {
+            None if file.is_late => {}
             None => self.log().last_file = file.number,
             // Earlier points show later that a file was changed, or is an old copy, so that its rows are not taken twice.
             Some(old) => {
@@ -245,6 +250,7 @@ impl KnownFiles {
             out.number(log.path.into());
             out.number(log.last_file);
             out.number(log.identity);
+            out.list(log.rowless.clone(), Encoder::number);
             out.list(Vec::from_iter(log.horizon), |out, horizon| {
                 out.number(horizon.modified);
                 out.number(horizon.count);
@@ -289,6 +295,7 @@ impl KnownFiles {
                 path: input.number()? as u32,
                 last_file: input.count()?,
                 identity: input.number()?,
+                rowless: input.list(Decoder::number)?,
                 horizon: input.list(|input| Ok(Horizon { modified: input.number()?, count: input.count()? }))?.pop(),
             })
         };

@@ -18,6 +18,7 @@ mod operator;
 mod options;
 mod outputs;
 mod passing;
+mod recognition;
 mod rotated;
 mod rounds;
 mod shared_facts;

@@ -23,6 +23,7 @@ pub struct Listed {
     rank: i128,
     path: PathBuf,
     identity: u64,
+    length: u64,
     /// `None` for a compressed file, which was born only after its rotation.
     born: Option<u64>,
 }
@@ -77,13 +78,14 @@ pub fn list_rotated(log: &Path) -> Vec<Listed> {
         if other.ends_with(".gz") && path.with_extension("").is_file() {
             return None;
         }
-        let found = filled_file(&path)?;
+        let found = path.metadata().ok().filter(Metadata::is_file)?;
         Some(Listed {
             modified: found.modified().map_or(0, nanoseconds_since_1970),
             rank: digits.parse::<i128>().map_or(0, |number| if digits.len() < 8 { -number } else { number }),
             born: found.created().ok().filter(|_| !other.ends_with(".gz")).map(nanoseconds_since_1970),
             path,
             identity: identity_of(&found),
+            length: found.len(),
         })
     };
     let mut files = Vec::from_iter(neighbours(log).into_iter().filter_map(listed));
@@ -109,6 +111,9 @@ pub struct Snapshot {
     pub current: Option<OpenFile>,
     /// Oldest first.
     pub rotated: Vec<OpenFile>,
+    /// The identities of the newest rotated files, as far as they are empty. A writer may still have them open.
+    pub empty: Vec<u64>,
+    pub listed: Vec<Listed>,
     /// About files that may hold new rows, and cannot be opened.
     pub warnings: Vec<String>,
 }
@@ -123,14 +128,16 @@ impl Snapshot {
             let current = OpenFile::if_filled(log)?;
             let identity = current.as_ref().map(OpenFile::identity);
             let listed = list_rotated(log);
-            let mut snapshot = Snapshot { current, rotated: Vec::new(), warnings: Vec::new() };
+            let mut snapshot =
+                Snapshot { current, rotated: Vec::new(), empty: Vec::new(), listed: Vec::new(), warnings: Vec::new() };
             for (at, file) in listed.iter().enumerate().filter(|(_, file)| Some(file.identity) != identity) {
                 let is_recent = horizon.is_some_and(|horizon| file.modified >= horizon);
                 if !is_recent && at + MOST_OLD_FILES < listed.len() {
                     continue;
                 }
                 match OpenFile::if_filled(&file.path) {
-                    Ok(opened) => snapshot.rotated.extend(opened),
+                    Ok(Some(opened)) => snapshot.rotated.push(opened),
+                    Ok(None) => snapshot.empty.push(file.identity),
                     Err(error) if is_recent => snapshot
                         .warnings
                         .push(format!("cannot read {}: {error}; any new rows in it are lost", name_of(&file.path))),
@@ -140,7 +147,7 @@ impl Snapshot {
             let is_steady =
                 filled_file(log).as_ref().map(identity_of) == identity && names(&list_rotated(log)) == names(&listed);
             if is_steady || attempts == MOST_ATTEMPTS {
-                return Ok(snapshot);
+                return Ok(Snapshot { listed, ..snapshot });
             }
         }
     }

@@ -10,18 +10,15 @@
 
 use std::path::Path;
 use std::sync::Arc;
-use std::time::SystemTime;
 
 use super::files::name_of;
-use super::half_rows::{HalfRow, end_of_rotated, is_copy};
-use super::known_files::{Horizon, KnownFile, KnownLog, Recognition, TELLING_BYTES};
+use super::half_rows::{HalfRow, end_of_rotated};
+use super::known_files::{Horizon, KnownFile, Recognition};
 use super::operator::Operator;
-use super::rotated::{Snapshot, find_renamed};
+use super::rotated::{Listed, Snapshot};
 use super::watching::Watch;
 use crate::error::{Error, Result, fail};
-use crate::input::{
-    Agreement, AtEnd, Follower, Log, OpenFile, Origin, Packing, Signals, identity_of, nanoseconds_since_1970,
-};
+use crate::input::{AtEnd, Follower, Log, OpenFile, Origin, Packing, Signals};
 
 /// How a round has ended.
 #[derive(PartialEq)]
@@ -33,21 +30,24 @@ enum Outcome {
     Stopped,
 }
 
-struct Round<'a, 'o> {
-    operator: &'a mut Operator<'o>,
-    path: &'a Path,
-    log: &'a Log,
-    watch: &'a mut Watch,
-    current: Option<OpenFile>,
+pub struct Round<'a, 'o> {
+    pub operator: &'a mut Operator<'o>,
+    pub path: &'a Path,
+    pub log: &'a Log,
+    pub watch: &'a mut Watch,
+    pub current: Option<OpenFile>,
     /// Oldest first.
-    rotated: Vec<OpenFile>,
+    pub rotated: Vec<OpenFile>,
     /// The files whose names say that they are parts of the log. Any other is one that was open before, or that was found by
     /// its identity, and may as well be a backup that an editor or rsync has left.
-    named: Vec<u64>,
+    pub named: Vec<u64>,
+    /// The rotated files without a row, as far as this round has come.
+    pub rowless: Vec<u64>,
+    pub listed: Vec<Listed>,
     /// The place among the rotated files of the one that was read last, if the current file is not that one.
-    predecessor: Option<usize>,
+    pub predecessor: Option<usize>,
     /// Of the file that was read before the one at hand, in this round.
-    half_row: Option<HalfRow>,
+    pub half_row: Option<HalfRow>,
 }
 
 impl Operator<'_> {
@@ -69,6 +69,8 @@ impl Operator<'_> {
                 named: snapshot.rotated.iter().map(OpenFile::identity).collect(),
                 current: snapshot.current,
                 rotated: snapshot.rotated,
+                rowless: snapshot.empty,
+                listed: snapshot.listed,
                 predecessor: None,
                 half_row: None,
             };
@@ -81,7 +83,7 @@ impl Operator<'_> {
 }
 
 impl Round<'_, '_> {
-    fn follows(&self) -> bool {
+    pub fn follows(&self) -> bool {
         self.operator.options.follows
     }
 
@@ -99,7 +101,7 @@ impl Round<'_, '_> {
             self.watch.was_emptied = true;
         }
         self.leave_out_copy_of_current();
-        let horizon = Horizon::after(&self.rotated);
+        let horizon = Horizon::after(self.rotated.iter());
         let recognition = self.recognise_current()?;
         if self.current.as_ref().is_some_and(OpenFile::is_truncated) {
             return Ok(Outcome::Changed);
@@ -122,112 +124,29 @@ impl Round<'_, '_> {
         self.operator.take_back_outputs()?;
         let mut has_read = false;
         for at in 0..self.rotated.len() {
-            let Some(entry) = self.entry_for_rotated(at, has_rotated, &known)? else { continue };
+            let Some(entry) = self.entry_for_rotated(at, has_rotated, &known)? else {
+                self.half_row = None;
+                continue;
+            };
+            let number = entry.number;
             if !self.read_rotated(at, entry)? {
                 return Ok(Outcome::Stopped);
             }
+            if self.operator.state.ledger.files.file(number).is_none() && !self.has_row_going_on() {
+                self.rowless.push(self.rotated[at].identity());
+            }
             has_read = true;
         }
+        let has_row_going_on = self.has_row_going_on();
         let known = self.operator.state.ledger.files.log();
+        known.rowless.clone_from(&self.rowless);
         // The pieces of half a row are in no entry yet, so their files must be looked at again.
-        if known.horizon.is_none() || !self.half_row.as_ref().is_some_and(|half| half.goes_on) {
+        if known.horizon.is_none() || !has_row_going_on {
             known.horizon = Some(horizon);
         }
         known.identity = self.current.as_ref().filter(|_| packing == Packing::Plain).map_or(0, OpenFile::identity);
         let recognition = if has_read || self.predecessor.is_some() { self.recognise_current()? } else { recognition };
         self.read_current(recognition)
-    }
-
-    fn origin(&self, file: &OpenFile, lead: &[u8]) -> Origin {
-        match file.packing {
-            Packing::Other => Origin::File(file.path.clone()),
-            _ => Origin::Stream(self.log.name(), file.text(lead)),
-        }
-    }
-
-    fn recognise(&self, file: &OpenFile) -> Result<Recognition> {
-        let holders = Vec::from_iter(self.named.iter().copied().chain(self.current.as_ref().map(OpenFile::identity)));
-        self.operator.state.ledger.files.recognise(&|lead| self.origin(file, lead), self.log, file.identity(), &holders)
-    }
-
-    /// A copy that is being made, or whose original is not truncated yet, has nothing that the current file lacks.
-    fn leave_out_copy_of_current(&mut self) {
-        let Some(current) = &self.current else { return };
-        self.rotated
-            .pop_if(|file| is_copy(file, [current].into_iter(), self.path) != Some(false) && current.has_end_of(file));
-    }
-
-    fn has_named_predecessor(&self) -> bool {
-        self.predecessor.is_some_and(|at| self.named.contains(&self.rotated[at].identity()))
-    }
-
-    /// A missing or empty file is new. So is one that only repeats the rows of a file that is known to have been rotated.
-    fn recognise_current(&mut self) -> Result<Recognition> {
-        let Some(current) = &self.current else { return Ok(Recognition::New) };
-        let recognition = self.recognise(current)?;
-        let is_new = match recognition {
-            Recognition::New => true,
-            Recognition::Resembles(like) => {
-                let may_be_chance = !like.is_telling && (self.follows() || !like.is_earlier_copy);
-                may_be_chance || like.has_original || self.has_named_predecessor()
-            }
-            Recognition::Continues(number, _) => {
-                let files = &self.operator.state.ledger.files;
-                let file = files.file(number).filter(|file| self.follows() && file.identity != current.identity());
-                let is_short = file.is_some_and(|file| file.prefix.length < TELLING_BYTES);
-                let is_last = number == self.operator.state.ledger.files.log().last_file;
-                is_short && (self.watch.was_emptied || !is_last)
-            }
-        };
-        Ok(if is_new { Recognition::New } else { recognition })
-    }
-
-    /// Notes which entry the file under the log's name holds now. After a truncation it holds none, and its copy may.
-    fn claim(&mut self, recognition: Recognition) {
-        let number = if let Recognition::Continues(number, _) = recognition { Some(number) } else { None };
-        let empty_file = || self.path.metadata().ok().filter(|found| found.len() == 0);
-        let metadata = self.current.as_ref().map(|current| current.metadata.clone()).or_else(empty_file);
-        if let Some(metadata) = metadata {
-            self.operator.state.ledger.files.set_holder(identity_of(&metadata), number);
-        }
-    }
-
-    /// Adds the files that are still open from earlier rounds, and one that was renamed in a way of its own.
-    fn add_other_files(&mut self, has_rotated: bool, seen_last: u64) {
-        let files = &mut self.operator.state.ledger.files;
-        let last_file = files.log().last_file;
-        let wanted = [seen_last, files.file(last_file).map_or(0, |file| file.identity)];
-        let current = self.current.as_ref().map(OpenFile::identity);
-        let mut others = self.watch.open_files(has_rotated);
-        for identity in wanted.into_iter().filter(|&identity| has_rotated && identity != 0) {
-            if Some(identity) != current && !self.named.contains(&identity) {
-                others.extend(find_renamed(self.path, identity));
-            }
-        }
-        for file in others {
-            let is_listed = self.rotated.iter().any(|other| {
-                other.identity() == file.identity()
-                    || other.packing != file.packing && other.modified() == file.modified()
-            });
-            if !is_listed && Some(file.identity()) != current {
-                let place = self.rotated.partition_point(|other| other.modified() < file.modified());
-                self.rotated.insert(place, file);
-            }
-        }
-    }
-
-    /// A file that cannot be read is not the one that was read before.
-    fn find_predecessor(&mut self, last_file: u64) -> Option<usize> {
-        let holder = self.operator.state.ledger.files.file(last_file)?.identity;
-        let continues = |round: &Round, at: usize| matches!(round.recognise(&round.rotated[at]), Ok(Recognition::Continues(number, _)) if number == last_file);
-        if let Some(at) = self.rotated.iter().position(|file| file.identity() == holder) {
-            if continues(self, at) {
-                return Some(at);
-            }
-            // It may have been copied and truncated before it was renamed.
-            self.operator.state.ledger.files.set_holder(holder, None);
-        }
-        (0..self.rotated.len()).rev().find(|&at| continues(self, at))
     }
 
     /// Says so if the file that was under the log's name is nowhere to be found, unless it was followed to its end.
@@ -268,88 +187,6 @@ impl Round<'_, '_> {
         self.operator.warn(&warning)
     }
 
-    /// The entry under which a rotated file is to be read. `None` if it has nothing new.
-    ///
-    /// `known` is the log as the round found it in the account.
-    fn entry_for_rotated(&mut self, at: usize, has_rotated: bool, known: &KnownLog) -> Result<Option<KnownFile>> {
-        let file = self.rotated[at].clone();
-        // A horizon in the future says nothing. Then, as without one, only the order of the files counts.
-        let horizon = known.horizon.filter(|horizon| horizon.modified <= nanoseconds_since_1970(SystemTime::now()));
-        let is_recent = horizon.is_some_and(|horizon| file.modified() >= horizon.modified);
-        let is_after_horizon = is_recent && Some(Horizon::after(&self.rotated[..=at])) > horizon;
-        let is_later = self.predecessor.is_some_and(|predecessor| at > predecessor);
-        let is_backup =
-            self.predecessor.is_some() && !is_later && file.packing == Packing::Plain && self.is_copy(at) == Some(true);
-        let is_unseen = is_after_horizon || is_later && (is_recent || horizon.is_none());
-        // While the same file is still under the log's name, an unknown file beside it can only be a copy.
-        let may_be_new = has_rotated && (is_unseen && !is_backup || file.identity() == known.identity);
-        let may_have_grown = is_recent || self.predecessor == Some(at);
-        if !may_be_new && !may_have_grown {
-            return Ok(None);
-        }
-        let recognition = match self.recognise(&file) {
-            Ok(recognition) => recognition,
-            Err(error) if may_be_new => return Err(error),
-            Err(_) => return Ok(None),
-        };
-        let is_new = match recognition {
-            Recognition::New => may_be_new,
-            // A copy that was made just before a truncation can lack the last rows that were taken.
-            Recognition::Resembles(like) if like.is_part => may_be_new && is_later && is_after_horizon,
-            Recognition::Resembles(like) => may_be_new && (is_later || !like.is_telling),
-            Recognition::Continues(..) => false,
-        };
-        let holds_entry = self.named.contains(&file.identity()) && self.is_copy(at) == Some(false);
-        let identity = if holds_entry { file.identity() } else { 0 };
-        if is_new {
-            return self.new_entry(identity).map(Some);
-        }
-        let Recognition::Continues(number, agreement) = recognition else { return Ok(None) };
-        if holds_entry {
-            self.operator.state.ledger.files.set_holder(identity, Some(number));
-        }
-        self.entry_to_go_on(number, agreement, false)
-    }
-
-    fn is_copy(&self, at: usize) -> Option<bool> {
-        is_copy(&self.rotated[at], self.rotated[at + 1..].iter().chain(&self.current), self.path)
-    }
-
-    /// `None` if all rows of the file are taken, and it is not to be waited for.
-    fn entry_to_go_on(&mut self, number: u64, agreement: Agreement, waits: bool) -> Result<Option<KnownFile>> {
-        self.half_row = None;
-        if agreement == Agreement::GoesOnInLine {
-            self.operator.warn(&format!(
-                "{}: a line without a line break was taken as a row, and has grown since; the row is not taken again",
-                self.log.name()
-            ))?;
-        }
-        self.operator.rows_seen += 1;
-        let file = self.operator.state.ledger.files.file(number);
-        Ok(file.filter(|file| waits || !file.is_finished || agreement != Agreement::Ends).cloned())
-    }
-
-    fn new_entry(&mut self, identity: u64) -> Result<KnownFile> {
-        let opened = self.operator.state.current().engine().cases.opened as u64;
-        let is_same_writer = self.follows() || self.predecessor.is_some() || self.operator.rows_seen > 0;
-        let files = &mut self.operator.state.ledger.files;
-        let last_file = files.log().last_file;
-        let mut file = files.new_file();
-        file.identity = identity;
-        file.earlier_cases = opened;
-        // The same writer goes on, in the same notation, and perhaps without a header.
-        if let Some(before) = files.file(last_file).or(files.last()).filter(|_| is_same_writer) {
-            file.evidence = before.evidence;
-            file.inherited_titles = before.titles.clone();
-        }
-        match self.half_row.take() {
-            Some(half) if half.goes_on => file.lead = half.text,
-            Some(half) => self.operator.warn(&half.warning())?,
-            None => {}
-        }
-        Ok(file)
-    }
-
     /// Reads it under the name that its rows had when they were written, so that the rejects do not depend on a restart.
     fn read(&mut self, file: &OpenFile, entry: KnownFile, at_end: AtEnd, signals: &Arc<Signals>) -> Result<bool> {
         let origin = match file.packing {
@@ -375,11 +212,10 @@ impl Round<'_, '_> {
             return Ok(Outcome::Changed);
         }
         let is_found = self.predecessor.is_some();
-        let has_named_predecessor = self.has_named_predecessor();
-        self.watch.keep_an_eye_on(
-            std::mem::take(&mut self.rotated),
-            recognition == Recognition::New && !has_named_predecessor,
-        );
+        let lacks_predecessor =
+            recognition == Recognition::New && self.watch.followed.is_some() && !self.has_named_predecessor();
+        let listed = (lacks_predecessor || !self.rowless.is_empty()).then(|| std::mem::take(&mut self.listed));
+        self.watch.keep_an_eye_on(std::mem::take(&mut self.rotated), listed);
         // Whether the file starts with the rest of a row can be told only from the whole of its first line.
         let can_begin = |file: &OpenFile| self.half_row.is_none() || file.first_line().ends_with(b"\n");
         let current = self.current.take();

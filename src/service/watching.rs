@@ -1,7 +1,6 @@
 //! What `--follow` looks at between two rounds, to see when the next is due.
 
 use std::fs::Metadata;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant, SystemTime};
@@ -17,10 +16,8 @@ use crate::session::sink::cannot_write;
 const MOST_WATCHED: usize = 8;
 /// A deleted file takes room on the disk for as long as it is open. It is closed when it has not been written to for this long.
 const DELETED_FILE_KEPT: Duration = Duration::from_secs(60);
-/// How often the folder is listed while the file that was read last is missing from it.
+/// How often the folder is listed while a rotated file may yet arrive or be filled.
 const LISTING_INTERVAL: Duration = Duration::from_millis(500);
-/// So much of the start of a file is compared with that of the file before it, to see whether a copy is being written.
-const START_BYTES: u64 = 4096;
 
 #[cfg(unix)]
 fn is_deleted(file: &Metadata) -> bool {
@@ -36,7 +33,8 @@ fn is_deleted(_: &Metadata) -> bool {
 #[derive(Default)]
 struct Rotated {
     files: Vec<OpenFile>,
-    /// The folder and when it was listed, if a rotated file may yet arrive: rsync brings `app.log` before `app.log.1`.
+    /// The folder and when it was listed, if a rotated file is empty, or may yet arrive: rsync brings `app.log`
+    /// before `app.log.1`.
     listing: Option<(Vec<Listed>, Instant)>,
 }
 
@@ -73,12 +71,6 @@ pub struct Watch {
     pub was_emptied: bool,
 }
 
-fn start_of(file: &OpenFile) -> Vec<u8> {
-    let mut start = Vec::new();
-    _ = file.text(&[]).take(START_BYTES).read_to_end(&mut start);
-    start
-}
-
 impl Watch {
     pub fn new(path: &Path) -> Watch {
         Watch {
@@ -103,10 +95,16 @@ impl Watch {
         files.into_iter().filter(|file| !file.is_truncated()).filter_map(refreshed).collect()
     }
 
-    /// `expects_more` says that a rotated file is missing.
-    pub fn keep_an_eye_on(&mut self, mut files: Vec<OpenFile>, expects_more: bool) {
+    /// Such a file is no copy of what has been written to the log since, however alike the two are.
+    pub fn has_seen_beside_empty_log(&self, file: &OpenFile) -> bool {
+        let is_watched = |rotated: &Rotated| rotated.files.iter().any(|other| other.identity() == file.identity());
+        self.was_emptied && self.rotated.lock().is_ok_and(|rotated| is_watched(&rotated))
+    }
+
+    /// `listed` is given if rows may yet come in a rotated file that is not among these.
+    pub fn keep_an_eye_on(&mut self, mut files: Vec<OpenFile>, listed: Option<Vec<Listed>>) {
         files.drain(..files.len().saturating_sub(MOST_WATCHED));
-        let listing = (expects_more && self.followed.is_some()).then(|| (list_rotated(&self.path), Instant::now()));
+        let listing = listed.map(|listed| (listed, Instant::now()));
         self.rotated = Arc::new(Mutex::new(Rotated { files, listing }));
     }
 
@@ -115,13 +113,13 @@ impl Watch {
     pub fn follow(&mut self, file: &OpenFile) -> Box<dyn FnMut() -> bool + Send> {
         self.followed = Some(file.clone());
         self.was_emptied = false;
-        self.start = Arc::new(Mutex::new((start_of(file), file.metadata.len())));
+        self.start = Arc::new(Mutex::new((file.start(), file.metadata.len())));
         let (path, file, rotated, start) = (self.path.clone(), file.clone(), self.rotated.clone(), self.start.clone());
         Box::new(move || {
             if let (Ok(mut seen), Ok(now)) = (start.lock(), file.metadata_now())
                 && now.len() > seen.1
             {
-                *seen = (start_of(&file).max(std::mem::take(&mut seen.0)), now.len());
+                *seen = (file.start().max(std::mem::take(&mut seen.0)), now.len());
             }
             path.metadata().is_ok_and(|named| named.len() > 0 && identity_of(&named) != file.identity())
                 || rotated.lock().is_ok_and(|mut rotated| rotated.have_changed(&path))
@@ -141,7 +139,7 @@ impl Watch {
     pub fn waits_for_copy(&self, current: Option<&OpenFile>, operator: &mut Operator) -> Result<bool> {
         let (Some(current), Ok(seen)) = (current, self.start.lock()) else { return Ok(false) };
         let length = current.metadata.len();
-        let starts_alike = start_of(current).iter().zip(&seen.0).all(|(new, old)| new == old);
+        let starts_alike = current.start().iter().zip(&seen.0).all(|(new, old)| new == old);
         let begun = Instant::now();
         while length < seen.1 && starts_alike && begun.elapsed() < GRACE && !operator.sink.wants_to_stop() {
             if current.metadata_now().is_ok_and(|now| now.len() != length) {

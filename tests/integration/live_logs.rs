@@ -217,6 +217,21 @@ fn a_late_write_to_a_rotated_file_is_taken_wherever_the_file_has_gone() {
 }
 
 #[test]
+fn a_late_write_to_a_rotated_file_without_rows_is_taken() {
+    for start in ["", "id,x\n"] {
+        let folder = Folder::new();
+        resume(folder.write("log", "id,x\n1,1\n"));
+        rename(&folder, "log", "log.2");
+        resume(folder.write("log.1", start).write("log", "id,x\n2,1\n"));
+        resume(&folder);
+        append(&folder, "log.1", "3,1\n");
+        resume(&folder);
+        resume(&folder);
+        assert_taken(&folder, 3);
+    }
+}
+
+#[test]
 fn what_is_not_plain_text_cannot_be_followed() {
     let folder = Folder::like("tests/samples");
     folder.write("office-first.gz", gzip("x\n1\n"));

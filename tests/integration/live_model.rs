@@ -114,7 +114,8 @@ impl<'a> Writer<'a> {
         fs::rename(self.folder.path("log"), self.folder.path("log.1")).unwrap();
         self.pause();
         // Half a row of CSV is taken after some seconds, and no test may depend on being quicker than that.
-        if !self.is_json {
+        // A row that a truncation has torn is joined only if its rest is there before the next file begins.
+        if !self.is_json || self.folder.read("log.1").is_empty() {
             self.finish_row();
         }
         let mut old_file = self.file.try_clone().unwrap();

@@ -1,0 +1,213 @@
+//! What each file of a round is to the account: one that goes on, a new one, a mere copy, or none of its business.
+//!
+//! Content decides wherever it can. Identities, births and times of last writing settle only what content leaves open.
+
+use std::time::SystemTime;
+
+use super::half_rows::is_copy;
+use super::known_files::{Horizon, KnownFile, KnownLog, Recognition, TELLING_BYTES};
+use super::rotated::find_renamed;
+use super::rounds::Round;
+use crate::error::Result;
+use crate::input::{Agreement, OpenFile, Origin, Packing, identity_of, nanoseconds_since_1970};
+
+impl Round<'_, '_> {
+    fn origin(&self, file: &OpenFile, lead: &[u8]) -> Origin {
+        match file.packing {
+            Packing::Other => Origin::File(file.path.clone()),
+            _ => Origin::Stream(self.log.name(), file.text(lead)),
+        }
+    }
+
+    fn recognise(&self, file: &OpenFile) -> Result<Recognition> {
+        let holders = Vec::from_iter(self.named.iter().copied().chain(self.current.as_ref().map(OpenFile::identity)));
+        self.operator.state.ledger.files.recognise(&|lead| self.origin(file, lead), self.log, file.identity(), &holders)
+    }
+
+    /// A copy that is being made, or whose original is not truncated yet, has nothing that the current file lacks.
+    pub fn leave_out_copy_of_current(&mut self) {
+        let Some(current) = &self.current else { return };
+        if self.rotated.last().is_some_and(|file| self.watch.has_seen_beside_empty_log(file)) {
+            return;
+        }
+        self.rotated.pop_if(|file| {
+            // A file with nothing but a header starts as the next one does, without being a copy.
+            let start = file.start();
+            let is_one_line = memchr::memchr(b'\n', &start).is_some_and(|end| end + 1 == start.len());
+            let may_be_copy = is_copy(file, [current].into_iter(), self.path).unwrap_or(!is_one_line);
+            may_be_copy && current.has_end_of(file)
+        });
+    }
+
+    pub fn has_row_going_on(&self) -> bool {
+        self.half_row.as_ref().is_some_and(|half| half.goes_on)
+    }
+
+    pub fn has_named_predecessor(&self) -> bool {
+        self.predecessor.is_some_and(|at| self.named.contains(&self.rotated[at].identity()))
+    }
+
+    /// A missing or empty file is new. So is one that only repeats the rows of a file that is known to have been rotated.
+    pub fn recognise_current(&mut self) -> Result<Recognition> {
+        let Some(current) = &self.current else { return Ok(Recognition::New) };
+        let recognition = self.recognise(current)?;
+        let is_new = match recognition {
+            Recognition::New => true,
+            Recognition::Resembles(like) => {
+                let may_be_chance = !like.is_telling && (self.follows() || !like.is_earlier_copy);
+                may_be_chance || like.has_original || self.has_named_predecessor()
+            }
+            Recognition::Continues(number, _) => {
+                let files = &self.operator.state.ledger.files;
+                let file = files.file(number).filter(|file| self.follows() && file.identity != current.identity());
+                let is_short = file.is_some_and(|file| file.prefix.length < TELLING_BYTES);
+                let file_was_emptied = file.is_some() && self.watch.was_emptied;
+                let is_last = number == self.operator.state.ledger.files.log().last_file;
+                let is_in_copy = |file: &OpenFile| {
+                    self.named.contains(&file.identity())
+                        && matches!(self.recognise(file), Ok(Recognition::Continues(other, _)) if other == number)
+                };
+                // A log that was empty a moment ago has been rotated if its rows are beside it, and else is written anew.
+                let was_rotated = file_was_emptied && (is_short || self.rotated.last().is_some_and(is_in_copy));
+                was_rotated || is_short && !is_last
+            }
+        };
+        Ok(if is_new { Recognition::New } else { recognition })
+    }
+
+    /// Notes which entry the file under the log's name holds now. After a truncation it holds none, and its copy may.
+    pub fn claim(&mut self, recognition: Recognition) {
+        let number = if let Recognition::Continues(number, _) = recognition { Some(number) } else { None };
+        let empty_file = || self.path.metadata().ok().filter(|found| found.len() == 0);
+        let metadata = self.current.as_ref().map(|current| current.metadata.clone()).or_else(empty_file);
+        if let Some(metadata) = metadata {
+            self.operator.state.ledger.files.set_holder(identity_of(&metadata), number);
+        }
+    }
+
+    /// Adds the files that are still open from earlier rounds, and one that was renamed in a way of its own.
+    pub fn add_other_files(&mut self, has_rotated: bool, seen_last: u64) {
+        let files = &mut self.operator.state.ledger.files;
+        let last_file = files.log().last_file;
+        let wanted = [seen_last, files.file(last_file).map_or(0, |file| file.identity)];
+        let current = self.current.as_ref().map(OpenFile::identity);
+        let mut others = self.watch.open_files(has_rotated);
+        for identity in wanted.into_iter().filter(|&identity| has_rotated && identity != 0) {
+            if Some(identity) != current && !self.named.contains(&identity) {
+                others.extend(find_renamed(self.path, identity));
+            }
+        }
+        for file in others {
+            let is_listed = self.rotated.iter().any(|other| {
+                other.identity() == file.identity()
+                    || other.packing != file.packing && other.modified() == file.modified()
+            });
+            if !is_listed && Some(file.identity()) != current {
+                let place = self.rotated.iter().rposition(|other| other.modified() <= file.modified());
+                self.rotated.insert(place.map_or(0, |before| before + 1), file);
+            }
+        }
+    }
+
+    /// A file that cannot be read is not the one that was read before.
+    pub fn find_predecessor(&mut self, last_file: u64) -> Option<usize> {
+        let holder = self.operator.state.ledger.files.file(last_file)?.identity;
+        let continues = |round: &Round, at: usize| matches!(round.recognise(&round.rotated[at]), Ok(Recognition::Continues(number, _)) if number == last_file);
+        if let Some(at) = self.rotated.iter().position(|file| file.identity() == holder) {
+            if continues(self, at) {
+                return Some(at);
+            }
+            // It may have been copied and truncated before it was renamed.
+            self.operator.state.ledger.files.set_holder(holder, None);
+        }
+        (0..self.rotated.len()).rev().find(|&at| continues(self, at))
+    }
+
+    /// The entry under which a rotated file is to be read. `None` if it has nothing new.
+    ///
+    /// `known` is the log as the round found it in the account.
+    pub fn entry_for_rotated(&mut self, at: usize, has_rotated: bool, known: &KnownLog) -> Result<Option<KnownFile>> {
+        let file = self.rotated[at].clone();
+        // A horizon in the future says nothing. Then, as without one, only the order of the files counts.
+        let horizon = known.horizon.filter(|horizon| horizon.modified <= nanoseconds_since_1970(SystemTime::now()));
+        let is_recent = horizon.is_some_and(|horizon| file.modified() >= horizon.modified);
+        let up_to_here = self.rotated[..=at].iter().filter(|other| self.named.contains(&other.identity()));
+        let is_after_horizon = horizon.is_some_and(|horizon| {
+            file.modified() > horizon.modified || is_recent && Horizon::after(up_to_here) > horizon
+        });
+        let is_later = self.predecessor.is_some_and(|predecessor| at > predecessor);
+        let is_backup =
+            self.predecessor.is_some() && !is_later && file.packing == Packing::Plain && self.is_copy(at) == Some(true);
+        let is_unseen = is_after_horizon || is_later && (is_recent || horizon.is_none());
+        // While the same file is still under the log's name, an unknown file beside it can only be a copy.
+        let may_be_new = has_rotated && (is_unseen && !is_backup || file.identity() == known.identity)
+            || known.rowless.contains(&file.identity());
+        let may_have_grown = is_recent || self.predecessor == Some(at);
+        if !may_be_new && !may_have_grown {
+            return Ok(None);
+        }
+        let recognition = match self.recognise(&file) {
+            Ok(recognition) => recognition,
+            Err(error) if may_be_new => return Err(error),
+            Err(_) => return Ok(None),
+        };
+        let is_new = match recognition {
+            Recognition::New => may_be_new,
+            // A copy that was made just before a truncation can lack the last rows that were taken.
+            Recognition::Resembles(like) if like.is_part => may_be_new && is_later && is_after_horizon,
+            Recognition::Resembles(like) => may_be_new && (is_later || !like.is_telling),
+            Recognition::Continues(..) => false,
+        };
+        let holds_entry = self.named.contains(&file.identity()) && self.is_copy(at) == Some(false);
+        let identity = if holds_entry { file.identity() } else { 0 };
+        if is_new {
+            let mut entry = self.new_entry(identity)?;
+            entry.is_late = !has_rotated || self.predecessor.is_some_and(|predecessor| at < predecessor);
+            return Ok(Some(entry));
+        }
+        let Recognition::Continues(number, agreement) = recognition else { return Ok(None) };
+        if holds_entry {
+            self.operator.state.ledger.files.set_holder(identity, Some(number));
+        }
+        self.entry_to_go_on(number, agreement, false)
+    }
+
+    pub fn is_copy(&self, at: usize) -> Option<bool> {
+        is_copy(&self.rotated[at], self.rotated[at + 1..].iter().chain(&self.current), self.path)
+    }
+
+    /// `None` if all rows of the file are taken, and it is not to be waited for.
+    pub fn entry_to_go_on(&mut self, number: u64, agreement: Agreement, waits: bool) -> Result<Option<KnownFile>> {
+        self.half_row = None;
+        if agreement == Agreement::GoesOnInLine {
+            self.operator.warn(&format!(
+                "{}: a line without a line break was taken as a row, and has grown since; the row is not taken again",
+                self.log.name()
+            ))?;
+        }
+        self.operator.rows_seen += 1;
+        let file = self.operator.state.ledger.files.file(number);
+        Ok(file.filter(|file| waits || !file.is_finished || agreement != Agreement::Ends).cloned())
+    }
+
+    pub fn new_entry(&mut self, identity: u64) -> Result<KnownFile> {
+        let opened = self.operator.state.current().engine().cases.opened as u64;
+        let is_same_writer = self.follows() || self.predecessor.is_some() || self.operator.rows_seen > 0;
+        let files = &mut self.operator.state.ledger.files;
+        let last_file = files.log().last_file;
+        let mut file = files.new_file();
+        file.identity = identity;
+        file.earlier_cases = opened;
+        // The same writer goes on, in the same notation, and perhaps without a header.
+        if let Some(before) = files.file(last_file).or(files.last()).filter(|_| is_same_writer) {
+            file.evidence = before.evidence;
+            file.inherited_titles = before.titles.clone();
+        }
+        match self.half_row.take() {
+            Some(half) if half.goes_on => file.lead = half.text,
+            Some(half) => self.operator.warn(&half.warning())?,
+            None => {}
+        }
+        Ok(file)
+    }
+}
