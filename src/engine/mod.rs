@@ -15,6 +15,6 @@ pub(crate) mod time;
 pub(crate) mod timers;
 
 pub use events::{Engine, Refusal, Spares};
-pub use observer::Observer;
+pub use observer::{Observer, Reporter};
 pub use sink::{Record, Report, Sink, Skipped};
 pub use summary::{Summary, Tally};

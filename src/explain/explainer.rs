@@ -36,7 +36,7 @@ pub struct Explainer<'a> {
 
 impl Explainer<'_> {
     /// Explains one property's verdict on each trace. A question about an event can have two answers on one trace.
-    pub fn explain(&self, property: usize, traces: &[&Trace], question: Question) -> Vec<Explanation> {
+    pub fn explain(&self, property: usize, questions: &[(&Trace, Question)]) -> Vec<Explanation> {
         let (name, members) = (self.context.property_name(property), self.context.members(property));
         let explanation = |trace: &Trace, why: Why| Explanation {
             case: Some(trace.name.clone()).filter(|name| !name.is_empty()),
@@ -58,25 +58,23 @@ impl Explainer<'_> {
             .monitor
             .properties_with(|flags| flags & (flag::GROWS | flag::SECOND_OPINION) != 0)
             .any(|other| other == name);
-        let needs_follower = is_extended || is_followed || traces.iter().any(|trace| trace.now.is_some());
+        let needs_follower = is_extended || is_followed || questions.iter().any(|(trace, _)| trace.now.is_some());
         let is_always =
             matches!(members[..], [only] if self.rules.expr(self.rules.properties[only].body).op == Op::Always);
-        let has_unmet = |trace: &&Trace| match question {
+        let has_unmet = |(trace, question): &(&Trace, Question)| match question {
             Question::AtEnd => {
                 let verdict = trace.verdicts[property].verdict;
                 !verdict.is_satisfied() && !verdict.is_permanent()
             }
             _ => trace.changes_of(property).any(|change| !change.verdict.is_satisfied()),
         };
-        let names_obligations = is_always && traces.iter().any(has_unmet);
+        let names_obligations = is_always && questions.iter().any(has_unmet);
         let mut follower = (needs_follower || names_obligations)
             .then(|| Follower::new(self.rules, property, self.database, &self.effort))
             .flatten();
-        let subjects = Vec::from_iter(
-            traces
-                .iter()
-                .flat_map(|trace| subjects(trace, property, question, follower.as_mut().filter(|_| is_always))),
-        );
+        let subjects = Vec::from_iter(questions.iter().flat_map(|&(trace, question)| {
+            subjects(trace, property, question, follower.as_mut().filter(|_| is_always))
+        }));
         let traces = Vec::from_iter(subjects.iter().map(|subject| &*subject.trace));
         // The automaton explains a rule of the paper's logic better than its obligations do.
         let mut spare = follower.take_if(|_| !needs_follower);

@@ -19,8 +19,8 @@ pub struct Label {
 }
 
 pub struct Labeller {
-    /// The variable that names the activity, and whether its title says so.
-    activity: Option<(VarId, bool)>,
+    /// The variable that names the activity, if the title of one says so.
+    activity: Option<VarId>,
     time: Option<VarId>,
     reader: CellReader,
     pub activities: Vec<String>,
@@ -41,7 +41,7 @@ impl Labeller {
         let titled = names().find(|(variable, _)| {
             [&variable.column, &variable.name].iter().any(|title| ACTIVITY_TITLES.contains(&&*squeezed(title)))
         });
-        let activity = titled.map(|(_, var)| (var, true)).or(names().next().map(|(_, var)| (var, false)));
+        let activity = titled.map(|(_, var)| var);
         let time = spec.clock.map(|clock| clock.var);
         let columns = ACTIVITY_COLUMNS.iter().chain(TIME_COLUMNS.iter().filter(|_| time.is_none()));
         log.sought.splice(..0, columns.map(|column| column.to_string()));
@@ -51,11 +51,9 @@ impl Labeller {
 
     pub fn label(&mut self, engine: &Engine, case: u32, event: &Event, before: Option<&Label>) -> Label {
         let (names, times) = engine.carried.of(case).split_at(ACTIVITY_COLUMNS.len());
-        let name = match (self.activity, names.iter().find(|name| !name.is_empty())) {
-            (Some((var, true)), _) | (Some((var, false)), None) => {
-                engine.database.datum(&event[var as usize], false).to_string()
-            }
-            (_, name) => name.cloned().unwrap_or_default(),
+        let name = match self.activity {
+            Some(var) => engine.database.datum(&event[var as usize], false).to_string(),
+            None => names.iter().find(|name| !name.is_empty()).cloned().unwrap_or_default(),
         };
         let activity = *self.places.entry_ref(&name).or_insert_with(|| {
             self.activities.push(name.clone());

@@ -14,6 +14,11 @@ pub enum Question {
     At(u64),
     /// The same, and the violation of the obligation that starts at this event.
     AtOrFrom(u64),
+    /// The one violation that `run` reports at `event` for the obligation that starts at `from`.
+    Violation {
+        from: u64,
+        event: u64,
+    },
 }
 
 #[derive(Clone)]
@@ -39,7 +44,7 @@ pub fn subjects<'a>(
     let length = trace.events.len();
     let (event, horizon) = match question {
         Question::AtEnd => return vec![Subject { trace: Cow::Borrowed(trace), obligation: None }],
-        Question::At(event) => (event, length.min(event as usize)),
+        Question::At(event) | Question::Violation { event, .. } => (event, length.min(event as usize)),
         Question::AtOrFrom(event) => (event, length),
     };
     let looks_ahead = matches!(question, Question::AtOrFrom(_));
@@ -61,6 +66,13 @@ pub fn subjects<'a>(
             obligation: Some(Obligation::Failed(Breach { others, ..breach.clone() })),
         }
     };
+    if let Question::Violation { from, .. } = question {
+        let subject = breaches.iter().find(|breach| breach.from == from).map(failed).unwrap_or_else(|| Subject {
+            trace: if horizon == length { Cow::Borrowed(trace) } else { Cow::Owned(trace.up_to(horizon)) },
+            obligation: open.into_iter().find(|open| open.from == from).map(Obligation::Open),
+        });
+        return vec![subject];
+    }
     let at = breaches.iter().filter(|breach| breach.event == event && !breach.is_by_time);
     let at = at.min_by_key(|breach| breach.from);
     let from =

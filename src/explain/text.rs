@@ -7,11 +7,18 @@ use crate::facts::Datum;
 /// More ways than this are no longer an explanation.
 const MOST_NEEDS: usize = 4;
 
+type WitnessWriter<'a> = dyn FnMut(&Witness, &mut Vec<String>) + 'a;
+
 impl Explanation {
     /// The lines that `portent explain` writes under a verdict. Nothing in them is a control character.
     ///
     /// `with_formulas` adds the condition that the engine has computed, which may speak of its own timers and totals.
     pub fn lines(&self, with_formulas: bool) -> Vec<String> {
+        self.lines_with(with_formulas, &mut add_witness)
+    }
+
+    /// The same, where the caller says how a witness is written.
+    pub(crate) fn lines_with(&self, with_formulas: bool, add_witness: &mut WitnessWriter) -> Vec<String> {
         let mut lines = Vec::from_iter((!self.rule.is_empty()).then(|| format!("the rule: {}", self.rule)));
         lines.extend(self.findings.iter().map(|finding| finding.text.clone()));
         lines.extend(self.prerequisites.iter().cloned());
@@ -50,7 +57,7 @@ impl Explanation {
                 if let Some(rescue) = &self.rescue
                     && (rescue.witness.is_some() || self.prerequisites.is_empty())
                 {
-                    add_rescue(rescue, now.is_some(), &mut lines);
+                    add_rescue(rescue, now.is_some(), add_witness, &mut lines);
                 }
             }
             Why::Witness(witness) => {
@@ -111,7 +118,7 @@ fn add_open(open: &[OpenObligation], lines: &mut Vec<String>) {
     }
 }
 
-fn add_rescue(rescue: &Rescue, is_by_time: bool, lines: &mut Vec<String>) {
+fn add_rescue(rescue: &Rescue, is_by_time: bool, add_witness: &mut WitnessWriter, lines: &mut Vec<String>) {
     let Rescue { first_event: first, last_event: last, witness } = rescue;
     let Some(witness) = witness else {
         return lines

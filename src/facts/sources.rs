@@ -91,6 +91,16 @@ impl FactSources {
         self.files.is_empty() && self.tables.is_empty()
     }
 
+    /// What messages call each source, and for a table what it is a table of. A blank text gives no facts, and is left out.
+    pub(crate) fn names(&self) -> impl Iterator<Item = (Option<&str>, String)> {
+        let files = self.files.iter().filter_map(|file| match file {
+            FactsFile::Path(path) => Some((None, Origin::File(path.clone()).name())),
+            FactsFile::Text { text, .. } if text.trim().is_empty() => None,
+            FactsFile::Text { name, .. } => Some((None, name.clone())),
+        });
+        files.chain(self.tables.iter().map(|(name, file)| (Some(&**name), file.origin(name).name())))
+    }
+
     pub(crate) fn read(&self, warnings: &mut Vec<String>) -> Result<LoadedFacts<'_>> {
         let read = |file: &FactsFile| match file {
             FactsFile::Text { name, text } => Ok((name.clone(), text.clone())),

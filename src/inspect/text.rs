@@ -21,7 +21,7 @@ pub fn shell_word(text: &str) -> String {
 }
 
 impl Log {
-    pub(super) fn reading_options(&self) -> Vec<String> {
+    pub(crate) fn reading_options(&self) -> Vec<String> {
         let (notation, conventions) = (&self.notation, self.notation.conventions());
         let order = |order: DateOrder| format!("{order:?}").to_lowercase();
         let unit = |unit: TimeUnit| ["s", "ms", "us", "ns", "spreadsheet"][unit as usize].to_string();

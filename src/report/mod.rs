@@ -1,8 +1,17 @@
-//! A log that has been checked and kept: its counts, its timelines, and a report of them on one page.
+//! A log that has been checked and kept, and the viewer that shows it in a report and on the page of `portent serve`.
+//!
+//! `results.rs` writes the model of all cases and violations, and `reasons.rs` what is shown when one of them is opened.
+//! `overview.rs` fills the `templates`, the scripts in `viewer` bring them to life, and `html.rs` puts it all together.
 
-mod chart;
-mod figures;
 mod html;
+mod leads;
+mod overview;
+mod provenance;
+mod reasons;
+mod results;
+mod text;
+mod timeline;
+mod violations;
 
 use std::fmt;
 use std::sync::Arc;
@@ -13,11 +22,14 @@ use crate::explain::{Explainer, Explanation, Question, Trace};
 use crate::facts::Datum;
 use crate::input::date_text;
 use crate::limits::with_deep_stack;
-use crate::logic::{Constant, Rat, Spec};
+use crate::logic::{Rat, Spec};
 use crate::lookahead::Effort;
 use crate::monitor::Context;
 use crate::runtime::Verdict;
 use crate::session::Session;
+pub use provenance::{Provenance, RulesOrigin};
+use violations::Violation;
+pub use violations::{Collector, Violations};
 
 /// All events of a log with their verdicts, from [`Specification::review`](crate::Specification::review).
 ///
@@ -40,8 +52,7 @@ use crate::session::Session;
 /// # Ok::<(), portent::Error>(())
 /// ```
 pub struct Review {
-    pub(crate) rules_name: String,
-    pub(crate) log_name: String,
+    pub(crate) provenance: Provenance,
     pub(crate) text: Arc<str>,
     pub(crate) rules: Arc<Spec>,
     pub(crate) context: Context,
@@ -51,7 +62,12 @@ pub struct Review {
     pub(crate) draws_automaton: bool,
     /// The place of each reported property among those of the context and the traces.
     pub(crate) places: Vec<usize>,
+    /// Ordered by rank.
     pub(crate) traces: Vec<Trace>,
+    /// Of the reported properties in those traces, ordered by case.
+    pub(crate) violations: Vec<Violation>,
+    /// How many more were found in cases that then ended with an error.
+    pub(crate) violations_of_failures: usize,
     pub(crate) activities: Vec<String>,
     pub(crate) has_dates: bool,
     pub(crate) failures: Vec<String>,
@@ -124,52 +140,79 @@ impl Review {
     ///
     /// If there is no such case, property or event.
     pub fn explain(&self, case: usize, property: usize, event: Option<u64>) -> Result<Explanation> {
-        let absent = || Error::new("there is no such case, property or event");
+        let (trace, place) = self.find(case, property, event)?;
+        let question = event.map_or(Question::AtEnd, Question::At);
+        self.explain_traces(place, &[(trace, question)], true)?.pop().ok_or_else(absent)
+    }
+
+    /// The trace of a case and the place of a property, if they and the event are there.
+    fn find(&self, case: usize, property: usize, event: Option<u64>) -> Result<(&Trace, usize)> {
         let (trace, &place) = self.traces.get(case).zip(self.places.get(property)).ok_or_else(absent)?;
-        let question = match event {
-            Some(event) if (1..=trace.events.len() as u64).contains(&event) => Question::At(event),
-            Some(_) => return Err(absent()),
-            None => Question::AtEnd,
-        };
-        self.explain_traces(place, &[trace], question)?.pop().ok_or_else(absent)
+        if event.is_some_and(|event| !(1..=trace.events.len() as u64).contains(&event)) {
+            return Err(absent());
+        }
+        Ok((trace, place))
+    }
+
+    fn case_of(&self, violation: &Violation) -> usize {
+        self.traces.partition_point(|trace| trace.rank < violation.rank)
+    }
+
+    fn property_of(&self, violation: &Violation) -> usize {
+        self.places.iter().take_while(|&&place| place != violation.place).count()
+    }
+
+    fn violations_of(&self, trace: &Trace) -> &[Violation] {
+        let start = self.violations.partition_point(|violation| violation.rank < trace.rank);
+        let end = self.violations.partition_point(|violation| violation.rank <= trace.rank);
+        &self.violations[start..end]
     }
 
     /// Case by case, and within a case property by property.
     pub(crate) fn explain_all(&self, question: Question, progress: impl Fn(&str)) -> Result<Vec<Explanation>> {
-        let (traces, mut explanations) = (Vec::from_iter(&self.traces), Vec::new());
+        let questions = Vec::from_iter(self.traces.iter().map(|trace| (trace, question)));
+        let mut explanations = Vec::new();
         for &place in &self.places {
             progress(self.context.property_name(place));
-            explanations.append(&mut self.explain_traces(place, &traces, question)?);
+            explanations.append(&mut self.explain_traces(place, &questions, true)?);
         }
         explanations.sort_by_key(|explanation| explanation.case_number);
         Ok(explanations)
     }
 
-    fn explain_traces(&self, place: usize, traces: &[&Trace], question: Question) -> Result<Vec<Explanation>> {
+    fn explain_traces(
+        &self,
+        place: usize,
+        questions: &[(&Trace, Question)],
+        may_draw: bool,
+    ) -> Result<Vec<Explanation>> {
         let engine = self.session.engine();
         let explainer = Explainer {
             context: &self.context,
             monitor: engine.monitor,
             database: &engine.database,
-            draws_automaton: self.draws_automaton,
+            draws_automaton: self.draws_automaton && may_draw,
             rules: &self.rules,
             text: &self.text,
             effort: self.effort.clone(),
         };
-        with_deep_stack(|| Ok(explainer.explain(place, traces, question)))
+        with_deep_stack(|| Ok(explainer.explain(place, questions)))
     }
 
     fn time_datum(&self, time: &Rat) -> Datum {
         self.has_dates.then(|| date_text(time)).flatten().map_or_else(|| Datum::Number(time.to_string()), Datum::Date)
     }
+}
 
-    fn value_text(&self, value: &Constant, is_timestamp: bool) -> String {
-        html::time_text(&self.session.engine().database.datum(value, is_timestamp))
-    }
+fn absent() -> Error {
+    Error::new("there is no such case, property or event")
 }
 
 impl fmt::Debug for Review {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.debug_struct("Review").field("log", &self.log_name).field("cases", &self.traces.len()).finish_non_exhaustive()
+        f.debug_struct("Review")
+            .field("log", &self.provenance.log_name())
+            .field("cases", &self.traces.len())
+            .finish_non_exhaustive()
     }
 }

@@ -92,8 +92,9 @@ impl Loader {
         let (source, lower) = (Source { name, text }, name.to_lowercase());
         if !lower.ends_with(".decl") && (lower.ends_with(".ltl") || !declare::is_model(text)) {
             let Some(column) = &self.clock else { return Specification::new(source, None) };
-            let text = format!("{}\nclock {}\n", text.trim_end(), quote(column));
-            return Specification::new(Source { name, text: &text }, None);
+            let with_clock = format!("{}\nclock {}\n", text.trim_end(), quote(column));
+            let specification = Specification::new(Source { name, text: &with_clock }, None)?;
+            return Ok(Specification { added_clock: Some((column.clone(), text.into())), ..specification });
         }
         self.refuse_clock(
             name,

@@ -6,6 +6,7 @@ mod constants;
 mod emit;
 mod load;
 mod options;
+mod provenance;
 mod questions;
 mod resume;
 mod service;

@@ -42,6 +42,8 @@ pub struct Specification {
     /// In the syntax of a `.ltl` file.
     pub(super) text: Arc<str>,
     pub(super) model: Option<Arc<Model>>,
+    /// The column that [`Loader::clock`](crate::Loader::clock) has added to the text, and the text without it.
+    pub(super) added_clock: Option<(String, Arc<str>)>,
     /// The monitor that the text came in.
     pub(super) compiled: Option<Monitor>,
     pub(super) spec: Arc<Spec>,
@@ -66,6 +68,7 @@ impl Specification {
             name: source.name.into(),
             text: source.text.into(),
             model: None,
+            added_clock: None,
             compiled: None,
             spec: Arc::new(parsed.spec),
             warnings: parsed.warnings.iter().map(Error::to_string).collect(),

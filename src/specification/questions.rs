@@ -11,7 +11,7 @@ use crate::limits::with_deep_stack;
 use crate::monitor::{self, Check, Context};
 use crate::plan::{Duty, Operator, Plan, Wanted};
 use crate::registers::sketch_obligation;
-use crate::report::Review;
+use crate::report::{Collector, Review, Violations};
 use crate::session::run_log;
 use crate::tracking::complete_check;
 
@@ -173,7 +173,8 @@ impl Specification {
         Ok(review)
     }
 
-    fn record(&self, mut log: Log, focus: &Focus, has_labels: bool, sink: &mut dyn Sink) -> Result<Review> {
+    /// Only a review has the labels of its events and its violations.
+    fn record(&self, mut log: Log, focus: &Focus, is_review: bool, sink: &mut dyn Sink) -> Result<Review> {
         // A conflict is found among the verdicts of all members, so none may go unreported.
         let mut whole = self.clone();
         if self.is_selected(super::options::TOGETHER) {
@@ -190,15 +191,23 @@ impl Specification {
             let places = wanted.iter().map(|name| whole.place_in(&context, name)).collect::<Result<Vec<_>>>()?;
             Ok((context, places, whole.start(whole.new_session(whole.monitor(&facts)?), &facts)?))
         })?;
-        let (log_name, labeller) = (log.name(), has_labels.then(|| Labeller::new(&self.spec, &mut log)));
+        let provenance = self.provenance(&log, focus);
+        let mut violations = Violations::default();
+        let (log_name, labeller) = (log.name(), is_review.then(|| Labeller::new(&self.spec, &mut log)));
         let mut has_numeric_clock = false;
         let (traces, labeller, failures, warnings) = session.with_engine(|engine| {
             let mut recorder = Recorder::new(engine, focus, sink);
             recorder.labeller = labeller;
             // An obligation that starts at the event in focus may fail at any later one.
-            recorder.last_event = focus.event.filter(|_| has_labels);
+            recorder.last_event = focus.event.filter(|_| is_review);
             recorder.watch_clock(&self.spec, &mut log);
-            let run = engine.prepare(false).and_then(|()| engine.settle()).and_then(|()| run_log(engine, log, false, &mut recorder));
+            let run = engine.prepare(is_review).and_then(|()| engine.settle()).and_then(|()| {
+                if !is_review {
+                    return run_log(engine, log, false, &mut recorder);
+                }
+                let mut collector = Collector::new(engine, &mut recorder, &mut violations);
+                run_log(engine, log, false, &mut collector)
+            });
             let traces = recorder.finish(engine);
             has_numeric_clock = recorder.has_numeric_clock;
             let reaches = |event: u64| traces.last().is_some_and(|trace| event <= trace.events.len() as u64);
@@ -206,7 +215,7 @@ impl Specification {
             match (run, &focus.case) {
                 (Err(error), _) if is_in_focus => _ = recorder.warning(&error.to_string()),
                 (Err(error), _) => return Err(error),
-                (Ok(run), _) if has_labels && !run.is_complete => fail!("the review of {log_name} was stopped"),
+                (Ok(run), _) if is_review && !run.is_complete => fail!("the review of {log_name} was stopped"),
                 (Ok(run), Some(case)) if run.events > 0 && traces.is_empty() && recorder.failures.is_empty() => {
                     fail!("{log_name} has no case `{}`", excerpt(case))
                 }
@@ -217,14 +226,17 @@ impl Specification {
             }
             Ok((traces, recorder.labeller, recorder.failures, recorder.warnings))
         })?;
+        if is_review {
+            violations.add_unmet(&mut session)?;
+        }
+        let (violations, of_other_cases) = violations.sorted(&traces, &places);
         let rules = whole.monitored();
         let rules = if has_numeric_clock { Arc::new(with_numeric_clock(&rules)) } else { rules };
         // Without a clock, the times are the dates of a column that is named for them.
         let has_dates = rules.clock.is_none_or(|clock| rules.variable(clock.var).is_timestamp);
         let activities = labeller.map_or(Vec::new(), |labeller| labeller.activities);
         Ok(Review {
-            rules_name: self.name.clone(),
-            log_name,
+            provenance,
             text: self.text.clone(),
             rules,
             context,
@@ -233,6 +245,8 @@ impl Specification {
             draws_automaton: focus.has_automaton,
             places,
             traces,
+            violations,
+            violations_of_failures: if focus.case.is_none() { of_other_cases } else { 0 },
             activities,
             has_dates,
             failures,

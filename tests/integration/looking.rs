@@ -1,4 +1,4 @@
-//! From a log to a finding: `inspect`, its starter, explanations in the rule's words, and `report`.
+//! From a log to a finding: `inspect`, its starter, and explanations in the rule's words.
 #![cfg(feature = "cli")]
 
 use crate::support::{Folder, xes};
@@ -72,24 +72,4 @@ fn an_explanation_has_the_part_as_it_was_written_and_the_last_chance() {
         ["", " --formulas"].map(|option| folder.line(&format!("explain spec.ltl t.csv{option}")).out);
     assert!(plain.contains("2024-05-02") && !plain.contains("7200") && !plain.contains("17146"), "{plain}");
     assert!(with_formulas.len() > plain.len(), "{with_formulas}");
-}
-
-#[test]
-fn a_report_counts_all_cases_and_says_what_it_leaves_out() {
-    let folder = Folder::new();
-    let rows =
-        (0..1500).map(|case| format!("{case},2024-05-01,{}\n{case},2024-05-02,1\n{case},2024-05-04,1\n", case % 3));
-    folder.write("t.csv", format!("case,time,x\n{}broken,2024-05-01,-1\n", rows.collect::<String>()));
-    folder.write("spec.ltl", "var x: int var time: timestamp assume x >= 0 property small: G x < 2");
-    assert_eq!(folder.line("report spec.ltl t.csv --case case -o r.html").status, 2);
-    let page = String::from_utf8(folder.read("r.html")).unwrap();
-    let wanted = [
-        "500 cases permanently violated (33.3%)",
-        "1,000 cases currently satisfied",
-        "500 of 500 cases<td>2<td>2<td>3d<td>3d",
-        "(22 of 1,500)",
-        "broken",
-    ];
-    wanted.iter().for_each(|text| assert!(page.contains(text), "{text}"));
-    folder.line("report spec.ltl t.csv -o t.csv").assert_refused(&["t.csv"]);
 }

@@ -23,6 +23,7 @@ mod manual;
 mod program;
 mod reading;
 mod remembering;
+mod reports;
 mod safety;
 mod serve;
 mod service;

@@ -72,3 +72,49 @@ fn abandoned_requests_free_their_places() {
     drop(abandoned);
     assert!((0..200).any(|_| status() == 200));
 }
+
+fn answer(server: &Server, route: &str, request: &Value) -> Value {
+    serde_json::from_str(&server.ask(&format!("POST /api/{route}"), "", &request.to_string()).1).unwrap()
+}
+
+#[test]
+fn the_released_routes_review_an_uploaded_log() {
+    let server = Server::portent();
+    let log: Value = serde_json::from_str(&server.ask("POST /api/log", "", "log.csv\ncase,x\na,1\nb,9\n").1).unwrap();
+    let request = json!({ "spec": "G x < 5", "log": log["log"], "case": log["case"], "verdict": "PV", "number": 1, "property": 0 });
+    let review = answer(&server, "review", &request);
+    assert_eq!((&review["all"], &review["matching"], &review["cases"][0]["name"]), (&json!(2), &json!(1), &json!("b")));
+    assert_eq!(answer(&server, "why", &request)["record"]["since"], 1);
+    assert!(answer(&server, "report", &request)["html"].as_str().unwrap().contains("rules.ltl log.csv --case case"));
+}
+
+#[test]
+fn a_bad_option_or_question_gets_a_message() {
+    let server = Server::portent();
+    let cases = [
+        ("results", "date_order", json!("upside down"), "--date-order"),
+        ("results", "column", json!("x"), "NAME=COLUMN"),
+        ("results", "close_when", json!("x >"), "--close-when"),
+        ("inspect", "log", json!("forgotten"), "no longer has this log"),
+        ("reason", "violation", json!(1), "no such violation"),
+        ("reason", "event", json!(3), "no such case, property or event"),
+    ];
+    for (route, key, value, words) in cases {
+        let request = json!({ "spec": "G x < 5", "trace": "x\n1\n9\n", "number": 0, "property": 0, key: value });
+        let answer = answer(&server, route, &request);
+        assert!(answer["error"]["message"].as_str().is_some_and(|message| message.contains(words)), "{answer}");
+    }
+}
+
+#[test]
+fn a_model_with_a_misspelt_constraint_is_still_a_model() {
+    let server = Server::portent();
+    let error =
+        |spec: &str| answer(&server, "results", &json!({ "spec": spec, "trace": "a,b\n1,0\n" }))["error"].take();
+    for model in ["Respons[a, b] | | |", "activity a\nactivity b\nRespons[a, b]"] {
+        assert!(error(model)["message"].as_str().unwrap().contains("did you mean `Response`?"), "{}", error(model));
+    }
+    for formula in ["a U[1, 2]\n b", "X[!] a", "F[<= 2] a"] {
+        assert_eq!(error(formula), Value::Null, "{formula}");
+    }
+}

@@ -44,7 +44,7 @@ pub enum Command {
     /// Show why each case ended on its verdict
     #[command(after_help = "Example:\n  portent explain rules.ltl log.csv --case order --only o-17")]
     Explain(Explain),
-    /// Write one page about a log, with counts, charts and cases to open
+    /// Write one page about a log, with every violation, a chart and reasons
     #[command(after_help = "Example:\n  portent report rules.ltl log.xes.gz -o report.html")]
     Report(Page),
     /// Draw the automaton or a coreachability graph, as DOT or SVG
@@ -300,7 +300,13 @@ pub struct Page {
     /// Only this property; may be repeated
     #[arg(long, value_name = "NAME")]
     pub property: Vec<String>,
-    /// The HTML file to write
+    /// Report only on the case of this name
+    #[arg(long, value_name = "CASE")]
+    pub only: Option<String>,
+    /// How many violations and verdicts get their reason and their events, or `all` [default: 10000]
+    #[arg(long, value_name = "N", value_parser = count_or_all)]
+    pub reasons: Option<usize>,
+    /// The HTML file to write, or - for standard output
     #[arg(short, long, value_name = "FILE")]
     pub output: PathBuf,
 }
@@ -468,6 +474,10 @@ fn table(text: &str) -> Result<(String, PathBuf), &'static str> {
 fn column(text: &str) -> Result<(String, String), &'static str> {
     let pair = text.split_once('=').filter(|(name, column)| !name.is_empty() && !column.is_empty());
     pair.map(|(name, column)| (name.into(), column.into())).ok_or("write NAME=COLUMN, as in amount=Betrag")
+}
+
+fn count_or_all(text: &str) -> Result<usize, &'static str> {
+    if text == "all" { Ok(usize::MAX) } else { text.parse().map_err(|_| "write a whole number, or `all`") }
 }
 
 fn separator(text: &str) -> Result<char, &'static str> {

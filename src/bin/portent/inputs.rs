@@ -59,7 +59,11 @@ pub fn specification(rules: &Rules, properties: &[String], close_when: Option<&s
 }
 
 pub fn log(events: &Events, trace: Option<&Path>) -> Result<Log> {
-    let mut log = trace.map_or_else(Log::stdin, Log::open).notation(events.data.notation()?);
+    with_options(trace.map_or_else(Log::stdin, Log::open), events)
+}
+
+pub fn with_options(mut log: Log, events: &Events) -> Result<Log> {
+    log = log.notation(events.data.notation()?);
     log = events.case.iter().fold(log, Log::case);
     log = events.column.iter().fold(log, |log, (name, column)| log.column(name, column));
     log = events.sort.iter().fold(log, Log::sort);

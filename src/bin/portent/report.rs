@@ -1,22 +1,34 @@
 //! `portent report`.
 
+use std::io;
+use std::path::Path;
+
 use portent::Focus;
 
 use crate::arguments::Page;
 use crate::failure::{Exit, Result};
 use crate::files::{protect, write_atomically};
 use crate::inputs::{log, paths, specification};
-use crate::output::Complaints;
+use crate::output::{Complaints, write_patiently};
 use crate::progress::with_spinner;
 
 pub fn report(options: &Page) -> Result {
     let (events, trace) = (&options.events, options.rules.trace(&options.events.trace)?);
-    protect(&paths(&options.rules, Some(&events.data), trace), &[&options.output])?;
+    let output = Some(&*options.output).filter(|path| *path != Path::new("-"));
+    protect(&paths(&options.rules, Some(&events.data), trace), output.as_slice())?;
     let rules =
         specification(&options.rules, &options.property, events.close_when.as_deref())?.facts(events.data.facts()?);
     let log = log(events, trace)?;
-    let review = with_spinner(rules, |rules| rules.review(log, &Focus::new(), &mut Complaints::default()))?;
-    write_atomically(&options.output, review.to_html()?.as_bytes())?;
+    let focus = options.only.iter().fold(Focus::new(), |focus, case| focus.case(case));
+    let review = with_spinner(rules, |rules| rules.review(log, &focus, &mut Complaints::default()))?;
+    let page = match options.reasons {
+        Some(most) => review.to_html_with_reasons(most)?,
+        None => review.to_html()?,
+    };
+    match output {
+        Some(path) => write_atomically(path, page.as_bytes())?,
+        None => write_patiently(&mut io::stdout(), page.as_bytes())?,
+    }
     let summary = review.summary();
     Ok(Exit::of(summary.failures() > 0, summary.has_violations()))
 }

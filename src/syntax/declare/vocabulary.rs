@@ -26,10 +26,24 @@ fn is_constraint(line: &str) -> bool {
     head.ends_with(']') && head.split_once('[').is_some_and(|(template, _)| Template::named(template).is_ok())
 }
 
-/// Whether a text without a telling file name is a model. No specification has a line that starts as a constraint.
+/// Whether a line starts as a constraint does, even if its template is misspelt or its bracket is never closed.
+///
+/// A formula may also have words before a bracket, as in `a U[1, 2] b`. But there the bracket holds a bound, or the `!`
+/// of `X[!]`, and so no name.
+fn resembles_constraint(line: &str) -> bool {
+    let Some((template, rest)) = line.split_once('[') else { return false };
+    let is_words = template.chars().all(|letter| letter.is_alphanumeric() || " \t-_".contains(letter));
+    let first = rest.split([',', ']']).next().unwrap_or(rest).trim_start();
+    let is_name = first.starts_with(char::is_alphabetic) && !first.contains('(');
+    is_constraint(line) || is_words && !template.is_empty() && is_name
+}
+
+/// Whether a text without a telling file name is a model.
+///
+/// A bound may name a constant, but only after its declaration, and no declaration starts as a model does.
 pub fn is_model(text: &str) -> bool {
     let first = statements(text).next().unwrap_or_default();
-    (first.starts_with("activity ") || is_constraint(first)) && statements(text).any(is_constraint)
+    (first.starts_with("activity ") || resembles_constraint(first)) && statements(text).any(resembles_constraint)
 }
 
 fn items(list: &str) -> impl Iterator<Item = &str> {

@@ -165,3 +165,16 @@ pub fn xes(traces: &[(&str, &[&str])]) -> String {
     };
     format!("<log>\n{}</log>\n", traces.iter().map(trace).collect::<String>())
 }
+
+/// A rule, and one trace with so many violations of it. Each file has three events of a day of its own: it is opened,
+/// another is closed, and the hour has passed.
+pub fn unclosed_files(count: usize) -> (&'static str, String) {
+    let rule = "var op, file, user: string var at: timestamp clock at\n\
+                property closed: G (op = \"open\" -> with f = file: F[<= 1h] (op = \"close\" & file = f))";
+    let mut log = String::from("at,op,file,user\n");
+    for file in 0..count {
+        let day = format!("{}-{:02}-{:02}", 2024 + file / 300, 1 + file / 25 % 12, 1 + file % 25);
+        log += &format!("{day} 09:00,open,f{file},ann\n{day} 09:30,close,other,ann\n{day} 11:00,read,other,bob\n");
+    }
+    (rule, log)
+}

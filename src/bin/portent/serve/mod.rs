@@ -1,5 +1,6 @@
 //! `portent serve`: one page, and the requests behind it. No request can name a file.
 
+mod options;
 mod reviews;
 mod work;
 
@@ -32,6 +33,46 @@ const TIME_TO_WORK: Duration = Duration::from_secs(30);
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; connect-src 'self'; \
     img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
+macro_rules! own_file {
+    ($name:literal) => {
+        (concat!("/", $name), include_str!(concat!("page/", $name)))
+    };
+}
+
+/// The viewer is the library's, which also puts it into a report. Its path is the one that the page's imports lead to.
+macro_rules! viewer_file {
+    ($name:literal) => {
+        (concat!("/report/viewer/", $name), include_str!(concat!("../../../report/viewer/", $name)))
+    };
+}
+
+const FILES: [(&str, &str); 16] = [
+    ("/", include_str!("page/page.html")),
+    own_file!("page.css"),
+    own_file!("page.js"),
+    own_file!("editor.js"),
+    own_file!("files.js"),
+    own_file!("options.js"),
+    own_file!("requests.js"),
+    own_file!("storage.js"),
+    viewer_file!("viewer.css"),
+    viewer_file!("chart.js"),
+    viewer_file!("colours.js"),
+    viewer_file!("elements.js"),
+    viewer_file!("lists.js"),
+    viewer_file!("model.js"),
+    viewer_file!("reason.js"),
+    viewer_file!("viewer.js"),
+];
+
+fn content_type(path: &str) -> &'static str {
+    match path.rsplit_once('.') {
+        Some((_, "css")) => "text/css; charset=utf-8",
+        Some((_, "js")) => "text/javascript; charset=utf-8",
+        _ => "text/html; charset=utf-8",
+    }
+}
+
 struct Server {
     names: Vec<String>,
     is_loopback: bool,
@@ -52,20 +93,22 @@ pub fn serve(options: &Serve) -> Result {
         shelf: Arc::default(),
         upload: Default::default(),
     });
-    let file =
-        |kind: &'static str, text: &'static str| get(move || async move { ([(header::CONTENT_TYPE, kind)], text) });
-    let routes = Router::new()
-        .route("/", file("text/html; charset=utf-8", include_str!("page.html")))
-        .route("/page.css", file("text/css; charset=utf-8", include_str!("page.css")))
-        .route("/page.js", file("text/javascript; charset=utf-8", include_str!("page.js")))
+    let routes = FILES
+        .into_iter()
+        .fold(Router::new(), |routes, (path, text)| {
+            routes.route(path, get(move || async move { ([(header::CONTENT_TYPE, content_type(path))], text) }))
+        })
         .route("/api/examples", get(|| async { reply(StatusCode::OK, &work::examples()) }))
-        // The page does not call these two. They are released, so they stay for other programs.
+        .route("/api/log", post(|State(server), body| take_log(server, body)))
+        .route("/api/inspect", post(|State(server), body| answer(server, body, reviews::inspect)))
+        .route("/api/results", post(|State(server), body| answer(server, body, reviews::results)))
+        .route("/api/reason", post(|State(server), body| answer(server, body, reviews::reason)))
+        .route("/api/report", post(|State(server), body| answer(server, body, reviews::report)))
+        // The page does not call these four. They are released, so they stay for other programs.
         .route("/api/run", post(|State(server), body| answer(server, body, work::run)))
         .route("/api/explain", post(|State(server), body| answer(server, body, work::explain)))
-        .route("/api/log", post(|State(server), body| take_log(server, body)))
         .route("/api/review", post(|State(server), body| answer(server, body, reviews::cases)))
         .route("/api/why", post(|State(server), body| answer(server, body, reviews::why)))
-        .route("/api/report", post(|State(server), body| answer(server, body, reviews::report)))
         .layer(from_fn_with_state(server.clone(), guard))
         .with_state(server);
     tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(failed)?.block_on(async {

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
 use axum::body::Bytes;
-use portent::{Focus, Log, Moment, Review, Verdict};
+use portent::{ColumnProfile, Focus, Log, Moment, Review, Verdict, printable};
 use serde_json::{Value, json};
 
 use super::work::{Work, explanation_json, placed, refusal};
@@ -30,6 +30,8 @@ struct Upload {
 struct Checked {
     /// The part of the request that the review depends on.
     inputs: Vec<Value>,
+    /// The flag of the request that made it.
+    cancelled: Arc<AtomicBool>,
     review: Mutex<Review>,
     errors: Vec<Value>,
 }
@@ -76,34 +78,70 @@ pub fn take_log(work: &Work, mut bytes: Bytes) -> Value {
     let head = bytes.split_to(bytes.iter().take(1000).position(|&byte| byte == b'\n').map_or(0, |end| end + 1));
     let id = [0, 1].map(|_| format!("{:016x}", RandomState::new().hash_one(bytes.len()))).concat();
     let upload = Upload { id, name: String::from_utf8_lossy(&head).trim().into(), bytes };
-    let inspection = match upload.log(work).inspect() {
+    // It is kept even if it cannot be read, since an option may mend that.
+    let upload = keep(&work.shelf.logs, upload);
+    let mut answer = description(upload.log(work));
+    let text = str::from_utf8(&upload.bytes).ok().filter(|text| text.len() <= EDITABLE_BYTES && !text.contains('\0'));
+    answer["log"] = json!(upload.id);
+    answer["text"] = json!(text);
+    answer
+}
+
+/// What a log holds, a starter for it, and `advice` on the options that it may need.
+fn description(log: Log) -> Value {
+    let inspection = match log.inspect() {
         Ok(inspection) => inspection,
         Err(error) => return json!({ "error": placed("trace", &error) }),
     };
-    let upload = keep(&work.shelf.logs, upload);
-    let text = str::from_utf8(&upload.bytes).ok().filter(|text| text.len() <= EDITABLE_BYTES && !text.contains('\0'));
-    json!({ "log": upload.id, "text": text, "contents": inspection.to_string(), "starter": inspection.starter(), "case": inspection.case_columns.first() })
+    let doubt = |column: &ColumnProfile| {
+        Some(format!("`{}` is taken for text, because {}", printable(&column.title), column.doubt.as_ref()?))
+    };
+    json!({
+        "contents": inspection.to_string(),
+        "starter": inspection.starter(),
+        "case": inspection.case_columns.first(),
+        "columns": Vec::from_iter(inspection.columns.iter().map(|column| &column.title)),
+        "advice": Vec::from_iter(inspection.columns.iter().filter_map(doubt)),
+        "is_out_of_order": inspection.events_out_of_order > 0,
+    })
+}
+
+/// The uploaded log that the request names, or else its pasted one.
+fn log_of(work: &Work) -> Result<Log, Value> {
+    match work.request["log"].as_str().map(|id| find(&work.shelf.logs, |upload| upload.id == id)) {
+        Some(Some(upload)) => work.with_options(upload.log(work)),
+        Some(None) => {
+            let mut error = refusal("trace", "the server no longer has this log; open it again".into());
+            error["is_lost"] = json!(true);
+            Err(error)
+        }
+        None => work.log(),
+    }
+}
+
+pub fn inspect(work: &Work) -> Value {
+    log_of(work).map_or_else(|error| json!({ "error": error }), description)
 }
 
 fn checked(work: &Work) -> Result<Arc<Checked>, Value> {
-    let inputs = Vec::from(
-        ["spec", "facts", "trace", "log", "case", "sort", "now", "together"].map(|key| work.request[key].clone()),
-    );
-    if let Some(known) = find(&work.shelf.reviews, |known| known.inputs == inputs) {
+    let inputs = work.inputs();
+    // A request may have been abandoned just after its review was kept. That review can explain nothing any more.
+    let is_usable = |known: &Checked| known.inputs == inputs && !known.cancelled.load(Ordering::Relaxed);
+    if let Some(known) = find(&work.shelf.reviews, is_usable) {
         return Ok(known);
     }
-    let (rules, mut messages) = (work.specification()?, work.timeline());
-    let log = match work.request["log"].as_str().map(|id| find(&work.shelf.logs, |upload| upload.id == id)) {
-        Some(Some(upload)) => work.with_options(upload.log(work)),
-        Some(None) => return Err(refusal("trace", "the server no longer has this log; open it again".into())),
-        None => work.log(),
-    };
+    let rules = work.specification()?;
+    let log = log_of(work)?;
+    let mut messages = work.timeline();
     let review = rules.review(log, &Focus::new().with_automaton().most_values(MOST_VALUES), &mut messages);
     let review = review.map_err(|error| placed(if error.is_in_facts() { "facts" } else { "trace" }, &error))?;
     if work.cancelled.load(Ordering::Relaxed) {
         return Err(refusal("trace", "the request was abandoned".into()));
     }
-    Ok(keep(&work.shelf.reviews, Checked { inputs, review: Mutex::new(review), errors: messages.errors }))
+    Ok(keep(
+        &work.shelf.reviews,
+        Checked { inputs, cancelled: work.cancelled.clone(), review: Mutex::new(review), errors: messages.errors },
+    ))
 }
 
 fn with_review(work: &Work, answer: impl FnOnce(&Review, &[Value]) -> Result<Value, portent::Error>) -> Value {
@@ -117,6 +155,26 @@ fn with_review(work: &Work, answer: impl FnOnce(&Review, &[Value]) -> Result<Val
 
 fn number(work: &Work, key: &str) -> Option<usize> {
     work.request[key].as_u64().map(|number| number as usize)
+}
+
+/// `view` is JSON in a string, which spares the server a tree of millions of values.
+pub fn results(work: &Work) -> Value {
+    with_review(work, |review, errors| {
+        Ok(json!({ "view": review.view()?, "errors": errors, "warnings": Vec::from_iter(review.warnings()) }))
+    })
+}
+
+/// Of a `violation`, or of the verdict of a `property` on the case of a `number`.
+pub fn reason(work: &Work) -> Value {
+    let [case, property] = ["number", "property"].map(|key| number(work, key).unwrap_or(usize::MAX));
+    let in_depth = work.request["formulas"] == true;
+    with_review(work, |review, _| {
+        let view = match number(work, "violation") {
+            Some(violation) => review.view_violation(violation, in_depth)?,
+            None => review.view_verdict(case, property, work.request["event"].as_u64(), in_depth)?,
+        };
+        Ok(json!({ "view": view }))
+    })
 }
 
 /// The summary, and some of the cases that have a `verdict` for a `property`, and `search` in their names.

@@ -5,7 +5,7 @@ use std::io;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
-use portent::{Error, Explanation, FactSources, Focus, Loader, Log, Notice, Record, Report, Sink, Specification};
+use portent::{Error, Explanation, Focus, Loader, Log, Notice, Record, Report, Sink, Specification};
 use serde_json::{Value, json};
 
 use super::reviews::Shelf;
@@ -22,6 +22,7 @@ macro_rules! example {
             "name": $name,
             "title": $title,
             "spec": include_str!(concat!("../../../../examples/", $name, "/", $spec)),
+            "spec_name": $spec,
             "facts": $facts,
             "trace": include_str!(concat!("../../../../examples/", $name, "/trace.csv")),
             "case": "case",
@@ -73,8 +74,16 @@ impl Work {
     }
 
     pub fn specification(&self) -> Result<Specification, Value> {
-        let mut rules =
-            Loader::new().parse("specification", self.text("spec")).map_err(|error| placed("spec", &error))?;
+        let mut loader = self.option("clock").into_iter().fold(Loader::new(), Loader::clock);
+        if self.request["skip_unsupported"] == true {
+            loader = loader.skip_unsupported();
+        }
+        let name = self.option("spec_name").unwrap_or("specification");
+        let mut rules = loader.parse(name, self.text("spec")).map_err(|error| placed("spec", &error))?;
+        if let Some(formula) = self.option("close_when") {
+            // The place of such an error is in the formula, and not in the editor.
+            rules = rules.close_when(formula).map_err(|error| refusal("spec", error.to_string()))?;
+        }
         if self.request["together"] == true {
             rules = rules.together();
         }
@@ -89,19 +98,13 @@ impl Work {
             }
         };
         rules.warnings().for_each(|warning| listener(Notice::Warning(warning)));
-        let facts = FactSources::new().text("facts", self.text("facts"));
+        let facts = self.no_facts()?.text("facts", self.text("facts"));
         Ok(rules.facts(facts).total_budget(UNITS).cancel_when(self.cancelled.clone()).on_notice(listener))
     }
 
     /// Pasted text is decoded already, whatever encoding its XML declaration names.
-    pub fn log(&self) -> Log {
-        self.with_options(Log::from_text("trace", self.text("trace")))
-    }
-
-    pub fn with_options(&self, log: Log) -> Log {
-        let [case, sort, now] =
-            ["case", "sort", "now"].map(|key| Some(self.text(key).trim()).filter(|text| !text.is_empty()));
-        now.into_iter().fold(sort.into_iter().fold(case.into_iter().fold(log, Log::case), Log::sort), Log::now)
+    pub fn log(&self) -> Result<Log, Value> {
+        self.with_options(Log::from_text(self.option("trace_name").unwrap_or("trace"), self.text("trace")))
     }
 
     pub fn timeline(&self) -> Timeline<'_> {
@@ -172,7 +175,7 @@ pub fn run(work: &Work) -> Value {
         properties.extend(rules.properties().map(String::from));
         let mut session = rules.session().map_err(|error| placed_by_part(&error))?;
         session.set_report(Report::Every);
-        session.run(work.log(), &mut timeline).map_err(|error| match timeline.verdicts {
+        session.run(work.log()?, &mut timeline).map_err(|error| match timeline.verdicts {
             ..=MOST_VERDICTS => placed("trace", &error),
             _ => refusal(
                 "trace",
@@ -198,7 +201,7 @@ fn explanation(work: &Work) -> Result<Value, Value> {
         work.request["property"].as_u64().and_then(|at| rules.properties().nth(at as usize)).ok_or_else(missing)?;
     let focus = Focus::new().case(work.text("name")).property(property).with_automaton();
     let focus = work.request["event"].as_u64().into_iter().fold(focus, Focus::event);
-    let explanations = rules.explain(work.log(), &focus, &mut work.timeline());
+    let explanations = rules.explain(work.log()?, &focus, &mut work.timeline());
     let explanations =
         explanations.map_err(|error| placed(if error.is_in_facts() { "facts" } else { "trace" }, &error))?;
     let explanation =

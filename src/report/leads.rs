@@ -1,4 +1,4 @@
-//! What a report says about one rule in numbers: when it was violated, and how far ahead its verdicts were known.
+//! How far ahead of the ends of their cases a rule's permanent verdicts were known.
 
 use crate::explain::Trace;
 use crate::logic::Rat;
@@ -35,20 +35,4 @@ pub fn lead(traces: &[Trace], property: usize, verdict: Verdict) -> Lead {
         events: median_and_most(early().map(|(trace, since)| trace.events.len() - since).collect()),
         time: median_and_most(early().filter_map(time).collect()),
     }
-}
-
-/// For each case that ends violated: whether for good, and when that was known. That is its end, unless it is permanent.
-///
-/// Without `by_time` it is the number of that event. The time is `None` where the event has none.
-pub fn violations(traces: &[Trace], property: usize, by_time: bool) -> impl Iterator<Item = (bool, Option<Rat>)> {
-    traces.iter().filter(move |trace| !trace.verdicts[property].verdict.is_satisfied()).map(move |trace| {
-        let last = &trace.verdicts[property];
-        let event = if last.verdict.is_permanent() { last.since } else { trace.events.len() };
-        let time = match (by_time, &last.now) {
-            (false, _) => Some(Rat::int(event as i64)),
-            (true, Some(_)) => trace.now.clone(),
-            (true, None) => trace.labels[event - 1].time.clone(),
-        };
-        (last.verdict.is_permanent(), time)
-    })
 }
