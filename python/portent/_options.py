@@ -50,7 +50,8 @@ class LogOptions(RuleOptions, total=False):
     sort: str | None
     now: Any
     sheet: str | None
-    input_format: Literal["csv", "tsv", "jsonl", "xes"] | None
+    events: str | None
+    input_format: Literal["csv", "tsv", "json", "jsonl", "xes", "chat", "ocel"] | None
     threads: int | None
     on_case_error: Literal["raise", "warn"]
 

@@ -133,8 +133,9 @@ impl<'py> Options<'py> {
         log = self.text("sort")?.into_iter().fold(log, Log::sort);
         log = self.text("now")?.into_iter().fold(log, Log::now);
         log = self.text("sheet")?.into_iter().fold(log, Log::sheet);
+        log = self.text("events")?.into_iter().fold(log, Log::events);
         log = self.get("threads")?.into_iter().fold(log, Log::threads);
-        let formats = [("csv", Format::Csv), ("tsv", Format::Csv), ("jsonl", Format::Jsonl), ("xes", Format::Xes)];
+        let formats = [("csv", Format::Csv), ("tsv", Format::Csv), ("jsonl", Format::Jsonl), ("json", Format::Jsonl), ("xes", Format::Xes), ("chat", Format::Chat), ("ocel", Format::Ocel)];
         Ok(self.choice("input_format", &formats)?.into_iter().fold(log, Log::format))
     }
 

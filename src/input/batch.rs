@@ -54,6 +54,14 @@ pub enum NewColumn {
     Other(String),
 }
 
+/// The kinds of log whose columns have a meaning of their own.
+#[derive(Clone, Debug)]
+pub enum Document {
+    Conversations,
+    /// An object-centric log, with the columns of its object types.
+    Objects(Vec<String>),
+}
+
 /// Rows of cells. Those of CSV lie in a grid, and those of a table in typed columns. Those of other formats are listed,
 /// since most may be absent.
 #[derive(Default)]
@@ -75,7 +83,10 @@ pub struct Batch {
     pub points: Points,
     /// With the first rows of separated values.
     pub titles: Option<Titles>,
-    /// If it is counted: a part of the file that holds these rows and all before, and no later one.
+    /// With or before the first rows of such a log.
+    pub document: Option<Document>,
+    /// If it is counted: a part of the file that holds these rows and all before. It holds later ones only if the
+    /// reader has looked ahead.
     pub prefix: Option<Prefix>,
     /// The rows that could not be read, ascending, each with the cause.
     faults: Vec<(usize, String)>,
@@ -297,7 +308,11 @@ impl Batch {
     }
 
     pub(super) fn has_content(&self) -> bool {
-        self.len() > 0 || !self.warnings.is_empty() || !self.new_columns.is_empty() || self.titles.is_some()
+        self.len() > 0
+            || !self.warnings.is_empty()
+            || !self.new_columns.is_empty()
+            || self.titles.is_some()
+            || self.document.is_some()
     }
 
     pub(super) fn size(&self) -> usize {
@@ -317,6 +332,7 @@ impl Batch {
         self.has_marks = false;
         self.faults.clear();
         self.texts.clear();
+        self.document = None;
         self.kept_text.clear();
         (self.has_values, self.titles, self.prefix) = (None, None, None);
     }

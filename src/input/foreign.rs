@@ -3,6 +3,8 @@
 /// What a file is, and what to do about it. Text must never match, so a signature of letters alone is not enough.
 pub fn foreign_format(head: &[u8]) -> Option<(&'static str, &'static str)> {
     const EXPORT: &str = "give the events as CSV, JSON Lines or Parquet";
+    const EXPORT_DATABASE: &str = "give the events as CSV, JSON Lines or Parquet, or if it is an OCEL, convert it in Python \
+        with `pm4py.write_ocel2_json(pm4py.read_ocel2_sqlite(\"log.sqlite\"), \"log.json\")`";
     const UNPACK: &str = "unpack it first";
     let is_binary = head.iter().take(64).any(|byte| matches!(byte, 0..=8));
     let has = |at: usize, signature: &[u8]| is_binary && head.get(at..).is_some_and(|rest| rest.starts_with(signature));
@@ -32,7 +34,7 @@ pub fn foreign_format(head: &[u8]) -> Option<(&'static str, &'static str)> {
         [b'B', b'M', _, _, _, _, 0, 0, 0, 0, ..] => ("a picture (BMP)", EXPORT),
         _ if has(0, b"RIFF") && has(8, b"WEBP") => ("a picture (WebP)", EXPORT),
         _ if has(0, b"\0\0\0") && has(4, b"ftyp") => ("a picture or a video", EXPORT),
-        _ if has(0, b"SQLite format 3\0") => ("an SQLite database", EXPORT),
+        _ if has(0, b"SQLite format 3\0") => ("an SQLite database", EXPORT_DATABASE),
         _ if has(8, b"DUCK") => ("a DuckDB database", EXPORT),
         _ if has(0, b"Obj\x01") => ("an Avro file", EXPORT),
         _ if has(0, b"ORC") => ("an ORC file", EXPORT),

@@ -6,6 +6,8 @@ use std::fmt;
 use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
+use crate::error::excerpt;
+
 /// The members of an object, in their order.
 pub type Members<'a> = Vec<(Cow<'a, str>, &'a RawValue)>;
 
@@ -128,5 +130,61 @@ impl Visitor<'_> for Text {
             }
         }
         Ok(text)
+    }
+}
+
+/// Text as a JSON string.
+pub fn quoted(text: &str) -> String {
+    serde_json::to_string(text).expect("text can be written")
+}
+
+/// `None` unless it is a list.
+pub fn items(list: &RawValue) -> Option<Vec<&RawValue>> {
+    if list.get().starts_with('[') { serde_json::from_str(list.get()).ok() } else { None }
+}
+
+/// An object of a known format. A member that is `null` counts as absent, and one that is read must not occur twice.
+#[derive(Default)]
+pub struct Fields<'a>(pub Members<'a>);
+
+impl<'a> Fields<'a> {
+    pub fn of(json: &'a str) -> Result<Fields<'a>, String> {
+        if !json.trim_start().starts_with('{') {
+            return Err(format!("`{}` is not an object", excerpt(json)));
+        }
+        members(json).map(Fields).map_err(|error| format!("this is not JSON: {error}"))
+    }
+
+    /// Whether the key occurs, even with `null`.
+    pub fn has(&self, key: &str) -> bool {
+        self.0.iter().any(|(known, _)| known == key)
+    }
+
+    pub fn get(&self, key: &str) -> Result<Option<&'a RawValue>, String> {
+        let mut values = self.0.iter().filter(|(known, _)| known == key).map(|&(_, value)| value);
+        match (values.next(), values.next()) {
+            (value, None) => Ok(value.filter(|value| value.get() != "null")),
+            _ => Err(format!("the key `{key}` occurs twice")),
+        }
+    }
+
+    /// The value of the first of these keys that has one.
+    pub fn first(&self, keys: &[&str]) -> Result<Option<&'a RawValue>, String> {
+        keys.iter().find_map(|key| self.get(key).transpose()).transpose()
+    }
+
+    /// Empty if the key is absent. A value that is no string gives its JSON text.
+    pub fn text(&self, key: &str) -> Result<Cow<'a, str>, String> {
+        self.get(key)?.map_or(Ok("".into()), |value| text_of(value).map_err(|error| error.to_string()))
+    }
+
+    pub fn object(&self, key: &str) -> Result<Option<Fields<'a>>, String> {
+        let object = |value: &'a RawValue| Fields::of(value.get()).map_err(|_| format!("`{key}` is not an object"));
+        self.get(key)?.map(object).transpose()
+    }
+
+    /// The items of a list, or any other value alone.
+    pub fn one_or_more(&self, key: &str) -> Result<Vec<&'a RawValue>, String> {
+        Ok(self.get(key)?.map_or(Vec::new(), |value| items(value).unwrap_or_else(|| vec![value])))
     }
 }

@@ -5,12 +5,12 @@ use std::io::BufRead;
 use hashbrown::HashMap;
 use serde_json::value::RawValue;
 
-use super::batch::{Batch, TraceMark};
+use super::batch::{Batch, Document, TraceMark};
 use super::cell::{Points, trim};
 use super::columns::{CASE, Columns, Purpose};
 use super::encoding::decode;
 use super::flat_json;
-use super::json_paths::{Members, PathEnd, follow, members, rest_of_path, text_of};
+use super::json_paths::{Members, PathEnd, follow, members, quoted, rest_of_path, text_of};
 use super::stream::Input;
 use crate::error::{Error, Result, excerpt};
 use crate::limits::{CELL_BYTES, JSON_PATH_STEPS};
@@ -19,6 +19,8 @@ use crate::limits::{CELL_BYTES, JSON_PATH_STEPS};
 const MOST_KEYS_SHOWN: usize = 200;
 /// Where keys are data, there is no end to them. Only so many are remembered.
 const MOST_KEYS_KEPT: usize = 10_000;
+/// More than the rows of one chunk of JSON Lines usually take.
+const BATCH_BYTES: usize = 2 << 20;
 
 /// The error is a message that still lacks its place.
 type Reading<T = ()> = std::result::Result<T, String>;
@@ -33,7 +35,8 @@ struct KeyUse {
     paths: Vec<usize>,
 }
 
-struct Events {
+/// Turns JSON objects into rows. The readers of documents, conversations and object-centric logs give it theirs too.
+pub struct Events {
     columns: Columns,
     uses: HashMap<Box<str>, KeyUse>,
     is_seen: Vec<bool>,
@@ -49,40 +52,22 @@ struct Events {
     taken: Vec<usize>,
     /// The members of the last flat line: the text up to each value, and the value's column.
     layout: Vec<(Vec<u8>, Option<usize>)>,
+    /// Whether an object is one column, also where all columns are wanted.
+    keeps_objects_whole: bool,
 }
 
 pub fn read(input: &mut Input, columns: Columns) -> Result<()> {
-    let mut events = Events {
-        columns,
-        uses: HashMap::new(),
-        is_seen: Vec::new(),
-        is_exact: Vec::new(),
-        has_warned: false,
-        found: Vec::new(),
-        count: 0,
-        line: 0,
-        taken: Vec::new(),
-        layout: Vec::new(),
-    };
+    let mut events = Events::new(columns, &mut input.batch);
     let (mut bytes, mut line) = (Vec::new(), input.line());
-    input.batch.points = Points::Decimal;
     while input.read_until(b'\n', &mut bytes).map_err(|error| input.unreadable(&error))? > 0 {
         let text = decode(&bytes);
         let text = text.trim_matches([' ', '\t', '\r', '\n', '\u{feff}']);
         if !text.is_empty() {
-            events.line = line;
-            if let Err(message) = events.take_line(text, &mut input.batch) {
-                input.batch.abandon_row();
-                if !input.care.keeps_bad_rows {
-                    return Err(Error::new(message).at(&input.name, line as usize));
-                }
-                input.batch.note_fault(message);
+            match events.take_record(text, line, TraceMark::default(), input)? {
+                Ok(()) => {}
+                Err(cause) if input.care.keeps_bad_rows => events.refuse(cause, text, line, input)?,
+                Err(cause) => return Err(Error::new(cause).at(&input.name, line as usize)),
             }
-            if input.care.keeps_bad_rows {
-                input.batch.keep_text(input.batch.len(), text.as_bytes());
-            }
-            input.batch.end_row(line, TraceMark::default());
-            input.since_event = 0;
         }
         bytes.clear();
         line += 1;
@@ -99,12 +84,100 @@ pub fn read(input: &mut Input, columns: Columns) -> Result<()> {
         let length = at_hand.len() - rest.len();
         input.consume(length);
     }
-    let is_seen = |column: usize| events.is_seen.get(column) != Some(&false);
-    events.columns.warn_of_absent(is_seen, &events.found, &mut input.batch.warnings);
+    events.finish(&mut input.batch);
     Ok(())
 }
 
+fn end_row(text: &str, line: u64, mark: TraceMark, input: &mut Input) -> Result<()> {
+    if input.care.keeps_bad_rows {
+        input.batch.keep_text(input.batch.len(), text.as_bytes());
+    }
+    input.batch.end_row(line, mark);
+    input.since_event = 0;
+    // Rows are otherwise handed on when more is read, which a reader that holds its file never does.
+    if input.batch.size() > BATCH_BYTES {
+        input.send_with_prefix().map_err(|error| input.unreadable(&error))?;
+    }
+    Ok(())
+}
+
+/// A JSON object that a reader puts together.
+#[derive(Default)]
+pub struct Record(String);
+
+impl Record {
+    pub fn push(&mut self, key: &str, json: &str) {
+        let mark = if self.0.is_empty() { "{" } else { "," };
+        self.0.extend([mark, &quoted(key), ":", json]);
+    }
+
+    /// Leaves out a member that nothing reads, without working out its value.
+    pub fn add<T: AsRef<str>>(&mut self, events: &Events, key: &str, json: impl FnOnce() -> T) {
+        if events.wants(key) {
+            self.push(key, json().as_ref());
+        }
+    }
+
+    pub fn finish(self) -> String {
+        if self.0.is_empty() { "{}".into() } else { self.0 + "}" }
+    }
+}
+
 impl Events {
+    pub fn new(columns: Columns, batch: &mut Batch) -> Events {
+        batch.points = Points::Decimal;
+        Events {
+            columns,
+            uses: HashMap::new(),
+            is_seen: Vec::new(),
+            is_exact: Vec::new(),
+            has_warned: false,
+            found: Vec::new(),
+            count: 0,
+            line: 0,
+            taken: Vec::new(),
+            layout: Vec::new(),
+            keeps_objects_whole: false,
+        }
+    }
+
+    pub fn columns(&self) -> &Columns {
+        &self.columns
+    }
+
+    pub fn announce(&mut self, document: Document, batch: &mut Batch) {
+        self.keeps_objects_whole = true;
+        batch.document = Some(document);
+    }
+
+    /// False once the key is known to give no column.
+    pub fn wants(&self, key: &str) -> bool {
+        self.uses
+            .get(key)
+            .is_none_or(|known| known.exact.is_some() || !known.loose.is_empty() || !known.paths.is_empty())
+    }
+
+    /// Makes a row of an object. If the object is at fault, there is no row, and the inner error is the cause.
+    pub fn take_record(&mut self, json: &str, line: u64, mark: TraceMark, input: &mut Input) -> Result<Reading> {
+        self.line = line;
+        if let Err(cause) = self.take_line(json, &mut input.batch) {
+            input.batch.abandon_row();
+            return Ok(Err(cause));
+        }
+        end_row(json, line, mark, input).map(Ok)
+    }
+
+    /// Makes a bad row, for a run that goes on after one.
+    pub fn refuse(&mut self, cause: String, text: &str, line: u64, input: &mut Input) -> Result<()> {
+        input.batch.note_fault(cause);
+        end_row(text, line, TraceMark::default(), input)
+    }
+
+    pub fn finish(&self, batch: &mut Batch) {
+        let is_seen = |column: usize| self.is_seen.get(column) != Some(&false);
+        self.columns.warn_of_absent(is_seen, &self.found, &mut batch.warnings);
+    }
+
     /// Returns the text after the line, unless it needs the parser. Its cells are then to be abandoned.
     #[inline]
     fn take_flat_line<'a>(&mut self, mut text: &'a [u8], batch: &mut Batch) -> Option<&'a [u8]> {
@@ -200,7 +273,7 @@ impl Events {
     fn learn(&mut self, key: &str, value: &RawValue, batch: &mut Batch) -> KeyUse {
         self.note_paths(key.into(), value);
         let name = key.trim();
-        let is_nested = self.columns.takes_all && value.get().starts_with('{');
+        let is_nested = self.descends() && value.get().starts_with('{');
         self.discover(name, value, batch);
         self.is_seen.resize(self.columns.len(), false);
         self.is_exact.resize(self.columns.len(), false);
@@ -218,9 +291,13 @@ impl Events {
         key_use
     }
 
+    fn descends(&self) -> bool {
+        self.columns.takes_all && !self.keeps_objects_whole
+    }
+
     /// Where all columns are wanted, those inside an object are. Then its key is looked at anew in each event.
     fn discover(&mut self, path: &str, value: &RawValue, batch: &mut Batch) {
-        match self.columns.takes_all.then(|| members(value.get()).ok()).flatten().filter(|_| path.len() < 80) {
+        match self.descends().then(|| members(value.get()).ok()).flatten().filter(|_| path.len() < 80) {
             Some(inner) => inner.iter().for_each(|(key, value)| self.discover(&format!("{path}.{key}"), value, batch)),
             None => _ = self.columns.discover(path.as_bytes(), batch),
         }
@@ -298,7 +375,7 @@ impl Events {
 
 /// Python writes a missing value of any type as a bare `NaN`, and has `Infinity` too. JSON has neither.
 #[cold]
-fn without_python_words(line: &str) -> String {
+pub fn without_python_words(line: &str) -> String {
     const WORDS: [(&str, &str); 3] = [("NaN", "null"), ("Infinity", "\"Infinity\""), ("-Infinity", "\"-Infinity\"")];
     let (mut mended, mut rest, mut is_quoted) = (String::new(), line, false);
     while let Some(letter) = rest.chars().next() {

@@ -14,13 +14,17 @@ use super::unpack::Origin;
 pub enum Format {
     /// Separated values with a header: CSV, TSV and the like.
     Csv,
-    /// JSON Lines: one object on each line.
+    /// JSON objects that are events as they stand: one on each line, indented, or in a list.
     Jsonl,
     /// XES (IEEE 1849).
     Xes,
+    /// Conversations in JSON: the messages of OpenAI's Chat Completions or Responses, of Anthropic's Messages, or of MCP.
+    Chat,
+    /// An object-centric log: OCEL 1.0 or 2.0, as JSON or XML.
+    Ocel,
 }
 
-/// A log of events in CSV, JSON Lines or XES, plain, gzipped or in a ZIP archive; with their features also in Parquet,
+/// A log of events in CSV, JSON, XES or OCEL, or of conversations, plain, gzipped or in a ZIP archive; with their features also in Parquet,
 /// Arrow or an Excel workbook.
 ///
 /// This only says what to read. Nothing is opened before a session runs it.
@@ -49,6 +53,7 @@ pub struct Log {
     /// Columns that are carried after those, if the log has them.
     pub(crate) sought: Vec<String>,
     pub(crate) sheet: Option<String>,
+    pub(crate) events_path: Option<String>,
     pub(crate) now: Option<String>,
     pub(crate) threads: Option<usize>,
     pub(crate) care: Care,
@@ -76,6 +81,7 @@ impl Log {
             carried,
             sought,
             sheet,
+            events_path,
             now,
             threads,
             care,
@@ -91,6 +97,7 @@ impl Log {
             carried: carried.clone(),
             sought: sought.clone(),
             sheet: sheet.clone(),
+            events_path: events_path.clone(),
             now: now.clone(),
             threads: *threads,
             care: care.clone(),
@@ -139,6 +146,7 @@ impl Log {
             carried: Vec::new(),
             sought: Vec::new(),
             sheet: None,
+            events_path: None,
             now: None,
             threads: None,
             care: Care::default(),
@@ -174,6 +182,14 @@ impl Log {
     /// The sheet of an Excel workbook. Without this it is the first that shows.
     pub fn sheet(mut self, name: impl Into<String>) -> Log {
         self.sheet = Some(name.into());
+        self
+    }
+
+    /// Where a JSON document has its list of events or of messages, such as `Records` or `request.messages`.
+    ///
+    /// It is needed only if several keys hold such a list, or if the list lies deeper.
+    pub fn events(mut self, path: impl Into<String>) -> Log {
+        self.events_path = Some(path.into());
         self
     }
 

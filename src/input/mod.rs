@@ -20,11 +20,14 @@ mod follow;
 mod foreign;
 mod header;
 mod hole;
+mod json;
 mod json_paths;
 mod jsonl;
 mod log;
+mod message;
 mod notation;
 mod number;
+mod ocel;
 mod open_file;
 mod pipeline;
 mod plain;
@@ -47,7 +50,7 @@ mod values;
 mod workbook;
 mod xes;
 
-pub use batch::{Batch, NewColumn, Row, TraceMark};
+pub use batch::{Batch, Document, NewColumn, Row, TraceMark};
 pub use cell::{BadCell, CellReader, Points, is_missing, trim};
 pub use columns::{
     ACTIVITY_TITLES, CASE, CASE_TITLES, Columns, MOST_INSPECTED, Need, STANDARD_ACTIVITY, STANDARD_CASE, STANDARD_TIME,

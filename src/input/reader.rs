@@ -9,11 +9,12 @@ use std::time::Duration;
 use super::batch::Batch;
 use super::columns::Columns;
 use super::log::{Format, Log};
+use super::notation::Notation;
 use super::pipeline::{Inlet, pipeline};
 use super::stream::Input;
 use super::unpack::{extension, unpack};
 use super::values::Wanted;
-use super::{csv, jsonl, table, xes};
+use super::{csv, json, ocel, table, xes};
 use crate::error::{Error, Result, fail};
 
 /// What came of waiting for a batch.
@@ -41,6 +42,8 @@ impl Reader {
         let ((outlet, inlet), progress) =
             (pipeline(threads, wanted).map_err(cannot_start)?, Arc::<AtomicU64>::default());
         let counter = progress.clone();
+        let events_path = log.events_path;
+        let notation = log.notation.clone();
         let open = move || {
             let mut unpacked = unpack(log.origin, log.sheet.as_deref(), counter)?;
             // A run that resumes knows a file by its text.
@@ -54,9 +57,10 @@ impl Reader {
             Ok((mut input, table)) => {
                 input.outlet = Some(outlet);
                 let outcome = match table {
+                    _ if events_path.is_some() && (table.is_some() || input.is_converted) => Err(no_document(&input)),
                     Some(table) => table::read(&mut input, table, columns),
                     None if input.is_converted => csv::read(&mut input, None, columns),
-                    None => read(&mut input, log.format, log.notation.separator, columns),
+                    None => read(&mut input, log.format, &notation, events_path.as_deref(), columns),
                 };
                 if outcome.is_ok() {
                     input.note_end();
@@ -82,7 +86,17 @@ impl Reader {
     }
 }
 
-fn read(input: &mut Input, format: Option<Format>, separator: Option<u8>, columns: Columns) -> Result<()> {
+fn no_document(input: &Input) -> Error {
+    Error::new(format!("{} is no JSON list of events or of messages, so `--events` does not apply to it", input.name))
+}
+
+fn read(
+    input: &mut Input,
+    format: Option<Format>,
+    notation: &Notation,
+    events_path: Option<&str>,
+    columns: Columns,
+) -> Result<()> {
     let first = loop {
         let (blank, first) = match input.fill_buf() {
             Ok([]) => return Ok(()),
@@ -98,19 +112,33 @@ fn read(input: &mut Input, format: Option<Format>, separator: Option<u8>, column
     let by_name = match extension.as_str() {
         "xes" => Some(Format::Xes),
         "jsonl" | "ndjson" | "json" => Some(Format::Jsonl),
+        "jsonocel" | "xmlocel" => Some(Format::Ocel),
         _ => None,
     };
     let head = input.fill_buf().unwrap_or_default().trim_ascii_start();
     let by_content = match first {
-        _ if head.starts_with(b"[{") || head.starts_with(b"[\n") => Format::Jsonl,
+        b'[' if is_list(head) => Format::Jsonl,
         b'{' => Format::Jsonl,
         b'<' if head.starts_with(b"<?xml") || !matches!(&*extension, "csv" | "tsv") && is_markup(head) => Format::Xes,
         _ => Format::Csv,
     };
+    let conventions = notation.conventions();
     match format.or(by_name).unwrap_or(by_content) {
-        Format::Csv => csv::read(input, separator, columns),
-        Format::Jsonl => jsonl::read(input, columns),
-        Format::Xes => xes::read(input, columns),
+        Format::Jsonl | Format::Chat => json::read(input, columns, format, events_path, conventions),
+        _ if events_path.is_some() => Err(no_document(input)),
+        Format::Csv => csv::read(input, notation.separator, columns),
+        Format::Xes if format.is_some() || !ocel::is_xml_log(input) => xes::read(input, columns),
+        Format::Ocel if first != b'<' => ocel::read_json(input, columns, conventions),
+        Format::Xes | Format::Ocel => ocel::read_xml(input, columns, conventions),
+    }
+}
+
+/// `[a],[b]` is a header. A list of events or of conversations goes on with an object or a list, or is empty.
+fn is_list(head: &[u8]) -> bool {
+    let mut rest = head.iter().filter(|byte| !byte.is_ascii_whitespace()).skip_while(|&&byte| byte == b'[');
+    match rest.next() {
+        Some(b']') => rest.find(|byte| !b"[],".contains(byte)).is_none_or(|&byte| byte == b'{'),
+        next => head.starts_with(b"[\n") || next.is_none_or(|&byte| byte == b'{'),
     }
 }
 

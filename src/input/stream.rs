@@ -63,6 +63,10 @@ pub struct Input {
     pub(super) outlet: Option<Outlet>,
     pub(super) care: Care,
     counter: PrefixCounter,
+    /// How many bytes of the buffer the counter has had.
+    in_prefix: usize,
+    /// What went wrong while looking ahead. It is reported once reading gets there.
+    fault_ahead: Option<io::Error>,
 }
 
 impl Input {
@@ -107,6 +111,8 @@ impl Input {
             outlet: None,
             care: Care::default(),
             counter: PrefixCounter::default(),
+            in_prefix: 0,
+            fault_ahead: None,
         };
         input.batch.warnings = warnings;
         input.decode_chunk();
@@ -159,20 +165,59 @@ impl Input {
             .map_or(Ok(()), |outlet| outlet.send(&mut self.batch))
     }
 
+    /// Adds the bytes at hand to the prefix, as far as they are not in it.
+    fn count_prefix(&mut self) -> Option<Prefix> {
+        let new = &self.buffer[std::mem::replace(&mut self.in_prefix, self.end)..self.end];
+        self.care.counts_prefix.then(|| self.counter.take(new))
+    }
+
     /// Says of the last rows that they are those of the whole file.
     pub(super) fn note_end(&mut self) {
-        let prefix = self.care.counts_prefix.then(|| self.counter.take(&self.buffer[..std::mem::take(&mut self.end)]));
-        self.batch.prefix = prefix.map(|_| Prefix { is_whole_file: true, ..self.counter.take(&[]) });
+        self.batch.prefix = self.count_prefix().map(|_| Prefix { is_whole_file: true, ..self.counter.take(&[]) });
+    }
+
+    /// Hands the finished rows on, with a prefix of the file that holds them.
+    pub(super) fn send_with_prefix(&mut self) -> io::Result<()> {
+        self.batch.prefix = self.count_prefix();
+        self.send()?;
+        self.batch.prefix = None;
+        Ok(())
+    }
+
+    /// Hands on the rows of the bytes that have been consumed, and drops those bytes.
+    fn drop_consumed(&mut self) -> io::Result<()> {
+        self.send_with_prefix()?;
+        self.line();
+        self.buffer.copy_within(self.start..self.end, 0);
+        self.end -= self.start;
+        (self.start, self.counted, self.in_prefix) = (0, 0, self.end);
+        Ok(())
+    }
+
+    /// Adds to the bytes at hand without consuming any. Returns whether there were more.
+    pub(super) fn look_further(&mut self) -> bool {
+        if self.fault_ahead.is_none() && self.start > 0 {
+            self.fault_ahead = self.drop_consumed().err();
+        }
+        if self.fault_ahead.is_some() {
+            return false;
+        }
+        let mut kept = std::mem::replace(&mut self.buffer, vec![0; CHUNK_BYTES]);
+        kept.truncate(std::mem::take(&mut self.end));
+        self.fault_ahead = self.read_chunk().err();
+        let has_more = self.end > 0;
+        kept.extend(&self.buffer[..self.end]);
+        self.end = kept.len();
+        kept.resize(self.end.max(CHUNK_BYTES), 0);
+        self.buffer = kept;
+        has_more
     }
 
     #[cold]
     fn refill(&mut self) -> io::Result<()> {
-        if self.care.counts_prefix {
-            self.batch.prefix = Some(self.counter.take(&self.buffer[..self.end]));
-        }
-        self.send()?;
-        self.batch.prefix = None;
-        self.since_event += self.end;
+        // More than a chunk is at hand only after looking ahead, and then it holds many events.
+        self.since_event += self.end.min(3 * CHUNK_BYTES);
+        self.drop_consumed()?;
         if self.since_event > EVENT_BYTES + 3 * CHUNK_BYTES {
             let line = self.line();
             return Err(io::Error::other(format!(
@@ -180,8 +225,10 @@ impl Input {
                 EVENT_BYTES >> 20
             )));
         }
-        self.line();
-        (self.start, self.end, self.counted) = (0, 0, 0);
+        self.fault_ahead.take().map_or_else(|| self.read_chunk(), Err)
+    }
+
+    fn read_chunk(&mut self) -> io::Result<()> {
         // A chunk may hold only a part of a letter, and an empty buffer would mean the end.
         loop {
             let length = read_some(&mut self.source, &mut self.buffer[..CHUNK_BYTES])?;

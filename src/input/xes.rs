@@ -155,7 +155,7 @@ fn global_targets(columns: &mut Columns, batch: &mut Batch) -> Vec<Option<usize>
 
 /// The text of an attribute, by section 3.3.3 of XML 1.0: a tab or a line break is a space, but `&#10;` is a line break.
 #[inline]
-fn attribute_text<'a>(raw: &'a [u8], spare: &'a mut String) -> Reading<&'a [u8]> {
+pub fn attribute_text<'a>(raw: &'a [u8], spare: &'a mut String) -> Reading<&'a [u8]> {
     // Keys and values are short, so a loop beats a call.
     if raw.iter().fold(true, |is_plain, &byte| is_plain & (byte != b'&') & (byte >= b' ')) {
         return Ok(trim(raw));
@@ -196,7 +196,7 @@ impl Log {
                 Scope::Trace
             }
             (Some(Scope::Log), b"events" | b"objects" | b"event-types" | b"object-types") => {
-                return Err("this is an object-centric log (OCEL), not XES; flatten it on one type of object".into());
+                return Err("this is an object-centric log (OCEL), not XES; `--input-format ocel` reads it".into());
             }
             (Some(Scope::Other), name @ (b"event" | b"trace")) => {
                 return Err(format!(

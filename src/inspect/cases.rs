@@ -51,33 +51,33 @@ impl CaseSurvey {
             key.clear();
             // No text has this byte.
             roles.case.iter().for_each(|&column| key.extend(row.cell(column).iter().chain(&[0xff])));
-            // Two traces of XES are two cases, even under one name.
-            let known = self.by_key.get(&key).copied().filter(|_| !row.trace.is_start);
-            let (mut time, mut activity) = (None, None);
+            let is_new = row.trace.is_start || !self.by_key.contains_key(&key);
+            let mut time = None;
             for (column, cell) in row.cells() {
-                let value = columns[column].add(cell, batch.points, known.is_none());
+                let value = columns[column].add(cell, batch.points, is_new);
                 time = if roles.time == Some(column) { value } else { time };
-                if roles.activity == Some(column) && self.activities.len() < MOST_ACTIVITIES {
-                    let count = self.activities.len();
-                    activity = Some(*self.activities.entry_ref(cell).or_insert(count));
-                }
             }
-            self.events += 1;
-            let Some(case) = known.map(|known| &mut self.cases[known]) else {
-                self.by_key.insert(key.clone(), self.cases.len());
-                self.cases.push(Case {
-                    first: activity,
-                    second: None,
-                    last: activity,
-                    times: time.map(|time| (time.clone(), time)),
-                });
-                continue;
-            };
-            (case.second, case.last) = (case.second.or(activity.filter(|_| activity != case.first)), activity);
-            match (&mut case.times, time) {
-                (Some((_, last)), Some(time)) => self.out_of_order += u64::from(std::mem::replace(last, time) > *last),
-                (times, time) => *times = times.take().or(time.map(|time| (time.clone(), time))),
-            }
+            let activity = roles.activity.map(|column| row.cell(column)).filter(|cell| !cell.is_empty());
+            self.add(&key, row.trace.is_start, activity, time);
+        }
+    }
+
+    /// Takes an event. Two traces of XES are two cases, even under one name, so `is_start` always begins one.
+    pub fn add(&mut self, key: &[u8], is_start: bool, activity: Option<&[u8]>, time: Option<Rat>) {
+        let count = self.activities.len();
+        let activity = activity.filter(|_| count < MOST_ACTIVITIES);
+        let activity = activity.map(|name| *self.activities.entry_ref(name).or_insert(count));
+        self.events += 1;
+        let Some(case) = self.by_key.get(key).filter(|_| !is_start).map(|&known| &mut self.cases[known]) else {
+            self.by_key.insert(key.into(), self.cases.len());
+            let times = time.map(|time| (time.clone(), time));
+            self.cases.push(Case { first: activity, second: None, last: activity, times });
+            return;
+        };
+        (case.second, case.last) = (case.second.or(activity.filter(|_| activity != case.first)), activity);
+        match (&mut case.times, time) {
+            (Some((_, last)), Some(time)) => self.out_of_order += u64::from(std::mem::replace(last, time) > *last),
+            (times, time) => *times = times.take().or(time.map(|time| (time.clone(), time))),
         }
     }
 

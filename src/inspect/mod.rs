@@ -3,17 +3,21 @@
 mod cases;
 mod column;
 mod guess;
+mod objects;
 mod starter;
 mod text;
+mod tools;
 
 use std::time::Duration;
 
 use crate::error::{Result, fail};
 use crate::facts::Datum;
-use crate::input::{Arrival, Batch, CASE, Columns, Log, MOST_INSPECTED, Need, NewColumn, Reader};
+use crate::input::{Arrival, Batch, CASE, Columns, Document, Log, MOST_INSPECTED, Need, NewColumn, Reader};
 use cases::CaseSurvey;
 use column::ColumnSurvey;
 use guess::Roles;
+use objects::{ObjectSurvey, ObjectTypes};
+use tools::ToolSurvey;
 
 /// The case, the activity and the time are guessed from the titles and from at least so many rows.
 const ROWS_FOR_GUESSING: usize = 5000;
@@ -52,6 +56,10 @@ pub struct Inspection {
     /// What a run would warn of too.
     pub warnings: Vec<String>,
     habits: cases::Habits,
+    /// Of conversations.
+    tools: Option<ToolSurvey>,
+    /// Of an object-centric log.
+    object_types: Option<ObjectTypes>,
     /// The options that the log was given and that a run needs too, as the command has them.
     options: Vec<String>,
     is_sorted_by_time: bool,
@@ -86,11 +94,34 @@ struct Survey {
     roles: Option<(Roles, CaseSurvey)>,
     /// The batches that wait until the roles are known.
     held: Vec<Batch>,
+    tools: Option<ToolSurvey>,
+    objects: Option<ObjectSurvey>,
 }
 
 impl Survey {
+    fn take_document(&mut self, batch: &mut Batch) {
+        match batch.document.take() {
+            Some(Document::Conversations) => self.tools = Some(ToolSurvey::default()),
+            Some(Document::Objects(types)) => self.objects = Some(ObjectSurvey::new(types)),
+            None if self.tools.is_none() && self.objects.is_none() => return,
+            None => {}
+        }
+        for row in batch.rows() {
+            let column = |title: &str| self.columns.iter().position(|column| column.title == title);
+            let cell = |title: &str| column(title).map_or(&[][..], |column| row.cell(column));
+            self.tools.iter_mut().for_each(|tools| tools.take(row, cell));
+            self.objects.iter_mut().for_each(|objects| objects.take(cell));
+        }
+    }
+
     fn settle_roles(&mut self, log: &Log, case_columns: &[usize]) {
-        let roles = Roles::guess(&self.columns, &self.held, case_columns, log);
+        let mut roles = Roles::guess(&self.columns, &self.held, case_columns, log);
+        let column = |title: &str| self.columns.iter().position(|column| column.title == title);
+        if self.tools.is_some() {
+            roles.activity = column("kind");
+        } else if self.objects.is_some() {
+            roles = Roles { case: case_columns.into(), activity: column("activity"), time: column("time") };
+        }
         let mut cases = CaseSurvey::default();
         let held = std::mem::take(&mut self.held);
         column::look_ahead(&mut self.columns, &held);
@@ -115,6 +146,8 @@ impl Log {
             columns: wanted.list.iter().map(|column| new_column(&column.name)).collect(),
             roles: None,
             held: Vec::new(),
+            tools: None,
+            objects: None,
         };
         self.threads = Some(2);
         let (mut reader, mut warnings) = (Reader::start(self, wanted, Vec::new())?, Vec::new());
@@ -133,6 +166,7 @@ impl Log {
                 });
             }
             batch.unreadable_columns.iter().for_each(|&column| survey.columns[column].is_unreadable = true);
+            survey.take_document(&mut batch);
             match &mut survey.roles {
                 Some((roles, cases)) => cases.take(&batch, roles, &mut survey.columns),
                 None => survey.held.push(std::mem::take(&mut batch)),
@@ -158,16 +192,22 @@ impl Log {
         let time = roles
             .time
             .and_then(|time| profiles.iter().find(|profile| profile.title == title(time) && profile.range.is_some()));
+        let object_types = survey.objects.map(ObjectSurvey::finish);
+        // Where the case is an object type, each of its objects is one.
+        let case_type =
+            object_types.iter().flat_map(|types| &types.0).find(|kind| log.case_columns == [kind.name.as_str()]);
         Ok(Inspection {
             name: log.name(),
             events: cases.events,
-            cases: cases.count(),
+            cases: case_type.map_or(cases.count(), |kind| kind.objects),
             span: time.and_then(|time| time.range.clone()),
             case_columns: roles.case.iter().map(|&number| title(number)).collect(),
             activity_column: roles.activity.map(title),
             time_column: time.map(|time| time.title.clone()),
             events_out_of_order: cases.out_of_order,
-            habits: cases.habits(),
+            habits: case_type.map_or_else(|| cases.habits(), |kind| kind.habits.clone()),
+            tools: survey.tools,
+            object_types,
             options: log.reading_options(),
             is_sorted_by_time: time
                 .zip(log.sort_column.as_ref())

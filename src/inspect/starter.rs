@@ -5,6 +5,7 @@ use std::fmt::Write;
 use super::cases::Habits;
 use super::guess::names_resource;
 use super::text::shell_word;
+use super::tools::ToolSurvey;
 use super::{ColumnProfile, Inspection};
 use crate::error::{is_unsafe, printable};
 use crate::input::STANDARD_CASE;
@@ -14,7 +15,7 @@ use crate::syntax::is_taken;
 const MOST_VARIABLES: usize = 60;
 
 /// A name for a variable that is not yet among `taken`: `Amount (EUR)` gives `amount_eur`.
-fn variable_name(title: &str, taken: &[(String, &ColumnProfile)]) -> String {
+pub fn variable_name<T>(title: &str, taken: &[(String, T)]) -> String {
     let (mut name, mut is_after_small) = (String::new(), false);
     for letter in title.strip_prefix("org:").or(title.strip_prefix("lifecycle:")).unwrap_or(title).chars() {
         if (!letter.is_alphanumeric() || letter.is_uppercase() && is_after_small)
@@ -37,7 +38,7 @@ fn variable_name(title: &str, taken: &[(String, &ColumnProfile)]) -> String {
 }
 
 /// The next round number, with its unit if it is a duration.
-fn round_up(size: &Rat, is_duration: bool) -> String {
+pub fn round_up(size: &Rat, is_duration: bool) -> String {
     let units = [("d", 86_400), ("h", 3600), ("min", 60), ("s", 1)].into_iter().filter(|_| is_duration);
     let (unit, length) =
         units.clone().find(|&(_, length)| *size > Rat::int(length)).or(units.clone().next_back()).unwrap_or(("", 1));
@@ -73,6 +74,10 @@ impl Inspection {
             shell_word(&self.name),
             printable(&options)
         );
+        let object_types = self.object_types.as_ref().filter(|_| self.case_columns.is_empty());
+        if let Some(rules) = self.tools.as_ref().map(ToolSurvey::starter).or_else(|| object_types?.starter()) {
+            return text + &rules;
+        }
         if variables.iter().any(|(_, column)| column.filled < self.events) {
             text += "# With `default`, an empty cell means that value. With `hold`, it means the case's last value.\n";
         }

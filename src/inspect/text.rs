@@ -31,6 +31,8 @@ impl Log {
         let options = [
             ("sort", self.sort_column.clone()),
             ("sheet", self.sheet.clone()),
+            ("events", self.events_path.clone()),
+            ("input-format", self.format.map(|format| format!("{format:?}").to_lowercase())),
             (
                 "separator",
                 notation.separator.map(|byte| if byte == b'\t' { "tab".into() } else { char::from(byte).into() }),
@@ -111,6 +113,8 @@ impl fmt::Display for Inspection {
             "{}",
             aligned(&Vec::from_iter([header].into_iter().chain(self.columns.iter().map(row)))).join("\n")
         )?;
+        self.tools.iter().try_for_each(|tools| tools.fmt(f))?;
+        self.object_types.iter().try_for_each(|types| types.fmt(f))?;
         let mut doubts = self.columns.iter().filter_map(|column| Some((&column.title, column.doubt.as_ref()?)));
         doubts.try_for_each(|(title, doubt)| writeln!(f, "\n`{}` is taken as text: {doubt}", excerpt(title)))
     }
@@ -125,10 +129,12 @@ impl Inspection {
             let ColumnProfile { title, kind, filled, distinct, commonest, doubt, .. } = column;
             json!({ "column": title, "type": kind, "filled": filled, "distinct": distinct, "commonest": commonest, "range": range(&column.range), "doubt": doubt })
         };
-        json!({
+        let mut record = json!({
             "cases": self.cases, "events": self.events, "span": range(&self.span), "case": self.case_columns, "activity": self.activity_column,
             "time": self.time_column, "out_of_order": self.events_out_of_order, "columns": Vec::from_iter(self.columns.iter().map(column)),
-        })
-        .to_string()
+        });
+        self.tools.iter().for_each(|tools| record["tools"] = tools.to_json());
+        self.object_types.iter().for_each(|types| record["object_types"] = types.to_json());
+        record.to_string()
     }
 }

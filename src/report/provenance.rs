@@ -67,6 +67,8 @@ impl Provenance {
                 Format::Csv => "csv",
                 Format::Jsonl => "jsonl",
                 Format::Xes => "xes",
+                Format::Chat => "chat",
+                Format::Ocel => "ocel",
             };
             provenance.add_option("input-format", name);
         }

@@ -200,8 +200,6 @@ fn white_space_in_a_name_counts_alike_in_every_format() {
 #[test]
 fn xml_that_is_no_xes_is_refused_by_name() {
     for (text, name) in [
-        ("<log><global scope=\"log\"/><events><event/></events></log>", "OCEL"),
-        ("<?xml version=\"1.0\"?><log><object-types/></log>", "OCEL"),
         ("<WorkflowLog><Process id=\"p\"/></WorkflowLog>", "MXML"),
         ("<pnml><net/></pnml>", "Petri net"),
         ("<log><logentry revision=\"1\"/></log>", "<logentry>"),

@@ -150,6 +150,9 @@ pub struct Events {
     /// The sheet of a workbook that holds the trace [default: the first]
     #[arg(long, value_name = "NAME", help_heading = "Reading files")]
     pub sheet: Option<String>,
+    /// Where a JSON document has its list of events or of messages, such as Records or request.messages
+    #[arg(long = "events", value_name = "PATH", help_heading = "Reading files")]
+    pub events_path: Option<String>,
     /// The format of the trace [default: found from its name and content]
     #[arg(long, value_name = "FORMAT", help_heading = "Reading files")]
     pub input_format: Option<Format>,
@@ -463,8 +466,11 @@ pub enum DateOrder {
 pub enum Format {
     #[value(alias = "tsv")]
     Csv,
+    #[value(alias = "json")]
     Jsonl,
     Xes,
+    Chat,
+    Ocel,
 }
 
 fn table(text: &str) -> Result<(String, PathBuf), &'static str> {

@@ -69,12 +69,15 @@ pub fn with_options(mut log: Log, events: &Events) -> Result<Log> {
     log = events.sort.iter().fold(log, Log::sort);
     log = events.threads.into_iter().map(usize::from).fold(log, Log::threads);
     log = events.sheet.iter().fold(log, Log::sheet);
+    log = events.events_path.iter().fold(log, Log::events);
     log = events.now.iter().fold(log, Log::now);
     Ok(match events.input_format {
         None => log,
         Some(Format::Csv) => log.format(portent::Format::Csv),
         Some(Format::Jsonl) => log.format(portent::Format::Jsonl),
         Some(Format::Xes) => log.format(portent::Format::Xes),
+        Some(Format::Chat) => log.format(portent::Format::Chat),
+        Some(Format::Ocel) => log.format(portent::Format::Ocel),
     })
 }
 
