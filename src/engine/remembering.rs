@@ -71,7 +71,7 @@ pub fn plan_for(monitor: &Monitor, reports_violations: bool) -> Result<Option<(P
 
 /// Does some work on a stack that is deep enough for the rules.
 #[inline(always)]
-fn with_stack_for(tracker: &mut Tracker, work: impl FnOnce(&mut Tracker) -> Result<()> + Send) -> Result<()> {
+pub fn with_stack_for(tracker: &mut Tracker, work: impl FnOnce(&mut Tracker) -> Result<()> + Send) -> Result<()> {
     if tracker.is_deep() { with_deep_stack(|| work(tracker)) } else { work(tracker) }
 }
 

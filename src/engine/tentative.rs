@@ -13,16 +13,15 @@ impl Engine<'_> {
         });
         let (opened, checkpoint) = (self.cases.opened, self.database.start_journal());
         self.axioms.start_journal();
-        let remembered = self.remembered.as_ref().map(|remembered| {
-            let copy = memory.as_ref().and_then(|(case, _)| remembered.memory(*case)).cloned();
-            (copy, remembered.tracker.foresight.units)
-        });
+        let copy = self
+            .remembered
+            .as_ref()
+            .zip(memory.as_ref())
+            .and_then(|(remembered, (case, _))| remembered.memory(*case))
+            .cloned();
         let result = work(self);
-        if let (Some((copy, units)), Some(remembered), Some(case)) =
-            (remembered, &mut self.remembered, self.cases.find(name.as_bytes()))
-        {
+        if let (Some(remembered), Some(case)) = (&mut self.remembered, self.cases.find(name.as_bytes())) {
             remembered.replace(case, copy);
-            remembered.tracker.foresight.units = units;
         }
         self.axioms.undo();
         self.database.undo(checkpoint);

@@ -236,7 +236,9 @@ impl Compiler<'_> {
             (Op::Prev { strong }, _) => Node::Before([args[0], self.add(Node::Constant(exit(*strong)))]),
             (Op::PrevOr, _) => Node::Before([args[0], args[1]]),
             (Op::Next { strong }, _) => Node::After(args[0], exit(*strong)),
-            (Op::Yesterday { .. }, _) => Node::Yesterday(args[0]),
+            (Op::Yesterday { strong: true }, _) => Node::Yesterday(args[0]),
+            // The rules are in core form, which lacks it. But a rehearsal also reads the assumptions, as they were written.
+            (Op::Implies, _) => Node::Junction(true, [self.add(Node::Not(args[0])), args[1]].into()),
             (Op::Tomorrow { .. }, _) => Node::Tomorrow(args[0]),
             (Op::With(names) | Op::WithTerm(names), _) => Node::With(Box::new(With {
                 terms: names.iter().copied().zip(args.iter().copied()).collect(),

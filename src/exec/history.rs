@@ -7,7 +7,7 @@ use super::code::{Code, Stream};
 use super::evaluate::{Evaluator, Event, FUEL, Facts, Place, Scratch};
 use super::table::{Entry, Item, Sight, Store, Table};
 use super::word::Word;
-use crate::logic::{Aggregate, VarId};
+use crate::logic::{Aggregate, ExprId, VarId};
 use crate::plan::{Reach, Sides, Storage};
 
 /// So many keys may come before the first sweep.
@@ -40,6 +40,30 @@ impl History {
             until_sweep: FIRST_SWEEP,
             has_all_lets: true,
         }
+    }
+
+    /// That of a case which has had more events than any rule steps back, of which nothing is known but their time.
+    pub fn after_unknown_events(code: &Code) -> History {
+        let mut history = History::new(code);
+        (0..code.plan.lookback + 2)
+            .for_each(|_| history.begin_event(code, code.plan.spec.clock.map(|_| Word::ZERO), |_| Word::NONE));
+        history
+    }
+
+    /// Reads a little of each table, so that the processor fetches it. The result means nothing.
+    #[inline]
+    pub fn fetch_tables(&self) -> usize {
+        let fetch = |table: &Table| match &table.store {
+            Store::Fold(entries) => entries.first().map_or(0, |entry| entry.position as usize),
+            Store::Window(window) => window.fetch(),
+            Store::Scan(runs) => runs.first().map_or(0, |run| run.ranked),
+        };
+        self.tables.iter().take(4).map(fetch).fold(0, usize::wrapping_add)
+    }
+
+    /// About how many entries a copy of it has.
+    pub fn entries(&self) -> usize {
+        self.tables.iter().map(Table::size).sum()
     }
 
     #[inline(always)]
@@ -99,15 +123,41 @@ impl History {
         facts: &dyn Facts,
         scratch: &mut Scratch,
     ) -> Result<(), Word> {
-        for &(var, body) in &code.own_lets {
-            let value = self.evaluator(code, facts, scratch).value(body, Place { event: &self.event(cells), back: 0 });
+        for &definition in &code.own_lets {
+            let value = self.compute_let(code, definition, cells, facts, scratch);
             self.has_all_lets &= !value.is_gap();
-            cells[var as usize] = if value.is_gap() { Word::NONE } else { value };
-            if let Some(place) = code.recalled.iter().position(|&recalled| recalled == var) {
-                self.recent[place] = cells[var as usize];
-            }
         }
-        for (number, stream) in code.streams.iter().enumerate() {
+        self.take_in_streams(code, cells, facts, scratch, |_| true)
+    }
+
+    /// Gives a `let` its value at the last event, and returns that. In place of a gap it gets [`Word::NONE`].
+    pub fn compute_let(
+        &mut self,
+        code: &Code,
+        (var, body): (VarId, ExprId),
+        cells: &mut [Word],
+        facts: &dyn Facts,
+        scratch: &mut Scratch,
+    ) -> Word {
+        let value = self.evaluator(code, facts, scratch).value(body, Place { event: &self.event(cells), back: 0 });
+        cells[var as usize] = if value.is_gap() { Word::NONE } else { value };
+        if let Some(place) = code.recalled.iter().position(|&recalled| recalled == var) {
+            self.recent[place] = cells[var as usize];
+        }
+        value
+    }
+
+    /// Adds the last event to those of the chosen streams that it belongs to.
+    #[inline(always)]
+    pub fn take_in_streams(
+        &mut self,
+        code: &Code,
+        cells: &[Word],
+        facts: &dyn Facts,
+        scratch: &mut Scratch,
+        is_chosen: impl Fn(usize) -> bool,
+    ) -> Result<(), Word> {
+        for (number, stream) in code.streams.iter().enumerate().filter(|&(number, _)| is_chosen(number)) {
             let event = self.event(cells);
             let (mut evaluator, place) = (self.evaluator(code, facts, scratch), Place { event: &event, back: 0 });
             let passes = evaluator.passes(&stream.trigger.guards, place);
@@ -181,7 +231,8 @@ impl History {
             }
         }
         code.plan.streams.of_operator.values().for_each(|sides| self.drop_broken(code, sides));
-        self.until_sweep = FIRST_SWEEP + self.tables.iter_mut().map(Table::drop_unused_keys).sum::<usize>();
+        self.tables.iter_mut().for_each(Table::drop_unused_keys);
+        self.until_sweep = FIRST_SWEEP + self.entries();
     }
 
     /// A file that was opened and then closed needs neither event: no anchor is left, and so nothing to break.

@@ -52,6 +52,8 @@ pub struct Obligations {
     /// How many are violated if the trace ends here. A bundle counts once, here and below.
     pub failing: usize,
     pub unservable: usize,
+    /// How many waits they have, counting those of each member of a bundle.
+    pub waits: usize,
 }
 
 impl Evaluator<'_> {
@@ -81,25 +83,6 @@ impl Obligations {
     /// A copy of each, with bundles taken apart.
     pub fn all<'a>(&'a self, code: &'a Code) -> impl Iterator<Item = Obligation> {
         self.slots.tickets().filter_map(|ticket| self.slots.get(ticket)).flat_map(|bundle| bundle.into_members(code))
-    }
-
-    /// The oldest and the newest, `count` together, by age. Unlike the order of the slots, age survives saving and resuming.
-    pub fn oldest_and_newest(&self, count: usize, code: &Code) -> Vec<Obligation> {
-        let drop_middle = |chosen: &mut Vec<Obligation>| {
-            chosen.sort_by(Obligation::by_age);
-            if let Some(surplus) = chosen.len().checked_sub(count) {
-                chosen.drain(count / 2..count / 2 + surplus);
-            }
-        };
-        let mut chosen = Vec::new();
-        for obligation in self.all(code) {
-            chosen.push(obligation);
-            if chosen.len() >= 2 * count {
-                drop_middle(&mut chosen);
-            }
-        }
-        drop_middle(&mut chosen);
-        chosen
     }
 
     pub fn for_each_word(&self, visit: &mut dyn FnMut(Word)) {
@@ -136,6 +119,7 @@ impl Obligations {
             self.alarms.push(recheck.alarm, ticket);
         }
         self.open += obligation.members();
+        self.waits += obligation.members() * obligation.pending.count_waits();
         self.failing += usize::from(!obligation.pending.holds_now());
         self.unservable += usize::from(!obligation.is_servable);
         self.slots.put(obligation);
@@ -321,6 +305,7 @@ impl Obligations {
     fn take(&mut self, ticket: Ticket, woken: &mut Vec<Obligation>) {
         if let Some(obligation) = self.slots.take(ticket) {
             self.open -= obligation.members();
+            self.waits -= obligation.members() * obligation.pending.count_waits();
             self.failing -= usize::from(!obligation.pending.holds_now());
             self.unservable -= usize::from(!obligation.is_servable);
             woken.push(obligation);

@@ -120,6 +120,15 @@ impl Pending {
         waits
     }
 
+    #[inline]
+    pub fn count_waits(&self) -> usize {
+        match self {
+            Pending::Known(_) => 0,
+            Pending::Wait(_) => 1,
+            Pending::All(parts) | Pending::Any(parts) => parts.iter().map(Pending::count_waits).sum(),
+        }
+    }
+
     /// How many waits and frozen values it has.
     pub fn size(&self) -> usize {
         let mut size = 0;

@@ -224,14 +224,22 @@ impl Table {
         }
     }
 
-    /// Forgets the keys that have no entry left. Returns about how much work it would be to do so again.
-    pub fn drop_unused_keys(&mut self) -> usize {
-        let (mut is_kept, entries): (Vec<bool>, usize) = match &self.store {
-            Store::Fold(entries) => (entries.iter().map(|entry| entry.position > 0).collect(), 0),
-            Store::Window(window) => (window.used_slots().collect(), window.len()),
-            Store::Scan(runs) => {
-                (runs.iter().map(|run| !run.kept.is_empty()).collect(), runs.iter().map(|run| run.kept.len()).sum())
-            }
+    /// How many keys and entries it has.
+    pub fn size(&self) -> usize {
+        let entries = match &self.store {
+            Store::Fold(_) => 0,
+            Store::Window(window) => window.len(),
+            Store::Scan(runs) => runs.iter().map(|run| run.kept.len()).sum(),
+        };
+        self.groups.len() + self.waiting.len() + entries
+    }
+
+    /// Forgets the keys that have no entry left.
+    pub fn drop_unused_keys(&mut self) {
+        let mut is_kept: Vec<bool> = match &self.store {
+            Store::Fold(entries) => entries.iter().map(|entry| entry.position > 0).collect(),
+            Store::Window(window) => window.used_slots().collect(),
+            Store::Scan(runs) => runs.iter().map(|run| !run.kept.is_empty()).collect(),
         };
         self.waiting.iter().for_each(|item| is_kept[item.slot as usize] = true);
         if is_kept.contains(&false) {
@@ -243,6 +251,5 @@ impl Table {
                 Store::Scan(runs) => retain_slots(runs, &is_kept),
             }
         }
-        self.groups.len() + self.waiting.len() + entries
     }
 }

@@ -40,6 +40,15 @@ impl Window {
         self.queue.len()
     }
 
+    /// See [`History::fetch_tables`](super::History::fetch_tables).
+    #[inline]
+    pub fn fetch(&self) -> usize {
+        let ends = self.queue.front().into_iter().chain(self.queue.back());
+        ends.map(|item| item.slot as usize)
+            .chain(self.totals.first().map(|total| total.events))
+            .fold(0, usize::wrapping_add)
+    }
+
     pub fn add_slot(&mut self, stream: &Stream) {
         self.totals.push(Total { value: Word::ZERO, events: 0 });
         if matches!(stream.kind, Aggregate::Lowest | Aggregate::Highest) {

@@ -1,7 +1,8 @@
 //! The value of an aggregate at a point: over the entries of its stream, and the future events up to there.
 
 use super::encoder::{Encoder, Env, Future};
-use super::points::{Origin, PointId};
+use super::points::{Origin, PointId, Scope};
+use super::situation::Source;
 use super::terms::Reading;
 use crate::logic::{Aggregate, ExprId, Interval, Op, Rat, Spec, Term, Type};
 
@@ -29,6 +30,23 @@ pub fn parts(spec: &Spec, aggregate: ExprId) -> (Aggregate, &Interval, &[ExprId]
     (*kind, interval, &expr.args)
 }
 
+/// Whether the text of two counts shows that the first is never the greater, where their frozen names agree.
+fn counts_no_more(spec: &Spec, part: ExprId, whole: ExprId) -> bool {
+    let ((kind, inner, args), (other_kind, outer, other_args)) = (parts(spec, part), parts(spec, whole));
+    let conjuncts = |condition: ExprId| match &spec.expr(condition).op {
+        Op::And => spec.expr(condition).args.clone(),
+        Op::Bool(true) => Vec::new(),
+        _ => vec![condition],
+    };
+    let ends_no_sooner = outer.high.is_none()
+        || inner.high == outer.high
+        || inner.high.as_ref().is_some_and(|high| !outer.has_ended(&high.value));
+    (other_kind == Aggregate::Count || kind == Aggregate::Distinct && args[0] == other_args[0])
+        && (inner.low == outer.low || outer.has_begun(&inner.low.value))
+        && ends_no_sooner
+        && conjuncts(other_args[1]).iter().all(|demand| conjuncts(args[1]).contains(demand))
+}
+
 impl<F: Future> Encoder<'_, F> {
     /// The item of one event, if `is_within` says that it lies in the bound.
     pub fn item(&mut self, aggregate: ExprId, point: PointId, env: &Env, is_within: Term, taken: &mut Taken) -> Item {
@@ -42,11 +60,60 @@ impl<F: Future> Encoder<'_, F> {
         Item { is_taken, value: term.value, total: term.value }
     }
 
+    /// In a lemma about any situation: whether what an aggregate takes of the past is the same whatever events are chosen.
+    ///
+    /// It is then one more thing about the situation that the events must cope with, whatever it is.
+    fn is_fixed_beforehand(&self, aggregate: ExprId, env: &Env) -> bool {
+        let is_slot = |value: Term| {
+            self.scene.params.iter().any(|(source, &param)| param == value && matches!(source, Source::Slot(_)))
+        };
+        let mut names = self.scene.situation.plan().free[aggregate as usize].iter();
+        self.scene.scope == Scope::Any && names.all(|&name| env.frozen[name as usize].is_some_and(is_slot))
+    }
+
+    /// Adds what holds of a count on any trace, by induction on its events.
+    ///
+    /// It is no greater than a count that takes all its events, and no enum has more distinct values than members.
+    fn bound_count(&mut self, aggregate: ExprId, point: PointId, env: &Env, value: Term) {
+        let (plan, mut bounds) = (self.scene.situation.plan(), Vec::new());
+        let (kind, _, args) = parts(&plan.spec, aggregate);
+        let ty = plan.spec.expr(args[0]).ty;
+        let members = if ty == Type::Bool { 2 } else { plan.spec.members(ty).len() };
+        if kind == Aggregate::Distinct && members > 0 {
+            bounds.push((value, self.scene.number(members as i64)));
+        }
+        for (other, _, other_env, other_value) in self.counts.iter().filter(|&&(_, at, ..)| at == point) {
+            let is_same = |&name: &u32| {
+                env.frozen[name as usize].is_some() && env.frozen[name as usize] == other_env.frozen[name as usize]
+            };
+            for (part, whole, pair) in
+                [(aggregate, *other, (value, *other_value)), (*other, aggregate, (*other_value, value))]
+            {
+                bounds.extend(
+                    (plan.free[whole as usize].iter().all(is_same) && counts_no_more(&plan.spec, part, whole))
+                        .then_some(pair),
+                );
+            }
+        }
+        for (smaller, larger) in bounds {
+            let either = [!self.scene.points[point].exists, self.scene.at_most(smaller, larger)];
+            let bound = self.junction(false, either);
+            self.side_conditions.push(bound);
+        }
+        self.counts.push((aggregate, point, env.clone(), value));
+    }
+
     /// The real events that it takes. Returns when they are right, which `last` may not need to know.
     fn taken_from_the_past(&mut self, aggregate: ExprId, point: PointId, env: &Env, taken: &mut Taken) -> Term {
         let spec = &self.scene.situation.plan().spec;
         let (kind, interval, args) = parts(spec, aggregate);
         let Some(mut entries) = self.entries(aggregate, point, env) else {
+            if F::IS_WITNESS && kind != Aggregate::Distinct && self.is_fixed_beforehand(aggregate, env) {
+                let store = self.scene.store();
+                let (is_taken, value) = (store.param(Type::Bool), store.param(spec.expr(args[0]).ty));
+                taken.items.push(Item { is_taken, value, total: value });
+                return Term::TRUE;
+            }
             let is_out_of_reach = self.past_is_out_of_reach(aggregate, interval, point, env);
             if F::IS_WITNESS {
                 return is_out_of_reach;
@@ -128,6 +195,9 @@ impl<F: Future> Encoder<'_, F> {
             summands.extend(taken.further_values.into_iter().filter(|_| kind == Aggregate::Distinct));
             let sum = self.scene.theory.store.combination(summands.into_iter().map(|summand| (summand, Rat::ONE)));
             value = self.scene.store().sum(sum);
+            if !F::IS_WITNESS && kind != Aggregate::Sum {
+                self.bound_count(aggregate, point, env, value);
+            }
         }
         let has_default = self.junction(false, [is_found, default.is_known]);
         Reading::new(value, self.junction(true, taken.conditions.into_iter().chain([past_is_known, has_default])))

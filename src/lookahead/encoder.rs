@@ -64,12 +64,14 @@ pub struct Encoder<'a, F> {
     pub side_conditions: Vec<Term>,
     /// How many slots the waits so far have had.
     slots: usize,
+    /// In a proof: each `count` and `distinct` that has been read, with where, and with its value there.
+    pub counts: Vec<(ExprId, PointId, Env, Term)>,
     done: IdMap<(ExprId, PointId, bool, Env), Term>,
 }
 
 impl<'a, F: Future> Encoder<'a, F> {
     pub fn new(scene: Scene<'a>, future: F) -> Self {
-        Encoder { scene, future, side_conditions: Vec::new(), slots: 0, done: IdMap::default() }
+        Encoder { scene, future, side_conditions: Vec::new(), slots: 0, counts: Vec::new(), done: IdMap::default() }
     }
 
     pub fn empty_env(&self) -> Env {
@@ -276,9 +278,7 @@ impl<'a, F: Future> Encoder<'a, F> {
         let mut of_streams = Vec::new();
         for stream in plan.streams.of_operator[&operator].anchors.clone() {
             let mut is_new = Vec::new();
-            for &(name, _) in
-                plan.streams.all[stream].trigger.keys.iter().filter(|_| F::IS_WITNESS && self.scene.scope != Scope::Any)
-            {
+            for &(name, _) in plan.streams.all[stream].trigger.keys.iter().filter(|_| F::IS_WITNESS) {
                 let ty = plan.spec.frozen[name as usize].ty;
                 for (frozen, new) in env.frozen[name as usize]
                     .filter(|_| plan.spec.is_open(ty))

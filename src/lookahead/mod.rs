@@ -1,27 +1,38 @@
-//! Whether the truth of a rule in `memory` can still change.
+//! Whether the outcome of a rule that remembers can still change.
 //!
-//! Its memory has no bound, so there is no automaton to build in advance. Four arguments are tried, the cheapest first.
-//! Each is sound by itself, and where none succeeds the verdict is `S?` or `V?`.
+//! Its memory has no bound, so there is no automaton to build in advance. There are two things to try. Either *find* a
+//! continuation that changes the outcome, which gives `CS` or `CV`, or *refute* that there is one, which gives `PS` or
+//! `PV`. Where neither succeeds, the verdict is `S?` or `V?`.
 //!
-//! | file | shows | how |
+//! Both are done once for the rule where that is possible. The result is a lemma, and an event then costs a look at a
+//! few counters. Only what no lemma covers is tried for the case at hand, out of that case's own allowance of work.
+//!
+//! | | once for the rule | for one situation |
 //! | --- | --- | --- |
-//! | `serving` | all open obligations can be met | each by an event that hurts no other |
-//! | `flat` | one obligation can, or cannot, be met | the paper's construction, with its frozen values as constants |
-//! | `witness` | the outcome can change | the solver finds a few events; their cover is kept for the next time |
-//! | `proof` | it cannot | the solver refutes the events that any such continuation would have to hold |
+//! | find | `serving`: any number of obligations can be met; `greedy`: some events violate it after any trace | `greedy` picks events, and `rehearsal` runs them on a copy of the case; `witness` has the solver find them |
+//! | refute | `flat`: when one obligation cannot be met, by the paper's construction | `proof`: no events can hold all that a continuation would need |
+//!
+//! `foresight` says which is asked when, and `questions` puts the questions to the solver.
 
 mod aggregates;
+mod allowance;
 mod conditions;
 mod encoder;
 mod flat;
 mod foresight;
+mod greedy;
+mod moves;
+mod pace;
 mod points;
 mod proof;
+mod questions;
+mod rehearsal;
 mod serving;
 mod situation;
 mod terms;
 mod witness;
 
+pub use allowance::Allowance;
 pub use foresight::{Effort, Foresight};
 pub use situation::{Goal, Situation};
 pub use witness::{Continuation, FIRST_NEW};

@@ -1,68 +1,120 @@
-//! Obligations that can be met one after another, however many are open.
+//! The lemma that obligations can be met one after another, however many are open.
 //!
 //! In `G (op = "ask" -> with r = id: F[<= 60] (op = "answer" & id = r))`, the event `answer, r` *serves* the wait for `r`:
 //! it makes it true, starts no obligation, hurts no other wait whatever its values, and can come at any time from now on.
 //! So serve the waits in the order in which their bounds begin, each as early as it can be. None has expired, and none
 //! comes later than its own bound begins or now is, so all are met. Nothing that must never happen has happened.
 //!
-//! Without a clock each event takes one step, so waits with an upper limit are met only if one event serves them all.
+//! It may take a few events to serve a wait, as where an answer needs a request before it. And they may leave new waits
+//! behind, as the first stage of two does, if those are known to be servable already. That ends, since each wait leaves
+//! only waits whose lemma was proved before its own.
+//!
+//! The argument depends on the [`Pace`]. If events can share a time, those that serve a wait all come at once. If the
+//! clock must rise, but by as little as it likes, they come so close together that no bound ends between them. If each
+//! takes time, they leave no waits behind, and it must be counted whether all fit before their deadlines.
 
-use super::encoder::Encoder;
+use super::encoder::{Encoder, NEW_ELEMENTS};
+use super::pace::Pace;
 use super::points::Scene;
 use super::situation::Source;
-use crate::logic::{Exhausted, ExprId, Has, IdMap, Node, Op, Term};
-use crate::plan::Rule;
+use super::witness::Blocks;
+use crate::logic::{Exhausted, ExprId, Has, IdMap, Node, Op, Rat, Term};
+use crate::plan::{Plan, Rule};
 use crate::qe::eliminate;
 
-/// For which frozen values a waiting `U` can be served after any trace, at any time. The scene is about any situation.
-pub fn servable_values<'a>(scene: Scene<'a>, rule: &Rule, until: ExprId) -> Result<(Scene<'a>, Term), Exhausted> {
+/// The most events that are tried for one wait.
+pub const MOST_EVENTS: usize = 3;
+
+/// For which frozen values so many events can serve a waiting `U`, after any trace and at any time.
+///
+/// The scene is about any situation. `served` are the `U`s that are known to be servable for all values.
+pub fn servable_values<'a>(
+    scene: Scene<'a>,
+    rule: &Rule,
+    until: ExprId,
+    (length, served): (usize, &[ExprId]),
+    pace: &Pace,
+) -> Result<(Scene<'a>, Term), Exhausted> {
     let plan = scene.situation.plan();
-    let mut encoder = Encoder::with_blocks(scene, 1, false);
-    encoder.future.is_open_ended = true;
-    let (event, unknown, mut env) = (encoder.future.points[0], encoder.empty_env(), encoder.empty_env());
+    let mut encoder = Encoder::with_blocks(scene, length, false);
+    let can_be_left = |&(until, truth): &(ExprId, bool)| !truth || !pace.takes_time() && served.contains(&until);
+    encoder.future.met_later = Some(rule.untils.iter().copied().filter(can_be_left).collect());
+    let (events, mut env) = (encoder.future.points.clone(), encoder.empty_env());
     for (slot, &name) in plan.free[until as usize].iter().enumerate() {
-        env.frozen[name as usize] =
-            Some(encoder.scene.given(Source::Slot(slot), plan.spec.frozen[name as usize].ty, |_| None));
+        let value = encoder.scene.given(Source::Slot(slot), plan.spec.frozen[name as usize].ty, |_| None);
+        env.frozen[name as usize] = Some(value);
     }
-    let mut demands = vec![encoder.encode(plan.spec.expr(until).args[1], event, &env, true)];
+    let mut demands = vec![encoder.encode(plan.spec.expr(until).args[1], events[length - 1], &env, true)];
+    events.iter().for_each(|&event| demands.append(&mut harmlessness(&mut encoder, rule, event)));
+    demands.append(&mut encoder.side_conditions);
+    let (mut scene, mut premises) = (encoder.scene, Vec::new());
+    if let (Some(_), Some(last)) = (plan.spec.clock, scene.recent(0)) {
+        let mut before = scene.points[last].time[0];
+        for (place, &event) in events.iter().enumerate() {
+            let time = scene.theory.store.param(scene.time_type());
+            demands.push(scene.theory.store.equal(time, scene.points[event].time[0]));
+            let step = scene.store().number(pace.step.clone());
+            let one_step_later = scene.plus(before, Rat::ONE, step);
+            let is_dense = pace.least.is_strict && !pace.takes_time();
+            premises.push(if is_dense { !scene.at_most(time, before) } else { scene.at_most(one_step_later, time) });
+            premises.extend((place > 0).then(|| scene.at_most(time, one_step_later)));
+            before = time;
+        }
+    }
+    let demands = scene.store().and(demands);
+    let is_served = eliminate(&mut scene.theory, demands)?;
+    let can_fail = for_some_situation(&mut scene, !is_served, premises)?;
+    Ok((scene, !can_fail))
+}
+
+/// That an event starts no obligation but those that can be left, and hurts no wait, whatever its frozen values are.
+fn harmlessness(encoder: &mut Encoder<Blocks>, rule: &Rule, event: usize) -> Vec<Term> {
+    let (spec, unknown, mut demands) = (&encoder.scene.situation.plan().spec, encoder.empty_env(), Vec::new());
     for part in rule.parts.iter().filter(|part| part.is_always) {
         demands.push(encoder.encode(part.body, event, &unknown, part.truth));
     }
     for &(other, truth) in &rule.untils {
-        let expr = plan.spec.expr(other);
+        let expr = spec.expr(other);
         let Op::UntilWithin(interval) = &expr.op else { continue };
-        let right = encoder.encode(expr.args[1], event, &unknown, truth);
         let left = if truth { encoder.encode(expr.args[0], event, &unknown, true) } else { Term::FALSE };
-        let is_harmless = match (truth, interval.admits_zero()) {
-            (true, false) => left,
-            _ => encoder.junction(false, [left, right]),
-        };
-        let cannot_wait = truth && interval.high.is_some() && plan.spec.clock.is_none();
-        demands.extend([is_harmless, if cannot_wait { right } else { Term::TRUE }]);
+        let can_do_without = !(truth && !interval.admits_zero() || left == Term::TRUE);
+        let right = if can_do_without { encoder.encode(expr.args[1], event, &unknown, truth) } else { Term::FALSE };
+        demands.push(encoder.junction(false, [left, right]));
     }
-    demands.append(&mut encoder.side_conditions);
-    let (mut scene, mut is_possible_time) = (encoder.scene, Term::TRUE);
-    if let (Some(_), Some(last)) = (plan.spec.clock, scene.recent(0)) {
-        let time = scene.theory.store.param(scene.time_type());
-        demands.push(scene.theory.store.equal(time, scene.points[event].time[0]));
-        is_possible_time = scene.at_most(scene.points[last].time[0], time);
+    demands
+}
+
+/// The frozen values for which some situation that meets the premises makes a formula true.
+fn for_some_situation(scene: &mut Scene, formula: Term, mut premises: Vec<Term>) -> Result<Term, Exhausted> {
+    let spec = &scene.situation.plan().spec;
+    let is_param = |term: &Term| matches!(scene.theory.store.node(*term), Node::Param(..));
+    let subterms = scene.theory.store.subterms(premises.iter().copied().chain([formula]));
+    let params = Vec::from_iter(subterms.into_iter().filter(is_param));
+    // A new element stands for a name that nothing has had, and is another each time that the events are used.
+    for &param in &params {
+        let (ty, store) = (scene.theory.store.ty(param), scene.store());
+        for new in NEW_ELEMENTS.into_iter().filter(|_| spec.is_open(ty)) {
+            let new = store.element(new, ty);
+            premises.push(!store.equal(param, new));
+        }
     }
-    let demands = scene.store().and(demands);
-    let is_served = eliminate(&mut scene.theory, demands)?;
-    // "For all situations and times" is "for none not", and a cover eliminates only helper variables.
+    // A cover eliminates only helper variables, so all parameters but the frozen values become such.
     let is_slot =
         |term: Term| scene.params.iter().any(|(source, &param)| param == term && matches!(source, Source::Slot(_)));
-    let (store, mut helpers) = (&scene.theory.store, IdMap::default());
-    let others: Vec<Term> = store
-        .subterms([is_served, is_possible_time])
-        .into_iter()
-        .filter(|&term| matches!(store.node(term), Node::Param(..)) && !is_slot(term))
-        .collect();
-    let store = scene.store();
-    let fails = store.and([is_possible_time, !is_served]);
-    let fails = store.rewrite(fails, Has::PARAM, &mut |store, term| {
+    let others = Vec::from_iter(params.into_iter().filter(|&param| !is_slot(param)));
+    let (store, mut helpers) = (scene.store(), IdMap::default());
+    let all = store.and(premises.into_iter().chain([formula]));
+    let all = store.rewrite(all, Has::PARAM, &mut |store, term| {
         others.contains(&term).then(|| *helpers.entry(term).or_insert_with(|| store.fresh(store.ty(term))))
     });
-    let can_fail = eliminate(&mut scene.theory, fails)?;
-    Ok((scene, !can_fail))
+    eliminate(&mut scene.theory, all)
+}
+
+/// Whether each event leaves at most one wait for a deadline, always the same one. Deadlines are then a step apart.
+pub fn has_staggered_deadlines(plan: &Plan, rule: &Rule) -> bool {
+    let spec = &plan.spec;
+    let mut future = rule.exprs.iter().filter(|&&id| spec.expr(id).op.is_future());
+    let (Some(&until), None) = (future.next(), future.next()) else { return false };
+    // Each `with` has names of its own, so at one event a `U` gets only one set of values.
+    rule.untils == [(until, true)]
 }

@@ -12,7 +12,9 @@ use super::aggregates::{Taken, parts};
 use super::encoder::{Encoder, Env, Future, NEW_ELEMENTS, Search};
 use super::points::{PointId, Scene};
 use super::situation::Situation;
-use crate::logic::{Aggregate, Constant, Exhausted, ExprId, Has, Model, NameId, Node, Rat, SymbolId, Term, Type};
+use crate::logic::{
+    Aggregate, Constant, Exhausted, ExprId, Has, Model, NameId, Node, Op, Rat, Spec, SymbolId, Term, Type,
+};
 use crate::qe::{Solver, implicant};
 
 /// Elements from here on are in no log and no fact.
@@ -20,8 +22,10 @@ pub const FIRST_NEW: NameId = NEW_ELEMENTS[1];
 
 pub struct Blocks {
     pub points: Vec<PointId>,
-    /// Whether unknown events may follow them. An encoding then holds whatever those are.
-    pub is_open_ended: bool,
+    /// If events that serve waits may follow them: the `U`s that those events can give a truth, each with that truth.
+    ///
+    /// An encoding then holds whatever else those events are.
+    pub met_later: Option<Vec<(ExprId, bool)>>,
 }
 
 /// A witness.
@@ -30,6 +34,18 @@ pub struct Continuation {
     pub events: Vec<(Vec<Constant>, Rat)>,
     /// The facts that it relies on, and that the database does not have.
     pub facts: Vec<(SymbolId, Vec<Constant>, Constant)>,
+}
+
+/// Whether any events that serve waits give an `X` this truth, as they do for `wX G !read`. `untils` are the rule's.
+pub fn is_met_by_serving(spec: &Spec, untils: &[(ExprId, bool)], mut operand: ExprId, mut truth: bool) -> bool {
+    if truth {
+        // The trace may end first, and then there is no next event.
+        return false;
+    }
+    while spec.expr(operand).op == Op::Not {
+        (operand, truth) = (spec.expr(operand).args[0], !truth);
+    }
+    !truth && untils.contains(&(operand, false))
 }
 
 fn is_new(argument: &Constant) -> bool {
@@ -133,7 +149,7 @@ impl<'a> Encoder<'a, Blocks> {
             position = scene.shifted(position, 1);
             points.push(point);
         }
-        let mut encoder = Encoder::new(scene, Blocks { points, is_open_ended: false });
+        let mut encoder = Encoder::new(scene, Blocks { points, met_later: None });
         encoder.side_conditions = conditions;
         encoder
     }
@@ -221,9 +237,10 @@ impl Future for Blocks {
 
     fn next(encoder: &mut Encoder<Self>, point: Option<PointId>, formula: ExprId, env: &Env, truth: bool) -> Term {
         let after = encoder.future.points.get(point.map_or(0, |point| encoder.place(point) + 1)).copied();
-        let there = after.map_or(Term::truth(!truth && !encoder.future.is_open_ended), |after| {
-            encoder.encode(formula, after, env, truth)
-        });
+        let spec = &encoder.scene.situation.plan().spec;
+        let holds_at_the_end =
+            encoder.future.met_later.as_ref().map_or(!truth, |untils| is_met_by_serving(spec, untils, formula, truth));
+        let there = after.map_or(Term::truth(holds_at_the_end), |after| encoder.encode(formula, after, env, truth));
         let Some(block) = point.filter(|&point| encoder.scene.points[point].is_single != Term::TRUE) else {
             return there;
         };
@@ -238,7 +255,14 @@ impl Future for Blocks {
         let (all, place) = (encoder.future.points.clone(), search.point.map_or(0, |point| encoder.place(point)));
         let targets: Vec<PointId> =
             if search.is_future { all[place..].iter().rev().copied().collect() } else { all[..=place].into() };
-        let mut result = if search.is_future && encoder.future.is_open_ended { Term::FALSE } else { beyond };
+        let is_this = |&(until, wanted): &(ExprId, bool)| {
+            let until = encoder.scene.situation.plan().spec.expr(until);
+            wanted == truth
+                && until.args == [left, right]
+                && matches!(&until.op, Op::UntilWithin(bound) if **bound == *interval)
+        };
+        let met_later = encoder.future.met_later.as_ref().filter(|_| search.is_future);
+        let mut result = met_later.map_or(beyond, |untils| Term::truth(untils.iter().any(is_this)));
         for target in targets {
             let reaches = match Some(target) == search.point {
                 true if truth || interval.admits_zero() => Term::truth(interval.admits_zero()),

@@ -21,7 +21,7 @@ mod whole;
 
 pub use comparisons::{Sum, linear_form};
 pub use describe::Operator;
-pub use rules::{ClockUse, Duty, Rule, Wanted};
+pub use rules::{ClockUse, Duty, Part, Rule, Wanted};
 pub use streams::{Reach, Role, Sides, Storage, Stream};
 pub use triggers::Trigger;
 pub use whole::{Growth, Plan};

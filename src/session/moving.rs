@@ -11,7 +11,7 @@ use crate::store::saved_memory::{read_outline, write_outline};
 
 const LABEL: &[u8; 4] = b"\x89PCA";
 /// `docs/formats.md` describes the layout; nothing may change without a new version.
-const VERSION: u8 = 1;
+const VERSION: u8 = 2;
 
 impl Session<'_> {
     /// Takes all open cases out of the session, with the time that has passed for them. They are not counted as ended.

@@ -17,8 +17,9 @@ use crate::runtime::rows::RegisterRow;
 use crate::syntax::fingerprint;
 
 pub const LABEL: &[u8; 8] = b"\x89PSTA\r\n\x1a";
-/// Version 2 has, after all of version 1, the time that has passed and what the cases remember.
-const VERSION: u32 = 2;
+/// Version 2 has, after all of version 1, the time that has passed and what the cases remember. Version 5 adds to that
+/// what each case has spent on looking ahead, in bits that version 2 leaves at zero.
+const VERSION: u32 = 5;
 /// See `service::frames`.
 pub const JOURNAL_VERSIONS: std::ops::RangeInclusive<u32> = 3..=4;
 
@@ -77,7 +78,7 @@ impl<'a> SavedState<'a> {
         if JOURNAL_VERSIONS.contains(&version) {
             fail!("it is a journal of checkpoints, which only a `Service` resumes");
         } else if version > VERSION {
-            fail!("it has the newer format version {version}; this release reads version {}", JOURNAL_VERSIONS.end());
+            fail!("it has the newer format version {version}; this release reads version {VERSION}");
         }
         if version == 0 || sum != checksum(body) {
             fail!("it is damaged or truncated: its checksum does not match");

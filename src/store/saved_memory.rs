@@ -7,12 +7,11 @@ use std::sync::Arc;
 
 use super::codec::{Decoder, Encoder, damaged};
 use crate::engine::Engine;
-use crate::engine::remembering::Remembered;
+use crate::engine::remembering::{Remembered, with_stack_for};
 use crate::error::Result;
-use crate::exec::{
-    Code, DEEPEST, Frozen, History, KeptEvent, Obligation, Pending, Recheck, Row, Scratch, Threshold, Wait, Word,
-};
+use crate::exec::{Code, DEEPEST, Frozen, History, KeptEvent, Obligation, Pending, Row, Threshold, Wait, Word};
 use crate::logic::{Constant, ExprId, FrozenId, Type};
+use crate::lookahead::{Allowance, Situation};
 use crate::plan::{Plan, Rule};
 use crate::runtime::Verdict;
 use crate::tracking::{CaseMemory, RuleMemory};
@@ -185,7 +184,7 @@ impl Writer<'_> {
                 entries.iter().for_each(|entry| self.entry(entry));
             }
         }
-        memory.rules.iter().enumerate().for_each(|(number, rule)| self.rule(number, rule));
+        memory.rules.iter().enumerate().for_each(|(number, rule)| self.rule(number, rule, memory.history.position()));
     }
 
     fn entry(&mut self, entry: &KeptEvent) {
@@ -197,8 +196,9 @@ impl Writer<'_> {
         self.constant(&entry.value);
     }
 
-    fn rule(&mut self, number: usize, memory: &RuleMemory) {
-        self.out.number(memory.is_lost.into());
+    /// It starts with a bit for whether it is lost, and above that the work on looking ahead that is not yet earned.
+    fn rule(&mut self, number: usize, memory: &RuleMemory, events: u64) {
+        self.out.number(memory.allowance.debt(events).min(u64::MAX >> 2) << 1 | u64::from(memory.is_lost));
         self.out.number(memory.verdict.map_or(0, |verdict| verdict as u64 + 1));
         self.frozen(&memory.first_values);
         let mut open = Vec::from_iter(memory.obligations.iter().flat_map(|obligations| obligations.all(self.code)));
@@ -329,29 +329,27 @@ impl Reader<'_, '_, '_> {
     }
 
     fn rule(&mut self, number: usize, history: &History) -> Result<RuleMemory> {
-        let (is_lost, code) = (self.input.flag()?, self.input.count()? as usize);
+        let (lost_and_debt, code) = (self.input.number()?, self.input.count()? as usize);
         let verdict =
             code.checked_sub(1).map(|code| Verdict::ALL.get(code).copied().ok_or_else(damaged)).transpose()?;
-        let mut memory = RuleMemory { is_lost, verdict, first_values: self.frozen()?, obligations: None };
-        let (rule, mut scratch) = (&self.code.plan.rules[number], Scratch::new(self.code));
+        let (is_lost, allowance) =
+            (lost_and_debt & 1 == 1, Allowance::with_debt(lost_and_debt >> 1, history.position()));
+        let mut memory = RuleMemory { is_lost, verdict, first_values: self.frozen()?, obligations: None, allowance };
         for _ in 0..self.input.number()? {
             let (from, can_be_met, is_servable) = (self.input.count()?, self.input.flag()?, self.input.flag()?);
             let values = if self.input.flag()? { Some(Arc::new(self.frozen()?)) } else { None };
-            let pending = self.pending(number, 0)?;
-            // How long its outlook holds is not stored, so it is looked at again.
-            let soon = Recheck { at_next_event: true, alarm: Threshold::new(history.time(), true, &self.code.numbers) };
-            let recheck = if is_servable || pending.holds_now() { Recheck::NEVER } else { soon };
-            let mut obligation = Obligation::new(from, pending);
+            let mut obligation = Obligation::new(from, self.pending(number, 0)?);
             (obligation.values, obligation.can_be_met, obligation.is_servable) = (values, can_be_met, is_servable);
-            let evaluator = &mut history.evaluator(self.code, &self.engine.database, &mut scratch);
-            memory.obligations.get_or_insert_default().insert(
-                evaluator,
-                rule,
-                obligation,
-                recheck,
-                history.time(),
-                false,
-            );
+            let Engine { remembered, database, .. } = &mut *self.engine;
+            with_stack_for(&mut remembered.as_mut().ok_or_else(damaged)?.tracker, |tracker| {
+                tracker.restore(
+                    &Situation { code: self.code, history, facts: database, now: None },
+                    number,
+                    &mut memory,
+                    obligation,
+                );
+                Ok(())
+            })?;
         }
         Ok(memory)
     }

@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::exec::{Code, History, NoFacts, Pending, Wait, Word};
 use crate::logic::Spec;
-use crate::lookahead::{Effort, Foresight, Goal, Situation};
+use crate::lookahead::{Allowance, Effort, Foresight, Goal, Situation};
 use crate::monitor::Check;
 use crate::plan::{Duty, Growth, Plan, Wanted};
 
@@ -19,6 +19,7 @@ pub fn complete_check(check: &mut Check, spec: &Spec, property: usize, effort: &
         foresight.decide(
             &situation,
             &Goal { rule, pending: &Vec::from_iter(&firsts), includes_new: true, truth: holds != rule.is_negated },
+            &mut Allowance::default(),
         )
     };
     check.satisfiable = check.satisfiable.or_else(|| can_end(true));

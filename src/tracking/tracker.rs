@@ -1,10 +1,12 @@
 //! One event, or the passing of time, for each rule of a case.
 
 use crate::error::Result;
-use crate::exec::{Code, Facts, Frozen, History, Obligation, Obligations, Pending, Place, Scratch, Threshold, Word};
+use crate::exec::{
+    Code, Facts, Frozen, History, Obligation, Obligations, Pending, Place, Recheck, Scratch, Threshold, Word,
+};
 use crate::limits::{GROWTH_AT_AN_EVENT, GROWTH_OF_AN_OBLIGATION, with_deep_stack};
 use crate::logic::SymbolId;
-use crate::lookahead::{Continuation, Effort, Foresight, Goal, Situation};
+use crate::lookahead::{Allowance, Continuation, Effort, Foresight, Goal, Situation};
 use crate::plan::{ClockUse, Duty, Rule};
 use crate::runtime::Verdict;
 
@@ -24,6 +26,7 @@ pub struct RuleMemory {
     pub verdict: Option<Verdict>,
     /// For a property that is reported as one obligation: what it froze at the first event.
     pub first_values: Frozen,
+    pub allowance: Allowance,
 }
 
 #[derive(Clone)]
@@ -133,7 +136,6 @@ impl Tracker {
     #[inline]
     pub fn take(&mut self, code: &Code, case: &mut CaseMemory, facts: &dyn Facts) -> std::result::Result<(), Fault> {
         let rules = &code.plan.rules;
-        self.foresight.earn();
         self.scratch.missing_facts.clear();
         case.wake_at = Threshold::NEVER;
         if !rules.iter().zip(&case.rules).all(|(rule, memory)| memory.is_finished(rule)) {
@@ -295,7 +297,6 @@ impl Tracker {
                     if obligation.outlasts_leader(now, code) { obligation.split_off_followers(code) } else { None };
                 obligation.replace_pending(code.without_expired(&obligation.pending, now), rule.reports_each, code);
                 self.woken.extend(followers);
-                self.foresight.earn();
                 next += 1;
             }
             self.file_woken(&situation, number, memory);
@@ -327,7 +328,9 @@ impl Tracker {
         loop {
             let outlook = match obligation.pending {
                 Pending::Known(_) => None,
-                ref pending => Some(self.foresight.outlook(situation, rule, pending, rule.reports_each)),
+                ref pending => {
+                    Some(self.foresight.outlook(situation, rule, pending, rule.reports_each, &mut memory.allowance))
+                }
             };
             if let Some(outlook) = outlook.filter(|outlook| outlook.can_be_met != Some(false)) {
                 obligation.can_be_met = outlook.can_be_met.is_some();
@@ -364,18 +367,38 @@ impl Tracker {
         parts.into_iter().for_each(|part| self.file(situation, number, memory, part, false));
     }
 
+    /// Files an obligation of a saved state. How long its outlook holds is not stored, so that is found again.
+    pub fn restore(
+        &mut self,
+        situation: &Situation,
+        number: usize,
+        memory: &mut RuleMemory,
+        mut obligation: Obligation,
+    ) {
+        let Situation { code, history, facts, .. } = *situation;
+        let rule = &code.plan.rules[number];
+        let (is_servable, alarm) = self.foresight.service(situation, rule, &obligation.pending);
+        obligation.is_servable &= is_servable;
+        let recheck = match obligation.is_servable || obligation.pending.holds_now() {
+            true => Recheck { at_next_event: false, alarm },
+            false => Recheck { at_next_event: true, alarm: Threshold::new(history.time(), true, &code.numbers) },
+        };
+        let evaluator = &mut history.evaluator(code, facts, &mut self.scratch);
+        memory.obligations.get_or_insert_default().insert(evaluator, rule, obligation, recheck, history.time(), false);
+    }
+
     /// The verdict of a rule whose duty is more than its violations.
     ///
     /// Also returns whether it is sure to stay the same while no obligation begins or is woken.
     pub fn verdict(
         &mut self,
         code: &Code,
-        case: &CaseMemory,
+        case: &mut CaseMemory,
         number: usize,
         now: Option<Word>,
         facts: &dyn Facts,
     ) -> (Verdict, bool) {
-        let (rule, memory) = (&code.plan.rules[number], &case.rules[number]);
+        let (rule, memory) = (&code.plan.rules[number], &mut case.rules[number]);
         debug_assert!(rule.duty != Duty::Violations);
         if let Some(verdict) = memory.verdict.filter(|verdict| verdict.is_permanent()) {
             return (verdict, true);
@@ -386,7 +409,11 @@ impl Tracker {
             (Situation { code, history: &case.history, facts, now }, memory.obligations.as_deref());
         let holds = obligations.is_none_or(|obligations| obligations.failing == 0);
         let is_steady = self.foresight.can_always_change(code, &case.history, now.is_some(), rule, obligations);
-        let can_change = if is_steady { Some(true) } else { self.foresight.can_change(&situation, rule, obligations) };
+        let can_change = if is_steady {
+            Some(true)
+        } else {
+            self.foresight.can_change(&situation, rule, obligations, &mut memory.allowance)
+        };
         (Verdict::new(holds != rule.is_negated, can_change), is_steady || can_change == Some(false))
     }
 

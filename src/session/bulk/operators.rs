@@ -1,5 +1,7 @@
 //! Gives the rows of a chunk to the operators of the rules that remember.
 
+use std::hint::black_box;
+
 use super::chunk::{Chunk, name_of};
 use super::columns::ROWS;
 use super::nodes::NodeId;
@@ -8,6 +10,7 @@ use crate::exec::{Numbers, Word};
 use crate::facts::database::Database;
 use crate::input::{Batch, ShortText, Values};
 use crate::logic::{Type, VarId};
+use crate::tracking::{CaseMemory, RuleMemory};
 
 /// In place of the number of a name that has not been looked up.
 const NOT_LOOKED_UP: i64 = -1;
@@ -67,6 +70,19 @@ impl Chunk {
         }
         self.passing.clear();
         self.passing.extend(&passing[..count]);
+    }
+
+    /// Reads a little of the memory of each row's case. In these short loops the waits for memory overlap, where in the
+    /// loop that takes the rows each would come by itself.
+    pub fn fetch_memories(&self, memories: &[Option<CaseMemory>]) {
+        let memory = |row: usize| memories.get(self.cases[row % ROWS] as usize)?.as_ref();
+        let last_events = (0..self.rows)
+            .filter_map(memory)
+            .map(|memory| (memory.history.time(), memory.wake_at, memory.history.position()));
+        last_events.for_each(|read| _ = black_box(read));
+        for memory in self.passing.iter().filter_map(|&row| memory(row.into())) {
+            black_box((memory.history.fetch_tables(), memory.rules.first().map(RuleMemory::open)));
+        }
     }
 
     /// Looks up the known names of those rows. In one loop, the waits for memory overlap.

@@ -151,8 +151,11 @@ impl Shortcut {
             column.iter().map(|&units| chunk.scale.whole(units) as u32)
         };
         feed.watch.names.columns(engine, names);
-        if engine.remembered.is_some() {
+        if let Some(remembered) = &engine.remembered {
             chunk.find_passing(recipe);
+            if !chunk.is_one_case {
+                chunk.fetch_memories(&remembered.cases);
+            }
             chunk.look_up_names(self.read.iter().map(|&(_, source)| source), values, &engine.database);
         }
         // A truth is 0 or a small positive number, so the top 16 bits of its negation are all clear or all set.
