@@ -517,9 +517,9 @@ fn has_loose_ties(plan: &Plan, rule: &Rule) -> bool {
     let read =
         through_lets(spec, rule.exprs.iter().copied().chain(spec.assumptions.iter().map(|assumption| assumption.body)));
     let variable = |id: ExprId| if let Op::Var(var) = spec.expr(id).op { Some(spec.variable(var)) } else { None };
-    let mut cells = Vec::from_iter(
-        read.iter().filter_map(|&id| variable(id)).filter(|read| read.is_input() && read.origin != Origin::Present),
-    );
+    let is_presence = |read: &Variable| read.origin == Origin::Present && matches!(read.reading, Reading::Plain);
+    let mut cells =
+        Vec::from_iter(read.iter().filter_map(|&id| variable(id)).filter(|read| read.is_input() && !is_presence(read)));
     cells.sort_by_key(|read| &read.column);
     // A name is tied to the other variables of its column where it equals a literal.
     let meets_only_literals = |name: &Variable| {

@@ -17,6 +17,9 @@ use crate::error::{Error, excerpt};
 use crate::logic::{Budget, Exhausted, Has, Store, Term};
 use crate::qe::{Solver, Theory};
 
+/// A conjunction of more properties with bounds or aggregates gets no automaton, unless the user gives a budget.
+const MOST_TIMED_MEMBERS: usize = 8;
+
 /// Inside the solvable classes the construction ends, so by default it may take this many times as much.
 const PATIENCE: u64 = 15;
 /// Plain regression that has gone round a cycle this often is unlikely to end.
@@ -80,6 +83,11 @@ impl Context {
         finish: &mut dyn FnMut(Analysis) -> T,
     ) -> Result<T, Exhausted> {
         let budget = self.automaton_budget(properties);
+        // Each deadline doubles the states of a conjunction. Past a few, its obligations give its verdict far sooner.
+        let timed = properties.iter().filter(|&&property| self.is_extended[property]).count();
+        if self.budget.is_none() && timed > MOST_TIMED_MEMBERS {
+            return Err(Exhausted);
+        }
         let (mut theory, formulas, root) = self.conjunction(properties, &budget)?;
         let machine = self.machine(&mut theory, &formulas, root, &budget)?;
         Ok(finish(Analysis::new(theory, machine, &Bump::new(), self.budget)))

@@ -2,6 +2,7 @@
 //!
 //! They are one binary, so that the library is linked once. `cargo test --test integration service::` runs one file.
 
+mod ahead;
 mod browser;
 mod certificates;
 mod changed_monitors;
