@@ -30,9 +30,13 @@ fn badge(verdict: Verdict) -> Value {
     json!({ "code": verdict.as_str(), "words": verdict.in_words() })
 }
 
-/// How many a list of `count` leaves out that shows `most`: an empty text if none.
-fn left_out(count: usize, most: usize) -> String {
-    if count > most { thousands(count - most) } else { String::new() }
+/// A template takes an empty text for false.
+fn unless_zero(count: usize) -> String {
+    if count > 0 { thousands(count) } else { String::new() }
+}
+
+fn left_out(count: usize, most_shown: usize) -> String {
+    unless_zero(count.saturating_sub(most_shown))
 }
 
 impl Review {
@@ -61,7 +65,7 @@ impl Review {
             "rules": Vec::from_iter(rules),
             "unlisted": left_out(self.violations.len(), most_listed),
             "failures": messages(&self.failures),
-            "violations_of_failures": left_out(self.violations_of_failures, 0),
+            "violations_of_failures": unless_zero(self.violations_of_failures),
             "warnings": messages(&self.warnings),
             "leads": self.leads(),
             "options": self.provenance.options,
@@ -80,7 +84,7 @@ impl Review {
         let violated = self.traces.iter().filter(|trace| self.is_violated(trace)).count();
         json!({
             "violations": counted(self.violations.len(), "violation"),
-            "violated": thousands(violated),
+            "violated": unless_zero(violated),
             "cases": counted(self.traces.len(), "case"),
             "events": counted(self.traces.iter().map(|trace| trace.events.len()).sum(), "event"),
         })
@@ -105,7 +109,7 @@ impl Review {
             "name": self.context.property_name(place),
             "share": share(count(&|trace| !trace.verdicts[place].verdict.is_satisfied()), self.traces.len()),
             "cells": Vec::from_iter(verdicts.iter().map(cell)),
-            "violations": left_out(violations, 0),
+            "violations": unless_zero(violations),
             "conflicts": (conflicts > 0).then(|| counted(conflicts, "conflict")),
         })
     }

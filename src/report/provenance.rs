@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use crate::input::{Format, Log};
+use crate::input::Log;
 
 /// Where the rules come from.
 pub enum RulesOrigin {
@@ -62,16 +62,6 @@ impl Provenance {
             provenance.add_option("column", &format!("{name}={column}"));
         }
         provenance.options.extend(log.reading_options());
-        if let Some(format) = log.format {
-            let name = match format {
-                Format::Csv => "csv",
-                Format::Jsonl => "jsonl",
-                Format::Xes => "xes",
-                Format::Chat => "chat",
-                Format::Ocel => "ocel",
-            };
-            provenance.add_option("input-format", name);
-        }
         if let Some(now) = &log.now {
             provenance.add_option("now", now);
         }

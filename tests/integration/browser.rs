@@ -34,6 +34,25 @@ fn example(path: &str) -> Vec<u8> {
     std::fs::read(project(&format!("examples/{path}"))).unwrap()
 }
 
+/// Its first sheet holds no log.
+#[cfg(feature = "xlsx")]
+fn workbook_with_notes() -> Vec<u8> {
+    let sheet = |rows: &[&str]| {
+        let cell = |text: &str| format!(r#"<c t="inlineStr"><is><t>{text}</t></is></c>"#);
+        let row = |row: &&str| format!("<row>{}</row>", String::from_iter(row.split(',').map(cell)));
+        format!("<worksheet><sheetData>{}</sheetData></worksheet>", String::from_iter(rows.iter().map(row)))
+    };
+    let book = r#"<workbook><sheets><sheet name="notes" r:id="a"/><sheet name="events" r:id="b"/></sheets></workbook>"#;
+    let links = r#"<Relationships><Relationship Id="a" Type="x/worksheet" Target="/xl/a.xml"/>
+                   <Relationship Id="b" Type="x/worksheet" Target="/xl/b.xml"/></Relationships>"#;
+    crate::support::zip(&[
+        ("xl/workbook.xml", book.as_bytes()),
+        ("xl/_rels/workbook.xml.rels", links.as_bytes()),
+        ("xl/a.xml", sheet(&["note", "hello"]).as_bytes()),
+        ("xl/b.xml", sheet(&["case,due,amount", "1,2024-05-02,3"]).as_bytes()),
+    ])
+}
+
 /// The titles of the bars that are not empty.
 fn bars(browser: &Browser) -> Vec<String> {
     let titles = browser
@@ -79,6 +98,7 @@ fn the_page_follows_edits_and_marks_errors() {
         browser.replace("spec", "F G b", "F G übel");
         browser.find("//*[@data-for='spec']//*[@class='copy']//mark[. = 'übel']");
         browser.see("results", "the error in the rules");
+        assert!(browser.texts("[data-for=spec] .problems")[0].starts_with("line 13: `übel` is not declared"));
         browser.type_into("[data-for=spec] [type=file]", project("examples/drone/spec.ltl").to_str().unwrap());
         // The drone declares none of the concert's facts.
         browser.find("[data-for=facts] .faulty");
@@ -216,6 +236,18 @@ fn a_message_about_the_log_comes_with_its_choice() {
         browser.click(".problems.error [value=comma]");
         browser.see("totals", "1 violation");
         browser.see("command", "--column amount=Betrag --decimal comma --date-order dmy");
+
+        let document = br#"{"old": [{"due": "2024-05-01", "amount": 1}], "new": [{"due": "2024-05-02", "amount": 3}]}"#;
+        browser.drop_files(&[("two.json", document)]);
+        browser.type_into(".problems [name=events]", &format!("new{ENTER}"));
+        browser.see("command", "two.json --events new");
+
+        #[cfg(feature = "xlsx")]
+        {
+            browser.drop_files(&[("book.xlsx", &workbook_with_notes())]);
+            browser.click(".problems [name=sheet] [value=events]");
+            browser.see("command", "book.xlsx --case case --sheet events");
+        }
     });
 }
 

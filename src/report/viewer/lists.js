@@ -32,9 +32,12 @@ export function violationRow(results, number) {
   ];
 }
 
+/** 0 for the worst verdict. @param {Results} results @param {number} number @param {number} rule */
+export const rankOfCase = (results, number, rule) => Object.keys(WORDS).indexOf(verdictOf(results.kindOfCase(number, rule)));
+
 /** Of these rules, the one under which a case fares worst. @param {Results} results @param {number} number @param {number[]} rules */
 export function worstRule(results, number, rules) {
-  const rank = (/** @type {number} */ rule) => Object.keys(WORDS).indexOf(verdictOf(results.kindOfCase(number, rule)));
+  const rank = (/** @type {number} */ rule) => rankOfCase(results, number, rule);
   return rules.reduce((worst, rule) => (rank(rule) < rank(worst) ? rule : worst));
 }
 

@@ -3,7 +3,7 @@
 
 import { coloured } from "./colours.js";
 import { badge, button, element, thousands, WORDS } from "./elements.js";
-import { conflictTag, whenText } from "./lists.js";
+import { conflictTag, rankOfCase, whenText } from "./lists.js";
 import { verdictOf } from "./model.js";
 
 /** @typedef {{case: number, rule: number, violation?: number, event?: number}} Topic Without the last two, the case's last verdict. */
@@ -11,6 +11,9 @@ import { verdictOf } from "./model.js";
 /** @typedef {{columns: string[], rows: Row[], facts?: string[]}} Table */
 /** @typedef {{svg?: string, state?: number, note?: string}} Automaton */
 /** @typedef {{verdict: string, parts: (string | Table)[], timeline: Table, automaton?: Automaton}} Reason As `reasons.rs` writes it. */
+
+/** Of more rules than this only some are in view, so those that a case violates come first. */
+const MOST_UNSORTED = 6;
 
 /** Dates read as in a timeline, and stay on one line. @param {string} text */
 function withDates(text) {
@@ -64,7 +67,10 @@ function automatonOf({ svg, state, note }) {
  * @param {import("./model.js").Results} results @param {Topic} topic @param {(topic: Topic) => void} open
  */
 export function headingOf(results, topic, open) {
-  const chips = results.rules.map(({ name }, rule) => {
+  const rules = [...results.rules.keys()];
+  if (rules.length > MOST_UNSORTED) rules.sort((left, right) => rankOfCase(results, topic.case, left) - rankOfCase(results, topic.case, right));
+  const chips = rules.map((rule) => {
+    const { name } = results.rules[rule];
     const kind = results.kindOfCase(topic.case, rule);
     const chip = button("button", () => open({ case: topic.case, rule }), badge(verdictOf(kind)), name, ...conflictTag(kind));
     chip.ariaPressed = String(rule === topic.rule);
@@ -75,7 +81,7 @@ export function headingOf(results, topic, open) {
   if (topic.violation !== undefined) subject = [whenText(results, topic.violation), results.valuesText(topic.violation)].filter(Boolean).join(" · ");
   const message = topic.violation === undefined ? null : results.violations.messages[topic.violation];
   return [
-    element("h2", element("b", results.caseName(topic.case)), " ", element("span.quiet", subject)),
+    element("h2", element("b", results.caseName(topic.case)), " ", element("span.quiet", `${results.rules[topic.rule].name} · ${subject}`)),
     element("div.chips", ...chips),
     element("pre.rule", coloured(results.rules[topic.rule].text)),
     ...(message ? [element("p.message", message)] : []),

@@ -10,13 +10,15 @@ use crate::failure::Failure;
 use crate::inputs::with_options;
 
 /// Each key with its option. None of them names a file. `column` may hold several values, one on each line.
-const READING: [(&str, &str); 13] = [
+const READING: [(&str, &str); 15] = [
     ("case", "case"),
     ("second_case", "case"),
     ("sort", "sort"),
     ("now", "now"),
     ("column", "column"),
     ("sheet", "sheet"),
+    ("events", "events"),
+    ("input_format", "input-format"),
     ("separator", "separator"),
     ("encoding", "encoding"),
     ("decimal", "decimal"),
@@ -26,8 +28,19 @@ const READING: [(&str, &str); 13] = [
     ("zone_offset", "zone-offset"),
 ];
 /// The other keys that verdicts depend on.
-const OTHER_INPUTS: [&str; 10] =
-    ["spec", "spec_name", "facts", "trace", "trace_name", "log", "together", "clock", "close_when", "skip_unsupported"];
+const OTHER_INPUTS: [&str; 11] = [
+    "spec",
+    "spec_name",
+    "facts",
+    "facts_name",
+    "trace",
+    "trace_name",
+    "log",
+    "together",
+    "clock",
+    "close_when",
+    "skip_unsupported",
+];
 
 #[derive(Parser)]
 struct Reading {

@@ -102,6 +102,7 @@ fn description(log: Log) -> Value {
         "case": inspection.case_columns.first(),
         "columns": Vec::from_iter(inspection.columns.iter().map(|column| &column.title)),
         "advice": Vec::from_iter(inspection.columns.iter().filter_map(doubt)),
+        "warnings": inspection.warnings,
         "is_out_of_order": inspection.events_out_of_order > 0,
     })
 }

@@ -98,7 +98,7 @@ impl Work {
             }
         };
         rules.warnings().for_each(|warning| listener(Notice::Warning(warning)));
-        let facts = self.no_facts()?.text("facts", self.text("facts"));
+        let facts = self.no_facts()?.text(self.option("facts_name").unwrap_or("facts"), self.text("facts"));
         Ok(rules.facts(facts).total_budget(UNITS).cancel_when(self.cancelled.clone()).on_notice(listener))
     }
 

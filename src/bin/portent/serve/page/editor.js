@@ -51,7 +51,7 @@ export class Editor {
     this.part(".copy").replaceChildren(...rows);
   }
 
-  /** Shows messages above the text, and controls that act on them. @param {string[]} messages @param {Node[]} controls @param {boolean} isError */
+  /** Shows messages beside the text, and controls that act on them. @param {string[]} messages @param {Node[]} controls @param {boolean} isError */
   say(messages, controls, isError) {
     const problems = this.part(".problems");
     problems.classList.toggle("error", isError);
@@ -67,6 +67,16 @@ export class Editor {
     if (faulty) this.part(".sheet").scrollTop = faulty.offsetTop - 40;
     problems.scrollIntoView({ block: "nearest" });
   }
+}
+
+/**
+ * A message without its quotation of the faulty line, which the editor underlines itself.
+ * @param {Problem} problem
+ */
+export function briefly({ message, line, bytes }) {
+  if (!bytes) return message;
+  const advice = message.match(/^ *\| *\^+ (.*)$/m)?.[1];
+  return `line ${line}: ${message.split("\n")[0]}${advice ? `; ${advice}` : ""}`;
 }
 
 /** The server counts the bytes of UTF-8 from the start of the text. @param {string} text @param {[number, number]} span */

@@ -8,7 +8,7 @@ const LARGEST_TEXT = 4 << 20;
 const ENDINGS = [
   ["spec", /\.(ltl|decl|pmon)$/i],
   ["facts", /\.facts$/i],
-  ["trace", /\.(csv|tsv|jsonl|xes|gz|zip|parquet|arrow|xlsx)$/i],
+  ["trace", /\.(csv|tsv|json|jsonl|jsonocel|xml|xmlocel|xes|gz|zip|parquet|arrow|xlsx)$/i],
 ];
 
 /** A file goes where its name says, and else into the editor that it was given to. @param {File} file @param {EditorName} place */

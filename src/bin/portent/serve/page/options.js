@@ -25,6 +25,8 @@ export const OPTIONS = {
   decimal: { label: "Decimal mark", choices: { point: "point: 1,234.5", comma: "comma: 1.234,5" } },
   time_unit: { label: "Times count", choices: { s: "seconds", ms: "milliseconds", us: "microseconds", ns: "nanoseconds", spreadsheet: "spreadsheet days" } },
   sheet: { label: "Sheet", hint: "the first" },
+  events: { label: "List of events in JSON", hint: "such as Records" },
+  input_format: { label: "Format", choices: { csv: "CSV or TSV", jsonl: "JSON", xes: "XES", chat: "conversations", ocel: "OCEL" } },
   separator: { label: "Separator", hint: "such as ; or tab" },
   encoding: { label: "Encoding", hint: "such as shift_jis" },
   year: { label: "Year of the first date", hint: "such as 2024" },

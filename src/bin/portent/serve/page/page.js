@@ -3,7 +3,7 @@
 
 import { byId, counted, download, element } from "../../../../report/viewer/elements.js";
 import { Viewer } from "../../../../report/viewer/viewer.js";
-import { Editor } from "./editor.js";
+import { briefly, Editor } from "./editor.js";
 import { asTyped, editorFor, listenForFiles, textOf } from "./files.js";
 import { addControls, flagOf, OPTIONS, optionsIn, optionsOf, remediesFor, showOptions } from "./options.js";
 import { Lane, notify, post, upload } from "./requests.js";
@@ -18,6 +18,7 @@ import { dropFile, erase, keepFile, keptFile, recall, store } from "./storage.js
  * @property {string} facts
  * @property {string} trace
  * @property {string} specName The file that the rules came from, if any.
+ * @property {string} factsName
  * @property {string} traceName
  * @property {"example" | "starter" | "user"} author Who wrote the rules. Only the user's stay when a log is opened.
  * @property {boolean} isExample Whether it is an example in which nothing was changed, and so not worth keeping.
@@ -25,7 +26,11 @@ import { dropFile, erase, keepFile, keptFile, recall, store } from "./storage.js
  * @property {boolean} isLogNew Whether the log's case column is still to be guessed.
  * @property {import("./options.js").Values} options
  */
-/** @typedef {{contents?: string, starter?: string, case?: string, columns?: string[], advice?: string[], is_out_of_order?: boolean, error?: Problem}} Description */
+/**
+ * What a log holds, as `description` in `reviews.rs` writes it.
+ * @typedef {{contents?: string, starter?: string, case?: string, columns?: string[], advice?: string[], warnings?: string[],
+ *   is_out_of_order?: boolean, error?: Problem}} Description
+ */
 
 const EDITOR_NAMES = /** @type {const} */ (["spec", "facts", "trace"]);
 const PAUSE_IN_TYPING = 350;
@@ -53,7 +58,8 @@ let timer = 0;
 /** @param {any} example @returns {Work} */
 function workOf({ spec, facts, trace, spec_name: specName, case: column, together }) {
   const options = { case: column, together };
-  return { spec, facts, trace, specName, traceName: "trace.csv", author: "example", isExample: true, file: null, isLogNew: false, options };
+  const names = { specName, factsName: "db.facts", traceName: "trace.csv" };
+  return { spec, facts, trace, ...names, author: "example", isExample: true, file: null, isLogNew: false, options };
 }
 
 function remember() {
@@ -70,7 +76,7 @@ const logRequest = (asked) => ({ trace: asked.trace, trace_name: asked.traceName
 
 /** @param {Work} asked */
 const wholeRequest = (asked) =>
-  ({ ...logRequest(asked), spec: asked.spec, spec_name: asked.specName, facts: asked.facts, ...optionsOf(asked.options, true) });
+  ({ ...logRequest(asked), spec: asked.spec, spec_name: asked.specName, facts: asked.facts, facts_name: asked.factsName, ...optionsOf(asked.options, true) });
 
 /**
  * Sends a stored log first if the server has never had it, or has let go of it.
@@ -93,7 +99,9 @@ async function ask(route, request, key, signal) {
 /** @param {string} key @param {string | boolean} value */
 function setOption(key, value) {
   work.options[key] = value;
-  work.isLogNew &&= key !== "case";
+  // Under another value of these, the log has other columns.
+  if (["sheet", "events", "input_format", "separator", "encoding"].includes(key) && !work.options.case) work.isLogNew = true;
+  if (key === "case") work.isLogNew = false;
   showOptions(work.options);
   edited();
 }
@@ -119,30 +127,44 @@ function showNames() {
   /** @type {HTMLElement} */ (byId("more").querySelector(".file")).textContent = further.map(flagOf).join(" ");
 }
 
-/** @param {string} text Stands in the place of the results. */
-function showNoResults(text) {
+/** @param {string} text Stands in the place of the results. @param {string} [quotation] */
+function showNoResults(text, quotation) {
   choices = viewer?.choices() ?? choices;
   if (viewer) viewer.topic = null;
   viewer = null;
   byId("results").inert = false;
-  byId("results").replaceChildren(element("p.nothing", text));
+  byId("results").replaceChildren(element("div.nothing", element("p", text), ...(quotation ? [element("pre.card", quotation)] : [])));
 }
 
-/** Shows an error, or else advice, above the editor that it is about. @param {Problem | null} error @param {Problem[]} failures @param {string[]} warnings */
+/** What may be mended by an option of the log. @param {string[]} warnings Those of the results. */
+function hintsOnLog(warnings) {
+  const { description } = inspected;
+  const hints = [...new Set([...(description.warnings ?? []), ...warnings])].filter((warning) => optionsIn(warning).length > 0);
+  if (description.error && /\.xlsx$/i.test(work.traceName)) hints.push("If the log is on another sheet, `--sheet` names it.");
+  if (description.is_out_of_order && !work.options.sort && work.author === "starter") {
+    hints.push("The time goes backwards within a case. Choose its column under “Sort by” to get deadlines.");
+  }
+  return hints;
+}
+
+/**
+ * Shows an error, or else advice, beside the editor that it is about, and marks the lines that messages point to.
+ * @param {Problem | null} error @param {Problem[]} failures @param {string[]} warnings
+ */
 function showMessages(error, failures = [], warnings = []) {
-  const { advice = [], columns = [], is_out_of_order: isOutOfOrder } = inspected.description;
-  const hints = [...advice, ...warnings.filter((warning) => optionsIn(warning).length > 0)];
-  if (isOutOfOrder && !work.options.sort && work.author === "starter") hints.push("The time goes backwards within a case. Choose its column under “Sort by” to get deadlines.");
+  const { advice = [], columns = [] } = inspected.description;
   const doubtful = warnings.map((warning) => Number(warning.split(`--> ${work.specName || "specification"}:`)[1]?.split(":")[0]));
   for (const name of EDITOR_NAMES) {
     const isAtFault = error !== null && error.editor === name;
-    const messages = isAtFault ? [error.message] : name === "trace" ? hints : [];
-    if (isAtFault && name === "trace" && /\.xlsx$/i.test(work.traceName)) messages.push("If the log is on another sheet, `--sheet` names it.");
+    const messages = isAtFault ? [briefly(error)] : [];
+    // Advice on how a column is read matters to a starter. The user's own rules say what each column is.
+    if (name === "trace" && work.author === "starter") messages.push(...advice);
+    if (name === "trace") messages.push(...hintsOnLog(warnings));
     editors[name].paint(isAtFault ? [error] : failures.filter(({ editor }) => editor === name), name === "spec" ? doubtful : []);
     editors[name].say(messages, remediesFor(messages, work.options, columns, setOption), isAtFault);
   }
   const place = error?.editor && { spec: "rules", facts: "facts", trace: "log" }[error.editor];
-  if (error) showNoResults(place ? `There are no results until the error in the ${place} is mended.` : error.message);
+  if (error) showNoResults(place ? `There are no results until the error in the ${place} is mended.` : error.message, error.bytes ? error.message : "");
 }
 
 /** Takes in what the log holds. A starter that nobody has edited follows the log and its options. @param {Description} description */
@@ -268,7 +290,7 @@ async function openFiles(files, place) {
   // An example's facts and options make no sense without its rules.
   if (work.author === "example" && rules.length + logs.length > 0) Object.assign(next, { facts: "", options: optionsOf(work.options, false) });
   if (rules[0]) Object.assign(next, { spec: texts.shift(), specName: rules[0].name, author: "user" });
-  if (facts[0]) next.facts = texts.join("\n");
+  if (facts[0]) Object.assign(next, { facts: texts.join("\n"), factsName: facts.length === 1 ? facts[0].name : "db.facts" });
   const key = logs[0] && keepFile(logs[0]);
   if (key) {
     Object.assign(next, { trace: "", traceName: logs[0].name, file: key, isLogNew: true, options: optionsOf(next.options, true) });
@@ -339,6 +361,7 @@ byId("undo").onclick = () => restore(0);
 byId("run").onclick = run;
 byId("save").onclick = saveReport;
 byId("save-rules").onclick = saveRules;
+byId("save-facts").onclick = () => download(work.factsName, "text/plain", work.facts);
 byId("starter").onclick = useStarter;
 byId("forget").onclick = () => {
   replaceWork({ ...work, trace: "", traceName: "", file: null, options: optionsOf(work.options, true) }, "");
