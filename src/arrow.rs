@@ -38,6 +38,7 @@ use crate::{Record, Report, Summary, Verdict};
 pub struct Records {
     report: Report,
     has_now: bool,
+    has_message: bool,
     carried: Vec<String>,
     columns: Vec<(String, Column)>,
     rows: usize,
@@ -57,13 +58,20 @@ enum Entry<'a> {
 impl Records {
     /// For the records of this report.
     pub fn new(report: Report) -> Records {
-        Records { report, has_now: false, carried: Vec::new(), columns: Vec::new(), rows: 0 }.laid_out()
+        Records { report, has_now: false, has_message: false, carried: Vec::new(), columns: Vec::new(), rows: 0 }
+            .laid_out()
     }
 
     /// Adds the column `now`, for a run in which time passes. Final verdicts and a summary have none.
     #[must_use]
     pub fn with_now(self) -> Records {
         Records { has_now: self.report != Report::Final, ..self }.laid_out()
+    }
+
+    /// Adds the column `message` to violations, for rules that [have any](crate::Monitor::has_messages).
+    #[must_use]
+    pub fn with_message(self) -> Records {
+        Records { has_message: self.report == Report::Violations, ..self }.laid_out()
     }
 
     /// Adds a column for the next of [`Record::cells`]. A title that is taken already gets `_` after it.
@@ -86,6 +94,7 @@ impl Records {
         }
         self.columns = vec![text("case"), count("event"), text("property"), text("verdict")];
         self.columns.extend([count("from"), text("values")].into_iter().filter(|_| self.report == Report::Violations));
+        self.columns.extend(self.has_message.then(|| text("message")));
         self.columns.extend(self.has_now.then(|| text("now")));
         for mut title in self.carried.clone() {
             while self.columns.iter().any(|(taken, _)| *taken == title) {
@@ -135,7 +144,14 @@ impl Records {
         let violation = values.iter().flat_map(|values| [Entry::Count(record.from), Entry::Text(Some(values))]);
         let now = self.has_now.then_some(Entry::Text(now.as_deref()));
         let cells = record.cells.iter().map(|cell| Entry::Text(Some(&**cell).filter(|cell| !cell.is_empty())));
-        self.push_row(first.into_iter().chain(violation).chain(now).chain(cells));
+        self.push_row(
+            first
+                .into_iter()
+                .chain(violation)
+                .chain(self.has_message.then_some(Entry::Text(record.message)))
+                .chain(now)
+                .chain(cells),
+        );
     }
 
     /// If the report is the summary, adds a row for each property, unless no case has ended.

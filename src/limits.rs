@@ -24,6 +24,9 @@ pub const EVENT_BYTES: usize = 32 << 20;
 /// Each step of a path reads the value under it again. What no path enters is passed over once, at any depth.
 pub const JSON_PATH_STEPS: usize = 100;
 
+/// Lists and objects inside each other, in a document that a rule reads.
+pub const DOCUMENT_DEPTH: usize = 200;
+
 /// What a workbook, one page of Parquet or one buffer of Arrow unpacks to.
 #[cfg(any(feature = "arrow", feature = "xlsx"))]
 pub const UNPACKED_BYTES: usize = 512 << 20;

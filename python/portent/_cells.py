@@ -3,6 +3,9 @@
 import datetime
 import decimal
 import enum
+import json
+import numbers
+import re
 import sys
 from collections.abc import Mapping, Set
 from typing import Any
@@ -15,7 +18,7 @@ def text_of(value: Any) -> str:
     if isinstance(value, str):
         return value
     if isinstance(value, (list, tuple, Set, Mapping)) or (numpy is not None and isinstance(value, numpy.ndarray)):
-        raise TypeError(f"a cell holds one value, not a {type(value).__name__}")
+        raise TypeError(f"a cell holds one value, not a {type(value).__name__}; a `json` variable can read that")
     if str(value) in ("nan", "NaN", "NaT", "<NA>", "None"):
         return ""
     if isinstance(value, datetime.date):
@@ -34,6 +37,24 @@ def text_of(value: Any) -> str:
     if isinstance(value, bool) or (numpy is not None and isinstance(value, numpy.bool_)):
         return str(value).lower()
     return str(value)
+
+
+def json_of(value: Any) -> str:
+    """A document as JSON text. The values in it mean what they would in a cell, so a date is ISO 8601 and NaN is null."""
+    numpy = sys.modules.get("numpy")
+    if isinstance(value, enum.Enum):
+        return json_of(value.value)
+    if isinstance(value, str):
+        return json.dumps(value)
+    if isinstance(value, Mapping):
+        return "{" + ",".join(f"{json.dumps(text_of(key))}:{json_of(inner)}" for key, inner in value.items()) + "}"
+    if isinstance(value, Set):
+        return "[" + ",".join(sorted(map(json_of, value))) + "]"
+    if isinstance(value, (list, tuple)) or (numpy is not None and isinstance(value, numpy.ndarray)):
+        return "[" + ",".join(map(json_of, value)) + "]"
+    text = text_of(value)
+    is_plain = isinstance(value, (numbers.Number, datetime.timedelta)) and re.fullmatch(r"-?[\d.]+([eE][-+]?\d+)?", text)
+    return text if is_plain or text in ("true", "false") else json.dumps(text or None)
 
 
 def _plain(number: decimal.Decimal) -> str:

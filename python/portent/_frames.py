@@ -8,6 +8,7 @@ import sys
 from collections.abc import Callable, Collection
 from typing import Any
 
+from ._cells import json_of
 from ._native import Table
 
 
@@ -23,12 +24,15 @@ def _is_a(value: Any, module: str, *classes: str) -> bool:
     return loaded is not None and isinstance(value, tuple(getattr(loaded, name) for name in classes))
 
 
-def as_source(log: Any, needed: Callable[[list[str]], Collection[int]]) -> Any:
-    """A path, bytes, or an Arrow stream. Given the titles, `needed` says which columns are worth converting."""
+def as_source(log: Any, needed: Callable[[list[str]], Collection[int]], documents: Collection[str] = ()) -> Any:
+    """A path, bytes, or an Arrow stream.
+
+    Given the titles, `needed` says which columns are worth converting. Those called `documents` may hold lists and dicts.
+    """
     if isinstance(log, str | bytes | os.PathLike):
         return log
     if _is_a(log, "pandas", "DataFrame"):
-        return _of_pandas(log, needed)
+        return _of_pandas(log, needed, documents)
     if _is_a(log, "polars", "LazyFrame"):
         return log.collect()
     if _is_a(log, "pyspark.sql", "DataFrame"):
@@ -36,7 +40,7 @@ def as_source(log: Any, needed: Callable[[list[str]], Collection[int]]) -> Any:
     if hasattr(log, "__arrow_c_stream__"):
         return log
     if _is_a(log, "pm4py.objects.log.obj", "EventLog", "EventStream"):
-        return _of_pandas(sys.modules["pm4py"].convert_to_dataframe(log), needed)
+        return _of_pandas(sys.modules["pm4py"].convert_to_dataframe(log), needed, documents)
     raise TypeError(f"a log is a path or a frame of pandas, Polars, PyArrow or DuckDB, not {type(log).__name__}")
 
 
@@ -46,11 +50,13 @@ def as_file(table: Any) -> Any:
     return source if isinstance(source, str | bytes | os.PathLike) else Table._file_of(source)
 
 
-def _of_pandas(frame: Any, needed: Callable[[list[str]], Collection[int]]) -> Any:
+def _of_pandas(frame: Any, needed: Callable[[list[str]], Collection[int]], documents: Collection[str]) -> Any:
     """pandas' own export needs PyArrow, and fails as a whole if any column mixes types, as those of pm4py's logs do."""
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     columns = [(str(name), frame.index.get_level_values(name)) for name in levels]
     columns += [(str(title), column) for title, column in frame.items()]
+    wanted = {title.lower() for title in documents}
+    columns = [(title, _as_json(column) if title.lower() in wanted else column) for title, column in columns]
     pyarrow = _optional("pyarrow")
     # A path such as `user.name` leads into a column of dicts, whose keys are not known yet.
     has_dicts = pyarrow is not None and any(_holds(column, dict) for _, column in columns)
@@ -70,6 +76,13 @@ def _of_pandas(frame: Any, needed: Callable[[list[str]], Collection[int]]) -> An
         _array(pyarrow, cells) if at in places else pyarrow.nulls(len(frame)) for at, (_, cells) in enumerate(columns)
     ]
     return pyarrow.Table.from_arrays(arrays, names=titles)
+
+
+def _as_json(column: Any) -> Any:
+    """A column with lists or dicts as JSON text. PyArrow would refuse most, since their types differ from row to row."""
+    nested = (dict, list, tuple, set, sys.modules["numpy"].ndarray)
+    is_nested = column.dtype == object and any(isinstance(value, nested) for value in column)
+    return column.map(json_of) if is_nested else column
 
 
 def _holds(column: Any, kinds: type | tuple[type, ...]) -> bool:

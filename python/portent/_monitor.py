@@ -66,7 +66,9 @@ class Monitor:
         return other
 
     def _source(self, log: Any, given: Given) -> Any:
-        return as_source(log, lambda titles: self._rules.needs(titles, given)["columns"])
+        case = given.get("case") or []
+        documents = [*self._rules.json_columns(), *([case] if isinstance(case, str) else [])]
+        return as_source(log, lambda titles: self._rules.needs(titles, given)["columns"], documents)
 
     @property
     def properties(self) -> list[str]:

@@ -25,6 +25,11 @@ pub fn cell(value: &Bound<PyAny>) -> PyResult<Cell> {
     }
 }
 
+/// Any value as JSON text.
+fn document(value: &Bound<PyAny>) -> PyResult<Cell> {
+    Ok(value.py().import("portent._cells")?.call_method1("json_of", (value,))?.extract::<String>()?.into())
+}
+
 /// A tuple may name a case, though it is no cell.
 pub fn case_name(case: &Bound<PyAny>) -> PyResult<Cell> {
     if case.is_instance_of::<PyTuple>() { cell(case.str()?.as_any()) } else { cell(case) }
@@ -37,6 +42,8 @@ pub struct Keys {
     in_lower_case: HashSet<String>,
     /// `a` and `a.b` for the column `a.b.c`.
     parents: HashSet<String>,
+    /// The columns that a `json` variable reads, in lower case.
+    documents: HashSet<String>,
 }
 
 impl Keys {
@@ -47,6 +54,7 @@ impl Keys {
             columns: monitor.columns().map(String::from).collect(),
             in_lower_case: monitor.columns().map(str::to_lowercase).collect(),
             parents: parents.collect(),
+            documents: monitor.json_columns().map(str::to_lowercase).collect(),
         }
     }
 
@@ -87,7 +95,8 @@ impl Keys {
         if key.ends_with(')') || self.columns.contains(&key) || self.in_lower_case.contains(&key.trim().to_lowercase())
         {
             cells.retain(|(known, _)| self.parents.is_empty() || *known != key);
-            cells.push((key, cell(value)?));
+            let is_document = self.documents.contains(&key.trim().to_lowercase());
+            cells.push((key, if is_document { document(value)? } else { cell(value)? }));
         }
         Ok(())
     }

@@ -135,7 +135,15 @@ impl<'py> Options<'py> {
         log = self.text("sheet")?.into_iter().fold(log, Log::sheet);
         log = self.text("events")?.into_iter().fold(log, Log::events);
         log = self.get("threads")?.into_iter().fold(log, Log::threads);
-        let formats = [("csv", Format::Csv), ("tsv", Format::Csv), ("jsonl", Format::Jsonl), ("json", Format::Jsonl), ("xes", Format::Xes), ("chat", Format::Chat), ("ocel", Format::Ocel)];
+        let formats = [
+            ("csv", Format::Csv),
+            ("tsv", Format::Csv),
+            ("jsonl", Format::Jsonl),
+            ("json", Format::Jsonl),
+            ("xes", Format::Xes),
+            ("chat", Format::Chat),
+            ("ocel", Format::Ocel),
+        ];
         Ok(self.choice("input_format", &formats)?.into_iter().fold(log, Log::format))
     }
 
@@ -151,8 +159,9 @@ impl<'py> Options<'py> {
         Ok(self.choice("report", &reports)?.unwrap_or_default())
     }
 
-    pub fn records(&self) -> PyResult<Records> {
-        let records = self.list::<String>("carry")?.into_iter().fold(Records::new(self.report()?), Records::carry);
+    pub fn records(&self, has_messages: bool) -> PyResult<Records> {
+        let records =
+            self.list::<String>("carry")?.into_iter().fold(new_records(self.report()?, has_messages), Records::carry);
         Ok(if self.0.contains("now")? || self.0.contains("advance")? { records.with_now() } else { records })
     }
 
@@ -175,4 +184,8 @@ impl<'py> Options<'py> {
         service = if self.is_set("resume")? { service.resume() } else { service };
         Ok(if self.is_set("upgrade")? { service.upgrade() } else { service })
     }
+}
+
+pub fn new_records(report: portent::Report, has_messages: bool) -> Records {
+    if has_messages { Records::new(report).with_message() } else { Records::new(report) }
 }

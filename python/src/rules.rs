@@ -81,9 +81,12 @@ impl Rules {
     }
 
     /// A table with the columns of a run's records, and no row.
-    #[staticmethod]
-    fn no_records(options: Options) -> PyResult<Table> {
-        Ok(options.records()?.take().into())
+    fn no_records(&self, options: Options) -> PyResult<Table> {
+        Ok(options.records(self.0.has_messages())?.take().into())
+    }
+
+    fn json_columns(&self, py: Python) -> PyResult<Vec<String>> {
+        Ok(self.monitor(py)?.json_columns().map(String::from).collect())
     }
 
     fn compile(&self, options: Options) -> PyResult<Job> {
@@ -98,8 +101,11 @@ impl Rules {
 
     fn run(&self, source: &Bound<PyAny>, options: Options) -> PyResult<Job> {
         let (job, outlet) = Job::channel();
-        let (service, log, records) =
-            (options.service(&outlet.attach(self.0.clone()))?, options.log(source)?, options.records()?);
+        let (service, log, records) = (
+            options.service(&outlet.attach(self.0.clone()))?,
+            options.log(source)?,
+            options.records(self.0.has_messages())?,
+        );
         job.start(outlet, |outlet| {
             let mut sink = JobSink { outlet, records };
             let outcome = service.start()?.run(log, &mut sink);
@@ -121,7 +127,7 @@ impl Rules {
         focus = options.list::<String>("property")?.iter().fold(focus, |focus, name| focus.property(name));
         focus = options.get("event")?.into_iter().fold(focus, Focus::event);
         let (rules, log, records, (job, outlet)) =
-            (self.0.clone(), options.log(source)?, options.records()?, Job::channel());
+            (self.0.clone(), options.log(source)?, options.records(self.0.has_messages())?, Job::channel());
         job.start(outlet, move |outlet| {
             let explanations = outlet.attach(rules).explain(log, &focus, &mut JobSink { outlet, records })?;
             explanations.iter().for_each(|explanation| outlet.send(Message::Json(explanation.to_json())));

@@ -11,7 +11,7 @@ use pyo3::sync::MutexExt;
 use pyo3::types::{PyDict, PyString};
 
 use crate::cells::{Keys, case_name, cell};
-use crate::options::Options;
+use crate::options::{Options, new_records};
 use crate::rules::Rules;
 use crate::table::Table;
 use crate::{Error, raised};
@@ -24,6 +24,7 @@ type Dicts<'py> = Vec<Bound<'py, PyDict>>;
 pub struct Session {
     inner: Mutex<Inner>,
     report: Report,
+    has_messages: bool,
     keys: Keys,
     properties: Vec<Py<PyString>>,
     /// In the order of `Verdict::ALL`.
@@ -100,6 +101,7 @@ impl Session {
         let verdict = py.import("portent._types")?.getattr("Verdict")?;
         Ok(Session {
             report,
+            has_messages: inner.monitor().has_messages(),
             keys: Keys::of(inner.monitor()),
             properties: inner.monitor().properties().map(|name| PyString::intern(py, name).unbind()).collect(),
             verdicts: Verdict::ALL
@@ -136,7 +138,7 @@ impl Session {
         if self.report != Report::Violations {
             return Err(Error::new_err(("violations are followed only in a session with `report=\"violations\"`",)));
         }
-        let mut records = Records::new(Report::Violations);
+        let mut records = new_records(Report::Violations, self.has_messages);
         self.lock(py)?.violations().for_each(|record| records.push(&record));
         Table::from(records.take()).to_pylist(py)
     }
@@ -145,7 +147,9 @@ impl Session {
     fn pass_time<'py>(&self, now: &Bound<'py, PyAny>) -> PyResult<Dicts<'py>> {
         let (py, now) = (now.py(), cell(now)?);
         let (records, failures, _) =
-            self.gather(py, Records::new(self.report).with_now(), |inner, sink| inner.pass_time(now, sink))?;
+            self.gather(py, new_records(self.report, self.has_messages).with_now(), |inner, sink| {
+                inner.pass_time(now, sink)
+            })?;
         py.import("portent._types")?.call_method1("raise_failures", (failures, &records))?;
         Ok(records)
     }
@@ -179,10 +183,10 @@ impl Session {
 
     fn _run<'py>(&self, log: &Bound<'py, PyAny>, options: Options) -> PyResult<(Dicts<'py>, Vec<String>, Vec<String>)> {
         let (py, log) = (log.py(), options.log(log)?);
-        self.gather(py, options.records()?, |inner, sink| inner.run(log, sink).map(drop))
+        self.gather(py, options.records(self.has_messages)?, |inner, sink| inner.run(log, sink).map(drop))
     }
 
     fn _close_all<'py>(&self, py: Python<'py>, options: Options) -> PyResult<Dicts<'py>> {
-        Ok(self.gather(py, options.records()?, Inner::close_all)?.0)
+        Ok(self.gather(py, options.records(self.has_messages)?, Inner::close_all)?.0)
     }
 }

@@ -55,6 +55,7 @@ pub struct Engine<'m> {
     pub database: Database<'m>,
     pub cases: Cases,
     pub carried: Carried,
+    pub(super) fields: super::documents::Fields,
     /// The values of the event, and then the interpreter's scratch space.
     pub frame: Vec<[i64; 2]>,
     pub(crate) axioms: AxiomChecker,
@@ -107,6 +108,7 @@ impl<'m> Engine<'m> {
             axioms: AxiomChecker::new(&program),
             backwards: None,
             carried: Carried::default(),
+            fields: Default::default(),
             sweep_at: LEAST_GARBAGE,
             sweeps: 0,
             clock: program.clock(),
@@ -182,6 +184,8 @@ impl<'m> Engine<'m> {
         let variable = self.database.schema.variable(var);
         match &variable.reading {
             Reading::Plain => Ok(Value::bool(true)),
+            Reading::Document => self.database.read(reader, Type::STRING, false, cell),
+            Reading::Field(field) => self.read_field(var, field, cell),
             Reading::Matches(pattern) => Ok(Value::bool(pattern.is_match(cell))),
             Reading::Moment => self.database.read(reader, Type::Real, reader.is_date(cell), cell),
             Reading::Numeric => {
@@ -357,6 +361,13 @@ impl<'m> Engine<'m> {
             text(&time),
             text(now)
         ))
+    }
+
+    /// Finds the obligations that a case would leave unmet if it ended here.
+    pub(crate) fn report_open(&mut self, case: u32) -> Result<()> {
+        self.remembered
+            .iter_mut()
+            .try_for_each(|remembered| remembered.report_open(case, self.now.as_ref(), &self.database))
     }
 
     pub(crate) fn forget(&mut self, case: u32) {

@@ -3,6 +3,7 @@
 mod carried;
 pub(crate) mod cases;
 pub(crate) mod changes;
+mod documents;
 mod events;
 pub(crate) mod observer;
 pub(crate) mod remembering;

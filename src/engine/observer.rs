@@ -49,7 +49,7 @@ impl Engine<'_> {
     pub fn close(&mut self, case: u32, observer: &mut impl Observer) -> Result<()> {
         self.touch(case);
         self.settle_case(case)?;
-        self.remembered.iter_mut().for_each(|remembered| remembered.report_open(case));
+        self.report_open(case)?;
         let told = observer.closed(self, case);
         if let Some((changes, _)) = self.changes.as_deref_mut() {
             changes.note_closing(self.cases.key(case), self.cases.rank(case));
@@ -80,6 +80,7 @@ impl Reporter<'_> {
                     verdict,
                     from: None,
                     values: &[],
+                    message: None,
                     now,
                     cells: engine.carried.of(case),
                 };
@@ -95,7 +96,10 @@ impl Reporter<'_> {
         for violation in &remembered.tracker.violations {
             let property_number =
                 remembered.places.of_rules[violation.rule] - engine.program.setting(Setting::Hidden) as usize;
+            let name = &remembered.code.plan.rules[violation.rule].name;
+            let message = engine.database.message(&remembered.code, name, &violation.values);
             let record = Record {
+                message: message.as_deref(),
                 case: Some(engine.cases.name(case)).filter(|name| !name.is_empty()),
                 case_number: engine.cases.rank(case) as u64,
                 event: engine.cases.events(case),

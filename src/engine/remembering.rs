@@ -170,10 +170,14 @@ impl Remembered {
     }
 
     /// The violations of a case that ends. Its verdicts are settled.
-    pub fn report_open(&mut self, case: u32) {
+    pub fn report_open(&mut self, case: u32, now: Option<&Rat>, database: &Database) -> Result<()> {
         self.tracker.violations.clear();
-        let Some(Some(memory)) = self.cases.get(case as usize) else { return };
-        self.tracker.report_open(&self.code, memory);
+        let Some(Some(memory)) = self.cases.get(case as usize) else { return Ok(()) };
+        let (code, now) = (&self.code, now.map(|now| self.code.numbers.word(now)));
+        with_stack_for(&mut self.tracker, |tracker| {
+            tracker.report_open(code, memory, now, database);
+            Ok(())
+        })?;
         for (number, rule) in
             memory.rules.iter().enumerate().filter(|&(number, _)| self.code.plan.rules[number].reports_whole)
         {
@@ -182,6 +186,7 @@ impl Remembered {
             self.tracker.violations.extend(verdict.map(violation));
         }
         self.tracker.violations.sort_by_key(|violation| violation.rule);
+        Ok(())
     }
 
     /// The error for a property with more open obligations than this.
@@ -281,5 +286,13 @@ impl Database<'_> {
 impl Facts for Database<'_> {
     fn look_up(&self, symbol: SymbolId, arguments: &[u32]) -> Option<Constant> {
         Some(self.constant(self.get(symbol, arguments)?, self.schema.symbols[symbol as usize].result))
+    }
+
+    fn text(&self, name: u32) -> Option<&str> {
+        ((name as usize) < self.names.bound()).then(|| self.names.text(name))
+    }
+
+    fn name(&self, text: &str) -> Option<u32> {
+        self.names.find(text.as_bytes())
     }
 }

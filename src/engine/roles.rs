@@ -23,7 +23,7 @@ impl Target {
         let variable = schema.variable(var);
         let is_plain = variable.origin != Origin::Present && matches!(variable.reading, Reading::Plain);
         let kind = match (variable.origin, &variable.reading, variable.ty) {
-            (_, Reading::Matches(_) | Reading::Numeric, _) => None,
+            (_, Reading::Matches(_) | Reading::Numeric | Reading::Field(_), _) => None,
             (Origin::Present, ..) => Some(Kind::Presence),
             (_, Reading::Moment, _) => Some(Kind::Moment),
             (.., Type::Real) if variable.is_timestamp => Some(Kind::Timestamp),
@@ -147,6 +147,11 @@ impl Plan {
             let (column, role) = (&mut self.columns.list[number], &mut self.roles[number]);
             let is_value = variable.origin != Origin::Present;
             column.has_variable = true;
+            if variable.reads_document() {
+                column.is_document = true;
+                role.targets.push(Target::new(schema, var));
+                continue;
+            }
             column.is_value |= is_value;
             column.has_default |= variable.has_default();
             column.has_pattern |= matches!(variable.reading, Reading::Matches(_));

@@ -47,6 +47,8 @@ pub struct Record<'a> {
     pub from: Option<u64>,
     /// The names that its `with`s froze there.
     pub values: &'a [(String, Datum)],
+    /// The text after the `else` of its property, with the terms in it filled in.
+    pub message: Option<&'a str>,
     /// The time whose passing alone gave the verdict. `event` is then the case's last.
     pub now: Option<&'a Datum>,
     /// The cells of `event` in the columns that [`Log::carry`](crate::Log::carry) names.

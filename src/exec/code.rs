@@ -5,8 +5,9 @@ use std::ops::Range;
 use hashbrown::DefaultHashBuilder;
 
 use super::bound::Bound;
+use super::documents::{self, DocumentNode, Quantifier};
 use super::word::{Numbers, Word};
-use crate::logic::{Aggregate, Comparison, ExprId, FrozenId, Interval, Op, Rat, SymbolId, VarId};
+use crate::logic::{Aggregate, Comparison, ExprId, FrozenId, IdSet, Interval, Op, Rat, SymbolId, VarId};
 use crate::plan::{self, Plan, Reach, Role, Storage, Sum, linear_form};
 
 /// The place of a node. An expression's node has the expression's number; further nodes come after those.
@@ -50,6 +51,9 @@ pub enum Node {
     Aggregate(Option<usize>, NodeId),
     Until(Box<Until>),
     Tomorrow(NodeId),
+    /// The stream of a `collect`, unless no event can meet its condition.
+    Collect(Option<usize>),
+    Document(Box<DocumentNode>),
 }
 
 pub struct With {
@@ -74,6 +78,8 @@ pub struct Trigger {
     /// The terms of the event, and the terms of the frozen names that they must equal.
     pub event_keys: Vec<NodeId>,
     pub frozen_keys: Vec<NodeId>,
+    /// For each of the first terms of the event, the list whose elements it reads. It is empty if none reads any.
+    pub ranges: Vec<Option<documents::Range>>,
     /// The event's side, the frozen side, and whether the first must be greater.
     pub inequality: Option<(NodeId, NodeId, bool)>,
 }
@@ -114,7 +120,13 @@ impl Code {
         let recalled = Vec::from_iter([plan.distance].into_iter().chain(others.map(|(var, _)| var)));
         let mut places = vec![None; plan.is_recalled.len()];
         recalled.iter().enumerate().for_each(|(place, &var)| places[var as usize] = Some(place));
-        let mut compiler = Compiler { plan: &plan, numbers: Numbers::default(), places, further: Vec::new() };
+        let mut compiler = Compiler {
+            plan: &plan,
+            numbers: Numbers::default(),
+            places,
+            further: Vec::new(),
+            unfrozen: unfrozen_names(&plan),
+        };
         let mut nodes = Vec::from_iter((0..plan.spec.exprs.len()).map(|id| compiler.node(id as ExprId)));
         let streams = plan.streams.all.iter().map(|stream| compiler.stream(stream)).collect();
         let triggers = plan.triggers.iter().map(|trigger| compiler.trigger(trigger)).collect();
@@ -152,6 +164,20 @@ struct Compiler<'a> {
     places: Vec<Option<usize>>,
     /// The nodes that belong to no expression.
     further: Vec<Node>,
+    unfrozen: IdSet<FrozenId>,
+}
+
+/// The names for elements that no operator over time reads, and no message.
+fn unfrozen_names(plan: &Plan) -> IdSet<FrozenId> {
+    let binder = |expr: &crate::logic::Expr| match expr.op {
+        Op::Quantifier { name, .. } | Op::OverList(_, name) => Some(name),
+        _ => None,
+    };
+    let mut names = IdSet::from_iter(plan.spec.exprs.iter().filter_map(binder));
+    let over_time = (0..).zip(&plan.spec.exprs).filter(|(_, expr)| expr.op.reads_other_events()).map(|(id, _)| id);
+    let in_messages = plan.rules.iter().flat_map(|rule| &rule.message_terms).map(|&(_, term)| term);
+    over_time.chain(in_messages).flat_map(|id| &plan.free[id as usize]).for_each(|name| _ = names.remove(name));
+    names
 }
 
 impl Compiler<'_> {
@@ -196,7 +222,44 @@ impl Compiler<'_> {
         }
     }
 
+    fn range(&self, name: FrozenId, list: ExprId) -> documents::Range {
+        documents::Range { name, list, is_frozen: !self.unfrozen.contains(&name) }
+    }
+
+    fn document_node(&self, id: ExprId) -> Option<DocumentNode> {
+        let (spec, expr) = (&self.plan.spec, self.plan.spec.expr(id));
+        let args = &expr.args;
+        Some(match &expr.op {
+            Op::Frozen(name) if self.unfrozen.contains(name) => DocumentNode::Element(*name),
+            Op::Function(function) => spec.literal_key(id).map(DocumentNode::Literal).unwrap_or_else(|| {
+                DocumentNode::Function(function.clone(), id, [0, 1].map(|at| args.get(at).copied().unwrap_or(id)))
+            }),
+            Op::Compare(comparison) if spec.is_json(spec.expr(args[0]).ty) => {
+                DocumentNode::Equal([args[0], args[1]], *comparison == Comparison::Equal)
+            }
+            &Op::Quantifier { is_universal, name } => {
+                let equations = plan::equations(spec, &self.plan.free, name, (args[1], !is_universal));
+                let can_be_key =
+                    |&[term, _]: &[ExprId; 2]| spec.is_json(spec.expr(term).ty) || spec.expr(term).ty.is_numeric();
+                let equation = equations.into_iter().find(can_be_key);
+                DocumentNode::Quantifier(Quantifier {
+                    is_universal,
+                    range: self.range(name, args[0]),
+                    body: args[1],
+                    equation,
+                })
+            }
+            &Op::OverList(kind, name) => {
+                DocumentNode::Aggregate(kind, self.range(name, args[3]), [args[0], args[1], args[2]])
+            }
+            _ => return None,
+        })
+    }
+
     fn node(&mut self, id: ExprId) -> Node {
+        if let Some(node) = self.document_node(id) {
+            return Node::Document(Box::new(node));
+        }
         let plan = self.plan;
         let expr = plan.spec.expr(id);
         let (args, all) = (&expr.args, || Box::from(&expr.args[..]));
@@ -216,6 +279,7 @@ impl Compiler<'_> {
                 parts.sort_by_key(|&part| plan.spec.expr(part).uses.future);
                 Node::Junction(expr.op == Op::Or, parts)
             }
+            (Op::Implies, _) => Node::Junction(true, [self.add(Node::Not(args[0])), args[1]].into()),
             (Op::Iff, _) => Node::Iff([args[0], args[1]]),
             (Op::If, _) => Node::If([args[0], args[1], args[2]], expr.uses.leaves_trace || expr.uses.next),
             (Op::Compare(comparison), _) => self.comparison(*comparison, [args[0], args[1]]),
@@ -238,7 +302,6 @@ impl Compiler<'_> {
             (Op::Next { strong }, _) => Node::After(args[0], exit(*strong)),
             (Op::Yesterday { strong: true }, _) => Node::Yesterday(args[0]),
             // The rules are in core form, which lacks it. But a rehearsal also reads the assumptions, as they were written.
-            (Op::Implies, _) => Node::Junction(true, [self.add(Node::Not(args[0])), args[1]].into()),
             (Op::Tomorrow { .. }, _) => Node::Tomorrow(args[0]),
             (Op::With(names) | Op::WithTerm(names), _) => Node::With(Box::new(With {
                 terms: names.iter().copied().zip(args.iter().copied()).collect(),
@@ -246,6 +309,7 @@ impl Compiler<'_> {
                 is_formula: expr.op.is_formula(),
             })),
             (Op::SinceWithin(_), Some(sides)) => Node::Since(narrow(&sides.anchors), narrow(&sides.breakers)),
+            (Op::Aggregate(Aggregate::Collect, _), Some(sides)) => Node::Collect(sides.anchors.clone().next()),
             (Op::Aggregate(..), Some(sides)) => Node::Aggregate(sides.anchors.clone().next(), args[2]),
             (Op::UntilWithin(interval), _) => Node::Until(Box::new(Until {
                 left: args[0],
@@ -272,7 +336,14 @@ impl Compiler<'_> {
         let inequality = trigger.inequality.as_ref().map(|inequality| {
             (self.sum(&inequality.sides.event), self.sum(&inequality.sides.frozen), inequality.is_strict)
         });
-        Trigger { guards: trigger.guards.clone(), event_keys, frozen_keys, inequality }
+        let range = |&(_, term): &(FrozenId, ExprId)| {
+            self.plan.free[term as usize].first().map(|name| self.range(*name, self.plan.ranges[name]))
+        };
+        let mut ranges = Vec::from_iter(trigger.keys.iter().map(range));
+        if ranges.iter().all(Option::is_none) {
+            ranges.clear();
+        }
+        Trigger { guards: trigger.guards.clone(), event_keys, frozen_keys, ranges, inequality }
     }
 
     fn stream(&mut self, stream: &plan::Stream) -> Stream {

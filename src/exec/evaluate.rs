@@ -8,7 +8,7 @@ use super::code::{Code, Node, NodeId, With};
 use super::slots::Frozen;
 use super::table::Table;
 use super::word::Word;
-use crate::logic::{Constant, ExprId, SymbolId};
+use crate::logic::{Constant, ExprId, NameId, SymbolId};
 
 /// The operators that one event may evaluate for one rule, besides those on the events that a scan goes through.
 ///
@@ -19,6 +19,15 @@ pub const FUEL: u64 = 20_000_000;
 pub trait Facts {
     /// An argument is the number of a name, or 0 or 1 for a truth value. `None` if the fact is missing.
     fn look_up(&self, symbol: SymbolId, arguments: &[u32]) -> Option<Constant>;
+
+    fn text(&self, _: NameId) -> Option<&str> {
+        None
+    }
+
+    /// The name that has this text, if one has.
+    fn name(&self, _: &str) -> Option<NameId> {
+        None
+    }
 }
 
 /// A database of which nothing is known.
@@ -77,11 +86,25 @@ pub struct Scratch {
     pub(super) frozen: Vec<Word>,
     /// The facts that were asked for in vain. A gap holds a place here.
     pub missing_facts: Vec<(SymbolId, Vec<u32>)>,
+    pub documents: super::documents::Documents,
+    /// If it is wanted: each stream that was read, with the key.
+    pub looked_up: Option<Vec<(usize, Vec<Word>)>>,
 }
 
 impl Scratch {
     pub fn new(code: &Code) -> Scratch {
-        Scratch { frozen: vec![Word::NONE; code.plan.spec.frozen.len()], missing_facts: Vec::new() }
+        Scratch {
+            frozen: vec![Word::NONE; code.plan.spec.frozen.len()],
+            missing_facts: Vec::new(),
+            documents: Default::default(),
+            looked_up: None,
+        }
+    }
+
+    #[inline]
+    pub fn start_event(&mut self) {
+        self.missing_facts.clear();
+        self.documents.forget_event();
     }
 }
 
@@ -95,7 +118,7 @@ pub struct Evaluator<'a> {
 
 /// A step that leaves the trace decides the comparison that it stands in.
 #[inline(always)]
-fn as_atom(value: Word) -> Word {
+pub(super) fn as_atom(value: Word) -> Word {
     match value {
         Word::STRONG_EXIT => Word::FALSE,
         Word::WEAK_EXIT => Word::TRUE,
@@ -211,6 +234,10 @@ impl Evaluator<'_> {
         let numbers = &self.code.numbers;
         match *node {
             Node::In(ref operands) => as_atom(self.is_member(operands, place)),
+            Node::Document(ref node) => self.compute_document(node, place).unwrap_or_else(|gap| gap),
+            Node::Collect(stream) => {
+                stream.and_then(|stream| self.aggregate(stream, place)).unwrap_or_else(|| self.collected([]))
+            }
             Node::Iff([left, right]) => match (self.holds(left, place), self.holds(right, place)) {
                 (gap, _) | (_, gap) if gap.is_gap() => gap,
                 (left, right) => Word::truth(left == right),
@@ -318,6 +345,8 @@ impl Evaluator<'_> {
         let code = self.code;
         if !code.plan.shows_names[formula as usize] {
             return;
+        } else if self.quantifier(formula).is_some() {
+            return self.failing_element(formula, place, found);
         }
         let Node::With(with) = &code.nodes[formula as usize] else {
             return code.plan.spec.expr(formula).args.iter().for_each(|&arg| self.frozen_at(arg, place, found));

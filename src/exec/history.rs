@@ -7,7 +7,7 @@ use super::code::{Code, Stream};
 use super::evaluate::{Evaluator, Event, FUEL, Facts, Place, Scratch};
 use super::table::{Entry, Item, Sight, Store, Table};
 use super::word::Word;
-use crate::logic::{Aggregate, ExprId, VarId};
+use crate::logic::{Aggregate, ExprId, Origin, VarId};
 use crate::plan::{Reach, Sides, Storage};
 
 /// So many keys may come before the first sweep.
@@ -162,7 +162,16 @@ impl History {
             let (mut evaluator, place) = (self.evaluator(code, facts, scratch), Place { event: &event, back: 0 });
             let passes = evaluator.passes(&stream.trigger.guards, place);
             let mut key = Key::new();
-            if passes != Word::FALSE
+            if passes != Word::FALSE && !stream.trigger.ranges.is_empty() {
+                let keys = evaluator.unnested_keys(&stream.trigger.event_keys, &stream.trigger.ranges, place)?;
+                let mut arrivals = Vec::with_capacity(keys.len());
+                for mut key in keys {
+                    arrivals.extend(evaluator.arrival(number, passes, place, &mut key)?.map(|arrival| (key, arrival)));
+                }
+                for (key, (value, whole)) in arrivals {
+                    self.push(code, number, &key, Entry { position: self.position, time: self.time(), value }, whole);
+                }
+            } else if passes != Word::FALSE
                 && let Some((value, whole)) = evaluator.arrival(number, passes, place, &mut key)?
             {
                 self.push(code, number, &key, Entry { position: self.position, time: self.time(), value }, whole);
@@ -273,6 +282,50 @@ impl History {
         }
     }
 
+    /// A copy that has only the last events.
+    pub fn without_streams(&self) -> History {
+        History { recent: self.recent.clone(), tables: Box::default(), until_sweep: FIRST_SWEEP, ..*self }
+    }
+
+    /// Whether a stream may have an event under this key that the last event of a later history can see.
+    pub fn may_have(&self, code: &Code, number: usize, key: &[Word], later: &History) -> bool {
+        let stream = &code.streams[number];
+        let horizon = later.horizon(stream, code).time;
+        let is_out_of_reach = code.plan.streams.all[number].reach == Reach::Recent
+            && stream.bound.has_end()
+            && stream.bound.has_ended(self.time(), horizon, &code.numbers);
+        !is_out_of_reach && self.tables.get(number).is_some_and(|table| table.groups.find(key, &code.hasher).is_some())
+    }
+
+    /// [`History::begin_event`] for an event that the compiled monitor has not seen: gives its empty cells and `let`s values.
+    pub fn complete_event(
+        &mut self,
+        code: &Code,
+        cells: &mut [Word],
+        facts: &dyn Facts,
+        scratch: &mut Scratch,
+    ) -> Result<(), Word> {
+        self.begin_event(code, code.plan.spec.clock.map(|clock| cells[clock.var as usize]), |var| cells[var as usize]);
+        let variables = &code.plan.spec.variables[..code.plan.given_variables];
+        let in_order = [true, false]
+            .into_iter()
+            .flat_map(|is_input| (0..variables.len()).filter(move |&var| variables[var].is_input() == is_input));
+        for var in in_order.filter(|&var| cells[var] == Word::NONE).collect::<Vec<_>>() {
+            let recalled = code.recalled.iter().position(|&recalled| recalled as usize == var);
+            cells[var] = match (variables[var].origin, recalled) {
+                (Origin::Hold(_), Some(place)) if self.position > 1 => self.recent[code.recalled.len() + place],
+                (Origin::Default(term) | Origin::Hold(term) | Origin::Let(term), _) => {
+                    self.evaluator(code, facts, scratch).value(term, Place { event: &self.event(cells), back: 0 })
+                }
+                (Origin::Present, _) => Word::FALSE,
+                (Origin::Required, _) => Word::NONE,
+            }
+            .known()?;
+            recalled.into_iter().for_each(|place| self.recent[place] = cells[var]);
+        }
+        Ok(())
+    }
+
     /// Every value that it holds.
     pub fn for_each_word(&self, visit: &mut dyn FnMut(Word)) {
         self.recent.iter().for_each(|&word| visit(word));
@@ -284,12 +337,12 @@ impl History {
 type Arrival = (Word, Option<Box<[Word]>>);
 
 impl Evaluator<'_> {
-    /// `None` if the event does not belong to the stream. Otherwise `key` is filled too. `passes` is what its guards gave.
+    /// `None` if the event does not belong to the stream. Otherwise `key` is filled too, unless it is already. `passes` is what its guards gave.
     #[inline(always)]
     fn arrival(&mut self, number: usize, passes: Word, place: Place, key: &mut Key) -> Result<Option<Arrival>, Word> {
         let code = self.code;
         let (stream, planned) = (&code.streams[number], &code.plan.streams.all[number]);
-        for &term in &stream.trigger.event_keys {
+        for &term in &stream.trigger.event_keys[key.len()..] {
             key.push(self.value(term, place).known()?);
         }
         if !planned.is_keyed_fully {

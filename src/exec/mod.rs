@@ -3,6 +3,7 @@
 //! | operator | file | keeps |
 //! | --- | --- | --- |
 //! | project | `code`, `evaluate` | nothing: it computes terms and conditions on [`Word`]s |
+//! | unnest | `documents`, `splitting` | nothing: it goes through the elements of a list |
 //! | group | `groups` | a slot for each value of a key |
 //! | fold | `table` | one value for each slot: the latest event, or a total |
 //! | window | `window` | the events within a bound, and what they amount to for each slot |
@@ -14,6 +15,7 @@
 mod bound;
 mod bundle;
 mod code;
+mod documents;
 mod entries;
 mod evaluate;
 mod groups;
@@ -25,6 +27,7 @@ mod progress;
 mod queue;
 mod scan;
 mod slots;
+mod splitting;
 mod table;
 mod window;
 mod word;

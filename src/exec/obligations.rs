@@ -12,7 +12,7 @@ use hashbrown::HashMap;
 use hashbrown::hash_table::{Entry, HashTable};
 
 use super::bound::Threshold;
-use super::code::{Code, NodeId};
+use super::code::{Code, NodeId, Trigger};
 use super::evaluate::{Evaluator, Event, Place};
 use super::groups::spread;
 use super::pending::{Pending, Wait};
@@ -227,24 +227,45 @@ impl Obligations {
             if evaluator.passes(&trigger.guards, place) == Word::FALSE {
                 continue;
             }
-            let Ok(hash) = evaluator.filing_hash(number, &trigger.event_keys, place) else {
+            let filed = if trigger.ranges.is_empty() {
+                let hash = evaluator.filing_hash(number, &trigger.event_keys, place);
+                hash.map(|hash| self.wake_filed(hash, trigger, evaluator, place, woken))
+            } else {
+                evaluator.unnested_keys(&trigger.event_keys, &trigger.ranges, place).map(|keys| {
+                    for key in keys {
+                        let mut hasher = code.hasher.build_hasher();
+                        number.hash(&mut hasher);
+                        key.iter().for_each(|word| word.hash(&mut hasher));
+                        self.wake_filed(hasher.finish() as u32, trigger, evaluator, place, woken);
+                    }
+                })
+            };
+            if filed.is_err() {
                 // Without the key's value, only an obligation itself can tell whether that matters.
                 return self.wake_all(woken);
-            };
-            if let Ok(filed) = self.filed.find_entry(spread(hash), |&(other, _)| other == hash) {
-                let ((_, ticket), _) = filed.remove();
-                self.take(ticket, woken);
-            }
-            if !self.ordered.is_empty() {
-                let value = trigger.inequality.and_then(|(side, ..)| evaluator.value(side, place).known().ok());
-                self.wake_ordered(
-                    hash,
-                    value.map_or(Threshold::NEVER, |value| Threshold::reached_by(value, &code.numbers)),
-                    woken,
-                );
             }
         }
         self.wake_at(Threshold::reached_by(place.time(code), &code.numbers), woken);
+    }
+
+    #[inline(always)]
+    fn wake_filed(
+        &mut self,
+        hash: u32,
+        trigger: &Trigger,
+        evaluator: &mut Evaluator,
+        place: Place,
+        woken: &mut Vec<Obligation>,
+    ) {
+        if let Ok(filed) = self.filed.find_entry(spread(hash), |&(other, _)| other == hash) {
+            let ((_, ticket), _) = filed.remove();
+            self.take(ticket, woken);
+        }
+        if !self.ordered.is_empty() {
+            let value = trigger.inequality.and_then(|(side, ..)| evaluator.value(side, place).known().ok());
+            let reached = value.map_or(Threshold::NEVER, |value| Threshold::reached_by(value, &evaluator.code.numbers));
+            self.wake_ordered(hash, reached, woken);
+        }
     }
 
     fn wake_ordered(&mut self, hash: u32, reached: Threshold, woken: &mut Vec<Obligation>) {

@@ -24,7 +24,11 @@ impl<'a> Event<'a> {
 impl<'a> Evaluator<'a> {
     /// A stream's table and its slot for the frozen values at hand, if it has one.
     #[inline(always)]
-    fn slot(&self, stream: usize) -> Option<(&'a Table, Slot)> {
+    fn slot(&mut self, stream: usize) -> Option<(&'a Table, Slot)> {
+        if let Some(looked_up) = &mut self.scratch.looked_up {
+            let names = self.code.streams[stream].key_names.iter();
+            looked_up.push((stream, names.map(|&name| self.scratch.frozen[name as usize]).collect()));
+        }
         let (table, frozen) = (self.tables.get(stream)?, &self.scratch.frozen);
         let slot = match self.code.streams[stream].key_names[..] {
             [] => (table.groups.len() > 0).then_some(0),
@@ -106,6 +110,9 @@ impl<'a> Evaluator<'a> {
         let sight = Sight { position, time: place.time(self.code) };
         match &table.store {
             Store::Scan(runs) => self.scan(number, &runs[slot as usize], sight).unwrap_or_else(Some),
+            _ if stream.kind == Aggregate::Collect => {
+                Some(self.collected(table.values(slot, sight, stream, &self.code.numbers)))
+            }
             _ => table.aggregate(slot, sight, stream, &self.code.numbers),
         }
     }
@@ -120,6 +127,15 @@ impl<'a> Evaluator<'a> {
             }
             (Aggregate::Count | Aggregate::Sum, Some((first, last))) if first.event.is_none() => {
                 return Ok(Some(numbers.add(numbers.subtract(last.total, first.total), first.entry.value)));
+            }
+            (Aggregate::Collect, _) => {
+                let mut values = Vec::new();
+                for kept in seen {
+                    if self.belongs(number, kept)? {
+                        values.push(self.term_at(number, kept).known()?);
+                    }
+                }
+                return Ok(Some(self.collected(values)));
             }
             _ => {}
         }

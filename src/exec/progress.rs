@@ -8,6 +8,7 @@
 //! ```
 
 use super::code::{Code, Node, Until};
+use super::documents::{DocumentNode, Quantifier};
 use super::evaluate::{Evaluator, Place};
 use super::pending::{Pending, Wait, try_junction};
 use super::word::Word;
@@ -105,6 +106,14 @@ impl Evaluator<'_> {
             Node::Until(ref until) => {
                 let start = if until.is_bounded { place.time(self.code) } else { Word::NONE };
                 self.until(formula, until, truth, start, place)
+            }
+            Node::Document(ref node) => {
+                let DocumentNode::Quantifier(Quantifier { is_universal, range, body, .. }) = **node else {
+                    return Err(Word::TOO_COMPLEX);
+                };
+                let list = self.document(range.list, place)?;
+                let unfold = |element| self.with_element(range, element, |inner| inner.unfold(body, truth, place));
+                try_junction(is_universal == truth, list.elements().map(unfold))
             }
             _ => self.wait(formula, truth, Word::NONE),
         }

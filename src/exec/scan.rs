@@ -64,7 +64,7 @@ impl Run {
         if let Some(bound) = &stream.kept_within {
             self.retain(|kept| !bound.has_ended(kept.entry.time, horizon.time, numbers));
         }
-        let takes_each = matches!(stream.kind, Aggregate::Count | Aggregate::Sum);
+        let takes_each = matches!(stream.kind, Aggregate::Count | Aggregate::Sum | Aggregate::Collect);
         if let Some(variables) = planned.variables.as_ref().filter(|_| planned.reach == Reach::Recent && !takes_each) {
             // Of two settled events that are alike, the later stays in the bound longer, and so can stand for both.
             let (mut seen, mut is_kept) = (HashSet::<Vec<Word>>::new(), vec![true; self.kept.len()]);

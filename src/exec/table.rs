@@ -176,6 +176,13 @@ impl Table {
         settled.into_iter().chain(unsettled()).reduce(|earlier, later| combine(stream.kind, earlier, later, numbers))
     }
 
+    /// In a window, the values that a reading sees, oldest first.
+    pub fn values(&self, slot: Slot, sight: Sight, stream: &Stream, numbers: &Numbers) -> Vec<Word> {
+        let Store::Window(window) = &self.store else { return Vec::new() };
+        let settled = window.entries(slot).filter(|entry| !sight.has_passed(entry, stream, numbers));
+        settled.chain(self.unsettled(slot, sight, stream, numbers)).map(|entry| entry.value).collect()
+    }
+
     /// Calls `visit` for each entry, with its slot and, if it is kept whole, its event. Those of one slot come in order.
     pub fn for_each_entry<'a>(&'a self, mut visit: impl FnMut(Slot, &'a Entry, Option<&'a [Word]>)) {
         match &self.store {

@@ -61,7 +61,9 @@ impl Window {
         let total = &mut self.totals[slot as usize];
         match stream.kind {
             Aggregate::Count | Aggregate::Sum => total.value = numbers.add(total.value, entry.value),
-            Aggregate::Distinct => {
+            // The order of its values changes as events leave, so it needs them all.
+            Aggregate::Collect if stream.bound.has_end() => {}
+            Aggregate::Distinct | Aggregate::Collect => {
                 let mut is_new = false;
                 let counted = self.counted.entry((slot, entry.value)).or_insert_with(|| {
                     is_new = true;
@@ -101,6 +103,7 @@ impl Window {
             total.events -= 1;
             match stream.kind {
                 Aggregate::Count | Aggregate::Sum => total.value = numbers.subtract(total.value, entry.value),
+                Aggregate::Collect => {}
                 Aggregate::Distinct => {
                     if let hashbrown::hash_map::Entry::Occupied(counted) = self.counted.entry((slot, entry.value))
                         && *counted.get() == entry.position
@@ -168,6 +171,10 @@ impl Window {
             change += 1 + HashSet::<Word>::from_iter(new.filter(|&value| value != first)).len() as i64;
         }
         Some(numbers.add(self.totals[slot as usize].value, Word::whole(change))).filter(|&count| count != Word::ZERO)
+    }
+
+    pub fn entries(&self, slot: Slot) -> impl Iterator<Item = &Entry> {
+        self.queue.iter().filter(move |item| item.slot == slot).map(|item| &item.entry)
     }
 
     fn is_counted(&self, slot: Slot, entry: &Entry) -> bool {

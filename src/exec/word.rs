@@ -2,7 +2,7 @@
 //!
 //! A number is a count of units of 10^-18: 2.5 is 2,500,000,000,000,000,000. That holds every `i64`, every amount of
 //! money and every timestamp exactly. A number that it cannot hold, such as 1/3, goes into a table of [`Numbers`], and its
-//! word is its place there. Each value has exactly one word, so two values are equal if their words are.
+//! word is its place there. A document has a place in a second table. Each value has exactly one word, so two values are equal if their words are.
 
 use std::cmp::Ordering;
 use std::hash::{Hash, Hasher};
@@ -14,7 +14,7 @@ use num_bigint::BigInt;
 use num_rational::BigRational;
 use num_traits::ToPrimitive;
 
-use crate::logic::{Constant, NameId, Rat};
+use crate::logic::{Constant, Document, NameId, Rat};
 
 /// How many units go into 1.
 pub const UNITS_IN_ONE: i64 = 1_000_000_000_000_000_000;
@@ -25,12 +25,13 @@ pub const MOST_UNITS: i128 = 1 << 125;
 const TRUTH: i64 = 1 << 61;
 const NAME: i64 = TRUTH + 1;
 const LISTED_NUMBER: i64 = TRUTH + 2;
+const DOCUMENT: i64 = TRUTH + 3;
 // The rest are gaps: reasons why there is no value. Of two gaps, the greater is the one that counts.
-const NONE: i64 = TRUTH + 3;
-const MISSING_FACT: i64 = TRUTH + 4;
-const WEAK_EXIT: i64 = TRUTH + 5;
-const STRONG_EXIT: i64 = TRUTH + 6;
-const TOO_COMPLEX: i64 = TRUTH + 7;
+const NONE: i64 = TRUTH + 4;
+const MISSING_FACT: i64 = TRUTH + 5;
+const WEAK_EXIT: i64 = TRUTH + 6;
+const STRONG_EXIT: i64 = TRUTH + 7;
+const TOO_COMPLEX: i64 = TRUTH + 8;
 
 /// Counts of units are ordered by size, and gaps come after all values. [`Numbers::compare`] orders any two numbers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -149,19 +150,44 @@ impl Word {
 }
 
 #[derive(Default)]
-struct Listed {
-    numbers: Vec<Rat>,
-    places: HashMap<Rat, usize>,
+struct Listed<T> {
+    values: Vec<T>,
+    places: HashMap<T, usize>,
     free: Vec<usize>,
     /// The first so many are constants of the rules, and are never dropped.
     constants: usize,
+}
+
+impl<T: Clone + Default + Eq + Hash> Listed<T> {
+    /// Calls `note_new` if the value had no place.
+    fn place(&mut self, value: &T, note_new: impl FnOnce()) -> u64 {
+        let Listed { values, places, free, .. } = self;
+        *places.entry(value.clone()).or_insert_with(|| {
+            note_new();
+            let place = free.pop().unwrap_or(values.len());
+            values.resize(values.len().max(place + 1), T::default());
+            values[place] = value.clone();
+            place
+        }) as u64
+    }
+
+    fn retain(&mut self, is_used: &[bool]) {
+        let Listed { values, places, free, constants } = self;
+        for (_, place) in places.extract_if(|_, place| *place >= *constants && !is_used[*place]) {
+            values[place] = T::default();
+            free.push(place);
+        }
+        // The order of a hash table must not decide which word a later value gets, since waits are sorted by their words.
+        free.sort_unstable();
+    }
 }
 
 /// Exact arithmetic on words, and the table of the numbers that are no count of units.
 #[derive(Default)]
 pub struct Numbers {
     /// Only one thread uses it at a time. The lock lets those who only read a case make a new number.
-    listed: Mutex<Listed>,
+    listed: Mutex<Listed<Rat>>,
+    documents: Mutex<Listed<Document>>,
     /// The bytes that were added since the last sweep.
     garbage: AtomicUsize,
 }
@@ -197,7 +223,7 @@ pub fn from_units(units: i128) -> Rat {
 }
 
 impl Numbers {
-    fn listed(&self) -> MutexGuard<'_, Listed> {
+    fn listed(&self) -> MutexGuard<'_, Listed<Rat>> {
         self.listed.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -205,22 +231,29 @@ impl Numbers {
         if let Some((units, true)) = rounded_units(number) {
             return Word::from_bits(units);
         }
-        let Listed { numbers, places, free, .. } = &mut *self.listed();
-        let place = *places.entry(number.clone()).or_insert_with(|| {
-            self.garbage.fetch_add(128 + number.bits() / 8, Relaxed);
-            let place = free.pop().unwrap_or(numbers.len());
-            numbers.resize(numbers.len().max(place + 1), Rat::ZERO);
-            numbers[place] = number.clone();
-            place
-        });
-        Word { high: LISTED_NUMBER, low: place as u64 }
+        let low = self.listed().place(number, || _ = self.garbage.fetch_add(128 + number.bits() / 8, Relaxed));
+        Word { high: LISTED_NUMBER, low }
+    }
+
+    fn documents(&self) -> MutexGuard<'_, Listed<Document>> {
+        self.documents.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn document_word(&self, document: &Document) -> Word {
+        let low = self.documents().place(document, || _ = self.garbage.fetch_add(64 + document.bytes(), Relaxed));
+        Word { high: DOCUMENT, low }
+    }
+
+    /// Null for a word that is no document.
+    pub fn document(&self, word: Word) -> Document {
+        if word.high == DOCUMENT { self.documents().values[word.low as usize].clone() } else { Document::Null }
     }
 
     /// Zero for a word that is no number.
     pub fn exact(&self, word: Word) -> Rat {
         match word.units() {
             Some(units) => from_units(units),
-            None if word.high == LISTED_NUMBER => self.listed().numbers[word.low as usize].clone(),
+            None if word.high == LISTED_NUMBER => self.listed().values[word.low as usize].clone(),
             None => Rat::ZERO,
         }
     }
@@ -230,6 +263,7 @@ impl Numbers {
             Constant::Bool(truth) => Word::truth(*truth),
             Constant::Number(number) => self.word(number),
             Constant::Element(name) => Word::name(*name),
+            Constant::Document(document) => self.document_word(document),
         }
     }
 
@@ -238,6 +272,7 @@ impl Numbers {
         match word.high {
             TRUTH => Some(Constant::Bool(word == Word::TRUE)),
             NAME => Some(Constant::Element(word.low as NameId)),
+            DOCUMENT => Some(Constant::Document(self.document(word))),
             NONE.. => None,
             _ => Some(Constant::Number(self.exact(word))),
         }
@@ -276,6 +311,18 @@ impl Numbers {
         product.and_then(Word::from_units).unwrap_or_else(|| self.compute(word, word, |number, _| number * factor))
     }
 
+    /// A product with too many digits is a gap, since each further one could double them.
+    pub fn multiply(&self, left: Word, right: Word) -> Word {
+        if left.max(right).is_gap() {
+            return left.max(right);
+        }
+        match self.exact(right) {
+            factor if factor.bits() > 16 * crate::limits::DIGITS => Word::TOO_COMPLEX,
+            _ if left.units().is_none() && self.exact(left).bits() > 16 * crate::limits::DIGITS => Word::TOO_COMPLEX,
+            factor => self.scale(left, &factor),
+        }
+    }
+
     /// The whole part of a quotient, rounded down.
     pub fn quotient(&self, word: Word, divisor: Word) -> Word {
         let units = word.units().zip(divisor.units().filter(|&divisor| divisor > 0));
@@ -304,7 +351,7 @@ impl Numbers {
     /// The numbers that are listed so far stay for good.
     pub fn keep_all(&self) {
         let listed = &mut *self.listed();
-        listed.constants = listed.numbers.len();
+        listed.constants = listed.values.len();
     }
 
     /// About how many bytes a sweep could free.
@@ -312,19 +359,17 @@ impl Numbers {
         self.garbage.load(Relaxed)
     }
 
-    /// Drops the listed numbers other than those that `visit_all` shows to its argument.
+    /// Drops the listed numbers and documents other than those that `visit_all` shows to its argument.
     pub fn sweep(&self, visit_all: impl FnOnce(&mut dyn FnMut(Word))) {
-        let mut is_used = vec![false; self.listed().numbers.len()];
-        visit_all(&mut |word| {
-            if word.high == LISTED_NUMBER {
-                is_used[word.low as usize] = true;
-            }
+        let mut used_numbers = vec![false; self.listed().values.len()];
+        let mut used_documents = vec![false; self.documents().values.len()];
+        visit_all(&mut |word| match word.high {
+            LISTED_NUMBER => used_numbers[word.low as usize] = true,
+            DOCUMENT => used_documents[word.low as usize] = true,
+            _ => {}
         });
-        let Listed { numbers, places, free, constants } = &mut *self.listed();
-        for (_, place) in places.extract_if(|_, place| *place >= *constants && !is_used[*place]) {
-            numbers[place] = Rat::ZERO;
-            free.push(place);
-        }
+        self.listed().retain(&used_numbers);
+        self.documents().retain(&used_documents);
         self.garbage.store(0, Relaxed);
     }
 }

@@ -7,7 +7,7 @@ use super::outcomes::{Ending, Outcomes, Search, Wish};
 use super::wording::Wording;
 use crate::error::listed;
 use crate::logic::semantics::{Event, Semantics};
-use crate::logic::{Aggregate, Constant, ExprId, Op, Rat, SymbolId};
+use crate::logic::{Aggregate, Constant, Document, ExprId, Function, Op, Rat, Reading, SymbolId};
 
 /// An account may take so many steps, and so many more for each event. One that needs more is left out.
 const MOST_STEPS: [usize; 2] = [2_000_000, 200];
@@ -45,7 +45,8 @@ pub fn account(
 ) -> Account {
     let spec = wording.spec;
     let facts = &|symbol: SymbolId, arguments: &[Constant]| wording.database.fact(symbol, arguments);
-    let mut semantics = Semantics::new(spec, events, facts);
+    let texts = |name| Some(wording.database.names.text(name).to_string());
+    let mut semantics = Semantics::new(spec, events, facts).with_texts(&texts);
     semantics.steps_left = MOST_STEPS[0] + MOST_STEPS[1] * events.len();
     let mut accountant = Accountant {
         outcomes: Outcomes { spec, events, now, semantics },
@@ -101,6 +102,26 @@ impl Accountant<'_> {
                 self.tell(expr.args[names.len()], at);
                 self.outcomes.semantics.leave(outside);
             }
+            // One element decides a `forall` that fails, or an `exists` that holds.
+            &Op::Quantifier { is_universal, name } if is_universal != truth && !self.is_membership(name) => {
+                let semantics = &mut self.outcomes.semantics;
+                let list = semantics.value(expr.args[0], at).unwrap_or(Constant::Bool(false));
+                for element in list.document().elements() {
+                    let outside = self.outcomes.semantics.enter_with(vec![(name, Some(Constant::Document(element)))]);
+                    let decides = self.outcomes.meets((expr.args[1], truth), at);
+                    if decides {
+                        self.tell(expr.args[1], at);
+                    }
+                    self.outcomes.semantics.leave(outside);
+                    if decides {
+                        break;
+                    }
+                }
+            }
+            // Of a comparison with a document, the test for null is no part that the author has written.
+            Op::And | Op::Or if expr.args.iter().any(|&arg| self.wording.part(arg) == self.wording.part(formula)) => {
+                self.tell_atom((formula, truth), at)
+            }
             Op::If if expr.uses.temporal() => {
                 let branch = if self.outcomes.meets((expr.args[0], true), at) { 1 } else { 2 };
                 self.tell_premise(expr.args[0], at);
@@ -122,6 +143,11 @@ impl Accountant<'_> {
         }
     }
 
+    /// `x in list` is a quantifier whose name nobody has written.
+    fn is_membership(&self, name: u32) -> bool {
+        self.outcomes.spec.frozen[name as usize].name.is_empty()
+    }
+
     fn tell_premise(&mut self, formula: ExprId, at: usize) {
         let was_at_fault = std::mem::take(&mut self.is_at_fault);
         self.tell(formula, at);
@@ -130,6 +156,7 @@ impl Accountant<'_> {
 
     fn tell_atom(&mut self, (formula, truth): Wish, at: usize) {
         let (part, mut values) = (self.wording.part(formula), self.values(formula, at));
+        values.dedup();
         // `op = "pay"` holds says it all.
         let is_name_test =
             self.outcomes.spec.expr(formula).args.len() == 2 && self.outcomes.spec.compared_names(formula).is_some();
@@ -259,7 +286,10 @@ impl Accountant<'_> {
                     || expr.op.is_future()
                     || expr.op.is_past()
                     || matches!(expr.op, Op::With(_)) => {}
-                Op::Var(_)
+                Op::Frozen(name) if self.is_membership(name) => {}
+                Op::Function(Function::Member | Function::Parse | Function::Length)
+                | Op::OverList(..)
+                | Op::Var(_)
                 | Op::Frozen(_)
                 | Op::Prev { .. }
                 | Op::PrevOr
@@ -278,6 +308,18 @@ impl Accountant<'_> {
     fn value(&mut self, term: ExprId, at: usize) -> Option<(String, String)> {
         let (expr, value) = (self.outcomes.spec.expr(term), self.outcomes.semantics.value(term, at)?);
         let mut text = self.wording.value(term, &value);
+        if let Op::Var(var) = expr.op
+            && let Reading::Field(field) = &self.outcomes.spec.variable(var).reading
+        {
+            // A field that cannot be read has its default, which is not what the log says.
+            let cell = self.outcomes.semantics.variable(field.var as usize, at)?;
+            let whole = Document::from_cell(&self.wording.database.datum(&cell, false).to_string())?;
+            let (found, steps) = field.follow(&whole);
+            let found = Constant::Document(if steps == field.keys.len() { found.clone() } else { Document::Null });
+            let whole_name = self.outcomes.spec.variable(field.var).name.clone();
+            let path = field.keys.iter().fold(whole_name, |path, key| format!("{path}.{key}"));
+            return Some((path, self.wording.value(term, &found)));
+        }
         if let Op::Aggregate(kind, bound) = &expr.op {
             let semantics = &mut self.outcomes.semantics;
             let counts = |&event: &usize| {

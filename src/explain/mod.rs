@@ -4,6 +4,7 @@ mod account;
 mod artist;
 mod concrete;
 mod conjuncts;
+mod documents;
 mod drawing;
 mod explainer;
 mod explanation;

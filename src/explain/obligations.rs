@@ -56,7 +56,8 @@ impl<'a> Follower<'a> {
     pub fn unmet(&mut self, trace: &Trace, events: usize) -> (Vec<Breach>, Vec<OpenObligation>) {
         let Some(case) = self.follow(trace, events) else { return (Vec::new(), Vec::new()) };
         let lost = self.tracker.violations.len();
-        self.tracker.report_open(&self.code, &case);
+        let now = trace.now.as_ref().filter(|_| events == trace.events.len()).map(|now| self.code.numbers.word(now));
+        self.tracker.report_open(&self.code, &case, now, self.database);
         let (mut breaches, mut open) = (Vec::new(), Vec::new());
         for (at, violation) in self.tracker.violations.iter().enumerate() {
             let values = self.database.named_values(&self.code, &violation.values);
@@ -81,11 +82,17 @@ impl<'a> Follower<'a> {
     pub fn witness(&mut self, replayer: &Replayer, property: usize, trace: &Trace) -> Option<Witness> {
         let (case, now) =
             (self.follow(trace, trace.events.len())?, trace.now.as_ref().map(|now| self.code.numbers.word(now)));
-        let Continuation { events, facts } = self.tracker.witness(&self.code, &case, 0, now, self.database)?;
+        let Continuation { events, facts, texts } = self.tracker.witness(&self.code, &case, 0, now, self.database)?;
         let (mut world, mut names, mut stretches) =
             (World::new(self.database, trace.events.clone()), IdMap::default(), Vec::new());
         let mut named = |world: &mut World, value: Constant| match value {
-            Constant::Element(new @ FIRST_NEW..) => names.entry(new).or_insert_with(|| world.new_element()).clone(),
+            Constant::Element(new @ FIRST_NEW..) => {
+                let name = |world: &mut World| match texts.get(&new) {
+                    Some(text) => world.new_name(text),
+                    None => world.new_element(),
+                };
+                names.entry(new).or_insert_with(|| name(world)).clone()
+            }
             value => value,
         };
         for (values, times) in events {

@@ -9,7 +9,7 @@ use super::witness::Stretch;
 use super::world::World;
 use crate::facts::{Database, LargeNumbers};
 use crate::logic::semantics::{Event, Semantics};
-use crate::logic::{Constant, ExprId, Op, Origin, Rat, Spec, SymbolId, Type, word_or_quote};
+use crate::logic::{Constant, ExprId, Op, Origin, Rat, Reading, Spec, SymbolId, Type, Variable, word_or_quote};
 use crate::monitor::{Analysis, Context};
 use crate::program::Monitor;
 use crate::runtime::Value;
@@ -71,7 +71,8 @@ impl Replayer<'_> {
             fact.is_none().then(|| missing.replace(Some((symbol, arguments.to_vec()))));
             fact
         };
-        let mut semantics = Semantics::new(spec, &world.events, &lookup);
+        let texts = |name| Some(world.text(&Constant::Element(name), false));
+        let mut semantics = Semantics::new(spec, &world.events, &lookup).with_texts(&texts);
         semantics.steps_left = CHECKING_STEPS[0] + CHECKING_STEPS[1] * world.events.len();
         let bodies =
             Vec::from_iter(self.context.members(property).into_iter().map(|member| spec.properties[member].body));
@@ -158,6 +159,7 @@ impl Replay<'_> {
             Constant::Bool(truth) => Value::bool(truth),
             Constant::Number(number) => self.numbers.value(number),
             Constant::Element(name) => Value::int(name.into()),
+            Constant::Document(_) => Value::ABSENT,
         }
     }
 }
@@ -194,10 +196,19 @@ impl Host for Replay<'_> {
 }
 
 pub fn describe(spec: &Spec, world: &World, mut start: usize, stretches: &[Stretch]) -> Witness {
-    let inputs = || spec.variables.iter().enumerate().filter(|(_, variable)| variable.is_input());
+    let inputs = || {
+        spec.variables
+            .iter()
+            .enumerate()
+            .filter(|(_, variable)| variable.is_input() && !matches!(variable.reading, Reading::Field(_)))
+    };
+    let cell = |values: &Event, (var, variable): (usize, &Variable)| match variable.reading {
+        Reading::Document => super::documents::cell(spec, world, values, var as u32),
+        _ => world.text(&values[var], variable.is_timestamp),
+    };
     let event = |number: &Rat, values: &Event| WitnessEvent {
         number: number.to_string(),
-        cells: inputs().map(|(var, variable)| world.text(&values[var], variable.is_timestamp)).collect(),
+        cells: inputs().map(|input| cell(values, input)).collect(),
     };
     // The world leaves out most turns of a stretch, so its places are not the numbers of the events.
     let (mut passages, mut number) = (Vec::new(), Rat::int(start as i64));

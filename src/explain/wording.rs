@@ -93,6 +93,9 @@ impl<'a> Wording<'a> {
         match self.database.datum(value, self.is_date(term)).to_string() {
             _ if self.is_duration(term) => duration_text(&value.number()),
             text if text.is_empty() => "empty".into(),
+            text if matches!(value, Constant::Document(_)) && text.len() > LONGEST_PART => {
+                text.chars().take(LONGEST_PART).chain(['…']).collect()
+            }
             text => text,
         }
     }

@@ -70,6 +70,12 @@ impl<'a> World<'a> {
         Constant::Element(NEW + self.new_names.len() as NameId - 1)
     }
 
+    /// A new element with this text.
+    pub(super) fn new_name(&mut self, text: &str) -> Constant {
+        self.new_names.push(text.into());
+        Constant::Element(NEW + self.new_names.len() as NameId - 1)
+    }
+
     pub fn text(&self, value: &Constant, is_timestamp: bool) -> String {
         match value {
             Constant::Element(name @ NEW..) => self.new_names[(name - NEW) as usize].clone(),

@@ -372,6 +372,7 @@ impl<'m> Database<'m> {
             Constant::Bool(truth) => truth.to_string(),
             Constant::Number(number) => number.to_string(),
             Constant::Element(name) => word_or_quote(self.names.text(name)),
+            Constant::Document(document) => document.to_string(),
         })
     }
 

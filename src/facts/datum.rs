@@ -5,7 +5,7 @@ use std::fmt;
 use super::database::Database;
 use crate::exec::{Code, Word};
 use crate::input::date_text;
-use crate::logic::{Constant, FrozenId};
+use crate::logic::{Constant, Document, FrozenId};
 
 /// A value in a [`Record`](crate::Record). `Display` writes it as the cell of a log.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -19,6 +19,8 @@ pub enum Datum {
     Date(String),
     /// A string, or an element of a sort.
     Name(String),
+    /// A list, an object or null, as compact JSON.
+    Json(String),
 }
 
 impl Datum {
@@ -27,6 +29,7 @@ impl Datum {
         match self {
             Datum::Bool(truth) => truth.to_string(),
             Datum::Number(decimal) if !decimal.contains('/') => decimal.clone(),
+            Datum::Json(json) => json.clone(),
             Datum::Number(text) | Datum::Date(text) | Datum::Name(text) => serde_json::Value::from(&**text).to_string(),
         }
     }
@@ -36,7 +39,7 @@ impl fmt::Display for Datum {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
             Datum::Bool(truth) => truth.fmt(f),
-            Datum::Number(text) | Datum::Date(text) | Datum::Name(text) => f.pad(text),
+            Datum::Number(text) | Datum::Date(text) | Datum::Name(text) | Datum::Json(text) => f.pad(text),
         }
     }
 }
@@ -50,7 +53,25 @@ impl Database<'_> {
                 .flatten()
                 .map_or_else(|| Datum::Number(number.to_string()), Datum::Date),
             Constant::Element(name) => Datum::Name(self.names.text(*name).into()),
+            Constant::Document(Document::Bool(truth)) => Datum::Bool(*truth),
+            Constant::Document(Document::Number(number)) => Datum::Number(number.to_string()),
+            Constant::Document(Document::Text(text)) => Datum::Name(text.to_string()),
+            Constant::Document(document) => Datum::Json(document.to_string()),
         }
+    }
+
+    /// What a violation of a property says, if the property has a message. A term without a value shows as `null`.
+    pub fn message(&self, code: &Code, property: &str, values: &[(FrozenId, Word)]) -> Option<String> {
+        let message = code.plan.spec.messages.get(property)?;
+        let mut text = message.texts[0].clone();
+        for (&(name, _), after) in message.terms.iter().zip(&message.texts[1..]) {
+            let value =
+                values.iter().find(|(known, _)| *known == name).and_then(|&(_, word)| code.numbers.constant(word));
+            let is_timestamp = code.plan.spec.frozen[name as usize].is_timestamp;
+            text += &value.map_or("null".into(), |value| self.datum(&value, is_timestamp).to_string());
+            text += after;
+        }
+        Some(text)
     }
 
     /// Frozen names with their values. Where several `with`s use one name, the second is `u#2`.
@@ -61,7 +82,7 @@ impl Database<'_> {
                 continue;
             };
             let (datum, mut name) = (self.datum(value, frozen.is_timestamp), frozen.name.clone());
-            if named.iter().any(|(known, same)| *known == name && *same == datum) {
+            if name.is_empty() || named.iter().any(|(known, same)| *known == name && *same == datum) {
                 continue;
             }
             for copy in 2.. {

@@ -98,6 +98,8 @@ pub struct Column {
     pub has_default: bool,
     /// Whether a variable looks for a pattern in it.
     pub has_pattern: bool,
+    /// Whether a `json` variable reads it. Its cells are then JSON text wherever the format tells text from other values.
+    pub is_document: bool,
 }
 
 impl Column {
@@ -170,6 +172,7 @@ impl Columns {
                 is_value: false,
                 has_default: false,
                 has_pattern: false,
+                is_document: false,
             });
         }
         self.list[at].need = self.list[at].need.max(need);

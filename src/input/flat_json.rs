@@ -71,3 +71,11 @@ pub fn key(text: &[u8], mark: u8) -> Option<(&[u8], &[u8])> {
 pub fn after_line(text: &[u8]) -> Option<&[u8]> {
     after_spaces(after_spaces(text).strip_prefix(b"}")?).strip_prefix(b"\n")
 }
+
+/// Any value that ends on this line, as JSON text; empty for `null`. Also returns the text after it.
+pub fn document(text: &[u8]) -> Option<(&[u8], &[u8])> {
+    let line = &text[..memchr::memchr(b'\n', text)?];
+    let mut values = serde_json::Deserializer::from_slice(line).into_iter::<&serde_json::value::RawValue>();
+    let value = values.next()?.ok().map(|value| value.get()).filter(|json| json.len() <= crate::limits::CELL_BYTES)?;
+    Some((if value == "null" { b"" } else { value.as_bytes() }, &text[values.byte_offset()..]))
+}

@@ -189,7 +189,8 @@ impl Events {
                     None => self.learn_member(member, text)?,
                 },
             };
-            let (cell, rest) = flat_json::value(text)?;
+            let is_document = self.layout[member].1.is_some_and(|column| self.columns.list[column].is_document);
+            let (cell, rest) = if is_document { flat_json::document(text)? } else { flat_json::value(text)? };
             self.layout[member].1.into_iter().for_each(|column| batch.push_cell(column, trim(cell)));
             text = rest;
         }
@@ -351,7 +352,10 @@ impl Events {
     fn take_value(&mut self, column: usize, value: &RawValue, batch: &mut Batch) -> Reading {
         let wanted = &self.columns.list[column];
         let name = || excerpt(&wanted.name);
-        let text = text_of(value).map_err(|error| error.to_string())?;
+        let text = match value.get() {
+            json if wanted.is_document && json != "null" => json.into(),
+            _ => text_of(value).map_err(|error| error.to_string())?,
+        };
         let (is_object, is_list) = (value.get().starts_with('{'), value.get().starts_with('['));
         if (is_object || is_list) && wanted.is_value || is_list && wanted.has_pattern {
             let advice = format!("a path such as `{}.key` or `{0}.0` reads a part of it", name());

@@ -3,7 +3,7 @@
 use std::io::{self, Cursor, Read};
 
 use super::cell::Points;
-use super::columns::Columns;
+use super::columns::{CASE, Columns, same_name};
 use super::flaw::Flaw;
 use super::stream::Input;
 use super::typed::{Texts, TypedColumn, TypedRows};
@@ -34,6 +34,10 @@ pub struct Layout {
 
 /// Its errors are the cause alone, without the table's name.
 pub trait Table: Send {
+    /// Makes the nested columns that are wanted readable, as JSON text. `is_wanted` gets a title, and whether that is of a
+    /// list or a map rather than of a structure. This comes before [`Table::layout`].
+    fn read_as_documents(&mut self, _is_wanted: &dyn Fn(&str, bool) -> bool) {}
+
     fn layout(&self) -> Layout;
 
     /// Comes once, before any rows, with the places of the wanted columns among the titles.
@@ -44,6 +48,11 @@ pub trait Table: Send {
 }
 
 pub fn read(input: &mut Input, mut table: Box<dyn Table>, mut columns: Columns) -> Result<()> {
+    table.read_as_documents(&|title, is_list| {
+        let mut namesakes = columns.list.iter().enumerate().filter(|(_, column)| same_name(&column.name, title));
+        is_list && columns.takes_all
+            || namesakes.any(|(number, column)| column.is_document || is_list && number == CASE && !column.is_value)
+    });
     let Layout { titles, unreadable } = table.layout();
     let titles: Vec<String> = titles.iter().map(|title| title.trim().into()).collect();
     let wanted = columns

@@ -90,6 +90,12 @@ impl Values {
             names.resize(spans.len(), ShortText::EMPTY);
             for (name, (row, (start, end))) in names.iter_mut().zip(rows) {
                 *name = match text[start..end] {
+                    // A list of cases, or a name as JSON.
+                    [b'[' | ..0x23, ..]
+                        if wanted.kind == Kind::Case && matches!(batch.clean(&text[start..end]), [b'[' | b'"', ..]) =>
+                    {
+                        return None;
+                    }
                     [0x23..0x80, .., 0x21..0x80] if !wanted.wants_number => {
                         ShortText::cut(text[start..].first_chunk()?, end - start)
                     }

@@ -46,6 +46,7 @@ pub struct ColumnSurvey {
     has_decimals: bool,
     has_truths: bool,
     has_lists: bool,
+    paths: super::paths::PathSurvey,
     doubt: Option<String>,
     /// How many first events of cases have a value in it.
     first_cells: u64,
@@ -73,6 +74,7 @@ impl ColumnSurvey {
             has_decimals: false,
             has_truths: true,
             has_lists: false,
+            paths: Default::default(),
             doubt: None,
             first_cells: 0,
         }
@@ -107,7 +109,12 @@ impl ColumnSurvey {
         self.first_cells += u64::from(starts_case);
         self.has_truths =
             self.has_truths && cell.len() > 1 && cell[0].is_ascii_alphabetic() && CellReader::truth(cell).is_ok();
-        self.has_lists |= points == Points::Decimal && matches!(cell, [b'[', .., b']'] | [b'{', .., b'}']);
+        if matches!(cell, [b'[', .., b']'] | [b'{', .., b'}']) {
+            // In CSV, `[draft]` is text.
+            let is_json = || serde_json::from_slice::<&serde_json::value::RawValue>(cell).is_ok();
+            self.has_lists = self.has_lists || points == Points::Decimal || is_json();
+            self.paths.add(&decode(cell));
+        }
         self.reader.set_points(points);
         let (number, date) = (self.add_number(cell), self.add_date(cell));
         date.or(number)
@@ -178,6 +185,8 @@ impl ColumnSurvey {
         let mut counts = Vec::from_iter(self.counts.iter().filter(|(cell, _)| range.is_none() || !is_missing(cell)));
         counts.sort_by_key(|&(cell, count)| (std::cmp::Reverse(count), cell));
         ColumnProfile {
+            paths: if kind == "list" { self.paths.paths() } else { Vec::new() },
+            longest: self.paths.longest,
             title: self.title.clone(),
             kind,
             filled: self.cells - if range.is_some() { self.missing } else { 0 },

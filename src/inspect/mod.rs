@@ -4,6 +4,7 @@ mod cases;
 mod column;
 mod guess;
 mod objects;
+mod paths;
 mod starter;
 mod text;
 mod tools;
@@ -71,7 +72,7 @@ pub struct Inspection {
 pub struct ColumnProfile {
     /// As a variable's `from` names it.
     pub title: String,
-    /// The type that reads all its cells: `bool`, `int`, `real`, `timestamp` or `string`; or `list`, which only a path reads.
+    /// The type that reads all its cells: `bool`, `int`, `real`, `timestamp` or `string`; or `list`, which a `json` variable reads.
     pub kind: &'static str,
     /// In how many events it has a value.
     pub filled: u64,
@@ -83,6 +84,10 @@ pub struct ColumnProfile {
     pub range: Option<(Datum, Datum)>,
     /// Why it was not taken for numbers or dates, if an option would settle that.
     pub doubt: Option<String>,
+    /// For a `list`: up to 20 paths to the values inside, as in `[*].qty`, each with the type that it mostly has.
+    pub paths: Vec<(String, &'static str)>,
+    /// For a `list`: the most elements that one of its first cells has.
+    longest: usize,
     /// Whether an empty cell more likely means "as before" than "nothing".
     is_held: bool,
     /// Whether some cell would stop a rule that reads it.

@@ -83,6 +83,14 @@ impl Inspection {
         }
         for (name, column) in &variables {
             let source = if *name == column.title { String::new() } else { format!(" from {}", quote(&column.title)) };
+            if column.kind == "list" {
+                let paths = Vec::from_iter(
+                    column.paths.iter().map(|(path, _)| printable(&format!("{name}{path}")).into_owned()),
+                );
+                let comment = if paths.is_empty() { String::new() } else { format!("  # {}", paths.join(", ")) };
+                _ = writeln!(text, "var {name}: json{source}{comment}");
+                continue;
+            }
             let word =
                 if column.is_held || Some(&column.title) == self.time_column.as_ref() { "hold" } else { "default" };
             let nothing = match column.kind {
@@ -128,9 +136,8 @@ impl Inspection {
                 .find(|(_, title)| title.as_ref() == Some(&column.title))
                 .map(|(name, _)| name)
         };
-        let is_readable = |column: &&ColumnProfile| {
-            column.kind != "list" && !column.is_unreadable && column.filled > 0 && !column.title.contains(is_unsafe)
-        };
+        let is_readable =
+            |column: &&ColumnProfile| !column.is_unreadable && column.filled > 0 && !column.title.contains(is_unsafe);
         let mut columns = Vec::from_iter(
             self.columns.iter().filter(is_readable).filter(|column| !self.case_columns.contains(&column.title)),
         );
@@ -193,6 +200,19 @@ impl Inspection {
                 &format!("A limit on a number. The greatest in this log is {most}."),
                 format!("within_limit: G {name} <= {}", round_up(&most, false)),
             );
+        }
+        if let Some((name, column)) = variables.iter().find(|(_, column)| column.kind == "list") {
+            let most = round_up(&Rat::int(column.longest as i64), false);
+            add("A limit on the length of a list.", format!("not_too_long: G len({name}) <= {most}"));
+            let is_of_element = |path: &&str| !path.contains("[*]") && !path.contains(is_unsafe);
+            let mut paths = column.paths.iter().filter_map(|(path, _)| path.strip_prefix("[*]")).filter(is_of_element);
+            if let Some(path) = paths.next() {
+                let each = variable_name("each", variables);
+                add(
+                    "A rule about every element.",
+                    format!("is_complete: G forall {each} in {name}: has({each}{path})"),
+                );
+            }
         }
         if rules.is_empty() {
             let rule = variables.first().map_or("G true".into(), |(name, _)| format!("G {name} = wprev({name})"));

@@ -55,6 +55,10 @@ fn values_text(column: &ColumnProfile) -> String {
     if let Some((least, most)) = &column.range {
         return format!("{least} to {most}");
     }
+    if !column.paths.is_empty() {
+        let path = |(path, kind): &(String, &str)| format!("{} ({kind})", printable(path));
+        return Vec::from_iter(column.paths.iter().map(path)).join(", ");
+    }
     let (mut text, mut shown) = (String::new(), 0);
     for (value, count) in column.commonest.iter().take(MOST_VALUES).filter(|_| column.filled > 0) {
         let value: String =
@@ -127,7 +131,11 @@ impl Inspection {
             |range: &Option<(Datum, Datum)>| range.as_ref().map(|(least, most)| [least.to_string(), most.to_string()]);
         let column = |column: &ColumnProfile| {
             let ColumnProfile { title, kind, filled, distinct, commonest, doubt, .. } = column;
-            json!({ "column": title, "type": kind, "filled": filled, "distinct": distinct, "commonest": commonest, "range": range(&column.range), "doubt": doubt })
+            let mut record = json!({ "column": title, "type": kind, "filled": filled, "distinct": distinct, "commonest": commonest, "range": range(&column.range), "doubt": doubt });
+            if *kind == "list" {
+                record["paths"] = json!(column.paths);
+            }
+            record
         };
         let mut record = json!({
             "cases": self.cases, "events": self.events, "span": range(&self.span), "case": self.case_columns, "activity": self.activity_column,

@@ -1,7 +1,10 @@
 //! Sorts, terms, formulas, exact numbers, and the direct semantics of a finite trace.
 
 mod budget;
+mod document;
+mod function;
 mod interval;
+mod json;
 mod linear;
 mod lowering;
 mod model;
@@ -9,12 +12,15 @@ mod number;
 mod pattern;
 mod print;
 pub mod semantics;
+mod sighting;
 mod spec;
 mod spelling;
 mod store;
 mod term;
 
 pub use budget::{Budget, Exhausted};
+pub use document::{Document, Scalar};
+pub use function::{Aspect, Field, Function, Texts};
 pub use interval::{Interval, Limit};
 pub use linear::Linear;
 pub use lowering::{Lowering, apply_operator};
@@ -22,6 +28,7 @@ pub use model::{Constant, Interpretation, Model, evaluate};
 pub use number::Rat;
 pub use pattern::{Pattern, combinations};
 pub use print::{Printer, quote, word_or_quote};
+pub use sighting::Sighting;
 pub use spec::*;
 pub use store::Store;
 pub use term::{Has, Node, Relation, Term};

@@ -1,12 +1,13 @@
 //! Values of terms under an interpretation of their variables and symbols.
 
-use super::{IdMap, NameId, Node, Rat, Store, SymbolId, Term, Type};
+use super::{Document, IdMap, NameId, Node, Rat, Store, SymbolId, Term, Type};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Constant {
     Bool(bool),
     Number(Rat),
     Element(NameId),
+    Document(Document),
 }
 
 impl Constant {
@@ -22,11 +23,21 @@ impl Constant {
         if let Constant::Number(number) = self { number.clone() } else { Rat::ZERO }
     }
 
+    /// The document, or null for what is none.
+    pub fn document(&self) -> &Document {
+        if let Constant::Document(document) = self { document } else { &Document::Null }
+    }
+
     pub fn to_term(&self, store: &mut Store, ty: Type) -> Term {
         match self {
             Constant::Bool(truth) => Term::truth(*truth),
             Constant::Number(number) => store.number(number.clone()),
             Constant::Element(name) => store.element(*name, ty),
+            Constant::Document(document) => {
+                let known = store.documents.iter().position(|known| known == document);
+                store.documents.extend(known.is_none().then(|| document.clone()));
+                store.element(known.unwrap_or(store.documents.len() - 1) as NameId, ty)
+            }
         }
     }
 }
@@ -36,6 +47,9 @@ impl Store {
     pub fn constant(&self, term: Term) -> Option<Constant> {
         match self.node(term) {
             Node::True => Some(Constant::Bool(term == Term::TRUE)),
+            Node::Element(place, ty) if self.spec.is_json(*ty) => {
+                self.documents.get(*place as usize).cloned().map(Constant::Document)
+            }
             Node::Element(name, _) => Some(Constant::Element(*name)),
             Node::Sum(sum) if sum.terms.is_empty() => Some(Constant::Number(sum.constant.clone())),
             _ => None,

@@ -68,9 +68,46 @@ impl Pattern {
         (rows.len() > states.len()).then_some(rows)
     }
 
+    /// A few short texts that it matches, if such are easy to find.
+    pub fn examples(&self) -> Vec<String> {
+        const MOST_EXAMPLES: usize = 3;
+        let limits = dense::Config::new().dfa_size_limit(Some(MOST_BYTES)).determinize_size_limit(Some(MOST_BYTES));
+        let config = limits.unicode_word_boundary(true).start_kind(StartKind::Unanchored);
+        let Ok(automaton) = dense::Builder::new().configure(config).build(&self.text) else { return Vec::new() };
+        let Ok(start) = automaton.start_state_forward(&Input::new("")) else { return Vec::new() };
+        let (mut seen, mut found) = (HashSet::from([start]), Vec::new());
+        let mut pending = std::collections::VecDeque::from([(start, String::new())]);
+        while let Some((state, text)) = pending.pop_front().filter(|_| found.len() < MOST_EXAMPLES) {
+            for letter in (b'a'..=b'z').chain(b'0'..=b'~').chain(b' '..b'0') {
+                let next = automaton.next_state(state, letter);
+                if seen.insert(next) {
+                    pending.push_back((next, format!("{text}{}", char::from(letter))));
+                }
+            }
+            if self.is_match(text.as_bytes()) {
+                found.push(text);
+            }
+        }
+        found
+    }
+
     /// In time linear in the cell.
     pub fn is_match(&self, cell: &[u8]) -> bool {
         self.regex.is_match(cell)
+    }
+}
+
+impl PartialEq for Pattern {
+    fn eq(&self, other: &Pattern) -> bool {
+        self.text == other.text
+    }
+}
+
+impl Eq for Pattern {}
+
+impl std::hash::Hash for Pattern {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        self.text.hash(state);
     }
 }
 

@@ -2,7 +2,7 @@
 //!
 //! This shares nothing with the automata or the runtime, and so can check them.
 
-use super::{Aggregate, Constant, ExprId, FrozenId, IdMap, Interval, Op, Origin, Rat, Spec, SymbolId};
+use super::{Aggregate, Constant, Document, ExprId, FrozenId, IdMap, Interval, Op, Origin, Rat, Spec, SymbolId, Texts};
 
 /// The database: `None` where a fact is missing.
 pub type Lookup<'a> = &'a dyn Fn(SymbolId, &[Constant]) -> Option<Constant>;
@@ -22,6 +22,8 @@ pub struct Semantics<'a> {
     spec: &'a Spec,
     events: &'a [Event],
     facts: Lookup<'a>,
+    /// Without it, only the names of the specification have a text.
+    texts: Option<Texts<'a>>,
     bound: Option<Constant>,
     /// The values of the frozen names, the innermost last. What is known below holds for these values only.
     frozen: Vec<(FrozenId, Option<Constant>)>,
@@ -68,6 +70,7 @@ impl<'a> Semantics<'a> {
             spec,
             events,
             facts,
+            texts: None,
             bound: None,
             steps_left: usize::MAX,
             frozen: Vec::new(),
@@ -85,6 +88,11 @@ impl<'a> Semantics<'a> {
             }
         }
         semantics
+    }
+
+    /// Documents and tests of text need the texts of the names in the events.
+    pub fn with_texts(self, texts: Texts<'a>) -> Self {
+        Semantics { texts: Some(texts), ..self }
     }
 
     /// Whether every event satisfies every assumption, as far as the facts tell.
@@ -129,6 +137,10 @@ impl<'a> Semantics<'a> {
             Op::UntilWithin(ref interval) => self.within(args, interval, at, at..self.events.len()),
             Op::SinceWithin(ref interval) => self.within(args, interval, at, (0..=at).rev()),
             Op::With(ref names) => self.with(names, args, at, |inner, body| inner.holds(body, at)),
+            Op::Quantifier { is_universal, name } => {
+                let truths = self.for_elements(name, args[0], at, |inner| inner.holds(args[1], at));
+                truths.and_then(|truths| if is_universal { all(truths) } else { any(truths) })
+            }
             _ if expr.op.is_future() || expr.op.is_past() => self.unbounded(formula, at),
             _ => self.atom(formula, at),
         };
@@ -196,6 +208,11 @@ impl<'a> Semantics<'a> {
     /// Freezes the names of a `with` at an event, until [`Semantics::leave`].
     pub fn enter(&mut self, names: &[FrozenId], terms: &[ExprId], at: usize) -> Outside {
         let values: Vec<_> = names.iter().zip(terms).map(|(&name, &term)| (name, self.read(term, at).value)).collect();
+        self.enter_with(values)
+    }
+
+    /// The same with the values given.
+    pub fn enter_with(&mut self, values: Vec<(FrozenId, Option<Constant>)>) -> Outside {
         let (readings, truths) = (std::mem::take(&mut self.readings), std::mem::take(&mut self.truths));
         let outside = Outside { frozen: self.frozen.len(), readings, truths };
         self.frozen.extend(values);
@@ -207,6 +224,33 @@ impl<'a> Semantics<'a> {
         (self.readings, self.truths) = (outside.readings, outside.truths);
     }
 
+    /// Reads something once for each element of a list, with the element frozen under a name.
+    pub fn for_elements<T>(
+        &mut self,
+        name: FrozenId,
+        list: ExprId,
+        at: usize,
+        mut read: impl FnMut(&mut Self) -> T,
+    ) -> Option<Vec<T>> {
+        let (list, mut results) = (self.read(list, at).value?, Vec::new());
+        for element in list.document().elements() {
+            self.spend(1)?;
+            let outside = self.enter_with(vec![(name, Some(Constant::Document(element)))]);
+            results.push(read(self));
+            self.leave(outside);
+        }
+        Some(results)
+    }
+
+    fn over_list(&mut self, kind: Aggregate, name: FrozenId, args: &[ExprId], at: usize) -> Option<Constant> {
+        let taken = |inner: &mut Self| match inner.holds(args[1], at)? {
+            true => inner.read(args[0], at).value.map(Some),
+            false => Some(None),
+        };
+        let values = self.for_elements(name, args[3], at, taken)?.into_iter().collect::<Option<Vec<_>>>()?;
+        self.fold(kind, values.into_iter().flatten().collect(), args[2], at)
+    }
+
     fn aggregate(&mut self, kind: Aggregate, interval: &Interval, args: &[ExprId], at: usize) -> Option<Constant> {
         let mut values = Vec::new();
         let first = (0..at).rev().find(|&event| interval.has_ended(&self.distance(event, at))).map_or(0, |out| out + 1);
@@ -216,7 +260,16 @@ impl<'a> Semantics<'a> {
                 values.push(self.read(args[0], event).value?);
             }
         }
+        self.fold(kind, values, args[2], at)
+    }
+
+    fn fold(&mut self, kind: Aggregate, mut values: Vec<Constant>, default: ExprId, at: usize) -> Option<Constant> {
         let value = match kind {
+            Aggregate::Collect => {
+                let mut seen = std::collections::BTreeSet::new();
+                let firsts = values.iter().map(Constant::document).filter(|&value| seen.insert(value));
+                Some(Constant::Document(Document::List(firsts.cloned().collect())))
+            }
             Aggregate::Count | Aggregate::Sum => {
                 Some(Constant::Number(values.iter().fold(Rat::ZERO, |sum, value| sum + value.number())))
             }
@@ -227,7 +280,7 @@ impl<'a> Semantics<'a> {
             Aggregate::Lowest => values.into_iter().min(),
             Aggregate::Highest => values.into_iter().max(),
         };
-        value.or_else(|| self.read(args[2], at).value)
+        value.or_else(|| self.read(default, at).value)
     }
 
     /// An unbounded operator, from what its operands are at one event and what it is at the next in its direction.
@@ -299,6 +352,7 @@ impl<'a> Semantics<'a> {
             }
             Op::WithTerm(ref names) => self.with(names, &expr.args, at, |inner, body| inner.read(body, at)),
             Op::Aggregate(kind, ref interval) => plain(self.aggregate(kind, interval, &expr.args, at)),
+            Op::OverList(kind, name) => plain(self.over_list(kind, name, &expr.args, at)),
             Op::Prev { strong } if at == 0 => exit(strong),
             Op::PrevOr if at == 0 => self.read(expr.args[1], at),
             Op::Prev { .. } | Op::PrevOr => self.read(expr.args[0], at - 1),
@@ -346,6 +400,10 @@ impl<'a> Semantics<'a> {
         Some(Constant::Number(match op {
             Op::Bool(truth) => return Some(Constant::Bool(*truth)),
             Op::Element(name) => return Some(Constant::Element(*name)),
+            Op::Function(function) => {
+                let written = |name: u32| self.spec.names.get(name as usize).cloned();
+                return function.apply(values, self.texts.unwrap_or(&written));
+            }
             Op::Bound => return self.bound.clone(),
             Op::Apply(symbol) => return (self.facts)(*symbol, values),
             Op::Compare(comparison) => return Some(Constant::Bool(comparison.admits(values[0].cmp(&values[1])))),

@@ -1,5 +1,7 @@
 //! A typed specification, with its formulas as they were written once `def`s are expanded.
 
+use super::document::Document;
+use super::function::{Field, Function};
 use super::interval::Interval;
 use super::number::Rat;
 use super::pattern::Pattern;
@@ -67,6 +69,10 @@ pub enum Reading {
     Numeric,
     /// The clock of a bare formula, which has no type: a date, or a bare number.
     Moment,
+    /// As the text of a document: the variable was declared as `json`.
+    Document,
+    /// As a document, of which it takes one part.
+    Field(Field),
 }
 
 #[derive(Clone, Debug)]
@@ -89,6 +95,10 @@ impl Variable {
         matches!(self.origin, Origin::Default(_) | Origin::Hold(_))
     }
 
+    pub fn reads_document(&self) -> bool {
+        matches!(self.reading, Reading::Document | Reading::Field(_))
+    }
+
     /// Whether events give it.
     pub fn is_input(&self) -> bool {
         !matches!(self.origin, Origin::Let(_))
@@ -100,6 +110,13 @@ pub struct Frozen {
     pub name: String,
     pub ty: Type,
     pub is_timestamp: bool,
+}
+
+impl Frozen {
+    /// A name that the user has not written is empty, and no record shows it.
+    pub fn shown(&self) -> &str {
+        if self.name.is_empty() { "_" } else { &self.name }
+    }
 }
 
 /// The variable whose differences are the distances between events.
@@ -120,6 +137,7 @@ pub enum Aggregate {
     Previous,
     Lowest,
     Highest,
+    Collect,
 }
 
 /// An assumption, or an axiom with the sort of its variable if it has one.
@@ -134,6 +152,14 @@ pub struct Rule {
 pub struct Property {
     pub name: String,
     pub body: ExprId,
+}
+
+/// What a violation of a property says: a text, and then each term with the text after it.
+#[derive(Clone, Debug)]
+pub struct Message {
+    pub texts: Vec<String>,
+    /// Each with the name under which an obligation keeps its value.
+    pub terms: Vec<(FrozenId, ExprId)>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -207,6 +233,14 @@ pub enum Op {
     Frozen(FrozenId),
     /// Its term, its condition and its default.
     Aggregate(Aggregate, Box<Interval>),
+    Function(Function),
+    /// A list, and the body in which the name stands for each element.
+    Quantifier {
+        is_universal: bool,
+        name: FrozenId,
+    },
+    /// As an aggregate, with its list as a fourth operand.
+    OverList(Aggregate, FrozenId),
 }
 
 impl Op {
@@ -237,6 +271,7 @@ impl Op {
     /// Whether this is a formula of its own even inside a term, so that no `prev` in it reaches the outer atom.
     pub fn is_formula(&self) -> bool {
         matches!(self, Op::Not | Op::And | Op::Or | Op::Implies | Op::Iff | Op::Compare(_) | Op::In | Op::With(_))
+            || matches!(self, Op::Quantifier { .. })
             || self.is_future()
             || self.is_past()
     }
@@ -268,6 +303,8 @@ pub struct Uses {
     pub leaves_trace: bool,
     /// A bound, a `with` or an aggregate, which the paper's logic lacks.
     pub memory: bool,
+    /// A document, a test of text or a product, which the solver cannot decide. It counts as `memory` too.
+    pub documents: bool,
     pub variable: bool,
     /// How many events after its own it reads through `next`.
     pub lookahead: u32,
@@ -300,6 +337,10 @@ pub struct Spec {
     pub properties: Vec<Property>,
     pub clock: Option<Clock>,
     pub frozen: Vec<Frozen>,
+    /// The sort of documents, if some term has it. No variable does.
+    pub json: Option<SortId>,
+    /// By the name of the property.
+    pub messages: std::collections::BTreeMap<String, Message>,
     /// Operands come before the expressions that use them.
     pub exprs: Vec<Expr>,
     pub written: std::sync::Arc<Written>,
@@ -381,6 +422,8 @@ impl Spec {
             variable: matches!(op, Op::Var(_)),
             ..Uses::default()
         };
+        uses.documents = matches!(op, Op::Function(_) | Op::Quantifier { .. } | Op::OverList(..));
+        uses.memory |= uses.documents;
         for (position, &arg) in args.iter().enumerate() {
             let inner = self.expr(arg).uses;
             uses.future |= inner.future;
@@ -389,6 +432,7 @@ impl Spec {
             uses.bare_prev |= inner.bare_prev;
             uses.variable |= inner.variable;
             uses.memory |= inner.memory;
+            uses.documents |= inner.documents;
             uses.leaves_trace |= inner.leaves_trace
                 && !op.is_formula()
                 && !matches!((&op, position), (Op::If, 0) | (Op::Aggregate(..), 1));
@@ -401,6 +445,28 @@ impl Spec {
         }
         self.exprs.push(Expr { op, args, ty, uses });
         self.exprs.len() as ExprId - 1
+    }
+
+    pub fn is_json(&self, ty: Type) -> bool {
+        self.json.is_some_and(|json| ty == Type::Sort(json))
+    }
+
+    /// The name whose text is empty. A specification with a `json` variable has it.
+    pub fn empty_name(&self) -> NameId {
+        self.names.iter().position(String::is_empty).unwrap_or_default() as NameId
+    }
+
+    /// The document that a term is, if it is written as a string or a number.
+    pub fn literal_key(&self, term: ExprId) -> Option<Document> {
+        let expr = self.expr(term);
+        if expr.op != Op::Function(Function::Wrap) || self.expr(expr.args[0]).op != Op::Bool(true) {
+            return None;
+        }
+        match &self.expr(expr.args[1]).op {
+            Op::Element(name) => Some(Document::text(&self.names[*name as usize])),
+            Op::Number(number) => Some(Document::Number(number.clone())),
+            _ => None,
+        }
     }
 
     /// The members of an enum; empty for every other type.

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{Aggregate, Comparison, ExprId, Interval, Limit, Op, Rat, Spec, Type, quote};
+use super::{Aggregate, Comparison, ExprId, Function, Interval, Limit, Op, Rat, Spec, Type, quote};
 use crate::error::printable;
 
 /// After so many operators and operands, the rest is written as `...`.
@@ -22,6 +22,7 @@ const TIGHTEST: u8 = 8;
 pub struct Spelling<'a> {
     spec: &'a Spec,
     parts_left: usize,
+    ranges: Option<&'a super::IdMap<u32, ExprId>>,
 }
 
 /// As the bound of an operator: `[<= 60]`, `[> 1, <= 5]`.
@@ -44,7 +45,12 @@ fn bound(interval: &Interval) -> String {
 
 impl<'a> Spelling<'a> {
     pub fn new(spec: &'a Spec) -> Self {
-        Spelling { spec, parts_left: MOST_PARTS }
+        Spelling { spec, parts_left: MOST_PARTS, ranges: None }
+    }
+
+    /// Writes a name for the elements of one of these lists as `list[*]`, which needs no quantifier around it.
+    pub fn with_ranges(self, ranges: &'a super::IdMap<u32, ExprId>) -> Self {
+        Spelling { ranges: Some(ranges), ..self }
     }
 
     /// A term, or a formula with this truth.
@@ -109,7 +115,10 @@ impl<'a> Spelling<'a> {
             }
             Op::Element(name) => (spec.names[*name as usize].clone(), TIGHTEST),
             Op::Var(var) => (spec.variable(*var).name.clone(), TIGHTEST),
-            Op::Frozen(name) => (spec.frozen[*name as usize].name.clone(), TIGHTEST),
+            Op::Frozen(name) => match self.ranges.and_then(|ranges| ranges.get(name)) {
+                Some(&list) => (format!("{}[*]", self.operand(list, true, TIGHTEST)), TIGHTEST),
+                None => (spec.frozen[*name as usize].shown().into(), TIGHTEST),
+            },
             Op::Apply(symbol) if args.is_empty() => (spec.symbols[*symbol as usize].name.clone(), TIGHTEST),
             Op::Apply(symbol) => call(&spec.symbols[*symbol as usize].name, args),
             Op::Floor => call("floor", args),
@@ -122,7 +131,7 @@ impl<'a> Spelling<'a> {
             Op::Aggregate(kind, interval) => {
                 let shown = match kind {
                     Aggregate::Count => &args[1..2],
-                    Aggregate::Sum | Aggregate::Distinct => &args[..2],
+                    Aggregate::Sum | Aggregate::Distinct | Aggregate::Collect => &args[..2],
                     _ => args,
                 };
                 call(&(format!("{kind:?}").to_lowercase() + &bound(interval)), shown)
@@ -149,8 +158,52 @@ impl<'a> Spelling<'a> {
                 let bindings = Vec::from_iter(names.iter().zip(args).take(MOST_PARTS).map(binding)).join(", ");
                 (format!("with {bindings}: {}", self.operand(args[names.len()], true, LOOSEST)), LOOSEST)
             }
+            Op::Function(function) => self.function(function, args),
+            Op::Quantifier { is_universal, name } => {
+                let word = if *is_universal { "forall" } else { "exists" };
+                (format!("{word} {}", self.range(*name, args[0], args[1])), LOOSEST)
+            }
+            Op::OverList(kind, name) => {
+                let range = self.range(*name, args[3], args[usize::from(*kind == Aggregate::Count)]);
+                (format!("{}({range})", format!("{kind:?}").to_lowercase()), TIGHTEST)
+            }
             op => self.connective(op, args),
         }
+    }
+
+    fn range(&mut self, name: u32, list: ExprId, body: ExprId) -> String {
+        let name = self.spec.frozen[name as usize].shown();
+        format!("{name} in {}: {}", self.operand(list, true, SUM), self.operand(body, true, LOOSEST))
+    }
+
+    /// Reading a document as another type is not written, and so is not shown.
+    fn function(&mut self, function: &Function, args: &[ExprId]) -> (String, u8) {
+        let name = match function {
+            Function::Null => return ("null".into(), TIGHTEST),
+            Function::Wrap => return self.signed(args[1], true),
+            Function::Parse | Function::Read(_) | Function::Number | Function::IsTrue => {
+                return self.signed(args[0], true);
+            }
+            Function::Product => return (self.joined(args, true, " * ", TIGHTEST), PRODUCT),
+            Function::Member => {
+                let (whole, key) = (self.operand(args[0], true, TIGHTEST), self.operand(args[1], true, LOOSEST));
+                let word = key.strip_prefix('"').and_then(|key| key.strip_suffix('"'));
+                let word = word.filter(|word| super::word_or_quote(word) == *word);
+                return (word.map_or_else(|| format!("{whole}[{key}]"), |word| format!("{whole}.{word}")), TIGHTEST);
+            }
+            Function::Matches(pattern) => {
+                return (
+                    format!("matches({}, {})", self.operand(args[0], true, LOOSEST), quote(pattern.text())),
+                    TIGHTEST,
+                );
+            }
+            Function::Has => "has",
+            Function::Length => "len",
+            Function::Contains => "contains",
+            Function::StartsWith => "starts_with",
+            Function::EndsWith => "ends_with",
+        };
+        (format!("{name}({})", self.joined(args, true, ", ", LOOSEST)), TIGHTEST)
     }
 
     fn connective(&mut self, op: &Op, args: &[ExprId]) -> (String, u8) {

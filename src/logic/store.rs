@@ -45,6 +45,8 @@ impl Layer {
 #[derive(Clone)]
 pub struct Store {
     pub spec: Arc<Spec>,
+    /// The documents that the elements of the sort `json` stand for.
+    pub(super) documents: Vec<super::Document>,
     /// The first terms, which all clones of this store have in common.
     shared: Arc<Layer>,
     own: Layer,
@@ -53,7 +55,8 @@ pub struct Store {
 
 impl Store {
     pub fn new(spec: Arc<Spec>) -> Store {
-        let mut store = Store { spec, shared: Arc::default(), own: Layer::default(), helpers: 0 };
+        let mut store =
+            Store { spec, shared: Arc::default(), own: Layer::default(), helpers: 0, documents: Vec::new() };
         store.intern(Node::True, Type::Bool);
         store
     }

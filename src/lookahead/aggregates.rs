@@ -180,6 +180,7 @@ impl<F: Future> Encoder<'_, F> {
                     let is_new = store.and(is_new);
                     summands.push(store.ite(is_new, one, zero));
                 }
+                Aggregate::Collect => unreachable!("a list is taken as unknown"),
                 Aggregate::Last | Aggregate::Previous => value = store.ite(item.is_taken, item.value, value),
                 Aggregate::Lowest | Aggregate::Highest => {
                     let [low, high] = if kind == Aggregate::Lowest { [value, item.value] } else { [item.value, value] };

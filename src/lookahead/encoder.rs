@@ -62,6 +62,8 @@ pub struct Encoder<'a, F> {
     pub future: F,
     /// What holds in any case, such as the meaning of helper variables.
     pub side_conditions: Vec<Term>,
+    pub lists: super::documents::UnknownLists,
+    pub text_tests: Vec<super::documents::TextTest>,
     /// How many slots the waits so far have had.
     slots: usize,
     /// In a proof: each `count` and `distinct` that has been read, with where, and with its value there.
@@ -71,7 +73,16 @@ pub struct Encoder<'a, F> {
 
 impl<'a, F: Future> Encoder<'a, F> {
     pub fn new(scene: Scene<'a>, future: F) -> Self {
-        Encoder { scene, future, side_conditions: Vec::new(), slots: 0, counts: Vec::new(), done: IdMap::default() }
+        Encoder {
+            scene,
+            future,
+            side_conditions: Vec::new(),
+            lists: IdMap::default(),
+            text_tests: Vec::new(),
+            slots: 0,
+            counts: Vec::new(),
+            done: IdMap::default(),
+        }
     }
 
     pub fn empty_env(&self) -> Env {
@@ -171,6 +182,7 @@ impl<'a, F: Future> Encoder<'a, F> {
                 let both = [is_known, self.encode(args[names.len()], point, &inner, truth)];
                 self.junction(true, both)
             }
+            Op::Quantifier { .. } => self.quantifier(formula, point, env, truth),
             Op::Tomorrow { .. } => F::next(self, Some(point), args[0], env, truth),
             Op::Yesterday { .. } => self.yesterday(args[0], point, env, truth),
             Op::UntilWithin(interval) | Op::SinceWithin(interval) => {

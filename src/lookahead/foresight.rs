@@ -88,6 +88,8 @@ struct Lemmas {
     spent_on_shapes: u64,
     /// Whether it reads cells whose ties to each other are not known, so that no row may give what a witness needs.
     has_loose_ties: bool,
+    /// How many obligations about documents in a row could not be refuted.
+    vain_proofs: u32,
 }
 
 pub struct Foresight {
@@ -221,6 +223,16 @@ impl Foresight {
         let (is_servable, alarm) = self.service(situation, rule, pending);
         let mut outlook = match is_servable || pending.holds_now() {
             true => Outlook { can_be_met: Some(true), is_servable, recheck: Recheck { at_next_event: false, alarm } },
+            false if rule.reads_documents => {
+                let (vain_proofs, questions) = (&mut self.lemmas[rule.property].vain_proofs, &mut self.questions);
+                questions.outlook_with_documents(
+                    situation,
+                    rule,
+                    pending,
+                    vain_proofs,
+                    is_thorough.then_some(allowance),
+                )
+            }
             false => self.closer_outlook(situation, rule, pending, is_thorough, allowance),
         };
         outlook.can_be_met.take_if(|can_be_met| *can_be_met && self.lemmas[rule.property].has_loose_ties);
@@ -520,6 +532,7 @@ fn has_loose_ties(plan: &Plan, rule: &Rule) -> bool {
     let is_presence = |read: &Variable| read.origin == Origin::Present && matches!(read.reading, Reading::Plain);
     let mut cells =
         Vec::from_iter(read.iter().filter_map(|&id| variable(id)).filter(|read| read.is_input() && !is_presence(read)));
+    cells.retain(|read| !read.reads_document());
     cells.sort_by_key(|read| &read.column);
     // A name is tied to the other variables of its column where it equals a literal.
     let meets_only_literals = |name: &Variable| {

@@ -17,6 +17,7 @@
 mod aggregates;
 mod allowance;
 mod conditions;
+mod documents;
 mod encoder;
 mod flat;
 mod foresight;

@@ -44,7 +44,8 @@ impl<'a> Stage<'a> {
     /// `None` if there are axioms about elements, since those may leave no room for a new one.
     pub fn new(situation: &Situation<'a>, rule: &'a Rule, pace: &Pace, units: u64) -> Option<Stage<'a>> {
         let Situation { code, facts, .. } = *situation;
-        code.plan.spec.axioms.iter().all(|axiom| axiom.over.is_none()).then(|| Stage {
+        let is_plain = !rule.reads_documents && code.plan.spec.axioms.iter().all(|axiom| axiom.over.is_none());
+        is_plain.then(|| Stage {
             code,
             rule,
             facts,
@@ -174,6 +175,10 @@ impl Rehearsal {
     pub fn continuation(self, code: &Code) -> Option<Continuation> {
         let value = |&cell: &Word| code.numbers.constant(cell).unwrap_or(Constant::Bool(false));
         let event = |cells: Cells| (cells[..code.plan.given_variables].iter().map(value).collect(), Rat::ONE);
-        Some(Continuation { events: self.events?.into_iter().map(event).collect(), facts: Vec::new() })
+        Some(Continuation {
+            events: self.events?.into_iter().map(event).collect(),
+            facts: Vec::new(),
+            texts: Default::default(),
+        })
     }
 }

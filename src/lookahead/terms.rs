@@ -2,7 +2,7 @@
 
 use super::encoder::{Encoder, Env, Future};
 use super::points::PointId;
-use crate::logic::{ExprId, Op, Term, Type, apply_operator};
+use crate::logic::{Aggregate, ExprId, Op, Term, Type, apply_operator};
 
 /// A term's value, and when a strong or a weak step in it leaves the trace.
 #[derive(Clone, Copy)]
@@ -81,6 +81,10 @@ impl<F: Future> Encoder<'_, F> {
         match &expr.op {
             _ if self.scene.theory.budget.spend(10).is_err() => self.unknown(expr.ty),
             op if op.is_formula() => self.read_formula(term, point, env),
+            _ if F::IS_WITNESS && self.scene.situation.plan().spec.is_json(expr.ty) => self.unknown(expr.ty),
+            Op::Function(_) | Op::OverList(..) if F::IS_WITNESS => self.unknown(expr.ty),
+            Op::Aggregate(Aggregate::Collect, _) => self.unknown(expr.ty),
+            Op::OverList(kind, _) => self.over_list(*kind, term, point, env),
             Op::Var(var) => Reading::new(self.scene.value(point, *var), Term::TRUE),
             Op::Frozen(name) => env.frozen[*name as usize]
                 .map_or_else(|| self.unknown(expr.ty), |value| Reading::new(value, Term::TRUE)),
@@ -134,9 +138,14 @@ impl<F: Future> Encoder<'_, F> {
     fn combine(&mut self, term: ExprId, point: PointId, env: &Env) -> Reading {
         let expr = self.scene.situation.plan().spec.expr(term);
         let operands: Vec<Reading> = expr.args.iter().map(|&arg| self.read(arg, point, env)).collect();
-        let (values, store) = (operands.iter().map(|operand| operand.value).collect::<Vec<_>>(), self.scene.store());
+        let values = Vec::from_iter(operands.iter().map(|operand| operand.value));
+        let value = match &expr.op {
+            Op::Function(function) => self.function(term, function, values),
+            _ => apply_operator(self.scene.store(), expr, values),
+        };
+        let store = self.scene.store();
         Reading {
-            value: apply_operator(store, expr, values),
+            value,
             is_known: store.and(operands.iter().map(|operand| operand.is_known)),
             strong_exit: store.or(operands.iter().map(|operand| operand.strong_exit)),
             weak_exit: store.or(operands.iter().map(|operand| operand.weak_exit)),

@@ -34,6 +34,8 @@ pub struct Continuation {
     pub events: Vec<(Vec<Constant>, Rat)>,
     /// The facts that it relies on, and that the database does not have.
     pub facts: Vec<(SymbolId, Vec<Constant>, Constant)>,
+    /// The new elements whose text matters, such as documents.
+    pub texts: crate::logic::IdMap<NameId, std::sync::Arc<str>>,
 }
 
 /// Whether any events that serve waits give an `X` this truth, as they do for `wX G !read`. `untils` are the rule's.
@@ -192,7 +194,7 @@ impl<'a> Encoder<'a, Blocks> {
         }
         let mut facts = model.applications();
         facts.retain(|(symbol, arguments, _)| known_fact(&situation, *symbol, arguments).is_none());
-        Continuation { events, facts }
+        Continuation { events, facts, texts: Default::default() }
     }
 
     /// The place of a future point among the blocks.

@@ -11,7 +11,7 @@ use crate::logic::{Aggregate, ExprId, FrozenId, Op, Spelling};
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Operator {
-    /// `filter`, `group`, `fold`, `window`, `scan` or `await`.
+    /// `filter`, `unnest`, `group`, `fold`, `window`, `scan` or `await`.
     pub name: &'static str,
     /// What it does for this property.
     pub task: String,
@@ -41,7 +41,9 @@ impl Plan {
     fn group(&self, trigger: &Trigger) -> Option<Operator> {
         let terms = trigger.keys.iter().map(|&(_, term)| term);
         let terms = terms.chain(trigger.equations.iter().flat_map(|sides| &sides.event).map(|&(_, term)| term));
-        let terms = Vec::from_iter(terms.map(|term| self.text(term, true)));
+        let terms = Vec::from_iter(
+            terms.map(|term| format!("`{}`", Spelling::new(&self.spec).with_ranges(&self.ranges).formula(term, true))),
+        );
         (!terms.is_empty()).then(|| Operator::new("group", format!("by {}", listed(&terms))))
     }
 
@@ -54,6 +56,13 @@ impl Plan {
         if filters.iter().all(|guards| !guards.is_empty()) && !filters.is_empty() {
             let alternatives = Vec::from_iter(filters.into_iter().map(|guards| self.all_of(guards)));
             operators.push(Operator::new("filter", format!("the events with {}", alternatives.join(", or with "))));
+        }
+        let lists = rule.exprs.iter().filter_map(|&id| match self.spec.expr(id).op {
+            Op::Quantifier { name, .. } | Op::OverList(_, name) => self.ranges.get(&name).copied(),
+            _ => None,
+        });
+        for list in std::collections::BTreeSet::from_iter(lists) {
+            operators.push(Operator::new("unnest", format!("the elements of {}", self.text(list, true))));
         }
         for stream in &self.streams.all {
             operators.extend(self.group(&stream.trigger));
@@ -78,7 +87,9 @@ impl Plan {
             Role::Anchor | Role::Breaker => "the latest event".into(),
             Role::Aggregate(Aggregate::Count) => "the number of events".into(),
             Role::Aggregate(Aggregate::Sum) => format!("the sum of {term} over the events"),
-            Role::Aggregate(Aggregate::Distinct) => format!("the distinct values of {term} in the events"),
+            Role::Aggregate(Aggregate::Distinct | Aggregate::Collect) => {
+                format!("the distinct values of {term} in the events")
+            }
             Role::Aggregate(Aggregate::Last | Aggregate::Previous) => format!("{term} at the latest event"),
             Role::Aggregate(Aggregate::Lowest) => format!("the lowest {term} of the events"),
             Role::Aggregate(Aggregate::Highest) => format!("the highest {term} of the events"),

@@ -14,6 +14,7 @@
 
 mod comparisons;
 mod describe;
+mod lists;
 mod rules;
 mod streams;
 mod triggers;
@@ -21,6 +22,7 @@ mod whole;
 
 pub use comparisons::{Sum, linear_form};
 pub use describe::Operator;
+pub use lists::{Step, equations};
 pub use rules::{ClockUse, Duty, Part, Rule, Wanted};
 pub use streams::{Reach, Role, Sides, Storage, Stream};
 pub use triggers::Trigger;

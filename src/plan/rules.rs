@@ -1,9 +1,10 @@
 //! A property as the parts that each event must satisfy.
 
+use super::lists::{Step, steps};
 use super::triggers::Guards;
 use crate::error::{Result, excerpt, fail};
 use crate::limits::TERM_CASES;
-use crate::logic::{ExprId, Op, Spec, VarId};
+use crate::logic::{ExprId, FrozenId, Op, Spec, VarId};
 use crate::registers::Builder;
 
 /// Why a property is followed here.
@@ -45,12 +46,18 @@ pub struct Rule {
     pub duty: Duty,
     pub is_negated: bool,
     pub parts: Vec<Part>,
-    /// Whether each event's obligation is reported. The property is then a `G`, and has one part.
+    /// Whether each event's obligation is reported. The property is then a `G` or a `forall`, and has one part.
     pub reports_each: bool,
     /// Whether the property as a whole is reported as one obligation.
     pub reports_whole: bool,
     /// The formula whose frozen names a violation shows.
     pub subject: ExprId,
+    /// If an event starts one obligation for each element of a list: the way to them.
+    pub steps: Vec<Step>,
+    /// If violations are reported: the terms of its message, each with the name that keeps its value.
+    pub message_terms: Vec<(FrozenId, ExprId)>,
+    /// Whether it reads documents, tests text or multiplies variables.
+    pub reads_documents: bool,
     /// The bounded and unbounded `U`s that can be left waiting, each with the truth that it then must have.
     pub untils: Vec<(ExprId, bool)>,
     /// The numbers of their triggers.
@@ -91,15 +98,21 @@ pub fn rule(builder: &mut Builder, wanted: &Wanted) -> Result<Rule> {
             ("together".into(), builder.formula(Op::And, bodies))
         }
     };
-    let reports_each = wanted.reports_violations && *builder.op(formula) == Op::Always;
-    let body = if *builder.op(formula) == Op::Always { builder.spec.expr(formula).args[0] } else { formula };
+    let is_always = *builder.op(formula) == Op::Always;
+    let body = if is_always { builder.spec.expr(formula).args[0] } else { formula };
     let (Some(core), Some(subject), mut is_negated) = (builder.core(formula), builder.core(body), false) else {
         fail!(
             "the future formulas inside the terms of `{}` split it past the limit of {TERM_CASES} cases; put at most 16 in one term",
             excerpt(&name)
         );
     };
-    let mut conjuncts = vec![(subject, true, true)];
+    let steps = wanted.reports_violations.then(|| steps(builder, body)).flatten().unwrap_or_default();
+    let reports_each = wanted.reports_violations && is_always || !steps.is_empty();
+    let message = builder.spec.messages.get(&name).filter(|_| wanted.reports_violations);
+    let written_terms = message.map_or(Vec::new(), |message| message.terms.clone());
+    let message_terms =
+        Vec::from_iter(written_terms.into_iter().filter_map(|(name, term)| Some((name, builder.core(term)?))));
+    let mut conjuncts = vec![(subject, true, is_always)];
     if !reports_each {
         let split = |truth: bool| {
             let as_part = |(part, truth)| {
@@ -132,6 +145,7 @@ pub fn rule(builder: &mut Builder, wanted: &Wanted) -> Result<Rule> {
     let parts: Vec<Part> = conjuncts.into_iter().map(part).collect();
     let reports_whole = wanted.reports_violations && !reports_each;
     let mut roots: Vec<ExprId> = parts.iter().map(|part| part.body).collect();
+    roots.extend(steps.iter().map(|step| step.formula()).chain(message_terms.iter().map(|&(_, term)| term)));
     // The terms of a `with` are read for a violation's record, also where nothing else of the rule is followed.
     if reports_whole {
         let binders = inside(&builder.spec, [subject].into_iter()).into_iter().map(|id| builder.spec.expr(id));
@@ -152,7 +166,10 @@ pub fn rule(builder: &mut Builder, wanted: &Wanted) -> Result<Rule> {
         parts,
         reports_each,
         reports_whole,
+        reads_documents: builder.spec.expr(core).uses.documents,
         subject,
+        steps,
+        message_terms,
     })
 }
 

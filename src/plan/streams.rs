@@ -80,7 +80,7 @@ impl Stream {
         if !self.is_keyed_fully || self.reach != Reach::Recent {
             Storage::Scan
         } else if self.interval.high.is_some() && !self.takes_latest()
-            || self.role == Role::Aggregate(Aggregate::Distinct)
+            || matches!(self.role, Role::Aggregate(Aggregate::Distinct | Aggregate::Collect))
         {
             Storage::Window
         } else {

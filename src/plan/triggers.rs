@@ -20,6 +20,8 @@ pub type Guards = Vec<(ExprId, bool)>;
 pub struct Trigger {
     pub guards: Guards,
     /// Frozen names, each with the term of the event that it must equal.
+    ///
+    /// A term may read the name of a quantifier. The event then has one key for each element of that list.
     pub keys: Vec<(FrozenId, ExprId)>,
     /// Further terms of the event, each of which must equal a term of the frozen names.
     pub equations: Vec<Sides>,
@@ -81,6 +83,7 @@ pub fn free_names(spec: &Spec) -> Vec<Vec<FrozenId>> {
         match &expr.op {
             Op::Frozen(name) => names.push(*name),
             Op::With(bound) | Op::WithTerm(bound) => names.retain(|name| !bound.contains(name)),
+            Op::Quantifier { name: bound, .. } | Op::OverList(_, bound) => names.retain(|name| name != bound),
             _ => {}
         }
         names.sort_unstable();
@@ -161,6 +164,15 @@ impl<'a> Triggers<'a> {
                 let separator = self.separator.as_ref().filter(|_| keys.is_none());
                 let equations = Vec::from_iter(separator.and_then(|separator| separator.equation(formula)));
                 vec![Trigger { keys: Vec::from_iter(keys), equations, ..Trigger::default() }]
+            }
+            &Op::Quantifier { is_universal, name } if is_universal != truth && self.is_closed(expr.args[0]) => {
+                let mut trigger = Trigger::default();
+                for [of_element, other] in super::equations(self.spec, self.free, name, (expr.args[1], truth)) {
+                    if let Op::Frozen(key) = self.spec.expr(other).op {
+                        trigger = trigger.and(&Trigger { keys: vec![(key, of_element)], ..Trigger::default() });
+                    }
+                }
+                vec![trigger]
             }
             Op::Compare(_) => {
                 match self.separator.as_ref().and_then(|separator| separator.alternatives(formula, truth)) {

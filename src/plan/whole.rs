@@ -7,7 +7,9 @@ use super::rules::{Rule, Wanted, inside, rule};
 use super::streams::{Reach, Role, Stream, Streams, lookbacks};
 use super::triggers::{Trigger, Triggers, free_names};
 use crate::error::Result;
-use crate::logic::{Aggregate, ExprId, FrozenId, IdMap, Op, Origin, Rat, Spec, Type, VarId};
+use crate::logic::{
+    Aggregate, ExprId, FrozenId, Function, IdMap, Op, Origin, Rat, Spec, Symbol, SymbolId, Type, VarId,
+};
 use crate::registers::{Builder, Rewriter};
 
 /// The events that can change a waiting `U`, as ranges of [`Plan::triggers`].
@@ -47,6 +49,12 @@ pub struct Plan {
     ///
     /// A case keeps only these values of its last events.
     pub is_recalled: Vec<bool>,
+    /// The list of each name that stands for elements.
+    pub ranges: IdMap<FrozenId, ExprId>,
+    /// The symbol that stands in a proof for each function on documents, and the one for `len`, after which comes
+    /// that for the number in a document. No database has them.
+    pub symbols: IdMap<ExprId, SymbolId>,
+    pub length_symbol: SymbolId,
 }
 
 impl Plan {
@@ -85,7 +93,11 @@ impl Plan {
         let past_as_lets = past_as_lets(&mut builder, &rules);
         let distance = spec.clock.map_or_else(|| count_events(&mut builder), |clock| clock.var);
         let lookahead = builder.spec.exprs.iter().map(|expr| expr.uses.lookahead as usize).max().unwrap_or(0);
+        let length_symbol = builder.spec.symbols.len() as SymbolId;
         Ok(Plan {
+            ranges: super::lists::ranges(&builder.spec, &tracked),
+            symbols: function_symbols(&mut builder.spec, &tracked),
+            length_symbol,
             given_variables: spec.variables.len(),
             free: free_names(&builder.spec),
             lookback: lookbacks(&builder).into_iter().max().unwrap_or(0).max(1) + lookahead,
@@ -138,12 +150,13 @@ impl Plan {
         let streams = self.streams.all.iter().filter(|stream| rule.exprs.binary_search(&stream.operator).is_ok());
         let of_stream = |stream: &Stream| {
             let (has_end, is_late) = (stream.interval.high.is_some(), !stream.interval.admits_zero());
-            let adds_up = matches!(stream.role, Role::Aggregate(Aggregate::Count | Aggregate::Sum));
+            let adds_up =
+                matches!(stream.role, Role::Aggregate(Aggregate::Count | Aggregate::Sum | Aggregate::Collect));
             let keeps_all =
                 stream.reach != Reach::Recent || !stream.is_keyed_fully && (stream.variables.is_none() || adds_up);
             let keeps_values = !stream.trigger.keys.is_empty()
                 || !stream.is_keyed_fully
-                || stream.role == Role::Aggregate(Aggregate::Distinct);
+                || matches!(stream.role, Role::Aggregate(Aggregate::Distinct | Aggregate::Collect));
             match () {
                 _ if keeps_all && (!has_end || stream.reach == Reach::Any) => vec![Growth::Events],
                 _ if has_end && (keeps_all || is_late || !stream.takes_latest()) => vec![Growth::EventsInBound],
@@ -212,7 +225,37 @@ fn shows_names(spec: &Spec) -> Vec<bool> {
     let mut shows = Vec::<bool>::with_capacity(spec.exprs.len());
     for expr in &spec.exprs {
         let passes_on = !expr.op.reads_other_events() && expr.args.iter().any(|&arg| shows[arg as usize]);
-        shows.push(matches!(expr.op, Op::With(_) | Op::WithTerm(_)) || passes_on);
+        shows.push(match &expr.op {
+            Op::With(names) | Op::WithTerm(names) => !spec.frozen[names[0] as usize].name.is_empty(),
+            Op::Quantifier { is_universal, .. } => *is_universal,
+            Op::OverList(..) => false,
+            _ => passes_on,
+        });
     }
     shows
+}
+
+/// Declares a symbol for `len`, one for the number in a document, and then one for each other function on documents. The solver's functions take no numbers.
+fn function_symbols(spec: &mut Spec, used: &[ExprId]) -> IdMap<ExprId, SymbolId> {
+    let Some(json) = spec.json.map(Type::Sort) else { return IdMap::default() };
+    let mut signatures = vec![(Function::Length, vec![json], Type::Int), (Function::Number, vec![json], Type::Real)];
+    let mut symbols = IdMap::default();
+    for &id in used {
+        let (expr, Op::Function(function)) = (spec.expr(id), &spec.expr(id).op) else { continue };
+        let operands = expr.args.iter().skip(usize::from(*function == Function::Wrap));
+        let signature = (function.clone(), Vec::from_iter(operands.map(|&arg| spec.expr(arg).ty)), expr.ty);
+        if signature.1.iter().all(|ty| matches!(ty, Type::Sort(_))) {
+            let known = signatures.iter().position(|known| *known == signature);
+            symbols.insert(id, (spec.symbols.len() + known.unwrap_or(signatures.len())) as SymbolId);
+            signatures.extend(known.is_none().then_some(signature));
+        }
+    }
+    spec.symbols.extend(signatures.into_iter().map(|(_, arguments, result)| Symbol {
+        name: String::new(),
+        arguments,
+        result,
+        is_relation: false,
+        is_timestamp: false,
+    }));
+    symbols
 }

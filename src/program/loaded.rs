@@ -36,7 +36,9 @@ impl Monitor {
         };
         let large_constants: Option<_> =
             (0..program.count(Table::Constants) as u32).filter_map(large).map(parsed).collect();
-        let (large_constants, schema) = large_constants.zip(schema(&program)).ok_or_else(|| refused(Fault::Damaged))?;
+        let (large_constants, mut schema) =
+            large_constants.zip(schema(&program)).ok_or_else(|| refused(Fault::Damaged))?;
+        read_documents(&program, &mut schema).ok_or_else(|| refused(Fault::Damaged))?;
         Ok(Monitor(Arc::new(Contents {
             bytes,
             schema,
@@ -151,6 +153,21 @@ impl fmt::Debug for Monitor {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.debug_struct("Monitor").field("properties", &self.properties().collect::<Vec<_>>()).finish_non_exhaustive()
     }
+}
+
+/// To the runtime, a document and its fields are plain variables. Only the text of the specification tells them apart.
+fn read_documents(program: &Program, schema: &mut Spec) -> Option<()> {
+    if !schema.sorts.iter().any(|sort| sort.name == "json") {
+        return Some(());
+    }
+    let source = |name, text| Source { name, text };
+    let text = source("the monitor", program.setting_text(Setting::Source, Setting::SourceLength)?);
+    let condition = program.setting_text(Setting::Condition, Setting::ConditionLength).filter(|text| !text.is_empty());
+    let rules = with_deep_stack(|| syntax::parse(text, condition.map(|text| source("--close-when", text)))).ok()?.spec;
+    for (var, parsed) in rules.variables.into_iter().enumerate().filter(|(_, parsed)| parsed.reads_document()) {
+        schema.variables.get_mut(var).filter(|stored| stored.ty == parsed.ty)?.reading = parsed.reading;
+    }
+    Some(())
 }
 
 /// `None` if texts and lists overlap so much that copying them would take far more memory than the file.

@@ -128,7 +128,8 @@ impl Tables {
             };
             self.push(row);
             let (kind, pattern) = match &variable.reading {
-                Reading::Plain => continue,
+                // A session takes these two from the text of the specification.
+                Reading::Plain | Reading::Document | Reading::Field(_) => continue,
                 Reading::Matches(pattern) => (reading::MATCHES, self.text(pattern.text())),
                 Reading::Moment => (reading::MOMENT, Slice::default()),
                 Reading::Numeric => (reading::NUMERIC, Slice::default()),

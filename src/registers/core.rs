@@ -68,7 +68,9 @@ impl Builder {
         let (is_past, yes) = (op.is_past(), self.truth(true));
         let until = |builder: &mut Builder, left: ExprId, right: ExprId| {
             let all = Box::new(Interval::ALL);
-            builder.formula(if is_past { Op::SinceWithin(all) } else { Op::UntilWithin(all) }, [left, right])
+            let core =
+                builder.formula(if is_past { Op::SinceWithin(all) } else { Op::UntilWithin(all) }, [left, right]);
+            builder.with_keys(core)
         };
         let negation = match op {
             Op::Implies => return self.implies(first, last),
@@ -90,7 +92,10 @@ impl Builder {
                     [fails],
                 )
             }
-            _ => return self.add(op, args, ty),
+            _ => {
+                let core = self.add(op, args, ty);
+                return self.with_keys(core);
+            }
         };
         self.not(negation)
     }

@@ -12,6 +12,7 @@
 mod builder;
 mod core;
 mod future;
+mod keys;
 mod names;
 mod past;
 mod rewriter;

@@ -41,6 +41,7 @@ pub fn rewrite_properties(spec: Arc<Spec>) -> (Arc<Spec>, Vec<bool>) {
     for (property, is_extended) in is_extended.iter_mut().enumerate() {
         let body = builder.spec.properties[property].body;
         if may_gain(&builder.spec, body)
+            && !builder.spec.expr(body).uses.documents
             && let Some(rewritten) = builder.attempt(|builder| rewrite_property(builder, body))
         {
             builder.spec.properties[property].body = rewritten;
@@ -134,6 +135,8 @@ impl<'a> Rewriter<'a> {
         let uses = self.builder.spec.expr(id).uses;
         if !uses.temporal() && !uses.memory {
             return Some(id);
+        } else if uses.documents {
+            return None;
         } else if let Some(&known) = self.done.get(&(id, is_first_order)) {
             return known;
         }

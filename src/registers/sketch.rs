@@ -73,6 +73,13 @@ impl Sketcher {
                 self.builder.formula(Op::Until, [left, goal])
             }
             Op::With(_) | Op::WithTerm(_) | Op::UntilWithin(_) => self.variable("inner_part", ty),
+            Op::Quantifier { is_universal: true, .. } if is_at_start && self.builder.spec.expr(id).uses.future => {
+                self.sketch(args[1], true)
+            }
+            Op::Quantifier { .. } | Op::OverList(..) | Op::Function(_) => {
+                let name = crate::logic::Spelling::new(&self.builder.spec).formula(id, true);
+                self.variable(&name, ty)
+            }
             Op::SinceWithin(_) => self.variable("bounded_past", ty),
             Op::Aggregate(kind, _) => self.variable(name_of(*kind), ty),
             _ => {
@@ -95,5 +102,6 @@ fn name_of(kind: Aggregate) -> &'static str {
         Aggregate::Previous => "previous",
         Aggregate::Lowest => "lowest",
         Aggregate::Highest => "highest",
+        Aggregate::Collect => "collect",
     }
 }

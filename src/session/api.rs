@@ -252,7 +252,7 @@ impl Session<'_> {
             let is_ordered = matches!(self.report, Report::Final | Report::Violations);
             let cases = if is_ordered { engine.cases.in_order() } else { engine.cases.all().collect() };
             cases.into_iter().try_for_each(|case| {
-                engine.remembered.iter_mut().for_each(|remembered| remembered.report_open(case));
+                engine.report_open(case)?;
                 reporter.closed(engine, case)
             })
         })

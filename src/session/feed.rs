@@ -1,5 +1,6 @@
 //! The row loop: each row of a batch becomes an event of its case. Logs and single events both come through here.
 
+use super::case_lists::cases_in;
 use super::watch::Watch;
 use crate::engine::cases::CaseKey;
 use crate::engine::observer::Observer;
@@ -245,8 +246,50 @@ impl Feed {
     #[inline]
     fn take_event(&mut self, engine: &mut Engine, batch: &Batch, row: Row, observer: &mut impl Observer) -> Result<()> {
         let name = self.read_event(engine, batch, row)?;
+        if matches!(name, [b'[' | b'"', ..])
+            && self.case_parts.is_empty()
+            && row.trace.is_plain()
+            && let Some(names) = cases_in(
+                name,
+                self.roles[CASE]
+                    .targets
+                    .iter()
+                    .any(|target| engine.database.schema.variable(target.var).reads_document()),
+            )
+        {
+            return self.take_in_each(engine, batch, row, &names, observer);
+        }
         let is_plain = self.case_parts.is_empty() && row.trace.is_plain() && (!name.is_empty() || !batch.has_cases);
         let case = if is_plain { engine.cases.find_or_open(name) } else { self.unusual_case(engine, row, observer)? };
+        self.take_in_case(engine, batch, row, case, observer)
+    }
+
+    /// A step fills the empty cells from its own case, so the row is read anew for each.
+    #[cold]
+    fn take_in_each(
+        &mut self,
+        engine: &mut Engine,
+        batch: &Batch,
+        row: Row,
+        names: &[String],
+        observer: &mut impl Observer,
+    ) -> Result<()> {
+        names.iter().try_for_each(|name| {
+            self.read_event(engine, batch, row)?;
+            let case = engine.cases.find_or_open(name.as_bytes());
+            self.take_in_case(engine, batch, row, case, observer)
+        })
+    }
+
+    #[inline(always)]
+    fn take_in_case(
+        &mut self,
+        engine: &mut Engine,
+        batch: &Batch,
+        row: Row,
+        case: u32,
+        observer: &mut impl Observer,
+    ) -> Result<()> {
         (self.current_trace, self.last_case) = (Some(case), Some(case));
         engine.touch(case);
         let added = if self.has_facts { self.add_facts(engine, batch, row, case)? } else { Ok(()) };

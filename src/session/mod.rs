@@ -2,6 +2,7 @@
 
 pub(crate) mod api;
 pub(crate) mod bulk;
+mod case_lists;
 mod event;
 pub(crate) mod feed;
 mod feed_facts;

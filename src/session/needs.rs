@@ -28,6 +28,21 @@ impl Monitor {
         std::collections::BTreeSet::from_iter(inputs.map(|variable| &*variable.column)).into_iter()
     }
 
+    /// Those of [`Monitor::columns`] that a `json` variable reads. A cell there is JSON text, in which a string has quotes.
+    pub fn json_columns(&self) -> impl Iterator<Item = &str> {
+        let documents = self
+            .schema()
+            .variables
+            .iter()
+            .filter(|variable| matches!(variable.reading, crate::logic::Reading::Document));
+        documents.map(|variable| &*variable.column)
+    }
+
+    /// Whether some property has an `else`, so that its violations have a [`Record::message`](crate::Record::message).
+    pub fn has_messages(&self) -> bool {
+        self.rules().is_some_and(|rules| !rules.messages.is_empty())
+    }
+
     /// Matches these titles as a run of `log` would match its header. Nothing is opened.
     ///
     /// ```

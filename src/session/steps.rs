@@ -44,6 +44,7 @@ impl Steps {
             case: kept.case.as_deref(),
             property: summary.tallies[kept.record.property_number].property(),
             values: &kept.values,
+            message: kept.message.as_deref(),
             ..kept.record
         })
     }
@@ -129,6 +130,7 @@ struct KeptRecord {
     record: Record<'static>,
     case: Option<String>,
     values: Vec<(String, Datum)>,
+    message: Option<String>,
 }
 
 impl Found {
@@ -141,7 +143,7 @@ impl Found {
 
 impl Sink for Found {
     fn record(&mut self, record: &Record) -> io::Result<()> {
-        let Record { case, case_number, event, property_number, verdict, from, values, .. } = *record;
+        let Record { case, case_number, event, property_number, verdict, from, values, message, .. } = *record;
         let record = Record {
             case: None,
             case_number,
@@ -151,10 +153,16 @@ impl Sink for Found {
             verdict,
             from,
             values: &[],
+            message: None,
             now: None,
             cells: &[],
         };
-        self.violations.push(KeptRecord { record, case: case.map(String::from), values: values.into() });
+        self.violations.push(KeptRecord {
+            record,
+            case: case.map(String::from),
+            values: values.into(),
+            message: message.map(String::from),
+        });
         Ok(())
     }
 

@@ -23,6 +23,7 @@ impl Specification {
     /// If the memory of some property is not fixed, or the facts cannot be read, break an axiom, or exceed 64 bits.
     pub fn to_c(&self, name: &str, with_main: bool) -> Result<CFiles> {
         with_deep_stack(|| {
+            self.refuse_documents()?;
             let facts = self.read_facts()?;
             let (monitor, program, context) = self.construct(&facts, false)?;
             self.refuse_growth(&monitor)?;
@@ -46,6 +47,25 @@ impl Specification {
                 with_main,
             )
         })
+    }
+
+    fn refuse_documents(&self) -> Result<()> {
+        let spec = self.monitored();
+        if let Some(variable) = spec.variables.iter().find(|variable| variable.reads_document()) {
+            fail!(
+                "`{}` has the type `json`, and the C has no reader for documents; declare each value that the rules \
+                 read, as in `var cost: real from \"args.cost\" default 0`",
+                excerpt(&variable.name)
+            );
+        }
+        let Some(property) = spec.properties.iter().find(|property| spec.expr(property.body).uses.documents) else {
+            return Ok(());
+        };
+        fail!(
+            "the property `{}` cannot be written as C, since it tests text, collects a list or multiplies variables; \
+             `--property` picks the others",
+            excerpt(&property.name)
+        )
     }
 
     fn refuse_growth(&self, monitor: &Monitor) -> Result<()> {

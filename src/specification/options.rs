@@ -98,6 +98,11 @@ impl Specification {
         &self.text
     }
 
+    /// See [`Monitor::has_messages`](crate::Monitor::has_messages).
+    pub fn has_messages(&self) -> bool {
+        !self.spec.messages.is_empty()
+    }
+
     /// What is allowed, but probably not meant.
     pub fn warnings(&self) -> impl Iterator<Item = &str> {
         self.warnings.iter().map(String::as_str)

@@ -10,7 +10,7 @@ use crate::engine::Engine;
 use crate::engine::remembering::{Remembered, with_stack_for};
 use crate::error::Result;
 use crate::exec::{Code, DEEPEST, Frozen, History, KeptEvent, Obligation, Pending, Row, Threshold, Wait, Word};
-use crate::logic::{Constant, ExprId, FrozenId, Type};
+use crate::logic::{Constant, Document, ExprId, FrozenId, Type};
 use crate::lookahead::{Allowance, Situation};
 use crate::plan::{Plan, Rule};
 use crate::runtime::Verdict;
@@ -119,7 +119,7 @@ impl Writer<'_> {
         self.out.number(size as u64);
     }
 
-    /// 0 and 1 are the truth values; 2 and 3 come before a number and a name.
+    /// 0 and 1 are the truth values; 2, 3 and 4 come before a number, a name and a document.
     fn constant(&mut self, value: &Constant) {
         match value {
             Constant::Bool(truth) => self.out.number((*truth).into()),
@@ -130,6 +130,34 @@ impl Writer<'_> {
             Constant::Element(name) => {
                 self.out.number(3);
                 self.out.bytes(self.engine.database.names.text(*name).as_bytes());
+            }
+            Constant::Document(document) => {
+                self.out.number(4);
+                self.document(document);
+            }
+        }
+    }
+
+    /// As a constant; and 4 is null, and 5 and 6 come before a list and an object. JSON text could not hold 1/3.
+    fn document(&mut self, document: &Document) {
+        match document {
+            Document::Bool(truth) => self.constant(&Constant::Bool(*truth)),
+            Document::Number(number) => self.constant(&Constant::Number(number.clone())),
+            Document::Text(text) => {
+                self.out.number(3);
+                self.out.bytes(text.as_bytes());
+            }
+            Document::Null => self.out.number(4),
+            Document::List(elements) => {
+                [5, elements.len()].into_iter().for_each(|tag_and_length| self.size(tag_and_length));
+                elements.iter().for_each(|element| self.document(element));
+            }
+            Document::Object(members) => {
+                [6, members.len()].into_iter().for_each(|tag_and_length| self.size(tag_and_length));
+                for (key, value) in members.iter() {
+                    self.out.bytes(key.as_bytes());
+                    self.document(value);
+                }
             }
         }
     }
@@ -254,6 +282,9 @@ impl Reader<'_, '_, '_> {
             (2, Type::Int | Type::Real) => Some(self.input.fraction()?)
                 .filter(|number| ty == Type::Real || number.is_integer())
                 .map(Constant::Number),
+            (tag, _) if self.code.plan.spec.is_json(ty) => {
+                (tag == 4).then(|| self.document(0)).transpose()?.map(Constant::Document)
+            }
             (3, Type::Sort(_)) => {
                 let (name, members) = (self.engine.database.name(self.input.text()?), self.code.plan.spec.members(ty));
                 (members.is_empty() || members.contains(&name)).then_some(Constant::Element(name))
@@ -261,6 +292,20 @@ impl Reader<'_, '_, '_> {
             _ => None,
         };
         value.ok_or_else(damaged)
+    }
+
+    /// Each `collect` around a document adds a level to those that a log may have.
+    fn document(&mut self, depth: usize) -> Result<Document> {
+        Ok(match self.input.number()? {
+            _ if depth > 2 * crate::limits::DOCUMENT_DEPTH => return Err(damaged()),
+            truth @ (0 | 1) => Document::Bool(truth == 1),
+            2 => Document::Number(self.input.fraction()?),
+            3 => Document::text(self.input.text()?),
+            4 => Document::Null,
+            5 => Document::List(self.list(|reader| reader.document(depth + 1))?.into()),
+            6 => Document::object(self.list(|reader| Ok((reader.input.text()?.into(), reader.document(depth + 1)?)))?),
+            _ => return Err(damaged()),
+        })
     }
 
     fn value_of(&mut self, name: FrozenId) -> Result<Constant> {

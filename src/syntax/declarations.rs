@@ -18,7 +18,7 @@ impl<'a> Parser<'a> {
         }
         if self.is_bare {
             let body = self.formula_to_end()?;
-            self.outline.items.push((Item::Property("property".into()), body));
+            self.outline.items.push((Item::Property("property".into(), None), body));
             return self.resolve_clock();
         }
         while self.peek().kind != Kind::End {
@@ -118,6 +118,7 @@ impl<'a> Parser<'a> {
             _ => self.property()?,
         }
         self.locals.clear();
+        self.binders.clear();
         Ok(())
     }
 
@@ -173,10 +174,17 @@ impl<'a> Parser<'a> {
             ("int", _) => Type::Int,
             ("real" | "timestamp", _) => Type::Real,
             (_, Some(&sort)) => Type::Sort(sort),
+            ("json", _) => {
+                return Err(self.source.error(
+                    &span,
+                    "only a `var` can have the type `json`",
+                    "name a part of one with `def`",
+                ));
+            }
             _ => {
-                let known = self.sorts.keys().copied().chain(["bool", "int", "real", "timestamp"]);
+                let known = self.sorts.keys().copied().chain(["bool", "int", "real", "timestamp", "json"]);
                 let advice = nearest(word, known).map_or_else(
-                    || "use bool, int, real, timestamp or string, or declare it with `sort`".into(),
+                    || "use bool, int, real, timestamp, string or json, or declare it with `sort`".into(),
                     |name| format!("did you mean `{name}`?"),
                 );
                 return Err(self.source.error(&span, format!("`{}` is not a type", excerpt(word)), advice));
@@ -227,12 +235,18 @@ impl<'a> Parser<'a> {
     }
 
     fn variables(&mut self, line: u32) -> Result<()> {
-        let (names, ty) = (self.list(Self::name)?, self.annotation()?);
+        let names = self.list(Self::name)?;
+        self.expect(":")?;
+        let is_json = !self.sorts.contains_key("json") && self.accept("json");
+        let ty = if is_json { (Type::STRING, false) } else { self.ty()? };
         let mut column = None;
         if self.accept("from") {
             let Kind::Text(text) = self.peek().kind.clone() else { return Err(self.expected("a column in quotes")) };
             self.advance();
             column = Some(text);
+        }
+        if is_json {
+            return self.documents(&names, column, line);
         }
         let (reading, span) = (self.reading(ty.0)?, self.peek().span.clone());
         let clause = match reading {
@@ -254,6 +268,21 @@ impl<'a> Parser<'a> {
                 (Some(_), None) => variable.origin = Origin::Present,
                 (None, None) => {}
             }
+        }
+        Ok(())
+    }
+
+    /// The rest of `var x: json`.
+    fn documents(&mut self, names: &[(&'a str, Span)], column: Option<String>, line: u32) -> Result<()> {
+        if matches!(self.peek().kind, Kind::Word("default" | "hold" | "present" | "numeric" | "matches")) {
+            let advice = "an empty cell is null; `has(x)` tests for that, and `last(x, has(x))` holds a value";
+            return Err(self.source.error(&self.peek().span, "a `json` variable takes nothing but `from`", advice));
+        }
+        for name in names {
+            let var = self.variable(name, (Type::STRING, false), line)?;
+            let variable = &mut self.outline.spec.variables[var as usize];
+            variable.column = column.clone().unwrap_or_else(|| name.0.into());
+            variable.reading = Reading::Document;
         }
         Ok(())
     }
@@ -281,6 +310,10 @@ impl<'a> Parser<'a> {
                 "declare this as `bool`",
             ));
         }
+        self.pattern().map(Reading::Matches)
+    }
+
+    pub(super) fn pattern(&mut self) -> Result<Pattern> {
         let Kind::Text(text) = self.peek().kind.clone() else {
             return Err(self.expected("a regular expression in quotes"));
         };
@@ -291,7 +324,7 @@ impl<'a> Parser<'a> {
             return Err(refuse(format!("together they exceed the limit of {} MiB once compiled", PATTERN_BYTES >> 20)));
         }
         self.pattern_bytes += pattern.bytes();
-        Ok(Reading::Matches(pattern))
+        Ok(pattern)
     }
 
     fn computed_variable(&mut self, line: u32) -> Result<()> {
@@ -354,6 +387,9 @@ impl<'a> Parser<'a> {
             return Err(self.declared_twice(&name, &span));
         }
         self.expect(":")?;
-        self.item(Item::Property(name))
+        let body = self.expression()?;
+        let message = if self.accept("else") { Some(self.message()?) } else { None };
+        self.outline.items.push((Item::Property(name, message), body));
+        Ok(())
     }
 }

@@ -23,7 +23,7 @@ impl<'a> Parser<'a> {
     }
 
     /// Adds a tree that reaches from `start` to the last token taken.
-    fn tree(&mut self, form: Form, args: Vec<TreeId>, start: usize) -> Result<TreeId> {
+    pub(super) fn tree(&mut self, form: Form, args: Vec<TreeId>, start: usize) -> Result<TreeId> {
         let span = start..self.tokens[self.at - 1].span.end;
         let depth = args.iter().map(|&arg| self.outline.trees[arg].depth + 1).max().unwrap_or(0);
         if depth > NESTING {
@@ -44,6 +44,7 @@ impl<'a> Parser<'a> {
         }
         let start = self.peek().span.start;
         let mut left = self.operand()?;
+        left = self.path(left, start)?;
         while let Some((level, mut form)) = self.next_infix().filter(|(level, _)| *level >= loosest) {
             let mut args = vec![left];
             self.right_operands(level, &mut form, &mut args)?;
@@ -65,8 +66,9 @@ impl<'a> Parser<'a> {
     /// Takes an operator and what follows it.
     fn right_operands(&mut self, level: Level, form: &mut Form, args: &mut Vec<TreeId>) -> Result<()> {
         let operator = self.advance();
-        if *form == Form::Op(Op::In) {
-            self.expect("{")?;
+        if *form == Form::Op(Op::In) && !self.accept("{") {
+            *form = Form::Among;
+        } else if *form == Form::Op(Op::In) {
             args.extend(self.list(Self::expression)?);
             return self.expect("}");
         }
@@ -136,6 +138,8 @@ impl<'a> Parser<'a> {
         }
         if word == "with" && self.starts_binding() {
             return self.with();
+        } else if let Some(call) = self.list_form(word, &token.span)? {
+            return Ok(call);
         } else if let Some(aggregate) = self.aggregate(word, &token.span)? {
             return Ok(aggregate);
         }

@@ -6,7 +6,7 @@ use std::collections::HashSet;
 
 use super::dates::date_literal;
 use super::tree::{Form, Outline, TreeId};
-use crate::logic::{Aggregate, Comparison, Op, Type};
+use crate::logic::{Aggregate, Comparison, Function, Op, Reading, Type};
 
 /// Classes of trees and variables that must have one type.
 struct Classes {
@@ -48,11 +48,32 @@ pub fn infer_types(outline: &mut Outline, formula: TreeId, settled: usize) {
         classes.claim(trees.len() + var, variable.ty);
     }
     let is_date = |id: TreeId| matches!(trees[id].form, Form::Name(name) if date_literal(&outline.spec.names[name as usize]).is_some());
-    let mut equated = Vec::new();
+    let (mut equated, mut documents) = (Vec::new(), HashSet::new());
+    for tree in trees {
+        let document = match tree.form {
+            Form::Function(Function::Member | Function::Has | Function::Length) => tree.args[0],
+            Form::Quantifier { .. } | Form::OverList(..) => tree.args[0],
+            Form::Among => tree.args[1],
+            _ => continue,
+        };
+        if let Form::Var(var) = trees[document].form {
+            documents.insert(var as usize);
+        }
+    }
     for (id, tree) in trees.iter().enumerate() {
         let args = &tree.args;
         equated.extend(if let Form::With(_) = tree.form { &args[..args.len() - 1] } else { &[] });
         match &tree.form {
+            // A document is read as whatever stands beside it.
+            Form::Var(var) if documents.contains(&(*var as usize)) => {}
+            Form::Function(Function::Length) => classes.claim(id, Type::Real),
+            Form::Function(Function::Member) => {
+                equated.extend([id, args[1]]);
+            }
+            Form::Function(_) => args.iter().for_each(|&arg| classes.claim(arg, Type::STRING)),
+            Form::Among => equated.push(args[0]),
+            Form::Quantifier { .. } | Form::OverList(Aggregate::Count, _) => classes.claim(args[1], Type::Bool),
+            Form::OverList(..) => classes.claim(id, Type::Real),
             Form::Var(var) => classes.join(trees.len() + *var as usize, id),
             // `day = "2024-05-15"` compares text, unless something else makes `day` a number.
             Form::Name(_) if is_date(id) => equated.push(id),
@@ -67,7 +88,7 @@ pub fn infer_types(outline: &mut Outline, formula: TreeId, settled: usize) {
                 classes.claim(args[args.len().min(2) - 1], Type::Bool);
                 match kind {
                     Aggregate::Count => classes.claim(id, Type::Real),
-                    Aggregate::Distinct => {
+                    Aggregate::Distinct | Aggregate::Collect => {
                         classes.claim(id, Type::Real);
                         equated.push(args[0]);
                     }
@@ -121,5 +142,9 @@ pub fn infer_types(outline: &mut Outline, formula: TreeId, settled: usize) {
         let root = classes.root(trees.len() + var);
         variable.ty = classes.types[root].unwrap_or(Type::Real);
         variable.is_timestamp = variable.ty == Type::Real && dates.contains(&root);
+        if documents.contains(&var) {
+            variable.ty = Type::STRING;
+            variable.reading = Reading::Document;
+        }
     }
 }

@@ -50,7 +50,8 @@ pub fn forward_lets<'a>(spec: &Spec, trees: &'a [Tree]) -> HashMap<&'a str, VarI
 
 /// A `let` from `defined` on that the body reads at the same event, before it has a value.
 pub fn premature_read(spec: &Spec, body: ExprId, defined: VarId) -> Option<ExprId> {
-    let is_later = |id| matches!(spec.expr(id).op, Op::Var(var) if var >= defined);
+    let is_field = |var: VarId| matches!(spec.variable(var).reading, crate::logic::Reading::Field(_));
+    let is_later = |id| matches!(spec.expr(id).op, Op::Var(var) if var >= defined && !is_field(var));
     search(spec, body, |op, args| if *op == Op::PrevOr { &args[1..] } else { args }, is_later)
 }
 

@@ -9,7 +9,8 @@ use crate::limits::FROZEN_NAMES;
 use crate::logic::{Aggregate, Op};
 
 /// Each aggregate, and what it takes.
-const AGGREGATES: [(&str, Aggregate, &[&str]); 7] = [
+const AGGREGATES: [(&str, Aggregate, &[&str]); 8] = [
+    ("collect", Aggregate::Collect, &["term", "condition"]),
     ("count", Aggregate::Count, &["condition"]),
     ("sum", Aggregate::Sum, &["term", "condition"]),
     ("distinct", Aggregate::Distinct, &["term", "condition"]),
@@ -99,6 +100,7 @@ impl<'a> Parser<'a> {
         self.expect(":")?;
         let (outer, binders) = (self.locals.len(), args.clone());
         self.locals.extend(names.iter().zip(&binders).map(|(&name, &term)| (name, Form::Frozen(term))));
+        self.binders.extend_from_slice(&self.locals[outer..]);
         args.push(self.expression()?);
         self.locals.truncate(outer);
         Ok((Form::With(names.into_iter().map(String::from).collect()), args))
@@ -111,7 +113,9 @@ impl<'a> Parser<'a> {
             return Ok(None);
         };
         let (bound, args) = (self.bound()?, self.bracketed(Self::expression)?);
-        if args.len() != parameters.len() {
+        // Typing refuses this unless the term is a `json`.
+        let lacks_default = args.len() == 2 && matches!(kind, Aggregate::Last | Aggregate::Previous);
+        if args.len() != parameters.len() && !lacks_default {
             let title = format!("`{word}` does not take {} arguments", args.len());
             return Err(self.source.error(span, title, format!("write `{word}({})`", parameters.join(", "))));
         }

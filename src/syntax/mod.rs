@@ -5,10 +5,12 @@ mod declarations;
 pub mod declare;
 mod expression;
 pub mod facts;
+mod fields;
 mod fractions;
 mod infer;
 mod lexer;
 mod lint;
+mod lists;
 mod memory;
 mod numeric;
 mod operators;
@@ -17,10 +19,13 @@ mod rows;
 mod tree;
 mod typing;
 mod typing_arithmetic;
+mod typing_documents;
+mod typing_lists;
 mod typing_memory;
 
 use crate::error::{Result, Source, fail};
 use crate::limits::SPECIFICATION_BYTES;
+use crate::logic::{Field, Reading};
 
 pub use lexer::{duration, fingerprint, on_one_line};
 pub use numeric::shorter_spelling;
@@ -32,10 +37,16 @@ pub fn parse(source: Source, condition: Option<Source>) -> Result<Parsed> {
     if source.text.len() > SPECIFICATION_BYTES {
         fail!("{} exceeds the limit of {} MiB for a specification", source.name, SPECIFICATION_BYTES >> 20);
     }
-    let mut parser = Parser::new(source)?;
-    parser.specification()?;
-    let condition = condition.map(|source| Ok((source, parser.condition(source)?))).transpose()?;
-    let mut parsed = typing::check(source, parser.finish(), condition)?;
+    let typed = |fields: Option<&std::collections::BTreeSet<Field>>| {
+        let mut parser = Parser::new(source)?;
+        parser.specification()?;
+        let condition = condition.map(|source| Ok((source, parser.condition(source)?))).transpose()?;
+        typing::check(source, parser.finish(), condition, fields)
+    };
+    let mut parsed = typed(None)?;
+    if parsed.spec.variables.iter().any(|variable| matches!(variable.reading, Reading::Field(_))) {
+        parsed = typed(Some(&fields::choose(&parsed)))?;
+    }
     rows::tie_columns(&mut parsed.spec);
     Ok(parsed)
 }

@@ -41,6 +41,8 @@ pub struct Parser<'a> {
     pub(super) scope: HashMap<&'a str, Form>,
     /// The parameters of the `def`, or the variable of the axiom, being parsed.
     pub(super) locals: Vec<(&'a str, Form)>,
+    /// The names that the declaration being parsed has frozen so far, for its message.
+    pub(super) binders: Vec<(&'a str, Form)>,
     /// The names of all `let`s, which are visible while a `let` is parsed.
     pub(super) lets: HashSet<&'a str>,
     pub(super) in_let: bool,
@@ -75,6 +77,7 @@ impl<'a> Parser<'a> {
             outline,
             scope: HashMap::new(),
             locals: Vec::new(),
+            binders: Vec::new(),
             in_let: false,
             nesting: 0,
             pattern_bytes: 0,

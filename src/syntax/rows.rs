@@ -19,7 +19,9 @@ use crate::logic::{
 /// Gives each variable the rule of its column, if there is anything to say.
 pub fn tie_columns(spec: &mut Spec) {
     let mut columns = BTreeMap::<String, Vec<VarId>>::new();
-    for (variable, var) in spec.variables.iter().zip(0..).filter(|(variable, _)| variable.is_input()) {
+    // A document can hold any text, and its fields are independent of each other.
+    let is_cell = |variable: &Variable| variable.is_input() && !variable.reads_document();
+    for (variable, var) in spec.variables.iter().zip(0..).filter(|(variable, _)| is_cell(variable)) {
         columns.entry(variable.column.clone()).or_default().push(var);
     }
     let mut compared = vec![BTreeSet::new(); spec.variables.len()];

@@ -1,7 +1,7 @@
 //! Expressions as parsed: names are resolved, but nothing is typed or expanded.
 
 use crate::error::{Error, Span};
-use crate::logic::{Aggregate, NameId, Op, Rat, Rule, SortId, Spec, SymbolId, Type, VarId};
+use crate::logic::{Aggregate, Function, NameId, Op, Rat, Rule, SortId, Spec, SymbolId, Type, VarId};
 
 pub type TreeId = usize;
 
@@ -34,6 +34,28 @@ pub enum Form {
     /// A name from a `with`, by its term.
     Frozen(TreeId),
     Aggregate(Aggregate, Option<BoundTree>),
+    Function(Function),
+    /// `t in list`.
+    Among,
+    /// The operands of these two are a list and a body, and perhaps a default. [`Form::Frozen`] of the list is an element.
+    Quantifier {
+        is_universal: bool,
+        name: String,
+    },
+    OverList(Aggregate, String),
+}
+
+impl Form {
+    pub fn is_arithmetic(&self) -> bool {
+        matches!(self, Form::Op(Op::Add | Op::Abs | Op::Min | Op::Max | Op::Floor))
+            || matches!(self, Form::Negate | Form::Times | Form::Over | Form::Mod | Form::Div)
+    }
+}
+
+/// A message starts and ends with a text, and has one between any two terms.
+pub enum MessagePiece {
+    Text(String),
+    Term(TreeId),
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -72,7 +94,7 @@ pub enum Item {
     Let(VarId),
     Assumption(Rule),
     Axiom(Rule),
-    Property(String),
+    Property(String, Option<Vec<MessagePiece>>),
 }
 
 /// A specification with its signature complete.

@@ -1,6 +1,6 @@
 //! Types the parsed trees, and expands `def`s.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use super::expression::too_deep;
 use super::lint;
@@ -9,7 +9,8 @@ use super::tree::{Def, Form, Item, Outline, Tree, TreeId};
 use crate::error::{Error, Result, Source, Span, excerpt, nearest};
 use crate::limits::{EXPANSION, NESTING, WARNINGS};
 use crate::logic::{
-    Comparison, ExprId, FrozenId, IdMap, Op, Origin, Property, Rule, SortId, Spec, Type, VarId, Written,
+    Comparison, ExprId, Field, FrozenId, Function, IdMap, Op, Origin, Property, Reading, Rule, Scalar, SortId, Spec,
+    Type, VarId, Variable, Written,
 };
 
 /// The type of a name whose context has not yet given it a sort.
@@ -45,9 +46,18 @@ pub struct Checker<'a> {
     pub in_scope: Vec<(TreeId, FrozenId)>,
     /// The calls of `def`s that are being expanded, the outermost first.
     pub calls: Vec<TreeId>,
+    /// The term of each name from a `with`.
+    pub frozen_terms: IdMap<FrozenId, ExprId>,
+    /// The paths that are to be variables; `None` for all that can be.
+    pub fields: Option<&'a BTreeSet<Field>>,
 }
 
-pub fn check<'a>(source: Source<'a>, outline: Outline, condition: Option<(Source<'a>, TreeId)>) -> Result<Parsed> {
+pub fn check<'a>(
+    source: Source<'a>,
+    outline: Outline,
+    condition: Option<(Source<'a>, TreeId)>,
+    fields: Option<&'a BTreeSet<Field>>,
+) -> Result<Parsed> {
     let Outline { spec, trees, defs, items, warnings } = outline;
     let forward_lets = lint::forward_lets(&spec, &trees);
     let mut checker = Checker {
@@ -67,11 +77,14 @@ pub fn check<'a>(source: Source<'a>, outline: Outline, condition: Option<(Source
         frozen_ids: IdMap::default(),
         in_scope: Vec::new(),
         calls: Vec::new(),
+        frozen_terms: IdMap::default(),
+        fields,
     };
+    checker.declare_documents()?;
     checker.assume_order()?;
     let mut properties = Vec::new();
     for (item, body) in items {
-        if let Item::Property(name) = &item {
+        if let Item::Property(name, _) = &item {
             properties.push((name.clone(), trees[body].span.clone()));
         }
         checker.item(item, body)?;
@@ -133,10 +146,42 @@ impl<'a> Checker<'a> {
                 }
                 self.spec.axioms.push(Rule { body, ..rule });
             }
-            Item::Property(name) => {
+            Item::Property(name, message) => {
                 let body = self.formula(tree)?;
+                if let Some(pieces) = message {
+                    // Outside a `def`, each `with` and each quantifier is typed once, and so has one name.
+                    self.in_scope = self.frozen_ids.iter().map(|(&(binder, _), &name)| (binder, name)).collect();
+                    let message = self.message(&pieces)?;
+                    self.in_scope.clear();
+                    self.spec.messages.insert(name.clone(), message);
+                }
                 self.spec.properties.push(Property { name, body });
             }
+        }
+        Ok(())
+    }
+
+    /// The cell of a `json` variable may be empty. It holds JSON, in which a string has quotes that no other type expects.
+    fn declare_documents(&mut self) -> Result<()> {
+        for var in 0..self.spec.variables.len() {
+            let document = &self.spec.variables[var];
+            if !document.reads_document() {
+                continue;
+            }
+            let shares_column = |other: &&Variable| other.column == document.column && other.name != document.name;
+            if let Some(other) = self.spec.variables.iter().find(shares_column) {
+                let (first, second) = (excerpt(&document.name), excerpt(&other.name));
+                let message = format!(
+                    "`{first}` reads its column as `json`, so `{second}` cannot read it too; write `def {second} = {first}`"
+                );
+                return Err(Error::new(message).at(self.source.name, other.line as usize));
+            }
+            if !self.spec.names.iter().any(String::is_empty) {
+                self.spec.names.push(String::new());
+            }
+            let empty = self.add(Op::Element(self.spec.empty_name()), Vec::new(), Type::STRING, &(0..0))?;
+            self.spec.variables[var].origin = Origin::Default(empty);
+            self.json();
         }
         Ok(())
     }
@@ -176,6 +221,11 @@ impl<'a> Checker<'a> {
 
     fn require_one_event(&self, body: ExprId, what: &str, span: &Span) -> Result<()> {
         let uses = self.spec.expr(body).uses;
+        if uses.documents {
+            let title = format!("{what} takes no list, no test of text and no product of variables");
+            let advice = "those belong in a property; here a document can be read at a fixed path, as one type";
+            return Err(self.source.error(span, title, advice));
+        }
         if uses.memory {
             let title = format!("{what} takes no bound, `with` or aggregate");
             return Err(self.source.error(
@@ -223,6 +273,14 @@ impl<'a> Checker<'a> {
         let advice = match (self.ty(expr), wanted) {
             (found, _) if found == wanted => return Ok(expr),
             (Type::Int, Type::Real) => return Ok(expr),
+            (_, Type::Bool) if self.is_json(expr) => {
+                let read = self.read_as(expr, Scalar::Truth, span)?;
+                return self.conjunction([read.is_there, read.value], span);
+            }
+            _ if self.is_json(expr) => {
+                "a `json` term may be null, which this cannot be; declare a `var` with a path and a default, \
+                 as in `var cost: real from \"args.cost\" default 0`"
+            }
             (UNSORTED, Type::Sort(_) | Type::Real) => return self.give_sort(expr, wanted, span),
             (Type::Real, Type::Int) => "round it with `floor`, or declare the variable as `int`",
             (_, Type::Bool) => "compare it with something",
@@ -309,6 +367,8 @@ impl<'a> Checker<'a> {
         }
         let expr = if let Form::With(names) = &tree.form {
             self.with(names, tree, parameters)
+        } else if let Form::Quantifier { name, .. } | Form::OverList(_, name) = &tree.form {
+            self.over_list(name, tree, parameters)
         } else {
             let args = tree.args.iter().map(|&arg| self.expr(arg, parameters)).collect::<Result<_>>()?;
             self.combine(id, args, parameters)
@@ -319,7 +379,18 @@ impl<'a> Checker<'a> {
 
     fn combine(&mut self, id: TreeId, mut args: Vec<ExprId>, parameters: &[ExprId]) -> Result<ExprId> {
         let tree = &self.trees[id];
+        if args.iter().any(|&arg| self.is_json(arg))
+            && let Some(typed) = self.with_json_operand(tree, &mut args)?
+        {
+            return Ok(typed);
+        }
         let (op, ty) = match &tree.form {
+            Form::Function(function) => return self.document_function(function, &args, &tree.span),
+            Form::Among => return self.membership(tree, args[0], args[1]),
+            Form::Var(var) if matches!(self.spec.variable(*var).reading, Reading::Document) => {
+                let text = self.add(Op::Var(*var), Vec::new(), Type::STRING, &tree.span)?;
+                return self.function(Function::Parse, vec![text], &tree.span);
+            }
             Form::Parameter(position) => return Ok(parameters[*position]),
             Form::Def(def) => {
                 self.calls.push(id);
@@ -334,7 +405,9 @@ impl<'a> Checker<'a> {
             Form::Bounded(op, bound) => return self.bounded((op, bound), tree, args, parameters),
             Form::Aggregate(kind, bound) => return self.aggregate((*kind, bound.as_ref()), tree, args, parameters),
             Form::Frozen(binder) => self.frozen(*binder),
-            Form::With(_) => unreachable!("its body is typed once its names are known"),
+            Form::With(_) | Form::Quantifier { .. } | Form::OverList(..) => {
+                unreachable!("its body is typed once its names are known")
+            }
             Form::Number { value, is_int, .. } => {
                 (Op::Number(value.clone()), if *is_int { Type::Int } else { Type::Real })
             }

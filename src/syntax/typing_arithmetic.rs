@@ -1,10 +1,10 @@
-//! Types arithmetic, which must be linear, and folds its constants.
+//! Types arithmetic, and folds its constants.
 
 use super::tree::{Form, Tree};
 use super::typing::Checker;
 use crate::error::{Result, Span};
 use crate::limits::DIGITS;
-use crate::logic::{ExprId, Op, Rat, Type};
+use crate::logic::{ExprId, Function, Op, Rat, Type};
 
 impl Checker<'_> {
     pub fn literal(&self, expr: ExprId) -> Option<Rat> {
@@ -37,10 +37,14 @@ impl Checker<'_> {
         let op = match &tree.form {
             Form::Op(op) => op.clone(),
             Form::Negate => Op::Scale(Rat::MINUS_ONE),
+            Form::Times if self.literal(args[1]).is_none() => {
+                args.reverse();
+                return self.add(Op::Function(Function::Product), args, ty, &tree.span);
+            }
             form => {
                 let Some(constant) = args.pop().and_then(|last| self.literal(last)) else {
-                    let advice = "one factor, and every divisor, must be built from literals and `const ... =`";
-                    return Err(self.source.error(&tree.span, "this is not linear", advice));
+                    let advice = "a divisor must be built from literals and `const ... =`; for `a / b < c` with a positive `b`, write `a < c * b`";
+                    return Err(self.source.error(&tree.span, "this divides by a variable", advice));
                 };
                 match form {
                     Form::Times => Op::Scale(constant),

@@ -101,7 +101,7 @@ impl Checker<'_> {
     }
 
     /// A term whose value is kept must have one at every event.
-    fn require_present(&self, term: ExprId, what: &str, span: &Span) -> Result<()> {
+    pub(super) fn require_present(&self, term: ExprId, what: &str, span: &Span) -> Result<()> {
         let uses = self.spec.expr(term).uses;
         if uses.future || uses.next {
             return Err(self.source.error(
@@ -121,7 +121,7 @@ impl Checker<'_> {
     }
 
     /// A name that nothing has given a sort is a string.
-    fn with_sort(&mut self, term: ExprId, span: &Span) -> Result<ExprId> {
+    pub(super) fn with_sort(&mut self, term: ExprId, span: &Span) -> Result<ExprId> {
         if self.ty(term) == UNSORTED { self.coerce(term, Type::STRING, span) } else { Ok(term) }
     }
 
@@ -139,6 +139,7 @@ impl Checker<'_> {
                 all.push(Frozen { name: name.clone(), ty, is_timestamp });
                 all.len() as FrozenId - 1
             }));
+            self.frozen_terms.extend(frozen.last().map(|&name| (name, term)));
             args.push(term);
         }
         self.in_scope.extend(binders.iter().copied().zip(frozen.iter().copied()));
@@ -179,11 +180,20 @@ impl Checker<'_> {
                 "it ranges over the events so far",
             ));
         }
+        let reads_documents = kind == Aggregate::Collect || args.iter().any(|&arg| self.is_json(arg));
         for at in (0..args.len()).step_by(2) {
             self.require_present(args[at], "the term of an aggregate", spans[at])?;
-            if matches!(kind, Aggregate::Sum | Aggregate::Lowest | Aggregate::Highest) {
+            if !reads_documents && matches!(kind, Aggregate::Sum | Aggregate::Lowest | Aggregate::Highest) {
                 self.coerce(args[at], Type::Real, spans[at])?;
             }
+        }
+        if reads_documents {
+            let interval = bound.map_or(Ok(Interval::ALL.into()), |bound| self.interval(bound, parameters))?;
+            return self.aggregate_of_documents(kind, interval, &args, &tree.span);
+        } else if args.len() == 2 && matches!(kind, Aggregate::Last | Aggregate::Previous) {
+            let word = format!("{kind:?}").to_lowercase();
+            let advice = format!("write `{word}(term, condition, default)`; only a `json` term needs no default");
+            return Err(self.source.error(&tree.span, format!("`{word}` does not take 2 arguments"), advice));
         }
         let ty = if args.len() == 3 {
             let mut values = [args[0], args[2]];

@@ -3,6 +3,7 @@
 //! This module exists only under `cargo test` and `cargo fuzz`.
 
 mod bulk;
+mod documents;
 mod engine;
 #[cfg(test)]
 mod explicit;
@@ -42,12 +43,14 @@ impl Effort {
 }
 
 /// The engine against the direct semantics. The first byte chooses the paper's logic, or bounds, `with` and aggregates,
-/// or those on a long log.
+/// or those on a long log, or documents.
 pub fn engine(choices: &[u8]) {
     let (first, rest) = choices.split_first().unwrap_or((&0, &[]));
     if first % 8 == 7 {
         operators::operators(rest);
         return;
+    } else if first % 8 == 3 {
+        return documents::documents(rest);
     }
     let check = if first % 2 == 1 { remembering::remembering } else { engine::engine };
     check(rest, Effort::Quick(first / 2));
@@ -132,6 +135,11 @@ mod tests {
             let runs = RUNS.lock().unwrap().iter().filter(|&&name| name == operator).count();
             assert!(runs >= 20, "`{operator}` ran only {runs} times");
         }
+    }
+
+    #[test]
+    fn rules_about_documents_agree_with_the_direct_semantics() {
+        for_random_bytes(150, |choices| documents::documents(&choices.0));
     }
 
     #[test]

@@ -55,7 +55,8 @@ impl Reference {
             let closed = self.spec.symbols[symbol as usize].is_relation.then_some(Constant::Bool(false));
             self.facts.get(&(symbol, arguments.to_vec())).cloned().or(closed)
         };
-        let mut semantics = Semantics::new(&self.spec, events, &lookup);
+        let texts = |name: u32| self.names.borrow().get(name as usize).cloned();
+        let mut semantics = Semantics::new(&self.spec, events, &lookup).with_texts(&texts);
         semantics.assumptions_hold().then(|| semantics.holds(self.spec.properties[property].body, at))?
     }
 }

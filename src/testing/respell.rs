@@ -17,6 +17,7 @@ pub fn respell(spec: &Spec, id: ExprId) -> String {
         }
         Op::Element(name) => quote(&spec.names[*name as usize]),
         Op::Var(var) => spec.variables[*var as usize].name.clone(),
+        Op::Function(_) | Op::Quantifier { .. } | Op::OverList(..) => unreachable!("these rules read no documents"),
         Op::Bound => unreachable!("properties have no bound variable"),
         Op::Apply(symbol) => call(&spec.symbols[*symbol as usize].name),
         Op::Not => prefix("not"),

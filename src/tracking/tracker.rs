@@ -1,11 +1,12 @@
 //! One event, or the passing of time, for each rule of a case.
 
+use super::trials::{self, Trials};
 use crate::error::Result;
 use crate::exec::{
     Code, Facts, Frozen, History, Obligation, Obligations, Pending, Place, Recheck, Scratch, Threshold, Word,
 };
 use crate::limits::{GROWTH_AT_AN_EVENT, GROWTH_OF_AN_OBLIGATION, with_deep_stack};
-use crate::logic::SymbolId;
+use crate::logic::{Sighting, SymbolId};
 use crate::lookahead::{Allowance, Continuation, Effort, Foresight, Goal, Situation};
 use crate::plan::{ClockUse, Duty, Rule};
 use crate::runtime::Verdict;
@@ -67,6 +68,7 @@ pub struct Tracker {
     pub cells: Vec<Word>,
     /// For each rule, the open obligations of all cases.
     pub open: Vec<usize>,
+    trials: Trials,
     is_deep: bool,
     scratch: Scratch,
     woken: Vec<Obligation>,
@@ -113,6 +115,7 @@ impl Tracker {
         let plan = &code.plan;
         Ok(Tracker {
             foresight: with_deep_stack(|| Foresight::new(plan, effort))?,
+            trials: Trials::new(),
             violations: Vec::new(),
             cells: vec![Word::NONE; plan.spec.variables.len()],
             open: vec![0; plan.rules.len()],
@@ -136,7 +139,8 @@ impl Tracker {
     #[inline]
     pub fn take(&mut self, code: &Code, case: &mut CaseMemory, facts: &dyn Facts) -> std::result::Result<(), Fault> {
         let rules = &code.plan.rules;
-        self.scratch.missing_facts.clear();
+        self.trials.earn();
+        self.scratch.start_event();
         case.wake_at = Threshold::NEVER;
         if !rules.iter().zip(&case.rules).all(|(rule, memory)| memory.is_finished(rule)) {
             case.history.take(code, &mut self.cells, facts, &mut self.scratch).map_err(|gap| self.fault(gap))?;
@@ -190,6 +194,13 @@ impl Tracker {
             let place = Place { event: &event, back: 0 };
             if part.starts.iter().all(|guards| evaluator.passes(guards, place) == Word::FALSE) {
                 continue;
+            } else if !rule.steps.is_empty() {
+                for (pending, mut values) in evaluator.split(rule, place).map_err(|gap| self.fault(gap))? {
+                    let mut obligation = Obligation::new(history.position(), pending);
+                    obligation.keep_frozen(&mut values, code);
+                    self.file(situation, number, memory, obligation, false);
+                }
+                continue;
             }
             let mut obligation = match evaluator.unfold(part.body, part.truth, place) {
                 Ok(Pending::Known(true)) => continue,
@@ -198,7 +209,7 @@ impl Tracker {
             };
             if rule.reports_each {
                 self.frozen.clear();
-                evaluator.frozen_at(rule.subject, place, &mut self.frozen);
+                evaluator.shown_values(rule, rule.subject, place, &mut self.frozen);
                 obligation.keep_frozen(&mut self.frozen, code);
             }
             self.file(situation, number, memory, obligation, false);
@@ -206,7 +217,7 @@ impl Tracker {
         if rule.reports_whole && history.position() == 1 {
             let (mut evaluator, event) =
                 (history.evaluator(code, facts, &mut self.scratch), history.event(&self.cells));
-            evaluator.frozen_at(rule.subject, Place { event: &event, back: 0 }, &mut memory.first_values);
+            evaluator.shown_values(rule, rule.subject, Place { event: &event, back: 0 }, &mut memory.first_values);
         }
         self.tidy_up(memory, first_violation);
         Ok(())
@@ -409,16 +420,47 @@ impl Tracker {
             (Situation { code, history: &case.history, facts, now }, memory.obligations.as_deref());
         let holds = obligations.is_none_or(|obligations| obligations.failing == 0);
         let is_steady = self.foresight.can_always_change(code, &case.history, now.is_some(), rule, obligations);
-        let can_change = if is_steady {
+        let is_steady = is_steady || rule.reads_documents && holds && self.trials.can_always_fail(rule);
+        let can_change = if is_steady || self.try_events(&situation, rule, obligations, trials::QUICK).is_some() {
             Some(true)
         } else {
-            self.foresight.can_change(&situation, rule, obligations, &mut memory.allowance)
+            let by_solver = self.foresight.can_change(&situation, rule, obligations, &mut memory.allowance);
+            by_solver.or_else(|| self.try_events(&situation, rule, obligations, trials::THOROUGH).map(|_| true))
         };
         (Verdict::new(holds != rule.is_negated, can_change), is_steady || can_change == Some(false))
     }
 
+    /// For a rule that the solver finds no witness for: events that change whether it holds.
+    fn try_events(
+        &mut self,
+        situation: &Situation,
+        rule: &Rule,
+        open: Option<&Obligations>,
+        effort: u64,
+    ) -> Option<Continuation> {
+        if !rule.reads_documents {
+            return None;
+        }
+        let (includes_new, truth) =
+            (rule.parts.iter().any(|part| part.is_always), open.is_some_and(|open| open.failing > 0));
+        let only_new = Goal { rule, pending: &[], includes_new, truth };
+        let found = (includes_new && !truth).then(|| self.trials.find(situation, &only_new, effort)).flatten();
+        found.or_else(|| {
+            let mut all = Vec::from_iter(open.filter(|open| self.trials.can_afford(open.len()))?.all(situation.code));
+            all.sort_by(Obligation::by_age);
+            let pending = Vec::from_iter(all.iter().map(|obligation| &obligation.pending));
+            self.trials.find(situation, &Goal { pending: &pending, ..only_new }, effort)
+        })
+    }
+
+    /// What the nodes that read paths have met so far.
+    pub fn sightings(&self) -> &[Sighting] {
+        &self.scratch.documents.sightings
+    }
+
     /// The case ends: each obligation that is not met is a violation.
-    pub fn report_open(&mut self, code: &Code, case: &CaseMemory) {
+    pub fn report_open(&mut self, code: &Code, case: &CaseMemory, now: Option<Word>, facts: &dyn Facts) {
+        let situation = Situation { code, history: &case.history, facts, now };
         for (number, memory) in
             case.rules.iter().enumerate().filter(|&(number, _)| code.plan.rules[number].reports_each)
         {
@@ -426,10 +468,14 @@ impl Tracker {
             let with_failing = memory.obligations.iter().filter(|obligations| obligations.failing > 0);
             let open = with_failing.flat_map(|obligations| obligations.all(code));
             self.violations.extend(open.filter(|obligation| !obligation.pending.holds_now()).map(|obligation| {
+                let rule = &code.plan.rules[number];
+                let goal = Goal { rule, pending: &[&obligation.pending], includes_new: false, truth: true };
+                let can_be_met = obligation.can_be_met
+                    || rule.reads_documents && self.trials.find(&situation, &goal, trials::THOROUGH / 4).is_some();
                 Violation {
                     rule: number,
                     from: obligation.from,
-                    verdict: Verdict::new(false, obligation.can_be_met.then_some(true)),
+                    verdict: Verdict::new(false, can_be_met.then_some(true)),
                     values: obligation.frozen(code),
                 }
             }));
@@ -453,6 +499,7 @@ impl Tracker {
         let pending: Vec<&Pending> = open.iter().map(|obligation| &obligation.pending).collect();
         let includes_new = rule.parts.iter().any(|part| part.is_always);
         let truth = pending.iter().any(|pending| !pending.holds_now());
-        self.foresight.witness(&situation, &Goal { rule, pending: &pending, includes_new, truth })
+        self.try_events(&situation, rule, obligations, trials::THOROUGH)
+            .or_else(|| self.foresight.witness(&situation, &Goal { rule, pending: &pending, includes_new, truth }))
     }
 }

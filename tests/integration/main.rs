@@ -12,6 +12,7 @@ mod crashes;
 mod dates;
 mod deadlines;
 mod declare;
+mod documents;
 mod explaining;
 mod exports;
 mod generated_c;

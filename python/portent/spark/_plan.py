@@ -10,7 +10,6 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from .._monitor import Monitor
-from .._native import Rules
 from .._options import CHANGE_THE_MONITOR, Given
 from .._types import Error, Verdict, warn
 
@@ -23,6 +22,7 @@ class Leaf:
 
     path: tuple[str, ...]
     field: T.StructField
+    is_json: bool = False
 
     @property
     def title(self) -> str:
@@ -31,6 +31,9 @@ class Leaf:
     @property
     def column(self) -> Column:
         column = F.col(".".join(quoted(name) for name in self.path))
+        if self.is_json:
+            moment = "yyyy-MM-dd'T'HH:mm:ss.SSSSSS"
+            return F.to_json(column, {"timestampFormat": moment + "XXX", "timestampNTZFormat": moment})
         # The cast drops a collation, under which Spark would group and order text otherwise than the monitor does.
         return column.cast("string") if self.is_a(T.StringType) else column
 
@@ -42,17 +45,20 @@ def quoted(name: str) -> str:
     return "`" + name.replace("`", "``") + "`"
 
 
-def _leaves(schema: T.StructType, path: tuple[str, ...] = ()) -> Iterator[Leaf]:
+def _leaves(schema: T.StructType, documents: set[str], path: tuple[str, ...] = ()) -> Iterator[Leaf]:
+    """A structure is a column beside its fields if its title, in lower case, is among `documents`."""
     for field in schema.fields:
+        leaf = Leaf((*path, field.name), field)
         if isinstance(field.dataType, T.StructType):
-            yield from _leaves(field.dataType, (*path, field.name))
-        else:
-            yield Leaf((*path, field.name), field)
+            yield from _leaves(field.dataType, documents, leaf.path)
+        if not leaf.is_a(T.StructType) or leaf.title.lower() in documents:
+            yield leaf
 
 
 class Plan:
     def __init__(self, monitor: Monitor, schema: T.StructType, given: Given) -> None:
-        leaves = list(_leaves(schema))
+        self.documents = {title.lower() for title in monitor._rules.json_columns()}
+        leaves = list(_leaves(schema, self.documents))
         by_title = {leaf.title: leaf for leaf in leaves}
         if not given["order_by"] or any(title not in by_title for title in given["order_by"]):
             raise Error(f"`order_by` must name columns of the frame, which has {', '.join(by_title)}")
@@ -74,9 +80,17 @@ class Plan:
             )
         for warning in needs["warnings"]:
             warn(warning)
-        self.sent = [leaves[place] for place in needs["columns"]]
+        self.sent = [self._as_sent(leaves[place]) for place in needs["columns"]]
         self.case = [leaves[place] for place in needs["case"]]
+        for leaf in (leaf for leaf in self.case if leaf.is_a(T.ArrayType)):
+            raise Error(f"the case `{leaf.title}` is a list; give each case its own row first, with `explode`")
         self.is_ordered_by_clock = needs["clock"] is not None and leaves[needs["clock"]] == self.order[0]
+
+    def _as_sent(self, leaf: Leaf) -> Leaf:
+        """A document travels as JSON text, in a batch and in a stream alike."""
+        if leaf.title.lower() in self.documents and leaf.is_a(T.StructType, T.ArrayType, T.MapType):
+            return Leaf(leaf.path, T.StructField(leaf.field.name, T.StringType()), is_json=True)
+        return leaf
 
     def case_key(self) -> Column:
         """Equal for two rows if their cases are."""
@@ -84,7 +98,7 @@ class Plan:
         return F.struct(*(part.alias(f"part{at}") for at, part in enumerate(parts)))
 
     def record_schema(self) -> T.StructType:
-        titles = Rules.no_records(self.options).columns
+        titles = self.monitor._rules.no_records(self.options).columns
         counts = {"summary": COUNTS, "violations": ("event", "from")}.get(self.options["report"], ("event",))
         fields = [T.StructField(title, T.LongType() if title in counts else T.StringType()) for title in titles]
         return T.StructType(fields + [T.StructField("error", T.StringType())] * self.records_errors)

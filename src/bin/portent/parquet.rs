@@ -33,6 +33,7 @@ struct ParquetSink {
 pub fn write(started: Started, log: Log, options: &Run) -> Result {
     let records = options.carry.iter().fold(Records::new(options.report.into()), Records::carry);
     let records = if options.passes_time() { records.with_now() } else { records };
+    let records = if started.monitor().has_messages() { records.with_message() } else { records };
     let out: Box<dyn Write + Send> = match started.output()? {
         Some(file) => Box::new(file),
         None => Box::new(io::stdout()),

@@ -29,6 +29,8 @@ pub struct Shape {
     pub report: Report,
     /// Whether time can cause a record.
     pub has_now: bool,
+    /// Whether the records are violations, and some property has a message.
+    pub has_message: bool,
     /// The titles of the cells that records carry.
     pub carried: Vec<String>,
 }
@@ -99,7 +101,7 @@ impl Printer {
         let is_csv = self.shape.layout == Layout::Csv;
         let mut columns = vec![
             self.shape.layout as u8,
-            (is_csv && self.shape.report == Report::Violations).into(),
+            u8::from(is_csv && self.shape.report == Report::Violations) + u8::from(is_csv && self.shape.has_message),
             (is_csv && self.shape.has_now).into(),
         ];
         self.shape.carried.iter().filter(|_| is_csv).for_each(|title| columns.extend(json(title).bytes()));
@@ -128,7 +130,8 @@ impl Printer {
                     if self.shape.report == Report::Violations { ",from,values" } else { "" },
                     if self.shape.has_now { ",now" } else { "" },
                 );
-                let mut titles = format!("case,event,property,verdict{violations}{now}");
+                let message = if self.shape.has_message { ",message" } else { "" };
+                let mut titles = format!("case,event,property,verdict{violations}{message}{now}");
                 for mut title in self.shape.carried.iter().map(|title| csv_cell(title)) {
                     while !title.ends_with('"') && titles.split(',').any(|taken| taken == title) {
                         title.push('_');
@@ -186,10 +189,12 @@ impl Printer {
                     .chain(record.now.map(|now| format!("now {now}")))
                     .chain(cells)
                     .collect();
-                writeln!(out, "{}{}", if notes.is_empty() { "" } else { "  " }, printable(&notes.join(", ")))
+                let notes = notes.join(", ") + &record.message.map_or(String::new(), |message| format!(": {message}"));
+                writeln!(out, "{}{}", if notes.is_empty() { "" } else { "  " }, printable(&notes))
             }
             Layout::Jsonl => {
                 record.from.iter().try_for_each(|from| write!(out, ",\"from\":{from},\"values\":{}", values()))?;
+                record.message.iter().try_for_each(|message| write!(out, ",\"message\":{}", json(message)))?;
                 record.now.iter().try_for_each(|now| write!(out, ",\"now\":{}", now.to_json()))?;
                 if !record.cells.is_empty() {
                     let members = cells.map(|(title, cell)| {
@@ -201,6 +206,9 @@ impl Printer {
             }
             Layout::Csv => {
                 record.from.iter().try_for_each(|from| write!(out, ",{from},{}", csv_cell(&values())))?;
+                if self.shape.has_message {
+                    write!(out, ",{}", csv_cell(record.message.unwrap_or_default()))?;
+                }
                 let now = self.shape.has_now.then(|| record.now.map_or(",".into(), |now| format!(",{now}")));
                 // A negative number is no formula.
                 let cell = |cell: &String| {

@@ -44,6 +44,7 @@ pub fn run(options: &Run) -> Result {
         layout,
         carried: options.carry.clone(),
         report: options.report,
+        has_message: options.report == Report::Violations && started.monitor().has_messages(),
         has_now: options.passes_time() && !matches!(options.report, Report::Final | Report::Summary),
     };
     let mut printer = Printer::new(shape, started.monitor().properties(), started.output()?, progress);

@@ -94,6 +94,7 @@ impl<'a> Signature<'a> {
             Constant::Bool(truth) => truth.to_string(),
             Constant::Number(value) => number(value, ty),
             Constant::Element(name) => self.element(ty, *name),
+            Constant::Document(_) => unreachable!("no variable and no fact holds a document"),
         }
     }
 

@@ -300,7 +300,7 @@ pub fn too_much_text() -> String {
     format!("exceeds the limit of {} MiB for the text of {} rows", BATCH_TEXT_BYTES >> 20, super::BATCH_ROWS)
 }
 
-fn push_flaw(texts: &mut Texts, remark: &str) {
+pub fn push_flaw(texts: &mut Texts, remark: &str) {
     texts.has_flaws = true;
     texts.push_with(|out| Flaw { is_fatal: true, remark, value: &[] }.write(out));
 }

@@ -5,6 +5,7 @@
 
 mod cells;
 mod compression;
+mod documents;
 mod ipc;
 #[cfg(feature = "parquet")]
 mod parquet;
@@ -26,7 +27,7 @@ use super::unpack::{Source, TableFormat, table_format};
 use crate::error::excerpt;
 use crate::limits::BATCH_TEXT_BYTES;
 use cells::Packing;
-use part::{Batches, Leaf, Part, Rows, cause};
+use part::{Batches, Leaf, Nesting, Part, Rows, cause};
 pub use window::Window;
 
 /// So many rows of a few columns fit the processor's cache.
@@ -37,6 +38,8 @@ type Parts = Box<dyn Iterator<Item = io::Result<Part>> + Send>;
 pub struct ArrowTable {
     /// Those of all parts. Of streams, which cannot be read ahead, those of the first.
     columns: Vec<Leaf>,
+    /// The places of those that are read as documents.
+    documents: Vec<usize>,
     /// The places of the wanted ones.
     selected: Vec<usize>,
     current: Option<OpenPart>,
@@ -45,7 +48,7 @@ pub struct ArrowTable {
 
 impl ArrowTable {
     fn new(columns: Vec<Leaf>, parts: impl Iterator<Item = io::Result<Part>> + Send + 'static) -> ArrowTable {
-        ArrowTable { columns, selected: Vec::new(), current: None, later: Box::new(parts) }
+        ArrowTable { columns, documents: Vec::new(), selected: Vec::new(), current: None, later: Box::new(parts) }
     }
 
     pub fn of_batches(batches: impl RecordBatchReader + Send + 'static) -> ArrowTable {
@@ -139,7 +142,10 @@ fn add_columns(columns: &mut Vec<Leaf>, part: &Part) {
     let places = matching(columns, &of_part);
     let mut of_part = Vec::from_iter(of_part.into_iter().map(Some));
     for (column, place) in columns.iter_mut().zip(places) {
-        if let Some(Leaf { packing: Err(complaint), .. }) = place.and_then(|place| of_part[place].take()) {
+        if let Some(Leaf { packing: Err(complaint), nesting, .. }) = place.and_then(|place| of_part[place].take()) {
+            // A column that is plain in one part is no structure of the whole table, and so must not be passed over.
+            let is_mixed = nesting == Nesting::Structure && column.nesting != nesting;
+            column.nesting = if is_mixed { Nesting::List } else { nesting };
             column.packing = Err(complaint);
         }
     }
@@ -150,6 +156,7 @@ fn add_columns(columns: &mut Vec<Leaf>, part: &Part) {
 enum Supply {
     /// With the place of its array among those of [`Rows`].
     Leaf(usize, Packing),
+    Document(usize),
     /// Empty if the part lacks the column.
     Constant(String),
 }
@@ -164,17 +171,21 @@ struct OpenPart {
 }
 
 impl OpenPart {
-    /// `places` are those of the wanted columns among [`Part::columns`].
-    fn new(part: Part, places: &[Option<usize>]) -> io::Result<OpenPart> {
+    /// `places` are those of the wanted columns among [`Part::columns`], and `documents` those that may be nested.
+    fn new(part: Part, places: &[Option<usize>], documents: &[usize]) -> io::Result<OpenPart> {
         let Part { name, leaves, constants, opener } = part;
         let wanted = Vec::from_iter(places.iter().flatten().copied().filter(|&place| place < leaves.len()));
-        let packing = |&place: &usize| {
-            let Leaf { title, packing } = &leaves[place];
-            packing.clone().map_err(|complaint| io::Error::other(format!("column `{}` {complaint}", excerpt(title))))
+        let of_leaf = |(at, place): (usize, &usize)| match &leaves[*place] {
+            Leaf { packing: Ok(packing), .. } => Ok(Supply::Leaf(at, *packing)),
+            Leaf { nesting: Nesting::List | Nesting::Structure, .. } if documents.contains(place) => {
+                Ok(Supply::Document(at))
+            }
+            Leaf { title, packing: Err(complaint), .. } => {
+                Err(io::Error::other(format!("column `{}` {complaint}", excerpt(title))))
+            }
         };
-        let packings = wanted.iter().map(packing).collect::<io::Result<Vec<Packing>>>()?;
+        let mut fields = wanted.iter().enumerate().map(of_leaf).collect::<io::Result<Vec<Supply>>>()?.into_iter();
         let batches = opener(&wanted)?;
-        let mut fields = packings.into_iter().enumerate().map(|(at, packing)| Supply::Leaf(at, packing));
         let supply = |place: &Option<usize>| match *place {
             Some(place) if place < leaves.len() => fields.next(),
             Some(place) => Some(Supply::Constant(constants[place - leaves.len()].1.clone())),
@@ -200,6 +211,9 @@ impl OpenPart {
                 Supply::Leaf(at, packing) => self.current.arrays[*at]
                     .clone()
                     .and_then(|array| cells::column(&array.slice(first, count), *packing)),
+                Supply::Document(at) => {
+                    self.current.arrays[*at].clone().and_then(|array| documents::column(array.slice(first, count)))
+                }
                 Supply::Constant(text) => cells::column(&StringArray::new_repeated(text, count), Packing::Plain),
             };
             let size = if let Ok(TypedColumn::Text(texts)) = &column { texts.bytes.len() } else { 0 };
@@ -211,11 +225,21 @@ impl OpenPart {
 }
 
 impl Table for ArrowTable {
+    fn read_as_documents(&mut self, is_wanted: &dyn Fn(&str, bool) -> bool) {
+        let is_document = |column: &Leaf| {
+            column.nesting != Nesting::None && is_wanted(column.title.trim(), column.nesting == Nesting::List)
+        };
+        self.documents = (0..self.columns.len()).filter(|&place| is_document(&self.columns[place])).collect();
+    }
+
     fn layout(&self) -> Layout {
         let mut layout = Layout::default();
-        for (place, Leaf { title, packing }) in self.columns.iter().cloned().enumerate() {
+        for (at, Leaf { title, packing, nesting }) in self.columns.iter().cloned().enumerate() {
+            let place = layout.titles.len() + layout.unreadable.len();
             match packing {
                 Ok(_) => layout.titles.push(title),
+                Err(_) if self.documents.contains(&at) => layout.titles.push(title),
+                Err(_) if nesting == Nesting::Structure => {}
                 Err(complaint) => layout.unreadable.push(UnreadableColumn { title, place, complaint }),
             }
         }
@@ -223,7 +247,10 @@ impl Table for ArrowTable {
     }
 
     fn select(&mut self, places: &[usize]) {
-        let readable = Vec::from_iter((0..self.columns.len()).filter(|&place| self.columns[place].packing.is_ok()));
+        let readable = Vec::from_iter(
+            (0..self.columns.len())
+                .filter(|place| self.columns[*place].packing.is_ok() || self.documents.contains(place)),
+        );
         self.selected = places.iter().map(|&place| readable[place]).collect();
     }
 
@@ -242,8 +269,10 @@ impl Table for ArrowTable {
             let Some(part) = contained(|| self.later.next().transpose())? else { return Ok(None) };
             let all_places = matching(&self.columns, &part.columns());
             let places = Vec::from_iter(self.selected.iter().map(|&column| all_places[column]));
+            let documents = Vec::from_iter(self.documents.iter().filter_map(|&column| all_places[column]));
             let name = part.name.clone();
-            self.current = Some(contained(|| OpenPart::new(part, &places)).map_err(|error| placed(&name, error))?);
+            self.current =
+                Some(contained(|| OpenPart::new(part, &places, &documents)).map_err(|error| placed(&name, error))?);
         }
     }
 }

@@ -20,7 +20,7 @@ use parquet::schema::types::{SchemaDescriptor, Type, TypePtr};
 use super::BATCH_ROWS;
 use super::cells::Packing;
 use super::parquet_pages::Groups;
-use super::part::{Batches, HOLDS_LISTS, Leaf, Part, Rows, array_at, packing_of};
+use super::part::{Batches, HOLDS_LISTS, Leaf, Nesting, Part, Rows, array_at, packing_of};
 use super::window::{Window, damaged_index};
 use crate::input::contained::contained;
 
@@ -41,7 +41,7 @@ struct Request {
     /// The leaf, alone in each of those structures. They stay, since the file says at which of them a null is.
     field: TypePtr,
     /// The same for Arrow. The crate takes the leaf's type from this if that is another view of the same values.
-    hint: Field,
+    hint: Option<Field>,
 }
 
 /// The last of the files that were joined in a window, and the window of those before it.
@@ -105,8 +105,9 @@ struct ColumnReader {
 impl ColumnReader {
     fn new(request: &Request, groups: &Groups) -> ColumnReader {
         let open = || {
-            let (schema, hints) = (schema_of(vec![request.field.clone()])?, Fields::from(vec![request.hint.clone()]));
-            let levels = parquet_to_arrow_field_levels(&schema, ProjectionMask::all(), Some(&hints))?;
+            let (schema, hints) =
+                (schema_of(vec![request.field.clone()])?, request.hint.clone().map(|hint| Fields::from(vec![hint])));
+            let levels = parquet_to_arrow_field_levels(&schema, ProjectionMask::all(), hints.as_ref())?;
             ParquetRecordBatchReader::try_new_with_row_groups(&levels, groups, BATCH_ROWS, None)
         };
         let batches = contained(|| open().map_err(cause)).map_err(|error| error.to_string());
@@ -172,6 +173,12 @@ impl Walk<'_> {
                     info.converted_type(),
                     ConvertedType::LIST | ConvertedType::MAP | ConvertedType::MAP_KEY_VALUE
                 );
+            let title = Vec::from_iter(outer.iter().chain([field]).map(|field| field.name())).join(".");
+            let nested = |nesting, request: Option<Request>| {
+                let nesting = if request.is_none() && nesting == Nesting::List { Nesting::None } else { nesting };
+                (Leaf { title: title.clone(), nesting, packing: Err(HOLDS_LISTS.into()) }, request)
+            };
+            let whole = (field.is_group() || is_list).then(|| self.whole(field, outer).ok()).flatten();
             if field.is_group() && !is_list {
                 let stored = match stored.map(|stored| stored.data_type()) {
                     Some(DataType::Struct(inner)) => inner.clone(),
@@ -180,20 +187,27 @@ impl Walk<'_> {
                 outer.push(field.clone());
                 self.add(field.get_fields(), &stored, outer);
                 outer.pop();
+                self.leaves.extend(whole.map(|whole| nested(Nesting::Structure, Some(whole))));
                 continue;
             }
-            let title = Vec::from_iter(outer.iter().chain([field]).map(|field| field.name())).join(".");
-            let request = if is_list {
-                Err(HOLDS_LISTS.into())
-            } else {
-                self.request(field, stored.map(|stored| &**stored), outer)
-            };
-            self.leaves.push(match request {
-                Ok((packing, request)) => (Leaf { title, packing: Ok(packing) }, Some(request)),
-                Err(complaint) => (Leaf { title, packing: Err(complaint) }, None),
+            let leaf = |packing| Leaf { title: title.clone(), nesting: Nesting::None, packing };
+            self.leaves.push(match (!is_list).then(|| self.request(field, stored.map(|stored| &**stored), outer)) {
+                None => nested(Nesting::List, whole),
+                Some(Ok((packing, request))) => (leaf(Ok(packing)), Some(request)),
+                Some(Err(complaint)) => (leaf(Err(complaint)), None),
             });
             self.column += count_columns(field);
         }
+    }
+
+    /// The request for a list or a structure with all that is in it, in the types that Parquet itself gives.
+    fn whole(&self, inner: &TypePtr, outer: &[TypePtr]) -> Result<Request> {
+        let field = outer.iter().try_rfold(inner.clone(), |field, structure| {
+            let builder =
+                Type::group_type_builder(structure.name()).with_repetition(structure.get_basic_info().repetition());
+            builder.with_fields(vec![field]).build().map(Arc::new)
+        })?;
+        Ok(Request { column: self.column, depth: outer.len(), field, hint: None })
     }
 
     /// The error is the end of a sentence about the column.
@@ -246,6 +260,6 @@ impl Walk<'_> {
         }
         // This fails for a type that the crate does not know.
         parquet_to_arrow_schema(&schema_of(vec![field.clone()])?, None)?;
-        Ok(Request { column: self.column, depth: outer.len(), field, hint })
+        Ok(Request { column: self.column, depth: outer.len(), field, hint: Some(hint) })
     }
 }

@@ -41,7 +41,7 @@ impl ChunkReader for Window {
 pub struct Groups {
     pub file: Arc<Window>,
     pub metadata: Arc<ParquetMetaData>,
-    /// Its place in the file. In the schema that the crate is given, it is the only one.
+    /// Its place in the file. In the schema that the crate is given it is the first, and those after it belong to the same list or structure.
     pub column: usize,
 }
 
@@ -50,11 +50,11 @@ impl RowGroups for Groups {
         self.row_groups().fold(0, |rows, group| rows.saturating_add(group.num_rows().max(0) as usize))
     }
 
-    fn column_chunks(&self, _: usize) -> Result<Box<dyn PageIterator>> {
+    fn column_chunks(&self, place: usize) -> Result<Box<dyn PageIterator>> {
         Ok(Box::new(Chunks {
             file: self.file.clone(),
             metadata: self.metadata.clone(),
-            column: self.column,
+            column: self.column + place,
             groups: 0..self.metadata.num_row_groups(),
         }))
     }

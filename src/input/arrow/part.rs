@@ -8,7 +8,7 @@ use arrow_schema::{ArrowError, DataType, Field, Fields};
 
 use super::cells::Packing;
 
-pub const HOLDS_LISTS: &str = "has the type of a list or a map, which no variable can read; take the value that is meant into a column of its own";
+pub const HOLDS_LISTS: &str = "has the type of a list or a map, which only a variable of the type `json` can read";
 /// The key under which a field names its extension type.
 pub const EXTENSION: &str = "ARROW:extension:name";
 /// The names that are given here to Polars' integers of 128 bits, which Arrow does not have.
@@ -28,10 +28,20 @@ pub type Opener = Box<dyn FnOnce(&[usize]) -> io::Result<Batches> + Send>;
 /// The place of a leaf's field at each level of a record batch.
 type FieldPath = Vec<usize>;
 
-/// A column that is no structure, though it may lie inside some.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Nesting {
+    None,
+    /// A list or a map.
+    List,
+    /// Its fields are columns too, so it is no column unless it is read as a document.
+    Structure,
+}
+
+/// A column, which may lie inside structures.
 #[derive(Clone)]
 pub struct Leaf {
     pub title: String,
+    pub nesting: Nesting,
     /// The error says why no variable can read it, as the end of a sentence about the column.
     pub packing: Result<Packing, String>,
 }
@@ -78,7 +88,11 @@ impl Part {
 
     /// The leaves, and after them the constants.
     pub fn columns(&self) -> Vec<Leaf> {
-        let constant = |(title, _): &(String, String)| Leaf { title: title.clone(), packing: Ok(Packing::Plain) };
+        let constant = |(title, _): &(String, String)| Leaf {
+            title: title.clone(),
+            nesting: Nesting::None,
+            packing: Ok(Packing::Plain),
+        };
         self.leaves.iter().cloned().chain(self.constants.iter().map(constant)).collect()
     }
 }
@@ -89,10 +103,16 @@ fn add_leaves(fields: &Fields, parent: Option<(&str, &[usize])>, leaves: &mut Ve
             None => (field.name().clone(), vec![place]),
             Some((title, path)) => (format!("{title}.{}", field.name()), [path, &[place]].concat()),
         };
-        match field.data_type() {
-            DataType::Struct(inner) => add_leaves(inner, Some((&title, &path)), leaves),
-            _ => leaves.push((Leaf { title, packing: packing_of(field) }, path)),
-        }
+        let nesting = match field.data_type() {
+            DataType::Struct(inner) => {
+                add_leaves(inner, Some((&title, &path)), leaves);
+                Nesting::Structure
+            }
+            DataType::Union(..) => Nesting::None,
+            other if other.is_nested() => Nesting::List,
+            _ => Nesting::None,
+        };
+        leaves.push((Leaf { title, nesting, packing: packing_of(field) }, path));
     }
 }
 

@@ -66,6 +66,7 @@ impl Watch {
         let mut warnings = Vec::from_iter(self.order.conclusion());
         warnings.extend(self.names.conclusions(engine));
         warnings.extend(self.axioms.conclusions(engine));
+        warnings.extend(engine.path_warnings());
         warnings.extend(self.empty_relation(engine));
         warnings.extend(self.long_spelling.take());
         warnings

@@ -1,0 +1,384 @@
+//! Finds a continuation for a rule about documents, text or products by trying events on a copy of the case.
+//!
+//! The solver cannot make up a document. So `proposals` does, and the operators themselves say what each event leads to.
+//! A continuation that they accept is real, whatever guesses led to it: its cells are text that a log could hold, they
+//! meet the assumptions, and they need no fact that is missing. To find none proves nothing.
+//!
+//! To meet obligations, the search keeps each event that leaves fewer unmet. Where none of many does, it keeps one that
+//! loses nothing, since a rule may need one event to prepare another.
+
+use std::sync::Arc;
+
+use super::proposals::{Dice, Drawer, Pool, Proposals, Shape};
+use crate::exec::{Code, Facts, History, Pending, Place, Scratch, Word};
+use crate::input::trim;
+use crate::logic::{Constant, Document, ExprId, IdMap, NameId, Op, Origin, Rat, Reading, SymbolId, Type, VarId};
+use crate::lookahead::{Continuation, FIRST_NEW, Goal, Situation};
+use crate::plan::Rule;
+
+/// The events that a quick and a thorough search try.
+pub const QUICK: u64 = 300;
+pub const THOROUGH: u64 = 6_000;
+/// The events that may be tried at the start. Each real event earns one more, so a long run slows by only a constant.
+const FIRST_ALLOWANCE: u64 = 400_000;
+/// The events that are tried before one is kept that brings no gain.
+const TRIES_A_STEP: usize = 24;
+/// A past with more entries is not copied. A continuation then counts only if it reads none of them.
+const LARGEST_COPY: usize = 512;
+
+/// An event that is made up.
+#[derive(Clone)]
+pub struct Proposal {
+    /// The time since the event before, or since the time that has passed.
+    delay: Rat,
+    /// By variable: the document of a `json` variable, and for any other its value. Null is an empty cell.
+    cells: Arc<[Document]>,
+}
+
+#[derive(Default)]
+struct Knowledge {
+    proposals: Proposals,
+    /// The assumptions and the rules of the columns.
+    checks: Vec<ExprId>,
+    /// Whether what new events do to the rule is the same after every trace.
+    is_memoryless: bool,
+    can_always_fail: bool,
+    /// The last continuation that was found for each truth. It often does for the next event too.
+    last_found: [Vec<Proposal>; 2],
+}
+
+pub struct Trials {
+    /// By property.
+    known: IdMap<usize, Knowledge>,
+    allowance: u64,
+}
+
+/// The database, with the names that the events so far have made up.
+struct Names<'a> {
+    facts: &'a dyn Facts,
+    made_up: Vec<Arc<str>>,
+    numbers: hashbrown::HashMap<Arc<str>, NameId>,
+}
+
+impl Facts for Names<'_> {
+    fn look_up(&self, symbol: SymbolId, arguments: &[u32]) -> Option<Constant> {
+        self.facts.look_up(symbol, arguments)
+    }
+
+    fn text(&self, name: NameId) -> Option<&str> {
+        match name.checked_sub(FIRST_NEW) {
+            Some(place) => self.made_up.get(place as usize).map(|text| &**text),
+            None => self.facts.text(name),
+        }
+    }
+}
+
+impl Names<'_> {
+    fn word(&mut self, text: &str) -> Word {
+        Word::name(self.facts.name(text).unwrap_or_else(|| {
+            *self.numbers.entry(text.into()).or_insert_with_key(|text| {
+                self.made_up.push(text.clone());
+                FIRST_NEW + self.made_up.len() as NameId - 1
+            })
+        }))
+    }
+}
+
+/// The case after some events that are made up.
+#[derive(Clone)]
+struct Fork {
+    history: History,
+    pending: Vec<Pending>,
+    events: Vec<Proposal>,
+    /// The values of the variables at each of them.
+    cells: Vec<Arc<[Word]>>,
+}
+
+impl Fork {
+    fn unmet(&self) -> usize {
+        let size = |pending: &Pending| {
+            if let Pending::All(parts) = pending { parts.iter().filter(|part| !part.holds_now()).count() } else { 1 }
+        };
+        self.pending.iter().filter(|pending| !pending.holds_now()).map(size).sum()
+    }
+}
+
+impl Trials {
+    pub fn new() -> Trials {
+        Trials { known: IdMap::default(), allowance: FIRST_ALLOWANCE }
+    }
+
+    #[inline]
+    pub fn earn(&mut self) {
+        self.allowance = FIRST_ALLOWANCE.min(self.allowance + 1);
+    }
+
+    /// Whether new events are known to be able to violate the rule after any trace.
+    pub fn can_always_fail(&self, rule: &Rule) -> bool {
+        self.known.get(&rule.property).is_some_and(|known| known.can_always_fail)
+    }
+
+    /// Whether it may be worth copying so many obligations.
+    pub fn can_afford(&self, obligations: usize) -> bool {
+        (obligations as u64).saturating_pow(2) * TRIES_A_STEP as u64 <= self.allowance
+    }
+
+    /// A continuation that reaches the goal, among so many events or a few for each obligation.
+    pub fn find(&mut self, situation: &Situation, goal: &Goal, effort: u64) -> Option<Continuation> {
+        let (code, spec) = (situation.code, &situation.plan().spec);
+        // A made-up name might break an axiom, or disagree with another variable of its column.
+        let is_tied = |variable: &crate::logic::Variable| {
+            let shares_column =
+                spec.variables.iter().filter(|other| other.is_input() && other.column == variable.column);
+            variable.row_rule.is_some() && shares_column.count() > 1 || matches!(variable.reading, Reading::Numeric)
+        };
+        if self.allowance == 0 || !spec.axioms.is_empty() {
+            return None;
+        }
+        let known = self.known.entry(goal.rule.property).or_insert_with(|| Knowledge::new(code, goal.rule));
+        let is_tied = Vec::from_iter(spec.variables.iter().map(is_tied));
+        if is_tied
+            .iter()
+            .zip(&spec.variables)
+            .any(|(&is_tied, variable)| is_tied && variable.origin == Origin::Required)
+        {
+            return None;
+        }
+        let is_copied = situation.history.entries() <= LARGEST_COPY;
+        let start = Fork {
+            history: if is_copied { situation.history.clone() } else { situation.history.without_streams() },
+            pending: goal.pending.iter().map(|&pending| pending.clone()).collect(),
+            events: Vec::new(),
+            cells: Vec::new(),
+        };
+        let granted = self.allowance.min(effort * (1 + goal.pending.len() as u64 / 4));
+        let names = Names { facts: situation.facts, made_up: Vec::new(), numbers: hashbrown::HashMap::new() };
+        let mut search =
+            Search { situation, goal, known, names, scratch: Scratch::new(code), is_copied, is_tied, left: granted };
+        let found = search.repeat_last(&start).or_else(|| search.explore(&start, effort));
+        let Search { left, names: Names { made_up, .. }, .. } = search;
+        self.allowance -= granted - left;
+        let found = found?;
+        known.can_always_fail |= known.is_memoryless && goal.pending.is_empty() && !goal.truth;
+        known.last_found[usize::from(goal.truth)] = found.events;
+        let event = |cells: &Arc<[Word]>| {
+            let given = cells[..code.plan.given_variables].iter();
+            (given.map(|&word| code.numbers.constant(word).unwrap_or(Constant::Bool(false))).collect(), Rat::ONE)
+        };
+        let texts = (FIRST_NEW..).zip(made_up).collect();
+        Some(Continuation { events: found.cells.iter().map(event).collect(), facts: Vec::new(), texts })
+    }
+}
+
+impl Knowledge {
+    fn new(code: &Code, rule: &Rule) -> Knowledge {
+        let spec = &code.plan.spec;
+        let assumptions = spec.assumptions.iter().map(|assumption| assumption.body);
+        let checks = Vec::from_iter(assumptions.chain(spec.variables.iter().filter_map(|variable| variable.row_rule)));
+        let of_clock = spec.clock.map(|clock| clock.assumption);
+        let exprs = spec.reachable(checks.iter().chain(&rule.exprs).copied().filter(|&id| Some(id) != of_clock));
+        let remembers = |&id: &ExprId| match &spec.expr(id).op {
+            Op::Var(var) => *var == code.plan.distance || matches!(spec.variable(*var).origin, Origin::Hold(_)),
+            op => op.reads_other_events() && !op.is_future() || matches!(op, Op::Apply(_)),
+        };
+        let is_memoryless = !exprs.iter().any(remembers);
+        Knowledge { proposals: Proposals::new(spec, &exprs), checks, is_memoryless, ..Knowledge::default() }
+    }
+}
+
+struct Search<'a> {
+    situation: &'a Situation<'a>,
+    goal: &'a Goal<'a>,
+    known: &'a Knowledge,
+    names: Names<'a>,
+    scratch: Scratch,
+    is_copied: bool,
+    /// For each variable, whether its cell must stay empty.
+    is_tied: Vec<bool>,
+    /// How many more events may be tried.
+    left: u64,
+}
+
+impl Search<'_> {
+    fn is_reached(&self, fork: &Fork) -> bool {
+        fork.pending.iter().all(Pending::holds_now) == self.goal.truth
+    }
+
+    fn repeat_last(&mut self, start: &Fork) -> Option<Fork> {
+        let (first, rest) = self.known.last_found[usize::from(self.goal.truth)].split_first()?;
+        let mut fork = self.take(start, first)?;
+        for proposal in rest {
+            fork = if self.is_reached(&fork) { fork } else { self.take(&fork, proposal)? };
+        }
+        Some(fork).filter(|fork| self.is_reached(fork))
+    }
+
+    fn explore(&mut self, start: &Fork, seed: u64) -> Option<Fork> {
+        let (mut dice, mut others) = (Dice(seed), self.known.proposals.literals.clone());
+        start.history.for_each_word(&mut |word| self.note(word, &mut others));
+        others.texts.extend(["new1", "new2", "new3"].map(Arc::from));
+        for attempt in 0.. {
+            // The events of one attempt are about the same few values, so that they bear on each other.
+            let mut theme = Pool::default();
+            for _ in 0..1 + dice.below(3) {
+                theme.texts.extend(dice.pick(&others.texts).cloned());
+                theme.numbers.extend(dice.pick(&others.numbers).cloned());
+            }
+            if dice.one_in(3) {
+                theme.texts = vec![format!("new{}", 4 + attempt).into()];
+            }
+            let (mut fork, mut idle_steps) = (start.clone(), 0);
+            while idle_steps < 3 + attempt {
+                let mut kept = None;
+                for _ in 0..if self.goal.truth { TRIES_A_STEP } else { TRIES_A_STEP / 3 } {
+                    if self.left == 0 {
+                        return None;
+                    }
+                    let focus = self.focus(&fork, &mut dice).unwrap_or_else(|| theme.clone());
+                    let proposal =
+                        self.propose(&fork, Drawer { dice: &mut dice, focus: &focus, others: &others, room: 4_000 });
+                    let Some(next) = self.take(&fork, &proposal) else { continue };
+                    if self.is_reached(&next) {
+                        return Some(next);
+                    } else if self.goal.truth && next.unmet() < fork.unmet() {
+                        kept = Some(next);
+                        break;
+                    } else if !self.goal.truth
+                        || next.unmet() == fork.unmet()
+                            && next.history.time() <= kept.as_ref().unwrap_or(&next).history.time()
+                    {
+                        kept = Some(next);
+                    }
+                }
+                idle_steps += u64::from(kept.as_ref().is_none_or(|kept| kept.unmet() >= fork.unmet()));
+                fork = kept.unwrap_or(fork);
+            }
+        }
+        None
+    }
+
+    fn note(&self, word: Word, pool: &mut Pool) {
+        match self.situation.code.numbers.constant(word) {
+            Some(Constant::Document(document)) => pool.add(&document),
+            Some(Constant::Number(number)) => pool.add(&Document::Number(number)),
+            Some(Constant::Element(name)) => {
+                pool.add(&self.names.text(name).and_then(Document::from_cell).unwrap_or_default())
+            }
+            _ => {}
+        }
+    }
+
+    /// The frozen values of a wait that stands in the way of the goal: mostly of the oldest, whose deadline comes first.
+    fn focus(&self, fork: &Fork, dice: &mut Dice) -> Option<Pool> {
+        let in_the_way = fork.pending.iter().filter(|pending| pending.holds_now() != self.goal.truth).take(8);
+        let waits = Vec::from_iter(in_the_way.flat_map(Pending::waits).filter(|wait| wait.truth == self.goal.truth));
+        let wait = if dice.one_in(2) { waits.first() } else { dice.pick(&waits) };
+        let mut pool = Pool::default();
+        wait?.frozen.iter().for_each(|&word| self.note(word, &mut pool));
+        Some(pool)
+    }
+
+    fn propose(&self, fork: &Fork, mut drawer: Drawer) -> Proposal {
+        let (code, proposals, unread) = (self.situation.code, &self.known.proposals, Shape::default());
+        let spec = &code.plan.spec;
+        let mut cell = |(variable, var): (&crate::logic::Variable, VarId)| {
+            let shape = proposals.shapes.get(&var);
+            let may_be_empty = variable.origin != Origin::Required && (shape.is_none() || drawer.dice.one_in(12));
+            match (&variable.reading, variable.ty) {
+                _ if may_be_empty || self.is_tied[var as usize] || !variable.is_input() => Document::Null,
+                (Reading::Document, _) => drawer.document(shape.unwrap_or(&unread)),
+                (Reading::Field(_), _) => Document::Null,
+                (_, Type::Bool) => Document::Bool(drawer.dice.one_in(2)),
+                (_, Type::Int) => Document::Number(drawer.number().floor()),
+                (_, Type::Real) => Document::Number(drawer.number()),
+                (_, sort) => match drawer.dice.pick(spec.members(sort)) {
+                    Some(&member) => Document::text(&spec.names[member as usize]),
+                    None => Document::Text(drawer.text(shape.unwrap_or(&unread))),
+                },
+            }
+        };
+        let cells = spec.variables[..code.plan.given_variables].iter().zip(0..).map(&mut cell).collect();
+        let distance = drawer.dice.pick(&proposals.distances).cloned().unwrap_or(Rat::ONE);
+        let waits = Vec::from_iter(fork.pending.iter().take(8).flat_map(Pending::waits));
+        let start = drawer.dice.pick(&waits).and_then(|wait| self.situation.start(wait));
+        let delay = match drawer.dice.below(8) {
+            0..4 => Rat::ZERO,
+            4 => Rat::ONE,
+            5 => start.map_or_else(|| drawer.number(), |start| start + distance) - self.earliest(fork),
+            _ => distance,
+        };
+        Proposal { delay: delay.max(Rat::ZERO), cells }
+    }
+
+    /// The earliest time that the next event can have.
+    fn earliest(&self, fork: &Fork) -> Rat {
+        let numbers = &self.situation.code.numbers;
+        numbers
+            .exact(fork.history.time())
+            .max(self.situation.now.map_or(numbers.exact(fork.history.time()), |now| numbers.exact(now)))
+    }
+
+    /// The value of an input variable, or `None` if no cell gives it. [`Word::NONE`] is an empty cell.
+    fn input(&mut self, fork: &Fork, proposal: &Proposal, var: VarId) -> Option<Word> {
+        let code = self.situation.code;
+        let (variable, cell) = (code.plan.spec.variable(var), &proposal.cells[var as usize]);
+        if code.plan.spec.clock.is_some_and(|clock| clock.var == var) {
+            let time = self.earliest(fork) + &proposal.delay;
+            return Some(code.numbers.word(&if variable.ty == Type::Int { time.ceil() } else { time }));
+        }
+        // A fraction such as 1/3 is text once it is written, so a field is read from what was written.
+        let value = match &variable.reading {
+            Reading::Document if !cell.is_null() => return Some(self.names.word(&cell.to_string())),
+            Reading::Field(field) => {
+                field.value(&Document::from_cell(&proposal.cells[field.var as usize].to_string())?)
+            }
+            _ => cell.clone(),
+        };
+        Some(match value {
+            Document::Bool(truth) => Word::truth(truth),
+            Document::Number(number) => code.numbers.word(&number),
+            Document::Text(text) => {
+                let is_cell = !text.is_empty() && trim(text.as_bytes()).len() == text.len();
+                (is_cell || variable.reads_document() || !code.plan.spec.is_open(variable.ty))
+                    .then(|| self.names.word(&text))?
+            }
+            _ => Word::NONE,
+        })
+    }
+
+    /// The fork after one more event. `None` if no log can have that event there, or it rules the goal out.
+    fn take(&mut self, before: &Fork, proposal: &Proposal) -> Option<Fork> {
+        let (code, goal) = (self.situation.code, self.goal);
+        self.left = self.left.saturating_sub(1 + before.pending.len() as u64 / 8);
+        let mut cells = vec![Word::NONE; code.plan.spec.variables.len()];
+        for (cell, var) in cells[..code.plan.given_variables].iter_mut().zip(0..) {
+            *cell = self.input(before, proposal, var)?;
+        }
+        let (mut history, facts, scratch) = (before.history.clone(), &self.names, &mut self.scratch);
+        scratch.start_event();
+        scratch.looked_up = (!self.is_copied).then(Vec::new);
+        history.complete_event(code, &mut cells, facts, scratch).ok()?;
+        history.take(code, &mut cells, facts, scratch).ok()?;
+        let event = history.event(&cells);
+        let (mut evaluator, place) = (history.evaluator(code, facts, scratch), Place { event: &event, back: 0 });
+        if !self.known.checks.iter().all(|&check| evaluator.holds(check, place) == Word::TRUE) {
+            return None;
+        }
+        let mut pending = Vec::new();
+        for old in &before.pending {
+            pending.push(evaluator.progress(old, place).ok()?);
+        }
+        for part in goal.rule.parts.iter().filter(|part| part.is_always && goal.includes_new) {
+            pending.push(evaluator.unfold(part.body, part.truth, place).ok()?);
+        }
+        pending.retain(|pending| *pending != Pending::Known(true));
+        let looked_up = scratch.looked_up.take().unwrap_or_default();
+        let misses_past =
+            |(stream, key): &(usize, Vec<Word>)| self.situation.history.may_have(code, *stream, key, &history);
+        if goal.truth && pending.contains(&Pending::Known(false)) || looked_up.iter().any(misses_past) {
+            return None;
+        }
+        let events = before.events.iter().chain([proposal]).cloned().collect();
+        Some(Fork { history, pending, events, cells: before.cells.iter().cloned().chain([cells.into()]).collect() })
+    }
+}
