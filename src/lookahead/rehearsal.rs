@@ -42,6 +42,7 @@ impl Facts for Stage<'_> {
 
 impl<'a> Stage<'a> {
     /// `None` if there are axioms about elements, since those may leave no room for a new one.
+    /// Nor is there a stage for documents, whose cells and fields would have to agree.
     pub fn new(situation: &Situation<'a>, rule: &'a Rule, pace: &Pace, units: u64) -> Option<Stage<'a>> {
         let Situation { code, facts, .. } = *situation;
         let is_plain = !rule.reads_documents && code.plan.spec.axioms.iter().all(|axiom| axiom.over.is_none());
