@@ -168,7 +168,8 @@ fn an_explanation_names_the_element_and_a_witness_has_documents() {
 #[test]
 fn inspect_shows_the_paths_in_a_list_and_the_starter_reads_them() {
     let folder = Folder::new();
-    folder.write("log", r#"{"op": "order", "lines": [{"item": "pen", "qty": 2}, {"item": "ink", "qty": 0.5}]}"#);
+    let order = r#"{"op": "order", "lines": [{"item": "pen", "qty": 2}, {"item": "ink", "qty": 0.5}]}"#;
+    folder.write("log", format!("{order}\n{order}\n"));
     assert!(folder.line("inspect log").out.contains("[*].item (string), [*].qty (real)"));
     let starter = folder.line("inspect log --starter").out;
     assert!(

@@ -115,7 +115,8 @@ fn a_column_that_cannot_be_read_stops_only_the_rules_that_read_it() {
         }
     }
     let starter = folder.line("inspect duckdb.parquet --starter");
-    assert!(["`term`", "`photo`", "`who.roles`"].iter().all(|column| starter.err.contains(column)), "{starter:?}");
+    assert!(["`term`", "`photo`"].iter().all(|column| starter.err.contains(column)), "{starter:?}");
+    assert!(starter.out.contains("var who_roles: json"), "{starter:?}");
     assert!(folder.write("start.ltl", starter.out).line("run start.ltl duckdb.parquet").status < 2);
 
     folder.write("log.csv", "x\n1\n").write("spec.ltl", "sort X fun wide(X): int var x: X property p: G wide(x) = -5");
