@@ -115,7 +115,7 @@ pub use {
     error::{Error, printable},
     explain::{
         Breach, Drawing, Explanation, Finding, Focus, Graph, Need, OpenObligation, Passage, Reason, Repetition, Rescue,
-        Why, Witness, WitnessEvent,
+        Turn, Why, Witness, WitnessEvent,
     },
     facts::{Datum, FactSources},
     input::{DateOrder, DecimalMark, Format, Log, Notation, TimeUnit},

@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection
 from typing import Any
 
 from ._cells import json_of
+from ._documents import list_file, ocel_file
 from ._native import Table
 
 
@@ -41,7 +42,12 @@ def as_source(log: Any, needed: Callable[[list[str]], Collection[int]], document
         return log
     if _is_a(log, "pm4py.objects.log.obj", "EventLog", "EventStream"):
         return _of_pandas(sys.modules["pm4py"].convert_to_dataframe(log), needed, documents)
-    raise TypeError(f"a log is a path or a frame of pandas, Polars, PyArrow or DuckDB, not {type(log).__name__}")
+    if _is_a(log, "pm4py.objects.ocel.obj", "OCEL"):
+        return ocel_file(log)
+    if isinstance(log, list | tuple):
+        return list_file(log)
+    kinds = "a path, a frame of pandas, Polars, PyArrow or DuckDB, or a list of messages, conversations or events"
+    raise TypeError(f"a log is {kinds}, not {type(log).__name__}")
 
 
 def as_file(table: Any) -> Any:

@@ -96,7 +96,8 @@ class Monitor:
         return Session(self, given, saved)
 
     def run(self, log: Any, **options: Unpack[RunOptions]) -> Any:
-        """Checks a log: a path, or a frame of pandas, Polars, PyArrow or DuckDB.
+        """Checks a log: a path, a frame of pandas, Polars, PyArrow or DuckDB, a log of pm4py, or a list of messages,
+        of conversations or of events.
 
         Returns the records as a Polars frame or a PyArrow table if the log is one, and otherwise as a pandas frame.
         If a case ends with an error, this raises `CaseError` at the end, unless `on_case_error` is "warn".

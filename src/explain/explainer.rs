@@ -51,6 +51,7 @@ impl Explainer<'_> {
             open: Vec::new(),
             is_foreseen: false,
             rescue: None,
+            conversation: Vec::new(),
             automaton: None,
         };
         let is_extended = members.iter().any(|&member| self.context.is_extended[member]);
@@ -130,6 +131,7 @@ impl Explainer<'_> {
                 open.time = wording.time(&subject.trace.events[open.from as usize - 1]);
             }
             self.add_findings(explanation, &members, &subject.trace, culprit);
+            explanation.add_conversation(&subject.trace.turns);
         }
         explanations
     }

@@ -82,8 +82,24 @@ pub struct Explanation {
     pub is_foreseen: bool,
     /// For a permanent violation: when it could still have been avoided, if that is known.
     pub rescue: Option<Rescue>,
+    /// If the log is a conversation: the events that this speaks of, and what the user had last said before them.
+    pub conversation: Vec<Turn>,
     /// If the [`Focus`] asks for it: the property's automaton, with the state that the case is in.
     pub automaton: Option<Result<Drawing, Error>>,
+}
+
+/// One event of a conversation.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Turn {
+    /// Counted from 1.
+    pub event: u64,
+    /// The position of its message, from 1.
+    pub message: u64,
+    /// `system`, `user` or `assistant`; or `call`, `result` or `failed` with the name of the tool.
+    pub activity: String,
+    /// The start of its text, or of a call's arguments, on one line.
+    pub content: String,
 }
 
 /// How one part of a rule comes out at an event, or at each of a run of events.

@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
-use super::explanation::{Explanation, Finding, OpenObligation, Passage, Why, Witness, WitnessEvent};
+use super::explanation::{Explanation, Finding, OpenObligation, Passage, Turn, Why, Witness, WitnessEvent};
 use crate::facts::Datum;
 
 impl Explanation {
@@ -32,6 +32,10 @@ impl Explanation {
                     record["conflict"] = json!(conflict);
                 }
             }
+        }
+        if !self.conversation.is_empty() {
+            let turn = |Turn { event, message, activity, content }: &Turn| json!({ "event": event, "message": message, "activity": activity, "content": content });
+            record["conversation"] = self.conversation.iter().map(turn).collect();
         }
         if let Some(oldest) = self.open.first() {
             let open = |open: &OpenObligation| json!({ "from": open.from, "verdict": open.verdict.as_str(), "values": values_record(&open.values) });

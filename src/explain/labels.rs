@@ -2,6 +2,7 @@
 
 use hashbrown::HashMap;
 
+use super::turns::TURN_COLUMNS;
 use crate::engine::Engine;
 use crate::input::{ACTIVITY_TITLES, CellReader, Log, Points, STANDARD_ACTIVITY, STANDARD_TIME, squeezed};
 use crate::logic::semantics::Event;
@@ -30,7 +31,7 @@ pub struct Labeller {
 }
 
 impl Labeller {
-    /// Also makes the log carry the columns that it wants to see, before any others.
+    /// Also makes the log carry the columns that it wants to see. Only those of a conversation come before them.
     pub fn new(spec: &Spec, log: &mut Log) -> Labeller {
         let names = || {
             spec.variables
@@ -50,7 +51,7 @@ impl Labeller {
     }
 
     pub fn label(&mut self, engine: &Engine, case: u32, event: &Event, before: Option<&Label>) -> Label {
-        let (names, times) = engine.carried.of(case).split_at(ACTIVITY_COLUMNS.len());
+        let (names, times) = engine.carried.of(case)[TURN_COLUMNS.len()..].split_at(ACTIVITY_COLUMNS.len());
         let name = match self.activity {
             Some(var) => engine.database.datum(&event[var as usize], false).to_string(),
             None => names.iter().find(|name| !name.is_empty()).cloned().unwrap_or_default(),

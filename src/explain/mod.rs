@@ -19,6 +19,7 @@ mod replay;
 mod subjects;
 mod svg;
 mod text;
+mod turns;
 mod witness;
 mod wording;
 mod world;
@@ -27,11 +28,12 @@ pub use artist::draw;
 pub use drawing::{Drawing, Graph};
 pub use explainer::Explainer;
 pub use explanation::{
-    Breach, Explanation, Finding, Focus, Need, OpenObligation, Passage, Reason, Repetition, Rescue, Why, Witness,
+    Breach, Explanation, Finding, Focus, Need, OpenObligation, Passage, Reason, Repetition, Rescue, Turn, Why, Witness,
     WitnessEvent,
 };
 pub use labels::Labeller;
 pub use recorder::{Recorder, Trace};
 pub use subjects::Question;
 pub use text::aligned;
+pub use turns::TURN_COLUMNS;
 pub use wording::{rule_text, with_numeric_clock};

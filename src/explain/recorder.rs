@@ -2,8 +2,9 @@
 
 use std::io;
 
-use super::explanation::Focus;
+use super::explanation::{Focus, Turn};
 use super::labels::{Label, Labeller};
+use super::turns::TURN_COLUMNS;
 use super::world::Facts;
 use crate::engine::{Engine, Observer, Record, Sink};
 use crate::error::{Error, Result, fail};
@@ -28,6 +29,8 @@ pub struct Trace {
     pub changes: Vec<(usize, LastVerdict)>,
     /// One for each event, if the log was asked for them.
     pub labels: Vec<Label>,
+    /// One for each event, if the log is a conversation.
+    pub turns: Vec<Turn>,
 }
 
 impl Trace {
@@ -38,6 +41,7 @@ impl Trace {
             name: self.name.clone(),
             rank: self.rank,
             events: self.events[..events].to_vec(),
+            turns: self.turns.iter().take(events).cloned().collect(),
             ..Trace::default()
         };
         self.changes.iter().filter(is_made).for_each(|(property, change)| part.note(*property, change.clone()));
@@ -103,9 +107,10 @@ impl<'a> Recorder<'a> {
         }
     }
 
-    /// Makes the log carry the cell of a bare formula's clock, after all other columns.
-    pub fn watch_clock(&mut self, spec: &Spec, log: &mut Log) {
+    /// Makes the log carry the columns of a conversation before all others, and a bare formula's clock after them.
+    pub fn ask_for_columns(&mut self, spec: &Spec, log: &mut Log) {
         log.carried.clear();
+        log.sought.splice(..0, TURN_COLUMNS.map(String::from));
         let clock = spec.clock.map(|clock| spec.variable(clock.var));
         if let Some(clock) = clock.filter(|clock| matches!(clock.reading, Reading::Moment)) {
             log.sought.push(clock.column.clone());
@@ -152,6 +157,9 @@ impl Observer for Recorder<'_> {
         );
         for (at, verdict) in engine.statuses(case).filter_map(|status| status.verdict()).enumerate() {
             trace.note(at, LastVerdict { verdict, since: trace.events.len(), now: None });
+        }
+        if trace.turns.len() + 1 == trace.events.len() {
+            trace.turns.extend(Turn::of(event, engine.carried.of(case)));
         }
         if let Some(labeller) = &mut self.labeller {
             trace.labels.push(labeller.label(engine, case, &trace.events[trace.events.len() - 1], trace.labels.last()));

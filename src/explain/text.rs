@@ -14,10 +14,10 @@ impl Explanation {
     ///
     /// `with_formulas` adds the condition that the engine has computed, which may speak of its own timers and totals.
     pub fn lines(&self, with_formulas: bool) -> Vec<String> {
-        self.lines_with(with_formulas, &mut add_witness)
+        [self.lines_with(with_formulas, &mut add_witness), self.conversation_lines()].concat()
     }
 
-    /// The same, where the caller says how a witness is written.
+    /// The same without the conversation, where the caller says how a witness is written.
     pub(crate) fn lines_with(&self, with_formulas: bool, add_witness: &mut WitnessWriter) -> Vec<String> {
         let mut lines = Vec::from_iter((!self.rule.is_empty()).then(|| format!("the rule: {}", self.rule)));
         lines.extend(self.findings.iter().map(|finding| finding.text.clone()));

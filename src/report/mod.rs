@@ -125,7 +125,10 @@ impl Review {
                 }
                 Moment {
                     event: label.map(|_| at as u64 + 1),
-                    activity: label.map_or(String::new(), |label| self.activities[label.activity as usize].clone()),
+                    activity: match trace.turns.get(at) {
+                        Some(turn) => turn.activity.clone(),
+                        None => label.map_or(String::new(), |label| self.activities[label.activity as usize].clone()),
+                    },
                     time: now.or_else(|| Some(self.time_datum(label?.time.as_ref()?))),
                     verdicts: self.places.iter().map(|&place| verdicts[place]).collect(),
                 }

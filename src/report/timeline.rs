@@ -8,7 +8,7 @@ use super::Review;
 use super::reasons::Topic;
 use super::text::{counted, datum_text, shortened};
 use crate::error::printable;
-use crate::explain::{Explanation, Trace, Why};
+use crate::explain::{Explanation, TURN_COLUMNS, Trace, Why};
 
 /// A case of up to so many events is shown whole.
 const MOST_EVENTS: usize = 24;
@@ -106,6 +106,20 @@ impl Review {
         let time =
             |at: usize| trace.labels[at].time.as_ref().map_or(String::new(), |time| datum_text(&self.time_datum(time)));
         let activity = |at: usize| printable(&self.activities[trace.labels[at].activity as usize]).into_owned();
+        if trace.turns.len() == trace.events.len() {
+            let mut columns = vec![
+                column("message", &|at| trace.turns[at].message.to_string()),
+                column("activity", &|at| printable(&trace.turns[at].activity).into_owned()),
+                column("content", &|at| printable(&trace.turns[at].content).into_owned()),
+            ];
+            // Those three show the variables that read a conversation's own columns.
+            let is_shown = |var: usize| {
+                let title = self.rules.variables[var].column.split('.').next().unwrap_or_default();
+                self.rules.variables[var].is_input() && (title == "result" || TURN_COLUMNS.contains(&title))
+            };
+            columns.extend(variables.iter().filter(|&&var| !is_shown(var)).map(of_variable));
+            return columns;
+        }
         let mut columns = Vec::from_iter(variables.iter().map(of_variable));
         for label in [column("activity", &activity), column("time", &time)] {
             if label.cells.iter().any(|cell| !cell.is_empty()) {

@@ -200,7 +200,7 @@ impl Specification {
             recorder.labeller = labeller;
             // An obligation that starts at the event in focus may fail at any later one.
             recorder.last_event = focus.event.filter(|_| is_review);
-            recorder.watch_clock(&self.spec, &mut log);
+            recorder.ask_for_columns(&self.spec, &mut log);
             let run = engine.prepare(is_review).and_then(|()| engine.settle()).and_then(|()| {
                 if !is_review {
                     return run_log(engine, log, false, &mut recorder);

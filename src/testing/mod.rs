@@ -18,7 +18,7 @@ mod service;
 mod sink;
 
 pub use bulk::bulk;
-pub use readers::{cells, declare, facts, monitor, specification, state, table, trace};
+pub use readers::{cells, conversations, declare, facts, monitor, objects, specification, state, table, trace};
 pub use service::{checkpoint, service};
 
 /// How much is checked on one sample.
@@ -199,6 +199,9 @@ mod tests {
             (declare, include_bytes!("../../tests/samples/desk.decl")),
             (facts, include_bytes!("../../tests/samples/shop.facts")),
             (trace, include_bytes!("../../tests/samples/shop-first.csv")),
+            (conversations, include_bytes!("../../examples/support/runs.json")),
+            (objects, include_bytes!("../../tests/samples/second.jsonocel")),
+            (objects, include_bytes!("../../tests/samples/second.xmlocel")),
             (table, include_bytes!("../../tests/samples/office-first.parquet")),
         ];
         for (check, bytes) in samples {

@@ -11,7 +11,7 @@ use crate::runtime::format::{PREAMBLE_BYTES, checksum};
 use crate::runtime::{Case, NoFacts, Program, Value};
 use crate::store::SavedState;
 use crate::syntax::declare::{Edition, translate};
-use crate::{Log, Monitor, Session, Specification};
+use crate::{Format, Log, Monitor, Session, Specification};
 
 /// A compiled monitor, a saved state, and events that follow it.
 struct Sample {
@@ -94,6 +94,28 @@ pub fn trace(bytes: &[u8]) {
         let starter = inspection.starter();
         Specification::parse(&starter).unwrap_or_else(|error| panic!("{error}\n{inspection}\n{starter}"));
     }
+}
+
+/// Inspecting reads every column. If it succeeds, the starter must parse, and run on the same bytes.
+fn document(bytes: &[u8], format: Option<Format>) {
+    let log = || format.into_iter().fold(Log::from_bytes("fuzz", bytes), Log::format);
+    let outcome = log().inspect().and_then(|inspection| {
+        let starter = inspection.starter();
+        let rules = Specification::parse(&starter).unwrap_or_else(|error| panic!("{error}\n{starter}"));
+        let monitor = rules.total_budget(100_000).budget(20_000).compile()?;
+        monitor.session().run(log(), &mut Quiet::default()).map(drop)
+    });
+    assert!(!outcome.is_err_and(|error| error.to_string().contains("reading the trace failed")));
+}
+
+/// Conversations, or whatever other JSON document the bytes turn out to be.
+pub fn conversations(bytes: &[u8]) {
+    document(bytes, bytes.len().is_multiple_of(2).then_some(Format::Chat));
+}
+
+/// An object-centric log, as JSON or XML.
+pub fn objects(bytes: &[u8]) {
+    document(bytes, bytes.len().is_multiple_of(2).then_some(Format::Ocel));
 }
 
 /// Parquet, Arrow or a workbook. Inspecting reads every column.

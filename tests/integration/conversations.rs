@@ -8,7 +8,7 @@ const RULE: &str = "var message: int\nproperty p: G message > 0";
 /// These columns of each event, without the empty ones.
 pub fn cells(done: &Done, columns: &[&str]) -> Vec<String> {
     let event = |record: &serde_json::Value| {
-        let cell = |column: &&str| record[*column].as_str().or(record["cells"][*column].as_str()).map(String::from);
+        let cell = |column: &&str| record["cells"][*column].as_str().or(record[*column].as_str()).map(String::from);
         Vec::from_iter(columns.iter().filter_map(cell).filter(|cell| !cell.is_empty())).join(" | ")
     };
     done.records().iter().map(event).collect()
@@ -201,4 +201,26 @@ fn a_resumed_run_goes_on_in_its_conversation_and_another_file_starts_anew() {
     assert_eq!(run("b.jsonl", format!("[{HELLO}]\n")), "1 / 1");
     assert_eq!(run("b.jsonl", format!("[{HELLO}]\n[{HELLO}]\n")), "2 / 1");
     assert_eq!(run("b2.json", format!("[ {HELLO}, {HELLO}]")), "1 1 / 1 2");
+}
+
+#[test]
+fn inspect_lists_the_tools_and_its_starter_runs() {
+    let folder = Folder::like("examples/support");
+    let refund = folder.line("inspect runs.json --format jsonl").records()[0]["tools"][1].clone();
+    assert_eq!((&refund["tool"], &refund["calls"]), (&"refund".into(), &3.into()));
+    assert_eq!(refund["paths"][2].to_string(), r#"{"path":"args.skus[]","types":["string"],"count":4}"#);
+    let done =
+        folder.write("start.ltl", folder.line("inspect runs.json --starter").out).every(&["start.ltl", "runs.json"]);
+    assert!(done.status == 0 && done.err.is_empty() && done.column("property").contains("looked_up_1"), "{done:?}");
+}
+
+#[test]
+fn explanations_and_reports_show_what_was_said_and_called() {
+    let folder = Folder::like("examples/support");
+    folder.write("r.ltl", "var tool: string default \"\"\nproperty p: G tool != \"refund\"");
+    let turns = folder.line("explain r.ltl runs.json --format jsonl").records()[0]["conversation"].clone();
+    assert_eq!(turns[0].to_string(), r#"{"event":6,"message":6,"activity":"user","content":"Yes, please."}"#);
+    assert_eq!(turns[1]["activity"], "call refund");
+    let report = folder.line("report r.ltl runs.json").out;
+    assert!(report.contains("Shall I refund both?") && report.contains("result get_order"));
 }

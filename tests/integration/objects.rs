@@ -1,46 +1,17 @@
 //! Object-centric logs: OCEL 1.0 and 2.0, as JSON and XML.
 #![cfg(feature = "cli")]
 
+use serde_json::json;
+
 use crate::conversations::cells;
-use crate::support::every;
+use crate::support::{Folder, every};
 
 const RULE: &str = "var activity: bool present\nproperty p: G activity";
 
-const JSON_2: &str = r#"{"events": [
-{"id": "e2", "type": "pay", "time": "2024-01-01T12:00:00+01:00", "attributes": [{"name": "cost", "value": "2.50"}],
- "relationships": [{"objectId": "o1", "qualifier": "paid"}, {"objectId": "o1", "qualifier": "closed"}]},
-{"id": "e1", "type": "order", "time": "2024-01-01T10:00:00Z",
- "relationships": [{"objectId": "o1", "qualifier": "placed"}, {"objectId": "i&1", "qualifier": ""}]},
-{"id": "e0", "type": "rest", "time": "2024-01-01T11:00:00Z"}],
-"objects": [{"id": "o1", "type": "orders", "relationships": [{"objectId": "i&1", "qualifier": "has"}], "attributes": [
- {"name": "open", "time": "2024-01-01T11:00:00Z", "value": false}, {"name": "open", "time": "1970-01-01T00:00:00Z", "value": "1"},
- {"name": "note", "time": "2024-01-01T10:30:00Z", "value": "a<b"}]}, {"id": "i&1", "type": "items"}],
-"eventTypes": [{"name": "pay", "attributes": [{"name": "cost", "type": "float"}]}],
-"objectTypes": [{"name": "orders", "attributes": [{"name": "open", "type": "boolean"}]}]}"#;
-
-const XML_2: &str = r#"<?xml version="1.0"?><log><object-types><object-type name="orders"><attributes>
-<attribute name="open" type="boolean"/></attributes></object-type></object-types>
-<event-types><event-type name="pay"><attributes><attribute name="cost" type="float"/></attributes></event-type></event-types>
-<objects><object id="o1" type="orders"><attributes><attribute name="open" time="2024-01-01T11:00:00Z">0</attribute>
-<attribute name="open" time="1970-01-01T00:00:00Z">True</attribute><attribute name="note" time="2024-01-01T10:30:00Z">a&lt;<![CDATA[b]]></attribute>
-</attributes><objects><relationship object-id="i&amp;1" qualifier="has"/></objects></object><object id="i&amp;1" type="items"/></objects>
-<events><event id="e2" type="pay" time="2024-01-01T12:00:00+01:00"><attributes><attribute name="cost">2.50</attribute></attributes>
-<objects><relationship object-id="o1" qualifier="paid"/><object object-id="o1" relationship="closed"/></objects></event>
-<event id="e1" type="order" time="2024-01-01T10:00:00Z"><objects><relationship object-id="o1" qualifier="placed"/>
-<relationship object-id="i&amp;1"/></objects></event><event id="e0" type="rest" time="2024-01-01T11:00:00Z"/></events></log>"#;
-
-const JSON_1: &str = r#"{"ocel:global-log": {"ocel:object-types": ["orders", "vans"]}, "ocel:events": {
-"e2": {"ocel:activity": "pay", "ocel:timestamp": "2024-01-02 10:00:00", "ocel:omap": ["o1"], "ocel:vmap": {"cost": 2.5}},
-"e1": {"ocel:activity": "order", "ocel:timestamp": "2024-01-01", "ocel:omap": ["o1", "o1"], "ocel:vmap": {"cost": NaN}}},
-"ocel:objects": {"o1": {"ocel:type": "orders", "ocel:ovmap": {"n": 3}}}}"#;
-
-const XML_1: &str = r#"<log><global scope="event"><string key="activity" value="__INVALID__"/></global><global scope="log">
-<list key="object-types"><string key="object-type" value="vans"/></list></global><events>
-<event><string key="id" value="e2"/><string key="activity" value="pay"/><date key="timestamp" value="2024-01-02T10:00:00"/>
-<list key="omap"><string key="object-id" value="o1"/></list><list key="vmap"><float key="cost" value="2.5"/></list></event>
-<event><string key="id" value="e1"/><string key="activity" value="order"/><date key="timestamp" value="2024-01-01T00:00:00"/>
-<list key="omap"><string key="object-id" value="o1"/></list><list key="vmap"><float key="cost" value="nan"/></list></event></events>
-<objects><object><string key="id" value="o1"/><string key="type" value="orders"/><list key="ovmap"><int key="n" value="3"/></list></object></objects></log>"#;
+const JSON_2: &str = include_str!("../samples/second.jsonocel");
+const XML_2: &str = include_str!("../samples/second.xmlocel");
+const JSON_1: &str = include_str!("../samples/first.jsonocel");
+const XML_1: &str = include_str!("../samples/first.xmlocel");
 
 fn events(log: &str, columns: &[&str]) -> (Vec<String>, String) {
     let done = every(RULE, log, &Vec::from_iter(columns.iter().flat_map(|column| ["--carry", column])));
@@ -107,4 +78,16 @@ fn a_cut_log_keeps_its_events_unless_the_rest_could_change_their_verdicts() {
         done.assert_refused(&["cut short", reason]);
         assert_eq!(done.out, "");
     }
+}
+
+#[test]
+fn inspect_says_which_activities_concern_which_types_and_its_starter_runs() {
+    let folder = Folder::like("examples/parcels");
+    let items = folder.line("inspect log.json --format jsonl").records()[0]["object_types"][0].clone();
+    assert_eq!((&items["type"], &items["objects"]), (&json!("items"), &json!(3)));
+    assert_eq!(items["activities"][1], json!({ "activity": "place order", "events": 2, "objects": [1, 2] }));
+    folder.write("start.ltl", folder.line("inspect log.json --starter").out);
+    let done = folder.line("run start.ltl log.json --report violations --format jsonl --property items_finished");
+    assert_eq!((&*done.column("message"), &*done.err), ("i2 did not finish in time.", ""));
+    assert_eq!(folder.line("inspect log.json --case items --format jsonl").column("cases"), "3");
 }

@@ -7,7 +7,7 @@ mod outline;
 mod text;
 mod walk;
 
-use super::columns::Columns;
+use super::columns::{Columns, Need};
 use super::encoding::decode;
 use super::json_paths::rest_of_path;
 use super::log::Format;
@@ -121,8 +121,10 @@ fn spans_lines(input: &mut Input, start: usize) -> bool {
 
 /// Whether the rules read this key, or a path into it.
 fn is_read(columns: &Columns, key: &str) -> bool {
-    let mut names = columns.list.iter().map(|column| &column.name);
-    names.any(|name| name == key || rest_of_path(name, key).is_some()) || !columns.loose_matches(key).is_empty()
+    let is_asked_for = |column: usize| columns.list[column].need > Need::Optional || columns.list[column].has_variable;
+    let names_it = |name: &str| name == key || rest_of_path(name, key).is_some();
+    let exact = (0..columns.len()).filter(|&column| names_it(&columns.list[column].name));
+    exact.chain(columns.loose_matches(key)).any(is_asked_for)
 }
 
 fn layout(input: &mut Input, start: usize, columns: &Columns, content: Option<Content>) -> Layout {
