@@ -103,7 +103,6 @@ impl Reference {
 #[derive(Clone, Default)]
 pub struct Conversation {
     messages: u64,
-    is_rpc: bool,
     calls: HashMap<Reference, Arc<Call>>,
     /// The unanswered requests of JSON-RPC that call no tool. Each side numbers its own, so a call may have the same id.
     other_requests: HashSet<Reference>,
@@ -122,19 +121,13 @@ pub fn is_message(json: &str) -> bool {
 }
 
 impl Conversation {
-    /// Whether its last message was one of JSON-RPC.
-    pub fn is_rpc(&self) -> bool {
-        self.is_rpc
-    }
-
     /// The events of the next message: its results, then its text, then its calls.
     ///
     /// A tool that the model's provider runs has its call and its result in one message. That result follows the call.
     pub fn events(&mut self, json: &str) -> Reading<Vec<MessageEvent>> {
         self.messages += 1;
         let message = Fields::of(json)?;
-        self.is_rpc = message.has("jsonrpc");
-        let mut events = if self.is_rpc {
+        let mut events = if message.has("jsonrpc") {
             Vec::from_iter(self.rpc_message(&message)?)
         } else if message.has("role") && message.text("type")? != "additional_tools" {
             self.chat_message(&message)?

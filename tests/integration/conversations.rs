@@ -127,6 +127,14 @@ fn mcp_pairs_answers_with_calls_only() {
 }
 
 #[test]
+fn a_batch_continues_a_log_of_mcp_and_a_list_of_logs_has_several() {
+    let call = r#"{"jsonrpc":"2.0","id":1,"method":"tools/call","params":{"name":"a"}}"#;
+    for (log, cases) in [("[C]\n[C]\nC", "1 1 1"), ("[C,[C],C]", "1 1 1"), ("[[C,C],[C]]", "1 1 2")] {
+        assert_eq!(every(RULE, &log.replace('C', call), &[]).column("case"), cases, "{log}");
+    }
+}
+
+#[test]
 fn a_call_in_an_unknown_form_is_refused() {
     for (message, words) in [
         (r#"{"role":"model","content":"x"}"#, "the role `model`"),
@@ -177,7 +185,8 @@ fn lines_stay_plain_where_the_rules_run_on_them() {
     let done = every(spec, HELLO, &[]);
     assert!(done.verdicts() == "CV" && done.err.contains("--input-format chat"), "{done:?}");
     every(spec, HELLO, &["--input-format", "chat"]).assert_quiet("PS");
-    every("F role = \"user\"", &format!("[{HELLO}]"), &["--input-format", "json"]).assert_quiet("PS");
+    every("F role = \"user\"", &format!("[{HELLO}]"), &[]).assert_quiet("PS");
+    every(RULE, &format!("[{HELLO}]"), &["--input-format", "json"]).assert_refused(&["no column `message`"]);
 }
 
 #[test]

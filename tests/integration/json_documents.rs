@@ -39,7 +39,7 @@ fn what_gave_verdicts_line_by_line_keeps_them() {
     assert!(done.verdicts() == "CS" && done.err.contains("--events Records"), "{done:?}");
     let orders = "{\"id\":1,\"lines\":[{\"n\":1}]}\n{\"id\":2,\"lines\":[{\"n\":1}]}\n";
     every(RULE, orders, &[]).assert_refused(&["line 1", "no column `n`"]);
-    for first in ["{\"n\":", "{\"n\":1,\"a", "{\"n\":{", "[INFO] started"] {
+    for first in ["{\"n\":", "{\"n\":1,\"a", "{\"n\":{", "[INFO] started", r#"{"columns":[{"name":"n"}]}"#] {
         let log = format!("{first}\n{{\"n\":1}}\n{{\"n\":3}}\n");
         assert_eq!(every(RULE, &log, &["--on-bad-row", "skip", "--input-format", "jsonl"]).verdicts(), "CS PV");
     }

@@ -127,6 +127,20 @@ fn is_read(columns: &Columns, key: &str) -> bool {
     exact.chain(columns.loose_matches(key)).any(is_asked_for)
 }
 
+/// Whether the rules may be about a conversation, and not about its messages as they stand.
+fn reads_conversation(columns: &Columns) -> bool {
+    columns.takes_all
+        || MESSAGE_COLUMNS.iter().any(|name| is_read(columns, name))
+        || columns.list.iter().any(|column| column.has_variable && column.name.starts_with("case:"))
+}
+
+/// Whether another object follows at `end`, and if so, whether it starts with this key.
+fn next_starts_with(input: &mut Input, end: usize, key: &str) -> Option<bool> {
+    let (start, _) = first_byte(input, end)?;
+    look_for(input, start, |bytes| memchr::memchr(b':', bytes));
+    Some(outline(&input.at_hand().0[start..]).first().is_some_and(|(first, _)| first == key))
+}
+
 fn layout(input: &mut Input, start: usize, columns: &Columns, content: Option<Content>) -> Layout {
     let spans_lines = spans_lines(input, start);
     std::io::BufRead::consume(input, start);
@@ -151,7 +165,7 @@ fn layout(input: &mut Input, start: usize, columns: &Columns, content: Option<Co
         };
         let can_run =
             !columns.takes_all && (0..columns.len()).all(|column| !columns.is_required(column) || has(column));
-        let reads_chat = columns.takes_all || MESSAGE_COLUMNS.iter().any(|name| is_read(columns, name));
+        let reads_chat = reads_conversation(columns);
         if can_run && !keys.iter().any(|key| is_read(columns, key)) {
             let advice = match &lists[..] {
                 _ if is_chat && reads_chat => Some("a conversation, give `--input-format chat`".into()),
@@ -173,9 +187,11 @@ fn layout(input: &mut Input, start: usize, columns: &Columns, content: Option<Co
     // An order with its list of items looks like a list of events with a few keys around it. It is an event if the rules
     // read that list, or if more objects follow. Files such as CloudTrail's, with nothing but the list, may be joined.
     let is_event = lists.is_empty()
-        || is_whole && !is_asked && lists.iter().any(|key| is_read(columns, key))
-        || is_whole && !is_asked && keys.len() > 1 && first_byte(input, length).is_some()
-        || columns.takes_all && !spans_lines && !is_asked && (lists.len() > 1 || first_byte(input, length).is_some());
+        || is_whole
+            && !is_asked
+            && (lists.iter().any(|key| is_read(columns, key))
+                || columns.takes_all && !spans_lines && lists.len() > 1
+                || next_starts_with(input, length, &keys[0]).is_some_and(|is_alike| !is_alike || keys.len() > 1));
     match is_event {
         false => Layout::Around(lists),
         true if spans_lines || is_asked => Layout::Item,

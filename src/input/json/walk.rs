@@ -2,7 +2,7 @@
 
 use super::outline::{holds_messages, holds_records, outline};
 use super::text::{JsonText, Piece};
-use super::which_key;
+use super::{is_read, reads_conversation, which_key};
 use crate::error::{Result, excerpt, nearest};
 use crate::input::batch::{Document, TraceMark};
 use crate::input::columns::{CASE, Columns, STANDARD_CASE};
@@ -43,6 +43,10 @@ pub struct Walk<'a> {
     conversation_key: String,
     /// The position of the conversation in the file.
     position: u64,
+    /// The depth of its first message.
+    conversation_depth: usize,
+    /// Whether its messages stand in no list. A later file may continue such a log, so its case is an ordinary one.
+    is_log: bool,
     /// Whether it has given no event yet.
     is_new: bool,
     conversations_with_events: u64,
@@ -73,6 +77,8 @@ impl<'a> Walk<'a> {
             conversation: Conversation::default(),
             conversation_key: "messages".into(),
             position: 0,
+            conversation_depth: 0,
+            is_log: false,
             is_new: false,
             conversations_with_events: 0,
             case_keys: Vec::new(),
@@ -145,6 +151,10 @@ impl<'a> Walk<'a> {
         let members = outline(object);
         let has = |key: &str| members.iter().any(|(known, _)| known == key);
         let is_known = self.content.is_some();
+        let columns = self.events.columns();
+        if !is_known && !reads_conversation(columns) && members.iter().any(|(key, _)| is_read(columns, key)) {
+            return self.event();
+        }
         let is_inside = is_known && self.boundary == Boundary::None;
         if is_inside && (has("role") || has("type") || has("jsonrpc")) || is_message(&decode(object)) {
             return self.message();
@@ -216,7 +226,7 @@ impl<'a> Walk<'a> {
             }
             let column = format!("case:{key}");
             let is_late = !is_whole && self.messages > earlier_messages;
-            if is_late && super::is_read(self.events.columns(), &column) {
+            if is_late && is_read(self.events.columns(), &column) {
                 let limit = EVENT_BYTES >> 20;
                 let cause = format!("`{}` comes after more than {limit} MiB of messages; put it first", excerpt(&key));
                 return Err(self.text.fault(&cause));
@@ -248,12 +258,8 @@ impl<'a> Walk<'a> {
     fn message(&mut self) -> Result<()> {
         self.content = Some(Content::Conversations);
         let mut piece = self.text.value()?;
-        let is_batch =
-            self.boundary == Boundary::List && Fields::of(&piece.json).is_ok_and(|message| message.has("jsonrpc"));
-        if std::mem::replace(&mut self.boundary, Boundary::None) != Boundary::None && !is_batch {
-            self.conversation = Conversation::default();
-            self.position += 1;
-            self.is_new = true;
+        if self.boundary != Boundary::None {
+            self.cross_boundary(&piece.json);
         }
         if self.messages == 0 {
             self.events.announce(Document::Conversations, &mut self.text.input.batch);
@@ -288,13 +294,26 @@ impl<'a> Walk<'a> {
         Ok(())
     }
 
+    /// Begins a conversation with this message, unless it is one of JSON-RPC in or after a batch.
+    fn cross_boundary(&mut self, message: &str) {
+        let rpc = Fields::of(message).ok().filter(|message| message.has("jsonrpc"));
+        let is_batch = std::mem::replace(&mut self.boundary, Boundary::None) == Boundary::List
+            && rpc.as_ref().is_some_and(|message| message.text("method").is_ok_and(|method| method != "initialize"))
+            // In a list of lists, each inner list is a log of its own.
+            && (self.depth < 3 || self.depth > self.conversation_depth);
+        if !is_batch {
+            self.conversation = Conversation::default();
+            self.conversation_depth = self.depth;
+            self.position += 1;
+            self.is_new = true;
+            self.is_log = self.position == 1 && (self.depth == 1 || self.depth == 2 && rpc.is_some());
+        }
+    }
+
     /// A conversation ends where the next begins, as a trace of XES does, unless the cases are those of an event's column.
-    ///
-    /// Messages that stand in no list are a log that may be continued, so their case is an ordinary one.
     fn mark(&self) -> TraceMark {
         let case = &self.events.columns().list[CASE].name;
-        let is_log = self.position == 1 && self.depth == 1 || self.conversation.is_rpc() && self.case_keys.is_empty();
-        let is_case = case.starts_with("case:") && !is_log;
+        let is_case = case.starts_with("case:") && !self.is_log;
         TraceMark { is_start: is_case && self.is_new, is_unnamed: is_case && case == STANDARD_CASE, namesakes: 0 }
     }
 }
