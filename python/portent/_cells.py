@@ -1,5 +1,6 @@
 """The text of a cell, for the values that the native part does not know by itself."""
 
+import dataclasses
 import datetime
 import decimal
 import enum
@@ -52,6 +53,11 @@ def json_of(value: Any) -> str:
         return "[" + ",".join(sorted(map(json_of, value))) + "]"
     if isinstance(value, (list, tuple)) or (numpy is not None and isinstance(value, numpy.ndarray)):
         return "[" + ",".join(map(json_of, value)) + "]"
+    # The clients of OpenAI, Anthropic and MCP return their messages as models of Pydantic.
+    if hasattr(value, "model_dump"):
+        return json_of(value.model_dump(by_alias=True))
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return json_of({field.name: getattr(value, field.name) for field in dataclasses.fields(value)})
     text = text_of(value)
     is_plain = isinstance(value, (numbers.Number, datetime.timedelta)) and re.fullmatch(r"-?[\d.]+([eE][-+]?\d+)?", text)
     return text if is_plain or text in ("true", "false") else json.dumps(text or None)

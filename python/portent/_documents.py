@@ -2,35 +2,10 @@
 
 from __future__ import annotations
 
-import dataclasses
-import decimal
-import json
-import math
-import sys
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Iterator
 from typing import Any
 
-from ._cells import text_of
-
-
-def json_of(value: Any) -> str:
-    """`json.dumps` would round a `Decimal`, and knows neither dates nor the message objects of a model's client."""
-    if value is None or isinstance(value, str | bool):
-        return json.dumps(value)
-    if isinstance(value, Mapping):
-        return "{" + ",".join(f"{json.dumps(text_of(key))}:{json_of(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, list | tuple | Set):
-        return "[" + ",".join(map(json_of, value)) + "]"
-    if hasattr(value, "model_dump"):
-        return json_of(value.model_dump(by_alias=True))
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        return json_of({field.name: getattr(value, field.name) for field in dataclasses.fields(value)})
-    numpy = sys.modules.get("numpy")
-    if numpy is not None and isinstance(value, numpy.ndarray | numpy.bool_ | numpy.integer | numpy.floating):
-        return json_of(value.tolist())
-    text = text_of(value)
-    is_number = isinstance(value, int) or (isinstance(value, float | decimal.Decimal) and math.isfinite(value))
-    return text if is_number else json.dumps(text or None)
+from ._cells import json_of
 
 
 def list_file(items: Any) -> bytes:
