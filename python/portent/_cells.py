@@ -59,7 +59,9 @@ def json_of(value: Any) -> str:
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         return json_of({field.name: getattr(value, field.name) for field in dataclasses.fields(value)})
     text = text_of(value)
-    is_plain = isinstance(value, (numbers.Number, datetime.timedelta)) and re.fullmatch(r"-?[\d.]+([eE][-+]?\d+)?", text)
+    is_plain = isinstance(value, (numbers.Number, datetime.timedelta)) and re.fullmatch(
+        r"-?[\d.]+([eE][-+]?\d+)?", text
+    )
     return text if is_plain or text in ("true", "false") else json.dumps(text or None)
 
 

@@ -9,6 +9,7 @@ use crate::input::{BadCell, Batch, CellReader, Conventions, Points, date_text, d
 use crate::logic::Rat;
 
 const MOST_DISTINCT: usize = 10_000;
+const MOST_PATHS_LISTED: usize = 20;
 const MOST_LISTED: usize = 100;
 /// Numbers under a title that ends so name something, and are not for arithmetic.
 const NAME_ENDINGS: [&str; 9] = ["resource", "user", "code", "zip", "number", "key", "name", "org", "group"];
@@ -185,7 +186,11 @@ impl ColumnSurvey {
         let mut counts = Vec::from_iter(self.counts.iter().filter(|(cell, _)| range.is_none() || !is_missing(cell)));
         counts.sort_by_key(|&(cell, count)| (std::cmp::Reverse(count), cell));
         ColumnProfile {
-            paths: if kind == "list" { self.paths.paths() } else { Vec::new() },
+            paths: if kind == "list" {
+                self.paths.paths().into_iter().take(MOST_PATHS_LISTED).collect()
+            } else {
+                Vec::new()
+            },
             longest: self.paths.longest,
             title: self.title.clone(),
             kind,

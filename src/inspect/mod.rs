@@ -193,7 +193,16 @@ impl Log {
         let (columns, title) = (&survey.columns, |number: usize| survey.columns[number].title.clone());
         let profile = |(number, column): (usize, &ColumnSurvey)| column.profile(cases.count(), roles.is_name(number));
         let is_real = |(number, column): &(usize, &ColumnSurvey)| *number != CASE || column.has_cells();
-        let profiles: Vec<ColumnProfile> = columns.iter().enumerate().filter(is_real).map(profile).collect();
+        let mut profiles: Vec<ColumnProfile> = columns.iter().enumerate().filter(is_real).map(profile).collect();
+        // The paths in these columns are listed for each tool or object type instead.
+        for profile in &mut profiles {
+            match &*profile.title {
+                "text" if survey.tools.is_some() => (profile.kind, profile.paths) = ("string", Vec::new()),
+                "args" | "result" if survey.tools.is_some() => profile.paths.clear(),
+                "objects" if survey.objects.is_some() => profile.paths.clear(),
+                _ => {}
+            }
+        }
         let time = roles
             .time
             .and_then(|time| profiles.iter().find(|profile| profile.title == title(time) && profile.range.is_some()));

@@ -1,14 +1,16 @@
 //! The object types of an object-centric log, the activities that concern each, and first rules about their objects.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::fmt::{self, Write};
 
+use serde_json::value::RawValue;
 use serde_json::{Value, json};
 
 use super::cases::{CaseSurvey, Habits};
+use super::paths::PathSurvey;
 use super::starter::{round_up, variable_name};
-use crate::error::{excerpt, is_unsafe};
+use crate::error::{excerpt, is_unsafe, printable};
 use crate::explain::aligned;
 use crate::input::{CellReader, Number, decode};
 use crate::logic::quote;
@@ -32,6 +34,8 @@ pub struct ObjectType {
     pub objects: u64,
     pub habits: Habits,
     activities: BTreeMap<String, Concern>,
+    /// Those in its objects' entries of the column `objects`.
+    paths: PathSurvey,
 }
 
 /// Follows each object as a case.
@@ -47,9 +51,11 @@ impl ObjectSurvey {
     pub fn take<'a>(&mut self, cell: impl Fn(&str) -> &'a [u8]) {
         let activity = cell("activity");
         let time = CellReader::default().timestamp(cell("time")).map(Number::exact).ok();
+        let objects: HashMap<String, &RawValue> = serde_json::from_slice(cell("objects")).unwrap_or_default();
         for (kind, cases) in &mut self.0 {
             let ids: Vec<String> = serde_json::from_slice(cell(&kind.name)).unwrap_or_default();
             ids.iter().for_each(|id| cases.add(id.as_bytes(), false, Some(activity), time.clone()));
+            ids.iter().filter_map(|id| objects.get(id)).for_each(|object| kind.paths.add(object.get()));
             let name = decode(activity);
             if !ids.is_empty() && (kind.activities.len() < MOST_ACTIVITIES || kind.activities.contains_key(&*name)) {
                 let first = Concern { events: 0, least: usize::MAX, most: 0 };
@@ -80,7 +86,7 @@ pub struct ObjectTypes(pub Vec<ObjectType>);
 impl ObjectTypes {
     pub fn to_json(&self) -> Value {
         let activity = |(name, Concern { events, least, most }): (&String, &Concern)| json!({ "activity": name, "events": events, "objects": [least, most] });
-        let kind = |kind: &ObjectType| json!({ "type": kind.name, "objects": kind.objects, "activities": Vec::from_iter(kind.activities.iter().map(activity)) });
+        let kind = |kind: &ObjectType| json!({ "type": kind.name, "objects": kind.objects, "paths": kind.paths.paths(), "activities": Vec::from_iter(kind.activities.iter().map(activity)) });
         self.0.iter().map(kind).collect()
     }
 
@@ -117,7 +123,7 @@ impl ObjectTypes {
 
 impl fmt::Display for ObjectTypes {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        for ObjectType { name, objects, activities, .. } in &self.0 {
+        for ObjectType { name, objects, activities, paths, .. } in &self.0 {
             writeln!(
                 f,
                 "\nobject type {}: {objects} object{} in events",
@@ -131,6 +137,11 @@ impl fmt::Display for ObjectTypes {
             };
             if !activities.is_empty() {
                 writeln!(f, "{}", aligned(&Vec::from_iter(activities.iter().map(row))).join("\n"))?;
+            }
+            let own = paths.paths().into_iter().filter(|(path, _)| path != ".type" && path != ".qualifiers[*]");
+            let own = Vec::from_iter(own.map(|(path, kind)| format!("{} ({kind})", printable(&path))));
+            if !own.is_empty() {
+                writeln!(f, "  in `objects`: {}", own.join(", "))?;
             }
         }
         Ok(())

@@ -2,11 +2,19 @@
 
 use crate::logic::{Document, quote, word_or_quote};
 
-const MOST_PATHS: usize = 20;
+const MOST_PATHS: usize = 60;
 const MOST_DOCUMENTS: usize = 1_000;
 const KINDS: [&str; 4] = ["string", "int", "real", "bool"];
 
-#[derive(Default)]
+/// Stands in a path for keys such as `card_4421` or `2024-05-20`. They are data, and there is no end to them.
+pub const ANY_KEY: &str = "[KEY]";
+
+/// The step to a member, as a rule writes it.
+pub fn step(key: &str) -> String {
+    if word_or_quote(key) == key { format!(".{key}") } else { format!("[{}]", quote(key)) }
+}
+
+#[derive(Clone, Debug, Default)]
 pub struct PathSurvey {
     documents: usize,
     /// Each path, and how often it has held each of [`KINDS`].
@@ -34,8 +42,8 @@ impl PathSurvey {
             }
             Document::Object(members) if path.len() < 80 => {
                 for (key, value) in members.iter().take(100) {
-                    let step =
-                        if word_or_quote(key) == **key { format!(".{key}") } else { format!("[{}]", quote(key)) };
+                    let is_data = key.bytes().filter(u8::is_ascii_digit).count() >= 3;
+                    let step = if is_data { ANY_KEY.into() } else { step(key) };
                     self.visit(value, &format!("{path}{step}"));
                 }
                 return;
@@ -47,6 +55,11 @@ impl PathSurvey {
             self.found.push((path.into(), [0; 4]));
         }
         self.found.get_mut(place).into_iter().for_each(|(_, counts)| counts[kind] += 1);
+    }
+
+    /// Each path after `start`, and its type.
+    pub fn paths_from(&self, start: &str) -> impl Iterator<Item = (String, &'static str)> {
+        self.paths().into_iter().map(move |(path, kind)| (format!("{start}{path}"), kind))
     }
 
     pub fn paths(&self) -> Vec<(String, &'static str)> {

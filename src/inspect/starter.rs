@@ -204,7 +204,9 @@ impl Inspection {
         if let Some((name, column)) = variables.iter().find(|(_, column)| column.kind == "list") {
             let most = round_up(&Rat::int(column.longest as i64), false);
             add("A limit on the length of a list.", format!("not_too_long: G len({name}) <= {most}"));
-            let is_of_element = |path: &&str| !path.contains("[*]") && !path.contains(is_unsafe);
+            let is_of_element = |path: &&str| {
+                !path.contains("[*]") && !path.contains(super::paths::ANY_KEY) && !path.contains(is_unsafe)
+            };
             let mut paths = column.paths.iter().filter_map(|(path, _)| path.strip_prefix("[*]")).filter(is_of_element);
             if let Some(path) = paths.next() {
                 let each = variable_name("each", variables);

@@ -7,34 +7,25 @@ use std::fmt::{self, Write};
 use hashbrown::HashMap;
 use serde_json::{Value, json};
 
+use super::paths::{PathSurvey, step};
 use super::starter::round_up;
-use crate::error::{excerpt, is_unsafe};
+use crate::error::{excerpt, is_unsafe, printable};
 use crate::explain::aligned;
 use crate::input::{Row, decode};
 use crate::logic::{Rat, quote};
-use crate::syntax::is_taken;
 
 const MOST_TOOLS: usize = 500;
-/// Where keys are data, there is no end to the paths. So many are counted for one tool, and so many of those are shown.
-const MOST_PATHS: usize = 300;
-const MOST_PATHS_SHOWN: usize = 40;
 /// The arguments of one conversation that are remembered, to find those that a later call uses again.
 const MOST_REMEMBERED: usize = 10_000;
 const MOST_MINED_RULES: usize = 6;
 const AMOUNTS: [&str; 6] = ["amount", "price", "cost", "total", "quantity", "count"];
 
 #[derive(Clone, Debug, Default)]
-struct PathProfile {
-    types: BTreeSet<&'static str>,
-    /// How many values were found there. Each element of a list counts.
-    count: u64,
-}
-
-#[derive(Clone, Debug, Default)]
 struct Tool {
     calls: u64,
     failures: u64,
-    paths: BTreeMap<String, PathProfile>,
+    args: PathSurvey,
+    results: PathSurvey,
     /// For an argument and another tool: how many calls had a value that this other tool had been given before.
     reused: BTreeMap<(String, String), u64>,
     /// The greatest value of each argument that is an amount.
@@ -51,37 +42,9 @@ pub struct ToolSurvey {
     given: HashMap<(String, String), BTreeSet<String>>,
 }
 
-/// The path to a member, as a rule writes it.
-fn member(path: &str, key: &str) -> String {
-    let is_word = key.starts_with(|first: char| first.is_ascii_alphabetic())
-        && key.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_');
-    if is_word && !is_taken(key) { format!("{path}.{key}") } else { format!("{path}[{}]", quote(key)) }
-}
-
-/// Keys such as `card_4421` or `2024-05-20` are data, and are counted together.
-fn is_data(key: &str) -> bool {
-    key.bytes().filter(u8::is_ascii_digit).count() >= 3
-}
-
 impl Tool {
-    fn note(&mut self, path: String, value: &Value) {
-        let kind = match value {
-            Value::Null => return,
-            Value::Object(members) if !members.is_empty() => {
-                let inner = |key: &str| if is_data(key) { format!("{path}[KEY]") } else { member(&path, key) };
-                return members.iter().for_each(|(key, value)| self.note(inner(key), value));
-            }
-            Value::Array(items) => return items.iter().for_each(|item| self.note(format!("{path}[]"), item)),
-            Value::Object(_) => return,
-            Value::Bool(_) => "bool",
-            Value::Number(_) => "number",
-            Value::String(_) => "string",
-        };
-        if self.paths.len() < MOST_PATHS || self.paths.contains_key(&path) {
-            let profile = self.paths.entry(path).or_default();
-            profile.types.insert(kind);
-            profile.count += 1;
-        }
+    fn paths(&self) -> Vec<(String, &'static str)> {
+        self.args.paths_from("args").chain(self.results.paths_from("result")).collect()
     }
 }
 
@@ -101,22 +64,18 @@ impl ToolSurvey {
             return;
         }
         let tool = self.tools.entry(name.to_string()).or_default();
-        let document = |title: &str| match cell(title) {
-            [] => Value::Null,
-            text => serde_json::from_slice(text).unwrap_or_else(|_| Value::String(String::new())),
-        };
         if cell("kind") == b"result" {
             tool.failures += u64::from(cell("failed") == b"true");
-            return tool.note("result".into(), &document("result"));
+            return tool.results.add(&decode(cell("result")));
         }
-        let args = document("args");
+        let args: Value = serde_json::from_slice(cell("args")).unwrap_or_default();
         tool.calls += 1;
-        tool.note("args".into(), &args);
+        tool.args.add(&decode(cell("args")));
         self.has_call_without_id |= cell("id").is_empty();
         for (key, value) in args.as_object().into_iter().flatten().filter(|(key, _)| !key.contains(is_unsafe)) {
             if let Some(amount) = value.as_number().and_then(|number| Rat::parse(&number.to_string()))
                 && AMOUNTS.iter().any(|word| key.to_lowercase().ends_with(word))
-                && tool.amounts.get(key).map_or(tool.amounts.len() < MOST_PATHS, |most| amount > *most)
+                && tool.amounts.get(key).map_or(tool.amounts.len() < MOST_MINED_RULES, |most| amount > *most)
             {
                 tool.amounts.insert(key.clone(), amount);
             }
@@ -139,8 +98,7 @@ impl ToolSurvey {
     }
 
     pub fn to_json(&self) -> Value {
-        let path = |(path, PathProfile { types, count }): (&String, &PathProfile)| json!({ "path": path, "types": types, "count": count });
-        let tool = |(name, tool): (&String, &Tool)| json!({ "tool": name, "calls": tool.calls, "failed": tool.failures, "paths": Vec::from_iter(tool.paths.iter().map(path)) });
+        let tool = |(name, tool): (&String, &Tool)| json!({ "tool": name, "calls": tool.calls, "failed": tool.failures, "paths": tool.paths() });
         self.by_calls().into_iter().map(tool).collect()
     }
 
@@ -191,7 +149,7 @@ impl ToolSurvey {
                 .filter(|&((_, other), count)| 5 * count >= 4 * tool.calls && !other.contains(is_unsafe));
             let ((key, other), count) =
                 usual.max_by_key(|&((key, other), count)| (count, key.ends_with("id"), self.tools[other].calls))?;
-            Some((name, tool.calls, member("args", key), other, count))
+            Some((name, tool.calls, format!("args{}", step(key)), other, count))
         });
         for ((name, calls, path, other, count), number) in habits.take(MOST_MINED_RULES).zip(1..) {
             add(
@@ -207,7 +165,7 @@ impl ToolSurvey {
         }
         let amounts = tools.iter().flat_map(|(name, tool)| tool.amounts.iter().map(move |amount| (name, amount)));
         for ((name, (key, most)), number) in amounts.take(MOST_MINED_RULES).zip(1..) {
-            let path = member("args", key);
+            let path = format!("args{}", step(key));
             add(
                 &format!("A limit on an argument. The greatest in this log is {most}."),
                 format!(
@@ -228,18 +186,10 @@ impl fmt::Display for ToolSurvey {
             if tool.failures > 0 {
                 write!(f, ", {} failed", tool.failures)?;
             }
-            let row = |(path, profile): (&String, &PathProfile)| {
-                let types = Vec::from_iter(profile.types.iter().copied()).join(" or ");
-                vec![format!("  {}", excerpt(path)), types, profile.count.to_string()]
-            };
             writeln!(f)?;
-            let rows = Vec::from_iter(tool.paths.iter().take(MOST_PATHS_SHOWN).map(row));
-            if !rows.is_empty() {
-                writeln!(f, "{}", aligned(&rows).join("\n"))?;
-            }
-            if tool.paths.len() > MOST_PATHS_SHOWN {
-                writeln!(f, "  and {} more paths; `--format jsonl` lists them", tool.paths.len() - MOST_PATHS_SHOWN)?;
-            }
+            let row = |(path, kind): (String, &str)| vec![format!("  {}", printable(&path)), kind.into()];
+            let rows = Vec::from_iter(tool.paths().into_iter().map(row));
+            aligned(&rows).iter().try_for_each(|line| writeln!(f, "{line}"))?;
         }
         if self.has_more_tools {
             writeln!(f, "\nOnly the first {MOST_TOOLS} tools are listed.")?;

@@ -217,7 +217,7 @@ fn inspect_lists_the_tools_and_its_starter_runs() {
     let folder = Folder::like("examples/support");
     let refund = folder.line("inspect runs.json --format jsonl").records()[0]["tools"][1].clone();
     assert_eq!((&refund["tool"], &refund["calls"]), (&"refund".into(), &3.into()));
-    assert_eq!(refund["paths"][2].to_string(), r#"{"path":"args.skus[]","types":["string"],"count":4}"#);
+    assert_eq!(refund["paths"][2].to_string(), r#"["args.skus[*]","string"]"#);
     let done =
         folder.write("start.ltl", folder.line("inspect runs.json --starter").out).every(&["start.ltl", "runs.json"]);
     assert!(done.status == 0 && done.err.is_empty() && done.column("property").contains("looked_up_1"), "{done:?}");
@@ -230,6 +230,6 @@ fn explanations_and_reports_show_what_was_said_and_called() {
     let turns = folder.line("explain r.ltl runs.json --format jsonl").records()[0]["conversation"].clone();
     assert_eq!(turns[0].to_string(), r#"{"event":6,"message":6,"activity":"user","content":"Yes, please."}"#);
     assert_eq!(turns[1]["activity"], "call refund");
-    let report = folder.line("report r.ltl runs.json").out;
+    let report = crate::reports::packed(&folder.line("report r.ltl runs.json -o -").out, "reasons").to_string();
     assert!(report.contains("Shall I refund both?") && report.contains("result get_order"));
 }

@@ -11,7 +11,7 @@ fn between<'a>(text: &'a str, start: &str, end: &str) -> &'a str {
 }
 
 /// The `model` or the `reasons`.
-fn packed(page: &str, name: &str) -> Value {
+pub fn packed(page: &str, name: &str) -> Value {
     let text = between(page, &format!("id=\"packed-{name}\" type=\"application/gzip\">"), "<");
     let bytes = base64::engine::general_purpose::STANDARD.decode(text).unwrap();
     serde_json::from_reader(flate2::read::GzDecoder::new(&bytes[..])).unwrap()

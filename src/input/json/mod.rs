@@ -148,6 +148,8 @@ fn layout(input: &mut Input, start: usize, columns: &Columns, content: Option<Co
     text.is_by_line = !spans_lines;
     let (object, is_whole) = text.look_at_value();
     let length = object.len();
+    // A lost quote ends a value too, and what follows it is then no further object.
+    let is_whole = is_whole && Extent::default().end(object).is_some();
     let members = outline(object);
     if content.is_none() && ocel::is_json_log(&members, spans_lines, is_whole) {
         return Layout::ObjectCentric;
