@@ -41,7 +41,7 @@ def text_of(value: Any) -> str:
 
 
 def json_of(value: Any) -> str:
-    """A document as JSON text. The values in it mean what they would in a cell, so a date is ISO 8601 and NaN is null."""
+    """A document as JSON text. Its values mean what they would in a cell: a date is ISO 8601 and NaN is null."""
     numpy = sys.modules.get("numpy")
     if isinstance(value, enum.Enum):
         return json_of(value.value)

@@ -28,7 +28,7 @@ def _is_a(value: Any, module: str, *classes: str) -> bool:
 def as_source(log: Any, needed: Callable[[list[str]], Collection[int]], documents: Collection[str] = ()) -> Any:
     """A path, bytes, or an Arrow stream.
 
-    Given the titles, `needed` says which columns are worth converting. Those called `documents` may hold lists and dicts.
+    Given the titles, `needed` says which columns are worth converting. The `documents` may hold lists and dicts.
     """
     if isinstance(log, str | bytes | os.PathLike):
         return log
@@ -85,7 +85,7 @@ def _of_pandas(frame: Any, needed: Callable[[list[str]], Collection[int]], docum
 
 
 def _as_json(column: Any) -> Any:
-    """A column with lists or dicts as JSON text. PyArrow would refuse most, since their types differ from row to row."""
+    """A column with lists or dicts as JSON text. PyArrow would refuse most, as their types differ from row to row."""
     nested = (dict, list, tuple, set, sys.modules["numpy"].ndarray)
     is_nested = column.dtype == object and any(isinstance(value, nested) for value in column)
     return column.map(json_of) if is_nested else column
