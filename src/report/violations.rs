@@ -6,7 +6,8 @@ use crate::engine::{Engine, Observer, Record, Report, Reporter, Sink, Summary};
 use crate::error::{Error, Result};
 use crate::explain::{Recorder, Trace};
 use crate::facts::Datum;
-use crate::logic::Rat;
+use crate::input::{CellReader, Notation, Points};
+use crate::logic::{Frozen, Rat, Spec};
 use crate::runtime::Verdict;
 use crate::session::Session;
 
@@ -70,6 +71,21 @@ impl Violations {
     pub fn add_unmet(&mut self, session: &mut Session) -> Result<()> {
         session.set_report(Report::Violations);
         session.report_open_cases(self)
+    }
+
+    /// A record shows the frozen clock of a bare formula as a date. `rules` know that this log's clock has numbers.
+    pub fn show_clock_as_number(&mut self, rules: &Spec) {
+        let mut reader = CellReader::new(Notation::new().conventions(), Points::Decimal);
+        for (name, value) in self.0.iter_mut().flat_map(|violation| &mut violation.values) {
+            // Where several `with`s use one name, the second is `t#2`.
+            let is_date = |frozen: &Frozen| frozen.is_timestamp && name.split('#').next() == Some(&frozen.name);
+            if let Datum::Date(date) = value
+                && !rules.frozen.iter().any(is_date)
+                && let Ok(seconds) = reader.timestamp(date.as_bytes())
+            {
+                *value = Datum::Number(seconds.exact().to_string());
+            }
+        }
     }
 
     /// Those of these traces and properties, ordered by case and then by event. Also counts those of other cases.

@@ -229,9 +229,12 @@ impl Specification {
         if is_review {
             violations.add_unmet(&mut session)?;
         }
+        let mut rules = whole.monitored();
+        if has_numeric_clock {
+            rules = Arc::new(with_numeric_clock(&rules));
+            violations.show_clock_as_number(&rules);
+        }
         let (violations, of_other_cases) = violations.sorted(&traces, &places);
-        let rules = whole.monitored();
-        let rules = if has_numeric_clock { Arc::new(with_numeric_clock(&rules)) } else { rules };
         // Without a clock, the times are the dates of a column that is named for them.
         let has_dates = rules.clock.is_none_or(|clock| rules.variable(clock.var).is_timestamp);
         let activities = labeller.map_or(Vec::new(), |labeller| labeller.activities);
