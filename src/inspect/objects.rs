@@ -17,6 +17,8 @@ use crate::logic::quote;
 
 const MOST_ACTIVITIES: usize = 1000;
 const MOST_TYPES_IN_RULES: usize = 8;
+/// Objects with more events than this on average are resources, such as trucks, which neither begin nor finish.
+const MOST_EVENTS_IN_A_LIFE: u64 = 50;
 
 /// The events of one activity that concern objects of one type.
 #[derive(Clone, Debug)]
@@ -101,7 +103,8 @@ impl ObjectTypes {
             let source = if list == kind.name { String::new() } else { format!(" from {}", quote(&kind.name)) };
             _ = writeln!(text, "var {list}: json{source}");
             let Habits { first: Some(first), last: Some(last), duration, .. } = &kind.habits else { continue };
-            if first.contains(is_unsafe) || last.contains(is_unsafe) {
+            let events: u64 = kind.activities.values().map(|concern| concern.events).sum();
+            if events > MOST_EVENTS_IN_A_LIFE * kind.objects || first.contains(is_unsafe) || last.contains(is_unsafe) {
                 continue;
             }
             let [first, last] = [first, last].map(|name| format!("activity = {}", quote(name)));
