@@ -105,7 +105,7 @@ class Monitor:
         given, failures = checked(options, RunOptions.__annotations__), list[str]()
         if "follow" in given:
             raise TypeError("with `follow` a run never ends; `Monitor.stream` gives its records as they come")
-        tables = [Rules.no_records(given), *self._tables(log, given, failures)]
+        tables = [self._rules.no_records(given), *self._tables(log, given, failures)]
         records = like(log, Table._joined(tables))
         _settle(failures, given, records)
         return records
