@@ -1,38 +1,25 @@
-"""Stops an agent before it acts: each tool call is tried with `peek`, and made only if every rule can still be met."""
+"""Stops an agent before it acts: the guard sees each message, and allows a call only if every rule can still be met."""
 
-from collections.abc import Mapping
-from typing import Any
+import json
+import pathlib
 
 import portent
 
-RULES = r"""
-var tool: string
-var cost: real from "arguments.cost" default 0
-var internal: bool from "arguments.to" matches "@example\\.org$"
-let spent: real = prev(spent, 0) + cost
-assume cost >= 0
+guard = portent.Monitor.load(pathlib.Path(__file__).parent / "agent/trip.ltl").guard()
+guard.observe({"role": "user", "content": "Plan my trip."})
 
-property mails_stay_inside: G (tool = "mail" -> internal)
-# The way home costs 40, so the money for it must be kept back long before the budget is spent.
-property gets_home: G spent <= 100 & F (tool = "book_return" & cost = 40)
-"""
-
-session = portent.Monitor(RULES).session()
-
-
-def guarded(conversation: str, call: Mapping[str, Any]) -> str:
-    """What the agent is told about its call."""
-    broken = [name for name, verdict in session.peek(conversation, call).items() if verdict == "PV"]
-    if broken:
-        return f"refused: it would break {' and '.join(broken)}"
-    session.step(conversation, call)
-    return "done"
-
-
-for tool, arguments in [
+# What a model might ask for, one call in each turn.
+PLAN = [
     ("book_hotel", {"cost": 55}),
     ("book_dinner", {"cost": 12.5}),
     ("mail", {"to": "offers@example.net"}),
     ("book_return", {"cost": 40}),
-]:
-    print(tool, guarded("trip 1", {"tool": tool, "arguments": arguments}))
+]
+
+for turn, (tool, arguments) in enumerate(PLAN):
+    call = {"id": f"call-{turn}", "type": "function", "function": {"name": tool, "arguments": json.dumps(arguments)}}
+    for decision in guard.observe({"role": "assistant", "tool_calls": [call]}):
+        content = "Done." if decision.is_allowed else decision.text
+        print(f"{tool}: {content}")
+        guard.observe({"role": "tool", "tool_call_id": decision.id, "content": content})
+    print(f"({len(guard.owed())} still owed)\n")

@@ -1,48 +1,29 @@
-//! Stops an agent before it acts: each action is tried with `peek`, and taken only if every rule can still be met.
+//! Stops an agent before it acts: the guard sees each message, and allows a call only if every rule can still be met.
 //!
 //!     cargo run --example guard
 
-use portent::{Error, Event, Session, Specification, Verdict};
-
-const RULES: &str = r#"
-    var tool: string
-    var cost: real default 0
-    var internal: bool from "to" matches "@example\\.org$"
-    let spent: real = prev(spent, 0) + cost
-    assume cost >= 0
-
-    property mails_stay_inside: G (tool = "mail" -> internal)
-    # The way home costs 40, so the money for it must be kept back long before the budget is spent.
-    property gets_home: G spent <= 100 & F (tool = "book_return" & cost = 40)
-"#;
-
-/// Takes the action, or returns the rules that it would break for good.
-fn attempt(session: &mut Session, action: &Event) -> Result<Vec<String>, Error> {
-    let verdicts = session.peek("agent", action)?.to_vec();
-    let is_lost = |(_, verdict): &(&str, Verdict)| *verdict == Verdict::PermanentlyViolated;
-    let broken: Vec<String> =
-        session.monitor().properties().zip(verdicts).filter(is_lost).map(|(name, _)| name.into()).collect();
-    if broken.is_empty() {
-        session.step("agent", action)?;
-    }
-    Ok(broken)
-}
+use portent::{Error, Specification};
+use serde_json::json;
 
 fn main() -> Result<(), Error> {
-    let mut session = Specification::parse(RULES)?.session()?;
-    let action = |tool: &str| Event::new().with("tool", tool);
+    let mut guard = Specification::parse(include_str!("agent/trip.ltl"))?.guard()?;
+    guard.observe(r#"{"role": "user", "content": "Plan my trip."}"#)?;
+    // What a model might ask for, one call in each turn.
     let plan = [
-        ("a hotel for 55", action("book_hotel").with("cost", 55)),
-        ("a dinner for 12.50", action("book_dinner").with("cost", 12.5)),
-        ("a mail to a stranger", action("mail").with("to", "offers@example.net")),
-        ("a mail to the desk", action("mail").with("to", "desk@example.org")),
-        ("the way home", action("book_return").with("cost", 40)),
+        ("book_hotel", json!({ "cost": 55 })),
+        ("book_dinner", json!({ "cost": 12.5 })),
+        ("mail", json!({ "to": "offers@example.net" })),
+        ("book_return", json!({ "cost": 40 })),
     ];
-    for (description, action) in &plan {
-        match &attempt(&mut session, action)?[..] {
-            [] => println!("allowed  {description}"),
-            broken => println!("stopped  {description}: it would break {}", broken.join(" and ")),
+    for (turn, (tool, input)) in plan.into_iter().enumerate() {
+        let call = json!({ "type": "tool_use", "id": format!("call-{turn}"), "name": tool, "input": input });
+        for decision in guard.observe(&json!({ "role": "assistant", "content": [call] }).to_string())? {
+            let content = if decision.is_allowed { "Done.".into() } else { decision.to_string() };
+            println!("{tool}: {content}");
+            let result = json!({ "type": "tool_result", "tool_use_id": decision.id, "content": content });
+            guard.observe(&json!({ "role": "user", "content": [result] }).to_string())?;
         }
+        println!("({} still owed)\n", guard.owed()?.len());
     }
     Ok(())
 }

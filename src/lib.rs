@@ -29,6 +29,7 @@
 //! | read rules, a Declare model or a compiled monitor | `Specification::parse`, `Specification::open`, `Loader` |
 //! | give facts and tables | `FactSources` |
 //! | monitor events one by one, or try one first | `Session::step`, `Session::peek`, `Event` |
+//! | refuse an agent's call before it breaks a rule, in its own loop or over MCP | `Specification::guard`, `Guard` |
 //! | monitor a log in any format | `Log`, `Session::run`, `Sink`, `Session::finish` |
 //! | get an alert for every violation, also when a deadline passes in silence | `Report::Violations`, `Session::violations`, `Session::pass_time` |
 //! | stop, and go on later | `Session::save`, `Specification::resume` |
@@ -69,6 +70,8 @@ mod exec;
 mod explain;
 #[cfg(feature = "std")]
 mod facts;
+#[cfg(feature = "std")]
+mod guard;
 #[cfg(feature = "std")]
 mod input;
 #[cfg(feature = "std")]
@@ -118,6 +121,7 @@ pub use {
         Turn, Why, Witness, WitnessEvent,
     },
     facts::{Datum, FactSources},
+    guard::{Decision, Guard, Objection},
     input::{DateOrder, DecimalMark, Format, Log, Notation, TimeUnit},
     inspect::{ColumnProfile, Inspection},
     monitor::Check,

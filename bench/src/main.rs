@@ -5,6 +5,7 @@
 mod construction;
 mod floors;
 mod frames;
+mod guard;
 mod inputs;
 mod measure;
 mod mona;
@@ -16,7 +17,7 @@ use measure::{Bench, BenchResult};
 
 type Section = fn(&Bench) -> BenchResult;
 
-const SECTIONS: [(&str, Section); 16] = [
+const SECTIONS: [(&str, Section); 17] = [
     ("queries", queries::compare),
     ("obligations", queries::obligations),
     ("rule", streams::rule),
@@ -26,6 +27,7 @@ const SECTIONS: [(&str, Section); 16] = [
     ("memory", streams::memory),
     ("growth", streams::growth),
     ("months", service::months),
+    ("guard", guard::latency),
     ("frames", frames::compare),
     ("declare", streams::declare),
     ("dynamics", construction::dynamics),
@@ -46,6 +48,9 @@ fn main() -> BenchResult {
         && first == "stream"
     {
         return service::stream([events.parse()?, open.parse()?, length.parse()?]);
+    }
+    if arguments == ["airline"] {
+        return guard::serve();
     }
     if let Some(unknown) = arguments.iter().find(|name| SECTIONS.iter().all(|section| section.0 != *name)) {
         return Err(format!("`{unknown}` is not one of {:?}", SECTIONS.map(|section| section.0)).into());

@@ -6,9 +6,21 @@
 {'modest': <Verdict.PV: 'PV'>}
 """
 
+from ._guard import Decision, Guard, Objection
 from ._monitor import Monitor
 from ._native import VERSION, Session, Table
 from ._types import CaseError, Error, PortentWarning, Verdict
 
 __version__ = VERSION
-__all__ = ["CaseError", "Error", "Monitor", "PortentWarning", "Session", "Table", "Verdict"]
+__all__ = [
+    "CaseError",
+    "Decision",
+    "Error",
+    "Guard",
+    "Monitor",
+    "Objection",
+    "PortentWarning",
+    "Session",
+    "Table",
+    "Verdict",
+]

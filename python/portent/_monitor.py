@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, Literal
 
 from ._frames import as_source, like
+from ._guard import Guard
+from ._native import Guard as NativeGuard
 from ._native import Job, Rules, Session, Table
 from ._options import CHANGE_THE_MONITOR, ExplainOptions, Facts, FilePath, Given, LoadOptions, RunOptions, checked
 from ._types import raise_failures, warn
@@ -94,6 +96,10 @@ class Monitor:
         """Starts to take events one by one, or goes on where `Session.save` left off."""
         given = checked({"report": report, "max_obligations": max_obligations}, RunOptions.__annotations__)
         return Session(self, given, saved)
+
+    def guard(self, *, state: FilePath | None = None, output: FilePath | None = None, dry_run: bool = False) -> Guard:
+        """Starts to guard one agent. The options are those of `portent guard`."""
+        return Guard(NativeGuard(self._rules, state, output, dry_run))
 
     def run(self, log: Any, **options: Unpack[RunOptions]) -> Any:
         """Checks a log: a path, a frame of pandas, Polars, PyArrow or DuckDB, a log of pm4py, or a list of messages,

@@ -1,6 +1,7 @@
 //! `portent._native`: the library's public interface, as far as the Python package needs it. `_native.pyi` has the types.
 
 mod cells;
+mod guard;
 mod job;
 mod options;
 mod rules;
@@ -20,7 +21,7 @@ mod _native {
     use pyo3::prelude::*;
 
     #[pymodule_export]
-    use crate::{job::Job, rules::Rules, session::Session, table::Table};
+    use crate::{guard::Guard, job::Job, rules::Rules, session::Session, table::Table};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

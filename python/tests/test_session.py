@@ -117,7 +117,7 @@ def test_errors_have_the_messages_of_the_command():
 
 def test_the_examples_run():
     shown = subprocess.check_output([sys.executable, PROJECT / "examples/agent_guard.py"], text=True)
-    assert [line.split()[1] for line in shown.splitlines()] == ["done", "refused:", "refused:", "done"]
+    assert ["refused" in turn for turn in shown.strip().split("\n\n")] == [False, True, True, False]
     assert doctest.testmod(portent) == (0, 3)
     manual = doctest.testfile(
         str(PROJECT / "docs/python.md"), module_relative=False, optionflags=doctest.NORMALIZE_WHITESPACE

@@ -3,6 +3,22 @@
 use super::events::Engine;
 
 impl Engine<'_> {
+    /// Replaces the case of this name by a copy of another. If that one is not open, neither is.
+    pub fn copy_case(&mut self, original: &str, name: &str) {
+        self.cases.find(name.as_bytes()).into_iter().for_each(|old| self.forget(old));
+        let Some(original) = self.cases.find(original.as_bytes()) else { return };
+        let (&mut count, kept) = self.cases.unpack(original);
+        let kept = kept.to_vec();
+        let copy = self.cases.find_or_open(name.as_bytes());
+        let (new_count, new_kept) = self.cases.unpack(copy);
+        *new_count = count;
+        new_kept.copy_from_slice(&kept);
+        self.cases.pack(copy, &mut self.database.numbers);
+        if let Some(remembered) = &mut self.remembered {
+            remembered.replace(copy, remembered.memory(original).cloned());
+        }
+    }
+
     /// Does `work`, which may give one event to the case of this name, and then undoes all that it changed.
     ///
     /// What stays is only what the next sweep frees: new names, and large numbers.

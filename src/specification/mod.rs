@@ -4,6 +4,7 @@ mod build;
 mod certify;
 mod constants;
 mod emit;
+mod guarding;
 mod load;
 mod options;
 mod provenance;

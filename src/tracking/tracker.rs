@@ -68,6 +68,8 @@ pub struct Tracker {
     pub cells: Vec<Word>,
     /// For each rule, the open obligations of all cases.
     pub open: Vec<usize>,
+    /// Whether `S?` will do for every satisfied rule. A guard asks only whether a rule can still be met.
+    pub skips_satisfied: bool,
     trials: Trials,
     is_deep: bool,
     scratch: Scratch,
@@ -115,6 +117,7 @@ impl Tracker {
         let plan = &code.plan;
         Ok(Tracker {
             foresight: with_deep_stack(|| Foresight::new(plan, effort))?,
+            skips_satisfied: false,
             trials: Trials::new(),
             violations: Vec::new(),
             cells: vec![Word::NONE; plan.spec.variables.len()],
@@ -419,6 +422,9 @@ impl Tracker {
         let (situation, obligations) =
             (Situation { code, history: &case.history, facts, now }, memory.obligations.as_deref());
         let holds = obligations.is_none_or(|obligations| obligations.failing == 0);
+        if self.skips_satisfied && holds != rule.is_negated {
+            return (Verdict::new(true, None), true);
+        }
         let is_steady = self.foresight.can_always_change(code, &case.history, now.is_some(), rule, obligations);
         let is_steady = is_steady || rule.reads_documents && holds && self.trials.can_always_fail(rule);
         let can_change = if is_steady || self.try_events(&situation, rule, obligations, trials::QUICK).is_some() {

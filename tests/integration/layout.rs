@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 /// A part of the library may use only those before it.
-const ORDER: [&str; 26] = [
+const ORDER: [&str; 27] = [
     "error",
     "limits",
     "runtime",
@@ -26,6 +26,7 @@ const ORDER: [&str; 26] = [
     "store",
     "session",
     "service",
+    "guard",
     "explain",
     "inspect",
     "report",

@@ -16,6 +16,7 @@ mod documents;
 mod explaining;
 mod exports;
 mod generated_c;
+mod guarding;
 mod json_documents;
 mod layout;
 mod library;

@@ -38,6 +38,9 @@ pub enum Command {
     /// Give verdicts while the events arrive
     #[command(after_help = EXAMPLES)]
     Run(Run),
+    /// Stand before an MCP server, and refuse each call that breaks a rule or leaves no way to meet one
+    #[command(after_help = "Example:\n  portent guard rules.ltl --output decisions.jsonl -- python3 server.py")]
+    Guard(crate::guard::Guard),
     /// Report errors, solvable classes, satisfiability, validity and sizes
     #[command(after_help = "Examples:\n  portent check rules.ltl\n  portent check model.decl --print > rules.ltl")]
     Check(Check),
@@ -253,6 +256,9 @@ pub struct Check {
     /// Also print the operators that follow each property, and say which must scan and why
     #[arg(long, conflicts_with = "print")]
     pub plan: bool,
+    /// Warn of tools and arguments that the rules name, and that this answer to MCP's `tools/list` lacks
+    #[arg(long, value_name = "FILE")]
+    pub tools: Option<PathBuf>,
     /// Only print the specification as .ltl text
     #[arg(long)]
     pub print: bool,

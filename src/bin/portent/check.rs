@@ -5,10 +5,10 @@ use std::io::{self, Write};
 use portent::{Operator, Specification, printable};
 
 use crate::arguments::{Check, Style};
-use crate::failure::{Exit, Result};
-use crate::files::protect;
+use crate::failure::{Exit, Failure, Result};
+use crate::files::{name_of, protect};
 use crate::inputs::{paths, specification};
-use crate::output::{aligned, is_unsafe, safe_json};
+use crate::output::{aligned, is_unsafe, safe_json, warn};
 use crate::progress::with_spinner;
 
 pub fn check(options: &Check) -> Result {
@@ -16,6 +16,14 @@ pub fn check(options: &Check) -> Result {
     protect(&paths(&options.rules, None, None), &[])?;
     let (rules, mut out) =
         (specification(&options.rules, &options.property, None)?, io::BufWriter::new(io::stdout().lock()));
+    if let Some(path) = &options.tools {
+        let answer = std::fs::read_to_string(path).map_err(|error| error.to_string());
+        let warnings = answer.and_then(|answer| {
+            rules.check_tools(answer.trim_start_matches('\u{feff}')).map_err(|error| error.to_string())
+        });
+        let warnings = warnings.map_err(|cause| Failure::Error(format!("cannot read {}: {cause}", name_of(path))))?;
+        warnings.iter().for_each(|warning| warn(warning));
+    }
     if options.print {
         let is_shown = io::IsTerminal::is_terminal(&io::stdout());
         for line in rules.text().lines() {

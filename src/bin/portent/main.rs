@@ -8,6 +8,7 @@ mod explain;
 mod failure;
 mod files;
 mod graph;
+mod guard;
 mod inputs;
 mod inspect;
 mod output;
@@ -54,6 +55,7 @@ fn execute(command: Command) -> Result {
         Command::Inspect(options) => return inspect::inspect(&options),
         Command::Report(options) => return report::report(&options),
         Command::Run(options) => return run::run(&options),
+        Command::Guard(options) => return guard::guard(&options),
         Command::Check(options) => return check::check(&options),
         Command::Explain(options) => return explain::explain(&options),
         Command::Graph(options) => return graph::graph(&options),
