@@ -178,10 +178,11 @@ impl<'a> JsonText<'a> {
         let mut length = 0;
         let is_whole = loop {
             let new = &self.input.at_hand().0[length..];
-            let line_end = if is_by_line { memchr::memchr(b'\n', new) } else { None };
-            let new = &new[..line_end.unwrap_or(new.len())];
             let end = extent.end(new);
-            length += end.unwrap_or(new.len());
+            // Only the value is searched, since the line may hold a whole document.
+            let line_end = if is_by_line { memchr::memchr(b'\n', &new[..end.unwrap_or(new.len())]) } else { None };
+            let end = end.filter(|_| line_end.is_none());
+            length += line_end.or(end).unwrap_or(new.len());
             if end.is_some() || line_end.is_some() || length > EVENT_BYTES || !self.input.look_further() {
                 break end.is_some();
             }
