@@ -131,6 +131,12 @@ impl Evaluator<'_> {
         self.fuel = FUEL;
     }
 
+    /// Does some work with no more than this much fuel, and says how much of it was used.
+    pub fn with_fuel<T>(&mut self, fuel: u64, work: impl FnOnce(&mut Self) -> T) -> (T, u64) {
+        self.fuel = fuel;
+        (work(self), fuel.saturating_sub(self.fuel))
+    }
+
     /// A truth value or a gap, by Kleene's logic: a missing fact matters only if nothing else decides.
     #[inline(always)]
     pub fn holds(&mut self, formula: NodeId, place: Place) -> Word {

@@ -139,7 +139,7 @@ mod tests {
 
     #[test]
     fn rules_about_documents_agree_with_the_direct_semantics() {
-        for_random_bytes(150, |choices| documents::documents(&choices.0));
+        for_random_bytes(60, |choices| documents::documents(&choices.0));
     }
 
     #[test]

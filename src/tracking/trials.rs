@@ -21,6 +21,8 @@ pub const QUICK: u64 = 300;
 pub const THOROUGH: u64 = 6_000;
 /// The events that may be tried at the start. Each real event earns one more, so a long run slows by only a constant.
 const FIRST_ALLOWANCE: u64 = 400_000;
+/// An event that takes more operators counts as several, since long lists under nested quantifiers are dear.
+const FUEL_OF_A_TRY: u64 = 200;
 /// The events that are tried before one is kept that brings no gain.
 const TRIES_A_STEP: usize = 24;
 /// A past with more entries is not copied. A continuation then counts only if it reads none of them.
@@ -361,16 +363,19 @@ impl Search<'_> {
         history.take(code, &mut cells, facts, scratch).ok()?;
         let event = history.event(&cells);
         let (mut evaluator, place) = (history.evaluator(code, facts, scratch), Place { event: &event, back: 0 });
-        if !self.known.checks.iter().all(|&check| evaluator.holds(check, place) == Word::TRUE) {
-            return None;
-        }
-        let mut pending = Vec::new();
-        for old in &before.pending {
-            pending.push(evaluator.progress(old, place).ok()?);
-        }
-        for part in goal.rule.parts.iter().filter(|part| part.is_always && goal.includes_new) {
-            pending.push(evaluator.unfold(part.body, part.truth, place).ok()?);
-        }
+        let (pending, fuel) = evaluator.with_fuel(FUEL_OF_A_TRY * (1 + self.left), |evaluator| {
+            self.known.checks.iter().all(|&check| evaluator.holds(check, place) == Word::TRUE).then_some(())?;
+            let mut pending = Vec::new();
+            for old in &before.pending {
+                pending.push(evaluator.progress(old, place).ok()?);
+            }
+            for part in goal.rule.parts.iter().filter(|part| part.is_always && goal.includes_new) {
+                pending.push(evaluator.unfold(part.body, part.truth, place).ok()?);
+            }
+            Some(pending)
+        });
+        self.left = self.left.saturating_sub(fuel / FUEL_OF_A_TRY);
+        let mut pending = pending?;
         pending.retain(|pending| *pending != Pending::Known(true));
         let looked_up = scratch.looked_up.take().unwrap_or_default();
         let misses_past =
