@@ -16,7 +16,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import tomllib
 from collections.abc import Callable, Iterator
 from datetime import datetime
 from pathlib import Path
@@ -24,6 +23,7 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 
 import duckdb
+import tomllib
 
 RUNS = 3
 EVENTS = 2_000_000
@@ -85,7 +85,7 @@ def agree(name: str, ours: object, theirs: object) -> None:
 def write_events() -> None:
     """Twenty events a second by 10,000 users about 100,000 items. An ask is answered within a minute, nearly always in full."""
     chance = random.Random(7)
-    kinds = "ok fail set pay draft approve deposit withdraw close ask".split()
+    kinds = ["ok", "fail", "set", "pay", "draft", "approve", "deposit", "withdraw", "close", "ask"]
     answers: list[tuple[int, int, int]] = []
     with open("events.csv", "w") as log:
         print("n,at,op,user,item,amount", file=log)
@@ -108,7 +108,9 @@ def everyday(program: str) -> None:
         text = f"{DECLARATIONS}{rule.get('declare', '')}\nproperty p: {rule['rule']}"
         ours = portent(program, text, f"events.csv --report {report} {rule.get('options', '')}")
         cpu, [count] = query(table, rule["query"])
-        violations = [record for record in ours.records if report == "violations" or record["verdict"] not in ("CS", "CV")]
+        violations = [
+            record for record in ours.records if report == "violations" or record["verdict"] not in ("CS", "CV")
+        ]
         agree(rule["name"], len(violations), count)
         ratios.append(ours.cpu / cpu)
         print(f"{rule['name']}: {ours.cpu:.2f} s, DuckDB {cpu:.2f} s, ratio {ratios[-1]:.2f}", flush=True)
@@ -120,9 +122,13 @@ def threads(program: str) -> None:
         write_events()
     duckdb.sql("COPY (FROM 'events.csv') TO 'events.parquet'")
     rules = DECLARATIONS + 'property p: G (op = "fail" -> count[<= 600](op = "fail") <= 3)'
-    one, two = (portent(program, rules, f"events.parquet --case user --report violations --threads {count}") for count in (1, 2))
+    one, two = (
+        portent(program, rules, f"events.parquet --case user --report violations --threads {count}") for count in (1, 2)
+    )
     agree("two threads", two.records, one.records)
-    print(f"Parquet with 10,000 cases: {one.wall:.2f} s of wall time on one thread, {two.wall / one.wall:.2f} of that on two")
+    print(
+        f"Parquet with 10,000 cases: {one.wall:.2f} s of wall time on one thread, {two.wall / one.wall:.2f} of that on two"
+    )
 
 
 def ahead(program: str) -> None:
@@ -143,9 +149,13 @@ def ahead(program: str) -> None:
         ("counted in events", "var op, id: string\n" + shipped.replace("1d", "40000"), ""),
         ("together with a precedence", clock + shipped + ordered, "--together"),
     ]:
-        verdicts, violations = (portent(program, rules, f"orders.csv {options} --report {report}") for report in ("changes", "violations"))
+        verdicts, violations = (
+            portent(program, rules, f"orders.csv {options} --report {report}") for report in ("changes", "violations")
+        )
         agree(name, [record for record in verdicts.records if record["verdict"] not in ("CS", "CV")], [])
-        print(f"{name}: every verdict takes {verdicts.cpu:.2f} s, {verdicts.cpu / violations.cpu:.2f} times the violations alone")
+        print(
+            f"{name}: every verdict takes {verdicts.cpu:.2f} s, {verdicts.cpu / violations.cpu:.2f} times the violations alone"
+        )
 
 
 def xes_events(path: Path) -> Iterator[dict[str, str]]:
@@ -177,7 +187,9 @@ def logs(program: str) -> None:
         return
     rules = (DATA / "logs/fines.ltl").read_text()
     cpu, counts = query(xes_as_csv(traffic, ["amount", "expense", "paymentAmount"]), FINES)
-    as_csv, as_xes = (portent(program, rules, f"{shlex.quote(str(log))} --report summary") for log in ("log.csv", traffic))
+    as_csv, as_xes = (
+        portent(program, rules, f"{shlex.quote(str(log))} --report summary") for log in ("log.csv", traffic)
+    )
     agree("fines", [int(str(record["PS"])) + int(str(record["CS"])) for record in as_csv.records], counts)
     agree("fines as XES", as_xes.records, as_csv.records)
     print(f"fines: {as_csv.cpu:.2f} s, DuckDB {cpu:.2f} s; from gzipped XES {as_xes.cpu:.2f} s")
@@ -185,13 +197,19 @@ def logs(program: str) -> None:
     for rule in RULES["loans"]:
         rules = f"{LOAN_DECLARATIONS}property p: {rule['rule']}"
         cpu, [count] = query(table, rule["query"])
-        as_csv, as_xes = (portent(program, rules, f"{shlex.quote(str(log))} --report violations") for log in ("log.csv", loans))
+        as_csv, as_xes = (
+            portent(program, rules, f"{shlex.quote(str(log))} --report violations") for log in ("log.csv", loans)
+        )
         agree(rule["name"], [len(as_csv.records), len(as_xes.records)], [count, count])
-        print(f"{rule['name']}: {count} violations, {as_csv.cpu:.2f} s, DuckDB {cpu:.2f} s; from gzipped XES {as_xes.cpu:.2f} s")
+        print(
+            f"{rule['name']}: {count} violations, {as_csv.cpu:.2f} s, DuckDB {cpu:.2f} s; from gzipped XES {as_xes.cpu:.2f} s"
+        )
 
 
 def main() -> None:
-    sections: dict[str, Callable[[str], None]] = {section.__name__: section for section in (everyday, threads, ahead, logs)}
+    sections: dict[str, Callable[[str], None]] = {
+        section.__name__: section for section in (everyday, threads, ahead, logs)
+    }
     if len(sys.argv) < 2 or not set(sys.argv[2:]) <= sections.keys():
         sys.exit(__doc__)
     program = str(Path(sys.argv[1]).resolve())

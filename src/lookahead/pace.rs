@@ -14,11 +14,13 @@ pub struct Pace {
     pub least: Limit,
     /// A time from one event to the next that is not too short, and is about as short as any.
     pub step: Rat,
+    /// The most time from one event to the next, if there is a limit.
+    pub most: Option<Rat>,
 }
 
 impl Pace {
     pub fn new(plan: &Plan, context: &Context) -> Pace {
-        let least = least_step(plan, context).unwrap_or(Limit { value: Rat::ZERO, is_strict: false });
+        let (least, most) = steps(plan, context).unwrap_or((Limit { value: Rat::ZERO, is_strict: false }, None));
         let mut instant = Rat::ratio(1, STEPS_IN_A_BOUND.into());
         for expr in &plan.spec.exprs {
             if let Op::UntilWithin(bound) | Op::SinceWithin(bound) | Op::Aggregate(_, bound) = &expr.op {
@@ -26,7 +28,7 @@ impl Pace {
                 instant = limits.map(|limit| &limit.value / Rat::int(STEPS_IN_A_BOUND)).fold(instant, Rat::min);
             }
         }
-        Pace { step: if least.is_strict { &least.value + instant } else { least.value.clone() }, least }
+        Pace { step: if least.is_strict { &least.value + instant } else { least.value.clone() }, least, most }
     }
 
     /// Whether only so many events fit before a deadline.
@@ -35,9 +37,9 @@ impl Pace {
     }
 }
 
-/// The largest of the numbers in the assumptions that they make every step of the clock reach.
-fn least_step(plan: &Plan, context: &Context) -> Result<Limit, Exhausted> {
-    let Some(clock) = plan.spec.clock else { return Ok(Limit { value: Rat::ONE, is_strict: false }) };
+/// Of the numbers in the assumptions: the largest that every step of the clock reaches, and the least that none exceeds.
+fn steps(plan: &Plan, context: &Context) -> Result<(Limit, Option<Rat>), Exhausted> {
+    let Some(clock) = plan.spec.clock else { return Ok((Limit { value: Rat::ONE, is_strict: false }, None)) };
     let (spec, mut theory) = (&plan.spec, context.theory());
     let [now, before] = [0, 1].map(|back| theory.store.var(clock.var, back));
     let (rule, has_begun) = (context.event_rule(&mut theory.store, [now].into_iter()), theory.store.started(1));
@@ -53,6 +55,14 @@ fn least_step(plan: &Plan, context: &Context) -> Result<Limit, Exhausted> {
     candidates.dedup();
     let mut solver = Solver::new(&mut theory);
     [rule, has_begun].into_iter().for_each(|formula| solver.assert(&mut theory, formula));
+    let mut most = None;
+    for value in candidates.iter().take(64) {
+        let is_longer = !theory.store.compare(Relation::AtMost, &step.clone().shifted(&-value));
+        if !solver.satisfiable(&mut theory, &[is_longer])? {
+            most = Some(value.clone());
+            break;
+        }
+    }
     for (value, is_strict) in
         candidates.into_iter().take(64).rev().flat_map(|value| [(value.clone(), true), (value, false)])
     {
@@ -64,11 +74,12 @@ fn least_step(plan: &Plan, context: &Context) -> Result<Limit, Exhausted> {
         };
         if !solver.satisfiable(&mut theory, &[is_shorter])? {
             let is_whole = is_strict && spec.variable(clock.var).ty == Type::Int;
-            return Ok(if is_whole {
+            let least = if is_whole {
                 Limit { value: value.floor() + Rat::ONE, is_strict: false }
             } else {
                 Limit { value, is_strict }
-            });
+            };
+            return Ok((least, most));
         }
     }
     Err(Exhausted)

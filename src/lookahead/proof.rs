@@ -14,9 +14,10 @@
 
 use super::aggregates::{Item, Taken, parts};
 use super::encoder::{Encoder, Env, Future, Search};
+use super::pace::Pace;
 use super::points::{Origin, PointId, Scene};
 use super::situation::Goal;
-use crate::logic::{Aggregate, Exhausted, ExprId, IdMap, IdSet, Interval, Limit, Model, Rat, Term, Type};
+use crate::logic::{Aggregate, Exhausted, ExprId, IdMap, IdSet, Interval, Limit, Model, Op, Rat, Term, Type};
 use crate::qe::Solver;
 
 /// Beyond so many unknown events, a formula that needs one more is taken to hold.
@@ -43,6 +44,7 @@ pub struct Unknowns {
     end: Term,
     /// The least time from one event to the next.
     step: Limit,
+    longest_step: Option<Rat>,
     /// The events that formulas are read at. Others only lend their values to a `prev`.
     events: Vec<PointId>,
     successors: IdMap<Option<PointId>, PointId>,
@@ -53,11 +55,21 @@ pub struct Unknowns {
 type Prover<'a> = Encoder<'a, Unknowns>;
 
 /// Whether it can be shown that no continuation reaches the goal. Also returns the work that is left.
-pub fn refute(mut scene: Scene, step: &Limit, goal: &Goal) -> Result<(bool, u64), Exhausted> {
+pub fn refute(mut scene: Scene, pace: &Pace, goal: &Goal) -> Result<(bool, u64), Exhausted> {
     let (end, one) = (scene.store().fresh(Type::Int), scene.number(1));
     let (events, successors, universals, instances) = Default::default();
-    let mut prover =
-        Encoder::new(scene, Unknowns { end, step: step.clone(), events, successors, universals, instances });
+    let mut prover = Encoder::new(
+        scene,
+        Unknowns {
+            end,
+            step: pace.least.clone(),
+            longest_step: pace.most.clone(),
+            events,
+            successors,
+            universals,
+            instances,
+        },
+    );
     let first = prover.add_event(one, Term::TRUE);
     prover.future.successors.insert(None, first);
     let reached = prover.goal(goal);
@@ -100,15 +112,39 @@ impl Prover<'_> {
         self.side_conditions.extend((clause != Term::TRUE).then_some(clause));
     }
 
-    /// That enough time lies between an event and a later one.
+    /// That enough time lies between an event and a later one, and not too much.
     fn is_spaced(&mut self, earlier: PointId, later: PointId) -> Term {
         let events = self.scene.plus(self.position(later), Rat::MINUS_ONE, self.position(earlier));
         let soonest = self.scene.plus(self.time(earlier), self.future.step.value.clone(), events);
-        if self.future.step.is_strict {
+        let is_late_enough = if self.future.step.is_strict {
             !self.scene.at_most(self.time(later), soonest)
         } else {
             self.scene.at_most(soonest, self.time(later))
+        };
+        let Some(longest) = self.future.longest_step.clone() else { return is_late_enough };
+        let latest = self.scene.plus(self.time(earlier), longest, events);
+        let both = [is_late_enough, self.scene.at_most(self.time(later), latest)];
+        self.junction(true, both)
+    }
+
+    /// That each `let` which adds a constant at every event has added it once for each event up to this one.
+    fn counters(&mut self, point: PointId) -> Vec<Term> {
+        let (plan, Some(last)) = (self.scene.situation.plan(), self.scene.recent(0)) else { return Vec::new() };
+        let mut equations = Vec::new();
+        for (var, variable) in (0..).zip(&plan.spec.variables[..plan.given_variables]) {
+            let crate::logic::Origin::Let(body) = variable.origin else { continue };
+            let (expr, op) = (plan.spec.expr(body), |id: ExprId| &plan.spec.expr(id).op);
+            let is_before = |id: ExprId| *op(id) == Op::PrevOr && *op(plan.spec.expr(id).args[0]) == Op::Var(var);
+            if let (Op::Add, &[first, second]) = (&expr.op, &expr.args[..])
+                && let (Op::Number(step), _, _, true) | (_, Op::Number(step), true, _) =
+                    (op(first), op(second), is_before(first), is_before(second))
+            {
+                let (start, value) = (self.scene.value(last, var), self.scene.value(point, var));
+                let reached = self.scene.plus(start, step.clone(), self.position(point));
+                equations.push(self.scene.store().equal(value, reached));
+            }
         }
+        equations
     }
 
     fn add_event(&mut self, position: Term, exists: Term) -> PointId {
@@ -139,7 +175,7 @@ impl Prover<'_> {
         (formula, truth): (ExprId, bool),
         env: &Env,
     ) -> Term {
-        if self.scene.situation.plan().spec.expr(formula).op == crate::logic::Op::Bool(truth) {
+        if self.scene.situation.plan().spec.expr(formula).op == Op::Bool(truth) {
             return Term::TRUE;
         }
         let is_demanded = self.scene.store().fresh(Type::Bool);
@@ -267,6 +303,7 @@ impl Future for Unknowns {
         let mut facts = vec![prover.scene.at_most(one, position), prover.scene.at_most(position, prover.future.end)];
         facts.extend([prover.scene.event_rule(point, 0), prover.scene.is_not_early(point)]);
         facts.extend(prover.scene.recent(0).map(|last| prover.is_spaced(last, point)));
+        facts.append(&mut prover.counters(point));
         facts.into_iter().for_each(|fact| prover.require([prover.scene.points[point].exists], fact));
     }
 
@@ -300,7 +337,7 @@ impl Future for Unknowns {
         let between = |near: Term, far: Term| if is_future { [near, far] } else { [far, near] };
         if !truth {
             // It fails if `right` fails within the bound, as far as the first event at which `left` does.
-            let has_breakers = prover.scene.situation.plan().spec.expr(left).op != crate::logic::Op::Bool(true);
+            let has_breakers = prover.scene.situation.plan().spec.expr(left).op != Op::Bool(true);
             let (mut reach, mut is_stopped) = (far_end, Term::FALSE);
             if has_breakers {
                 let Some((breaker, exists)) = prover.some_event(between(start, far_end)) else { return Term::TRUE };

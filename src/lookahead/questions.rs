@@ -70,7 +70,7 @@ impl Questions {
 
     /// Whether it is shown that no continuation reaches the goal, from this situation or from any of its shape.
     pub fn refute(&mut self, situation: &Situation, goal: &Goal, scope: Scope) -> bool {
-        self.with_scene((situation, goal.rule, scope), |questions, scene| refute(scene, &questions.pace.least, goal))
+        self.with_scene((situation, goal.rule, scope), |questions, scene| refute(scene, &questions.pace, goal))
             == Some(true)
     }
 

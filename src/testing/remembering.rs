@@ -1,15 +1,17 @@
 //! Bounds, `with`, aggregates, violations and passing time against the direct semantics, on a random rule and trace.
 
+use std::cell::RefCell;
+
 use super::Effort;
 use super::generate::{Generator, tuples};
 use super::reference::Reference;
-use super::remembering_rules::{CELLS, COLUMNS, Rules, SETTINGS};
+use super::remembering_rules::{CELLS, COLUMNS, LIMITS, Rules, SETTINGS, WITH_LIMIT};
 use super::respell::respell;
 use super::sink::{Quiet, Violation};
 use crate::logic::Rat;
 use crate::logic::semantics::Event;
 use crate::runtime::{self, Value, Verdict};
-use crate::{Focus, Log, Monitor, Report, Session, Specification, Why};
+use crate::{FactSources, Focus, Log, Monitor, Report, Session, Specification, Why};
 
 /// How many random continuations are tried against a permanent verdict, besides all of one event.
 const CONTINUATIONS: usize = 60;
@@ -23,7 +25,9 @@ struct Sample {
     trace: Vec<Row>,
     steps: &'static [&'static str],
     /// Its first property is the one under test. If that is a `G`, the last is its body.
-    reference: Reference,
+    reference: RefCell<Reference>,
+    /// As text. It is empty if the rule has no symbols.
+    facts: String,
     is_always: bool,
     specification: Specification,
     monitor: Monitor,
@@ -35,16 +39,31 @@ pub(super) fn remembering(choices: &[u8], effort: Effort) {
     let mut generator = Generator::new(choices);
     let ((declarations, steps), budget) = (generator.pick(&SETTINGS), generator.pick(&[2_000_000, 2_000_000, 20_000]));
     let (property, body) = Rules { generator: &mut generator, frozen: 0 }.property();
+    let limits = if declarations.contains("limit") { &LIMITS[..] } else { &[] };
+    let with_limit = |text: String| if limits.is_empty() { text } else { text.replace(WITH_LIMIT.0, WITH_LIMIT.1) };
+    let (property, body) = (with_limit(property), body.map(with_limit));
     let mut text = format!(
         "var op, user: string var x: int {declarations}\nproperty p: {property}\nproperty negated: !({property})\n"
     );
-    let reference = Reference::new(&format!("{text}property body: {}", body.as_deref().unwrap_or("true")));
+    let mut reference = Reference::new(&format!("{text}property body: {}", body.as_deref().unwrap_or("true")));
+    limits.iter().for_each(|(name, limit)| reference.add_fact("limit", &[name], limit));
+    let facts = String::from_iter(limits.iter().map(|(name, limit)| format!("limit({name:?}) = {limit}\n")));
     text += &format!("property respelt: {}\n", respell(&reference.spec, reference.spec.properties[0].body));
     let specification =
         Specification::parse(&text).unwrap_or_else(|error| panic!("{error}\n{text}")).budget(effort.budget(budget));
     let monitor = specification.compile().unwrap_or_else(|error| panic!("{error}\n{text}"));
-    let mut sample =
-        Sample { text, trace: Vec::new(), steps, reference, is_always: body.is_some(), specification, monitor, effort };
+    let (specification, reference) = (specification.facts(FactSources::new().text("facts", &facts)), reference.into());
+    let mut sample = Sample {
+        text,
+        trace: Vec::new(),
+        steps,
+        reference,
+        facts,
+        is_always: body.is_some(),
+        specification,
+        monitor,
+        effort,
+    };
     // Long enough for streams to be thinned.
     for _ in 0..generator.pick(&[4, 6, 9, 24]) {
         let longer =
@@ -65,7 +84,9 @@ pub(super) fn remembering(choices: &[u8], effort: Effort) {
         .filter(|_| effort.checks(1))
         .map(|_| sample.time(&sample.trace) + Rat::ratio(generator.below(12) as i128, 2));
     let later = now.as_ref().map(|now| sample.check_passing_time(now, verdicts[verdicts.len() - 1]));
-    sample.check_the_runtime(&verdicts, now.as_ref().zip(later));
+    if limits.is_empty() {
+        sample.check_the_runtime(&verdicts, now.as_ref().zip(later));
+    }
     // A witness has a budget of its own, which is far larger.
     if let Effort::Thorough = effort {
         sample.check_witness(&sample.trace[..cut.max(1)], None);
@@ -82,6 +103,7 @@ impl Sample {
     /// A monitor does not keep its budget, so its session would look ahead with the default one.
     fn session(&self) -> Session<'_> {
         let mut session = self.monitor.session();
+        session.add_facts(&self.facts).expect("the facts are well-formed");
         if let Effort::Quick(_) = self.effort {
             session.with_engine(|engine| engine.effort.budget = Some(QUICK_LOOKAHEAD));
         }
@@ -99,12 +121,13 @@ impl Sample {
 
     /// Whether the property holds, or with `from` its obligation from that event. `None` if an assumption is broken.
     fn holds(&self, trace: &[Row], from: u64) -> Option<bool> {
+        let reference = self.reference.borrow();
         let events: Vec<Event> =
-            trace.iter().map(|row| self.reference.event(&Vec::from_iter(row.iter().map(|cell| &**cell)))).collect();
+            trace.iter().map(|row| reference.event(&Vec::from_iter(row.iter().map(|cell| &**cell)))).collect();
         if from > 0 && self.is_always {
-            self.reference.holds(2, &events, from as usize - 1)
+            reference.holds(2, &events, from as usize - 1)
         } else {
-            self.reference.holds(0, &events, 0)
+            reference.holds(0, &events, 0)
         }
     }
 
@@ -315,10 +338,17 @@ impl Sample {
             now.is_none_or(|now| self.time(&longer[..=trace.len()]) >= *now),
             "the witness comes too early: {about}"
         );
-        assert_eq!(
-            self.holds(&longer, 0),
-            Some(!explanation.verdict.is_satisfied()),
-            "the witness changes nothing: {about}"
-        );
+        // The facts of a witness are about its new names, which another witness may use too.
+        let given = self.reference.borrow().facts.clone();
+        for (term, value) in witness.facts.iter().filter_map(|fact| fact.split_once(") = ")) {
+            self.reference.borrow_mut().add_fact(
+                "limit",
+                &[term.trim_start_matches("limit(").trim_matches('"')],
+                value,
+            );
+        }
+        let found = self.holds(&longer, 0);
+        self.reference.borrow_mut().facts = given;
+        assert_eq!(found, Some(!explanation.verdict.is_satisfied()), "the witness changes nothing: {about}");
     }
 }

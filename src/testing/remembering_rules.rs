@@ -6,7 +6,7 @@ pub const COLUMNS: [&str; 4] = ["op", "user", "x", "at"];
 pub const CELLS: [&[&str]; 3] = [&["a", "b", "c"], &["ann", "bob", "eve"], &["0", "1", "2", "-1"]];
 
 /// The declarations after those of `op`, `user` and `x`, and the steps that `at` takes.
-pub const SETTINGS: [(&str, &[&str]); 8] = [
+pub const SETTINGS: [(&str, &[&str]); 10] = [
     ("var at: int", &["0"]),
     ("var at: int clock at", &["1", "0", "2", "4"]),
     ("var at: real clock at", &["1", "0", "0.5", "3"]),
@@ -15,7 +15,14 @@ pub const SETTINGS: [(&str, &[&str]); 8] = [
     ("var at: int clock at assume x >= -1 & x <= 2 let before: int = prev(x, 0)", &["1", "0", "2"]),
     ("var at: int assume op = \"a\" -> !(wprev(op) = \"a\" & prev(true, false))", &["0"]),
     ("var at: int assume op = \"b\" -> !prev(prev(op = \"a\", false), false)", &["0"]),
+    ("var at: int clock at fun limit(string): int assume x <= limit(user) + 2", &["1", "0", "2"]),
+    ("var at: int clock at fun limit(string): int axiom forall s: string. limit(s) >= 0 & limit(s) <= 1", &["1", "0"]),
 ];
+
+/// For the settings that declare `limit`: its facts, and what takes the place of a test in their rules.
+pub const LIMITS: [(&str, &str); 7] =
+    [("ann", "1"), ("bob", "0"), ("eve", "1"), ("a", "0"), ("b", "0"), ("c", "0"), ("", "0")];
+pub const WITH_LIMIT: (&str, &str) = ("x > ", "limit(user) > ");
 
 pub struct Rules<'a, 'g> {
     pub generator: &'g mut Generator<'a>,

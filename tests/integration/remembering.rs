@@ -311,7 +311,7 @@ fn a_conflict_among_many_obligations_is_found_also_after_resuming() {
     folder.write("ban.csv", "op,x\nban,0\n").write("all.csv", format!("op,x\n{asks}answer,1\nban,0\n"));
     let last = |rest: &str| folder.line(&format!("run rules.ltl {rest} --report final --format jsonl")).verdicts();
     assert_eq!(last("all.csv"), "PV");
-    assert_eq!(last("asks.csv --state saved"), "V?");
+    assert_eq!(last("asks.csv --state saved"), "CV");
     assert_eq!(last("ban.csv --state saved"), "PV");
 }
 
