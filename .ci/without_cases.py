@@ -6,8 +6,9 @@ Writes all cases of a file but those that are named.
 
 import json
 import sys
-import tomllib
 from pathlib import Path
+
+import tomllib
 
 for case in tomllib.loads(Path(sys.argv[1]).read_text())["case"]:
     if case["name"] not in sys.argv[2:]:

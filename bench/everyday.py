@@ -2,7 +2,8 @@
 
     python bench/everyday.py PROGRAM [everyday] [threads] [ahead] [logs]
 
-A figure is the least CPU time of three runs. portent's is that of its whole process, and DuckDB's that of the query alone.
+A figure is the least CPU time of three runs. portent's is that of its whole process, and DuckDB's that of the
+query alone.
 """
 
 import gzip
@@ -39,7 +40,8 @@ SELECT bool_or(op IN ('Send Fine', 'Payment') AND t <= created + 90 * 86400) AS 
 arg_max(paid, n) AS paid, arg_max(costs, n) AS costs, arg_max(amount, n) AS amount,
 bool_and(op != 'Send for Credit Collection' OR paid < amount + costs) AS collects_debts_only,
 bool_and(op != 'Add penalty' OR is_notified) AS penalty_after_notice FROM (
-SELECT id, n, t, op, first(t) OVER so_far AS created, bool_or(op = 'Insert Fine Notification') OVER so_far AS is_notified,
+SELECT id, n, t, op, first(t) OVER so_far AS created,
+bool_or(op = 'Insert Fine Notification') OVER so_far AS is_notified,
 coalesce(sum(paymentAmount::DECIMAL(18, 6)) OVER so_far, 0) AS paid,
 coalesce(sum(expense::DECIMAL(18, 6)) OVER so_far, 0) AS costs,
 coalesce(last_value(amount::DECIMAL(18, 6) IGNORE NULLS) OVER so_far, 0) AS amount
@@ -83,7 +85,10 @@ def agree(name: str, ours: object, theirs: object) -> None:
 
 
 def write_events() -> None:
-    """Twenty events a second by 10,000 users about 100,000 items. An ask is answered within a minute, nearly always in full."""
+    """Twenty events a second by 10,000 users about 100,000 items.
+
+    An ask is answered within a minute, nearly always in full.
+    """
     chance = random.Random(7)
     kinds = ["ok", "fail", "set", "pay", "draft", "approve", "deposit", "withdraw", "close", "ask"]
     answers: list[tuple[int, int, int]] = []
@@ -127,7 +132,8 @@ def threads(program: str) -> None:
     )
     agree("two threads", two.records, one.records)
     print(
-        f"Parquet with 10,000 cases: {one.wall:.2f} s of wall time on one thread, {two.wall / one.wall:.2f} of that on two"
+        f"Parquet with 10,000 cases: {one.wall:.2f} s of wall time on one thread, "
+        f"{two.wall / one.wall:.2f} of that on two"
     )
 
 
@@ -154,7 +160,8 @@ def ahead(program: str) -> None:
         )
         agree(name, [record for record in verdicts.records if record["verdict"] not in ("CS", "CV")], [])
         print(
-            f"{name}: every verdict takes {verdicts.cpu:.2f} s, {verdicts.cpu / violations.cpu:.2f} times the violations alone"
+            f"{name}: every verdict takes {verdicts.cpu:.2f} s, "
+            f"{verdicts.cpu / violations.cpu:.2f} times the violations alone"
         )
 
 
