@@ -209,7 +209,8 @@ def logs(program: str) -> None:
         )
         agree(rule["name"], [len(as_csv.records), len(as_xes.records)], [count, count])
         print(
-            f"{rule['name']}: {count} violations, {as_csv.cpu:.2f} s, DuckDB {cpu:.2f} s; from gzipped XES {as_xes.cpu:.2f} s"
+            f"{rule['name']}: {count} violations, {as_csv.cpu:.2f} s, DuckDB {cpu:.2f} s; "
+            f"from gzipped XES {as_xes.cpu:.2f} s"
         )
 
 
