@@ -133,8 +133,8 @@ impl Records {
 
     /// Adds a row.
     pub fn push(&mut self, record: &Record) {
-        let (values, now) =
-            ((self.report == Report::Violations).then(|| record.values_json()), record.now.map(ToString::to_string));
+        let values = (self.report == Report::Violations).then(|| record.values_json());
+        let now = record.now.map(ToString::to_string);
         let first = [
             Entry::Text(record.case),
             Entry::Count(Some(record.event)),

@@ -198,7 +198,8 @@ impl Source<'_> {
             Snippet::source(&self.text[start..end]).line_start(line).path(printable(self.name)).annotation(mark);
         let report = [Level::ERROR.no_name().primary_title(printable(title.as_ref())).element(snippet)];
         let mut error = Error::new(Renderer::plain().render(&report));
-        (error.0.line, error.0.span) = (Some(line), Some(span.start..last));
+        error.0.line = Some(line);
+        error.0.span = Some(span.start..last);
         error
     }
 }

@@ -60,7 +60,8 @@ fn verdicts_in_csv(text: &str) -> Verdicts {
 pub fn table(bench: &Bench) -> BenchResult {
     let Some(table) = bench.data("cases/table") else { return Ok(()) };
     let oracle = bench.data("oracle/label.py").filter(|_| bench.has("Z3", &[&python(), "-c", "import z3"]));
-    let (mut slowest, mut totals) = (0f64, [Cost { cpu: 0.0, wall: 0.0, mib: 0.0 }; 2]);
+    let mut slowest = 0f64;
+    let mut totals = [Cost { cpu: 0.0, wall: 0.0, mib: 0.0 }; 2];
     for row in std::fs::read_dir(table)?
         .flatten()
         .filter(|row| row.path().is_dir())

@@ -27,8 +27,10 @@ fn number<T: std::str::FromStr + Default>(cell: &[u8]) -> BenchResult<T> {
 
 /// The first row that breaks the rule.
 fn rule() -> BenchResult<u64> {
-    let (mut reader, mut row, mut before, mut count) =
-        (Reader::from_path("readings.csv")?, ByteRecord::new(), i64::MIN, 0);
+    let mut reader = Reader::from_path("readings.csv")?;
+    let mut row = ByteRecord::new();
+    let mut before = i64::MIN;
+    let mut count = 0;
     while reader.read_byte_record(&mut row)? {
         let (x, y, z): (i64, i64, i64) = (number(&row[1])?, number(&row[2])?, number(&row[3])?);
         count += 1;
@@ -42,20 +44,28 @@ fn rule() -> BenchResult<u64> {
 
 /// The same with no reader at all, for a file that has only digits, commas and line breaks after its header.
 fn bytes() -> BenchResult<u64> {
-    let (mut file, mut buffer) = (std::fs::File::open("readings.csv")?, vec![0; 1 << 16]);
-    let (mut cells, mut place, mut cell, mut before, mut count) = ([0i64; 4], 0, 0i64, i64::MIN, 0);
+    let mut file = std::fs::File::open("readings.csv")?;
+    let mut buffer = vec![0; 1 << 16];
+    let mut cells = [0i64; 4];
+    let mut place = 0;
+    let mut cell = 0i64;
+    let mut before = i64::MIN;
+    let mut count = 0;
     while let length @ 1.. = std::io::Read::read(&mut file, &mut buffer)? {
         for &byte in &buffer[..length] {
             if byte >= b'0' {
                 cell = cell.wrapping_mul(10).wrapping_add(i64::from(byte - b'0'));
                 continue;
             }
-            (cells[place % 4], place, cell) = (cell, place + 1, 0);
+            cells[place % 4] = cell;
+            place += 1;
+            cell = 0;
             if byte == b'\n' {
                 if count > 0 && (cells[1] < before || cells[2] > 5 && cells[3] >= 100) {
                     return Ok(count);
                 }
-                (before, count) = (if count > 0 { cells[1] } else { before }, count + 1);
+                before = if count > 0 { cells[1] } else { before };
+                count += 1;
             }
         }
     }
@@ -71,8 +81,9 @@ fn fines() -> BenchResult<u64> {
         total: f64,
         payments: u32,
     }
-    let (mut reader, mut row, mut cases) =
-        (Reader::from_path("fines.csv")?, ByteRecord::new(), HashMap::<Vec<u8>, Fine>::new());
+    let mut reader = Reader::from_path("fines.csv")?;
+    let mut row = ByteRecord::new();
+    let mut cases = HashMap::<Vec<u8>, Fine>::new();
     let dates = jiff::fmt::temporal::DateTimeParser::new();
     while reader.read_byte_record(&mut row)? {
         let fine = match cases.get_mut(&row[0]) {
@@ -89,16 +100,19 @@ fn fines() -> BenchResult<u64> {
 
 /// The first event at which the agent bookmarks the wrong ticket.
 fn concert() -> BenchResult<u64> {
-    let (mut reader, mut row) = (Reader::from_path("tickets.csv")?, ByteRecord::new());
-    let (mut tickets, mut concerts) =
-        (HashMap::<Vec<u8>, (usize, f64, usize)>::new(), HashMap::from([(b"c0".to_vec(), 0)]));
+    let mut reader = Reader::from_path("tickets.csv")?;
+    let mut row = ByteRecord::new();
+    let mut tickets = HashMap::<Vec<u8>, (usize, f64, usize)>::new();
+    let mut concerts = HashMap::from([(b"c0".to_vec(), 0)]);
     while reader.read_byte_record(&mut row)? {
         let count = concerts.len();
         let concert =
             concerts.get(&row[2]).copied().unwrap_or_else(|| *concerts.entry(row[2].to_vec()).or_insert(count));
         tickets.insert(row[0].to_vec(), (tickets.len(), number(&row[1])?, concert));
     }
-    let (mut reader, mut before, mut count) = (Reader::from_path("offers.csv")?, tickets[&b"none"[..]], 0);
+    let mut reader = Reader::from_path("offers.csv")?;
+    let mut before = tickets[&b"none"[..]];
+    let mut count = 0;
     while reader.read_byte_record(&mut row)? {
         let (offered, bookmarked) = (tickets[&row[0]], tickets[&row[1]]);
         let is_better = offered.2 == 0 && (before.0 == 0 || offered.1 < before.1);

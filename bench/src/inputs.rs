@@ -27,7 +27,8 @@ pub fn fines(cases: u64, rounds: u64) -> impl Iterator<Item = String> {
     const ACTIVITIES: [&str; 6] =
         ["Send Fine", "Insert Fine Notification", "Add penalty", "Payment", "Payment", "Send for Credit Collection"];
     let row = move |row: u64| {
-        let (round, money) = (row / cases, format!("{}.{:02}", 5 + noise(row, 0, 30), noise(row, 1, 100)));
+        let round = row / cases;
+        let money = format!("{}.{:02}", 5 + noise(row, 0, 30), noise(row, 1, 100));
         let case = (row % cases * [1, 7919, 104_729][round as usize % 3] + noise(round, 2, cases)) % cases;
         let activity = if round == 0 { "Create Fine" } else { ACTIVITIES[noise(row, 3, 6) as usize] };
         let time = jiff::Timestamp::from_second(1_600_000_000 + (round * 1_500_000 + noise(row, 4, 1_000_000)) as i64)
@@ -76,8 +77,8 @@ pub fn visits(events: u64) -> impl Iterator<Item = String> {
 
 /// Guarded transitions between stages over 20 variables. Each sets two variables and keeps the others.
 pub fn dynamics(transitions: u64) -> Vec<String> {
-    let (stages, variable) =
-        (transitions / 2 + 1, |number: u64| format!("{}{}", ["n", "e"][number as usize % 2], number / 2));
+    let stages = transitions / 2 + 1;
+    let variable = |number: u64| format!("{}{}", ["n", "e"][number as usize % 2], number / 2);
     let transition = |index: u64| {
         let from = index / 2;
         let to = if index.is_multiple_of(2) { from + 1 } else { noise(index, 0, from + 1) };

@@ -87,7 +87,8 @@ impl Bench {
     }
 
     fn best_of(&self, runs: usize, command: &[&str], output: PathBuf) -> BenchResult<Cost> {
-        let (mut best, start) = (Cost { cpu: f64::MAX, wall: f64::MAX, mib: f64::MAX }, Instant::now());
+        let mut best = Cost { cpu: f64::MAX, wall: f64::MAX, mib: f64::MAX };
+        let start = Instant::now();
         for _ in (0..runs).take_while(|&run| run == 0 || start.elapsed().as_secs_f64() < ENOUGH_SECONDS) {
             let Cost { cpu, wall, mib } = self.run(command, Stdio::null(), &output)?;
             best = Cost { cpu: best.cpu.min(cpu), wall: best.wall.min(wall), mib: best.mib.min(mib) };
@@ -101,7 +102,8 @@ impl Bench {
         process.stdin(input).stdout(File::create(output)?).stderr(File::create(self.path("errors"))?);
         let began = Instant::now();
         let done = process.spawn()?.wait4()?;
-        let (wall, usage) = (began.elapsed().as_secs_f64(), done.rusage);
+        let wall = began.elapsed().as_secs_f64();
+        let usage = done.rusage;
         // A monitor ends with 1 if a rule is violated, but Python after an exception.
         if !(done.status.success() || done.status.code() == Some(1) && command[0] != python()) {
             return Err(format!("{command:?} failed: {}", self.errors()?).into());

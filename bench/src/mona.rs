@@ -56,7 +56,8 @@ fn encode(spec: &str) -> Option<String> {
 struct Formula<'a>(&'a str, Vec<Formula<'a>>);
 
 fn expression<'a>(words: &mut Peekable<impl Iterator<Item = &'a str>>) -> Option<Formula<'a>> {
-    let (mut sign, mut operands) = ("&", vec![operand(words)?]);
+    let mut sign = "&";
+    let mut operands = vec![operand(words)?];
     while let Some(word) = words.next_if(|word| *word != ")") {
         sign = word;
         operands.push(operand(words)?);
@@ -75,8 +76,8 @@ fn operand<'a>(words: &mut Peekable<impl Iterator<Item = &'a str>>) -> Option<Fo
 /// The formula at the position in the variable of this number.
 fn at(Formula(word, operands): &Formula, here: usize) -> String {
     let [p, q, r] = [0, 1, 2].map(|offset| format!("p{}", here + offset));
-    let (first, last) =
-        (|offset| at(&operands[0], here + offset), |offset| at(&operands[operands.len() - 1], here + offset));
+    let first = |offset| at(&operands[0], here + offset);
+    let last = |offset| at(&operands[operands.len() - 1], here + offset);
     let (range, between) = match *word {
         "X" | "wX" => (format!("{q} = {p} + 1"), String::new()),
         "Y" | "Z" => (format!("{p} = {q} + 1"), String::new()),

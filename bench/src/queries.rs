@@ -15,13 +15,15 @@ print(time.process_time() - cpu, time.perf_counter() - wall)";
 
 /// A peer prints its answers, and then its CPU and wall seconds.
 pub fn peer(bench: &Bench, command: &[&str]) -> BenchResult<(Cost, Vec<u64>)> {
-    let (mut best, mut answers) = (Cost { cpu: f64::MAX, wall: f64::MAX, mib: 0.0 }, Vec::new());
+    let mut best = Cost { cpu: f64::MAX, wall: f64::MAX, mib: 0.0 };
+    let mut answers = Vec::new();
     for _ in 0..RUNS_OF_A_PEER {
         best.mib = bench.measure_once(command)?.mib;
         let output = bench.output()?;
         let (first, second) = output.split_once('\n').ok_or("a peer has printed too little")?;
         let seconds = second.split_whitespace().map(str::parse).collect::<Result<Vec<f64>, _>>()?;
-        (best.cpu, best.wall) = (best.cpu.min(seconds[0]), best.wall.min(seconds[1]));
+        best.cpu = best.cpu.min(seconds[0]);
+        best.wall = best.wall.min(seconds[1]);
         answers = first.split(' ').map(str::parse).collect::<Result<_, _>>()?;
     }
     Ok((best, answers))
@@ -103,7 +105,8 @@ fn json_lines(bench: &Bench) -> BenchResult {
         |file: &str| bench.portent(&format!("run orders.ltl {file} --case case --report summary --format jsonl"));
     let wanted = summary("orders.csv").and_then(|_| satisfied_cases(bench))?;
     bench.measure_once(&[&python(), "-c", convert])?;
-    let ((theirs, _), ours) = (peer(bench, &[&python(), "-c", READ_JSON])?, summary("orders.jsonl")?);
+    let (theirs, _) = peer(bench, &[&python(), "-c", READ_JSON])?;
+    let ours = summary("orders.jsonl")?;
     agree("portent on JSON Lines", satisfied_cases(bench)?, wanted)?;
     print_costs(&[("polars, reading JSON Lines", theirs), ("portent, monitoring them", ours)]);
     let peak = |cases: u64| {

@@ -19,7 +19,8 @@ pub fn stream([events, open, length]: [u64; 3]) -> BenchResult {
     let mut out = BufWriter::with_capacity(1 << 16, std::io::stdout().lock());
     writeln!(out, "case,op,at,amount")?;
     for event in 0..events {
-        let (round, place) = (event / open, event * 7919 % open);
+        let round = event / open;
+        let place = event * 7919 % open;
         let op = if round % length == length - 1 { "end" } else { ["ask", "answer"][round as usize % 2] };
         writeln!(out, "k{},{op},{},{}.25", round / length * open + place, 1_700_000_000 + event / 10_000, event % 90)?;
     }
@@ -93,10 +94,12 @@ fn alerts(bench: &Bench) -> BenchResult {
             monitor.try_wait()?.map_or(Ok(()), |_| Err("portent has stopped"))?;
             sleep(Duration::from_millis(100));
         }
-        let (mut log, mut delays) = (File::options().append(true).open(bench.path("alerts.csv"))?, Vec::new());
+        let mut log = File::options().append(true).open(bench.path("alerts.csv"))?;
+        let mut delays = Vec::new();
         let mut records = File::open(bench.path("alerts"))?;
         for case in 0..20 {
-            let (asked, mut text) = (now(), String::new());
+            let asked = now();
+            let mut text = String::new();
             log.write_all(format!("urgent{case},1,{:.3},\n", asked + 0.1).as_bytes())?;
             std::io::copy(&mut records, &mut std::io::sink())?;
             while !text.contains("soon,PV") {

@@ -64,8 +64,8 @@ pub fn fines(bench: &Bench) -> BenchResult {
     let Some(spec) = bench.data("logs/fines.ltl") else { return Ok(()) };
     std::fs::copy(spec, bench.path("fines.ltl"))?;
     bench.write("fines.csv", inputs::fines(100_000, 10))?;
-    let ((floor, dear), portent) =
-        (floor(bench, "fines")?, bench.portent(&format!("run fines.ltl fines.csv {SUMMARY}"))?);
+    let (floor, dear) = floor(bench, "fines")?;
+    let portent = bench.portent(&format!("run fines.ltl fines.csv {SUMMARY}"))?;
     agree(
         "portent",
         records(bench)?
@@ -91,7 +91,8 @@ fn run_concert(bench: &Bench, tickets: u64, events: u64) -> BenchResult<Cost> {
 }
 
 pub fn concert(bench: &Bench) -> BenchResult {
-    let (portent, violation) = (run_concert(bench, MILLION, MILLION)?, first_violation(bench)?);
+    let portent = run_concert(bench, MILLION, MILLION)?;
+    let violation = first_violation(bench)?;
     let (floor, wanted) = floor(bench, "concert")?;
     agree("portent", violation, wanted)?;
     print_costs(&[("floor", floor), ("portent", portent)]);

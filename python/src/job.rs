@@ -65,7 +65,8 @@ pub struct Job {
 
 impl Job {
     pub fn channel() -> (Job, Outlet) {
-        let ((sender, messages), stop) = (sync_channel(4), Arc::<AtomicBool>::default());
+        let (sender, messages) = sync_channel(4);
+        let stop = Arc::<AtomicBool>::default();
         (Job { messages: Mutex::new(Some(messages)), stop: stop.clone() }, Outlet { sender, stop })
     }
 

@@ -90,7 +90,8 @@ impl Rules {
     }
 
     fn compile(&self, options: Options) -> PyResult<Job> {
-        let (rules, (job, outlet)) = (options.rules(self.0.clone())?, Job::channel());
+        let rules = options.rules(self.0.clone())?;
+        let (job, outlet) = Job::channel();
         job.start(outlet, |outlet| {
             // The rules outlive this job, and must be neither stopped with it nor report to it.
             let compiled = outlet.attach(rules).precompile()?.cancel_when(Default::default()).on_notice(|_| {});
@@ -101,11 +102,9 @@ impl Rules {
 
     fn run(&self, source: &Bound<PyAny>, options: Options) -> PyResult<Job> {
         let (job, outlet) = Job::channel();
-        let (service, log, records) = (
-            options.service(&outlet.attach(self.0.clone()))?,
-            options.log(source)?,
-            options.records(self.0.has_messages())?,
-        );
+        let service = options.service(&outlet.attach(self.0.clone()))?;
+        let log = options.log(source)?;
+        let records = options.records(self.0.has_messages())?;
         job.start(outlet, |outlet| {
             let mut sink = JobSink { outlet, records };
             let outcome = service.start()?.run(log, &mut sink);
@@ -115,7 +114,8 @@ impl Rules {
     }
 
     fn check(&self) -> PyResult<Job> {
-        let (rules, (job, outlet)) = (self.0.clone(), Job::channel());
+        let rules = self.0.clone();
+        let (job, outlet) = Job::channel();
         job.start(outlet, |outlet| {
             outlet.attach(rules).check()?.iter().for_each(|check| outlet.send(Message::Json(check.to_json())));
             Ok(())
@@ -126,8 +126,10 @@ impl Rules {
         let mut focus = options.get::<String>("only")?.iter().fold(Focus::new(), |focus, case| focus.case(case));
         focus = options.list::<String>("property")?.iter().fold(focus, |focus, name| focus.property(name));
         focus = options.get("event")?.into_iter().fold(focus, Focus::event);
-        let (rules, log, records, (job, outlet)) =
-            (self.0.clone(), options.log(source)?, options.records(self.0.has_messages())?, Job::channel());
+        let rules = self.0.clone();
+        let log = options.log(source)?;
+        let records = options.records(self.0.has_messages())?;
+        let (job, outlet) = Job::channel();
         job.start(outlet, move |outlet| {
             let explanations = outlet.attach(rules).explain(log, &focus, &mut JobSink { outlet, records })?;
             explanations.iter().for_each(|explanation| outlet.send(Message::Json(explanation.to_json())));

@@ -78,7 +78,8 @@ impl Session {
         records: Records,
         work: impl FnOnce(&mut Inner, &mut dyn Sink) -> Result<(), portent::Error> + Send,
     ) -> PyResult<(Dicts<'py>, Vec<String>, Vec<String>)> {
-        let (mut sink, mut guard) = (Gathered { records, failures: Vec::new(), warnings: Vec::new() }, self.lock(py)?);
+        let mut sink = Gathered { records, failures: Vec::new(), warnings: Vec::new() };
+        let mut guard = self.lock(py)?;
         let inner = &mut *guard;
         py.detach(|| work(inner, &mut sink)).map_err(raised)?;
         drop(guard);
@@ -91,8 +92,10 @@ impl Session {
     #[new]
     #[pyo3(signature = (monitor, options, saved = None))]
     fn new(py: Python, monitor: Bound<PyAny>, options: Bound<PyDict>, saved: Option<&[u8]>) -> PyResult<Session> {
-        let (rules, given): (Bound<Rules>, Options) = (monitor.getattr("_rules")?.extract()?, options.extract()?);
-        let (rules, report) = (&rules.get().0, given.report()?);
+        let rules: Bound<Rules> = monitor.getattr("_rules")?.extract()?;
+        let given: Options = options.extract()?;
+        let rules = &rules.get().0;
+        let report = given.report()?;
         let mut inner = py
             .detach(|| saved.map_or_else(|| rules.session(), |saved| rules.resume("the saved session", saved)))
             .map_err(raised)?;
@@ -116,13 +119,17 @@ impl Session {
 
     /// Takes the next event of a case, and returns the verdict of each property.
     fn step<'py>(&self, case: &Bound<'py, PyAny>, event: &Bound<PyAny>) -> PyResult<Bound<'py, PyDict>> {
-        let (py, name, cells) = (case.py(), case_name(case)?, self.keys.cells(event)?);
+        let py = case.py();
+        let name = case_name(case)?;
+        let cells = self.keys.cells(event)?;
         self.by_property(py, self.lock(py)?.step(name.as_ref(), cells).map_err(raised)?)
     }
 
     /// What `step` would return for this event. Nothing changes, whatever it is.
     fn peek<'py>(&self, case: &Bound<'py, PyAny>, event: &Bound<PyAny>) -> PyResult<Bound<'py, PyDict>> {
-        let (py, name, cells) = (case.py(), case_name(case)?, self.keys.cells(event)?);
+        let py = case.py();
+        let name = case_name(case)?;
+        let cells = self.keys.cells(event)?;
         self.by_property(py, self.lock(py)?.peek(name.as_ref(), cells).map_err(raised)?)
     }
 
@@ -145,7 +152,8 @@ impl Session {
 
     /// Says that no later event has a clock below `now`, and returns the records of what that changes.
     fn pass_time<'py>(&self, now: &Bound<'py, PyAny>) -> PyResult<Dicts<'py>> {
-        let (py, now) = (now.py(), cell(now)?);
+        let py = now.py();
+        let now = cell(now)?;
         let (records, failures, _) =
             self.gather(py, new_records(self.report, self.has_messages).with_now(), |inner, sink| {
                 inner.pass_time(now, sink)
@@ -182,7 +190,8 @@ impl Session {
     }
 
     fn _run<'py>(&self, log: &Bound<'py, PyAny>, options: Options) -> PyResult<(Dicts<'py>, Vec<String>, Vec<String>)> {
-        let (py, log) = (log.py(), options.log(log)?);
+        let py = log.py();
+        let log = options.log(log)?;
         self.gather(py, options.records(self.has_messages)?, |inner, sink| inner.run(log, sink).map(drop))
     }
 

@@ -63,7 +63,8 @@ impl Alphabet {
         if self.levels.len() == MOST_TESTS {
             return Err(Exhausted);
         }
-        let (mut group, mut is_free) = (self.groups.len(), is_input(store, atom));
+        let mut group = self.groups.len();
+        let mut is_free = is_input(store, atom);
         if let Some((variable, _)) = Alphabet::as_switch(store, atom) {
             let shared = *self.switches.entry(variable).or_insert(group);
             let taken = self.groups.get(shared).map_or(0, Vec::len);

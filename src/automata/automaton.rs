@@ -28,7 +28,8 @@ impl Automaton {
 
     /// The tests that it makes.
     pub(super) fn levels(&self) -> Vec<u32> {
-        let (mut pending, mut seen) = (Vec::from_iter(self.states.iter().map(|state| state.next)), IdSet::default());
+        let mut pending = Vec::from_iter(self.states.iter().map(|state| state.next));
+        let mut seen = IdSet::default();
         let mut levels = Vec::new();
         while let Some(diagram) = pending.pop() {
             if let Some(branch) = self.diagrams.get(diagram).filter(|_| seen.insert(diagram)) {
@@ -57,7 +58,8 @@ impl Automaton {
         };
         let fatal =
             [self, other].map(|side| (0..side.states.len()).find(|&state| is_fatal(side, state)).map(Ref::leaf));
-        let (done, diagrams) = (IdMap::default(), Diagrams::default());
+        let done = IdMap::default();
+        let diagrams = Diagrams::default();
         let mut product =
             Product { sides: [self, other], fatal, budget, pairs: Vec::new(), sink: None, done, diagrams };
         product.zip(Ref::leaf(0), Ref::leaf(0))?;
@@ -91,14 +93,16 @@ impl Automaton {
                 return Ok(Automaton { diagrams, states });
             }
             drop(image);
-            (classes, count) = (finer, finer_count);
+            classes = finer;
+            count = finer_count;
         }
         Ok(self)
     }
 
     /// Whether each word that `small` accepts, the empty one too, is accepted from `large`.
     pub fn includes(&self, large: usize, small: usize, budget: &Budget) -> Result<bool, Exhausted> {
-        let (mut pending, mut seen) = (vec![(Ref::leaf(large), Ref::leaf(small))], IdSet::default());
+        let mut pending = vec![(Ref::leaf(large), Ref::leaf(small))];
+        let mut seen = IdSet::default();
         while let Some((large, small)) = pending.pop() {
             if large == small || !seen.insert((large, small)) {
                 continue;
@@ -126,7 +130,8 @@ impl Automaton {
         let branches = self.diagrams.branches().iter().zip(count..);
         let links = branches.flat_map(|(branch, source)| [(vertex(branch.yes), source), (vertex(branch.no), source)]);
         // The links into each vertex, as a list threaded through one array.
-        let (mut first, mut into) = (vec![usize::MAX; self.size()], Vec::with_capacity(2 * self.size()));
+        let mut first = vec![usize::MAX; self.size()];
+        let mut into = Vec::with_capacity(2 * self.size());
         for (target, source) in
             links.chain(self.states.iter().enumerate().map(|(source, state)| (vertex(state.next), source)))
         {
@@ -187,8 +192,10 @@ impl Product<'_> {
         } else {
             let [first, second] = self.sides.map(|side| &side.diagrams);
             let level = first.level(left).min(second.level(right));
-            let (left, right) = (first.cofactors(left, level), second.cofactors(right, level));
-            let (yes, no) = (self.zip(left.0, right.0)?, self.zip(left.1, right.1)?);
+            let left = first.cofactors(left, level);
+            let right = second.cofactors(right, level);
+            let yes = self.zip(left.0, right.0)?;
+            let no = self.zip(left.1, right.1)?;
             self.diagrams.branch(level, yes, no)
         };
         self.done.insert((left, right), zipped);

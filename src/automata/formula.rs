@@ -103,7 +103,8 @@ impl Formulas {
     }
 
     pub fn and(&mut self, store: &mut Store, parts: impl IntoIterator<Item = Formula>) -> Formula {
-        let (mut guards, mut temporal) = (Vec::new(), Vec::new());
+        let mut guards = Vec::new();
+        let mut temporal = Vec::new();
         for part in parts {
             match self.shape(part) {
                 Shape::Guard(term) => guards.push(term.with_sign(!part.is_negated())),
@@ -165,7 +166,8 @@ impl Formulas {
     }
 
     fn connect(&mut self, store: &mut Store, op: &Op, operands: Vec<Formula>) -> Formula {
-        let (first, last) = (operands[0], operands[operands.len() - 1]);
+        let first = operands[0];
+        let last = operands[operands.len() - 1];
         match *op {
             Op::Not => !first,
             Op::And => self.and(store, operands),
@@ -212,7 +214,8 @@ impl Formulas {
         budget.spend(40 * inside.len())?;
         let found = self.lowering.placeholders.iter().find(|own| inside.binary_search(&own.0).is_ok());
         let &(placeholder, id, back) = found.expect("every parameter of a guard is a placeholder");
-        let (mut condition, offset) = (self.translate(store, id, budget)?, delay as i64 - i64::from(back));
+        let mut condition = self.translate(store, id, budget)?;
+        let offset = delay as i64 - i64::from(back);
         for _ in 0..offset.abs() {
             condition = self.add(if offset > 0 { Shape::Next(condition) } else { Shape::Yesterday(condition) });
         }
@@ -221,7 +224,8 @@ impl Formulas {
             readings[delay] = store.substitute(readings[delay], &IdMap::from_iter([(placeholder, truth)]));
             self.settle_placeholders(store, readings, budget)
         };
-        let (yes, no) = (branch(Term::TRUE)?, branch(Term::FALSE)?);
+        let yes = branch(Term::TRUE)?;
+        let no = branch(Term::FALSE)?;
         Ok(self.choice(store, condition, yes, no))
     }
 
@@ -229,7 +233,8 @@ impl Formulas {
         let (&latest, earlier) = readings.split_last().expect("a formula is read at least once");
         let mut formula = self.guard(latest);
         for &reading in earlier.iter().rev() {
-            let (goes_on, if_last) = (self.add(Shape::Next(Formula::TRUE)), self.guard(reading));
+            let goes_on = self.add(Shape::Next(Formula::TRUE));
+            let if_last = self.guard(reading);
             let cases = [self.add(Shape::Next(formula)), self.and(store, [!goes_on, if_last])];
             formula = !self.and(store, cases.map(Not::not));
         }

@@ -96,7 +96,8 @@ fn least_product(automata: &[Automaton]) -> u64 {
     let can_be_lost = |automaton: &Automaton| {
         (1..automaton.states.len()).any(|state| automaton.is_sink(state) && !automaton.states[state].is_accepting)
     };
-    let (mut taken, mut states) = (IdSet::<u32>::default(), 1u64);
+    let mut taken = IdSet::<u32>::default();
+    let mut states = 1u64;
     automata
         .iter()
         .zip(&tests)

@@ -97,7 +97,8 @@ pub fn explore(
 }
 
 fn past_operators(formulas: &Formulas, mut pending: Vec<Formula>) -> Vec<Formula> {
-    let (mut seen, mut found) = (IdSet::default(), Vec::new());
+    let mut seen = IdSet::default();
+    let mut found = Vec::new();
     while let Some(formula) = pending.pop().map(Formula::positive) {
         if formulas.has_past(formula) && seen.insert(formula) {
             found.extend(formulas.shape(formula).is_past().then_some(formula));
@@ -162,7 +163,8 @@ impl Progression<'_> {
         self.budget.spend(4 + 4 * self.past.len())?;
         let read_here =
             past_operators(self.formulas, Vec::from_iter((branch.level > LAST).then(|| self.obligation(branch.level))));
-        let (yes, no) = (self.remembers(branch.yes)?, self.remembers(branch.no)?);
+        let yes = self.remembers(branch.yes)?;
+        let no = self.remembers(branch.no)?;
         let needed: Vec<bool> =
             (0..yes.len()).map(|at| yes[at] || no[at] || read_here.binary_search(&self.past[at]).is_ok()).collect();
         self.remembers.insert(function, needed.clone());
@@ -180,7 +182,8 @@ impl Progression<'_> {
             return Ok(known);
         }
         let condition = self.unfold(self.obligation(branch.level))?;
-        let (yes, no) = (self.advance(branch.yes)?, self.advance(branch.no)?);
+        let yes = self.advance(branch.yes)?;
+        let no = self.advance(branch.no)?;
         let advanced = self.choose(condition, yes, no)?;
         self.advanced.insert(function, advanced);
         Ok(advanced)
@@ -260,7 +263,8 @@ impl Progression<'_> {
         if let Some(&known) = self.guards.get(&guard) {
             return Ok(known);
         }
-        let (node, is_transparent) = (self.store.node(guard).clone(), self.alphabet.is_transparent(self.store, guard));
+        let node = self.store.node(guard).clone();
+        let is_transparent = self.alphabet.is_transparent(self.store, guard);
         let diagram = match node {
             _ if guard.is_negated() => self.guard(!guard).and_then(|positive| self.not(positive))?,
             Node::True => Ref::TRUE,
@@ -295,8 +299,10 @@ impl Progression<'_> {
 
     /// For a test against the last member of a small enum: that the variable is none of the others.
     fn other_members(&mut self, atom: Term) -> Option<Vec<Term>> {
-        let ((variable, name), spec) = (Alphabet::as_switch(self.store, atom)?, self.store.spec.clone());
-        let (ty, store) = (self.store.ty(variable), &mut *self.store);
+        let (variable, name) = Alphabet::as_switch(self.store, atom)?;
+        let spec = self.store.spec.clone();
+        let ty = self.store.ty(variable);
+        let store = &mut *self.store;
         let (&last, others) = spec.members(ty).split_last()?;
         (others.len() < LARGEST_CLOSED_ENUM && store.element(last, ty) == name).then(|| {
             let others: Vec<Term> = others.iter().map(|&other| store.element(other, ty)).collect();
@@ -324,7 +330,8 @@ impl Progression<'_> {
 
     /// If-then-else on Boolean functions.
     fn choose(&mut self, condition: Ref, yes: Ref, no: Ref) -> Diagram {
-        let (yes, no) = (if yes == condition { Ref::TRUE } else { yes }, if no == condition { Ref::FALSE } else { no });
+        let yes = if yes == condition { Ref::TRUE } else { yes };
+        let no = if no == condition { Ref::FALSE } else { no };
         match (condition, yes, no) {
             (Ref::FALSE, ..) => return Ok(no),
             _ if condition == Ref::TRUE || yes == no => return Ok(yes),
@@ -337,7 +344,8 @@ impl Progression<'_> {
         self.budget.spend(16)?;
         let level = self.work.level(condition).min(self.work.level(yes)).min(self.work.level(no));
         let [first, second, third] = [condition, yes, no].map(|function| self.work.cofactors(function, level));
-        let (high, low) = (self.choose(first.0, second.0, third.0)?, self.choose(first.1, second.1, third.1)?);
+        let high = self.choose(first.0, second.0, third.0)?;
+        let low = self.choose(first.1, second.1, third.1)?;
         let chosen = self.work.branch(level, high, low);
         self.choices.insert((condition, yes, no), chosen);
         Ok(chosen)

@@ -91,7 +91,8 @@ impl CaseWords<'_> {
 
 impl Cases {
     pub fn new(properties: usize, registers: usize) -> Cases {
-        let (stride, unpacked) = (HEAD + properties + 3 * registers, vec![0; 1 + properties + 2 * registers]);
+        let stride = HEAD + properties + 3 * registers;
+        let unpacked = vec![0; 1 + properties + 2 * registers];
         Cases {
             names: Names::default(),
             words: Vec::new(),
@@ -128,14 +129,16 @@ impl Cases {
         let words = &mut self.words[case as usize * self.stride..][..self.stride];
         words.fill(0);
         words[..2].copy_from_slice(&split(self.opened));
-        (self.opened, self.recent) = (self.opened + 1, Some(case));
+        self.opened += 1;
+        self.recent = Some(case);
         case
     }
 
     pub fn close(&mut self, case: u32) {
         self.names.remove(case);
         self.replace_count(case, 0);
-        (self.recent, self.unpacked_case) = (None, None);
+        self.recent = None;
+        self.unpacked_case = None;
     }
 
     /// Empty for the one case of a trace without cases.
@@ -223,10 +226,10 @@ impl Cases {
     #[inline]
     pub fn unpack(&mut self, case: u32) -> (&mut i64, &mut [i64]) {
         if self.unpacked_case.take() != Some(case) {
-            let (words, (count, kept)) =
-                (&self.words[case as usize * self.stride..][..self.stride], self.unpacked.split_at_mut(1));
-            let ((statuses, registers), (packed_statuses, packed)) =
-                (kept.split_at_mut(self.properties), words[HEAD..].split_at(self.properties));
+            let words = &self.words[case as usize * self.stride..][..self.stride];
+            let (count, kept) = self.unpacked.split_at_mut(1);
+            let (statuses, registers) = kept.split_at_mut(self.properties);
+            let (packed_statuses, packed) = words[HEAD..].split_at(self.properties);
             count[0] = joined(&words[2..]);
             statuses.iter_mut().zip(packed_statuses).for_each(|(status, &word)| *status = word.into());
             for (register, words) in registers.as_chunks_mut().0.iter_mut().zip(packed.as_chunks::<3>().0) {
@@ -244,11 +247,11 @@ impl Cases {
     /// Stores the case that was last unpacked. A denominator that does not fit makes its number a large one.
     #[inline]
     pub fn pack(&mut self, case: u32, numbers: &mut LargeNumbers) {
-        let (words, (count, kept)) =
-            (&mut self.words[case as usize * self.stride..][..self.stride], self.unpacked.split_at_mut(1));
+        let words = &mut self.words[case as usize * self.stride..][..self.stride];
+        let (count, kept) = self.unpacked.split_at_mut(1);
         words[2..HEAD].copy_from_slice(&split(count[0]));
-        let ((statuses, registers), (packed_statuses, packed)) =
-            (kept.split_at_mut(self.properties), words[HEAD..].split_at_mut(self.properties));
+        let (statuses, registers) = kept.split_at_mut(self.properties);
+        let (packed_statuses, packed) = words[HEAD..].split_at_mut(self.properties);
         statuses.iter().zip(packed_statuses).for_each(|(&status, word)| *word = status as u32);
         for (register, words) in registers.as_chunks_mut::<2>().0.iter_mut().zip(packed.as_chunks_mut().0) {
             if register[1] >= LARGE.into() {

@@ -22,7 +22,8 @@ impl Changes {
     /// Notes that a case is about to change. Returns whether the checkpoint needs it first.
     #[inline]
     pub fn touch(&mut self, case: u32) -> bool {
-        let (word, bit) = (case as usize / 64, 1 << (case % 64));
+        let word = case as usize / 64;
+        let bit = 1 << (case % 64);
         *grown(&mut self.changed, word) |= bit;
         let lacking = self.lacking.get_mut(word).filter(|lacking| **lacking & bit != 0);
         lacking.map(|lacking| *lacking &= !bit).is_some()

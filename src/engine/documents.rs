@@ -49,7 +49,8 @@ impl Engine<'_> {
     /// The warnings about paths that no earlier call has given.
     pub(crate) fn path_warnings(&mut self) -> Vec<String> {
         // By path and kind of warning. A path that one rule has found is no misspelling in another.
-        let (mut warnings, mut found) = (BTreeMap::<(String, bool), String>::new(), BTreeSet::new());
+        let mut warnings = BTreeMap::<(String, bool), String>::new();
+        let mut found = BTreeSet::new();
         let mut note = |path: String, sighting: &Sighting, read_as| {
             let warning = match read_as {
                 Some(scalar) => sighting.misreading(&path, scalar),

@@ -90,7 +90,9 @@ pub struct Engine<'m> {
 
 impl<'m> Engine<'m> {
     pub fn new(monitor: &'m Monitor) -> Engine<'m> {
-        let (program, database, variables) = (monitor.program(), Database::new(monitor), &monitor.schema().variables);
+        let program = monitor.program();
+        let database = Database::new(monitor);
+        let variables = &monitor.schema().variables;
         let is_input = |var: VarId| variables[var as usize].is_input();
         let is_clock = |(row, _): &(RegisterRow, usize)| {
             row.back == 1
@@ -136,7 +138,8 @@ impl<'m> Engine<'m> {
                 "the open cases began without `--report violations`, so their obligations are not known; give it from the first event on"
             );
         }
-        (self.remembered, self.is_prepared) = (Remembered::new(self.monitor, reports_violations, &self.effort)?, true);
+        self.remembered = Remembered::new(self.monitor, reports_violations, &self.effort)?;
+        self.is_prepared = true;
         Ok(())
     }
 
@@ -235,8 +238,8 @@ impl<'m> Engine<'m> {
         let (count, kept) = Some(self.cases.unpack(case)).filter(|(count, _)| **count >= 0).ok_or(Refusal::Ended)?;
         for &(var, register) in &self.clocks {
             let at = self.program.count(Table::Properties) + 2 * register;
-            let (now, before) =
-                (Value::from_words(self.frame[var as usize]), Value::from_words([kept[at], kept[at + 1]]));
+            let now = Value::from_words(self.frame[var as usize]);
+            let before = Value::from_words([kept[at], kept[at + 1]]);
             let order = if now.denominator > 0 && before.denominator > 0 { Some(now.order(before)) } else { None };
             if now.is_known()
                 && before.is_known()
@@ -341,7 +344,8 @@ impl<'m> Engine<'m> {
     pub(crate) fn earliness(&self, last: Option<Value>) -> Option<String> {
         let variable = self.database.schema.variable(self.clock?.0);
         let time = Some(Value::from_words(self.frame[self.clock?.0 as usize])).filter(|time| time.is_known())?;
-        let (time, column) = (self.database.numbers.exact(time), excerpt(&variable.column));
+        let time = self.database.numbers.exact(time);
+        let column = excerpt(&variable.column);
         let text = |time: &Rat| excerpt(&self.time_datum(time).to_string());
         if let Some(last) = last
             .filter(|last| last.is_known())

@@ -68,7 +68,8 @@ pub struct Reporter<'a> {
 impl Reporter<'_> {
     fn write(&mut self, engine: &Engine, case: u32, only_changes: bool, now: Option<&Datum>) -> Result<()> {
         let name = Some(engine.cases.name(case)).filter(|name| !name.is_empty());
-        let (case_number, event) = (engine.cases.rank(case) as u64, engine.cases.events(case));
+        let case_number = engine.cases.rank(case) as u64;
+        let event = engine.cases.events(case);
         for (property_number, (status, tally)) in engine.statuses(case).zip(&self.summary.tallies).enumerate() {
             if let Some(verdict) = status.verdict().filter(|_| !only_changes || status.has_changed()) {
                 let record = Record {

@@ -118,7 +118,8 @@ impl Remembered {
     pub fn begin_event(&mut self, case: u32, frame: &[[i64; 2]], database: &Database) {
         let Some(Some(memory)) = self.cases.get_mut(case as usize) else { return };
         for &var in &self.variables {
-            let (value, ty) = (Value::from_words(frame[var as usize]), database.schema.variable(var).ty);
+            let value = Value::from_words(frame[var as usize]);
+            let ty = database.schema.variable(var).ty;
             self.tracker.cells[var as usize] = database.word(value, ty, &self.code);
         }
         let cell = |var: VarId| self.tracker.cells[var as usize];
@@ -173,7 +174,8 @@ impl Remembered {
     pub fn report_open(&mut self, case: u32, now: Option<&Rat>, database: &Database) -> Result<()> {
         self.tracker.violations.clear();
         let Some(Some(memory)) = self.cases.get(case as usize) else { return Ok(()) };
-        let (code, now) = (&self.code, now.map(|now| self.code.numbers.word(now)));
+        let code = &self.code;
+        let now = now.map(|now| self.code.numbers.word(now));
         with_stack_for(&mut self.tracker, |tracker| {
             tracker.report_open(code, memory, now, database);
             Ok(())
@@ -213,7 +215,8 @@ fn set_verdicts(
 ) {
     memory.is_stale = is_lazy;
     for (number, rule) in code.plan.rules.iter().enumerate() {
-        let (place, before) = (places.of_rules[number], memory.rules[number].verdict);
+        let place = places.of_rules[number];
+        let before = memory.rules[number].verdict;
         let status = Status(statuses[place].into());
         let is_together = rule.property == code.plan.spec.properties.len();
         let verdict = match status.verdict().filter(|_| rule.duty != Duty::Verdict) {

@@ -104,7 +104,8 @@ impl Plan {
             renames.iter().find(|(from, _)| from == column).map_or(column, |&(_, to)| to)
         });
         for (title, name) in renames.iter().filter(|(title, _)| title.ends_with(')')) {
-            let (role, column) = (Role::of_facts(schema, name, title)?, plan.add(name, Need::Expected));
+            let role = Role::of_facts(schema, name, title)?;
+            let column = plan.add(name, Need::Expected);
             plan.roles[column].wants_number |= role.wants_number;
             plan.roles[column].fact = role.fact;
         }
@@ -144,7 +145,8 @@ impl Plan {
                 _ => Need::Expected,
             };
             let number = self.add(renamed(&variable.column), need);
-            let (column, role) = (&mut self.columns.list[number], &mut self.roles[number]);
+            let column = &mut self.columns.list[number];
+            let role = &mut self.roles[number];
             let is_value = variable.origin != Origin::Present;
             column.has_variable = true;
             if variable.reads_document() {
@@ -166,7 +168,8 @@ impl Plan {
 #[allow(clippy::type_complexity)]
 fn renames<'a>(schema: &Spec, log: &'a Log) -> Result<(Vec<(String, &'a str)>, Vec<String>)> {
     let inputs = || schema.variables.iter().filter(|variable| variable.is_input());
-    let (mut renames, mut warnings) = (Vec::<(String, &str)>::new(), Vec::new());
+    let mut renames = Vec::<(String, &str)>::new();
+    let mut warnings = Vec::new();
     for (name, to) in &log.renames {
         let variable =
             inputs().find(|variable| variable.column == *name).or(inputs().find(|variable| variable.name == *name));
@@ -195,7 +198,9 @@ fn renames<'a>(schema: &Spec, log: &'a Log) -> Result<(Vec<(String, &'a str)>, V
             renames.iter().find(|(other, _)| other == column).map_or(column == *to, |(_, other)| other == to)
         };
         if let Some(other) = inputs().find(|variable| variable.column != *from && source(&variable.column)) {
-            let (first, second, column) = (excerpt(from), excerpt(&other.column), excerpt(to));
+            let first = excerpt(from);
+            let second = excerpt(&other.column);
+            let column = excerpt(to);
             fail!(
                 "`{first}` and `{second}` would both be read from `{column}`; \
                  say that in the specification, with `from \"{column}\"`, so that the monitor knows that they agree"

@@ -27,7 +27,8 @@ impl Engine<'_> {
             let (&mut count, kept) = self.cases.unpack(case);
             (case, (count, kept.to_vec()))
         });
-        let (opened, checkpoint) = (self.cases.opened, self.database.start_journal());
+        let opened = self.cases.opened;
+        let checkpoint = self.database.start_journal();
         self.axioms.start_journal();
         let copy = self
             .remembered

@@ -45,7 +45,8 @@ fn operands(program: &Program, TermRow { op, a, b, c }: TermRow) -> Vec<u32> {
 
 fn comparisons_with_time(program: &Program, state: u32) -> Option<Vec<[u32; 2]>> {
     let root = program.row(state).map(|row: DeadlineRow| row.verdict).filter(|&verdict| verdict != NONE);
-    let (mut pending, mut terms) = (Vec::from_iter(root), std::collections::BTreeMap::new());
+    let mut pending = Vec::from_iter(root);
+    let mut terms = std::collections::BTreeMap::new();
     while let Some(code) = pending.pop() {
         if let Some(row) = program.row(code >> 2).filter(|_| code & 3 == operand::TERM && !terms.contains_key(&code)) {
             terms.insert(code, row);
@@ -140,7 +141,8 @@ impl Timers {
 
     /// The cases whose alarms have come. Some may have closed since, or have nothing to change.
     pub fn take_due(&mut self, now: &Rat) -> Vec<u32> {
-        let (reached, mut due) = (Threshold::exact(now, false), Vec::new());
+        let reached = Threshold::exact(now, false);
+        let mut due = Vec::new();
         while let Some((alarm, case)) = self.queue.pop_reached(reached) {
             due.extend(self.set[case as usize].take_if(|set| *set == alarm).map(|_| case));
         }
@@ -151,7 +153,8 @@ impl Timers {
     /// waits. All events have left a window once its limit has passed since the last, so the case is visited then.
     fn next_limit(&mut self, engine: &Engine, case: u32, now: &Rat) -> Option<Alarm> {
         let plan = &engine.remembered.as_ref().filter(|_| watches_windows(engine, case))?.code.plan;
-        let (limits, last) = (self.limits.get_or_insert_with(|| limits_of_bounds(&plan.spec)), engine.last_time(case)?);
+        let limits = self.limits.get_or_insert_with(|| limits_of_bounds(&plan.spec));
+        let last = engine.last_time(case)?;
         let time = limits.iter().map(|limit| &last + limit).find(|time| time >= now)?;
         Some(Alarm { time, is_after: true })
     }

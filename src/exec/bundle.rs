@@ -105,7 +105,8 @@ impl Obligation {
             pending.for_each_wait_mut(&mut |wait| {
                 wait.start = if wait.start == followers.own_start { later } else { wait.start }
             });
-            (followers.own_start, followers.spread) = (later, code.numbers.subtract(followers.spread, delay));
+            followers.own_start = later;
+            followers.spread = code.numbers.subtract(followers.spread, delay);
         }
         followers.undelayed = followers.undelayed.saturating_sub(1);
         let followers = Some(followers).filter(|followers| !followers.members.is_empty());
@@ -138,7 +139,8 @@ impl Obligation {
             let own_start = own_start(&self.pending, code);
             if std::mem::replace(&mut followers.own_start, own_start) != own_start {
                 followers.members.range_mut(followers.undelayed..).for_each(|member| member.delay = Word::ZERO);
-                (followers.spread, followers.undelayed) = (Word::ZERO, followers.members.len());
+                followers.spread = Word::ZERO;
+                followers.undelayed = followers.members.len();
             }
         }
     }

@@ -227,7 +227,8 @@ impl Compiler<'_> {
     }
 
     fn document_node(&self, id: ExprId) -> Option<DocumentNode> {
-        let (spec, expr) = (&self.plan.spec, self.plan.spec.expr(id));
+        let spec = &self.plan.spec;
+        let expr = self.plan.spec.expr(id);
         let args = &expr.args;
         Some(match &expr.op {
             Op::Frozen(name) if self.unfrozen.contains(name) => DocumentNode::Element(*name),
@@ -262,7 +263,8 @@ impl Compiler<'_> {
         }
         let plan = self.plan;
         let expr = plan.spec.expr(id);
-        let (args, all) = (&expr.args, || Box::from(&expr.args[..]));
+        let args = &expr.args;
+        let all = || Box::from(&expr.args[..]);
         let exit = |strong: bool| if strong { Word::STRONG_EXIT } else { Word::WEAK_EXIT };
         let narrow = |range: &Range<usize>| range.start as u32..range.end as u32;
         match (&expr.op, plan.streams.of_operator.get(&id)) {
@@ -324,7 +326,8 @@ impl Compiler<'_> {
     }
 
     fn trigger(&mut self, trigger: &plan::Trigger) -> Trigger {
-        let (mut event_keys, mut frozen_keys) = (Vec::new(), Vec::new());
+        let mut event_keys = Vec::new();
+        let mut frozen_keys = Vec::new();
         for &(name, term) in &trigger.keys {
             event_keys.push(term);
             frozen_keys.push(self.add(Node::Frozen(name)));

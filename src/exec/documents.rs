@@ -244,7 +244,8 @@ impl Evaluator<'_> {
 
     fn over_list(&mut self, kind: Aggregate, range: Range, parts: [NodeId; 3], place: Place) -> Found<Word> {
         let [term, condition, default] = parts;
-        let (mut result, mut different) = (None, HashSet::<Document>::new());
+        let mut result = None;
+        let mut different = HashSet::<Document>::new();
         for element in self.document(range.list, place)?.elements() {
             self.with_element(range, element, |evaluator| {
                 if !evaluator.spend() {
@@ -298,7 +299,8 @@ impl Evaluator<'_> {
 
     /// The list of the different values among these.
     pub(super) fn collected(&self, values: impl IntoIterator<Item = Word>) -> Word {
-        let (numbers, mut seen) = (&self.code.numbers, HashSet::<Word>::new());
+        let numbers = &self.code.numbers;
+        let mut seen = HashSet::<Word>::new();
         let firsts = values.into_iter().filter(|&value| seen.insert(value)).map(|value| numbers.document(value));
         numbers.document_word(&Document::List(firsts.collect()))
     }

@@ -82,7 +82,8 @@ impl History {
 
     /// The truth of an `S` without frozen names, so many events before the last one.
     pub fn truth(&self, code: &Code, facts: &dyn Facts, since: ExprId, back: usize) -> Option<bool> {
-        let (mut scratch, event) = (Scratch::new(code), self.event(&[]));
+        let mut scratch = Scratch::new(code);
+        let event = self.event(&[]);
         let place = Some(Place { event: &event, back }).filter(|_| back < self.recent_events(code))?;
         self.evaluator(code, facts, &mut scratch).holds(since, place).known().ok().map(|truth| truth == Word::TRUE)
     }
@@ -102,7 +103,8 @@ impl History {
         };
         let key = key.map(|key| Vec::from_iter(key.iter().map(|value| numbers.word_of(value))));
         let wanted_slot = key.map(|key| table.groups.find(&key, &code.hasher));
-        let (horizon, mut found) = (self.horizon(stream, code), Vec::new());
+        let horizon = self.horizon(stream, code);
+        let mut found = Vec::new();
         let is_too_old = |entry: &Entry| {
             stream.kept_within.as_ref().is_some_and(|bound| bound.has_ended(entry.time, horizon.time, numbers))
         };
@@ -133,7 +135,9 @@ impl History {
         has_all_lets: bool,
         facts: &dyn Facts,
     ) -> History {
-        let (mut history, mut scratch, numbers) = (History::new(code), Scratch::new(code), &code.numbers);
+        let mut history = History::new(code);
+        let mut scratch = Scratch::new(code);
+        let numbers = &code.numbers;
         history.position = rows.last().map_or(0, |last| last.position);
         history.recent = recent_words(rows, code.plan.lookback + 1, code).into();
         history.has_all_lets = has_all_lets;

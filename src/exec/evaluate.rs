@@ -286,7 +286,8 @@ impl Evaluator<'_> {
     /// A member that is known to be equal decides, whatever facts the others lack.
     fn is_member(&mut self, operands: &[NodeId], place: Place) -> Word {
         let left = self.value(operands[0], place);
-        let (mut worst, mut is_found) = (left, false);
+        let mut worst = left;
+        let mut is_found = false;
         for &member in &operands[1..] {
             let value = self.value(member, place);
             is_found |= value == left && !value.is_gap();
@@ -305,7 +306,8 @@ impl Evaluator<'_> {
     }
 
     fn fact(&mut self, symbol: SymbolId, terms: &[NodeId], place: Place) -> Word {
-        let (mut arguments, mut worst) = (SmallVec::<[u32; 4]>::new(), Word::FALSE);
+        let mut arguments = SmallVec::<[u32; 4]>::new();
+        let mut worst = Word::FALSE;
         for &term in terms {
             let value = self.value(term, place);
             arguments.push(value.as_argument());

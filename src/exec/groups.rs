@@ -81,7 +81,8 @@ impl Groups {
 
     /// Forgets the keys whose slots are not marked. The others keep their order. Returns the new slot for each old one.
     pub fn retain(&mut self, is_kept: &[bool]) -> Vec<Slot> {
-        let (width, mut slots) = (self.width as usize, Vec::with_capacity(is_kept.len()));
+        let width = self.width as usize;
+        let mut slots = Vec::with_capacity(is_kept.len());
         self.count = 0;
         for (old, &is_kept) in is_kept.iter().enumerate() {
             slots.push(self.count);

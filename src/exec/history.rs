@@ -159,7 +159,8 @@ impl History {
     ) -> Result<(), Word> {
         for (number, stream) in code.streams.iter().enumerate().filter(|&(number, _)| is_chosen(number)) {
             let event = self.event(cells);
-            let (mut evaluator, place) = (self.evaluator(code, facts, scratch), Place { event: &event, back: 0 });
+            let mut evaluator = self.evaluator(code, facts, scratch);
+            let place = Place { event: &event, back: 0 };
             let passes = evaluator.passes(&stream.trigger.guards, place);
             let mut key = Key::new();
             if passes != Word::FALSE && !stream.trigger.ranges.is_empty() {
@@ -212,7 +213,8 @@ impl History {
             self.tables = code.streams.iter().map(Table::new).collect();
         }
         let stream = &code.streams[number];
-        let (horizon, table) = (self.horizon(stream, code), &mut self.tables[number]);
+        let horizon = self.horizon(stream, code);
+        let table = &mut self.tables[number];
         let found = table.groups.find(key, &code.hasher);
         // An event that is kept whole may be of use to nothing but an `S` that has been broken since.
         self.until_sweep = self.until_sweep.saturating_sub(usize::from(found.is_none() || whole.is_some()));
@@ -230,7 +232,8 @@ impl History {
     #[cold]
     fn sweep(&mut self, code: &Code) {
         for (number, stream) in code.streams.iter().enumerate() {
-            let (horizon, table) = (self.horizon(stream, code), &mut self.tables[number]);
+            let horizon = self.horizon(stream, code);
+            let table = &mut self.tables[number];
             match &mut table.store {
                 Store::Scan(runs) => runs.iter_mut().for_each(|run| run.thin(horizon, number, code)),
                 _ if stream.bound.has_end() => {
@@ -251,7 +254,8 @@ impl History {
             let horizon = self.horizon(stream, code);
             let (anchors, [breakers, ..]) = self.tables.split_at_mut(breaker) else { continue };
             // The position of the oldest anchor that is left: for each key of the breakers, and of those that any can break.
-            let (mut oldest_by_key, mut oldest_anywhere) = (HashMap::<Key, u64>::new(), self.position);
+            let mut oldest_by_key = HashMap::<Key, u64>::new();
+            let mut oldest_anywhere = self.position;
             for anchor in sides.anchors.clone() {
                 let place = |name| code.streams[anchor].key_names.iter().position(|other| other == name);
                 let Some(places) = stream.key_names.iter().map(place).collect::<Option<Vec<usize>>>() else {
@@ -341,7 +345,8 @@ impl Evaluator<'_> {
     #[inline(always)]
     fn arrival(&mut self, number: usize, passes: Word, place: Place, key: &mut Key) -> Result<Option<Arrival>, Word> {
         let code = self.code;
-        let (stream, planned) = (&code.streams[number], &code.plan.streams.all[number]);
+        let stream = &code.streams[number];
+        let planned = &code.plan.streams.all[number];
         for &term in &stream.trigger.event_keys[key.len()..] {
             key.push(self.value(term, place).known()?);
         }

@@ -152,7 +152,8 @@ impl Obligations {
         was_woken: bool,
         recheck: &mut Recheck,
     ) {
-        let (code, numbers) = (evaluator.code, &evaluator.code.numbers);
+        let code = evaluator.code;
+        let numbers = &evaluator.code.numbers;
         let Some((until, [right_holds, left_fails])) =
             code.until(wait.formula).and_then(|until| Some((until, until.wakers.clone()?)))
         else {

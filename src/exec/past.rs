@@ -29,7 +29,8 @@ impl<'a> Evaluator<'a> {
             let names = self.code.streams[stream].key_names.iter();
             looked_up.push((stream, names.map(|&name| self.scratch.frozen[name as usize]).collect()));
         }
-        let (table, frozen) = (self.tables.get(stream)?, &self.scratch.frozen);
+        let table = self.tables.get(stream)?;
+        let frozen = &self.scratch.frozen;
         let slot = match self.code.streams[stream].key_names[..] {
             [] => (table.groups.len() > 0).then_some(0),
             [name] => table.groups.find(&[frozen[name as usize]], &self.code.hasher),
@@ -105,7 +106,8 @@ impl<'a> Evaluator<'a> {
 
     /// `None` if no event is in it.
     pub(super) fn aggregate(&mut self, number: usize, place: Place) -> Option<Word> {
-        let (stream, (table, slot)) = (&self.code.streams[number], self.slot(number)?);
+        let stream = &self.code.streams[number];
+        let (table, slot) = self.slot(number)?;
         let position = place.position() - u64::from(stream.kind == Aggregate::Previous);
         let sight = Sight { position, time: place.time(self.code) };
         match &table.store {
@@ -119,7 +121,8 @@ impl<'a> Evaluator<'a> {
 
     #[inline(never)]
     fn scan(&mut self, number: usize, run: &'a Run, sight: Sight) -> Result<Option<Word>, Word> {
-        let (stream, numbers) = (&self.code.streams[number], &self.code.numbers);
+        let stream = &self.code.streams[number];
+        let numbers = &self.code.numbers;
         let seen = &run.kept[run.within(sight, stream, numbers)];
         match (stream.kind, seen.first().zip(seen.last())) {
             (Aggregate::Last | Aggregate::Previous, _) => {
@@ -139,7 +142,8 @@ impl<'a> Evaluator<'a> {
             }
             _ => {}
         }
-        let (mut result, mut values) = (None, HashSet::<Word>::new());
+        let mut result = None;
+        let mut values = HashSet::<Word>::new();
         for kept in seen.iter().rev() {
             if self.belongs(number, kept)? {
                 let value = self.term_at(number, kept).known()?;

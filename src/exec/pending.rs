@@ -36,7 +36,8 @@ pub enum Pending {
 impl Pending {
     /// The conjunction or the disjunction, flat, sorted and without repetitions.
     pub fn junction(is_conjunction: bool, parts: impl IntoIterator<Item = Pending>) -> Pending {
-        let (mut first, mut others) = (None, Vec::new());
+        let mut first = None;
+        let mut others = Vec::new();
         for part in parts {
             match part {
                 Pending::Known(truth) if truth == is_conjunction => {}

@@ -148,7 +148,9 @@ impl Evaluator<'_> {
 
     /// `left U right` is `right`, if this event is within the bound, or else `left` and the same from the next event on.
     fn until(&mut self, formula: ExprId, until: &Until, truth: bool, start: Word, place: Place) -> Left {
-        let (bound, numbers, time) = (&until.bound, &self.code.numbers, place.time(self.code));
+        let bound = &until.bound;
+        let numbers = &self.code.numbers;
+        let time = place.time(self.code);
         let is_bounded = start != Word::NONE;
         if is_bounded && bound.has_ended(start, time, numbers) {
             return Ok(Pending::Known(!truth));

@@ -60,14 +60,17 @@ impl Run {
 
     /// Drops the events that no reading can depend on any more: those that are too old, and those like a later one.
     pub fn thin(&mut self, horizon: Sight, number: usize, code: &Code) {
-        let (stream, planned, numbers) = (&code.streams[number], &code.plan.streams.all[number], &code.numbers);
+        let stream = &code.streams[number];
+        let planned = &code.plan.streams.all[number];
+        let numbers = &code.numbers;
         if let Some(bound) = &stream.kept_within {
             self.retain(|kept| !bound.has_ended(kept.entry.time, horizon.time, numbers));
         }
         let takes_each = matches!(stream.kind, Aggregate::Count | Aggregate::Sum | Aggregate::Collect);
         if let Some(variables) = planned.variables.as_ref().filter(|_| planned.reach == Reach::Recent && !takes_each) {
             // Of two settled events that are alike, the later stays in the bound longer, and so can stand for both.
-            let (mut seen, mut is_kept) = (HashSet::<Vec<Word>>::new(), vec![true; self.kept.len()]);
+            let mut seen = HashSet::<Vec<Word>>::new();
+            let mut is_kept = vec![true; self.kept.len()];
             for (kept, is_kept) in self.kept.iter().zip(&mut is_kept).rev() {
                 if let Some(event) = kept.event.as_ref().filter(|_| horizon.has_reached(&kept.entry, stream, numbers)) {
                     *is_kept = seen.insert(variables.iter().map(|&var| event[var as usize]).collect());
@@ -81,7 +84,8 @@ impl Run {
     }
 
     pub fn retain(&mut self, mut is_needed: impl FnMut(&Kept) -> bool) {
-        let (ranked, mut place) = (self.ranked, 0);
+        let ranked = self.ranked;
+        let mut place = 0;
         self.kept.retain(|kept| {
             let is_needed = is_needed(kept);
             self.ranked -= usize::from(!is_needed && place < ranked);

@@ -169,7 +169,8 @@ impl Slots {
                 }
                 let values = self.values[slot as usize * self.width..].iter_mut();
                 values.zip(&wait.frozen).for_each(|(kept, &value)| *kept = value);
-                let (contents, width) = (Contents::Wait(wait.formula), wait.frozen.len() as u8);
+                let contents = Contents::Wait(wait.formula);
+                let width = wait.frozen.len() as u8;
                 Slot { from, start: wait.start, contents, serial, width, truth: wait.truth, can_be_met, is_servable }
             }
             _ => {
@@ -187,7 +188,8 @@ impl Slots {
         for (slot, wider) in values.chunks_mut(width).enumerate() {
             wider[..self.width].copy_from_slice(&self.values[slot * self.width..][..self.width]);
         }
-        (self.values, self.width) = (values, width);
+        self.values = values;
+        self.width = width;
     }
 
     #[inline(always)]

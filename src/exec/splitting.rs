@@ -21,7 +21,9 @@ impl Evaluator<'_> {
 
     /// `excuse` is what is left of the demand that a premise so far is false.
     fn follow_steps(&mut self, steps: &[Step], excuse: Result<Pending, Word>, way: &mut Way) -> Result<(), Word> {
-        let (code, place, known_values) = (self.code, way.place, way.values.len());
+        let code = self.code;
+        let place = way.place;
+        let known_values = way.values.len();
         let [step, rest @ ..] = steps else { return Ok(()) };
         match *step {
             Step::Premise(premise) => {
@@ -38,7 +40,8 @@ impl Evaluator<'_> {
             }
             Step::Each(formula) => {
                 let range = self.quantifier(formula).ok_or(Word::TOO_COMPLEX)?.range;
-                let (list, mut seen) = (self.document(range.list, place)?, HashSet::<Word>::new());
+                let list = self.document(range.list, place)?;
+                let mut seen = HashSet::<Word>::new();
                 for element in list.elements() {
                     let word = code.numbers.document_word(&element);
                     if list.length() == 1 || seen.insert(word) {

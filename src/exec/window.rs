@@ -160,7 +160,8 @@ impl Window {
         stream: &Stream,
         numbers: &Numbers,
     ) -> Option<Word> {
-        let (mut change, mut last_passed) = (0, 0);
+        let mut change = 0;
+        let mut last_passed = 0;
         for entry in self.passed(slot, sight, stream, numbers) {
             change -= i64::from(self.is_counted(slot, entry));
             last_passed = entry.position;

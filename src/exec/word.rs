@@ -195,7 +195,8 @@ pub struct Numbers {
 /// The number as a count of units, rounded down, and whether that is exact. `None` if it is too large.
 pub fn rounded_units(number: &Rat) -> Option<(i128, bool)> {
     if let Rat::Small(numerator, denominator) = *number {
-        let (scaled, denominator) = (i128::from(numerator) * i128::from(UNITS_IN_ONE), i128::from(denominator));
+        let scaled = i128::from(numerator) * i128::from(UNITS_IN_ONE);
+        let denominator = i128::from(denominator);
         let units = if denominator == 1 { scaled } else { scaled.div_euclid(denominator) };
         return Some((units, units * denominator == scaled));
     }
@@ -208,12 +209,14 @@ pub fn rounded_units(number: &Rat) -> Option<(i128, bool)> {
 pub fn from_units(units: i128) -> Rat {
     let one = i128::from(UNITS_IN_ONE);
     let whole = units / one;
-    let (mut rest, mut denominator) = ((units - whole * one) as i64, UNITS_IN_ONE);
+    let mut rest = (units - whole * one) as i64;
+    let mut denominator = UNITS_IN_ONE;
     if rest == 0 {
         return Rat::ratio(whole, 1);
     }
     while rest % 1000 == 0 {
-        (rest, denominator) = (rest / 1000, denominator / 1000);
+        rest /= 1000;
+        denominator /= 1000;
     }
     let numerator = whole * i128::from(denominator) + i128::from(rest);
     match i64::try_from(numerator) {
@@ -401,7 +404,8 @@ mod tests {
     fn arithmetic_on_words_is_exact_and_each_number_has_one_word() {
         let numbers = Numbers::default();
         for (left, right) in samples().iter().flat_map(|left| samples().into_iter().map(move |right| (left, right))) {
-            let (first, second) = (numbers.word(left), numbers.word(&right));
+            let first = numbers.word(left);
+            let second = numbers.word(&right);
             assert_eq!(numbers.exact(first), *left);
             assert_eq!(numbers.compare(first, second), left.cmp(&right));
             assert_eq!(numbers.add(first, second), numbers.word(&(left + &right)));

@@ -93,7 +93,8 @@ impl Accountant<'_> {
             Op::Tomorrow { .. } if at + 1 < self.outcomes.events.len() => self.tell(expr.args[0], at + 1),
             Op::Yesterday { .. } if at > 0 => self.tell(expr.args[0], at - 1),
             Op::Tomorrow { .. } | Op::Yesterday { .. } => {
-                let (event, edge) = (self.event(at), if expr.op.is_past() { "first" } else { "last so far" });
+                let event = self.event(at);
+                let edge = if expr.op.is_past() { "first" } else { "last so far" };
                 let words = format!("{event} is the {edge}, so `{}` {}", self.wording.part(formula), verb(truth));
                 self.add((formula, truth), (at, at), Vec::new(), words);
             }
@@ -155,7 +156,8 @@ impl Accountant<'_> {
     }
 
     fn tell_atom(&mut self, (formula, truth): Wish, at: usize) {
-        let (part, mut values) = (self.wording.part(formula), self.values(formula, at));
+        let part = self.wording.part(formula);
+        let mut values = self.values(formula, at);
         values.dedup();
         // `op = "pay"` holds says it all.
         let is_name_test =
@@ -176,7 +178,8 @@ impl Accountant<'_> {
             return search.goals.iter().for_each(|&(goal, _)| self.tell(goal, event));
         }
         let (goal, wanted) = self.outcomes.without_negations(search.goals[0]);
-        let (part, events) = (self.wording.part(goal), self.outcomes.events);
+        let part = self.wording.part(goal);
+        let events = self.outcomes.events;
         let window = search.bound.map_or(String::new(), |bound| self.wording.window(bound, at, search.is_past));
         let mut words = match course.seen {
             None if matches!(course.ending, Ending::Open) && !search.is_past => {
@@ -277,8 +280,10 @@ impl Accountant<'_> {
 
     /// The terms in a formula that a reader cannot work out from the others, in the order of the text.
     fn terms(&self, formula: ExprId) -> Vec<ExprId> {
-        let (spec, mut terms, mut pending, mut seen) =
-            (self.outcomes.spec, Vec::new(), vec![formula], std::collections::BTreeSet::new());
+        let spec = self.outcomes.spec;
+        let mut terms = Vec::new();
+        let mut pending = vec![formula];
+        let mut seen = std::collections::BTreeSet::new();
         while let Some(term) = pending.pop().filter(|_| terms.len() < MOST_VALUES) {
             let expr = spec.expr(term);
             match expr.op {
@@ -306,7 +311,8 @@ impl Accountant<'_> {
     }
 
     fn value(&mut self, term: ExprId, at: usize) -> Option<(String, String)> {
-        let (expr, value) = (self.outcomes.spec.expr(term), self.outcomes.semantics.value(term, at)?);
+        let expr = self.outcomes.spec.expr(term);
+        let value = self.outcomes.semantics.value(term, at)?;
         let mut text = self.wording.value(term, &value);
         if let Op::Var(var) = expr.op
             && let Reading::Field(field) = &self.outcomes.spec.variable(var).reading

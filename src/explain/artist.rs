@@ -33,7 +33,8 @@ pub fn draw(analysis: &mut Analysis, name: &str, graph: Graph) -> Result<Drawing
 
 /// Breaks a text at its spaces into lines of about this width.
 fn wrapped(text: &str, width: usize, indent: &str) -> String {
-    let (mut lines, mut length) = (String::new(), 0);
+    let mut lines = String::new();
+    let mut length = 0;
     for word in printable(text).split(' ') {
         let starts_line =
             length > 0 && (length + word.len() > width || length > width / 2 && matches!(word, "&" | "|"));
@@ -59,11 +60,9 @@ impl Artist<'_, '_> {
     fn automaton(&mut self) -> &'static str {
         let mut conditions = Vec::new();
         for state in 0..self.analysis.machine.len() {
-            let (must, may, is_accepting) = (
-                self.analysis.must[state],
-                self.analysis.may[state],
-                state > 0 && self.analysis.machine.is_accepting(state),
-            );
+            let must = self.analysis.must[state];
+            let may = self.analysis.may[state];
+            let is_accepting = state > 0 && self.analysis.machine.is_accepting(state);
             let possible = [must != Term::FALSE, must != may, may != Term::TRUE];
             let verdicts = if is_accepting { ["CS", "S?", "PS"] } else { ["CV", "V?", "PV"] };
             let listed: Vec<&str> = verdicts
@@ -126,9 +125,11 @@ impl Artist<'_, '_> {
     /// The paths through the state's diagram that lead to the target, one to a line.
     fn edge(&mut self, state: usize, target: usize) -> String {
         let machine = &self.analysis.machine;
-        let (age, leaf) = (machine.states[state].1, Ref::leaf(machine.states[target].0));
-        let (mut pending, mut paths, mut steps) =
-            (vec![(machine.diagram(state), Vec::new())], Vec::<Vec<Term>>::new(), 0);
+        let age = machine.states[state].1;
+        let leaf = Ref::leaf(machine.states[target].0);
+        let mut pending = vec![(machine.diagram(state), Vec::new())];
+        let mut paths = Vec::<Vec<Term>>::new();
+        let mut steps = 0;
         while let Some((diagram, path)) = pending.pop() {
             steps += 1;
             if paths.len() > MOST_PATHS_SHOWN || steps > 2000 {
@@ -139,7 +140,8 @@ impl Artist<'_, '_> {
                 continue;
             };
             // The tests of a switch exclude each other, so the one that holds says all.
-            let (test, mut yes_path) = (machine.test(branch.level, age), path.clone());
+            let test = machine.test(branch.level, age);
+            let mut yes_path = path.clone();
             let variable = |test: Term| {
                 Alphabet::as_switch(&self.analysis.theory.store, test.atom()).map(|(variable, _)| variable)
             };

@@ -23,7 +23,8 @@ impl Problem {
         formulas: Vec<Term>,
         wanted: Vec<Term>,
     ) -> Result<Option<Problem>, Exhausted> {
-        let (mut solver, moment) = (Solver::new(theory), world.before_next_event());
+        let mut solver = Solver::new(theory);
+        let moment = world.before_next_event();
         let mut known = |store: &mut Store, term: Term| {
             let ty = store.ty(term);
             Some(moment.variable(store, term)?.to_term(store, ty))
@@ -52,16 +53,19 @@ impl Problem {
     /// The solver learns only those facts of the database that one of its models gets wrong.
     fn solve(&mut self, theory: &mut Theory, world: &World, assumption: Term) -> Result<bool, Exhausted> {
         while let Some(model) = self.solver.model_of(theory, &[assumption])? {
-            let (spec, mut is_right) = (theory.store.spec.clone(), true);
+            let spec = theory.store.spec.clone();
+            let mut is_right = true;
             for (symbol, arguments, value) in model.applications() {
                 let Some(fact) = world.fact(symbol, &arguments).filter(|fact| *fact != value) else { continue };
-                let (store, signature) = (&mut theory.store, &spec.symbols[symbol as usize]);
+                let store = &mut theory.store;
+                let signature = &spec.symbols[symbol as usize];
                 let arguments = arguments
                     .iter()
                     .zip(&signature.arguments)
                     .map(|(argument, &ty)| argument.to_term(store, ty))
                     .collect();
-                let (term, fact) = (store.apply(symbol, arguments), fact.to_term(store, signature.result));
+                let term = store.apply(symbol, arguments);
+                let fact = fact.to_term(store, signature.result);
                 let lemma = store.equal(term, fact);
                 self.solver.assert(theory, lemma);
                 is_right = false;
@@ -111,7 +115,8 @@ impl Problem {
             .map(|(variable, value)| value.to_term(&mut theory.store, variable.ty))
             .collect();
         // A value that is only carried over has its facts already, and the model knows nothing of it.
-        let (mut events, mut chosen) = (Vec::new(), Vec::new());
+        let mut events = Vec::new();
+        let mut chosen = Vec::new();
         for event in 0..path.events {
             for (variable, var) in spec.variables.iter().zip(0 as VarId..) {
                 let Some(term) = path.read_value(var, event) else { continue };

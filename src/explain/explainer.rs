@@ -37,7 +37,8 @@ pub struct Explainer<'a> {
 impl Explainer<'_> {
     /// Explains one property's verdict on each trace. A question about an event can have two answers on one trace.
     pub fn explain(&self, property: usize, questions: &[(&Trace, Question)]) -> Vec<Explanation> {
-        let (name, members) = (self.context.property_name(property), self.context.members(property));
+        let name = self.context.property_name(property);
+        let members = self.context.members(property);
         let explanation = |trace: &Trace, why: Why| Explanation {
             case: Some(trace.name.clone()).filter(|name| !name.is_empty()),
             case_number: trace.rank as u64,
@@ -113,7 +114,8 @@ impl Explainer<'_> {
                 })
                 .collect()
         });
-        let (is_conjunction, mut subsets) = (property == self.context.spec().properties.len(), HashMap::new());
+        let is_conjunction = property == self.context.spec().properties.len();
+        let mut subsets = HashMap::new();
         for (explanation, trace) in explanations.iter_mut().zip(&traces).filter(|_| is_conjunction) {
             if let (Why::Permanent { since, conflict, .. }, false) =
                 (&mut explanation.why, explanation.verdict.is_satisfied())
@@ -206,7 +208,8 @@ impl Explainer<'_> {
     ) -> Option<Rescue> {
         let mut changes = trace.changes_of(property).rev();
         let lost = changes.next().filter(|last| last.verdict == Verdict::PermanentlyViolated)?;
-        let (before, last_event) = (changes.next()?, lost.since + usize::from(lost.now.is_some()));
+        let before = changes.next()?;
+        let last_event = lost.since + usize::from(lost.now.is_some());
         if before.verdict.is_satisfied() {
             return Some(Rescue { first_event: last_event as u64, last_event: last_event as u64, witness: None });
         }
@@ -224,7 +227,8 @@ impl Explainer<'_> {
         property: usize,
         trace: &Trace,
     ) -> Why {
-        let (last, unknown) = (&trace.verdicts[property], |cause: &str| Why::Unknown(cause.into()));
+        let last = &trace.verdicts[property];
+        let unknown = |cause: &str| Why::Unknown(cause.into());
         if last.verdict.is_permanent() {
             let world = World::new(self.database, trace.events[..last.since].to_vec());
             let has_own_names = !self.context.members(property).iter().any(|&member| self.context.is_extended[member]);

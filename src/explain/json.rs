@@ -51,7 +51,8 @@ impl Explanation {
             let values: Map<String, Value> = values.iter().map(|(term, value)| (term.clone(), json!(value))).collect();
             json!({ "part": part, "holds": holds, "events": [first_event, last_event], "values": values, "text": text })
         };
-        (record["rule"], record["findings"]) = (json!(self.rule), self.findings.iter().map(finding).collect());
+        record["rule"] = json!(self.rule);
+        record["findings"] = self.findings.iter().map(finding).collect();
         if self.is_foreseen {
             record["foreseen"] = json!(true);
         }

@@ -58,7 +58,8 @@ impl<'a> Follower<'a> {
         let lost = self.tracker.violations.len();
         let now = trace.now.as_ref().filter(|_| events == trace.events.len()).map(|now| self.code.numbers.word(now));
         self.tracker.report_open(&self.code, &case, now, self.database);
-        let (mut breaches, mut open) = (Vec::new(), Vec::new());
+        let mut breaches = Vec::new();
+        let mut open = Vec::new();
         for (at, violation) in self.tracker.violations.iter().enumerate() {
             let values = self.database.named_values(&self.code, &violation.values);
             let from = violation.from;
@@ -80,11 +81,12 @@ impl<'a> Follower<'a> {
     }
 
     pub fn witness(&mut self, replayer: &Replayer, property: usize, trace: &Trace) -> Option<Witness> {
-        let (case, now) =
-            (self.follow(trace, trace.events.len())?, trace.now.as_ref().map(|now| self.code.numbers.word(now)));
+        let case = self.follow(trace, trace.events.len())?;
+        let now = trace.now.as_ref().map(|now| self.code.numbers.word(now));
         let Continuation { events, facts, texts } = self.tracker.witness(&self.code, &case, 0, now, self.database)?;
-        let (mut world, mut names, mut stretches) =
-            (World::new(self.database, trace.events.clone()), IdMap::default(), Vec::new());
+        let mut world = World::new(self.database, trace.events.clone());
+        let mut names = IdMap::default();
+        let mut stretches = Vec::new();
         let mut named = |world: &mut World, value: Constant| match value {
             Constant::Element(new @ FIRST_NEW..) => {
                 let name = |world: &mut World| match texts.get(&new) {
@@ -99,7 +101,8 @@ impl<'a> Follower<'a> {
             let mut event: Vec<Constant> = values.into_iter().map(|value| named(&mut world, value)).collect();
             // The `let`s that stand for bounds get their values from the semantics.
             event.resize(trace.events[0].len(), Constant::Bool(false));
-            let (start, copies) = (world.events.len(), times.to_i64().filter(|&times| times <= MOST_REPEATS));
+            let start = world.events.len();
+            let copies = times.to_i64().filter(|&times| times <= MOST_REPEATS);
             world.events.extend(std::iter::repeat_n(event, copies.unwrap_or(1) as usize));
             stretches.extend(copies.is_none().then(|| Stretch {
                 events: start..start + 1,
@@ -108,8 +111,8 @@ impl<'a> Follower<'a> {
             }));
         }
         for (symbol, arguments, value) in facts {
-            let (arguments, value) =
-                (arguments.into_iter().map(|argument| named(&mut world, argument)).collect(), named(&mut world, value));
+            let arguments = arguments.into_iter().map(|argument| named(&mut world, argument)).collect();
+            let value = named(&mut world, value);
             world.new_facts.insert((symbol, arguments), value);
         }
         let wanted = !trace.verdicts[property].verdict.is_satisfied();

@@ -91,7 +91,9 @@ impl<'a> Outcomes<'a> {
     /// Of several events that meet the goals, the first at which that is settled is the one that counts.
     pub fn follow(&mut self, search: &Search, at: usize) -> Course {
         let count = if search.is_past { at + 1 } else { self.events.len() - at };
-        let (mut found, mut seen, mut ending) = (None, None, Ending::Open);
+        let mut found = None;
+        let mut seen = None;
+        let mut ending = Ending::Open;
         let mut is_way_settled = true;
         // A search that no event can end is never settled as failed, so the misses need no looking into.
         let mut are_misses_settled = search.is_past || search.bound.is_some() || search.guard.is_some();
@@ -116,7 +118,8 @@ impl<'a> Outcomes<'a> {
             let Some(guard) = search.guard else { continue };
             let is_guard_settled = self.is_settled(guard.0, event);
             if !self.meets(guard, event) {
-                (ending, are_misses_settled) = (Ending::Broken(event), are_misses_settled && is_guard_settled);
+                ending = Ending::Broken(event);
+                are_misses_settled = are_misses_settled && is_guard_settled;
                 break;
             }
             is_way_settled &= is_guard_settled;

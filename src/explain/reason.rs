@@ -13,7 +13,8 @@ impl Analysis<'_> {
     /// The world's last event is the one that made the verdict permanent.
     pub fn reason(&mut self, world: &World, rules: &Spec) -> Reason {
         let (before, state) = world.last_edge(&self.theory.store, &self.machine);
-        let (store, machine) = (&mut self.theory.store, &self.machine);
+        let store = &mut self.theory.store;
+        let machine = &self.machine;
         let mut condition = store.shift(self.may[state], -1);
         if condition == Term::FALSE {
             // Nothing leads on from here, so the event should have gone elsewhere.
@@ -23,7 +24,8 @@ impl Analysis<'_> {
             };
             condition = machine.formula(store, before, &mut goal, &self.theory.budget);
         }
-        let (moment, mut values) = (world.at_last_event(), IdMap::default());
+        let moment = world.at_last_event();
+        let mut values = IdMap::default();
         let mut value = |store: &Store, term| evaluate(store, &moment, term, &mut values);
         let failing = failing_part(store, &mut value, condition, &mut IdMap::default());
         let mut ways = match store.node(failing) {
@@ -36,8 +38,10 @@ impl Analysis<'_> {
         ways.sort_by_key(|&way| (!store.has(way, Has::VARIABLE), !store.has(way, Has::NUMBER), store.size(way)));
         let printer = Printer(store);
         let need = |way: Term| {
-            let (formula, mut shown, mut pending, mut seen) =
-                (printer.text(way), Vec::new(), vec![way], IdSet::default());
+            let formula = printer.text(way);
+            let mut shown = Vec::new();
+            let mut pending = vec![way];
+            let mut seen = IdSet::default();
             while let Some(term) = pending.pop().map(Term::atom).filter(|_| shown.len() < MOST_VALUES) {
                 match store.node(term) {
                     _ if !seen.insert(term) => {}

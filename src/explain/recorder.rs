@@ -134,7 +134,8 @@ impl<'a> Recorder<'a> {
 
 impl Observer for Recorder<'_> {
     fn stepped(&mut self, engine: &Engine, case: u32, _: bool) -> Result<()> {
-        let (name, event) = (engine.cases.name(case), engine.cases.events(case));
+        let name = engine.cases.name(case);
+        let event = engine.cases.events(case);
         if self.focus.case.as_ref().is_some_and(|only| only != name) || self.last_event.is_some_and(|last| event > last)
         {
             return Ok(());

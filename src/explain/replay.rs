@@ -65,7 +65,8 @@ impl Replayer<'_> {
     /// Checking every obligation of a long case can take the square of its length. So the newest are checked first, since
     /// those are the ones that a witness is about, and the oldest go unchecked if the steps run out.
     pub(super) fn verify(&self, world: &World, property: usize, wanted: bool) -> Verification {
-        let (spec, missing) = (self.context.spec(), RefCell::new(None));
+        let spec = self.context.spec();
+        let missing = RefCell::new(None);
         let lookup = |symbol: SymbolId, arguments: &[Constant]| {
             let fact = world.final_fact(spec, symbol, arguments);
             fact.is_none().then(|| missing.replace(Some((symbol, arguments.to_vec()))));
@@ -123,13 +124,16 @@ fn conjunction(semantics: &mut Semantics, spec: &Spec, formulas: &[ExprId], leng
 
 /// Runs all properties on the world, and adds the facts that they ask for. Returns whether there were any.
 fn replay(monitor: &Monitor, world: &mut World, analysis: &mut Analysis) -> Option<bool> {
-    let (program, schema, facts_before) = (monitor.program(), monitor.schema(), world.new_facts.len());
-    let (mut kept, mut frame) =
-        (vec![0; program.kept_words() - 1], vec![[0; 2]; program.setting(Setting::Slots) as usize]);
-    let (mut numbers, mut event) = (LargeNumbers::default(), 0);
+    let program = monitor.program();
+    let schema = monitor.schema();
+    let facts_before = world.new_facts.len();
+    let mut kept = vec![0; program.kept_words() - 1];
+    let mut frame = vec![[0; 2]; program.setting(Setting::Slots) as usize];
+    let mut numbers = LargeNumbers::default();
+    let mut event = 0;
     while event < world.events.len() && world.new_facts.len() < facts_before + MOST_ROUNDS {
-        let (mut host, mut attempt) =
-            (Replay { monitor, world, numbers: &mut numbers, missing: Vec::new() }, kept.clone());
+        let mut host = Replay { monitor, world, numbers: &mut numbers, missing: Vec::new() };
+        let mut attempt = kept.clone();
         for ((cell, variable), value) in frame.iter_mut().zip(&schema.variables).zip(&world.events[event]) {
             *cell = if matches!(variable.origin, Origin::Let(_)) { Value::ABSENT } else { host.value(value.clone()) }
                 .words();
@@ -211,7 +215,8 @@ pub fn describe(spec: &Spec, world: &World, mut start: usize, stretches: &[Stret
         cells: inputs().map(|input| cell(values, input)).collect(),
     };
     // The world leaves out most turns of a stretch, so its places are not the numbers of the events.
-    let (mut passages, mut number) = (Vec::new(), Rat::int(start as i64));
+    let mut passages = Vec::new();
+    let mut number = Rat::int(start as i64);
     let mut add_passage = |events: &[Event], repeats: Option<(&Rat, &Event)>| {
         let mut next = |values: &Event| {
             number = &number + Rat::ONE;
@@ -235,10 +240,8 @@ pub fn describe(spec: &Spec, world: &World, mut start: usize, stretches: &[Stret
         text => text,
     };
     let fact = |((symbol, arguments), value): (&Missing, &Constant)| {
-        let (symbol, arguments) = (
-            &spec.symbols[*symbol as usize],
-            arguments.iter().map(|argument| word(argument, false)).collect::<Vec<_>>(),
-        );
+        let symbol = &spec.symbols[*symbol as usize];
+        let arguments = arguments.iter().map(|argument| word(argument, false)).collect::<Vec<_>>();
         let term = if arguments.is_empty() {
             symbol.name.clone()
         } else {

@@ -50,7 +50,8 @@ fn render(drawing: &Drawing) -> Result<String> {
             "the picture exceeds the limit of {MOST_SHAPES} boxes and {MOST_ARROWS} arrows for SVG; `--format dot` has none"
         );
     }
-    let (mut graph, down) = (VisualGraph::new(Orientation::TopToBottom), Orientation::TopToBottom);
+    let mut graph = VisualGraph::new(Orientation::TopToBottom);
+    let down = Orientation::TopToBottom;
     let look = StyleAttr::simple();
     let self_loop = |shape: usize| {
         drawing.arrows.iter().find(|arrow| arrow.from == shape && arrow.to == shape).map(|arrow| arrow.label.as_str())
@@ -82,11 +83,13 @@ fn render(drawing: &Drawing) -> Result<String> {
         high: Point::splat(f64::MIN),
     };
     graph.do_it(false, false, false, &mut canvas);
-    let (left, top, bottom) = (canvas.low.x, canvas.low.y, canvas.high.y);
+    let left = canvas.low.x;
+    let top = canvas.low.y;
+    let bottom = canvas.high.y;
     canvas.write(Point::new(left, top - 2.0 * LINE), &drawing.title, false, "font-weight=\"bold\"");
     canvas.write(Point::new(left, bottom + LINE), &drawing.legend.join("\n"), false, "");
-    let (corner, size) =
-        (canvas.low.sub(Point::splat(MARGIN)), canvas.high.sub(canvas.low).add(Point::splat(2.0 * MARGIN)));
+    let corner = canvas.low.sub(Point::splat(MARGIN));
+    let size = canvas.high.sub(canvas.low).add(Point::splat(2.0 * MARGIN));
     Ok(format!(
         "<svg xmlns=\"http://www.w3.org/2000/svg\" role=\"img\" width=\"{2:.0}\" height=\"{3:.0}\" viewBox=\"{0:.0} {1:.0} {2:.0} {3:.0}\">\n\
          <title>{4}</title>\n<style>{STYLE}</style>\n\
@@ -144,8 +147,10 @@ impl RenderBackend for Canvas<'_> {
         let is_accepting = self.drawing.shapes[number].is_accepting;
         _ = write!(self.shapes, "<g id=\"n{number}\" class=\"state{}\">", if is_accepting { " accepting" } else { "" });
         for inset in [0.0, 4.0].into_iter().take(1 + usize::from(is_accepting)) {
-            let (x, y, width, height) =
-                (corner.x + inset, corner.y + inset, size.x - 2.0 * inset, size.y - 2.0 * inset);
+            let x = corner.x + inset;
+            let y = corner.y + inset;
+            let width = size.x - 2.0 * inset;
+            let height = size.y - 2.0 * inset;
             _ = write!(
                 self.shapes,
                 "<rect x=\"{x:.0}\" y=\"{y:.0}\" width=\"{width:.0}\" height=\"{height:.0}\" rx=\"{:.0}\"/>",

@@ -139,7 +139,8 @@ fn add_witness(witness: &Witness, lines: &mut Vec<String>) {
         [first.into()].into_iter().chain(cells.iter().map(|cell| printable(cell).into_owned())).collect::<Vec<String>>()
     };
     let event_row = |event: &WitnessEvent| row(&event.number, &event.cells);
-    let (mut rows, mut notes) = (vec![row("event", &witness.variables)], Vec::new());
+    let mut rows = vec![row("event", &witness.variables)];
+    let mut notes = Vec::new();
     for passage in &witness.passages {
         rows.extend(passage.events.iter().map(event_row));
         let Some(repetition) = &passage.repetition else { continue };

@@ -34,7 +34,8 @@ impl Analysis<'_> {
 
     /// Chooses a value that the facts lack, in agreement with the axioms.
     pub fn complete(&mut self, world: &mut World, symbol: SymbolId, arguments: &[Constant]) -> Option<()> {
-        let (spec, store) = (self.theory.store.spec.clone(), &mut self.theory.store);
+        let spec = self.theory.store.spec.clone();
+        let store = &mut self.theory.store;
         let types = &spec.symbols[symbol as usize].arguments;
         let arguments = arguments.iter().zip(types).map(|(argument, &ty)| argument.to_term(store, ty)).collect();
         let term = store.apply(symbol, arguments);
@@ -43,7 +44,8 @@ impl Analysis<'_> {
     }
 
     fn take_edge(&mut self, world: &mut World, state: usize, target: usize, goal: &[Term]) -> Found<()> {
-        let (theory, mut path) = (&mut self.theory, Unrolling::new());
+        let theory = &mut self.theory;
+        let mut path = Unrolling::new();
         let event = [self.machine.guard(&mut theory.store, state, target, &theory.budget), self.machine.rule(state)];
         let mut formulas = path.extend(&mut theory.store, &[&event]);
         formulas.extend(goal.iter().map(|&literal| path.place(&mut theory.store, literal)));
@@ -52,7 +54,8 @@ impl Analysis<'_> {
     }
 
     fn shortest_path(&mut self, world: &mut World, start: usize) -> Found<Vec<Stretch>> {
-        let (mut parents, mut queue) = (IdMap::from_iter([(start, start)]), VecDeque::from([start]));
+        let mut parents = IdMap::from_iter([(start, start)]);
+        let mut queue = VecDeque::from([start]);
         while let Some(state) = queue.pop_front() {
             if self.machine.is_accepting(state) != self.machine.is_accepting(start) {
                 let path: Vec<usize> =
@@ -74,12 +77,15 @@ impl Analysis<'_> {
 
     /// The earliest node that holds a point has a step from it into its parent, so the rank falls each time.
     fn walk(&mut self, world: &mut World, mut state: usize) -> Found<Vec<Stretch>> {
-        let (mut stretches, mut rank, start) = (Vec::new(), self.graph.nodes.len(), world.events.len());
+        let mut stretches = Vec::new();
+        let mut rank = self.graph.nodes.len();
+        let start = world.events.len();
         'steps: loop {
             for node in
                 self.graph.nodes[..rank].iter().copied().filter(|node| node.state == state).collect::<Vec<&Node>>()
             {
-                let (moment, mut values) = (world.before_next_event(), IdMap::default());
+                let moment = world.before_next_event();
+                let mut values = IdMap::default();
                 let fails = |&literal: &Term| {
                     evaluate(&self.theory.store, &moment, literal, &mut values) == Some(Constant::Bool(false))
                 };
@@ -143,7 +149,8 @@ impl Turns<'_> {
             .iter()
             .filter_map(|register| Some((*register, problem.value(theory, *repeated.after.get(register)?))))
             .collect();
-        let (turns, first) = (left.clone(), world.events.len());
+        let turns = left.clone();
+        let first = world.events.len();
         while left.is_positive() {
             left = left - Rat::ONE;
             let Some(()) = self.take_one(theory, world, &ends, &left)? else { return Ok(None) };
@@ -158,7 +165,9 @@ impl Turns<'_> {
 
     /// One turn, after which `left` more still lead to the values `ends`.
     fn take_one(&self, theory: &mut Theory, world: &mut World, ends: &[(Term, Constant)], left: &Rat) -> Found<()> {
-        let (store, repeated, mut path) = (&mut theory.store, self.repeated, Unrolling::new());
+        let store = &mut theory.store;
+        let repeated = self.repeated;
+        let mut path = Unrolling::new();
         let mut formulas = path.extend(store, &repeated.cycle);
         let mut fixed = IdMap::from_iter([(repeated.turns, store.number(left.clone()))]);
         for &register in &self.registers {
@@ -188,7 +197,8 @@ impl Turns<'_> {
         let depth = self.registers.iter().map(|&register| place(register).1).max().unwrap_or(1);
         world.events.extend_from_within(world.events.len() - depth..);
         for (register, value) in ends {
-            let ((var, back), count) = (place(*register), world.events.len());
+            let (var, back) = place(*register);
+            let count = world.events.len();
             world.events[count - back][var as usize] = value.clone();
         }
     }

@@ -117,7 +117,8 @@ impl<'a> Wording<'a> {
 
     /// `within 2h after event 3`.
     pub fn window(&self, bound: &Interval, at: usize, is_past: bool) -> String {
-        let (low, side) = (self.distance(&bound.low.value), if is_past { "before" } else { "after" });
+        let low = self.distance(&bound.low.value);
+        let side = if is_past { "before" } else { "after" };
         let size = match &bound.high {
             Some(high) if bound.admits_zero() => {
                 format!("{} {}", if high.is_strict { "less than" } else { "within" }, self.distance(&high.value))

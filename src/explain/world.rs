@@ -111,8 +111,9 @@ impl<'a> World<'a> {
     pub fn states(&self, store: &Store, machine: &Machine) -> Vec<usize> {
         let mut state = 0;
         let step = |event: usize| {
-            let (moment, age, mut diagram) =
-                (Moment { world: self, event }, machine.states[state].1, machine.diagram(state));
+            let moment = Moment { world: self, event };
+            let age = machine.states[state].1;
+            let mut diagram = machine.diagram(state);
             let mut values = IdMap::default();
             while let Some(branch) = machine.automaton.diagrams.get(diagram) {
                 let holds = evaluate(store, &moment, machine.test(branch.level, age), &mut values)

@@ -55,10 +55,8 @@ impl AxiomChecker {
 
     /// Accepts what has come since the last call. If it breaks an axiom, it is taken back.
     pub fn settle(&mut self, program: &Program, database: &mut Database) -> Result<()> {
-        let (facts, mut elements) = (
-            database.new_facts.as_mut().map(std::mem::take).unwrap_or_default(),
-            std::mem::take(&mut database.new_elements),
-        );
+        let facts = database.new_facts.as_mut().map(std::mem::take).unwrap_or_default();
+        let mut elements = std::mem::take(&mut database.new_elements);
         let woken: Vec<_> = facts.iter().filter_map(|fact| self.waiting.get(fact)).flatten().copied().collect();
         elements.extend(&woken);
         let mut check_all = || {

@@ -8,9 +8,11 @@ use crate::program::{BakedFacts, with_facts};
 
 /// The monitor with the facts of a database for the same specification.
 pub fn bake(monitor: &Monitor, database: &Database) -> Result<Monitor> {
-    let (mut target, mut names) = (Database::new(monitor), Vec::new());
+    let mut target = Database::new(monitor);
+    let mut names = Vec::new();
     let mut renumbered = |ty: Type, name: u32| {
-        let (text, count) = (database.names.text(name), target.names.bound());
+        let text = database.names.text(name);
+        let count = target.names.bound();
         let number = if matches!(ty, Type::Sort(_)) { target.name(text) } else { name };
         names.extend((target.names.bound() > count).then(|| text.to_string()));
         number

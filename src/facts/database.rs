@@ -112,7 +112,8 @@ pub struct Database<'m> {
 
 impl<'m> Database<'m> {
     pub fn new(monitor: &'m Monitor) -> Database<'m> {
-        let (schema, program) = (monitor.schema(), monitor.program());
+        let schema = monitor.schema();
+        let program = monitor.program();
         let mut database = Database {
             schema,
             names: Names::default(),
@@ -152,7 +153,8 @@ impl<'m> Database<'m> {
             list(row.members).chain(list(row.literals)).for_each(|name| database.meet(Type::Sort(sort), name));
         }
         for (signature, symbol) in program.rows::<SymbolRow>().zip(0..) {
-            let (words, arity) = (list(signature.facts).collect::<Vec<_>>(), signature.argument_types.length as usize);
+            let words = list(signature.facts).collect::<Vec<_>>();
+            let arity = signature.argument_types.length as usize;
             for (row, arguments) in words.chunks(arity + 1).filter_map(<[_]>::split_last) {
                 let value = program
                     .constant(*row)
@@ -232,7 +234,8 @@ impl<'m> Database<'m> {
     /// From now on every change is recorded, for [`Database::undo`].
     pub(crate) fn start_journal(&mut self) -> Checkpoint {
         self.journal = Some(Vec::new());
-        let (new_elements, new_facts) = (self.new_elements.clone(), self.new_facts.clone());
+        let new_elements = self.new_elements.clone();
+        let new_facts = self.new_facts.clone();
         Checkpoint { new_elements, new_facts, has_begun: self.has_begun, sources: self.sources.len() }
     }
 
@@ -303,7 +306,8 @@ impl<'m> Database<'m> {
                 }
                 return Ok(());
             }
-            let (new, old) = (self.fact_text(symbol, arguments, value), self.given_fact_text(symbol, arguments));
+            let new = self.fact_text(symbol, arguments, value);
+            let old = self.given_fact_text(symbol, arguments);
             return Err(Error::new(format!("`{new}` contradicts {old}; a fact never changes")));
         }
         let is_known = |(ty, name): (&Type, &u32)| match ty {
@@ -347,7 +351,8 @@ impl<'m> Database<'m> {
 
     /// The facts of a symbol, ascending.
     pub fn facts(&self, symbol: SymbolId) -> Vec<(Vec<u32>, Value, Place)> {
-        let (table, arity) = (&self.tables[symbol as usize], self.schema.symbols[symbol as usize].arguments.len());
+        let table = &self.tables[symbol as usize];
+        let arity = self.schema.symbols[symbol as usize].arguments.len();
         let dense = table.dense.iter().zip(0..).map(|(entry, name)| (vec![name; arity], entry));
         let entries = dense.chain(table.tuples.iter().map(|(arguments, entry)| (arguments.to_vec(), entry)));
         let mut facts: Vec<_> = entries
@@ -388,7 +393,8 @@ impl<'m> Database<'m> {
     }
 
     fn fact_text(&self, symbol: SymbolId, arguments: &[u32], value: Value) -> String {
-        let (signature, term) = (&self.schema.symbols[symbol as usize], self.term_text(symbol, arguments));
+        let signature = &self.schema.symbols[symbol as usize];
+        let term = self.term_text(symbol, arguments);
         match signature.is_relation {
             true => format!("{}{term}", if value.numerator == 0 { "!" } else { "" }),
             false => format!("{term} = {}", self.value_text(value, signature.result)),

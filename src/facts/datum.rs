@@ -81,7 +81,8 @@ impl Database<'_> {
             let (frozen, Some(value)) = (&code.plan.spec.frozen[name as usize], &code.numbers.constant(value)) else {
                 continue;
             };
-            let (datum, mut name) = (self.datum(value, frozen.is_timestamp), frozen.name.clone());
+            let datum = self.datum(value, frozen.is_timestamp);
+            let mut name = frozen.name.clone();
             if name.is_empty() || named.iter().any(|(known, same)| *known == name && *same == datum) {
                 continue;
             }

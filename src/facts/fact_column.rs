@@ -28,8 +28,8 @@ impl FactColumn {
                 .or_else(|| find(schema.variables.iter().map(|variable| &variable.column), text))?;
             schema.variables[var].is_input().then_some(var as VarId)
         };
-        let (types, variables) =
-            (&schema.symbols[symbol].arguments, arguments.split(',').map(variable).collect::<Option<Vec<_>>>());
+        let types = &schema.symbols[symbol].arguments;
+        let variables = arguments.split(',').map(variable).collect::<Option<Vec<_>>>();
         match variables.filter(|vars| vars.iter().map(|&var| &schema.variables[var as usize].ty).eq(types)) {
             Some(arguments) => Ok(Some(FactColumn { symbol: symbol as SymbolId, arguments })),
             None => {

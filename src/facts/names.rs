@@ -33,7 +33,8 @@ fn long_entry(start: usize, length: usize) -> ShortText {
 
 /// Empty for an entry that is not long.
 fn long_range(entry: ShortText) -> std::ops::Range<usize> {
-    let (start, length) = (entry.bits() as u64 as usize, (entry.bits() >> 64) as u32 as usize);
+    let start = entry.bits() as u64 as usize;
+    let length = (entry.bits() >> 64) as u32 as usize;
     if entry.0[15] == LONG { start..start + length } else { 0..0 }
 }
 
@@ -132,7 +133,8 @@ impl Names {
                 *entry = long_entry(long.len(), text.len());
                 long += text;
             }
-            (self.long, self.unused_bytes) = (long, 0);
+            self.long = long;
+            self.unused_bytes = 0;
         }
     }
 

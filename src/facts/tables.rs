@@ -55,7 +55,8 @@ pub fn load_table(
     let subject = subject(schema, name)?;
     let fit = |titles: &[String]| match &subject {
         Subject::Symbol(symbol) => {
-            let (symbol, filled) = (&schema.symbols[*symbol], titles.iter().filter(|title| !title.is_empty()).count());
+            let symbol = &schema.symbols[*symbol];
+            let filled = titles.iter().filter(|title| !title.is_empty()).count();
             Fit { is_sure: filled >= symbol.arguments.len() + usize::from(!symbol.is_relation), matches: 0 }
         }
         Subject::Sort(_, unary) => {
@@ -88,7 +89,8 @@ struct Table<'a, 'm> {
 impl Table<'_, '_> {
     /// Each column after the first that is named after one of these symbols, with that symbol.
     fn columns_of(&mut self, unary: &[usize]) -> Result<Vec<(usize, usize)>> {
-        let (schema, titles) = (self.database.schema, self.records.header.titles.iter().enumerate().skip(1));
+        let schema = self.database.schema;
+        let titles = self.records.header.titles.iter().enumerate().skip(1);
         let columns: Vec<_> =
             titles.clone().filter_map(|(at, title)| Some((at, symbol_of(schema, unary, title)?))).collect();
         let absent = unary.iter().filter(|&symbol| columns.iter().all(|(_, found)| found != symbol));
@@ -151,7 +153,8 @@ impl Table<'_, '_> {
 
     /// A relation's table may have a last column that says whether the tuple holds.
     fn read_symbol(&mut self, symbol: SymbolId, signature: &Symbol) -> Result<()> {
-        let (arity, header) = (signature.arguments.len(), self.records.header.titles.clone());
+        let arity = signature.arguments.len();
+        let header = self.records.header.titles.clone();
         let width = header.iter().rposition(|title| !title.is_empty()).map_or(0, |last| last + 1);
         if width != arity + 1 && !(signature.is_relation && width == arity) {
             let wanted = if signature.is_relation { "and perhaps one for its truth" } else { "and one for its value" };
@@ -171,7 +174,8 @@ impl Table<'_, '_> {
         {
             return Err(self.records.error("the first row is a fact, not a header; add a row that names the columns"));
         }
-        let (first_row, mut arguments) = (self.records.error(""), Vec::new());
+        let first_row = self.records.error("");
+        let mut arguments = Vec::new();
         while self.records.advance()? {
             arguments.clear();
             for (at, &ty) in signature.arguments.iter().enumerate() {

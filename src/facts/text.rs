@@ -61,7 +61,8 @@ impl Database<'_> {
         if text.len() > 3 * CELL_BYTES {
             return Err(BadCell::new(format!("exceeds the limit of {} MiB for a cell", CELL_BYTES >> 20)));
         }
-        let (name, members) = (self.name(&text), self.schema.members(ty));
+        let name = self.name(&text);
+        let members = self.schema.members(ty);
         if members.is_empty() || members.contains(&name) {
             return Ok(Value::int(name.into()));
         }
@@ -74,7 +75,8 @@ impl Database<'_> {
     }
 
     pub(crate) fn add_facts(&mut self, source: Source, conventions: Conventions) -> Result<()> {
-        let (mut facts, mut reader) = (FactReader::new(source), CellReader::new(conventions, Points::Decimal));
+        let mut facts = FactReader::new(source);
+        let mut reader = CellReader::new(conventions, Points::Decimal);
         let file = self.add_source(source.name);
         while let Some(fact) = facts.next_fact()? {
             let (symbol, arguments, value) = self.understand(source, &fact, &mut reader)?;
@@ -90,7 +92,8 @@ impl Database<'_> {
         fact: &Fact,
         reader: &mut CellReader,
     ) -> Result<(SymbolId, Vec<u32>, Value)> {
-        let (schema, name) = (self.schema, excerpt(&fact.symbol.text));
+        let schema = self.schema;
+        let name = excerpt(&fact.symbol.text);
         let Some(symbol) = schema.symbols.iter().position(|symbol| symbol.name == fact.symbol.text) else {
             let near = nearest(&name, schema.symbols.iter().map(|symbol| symbol.name.as_str()));
             let advice =

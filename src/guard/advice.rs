@@ -116,7 +116,8 @@ impl Search<'_> {
 
     /// Tries the tool without arguments, and then with those of the refused call that the rules read of it.
     fn earlier_call(&mut self, tool: &str) -> Option<String> {
-        let (refused, args) = (&self.refused.call.tool, self.args.clone());
+        let refused = &self.refused.call.tool;
+        let args = self.args.clone();
         if tool == refused {
             return None;
         } else if self.passes(&[(tool, &Document::object(Vec::new())), (refused, &args)])? {

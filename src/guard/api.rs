@@ -214,7 +214,8 @@ impl Guard {
     }
 
     fn failure(&self, call: &Call, error: &Error) -> Decision {
-        let (tool, id) = (call.tool.clone(), call.id.clone());
+        let tool = call.tool.clone();
+        let id = call.id.clone();
         Decision { tool, id, is_allowed: self.is_dry_run, error: Some(error.to_string()), ..Decision::default() }
     }
 
@@ -307,7 +308,9 @@ impl Guard {
         let Some(output) = &mut self.output else { return };
         let args = call.args.as_deref().unwrap_or("null").replace(['\n', '\r'], " ");
         let call = format!(r#"{{"tool":{},"args":{args},"id":{}}}"#, quoted(&call.tool), quoted(&call.id));
-        let (at, message, decision) = (self.time, self.messages, decision.log_members());
+        let at = self.time;
+        let message = self.messages;
+        let decision = decision.log_members();
         _ = output.append(&format!(
             r#"{LINE_START}"at":"{at}","kind":"refused","message":{message},"call":{call}{decision}}}"#
         ));

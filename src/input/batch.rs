@@ -233,11 +233,12 @@ impl Batch {
             };
         }
         if self.typed.count > 0 {
-            let (line, count) = (self.typed.before + at as u64 + 1, self.typed.columns.len());
+            let line = self.typed.before + at as u64 + 1;
+            let count = self.typed.columns.len();
             return Row { line, trace: TraceMark::default(), batch: self, place: at, first: 0, count };
         }
-        let (first, RowEnd { line, cells, trace }) =
-            (at.checked_sub(1).map_or(0, |before| self.rows[before].cells), self.rows[at]);
+        let first = at.checked_sub(1).map_or(0, |before| self.rows[before].cells);
+        let RowEnd { line, cells, trace } = self.rows[at];
         Row { line, trace, batch: self, place: at, first: first as usize, count: (cells - first) as usize }
     }
 
@@ -281,7 +282,8 @@ impl Batch {
     /// Reads these columns as values, unless that has been tried. No more rows may be added.
     pub fn read_values(&mut self, wanted: &[Wanted]) {
         if self.has_values.is_none() {
-            let (mut values, mut spans) = (std::mem::take(&mut self.values), std::mem::take(&mut self.spans));
+            let mut values = std::mem::take(&mut self.values);
+            let mut spans = std::mem::take(&mut self.spans);
             values.resize_with(wanted.len(), Values::default);
             self.text.extend([0; PADDING]);
             let is_plain = self.faults.is_empty();
@@ -292,7 +294,8 @@ impl Batch {
                         .zip(wanted)
                         .all(|(values, &wanted)| values.read(self, wanted, &mut spans).is_some()),
             );
-            (self.values, self.spans) = (values, spans);
+            self.values = values;
+            self.spans = spans;
         }
     }
 
@@ -334,13 +337,17 @@ impl Batch {
         self.texts.clear();
         self.document = None;
         self.kept_text.clear();
-        (self.has_values, self.titles, self.prefix) = (None, None, None);
+        self.has_values = None;
+        self.titles = None;
+        self.prefix = None;
     }
 
     /// Empties it, and gives it what holds for the whole of another batch's file. It will have no grid.
     pub(super) fn reset_like(&mut self, other: &Batch) {
         self.clear();
-        (self.has_cases, self.points, self.counts_rows) = (other.has_cases, other.points, other.counts_rows);
+        self.has_cases = other.has_cases;
+        self.points = other.points;
+        self.counts_rows = other.counts_rows;
     }
 
     /// Adds text that cells can point into, and returns where it starts.

@@ -62,8 +62,9 @@ impl CellReader {
 
     pub fn set_evidence(&mut self, bits: u64) {
         let flag = |at: u32| bits >> (5 - at) & 1 == 1;
-        (self.seen_marks, self.seen_orders, self.has_trusted_a_point) =
-            ([flag(0), flag(1)], [flag(2), flag(3)], flag(4));
+        self.seen_marks = [flag(0), flag(1)];
+        self.seen_orders = [flag(2), flag(3)];
+        self.has_trusted_a_point = flag(4);
         self.last_month = flag(5).then_some((((bits >> 14) as i16).clamp(1, 9999), ((bits >> 6) as i8).clamp(1, 12)));
     }
 

@@ -55,7 +55,9 @@ impl<'a> Records<'a> {
     ) -> Result<Option<Records<'a>>> {
         let separator = if input.is_converted { Some(b',') } else { separator };
         let Some(mut header) = Header::find(input, separator, fit)? else { return Ok(None) };
-        let (separator, line, read_ahead) = (header.separator, header.line, std::mem::take(&mut header.read_ahead));
+        let separator = header.separator;
+        let line = header.line;
+        let read_ahead = std::mem::take(&mut header.read_ahead);
         let next_line = input.line() - memchr::memchr_iter(b'\n', &read_ahead).count() as u64;
         Ok(Some(Records {
             fields: Fields::new(separator, header.titles.len(), input.is_converted),
@@ -148,7 +150,8 @@ impl<'a> Records<'a> {
     /// A separator in a cell without quotes shifts the cells after it. If the last of them is empty, only their number shows it.
     fn check_width(&mut self) -> Result<()> {
         const ADVICE: &str = "put a cell that holds the separator in quotes, or give `--separator`";
-        let (width, length) = (self.header.titles.len(), self.fields.len());
+        let width = self.header.titles.len();
+        let length = self.fields.len();
         if self.fields.row.ends_with(b"\\\"") {
             self.line_of_doubtful_quote = Some(self.line);
         }
@@ -254,7 +257,8 @@ impl<'a> Records<'a> {
                 None => return Ok(None),
                 Some(_) => self.line = line,
             }
-            let (separator, warnings) = (self.header.separator, &mut self.input.batch.warnings);
+            let separator = self.header.separator;
+            let warnings = &mut self.input.batch.warnings;
             if self.fields.row[0] != b'#'
                 || !self.comments.is_comment(&self.fields, separator, line, self.is_width_known, warnings)
             {
@@ -265,7 +269,8 @@ impl<'a> Records<'a> {
 
     #[inline]
     fn read_row(&mut self) -> Result<bool> {
-        let (mut line_break, mut more_lines) = (self.read_first_line()?, 0);
+        let mut line_break = self.read_first_line()?;
+        let mut more_lines = 0;
         if self.fields.row.is_empty() {
             return Ok(false);
         }
@@ -308,14 +313,18 @@ impl<'a> Records<'a> {
 
     /// Returns whether more plain rows may be at hand.
     fn take_plain_stretch(&mut self) -> bool {
-        let ((bytes, batch), width) = (self.input.at_hand(), self.header.titles.len());
+        let (bytes, batch) = self.input.at_hand();
+        let width = self.header.titles.len();
         // The parser ends a row at `\r`, and leaves the `\n` after it.
         let skipped = usize::from(bytes.starts_with(b"\n"));
         let stretch = &bytes[skipped..bytes.len().min(skipped + self.stretch_bytes)];
-        let (base, first_row, has_more) = (batch.text().len(), batch.len(), skipped + stretch.len() < bytes.len());
+        let base = batch.text().len();
+        let first_row = batch.len();
+        let has_more = skipped + stretch.len() < bytes.len();
         let (found, is_stopped) =
             scan::field_ends(stretch, self.header.separator, width, base as u32, &mut batch.grid.ends);
-        let (mut length, mut rows) = (0, 0);
+        let mut length = 0;
+        let mut rows = 0;
         for ends in batch.grid.ends[first_row * width..].chunks_exact(width) {
             let is_plain = self.header.rules_out(stretch[length])
                 || self.comments.is_surely_event(&stretch[length..ends[width - 1] as usize + 1 - base])
@@ -323,7 +332,8 @@ impl<'a> Records<'a> {
             if !is_plain {
                 break;
             }
-            (length, rows) = (ends[width - 1] as usize + 1 - base, rows + 1);
+            length = ends[width - 1] as usize + 1 - base;
+            rows += 1;
         }
         batch.grid.ends.truncate((first_row + rows) * width);
         if rows > 0 {
@@ -394,7 +404,8 @@ impl<'a> Records<'a> {
                 }
             }
         }
-        let (is_converted, batch) = (self.input.is_converted, &mut self.input.batch);
+        let is_converted = self.input.is_converted;
+        let batch = &mut self.input.batch;
         let row = batch.len();
         self.fault.take().into_iter().for_each(|cause| batch.note_fault(cause));
         for (at, readers) in readers.iter().enumerate() {
@@ -429,7 +440,8 @@ fn is_event(header: &Header, row: &[u8], ends: &[u32], offset: usize) -> bool {
 }
 
 pub fn read(input: &mut Input, separator: Option<u8>, mut columns: Columns) -> Result<()> {
-    let (count, has_only_events) = (columns.len(), input.has_only_events);
+    let count = columns.len();
+    let has_only_events = input.has_only_events;
     let fit = |titles: &[String]| {
         let found: Vec<bool> = (0..count).map(|column| !columns.places(column, titles).is_empty()).collect();
         let matches = found.iter().filter(|&&is_found| is_found).count();
@@ -448,12 +460,14 @@ pub fn read(input: &mut Input, separator: Option<u8>, mut columns: Columns) -> R
         .map_err(|cause| Error::new(format!("{name}: {cause}")))?;
     let wanted = columns.bind(&titles, &mut records.input.batch).map_err(|cause| records.error(cause))?;
     records.holds_names = wanted.iter().all(|&(column, _)| !columns.list[column].is_typed);
-    let (points, batch) = (records.points(), &mut records.input.batch);
+    let points = records.points();
+    let batch = &mut records.input.batch;
     batch.points = points;
     let mut readers = vec![Vec::new(); titles.len()];
     wanted.iter().for_each(|&(column, at)| readers[at].push(column));
     batch.titles = Some(Titles { titles: titles.clone(), separator: records.header.separator });
-    (batch.grid.width, batch.grid.places) = (titles.len(), wanted.into());
+    batch.grid.width = titles.len();
+    batch.grid.places = wanted.into();
     while records.advance()? {
         records.push_row(&readers, &mut columns)?;
         // Short rows under a wide header take far more room here than in the file.

@@ -30,22 +30,27 @@ pub fn iso_moment(cell: &[u8]) -> Option<(i64, i64)> {
     let &[c1, c2, y1, y2, b'-', m1, m2, b'-', d1, d2, b'T' | b' ', h1, h2, b':', n1, n2, b':', s1, s2] = start else {
         return None;
     };
-    let (year, month, day) = (100 * pair(c1, c2)? + pair(y1, y2)?, pair(m1, m2)?, pair(d1, d2)?);
-    let (hour, minute, second) = (pair(h1, h2)?, pair(n1, n2)?, pair(s1, s2)?);
+    let year = 100 * pair(c1, c2)? + pair(y1, y2)?;
+    let month = pair(m1, m2)?;
+    let day = pair(d1, d2)?;
+    let hour = pair(h1, h2)?;
+    let minute = pair(n1, n2)?;
+    let second = pair(s1, s2)?;
     let mut nanoseconds = 0;
     if let [b'.', decimals @ ..] = rest {
-        let (mut length, mut worth) =
-            (0, [100_000_000, 10_000_000, 1_000_000, 100_000, 10_000, 1000, 100, 10, 1].iter());
+        let mut length = 0;
+        let mut worth = [100_000_000, 10_000_000, 1_000_000, 100_000, 10_000, 1000, 100, 10, 1].iter();
         while let Some(digit @ b'0'..=b'9') = decimals.get(length) {
-            (nanoseconds, length) = (nanoseconds + i64::from(digit - b'0') * worth.next()?, length + 1);
+            nanoseconds += i64::from(digit - b'0') * worth.next()?;
+            length += 1;
         }
         rest = decimals.get(length..).filter(|_| length > 0)?;
     }
     let offset = match *rest {
         [] | [b'Z'] => 0,
         [sign @ (b'+' | b'-'), h1, h2, b':', m1, m2] => {
-            let (hours, minutes) =
-                (pair(h1, h2).filter(|&hours| hours < 24)?, pair(m1, m2).filter(|&minutes| minutes < 60)?);
+            let hours = pair(h1, h2).filter(|&hours| hours < 24)?;
+            let minutes = pair(m1, m2).filter(|&minutes| minutes < 60)?;
             (3600 * hours + 60 * minutes) * if sign == b'+' { 1 } else { -1 }
         }
         _ => return None,
@@ -241,7 +246,8 @@ pub fn date_text(seconds: &Rat) -> Option<String> {
 
 /// Seconds as a rule would write them, such as `2d 4h 30min`.
 pub fn duration_text(seconds: &Rat) -> String {
-    let (mut rest, mut parts) = (seconds.abs(), Vec::new());
+    let mut rest = seconds.abs();
+    let mut parts = Vec::new();
     for (unit, length) in [("d", 86_400), ("h", 3600), ("min", 60)] {
         let count = (&rest / Rat::int(length)).floor();
         rest = rest - &count * Rat::int(length);

@@ -135,7 +135,8 @@ impl<'a> Scanner<'a> {
             let field = |digits: &str| Some(Field::Number { value: digits.parse().ok()?, digits: digits.len() });
             return Some((vec![field(&all[..4])?, field(&all[4..6])?, field(&all[6..])?], '-'));
         }
-        let (mut fields, mut marks) = (vec![self.field()?], Vec::new());
+        let mut fields = vec![self.field()?];
+        let mut marks = Vec::new();
         while fields.len() < 3 {
             let next = self.attempt(|scanner| {
                 let mark = scanner.take_while(|letter| letter.is_whitespace() || "-/.,".contains(letter));
@@ -168,7 +169,9 @@ impl<'a> Scanner<'a> {
             self.spaces();
         }
         let mut hour: i64 = Some(self.digits()).filter(|digits| digits.len() <= 2)?.parse().ok()?;
-        let (mut second, mut fraction, mark) = (0, "0", self.mark(marks));
+        let mut second = 0;
+        let mut fraction = "0";
+        let mark = self.mark(marks);
         let minute = if mark.is_some() { self.two_digits(59)? } else { 0 };
         if mark.is_some_and(|mark| self.mark(mark.encode_utf8(&mut [0; 4])).is_some()) {
             // Seconds since 1970 leave out leap seconds.

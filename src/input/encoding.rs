@@ -55,7 +55,8 @@ impl Repair {
         }
         // Where files were joined, each brings its own mark.
         let starts_line = |at: usize| if at == 0 { !was_inside_line } else { matches!(bytes[at - 1], b'\n' | b'\r') };
-        let (mut unmarked, mut from) = (Vec::with_capacity(bytes.len()), 0);
+        let mut unmarked = Vec::with_capacity(bytes.len());
+        let mut from = 0;
         for at in find_marks(&bytes).filter(|&at| starts_line(at)) {
             unmarked.extend(&bytes[std::mem::replace(&mut from, at + BYTE_ORDER_MARK.len())..at]);
         }

@@ -42,7 +42,8 @@ impl Reading {
     fn restart(&mut self, quoting: Quoting) {
         self.text.clear();
         self.ends.clear();
-        let (text, ends) = (std::mem::take(&mut self.text), std::mem::take(&mut self.ends));
+        let text = std::mem::take(&mut self.text);
+        let ends = std::mem::take(&mut self.ends);
         *self = Reading { quoting, text, ends, ..Reading::default() };
     }
 

@@ -67,7 +67,8 @@ fn add_parts(
         if path.is_dir() {
             add_parts(&path, names, parts, warnings)?;
         } else {
-            let (name, head) = (names.join("/"), head_of(&path));
+            let name = names.join("/");
+            let head = head_of(&path);
             let head = head.map_err(|error| in_part(&name, error))?;
             let pairs = names[..names.len() - 1].iter().filter_map(|folder| folder.split_once('='));
             let partition = pairs.map(|(title, value)| (unescaped(title), unescaped(value))).collect();

@@ -52,7 +52,8 @@ impl Syntax {
 
 /// How many more brackets a line of JSON opens than it closes. `None` unless it ends with a closing one.
 pub fn open_brackets(line: &[u8]) -> Option<i64> {
-    let (mut depth, mut is_in_string) = (0, false);
+    let mut depth = 0;
+    let mut is_in_string = false;
     let mut bytes = line.iter();
     while let Some(byte) = bytes.next() {
         match byte {

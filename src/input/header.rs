@@ -79,9 +79,14 @@ pub struct Header {
 impl Header {
     /// Takes the first row that `fit` is sure of, or else the one it rates highest. `None` if all is blank.
     pub fn find(input: &mut Input, given: Option<u8>, fit: &dyn Fn(&[String]) -> Fit) -> Result<Option<Header>> {
-        let (mut best, mut rows, mut read) = (None::<(Candidate, u64)>, Vec::new(), Vec::new());
-        let (mut rows_above, mut header_end) = (0, 0);
-        let (mut has_seen_comment, mut has_comments, mut is_best_a_comment) = (false, false, false);
+        let mut best = None::<(Candidate, u64)>;
+        let mut rows = Vec::new();
+        let mut read = Vec::new();
+        let mut rows_above = 0;
+        let mut header_end = 0;
+        let mut has_seen_comment = false;
+        let mut has_comments = false;
+        let mut is_best_a_comment = false;
         if let Some(Titles { titles, separator }) = input.care.titles.clone() {
             let first =
                 input.at_hand().0.split(|&byte| is_line_break(byte)).find(|line| !line.is_empty()).unwrap_or_default();
@@ -90,7 +95,8 @@ impl Header {
         }
         let goes_on = best.is_some();
         while !goes_on && let Some(row) = raw_row(input, &mut read)? {
-            let (mut candidate, line) = (Candidate::new(&row, given, fit), input.line());
+            let mut candidate = Candidate::new(&row, given, fit);
+            let line = input.line();
             if candidate.filled() == 0 {
                 continue;
             }
@@ -103,7 +109,9 @@ impl Header {
             let is_sure = candidate.fit.is_sure;
             let rank = |row: &Candidate, is_comment: bool| (row.fit, !is_comment, row.filled().min(2));
             if best.as_ref().is_none_or(|(best, _)| rank(&candidate, is_comment) > rank(best, is_best_a_comment)) {
-                (best, rows_above, header_end) = (Some((candidate, line)), rows.len(), row_end);
+                best = Some((candidate, line));
+                rows_above = rows.len();
+                header_end = row_end;
                 has_comments = has_seen_comment;
                 is_best_a_comment = is_comment;
             }
@@ -179,7 +187,8 @@ fn wait_for_row(input: &mut Input, read: &mut Vec<u8>) -> Result<()> {
             Ok(bytes) => bytes,
             Err(error) => return Err(input.unreadable(&error)),
         };
-        let (blank, length) = (bytes.iter().take_while(|&&byte| is_line_break(byte)).count(), bytes.len());
+        let blank = bytes.iter().take_while(|&&byte| is_line_break(byte)).count();
+        let length = bytes.len();
         read.extend_from_slice(&bytes[..blank]);
         input.consume(blank);
         if blank < length || length == 0 {
@@ -236,7 +245,8 @@ impl Quotes {
 
 /// One row as it stands in the file; nothing at the end. `read` gets every byte that is consumed.
 fn raw_row(input: &mut Input, read: &mut Vec<u8>) -> Result<Option<Vec<u8>>> {
-    let (mut row, mut quotes) = (Vec::<u8>::new(), Quotes::default());
+    let mut row = Vec::<u8>::new();
+    let mut quotes = Quotes::default();
     loop {
         let byte = match input.fill_buf() {
             Ok([]) => return Ok((!row.is_empty()).then_some(row)),

@@ -58,7 +58,8 @@ pub struct Events {
 
 pub fn read(input: &mut Input, columns: Columns) -> Result<()> {
     let mut events = Events::new(columns, &mut input.batch);
-    let (mut bytes, mut line) = (Vec::new(), input.line());
+    let mut bytes = Vec::new();
+    let mut line = input.line();
     while input.read_until(b'\n', &mut bytes).map_err(|error| input.unreadable(&error))? > 0 {
         let text = decode(&bytes);
         let text = text.trim_matches([' ', '\t', '\r', '\n', '\u{feff}']);
@@ -71,14 +72,16 @@ pub fn read(input: &mut Input, columns: Columns) -> Result<()> {
         }
         bytes.clear();
         line += 1;
-        let (keeps_text, (at_hand, batch)) = (input.care.keeps_bad_rows, input.at_hand());
+        let keeps_text = input.care.keeps_bad_rows;
+        let (at_hand, batch) = input.at_hand();
         let mut rest = at_hand;
         while let Some(after) = events.take_flat_line(rest, batch) {
             if keeps_text {
                 batch.keep_text(batch.len(), rest[..rest.len() - after.len()].trim_ascii());
             }
             batch.end_row(line, TraceMark::default());
-            (rest, line) = (after, line + 1);
+            rest = after;
+            line += 1;
         }
         batch.abandon_row();
         let length = at_hand.len() - rest.len();
@@ -206,7 +209,9 @@ impl Events {
             && (key_use.loose.is_empty() || self.has_warned);
         let is_repeated =
             key_use.exact.is_some() && self.layout[..member].iter().any(|(_, column)| *column == key_use.exact);
-        (is_settled && !is_repeated && member < MOST_KEYS_SHOWN).then_some(())?;
+        if !is_settled || is_repeated || member >= MOST_KEYS_SHOWN {
+            return None;
+        }
         // The members after it were only known not to repeat the old one.
         self.layout.truncate(member);
         self.layout.push((text[..text.len() - rest.len()].into(), key_use.exact));
@@ -227,7 +232,8 @@ impl Events {
             self.columns.discover_unread(&keys, batch);
         }
         self.taken.clear();
-        let (mut loose, mut paths) = (Vec::new(), Vec::<usize>::new());
+        let mut loose = Vec::new();
+        let mut paths = Vec::<usize>::new();
         for (key, value) in &members {
             let learnt;
             let key_use = match self.uses.get(&**key) {
@@ -381,7 +387,9 @@ impl Events {
 #[cold]
 pub fn without_python_words(line: &str) -> String {
     const WORDS: [(&str, &str); 3] = [("NaN", "null"), ("Infinity", "\"Infinity\""), ("-Infinity", "\"-Infinity\"")];
-    let (mut mended, mut rest, mut is_quoted) = (String::new(), line, false);
+    let mut mended = String::new();
+    let mut rest = line;
+    let mut is_quoted = false;
     while let Some(letter) = rest.chars().next() {
         if let Some((word, replacement)) = WORDS.iter().find(|(word, _)| !is_quoted && rest.starts_with(word)) {
             mended += replacement;

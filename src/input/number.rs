@@ -43,7 +43,8 @@ impl CellReader {
     #[inline(always)]
     pub fn plain_number(&mut self, cell: &[u8]) -> Option<Value> {
         let (sign, digits) = if let [b'-', rest @ ..] = cell { (-1, rest) } else { (1, cell) };
-        let (mut numerator, mut point) = (0i64, None);
+        let mut numerator = 0i64;
+        let mut point = None;
         if !(1..=18).contains(&digits.len()) {
             return None;
         }
@@ -130,7 +131,9 @@ impl CellReader {
     fn split_decimal<'a>(&mut self, text: &'a str, has_exponent: bool) -> Result<(String, &'a str), BadCell> {
         const MARKS: [char; 2] = ['.', ','];
         let Some(last) = text.rfind(MARKS) else { return Ok((ungrouped(text).ok_or_else(not_a_number)?, "")) };
-        let (before, after, mark) = (&text[..last], &text[last + 1..], usize::from(text[last..].starts_with(',')));
+        let before = &text[..last];
+        let after = &text[last + 1..];
+        let mark = usize::from(text[last..].starts_with(','));
         let is_unclear = could_group(before.as_bytes(), after.len()) && !has_exponent && !before.contains(MARKS);
         if !after.bytes().all(|byte| byte.is_ascii_digit()) || ungrouped(before).is_none() {
             return Err(not_a_number());

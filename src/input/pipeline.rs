@@ -57,8 +57,9 @@ pub struct Inlet {
 pub fn pipeline(threads: usize, wanted: Vec<Wanted>) -> io::Result<(Outlet, Inlet)> {
     let helpers = if wanted.is_empty() { 0 } else { threads.min(MOST_THREADS).saturating_sub(2) };
     let shared = Arc::new(Shared { wants_values: (!wanted.is_empty()).into(), wanted, waiting: 0.into() });
-    let ((sender, parcels), (spares, returned), (jobs, queue)) =
-        (sync_channel(4 + helpers), channel(), channel::<(Batch, Sender<Batch>)>());
+    let (sender, parcels) = sync_channel(4 + helpers);
+    let (spares, returned) = channel();
+    let (jobs, queue) = channel::<(Batch, Sender<Batch>)>();
     let queue = Arc::new(Mutex::new(queue));
     for _ in 0..helpers {
         let (queue, shared) = (queue.clone(), shared.clone());
@@ -82,7 +83,8 @@ pub fn pipeline(threads: usize, wanted: Vec<Wanted>) -> io::Result<(Outlet, Inle
 impl Outlet {
     /// Sends the batch, and leaves an empty one for the same file in its place. Fails once nobody wants them.
     pub fn send(&self, batch: &mut Batch) -> io::Result<()> {
-        let (mut full, gone) = (std::mem::take(batch), || io::Error::from(io::ErrorKind::BrokenPipe));
+        let mut full = std::mem::take(batch);
+        let gone = || io::Error::from(io::ErrorKind::BrokenPipe);
         batch.reset_like(&full);
         let grid = (full.grid.width, full.grid.places.clone());
         let parcel = match &self.helpers {

@@ -39,8 +39,8 @@ impl Reader {
         let threads = log
             .threads
             .unwrap_or_else(|| std::thread::available_parallelism().map_or(2, |cores| cores.get().clamp(2, 4)));
-        let ((outlet, inlet), progress) =
-            (pipeline(threads, wanted).map_err(cannot_start)?, Arc::<AtomicU64>::default());
+        let (outlet, inlet) = pipeline(threads, wanted).map_err(cannot_start)?;
+        let progress = Arc::<AtomicU64>::default();
         let counter = progress.clone();
         let events_path = log.events_path;
         let notation = log.notation.clone();
@@ -50,7 +50,8 @@ impl Reader {
             let table = unpacked.table.take_if(|_| !log.care.counts_prefix);
             let is_table_as_text = unpacked.table.is_some();
             let mut input = Input::new(unpacked, log.notation.encoding)?;
-            (input.care, input.has_only_events) = (log.care, is_table_as_text);
+            input.care = log.care;
+            input.has_only_events = is_table_as_text;
             Ok((input, table))
         };
         let thread = std::thread::Builder::new().spawn(move || match open() {

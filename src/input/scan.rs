@@ -10,7 +10,8 @@ const BLOCK: usize = 64;
 /// A bit for each byte of a block that is the given one.
 #[inline(always)]
 fn places_of(block: &[u8; BLOCK], byte: u8) -> u64 {
-    let (parts, mut places) = (block.as_chunks::<16>().0, 0);
+    let parts = block.as_chunks::<16>().0;
+    let mut places = 0;
     for at in (0..parts.len()).rev() {
         places = places << 16 | u64::from(u8x16::new(parts[at]).cmp_eq(u8x16::splat(byte)).move_mask() as u16);
     }
@@ -33,7 +34,9 @@ impl Carry {
         // Each bit becomes the parity of the quotes up to it: set from an opening quote to just before the closing one.
         let inside =
             [1, 2, 4, 8, 16, 32].into_iter().fold(quotes ^ self.is_quoted, |parity, shift| parity ^ parity << shift);
-        let (separators, opening, closing) = (separators & !inside, quotes & inside, quotes & !inside);
+        let separators = separators & !inside;
+        let opening = quotes & inside;
+        let closing = quotes & !inside;
         let field_starts = (separators | breaks) << 1 | (self.is_in_field ^ 1);
         let faults = opening & !field_starts
             | (closing << 1 | self.has_closed) & !(separators | breaks | returns)
@@ -48,32 +51,41 @@ impl Carry {
 ///
 /// Returns the number of those rows, and whether they end before something that is not plain.
 pub fn field_ends(text: &[u8], separator: u8, width: usize, base: u32, ends: &mut Vec<u32>) -> (usize, bool) {
-    let (first, mut carry, mut lines, mut is_stopped) = (ends.len(), Carry::default(), 0, false);
+    let first = ends.len();
+    let mut carry = Carry::default();
+    let mut lines = 0;
+    let mut is_stopped = false;
     let (blocks, rest) = text.as_chunks::<BLOCK>();
     // A byte that is no separator fills the last block. After a quote or a `\r` it looks like a fault, past the last row.
     let mut last = [0xff; BLOCK];
     last[..rest.len()].copy_from_slice(rest);
     let mut found = [0; 8 * BLOCK + 8];
-    let (mut count, mut start) = (0, base);
+    let mut count = 0;
+    let mut start = base;
     for block in blocks.iter().chain([&last]) {
         let (mut separators, mut breaks) = (places_of(block, separator), places_of(block, b'\n'));
         let (quotes, returns) = (places_of(block, b'"'), places_of(block, b'\r'));
         if quotes | returns | carry.is_quoted | carry.has_closed | carry.has_returned != 0 {
             let (unquoted, faults) = carry.with_quotes([separators, breaks, quotes, returns]);
             let before_fault = faults.wrapping_sub(1) & !faults;
-            (separators, breaks, is_stopped) = (unquoted & before_fault, breaks & before_fault, faults != 0);
+            separators = unquoted & before_fault;
+            breaks &= before_fault;
+            is_stopped = faults != 0;
         }
         let mut marks = separators | breaks;
-        (carry.is_in_field, lines) = (!marks >> 63, lines + breaks.count_ones() as usize);
+        carry.is_in_field = !marks >> 63;
+        lines += breaks.count_ones() as usize;
         // Eight at a time whether or not there are so many, since a loop that stops at each is badly predicted.
         let total = count + marks.count_ones() as usize;
         while let Some(places) = found[count..].first_chunk_mut::<8>().filter(|_| marks != 0) {
             for place in places {
-                (*place, marks) = (start + marks.trailing_zeros(), marks & marks.wrapping_sub(1));
+                *place = start + marks.trailing_zeros();
+                marks = marks & marks.wrapping_sub(1);
             }
             count += 8;
         }
-        (count, start) = (total, start + BLOCK as u32);
+        count = total;
+        start += BLOCK as u32;
         if count > 7 * BLOCK {
             ends.extend_from_slice(&found[..std::mem::take(&mut count)]);
         }

@@ -34,7 +34,8 @@ impl ShortText {
     #[inline(always)]
     pub fn cut(bytes: &[u8; 16], length: usize) -> ShortText {
         const MASKS: [u128; 16] = {
-            let (mut masks, mut length) = ([0; 16], 1);
+            let mut masks = [0; 16];
+            let mut length = 1;
             while length < 16 {
                 masks[length] = masks[length - 1] << 8 | 0xff;
                 length += 1;

@@ -43,7 +43,8 @@ impl SortedLog {
         let cells = || batches.iter().flat_map(Batch::rows).map(|row| row.cell(sort_key.column));
         let mut keys = KeyReader::new(sort_key.name, CellReader::new(conventions, points));
         let mut entries = Vec::new();
-        let (mut traces, mut namesakes) = (HashMap::<&[u8], u32>::new(), 0);
+        let mut traces = HashMap::<&[u8], u32>::new();
+        let mut namesakes = 0;
         for (batch, batch_number) in batches.iter().zip(0..) {
             for (row, row_number) in batch.rows().zip(0..) {
                 let key = match keys.read(row.cell(sort_key.column), cells) {

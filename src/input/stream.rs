@@ -78,8 +78,8 @@ impl Input {
     pub(super) fn new(unpacked: Unpacked, encoding: Option<&'static Encoding>) -> Result<Input> {
         let Unpacked { name, file_name, mut head, rest: mut source, table, is_decoded, is_converted, warnings } =
             unpacked;
-        let (encoding, is_converted) =
-            (if is_decoded || table.is_some() { Some(UTF_8) } else { encoding }, is_converted || table.is_some());
+        let encoding = if is_decoded || table.is_some() { Some(UTF_8) } else { encoding };
+        let is_converted = is_converted || table.is_some();
         let unreadable_columns = table.as_ref().map_or(Vec::new(), |table| table.layout().unreadable);
         if let Some(table) = table {
             source = Box::new(TableText::new(table));
@@ -123,7 +123,8 @@ impl Input {
     fn decode_chunk(&mut self) {
         let was_legacy = self.repair.is_legacy;
         if let Some(text) = self.repair.chunk(&self.buffer[..self.end]) {
-            (self.end, self.buffer) = (text.len(), text);
+            self.end = text.len();
+            self.buffer = text;
             self.buffer.resize(self.end.max(CHUNK_BYTES), 0);
         }
         if self.repair.is_legacy && !was_legacy {
@@ -190,7 +191,9 @@ impl Input {
         self.line();
         self.buffer.copy_within(self.start..self.end, 0);
         self.end -= self.start;
-        (self.start, self.counted, self.in_prefix) = (0, 0, self.end);
+        self.start = 0;
+        self.counted = 0;
+        self.in_prefix = self.end;
         Ok(())
     }
 

@@ -59,7 +59,8 @@ pub fn read(input: &mut Input, mut table: Box<dyn Table>, mut columns: Columns) 
         .refuse_unreadable(&unreadable, &titles, &mut input.batch)
         .and_then(|()| columns.bind(&titles, &mut input.batch))
         .map_err(|cause| Error::new(format!("{}: {cause}", input.name)))?;
-    (input.batch.points, input.batch.counts_rows) = (Points::Decimal, true);
+    input.batch.points = Points::Decimal;
+    input.batch.counts_rows = true;
     let (numbers, places): (Vec<usize>, Vec<usize>) = wanted.into_iter().unzip();
     table.select(&places);
     let mut before = 0;
@@ -84,7 +85,8 @@ fn without_flaws(
 ) -> Result<TypedColumn> {
     let mut texts = Texts::default();
     for row in 0..cells.texts().spans.len() {
-        let (cell, line) = (cells.text(row), before + row as u64 + 1);
+        let cell = cells.text(row);
+        let line = before + row as u64 + 1;
         match columns.judge(number, cell, line, &mut input.batch) {
             Ok(_) => {}
             // `inspect` knows no bad rows.
@@ -121,7 +123,8 @@ pub struct TableText {
 
 impl TableText {
     pub fn new(mut table: Box<dyn Table>) -> TableText {
-        let (titles, mut header) = (table.layout().titles, Vec::new());
+        let titles = table.layout().titles;
+        let mut header = Vec::new();
         table.select(&Vec::from_iter(0..titles.len()));
         titles.iter().for_each(|title| push_quoted(title.as_bytes(), &mut header));
         end_line(&mut header);

@@ -157,7 +157,9 @@ fn the_scanner_splits_rows_as_the_parser_does() {
         );
         let mut ends = Vec::new();
         let (rows, is_stopped) = super::scan::field_ends(text.as_bytes(), b',', 2, 0, &mut ends);
-        let (mut parser, mut rest, mut start) = (csv_core::Reader::new(), text.as_bytes(), 0);
+        let mut parser = csv_core::Reader::new();
+        let mut rest = text.as_bytes();
+        let mut start = 0;
         let mut ours = super::fields::Fields::new(b',', 2, false);
         for row in ends.chunks(2) {
             let (mut fields, mut field_ends) = ([0; 200], [0; 8]);

@@ -57,9 +57,11 @@ pub fn is_title(
         candidate.filled() > 1 && candidate.titles.iter().all(is_repeated)
     };
     let width = without_padding(&candidate.titles).len();
-    let (mut has_seen_wider, mut has_seen_blank) = (false, false);
+    let mut has_seen_wider = false;
+    let mut has_seen_blank = false;
     for (at, row) in rows.iter().enumerate().take(LONGEST_TITLE).filter(|(_, row)| !is_event(row)) {
-        let (header, below) = (&row.as_header, &rows[at + 1..rows.len().min(at + 1 + ROWS_SAMPLED)]);
+        let header = &row.as_header;
+        let below = &rows[at + 1..rows.len().min(at + 1 + ROWS_SAMPLED)];
         if at > 0 && repeats_names(row) {
             return false;
         }
@@ -104,8 +106,10 @@ pub fn is_title(
 
 /// The first rows of a text that starts with the end of a line. Comments are left out.
 fn rows_of<'a>(text: &'a [u8], given: Option<u8>, fit: &dyn Fn(&[String]) -> Fit) -> Vec<Row<'a>> {
-    let (mut quotes, mut rows) = (Quotes::default(), Vec::new());
-    let (mut line_ends, mut was_return) = (0, false);
+    let mut quotes = Quotes::default();
+    let mut rows = Vec::new();
+    let mut line_ends = 0;
+    let mut was_return = false;
     for line in text.split_inclusive(|&byte| quotes.ends_row(byte)) {
         let text = line.strip_suffix(b"\n").or(line.strip_suffix(b"\r")).unwrap_or(line);
         let is_same_end = std::mem::replace(&mut was_return, line.ends_with(b"\r")) && line == b"\n";

@@ -81,7 +81,8 @@ pub fn unpack(origin: Origin, sheet: Option<&str>, progress: Arc<AtomicU64>) -> 
         is_converted: false,
         warnings: Vec::new(),
     };
-    let (opened, name) = (unpacked.open(origin, sheet, progress), &unpacked.name);
+    let opened = unpacked.open(origin, sheet, progress);
+    let name = &unpacked.name;
     opened.map_err(|error| Error::new(format!("cannot read {name}: {}", printable(&error.to_string()))))?;
     if let Some((kind, advice)) = foreign_format(&unpacked.head) {
         fail!("{name} is {kind}, which cannot be read; {advice}");
@@ -204,7 +205,8 @@ impl Unpacked {
         #[cfg(feature = "xlsx")]
         if names.iter().any(|name| name.eq_ignore_ascii_case("xl/workbook.xml")) {
             let text = super::workbook::sheet_text(archive, names, sheet, &mut self.warnings)?;
-            (self.is_decoded, self.is_converted) = (true, true);
+            self.is_decoded = true;
+            self.is_converted = true;
             return self.go_on_with(Box::new(Cursor::new(text)));
         }
         let at = choose_log(&names).map_err(io::Error::other)?;
@@ -275,7 +277,8 @@ pub fn read_some(source: &mut impl Read, into: &mut [u8]) -> io::Result<usize> {
 
 /// Enough to tell the format by, but on a pipe no more than a line.
 fn read_head(source: &mut Source) -> io::Result<Vec<u8>> {
-    let (mut head, mut length) = (vec![0; 4096], 0);
+    let mut head = vec![0; 4096];
+    let mut length = 0;
     while length < 8 && !head[..length].contains(&b'\n') {
         match read_some(source, &mut head[length..])? {
             0 => break,
@@ -315,7 +318,8 @@ type Pump<'a> = &'a dyn Fn(io::Result<&mut dyn Read>);
 impl Background {
     /// `open` makes the reader on the new thread, because an entry of an archive borrows from it.
     fn start(open: impl FnOnce(Pump) + Send + 'static) -> io::Result<Source> {
-        let ((sender, chunks), (spares, returned)) = (sync_channel(8), sync_channel::<Vec<u8>>(10));
+        let (sender, chunks) = sync_channel(8);
+        let (spares, returned) = sync_channel::<Vec<u8>>(10);
         let pump = move |source: io::Result<&mut dyn Read>| match source {
             Err(error) => _ = sender.send(Err(error)),
             Ok(mut source) => loop {

@@ -73,7 +73,8 @@ fn word_at(text: &[u8], at: usize) -> u64 {
 impl Values {
     /// `None` if some cell needs more thought.
     pub(super) fn read(&mut self, batch: &Batch, wanted: Wanted, spans: &mut Vec<[u32; 2]>) -> Option<()> {
-        (self.places, self.has_points) = (0, [false; 2]);
+        self.places = 0;
+        self.has_points = [false; 2];
         self.gaps.clear();
         self.places_by_row.clear();
         if wanted.kind == Kind::Case && !batch.has_cases {
@@ -105,7 +106,8 @@ impl Values {
             self.names = names;
             return Some(());
         }
-        let (mut numbers, mut day) = (std::mem::take(&mut self.numbers), Day::default());
+        let mut numbers = std::mem::take(&mut self.numbers);
+        let mut day = Day::default();
         numbers.resize(spans.len(), 0);
         if matches!(wanted.kind, Kind::Whole | Kind::Number) {
             for (number, (row, (start, end))) in numbers.iter_mut().zip(rows) {
@@ -161,8 +163,11 @@ impl Values {
         }
         // Every digit has the bit 0x10, which a point lacks.
         let point = (!word & 0x1010_1010_1010_1010).trailing_zeros() as usize / 8;
-        ((1..length).contains(&point) && (word >> (8 * point)) as u8 == b'.').then_some(())?;
-        let (before, places) = ((1 << (8 * point)) - 1, length - point - 1);
+        if !(1..length).contains(&point) || (word >> (8 * point)) as u8 != b'.' {
+            return None;
+        }
+        let before = (1 << (8 * point)) - 1;
+        let places = length - point - 1;
         let value = digits(word & before | word >> 8 & !before, length - 1)?;
         self.has_points[usize::from(super::number::could_group(&word.to_le_bytes()[..point], places))] = true;
         self.note_places(row, places);
@@ -192,7 +197,8 @@ impl Values {
     #[inline]
     fn decimal(&mut self, cell: &[u8], row: usize) -> Option<i64> {
         let (sign, digits) = if let [b'-', rest @ ..] = cell { (-1, rest) } else { (1, cell) };
-        let (mut value, mut point) = (0, 0);
+        let mut value = 0;
+        let mut point = 0;
         for (at, &byte) in digits.get(..).filter(|digits| (1..=18).contains(&digits.len()))?.iter().enumerate() {
             match byte {
                 b'0'..=b'9' => value = 10 * value + i64::from(byte - b'0'),

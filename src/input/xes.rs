@@ -96,8 +96,11 @@ pub fn read(input: &mut Input, mut columns: Columns) -> Result<()> {
         foreign_element: None,
         columns,
     };
-    (input.batch.has_cases, input.batch.points) = (true, Points::Decimal);
-    let (mut parser, mut buffer, mut has_log) = (quick_xml::Reader::from_reader(input), Vec::new(), false);
+    input.batch.has_cases = true;
+    input.batch.points = Points::Decimal;
+    let mut parser = quick_xml::Reader::from_reader(input);
+    let mut buffer = Vec::new();
+    let mut has_log = false;
     parser.config_mut().trim_text_start = true;
     loop {
         buffer.clear();
@@ -192,7 +195,9 @@ impl Log {
                 Scope::Event
             }
             (Some(Scope::Log), b"trace") => {
-                (self.traces, self.is_new_trace, self.events_before) = (self.traces + 1, true, self.events);
+                self.traces += 1;
+                self.is_new_trace = true;
+                self.events_before = self.events;
                 Scope::Trace
             }
             (Some(Scope::Log), b"events" | b"objects" | b"event-types" | b"object-types") => {
@@ -236,7 +241,9 @@ impl Log {
     }
 
     fn attribute(&mut self, tag: &BytesStart, owner: Scope, input: &mut Input) -> Reading {
-        let (mut attributes, mut spares, mut early_value) = (tag.attributes(), [String::new(), String::new()], None);
+        let mut attributes = tag.attributes();
+        let mut spares = [String::new(), String::new()];
+        let mut early_value = None;
         attributes.with_checks(false);
         let mut next =
             || attributes.next().transpose().map_err(|error| format!("the XES log is not well-formed XML: {error}"));
@@ -343,7 +350,8 @@ impl Log {
     fn close(&mut self, scope: Scope, input: &mut Input) -> Reading {
         match scope {
             Scope::Event => {
-                (self.events, input.since_event) = (self.events + 1, 0);
+                self.events += 1;
+                input.since_event = 0;
                 let awaits =
                     |(name, attribute): (&String, &Attribute)| attribute.value.is_empty() && name.starts_with("case:");
                 let may_follow = self.is_new_trace

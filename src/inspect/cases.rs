@@ -74,7 +74,8 @@ impl CaseSurvey {
             self.cases.push(Case { first: activity, second: None, last: activity, times });
             return;
         };
-        (case.second, case.last) = (case.second.or(activity.filter(|_| activity != case.first)), activity);
+        case.second = case.second.or(activity.filter(|_| activity != case.first));
+        case.last = activity;
         match (&mut case.times, time) {
             (Some((_, last)), Some(time)) => self.out_of_order += u64::from(std::mem::replace(last, time) > *last),
             (times, time) => *times = times.take().or(time.map(|time| (time.clone(), time))),

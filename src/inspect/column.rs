@@ -117,7 +117,8 @@ impl ColumnSurvey {
             self.paths.add(&decode(cell));
         }
         self.reader.set_points(points);
-        let (number, date) = (self.add_number(cell), self.add_date(cell));
+        let number = self.add_number(cell);
+        let date = self.add_date(cell);
         date.or(number)
     }
 

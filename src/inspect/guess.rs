@@ -39,7 +39,8 @@ pub fn names_resource(title: &str) -> bool {
 impl Roles {
     /// `given` are the case columns that the user has named.
     pub fn guess(columns: &[ColumnSurvey], batches: &[Batch], given: &[usize], log: &Log) -> Roles {
-        let (mut samples, mut rows) = (Vec::from_iter(columns.iter().map(ColumnSurvey::blank)), 0);
+        let mut samples = Vec::from_iter(columns.iter().map(ColumnSurvey::blank));
+        let mut rows = 0;
         look_ahead(&mut samples, batches);
         for (batch, row) in batches.iter().flat_map(|batch| batch.rows().map(move |row| (batch, row))) {
             row.cells().for_each(|(column, cell)| _ = samples[column].add(cell, batch.points, false));

@@ -155,7 +155,8 @@ impl Log {
             objects: None,
         };
         self.threads = Some(2);
-        let (mut reader, mut warnings) = (Reader::start(self, wanted, Vec::new())?, Vec::new());
+        let mut reader = Reader::start(self, wanted, Vec::new())?;
+        let mut warnings = Vec::new();
         loop {
             let mut batch = match reader.next(Duration::from_secs(3600))? {
                 Arrival::Batch(batch) => batch,
@@ -190,7 +191,8 @@ impl Log {
         if survey.columns.len() > MOST_INSPECTED {
             warnings.push(format!("{}: only the first {MOST_INSPECTED} columns are looked at", log.name()));
         }
-        let (columns, title) = (&survey.columns, |number: usize| survey.columns[number].title.clone());
+        let columns = &survey.columns;
+        let title = |number: usize| survey.columns[number].title.clone();
         let profile = |(number, column): (usize, &ColumnSurvey)| column.profile(cases.count(), roles.is_name(number));
         let is_real = |(number, column): &(usize, &ColumnSurvey)| *number != CASE || column.has_cells();
         let mut profiles: Vec<ColumnProfile> = columns.iter().enumerate().filter(is_real).map(profile).collect();

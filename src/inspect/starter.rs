@@ -16,7 +16,8 @@ const MOST_VARIABLES: usize = 60;
 
 /// A name for a variable that is not yet among `taken`: `Amount (EUR)` gives `amount_eur`.
 pub fn variable_name<T>(title: &str, taken: &[(String, T)]) -> String {
-    let (mut name, mut is_after_small) = (String::new(), false);
+    let mut name = String::new();
+    let mut is_after_small = false;
     for letter in title.strip_prefix("org:").or(title.strip_prefix("lifecycle:")).unwrap_or(title).chars() {
         if (!letter.is_alphanumeric() || letter.is_uppercase() && is_after_small)
             && !name.is_empty()
@@ -60,7 +61,8 @@ impl Inspection {
         let variables = self.variables();
         let name_of =
             |title: &Option<String>| variables.iter().find(|(_, column)| Some(&column.title) == title.as_ref());
-        let (activity, time) = (name_of(&self.activity_column), name_of(&self.time_column));
+        let activity = name_of(&self.activity_column);
+        let time = name_of(&self.time_column);
         let cases = self.case_columns.iter().filter(|title| self.case_columns.len() > 1 || *title != STANDARD_CASE);
         let options: String = cases
             .map(|title| format!("--case {}", shell_word(title)))
@@ -111,7 +113,8 @@ impl Inspection {
         match time {
             Some((name, _)) if is_in_order => _ = writeln!(text, "clock {name}"),
             Some((name, column)) => {
-                let (count, option) = (self.events_out_of_order, shell_word(&column.title));
+                let count = self.events_out_of_order;
+                let option = shell_word(&column.title);
                 _ = writeln!(
                     text,
                     "# The time goes backwards within a case, {count} times. For deadlines, run with `--sort {option}` and add:\n# clock {name}"
@@ -156,7 +159,8 @@ impl Inspection {
         activity: Option<&str>,
         clock: Option<&ColumnProfile>,
     ) -> Vec<(String, String)> {
-        let (Habits { first, last, second, duration }, mut rules) = (&self.habits, Vec::new());
+        let Habits { first, last, second, duration } = &self.habits;
+        let mut rules = Vec::new();
         let test = |name: &Option<String>| {
             Some(format!("{} = {}", activity?, quote(name.as_ref().filter(|name| !name.contains(is_unsafe))?)))
         };

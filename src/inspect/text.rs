@@ -22,7 +22,8 @@ pub fn shell_word(text: &str) -> String {
 
 impl Log {
     pub(crate) fn reading_options(&self) -> Vec<String> {
-        let (notation, conventions) = (&self.notation, self.notation.conventions());
+        let notation = &self.notation;
+        let conventions = self.notation.conventions();
         let order = |order: DateOrder| format!("{order:?}").to_lowercase();
         let unit = |unit: TimeUnit| ["s", "ms", "us", "ns", "spreadsheet"][unit as usize].to_string();
         let offset = |seconds: i32| {
@@ -59,15 +60,16 @@ fn values_text(column: &ColumnProfile) -> String {
         let path = |(path, kind): &(String, &str)| format!("{} ({kind})", printable(path));
         return Vec::from_iter(column.paths.iter().map(path)).join(", ");
     }
-    let (mut text, mut shown) = (String::new(), 0);
+    let mut text = String::new();
+    let mut shown = 0;
     for (value, count) in column.commonest.iter().take(MOST_VALUES).filter(|_| column.filled > 0) {
         let value: String =
             value.chars().take(LONGEST_VALUE).chain((value.chars().count() > LONGEST_VALUE).then_some('…')).collect();
         if text.len() + value.len() > LONGEST_LIST {
             break;
         }
-        (text, shown) =
-            (format!("{text}{}{} ({count})", if shown > 0 { ", " } else { "" }, printable(&value)), shown + 1);
+        text = format!("{text}{}{} ({count})", if shown > 0 { ", " } else { "" }, printable(&value));
+        shown += 1;
     }
     match column.distinct.map(|distinct| distinct - shown) {
         Some(0) => text,

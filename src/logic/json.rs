@@ -31,7 +31,8 @@ fn parse_whole<'a, T>(text: &'a str, parse: impl FnOnce(&mut Reader<'a>) -> Opti
 
 /// JavaScript writes `"\ud83d"` for text that was cut inside an emoji. Such a half becomes U+FFFD.
 fn unescaped(text: &str) -> Option<String> {
-    let (mut units, mut rest) = (Vec::<u16>::with_capacity(text.len()), text);
+    let mut units = Vec::<u16>::with_capacity(text.len());
+    let mut rest = text;
     while let Some((plain, escape)) = rest.split_once('\\') {
         units.extend(plain.encode_utf16());
         let (unit, length) = match *escape.as_bytes().first()? {

@@ -76,11 +76,13 @@ impl Lowering {
             return known;
         }
         let spec = store.spec.clone();
-        let (expr, args) = (spec.expr(id), &spec.expr(id).args);
+        let expr = spec.expr(id);
+        let args = &spec.expr(id).args;
         let reading = match expr.op {
             _ if expr.op.is_formula() => Reading::plain(self.formula(store, id, back)),
             Op::Prev { .. } | Op::PrevOr => {
-                let (exists, earlier) = (store.started(back + 1), self.read(store, args[0], back + 1));
+                let exists = store.started(back + 1);
+                let earlier = self.read(store, args[0], back + 1);
                 let otherwise = match expr.op {
                     Op::Prev { strong } => Reading::exit(earlier.value, strong),
                     _ => self.read(store, args[1], back),

@@ -2,6 +2,7 @@
 
 mod budget;
 mod document;
+mod expression;
 mod function;
 mod interval;
 mod json;
@@ -20,6 +21,7 @@ mod term;
 
 pub use budget::{Budget, Exhausted};
 pub use document::{Document, Scalar};
+pub use expression::{Aggregate, Comparison, Expr, Op, Uses};
 pub use function::{Aspect, Field, Function, Texts};
 pub use interval::{Interval, Limit};
 pub use linear::Linear;

@@ -55,7 +55,8 @@ impl Pattern {
             .dfa_size_limit(Some(MOST_BYTES))
             .determinize_size_limit(Some(MOST_BYTES));
         let automaton = dense::Builder::new().configure(config).build(&self.text).ok()?;
-        let (mut states, mut rows) = (vec![automaton.start_state_forward(&Input::new("")).ok()?], vec![vec![0; 257]]);
+        let mut states = vec![automaton.start_state_forward(&Input::new("")).ok()?];
+        let mut rows = vec![vec![0; 257]];
         while let Some(&state) = states.get(rows.len() - 1).filter(|_| rows.len() < MOST_ROWS) {
             let successors =
                 (0..=255).map(|byte| automaton.next_state(state, byte)).chain([automaton.next_eoi_state(state)]);
@@ -75,7 +76,8 @@ impl Pattern {
         let config = limits.unicode_word_boundary(true).start_kind(StartKind::Unanchored);
         let Ok(automaton) = dense::Builder::new().configure(config).build(&self.text) else { return Vec::new() };
         let Ok(start) = automaton.start_state_forward(&Input::new("")) else { return Vec::new() };
-        let (mut seen, mut found) = (HashSet::from([start]), Vec::new());
+        let mut seen = HashSet::from([start]);
+        let mut found = Vec::new();
         let mut pending = std::collections::VecDeque::from([(start, String::new())]);
         while let Some((state, text)) = pending.pop_front().filter(|_| found.len() < MOST_EXAMPLES) {
             for letter in (b'a'..=b'z').chain(b'0'..=b'~').chain(b' '..b'0') {
@@ -139,7 +141,8 @@ pub fn combinations(patterns: &[&Pattern], excluded: &[&str]) -> Option<BTreeSet
         texts.map(|text| dense::Builder::new().configure(config.clone()).build(text).ok()).collect::<Option<_>>()?;
     let start = automata.iter().map(|dfa| dfa.start_state_forward(&Input::new("")).ok().map(Progress::At));
     let mut pending: Vec<Vec<Progress>> = vec![start.collect::<Option<_>>()?];
-    let (mut seen, mut found) = (pending.iter().cloned().collect::<HashSet<_>>(), BTreeSet::new());
+    let mut seen = pending.iter().cloned().collect::<HashSet<_>>();
+    let mut found = BTreeSet::new();
     // Bytes that no automaton tells apart need only one of them tried.
     let mut classes = HashSet::new();
     let class = |byte: u8| automata.iter().map(|dfa| dfa.byte_classes().get(byte)).collect::<Vec<_>>();

@@ -45,7 +45,8 @@ impl Printer<'_> {
     }
 
     fn bare(&self, term: Term) -> (String, Binding) {
-        let (spec, positive) = (&self.0.spec, !term.is_negated());
+        let spec = &self.0.spec;
+        let positive = !term.is_negated();
         let operand = |text: String| (if positive { text } else { format!("!{text}") }, Binding::Operand);
         match self.0.node(term) {
             Node::True => (positive.to_string(), Binding::Operand),
@@ -98,7 +99,8 @@ impl Printer<'_> {
             (Relation::Equal, false) => "!=",
         };
         if self.0.is_integral(form) && bound == Rat::MINUS_ONE && relation == Relation::AtMost {
-            (bound, sign) = (Rat::ZERO, if positive { "<" } else { ">=" });
+            bound = Rat::ZERO;
+            sign = if positive { "<" } else { ">=" };
         }
         // `x - y <= 0` reads better as `x <= y`.
         let left = form.part(|key| form.coefficient(key).is_some_and(Rat::is_positive));
@@ -134,7 +136,8 @@ impl Printer<'_> {
         if !sum.constant.is_zero() || parts.is_empty() {
             // Beside a date, a number is a duration.
             let is_date = |key: Term| matches!(self.0.node(key), Node::Var { var, .. } if self.0.spec.variable(*var).is_timestamp);
-            let (size, units) = (sum.constant.abs(), [("d", 86_400), ("h", 3600), ("min", 60)]);
+            let size = sum.constant.abs();
+            let units = [("d", 86_400), ("h", 3600), ("min", 60)];
             let counted = units.into_iter().map(|(unit, length)| (&size / Rat::int(length), unit));
             let duration = counted.into_iter().find(|(count, _)| count.is_integer() && sum.keys().any(is_date));
             parts.push((

@@ -213,7 +213,8 @@ impl<'a> Semantics<'a> {
 
     /// The same with the values given.
     pub fn enter_with(&mut self, values: Vec<(FrozenId, Option<Constant>)>) -> Outside {
-        let (readings, truths) = (std::mem::take(&mut self.readings), std::mem::take(&mut self.truths));
+        let readings = std::mem::take(&mut self.readings);
+        let truths = std::mem::take(&mut self.truths);
         let outside = Outside { frozen: self.frozen.len(), readings, truths };
         self.frozen.extend(values);
         outside
@@ -221,7 +222,8 @@ impl<'a> Semantics<'a> {
 
     pub fn leave(&mut self, outside: Outside) {
         self.frozen.truncate(outside.frozen);
-        (self.readings, self.truths) = (outside.readings, outside.truths);
+        self.readings = outside.readings;
+        self.truths = outside.truths;
     }
 
     /// Reads something once for each element of a list, with the element frozen under a name.
@@ -232,7 +234,8 @@ impl<'a> Semantics<'a> {
         at: usize,
         mut read: impl FnMut(&mut Self) -> T,
     ) -> Option<Vec<T>> {
-        let (list, mut results) = (self.read(list, at).value?, Vec::new());
+        let list = self.read(list, at).value?;
+        let mut results = Vec::new();
         for element in list.document().elements() {
             self.spend(1)?;
             let outside = self.enter_with(vec![(name, Some(Constant::Document(element)))]);

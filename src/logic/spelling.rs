@@ -104,7 +104,8 @@ impl<'a> Spelling<'a> {
     }
 
     fn plain(&mut self, id: ExprId) -> (String, u8) {
-        let (spec, expr) = (self.spec, self.spec.expr(id));
+        let spec = self.spec;
+        let expr = self.spec.expr(id);
         let args = &expr.args[..];
         let mut call =
             |name: &str, args: &[ExprId]| (format!("{name}({})", self.joined(args, true, ", ", LOOSEST)), TIGHTEST);
@@ -186,7 +187,8 @@ impl<'a> Spelling<'a> {
             }
             Function::Product => return (self.joined(args, true, " * ", TIGHTEST), PRODUCT),
             Function::Member => {
-                let (whole, key) = (self.operand(args[0], true, TIGHTEST), self.operand(args[1], true, LOOSEST));
+                let whole = self.operand(args[0], true, TIGHTEST);
+                let key = self.operand(args[1], true, LOOSEST);
                 let word = key.strip_prefix('"').and_then(|key| key.strip_suffix('"'));
                 let word = word.filter(|word| super::word_or_quote(word) == *word);
                 return (word.map_or_else(|| format!("{whole}[{key}]"), |word| format!("{whole}.{word}")), TIGHTEST);

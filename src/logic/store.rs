@@ -364,7 +364,8 @@ impl Store {
 
     /// A weighted sum of terms that may be sums themselves.
     pub fn combination(&self, parts: impl IntoIterator<Item = (Term, Rat)>) -> Linear<Term> {
-        let (mut terms, mut constant) = (Vec::new(), Rat::ZERO);
+        let mut terms = Vec::new();
+        let mut constant = Rat::ZERO;
         for (part, factor) in parts {
             let part = self.linear(part).scaled(&factor);
             terms.extend(part.terms);
@@ -439,7 +440,8 @@ impl Store {
 
     /// [`Store::subterms`], apart from those that were seen before.
     pub fn new_subterms(&self, roots: impl IntoIterator<Item = Term>, seen: &mut IdSet<Term>) -> Vec<Term> {
-        let (mut pending, mut found): (Vec<Term>, Vec<Term>) = (roots.into_iter().collect(), Vec::new());
+        let mut pending: Vec<Term> = roots.into_iter().collect();
+        let mut found: Vec<Term> = Vec::new();
         while let Some(term) = pending.pop() {
             if seen.insert(term.atom()) {
                 found.push(term.atom());

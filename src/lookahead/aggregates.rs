@@ -51,7 +51,8 @@ impl<F: Future> Encoder<'_, F> {
     /// The item of one event, if `is_within` says that it lies in the bound.
     pub fn item(&mut self, aggregate: ExprId, point: PointId, env: &Env, is_within: Term, taken: &mut Taken) -> Item {
         let (_, _, args) = parts(&self.scene.situation.plan().spec, aggregate);
-        let (condition, term) = (self.read_formula(args[1], point, env), self.read(args[0], point, env));
+        let condition = self.read_formula(args[1], point, env);
+        let term = self.read(args[0], point, env);
         let is_taken = self.junction(true, [is_within, condition.value]);
         taken.conditions.extend([
             self.junction(false, [!is_within, condition.is_known]),
@@ -75,7 +76,8 @@ impl<F: Future> Encoder<'_, F> {
     ///
     /// It is no greater than a count that takes all its events, and no enum has more distinct values than members.
     fn bound_count(&mut self, aggregate: ExprId, point: PointId, env: &Env, value: Term) {
-        let (plan, mut bounds) = (self.scene.situation.plan(), Vec::new());
+        let plan = self.scene.situation.plan();
+        let mut bounds = Vec::new();
         let (kind, _, args) = parts(&plan.spec, aggregate);
         let ty = plan.spec.expr(args[0]).ty;
         let members = if ty == Type::Bool { 2 } else { plan.spec.members(ty).len() };
@@ -110,7 +112,8 @@ impl<F: Future> Encoder<'_, F> {
         let Some(mut entries) = self.entries(aggregate, point, env) else {
             if F::IS_WITNESS && kind != Aggregate::Distinct && self.is_fixed_beforehand(aggregate, env) {
                 let store = self.scene.store();
-                let (is_taken, value) = (store.param(Type::Bool), store.param(spec.expr(args[0]).ty));
+                let is_taken = store.param(Type::Bool);
+                let value = store.param(spec.expr(args[0]).ty);
                 taken.items.push(Item { is_taken, value, total: value });
                 return Term::TRUE;
             }
@@ -118,9 +121,13 @@ impl<F: Future> Encoder<'_, F> {
             if F::IS_WITNESS {
                 return is_out_of_reach;
             }
-            let (store, ty) = (self.scene.store(), spec.expr(args[0]).ty);
-            let (is_taken, value, further) = (store.fresh(Type::Bool), store.fresh(ty), store.fresh(Type::Int));
-            let (is_taken, zero) = (store.and([is_taken, !is_out_of_reach]), self.scene.number(0));
+            let store = self.scene.store();
+            let ty = spec.expr(args[0]).ty;
+            let is_taken = store.fresh(Type::Bool);
+            let value = store.fresh(ty);
+            let further = store.fresh(Type::Int);
+            let is_taken = store.and([is_taken, !is_out_of_reach]);
+            let zero = self.scene.number(0);
             let counts = [further, if kind == Aggregate::Count { value } else { zero }]
                 .map(|count| self.scene.at_most(zero, count));
             self.side_conditions.extend(counts);
@@ -128,7 +135,8 @@ impl<F: Future> Encoder<'_, F> {
             taken.items.push(Item { is_taken, value, total: value });
             return Term::TRUE;
         };
-        let (position, time) = (self.scene.points[point].position[0], self.scene.points[point].time[0]);
+        let position = self.scene.points[point].position[0];
+        let time = self.scene.points[point].time[0];
         if kind == Aggregate::Previous && !matches!(self.scene.points[point].origin, Origin::Future) {
             let offset = self.scene.theory.store.linear(position).constant
                 + Rat::int(self.scene.situation.history.position() as i64);
@@ -153,7 +161,8 @@ impl<F: Future> Encoder<'_, F> {
     }
 
     pub fn aggregate(&mut self, aggregate: ExprId, point: PointId, env: &Env) -> Reading {
-        let ((kind, _, args), mut taken) = (parts(&self.scene.situation.plan().spec, aggregate), Taken::default());
+        let (kind, _, args) = parts(&self.scene.situation.plan().spec, aggregate);
+        let mut taken = Taken::default();
         let mut past_is_known = self.taken_from_the_past(aggregate, point, env, &mut taken);
         if let Origin::Future = self.scene.points[point].origin {
             let future = F::taken(self, aggregate, point, env);
@@ -165,8 +174,12 @@ impl<F: Future> Encoder<'_, F> {
             taken.conditions.extend(future.conditions);
             taken.further_values.extend(future.further_values);
         }
-        let (default, zero, one) = (self.read(args[2], point, env), self.scene.number(0), self.scene.number(1));
-        let (mut value, mut is_found, mut summands) = (default.value, Term::FALSE, Vec::new());
+        let default = self.read(args[2], point, env);
+        let zero = self.scene.number(0);
+        let one = self.scene.number(1);
+        let mut value = default.value;
+        let mut is_found = Term::FALSE;
+        let mut summands = Vec::new();
         for (at, item) in taken.items.iter().enumerate() {
             let store = self.scene.store();
             match kind {

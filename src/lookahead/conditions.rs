@@ -76,7 +76,8 @@ impl Conditions {
 
     fn with_thresholds(&self, formula: Term) -> Condition {
         let mut is_steady = true;
-        let (store, mut sums) = (&self.store, Vec::new());
+        let store = &self.store;
+        let mut sums = Vec::new();
         let is_time =
             |term: Term| self.sources.get(&term).is_some_and(|&source| source == self.time || source == Source::Now);
         for term in store.subterms([formula]) {
@@ -106,7 +107,8 @@ impl Conditions {
     pub fn recheck(&self, condition: &Condition, situation: &Situation, slots: &[Constant]) -> Recheck {
         let source = if situation.now.is_some() { Source::Now } else { self.time };
         let Some(Constant::Number(present)) = &situation.read(source, &[]) else { return Recheck::NEXT_EVENT };
-        let (reading, mut is_steady) = (Reading { sources: &self.sources, situation, slots }, condition.is_steady);
+        let reading = Reading { sources: &self.sources, situation, slots };
+        let mut is_steady = condition.is_steady;
         let threshold = |sum: &Linear<Term>| {
             let solved = sum.solved_for(sum.keys().find(|key| self.sources.get(key) == Some(&source))?)?;
             let value =

@@ -59,7 +59,8 @@ impl<F: Future> Encoder<'_, F> {
 
     /// The value of a function on documents, or of a product.
     pub(super) fn function(&mut self, term: ExprId, function: &Function, values: Vec<Term>) -> Term {
-        let (situation, ty) = (self.scene.situation, self.scene.situation.plan().spec.expr(term).ty);
+        let situation = self.scene.situation;
+        let ty = self.scene.situation.plan().spec.expr(term).ty;
         let known = Vec::from_iter(values.iter().map(|&value| self.scene.theory.store.constant(value)));
         let texts = |name| {
             situation
@@ -78,7 +79,8 @@ impl<F: Future> Encoder<'_, F> {
             return term;
         }
         if let (Function::Product, Some(at)) = (function, known.iter().position(Option::is_some)) {
-            let (zero, factor) = (self.scene.number(0), known[at].as_ref().map_or(Rat::ZERO, Constant::number));
+            let zero = self.scene.number(0);
+            let factor = known[at].as_ref().map_or(Rat::ZERO, Constant::number);
             return self.scene.plus(zero, factor, values[1 - at]);
         } else if *function == Function::Product {
             return self.scene.store().fresh(ty);
@@ -154,7 +156,8 @@ impl<F: Future> Encoder<'_, F> {
         let (&Op::Quantifier { is_universal, name }, false) = (&expr.op, F::IS_WITNESS) else {
             return Term::truth(!F::IS_WITNESS);
         };
-        let (list, body) = (self.read(expr.args[0], point, env).value, expr.args[1]);
+        let list = self.read(expr.args[0], point, env).value;
+        let body = expr.args[1];
         let needs_all = is_universal == truth;
         if let Some(elements) = self.known_elements(list) {
             let encode = |element| self.encode(body, point, &Self::with_element(env, name, element), truth);
@@ -174,7 +177,8 @@ impl<F: Future> Encoder<'_, F> {
         let element = self.scene.theory.store.fresh(self.scene.theory.store.ty(list));
         known.elements.push((element, condition));
         known.universals.clone().iter().for_each(|universal| self.ask(universal, (element, condition)));
-        let (one, length) = (self.scene.number(1), self.length_of(list));
+        let one = self.scene.number(1);
+        let length = self.length_of(list);
         let holds = self.encode(body, point, &Self::with_element(env, name, element), truth);
         let all = [condition, self.scene.at_most(one, length), holds];
         self.junction(true, all)
@@ -215,8 +219,11 @@ impl<F: Future> Encoder<'_, F> {
     /// An aggregate takes some number of the elements. A sum lies between that number times the least and the greatest.
     pub(super) fn over_list(&mut self, kind: Aggregate, term: ExprId, point: PointId, env: &Env) -> Reading {
         let expr = self.scene.situation.plan().spec.expr(term);
-        let (reading, list) = (self.unknown(expr.ty), self.read(expr.args[3], point, env).value);
-        let (length, zero, count) = (self.length_of(list), self.scene.number(0), self.scene.store().fresh(Type::Int));
+        let reading = self.unknown(expr.ty);
+        let list = self.read(expr.args[3], point, env).value;
+        let length = self.length_of(list);
+        let zero = self.scene.number(0);
+        let count = self.scene.store().fresh(Type::Int);
         // At an event that the trace lacks, nothing is claimed of the elements.
         let has_event = self.scene.points[point].exists;
         let [takes_some, leaves_some] = [(count, zero), (length, count)].map(|(more, fewer)| {
@@ -235,13 +242,16 @@ impl<F: Future> Encoder<'_, F> {
                 let greatest = self.some_element(term, list, (takes_some, true), point, env);
                 for (extreme, sign) in [(least, Rat::ONE), (greatest, Rat::MINUS_ONE)] {
                     let scene = &mut self.scene;
-                    let (extreme, total) =
-                        (scene.plus(zero, sign.clone(), extreme), scene.plus(zero, sign, reading.value));
-                    let (is_not_negative, is_part) = (scene.at_most(zero, extreme), scene.at_most(extreme, total));
+                    let extreme = scene.plus(zero, sign.clone(), extreme);
+                    let total = scene.plus(zero, sign, reading.value);
+                    let is_not_negative = scene.at_most(zero, extreme);
+                    let is_part = scene.at_most(extreme, total);
                     facts.push(scene.store().or([!takes_some, !is_not_negative, is_part]));
                     for taken in 0..=LONGEST_BOUNDED_SUM {
-                        let (number, bound) = (scene.number(taken), scene.plus(zero, Rat::int(taken), extreme));
-                        let (is_count, is_bounded) = (scene.store().equal(count, number), scene.at_most(bound, total));
+                        let number = scene.number(taken);
+                        let bound = scene.plus(zero, Rat::int(taken), extreme);
+                        let is_count = scene.store().equal(count, number);
+                        let is_bounded = scene.at_most(bound, total);
                         facts.push(scene.store().or([!has_event, !is_count, is_bounded]));
                     }
                 }
@@ -290,7 +300,8 @@ impl Questions {
     ) -> Outlook {
         const MOST_VAIN_PROOFS: u32 = 16;
         let outlook = |can_be_met: Option<bool>, recheck: Recheck| Outlook { can_be_met, is_servable: false, recheck };
-        let (spec, events) = (&situation.plan().spec, situation.history.position());
+        let spec = &situation.plan().spec;
+        let events = situation.history.position();
         let is_plain = |&operand: &ExprId| !spec.expr(operand).uses.temporal();
         let mut is_timeless = rule.clock_use == ClockUse::OnlyInBounds;
         pending.for_each_wait(&mut |wait| is_timeless &= spec.expr(wait.formula).args.iter().all(is_plain));

@@ -118,11 +118,13 @@ impl<'a, F: Future> Encoder<'a, F> {
     }
 
     fn wait(&mut self, wait: &Wait, truth: bool) -> Term {
-        let (plan, mut env) = (self.scene.situation.plan(), self.empty_env());
+        let plan = self.scene.situation.plan();
+        let mut env = self.empty_env();
         for (&name, value) in plan.free[wait.formula as usize].iter().zip(&self.scene.situation.frozen(wait)) {
             env.frozen[name as usize] = Some(self.slot(value, plan.spec.frozen[name as usize].ty));
         }
-        let (expr, unbounded) = (plan.spec.expr(wait.formula), Interval::ALL);
+        let expr = plan.spec.expr(wait.formula);
+        let unbounded = Interval::ALL;
         let Op::UntilWithin(interval) = &expr.op else { return F::next(self, None, expr.args[0], &env, truth) };
         let (start, interval) = match self.scene.situation.start(wait) {
             Some(start) => (self.slot(&Constant::Number(start), self.scene.time_type()), &**interval),
@@ -156,7 +158,8 @@ impl<'a, F: Future> Encoder<'a, F> {
         let encoded = match &expr.op {
             Op::Not => self.encode(args[0], point, env, !truth),
             Op::And | Op::Or => {
-                let (is_conjunction, mut parts) = ((expr.op == Op::And) == truth, Vec::new());
+                let is_conjunction = (expr.op == Op::And) == truth;
+                let mut parts = Vec::new();
                 for &arg in args {
                     if parts.last() != Some(&Term::truth(!is_conjunction)) {
                         parts.push(self.encode(arg, point, env, truth));
@@ -186,7 +189,8 @@ impl<'a, F: Future> Encoder<'a, F> {
             Op::Tomorrow { .. } => F::next(self, Some(point), args[0], env, truth),
             Op::Yesterday { .. } => self.yesterday(args[0], point, env, truth),
             Op::UntilWithin(interval) | Op::SinceWithin(interval) => {
-                let (is_future, origin) = (expr.op.is_future(), self.scene.points[point].time);
+                let is_future = expr.op.is_future();
+                let origin = self.scene.points[point].time;
                 let search = Search {
                     is_future,
                     operands: [args[0], args[1]],
@@ -211,7 +215,8 @@ impl<'a, F: Future> Encoder<'a, F> {
 
     /// The names of a `with` added to an environment, and when their values are known.
     pub fn bind(&mut self, names: &[FrozenId], args: &[ExprId], point: PointId, env: &Env) -> (Env, Term) {
-        let (mut inner, mut known) = (env.clone(), Vec::new());
+        let mut inner = env.clone();
+        let mut known = Vec::new();
         for (&name, &term) in names.iter().zip(args) {
             let reading = self.read(term, point, env);
             inner.frozen[name as usize] = Some(reading.value);
@@ -221,7 +226,8 @@ impl<'a, F: Future> Encoder<'a, F> {
     }
 
     fn yesterday(&mut self, inner: ExprId, point: PointId, env: &Env, truth: bool) -> Term {
-        let (mut cases, mut exists) = (Vec::new(), Vec::new());
+        let mut cases = Vec::new();
+        let mut exists = Vec::new();
         for (condition, before) in self.scene.before(point) {
             F::visit(self, before);
             let there = self.encode(inner, before, env, truth);
@@ -238,7 +244,8 @@ impl<'a, F: Future> Encoder<'a, F> {
 
     /// The entries of an operator's streams that a point can see, oldest first. `None` if they are taken as unknown.
     pub fn entries(&mut self, operator: ExprId, point: PointId, env: &Env) -> Option<Vec<KeptEvent>> {
-        let (plan, history) = (self.scene.situation.plan(), self.scene.situation.history);
+        let plan = self.scene.situation.plan();
+        let history = self.scene.situation.history;
         if self.scene.scope != Scope::Exact {
             return (self.scene.scope == Scope::Shape && history.position() == 0).then(Vec::new);
         }
@@ -247,7 +254,8 @@ impl<'a, F: Future> Encoder<'a, F> {
             Origin::Kept(rows, at) => rows[*at].position,
             Origin::Future => u64::MAX,
         };
-        let (sides, mut found) = (&plan.streams.of_operator[&operator], Vec::new());
+        let sides = &plan.streams.of_operator[&operator];
+        let mut found = Vec::new();
         for stream in sides.all() {
             let keys = plan.streams.all[stream].trigger.keys.iter();
             let key: Option<Vec<Constant>> =
@@ -279,7 +287,8 @@ impl<'a, F: Future> Encoder<'a, F> {
 
     /// That no real event is in an operator's reach, whatever its streams hold: its keys are new, or it is too late.
     pub fn past_is_out_of_reach(&mut self, operator: ExprId, interval: &Interval, point: PointId, env: &Env) -> Term {
-        let (plan, mut reasons) = (self.scene.situation.plan(), Vec::new());
+        let plan = self.scene.situation.plan();
+        let mut reasons = Vec::new();
         if let (Origin::Future, Some(last)) = (self.scene.points[point].origin.clone(), self.scene.recent(0)) {
             reasons.push(self.scene.has_ended(
                 interval,
@@ -309,7 +318,8 @@ impl<'a, F: Future> Encoder<'a, F> {
 
     /// That an `S` has this truth by the real events alone, if no future event before its point breaks it.
     fn since_in_the_past(&mut self, formula: ExprId, search: &Search) -> Term {
-        let (plan, Search { interval, env, truth, origin, .. }) = (self.scene.situation.plan(), *search);
+        let plan = self.scene.situation.plan();
+        let Search { interval, env, truth, origin, .. } = *search;
         let point = search.point.expect("an `S` is read at a point");
         let Some(entries) = self.entries(formula, point, env) else {
             // Without a bound or a frozen name, one truth says all about the past.

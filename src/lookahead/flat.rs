@@ -45,7 +45,8 @@ pub fn analyse(
     units: u64,
     conditions: &mut Conditions,
 ) -> (Option<Bounds>, u64) {
-    let (plan, mut builder) = (situation.plan(), Builder::new((*situation.plan().spec).clone()));
+    let plan = situation.plan();
+    let mut builder = Builder::new((*situation.plan().spec).clone());
     let mut translation =
         Translation { rewriter: Rewriter::new(&mut builder), situation, sources: IdMap::default(), slots: 0 };
     translation.rewriter.known_past = Some(&plan.past_as_lets);
@@ -55,7 +56,8 @@ pub fn analyse(
         let args = [translation.rewriter.builder().var(plan.distance), translation.constant(Source::Now, Type::Real)];
         demands.push(translation.rewriter.builder().formula(Op::Compare(Comparison::AtLeast), args));
     }
-    let (sources, demand) = (translation.sources, builder.and(demands));
+    let sources = translation.sources;
+    let demand = builder.and(demands);
     let body = builder.formula(Op::Tomorrow { strong: true }, [demand]);
     builder.spec.properties = vec![Property { name: String::new(), body }];
     let Ok(mut context) = Context::new(Arc::new(builder.spec), "", Some(units), None) else { return (None, setup) };
@@ -123,7 +125,8 @@ impl Translation<'_> {
 
     fn wait(&mut self, wait: &Wait) -> Option<ExprId> {
         let plan = self.situation.plan();
-        let (names, args) = (&plan.free[wait.formula as usize], &plan.spec.expr(wait.formula).args);
+        let names = &plan.free[wait.formula as usize];
+        let args = &plan.spec.expr(wait.formula).args;
         let values: Vec<ExprId> = names.iter().map(|&name| self.slot(plan.spec.frozen[name as usize].ty)).collect();
         self.rewriter.bind(names, values);
         let Some(interval) = self.situation.code.interval(wait.formula) else { return self.rewriter.anywhere(args[0]) };
@@ -135,8 +138,8 @@ impl Translation<'_> {
         let builder = self.rewriter.builder();
         if let Some(start) = start {
             let time = builder.var(plan.distance);
-            let (elapsed, has_started) =
-                (builder.minus(time, start), builder.formula(Op::Compare(Comparison::AtLeast), [time, start]));
+            let elapsed = builder.minus(time, start);
+            let has_started = builder.formula(Op::Compare(Comparison::AtLeast), [time, start]);
             builder.spec.assumptions.push(Rule { body: has_started, over: None, line: 0 });
             let both = [right, builder.within(elapsed, interval)];
             right = builder.and(both);

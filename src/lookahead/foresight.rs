@@ -116,8 +116,11 @@ impl Foresight {
     /// Works out which waits of a rule can be served. Inner formulas come first, since their waits may be left behind.
     #[cold]
     fn find_services(&mut self, situation: &Situation, rule: &Rule) {
-        let (code, questions) = (situation.code, &mut self.questions);
-        let (mut services, mut served, mut most_events) = (Vec::<Service>::new(), Vec::<ExprId>::new(), 1);
+        let code = situation.code;
+        let questions = &mut self.questions;
+        let mut services = Vec::<Service>::new();
+        let mut served = Vec::<ExprId>::new();
+        let mut most_events = 1;
         let pace = questions.pace.clone();
         // Two events cannot share the one moment of `F[2, 2]` if the clock must rise.
         let has_room = |until: ExprId| {
@@ -152,7 +155,8 @@ impl Foresight {
         let lemmas = &mut self.lemmas[rule.property];
         lemmas.has_staggered_deadlines =
             most_events == 1 && !pace.least.is_strict && has_staggered_deadlines(&code.plan, rule);
-        (lemmas.services, lemmas.most_events) = (Some(services), most_events);
+        lemmas.services = Some(services);
+        lemmas.most_events = most_events;
     }
 
     /// If events that hurt nothing else can make a wait true: the time from which they no longer can.
@@ -180,7 +184,8 @@ impl Foresight {
         let Some(start) = wait.start().filter(|_| !self.questions.pace.step.is_zero()) else {
             return Some(Threshold::NEVER);
         };
-        let (numbers, present) = (&code.numbers, situation.now.unwrap_or(situation.history.time()));
+        let numbers = &code.numbers;
+        let present = situation.now.unwrap_or(situation.history.time());
         if service.duration.is_some()
             && !interval.admits_zero()
             && !interval.has_begun(&numbers.exact(numbers.subtract(present, start)))
@@ -224,7 +229,8 @@ impl Foresight {
         let mut outlook = match is_servable || pending.holds_now() {
             true => Outlook { can_be_met: Some(true), is_servable, recheck: Recheck { at_next_event: false, alarm } },
             false if rule.reads_documents => {
-                let (vain_proofs, questions) = (&mut self.lemmas[rule.property].vain_proofs, &mut self.questions);
+                let vain_proofs = &mut self.lemmas[rule.property].vain_proofs;
+                let questions = &mut self.questions;
                 questions.outlook_with_documents(
                     situation,
                     rule,
@@ -248,7 +254,8 @@ impl Foresight {
         allowance: &mut Allowance,
     ) -> Outlook {
         let outlook = |can_be_met: Option<bool>, recheck: Recheck| Outlook { can_be_met, is_servable: false, recheck };
-        let (mut shape, waits) = (Shape::new(situation, &[pending]), pending.waits());
+        let mut shape = Shape::new(situation, &[pending]);
+        let waits = pending.waits();
         let passed =
             Vec::from_iter(waits.iter().filter_map(|wait| events_passed(situation, wait)).map(|passed| passed as u64));
         // A condition for a young trace says nothing about the next event.
@@ -257,7 +264,8 @@ impl Foresight {
             outlook(Some(true), Recheck { at_next_event: recheck.at_next_event || is_passing, ..recheck })
         };
         shape.key.extend(passed);
-        let (Questions { conditions, budget, .. }, lemmas) = (&mut self.questions, &mut self.lemmas[rule.property]);
+        let Questions { conditions, budget, .. } = &mut self.questions;
+        let lemmas = &mut self.lemmas[rule.property];
         if !lemmas.flat.contains_key(&shape.key) && waits.len() <= MOST_FLAT_WAITS && lemmas.may_add_shape(*budget) {
             let (bounds, spent) = flat::analyse(situation, pending, *budget, conditions);
             lemmas.spent_on_shapes = lemmas.spent_on_shapes.saturating_add(spent);
@@ -344,7 +352,8 @@ impl Foresight {
             return Some(false);
         }
         // Copying them is work too, and is in vain if little is left.
-        let (events, budget) = (situation.history.position(), self.questions.budget);
+        let events = situation.history.position();
+        let budget = self.questions.budget;
         if budget.saturating_sub(allowance.debt(events)) < 100 * UNITS_TO_COPY * open as u64
             && open > MOST_WAITS_IN_A_SHAPE
         {
@@ -363,7 +372,9 @@ impl Foresight {
 
     /// Whether the events that serve all open obligations fit before the first deadline, if they take time.
     fn has_time_to_serve(&self, situation: &Situation, rule: &Rule, open: &Obligations) -> bool {
-        let (lemmas, pace, numbers) = (&self.lemmas[rule.property], &self.questions.pace, &situation.code.numbers);
+        let lemmas = &self.lemmas[rule.property];
+        let pace = &self.questions.pace;
+        let numbers = &situation.code.numbers;
         if !pace.takes_time() || lemmas.has_staggered_deadlines {
             return true;
         }
@@ -374,7 +385,8 @@ impl Foresight {
 
     /// The lemma that further events can violate a rule after any trace: they do after one, and do not look past a pause.
     fn can_always_fail(&mut self, situation: &Situation, rule: &Rule) -> bool {
-        let (code, Questions { pace, budget, .. }) = (situation.code, &self.questions);
+        let code = situation.code;
+        let Questions { pace, budget, .. } = &self.questions;
         *self.lemmas[rule.property].can_always_fail.get_or_insert_with(|| {
             let history = History::after_unknown_events(code);
             let any = Situation { code, history: &history, facts: &NoFacts, now: None };
@@ -403,7 +415,8 @@ impl Foresight {
             return Some(true);
         }
         // The solver's work is dear, so it gets only a part of what a case has.
-        let (events, questions) = (situation.history.position(), &mut self.questions);
+        let events = situation.history.position();
+        let questions = &mut self.questions;
         let granted = (questions.budget / 2).saturating_sub(allowance.debt(events));
         questions.units = granted;
         questions.grant()?;
@@ -427,7 +440,8 @@ impl Foresight {
         keeps_events: bool,
         allowance: &mut Allowance,
     ) -> Option<Rehearsal> {
-        let (events, budget) = (situation.history.position(), self.questions.budget);
+        let events = situation.history.position();
+        let budget = self.questions.budget;
         let granted = budget.saturating_sub(allowance.debt(events)).min(budget / 40);
         let stage = Stage::new(situation, goal.rule, &self.questions.pace, granted)
             .filter(|_| granted >= budget / 1000 && events > 0)?;
@@ -465,7 +479,8 @@ impl Foresight {
         {
             return None;
         }
-        let (questions, lemmas) = (&mut self.questions, &mut self.lemmas[goal.rule.property]);
+        let questions = &mut self.questions;
+        let lemmas = &mut self.lemmas[goal.rule.property];
         let mut shape = Shape::new(situation, goal.pending);
         shape.key.push(u64::from(goal.includes_new) << 1 | u64::from(goal.truth));
         let applies = |conditions: &Conditions, condition: &Condition| {
@@ -485,7 +500,9 @@ impl Foresight {
                 return found;
             }
         }
-        lemmas.may_add_shape(questions.budget).then_some(())?;
+        if !lemmas.may_add_shape(questions.budget) {
+            return None;
+        }
         questions.units = questions.budget / 10;
         let learnt = questions.learn(situation, goal, &shape);
         lemmas.spent_on_shapes = lemmas.spent_on_shapes.saturating_add(questions.budget / 10 - questions.units);

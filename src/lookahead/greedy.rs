@@ -90,7 +90,8 @@ pub fn meet_all(stage: &Stage, mut rehearsal: Rehearsal, includes_new: bool) -> 
 
 /// The first time within the bound of a wait, or just after it.
 fn beginning(stage: &Stage, wait: &Wait) -> Option<Word> {
-    let (code, low) = (stage.code, &stage.code.interval(wait.formula)?.low);
+    let code = stage.code;
+    let low = &stage.code.interval(wait.formula)?.low;
     let margin = match code.interval(wait.formula)?.high.as_ref().filter(|_| low.is_strict) {
         Some(high) => ((&high.value - &low.value) / Rat::int(1000)).min(Rat::ONE),
         None => Rat::int(low.is_strict.into()),
@@ -125,14 +126,16 @@ fn serve(
     last_recipes: &mut IdMap<ExprId, Recipe>,
 ) -> Option<Rehearsal> {
     let target = *stage.code.plan.spec.expr(wait.formula).args.last()?;
-    let (streams, fillings) = (feedable_streams(stage, target), fillings(stage, Some(wait)));
+    let streams = feedable_streams(stage, target);
+    let fillings = fillings(stage, Some(wait));
     let run = |rehearsal: &mut Rehearsal, guess: &Guess| {
         rehearsal.run(stage, &guess.cells, always_parts(stage, includes_new)).filter(|()| !rehearsal.is_lost)
     };
     let holder = rehearsal.pending.iter().find(|pending| pending.waits().contains(&wait))?;
     let has_moved = |rehearsal: &Rehearsal| !rehearsal.pending.contains(holder);
     let follow = |recipe: &Recipe| {
-        let (mut rehearsal, filling) = (rehearsal.fork(stage)?, *fillings.get(recipe.filling)?);
+        let mut rehearsal = rehearsal.fork(stage)?;
+        let filling = *fillings.get(recipe.filling)?;
         let mut main = Guess::blank(stage, filling).with_frozen(wait);
         main.make(target, true);
         let begins = beginning(stage, wait).filter(|&begins| begins > rehearsal.earliest());
@@ -219,7 +222,8 @@ pub fn violate(stage: &Stage, rehearsal: &Rehearsal, part: &Part) -> Option<Rehe
 
 /// The expressions inside these, and inside the `let`s that they read.
 pub fn through_lets(spec: &Spec, roots: impl IntoIterator<Item = ExprId>) -> Vec<ExprId> {
-    let (mut pending, mut found) = (Vec::from_iter(roots), std::collections::BTreeSet::new());
+    let mut pending = Vec::from_iter(roots);
+    let mut found = std::collections::BTreeSet::new();
     while let Some(id) = pending.pop() {
         if found.insert(id) {
             pending.extend(&spec.expr(id).args);

@@ -30,7 +30,8 @@ pub struct Guess<'a> {
 
 /// The fillings to try, the plainest first. `wait` has numbers that may have to be reached.
 pub fn fillings(stage: &Stage, wait: Option<&Wait>) -> Vec<Filling> {
-    let (spec, numbers) = (&stage.code.plan.spec, &stage.code.numbers);
+    let spec = &stage.code.plan.spec;
+    let numbers = &stage.code.numbers;
     let read =
         stage.rule.exprs.iter().filter_map(|&id| if let Op::Var(var) = spec.expr(id).op { Some(var) } else { None });
     let is_number = |var: VarId| spec.variable(var).ty.is_numeric() && var != stage.code.plan.distance;
@@ -96,7 +97,8 @@ impl<'a> Guess<'a> {
 
     /// Only a value of the variable's type is taken, since a rehearsal does not check that.
     fn set(&mut self, var: VarId, value: Word) {
-        let (spec, numbers) = (&self.stage.code.plan.spec, &self.stage.code.numbers);
+        let spec = &self.stage.code.plan.spec;
+        let numbers = &self.stage.code.numbers;
         if spec.variable(var).ty != Type::Int || numbers.quotient(value, Word::ONE) == value {
             self.cells[var as usize] = value;
         }
@@ -104,7 +106,8 @@ impl<'a> Guess<'a> {
 
     /// The value of a term, if it is plain enough.
     fn value(&self, term: ExprId) -> Option<Word> {
-        let (spec, numbers) = (&self.stage.code.plan.spec, &self.stage.code.numbers);
+        let spec = &self.stage.code.plan.spec;
+        let numbers = &self.stage.code.numbers;
         match &spec.expr(term).op {
             Op::Number(number) => Some(numbers.word(number)),
             Op::Element(name) => Some(Word::name(*name)),
@@ -125,7 +128,8 @@ impl<'a> Guess<'a> {
         let Some(left) = self.operators_left.checked_sub(1) else { return };
         self.operators_left = left;
         let spec = &self.stage.code.plan.spec;
-        let (op, args) = (&spec.expr(formula).op, &spec.expr(formula).args);
+        let op = &spec.expr(formula).op;
+        let args = &spec.expr(formula).args;
         match *op {
             Op::Not => self.make(args[0], !truth),
             Op::And | Op::Or if (*op == Op::And) == truth => args.iter().for_each(|&arg| self.make(arg, truth)),
@@ -164,7 +168,8 @@ impl<'a> Guess<'a> {
 
     /// Solves a comparison of numbers for one of its cells, unless it has the right truth already.
     fn compare(&mut self, comparison: Comparison, left: ExprId, right: ExprId, truth: bool) {
-        let (spec, numbers) = (&self.stage.code.plan.spec, &self.stage.code.numbers);
+        let spec = &self.stage.code.plan.spec;
+        let numbers = &self.stage.code.numbers;
         let sum = linear_form(spec, vec![(Rat::ONE, left), (Rat::MINUS_ONE, right)]);
         let summands = sum.iter().map(|(factor, term)| Some(numbers.exact(self.value(*term)?) * factor));
         let Some(difference) = summands

@@ -40,9 +40,11 @@ impl Pace {
 /// Of the numbers in the assumptions: the largest that every step of the clock reaches, and the least that none exceeds.
 fn steps(plan: &Plan, context: &Context) -> Result<(Limit, Option<Rat>), Exhausted> {
     let Some(clock) = plan.spec.clock else { return Ok((Limit { value: Rat::ONE, is_strict: false }, None)) };
-    let (spec, mut theory) = (&plan.spec, context.theory());
+    let spec = &plan.spec;
+    let mut theory = context.theory();
     let [now, before] = [0, 1].map(|back| theory.store.var(clock.var, back));
-    let (rule, has_begun) = (context.event_rule(&mut theory.store, [now].into_iter()), theory.store.started(1));
+    let rule = context.event_rule(&mut theory.store, [now].into_iter());
+    let has_begun = theory.store.started(1);
     let step = theory.store.linear(now).minus(&theory.store.linear(before));
     let number = |id: ExprId| if let Op::Number(value) = &spec.expr(id).op { Some(value.abs()) } else { None };
     let mut candidates: Vec<Rat> = spec

@@ -147,10 +147,8 @@ impl<'a> Scene<'a> {
             return None;
         }
         while self.recent.len() <= back {
-            let (source, position) = (
-                Source::Value { var: self.situation.plan().distance, back: self.recent.len() },
-                self.number(-(self.recent.len() as i64)),
-            );
+            let source = Source::Value { var: self.situation.plan().distance, back: self.recent.len() };
+            let position = self.number(-(self.recent.len() as i64));
             let time = self.given(source, self.time_type(), |situation| situation.read(source, &[]));
             let point = self.add_point(Origin::Recent(self.recent.len()), position, time, Term::TRUE);
             self.recent.push(point);
@@ -213,12 +211,13 @@ impl<'a> Scene<'a> {
             }
             Origin::Kept(rows, at) => Vec::from_iter(at.checked_sub(1).map(|at| (Term::TRUE, self.kept(&rows, at)))),
             Origin::Future => {
-                let (position, one) = (self.points[point].position[0], self.number(1));
+                let position = self.points[point].position[0];
+                let one = self.number(1);
                 let is_first = self.at_most(position, one);
                 let mut cases = Vec::from_iter(self.recent(0).map(|last| (is_first, last)));
                 if is_first != Term::TRUE {
-                    let (position, exists) =
-                        (self.shifted(position, -1), self.theory.store.and([self.points[point].exists, !is_first]));
+                    let position = self.shifted(position, -1);
+                    let exists = self.theory.store.and([self.points[point].exists, !is_first]);
                     cases.push((!is_first, self.future(position, exists)));
                 }
                 cases

@@ -56,7 +56,8 @@ type Prover<'a> = Encoder<'a, Unknowns>;
 
 /// Whether it can be shown that no continuation reaches the goal. Also returns the work that is left.
 pub fn refute(mut scene: Scene, pace: &Pace, goal: &Goal) -> Result<(bool, u64), Exhausted> {
-    let (end, one) = (scene.store().fresh(Type::Int), scene.number(1));
+    let end = scene.store().fresh(Type::Int);
+    let one = scene.number(1);
     let (events, successors, universals, instances) = Default::default();
     let mut prover = Encoder::new(
         scene,
@@ -133,7 +134,8 @@ impl Prover<'_> {
         let mut equations = Vec::new();
         for (var, variable) in (0..).zip(&plan.spec.variables[..plan.given_variables]) {
             let crate::logic::Origin::Let(body) = variable.origin else { continue };
-            let (expr, op) = (plan.spec.expr(body), |id: ExprId| &plan.spec.expr(id).op);
+            let expr = plan.spec.expr(body);
+            let op = |id: ExprId| &plan.spec.expr(id).op;
             let is_before = |id: ExprId| *op(id) == Op::PrevOr && *op(plan.spec.expr(id).args[0]) == Op::Var(var);
             if let (Op::Add, &[first, second]) = (&expr.op, &expr.args[..])
                 && let (Op::Number(step), _, _, true) | (_, Op::Number(step), true, _) =
@@ -158,11 +160,10 @@ impl Prover<'_> {
         if self.future.events.len() >= MOST_EVENTS {
             return None;
         }
-        let (position, exists) = (self.scene.store().fresh(Type::Int), self.scene.store().fresh(Type::Bool));
-        let (point, sides) = (
-            self.add_event(position, exists),
-            [self.scene.at_most(first, position), self.scene.at_most(position, last)],
-        );
+        let position = self.scene.store().fresh(Type::Int);
+        let exists = self.scene.store().fresh(Type::Bool);
+        let point = self.add_event(position, exists);
+        let sides = [self.scene.at_most(first, position), self.scene.at_most(position, last)];
         sides.into_iter().for_each(|side| self.require([exists], side));
         Some((point, exists))
     }
@@ -185,9 +186,12 @@ impl Prover<'_> {
 
     /// A finite trace has a last event at which a formula holds, if any. That refutes rules which call for each other.
     fn add_last(&mut self, formula: ExprId) {
-        let (env, one, end) = (self.empty_env(), self.scene.number(1), self.future.end);
+        let env = self.empty_env();
+        let one = self.scene.number(1);
+        let end = self.future.end;
         let Some((point, exists)) = self.some_event([one, end]) else { return };
-        let (holds, after) = (self.encode(formula, point, &env, true), self.scene.shifted(self.position(point), 1));
+        let holds = self.encode(formula, point, &env, true);
+        let after = self.scene.shifted(self.position(point), 1);
         self.require([exists], holds);
         let first = self.scene.store().ite(exists, after, one);
         let is_last = self.all_events([first, end], None, (formula, false), &env);
@@ -196,7 +200,8 @@ impl Prover<'_> {
 
     /// Says of each pair of events that the model has got wrong: they are one, or the later has the later time.
     fn relate_events(&mut self, model: &mut Model) -> Result<(), Exhausted> {
-        let (store, points) = (&self.scene.theory.store, &self.scene.points);
+        let store = &self.scene.theory.store;
+        let points = &self.scene.points;
         let is_unknown = |&point: &PointId| matches!(points[point].origin, Origin::Future);
         let existing: Vec<PointId> =
             (0..points.len()).filter(is_unknown).filter(|&point| model.holds(store, points[point].exists)).collect();
@@ -208,7 +213,8 @@ impl Prover<'_> {
             for (other_position, later) in &placed[at + 1..] {
                 let (left, right) = (self.position(*earlier), self.position(*later));
                 let (relation, conclusion) = if position == other_position {
-                    let (store, points) = (&mut self.scene.theory.store, &self.scene.points);
+                    let store = &mut self.scene.theory.store;
+                    let points = &self.scene.points;
                     let mut pairs: Vec<_> = points[*earlier]
                         .values
                         .iter()
@@ -236,12 +242,14 @@ impl Prover<'_> {
 
     /// Asks the formulas for all events of the earliest made event at which the model needs one that it has not been.
     fn instantiate(&mut self, model: &mut Model) -> Result<(), Exhausted> {
-        let (events, universals) = (self.future.events.clone(), self.future.universals.len());
+        let events = self.future.events.clone();
+        let universals = self.future.universals.len();
         for point in events {
             let exists = self.scene.points[point].exists;
             for number in 0..universals {
                 self.scene.theory.budget.spend(3)?;
-                let (store, is_demanded) = (&self.scene.theory.store, self.future.universals[number].is_demanded);
+                let store = &self.scene.theory.store;
+                let is_demanded = self.future.universals[number].is_demanded;
                 if !model.holds(store, exists)
                     || !model.holds(store, is_demanded)
                     || self.future.instances.contains(&(number, point))
@@ -250,7 +258,8 @@ impl Prover<'_> {
                 }
                 let Universal { range: [first, last], window, formula, env, truth, .. } =
                     self.future.universals[number].clone();
-                let (position, time) = (self.position(point), self.time(point));
+                let position = self.position(point);
+                let time = self.time(point);
                 let mut premises =
                     vec![is_demanded, exists, self.scene.at_most(first, position), self.scene.at_most(position, last)];
                 premises.extend(window.map(|(interval, origin, is_future)| {
@@ -299,7 +308,8 @@ impl Future for Unknowns {
             return;
         }
         prover.future.events.push(point);
-        let (position, one) = (prover.position(point), prover.scene.number(1));
+        let position = prover.position(point);
+        let one = prover.scene.number(1);
         let mut facts = vec![prover.scene.at_most(one, position), prover.scene.at_most(position, prover.future.end)];
         facts.extend([prover.scene.event_rule(point, 0), prover.scene.is_not_early(point)]);
         facts.extend(prover.scene.recent(0).map(|last| prover.is_spaced(last, point)));
@@ -322,29 +332,30 @@ impl Future for Unknowns {
             }
             _ => return Term::TRUE,
         };
-        let (exists, there) = (prover.scene.points[after].exists, prover.encode(formula, after, env, truth));
+        let exists = prover.scene.points[after].exists;
+        let there = prover.encode(formula, after, env, truth);
         prover.junction(truth, [exists.with_sign(truth), there])
     }
 
     fn search(prover: &mut Encoder<Self>, search: Search, beyond: Term) -> Term {
         let Search { is_future, operands: [left, right], interval, point, origin: [origin, _], env, truth } = search;
-        let (one, end) = (prover.scene.number(1), prover.future.end);
-        let (start, far_end, step) = (
-            point.map_or(one, |point| prover.position(point)),
-            if is_future { end } else { one },
-            if is_future { 1 } else { -1 },
-        );
+        let one = prover.scene.number(1);
+        let end = prover.future.end;
+        let start = point.map_or(one, |point| prover.position(point));
+        let far_end = if is_future { end } else { one };
+        let step = if is_future { 1 } else { -1 };
         let between = |near: Term, far: Term| if is_future { [near, far] } else { [far, near] };
         if !truth {
             // It fails if `right` fails within the bound, as far as the first event at which `left` does.
             let has_breakers = prover.scene.situation.plan().spec.expr(left).op != Op::Bool(true);
-            let (mut reach, mut is_stopped) = (far_end, Term::FALSE);
+            let mut reach = far_end;
+            let mut is_stopped = Term::FALSE;
             if has_breakers {
                 let Some((breaker, exists)) = prover.some_event(between(start, far_end)) else { return Term::TRUE };
                 let fails = prover.encode(left, breaker, env, false);
                 prover.require([exists], fails);
-                (reach, is_stopped) =
-                    (prover.scene.theory.store.ite(exists, prover.position(breaker), far_end), exists);
+                reach = prover.scene.theory.store.ite(exists, prover.position(breaker), far_end);
+                is_stopped = exists;
             }
             let never = prover.all_events(
                 between(start, reach),
@@ -364,7 +375,8 @@ impl Future for Unknowns {
         }
         let nearest = if point.is_some() { prover.scene.shifted(start, step) } else { start };
         let Some((target, exists)) = prover.some_event(between(nearest, far_end)) else { return Term::TRUE };
-        let (time, last_on_the_way) = (prover.time(target), prover.scene.shifted(prover.position(target), -step));
+        let time = prover.time(target);
+        let last_on_the_way = prover.scene.shifted(prover.position(target), -step);
         let is_within = if is_future {
             prover.scene.within(interval, origin, time)
         } else {
@@ -381,7 +393,8 @@ impl Future for Unknowns {
     }
 
     fn always(prover: &mut Encoder<Self>, formula: ExprId, truth: bool, is_all: bool) -> Term {
-        let (range, env) = ([prover.scene.number(1), prover.future.end], prover.empty_env());
+        let range = [prover.scene.number(1), prover.future.end];
+        let env = prover.empty_env();
         if is_all {
             return prover.all_events(range, None, (formula, truth), &env);
         }
@@ -393,9 +406,11 @@ impl Future for Unknowns {
     /// The event itself, and before it one item for all the unknown ones: their number, and one or two of them.
     fn taken(prover: &mut Encoder<Self>, aggregate: ExprId, point: PointId, env: &Env) -> Taken {
         let spec = &prover.scene.situation.plan().spec;
-        let ((kind, interval, args), mut taken) = (parts(spec, aggregate), Taken::default());
-        let (count, zero, exists) =
-            (prover.scene.store().fresh(Type::Int), prover.scene.number(0), prover.scene.points[point].exists);
+        let (kind, interval, args) = parts(spec, aggregate);
+        let mut taken = Taken::default();
+        let count = prover.scene.store().fresh(Type::Int);
+        let zero = prover.scene.number(0);
+        let exists = prover.scene.points[point].exists;
         let is_taken = !prover.scene.at_most(count, zero);
         let mut facts = vec![prover.scene.at_most(zero, count), !prover.scene.at_most(prover.position(point), count)];
         if let (Some(high), true) = (&interval.high, prover.future.step.value.is_positive()) {
@@ -414,12 +429,16 @@ impl Future for Unknowns {
             total = prover.scene.store().fresh(spec.expr(args[0]).ty);
             for (extreme, sign) in [(value, Rat::ONE), (greatest, Rat::MINUS_ONE)] {
                 let scene = &mut prover.scene;
-                let (extreme, total) = (scene.plus(zero, sign.clone(), extreme), scene.plus(zero, sign, total));
-                let (is_not_negative, is_part) = (scene.at_most(zero, extreme), scene.at_most(extreme, total));
+                let extreme = scene.plus(zero, sign.clone(), extreme);
+                let total = scene.plus(zero, sign, total);
+                let is_not_negative = scene.at_most(zero, extreme);
+                let is_part = scene.at_most(extreme, total);
                 facts.push(scene.store().or([!is_taken, !is_not_negative, is_part]));
                 for events in 1..=LONGEST_BOUNDED_SUM {
-                    let (number, least) = (scene.number(events), scene.plus(zero, Rat::int(events), extreme));
-                    let (is_count, is_bounded) = (scene.store().equal(count, number), scene.at_most(least, total));
+                    let number = scene.number(events);
+                    let least = scene.plus(zero, Rat::int(events), extreme);
+                    let is_count = scene.store().equal(count, number);
+                    let is_bounded = scene.at_most(least, total);
                     facts.push(scene.store().or([!is_count, is_bounded]));
                 }
             }

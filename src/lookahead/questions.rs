@@ -36,7 +36,8 @@ impl Questions {
         (situation, rule, scope): (&Situation<'a>, &Rule, Scope),
         work: impl FnOnce(&mut Self, Scene<'a>) -> Result<(T, u64), Exhausted>,
     ) -> Option<T> {
-        let (granted, mut theory) = (self.grant()?, self.context.theory());
+        let granted = self.grant()?;
+        let mut theory = self.context.theory();
         theory.budget.reset(granted);
         theory.budget.note(500 + 2 * theory.store.len());
         let spec = &situation.plan().spec;
@@ -95,7 +96,8 @@ impl Questions {
     pub fn witness(&mut self, situation: &Situation, goal: &Goal) -> Option<Continuation> {
         self.find_witness(situation, goal, &lengths(situation.plan(), goal), |encoder, solver, mut model| {
             let end = encoder.future.points.last().map_or(Term::TRUE, |&last| encoder.scene.points[last].position[1]);
-            let (mut too_few, mut enough) = (Rat::ZERO, model.number(&encoder.scene.theory.store, end));
+            let mut too_few = Rat::ZERO;
+            let mut enough = model.number(&encoder.scene.theory.store, end);
             while &too_few + Rat::ONE < enough {
                 let middle = ((&too_few + &enough) / Rat::int(2)).floor();
                 let limit = encoder.scene.store().number(middle.clone());
@@ -147,10 +149,11 @@ impl Questions {
         {
             let found = self.with_scene((situation, goal.rule, Scope::Shape), |questions, scene| {
                 let (mut encoder, mut solver, formula) = encode(scene, goal, length);
-                let (scene, mut values) = (&mut encoder.scene, Vec::new());
+                let scene = &mut encoder.scene;
+                let mut values = Vec::new();
                 for (&source, &param) in &scene.params {
-                    let (store, value) =
-                        (&mut scene.theory.store, situation.read(source, &shape.slots).ok_or(Exhausted)?);
+                    let store = &mut scene.theory.store;
+                    let value = situation.read(source, &shape.slots).ok_or(Exhausted)?;
                     let value = value.to_term(store, store.ty(param));
                     values.push(store.equal(param, value));
                 }

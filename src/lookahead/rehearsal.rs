@@ -130,8 +130,11 @@ impl Rehearsal {
         stage.spend(
             UNITS_AN_EVENT + 2 * stage.rule.exprs.len() as u64 / 10 + UNITS_AN_OBLIGATION * self.pending.len() as u64,
         )?;
-        let (code, mut cells, mut scratch) = (stage.code, cells.to_vec(), Scratch::new(stage.code));
-        let (spec, time) = (&code.plan.spec, self.earliest);
+        let code = stage.code;
+        let mut cells = cells.to_vec();
+        let mut scratch = Scratch::new(stage.code);
+        let spec = &code.plan.spec;
+        let time = self.earliest;
         let clock = spec.clock.map(|clock| {
             cells[clock.var as usize] = time;
             time
@@ -144,19 +147,24 @@ impl Rehearsal {
                 // A clock that is a `let` has its own idea of the time.
                 let is_clock = spec.clock.is_some_and(|clock| clock.var == var);
                 // After unknown events a `let` may be unknown too, which matters only if something reads it.
-                (!is_clock && (value == Word::NONE || !value.is_gap())).then_some(())?;
+                if is_clock || (value != Word::NONE && value.is_gap()) {
+                    return None;
+                }
             }
         }
         let is_own = |stream: usize| stage.rule.exprs.binary_search(&code.plan.streams.all[stream].operator).is_ok();
         self.history.take_in_streams(code, &cells, stage, &mut scratch, is_own).ok()?;
-        let (event, mut evaluator) = (self.history.event(&cells), self.history.evaluator(code, stage, &mut scratch));
+        let event = self.history.event(&cells);
+        let mut evaluator = self.history.evaluator(code, stage, &mut scratch);
         let place = Place { event: &event, back: 0 };
         let mut rules = spec
             .assumptions
             .iter()
             .map(|rule| rule.body)
             .chain(spec.variables.iter().filter_map(|variable| variable.row_rule));
-        rules.all(|rule| evaluator.holds(rule, place) == Word::TRUE).then_some(())?;
+        if !rules.all(|rule| evaluator.holds(rule, place) == Word::TRUE) {
+            return None;
+        }
         let mut left = Vec::with_capacity(self.pending.len() + 1);
         for pending in &self.pending {
             left.push(evaluator.progress(pending, place).ok()?);

@@ -39,7 +39,8 @@ pub fn servable_values<'a>(
     let mut encoder = Encoder::with_blocks(scene, length, false);
     let can_be_left = |&(until, truth): &(ExprId, bool)| !truth || !pace.takes_time() && served.contains(&until);
     encoder.future.met_later = Some(rule.untils.iter().copied().filter(can_be_left).collect());
-    let (events, mut env) = (encoder.future.points.clone(), encoder.empty_env());
+    let events = encoder.future.points.clone();
+    let mut env = encoder.empty_env();
     for (slot, &name) in plan.free[until as usize].iter().enumerate() {
         let value = encoder.scene.given(Source::Slot(slot), plan.spec.frozen[name as usize].ty, |_| None);
         env.frozen[name as usize] = Some(value);
@@ -47,7 +48,8 @@ pub fn servable_values<'a>(
     let mut demands = vec![encoder.encode(plan.spec.expr(until).args[1], events[length - 1], &env, true)];
     events.iter().for_each(|&event| demands.append(&mut harmlessness(&mut encoder, rule, event)));
     demands.append(&mut encoder.side_conditions);
-    let (mut scene, mut premises) = (encoder.scene, Vec::new());
+    let mut scene = encoder.scene;
+    let mut premises = Vec::new();
     if let (Some(_), Some(last)) = (plan.spec.clock, scene.recent(0)) {
         let mut before = scene.points[last].time[0];
         for (place, &event) in events.iter().enumerate() {
@@ -69,7 +71,9 @@ pub fn servable_values<'a>(
 
 /// That an event starts no obligation but those that can be left, and hurts no wait, whatever its frozen values are.
 fn harmlessness(encoder: &mut Encoder<Blocks>, rule: &Rule, event: usize) -> Vec<Term> {
-    let (spec, unknown, mut demands) = (&encoder.scene.situation.plan().spec, encoder.empty_env(), Vec::new());
+    let spec = &encoder.scene.situation.plan().spec;
+    let unknown = encoder.empty_env();
+    let mut demands = Vec::new();
     for part in rule.parts.iter().filter(|part| part.is_always) {
         demands.push(encoder.encode(part.body, event, &unknown, part.truth));
     }
@@ -92,7 +96,8 @@ fn for_some_situation(scene: &mut Scene, formula: Term, mut premises: Vec<Term>)
     let params = Vec::from_iter(subterms.into_iter().filter(is_param));
     // A new element stands for a name that nothing has had, and is another each time that the events are used.
     for &param in &params {
-        let (ty, store) = (scene.theory.store.ty(param), scene.store());
+        let ty = scene.theory.store.ty(param);
+        let store = scene.store();
         for new in NEW_ELEMENTS.into_iter().filter(|_| spec.is_open(ty)) {
             let new = store.element(new, ty);
             premises.push(!store.equal(param, new));
@@ -102,7 +107,8 @@ fn for_some_situation(scene: &mut Scene, formula: Term, mut premises: Vec<Term>)
     let is_slot =
         |term: Term| scene.params.iter().any(|(source, &param)| param == term && matches!(source, Source::Slot(_)));
     let others = Vec::from_iter(params.into_iter().filter(|&param| !is_slot(param)));
-    let (store, mut helpers) = (scene.store(), IdMap::default());
+    let store = scene.store();
+    let mut helpers = IdMap::default();
     let all = store.and(premises.into_iter().chain([formula]));
     let all = store.rewrite(all, Has::PARAM, &mut |store, term| {
         others.contains(&term).then(|| *helpers.entry(term).or_insert_with(|| store.fresh(store.ty(term))))

@@ -41,7 +41,8 @@ impl<F: Future> Encoder<'_, F> {
         } else if F::IS_WITNESS {
             return Reading::new(holds, self.junction(false, [holds, fails]));
         }
-        let (value, exists) = (self.scene.store().fresh(Type::Bool), self.scene.points[point].exists);
+        let value = self.scene.store().fresh(Type::Bool);
+        let exists = self.scene.points[point].exists;
         let meaning = self.scene.store().ite(value, holds, fails);
         let condition = self.junction(false, [!exists, meaning]);
         self.side_conditions.push(condition);
@@ -109,16 +110,12 @@ impl<F: Future> Encoder<'_, F> {
                 None => self.exit(*strong, expr.ty),
             },
             Op::If => {
-                let (condition, yes, no) = (
-                    self.read_formula(args[0], point, env),
-                    self.read(args[1], point, env),
-                    self.read(args[2], point, env),
-                );
+                let condition = self.read_formula(args[0], point, env);
+                let yes = self.read(args[1], point, env);
+                let no = self.read(args[2], point, env);
                 let chosen = self.either(condition.value, yes, no);
-                let (strong_exit, weak_exit) = (
-                    self.junction(false, [yes.strong_exit, no.strong_exit]),
-                    self.junction(false, [yes.weak_exit, no.weak_exit]),
-                );
+                let strong_exit = self.junction(false, [yes.strong_exit, no.strong_exit]);
+                let weak_exit = self.junction(false, [yes.weak_exit, no.weak_exit]);
                 // In a block a step is not known, and so neither is whether the other branch leaves the trace.
                 let is_single = if expr.uses.leaves_trace { self.scene.points[point].is_single } else { Term::TRUE };
                 let is_known = self.junction(true, [condition.is_known, is_single]);

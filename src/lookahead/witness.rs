@@ -45,7 +45,8 @@ pub fn is_met_by_serving(spec: &Spec, untils: &[(ExprId, bool)], mut operand: Ex
         return false;
     }
     while spec.expr(operand).op == Op::Not {
-        (operand, truth) = (spec.expr(operand).args[0], !truth);
+        operand = spec.expr(operand).args[0];
+        truth = !truth;
     }
     !truth && untils.contains(&(operand, false))
 }
@@ -65,18 +66,21 @@ impl Scene<'_> {
     /// A witness may choose the facts of a new element. But if `limit(ann)` is not given, it has a value all the same, and
     /// `x <= limit(ann)` cannot be counted on. Such a guess is ruled out, which may lose a witness but invents none.
     pub fn solve(&mut self, solver: &mut Solver, assumptions: &[Term]) -> Result<Option<Model>, Exhausted> {
-        let (situation, spec) = (self.situation, &self.situation.plan().spec);
+        let situation = self.situation;
+        let spec = &self.situation.plan().spec;
         while let Some(mut model) = solver.model_of(&mut self.theory, assumptions)? {
             let mut corrections = Vec::new();
             for (symbol, arguments, value) in model.applications() {
                 if let Some(fact) = known_fact(&situation, symbol, &arguments).filter(|fact| *fact != value) {
-                    let (store, signature) = (self.store(), &spec.symbols[symbol as usize]);
+                    let store = self.store();
+                    let signature = &spec.symbols[symbol as usize];
                     let arguments = arguments
                         .iter()
                         .zip(&signature.arguments)
                         .map(|(argument, &ty)| argument.to_term(store, ty))
                         .collect();
-                    let (application, fact) = (store.apply(symbol, arguments), fact.to_term(store, signature.result));
+                    let application = store.apply(symbol, arguments);
+                    let fact = fact.to_term(store, signature.result);
                     corrections.push(store.equal(application, fact));
                 }
             }
@@ -101,7 +105,8 @@ impl Scene<'_> {
         if !model.applications().iter().any(|(symbol, arguments, _)| is_missing(*symbol, arguments)) {
             return Vec::new();
         }
-        let (store, mut guesses) = (self.store(), Vec::new());
+        let store = self.store();
+        let mut guesses = Vec::new();
         let literals = implicant(store, model, &[formula]);
         for &literal in &literals {
             for term in store.subterms([literal]) {
@@ -132,19 +137,24 @@ impl<'a> Encoder<'a, Blocks> {
     /// before repeats. A second step would skip the repeats, so no block repeats under a rule that looks back so far.
     pub fn with_blocks(mut scene: Scene<'a>, count: usize, may_repeat: bool) -> Self {
         let may_repeat = may_repeat && scene.rule_lookback() <= 1;
-        let (mut points, mut conditions, mut position) = (Vec::<PointId>::new(), Vec::new(), scene.number(1));
+        let mut points = Vec::<PointId>::new();
+        let mut conditions = Vec::new();
+        let mut position = scene.number(1);
         for _ in 0..count {
-            let (before, point) = (points.last().copied().or(scene.recent(0)), scene.future(position, Term::TRUE));
+            let before = points.last().copied().or(scene.recent(0));
+            let point = scene.future(position, Term::TRUE);
             scene.points[point].before = Some(Vec::from_iter(before.map(|before| (Term::TRUE, before))));
             conditions.extend([scene.event_rule(point, 0), scene.is_not_early(point)]);
             if may_repeat {
-                let (repeats, zero) = (scene.store().fresh(Type::Int), scene.number(0));
+                let repeats = scene.store().fresh(Type::Int);
+                let zero = scene.number(0);
                 let is_single = scene.at_most(repeats, zero);
                 position = scene.plus(position, Rat::ONE, repeats);
                 if scene.situation.plan().spec.clock.is_none() {
                     scene.points[point].time[1] = scene.plus(scene.points[point].time[0], Rat::ONE, repeats);
                 }
-                (scene.points[point].position[1], scene.points[point].is_single) = (position, is_single);
+                scene.points[point].position[1] = position;
+                scene.points[point].is_single = is_single;
                 let again = scene.event_rule(point, 1);
                 conditions.extend([scene.at_most(zero, repeats), scene.store().or([is_single, again])]);
             }
@@ -161,7 +171,8 @@ impl<'a> Encoder<'a, Blocks> {
         let spec = &self.scene.situation.plan().spec;
         for point in self.future.points.clone() {
             for var in (0..spec.variables.len() as u32).filter(|&var| spec.variable(var).is_input()) {
-                let (term, before) = (self.scene.value(point, var), self.scene.before(point).pop());
+                let term = self.scene.value(point, var);
+                let before = self.scene.before(point).pop();
                 let mut choices = Vec::from_iter(before.map(|(_, before)| self.scene.value(before, var)));
                 solver.mention(&mut self.scene.theory, term);
                 if let Constant::Number(number) = model.value(&self.scene.theory.store, term) {
@@ -184,11 +195,13 @@ impl<'a> Encoder<'a, Blocks> {
     }
 
     pub fn continuation(&mut self, model: &mut Model) -> Continuation {
-        let (situation, mut events) = (self.scene.situation, Vec::new());
+        let situation = self.scene.situation;
+        let mut events = Vec::new();
         for point in self.future.points.clone() {
             let terms: Vec<Term> =
                 (0..situation.plan().given_variables).map(|var| self.scene.value(point, var as u32)).collect();
-            let ([first, last], store) = (self.scene.points[point].position, &self.scene.theory.store);
+            let [first, last] = self.scene.points[point].position;
+            let store = &self.scene.theory.store;
             let times = model.number(store, last) - model.number(store, first) + Rat::ONE;
             events.push((terms.into_iter().map(|term| model.value(store, term)).collect(), times));
         }
@@ -205,7 +218,8 @@ impl<'a> Encoder<'a, Blocks> {
     /// That the search finds a block other than its own within its bound: from each of its events, or from some.
     fn reaches(&mut self, search: &Search, target: PointId) -> Term {
         // Seen along the search: the ends of its own block and of the target, the nearer and the farther.
-        let (time, interval) = (self.scene.points[target].time, search.interval);
+        let time = self.scene.points[target].time;
+        let interval = search.interval;
         let ([far_origin, near_origin], [near, far]) = if search.is_future {
             (search.origin, time)
         } else {
@@ -254,7 +268,8 @@ impl Future for Blocks {
     /// From the far end back: it holds at a block if it finds `right` there, or if `left` holds there and it goes on.
     fn search(encoder: &mut Encoder<Self>, search: Search, beyond: Term) -> Term {
         let Search { operands: [left, right], env, truth, interval, .. } = search;
-        let (all, place) = (encoder.future.points.clone(), search.point.map_or(0, |point| encoder.place(point)));
+        let all = encoder.future.points.clone();
+        let place = search.point.map_or(0, |point| encoder.place(point));
         let targets: Vec<PointId> =
             if search.is_future { all[place..].iter().rev().copied().collect() } else { all[..=place].into() };
         let is_this = |&(until, wanted): &(ExprId, bool)| {
@@ -274,8 +289,8 @@ impl Future for Blocks {
             };
             let found =
                 if reaches == Term::FALSE { Term::truth(!truth) } else { encoder.encode(right, target, env, truth) };
-            let (found, left) =
-                (encoder.junction(truth, [reaches.with_sign(truth), found]), encoder.encode(left, target, env, truth));
+            let found = encoder.junction(truth, [reaches.with_sign(truth), found]);
+            let left = encoder.encode(left, target, env, truth);
             let goes_on = encoder.junction(truth, [left, result]);
             result = encoder.junction(!truth, [found, goes_on]);
         }
@@ -283,19 +298,22 @@ impl Future for Blocks {
     }
 
     fn always(encoder: &mut Encoder<Self>, formula: ExprId, truth: bool, is_all: bool) -> Term {
-        let (env, points) = (encoder.empty_env(), encoder.future.points.clone());
+        let env = encoder.empty_env();
+        let points = encoder.future.points.clone();
         let at_blocks: Vec<Term> =
             points.into_iter().map(|point| encoder.encode(formula, point, &env, truth)).collect();
         encoder.junction(is_all, at_blocks)
     }
 
     fn taken(encoder: &mut Encoder<Self>, aggregate: ExprId, point: PointId, env: &Env) -> Taken {
-        let ((kind, interval, _), mut taken) =
-            (parts(&encoder.scene.situation.plan().spec, aggregate), Taken::default());
-        let (now, is_single) = (encoder.scene.points[point].time, encoder.scene.points[point].is_single);
+        let (kind, interval, _) = parts(&encoder.scene.situation.plan().spec, aggregate);
+        let mut taken = Taken::default();
+        let now = encoder.scene.points[point].time;
+        let is_single = encoder.scene.points[point].is_single;
         for place in 0..=encoder.place(point) {
             let block = encoder.future.points[place];
-            let ([first, last], scene) = (encoder.scene.points[block].position, &mut encoder.scene);
+            let [first, last] = encoder.scene.points[block].position;
+            let scene = &mut encoder.scene;
             let then = scene.points[block].time;
             let all_within = [scene.has_begun(interval, then[1], now[0]), !scene.has_ended(interval, then[0], now[0])];
             let some_within = [scene.has_begun(interval, then[0], now[0]), !scene.has_ended(interval, then[1], now[0])];
@@ -312,9 +330,11 @@ impl Future for Blocks {
             let mut is_exact = all_within;
             if first != last && matches!(kind, Aggregate::Count | Aggregate::Sum) {
                 // The sum over a block is linear only if its term is a constant, for which 1 is tried.
-                let (scene, one) = (&mut encoder.scene, Rat::ONE);
-                let (repeats, is_single, unit) =
-                    (scene.plus(last, -one, first), scene.points[block].is_single, scene.number(1));
+                let scene = &mut encoder.scene;
+                let one = Rat::ONE;
+                let repeats = scene.plus(last, -one, first);
+                let is_single = scene.points[block].is_single;
+                let unit = scene.number(1);
                 let is_unit = scene.store().equal(item.value, unit);
                 item.total = scene.plus(item.value, Rat::ONE, repeats);
                 let is_linear = scene.store().or([is_single, is_unit]);

@@ -144,7 +144,8 @@ impl<'a> Accelerator<'a> {
 
     /// The loop's formula for k = 1, about the next event.
     fn one_event(&self, store: &mut Store, formula: Term, turns: Term, after: &IdMap<Term, Term>) -> Term {
-        let (mut values, mut parts) = (IdMap::from_iter([(turns, store.number(logic::Rat::ONE))]), Vec::new());
+        let mut values = IdMap::from_iter([(turns, store.number(logic::Rat::ONE))]);
+        let mut parts = Vec::new();
         for &register in &self.registers {
             let next = store.shift(register, -1);
             match after.get(&register) {
@@ -166,10 +167,13 @@ impl<'a> Accelerator<'a> {
         wanted: [Term; 2],
     ) -> Result<Option<Loop<'a>>, Exhausted> {
         // One turn: the events of the cycle, after which each number has a new value and all else is unchanged.
-        let (store, mut path) = (&mut theory.store, Unrolling::new());
-        let (mut first_turn, mut moved) = (path.extend(store, cycle), Vec::new());
+        let store = &mut theory.store;
+        let mut path = Unrolling::new();
+        let mut first_turn = path.extend(store, cycle);
+        let mut moved = Vec::new();
         for &register in &self.registers {
-            let (ty, value) = (store.ty(register), path.place(store, register));
+            let ty = store.ty(register);
+            let value = path.place(store, register);
             let after = if ty.is_numeric() { store.param(ty) } else { register };
             first_turn.push(store.equal(value, after));
             moved.extend(ty.is_numeric().then_some((register, after)));

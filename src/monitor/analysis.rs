@@ -52,7 +52,8 @@ pub enum Built<T> {
 
 impl Context {
     pub fn too_large(&self, property: usize) -> Error {
-        let (name, limit) = (excerpt(self.property_name(property)), self.automaton_units);
+        let name = excerpt(self.property_name(property));
+        let limit = self.automaton_units;
         Error::new(format!(
             "the automaton of `{name}` exceeds the limit of {limit} units of work; split the property, or raise `--budget`"
         ))
@@ -62,7 +63,8 @@ impl Context {
         if properties.iter().any(|&property| self.needs_memory(property)) {
             return Err(Exhausted);
         }
-        let (mut theory, mut formulas) = (self.theory(), Formulas::new());
+        let mut theory = self.theory();
+        let mut formulas = Formulas::new();
         let translate =
             |&property: &usize| formulas.translate(&mut theory.store, self.spec().properties[property].body, budget);
         let parts = properties.iter().map(translate).collect::<Result<Vec<_>, _>>()?;
@@ -113,7 +115,8 @@ impl Context {
         finish: &mut dyn FnMut(Analysis) -> T,
     ) -> Result<Built<T>, Exhausted> {
         let (is_negated, parts) = formulas.conjuncts(root).ok_or(Exhausted)?;
-        let (share, mut built) = (self.budget.unwrap_or(DEFAULT_BUDGET) / parts.len() as u64, Vec::new());
+        let share = self.budget.unwrap_or(DEFAULT_BUDGET) / parts.len() as u64;
+        let mut built = Vec::new();
         for part in parts {
             let mut part_theory = Theory { store: theory.store.clone(), ..self.theory() };
             let granted = budget.left() / 2;
@@ -172,7 +175,8 @@ impl<'a> Analysis<'a> {
     ///
     /// Each event keeps it true, so a certificate can rest on it. It reads the registers, and says how old the trace is.
     pub fn invariants(&mut self) -> Vec<Term> {
-        let (store, machine) = (&mut self.theory.store, &self.machine);
+        let store = &mut self.theory.store;
+        let machine = &self.machine;
         let reached = self.reached.as_ref().map(|reached| reached.invariants(store)).unwrap_or_default();
         let invariant = |(state, &(_, age)): (usize, &(usize, u32))| {
             if machine.is_sink(state) {
@@ -192,7 +196,8 @@ impl<'a> Analysis<'a> {
 
     /// The events in a state after which the trace has this outcome or can still get it: surely, and perhaps.
     pub(super) fn events_towards(&mut self, state: usize, is_accepting: bool) -> [Term; 2] {
-        let (theory, machine) = (&mut self.theory, &self.machine);
+        let theory = &mut self.theory;
+        let machine = &self.machine;
         [&self.must, &self.may].map(|bounds| {
             let mut goal = |store: &mut Store, target| {
                 if machine.is_accepting(target) == is_accepting { Term::TRUE } else { store.shift(bounds[target], -1) }
@@ -263,7 +268,8 @@ impl<'a> Analysis<'a> {
     fn bound_from_above(&mut self, invariants: &[Term], units: u64) {
         let has_terms = self.machine.formulas().iter().any(|&formula| self.theory.store.has(formula, Has::SYMBOL));
         for exact_unrollings in [1, 2, 4].into_iter().chain(has_terms.then_some(8)) {
-            let (theory, arena) = (&mut self.theory, Bump::new());
+            let theory = &mut self.theory;
+            let arena = Bump::new();
             theory.budget.reset(units);
             let strategy =
                 Strategy::Widen(Widening::new(&mut theory.store, &self.machine, &self.graph, exact_unrollings));

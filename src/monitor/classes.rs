@@ -19,7 +19,8 @@ pub struct Classes {
 }
 
 pub fn classes(theory: &mut Theory, machine: &Machine) -> Classes {
-    let (store, spec) = (&theory.store, theory.store.spec.clone());
+    let store = &theory.store;
+    let spec = theory.store.spec.clone();
     let terms = store.subterms(machine.formulas().into_iter().chain(theory.axioms.formulas()));
     let has_numbers = terms.iter().any(|&term| store.has(term, Has::NUMBER));
     let mut plain = IdSet::default();
@@ -76,7 +77,8 @@ fn is_monotonicity_constraint(store: &Store, term: Term, plain: &IdSet<Term>) ->
 
 /// A function that lies on a cycle of the sort graph, or between two.
 fn on_a_cycle(spec: &Spec, functions: &[SymbolId]) -> Option<SymbolId> {
-    let (mut rest, signature) = (functions.to_vec(), |function: &SymbolId| &spec.symbols[*function as usize]);
+    let mut rest = functions.to_vec();
+    let signature = |function: &SymbolId| &spec.symbols[*function as usize];
     loop {
         let results: IdSet<Type> = rest.iter().map(|function| signature(function).result).collect();
         let arguments: IdSet<&Type> = rest.iter().flat_map(|function| &signature(function).arguments).collect();

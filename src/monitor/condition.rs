@@ -23,7 +23,8 @@ pub fn conditions(theory: &mut Theory, graph: &CoreachabilityGraph, invariants: 
 /// Makes each cube as large as the union allows, so that it asks for no fact that plainly does not matter.
 fn prime_implicants(theory: &mut Theory, cubes: &[&[Term]], union: Term, invariant: Term) -> Result<Term, Exhausted> {
     theory.budget.spend(100)?;
-    let (mut outside, mut inside) = (Solver::new(theory), Solver::new(theory));
+    let mut outside = Solver::new(theory);
+    let mut inside = Solver::new(theory);
     outside.assert(theory, invariant);
     outside.assert(theory, !union);
     inside.assert(theory, invariant);

@@ -38,7 +38,8 @@ impl Context {
         budget: Option<u64>,
         cancelled: Option<Arc<AtomicBool>>,
     ) -> Result<Context> {
-        let (mut store, mut lowering) = (Store::new(spec.clone()), Lowering::default());
+        let mut store = Store::new(spec.clone());
+        let mut lowering = Lowering::default();
         let mut formula = |body: ExprId| lowering.formula(&mut store, body, 0);
         let assumptions = spec.assumptions.iter().map(|rule| formula(rule.body)).collect();
         let axioms: Vec<_> = spec.axioms.iter().map(|rule| (rule.over, formula(rule.body))).collect();
@@ -46,7 +47,8 @@ impl Context {
             let Origin::Let(body) = spec.variables[var].origin else {
                 return spec.variables[var].row_rule.map_or(Term::TRUE, |rule| lowering.formula(&mut store, rule, 0));
             };
-            let (variable, value) = (store.var(var as VarId, 0), lowering.value(&mut store, body));
+            let variable = store.var(var as VarId, 0);
+            let value = lowering.value(&mut store, body);
             store.equal(variable, value)
         };
         let definitions = (0..spec.variables.len()).map(define).collect();
@@ -94,7 +96,8 @@ impl Context {
 
     /// What every event satisfies: all assumptions, and the definitions of the variables that they or `tests` read.
     pub fn event_rule(&self, store: &mut Store, tests: impl Iterator<Item = Term>) -> Term {
-        let (mut rules, mut seen) = (self.assumptions.clone(), IdSet::default());
+        let mut rules = self.assumptions.clone();
+        let mut seen = IdSet::default();
         let mut pending: Vec<Term> = tests.chain(rules.clone()).collect();
         while !pending.is_empty() {
             let definition = |term| {
@@ -108,7 +111,8 @@ impl Context {
 
     /// Does one job for each property, on all cores. With `together`, the last job is for their conjunction.
     pub fn for_each_property<T: Send>(&self, together: bool, job: impl Fn(usize) -> T + Sync) -> Result<Vec<T>> {
-        let (count, taken) = (self.spec().properties.len() + usize::from(together), AtomicUsize::new(0));
+        let count = self.spec().properties.len() + usize::from(together);
+        let taken = AtomicUsize::new(0);
         // From the end, because the conjunction takes longest.
         let work = || {
             let jobs = std::iter::from_fn(|| count.checked_sub(taken.fetch_add(1, Ordering::Relaxed) + 1));

@@ -121,7 +121,8 @@ impl<'a> Search<'a, '_> {
         if self.is_full(state) {
             return Ok(());
         }
-        let (store, arena) = (&mut self.theory.store, self.arena);
+        let store = &mut self.theory.store;
+        let arena = self.arena;
         let event = [self.machine.guard(store, state, target, &self.theory.budget), self.machine.rule(state)];
         let cube = parent.map_or(&[][..], |parent| parent.cube);
         let goal = cube.iter().map(|&literal| store.shift(literal, -1)).collect();
@@ -159,7 +160,8 @@ impl<'a> Search<'a, '_> {
         let mut apart =
             (is_rounded && matches!(self.strategy, Strategy::Accelerate(_))).then(|| self.step_solver(state));
         while !self.is_full(state) {
-            let (is_new, (theory, frontier)) = (apart.is_none(), self.frontier(state));
+            let is_new = apart.is_none();
+            let (theory, frontier) = self.frontier(state);
             let solver = apart.as_mut().unwrap_or(&mut frontier.step);
             let Some(mut model) = solver.model_of(theory, &query)? else { break };
             let literals = coarse_implicant(&mut theory.store, &mut model, motion);
@@ -182,7 +184,8 @@ impl<'a> Search<'a, '_> {
 
     /// A solver for the events from a state, and from outside its nodes that have no `floor`.
     fn step_solver(&mut self, state: usize) -> Solver {
-        let (mut solver, given) = (Solver::new(self.theory), [self.invariant(state), self.machine.rule(state)]);
+        let mut solver = Solver::new(self.theory);
+        let given = [self.invariant(state), self.machine.rule(state)];
         let cubes = self.nodes_at[state].iter().map(|node| !self.theory.store.and(node.cube.iter().copied()));
         let mut blocked: Vec<Term> = cubes.collect();
         blocked.retain(|&cube| !self.theory.store.has(cube, Has::FLOOR));
@@ -245,7 +248,8 @@ impl<'a> Search<'a, '_> {
         for known in 0..self.graph.loops.len() {
             self.regress_loop(known, node)?;
         }
-        let (known, peers) = (self.graph.loops.len(), self.nodes_at[node.state].clone());
+        let known = self.graph.loops.len();
+        let peers = self.nodes_at[node.state].clone();
         let store = &mut self.theory.store;
         let cubes: Vec<Term> = peers.iter().map(|peer| store.and(peer.cube.iter().copied())).collect();
         let wanted = [!store.or(cubes), self.invariant(node.state)];
@@ -282,7 +286,8 @@ impl<'a> Search<'a, '_> {
 
     fn frontier(&mut self, state: usize) -> (&mut Theory, &mut Frontier) {
         if !self.frontiers.contains_key(&state) {
-            let (mut outside, step) = (Solver::new(self.theory), self.step_solver(state));
+            let mut outside = Solver::new(self.theory);
+            let step = self.step_solver(state);
             self.theory.budget.note(300);
             outside.assert(self.theory, self.invariant(state));
             self.frontiers.insert(state, Frontier { outside, step });

@@ -21,7 +21,8 @@ impl Analysis<'_> {
     pub fn bounds_from_time(&mut self, reads_clock: bool, budget: Option<u64>) -> Option<Vec<[Term; 2]>> {
         let clock = self.theory.store.spec.clock.filter(|_| reads_clock)?;
         let store = &mut self.theory.store;
-        let (time, now) = (store.var(clock.var, 0), store.param(store.spec.variable(clock.var).ty));
+        let time = store.var(clock.var, 0);
+        let now = store.param(store.spec.variable(clock.var).ty);
         let is_late_enough = store.relate(now, Relation::AtMost, time);
         self.theory.budget.reset(budget.unwrap_or(DEFAULT_BUDGET));
         let states = 0..self.machine.len();

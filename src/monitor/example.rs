@@ -23,7 +23,8 @@ pub struct Example {
 impl Context {
     /// An example whose database has these facts, and an element for each name in the specification. `None` if none exists.
     pub fn example(&self, facts: &[NumericFact]) -> Result<Option<Example>, Exhausted> {
-        let (spec, mut theory) = (self.spec(), self.theory());
+        let spec = self.spec();
+        let mut theory = self.theory();
         let store = &mut theory.store;
         let variables = Vec::from_iter((0..spec.variables.len()).map(|var| store.var(var as VarId, 0)));
         let rule = self.event_rule(store, variables.into_iter());

@@ -66,7 +66,9 @@ impl Analysis<'_> {
     /// `None` if there are too many points.
     fn reach(&mut self, registers: &[Term]) -> Result<Option<Vec<Point>>, Exhausted> {
         let start = Point { state: 0, values: vec![None; registers.len()], predecessors: Vec::new(), exit: None };
-        let (mut points, mut places, mut next) = (vec![start], IdMap::default(), 0);
+        let mut points = vec![start];
+        let mut places = IdMap::default();
+        let mut next = 0;
         while next < points.len() {
             let Some(successors) = self.successors_of(&mut points[next], registers)?.filter(|_| next < MOST_POINTS)
             else {
@@ -92,8 +94,10 @@ impl Analysis<'_> {
         point: &mut Point,
         registers: &[Term],
     ) -> Result<Option<Vec<(usize, Values)>>, Exhausted> {
-        let (theory, machine) = (&mut self.theory, &mut self.machine);
-        let (size, store) = (theory.store.len(), &mut theory.store);
+        let theory = &mut self.theory;
+        let machine = &mut self.machine;
+        let size = theory.store.len();
+        let store = &mut theory.store;
         let literal = |(&register, value): (&Term, &Option<Constant>)| {
             Some((register, value.as_ref()?.to_term(store, store.ty(register))))
         };
@@ -108,14 +112,15 @@ impl Analysis<'_> {
             }
         };
         let after: Vec<Option<Term>> = registers.iter().map(after).collect();
-        let (rule, mut successors) = (store.substitute(machine.rule(point.state), &known), Vec::new());
+        let rule = store.substitute(machine.rule(point.state), &known);
+        let mut successors = Vec::new();
         let mut solver = Solver::new(theory);
         solver.assert(theory, rule);
         after.iter().flatten().for_each(|&term| solver.mention(theory, term));
         for target in machine.successors(point.state, &theory.budget)? {
             let store = &mut theory.store;
-            let (guard, is_open) =
-                (machine.exact_guard(store, point.state, target, &theory.budget), store.shift(self.may[target], -1));
+            let guard = machine.exact_guard(store, point.state, target, &theory.budget);
+            let is_open = store.shift(self.may[target], -1);
             let [guard, is_open] = [guard, is_open].map(|formula| store.substitute(formula, &known));
             let changes_outcome = point.state > 0 && machine.is_accepting(target) != machine.is_accepting(point.state);
             if changes_outcome
@@ -149,8 +154,8 @@ impl Analysis<'_> {
     /// Makes the graph anew, breadth first from the exits, with a node for each point that has a path to one.
     fn connect(&mut self, reached: &Reached) -> Vec<bool> {
         let Reached { points, .. } = reached;
-        let (mut graph, mut can_change) =
-            (CoreachabilityGraph { is_complete: true, ..Default::default() }, vec![false; points.len()]);
+        let mut graph = CoreachabilityGraph { is_complete: true, ..Default::default() };
+        let mut can_change = vec![false; points.len()];
         let mut queue = VecDeque::from_iter(
             points.iter().enumerate().filter_map(|(place, point)| Some((place, point.exit?, None))),
         );
@@ -158,8 +163,8 @@ impl Analysis<'_> {
             if place == 0 || std::mem::replace(&mut can_change[place], true) {
                 continue;
             }
-            let (state, cube) =
-                (points[place].state, self.arena.alloc_slice_copy(&reached.cube(&mut self.theory.store, place)));
+            let state = points[place].state;
+            let cube = self.arena.alloc_slice_copy(&reached.cube(&mut self.theory.store, place));
             let node = &*self.arena.alloc(Node {
                 state,
                 cube,
@@ -197,7 +202,8 @@ fn decision_tree(store: &mut Store, reached: &Reached, places: &mut [usize], can
         return Term::truth(can_change[first]);
     };
     places.sort_by_key(|&place| value(place, register));
-    let (term, greatest) = (reached.registers[register], value(places[places.len() - 1], register));
+    let term = reached.registers[register];
+    let greatest = value(places[places.len() - 1], register);
     let is_number = store.ty(term).is_numeric();
     let below_greatest = places.partition_point(|&place| value(place, register) < greatest);
     let pivot = value(places[if is_number { (places.len() / 2).min(below_greatest - 1) } else { 0 }], register);

@@ -57,14 +57,17 @@ fn variables(store: &Store, atom: Term) -> Vec<(VarId, i64)> {
 
 fn is_bounded(theory: &mut Theory, edges: &[Term]) -> Result<bool, Exhausted> {
     // A variable that every edge keeps is one node. One that is sometimes kept is one node for each stretch.
-    let (mut always_kept, mut sometimes_kept, mut links) = (IdSet::default(), Vec::new(), Vec::new());
+    let mut always_kept = IdSet::default();
+    let mut sometimes_kept = Vec::new();
+    let mut links = Vec::new();
     for atom in theory.store.atoms(edges.iter().copied()) {
         let linked = variables(&theory.store, atom);
         theory.budget.spend(10 * linked.len())?;
         let Some(&(var, _)) = linked.first() else { continue };
         let (now, before) = (theory.store.var(var, 0), theory.store.var(var, 1));
         if theory.store.equal(now, before) == atom {
-            let (mut is_forced, mut is_positive) = (true, true);
+            let mut is_forced = true;
+            let mut is_positive = true;
             for &edge in edges {
                 let [with, without] = [true, false].map(|truth| with_atom(&mut theory.store, edge, atom, truth));
                 is_forced = is_forced && implies(theory, edge, atom)?;
@@ -105,7 +108,9 @@ fn is_bounded(theory: &mut Theory, edges: &[Term]) -> Result<bool, Exhausted> {
 
 /// A representative of each state's strongly connected component, by Kosaraju's method. State 0 reaches all.
 fn components(successors: &[Vec<usize>]) -> Vec<usize> {
-    let (mut finished, mut path, mut predecessors) = (Vec::new(), vec![(0, 0)], IdMap::<usize, Vec<usize>>::default());
+    let mut finished = Vec::new();
+    let mut path = vec![(0, 0)];
+    let mut predecessors = IdMap::<usize, Vec<usize>>::default();
     while let Some((state, next)) = path.pop() {
         let Some(&target) = successors[state].get(next) else {
             finished.push(state);

@@ -39,8 +39,8 @@ impl Machine {
         budget: &Budget,
     ) -> Result<Machine, Exhausted> {
         // An axiom can leave an open sort without the new element that the last case of a switch stands for.
-        let (is_free, store) =
-            (alphabet.is_free() && rule == Term::TRUE && !theory.axioms.has_variables(), &mut theory.store);
+        let is_free = alphabet.is_free() && rule == Term::TRUE && !theory.axioms.has_variables();
+        let store = &mut theory.store;
         let oldest_age = store.deepest_lookback(alphabet.tests().chain([rule])).max(1);
         let weight = store.subterms(alphabet.tests().chain([rule])).len() * 4 + automaton.states.len();
         budget.spend(weight * oldest_age as usize)?;
@@ -66,7 +66,8 @@ impl Machine {
             is_free,
         };
         // States are found in the order of their ages, apart from sinks, which lead nowhere new.
-        let (mut at, mut seen_at) = (0, vec![UNREACHED; machine.automaton.diagrams.len()]);
+        let mut at = 0;
+        let mut seen_at = vec![UNREACHED; machine.automaton.diagrams.len()];
         while let Some(&(_, age)) = machine.states.get(at) {
             for target in machine.leaves(at, |branch| std::mem::replace(&mut seen_at[branch], age) != age) {
                 let age = machine.age_after(age, target);
@@ -148,7 +149,9 @@ impl Machine {
     }
 
     fn leaves(&self, state: usize, mut is_new: impl FnMut(usize) -> bool) -> Vec<usize> {
-        let (age, mut pending, mut leaves) = (self.states[state].1, vec![self.diagram(state)], Vec::new());
+        let age = self.states[state].1;
+        let mut pending = vec![self.diagram(state)];
+        let mut leaves = Vec::new();
         while let Some(diagram) = pending.pop() {
             match self.automaton.diagrams.get(diagram) {
                 None => leaves.extend(diagram.as_leaf()),
@@ -202,7 +205,8 @@ impl Machine {
     /// goal, which would cut it into many convex pieces.
     pub fn relax_self_loops(&mut self, budget: &Budget) -> Result<(), Exhausted> {
         for state in 1..self.len() {
-            let (targets, mut absorbed) = (self.successors(state, budget)?, Vec::new());
+            let targets = self.successors(state, budget)?;
+            let mut absorbed = Vec::new();
             for &target in targets.iter().filter(|&&target| target != state && targets.contains(&state)) {
                 let (large, small) = if self.is_accepting(state) { (state, target) } else { (target, state) };
                 if self.automaton.includes(self.states[large].0, self.states[small].0, budget)? {

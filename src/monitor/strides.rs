@@ -113,7 +113,8 @@ pub fn repeat(
         let total = Linear::collect(ends.chain([(turns, sum.constant.clone())]).collect(), Rat::ZERO);
         parts.push(literal_of(motion.store, &total, sign));
     }
-    let (guards, one_turn) = (motion.store.and(motion.guards), moved.iter().copied().collect());
+    let guards = motion.store.and(motion.guards);
+    let one_turn = moved.iter().copied().collect();
     let guards_after = store.substitute(guards, &one_turn);
     let inside = store.and([guards, guards_after]);
     if !model.holds(store, inside) {
@@ -244,8 +245,8 @@ impl Motion<'_> {
         // Rounding moves each free integer by less than one: down, or either way beside a shared stride. That is
         // harmless if it only lowers the sum, or raises an integer sum by less than one.
         let guard_risk = |(sum, sign): (Linear<Term>, Sign)| {
-            let (rounded, slack) =
-                (self.rounded(&sum), if self.store.is_integral(&sum) { Rat::ONE } else { Rat::ZERO });
+            let rounded = self.rounded(&sum);
+            let slack = if self.store.is_integral(&sum) { Rat::ONE } else { Rat::ZERO };
             let rise = |sum: &Linear<Term>| {
                 sum.terms.iter().fold(Rat::ZERO, |rise, term| rise - term.1.clone().min(Rat::ZERO))
             };

@@ -177,8 +177,8 @@ fn the_library_gives_the_verdicts_of_the_corpus() {
             let monitor = Specification::parse(text("spec")).unwrap().compile().unwrap();
             let rows: Vec<Vec<&str>> = text("trace").lines().map(|line| line.split(',').collect()).collect();
             for words in text("expected").lines().map(|line| line.split(' ').collect::<Vec<_>>()) {
-                let (mut session, property) =
-                    (monitor.session(), monitor.properties().position(|name| name == words[1]).unwrap());
+                let mut session = monitor.session();
+                let property = monitor.properties().position(|name| name == words[1]).unwrap();
                 session.add_facts(text("facts")).unwrap();
                 let step = |row: &Vec<&str>| session.step(row[0], rows[0].iter().zip(row)).unwrap()[property].as_str();
                 assert_eq!(

@@ -62,7 +62,8 @@ pub fn enlarge(
     cube: Vec<Term>,
     mut open: Vec<Term>,
 ) -> Result<Vec<Term>, Exhausted> {
-    let (mut query, mut implied) = ([cube, vec![Term::TRUE]].concat(), Vec::new());
+    let mut query = [cube, vec![Term::TRUE]].concat();
+    let mut implied = Vec::new();
     // Each model refutes many predicates at once.
     loop {
         match outside.model_of(theory, &query)? {

@@ -129,7 +129,8 @@ impl Plan {
         let wakes_all = |trigger: &&Trigger| {
             trigger.keys.is_empty() && trigger.equations.is_empty() && trigger.inequality.is_none()
         };
-        let (names, expr) = (&self.free[formula as usize], self.spec.expr(formula));
+        let names = &self.free[formula as usize];
+        let expr = self.spec.expr(formula);
         if let Some(trigger) =
             triggers.iter().find(wakes_all).filter(|_| !names.is_empty() && matches!(expr.op, Op::UntilWithin(_)))
         {

@@ -62,7 +62,8 @@ pub fn equations(spec: &Spec, free: &[Vec<FrozenId>], name: FrozenId, body: (Exp
         let uses = spec.expr(term).uses;
         free[term as usize] == [name] && !uses.variable && !uses.temporal() && !uses.next && !uses.bare_prev
     };
-    let (mut pending, mut found) = (vec![body], Vec::new());
+    let mut pending = vec![body];
+    let mut found = Vec::new();
     for _ in 0..MOST_CONJUNCTS {
         let Some((formula, truth)) = pending.pop() else { break };
         let expr = spec.expr(formula);

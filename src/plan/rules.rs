@@ -81,7 +81,8 @@ pub enum ClockUse {
 
 /// The expressions inside these, ascending. A `let` is not looked into: the compiled monitor computes it.
 pub fn inside(spec: &Spec, roots: impl Iterator<Item = ExprId>) -> Vec<ExprId> {
-    let (mut pending, mut found) = (Vec::from_iter(roots), std::collections::BTreeSet::new());
+    let mut pending = Vec::from_iter(roots);
+    let mut found = std::collections::BTreeSet::new();
     while let Some(id) = pending.pop() {
         if found.insert(id) {
             pending.extend(&spec.expr(id).args);

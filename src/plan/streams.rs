@@ -121,7 +121,8 @@ pub fn lookbacks(builder: &Builder) -> Vec<usize> {
 impl Streams {
     /// `used` are the expressions of the rules, ascending.
     pub fn new(builder: &Builder, used: &[ExprId], free: &[Vec<FrozenId>], triggers: &mut Triggers) -> Streams {
-        let (spec, lookbacks) = (&builder.spec, lookbacks(builder));
+        let spec = &builder.spec;
+        let lookbacks = lookbacks(builder);
         let mut streams = Streams { all: Vec::new(), of_operator: IdMap::default() };
         for &operator in used {
             let expr = spec.expr(operator);
@@ -201,7 +202,8 @@ impl Streams {
     fn find_reaches(&mut self, builder: &Builder, used: &[ExprId]) {
         let mut reaches = IdMap::<ExprId, Reach>::default();
         for &id in used.iter().rev() {
-            let (expr, reach) = (builder.spec.expr(id), reaches.get(&id).cloned().unwrap_or(Reach::Recent));
+            let expr = builder.spec.expr(id);
+            let reach = reaches.get(&id).cloned().unwrap_or(Reach::Recent);
             let mut inner = reach.clone();
             if let Some(sides) = self.of_operator.get(&id) {
                 let streams = &mut self.all[sides.anchors.start..sides.anchors.end.max(sides.breakers.end)];

@@ -41,7 +41,9 @@ impl Trigger {
 
     /// The conjuncts of a condition that are neither guards nor keys of this trigger.
     pub fn further_demands(&self, spec: &Spec, condition: (ExprId, bool)) -> Vec<(ExprId, bool)> {
-        let (mut pending, mut seen, mut further) = (vec![condition], IdSet::default(), Vec::new());
+        let mut pending = vec![condition];
+        let mut seen = IdSet::default();
+        let mut further = Vec::new();
         while let Some(demand @ (formula, truth)) = pending.pop() {
             let expr = spec.expr(formula);
             let is_key = |name: usize| {

@@ -64,7 +64,8 @@ impl Plan {
         let free = free_names(&builder.spec);
         let snapshot = builder.spec.clone();
         let mut finder = Triggers::with_comparisons(&snapshot, &free);
-        let (mut triggers, mut wakers) = (Vec::new(), IdMap::default());
+        let mut triggers = Vec::new();
+        let mut wakers = IdMap::default();
         for rule in &mut rules {
             for &(until, _) in &rule.untils {
                 let mut add = |operand: usize, truth: bool| {
@@ -149,7 +150,8 @@ impl Plan {
     pub fn growth(&self, rule: &Rule) -> Vec<Growth> {
         let streams = self.streams.all.iter().filter(|stream| rule.exprs.binary_search(&stream.operator).is_ok());
         let of_stream = |stream: &Stream| {
-            let (has_end, is_late) = (stream.interval.high.is_some(), !stream.interval.admits_zero());
+            let has_end = stream.interval.high.is_some();
+            let is_late = !stream.interval.admits_zero();
             let adds_up =
                 matches!(stream.role, Role::Aggregate(Aggregate::Count | Aggregate::Sum | Aggregate::Collect));
             let keeps_all =
@@ -201,7 +203,8 @@ fn recalled_variables(spec: &Spec, distance: VarId) -> Vec<bool> {
 }
 
 fn past_as_lets(builder: &mut Builder, rules: &[Rule]) -> IdMap<ExprId, ExprId> {
-    let (spec, free) = (&builder.spec, free_names(&builder.spec));
+    let spec = &builder.spec;
+    let free = free_names(&builder.spec);
     let ahead = rules.iter().flat_map(|rule| &rule.exprs).copied().filter(|&id| spec.expr(id).op.is_future());
     let is_wanted = |&id: &ExprId| {
         matches!(spec.expr(id).op, Op::SinceWithin(_) | Op::Aggregate(..)) && free[id as usize].is_empty()

@@ -57,7 +57,8 @@ pub fn compile(context: &Context, request: &Request) -> Result<TypedProgram> {
         context
             .analyse(property, &mut |analysis| Plan::new(analysis, reads_clock, context.budget, request.with_evidence))
     })?;
-    let (mut program, mut named) = (TypedProgram::default(), Vec::new());
+    let mut program = TypedProgram::default();
+    let mut named = Vec::new();
     program.evidence = request.with_evidence.then(Evidence::default);
     for (property, built) in built.into_iter().enumerate() {
         let is_extended = context.members(property).into_iter().any(|member| context.is_extended[member]);
@@ -89,7 +90,8 @@ pub fn compile(context: &Context, request: &Request) -> Result<TypedProgram> {
 
 /// One state that says nothing, so that the property has its place among the verdicts of a case.
 fn without_automaton(program: &mut TypedProgram) -> Property {
-    let (code, first_state) = (&mut program.code, program.states.len());
+    let code = &mut program.code;
+    let first_state = program.states.len();
     program.states.push(State {
         next_state: code.number(first_state),
         verdict: code.number(UndecidedSatisfied as usize),
@@ -120,8 +122,8 @@ fn together(program: &mut TypedProgram, built: Option<Built<Plan>>, members: Vec
         Some(Built::Whole(plan)) => {
             note_conjunction(program, false, &members);
             add_machine(program, &plan, &|code, verdict| {
-                let (one_is_lost, lost) =
-                    (any(code, &members, &[PermanentlyViolated]), code.number(PermanentlyViolated as usize));
+                let one_is_lost = any(code, &members, &[PermanentlyViolated]);
+                let lost = code.number(PermanentlyViolated as usize);
                 if plan.is_exact { verdict } else { code.branch(one_is_lost, lost, verdict) }
             })
         }
@@ -152,10 +154,12 @@ fn add_conjunction(program: &mut TypedProgram, is_negated: bool, parts: &[usize]
         (&[UndecidedSatisfied], [UndecidedSatisfied, UndecidedViolated]),
     ];
     note_conjunction(program, is_negated, parts);
-    let (code, start) = (&mut program.code, program.states.len());
+    let code = &mut program.code;
+    let start = program.states.len();
     let mut verdict = code.number(if is_negated { PermanentlyViolated } else { PermanentlySatisfied } as usize);
     for (found, results) in cases.into_iter().rev() {
-        let (condition, result) = (any(code, parts, found), code.number(results[usize::from(is_negated)] as usize));
+        let condition = any(code, parts, found);
+        let result = code.number(results[usize::from(is_negated)] as usize);
         verdict = code.branch(condition, result, verdict);
     }
     program.states.push(State { next_state: code.number(start), verdict, verdict_from_time: Some(verdict) });
@@ -164,7 +168,9 @@ fn add_conjunction(program: &mut TypedProgram, is_negated: bool, parts: &[usize]
 
 /// The machine's states keep their order. All from which nothing can change are reached as the first of their kind.
 fn add_machine(program: &mut TypedProgram, plan: &Plan, amend: &dyn Fn(&mut Code, Operand) -> Operand) -> Property {
-    let (machine, start, mut first_dead) = (&plan.machine, program.states.len(), [None; 2]);
+    let machine = &plan.machine;
+    let start = program.states.len();
+    let mut first_dead = [None; 2];
     let is_dead = |state: usize| state > 0 && plan.bounds[state][1] == Term::FALSE;
     let number = |state: usize| match is_dead(state) {
         true => *first_dead[usize::from(machine.is_accepting(state))].get_or_insert(start + state),
@@ -172,13 +178,11 @@ fn add_machine(program: &mut TypedProgram, plan: &Plan, amend: &dyn Fn(&mut Code
     };
     let numbers: Vec<usize> = (0..machine.len()).map(number).collect();
     if let Some(Evidence { code, states, .. }) = &mut program.evidence {
-        let (mut translator, own_numbers) =
-            (Translator::new(code, &plan.store), Vec::from_iter(start..start + machine.len()));
+        let mut translator = Translator::new(code, &plan.store);
+        let own_numbers = Vec::from_iter(start..start + machine.len());
         for (state, &(_, age)) in machine.states.iter().enumerate() {
-            let (next_state, invariant) = (
-                translator.diagram(machine, &own_numbers, machine.diagram(state), age),
-                translator.term(plan.invariants[state]),
-            );
+            let next_state = translator.diagram(machine, &own_numbers, machine.diagram(state), age);
+            let invariant = translator.term(plan.invariants[state]);
             states.insert(
                 start + state,
                 AutomatonState {
@@ -201,8 +205,8 @@ fn add_machine(program: &mut TypedProgram, plan: &Plan, amend: &dyn Fn(&mut Code
             let verdict = verdict_of(translator.code, bounds, machine.is_accepting(state));
             amend(translator.code, verdict)
         };
-        let (verdict, verdict_from_time) =
-            (verdict_for(plan.bounds[state]), plan.bounds_from_time.as_ref().map(|bounds| verdict_for(bounds[state])));
+        let verdict = verdict_for(plan.bounds[state]);
+        let verdict_from_time = plan.bounds_from_time.as_ref().map(|bounds| verdict_for(bounds[state]));
         program.states.push(State { next_state: next, verdict, verdict_from_time });
     }
     Property {
@@ -220,14 +224,17 @@ fn verdict_of(code: &mut Code, [must, may]: [Operand; 2], is_accepting: bool) ->
         (may, changeable)
     } else {
         // The numbers of an unfinished graph grow with each turn of a cycle. A bound that outgrows a device proves nothing.
-        let (must, may) = (code.unless_too_large(must, false), code.unless_too_large(may, true));
+        let must = code.unless_too_large(must, false);
+        let may = code.unless_too_large(may, true);
         (may, code.branch(must, changeable, undecided))
     };
     code.branch(may, open, permanent)
 }
 
 fn add_rules(program: &mut TypedProgram, context: &Context, close: Option<ExprId>) {
-    let (spec, mut store, mut lowering) = (context.spec(), context.store.clone(), Lowering::default());
+    let spec = context.spec();
+    let mut store = context.store.clone();
+    let mut lowering = Lowering::default();
     let translate =
         |program: &mut TypedProgram, store: &Store, term: Term| Translator::new(&mut program.code, store).term(term);
     let mut lets = Vec::new();

@@ -54,14 +54,16 @@ impl TypedProgram {
         let instructions = &self.code.instructions;
         let index = |operand: Operand| if let Operand::Instruction(at) = operand { Some(at as usize) } else { None };
         let used_by = |instruction: &Instruction| instruction.operands().into_iter().filter_map(index);
-        let (mut users, mut is_root) = (vec![0u32; instructions.len()], vec![false; instructions.len()]);
+        let mut users = vec![0u32; instructions.len()];
+        let mut is_root = vec![false; instructions.len()];
         self.roots().filter_map(index).for_each(|at| is_root[at] = true);
         for (at, instruction) in instructions.iter().enumerate().rev() {
             if is_root[at] || users[at] > 0 {
                 used_by(instruction).for_each(|used| users[used] += 1);
             }
         }
-        let (mut costs, mut usages) = (Vec::<u32>::new(), Vec::new());
+        let mut costs = Vec::<u32>::new();
+        let mut usages = Vec::new();
         for (at, instruction) in instructions.iter().enumerate() {
             let base_cost = if matches!(instruction, Instruction::Atom(Atom::Lookup { .. })) { 4 } else { 1 };
             let cost = used_by(instruction).fold(base_cost, |cost: u32, used| cost.saturating_add(costs[used]));
@@ -94,7 +96,8 @@ impl TypedProgram {
 
     /// The bytes of a `.pmon` file. `source` and `condition` are the texts of the specification and of `--close-when`.
     pub fn encode(&self, spec: &Spec, source: &str, condition: &str) -> Result<Vec<u8>> {
-        let (mut tables, usages) = (Tables::default(), self.usages());
+        let mut tables = Tables::default();
+        let usages = self.usages();
         tables.declare(spec);
         self.code.constants.iter().for_each(|value| _ = tables.constant(value));
         let mut layout = Layout { registers: self.registers(spec), instructions: Vec::new() };
@@ -115,7 +118,8 @@ impl TypedProgram {
         }
         self.write_rules(spec, &layout, &mut tables);
         let (source, condition) = (tables.text(source), tables.text(condition));
-        let (close, checksum) = (self.close.map_or(NONE, |close| layout.operand(close)), self.layout_checksum(&layout));
+        let close = self.close.map_or(NONE, |close| layout.operand(close));
+        let checksum = self.layout_checksum(&layout);
         let settings = [slots, memo_count, self.hidden as u32, spec.names.len() as u32, close, checksum];
         for value in settings.into_iter().chain([source.start, source.length, condition.start, condition.length]) {
             tables.push(SettingRow { value });
@@ -141,15 +145,13 @@ impl TypedProgram {
             tables.push(AxiomRow { body: layout.operand(body), sort: rule.over.unwrap_or(NONE), line: rule.line });
         }
         for property in &self.properties {
-            let (name, flags) = (
-                tables.text(&property.name),
-                match property.support {
-                    Support::Exact => flag::EXACT,
-                    Support::Inexact => 0,
-                    Support::SecondOpinion => flag::SECOND_OPINION,
-                    Support::Obligations => flag::GROWS,
-                },
-            );
+            let name = tables.text(&property.name);
+            let flags = match property.support {
+                Support::Exact => flag::EXACT,
+                Support::Inexact => 0,
+                Support::SecondOpinion => flag::SECOND_OPINION,
+                Support::Obligations => flag::GROWS,
+            };
             tables.push(PropertyRow { name, first_state: property.first_state as u32, flags });
         }
         for state in &self.states {

@@ -126,8 +126,8 @@ impl Monitor {
         let parse = || {
             let condition = self.close_when().map(|text| Source { name: "--close-when", text });
             let mut rules = with_deep_stack(|| syntax::parse(self.source(), condition)).ok()?.spec;
-            let (schema, types) =
-                (self.schema(), |spec: &Spec| spec.variables.iter().map(|variable| variable.ty).collect::<Vec<_>>());
+            let schema = self.schema();
+            let types = |spec: &Spec| spec.variables.iter().map(|variable| variable.ty).collect::<Vec<_>>();
             // The monitor may have further `let`s, which stand for bounds and aggregates.
             let fits =
                 types(schema).starts_with(&types(&rules))

@@ -66,7 +66,8 @@ impl<'a> Translator<'a> {
         if let Some(&known) = self.terms.get(&term) {
             return known;
         }
-        let (store, positive) = (self.store, !term.is_negated());
+        let store = self.store;
+        let positive = !term.is_negated();
         let compare = |[left, right]: [Operand; 2], orders: Orders| Atom::Compare {
             left,
             right,

@@ -70,7 +70,9 @@ impl Congruence {
 
     pub fn leaf(&mut self, is_constant: bool) -> NodeId {
         let id = self.nodes.len();
-        let (constant, parents, equations) = (is_constant.then_some(id), Vec::new(), Vec::new());
+        let constant = is_constant.then_some(id);
+        let parents = Vec::new();
+        let equations = Vec::new();
         self.nodes.push(Node {
             root: id,
             next: id,
@@ -185,7 +187,8 @@ impl Congruence {
 
     /// Turns the proof tree of `from` so that `from` is its root, and hangs it under `to`.
     fn add_edge(&mut self, from: NodeId, to: NodeId, cause: Cause) {
-        let (mut node, mut edge) = (from, (to, cause));
+        let mut node = from;
+        let mut edge = (to, cause);
         while let Some((parent, cause)) = self.nodes[node].proof.replace(edge) {
             (node, edge) = (parent, (node, cause));
         }
@@ -203,7 +206,8 @@ impl Congruence {
     }
 
     fn explain_equal(&mut self, mut pairs: Vec<(NodeId, NodeId)>) -> Vec<Lit> {
-        let (mut lits, mut explained) = (Vec::new(), crate::logic::IdSet::default());
+        let mut lits = Vec::new();
+        let mut explained = crate::logic::IdSet::default();
         while let Some((left, right)) = pairs.pop() {
             let meeting = self.common_ancestor(left, right);
             for mut node in [left, right] {

@@ -191,7 +191,8 @@ impl Closure {
                 break distinctions;
             }
         };
-        let (store, mut cube) = (&mut theory.store, Vec::new());
+        let store = &mut theory.store;
+        let mut cube = Vec::new();
         for &term in &self.terms {
             let rebuilt = match store.node(term).clone() {
                 Node::Apply(symbol, arguments) => {
@@ -213,7 +214,8 @@ impl Closure {
         let mut purify = |store: &mut Store, term: Term| {
             let class = self.ids.contains_key(&term).then(|| self.class(term))?;
             Some(*numbers.entry(class).or_insert_with(|| {
-                let (variable, value) = (store.fresh(store.ty(term)), model.value(store, term));
+                let variable = store.fresh(store.ty(term));
+                let value = model.value(store, term);
                 model.assign(variable, value);
                 variable
             }))
@@ -250,7 +252,8 @@ impl Closure {
     ///
     /// Returns the old arguments that must differ, or merges those that the model equates and returns nothing.
     fn separate(&mut self, theory: &Theory, model: &mut Model) -> Option<Vec<(Term, Term)>> {
-        let (store, mut distinctions) = (&theory.store, Vec::new());
+        let store = &theory.store;
+        let mut distinctions = Vec::new();
         let mut groups = IdMap::<(SymbolId, Vec<Option<Id>>), Vec<Term>>::default();
         for term in self.terms.clone() {
             let Node::Apply(symbol, arguments) = store.node(term) else { continue };

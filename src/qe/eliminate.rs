@@ -8,7 +8,8 @@ use crate::logic::{Exhausted, Term};
 
 /// The formula without its helper variables and the values of the current event: one cube for each model not yet covered.
 pub fn eliminate(theory: &mut Theory, formula: Term) -> Result<Term, Exhausted> {
-    let (mut solver, mut cubes) = (Solver::new(theory), Vec::new());
+    let mut solver = Solver::new(theory);
+    let mut cubes = Vec::new();
     solver.assert(theory, formula);
     while let Some(mut model) = solver.model_of(theory, &[])? {
         let literals = coarse_implicant(&mut theory.store, &mut model, &[formula]);

@@ -37,7 +37,8 @@ fn upper_bound(store: &Store, literal: Term) -> Option<(bool, Linear<Term>)> {
 /// The sides of an `if` that takes the greater (`true`) or the lesser of them.
 fn extreme(store: &Store, term: Term) -> Option<(bool, [Term; 2])> {
     let Node::Ite(condition, yes, no) = *store.node(term) else { return None };
-    let ((is_upper, compared), gain) = (upper_bound(store, condition)?, store.linear(yes).minus(&store.linear(no)));
+    let (is_upper, compared) = upper_bound(store, condition)?;
+    let gain = store.linear(yes).minus(&store.linear(no));
     let ratio = gain.coefficient(compared.terms[0].0)? / &compared.terms[0].1;
     // Over the integers `gain >= 0` is kept as the negation of `gain <= -1`.
     let gap = gain.scaled(&ratio.recip()).minus(&compared);
@@ -48,7 +49,8 @@ fn extreme(store: &Store, term: Term) -> Option<(bool, [Term; 2])> {
 
 /// `max(a, b) <= c` is `a <= c & b <= c`, whichever is greater. So `abs(step) <= 1` stays one convex piece.
 fn convex_cases(store: &mut Store, literal: Term) -> Option<[Term; 2]> {
-    let ((is_upper, sum), (relation, _)) = (upper_bound(store, literal)?, store.comparison(literal)?);
+    let (is_upper, sum) = upper_bound(store, literal)?;
+    let (relation, _) = store.comparison(literal)?;
     let count = store.subterms([literal]).into_iter().filter(|&term| matches!(store.node(term), Node::Ite(..))).count();
     let (choice, factor) = sum.terms.iter().find(|term| store.has(term.0, Has::ITE))?;
     let (is_maximum, sides) = extreme(store, *choice).filter(|_| count <= MOST_EXTREMES)?;

@@ -85,7 +85,10 @@ fn eliminate(simplex: &mut Simplex, budget: &Budget) -> Refutation {
     let form = |var: Var| simplex.variables[var].definition.clone().unwrap_or_else(|| Linear::single(var));
     let mut rest: Vec<Var> =
         (0..count).filter(|&var| simplex.variables[var].bounds.iter().any(Option::is_some)).collect();
-    let (mut is_linked, mut tight, mut loose, mut whys) = (vec![false; count], Vec::new(), Vec::new(), Vec::new());
+    let mut is_linked = vec![false; count];
+    let mut tight = Vec::new();
+    let mut loose = Vec::new();
+    let mut whys = Vec::new();
     is_linked[start] = true;
     loop {
         budget.spend(rest.len())?;

@@ -107,7 +107,8 @@ impl Omega<'_> {
 
     /// Makes coefficients coprime, rounds integer bounds, keeps the tightest of parallel bounds, finds equations.
     fn normalise(&self, constraints: Vec<Constraint>) -> Result<Vec<Constraint>, Origins> {
-        let (mut kept, mut by_form) = (Vec::<Constraint>::new(), IdMap::<Vec<(Var, Rat)>, usize>::default());
+        let mut kept = Vec::<Constraint>::new();
+        let mut by_form = IdMap::<Vec<(Var, Rat)>, usize>::default();
         for mut constraint in constraints {
             if constraint.sum.terms.is_empty() {
                 if constraint.sign.admits(&constraint.sum.constant) {
@@ -144,7 +145,8 @@ impl Omega<'_> {
             let opposite = kept[at].sum.negated();
             let Some(other) = by_form.get(&opposite.terms).map(|&other| &kept[other]) else { continue };
             if other.sum.constant == opposite.constant && [kept[at].sign, other.sign] == [Sign::NotPositive; 2] {
-                (kept[at].sign, kept[at].origins) = (Sign::Zero, union(&kept[at].origins, &other.origins));
+                kept[at].origins = union(&kept[at].origins, &other.origins);
+                kept[at].sign = Sign::Zero;
             }
         }
         Ok(kept)
@@ -183,7 +185,8 @@ impl Omega<'_> {
         let mut tallies = std::collections::BTreeMap::<Var, [(usize, Rat); 2]>::new();
         for (var, factor) in constraints.iter().flat_map(|constraint| &constraint.sum.terms) {
             let (count, largest) = &mut tallies.entry(*var).or_default()[usize::from(factor.is_positive())];
-            (*count, *largest) = (*count + 1, factor.abs().max(largest.clone()));
+            *count += 1;
+            *largest = factor.abs().max(largest.clone());
         }
         let cost = |(var, [lower, upper]): &(Var, [(usize, Rat); 2])| {
             let is_int = (self.is_int)(*var);
@@ -204,7 +207,8 @@ impl Omega<'_> {
         let shadow = |is_dark: bool| {
             let mut shadow: Vec<Constraint> = others.iter().copied().cloned().collect();
             for (lower, upper) in lowers.iter().flat_map(|lower| uppers.iter().map(move |upper| (lower, upper))) {
-                let (a, b) = (-factor(lower), factor(upper));
+                let a = -factor(lower);
+                let b = factor(upper);
                 let room = if is_dark { (&a - Rat::ONE) * (&b - Rat::ONE) } else { Rat::ZERO };
                 let sum = lower.sum.scaled(&b).plus(&a, &upper.sum).shifted(&room);
                 shadow.push(Constraint {
@@ -234,7 +238,8 @@ impl Omega<'_> {
             far.iter().map(|constraint| factor(constraint).abs()).max().expect("an inexact variable has both bounds");
         for bound in near {
             let size = factor(bound).abs();
-            let (mut distance, farthest) = (Rat::ZERO, (&largest * &size - &largest - &size) / &largest);
+            let mut distance = Rat::ZERO;
+            let farthest = (&largest * &size - &largest - &size) / &largest;
             while distance <= farthest {
                 let splinter =
                     Constraint { sum: bound.sum.clone().shifted(&distance), sign: Sign::Zero, origins: Vec::new() };

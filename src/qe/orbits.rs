@@ -14,7 +14,8 @@ const LARGEST_ORBIT: usize = 48;
 impl Axioms {
     /// Installs axioms, each with the sort of its variable. The error is a sort whose terms do not repeat.
     pub fn install(theory: &mut Theory, axioms: &[(Option<SortId>, Term)]) -> Result<(), SortId> {
-        let (spec, mut direct) = (theory.store.spec.clone(), Axioms::none());
+        let spec = theory.store.spec.clone();
+        let mut direct = Axioms::none();
         let store = &mut theory.store;
         for &(over, body) in axioms {
             let members = over.map(|sort| (sort, spec.members(Type::Sort(sort))));
@@ -49,7 +50,8 @@ impl Axioms {
 
     /// The template of a sort: instances on the orbit of its variable, and that the orbit is closed.
     fn close(&mut self, theory: &mut Theory, sort: SortId) -> Result<Option<Term>, Exhausted> {
-        let (mut solver, mut parts) = (Solver::new(theory), Vec::new());
+        let mut solver = Solver::new(theory);
+        let mut parts = Vec::new();
         solver.assert(theory, self.ground);
         // Every solver instantiates the ground terms, so an orbit may end in one of them.
         let mut orbit: Vec<Term> =
@@ -58,8 +60,9 @@ impl Axioms {
             let instance = self.instance(&mut theory.store, term);
             solver.assert(theory, instance);
         }
-        let (mut frontier, mut seen, limit) =
-            (vec![theory.store.bound(Type::Sort(sort))], IdSet::default(), orbit.len() + LARGEST_ORBIT);
+        let mut frontier = vec![theory.store.bound(Type::Sort(sort))];
+        let mut seen = IdSet::default();
+        let limit = orbit.len() + LARGEST_ORBIT;
         seen.insert(frontier[0]);
         while !frontier.is_empty() {
             let term = frontier.remove(0);
@@ -91,11 +94,13 @@ fn is_one_of(store: &mut Store, term: Term, others: &[Term]) -> Term {
 
 /// Whether the axioms leave only finitely many different terms over one element and these unary functions.
 pub fn terms_repeat(theory: &mut Theory, functions: &[SymbolId]) -> Result<bool, Exhausted> {
-    let (spec, mut starts) = (theory.store.spec.clone(), IdSet::default());
+    let spec = theory.store.spec.clone();
+    let mut starts = IdSet::default();
     let argument = |function: SymbolId| spec.symbols[function as usize].arguments[0];
     for start in functions.iter().map(|&function| argument(function)).filter(|&start| starts.insert(start)) {
         let mut solver = Solver::new(theory);
-        let (mut orbit, mut at) = (vec![theory.store.param(start)], 0);
+        let mut orbit = vec![theory.store.param(start)];
+        let mut at = 0;
         while let Some(&term) = orbit.get(at) {
             let ty = theory.store.ty(term);
             for &function in functions.iter().filter(|&&function| argument(function) == ty) {

@@ -154,7 +154,8 @@ impl Projection<'_> {
             let open = sum.part(|key| self.is_eliminated(key));
             let content = open.content();
             for (var, factor) in &open.terms {
-                let ((equation, sides), size) = (tallies.entry(*var).or_default(), factor.abs() / &content);
+                let (equation, sides) = tallies.entry(*var).or_default();
+                let size = factor.abs() / &content;
                 match claim {
                     Claim::Zero => *equation = equation.take().into_iter().chain([size]).min(),
                     Claim::Whole => sides.iter_mut().for_each(|side| *side = factor.denominator().max(side.clone())),
@@ -183,7 +184,8 @@ impl Projection<'_> {
 
     fn split_disequalities(&mut self, mentions: &mut [Constraint]) {
         for constraint in mentions.iter_mut().filter(|constraint| constraint.claim == Claim::NotZero) {
-            (constraint.claim, self.is_whole) = (Claim::Negative, false);
+            constraint.claim = Claim::Negative;
+            self.is_whole = false;
             if self.value(&constraint.sum).is_positive() {
                 constraint.sum = constraint.sum.negated();
             }

@@ -151,11 +151,13 @@ impl Sat {
     pub fn return_to(&mut self, level: usize, theory: &mut impl TheorySolver) {
         let Some(&start) = self.levels.get(level) else { return };
         for lit in self.trail.drain(start..) {
-            (self.values[lit.index()], self.values[(!lit).index()]) = (None, None);
+            self.values[lit.index()] = None;
+            self.values[(!lit).index()] = None;
             self.activity.insert(lit.var());
         }
         self.levels.truncate(level);
-        (self.propagated, self.told) = (self.propagated.min(start), self.told.min(start));
+        self.propagated = self.propagated.min(start);
+        self.told = self.told.min(start);
         theory.return_to(level);
     }
 
@@ -167,7 +169,8 @@ impl Sat {
         budget: &Budget,
     ) -> Result<bool, Exhausted> {
         self.return_to(0, theory);
-        let (mut restarts, mut next_restart) = (1, self.conflicts + 100);
+        let mut restarts = 1;
+        let mut next_restart = self.conflicts + 100;
         while !self.is_refuted {
             budget.spend(2)?;
             if let Some(conflict) = self.propagate(theory, budget)? {
@@ -234,7 +237,8 @@ impl Sat {
 
     /// Moves the watches off a literal that became false, and returns a clause that is now false.
     fn visit_watches(&mut self, false_lit: Lit) -> Option<u32> {
-        let (mut watches, mut failed) = (std::mem::take(&mut self.watches[false_lit.index()]), None);
+        let mut watches = std::mem::take(&mut self.watches[false_lit.index()]);
+        let mut failed = None;
         watches.retain_mut(|watch| {
             if failed.is_some() || self.value(watch.blocker) == Some(true) {
                 return true;
@@ -284,7 +288,9 @@ impl Sat {
         }
         self.conflicts += 1;
         self.activity.decay();
-        let (mut earlier, mut open, mut at) = (Vec::new(), 0, self.trail.len());
+        let mut earlier = Vec::new();
+        let mut open = 0;
+        let mut at = self.trail.len();
         let point = loop {
             budget.note(4 + causes.len());
             for cause in causes {
@@ -327,7 +333,8 @@ impl Sat {
         if self.learnt < 4000 + 500 * self.forgettings {
             return;
         }
-        (self.learnt, self.forgettings) = (0, self.forgettings + 1);
+        self.learnt = 0;
+        self.forgettings += 1;
         let mut loose: Vec<usize> = (0..self.clauses.len()).filter(|&at| self.clauses[at].glue > 2).collect();
         loose.sort_by_key(|&at| (std::cmp::Reverse(self.clauses[at].glue), at));
         for &at in &loose[..loose.len() / 2] {

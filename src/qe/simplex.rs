@@ -81,7 +81,8 @@ pub struct Simplex {
 
 impl Simplex {
     pub fn new_variable(&mut self, is_int: bool) -> Var {
-        let (value, column) = (DeltaRational::default(), Vec::new());
+        let value = DeltaRational::default();
+        let column = Vec::new();
         self.variables.push(Variable { value, is_int, bounds: [None, None], definition: None, row: None, column });
         self.variables.len() - 1
     }
@@ -94,12 +95,15 @@ impl Simplex {
                 None => terms.push((*var, factor.clone())),
             }
         }
-        let (slack, row) = (self.new_variable(is_int), Linear::collect(terms, Rat::ZERO));
+        let slack = self.new_variable(is_int);
+        let row = Linear::collect(terms, Rat::ZERO);
         self.work += row.weight();
         row.keys().for_each(|var| self.variables[var].column.push(slack));
         let value = self.evaluate(&definition);
         let variable = &mut self.variables[slack];
-        (variable.value, variable.row, variable.definition) = (value, Some(row), Some(definition));
+        variable.value = value;
+        variable.row = Some(row);
+        variable.definition = Some(definition);
         slack
     }
 

@@ -92,7 +92,8 @@ impl Solver {
         let mut sat = Sat::default();
         let truth = sat.new_variable();
         sat.add_clause(vec![truth]);
-        let (congruence, simplex) = (Congruence::new(), Simplex::default());
+        let congruence = Congruence::new();
+        let simplex = Simplex::default();
         let mut solver = Solver {
             sat,
             theories: Theories { congruence, simplex, upper_bounds: Vec::new(), checkpoints: Vec::new() },
@@ -156,9 +157,12 @@ impl Solver {
             return Ok(None);
         }
         theory.budget.note(4 * self.unknowns.len() + self.theories.simplex.variables.len());
-        let (store, delta, mut model) = (&theory.store, self.theories.simplex.small_delta(), Model::default());
+        let store = &theory.store;
+        let delta = self.theories.simplex.small_delta();
+        let mut model = Model::default();
         let element = |term: &Term| {
-            let (closure, node) = (&self.theories.congruence, self.nodes[term]);
+            let closure = &self.theories.congruence;
+            let node = self.nodes[term];
             let anonymous = || Constant::Element(Constant::ANONYMOUS + closure.root(node) as u32);
             closure.constant(node).map_or_else(anonymous, |constant| self.names[&constant].clone())
         };
@@ -180,7 +184,8 @@ impl Solver {
     }
 
     fn ackermann_lemmas(&self, store: &mut Store) -> Vec<Term> {
-        let (mut first_of_class, mut lemmas) = (IdMap::default(), Vec::new());
+        let mut first_of_class = IdMap::default();
+        let mut lemmas = Vec::new();
         let value = |term: Term| &self.theories.simplex.variables[self.numbers[&term]].value;
         for &term in &self.unknowns {
             if !store.ty(term).is_numeric() || !matches!(store.node(term), Node::Apply(..)) {
@@ -328,7 +333,8 @@ impl Solver {
     }
 
     fn restrict_to_members(&mut self, theory: &mut Theory, term: Term) {
-        let (spec, store) = (theory.store.spec.clone(), &mut theory.store);
+        let spec = theory.store.spec.clone();
+        let store = &mut theory.store;
         let ty = store.ty(term);
         let members: Vec<Term> = spec.members(ty).iter().map(|&member| store.element(member, ty)).collect();
         let cases: Vec<Term> = members.into_iter().map(|member| store.equal(term, member)).collect();
@@ -383,7 +389,8 @@ impl Solver {
         if let Some(&known) = self.numbers.get(&term) {
             return known;
         }
-        let (node, is_int) = (theory.store.node(term).clone(), theory.store.is_int(term));
+        let node = theory.store.node(term).clone();
+        let is_int = theory.store.is_int(term);
         if let Node::Sum(sum) = node {
             let terms = sum.terms.into_iter().map(|(key, factor)| (self.number(theory, key), factor)).collect();
             // Encoding a key states its definition, which may be about this very sum.
@@ -396,7 +403,8 @@ impl Solver {
             Node::Ite(condition, yes, no) => self.define_choice(theory, term, [condition, yes, no]),
             Node::Floor(inside) if !theory.store.linear(inside).constant.is_zero() => {
                 // Floors that differ in a constant share one integer, so that remainders meet as plain bounds.
-                let (inside, store) = (theory.store.linear(inside), &mut theory.store);
+                let inside = theory.store.linear(inside);
+                let store = &mut theory.store;
                 let base = store.floor(&inside.part(|_| true));
                 let carries = store.compare(Relation::AtLeast, &inside.minus(&base).shifted(&Rat::MINUS_ONE));
                 let [above, base] = [base.clone().shifted(&Rat::ONE), base].map(|sum| store.sum(sum));
@@ -405,7 +413,8 @@ impl Solver {
             Node::Floor(inside) => {
                 // Not through the store, which would see that these bounds hold and return `true`.
                 let rest = theory.store.linear(inside).minus(&Linear::single(term));
-                let (scale, is_whole) = (rest.content().recip(), rest.keys().all(|key| theory.store.is_int(key)));
+                let scale = rest.content().recip();
+                let is_whole = rest.keys().all(|key| theory.store.is_int(key));
                 let form = theory.store.sum(rest.part(|_| true).scaled(&scale));
                 for (bound, is_reached) in [(Rat::ZERO, true), (Rat::ONE, false)] {
                     let bound = (bound - &rest.constant) * &scale;

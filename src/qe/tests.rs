@@ -24,14 +24,16 @@ struct Sample {
 
 fn sample(choices: &Choices) -> Option<Sample> {
     let mut generator = Generator::new(&choices.0);
-    let (family, parts) = (generator.family, 1 + generator.below(4));
+    let family = generator.family;
+    let parts = 1 + generator.below(4);
     let text = (0..parts).map(|_| generator.first_order(2, Reach::OneBack)).collect::<Vec<_>>().join(" & ");
     let mut reference = Reference::new(&format!("{} property p: {text}", family.declarations));
     generator.facts().into_iter().for_each(|(name, arguments, value)| reference.add_fact(name, &arguments, value));
-    let (mut store, spec) = (Store::new(Arc::new(reference.spec.clone())), &reference.spec);
+    let mut store = Store::new(Arc::new(reference.spec.clone()));
+    let spec = &reference.spec;
     let mut lower = |body| Lowering::default().formula(&mut store, body, 0);
-    let (formula, axioms): (_, Vec<_>) =
-        (lower(spec.properties[0].body), spec.axioms.iter().map(|axiom| (axiom.over, lower(axiom.body))).collect());
+    let formula = lower(spec.properties[0].body);
+    let axioms: Vec<_> = spec.axioms.iter().map(|axiom| (axiom.over, lower(axiom.body))).collect();
     let formula = store.at_age(formula, 1);
     let mut theory = Theory { store, axioms: Axioms::none(), budget: Budget::new(200_000_000) };
     Axioms::install(&mut theory, &axioms).unwrap();
@@ -56,7 +58,8 @@ impl Sample {
 
     /// Reads the model as two events and a database, and asks the direct semantics.
     fn is_satisfied_by(&mut self, model: &mut Model) -> bool {
-        let (store, spec) = (&mut self.theory.store, &self.reference.spec);
+        let store = &mut self.theory.store;
+        let spec = &self.reference.spec;
         let events = [1, 0].map(|back| {
             let terms: Vec<Term> = (0..spec.variables.len() as u32).map(|var| store.var(var, back)).collect();
             terms.into_iter().map(|term| model.value(store, term)).collect::<Event>()
@@ -83,7 +86,8 @@ impl Sample {
     }
 
     fn whole_cover(&mut self) -> Result<Term, Exhausted> {
-        let (theory, mut cubes) = (&mut self.theory, Vec::new());
+        let theory = &mut self.theory;
+        let mut cubes = Vec::new();
         let mut solver = Solver::new(theory);
         solver.assert(theory, self.formula);
         while let Some(mut model) = solver.model_of(theory, &[])? {
@@ -99,16 +103,20 @@ impl Sample {
 
     /// Says to the solver what the first event and the database are, and that their names are all the known elements.
     fn point(&mut self, first: &Event) -> Vec<Term> {
-        let (store, spec, mut equations) = (&mut self.theory.store, &self.reference.spec, Vec::new());
+        let store = &mut self.theory.store;
+        let spec = &self.reference.spec;
+        let mut equations = Vec::new();
         for (var, value) in first.iter().enumerate() {
-            let (term, value) = (store.var(var as u32, 1), value.to_term(store, spec.variables[var].ty));
+            let term = store.var(var as u32, 1);
+            let value = value.to_term(store, spec.variables[var].ty);
             equations.push(store.equal(term, value));
         }
         for ((symbol, arguments), value) in &self.reference.facts {
             let signature = &spec.symbols[*symbol as usize];
             let arguments =
                 arguments.iter().zip(&signature.arguments).map(|(argument, &ty)| argument.to_term(store, ty)).collect();
-            let (term, value) = (store.apply(*symbol, arguments), value.to_term(store, signature.result));
+            let term = store.apply(*symbol, arguments);
+            let value = value.to_term(store, signature.result);
             equations.push(store.equal(term, value));
         }
         equations

@@ -137,7 +137,8 @@ impl Builder {
 
     /// `Y formula`, as a term.
     pub fn held_before(&mut self, formula: ExprId) -> ExprId {
-        let (formula, no) = (self.total(formula), self.truth(false));
+        let formula = self.total(formula);
+        let no = self.truth(false);
         self.before(formula, no)
     }
 
@@ -179,7 +180,9 @@ impl Builder {
         let var = self.spec.variables.len() as VarId;
         let name = self.names.take(stem, &self.spec.variables);
         let line = self.spec.variables.first().map_or(1, |first| first.line);
-        let (column, origin, reading) = (name.clone(), Origin::Let(0), Reading::Plain);
+        let column = name.clone();
+        let origin = Origin::Let(0);
+        let reading = Reading::Plain;
         self.spec.variables.push(Variable {
             name,
             ty,
@@ -197,8 +200,9 @@ impl Builder {
 
     /// The operands of a conjunction, or with `is_conjunction` false of a disjunction, each with its sign.
     pub fn operands(&self, formula: ExprId, is_positive: bool, is_conjunction: bool) -> Vec<(ExprId, bool)> {
-        let (mut pending, mut found, mut seen) =
-            (vec![(formula, is_positive)], Vec::new(), crate::logic::IdSet::default());
+        let mut pending = vec![(formula, is_positive)];
+        let mut found = Vec::new();
+        let mut seen = crate::logic::IdSet::default();
         while let Some((formula, is_positive)) = pending.pop() {
             let expr = self.spec.expr(formula);
             match expr.op {

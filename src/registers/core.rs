@@ -20,7 +20,8 @@ impl Builder {
         } else if let Some(&known) = self.cores.get(&formula) {
             return known;
         }
-        let (op, mut args) = (self.op(formula).clone(), self.args(formula));
+        let op = self.op(formula).clone();
+        let mut args = self.args(formula);
         let core = match op {
             Op::With(ref names) => {
                 args = args
@@ -65,7 +66,8 @@ impl Builder {
     /// One operator on operands that are in core form.
     fn core_operator(&mut self, op: Op, args: Vec<ExprId>, ty: Type) -> ExprId {
         let (Some(&first), Some(&last)) = (args.first(), args.last()) else { return self.add(op, args, ty) };
-        let (is_past, yes) = (op.is_past(), self.truth(true));
+        let is_past = op.is_past();
+        let yes = self.truth(true);
         let until = |builder: &mut Builder, left: ExprId, right: ExprId| {
             let all = Box::new(Interval::ALL);
             let core =
@@ -129,7 +131,9 @@ impl Builder {
 
     /// The first future formula inside a term, as it reads where the term does, and the term with it true and false.
     fn split(&mut self, term: ExprId) -> Option<(ExprId, [ExprId; 2])> {
-        let (op, args, ty) = (self.op(term).clone(), self.args(term), self.ty(term));
+        let op = self.op(term).clone();
+        let args = self.args(term);
+        let ty = self.ty(term);
         let at = args.iter().position(|&arg| self.spec.expr(arg).uses.future)?;
         let (mut condition, cases) = match self.op(args[at]).is_formula() || op == Op::If && at == 0 {
             true => (args[at], [self.truth(true), self.truth(false)]),

@@ -27,7 +27,9 @@ impl Rewriter<'_> {
         if !interval.is_all() && !self.is_small(interval) {
             return None;
         }
-        let (left, right, builder) = (self.anywhere(left)?, self.anywhere(right)?, &mut *self.builder);
+        let left = self.anywhere(left)?;
+        let right = self.anywhere(right)?;
+        let builder = &mut *self.builder;
         let mut formula = if interval.high.is_some() { right } else { builder.formula(Op::Until, [left, right]) };
         for distance in (0..interval.extent().to_i64()?).rev() {
             let parts = [left, builder.next(formula)];
@@ -96,7 +98,8 @@ impl Rewriter<'_> {
 
     /// A one-sided bound that is too large to spell out, with no future inside it.
     fn as_demand(&mut self, formula: ExprId, is_positive: bool) -> Option<Demand> {
-        let (expr, counts_events) = (self.builder.spec.expr(formula), self.builder.spec.clock.is_none());
+        let expr = self.builder.spec.expr(formula);
+        let counts_events = self.builder.spec.clock.is_none();
         match &expr.op {
             Op::UntilWithin(interval) if !interval.is_all() && !self.is_small(interval) => {
                 let operands = [expr.args[0], expr.args[1]];
@@ -130,7 +133,8 @@ impl Rewriter<'_> {
         };
         let (first, mut rest) =
             if is_positive_until { (beside.to_vec(), vec![(formula, true)]) } else { split(formula, !is_positive) };
-        let (mut goal, mut length) = (None, 0);
+        let mut goal = None;
+        let mut length = 0;
         while let [(next, true)] = rest[..]
             && is_next(next)
         {
@@ -138,7 +142,8 @@ impl Rewriter<'_> {
             if *goal.get_or_insert_with(|| present.clone()) != present {
                 return None;
             }
-            (rest, length) = (later, length + 1);
+            rest = later;
+            length += 1;
         }
         let starts_here = |goal: &Vec<_>| {
             goal.iter().all(|part| first.contains(part)) && (is_positive_until || first.len() == goal.len())
@@ -146,15 +151,16 @@ impl Rewriter<'_> {
         let goal = goal.filter(|goal| rest.is_empty() && length > SMALL_BOUND && starts_here(goal))?;
         let goal: Vec<ExprId> =
             goal.into_iter().map(|(part, is_positive)| self.builder.with_sign(part, is_positive)).collect();
-        let (operands, interval) =
-            ([self.builder.truth(true), self.builder.or(goal)], Interval::closed(Rat::ZERO, Some(Rat::int(length))));
+        let operands = [self.builder.truth(true), self.builder.or(goal)];
+        let interval = Interval::closed(Rat::ZERO, Some(Rat::int(length)));
         Some(Demand { operands, interval, is_positive: is_positive_until, counts_events: true })
     }
 
     /// What holds at every event exactly if each `request` gets its demand.
     fn timed_rule(&mut self, request: ExprId, demand: &Demand) -> Option<ExprId> {
         let (left, right) = (self.first_order(demand.operands[0])?, self.first_order(demand.operands[1])?);
-        let (interval, yes) = (&demand.interval, self.builder.truth(true));
+        let interval = &demand.interval;
+        let yes = self.builder.truth(true);
         if !demand.is_positive {
             // A request forbids `right` for as long as `left` has held since.
             let mut goes_on = yes;

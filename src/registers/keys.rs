@@ -23,7 +23,8 @@ impl Builder {
             }
         }
         // For each term that is the same at every event, whether it reads a frozen name.
-        let (mut constant, mut keys) = (IdMap::<ExprId, bool>::default(), std::collections::BTreeSet::new());
+        let mut constant = IdMap::<ExprId, bool>::default();
+        let mut keys = std::collections::BTreeSet::new();
         for &id in &inside {
             let expr = self.spec.expr(id);
             match &expr.op {
@@ -42,9 +43,11 @@ impl Builder {
         if keys.is_empty() {
             return operator;
         }
-        let (mut images, mut names) = (IdMap::<ExprId, ExprId>::default(), Vec::new());
+        let mut images = IdMap::<ExprId, ExprId>::default();
+        let mut names = Vec::new();
         for id in inside {
-            let (op, ty) = (self.op(id).clone(), self.ty(id));
+            let op = self.op(id).clone();
+            let ty = self.ty(id);
             let image = if keys.contains(&id) {
                 names.push(self.spec.frozen.len() as FrozenId);
                 self.spec.frozen.push(Frozen { name: String::new(), ty, is_timestamp: false });

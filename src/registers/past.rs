@@ -101,19 +101,22 @@ impl Rewriter<'_> {
         let (term, mut condition, default) =
             (self.first_order(args[0])?, self.first_order(args[1])?, self.first_order(args[2])?);
         condition = self.builder.total(condition);
-        let (yes, zero) = (self.builder.truth(true), self.builder.number(Rat::ZERO));
+        let yes = self.builder.truth(true);
+        let zero = self.builder.number(Rat::ZERO);
         if matches!(kind, Aggregate::Count | Aggregate::Sum) {
             return Some(self.builder.register(
                 if kind == Aggregate::Count { "counted" } else { "total" },
                 ty,
                 |builder, total| {
-                    let (kept, more) = (builder.before(total, zero), builder.choose(condition, term, zero));
+                    let kept = builder.before(total, zero);
+                    let more = builder.choose(condition, term, zero);
                     builder.arithmetic(Op::Add, kept, more)
                 },
             ));
         }
         let seen = self.held_since(yes, condition);
-        let (seen_before, unset) = (self.builder.held_before(seen), if ty.is_numeric() { zero } else { default });
+        let seen_before = self.builder.held_before(seen);
+        let unset = if ty.is_numeric() { zero } else { default };
         let name = [(Aggregate::Lowest, "least"), (Aggregate::Highest, "greatest")]
             .into_iter()
             .find(|(other, _)| *other == kind);
@@ -129,7 +132,8 @@ impl Rewriter<'_> {
         });
         let mut is_found = seen;
         if kind == Aggregate::Previous {
-            (value, is_found) = (self.builder.before(value, unset), seen_before);
+            value = self.builder.before(value, unset);
+            is_found = seen_before;
         }
         if !interval.is_all() {
             let elapsed = if kind == Aggregate::Previous {
@@ -145,7 +149,8 @@ impl Rewriter<'_> {
 
     /// The distance from the last event before this one at which `reset` held.
     fn timer_from_before(&mut self, reset: ExprId) -> ExprId {
-        let (elapsed, builder) = (self.timer("latest", reset, false), &mut *self.builder);
+        let elapsed = self.timer("latest", reset, false);
+        let builder = &mut *self.builder;
         let step = match builder.spec.clock {
             Some(clock) => {
                 let now = builder.var(clock.var);

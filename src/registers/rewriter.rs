@@ -81,7 +81,8 @@ impl<'a> Rewriter<'a> {
 
     /// A formula, or its negation, that is read at the first event only. There a value can be frozen for good.
     fn at_first_event(&mut self, formula: ExprId, is_positive: bool) -> Option<ExprId> {
-        let (op, args) = (self.builder.op(formula).clone(), self.builder.args(formula));
+        let op = self.builder.op(formula).clone();
+        let args = self.builder.args(formula);
         if let Some(body) = self.builder.as_always(formula, false) {
             return self.always(body).map(|always| self.builder.with_sign(always, !is_positive));
         }
@@ -96,7 +97,8 @@ impl<'a> Rewriter<'a> {
             Op::With(names) => {
                 let mut values = Vec::new();
                 for (&name, &term) in names.iter().zip(&args) {
-                    let (term, frozen) = (self.first_order(term)?, self.builder.spec.frozen[name as usize].clone());
+                    let term = self.first_order(term)?;
+                    let frozen = self.builder.spec.frozen[name as usize].clone();
                     values.push(
                         self.builder.register(&frozen.name, frozen.ty, |builder, kept| builder.before(kept, term)),
                     );
@@ -146,7 +148,9 @@ impl<'a> Rewriter<'a> {
     }
 
     fn rewrite_operator(&mut self, id: ExprId, is_first_order: bool) -> Option<ExprId> {
-        let (op, args, ty) = (self.builder.op(id).clone(), self.builder.args(id), self.builder.ty(id));
+        let op = self.builder.op(id).clone();
+        let args = self.builder.args(id);
+        let ty = self.builder.ty(id);
         match &op {
             Op::Frozen(name) => self.frozen.get(name).copied(),
             Op::SinceWithin(_) | Op::Aggregate(..) if self.known_past.is_some() => self.known_past?.get(&id).copied(),
@@ -166,7 +170,8 @@ impl<'a> Rewriter<'a> {
 
     /// A `with` whose names are read only at its own event is its body with the terms put in.
     fn substituted(&mut self, names: &[FrozenId], args: &[ExprId], is_first_order: bool) -> Option<ExprId> {
-        let (spec, body) = (&self.builder.spec, args[names.len()]);
+        let spec = &self.builder.spec;
+        let body = args[names.len()];
         let moves = |&id: &ExprId| spec.expr(id).op.reads_other_events();
         let elsewhere = spec.reachable(spec.reachable([body]).into_iter().filter(moves));
         if elsewhere.into_iter().any(|id| matches!(spec.expr(id).op, Op::Frozen(name) if names.contains(&name))) {

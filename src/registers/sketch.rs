@@ -51,7 +51,9 @@ impl Sketcher {
     }
 
     fn sketch(&mut self, id: ExprId, is_at_start: bool) -> ExprId {
-        let (op, args, ty) = (self.builder.op(id).clone(), self.builder.args(id), self.builder.ty(id));
+        let op = self.builder.op(id).clone();
+        let args = self.builder.args(id);
+        let ty = self.builder.ty(id);
         if !self.builder.spec.expr(id).uses.memory {
             return id;
         } else if let Some(&known) = self.done.get(&(id, is_at_start)) {

@@ -113,15 +113,17 @@ impl Review {
     /// The events of a case. There are none if there is no such case.
     pub fn timeline(&self, case: usize) -> impl Iterator<Item = Moment> {
         self.traces.get(case).into_iter().flat_map(move |trace| {
-            let (mut changes, mut verdicts) =
-                (trace.changes.iter().peekable(), Vec::from_iter(trace.verdicts.iter().map(|last| last.verdict)));
+            let mut changes = trace.changes.iter().peekable();
+            let mut verdicts = Vec::from_iter(trace.verdicts.iter().map(|last| last.verdict));
             let has_now = trace.changes.last().is_some_and(|(_, change)| change.now.is_some());
             (0..trace.events.len() + usize::from(has_now)).map(move |at| {
-                let (label, mut now) = (trace.labels.get(at), None);
+                let label = trace.labels.get(at);
+                let mut now = None;
                 while let Some((property, change)) =
                     changes.next_if(|(_, change)| change.since + usize::from(change.now.is_some()) == at + 1)
                 {
-                    (verdicts[*property], now) = (change.verdict, change.now.as_deref().cloned());
+                    verdicts[*property] = change.verdict;
+                    now = change.now.as_deref().cloned();
                 }
                 Moment {
                     event: label.map(|_| at as u64 + 1),

@@ -54,7 +54,8 @@ impl Review {
     /// which the verdict changes or another violation of the rule starts or ends.
     fn events_to_show(&self, topic: Topic, landmarks: &Landmarks) -> BTreeSet<u64> {
         let (case, property) = self.parties(topic);
-        let (trace, place) = (&self.traces[case], self.places[property]);
+        let trace = &self.traces[case];
+        let place = self.places[property];
         let length = trace.events.len() as u64;
         if trace.events.len() <= MOST_EVENTS {
             return (1..=length).collect();
@@ -134,7 +135,8 @@ impl Review {
     /// A row has an `event` with its `cells`, `verdict` and `note`, or says what a `gap` leaves out.
     pub(super) fn timeline_table(&self, topic: Topic, explanation: &Explanation, variables: &[usize]) -> Value {
         let (case, property) = self.parties(topic);
-        let (trace, place) = (&self.traces[case], self.places[property]);
+        let trace = &self.traces[case];
+        let place = self.places[property];
         let landmarks = self.landmarks(topic, explanation);
         let events = self.events_to_show(topic, &landmarks);
         let columns = self.columns(trace, &events, variables);

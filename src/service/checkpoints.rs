@@ -89,15 +89,17 @@ impl Checkpoints {
         self.is_urgent = false;
         let is_whole = self.whole_bytes.is_none_or(|whole| self.bytes > 3 * whole + SMALL_BYTES);
         if is_whole {
-            (self.bytes, self.whole_bytes) = (0, None);
+            self.bytes = 0;
+            self.whole_bytes = None;
             self.writer.start_anew();
         }
         let frames: Vec<Frame> =
             state.generations.iter_mut().flat_map(|generation| generation.begin_checkpoint(is_whole)).collect();
         frames.into_iter().for_each(|frame| self.append(frame));
         self.append(Frame::new(Kind::HeldRows, 0, state.held.encode(is_whole)));
-        (self.phase, self.last_begun, self.has_news) =
-            (Phase::Encoding(Frame::new(Kind::Commit, 0, state.encode_ledger())), Instant::now(), false);
+        self.phase = Phase::Encoding(Frame::new(Kind::Commit, 0, state.encode_ledger()));
+        self.last_begun = Instant::now();
+        self.has_news = false;
     }
 
     /// Does a slice of the work that is left. Events have been waiting since `start`.
@@ -105,7 +107,8 @@ impl Checkpoints {
         if self.is_encoding() {
             self.encode_while(state, || start.elapsed() < SLICE);
             let pause = start.elapsed();
-            (self.costs.total, self.costs.longest) = (self.costs.total + pause, self.costs.longest.max(pause));
+            self.costs.total += pause;
+            self.costs.longest = self.costs.longest.max(pause);
         }
         self.note_commit(false)
     }
@@ -140,8 +143,9 @@ impl Checkpoints {
 
     fn note_commit(&mut self, waits: bool) -> Result<()> {
         if matches!(self.phase, Phase::Writing) && self.writer.has_committed(waits)? {
-            (self.phase, self.costs.count, self.costs.last_commit) =
-                (Phase::Resting, self.costs.count + 1, Some(SystemTime::now()));
+            self.phase = Phase::Resting;
+            self.costs.count += 1;
+            self.costs.last_commit = Some(SystemTime::now());
         }
         Ok(())
     }

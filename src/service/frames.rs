@@ -50,7 +50,8 @@ impl Frame {
 /// The first frame, and what follows it. `None` if it is cut short or damaged.
 fn split_frame(bytes: &[u8]) -> Option<(Frame<Decoder<'_>>, &[u8])> {
     let (length, rest) = bytes.split_first_chunk()?;
-    let ((&kind, rest), length) = (rest.split_first()?, usize::try_from(u64::from_le_bytes(*length)).ok()?);
+    let (&kind, rest) = rest.split_first()?;
+    let length = usize::try_from(u64::from_le_bytes(*length)).ok()?;
     let (generation, rest) = rest.split_first_chunk()?;
     let (content, after) = rest.split_at_checked(length)?;
     let (sum, rest) = after.split_first_chunk()?;
@@ -81,7 +82,8 @@ impl<'a> Journal<'a> {
         if !JOURNAL_VERSIONS.contains(&version) {
             return Ok(None);
         }
-        let (mut frames, mut committed) = (Vec::new(), None);
+        let mut frames = Vec::new();
+        let mut committed = None;
         while let Some((frame, after)) = split_frame(rest) {
             if frame.kind == Kind::Commit {
                 committed = Some((frames.len(), frame.content, after.len()));

@@ -34,7 +34,8 @@ impl Generation {
 
     /// From now on, changes are noted for checkpoints.
     pub fn track_changes(&mut self) {
-        let (mut rules, engine) = (Encoder::default(), self.engine());
+        let mut rules = Encoder::default();
+        let engine = self.engine();
         rules.number(fingerprint(engine.monitor.source()).unwrap_or(0));
         rules.bytes(engine.monitor.as_bytes());
         write_outline(&mut rules, engine);

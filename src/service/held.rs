@@ -78,12 +78,14 @@ impl HeldRows {
         let mut input = Decoder(&bytes);
         batch.clear();
         let line = input.count()?;
-        (batch.has_cases, batch.points) = (input.flag()?, *POINTS.get(input.count()? as usize).ok_or_else(damaged)?);
+        batch.has_cases = input.flag()?;
+        batch.points = *POINTS.get(input.count()? as usize).ok_or_else(damaged)?;
         // Traces are interleaved now, so the start of one is not the end of another.
         let trace = TraceMark { is_start: false, is_unnamed: input.flag()?, namesakes: input.count()? as u32 };
         Some(input.bytes()?).filter(|text| !text.is_empty()).into_iter().for_each(|text| batch.keep_text(0, text));
         while !input.0.is_empty() {
-            let (place, cell) = (input.count()? as usize, input.bytes()?);
+            let place = input.count()? as usize;
+            let cell = input.bytes()?;
             self.places
                 .iter()
                 .position(|&other| other == place)
@@ -96,7 +98,8 @@ impl HeldRows {
 
     /// All rows, or those that have come since the last call.
     pub fn encode(&mut self, is_whole: bool) -> Vec<u8> {
-        let (mut out, saved) = (Encoder::default(), std::mem::replace(&mut self.saved_arrivals, self.arrivals));
+        let mut out = Encoder::default();
+        let saved = std::mem::replace(&mut self.saved_arrivals, self.arrivals);
         for ((time, arrival), row) in self.rows.iter().filter(|((_, arrival), _)| is_whole || *arrival >= saved) {
             out.fraction(time);
             out.number(*arrival);
@@ -108,7 +111,8 @@ impl HeldRows {
     /// `last_released` must be set.
     pub fn restore(&mut self, mut input: Decoder) -> Result<()> {
         while !input.0.is_empty() {
-            let (turn, row) = ((input.fraction()?, input.count()?), input.bytes()?);
+            let turn = (input.fraction()?, input.count()?);
+            let row = input.bytes()?;
             if self.last_released.as_ref().is_none_or(|last| turn > *last) {
                 self.rows.insert(turn, row.into());
             }

@@ -265,8 +265,11 @@ impl KnownFiles {
             if titles.titles.is_empty() { Err(damaged()) } else { Ok(titles) }
         };
         let file = |input: &mut Decoder| {
-            let (length, checksum, rows, evidence, earlier_cases) =
-                (input.count()?, input.number()? as u32, input.count()?, input.number()?, input.count()?);
+            let length = input.count()?;
+            let checksum = input.number()? as u32;
+            let rows = input.count()?;
+            let evidence = input.number()?;
+            let earlier_cases = input.count()?;
             Ok(KnownFile {
                 prefix: Prefix { length, checksum, is_whole_file: input.flag()? },
                 is_finished: input.flag()?,

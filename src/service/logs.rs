@@ -14,14 +14,15 @@ use crate::session::run::{Intake, Request, read_log};
 impl Operator<'_> {
     /// Gives every generation its way into a log, through one list of columns.
     pub fn prepare_log(&mut self, log: &Log) -> Result<Request> {
-        let (mut request, name) = (None::<Request>, log.name());
+        let mut request = None::<Request>;
+        let name = log.name();
         for generation in self.state.generations.iter_mut().rev() {
             let (earlier, warnings) = request.map(|request| (request.columns, request.warnings)).unzip();
             let (mut intake, mut wider) = generation
                 .session
                 .with_reporter(self.sink, |engine, reporter| Intake::new(engine, log, earlier, reporter.interest()))?;
-            (intake.feed.keeps_traces_open, intake.feed.skips_bad_rows) =
-                (intake.feed.keeps_traces_open || self.options.state.is_some(), self.options.skips_bad_rows);
+            intake.feed.keeps_traces_open = intake.feed.keeps_traces_open || self.options.state.is_some();
+            intake.feed.skips_bad_rows = self.options.skips_bad_rows;
             // What the old rules make of the options is of no concern any more.
             wider.warnings = warnings.unwrap_or(wider.warnings);
             (generation.intake, request) = (Some(intake), Some(wider));
@@ -32,7 +33,8 @@ impl Operator<'_> {
         held_facts.for_each(|title| _ = request.columns.add(title, Need::Optional));
         for generation in 0..self.state.generations.len() {
             self.work(generation, |parts| {
-                let (feed, schema) = (&mut parts.intake.feed, parts.engine.database.schema);
+                let feed = &mut parts.intake.feed;
+                let schema = parts.engine.database.schema;
                 let lacking = &request.columns.list[feed.roles.len()..];
                 lacking.iter().try_for_each(|column| {
                     Role::of_facts(schema, &column.name, &column.name).map(|role| feed.add_role(role))
@@ -76,8 +78,9 @@ impl Operator<'_> {
                 feed.cells.set_evidence(file.evidence);
                 feed.earlier_cases = file.earlier_cases as i64;
             }
-            (log.care.counts_prefix, log.care.titles, self.reading.rows_to_skip) =
-                (true, file.inherited_titles.clone(), file.rows);
+            log.care.counts_prefix = true;
+            log.care.titles = file.inherited_titles.clone();
+            self.reading.rows_to_skip = file.rows;
         }
         // An earlier run may have skipped bad rows that this one would stop at.
         log.care.keeps_bad_rows = self.options.skips_bad_rows || self.reading.rows_to_skip > 0;

@@ -35,7 +35,8 @@ pub struct MetricsFile {
 impl MetricsFile {
     /// A file that cannot be written now is an error. Later that only lets its time stamp grow old.
     pub fn start(path: &Path, is_resumed: bool) -> Result<MetricsFile> {
-        let (target, suffix) = (path.to_path_buf(), format!(".{}.tmp", std::process::id()));
+        let target = path.to_path_buf();
+        let suffix = format!(".{}.tmp", std::process::id());
         let write = move |text: String| match is_stream(&target) {
             true => open_stream(&target).and_then(|mut out| out.write_all(text.as_bytes())),
             false => Replacement::create(&target, &suffix)
@@ -111,9 +112,9 @@ fn seconds(moment: SystemTime) -> f64 {
 }
 
 pub fn metrics_text(state: &State, counters: [u64; 3], costs: Option<&Costs>, lag: Lag) -> String {
-    let (mut page, now, engines) = (Page::default(), seconds(SystemTime::now()), || {
-        state.generations.iter().map(|generation| generation.engine())
-    });
+    let mut page = Page::default();
+    let now = seconds(SystemTime::now());
+    let engines = || state.generations.iter().map(|generation| generation.engine());
     page.add("alive_timestamp_seconds", "When this was written.", now);
     for ((name, help), count) in LASTING_COUNTERS.into_iter().zip(counters) {
         page.add(name, help, count);

@@ -87,8 +87,10 @@ pub struct Parts<'a, 'm, 'r> {
 
 impl Operator<'_> {
     pub fn work<T>(&mut self, generation: usize, work: impl FnOnce(Parts) -> T) -> T {
-        let (generation, timing) = (&mut self.state.generations[generation], &self.timing);
-        let (intake, timers) = (generation.intake.as_mut().expect("a log has been prepared"), &mut generation.timers);
+        let generation = &mut self.state.generations[generation];
+        let timing = &self.timing;
+        let intake = generation.intake.as_mut().expect("a log has been prepared");
+        let timers = &mut generation.timers;
         generation
             .session
             .with_reporter(self.sink, |engine, reporter| work(Parts { engine, intake, timers, reporter, timing }))
@@ -119,7 +121,8 @@ impl Operator<'_> {
         let has_others = self.state.generations.len() > 1;
         let (taken, facts) = self.work(generation, |Parts { engine, intake, reporter, .. }| {
             let count = |engine: &Engine| engine.database.news.as_ref().map_or(0, |news| news.facts.len());
-            let (old_facts, skipped) = (count(engine), intake.feed.skipped.len());
+            let old_facts = count(engine);
+            let skipped = intake.feed.skipped.len();
             intake.feed.cells.set_points(batch.points);
             let taken =
                 intake.feed.take_row(engine, batch, row, reporter).map(|()| intake.feed.skipped.len() == skipped);
@@ -157,9 +160,10 @@ impl Operator<'_> {
             self.state.ledger.rows_taken += std::mem::take(&mut feed.events) - feed.skipped.len() as u64;
             skipped.append(&mut feed.skipped);
         }
-        let (ledger, mut lines) = (&mut self.state.ledger, String::new());
-        (ledger.rows_skipped, ledger.skipped_in_run) =
-            (ledger.rows_skipped + skipped.len() as u64, ledger.skipped_in_run + skipped.len() as u64);
+        let ledger = &mut self.state.ledger;
+        let mut lines = String::new();
+        ledger.rows_skipped += skipped.len() as u64;
+        ledger.skipped_in_run += skipped.len() as u64;
         for SkippedRow { line, reason, text } in &skipped {
             self.sink
                 .skipped(&Skipped { log: &self.reading.name, line: *line, reason, row: text })
@@ -173,7 +177,8 @@ impl Operator<'_> {
     }
 
     pub fn warn_of_skipped_rows(&mut self) -> Result<()> {
-        let (count, first) = (self.state.ledger.skipped_in_run, self.first_skipped.take());
+        let count = self.state.ledger.skipped_in_run;
+        let first = self.first_skipped.take();
         let rows = if count == 1 { "1 bad row was".into() } else { format!("{count} bad rows were") };
         let example = first.map_or(String::new(), |first| {
             format!("{} line {}: {}", if count == 1 { ", at" } else { ", such as" }, first.line, first.reason)
@@ -184,14 +189,17 @@ impl Operator<'_> {
 
     /// Brings the ledger's entry for the file at hand up to date.
     pub fn note_place(&mut self, is_finished: bool) {
-        let (reading, feed) = (&mut self.reading, self.state.current().intake.as_ref().map(|intake| &intake.feed));
+        let reading = &mut self.reading;
+        let feed = self.state.current().intake.as_ref().map(|intake| &intake.feed);
         // A file without rows says too little to be known by: all others may start with the same header.
         let (Some(file), Some(prefix), Some(feed), 0, 1..) =
             (&mut reading.file, reading.prefix, feed, reading.rows_to_skip, reading.rows)
         else {
             return;
         };
-        (file.rows, file.is_finished, file.evidence) = (reading.rows, is_finished, feed.cells.evidence());
+        file.rows = reading.rows;
+        file.is_finished = is_finished;
+        file.evidence = feed.cells.evidence();
         file.prefix = if prefix.length >= file.prefix.length { prefix } else { file.prefix };
         // Until a checkpoint knows the file, nothing would show after a crash that it has been deleted or truncated.
         if let Some(checkpoints) = self.checkpoints.as_mut().filter(|_| self.options.follows) {
@@ -296,12 +304,14 @@ impl Operator<'_> {
                 self.state.current().engine().clock_variable().is_some_and(|clock| clock.origin == Origin::Required);
             let is_plain =
                 self.state.generations.len() == 1 && self.state.held.len() == 0 && self.timing.lateness.is_none();
-            let (takes_columns, mut next) = (is_plain && always_has_clock, 0);
+            let takes_columns = is_plain && always_has_clock;
+            let mut next = 0;
             while next < batch.len() {
                 let rows = if takes_columns { self.take_columns(batch, next)? } else { 0..batch.len() };
                 next = rows.end;
                 for row in rows.map(|row| batch.row(row)) {
-                    (self.reading.rows, self.reading.last_line) = (self.reading.rows + 1, row.line);
+                    self.reading.rows += 1;
+                    self.reading.last_line = row.line;
                     self.take_row(batch, row)?;
                 }
             }
@@ -310,7 +320,8 @@ impl Operator<'_> {
         let (taken, events, last_line) = self.work(0, |Parts { engine, intake, reporter, .. }| {
             (intake.take(engine, batch, reporter), intake.feed.events, intake.feed.last_line)
         });
-        (self.reading.rows, self.reading.last_line) = (self.reading.rows + events, last_line);
+        self.reading.rows += events;
+        self.reading.last_line = last_line;
         if self.metrics.is_some() {
             self.last_clock = self.clock_of(batch, batch.row(batch.len() - 1)).or(self.last_clock.take());
         }
@@ -330,9 +341,11 @@ impl Taker for Operator<'_> {
             file.titles = Some(titles);
         }
         let skipped = reading.rows_to_skip.min(batch.len() as u64);
-        (reading.prefix, reading.quiet_at) = (batch.prefix.or(reading.prefix), None);
-        (reading.rows, reading.rows_to_skip, self.rows_seen) =
-            (reading.rows + skipped, reading.rows_to_skip - skipped, self.rows_seen + batch.len() as u64);
+        reading.prefix = batch.prefix.or(reading.prefix);
+        reading.quiet_at = None;
+        reading.rows += skipped;
+        reading.rows_to_skip -= skipped;
+        self.rows_seen += batch.len() as u64;
         if skipped > 0 {
             batch.drop_rows(skipped as usize);
         }

@@ -131,7 +131,8 @@ impl Timekeeper for RowClock<'_> {
         if reached <= self.passed {
             return Ok(());
         }
-        (self.passed, self.latest) = (reached, Some(time));
+        self.passed = reached;
+        self.latest = Some(time);
         if self.timers.first() <= reached {
             let time = self.numbers.exact(time);
             let mut due = take_due(engine, self.timers, self.timing, &time);
@@ -161,7 +162,8 @@ impl Operator<'_> {
     pub fn take_columns(&mut self, batch: &mut Batch, first: usize) -> Result<Range<usize>> {
         let passed = self.state.ledger.time.as_ref().map_or(Threshold::LEAST, |passed| Threshold::exact(passed, false));
         let (next, count, last_line, latest) = self.work(0, |Parts { engine, intake, timers, reporter, timing }| {
-            let (numbers, before) = (Numbers::default(), intake.feed.events);
+            let numbers = Numbers::default();
+            let before = intake.feed.events;
             let expire = timing.expire.as_ref().map(|expire| numbers.word(expire));
             let mut clock = RowClock { timers, timing, numbers, expire, passed, latest: None };
             intake.feed.cells.set_points(batch.points);
@@ -174,14 +176,16 @@ impl Operator<'_> {
             )
         });
         if count > 0 {
-            (self.reading.rows, self.reading.last_line) = (self.reading.rows + count, last_line);
+            self.reading.rows += count;
+            self.reading.last_line = last_line;
             self.last_clock = self.clock_of(batch, batch.row(first + count as usize - 1));
         }
         latest.map_or(Ok(()), |latest| self.pass_time(latest)).and(next)
     }
 
     pub fn take_row(&mut self, batch: &Batch, row: Row) -> Result<()> {
-        let (mut clock, current) = (self.clock_of(batch, row), self.current());
+        let mut clock = self.clock_of(batch, row);
+        let current = self.current();
         let clock_before = self.last_clock.take();
         self.last_clock = clock.clone().or_else(|| clock_before.clone());
         // An empty cell takes its default or holds, if it may. Such a row follows the one before it.

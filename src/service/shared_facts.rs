@@ -29,7 +29,8 @@ fn declaration(schema: &Spec, symbol: usize) -> String {
 }
 
 pub fn all_facts(engine: &Engine) -> News {
-    let (database, mut all) = (&engine.database, News::default());
+    let database = &engine.database;
+    let mut all = News::default();
     for symbol in 0..database.schema.symbols.len() as SymbolId {
         all.facts.extend(database.facts(symbol).into_iter().map(|(arguments, ..)| (symbol, arguments)));
     }
@@ -43,7 +44,8 @@ pub fn all_facts(engine: &Engine) -> News {
 
 /// A list of groups, each with one symbol and one source, and then a list of the elements that are known.
 pub fn write_facts(engine: &Engine, news: &News) -> Vec<u8> {
-    let (database, mut out) = (&engine.database, Encoder::default());
+    let database = &engine.database;
+    let mut out = Encoder::default();
     // A fact that broke an axiom has been taken back.
     let mut facts: Vec<_> = news.facts.iter().filter_map(|key| Some((key, database.given(key)?))).collect();
     facts.sort_by_key(|(key, (_, place))| (key.0, place.source));
@@ -51,7 +53,8 @@ pub fn write_facts(engine: &Engine, news: &News) -> Vec<u8> {
         facts.chunk_by(|(left, (_, here)), (right, (_, there))| (left.0, here.source) == (right.0, there.source));
     out.list(groups.collect(), |out, group| {
         let (&(symbol, _), (_, place)) = group[0];
-        let (signature, mut body) = (&database.schema.symbols[symbol as usize], Encoder::default());
+        let signature = &database.schema.symbols[symbol as usize];
+        let mut body = Encoder::default();
         for ((_, arguments), (value, place)) in group {
             signature
                 .arguments
@@ -75,7 +78,9 @@ pub fn write_facts(engine: &Engine, news: &News) -> Vec<u8> {
 pub fn read_facts(engine: &mut Engine, mut input: Decoder, strictness: Strictness) -> Result<()> {
     let schema = engine.database.schema;
     for _ in 0..input.number()? {
-        let (declared, source, mut body) = (input.text()?, input.text()?, Decoder(input.bytes()?));
+        let declared = input.text()?;
+        let source = input.text()?;
+        let mut body = Decoder(input.bytes()?);
         let symbol =
             match ((0..schema.symbols.len()).find(|&symbol| declaration(schema, symbol) == declared), strictness) {
                 (_, Strictness::Foreign(files)) if files.iter().any(|file| file == source) => continue,
@@ -83,7 +88,8 @@ pub fn read_facts(engine: &mut Engine, mut input: Decoder, strictness: Strictnes
                 (None, Strictness::Foreign(_)) => continue,
                 (None, Strictness::Own) => return Err(damaged()),
             };
-        let (signature, source) = (&schema.symbols[symbol], engine.database.add_source(source));
+        let signature = &schema.symbols[symbol];
+        let source = engine.database.add_source(source);
         while !body.0.is_empty() {
             // All values are read even after one that does not fit, so that the next fact is found.
             let values: Vec<_> =

@@ -57,7 +57,8 @@ impl Options {
 
 impl Started {
     pub(crate) fn new(rules: &dyn Rules, mut options: Options) -> Result<Started> {
-        let (timing, files) = (options.check()?, options.written_files());
+        let timing = options.check()?;
+        let files = options.written_files();
         for (at, (option, path)) in files.iter().enumerate() {
             if let Some((other, _)) = files[..at].iter().find(|(_, other)| is_same_file(path, other)) {
                 fail!("`{other}` and `{option}` both name {}; give each a file of its own", name_of(path));
@@ -77,7 +78,8 @@ impl Started {
                 format!("its open cases began under rules with another clock, so `{option}` cannot apply to them"),
             ));
         }
-        let (mut outputs, mut has_new_output) = ([None, None], false);
+        let mut outputs = [None, None];
+        let mut has_new_output = false;
         for ((output, path), mark) in
             outputs.iter_mut().zip([&options.output, &options.rejects]).zip(&mut state.ledger.marks)
         {
@@ -160,7 +162,8 @@ impl Started {
             first_skipped: None,
             warned_at: None,
         };
-        let (now, is_file) = (log.now.clone(), log.origin.is_file());
+        let now = log.now.clone();
+        let is_file = log.origin.is_file();
         let taken = operator.begin().and_then(|()| operator.read_all(log));
         let taken = taken.and_then(|is_complete| operator.end_of_rows(is_complete, now).map(|()| is_complete));
         let flushed = operator.sink.flush().map_err(cannot_write);
@@ -183,7 +186,8 @@ impl Started {
 impl Operator<'_> {
     fn begin(&mut self) -> Result<()> {
         std::mem::take(&mut self.state.warnings).iter().try_for_each(|warning| self.warn(warning))?;
-        let (options, timing) = (&self.options, &self.timing);
+        let options = &self.options;
+        let timing = &self.timing;
         let is_journal = self.state.is_journal
             || self.state.generations.len() > 1
             || timing.checkpoint_every.is_some()

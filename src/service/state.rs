@@ -76,7 +76,8 @@ impl Opener<'_> {
     }
 
     fn journal(&mut self, journal: &Journal) -> Result<State> {
-        let (mut state, mut commit) = (State::new(Vec::new()), journal.last_commit);
+        let mut state = State::new(Vec::new());
+        let mut commit = journal.last_commit;
         let numbers = commit.list(|input| Ok(input.count()? as u32)).map_err(|cause| self.refusal(cause))?;
         for (at, &number) in numbers.iter().enumerate() {
             let stored = journal.contents(Kind::Rules, number).next().ok_or_else(damaged);
@@ -88,7 +89,8 @@ impl Opener<'_> {
         }
         state.decode_ledger(commit, journal).map_err(|cause| self.refusal(cause))?;
         if journal.lost_bytes > 0 {
-            let (name, bytes) = (name_of(&self.file.path), journal.lost_bytes);
+            let name = name_of(&self.file.path);
+            let bytes = journal.lost_bytes;
             state.warnings.push(format!("the last {bytes} bytes of the state file {name} are no whole checkpoint, so the run goes on from the one before"));
         }
         Ok(state)
@@ -135,11 +137,16 @@ impl State {
 
     /// The new rules get all facts so far, except those from a file that they read again, which may have changed.
     fn upgrade(&mut self, mut session: Session<'static>) -> Result<()> {
-        let (old, number) = (self.current().engine(), self.current().number.wrapping_add(1));
-        let (facts, opened, now) = (write_facts(old, &all_facts(old)), old.cases.opened, old.now.clone());
+        let old = self.current().engine();
+        let number = self.current().number.wrapping_add(1);
+        let facts = write_facts(old, &all_facts(old));
+        let opened = old.cases.opened;
+        let now = old.now.clone();
         session.with_engine(|engine| {
             let files = engine.database.sources.clone();
-            (engine.cases.opened, engine.now, engine.database.has_begun) = (opened, now, false);
+            engine.cases.opened = opened;
+            engine.now = now;
+            engine.database.has_begun = false;
             read_facts(engine, Decoder(&facts), Strictness::Foreign(&files)).and_then(|()| engine.settle())
         })?;
         self.generations.push(Generation::new(number, session));
@@ -163,7 +170,8 @@ impl State {
     }
 
     pub fn encode_ledger(&self) -> Vec<u8> {
-        let (mut out, engine) = (Encoder::default(), self.current().engine());
+        let mut out = Encoder::default();
+        let engine = self.current().engine();
         out.list(self.generations.iter().collect(), |out, generation| out.number(generation.number.into()));
         out.number(engine.cases.opened as u64);
         out.optional_fraction(engine.now.as_ref());
@@ -180,13 +188,16 @@ impl State {
 
     /// Reads what follows the list of generations.
     fn decode_ledger(&mut self, mut input: Decoder, journal: &Journal) -> Result<()> {
-        let (opened, now) = (input.count()? as i64, input.optional_fraction()?);
+        let opened = input.count()? as i64;
+        let now = input.optional_fraction()?;
         for generation in &mut self.generations {
             generation.session.with_engine(|engine| (engine.cases.opened, engine.now) = (opened, now.clone()));
         }
-        (self.earlier, self.ledger, self.is_journal) =
-            (decode_summary(&mut input)?, Ledger::decode(&mut input, journal.version)?, true);
-        (self.held.titles, self.held.arrivals) = (input.texts()?, input.count()?);
+        self.earlier = decode_summary(&mut input)?;
+        self.ledger = Ledger::decode(&mut input, journal.version)?;
+        self.is_journal = true;
+        self.held.titles = input.texts()?;
+        self.held.arrivals = input.count()?;
         self.held.last_released = input.list(|input| Ok((input.fraction()?, input.count()?)))?.pop();
         journal.contents(Kind::HeldRows, 0).try_for_each(|rows| self.held.restore(rows))?;
         if input.0.is_empty() && !self.generations.is_empty() { Ok(()) } else { Err(damaged()) }

@@ -114,7 +114,10 @@ impl Watch {
         self.followed = Some(file.clone());
         self.was_emptied = false;
         self.start = Arc::new(Mutex::new((file.start(), file.metadata.len())));
-        let (path, file, rotated, start) = (self.path.clone(), file.clone(), self.rotated.clone(), self.start.clone());
+        let path = self.path.clone();
+        let file = file.clone();
+        let rotated = self.rotated.clone();
+        let start = self.start.clone();
         Box::new(move || {
             if let (Ok(mut seen), Ok(now)) = (start.lock(), file.metadata_now())
                 && now.len() > seen.1

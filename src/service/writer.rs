@@ -66,7 +66,8 @@ impl Disk {
 
 impl Writer {
     pub fn start(path: &Path, outputs: Vec<(PathBuf, File)>) -> Result<Writer> {
-        let ((jobs, queue), (done, outcomes)) = (channel(), channel());
+        let (jobs, queue) = channel();
+        let (done, outcomes) = channel();
         let mut disk = Disk { path: path.into(), journal: None, replacement: None, outputs };
         let work = move || {
             for job in queue {

@@ -116,14 +116,16 @@ impl Session<'_> {
         event: impl IntoIterator<Item = (K, V)>,
     ) -> Result<&[Verdict]> {
         self.steps.fill(self.engine.borrow_owner(), case, event)?;
-        let (steps, mut summary) = (&mut self.steps, self.summary.clone());
+        let steps = &mut self.steps;
+        let mut summary = self.summary.clone();
         let cells = steps.feed.cells.clone();
         steps.feed.closes_cases = false;
         let taken = self.engine.with_dependent_mut(|_, engine| {
             engine.prepare(self.report == Report::Violations)?;
             engine.tentatively(case, |engine| steps.take(engine, self.report, &mut summary))
         });
-        (steps.feed.cells, steps.feed.closes_cases) = (cells, true);
+        steps.feed.cells = cells;
+        steps.feed.closes_cases = true;
         taken.map(|()| &steps.verdicts[..])
     }
 
@@ -187,7 +189,8 @@ impl Session<'_> {
     ///
     /// If there is no `clock`, `now` cannot be read, or the sink fails.
     pub fn pass_time(&mut self, now: impl Into<Cell>, sink: &mut dyn Sink) -> Result<()> {
-        let (mut reporter, now) = (Reporter { report: self.report, summary: &mut self.summary, sink }, now.into());
+        let mut reporter = Reporter { report: self.report, summary: &mut self.summary, sink };
+        let now = now.into();
         self.engine.with_dependent_mut(|_, engine| {
             engine.prepare(self.report == Report::Violations)?;
             engine.pass_time(&mut self.steps.feed.cells, now.as_ref(), &mut reporter)

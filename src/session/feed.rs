@@ -124,7 +124,9 @@ impl Feed {
         observer: &mut impl Observer,
     ) -> Result<()> {
         let opened = engine.cases.opened;
-        (self.events, self.last_line, self.last_case) = (self.events + 1, row.line, None);
+        self.events += 1;
+        self.last_line = row.line;
+        self.last_case = None;
         self.take_event(engine, batch, row, observer).or_else(|error| {
             if let Some(case) = self
                 .last_case
@@ -132,7 +134,8 @@ impl Feed {
                 .filter(|&case| error.cause_of_bad_row().is_some() && engine.cases.rank(case) == opened)
             {
                 engine.forget(case);
-                (engine.cases.opened, self.current_trace) = (opened, None);
+                engine.cases.opened = opened;
+                self.current_trace = None;
             }
             self.skip(error, row)
         })
@@ -148,7 +151,9 @@ impl Feed {
 
     /// Makes a bad row of one that was not tried.
     pub fn refuse_row(&mut self, row: Row, cause: String) -> Result<()> {
-        (self.events, self.last_line, self.last_case) = (self.events + 1, row.line, None);
+        self.events += 1;
+        self.last_line = row.line;
+        self.last_case = None;
         self.skip(self.bad_row(cause), row)
     }
 
@@ -156,7 +161,8 @@ impl Feed {
     pub fn refuse_unreadable(&mut self, engine: &mut Engine, batch: &Batch, row: Row) -> Result<bool> {
         self.last_line = row.line;
         let Err(error) = self.try_cells(engine, batch, row) else { return Ok(false) };
-        (self.events, self.last_case) = (self.events + 1, None);
+        self.events += 1;
+        self.last_case = None;
         self.skip(error, row).map(|()| true)
     }
 
@@ -179,7 +185,8 @@ impl Feed {
 
     /// The clock of a row that is not yet taken, if it can be read.
     pub fn read_clock(&mut self, engine: &mut Engine, batch: &Batch, row: Row, column: usize) -> Option<Rat> {
-        let (cell, clock) = (Some(row.cell(column)).filter(|cell| !cell.is_empty())?, engine.clock?.0);
+        let cell = Some(row.cell(column)).filter(|cell| !cell.is_empty())?;
+        let clock = engine.clock?.0;
         let target = *self.roles[column].targets.iter().find(|target| target.var == clock)?;
         let read = |engine: &mut Engine, cells: &mut CellReader| engine.set(cells, target, cell);
         read(engine, &mut self.cells).or_else(|bad| self.retry(engine, batch, (column, cell), bad, read)).ok()?;
@@ -290,7 +297,8 @@ impl Feed {
         case: u32,
         observer: &mut impl Observer,
     ) -> Result<()> {
-        (self.current_trace, self.last_case) = (Some(case), Some(case));
+        self.current_trace = Some(case);
+        self.last_case = Some(case);
         engine.touch(case);
         let added = if self.has_facts { self.add_facts(engine, batch, row, case)? } else { Ok(()) };
         let stepped = added.and_then(|()| engine.step(case));
@@ -393,7 +401,8 @@ impl Feed {
     }
 
     pub(crate) fn close(&mut self, engine: &mut Engine, case: u32, observer: &mut impl Observer) -> Result<()> {
-        (self.current_trace, self.last_case) = (None, None);
+        self.current_trace = None;
+        self.last_case = None;
         engine.close(case, observer)
     }
 
@@ -422,7 +431,8 @@ impl Feed {
         }
         let second = if bad.is_ambiguous { read(engine, &mut self.cells) } else { Err(bad) };
         second.map_err(|bad| {
-            let (column, cell) = (excerpt(&self.roles[column].name), excerpt(&decode(cell)));
+            let column = excerpt(&self.roles[column].name);
+            let cell = excerpt(&decode(cell));
             self.bad_row(format!("column `{column}`: `{cell}` {}", bad.complaint))
         })
     }
@@ -455,9 +465,11 @@ impl Feed {
     }
 
     fn emptiness(&self, engine: &Engine, var: VarId) -> String {
-        let (schema, variable) = (engine.database.schema, engine.database.schema.variable(var));
+        let schema = engine.database.schema;
+        let variable = engine.database.schema.variable(var);
         let role = self.column_of(var).map(|column| &self.roles[column]);
-        let (column, name) = (excerpt(role.map_or(&variable.column, |role| &role.name)), excerpt(&variable.name));
+        let column = excerpt(role.map_or(&variable.column, |role| &role.name));
+        let name = excerpt(&variable.name);
         match self.log_name {
             None => format!("the event lacks `{column}`, which has no `default`"),
             _ if schema.is_declare_model() => {

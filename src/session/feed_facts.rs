@@ -10,7 +10,8 @@ use crate::runtime::Value;
 impl Feed {
     /// The columns of facts that a row fills, with their values.
     pub(crate) fn read_facts(&mut self, engine: &mut Engine, batch: &Batch, row: Row) -> Result<Vec<(usize, Value)>> {
-        let (schema, mut values) = (engine.database.schema, Vec::new());
+        let schema = engine.database.schema;
+        let mut values = Vec::new();
         for (column, cell) in row.cells() {
             let role = &self.roles[column];
             let Some(fact) = role.fact.as_ref().filter(|_| !(role.wants_number && is_missing(cell))) else { continue };

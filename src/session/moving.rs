@@ -31,7 +31,8 @@ impl Session<'_> {
     /// # Ok::<(), portent::Error>(())
     /// ```
     pub fn take_cases(&mut self) -> Option<Vec<u8>> {
-        let (mut out, has_cases) = (Encoder::default(), self.engine().cases.len() > 0);
+        let mut out = Encoder::default();
+        let has_cases = self.engine().cases.len() > 0;
         out.number(self.monitor().checksum().into());
         self.with_engine(|engine| {
             out.optional_fraction(engine.now.take().as_ref());
@@ -70,7 +71,8 @@ impl Session<'_> {
         } else if version == 0 || u32::from_le_bytes(sum) != checksum(body) {
             return Err(damaged());
         }
-        let (mut input, reports_violations) = (Decoder(body), self.report() == Report::Violations);
+        let mut input = Decoder(body);
+        let reports_violations = self.report() == Report::Violations;
         if input.number()? != u64::from(self.monitor().checksum()) {
             fail!("they began with another monitor; its rules, its facts and its options must all stay the same");
         }
@@ -105,8 +107,8 @@ impl Session<'_> {
     /// Up to this time, [`Session::pass_time`] changes nothing. `None` if time alone changes nothing at all.
     pub fn next_deadline(&mut self) -> Option<Datum> {
         self.with_engine(|engine| {
-            let (mut timers, cases) =
-                (Timers::default(), Vec::from_iter(engine.cases.all().filter(|&case| engine.cases.events(case) > 0)));
+            let mut timers = Timers::default();
+            let cases = Vec::from_iter(engine.cases.all().filter(|&case| engine.cases.events(case) > 0));
             let deadline = |case: u32| {
                 let now = engine.last_time(case)?.max(engine.now.clone().or(engine.last_time(case))?);
                 timers.next_deadline(engine, case, &now)

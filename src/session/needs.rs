@@ -59,8 +59,8 @@ impl Monitor {
     /// If a column that it needs is not among them, or is there twice.
     pub fn needs(&self, log: &Log, titles: &[impl AsRef<str>]) -> Result<Needs> {
         let Plan { mut columns, roles, case_parts, mut warnings, .. } = Plan::for_log(self.schema(), log, None)?;
-        let (titles, mut batch) =
-            (Vec::from_iter(titles.iter().map(|title| title.as_ref().trim().to_string())), Batch::default());
+        let titles = Vec::from_iter(titles.iter().map(|title| title.as_ref().trim().to_string()));
+        let mut batch = Batch::default();
         let found =
             columns.bind(&titles, &mut batch).map_err(|cause| Error::new(format!("{}: {cause}", log.name())))?;
         let place = |column: usize| found.iter().find(|&&(number, _)| number == column).map(|&(_, place)| place);

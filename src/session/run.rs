@@ -70,7 +70,9 @@ impl Intake {
             Plan::for_log(engine.database.schema, log, earlier)?;
         let mut feed =
             Feed::new(engine, Some(log.name()), roles, CellReader::new(log.notation.conventions(), Points::default()));
-        (feed.case_parts, feed.keeps_traces_open, feed.watch) = (case_parts, log.now.is_some(), Watch::new(engine));
+        feed.case_parts = case_parts;
+        feed.keeps_traces_open = log.now.is_some();
+        feed.watch = Watch::new(engine);
         engine.carried.start(carried.len());
         feed.carried = carried;
         if let Some(now) = &log.now {
@@ -170,11 +172,14 @@ impl<O: Observer> Taker for OneEngine<'_, '_, O> {
 }
 
 pub fn run_log(engine: &mut Engine, log: Log, keeps_traces_open: bool, observer: &mut impl Observer) -> Result<Run> {
-    let (name, now, (mut intake, request)) =
-        (log.name(), log.now.clone(), Intake::new(engine, &log, None, observer.interest())?);
+    let name = log.name();
+    let now = log.now.clone();
+    let (mut intake, request) = Intake::new(engine, &log, None, observer.interest())?;
     intake.feed.keeps_traces_open |= keeps_traces_open;
-    let (wanted, mut taker) = (intake.wanted(), OneEngine { intake, engine, observer });
-    let (taken, mut intake) = (read_log(log, request, wanted, &mut taker), taker.intake);
+    let wanted = intake.wanted();
+    let mut taker = OneEngine { intake, engine, observer };
+    let taken = read_log(log, request, wanted, &mut taker);
+    let mut intake = taker.intake;
     let is_complete = taken?;
     if intake.feed.events > 0 {
         intake.conclude(engine, observer)?;
@@ -191,8 +196,10 @@ pub fn read_log(log: Log, request: Request, wanted: Vec<Wanted>, taker: &mut imp
     let Some(column) = request.sort_column else {
         return receive(Reader::start(log, request.columns, wanted)?, taker, |taker, batch| taker.take(batch));
     };
-    let (log_name, name, conventions, mut held) =
-        (log.name(), request.columns.list[column].name.clone(), log.notation.conventions(), Vec::new());
+    let log_name = log.name();
+    let name = request.columns.list[column].name.clone();
+    let conventions = log.notation.conventions();
+    let mut held = Vec::new();
     let key = SortKey { column, name: &name, log_name: &log_name, keeps_bad_rows: log.care.keeps_bad_rows };
     let hold = |_: &mut _, batch: &mut Batch| {
         held.push(std::mem::take(batch));
@@ -202,7 +209,8 @@ pub fn read_log(log: Log, request: Request, wanted: Vec<Wanted>, taker: &mut imp
     if !receive(Reader::start(log, request.columns, Vec::new())?, taker, hold)? {
         return Ok(false);
     }
-    let (mut sorted, mut batch) = (SortedLog::new(held, key, conventions)?, Batch::default());
+    let mut sorted = SortedLog::new(held, key, conventions)?;
+    let mut batch = Batch::default();
     while sorted.fill(&mut batch) {
         taker.take(&mut batch)?;
     }
@@ -214,7 +222,8 @@ fn receive<T: Taker>(
     taker: &mut T,
     mut take: impl FnMut(&mut T, &mut Batch) -> Result<bool>,
 ) -> Result<bool> {
-    let (mut after_stop, mut patience) = (0, PATIENCE);
+    let mut after_stop = 0;
+    let mut patience = PATIENCE;
     while after_stop <= LAST_BATCHES {
         let mut arrival = reader.next(Duration::ZERO)?;
         if matches!(arrival, Arrival::NotYet) {

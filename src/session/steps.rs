@@ -59,7 +59,8 @@ impl Steps {
         self.batch.push_cell(CASE, case.as_bytes());
         let mut loose = Vec::new();
         for (name, cell) in event {
-            let (name, mut column) = (name.as_ref(), self.columns.find(name.as_ref()));
+            let name = name.as_ref();
+            let mut column = self.columns.find(name);
             if column.is_none() && name.ends_with(')') {
                 let role = Role::of_facts(monitor.schema(), name, name)?;
                 if role.fact.is_some() {

@@ -110,7 +110,8 @@ impl Specification {
 
     /// What the construction starts from. With `facts`, it holds only for databases that have their strides.
     pub(super) fn context(&self, facts: Option<&LoadedFacts>) -> Result<(Context, Constants)> {
-        let ((mut spec, is_extended), mut constants) = (rewrite_properties(self.monitored()), Constants::new());
+        let (mut spec, is_extended) = rewrite_properties(self.monitored());
+        let mut constants = Constants::new();
         if let Some(facts) = facts.filter(|_| !self.facts.is_empty() || self.compiled.is_some()) {
             constants = fix_strides(&mut spec, facts, self.compiled.as_ref())?;
         }

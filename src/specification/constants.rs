@@ -21,7 +21,8 @@ pub type Constants = Vec<NumericFact>;
 ///
 /// They are those that are baked into an earlier monitor of the specification, and those of the files.
 pub fn fix_strides(spec: &mut Arc<Spec>, facts: &LoadedFacts, earlier: Option<&Monitor>) -> Result<Constants> {
-    let (uses, mut constants) = (possible_strides(spec), Constants::new());
+    let uses = possible_strides(spec);
+    let mut constants = Constants::new();
     if uses.is_empty() {
         return Ok(constants);
     }
@@ -33,7 +34,8 @@ pub fn fix_strides(spec: &mut Arc<Spec>, facts: &LoadedFacts, earlier: Option<&M
     );
     facts.preview(&mut database, &subjects);
     for (id, symbol) in uses {
-        let (subject, ty) = (spec.expr(id).args.first().copied(), spec.expr(id).ty);
+        let subject = spec.expr(id).args.first().copied();
+        let ty = spec.expr(id).ty;
         let arguments = subject.map_or(vec![Vec::new()], |subject| {
             spec.members(spec.expr(subject).ty).iter().map(|&member| vec![member]).collect()
         });
@@ -41,7 +43,8 @@ pub fn fix_strides(spec: &mut Arc<Spec>, facts: &LoadedFacts, earlier: Option<&M
             Some((symbol, database.numbers.exact(database.get(symbol, &arguments)?), arguments))
         };
         let Some(rows) = arguments.into_iter().map(fact).collect::<Option<Vec<_>>>() else { continue };
-        let (spec, mut choice) = (Arc::make_mut(spec), None);
+        let spec = Arc::make_mut(spec);
+        let mut choice = None;
         for (symbol, value, arguments) in rows {
             let number = spec.add(Op::Number(value.clone()), Vec::new(), ty);
             choice = Some(match choice.zip(subject) {

@@ -63,7 +63,8 @@ impl Loader {
     ///
     /// If the file cannot be read, or has a fault.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Specification> {
-        let (path, name) = (path.as_ref(), Origin::File(path.as_ref().into()).name());
+        let path = path.as_ref();
+        let name = Origin::File(path.into()).name();
         let bytes = read_start(path).map_err(|error| Error::new(format!("cannot read {name}: {error}")))?;
         self.from_bytes(&name, bytes)
     }
@@ -89,7 +90,8 @@ impl Loader {
     ///
     /// If it has a fault.
     pub fn parse(&self, name: &str, text: &str) -> Result<Specification> {
-        let (source, lower) = (Source { name, text }, name.to_lowercase());
+        let source = Source { name, text };
+        let lower = name.to_lowercase();
         if !lower.ends_with(".decl") && (lower.ends_with(".ltl") || !declare::is_model(text)) {
             let Some(column) = &self.clock else { return Specification::new(source, None) };
             let with_clock = format!("{}\nclock {}\n", text.trim_end(), quote(column));
@@ -140,7 +142,8 @@ impl Specification {
 
 /// All of a compiled monitor, and of any other file enough to see that it exceeds the limit.
 fn read_start(path: &Path) -> std::io::Result<Vec<u8>> {
-    let (mut file, mut bytes) = (File::open(path)?, Vec::new());
+    let mut file = File::open(path)?;
+    let mut bytes = Vec::new();
     file.by_ref().take(2 * SPECIFICATION_BYTES as u64 + 4).read_to_end(&mut bytes)?;
     if bytes.starts_with(LABEL) {
         file.take(u32::MAX.into()).read_to_end(&mut bytes)?;

@@ -149,7 +149,8 @@ impl Specification {
         if self.model.is_none() && self.compiled.is_none() {
             self.warnings = parsed.warnings;
         }
-        (self.spec, self.close) = (parsed.spec, parsed.close);
+        self.spec = parsed.spec;
+        self.close = parsed.close;
         Ok(self)
     }
 

@@ -30,8 +30,8 @@ impl Specification {
     pub fn check(&self) -> Result<Vec<Check>> {
         let progress = &|name: &str| self.notify(Notice::Working(name));
         let checked = with_deep_stack(|| {
-            let (mut checks, spec) =
-                (monitor::check(&self.context(None)?.0, self.together, progress)?, self.monitored());
+            let mut checks = monitor::check(&self.context(None)?.0, self.together, progress)?;
+            let spec = self.monitored();
             let is_open = |check: &Check| check.satisfiable.is_none() || check.valid.is_none();
             for (property, check) in checks.iter_mut().enumerate().filter(|(_, check)| is_open(check)) {
                 complete_check(check, &spec, property, &self.effort())?;
@@ -160,7 +160,8 @@ impl Specification {
     /// As [`Specification::explain`], or if the sink stops the run.
     pub fn review(&self, log: Log, focus: &Focus, sink: &mut dyn Sink) -> Result<Review> {
         // The warnings of the construction belong in a report too.
-        let (warnings, outer) = (Arc::new(Mutex::new(self.warnings.clone())), self.clone());
+        let warnings = Arc::new(Mutex::new(self.warnings.clone()));
+        let outer = self.clone();
         let kept = warnings.clone();
         let listening = self.clone().on_notice(move |notice| {
             if let (Notice::Warning(warning), Ok(mut kept)) = (notice, kept.lock()) {
@@ -193,7 +194,8 @@ impl Specification {
         })?;
         let provenance = self.provenance(&log, focus);
         let mut violations = Violations::default();
-        let (log_name, labeller) = (log.name(), is_review.then(|| Labeller::new(&self.spec, &mut log)));
+        let log_name = log.name();
+        let labeller = is_review.then(|| Labeller::new(&self.spec, &mut log));
         let mut has_numeric_clock = false;
         let (traces, labeller, failures, warnings) = session.with_engine(|engine| {
             let mut recorder = Recorder::new(engine, focus, sink);

@@ -31,7 +31,8 @@ impl Specification {
     pub fn resume(&self, name: &str, saved: &[u8]) -> Result<Session<'static>> {
         let refusal = |cause: Error| Error::new(format!("cannot resume from {name}: {cause}; it is left untouched"));
         with_deep_stack(|| {
-            let (facts, saved) = (self.read_facts()?, SavedState::decode(saved).map_err(refusal)?);
+            let facts = self.read_facts()?;
+            let saved = SavedState::decode(saved).map_err(refusal)?;
             let old = Monitor::from_bytes(saved.monitor.to_vec()).map_err(refusal)?;
             let mut session = self.new_session(self.monitor_for(saved.fingerprint, &old, &facts)?.map_err(refusal)?);
             session.restore(&saved).map_err(refusal)?;
@@ -82,7 +83,10 @@ impl Specification {
         let parsed =
             Specification::new(Source { text: &text, ..source }, self.close.as_ref().map(|(_, text)| &**text)).ok()?;
         let mut first = self.clone();
-        (first.text, first.spec, first.close, first.model) = (parsed.text, parsed.spec, parsed.close, None);
+        first.text = parsed.text;
+        first.spec = parsed.spec;
+        first.close = parsed.close;
+        first.model = None;
         first.forget_lines();
         Some(first)
     }

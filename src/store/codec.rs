@@ -105,7 +105,8 @@ impl<'a> Decoder<'a> {
         if self.number()? == 0 {
             return Ok(Value::ABSENT);
         }
-        let (text, database) = (self.text()?, &mut engine.database);
+        let text = self.text()?;
+        let database = &mut engine.database;
         let value = match (ty, database.schema.members(ty)) {
             (Type::Sort(_), members) => Some(database.name(text))
                 .filter(|name| members.is_empty() || members.contains(name))

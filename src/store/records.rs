@@ -80,13 +80,15 @@ impl Engine<'_> {
     pub fn read_records(&mut self, mut input: Decoder) -> Result<()> {
         let formulas = self.formulas();
         while !input.0.is_empty() {
-            let (key, rank) = (input.text()?, input.count()?);
+            let key = input.text()?;
+            let rank = input.count()?;
             let known = self.cases.find(key.as_bytes());
             if rank == 0 {
                 known.into_iter().for_each(|case| self.forget(case));
                 continue;
             }
-            let (case, count) = (known.unwrap_or_else(|| self.cases.open(key)), input.count()?);
+            let case = known.unwrap_or_else(|| self.cases.open(key));
+            let count = input.count()?;
             self.cases.set_rank(case, rank as i64 - 1);
             self.cases.replace_count(case, if count == 0 { FAILED_EARLIER } else { count as i64 });
             let remembers = match count {

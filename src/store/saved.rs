@@ -33,7 +33,8 @@ pub struct SavedState<'a> {
 impl<'a> SavedState<'a> {
     /// `closed` counts the cases that are no longer open.
     pub fn encode(engine: &Engine, closed: &Summary) -> Vec<u8> {
-        let (mut out, database) = (Encoder::default(), &engine.database);
+        let mut out = Encoder::default();
+        let database = &engine.database;
         out.number(fingerprint(engine.monitor.source()).unwrap_or(0));
         out.bytes(engine.monitor.as_bytes());
         closed.tallies.iter().flat_map(|tally| tally.counts).for_each(|count| out.number(count));
@@ -89,7 +90,8 @@ impl<'a> SavedState<'a> {
 
     /// Fills a new engine of a monitor with the same layout, and sets the counts of the closed cases.
     pub fn restore(&self, engine: &mut Engine, closed: &mut Summary) -> Result<()> {
-        let (mut input, schema) = (self.rest, engine.database.schema);
+        let mut input = self.rest;
+        let schema = engine.database.schema;
         for count in closed.tallies.iter_mut().flat_map(|tally| &mut tally.counts) {
             *count = input.count()?;
         }
@@ -100,8 +102,8 @@ impl<'a> SavedState<'a> {
             for _ in 0..input.number()? {
                 let arguments =
                     signature.arguments.iter().map(|&ty| Ok(input.known_value(engine, ty)?.numerator as u32));
-                let (arguments, value) =
-                    (arguments.collect::<Result<Vec<_>>>()?, input.known_value(engine, signature.result)?);
+                let arguments = arguments.collect::<Result<Vec<_>>>()?;
+                let value = input.known_value(engine, signature.result)?;
                 let source = *sources.get(input.number()? as usize).ok_or_else(damaged)?;
                 engine.database.insert(symbol, &arguments, value, Place { source, line: input.number()? as u32 })?;
             }

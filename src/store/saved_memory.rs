@@ -286,7 +286,8 @@ impl Reader<'_, '_, '_> {
                 (tag == 4).then(|| self.document(0)).transpose()?.map(Constant::Document)
             }
             (3, Type::Sort(_)) => {
-                let (name, members) = (self.engine.database.name(self.input.text()?), self.code.plan.spec.members(ty));
+                let name = self.engine.database.name(self.input.text()?);
+                let members = self.code.plan.spec.members(ty);
                 (members.is_empty() || members.contains(&name)).then_some(Constant::Element(name))
             }
             _ => None,
@@ -320,7 +321,9 @@ impl Reader<'_, '_, '_> {
     fn rows(&mut self, has_all_lets: bool) -> Result<Vec<Row>> {
         let plan = &self.code.plan;
         let rows = self.list(|reader| {
-            let (position, time, mut values) = (reader.input.count()?, reader.input.fraction()?, Vec::new());
+            let position = reader.input.count()?;
+            let time = reader.input.fraction()?;
+            let mut values = Vec::new();
             for (var, variable) in plan.spec.variables.iter().enumerate() {
                 let may_lack = !has_all_lets && var >= plan.given_variables;
                 values.push(Some(reader.constant(variable.ty, may_lack)?).filter(|_| !may_lack));
@@ -340,8 +343,10 @@ impl Reader<'_, '_, '_> {
     }
 
     fn case(&mut self) -> Result<CaseMemory> {
-        let (code, has_all_lets) = (self.code, self.input.flag()?);
-        let (rows, mut kept) = (self.rows(has_all_lets)?, Vec::new());
+        let code = self.code;
+        let has_all_lets = self.input.flag()?;
+        let rows = self.rows(has_all_lets)?;
+        let mut kept = Vec::new();
         for (stream, planned) in code.plan.streams.all.iter().enumerate() {
             for _ in 0..self.input.number()? {
                 let key =
@@ -355,7 +360,8 @@ impl Reader<'_, '_, '_> {
     }
 
     fn entry(&mut self, stream: usize, key: Vec<Constant>, has_all_lets: bool) -> Result<KeptEvent> {
-        let (spec, planned) = (&self.code.plan.spec, &self.code.plan.streams.all[stream]);
+        let spec = &self.code.plan.spec;
+        let planned = &self.code.plan.streams.all[stream];
         if !planned.is_keyed_fully {
             let rows = self.rows(has_all_lets)?;
             let Row { position, time, .. } = rows[rows.len() - 1].clone();
@@ -368,23 +374,29 @@ impl Reader<'_, '_, '_> {
                 rows: Some(Arc::from(rows)),
             });
         }
-        let (position, time) = (self.input.count()?, self.input.fraction()?);
+        let position = self.input.count()?;
+        let time = self.input.fraction()?;
         let value = self.constant(planned.term.map_or(Type::Bool, |term| spec.expr(term).ty), false)?;
         Ok(KeptEvent { stream, key, position, time, value, rows: None })
     }
 
     fn rule(&mut self, number: usize, history: &History) -> Result<RuleMemory> {
-        let (lost_and_debt, code) = (self.input.number()?, self.input.count()? as usize);
+        let lost_and_debt = self.input.number()?;
+        let code = self.input.count()? as usize;
         let verdict =
             code.checked_sub(1).map(|code| Verdict::ALL.get(code).copied().ok_or_else(damaged)).transpose()?;
-        let (is_lost, allowance) =
-            (lost_and_debt & 1 == 1, Allowance::with_debt(lost_and_debt >> 1, history.position()));
+        let is_lost = lost_and_debt & 1 == 1;
+        let allowance = Allowance::with_debt(lost_and_debt >> 1, history.position());
         let mut memory = RuleMemory { is_lost, verdict, first_values: self.frozen()?, obligations: None, allowance };
         for _ in 0..self.input.number()? {
-            let (from, can_be_met, is_servable) = (self.input.count()?, self.input.flag()?, self.input.flag()?);
+            let from = self.input.count()?;
+            let can_be_met = self.input.flag()?;
+            let is_servable = self.input.flag()?;
             let values = if self.input.flag()? { Some(Arc::new(self.frozen()?)) } else { None };
             let mut obligation = Obligation::new(from, self.pending(number, 0)?);
-            (obligation.values, obligation.can_be_met, obligation.is_servable) = (values, can_be_met, is_servable);
+            obligation.values = values;
+            obligation.can_be_met = can_be_met;
+            obligation.is_servable = is_servable;
             let Engine { remembered, database, .. } = &mut *self.engine;
             with_stack_for(&mut remembered.as_mut().ok_or_else(damaged)?.tracker, |tracker| {
                 tracker.restore(

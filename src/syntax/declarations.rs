@@ -53,7 +53,8 @@ impl<'a> Parser<'a> {
             .or(variables.iter().position(|variable| variable.column == name));
         let var = found.unwrap_or(variables.len());
         if self.is_bare {
-            let (column, reading) = (name.clone(), Reading::Moment);
+            let column = name.clone();
+            let reading = Reading::Moment;
             let variable = Variable {
                 name: name.clone(),
                 ty: Type::Real,
@@ -79,7 +80,9 @@ impl<'a> Parser<'a> {
 
     /// Parses another text as a formula over the names declared so far.
     pub fn condition(&mut self, source: Source<'a>) -> Result<TreeId> {
-        (self.source, self.tokens, self.at) = (source, tokens(source)?, 0);
+        self.tokens = tokens(source)?;
+        self.source = source;
+        self.at = 0;
         self.outline.warnings.extend(unquoted_dates(source, &self.tokens));
         self.formula_to_end()
     }
@@ -139,7 +142,8 @@ impl<'a> Parser<'a> {
     }
 
     fn enumeration(&mut self) -> Result<()> {
-        let (sort, mut seen) = (self.sort()?, HashSet::new());
+        let sort = self.sort()?;
+        let mut seen = HashSet::new();
         self.expect("{")?;
         while seen.is_empty() || self.accept(",") && self.peek().kind != Kind::Sign("}") {
             let Token { kind, span, .. } = self.peek().clone();
@@ -200,20 +204,23 @@ impl<'a> Parser<'a> {
 
     fn symbol(&mut self, name: &(&'a str, Span), arguments: Vec<Type>, result: Option<(Type, bool)>) -> Result<()> {
         self.declare(name, Form::Symbol(self.outline.spec.symbols.len() as SymbolId))?;
-        let (is_relation, (result, is_timestamp)) = (result.is_none(), result.unwrap_or((Type::Bool, false)));
+        let is_relation = result.is_none();
+        let (result, is_timestamp) = result.unwrap_or((Type::Bool, false));
         self.outline.spec.symbols.push(Symbol { name: name.0.into(), arguments, result, is_relation, is_timestamp });
         Ok(())
     }
 
     fn constants(&mut self) -> Result<()> {
-        let (names, ty) = (self.list(Self::name)?, self.annotation()?);
+        let names = self.list(Self::name)?;
+        let ty = self.annotation()?;
         if !self.accept("=") {
             return names.iter().try_for_each(|name| self.symbol(name, Vec::new(), Some(ty)));
         }
         if let Some((_, span)) = names.get(1) {
             return Err(self.source.error(span, "a constant with a value takes one name", "declare this one apart"));
         }
-        let (body, def) = (self.expression()?, self.outline.defs.len());
+        let body = self.expression()?;
+        let def = self.outline.defs.len();
         self.outline.defs.push(Def { parameters: 0, body, constant: Some(ty.0) });
         self.outline.items.push((Item::Constant(def), body));
         self.declare(&names[0], Form::Def(def))
@@ -248,7 +255,8 @@ impl<'a> Parser<'a> {
         if is_json {
             return self.documents(&names, column, line);
         }
-        let (reading, span) = (self.reading(ty.0)?, self.peek().span.clone());
+        let reading = self.reading(ty.0)?;
+        let span = self.peek().span.clone();
         let clause = match reading {
             Reading::Matches(_) => Some("present"),
             _ => ["default", "hold", "present"].into_iter().find(|clause| self.accept(clause)),
@@ -328,7 +336,8 @@ impl<'a> Parser<'a> {
     }
 
     fn computed_variable(&mut self, line: u32) -> Result<()> {
-        let (name, ty) = (self.name()?, self.annotation()?);
+        let name = self.name()?;
+        let ty = self.annotation()?;
         let var = self.variable(&name, ty, line)?;
         self.expect("=")?;
         self.in_let = true;

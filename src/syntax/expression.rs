@@ -118,7 +118,8 @@ impl<'a> Parser<'a> {
 
     /// `X -y > 0` is an operator before a negative term. Spaced as `X - y` or `X-y`, it was likely meant as a column.
     fn warn_of_difference(&mut self, word: &str, token: &Token) {
-        let (minus, text) = (self.peek().span.clone(), self.source.text);
+        let minus = self.peek().span.clone();
+        let text = self.source.text;
         let is_spaced_evenly = (token.span.end < minus.start) == text[minus.end..].starts_with(' ');
         if self.peek().kind == Kind::Sign("-") && is_spaced_evenly && self.outline.warnings.len() < WARNINGS {
             let title = format!("`{word}` is read as an operator here, and not as a column");
@@ -158,7 +159,8 @@ impl<'a> Parser<'a> {
             _ if is_run_of_operators(word) && !is_column && self.continues_operators() => {
                 // The innermost operator is the last letter, and a bound belongs to it.
                 let letter = |at: usize| prefix(&word[at..=at]).expect("each letter is an operator");
-                let (mut form, mut operand) = (self.bounded(letter(word.len() - 1))?, self.climb(Level::Comparison)?);
+                let mut form = self.bounded(letter(word.len() - 1))?;
+                let mut operand = self.climb(Level::Comparison)?;
                 for at in (1..word.len()).rev() {
                     operand = self.tree(
                         std::mem::replace(&mut form, Form::Op(letter(at - 1))),

@@ -68,7 +68,9 @@ impl<'a> FactReader<'a> {
 
     fn fact(&mut self) -> Result<Fact> {
         let start = self.at;
-        let (is_negated, symbol, mut arguments) = (self.accept('!'), self.word()?, Vec::new());
+        let is_negated = self.accept('!');
+        let symbol = self.word()?;
+        let mut arguments = Vec::new();
         if self.accept('(') && !self.accept(')') {
             arguments.push(self.word()?);
             while self.accept(',') {

@@ -38,7 +38,8 @@ impl Classes {
 
 /// Gives a type to each variable from `settled` on.
 pub fn infer_types(outline: &mut Outline, formula: TreeId, settled: usize) {
-    let (trees, variables) = (&outline.trees, &mut outline.spec.variables);
+    let trees = &outline.trees;
+    let variables = &mut outline.spec.variables;
     if settled == variables.len() {
         return;
     }
@@ -48,7 +49,8 @@ pub fn infer_types(outline: &mut Outline, formula: TreeId, settled: usize) {
         classes.claim(trees.len() + var, variable.ty);
     }
     let is_date = |id: TreeId| matches!(trees[id].form, Form::Name(name) if date_literal(&outline.spec.names[name as usize]).is_some());
-    let (mut equated, mut documents) = (Vec::new(), HashSet::new());
+    let mut equated = Vec::new();
+    let mut documents = HashSet::new();
     for tree in trees {
         let document = match tree.form {
             Form::Function(Function::Member | Function::Has | Function::Length) => tree.args[0],

@@ -50,7 +50,9 @@ fn length_while(text: &str, test: impl Fn(char) -> bool) -> usize {
 
 /// The tokens of a text, the last of them `End`.
 pub fn tokens(source: Source<'_>) -> Result<Vec<Token<'_>>> {
-    let (mut found, mut at, mut line) = (Vec::<Token>::new(), 0, 1);
+    let mut found = Vec::<Token>::new();
+    let mut at = 0;
+    let mut line = 1;
     while let Some(first) = source.text[at..].chars().next() {
         let rest = &source.text[at..];
         let (kind, length) = if first.is_whitespace() || first == '\u{feff}' {
@@ -88,7 +90,8 @@ pub fn tokens(source: Source<'_>) -> Result<Vec<Token<'_>>> {
 
 /// Reads the string literal that starts at `start`, and returns its text and its length.
 pub fn string(source: Source, start: usize) -> Result<(String, usize)> {
-    let (mut text, mut letters) = (String::new(), source.text[start..].char_indices().skip(1));
+    let mut text = String::new();
+    let mut letters = source.text[start..].char_indices().skip(1);
     while let Some((at, letter)) = letters.next() {
         match letter {
             '"' => return Ok((text, at + 1)),
@@ -123,7 +126,8 @@ fn number(source: Source<'_>, start: usize) -> Result<(Kind<'_>, usize)> {
     if matches!(&rest[end..length], "e" | "E") && rest[length..].starts_with(['-', '+']) {
         length = digits_from(length + 1);
     }
-    let (suffix, span) = (&rest[end..length], start..start + length);
+    let suffix = &rest[end..length];
+    let span = start..start + length;
     let too_long =
         || source.error(&span, format!("this exceeds the limit of {DIGITS} digits for a number"), "shorten it");
     let exponent = suffix.strip_prefix(['e', 'E']).filter(|power| power.ends_with(|last: char| last.is_ascii_digit()));
@@ -162,7 +166,8 @@ pub fn fingerprint(source: Source) -> Result<u64> {
 /// A part of a specification without its comments and line breaks.
 pub fn on_one_line(text: &str) -> String {
     let Ok(tokens) = tokens(Source { name: "", text }) else { return text.into() };
-    let (mut line, mut end) = (String::new(), 0);
+    let mut line = String::new();
+    let mut end = 0;
     for Token { span, .. } in tokens.into_iter().filter(|token| token.kind != Kind::End) {
         line.extend((span.start > end && !line.is_empty()).then_some(' '));
         end = span.end;

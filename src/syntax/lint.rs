@@ -12,7 +12,8 @@ fn search<'a>(
     operands: impl Fn(&Op, &'a [ExprId]) -> &'a [ExprId],
     wanted: impl Fn(ExprId) -> bool,
 ) -> Option<ExprId> {
-    let (mut pending, mut seen) = (vec![root], IdSet::default());
+    let mut pending = vec![root];
+    let mut seen = IdSet::default();
     while let Some(id) = pending.pop() {
         if seen.insert(id) {
             if wanted(id) {

@@ -126,7 +126,8 @@ impl<'a> Parser<'a> {
         };
         self.advance();
         self.locals = std::mem::take(&mut self.binders);
-        let (mut pieces, mut text) = (Vec::new(), String::new());
+        let mut pieces = Vec::new();
+        let mut text = String::new();
         let mut at = span.start + 1;
         while at < span.end - 1 {
             let mut letters = self.source.text[at..span.end - 1].chars();
@@ -157,7 +158,8 @@ impl<'a> Parser<'a> {
 
     /// The quotes of a string inside a message are escaped, so the parts between them are read one by one.
     fn term_in_message(&mut self, span: Span, line: u32) -> Result<TreeId> {
-        let (mut inner, mut start) = (Vec::new(), span.start);
+        let mut inner = Vec::new();
+        let mut start = span.start;
         for (place, text) in self.source.text[span.clone()].split("\\\"").enumerate() {
             if place % 2 == 1 {
                 inner.push(Token { kind: Kind::Text(text.into()), span: start - 2..start + text.len(), line });

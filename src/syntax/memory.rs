@@ -27,7 +27,8 @@ impl<'a> Parser<'a> {
         if !self.accept("[") {
             return Ok(None);
         }
-        let (mut low, mut high) = (None, None);
+        let mut low = None;
+        let mut high = None;
         if matches!(self.peek().kind, Kind::Sign("<" | "<=" | ">" | ">=")) {
             self.list(|parser| {
                 let span = parser.peek().span.clone();
@@ -98,7 +99,8 @@ impl<'a> Parser<'a> {
             parser.expression()
         })?;
         self.expect(":")?;
-        let (outer, binders) = (self.locals.len(), args.clone());
+        let outer = self.locals.len();
+        let binders = args.clone();
         self.locals.extend(names.iter().zip(&binders).map(|(&name, &term)| (name, Form::Frozen(term))));
         self.binders.extend_from_slice(&self.locals[outer..]);
         args.push(self.expression()?);
@@ -112,7 +114,8 @@ impl<'a> Parser<'a> {
         let Some(&(_, kind, parameters)) = found.filter(|_| matches!(self.peek().kind, Kind::Sign("(" | "["))) else {
             return Ok(None);
         };
-        let (bound, args) = (self.bound()?, self.bracketed(Self::expression)?);
+        let bound = self.bound()?;
+        let args = self.bracketed(Self::expression)?;
         // Typing refuses this unless the term is a `json`.
         let lacks_default = args.len() == 2 && matches!(kind, Aggregate::Last | Aggregate::Previous);
         if args.len() != parameters.len() && !lacks_default {

@@ -199,7 +199,8 @@ impl<'a> Parser<'a> {
     ) -> Result<VarId> {
         let var = self.outline.spec.variables.len() as VarId;
         self.declare(name, Form::Var(var))?;
-        let (name, column) = (name.0.into(), name.0.into());
+        let column = name.0.into();
+        let name = name.0.into();
         self.outline.spec.variables.push(Variable {
             name,
             ty,

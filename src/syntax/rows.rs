@@ -127,7 +127,8 @@ impl Column<'_> {
         if own.is_empty() || !others.iter().any(|&var| self.spec.variable(var).origin == Origin::Required) {
             return None;
         }
-        let (names, long_spellings) = (&self.names, self.long_spellings);
+        let names = &self.names;
+        let long_spellings = self.long_spellings;
         let empty = Column { spec: self.spec, vars: &own, names: names.clone(), long_spellings }.empty()?;
         let filled = Column { spec: self.spec, vars: &others, names: names.clone(), long_spellings }.filled();
         Some(self.formula(Op::And, [empty, filled]))
@@ -155,7 +156,8 @@ impl Column<'_> {
         // Each variable equals the first that reads the cell in the same way.
         let mut firsts = Vec::<VarId>::new();
         for &var in self.vars {
-            let (variable, wanted) = (self.spec.variable(var), kind(self.spec.variable(var)));
+            let variable = self.spec.variable(var);
+            let wanted = kind(self.spec.variable(var));
             let is_alike = |other: &&VarId| {
                 let other = self.spec.variable(**other);
                 kind(other) == wanted && (wanted == Kind::Number || other.ty == variable.ty)

@@ -298,8 +298,9 @@ impl<'a> Checker<'a> {
         if let Some(&known) = self.sorted.get(&(expr, sort)) {
             return Ok(known);
         }
-        let (op, args, members) =
-            (self.spec.expr(expr).op.clone(), self.spec.expr(expr).args.clone(), self.spec.members(sort));
+        let op = self.spec.expr(expr).op.clone();
+        let args = self.spec.expr(expr).args.clone();
+        let members = self.spec.members(sort);
         if let (Op::Element(name), Type::Real) = (&op, sort) {
             return self.date(&self.spec.names[*name as usize].clone(), span);
         }
@@ -343,7 +344,8 @@ impl<'a> Checker<'a> {
             return Ok(known);
         }
         let Def { body, constant, .. } = self.defs[def];
-        let (mut expr, span) = (self.expr(body, &key.1)?, &self.trees[body].span);
+        let mut expr = self.expr(body, &key.1)?;
+        let span = &self.trees[body].span;
         if let Some(ty) = constant {
             expr = self.coerce(expr, ty, span)?;
             if let Some(value) = self.literal(expr) {
@@ -394,7 +396,8 @@ impl<'a> Checker<'a> {
             Form::Parameter(position) => return Ok(parameters[*position]),
             Form::Def(def) => {
                 self.calls.push(id);
-                let (known, has_arguments) = (self.spans.len(), !args.is_empty());
+                let known = self.spans.len();
+                let has_arguments = !args.is_empty();
                 let expansion = self.expand(*def, args).inspect(|_| _ = self.calls.pop())?;
                 // The call says more than the body does, which has only the names of the parameters.
                 if has_arguments && expansion as usize >= known {

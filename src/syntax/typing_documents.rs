@@ -102,7 +102,8 @@ impl Checker<'_> {
 
     /// A term as a scalar. One that is no `json` must have that type already.
     pub fn read_as(&mut self, term: ExprId, scalar: Scalar, span: &Span) -> Result<Nullable> {
-        let (op, args) = (self.spec.expr(term).op.clone(), self.spec.expr(term).args.clone());
+        let op = self.spec.expr(term).op.clone();
+        let args = self.spec.expr(term).args.clone();
         if !self.is_json(term) {
             let wanted = match (scalar, self.ty(term)) {
                 (Scalar::Number, _) => Type::Real,
@@ -180,7 +181,8 @@ impl Checker<'_> {
 
     /// The values of these terms as numbers, and that all of them are there.
     fn numbers(&mut self, tree: &Tree, args: &[ExprId]) -> Result<(Vec<ExprId>, Vec<ExprId>)> {
-        let (mut values, mut conditions) = (Vec::new(), Vec::new());
+        let mut values = Vec::new();
+        let mut conditions = Vec::new();
         for (&arg, &written) in args.iter().zip(&tree.args) {
             let span = &self.trees[written].span;
             let Nullable { is_there, mut value } = self.read_as(arg, Scalar::Number, span)?;
@@ -275,7 +277,8 @@ impl Checker<'_> {
 
     /// `last(doc, c).owner` is `last(doc.owner, c)`, so that of a remembered document only what is read is kept.
     fn member(&mut self, whole: ExprId, key: ExprId, span: &Span) -> Result<ExprId> {
-        let (op, mut args) = (self.spec.expr(whole).op.clone(), self.spec.expr(whole).args.clone());
+        let op = self.spec.expr(whole).op.clone();
+        let mut args = self.spec.expr(whole).args.clone();
         let documents: &[usize] = match op {
             Op::Function(Function::Null) => return Ok(whole),
             _ if self.spec.literal_key(key).is_none() => &[],

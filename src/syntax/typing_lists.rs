@@ -14,7 +14,8 @@ impl Checker<'_> {
         let span = &self.trees[binder].span;
         self.require_list(list, span)?;
         self.require_present(list, "a list", span)?;
-        let (ty, all) = (self.ty(list), &mut self.spec.frozen);
+        let ty = self.ty(list);
+        let all = &mut self.spec.frozen;
         Ok(*self.frozen_ids.entry((binder, list)).or_insert_with(|| {
             all.push(Frozen { name: name.into(), ty, is_timestamp: false });
             all.len() as FrozenId - 1
@@ -36,7 +37,8 @@ impl Checker<'_> {
         self.in_scope.push((tree.args[0], name));
         let body = self.expr(tree.args[1], parameters)?;
         self.in_scope.pop();
-        let (span, body_span) = (&tree.span, &self.trees[tree.args[1]].span);
+        let span = &tree.span;
+        let body_span = &self.trees[tree.args[1]].span;
         let Form::OverList(kind, _) = tree.form else {
             let is_universal = matches!(tree.form, Form::Quantifier { is_universal: true, .. });
             let body = self.coerce(body, Type::Bool, body_span)?;
@@ -127,7 +129,8 @@ impl Checker<'_> {
                     continue;
                 }
             };
-            let (term, span) = (self.expr(written, &[])?, &self.trees[written].span);
+            let term = self.expr(written, &[])?;
+            let span = &self.trees[written].span;
             self.require_present(term, "the term of a message", span)?;
             let term = self.with_sort(term, span)?;
             let is_timestamp = match self.spec.expr(term).op {

@@ -9,7 +9,8 @@ impl Checker<'_> {
     /// `clock at` says `assume at >= wprev(at)`.
     pub(super) fn assume_order(&mut self) -> Result<()> {
         let Some(clock) = self.spec.clock else { return Ok(()) };
-        let (ty, span) = (self.spec.variable(clock.var).ty, &(0..0));
+        let ty = self.spec.variable(clock.var).ty;
+        let span = &(0..0);
         let now = self.add(Op::Var(clock.var), Vec::new(), ty, span)?;
         let before = self.add(Op::Prev { strong: false }, vec![now], ty, span)?;
         let body = self.add(Op::Compare(Comparison::AtLeast), vec![now, before], Type::Bool, span)?;
@@ -24,7 +25,8 @@ impl Checker<'_> {
     }
 
     fn has_form(&self, tree: TreeId, is_wanted: impl Fn(&Form) -> bool) -> bool {
-        let (mut pending, mut seen) = (vec![tree], std::collections::HashSet::new());
+        let mut pending = vec![tree];
+        let mut seen = std::collections::HashSet::new();
         while let Some(tree) = pending.pop() {
             match self.trees[tree].form {
                 _ if !seen.insert(tree) => continue,
@@ -38,7 +40,8 @@ impl Checker<'_> {
     }
 
     fn limit(&mut self, limit: &LimitTree, parameters: &[ExprId]) -> Result<Limit> {
-        let (expr, span) = (self.expr(limit.value, parameters)?, &self.trees[limit.value].span);
+        let expr = self.expr(limit.value, parameters)?;
+        let span = &self.trees[limit.value].span;
         let Some(value) = self.literal(expr) else {
             let advice = "use a number or a `const ... =`; for a limit that varies, write `with t = at: F (at <= t + limit & ...)`";
             return Err(self.source.error(span, "a bound takes a constant", advice));
@@ -69,7 +72,8 @@ impl Checker<'_> {
             Interval { low, high: bound.high.as_ref().map(|limit| self.limit(limit, parameters)).transpose()? };
         let mut advice = "the lower limit comes first, and some distance must lie between the two";
         if !interval.is_empty() && self.spec.clock.is_none_or(|clock| self.spec.variable(clock.var).ty == Type::Int) {
-            (interval, advice) = (interval.rounded(), "distances are whole numbers here, and none lies in it");
+            interval = interval.rounded();
+            advice = "distances are whole numbers here, and none lies in it";
         }
         if interval.is_empty() {
             Err(self.source.error(&bound.span, "this bound is empty", advice))
@@ -87,7 +91,8 @@ impl Checker<'_> {
         parameters: &[ExprId],
     ) -> Result<ExprId> {
         self.logical(op, tree, &mut args)?;
-        let (interval, span) = (self.interval(bound, parameters)?, &tree.span);
+        let interval = self.interval(bound, parameters)?;
+        let span = &tree.span;
         let is_dual = matches!(op, Op::Always | Op::Release | Op::Historically);
         for arg in args.iter_mut().filter(|_| is_dual) {
             *arg = self.add(Op::Not, vec![*arg], Type::Bool, span)?;
@@ -128,13 +133,16 @@ impl Checker<'_> {
     /// Each expansion of a `def` with other terms has frozen names of its own, so none can capture an argument's.
     pub(super) fn with(&mut self, names: &[String], tree: &Tree, parameters: &[ExprId]) -> Result<ExprId> {
         let (&body, binders) = tree.args.split_last().expect("a `with` has a body");
-        let (mut args, mut frozen) = (Vec::new(), Vec::new());
+        let mut args = Vec::new();
+        let mut frozen = Vec::new();
         for (&binder, name) in binders.iter().zip(names) {
-            let (term, span) = (self.expr(binder, parameters)?, &self.trees[binder].span);
+            let term = self.expr(binder, parameters)?;
+            let span = &self.trees[binder].span;
             self.require_present(term, "the term of a `with`", span)?;
             let term = self.with_sort(term, span)?;
             let is_timestamp = matches!(self.spec.expr(term).op, Op::Var(var) if self.spec.variable(var).is_timestamp);
-            let (ty, all) = (self.ty(term), &mut self.spec.frozen);
+            let ty = self.ty(term);
+            let all = &mut self.spec.frozen;
             frozen.push(*self.frozen_ids.entry((binder, term)).or_insert_with(|| {
                 all.push(Frozen { name: name.clone(), ty, is_timestamp });
                 all.len() as FrozenId - 1

@@ -80,18 +80,17 @@ impl Read for Pieces {
 
 /// The log is far longer than the choices, so it comes from a generator that they seed.
 fn log(generator: &mut Generator, has_cases: bool) -> String {
-    let (mut seed, oddness, end) = (
-        generator.below(256) as u64,
-        generator.pick(&[100_000, 3_000, 300, 20]),
-        generator.pick(&["\n", "\n", "\r\n"]),
-    );
-    let (fractions, users) =
-        (generator.pick(&[&[""][..], &["", ".250"], &["", "", ".000000001"]]), generator.pick(&[0, 0, 3000]));
+    let mut seed = generator.below(256) as u64;
+    let oddness = generator.pick(&[100_000, 3_000, 300, 20]);
+    let end = generator.pick(&["\n", "\n", "\r\n"]);
+    let fractions = generator.pick(&[&[""][..], &["", ".250"], &["", "", ".000000001"]]);
+    let users = generator.pick(&[0, 0, 3000]);
     let mut below = |count: usize| {
         seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
         (seed >> 33) as usize % count
     };
-    let (mut text, mut time) = (format!("trace id,{},at{end}", CELLS.map(|(title, ..)| title).join(",")), 86_000);
+    let mut text = format!("trace id,{},at{end}", CELLS.map(|(title, ..)| title).join(","));
+    let mut time = 86_000;
     for _ in 0..generator.pick(&[2_500, 700, 9_000]) {
         text += &if has_cases {
             format!("{}{},", ["k", "a case with a long name "][below(9) / 8], below(40) * below(9))
@@ -123,7 +122,8 @@ fn log(generator: &mut Generator, has_cases: bool) -> String {
 /// Checks that both ways give the same records, messages and summary, also after a state is saved and resumed.
 pub fn bulk(choices: &[u8]) {
     let mut generator = Generator::new(choices);
-    let (has_cases, remembers) = (generator.below(2) == 0, generator.below(3) > 0);
+    let has_cases = generator.below(2) == 0;
+    let remembers = generator.below(3) > 0;
     let mut text =
         format!("{DECLARATIONS} {}\n", generator.pick(&["clock at", "clock at", "", "clock at assume x < 1000"]));
     for number in 0..1 + generator.below(3) {
@@ -148,16 +148,19 @@ pub fn bulk(choices: &[u8]) {
     } else {
         [Report::Changes, Report::Every, Report::Final]
     };
-    let (monitor, report, log) =
-        (rules.compile().expect("the rules compile"), generator.pick(&reports), log(&mut generator, has_cases));
+    let monitor = rules.compile().expect("the rules compile");
+    let report = generator.pick(&reports);
+    let log = log(&mut generator, has_cases);
     // A random rule that remembers may have to read all earlier events at each.
     if !remembers && monitor.growing_properties().next().is_some() {
         return;
     }
-    let (piece, threads) = (generator.pick(&[1 << 20, 4_001, 977, 30_000]), 1 + generator.below(3));
+    let piece = generator.pick(&[1 << 20, 4_001, 977, 30_000]);
+    let threads = 1 + generator.below(3);
     let case_columns = generator.pick(&[&["trace id"][..], &["trace id"], &["trace id", "x"]]);
     let [short, plain] = [true, false].map(|takes_columns| {
-        let (mut session, mut transcript) = (monitor.session(), Transcript::default());
+        let mut session = monitor.session();
+        let mut transcript = Transcript::default();
         session.with_engine(|engine| (engine.takes_columns, engine.sweep_at) = (takes_columns, 2_000));
         session.set_report(report);
         let log = Log::from_reader("log.csv", Pieces(io::Cursor::new(log.clone().into()), piece)).threads(threads);

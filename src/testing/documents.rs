@@ -192,7 +192,8 @@ impl Sink for Records {
 
 pub(super) fn documents(choices: &[u8]) {
     let mut generator = Generator::new(choices);
-    let (clock, rows) = (generator.pick(&["clock at", ""]), rows(&mut generator));
+    let clock = generator.pick(&["clock at", ""]);
+    let rows = rows(&mut generator);
     let cut = generator.below(rows.len());
     let body = Rules { generator: &mut generator, names: 0 }.formula(3);
     let text = format!("{DECLARATIONS} {clock}\nproperty p: G (op = \"a\" -> {body})\n");
@@ -200,7 +201,8 @@ pub(super) fn documents(choices: &[u8]) {
     let events = Vec::from_iter(rows.iter().map(|row| event(&reference, row)));
     let rules = Specification::parse(&text).unwrap_or_else(|error| panic!("{error}\n{text}")).budget(200_000);
     let run = |report: Report| {
-        let (mut session, mut found) = (rules.session().expect("it has no facts"), Records(Vec::new()));
+        let mut session = rules.session().expect("it has no facts");
+        let mut found = Records(Vec::new());
         for part in [&rows[..cut], &rows[cut..]].into_iter().filter(|part| !part.is_empty()) {
             let line = |[op, user, at, xs, d]: &[String; 5]| {
                 format!("{{\"op\":\"{op}\",\"user\":\"{user}\",\"at\":{at},\"xs\":{xs},\"d\":{d}}}\n")

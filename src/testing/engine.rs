@@ -25,7 +25,8 @@ struct Sample {
 /// Checks the laws of the verdicts on the sample that these choices generate.
 pub(super) fn engine(choices: &[u8], effort: Effort) {
     let mut generator = Generator::new(choices);
-    let (family, property) = (generator.family, generator.property());
+    let family = generator.family;
+    let property = generator.property();
     let mut text = format!("{}\nproperty p: {property}\nproperty negated: !({property})\n", family.declarations);
     let mut reference = Reference::new(&text);
     text += &format!("property respelt: {}\n", respell(&reference.spec, reference.spec.properties[0].body));
@@ -142,7 +143,8 @@ impl Sample {
     }
 
     fn check_resuming(&self, cut: usize, verdicts: &[Vec<Verdict>]) {
-        let (mut first, mut sink) = (self.session(), Quiet::default());
+        let mut first = self.session();
+        let mut sink = Quiet::default();
         first.run(self.log(&self.trace[..cut]), &mut sink).expect("the log is well-formed");
         let mut second = self.specification.resume("the state", &first.save()).expect("a saved state opens");
         second.set_report(Report::Final);

@@ -13,8 +13,10 @@ type Update = (String, Box<dyn Fn([i64; 2]) -> i64>);
 type Test = (String, Box<dyn Fn([i64; 2]) -> bool>);
 
 fn update(generator: &mut Generator, counter: usize) -> Update {
-    let (own, other) = (["x", "y"][counter], ["y", "x"][counter]);
-    let (stride, modulus) = (generator.below(15) as i64 - 7, generator.pick(&[5, 7, 12]));
+    let own = ["x", "y"][counter];
+    let other = ["y", "x"][counter];
+    let stride = generator.below(15) as i64 - 7;
+    let modulus = generator.pick(&[5, 7, 12]);
     match generator.below(8) {
         5 => (format!("{stride}"), Box::new(move |_| stride)),
         6 => (format!("prev({other}, 0)"), Box::new(move |before| before[1 - counter])),
@@ -28,9 +30,11 @@ fn update(generator: &mut Generator, counter: usize) -> Update {
 
 /// `names` are how the two counters are written.
 fn test(generator: &mut Generator, names: [&str; 2]) -> Test {
-    let (counter, number, modulus) =
-        (generator.below(2), generator.below(17) as i64 - 8, generator.pick(&[2, 3, 5, 7]));
-    let (name, rest) = (names[counter], number.rem_euclid(modulus));
+    let counter = generator.below(2);
+    let number = generator.below(17) as i64 - 8;
+    let modulus = generator.pick(&[2, 3, 5, 7]);
+    let name = names[counter];
+    let rest = number.rem_euclid(modulus);
     match generator.below(5) {
         0 => (format!("{name} >= {number}"), Box::new(move |values| values[counter] >= number)),
         1 => (format!("{name} < {number}"), Box::new(move |values| values[counter] < number)),
@@ -69,10 +73,11 @@ const SHAPES: [Shape; 5] = [
 /// Counters with guards, resets, remainders and strides. Every verdict on a random run must be that of the search.
 pub fn counters(choices: &[u8]) {
     let mut generator = Generator::new(choices);
-    let (bound, (formula, step, accepting)) = (generator.pick(&[6, 10, 14]), generator.pick(&SHAPES));
+    let bound = generator.pick(&[6, 10, 14]);
+    let (formula, step, accepting) = generator.pick(&SHAPES);
     let updates: [[Update; 3]; 2] = [0, 1].map(|counter| [(); 3].map(|()| update(&mut generator, counter)));
-    let (guard, [a, b]) =
-        (test(&mut generator, ["prev(x, 0)", "prev(y, 0)"]), [(); 2].map(|()| test(&mut generator, ["x", "y"])));
+    let guard = test(&mut generator, ["prev(x, 0)", "prev(y, 0)"]);
+    let [a, b] = [(); 2].map(|()| test(&mut generator, ["x", "y"]));
     let [x, y] = [0, 1].map(|counter| {
         let [first, second, third] = &updates[counter];
         format!("if e = 0 then {} else if e = 1 then {} else {}", first.0, second.0, third.0)
@@ -88,7 +93,8 @@ pub fn counters(choices: &[u8]) {
             .then(|| (step(state, a.1(after), b.1(after)), after))
     };
     let can_change = |start: (u8, [i64; 2])| {
-        let (mut seen, mut pending) = (BTreeSet::from([start]), vec![start]);
+        let mut seen = BTreeSet::from([start]);
+        let mut pending = vec![start];
         while let Some(point) = pending.pop() {
             pending.extend((0..3).filter_map(|event| successor(point, event)).filter(|&next| seen.insert(next)));
         }
@@ -99,7 +105,8 @@ pub fn counters(choices: &[u8]) {
         .unwrap_or_else(|error| panic!("{error}\n{text}"));
     let mut session = monitor.session();
     for case in ["first", "second", "third", "fourth"] {
-        let (mut point, mut events) = ((0, [0; 2]), Vec::new());
+        let mut point = (0, [0; 2]);
+        let mut events = Vec::new();
         for event in (0..40).map(|_| generator.below(3)) {
             let Some(next) = successor(point, event) else { continue };
             point = next;
@@ -121,7 +128,8 @@ const LONGEST: usize = 4;
 fn remembering_rule(generator: &mut Generator) -> String {
     let bound = generator.pick(&["[<= 1]", "[<= 2]", "[1, 2]", "[2, 3]", "[> 1]", "[< 2]", ""]);
     let [first, second] = [(); 2].map(|()| generator.pick(&["ask", "!ask", "true"]));
-    let (same, count) = (generator.pick(&["user = u", "user != u"]), generator.pick(&["< 2", "!= 2", "<= 2"]));
+    let same = generator.pick(&["user = u", "user != u"]);
+    let count = generator.pick(&["< 2", "!= 2", "<= 2"]);
     let body = match generator.below(7) {
         0 => format!("F{bound} ({second} & {same})"),
         1 => format!("X F{bound} ({second} & {same})"),
@@ -146,7 +154,8 @@ pub fn bounded_memory(choices: &[u8]) -> [usize; 2] {
          assume events <= {LONGEST} & at >= prev(at, 0) & at <= prev(at, 0) + 1\nproperty p: {}",
         remembering_rule(&mut Generator::new(choices))
     );
-    let (reference, rows) = (Reference::new(&text), tuples(&[["true", "false"], ["ann", "bob"], ["0", "1"]]));
+    let reference = Reference::new(&text);
+    let rows = tuples(&[["true", "false"], ["ann", "bob"], ["0", "1"]]);
     let cells = |trace: &[usize]| {
         let time = |length: usize| trace[..length].iter().filter(|&&row| rows[row][2] == "1").count().to_string();
         Vec::from_iter(

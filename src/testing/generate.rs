@@ -158,7 +158,8 @@ impl<'a> Generator<'a> {
 
     pub fn atom(&mut self, reach: Reach) -> String {
         let group = self.pick(self.family.terms);
-        let (left, right) = (self.pick(&group[1..]), self.pick(&group[1..]));
+        let left = self.pick(&group[1..]);
+        let right = self.pick(&group[1..]);
         // Two names alone would be strings, and an enum's member wants its variable beside it.
         let left = if group[0].is_empty() && left.starts_with('"') { group[1] } else { left };
         let signs: &[&str] = if group[0] == "#" { &["=", "<=", ">", ">=", "<", "!=", "="] } else { &["=", "!=", "="] };
@@ -242,7 +243,8 @@ impl<'a> Generator<'a> {
 
     /// Each event often repeats values of the one before.
     pub fn trace(&mut self, length: usize) -> Vec<Vec<&'static str>> {
-        let (variables, mut trace) = (self.family.variables, Vec::<Vec<&str>>::new());
+        let variables = self.family.variables;
+        let mut trace = Vec::<Vec<&str>>::new();
         while trace.len() < length {
             let cell = |(at, &(_, cells)): (usize, &(&str, &'static [&'static str]))| match trace.last() {
                 Some(last) if self.below(2) == 0 => last[at],

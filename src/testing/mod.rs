@@ -63,8 +63,8 @@ pub fn engine(choices: &[u8]) {
 #[cfg(test)]
 pub(crate) fn for_random_bytes(runs: u64, check: fn(Choices)) {
     let setting = |name: &str| std::env::var(name).ok().and_then(|text| text.parse::<u64>().ok()).unwrap_or(1);
-    let (runs, source) =
-        (runs * setting("PORTENT_SCALE"), quickcheck::Gen::from_size_and_seed(256, setting("PORTENT_SEED")));
+    let runs = runs * setting("PORTENT_SCALE");
+    let source = quickcheck::Gen::from_size_and_seed(256, setting("PORTENT_SEED"));
     quickcheck::QuickCheck::new().rng(source).tests(runs).max_tests(runs).quickcheck(check);
 }
 
@@ -80,7 +80,8 @@ pub(crate) fn for_enough_random_bytes(runs: u64, percent: u64, check: fn(Choices
     CHECK.set(check);
     COUNTS.set([0; 2]);
     for_random_bytes(runs, |choices| {
-        let ([all, compared], is_compared) = (COUNTS.get(), CHECK.get()(choices));
+        let [all, compared] = COUNTS.get();
+        let is_compared = CHECK.get()(choices);
         COUNTS.set([all + 1, compared + u64::from(is_compared)]);
     });
     let [all, compared] = COUNTS.get();
@@ -103,7 +104,8 @@ impl quickcheck::Arbitrary for Choices {
         if std::env::var_os("PORTENT_NO_SHRINK").is_some() {
             return quickcheck::empty_shrinker();
         }
-        let (bytes, length) = (self.0.clone(), self.0.len());
+        let bytes = self.0.clone();
+        let length = self.0.len();
         let places: Vec<usize> = (0..length).filter(|&at| bytes[at] != 0).collect();
         let shorter = (0..length).step_by(16).map(|kept| self.0[..kept].to_vec()).collect::<Vec<_>>();
         let zeroed = places.into_iter().map(move |at| [&bytes[..at], &[0], &bytes[at + 1..]].concat());

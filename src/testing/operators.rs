@@ -120,9 +120,11 @@ fn rows(generator: &mut Generator, cases: usize) -> Vec<[String; 5]> {
 /// Checks one sample. Returns the names of its rule's operators, or `None` if it is too much work to compare.
 pub(super) fn operators(choices: &[u8]) -> Option<Vec<&'static str>> {
     let mut generator = Generator::new(choices);
-    let (clock, body) = (generator.pick(&["clock at", "clock at", ""]), body(&mut generator));
+    let clock = generator.pick(&["clock at", "clock at", ""]);
+    let body = body(&mut generator);
     let text = format!("{DECLARATIONS} {clock}\nproperty p: G ({body})\n");
-    let (mut reference, mut facts) = (Reference::new(&format!("{text}property body: {body}")), String::new());
+    let mut reference = Reference::new(&format!("{text}property body: {body}"));
+    let mut facts = String::new();
     for (place, [user, limit, boss]) in USERS.into_iter().enumerate() {
         reference.add_fact("limit", &[user], limit);
         reference.add_fact("boss", &[user], boss);
@@ -138,8 +140,8 @@ pub(super) fn operators(choices: &[u8]) -> Option<Vec<&'static str>> {
     let rules = rules.budget(20_000).facts(FactSources::new().text("facts", facts));
     let cut = generator.below(256) * rows.len() / 200;
     for report in [Report::Violations, Report::Final] {
-        let (mut session, mut found) =
-            (rules.session().unwrap_or_else(|error| panic!("{error}\n{text}")), Findings::default());
+        let mut session = rules.session().unwrap_or_else(|error| panic!("{error}\n{text}"));
+        let mut found = Findings::default();
         for part in [&rows[..cut.min(rows.len())], &rows[cut.min(rows.len())..]] {
             session.set_report(report);
             let lines = String::from_iter(part.iter().map(|row| row.join(",") + "\n"));

@@ -156,7 +156,8 @@ pub fn cells(bytes: &[u8]) {
 
 /// The sample with some bytes overwritten: each edit is a place, and two values. The checksum is then made to match.
 fn edited(sample: &[u8], edits: &[u8], checksum_at: usize) -> Vec<u8> {
-    let (mut bytes, (first, edits)) = (sample.to_vec(), edits.split_first().unwrap_or((&0, &[])));
+    let mut bytes = sample.to_vec();
+    let (first, edits) = edits.split_first().unwrap_or((&0, &[]));
     for &[high, low, value, width] in edits.as_chunks().0 {
         // Counted from the end or the start, so that both are reached whatever lies between.
         let offset = (usize::from(high) << 8 | usize::from(low)) % sample.len();

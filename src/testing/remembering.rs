@@ -37,11 +37,13 @@ struct Sample {
 /// Checks the laws of the verdicts on the sample that these choices generate.
 pub(super) fn remembering(choices: &[u8], effort: Effort) {
     let mut generator = Generator::new(choices);
-    let ((declarations, steps), budget) = (generator.pick(&SETTINGS), generator.pick(&[2_000_000, 2_000_000, 20_000]));
+    let (declarations, steps) = generator.pick(&SETTINGS);
+    let budget = generator.pick(&[2_000_000, 2_000_000, 20_000]);
     let (property, body) = Rules { generator: &mut generator, frozen: 0 }.property();
     let limits = if declarations.contains("limit") { &LIMITS[..] } else { &[] };
     let with_limit = |text: String| if limits.is_empty() { text } else { text.replace(WITH_LIMIT.0, WITH_LIMIT.1) };
-    let (property, body) = (with_limit(property), body.map(with_limit));
+    let property = with_limit(property);
+    let body = body.map(with_limit);
     let mut text = format!(
         "var op, user: string var x: int {declarations}\nproperty p: {property}\nproperty negated: !({property})\n"
     );
@@ -52,7 +54,8 @@ pub(super) fn remembering(choices: &[u8], effort: Effort) {
     let specification =
         Specification::parse(&text).unwrap_or_else(|error| panic!("{error}\n{text}")).budget(effort.budget(budget));
     let monitor = specification.compile().unwrap_or_else(|error| panic!("{error}\n{text}"));
-    let (specification, reference) = (specification.facts(FactSources::new().text("facts", &facts)), reference.into());
+    let specification = specification.facts(FactSources::new().text("facts", &facts));
+    let reference = reference.into();
     let mut sample = Sample {
         text,
         trace: Vec::new(),
@@ -141,7 +144,8 @@ impl Sample {
 
     /// No continuation that is tried, with no event before `now`, changes the truth.
     fn assert_permanent(&self, trace: &[Row], from: u64, now: Option<&Rat>) {
-        let (truth, events) = (self.holds(trace, from), tuples(&CELLS));
+        let truth = self.holds(trace, from);
+        let events = tuples(&CELLS);
         // The clock may be whole, so a wait is too, unless its steps are not.
         let wait = now
             .map(|now| now - self.time(trace))
@@ -173,7 +177,8 @@ impl Sample {
     }
 
     fn check_verdicts(&self) -> Vec<Verdict> {
-        let (mut session, mut verdicts) = (self.session(), Vec::<Verdict>::new());
+        let mut session = self.session();
+        let mut verdicts = Vec::<Verdict>::new();
         for (row, length) in self.trace.iter().zip(1..) {
             _ = session.peek("k", COLUMNS.iter().zip(&self.trace[self.trace.len() - 1]));
             let found =
@@ -201,7 +206,8 @@ impl Sample {
 
     /// Exactly the obligations that fail are reported, also by a session that is saved and resumed on the way.
     fn check_violations(&self, cut: usize, last: Verdict) {
-        let (mut first, mut sink) = (self.session(), Quiet::default());
+        let mut first = self.session();
+        let mut sink = Quiet::default();
         first.set_report(Report::Violations);
         first.run(self.log(&self.trace[..cut]), &mut sink).expect("the log is well-formed");
         let mut second = self
@@ -237,7 +243,8 @@ impl Sample {
 
     fn check_passing_time(&self, now: &Rat, last: Verdict) -> Verdict {
         let [mut verdicts, mut violations] = [Report::Final, Report::Violations].map(|report| {
-            let (mut session, mut sink) = (self.session(), Quiet::default());
+            let mut session = self.session();
+            let mut sink = Quiet::default();
             session.set_report(report);
             session
                 .run(self.log(&self.trace).now(now.to_string()), &mut sink)
@@ -300,8 +307,8 @@ impl Sample {
 
     /// A verdict that says the outcome can change is backed by events that change it.
     fn check_witness(&self, trace: &[Row], now: Option<&Rat>) {
-        let (log, focus) =
-            (now.iter().fold(self.log(trace), |log, now| log.now(now.to_string())), Focus::new().property("p"));
+        let log = now.iter().fold(self.log(trace), |log, now| log.now(now.to_string()));
+        let focus = Focus::new().property("p");
         // The witness may take more work than the verdict did.
         let explanation = self
             .specification

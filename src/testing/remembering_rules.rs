@@ -33,7 +33,8 @@ pub struct Rules<'a, 'g> {
 impl Rules<'_, '_> {
     /// Fills the holes: `@` a formula, `%` one without a future, `#` a number, `~` a bound or none, `$` a frozen pair.
     fn fill(&mut self, shape: &str, depth: usize) -> String {
-        let (outer, mut text) = (self.frozen, String::new());
+        let outer = self.frozen;
+        let mut text = String::new();
         for letter in shape.chars() {
             match letter {
                 '@' => text += &self.formula(depth, true),

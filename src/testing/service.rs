@@ -53,7 +53,8 @@ fn every_record(service: Service, rows: &[String]) -> Vec<String> {
 /// The records of one run over these rows, and those of a run that is resumed after each of `cuts` rows.
 fn whole_and_in_pieces(service: &Service, rows: &[String], cuts: &[usize]) -> [Vec<String>; 2] {
     [&[][..], cuts].map(|cuts| {
-        let (scratch, mut lines) = (Scratch::new(), Transcript::default());
+        let scratch = Scratch::new();
+        let mut lines = Transcript::default();
         for &length in cuts.iter().chain([&rows.len()]) {
             let path = scratch.write("log.csv", HEADER.to_string() + &rows[..length].concat());
             let started = service.clone().state(scratch.0.join("state")).resume().start();
@@ -73,8 +74,10 @@ pub fn service(choices: &[u8]) -> bool {
     let (property, _) = Rules { generator: &mut generator, frozen: 0 }.property();
     let text = format!("var op, user: string var x: int {declarations}\nproperty p: {property}\n");
     let rules = Specification::parse(&text).unwrap_or_else(|error| panic!("{error}\n{text}")).budget(2_000_000);
-    let (report, mut time) = (generator.pick(&[Report::Violations, Report::Changes]), Rat::ZERO);
-    let (mut rows, mut times) = (Vec::new(), Vec::new());
+    let report = generator.pick(&[Report::Violations, Report::Changes]);
+    let mut time = Rat::ZERO;
+    let mut rows = Vec::new();
+    let mut times = Vec::new();
     for _ in 0..generator.pick(&[6, 12, 24]) {
         time = time + Rat::parse(generator.pick(steps)).expect("a step is a number");
         rows.push(format!(
@@ -84,7 +87,8 @@ pub fn service(choices: &[u8]) -> bool {
         ));
         times.push(time.clone());
     }
-    let (mut session, mut plain) = (rules.session().expect("the rule has a monitor"), Transcript::default());
+    let mut session = rules.session().expect("the rule has a monitor");
+    let mut plain = Transcript::default();
     session.set_report(report);
     for (row, time) in rows.chunks(1).zip(&times) {
         session
@@ -99,10 +103,8 @@ pub fn service(choices: &[u8]) -> bool {
     }
     let mut cuts = Vec::from_iter((0..3).map(|_| generator.below(rows.len())));
     cuts.sort_unstable();
-    let (service, sample) = (
-        Service::new(&rules).report(report).advance(Advance::Rows),
-        format!("{text}{HEADER}{}cut at {cuts:?}", rows.concat()),
-    );
+    let service = Service::new(&rules).report(report).advance(Advance::Rows);
+    let sample = format!("{text}{HEADER}{}cut at {cuts:?}", rows.concat());
     let [whole, in_pieces] = whole_and_in_pieces(&service, &rows, &cuts);
     assert_eq!(whole, plain.records, "{sample}");
     assert_eq!(in_pieces, whole, "{sample}");

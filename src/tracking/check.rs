@@ -10,7 +10,8 @@ use crate::plan::{Duty, Growth, Plan, Wanted};
 /// Settles what the automaton, if there is one, has left open. Without one, it also says what the memory grows with.
 pub fn complete_check(check: &mut Check, spec: &Spec, property: usize, effort: &Effort) -> Result<()> {
     let code = Code::new(Plan::new(spec, &[Wanted { property, duty: Duty::Verdict, reports_violations: false }])?);
-    let (plan, rule) = (&code.plan, &code.plan.rules[0]);
+    let plan = &code.plan;
+    let rule = &code.plan.rules[0];
     let mut foresight = Foresight::new(plan, effort)?;
     let situation = Situation { code: &code, history: &History::new(&code), facts: &NoFacts, now: None };
     let first = |formula| Pending::Wait(Wait { formula, truth: true, frozen: Default::default(), start: Word::NONE });

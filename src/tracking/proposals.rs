@@ -146,7 +146,8 @@ impl Proposals {
 
     /// Notes the texts that a test holds of, at the places of its other operands.
     fn note_tests(&mut self, tracer: &Tracer, id: ExprId) {
-        let (spec, expr) = (tracer.spec, tracer.spec.expr(id));
+        let spec = tracer.spec;
+        let expr = tracer.spec.expr(id);
         let literal = |&arg: &ExprId| match spec.expr(arg).op {
             Op::Element(name) => Some(Arc::from(&*spec.names[name as usize])),
             _ => spec.literal_key(arg).and_then(|key| key.as_text().map(|text| Arc::from(&*text))),

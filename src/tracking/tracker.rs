@@ -183,8 +183,8 @@ impl Tracker {
         }
         let first_violation = self.violations.len();
         if let Some(obligations) = &mut memory.obligations {
-            let (mut evaluator, event) =
-                (history.evaluator(code, facts, &mut self.scratch), history.event(&self.cells));
+            let mut evaluator = history.evaluator(code, facts, &mut self.scratch);
+            let event = history.event(&self.cells);
             obligations.wake(rule, &mut evaluator, Place { event: &event, back: 0 }, &mut self.woken);
             if !self.woken.is_empty() {
                 self.progress_woken(situation, number)?;
@@ -192,8 +192,8 @@ impl Tracker {
             }
         }
         for part in rule.parts.iter().filter(|part| part.is_always || history.position() == 1) {
-            let (mut evaluator, event) =
-                (history.evaluator(code, facts, &mut self.scratch), history.event(&self.cells));
+            let mut evaluator = history.evaluator(code, facts, &mut self.scratch);
+            let event = history.event(&self.cells);
             let place = Place { event: &event, back: 0 };
             if part.starts.iter().all(|guards| evaluator.passes(guards, place) == Word::FALSE) {
                 continue;
@@ -218,8 +218,8 @@ impl Tracker {
             self.file(situation, number, memory, obligation, false);
         }
         if rule.reports_whole && history.position() == 1 {
-            let (mut evaluator, event) =
-                (history.evaluator(code, facts, &mut self.scratch), history.event(&self.cells));
+            let mut evaluator = history.evaluator(code, facts, &mut self.scratch);
+            let event = history.event(&self.cells);
             evaluator.shown_values(rule, rule.subject, Place { event: &event, back: 0 }, &mut memory.first_values);
         }
         self.tidy_up(memory, first_violation);
@@ -230,8 +230,10 @@ impl Tracker {
     #[inline]
     fn progress_woken(&mut self, situation: &Situation, number: usize) -> std::result::Result<(), Fault> {
         let Situation { code, history, facts, .. } = *situation;
-        let (mut evaluator, event) = (history.evaluator(code, facts, &mut self.scratch), history.event(&self.cells));
-        let (mut room, mut next) = (GROWTH_AT_AN_EVENT, 0);
+        let mut evaluator = history.evaluator(code, facts, &mut self.scratch);
+        let event = history.event(&self.cells);
+        let mut room = GROWTH_AT_AN_EVENT;
+        let mut next = 0;
         while let Some(obligation) = self.woken.get_mut(next) {
             let outlasts_leader =
                 obligation.members() > 1 && obligation.outlasts_leader(code.earliest_after(history.time()), code);
@@ -242,7 +244,8 @@ impl Tracker {
                 Err(gap) => return Err(self.fault(gap)),
             };
             if !matches!(pending, Pending::Known(_)) {
-                let (before, after) = (obligation.pending.size(), pending.size());
+                let before = obligation.pending.size();
+                let after = pending.size();
                 if after > before + GROWTH_OF_AN_OBLIGATION {
                     return Err(Fault::TooLarge(number));
                 }
@@ -264,7 +267,8 @@ impl Tracker {
         if self.woken.is_empty() {
             return;
         }
-        let (code, mut woken) = (situation.code, std::mem::take(&mut self.woken));
+        let code = situation.code;
+        let mut woken = std::mem::take(&mut self.woken);
         woken.sort_by_key(|obligation| obligation.from);
         let mut rest = woken.drain(..);
         let mut bundle = rest.next();
@@ -296,7 +300,8 @@ impl Tracker {
         let situation = Situation { code, history: &case.history, facts, now: Some(now) };
         case.wake_at = Threshold::LEAST;
         for (number, (rule, memory)) in code.plan.rules.iter().zip(&mut case.rules).enumerate() {
-            let (before, first_violation) = (memory.open(), self.violations.len());
+            let before = memory.open();
+            let first_violation = self.violations.len();
             if let Some(obligations) = &mut memory.obligations {
                 if is_thorough || rule.clock_use == ClockUse::BetweenEvents {
                     obligations.wake_all(&mut self.woken);
@@ -350,15 +355,16 @@ impl Tracker {
                 obligation.can_be_met = outlook.can_be_met.is_some();
                 obligation.is_servable = outlook.is_servable;
                 let obligations = memory.obligations.get_or_insert_with(|| self.spares.pop().unwrap_or_default());
-                let (evaluator, time) =
-                    (&mut history.evaluator(code, facts, &mut self.scratch), now.unwrap_or(history.time()));
+                let evaluator = &mut history.evaluator(code, facts, &mut self.scratch);
+                let time = now.unwrap_or(history.time());
                 return obligations.insert(evaluator, rule, obligation, outlook.recheck, time, was_woken);
             }
             memory.is_lost = true;
             if !rule.reports_each {
                 return memory.obligations = None;
             }
-            let (from, values) = (obligation.from, obligation.frozen(code));
+            let from = obligation.from;
+            let values = obligation.frozen(code);
             self.violations.push(Violation { rule: number, from, verdict: Verdict::PermanentlyViolated, values });
             // The followers have later deadlines, and so may still be met.
             let Some(followers) = obligation.split_off_followers(code) else { return };
@@ -412,15 +418,16 @@ impl Tracker {
         now: Option<Word>,
         facts: &dyn Facts,
     ) -> (Verdict, bool) {
-        let (rule, memory) = (&code.plan.rules[number], &mut case.rules[number]);
+        let rule = &code.plan.rules[number];
+        let memory = &mut case.rules[number];
         debug_assert!(rule.duty != Duty::Violations);
         if let Some(verdict) = memory.verdict.filter(|verdict| verdict.is_permanent()) {
             return (verdict, true);
         } else if memory.is_lost {
             return (Verdict::new(rule.is_negated, Some(false)), true);
         }
-        let (situation, obligations) =
-            (Situation { code, history: &case.history, facts, now }, memory.obligations.as_deref());
+        let situation = Situation { code, history: &case.history, facts, now };
+        let obligations = memory.obligations.as_deref();
         let holds = obligations.is_none_or(|obligations| obligations.failing == 0);
         if self.skips_satisfied && holds != rule.is_negated {
             return (Verdict::new(true, None), true);
@@ -447,8 +454,8 @@ impl Tracker {
         if !rule.reads_documents {
             return None;
         }
-        let (includes_new, truth) =
-            (rule.parts.iter().any(|part| part.is_always), open.is_some_and(|open| open.failing > 0));
+        let includes_new = rule.parts.iter().any(|part| part.is_always);
+        let truth = open.is_some_and(|open| open.failing > 0);
         let only_new = Goal { rule, pending: &[], includes_new, truth };
         let found = (includes_new && !truth).then(|| self.trials.find(situation, &only_new, effort)).flatten();
         found.or_else(|| {
@@ -499,7 +506,8 @@ impl Tracker {
         facts: &dyn Facts,
     ) -> Option<Continuation> {
         let situation = Situation { code, history: &case.history, facts, now };
-        let (rule, obligations) = (&code.plan.rules[number], case.rules[number].obligations.as_deref());
+        let rule = &code.plan.rules[number];
+        let obligations = case.rules[number].obligations.as_deref();
         let mut open = Vec::from_iter(obligations.into_iter().flat_map(|obligations| obligations.all(code)));
         open.sort_by(Obligation::by_age);
         let pending: Vec<&Pending> = open.iter().map(|obligation| &obligation.pending).collect();

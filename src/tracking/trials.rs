@@ -127,7 +127,8 @@ impl Trials {
 
     /// A continuation that reaches the goal, among so many events or a few for each obligation.
     pub fn find(&mut self, situation: &Situation, goal: &Goal, effort: u64) -> Option<Continuation> {
-        let (code, spec) = (situation.code, &situation.plan().spec);
+        let code = situation.code;
+        let spec = &situation.plan().spec;
         // A made-up name might break an axiom, or disagree with another variable of its column.
         let is_tied = |variable: &crate::logic::Variable| {
             let shares_column =
@@ -216,7 +217,8 @@ impl Search<'_> {
     }
 
     fn explore(&mut self, start: &Fork, seed: u64) -> Option<Fork> {
-        let (mut dice, mut others) = (Dice(seed), self.known.proposals.literals.clone());
+        let mut dice = Dice(seed);
+        let mut others = self.known.proposals.literals.clone();
         start.history.for_each_word(&mut |word| self.note(word, &mut others));
         others.texts.extend(["new1", "new2", "new3"].map(Arc::from));
         for attempt in 0.. {
@@ -229,7 +231,8 @@ impl Search<'_> {
             if dice.one_in(3) {
                 theme.texts = vec![format!("new{}", 4 + attempt).into()];
             }
-            let (mut fork, mut idle_steps) = (start.clone(), 0);
+            let mut fork = start.clone();
+            let mut idle_steps = 0;
             while idle_steps < 3 + attempt {
                 let mut kept = None;
                 for _ in 0..if self.goal.truth { TRIES_A_STEP } else { TRIES_A_STEP / 3 } {
@@ -281,7 +284,9 @@ impl Search<'_> {
     }
 
     fn propose(&self, fork: &Fork, mut drawer: Drawer) -> Proposal {
-        let (code, proposals, unread) = (self.situation.code, &self.known.proposals, Shape::default());
+        let code = self.situation.code;
+        let proposals = &self.known.proposals;
+        let unread = Shape::default();
         let spec = &code.plan.spec;
         let mut cell = |(variable, var): (&crate::logic::Variable, VarId)| {
             let shape = proposals.shapes.get(&var);
@@ -323,7 +328,8 @@ impl Search<'_> {
     /// The value of an input variable, or `None` if no cell gives it. [`Word::NONE`] is an empty cell.
     fn input(&mut self, fork: &Fork, proposal: &Proposal, var: VarId) -> Option<Word> {
         let code = self.situation.code;
-        let (variable, cell) = (code.plan.spec.variable(var), &proposal.cells[var as usize]);
+        let variable = code.plan.spec.variable(var);
+        let cell = &proposal.cells[var as usize];
         if code.plan.spec.clock.is_some_and(|clock| clock.var == var) {
             let time = self.earliest(fork) + &proposal.delay;
             return Some(code.numbers.word(&if variable.ty == Type::Int { time.ceil() } else { time }));
@@ -350,21 +356,27 @@ impl Search<'_> {
 
     /// The fork after one more event. `None` if no log can have that event there, or it rules the goal out.
     fn take(&mut self, before: &Fork, proposal: &Proposal) -> Option<Fork> {
-        let (code, goal) = (self.situation.code, self.goal);
+        let code = self.situation.code;
+        let goal = self.goal;
         self.left = self.left.saturating_sub(1 + before.pending.len() as u64 / 8);
         let mut cells = vec![Word::NONE; code.plan.spec.variables.len()];
         for (cell, var) in cells[..code.plan.given_variables].iter_mut().zip(0..) {
             *cell = self.input(before, proposal, var)?;
         }
-        let (mut history, facts, scratch) = (before.history.clone(), &self.names, &mut self.scratch);
+        let mut history = before.history.clone();
+        let facts = &self.names;
+        let scratch = &mut self.scratch;
         scratch.start_event();
         scratch.looked_up = (!self.is_copied).then(Vec::new);
         history.complete_event(code, &mut cells, facts, scratch).ok()?;
         history.take(code, &mut cells, facts, scratch).ok()?;
         let event = history.event(&cells);
-        let (mut evaluator, place) = (history.evaluator(code, facts, scratch), Place { event: &event, back: 0 });
+        let mut evaluator = history.evaluator(code, facts, scratch);
+        let place = Place { event: &event, back: 0 };
         let (pending, fuel) = evaluator.with_fuel(FUEL_OF_A_TRY * (1 + self.left), |evaluator| {
-            self.known.checks.iter().all(|&check| evaluator.holds(check, place) == Word::TRUE).then_some(())?;
+            if !self.known.checks.iter().all(|&check| evaluator.holds(check, place) == Word::TRUE) {
+                return None;
+            }
             let mut pending = Vec::new();
             for old in &before.pending {
                 pending.push(evaluator.progress(old, place).ok()?);

@@ -15,7 +15,8 @@ const PREAMBLE: usize = 20;
 
 /// The monitor with these bits of one byte flipped, and a checksum that fits.
 fn changed(monitor: &[u8], at: usize, bits: u8) -> Vec<u8> {
-    let (mut changed, mut checksum) = (monitor.to_vec(), flate2::Crc::new());
+    let mut changed = monitor.to_vec();
+    let mut checksum = flate2::Crc::new();
     changed[at] ^= bits;
     checksum.update(&changed[PREAMBLE..]);
     changed[PREAMBLE - 4..PREAMBLE].copy_from_slice(&checksum.sum().to_le_bytes());
@@ -55,12 +56,14 @@ struct Trial<'a> {
 
 impl Trial<'_> {
     fn verdicts(&self, rules: &Specification) -> Option<Verdicts> {
-        let (mut session, mut verdicts) = (rules.session().ok()?, Verdicts::default());
+        let mut session = rules.session().ok()?;
+        let mut verdicts = Verdicts::default();
         session.add_facts(self.facts).ok()?;
         let (header, rows) = self.rows.split_first().unwrap();
         for case in 0..rows.len().pow(3) {
             for event in 0..3 {
-                let (row, at) = (rows[case / rows.len().pow(event) % rows.len()], (event + 1).to_string());
+                let row = rows[case / rows.len().pow(event) % rows.len()];
+                let at = (event + 1).to_string();
                 let cells = header.split(',').zip(row.split(',')).chain([("at", &*at)]);
                 let Ok(found) = session.step(&case.to_string(), cells) else { break };
                 let places = rules.properties().map(|property| (case.to_string(), event as usize, property.into()));
@@ -89,7 +92,8 @@ impl Trial<'_> {
                 (earliest..=*moment).rev().find_map(|moment| right.get(&(case.clone(), moment, property.clone())));
             found.is_permanent() && latest.is_some_and(|right| right != found)
         };
-        let (mut refused, mut refuted) = (0, 0);
+        let mut refused = 0;
+        let mut refuted = 0;
         for (at, bit) in (PREAMBLE..monitor.len()).flat_map(|at| (0..8).map(move |bit| (at, bit))) {
             let Some(rules) = load(changed(&monitor, at, 1 << bit)) else { continue };
             if !self.verdicts(&rules).is_some_and(|verdicts| verdicts.all.iter().any(is_wrong)) {

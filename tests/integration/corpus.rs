@@ -42,7 +42,8 @@ fn load(path: &Path, cases: &mut Vec<Value>) {
 }
 
 fn for_each_case(check: impl Fn(&Case) -> bool) {
-    let (paths, mut cases) = (std::env::var_os("PORTENT_CORPUS").unwrap_or(project("tests/corpus").into()), Vec::new());
+    let paths = std::env::var_os("PORTENT_CORPUS").unwrap_or(project("tests/corpus").into());
+    let mut cases = Vec::new();
     for path in std::env::split_paths(&paths) {
         let before = cases.len();
         load(&path, &mut cases);
@@ -117,7 +118,8 @@ impl Case {
 #[test]
 fn the_program_gives_the_expected_verdicts_and_messages() {
     for_each_case(|case| {
-        let (done, errors) = (case.run(None, &["--facts", "db.facts"]), case.list("error"));
+        let done = case.run(None, &["--facts", "db.facts"]);
+        let errors = case.list("error");
         let is_mentioned = errors.iter().chain(&case.list("warning")).all(|words| done.err.contains(words));
         assert!(is_mentioned && (done.status == 2) != errors.is_empty(), "{}: {done:?}", case.name);
         case.assert_expected(verdicts(done.records()));
@@ -173,7 +175,9 @@ fn the_no_std_interface_gives_the_same_verdicts() {
             return false;
         }
         case.folder.line("compile spec.ltl -o spec.pmon --facts db.facts");
-        let (bytes, mut names, mut records) = (case.folder.read("spec.pmon"), Vec::new(), Vec::new());
+        let bytes = case.folder.read("spec.pmon");
+        let mut names = Vec::new();
+        let mut records = Vec::new();
         let program = Program::load(&bytes).unwrap();
         let rows: Vec<Vec<&str>> = case.text("trace").lines().map(|line| line.split(',').collect()).collect();
         for name in rows[1..].iter().map(|row| row[0]).collect::<std::collections::BTreeSet<_>>() {
@@ -207,7 +211,8 @@ fn a_witness_appended_to_the_trace_changes_the_outcome() {
         let explained = case.folder.line("explain spec.ltl trace.csv --case case --facts db.facts --format jsonl");
         assert!(explained.status < 2, "{}: {explained:?}", case.name);
         for record in explained.records() {
-            let (verdict, witness) = (record["verdict"].as_str().unwrap(), &record["witness"]);
+            let verdict = record["verdict"].as_str().unwrap();
+            let witness = &record["witness"];
             assert_eq!(
                 (witness.is_object(), record["reason"].is_object()),
                 (verdict.starts_with('C'), verdict.starts_with('P')),

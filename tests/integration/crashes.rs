@@ -20,8 +20,9 @@ const OPTIONS: &str = "run rules.ltl log.csv --case case --state state --resume 
 /// Rows that are a little out of order. Some bring a fact, and a few are bad or too late.
 fn rows(count: usize, random: &mut Random) -> Vec<String> {
     let row = |at: usize| {
-        let (case, op, item) =
-            (at / 500 + random.below(12), ["lend", "return", "return"][random.below(3)], at / 300 + random.below(3));
+        let case = at / 500 + random.below(12);
+        let op = ["lend", "return", "return"][random.below(3)];
+        let item = at / 300 + random.below(3);
         let weight = if at % 300 < 60 { (item * 37 % 100).to_string() } else { String::new() };
         let time = if random.below(200) == 0 { "torn".into() } else { (at + random.below(23)).to_string() };
         format!("c{case},{op},i{item},{weight},{time}\n")
@@ -54,7 +55,8 @@ fn a_run_that_is_killed_again_and_again_writes_the_same_bytes() {
     for (line, seed) in settings.iter().zip(1..) {
         let mut random = Random(seed);
         let rows = rows(30_000, &mut random);
-        let (wanted, folder) = (outcome(&folder_with(&rows), line), folder_with(&rows));
+        let wanted = outcome(&folder_with(&rows), line);
+        let folder = folder_with(&rows);
         assert!(wanted.0 < 2 && wanted.1.lines().count() > 50, "{line}");
         let mut lengths: Vec<u64> = (0..6).map(|_| random.below(wanted.1.len()) as u64).collect();
         lengths.sort_unstable();
@@ -76,10 +78,8 @@ fn a_run_that_is_killed_again_and_again_writes_the_same_bytes() {
 /// Gives its rows one at a time, so that the journal holds many checkpoints.
 #[test]
 fn a_state_that_is_torn_or_damaged_anywhere_gives_an_error_or_an_earlier_checkpoint() {
-    let (folder, options) = (
-        Folder::new(),
-        "run rules.ltl log.csv --case case --state state --checkpoint-every 0s --output out --report every --format csv",
-    );
+    let folder = Folder::new();
+    let options = "run rules.ltl log.csv --case case --state state --checkpoint-every 0s --output out --report every --format csv";
     folder.write("rules.ltl", "var x: int property rising: G x > wprev(x)").write("log.csv", "case,x\n");
     let running = Running::start(&folder, &format!("{options} --follow"));
     for row in ["a,1\n", "b,5\n", "a,2\n", "b,4\n"] {
@@ -90,7 +90,9 @@ fn a_state_that_is_torn_or_damaged_anywhere_gives_an_error_or_an_earlier_checkpo
     }
     wait_until(|| text(&folder, "out").lines().count() == 5);
     assert_eq!(running.stop(), Some(1));
-    let (state, records, mut resumed) = (folder.read("state"), text(&folder, "out"), 0);
+    let state = folder.read("state");
+    let records = text(&folder, "out");
+    let mut resumed = 0;
     for at in 0..state.len() {
         let flipped = [&state[..at], &[state[at] ^ 1 << (at % 8)], &state[at + 1..]].concat();
         for damaged in [&state[..at], &flipped] {
@@ -111,8 +113,10 @@ fn a_state_that_is_torn_or_damaged_anywhere_gives_an_error_or_an_earlier_checkpo
 
 #[test]
 fn a_full_disk_is_an_error_and_loses_nothing() {
-    let (rows, line) = (rows(12_000, &mut Random(7)), format!("{OPTIONS} --report final --format csv"));
-    let (wanted, folder) = (outcome(&folder_with(&rows), &line), folder_with(&rows));
+    let rows = rows(12_000, &mut Random(7));
+    let line = format!("{OPTIONS} --report final --format csv");
+    let wanted = outcome(&folder_with(&rows), &line);
+    let folder = folder_with(&rows);
     for blocks in [1, 4, 16] {
         let script = format!("trap '' XFSZ; ulimit -f {blocks}; exec \"$0\" {line}");
         let done = Command::new("sh")
@@ -133,8 +137,10 @@ fn a_log_is_followed_through_half_lines_rotation_truncation_and_kills() {
     const LINE: &str =
         "run -e x>=0 log.csv --follow --state state --checkpoint-every 0s --output out --report every --format csv";
     for seed in 1..=3 {
-        let (folder, mut random) = (Folder::new(), Random(seed));
-        let (mut running, mut count) = (Running::start(&folder, LINE), 0);
+        let folder = Folder::new();
+        let mut random = Random(seed);
+        let mut running = Running::start(&folder, LINE);
+        let mut count = 0;
         let rotate = |is_copied: bool| {
             for number in (1..40).rev() {
                 _ = std::fs::rename(

@@ -173,9 +173,10 @@ fn a_witness_has_its_times() {
 #[test]
 fn a_device_follows_a_deadline_and_lets_time_pass() {
     let monitor = Specification::parse(ANSWERED).unwrap().compile().unwrap();
-    let (program, mut memory) = (Program::load(monitor.as_bytes()).unwrap(), [0; 64]);
-    let (mut case, [op, at]) =
-        (Case::new(&program, &mut memory).unwrap(), ["op", "at"].map(|name| program.variable(name).unwrap()));
+    let program = Program::load(monitor.as_bytes()).unwrap();
+    let mut memory = [0; 64];
+    let mut case = Case::new(&program, &mut memory).unwrap();
+    let [op, at] = ["op", "at"].map(|name| program.variable(name).unwrap());
     let step = |case: &mut Case, time: i64| {
         case.set(op, program.element("ask").unwrap()).and(case.set(at, Value::int(time))).unwrap();
         case.step(&NoFacts)

@@ -7,7 +7,8 @@ use crate::support::Folder;
 
 #[test]
 fn deep_nesting_is_refused() {
-    let (folder, many) = (Folder::new(), |text: &str| text.repeat(200_000));
+    let folder = Folder::new();
+    let many = |text: &str| text.repeat(200_000);
     let formulas = [
         format!("{}a{}", many("("), many(")")),
         many("("),
@@ -41,7 +42,8 @@ fn deep_nesting_is_refused() {
 
 #[test]
 fn what_the_limits_allow_works() {
-    let (folder, many) = (Folder::new(), |text: &str| text.repeat(1000));
+    let folder = Folder::new();
+    let many = |text: &str| text.repeat(1000);
     folder.write("t.csv", format!("a,x,s\ntrue,{},{}\n", many("9"), "s".repeat(1 << 20)));
     let formulas = [
         (format!("{}a{}", many("(a & "), many(")")), "PS"),
@@ -88,7 +90,8 @@ fn huge_numbers_are_refused_everywhere() {
 
 #[test]
 fn huge_cells_and_gzip_bombs_are_refused() {
-    let (folder, cell) = (Folder::new(), "s".repeat(50_000_000));
+    let folder = Folder::new();
+    let cell = "s".repeat(50_000_000);
     let traces = [
         format!("s\n{cell}\n"),
         cell.clone(),
@@ -122,7 +125,8 @@ fn defs_that_double_are_shared_or_refused() {
 
 #[test]
 fn a_property_whose_automaton_exceeds_the_budget_runs_without_one() {
-    let (folder, rule) = (Folder::new(), format!("F (a & {} b)", "X ".repeat(40)));
+    let folder = Folder::new();
+    let rule = format!("F (a & {} b)", "X ".repeat(40));
     let done = folder.write("t.csv", format!("a,b\n1,0\n{}0,1\n", "0,0\n".repeat(39))).every(&["-e", &rule, "t.csv"]);
     done.assert_quiet(&format!("{}PS", "CV ".repeat(40)));
     folder.run(&["graph", "-e", &rule]).assert_refused(&["limit", "--budget"]);
@@ -130,7 +134,8 @@ fn a_property_whose_automaton_exceeds_the_budget_runs_without_one() {
 
 #[test]
 fn the_size_of_a_window_is_free() {
-    let (folder, size) = (Folder::new(), format!("1{}", "0".repeat(30)));
+    let folder = Folder::new();
+    let size = format!("1{}", "0".repeat(30));
     folder.write("t.csv", "a,x\n1,1\n1,2\n0,3\n");
     let verdicts = |rule: &str| folder.every(&["-e", &rule.replace('N', &size), "t.csv"]).verdicts();
     assert_eq!(verdicts("F[<= N] !a"), "CV CV PS");
@@ -156,7 +161,8 @@ fn nested_withs_stop_before_their_obligations_take_all_memory() {
 
 #[test]
 fn nested_bounds_stop_before_one_obligation_takes_all_memory() {
-    let (folder, rule) = (Folder::new(), format!("G (a -> {}x > 3)", "G[1, 5] F[2, 7] ".repeat(30)));
+    let folder = Folder::new();
+    let rule = format!("G (a -> {}x > 3)", "G[1, 5] F[2, 7] ".repeat(30));
     folder.write("t.csv", format!("a,x\n{}", "1,1\n".repeat(100)));
     folder.run(&["run", "-e", &rule, "t.csv", "--report", "final"]).assert_refused(&["limit", "nest fewer bounds"]);
 }
@@ -183,7 +189,8 @@ fn large_patterns_are_refused() {
 
 #[test]
 fn deep_json_is_passed_over_and_a_long_path_is_refused() {
-    let (folder, depth) = (Folder::new(), 200_000);
+    let folder = Folder::new();
+    let depth = 200_000;
     folder.write("t.jsonl", format!("{{\"x\":1,\"a\":{}1{}}}\n", "{\"a\":".repeat(depth), "}".repeat(depth)));
     folder.every(&["-e", "x > 0", "t.jsonl"]).assert_quiet("PS");
     folder.write("spec.ltl", format!("var x: int from \"{}a\" property p: x > 0", "a.".repeat(depth)));
@@ -193,7 +200,8 @@ fn deep_json_is_passed_over_and_a_long_path_is_refused() {
 /// A ZIP archive whose first file is this many MiB of one letter.
 fn zip_bomb(names: &[&str], mebibytes: usize) -> Vec<u8> {
     let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
-    let (options, block) = (zip::write::SimpleFileOptions::default().compression_level(Some(1)), vec![b's'; 1 << 20]);
+    let options = zip::write::SimpleFileOptions::default().compression_level(Some(1));
+    let block = vec![b's'; 1 << 20];
     for (at, name) in names.iter().enumerate() {
         archive.start_file(*name, options).unwrap();
         (0..mebibytes).filter(|_| at == 0).for_each(|_| archive.write_all(&block).unwrap());
@@ -224,7 +232,8 @@ fn a_table_that_repeats_one_long_text_is_refused() {
         let column: ArrayRef = Arc::new(DictionaryArray::new(Int8Array::from(vec![0; rows]), text));
         RecordBatch::try_from_iter([("s", column)]).unwrap()
     };
-    let (folder, mut file) = (Folder::new(), Vec::new());
+    let folder = Folder::new();
+    let mut file = Vec::new();
     let mut writer = arrow_ipc::writer::FileWriter::try_new(&mut file, &batch(1).schema()).unwrap();
     writer.write(&batch(4096)).and_then(|()| writer.finish()).unwrap();
     folder.write("t.arrow", file).line("run -e s=\"a\" t.arrow").assert_refused(&["limit", "256 MiB"]);

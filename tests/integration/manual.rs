@@ -32,10 +32,11 @@ fn matches(shown: &[&str], printed: &[&str]) -> bool {
 
 #[test]
 fn commands_print_what_the_pages_show() {
-    let (mut commands, search) =
-        (0, format!("{}:{}", Path::new(PROGRAM).parent().unwrap().display(), std::env::var("PATH").unwrap()));
+    let mut commands = 0;
+    let search = format!("{}:{}", Path::new(PROGRAM).parent().unwrap().display(), std::env::var("PATH").unwrap());
     for page in pages() {
-        let (text, folder) = (std::fs::read_to_string(&page).unwrap(), Folder::new());
+        let text = std::fs::read_to_string(&page).unwrap();
+        let folder = Folder::new();
         copy(&project("examples"), &folder.path("examples"));
         for spec in blocks(&text, "ltl") {
             let done = folder.write("block.ltl", spec).line("check block.ltl");
@@ -65,7 +66,8 @@ fn commands_print_what_the_pages_show() {
 
 #[test]
 fn the_readme_opens_with_an_example_that_can_be_pasted() {
-    let (text, folder) = (std::fs::read_to_string(project("README.md")).unwrap(), Folder::new());
+    let text = std::fs::read_to_string(project("README.md")).unwrap();
+    let folder = Folder::new();
     let script = blocks(&text, "sh")[0].replace("cargo run --release --", "\"$0\"");
     let output = Command::new("sh").args(["-c", &script, PROGRAM]).current_dir(folder.path("")).output().unwrap();
     assert_eq!(String::from_utf8([output.stderr, output.stdout].concat()).unwrap(), blocks(&text, "text")[0]);

@@ -43,7 +43,8 @@ fn the_exit_status_tells_the_outcome() {
 
 #[test]
 fn compression_and_encodings_change_no_verdict() {
-    let (folder, text) = (Folder::new(), "case,name\nzoë,Käse\nzoë,€\n");
+    let folder = Folder::new();
+    let text = "case,name\nzoë,Käse\nzoë,€\n";
     let utf16 = |order: fn(u16) -> [u8; 2], mark: &str| {
         format!("{mark}{text}").encode_utf16().flat_map(order).collect::<Vec<u8>>()
     };
@@ -101,8 +102,8 @@ fn a_verdict_leaves_as_soon_as_its_event_has_arrived() {
             .stderr(Stdio::null())
             .spawn()
             .unwrap();
-        let (mut input, mut lines) =
-            (child.stdin.take().unwrap(), BufReader::new(child.stdout.take().unwrap()).lines());
+        let mut input = child.stdin.take().unwrap();
+        let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
         for (event, verdict) in events.iter().zip(["CS", "PV"]) {
             input.write_all(event.as_bytes()).unwrap();
             assert!(lines.next().unwrap().unwrap().contains(verdict));
@@ -130,7 +131,8 @@ fn a_closed_pipe_ends_the_run_quietly() {
 /// Names and large numbers are swept many times on the way, while an old case still holds one of each.
 #[test]
 fn forgetting_names_keeps_those_of_open_cases() {
-    let (folder, large) = (Folder::new(), "1".repeat(30));
+    let folder = Folder::new();
+    let large = "1".repeat(30);
     let others: String = (0..40_000).map(|number| format!("k{number},name{number},{large}{number},true\n")).collect();
     folder.write("spec.ltl", "var s: string var x: int var last: bool property p: G (s = wprev(s) & x = wprev(x))");
     folder.write("trace.csv", format!("case,s,x,last\nold,kept,{large},false\n{others}old,kept,{large},false\n"));
@@ -218,9 +220,8 @@ fn a_coreachability_graph_is_drawn_with_or_without_data() {
 
 #[test]
 fn a_switch_tells_thousands_of_names_apart() {
-    let (folder, names) = (Folder::new(), |range: std::ops::Range<u32>| {
-        range.map(|at| format!("\"n{at}\"")).collect::<Vec<_>>().join(", ")
-    });
+    let folder = Folder::new();
+    let names = |range: std::ops::Range<u32>| range.map(|at| format!("\"n{at}\"")).collect::<Vec<_>>().join(", ");
     let rules: Vec<String> =
         (0..50).map(|group| format!("G !(s in {{{}}})", names(100 * group..100 * group + 99))).collect();
     folder.write(

@@ -232,7 +232,8 @@ fn an_event_that_looks_like_a_header_is_an_event() {
 #[test]
 fn the_rows_read_in_search_of_a_header_are_not_lost() {
     // One column of two is too little to be sure of the header, so fifty more rows are looked at.
-    let (folder, rows) = (Folder::new(), "1,2\r\n\r\n".repeat(70));
+    let folder = Folder::new();
+    let rows = "1,2\r\n\r\n".repeat(70);
     folder.write("log.csv", format!("a,b\r\n{rows}1,2,3\r\n"));
     let done = folder.every(&["-e", "X true", "log.csv", "--carry", "b"]);
     assert_eq!((done.records().len(), done.err.contains("line 142")), (70, true), "{done:?}");
@@ -246,7 +247,8 @@ fn the_rows_read_in_search_of_a_header_are_not_lost() {
 
 #[test]
 fn a_numeric_name_with_two_readings_is_refused() {
-    let (spec, log) = ("var x: string numeric property p: with v = x: X x = v", "x;y\n1,500;1\n1,5;1\n");
+    let spec = "var x: string numeric property p: with v = x: X x = v";
+    let log = "x;y\n1,500;1\n1,5;1\n";
     csv(spec, log, &[]).assert_refused(&["line 2", "--decimal"]);
     csv(spec, log, &["--decimal", "comma"]).assert_quiet("CV PS");
 }

@@ -140,7 +140,8 @@ fn what_is_remembered_does_not_grow_once_obligations_close_and_windows_move() {
     let mut session = Specification::parse(rules).unwrap().session().unwrap();
     let mut largest = [0; 2];
     for event in 0..40_000 {
-        let (op, id) = (["open", "close"][event % 2], format!("file number {}", event / 2));
+        let op = ["open", "close"][event % 2];
+        let id = format!("file number {}", event / 2);
         let verdicts = session.step("k", [("op", op), ("id", &id), ("at", &event.to_string())]).unwrap();
         assert!(verdicts.iter().all(|verdict| !verdict.is_permanent()), "{verdicts:?} at {event}");
         if event % 97 == 0 {

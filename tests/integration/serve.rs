@@ -18,7 +18,8 @@ fn slow_request() -> String {
 #[test]
 fn only_its_own_page_may_ask() {
     let server = Server::portent();
-    let (address, port) = (&server.address, server.address.split_once(':').unwrap().1);
+    let address = &server.address;
+    let port = server.address.split_once(':').unwrap().1;
     assert!(address.starts_with("127.0.0.1:"));
     let cases = [
         (format!("Host: localhost:{port}\r\nOrigin: http://localhost:{port}"), 200),

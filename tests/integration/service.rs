@@ -117,7 +117,8 @@ fn a_fact_that_only_the_new_rules_declare_may_come_with_an_old_case() {
 
 #[test]
 fn an_output_outlasts_a_run_without_it() {
-    let (folder, options) = (desk("a,ask,0 a,answer,1"), "--state state --resume");
+    let folder = desk("a,ask,0 a,answer,1");
+    let options = "--state state --resume";
     run(&folder, &format!("{options} --output out"));
     let records = folder.read("out");
     run(&folder, options);
@@ -176,7 +177,8 @@ fn after_an_upgrade_open_cases_keep_their_rules() {
 
 #[test]
 fn facts_that_events_bring_reach_old_and_new_rules_alike() {
-    let (folder, rules) = (Folder::new(), "sort Item rel banned(Item) var item: Item property ");
+    let folder = Folder::new();
+    let rules = "sort Item rel banned(Item) var item: Item property ";
     folder
         .write("old.ltl", format!("{rules} old: G !banned(item)"))
         .write("new.ltl", format!("{rules} new: F banned(item)"));
@@ -191,7 +193,8 @@ fn facts_that_events_bring_reach_old_and_new_rules_alike() {
 #[test]
 fn a_file_is_known_by_its_content() {
     let rows: Vec<String> = (0..2000).map(|at| format!("a,idle,{at}")).collect();
-    let (folder, options) = (desk(&rows[..1500].join(" ")), "--state state --resume --report every");
+    let folder = desk(&rows[..1500].join(" "));
+    let options = "--state state --resume --report every";
     let count = |folder: &Folder| run(folder, options).records().len();
     assert_eq!([count(&folder), count(&folder)], [1500, 0]);
     let write = |rows: &[String]| folder.write("log.csv", format!("case,op,at\n{}\n", rows.join("\n")));
@@ -201,7 +204,8 @@ fn a_file_is_known_by_its_content() {
 
 #[test]
 fn an_output_that_has_lost_records_is_refused() {
-    let (folder, options) = (desk("a,ask,0 a,answer,1"), "--state state --resume --output out");
+    let folder = desk("a,ask,0 a,answer,1");
+    let options = "--state state --resume --output out";
     run(&folder, options);
     let records = folder.read("out");
     for changed in [&records[..9], &records.to_ascii_uppercase()] {

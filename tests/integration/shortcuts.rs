@@ -94,7 +94,8 @@ fn xes_reads_the_same_with_either_kind_of_quote() {
 
 /// A carried column keeps every row off the short way.
 fn assert_same_without_the_short_way(rule: &str, report: &str) {
-    let (folder, mut source) = (Folder::new(), Gen::from_size_and_seed(10, 1));
+    let folder = Folder::new();
+    let mut source = Gen::from_size_and_seed(10, 1);
     let cells: [&[&str]; 3] = [&["a", "b", "c"], &["20.5", "45.1", "60.7"], &["ann", "bob"]];
     let row = |at| format!("{at},{}\n", cells.map(|choices| pick(&mut source, choices)).join(","));
     folder.write("log.csv", format!("at,op,y,user\n{}", (0..600).map(row).collect::<String>()));

@@ -65,7 +65,8 @@ fn compiling_gives_the_same_bytes_each_time() {
 
 #[test]
 fn a_damaged_truncated_or_newer_monitor_is_refused_by_name() {
-    let (folder, bytes) = (Folder::like("tests/samples"), include_bytes!("../samples/shop-1.pmon"));
+    let folder = Folder::like("tests/samples");
+    let bytes = include_bytes!("../samples/shop-1.pmon");
     for at in 0..bytes.len() {
         let mut damaged = bytes.to_vec();
         damaged[at] ^= 1 << (at % 8);
@@ -84,7 +85,8 @@ fn a_damaged_truncated_or_newer_monitor_is_refused_by_name() {
 
 #[test]
 fn a_damaged_or_foreign_state_is_refused_and_left_untouched() {
-    let (folder, bytes) = (Folder::like("tests/samples"), include_bytes!("../samples/shop-1.state"));
+    let folder = Folder::like("tests/samples");
+    let bytes = include_bytes!("../samples/shop-1.state");
     let changed = |at: usize| [&bytes[..at], &[bytes[at] ^ 2], &bytes[at + 1..]].concat();
     let cases = [
         (changed(9), "shop-1.pmon", "newer"),
@@ -114,7 +116,8 @@ fn compiled(text: &str) -> Monitor {
 fn a_device_gets_faults_and_never_a_wrong_verdict() {
     let monitor = compiled("var x: int let sum: int = prev(sum, 0) + x\nassume x != 0 property p: F sum < 0");
     let program = Program::load(monitor.as_bytes()).unwrap();
-    let (x, mut memory) = (program.variable("x").unwrap(), [0; 64]);
+    let x = program.variable("x").unwrap();
+    let mut memory = [0; 64];
     assert_eq!(Case::new(&program, &mut memory[..3]).err(), Some(Fault::MemoryTooSmall(program.memory_words())));
     assert_eq!(program.variable("sum"), Err(Fault::UnknownName));
     for (value, fault) in
@@ -180,7 +183,8 @@ fn a_device_is_undecided_where_only_an_unfinished_graph_overflows() {
 #[test]
 fn version_1_of_moved_cases_opens_with_its_monitor_alone() {
     let folder = Folder::like("tests/samples");
-    let (cases, monitor) = (folder.read("office-1.cases"), Monitor::from_bytes(folder.read("office-2.pmon")).unwrap());
+    let cases = folder.read("office-1.cases");
+    let monitor = Monitor::from_bytes(folder.read("office-2.pmon")).unwrap();
     let mut session = monitor.session();
     assert!(session.put_cases(&cases).unwrap_err().to_string().contains("another report"));
     assert!(session.put_cases(&cases[..cases.len() - 1]).unwrap_err().to_string().contains("damaged"));

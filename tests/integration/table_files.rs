@@ -130,7 +130,8 @@ fn joined_files_and_streams_are_all_read() {
     let parts =
         [numbers(&[("x", &[1]), ("y", &[5])]), numbers(&[("y", &[6, 7]), ("X", &[99, 3])]), numbers(&[("x", &[4])])];
     for write in [parquet, arrow_file, arrow_stream] {
-        let (folder, files) = (Folder::new(), parts.each_ref().map(write));
+        let folder = Folder::new();
+        let files = parts.each_ref().map(write);
         folder.write("joined", files.concat()).write("packed", gzip(files.concat())).write("twice", files[0].repeat(2));
         assert_eq!(cells(&folder, "joined", "x"), ["1", "99", "3", "4"]);
         assert_eq!(cells(&folder, "packed", "y"), ["5", "6", "7", ""]);

@@ -28,7 +28,8 @@ impl Sink for Lines {
 }
 
 fn records(rules: &str, log: Log, takes_columns: bool) -> Result<Vec<String>, Error> {
-    let (mut session, mut lines) = (Specification::parse(rules)?.session()?, Lines::default());
+    let mut session = Specification::parse(rules)?.session()?;
+    let mut lines = Lines::default();
     session.set_report(Report::Every);
     // A carried column keeps every row off the short way.
     session.run(if takes_columns { log } else { log.carry("k") }.case("k"), &mut lines)?;
@@ -47,7 +48,8 @@ fn assert_means(declaration: &str, x: impl Array + 'static, texts: &[&str], valu
     let x: ArrayRef = Arc::new(x);
     let properties: String =
         values.iter().enumerate().map(|(at, value)| format!("\nproperty p{at}: x = {value}")).collect();
-    let (rules, copies) = (format!("{declaration}{properties}"), 20);
+    let rules = format!("{declaration}{properties}");
+    let copies = 20;
     let rows: String = texts
         .iter()
         .cycle()
@@ -65,7 +67,9 @@ fn assert_means(declaration: &str, x: impl Array + 'static, texts: &[&str], valu
 
 #[test]
 fn a_typed_cell_means_what_its_text_does() {
-    let (real, date, name) = ("var x: real default 9", "var x: timestamp default 9", "var x: string default \"9\"");
+    let real = "var x: real default 9";
+    let date = "var x: timestamp default 9";
+    let name = "var x: string default \"9\"";
     let same = |x: Float64Array, texts: &[&str]| assert_means(real, x, texts, texts);
     same(vec![0.1, -2.25, 1e-9].into(), &["0.1", "-2.25", "0.000000001"]);
     same(vec![0.1 + 0.2, 0.3, 1e22].into(), &["0.30000000000000004", "0.3", "10000000000000000000000"]);
@@ -135,7 +139,8 @@ fn a_damaged_file_causes_no_panic() {
     let folder = Folder::like("tests/samples");
     let monitor = Specification::open(folder.path("office.ltl")).unwrap().compile().unwrap();
     for name in ["office-first.parquet", "office-first.arrow", "office-first.xlsx"] {
-        let (whole, mut refused) = (folder.read(name), 0);
+        let whole = folder.read(name);
+        let mut refused = 0;
         for at in (8..whole.len()).step_by(5) {
             let mut bytes = whole.clone();
             bytes[at] ^= 0x41;
@@ -191,7 +196,8 @@ fn a_run_that_resumes_takes_rows_of_nulls_and_passes_over_lists() {
     let lists = ListArray::from_iter_primitive::<types::Int32Type, _, _>([Some([Some(1)]), None, None]);
     let batch =
         RecordBatch::try_from_iter([("list", Arc::new(lists) as ArrayRef), ("x", x.clone()), ("y", x)]).unwrap();
-    let (folder, mut file) = (Folder::new(), Vec::new());
+    let folder = Folder::new();
+    let mut file = Vec::new();
     let mut writer = parquet::arrow::ArrowWriter::try_new(&mut file, batch.schema(), None).unwrap();
     writer.write(&batch).and_then(|()| writer.close()).unwrap();
     folder.write("t.parquet", file).write("spec.ltl", "var x: int default 0 property p: G x > 0");

@@ -107,7 +107,8 @@ fn rows_that_are_held_count_for_the_warnings() {
 
 #[test]
 fn a_clock_in_milliseconds_beside_a_duration() {
-    let (rule, log) = ("F[<= 5s] b", "at,b\n1709510400000,0\n1709510401000,1\n");
+    let rule = "F[<= 5s] b";
+    let log = "at,b\n1709510400000,0\n1709510401000,1\n";
     every(rule, log, &["--clock", "at"]).assert_warned(&["`at`", "`1709510400000`", "--time-unit"]);
     every(rule, log, &["--clock", "at", "--lateness", "1"]).assert_warned(&["--time-unit"]);
     every(rule, "{\"at\":1709510400000,\"b\":true}\n", &["--clock", "at"]).assert_warned(&["--time-unit"]);

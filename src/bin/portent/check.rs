@@ -14,8 +14,8 @@ use crate::progress::with_spinner;
 pub fn check(options: &Check) -> Result {
     options.rules.refuse_trace()?;
     protect(&paths(&options.rules, None, None), &[])?;
-    let (rules, mut out) =
-        (specification(&options.rules, &options.property, None)?, io::BufWriter::new(io::stdout().lock()));
+    let rules = specification(&options.rules, &options.property, None)?;
+    let mut out = io::BufWriter::new(io::stdout().lock());
     if let Some(path) = &options.tools {
         let answer = std::fs::read_to_string(path).map_err(|error| error.to_string());
         let warnings = answer.and_then(|answer| {

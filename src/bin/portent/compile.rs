@@ -27,7 +27,9 @@ pub fn compile(options: &Compile) -> Result {
     let monitor = with_spinner(rules, Specification::compile)?;
     let is_standard_output = is_same_file(&options.output, Path::new(STANDARD_OUTPUT));
     write_atomically(&options.output, monitor.as_bytes())?;
-    let (name, bytes, words) = (name_of(&options.output), monitor.as_bytes().len(), monitor.memory_words());
+    let name = name_of(&options.output);
+    let bytes = monitor.as_bytes().len();
+    let words = monitor.memory_words();
     let sizes = match monitor.growing_properties().next().map(portent::printable) {
         Some(property) => {
             format!("{name}: {bytes} bytes; the memory of `{property}` is not fixed, so no device can run it\n")
@@ -43,7 +45,8 @@ pub fn compile(options: &Compile) -> Result {
 }
 
 fn write_c(rules: Specification, options: &Compile) -> Result {
-    let (source, header) = (&options.output, options.output.with_extension("h"));
+    let source = &options.output;
+    let header = options.output.with_extension("h");
     if *source == header || source.extension().is_none() {
         return Err(Failure::Error("`--emit c` writes two files; name the first as in `-o monitor.c`".into()));
     }

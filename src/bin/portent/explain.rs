@@ -12,15 +12,18 @@ use crate::output::{Complaints, has_colour, safe_json, verdict_text};
 use crate::progress::with_spinner;
 
 pub fn explain(options: &Explain) -> Result {
-    let (events, trace) = (&options.events, options.rules.trace(&options.events.trace)?);
+    let events = &options.events;
+    let trace = options.rules.trace(&options.events.trace)?;
     protect(&paths(&options.rules, Some(&events.data), trace), &[])?;
     let rules = specification(&options.rules, &[], events.close_when.as_deref())?.facts(events.data.facts()?);
     let mut focus = options.only.iter().fold(Focus::new(), |focus, case| focus.case(case));
     focus = options.property.iter().fold(focus, |focus, name| focus.property(name));
     focus = options.event.into_iter().fold(focus, Focus::event);
-    let (log, mut complaints) = (log(events, trace)?, Complaints::default());
+    let log = log(events, trace)?;
+    let mut complaints = Complaints::default();
     let explanations = with_spinner(rules, |rules| rules.explain(log, &focus, &mut complaints))?;
-    let (mut out, has_colour) = (io::BufWriter::new(io::stdout().lock()), has_colour(&io::stdout()));
+    let mut out = io::BufWriter::new(io::stdout().lock());
+    let has_colour = has_colour(&io::stdout());
     for (at, explanation) in explanations.iter().enumerate() {
         match options.format {
             Style::Text => {

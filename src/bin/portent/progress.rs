@@ -68,6 +68,7 @@ impl ProgressBar {
     }
 
     pub fn clear(&mut self) {
-        (self.bar, self.length) = (None, 0);
+        self.bar = None;
+        self.length = 0;
     }
 }

@@ -114,7 +114,8 @@ impl Printer {
             if *columns != self.columns() {
                 return Err(Failure::Error("the output was begun with another `--format` or other columns; give the same options again, or move it away".into()));
             }
-            (self.has_header, self.case_width) = (true, usize::from(*case_width));
+            self.has_header = true;
+            self.case_width = usize::from(*case_width);
         }
         Ok(())
     }
@@ -126,10 +127,8 @@ impl Printer {
         match self.shape.layout {
             Layout::Text => writeln!(self.buffer, "{case}event  {:1$}  verdict", "property", self.property_width),
             Layout::Csv => {
-                let (violations, now) = (
-                    if self.shape.report == Report::Violations { ",from,values" } else { "" },
-                    if self.shape.has_now { ",now" } else { "" },
-                );
+                let violations = if self.shape.report == Report::Violations { ",from,values" } else { "" };
+                let now = if self.shape.has_now { ",now" } else { "" };
                 let message = if self.shape.has_message { ",message" } else { "" };
                 let mut titles = format!("case,event,property,verdict{violations}{message}{now}");
                 for mut title in self.shape.carried.iter().map(|title| csv_cell(title)) {
@@ -149,7 +148,8 @@ impl Printer {
             self.write_header(!name.is_empty())?;
         }
         let is_plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
-        let (out, mut digits) = (&mut self.opening, itoa::Buffer::new());
+        let out = &mut self.opening;
+        let mut digits = itoa::Buffer::new();
         let digits = digits.format(event).as_bytes();
         out.clear();
         match self.shape.layout {
@@ -175,7 +175,8 @@ impl Printer {
 
     /// Reopens the line just written, for what a violation, the passing of time or carried cells add.
     fn write_extras(&mut self, record: &Record) -> io::Result<()> {
-        let (values, cells) = (|| safe_json(record.values_json()), self.shape.carried.iter().zip(record.cells));
+        let values = || safe_json(record.values_json());
+        let cells = self.shape.carried.iter().zip(record.cells);
         let out = &mut self.buffer;
         out.truncate(out.len() - if self.shape.layout == Layout::Jsonl { "}\n".len() } else { "\n".len() });
         match self.shape.layout {

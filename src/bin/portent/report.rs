@@ -13,7 +13,8 @@ use crate::output::{Complaints, write_patiently};
 use crate::progress::with_spinner;
 
 pub fn report(options: &Page) -> Result {
-    let (events, trace) = (&options.events, options.rules.trace(&options.events.trace)?);
+    let events = &options.events;
+    let trace = options.rules.trace(&options.events.trace)?;
     let output = Some(&*options.output).filter(|path| *path != Path::new("-"));
     protect(&paths(&options.rules, Some(&events.data), trace), output.as_slice())?;
     let rules =

@@ -15,7 +15,9 @@ use crate::records::{Layout, Printer, Shape};
 use crate::signals::catch_signals;
 
 pub fn run(options: &Run) -> Result {
-    let (events, operation, trace) = (&options.events, &options.operation, options.rules.trace(&options.events.trace)?);
+    let events = &options.events;
+    let operation = &options.operation;
+    let trace = options.rules.trace(&options.events.trace)?;
     let written = [&options.state, &operation.output, &operation.rejects, &operation.metrics];
     protect(
         &paths(&options.rules, Some(&events.data), trace),
@@ -70,7 +72,8 @@ impl Run {
 }
 
 fn service(rules: &Specification, options: &Run) -> Service {
-    let (operation, mut service) = (&options.operation, Service::new(rules).report(options.report.into()));
+    let operation = &options.operation;
+    let mut service = Service::new(rules).report(options.report.into());
     service = options.max_obligations.into_iter().fold(service, Service::max_obligations);
     service = options.state.iter().fold(service, Service::state);
     service = operation.checkpoint_every.iter().fold(service, Service::checkpoint_every);

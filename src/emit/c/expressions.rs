@@ -49,8 +49,8 @@ impl<'a, 'b, 'c> Translator<'a, 'b, 'c> {
     /// Each root is listed once for each place where it will be written. Those that are verdicts are listed in `verdicts` too.
     pub fn new(output: &'a mut Output<'b, 'c>, roots: &[Operand], verdicts: &[Operand], extra: Option<Value>) -> Self {
         let instructions = &output.layout.input.program.code.instructions;
-        let (mut users, mut verdicts) =
-            (vec![0u32; instructions.len()], BTreeSet::from_iter(verdicts.iter().filter_map(|&root| place(root))));
+        let mut users = vec![0u32; instructions.len()];
+        let mut verdicts = BTreeSet::from_iter(verdicts.iter().filter_map(|&root| place(root)));
         roots.iter().filter_map(|&root| place(root)).for_each(|at| users[at as usize] += 1);
         for (at, instruction) in instructions.iter().enumerate().rev() {
             let operands = instruction.operands().into_iter().filter_map(place);
@@ -135,7 +135,8 @@ impl<'a, 'b, 'c> Translator<'a, 'b, 'c> {
 
     fn control(&mut self, control: &Control, is_verdict: bool) -> (Value, Option<Vec<String>>) {
         let operands = Instruction::Control(control.clone()).operands();
-        let (mut branches, mut lines) = (Vec::new(), Vec::new());
+        let mut branches = Vec::new();
+        let mut lines = Vec::new();
         operands[1..].iter().for_each(|branch| branches.extend((!branches.contains(branch)).then_some(*branch)));
         if self.value(operands[0]).may_be_missing {
             [operands[0]].iter().chain(&branches).for_each(|&operand| self.share(operand, true));
@@ -149,8 +150,8 @@ impl<'a, 'b, 'c> Translator<'a, 'b, 'c> {
                 agreed.unwrap_or_default()
             ));
         }
-        let (test, values) =
-            (self.value(operands[0]), Vec::from_iter(branches.iter().map(|&branch| self.value(branch))));
+        let test = self.value(operands[0]);
+        let values = Vec::from_iter(branches.iter().map(|&branch| self.value(branch)));
         let any = Value::any_of(&Vec::from_iter(&values));
         let counted =
             if test.may_be_missing { [&test, &test].into_iter().chain(&values).collect() } else { vec![&test, &any] };
@@ -206,10 +207,8 @@ impl<'a, 'b, 'c> Translator<'a, 'b, 'c> {
             }
             Atom::Lookup { symbol, arguments } if arguments.is_empty() => self.output.facts[*symbol as usize].clone(),
             Atom::Lookup { symbol, arguments } => {
-                let (fact, types) = (
-                    &self.output.facts[*symbol as usize],
-                    &self.output.layout.input.spec.symbols[*symbol as usize].arguments,
-                );
+                let fact = &self.output.facts[*symbol as usize];
+                let types = &self.output.layout.input.spec.symbols[*symbol as usize].arguments;
                 let argument = |(&argument, ty): (&Operand, &crate::logic::Type)| {
                     self.named(self.value(argument), matches!(ty, crate::logic::Type::Sort(_)))
                 };
@@ -298,8 +297,8 @@ impl<'a, 'b, 'c> Translator<'a, 'b, 'c> {
 fn compare(left: &Value, right: &Value, orders: Orders) -> Value {
     const SIGNS: [(&str, &str); 6] =
         [("<", "LESS"), ("==", "EQUAL"), ("<=", "AT_MOST"), (">", "GREATER"), ("!=", "UNEQUAL"), (">=", "AT_LEAST")];
-    let ((sign, name), truth) =
-        (SIGNS[orders.0 as usize - 1], |text: String| Value::of(text, Some(Range::TRUTH), &[left, right]));
+    let (sign, name) = SIGNS[orders.0 as usize - 1];
+    let truth = |text: String| Value::of(text, Some(Range::TRUTH), &[left, right]);
     let (Some(first), Some(second), false) = (left.range, right.range, left.may_be_missing || right.may_be_missing)
     else {
         let test = if left.may_be_missing || right.may_be_missing { "may_be" } else { "is" };

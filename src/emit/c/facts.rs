@@ -13,8 +13,10 @@ pub fn add_facts(layout: &mut Layout, items: &mut Items) -> Result<Vec<Value>> {
 }
 
 fn add_symbol(layout: &mut Layout, items: &mut Items, number: usize) -> Result<Value> {
-    let (spec, database) = (layout.input.spec, layout.input.database);
-    let (symbol, mut rows) = (&spec.symbols[number], Vec::new());
+    let spec = layout.input.spec;
+    let database = layout.input.database;
+    let symbol = &spec.symbols[number];
+    let mut rows = Vec::new();
     let is_element = matches!(symbol.result, Type::Sort(_));
     for (arguments, value, _) in database.facts(number as SymbolId) {
         let Some(value) = parts(&database.numbers.exact(value)) else {
@@ -63,15 +65,10 @@ fn add_symbol(layout: &mut Layout, items: &mut Items, number: usize) -> Result<V
     let table: String = rows.iter().map(row).collect();
     let [name, table_name] =
         ["fact", "table"].map(|kind| layout.globals.unique(&format!("{kind}_of_{}", word(&symbol.name))));
-    let (arity, wrapped) =
-        (
-            symbol.arguments.len(),
-            |whole: &str| if range.is_some() { whole.to_string() } else { format!("ratio({whole}, 1)") },
-        );
-    let (result, absent) = (
-        if range.is_some() { "int64_t" } else { "fraction" },
-        wrapped(if symbol.is_relation { "0" } else { "MISSING" }),
-    );
+    let arity = symbol.arguments.len();
+    let wrapped = |whole: &str| if range.is_some() { whole.to_string() } else { format!("ratio({whole}, 1)") };
+    let result = if range.is_some() { "int64_t" } else { "fraction" };
+    let absent = wrapped(if symbol.is_relation { "0" } else { "MISSING" });
     let list =
         |item: &dyn Fn(usize) -> String, separator: &str| (1..=arity).map(item).collect::<Vec<_>>().join(separator);
     let mut code = format!("static {result} {name}({})\n{{\n", list(&|at| format!("int64_t argument{at}"), ", "));
@@ -81,8 +78,8 @@ fn add_symbol(layout: &mut Layout, items: &mut Items, number: usize) -> Result<V
         wrapped("MISSING")
     );
     if !rows.is_empty() {
-        let (key_type, value_type) =
-            (Range(0, layout.elements.len() as i128).narrowest_type(), range.map_or("fraction", Range::narrowest_type));
+        let key_type = Range(0, layout.elements.len() as i128).narrowest_type();
+        let value_type = range.map_or("fraction", Range::narrowest_type);
         let about = comment(&format!("The facts of `{}`, in the order of their arguments.", symbol.name));
         items.add(&table_name, format!("{about}\nstatic const struct {{ {key_type} key[{arity}]; {value_type} value; }} {table_name}[] = {{\n{table}}};\n"));
         let compare = list(

@@ -8,7 +8,8 @@ use super::header::{pass_time_head, rule_comment, step_head, verdict_members};
 use super::layout::Layout;
 use super::names::comment;
 use super::source::{Items, function, indented};
-use super::values::{Range, Value, literal};
+use super::statements::{branches, copy, invalid_fraction, refusal, store, take_cell};
+use super::values::{Range, Value};
 use crate::error::Result;
 use crate::logic::{Type, VarId};
 use crate::program::typed::{Atom, Definition, Instruction, Operand, State};
@@ -49,7 +50,8 @@ pub fn source(layout: &mut Layout, name: &str) -> Result<String> {
 }
 
 fn frame(layout: &Layout, kept: &[(String, &str)]) -> String {
-    let (prefix, spec) = (&layout.prefix, layout.input.spec);
+    let prefix = &layout.prefix;
+    let spec = layout.input.spec;
     let mut text = format!(
         "typedef {prefix}_fraction fraction;\n\n/* The value of what hangs on a fact that is not there. */\n#define MISSING INT64_MIN\n\n"
     );
@@ -90,14 +92,9 @@ fn verdict_in_case(layout: &Layout, property: usize) -> String {
     )
 }
 
-/// Member by member, since a compiler may copy a whole struct by calling `memcpy`.
-fn copy(to: &str, from: &str, is_fraction: bool) -> Vec<String> {
-    let members = if is_fraction { &[".numerator", ".denominator"][..] } else { &[""] };
-    members.iter().map(|member| format!("{to}{member} = {from}{member};")).collect()
-}
-
 fn start(layout: &Layout) -> Vec<String> {
-    let (program, mut lines) = (layout.input.program, vec!["c->events = 0;".to_string()]);
+    let program = layout.input.program;
+    let mut lines = vec!["c->events = 0;".to_string()];
     let zero = |place: String, is_fraction: bool| {
         if is_fraction {
             vec![format!("{place}.numerator = 0;"), format!("{place}.denominator = 1;")]
@@ -125,7 +122,8 @@ fn start(layout: &Layout) -> Vec<String> {
 
 /// The states of a property that share each operand. States without one are left out.
 fn groups(layout: &Layout, property: usize, operand_of: fn(&State) -> Option<Operand>) -> Vec<(Operand, Vec<usize>)> {
-    let (program, mut groups) = (layout.input.program, Vec::<(Operand, Vec<usize>)>::new());
+    let program = layout.input.program;
+    let mut groups = Vec::<(Operand, Vec<usize>)>::new();
     let mut places = crate::logic::IdMap::default();
     for (state, operand) in
         program.states_of(property).filter_map(|state| Some((state, operand_of(&program.states[state])?)))
@@ -144,7 +142,8 @@ fn switch(
     groups: &[(Operand, Vec<usize>)],
     otherwise: Option<&str>,
 ) -> Value {
-    let (mut lines, is_verdict) = (vec!["switch (state) {".to_string()], kind != "next_state");
+    let mut lines = vec!["switch (state) {".to_string()];
+    let is_verdict = kind != "next_state";
     for (at, (operand, states)) in groups.iter().enumerate() {
         match at + 1 == groups.len() && otherwise.is_none() {
             true => lines.push("default:".into()),
@@ -163,96 +162,18 @@ fn switch(
             .chain(["}".into()]),
     );
     let results = Vec::from_iter(groups.iter().map(|(operand, _)| translator.value(*operand)));
-    let (result, Output { layout, items, .. }) =
-        (Value::of(String::new(), Some(Range::INT32), &Vec::from_iter(&results)), &mut *translator.output);
+    let result = Value::of(String::new(), Some(Range::INT32), &Vec::from_iter(&results));
+    let Output { layout, items, .. } = &mut *translator.output;
     let name = layout.globals.unique(&format!("{kind}_of_{}", layout.properties[property].trim_end_matches('_')));
     let about = if kind == "verdict" { String::new() } else { rule_comment(layout, property) + "\n" };
     items.add(&name, about + &function(&format!("{} {name}", result.c_type()), ", int32_t state", &lines));
     Value { text: name, ..result }
 }
 
-/// An overflow may have led to any other fault, so it is the one to report.
-fn refusal(layout: &Layout, test: &str, status: &str) -> String {
-    format!("if ({test}) return f->has_overflowed ? {} : {};", layout.status("OVERFLOW"), layout.status(status))
-}
-
-/// Checks that a value is not missing, and is allowed, before it is stored in a type that may be narrower.
-fn store(layout: &Layout, to: &str, value: &Value, allowed: Option<Range>) -> Vec<String> {
-    let limits = |(range, allowed): (Range, Range)| {
-        let low = (range.0 < allowed.0).then(|| format!("value < {}", literal(allowed.0)));
-        low.into_iter()
-            .chain((range.1 > allowed.1).then(|| format!("value > {}", literal(allowed.1))))
-            .reduce(|low, high| format!("{low} || {high}"))
-    };
-    let is_missing = value.may_be_missing.then(|| {
-        refusal(
-            layout,
-            if value.range.is_some() { "value == MISSING" } else { "value.numerator == MISSING" },
-            "MISSING_FACT",
-        )
-    });
-    let checks = Vec::from_iter(
-        is_missing
-            .into_iter()
-            .chain(value.range.zip(allowed).and_then(limits).map(|test| refusal(layout, &test, "BROKEN_ASSUMPTION"))),
-    );
-    if checks.is_empty() && value.range.is_some() {
-        return vec![format!("{to} = {};", value.text)];
-    }
-    let lines =
-        [vec![format!("{} value = {};", value.c_type(), value.text)], checks, copy(to, "value", value.range.is_none())]
-            .concat();
-    ["{".into()].into_iter().chain(indented(lines)).chain(["}".into()]).collect()
-}
-
-fn invalid_fraction(layout: &Layout, place: &str) -> [String; 2] {
-    [
-        format!("if ({place}.denominator <= 0) return {};", layout.status("INVALID")),
-        format!("if ({place}.numerator == INT64_MIN) return {};", layout.status("OVERFLOW")),
-    ]
-}
-
-fn take_cell(layout: &Layout, var: VarId) -> Vec<String> {
-    let (slot, ty) = (&layout.slots[var as usize], layout.input.spec.variable(var).ty);
-    let (cell, to, members) =
-        (format!("event->{}", slot.member), layout.variable(var, 0).text, layout.input.spec.members(ty));
-    let checks = match (ty, slot.range) {
-        (Type::Int, Some(range)) => {
-            let given = if range.is_within(Range::INT32) { Range::INT32 } else { Range::INT64 };
-            return store(layout, &to, &Value::new(cell, Some(given)), Some(range));
-        }
-        (Type::Sort(_), Some(range)) => {
-            let is_dense = members.is_empty() || range.1 - range.0 + 1 == members.len() as i128;
-            let tests = match is_dense {
-                true => [format!("{cell} < {}", range.0)]
-                    .into_iter()
-                    .chain((!members.is_empty()).then(|| format!("{cell} > {}", range.1)))
-                    .collect::<Vec<_>>()
-                    .join(" || "),
-                false => members
-                    .iter()
-                    .map(|&member| format!("{cell} != {}", layout.elements[member as usize]))
-                    .collect::<Vec<_>>()
-                    .join(" && "),
-            };
-            vec![format!("if ({tests}) return {};", layout.status("INVALID"))]
-        }
-        (Type::Real, _) => invalid_fraction(layout, &cell).into(),
-        _ => Vec::new(),
-    };
-    [checks, copy(&to, &cell, ty == Type::Real)].concat()
-}
-
-fn branches(test: &str, yes: Vec<String>, no: Vec<String>) -> Vec<String> {
-    let unwrapped = |lines: Vec<String>| {
-        if lines[0] == "{" { lines[1..lines.len() - 1].to_vec() } else { indented(lines).collect() }
-    };
-    [vec![format!("if ({test}) {{")], unwrapped(yes), vec!["} else {".into()], unwrapped(no), vec!["}".into()]].concat()
-}
-
 fn define(translator: &Translator, Definition { var, fallback }: &Definition) -> Vec<String> {
     let layout = &*translator.output.layout;
-    let (variable, slot) = (layout.input.spec.variable(*var), &layout.slots[*var as usize]);
+    let variable = layout.input.spec.variable(*var);
+    let slot = &layout.slots[*var as usize];
     let Some(fallback) = fallback.filter(|_| slot.emptiness.is_some() || !variable.is_input()) else {
         return take_cell(layout, *var);
     };
@@ -270,7 +191,9 @@ fn define(translator: &Translator, Definition { var, fallback }: &Definition) ->
 
 /// The baked facts were checked when they were compiled, so what is left are the elements that events bring.
 fn axioms(output: &mut Output) -> Vec<String> {
-    let (program, spec, mut lines) = (output.layout.input.program, output.layout.input.spec, Vec::new());
+    let program = output.layout.input.program;
+    let spec = output.layout.input.spec;
+    let mut lines = Vec::new();
     let element = Value { is_element: true, ..Value::new("f->element".into(), Some(Range(0, Range::INT32.1))) };
     let first_kept = output.kept.len();
     let translator = Translator::new(output, &[&program.axioms[..], &program.axioms[..]].concat(), &[], Some(element));
@@ -319,11 +242,14 @@ fn is_earlier(left: &Value, right: &Value) -> String {
 }
 
 fn step(output: &mut Output) -> Vec<String> {
-    let (axioms, program, spec) = (axioms(output), output.layout.input.program, output.layout.input.spec);
+    let axioms = axioms(output);
+    let program = output.layout.input.program;
+    let spec = output.layout.input.spec;
     let all = |operand_of| {
         Vec::from_iter((0..program.properties.len()).map(|property| groups(output.layout, property, operand_of)))
     };
-    let (next_states, verdicts) = (all(|state| Some(state.next_state)), all(|state| Some(state.verdict)));
+    let next_states = all(|state| Some(state.next_state));
+    let verdicts = all(|state| Some(state.verdict));
     let operands =
         |groups: &[Vec<(Operand, Vec<usize>)>]| Vec::from_iter(groups.iter().flatten().map(|(operand, _)| *operand));
     let fallbacks = program
@@ -351,7 +277,9 @@ fn step(output: &mut Output) -> Vec<String> {
             .map(|(kind, groups)| switch(&mut translator, (kind, property), &groups[property], None))
     };
     let functions = Vec::from_iter((0..program.properties.len()).map(&mut functions));
-    let (layout, mut lines, mut commits) = (&*translator.output.layout, vec![String::new()], Vec::new());
+    let layout = &*translator.output.layout;
+    let mut lines = vec![String::new()];
+    let mut commits = Vec::new();
     lines.extend((!spec.variables.iter().any(|variable| variable.is_input())).then(|| "(void)event;".into()));
     lines.extend(program.definitions.iter().flat_map(|definition| define(&translator, definition)));
     lines.extend(axioms);
@@ -382,8 +310,9 @@ fn step(output: &mut Output) -> Vec<String> {
         ));
     }
     for (property, [next_state, verdict]) in functions.iter().enumerate() {
-        let (member, in_case, state) =
-            (&layout.properties[property], verdict_in_case(layout, property), format!("state_{}", property + 1));
+        let member = &layout.properties[property];
+        let in_case = verdict_in_case(layout, property);
+        let state = format!("state_{}", property + 1);
         let call = |function: &Value, state: &str| Value {
             text: format!("{}(f, {state})", function.text),
             ..function.clone()
@@ -443,11 +372,10 @@ fn pass_time(output: &mut Output) -> Vec<String> {
     let verdicts = Vec::from_iter(
         (0..program.properties.len()).map(|property| groups(output.layout, property, |state| state.verdict_from_time)),
     );
-    let (roots, range) = (
-        Vec::from_iter(verdicts.iter().flatten().map(|(operand, _)| *operand)),
-        output.layout.slots[clock.var as usize].range.map(|_| Range::INT64),
-    );
-    let (time, layout) = (Value::new("f->time".into(), range), &*output.layout);
+    let roots = Vec::from_iter(verdicts.iter().flatten().map(|(operand, _)| *operand));
+    let range = output.layout.slots[clock.var as usize].range.map(|_| Range::INT64);
+    let time = Value::new("f->time".into(), range);
+    let layout = &*output.layout;
     let mut lines = if range.is_none() { Vec::from(invalid_fraction(layout, "now")) } else { Vec::new() };
     lines.extend(copy("f->time", "now", range.is_none()));
     lines.push(format!(
@@ -458,21 +386,18 @@ fn pass_time(output: &mut Output) -> Vec<String> {
     let last = Value::new(layout.variable(clock.var, 1).text, range);
     lines.push(format!("bool is_later = c->events > 0 && {};", is_earlier(&last, &time)));
     lines.push("(void)is_later;".into());
-    let (mut translator, mut commits) = (Translator::new(output, &roots, &roots, Some(time)), Vec::new());
+    let mut translator = Translator::new(output, &roots, &roots, Some(time));
+    let mut commits = Vec::new();
     for (property, groups) in verdicts.iter().enumerate() {
-        let (member, in_case) = (
-            translator.output.layout.properties[property].clone(),
-            verdict_in_case(translator.output.layout, property),
-        );
+        let member = translator.output.layout.properties[property].clone();
+        let in_case = verdict_in_case(translator.output.layout, property);
         lines.push(format!("f->verdicts.{member} = {in_case};"));
         commits.push(format!("{in_case} = f->verdicts.{member};"));
         if !groups.is_empty() {
             let function =
                 switch(&mut translator, ("verdict_in_time", property), groups, Some(&format!("f->verdicts.{member}")));
-            let (layout, call) = (
-                &*translator.output.layout,
-                Value { text: format!("{}(f, c->states.{member})", function.text), ..function },
-            );
+            let layout = &*translator.output.layout;
+            let call = Value { text: format!("{}(f, c->states.{member})", function.text), ..function };
             lines.push(format!("if (is_later && {}) {{", is_open(layout, &in_case)));
             lines.extend(indented(store(layout, &format!("f->verdicts.{member}"), &call, None)).chain(["}".into()]));
             lines.retain(|line| line != "(void)is_later;");

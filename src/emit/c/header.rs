@@ -42,7 +42,8 @@ pub fn verdict_members(layout: &Layout, properties: std::ops::Range<usize>) -> S
 }
 
 pub fn header(layout: &Layout) -> String {
-    let (prefix, capitals) = (&layout.prefix, &layout.capitals);
+    let prefix = &layout.prefix;
+    let capitals = &layout.capitals;
     let mut text = format!(
         "/*\n * A monitor, written by portent {}. Change the specification, and not this file.\n *\n \
          * Call {prefix}_start once for each case, and then {prefix}_step with each of its events. After each, the case has the verdicts.\n \
@@ -100,7 +101,8 @@ pub fn header(layout: &Layout) -> String {
 }
 
 fn event(layout: &Layout) -> String {
-    let (spec, mut members) = (layout.input.spec, String::new());
+    let spec = layout.input.spec;
+    let mut members = String::new();
     for (var, (variable, slot)) in
         spec.variables.iter().zip(&layout.slots).enumerate().filter(|(_, (variable, _))| variable.is_input())
     {
@@ -139,7 +141,8 @@ fn event(layout: &Layout) -> String {
 }
 
 fn case(layout: &Layout) -> String {
-    let (program, count) = (layout.input.program, layout.properties.len());
+    let program = layout.input.program;
+    let count = layout.properties.len();
     let mut text = String::from("typedef struct {\n    struct {\n");
     for property in program.hidden..count {
         rule_comment(layout, property).lines().for_each(|line| _ = writeln!(text, "        {line}"));

@@ -52,11 +52,15 @@ impl<'a> Layout<'a> {
         // With one of these, a name of the header could be one that the rest of the code has.
         let is_usable = prefix.starts_with(|letter: char| letter.is_ascii_alphabetic()) && prefix != "reader";
         let prefix = if is_usable { prefix } else { format!("monitor_{prefix}").trim_end_matches('_').into() };
-        let (capitals, mut globals, mut members) = (prefix.to_uppercase(), Scope::default(), Scope::default());
+        let capitals = prefix.to_uppercase();
+        let mut globals = Scope::default();
+        let mut members = Scope::default();
         for own in ["event", "case", "fraction", "element", "status", "verdict", "start", "step", "pass_time"] {
             [&mut globals, &mut members].into_iter().for_each(|scope| scope.reserve(&format!("{prefix}_{own}")));
         }
-        let (mut property_names, depths, mut oldest) = (members.clone(), program.depths(spec), 1);
+        let mut property_names = members.clone();
+        let depths = program.depths(spec);
+        let mut oldest = 1;
         for instruction in &program.code.instructions {
             oldest =
                 if let Instruction::Atom(Atom::Started(events)) = instruction { oldest.max(*events) } else { oldest };
@@ -135,8 +139,9 @@ fn range_of(spec: &Spec, var: VarId) -> Option<Range> {
 
 /// From the conjuncts of the assumptions that compare the variable, or its `abs`, with numbers.
 fn assumed_range(spec: &Spec, var: VarId) -> Range {
-    let (mut pending, mut seen, mut range) =
-        (Vec::from_iter(spec.assumptions.iter().map(|rule| rule.body)), BTreeSet::new(), Range::INT64);
+    let mut pending = Vec::from_iter(spec.assumptions.iter().map(|rule| rule.body));
+    let mut seen = BTreeSet::new();
+    let mut range = Range::INT64;
     let number = |id: ExprId| if let Op::Number(number) = &spec.expr(id).op { Some(number) } else { None };
     let is_var = |id: ExprId| spec.expr(id).op == Op::Var(var);
     let mut limit = |least: Option<Rat>, most: Option<Rat>| {

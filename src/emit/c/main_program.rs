@@ -9,16 +9,20 @@ use crate::error::{Error, Result, excerpt, printable_json};
 use crate::logic::{NameId, Origin, Reading, Type};
 
 pub fn main_program(layout: &Layout) -> Result<String> {
-    let (program, spec, database) = (layout.input.program, layout.input.spec, layout.input.database);
+    let program = layout.input.program;
+    let spec = layout.input.spec;
+    let database = layout.input.database;
     let list = |items: &mut dyn Iterator<Item = String>| {
         items.map(|item| format!("    {item},\n")).collect::<String>() + "    NULL\n"
     };
     let inputs = || spec.variables.iter().zip(&layout.slots).filter(|(variable, _)| variable.is_input());
     let reported = || program.properties.iter().zip(&layout.properties).skip(program.hidden);
     let as_json = |name: &str| printable_json(&name.into());
-    let (mut patterns, mut cells) = (String::new(), String::new());
+    let mut patterns = String::new();
+    let mut cells = String::new();
     for (at, (variable, slot)) in inputs().enumerate() {
-        let (to, cell) = (format!("event->{}", slot.member), format!("cells[{at}]"));
+        let to = format!("event->{}", slot.member);
+        let cell = format!("cells[{at}]");
         let value = match (&variable.reading, variable.ty) {
             (Reading::Matches(pattern), _) => {
                 let too_large = || {

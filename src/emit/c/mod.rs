@@ -12,6 +12,7 @@ mod layout;
 mod main_program;
 mod names;
 mod source;
+mod statements;
 mod values;
 
 use crate::error::{Result, excerpt, fail};
@@ -46,7 +47,8 @@ pub fn emit(input: Input, name: &str, with_main: bool) -> Result<CFiles> {
         fail!("C cannot include a header called `{}.h`; choose a plainer name", excerpt(name));
     }
     let mut layout = Layout::new(input, name);
-    let (header, mut source) = (header::header(&layout), functions::source(&mut layout, name)?);
+    let header = header::header(&layout);
+    let mut source = functions::source(&mut layout, name)?;
     if with_main {
         source += &main_program::main_program(&layout)?;
     }

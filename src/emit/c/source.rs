@@ -9,7 +9,8 @@ pub struct Items(Vec<(String, String)>);
 
 /// The identifiers outside comments, other than members.
 fn identifiers(code: &str) -> Vec<&str> {
-    let (mut found, mut rest) = (Vec::new(), code);
+    let mut found = Vec::new();
+    let mut rest = code;
     let word_length =
         |text: &str| text.find(|letter: char| !letter.is_ascii_alphanumeric() && letter != '_').unwrap_or(text.len());
     while let Some(first) = rest.chars().next() {
@@ -63,7 +64,8 @@ impl Items {
     pub fn needed_by(&self, code: &str) -> Vec<&(String, String)> {
         let places: BTreeMap<&str, usize> =
             self.0.iter().enumerate().map(|(place, (name, _))| (&**name, place)).collect();
-        let (mut pending, mut needed) = (vec![code], BTreeSet::new());
+        let mut pending = vec![code];
+        let mut needed = BTreeSet::new();
         while let Some(code) = pending.pop() {
             let used = identifiers(code).into_iter().filter_map(|identifier| places.get(identifier));
             pending.extend(used.filter(|&&place| needed.insert(place)).map(|&place| &*self.0[place].1));

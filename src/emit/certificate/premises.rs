@@ -77,7 +77,8 @@ impl Script<'_> {
     /// That is claimed for any values of the terms that it leaves out. So it holds in a database which has no elements
     /// but the example's, and there the axioms are true of all.
     pub(super) fn claim_consistency(&mut self) {
-        let (spec, example) = (self.subject.spec, self.subject.example);
+        let spec = self.subject.spec;
+        let example = self.subject.example;
         let mut declarations = String::new();
         let mut premises = vec!["(= events 0)".to_string()];
         let mut conclusions = vec!["has-facts".to_string(), "is-event".into()];
@@ -88,7 +89,8 @@ impl Script<'_> {
         for ty in self.signature.sorts_in_use().into_iter().filter(|&ty| spec.is_open(ty)) {
             let names = elements_of(ty);
             for &name in names.iter().filter(|&&name| name >= Constant::ANONYMOUS) {
-                let (element, sort) = (self.signature.element(ty, name), self.signature.sort(ty));
+                let element = self.signature.element(ty, name);
+                let sort = self.signature.sort(ty);
                 _ = writeln!(declarations, "(declare-const {element} {sort})");
             }
             if names.len() > 1 {
@@ -119,7 +121,9 @@ impl Script<'_> {
 
     /// These claims come before the axioms are asserted, or any two true axioms would be equal.
     pub(super) fn claim_rules_of_monitor(&mut self) {
-        let (monitor, specified, spec) = (self.subject.monitor, self.subject.specified, self.subject.spec);
+        let monitor = self.subject.monitor;
+        let specified = self.subject.specified;
+        let spec = self.subject.spec;
         let mut equations = Vec::new();
         for (found, wanted) in monitor.definitions.iter().zip(&specified.definitions) {
             let (Some(fallback), Some(wanted)) = (found.fallback, wanted.fallback) else { continue };

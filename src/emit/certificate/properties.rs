@@ -81,7 +81,8 @@ impl Script<'_> {
                 write!(cases, "\n  (ite (= of {state}) {value}")
             };
         }
-        let (sort, brackets) = (self.signature.sort(ty), ")".repeat(states.len() - 1));
+        let sort = self.signature.sort(ty);
+        let brackets = ")".repeat(states.len() - 1);
         _ = writeln!(self.claims, "; {about}\n(define-fun {name} ((of Int)) {sort}{cases}{brackets})");
     }
 
@@ -167,8 +168,8 @@ impl Script<'_> {
     fn add_time(&mut self, name: &str, states: Range<usize>) {
         let Some(clock) = self.clock_in(&states) else { return };
         self.claims += "\n";
-        let (function, about) =
-            (format!("{name}@verdict-in-time"), "The monitor's verdict once no event can come before `time`.");
+        let function = format!("{name}@verdict-in-time");
+        let about = "The monitor's verdict once no event can come before `time`.";
         self.by_state_of_monitor(&function, about, &states, VERDICT_FROM_TIME, |state| state.verdict_from_time);
         let is_reached = is_reached(name, &states);
         let is_settled = format!("(and (> state {}) (is-permanent ({function} state)))", states.start);
@@ -196,8 +197,8 @@ impl Script<'_> {
                 continue;
             }
             self.claims += "\n";
-            let (function, about) =
-                (format!("{name}@joint-{kind}"), "The same verdict, as it reads those of other properties.");
+            let function = format!("{name}@joint-{kind}");
+            let about = "The same verdict, as it reads those of other properties.";
             self.by_state_of_monitor(&function, about, &states, View { role: Role::JointVerdict, ..view }, pick);
             let one_is_lost = self.any_of(members, "(= {} PV)");
             self.claim(

@@ -41,7 +41,8 @@ pub fn symbols_for<'a>(names: impl Iterator<Item = &'a str>) -> Vec<String> {
 }
 
 pub fn number(value: &Rat, ty: Type) -> String {
-    let (size, denominator) = (value.abs(), value.denominator());
+    let size = value.abs();
+    let denominator = value.denominator();
     let size = match ty {
         Type::Real if value.is_integer() => format!("{size}.0"),
         Type::Real => format!("(/ {}.0 {denominator}.0)", &size * &denominator),
@@ -153,7 +154,8 @@ impl<'a> Signature<'a> {
     pub fn declarations(&self) -> String {
         let mut text = String::from("\n; The database.\n");
         for ty in self.sorts_in_use() {
-            let (sort, members) = (self.sort(ty), self.spec.members(ty));
+            let sort = self.sort(ty);
+            let members = self.spec.members(ty);
             if members.is_empty() {
                 let literals = self.literals.range((ty, 0)..=(ty, NameId::MAX));
                 let named = Vec::from_iter(literals.map(|&(_, name)| self.element(ty, name)));

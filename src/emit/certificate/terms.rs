@@ -185,10 +185,8 @@ impl<'a> Terms<'a> {
         }
         let mut text = self.instruction(signature, at, ty, view);
         if text.len() > LONGEST_TERM {
-            let (name, parameter) = (
-                format!("{}{}", self.prefix, self.texts.len()),
-                view.element.map(|sort| format!("(element {})", signature.sort(sort))),
-            );
+            let name = format!("{}{}", self.prefix, self.texts.len());
+            let parameter = view.element.map(|sort| format!("(element {})", signature.sort(sort)));
             _ = writeln!(
                 self.definitions,
                 "(define-fun {name} ({}) {} {text})",
@@ -206,7 +204,8 @@ impl<'a> Terms<'a> {
             &Instruction::Control(Control::Branch { condition, yes, no }) => &Atom::Choose { condition, yes, no },
             Instruction::Control(Control::Switch { key, cases, otherwise }) => {
                 let sort = self.type_of(signature, *key, view).unwrap_or(Type::STRING);
-                let (key, mut text) = (self.term(signature, *key, sort, view), String::new());
+                let key = self.term(signature, *key, sort, view);
+                let mut text = String::new();
                 for &(name, branch) in cases {
                     _ = write!(
                         text,

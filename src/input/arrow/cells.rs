@@ -250,9 +250,11 @@ fn decimals<T: ArrowPrimitiveType<Native: Display>>(
     scale: i8,
     units: impl Fn(T::Native) -> Option<i64>,
 ) -> TypedColumn {
-    let (array, places) = (array.as_primitive::<T>(), u32::try_from(scale).ok().filter(|&places| places <= 18));
+    let array = array.as_primitive::<T>();
+    let places = u32::try_from(scale).ok().filter(|&places| places <= 18);
     let exact = |digits: T::Native| {
-        let (whole, power) = (Rat::parse(&digits.to_string())?, Rat::power_of_ten(scale.unsigned_abs().into()));
+        let whole = Rat::parse(&digits.to_string())?;
+        let power = Rat::power_of_ten(scale.unsigned_abs().into());
         Some(if scale < 0 { whole * power } else { whole / power })
     };
     places
@@ -269,7 +271,8 @@ macro_rules! floats {
     ($name:ident, $arrow:ty, $float:ty, $limit:expr) => {
         fn $name(array: &PrimitiveArray<$arrow>) -> TypedColumn {
             let with_places = |places: u32| {
-                let (power, mut all) = (10i64.pow(places) as $float, Vec::with_capacity(array.len()));
+                let power = 10i64.pow(places) as $float;
+                let mut all = Vec::with_capacity(array.len());
                 for value in array {
                     let Some(value) = value.filter(|value| !value.is_nan()) else {
                         all.push(EMPTY);

@@ -39,7 +39,9 @@ enum Form {
 }
 
 pub fn column(array: ArrayRef) -> Result<TypedColumn> {
-    let (writer, mut texts, mut text) = (Writer::new(array, Packing::Plain)?, Texts::default(), Vec::new());
+    let writer = Writer::new(array, Packing::Plain)?;
+    let mut texts = Texts::default();
+    let mut text = Vec::new();
     for row in 0..writer.array.len() {
         text.clear();
         match if writer.is_null(row) { Ok(()) } else { writer.write(row, &mut text) } {
@@ -97,7 +99,8 @@ impl Writer {
                 list((ranges, array.as_fixed_size_list().values()), field)?
             }
             DataType::Map(..) => {
-                let (entries, mut ranges) = (array.as_map().entries(), of_offsets(array.as_map().value_offsets()));
+                let entries = array.as_map().entries();
+                let mut ranges = of_offsets(array.as_map().value_offsets());
                 let used = narrow(&mut ranges);
                 let part = |at: usize| Writer::inner(entries.column(at), &entries.fields()[at], &used);
                 Form::Map(ranges, Box::new([part(0)?, part(1)?]))
@@ -111,7 +114,8 @@ impl Writer {
                 Form::Structure(members)
             }
             DataType::Dictionary(..) => {
-                let (values, keys) = (array.as_any_dictionary().values(), array.as_any_dictionary().keys());
+                let values = array.as_any_dictionary().values();
+                let keys = array.as_any_dictionary().keys();
                 if values.data_type().is_nested() || values.data_type().is_numeric() {
                     let taken = arrow_select::take::take(values, keys, None);
                     return Writer::new(taken.map_err(|error| format!("is damaged: {error}"))?, packing);

@@ -54,7 +54,8 @@ impl Message {
     /// The next of a stream, or of a stream after it.
     fn next_in_stream(source: &mut Source) -> io::Result<Option<Message>> {
         loop {
-            let (mut mark, mut length) = (Vec::new(), [0; 4]);
+            let mut mark = Vec::new();
+            let mut length = [0; 4];
             if source.take(4).read_to_end(&mut mark)? == 0 {
                 return Ok(None);
             } else if mark.iter().all(|&byte| byte == 0) {
@@ -96,9 +97,11 @@ impl Message {
         let Some((compression, buffers)) = batch.and_then(|batch| batch.compression().zip(batch.buffers())) else {
             return Ok(self);
         };
-        let (mut body, mut places) = (Vec::new(), Vec::new());
+        let mut body = Vec::new();
+        let mut places = Vec::new();
         for buffer in buffers {
-            let (start, length) = (buffer.offset() as usize, buffer.length() as usize);
+            let start = buffer.offset() as usize;
+            let length = buffer.length() as usize;
             let packed = self.body.get(start..).and_then(|rest| rest.get(..length)).ok_or_else(damaged)?;
             let (size, packed) = match packed.split_first_chunk() {
                 Some((size, packed)) => (i64::from_le_bytes(*size), packed),
@@ -179,7 +182,8 @@ fn part_of(
         let decode = move |message: io::Result<Message>| {
             let Message { header, body } = message?.unpacked()?;
             let header = arrow_ipc::root_as_message(&header).map_err(|_| damaged())?;
-            let (body, version) = (Buffer::from_vec(body), header.version());
+            let body = Buffer::from_vec(body);
+            let version = header.version();
             if let Some(dictionary) = header.header_as_dictionary_batch() {
                 return read_dictionary(&body, dictionary, &schema, &mut dictionaries, &version)
                     .map(|()| None)

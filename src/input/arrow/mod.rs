@@ -61,7 +61,8 @@ impl ArrowTable {
 
     /// Parquet, or Arrow's file format, which is also Feather's second version.
     pub fn of_file(file: Window) -> io::Result<ArrowTable> {
-        let (parts, mut columns) = (parts_of_file(file)?, Vec::new());
+        let parts = parts_of_file(file)?;
+        let mut columns = Vec::new();
         parts.iter().for_each(|part| add_columns(&mut columns, part));
         Ok(ArrowTable::new(columns, parts.into_iter().map(Ok)))
     }
@@ -97,7 +98,8 @@ fn parts_of_file(file: Window) -> io::Result<Vec<Part>> {
         Some(TableFormat::Parquet) => return Err(io::Error::other("it is Parquet, and this build lacks that feature")),
         _ => return Err(io::Error::other("it is no Parquet or Arrow file, as the others are")),
     };
-    let (mut parts, mut rest) = (Vec::new(), Some(file));
+    let mut parts = Vec::new();
+    let mut rest = Some(file);
     while let Some(files) = rest {
         let (last, earlier) = contained(|| open_last(files))?;
         parts.push(last);
@@ -120,7 +122,8 @@ fn parts_in_folder(file: &PartFile) -> io::Result<Vec<Part>> {
 
 /// For each column of a table, its place among those of one part. As in a header, another letter case does if no name is exact.
 fn matching(columns: &[Leaf], of_part: &[Leaf]) -> Vec<Option<usize>> {
-    let (mut places, mut is_taken) = (vec![None; columns.len()], vec![false; of_part.len()]);
+    let mut places = vec![None; columns.len()];
+    let mut is_taken = vec![false; of_part.len()];
     for is_same in [|left: &str, right: &str| left == right, same_name] {
         for (at, column) in columns.iter().enumerate() {
             // Nearly always the parts agree, so the search starts at the same place.

@@ -105,8 +105,8 @@ struct ColumnReader {
 impl ColumnReader {
     fn new(request: &Request, groups: &Groups) -> ColumnReader {
         let open = || {
-            let (schema, hints) =
-                (schema_of(vec![request.field.clone()])?, request.hint.clone().map(|hint| Fields::from(vec![hint])));
+            let schema = schema_of(vec![request.field.clone()])?;
+            let hints = request.hint.clone().map(|hint| Fields::from(vec![hint]));
             let levels = parquet_to_arrow_field_levels(&schema, ProjectionMask::all(), hints.as_ref())?;
             ParquetRecordBatchReader::try_new_with_row_groups(&levels, groups, BATCH_ROWS, None)
         };

@@ -79,7 +79,8 @@ struct Chunks {
 impl Chunks {
     fn pages(&self, group: usize) -> Result<Box<dyn PageReader>> {
         let group = self.metadata.row_group(group);
-        let (chunk, rows) = (group.column(self.column), group.num_rows().max(0) as usize);
+        let chunk = group.column(self.column);
+        let rows = group.num_rows().max(0) as usize;
         let unpack = match chunk.compression() {
             _ if chunk.uncompressed_size() > 2 * UNPACKED_BYTES as i64 => {
                 return Err(too_large("one column of a group of rows", 2 * UNPACKED_BYTES).into());

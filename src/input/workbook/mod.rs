@@ -102,7 +102,8 @@ impl Grid {
         let mut grid = Grid::default();
         // A row or a cell that does not say where it is follows the one before.
         let mut next = Place::default();
-        let (mut cell, mut inline) = (None::<StoredCell>, RichText::default());
+        let mut cell = None::<StoredCell>;
+        let mut inline = RichText::default();
         let misplaced = || damaged("a cell has no valid place");
         package.walk(path, |node| {
             match (&node, &mut cell) {
@@ -167,7 +168,8 @@ impl Grid {
     fn filled_merges(&self) -> Vec<Merge> {
         let filled = |&(first, last): &(Place, Place)| {
             let at = self.cells.binary_search_by_key(&first, |(place, _)| *place).ok()?;
-            let (shown, mut text) = (self.text(&self.cells[at].1), Vec::new());
+            let shown = self.text(&self.cells[at].1);
+            let mut text = Vec::new();
             let remark = "is merged with a cell above or beside it, and counts with the value of that cell";
             // The mark of a flaw also keeps a title that is merged across all columns from looking like a header.
             Flaw::parse(shown).unwrap_or(Flaw { is_fatal: false, remark, value: shown }).write(&mut text);
@@ -183,8 +185,11 @@ impl Grid {
     /// A row with no cell of its own stays blank. It is only the lower part of a row whose cells are all merged downwards.
     fn csv(&self) -> io::Result<Vec<u8>> {
         let merges = self.filled_merges();
-        let (mut later_merges, mut open_merges) = (merges.iter().peekable(), Vec::<&Merge>::new());
-        let (mut out, mut next_row, mut texts) = (Vec::new(), 0, Vec::<&[u8]>::new());
+        let mut later_merges = merges.iter().peekable();
+        let mut open_merges = Vec::<&Merge>::new();
+        let mut out = Vec::new();
+        let mut next_row = 0;
+        let mut texts = Vec::<&[u8]>::new();
         for cells in self.cells.chunk_by(|(left, _), (right, _)| left.row == right.row) {
             let row = cells[0].0.row;
             (std::mem::replace(&mut next_row, row)..row).for_each(|_| end_line(&mut out));

@@ -96,7 +96,9 @@ impl<R: Read + Seek> Package<R> {
         let entry = self.archive.by_index(entry).map_err(damaged)?.take(self.room);
         let mut parser = quick_xml::Reader::from_reader(BufReader::new(entry));
         parser.config_mut().expand_empty_elements = true;
-        let (mut buffer, mut text, mut depth) = (Vec::new(), String::new(), 0);
+        let mut buffer = Vec::new();
+        let mut text = String::new();
+        let mut depth = 0;
         loop {
             buffer.clear();
             let event = parser.read_event_into(&mut buffer);
@@ -182,7 +184,8 @@ impl<R: Read + Seek> Package<R> {
     }
 
     fn strings(&mut self, path: &str) -> io::Result<Vec<String>> {
-        let (mut strings, mut item) = (Vec::new(), RichText::default());
+        let mut strings = Vec::new();
+        let mut item = RichText::default();
         self.walk(path, |node| {
             match node {
                 Node::Close(b"si", _) => strings.push(item.take()),
@@ -194,9 +197,11 @@ impl<R: Read + Seek> Package<R> {
     }
 
     fn styles(&mut self, path: &str) -> io::Result<Vec<NumberKind>> {
-        let (mut own_formats, mut ids) = (std::collections::HashMap::new(), Vec::new());
+        let mut own_formats = std::collections::HashMap::new();
+        let mut ids = Vec::new();
         // Other lists have elements of the same names.
-        let (mut is_in_formats, mut is_in_styles) = (false, false);
+        let mut is_in_formats = false;
+        let mut is_in_styles = false;
         self.walk(path, |node| {
             let id = |tag| {
                 Ok::<_, io::Error>(attribute(tag, "numFmtId")?.and_then(|id| id.parse::<u32>().ok()).unwrap_or(0))

@@ -183,7 +183,8 @@ pub fn without_escapes(text: &str) -> Cow<'_, str> {
     if !text.contains("_x") {
         return text.into();
     }
-    let (mut units, mut rest) = (Vec::<u16>::new(), text);
+    let mut units = Vec::<u16>::new();
+    let mut rest = text;
     while let Some(letter) = rest.chars().next() {
         let digits = rest.strip_prefix("_x").and_then(|rest| rest.get(..5)?.strip_suffix('_'));
         let digits = digits.filter(|digits| digits.bytes().all(|digit| digit.is_ascii_hexdigit()));

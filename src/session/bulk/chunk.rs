@@ -136,8 +136,8 @@ impl Chunk {
     /// For cases of several columns, and for the traces of XES.
     fn find_by_key(&mut self, feed: &mut Feed, cases: &mut Cases, batch: &Batch, parts: &[Values]) {
         for row in 0..self.rows {
-            let (place, starts_trace) =
-                (self.start + row, batch.has_marks() && batch.row(self.start + row).trace.is_start);
+            let place = self.start + row;
+            let starts_trace = batch.has_marks() && batch.row(self.start + row).trace.is_start;
             let short_parts = parts.iter().map(|names| names.names.get(place).and_then(ShortText::bytes));
             let key = match short_parts.clone().all(|part| part.is_some()) && !batch.has_marks() {
                 true => feed.key_of_parts(short_parts.map(Option::unwrap_or_default)),
@@ -152,10 +152,9 @@ impl Chunk {
     }
 
     fn gaps<'a>(&self, values: &'a Values) -> impl Iterator<Item = usize> + use<'a> {
-        let (start, [first, end]) = (
-            self.start,
-            [self.start, self.start + self.rows].map(|row| values.gaps.partition_point(|&gap| (gap as usize) < row)),
-        );
+        let start = self.start;
+        let [first, end] =
+            [self.start, self.start + self.rows].map(|row| values.gaps.partition_point(|&gap| (gap as usize) < row));
         values.gaps[first..end].iter().map(move |&gap| gap as usize - start)
     }
 
@@ -175,7 +174,8 @@ impl Chunk {
             .zip(values)
             .filter(|(input, _)| input.is_required)
             .for_each(|(_, values)| self.stop_at_gap(values));
-        let (one, mut worst) = (self.scale.one, 0);
+        let one = self.scale.one;
+        let mut worst = 0;
         for &id in &recipe.schedule.before {
             let rows = self.rows;
             match recipe.nodes[id] {
@@ -190,8 +190,8 @@ impl Chunk {
                     self.name_cells(id, &recipe.inputs[at], engine, batch, &values[at])
                 }
                 Node::Cell(at) => {
-                    let (numbers, factor) =
-                        (&values[at].numbers[self.start..][..rows], one / 10i64.pow(values[at].places));
+                    let numbers = &values[at].numbers[self.start..][..rows];
+                    let factor = one / 10i64.pow(values[at].places);
                     self.columns[id][..rows].copy_from_slice(numbers);
                     if factor > 1 {
                         self.columns[id][..rows].iter_mut().for_each(|value| *value = value.saturating_mul(factor));
@@ -242,7 +242,9 @@ impl Chunk {
         rows: Range<usize>,
         database: &Database,
     ) -> Option<i64> {
-        let (scale, mut key, mut worst) = (self.scale, SmallVec::<[u32; 4]>::from_elem(0, arguments.len()), 0);
+        let scale = self.scale;
+        let mut key = SmallVec::<[u32; 4]>::from_elem(0, arguments.len());
+        let mut worst = 0;
         for row in rows {
             key.iter_mut()
                 .zip(arguments)
@@ -342,8 +344,10 @@ impl Chunk {
 
     /// Numbers the names in a column. It stops before one that is no member of its enum.
     fn name_cells(&mut self, id: NodeId, input: &Input, engine: &mut Engine, batch: &Batch, values: &Values) {
-        let (database, names) = (&mut engine.database, &values.names[self.start..][..self.rows]);
-        let (members, numbers) = (database.schema.members(input.ty), &mut self.columns[id][..self.rows]);
+        let database = &mut engine.database;
+        let names = &values.names[self.start..][..self.rows];
+        let members = database.schema.members(input.ty);
+        let numbers = &mut self.columns[id][..self.rows];
         numbers
             .iter_mut()
             .zip(names)

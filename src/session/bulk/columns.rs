@@ -75,7 +75,8 @@ fn if_negative(value: i64) -> i64 {
 #[inline(always)]
 pub fn compute(node: &Node, id: NodeId, columns: &mut [Column], rows: std::ops::Range<usize>, one: i64) -> i64 {
     let (earlier, later) = columns.split_at_mut(id);
-    let (results, of) = (&mut later[0][rows.clone()], |operand: NodeId| &earlier[operand][rows.clone()]);
+    let results = &mut later[0][rows.clone()];
+    let of = |operand: NodeId| &earlier[operand][rows.clone()];
     match *node {
         Node::Compare(left, right, orders) => {
             let (left, right) =
@@ -149,7 +150,8 @@ impl Schedule {
         let needs = |id: NodeId| {
             if let Node::Register(register) = nodes[id] { vec![sources[register]] } else { nodes[id].operands() }
         };
-        let (mut schedule, mut is_placed) = (Schedule::default(), vec![false; nodes.len()]);
+        let mut schedule = Schedule::default();
+        let mut is_placed = vec![false; nodes.len()];
         loop {
             let count = schedule.before.len();
             for id in (0..nodes.len()).filter(|&id| is_needed[id]) {
@@ -162,10 +164,9 @@ impl Schedule {
                 break;
             }
         }
-        let (mut is_recurrent, mut pending) = (
-            vec![false; nodes.len()],
-            Vec::from_iter((0..nodes.len()).filter(|&id| is_needed[id] && matches!(nodes[id], Node::Register(_)))),
-        );
+        let mut is_recurrent = vec![false; nodes.len()];
+        let mut pending =
+            Vec::from_iter((0..nodes.len()).filter(|&id| is_needed[id] && matches!(nodes[id], Node::Register(_))));
         while let Some(id) = pending.pop() {
             if !is_placed[id] && !std::mem::replace(&mut is_recurrent[id], true) {
                 pending.extend(needs(id));

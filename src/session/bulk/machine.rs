@@ -100,7 +100,8 @@ impl Machine {
         if let Some(&known) = done.get(&code) {
             return Some(known);
         }
-        let (program, depth) = (graph.engine.program, depth.checked_sub(1)?);
+        let program = graph.engine.program;
+        let depth = depth.checked_sub(1)?;
         let control = match (code & 3, program.row(code >> 2)) {
             (operand::CONSTANT, _) => {
                 let value = program.constant(code >> 2).filter(|value| value.denominator == 1)?;
@@ -114,12 +115,11 @@ impl Machine {
             }
             (operand::TERM, Some(TermRow { op: op::SWITCH, a, b, c })) => {
                 let (cases, default) = program.list(Slice { start: b, length: c })?.as_chunks();
-                let (key, mut no) = (
-                    graph.operand(a)?,
-                    self.control(graph, u32::from_le_bytes(*default.first()?), leaves, done, depth)?,
-                );
+                let key = graph.operand(a)?;
+                let mut no = self.control(graph, u32::from_le_bytes(*default.first()?), leaves, done, depth)?;
                 for [name, branch] in cases.iter().map(|case| case.map(u32::from_le_bytes)) {
-                    let (name, yes) = (graph.whole(name.into())?, self.control(graph, branch, leaves, done, depth)?);
+                    let name = graph.whole(name.into())?;
+                    let yes = self.control(graph, branch, leaves, done, depth)?;
                     let test = graph.add(Node::Compare(key, name, EQUAL))?;
                     no = self.push(Control::Branch { test, unknown: graph.unknown(test), yes, no })?;
                 }
@@ -162,7 +162,8 @@ impl Machine {
     /// The status after the event in a row, as the interpreter would give it.
     #[inline(always)]
     pub fn advance(&mut self, status: u32, row: usize, columns: &[Column]) -> u32 {
-        let (old, entry) = (status & !CHANGED, self.entries(status) | usize::from(self.letters[row % ROWS]));
+        let old = status & !CHANGED;
+        let entry = self.entries(status) | usize::from(self.letters[row % ROWS]);
         let new = match self.table.get(entry) {
             Some(&known @ 1..) => known,
             _ => self.work_out(old, entry, row, columns),
@@ -217,21 +218,25 @@ impl Machine {
     /// They do not depend on each other, so the processor takes several at once.
     #[inline(always)]
     pub fn idle_rows(&self, status: u32, rows: std::ops::Range<usize>) -> usize {
-        let (kept, entries) = (status & !CHANGED, self.table.get(self.entries(status)..).unwrap_or_default());
+        let kept = status & !CHANGED;
+        let entries = self.table.get(self.entries(status)..).unwrap_or_default();
         let is_idle = |&&letter: &&u16| kept != 0 && entries.get(usize::from(letter)) == Some(&kept);
         if is_permanent(status) { rows.len() } else { self.letters[rows].iter().take_while(is_idle).count() }
     }
 
     /// The status after so many rows of one case, and whether its verdict has changed on the way.
     pub fn run(&mut self, mut status: u32, rows: usize, columns: &[Column]) -> (u32, bool) {
-        let (mut row, mut changes) = (0, 0);
+        let mut row = 0;
+        let mut changes = 0;
         while row < rows && !is_permanent(status) {
             let idle = self.idle_rows(status, row..rows);
-            (status, row) = (if idle > 0 { status & !CHANGED } else { status }, row + idle);
+            status = if idle > 0 { status & !CHANGED } else { status };
+            row += idle;
             let end = rows.min(row + if idle < 4 { 16 } else { 1 });
             while row < end {
                 status = self.advance(status, row, columns);
-                (changes, row) = (changes | status, row + 1);
+                changes |= status;
+                row += 1;
             }
         }
         (if row < rows { status & !CHANGED } else { status }, changes & CHANGED != 0)

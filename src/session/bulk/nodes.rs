@@ -184,7 +184,8 @@ impl<'a> Graph<'a> {
         if let Some(&known) = self.operands.get(&code) {
             return Some(known);
         }
-        let (at, depth) = (code >> 2, depth.checked_sub(1)?);
+        let at = code >> 2;
+        let depth = depth.checked_sub(1)?;
         let node = match code & 3 {
             operand::SLOT => self.defined(at, depth)?,
             operand::REGISTER => self.add(Node::Register(at as usize))?,

@@ -61,7 +61,8 @@ impl Chunk {
 
     /// Lists the rows that pass the filter, or that close their case.
     pub fn find_passing(&mut self, recipe: &Recipe) {
-        let (mut passing, mut count) = ([0; ROWS], 0);
+        let mut passing = [0; ROWS];
+        let mut count = 0;
         let filter = recipe.filter.map_or(&[1; ROWS], |filter| &self.columns[filter]);
         let closes = recipe.closes.map_or(filter, |closes| &self.columns[closes]);
         for (row, (passes, closes)) in filter.iter().zip(closes).enumerate().take(self.rows) {
@@ -89,7 +90,8 @@ impl Chunk {
     pub fn look_up_names(&mut self, sources: impl Iterator<Item = Source>, values: &[Values], database: &Database) {
         for source in sources {
             let Source::Late(late) = source else { continue };
-            let (names, numbers) = (&values[late.input].names[self.start..], &mut self.columns[late.cell]);
+            let names = &values[late.input].names[self.start..];
+            let numbers = &mut self.columns[late.cell];
             numbers.fill(NOT_LOOKED_UP);
             for row in self.passing.iter().map(|&row| usize::from(row)).filter(|&row| names[row] != ShortText::EMPTY) {
                 numbers[row % ROWS] = database.names.find_short(names[row]).map_or(NOT_LOOKED_UP, i64::from);

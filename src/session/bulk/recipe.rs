@@ -59,7 +59,8 @@ pub struct Recipe {
 /// What the variables read. `places` gets for each variable the place of its input, if the log gives it.
 fn inputs(engine: &Engine, feed: &Feed, places: &mut [Option<usize>]) -> Option<(Vec<Wanted>, Vec<Input>)> {
     let schema = engine.database.schema;
-    let (mut wanted, mut inputs) = (Vec::new(), Vec::new());
+    let mut wanted = Vec::new();
+    let mut inputs = Vec::new();
     for (column, role) in feed.roles.iter().enumerate() {
         for target in &role.targets {
             let variable = schema.variable(target.var);
@@ -81,7 +82,9 @@ fn inputs(engine: &Engine, feed: &Feed, places: &mut [Option<usize>]) -> Option<
 
 /// The rows in which the interpreter has something to say. `variables` and `closes` must have values in all others.
 fn needs_thought(graph: &mut Graph, variables: &[NodeId], closes: Option<NodeId>) -> Option<NodeId> {
-    let (engine, mut faults, mut needed) = (graph.engine, Vec::new(), Vec::from_iter(closes));
+    let engine = graph.engine;
+    let mut faults = Vec::new();
+    let mut needed = Vec::from_iter(closes);
     for AssumptionRow { body, .. } in engine.program.rows() {
         let holds = graph.operand(body)?;
         faults.push(graph.not(holds)?);
@@ -113,7 +116,8 @@ fn machines(graph: &mut Graph) -> Option<Vec<Machine>> {
 impl Recipe {
     /// `None` if the monitor, or the way in which the log is read, needs the interpreter for every row.
     pub fn new(engine: &Engine, feed: &Feed) -> Option<(Recipe, Vec<Machine>)> {
-        let (program, schema) = (engine.program, engine.database.schema);
+        let program = engine.program;
+        let schema = engine.database.schema;
         let mut places = vec![None; schema.variables.len()];
         let (wanted, inputs) = inputs(engine, feed, &mut places)?;
         let mut graph = Graph::new(engine, places, (300 + 100 * program.count(Table::Properties)).min(3000));

@@ -119,7 +119,9 @@ impl Rows<'_> {
         observer: &mut impl Observer,
         timekeeper: &mut T,
     ) -> Result<()> {
-        let (recipe, chunk, interest) = (self.recipe, self.chunk, observer.interest());
+        let recipe = self.recipe;
+        let chunk = self.chunk;
+        let interest = observer.interest();
         let has_chores = self.has_chores(feed, engine);
         let clock = self.clock.zip(chunk.scale.word_units);
         let time = |row: usize| clock.map(|(node, size)| Word::multiple(chunk.columns[node][row % ROWS], size));
@@ -130,7 +132,8 @@ impl Rows<'_> {
             && timekeeper.may_miss_rows(engine);
         let mut passing = &chunk.passing[..];
         while self.taken < chunk.rows {
-            let (first, case) = (self.taken, chunk.cases[self.taken % ROWS]);
+            let first = self.taken;
+            let case = chunk.cases[self.taken % ROWS];
             // An earlier row may have closed or ended the case, and then the columns are not of this row's case.
             if engine.cases.count(case) != chunk.ages[first % ROWS]
                 || T::IS_ACTIVE && !time(first).is_some_and(|time| timekeeper.admits(engine, case, time))
@@ -189,7 +192,8 @@ impl Rows<'_> {
     /// That row must be taken next: it stores the registers, and clears the marks of change from the statuses.
     #[inline(always)]
     fn skip_quiet_rows(&self, engine: &mut Engine, case: u32, passing: &mut &[u16]) -> usize {
-        let (chunk, first) = (self.chunk, self.taken);
+        let chunk = self.chunk;
+        let first = self.taken;
         while let [row, rest @ ..] = *passing
             && usize::from(*row) < first
         {
@@ -242,7 +246,8 @@ impl Rows<'_> {
         row: usize,
         observer: &mut impl Observer,
     ) -> Result<std::result::Result<(), Refusal>> {
-        let (chunk, case) = (self.chunk, self.chunk.cases[row]);
+        let chunk = self.chunk;
+        let case = self.chunk.cases[row];
         if self.batch.has_marks() {
             feed.go_to_trace(engine, self.batch.row(chunk.start + row), case, observer)?;
         }
@@ -263,7 +268,8 @@ impl Rows<'_> {
         if feed.carried.is_empty() && !feed.watch.order.is_active() {
             return Ok(());
         }
-        let (case, row) = (self.chunk.cases[row], self.batch.row(self.chunk.start + row));
+        let case = self.chunk.cases[row];
+        let row = self.batch.row(self.chunk.start + row);
         if !feed.carried.is_empty() {
             engine.carried.keep(case, feed.carried.iter().map(|&column| row.cell(column)));
         }
@@ -279,7 +285,9 @@ impl Rows<'_> {
         case: u32,
         is_unsure: bool,
     ) -> std::result::Result<Step, Refusal> {
-        let (chunk, mut words, mut changes) = (self.chunk, engine.cases.words_mut(case), 0);
+        let chunk = self.chunk;
+        let mut words = engine.cases.words_mut(case);
+        let mut changes = 0;
         for machine in &mut *self.machines {
             let status = &mut words.statuses[machine.place];
             *status = if is_unsure {

@@ -130,8 +130,10 @@ impl Shortcut {
         rows: Range<usize>,
     ) {
         engine.sweep_if_due();
-        let (chunk, recipe) = (&mut *self.chunk, &self.recipe);
-        (chunk.start, chunk.rows) = (rows.start, rows.len());
+        let chunk = &mut *self.chunk;
+        let recipe = &self.recipe;
+        chunk.start = rows.start;
+        chunk.rows = rows.len();
         chunk.find_cases(feed, &mut engine.cases, batch, &values[recipe.inputs.len()..]);
         if engine.changes.is_some() {
             chunk.cases[..if chunk.is_one_case { 1 } else { chunk.rows }].iter().for_each(|&case| engine.touch(case));
@@ -139,7 +141,8 @@ impl Shortcut {
         let scale = chunk.scale;
         if !feed.cells.accept(values) || chunk.compute(recipe, engine, batch, values).is_none() {
             // A scale that one odd number has made very fine must not make all later ones too large.
-            (chunk.rows, chunk.scale) = (0, if chunk.scale == scale { Scale::WHOLE } else { chunk.scale });
+            chunk.rows = 0;
+            chunk.scale = if chunk.scale == scale { Scale::WHOLE } else { chunk.scale };
         }
         chunk.stop_at(recipe.needs_thought, |truth| truth != 0);
         if let (Some(now), Some((clock, _))) = (&engine.now, engine.clock) {

@@ -34,7 +34,8 @@ impl AxiomWatch {
         );
         // An axiom bears on a rule if they share a symbol, perhaps by way of other axioms.
         let mut others: Vec<_> = rules.axioms.iter().map(|axiom| (axiom, symbols(rules, [axiom.body]))).collect();
-        let (mut lines, mut sorts) = (BTreeSet::new(), BTreeSet::new());
+        let mut lines = BTreeSet::new();
+        let mut sorts = BTreeSet::new();
         while let Some(at) = others.iter().position(|(_, symbols)| !symbols.is_disjoint(&used)) {
             let (axiom, symbols) = others.swap_remove(at);
             used.extend(symbols);
@@ -81,7 +82,8 @@ impl AxiomWatch {
         for &sort in &self.other_sorts {
             subjects.extend(engine.database.unverified(sort).take(MOST_WAITING).map(|name| (sort, name)));
         }
-        let (mut lines, mut warnings) = (self.lines.clone(), Vec::new());
+        let mut lines = self.lines.clone();
+        let mut warnings = Vec::new();
         for (sort, name) in subjects {
             for (line, (symbol, arguments)) in engine.unchecked_axioms(sort, name) {
                 if lines.remove(&line) {

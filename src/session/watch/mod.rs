@@ -98,7 +98,8 @@ fn long_spelling(engine: &Engine, rules: &Spec) -> Option<String> {
     let names = &engine.database.names;
     let mut texts = names.numbers().filter(|&name| name as usize >= rules.names.len()).map(|name| names.text(name));
     texts.find_map(|text| {
-        let (shorter, variable) = (shorter_spelling(text)?, excerpt(&variable.name));
+        let shorter = shorter_spelling(text)?;
+        let variable = excerpt(&variable.name);
         Some(format!("`{variable}` is `numeric`, so it is never the `{text}` of the facts; write `{shorter}` there"))
     })
 }

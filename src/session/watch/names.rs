@@ -44,7 +44,8 @@ pub struct NameWatch {
 impl NameWatch {
     pub fn new(engine: &Engine, rules: &Spec) -> NameWatch {
         let mut variables = BTreeMap::<VarId, BTreeSet<Vec<NameId>>>::new();
-        let (mut properties, monitored) = (Vec::new(), engine.monitor.all_properties().collect::<BTreeSet<_>>());
+        let mut properties = Vec::new();
+        let monitored = engine.monitor.all_properties().collect::<BTreeSet<_>>();
         for property in rules.properties.iter().filter(|property| monitored.contains(&*property.name)) {
             let mut tests = tests_in(rules, property.body);
             tests.iter().for_each(|(var, names)| _ = variables.entry(*var).or_default().insert(names.clone()));
@@ -102,7 +103,8 @@ impl NameWatch {
 
     #[inline(never)]
     fn note_new_name(&mut self, engine: &Engine, at: usize, name: NameId) {
-        let (names, compared) = (&engine.database.names, &mut self.variables[at]);
+        let names = &engine.database.names;
+        let compared = &mut self.variables[at];
         let text = names.text(name);
         *grown(&mut compared.has_occurred, name as usize) = true;
         if text.is_empty() {
@@ -134,8 +136,9 @@ impl NameWatch {
 
     /// Those that no earlier call has named.
     pub fn misspellings(&mut self, engine: &Engine) -> Vec<String> {
-        let (schema, mut warnings, mut misspelt) =
-            (engine.database.schema, Vec::new(), std::mem::take(&mut self.misspelt));
+        let schema = engine.database.schema;
+        let mut warnings = Vec::new();
+        let mut misspelt = std::mem::take(&mut self.misspelt);
         let quoted = |name: NameId| format!("`{}`", excerpt(engine.database.names.text(name)));
         for compared in &self.variables {
             let column = excerpt(&schema.variable(compared.var).column);
@@ -146,7 +149,8 @@ impl NameWatch {
                     if let Some(similar) = compared.similar[&name].as_ref().filter(|similar| !is_listed(similar))
                         && misspelt.insert((compared.var, name))
                     {
-                        let (name, similar) = (quoted(name), excerpt(similar));
+                        let name = quoted(name);
+                        let similar = excerpt(similar);
                         warnings.push(format!(
                             "{name} never occurs in `{column}`, but `{similar}` does; is that what the rule means?"
                         ));

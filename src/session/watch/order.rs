@@ -38,7 +38,8 @@ pub struct OrderWatch {
 
 impl OrderWatch {
     pub fn watch_column(&mut self, column: usize, name: &str, takes_numbers: bool, reader: &CellReader) {
-        let (name, reader) = (name.into(), reader.clone());
+        let name = name.into();
+        let reader = reader.clone();
         self.unread = Some(UnreadTime { column, name, takes_numbers, reader, slow_dates: 0, last: Vec::new() });
     }
 
@@ -105,8 +106,8 @@ impl UnreadTime {
 
 #[cold]
 fn warning(column: &str, case: &str) -> String {
-    let (column, within) =
-        (excerpt(column), if case.is_empty() { String::new() } else { format!(" in case `{}`", excerpt(case)) });
+    let column = excerpt(column);
+    let within = if case.is_empty() { String::new() } else { format!(" in case `{}`", excerpt(case)) };
     let quote = if column.contains(' ') { "\"" } else { "" };
     format!(
         "`{column}` goes backwards{within}; events count in file order, so give `--sort {quote}{column}{quote}` if that is wrong"

@@ -22,8 +22,10 @@ pub struct Kinds<'a> {
 impl<'a> Kinds<'a> {
     pub fn new(vocabulary: &Vocabulary<'a>, tests: &[&Condition<'a>]) -> Kinds<'a> {
         let mut numbers: HashSet<&str> = vocabulary.numeric.iter().copied().collect();
-        let (mut texts, mut compared_with_numbers) = (HashSet::from([STANDARD_ACTIVITY]), HashSet::new());
-        let (mut equal_to_numbers, mut equal_pairs) = (Vec::new(), Vec::new());
+        let mut texts = HashSet::from([STANDARD_ACTIVITY]);
+        let mut compared_with_numbers = HashSet::new();
+        let mut equal_to_numbers = Vec::new();
+        let mut equal_pairs = Vec::new();
         for test in tests {
             match test {
                 Condition::Among { attribute, values, .. } => {

@@ -64,17 +64,19 @@ impl<'c> Encoder<'_, 'c> {
 
     /// Every activation gets a target in time. Only the oldest open activation matters: it expires first.
     fn answered(&mut self, activation: &str, target: &str, window: &Window) -> String {
-        let (open, oldest) = (format!("open{}", self.index), format!("oldest{}", self.index));
+        let open = format!("open{}", self.index);
+        let oldest = format!("oldest{}", self.index);
         self.lets += &format!("let {open}: bool = !{target} & ({activation} | prev({open}, false))\n");
         self.lets += &format!("let {oldest}: timestamp = if prev({open}, false) then prev({oldest}, time) else time\n");
         format!("G {} & F G !{open}", self.variables.since(&oldest, window))
     }
 
     fn response(&mut self, reach: Reach) -> Encoding {
-        let (Constraint { activation, target, window, .. }, not) = (self.constraint, self.not());
+        let Constraint { activation, target, window, .. } = self.constraint;
+        let not = self.not();
         if reach == Reach::Chain {
-            let (a, b) =
-                (self.event(0, activation, Reading::Here)?, self.event(1, target, Reading::Before(Role::Activation))?);
+            let a = self.event(0, activation, Reading::Here)?;
+            let b = self.event(1, target, Reading::Before(Role::Activation))?;
             return Ok(format!("G ({a} -> {not}X ({b}{}))", self.gap()));
         }
         let (a, b) = self.untied(0)?;
@@ -91,10 +93,11 @@ impl<'c> Encoder<'_, 'c> {
     }
 
     fn precedence(&mut self, reach: Reach) -> Encoding {
-        let (Constraint { activation, target, activities, .. }, not) = (self.constraint, self.not());
+        let Constraint { activation, target, activities, .. } = self.constraint;
+        let not = self.not();
         if reach == Reach::Chain {
-            let (b, mut a) =
-                (self.event(1, activation, Reading::Here)?, self.variables.is_activity(activities[0], true));
+            let b = self.event(1, activation, Reading::Here)?;
+            let mut a = self.variables.is_activity(activities[0], true);
             if !target.is_true() {
                 a = format!("{a} & {}", self.variables.formula(target, Reading::Before(Role::Target))?);
             }
@@ -113,15 +116,17 @@ impl<'c> Encoder<'_, 'c> {
     }
 
     fn responded_existence(&mut self) -> Encoding {
-        let ((a, b), not) = (self.untied(0)?, self.not());
+        let (a, b) = self.untied(0)?;
+        let not = self.not();
         let Some(window) = self.upper_window()? else { return Ok(format!("G ({a} -> {not}(O {b} | F {b}))")) };
         if !not.is_empty() {
-            let (after_target, after_activation) =
-                (self.recently("seen", &b, window), self.recently("asked", &a, window));
+            let after_target = self.recently("seen", &b, window);
+            let after_activation = self.recently("asked", &a, window);
             return Ok(format!("G ({a} -> !{after_target}) & G ({b} -> !{after_activation})"));
         }
         // An activation with a recent target is answered already; the others are as in `Response`.
-        let (any, latest) = (format!("any{}", self.index), self.latest("seen", &b));
+        let any = format!("any{}", self.index);
+        let latest = self.latest("seen", &b);
         self.lets += &format!("let {any}: bool = {b} | prev({any}, false)\n");
         let unanswered = format!("({a} & !({any} & {}))", self.variables.since(&latest, window));
         Ok(self.answered(&unanswered, &b, window))

@@ -46,8 +46,11 @@ pub fn translate(source: Source, skip_unsupported: bool, edition: Edition) -> Re
     warnings.extend(tests.iter().filter_map(|test| foreign_syntax(source, test, &vocabulary)).take(MOST_WARNINGS));
 
     let mut variables = Variables::new(Kinds::new(&vocabulary, &tests), edition);
-    let (mut body, mut names, mut origins) = (String::new(), HashSet::new(), Vec::new());
-    let (mut line, mut counted) = (1, 0);
+    let mut body = String::new();
+    let mut names = HashSet::new();
+    let mut origins = Vec::new();
+    let mut line = 1;
+    let mut counted = 0;
     for (constraint, number) in constraints.iter().zip(1..) {
         let span = source.span_of(constraint.head);
         line += source.text[std::mem::replace(&mut counted, span.start)..span.start].matches('\n').count();

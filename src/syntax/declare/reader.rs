@@ -143,7 +143,8 @@ impl<'a> Reader<'a, '_> {
     fn attribute(&mut self) -> Parsed<'a, Attribute<'a>> {
         let role = role(self.rest).ok_or(self.expected("an attribute, as `A.name` or `T.name`"))?;
         self.rest = &self.rest[2..];
-        let (declared, met) = (&self.vocabulary.attributes, std::mem::take(&mut self.met));
+        let declared = &self.vocabulary.attributes;
+        let met = std::mem::take(&mut self.met);
         let ends = |after: &str| {
             ends_attribute(after)
                 || after.strip_prefix(['-', '/']).is_some_and(|rest| rest.starts_with(char::is_numeric))
@@ -221,7 +222,8 @@ impl<'a> Reader<'a, '_> {
         {
             return Ok(Condition::Among { attribute, values: vec![value], is_negated: sign == "!=" });
         }
-        let (not_a_number, start) = (self.expected("a number"), self.rest);
+        let not_a_number = self.expected("a number");
+        let start = self.rest;
         let right =
             self.sum(depth).map_err(|fault| if fault.found == not_a_number.found { not_a_number } else { fault })?;
         Ok(match (left.as_attribute(), right.as_attribute(), right.as_constant()) {
@@ -263,7 +265,8 @@ impl<'a> Reader<'a, '_> {
     }
 
     fn membership(&mut self, attribute: Attribute<'a>) -> Parsed<'a, Condition<'a>> {
-        let (is_negated, mut values) = (self.word("not"), Vec::new());
+        let is_negated = self.word("not");
+        let mut values = Vec::new();
         if !self.word("in") || !self.sign("(") {
             return Err(self.expected("`is`, `in (...)` or a comparison"));
         }

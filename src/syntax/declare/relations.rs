@@ -73,7 +73,9 @@ impl<'a, 'c> Encoder<'a, 'c> {
     }
 
     fn half(&mut self, half: &Half<'a, 'c>, direction: Direction) -> Encoding {
-        let (not, window, role) = (self.not(), self.constraint.window.as_ref(), half.role);
+        let not = self.not();
+        let window = self.constraint.window.as_ref();
+        let role = half.role;
         let demand = self.event_with(half.activity, &half.filter, Reading::Here, false)?;
         let (reading, is_earlier) = match direction {
             Direction::Ahead(Reach::Chain) => (Reading::Before(role), false),

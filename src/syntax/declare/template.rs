@@ -64,7 +64,8 @@ impl Template {
         let squeeze = |name: &str| name.replace([' ', '\t', '-', '_'], "").to_lowercase();
         let squeezed = squeeze(name);
         let stem = squeezed.trim_end_matches(|letter: char| letter.is_ascii_digit());
-        let (digits, is_negated) = (&squeezed[stem.len()..], stem.starts_with("not"));
+        let digits = &squeezed[stem.len()..];
+        let is_negated = stem.starts_with("not");
         let stem = stem.strip_prefix("not").unwrap_or(stem);
         let Some(&(_, shape, _)) =
             SHAPES.iter().find(|(known, _, has_negation)| squeeze(known) == stem && (*has_negation || !is_negated))

@@ -73,21 +73,25 @@ impl<'a> Variables<'a> {
     }
 
     pub fn start_constraint(&mut self, line: usize) {
-        (self.line, self.needs) = (line, Needs::default());
+        self.line = line;
+        self.needs = Needs::default();
     }
 
     /// The constraint has an encoding, so what it needs is declared.
     pub fn keep_constraint(&mut self) {
-        let (needs, kept) = (std::mem::take(&mut self.needs), &mut self.kept);
+        let needs = std::mem::take(&mut self.needs);
+        let kept = &mut self.kept;
         kept.attributes.extend(needs.attributes);
         needs.timed_events.into_iter().for_each(|(test, line)| _ = kept.timed_events.entry(test).or_insert(line));
-        (kept.order, kept.start) = (kept.order.or(needs.order), kept.start.or(needs.start));
+        kept.order = kept.order.or(needs.order);
+        kept.start = kept.start.or(needs.start);
     }
 
     pub fn declarations(&self) -> String {
         let mut text = String::from("var activity: string from \"concept:name\"\n");
         for attribute in &self.kept.attributes {
-            let (column, name) = (quote(attribute), &self.names[attribute]);
+            let column = quote(attribute);
+            let name = &self.names[attribute];
             _ = match self.kind(attribute) {
                 Kind::Number => {
                     writeln!(
@@ -150,7 +154,8 @@ impl<'a> Variables<'a> {
         };
         let parts = name.rsplit_once(['-', '+']).filter(is_transition);
         let Some((stem, transition)) = parts.filter(|_| self.edition == Edition::Current) else { return whole };
-        let (lower, upper) = (transition.to_lowercase(), transition.to_uppercase());
+        let lower = transition.to_lowercase();
+        let upper = transition.to_uppercase();
         let mut spellings = BTreeSet::from([transition.into(), format!("{}{}", &upper[..1], &lower[1..]), upper]);
         // An event without a transition is a complete one.
         spellings.extend((lower == "complete").then(String::new).into_iter().chain([lower]));

@@ -65,7 +65,8 @@ fn split_domain(line: &str) -> Option<(&str, &str)> {
 impl<'a> Vocabulary<'a> {
     /// Also returns the lines of the constraints.
     pub fn read(source: Source<'a>) -> Result<(Vocabulary<'a>, Vec<&'a str>)> {
-        let (mut vocabulary, mut constraints) = (Vocabulary::default(), Vec::new());
+        let mut vocabulary = Vocabulary::default();
+        let mut constraints = Vec::new();
         for line in statements(source.text) {
             let (keyword, rest) = line.split_once(char::is_whitespace).unwrap_or((line, ""));
             match (keyword, split_domain(line)) {

@@ -202,8 +202,8 @@ async fn perform(server: &Server, request: Value, work: impl FnOnce(&Work) -> Va
         );
     };
     let cancelled = Arc::<AtomicBool>::default();
-    let (request, mut canceller) =
-        (Work::new(request, cancelled.clone(), server.shelf.clone()), Canceller(Some(cancelled)));
+    let request = Work::new(request, cancelled.clone(), server.shelf.clone());
+    let mut canceller = Canceller(Some(cancelled));
     // The permit goes with the work, so that abandoned requests cannot pile up.
     let job = move || (work(&request), drop(permit)).0;
     match tokio::time::timeout(TIME_TO_WORK, tokio::task::spawn_blocking(job)).await {

@@ -181,7 +181,9 @@ pub fn reason(work: &Work) -> Value {
 /// The summary, and some of the cases that have a `verdict` for a `property`, and `search` in their names.
 pub fn cases(work: &Work) -> Value {
     with_review(work, |review, errors| {
-        let (summary, property, search) = (review.summary(), number(work, "property"), work.text("search").trim());
+        let summary = review.summary();
+        let property = number(work, "property");
+        let search = work.text("search").trim();
         let fits = |(at, verdict): (usize, Verdict)| {
             let is_wanted = match work.text("verdict") {
                 "" => true,

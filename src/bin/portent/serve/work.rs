@@ -170,7 +170,8 @@ impl Sink for Timeline<'_> {
 }
 
 pub fn run(work: &Work) -> Value {
-    let (mut timeline, mut properties) = (work.timeline(), Vec::new());
+    let mut timeline = work.timeline();
+    let mut properties = Vec::new();
     let done = work.specification().and_then(|rules| {
         properties.extend(rules.properties().map(String::from));
         let mut session = rules.session().map_err(|error| placed_by_part(&error))?;
@@ -196,7 +197,8 @@ pub fn explain(work: &Work) -> Value {
 }
 
 fn explanation(work: &Work) -> Result<Value, Value> {
-    let (rules, missing) = (work.specification()?, || refusal("trace", "there is no such case or property".into()));
+    let rules = work.specification()?;
+    let missing = || refusal("trace", "there is no such case or property".into());
     let property =
         work.request["property"].as_u64().and_then(|at| rules.properties().nth(at as usize)).ok_or_else(missing)?;
     let focus = Focus::new().case(work.text("name")).property(property).with_automaton();
