@@ -10,95 +10,101 @@ pub struct Rules {
     /// A .ltl specification, a .decl model or a compiled .pmon monitor
     #[arg(required_unless_present = "formula")]
     pub spec: Option<PathBuf>,
-    /// A formula, in place of SPEC
+    /// Use this formula instead of a SPEC file
     #[arg(short = 'e', long, allow_hyphen_values = true)]
     pub formula: Option<String>,
-    /// Measure bounds such as F[<= 2h] by this column of dates or numbers, as `clock` does
+    /// Measure time bounds such as F[<= 2h] by this column of dates or numbers, as a `clock` declaration does
     #[arg(long, value_name = "COLUMN")]
     pub clock: Option<String>,
-    /// Add the property `together`, the conjunction of all others
+    /// Add the property `together`, which says that all the other properties hold, to find conflicts between them
     #[arg(long)]
     pub together: bool,
-    /// Bound the work of constructing each property [default: 40000000, more inside the solvable classes]
+    /// Limit the steps of reasoning about each property [default: 40000000, more inside the solvable classes]
     #[arg(long, value_name = "N")]
     pub budget: Option<u64>,
-    /// Leave out the Declare constraints that have no exact encoding, with a warning for each
+    /// Skip the Declare constraints that cannot be translated exactly, with a warning for each
     #[arg(long)]
     pub skip_unsupported: bool,
 }
 
 #[derive(Args)]
 pub struct Data {
-    /// A file of facts; may be repeated
+    /// Load the facts that rules look up from this file; may be repeated
     #[arg(long, value_name = "FILE")]
     pub facts: Vec<PathBuf>,
-    /// A table of a sort, a function or a relation; may be repeated
+    /// Load the facts of the sort, function or relation NAME from this table; may be repeated
     #[arg(long, value_name = "NAME=FILE", value_parser = table)]
     pub table: Vec<(String, PathBuf)>,
-    /// The character between cells, or `tab` [default: found from the header]
+    /// The character between cells, or `tab` [default: detected from the header]
     #[arg(long, value_name = "CHARACTER", value_parser = separator, help_heading = "Reading files")]
     pub separator: Option<char>,
-    /// The decimal mark, where numbers such as 1,234 leave it open
+    /// The decimal mark, for ambiguous numbers such as 1,234
     #[arg(long, value_name = "MARK", help_heading = "Reading files")]
     pub decimal: Option<DecimalMark>,
-    /// The order of day, month and year, where dates such as 03/04/2024 leave it open
+    /// The order of day, month and year, for ambiguous dates such as 03/04/2024
     #[arg(long, value_name = "ORDER", help_heading = "Reading files")]
     pub date_order: Option<DateOrder>,
-    /// What a timestamp counts since 1970 if it is a bare number
+    /// The unit of a timestamp that is written as a plain number
     #[arg(long, value_name = "UNIT", help_heading = "Reading files")]
     pub time_unit: Option<TimeUnit>,
-    /// The year of the first date that has none, as in syslog
+    /// The year of the first date, if dates are written without a year, as in syslog
     #[arg(long, value_parser = clap::value_parser!(i16).range(1000..=9999), help_heading = "Reading files")]
     pub year: Option<i16>,
-    /// The offset of a time zone whose name is unknown or ambiguous, such as +08:00 for CST
+    /// The offset from UTC of a time zone whose name is unknown or ambiguous, such as +08:00 for CST
     #[arg(long, value_name = "OFFSET", value_parser = zone_offset, allow_hyphen_values = true, help_heading = "Reading files")]
     pub zone_offset: Option<String>,
-    /// The encoding of traces, tables and facts, such as shift_jis [default: UTF-8, UTF-16 or Windows-1252]
+    /// The encoding of the log, tables and facts, such as shift_jis [default: UTF-8, UTF-16 or Windows-1252]
     #[arg(long, value_name = "NAME", value_parser = encoding, help_heading = "Reading files")]
     pub encoding: Option<String>,
 }
 
 #[derive(Args)]
 pub struct Events {
-    /// CSV, TSV, JSON Lines, XES, Parquet, Arrow or .xlsx, also gzipped or in a ZIP archive; standard input if absent or -
+    /// The log: CSV, TSV, JSON, XES, OCEL, conversations, Parquet, Arrow or .xlsx. It may be gzipped, in a ZIP
+    /// archive, or a folder of part files. Standard input is read if this is absent or -
     pub trace: Option<PathBuf>,
-    /// The column that names each event's case; repeat it for a case of several columns [default: case:concept:name, if it is there]
+    /// Group the events into cases by this column; repeat it for a composite key
+    /// [default: case:concept:name, if the log has that column]
     #[arg(long, value_name = "COLUMN")]
     pub case: Vec<String>,
-    /// Read what the specification calls NAME from COLUMN; may be repeated
+    /// Read the column that the specification calls NAME from the log's column COLUMN; may be repeated
     #[arg(long, value_name = "NAME=COLUMN", value_parser = column)]
     pub column: Vec<(String, String)>,
-    /// Take the events in the order of this date or number. This holds the log in memory
+    /// Sort the events by this column of dates or numbers. This holds the whole log in memory
     #[arg(long, value_name = "COLUMN")]
     pub sort: Option<String>,
-    /// End a case at the first event that satisfies this formula, and free its memory
+    /// End a case after the first event that satisfies this formula, and free the case's memory
     #[arg(long, value_name = "FORMULA", allow_hyphen_values = true)]
     pub close_when: Option<String>,
-    /// After the last row it is this time: deadlines before it have passed
+    /// Let time pass until TIME after the last row, so that earlier deadlines expire
     #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
     pub now: Option<String>,
     #[command(flatten)]
     pub data: Data,
-    /// How many threads may work on the events at once [default: one for each core, up to 4]
+    /// How many threads read and process the events [default: one for each core, up to 4]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
     pub threads: Option<u16>,
-    /// The sheet of a workbook that holds the trace [default: the first]
+    /// The sheet of a workbook that holds the log [default: the first visible sheet]
     #[arg(long, value_name = "NAME", help_heading = "Reading files")]
     pub sheet: Option<String>,
-    /// Where a JSON document has its list of events or of messages, such as Records or request.messages
+    /// The path to the list of events or messages in a JSON document, such as Records or request.messages
     #[arg(long = "events", value_name = "PATH", help_heading = "Reading files")]
     pub events_path: Option<String>,
-    /// The format of the trace [default: found from its name and content]
+    /// The format of the log [default: detected from its name and content]
     #[arg(long, value_name = "FORMAT", help_heading = "Reading files")]
     pub input_format: Option<Format>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum TimeUnit {
+    /// Seconds since 1970
     #[value(alias = "seconds")]
     S,
+    /// Milliseconds since 1970
     Ms,
+    /// Microseconds since 1970
     Us,
+    /// Nanoseconds since 1970
     Ns,
     /// Days since 30 December 1899
     Spreadsheet,
@@ -121,12 +127,17 @@ pub enum DateOrder {
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Format {
+    /// CSV or TSV with a header
     #[value(alias = "tsv")]
     Csv,
+    /// JSON or JSON Lines, with one object for each event
     #[value(alias = "json")]
     Jsonl,
+    /// An event log in XES
     Xes,
+    /// The conversations of an agent, from OpenAI, Anthropic or MCP
     Chat,
+    /// An object-centric log in OCEL
     Ocel,
 }
 

@@ -25,7 +25,7 @@ Verdicts:
 
 Exit status: 0 if every case ends satisfied, 1 if one ends violated, 2 for an error.";
 
-/// Says after each event whether a rule holds, and whether any future can still change that
+/// Checks a log against rules, and says after each event whether each rule holds and whether that can still change
 #[derive(Parser)]
 #[command(name = "portent", version, after_help = EXAMPLES)]
 pub struct Arguments {
@@ -35,28 +35,28 @@ pub struct Arguments {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Say what a log holds, or write first rules for it
+    /// Describe a log's columns and cases, or write a first specification for it
     #[command(after_help = "Examples:\n  portent inspect log.xes.gz\n  portent inspect log.csv --starter > rules.ltl")]
     Inspect(Inspect),
-    /// Give verdicts while the events arrive
+    /// Check a log against the rules, and write verdicts as the events arrive
     #[command(after_help = EXAMPLES)]
     Run(Run),
-    /// Stand before an MCP server, and refuse each call that breaks a rule or leaves no way to meet one
+    /// Run an MCP server, and refuse each tool call that breaks a rule or leaves no way to meet the rules
     #[command(after_help = "Example:\n  portent guard rules.ltl --output decisions.jsonl -- python3 server.py")]
     Guard(crate::guard::Guard),
-    /// Report errors, solvable classes, satisfiability, validity and sizes
+    /// Check the rules without a log: find errors, and rules that can never hold or never fail
     #[command(after_help = "Examples:\n  portent check rules.ltl\n  portent check model.decl --print > rules.ltl")]
     Check(Check),
-    /// Show why each case ended on its verdict
+    /// Explain why each case ended with its verdict
     #[command(after_help = "Example:\n  portent explain rules.ltl log.csv --case order --only o-17")]
     Explain(Explain),
-    /// Write one page about a log, with every violation, a chart and reasons
+    /// Write an HTML report of a log's violations, with a chart and explanations
     #[command(after_help = "Example:\n  portent report rules.ltl log.xes.gz -o report.html")]
     Report(Page),
-    /// Draw the automaton or a coreachability graph, as DOT or SVG
+    /// Draw a property's automaton or one of its coreachability graphs, as DOT or SVG
     #[command(after_help = "Example:\n  portent graph rules.ltl --property paid --kind ext-sat -o paid.svg")]
     Graph(Graph),
-    /// Write a monitor that runs without the compiler
+    /// Save the rules as a compiled monitor, or generate C for them
     #[command(
         after_help = "Examples:\n  portent compile rules.ltl --facts prices.facts -o rules.pmon\n  portent compile rules.ltl --emit c -o rules.c"
     )]
@@ -64,12 +64,12 @@ pub enum Command {
     /// Write a proof of the permanent verdicts, for an SMT solver to check
     #[command(after_help = "Example:\n  portent certify rules.ltl -o proof.smt2 && z3 proof.smt2")]
     Certify(Certify),
-    /// Do the same in a browser
+    /// Serve a web page on which to edit rules and check logs
     #[cfg(feature = "serve")]
     Serve(Serve),
-    /// Print a script that completes commands in a shell
+    /// Print a completion script for a shell
     Completions {
-        /// The shell
+        /// The shell to write the script for
         shell: clap_complete::Shell,
     },
     /// Print the manual page, in roff
@@ -82,19 +82,19 @@ pub struct Run {
     pub rules: Rules,
     #[command(flatten)]
     pub events: Events,
-    /// Only this property; may be repeated
+    /// Use only this property; may be repeated
     #[arg(long, value_name = "NAME")]
     pub property: Vec<String>,
-    /// Which verdicts to write
+    /// Which records to write
     #[arg(long, default_value = "changes")]
     pub report: Report,
-    /// How to write them
+    /// The format of the records
     #[arg(long, default_value = "text")]
     pub format: RecordFormat,
-    /// Add this column of its event to each record; may be repeated
+    /// Copy this column of the event into each record; may be repeated
     #[arg(long, value_name = "COLUMN")]
     pub carry: Vec<String>,
-    /// Resume the open cases and the facts from this file, and save them there on the way out
+    /// Load the open cases and the facts from this file if it exists, and save them there when the run ends
     #[arg(long, value_name = "FILE")]
     pub state: Option<PathBuf>,
     /// Stop when a property has more open obligations than this [default: 10000000]
@@ -105,56 +105,56 @@ pub struct Run {
 }
 
 #[derive(Args)]
-#[command(next_help_heading = "Running for months")]
+#[command(next_help_heading = "Running as a service")]
 pub struct Operation {
-    /// Wait for more at the end of the file, and follow it through rotation and truncation. With --state this implies --resume
+    /// Wait for new rows at the end of the log, also when it is rotated. With --state this implies --resume
     #[arg(long)]
     pub follow: bool,
-    /// Skip the part of the file that the state has already taken
+    /// Skip the part of the log that earlier runs with the same --state have processed
     #[arg(long)]
     pub resume: bool,
-    /// Save the state this often while there is something new [default: 5s with --resume, else only at the end]
+    /// Save the state this often, if it has changed [default: 5s with --resume, otherwise only at the end]
     #[arg(long, value_name = "DURATION")]
     pub checkpoint_every: Option<String>,
-    /// Write the records to this file. With --resume each is in it exactly once, however often the run is killed
+    /// Write the records to this file. With --resume and a log file, each is written exactly once, even after a crash
     #[arg(short, long, value_name = "FILE")]
     pub output: Option<PathBuf>,
-    /// What to do with a row that cannot be read, breaks an assumption or comes too late
+    /// What to do with a row that cannot be read, breaks an assumption or arrives too late
     #[arg(long, value_name = "ACTION", default_value = "stop")]
     pub on_bad_row: OnBadRow,
-    /// Write each skipped row to this file with its reason, as JSON Lines
+    /// Write each row that `--on-bad-row skip` skips to this file with the reason, as JSON Lines
     #[arg(long, value_name = "FILE")]
     pub rejects: Option<PathBuf>,
-    /// Let time pass for all cases, so that a deadline raises its alert without an event
+    /// Let time pass for all cases, so that a missed deadline is reported even if its case gets no further event
     #[arg(long, value_name = "WITH")]
     pub advance: Option<Advance>,
-    /// Hold rows this long, and take them in the order of the clock
+    /// Keep rows in a reorder buffer for this long, and process them in the order of the clock
     #[arg(long, value_name = "DURATION")]
     pub lateness: Option<String>,
-    /// Close a case that has had no event for longer than this, on the clock
+    /// Close a case that has had no event for longer than this, measured by the specification's clock
     #[arg(long, value_name = "DURATION")]
     pub expire: Option<String>,
-    /// Accept a state of another specification: its open cases finish under their own rules
+    /// Accept a state file that was written under other rules. Its open cases finish under those old rules
     #[arg(long)]
     pub upgrade: bool,
-    /// Keep counts of rows, cases and obligations and the lag in this file, as Prometheus reads them
+    /// Write counts of rows, cases and obligations, and the lag, to this file every second, for Prometheus
     #[arg(long, value_name = "FILE")]
     pub metrics: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum OnBadRow {
-    /// End the run with an error; a broken assumption ends only its case
+    /// End the run with an error; a row that breaks an assumption ends only its own case
     Stop,
-    /// Leave the row out, keep its case, and count it in a warning
+    /// Skip the row, let its case go on, and count the row in a warning
     Skip,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Advance {
-    /// The newest clock that any row has shown
+    /// Advance to the latest time in any row
     Rows,
-    /// That, and the machine's clock whenever there is nothing to read
+    /// Do the same, and also follow the machine's clock whenever there is nothing to read
     Wall,
 }
 
@@ -162,16 +162,16 @@ pub enum Advance {
 pub struct Check {
     #[command(flatten)]
     pub rules: Rules,
-    /// Only this property; may be repeated
+    /// Use only this property; may be repeated
     #[arg(long, value_name = "NAME")]
     pub property: Vec<String>,
-    /// How to write the results
+    /// The format of the results
     #[arg(long, default_value = "text")]
     pub format: Style,
-    /// Also print the operators that follow each property, and say which must scan and why
+    /// Also print the operators that evaluate each property, and say which of them must scan and why
     #[arg(long, conflicts_with = "print")]
     pub plan: bool,
-    /// Warn of tools and arguments that the rules name, and that this answer to MCP's `tools/list` lacks
+    /// Warn of tools and arguments that the rules name but a server lacks. FILE holds its answer to MCP's `tools/list`
     #[arg(long, value_name = "FILE")]
     pub tools: Option<PathBuf>,
     /// Only print the specification as .ltl text
@@ -186,19 +186,19 @@ pub struct Explain {
     #[command(flatten)]
     pub events: Events,
 
-    /// How to write the explanations
+    /// The format of the explanations
     #[arg(long, default_value = "text")]
     pub format: Style,
     /// Explain only the case of this name
     #[arg(long, value_name = "CASE")]
     pub only: Option<String>,
-    /// Only this property; may be repeated
+    /// Use only this property; may be repeated
     #[arg(long, value_name = "NAME")]
     pub property: Vec<String>,
-    /// Explain the violation at or from this event of each case, or else the verdict after it
+    /// In each case, explain the violation that happens or starts at event N, or else the verdict after that event
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     pub event: Option<u64>,
-    /// Also show the conditions that the engine has computed
+    /// Also show the conditions that the monitor has tested
     #[arg(long)]
     pub formulas: bool,
 }
@@ -207,10 +207,10 @@ pub struct Explain {
 pub struct Inspect {
     #[command(flatten)]
     pub events: Events,
-    /// Print a specification that runs on this log
+    /// Print a first specification for this log, with rules to edit
     #[arg(long, conflicts_with = "format")]
     pub starter: bool,
-    /// How to write what it holds
+    /// The format of the description
     #[arg(long, default_value = "text")]
     pub format: Style,
 }
@@ -221,13 +221,13 @@ pub struct Page {
     pub rules: Rules,
     #[command(flatten)]
     pub events: Events,
-    /// Only this property; may be repeated
+    /// Use only this property; may be repeated
     #[arg(long, value_name = "NAME")]
     pub property: Vec<String>,
     /// Report only on the case of this name
     #[arg(long, value_name = "CASE")]
     pub only: Option<String>,
-    /// How many violations and verdicts get their reason and their events, or `all` [default: 10000]
+    /// How many violations and verdicts get an explanation and a timeline, or `all` [default: 10000]
     #[arg(long, value_name = "N", value_parser = count_or_all)]
     pub reasons: Option<usize>,
     /// The HTML file to write, or - for standard output
@@ -239,13 +239,13 @@ pub struct Page {
 pub struct Graph {
     #[command(flatten)]
     pub rules: Rules,
-    /// The property to draw [default: the first, or `together` if that is asked for]
+    /// The property to draw [default: the first, or `together` with --together]
     #[arg(long, value_name = "NAME")]
     pub property: Option<String>,
     /// What to draw
     #[arg(long, default_value = "automaton")]
     pub kind: Kind,
-    /// How to write it [default: svg for a file named so, else dot]
+    /// The format of the picture [default: svg if the file's name ends in .svg, otherwise dot]
     #[arg(long)]
     pub format: Option<Picture>,
     /// The file to write [default: standard output]
@@ -257,7 +257,7 @@ pub struct Graph {
 pub struct Compile {
     #[command(flatten)]
     pub rules: Rules,
-    /// Only this property; may be repeated
+    /// Use only this property; may be repeated
     #[arg(long, value_name = "NAME")]
     pub property: Vec<String>,
     /// The .pmon or .c file to write
@@ -266,10 +266,10 @@ pub struct Compile {
     /// What to write [default: pmon]
     #[arg(long, value_name = "KIND")]
     pub emit: Option<Emit>,
-    /// Add to the C a `main` that reads a CSV trace from standard input
+    /// With --emit c, add a `main` function that reads a CSV log from standard input
     #[arg(long)]
     pub with_main: bool,
-    /// Build in the formula that ends a case
+    /// Compile in the formula that ends a case, as `run --close-when` takes it
     #[arg(long, value_name = "FORMULA", allow_hyphen_values = true)]
     pub close_when: Option<String>,
     #[command(flatten)]
@@ -280,7 +280,7 @@ pub struct Compile {
 pub struct Certify {
     #[command(flatten)]
     pub rules: Rules,
-    /// Only this property; may be repeated
+    /// Use only this property; may be repeated
     #[arg(long, value_name = "NAME")]
     pub property: Vec<String>,
     /// The SMT-LIB file to write [default: standard output]
@@ -296,25 +296,25 @@ pub struct Serve {
     /// The address to listen on. The page has no login: anyone who reaches the address can use it
     #[arg(long, default_value = "127.0.0.1")]
     pub host: std::net::IpAddr,
-    /// The port; 0 takes a free one
+    /// The port to listen on; 0 takes any free port
     #[arg(long, default_value_t = 7878)]
     pub port: u16,
-    /// A name by which browsers may reach the server, besides `localhost` and its address; may be repeated
+    /// A host name by which browsers may reach the server, besides `localhost` and its address; may be repeated
     #[arg(long, value_name = "NAME")]
     pub allow_host: Vec<String>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum Report {
-    /// Each change of verdict
+    /// Each case's first verdict, and each change of verdict
     Changes,
-    /// Each event
+    /// The verdict after each event
     Every,
     /// Each case's last verdict
     Final,
-    /// How many cases ended on each verdict
+    /// How many cases ended with each verdict
     Summary,
-    /// Each obligation that fails: an alert for every violation, not only the first
+    /// Each separate violation, such as each request that missed its deadline
     Violations,
 }
 
@@ -335,11 +335,11 @@ pub enum Style {
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum Kind {
-    /// The states, and the formulas on their edges
+    /// The states of the automaton, and the conditions on its edges
     Automaton,
-    /// From which values a violated trace can still be satisfied
+    /// The states and values from which a violated case can still become satisfied
     ExtSat,
-    /// From which values a satisfied trace can still be violated
+    /// The states and values from which a satisfied case can still become violated
     ExtViol,
 }
 
@@ -351,9 +351,9 @@ pub enum Picture {
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum Emit {
-    /// A file for `portent run` and the Rust runtime
+    /// A compiled monitor, for `portent run` and the Rust runtime
     Pmon,
-    /// Freestanding C99, with a header beside it
+    /// Freestanding C99 source, and a header file beside it
     C,
 }
 
