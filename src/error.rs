@@ -8,12 +8,47 @@ use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 
 /// Why a specification, a fact or an event was refused.
 ///
-/// Its `Display` text names the place and the cause. The wording may change between releases.
+/// Its `Display` text names the place and the cause. The wording may change between releases, so a program that must
+/// tell errors apart uses [`Error::kind`].
 #[derive(Clone)]
 pub struct Error(Box<Details>);
 
+/// What is at fault in an [`Error`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The rules or the Declare model have a syntax error or a type error, or their axioms cannot be used.
+    Specification,
+    /// The facts are malformed, contradict each other or break an axiom.
+    Facts,
+    /// A log, an event or an agent's message is malformed, or lacks a value that the rules read.
+    Input,
+    /// A case cannot go on, because an event has broken an assumption or an axiom, or needs a fact that is missing.
+    Case,
+    /// The request cannot be met: options conflict, a name is unknown, or the operation does not apply to these rules.
+    Usage,
+    /// A compiled monitor or a saved state is damaged, in use, of a newer version, or belongs to other rules or logs.
+    State,
+    /// The operating system or a [`Sink`](crate::Sink) has failed, or the server behind a guard has.
+    Io,
+    /// A limit on size or on work was exceeded.
+    Limit,
+    /// The caller has asked for the work to stop.
+    Cancelled,
+    /// None of the above. A later release may give such an error a more specific kind.
+    Other,
+}
+
+impl ErrorKind {
+    /// Decompressors and table readers report malformed content as an `io::Error` too, but without a system error code.
+    pub(crate) fn of_reading(error: &std::io::Error) -> ErrorKind {
+        if error.raw_os_error().is_some() { ErrorKind::Io } else { ErrorKind::Input }
+    }
+}
+
 #[derive(Clone)]
 struct Details {
+    kind: ErrorKind,
     message: String,
     line: Option<usize>,
     span: Option<Span>,
@@ -26,8 +61,14 @@ struct Details {
 pub type Result<T> = std::result::Result<T, Error>;
 
 impl Error {
+    /// An error of the kind `Other`: an internal fault, or a cause that the caller will put into an error of its own.
     pub(crate) fn new(message: impl Into<String>) -> Error {
+        Error::of(ErrorKind::Other, message)
+    }
+
+    pub(crate) fn of(kind: ErrorKind, message: impl Into<String>) -> Error {
         Error(Box::new(Details {
+            kind,
             message: message.into(),
             line: None,
             span: None,
@@ -35,6 +76,28 @@ impl Error {
             is_past_limit: false,
             bad_row: None,
         }))
+    }
+
+    /// What is at fault.
+    ///
+    /// ```
+    /// use portent::{ErrorKind, Specification};
+    ///
+    /// let mut session = Specification::parse("var x: int assume x >= 0 property low: G x < 5")?.session()?;
+    /// assert_eq!(session.step("k1", [("x", "many")]).unwrap_err().kind(), ErrorKind::Input);
+    /// assert_eq!(session.step("k1", [("x", "-1")]).unwrap_err().kind(), ErrorKind::Case);
+    /// # Ok::<(), portent::Error>(())
+    /// ```
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// Facts are read by the code that reads rules and logs, which does not know that its text holds facts.
+    pub(crate) fn blame_facts(mut self) -> Error {
+        if matches!(self.0.kind, ErrorKind::Specification | ErrorKind::Input) {
+            self.0.kind = ErrorKind::Facts;
+        }
+        self
     }
 
     /// Says where the error arose, for one that does not know itself.
@@ -57,7 +120,7 @@ impl Error {
 
     pub(crate) fn in_facts(mut self) -> Error {
         self.0.is_in_facts = true;
-        self
+        self.blame_facts()
     }
 
     /// Whether the fault is in the [`FactSources`](crate::FactSources) of a specification, not in its rules or in a log.
@@ -67,7 +130,7 @@ impl Error {
 
     /// The error of a row that has changed nothing.
     pub(crate) fn bad_row(cause: String) -> Error {
-        let mut error = Error::new(cause.clone());
+        let mut error = Error::of(ErrorKind::Input, cause.clone());
         error.0.bad_row = Some(cause);
         error
     }
@@ -77,6 +140,7 @@ impl Error {
     }
 
     pub(crate) fn past_limit(mut self) -> Error {
+        self.0.kind = ErrorKind::Limit;
         self.0.is_past_limit = true;
         self
     }
@@ -111,8 +175,11 @@ impl fmt::Debug for Error {
 
 impl std::error::Error for Error {}
 
-/// Returns an [`Error`] with a formatted message.
+/// Returns an [`Error`] with a formatted message, as in `fail!(Usage, "there is no {name}")`. Without a kind it is `Other`.
 macro_rules! fail {
+    ($kind:ident, $($words:tt)*) => {
+        return Err($crate::error::Error::of($crate::error::ErrorKind::$kind, format!($($words)*)))
+    };
     ($($words:tt)*) => { return Err($crate::error::Error::new(format!($($words)*))) };
 }
 pub(crate) use fail;
@@ -186,7 +253,7 @@ impl Source<'_> {
     /// A message with the text underlined and advice beside it; only the title if the span is not in this text.
     pub fn error(&self, span: &Span, title: impl AsRef<str>, advice: impl AsRef<str>) -> Error {
         if self.text.get(span.clone()).is_none() {
-            return Error::new(printable(title.as_ref()));
+            return Error::of(ErrorKind::Specification, printable(title.as_ref()));
         }
         let start = self.text[..span.start].rfind('\n').map_or(0, |newline| newline + 1);
         let end = self.text[span.start..].find(['\r', '\n']).map_or(self.text.len(), |length| span.start + length);
@@ -197,7 +264,7 @@ impl Source<'_> {
         let snippet =
             Snippet::source(&self.text[start..end]).line_start(line).path(printable(self.name)).annotation(mark);
         let report = [Level::ERROR.no_name().primary_title(printable(title.as_ref())).element(snippet)];
-        let mut error = Error::new(Renderer::plain().render(&report));
+        let mut error = Error::of(ErrorKind::Specification, Renderer::plain().render(&report));
         error.0.line = Some(line);
         error.0.span = Some(span.start..last);
         error

@@ -1,7 +1,9 @@
 //! An anticipatory monitor for LTLf with arithmetic and a database.
 //!
 //! After each event it says whether a rule is satisfied or violated, and whether any future can still change that.
-//! All reasoning happens once, in `Specification::compile`, with no outside solver.
+//! It needs no outside solver. If a rule needs only a fixed number of values from the past, `Specification::compile` does
+//! the reasoning about its future, and an event then costs a few comparisons. A rule that remembers more, such as every
+//! file that is still open, is also reasoned about while events arrive, within a budget of work.
 //!
 //! ```
 //! # #[cfg(feature = "std")] {
@@ -22,22 +24,24 @@
 //!
 //! # Where to look
 //!
-//! All that the `portent` program does, it does through these items. Each has an example.
+//! A `Specification` holds the rules, and compiles to a `Monitor`. A `Session` runs a monitor over any number of cases, and
+//! gives a `Verdict` for each property. The other items are in modules by topic, and the `portent` program uses nothing else.
 //!
 //! | to | use |
 //! | --- | --- |
-//! | read rules, a Declare model or a compiled monitor | `Specification::parse`, `Specification::open`, `Loader` |
-//! | give facts and tables | `FactSources` |
-//! | monitor events one by one, or try one first | `Session::step`, `Session::peek`, `Event` |
-//! | refuse an agent's call before it breaks a rule, in its own loop or over MCP | `Specification::guard`, `Guard` |
-//! | monitor a log in any format | `Log`, `Session::run`, `Sink`, `Session::finish` |
-//! | get an alert for every violation, also when a deadline passes in silence | `Report::Violations`, `Session::violations`, `Session::pass_time` |
+//! | read rules, a Declare model or a compiled monitor | `Specification::parse`, `Specification::open`, `rules::Loader` |
+//! | give facts and tables | `rules::FactSources` |
+//! | monitor events one by one, or try one first | `Session::step`, `Session::peek`, `events::Event` |
+//! | refuse an agent's call before it breaks a rule, in its own loop or over MCP | `Specification::guard`, `agents::Guard` |
+//! | monitor a log in any format | `events::Log`, `Session::run`, `results::Sink`, `Session::finish` |
+//! | get an alert for every violation, also when a deadline passes in silence | `results::Report::Violations`, `Session::violations`, `Session::pass_time` |
 //! | stop, and go on later | `Session::save`, `Specification::resume` |
 //! | keep each case in a store of your own | `Session::take_cases`, `Session::put_cases`, `Session::next_deadline` |
-//! | run for months: follow a log, survive a crash, change the rules | `Service` |
-//! | see what a log holds, and get first rules for it | `Log::inspect` |
-//! | write a report | `Specification::review`, `Review` |
+//! | run for months: follow a log, survive a crash, change the rules | `operation::Service` |
+//! | see what a log holds, and get first rules for it | `events::Log::inspect` |
+//! | write a report | `Specification::review`, `explanations::Review` |
 //! | write C for a device, or a certificate for a solver | `Specification::to_c`, `Specification::certify` |
+//! | tell one error from another | `Error::kind` |
 //! | check, explain and draw | `Specification::check`, `Specification::explain`, `Specification::draw` |
 //!
 //! # Features
@@ -57,7 +61,6 @@ pub mod runtime;
 
 #[cfg(feature = "std")]
 mod automata;
-
 #[cfg(feature = "std")]
 mod emit;
 #[cfg(feature = "std")]
@@ -110,25 +113,81 @@ pub mod testing;
 #[cfg(feature = "std")]
 mod tracking;
 
+/// Reading rules and facts, and what can be known or made of them before any event.
+#[cfg(feature = "std")]
+pub mod rules {
+    pub use crate::emit::c::CFiles;
+    pub use crate::facts::FactSources;
+    pub use crate::monitor::Check;
+    pub use crate::plan::Operator;
+    pub use crate::specification::{Loader, Notice};
+}
+
+/// Where events come from: logs and how their cells are written, single events, and what a log holds.
+#[cfg(feature = "std")]
+pub mod events {
+    pub use crate::input::{DateOrder, DecimalMark, Format, Log, Notation, TimeUnit, is_panic_caught};
+    pub use crate::inspect::{ColumnProfile, Inspection};
+    pub use crate::session::{Cell, Event, Needs};
+}
+
+/// What a session reports: records of verdicts, the sink that receives them, and the counts at the end.
+#[cfg(feature = "std")]
+pub mod results {
+    pub use crate::engine::{Record, Report, Sink, Skipped, Summary, Tally};
+    pub use crate::facts::Datum;
+    pub use crate::session::Run;
+}
+
+/// Why a case has its verdict, pictures of a property, and the review of a whole log.
+#[cfg(feature = "std")]
+pub mod explanations {
+    pub use crate::explain::{
+        Breach, Drawing, Explanation, Finding, Focus, Graph, Need, OpenObligation, Passage, Reason, Repetition, Rescue,
+        Turn, Why, Witness, WitnessEvent,
+    };
+    pub use crate::report::{Moment, Review};
+}
+
+/// Running unattended: following a log, surviving a crash, and changing the rules.
+#[cfg(feature = "std")]
+pub mod operation {
+    pub use crate::service::{Advance, Started};
+    pub use crate::specification::{IntoDuration, Service};
+}
+
+/// Judging the tool calls of an agent before they run.
+#[cfg(feature = "std")]
+pub mod agents {
+    pub use crate::guard::{Decision, Guard, Objection};
+}
+
+#[doc(inline)]
 pub use runtime::Verdict;
 #[cfg(feature = "std")]
 pub use {
-    emit::c::CFiles,
-    engine::{Record, Report, Sink, Skipped, Summary, Tally},
-    error::{Error, printable},
-    explain::{
-        Breach, Drawing, Explanation, Finding, Focus, Graph, Need, OpenObligation, Passage, Reason, Repetition, Rescue,
-        Turn, Why, Witness, WitnessEvent,
-    },
-    facts::{Datum, FactSources},
-    guard::{Decision, Guard, Objection},
-    input::{DateOrder, DecimalMark, Format, Log, Notation, TimeUnit},
-    inspect::{ColumnProfile, Inspection},
-    monitor::Check,
-    plan::Operator,
+    error::{Error, ErrorKind},
     program::Monitor,
-    report::{Moment, Review},
-    service::{Advance, Started, write_atomically},
-    session::{Cell, Event, Needs, Run, Session},
-    specification::{Loader, Notice, Service, Specification},
+    session::Session,
+    specification::Specification,
 };
+
+// The short paths keep working, and the documentation shows each item in its module.
+#[cfg(feature = "std")]
+#[doc(no_inline)]
+pub use {
+    agents::{Decision, Guard, Objection},
+    events::{Cell, ColumnProfile, DateOrder, DecimalMark, Event, Format, Inspection, Log, Needs, Notation, TimeUnit},
+    explanations::{
+        Breach, Drawing, Explanation, Finding, Focus, Graph, Moment, Need, OpenObligation, Passage, Reason, Repetition,
+        Rescue, Review, Turn, Why, Witness, WitnessEvent,
+    },
+    operation::{Advance, Service, Started},
+    results::{Datum, Record, Report, Run, Sink, Skipped, Summary, Tally},
+    rules::{CFiles, Check, FactSources, Loader, Notice, Operator},
+};
+
+// These are public for the `portent` program.
+#[cfg(feature = "std")]
+#[doc(hidden)]
+pub use {error::printable, service::write_atomically};

@@ -1,6 +1,6 @@
 //! The stated limits. `docs/input.md` lists them for users.
 
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 
 pub const SPECIFICATION_BYTES: usize = 32 << 20;
 /// Brackets and operators inside each other, also once `def`s are expanded.
@@ -50,7 +50,7 @@ pub const STACK_BYTES: usize = 128 << 20;
 pub fn with_deep_stack<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
     std::thread::scope(|scope| {
         let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work);
-        let thread = thread.map_err(|error| Error::new(format!("cannot start a thread: {error}")))?;
+        let thread = thread.map_err(|error| Error::of(ErrorKind::Io, format!("cannot start a thread: {error}")))?;
         thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     })
 }

@@ -26,6 +26,13 @@ mod _native {
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
 
+    /// The module has its own copy of Rust's standard library, so the hook affects no other extension.
+    #[pymodule_init]
+    fn init(_module: &Bound<PyModule>) -> PyResult<()> {
+        portent_command::silence_caught_panics();
+        Ok(())
+    }
+
     #[pyfunction]
     fn run_command(py: Python, arguments: Vec<std::ffi::OsString>) -> u8 {
         py.detach(|| portent_command::run_with(arguments))

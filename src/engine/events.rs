@@ -135,6 +135,7 @@ impl<'m> Engine<'m> {
             return Ok(());
         } else if self.cases.all().any(|case| self.cases.events(case) > 0) {
             fail!(
+                Usage,
                 "the open cases began without `--report violations`, so their obligations are not known; give it from the first event on"
             );
         }

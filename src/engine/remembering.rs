@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::error::{Error, Result, excerpt, fail};
+use crate::error::{Error, ErrorKind, Result, excerpt, fail};
 use crate::exec::{Code, Facts, Threshold, Word};
 use crate::facts::database::Database;
 use crate::facts::names::grown;
@@ -55,7 +55,7 @@ pub fn plan_for(monitor: &Monitor, reports_violations: bool) -> Result<Option<(P
     // The parts of a large property have no name, and are no members of `together`.
     let is_unnamed = |property: &Property| property.name.is_empty();
     if followed.iter().any(|&(_, name, _)| name == "together") && spec.properties.iter().any(is_unnamed) {
-        fail!("`together` cannot follow a property whose name is empty; give it a name");
+        fail!(Specification, "`together` cannot follow a property whose name is empty; give it a name");
     }
     spec.properties.retain(|property| monitored.contains(&*property.name));
     let numbers: std::collections::HashMap<&str, usize> =
@@ -249,22 +249,26 @@ impl Places {
 
 #[cold]
 fn message(fault: Fault, plan: &Plan, database: &Database) -> Error {
-    Error::new(match fault {
-        Fault::MissingFact(symbol, arguments) => {
-            format!("{} is not in the facts", database.term_text(symbol, &arguments))
-        }
-        Fault::TooMany(rule) => format!(
-            "the obligations of `{}` multiply, past the limit of {GROWTH_AT_AN_EVENT} new values at one event; \
+    let kind = if matches!(fault, Fault::MissingFact(..)) { ErrorKind::Case } else { ErrorKind::Limit };
+    Error::of(
+        kind,
+        match fault {
+            Fault::MissingFact(symbol, arguments) => {
+                format!("{} is not in the facts", database.term_text(symbol, &arguments))
+            }
+            Fault::TooMany(rule) => format!(
+                "the obligations of `{}` multiply, past the limit of {GROWTH_AT_AN_EVENT} new values at one event; \
              nest fewer `with`s, or put a condition before each",
-            excerpt(&plan.rules[rule].name)
-        ),
-        Fault::TooLarge(rule) => format!(
-            "an obligation of `{}` grows past the limit of {GROWTH_OF_AN_OBLIGATION} new values at one event; \
+                excerpt(&plan.rules[rule].name)
+            ),
+            Fault::TooLarge(rule) => format!(
+                "an obligation of `{}` grows past the limit of {GROWTH_OF_AN_OBLIGATION} new values at one event; \
              nest fewer bounds and `with`s",
-            excerpt(&plan.rules[rule].name)
-        ),
-        Fault::TooComplex => "its tests exceed the limit on their depth or their work".into(),
-    })
+                excerpt(&plan.rules[rule].name)
+            ),
+            Fault::TooComplex => "its tests exceed the limit on their depth or their work".into(),
+        },
+    )
 }
 
 impl Database<'_> {

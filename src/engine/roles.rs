@@ -188,7 +188,7 @@ fn renames<'a>(schema: &Spec, log: &'a Log) -> Result<(Vec<(String, &'a str)>, V
             }
         };
         if renames.iter().any(|(other, other_to)| other == from && other_to != to) {
-            fail!("`--column` gives two columns for `{}`", excerpt(from));
+            fail!(Usage, "`--column` gives two columns for `{}`", excerpt(from));
         }
         renames.push((from.into(), to));
     }
@@ -202,6 +202,7 @@ fn renames<'a>(schema: &Spec, log: &'a Log) -> Result<(Vec<(String, &'a str)>, V
             let second = excerpt(&other.column);
             let column = excerpt(to);
             fail!(
+                Usage,
                 "`{first}` and `{second}` would both be read from `{column}`; \
                  say that in the specification, with `from \"{column}\"`, so that the monitor knows that they agree"
             );

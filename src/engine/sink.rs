@@ -3,7 +3,7 @@
 use std::io;
 
 use super::summary::Summary;
-use crate::error::Error;
+use crate::error::{Error, ErrorKind};
 use crate::facts::datum::Datum;
 use crate::runtime::Verdict;
 
@@ -85,7 +85,9 @@ pub struct Skipped<'a> {
 /// Failures and warnings have no default: a rule that was never checked must not pass in silence.
 ///
 /// ```
-/// use portent::{Error, Log, Record, Sink, Specification};
+/// use portent::events::Log;
+/// use portent::results::{Record, Sink};
+/// use portent::{Error, Specification};
 ///
 /// struct Lines(Vec<String>);
 ///
@@ -150,5 +152,5 @@ pub trait Sink {
 }
 
 pub fn cannot_write(error: io::Error) -> Error {
-    Error::new(format!("cannot write the results: {error}"))
+    Error::of(ErrorKind::Io, format!("cannot write the results: {error}"))
 }

@@ -2,7 +2,7 @@
 
 use super::events::{Engine, Refusal};
 use super::observer::Observer;
-use crate::error::{Error, Result, excerpt, fail};
+use crate::error::{Error, ErrorKind, Result, excerpt, fail};
 use crate::facts::datum::Datum;
 use crate::input::{BadCell, CellReader, trim};
 use crate::logic::{Constant, Rat, Reading, Type, Variable};
@@ -18,6 +18,7 @@ impl Engine<'_> {
     pub fn read_time(&self, reader: &mut CellReader, text: &str) -> Result<std::result::Result<Rat, BadCell>> {
         let Some((clock, _)) = self.clock else {
             fail!(
+                Usage,
                 "time cannot pass for a specification without a `clock`; declare one, as in `clock at`, or give `--clock COLUMN`"
             )
         };
@@ -99,5 +100,5 @@ fn reads_date(clock: &Variable, reader: &CellReader, cell: &[u8]) -> bool {
 }
 
 pub fn unreadable_time(text: &str, bad: &BadCell) -> Error {
-    Error::new(format!("`--now`: `{}` {}", excerpt(text), bad.complaint))
+    Error::of(ErrorKind::Usage, format!("`--now`: `{}` {}", excerpt(text), bad.complaint))
 }

@@ -14,6 +14,7 @@ const MOST_STATES: usize = 20_000;
 pub fn draw(analysis: &mut Analysis, name: &str, graph: Graph) -> Result<Drawing> {
     if analysis.machine.len() > MOST_STATES {
         fail!(
+            Limit,
             "the automaton has {} states, which exceeds the limit of {MOST_STATES} for a picture",
             analysis.machine.len()
         );

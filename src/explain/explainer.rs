@@ -13,7 +13,7 @@ use super::replay::Replayer;
 use super::subjects::{Obligation, Question, Subject, subjects};
 use super::wording::{Wording, rule_text};
 use super::world::{Satisfiability, World};
-use crate::error::Error;
+use crate::error::{Error, ErrorKind};
 use crate::facts::Database;
 use crate::logic::{Op, Spec};
 use crate::lookahead::Effort;
@@ -102,9 +102,12 @@ impl Explainer<'_> {
             traces.iter().map(explain).collect::<Vec<_>>()
         });
         let mut explanations = built.unwrap_or_else(|_| {
-            let automaton = self
-                .draws_automaton
-                .then(|| Err(Error::new("this property has no automaton: its obligations are followed one by one")));
+            let automaton = self.draws_automaton.then(|| {
+                Err(Error::of(
+                    ErrorKind::Usage,
+                    "this property has no automaton: its obligations are followed one by one",
+                ))
+            });
             traces
                 .iter()
                 .map(|trace| Explanation {

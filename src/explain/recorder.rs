@@ -145,7 +145,7 @@ impl Observer for Recorder<'_> {
         }
         self.values += engine.database.schema.variables.len().max(1);
         if let Some(most) = self.focus.most_values.filter(|&most| self.values > most) {
-            fail!("the log exceeds the limit of {most} values, counting each variable at each event");
+            fail!(Limit, "the log exceeds the limit of {most} values, counting each variable at each event");
         }
         let trace = self.open.entry(case).or_insert_with(|| Trace {
             name: name.into(),

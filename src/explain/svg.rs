@@ -47,6 +47,7 @@ impl Drawing {
 fn render(drawing: &Drawing) -> Result<String> {
     if drawing.shapes.len() > MOST_SHAPES || drawing.arrows.len() > MOST_ARROWS {
         fail!(
+            Limit,
             "the picture exceeds the limit of {MOST_SHAPES} boxes and {MOST_ARROWS} arrows for SVG; `--format dot` has none"
         );
     }

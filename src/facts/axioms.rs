@@ -3,7 +3,7 @@
 use hashbrown::HashMap;
 
 use super::database::{Database, ElementStatus, Key};
-use crate::error::{Error, Result, excerpt};
+use crate::error::{Error, ErrorKind, Result, excerpt};
 use crate::logic::{NameId, SortId, word_or_quote};
 use crate::runtime::format::{NONE, Setting};
 use crate::runtime::interpreter::{Interpreter, Stop};
@@ -127,9 +127,10 @@ impl AxiomChecker {
                     );
                 }
                 Err(_) => {
-                    return Err(Error::new(format!(
-                        "the axiom on line {line} of the specification exceeds the limits of the runtime"
-                    )));
+                    return Err(Error::of(
+                        ErrorKind::Limit,
+                        format!("the axiom on line {line} of the specification exceeds the limits of the runtime"),
+                    ));
                 }
                 Ok(_) => {
                     let subject = if sort == NONE {
@@ -142,11 +143,14 @@ impl AxiomChecker {
                         .take(8)
                         .map(|(symbol, arguments)| database.given_fact_text(*symbol, arguments))
                         .collect();
-                    return Err(Error::new(format!(
-                        "the axiom on line {line} of the specification is broken{subject}{}{}",
-                        if facts.is_empty() { "" } else { ": " },
-                        facts.join(", ")
-                    )));
+                    return Err(Error::of(
+                        ErrorKind::Facts,
+                        format!(
+                            "the axiom on line {line} of the specification is broken{subject}{}{}",
+                            if facts.is_empty() { "" } else { ": " },
+                            facts.join(", ")
+                        ),
+                    ));
                 }
             }
         }

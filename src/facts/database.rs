@@ -6,7 +6,7 @@ use hashbrown::HashMap;
 
 use super::names::{Names, grown};
 use super::numbers::LargeNumbers;
-use crate::error::{Error, Result, excerpt, printable};
+use crate::error::{Error, ErrorKind, Result, excerpt, printable};
 use crate::input::ShortText;
 use crate::logic::{Constant, IdMap, NameId, Rat, SortId, Spec, SymbolId, Type, word_or_quote};
 use crate::program::Monitor;
@@ -308,7 +308,7 @@ impl<'m> Database<'m> {
             }
             let new = self.fact_text(symbol, arguments, value);
             let old = self.given_fact_text(symbol, arguments);
-            return Err(Error::new(format!("`{new}` contradicts {old}; a fact never changes")));
+            return Err(Error::of(ErrorKind::Facts, format!("`{new}` contradicts {old}; a fact never changes")));
         }
         let is_known = |(ty, name): (&Type, &u32)| match ty {
             Type::Sort(sort) => self.status(*sort, *name).is_known,
@@ -317,11 +317,14 @@ impl<'m> Database<'m> {
         let is_closed =
             signature.is_relation && self.has_begun && signature.arguments.iter().zip(arguments).all(is_known);
         if is_closed && value.numerator != 0 {
-            return Err(Error::new(format!(
-                "`{}` comes too late: its elements were known already, and it was false of them; \
+            return Err(Error::of(
+                ErrorKind::Facts,
+                format!(
+                    "`{}` comes too late: its elements were known already, and it was false of them; \
                  give a tuple no later than the event that makes all its elements known",
-                self.term_text(symbol, arguments)
-            )));
+                    self.term_text(symbol, arguments)
+                ),
+            ));
         }
         signature.arguments.iter().zip(arguments).for_each(|(&ty, &name)| self.keep(ty, name));
         self.keep(signature.result, value.numerator as NameId);

@@ -35,6 +35,7 @@ impl FactColumn {
             None => {
                 let types: Vec<&str> = types.iter().map(|&ty| schema.type_name(ty)).collect();
                 fail!(
+                    Input,
                     "the column `{}` gives facts, so its arguments must be `var`s of the types ({})",
                     excerpt(name),
                     printable(&types.join(", "))

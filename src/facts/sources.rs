@@ -36,7 +36,8 @@ impl TableFile {
 /// This only says what to read. Nothing is opened before it is needed.
 ///
 /// ```
-/// use portent::{FactSources, Specification, Verdict};
+/// use portent::rules::FactSources;
+/// use portent::{Specification, Verdict};
 ///
 /// let facts = FactSources::new().text("limits", "limit = 10");
 /// let mut session = Specification::parse("const limit: int var x: int property p: G x < limit")?.facts(facts).session()?;

@@ -23,7 +23,11 @@ fn subject(schema: &Spec, name: &str) -> Result<Subject> {
     }
     let names = schema.sorts.iter().map(|sort| &*sort.name).chain(schema.symbols.iter().map(|symbol| &*symbol.name));
     let advice = nearest(name, names).map_or(String::new(), |near| format!("; did you mean `{near}`?"));
-    fail!("`--table` names `{}`, which is no sort, function or relation of the specification{advice}", excerpt(name))
+    fail!(
+        Usage,
+        "`--table` names `{}`, which is no sort, function or relation of the specification{advice}",
+        excerpt(name)
+    )
 }
 
 /// The one of these symbols that a column is named after.

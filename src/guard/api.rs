@@ -13,7 +13,7 @@ use super::decision::{Decision, Objection};
 use super::journal::Journal;
 use super::judge::{Judge, LINE_START, Outcome, event_line};
 use super::mentions::{Mentions, mentions};
-use crate::error::{Error, Result, excerpt, fail};
+use crate::error::{Error, ErrorKind, Result, excerpt, fail};
 use crate::input::{Call, Conversation, Fields, MessageEvent, quoted};
 use crate::logic::Spec;
 use crate::session::Session;
@@ -90,7 +90,7 @@ impl Guard {
     /// If the file cannot be used, the rules cannot take its events, or this guard has a history already.
     pub fn state(mut self, path: impl AsRef<Path>) -> Result<Guard> {
         if self.messages > 0 || self.state.is_some() {
-            fail!("a guard takes one state, before its first message");
+            fail!(Usage, "a guard takes one state, before its first message");
         }
         self.state = Some(Journal::open(path.as_ref())?);
         self.refuse_one_file()?;
@@ -111,7 +111,7 @@ impl Guard {
     fn refuse_one_file(&self) -> Result<()> {
         match (&self.state, &self.output) {
             (Some(state), Some(output)) if state.is_same_file(output) => {
-                fail!("the state and the output must be two files")
+                fail!(Usage, "the state and the output must be two files")
             }
             _ => Ok(()),
         }
@@ -127,7 +127,7 @@ impl Guard {
     /// part and those after it, so the agent must not go on with the message.
     pub fn observe(&mut self, message: &str) -> Result<Vec<Decision>> {
         self.has_own_loop = true;
-        let unreadable = |cause: String| Error::new(format!("cannot read the message: {cause}"));
+        let unreadable = |cause: String| Error::of(ErrorKind::Input, format!("cannot read the message: {cause}"));
         let mut decisions = Vec::new();
         for message in unwrapped(message).map_err(unreadable)? {
             let events = self.conversation.events(message).map_err(unreadable)?;
@@ -137,6 +137,13 @@ impl Guard {
     }
 
     /// Whether a call with these arguments, as JSON text, could run now. Nothing is recorded.
+    ///
+    /// ```
+    /// let mut guard = portent::Specification::parse(r#"G tool != "delete_file""#)?.guard()?;
+    /// assert!(guard.ask("read_file", "{}").is_allowed);
+    /// assert!(!guard.ask("delete_file", "{}").is_allowed);
+    /// # Ok::<(), portent::Error>(())
+    /// ```
     pub fn ask(&mut self, tool: &str, args: &str) -> Decision {
         let call = Arc::new(Call { tool: tool.into(), args: Some(args.into()), id: String::new() });
         let decision = self.with_history(|guard| {
@@ -154,6 +161,15 @@ impl Guard {
     /// The obligations that would stay unmet if the agent stopped now. Those that are lost already are left out.
     ///
     /// Before the first event there are none.
+    ///
+    /// ```
+    /// let mut guard = portent::Specification::parse(r#"G (kind = "user" -> F kind = "assistant")"#)?.guard()?;
+    /// guard.observe(r#"{"role": "user", "content": "Hello"}"#)?;
+    /// assert_eq!(guard.owed()?.len(), 1);
+    /// guard.observe(r#"{"role": "assistant", "content": "Good morning"}"#)?;
+    /// assert!(guard.owed()?.is_empty());
+    /// # Ok::<(), portent::Error>(())
+    /// ```
     ///
     /// # Errors
     ///
@@ -178,10 +194,11 @@ impl Guard {
     fn catch_up(&mut self) -> Result<()> {
         let Some(state) = &mut self.state else { return Ok(()) };
         state.read_new_lines(|line| {
-            let fields = Fields::of(line).map_err(Error::new)?;
+            let fields = Fields::of(line).map_err(|cause| Error::of(ErrorKind::Input, cause))?;
             let time = fields.text("at").ok().and_then(|at| at.parse().ok());
             let message = fields.text("message").ok().and_then(|message| message.parse().ok());
-            let (time, message) = time.zip(message).ok_or_else(|| Error::new("the line is damaged"))?;
+            let (time, message) =
+                time.zip(message).ok_or_else(|| Error::of(ErrorKind::State, "the line is damaged"))?;
             self.time = self.time.max(time);
             self.messages = self.messages.max(message);
             self.judge.replay(line).inspect_err(|error| self.damage = Some(error.clone()))
@@ -320,7 +337,7 @@ impl Guard {
         if event.kind == "result" && self.refused.remove(&(event.call.id.clone(), event.call.tool.clone())) {
             return Ok(());
         } else if event.kind == "result" && event.call.tool.is_empty() && !self.is_dry_run {
-            fail!("the result `{}` answers no call that this guard has seen", excerpt(&event.call.id));
+            fail!(Input, "the result `{}` answers no call that this guard has seen", excerpt(&event.call.id));
         }
         let line = event_line(event, &self.time.to_string());
         let Outcome { objections, .. } = self.judge.try_event(&line)?;

@@ -8,27 +8,30 @@ use std::collections::HashSet;
 use serde_json::value::RawValue;
 
 use super::mentions::{Mentions, ReadAs, Step};
-use crate::error::{Error, Result, excerpt, fail};
+use crate::error::{Error, ErrorKind, Result, excerpt, fail};
 use crate::input::{Call, items, members};
 use crate::limits::{DIGITS, DOCUMENT_DEPTH};
 use crate::logic::{Document, Scalar};
 
 pub fn parsed_arguments(call: &Call) -> Result<Document> {
     Document::from_cell(call.args.as_deref().unwrap_or_default()).ok_or_else(|| {
-        Error::new(format!(
-            "its arguments exceed the limit of {DOCUMENT_DEPTH} levels, or of {DIGITS} digits for a number"
-        ))
+        Error::of(
+            ErrorKind::Limit,
+            format!("its arguments exceed the limit of {DOCUMENT_DEPTH} levels, or of {DIGITS} digits for a number"),
+        )
     })
 }
 
 pub fn check_call(call: &Call, mentions: &Mentions) -> Result<()> {
     // A cell is read without the space around it, so the rules would see another name than the server.
     if call.tool.trim() != call.tool {
-        fail!("the name of its tool starts or ends with white space");
+        fail!(Input, "the name of its tool starts or ends with white space");
     }
     let args = parsed_arguments(call)?;
     if let Some(json) = call.args.as_deref() {
-        refuse_repeated_keys(serde_json::from_str(json).map_err(|_| Error::new("its arguments are not JSON"))?)?;
+        refuse_repeated_keys(
+            serde_json::from_str(json).map_err(|_| Error::of(ErrorKind::Input, "its arguments are not JSON"))?,
+        )?;
     }
     mentions.iter().try_for_each(|(path, read_as)| check_path(&args, "args", &path.0, *read_as))
 }
@@ -39,9 +42,9 @@ fn refuse_repeated_keys(value: &RawValue) -> Result<()> {
         return items(value).into_iter().flatten().try_for_each(refuse_repeated_keys);
     }
     let mut keys = HashSet::new();
-    for (key, inner) in members(value.get()).map_err(|error| Error::new(error.to_string()))? {
+    for (key, inner) in members(value.get()).map_err(|error| Error::of(ErrorKind::Input, error.to_string()))? {
         if let Some(key) = keys.replace(key) {
-            fail!("the key `{}` occurs twice in its arguments", excerpt(&key));
+            fail!(Input, "the key `{}` occurs twice in its arguments", excerpt(&key));
         }
         refuse_repeated_keys(inner)?;
     }
@@ -56,7 +59,7 @@ pub fn is_other_spelling(given: &str, key: &str) -> bool {
 
 fn check_path(value: &Document, place: &str, steps: &[Step], read_as: ReadAs) -> Result<()> {
     let unreadable =
-        |wanted: &str| fail!("`{place}` is `{}`, but a rule reads it as {wanted}", excerpt(&value.to_string()));
+        |wanted: &str| fail!(Input, "`{place}` is `{}`, but a rule reads it as {wanted}", excerpt(&value.to_string()));
     let Some((step, rest)) = steps.split_first() else {
         return match (read_as, value) {
             (_, Document::Null) => Ok(()),
@@ -81,7 +84,7 @@ fn check_path(value: &Document, place: &str, steps: &[Step], read_as: ReadAs) ->
                 |given: &str| inner.is_some() && given.strip_prefix(&**key).is_some_and(|end| end.starts_with('.'));
             match members.iter().find(|(given, _)| is_other_spelling(given, key) || !rest.is_empty() && hides(given)) {
                 Some((given, _)) => {
-                    fail!("`{place}` has the key `{}`, but a rule reads `{}`", excerpt(given), excerpt(key))
+                    fail!(Input, "`{place}` has the key `{}`, but a rule reads `{}`", excerpt(given), excerpt(key))
                 }
                 None => inner.map_or(Ok(()), |inner| check_inner(inner, key)),
             }

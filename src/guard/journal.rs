@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use fs4::FileExt;
 
 use super::judge::LINE_START;
-use crate::error::{Error, Result, fail, printable};
+use crate::error::{Error, ErrorKind, Result, fail, printable};
 use crate::input::is_same_entry;
 
 pub struct Journal {
@@ -62,9 +62,9 @@ impl Journal {
         let unreadable = |error| cannot("read", &self.path, error);
         let held = self.file.metadata().map_err(unreadable)?;
         if held.len() < self.length || !self.path.metadata().is_ok_and(|named| is_same_entry(&named, &held)) {
-            fail!("the state {} was removed, replaced or cut short while the guard ran", name_of(&self.path));
+            fail!(State, "the state {} was removed, replaced or cut short while the guard ran", name_of(&self.path));
         } else if !held.is_file() {
-            fail!("the state {} is not a regular file", name_of(&self.path));
+            fail!(State, "the state {} is not a regular file", name_of(&self.path));
         }
         (&self.file).seek(SeekFrom::Start(self.length)).map_err(unreadable)?;
         let mut reader = BufReader::new(&self.file);
@@ -75,8 +75,9 @@ impl Journal {
                 return self.file.set_len(self.length).map_err(|error| cannot("write", &self.path, error));
             }
             let text = std::str::from_utf8(&line).ok().filter(|text| text.starts_with(LINE_START));
-            text.map_or(Err(Error::new("the line is damaged")), &mut take)
-                .map_err(|cause| Error::new(format!("{}:{}: {cause}", name_of(&self.path), self.lines + 1)))?;
+            text.map_or(Err(Error::of(ErrorKind::State, "the line is damaged")), &mut take).map_err(|cause| {
+                Error::of(ErrorKind::State, format!("{}:{}: {cause}", name_of(&self.path), self.lines + 1))
+            })?;
             self.length += line.len() as u64;
             self.lines += 1;
             line.clear();
@@ -111,5 +112,5 @@ fn name_of(path: &Path) -> String {
 }
 
 fn cannot(verb: &str, path: &Path, error: io::Error) -> Error {
-    Error::new(format!("cannot {verb} {}: {error}", name_of(path)))
+    Error::of(ErrorKind::Io, format!("cannot {verb} {}: {error}", name_of(path)))
 }

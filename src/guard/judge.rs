@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use super::decision::Objection;
 use crate::engine::{Record, Report, Sink};
-use crate::error::{Error, Result, excerpt, fail, listed};
+use crate::error::{Error, ErrorKind, Result, excerpt, fail, listed};
 use crate::input::{MESSAGE_COLUMNS, MessageEvent, PathEnd, follow, members, text_of};
 use crate::logic::Spec;
 use crate::runtime::Verdict;
@@ -68,7 +68,7 @@ impl Judge {
         })?;
         let monitor = session.monitor();
         if monitor.close_when().is_some() {
-            fail!("a guard keeps one history, so it cannot use rules that have `--close-when`");
+            fail!(Usage, "a guard keeps one history, so it cannot use rules that have `--close-when`");
         }
         let mut columns = BTreeMap::from_iter(monitor.columns().map(|column| (column.to_string(), false)));
         columns.extend(monitor.json_columns().map(|column| (column.to_string(), true)));
@@ -80,6 +80,7 @@ impl Judge {
         if let Some(column) = columns.keys().find(|column| !is_given(column)) {
             let known = Vec::from_iter(MESSAGE_COLUMNS.iter().chain(&["at"]).map(|column| format!("`{column}`")));
             fail!(
+                Usage,
                 "the rules read the column `{0}`, but a guard's events have only {1}; an argument is `args.{0}`",
                 excerpt(column),
                 listed(&known)
@@ -91,16 +92,15 @@ impl Judge {
     }
 
     fn step(&mut self, case: &str, line: &str) -> Result<()> {
-        let event = members(line).map_err(|error| Error::new(format!("this is not JSON: {error}")))?;
+        let event = members(line).map_err(|error| Error::of(ErrorKind::Input, format!("this is not JSON: {error}")))?;
         let mut cells = Vec::new();
         for (column, &is_document) in &self.columns {
             match follow(&event, column, 0) {
                 PathEnd::Value(value) if value.get() == "null" => {}
                 PathEnd::Value(value) if is_document => cells.push((column, value.get().into())),
-                PathEnd::Value(value) => {
-                    cells.push((column, text_of(value).map_err(|error| Error::new(error.to_string()))?))
-                }
-                PathEnd::Repeated { length } => fail!("the key `{}` occurs twice", excerpt(&column[..length])),
+                PathEnd::Value(value) => cells
+                    .push((column, text_of(value).map_err(|error| Error::of(ErrorKind::Input, error.to_string()))?)),
+                PathEnd::Repeated { length } => fail!(Input, "the key `{}` occurs twice", excerpt(&column[..length])),
                 PathEnd::Absent | PathEnd::Blocked { .. } => {}
             }
         }

@@ -12,7 +12,7 @@ use serde_json::value::RawValue;
 use super::api::Guard;
 use super::arguments::{is_other_spelling, parsed_arguments};
 use super::tools::tool_warnings;
-use crate::error::{Error, excerpt};
+use crate::error::{Error, ErrorKind, excerpt};
 use crate::input::{Call, Conversation, Fields, MessageEvent, items, text_of};
 use crate::logic::Document;
 
@@ -224,7 +224,8 @@ impl Proxy {
             }
         }
         let event = MessageEvent { kind: "call", call: call.clone(), ..MessageEvent::default() };
-        let taken = read.map_err(Error::new).and_then(|_| self.guard.take_message(vec![event]));
+        let taken =
+            read.map_err(|cause| Error::of(ErrorKind::Input, cause)).and_then(|_| self.guard.take_message(vec![event]));
         let decision = match taken.and_then(|mut all| all.pop().ok_or_else(|| Error::new("it was not judged"))) {
             Ok(decision) => decision,
             Err(error) => self.guard.refuse_unjudged(&call, &error),

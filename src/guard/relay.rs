@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 
 use super::api::Guard;
 use super::mcp::{Proxy, Routed};
-use crate::error::{Error, Result, fail, printable};
+use crate::error::{Error, ErrorKind, Result, fail, printable};
 
 /// How long a server with nothing left to answer may take to end, before it is killed.
 const PATIENCE: Duration = Duration::from_secs(5);
@@ -73,7 +73,8 @@ impl Guard {
         warn: impl Fn(&str) + Send + Sync + 'static,
     ) -> Result<()> {
         let name = printable(&server.get_program().to_string_lossy()).into_owned();
-        let cannot_run = |error: io::Error| Error::new(format!("cannot run the server `{name}`: {error}"));
+        let cannot_run =
+            |error: io::Error| Error::of(ErrorKind::Io, format!("cannot run the server `{name}`: {error}"));
         let mut child = server.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().map_err(cannot_run)?;
         let (mut to_server, from_server) = child.stdin.take().zip(child.stdout.take()).expect("both are pipes");
         let shared = Arc::new(Shared {
@@ -103,8 +104,8 @@ impl Guard {
         let has_left_calls = shared.awaits_answers();
         _ = shared.route(Proxy::server_ended);
         match stop(&mut child).map_err(cannot_run)? {
-            Some(status) if !status.success() => fail!("the server `{name}` has failed ({status})"),
-            _ if has_left_calls => fail!("the server `{name}` ended before it had answered every call"),
+            Some(status) if !status.success() => fail!(Io, "the server `{name}` has failed ({status})"),
+            _ if has_left_calls => fail!(Io, "the server `{name}` ended before it had answered every call"),
             _ => Ok(()),
         }
     }

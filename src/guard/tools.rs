@@ -5,18 +5,21 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde_json::Value;
 
 use super::mentions::{Path, Step, mentions, named_tools};
-use crate::error::{Error, Result, excerpt, listed, nearest};
+use crate::error::{Error, ErrorKind, Result, excerpt, listed, nearest};
 use crate::logic::Spec;
 
 /// The warnings for an answer to `tools/list`: the whole response, its `result`, or the list of tools alone.
 pub fn tool_warnings(spec: &Spec, answer: &str) -> Result<Vec<String>> {
-    let answer: Value =
-        serde_json::from_str(answer).map_err(|error| Error::new(format!("this is not JSON: {error}")))?;
+    let answer: Value = serde_json::from_str(answer)
+        .map_err(|error| Error::of(ErrorKind::Input, format!("this is not JSON: {error}")))?;
     let tools = [&answer["result"]["tools"], &answer["tools"], &answer].into_iter().find_map(Value::as_array);
-    let tools = tools.ok_or_else(|| Error::new("this is no answer to `tools/list`, since it has no list `tools`"))?;
+    let tools = tools.ok_or_else(|| {
+        Error::of(ErrorKind::Input, "this is no answer to `tools/list`, since it has no list `tools`")
+    })?;
     let mut schemas = BTreeMap::new();
     for tool in tools {
-        let name = tool["name"].as_str().ok_or_else(|| Error::new("one of the tools has no `name`"))?;
+        let name =
+            tool["name"].as_str().ok_or_else(|| Error::of(ErrorKind::Input, "one of the tools has no `name`"))?;
         schemas.insert(name, &tool["inputSchema"]);
     }
     let hint = |near: Option<&str>| near.map_or(String::new(), |near| format!("; did you mean `{}`?", excerpt(near)));

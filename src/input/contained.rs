@@ -1,28 +1,35 @@
-//! The crates that read Arrow and Parquet panic on some damaged files. For us that is an error like any other.
+//! The crates that read Arrow and Parquet panic on some damaged files. We catch such a panic and return an error.
 
 use std::cell::Cell;
-use std::io;
-use std::panic::{self, AssertUnwindSafe};
-use std::sync::Once;
 
 thread_local! {
     static IS_CONTAINED: Cell<bool> = const { Cell::new(false) };
 }
 
+/// For a panic hook: whether the library will catch the current panic, and return an [`Error`](crate::Error) for it.
+///
+/// The crates that read Arrow and Parquet panic on some damaged files. Rust calls the panic hook even for a panic that is
+/// caught, and the default hook prints a message. The hook belongs to the application, so the library leaves it alone.
+/// An application that does not want the message installs a hook like this:
+///
+/// ```
+/// let earlier = std::panic::take_hook();
+/// std::panic::set_hook(Box::new(move |panic| {
+///     if !portent::events::is_panic_caught() {
+///         earlier(panic);
+///     }
+/// }));
+/// # drop(std::panic::take_hook());
+/// ```
+pub fn is_panic_caught() -> bool {
+    IS_CONTAINED.get()
+}
+
 /// After an error, whatever `work` has changed must not be used again.
-pub fn contained<T>(work: impl FnOnce() -> io::Result<T>) -> io::Result<T> {
-    static QUIET: Once = Once::new();
-    // Every other panic still goes to the hook that was there before.
-    QUIET.call_once(|| {
-        let earlier = panic::take_hook();
-        panic::set_hook(Box::new(move |panic| {
-            if !IS_CONTAINED.get() {
-                earlier(panic);
-            }
-        }));
-    });
+#[cfg(feature = "arrow")]
+pub fn contained<T>(work: impl FnOnce() -> std::io::Result<T>) -> std::io::Result<T> {
     let was_contained = IS_CONTAINED.replace(true);
-    let outcome = panic::catch_unwind(AssertUnwindSafe(work));
+    let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(work));
     IS_CONTAINED.set(was_contained);
-    outcome.unwrap_or_else(|_| Err(io::Error::other("it is damaged")))
+    outcome.unwrap_or_else(|_| Err(std::io::Error::other("it is damaged")))
 }

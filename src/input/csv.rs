@@ -13,7 +13,7 @@ use super::header::{Fit, Header, Repetition, Titles, title_of};
 use super::scan;
 use super::stream::Input;
 use super::table::{UnreadableColumn, push_quoted};
-use crate::error::{Error, Result, excerpt};
+use crate::error::{Error, ErrorKind, Result, excerpt};
 use crate::limits::CELL_BYTES;
 
 const SHORTEST_STRETCH: usize = 191;
@@ -88,7 +88,7 @@ impl<'a> Records<'a> {
     }
 
     pub fn error(&self, message: impl Into<String>) -> Error {
-        Error::new(message).at(&self.input.name, self.line as usize)
+        Error::of(ErrorKind::Input, message).at(&self.input.name, self.line as usize)
     }
 
     /// The current row cannot be read. That ends the file, unless bad rows are kept.
@@ -457,7 +457,7 @@ pub fn read(input: &mut Input, separator: Option<u8>, mut columns: Columns) -> R
     let Input { unreadable_columns, batch, name, .. } = &mut *records.input;
     columns
         .refuse_unreadable(unreadable_columns, &titles, batch)
-        .map_err(|cause| Error::new(format!("{name}: {cause}")))?;
+        .map_err(|cause| Error::of(ErrorKind::Input, format!("{name}: {cause}")))?;
     let wanted = columns.bind(&titles, &mut records.input.batch).map_err(|cause| records.error(cause))?;
     records.holds_names = wanted.iter().all(|&(column, _)| !columns.list[column].is_typed);
     let points = records.points();

@@ -9,7 +9,7 @@ use super::fields::Fields;
 use super::flaw::Flaw;
 use super::stream::Input;
 use super::title::is_title;
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::limits::CELL_BYTES;
 
 const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
@@ -262,7 +262,7 @@ fn raw_row(input: &mut Input, read: &mut Vec<u8>) -> Result<Option<Vec<u8>>> {
         input.consume(1);
         if row.len() > CELL_BYTES {
             let message = format!("the header exceeds the limit of {} MiB for a cell", CELL_BYTES >> 20);
-            return Err(Error::new(message).at(input.name.clone(), input.line() as usize));
+            return Err(Error::of(ErrorKind::Input, message).at(input.name.clone(), input.line() as usize));
         }
     }
 }

@@ -12,7 +12,7 @@ use super::encoding::decode;
 use super::flat_json;
 use super::json_paths::{Members, PathEnd, follow, members, quoted, rest_of_path, text_of};
 use super::stream::Input;
-use crate::error::{Error, Result, excerpt};
+use crate::error::{Error, ErrorKind, Result, excerpt};
 use crate::limits::{CELL_BYTES, JSON_PATH_STEPS};
 
 /// So many keys are kept for messages.
@@ -67,7 +67,7 @@ pub fn read(input: &mut Input, columns: Columns) -> Result<()> {
             match events.take_record(text, line, TraceMark::default(), input)? {
                 Ok(()) => {}
                 Err(cause) if input.care.keeps_bad_rows => events.refuse(cause, text, line, input)?,
-                Err(cause) => return Err(Error::new(cause).at(&input.name, line as usize)),
+                Err(cause) => return Err(Error::of(ErrorKind::Input, cause).at(&input.name, line as usize)),
             }
         }
         bytes.clear();

@@ -30,7 +30,7 @@ pub enum Format {
 /// This only says what to read. Nothing is opened before a session runs it.
 ///
 /// ```
-/// use portent::{DateOrder, Log, Notation};
+/// use portent::events::{DateOrder, Log, Notation};
 ///
 /// let log = Log::open("orders.csv.gz")
 ///     .case("shop")

@@ -6,7 +6,6 @@ mod batch;
 mod cell;
 mod columns;
 mod comments;
-#[cfg(feature = "arrow")]
 mod contained;
 mod csv;
 mod date;
@@ -56,6 +55,7 @@ pub use columns::{
     ACTIVITY_TITLES, CASE, CASE_TITLES, Columns, MOST_INSPECTED, Need, STANDARD_ACTIVITY, STANDARD_CASE, STANDARD_TIME,
     STANDARD_TRANSITION, TIME_TITLES, same_name, squeezed,
 };
+pub use contained::is_panic_caught;
 pub use csv::Records;
 pub use date::{date_text, duration_text, iso_moment};
 pub use encoding::decode;

@@ -59,7 +59,7 @@ pub(crate) struct Conventions {
 /// Most files need none of this. A cell that has two readings is refused, and the message names the setting.
 ///
 /// ```
-/// use portent::{DateOrder, DecimalMark, Notation};
+/// use portent::events::{DateOrder, DecimalMark, Notation};
 ///
 /// let notation = Notation::new().decimal_mark(DecimalMark::Comma).date_order(DateOrder::Dmy).encoding("windows-1250")?;
 /// # Ok::<(), portent::Error>(())
@@ -84,7 +84,7 @@ impl Notation {
     /// If it is not ASCII, or is a quote or a line break.
     pub fn separator(mut self, separator: char) -> Result<Notation> {
         if !separator.is_ascii() || matches!(separator, '"' | '\n' | '\r') {
-            fail!("a separator is one ASCII character other than a quote or a line break");
+            fail!(Usage, "a separator is one ASCII character other than a quote or a line break");
         }
         self.separator = Some(separator as u8);
         Ok(self)
@@ -98,7 +98,7 @@ impl Notation {
     pub fn encoding(mut self, name: &str) -> Result<Notation> {
         self.encoding = Encoding::for_label_no_replacement(name.as_bytes());
         if self.encoding.is_none() {
-            fail!("no encoding has this name; write one such as utf-8, utf-16le, windows-1250 or shift_jis");
+            fail!(Usage, "no encoding has this name; write one such as utf-8, utf-16le, windows-1250 or shift_jis");
         }
         Ok(self)
     }
@@ -139,7 +139,7 @@ impl Notation {
     pub fn zone_offset(mut self, offset: &str) -> Result<Notation> {
         self.conventions.zone_offset = parse_offset(offset);
         if self.conventions.zone_offset.is_none() {
-            fail!("this is no offset from UTC; write one such as +08:00 or -06:00");
+            fail!(Usage, "this is no offset from UTC; write one such as +08:00 or -06:00");
         }
         Ok(self)
     }

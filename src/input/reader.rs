@@ -15,7 +15,7 @@ use super::stream::Input;
 use super::unpack::{extension, unpack};
 use super::values::Wanted;
 use super::{csv, json, ocel, table, xes};
-use crate::error::{Error, Result, fail};
+use crate::error::{Error, ErrorKind, Result, fail};
 
 /// What came of waiting for a batch.
 #[expect(clippy::large_enum_variant, reason = "nearly all are batches")]
@@ -35,7 +35,7 @@ pub struct Reader {
 impl Reader {
     /// `wanted` are the columns that are worth reading as values, on whichever thread has time.
     pub fn start(log: Log, columns: Columns, wanted: Vec<Wanted>) -> Result<Reader> {
-        let cannot_start = |error| Error::new(format!("cannot start a thread: {error}"));
+        let cannot_start = |error| Error::of(ErrorKind::Io, format!("cannot start a thread: {error}"));
         let threads = log
             .threads
             .unwrap_or_else(|| std::thread::available_parallelism().map_or(2, |cores| cores.get().clamp(2, 4)));
@@ -88,7 +88,10 @@ impl Reader {
 }
 
 fn no_document(input: &Input) -> Error {
-    Error::new(format!("{} is no JSON list of events or of messages, so `--events` does not apply to it", input.name))
+    Error::of(
+        ErrorKind::Usage,
+        format!("{} is no JSON list of events or of messages, so `--events` does not apply to it", input.name),
+    )
 }
 
 fn read(

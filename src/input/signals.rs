@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use super::unpack::{Origin, Source, read_some};
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::logic::Rat;
 
 /// A read that has not returned after this long is waiting for the writer.
@@ -92,9 +92,10 @@ impl Watched {
         let source: Source = match origin {
             Origin::StandardInput => Box::new(io::stdin()),
             Origin::Stream(_, source) => source,
-            Origin::File(path) if !path.is_file() => {
-                Box::new(std::fs::File::open(path).map_err(|error| Error::new(format!("cannot read {name}: {error}")))?)
-            }
+            Origin::File(path) if !path.is_file() => Box::new(
+                std::fs::File::open(path)
+                    .map_err(|error| Error::of(ErrorKind::Io, format!("cannot read {name}: {error}")))?,
+            ),
             other => return Ok(other),
         };
         Ok(Origin::Stream(name, Box::new(Watched(source, signals))))

@@ -7,7 +7,7 @@ use super::cell::{BadCell, CellReader, Points, is_missing, trim};
 use super::columns::CASE;
 use super::encoding::decode;
 use super::notation::{Conventions, Notation};
-use crate::error::{Error, Result, excerpt};
+use crate::error::{Error, ErrorKind, Result, excerpt};
 use crate::logic::Rat;
 
 /// The rows in a batch that is handed on.
@@ -49,7 +49,11 @@ impl SortedLog {
             for (row, row_number) in batch.rows().zip(0..) {
                 let key = match keys.read(row.cell(sort_key.column), cells) {
                     Err(cause) if !sort_key.keeps_bad_rows => {
-                        return Err(Error::new(cause).in_log(sort_key.log_name, row.line as usize, batch.counts_rows));
+                        return Err(Error::of(ErrorKind::Input, cause).in_log(
+                            sort_key.log_name,
+                            row.line as usize,
+                            batch.counts_rows,
+                        ));
                     }
                     key => key.map_err(String::into_boxed_str),
                 };
@@ -136,7 +140,11 @@ impl Notation {
     pub fn sort_keys(&self, title: &str, cells: &[impl AsRef<str>]) -> Result<Vec<String>> {
         let mut keys = KeyReader::new(title, CellReader::new(self.conventions(), Points::Decimal));
         let column = || cells.iter().map(|cell| trim(cell.as_ref().as_bytes()));
-        column().map(|cell| keys.read(cell, column).map(|key| key.to_string()).map_err(Error::new)).collect()
+        column()
+            .map(|cell| {
+                keys.read(cell, column).map(|key| key.to_string()).map_err(|cause| Error::of(ErrorKind::Input, cause))
+            })
+            .collect()
     }
 }
 

@@ -12,7 +12,7 @@ use super::pipeline::Outlet;
 use super::prefix::{Prefix, PrefixCounter};
 use super::table::{TableText, UnreadableColumn};
 use super::unpack::{CHUNK_BYTES, Origin, Source, Unpacked, read_some, unpack};
-use crate::error::{Error, Result, fail, printable};
+use crate::error::{Error, ErrorKind, Result, fail, printable};
 use crate::limits::EVENT_BYTES;
 
 /// A whole file as text. `what` names it in the message about the limit.
@@ -27,7 +27,7 @@ pub fn read_text(
     loop {
         match input.fill_buf().map(|chunk| bytes.extend_from_slice(chunk)).map_err(|error| input.unreadable(&error)) {
             Ok(()) if bytes.len() > limit => {
-                fail!("{} exceeds the limit of {} MiB for {what}", input.name, limit >> 20)
+                fail!(Limit, "{} exceeds the limit of {} MiB for {what}", input.name, limit >> 20)
             }
             Ok(()) if input.start < input.end => (input.start, input.since_event) = (input.end, 0),
             result => break result?,
@@ -155,7 +155,7 @@ impl Input {
     pub(super) fn unreadable(&self, error: &io::Error) -> Error {
         let cause =
             if error.kind() == io::ErrorKind::UnexpectedEof { "it is cut short".into() } else { error.to_string() };
-        Error::new(format!("cannot read {}: {}", self.name, printable(&cause)))
+        Error::of(ErrorKind::of_reading(error), format!("cannot read {}: {}", self.name, printable(&cause)))
     }
 
     /// Hands the finished rows on. Fails once nobody wants them.

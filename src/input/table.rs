@@ -7,7 +7,7 @@ use super::columns::{CASE, Columns, same_name};
 use super::flaw::Flaw;
 use super::stream::Input;
 use super::typed::{Texts, TypedColumn, TypedRows};
-use crate::error::{Error, Result, excerpt, printable};
+use crate::error::{Error, ErrorKind, Result, excerpt, printable};
 
 /// A column whose type has no text, such as a list. It does no harm unless it is read.
 pub struct UnreadableColumn {
@@ -58,7 +58,7 @@ pub fn read(input: &mut Input, mut table: Box<dyn Table>, mut columns: Columns) 
     let wanted = columns
         .refuse_unreadable(&unreadable, &titles, &mut input.batch)
         .and_then(|()| columns.bind(&titles, &mut input.batch))
-        .map_err(|cause| Error::new(format!("{}: {cause}", input.name)))?;
+        .map_err(|cause| Error::of(ErrorKind::Input, format!("{}: {cause}", input.name)))?;
     input.batch.points = Points::Decimal;
     input.batch.counts_rows = true;
     let (numbers, places): (Vec<usize>, Vec<usize>) = wanted.into_iter().unzip();
@@ -90,7 +90,9 @@ fn without_flaws(
         match columns.judge(number, cell, line, &mut input.batch) {
             Ok(_) => {}
             // `inspect` knows no bad rows.
-            Err(cause) if columns.takes_all => return Err(Error::new(cause).in_log(&input.name, line as usize, true)),
+            Err(cause) if columns.takes_all => {
+                return Err(Error::of(ErrorKind::Input, cause).in_log(&input.name, line as usize, true));
+            }
             Err(cause) => input.batch.note_fault_in(row, cause),
         }
         texts.push_with(|out| out.extend(Flaw::parse(cell).map_or(cell, |flaw| flaw.value)));

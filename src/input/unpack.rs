@@ -15,7 +15,7 @@ use super::folder::{self, PartFile};
 use super::foreign::foreign_format;
 use super::hole::AfterHole;
 use super::table::Table;
-use crate::error::{Error, Result, excerpt, fail, printable};
+use crate::error::{Error, ErrorKind, Result, excerpt, fail, printable};
 use crate::limits::EVENT_BYTES;
 
 pub const CHUNK_BYTES: usize = 128 << 10;
@@ -83,13 +83,15 @@ pub fn unpack(origin: Origin, sheet: Option<&str>, progress: Arc<AtomicU64>) -> 
     };
     let opened = unpacked.open(origin, sheet, progress);
     let name = &unpacked.name;
-    opened.map_err(|error| Error::new(format!("cannot read {name}: {}", printable(&error.to_string()))))?;
+    opened.map_err(|error| {
+        Error::of(ErrorKind::of_reading(&error), format!("cannot read {name}: {}", printable(&error.to_string())))
+    })?;
     if let Some((kind, advice)) = foreign_format(&unpacked.head) {
-        fail!("{name} is {kind}, which cannot be read; {advice}");
+        fail!(Input, "{name} is {kind}, which cannot be read; {advice}");
     } else if table_format(&unpacked.head).is_some() {
-        fail!("{name} is Parquet or Arrow, and this build lacks that feature");
+        fail!(Usage, "{name} is Parquet or Arrow, and this build lacks that feature");
     } else if sheet.is_some() && !unpacked.is_converted {
-        fail!("{name} is no Excel workbook, so `--sheet` does not apply to it");
+        fail!(Usage, "{name} is no Excel workbook, so `--sheet` does not apply to it");
     }
     Ok(unpacked)
 }

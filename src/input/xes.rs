@@ -10,7 +10,7 @@ use super::columns::{CASE, Columns, Need, STANDARD_CASE, STANDARD_TIME};
 use super::encoding::decode;
 use super::plain;
 use super::stream::Input;
-use crate::error::{Error, Result, excerpt};
+use crate::error::{Error, ErrorKind, Result, excerpt};
 use crate::limits::{CELL_BYTES, EVENT_BYTES, NESTING};
 
 /// The keys of so many events are kept for messages.
@@ -125,7 +125,7 @@ pub fn read(input: &mut Input, mut columns: Columns) -> Result<()> {
         has_log = true;
         outcome
             .and_then(|()| log.take_plain_attributes(input))
-            .map_err(|message| Error::new(message).at(input.name.clone(), input.line() as usize))?;
+            .map_err(|message| Error::of(ErrorKind::Input, message).at(input.name.clone(), input.line() as usize))?;
     }
     let warnings = &mut parser.get_mut().batch.warnings;
     log.columns.warn_of_absent(|column| log.events == 0 || log.is_seen[column], &log.found, warnings);

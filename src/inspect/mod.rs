@@ -26,7 +26,8 @@ const ROWS_FOR_GUESSING: usize = 5000;
 /// What a log holds, from [`Log::inspect`]. `Display` writes what `portent inspect` does.
 ///
 /// ```
-/// use portent::{Log, Specification};
+/// use portent::events::Log;
+/// use portent::Specification;
 ///
 /// let log = Log::from_text("orders", "case,activity,amount\n1,order,20\n1,pay,\n2,order,35.5\n").inspect()?;
 /// assert_eq!((log.cases, log.events, log.activity_column.as_deref()), (2, 3, Some("activity")));
@@ -186,7 +187,7 @@ impl Log {
             survey.settle_roles(&log, &given);
         }
         let Some((roles, cases)) = survey.roles.filter(|(_, cases)| cases.events > 0) else {
-            fail!("{} has no events", log.name())
+            fail!(Input, "{} has no events", log.name())
         };
         if survey.columns.len() > MOST_INSPECTED {
             warnings.push(format!("{}: only the first {MOST_INSPECTED} columns are looked at", log.name()));

@@ -13,7 +13,7 @@ use super::lookback::has_bounded_lookback;
 use super::machine::Machine;
 use super::widening::Widening;
 use crate::automata::{self, Formula, Formulas};
-use crate::error::{Error, excerpt};
+use crate::error::{Error, ErrorKind, excerpt};
 use crate::logic::{Budget, Exhausted, Has, Store, Term};
 use crate::qe::{Solver, Theory};
 
@@ -54,9 +54,12 @@ impl Context {
     pub fn too_large(&self, property: usize) -> Error {
         let name = excerpt(self.property_name(property));
         let limit = self.automaton_units;
-        Error::new(format!(
-            "the automaton of `{name}` exceeds the limit of {limit} units of work; split the property, or raise `--budget`"
-        ))
+        Error::of(
+            ErrorKind::Limit,
+            format!(
+                "the automaton of `{name}` exceeds the limit of {limit} units of work; split the property, or raise `--budget`"
+            ),
+        )
     }
 
     fn conjunction(&self, properties: &[usize], budget: &Budget) -> Result<(Theory, Formulas, Formula), Exhausted> {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
-use crate::error::{Error, Result, fail};
+use crate::error::{Error, ErrorKind, Result, fail};
 use crate::limits::STACK_BYTES;
 use crate::logic::{Budget, ExprId, IdSet, Lowering, Node, Op, Origin, Spec, Store, Term, VarId};
 use crate::qe::{Axioms, Solver, Theory};
@@ -61,10 +61,11 @@ impl Context {
                  add an axiom that closes them, such as `f(f(x)) = x`, or drop the function from the axiom",
                 spec.sorts[sort as usize].name
             );
-            return Err(Error::new(message).at(name, line as usize));
+            return Err(Error::of(ErrorKind::Specification, message).at(name, line as usize));
         }
         if !axioms.is_empty() && Solver::new(&mut theory).satisfiable(&mut theory, &[]) == Ok(false) {
-            return Err(Error::new("the axioms contradict each other").at(name, spec.axioms[0].line as usize));
+            return Err(Error::of(ErrorKind::Specification, "the axioms contradict each other")
+                .at(name, spec.axioms[0].line as usize));
         }
         let automaton_units = budget.unwrap_or(0).max(2 * DEFAULT_BUDGET);
         Ok(Context {

@@ -103,6 +103,7 @@ pub fn rule(builder: &mut Builder, wanted: &Wanted) -> Result<Rule> {
     let body = if is_always { builder.spec.expr(formula).args[0] } else { formula };
     let (Some(core), Some(subject), mut is_negated) = (builder.core(formula), builder.core(body), false) else {
         fail!(
+            Limit,
             "the future formulas inside the terms of `{}` split it past the limit of {TERM_CASES} cases; put at most 16 in one term",
             excerpt(&name)
         );

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
-use crate::error::{Error, Result, Source};
+use crate::error::{Error, ErrorKind, Result, Source};
 use crate::limits::with_deep_stack;
 use crate::logic::{Origin, Pattern, Rat, Reading, Sort, Spec, Symbol, Type, Variable};
 use crate::runtime::format::{Setting, Table, flag, origin, reading, ty};
@@ -11,7 +11,7 @@ use crate::runtime::rows::{NameRow, PropertyRow, ReadingRow, Slice, SortRow, Sym
 use crate::runtime::{Fault, Program};
 use crate::syntax;
 
-/// The result of all reasoning about a specification. It never changes, so any number of threads can share it.
+/// A compiled specification. It never changes, so any number of threads can share it.
 #[derive(Clone)]
 pub struct Monitor(Arc<Contents>);
 
@@ -27,8 +27,17 @@ struct Contents {
 
 impl Monitor {
     /// Loads the content of a `.pmon` file, and validates it in full.
+    ///
+    /// ```
+    /// use portent::{Monitor, Specification, Verdict};
+    ///
+    /// let stored = Specification::parse("G x < 5")?.compile()?.as_bytes().to_vec();
+    /// let monitor = Monitor::from_bytes(stored)?;
+    /// assert_eq!(monitor.session().step("k1", [("x", "7")])?, [Verdict::PermanentlyViolated]);
+    /// # Ok::<(), portent::Error>(())
+    /// ```
     pub fn from_bytes(bytes: Vec<u8>) -> Result<Monitor> {
-        let refused = |fault: Fault| Error::new(fault.to_string());
+        let refused = |fault: Fault| Error::of(ErrorKind::State, fault.to_string());
         let program = Program::load(&bytes).map_err(refused)?;
         let large = |row: u32| Some((row, program.large_number(program.constant(row)?)?));
         let parsed = |(row, digits): (u32, &str)| {

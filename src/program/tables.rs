@@ -74,7 +74,7 @@ impl Tables {
         let counts = tables.iter().zip(WIDTHS).map(|(table, width)| (table.len() / width) as u32);
         let body: Vec<u8> = counts.chain(tables.iter().flatten().copied()).flat_map(u32::to_le_bytes).collect();
         let Ok(length) = u32::try_from(PREAMBLE_BYTES + body.len()) else {
-            fail!("the monitor exceeds the limit of 4 GiB")
+            fail!(Limit, "the monitor exceeds the limit of 4 GiB")
         };
         let preamble = [version, length, format::checksum(&body)].map(u32::to_le_bytes);
         Ok([LABEL, preamble.as_flattened(), &body].concat())

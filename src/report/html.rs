@@ -16,7 +16,7 @@ use super::Review;
 use super::reasons::Topic;
 use super::results::MOST_LISTED;
 use super::text::printable_lines;
-use crate::error::{Error, Result, fail};
+use crate::error::{Error, ErrorKind, Result, fail};
 
 /// With so many reasons, a report on 150,000 cases can still go by mail.
 const USUAL_REASONS: usize = 10_000;
@@ -53,7 +53,7 @@ fn render(template: &str, values: &Value) -> Result<String> {
     engine.add_formatter("raw", upon::fmt::default);
     let loaded = TEMPLATES.into_iter().try_for_each(|(name, text)| engine.add_template(name, text));
     let page = loaded.and_then(|()| engine.template(template).render(values).to_string());
-    page.map_err(|error| Error::new(format!("cannot write the report: {error:#}")))
+    page.map_err(|error| Error::of(ErrorKind::Io, format!("cannot write the report: {error:#}")))
 }
 
 /// One file cannot import another from inside itself. So the modules are joined into one, without their imports.
@@ -66,7 +66,7 @@ fn script() -> String {
 fn packed(json: &str) -> Result<String> {
     let mut encoder = GzEncoder::new(Vec::new(), Compression::default());
     let bytes = encoder.write_all(json.as_bytes()).and_then(|()| encoder.finish());
-    let bytes = bytes.map_err(|error| Error::new(format!("cannot write the report: {error}")))?;
+    let bytes = bytes.map_err(|error| Error::of(ErrorKind::Io, format!("cannot write the report: {error}")))?;
     Ok(base64::engine::general_purpose::STANDARD.encode(bytes))
 }
 
@@ -128,7 +128,7 @@ impl Review {
     /// If there is no such violation.
     pub fn view_violation(&self, number: usize, in_depth: bool) -> Result<String> {
         if number >= self.violations.len() {
-            fail!("there is no such violation");
+            fail!(Usage, "there is no such violation");
         }
         self.view_topic(Topic::Violation(number), in_depth)
     }

@@ -17,7 +17,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::engine::Summary;
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::explain::{Explainer, Explanation, Question, Trace};
 use crate::facts::Datum;
 use crate::input::date_text;
@@ -36,7 +36,8 @@ pub use violations::{Collector, Violations};
 /// Cases are counted from 0 in the order in which they began, and properties in the order of [`Review::summary`].
 ///
 /// ```
-/// # use portent::{Error, Record, Sink};
+/// # use portent::results::{Record, Sink};
+/// # use portent::Error;
 /// # struct Strict;
 /// # impl Sink for Strict {
 /// #     fn record(&mut self, _: &Record) -> std::io::Result<()> { Ok(()) }
@@ -44,7 +45,9 @@ pub use violations::{Collector, Violations};
 /// #     fn warning(&mut self, warning: &str) -> std::io::Result<()> { panic!("{warning}") }
 /// # }
 /// # let mut sink = Strict;
-/// use portent::{Focus, Log, Specification};
+/// use portent::events::Log;
+/// use portent::explanations::Focus;
+/// use portent::Specification;
 ///
 /// let review = Specification::parse("G x < 5")?.review(Log::from_text("log", "x\n1\n7\n"), &Focus::new(), &mut sink)?;
 /// assert_eq!(review.explain(0, 0, None)?.findings[0].text, "at event 2, `x < 5` fails: x is 7");
@@ -210,7 +213,7 @@ impl Review {
 }
 
 fn absent() -> Error {
-    Error::new("there is no such case, property or event")
+    Error::of(ErrorKind::Usage, "there is no such case, property or event")
 }
 
 impl fmt::Debug for Review {

@@ -12,7 +12,7 @@ use serde_json::value::{RawValue, to_raw_value};
 use super::Review;
 use super::text::{datum_text, printable_lines, shortened};
 use super::violations::Violation;
-use crate::error::{Error, Result, printable};
+use crate::error::{Error, ErrorKind, Result, printable};
 use crate::explain::{Trace, rule_text};
 use crate::logic::Op;
 use crate::runtime::Verdict;
@@ -65,7 +65,7 @@ impl Review {
         let written = self.write_model(&self.violations[..most_listed.min(self.violations.len())]);
         written
             .map(|model| model.get().into())
-            .map_err(|error| Error::new(format!("cannot write the results: {error}")))
+            .map_err(|error| Error::of(ErrorKind::Io, format!("cannot write the results: {error}")))
     }
 
     fn write_model(&self, listed: &[Violation]) -> serde_json::Result<Json> {

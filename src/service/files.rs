@@ -2,12 +2,12 @@
 
 use std::fmt::Display;
 use std::fs::File;
-use std::io::{self, ErrorKind, Write};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use fs4::{FileExt, TryLockError};
 
-use crate::error::{Error, Result, printable};
+use crate::error::{Error, ErrorKind, Result, printable};
 use crate::input::is_same_entry;
 
 /// Linux follows no more links in one path either.
@@ -18,7 +18,7 @@ pub fn name_of(path: &Path) -> String {
 }
 
 pub fn unwritable(path: &Path, error: io::Error) -> Error {
-    Error::new(format!("cannot write {}: {error}", name_of(path)))
+    Error::of(ErrorKind::Io, format!("cannot write {}: {error}", name_of(path)))
 }
 
 pub fn folder_of(file: &Path) -> &Path {
@@ -105,10 +105,13 @@ impl Drop for Replacement {
 
 /// Replaces a file all at once: a crash leaves the old content or the new. A device or a pipe is only written to.
 ///
-/// ```no_run
-/// let monitor = portent::Specification::open("rules.ltl")?.compile()?;
-/// portent::write_atomically("rules.pmon", monitor.as_bytes())?;
-/// # Ok::<(), portent::Error>(())
+/// ```
+/// let folder = tempfile::tempdir()?;
+/// let path = folder.path().join("rules.pmon");
+/// let monitor = portent::Specification::parse("G x < 5")?.compile()?;
+/// portent::write_atomically(&path, monitor.as_bytes())?;
+/// assert_eq!(std::fs::read(&path)?, monitor.as_bytes());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 ///
 /// # Errors
@@ -130,7 +133,7 @@ pub fn sync_folder(file: &Path) -> io::Result<()> {
         Err(error)
             if matches!(
                 error.kind(),
-                ErrorKind::PermissionDenied | ErrorKind::InvalidInput | ErrorKind::Unsupported
+                io::ErrorKind::PermissionDenied | io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported
             ) =>
         {
             Ok(())
@@ -147,7 +150,10 @@ pub struct StateFile {
 }
 
 pub fn cannot_resume(path: &Path, cause: impl Display) -> Error {
-    Error::new(format!("cannot resume from the state file {}: {cause}; it is left untouched", name_of(path)))
+    Error::of(
+        ErrorKind::State,
+        format!("cannot resume from the state file {}: {cause}; it is left untouched", name_of(path)),
+    )
 }
 
 impl StateFile {
@@ -180,7 +186,7 @@ impl StateFile {
     /// `None` if the file does not exist yet.
     pub fn read(&self) -> Result<Option<Vec<u8>>> {
         match std::fs::read(&self.path) {
-            Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
             bytes => bytes.map(Some).map_err(|error| cannot_resume(&self.path, error)),
         }
     }

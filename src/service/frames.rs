@@ -92,7 +92,7 @@ impl<'a> Journal<'a> {
             rest = after;
         }
         let Some((count, last_commit, lost_bytes)) = committed else {
-            fail!("it is damaged or truncated: it holds no whole checkpoint")
+            fail!(State, "it is damaged or truncated: it holds no whole checkpoint")
         };
         frames.truncate(count);
         Ok(Some(Journal { version, frames, last_commit, lost_bytes }))

@@ -7,7 +7,7 @@ use super::operator::{Operator, Reading};
 use super::options::Advance;
 use crate::engine::observer::Observer;
 use crate::engine::roles::Role;
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::input::{Log, Need, Origin, Signals, Watched};
 use crate::session::run::{Intake, Request, read_log};
 
@@ -53,7 +53,8 @@ impl Operator<'_> {
         // Rows that were held before an upgrade lack the columns that only the new rules read.
         if !have_columns {
             let Some(old) = self.current().checked_sub(1) else {
-                return Err(Error::new(
+                return Err(Error::of(
+                    ErrorKind::Usage,
                     "the rows that the state holds were read with another `--case` or `--column`; give the same again",
                 ));
             };
@@ -118,11 +119,14 @@ impl Operator<'_> {
         } else if matches!(&log.origin, Origin::File(path) if path.is_dir())
             && (self.options.follows || self.options.resumes)
         {
-            return Err(Error::new(format!(
-                "{} is a directory, of which the state cannot tell what has been taken; \
+            return Err(Error::of(
+                ErrorKind::Usage,
+                format!(
+                    "{} is a directory, of which the state cannot tell what has been taken; \
                  with `--resume` or `--follow`, run each of its parts in turn",
-                log.name()
-            )));
+                    log.name()
+                ),
+            ));
         }
         if !self.options.follows {
             self.start_new_run();

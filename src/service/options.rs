@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use crate::engine::Engine;
 use crate::engine::sink::Report;
-use crate::error::{Error, Result, excerpt, fail};
+use crate::error::{Error, ErrorKind, Result, excerpt, fail};
 use crate::logic::Rat;
 use crate::syntax::duration;
 
@@ -57,16 +57,19 @@ impl Options {
             ("--upgrade", self.upgrades),
         ];
         if let Some((option, _)) = need_state.iter().find(|(_, is_given)| *is_given && self.state.is_none()) {
-            fail!("`{option}` needs `--state FILE`");
+            fail!(Usage, "`{option}` needs `--state FILE`");
         } else if self.rejects.is_some() && !self.skips_bad_rows {
-            fail!("`--rejects` gets the rows that are skipped, so it needs `--on-bad-row skip`");
+            fail!(Usage, "`--rejects` gets the rows that are skipped, so it needs `--on-bad-row skip`");
         }
         let read = |option: &str, text: &Option<String>| {
             let refusal = |text: &str| {
-                Error::new(format!(
-                    "`{option}`: `{}` is not a duration; write a number with ms, s, min, h or d, as in `30s`",
-                    excerpt(text)
-                ))
+                Error::of(
+                    ErrorKind::Usage,
+                    format!(
+                        "`{option}`: `{}` is not a duration; write a number with ms, s, min, h or d, as in `30s`",
+                        excerpt(text)
+                    ),
+                )
             };
             text.as_deref().map(|text| duration(text).ok_or_else(|| refusal(text))).transpose()
         };
@@ -99,10 +102,11 @@ impl Timing {
     pub fn check_clock(&self, engine: &Engine) -> Result<()> {
         match (self.option_on_clock(), engine.clock_variable()) {
             (Some(option), None) => {
-                fail!("`{option}` needs a `clock`; declare one, as in `clock at`, or give `--clock COLUMN`")
+                fail!(Usage, "`{option}` needs a `clock`; declare one, as in `clock at`, or give `--clock COLUMN`")
             }
             (_, Some(clock)) if self.advance == Some(Advance::Wall) && !clock.is_timestamp => {
                 fail!(
+                    Usage,
                     "`--advance wall` compares the clock with the machine's, so `{}` must be a `timestamp`",
                     excerpt(&clock.name)
                 )

@@ -50,6 +50,7 @@ impl Output {
             && (old.len() < mark.length || mark_at(&file, mark.length).ok() != Some(mark))
         {
             fail!(
+                State,
                 "{} does not hold the {} bytes that it had at the last checkpoint, so records would be lost; \
                  put it back as it was, or move it away to go on in a new file",
                 name_of(path),

@@ -17,7 +17,7 @@ use super::known_files::{Horizon, KnownFile, Recognition};
 use super::operator::Operator;
 use super::rotated::{Listed, Snapshot};
 use super::watching::Watch;
-use crate::error::{Error, Result, fail};
+use crate::error::{Error, ErrorKind, Result, fail};
 use crate::input::{AtEnd, Follower, Log, OpenFile, Origin, Packing, Signals};
 
 /// How a round has ended.
@@ -59,7 +59,7 @@ impl Operator<'_> {
         loop {
             let horizon = self.state.ledger.files.log().horizon;
             let snapshot = Snapshot::take(path, horizon.map(|horizon| horizon.modified))
-                .map_err(|error| Error::new(format!("cannot read {}: {error}", name_of(path))))?;
+                .map_err(|error| Error::of(ErrorKind::Io, format!("cannot read {}: {error}", name_of(path))))?;
             snapshot.warnings.iter().try_for_each(|warning| self.warn(warning))?;
             let round = Round {
                 operator: self,
@@ -92,6 +92,7 @@ impl Round<'_, '_> {
         let packing = self.current.as_ref().map_or(Packing::Plain, |current| current.packing);
         if self.follows() && packing != Packing::Plain {
             fail!(
+                Usage,
                 "{} is compressed, a table or a workbook, and only plain text can be followed; \
                  run it with `--resume` whenever it has changed",
                 self.log.name()
@@ -242,6 +243,7 @@ impl Round<'_, '_> {
                 return self.end_without_file(Some(file), is_found);
             }
             Recognition::Resembles(_) => fail!(
+                State,
                 "{} starts like a file that the state has taken rows from, but is shorter or has been changed, \
                  so it is not known which of its rows are new; put those in a file of their own, or start a new state",
                 self.log.name()
@@ -277,7 +279,7 @@ impl Round<'_, '_> {
             && !has_predecessor
             && self.operator.rows_seen == 0
         {
-            fail!("cannot read {}: {error}", self.log.name());
+            fail!(Io, "cannot read {}: {error}", self.log.name());
         }
         if let Some(half) = self.half_row.take() {
             self.operator.warn(&half.warning())?;

@@ -61,7 +61,7 @@ impl Started {
         let files = options.written_files();
         for (at, (option, path)) in files.iter().enumerate() {
             if let Some((other, _)) = files[..at].iter().find(|(_, other)| is_same_file(path, other)) {
-                fail!("`{other}` and `{option}` both name {}; give each a file of its own", name_of(path));
+                fail!(Usage, "`{other}` and `{option}` both name {}; give each a file of its own", name_of(path));
             }
         }
         let file = options.state.as_deref().map(StateFile::lock).transpose()?;
@@ -92,6 +92,7 @@ impl Started {
                 && path.metadata().is_ok_and(|found| found.is_file() && found.len() > 0)
             {
                 fail!(
+                    Usage,
                     "{} holds records that the state does not know of, and they would be lost; move it away",
                     name_of(path)
                 );
@@ -139,9 +140,10 @@ impl Started {
         if let Origin::File(path) = &log.origin
             && options.written_files().iter().any(|(_, written)| is_same_file(path, written))
         {
-            fail!("{} is one of the inputs; write to another file", log.name());
+            fail!(Usage, "{} is one of the inputs; write to another file", log.name());
         } else if options.follows && (log.sort_column.is_some() || log.now.is_some()) {
             fail!(
+                Usage,
                 "a log that is followed has no end, which `--sort` and `--now` wait for; give `--lateness` and `--advance` instead"
             );
         }

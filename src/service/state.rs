@@ -7,7 +7,7 @@ use super::held::HeldRows;
 use super::ledger::{Ledger, decode_summary, encode_summary};
 use super::shared_facts::{Strictness, all_facts, read_facts, write_facts};
 use crate::engine::summary::Summary;
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::program::Monitor;
 use crate::session::api::Session;
 use crate::store::codec::{Decoder, Encoder, damaged};
@@ -59,9 +59,10 @@ impl Opener<'_> {
                 Ok(fitting) => monitor = fitting,
                 Err(_) if self.upgrades => self.is_outdated = true,
                 Err(cause) => {
-                    return Err(self.refusal(Error::new(format!(
-                        "{cause} (with `--upgrade` its open cases finish under their own rules)"
-                    ))));
+                    return Err(self.refusal(Error::of(
+                        ErrorKind::State,
+                        format!("{cause} (with `--upgrade` its open cases finish under their own rules)"),
+                    )));
                 }
             }
         }

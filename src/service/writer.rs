@@ -8,7 +8,7 @@ use std::thread::JoinHandle;
 
 use super::files::{Replacement, unwritable};
 use super::frames::{Frame, Kind, file_head};
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 
 enum Job {
     /// The frames that follow start a new journal, which replaces the old one at their commit.
@@ -101,7 +101,7 @@ impl Writer {
     /// Whether the next commit is on the disk.
     pub fn has_committed(&self, waits: bool) -> Result<bool> {
         let outcome = if waits {
-            Some(self.outcomes.recv().unwrap_or_else(|_| Err(Error::new("writing the state failed"))))
+            Some(self.outcomes.recv().unwrap_or_else(|_| Err(Error::of(ErrorKind::Io, "writing the state failed"))))
         } else {
             self.outcomes.try_recv().ok()
         };

@@ -11,7 +11,7 @@ use crate::engine::Engine;
 use crate::engine::observer::{Observer, Reporter};
 use crate::engine::sink::{Record, Report, Sink, cannot_write};
 use crate::engine::summary::Summary;
-use crate::error::{Result, Source};
+use crate::error::{Error, Result, Source};
 use crate::input::Log;
 use crate::program::Monitor;
 use crate::runtime::Verdict;
@@ -79,8 +79,18 @@ impl Session<'_> {
     }
 
     /// Adds facts, in the syntax of a facts file. The next step checks them against the axioms.
+    ///
+    /// ```
+    /// use portent::{Specification, Verdict};
+    ///
+    /// let mut session = Specification::parse("const limit: int var x: int property low: G x < limit")?.session()?;
+    /// session.add_facts("limit = 10")?;
+    /// assert_eq!(session.step("k1", [("x", "12")])?, [Verdict::PermanentlyViolated]);
+    /// # Ok::<(), portent::Error>(())
+    /// ```
     pub fn add_facts(&mut self, text: &str) -> Result<()> {
         self.with_engine(|engine| engine.database.add_facts(Source { name: "facts", text }, step_conventions()))
+            .map_err(Error::blame_facts)
     }
 
     /// Takes the next event of a case, and returns a verdict for each of [`Monitor::properties`].
@@ -88,6 +98,16 @@ impl Session<'_> {
     /// The event is an [`Event`](crate::Event), or pairs of a column and the text of its cell, as in a log. A
     /// `timestamp` is a date, or seconds. An unreadable cell leaves the case as it was. A broken assumption or axiom,
     /// or a missing fact, ends it.
+    ///
+    /// ```
+    /// use portent::{Specification, Verdict};
+    ///
+    /// let mut session = Specification::parse("G x >= wprev(x)")?.session()?;
+    /// assert_eq!(session.step("ann", [("x", "5")])?, [Verdict::CurrentlySatisfied]);
+    /// assert_eq!(session.step("bob", [("x", "1")])?, [Verdict::CurrentlySatisfied]);
+    /// assert_eq!(session.step("ann", [("x", "4")])?, [Verdict::PermanentlyViolated]);
+    /// # Ok::<(), portent::Error>(())
+    /// ```
     pub fn step<K: AsRef<str>, V: AsRef<str>>(
         &mut self,
         case: &str,
@@ -103,7 +123,8 @@ impl Session<'_> {
     /// This is how a guard stops an agent before it acts. It copies all that the case remembers.
     ///
     /// ```
-    /// use portent::{Event, Specification, Verdict};
+    /// use portent::events::Event;
+    /// use portent::{Specification, Verdict};
     ///
     /// let mut session = Specification::parse("G amount <= 100")?.session()?;
     /// assert_eq!(session.peek("k1", &Event::new().with("amount", 900))?, [Verdict::PermanentlyViolated]);
@@ -130,6 +151,16 @@ impl Session<'_> {
     }
 
     /// Ends a case and frees its memory. It counts in the summary, and the same name then starts a new one.
+    ///
+    /// ```
+    /// use portent::{Specification, Verdict};
+    ///
+    /// let mut session = Specification::parse("G x < 5")?.session()?;
+    /// assert_eq!(session.step("k1", [("x", "7")])?, [Verdict::PermanentlyViolated]);
+    /// session.close("k1");
+    /// assert_eq!(session.step("k1", [("x", "1")])?, [Verdict::CurrentlySatisfied]);
+    /// # Ok::<(), portent::Error>(())
+    /// ```
     pub fn close(&mut self, case: &str) {
         self.engine.with_dependent_mut(|_, engine| {
             let mut reporter = self.steps.reporter(self.report, &mut self.summary);
@@ -142,7 +173,8 @@ impl Session<'_> {
     /// [`close`](Session::close) found.
     ///
     /// ```
-    /// use portent::{Report, Specification};
+    /// use portent::results::Report;
+    /// use portent::Specification;
     ///
     /// let mut session = Specification::parse(r#"G (op = "open" -> with f = file: F (op = "close" & file = f))"#)?.session()?;
     /// session.set_report(Report::Violations);
@@ -162,7 +194,8 @@ impl Session<'_> {
     /// of every verdict or of violations. An event that comes earlier all the same ends its case with an error.
     ///
     /// ```
-    /// # use portent::{Error, Record, Sink};
+    /// # use portent::results::{Record, Sink};
+    /// # use portent::Error;
     /// # #[derive(Default)]
     /// # struct Verdicts(Vec<Verdict>);
     /// # impl Sink for Verdicts {
@@ -200,7 +233,7 @@ impl Session<'_> {
 
     /// Past so many open obligations of one property, over all cases, an event gives an error. At first: ten million.
     ///
-    /// That event has been taken. See [`Error::is_past_limit`](crate::Error::is_past_limit).
+    /// That event has been taken. See [`Error::is_past_limit`].
     pub fn set_max_obligations(&mut self, most: usize) {
         self.with_engine(|engine| engine.most_obligations = most);
     }
@@ -217,7 +250,25 @@ impl Session<'_> {
 
     /// Takes all events of a log. Its cases stay open, for another log or for [`Session::finish`].
     ///
-    /// [`Sink`] has an example.
+    /// [`Sink`] shows how to write a sink.
+    ///
+    /// ```
+    /// # use portent::{Error, results::{Record, Sink}};
+    /// # struct Verdicts(Vec<Verdict>);
+    /// # impl Sink for Verdicts {
+    /// #     fn record(&mut self, record: &Record) -> std::io::Result<()> { Ok(self.0.push(record.verdict)) }
+    /// #     fn failure(&mut self, error: &Error) -> std::io::Result<()> { panic!("{error}") }
+    /// #     fn warning(&mut self, warning: &str) -> std::io::Result<()> { panic!("{warning}") }
+    /// # }
+    /// # let mut sink = Verdicts(Vec::new());
+    /// use portent::{Specification, Verdict, events::Log};
+    ///
+    /// let mut session = Specification::parse("G x < 5")?.session()?;
+    /// let run = session.run(Log::from_text("log", "x\n1\n2\n7\n"), &mut sink)?;
+    /// assert_eq!(run.events, 3);
+    /// assert_eq!(sink.0, [Verdict::CurrentlySatisfied, Verdict::PermanentlyViolated]);
+    /// # Ok::<(), portent::Error>(())
+    /// ```
     ///
     /// # Errors
     ///
@@ -237,6 +288,23 @@ impl Session<'_> {
     }
 
     /// Ends the cases that are still open, and counts how all have ended.
+    ///
+    /// ```
+    /// # use portent::{Error, results::{Record, Sink}};
+    /// # struct Verdicts(Vec<Verdict>);
+    /// # impl Sink for Verdicts {
+    /// #     fn record(&mut self, record: &Record) -> std::io::Result<()> { Ok(self.0.push(record.verdict)) }
+    /// #     fn failure(&mut self, error: &Error) -> std::io::Result<()> { panic!("{error}") }
+    /// #     fn warning(&mut self, warning: &str) -> std::io::Result<()> { panic!("{warning}") }
+    /// # }
+    /// # let mut sink = Verdicts(Vec::new());
+    /// use portent::{Specification, Verdict};
+    ///
+    /// let mut session = Specification::parse("F x = 10")?.session()?;
+    /// session.step("k1", [("x", "3")])?;
+    /// assert!(session.finish(&mut sink)?.has_violations());
+    /// # Ok::<(), portent::Error>(())
+    /// ```
     ///
     /// # Errors
     ///
@@ -264,6 +332,17 @@ impl Session<'_> {
     /// The open cases, the facts and the counts so far, for [`Specification::resume`](crate::Specification::resume).
     ///
     /// Every later release opens these bytes.
+    ///
+    /// ```
+    /// use portent::{Specification, Verdict};
+    ///
+    /// let rules = Specification::parse("F x = 10")?;
+    /// let mut session = rules.session()?;
+    /// session.step("k1", [("x", "10")])?;
+    /// let saved: Vec<u8> = session.save();
+    /// assert_eq!(rules.resume("saved", &saved)?.step("k1", [("x", "0")])?, [Verdict::PermanentlySatisfied]);
+    /// # Ok::<(), portent::Error>(())
+    /// ```
     pub fn save(&self) -> Vec<u8> {
         SavedState::encode(self.engine.borrow_dependent(), &self.summary)
     }

@@ -59,7 +59,8 @@ impl AsRef<str> for Cell {
 /// An event of typed values, for [`Session::step`](crate::Session::step) and [`Session::peek`](crate::Session::peek).
 ///
 /// ```
-/// use portent::{Event, Specification, Verdict};
+/// use portent::events::Event;
+/// use portent::{Specification, Verdict};
 ///
 /// let mut session = Specification::parse(r#"op = "pay" & amount = 0.3 & urgent"#)?.session()?;
 /// let event = Event::new().with("op", "pay").with("amount", 0.3).with("urgent", true);

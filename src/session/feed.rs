@@ -6,7 +6,7 @@ use crate::engine::cases::CaseKey;
 use crate::engine::observer::Observer;
 use crate::engine::roles::Role;
 use crate::engine::{Engine, Refusal};
-use crate::error::{Error, Result, excerpt};
+use crate::error::{Error, ErrorKind, Result, excerpt};
 use crate::input::{BadCell, Batch, CASE, CellReader, NewColumn, Row, TypedRows, decode, is_missing};
 use crate::logic::{Origin, Rat, Type, VarId};
 use crate::runtime::Value;
@@ -92,7 +92,7 @@ impl Feed {
         for column in &batch.new_columns {
             let role = match column {
                 NewColumn::Facts(title) => Role::of_facts(engine.database.schema, title, title)
-                    .map_err(|error| Error::new(format!("{name}: {error}")))?,
+                    .map_err(|error| Error::of(error.kind(), format!("{name}: {error}")))?,
                 NewColumn::GlobalOf(column) => self.roles[*column].of_global(engine.database.schema),
                 NewColumn::Other(name) => Role { name: name.clone(), ..Role::default() },
                 NewColumn::UnreadTime { name, takes_numbers } => {
@@ -305,11 +305,11 @@ impl Feed {
         if (engine.backwards.is_some() || self.watch.is_active())
             && let Some(warning) = self.watch.event(engine, row, case)
         {
-            observer.warn(&self.at_line(warning).to_string())?;
+            observer.warn(&self.at_line(ErrorKind::Input, warning).to_string())?;
         }
         if !engine.database.unchecked_assumptions.is_empty() && stepped.is_ok() {
             for warning in self.watch.assumptions.event(&engine.database) {
-                observer.warn(&self.at_line(warning).to_string())?;
+                observer.warn(&self.at_line(ErrorKind::Input, warning).to_string())?;
             }
         }
         if !self.carried.is_empty() && stepped.is_ok() {
@@ -448,17 +448,18 @@ impl Feed {
         let name = excerpt(engine.cases.name(case));
         match refusal {
             Refusal::Ended if self.log_name.is_none() => {
-                observer.failed(Error::new(format!("case `{name}` has ended with an error")))
+                observer.failed(Error::of(ErrorKind::Case, format!("case `{name}` has ended with an error")))
             }
             Refusal::Ended if engine.cases.take_earlier_failure(case) => {
                 let case = if name.is_empty() { "the trace".into() } else { format!("case `{name}`") };
-                observer.failed(
-                    self.at_line(format!("{case} ended with an error in an earlier run, so its events get no verdict")),
-                )
+                observer.failed(self.at_line(
+                    ErrorKind::Case,
+                    format!("{case} ended with an error in an earlier run, so its events get no verdict"),
+                ))
             }
             Refusal::Ended => Ok(()),
-            Refusal::Case(error) => observer.failed(self.at_line(error.to_string())),
-            Refusal::Facts(error) => Err(self.at_line(error.to_string())),
+            Refusal::Case(error) => observer.failed(self.at_line(ErrorKind::Case, error.to_string())),
+            Refusal::Facts(error) => Err(self.at_line(error.kind(), error.to_string())),
             Refusal::Empty(var) => Err(self.bad_row(self.emptiness(engine, var))),
             Refusal::Row(cause) => Err(self.bad_row(cause)),
         }
@@ -482,8 +483,8 @@ impl Feed {
         }
     }
 
-    fn at_line(&self, message: String) -> Error {
-        self.placed(Error::new(message))
+    fn at_line(&self, kind: ErrorKind, message: String) -> Error {
+        self.placed(Error::of(kind, message))
     }
 
     fn bad_row(&self, cause: String) -> Error {

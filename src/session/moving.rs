@@ -24,7 +24,8 @@ impl Session<'_> {
     /// use portent::{Specification, Verdict};
     ///
     /// let monitor = Specification::parse("G x > wprev(x)")?.compile()?;
-    /// let (mut here, mut there) = (monitor.session(), monitor.session());
+    /// let mut here = monitor.session();
+    /// let mut there = monitor.session();
     /// here.step("k1", [("x", "5")])?;
     /// there.put_cases(&here.take_cases().expect("k1 is open"))?;
     /// assert_eq!(there.step("k1", [("x", "4")])?, [Verdict::PermanentlyViolated]);
@@ -55,11 +56,11 @@ impl Session<'_> {
     /// If the session has open cases, or if the bytes are damaged, or of another monitor or another kind of report.
     pub fn put_cases(&mut self, bytes: &[u8]) -> Result<()> {
         if self.engine().cases.len() > 0 {
-            fail!("cases can be put only into a session that has none open");
+            fail!(Usage, "cases can be put only into a session that has none open");
         }
         self.read_cases(bytes).or_else(|error| {
             self.take_cases();
-            fail!("cannot go on with the stored cases: {error}")
+            fail!(State, "cannot go on with the stored cases: {error}")
         })
     }
 
@@ -67,20 +68,23 @@ impl Session<'_> {
         let (&[version, sum @ ..], body) =
             bytes.strip_prefix(LABEL).and_then(<[u8]>::split_first_chunk::<5>).ok_or_else(damaged)?;
         if version > VERSION {
-            fail!("they have the newer format version {version}; this release reads version {VERSION}");
+            fail!(State, "they have the newer format version {version}; this release reads version {VERSION}");
         } else if version == 0 || u32::from_le_bytes(sum) != checksum(body) {
             return Err(damaged());
         }
         let mut input = Decoder(body);
         let reports_violations = self.report() == Report::Violations;
         if input.number()? != u64::from(self.monitor().checksum()) {
-            fail!("they began with another monitor; its rules, its facts and its options must all stay the same");
+            fail!(
+                State,
+                "they began with another monitor; its rules, its facts and its options must all stay the same"
+            );
         }
         self.with_engine(|engine| {
             engine.prepare(reports_violations)?;
             engine.now = input.optional_fraction()?;
             if ({ input }.number()? == 2) != engine.reports_violations() && engine.remembered.is_some() {
-                fail!("they began with another report, and violations must be followed from the first event on");
+                fail!(State, "they began with another report, and violations must be followed from the first event on");
             }
             read_outline(&mut input, engine)?;
             engine.read_records(input)?;
@@ -105,6 +109,14 @@ impl Session<'_> {
     }
 
     /// Up to this time, [`Session::pass_time`] changes nothing. `None` if time alone changes nothing at all.
+    ///
+    /// ```
+    /// let rules = "var ask, answer: bool var at: int clock at property answered: G (ask -> F[<= 10] answer)";
+    /// let mut session = portent::Specification::parse(rules)?.session()?;
+    /// session.step("k1", [("ask", "true"), ("answer", "false"), ("at", "5")])?;
+    /// assert_eq!(session.next_deadline().map(|time| time.to_string()), Some("15".into()));
+    /// # Ok::<(), portent::Error>(())
+    /// ```
     pub fn next_deadline(&mut self) -> Option<Datum> {
         self.with_engine(|engine| {
             let mut timers = Timers::default();

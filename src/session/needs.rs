@@ -1,7 +1,7 @@
 //! Which columns a monitor reads, for a caller that must fetch or convert them first.
 
 use crate::engine::roles::Plan;
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::input::{Batch, Log, NewColumn};
 use crate::program::Monitor;
 
@@ -46,7 +46,8 @@ impl Monitor {
     /// Matches these titles as a run of `log` would match its header. Nothing is opened.
     ///
     /// ```
-    /// use portent::{Log, Specification};
+    /// use portent::events::Log;
+    /// use portent::Specification;
     ///
     /// let monitor = Specification::parse("G amount < 100")?.compile()?;
     /// let needs = monitor.needs(&Log::open("orders.parquet").case("order"), &["order", "note", "Amount"])?;
@@ -61,8 +62,9 @@ impl Monitor {
         let Plan { mut columns, roles, case_parts, mut warnings, .. } = Plan::for_log(self.schema(), log, None)?;
         let titles = Vec::from_iter(titles.iter().map(|title| title.as_ref().trim().to_string()));
         let mut batch = Batch::default();
-        let found =
-            columns.bind(&titles, &mut batch).map_err(|cause| Error::new(format!("{}: {cause}", log.name())))?;
+        let found = columns
+            .bind(&titles, &mut batch)
+            .map_err(|cause| Error::of(ErrorKind::Input, format!("{}: {cause}", log.name())))?;
         let place = |column: usize| found.iter().find(|&&(number, _)| number == column).map(|&(_, place)| place);
         let clock = self
             .program()

@@ -18,7 +18,18 @@ use crate::runtime::format::flag;
 use crate::session::Session;
 
 impl Specification {
-    /// Does all the reasoning, so that an event then costs a few comparisons. Any facts are stored in the monitor.
+    /// Builds the monitor, and stores any facts in it.
+    ///
+    /// For a property whose memory is fixed, this does the reasoning about the future, so that an event then costs a few
+    /// comparisons. For a property that remembers values, some of that reasoning is left to the session.
+    ///
+    /// ```
+    /// use portent::{Specification, Verdict};
+    ///
+    /// let monitor = Specification::parse("G x >= wprev(x) & F x = 10")?.compile()?;
+    /// assert_eq!(monitor.session().step("k1", [("x", "11")])?, [Verdict::PermanentlyViolated]);
+    /// # Ok::<(), portent::Error>(())
+    /// ```
     pub fn compile(&self) -> Result<Monitor> {
         with_deep_stack(|| {
             let facts = self.read_facts()?;
@@ -31,6 +42,16 @@ impl Specification {
     /// The same specification with its monitor and its facts inside, as if it came from a `.pmon` file.
     ///
     /// Every later session starts at once, unless an option has changed what must be monitored.
+    ///
+    /// ```
+    /// use portent::{Specification, Verdict};
+    ///
+    /// let rules = Specification::parse("F x = 10")?.precompile()?;
+    /// for _ in 0..3 {
+    ///     assert_eq!(rules.session()?.step("k1", [("x", "10")])?, [Verdict::PermanentlySatisfied]);
+    /// }
+    /// # Ok::<(), portent::Error>(())
+    /// ```
     ///
     /// # Errors
     ///
@@ -51,6 +72,14 @@ impl Specification {
     }
 
     /// Compiles, and starts a session that has the facts and owns its monitor.
+    ///
+    /// ```
+    /// use portent::{Specification, Verdict};
+    ///
+    /// let mut session = Specification::parse("F x = 10")?.session()?;
+    /// assert_eq!(session.step("k1", [("x", "3")])?, [Verdict::CurrentlyViolated]);
+    /// # Ok::<(), portent::Error>(())
+    /// ```
     ///
     /// # Errors
     ///
@@ -188,7 +217,7 @@ impl Specification {
     /// Work that was cancelled has run out of budget at some chance moment, so its result must not be used.
     pub(super) fn unless_cancelled<T>(&self, result: Result<T>) -> Result<T> {
         if self.cancelled.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed)) {
-            fail!("the work on {} was cancelled", self.name);
+            fail!(Cancelled, "the work on {} was cancelled", self.name);
         }
         result
     }

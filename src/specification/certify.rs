@@ -40,6 +40,7 @@ impl Specification {
             let program = self.checked_program(monitor, &new, &built)?;
             if monitor.growing_properties().count() == monitor.properties().count() {
                 fail!(
+                    Usage,
                     "no property of {} has an automaton with fixed memory, so a certificate would say nothing; \
                      the verdicts of rules that remember are found at run time, and `portent explain` gives their reasons",
                     self.name
@@ -48,11 +49,14 @@ impl Specification {
             let example = match self.unless_cancelled(Ok(context.example(&evidence.facts)))? {
                 Ok(Some(example)) => example,
                 Ok(None) => fail!(
+                    Usage,
                     "no database and first event meet the axioms, facts and assumptions of {}, \
                      so a certificate would hold whatever the monitor said",
                     self.name
                 ),
-                Err(_) => fail!("no event that meets the assumptions of {} was found within the budget", self.name),
+                Err(_) => {
+                    fail!(Limit, "no event that meets the assumptions of {} was found within the budget", self.name)
+                }
             };
             let subject = Subject {
                 monitor: &program,
@@ -89,6 +93,7 @@ impl Specification {
         let Some(program) = decode(monitor.program()) else { return self.damaged("its code") };
         if states_of(&program) != states_of(built) {
             fail!(
+                Usage,
                 "{} has other states than its rules get here; give the `--budget` that it was compiled with, or compile it again",
                 self.name
             );
@@ -103,7 +108,11 @@ impl Specification {
     }
 
     fn damaged<T>(&self, part: &str) -> Result<T> {
-        fail!("{} differs from its own specification in {part}, so it gets no certificate; compile it again", self.name)
+        fail!(
+            State,
+            "{} differs from its own specification in {part}, so it gets no certificate; compile it again",
+            self.name
+        )
     }
 
     fn warn_of_gaps(&self, monitor: &Monitor) {

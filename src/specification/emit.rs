@@ -53,6 +53,7 @@ impl Specification {
         let spec = self.monitored();
         if let Some(variable) = spec.variables.iter().find(|variable| variable.reads_document()) {
             fail!(
+                Usage,
                 "`{}` has the type `json`, and the C has no reader for documents; declare each value that the rules \
                  read, as in `var cost: real from \"args.cost\" default 0`",
                 excerpt(&variable.name)
@@ -62,6 +63,7 @@ impl Specification {
             return Ok(());
         };
         fail!(
+            Usage,
             "the property `{}` cannot be written as C, since it tests text, collects a list or multiplies variables; \
              `--property` picks the others",
             excerpt(&property.name)
@@ -76,6 +78,7 @@ impl Specification {
             None => "its automaton exceeds the budget".into(),
         };
         fail!(
+            Usage,
             "the property `{}` cannot be written as C, since {reason}; `--property` picks the others",
             excerpt(property)
         )

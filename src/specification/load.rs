@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::options::{Model, Specification, TOGETHER};
-use crate::error::{Error, Result, Source};
+use crate::error::{Error, ErrorKind, Result, Source};
 use crate::input::{Origin, read_text};
 use crate::limits::{SPECIFICATION_BYTES, with_deep_stack};
 use crate::logic::quote;
@@ -17,7 +17,8 @@ use crate::syntax::declare::{self, Edition};
 /// Reads a specification, a Declare model or a compiled monitor. It tells them apart by name and content.
 ///
 /// ```
-/// use portent::{Loader, Verdict};
+/// use portent::rules::Loader;
+/// use portent::Verdict;
 ///
 /// let model = Loader::new().parse("orders.decl", "Response[order, ship] | | |")?;
 /// assert_eq!(model.session()?.step("k1", [("concept:name", "order")])?, [Verdict::CurrentlyViolated]);
@@ -54,10 +55,20 @@ impl Loader {
     }
 
     fn refuse_clock(&self, name: &str, cause: &str) -> Result<()> {
-        self.clock.as_ref().map_or(Ok(()), |_| Err(Error::new(format!("`--clock` does not apply to {name}: {cause}"))))
+        self.clock.as_ref().map_or(Ok(()), |_| {
+            Err(Error::of(ErrorKind::Usage, format!("`--clock` does not apply to {name}: {cause}")))
+        })
     }
 
     /// Reads a `.ltl`, `.decl` or `.pmon` file.
+    ///
+    /// ```
+    /// let folder = tempfile::tempdir()?;
+    /// let path = folder.path().join("rules.ltl");
+    /// std::fs::write(&path, "var x: int property low: G x < 5")?;
+    /// assert!(portent::rules::Loader::new().open(&path)?.properties().eq(["low"]));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     ///
     /// # Errors
     ///
@@ -65,7 +76,8 @@ impl Loader {
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Specification> {
         let path = path.as_ref();
         let name = Origin::File(path.into()).name();
-        let bytes = read_start(path).map_err(|error| Error::new(format!("cannot read {name}: {error}")))?;
+        let bytes =
+            read_start(path).map_err(|error| Error::of(ErrorKind::Io, format!("cannot read {name}: {error}")))?;
         self.from_bytes(&name, bytes)
     }
 
@@ -78,7 +90,7 @@ impl Loader {
         if bytes.starts_with(LABEL) || name.to_lowercase().ends_with(".pmon") {
             self.refuse_clock(name, "it is compiled already")?;
             let loaded = Monitor::from_bytes(bytes).and_then(|monitor| Specification::of_monitor(name, monitor));
-            return loaded.map_err(|error| Error::new(format!("cannot load {name}: {error}")));
+            return loaded.map_err(|error| Error::of(ErrorKind::State, format!("cannot load {name}: {error}")));
         }
         let limit = (SPECIFICATION_BYTES, "a specification");
         self.parse(name, &read_text(Origin::Memory(name.into(), bytes), None, limit, &mut Vec::new())?)

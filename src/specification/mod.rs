@@ -14,4 +14,4 @@ mod service;
 
 pub use load::Loader;
 pub use options::{Notice, Specification};
-pub use service::Service;
+pub use service::{IntoDuration, Service};

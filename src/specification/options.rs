@@ -5,7 +5,7 @@ use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use crate::error::{Error, Result, Source, excerpt, nearest};
+use crate::error::{Error, ErrorKind, Result, Source, excerpt, nearest};
 use crate::facts::FactSources;
 use crate::limits::with_deep_stack;
 use crate::logic::{ExprId, Spec};
@@ -89,6 +89,12 @@ impl Specification {
     }
 
     /// Reads a specification, or a bare formula. [`Loader`](crate::Loader) also reads files and Declare models.
+    ///
+    /// ```
+    /// let rules = portent::Specification::parse("var x: int property low: G x < 5 property rises: F x > prev(x)")?;
+    /// assert!(rules.properties().eq(["low", "rises"]));
+    /// # Ok::<(), portent::Error>(())
+    /// ```
     pub fn parse(text: &str) -> Result<Specification> {
         Specification::new(Source { name: "specification", text }, None)
     }
@@ -116,6 +122,16 @@ impl Specification {
     }
 
     /// Adds a last property, `together`: the conjunction of all others.
+    ///
+    /// ```
+    /// use portent::{Specification, Verdict};
+    ///
+    /// let rules = Specification::parse("var x: int property low: G x < 5 property high: F x > 9")?.together();
+    /// // Each property can still be met, but not both.
+    /// let wanted = [Verdict::CurrentlySatisfied, Verdict::CurrentlyViolated, Verdict::PermanentlyViolated];
+    /// assert_eq!(rules.session()?.step("k1", [("x", "1")])?, wanted);
+    /// # Ok::<(), portent::Error>(())
+    /// ```
     #[must_use]
     pub fn together(self) -> Specification {
         Specification { together: true, ..self }
@@ -124,6 +140,12 @@ impl Specification {
     /// Monitors only the properties of these names.
     ///
     /// If `together` is among them, it is the conjunction of all. A later [`Specification::together`] adds that of these.
+    ///
+    /// ```
+    /// let rules = portent::Specification::parse("var x: int property low: G x < 5 property high: F x > 9")?;
+    /// assert!(rules.only(["high"])?.properties().eq(["high"]));
+    /// # Ok::<(), portent::Error>(())
+    /// ```
     ///
     /// # Errors
     ///
@@ -137,6 +159,16 @@ impl Specification {
     }
 
     /// Ends a case at the first event that satisfies this formula, which has no temporal operator.
+    ///
+    /// ```
+    /// use portent::{Specification, Verdict};
+    ///
+    /// let mut session = Specification::parse("G x >= wprev(x)")?.close_when("x = 9")?.session()?;
+    /// session.step("k1", [("x", "9")])?;
+    /// // The name now starts a new case, so the smaller value is no violation.
+    /// assert_eq!(session.step("k1", [("x", "1")])?, [Verdict::CurrentlySatisfied]);
+    /// # Ok::<(), portent::Error>(())
+    /// ```
     ///
     /// # Errors
     ///
@@ -201,7 +233,7 @@ impl Specification {
         names.clone().position(|known| known == name).ok_or_else(|| {
             let advice = nearest(name, names)
                 .map_or("`portent check` lists them".into(), |near| format!("did you mean `{}`?", excerpt(near)));
-            Error::new(format!("{} has no property `{}`; {advice}", self.name, excerpt(name)))
+            Error::of(ErrorKind::Usage, format!("{} has no property `{}`; {advice}", self.name, excerpt(name)))
         })
     }
 }

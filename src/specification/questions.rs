@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex};
 
 use super::options::{Notice, Specification};
 use crate::engine::Sink;
-use crate::error::{Error, Result, excerpt, fail};
+use crate::error::{Error, ErrorKind, Result, excerpt, fail};
 use crate::explain::{Drawing, Explanation, Focus, Graph, Labeller, Question, Recorder, draw, with_numeric_clock};
 use crate::input::Log;
 use crate::limits::with_deep_stack;
@@ -66,7 +66,7 @@ impl Specification {
         let spec = self.monitored();
         let place = spec.properties.iter().position(|known| known.name == property);
         let Some(place) = place.or((self.together && property == "together").then_some(spec.properties.len())) else {
-            fail!("there is no property `{}`", excerpt(property));
+            fail!(Usage, "there is no property `{}`", excerpt(property));
         };
         with_deep_stack(|| {
             let plan = Plan::new(&spec, &[Wanted { property: place, duty: Duty::Verdict, reports_violations: false }])?;
@@ -77,7 +77,8 @@ impl Specification {
     /// A picture of one property. Where its memory is not fixed, it is of one of its obligations.
     ///
     /// ```
-    /// use portent::{Graph, Specification};
+    /// use portent::explanations::Graph;
+    /// use portent::Specification;
     ///
     /// let drawing = Specification::parse("var a: bool property once: F a")?.draw("once", Graph::Automaton)?;
     /// assert!(drawing.to_dot().starts_with("digraph") && drawing.to_svg()?.contains("<svg"));
@@ -108,6 +109,7 @@ impl Specification {
     fn draw_obligation(&self, members: &[usize], property: &str, graph: Graph) -> Result<Drawing> {
         if graph != Graph::Automaton {
             fail!(
+                Usage,
                 "the memory of `{}` is not fixed, so it has no such graph; `--kind automaton` draws one of its obligations",
                 excerpt(property)
             );
@@ -117,7 +119,9 @@ impl Specification {
         let drawn = context.analyse_whole(&[0], &mut |mut analysis| {
             draw(&mut analysis, &format!("one obligation of {property}"), graph)
         });
-        drawn.map_err(|_| Error::new(format!("even one obligation of `{}` is too large to draw", excerpt(property))))?
+        drawn.map_err(|_| {
+            Error::of(ErrorKind::Limit, format!("even one obligation of `{}` is too large to draw", excerpt(property)))
+        })?
     }
 
     /// Runs a log, and says why its cases have their verdicts: case by case, and within a case property by property.
@@ -125,7 +129,8 @@ impl Specification {
     /// The sink gets warnings, failures and progress, but no records.
     ///
     /// ```
-    /// # use portent::{Error, Record, Sink};
+    /// # use portent::results::{Record, Sink};
+    /// # use portent::Error;
     /// # struct Strict;
     /// # impl Sink for Strict {
     /// #     fn record(&mut self, _: &Record) -> std::io::Result<()> { Ok(()) }
@@ -133,7 +138,9 @@ impl Specification {
     /// #     fn warning(&mut self, warning: &str) -> std::io::Result<()> { panic!("{warning}") }
     /// # }
     /// # let mut sink = Strict;
-    /// use portent::{Focus, Log, Specification, Why};
+    /// use portent::events::Log;
+    /// use portent::explanations::{Focus, Why};
+    /// use portent::Specification;
     ///
     /// let explanations = Specification::parse("F x = 7")?.explain(Log::from_text("log", "x\n1\n"), &Focus::new(), &mut sink)?;
     /// let Why::Witness(witness) = &explanations[0].why else { panic!("it can still be satisfied") };
@@ -217,9 +224,9 @@ impl Specification {
             match (run, &focus.case) {
                 (Err(error), _) if is_in_focus => _ = recorder.warning(&error.to_string()),
                 (Err(error), _) => return Err(error),
-                (Ok(run), _) if is_review && !run.is_complete => fail!("the review of {log_name} was stopped"),
+                (Ok(run), _) if is_review && !run.is_complete => fail!(Cancelled, "the review of {log_name} was stopped"),
                 (Ok(run), Some(case)) if run.events > 0 && traces.is_empty() && recorder.failures.is_empty() => {
-                    fail!("{log_name} has no case `{}`", excerpt(case))
+                    fail!(Usage, "{log_name} has no case `{}`", excerpt(case))
                 }
                 _ => {}
             }

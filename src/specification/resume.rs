@@ -1,7 +1,7 @@
 //! Which monitor resumes a saved session.
 
 use super::options::{Notice, Specification};
-use crate::error::{Error, Result, Source};
+use crate::error::{Error, ErrorKind, Result, Source};
 use crate::facts::LoadedFacts;
 use crate::limits::with_deep_stack;
 use crate::program::Monitor;
@@ -29,7 +29,9 @@ impl Specification {
     ///
     /// If the bytes are damaged, or were saved with other rules. Comments and layout may have changed.
     pub fn resume(&self, name: &str, saved: &[u8]) -> Result<Session<'static>> {
-        let refusal = |cause: Error| Error::new(format!("cannot resume from {name}: {cause}; it is left untouched"));
+        let refusal = |cause: Error| {
+            Error::of(ErrorKind::State, format!("cannot resume from {name}: {cause}; it is left untouched"))
+        };
         with_deep_stack(|| {
             let facts = self.read_facts()?;
             let saved = SavedState::decode(saved).map_err(refusal)?;
@@ -53,7 +55,7 @@ impl Specification {
             let Some(first) =
                 self.first_edition().filter(|first| fingerprint(first.source()).ok() == Some(saved_fingerprint))
             else {
-                return Ok(Err(Error::new("it belongs to another specification")));
+                return Ok(Err(Error::of(ErrorKind::State, "it belongs to another specification")));
             };
             if first.spec.properties.len() < self.spec.properties.len() {
                 self.notify(Notice::Warning("the state was saved when `--skip-unsupported` left out more constraints, so those still get no verdict; start a new state to check them"));
@@ -69,7 +71,8 @@ impl Specification {
         Ok(match has_same_layout && new.properties().eq(old.properties()) {
             true => Ok(new),
             false if fits => Ok(old.clone()),
-            false => Err(Error::new(
+            false => Err(Error::of(
+                ErrorKind::State,
                 "it was saved with another `--together`, `--property` or `--close-when`; give the same again",
             )),
         })

@@ -1,6 +1,7 @@
 //! The options of a monitor that runs unattended.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use super::options::Specification;
 use crate::engine::Report;
@@ -11,13 +12,46 @@ use crate::program::Monitor;
 use crate::service::{Advance, Options, Rules, Started};
 use crate::session::Session;
 
+/// A length of time for a [`Service`]: a [`Duration`], or text as a rule writes it, such as `"30s"` or `"2h"`.
+///
+/// If the clock is a plain number, one second stands for one unit of it. The compiler infers `Form`, which only keeps
+/// the two implementations from overlapping.
+///
+/// ```
+/// use std::time::Duration;
+/// use portent::{Specification, operation::Service};
+///
+/// let rules = Specification::parse("var at: timestamp var ok: bool clock at property fine: G ok")?;
+/// Service::new(&rules).lateness(Duration::from_millis(1500)).expire("30d").start()?;
+/// # Ok::<(), portent::Error>(())
+/// ```
+pub trait IntoDuration<Form> {
+    /// The duration as a rule writes it. [`Service::start`] refuses text that is no duration.
+    fn into_text(self) -> String;
+}
+
+impl<T: Into<String>> IntoDuration<String> for T {
+    fn into_text(self) -> String {
+        self.into()
+    }
+}
+
+impl IntoDuration<Duration> for Duration {
+    fn into_text(self) -> String {
+        format!("{}.{:09}s", self.as_secs(), self.subsec_nanos())
+    }
+}
+
 /// A run that can be left alone: it keeps its state in a file, follows its log, skips bad rows and lets time pass.
 ///
-/// Each method is the option of `portent run` that has its name. A duration is written as in a rule: `"30s"`, `"2h"`.
+/// Each method is the option of `portent run` that has its name. A duration is a [`Duration`], or text as in a rule: `"30s"`.
 ///
 /// ```
 /// use std::{fs::File, io::{self, Write}};
-/// use portent::{Advance, Error, Log, Record, Report, Service, Sink, Specification};
+/// use portent::events::Log;
+/// use portent::operation::{Advance, Service};
+/// use portent::results::{Record, Report, Sink};
+/// use portent::{Error, Specification};
 ///
 /// struct Alerts(File);
 ///
@@ -91,8 +125,8 @@ impl Service {
     }
 
     /// Saves this often while there is something new.
-    pub fn checkpoint_every(self, duration: impl Into<String>) -> Service {
-        self.with(|options| options.checkpoint_every = Some(duration.into()))
+    pub fn checkpoint_every<Form>(self, duration: impl IntoDuration<Form>) -> Service {
+        self.with(|options| options.checkpoint_every = Some(duration.into_text()))
     }
 
     /// Accepts a state of other rules. Its open cases finish under those, and new cases get these.
@@ -128,13 +162,13 @@ impl Service {
     }
 
     /// Holds rows this long and takes them in the order of the clock. A row that is later still is a bad row.
-    pub fn lateness(self, duration: impl Into<String>) -> Service {
-        self.with(|options| options.lateness = Some(duration.into()))
+    pub fn lateness<Form>(self, duration: impl IntoDuration<Form>) -> Service {
+        self.with(|options| options.lateness = Some(duration.into_text()))
     }
 
     /// Closes a case that has had no event for longer than this, on the clock.
-    pub fn expire(self, duration: impl Into<String>) -> Service {
-        self.with(|options| options.expire = Some(duration.into()))
+    pub fn expire<Form>(self, duration: impl IntoDuration<Form>) -> Service {
+        self.with(|options| options.expire = Some(duration.into_text()))
     }
 
     /// Replaces this file every second with counts of rows, cases and obligations and with the lag, as Prometheus reads them.

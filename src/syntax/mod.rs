@@ -35,7 +35,7 @@ pub use typing::Parsed;
 /// Reads a specification, and with it a non-temporal `condition` over its names. It recurses as deep as the text.
 pub fn parse(source: Source, condition: Option<Source>) -> Result<Parsed> {
     if source.text.len() > SPECIFICATION_BYTES {
-        fail!("{} exceeds the limit of {} MiB for a specification", source.name, SPECIFICATION_BYTES >> 20);
+        fail!(Limit, "{} exceeds the limit of {} MiB for a specification", source.name, SPECIFICATION_BYTES >> 20);
     }
     let typed = |fields: Option<&std::collections::BTreeSet<Field>>| {
         let mut parser = Parser::new(source)?;

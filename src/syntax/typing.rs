@@ -6,7 +6,7 @@ use super::expression::too_deep;
 use super::lint;
 use super::numeric::refuse_long_spellings;
 use super::tree::{Def, Form, Item, Outline, Tree, TreeId};
-use crate::error::{Error, Result, Source, Span, excerpt, nearest};
+use crate::error::{Error, ErrorKind, Result, Source, Span, excerpt, nearest};
 use crate::limits::{EXPANSION, NESTING, WARNINGS};
 use crate::logic::{
     Comparison, ExprId, Field, FrozenId, Function, IdMap, Op, Origin, Property, Reading, Rule, Scalar, SortId, Spec,
@@ -174,7 +174,7 @@ impl<'a> Checker<'a> {
                 let message = format!(
                     "`{first}` reads its column as `json`, so `{second}` cannot read it too; write `def {second} = {first}`"
                 );
-                return Err(Error::new(message).at(self.source.name, other.line as usize));
+                return Err(Error::of(ErrorKind::Specification, message).at(self.source.name, other.line as usize));
             }
             if !self.spec.names.iter().any(String::is_empty) {
                 self.spec.names.push(String::new());

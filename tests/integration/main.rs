@@ -28,6 +28,7 @@ mod manual;
 mod objects;
 mod program;
 mod reading;
+mod released_paths;
 mod remembering;
 mod reports;
 mod safety;

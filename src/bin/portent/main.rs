@@ -33,7 +33,18 @@ use failure::{Exit, Failure, Result};
 
 /// Runs the program with the arguments of the process.
 pub fn main() -> ExitCode {
+    silence_caught_panics();
     ExitCode::from(run_with(std::env::args_os()))
+}
+
+/// A damaged Parquet or Arrow file gets our error message, without the message of the panic that the library has caught.
+pub fn silence_caught_panics() {
+    let earlier = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !portent::events::is_panic_caught() {
+            earlier(panic);
+        }
+    }));
 }
 
 /// Returns the exit status. The Python package builds this folder as a library, and its `portent` command calls this.

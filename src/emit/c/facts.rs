@@ -20,7 +20,7 @@ fn add_symbol(layout: &mut Layout, items: &mut Items, number: usize) -> Result<V
     let is_element = matches!(symbol.result, Type::Sort(_));
     for (arguments, value, _) in database.facts(number as SymbolId) {
         let Some(value) = parts(&database.numbers.exact(value)) else {
-            fail!("a fact of `{}` does not fit in 64 bits, so C cannot hold it", excerpt(&symbol.name))
+            fail!(Limit, "a fact of `{}` does not fit in 64 bits, so C cannot hold it", excerpt(&symbol.name))
         };
         rows.push((arguments, value));
     }

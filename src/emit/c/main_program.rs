@@ -5,7 +5,7 @@ use std::fmt::Write;
 use super::layout::{Layout, STATUSES};
 use super::names::string;
 use super::values::Range;
-use crate::error::{Error, Result, excerpt, printable_json};
+use crate::error::{Error, ErrorKind, Result, excerpt, printable_json};
 use crate::logic::{NameId, Origin, Reading, Type};
 
 pub fn main_program(layout: &Layout) -> Result<String> {
@@ -26,10 +26,13 @@ pub fn main_program(layout: &Layout) -> Result<String> {
         let value = match (&variable.reading, variable.ty) {
             (Reading::Matches(pattern), _) => {
                 let too_large = || {
-                    Error::new(format!(
-                        "the pattern of `{}` has no small table, so `--with-main` cannot match it",
-                        excerpt(&variable.name)
-                    ))
+                    Error::of(
+                        ErrorKind::Usage,
+                        format!(
+                            "the pattern of `{}` has no small table, so `--with-main` cannot match it",
+                            excerpt(&variable.name)
+                        ),
+                    )
                 };
                 let rows = pattern.table().ok_or_else(too_large)?;
                 let rows = rows

@@ -44,7 +44,7 @@ pub struct Input<'a> {
 /// `name` is that of the two files, without an extension.
 pub fn emit(input: Input, name: &str, with_main: bool) -> Result<CFiles> {
     if name.is_empty() || name.contains(|letter: char| letter.is_control() || "\"'\\/*?".contains(letter)) {
-        fail!("C cannot include a header called `{}.h`; choose a plainer name", excerpt(name));
+        fail!(Usage, "C cannot include a header called `{}.h`; choose a plainer name", excerpt(name));
     }
     let mut layout = Layout::new(input, name);
     let header = header::header(&layout);

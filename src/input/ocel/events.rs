@@ -6,7 +6,7 @@ use std::ops::Range;
 use hashbrown::{HashMap, HashSet};
 
 use super::store::{Event, Name, Owner, Store};
-use crate::error::{Error, Result, excerpt};
+use crate::error::{Error, ErrorKind, Result, excerpt};
 use crate::input::batch::{Document, TraceMark};
 use crate::input::columns::{Columns, Need};
 use crate::input::json_paths::quoted;
@@ -40,7 +40,7 @@ pub fn give(mut store: Store, input: &mut Input, columns: Columns) -> Result<()>
         let record = store.record(event, &titles, &events);
         if let Err(cause) = events.take_record(&record, event.line, TraceMark::default(), input)? {
             if !input.care.keeps_bad_rows {
-                return Err(Error::new(cause).at(&input.name, event.line as usize));
+                return Err(Error::of(ErrorKind::Input, cause).at(&input.name, event.line as usize));
             }
             events.refuse(cause, &record, event.line, input)?;
         }

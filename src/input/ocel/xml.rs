@@ -3,7 +3,7 @@
 use quick_xml::events::{BytesStart, Event};
 
 use super::store::{Attribute, Entry, Owner, Reading, Scalar, Store};
-use crate::error::{Error, Result, excerpt};
+use crate::error::{Error, ErrorKind, Result, excerpt};
 use crate::input::encoding::decode;
 use crate::input::json_paths::quoted;
 use crate::input::stream::Input;
@@ -100,7 +100,7 @@ pub fn read(input: &mut Input, store: &mut Store) -> Result<()> {
             Err(quick_xml::Error::Io(error)) => return Err(input.unreadable(&error)),
             Err(error) => Err(malformed(error)),
         };
-        outcome.map_err(|cause| Error::new(cause).at(input.name.clone(), input.line() as usize))?;
+        outcome.map_err(|cause| Error::of(ErrorKind::Input, cause).at(input.name.clone(), input.line() as usize))?;
     }
     store.has_all_objects = true;
     Ok(())

@@ -10,7 +10,7 @@ use super::encoder::Encoder;
 use super::reader::role;
 use super::variables::{Edition, Variables};
 use super::vocabulary::Vocabulary;
-use crate::error::{Error, Result, Source, excerpt, nearest};
+use crate::error::{Error, ErrorKind, Result, Source, excerpt, nearest};
 use crate::logic::quote;
 
 /// The warnings of one kind.
@@ -31,7 +31,7 @@ impl Translation {
         let from_end = error.line().and_then(|line| self.text.lines().count().checked_sub(line));
         match from_end.and_then(|from_end| self.origins.iter().rev().nth(from_end)) {
             Some(&(start, end)) => model.error(&(start..end), cause, "simplify this constraint"),
-            None => Error::new(format!("{}: {cause}", model.name)),
+            None => Error::of(ErrorKind::Specification, format!("{}: {cause}", model.name)),
         }
     }
 }
@@ -69,7 +69,7 @@ pub fn translate(source: Source, skip_unsupported: bool, edition: Edition) -> Re
                 warnings.push(if warnings.len() < 20 * MOST_WARNINGS {
                     source.error(&span, title, "it gets no verdict")
                 } else {
-                    Error::new(title).at(source.name, line)
+                    Error::of(ErrorKind::Specification, title).at(source.name, line)
                 });
             }
             Err(reason) => {
@@ -79,7 +79,10 @@ pub fn translate(source: Source, skip_unsupported: bool, edition: Edition) -> Re
         }
     }
     if body.is_empty() {
-        return Err(Error::new(format!("{} has no constraint that can be monitored", source.name)));
+        return Err(Error::of(
+            ErrorKind::Specification,
+            format!("{} has no constraint that can be monitored", source.name),
+        ));
     }
     Ok(Translation { text: format!("{}\n{body}", variables.declarations()), warnings, origins })
 }
