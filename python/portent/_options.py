@@ -24,6 +24,7 @@ class NotationOptions(TypedDict, total=False):
     separator: str | None
     decimal: Literal["point", "comma", ".", ","] | None
     date_order: Literal["dmy", "mdy", "ymd"] | None
+    date_format: str | None
     time_unit: Literal["s", "ms", "us", "ns", "spreadsheet"] | None
     year: int | None
     zone_offset: str | None

@@ -105,6 +105,11 @@ impl<'py> Options<'py> {
             .iter()
             .try_fold(notation, |notation, offset| notation.zone_offset(offset))
             .map_err(raised)?;
+        notation = self
+            .text("date_format")?
+            .iter()
+            .try_fold(notation, |notation, format| notation.date_format(format))
+            .map_err(raised)?;
         notation = self.get("year")?.into_iter().fold(notation, Notation::year);
         notation = self
             .choice("decimal", &[("point", Point), (".", Point), ("comma", Comma), (",", Comma)])?

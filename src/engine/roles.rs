@@ -37,8 +37,8 @@ impl Target {
 
     /// What it wants of a whole column. `None` if it must see the text of each cell.
     #[inline]
-    pub fn kind(self, has_time_unit: bool) -> Option<Kind> {
-        self.kind.map(|kind| if kind == Kind::Moment && has_time_unit { Kind::Timestamp } else { kind })
+    pub fn kind(self, reads_numbers_as_dates: bool) -> Option<Kind> {
+        self.kind.map(|kind| if kind == Kind::Moment && reads_numbers_as_dates { Kind::Timestamp } else { kind })
     }
 }
 

@@ -65,7 +65,7 @@ pub fn iso_moment(cell: &[u8]) -> Option<(i64, i64)> {
     Some((86_400 * days + 3600 * hour + 60 * minute + second - offset, nanoseconds))
 }
 
-fn seconds(moment: DateTime, offset: Offset) -> Number {
+pub(super) fn seconds(moment: DateTime, offset: Offset) -> Number {
     let since = moment.with().subsec_nanosecond(0).build().unwrap_or(moment).duration_since(EPOCH);
     with_fraction(since.as_secs() - i64::from(offset.seconds()), moment.subsec_nanosecond().into())
 }
@@ -89,17 +89,17 @@ impl CellReader {
         if let Some((whole, nanoseconds)) = iso_moment(cell) {
             return Ok(with_fraction(whole, nanoseconds));
         }
-        if (cell.get(4) == Some(&b'-') || cell.get(8) == Some(&b'T'))
-            && let Ok(pieces) = DateTimeParser::new().parse_pieces(cell)
+        let format = self.conventions.date_format.clone();
+        if let Some(format) = &format
+            && let Some(moment) = format.read(cell, self)?
         {
-            let offset = match (pieces.to_numeric_offset(), pieces.time_zone_annotation()) {
-                (Some(offset), _) => offset,
-                (None, None) => Offset::UTC,
-                (None, Some(_)) => Offset::from_seconds(self.named_zone("")?).unwrap_or(Offset::UTC),
-            };
-            return Ok(seconds(pieces.date().to_datetime(pieces.time().unwrap_or_default()), offset));
+            return Ok(moment);
         }
-        let text = std::str::from_utf8(cell).ok().filter(|text| text.len() < 150);
+        if let Some(moment) = self.iso_timestamp(cell)? {
+            return Ok(moment);
+        }
+        // Once the user has named the format, no other is guessed.
+        let text = std::str::from_utf8(cell).ok().filter(|text| text.len() < 150 && format.is_none());
         if let Some(fields) = text.and_then(date_fields::split)
             && let Some(date) = self.date(&fields)?
         {
@@ -110,21 +110,51 @@ impl CellReader {
             let midnight = date.to_datetime(Default::default()).duration_since(EPOCH).as_secs();
             return Ok(Number::Large(Rat::int(midnight - i64::from(offset)) + fields.seconds));
         }
-        match (self.number(cell), self.conventions.time_unit) {
-            (Ok(number), Some(unit)) => Ok(in_seconds(number, unit)),
-            (Ok(_), None) => Err(BadCell::new(
-                "is a bare number; say what it counts since 1970 with `--time-unit s`, `ms`, `us` or `ns`",
+        match (self.number(cell), self.conventions.time_unit, format) {
+            (Ok(number), Some(unit), _) => Ok(in_seconds(number, unit)),
+            (Err(bad), Some(_), _) if bad.is_ambiguous => Err(bad),
+            (.., Some(format)) => Err(BadCell::new(format!(
+                "is not a date in the `--date-format` `{}`, nor in ISO 8601",
+                excerpt(format.as_str())
+            ))),
+            (Ok(_), None, None) => Err(BadCell::new(
+                "is a bare number; say what it counts since 1970 with `--time-unit s`, `ms`, `us` or `ns`, or give `--date-format`",
             )),
-            (Err(bad), Some(_)) if bad.is_ambiguous => Err(bad),
             _ => Err(BadCell::new(
-                "is not a date; write it like `2024-05-01T09:30:00Z`, or give `--date-order` if its year has two digits",
+                "is not a date; write it like `2024-05-01T09:30:00Z`, or give `--date-format`, or `--date-order` if its year has two digits",
             )),
         }
     }
 
+    /// Any form of ISO 8601 or RFC 9557. `None` if the cell is in neither.
+    pub(super) fn iso_timestamp(&self, cell: &[u8]) -> Result<Option<Number>, BadCell> {
+        if (cell.get(4) == Some(&b'-') || cell.get(8) == Some(&b'T'))
+            && let Ok(pieces) = DateTimeParser::new().parse_pieces(cell)
+        {
+            let offset = match (pieces.to_numeric_offset(), pieces.time_zone_annotation()) {
+                (Some(offset), _) => offset,
+                (None, None) => Offset::UTC,
+                (None, Some(_)) => Offset::from_seconds(self.named_zone("")?).unwrap_or(Offset::UTC),
+            };
+            return Ok(Some(seconds(pieces.date().to_datetime(pieces.time().unwrap_or_default()), offset)));
+        }
+        Ok(None)
+    }
+
+    /// Whether the user has given a format for dates, and the cell is in it.
+    pub fn matches_date_format(&self, cell: &[u8]) -> bool {
+        let format = self.conventions.date_format.as_ref();
+        format.is_some_and(|format| !matches!(format.read(trim(cell), &mut self.clone()), Ok(None)))
+    }
+
+    /// Whether a bare number can be a date: a count of a `--time-unit`, or digits in a `--date-format` such as `%Y%m%d`.
+    pub fn reads_numbers_as_dates(&self) -> bool {
+        self.conventions.time_unit.is_some() || self.conventions.date_format.is_some()
+    }
+
     /// For a clock that may be either: whether a cell is to be read as a timestamp, and not as a plain number.
     pub fn is_date(&self, cell: &[u8]) -> bool {
-        self.conventions.time_unit.is_some()
+        self.reads_numbers_as_dates()
             || cell.contains(&b'/')
             || self.clone().number(cell).is_err_and(|bad| !bad.is_ambiguous)
     }
@@ -136,7 +166,7 @@ impl CellReader {
         self.last_month = last_month;
     }
 
-    fn named_zone(&self, name: &str) -> Result<i32, BadCell> {
+    pub(super) fn named_zone(&self, name: &str) -> Result<i32, BadCell> {
         self.conventions.zone_offset.ok_or_else(|| {
             let name =
                 if name.is_empty() { "a time zone".into() } else { format!("the time zone `{}`", excerpt(name)) };
@@ -197,7 +227,7 @@ impl CellReader {
 
     /// A month that lies more than half a year before the last is in the next year. Logs go forwards, so only a
     /// December right after a January is taken for a late row of the year before.
-    fn missing_year(&mut self, month: i8) -> Result<i16, BadCell> {
+    pub(super) fn missing_year(&mut self, month: i8) -> Result<i16, BadCell> {
         let year = match (self.last_month, self.conventions.year) {
             (Some((year, 1)), _) if month == 12 => year.saturating_sub(1),
             (Some((year, last)), _) => year.saturating_add(i16::from(last - month > 6)),

@@ -8,6 +8,9 @@
 //! Mon      Mar 04      11:00:00     CET 2024
 //!          3/4/2024,   11:00:00 AM
 //! ```
+//!
+//! A parser that takes a format, such as `jiff`'s, cannot do this job: it would need a format for each combination of
+//! these parts, and it would have to choose between the day and the month before the rest of the file has been seen.
 
 use crate::logic::Rat;
 
@@ -111,7 +114,11 @@ impl<'a> Scanner<'a> {
     }
 
     fn keyword(&mut self, words: &[&str]) -> bool {
-        self.attempt(|scanner| words.contains(&scanner.word().to_ascii_lowercase().as_str()).then_some(())).is_some()
+        let find = |scanner: &mut Self| {
+            let found = scanner.word();
+            words.iter().position(|word| word.eq_ignore_ascii_case(found))
+        };
+        self.attempt(find).is_some()
     }
 
     fn two_digits(&mut self, most: i64) -> Option<i64> {
@@ -283,4 +290,10 @@ pub fn split(text: &str) -> Option<Fields<'_>> {
 pub fn parse_offset(text: &str) -> Option<i32> {
     let mut scanner = Scanner { rest: text };
     scanner.offset().filter(|_| scanner.rest.is_empty())
+}
+
+/// An offset such as `+08:00`, or the name of a zone.
+pub fn parse_zone(text: &str) -> Option<Zone<'_>> {
+    let mut scanner = Scanner { rest: text };
+    scanner.zone(false).filter(|_| scanner.rest.is_empty())
 }

@@ -10,6 +10,7 @@ mod contained;
 mod csv;
 mod date;
 mod date_fields;
+mod date_format;
 mod encoding;
 mod fields;
 mod flat_json;

@@ -3,6 +3,7 @@
 use encoding_rs::Encoding;
 
 use super::date_fields::parse_offset;
+use super::date_format::DateFormat;
 use crate::error::{Result, fail};
 
 /// The mark between the whole part of a number and its decimals.
@@ -48,6 +49,7 @@ pub enum TimeUnit {
 pub(crate) struct Conventions {
     pub decimal_mark: Option<DecimalMark>,
     pub date_order: Option<DateOrder>,
+    pub date_format: Option<DateFormat>,
     pub time_unit: Option<TimeUnit>,
     pub year: Option<i16>,
     /// In seconds.
@@ -115,6 +117,25 @@ impl Notation {
     pub fn date_order(mut self, order: DateOrder) -> Notation {
         self.conventions.date_order = Some(order);
         self
+    }
+
+    /// The format of dates, in the directives of `strptime`. Dates in ISO 8601 are still read, but no others.
+    ///
+    /// A time without a zone is in UTC. A zone at the end, as `%z` or `%Z`, may be an offset or a name such as `CET`.
+    /// A format without a year needs [`Notation::year`].
+    ///
+    /// ```
+    /// let notation = portent::events::Notation::new().date_format("%d%m%Y %Hh%M")?;
+    /// assert_eq!(notation.sort_keys("at", &["02011970 00h01"])?, ["86460"]);
+    /// # Ok::<(), portent::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If the format has an unknown directive, gives no day, or contradicts ISO 8601, as `%Y-%d-%m` does.
+    pub fn date_format(mut self, format: &str) -> Result<Notation> {
+        self.conventions.date_format = Some(DateFormat::new(format)?);
+        Ok(self)
     }
 
     /// Settles timestamps such as `1709510400`.

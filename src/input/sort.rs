@@ -99,11 +99,13 @@ struct KeyReader<'a> {
     name: &'a str,
     reader: CellReader,
     has_surveyed: bool,
+    /// Whether the first key was in the `--date-format`. All keys are then dates, also those that look like numbers.
+    has_formatted_dates: Option<bool>,
 }
 
 impl<'a> KeyReader<'a> {
     fn new(name: &'a str, reader: CellReader) -> KeyReader<'a> {
-        KeyReader { name, reader, has_surveyed: false }
+        KeyReader { name, reader, has_surveyed: false, has_formatted_dates: None }
     }
 
     /// `column` gives all the cells, since the others may show whether the day or the month comes first.
@@ -111,10 +113,11 @@ impl<'a> KeyReader<'a> {
     where
         C: Iterator<Item = &'c [u8]>,
     {
-        let mut key = read_key(&mut self.reader, cell);
+        let is_date = *self.has_formatted_dates.get_or_insert_with(|| self.reader.matches_date_format(cell));
+        let mut key = read_key(&mut self.reader, cell, is_date);
         if key.as_ref().is_err_and(|bad| bad.is_ambiguous) && !std::mem::replace(&mut self.has_surveyed, true) {
-            column().for_each(|cell| _ = read_key(&mut self.reader, cell));
-            key = read_key(&mut self.reader, cell);
+            column().for_each(|cell| _ = read_key(&mut self.reader, cell, is_date));
+            key = read_key(&mut self.reader, cell, is_date);
         }
         key.map_err(|bad| {
             format!("cannot sort by `{}`: `{}` {}", excerpt(self.name), excerpt(&decode(cell)), bad.complaint)
@@ -149,11 +152,11 @@ impl Notation {
 }
 
 /// Only the order counts, so a bare number needs no unit.
-fn read_key(reader: &mut CellReader, cell: &[u8]) -> std::result::Result<Rat, BadCell> {
+fn read_key(reader: &mut CellReader, cell: &[u8], is_date: bool) -> std::result::Result<Rat, BadCell> {
     if cell.is_empty() || is_missing(cell) {
         return Err(BadCell::new("is empty"));
     }
-    let number = if cell.contains(&b'/') { None } else { Some(reader.number(cell)) };
+    let number = if is_date || cell.contains(&b'/') { None } else { Some(reader.number(cell)) };
     match number {
         Some(Ok(number)) => Ok(number.exact()),
         Some(Err(bad)) if bad.is_ambiguous => Err(bad),

@@ -92,6 +92,70 @@ fn what_has_two_readings_names_its_option() {
 }
 
 #[test]
+fn a_given_format_reads_its_dates() {
+    for (format, text) in [
+        ("%d.%m.%Y %Hh%M", "04.03.2024 10h00"),
+        ("%Y%m%d%H%M%S", "20240304100000"),
+        ("%Y%m%d%H%M%S%3f", "20240304100000000"),
+        ("%y%m%d %I%p", "240304 10AM"),
+        ("%Y年%m月%d日 %H時", "2024年3月4日 10時"),
+        ("%Y/%j %T%.f", "2024/064 10:00:00.000"),
+        ("%G-W%V-%u %R", "2024-W10-1 10:00"),
+        ("%m%d %R", "0304 10:00"),
+        ("%d%b%Y:%T %Z", "04MAR2024:11:00:00 CET"),
+        ("%d%b%Y:%T%z", "04Mar2024:11:00:00+01:00"),
+        ("%d%b%Y:%T%z", "04Mar2024:10:00:00Z"),
+        ("%z %D %R", "-0500 03/04/24 05:00"),
+        ("%D %R %%z", "03/04/24 10:00 %z"),
+        ("%Y-%m-%d %H:%M", "2024-03-04 10:00"),
+        ("%d/%m/%Y", "2024-03-04T11:00+01:00"),
+    ] {
+        let notation =
+            Notation::new().year(2024).date_format(format).unwrap_or_else(|error| panic!("{format}: {error}"));
+        assert_eq!(moment(&notation, text).as_deref(), Ok("2024-03-04T10:00:00Z"), "{format}");
+    }
+}
+
+#[test]
+fn a_given_format_guesses_nothing() {
+    for (format, text, option) in [
+        ("%d/%m/%Y", "03/25/2024", "--date-format"),
+        ("%d/%m/%Y", "04/03/24", "--date-format"),
+        ("%d/%m/%Y", "30/02/2024", "--date-format"),
+        ("%d/%m/%Y", "04/03/2024 10:00", "--date-format"),
+        ("%a %d/%m/%Y", "Tue 04/03/2024", "--date-format"),
+        ("%Y%m%d", "2024111", "--date-format"),
+        ("%d%m%Y", "1012024", "--date-format"),
+        ("%d/%m", "04/03", "--year"),
+        ("%D %R %Z", "03/04/24 10:00 CST", "--zone-offset"),
+        ("%D %R %Q", "03/04/24 10:00 Europe/Rome", "--zone-offset"),
+    ] {
+        let notation = Notation::new().date_format(format).unwrap_or_else(|error| panic!("{format}: {error}"));
+        assert!(moment(&notation, text).unwrap_err().contains(option), "{format}: {text}");
+    }
+}
+
+#[test]
+fn a_format_that_would_misread_dates_is_refused() {
+    for (format, cause) in [
+        ("", "does not give a day"),
+        ("dd.MM.yyyy", "does not give a day"),
+        ("%Y-%m", "does not give a day"),
+        ("%Y-%M-%d", "leaves out the hour"),
+        ("%F %I:%M", "AM or PM"),
+        ("%F %", "cannot be used"),
+        ("%F %J", "cannot be used"),
+        ("%s", "--time-unit"),
+        ("%Y-%d-%m", "ISO 8601"),
+        ("%Y-%-d-%-m %T%z", "ISO 8601"),
+        ("%FT%T+01:00", "ISO 8601"),
+    ] {
+        let error = Notation::new().date_format(format).unwrap_err().to_string();
+        assert!(error.contains(cause), "{format}: {error}");
+    }
+}
+
+#[test]
 fn what_is_no_date_is_refused() {
     for text in [
         "2024-02-30",

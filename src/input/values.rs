@@ -316,8 +316,4 @@ impl CellReader {
         self.has_trusted_a_point |= could_group;
         true
     }
-
-    pub fn has_time_unit(&self) -> bool {
-        self.conventions.time_unit.is_some()
-    }
 }

@@ -136,11 +136,11 @@ impl ColumnSurvey {
         })
     }
 
-    /// With `--time-unit` every number could be a date, so then the title must say so.
+    /// With `--time-unit` or `--date-format` a number could be a date, so then the title must say so.
     fn add_date(&mut self, cell: &[u8]) -> Option<Rat> {
         let is_possible = !matches!(self.dates, Range::Other)
             && (matches!(self.numbers, Range::Other)
-                || self.reader.has_time_unit() && super::guess::names_time(&self.title));
+                || self.reader.reads_numbers_as_dates() && super::guess::names_time(&self.title));
         let read = is_possible.then(|| self.reader.timestamp(cell).map(|moment| moment.exact()));
         let date = self.settled(read, cell);
         date.iter().for_each(|date| self.dates.add(date));

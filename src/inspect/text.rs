@@ -44,6 +44,7 @@ impl Log {
                 conventions.decimal_mark.map(|mark| if mark == DecimalMark::Comma { "comma" } else { "point" }.into()),
             ),
             ("date-order", conventions.date_order.map(order)),
+            ("date-format", conventions.date_format.map(|format| format.as_str().into())),
             ("time-unit", conventions.time_unit.map(unit)),
             ("year", conventions.year.map(|year| year.to_string())),
             ("zone-offset", conventions.zone_offset.map(offset)),

@@ -345,9 +345,11 @@ impl Feed {
     fn read_typed(&mut self, engine: &mut Engine, batch: &Batch, typed: &TypedRows, row: usize) -> Result<()> {
         for (column, cells) in &typed.columns {
             let targets = &self.roles[*column].targets;
-            let has_time_unit = self.cells.has_time_unit();
+            let reads_numbers_as_dates = self.cells.reads_numbers_as_dates();
             match cells.scaled().filter(|scaled| {
-                targets.iter().all(|target| target.kind(has_time_unit).is_some_and(|kind| scaled.is_read_as(kind)))
+                targets
+                    .iter()
+                    .all(|target| target.kind(reads_numbers_as_dates).is_some_and(|kind| scaled.is_read_as(kind)))
             }) {
                 Some(scaled) => {
                     let words = scaled.value(row).unwrap_or(Value::ABSENT).words();

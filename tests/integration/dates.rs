@@ -46,3 +46,19 @@ fn the_same_text_can_be_a_later_date() {
     let log = "k,at\na,Feb  2 08:00:00\nb,Nov  2 08:00:00\na,Feb  2 08:00:00\n";
     every(spec, log, &["--case", "k", "--year", "2021"]).assert_quiet("CS CS PV");
 }
+
+#[test]
+fn digits_in_a_date_format_are_dates_for_clocks_and_for_sorting() {
+    // There are enough rows for the vectorised path. As numbers, they would fall at the start of February.
+    let days = (1..=31).map(|day| (day, 1)).chain((1..=9).map(|day| (day, 2)));
+    let rows = Vec::from_iter(days.map(|(day, month)| format!("{day:02}{month:02}2024,true\n")));
+    let log = format!("at,ok\n{}", rows.concat());
+    let reversed = format!("at,ok\n{}", String::from_iter(rows.iter().rev().map(String::as_str)));
+    let verdicts = vec!["CS"; 40].join(" ");
+    let daily = "var at: timestamp property p: G at - prev(at, at - 1d) = 1d";
+    let format = ["--date-format", "%d%m%Y"];
+    every(daily, &log, &format).assert_quiet(&verdicts);
+    every(daily, &reversed, &[&format[..], &["--sort", "at"]].concat()).assert_quiet(&verdicts);
+    every("G (Y true -> Y[<= 1d] ok)", &log, &[&format[..], &["--clock", "at"]].concat()).assert_quiet(&verdicts);
+    every(daily, "at\n31022024\n", &format).assert_refused(&["line 2", "31022024", "%d%m%Y"]);
+}

@@ -91,6 +91,7 @@ impl Data {
         let mut notation = self.separator.into_iter().try_fold(Notation::new(), Notation::separator)?;
         notation = self.encoding.iter().try_fold(notation, |notation, name| notation.encoding(name))?;
         notation = self.zone_offset.iter().try_fold(notation, |notation, offset| notation.zone_offset(offset))?;
+        notation = self.date_format.iter().try_fold(notation, |notation, format| notation.date_format(format))?;
         notation = self.year.into_iter().fold(notation, Notation::year);
         if let Some(mark) = self.decimal {
             notation = notation.decimal_mark(match mark {

@@ -66,7 +66,7 @@ fn inputs(engine: &Engine, feed: &Feed, places: &mut [Option<usize>]) -> Option<
             let variable = schema.variable(target.var);
             let (kind, pattern) = match &variable.reading {
                 Reading::Matches(pattern) => (Kind::Name, Some(pattern.clone())),
-                _ => (target.kind(feed.cells.has_time_unit())?, None),
+                _ => (target.kind(feed.cells.reads_numbers_as_dates())?, None),
             };
             let ty = if kind == Kind::Presence { Type::Bool } else { variable.ty };
             places[target.var as usize] = Some(wanted.len());

@@ -83,6 +83,10 @@ impl UnreadTime {
         if let Some((seconds, nanoseconds)) = iso_moment(cell) {
             return Some(seconds * 1_000_000 + nanoseconds / 1000);
         }
+        if self.reader.matches_date_format(cell) {
+            self.slow_dates += 1;
+            return self.date_in_microseconds(cell);
+        }
         match self.reader.plain_number(cell) {
             // The unit does not matter, and a count of nanoseconds leaves no room to scale it.
             Some(number) if self.takes_numbers => {
@@ -100,6 +104,10 @@ impl UnreadTime {
         {
             return str::from_utf8(cell).ok()?.parse().ok().filter(|_| self.takes_numbers);
         }
+        self.date_in_microseconds(cell)
+    }
+
+    fn date_in_microseconds(&mut self, cell: &[u8]) -> Option<i64> {
         (self.reader.timestamp(cell).ok()?.exact() * Rat::power_of_ten(6)).floor().to_i64()
     }
 }

@@ -44,6 +44,9 @@ pub struct Data {
     /// The order of day, month and year, for ambiguous dates such as 03/04/2024
     #[arg(long, value_name = "ORDER", help_heading = "Reading files")]
     pub date_order: Option<DateOrder>,
+    /// The format of dates in the directives of strptime, such as '%d.%m.%Y %Hh%M'; ISO 8601 is still read [default: detected in each cell]
+    #[arg(long, value_name = "FORMAT", value_parser = date_format, help_heading = "Reading files")]
+    pub date_format: Option<String>,
     /// The unit of a timestamp that is written as a plain number
     #[arg(long, value_name = "UNIT", help_heading = "Reading files")]
     pub time_unit: Option<TimeUnit>,
@@ -160,6 +163,10 @@ fn separator(text: &str) -> Result<char, &'static str> {
 
 fn encoding(text: &str) -> Result<String, portent::Error> {
     Notation::new().encoding(text).map(|_| text.into())
+}
+
+fn date_format(text: &str) -> Result<String, portent::Error> {
+    Notation::new().date_format(text).map(|_| text.into())
 }
 
 fn zone_offset(text: &str) -> Result<String, portent::Error> {

@@ -10,7 +10,7 @@ use crate::failure::Failure;
 use crate::inputs::with_options;
 
 /// Each key with its option. None of them names a file. `column` may hold several values, one on each line.
-const READING: [(&str, &str); 15] = [
+const READING: [(&str, &str); 16] = [
     ("case", "case"),
     ("second_case", "case"),
     ("sort", "sort"),
@@ -23,6 +23,7 @@ const READING: [(&str, &str); 15] = [
     ("encoding", "encoding"),
     ("decimal", "decimal"),
     ("date_order", "date-order"),
+    ("date_format", "date-format"),
     ("time_unit", "time-unit"),
     ("year", "year"),
     ("zone_offset", "zone-offset"),

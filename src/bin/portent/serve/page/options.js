@@ -22,6 +22,7 @@ export const OPTIONS = {
   sort: { label: "Sort by", group: "log", kind: "column", hint: "file order" },
   now: { label: "Time after the log", group: "log", hint: "none" },
   date_order: { label: "Order in dates", choices: { dmy: "day, month, year", mdy: "month, day, year", ymd: "year, month, day" } },
+  date_format: { label: "Format of dates", hint: "such as %d.%m.%Y %Hh%M" },
   decimal: { label: "Decimal mark", choices: { point: "point: 1,234.5", comma: "comma: 1.234,5" } },
   time_unit: { label: "Times count", choices: { s: "seconds", ms: "milliseconds", us: "microseconds", ns: "nanoseconds", spreadsheet: "spreadsheet days" } },
   sheet: { label: "Sheet", hint: "the first" },
