@@ -1,13 +1,20 @@
 //! An explanation as a record.
 
+use serde::{Serialize, Serializer};
 use serde_json::{Map, Value, json};
 
 use super::explanation::{Explanation, Finding, OpenObligation, Passage, Turn, Why, Witness, WitnessEvent};
 use crate::facts::Datum;
 
 impl Explanation {
-    /// The record that `portent explain --format jsonl` writes.
+    /// The record that `portent explain --format jsonl` writes. `Serialize` gives the same record.
     pub fn to_json(&self) -> String {
+        json!(self).to_string()
+    }
+}
+
+impl Serialize for Explanation {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut record = json!({ "case": self.case, "event": self.event, "property": self.property, "verdict": self.verdict.as_str() });
         match &self.why {
             Why::Unknown(cause) => record["note"] = json!(cause),
@@ -59,7 +66,7 @@ impl Explanation {
         if let Some(rescue) = &self.rescue {
             record["rescue"] = json!({ "events": [rescue.first_event, rescue.last_event], "witness": rescue.witness.as_ref().map(witness_record) });
         }
-        record.to_string()
+        record.serialize(serializer)
     }
 }
 

@@ -4,8 +4,9 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap};
 use std::fmt::{self, Write};
 
+use serde::{Serialize, Serializer};
+use serde_json::json;
 use serde_json::value::RawValue;
-use serde_json::{Value, json};
 
 use super::cases::{CaseSurvey, Habits};
 use super::paths::PathSurvey;
@@ -85,13 +86,15 @@ impl ObjectSurvey {
 #[derive(Clone, Debug)]
 pub struct ObjectTypes(pub Vec<ObjectType>);
 
-impl ObjectTypes {
-    pub fn to_json(&self) -> Value {
+impl Serialize for ObjectTypes {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let activity = |(name, Concern { events, least, most }): (&String, &Concern)| json!({ "activity": name, "events": events, "objects": [least, most] });
         let kind = |kind: &ObjectType| json!({ "type": kind.name, "objects": kind.objects, "paths": kind.paths.paths(), "activities": Vec::from_iter(kind.activities.iter().map(activity)) });
-        self.0.iter().map(kind).collect()
+        serializer.collect_seq(self.0.iter().map(kind))
     }
+}
 
+impl ObjectTypes {
     /// The declarations and the rules of a first specification. `None` if no object has a usual beginning and end.
     pub fn starter(&self) -> Option<String> {
         let mut text = String::from("var activity: string\nvar time: timestamp\nclock time\n");

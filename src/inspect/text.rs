@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use serde::{Serialize, Serializer};
 use serde_json::json;
 
 use super::{ColumnProfile, Inspection};
@@ -128,8 +129,14 @@ impl fmt::Display for Inspection {
 }
 
 impl Inspection {
-    /// The line of `portent inspect --format jsonl`.
+    /// The line of `portent inspect --format jsonl`. `Serialize` gives the same record.
     pub fn to_json(&self) -> String {
+        json!(self).to_string()
+    }
+}
+
+impl Serialize for Inspection {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let range =
             |range: &Option<(Datum, Datum)>| range.as_ref().map(|(least, most)| [least.to_string(), most.to_string()]);
         let column = |column: &ColumnProfile| {
@@ -144,8 +151,8 @@ impl Inspection {
             "cases": self.cases, "events": self.events, "span": range(&self.span), "case": self.case_columns, "activity": self.activity_column,
             "time": self.time_column, "out_of_order": self.events_out_of_order, "columns": Vec::from_iter(self.columns.iter().map(column)),
         });
-        self.tools.iter().for_each(|tools| record["tools"] = tools.to_json());
-        self.object_types.iter().for_each(|types| record["object_types"] = types.to_json());
-        record.to_string()
+        self.tools.iter().for_each(|tools| record["tools"] = json!(tools));
+        self.object_types.iter().for_each(|types| record["object_types"] = json!(types));
+        record.serialize(serializer)
     }
 }

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{self, Write};
 
 use hashbrown::HashMap;
+use serde::{Serialize, Serializer};
 use serde_json::{Value, json};
 
 use super::paths::{PathSurvey, step};
@@ -45,6 +46,13 @@ pub struct ToolSurvey {
 impl Tool {
     fn paths(&self) -> Vec<(String, &'static str)> {
         self.args.paths_from("args").chain(self.results.paths_from("result")).collect()
+    }
+}
+
+impl Serialize for ToolSurvey {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let tool = |(name, tool): (&String, &Tool)| json!({ "tool": name, "calls": tool.calls, "failed": tool.failures, "paths": tool.paths() });
+        serializer.collect_seq(self.by_calls().into_iter().map(tool))
     }
 }
 
@@ -95,11 +103,6 @@ impl ToolSurvey {
         let mut tools = Vec::from_iter(&self.tools);
         tools.sort_by_key(|(_, tool)| Reverse(tool.calls));
         tools
-    }
-
-    pub fn to_json(&self) -> Value {
-        let tool = |(name, tool): (&String, &Tool)| json!({ "tool": name, "calls": tool.calls, "failed": tool.failures, "paths": tool.paths() });
-        self.by_calls().into_iter().map(tool).collect()
     }
 
     /// The declarations and the rules of a first specification.

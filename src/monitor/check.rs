@@ -1,5 +1,8 @@
 //! What can be said of a property before any event.
 
+use serde::{Serialize, Serializer};
+use serde_json::json;
+
 use super::analysis::{Analysis, Built};
 use super::classes::{Obstacle, classes};
 use super::context::{Context, DEFAULT_BUDGET};
@@ -157,13 +160,19 @@ fn advice(store: &Store, obstacle: Obstacle) -> String {
 }
 
 impl Check {
-    /// One line of `portent check --format jsonl`.
+    /// One line of `portent check --format jsonl`. `Serialize` gives the same record.
     pub fn to_json(&self) -> String {
-        let mut record = serde_json::json!({
+        json!(self).to_string()
+    }
+}
+
+impl Serialize for Check {
+    fn serialize<S: Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
+        let mut record = json!({
             "property": self.property, "satisfiable": self.satisfiable, "valid": self.valid, "exact": self.is_exact,
             "classes": self.classes, "states": self.states, "nodes": self.nodes, "memory": self.memory,
         });
         self.advice.iter().for_each(|advice| record["advice"] = advice.as_str().into());
-        record.to_string()
+        record.serialize(serializer)
     }
 }

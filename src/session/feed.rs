@@ -305,11 +305,11 @@ impl Feed {
         if (engine.backwards.is_some() || self.watch.is_active())
             && let Some(warning) = self.watch.event(engine, row, case)
         {
-            observer.warn(&self.at_line(ErrorKind::Input, warning).to_string())?;
+            observer.warn(&self.placed(Error::new(warning)).to_string())?;
         }
         if !engine.database.unchecked_assumptions.is_empty() && stepped.is_ok() {
             for warning in self.watch.assumptions.event(&engine.database) {
-                observer.warn(&self.at_line(ErrorKind::Input, warning).to_string())?;
+                observer.warn(&self.placed(Error::new(warning)).to_string())?;
             }
         }
         if !self.carried.is_empty() && stepped.is_ok() {

@@ -8,7 +8,7 @@ use crate::arguments::{Check, Style};
 use crate::failure::{Exit, Failure, Result};
 use crate::files::{name_of, protect};
 use crate::inputs::{paths, specification};
-use crate::output::{aligned, is_unsafe, safe_json, warn};
+use crate::output::{aligned, is_unsafe, json, warn};
 use crate::progress::with_spinner;
 
 pub fn check(options: &Check) -> Result {
@@ -40,20 +40,20 @@ pub fn check(options: &Check) -> Result {
                 write!(out, "{}{}\n{}", if at > 0 { "\n" } else { "" }, printable(&check.property), text(check))?;
                 plan.iter().try_for_each(|operators| write!(out, "{}", plan_text(check, operators)))?;
             }
-            Style::Jsonl => writeln!(out, "{}", safe_json(json(check, plan.as_deref())))?,
+            Style::Jsonl => writeln!(out, "{}", json(&record(check, plan.as_deref())))?,
         }
     }
     out.flush()?;
     Ok(Exit::of(false, checks.iter().any(|check| check.satisfiable == Some(false))))
 }
 
-fn json(check: &portent::Check, plan: Option<&[Operator]>) -> String {
-    let (Some(operators), Ok(mut record)) = (plan, check.to_json().parse::<serde_json::Value>()) else {
-        return check.to_json();
-    };
+fn record(check: &portent::Check, plan: Option<&[Operator]>) -> serde_json::Value {
+    let mut record = serde_json::json!(check);
     let operator = |operator: &Operator| serde_json::json!({ "operator": operator.name, "task": operator.task, "why_slow": operator.why_slow });
-    record["plan"] = operators.iter().map(operator).collect();
-    record.to_string()
+    if let Some(operators) = plan {
+        record["plan"] = operators.iter().map(operator).collect();
+    }
+    record
 }
 
 fn plan_text(check: &portent::Check, operators: &[Operator]) -> String {

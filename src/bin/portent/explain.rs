@@ -8,7 +8,7 @@ use crate::arguments::{Explain, Style};
 use crate::failure::{Exit, Result};
 use crate::files::protect;
 use crate::inputs::{log, paths, specification};
-use crate::output::{Complaints, has_colour, safe_json, verdict_text};
+use crate::output::{Complaints, has_colour, json, verdict_text};
 use crate::progress::with_spinner;
 
 pub fn explain(options: &Explain) -> Result {
@@ -29,7 +29,7 @@ pub fn explain(options: &Explain) -> Result {
             Style::Text => {
                 write!(out, "{}{}", if at > 0 { "\n" } else { "" }, text(explanation, options.formulas, has_colour))?
             }
-            Style::Jsonl => writeln!(out, "{}", safe_json(explanation.to_json()))?,
+            Style::Jsonl => writeln!(out, "{}", json(explanation))?,
         }
     }
     out.flush()?;

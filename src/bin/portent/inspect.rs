@@ -7,7 +7,7 @@ use crate::arguments::{Inspect, Style};
 use crate::failure::{Exit, Result};
 use crate::files::protect;
 use crate::inputs::log;
-use crate::output::{safe_json, warn};
+use crate::output::{json, warn};
 
 pub fn inspect(options: &Inspect) -> Result {
     let trace = options.events.trace.as_deref().filter(|path| *path != Path::new("-"));
@@ -17,7 +17,7 @@ pub fn inspect(options: &Inspect) -> Result {
     let text = match options.format {
         _ if options.starter => inspection.starter(),
         Style::Text => inspection.to_string(),
-        Style::Jsonl => safe_json(inspection.to_json()) + "\n",
+        Style::Jsonl => json(&inspection) + "\n",
     };
     io::stdout().write_all(text.as_bytes())?;
     Ok(Exit::Satisfied)

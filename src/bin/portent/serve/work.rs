@@ -217,6 +217,5 @@ pub fn explanation_json(explanation: &Explanation, work: &Work) -> Value {
             drawing.and_then(|drawing| Ok(json!({ "svg": drawing.to_svg()?, "state": drawing.current_state() })));
         drawn.unwrap_or_else(|error| json!({ "note": error.to_string() }))
     });
-    let record: Value = serde_json::from_str(&explanation.to_json()).unwrap_or_default();
-    json!({ "text": crate::explain::text(explanation, work.request["formulas"] == true, false), "record": record, "automaton": picture })
+    json!({ "text": crate::explain::text(explanation, work.request["formulas"] == true, false), "record": explanation, "automaton": picture })
 }
