@@ -108,13 +108,14 @@ impl Session<'_> {
         })
     }
 
-    /// Up to this time, [`Session::pass_time`] changes nothing. `None` if time alone changes nothing at all.
+    /// Before this time, [`Session::pass_time`] changes nothing. `None` if time alone changes nothing at all.
     ///
     /// ```
     /// let rules = "var ask, answer: bool var at: int clock at property answered: G (ask -> F[<= 10] answer)";
     /// let mut session = portent::Specification::parse(rules)?.session()?;
     /// session.step("k1", [("ask", "true"), ("answer", "false"), ("at", "5")])?;
-    /// assert_eq!(session.next_deadline().map(|time| time.to_string()), Some("15".into()));
+    /// // An answer at 15 would still be in time.
+    /// assert_eq!(session.next_deadline().map(|time| time.to_string()), Some("16".into()));
     /// # Ok::<(), portent::Error>(())
     /// ```
     pub fn next_deadline(&mut self) -> Option<Datum> {

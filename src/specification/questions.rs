@@ -55,7 +55,7 @@ impl Specification {
     /// let rules = portent::Specification::parse(r#"G with u = user: count[<= 9](op = "fail" & user = u) <= 3"#)?;
     /// let name = rules.properties().next().expect("a formula is one property");
     /// let operators: Vec<&str> = rules.plan(name)?.iter().map(|operator| operator.name).collect();
-    /// assert_eq!(operators, ["group", "window"]);
+    /// assert_eq!(operators, ["filter", "group", "window"]);
     /// # Ok::<(), portent::Error>(())
     /// ```
     ///

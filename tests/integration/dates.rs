@@ -59,6 +59,6 @@ fn digits_in_a_date_format_are_dates_for_clocks_and_for_sorting() {
     let format = ["--date-format", "%d%m%Y"];
     every(daily, &log, &format).assert_quiet(&verdicts);
     every(daily, &reversed, &[&format[..], &["--sort", "at"]].concat()).assert_quiet(&verdicts);
-    every("G (Y true -> Y[<= 1d] ok)", &log, &[&format[..], &["--clock", "at"]].concat()).assert_quiet(&verdicts);
+    every("G (Y true -> O[1d, 1d] ok)", &log, &[&format[..], &["--clock", "at"]].concat()).assert_quiet(&verdicts);
     every(daily, "at\n31022024\n", &format).assert_refused(&["line 2", "31022024", "%d%m%Y"]);
 }
