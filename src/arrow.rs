@@ -40,17 +40,17 @@ pub struct Records {
     has_now: bool,
     has_message: bool,
     carried: Vec<String>,
-    columns: Vec<(String, Column)>,
+    columns: Vec<(String, ColumnBuilder)>,
     rows: usize,
 }
 
 #[derive(Debug)]
-enum Column {
+enum ColumnBuilder {
     Texts(LargeStringBuilder),
     Counts(Int64Builder),
 }
 
-enum Entry<'a> {
+enum OutputCell<'a> {
     Text(Option<&'a str>),
     Count(Option<u64>),
 }
@@ -82,8 +82,8 @@ impl Records {
     }
 
     fn laid_out(mut self) -> Records {
-        let text = |title: &str| (title.to_string(), Column::Texts(LargeStringBuilder::new()));
-        let count = |title: &str| (title.to_string(), Column::Counts(Int64Builder::new()));
+        let text = |title: &str| (title.to_string(), ColumnBuilder::Texts(LargeStringBuilder::new()));
+        let count = |title: &str| (title.to_string(), ColumnBuilder::Counts(Int64Builder::new()));
         self.rows = 0;
         if self.report == Report::Summary {
             self.columns = [text("property"), count("cases")]
@@ -107,25 +107,25 @@ impl Records {
 
     /// Counts are 64-bit integers. All else is text, and `values` is JSON.
     pub fn schema(&self) -> SchemaRef {
-        let field = |(title, column): &(String, Column)| {
+        let field = |(title, column): &(String, ColumnBuilder)| {
             Field::new(
                 title,
-                if matches!(column, Column::Texts(_)) { DataType::LargeUtf8 } else { DataType::Int64 },
+                if matches!(column, ColumnBuilder::Texts(_)) { DataType::LargeUtf8 } else { DataType::Int64 },
                 true,
             )
         };
         Arc::new(Schema::new(self.columns.iter().map(field).collect::<Vec<_>>()))
     }
 
-    fn push_row<'a>(&mut self, mut entries: impl Iterator<Item = Entry<'a>>) {
+    fn push_row<'a>(&mut self, mut entries: impl Iterator<Item = OutputCell<'a>>) {
         for (_, column) in &mut self.columns {
             match (column, entries.next()) {
-                (Column::Texts(texts), Some(Entry::Text(text))) => texts.append_option(text),
-                (Column::Counts(counts), Some(Entry::Count(count))) => {
+                (ColumnBuilder::Texts(texts), Some(OutputCell::Text(text))) => texts.append_option(text),
+                (ColumnBuilder::Counts(counts), Some(OutputCell::Count(count))) => {
                     counts.append_option(count.map(|count| count as i64))
                 }
-                (Column::Texts(texts), _) => texts.append_null(),
-                (Column::Counts(counts), _) => counts.append_null(),
+                (ColumnBuilder::Texts(texts), _) => texts.append_null(),
+                (ColumnBuilder::Counts(counts), _) => counts.append_null(),
             }
         }
         self.rows += 1;
@@ -136,19 +136,20 @@ impl Records {
         let values = (self.report == Report::Violations).then(|| record.values_json());
         let now = record.now.map(ToString::to_string);
         let first = [
-            Entry::Text(record.case),
-            Entry::Count(Some(record.event)),
-            Entry::Text(Some(record.property)),
-            Entry::Text(Some(record.verdict.as_str())),
+            OutputCell::Text(record.case),
+            OutputCell::Count(Some(record.event)),
+            OutputCell::Text(Some(record.property)),
+            OutputCell::Text(Some(record.verdict.as_str())),
         ];
-        let violation = values.iter().flat_map(|values| [Entry::Count(record.from), Entry::Text(Some(values))]);
-        let now = self.has_now.then_some(Entry::Text(now.as_deref()));
-        let cells = record.cells.iter().map(|cell| Entry::Text(Some(&**cell).filter(|cell| !cell.is_empty())));
+        let violation =
+            values.iter().flat_map(|values| [OutputCell::Count(record.from), OutputCell::Text(Some(values))]);
+        let now = self.has_now.then_some(OutputCell::Text(now.as_deref()));
+        let cells = record.cells.iter().map(|cell| OutputCell::Text(Some(&**cell).filter(|cell| !cell.is_empty())));
         self.push_row(
             first
                 .into_iter()
                 .chain(violation)
-                .chain(self.has_message.then_some(Entry::Text(record.message)))
+                .chain(self.has_message.then_some(OutputCell::Text(record.message)))
                 .chain(now)
                 .chain(cells),
         );
@@ -160,7 +161,9 @@ impl Records {
         for tally in summary.tallies().iter().filter(|_| is_wanted) {
             let counts = [tally.cases()].into_iter().chain(Verdict::ALL.map(|verdict| tally.count(verdict)));
             self.push_row(
-                [Entry::Text(Some(tally.property()))].into_iter().chain(counts.map(|count| Entry::Count(Some(count)))),
+                [OutputCell::Text(Some(tally.property()))]
+                    .into_iter()
+                    .chain(counts.map(|count| OutputCell::Count(Some(count)))),
             );
         }
     }
@@ -172,9 +175,9 @@ impl Records {
 
     /// The rows since the last call.
     pub fn take(&mut self) -> RecordBatch {
-        let array = |(_, column): &mut (String, Column)| match column {
-            Column::Texts(texts) => Arc::new(texts.finish()) as ArrayRef,
-            Column::Counts(counts) => Arc::new(counts.finish()),
+        let array = |(_, column): &mut (String, ColumnBuilder)| match column {
+            ColumnBuilder::Texts(texts) => Arc::new(texts.finish()) as ArrayRef,
+            ColumnBuilder::Counts(counts) => Arc::new(counts.finish()),
         };
         self.rows = 0;
         RecordBatch::try_new(self.schema(), self.columns.iter_mut().map(array).collect())

@@ -33,7 +33,7 @@ impl Not for Formula {
 
 /// `Next` and `Yesterday` are strong.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub enum Shape {
+pub enum FormulaNode {
     Guard(Term),
     And(Vec<Formula>),
     Iff(Formula, Formula),
@@ -43,25 +43,27 @@ pub enum Shape {
     Since(Formula, Formula),
 }
 
-impl Shape {
+impl FormulaNode {
     pub fn operands(&self) -> Vec<Formula> {
         match *self {
-            Shape::Guard(_) => Vec::new(),
-            Shape::And(ref parts) => parts.clone(),
-            Shape::Next(only) | Shape::Yesterday(only) => vec![only],
-            Shape::Iff(left, right) | Shape::Until(left, right) | Shape::Since(left, right) => vec![left, right],
+            FormulaNode::Guard(_) => Vec::new(),
+            FormulaNode::And(ref parts) => parts.clone(),
+            FormulaNode::Next(only) | FormulaNode::Yesterday(only) => vec![only],
+            FormulaNode::Iff(left, right) | FormulaNode::Until(left, right) | FormulaNode::Since(left, right) => {
+                vec![left, right]
+            }
         }
     }
 
     pub fn is_past(&self) -> bool {
-        matches!(self, Shape::Yesterday(_) | Shape::Since(..))
+        matches!(self, FormulaNode::Yesterday(_) | FormulaNode::Since(..))
     }
 }
 
 pub struct Formulas {
     /// Each shape, and whether a past operator occurs in it.
-    shapes: Vec<(Shape, bool)>,
-    ids: IdMap<Shape, Formula>,
+    shapes: Vec<(FormulaNode, bool)>,
+    ids: IdMap<FormulaNode, Formula>,
     translated: IdMap<ExprId, Formula>,
     lowering: Lowering,
 }
@@ -74,12 +76,12 @@ impl Formulas {
             translated: IdMap::default(),
             lowering: Lowering::default(),
         };
-        formulas.add(Shape::Guard(Term::TRUE));
+        formulas.add(FormulaNode::Guard(Term::TRUE));
         formulas
     }
 
     /// The shape of a formula, without its negation.
-    pub fn shape(&self, formula: Formula) -> &Shape {
+    pub fn shape(&self, formula: Formula) -> &FormulaNode {
         &self.shapes[formula.0 as usize >> 1].0
     }
 
@@ -87,7 +89,7 @@ impl Formulas {
         self.shapes[formula.0 as usize >> 1].1
     }
 
-    fn add(&mut self, shape: Shape) -> Formula {
+    fn add(&mut self, shape: FormulaNode) -> Formula {
         if let Some(&known) = self.ids.get(&shape) {
             return known;
         }
@@ -99,7 +101,7 @@ impl Formulas {
     }
 
     fn guard(&mut self, term: Term) -> Formula {
-        self.add(Shape::Guard(term.atom())).with_sign(!term.is_negated())
+        self.add(FormulaNode::Guard(term.atom())).with_sign(!term.is_negated())
     }
 
     pub fn and(&mut self, store: &mut Store, parts: impl IntoIterator<Item = Formula>) -> Formula {
@@ -107,8 +109,8 @@ impl Formulas {
         let mut temporal = Vec::new();
         for part in parts {
             match self.shape(part) {
-                Shape::Guard(term) => guards.push(term.with_sign(!part.is_negated())),
-                Shape::And(inner) if !part.is_negated() && inner.len() <= 64 => temporal.extend(inner),
+                FormulaNode::Guard(term) => guards.push(term.with_sign(!part.is_negated())),
+                FormulaNode::And(inner) if !part.is_negated() && inner.len() <= 64 => temporal.extend(inner),
                 _ => temporal.push(part),
             }
         }
@@ -120,7 +122,7 @@ impl Formulas {
             _ if guard == !Formula::TRUE => guard,
             [] => Formula::TRUE,
             [only] => only,
-            _ => self.add(Shape::And(temporal)),
+            _ => self.add(FormulaNode::And(temporal)),
         }
     }
 
@@ -135,13 +137,13 @@ impl Formulas {
     /// If a formula falls apart: whether it is the negation of a conjunction, and the parts of that conjunction.
     pub fn conjuncts(&mut self, formula: Formula) -> Option<(bool, Vec<Formula>)> {
         match self.shape(formula).clone() {
-            Shape::And(parts) => Some((formula.is_negated(), parts)),
+            FormulaNode::And(parts) => Some((formula.is_negated(), parts)),
             // `a U (b | c)` is `(a U b) | (a U c)`, and so `G (b & c)` is `G b & G c`.
-            Shape::Until(left, right) if right.is_negated() => {
-                let Shape::And(parts) = self.shape(right).clone() else { return None };
+            FormulaNode::Until(left, right) if right.is_negated() => {
+                let FormulaNode::And(parts) = self.shape(right).clone() else { return None };
                 Some((
                     !formula.is_negated(),
-                    parts.into_iter().map(|part| !self.add(Shape::Until(left, !part))).collect(),
+                    parts.into_iter().map(|part| !self.add(FormulaNode::Until(left, !part))).collect(),
                 ))
             }
             _ => None,
@@ -173,21 +175,21 @@ impl Formulas {
             Op::And => self.and(store, operands),
             Op::Or => !self.and(store, operands.into_iter().map(Not::not)),
             Op::Implies => !self.and(store, [first, !last]),
-            Op::Iff => self.add(Shape::Iff(first, last)),
+            Op::Iff => self.add(FormulaNode::Iff(first, last)),
             Op::If => self.choice(store, first, operands[1], last),
-            Op::Tomorrow { strong } => self.add(Shape::Next(first.with_sign(strong))).with_sign(strong),
-            Op::Yesterday { strong } => self.add(Shape::Yesterday(first.with_sign(strong))).with_sign(strong),
-            Op::Eventually => self.add(Shape::Until(Formula::TRUE, first)),
-            Op::Always => !self.add(Shape::Until(Formula::TRUE, !first)),
-            Op::Until => self.add(Shape::Until(first, last)),
-            Op::Release => !self.add(Shape::Until(!first, !last)),
+            Op::Tomorrow { strong } => self.add(FormulaNode::Next(first.with_sign(strong))).with_sign(strong),
+            Op::Yesterday { strong } => self.add(FormulaNode::Yesterday(first.with_sign(strong))).with_sign(strong),
+            Op::Eventually => self.add(FormulaNode::Until(Formula::TRUE, first)),
+            Op::Always => !self.add(FormulaNode::Until(Formula::TRUE, !first)),
+            Op::Until => self.add(FormulaNode::Until(first, last)),
+            Op::Release => !self.add(FormulaNode::Until(!first, !last)),
             Op::WeakUntil => {
                 let neither = self.and(store, [!first, !last]);
-                !self.add(Shape::Until(!last, neither))
+                !self.add(FormulaNode::Until(!last, neither))
             }
-            Op::Once => self.add(Shape::Since(Formula::TRUE, first)),
-            Op::Historically => !self.add(Shape::Since(Formula::TRUE, !first)),
-            Op::Since => self.add(Shape::Since(first, last)),
+            Op::Once => self.add(FormulaNode::Since(Formula::TRUE, first)),
+            Op::Historically => !self.add(FormulaNode::Since(Formula::TRUE, !first)),
+            Op::Since => self.add(FormulaNode::Since(first, last)),
             _ => unreachable!("atoms are guards"),
         }
     }
@@ -217,7 +219,8 @@ impl Formulas {
         let mut condition = self.translate(store, id, budget)?;
         let offset = delay as i64 - i64::from(back);
         for _ in 0..offset.abs() {
-            condition = self.add(if offset > 0 { Shape::Next(condition) } else { Shape::Yesterday(condition) });
+            condition =
+                self.add(if offset > 0 { FormulaNode::Next(condition) } else { FormulaNode::Yesterday(condition) });
         }
         let mut branch = |truth: Term| {
             let mut readings = readings.clone();
@@ -233,9 +236,9 @@ impl Formulas {
         let (&latest, earlier) = readings.split_last().expect("a formula is read at least once");
         let mut formula = self.guard(latest);
         for &reading in earlier.iter().rev() {
-            let goes_on = self.add(Shape::Next(Formula::TRUE));
+            let goes_on = self.add(FormulaNode::Next(Formula::TRUE));
             let if_last = self.guard(reading);
-            let cases = [self.add(Shape::Next(formula)), self.and(store, [!goes_on, if_last])];
+            let cases = [self.add(FormulaNode::Next(formula)), self.and(store, [!goes_on, if_last])];
             formula = !self.and(store, cases.map(Not::not));
         }
         formula

@@ -16,7 +16,7 @@ pub use automaton::Automaton;
 pub use diagram::{Branch, Ref};
 pub use formula::{Formula, Formulas};
 
-use formula::Shape;
+use formula::FormulaNode;
 
 /// No state of a product is built and minimised for less.
 const UNITS_A_STATE: u64 = 200;
@@ -28,13 +28,14 @@ pub fn build(
     root: Formula,
     budget: &Budget,
 ) -> Result<(Automaton, Alphabet), Exhausted> {
-    let mut builder = Builder { store, formulas, budget, alphabet: Alphabet::default(), built: IdMap::default() };
+    let mut builder =
+        AutomatonBuilder { store, formulas, budget, alphabet: Alphabet::default(), built: IdMap::default() };
     let automaton = builder.automaton(root)?;
     Ok((automaton, builder.alphabet))
 }
 
 /// Outer connectives become products of automata that are minimal already, which keeps every stage small.
-struct Builder<'a> {
+struct AutomatonBuilder<'a> {
     store: &'a mut Store,
     formulas: &'a Formulas,
     budget: &'a Budget,
@@ -42,7 +43,7 @@ struct Builder<'a> {
     built: IdMap<Formula, Automaton>,
 }
 
-impl Builder<'_> {
+impl AutomatonBuilder<'_> {
     fn automaton(&mut self, formula: Formula) -> Result<Automaton, Exhausted> {
         let positive = formula.positive();
         let automaton = match self.built.get(&positive) {
@@ -59,8 +60,8 @@ impl Builder<'_> {
 
     fn positive(&mut self, formula: Formula) -> Result<Automaton, Exhausted> {
         match self.formulas.shape(formula) {
-            Shape::And(parts) => self.conjunction(parts),
-            Shape::Iff(left, right) => {
+            FormulaNode::And(parts) => self.conjunction(parts),
+            FormulaNode::Iff(left, right) => {
                 let (left, right) = (self.automaton(*left)?, self.automaton(*right)?);
                 left.product(&right, |left, right| left == right, self.budget)?.minimal(self.budget)
             }

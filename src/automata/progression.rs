@@ -20,7 +20,7 @@
 use super::alphabet::{Alphabet, MOST_TESTS};
 use super::automaton::{Automaton, State};
 use super::diagram::{Diagrams, Level, MEMBER_BITS, Ref};
-use super::formula::{Formula, Formulas, Shape};
+use super::formula::{Formula, FormulaNode, Formulas};
 use crate::logic::{Budget, Exhausted, IdMap, IdSet, Node, Store, Term};
 
 /// Below all guards and above all obligations.
@@ -121,7 +121,7 @@ impl Progression<'_> {
         for (at, is_needed) in self.remembers(state[0])?.into_iter().enumerate() {
             roots.push(match *self.formulas.shape(self.past[at]) {
                 _ if !is_needed => Ref::FALSE,
-                Shape::Yesterday(inner) => self.unfold(inner)?,
+                FormulaNode::Yesterday(inner) => self.unfold(inner)?,
                 _ => self.unfold(self.past[at])?,
             });
         }
@@ -197,10 +197,10 @@ impl Progression<'_> {
         self.budget.spend(2)?;
         let remembered = self.past.binary_search(&formula).map_or(Ref::FALSE, |at| self.memory[at]);
         let unfolded = match *self.formulas.shape(formula) {
-            Shape::Guard(guard) if !formula.is_negated() => self.guard_or_test(guard)?,
-            Shape::Next(inner) if !formula.is_negated() => self.later(inner)?,
-            Shape::Yesterday(_) if !formula.is_negated() => remembered,
-            Shape::Until(left, right) | Shape::Since(left, right) if !formula.is_negated() => {
+            FormulaNode::Guard(guard) if !formula.is_negated() => self.guard_or_test(guard)?,
+            FormulaNode::Next(inner) if !formula.is_negated() => self.later(inner)?,
+            FormulaNode::Yesterday(_) if !formula.is_negated() => remembered,
+            FormulaNode::Until(left, right) | FormulaNode::Since(left, right) if !formula.is_negated() => {
                 let beyond = if self.formulas.shape(formula).is_past() { remembered } else { self.later(formula)? };
                 let (left, right) = (self.unfold(left)?, self.unfold(right)?);
                 let waits = self.choose(left, beyond, Ref::FALSE)?;
@@ -224,8 +224,8 @@ impl Progression<'_> {
             return Ok(known);
         }
         let obliged = match self.formulas.shape(formula) {
-            Shape::Guard(Term::TRUE) => Ref::truth(!formula.is_negated()),
-            shape if formula.is_negated() || matches!(shape, Shape::And(_) | Shape::Iff(..)) => {
+            FormulaNode::Guard(Term::TRUE) => Ref::truth(!formula.is_negated()),
+            shape if formula.is_negated() || matches!(shape, FormulaNode::And(_) | FormulaNode::Iff(..)) => {
                 self.connective(formula, Self::oblige)?
             }
             _ if self.obligations.len() == MOST_TESTS => return Err(Exhausted),
@@ -245,7 +245,7 @@ impl Progression<'_> {
         }
         let shape = self.formulas.shape(formula);
         let operands = shape.operands().into_iter().map(|inner| operand(self, inner)).collect::<Result<Vec<_>, _>>()?;
-        if matches!(shape, Shape::And(_)) { self.all(operands) } else { self.same(operands[0], operands[1]) }
+        if matches!(shape, FormulaNode::And(_)) { self.all(operands) } else { self.same(operands[0], operands[1]) }
     }
 
     /// A guard whose diagram turns out large is one test after all.

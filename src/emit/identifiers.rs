@@ -19,9 +19,9 @@ pub fn word(name: &str) -> String {
 
 /// The identifiers of one struct, or of a whole file.
 #[derive(Default, Clone)]
-pub struct Scope(BTreeSet<String>);
+pub struct Namespace(BTreeSet<String>);
 
-impl Scope {
+impl Namespace {
     pub fn reserve(&mut self, identifier: &str) {
         self.0.insert(identifier.into());
     }

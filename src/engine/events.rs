@@ -11,7 +11,7 @@ use super::sweep::{LEAST_GARBAGE, sweep};
 use crate::error::{Error, Result, excerpt, fail, printable};
 use crate::facts::Datum;
 use crate::facts::axioms::AxiomChecker;
-use crate::facts::database::{Database, Key};
+use crate::facts::database::{Database, FactKey};
 use crate::facts::fact_column::FactColumn;
 use crate::facts::numbers::overflow_message;
 use crate::input::{BadCell, CellReader};
@@ -41,7 +41,7 @@ pub enum Refusal {
 
 /// Which faults make a bad row of their event, rather than end its case.
 #[derive(Clone, Copy, Default)]
-pub struct Spares {
+pub struct SkippableFaults {
     pub broken_assumptions: bool,
     pub late_events: bool,
 }
@@ -80,7 +80,7 @@ pub struct Engine<'m> {
     pub effort: Effort,
     pub most_obligations: usize,
 
-    pub(crate) spares_cases: Spares,
+    pub(crate) skippable_faults: SkippableFaults,
     pub(crate) changes: Option<Box<(Changes, CaseWriter)>>,
     /// Whether rows may be taken a column at a time. Only a test that compares the two ways turns it off.
     pub takes_columns: bool,
@@ -120,7 +120,7 @@ impl<'m> Engine<'m> {
             effort: Effort::default(),
             most_obligations: OPEN_OBLIGATIONS,
             is_lazy: false,
-            spares_cases: Spares::default(),
+            skippable_faults: SkippableFaults::default(),
             changes: None,
             takes_columns: true,
             monitor,
@@ -159,7 +159,7 @@ impl<'m> Engine<'m> {
     }
 
     /// The axioms that lack a fact for this element: the line of each, and the fact.
-    pub fn unchecked_axioms(&mut self, sort: SortId, name: NameId) -> Vec<(u32, Key)> {
+    pub fn unchecked_axioms(&mut self, sort: SortId, name: NameId) -> Vec<(u32, FactKey)> {
         self.axioms.check(&self.program, &mut self.database, sort, name).unwrap_or_default()
     }
 
@@ -266,7 +266,11 @@ impl<'m> Engine<'m> {
     #[inline(never)]
     fn remember(&mut self, case: u32) -> std::result::Result<(), Refusal> {
         if let Some(message) = self.now.as_ref().and_then(|_| self.earliness(None)) {
-            return Err(if self.spares_cases.late_events { Refusal::Row(message) } else { self.fail(case, message) });
+            return Err(if self.skippable_faults.late_events {
+                Refusal::Row(message)
+            } else {
+                self.fail(case, message)
+            });
         }
         let is_first = *self.cases.unpacked().0 == 0;
         self.cases.pack(case, &mut self.database.numbers);
@@ -412,8 +416,8 @@ impl<'m> Engine<'m> {
             }
             Stop::Unknown(_) | Stop::Damaged => return Refusal::Facts(Error::new("the monitor is damaged")),
         };
-        let is_late = self.spares_cases.late_events && self.earliness(last_time).is_some();
-        if matches!(stop, Stop::Assumption(_)) && (self.spares_cases.broken_assumptions || is_late) {
+        let is_late = self.skippable_faults.late_events && self.earliness(last_time).is_some();
+        if matches!(stop, Stop::Assumption(_)) && (self.skippable_faults.broken_assumptions || is_late) {
             Refusal::Row(message)
         } else {
             self.fail(case, message)

@@ -15,7 +15,7 @@ mod tentative;
 pub(crate) mod time;
 pub(crate) mod timers;
 
-pub use events::{Engine, Refusal, Spares};
+pub use events::{Engine, Refusal, SkippableFaults};
 pub use observer::{Observer, Reporter};
 pub use sink::{Record, Report, Sink, Skipped};
 pub use summary::{Summary, Tally};

@@ -3,10 +3,10 @@
 //! This walks down the formula as it was written, always into the parts and the events that decide it.
 
 use super::explanation::Finding;
-use super::outcomes::{Ending, Outcomes, Search, Wish};
+use super::outcomes::{Outcomes, SearchEnd, TemporalSearch, WantedTruth};
 use super::wording::Wording;
 use crate::error::listed;
-use crate::logic::semantics::{Event, Semantics};
+use crate::logic::semantics::{EventValues, Semantics};
 use crate::logic::{Aggregate, Constant, Document, ExprId, Function, Op, Rat, Reading, SymbolId};
 
 /// An account may take so many steps, and so many more for each event. One that needs more is left out.
@@ -15,7 +15,7 @@ const MOST_FINDINGS: usize = 12;
 const MOST_VALUES: usize = 8;
 const MOST_EVENTS_NAMED: usize = 6;
 
-pub struct Accountant<'a> {
+pub struct FindingWriter<'a> {
     pub outcomes: Outcomes<'a>,
     pub wording: &'a Wording<'a>,
     findings: Vec<Finding>,
@@ -39,8 +39,8 @@ pub struct Account {
 /// obligation of a `G φ` that holds. So a long trace is read a few times, and not once for each of its events.
 pub fn account(
     wording: &Wording,
-    formulas: &[Wish],
-    (events, now): (&[Event], Option<&Rat>),
+    formulas: &[WantedTruth],
+    (events, now): (&[EventValues], Option<&Rat>),
     start: Option<usize>,
 ) -> Account {
     let spec = wording.spec;
@@ -48,7 +48,7 @@ pub fn account(
     let texts = |name| Some(wording.database.names.text(name).to_string());
     let mut semantics = Semantics::new(spec, events, facts).with_texts(&texts);
     semantics.steps_left = MOST_STEPS[0] + MOST_STEPS[1] * events.len();
-    let mut accountant = Accountant {
+    let mut accountant = FindingWriter {
         outcomes: Outcomes { spec, events, now, semantics },
         wording,
         findings: Vec::new(),
@@ -68,7 +68,7 @@ pub fn account(
         accountant.tell(formula, at);
         told.push((formula, at));
     }
-    let Accountant { mut outcomes, findings, prerequisites, .. } = accountant;
+    let FindingWriter { mut outcomes, findings, prerequisites, .. } = accountant;
     if outcomes.semantics.steps_left == 0 {
         return Account { is_settled: true, ..Account::default() };
     }
@@ -76,7 +76,7 @@ pub fn account(
     Account { findings, prerequisites, is_settled: is_settled || outcomes.semantics.steps_left == 0 }
 }
 
-impl Accountant<'_> {
+impl FindingWriter<'_> {
     fn tell(&mut self, formula: ExprId, at: usize) {
         let expr = self.outcomes.spec.expr(formula);
         let is_wanted = self.findings.len() < MOST_FINDINGS && self.outcomes.semantics.spend(1).is_some();
@@ -155,7 +155,7 @@ impl Accountant<'_> {
         self.is_at_fault = was_at_fault;
     }
 
-    fn tell_atom(&mut self, (formula, truth): Wish, at: usize) {
+    fn tell_atom(&mut self, (formula, truth): WantedTruth, at: usize) {
         let part = self.wording.part(formula);
         let mut values = self.values(formula, at);
         values.dedup();
@@ -169,12 +169,12 @@ impl Accountant<'_> {
         self.add((formula, truth), (at, at), values, words);
     }
 
-    fn tell_search(&mut self, search: &Search, at: usize) {
+    fn tell_search(&mut self, search: &TemporalSearch, at: usize) {
         let course = self.outcomes.follow(search, at);
         if search.is_past {
             self.require_other_past(search, course.ending, at);
         }
-        if let Ending::Found(event) = course.ending {
+        if let SearchEnd::Found(event) = course.ending {
             return search.goals.iter().for_each(|&(goal, _)| self.tell(goal, event));
         }
         let (goal, wanted) = self.outcomes.without_negations(search.goals[0]);
@@ -182,7 +182,7 @@ impl Accountant<'_> {
         let events = self.outcomes.events;
         let window = search.bound.map_or(String::new(), |bound| self.wording.window(bound, at, search.is_past));
         let mut words = match course.seen {
-            None if matches!(course.ending, Ending::Open) && !search.is_past => {
+            None if matches!(course.ending, SearchEnd::Open) && !search.is_past => {
                 format!("up to event {}, no event lies {window} for `{part}`", events.len())
             }
             None => format!("no event lies {window} for `{part}`"),
@@ -214,13 +214,13 @@ impl Accountant<'_> {
         let deadline =
             search.bound.filter(|_| !search.is_past).and_then(|bound| self.wording.deadline(bound, &events[at]));
         match (course.ending, search.guard, deadline) {
-            (Ending::Broken(event), Some((guard, _)), _) => self.tell(guard, event),
-            (Ending::TooFar(event), _, Some(deadline)) => {
+            (SearchEnd::Broken(event), Some((guard, _)), _) => self.tell(guard, event),
+            (SearchEnd::TooFar(event), _, Some(deadline)) => {
                 let delay = self.wording.distance(&(self.outcomes.semantics.distance(at, event) - deadline.distance));
                 let words = format!("{} comes {delay} after the deadline, {}", self.event(event), deadline.time);
                 self.add((goal, !wanted), (event, event), Vec::new(), words);
             }
-            (Ending::Open, _, Some(deadline)) => {
+            (SearchEnd::Open, _, Some(deadline)) => {
                 // The log may go on after the events that are explained.
                 let words = match self.outcomes.has_time_run_out(search, at) {
                     true => "has passed".into(),
@@ -229,7 +229,7 @@ impl Accountant<'_> {
                 self.add((goal, !wanted), (at, at), Vec::new(), format!("the deadline, {}, {words}", deadline.time));
             }
             // Why it fails at the last event says more than that it always has.
-            (Ending::Open, _, None) if wanted && !search.is_past && self.outcomes.spec.expr(goal).uses.future => {
+            (SearchEnd::Open, _, None) if wanted && !search.is_past && self.outcomes.spec.expr(goal).uses.future => {
                 last.into_iter().for_each(|last| self.tell(goal, last))
             }
             _ => {}
@@ -242,7 +242,7 @@ impl Accountant<'_> {
 
     fn add(
         &mut self,
-        (formula, holds): Wish,
+        (formula, holds): WantedTruth,
         (first, last): (usize, usize),
         values: Vec<(String, String)>,
         text: String,

@@ -7,7 +7,7 @@ use crate::logic::{
 use crate::monitor::Unrolling;
 use crate::qe::{Solver, Theory, implicant};
 
-pub struct Problem {
+pub struct WitnessQuery {
     solver: Solver,
     formulas: Vec<Term>,
     /// Terms that must get a value whether or not the formulas need one.
@@ -15,14 +15,14 @@ pub struct Problem {
     model: Model,
 }
 
-impl Problem {
+impl WitnessQuery {
     /// Earlier values in the formulas are the world's. `None` if there is no solution.
     pub fn new(
         theory: &mut Theory,
         world: &World,
         formulas: Vec<Term>,
         wanted: Vec<Term>,
-    ) -> Result<Option<Problem>, Exhausted> {
+    ) -> Result<Option<WitnessQuery>, Exhausted> {
         let mut solver = Solver::new(theory);
         let moment = world.before_next_event();
         let mut known = |store: &mut Store, term: Term| {
@@ -33,7 +33,7 @@ impl Problem {
             formulas.into_iter().map(|formula| theory.store.rewrite(formula, Has::PAST, &mut known)).collect();
         formulas.iter().for_each(|&formula| solver.assert(theory, formula));
         wanted.iter().for_each(|&term| solver.mention(theory, term));
-        let mut problem = Problem { solver, formulas, wanted, model: Model::default() };
+        let mut problem = WitnessQuery { solver, formulas, wanted, model: Model::default() };
         Ok(problem.solve(theory, world, Term::TRUE)?.then_some(problem))
     }
 

@@ -2,12 +2,12 @@
 
 use super::explainer::Explainer;
 use super::explanation::{Explanation, Why};
-use super::obligations::Follower;
+use super::obligations::ObligationReplayer;
 use super::recorder::Trace;
 use crate::logic::{ExprId, Op};
 
 /// A part `G φ`, and the event that started its first obligation that is not met.
-pub struct Culprit {
+pub struct FailedConjunct {
     pub conjunct: ExprId,
     pub from: u64,
 }
@@ -18,7 +18,7 @@ pub struct Conjuncts<'a> {
     property: usize,
     parts: Vec<ExprId>,
     /// They are made when a case first needs them.
-    followers: Option<Vec<(ExprId, Follower<'a>)>>,
+    followers: Option<Vec<(ExprId, ObligationReplayer<'a>)>>,
 }
 
 impl<'a> Conjuncts<'a> {
@@ -40,18 +40,18 @@ impl<'a> Conjuncts<'a> {
         Conjuncts { explainer, property: members.first().copied().unwrap_or_default(), parts, followers: None }
     }
 
-    fn followers(&mut self) -> &mut [(ExprId, Follower<'a>)] {
+    fn followers(&mut self) -> &mut [(ExprId, ObligationReplayer<'a>)] {
         let Explainer { rules, database, effort, .. } = self.explainer;
         let follower = |&part: &ExprId| {
             let mut rules = (*rules).clone();
             rules.properties[self.property].body = part;
-            Some((part, Follower::new(&rules, self.property, database, effort)?))
+            Some((part, ObligationReplayer::new(&rules, self.property, database, effort)?))
         };
         self.followers.get_or_insert_with(|| self.parts.iter().filter_map(follower).collect())
     }
 
     /// Lists the open obligations of a case that can still be satisfied. Returns the part that the findings should be about.
-    pub fn examine(&mut self, explanation: &mut Explanation, trace: &Trace) -> Option<Culprit> {
+    pub fn examine(&mut self, explanation: &mut Explanation, trace: &Trace) -> Option<FailedConjunct> {
         if explanation.verdict.is_satisfied() || self.parts.is_empty() {
             return None;
         }
@@ -62,7 +62,10 @@ impl<'a> Conjuncts<'a> {
                 return None;
             }
             return self.followers().iter_mut().find_map(|(conjunct, follower)| {
-                Some(Culprit { conjunct: *conjunct, from: follower.unmet(trace, since as usize).0.first()?.from })
+                Some(FailedConjunct {
+                    conjunct: *conjunct,
+                    from: follower.unmet(trace, since as usize).0.first()?.from,
+                })
             });
         }
         let mut open = Vec::new();
@@ -70,7 +73,7 @@ impl<'a> Conjuncts<'a> {
             open.extend(follower.unmet(trace, trace.events.len()).1.into_iter().map(|open| (*conjunct, open)));
         }
         open.sort_by_key(|(_, open)| open.from);
-        let culprit = open.first().map(|(conjunct, oldest)| Culprit { conjunct: *conjunct, from: oldest.from });
+        let culprit = open.first().map(|(conjunct, oldest)| FailedConjunct { conjunct: *conjunct, from: oldest.from });
         explanation.open = open.into_iter().map(|(_, open)| open).collect();
         culprit
     }

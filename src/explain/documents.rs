@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use super::world::World;
-use crate::logic::semantics::Event;
+use crate::logic::semantics::EventValues;
 use crate::logic::{Aspect, Constant, Document, Field, Reading, Spec, VarId};
 
 /// The cell of a `json` variable: the one in the event if it agrees with the fields, and else one that is made of them.
-pub fn cell(spec: &Spec, world: &World, event: &Event, var: VarId) -> String {
+pub fn cell(spec: &Spec, world: &World, event: &EventValues, var: VarId) -> String {
     let as_document = |value: &Constant| match value {
         Constant::Bool(truth) => Document::Bool(*truth),
         Constant::Number(number) => Document::Number(number.clone()),

@@ -13,7 +13,7 @@ pub enum Graph {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Shape {
+pub(crate) struct DrawnNode {
     pub label: String,
     pub is_accepting: bool,
 }
@@ -30,7 +30,7 @@ pub(crate) struct Arrow {
 #[derive(Clone, Debug, Default)]
 pub struct Drawing {
     pub(crate) title: String,
-    pub(crate) shapes: Vec<Shape>,
+    pub(crate) shapes: Vec<DrawnNode>,
     pub(crate) arrows: Vec<Arrow>,
     pub(crate) legend: Vec<String>,
     pub(crate) current_state: Option<usize>,

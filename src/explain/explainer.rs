@@ -3,14 +3,14 @@
 use std::collections::HashMap;
 
 use super::account::account;
-use super::artist::draw;
-use super::conjuncts::{Conjuncts, Culprit};
+use super::conjuncts::{Conjuncts, FailedConjunct};
 use super::drawing::{Drawing, Graph};
+use super::drawing_builder::draw;
 use super::explanation::{Explanation, Reason, Rescue, Why};
-use super::obligations::Follower;
+use super::obligations::ObligationReplayer;
 use super::recorder::Trace;
 use super::replay::Replayer;
-use super::subjects::{Obligation, Question, Subject, subjects};
+use super::subjects::{ExplainedCase, ExplainedObligation, Question, subjects};
 use super::wording::{Wording, rule_text};
 use super::world::{Satisfiability, World};
 use crate::error::{Error, ErrorKind};
@@ -72,7 +72,7 @@ impl Explainer<'_> {
         };
         let names_obligations = is_always && questions.iter().any(has_unmet);
         let mut follower = (needs_follower || names_obligations)
-            .then(|| Follower::new(self.rules, property, self.database, &self.effort))
+            .then(|| ObligationReplayer::new(self.rules, property, self.database, &self.effort))
             .flatten();
         let subjects = Vec::from_iter(questions.iter().flat_map(|&(trace, question)| {
             subjects(trace, property, question, follower.as_mut().filter(|_| is_always))
@@ -142,10 +142,15 @@ impl Explainer<'_> {
     }
 
     /// Turns the explanation of a verdict into that of the obligation which is asked for, or else lists the open ones.
-    fn name_obligations(&self, explanation: &mut Explanation, subject: &Subject, follower: Option<&mut Follower>) {
+    fn name_obligations(
+        &self,
+        explanation: &mut Explanation,
+        subject: &ExplainedCase,
+        follower: Option<&mut ObligationReplayer>,
+    ) {
         let trace = &*subject.trace;
         match (subject.obligation.clone(), &mut explanation.why) {
-            (Some(Obligation::Failed(failed)), Why::Permanent { since, reason, breach, now, .. }) => {
+            (Some(ExplainedObligation::Failed(failed)), Why::Permanent { since, reason, breach, now, .. }) => {
                 // The reason and the rescue are those of the first violation.
                 if (failed.event, failed.is_by_time) != (*since, now.is_some()) {
                     *reason = None;
@@ -153,7 +158,7 @@ impl Explainer<'_> {
                 }
                 *breach = Some(failed);
             }
-            (Some(Obligation::Open(open)), why) => {
+            (Some(ExplainedObligation::Open(open)), why) => {
                 if let Why::Permanent { since, .. } = why {
                     *why = Why::Unknown(format!("the rule as a whole is permanently violated since event {since}"));
                     explanation.verdict = open.verdict;
@@ -166,7 +171,13 @@ impl Explainer<'_> {
         }
     }
 
-    fn add_findings(&self, explanation: &mut Explanation, members: &[usize], trace: &Trace, culprit: Option<Culprit>) {
+    fn add_findings(
+        &self,
+        explanation: &mut Explanation,
+        members: &[usize],
+        trace: &Trace,
+        culprit: Option<FailedConjunct>,
+    ) {
         let mut events = &trace.events[..];
         let mut now = trace.now.as_ref();
         let mut start = explanation.open.first().map(|open| open.from);
@@ -190,7 +201,7 @@ impl Explainer<'_> {
         members.retain(|&member| is_in_conflict || explanation.verdict.is_satisfied() || !is_satisfied(member));
         let mut formulas =
             Vec::from_iter(members.iter().map(|&member| (self.rules.properties[member].body, is_satisfied(member))));
-        if let Some(Culprit { conjunct, from }) = culprit {
+        if let Some(FailedConjunct { conjunct, from }) = culprit {
             formulas = vec![(conjunct, false)];
             start = Some(from);
         }
@@ -205,7 +216,7 @@ impl Explainer<'_> {
     fn rescue(
         &self,
         analysis: Option<&mut Analysis>,
-        follower: Option<&mut Follower>,
+        follower: Option<&mut ObligationReplayer>,
         property: usize,
         trace: &Trace,
     ) -> Option<Rescue> {
@@ -226,7 +237,7 @@ impl Explainer<'_> {
     fn why(
         &self,
         analysis: Option<&mut Analysis>,
-        follower: Option<&mut Follower>,
+        follower: Option<&mut ObligationReplayer>,
         property: usize,
         trace: &Trace,
     ) -> Why {

@@ -5,7 +5,7 @@ use hashbrown::HashMap;
 use super::turns::TURN_COLUMNS;
 use crate::engine::Engine;
 use crate::input::{ACTIVITY_TITLES, CellReader, Log, Points, STANDARD_ACTIVITY, STANDARD_TIME, squeezed};
-use crate::logic::semantics::Event;
+use crate::logic::semantics::EventValues;
 use crate::logic::{Rat, Spec, Type, VarId};
 
 /// Where they are looked for, the surest first. The standard names also match `activity` and `timestamp`.
@@ -50,7 +50,7 @@ impl Labeller {
         Labeller { activity, time, reader, activities: Vec::new(), places: HashMap::new(), goes_backwards: false }
     }
 
-    pub fn label(&mut self, engine: &Engine, case: u32, event: &Event, before: Option<&Label>) -> Label {
+    pub fn label(&mut self, engine: &Engine, case: u32, event: &EventValues, before: Option<&Label>) -> Label {
         let (names, times) = engine.carried.of(case)[TURN_COLUMNS.len()..].split_at(ACTIVITY_COLUMNS.len());
         let name = match self.activity {
             Some(var) => engine.database.datum(&event[var as usize], false).to_string(),

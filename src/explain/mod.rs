@@ -1,11 +1,11 @@
 //! Witnesses, reasons, conflicts and graphs, as data and in words.
 
 mod account;
-mod artist;
 mod concrete;
 mod conjuncts;
 mod documents;
 mod drawing;
+mod drawing_builder;
 mod explainer;
 mod explanation;
 mod json;
@@ -24,8 +24,8 @@ mod witness;
 mod wording;
 mod world;
 
-pub use artist::draw;
 pub use drawing::{Drawing, Graph};
+pub use drawing_builder::draw;
 pub use explainer::Explainer;
 pub use explanation::{
     Breach, Explanation, Finding, Focus, Need, OpenObligation, Passage, Reason, Repetition, Rescue, Turn, Why, Witness,

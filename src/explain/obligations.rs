@@ -3,7 +3,7 @@
 use super::explanation::{Breach, OpenObligation, Witness};
 use super::recorder::Trace;
 use super::replay::{Replayer, Verification, describe};
-use super::witness::Stretch;
+use super::witness::CompressedLoop;
 use super::world::World;
 use crate::exec::Code;
 use crate::facts::Database;
@@ -16,7 +16,7 @@ use crate::tracking::{CaseMemory, Tracker};
 const MOST_REPEATS: i64 = 12;
 
 /// Follows recorded traces again, for one property.
-pub struct Follower<'a> {
+pub struct ObligationReplayer<'a> {
     code: Code,
     tracker: Tracker,
     database: &'a Database<'a>,
@@ -24,18 +24,18 @@ pub struct Follower<'a> {
     lost_at: Vec<u64>,
 }
 
-impl<'a> Follower<'a> {
+impl<'a> ObligationReplayer<'a> {
     pub fn new(spec: &Spec, property: usize, database: &'a Database<'a>, effort: &Effort) -> Option<Self> {
         let mut plan = Plan::new(spec, &[Wanted { property, duty: Duty::Verdict, reports_violations: true }]).ok()?;
         // A witness is plainer where it repeats the values of the last event.
         plan.is_recalled.fill(true);
         let code = Code::new(plan);
-        Some(Follower { tracker: Tracker::new(&code, effort).ok()?, code, database, lost_at: Vec::new() })
+        Some(ObligationReplayer { tracker: Tracker::new(&code, effort).ok()?, code, database, lost_at: Vec::new() })
     }
 
     /// The case after so many events, and after the time that has passed if those are all.
     fn follow(&mut self, trace: &Trace, events: usize) -> Option<CaseMemory> {
-        let Follower { code, tracker, database, lost_at } = self;
+        let ObligationReplayer { code, tracker, database, lost_at } = self;
         let mut case = CaseMemory::new(code);
         tracker.violations.clear();
         lost_at.clear();
@@ -104,7 +104,7 @@ impl<'a> Follower<'a> {
             let start = world.events.len();
             let copies = times.to_i64().filter(|&times| times <= MOST_REPEATS);
             world.events.extend(std::iter::repeat_n(event, copies.unwrap_or(1) as usize));
-            stretches.extend(copies.is_none().then(|| Stretch {
+            stretches.extend(copies.is_none().then(|| CompressedLoop {
                 events: start..start + 1,
                 turns: Rat::clone(&times),
                 resumes: start + 1,

@@ -4,23 +4,23 @@
 //! `F[<= 2h] a` once the two hours are over. This is weaker than a permanent verdict, which also knows the assumptions and
 //! how parts bear on each other. It only chooses what an explanation talks about, and never gives a verdict.
 
-use crate::logic::semantics::{Event, Semantics};
+use crate::logic::semantics::{EventValues, Semantics};
 use crate::logic::{ExprId, Interval, Op, Rat, Spec};
 
 /// A formula, and the truth that is looked for.
-pub type Wish = (ExprId, bool);
+pub type WantedTruth = (ExprId, bool);
 
 /// Every temporal operator but the steps is a search for an event, or says that such a search fails.
-pub struct Search<'a> {
-    pub goals: Vec<Wish>,
+pub struct TemporalSearch<'a> {
+    pub goals: Vec<WantedTruth>,
     /// What each event on the way must meet.
-    pub guard: Option<Wish>,
+    pub guard: Option<WantedTruth>,
     pub bound: Option<&'a Interval>,
     pub is_past: bool,
 }
 
 #[derive(Clone, Copy)]
-pub enum Ending {
+pub enum SearchEnd {
     Found(usize),
     /// The guard fails at this event.
     Broken(usize),
@@ -30,8 +30,8 @@ pub enum Ending {
     Open,
 }
 
-pub struct Course {
-    pub ending: Ending,
+pub struct SearchTrace {
+    pub ending: SearchEnd,
     /// The first and the last event within the bound that were looked at, in the order of the trace.
     pub seen: Option<(usize, usize)>,
     pub is_settled: bool,
@@ -39,14 +39,14 @@ pub struct Course {
 
 pub struct Outcomes<'a> {
     pub spec: &'a Spec,
-    pub events: &'a [Event],
+    pub events: &'a [EventValues],
     /// The time that has passed after the last event.
     pub now: Option<&'a Rat>,
     pub semantics: Semantics<'a>,
 }
 
 impl<'a> Outcomes<'a> {
-    pub fn search_of(&self, formula: ExprId) -> Option<Search<'a>> {
+    pub fn search_of(&self, formula: ExprId) -> Option<TemporalSearch<'a>> {
         let expr = self.spec.expr(formula);
         let (left, right) = (*expr.args.first()?, *expr.args.last()?);
         let (goals, guard, bound) = match &expr.op {
@@ -60,11 +60,11 @@ impl<'a> Outcomes<'a> {
             }
             _ => return None,
         };
-        Some(Search { goals, guard, bound, is_past: expr.op.is_past() })
+        Some(TemporalSearch { goals, guard, bound, is_past: expr.op.is_past() })
     }
 
     /// Notes the truth of a formula at the first event, and what follows from that for its parts at any event.
-    pub fn learn(&mut self, (formula, truth): Wish) {
+    pub fn learn(&mut self, (formula, truth): WantedTruth) {
         let expr = self.spec.expr(formula);
         self.semantics.take_as_known(formula, 0, truth);
         match (&expr.op, truth) {
@@ -79,21 +79,21 @@ impl<'a> Outcomes<'a> {
         }
     }
 
-    pub fn without_negations(&self, (formula, truth): Wish) -> Wish {
+    pub fn without_negations(&self, (formula, truth): WantedTruth) -> WantedTruth {
         let expr = self.spec.expr(formula);
         if expr.op == Op::Not { self.without_negations((expr.args[0], !truth)) } else { (formula, truth) }
     }
 
-    pub fn meets(&mut self, (formula, truth): Wish, at: usize) -> bool {
+    pub fn meets(&mut self, (formula, truth): WantedTruth, at: usize) -> bool {
         self.semantics.holds(formula, at) == Some(truth)
     }
 
     /// Of several events that meet the goals, the first at which that is settled is the one that counts.
-    pub fn follow(&mut self, search: &Search, at: usize) -> Course {
+    pub fn follow(&mut self, search: &TemporalSearch, at: usize) -> SearchTrace {
         let count = if search.is_past { at + 1 } else { self.events.len() - at };
         let mut found = None;
         let mut seen = None;
-        let mut ending = Ending::Open;
+        let mut ending = SearchEnd::Open;
         let mut is_way_settled = true;
         // A search that no event can end is never settled as failed, so the misses need no looking into.
         let mut are_misses_settled = search.is_past || search.bound.is_some() || search.guard.is_some();
@@ -102,7 +102,7 @@ impl<'a> Outcomes<'a> {
             if self.semantics.spend(1).is_none()
                 || distance.as_ref().is_some_and(|(bound, distance)| bound.has_ended(distance))
             {
-                ending = Ending::TooFar(event);
+                ending = SearchEnd::TooFar(event);
                 break;
             }
             if distance.is_none_or(|(bound, distance)| bound.has_begun(&distance)) {
@@ -110,7 +110,7 @@ impl<'a> Outcomes<'a> {
                 match search.goals.iter().find(|&&goal| !self.meets(goal, event)) {
                     Some(&(missed, _)) => are_misses_settled = are_misses_settled && self.is_settled(missed, event),
                     None if is_way_settled && search.goals.iter().all(|&(goal, _)| self.is_settled(goal, event)) => {
-                        return Course { ending: Ending::Found(event), seen, is_settled: true };
+                        return SearchTrace { ending: SearchEnd::Found(event), seen, is_settled: true };
                     }
                     None => found = found.or(Some(event)),
                 }
@@ -118,21 +118,21 @@ impl<'a> Outcomes<'a> {
             let Some(guard) = search.guard else { continue };
             let is_guard_settled = self.is_settled(guard.0, event);
             if !self.meets(guard, event) {
-                ending = Ending::Broken(event);
+                ending = SearchEnd::Broken(event);
                 are_misses_settled = are_misses_settled && is_guard_settled;
                 break;
             }
             is_way_settled &= is_guard_settled;
         }
-        let is_over = !matches!(ending, Ending::Open) || search.is_past || self.has_time_run_out(search, at);
+        let is_over = !matches!(ending, SearchEnd::Open) || search.is_past || self.has_time_run_out(search, at);
         match found {
-            Some(event) => Course { ending: Ending::Found(event), seen, is_settled: false },
-            None => Course { ending, seen, is_settled: is_over && are_misses_settled },
+            Some(event) => SearchTrace { ending: SearchEnd::Found(event), seen, is_settled: false },
+            None => SearchTrace { ending, seen, is_settled: is_over && are_misses_settled },
         }
     }
 
     /// Whether no later event can lie within the bound.
-    pub fn has_time_run_out(&self, search: &Search, at: usize) -> bool {
+    pub fn has_time_run_out(&self, search: &TemporalSearch, at: usize) -> bool {
         let distance = match self.spec.clock {
             Some(clock) => self.now.map(|now| now - self.events[at][clock.var as usize].number()),
             None => Some(Rat::int((self.events.len() - at) as i64)),

@@ -5,12 +5,12 @@ use std::io;
 use super::explanation::{Focus, Turn};
 use super::labels::{Label, Labeller};
 use super::turns::TURN_COLUMNS;
-use super::world::Facts;
+use super::world::FactLookup;
 use crate::engine::{Engine, Observer, Record, Sink};
 use crate::error::{Error, Result, fail};
 use crate::facts::{Database, Datum};
 use crate::input::{CellReader, Log, Points};
-use crate::logic::semantics::Event;
+use crate::logic::semantics::EventValues;
 use crate::logic::{Constant, IdMap, Rat, Reading, Spec, SymbolId};
 use crate::runtime::{Value, Verdict};
 
@@ -20,7 +20,7 @@ pub struct Trace {
     pub name: String,
     /// How many cases opened before it.
     pub rank: i64,
-    pub events: Vec<Event>,
+    pub events: Vec<EventValues>,
     /// One for each property.
     pub verdicts: Vec<LastVerdict>,
     /// The time that has passed since the last of the events.
@@ -218,7 +218,7 @@ impl Sink for Recorder<'_> {
     }
 }
 
-impl Facts for Database<'_> {
+impl FactLookup for Database<'_> {
     fn fact(&self, symbol: SymbolId, arguments: &[Constant]) -> Option<Constant> {
         Database::fact(self, symbol, arguments)
     }

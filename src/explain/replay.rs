@@ -5,10 +5,10 @@ use std::cmp::Ordering;
 
 use super::explanation::{Passage, Repetition, Witness, WitnessEvent};
 use super::recorder::Trace;
-use super::witness::Stretch;
+use super::witness::CompressedLoop;
 use super::world::World;
 use crate::facts::{Database, LargeNumbers};
-use crate::logic::semantics::{Event, Semantics};
+use crate::logic::semantics::{EventValues, Semantics};
 use crate::logic::{Constant, ExprId, Op, Origin, Rat, Reading, Spec, SymbolId, Type, Variable, word_or_quote};
 use crate::monitor::{Analysis, Context};
 use crate::program::Monitor;
@@ -199,26 +199,26 @@ impl Host for Replay<'_> {
     }
 }
 
-pub fn describe(spec: &Spec, world: &World, mut start: usize, stretches: &[Stretch]) -> Witness {
+pub fn describe(spec: &Spec, world: &World, mut start: usize, stretches: &[CompressedLoop]) -> Witness {
     let inputs = || {
         spec.variables
             .iter()
             .enumerate()
             .filter(|(_, variable)| variable.is_input() && !matches!(variable.reading, Reading::Field(_)))
     };
-    let cell = |values: &Event, (var, variable): (usize, &Variable)| match variable.reading {
+    let cell = |values: &EventValues, (var, variable): (usize, &Variable)| match variable.reading {
         Reading::Document => super::documents::cell(spec, world, values, var as u32),
         _ => world.text(&values[var], variable.is_timestamp),
     };
-    let event = |number: &Rat, values: &Event| WitnessEvent {
+    let event = |number: &Rat, values: &EventValues| WitnessEvent {
         number: number.to_string(),
         cells: inputs().map(|input| cell(values, input)).collect(),
     };
     // The world leaves out most turns of a stretch, so its places are not the numbers of the events.
     let mut passages = Vec::new();
     let mut number = Rat::int(start as i64);
-    let mut add_passage = |events: &[Event], repeats: Option<(&Rat, &Event)>| {
-        let mut next = |values: &Event| {
+    let mut add_passage = |events: &[EventValues], repeats: Option<(&Rat, &EventValues)>| {
+        let mut next = |values: &EventValues| {
             number = &number + Rat::ONE;
             event(&number, values)
         };
@@ -229,7 +229,7 @@ pub fn describe(spec: &Spec, world: &World, mut start: usize, stretches: &[Stret
         });
         passages.extend((!events.is_empty()).then_some(Passage { events, repetition }));
     };
-    for Stretch { events, turns, resumes } in stretches {
+    for CompressedLoop { events, turns, resumes } in stretches {
         add_passage(&world.events[start..events.start], None);
         add_passage(&world.events[events.clone()], Some((turns, &world.events[resumes - 1])));
         start = *resumes;

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::explanation::{Breach, OpenObligation};
-use super::obligations::Follower;
+use super::obligations::ObligationReplayer;
 use super::recorder::Trace;
 
 /// Events are counted from 1.
@@ -22,16 +22,16 @@ pub enum Question {
 }
 
 #[derive(Clone)]
-pub enum Obligation {
+pub enum ExplainedObligation {
     Failed(Breach),
     /// It is not met when the case ends.
     Open(OpenObligation),
 }
 
-pub struct Subject<'a> {
+pub struct ExplainedCase<'a> {
     /// It ends where the explanation does.
     pub trace: Cow<'a, Trace>,
-    pub obligation: Option<Obligation>,
+    pub obligation: Option<ExplainedObligation>,
 }
 
 /// One subject, or two if one obligation fails at the event and another starts there. `follower` is that of a rule `G φ`.
@@ -39,11 +39,11 @@ pub fn subjects<'a>(
     trace: &'a Trace,
     property: usize,
     question: Question,
-    follower: Option<&mut Follower>,
-) -> Vec<Subject<'a>> {
+    follower: Option<&mut ObligationReplayer>,
+) -> Vec<ExplainedCase<'a>> {
     let length = trace.events.len();
     let (event, horizon) = match question {
-        Question::AtEnd => return vec![Subject { trace: Cow::Borrowed(trace), obligation: None }],
+        Question::AtEnd => return vec![ExplainedCase { trace: Cow::Borrowed(trace), obligation: None }],
         Question::At(event) | Question::Violation { event, .. } => (event, length.min(event as usize)),
         Question::AtOrFrom(event) => (event, length),
     };
@@ -57,19 +57,19 @@ pub fn subjects<'a>(
         };
         let mut others = Vec::from_iter(breaches.iter().filter(is_beside).map(|other| other.from));
         others.sort_unstable();
-        Subject {
+        ExplainedCase {
             trace: if breach.is_by_time {
                 Cow::Borrowed(trace)
             } else {
                 Cow::Owned(trace.up_to(breach.event as usize))
             },
-            obligation: Some(Obligation::Failed(Breach { others, ..breach.clone() })),
+            obligation: Some(ExplainedObligation::Failed(Breach { others, ..breach.clone() })),
         }
     };
     if let Question::Violation { from, .. } = question {
-        let subject = breaches.iter().find(|breach| breach.from == from).map(failed).unwrap_or_else(|| Subject {
+        let subject = breaches.iter().find(|breach| breach.from == from).map(failed).unwrap_or_else(|| ExplainedCase {
             trace: if horizon == length { Cow::Borrowed(trace) } else { Cow::Owned(trace.up_to(horizon)) },
-            obligation: open.into_iter().find(|open| open.from == from).map(Obligation::Open),
+            obligation: open.into_iter().find(|open| open.from == from).map(ExplainedObligation::Open),
         });
         return vec![subject];
     }
@@ -79,10 +79,10 @@ pub fn subjects<'a>(
         breaches.iter().find(|breach| looks_ahead && breach.from == event && at.is_none_or(|at| at.from != event));
     let mut subjects = Vec::from_iter(at.into_iter().chain(from).map(failed));
     if let Some(open) = open.into_iter().find(|open| looks_ahead && open.from == event) {
-        subjects.push(Subject { trace: Cow::Borrowed(trace), obligation: Some(Obligation::Open(open)) });
+        subjects.push(ExplainedCase { trace: Cow::Borrowed(trace), obligation: Some(ExplainedObligation::Open(open)) });
     }
     if subjects.is_empty() {
-        subjects.push(Subject { trace: Cow::Owned(trace.up_to(length.min(event as usize))), obligation: None });
+        subjects.push(ExplainedCase { trace: Cow::Owned(trace.up_to(length.min(event as usize))), obligation: None });
     }
     subjects
 }

@@ -10,7 +10,7 @@ use layout::std_shapes::shapes::{Arrow, Element, LineEndKind, ShapeKind};
 use layout::topo::layout::VisualGraph;
 use quick_xml::escape::escape;
 
-use super::drawing::{self, Drawing, Shape};
+use super::drawing::{self, Drawing, DrawnNode};
 use crate::error::{Result, fail};
 
 /// The layout takes cubic time, and nobody could read more.
@@ -57,7 +57,7 @@ fn render(drawing: &Drawing) -> Result<String> {
     let self_loop = |shape: usize| {
         drawing.arrows.iter().find(|arrow| arrow.from == shape && arrow.to == shape).map(|arrow| arrow.label.as_str())
     };
-    let add = |(number, shape): (usize, &Shape)| {
+    let add = |(number, shape): (usize, &DrawnNode)| {
         let label = self_loop(number).map_or(shape.label.clone(), |guard| format!("{}\n↻ {guard}", shape.label));
         let size = extent(&label).add(Point::new(28.0, 18.0));
         graph.add_node(Element::create_with_properties(

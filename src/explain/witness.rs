@@ -3,12 +3,12 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use super::concrete::Problem;
+use super::concrete::WitnessQuery;
 use super::world::World;
 use crate::logic::{self, Constant, Exhausted, IdMap, Rat, Relation, SymbolId, Term, VarId, evaluate};
 use crate::monitor::{Analysis, DEFAULT_BUDGET};
+use crate::monitor::{GraphNode, ParentStep};
 use crate::monitor::{Loop, Unrolling};
-use crate::monitor::{Node, Step};
 use crate::qe::Theory;
 
 /// A longer witness is described by its repeated stretch.
@@ -16,17 +16,17 @@ const LONGEST: i64 = 1000;
 
 /// Events of the world that stand for many turns of a loop. The events after them up to `resumes` are only the history
 /// at the end of those turns.
-pub struct Stretch {
+pub struct CompressedLoop {
     pub events: Range<usize>,
     pub turns: Rat,
     pub resumes: usize,
 }
 
-type Found<T> = Result<Option<T>, Exhausted>;
+type SearchResult<T> = Result<Option<T>, Exhausted>;
 
 impl Analysis<'_> {
     /// Extends the world until the outcome has changed. Returns the stretches that were not spelled out.
-    pub fn witness(&mut self, world: &mut World) -> Option<Vec<Stretch>> {
+    pub fn witness(&mut self, world: &mut World) -> Option<Vec<CompressedLoop>> {
         self.theory.budget.reset(10 * DEFAULT_BUDGET);
         let (_, state) = world.last_edge(&self.theory.store, &self.machine);
         if self.machine.is_free() { self.shortest_path(world, state) } else { self.walk(world, state) }.ok()?
@@ -39,21 +39,21 @@ impl Analysis<'_> {
         let types = &spec.symbols[symbol as usize].arguments;
         let arguments = arguments.iter().zip(types).map(|(argument, &ty)| argument.to_term(store, ty)).collect();
         let term = store.apply(symbol, arguments);
-        let mut problem = Problem::new(&mut self.theory, world, Vec::new(), vec![term]).ok()??;
+        let mut problem = WitnessQuery::new(&mut self.theory, world, Vec::new(), vec![term]).ok()??;
         problem.commit(&mut self.theory, world, &Unrolling::new()).ok()
     }
 
-    fn take_edge(&mut self, world: &mut World, state: usize, target: usize, goal: &[Term]) -> Found<()> {
+    fn take_edge(&mut self, world: &mut World, state: usize, target: usize, goal: &[Term]) -> SearchResult<()> {
         let theory = &mut self.theory;
         let mut path = Unrolling::new();
         let event = [self.machine.guard(&mut theory.store, state, target, &theory.budget), self.machine.rule(state)];
         let mut formulas = path.extend(&mut theory.store, &[&event]);
         formulas.extend(goal.iter().map(|&literal| path.place(&mut theory.store, literal)));
-        let Some(mut problem) = Problem::new(theory, world, formulas, Vec::new())? else { return Ok(None) };
+        let Some(mut problem) = WitnessQuery::new(theory, world, formulas, Vec::new())? else { return Ok(None) };
         problem.commit(theory, world, &path).map(Some)
     }
 
-    fn shortest_path(&mut self, world: &mut World, start: usize) -> Found<Vec<Stretch>> {
+    fn shortest_path(&mut self, world: &mut World, start: usize) -> SearchResult<Vec<CompressedLoop>> {
         let mut parents = IdMap::from_iter([(start, start)]);
         let mut queue = VecDeque::from([start]);
         while let Some(state) = queue.pop_front() {
@@ -76,13 +76,13 @@ impl Analysis<'_> {
     }
 
     /// The earliest node that holds a point has a step from it into its parent, so the rank falls each time.
-    fn walk(&mut self, world: &mut World, mut state: usize) -> Found<Vec<Stretch>> {
+    fn walk(&mut self, world: &mut World, mut state: usize) -> SearchResult<Vec<CompressedLoop>> {
         let mut stretches = Vec::new();
         let mut rank = self.graph.nodes.len();
         let start = world.events.len();
         'steps: loop {
             for node in
-                self.graph.nodes[..rank].iter().copied().filter(|node| node.state == state).collect::<Vec<&Node>>()
+                self.graph.nodes[..rank].iter().copied().filter(|node| node.state == state).collect::<Vec<&GraphNode>>()
             {
                 let moment = world.before_next_event();
                 let mut values = IdMap::default();
@@ -94,8 +94,8 @@ impl Analysis<'_> {
                 }
                 let goal = node.parent.map_or(&[][..], |parent| parent.cube);
                 let taken = match node.step {
-                    Step::Edge { target, .. } => self.take_edge(world, state, target, goal)?,
-                    Step::Loop(index) => {
+                    ParentStep::Edge { target, .. } => self.take_edge(world, state, target, goal)?,
+                    ParentStep::Loop(index) => {
                         let room = LONGEST - (world.events.len() - start) as i64 - node.lineage().count() as i64 + 1;
                         let registers = self.machine.registers(&mut self.theory.store);
                         let turns = Turns { repeated: &self.graph.loops[index], registers };
@@ -121,7 +121,13 @@ struct Turns<'a> {
 
 impl Turns<'_> {
     /// Goes into the goal in as few turns as possible; spelled out if that takes at most `room` events.
-    fn take(&self, theory: &mut Theory, world: &mut World, goal: &[Term], room: i64) -> Found<Option<Stretch>> {
+    fn take(
+        &self,
+        theory: &mut Theory,
+        world: &mut World,
+        goal: &[Term],
+        room: i64,
+    ) -> SearchResult<Option<CompressedLoop>> {
         let repeated = self.repeated;
         let formulas = goal
             .iter()
@@ -129,7 +135,7 @@ impl Turns<'_> {
             .chain([repeated.formula])
             .collect();
         let wanted = self.registers.iter().filter_map(|register| repeated.after.get(register).copied()).collect();
-        let Some(mut problem) = Problem::new(theory, world, formulas, wanted)? else { return Ok(None) };
+        let Some(mut problem) = WitnessQuery::new(theory, world, formulas, wanted)? else { return Ok(None) };
         let mut too_few = Rat::ZERO;
         while problem.value(theory, repeated.turns).number() > &too_few + Rat::ONE {
             let middle = ((problem.value(theory, repeated.turns).number() + &too_few) / Rat::int(2)).floor();
@@ -157,14 +163,20 @@ impl Turns<'_> {
             if left.is_positive() && &turns * Rat::int(repeated.cycle.len() as i64) > Rat::int(room) {
                 let events = first..world.events.len();
                 self.skip_to(theory, world, &ends);
-                return Ok(Some(Some(Stretch { events, turns, resumes: world.events.len() })));
+                return Ok(Some(Some(CompressedLoop { events, turns, resumes: world.events.len() })));
             }
         }
         Ok(Some(None))
     }
 
     /// One turn, after which `left` more still lead to the values `ends`.
-    fn take_one(&self, theory: &mut Theory, world: &mut World, ends: &[(Term, Constant)], left: &Rat) -> Found<()> {
+    fn take_one(
+        &self,
+        theory: &mut Theory,
+        world: &mut World,
+        ends: &[(Term, Constant)],
+        left: &Rat,
+    ) -> SearchResult<()> {
         let store = &mut theory.store;
         let repeated = self.repeated;
         let mut path = Unrolling::new();
@@ -182,7 +194,7 @@ impl Turns<'_> {
             let rest = store.substitute(repeated.formula, &fixed);
             formulas.push(path.place(store, rest));
         }
-        let Some(mut problem) = Problem::new(theory, world, formulas, Vec::new())? else { return Ok(None) };
+        let Some(mut problem) = WitnessQuery::new(theory, world, formulas, Vec::new())? else { return Ok(None) };
         problem.commit(theory, world, &path).map(Some)
     }
 

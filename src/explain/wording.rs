@@ -2,7 +2,7 @@
 
 use crate::facts::{Database, Datum};
 use crate::input::duration_text;
-use crate::logic::semantics::Event;
+use crate::logic::semantics::EventValues;
 use crate::logic::{Aggregate, Constant, ExprId, Interval, Op, Rat, Spec, VarId};
 use crate::syntax::on_one_line;
 
@@ -48,7 +48,7 @@ impl<'a> Wording<'a> {
         Wording { spec, text, database, time, has_dates: time.is_some_and(|time| spec.variable(time).is_timestamp) }
     }
 
-    pub fn time(&self, event: &Event) -> Option<Datum> {
+    pub fn time(&self, event: &EventValues) -> Option<Datum> {
         self.time.map(|time| self.database.datum(&event[time as usize], self.has_dates))
     }
 
@@ -101,7 +101,7 @@ impl<'a> Wording<'a> {
     }
 
     /// `event 3 (2024-05-02T09:00:00Z)`.
-    pub fn event(&self, at: usize, event: &Event) -> String {
+    pub fn event(&self, at: usize, event: &EventValues) -> String {
         let time = self.time(event);
         let label = |time| if self.has_dates { format!(" ({time})") } else { format!(" (at {time})") };
         format!("event {}{}", at + 1, time.map_or(String::new(), label))
@@ -130,7 +130,7 @@ impl<'a> Wording<'a> {
     }
 
     /// Where a bound that starts at this event ends on the clock.
-    pub fn deadline(&self, bound: &Interval, start: &Event) -> Option<Deadline> {
+    pub fn deadline(&self, bound: &Interval, start: &EventValues) -> Option<Deadline> {
         let distance = bound.high.as_ref()?.value.clone();
         let time = Constant::Number(start[self.spec.clock?.var as usize].number() + &distance);
         Some(Deadline { time: self.database.datum(&time, self.has_dates).to_string(), distance })

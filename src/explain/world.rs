@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use crate::logic::semantics::Event;
+use crate::logic::semantics::EventValues;
 use crate::logic::{Constant, IdMap, Interpretation, NameId, Node, Spec, Store, SymbolId, Term, Type, evaluate};
 use crate::monitor::Analysis;
 use crate::monitor::Machine;
 
 /// The database of a run.
-pub trait Facts {
+pub trait FactLookup {
     /// The value for known elements; a relation always has one.
     fn fact(&self, symbol: SymbolId, arguments: &[Constant]) -> Option<Constant>;
     /// A value as the text of a cell.
@@ -20,19 +20,19 @@ pub trait Facts {
 const NEW: NameId = 1 << 30;
 
 pub struct World<'a> {
-    database: &'a dyn Facts,
+    database: &'a dyn FactLookup,
     /// With the values of the `let`s.
-    pub events: Vec<Event>,
+    pub events: Vec<EventValues>,
     new_names: Vec<String>,
     pub new_facts: BTreeMap<(SymbolId, Vec<Constant>), Constant>,
 }
 
-pub struct Moment<'a> {
+pub struct WorldAtEvent<'a> {
     world: &'a World<'a>,
     event: usize,
 }
 
-impl Interpretation for Moment<'_> {
+impl Interpretation for WorldAtEvent<'_> {
     fn variable(&self, store: &Store, term: Term) -> Option<Constant> {
         let Node::Var { var, back } = *store.node(term) else { return None };
         Some(self.world.events.get(self.event.checked_sub(back as usize)?)?[var as usize].clone())
@@ -44,7 +44,7 @@ impl Interpretation for Moment<'_> {
 }
 
 impl<'a> World<'a> {
-    pub fn new(database: &'a dyn Facts, events: Vec<Event>) -> Self {
+    pub fn new(database: &'a dyn FactLookup, events: Vec<EventValues>) -> Self {
         World { database, events, new_names: Vec::new(), new_facts: BTreeMap::new() }
     }
 
@@ -98,20 +98,20 @@ impl<'a> World<'a> {
             .collect()
     }
 
-    pub(super) fn at_last_event(&self) -> Moment<'_> {
-        Moment { world: self, event: self.events.len() - 1 }
+    pub(super) fn at_last_event(&self) -> WorldAtEvent<'_> {
+        WorldAtEvent { world: self, event: self.events.len() - 1 }
     }
 
     /// Where only earlier values can be read.
-    pub(super) fn before_next_event(&self) -> Moment<'_> {
-        Moment { world: self, event: self.events.len() }
+    pub(super) fn before_next_event(&self) -> WorldAtEvent<'_> {
+        WorldAtEvent { world: self, event: self.events.len() }
     }
 
     /// The state after each event. Where a fact is missing the run has shown that either branch will do.
     pub fn states(&self, store: &Store, machine: &Machine) -> Vec<usize> {
         let mut state = 0;
         let step = |event: usize| {
-            let moment = Moment { world: self, event };
+            let moment = WorldAtEvent { world: self, event };
             let age = machine.states[state].1;
             let mut diagram = machine.diagram(state);
             let mut values = IdMap::default();

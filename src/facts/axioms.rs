@@ -2,7 +2,7 @@
 
 use hashbrown::HashMap;
 
-use super::database::{Database, ElementStatus, Key};
+use super::database::{Database, ElementStatus, FactKey};
 use crate::error::{Error, ErrorKind, Result, excerpt};
 use crate::logic::{NameId, SortId, word_or_quote};
 use crate::runtime::format::{NONE, Setting};
@@ -14,9 +14,9 @@ type Waiters = Vec<(SortId, NameId)>;
 
 pub struct AxiomChecker {
     /// For a fact that is still missing: the elements whose axioms asked for it.
-    waiting: HashMap<Key, Waiters>,
+    waiting: HashMap<FactKey, Waiters>,
     /// While an event is only tried: each entry of `waiting` as it was before a change.
-    journal: Option<Vec<(Key, Option<Waiters>)>>,
+    journal: Option<Vec<(FactKey, Option<Waiters>)>>,
     frame: Vec<[i64; 2]>,
 }
 
@@ -42,7 +42,7 @@ impl AxiomChecker {
         }
     }
 
-    fn note_in_journal(&mut self, fact: &Key) {
+    fn note_in_journal(&mut self, fact: &FactKey) {
         self.journal.iter_mut().for_each(|journal| journal.push((fact.clone(), self.waiting.get(fact).cloned())));
     }
 
@@ -100,7 +100,7 @@ impl AxiomChecker {
         database: &mut Database,
         sort: SortId,
         name: NameId,
-    ) -> Result<Vec<(u32, Key)>> {
+    ) -> Result<Vec<(u32, FactKey)>> {
         let mut missing = Vec::new();
         for AxiomRow { body, line, .. } in program.rows().filter(|axiom: &AxiomRow| axiom.sort == sort) {
             let mut truth = |database: &mut Database| {

@@ -18,27 +18,27 @@ use crate::runtime::value::Arithmetic;
 
 /// Where a fact was given: a number from [`Database::add_source`], and a line or 0.
 #[derive(Clone, Copy, Default)]
-pub struct Place {
+pub struct FactLocation {
     pub source: u32,
     pub line: u32,
 }
 
 #[derive(Clone, Copy, Default)]
-struct Entry {
+struct StoredFact {
     /// Zero for no fact.
     value: [i64; 2],
-    place: Place,
+    place: FactLocation,
 }
 
 /// The facts of one symbol: by the argument if there is at most one, else by the tuple.
 #[derive(Default)]
 struct FactTable {
-    dense: Vec<Entry>,
-    tuples: HashMap<Box<[u32]>, Entry>,
+    dense: Vec<StoredFact>,
+    tuples: HashMap<Box<[u32]>, StoredFact>,
 }
 
 /// A symbol and its arguments.
-pub type Key = (SymbolId, Vec<u32>);
+pub type FactKey = (SymbolId, Vec<u32>);
 
 /// What is noted of an element of a sort that has a relation or an axiom.
 #[derive(Clone, Copy, Default)]
@@ -60,14 +60,14 @@ pub struct Elements {
 }
 
 #[derive(Default)]
-pub struct News {
-    pub facts: Vec<Key>,
+pub struct DatabaseAdditions {
+    pub facts: Vec<FactKey>,
     pub elements: Vec<(SortId, NameId)>,
 }
 
 /// One change to the database, with what was there before.
-enum Change {
-    Fact(Key, Entry),
+enum DatabaseUndo {
+    Fact(FactKey, StoredFact),
     Status(SortId, NameId, ElementStatus),
     Pinned(NameId),
 }
@@ -75,7 +75,7 @@ enum Change {
 /// What the journal does not record, because it is small enough to copy.
 pub struct Checkpoint {
     new_elements: Vec<(SortId, NameId)>,
-    new_facts: Option<Vec<Key>>,
+    new_facts: Option<Vec<FactKey>>,
     has_begun: bool,
     sources: usize,
 }
@@ -94,20 +94,20 @@ pub struct Database<'m> {
     pub(crate) elements: Vec<Elements>,
     /// The elements and, if there are axioms, the facts that have come since the last event.
     pub(crate) new_elements: Vec<(SortId, NameId)>,
-    pub(crate) new_facts: Option<Vec<Key>>,
+    pub(crate) new_facts: Option<Vec<FactKey>>,
     /// The facts that were asked for in vain, each its symbol and arguments. An unknown value points behind a symbol.
     pub(crate) misses: Vec<u32>,
     /// The line of each assumption that the last event could not be checked against, and the value that was unknown.
     pub(crate) unchecked_assumptions: Vec<(u32, Value)>,
     /// While an axiom is checked: all facts that are asked for.
-    pub(crate) consulted: Option<Vec<Key>>,
+    pub(crate) consulted: Option<Vec<FactKey>>,
     /// Whether the first facts are complete.
     pub(crate) has_begun: bool,
     key: Vec<u32>,
     /// While an event is only tried.
-    journal: Option<Vec<Change>>,
+    journal: Option<Vec<DatabaseUndo>>,
     /// If they are asked for: the facts that have come, and the elements that have become known, since they were last taken.
-    pub(crate) news: Option<News>,
+    pub(crate) news: Option<DatabaseAdditions>,
 }
 
 impl<'m> Database<'m> {
@@ -161,7 +161,7 @@ impl<'m> Database<'m> {
                     .filter(|value| value.denominator > 0)
                     .unwrap_or_else(|| database.large_constant(*row));
                 // Only a crafted file repeats a fact, and then the first one stands.
-                _ = database.insert(symbol, arguments, value, Place::default());
+                _ = database.insert(symbol, arguments, value, FactLocation::default());
             }
         }
         database
@@ -206,7 +206,7 @@ impl<'m> Database<'m> {
 
     fn pin(&mut self, name: NameId) {
         if !std::mem::replace(grown(&mut self.is_pinned, name as usize), true) {
-            self.journal.iter_mut().for_each(|journal| journal.push(Change::Pinned(name)));
+            self.journal.iter_mut().for_each(|journal| journal.push(DatabaseUndo::Pinned(name)));
         }
     }
 
@@ -216,7 +216,7 @@ impl<'m> Database<'m> {
 
     pub(crate) fn set_status(&mut self, sort: SortId, name: NameId, status: ElementStatus) {
         let old = std::mem::replace(grown(&mut self.elements[sort as usize].statuses, name as usize), status);
-        self.journal.iter_mut().for_each(|journal| journal.push(Change::Status(sort, name, old)));
+        self.journal.iter_mut().for_each(|journal| journal.push(DatabaseUndo::Status(sort, name, old)));
         let is_news = status.is_known && !old.is_known && self.elements[sort as usize].has_relation;
         self.news.iter_mut().filter(|_| is_news).for_each(|news| news.elements.push((sort, name)));
     }
@@ -242,9 +242,9 @@ impl<'m> Database<'m> {
     pub(crate) fn undo(&mut self, checkpoint: Checkpoint) {
         for change in self.journal.take().unwrap_or_default().into_iter().rev() {
             match change {
-                Change::Fact((symbol, arguments), entry) => self.set_entry(symbol, &arguments, entry),
-                Change::Status(sort, name, status) => self.set_status(sort, name, status),
-                Change::Pinned(name) => self.is_pinned[name as usize] = false,
+                DatabaseUndo::Fact((symbol, arguments), entry) => self.set_entry(symbol, &arguments, entry),
+                DatabaseUndo::Status(sort, name, status) => self.set_status(sort, name, status),
+                DatabaseUndo::Pinned(name) => self.is_pinned[name as usize] = false,
             }
         }
         self.sources.truncate(checkpoint.sources);
@@ -261,7 +261,7 @@ impl<'m> Database<'m> {
     }
 
     #[inline]
-    fn entry(&self, symbol: SymbolId, arguments: &[u32]) -> Option<&Entry> {
+    fn entry(&self, symbol: SymbolId, arguments: &[u32]) -> Option<&StoredFact> {
         let table = self.tables.get(symbol as usize)?;
         let entry = match arguments {
             [] => table.dense.first(),
@@ -271,7 +271,7 @@ impl<'m> Database<'m> {
         entry.filter(|entry| entry.value[1] != 0)
     }
 
-    fn set_entry(&mut self, symbol: SymbolId, arguments: &[u32], entry: Entry) {
+    fn set_entry(&mut self, symbol: SymbolId, arguments: &[u32], entry: StoredFact) {
         let table = &mut self.tables[symbol as usize];
         let old = match arguments {
             [] | [_] => {
@@ -280,11 +280,11 @@ impl<'m> Database<'m> {
             _ if entry.value[1] == 0 => table.tuples.remove(arguments).unwrap_or_default(),
             _ => table.tuples.insert(arguments.into(), entry).unwrap_or_default(),
         };
-        self.journal.iter_mut().for_each(|journal| journal.push(Change::Fact((symbol, arguments.into()), old)));
+        self.journal.iter_mut().for_each(|journal| journal.push(DatabaseUndo::Fact((symbol, arguments.into()), old)));
     }
 
     /// A fact that was given, with its place.
-    pub(crate) fn given(&self, (symbol, arguments): &Key) -> Option<(Value, Place)> {
+    pub(crate) fn given(&self, (symbol, arguments): &FactKey) -> Option<(Value, FactLocation)> {
         self.entry(*symbol, arguments).map(|entry| (Value::from_words(entry.value), entry.place))
     }
 
@@ -295,14 +295,14 @@ impl<'m> Database<'m> {
         given.or_else(|| self.schema.symbols.get(symbol as usize)?.is_relation.then_some(Value::bool(false)))
     }
 
-    pub fn insert(&mut self, symbol: SymbolId, arguments: &[u32], value: Value, place: Place) -> Result<()> {
+    pub fn insert(&mut self, symbol: SymbolId, arguments: &[u32], value: Value, place: FactLocation) -> Result<()> {
         let signature = &self.schema.symbols[symbol as usize];
         if let Some(&entry) = self.entry(symbol, arguments) {
             let old = Value::from_words(entry.value);
             if old == value || self.numbers.exact(old) == self.numbers.exact(value) {
                 // A file and a line say more in a message than "the monitor".
                 if entry.place.source == 0 {
-                    self.set_entry(symbol, arguments, Entry { place, ..entry });
+                    self.set_entry(symbol, arguments, StoredFact { place, ..entry });
                 }
                 return Ok(());
             }
@@ -331,7 +331,7 @@ impl<'m> Database<'m> {
         if self.journal.is_none() {
             self.numbers.pin(value);
         }
-        self.set_entry(symbol, arguments, Entry { value: value.words(), place });
+        self.set_entry(symbol, arguments, StoredFact { value: value.words(), place });
         self.new_facts
             .iter_mut()
             .chain(self.news.as_mut().map(|news| &mut news.facts))
@@ -341,19 +341,19 @@ impl<'m> Database<'m> {
 
     pub fn set_number(&mut self, symbol: SymbolId, arguments: &[u32], value: Rat) -> Result<()> {
         let value = self.numbers.value(value);
-        self.insert(symbol, arguments, value, Place::default())
+        self.insert(symbol, arguments, value, FactLocation::default())
     }
 
     pub fn has_facts(&self) -> bool {
         self.tables.iter().any(|table| !table.dense.is_empty() || !table.tuples.is_empty())
     }
 
-    pub(crate) fn remove(&mut self, (symbol, arguments): &Key) {
-        self.set_entry(*symbol, arguments, Entry::default());
+    pub(crate) fn remove(&mut self, (symbol, arguments): &FactKey) {
+        self.set_entry(*symbol, arguments, StoredFact::default());
     }
 
     /// The facts of a symbol, ascending.
-    pub fn facts(&self, symbol: SymbolId) -> Vec<(Vec<u32>, Value, Place)> {
+    pub fn facts(&self, symbol: SymbolId) -> Vec<(Vec<u32>, Value, FactLocation)> {
         let table = &self.tables[symbol as usize];
         let arity = self.schema.symbols[symbol as usize].arguments.len();
         let dense = table.dense.iter().zip(0..).map(|(entry, name)| (vec![name; arity], entry));
@@ -406,7 +406,7 @@ impl<'m> Database<'m> {
 
     /// A fact with the place where it was given.
     pub(crate) fn given_fact_text(&self, symbol: SymbolId, arguments: &[u32]) -> String {
-        let Some(&Entry { value, place }) = self.entry(symbol, arguments) else {
+        let Some(&StoredFact { value, place }) = self.entry(symbol, arguments) else {
             return format!("`{}` is not in the facts", self.term_text(symbol, arguments));
         };
         let line = if place.line > 0 { format!(", line {}", place.line) } else { String::new() };

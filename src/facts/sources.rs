@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::database::Database;
 use super::tables::load_table;
 use crate::error::{Result, Source};
-use crate::input::{Notation, Origin, read_text};
+use crate::input::{InputOrigin, Notation, read_text};
 
 const FACTS_BYTES: usize = 1 << 30;
 
@@ -23,10 +23,10 @@ enum TableFile {
 }
 
 impl TableFile {
-    fn origin(&self, name: &str) -> Origin {
+    fn origin(&self, name: &str) -> InputOrigin {
         match self {
-            TableFile::Path(path) => Origin::File(path.clone()),
-            TableFile::Bytes(bytes) => Origin::Memory(format!("the table of {name}"), bytes.to_vec()),
+            TableFile::Path(path) => InputOrigin::File(path.clone()),
+            TableFile::Bytes(bytes) => InputOrigin::Memory(format!("the table of {name}"), bytes.to_vec()),
         }
     }
 }
@@ -95,7 +95,7 @@ impl FactSources {
     /// What messages call each source, and for a table what it is a table of. A blank text gives no facts, and is left out.
     pub(crate) fn names(&self) -> impl Iterator<Item = (Option<&str>, String)> {
         let files = self.files.iter().filter_map(|file| match file {
-            FactsFile::Path(path) => Some((None, Origin::File(path.clone()).name())),
+            FactsFile::Path(path) => Some((None, InputOrigin::File(path.clone()).name())),
             FactsFile::Text { text, .. } if text.trim().is_empty() => None,
             FactsFile::Text { name, .. } => Some((None, name.clone())),
         });
@@ -106,7 +106,7 @@ impl FactSources {
         let read = |file: &FactsFile| match file {
             FactsFile::Text { name, text } => Ok((name.clone(), text.clone())),
             FactsFile::Path(path) => {
-                let origin = Origin::File(path.clone());
+                let origin = InputOrigin::File(path.clone());
                 Ok((
                     origin.name(),
                     read_text(origin, self.notation.encoding, (FACTS_BYTES, "a file of facts"), warnings)?,

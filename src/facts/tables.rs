@@ -1,25 +1,25 @@
 //! Facts from tables: CSV, Parquet, Arrow or a workbook.
 
-use super::database::{Database, Place};
+use super::database::{Database, FactLocation};
 use crate::error::{Result, excerpt, fail, nearest};
-use crate::input::{CellReader, Fit, Input, Notation, Origin, Records, decode, is_missing, same_name};
+use crate::input::{CellReader, CsvRows, HeaderFit, Input, InputOrigin, Notation, decode, is_missing, same_name};
 use crate::logic::{Spec, Symbol, SymbolId, Type};
 use crate::runtime::Value;
 
 /// What a table is about.
-enum Subject {
+enum TableSubject {
     Symbol(usize),
     /// A sort, with its unary functions and relations.
     Sort(Type, Vec<usize>),
 }
 
-fn subject(schema: &Spec, name: &str) -> Result<Subject> {
+fn subject(schema: &Spec, name: &str) -> Result<TableSubject> {
     if let Some(sort) = schema.sorts.iter().position(|sort| sort.name == name).map(|sort| Type::Sort(sort as u32)) {
         let unary = (0..schema.symbols.len()).filter(|&symbol| schema.symbols[symbol].arguments == [sort]);
-        return Ok(Subject::Sort(sort, unary.collect()));
+        return Ok(TableSubject::Sort(sort, unary.collect()));
     }
     if let Some(symbol) = schema.symbols.iter().position(|symbol| symbol.name == name) {
-        return Ok(Subject::Symbol(symbol));
+        return Ok(TableSubject::Symbol(symbol));
     }
     let names = schema.sorts.iter().map(|sort| &*sort.name).chain(schema.symbols.iter().map(|symbol| &*symbol.name));
     let advice = nearest(name, names).map_or(String::new(), |near| format!("; did you mean `{near}`?"));
@@ -37,10 +37,10 @@ fn symbol_of(schema: &Spec, symbols: &[usize], title: &str) -> Option<usize> {
 }
 
 /// The rows of a Parquet or Arrow table lack columns such as lists. If one is needed, the next must not take its place.
-fn refuse_unreadable(records: &Records, schema: &Spec, subject: &Subject) -> Result<()> {
+fn refuse_unreadable(records: &CsvRows, schema: &Spec, subject: &TableSubject) -> Result<()> {
     let needed = records.unreadable_columns().iter().find(|column| match subject {
-        Subject::Sort(_, unary) => column.place == 0 || symbol_of(schema, unary, &column.title).is_some(),
-        Subject::Symbol(symbol) => {
+        TableSubject::Sort(_, unary) => column.place == 0 || symbol_of(schema, unary, &column.title).is_some(),
+        TableSubject::Symbol(symbol) => {
             let symbol = &schema.symbols[*symbol];
             column.place < symbol.arguments.len() + usize::from(!symbol.is_relation)
         }
@@ -51,46 +51,46 @@ fn refuse_unreadable(records: &Records, schema: &Spec, subject: &Subject) -> Res
 pub fn load_table(
     database: &mut Database,
     name: &str,
-    origin: Origin,
+    origin: InputOrigin,
     notation: &Notation,
     warnings: &mut Vec<String>,
 ) -> Result<()> {
     let schema = database.schema;
     let subject = subject(schema, name)?;
     let fit = |titles: &[String]| match &subject {
-        Subject::Symbol(symbol) => {
+        TableSubject::Symbol(symbol) => {
             let symbol = &schema.symbols[*symbol];
             let filled = titles.iter().filter(|title| !title.is_empty()).count();
-            Fit { is_sure: filled >= symbol.arguments.len() + usize::from(!symbol.is_relation), matches: 0 }
+            HeaderFit { is_sure: filled >= symbol.arguments.len() + usize::from(!symbol.is_relation), matches: 0 }
         }
-        Subject::Sort(_, unary) => {
+        TableSubject::Sort(_, unary) => {
             let matches = titles.iter().skip(1).filter_map(|title| symbol_of(schema, unary, title)).count();
-            Fit { is_sure: matches > 0 || unary.is_empty(), matches }
+            HeaderFit { is_sure: matches > 0 || unary.is_empty(), matches }
         }
     };
     let mut input = Input::open(origin, notation.encoding)?;
     let source = database.add_source(&input.name);
-    let Some(records) = Records::open(&mut input, notation.separator, &fit)? else { return Ok(()) };
+    let Some(records) = CsvRows::open(&mut input, notation.separator, &fit)? else { return Ok(()) };
     refuse_unreadable(&records, schema, &subject)?;
     let reader = CellReader::new(notation.conventions(), records.points());
-    let mut table = Table { reader, records, database, source, warnings };
+    let mut table = FactTableReader { reader, records, database, source, warnings };
     let read = match &subject {
-        Subject::Symbol(symbol) => table.read_symbol(*symbol as SymbolId, &schema.symbols[*symbol]),
-        Subject::Sort(sort, unary) => table.columns_of(unary).and_then(|columns| table.read_sort(*sort, &columns)),
+        TableSubject::Symbol(symbol) => table.read_symbol(*symbol as SymbolId, &schema.symbols[*symbol]),
+        TableSubject::Sort(sort, unary) => table.columns_of(unary).and_then(|columns| table.read_sort(*sort, &columns)),
     };
     warnings.extend(input.warnings());
     read
 }
 
-struct Table<'a, 'm> {
-    records: Records<'a>,
+struct FactTableReader<'a, 'm> {
+    records: CsvRows<'a>,
     reader: CellReader,
     database: &'a mut Database<'m>,
     source: u32,
     warnings: &'a mut Vec<String>,
 }
 
-impl Table<'_, '_> {
+impl FactTableReader<'_, '_> {
     /// Each column after the first that is named after one of these symbols, with that symbol.
     fn columns_of(&mut self, unary: &[usize]) -> Result<Vec<(usize, usize)>> {
         let schema = self.database.schema;
@@ -137,7 +137,7 @@ impl Table<'_, '_> {
     }
 
     fn insert(&mut self, symbol: SymbolId, arguments: &[u32], value: Value) -> Result<()> {
-        let place = Place { source: self.source, line: self.records.line as u32 };
+        let place = FactLocation { source: self.source, line: self.records.line as u32 };
         self.database.insert(symbol, arguments, value, place).map_err(|error| self.records.error(error.to_string()))
     }
 

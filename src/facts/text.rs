@@ -2,13 +2,13 @@
 
 use std::borrow::Cow;
 
-use super::database::{Database, Place};
+use super::database::{Database, FactLocation};
 use crate::error::{Result, Source, excerpt, nearest};
 use crate::input::{BadCell, CellReader, Conventions, Number, Points, decode};
 use crate::limits::CELL_BYTES;
 use crate::logic::{SymbolId, Type};
 use crate::runtime::Value;
-use crate::syntax::facts::{Fact, FactReader, Word};
+use crate::syntax::facts::{Fact, FactReader, FactWord};
 
 impl Database<'_> {
     #[inline(always)]
@@ -80,7 +80,8 @@ impl Database<'_> {
         let file = self.add_source(source.name);
         while let Some(fact) = facts.next_fact()? {
             let (symbol, arguments, value) = self.understand(source, &fact, &mut reader)?;
-            let inserted = self.insert(symbol, &arguments, value, Place { source: file, line: fact.line as u32 });
+            let inserted =
+                self.insert(symbol, &arguments, value, FactLocation { source: file, line: fact.line as u32 });
             inserted.map_err(|error| source.error(&fact.span, error.to_string(), "remove one of them"))?;
         }
         Ok(())
@@ -109,7 +110,7 @@ impl Database<'_> {
             let title = format!("`{name}` takes {} arguments, not {}", signature.arguments.len(), fact.arguments.len());
             return Err(source.error(&fact.span, title, "see its declaration"));
         }
-        let mut read = |word: &Word, ty: Type, is_timestamp: bool| {
+        let mut read = |word: &FactWord, ty: Type, is_timestamp: bool| {
             self.read(reader, ty, is_timestamp, word.text.as_bytes()).map_err(|bad| {
                 source.error(
                     &word.span,

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::arguments::parsed_arguments;
 use super::judge::{Judge, event_line};
-use super::mentions::{Mentions, Path, ReadAs, Step, mentions, named_tools};
+use super::mentions::{Mentions, Path, PathStep, ReadAs, mentions, named_tools};
 use crate::error::excerpt;
 use crate::input::{Call, MessageEvent};
 use crate::logic::{Document, Op, Rat, Scalar};
@@ -19,7 +19,7 @@ const MOST_CONSTANTS: usize = 12;
 
 pub fn ways_forward(judge: &mut Judge, refused: &MessageEvent, at: &str, mentions: &Mentions) -> Vec<String> {
     let Ok(args) = parsed_arguments(&refused.call) else { return Vec::new() };
-    let mut search = Search { judge, refused, args, at, replays_left: MOST_REPLAYS };
+    let mut search = AdviceSearch { judge, refused, args, at, replays_left: MOST_REPLAYS };
     let numbers = mentions.iter().filter(|(_, read_as)| *read_as == ReadAs::Scalar(Scalar::Number));
     let mut advice = Vec::from_iter(numbers.filter_map(|(path, _)| search.other_number(path)));
     search.replays_left = MOST_REPLAYS;
@@ -28,7 +28,7 @@ pub fn ways_forward(judge: &mut Judge, refused: &MessageEvent, at: &str, mention
     advice
 }
 
-struct Search<'a> {
+struct AdviceSearch<'a> {
     judge: &'a mut Judge,
     refused: &'a MessageEvent,
     args: Document,
@@ -36,7 +36,7 @@ struct Search<'a> {
     replays_left: u32,
 }
 
-impl Search<'_> {
+impl AdviceSearch<'_> {
     /// Whether these calls would all pass, if each but the last returned an empty object. `None` if no replay is left.
     fn passes(&mut self, calls: &[(&str, &Document)]) -> Option<bool> {
         self.replays_left = self.replays_left.checked_sub(1)?;
@@ -72,7 +72,7 @@ impl Search<'_> {
     /// Finds a number that passes, and then by bisection the last one that does on the way to the refused number.
     fn other_number(&mut self, path: &Path) -> Option<String> {
         let given = path.0.iter().try_fold(&self.args, |whole, step| match (step, whole) {
-            (Step::Key(key), Document::Object(_)) => whole.member(&Document::text(key)),
+            (PathStep::Key(key), Document::Object(_)) => whole.member(&Document::text(key)),
             _ => None,
         });
         let Document::Number(given) = given?.clone() else { return None };
@@ -125,16 +125,17 @@ impl Search<'_> {
         }
         let read = mentions(&self.judge.spec, None, tool).ok()?;
         let Document::Object(members) = &args else { return None };
-        let is_read =
-            |key: &str| read.iter().any(|(path, _)| matches!(path.0.first(), Some(Step::Key(first)) if first == key));
+        let is_read = |key: &str| {
+            read.iter().any(|(path, _)| matches!(path.0.first(), Some(PathStep::Key(first)) if first == key))
+        };
         let shared = Document::object(members.iter().filter(|(key, _)| is_read(key)).cloned().collect());
         let passes = shared.length() > 0 && self.passes(&[(tool, &shared), (refused, &args)])?;
         passes.then(|| format!("Call `{}` first, with {shared}.", excerpt(tool)))
     }
 }
 
-fn replaced(whole: &Document, steps: &[Step], number: &Rat) -> Document {
-    let (Document::Object(members), [Step::Key(wanted), rest @ ..]) = (whole, steps) else {
+fn replaced(whole: &Document, steps: &[PathStep], number: &Rat) -> Document {
+    let (Document::Object(members), [PathStep::Key(wanted), rest @ ..]) = (whole, steps) else {
         return Document::Number(number.clone());
     };
     let member = |(key, value): &(Arc<str>, Document)| {

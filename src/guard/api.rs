@@ -8,13 +8,13 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::advice::ways_forward;
+use super::append_only::AppendOnlyFile;
 use super::arguments::check_call;
 use super::decision::{Decision, Objection};
-use super::journal::Journal;
-use super::judge::{Judge, LINE_START, Outcome, event_line};
+use super::judge::{Judge, LINE_START, TrialOutcome, event_line};
 use super::mentions::{Mentions, mentions};
 use crate::error::{Error, ErrorKind, Result, excerpt, fail};
-use crate::input::{Call, Conversation, Fields, MessageEvent, quoted};
+use crate::input::{Call, Conversation, KnownObject, MessageEvent, quoted};
 use crate::logic::Spec;
 use crate::session::Session;
 
@@ -43,8 +43,8 @@ const MOST_TOOLS: usize = 1_000;
 pub struct Guard {
     pub(super) judge: Judge,
     pub(super) is_dry_run: bool,
-    state: Option<Journal>,
-    output: Option<Journal>,
+    state: Option<AppendOnlyFile>,
+    output: Option<AppendOnlyFile>,
     /// The position of the last message, and its time. Neither goes backwards, also among guards that share a state.
     messages: u64,
     time: Timestamp,
@@ -92,7 +92,7 @@ impl Guard {
         if self.messages > 0 || self.state.is_some() {
             fail!(Usage, "a guard takes one state, before its first message");
         }
-        self.state = Some(Journal::open(path.as_ref())?);
+        self.state = Some(AppendOnlyFile::open(path.as_ref())?);
         self.refuse_one_file()?;
         self.with_history(|_| Ok(()))?;
         Ok(self)
@@ -104,7 +104,7 @@ impl Guard {
     ///
     /// If the file cannot be opened, or holds something else.
     pub fn output(mut self, path: impl AsRef<Path>) -> Result<Guard> {
-        self.output = Some(Journal::open(path.as_ref())?);
+        self.output = Some(AppendOnlyFile::open(path.as_ref())?);
         self.refuse_one_file().map(|()| self)
     }
 
@@ -181,20 +181,20 @@ impl Guard {
     /// Does some work at the present time, on the whole history, while no other guard can add to it.
     fn with_history<T>(&mut self, work: impl FnOnce(&mut Guard) -> Result<T>) -> Result<T> {
         self.damage.clone().map_or(Ok(()), Err)?;
-        self.state.iter().try_for_each(Journal::lock)?;
+        self.state.iter().try_for_each(AppendOnlyFile::lock)?;
         let result = self.catch_up().and_then(|()| {
             let now = Timestamp::from_millisecond(Timestamp::now().as_millisecond());
             self.time = self.time.max(now.unwrap_or_default());
             work(self)
         });
-        self.state.iter().for_each(Journal::unlock);
+        self.state.iter().for_each(AppendOnlyFile::unlock);
         result
     }
 
     fn catch_up(&mut self) -> Result<()> {
         let Some(state) = &mut self.state else { return Ok(()) };
         state.read_new_lines(|line| {
-            let fields = Fields::of(line).map_err(|cause| Error::of(ErrorKind::Input, cause))?;
+            let fields = KnownObject::of(line).map_err(|cause| Error::of(ErrorKind::Input, cause))?;
             let time = fields.text("at").ok().and_then(|at| at.parse().ok());
             let message = fields.text("message").ok().and_then(|message| message.parse().ok());
             let (time, message) =
@@ -282,7 +282,7 @@ impl Guard {
 
     /// A deadline that has passed in silence shows at the next event, but is no fault of that call. Letting time pass may
     /// look at every open obligation, so it is left until a call seems to be at fault.
-    fn try_call(&mut self, line: &str, at: &str) -> Result<Outcome> {
+    fn try_call(&mut self, line: &str, at: &str) -> Result<TrialOutcome> {
         let outcome = self.judge.try_event(line)?;
         if !outcome.objections.is_empty() && self.judge.pass_time(at)? {
             self.judge.try_event(line)
@@ -340,7 +340,7 @@ impl Guard {
             fail!(Input, "the result `{}` answers no call that this guard has seen", excerpt(&event.call.id));
         }
         let line = event_line(event, &self.time.to_string());
-        let Outcome { objections, .. } = self.judge.try_event(&line)?;
+        let TrialOutcome { objections, .. } = self.judge.try_event(&line)?;
         let violations = serde_json::Value::from_iter(objections.iter().map(Objection::to_value));
         self.keep(&line, &if objections.is_empty() { String::new() } else { format!(",\"violations\":{violations}") })
     }
@@ -360,14 +360,14 @@ impl Guard {
 
 /// The messages in a whole response of OpenAI's, or else the message itself.
 fn unwrapped(json: &str) -> std::result::Result<Vec<&str>, String> {
-    let fields = Fields::of(json)?;
+    let fields = KnownObject::of(json)?;
     if fields.has("jsonrpc") {
         Err("it is one of JSON-RPC, which `portent guard` takes".into())
     } else if fields.has("choices") {
         let [choice] = fields.one_or_more("choices")?[..] else {
             return Err("it has not exactly one choice; give the message that the agent goes on with".into());
         };
-        Ok(vec![Fields::of(choice.get())?.get("message")?.ok_or("its choice has no `message`")?.get()])
+        Ok(vec![KnownObject::of(choice.get())?.get("message")?.ok_or("its choice has no `message`")?.get()])
     } else if fields.has("output") && !fields.has("type") && !fields.has("role") {
         Ok(fields.one_or_more("output")?.into_iter().map(|item| item.get()).collect())
     } else {

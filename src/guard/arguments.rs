@@ -7,7 +7,7 @@ use std::collections::HashSet;
 
 use serde_json::value::RawValue;
 
-use super::mentions::{Mentions, ReadAs, Step};
+use super::mentions::{Mentions, PathStep, ReadAs};
 use crate::error::{Error, ErrorKind, Result, excerpt, fail};
 use crate::input::{Call, items, members};
 use crate::limits::{DIGITS, DOCUMENT_DEPTH};
@@ -57,7 +57,7 @@ pub fn is_other_spelling(given: &str, key: &str) -> bool {
     given != key && given.chars().flat_map(folded).eq(key.chars().flat_map(folded))
 }
 
-fn check_path(value: &Document, place: &str, steps: &[Step], read_as: ReadAs) -> Result<()> {
+fn check_path(value: &Document, place: &str, steps: &[PathStep], read_as: ReadAs) -> Result<()> {
     let unreadable =
         |wanted: &str| fail!(Input, "`{place}` is `{}`, but a rule reads it as {wanted}", excerpt(&value.to_string()));
     let Some((step, rest)) = steps.split_first() else {
@@ -77,7 +77,7 @@ fn check_path(value: &Document, place: &str, steps: &[Step], read_as: ReadAs) ->
         |inner: &Document, key: &str| check_path(inner, &format!("{place}.{}", excerpt(key)), rest, read_as);
     match (step, value) {
         (_, Document::Null) => Ok(()),
-        (Step::Key(key), Document::Object(members)) => {
+        (PathStep::Key(key), Document::Object(members)) => {
             let inner = value.member(&Document::text(key));
             // In the column `args.a.b`, a key `a.b` would hide the `b` inside `a`.
             let hides =
@@ -89,17 +89,17 @@ fn check_path(value: &Document, place: &str, steps: &[Step], read_as: ReadAs) ->
                 None => inner.map_or(Ok(()), |inner| check_inner(inner, key)),
             }
         }
-        (Step::Key(key), Document::List(_)) if key.parse::<i64>().is_ok() => {
+        (PathStep::Key(key), Document::List(_)) if key.parse::<i64>().is_ok() => {
             value.member(&Document::text(key)).map_or(Ok(()), |inner| check_inner(inner, key))
         }
-        (Step::AnyMember, Document::Object(members)) => {
+        (PathStep::AnyMember, Document::Object(members)) => {
             members.iter().try_for_each(|(key, inner)| check_inner(inner, key))
         }
-        (Step::AnyMember, Document::List(_)) | (Step::Element, _) => value
+        (PathStep::AnyMember, Document::List(_)) | (PathStep::Element, _) => value
             .elements()
             .enumerate()
             .try_for_each(|(at, element)| check_path(&element, &format!("{place}[{at}]"), rest, read_as)),
-        (Step::Key(key), _) if key.parse::<i64>().is_ok() => unreadable("a list"),
+        (PathStep::Key(key), _) if key.parse::<i64>().is_ok() => unreadable("a list"),
         _ => unreadable("an object"),
     }
 }

@@ -43,7 +43,7 @@ pub fn event_line(event: &MessageEvent, at: &str) -> String {
 
 /// What an event has done to the trial case.
 #[derive(Default)]
-pub struct Outcome {
+pub struct TrialOutcome {
     pub objections: Vec<Objection>,
     pub undecided: Vec<String>,
 }
@@ -123,17 +123,17 @@ impl Judge {
     }
 
     /// What an event would do directly after the history.
-    pub fn try_event(&mut self, line: &str) -> Result<Outcome> {
+    pub fn try_event(&mut self, line: &str) -> Result<TrialOutcome> {
         self.start_trial();
         self.try_next(line)
     }
 
     /// What an event would do after those that have just been tried.
-    pub fn try_next(&mut self, line: &str) -> Result<Outcome> {
+    pub fn try_next(&mut self, line: &str) -> Result<TrialOutcome> {
         let before = self.trial_verdicts();
         self.step(TRIAL, line)?;
         let lost = Some(Verdict::PermanentlyViolated);
-        let mut outcome = Outcome { objections: self.violations(Verdict::is_permanent), undecided: Vec::new() };
+        let mut outcome = TrialOutcome { objections: self.violations(Verdict::is_permanent), undecided: Vec::new() };
         for (number, (verdict, property)) in self.trial_verdicts().into_iter().zip(&self.properties).enumerate() {
             let is_named = outcome.objections.iter().any(|objection| objection.property == *property);
             if verdict == lost && before.get(number) != Some(&lost) && !is_named {

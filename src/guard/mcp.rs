@@ -13,7 +13,7 @@ use super::api::Guard;
 use super::arguments::{is_other_spelling, parsed_arguments};
 use super::tools::tool_warnings;
 use crate::error::{Error, ErrorKind, excerpt};
-use crate::input::{Call, Conversation, Fields, MessageEvent, items, text_of};
+use crate::input::{Call, Conversation, KnownObject, MessageEvent, items, text_of};
 use crate::logic::Document;
 
 // The error codes of JSON-RPC.
@@ -21,7 +21,7 @@ const PARSE_ERROR: i32 = -32700;
 const INVALID_REQUEST: i32 = -32600;
 const INTERNAL_ERROR: i32 = -32603;
 
-type Reading<T> = Result<T, String>;
+type ReadResult<T> = Result<T, String>;
 
 /// What to send because of one line.
 #[derive(Default)]
@@ -32,16 +32,16 @@ pub struct Routed {
 }
 
 /// A request of the client that the server has not answered.
-struct Request {
+struct PendingRequest {
     /// As the client wrote it.
     id: String,
-    purpose: Purpose,
+    purpose: RequestPurpose,
     is_cancelled: bool,
     /// The guard's own answers to other requests of its batch, which go out with the answer to this one.
     held: Vec<String>,
 }
 
-enum Purpose {
+enum RequestPurpose {
     Call(Arc<Call>),
     /// `tasks/result`, with the id of the task.
     TaskResult(String),
@@ -60,7 +60,7 @@ enum Route {
 
 pub struct Proxy {
     pub guard: Guard,
-    requests: HashMap<Document, Request>,
+    requests: HashMap<Document, PendingRequest>,
     /// The calls that the server has turned into tasks.
     tasks: HashMap<String, Arc<Call>>,
     /// The calls for which the server wants more input, with their `requestState`. The client will send each again.
@@ -94,7 +94,7 @@ fn one_line(line: &str) -> String {
     line.trim_matches(['\r', '\n']).replace('\r', " ")
 }
 
-fn refuse_other_spellings(object: &Fields, keys: &[&str]) -> Reading<()> {
+fn refuse_other_spellings(object: &KnownObject, keys: &[&str]) -> ReadResult<()> {
     match object.0.iter().find(|(given, _)| keys.iter().any(|key| is_other_spelling(given, key))) {
         Some((given, _)) => Err(format!("the key `{given}` has the wrong case")),
         None => Ok(()),
@@ -116,7 +116,9 @@ impl Proxy {
 
     /// Whether a call is open. Another request, such as `subscriptions/listen`, may rightly stay open to the end.
     pub fn awaits_answers(&self) -> bool {
-        self.requests.values().any(|request| !request.is_cancelled && matches!(request.purpose, Purpose::Call(_)))
+        self.requests
+            .values()
+            .any(|request| !request.is_cancelled && matches!(request.purpose, RequestPurpose::Call(_)))
     }
 
     fn routed(&mut self, to_server: Option<String>, to_client: Vec<String>) -> Routed {
@@ -156,7 +158,7 @@ impl Proxy {
     }
 
     fn client_message(&mut self, json: &str) -> Route {
-        let message = Fields::of(json);
+        let message = KnownObject::of(json);
         let id = message.as_ref().ok().and_then(|message| message.get("id").ok()?);
         message.and_then(|message| self.route(&message)).unwrap_or_else(|cause| {
             self.warnings.push(format!("a message of the client was not passed on: {cause}"));
@@ -168,7 +170,7 @@ impl Proxy {
         })
     }
 
-    fn route(&mut self, message: &Fields) -> Reading<Route> {
+    fn route(&mut self, message: &KnownObject) -> ReadResult<Route> {
         refuse_other_spellings(message, &["id", "method", "params"])?;
         let id = message.get("id")?;
         match message.get("method")? {
@@ -183,34 +185,35 @@ impl Proxy {
         let params = || message.object("params").map(Option::unwrap_or_default);
         let purpose = match &*message.text("method")? {
             "tools/call" => match self.judge_call(message, id) {
-                Ok(call) => Purpose::Call(call),
+                Ok(call) => RequestPurpose::Call(call),
                 Err(refusal) => {
                     return Ok(id.map_or(Route::Drop, |id| Route::Answer(failed_result(id.get(), &refusal))));
                 }
             },
-            "tasks/result" => Purpose::TaskResult(params()?.text("taskId")?.into()),
-            "tasks/get" => Purpose::TaskStatus(params()?.text("taskId")?.into()),
+            "tasks/result" => RequestPurpose::TaskResult(params()?.text("taskId")?.into()),
+            "tasks/get" => RequestPurpose::TaskStatus(params()?.text("taskId")?.into()),
             "tools/list" => {
                 if params()?.get("cursor")?.is_none() {
                     self.tools.clear();
                 }
-                Purpose::ListTools
+                RequestPurpose::ListTools
             }
             "notifications/cancelled" => {
                 // The tool may have run already, so the call stays in the history, and a late result joins it.
                 let cancelled = params()?.get("requestId")?.and_then(|id| self.requests.get_mut(&key_of(id)));
                 cancelled.into_iter().for_each(|request| request.is_cancelled = true);
-                Purpose::Other
+                RequestPurpose::Other
             }
-            _ => Purpose::Other,
+            _ => RequestPurpose::Other,
         };
-        let request = |id: &RawValue| Request { id: id.get().into(), purpose, is_cancelled: false, held: Vec::new() };
+        let request =
+            |id: &RawValue| PendingRequest { id: id.get().into(), purpose, is_cancelled: false, held: Vec::new() };
         self.requests.extend(id.map(|id| (key_of(id), request(id))));
         Ok(Route::Forward(id.map(key_of)))
     }
 
     /// The error is the text of the refusal.
-    fn judge_call(&mut self, message: &Fields, id: Option<&RawValue>) -> Reading<Arc<Call>> {
+    fn judge_call(&mut self, message: &KnownObject, id: Option<&RawValue>) -> ReadResult<Arc<Call>> {
         let mut call = Call { id: id.and_then(|id| text_of(id).ok()).unwrap_or_default().into(), ..Call::default() };
         let read = read_call(message, &mut call);
         let call = Arc::new(call);
@@ -252,7 +255,8 @@ impl Proxy {
         let mut held = Vec::new();
         let mut is_changed = false;
         for message in messages.unwrap_or_else(|| vec![json]) {
-            let replacement = Fields::of(message.get()).and_then(|message| self.server_message(&message, &mut held));
+            let replacement =
+                KnownObject::of(message.get()).and_then(|message| self.server_message(&message, &mut held));
             is_changed |= replacement != Ok(None);
             match replacement {
                 Ok(replacement) => passed.push(replacement.unwrap_or_else(|| one_line(message.get()))),
@@ -267,7 +271,7 @@ impl Proxy {
     }
 
     /// Returns what the client gets in place of the message, if it must not get that.
-    fn server_message(&mut self, message: &Fields, held: &mut Vec<String>) -> Reading<Option<String>> {
+    fn server_message(&mut self, message: &KnownObject, held: &mut Vec<String>) -> ReadResult<Option<String>> {
         if message.get("method")?.is_some() && !message.has("result") && !message.has("error") {
             if message.text("method")? == "notifications/tasks" {
                 let status = message.object("params")?.unwrap_or_default();
@@ -292,7 +296,7 @@ impl Proxy {
                     return Ok(None);
                 }
                 let text = "The tool has run, but its result is withheld, since the guard could not check or save it.";
-                let Purpose::Call(call) = &request.purpose else {
+                let RequestPurpose::Call(call) = &request.purpose else {
                     return Ok(Some(error_response(&request.id, INTERNAL_ERROR, text)));
                 };
                 self.take_failure(call, text);
@@ -301,32 +305,32 @@ impl Proxy {
         }
     }
 
-    fn take_answer(&mut self, purpose: &Purpose, response: &Fields) -> Reading<()> {
-        let result = response.get("result")?.and_then(|result| Fields::of(result.get()).ok()).unwrap_or_default();
+    fn take_answer(&mut self, purpose: &RequestPurpose, response: &KnownObject) -> ReadResult<()> {
+        let result = response.get("result")?.and_then(|result| KnownObject::of(result.get()).ok()).unwrap_or_default();
         match purpose {
-            Purpose::Call(call) if result.text("resultType")? == "input_required" => {
+            RequestPurpose::Call(call) if result.text("resultType")? == "input_required" => {
                 self.interrupted.push((call.clone(), result.text("requestState")?.into()));
             }
-            Purpose::Call(call) if result.text("resultType")? == "task" => {
+            RequestPurpose::Call(call) if result.text("resultType")? == "task" => {
                 self.tasks.insert(result.text("taskId")?.into(), call.clone());
                 self.take_task_status(&result.text("taskId")?, &result)?;
             }
-            Purpose::Call(call) => match result.object("task")?.filter(|_| !result.has("content")) {
+            RequestPurpose::Call(call) => match result.object("task")?.filter(|_| !result.has("content")) {
                 Some(task) => _ = self.tasks.insert(task.text("taskId")?.into(), call.clone()),
                 None => self.take_result(call, response)?,
             },
-            Purpose::TaskResult(task) => self.take_task_status(task, response)?,
-            Purpose::TaskStatus(task) => self.take_task_status(task, &result)?,
-            Purpose::ListTools => {
+            RequestPurpose::TaskResult(task) => self.take_task_status(task, response)?,
+            RequestPurpose::TaskStatus(task) => self.take_task_status(task, &result)?,
+            RequestPurpose::ListTools => {
                 _ = self.take_tools(&result).map_err(|cause| self.warnings.push(format!("`tools/list`: {cause}")))
             }
-            Purpose::Other => {}
+            RequestPurpose::Other => {}
         }
         Ok(())
     }
 
     /// If the status has a `result` or an `error`, that ends the task's call.
-    fn take_task_status(&mut self, task: &str, status: &Fields) -> Reading<()> {
+    fn take_task_status(&mut self, task: &str, status: &KnownObject) -> ReadResult<()> {
         if let Some(call) = self.tasks.get(task).cloned()
             && status.first(&["result", "error"])?.is_some()
         {
@@ -337,7 +341,7 @@ impl Proxy {
     }
 
     /// Reads the `result` or the `error` of an object as a log of MCP is read.
-    fn take_result(&mut self, call: &Arc<Call>, outcome: &Fields) -> Reading<()> {
+    fn take_result(&mut self, call: &Arc<Call>, outcome: &KnownObject) -> ReadResult<()> {
         let [result, error] =
             [outcome.get("result")?, outcome.get("error")?].map(|part| part.map_or("null", RawValue::get));
         let mut conversation = Conversation::default();
@@ -361,7 +365,7 @@ impl Proxy {
         }
     }
 
-    fn take_tools(&mut self, page: &Fields) -> Reading<()> {
+    fn take_tools(&mut self, page: &KnownObject) -> ReadResult<()> {
         self.tools.extend(page.one_or_more("tools")?.iter().map(|tool| tool.get().to_string()));
         if page.has("tools") && page.get("nextCursor")?.is_none() {
             let all = tool_warnings(&self.guard.judge.spec, &batch(&self.tools)).map_err(|error| error.to_string())?;
@@ -380,7 +384,7 @@ impl Proxy {
         for (_, request) in open {
             answers.extend(request.held);
             if !request.is_cancelled {
-                if let Purpose::Call(call) = &request.purpose {
+                if let RequestPurpose::Call(call) = &request.purpose {
                     self.take_failure(call, text);
                 }
                 answers.push(error_response(&request.id, INTERNAL_ERROR, text));
@@ -392,7 +396,7 @@ impl Proxy {
 }
 
 /// Fills in the tool and the arguments. For a call that is sent again with more input, returns its `requestState`.
-fn read_call(message: &Fields, call: &mut Call) -> Reading<Option<String>> {
+fn read_call(message: &KnownObject, call: &mut Call) -> ReadResult<Option<String>> {
     let params = message.object("params")?.ok_or("it has no `params`")?;
     refuse_other_spellings(&params, &["name", "arguments"])?;
     let name = params.get("name")?.filter(|name| name.get().starts_with('"') && name.get() != "\"\"");

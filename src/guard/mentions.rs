@@ -17,7 +17,7 @@ use crate::logic::{
 const LONGEST_PATH: usize = 32;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Step {
+pub enum PathStep {
     Key(String),
     /// A member whose key is computed.
     AnyMember,
@@ -29,7 +29,7 @@ pub enum Step {
 
 /// From `args` to a value inside it.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Path(pub Vec<Step>);
+pub struct Path(pub Vec<PathStep>);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum ReadAs {
@@ -45,16 +45,16 @@ impl fmt::Display for Path {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str("args")?;
         self.0.iter().try_for_each(|step| match step {
-            Step::Key(key) => write!(f, ".{}", excerpt(key)),
+            PathStep::Key(key) => write!(f, ".{}", excerpt(key)),
             _ => f.write_str("[*]"),
         })
     }
 }
 
 impl Path {
-    fn then(&self, step: Step) -> Path {
+    fn then(&self, step: PathStep) -> Path {
         match self.0.split_last() {
-            Some((Step::Collected, rest)) => Path(rest.into()),
+            Some((PathStep::Collected, rest)) => Path(rest.into()),
             _ if self.0.len() == LONGEST_PATH => self.clone(),
             _ => Path(self.0.iter().cloned().chain([step]).collect()),
         }
@@ -80,7 +80,7 @@ fn roots(spec: &Spec) -> impl Iterator<Item = ExprId> {
 /// What the rules read of `args` in an event of this tool. Without a `kind`, the event may be a call or a result.
 pub fn mentions(spec: &Spec, kind: Option<&str>, tool: &str) -> Result<Mentions> {
     with_deep_stack(|| {
-        let mut walk = Walk {
+        let mut walk = MentionWalk {
             spec,
             kind,
             tool,
@@ -95,14 +95,14 @@ pub fn mentions(spec: &Spec, kind: Option<&str>, tool: &str) -> Result<Mentions>
             walk.visited.clear();
             roots(spec).for_each(|root| drop(walk.visit(root, true)));
             if walk.frozen == frozen {
-                walk.found.retain(|(path, _)| path.0.last() != Some(&Step::Collected));
+                walk.found.retain(|(path, _)| path.0.last() != Some(&PathStep::Collected));
                 return Ok(walk.found);
             }
         }
     })
 }
 
-struct Walk<'a> {
+struct MentionWalk<'a> {
     spec: &'a Spec,
     kind: Option<&'a str>,
     tool: &'a str,
@@ -113,7 +113,7 @@ struct Walk<'a> {
     found: Mentions,
 }
 
-impl<'a> Walk<'a> {
+impl<'a> MentionWalk<'a> {
     fn text(&self, id: ExprId) -> Option<&'a str> {
         let expr = self.spec.expr(id);
         match expr.op {
@@ -193,7 +193,7 @@ impl<'a> Walk<'a> {
             (_, Type::Bool) => ReadAs::Scalar(Scalar::Truth),
             (_, Type::Int | Type::Real) => ReadAs::Scalar(Scalar::Number),
         };
-        let paths = Paths::from([Path(keys.into_iter().map(|key| Step::Key(key.into())).collect())]);
+        let paths = Paths::from([Path(keys.into_iter().map(|key| PathStep::Key(key.into())).collect())]);
         self.note(&paths, read_as);
         if matches!(variable.reading, Reading::Document) { paths } else { Paths::new() }
     }
@@ -201,7 +201,7 @@ impl<'a> Walk<'a> {
     fn bind_elements(&mut self, name: FrozenId, list: ExprId, is_read: bool) {
         let lists = self.visit(list, is_read);
         self.note(&lists, ReadAs::List);
-        self.frozen.entry(name).or_default().extend(lists.iter().map(|list| list.then(Step::Element)));
+        self.frozen.entry(name).or_default().extend(lists.iter().map(|list| list.then(PathStep::Element)));
     }
 
     /// Returns the paths of this event's arguments that an expression may be the value of.
@@ -239,7 +239,7 @@ impl<'a> Walk<'a> {
                 let may_count = self.truth(args[1]) != Some(false);
                 paths = self.visit(args[0], may_count);
                 if *aggregate == Aggregate::Collect {
-                    paths = paths.iter().map(|path| path.then(Step::Collected)).collect();
+                    paths = paths.iter().map(|path| path.then(PathStep::Collected)).collect();
                 }
                 args[2..].iter().for_each(|&default| paths.extend(self.visit(default, is_read)));
             }
@@ -251,7 +251,7 @@ impl<'a> Walk<'a> {
             }
             Op::Function(Function::Member) => {
                 let key = self.spec.literal_key(args[1]).and_then(|key| Some(key.as_text()?.into_owned()));
-                let step = key.map_or(Step::AnyMember, Step::Key);
+                let step = key.map_or(PathStep::AnyMember, PathStep::Key);
                 paths = self.visit(args[0], is_read).iter().map(|whole| whole.then(step.clone())).collect();
                 self.note(&paths, ReadAs::Document);
                 let keys = self.visit(args[1], is_read);

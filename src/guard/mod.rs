@@ -5,9 +5,9 @@
 
 mod advice;
 mod api;
+mod append_only;
 mod arguments;
 mod decision;
-mod journal;
 mod judge;
 mod mcp;
 mod mentions;

@@ -16,18 +16,18 @@ use crate::error::{Error, ErrorKind, Result, fail, printable};
 /// How long a server with nothing left to answer may take to end, before it is killed.
 const PATIENCE: Duration = Duration::from_secs(5);
 
-enum Ended {
+enum EndedSide {
     Client,
     Server,
 }
 
-struct Shared {
+struct RelayState {
     proxy: Mutex<Proxy>,
     client: Mutex<Box<dyn Write + Send>>,
     warn: Box<dyn Fn(&str) + Send + Sync>,
 }
 
-impl Shared {
+impl RelayState {
     /// Lets the proxy work, and tells the client what is for it. Returns the line for the server.
     ///
     /// After a panic the proxy is poisoned, and nothing more is passed on.
@@ -77,7 +77,7 @@ impl Guard {
             |error: io::Error| Error::of(ErrorKind::Io, format!("cannot run the server `{name}`: {error}"));
         let mut child = server.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().map_err(cannot_run)?;
         let (mut to_server, from_server) = child.stdin.take().zip(child.stdout.take()).expect("both are pipes");
-        let shared = Arc::new(Shared {
+        let shared = Arc::new(RelayState {
             proxy: Mutex::new(Proxy::new(self)),
             client: Mutex::new(Box::new(to_client)),
             warn: Box::new(warn),
@@ -90,14 +90,14 @@ impl Guard {
                     let line = shared.route(|proxy| proxy.client_line(line))?;
                     line.map_or(Ok(()), |line| write_line(&mut to_server, line))
                 });
-                _ = sender.send(Ended::Client);
+                _ = sender.send(EndedSide::Client);
             }
         });
         std::thread::spawn({
             let shared = shared.clone();
             move || {
                 for_each_line(from_server, |line| shared.route(|proxy| proxy.server_line(line)).map(drop));
-                _ = sender.send(Ended::Server);
+                _ = sender.send(EndedSide::Server);
             }
         });
         wait_for_end(&endings, &mut child, &shared);
@@ -112,13 +112,13 @@ impl Guard {
 }
 
 /// Returns when the server's output ends, or when it has been idle for a while after its own exit or the client's.
-fn wait_for_end(endings: &Receiver<Ended>, server: &mut Child, shared: &Shared) {
+fn wait_for_end(endings: &Receiver<EndedSide>, server: &mut Child, shared: &RelayState) {
     let mut has_client = true;
     let mut had_exited = false;
     loop {
         match endings.recv_timeout(PATIENCE) {
-            Ok(Ended::Client) => has_client = false,
-            Ok(Ended::Server) | Err(RecvTimeoutError::Disconnected) => return,
+            Ok(EndedSide::Client) => has_client = false,
+            Ok(EndedSide::Server) | Err(RecvTimeoutError::Disconnected) => return,
             // A process that the server has started may keep its output open.
             Err(RecvTimeoutError::Timeout) if had_exited || !has_client && !shared.awaits_answers() => return,
             Err(RecvTimeoutError::Timeout) => had_exited = matches!(server.try_wait(), Ok(Some(_))),

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
 
-use super::mentions::{Path, Step, mentions, named_tools};
+use super::mentions::{Path, PathStep, mentions, named_tools};
 use crate::error::{Error, ErrorKind, Result, excerpt, listed, nearest};
 use crate::logic::Spec;
 
@@ -55,7 +55,12 @@ pub fn tool_warnings(spec: &Spec, answer: &str) -> Result<Vec<String>> {
 const MOST_REFERENCES: u32 = 8;
 
 /// The key of a path that a JSON Schema lacks, with the keys that it has there. `None` if it may have the whole path.
-fn gap<'a>(root: &'a Value, schema: &'a Value, steps: &'a [Step], references: u32) -> Option<(&'a str, Vec<&'a str>)> {
+fn gap<'a>(
+    root: &'a Value,
+    schema: &'a Value,
+    steps: &'a [PathStep],
+    references: u32,
+) -> Option<(&'a str, Vec<&'a str>)> {
     let (step, rest) = steps.split_first().filter(|_| references < MOST_REFERENCES)?;
     if let Some(reference) = schema["$ref"].as_str() {
         return gap(root, root.pointer(reference.strip_prefix('#')?)?, steps, references + 1);
@@ -64,7 +69,7 @@ fn gap<'a>(root: &'a Value, schema: &'a Value, steps: &'a [Step], references: u3
         let gaps = Option::<Vec<_>>::from_iter(choices.map(|choice| gap(root, choice, steps, references + 1)))?;
         return gaps.into_iter().next().filter(|_| schema["properties"].is_null());
     }
-    let (Step::Key(key), Some(properties)) = (step, schema["properties"].as_object()) else {
+    let (PathStep::Key(key), Some(properties)) = (step, schema["properties"].as_object()) else {
         return gap(root, schema.get("items")?, rest, references);
     };
     match properties.get(key) {

@@ -9,7 +9,7 @@ use super::typed::{Scaled, TypedRows};
 use super::values::{PADDING, Values, Wanted};
 
 #[derive(Clone, Copy)]
-struct Cell {
+struct CellSpan {
     column: u32,
     start: u32,
     end: u32,
@@ -56,7 +56,7 @@ pub enum NewColumn {
 
 /// The kinds of log whose columns have a meaning of their own.
 #[derive(Clone, Debug)]
-pub enum Document {
+pub enum LogKind {
     Conversations,
     /// An object-centric log, with the columns of its object types.
     Objects(Vec<String>),
@@ -67,7 +67,7 @@ pub enum Document {
 #[derive(Default)]
 pub struct Batch {
     text: Vec<u8>,
-    cells: Vec<Cell>,
+    cells: Vec<CellSpan>,
     rows: Vec<RowEnd>,
     pub(super) grid: Grid,
     pub typed: TypedRows,
@@ -84,7 +84,7 @@ pub struct Batch {
     /// With the first rows of separated values.
     pub titles: Option<Titles>,
     /// With or before the first rows of such a log.
-    pub document: Option<Document>,
+    pub document: Option<LogKind>,
     /// If it is counted: a part of the file that holds these rows and all before. It holds later ones only if the
     /// reader has looked ahead.
     pub prefix: Option<Prefix>,
@@ -370,7 +370,7 @@ impl Batch {
     pub fn push_cell(&mut self, column: usize, text: &[u8]) {
         if !text.is_empty() {
             let start = self.push_text(text) as u32;
-            self.cells.push(Cell { column: column as u32, start, end: self.text.len() as u32 });
+            self.cells.push(CellSpan { column: column as u32, start, end: self.text.len() as u32 });
         }
     }
 

@@ -76,7 +76,7 @@ pub enum Need {
 
 /// Why a column is taken from a log.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Purpose {
+pub enum ColumnPurpose {
     /// Verdicts depend on it.
     Read,
     /// Records carry it, or `inspect` describes it.
@@ -183,15 +183,15 @@ impl Columns {
         self.list[column].need == Need::Required
     }
 
-    pub(super) fn purpose(&self, column: usize) -> Purpose {
+    pub(super) fn purpose(&self, column: usize) -> ColumnPurpose {
         let Column { name, need, has_variable, .. } = &self.list[column];
         let holds_facts = name.ends_with(')') && *need == Need::Optional && !self.takes_all;
         if *has_variable || matches!(need, Need::Required | Need::Expected) || column == CASE || holds_facts {
-            Purpose::Read
+            ColumnPurpose::Read
         } else if self.takes_all || *need == Need::InHeader {
-            Purpose::Shown
+            ColumnPurpose::Shown
         } else {
-            Purpose::Incidental
+            ColumnPurpose::Incidental
         }
     }
 
@@ -199,8 +199,8 @@ impl Columns {
     #[cold]
     pub(super) fn excuse(&mut self, column: usize, cause: String, batch: &mut Batch) -> Result<(), String> {
         match self.purpose(column) {
-            Purpose::Read => return Err(cause),
-            Purpose::Shown if !self.excused.contains(&column) => {
+            ColumnPurpose::Read => return Err(cause),
+            ColumnPurpose::Shown if !self.excused.contains(&column) => {
                 self.excused.push(column);
                 batch.unreadable_columns.push(column);
                 let name = excerpt(&self.list[column].name);
@@ -223,7 +223,7 @@ impl Columns {
         let cause = flaw.cause(&self.list[column].name);
         if flaw.is_fatal {
             self.excuse(column, cause, batch)?;
-        } else if self.purpose(column) != Purpose::Incidental {
+        } else if self.purpose(column) != ColumnPurpose::Incidental {
             self.cell_warnings.give(cause, ("row", row), &mut batch.warnings);
         }
         Ok(flaw.value)
@@ -237,7 +237,7 @@ impl Columns {
         batch: &mut Batch,
     ) -> Result<(), String> {
         let their_titles = Vec::from_iter(unreadable.iter().map(|column| column.title.clone()));
-        for column in (0..self.len()).filter(|&column| self.purpose(column) != Purpose::Incidental) {
+        for column in (0..self.len()).filter(|&column| self.purpose(column) != ColumnPurpose::Incidental) {
             let is_exact = |at: usize| their_titles[at] == self.list[column].name;
             if let Some(&at) = self.places(column, &their_titles).first()
                 && (is_exact(at) || self.places(column, titles).is_empty())
@@ -328,7 +328,7 @@ impl Columns {
                     "the header has the column `{}` twice, so no rule can read it",
                     excerpt(&column.name)
                 )),
-                _ if self.purpose(number) == Purpose::Incidental => {}
+                _ if self.purpose(number) == ColumnPurpose::Incidental => {}
                 _ => return Err(format!("the header has the column `{}` twice", excerpt(&column.name))),
             }
         }

@@ -3,7 +3,7 @@
 //! Under the header `ticket,step`, the line `# checked by Ida` is a comment and `#4711,open` is an event. A line that
 //! could be either, such as `# checked by Ida, twice` or `# 4711,open`, is taken for the likelier one, with a warning.
 
-use super::fields::Fields;
+use super::fields::RowSplitter;
 
 /// Whether a line starts as comments do, and as names such as `#4711` or `#general` do not.
 #[inline]
@@ -36,13 +36,13 @@ impl Comments {
     /// `fields` holds a line that starts with `#`, and that is not split yet.
     pub fn is_comment(
         &mut self,
-        fields: &Fields,
+        fields: &RowSplitter,
         separator: u8,
         line: u64,
         follows_events: bool,
         warnings: &mut Vec<String>,
     ) -> bool {
-        let (alone, is_complete) = Fields::of_row(&fields.row, separator);
+        let (alone, is_complete) = RowSplitter::of_row(&fields.row, separator);
         let is_full = is_complete && alone.len() == fields.width;
         let (is_comment, is_sure) = if starts_like_comment(&fields.row) {
             let is_prose = fields.row.split(|&byte| byte == separator).skip(1).all(|part| part.starts_with(b" "));

@@ -4,12 +4,12 @@ use std::io::{BufRead, Cursor};
 
 use super::batch::unquoted;
 use super::cell::Points;
-use super::columns::{Columns, Purpose};
+use super::columns::{ColumnPurpose, Columns};
 use super::comments::Comments;
 use super::encoding::decode;
-use super::fields::Fields;
+use super::fields::RowSplitter;
 use super::flaw::{CellWarnings, Flaw};
-use super::header::{Fit, Header, Repetition, Titles, title_of};
+use super::header::{Header, HeaderFit, RepeatedHeader, Titles, title_of};
 use super::scan;
 use super::stream::Input;
 use super::table::{UnreadableColumn, push_quoted};
@@ -19,11 +19,11 @@ use crate::limits::CELL_BYTES;
 const SHORTEST_STRETCH: usize = 191;
 
 /// The rows of a file after its header.
-pub struct Records<'a> {
+pub struct CsvRows<'a> {
     input: &'a mut Input,
     /// Comes before the rest of the input.
     read_ahead: Cursor<Vec<u8>>,
-    fields: Fields,
+    fields: RowSplitter,
     /// Whether an event has shown how many cells the rows have. Some programs end each with a separator, but not the header.
     is_width_known: bool,
     comments: Comments,
@@ -46,21 +46,21 @@ pub struct Records<'a> {
     fault: Option<String>,
 }
 
-impl<'a> Records<'a> {
+impl<'a> CsvRows<'a> {
     /// `None` if the whole file is blank.
     pub fn open(
         input: &'a mut Input,
         separator: Option<u8>,
-        fit: &dyn Fn(&[String]) -> Fit,
-    ) -> Result<Option<Records<'a>>> {
+        fit: &dyn Fn(&[String]) -> HeaderFit,
+    ) -> Result<Option<CsvRows<'a>>> {
         let separator = if input.is_converted { Some(b',') } else { separator };
         let Some(mut header) = Header::find(input, separator, fit)? else { return Ok(None) };
         let separator = header.separator;
         let line = header.line;
         let read_ahead = std::mem::take(&mut header.read_ahead);
         let next_line = input.line() - memchr::memchr_iter(b'\n', &read_ahead).count() as u64;
-        Ok(Some(Records {
-            fields: Fields::new(separator, header.titles.len(), input.is_converted),
+        Ok(Some(CsvRows {
+            fields: RowSplitter::new(separator, header.titles.len(), input.is_converted),
             is_width_known: input.is_converted,
             comments: Comments::new(header.has_comments),
             cell_warnings: CellWarnings::default(),
@@ -93,7 +93,7 @@ impl<'a> Records<'a> {
 
     /// The current row cannot be read. That ends the file, unless bad rows are kept.
     fn fault(&mut self, cause: String) -> Result<()> {
-        if !self.input.care.keeps_bad_rows {
+        if !self.input.service_needs.keeps_bad_rows {
             return Err(self.error(cause));
         }
         self.fault = Some(cause);
@@ -193,10 +193,10 @@ impl<'a> Records<'a> {
         let cells: Vec<String> = self.fields.iter().map(|cell| decode(title_of(cell)).into_owned()).collect();
         match self.header.repetition(&cells) {
             None => Ok(false),
-            Some(Repetition::Reordered) => Err(self.error(
+            Some(RepeatedHeader::Reordered) => Err(self.error(
                 "the header comes again with its columns in another order; run each part of the file by itself",
             )),
-            Some(Repetition::Same) if self.header.titles.len() == 1 && self.holds_names => {
+            Some(RepeatedHeader::Same) if self.header.titles.len() == 1 && self.holds_names => {
                 // Under the header `a`, an `a` is surely a value. Under `activity`, an `activity` is surely none.
                 let is_header = cells[0].len() > 3;
                 if is_header && !std::mem::replace(&mut self.has_warned, true) {
@@ -205,7 +205,7 @@ impl<'a> Records<'a> {
                 }
                 Ok(is_header)
             }
-            Some(Repetition::Same) => {
+            Some(RepeatedHeader::Same) => {
                 // Another export begins, whose rows may end otherwise.
                 self.is_width_known = self.input.is_converted;
                 self.fields.width = self.header.titles.len();
@@ -244,7 +244,7 @@ impl<'a> Records<'a> {
         }
     }
 
-    /// Starts a row with the next line that is neither empty nor a comment. Returns as [`Records::read_line`] does.
+    /// Starts a row with the next line that is neither empty nor a comment. Returns as [`CsvRows::read_line`] does.
     #[inline]
     fn read_first_line(&mut self) -> Result<Option<u8>> {
         loop {
@@ -381,7 +381,7 @@ impl<'a> Records<'a> {
 
     /// Whether a row of a workbook has only what formulas leave when they are filled down beyond the last event.
     fn is_leftover(&self, readers: &[Vec<usize>], columns: &Columns) -> bool {
-        let is_read = |at: usize| readers[at].iter().any(|&column| columns.purpose(column) == Purpose::Read);
+        let is_read = |at: usize| readers[at].iter().any(|&column| columns.purpose(column) == ColumnPurpose::Read);
         let is_void = |at: usize| match Flaw::parse(self.fields.get(at)) {
             Some(flaw) => (flaw.is_fatal || flaw.value.is_empty()) && !is_read(at),
             None => self.fields.get(at).is_empty(),
@@ -411,11 +411,11 @@ impl<'a> Records<'a> {
         for (at, readers) in readers.iter().enumerate() {
             batch.push_field(if readers.is_empty() { &[] } else { value_of(self.fields.get(at), is_converted) });
         }
-        if self.input.care.keeps_bad_rows && is_converted {
+        if self.input.service_needs.keeps_bad_rows && is_converted {
             let mut text = Vec::new();
             self.fields.iter().for_each(|field| push_quoted(value_of(field, true), &mut text));
             batch.keep_text(row, text.strip_suffix(b",").unwrap_or_default());
-        } else if self.input.care.keeps_bad_rows {
+        } else if self.input.service_needs.keeps_bad_rows {
             batch.keep_text(row, &self.fields.row);
         }
         batch.grid.set_line(row, self.line);
@@ -450,9 +450,9 @@ pub fn read(input: &mut Input, separator: Option<u8>, mut columns: Columns) -> R
         // Where no column is asked for by name any row would do, but among all columns a lone cell is likely a title.
         let any_will_do = count == 1 && (filled > 1 || !columns.takes_all);
         let is_sure = is_complete && (matches > 0 || any_will_do) || matches > 1 || matches == 1 && filled > 2;
-        Fit { is_sure: is_sure || has_only_events, matches }
+        HeaderFit { is_sure: is_sure || has_only_events, matches }
     };
-    let Some(mut records) = Records::open(input, separator, &fit)? else { return Ok(()) };
+    let Some(mut records) = CsvRows::open(input, separator, &fit)? else { return Ok(()) };
     let titles = records.header.titles.clone();
     let Input { unreadable_columns, batch, name, .. } = &mut *records.input;
     columns

@@ -5,7 +5,7 @@ use jiff::fmt::temporal::DateTimeParser;
 use jiff::tz::Offset;
 
 use super::cell::{BadCell, CellReader, trim};
-use super::date_fields::{self, Field, Fields, Zone};
+use super::date_fields::{self, DateField, DateFields, Zone};
 use super::notation::{DateOrder, TimeUnit};
 use super::number::Number;
 use crate::error::excerpt;
@@ -177,11 +177,12 @@ impl CellReader {
     }
 
     /// Says which field is the day, the month and the year.
-    fn date(&mut self, fields: &Fields) -> Result<Option<Date>, BadCell> {
-        use Field::{MonthName, Number};
+    fn date(&mut self, fields: &DateFields) -> Result<Option<Date>, BadCell> {
+        use DateField::{MonthName, Number};
         let is_on_weekday =
             |date: &Date| fields.weekday.is_none_or(|day| day == date.weekday().to_monday_zero_offset());
-        let read = |year: Field, month: Field, day: Field| civil_date(year, month, day).filter(is_on_weekday);
+        let read =
+            |year: DateField, month: DateField, day: DateField| civil_date(year, month, day).filter(is_on_weekday);
         Ok(match (&fields.date[..], self.conventions.date_order) {
             (&[MonthName(month), day] | &[day, MonthName(month)], _) => {
                 read(Number { value: self.missing_year(month)?, digits: 4 }, MonthName(month), day)
@@ -240,14 +241,15 @@ impl CellReader {
 }
 
 /// A year of two digits lies between 1969 and 2068, as in POSIX.
-fn civil_date(year: Field, month: Field, day: Field) -> Option<Date> {
+fn civil_date(year: DateField, month: DateField, day: DateField) -> Option<Date> {
     let year = match year {
-        Field::Number { value: year @ 1000.., digits: 4 } => year,
-        Field::Number { value, digits: 2 } => value + if value < 69 { 2000 } else { 1900 },
+        DateField::Number { value: year @ 1000.., digits: 4 } => year,
+        DateField::Number { value, digits: 2 } => value + if value < 69 { 2000 } else { 1900 },
         _ => return None,
     };
-    let small = |field: Field| if let Field::Number { value, digits: ..=2 } = field { Some(value as i8) } else { None };
-    let month = if let Field::MonthName(month) = month { month } else { small(month)? };
+    let small =
+        |field: DateField| if let DateField::Number { value, digits: ..=2 } = field { Some(value as i8) } else { None };
+    let month = if let DateField::MonthName(month) = month { month } else { small(month)? };
     Date::new(year, month, small(day)?).ok()
 }
 

@@ -43,7 +43,7 @@ const ZONES: [(&str, i32); 27] = [
 const MAIL_ZONES: [(&str, i32); 2] = [("CDT", -5), ("CST", -6)];
 
 #[derive(Clone, Copy)]
-pub enum Field {
+pub enum DateField {
     Number { value: i16, digits: usize },
     MonthName(i8),
 }
@@ -54,11 +54,11 @@ pub enum Zone<'a> {
     Unknown(&'a str),
 }
 
-pub struct Fields<'a> {
+pub struct DateFields<'a> {
     /// From 0 for Monday.
     pub weekday: Option<i8>,
     /// Three, or two if the year is missing.
-    pub date: Vec<Field>,
+    pub date: Vec<DateField>,
     /// What stands between the first two.
     pub mark: char,
     /// Since midnight; a whole day for `24:00:00`.
@@ -125,21 +125,21 @@ impl<'a> Scanner<'a> {
         Some(self.digits()).filter(|digits| digits.len() == 2)?.parse().ok().filter(|&value| value <= most)
     }
 
-    fn field(&mut self) -> Option<Field> {
+    fn field(&mut self) -> Option<DateField> {
         if let Some(month) = self.name_among(&MONTHS) {
-            return Some(Field::MonthName(month + 1));
+            return Some(DateField::MonthName(month + 1));
         }
         let digits = Some(self.digits()).filter(|digits| matches!(digits.len(), 1 | 2 | 4))?;
         self.keyword(&["st", "nd", "rd", "th"]);
-        Some(Field::Number { value: digits.parse().ok()?, digits: digits.len() })
+        Some(DateField::Number { value: digits.parse().ok()?, digits: digits.len() })
     }
 
-    fn date(&mut self) -> Option<(Vec<Field>, char)> {
+    fn date(&mut self) -> Option<(Vec<DateField>, char)> {
         // `20240304` alone is a bare number.
         let compact =
             |scanner: &mut Self| Some(scanner.digits()).filter(|all| all.len() == 8 && !scanner.rest.is_empty());
         if let Some(all) = self.attempt(compact) {
-            let field = |digits: &str| Some(Field::Number { value: digits.parse().ok()?, digits: digits.len() });
+            let field = |digits: &str| Some(DateField::Number { value: digits.parse().ok()?, digits: digits.len() });
             return Some((vec![field(&all[..4])?, field(&all[4..6])?, field(&all[6..])?], '-'));
         }
         let mut fields = vec![self.field()?];
@@ -149,7 +149,7 @@ impl<'a> Scanner<'a> {
                 let mark = scanner.take_while(|letter| letter.is_whitespace() || "-/.,".contains(letter));
                 let field = scanner.field()?;
                 // In `Mar 4 11:00` the hour is no year, but in `4/Mar/2024:11:00` the year is no hour.
-                let is_hour = scanner.rest.starts_with(':') && matches!(field, Field::Number { digits: ..=2, .. });
+                let is_hour = scanner.rest.starts_with(':') && matches!(field, DateField::Number { digits: ..=2, .. });
                 (!is_hour).then_some((mark, field))
             });
             let Some((mark, field)) = next else { break };
@@ -157,7 +157,7 @@ impl<'a> Scanner<'a> {
             fields.push(field);
         }
         // Without a month's name, only the same mark twice tells a date from a number.
-        let has_name = fields.iter().any(|field| matches!(field, Field::MonthName(_)));
+        let has_name = fields.iter().any(|field| matches!(field, DateField::MonthName(_)));
         let is_date = matches!(marks[..], [first @ ("-" | "/" | "."), second] if first == second);
         (is_date || has_name && fields.len() > 1).then(|| (fields, marks[0].chars().next().unwrap_or(' ')))
     }
@@ -253,7 +253,7 @@ impl<'a> Scanner<'a> {
 }
 
 /// `None` if the text has not the shape of a date.
-pub fn split(text: &str) -> Option<Fields<'_>> {
+pub fn split(text: &str) -> Option<DateFields<'_>> {
     // Web servers put it in brackets, Go adds a second clock, and mail and JavaScript add the zone's long name.
     let text = text.strip_prefix('[').and_then(|inner| inner.strip_suffix(']')).unwrap_or(text);
     let text = text.split_once(" m=").map_or(text, |(moment, _)| moment);
@@ -267,7 +267,7 @@ pub fn split(text: &str) -> Option<Fields<'_>> {
     let mut zone = scanner.attempt(|scanner| scanner.zone(is_mail));
     if date.len() == 2 && !scanner.rest.is_empty() {
         scanner.spaces();
-        date.push(scanner.field().filter(|year| matches!(year, Field::Number { digits: 4, .. }))?);
+        date.push(scanner.field().filter(|year| matches!(year, DateField::Number { digits: 4, .. }))?);
         zone = zone.or_else(|| scanner.attempt(|scanner| scanner.zone(is_mail)));
     }
     if zone.is_none() && !comment.is_empty() {
@@ -277,7 +277,7 @@ pub fn split(text: &str) -> Option<Fields<'_>> {
     // A date with a number after it, as in `2024-03-04-05`, is more likely some code.
     let is_whole =
         scanner.rest.is_empty() && (time.is_some() || date.len() == 3 && matches!(zone, None | Some(Zone::Offset(0))));
-    is_whole.then(|| Fields {
+    is_whole.then(|| DateFields {
         weekday,
         date,
         mark,

@@ -5,7 +5,7 @@ use std::io::{self, BufRead, Read};
 
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use super::unpack::Source;
+use super::unpack::ByteSource;
 
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
@@ -87,13 +87,13 @@ fn is_accident(letter: char) -> bool {
 
 /// A source in a known encoding, as UTF-8.
 pub struct Transcoded {
-    inner: io::BufReader<Source>,
+    inner: io::BufReader<ByteSource>,
     /// None after the end.
     decoder: Option<Decoder>,
 }
 
 impl Transcoded {
-    pub fn new(source: Source, encoding: &'static Encoding) -> Transcoded {
+    pub fn new(source: ByteSource, encoding: &'static Encoding) -> Transcoded {
         Transcoded { inner: io::BufReader::new(source), decoder: Some(encoding.new_decoder_without_bom_handling()) }
     }
 }

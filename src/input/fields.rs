@@ -24,7 +24,7 @@ enum Quoting {
 
 /// One reading of a row, as far as its lines have come.
 #[derive(Default)]
-struct Reading {
+struct RowParse {
     quoting: Quoting,
     text: Vec<u8>,
     /// Where each finished field ends in `text`.
@@ -38,13 +38,13 @@ struct Reading {
     has_quote_in_bare_field: bool,
 }
 
-impl Reading {
+impl RowParse {
     fn restart(&mut self, quoting: Quoting) {
         self.text.clear();
         self.ends.clear();
         let text = std::mem::take(&mut self.text);
         let ends = std::mem::take(&mut self.ends);
-        *self = Reading { quoting, text, ends, ..Reading::default() };
+        *self = RowParse { quoting, text, ends, ..RowParse::default() };
     }
 
     fn is_regular(&self) -> bool {
@@ -125,18 +125,18 @@ impl Reading {
 
 /// The fields of the current row of a file.
 #[derive(Default)]
-pub struct Fields {
-    /// The row as the file has it, without its last line break. The caller adds to it, and then calls [`Fields::split`].
+pub struct RowSplitter {
+    /// The row as the file has it, without its last line break. The caller adds to it, and then calls [`RowSplitter::split`].
     pub row: Vec<u8>,
     /// How many fields a row should have.
     pub width: usize,
     separator: u8,
     /// Whether the file is known to follow the RFC.
     is_standard: bool,
-    chosen: Reading,
+    chosen: RowParse,
     /// The reading with backslashes, while it may still prove the better one.
-    rival: Reading,
-    rivalry: Rivalry,
+    rival: RowParse,
+    rivalry: RivalParse,
     /// How much of the row has been searched for `\"`.
     searched: usize,
     /// How the file last wrote a quote inside quotes. That decides a row with two readings.
@@ -144,7 +144,7 @@ pub struct Fields {
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
-enum Rivalry {
+enum RivalParse {
     /// The row has no `\"` so far.
     #[default]
     NotBegun,
@@ -152,14 +152,14 @@ enum Rivalry {
     Decided,
 }
 
-impl Fields {
-    pub fn new(separator: u8, width: usize, is_standard: bool) -> Fields {
-        Fields { separator, width, is_standard, ..Fields::default() }
+impl RowSplitter {
+    pub fn new(separator: u8, width: usize, is_standard: bool) -> RowSplitter {
+        RowSplitter { separator, width, is_standard, ..RowSplitter::default() }
     }
 
     /// The fields of a row by itself, and whether all its quotes close.
-    pub fn of_row(row: &[u8], separator: u8) -> (Fields, bool) {
-        let mut fields = Fields { row: row.into(), ..Fields::new(separator, 0, false) };
+    pub fn of_row(row: &[u8], separator: u8) -> (RowSplitter, bool) {
+        let mut fields = RowSplitter { row: row.into(), ..RowSplitter::new(separator, 0, false) };
         let is_complete = fields.split();
         (fields, is_complete)
     }
@@ -168,7 +168,7 @@ impl Fields {
         self.row.clear();
         self.chosen.restart(Quoting::Doubled);
         self.searched = 0;
-        self.rivalry = Rivalry::NotBegun;
+        self.rivalry = RivalParse::NotBegun;
     }
 
     /// Reads the line that was added to the row. Returns false if the row goes on, because a quote is open.
@@ -187,15 +187,15 @@ impl Fields {
 
     fn try_backslashes(&mut self) {
         let line = &self.row[std::mem::replace(&mut self.searched, self.row.len())..];
-        if self.rivalry == Rivalry::NotBegun && memchr::memmem::find(line, b"\\\"").is_some() {
-            self.rivalry = Rivalry::Open;
+        if self.rivalry == RivalParse::NotBegun && memchr::memmem::find(line, b"\\\"").is_some() {
+            self.rivalry = RivalParse::Open;
             self.rival.restart(Quoting::Backslash);
         }
-        if self.rivalry != Rivalry::Open {
+        if self.rivalry != RivalParse::Open {
             return;
         }
         self.rival.read(&self.row, self.separator);
-        let Fields { chosen: standard, rival, width, habit, .. } = &*self;
+        let RowSplitter { chosen: standard, rival, width, habit, .. } = &*self;
         // `"ends with \""` is a whole field with backslashes. By the RFC it is the first line of a field that goes on.
         let could_go_on = !standard.is_complete() && *habit == Some(Quoting::Doubled);
         let is_better = standard.has_text_after_quote
@@ -204,9 +204,9 @@ impl Fields {
         if rival.is_regular() && is_better {
             std::mem::swap(&mut self.chosen, &mut self.rival);
             self.habit = Some(Quoting::Backslash);
-            self.rivalry = Rivalry::Decided;
+            self.rivalry = RivalParse::Decided;
         } else if !rival.is_regular() || rival.is_complete() {
-            self.rivalry = Rivalry::Decided;
+            self.rivalry = RivalParse::Decided;
         }
     }
 
@@ -231,7 +231,7 @@ impl Fields {
     /// A field without the spaces around it; empty if the row is too short.
     #[inline]
     pub fn get(&self, at: usize) -> &[u8] {
-        let Reading { text, ends, .. } = &self.chosen;
+        let RowParse { text, ends, .. } = &self.chosen;
         ends.get(at).map_or(&[], |&end| trim(&text[at.checked_sub(1).map_or(0, |before| ends[before])..end]))
     }
 

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use flate2::read::MultiGzDecoder;
 
 use super::encoding::decode;
-use super::unpack::Source;
+use super::unpack::ByteSource;
 use crate::error::excerpt;
 
 /// Links could make the depth endless.
@@ -115,7 +115,7 @@ fn unescaped(text: &str) -> String {
 }
 
 /// Parts in CSV or JSON Lines, one after another. Any folder holds some text, so they must be named as Spark names them.
-pub fn joined_text(parts: Vec<PartFile>) -> io::Result<Source> {
+pub fn joined_text(parts: Vec<PartFile>) -> io::Result<ByteSource> {
     for part in &parts {
         if !part.path.file_name().is_some_and(|name| name.to_string_lossy().starts_with("part-")) {
             return Err(io::Error::other(format!(
@@ -140,7 +140,7 @@ fn is_gzip(part: &PartFile) -> bool {
 
 struct JoinedText {
     name: String,
-    current: Source,
+    current: ByteSource,
     later: std::vec::IntoIter<PartFile>,
 }
 
@@ -153,7 +153,7 @@ impl Read for JoinedText {
             }
             let Some(part) = self.later.next() else { return Ok(0) };
             let file = File::open(&part.path).map_err(|error| in_part(&part.name, error))?;
-            let text: Source = if is_gzip(&part) { Box::new(MultiGzDecoder::new(file)) } else { Box::new(file) };
+            let text: ByteSource = if is_gzip(&part) { Box::new(MultiGzDecoder::new(file)) } else { Box::new(file) };
             // A part's last line may lack its line break.
             self.current = Box::new(text.chain(Cursor::new("\n")));
             self.name = part.name;

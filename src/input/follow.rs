@@ -4,9 +4,9 @@ use std::io::{self, Read};
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
-use super::open_file::{OpenFile, Packing};
+use super::open_file::{Compression, OpenFile};
 use super::signals::Signals;
-use super::unpack::{CHUNK_BYTES, Source};
+use super::unpack::{ByteSource, CHUNK_BYTES};
 use crate::limits::EVENT_BYTES;
 
 /// How long to wait before looking at the file again.
@@ -18,7 +18,7 @@ const SETTLED_AFTER: Duration = Duration::from_secs(3600);
 /// A quote that has been open for more bytes than this is astray. What that means is left to the reader of CSV.
 const LONGEST_OPEN_ROW: usize = 64 << 10;
 
-/// What a [`Follower`] does when it has read all that there is.
+/// What a [`RowFollower`] does when it has read all that there is.
 pub enum AtEnd {
     /// It waits for more, until the function says that another file needs reading.
     Waits(Box<dyn FnMut() -> bool + Send>),
@@ -97,9 +97,9 @@ fn end_of_rows(lines: &[u8]) -> usize {
 }
 
 /// It ends early if the file is truncated. What it has held back is then in [`Signals::half_row`], as at any other end.
-pub struct Follower {
+pub struct RowFollower {
     file: OpenFile,
-    source: Source,
+    source: ByteSource,
     at_end: AtEnd,
     syntax: Option<Syntax>,
     /// Read, and not yet handed on. The first `whole` bytes are whole rows.
@@ -111,10 +111,10 @@ pub struct Follower {
     signals: Arc<Signals>,
 }
 
-impl Follower {
+impl RowFollower {
     /// `lead` is the start of the first row, if the file before this one has it.
-    pub fn new(file: &OpenFile, lead: &[u8], at_end: AtEnd, signals: Arc<Signals>) -> Follower {
-        Follower {
+    pub fn new(file: &OpenFile, lead: &[u8], at_end: AtEnd, signals: Arc<Signals>) -> RowFollower {
+        RowFollower {
             source: file.text(lead),
             file: file.clone(),
             at_end,
@@ -171,7 +171,7 @@ impl Follower {
             AtEnd::Finishes => {
                 let has_waited = time_since_write.max(self.last_growth.elapsed()) > GRACE;
                 // Half a line of JSON is surely no row yet, so it is left for a writer that is later still.
-                (has_waited || self.file.packing == Packing::Gzip).then_some(self.syntax != Some(Syntax::Json))
+                (has_waited || self.file.packing == Compression::Gzip).then_some(self.syntax != Some(Syntax::Json))
             }
         };
         match takes_rest {
@@ -197,7 +197,7 @@ impl Follower {
     }
 }
 
-impl Read for Follower {
+impl Read for RowFollower {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         while self.whole == 0 && !self.has_ended {
             let now = SystemTime::now();

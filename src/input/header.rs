@@ -5,7 +5,7 @@ use std::io::BufRead;
 use super::columns::same_name;
 use super::comments::starts_like_comment;
 use super::encoding::decode;
-use super::fields::Fields;
+use super::fields::RowSplitter;
 use super::flaw::Flaw;
 use super::stream::Input;
 use super::title::is_title;
@@ -20,7 +20,7 @@ pub const LONGEST_TITLE: usize = 50;
 
 /// How well a row would do as the header.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Fit {
+pub struct HeaderFit {
     pub is_sure: bool,
     /// How many wanted columns it names.
     pub matches: usize,
@@ -28,13 +28,13 @@ pub struct Fit {
 
 /// A row, split at the separator that makes it the best header.
 pub struct Candidate {
-    pub fit: Fit,
+    pub fit: HeaderFit,
     pub titles: Vec<String>,
     pub separator: u8,
 }
 
 impl Candidate {
-    pub fn new(row: &[u8], given: Option<u8>, fit: &dyn Fn(&[String]) -> Fit) -> Candidate {
+    pub fn new(row: &[u8], given: Option<u8>, fit: &dyn Fn(&[String]) -> HeaderFit) -> Candidate {
         let split_at = |separator: u8| {
             let titles = split(row, separator);
             Candidate { fit: fit(&titles), titles, separator }
@@ -56,7 +56,7 @@ pub struct Titles {
     pub separator: u8,
 }
 
-pub enum Repetition {
+pub enum RepeatedHeader {
     /// The header, or a title that stood above it.
     Same,
     Reordered,
@@ -78,7 +78,7 @@ pub struct Header {
 
 impl Header {
     /// Takes the first row that `fit` is sure of, or else the one it rates highest. `None` if all is blank.
-    pub fn find(input: &mut Input, given: Option<u8>, fit: &dyn Fn(&[String]) -> Fit) -> Result<Option<Header>> {
+    pub fn find(input: &mut Input, given: Option<u8>, fit: &dyn Fn(&[String]) -> HeaderFit) -> Result<Option<Header>> {
         let mut best = None::<(Candidate, u64)>;
         let mut rows = Vec::new();
         let mut read = Vec::new();
@@ -87,7 +87,7 @@ impl Header {
         let mut has_seen_comment = false;
         let mut has_comments = false;
         let mut is_best_a_comment = false;
-        if let Some(Titles { titles, separator }) = input.care.titles.clone() {
+        if let Some(Titles { titles, separator }) = input.service_needs.titles.clone() {
             let first =
                 input.at_hand().0.split(|&byte| is_line_break(byte)).find(|line| !line.is_empty()).unwrap_or_default();
             let candidate = Candidate::new(first, given, fit);
@@ -159,7 +159,7 @@ impl Header {
         (0x24..0x80).contains(&first) && first != self.separator && self.shapes[usize::from(first)] == 0
     }
 
-    pub fn repetition(&self, cells: &[String]) -> Option<Repetition> {
+    pub fn repetition(&self, cells: &[String]) -> Option<RepeatedHeader> {
         let cells = without_padding(cells);
         let titles = without_padding(&self.titles);
         // Short titles such as `a,b` could be the values of a row in another case or order.
@@ -169,9 +169,9 @@ impl Header {
             || is_distinctive && cells.iter().zip(titles).all(|(cell, title)| same_name(cell, title))
             || cells.len() < titles.len() && self.above.iter().any(|row| without_padding(row) == cells)
         {
-            Some(Repetition::Same)
+            Some(RepeatedHeader::Same)
         } else {
-            (is_distinctive && titles.iter().all(|title| is_among(title, cells))).then_some(Repetition::Reordered)
+            (is_distinctive && titles.iter().all(|title| is_among(title, cells))).then_some(RepeatedHeader::Reordered)
         }
     }
 }
@@ -198,7 +198,7 @@ fn wait_for_row(input: &mut Input, read: &mut Vec<u8>) -> Result<()> {
 }
 
 pub fn split(row: &[u8], separator: u8) -> Vec<String> {
-    Fields::of_row(row, separator).0.iter().map(|field| decode(title_of(field)).into_owned()).collect()
+    RowSplitter::of_row(row, separator).0.iter().map(|field| decode(title_of(field)).into_owned()).collect()
 }
 
 /// A flawed cell names no column. So a title that is merged across a workbook's columns stays one cell.

@@ -3,14 +3,14 @@
 
 use std::io::{self, BufRead, BufReader, Read};
 
-use super::unpack::Source;
+use super::unpack::ByteSource;
 
 /// A text in UTF-16 can start with one zero byte, and one in UTF-32 with two. More of them are a hole.
 const SHORTEST_HOLE: usize = 3;
 
 /// Leaves out a hole at the start of a source.
 pub struct AfterHole {
-    source: BufReader<Source>,
+    source: BufReader<ByteSource>,
     zeros: usize,
     /// A device can give zero bytes without end.
     most_zeros: usize,
@@ -18,7 +18,7 @@ pub struct AfterHole {
 }
 
 impl AfterHole {
-    pub fn new(source: Source, most_zeros: usize) -> AfterHole {
+    pub fn new(source: ByteSource, most_zeros: usize) -> AfterHole {
         AfterHole { source: BufReader::with_capacity(1 << 16, source), zeros: 0, most_zeros, has_begun: false }
     }
 }

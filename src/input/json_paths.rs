@@ -145,14 +145,14 @@ pub fn items(list: &RawValue) -> Option<Vec<&RawValue>> {
 
 /// An object of a known format. A member that is `null` counts as absent, and one that is read must not occur twice.
 #[derive(Default)]
-pub struct Fields<'a>(pub Members<'a>);
+pub struct KnownObject<'a>(pub Members<'a>);
 
-impl<'a> Fields<'a> {
-    pub fn of(json: &'a str) -> Result<Fields<'a>, String> {
+impl<'a> KnownObject<'a> {
+    pub fn of(json: &'a str) -> Result<KnownObject<'a>, String> {
         if !json.trim_start().starts_with('{') {
             return Err(format!("`{}` is not an object", excerpt(json)));
         }
-        members(json).map(Fields).map_err(|error| format!("this is not JSON: {error}"))
+        members(json).map(KnownObject).map_err(|error| format!("this is not JSON: {error}"))
     }
 
     /// Whether the key occurs, even with `null`.
@@ -178,8 +178,9 @@ impl<'a> Fields<'a> {
         self.get(key)?.map_or(Ok("".into()), |value| text_of(value).map_err(|error| error.to_string()))
     }
 
-    pub fn object(&self, key: &str) -> Result<Option<Fields<'a>>, String> {
-        let object = |value: &'a RawValue| Fields::of(value.get()).map_err(|_| format!("`{key}` is not an object"));
+    pub fn object(&self, key: &str) -> Result<Option<KnownObject<'a>>, String> {
+        let object =
+            |value: &'a RawValue| KnownObject::of(value.get()).map_err(|_| format!("`{key}` is not an object"));
         self.get(key)?.map(object).transpose()
     }
 

@@ -5,9 +5,9 @@ use std::io::BufRead;
 use hashbrown::HashMap;
 use serde_json::value::RawValue;
 
-use super::batch::{Batch, Document, TraceMark};
+use super::batch::{Batch, LogKind, TraceMark};
 use super::cell::{Points, trim};
-use super::columns::{CASE, Columns, Purpose};
+use super::columns::{CASE, ColumnPurpose, Columns};
 use super::encoding::decode;
 use super::flat_json;
 use super::json_paths::{Members, PathEnd, follow, members, quoted, rest_of_path, text_of};
@@ -66,13 +66,13 @@ pub fn read(input: &mut Input, columns: Columns) -> Result<()> {
         if !text.is_empty() {
             match events.take_record(text, line, TraceMark::default(), input)? {
                 Ok(()) => {}
-                Err(cause) if input.care.keeps_bad_rows => events.refuse(cause, text, line, input)?,
+                Err(cause) if input.service_needs.keeps_bad_rows => events.refuse(cause, text, line, input)?,
                 Err(cause) => return Err(Error::of(ErrorKind::Input, cause).at(&input.name, line as usize)),
             }
         }
         bytes.clear();
         line += 1;
-        let keeps_text = input.care.keeps_bad_rows;
+        let keeps_text = input.service_needs.keeps_bad_rows;
         let (at_hand, batch) = input.at_hand();
         let mut rest = at_hand;
         while let Some(after) = events.take_flat_line(rest, batch) {
@@ -92,7 +92,7 @@ pub fn read(input: &mut Input, columns: Columns) -> Result<()> {
 }
 
 fn end_row(text: &str, line: u64, mark: TraceMark, input: &mut Input) -> Result<()> {
-    if input.care.keeps_bad_rows {
+    if input.service_needs.keeps_bad_rows {
         input.batch.keep_text(input.batch.len(), text.as_bytes());
     }
     input.batch.end_row(line, mark);
@@ -148,7 +148,7 @@ impl Events {
         &self.columns
     }
 
-    pub fn announce(&mut self, document: Document, batch: &mut Batch) {
+    pub fn announce(&mut self, document: LogKind, batch: &mut Batch) {
         self.keeps_objects_whole = true;
         batch.document = Some(document);
     }
@@ -336,7 +336,7 @@ impl Events {
                 let cause = format!("the key `{}` occurs twice", excerpt(&path[..length]));
                 self.columns.excuse(column, cause, batch)
             }
-            PathEnd::Blocked { length, kind } if self.columns.purpose(column) != Purpose::Incidental => {
+            PathEnd::Blocked { length, kind } if self.columns.purpose(column) != ColumnPurpose::Incidental => {
                 let (start, rest) = path.split_at(length);
                 let mut cause =
                     format!("`{}` holds {kind}, not an object, so `{}` counts as empty", excerpt(start), excerpt(path));

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use super::header::Titles;
 use super::notation::Notation;
-use super::unpack::Origin;
+use super::unpack::InputOrigin;
 
 /// The format of a [`Log`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,7 +42,7 @@ pub enum Format {
 /// ```
 #[must_use]
 pub struct Log {
-    pub(crate) origin: Origin,
+    pub(crate) origin: InputOrigin,
     pub(crate) format: Option<Format>,
     pub(crate) notation: Notation,
     pub(crate) case_columns: Vec<String>,
@@ -56,12 +56,12 @@ pub struct Log {
     pub(crate) events_path: Option<String>,
     pub(crate) now: Option<String>,
     pub(crate) threads: Option<usize>,
-    pub(crate) care: Care,
+    pub(crate) service_needs: ServiceNeeds,
 }
 
 /// What a run that must not stop asks of the reader.
 #[derive(Clone, Default)]
-pub struct Care {
+pub struct ServiceNeeds {
     /// Whether a row that cannot be read becomes a row with a fault, and every row keeps its text.
     pub keeps_bad_rows: bool,
     pub counts_prefix: bool,
@@ -71,7 +71,7 @@ pub struct Care {
 
 impl Log {
     /// Another file that is read in the same way.
-    pub(crate) fn with_origin(&self, origin: Origin) -> Log {
+    pub(crate) fn with_origin(&self, origin: InputOrigin) -> Log {
         let Log {
             format,
             notation,
@@ -84,7 +84,7 @@ impl Log {
             events_path,
             now,
             threads,
-            care,
+            service_needs,
             ..
         } = self;
         Log {
@@ -100,42 +100,42 @@ impl Log {
             events_path: events_path.clone(),
             now: now.clone(),
             threads: *threads,
-            care: care.clone(),
+            service_needs: service_needs.clone(),
         }
     }
 
     /// The file at this path, or the parts of a table in this folder.
     pub fn open(path: impl Into<PathBuf>) -> Log {
-        Log::from_origin(Origin::File(path.into()))
+        Log::from_origin(InputOrigin::File(path.into()))
     }
 
     /// Standard input. Each event is taken as soon as it arrives.
     pub fn stdin() -> Log {
-        Log::from_origin(Origin::StandardInput)
+        Log::from_origin(InputOrigin::StandardInput)
     }
 
     /// The bytes of a file. Messages call it `name`, whose extension is a hint to the format.
     pub fn from_bytes(name: &str, bytes: impl Into<Vec<u8>>) -> Log {
-        Log::from_origin(Origin::Memory(name.into(), bytes.into()))
+        Log::from_origin(InputOrigin::Memory(name.into(), bytes.into()))
     }
 
     /// Text that is decoded already, so that no encoding applies to it, not even one that an XML declaration names.
     pub fn from_text(name: &str, text: impl Into<String>) -> Log {
-        Log::from_origin(Origin::Text(name.into(), text.into()))
+        Log::from_origin(InputOrigin::Text(name.into(), text.into()))
     }
 
     /// The bytes that `reader` gives. It is read on another thread, and each event is taken as soon as it arrives.
     pub fn from_reader(name: &str, reader: impl Read + Send + 'static) -> Log {
-        Log::from_origin(Origin::Stream(name.into(), Box::new(reader)))
+        Log::from_origin(InputOrigin::Stream(name.into(), Box::new(reader)))
     }
 
     /// Record batches, such as those of a data frame. They are read on another thread. [`crate::arrow`] has an example.
     #[cfg(feature = "arrow")]
     pub fn from_arrow(name: &str, batches: impl arrow_array::RecordBatchReader + Send + 'static) -> Log {
-        Log::from_origin(Origin::Table(name.into(), Box::new(super::arrow::ArrowTable::of_batches(batches))))
+        Log::from_origin(InputOrigin::Table(name.into(), Box::new(super::arrow::ArrowTable::of_batches(batches))))
     }
 
-    fn from_origin(origin: Origin) -> Log {
+    fn from_origin(origin: InputOrigin) -> Log {
         Log {
             origin,
             format: None,
@@ -149,7 +149,7 @@ impl Log {
             events_path: None,
             now: None,
             threads: None,
-            care: Care::default(),
+            service_needs: ServiceNeeds::default(),
         }
     }
 

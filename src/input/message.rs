@@ -11,11 +11,11 @@ use std::sync::Arc;
 use hashbrown::{HashMap, HashSet};
 use serde_json::value::RawValue;
 
-use super::json_paths::{Fields, items, quoted, text_of};
+use super::json_paths::{KnownObject, items, quoted, text_of};
 use crate::error::excerpt;
 
 /// The error is a message that still lacks its place.
-type Reading<T = ()> = Result<T, String>;
+type MessageResult<T = ()> = Result<T, String>;
 
 /// The columns of a conversation's events.
 pub const MESSAGE_COLUMNS: [&str; 8] = ["kind", "text", "tool", "args", "id", "result", "failed", "message"];
@@ -85,7 +85,7 @@ enum Reference {
 }
 
 impl Reference {
-    fn of(id: Option<&RawValue>) -> Reading<Option<Reference>> {
+    fn of(id: Option<&RawValue>) -> MessageResult<Option<Reference>> {
         let Some(id) = id else { return Ok(None) };
         let text = text_of(id).map_err(|error| error.to_string())?.into_owned();
         Ok(Some(if id.get().starts_with('"') { Reference::Text(text) } else { Reference::Number(text) }))
@@ -110,7 +110,7 @@ pub struct Conversation {
 
 /// Whether an object is surely a message, and not an event that happens to have a `role` or a `type`.
 pub fn is_message(json: &str) -> bool {
-    let Ok(message) = Fields::of(json) else { return false };
+    let Ok(message) = KnownObject::of(json) else { return false };
     let word = |key: &str| message.text(key).unwrap_or_default();
     let has = |keys: &[&str]| keys.iter().any(|key| message.has(key));
     message.has("jsonrpc")
@@ -124,9 +124,9 @@ impl Conversation {
     /// The events of the next message: its results, then its text, then its calls.
     ///
     /// A tool that the model's provider runs has its call and its result in one message. That result follows the call.
-    pub fn events(&mut self, json: &str) -> Reading<Vec<MessageEvent>> {
+    pub fn events(&mut self, json: &str) -> MessageResult<Vec<MessageEvent>> {
         self.messages += 1;
-        let message = Fields::of(json)?;
+        let message = KnownObject::of(json)?;
         let mut events = if message.has("jsonrpc") {
             Vec::from_iter(self.rpc_message(&message)?)
         } else if message.has("role") && message.text("type")? != "additional_tools" {
@@ -138,7 +138,7 @@ impl Conversation {
         Ok(events)
     }
 
-    fn call(&mut self, tool: &str, args: Option<String>, reference: Option<Reference>) -> Reading<MessageEvent> {
+    fn call(&mut self, tool: &str, args: Option<String>, reference: Option<Reference>) -> MessageResult<MessageEvent> {
         if tool.is_empty() {
             return Err("a call names no tool".into());
         }
@@ -148,14 +148,19 @@ impl Conversation {
     }
 
     /// If the conversation lacks the call, the result keeps its id and the `tool` that it names itself.
-    fn result(&self, reference: Option<&Reference>, tool: &str, content: Option<&RawValue>) -> Reading<MessageEvent> {
+    fn result(
+        &self,
+        reference: Option<&Reference>,
+        tool: &str,
+        content: Option<&RawValue>,
+    ) -> MessageResult<MessageEvent> {
         let unknown = || Arc::new(Call { tool: tool.into(), args: None, id: Reference::id(reference) });
         let call = reference.and_then(|reference| self.calls.get(reference)).cloned().unwrap_or_else(unknown);
         let text = result_text(content)?;
         Ok(MessageEvent { kind: "result", result: document(&text), text, call, ..MessageEvent::default() })
     }
 
-    fn chat_message(&mut self, message: &Fields) -> Reading<Vec<MessageEvent>> {
+    fn chat_message(&mut self, message: &KnownObject) -> MessageResult<Vec<MessageEvent>> {
         let kind = match &*message.text("role")? {
             "system" | "developer" => "system",
             "user" => "user",
@@ -178,7 +183,7 @@ impl Conversation {
         let mut texts = Vec::new();
         let mut later: Vec<MessageEvent> = Vec::new();
         for part in message.one_or_more("content")? {
-            let Ok(fields) = Fields::of(part.get()) else {
+            let Ok(fields) = KnownObject::of(part.get()) else {
                 texts.push(text_of(part).map_err(|error| error.to_string())?);
                 continue;
             };
@@ -208,7 +213,7 @@ impl Conversation {
         }
         events.append(&mut later);
         for call in message.one_or_more("tool_calls")? {
-            let call = Fields::of(call.get()).map_err(|_| "an item of its `tool_calls` is not an object")?;
+            let call = KnownObject::of(call.get()).map_err(|_| "an item of its `tool_calls` is not an object")?;
             let (tool, key) = match (call.object("function")?, call.object("custom")?) {
                 (Some(function), _) => (function, "arguments"),
                 (None, Some(custom)) => (custom, "input"),
@@ -225,16 +230,16 @@ impl Conversation {
     }
 
     /// Anthropic's own tools report a failure by the type of their content, such as `web_search_tool_result_error`.
-    fn result_block(&self, block: &Fields) -> Reading<MessageEvent> {
+    fn result_block(&self, block: &KnownObject) -> MessageResult<MessageEvent> {
         let content = block.get("content")?;
-        let content_type = content.and_then(|content| Fields::of(content.get()).ok()?.text("type").ok());
+        let content_type = content.and_then(|content| KnownObject::of(content.get()).ok()?.text("type").ok());
         let failed = block.text("is_error")? == "true"
             || block.text("status")? == "failed"
             || content_type.is_some_and(|form| form.ends_with("tool_result_error"));
         Ok(MessageEvent { failed, ..self.result(Reference::of(block.get("tool_use_id")?)?.as_ref(), "", content)? })
     }
 
-    fn responses_item(&mut self, item: &Fields) -> Reading<Vec<MessageEvent>> {
+    fn responses_item(&mut self, item: &KnownObject) -> MessageResult<Vec<MessageEvent>> {
         let form = item.text("type")?;
         let reference = Reference::of(item.first(&["call_id", "id"])?)?;
         let name = item.text("name")?;
@@ -263,7 +268,7 @@ impl Conversation {
         Ok(events)
     }
 
-    fn rpc_message(&mut self, message: &Fields) -> Reading<Option<MessageEvent>> {
+    fn rpc_message(&mut self, message: &KnownObject) -> MessageResult<Option<MessageEvent>> {
         let reference = Reference::of(message.get("id")?)?;
         let method = message.text("method")?;
         if method.is_empty() {
@@ -286,8 +291,8 @@ impl Conversation {
 
     /// A log does not say which side a response came from. Where a call and another request are open under one id, the
     /// form of the response decides, and an error is taken to answer the other request.
-    fn rpc_response(&mut self, message: &Fields, reference: Reference) -> Reading<Option<MessageEvent>> {
-        let answer = message.get("result")?.and_then(|result| Fields::of(result.get()).ok()).unwrap_or_default();
+    fn rpc_response(&mut self, message: &KnownObject, reference: Reference) -> MessageResult<Option<MessageEvent>> {
+        let answer = message.get("result")?.and_then(|result| KnownObject::of(result.get()).ok()).unwrap_or_default();
         let is_from_tool =
             (answer.has("content") || answer.has("structuredContent")) && !answer.has("role") && !answer.has("action");
         let is_awaited = self.calls.contains_key(&reference);
@@ -323,12 +328,12 @@ fn document(text: &str) -> Option<String> {
     }
 }
 
-fn arguments(given: Option<&RawValue>) -> Reading<Option<String>> {
+fn arguments(given: Option<&RawValue>) -> MessageResult<Option<String>> {
     let Some(given) = given else { return Ok(None) };
     Ok(document(&text_of(given).map_err(|error| error.to_string())?))
 }
 
-fn part_text<'a>(part: &Fields<'a>) -> Reading<Option<Cow<'a, str>>> {
+fn part_text<'a>(part: &KnownObject<'a>) -> MessageResult<Option<Cow<'a, str>>> {
     match &*part.text("type")? {
         "text" | "input_text" | "output_text" => part.text("text").map(Some),
         "refusal" => part.text("refusal").map(Some),
@@ -343,12 +348,12 @@ fn joined(mut texts: Vec<Cow<str>>) -> String {
 }
 
 /// The text of a result's parts. A content that is data, and neither text nor parts, gives its JSON text.
-fn result_text(content: Option<&RawValue>) -> Reading<String> {
+fn result_text(content: Option<&RawValue>) -> MessageResult<String> {
     let Some(content) = content else { return Ok(String::new()) };
     if let Some(parts) = items(content) {
         let mut texts = Vec::new();
         let mut media = 0;
-        for part in parts.iter().filter_map(|part| Fields::of(part.get()).ok()) {
+        for part in parts.iter().filter_map(|part| KnownObject::of(part.get()).ok()) {
             texts.extend(part_text(&part)?);
             media += usize::from(is_among(&part.text("type")?, MEDIA_PARTS));
         }

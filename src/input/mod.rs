@@ -50,31 +50,31 @@ mod values;
 mod workbook;
 mod xes;
 
-pub use batch::{Batch, Document, NewColumn, Row, TraceMark};
+pub use batch::{Batch, LogKind, NewColumn, Row, TraceMark};
 pub use cell::{BadCell, CellReader, Points, is_missing, trim};
 pub use columns::{
     ACTIVITY_TITLES, CASE, CASE_TITLES, Columns, MOST_INSPECTED, Need, STANDARD_ACTIVITY, STANDARD_CASE, STANDARD_TIME,
     STANDARD_TRANSITION, TIME_TITLES, same_name, squeezed,
 };
 pub use contained::is_panic_caught;
-pub use csv::Records;
+pub use csv::CsvRows;
 pub use date::{date_text, duration_text, iso_moment};
 pub use encoding::decode;
-pub use follow::{AtEnd, Follower, GRACE, POLL, Syntax, open_brackets};
-pub use header::{Fit, Titles};
-pub use json_paths::{Fields, PathEnd, follow, items, members, quoted, text_of};
+pub use follow::{AtEnd, GRACE, POLL, RowFollower, Syntax, open_brackets};
+pub use header::{HeaderFit, Titles};
+pub use json_paths::{KnownObject, PathEnd, follow, items, members, quoted, text_of};
 pub use log::{Format, Log};
 pub use message::{Call, Conversation, MESSAGE_COLUMNS, MessageEvent};
 pub(crate) use notation::Conventions;
 pub use notation::{DateOrder, DecimalMark, Notation, TimeUnit};
 pub use number::Number;
-pub use open_file::{OpenFile, Packing, identity_of, is_same_entry, nanoseconds_since_1970};
-pub use prefix::{Agreement, Prefix, compare_prefixes};
-pub use reader::{Arrival, Reader};
+pub use open_file::{Compression, OpenFile, identity_of, is_same_entry, nanoseconds_since_1970};
+pub use prefix::{Prefix, PrefixMatch, compare_prefixes};
+pub use reader::{BatchArrival, LogReader};
 pub use short_text::ShortText;
-pub use signals::{Signals, Watched, seconds_since_1970};
+pub use signals::{Signals, WatchedPipe, seconds_since_1970};
 pub use sort::{SortKey, SortedLog};
 pub use stream::{Input, read_text};
 pub use typed::TypedRows;
-pub use unpack::Origin;
+pub use unpack::InputOrigin;
 pub use values::{Kind, LARGEST, Values, Wanted};

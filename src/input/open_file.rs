@@ -9,7 +9,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use flate2::read::MultiGzDecoder;
 
 use super::hole::AfterHole;
-use super::unpack::Source;
+use super::unpack::ByteSource;
 use crate::limits::EVENT_BYTES;
 
 /// So many bytes are read again after each read. If they have changed, the file has been truncated.
@@ -46,14 +46,14 @@ pub fn is_same_entry(left: &Metadata, right: &Metadata) -> bool {
 
 /// How the bytes of a file hold its text.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Packing {
+pub enum Compression {
     Plain,
     Gzip,
     /// An archive, a table or a workbook. It is written once, and has no lines that a writer could add to.
     Other,
 }
 
-struct Content {
+struct FileContent {
     file: File,
     /// The last bytes that the file is known to have, and where they end.
     guard: Vec<u8>,
@@ -61,7 +61,7 @@ struct Content {
     is_truncated: bool,
 }
 
-impl Content {
+impl FileContent {
     fn bytes_before(&mut self, end: u64) -> io::Result<Vec<u8>> {
         let mut bytes = Vec::new();
         self.file.seek(SeekFrom::Start(end.saturating_sub(GUARD_BYTES)))?;
@@ -100,8 +100,8 @@ pub struct OpenFile {
     pub path: PathBuf,
     /// As it was when the file was opened.
     pub metadata: Metadata,
-    pub packing: Packing,
-    content: Arc<Mutex<Content>>,
+    pub packing: Compression,
+    content: Arc<Mutex<FileContent>>,
 }
 
 impl OpenFile {
@@ -114,7 +114,7 @@ impl OpenFile {
         let metadata = file.metadata()?;
         let mut head = Vec::new();
         (&mut file).take(8).read_to_end(&mut head)?;
-        let mut content = Content { file, guard: Vec::new(), guard_end: metadata.len(), is_truncated: false };
+        let mut content = FileContent { file, guard: Vec::new(), guard_end: metadata.len(), is_truncated: false };
         content.guard = content.bytes_before(metadata.len())?;
         content.is_truncated = (content.guard.len() as u64) < metadata.len().min(GUARD_BYTES);
         if metadata.len() == 0 {
@@ -128,7 +128,7 @@ impl OpenFile {
         }))
     }
 
-    fn with_content<T>(&self, work: impl FnOnce(&mut Content) -> io::Result<T>) -> io::Result<T> {
+    fn with_content<T>(&self, work: impl FnOnce(&mut FileContent) -> io::Result<T>) -> io::Result<T> {
         work(&mut *self.content.lock().map_err(|_| io::ErrorKind::Other)?)
     }
 
@@ -147,7 +147,7 @@ impl OpenFile {
 
     /// Whether it has lost any of the content that it was seen to have.
     pub fn is_truncated(&self) -> bool {
-        self.with_content(Content::check_guard).unwrap_or(true)
+        self.with_content(FileContent::check_guard).unwrap_or(true)
     }
 
     /// Whether it has the last bytes of `other`, at the same place.
@@ -157,10 +157,10 @@ impl OpenFile {
     }
 
     /// Its text from the start, after `lead`. A read at the end gives nothing, and a later one what has been appended.
-    pub fn text(&self, lead: &[u8]) -> Source {
+    pub fn text(&self, lead: &[u8]) -> ByteSource {
         let bytes = Bytes { file: self.clone(), offset: 0 };
-        let source: Source = match self.packing {
-            Packing::Gzip => Box::new(MultiGzDecoder::new(bytes)),
+        let source: ByteSource = match self.packing {
+            Compression::Gzip => Box::new(MultiGzDecoder::new(bytes)),
             _ => Box::new(bytes),
         };
         let text = AfterHole::new(source, usize::MAX);
@@ -182,7 +182,7 @@ impl OpenFile {
     }
 }
 
-fn packing_of(head: &[u8]) -> Packing {
+fn packing_of(head: &[u8]) -> Compression {
     const OTHERS: [&[u8]; 10] = [
         b"PK\x03\x04",
         b"PK\x05\x06",
@@ -196,11 +196,11 @@ fn packing_of(head: &[u8]) -> Packing {
         b"\x04\x22\x4d\x18",
     ];
     if head.starts_with(b"\x1f\x8b") {
-        Packing::Gzip
+        Compression::Gzip
     } else if OTHERS.iter().any(|label| head.starts_with(label)) {
-        Packing::Other
+        Compression::Other
     } else {
-        Packing::Plain
+        Compression::Plain
     }
 }
 

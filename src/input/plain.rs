@@ -4,7 +4,7 @@
 
 use memchr::memchr3;
 
-pub struct Attribute<'a> {
+pub struct PlainAttribute<'a> {
     pub key: &'a [u8],
     pub value: &'a [u8],
     pub is_float: bool,
@@ -14,7 +14,7 @@ pub struct Attribute<'a> {
 
 /// `<string key="k" value="v"/>`, or the like of another simple type, without entities or line breaks.
 #[inline]
-pub fn attribute(bytes: &[u8]) -> Option<Attribute<'_>> {
+pub fn attribute(bytes: &[u8]) -> Option<PlainAttribute<'_>> {
     let tag = &bytes[bytes.iter().position(|byte| !matches!(byte, b' ' | b'\t' | b'\r' | b'\n'))?..];
     let rest = tag
         .strip_prefix(b"<string")
@@ -25,7 +25,7 @@ pub fn attribute(bytes: &[u8]) -> Option<Attribute<'_>> {
     let (key, rest) = quoted(rest.strip_prefix(b" key=\"")?)?;
     let (value, rest) = quoted(rest.strip_prefix(b"\" value=\"")?)?;
     let rest = rest.strip_prefix(b"\"/>").or_else(|| rest.strip_prefix(b"\" />"))?;
-    Some(Attribute { key, value, is_float: tag[1] == b'f', length: bytes.len() - rest.len() })
+    Some(PlainAttribute { key, value, is_float: tag[1] == b'f', length: bytes.len() - rest.len() })
 }
 
 #[inline]

@@ -8,7 +8,7 @@ use flate2::Crc;
 
 use super::log::Log;
 use super::stream::Input;
-use super::unpack::{Origin, unpack};
+use super::unpack::{InputOrigin, unpack};
 use crate::error::Result;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -46,7 +46,7 @@ impl PrefixCounter {
 
 /// How a file compares with a prefix.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Agreement {
+pub enum PrefixMatch {
     Differs,
     /// It is shorter, and so cannot be compared.
     EndsBefore,
@@ -57,9 +57,9 @@ pub enum Agreement {
     GoesOnInLine,
 }
 
-impl Agreement {
+impl PrefixMatch {
     pub fn starts_with_prefix(self) -> bool {
-        !matches!(self, Agreement::Differs | Agreement::EndsBefore)
+        !matches!(self, PrefixMatch::Differs | PrefixMatch::EndsBefore)
     }
 }
 
@@ -67,10 +67,10 @@ impl Agreement {
 ///
 /// Prefixes with the same number are of one text. A file that differs from one of them differs from the longer ones too,
 /// so an unknown file is read only for a short way.
-pub fn compare_prefixes(origin: Origin, log: &Log, prefixes: &[(u64, Prefix)]) -> Result<Vec<Agreement>> {
+pub fn compare_prefixes(origin: InputOrigin, log: &Log, prefixes: &[(u64, Prefix)]) -> Result<Vec<PrefixMatch>> {
     let mut input = Input::new(unpack(origin, log.sheet.as_deref(), Arc::default())?, log.notation.encoding)?;
     let mut counter = PrefixCounter::default();
-    let mut agreements = vec![Agreement::Differs; prefixes.len()];
+    let mut agreements = vec![PrefixMatch::Differs; prefixes.len()];
     let mut other_texts = Vec::new();
     let mut is_in_line = false;
     let mut places = Vec::from_iter(0..prefixes.len());
@@ -94,16 +94,16 @@ pub fn compare_prefixes(origin: Origin, log: &Log, prefixes: &[(u64, Prefix)]) -
             input.consume(length);
         };
         agreements[place] = match next {
-            _ if counter.length < wanted.length => Agreement::EndsBefore,
+            _ if counter.length < wanted.length => PrefixMatch::EndsBefore,
             _ if counter.sum.sum() != wanted.checksum => {
                 other_texts.push(number);
-                Agreement::Differs
+                PrefixMatch::Differs
             }
-            None => Agreement::Ends,
+            None => PrefixMatch::Ends,
             Some(next) if wanted.is_whole_file && is_in_line && !matches!(next, b'\n' | b'\r') => {
-                Agreement::GoesOnInLine
+                PrefixMatch::GoesOnInLine
             }
-            Some(_) => Agreement::GoesOn,
+            Some(_) => PrefixMatch::GoesOn,
         };
     }
     Ok(agreements)

@@ -19,22 +19,22 @@ use crate::error::{Error, ErrorKind, Result, fail};
 
 /// What came of waiting for a batch.
 #[expect(clippy::large_enum_variant, reason = "nearly all are batches")]
-pub enum Arrival {
+pub enum BatchArrival {
     Batch(Batch),
     NotYet,
     End,
 }
 
-pub struct Reader {
+pub struct LogReader {
     pub inlet: Inlet,
     thread: Option<std::thread::JoinHandle<()>>,
     /// The bytes taken from the origin so far.
     pub progress: Arc<AtomicU64>,
 }
 
-impl Reader {
+impl LogReader {
     /// `wanted` are the columns that are worth reading as values, on whichever thread has time.
-    pub fn start(log: Log, columns: Columns, wanted: Vec<Wanted>) -> Result<Reader> {
+    pub fn start(log: Log, columns: Columns, wanted: Vec<Wanted>) -> Result<LogReader> {
         let cannot_start = |error| Error::of(ErrorKind::Io, format!("cannot start a thread: {error}"));
         let threads = log
             .threads
@@ -47,10 +47,10 @@ impl Reader {
         let open = move || {
             let mut unpacked = unpack(log.origin, log.sheet.as_deref(), counter)?;
             // A run that resumes knows a file by its text.
-            let table = unpacked.table.take_if(|_| !log.care.counts_prefix);
+            let table = unpacked.table.take_if(|_| !log.service_needs.counts_prefix);
             let is_table_as_text = unpacked.table.is_some();
             let mut input = Input::new(unpacked, log.notation.encoding)?;
-            input.care = log.care;
+            input.service_needs = log.service_needs;
             input.has_only_events = is_table_as_text;
             Ok((input, table))
         };
@@ -72,17 +72,17 @@ impl Reader {
             }
             Err(error) => outlet.fail(error),
         });
-        Ok(Reader { inlet, thread: Some(thread.map_err(cannot_start)?), progress })
+        Ok(LogReader { inlet, thread: Some(thread.map_err(cannot_start)?), progress })
     }
 
-    pub fn next(&mut self, patience: Duration) -> Result<Arrival> {
+    pub fn next(&mut self, patience: Duration) -> Result<BatchArrival> {
         match self.inlet.receive(patience) {
-            Ok(batch) => batch.map(Arrival::Batch),
-            Err(RecvTimeoutError::Timeout) => Ok(Arrival::NotYet),
+            Ok(batch) => batch.map(BatchArrival::Batch),
+            Err(RecvTimeoutError::Timeout) => Ok(BatchArrival::NotYet),
             Err(_) if self.thread.take().is_some_and(|thread| thread.join().is_err()) => {
                 fail!("reading the trace failed")
             }
-            Err(RecvTimeoutError::Disconnected) => Ok(Arrival::End),
+            Err(RecvTimeoutError::Disconnected) => Ok(BatchArrival::End),
         }
     }
 }

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use super::unpack::{Origin, Source, read_some};
+use super::unpack::{ByteSource, InputOrigin, read_some};
 use crate::error::{Error, ErrorKind, Result};
 use crate::logic::Rat;
 
@@ -13,7 +13,7 @@ use crate::logic::Rat;
 const LONG_READ: Duration = Duration::from_millis(20);
 
 #[derive(Clone, Copy, Default)]
-enum Activity {
+enum SourceActivity {
     #[default]
     Busy,
     /// At this time a file had nothing more.
@@ -26,7 +26,7 @@ pub struct Signals {
     is_abandoned: AtomicBool,
     half_row: Mutex<Vec<u8>>,
     unread_bytes: AtomicU64,
-    activity: Mutex<Activity>,
+    activity: Mutex<SourceActivity>,
 }
 
 impl Signals {
@@ -58,21 +58,21 @@ impl Signals {
         self.unread_bytes.load(SeqCst)
     }
 
-    fn set_activity(&self, activity: Activity) {
+    fn set_activity(&self, activity: SourceActivity) {
         self.activity.lock().into_iter().for_each(|mut old| *old = activity);
     }
 
     pub fn set_quiet(&self, at: SystemTime) {
-        self.set_activity(Activity::QuietAt(at));
+        self.set_activity(SourceActivity::QuietAt(at));
     }
 
     /// A recent time at which all that had been written was handed on.
     pub fn quiet_at(&self) -> Option<SystemTime> {
         let now = SystemTime::now();
         match *self.activity.lock().ok()? {
-            Activity::Busy => None,
-            Activity::QuietAt(time) => Some(time),
-            Activity::ReadingSince(start) => now.checked_sub(LONG_READ).filter(|&earlier| earlier >= start),
+            SourceActivity::Busy => None,
+            SourceActivity::QuietAt(time) => Some(time),
+            SourceActivity::ReadingSince(start) => now.checked_sub(LONG_READ).filter(|&earlier| earlier >= start),
         }
     }
 }
@@ -83,30 +83,30 @@ pub fn seconds_since_1970(time: SystemTime) -> Rat {
 }
 
 /// A pipe that says when it is waiting.
-pub struct Watched(Source, Arc<Signals>);
+pub struct WatchedPipe(ByteSource, Arc<Signals>);
 
-impl Watched {
+impl WatchedPipe {
     /// What has an end is left as it is: it never waits for a writer.
-    pub fn wrap(origin: Origin, signals: Arc<Signals>) -> Result<Origin> {
+    pub fn wrap(origin: InputOrigin, signals: Arc<Signals>) -> Result<InputOrigin> {
         let name = origin.name();
-        let source: Source = match origin {
-            Origin::StandardInput => Box::new(io::stdin()),
-            Origin::Stream(_, source) => source,
-            Origin::File(path) if !path.is_file() => Box::new(
+        let source: ByteSource = match origin {
+            InputOrigin::StandardInput => Box::new(io::stdin()),
+            InputOrigin::Stream(_, source) => source,
+            InputOrigin::File(path) if !path.is_file() => Box::new(
                 std::fs::File::open(path)
                     .map_err(|error| Error::of(ErrorKind::Io, format!("cannot read {name}: {error}")))?,
             ),
             other => return Ok(other),
         };
-        Ok(Origin::Stream(name, Box::new(Watched(source, signals))))
+        Ok(InputOrigin::Stream(name, Box::new(WatchedPipe(source, signals))))
     }
 }
 
-impl Read for Watched {
+impl Read for WatchedPipe {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        self.1.set_activity(Activity::ReadingSince(SystemTime::now()));
+        self.1.set_activity(SourceActivity::ReadingSince(SystemTime::now()));
         let read = read_some(&mut self.0, into);
-        self.1.set_activity(Activity::Busy);
+        self.1.set_activity(SourceActivity::Busy);
         read
     }
 }

@@ -13,7 +13,7 @@ use crate::logic::Rat;
 /// The rows in a batch that is handed on.
 const BATCH_ROWS: usize = 4096;
 
-struct Entry {
+struct SortEntry {
     /// Or why the row has none.
     key: std::result::Result<Rat, Box<str>>,
     batch: u32,
@@ -23,7 +23,7 @@ struct Entry {
 
 pub struct SortedLog {
     batches: Vec<Batch>,
-    entries: std::vec::IntoIter<Entry>,
+    entries: std::vec::IntoIter<SortEntry>,
     keeps_bad_rows: bool,
 }
 
@@ -60,7 +60,7 @@ impl SortedLog {
                 if row.trace.is_start {
                     namesakes = *traces.entry(row.cell(CASE)).and_modify(|count| *count += 1).or_default();
                 }
-                entries.push(Entry { key, batch: batch_number, row: row_number, namesakes });
+                entries.push(SortEntry { key, batch: batch_number, row: row_number, namesakes });
             }
         }
         drop(traces);

@@ -7,17 +7,17 @@ use encoding_rs::{Encoding, UTF_8};
 
 use super::batch::Batch;
 use super::encoding::{Repair, Transcoded, decode, evident_encoding};
-use super::log::Care;
+use super::log::ServiceNeeds;
 use super::pipeline::Outlet;
 use super::prefix::{Prefix, PrefixCounter};
 use super::table::{TableText, UnreadableColumn};
-use super::unpack::{CHUNK_BYTES, Origin, Source, Unpacked, read_some, unpack};
+use super::unpack::{ByteSource, CHUNK_BYTES, InputOrigin, Unpacked, read_some, unpack};
 use crate::error::{Error, ErrorKind, Result, fail, printable};
 use crate::limits::EVENT_BYTES;
 
 /// A whole file as text. `what` names it in the message about the limit.
 pub fn read_text(
-    origin: Origin,
+    origin: InputOrigin,
     encoding: Option<&'static Encoding>,
     (limit, what): (usize, &str),
     warnings: &mut Vec<String>,
@@ -49,7 +49,7 @@ pub struct Input {
     pub(super) has_only_events: bool,
     /// The columns of that table which the text lacks.
     pub(super) unreadable_columns: Vec<UnreadableColumn>,
-    source: Source,
+    source: ByteSource,
     buffer: Vec<u8>,
     start: usize,
     end: usize,
@@ -61,7 +61,7 @@ pub struct Input {
     pub(super) since_event: usize,
     pub(super) batch: Batch,
     pub(super) outlet: Option<Outlet>,
-    pub(super) care: Care,
+    pub(super) service_needs: ServiceNeeds,
     counter: PrefixCounter,
     /// How many bytes of the buffer the counter has had.
     in_prefix: usize,
@@ -70,7 +70,7 @@ pub struct Input {
 }
 
 impl Input {
-    pub fn open(origin: Origin, encoding: Option<&'static Encoding>) -> Result<Input> {
+    pub fn open(origin: InputOrigin, encoding: Option<&'static Encoding>) -> Result<Input> {
         Input::new(unpack(origin, None, Arc::default())?, encoding)
     }
 
@@ -109,7 +109,7 @@ impl Input {
             since_event: 0,
             batch: Batch::default(),
             outlet: None,
-            care: Care::default(),
+            service_needs: ServiceNeeds::default(),
             counter: PrefixCounter::default(),
             in_prefix: 0,
             fault_ahead: None,
@@ -169,7 +169,7 @@ impl Input {
     /// Adds the bytes at hand to the prefix, as far as they are not in it.
     fn count_prefix(&mut self) -> Option<Prefix> {
         let new = &self.buffer[std::mem::replace(&mut self.in_prefix, self.end)..self.end];
-        self.care.counts_prefix.then(|| self.counter.take(new))
+        self.service_needs.counts_prefix.then(|| self.counter.take(new))
     }
 
     /// Says of the last rows that they are those of the whole file.

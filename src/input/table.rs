@@ -26,19 +26,19 @@ impl UnreadableColumn {
 
 /// The columns of a table. A field inside a structure is called by its path, as in `user.name`.
 #[derive(Default)]
-pub struct Layout {
+pub struct TableSchema {
     pub titles: Vec<String>,
     /// These are not among the titles.
     pub unreadable: Vec<UnreadableColumn>,
 }
 
 /// Its errors are the cause alone, without the table's name.
-pub trait Table: Send {
+pub trait TypedTable: Send {
     /// Makes the nested columns that are wanted readable, as JSON text. `is_wanted` gets a title, and whether that is of a
-    /// list or a map rather than of a structure. This comes before [`Table::layout`].
+    /// list or a map rather than of a structure. This comes before [`TypedTable::layout`].
     fn read_as_documents(&mut self, _is_wanted: &dyn Fn(&str, bool) -> bool) {}
 
-    fn layout(&self) -> Layout;
+    fn layout(&self) -> TableSchema;
 
     /// Comes once, before any rows, with the places of the wanted columns among the titles.
     fn select(&mut self, places: &[usize]);
@@ -47,13 +47,13 @@ pub trait Table: Send {
     fn next_rows(&mut self) -> io::Result<Option<(usize, Vec<TypedColumn>)>>;
 }
 
-pub fn read(input: &mut Input, mut table: Box<dyn Table>, mut columns: Columns) -> Result<()> {
+pub fn read(input: &mut Input, mut table: Box<dyn TypedTable>, mut columns: Columns) -> Result<()> {
     table.read_as_documents(&|title, is_list| {
         let mut namesakes = columns.list.iter().enumerate().filter(|(_, column)| same_name(&column.name, title));
         is_list && columns.takes_all
             || namesakes.any(|(number, column)| column.is_document || is_list && number == CASE && !column.is_value)
     });
-    let Layout { titles, unreadable } = table.layout();
+    let TableSchema { titles, unreadable } = table.layout();
     let titles: Vec<String> = titles.iter().map(|title| title.trim().into()).collect();
     let wanted = columns
         .refuse_unreadable(&unreadable, &titles, &mut input.batch)
@@ -119,12 +119,12 @@ pub fn end_line(out: &mut Vec<u8>) {
 ///
 /// It lacks the unreadable columns. Saved states hold a checksum of this text, so it must stay as it is.
 pub struct TableText {
-    table: Box<dyn Table>,
+    table: Box<dyn TypedTable>,
     lines: Cursor<Vec<u8>>,
 }
 
 impl TableText {
-    pub fn new(mut table: Box<dyn Table>) -> TableText {
+    pub fn new(mut table: Box<dyn TypedTable>) -> TableText {
         let titles = table.layout().titles;
         let mut header = Vec::new();
         table.select(&Vec::from_iter(0..titles.len()));

@@ -224,7 +224,7 @@ fn the_scanner_splits_rows_as_the_parser_does() {
         let mut parser = csv_core::Reader::new();
         let mut rest = text.as_bytes();
         let mut start = 0;
-        let mut ours = super::fields::Fields::new(b',', 2, false);
+        let mut ours = super::fields::RowSplitter::new(b',', 2, false);
         for row in ends.chunks(2) {
             let (mut fields, mut field_ends) = ([0; 200], [0; 8]);
             let (_, read, _, count) = parser.read_record(rest, &mut fields, &mut field_ends);

@@ -11,13 +11,13 @@
 use super::cell::is_missing;
 use super::columns::{ACTIVITY_TITLES, CASE_TITLES, TIME_TITLES, same_name, squeezed};
 use super::comments::starts_like_comment;
-use super::header::{Candidate, Fit, LONGEST_TITLE, Quotes, split, without_padding};
+use super::header::{Candidate, HeaderFit, LONGEST_TITLE, Quotes, split, without_padding};
 
 /// So many rows under a possible header show what its columns hold.
 const ROWS_SAMPLED: usize = 10;
 
 /// A row that is not blank.
-struct Row<'a> {
+struct LeadingRow<'a> {
     text: &'a [u8],
     follows_blank: bool,
     as_header: Candidate,
@@ -29,29 +29,29 @@ pub fn is_title(
     candidate: &Candidate,
     following: &[u8],
     given: Option<u8>,
-    fit: &dyn Fn(&[String]) -> Fit,
+    fit: &dyn Fn(&[String]) -> HeaderFit,
 ) -> bool {
     let rows = rows_of(following, given, fit);
     // Where no column is asked for by name, as by `inspect`, only the shape of the rows can tell.
     let is_named = candidate.fit.matches > 0;
-    let names_as_much = |row: &Row| row.as_header.fit >= candidate.fit && row.as_header.fit.matches > 0;
+    let names_as_much = |row: &LeadingRow| row.as_header.fit >= candidate.fit && row.as_header.fit.matches > 0;
     if text[0] == b'#' && rows.first().is_some_and(names_as_much) {
         return true;
     }
     // NumPy writes its header as a comment, and numbers under it.
     let heads_numbers =
-        |row: &Row| has_values(&row.as_header.titles) && row.as_header.titles.len() == candidate.titles.len();
+        |row: &LeadingRow| has_values(&row.as_header.titles) && row.as_header.titles.len() == candidate.titles.len();
     if starts_like_comment(text) && !is_named && rows.first().is_some_and(|row| !heads_numbers(row)) {
         return true;
     }
     // Under `user,cmd`, the row `ann,cat log | user | wc` is an event, however wide another separator would make it.
-    let is_event = |row: &Row| {
+    let is_event = |row: &LeadingRow| {
         candidate.filled() > 1
             && row.as_header.separator != candidate.separator
             && split(row.text, candidate.separator).len() == candidate.titles.len()
     };
     // Where two exports were joined, the second header has the names of the first, and events lie between them.
-    let repeats_names = |row: &Row| {
+    let repeats_names = |row: &LeadingRow| {
         let is_repeated =
             |title: &String| title.is_empty() || row.as_header.titles.iter().any(|other| same_name(title, other));
         candidate.filled() > 1 && candidate.titles.iter().all(is_repeated)
@@ -74,7 +74,7 @@ pub fn is_title(
             continue;
         }
         if !is_named && is_wider && without_padding(&header.titles).len() > width {
-            let is_too_wide = |other: &&Row| split(other.text, header.separator).len() > candidate.titles.len();
+            let is_too_wide = |other: &&LeadingRow| split(other.text, header.separator).len() > candidate.titles.len();
             if 2 * below.iter().filter(is_too_wide).count() > below.len()
                 || heads_values(header, below)
                 || known_titles(header) > 0 && known_titles(candidate) == 0
@@ -105,7 +105,7 @@ pub fn is_title(
 }
 
 /// The first rows of a text that starts with the end of a line. Comments are left out.
-fn rows_of<'a>(text: &'a [u8], given: Option<u8>, fit: &dyn Fn(&[String]) -> Fit) -> Vec<Row<'a>> {
+fn rows_of<'a>(text: &'a [u8], given: Option<u8>, fit: &dyn Fn(&[String]) -> HeaderFit) -> Vec<LeadingRow<'a>> {
     let mut quotes = Quotes::default();
     let mut rows = Vec::new();
     let mut line_ends = 0;
@@ -121,7 +121,7 @@ fn rows_of<'a>(text: &'a [u8], given: Option<u8>, fit: &dyn Fn(&[String]) -> Fit
             line_ends += 1;
             continue;
         }
-        rows.push(Row { text, follows_blank: std::mem::replace(&mut line_ends, 1) > 1, as_header });
+        rows.push(LeadingRow { text, follows_blank: std::mem::replace(&mut line_ends, 1) > 1, as_header });
         if rows.len() == LONGEST_TITLE + ROWS_SAMPLED {
             break;
         }
@@ -139,7 +139,7 @@ fn has_values(cells: &[String]) -> bool {
 }
 
 /// Whether some word of a row has nothing but numbers or dates below it.
-fn heads_values(header: &Candidate, below: &[Row]) -> bool {
+fn heads_values(header: &Candidate, below: &[LeadingRow]) -> bool {
     let below = Vec::from_iter(below.iter().map(|row| split(row.text, header.separator)));
     let holds_values = |at: usize| below.iter().all(|cells| cells.get(at).is_some_and(|cell| is_value(cell)));
     header.titles.iter().enumerate().any(|(at, title)| !title.is_empty() && holds_values(at))

@@ -14,7 +14,7 @@ use zip::ZipArchive;
 use super::folder::{self, PartFile};
 use super::foreign::foreign_format;
 use super::hole::AfterHole;
-use super::table::Table;
+use super::table::TypedTable;
 use crate::error::{Error, ErrorKind, Result, excerpt, fail, printable};
 use crate::limits::EVENT_BYTES;
 
@@ -22,32 +22,34 @@ pub const CHUNK_BYTES: usize = 128 << 10;
 /// An archive, like a Parquet file, has its index at the end, so one from a pipe is held in memory.
 const PIPED_ARCHIVE_BYTES: u64 = 1 << 30;
 
-pub type Source = Box<dyn Read + Send>;
+pub type ByteSource = Box<dyn Read + Send>;
 
-pub enum Origin {
+pub enum InputOrigin {
     StandardInput,
     File(PathBuf),
     /// A name and the bytes.
     Memory(String, Vec<u8>),
     /// A name, and text that is decoded already.
     Text(String, String),
-    Stream(String, Source),
+    Stream(String, ByteSource),
     #[cfg(feature = "arrow")]
-    Table(String, Box<dyn Table>),
+    Table(String, Box<dyn TypedTable>),
 }
 
-impl Origin {
+impl InputOrigin {
     pub fn is_file(&self) -> bool {
-        matches!(self, Origin::File(_))
+        matches!(self, InputOrigin::File(_))
     }
 
     pub fn name(&self) -> String {
         match self {
-            Origin::StandardInput => "standard input".into(),
-            Origin::File(path) => printable(&path.to_string_lossy()).into_owned(),
-            Origin::Memory(name, _) | Origin::Text(name, _) | Origin::Stream(name, _) => printable(name).into_owned(),
+            InputOrigin::StandardInput => "standard input".into(),
+            InputOrigin::File(path) => printable(&path.to_string_lossy()).into_owned(),
+            InputOrigin::Memory(name, _) | InputOrigin::Text(name, _) | InputOrigin::Stream(name, _) => {
+                printable(name).into_owned()
+            }
             #[cfg(feature = "arrow")]
-            Origin::Table(name, _) => printable(name).into_owned(),
+            InputOrigin::Table(name, _) => printable(name).into_owned(),
         }
     }
 }
@@ -59,9 +61,9 @@ pub struct Unpacked {
     pub file_name: String,
     /// The first bytes, which `rest` no longer has.
     pub head: Vec<u8>,
-    pub rest: Source,
+    pub rest: ByteSource,
     /// In place of any bytes.
-    pub table: Option<Box<dyn Table>>,
+    pub table: Option<Box<dyn TypedTable>>,
     /// Whether the bytes are UTF-8 whatever they or the user say, and whether they are CSV that was written here.
     pub is_decoded: bool,
     pub is_converted: bool,
@@ -69,7 +71,7 @@ pub struct Unpacked {
 }
 
 /// `sheet` is that of a workbook. `progress` counts the bytes taken from the origin.
-pub fn unpack(origin: Origin, sheet: Option<&str>, progress: Arc<AtomicU64>) -> Result<Unpacked> {
+pub fn unpack(origin: InputOrigin, sheet: Option<&str>, progress: Arc<AtomicU64>) -> Result<Unpacked> {
     let name = origin.name();
     let mut unpacked = Unpacked {
         file_name: name.clone(),
@@ -77,7 +79,7 @@ pub fn unpack(origin: Origin, sheet: Option<&str>, progress: Arc<AtomicU64>) -> 
         head: Vec::new(),
         rest: Box::new(io::empty()),
         table: None,
-        is_decoded: matches!(origin, Origin::Text(..)),
+        is_decoded: matches!(origin, InputOrigin::Text(..)),
         is_converted: false,
         warnings: Vec::new(),
     };
@@ -97,37 +99,37 @@ pub fn unpack(origin: Origin, sheet: Option<&str>, progress: Arc<AtomicU64>) -> 
 }
 
 impl Unpacked {
-    fn open(&mut self, origin: Origin, sheet: Option<&str>, progress: Arc<AtomicU64>) -> io::Result<()> {
+    fn open(&mut self, origin: InputOrigin, sheet: Option<&str>, progress: Arc<AtomicU64>) -> io::Result<()> {
         // The file that the bytes are those of, while they can be read again from there.
         let mut path = None;
-        let source: Source = match origin {
-            Origin::StandardInput => Box::new(io::stdin()),
-            Origin::File(folder) if folder.is_dir() => {
+        let source: ByteSource = match origin {
+            InputOrigin::StandardInput => Box::new(io::stdin()),
+            InputOrigin::File(folder) if folder.is_dir() => {
                 let parts = folder::part_files(&folder, &mut self.warnings)?;
                 return self.open_parts(parts, progress);
             }
-            Origin::File(file) => Box::new(File::open(path.insert(file))?),
-            Origin::Memory(_, bytes) => Box::new(Cursor::new(bytes)),
-            Origin::Text(_, text) => Box::new(Cursor::new(text)),
-            Origin::Stream(_, source) => source,
+            InputOrigin::File(file) => Box::new(File::open(path.insert(file))?),
+            InputOrigin::Memory(_, bytes) => Box::new(Cursor::new(bytes)),
+            InputOrigin::Text(_, text) => Box::new(Cursor::new(text)),
+            InputOrigin::Stream(_, source) => source,
             #[cfg(feature = "arrow")]
-            Origin::Table(_, table) => {
+            InputOrigin::Table(_, table) => {
                 self.table = Some(table);
                 return Ok(());
             }
         };
         path.take_if(|path| !path.is_file());
-        self.go_on_with(Box::new(Counted(source, progress.clone())))?;
+        self.go_on_with(Box::new(CountingReader(source, progress.clone())))?;
         self.skip_hole(&mut path)?;
         if let [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] = self.head[..] {
             match path.take() {
-                Some(path) => self.open_archive(Counted(File::open(path)?, progress), sheet)?,
+                Some(path) => self.open_archive(CountingReader(File::open(path)?, progress), sheet)?,
                 None => self.hold().and_then(|bytes| self.open_archive(Cursor::new(bytes), sheet))?,
             }
         }
         if self.head.starts_with(&[0x1f, 0x8b]) {
             let mut decoder = MultiGzDecoder::new(self.take_bytes());
-            self.go_on_with(Background::start(move |pump| pump(Ok(&mut decoder)))?)?;
+            self.go_on_with(ReadAhead::start(move |pump| pump(Ok(&mut decoder)))?)?;
             self.skip_hole(&mut None)?;
             path = None;
         }
@@ -157,10 +159,10 @@ impl Unpacked {
             return Ok(());
         }
         self.file_name = parts[0].name.clone();
-        self.go_on_with(Box::new(Counted(folder::joined_text(parts)?, progress)))
+        self.go_on_with(Box::new(CountingReader(folder::joined_text(parts)?, progress)))
     }
 
-    fn go_on_with(&mut self, source: Source) -> io::Result<()> {
+    fn go_on_with(&mut self, source: ByteSource) -> io::Result<()> {
         self.rest = source;
         read_head(&mut self.rest).map(|head| self.head = head)
     }
@@ -181,12 +183,12 @@ impl Unpacked {
 
     #[cfg(feature = "arrow")]
     fn open_table(&mut self, path: Option<PathBuf>) -> io::Result<()> {
-        use super::arrow::{ArrowTable, Window};
+        use super::arrow::{ArrowTable, ByteWindow};
         let table = match (table_format(&self.head), path) {
             (None, _) => return Ok(()),
             (Some(TableFormat::ArrowStream), _) => ArrowTable::of_stream(Box::new(self.take_bytes()))?,
-            (Some(_), Some(path)) => ArrowTable::of_file(Window::of_file(&path)?)?,
-            (Some(_), None) => ArrowTable::of_file(Window::of_bytes(self.hold()?))?,
+            (Some(_), Some(path)) => ArrowTable::of_file(ByteWindow::of_file(&path)?)?,
+            (Some(_), None) => ArrowTable::of_file(ByteWindow::of_bytes(self.hold()?))?,
         };
         self.table = Some(Box::new(table));
         self.go_on_with(Box::new(io::empty()))
@@ -213,7 +215,7 @@ impl Unpacked {
         }
         let at = choose_log(&names).map_err(io::Error::other)?;
         self.file_name = names[at].clone();
-        self.go_on_with(Background::start(move |pump| match archive.by_index(at) {
+        self.go_on_with(ReadAhead::start(move |pump| match archive.by_index(at) {
             Ok(mut entry) => pump(Ok(&mut entry)),
             Err(error) => pump(Err(io::Error::other(format!("{error}; unpack it with another tool")))),
         })?)
@@ -278,7 +280,7 @@ pub fn read_some(source: &mut impl Read, into: &mut [u8]) -> io::Result<usize> {
 }
 
 /// Enough to tell the format by, but on a pipe no more than a line.
-fn read_head(source: &mut Source) -> io::Result<Vec<u8>> {
+fn read_head(source: &mut ByteSource) -> io::Result<Vec<u8>> {
     let mut head = vec![0; 4096];
     let mut length = 0;
     while length < 8 && !head[..length].contains(&b'\n') {
@@ -291,22 +293,22 @@ fn read_head(source: &mut Source) -> io::Result<Vec<u8>> {
     Ok(head)
 }
 
-struct Counted<R>(R, Arc<AtomicU64>);
+struct CountingReader<R>(R, Arc<AtomicU64>);
 
-impl<R: Read> Read for Counted<R> {
+impl<R: Read> Read for CountingReader<R> {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         read_some(&mut self.0, into).inspect(|&length| _ = self.1.fetch_add(length as u64, Ordering::Relaxed))
     }
 }
 
-impl<R: Seek> Seek for Counted<R> {
+impl<R: Seek> Seek for CountingReader<R> {
     fn seek(&mut self, to: io::SeekFrom) -> io::Result<u64> {
         self.0.seek(to)
     }
 }
 
 /// Reads ahead on a thread of its own, so that another core decompresses.
-struct Background {
+struct ReadAhead {
     chunks: Receiver<io::Result<Vec<u8>>>,
     spares: SyncSender<Vec<u8>>,
     current: Cursor<Vec<u8>>,
@@ -317,9 +319,9 @@ struct Background {
 /// Sends all that a reader gives, or the reason why there is no reader.
 type Pump<'a> = &'a dyn Fn(io::Result<&mut dyn Read>);
 
-impl Background {
+impl ReadAhead {
     /// `open` makes the reader on the new thread, because an entry of an archive borrows from it.
-    fn start(open: impl FnOnce(Pump) + Send + 'static) -> io::Result<Source> {
+    fn start(open: impl FnOnce(Pump) + Send + 'static) -> io::Result<ByteSource> {
         let (sender, chunks) = sync_channel(8);
         let (spares, returned) = sync_channel::<Vec<u8>>(10);
         let pump = move |source: io::Result<&mut dyn Read>| match source {
@@ -335,11 +337,11 @@ impl Background {
             },
         };
         std::thread::Builder::new().spawn(move || open(&pump))?;
-        Ok(Box::new(Background { chunks, spares, current: Cursor::default(), has_ended: false }))
+        Ok(Box::new(ReadAhead { chunks, spares, current: Cursor::default(), has_ended: false }))
     }
 }
 
-impl Read for Background {
+impl Read for ReadAhead {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         if self.current.fill_buf()?.is_empty() && !self.has_ended {
             let next = Cursor::new(self.chunks.recv().map_err(|_| io::Error::other("unpacking it failed"))??);

@@ -18,7 +18,7 @@ const EVENTS_SAMPLED: u64 = 1000;
 
 /// An open element.
 #[derive(Clone, Copy, PartialEq)]
-enum Scope {
+enum XesElement {
     Log,
     Trace,
     Event,
@@ -31,13 +31,13 @@ enum Scope {
 
 /// The attribute of an event or a trace that gives a column.
 #[derive(Clone, Default)]
-struct Attribute {
+struct ColumnAttribute {
     /// Whether it is there. One with `value=""` is, and so no global stands in for it.
     is_given: bool,
     value: Vec<u8>,
 }
 
-impl Attribute {
+impl ColumnAttribute {
     fn clear(&mut self) {
         self.is_given = false;
         self.value.clear();
@@ -45,16 +45,16 @@ impl Attribute {
 }
 
 /// One for each column.
-type Values = Vec<Attribute>;
+type ColumnAttributes = Vec<ColumnAttribute>;
 
-struct Log {
+struct XesParser {
     columns: Columns,
-    scopes: Vec<Scope>,
-    globals: Values,
+    scopes: Vec<XesElement>,
+    globals: ColumnAttributes,
     /// For each column that the rules ask for, the column that its global goes to, if any variable wants the global.
     global_targets: Vec<Option<usize>>,
-    trace: Values,
-    event: Values,
+    trace: ColumnAttributes,
+    event: ColumnAttributes,
     /// The events of a trace wait here while one of its wanted attributes may still follow them.
     held: Batch,
     is_seen: Vec<bool>,
@@ -72,13 +72,13 @@ struct Log {
 }
 
 /// The error is a message that still lacks its place.
-type Reading<T = ()> = std::result::Result<T, String>;
+type XesResult<T = ()> = std::result::Result<T, String>;
 
 pub fn read(input: &mut Input, mut columns: Columns) -> Result<()> {
     columns.discover_unread(&[columns.time_title.clone().unwrap_or(STANDARD_TIME.into())], &mut input.batch);
     let global_targets = global_targets(&mut columns, &mut input.batch);
-    let empty = vec![Attribute::default(); columns.len()];
-    let mut log = Log {
+    let empty = vec![ColumnAttribute::default(); columns.len()];
+    let mut log = XesParser {
         scopes: Vec::new(),
         globals: empty.clone(),
         global_targets,
@@ -158,7 +158,7 @@ fn global_targets(columns: &mut Columns, batch: &mut Batch) -> Vec<Option<usize>
 
 /// The text of an attribute, by section 3.3.3 of XML 1.0: a tab or a line break is a space, but `&#10;` is a line break.
 #[inline]
-pub fn attribute_text<'a>(raw: &'a [u8], spare: &'a mut String) -> Reading<&'a [u8]> {
+pub fn attribute_text<'a>(raw: &'a [u8], spare: &'a mut String) -> XesResult<&'a [u8]> {
     // Keys and values are short, so a loop beats a call.
     if raw.iter().fold(true, |is_plain, &byte| is_plain & (byte != b'&') & (byte >= b' ')) {
         return Ok(trim(raw));
@@ -182,55 +182,57 @@ fn foreign_format(root: &[u8]) -> Option<&'static str> {
     })
 }
 
-impl Log {
-    fn open(&mut self, tag: &BytesStart, input: &mut Input) -> Reading<Scope> {
+impl XesParser {
+    fn open(&mut self, tag: &BytesStart, input: &mut Input) -> XesResult<XesElement> {
         Ok(match (self.scopes.last(), tag.local_name().into_inner()) {
-            (Some(Scope::Event | Scope::Trace), b"trace") | (Some(Scope::Event), b"event") => {
+            (Some(XesElement::Event | XesElement::Trace), b"trace") | (Some(XesElement::Event), b"event") => {
                 return Err("a trace or an event starts before the last one has ended".into());
             }
-            (Some(Scope::Event), _) => self.attribute(tag, Scope::Event, input).map(|()| Scope::Other)?,
-            (Some(Scope::Trace | Scope::Log), b"event") => {
-                self.event.iter_mut().for_each(Attribute::clear);
-                self.event_line = input.line();
-                Scope::Event
+            (Some(XesElement::Event), _) => {
+                self.attribute(tag, XesElement::Event, input).map(|()| XesElement::Other)?
             }
-            (Some(Scope::Log), b"trace") => {
+            (Some(XesElement::Trace | XesElement::Log), b"event") => {
+                self.event.iter_mut().for_each(ColumnAttribute::clear);
+                self.event_line = input.line();
+                XesElement::Event
+            }
+            (Some(XesElement::Log), b"trace") => {
                 self.traces += 1;
                 self.is_new_trace = true;
                 self.events_before = self.events;
-                Scope::Trace
+                XesElement::Trace
             }
-            (Some(Scope::Log), b"events" | b"objects" | b"event-types" | b"object-types") => {
+            (Some(XesElement::Log), b"events" | b"objects" | b"event-types" | b"object-types") => {
                 return Err("this is an object-centric log (OCEL), not XES; `--input-format ocel` reads it".into());
             }
-            (Some(Scope::Other), name @ (b"event" | b"trace")) => {
+            (Some(XesElement::Other), name @ (b"event" | b"trace")) => {
                 return Err(format!(
                     "this is not an XES log: `<{}>` lies inside an element that cannot hold it",
                     decode(name)
                 ));
             }
-            (Some(Scope::Log), b"global") => {
+            (Some(XesElement::Log), b"global") => {
                 let scope = tag.try_get_attribute("scope").ok().flatten();
-                Scope::Global { of_trace: scope.is_some_and(|scope| *scope.value == *b"trace") }
+                XesElement::Global { of_trace: scope.is_some_and(|scope| *scope.value == *b"trace") }
             }
-            (Some(&owner @ (Scope::Trace | Scope::Global { .. })), _) => {
-                self.attribute(tag, owner, input).map(|()| Scope::Other)?
+            (Some(&owner @ (XesElement::Trace | XesElement::Global { .. })), _) => {
+                self.attribute(tag, owner, input).map(|()| XesElement::Other)?
             }
             _ if self.scopes.len() > NESTING => {
                 return Err(format!("the log exceeds the limit of {NESTING} levels of nesting"));
             }
-            (Some(Scope::Log), name) => {
+            (Some(XesElement::Log), name) => {
                 const KNOWN: &str = "extension classifier string date int float boolean id list container";
                 if self.foreign_element.is_none() && !KNOWN.split(' ').any(|known| known.as_bytes() == name) {
                     self.foreign_element = Some(excerpt(&decode(name)));
                 }
-                Scope::Other
+                XesElement::Other
             }
-            (Some(_), _) => Scope::Other,
+            (Some(_), _) => XesElement::Other,
             (None, b"log") => {
                 // Where logs were joined, each has globals of its own.
-                self.globals.iter_mut().for_each(Attribute::clear);
-                Scope::Log
+                self.globals.iter_mut().for_each(ColumnAttribute::clear);
+                XesElement::Log
             }
             (None, name) => {
                 let kind = foreign_format(name).map_or(String::new(), |kind| format!("{kind}, "));
@@ -240,7 +242,7 @@ impl Log {
         })
     }
 
-    fn attribute(&mut self, tag: &BytesStart, owner: Scope, input: &mut Input) -> Reading {
+    fn attribute(&mut self, tag: &BytesStart, owner: XesElement, input: &mut Input) -> XesResult {
         let mut attributes = tag.attributes();
         let mut spares = [String::new(), String::new()];
         let mut early_value = None;
@@ -276,13 +278,13 @@ impl Log {
     }
 
     /// Reads on behind the parser, which has just finished a tag, while an event's attributes need none.
-    fn take_plain_attributes(&mut self, input: &mut Input) -> Reading {
-        while self.scopes.last() == Some(&Scope::Event) {
+    fn take_plain_attributes(&mut self, input: &mut Input) -> XesResult {
+        while self.scopes.last() == Some(&XesElement::Event) {
             let (bytes, batch) = input.at_hand();
-            let Some(plain::Attribute { key, value, is_float, length }) = plain::attribute(bytes) else { break };
-            let column = self.column_of(trim(key), Scope::Event, batch);
+            let Some(plain::PlainAttribute { key, value, is_float, length }) = plain::attribute(bytes) else { break };
+            let column = self.column_of(trim(key), XesElement::Event, batch);
             let outcome = column.map_or(Ok(()), |column| {
-                self.assign(column, Scope::Event, key, attribute_text(value, &mut String::new())?, is_float)
+                self.assign(column, XesElement::Event, key, attribute_text(value, &mut String::new())?, is_float)
             });
             input.consume(length);
             if let (Some(column), Err(cause)) = (column, outcome) {
@@ -293,16 +295,16 @@ impl Log {
     }
 
     #[inline]
-    fn column_of(&mut self, key: &[u8], owner: Scope, batch: &mut Batch) -> Option<usize> {
+    fn column_of(&mut self, key: &[u8], owner: XesElement, batch: &mut Batch) -> Option<usize> {
         let prefix: &[u8] =
-            if matches!(owner, Scope::Trace | Scope::Global { of_trace: true }) { b"case:" } else { b"" };
+            if matches!(owner, XesElement::Trace | XesElement::Global { of_trace: true }) { b"case:" } else { b"" };
         self.note_key(prefix, key, batch);
         self.columns.list.iter().map(|column| &column.name).position(|name| {
             name.len() == prefix.len() + key.len() && name.as_bytes().split_at(prefix.len()) == (prefix, key)
         })
     }
 
-    fn assign(&mut self, column: usize, owner: Scope, key: &[u8], value: &[u8], is_float: bool) -> Reading {
+    fn assign(&mut self, column: usize, owner: XesElement, key: &[u8], value: &[u8], is_float: bool) -> XesResult {
         self.is_seen[column] = true;
         // This is how pm4py writes an attribute that the event lacks, whatever its type.
         let value = if is_float && value.eq_ignore_ascii_case(b"nan") { &[] } else { value };
@@ -313,14 +315,14 @@ impl Log {
                 CELL_BYTES >> 20
             ));
         }
-        if owner == Scope::Trace && !self.is_new_trace && (self.columns.takes_all || value.is_empty()) {
+        if owner == XesElement::Trace && !self.is_new_trace && (self.columns.takes_all || value.is_empty()) {
             return Ok(());
-        } else if owner == Scope::Trace && !self.is_new_trace {
+        } else if owner == XesElement::Trace && !self.is_new_trace {
             return Err(format!("the trace's attribute `{}` comes too late after its events", excerpt(&decode(key))));
         }
         let values = match owner {
-            Scope::Event => &mut self.event,
-            Scope::Trace => &mut self.trace,
+            XesElement::Event => &mut self.event,
+            XesElement::Trace => &mut self.trace,
             _ => &mut self.globals,
         };
         let attribute = &mut values[column];
@@ -342,20 +344,21 @@ impl Log {
         if is_wanted && self.columns.discover(&[prefix, key].concat(), batch).is_some() {
             [&mut self.globals, &mut self.trace, &mut self.event]
                 .into_iter()
-                .for_each(|values| values.push(Attribute::default()));
+                .for_each(|values| values.push(ColumnAttribute::default()));
             self.is_seen.push(true);
         }
     }
 
-    fn close(&mut self, scope: Scope, input: &mut Input) -> Reading {
+    fn close(&mut self, scope: XesElement, input: &mut Input) -> XesResult {
         match scope {
-            Scope::Event => {
+            XesElement::Event => {
                 self.events += 1;
                 input.since_event = 0;
-                let awaits =
-                    |(name, attribute): (&String, &Attribute)| attribute.value.is_empty() && name.starts_with("case:");
+                let awaits = |(name, attribute): (&String, &ColumnAttribute)| {
+                    attribute.value.is_empty() && name.starts_with("case:")
+                };
                 let may_follow = self.is_new_trace
-                    && self.scopes.last() == Some(&Scope::Trace)
+                    && self.scopes.last() == Some(&XesElement::Trace)
                     && self.held.size() < EVENT_BYTES
                     && self.columns.list.iter().map(|column| &column.name).zip(&self.trace).any(awaits);
                 if !may_follow {
@@ -378,9 +381,9 @@ impl Log {
                     self.end_row(self.event_line, input)?
                 }
             }
-            Scope::Trace => {
+            XesElement::Trace => {
                 self.release(input)?;
-                self.trace.iter_mut().for_each(Attribute::clear);
+                self.trace.iter_mut().for_each(ColumnAttribute::clear);
                 // Events that follow outside any trace do not belong to this one.
                 self.is_new_trace = true;
                 self.empty_traces += u64::from(self.events == self.events_before);
@@ -390,7 +393,7 @@ impl Log {
         Ok(())
     }
 
-    fn release(&mut self, input: &mut Input) -> Reading {
+    fn release(&mut self, input: &mut Input) -> XesResult {
         if !self.held.has_content() {
             return Ok(());
         }
@@ -401,7 +404,7 @@ impl Log {
     }
 
     /// Adds what the event inherits from its trace, or from a global for an attribute of traces.
-    fn end_row(&mut self, line: u64, input: &mut Input) -> Reading {
+    fn end_row(&mut self, line: u64, input: &mut Input) -> XesResult {
         let is_trace_a_case = self.columns.list[CASE].name == STANDARD_CASE;
         let is_start = std::mem::take(&mut self.is_new_trace) && is_trace_a_case;
         let mut mark = TraceMark { is_start, ..TraceMark::default() };

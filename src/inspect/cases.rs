@@ -12,7 +12,7 @@ use crate::logic::Rat;
 /// With more, the column is no activity after all.
 const MOST_ACTIVITIES: usize = 10_000;
 
-struct Case {
+struct CaseProfile {
     /// Places among the activities.
     first: Option<usize>,
     second: Option<usize>,
@@ -25,14 +25,14 @@ struct Case {
 pub struct CaseSurvey {
     pub events: u64,
     pub out_of_order: u64,
-    cases: Vec<Case>,
+    cases: Vec<CaseProfile>,
     by_key: HashMap<Vec<u8>, usize>,
     activities: HashMap<Box<[u8]>, usize>,
 }
 
 /// The commonest of each, and different from those before it.
 #[derive(Clone, Debug, Default)]
-pub struct Habits {
+pub struct UsualActivities {
     pub first: Option<String>,
     pub last: Option<String>,
     pub second: Option<String>,
@@ -71,7 +71,7 @@ impl CaseSurvey {
         let Some(case) = self.by_key.get(key).filter(|_| !is_start).map(|&known| &mut self.cases[known]) else {
             self.by_key.insert(key.into(), self.cases.len());
             let times = time.map(|time| (time.clone(), time));
-            self.cases.push(Case { first: activity, second: None, last: activity, times });
+            self.cases.push(CaseProfile { first: activity, second: None, last: activity, times });
             return;
         };
         case.second = case.second.or(activity.filter(|_| activity != case.first));
@@ -82,9 +82,9 @@ impl CaseSurvey {
         }
     }
 
-    pub fn habits(&self) -> Habits {
+    pub fn habits(&self) -> UsualActivities {
         let mut taken = Vec::new();
-        let mut commonest = |activity_of: fn(&Case) -> Option<usize>| {
+        let mut commonest = |activity_of: fn(&CaseProfile) -> Option<usize>| {
             let mut counts = vec![0; self.activities.len()];
             self.cases.iter().filter_map(activity_of).for_each(|activity| counts[activity] += 1);
             let candidates = self.activities.iter().filter(|&(_, place)| counts[*place] > 0 && !taken.contains(place));
@@ -95,7 +95,7 @@ impl CaseSurvey {
         let mut durations =
             Vec::from_iter(self.cases.iter().filter_map(|case| case.times.as_ref()).map(|(first, last)| last - first));
         durations.sort_unstable();
-        Habits {
+        UsualActivities {
             first: commonest(|case| case.first),
             last: commonest(|case| case.last),
             second: commonest(|case| case.second),

@@ -15,18 +15,18 @@ const MOST_LISTED: usize = 100;
 const NAME_ENDINGS: [&str; 9] = ["resource", "user", "code", "zip", "number", "key", "name", "org", "group"];
 
 /// The least and the greatest of the cells so far, while all are of one kind.
-enum Range {
+enum CellRange {
     Empty,
     Between(Rat, Rat),
     Other,
 }
 
-impl Range {
+impl CellRange {
     fn add(&mut self, value: &Rat) {
         match self {
-            Range::Empty => *self = Range::Between(value.clone(), value.clone()),
-            Range::Between(least, _) if value < least => *least = value.clone(),
-            Range::Between(_, most) if value > most => *most = value.clone(),
+            CellRange::Empty => *self = CellRange::Between(value.clone(), value.clone()),
+            CellRange::Between(least, _) if value < least => *least = value.clone(),
+            CellRange::Between(_, most) if value > most => *most = value.clone(),
             _ => {}
         }
     }
@@ -42,8 +42,8 @@ pub struct ColumnSurvey {
     missing: u64,
     counts: HashMap<Box<[u8]>, u64>,
     has_more_values: bool,
-    numbers: Range,
-    dates: Range,
+    numbers: CellRange,
+    dates: CellRange,
     has_decimals: bool,
     has_truths: bool,
     has_lists: bool,
@@ -70,8 +70,8 @@ impl ColumnSurvey {
             missing: 0,
             counts: HashMap::new(),
             has_more_values: false,
-            numbers: Range::Empty,
-            dates: Range::Empty,
+            numbers: CellRange::Empty,
+            dates: CellRange::Empty,
             has_decimals: false,
             has_truths: true,
             has_lists: false,
@@ -125,27 +125,27 @@ impl ColumnSurvey {
     fn add_number(&mut self, cell: &[u8]) -> Option<Rat> {
         // `007` is a code, and `3/4` more likely a part of a date than a fraction.
         let is_code = matches!(cell, [b'0', b'0'..=b'9', ..]) || cell.contains(&b'/') || cell.len() > 60;
-        let read = (!is_code && !matches!(self.numbers, Range::Other))
+        let read = (!is_code && !matches!(self.numbers, CellRange::Other))
             .then(|| self.reader.number(cell).map(|number| number.exact()));
         let number = self.settled(read, cell);
         number.iter().for_each(|number| self.numbers.add(number));
         self.has_decimals |= number.as_ref().is_some_and(|number| !number.is_integer() || cell.contains(&b'.'));
         number.or_else(|| {
-            self.numbers = Range::Other;
+            self.numbers = CellRange::Other;
             None
         })
     }
 
     /// With `--time-unit` or `--date-format` a number could be a date, so then the title must say so.
     fn add_date(&mut self, cell: &[u8]) -> Option<Rat> {
-        let is_possible = !matches!(self.dates, Range::Other)
-            && (matches!(self.numbers, Range::Other)
+        let is_possible = !matches!(self.dates, CellRange::Other)
+            && (matches!(self.numbers, CellRange::Other)
                 || self.reader.reads_numbers_as_dates() && super::guess::names_time(&self.title));
         let read = is_possible.then(|| self.reader.timestamp(cell).map(|moment| moment.exact()));
         let date = self.settled(read, cell);
         date.iter().for_each(|date| self.dates.add(date));
         date.or_else(|| {
-            self.dates = Range::Other;
+            self.dates = CellRange::Other;
             None
         })
     }
@@ -176,8 +176,8 @@ impl ColumnSurvey {
         let (kind, range) = match (&self.dates, &self.numbers) {
             _ if is_name => ("string", None),
             _ if self.has_lists => ("list", None),
-            (Range::Between(first, last), _) => ("timestamp", Some((date(first), date(last)))),
-            (_, Range::Between(least, most)) if !is_identifier => (
+            (CellRange::Between(first, last), _) => ("timestamp", Some((date(first), date(last)))),
+            (_, CellRange::Between(least, most)) if !is_identifier => (
                 if self.has_decimals { "real" } else { "int" },
                 Some((Datum::Number(least.to_string()), Datum::Number(most.to_string()))),
             ),

@@ -13,7 +13,7 @@ use std::time::Duration;
 
 use crate::error::{Result, fail};
 use crate::facts::Datum;
-use crate::input::{Arrival, Batch, CASE, Columns, Document, Log, MOST_INSPECTED, Need, NewColumn, Reader};
+use crate::input::{Batch, BatchArrival, CASE, Columns, Log, LogKind, LogReader, MOST_INSPECTED, Need, NewColumn};
 use cases::CaseSurvey;
 use column::ColumnSurvey;
 use guess::Roles;
@@ -57,7 +57,7 @@ pub struct Inspection {
     pub columns: Vec<ColumnProfile>,
     /// What a run would warn of too.
     pub warnings: Vec<String>,
-    habits: cases::Habits,
+    habits: cases::UsualActivities,
     /// Of conversations.
     tools: Option<ToolSurvey>,
     /// Of an object-centric log.
@@ -107,8 +107,8 @@ struct Survey {
 impl Survey {
     fn take_document(&mut self, batch: &mut Batch) {
         match batch.document.take() {
-            Some(Document::Conversations) => self.tools = Some(ToolSurvey::default()),
-            Some(Document::Objects(types)) => self.objects = Some(ObjectSurvey::new(types)),
+            Some(LogKind::Conversations) => self.tools = Some(ToolSurvey::default()),
+            Some(LogKind::Objects(types)) => self.objects = Some(ObjectSurvey::new(types)),
             None if self.tools.is_none() && self.objects.is_none() => return,
             None => {}
         }
@@ -146,7 +146,7 @@ impl Log {
         let mut wanted = Columns::new(self.case_columns.first().map(String::as_str), Vec::new());
         let given: Vec<usize> = self.case_columns.iter().map(|title| wanted.add(title, Need::Required)).collect();
         wanted.takes_all = true;
-        let log = self.with_origin(crate::input::Origin::Text(self.name(), String::new()));
+        let log = self.with_origin(crate::input::InputOrigin::Text(self.name(), String::new()));
         let new_column = |title: &str| ColumnSurvey::new(title, log.notation.conventions());
         let mut survey = Survey {
             columns: wanted.list.iter().map(|column| new_column(&column.name)).collect(),
@@ -156,13 +156,13 @@ impl Log {
             objects: None,
         };
         self.threads = Some(2);
-        let mut reader = Reader::start(self, wanted, Vec::new())?;
+        let mut reader = LogReader::start(self, wanted, Vec::new())?;
         let mut warnings = Vec::new();
         loop {
             let mut batch = match reader.next(Duration::from_secs(3600))? {
-                Arrival::Batch(batch) => batch,
-                Arrival::NotYet => continue,
-                Arrival::End => break,
+                BatchArrival::Batch(batch) => batch,
+                BatchArrival::NotYet => continue,
+                BatchArrival::End => break,
             };
             warnings.extend(batch.warnings.iter().map(|warning| format!("{}: {warning}", log.name())));
             for column in &batch.new_columns {

@@ -8,7 +8,7 @@ use serde::{Serialize, Serializer};
 use serde_json::json;
 use serde_json::value::RawValue;
 
-use super::cases::{CaseSurvey, Habits};
+use super::cases::{CaseSurvey, UsualActivities};
 use super::paths::PathSurvey;
 use super::starter::{round_up, variable_name};
 use crate::error::{excerpt, is_unsafe, printable};
@@ -23,7 +23,7 @@ const MOST_EVENTS_IN_A_LIFE: u64 = 50;
 
 /// The events of one activity that concern objects of one type.
 #[derive(Clone, Debug)]
-struct Concern {
+struct ActivityCounts {
     events: u64,
     /// The fewest and the most such objects in one of them.
     least: usize,
@@ -35,8 +35,8 @@ pub struct ObjectType {
     pub name: String,
     /// Those that some event concerns.
     pub objects: u64,
-    pub habits: Habits,
-    activities: BTreeMap<String, Concern>,
+    pub habits: UsualActivities,
+    activities: BTreeMap<String, ActivityCounts>,
     /// Those in its objects' entries of the column `objects`.
     paths: PathSurvey,
 }
@@ -61,8 +61,8 @@ impl ObjectSurvey {
             ids.iter().filter_map(|id| objects.get(id)).for_each(|object| kind.paths.add(object.get()));
             let name = decode(activity);
             if !ids.is_empty() && (kind.activities.len() < MOST_ACTIVITIES || kind.activities.contains_key(&*name)) {
-                let first = Concern { events: 0, least: usize::MAX, most: 0 };
-                let Concern { events, least, most } = kind.activities.entry(name.into_owned()).or_insert(first);
+                let first = ActivityCounts { events: 0, least: usize::MAX, most: 0 };
+                let ActivityCounts { events, least, most } = kind.activities.entry(name.into_owned()).or_insert(first);
                 *events += 1;
                 *least = ids.len().min(*least);
                 *most = ids.len().max(*most);
@@ -88,7 +88,7 @@ pub struct ObjectTypes(pub Vec<ObjectType>);
 
 impl Serialize for ObjectTypes {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let activity = |(name, Concern { events, least, most }): (&String, &Concern)| json!({ "activity": name, "events": events, "objects": [least, most] });
+        let activity = |(name, ActivityCounts { events, least, most }): (&String, &ActivityCounts)| json!({ "activity": name, "events": events, "objects": [least, most] });
         let kind = |kind: &ObjectType| json!({ "type": kind.name, "objects": kind.objects, "paths": kind.paths.paths(), "activities": Vec::from_iter(kind.activities.iter().map(activity)) });
         serializer.collect_seq(self.0.iter().map(kind))
     }
@@ -105,7 +105,7 @@ impl ObjectTypes {
             taken.push((list.clone(), ()));
             let source = if list == kind.name { String::new() } else { format!(" from {}", quote(&kind.name)) };
             _ = writeln!(text, "var {list}: json{source}");
-            let Habits { first: Some(first), last: Some(last), duration, .. } = &kind.habits else { continue };
+            let UsualActivities { first: Some(first), last: Some(last), duration, .. } = &kind.habits else { continue };
             let events: u64 = kind.activities.values().map(|concern| concern.events).sum();
             if events > MOST_EVENTS_IN_A_LIFE * kind.objects || first.contains(is_unsafe) || last.contains(is_unsafe) {
                 continue;
@@ -136,7 +136,7 @@ impl fmt::Display for ObjectTypes {
                 excerpt(name),
                 if *objects == 1 { "" } else { "s" }
             )?;
-            let row = |(activity, Concern { events, least, most }): (&String, &Concern)| {
+            let row = |(activity, ActivityCounts { events, least, most }): (&String, &ActivityCounts)| {
                 let each = if least == most { least.to_string() } else { format!("{least} to {most}") };
                 let events = format!("{events} event{}", if *events == 1 { "" } else { "s" });
                 vec![format!("  {}", excerpt(activity)), events, format!("{each} in each")]

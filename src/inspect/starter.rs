@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use super::cases::Habits;
+use super::cases::UsualActivities;
 use super::guess::names_resource;
 use super::text::shell_word;
 use super::tools::ToolSurvey;
@@ -159,7 +159,7 @@ impl Inspection {
         activity: Option<&str>,
         clock: Option<&ColumnProfile>,
     ) -> Vec<(String, String)> {
-        let Habits { first, last, second, duration } = &self.habits;
+        let UsualActivities { first, last, second, duration } = &self.habits;
         let mut rules = Vec::new();
         let test = |name: &Option<String>| {
             Some(format!("{} = {}", activity?, quote(name.as_ref().filter(|name| !name.contains(is_unsafe))?)))

@@ -31,7 +31,7 @@ pub enum Function {
 }
 
 /// The text of each name.
-pub type Texts<'a> = &'a (dyn Fn(NameId) -> Option<String> + 'a);
+pub type NameLookup<'a> = &'a (dyn Fn(NameId) -> Option<String> + 'a);
 
 impl Function {
     /// For a test of text: whether it holds of two documents. The second is not read by `matches`.
@@ -46,7 +46,7 @@ impl Function {
     }
 
     /// `None` if a name has no text, or a document exceeds a limit.
-    pub fn apply(&self, operands: &[Constant], texts: Texts) -> Option<Constant> {
+    pub fn apply(&self, operands: &[Constant], texts: NameLookup) -> Option<Constant> {
         let document = |place: usize| operands.get(place).map_or(&Document::Null, Constant::document);
         Some(Constant::Document(match (self, operands) {
             (Function::Parse, [Constant::Element(name)]) => Document::from_cell(&texts(*name)?)?,

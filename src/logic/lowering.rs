@@ -6,26 +6,26 @@ use super::{Comparison, Expr, ExprId, IdMap, Linear, Op, Rat, Relation, Store, T
 
 /// A term's value, and when a strong or a weak step in it leaves the trace.
 #[derive(Clone, Copy)]
-struct Reading {
+struct LoweredTerm {
     value: Term,
     strong_exit: Term,
     weak_exit: Term,
 }
 
-impl Reading {
-    fn plain(value: Term) -> Reading {
-        Reading { value, strong_exit: Term::FALSE, weak_exit: Term::FALSE }
+impl LoweredTerm {
+    fn plain(value: Term) -> LoweredTerm {
+        LoweredTerm { value, strong_exit: Term::FALSE, weak_exit: Term::FALSE }
     }
 
-    fn exit(value: Term, strong: bool) -> Reading {
-        Reading { value, strong_exit: Term::truth(strong), weak_exit: Term::truth(!strong) }
+    fn exit(value: Term, strong: bool) -> LoweredTerm {
+        LoweredTerm { value, strong_exit: Term::truth(strong), weak_exit: Term::truth(!strong) }
     }
 }
 
 /// Reads expressions `back` events before the current one. A `next` past the current event leaves the trace.
 #[derive(Default)]
 pub struct Lowering {
-    readings: IdMap<(ExprId, u32), Reading>,
+    readings: IdMap<(ExprId, u32), LoweredTerm>,
     truths: IdMap<(ExprId, u32), Term>,
     /// For each temporal formula inside a term: the parameter that stands for it, the formula, and where it is read.
     pub placeholders: Vec<(Term, ExprId, u32)>,
@@ -71,7 +71,7 @@ impl Lowering {
         self.read(store, id, 0).value
     }
 
-    fn read(&mut self, store: &mut Store, id: ExprId, back: u32) -> Reading {
+    fn read(&mut self, store: &mut Store, id: ExprId, back: u32) -> LoweredTerm {
         if let Some(&known) = self.readings.get(&(id, back)) {
             return known;
         }
@@ -79,27 +79,27 @@ impl Lowering {
         let expr = spec.expr(id);
         let args = &spec.expr(id).args;
         let reading = match expr.op {
-            _ if expr.op.is_formula() => Reading::plain(self.formula(store, id, back)),
+            _ if expr.op.is_formula() => LoweredTerm::plain(self.formula(store, id, back)),
             Op::Prev { .. } | Op::PrevOr => {
                 let exists = store.started(back + 1);
                 let earlier = self.read(store, args[0], back + 1);
                 let otherwise = match expr.op {
-                    Op::Prev { strong } => Reading::exit(earlier.value, strong),
+                    Op::Prev { strong } => LoweredTerm::exit(earlier.value, strong),
                     _ => self.read(store, args[1], back),
                 };
-                Reading {
+                LoweredTerm {
                     value: store.ite(exists, earlier.value, otherwise.value),
                     strong_exit: store.ite(exists, earlier.strong_exit, otherwise.strong_exit),
                     weak_exit: store.ite(exists, earlier.weak_exit, otherwise.weak_exit),
                 }
             }
             // The exit decides the atom, so any value of the right type will do.
-            Op::Next { strong } if back == 0 => Reading::exit(self.read(store, args[0], 0).value, strong),
+            Op::Next { strong } if back == 0 => LoweredTerm::exit(self.read(store, args[0], 0).value, strong),
             Op::Next { .. } => self.read(store, args[0], back - 1),
             Op::If => {
                 let condition = self.formula(store, args[0], back);
                 let (yes, no) = (self.read(store, args[1], back), self.read(store, args[2], back));
-                Reading {
+                LoweredTerm {
                     value: store.ite(condition, yes.value, no.value),
                     strong_exit: store.or([yes.strong_exit, no.strong_exit]),
                     weak_exit: store.or([yes.weak_exit, no.weak_exit]),
@@ -112,17 +112,17 @@ impl Lowering {
     }
 
     /// Applies an operator that reads all its operands at the same event.
-    fn combine(&mut self, store: &mut Store, id: ExprId, back: u32) -> Reading {
+    fn combine(&mut self, store: &mut Store, id: ExprId, back: u32) -> LoweredTerm {
         let spec = store.spec.clone();
         let expr = spec.expr(id);
-        let operands: Vec<Reading> = expr.args.iter().map(|&arg| self.read(store, arg, back)).collect();
+        let operands: Vec<LoweredTerm> = expr.args.iter().map(|&arg| self.read(store, arg, back)).collect();
         let values: Vec<Term> = operands.iter().map(|operand| operand.value).collect();
         let value = match &expr.op {
             Op::Var(var) => store.var(*var, back),
             Op::Bound => store.bound(expr.ty),
             _ => apply_operator(store, expr, values),
         };
-        Reading {
+        LoweredTerm {
             value,
             strong_exit: store.or(operands.iter().map(|operand| operand.strong_exit)),
             weak_exit: store.or(operands.iter().map(|operand| operand.weak_exit)),

@@ -22,7 +22,7 @@ mod term;
 pub use budget::{Budget, Exhausted};
 pub use document::{Document, Scalar};
 pub use expression::{Aggregate, Comparison, Expr, Op, Uses};
-pub use function::{Aspect, Field, Function, Texts};
+pub use function::{Aspect, Field, Function, NameLookup};
 pub use interval::{Interval, Limit};
 pub use linear::Linear;
 pub use lowering::{Lowering, apply_operator};

@@ -120,12 +120,12 @@ fn evaluate_node(
 /// A total interpretation: what its tables lack has a fixed value of its type.
 #[derive(Clone, Default)]
 pub struct Model {
-    tables: Tables,
+    tables: ModelTables,
     done: IdMap<Term, Option<Constant>>,
 }
 
 #[derive(Clone, Default)]
-struct Tables {
+struct ModelTables {
     variables: IdMap<Term, Constant>,
     applications: IdMap<(SymbolId, Vec<Constant>), Constant>,
 }
@@ -138,7 +138,7 @@ fn any_value(store: &Store, ty: Type) -> Constant {
     }
 }
 
-impl Interpretation for Tables {
+impl Interpretation for ModelTables {
     fn variable(&self, store: &Store, term: Term) -> Option<Constant> {
         Some(self.variables.get(&term).cloned().unwrap_or_else(|| any_value(store, store.ty(term))))
     }

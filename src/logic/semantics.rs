@@ -2,17 +2,19 @@
 //!
 //! This shares nothing with the automata or the runtime, and so can check them.
 
-use super::{Aggregate, Constant, Document, ExprId, FrozenId, IdMap, Interval, Op, Origin, Rat, Spec, SymbolId, Texts};
+use super::{
+    Aggregate, Constant, Document, ExprId, FrozenId, IdMap, Interval, NameLookup, Op, Origin, Rat, Spec, SymbolId,
+};
 
 /// The database: `None` where a fact is missing.
 pub type Lookup<'a> = &'a dyn Fn(SymbolId, &[Constant]) -> Option<Constant>;
 
 /// The values of a specification's variables at one event; those of `let`s are ignored.
-pub type Event = Vec<Constant>;
+pub type EventValues = Vec<Constant>;
 
 /// A term's value, and whether a strong or a weak step in it leaves the trace.
 #[derive(Clone, Default)]
-struct Reading {
+struct EvaluatedTerm {
     value: Option<Constant>,
     strong_exit: bool,
     weak_exit: bool,
@@ -20,14 +22,14 @@ struct Reading {
 
 pub struct Semantics<'a> {
     spec: &'a Spec,
-    events: &'a [Event],
+    events: &'a [EventValues],
     facts: Lookup<'a>,
     /// Without it, only the names of the specification have a text.
-    texts: Option<Texts<'a>>,
+    texts: Option<NameLookup<'a>>,
     bound: Option<Constant>,
     /// The values of the frozen names, the innermost last. What is known below holds for these values only.
     frozen: Vec<(FrozenId, Option<Constant>)>,
-    readings: IdMap<(ExprId, usize), Reading>,
+    readings: IdMap<(ExprId, usize), EvaluatedTerm>,
     truths: IdMap<(ExprId, usize), Option<bool>>,
     /// The value of each `let` at each event.
     lets: IdMap<(usize, usize), Option<Constant>>,
@@ -37,9 +39,9 @@ pub struct Semantics<'a> {
 }
 
 /// What was known outside a `with`.
-pub struct Outside {
+pub struct OuterScope {
     frozen: usize,
-    readings: IdMap<(ExprId, usize), Reading>,
+    readings: IdMap<(ExprId, usize), EvaluatedTerm>,
     truths: IdMap<(ExprId, usize), Option<bool>>,
 }
 
@@ -65,7 +67,7 @@ fn any(parts: impl IntoIterator<Item = Option<bool>>) -> Option<bool> {
 
 impl<'a> Semantics<'a> {
     /// `events` must not be empty.
-    pub fn new(spec: &'a Spec, events: &'a [Event], facts: Lookup<'a>) -> Self {
+    pub fn new(spec: &'a Spec, events: &'a [EventValues], facts: Lookup<'a>) -> Self {
         let mut semantics = Semantics {
             spec,
             events,
@@ -91,7 +93,7 @@ impl<'a> Semantics<'a> {
     }
 
     /// Documents and tests of text need the texts of the names in the events.
-    pub fn with_texts(self, texts: Texts<'a>) -> Self {
+    pub fn with_texts(self, texts: NameLookup<'a>) -> Self {
         Semantics { texts: Some(texts), ..self }
     }
 
@@ -206,21 +208,21 @@ impl<'a> Semantics<'a> {
     }
 
     /// Freezes the names of a `with` at an event, until [`Semantics::leave`].
-    pub fn enter(&mut self, names: &[FrozenId], terms: &[ExprId], at: usize) -> Outside {
+    pub fn enter(&mut self, names: &[FrozenId], terms: &[ExprId], at: usize) -> OuterScope {
         let values: Vec<_> = names.iter().zip(terms).map(|(&name, &term)| (name, self.read(term, at).value)).collect();
         self.enter_with(values)
     }
 
     /// The same with the values given.
-    pub fn enter_with(&mut self, values: Vec<(FrozenId, Option<Constant>)>) -> Outside {
+    pub fn enter_with(&mut self, values: Vec<(FrozenId, Option<Constant>)>) -> OuterScope {
         let readings = std::mem::take(&mut self.readings);
         let truths = std::mem::take(&mut self.truths);
-        let outside = Outside { frozen: self.frozen.len(), readings, truths };
+        let outside = OuterScope { frozen: self.frozen.len(), readings, truths };
         self.frozen.extend(values);
         outside
     }
 
-    pub fn leave(&mut self, outside: Outside) {
+    pub fn leave(&mut self, outside: OuterScope) {
         self.frozen.truncate(outside.frozen);
         self.readings = outside.readings;
         self.truths = outside.truths;
@@ -326,9 +328,9 @@ impl<'a> Semantics<'a> {
         let is_comparison = matches!(self.spec.expr(formula).op, Op::Compare(_) | Op::In);
         let reading = if is_comparison { self.combine(formula, at) } else { self.read(formula, at) };
         match reading {
-            Reading { strong_exit: true, .. } => Some(false),
-            Reading { weak_exit: true, .. } => Some(true),
-            Reading { value, .. } => value.map(|value| value.is_true()),
+            EvaluatedTerm { strong_exit: true, .. } => Some(false),
+            EvaluatedTerm { weak_exit: true, .. } => Some(true),
+            EvaluatedTerm { value, .. } => value.map(|value| value.is_true()),
         }
     }
 
@@ -340,13 +342,13 @@ impl<'a> Semantics<'a> {
         }
     }
 
-    fn read(&mut self, term: ExprId, at: usize) -> Reading {
+    fn read(&mut self, term: ExprId, at: usize) -> EvaluatedTerm {
         if let Some(reading) = self.readings.get(&(term, at)) {
             return reading.clone();
         }
         let expr = self.spec.expr(term);
-        let plain = |value| Reading { value, ..Reading::default() };
-        let exit = |strong: bool| Reading { value: None, strong_exit: strong, weak_exit: !strong };
+        let plain = |value| EvaluatedTerm { value, ..EvaluatedTerm::default() };
+        let exit = |strong: bool| EvaluatedTerm { value: None, strong_exit: strong, weak_exit: !strong };
         let reading = match expr.op {
             _ if expr.op.is_formula() => plain(self.holds(term, at).map(Constant::Bool)),
             Op::Var(var) => plain(self.variable(var as usize, at)),
@@ -368,7 +370,7 @@ impl<'a> Semantics<'a> {
                     Some(false) => no.value,
                     None => yes.value.filter(|yes| Some(yes) == no.value.as_ref()),
                 };
-                Reading {
+                EvaluatedTerm {
                     value,
                     strong_exit: yes.strong_exit | no.strong_exit,
                     weak_exit: yes.weak_exit | no.weak_exit,
@@ -381,17 +383,17 @@ impl<'a> Semantics<'a> {
     }
 
     /// Applies an operator that reads all its operands at the same event.
-    fn combine(&mut self, term: ExprId, at: usize) -> Reading {
+    fn combine(&mut self, term: ExprId, at: usize) -> EvaluatedTerm {
         let expr = self.spec.expr(term);
-        let operands: Vec<Reading> = expr.args.iter().map(|&arg| self.read(arg, at)).collect();
+        let operands: Vec<EvaluatedTerm> = expr.args.iter().map(|&arg| self.read(arg, at)).collect();
         let value = if expr.op == Op::In {
-            let same = |other: &Reading| Some(operands[0].value.as_ref()? == other.value.as_ref()?);
+            let same = |other: &EvaluatedTerm| Some(operands[0].value.as_ref()? == other.value.as_ref()?);
             any(operands[1..].iter().map(same)).map(Constant::Bool)
         } else {
             let values: Option<Vec<Constant>> = operands.iter().map(|operand| operand.value.clone()).collect();
             values.and_then(|values| self.compute(&expr.op, &values))
         };
-        Reading {
+        EvaluatedTerm {
             value,
             strong_exit: operands.iter().any(|operand| operand.strong_exit),
             weak_exit: operands.iter().any(|operand| operand.weak_exit),

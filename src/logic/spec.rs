@@ -129,7 +129,7 @@ pub struct Clock {
 
 /// An assumption, or an axiom with the sort of its variable if it has one.
 #[derive(Clone, Debug)]
-pub struct Rule {
+pub struct Premise {
     pub body: ExprId,
     pub over: Option<SortId>,
     pub line: u32,
@@ -156,8 +156,8 @@ pub struct Spec {
     pub symbols: Vec<Symbol>,
     /// Variables and `let`s, in the order of their declarations.
     pub variables: Vec<Variable>,
-    pub assumptions: Vec<Rule>,
-    pub axioms: Vec<Rule>,
+    pub assumptions: Vec<Premise>,
+    pub axioms: Vec<Premise>,
     pub properties: Vec<Property>,
     pub clock: Option<Clock>,
     pub frozen: Vec<Frozen>,
@@ -167,12 +167,12 @@ pub struct Spec {
     pub messages: std::collections::BTreeMap<String, Message>,
     /// Operands come before the expressions that use them.
     pub exprs: Vec<Expr>,
-    pub written: std::sync::Arc<Written>,
+    pub written: std::sync::Arc<TextSpans>,
 }
 
 /// Places in the specification's text, so that an explanation can quote it.
 #[derive(Debug, Default)]
-pub struct Written {
+pub struct TextSpans {
     /// Where each expression that was parsed first occurs.
     pub exprs: Vec<std::ops::Range<usize>>,
     /// The name and the formula of each property.

@@ -11,7 +11,7 @@ use super::{Has, IdMap, IdSet, Linear, NameId, Node, Rat, Relation, Spec, Symbol
 const FLATTEN_UP_TO: usize = 32;
 
 #[derive(Clone)]
-struct Entry {
+struct StoredTerm {
     node: Node,
     ty: Type,
     has: Has,
@@ -21,7 +21,7 @@ struct Entry {
 /// Terms with consecutive numbers.
 #[derive(Clone, Default)]
 struct Layer {
-    entries: Vec<Entry>,
+    entries: Vec<StoredTerm>,
     /// The place of each entry in this layer.
     places: HashTable<u32>,
 }
@@ -35,7 +35,7 @@ impl Layer {
         self.places.find(hash, |&place| self.entries[place as usize].node == *node).map(|&place| place as usize)
     }
 
-    fn push(&mut self, hash: u64, entry: Entry) {
+    fn push(&mut self, hash: u64, entry: StoredTerm) {
         let place = self.entries.len() as u32;
         self.entries.push(entry);
         self.places.insert_unique(hash, place, |&place| hash_of(&self.entries[place as usize].node));
@@ -72,7 +72,7 @@ impl Store {
         self
     }
 
-    fn entry(&self, term: Term) -> &Entry {
+    fn entry(&self, term: Term) -> &StoredTerm {
         match term.index().checked_sub(self.shared.entries.len()) {
             Some(place) => &self.own.entries[place],
             None => &self.shared.entries[term.index()],
@@ -106,7 +106,7 @@ impl Store {
             size = size.saturating_add(self.size(child));
         }
         let term = Term::at(self.len());
-        self.own.push(hash, Entry { node, ty, has, size });
+        self.own.push(hash, StoredTerm { node, ty, has, size });
         term
     }
 

@@ -14,7 +14,7 @@ use std::sync::Arc;
 use super::conditions::{Condition, Conditions};
 use super::situation::{Situation, Source};
 use crate::exec::{Pending, Wait};
-use crate::logic::{Comparison, ExprId, IdMap, Node, Op, Property, Rat, Rule, Symbol, SymbolId, Term, Type};
+use crate::logic::{Comparison, ExprId, IdMap, Node, Op, Premise, Property, Rat, Symbol, SymbolId, Term, Type};
 use crate::monitor::Context;
 use crate::registers::{Builder, Rewriter, is_small_bound};
 
@@ -140,7 +140,7 @@ impl Translation<'_> {
             let time = builder.var(plan.distance);
             let elapsed = builder.minus(time, start);
             let has_started = builder.formula(Op::Compare(Comparison::AtLeast), [time, start]);
-            builder.spec.assumptions.push(Rule { body: has_started, over: None, line: 0 });
+            builder.spec.assumptions.push(Premise { body: has_started, over: None, line: 0 });
             let both = [right, builder.within(elapsed, interval)];
             right = builder.and(both);
         }

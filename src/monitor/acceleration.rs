@@ -31,8 +31,8 @@
 //! state. The turn is taken around a point that no node holds yet, and from which two turns move each number by the
 //! same amount twice. That leaves out steps such as `x' = 2x`, which have no linear closed form.
 
-use super::graph::{Cycle, Loop, Node, Step};
-use super::strides::{self, LONGEST_CYCLE, Repeated};
+use super::graph::{Cycle, GraphNode, Loop, ParentStep};
+use super::strides::{self, LONGEST_CYCLE, RepeatedTurn};
 use crate::logic::{self, Exhausted, IdMap, Relation, Store, Term, Type, VarId};
 use crate::qe::{Solver, Theory, cover, implicant, split_disequality};
 
@@ -45,12 +45,12 @@ const POINTS_OF_A_TRY: u32 = 2;
 
 pub struct Accelerator<'a> {
     registers: Vec<Term>,
-    tries: IdMap<Cycle<'a>, Tries>,
+    tries: IdMap<Cycle<'a>, LoopAttempts>,
 }
 
 /// How often a cycle gave a loop, and how often it did not.
 #[derive(Clone, Copy, Default)]
-struct Tries {
+struct LoopAttempts {
     loops: u32,
     failures: u32,
 }
@@ -108,18 +108,18 @@ impl<'a> Accelerator<'a> {
     pub fn find_loop(
         &mut self,
         theory: &mut Theory,
-        node: &'a Node<'a>,
+        node: &'a GraphNode<'a>,
         wanted: [Term; 2],
     ) -> Result<Option<Loop<'a>>, Exhausted> {
-        let event = |ancestor: &'a Node<'a>| {
-            if let Step::Edge { literals, .. } = ancestor.step { Some(literals) } else { None }
+        let event = |ancestor: &'a GraphNode<'a>| {
+            if let ParentStep::Edge { literals, .. } = ancestor.step { Some(literals) } else { None }
         };
         let events: Cycle = node.lineage().take(2 * LONGEST_CYCLE).map_while(event).collect();
         let ancestors = node.lineage().enumerate().take(1 + events.len().min(LONGEST_CYCLE)).skip(1);
         for (passes, (length, end)) in ancestors.filter(|(_, ancestor)| ancestor.state == node.state).enumerate() {
             // A cycle that passes its state several times is tried only if the ancestors have gone round it twice.
             let cycle = events[..length].to_vec();
-            let Tries { loops, failures } = self.tries.get(&cycle).copied().unwrap_or_default();
+            let LoopAttempts { loops, failures } = self.tries.get(&cycle).copied().unwrap_or_default();
             if passes > 0 && !events[length..].starts_with(&cycle)
                 || loops == LOOPS_OF_A_CYCLE
                 || failures == FAILURES_OF_A_CYCLE
@@ -130,9 +130,9 @@ impl<'a> Accelerator<'a> {
             self.tries.insert(
                 cycle,
                 if found.is_some() {
-                    Tries { loops: loops + 1, failures }
+                    LoopAttempts { loops: loops + 1, failures }
                 } else {
-                    Tries { loops, failures: failures + 1 }
+                    LoopAttempts { loops, failures: failures + 1 }
                 },
             );
             if found.is_some() {
@@ -162,8 +162,8 @@ impl<'a> Accelerator<'a> {
         &self,
         theory: &mut Theory,
         cycle: &Cycle<'a>,
-        node: &Node,
-        end: &Node,
+        node: &GraphNode,
+        end: &GraphNode,
         wanted: [Term; 2],
     ) -> Result<Option<Loop<'a>>, Exhausted> {
         // One turn: the events of the cycle, after which each number has a new value and all else is unchanged.
@@ -208,7 +208,7 @@ impl<'a> Accelerator<'a> {
                 turn.into_iter().map(|literal| split_disequality(store, &mut model, literal)).collect();
             theory.budget.spend(100 * turn.len())?;
             match strides::repeat(store, &mut model, &turn, &moved, turns, &after) {
-                Repeated::Turns(formula) => {
+                RepeatedTurn::Turns(formula) => {
                     let one_event = self.one_event(store, formula, turns, &after);
                     return Ok(Some(Loop {
                         state: node.state,
@@ -219,8 +219,8 @@ impl<'a> Accelerator<'a> {
                         one_event,
                     }));
                 }
-                Repeated::Border(inside) => solver.assert(theory, inside),
-                Repeated::Impossible => break,
+                RepeatedTurn::Border(inside) => solver.assert(theory, inside),
+                RepeatedTurn::Impossible => break,
             }
         }
         Ok(None)

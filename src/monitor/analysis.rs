@@ -6,7 +6,7 @@ use super::classes::{Obstacle, classes};
 use super::condition::conditions;
 use super::context::{Context, DEFAULT_BUDGET};
 use super::coreachability::Strategy;
-use super::finite::Reached;
+use super::finite::ReachedPoints;
 use super::graph::CoreachabilityGraph;
 use super::invariants::invariants;
 use super::lookback::has_bounded_lookback;
@@ -40,14 +40,14 @@ pub struct Analysis<'a> {
     /// For each state, what was known to hold when the conditions were made; or none at all.
     known: Vec<Term>,
     /// If a search forwards has made them.
-    pub(super) reached: Option<Reached>,
+    pub(super) reached: Option<ReachedPoints>,
 }
 
 /// What was made of a property, or of the parts of one whose automaton is too large.
-pub enum Built<T> {
+pub enum AnalysedProperty<T> {
     Whole(T),
     /// Their conjunction, negated if the flag is set.
-    Parts(bool, Vec<Built<T>>),
+    Parts(bool, Vec<AnalysedProperty<T>>),
 }
 
 impl Context {
@@ -99,8 +99,12 @@ impl Context {
     }
 
     /// Analyses a property, in parts if it must be. The conjunction of all has its parts already.
-    pub fn analyse<T>(&self, property: usize, finish: &mut dyn FnMut(Analysis) -> T) -> Result<Built<T>, Exhausted> {
-        let whole = self.analyse_whole(&self.members(property), finish).map(Built::Whole);
+    pub fn analyse<T>(
+        &self,
+        property: usize,
+        finish: &mut dyn FnMut(Analysis) -> T,
+    ) -> Result<AnalysedProperty<T>, Exhausted> {
+        let whole = self.analyse_whole(&self.members(property), finish).map(AnalysedProperty::Whole);
         if whole.is_ok() || property == self.spec().properties.len() {
             return whole;
         }
@@ -116,7 +120,7 @@ impl Context {
         root: Formula,
         budget: &Budget,
         finish: &mut dyn FnMut(Analysis) -> T,
-    ) -> Result<Built<T>, Exhausted> {
+    ) -> Result<AnalysedProperty<T>, Exhausted> {
         let (is_negated, parts) = formulas.conjuncts(root).ok_or(Exhausted)?;
         let share = self.budget.unwrap_or(DEFAULT_BUDGET) / parts.len() as u64;
         let mut built = Vec::new();
@@ -127,11 +131,13 @@ impl Context {
             let machine = self.machine(&mut part_theory, formulas, part, &attempt);
             budget.spend((granted - attempt.left()) as usize + part_theory.store.len())?;
             built.push(match machine {
-                Ok(machine) => Built::Whole(finish(Analysis::new(part_theory, machine, &Bump::new(), Some(share)))),
+                Ok(machine) => {
+                    AnalysedProperty::Whole(finish(Analysis::new(part_theory, machine, &Bump::new(), Some(share))))
+                }
                 Err(_) => self.analyse_parts(theory, formulas, part, budget, finish)?,
             });
         }
-        Ok(Built::Parts(is_negated, built))
+        Ok(AnalysedProperty::Parts(is_negated, built))
     }
 
     fn machine(

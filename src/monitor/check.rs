@@ -3,7 +3,7 @@
 use serde::{Serialize, Serializer};
 use serde_json::json;
 
-use super::analysis::{Analysis, Built};
+use super::analysis::{AnalysedProperty, Analysis};
 use super::classes::{Obstacle, classes};
 use super::context::{Context, DEFAULT_BUDGET};
 use super::lookback::has_bounded_lookback;
@@ -62,10 +62,10 @@ pub fn check(context: &Context, together: bool, progress: &(dyn Fn(&str) + Sync)
     Ok(reports)
 }
 
-fn combined(built: Built<Check>) -> Check {
+fn combined(built: AnalysedProperty<Check>) -> Check {
     match built {
-        Built::Whole(report) => report,
-        Built::Parts(is_negated, parts) => {
+        AnalysedProperty::Whole(report) => report,
+        AnalysedProperty::Parts(is_negated, parts) => {
             conjunction(is_negated, &parts.into_iter().map(combined).collect::<Vec<_>>())
         }
     }

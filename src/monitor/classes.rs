@@ -13,12 +13,12 @@ pub enum Obstacle {
     Arithmetic(Term),
 }
 
-pub struct Classes {
+pub struct SolvableClasses {
     pub names: Vec<&'static str>,
     pub obstacle: Option<Obstacle>,
 }
 
-pub fn classes(theory: &mut Theory, machine: &Machine) -> Classes {
+pub fn classes(theory: &mut Theory, machine: &Machine) -> SolvableClasses {
     let store = &theory.store;
     let spec = theory.store.spec.clone();
     let terms = store.subterms(machine.formulas().into_iter().chain(theory.axioms.formulas()));
@@ -53,7 +53,7 @@ pub fn classes(theory: &mut Theory, machine: &Machine) -> Classes {
         ("locally-finite", cycle.is_none() && !has_numbers),
     ];
     let names = tests.into_iter().filter(|test| test.1).map(|test| test.0).collect();
-    Classes { names, obstacle: arithmetic.map(Obstacle::Arithmetic).or(cycle.map(Obstacle::Cycle)) }
+    SolvableClasses { names, obstacle: arithmetic.map(Obstacle::Arithmetic).or(cycle.map(Obstacle::Cycle)) }
 }
 
 /// Whether a term is a constant, a `real` variable or function value, or a choice among such.

@@ -17,7 +17,7 @@ use std::collections::BTreeSet;
 use bumpalo::Bump;
 
 use super::acceleration::Accelerator;
-use super::graph::{CoreachabilityGraph, Loop, Node, Step};
+use super::graph::{CoreachabilityGraph, GraphNode, Loop, ParentStep};
 use super::machine::Machine;
 use super::widening::{Widening, enlarge};
 use crate::logic::{Exhausted, Has, IdMap, Store, Term};
@@ -42,7 +42,7 @@ struct Frontier {
     step: Solver,
 }
 
-struct Search<'a, 't> {
+struct RegressionSearch<'a, 't> {
     theory: &'t mut Theory,
     machine: &'t mut Machine,
     arena: &'a Bump,
@@ -51,7 +51,7 @@ struct Search<'a, 't> {
     accelerator: Accelerator<'a>,
     graph: CoreachabilityGraph<'a>,
     frontiers: IdMap<usize, Frontier>,
-    nodes_at: Vec<Vec<&'a Node<'a>>>,
+    nodes_at: Vec<Vec<&'a GraphNode<'a>>>,
     /// The nodes to explore, by their urgency and their rank.
     queue: BTreeSet<(isize, usize)>,
 }
@@ -67,7 +67,7 @@ impl<'a> CoreachabilityGraph<'a> {
     ) -> Self {
         let registers =
             if matches!(strategy, Strategy::Accelerate(_)) { machine.registers(&mut theory.store) } else { Vec::new() };
-        let mut search = Search {
+        let mut search = RegressionSearch {
             accelerator: Accelerator::new(registers),
             graph: CoreachabilityGraph::default(),
             frontiers: IdMap::default(),
@@ -84,7 +84,7 @@ impl<'a> CoreachabilityGraph<'a> {
     }
 }
 
-impl<'a> Search<'a, '_> {
+impl<'a> RegressionSearch<'a, '_> {
     /// One new cube at a time. Returns false if some cycle kept yielding nodes.
     fn fixed_point(&mut self) -> Result<bool, Exhausted> {
         let mut predecessors = vec![Vec::new(); self.machine.len()];
@@ -117,7 +117,7 @@ impl<'a> Search<'a, '_> {
     }
 
     /// Adds nodes at `state` for all points with an event that leads to `target`, and there into `parent`.
-    fn regress(&mut self, state: usize, target: usize, parent: Option<&'a Node<'a>>) -> Result<(), Exhausted> {
+    fn regress(&mut self, state: usize, target: usize, parent: Option<&'a GraphNode<'a>>) -> Result<(), Exhausted> {
         if self.is_full(state) {
             return Ok(());
         }
@@ -133,10 +133,12 @@ impl<'a> Search<'a, '_> {
         //
         // Leaving it out loses nothing. The solver would find the same, but slowly where remainders are involved.
         let settled = match parent.map(|parent| parent.step) {
-            Some(Step::Loop(index)) if state == target && has_floor(store, cube) => self.graph.loops[index].one_event,
+            Some(ParentStep::Loop(index)) if state == target && has_floor(store, cube) => {
+                self.graph.loops[index].one_event
+            }
             _ => Term::FALSE,
         };
-        self.exhaust(state, &event, goal, settled, parent, |literals| Step::Edge {
+        self.exhaust(state, &event, goal, settled, parent, |literals| ParentStep::Edge {
             target,
             literals: arena.alloc_slice_copy(literals),
         })
@@ -151,8 +153,8 @@ impl<'a> Search<'a, '_> {
         motion: &[Term],
         goal: Vec<Term>,
         settled: Term,
-        parent: Option<&'a Node<'a>>,
-        step: impl Fn(&[Term]) -> Step<'a>,
+        parent: Option<&'a GraphNode<'a>>,
+        step: impl Fn(&[Term]) -> ParentStep<'a>,
     ) -> Result<(), Exhausted> {
         let query = [&[motion[0], !settled], &goal[..]].concat();
         // Floors of the next values are hard to relate to those of the nodes, until they have been projected.
@@ -197,8 +199,8 @@ impl<'a> Search<'a, '_> {
         &mut self,
         state: usize,
         mut cube: Vec<Term>,
-        step: Step<'a>,
-        parent: Option<&'a Node<'a>>,
+        step: ParentStep<'a>,
+        parent: Option<&'a GraphNode<'a>>,
     ) -> Result<(), Exhausted> {
         let earlier_visit = parent.and_then(|parent| {
             parent.lineage().inspect(|_| self.theory.budget.note(1)).find(|ancestor| ancestor.state == state)
@@ -213,7 +215,7 @@ impl<'a> Search<'a, '_> {
             cube = enlarge(theory, &mut frontier.outside, cube, predicates)?;
         }
         // Such a cube must hold only points from which the loop leads into the parent: `regress` relies on it.
-        if !(matches!(step, Step::Loop(_)) && has_floor(&theory.store, &cube)) {
+        if !(matches!(step, ParentStep::Loop(_)) && has_floor(&theory.store, &cube)) {
             cube = generalise(theory, &mut frontier.outside, cube)?;
         }
         let blocked = !theory.store.and(cube.iter().copied());
@@ -223,7 +225,7 @@ impl<'a> Search<'a, '_> {
             self.frontiers.remove(&state);
         }
         let rank = self.graph.nodes.len();
-        let node = &*self.arena.alloc(Node {
+        let node = &*self.arena.alloc(GraphNode {
             state,
             cube: self.arena.alloc_slice_copy(&cube),
             step,
@@ -235,7 +237,7 @@ impl<'a> Search<'a, '_> {
         self.nodes_at[state].push(node);
         // Nodes of loops and short cubes hold many points. They go first, so that smaller nodes are superseded unexplored.
         let urgency = match (step, &self.strategy) {
-            (Step::Loop(_), _) => -(rank as isize),
+            (ParentStep::Loop(_), _) => -(rank as isize),
             (_, Strategy::Finite) => cube.len() as isize,
             _ => 0,
         };
@@ -244,7 +246,7 @@ impl<'a> Search<'a, '_> {
     }
 
     /// Regresses a node through the known loops of its state, and looks for a new loop among its ancestors.
-    fn accelerate(&mut self, node: &'a Node<'a>) -> Result<(), Exhausted> {
+    fn accelerate(&mut self, node: &'a GraphNode<'a>) -> Result<(), Exhausted> {
         for known in 0..self.graph.loops.len() {
             self.regress_loop(known, node)?;
         }
@@ -268,16 +270,16 @@ impl<'a> Search<'a, '_> {
         Ok(())
     }
 
-    fn regress_loop(&mut self, index: usize, parent: &'a Node<'a>) -> Result<(), Exhausted> {
+    fn regress_loop(&mut self, index: usize, parent: &'a GraphNode<'a>) -> Result<(), Exhausted> {
         let turns = &self.graph.loops[index];
         if turns.state != parent.state
-            || matches!(parent.step, Step::Loop(other) if other == index || has_floor(&self.theory.store, parent.cube))
+            || matches!(parent.step, ParentStep::Loop(other) if other == index || has_floor(&self.theory.store, parent.cube))
             || self.is_superseded(parent)
         {
             return Ok(());
         }
         let goal = parent.cube.iter().map(|&literal| self.theory.store.substitute(literal, &turns.after)).collect();
-        self.exhaust(parent.state, &[turns.formula], goal, Term::FALSE, Some(parent), |_| Step::Loop(index))
+        self.exhaust(parent.state, &[turns.formula], goal, Term::FALSE, Some(parent), |_| ParentStep::Loop(index))
     }
 
     fn invariant(&self, state: usize) -> Term {
@@ -300,7 +302,7 @@ impl<'a> Search<'a, '_> {
     }
 
     /// Whether a later node of the same state asks for only some of this one's literals.
-    fn is_superseded(&self, node: &Node) -> bool {
+    fn is_superseded(&self, node: &GraphNode) -> bool {
         let mut later = self.nodes_at[node.state].iter().rev().take_while(|other| other.rank > node.rank);
         later.any(|other| {
             self.theory.budget.note(1);

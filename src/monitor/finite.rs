@@ -17,7 +17,7 @@
 use std::collections::VecDeque;
 
 use super::analysis::Analysis;
-use super::graph::{CoreachabilityGraph, Node, Step};
+use super::graph::{CoreachabilityGraph, GraphNode, ParentStep};
 use crate::logic::{self, Constant, Exhausted, Has, IdMap, Relation, Store, Term};
 use crate::qe::Solver;
 
@@ -26,20 +26,20 @@ const MOST_SUCCESSORS: usize = 300;
 const MOST_POINTS: usize = 100_000;
 
 /// A register has no value before there were enough events.
-type Values = Vec<Option<Constant>>;
+type RegisterValues = Vec<Option<Constant>>;
 
-struct Point {
+struct ReachedPoint {
     state: usize,
-    values: Values,
+    values: RegisterValues,
     predecessors: Vec<usize>,
     /// A state of the other outcome to which one event leads.
     exit: Option<usize>,
 }
 
-/// All points that a run can reach before [`Reached::may`] makes its verdict permanent.
-pub struct Reached {
+/// All points that a run can reach before [`ReachedPoints::may`] makes its verdict permanent.
+pub struct ReachedPoints {
     registers: Vec<Term>,
-    points: Vec<Point>,
+    points: Vec<ReachedPoint>,
     may: Vec<Term>,
 }
 
@@ -53,7 +53,7 @@ impl Analysis<'_> {
             && registers.iter().all(|&register| !store.spec.is_open(store.ty(register)))
             && self.machine.states[0].1 == 0;
         let Some(Ok(Some(points))) = is_closed.then(|| self.reach(&registers)) else { return };
-        let reached = Reached { registers, points, may: self.may.clone() };
+        let reached = ReachedPoints { registers, points, may: self.may.clone() };
         let can_change = self.connect(&reached);
         for (state, mut points) in reached.by_state().into_iter().enumerate().skip(1) {
             let condition = decision_tree(&mut self.theory.store, &reached, &mut points, &can_change);
@@ -64,8 +64,9 @@ impl Analysis<'_> {
     }
 
     /// `None` if there are too many points.
-    fn reach(&mut self, registers: &[Term]) -> Result<Option<Vec<Point>>, Exhausted> {
-        let start = Point { state: 0, values: vec![None; registers.len()], predecessors: Vec::new(), exit: None };
+    fn reach(&mut self, registers: &[Term]) -> Result<Option<Vec<ReachedPoint>>, Exhausted> {
+        let start =
+            ReachedPoint { state: 0, values: vec![None; registers.len()], predecessors: Vec::new(), exit: None };
         let mut points = vec![start];
         let mut places = IdMap::default();
         let mut next = 0;
@@ -76,7 +77,7 @@ impl Analysis<'_> {
             };
             for (state, values) in successors {
                 let place = *places.entry((state, values.clone())).or_insert_with(|| {
-                    points.push(Point { state, values, predecessors: Vec::new(), exit: None });
+                    points.push(ReachedPoint { state, values, predecessors: Vec::new(), exit: None });
                     points.len() - 1
                 });
                 points[place].predecessors.push(next);
@@ -91,9 +92,9 @@ impl Analysis<'_> {
     /// Excluding it must hide no event of a later edge, so the guards must be disjoint. A relaxed self-loop is not.
     fn successors_of(
         &mut self,
-        point: &mut Point,
+        point: &mut ReachedPoint,
         registers: &[Term],
-    ) -> Result<Option<Vec<(usize, Values)>>, Exhausted> {
+    ) -> Result<Option<Vec<(usize, RegisterValues)>>, Exhausted> {
         let theory = &mut self.theory;
         let machine = &mut self.machine;
         let size = theory.store.len();
@@ -134,7 +135,7 @@ impl Analysis<'_> {
                 && is_open != Term::FALSE
                 && let Some(mut model) = solver.model_of(theory, &[guard, is_open])?
             {
-                let values: Values =
+                let values: RegisterValues =
                     after.iter().map(|term| term.map(|term| model.value(&theory.store, term))).collect();
                 let same = equalities(
                     &mut theory.store,
@@ -152,8 +153,8 @@ impl Analysis<'_> {
     }
 
     /// Makes the graph anew, breadth first from the exits, with a node for each point that has a path to one.
-    fn connect(&mut self, reached: &Reached) -> Vec<bool> {
-        let Reached { points, .. } = reached;
+    fn connect(&mut self, reached: &ReachedPoints) -> Vec<bool> {
+        let ReachedPoints { points, .. } = reached;
         let mut graph = CoreachabilityGraph { is_complete: true, ..Default::default() };
         let mut can_change = vec![false; points.len()];
         let mut queue = VecDeque::from_iter(
@@ -165,10 +166,10 @@ impl Analysis<'_> {
             }
             let state = points[place].state;
             let cube = self.arena.alloc_slice_copy(&reached.cube(&mut self.theory.store, place));
-            let node = &*self.arena.alloc(Node {
+            let node = &*self.arena.alloc(GraphNode {
                 state,
                 cube,
-                step: Step::Edge { target, literals: &[] },
+                step: ParentStep::Edge { target, literals: &[] },
                 parent,
                 rank: graph.nodes.len(),
                 unrollings: 0,
@@ -193,7 +194,7 @@ fn equalities<'a>(store: &mut Store, pairs: impl Iterator<Item = (Term, &'a Cons
 /// A formula that is true at those of these points that can change the outcome, and false at the others.
 ///
 /// It halves the points by one register after another until they agree, so a whole range of values costs one test.
-fn decision_tree(store: &mut Store, reached: &Reached, places: &mut [usize], can_change: &[bool]) -> Term {
+fn decision_tree(store: &mut Store, reached: &ReachedPoints, places: &mut [usize], can_change: &[bool]) -> Term {
     let Some(&first) = places.first() else { return Term::FALSE };
     let value = |place: usize, register: usize| &reached.points[place].values[register];
     let differs = |&register: &usize| places.iter().any(|&place| value(place, register) != value(first, register));
@@ -215,7 +216,7 @@ fn decision_tree(store: &mut Store, reached: &Reached, places: &mut [usize], can
     store.ite(test, yes, no)
 }
 
-impl Reached {
+impl ReachedPoints {
     fn by_state(&self) -> Vec<Vec<usize>> {
         let mut places = vec![Vec::new(); self.may.len()];
         self.points.iter().enumerate().for_each(|(place, point)| places[point.state].push(place));

@@ -7,29 +7,29 @@ use crate::logic::{IdMap, Term};
 
 /// How the points of a node reach its parent.
 #[derive(Clone, Copy)]
-pub enum Step<'a> {
+pub enum ParentStep<'a> {
     /// By one event that satisfies these literals.
     Edge { target: usize, literals: &'a [Term] },
     /// By some turns of a loop.
     Loop(usize),
 }
 
-pub struct Node<'a> {
+pub struct GraphNode<'a> {
     pub state: usize,
     /// Literals over earlier values: `back = 1` is the event that led to the state.
     pub cube: &'a [Term],
-    pub step: Step<'a>,
+    pub step: ParentStep<'a>,
     /// None if the step itself changes the outcome.
-    pub parent: Option<&'a Node<'a>>,
+    pub parent: Option<&'a GraphNode<'a>>,
     /// The node's place in the graph.
     pub rank: usize,
     /// How many of its ancestors are at the same state: how often regression has gone round a cycle to get here.
     pub unrollings: u32,
 }
 
-impl<'a> Node<'a> {
+impl<'a> GraphNode<'a> {
     /// The node, its parent, and so on.
-    pub fn lineage(&'a self) -> impl Iterator<Item = &'a Node<'a>> {
+    pub fn lineage(&'a self) -> impl Iterator<Item = &'a GraphNode<'a>> {
         std::iter::successors(Some(self), |node| node.parent)
     }
 }
@@ -52,7 +52,7 @@ pub struct Loop<'a> {
 
 #[derive(Default)]
 pub struct CoreachabilityGraph<'a> {
-    pub nodes: Vec<&'a Node<'a>>,
+    pub nodes: Vec<&'a GraphNode<'a>>,
     pub loops: Vec<Loop<'a>>,
     /// Whether regression leads to no point outside the graph, so that the outcome is permanent there.
     pub is_complete: bool,

@@ -30,9 +30,9 @@ mod tests;
 mod widening;
 
 pub use acceleration::Unrolling;
-pub use analysis::{Analysis, Built};
+pub use analysis::{AnalysedProperty, Analysis};
 pub use check::{Check, check};
 pub use context::{Context, DEFAULT_BUDGET};
 pub use example::{Example, NumericFact};
-pub use graph::{Loop, Node, Step};
+pub use graph::{GraphNode, Loop, ParentStep};
 pub use machine::Machine;

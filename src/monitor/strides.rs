@@ -35,34 +35,34 @@ use crate::logic::{Has, IdMap, IdSet, Linear, Model, Node, Rat, Relation, Store,
 pub const LONGEST_CYCLE: usize = 12;
 
 #[derive(Clone, Copy, PartialEq)]
-enum Sign {
+enum StepSign {
     NotPositive,
     Negative,
     Zero,
 }
 
 /// A numeric literal as a sum and its sign. One over integers is never strict.
-fn constraint(store: &Store, literal: Term) -> Option<(Linear<Term>, Sign)> {
+fn constraint(store: &Store, literal: Term) -> Option<(Linear<Term>, StepSign)> {
     let (relation, sum) = store.comparison(literal)?;
     let sum = if (relation == Relation::AtLeast) == literal.is_negated() { sum } else { sum.negated() };
     Some(match relation {
-        Relation::Equal => (sum, Sign::Zero),
-        _ if !literal.is_negated() => (sum, Sign::NotPositive),
-        _ if store.is_integral(&sum) => (sum.shifted(&Rat::ONE), Sign::NotPositive),
-        _ => (sum, Sign::Negative),
+        Relation::Equal => (sum, StepSign::Zero),
+        _ if !literal.is_negated() => (sum, StepSign::NotPositive),
+        _ if store.is_integral(&sum) => (sum.shifted(&Rat::ONE), StepSign::NotPositive),
+        _ => (sum, StepSign::Negative),
     })
 }
 
-fn literal_of(store: &mut Store, sum: &Linear<Term>, sign: Sign) -> Term {
+fn literal_of(store: &mut Store, sum: &Linear<Term>, sign: StepSign) -> Term {
     match sign {
-        Sign::NotPositive => store.compare(Relation::AtMost, sum),
-        Sign::Negative => !store.compare(Relation::AtLeast, sum),
-        Sign::Zero => store.compare(Relation::Equal, sum),
+        StepSign::NotPositive => store.compare(Relation::AtMost, sum),
+        StepSign::Negative => !store.compare(Relation::AtLeast, sum),
+        StepSign::Zero => store.compare(Relation::Equal, sum),
     }
 }
 
 /// The literals of one turn, sorted into steps and guards.
-struct Motion<'a> {
+struct TurnLiterals<'a> {
     store: &'a mut Store,
     /// Each numeric register, and its parameter after one turn.
     moved: &'a [(Term, Term)],
@@ -71,12 +71,12 @@ struct Motion<'a> {
     /// Literals that every point of the path satisfies.
     guards: Vec<Term>,
     /// Constraints on one turn, in which a register stands for its stride.
-    steps: Vec<(Linear<Term>, Sign)>,
+    steps: Vec<(Linear<Term>, StepSign)>,
     /// The strides that equations give in terms of the free ones.
     solved: Vec<(Term, Linear<Term>)>,
 }
 
-pub enum Repeated {
+pub enum RepeatedTurn {
     /// The formula for any number of turns. The model's own turn is among them.
     Turns(Term),
     /// The model's turn starts or ends outside its own guards, so it cannot be repeated. This formula says that a turn does not.
@@ -94,19 +94,19 @@ pub fn repeat(
     moved: &[(Term, Term)],
     turns: Term,
     after: &IdMap<Term, Term>,
-) -> Repeated {
+) -> RepeatedTurn {
     let strides =
         moved.iter().map(|&(before, next)| (before, model.number(store, next) - model.number(store, before))).collect();
-    let mut motion = Motion { store, moved, strides, guards: Vec::new(), steps: Vec::new(), solved: Vec::new() };
+    let mut motion = TurnLiterals { store, moved, strides, guards: Vec::new(), steps: Vec::new(), solved: Vec::new() };
     turn.iter().for_each(|&literal| motion.classify(literal));
-    let Some(steady_floors) = motion.straighten_floors() else { return Repeated::Impossible };
+    let Some(steady_floors) = motion.straighten_floors() else { return RepeatedTurn::Impossible };
     while let Some(register) = motion.solve_equations().or_else(|| motion.unsafe_to_round()) {
         motion.fix(register);
     }
     let mut parts = vec![motion.store.compare(Relation::AtLeast, &Linear::single(turns).shifted(&Rat::MINUS_ONE))];
     for (sum, sign) in motion.steps.clone() {
         // The bound on a rounded stride must be whole before it is multiplied.
-        let tight = if sign == Sign::Zero { Term::TRUE } else { motion.in_free_strides(&sum, sign) };
+        let tight = if sign == StepSign::Zero { Term::TRUE } else { motion.in_free_strides(&sum, sign) };
         let (sum, sign) = constraint(motion.store, tight).unwrap_or((sum, sign));
         let ends =
             sum.terms.iter().flat_map(|(register, factor)| [(after[register], factor.clone()), (*register, -factor)]);
@@ -118,20 +118,20 @@ pub fn repeat(
     let guards_after = store.substitute(guards, &one_turn);
     let inside = store.and([guards, guards_after]);
     if !model.holds(store, inside) {
-        return Repeated::Border(inside);
+        return RepeatedTurn::Border(inside);
     }
     parts.extend([guards, store.substitute(guards, after)]);
     for floor in steady_floors {
         let at_end = store.substitute(floor, after);
         parts.push(store.equal(floor, at_end));
     }
-    Repeated::Turns(store.and(parts))
+    RepeatedTurn::Turns(store.and(parts))
 }
 
-impl Motion<'_> {
+impl TurnLiterals<'_> {
     /// Allows a register only the stride that it has in the model.
     fn fix(&mut self, register: Term) {
-        self.steps.push((Linear::single(register).shifted(&-&self.strides[&register]), Sign::Zero));
+        self.steps.push((Linear::single(register).shifted(&-&self.strides[&register]), StepSign::Zero));
     }
 
     fn one_stride_on(&mut self, register: Term) -> Term {
@@ -189,7 +189,7 @@ impl Motion<'_> {
         self.solved.iter().fold(sum.clone(), |sum, (register, stride)| sum.substituted(*register, stride))
     }
 
-    fn in_free_strides(&mut self, sum: &Linear<Term>, sign: Sign) -> Term {
+    fn in_free_strides(&mut self, sum: &Linear<Term>, sign: StepSign) -> Term {
         let reduced = self.reduced(sum);
         literal_of(self.store, &reduced, sign)
     }
@@ -198,7 +198,7 @@ impl Motion<'_> {
     fn solve_equations(&mut self) -> Option<Term> {
         self.solved.clear();
         let mut equations: Vec<_> =
-            self.steps.iter().filter(|step| step.1 == Sign::Zero).map(|step| step.0.clone()).collect();
+            self.steps.iter().filter(|step| step.1 == StepSign::Zero).map(|step| step.0.clone()).collect();
         equations.sort_by_key(|equation| equation.terms.len());
         for equation in equations {
             let equation = self.reduced(&equation);
@@ -244,7 +244,7 @@ impl Motion<'_> {
             self.joint_bounds().filter(|sum| !shared.contains(&direction(sum))).map(|sum| self.rounded(&sum));
         // Rounding moves each free integer by less than one: down, or either way beside a shared stride. That is
         // harmless if it only lowers the sum, or raises an integer sum by less than one.
-        let guard_risk = |(sum, sign): (Linear<Term>, Sign)| {
+        let guard_risk = |(sum, sign): (Linear<Term>, StepSign)| {
             let rounded = self.rounded(&sum);
             let slack = if self.store.is_integral(&sum) { Rat::ONE } else { Rat::ZERO };
             let rise = |sum: &Linear<Term>| {
@@ -253,7 +253,7 @@ impl Motion<'_> {
             let worst = match (rise(&rounded), rise(&rounded.negated())) {
                 _ if shared == [direction(&rounded)] => rounded.content(),
                 (up, down) if !shared.is_empty() => up + down,
-                (up, down) if sign == Sign::Zero => up.max(down),
+                (up, down) if sign == StepSign::Zero => up.max(down),
                 (up, _) => up,
             };
             (worst > slack).then_some(rounded)

@@ -2,16 +2,16 @@
 
 use super::translate::Translator;
 use super::typed::{
-    Atom, AutomatonState, Code, Conjunction, Definition, Evidence, Fallback, Operand, Property, State, Support,
-    TypedProgram,
+    Atom, AutomatonState, CompiledProperty, CompiledState, Conjunction, Definition, Evidence, Fallback,
+    InstructionPool, Operand, Support, TypedProgram,
 };
 use crate::error::Result;
 use crate::logic::{ExprId, Has, Lowering, Node, Origin, Store, Term, VarId};
-use crate::monitor::{Analysis, Built, Context, Machine};
+use crate::monitor::{AnalysedProperty, Analysis, Context, Machine};
 use crate::runtime::Verdict::{self, *};
 
 #[derive(Default)]
-pub struct Request<'a> {
+pub struct CompileOptions<'a> {
     /// The properties that are only there for their conjunction, and are not reported.
     pub unreported: &'a [usize],
     pub together: bool,
@@ -23,7 +23,7 @@ pub struct Request<'a> {
 }
 
 /// An analysis without its graph, with conditions that read the event itself.
-struct Plan {
+struct PropertyConditions {
     store: Store,
     machine: Machine,
     bounds: Vec<[Term; 2]>,
@@ -34,8 +34,8 @@ struct Plan {
     invariants: Vec<Term>,
 }
 
-impl Plan {
-    fn new(mut analysis: Analysis, reads_clock: bool, budget: Option<u64>, with_evidence: bool) -> Plan {
+impl PropertyConditions {
+    fn new(mut analysis: Analysis, reads_clock: bool, budget: Option<u64>, with_evidence: bool) -> PropertyConditions {
         let invariants = if with_evidence { analysis.invariants() } else { Vec::new() };
         let bounds_from_time = analysis.bounds_from_time(reads_clock, budget);
         let is_exact = analysis.is_exact() && bounds_from_time.iter().flatten().all(|[must, may]| must == may);
@@ -46,16 +46,17 @@ impl Plan {
             .zip(&analysis.may)
             .map(|(&must, &may)| [must, may].map(|bound| store.shift(bound, -1)))
             .collect();
-        Plan { store, machine: analysis.machine, bounds, bounds_from_time, is_exact, invariants }
+        PropertyConditions { store, machine: analysis.machine, bounds, bounds_from_time, is_exact, invariants }
     }
 }
 
-pub fn compile(context: &Context, request: &Request) -> Result<TypedProgram> {
+pub fn compile(context: &Context, request: &CompileOptions) -> Result<TypedProgram> {
     let built = context.for_each_property(request.together, |property| {
         request.progress.iter().for_each(|progress| progress(context.property_name(property)));
         let reads_clock = context.reads_clock(property);
-        context
-            .analyse(property, &mut |analysis| Plan::new(analysis, reads_clock, context.budget, request.with_evidence))
+        context.analyse(property, &mut |analysis| {
+            PropertyConditions::new(analysis, reads_clock, context.budget, request.with_evidence)
+        })
     })?;
     let mut program = TypedProgram::default();
     let mut named = Vec::new();
@@ -67,7 +68,7 @@ pub fn compile(context: &Context, request: &Request) -> Result<TypedProgram> {
                 Ok(built) => add_property(&mut program, built),
                 Err(_) => without_automaton(&mut program),
             },
-            _ if named.iter().any(|(_, member): &(_, Property)| member.support == Support::Obligations) => {
+            _ if named.iter().any(|(_, member): &(_, CompiledProperty)| member.support == Support::Obligations) => {
                 without_automaton(&mut program)
             }
             _ => {
@@ -79,7 +80,7 @@ pub fn compile(context: &Context, request: &Request) -> Result<TypedProgram> {
             row.support = Support::SecondOpinion;
         }
         let is_reported = !request.unreported.contains(&property);
-        named.push((is_reported, Property { name: context.property_name(property).into(), ..row }));
+        named.push((is_reported, CompiledProperty { name: context.property_name(property).into(), ..row }));
     }
     named.sort_by_key(|&(is_reported, _)| is_reported);
     program.hidden = program.properties.len() + request.unreported.len();
@@ -89,25 +90,25 @@ pub fn compile(context: &Context, request: &Request) -> Result<TypedProgram> {
 }
 
 /// One state that says nothing, so that the property has its place among the verdicts of a case.
-fn without_automaton(program: &mut TypedProgram) -> Property {
+fn without_automaton(program: &mut TypedProgram) -> CompiledProperty {
     let code = &mut program.code;
     let first_state = program.states.len();
-    program.states.push(State {
+    program.states.push(CompiledState {
         next_state: code.number(first_state),
         verdict: code.number(UndecidedSatisfied as usize),
         verdict_from_time: None,
     });
-    Property { name: String::new(), first_state, support: Support::Obligations }
+    CompiledProperty { name: String::new(), first_state, support: Support::Obligations }
 }
 
 /// Parts become hidden properties, which are moved on before those that read them.
-fn add_property(program: &mut TypedProgram, built: Built<Plan>) -> Property {
+fn add_property(program: &mut TypedProgram, built: AnalysedProperty<PropertyConditions>) -> CompiledProperty {
     match built {
-        Built::Whole(plan) => add_machine(program, &plan, &|_, verdict| verdict),
-        Built::Parts(is_negated, parts) => {
+        AnalysedProperty::Whole(plan) => add_machine(program, &plan, &|_, verdict| verdict),
+        AnalysedProperty::Parts(is_negated, parts) => {
             let mut add_part = |part| {
                 let row = add_property(program, part);
-                program.properties.push(Property { support: Support::Inexact, ..row });
+                program.properties.push(CompiledProperty { support: Support::Inexact, ..row });
                 program.properties.len() - 1
             };
             let parts: Vec<usize> = parts.into_iter().map(&mut add_part).collect();
@@ -117,9 +118,13 @@ fn add_property(program: &mut TypedProgram, built: Built<Plan>) -> Property {
 }
 
 /// The conjunction of the `members`. Whatever its own analysis left open, one permanent violation settles it.
-fn together(program: &mut TypedProgram, built: Option<Built<Plan>>, members: Vec<usize>) -> Property {
+fn together(
+    program: &mut TypedProgram,
+    built: Option<AnalysedProperty<PropertyConditions>>,
+    members: Vec<usize>,
+) -> CompiledProperty {
     match built {
-        Some(Built::Whole(plan)) => {
+        Some(AnalysedProperty::Whole(plan)) => {
             note_conjunction(program, false, &members);
             add_machine(program, &plan, &|code, verdict| {
                 let one_is_lost = any(code, &members, &[PermanentlyViolated]);
@@ -139,14 +144,14 @@ fn note_conjunction(program: &mut TypedProgram, is_negated: bool, parts: &[usize
 }
 
 /// Whether one of the properties has one of the verdicts.
-fn any(code: &mut Code, properties: &[usize], verdicts: &[Verdict]) -> Operand {
+fn any(code: &mut InstructionPool, properties: &[usize], verdicts: &[Verdict]) -> Operand {
     let test = |&property: &usize| code.atom(Atom::HasVerdict { property, verdicts: verdicts.into() });
     let tests = properties.iter().map(test).collect();
     code.atom(Atom::Any(tests))
 }
 
 /// What the verdicts of the parts say about their conjunction.
-fn add_conjunction(program: &mut TypedProgram, is_negated: bool, parts: &[usize]) -> Property {
+fn add_conjunction(program: &mut TypedProgram, is_negated: bool, parts: &[usize]) -> CompiledProperty {
     let cases: [(&[Verdict], [Verdict; 2]); 4] = [
         (&[PermanentlyViolated], [PermanentlyViolated, PermanentlySatisfied]),
         (&[CurrentlyViolated, UndecidedViolated], [UndecidedViolated, UndecidedSatisfied]),
@@ -162,12 +167,16 @@ fn add_conjunction(program: &mut TypedProgram, is_negated: bool, parts: &[usize]
         let result = code.number(results[usize::from(is_negated)] as usize);
         verdict = code.branch(condition, result, verdict);
     }
-    program.states.push(State { next_state: code.number(start), verdict, verdict_from_time: Some(verdict) });
-    Property { name: String::new(), first_state: start, support: Support::SecondOpinion }
+    program.states.push(CompiledState { next_state: code.number(start), verdict, verdict_from_time: Some(verdict) });
+    CompiledProperty { name: String::new(), first_state: start, support: Support::SecondOpinion }
 }
 
 /// The machine's states keep their order. All from which nothing can change are reached as the first of their kind.
-fn add_machine(program: &mut TypedProgram, plan: &Plan, amend: &dyn Fn(&mut Code, Operand) -> Operand) -> Property {
+fn add_machine(
+    program: &mut TypedProgram,
+    plan: &PropertyConditions,
+    amend: &dyn Fn(&mut InstructionPool, Operand) -> Operand,
+) -> CompiledProperty {
     let machine = &plan.machine;
     let start = program.states.len();
     let mut first_dead = [None; 2];
@@ -207,9 +216,9 @@ fn add_machine(program: &mut TypedProgram, plan: &Plan, amend: &dyn Fn(&mut Code
         };
         let verdict = verdict_for(plan.bounds[state]);
         let verdict_from_time = plan.bounds_from_time.as_ref().map(|bounds| verdict_for(bounds[state]));
-        program.states.push(State { next_state: next, verdict, verdict_from_time });
+        program.states.push(CompiledState { next_state: next, verdict, verdict_from_time });
     }
-    Property {
+    CompiledProperty {
         name: String::new(),
         first_state: start,
         support: if plan.is_exact { Support::Exact } else { Support::Inexact },
@@ -217,7 +226,7 @@ fn add_machine(program: &mut TypedProgram, plan: &Plan, amend: &dyn Fn(&mut Code
 }
 
 /// The verdict in a state, given where its outcome can surely change and where it perhaps can.
-fn verdict_of(code: &mut Code, [must, may]: [Operand; 2], is_accepting: bool) -> Operand {
+fn verdict_of(code: &mut InstructionPool, [must, may]: [Operand; 2], is_accepting: bool) -> Operand {
     let [changeable, undecided, permanent] =
         [Some(true), None, Some(false)].map(|can_change| code.number(Verdict::new(is_accepting, can_change) as usize));
     let (may, open) = if must == may {

@@ -1,13 +1,15 @@
 //! A compiled monitor back to its typed program, so that a certificate is about the very bytes that run.
 
-use super::typed::{Atom, Control, Definition, Fallback, Operand, Orders, Property, State, Support, TypedProgram};
+use super::typed::{
+    Atom, CompiledProperty, CompiledState, Control, Definition, Fallback, Operand, OrderingSet, Support, TypedProgram,
+};
 use crate::logic::{IdSet, Rat};
 use crate::runtime::format::{NONE, Setting, flag, op, operand};
 use crate::runtime::rows::*;
 use crate::runtime::value::Arithmetic;
 use crate::runtime::{Program, Verdict};
 
-struct Decoder<'a> {
+struct ProgramDecoder<'a> {
     bytes: Program<'a>,
     program: TypedProgram,
     /// One for each term so far.
@@ -19,15 +21,18 @@ struct Decoder<'a> {
 /// `None` for a crafted file that reads what no compiler writes.
 pub fn decode(bytes: Program) -> Option<TypedProgram> {
     let mut decoder =
-        Decoder { bytes, program: TypedProgram::default(), terms: Vec::new(), written_slots: IdSet::default() };
+        ProgramDecoder { bytes, program: TypedProgram::default(), terms: Vec::new(), written_slots: IdSet::default() };
     for row in bytes.rows() {
         let term = decoder.term(row)?;
         decoder.terms.push(term);
     }
     for (StateRow { next_state, verdict }, at) in bytes.rows().zip(0..) {
         let verdict_from_time = bytes.row(at).map_or(Some(None), |row: DeadlineRow| decoder.optional(row.verdict))?;
-        let state =
-            State { next_state: decoder.operand(next_state)?, verdict: decoder.operand(verdict)?, verdict_from_time };
+        let state = CompiledState {
+            next_state: decoder.operand(next_state)?,
+            verdict: decoder.operand(verdict)?,
+            verdict_from_time,
+        };
         decoder.program.states.push(state);
     }
     for DefinitionRow { var, at_first_event, later } in bytes.rows() {
@@ -46,7 +51,7 @@ pub fn decode(bytes: Program) -> Option<TypedProgram> {
         ];
         let support =
             supports.into_iter().find(|(bit, _)| flags & bit != 0).map_or(Support::Inexact, |(_, support)| support);
-        decoder.program.properties.push(Property {
+        decoder.program.properties.push(CompiledProperty {
             name: bytes.text(name)?.into(),
             first_state: first_state as usize,
             support,
@@ -59,7 +64,7 @@ pub fn decode(bytes: Program) -> Option<TypedProgram> {
     Some(TypedProgram { hidden: bytes.setting(Setting::Hidden) as usize, ..decoder.program })
 }
 
-impl Decoder<'_> {
+impl ProgramDecoder<'_> {
     fn operand(&mut self, code: u32) -> Option<Operand> {
         let at = code >> 2;
         match code & 3 {
@@ -94,7 +99,9 @@ impl Decoder<'_> {
 
     fn term(&mut self, TermRow { op, a, b, c }: TermRow) -> Option<Operand> {
         let atom = match op {
-            op::COMPARE => Atom::Compare { left: self.operand(a)?, right: self.operand(b)?, orders: Orders(c & 7) },
+            op::COMPARE => {
+                Atom::Compare { left: self.operand(a)?, right: self.operand(b)?, orders: OrderingSet(c & 7) }
+            }
             op::JUNCTION if c == 0 => Atom::All(self.operands(a, b)?),
             op::JUNCTION => Atom::Any(self.operands(a, b)?),
             op::IF => Atom::Choose { condition: self.operand(a)?, yes: self.operand(b)?, no: self.operand(c)? },

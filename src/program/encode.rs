@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::tables::Tables;
+use super::tables::TableWriter;
 use super::typed::{Atom, Control, Instruction, Operand, Support, TypedProgram};
 use crate::error::Result;
 use crate::logic::{Spec, VarId};
@@ -24,14 +24,14 @@ enum Usage {
 }
 
 /// Where operands lie in the finished program.
-struct Layout {
+struct OperandLayout {
     /// By variable, and events back.
     registers: BTreeMap<(VarId, u32), u32>,
     /// The operand of each instruction so far; `NONE` for one that nothing uses.
     instructions: Vec<u32>,
 }
 
-impl Layout {
+impl OperandLayout {
     fn operand(&self, operand: Operand) -> u32 {
         match operand {
             Operand::Variable { var, back: 0 } => var << 2 | operand::SLOT,
@@ -79,7 +79,7 @@ impl TypedProgram {
     }
 
     /// Monitors with the same checksum here give a case's memory the same meaning. Saved states rely on how it is made.
-    fn layout_checksum(&self, layout: &Layout) -> u32 {
+    fn layout_checksum(&self, layout: &OperandLayout) -> u32 {
         let code = |operand: Operand| match operand {
             Operand::Variable { var, back } => [var, back],
             Operand::Constant(at) => [NONE, format::checksum(self.code.constants[at as usize].to_string().as_bytes())],
@@ -96,11 +96,11 @@ impl TypedProgram {
 
     /// The bytes of a `.pmon` file. `source` and `condition` are the texts of the specification and of `--close-when`.
     pub fn encode(&self, spec: &Spec, source: &str, condition: &str) -> Result<Vec<u8>> {
-        let mut tables = Tables::default();
+        let mut tables = TableWriter::default();
         let usages = self.usages();
         tables.declare(spec);
         self.code.constants.iter().for_each(|value| _ = tables.constant(value));
-        let mut layout = Layout { registers: self.registers(spec), instructions: Vec::new() };
+        let mut layout = OperandLayout { registers: self.registers(spec), instructions: Vec::new() };
         let memo_count = usages.iter().filter(|&&usage| usage == Usage::Memoised).count() as u32;
         let mut memo_slot = spec.variables.len() as u32 + 1;
         let mut slots = memo_slot + memo_count;
@@ -127,7 +127,7 @@ impl TypedProgram {
         tables.into_bytes()
     }
 
-    fn write_rules(&self, spec: &Spec, layout: &Layout, tables: &mut Tables) {
+    fn write_rules(&self, spec: &Spec, layout: &OperandLayout, tables: &mut TableWriter) {
         for definition in &self.definitions {
             tables.push(DefinitionRow {
                 var: definition.var,
@@ -194,7 +194,7 @@ fn operator(instruction: &Instruction) -> (u32, Vec<u32>) {
     }
 }
 
-fn term_row(instruction: &Instruction, layout: &Layout, tables: &mut Tables, slots: &mut u32) -> TermRow {
+fn term_row(instruction: &Instruction, layout: &OperandLayout, tables: &mut TableWriter, slots: &mut u32) -> TermRow {
     let operands: Vec<u32> = instruction.operands().into_iter().map(|operand| layout.operand(operand)).collect();
     let (op, details) = operator(instruction);
     let mut words = match op {

@@ -13,9 +13,9 @@ use crate::syntax;
 
 /// A compiled specification. It never changes, so any number of threads can share it.
 #[derive(Clone)]
-pub struct Monitor(Arc<Contents>);
+pub struct Monitor(Arc<MonitorContents>);
 
-struct Contents {
+struct MonitorContents {
     bytes: Vec<u8>,
     /// Only the declarations: no expression is there.
     schema: Spec,
@@ -48,7 +48,7 @@ impl Monitor {
         let (large_constants, mut schema) =
             large_constants.zip(schema(&program)).ok_or_else(|| refused(Fault::Damaged))?;
         read_documents(&program, &mut schema).ok_or_else(|| refused(Fault::Damaged))?;
-        Ok(Monitor(Arc::new(Contents {
+        Ok(Monitor(Arc::new(MonitorContents {
             bytes,
             schema,
             large_constants,

@@ -8,8 +8,8 @@ mod tables;
 mod translate;
 pub mod typed;
 
-pub use compile::{Request, compile};
+pub use compile::{CompileOptions, compile};
 pub use decode::decode;
 pub use loaded::{Monitor, checksum};
-pub use tables::{BakedFacts, with_facts};
+pub use tables::{EmbeddedFacts, with_facts};
 pub use typed::TypedProgram;

@@ -1,4 +1,4 @@
-//! Writes the tables of a compiled monitor: its declarations, its baked facts, and the bytes around them.
+//! Writes the tables of a compiled monitor: its declarations, the facts that are compiled in, and the bytes around them.
 
 use crate::error::{Result, fail};
 use crate::logic::{Op, Origin, Rat, Reading, Spec, Type};
@@ -9,7 +9,7 @@ use crate::runtime::rows::{
 };
 
 #[derive(Default)]
-pub struct Tables {
+pub struct TableWriter {
     words: [Vec<u32>; TABLES],
     text: Vec<u8>,
 }
@@ -23,7 +23,7 @@ pub fn type_code(of: Type) -> u32 {
     }
 }
 
-impl Tables {
+impl TableWriter {
     /// Returns the row's number.
     pub fn push<R: Row>(&mut self, row: R) -> u32 {
         let words = &mut self.words[R::TABLE as usize];
@@ -140,7 +140,7 @@ impl Tables {
 }
 
 /// A database to store in a monitor.
-pub struct BakedFacts {
+pub struct EmbeddedFacts {
     /// The names that follow the monitor's own.
     pub names: Vec<String>,
     /// For each symbol, its arguments and values in ascending order.
@@ -148,16 +148,16 @@ pub struct BakedFacts {
 }
 
 /// The same monitor with these facts in place of its own.
-pub fn with_facts(program: &Program, baked: &BakedFacts) -> Result<Vec<u8>> {
+pub fn with_facts(program: &Program, embedded: &EmbeddedFacts) -> Result<Vec<u8>> {
     let words = program.all_tables().map(|table| table.iter().map(|&word| u32::from_le_bytes(word)).collect());
-    let mut tables = Tables { words, text: program.all_tables()[Table::Text as usize].as_flattened().to_vec() };
-    for name in &baked.names {
+    let mut tables = TableWriter { words, text: program.all_tables()[Table::Text as usize].as_flattened().to_vec() };
+    for name in &embedded.names {
         let name = tables.text(name);
         tables.push(NameRow { name });
     }
     tables.words[Table::Symbols as usize].clear();
     let mut constants = std::collections::HashMap::new();
-    for (symbol, facts) in program.rows::<SymbolRow>().zip(&baked.facts) {
+    for (symbol, facts) in program.rows::<SymbolRow>().zip(&embedded.facts) {
         let mut words = Vec::new();
         for (arguments, value) in facts {
             words.extend(arguments);

@@ -1,6 +1,6 @@
 //! Terms and diagrams as instructions: terms become atoms, and diagrams become control.
 
-use super::typed::{Atom, Code, Control, Operand, Orders};
+use super::typed::{Atom, Control, InstructionPool, Operand, OrderingSet};
 use crate::automata::{Alphabet, Branch, Ref};
 use crate::logic::{IdMap, Linear, Node, Rat, Relation, Store, Term, VarId};
 use crate::monitor::Machine;
@@ -8,14 +8,14 @@ use crate::runtime::value::Arithmetic;
 
 /// Translates the terms of one store.
 pub struct Translator<'a> {
-    pub code: &'a mut Code,
+    pub code: &'a mut InstructionPool,
     store: &'a Store,
     terms: IdMap<Term, Operand>,
     diagrams: IdMap<(Ref, u32), Operand>,
 }
 
 impl<'a> Translator<'a> {
-    pub fn new(code: &'a mut Code, store: &'a Store) -> Self {
+    pub fn new(code: &'a mut InstructionPool, store: &'a Store) -> Self {
         Translator { code, store, terms: IdMap::default(), diagrams: IdMap::default() }
     }
 
@@ -68,7 +68,7 @@ impl<'a> Translator<'a> {
         }
         let store = self.store;
         let positive = !term.is_negated();
-        let compare = |[left, right]: [Operand; 2], orders: Orders| Atom::Compare {
+        let compare = |[left, right]: [Operand; 2], orders: OrderingSet| Atom::Compare {
             left,
             right,
             orders: if positive { orders } else { orders.complement() },
@@ -86,7 +86,7 @@ impl<'a> Translator<'a> {
                 Atom::Choose { condition, yes, no }
             }
             Node::Iff(left, right) | Node::Same(left, right) => {
-                compare([self.term(*left), self.term(*right)], Orders::EQUAL)
+                compare([self.term(*left), self.term(*right)], OrderingSet::EQUAL)
             }
             Node::Compare(relation, form, bound) => {
                 let form = store.linear(*form);
@@ -94,16 +94,16 @@ impl<'a> Translator<'a> {
                 let (wanted, bound) = match relation {
                     // Integers are stored as `x <= y - 1`, but `x < y` needs no arithmetic.
                     Relation::AtMost if *bound == Rat::MINUS_ONE && store.is_integral(&form) => {
-                        (Orders::LESS, &Rat::ZERO)
+                        (OrderingSet::LESS, &Rat::ZERO)
                     }
-                    Relation::AtMost => (Orders::AT_MOST, bound),
-                    Relation::AtLeast => (Orders::AT_LEAST, bound),
-                    Relation::Equal => (Orders::EQUAL, bound),
+                    Relation::AtMost => (OrderingSet::AT_MOST, bound),
+                    Relation::AtLeast => (OrderingSet::AT_LEAST, bound),
+                    Relation::Equal => (OrderingSet::EQUAL, bound),
                 };
                 compare([self.sum(&left), self.sum(&left.minus(&form).shifted(bound))], wanted)
             }
             _ if !positive => {
-                Atom::Compare { left: self.term(!term), right: self.term(Term::FALSE), orders: Orders::EQUAL }
+                Atom::Compare { left: self.term(!term), right: self.term(Term::FALSE), orders: OrderingSet::EQUAL }
             }
             Node::Var { var, back } => return Operand::Variable { var: *var, back: *back },
             Node::Param(..) | Node::Fresh(..) => {

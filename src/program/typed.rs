@@ -28,16 +28,16 @@ pub enum Operand {
 
 /// A set of the three ways in which two values can be ordered.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Orders(pub u32);
+pub struct OrderingSet(pub u32);
 
-impl Orders {
-    pub const LESS: Orders = Orders(1);
-    pub const EQUAL: Orders = Orders(2);
-    pub const AT_MOST: Orders = Orders(3);
-    pub const AT_LEAST: Orders = Orders(6);
+impl OrderingSet {
+    pub const LESS: OrderingSet = OrderingSet(1);
+    pub const EQUAL: OrderingSet = OrderingSet(2);
+    pub const AT_MOST: OrderingSet = OrderingSet(3);
+    pub const AT_LEAST: OrderingSet = OrderingSet(6);
 
-    pub fn complement(self) -> Orders {
-        Orders(self.0 ^ 7)
+    pub fn complement(self) -> OrderingSet {
+        OrderingSet(self.0 ^ 7)
     }
 }
 
@@ -46,7 +46,7 @@ pub enum Atom {
     Compare {
         left: Operand,
         right: Operand,
-        orders: Orders,
+        orders: OrderingSet,
     },
     All(Vec<Operand>),
     Any(Vec<Operand>),
@@ -122,14 +122,14 @@ impl Instruction {
 
 /// The instructions of all properties. Each occurs once, and after those that it uses.
 #[derive(Default)]
-pub struct Code {
+pub struct InstructionPool {
     pub instructions: Vec<Instruction>,
     pub constants: Vec<Rat>,
     instruction_ids: IdMap<Instruction, Operand>,
     constant_ids: IdMap<Rat, Operand>,
 }
 
-impl Code {
+impl InstructionPool {
     pub fn constant(&mut self, value: Rat) -> Operand {
         *self.constant_ids.entry(value).or_insert_with_key(|value| {
             self.constants.push(value.clone());
@@ -173,7 +173,7 @@ impl Code {
     }
 }
 
-pub struct State {
+pub struct CompiledState {
     /// The number of the state to which an event leads from here.
     pub next_state: Operand,
     /// The verdict after an event that leads here.
@@ -195,7 +195,7 @@ pub enum Support {
     Obligations,
 }
 
-pub struct Property {
+pub struct CompiledProperty {
     /// Empty for a part of another property.
     pub name: String,
     pub first_state: usize,
@@ -217,10 +217,10 @@ pub struct Definition {
 
 #[derive(Default)]
 pub struct TypedProgram {
-    pub code: Code,
-    pub states: Vec<State>,
+    pub code: InstructionPool,
+    pub states: Vec<CompiledState>,
     /// In the order in which an event moves them on.
-    pub properties: Vec<Property>,
+    pub properties: Vec<CompiledProperty>,
     /// So many of the first properties are not reported.
     pub hidden: usize,
     /// In the order in which they are computed.
@@ -237,7 +237,7 @@ pub struct TypedProgram {
 /// What a certificate needs besides the monitor. Its operands are of its own code.
 #[derive(Default)]
 pub struct Evidence {
-    pub code: Code,
+    pub code: InstructionPool,
     /// By state. Those of a conjunction, and of a property without an automaton, are not there.
     pub states: std::collections::BTreeMap<usize, AutomatonState>,
     /// What holds between the variables that read one column.

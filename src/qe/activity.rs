@@ -4,7 +4,7 @@ const ABSENT: usize = usize::MAX;
 
 /// A binary heap of variables with the most active on top.
 #[derive(Default)]
-pub struct Activity {
+pub struct ActivityHeap {
     scores: Vec<f64>,
     heap: Vec<usize>,
     positions: Vec<usize>,
@@ -12,7 +12,7 @@ pub struct Activity {
     increment: f64,
 }
 
-impl Activity {
+impl ActivityHeap {
     pub fn add_variable(&mut self) {
         self.scores.push(0.0);
         self.positions.push(ABSENT);

@@ -6,9 +6,9 @@
 use super::sat::{Conflict, Lit};
 use crate::logic::IdMap;
 
-pub type NodeId = usize;
-pub const TRUE: NodeId = 0;
-pub const FALSE: NodeId = 1;
+pub type CongruenceId = usize;
+pub const TRUE: CongruenceId = 0;
+pub const FALSE: CongruenceId = 1;
 
 /// Why two nodes are equal.
 #[derive(Clone, Copy)]
@@ -17,34 +17,34 @@ enum Cause {
     Congruent,
 }
 
-struct Node {
-    root: NodeId,
+struct CongruenceNode {
+    root: CongruenceId,
     /// The next member of the class, in a ring.
-    next: NodeId,
+    next: CongruenceId,
     /// At a root: the members of the class, and the one of them that differs from all other constants.
     size: usize,
-    constant: Option<NodeId>,
-    children: Option<(NodeId, NodeId)>,
-    parents: Vec<NodeId>,
+    constant: Option<CongruenceId>,
+    children: Option<(CongruenceId, CongruenceId)>,
+    parents: Vec<CongruenceId>,
     /// The equations with this node on one side: the other side and the literal.
-    equations: Vec<(NodeId, Lit)>,
+    equations: Vec<(CongruenceId, Lit)>,
     /// The edge of the proof forest.
-    proof: Option<(NodeId, Cause)>,
+    proof: Option<(CongruenceId, Cause)>,
     mark: u64,
 }
 
 enum Undo {
-    Edge(NodeId, NodeId),
-    Merge { absorbed: NodeId, constant: Option<NodeId> },
-    Signature((NodeId, NodeId)),
+    Edge(CongruenceId, CongruenceId),
+    Merge { absorbed: CongruenceId, constant: Option<CongruenceId> },
+    Signature((CongruenceId, CongruenceId)),
 }
 
 #[derive(Default)]
 pub struct Congruence {
-    nodes: Vec<Node>,
-    signatures: IdMap<(NodeId, NodeId), NodeId>,
+    nodes: Vec<CongruenceNode>,
+    signatures: IdMap<(CongruenceId, CongruenceId), CongruenceId>,
     /// The two sides of each Boolean variable that is an equation.
-    sides: Vec<Option<(NodeId, NodeId)>>,
+    sides: Vec<Option<(CongruenceId, CongruenceId)>>,
     pub implied: Vec<Lit>,
     trail: Vec<Undo>,
     levels: Vec<usize>,
@@ -60,20 +60,20 @@ impl Congruence {
         closure
     }
 
-    pub fn root(&self, node: NodeId) -> NodeId {
+    pub fn root(&self, node: CongruenceId) -> CongruenceId {
         self.nodes[node].root
     }
 
-    pub fn constant(&self, node: NodeId) -> Option<NodeId> {
+    pub fn constant(&self, node: CongruenceId) -> Option<CongruenceId> {
         self.nodes[self.root(node)].constant
     }
 
-    pub fn leaf(&mut self, is_constant: bool) -> NodeId {
+    pub fn leaf(&mut self, is_constant: bool) -> CongruenceId {
         let id = self.nodes.len();
         let constant = is_constant.then_some(id);
         let parents = Vec::new();
         let equations = Vec::new();
-        self.nodes.push(Node {
+        self.nodes.push(CongruenceNode {
             root: id,
             next: id,
             size: 1,
@@ -88,7 +88,7 @@ impl Congruence {
     }
 
     /// Only at level 0, whose merges are never undone: a congruent node that exists serves as well.
-    pub fn apply(&mut self, function: NodeId, argument: NodeId) -> NodeId {
+    pub fn apply(&mut self, function: CongruenceId, argument: CongruenceId) -> CongruenceId {
         let signature = (self.root(function), self.root(argument));
         if let Some(&known) = self.signatures.get(&signature) {
             return known;
@@ -102,7 +102,7 @@ impl Congruence {
     }
 
     /// Makes a new variable mean `left = right`. Against [`TRUE`], its negation means `left = FALSE`.
-    pub fn equation(&mut self, lit: Lit, left: NodeId, right: NodeId) {
+    pub fn equation(&mut self, lit: Lit, left: CongruenceId, right: CongruenceId) {
         self.sides.resize(self.sides.len().max(lit.var() + 1), None);
         self.sides[lit.var()] = Some((left, right));
         self.nodes[left].equations.push((right, lit));
@@ -110,7 +110,7 @@ impl Congruence {
         self.implied.extend(self.settled(left, right, lit));
     }
 
-    fn settled(&self, left: NodeId, right: NodeId, lit: Lit) -> Option<Lit> {
+    fn settled(&self, left: CongruenceId, right: CongruenceId, lit: Lit) -> Option<Lit> {
         let is_same = self.root(left) == self.root(right);
         (is_same || self.constant(left).is_some() && self.constant(right).is_some()).then(|| lit.with_sign(is_same))
     }
@@ -130,16 +130,16 @@ impl Congruence {
         Ok(())
     }
 
-    fn members(&self, root: NodeId) -> Vec<NodeId> {
+    fn members(&self, root: CongruenceId) -> Vec<CongruenceId> {
         std::iter::successors(Some(root), |&node| Some(self.nodes[node].next).filter(|&next| next != root)).collect()
     }
 
     fn merge(
         &mut self,
-        a: NodeId,
-        b: NodeId,
+        a: CongruenceId,
+        b: CongruenceId,
         cause: Cause,
-        pending: &mut Vec<(NodeId, NodeId, Cause)>,
+        pending: &mut Vec<(CongruenceId, CongruenceId, Cause)>,
     ) -> Result<(), Conflict> {
         let (small, large) =
             if self.nodes[self.root(a)].size <= self.nodes[self.root(b)].size { (a, b) } else { (b, a) };
@@ -181,12 +181,12 @@ impl Congruence {
     }
 
     /// Joins two rings, or parts the two that the same call joined.
-    fn swap_rings(&mut self, a: NodeId, b: NodeId) {
+    fn swap_rings(&mut self, a: CongruenceId, b: CongruenceId) {
         (self.nodes[a].next, self.nodes[b].next) = (self.nodes[b].next, self.nodes[a].next);
     }
 
     /// Turns the proof tree of `from` so that `from` is its root, and hangs it under `to`.
-    fn add_edge(&mut self, from: NodeId, to: NodeId, cause: Cause) {
+    fn add_edge(&mut self, from: CongruenceId, to: CongruenceId, cause: Cause) {
         let mut node = from;
         let mut edge = (to, cause);
         while let Some((parent, cause)) = self.nodes[node].proof.replace(edge) {
@@ -205,7 +205,7 @@ impl Congruence {
         })
     }
 
-    fn explain_equal(&mut self, mut pairs: Vec<(NodeId, NodeId)>) -> Vec<Lit> {
+    fn explain_equal(&mut self, mut pairs: Vec<(CongruenceId, CongruenceId)>) -> Vec<Lit> {
         let mut lits = Vec::new();
         let mut explained = crate::logic::IdSet::default();
         while let Some((left, right)) = pairs.pop() {
@@ -226,7 +226,7 @@ impl Congruence {
         lits
     }
 
-    fn common_ancestor(&mut self, left: NodeId, mut right: NodeId) -> NodeId {
+    fn common_ancestor(&mut self, left: CongruenceId, mut right: CongruenceId) -> CongruenceId {
         self.marks += 1;
         let mut next = Some(left);
         while let Some(node) = next {

@@ -20,7 +20,7 @@ pub fn coarse_implicant(store: &mut Store, model: &mut Model, formulas: &[Term])
 
 fn justification(store: &mut Store, model: &mut Model, formulas: &[Term], is_coarse: bool) -> Vec<Term> {
     let mut walk =
-        Walk { model, is_coarse, justified: IdSet::default(), settled: IdMap::default(), literals: Vec::new() };
+        Justifier { model, is_coarse, justified: IdSet::default(), settled: IdMap::default(), literals: Vec::new() };
     formulas.iter().for_each(|&formula| walk.justify(store, formula));
     walk.literals.sort_unstable();
     walk.literals.dedup();
@@ -60,7 +60,7 @@ fn convex_cases(store: &mut Store, literal: Term) -> Option<[Term; 2]> {
     })
 }
 
-struct Walk<'a> {
+struct Justifier<'a> {
     model: &'a mut Model,
     is_coarse: bool,
     justified: IdSet<Term>,
@@ -68,7 +68,7 @@ struct Walk<'a> {
     literals: Vec<Term>,
 }
 
-impl Walk<'_> {
+impl Justifier<'_> {
     /// Justifies the value that the formula has in the model, and returns it.
     fn decide(&mut self, store: &mut Store, formula: Term) -> bool {
         let truth = self.model.holds(store, formula);

@@ -3,14 +3,14 @@
 //! Branch and bound is quick on most problems but need not end; the Omega test always ends but can be slow.
 //! They take turns, with more work allowed each time.
 
-use super::omega::{self, Constraint, Sign};
-use super::simplex::{DeltaRational, Side, Simplex, Var, Why};
+use super::omega::{self, OmegaConstraint, Sign};
+use super::simplex::{BoundOrigin, DeltaRational, Side, Simplex, Var};
 use crate::logic::{Budget, Exhausted, Linear, Rat};
 
 const DEEPEST_BRANCH: usize = 200;
 
 /// Bounds that no whole numbers meet, if there are such.
-type Refutation = Result<Option<Vec<Why>>, Exhausted>;
+type Refutation = Result<Option<Vec<BoundOrigin>>, Exhausted>;
 
 /// Makes every integer variable whole, or returns bounds under which that is impossible.
 pub fn check(simplex: &mut Simplex, budget: &Budget) -> Refutation {
@@ -62,17 +62,17 @@ fn branch(simplex: &mut Simplex, depth: usize, budget: &Budget) -> Refutation {
     let mut reasons = Vec::new();
     for (side, bound) in cases {
         let checkpoint = simplex.checkpoint();
-        let outcome = match simplex.restrict(var, side, DeltaRational::exact(bound), Why::Branch(depth)) {
+        let outcome = match simplex.restrict(var, side, DeltaRational::exact(bound), BoundOrigin::Branch(depth)) {
             Ok(()) => branch(simplex, depth + 1, budget),
             Err(conflict) => Ok(Some(conflict)),
         };
         simplex.restore(checkpoint);
         match outcome? {
-            Some(conflict) if conflict.contains(&Why::Branch(depth)) => reasons.extend(conflict),
+            Some(conflict) if conflict.contains(&BoundOrigin::Branch(depth)) => reasons.extend(conflict),
             settled => return Ok(settled),
         }
     }
-    reasons.retain(|&why| why != Why::Branch(depth));
+    reasons.retain(|&why| why != BoundOrigin::Branch(depth));
     reasons.sort_unstable();
     reasons.dedup();
     Ok(Some(reasons))
@@ -103,7 +103,7 @@ fn eliminate(simplex: &mut Simplex, budget: &Budget) -> Refutation {
                 let sign = if bound.amount.delta.is_zero() { Sign::NotPositive } else { Sign::Negative };
                 let sum = form(var).shifted(&-&bound.amount.real).scaled(&direction);
                 let side = if bound.amount == simplex.variables[var].value { &mut tight } else { &mut loose };
-                side.push(Constraint { sum, sign, origins: vec![whys.len()] });
+                side.push(OmegaConstraint { sum, sign, origins: vec![whys.len()] });
                 whys.push(bound.why);
             }
         }

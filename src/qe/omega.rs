@@ -34,12 +34,12 @@ impl Sign {
 
 /// Indices of the given constraints from which something follows, ascending.
 type Origins = Vec<usize>;
-type Values = IdMap<Var, Rat>;
+type Assignment = IdMap<Var, Rat>;
 /// A solution, or the given constraints that rule one out.
-type Decision = Result<Result<Values, Origins>, Exhausted>;
+type OmegaResult = Result<Result<Assignment, Origins>, Exhausted>;
 
 #[derive(Clone)]
-pub struct Constraint {
+pub struct OmegaConstraint {
     pub sum: Linear<Var>,
     pub sign: Sign,
     pub origins: Origins,
@@ -52,7 +52,7 @@ fn union(left: &[usize], right: &[usize]) -> Origins {
     all
 }
 
-fn value_of(sum: &Linear<Var>, values: &Values) -> Rat {
+fn value_of(sum: &Linear<Var>, values: &Assignment) -> Rat {
     sum.value(|var| values.get(&var).cloned().unwrap_or_default())
 }
 
@@ -60,11 +60,11 @@ fn value_of(sum: &Linear<Var>, values: &Values) -> Rat {
 ///
 /// Each elimination squares the number of constraints, so those that are `held_back` join only once a solution breaks them.
 pub fn solve(
-    mut constraints: Vec<Constraint>,
-    mut held_back: Vec<Constraint>,
+    mut constraints: Vec<OmegaConstraint>,
+    mut held_back: Vec<OmegaConstraint>,
     is_int: &dyn Fn(Var) -> bool,
     budget: &Budget,
-) -> Decision {
+) -> OmegaResult {
     loop {
         // Real shadows alone refute most problems, and never split into cases.
         let values = match (Omega { is_int, budget, is_relaxed: true }).solve(constraints.clone())? {
@@ -90,7 +90,7 @@ struct Omega<'a> {
 }
 
 impl Omega<'_> {
-    fn solve(&self, constraints: Vec<Constraint>) -> Decision {
+    fn solve(&self, constraints: Vec<OmegaConstraint>) -> OmegaResult {
         self.budget.spend(constraints.iter().map(|constraint| 10 + 2 * constraint.sum.weight()).sum())?;
         let constraints = match self.normalise(constraints) {
             Ok(constraints) => constraints,
@@ -101,13 +101,13 @@ impl Omega<'_> {
         }
         match self.cheapest_variable(&constraints) {
             Some(var) => self.eliminate_variable(constraints, var),
-            None => Ok(Ok(Values::default())),
+            None => Ok(Ok(Assignment::default())),
         }
     }
 
     /// Makes coefficients coprime, rounds integer bounds, keeps the tightest of parallel bounds, finds equations.
-    fn normalise(&self, constraints: Vec<Constraint>) -> Result<Vec<Constraint>, Origins> {
-        let mut kept = Vec::<Constraint>::new();
+    fn normalise(&self, constraints: Vec<OmegaConstraint>) -> Result<Vec<OmegaConstraint>, Origins> {
+        let mut kept = Vec::<OmegaConstraint>::new();
         let mut by_form = IdMap::<Vec<(Var, Rat)>, usize>::default();
         for mut constraint in constraints {
             if constraint.sum.terms.is_empty() {
@@ -152,7 +152,7 @@ impl Omega<'_> {
         Ok(kept)
     }
 
-    fn eliminate_equation(&self, mut constraints: Vec<Constraint>, at: usize) -> Decision {
+    fn eliminate_equation(&self, mut constraints: Vec<OmegaConstraint>, at: usize) -> OmegaResult {
         let equation = constraints.remove(at);
         let terms = equation.sum.terms.iter();
         let (var, factor) =
@@ -181,7 +181,7 @@ impl Omega<'_> {
     }
 
     /// A real if there is one, else an integer whose elimination is exact if there is one; then the fewest pairs.
-    fn cheapest_variable(&self, constraints: &[Constraint]) -> Option<Var> {
+    fn cheapest_variable(&self, constraints: &[OmegaConstraint]) -> Option<Var> {
         let mut tallies = std::collections::BTreeMap::<Var, [(usize, Rat); 2]>::new();
         for (var, factor) in constraints.iter().flat_map(|constraint| &constraint.sum.terms) {
             let (count, largest) = &mut tallies.entry(*var).or_default()[usize::from(factor.is_positive())];
@@ -196,8 +196,8 @@ impl Omega<'_> {
         tallies.into_iter().min_by_key(cost).map(|(var, _)| var)
     }
 
-    fn eliminate_variable(&self, constraints: Vec<Constraint>, var: Var) -> Decision {
-        let factor = |constraint: &Constraint| constraint.sum.coefficient(var).cloned().unwrap_or_default();
+    fn eliminate_variable(&self, constraints: Vec<OmegaConstraint>, var: Var) -> OmegaResult {
+        let factor = |constraint: &OmegaConstraint| constraint.sum.coefficient(var).cloned().unwrap_or_default();
         let select = |sign: std::cmp::Ordering| {
             constraints.iter().filter(|constraint| factor(constraint).sign() == sign).collect::<Vec<_>>()
         };
@@ -205,13 +205,13 @@ impl Omega<'_> {
         self.budget.spend(10 * lowers.len() * uppers.len())?;
         // The dark shadow leaves so much room between two bounds that an integer must fit.
         let shadow = |is_dark: bool| {
-            let mut shadow: Vec<Constraint> = others.iter().copied().cloned().collect();
+            let mut shadow: Vec<OmegaConstraint> = others.iter().copied().cloned().collect();
             for (lower, upper) in lowers.iter().flat_map(|lower| uppers.iter().map(move |upper| (lower, upper))) {
                 let a = -factor(lower);
                 let b = factor(upper);
                 let room = if is_dark { (&a - Rat::ONE) * (&b - Rat::ONE) } else { Rat::ZERO };
                 let sum = lower.sum.scaled(&b).plus(&a, &upper.sum).shifted(&room);
-                shadow.push(Constraint {
+                shadow.push(OmegaConstraint {
                     sum,
                     sign: lower.sign.max(upper.sign),
                     origins: union(&lower.origins, &upper.origins),
@@ -231,8 +231,9 @@ impl Omega<'_> {
             return Ok(Err(origins));
         }
         // A solution outside the dark shadow lies close to one of the bounds of either side.
-        let total =
-            |side: &[&Constraint]| side.iter().fold(Rat::ZERO, |total, constraint| total + factor(constraint).abs());
+        let total = |side: &[&OmegaConstraint]| {
+            side.iter().fold(Rat::ZERO, |total, constraint| total + factor(constraint).abs())
+        };
         let (near, far) = if total(&lowers) <= total(&uppers) { (&lowers, &uppers) } else { (&uppers, &lowers) };
         let largest =
             far.iter().map(|constraint| factor(constraint).abs()).max().expect("an inexact variable has both bounds");
@@ -241,8 +242,11 @@ impl Omega<'_> {
             let mut distance = Rat::ZERO;
             let farthest = (&largest * &size - &largest - &size) / &largest;
             while distance <= farthest {
-                let splinter =
-                    Constraint { sum: bound.sum.clone().shifted(&distance), sign: Sign::Zero, origins: Vec::new() };
+                let splinter = OmegaConstraint {
+                    sum: bound.sum.clone().shifted(&distance),
+                    sign: Sign::Zero,
+                    origins: Vec::new(),
+                };
                 match self.solve([vec![splinter], constraints.clone()].concat())? {
                     Ok(values) => return Ok(Ok(values)),
                     Err(more) => origins = union(&origins, &more),
@@ -254,9 +258,16 @@ impl Omega<'_> {
     }
 
     /// Extends a solution of the shadow with a value between the bounds.
-    fn choose(&self, var: Var, lowers: &[&Constraint], uppers: &[&Constraint], mut values: Values) -> Values {
-        let limit =
-            |bound: &&Constraint| value_of(&bound.sum.solved_for(var).expect("a bound holds its variable"), &values);
+    fn choose(
+        &self,
+        var: Var,
+        lowers: &[&OmegaConstraint],
+        uppers: &[&OmegaConstraint],
+        mut values: Assignment,
+    ) -> Assignment {
+        let limit = |bound: &&OmegaConstraint| {
+            value_of(&bound.sum.solved_for(var).expect("a bound holds its variable"), &values)
+        };
         let value = match (lowers.iter().map(limit).max(), uppers.iter().map(limit).min()) {
             (Some(low), _) if (self.is_int)(var) => low.ceil(),
             (Some(low), Some(high)) => (low + high) / Rat::int(2),

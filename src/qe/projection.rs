@@ -17,7 +17,7 @@ pub struct Cover {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Claim {
+enum Requirement {
     NotPositive,
     Negative,
     Zero,
@@ -26,9 +26,9 @@ enum Claim {
 }
 
 #[derive(Clone, PartialEq)]
-struct Constraint {
+struct LinearConstraint {
     sum: Linear<Term>,
-    claim: Claim,
+    claim: Requirement,
 }
 
 /// A true disequality between numbers as the strict inequality that the model makes true; any other literal as it is.
@@ -68,7 +68,7 @@ pub fn project(theory: &mut Theory, model: &mut Model, literals: Vec<Term>) -> R
 struct Projection<'a> {
     store: &'a mut Store,
     model: &'a mut Model,
-    constraints: Vec<Constraint>,
+    constraints: Vec<LinearConstraint>,
     /// The integer variable that stands for each `floor` of an eliminated one.
     floors: IdMap<Term, Term>,
     /// Whether no step so far has split into cases.
@@ -84,8 +84,8 @@ impl Projection<'_> {
         sum.value(|key| self.model.number(self.store, key))
     }
 
-    fn require(&mut self, sum: Linear<Term>, claim: Claim) {
-        let constraint = Constraint { sum, claim };
+    fn require(&mut self, sum: Linear<Term>, claim: Requirement) {
+        let constraint = LinearConstraint { sum, claim };
         if !self.constraints.contains(&constraint) {
             self.constraints.push(constraint);
         }
@@ -101,11 +101,13 @@ impl Projection<'_> {
         let (relation, sum) = self.store.comparison(literal).expect("only numbers are left to eliminate");
         let sum = self.purify(sum);
         match (relation, literal.is_negated()) {
-            (Relation::AtMost, false) => self.require(sum, Claim::NotPositive),
-            (Relation::AtMost, true) => self.require(sum.negated(), Claim::Negative),
-            (Relation::AtLeast, false) => self.require(sum.negated(), Claim::NotPositive),
-            (Relation::AtLeast, true) => self.require(sum, Claim::Negative),
-            (Relation::Equal, is_negated) => self.require(sum, if is_negated { Claim::NotZero } else { Claim::Zero }),
+            (Relation::AtMost, false) => self.require(sum, Requirement::NotPositive),
+            (Relation::AtMost, true) => self.require(sum.negated(), Requirement::Negative),
+            (Relation::AtLeast, false) => self.require(sum.negated(), Requirement::NotPositive),
+            (Relation::AtLeast, true) => self.require(sum, Requirement::Negative),
+            (Relation::Equal, is_negated) => {
+                self.require(sum, if is_negated { Requirement::NotZero } else { Requirement::Zero })
+            }
         }
     }
 
@@ -116,8 +118,8 @@ impl Projection<'_> {
                 let value = self.model.number(self.store, key);
                 let var = self.new_integer(value);
                 let rest = self.purify(self.store.linear(inside)).minus(&Linear::single(var));
-                self.require(rest.negated(), Claim::NotPositive);
-                self.require(rest.shifted(&Rat::MINUS_ONE), Claim::Negative);
+                self.require(rest.negated(), Requirement::NotPositive);
+                self.require(rest.shifted(&Rat::MINUS_ONE), Requirement::Negative);
                 self.floors.insert(key, var);
             }
             sum = sum.substituted(key, &Linear::single(self.floors[&key]));
@@ -129,13 +131,15 @@ impl Projection<'_> {
     fn take_finished(&mut self) -> Vec<Term> {
         let store = &mut *self.store;
         let is_finished =
-            |constraint: &mut Constraint| !constraint.sum.keys().any(|key| store.has(key, Has::ELIMINATED));
-        let finished: Vec<Constraint> = self.constraints.extract_if(.., is_finished).collect();
-        let literal = |Constraint { sum, claim }| match claim {
-            Claim::NotPositive => store.compare(Relation::AtMost, &sum),
-            Claim::Negative => !store.compare(Relation::AtLeast, &sum),
-            Claim::Zero | Claim::NotZero => store.compare(Relation::Equal, &sum).with_sign(claim == Claim::Zero),
-            Claim::Whole => {
+            |constraint: &mut LinearConstraint| !constraint.sum.keys().any(|key| store.has(key, Has::ELIMINATED));
+        let finished: Vec<LinearConstraint> = self.constraints.extract_if(.., is_finished).collect();
+        let literal = |LinearConstraint { sum, claim }| match claim {
+            Requirement::NotPositive => store.compare(Relation::AtMost, &sum),
+            Requirement::Negative => !store.compare(Relation::AtLeast, &sum),
+            Requirement::Zero | Requirement::NotZero => {
+                store.compare(Relation::Equal, &sum).with_sign(claim == Requirement::Zero)
+            }
+            Requirement::Whole => {
                 // As a remainder of the terms alone, so that all remainders of one sum share their `floor`.
                 let sum = if sum.terms.first().is_some_and(|term| term.1.is_negative()) { sum.negated() } else { sum };
                 let terms = sum.part(|_| true);
@@ -150,15 +154,17 @@ impl Projection<'_> {
     /// by its coefficient in an equation, or else in the bounds of its better side.
     fn cheapest_variable(&self) -> Option<Term> {
         let mut tallies = BTreeMap::<Term, (Option<Rat>, [Rat; 2])>::new();
-        for Constraint { sum, claim } in &self.constraints {
+        for LinearConstraint { sum, claim } in &self.constraints {
             let open = sum.part(|key| self.is_eliminated(key));
             let content = open.content();
             for (var, factor) in &open.terms {
                 let (equation, sides) = tallies.entry(*var).or_default();
                 let size = factor.abs() / &content;
                 match claim {
-                    Claim::Zero => *equation = equation.take().into_iter().chain([size]).min(),
-                    Claim::Whole => sides.iter_mut().for_each(|side| *side = factor.denominator().max(side.clone())),
+                    Requirement::Zero => *equation = equation.take().into_iter().chain([size]).min(),
+                    Requirement::Whole => {
+                        sides.iter_mut().for_each(|side| *side = factor.denominator().max(side.clone()))
+                    }
                     _ => {
                         let side = &mut sides[usize::from(factor.is_positive())];
                         *side = size.max(side.clone());
@@ -172,19 +178,19 @@ impl Projection<'_> {
         tallies.into_iter().map(cost).min().map(|cost| cost.3)
     }
 
-    fn take_mentions(&mut self, var: Term) -> Vec<Constraint> {
+    fn take_mentions(&mut self, var: Term) -> Vec<LinearConstraint> {
         self.constraints.extract_if(.., |constraint| constraint.sum.coefficient(var).is_some()).collect()
     }
 
-    fn substitute(&mut self, mentions: Vec<Constraint>, var: Term, image: &Linear<Term>) {
+    fn substitute(&mut self, mentions: Vec<LinearConstraint>, var: Term, image: &Linear<Term>) {
         mentions
             .into_iter()
             .for_each(|constraint| self.require(constraint.sum.substituted(var, image), constraint.claim));
     }
 
-    fn split_disequalities(&mut self, mentions: &mut [Constraint]) {
-        for constraint in mentions.iter_mut().filter(|constraint| constraint.claim == Claim::NotZero) {
-            constraint.claim = Claim::Negative;
+    fn split_disequalities(&mut self, mentions: &mut [LinearConstraint]) {
+        for constraint in mentions.iter_mut().filter(|constraint| constraint.claim == Requirement::NotZero) {
+            constraint.claim = Requirement::Negative;
             self.is_whole = false;
             if self.value(&constraint.sum).is_positive() {
                 constraint.sum = constraint.sum.negated();
@@ -196,7 +202,7 @@ impl Projection<'_> {
         let mut mentions = self.take_mentions(var);
         if let Some(image) = mentions
             .iter()
-            .find(|constraint| constraint.claim == Claim::Zero)
+            .find(|constraint| constraint.claim == Requirement::Zero)
             .and_then(|constraint| constraint.sum.solved_for(var))
         {
             return self.substitute(mentions, var, &image);
@@ -210,8 +216,8 @@ impl Projection<'_> {
 
     /// Fourier–Motzkin. With many pairs, only the lower bound that is greatest in the model is resolved against the
     /// others, so that the result is linear in the size of the cube.
-    fn resolve(&mut self, bounds: Vec<Constraint>, var: Term) {
-        let limit = |constraint: &Constraint| {
+    fn resolve(&mut self, bounds: Vec<LinearConstraint>, var: Term) {
+        let limit = |constraint: &LinearConstraint| {
             (constraint.sum.solved_for(var).expect("a bound holds its variable"), constraint.claim)
         };
         let side = |is_upper: bool| {
@@ -230,7 +236,7 @@ impl Projection<'_> {
             for (sum, claim) in std::mem::replace(&mut lowers, greatest) {
                 self.require(
                     sum.minus(&lowers[0].0),
-                    if claim > lowers[0].1 { Claim::Negative } else { Claim::NotPositive },
+                    if claim > lowers[0].1 { Requirement::Negative } else { Requirement::NotPositive },
                 );
             }
         }
@@ -240,33 +246,34 @@ impl Projection<'_> {
     }
 
     /// Scales so that the eliminated part has coprime integer coefficients, and rounds the rest to a whole number.
-    fn tighten(&mut self, Constraint { sum, claim }: Constraint) -> Constraint {
+    fn tighten(&mut self, LinearConstraint { sum, claim }: LinearConstraint) -> LinearConstraint {
         let sum = sum.scaled(&sum.part(|key| self.is_eliminated(key)).content().recip());
         let open = sum.part(|key| self.is_eliminated(key));
         let rest = sum.minus(&open);
         let rounded = match claim {
-            Claim::Negative => self.store.floor(&rest).shifted(&Rat::ONE),
+            Requirement::Negative => self.store.floor(&rest).shifted(&Rat::ONE),
             _ => self.store.floor(&rest.negated()).negated(),
         };
-        Constraint { sum: open.plus(&Rat::ONE, &rounded), claim: Claim::NotPositive }
+        LinearConstraint { sum: open.plus(&Rat::ONE, &rounded), claim: Requirement::NotPositive }
     }
 
     /// All eliminated variables that are left are integers.
     fn eliminate_integer(&mut self, var: Term) {
         let mut mentions = self.take_mentions(var);
-        let coarseness = |constraint: &&Constraint| {
+        let coarseness = |constraint: &&LinearConstraint| {
             constraint
                 .sum
                 .coefficient(var)
                 .map(|factor| factor.abs() / constraint.sum.part(|key| self.is_eliminated(key)).content())
         };
-        let equation = mentions.iter().filter(|constraint| constraint.claim == Claim::Zero).min_by_key(coarseness);
+        let equation =
+            mentions.iter().filter(|constraint| constraint.claim == Requirement::Zero).min_by_key(coarseness);
         if let Some(image) = equation.and_then(|constraint| constraint.sum.solved_for(var)) {
             self.substitute(mentions, var, &image);
-            return self.require(image, Claim::Whole);
+            return self.require(image, Requirement::Whole);
         }
         let mut var = var;
-        while let Some(at) = mentions.iter().position(|constraint| constraint.claim == Claim::Whole) {
+        while let Some(at) = mentions.iter().position(|constraint| constraint.claim == Requirement::Whole) {
             let congruence = mentions.remove(at);
             var = self.solve_congruence(&congruence.sum, var, &mut mentions);
         }
@@ -274,9 +281,10 @@ impl Projection<'_> {
             return;
         }
         self.split_disequalities(&mut mentions);
-        let mut bounds: Vec<Constraint> = mentions.into_iter().map(|constraint| self.tighten(constraint)).collect();
+        let mut bounds: Vec<LinearConstraint> =
+            mentions.into_iter().map(|constraint| self.tighten(constraint)).collect();
         bounds.dedup();
-        let has_unit = |constraint: &Constraint| constraint.sum.coefficient(var).is_some_and(Rat::is_unit);
+        let has_unit = |constraint: &LinearConstraint| constraint.sum.coefficient(var).is_some_and(Rat::is_unit);
         if bounds.iter().filter(|constraint| !is_upper_bound(constraint, var)).all(has_unit) {
             return self.resolve(bounds, var);
         }
@@ -292,11 +300,11 @@ impl Projection<'_> {
         let value = self.value(&limit);
         let image = limit.shifted(&((&value * &outward).floor() * &outward - value));
         self.substitute(bounds, var, &image);
-        self.require(image, Claim::Whole);
+        self.require(image, Requirement::Whole);
     }
 
     /// Meets "`sum` is whole" by writing `var` as `period * new + offset`, and returns the new variable.
-    fn solve_congruence(&mut self, sum: &Linear<Term>, var: Term, mentions: &mut [Constraint]) -> Term {
+    fn solve_congruence(&mut self, sum: &Linear<Term>, var: Term, mentions: &mut [LinearConstraint]) -> Term {
         let factor = sum.coefficient(var).expect("the congruence holds the variable");
         let period = factor.denominator();
         // With factor = a / period, the condition is that t = period * rest is whole and a * var = -t (mod period).
@@ -307,18 +315,18 @@ impl Projection<'_> {
         let new = self.new_integer(value);
         let image = offset.plus(&period, &Linear::single(new));
         mentions.iter_mut().for_each(|constraint| constraint.sum = constraint.sum.substituted(var, &image));
-        self.require(rest, Claim::Whole);
+        self.require(rest, Requirement::Whole);
         new
     }
 }
 
-fn is_upper_bound(constraint: &Constraint, var: Term) -> bool {
+fn is_upper_bound(constraint: &LinearConstraint, var: Term) -> bool {
     constraint.sum.coefficient(var).is_some_and(Rat::is_positive)
 }
 
 /// Whether the variable can escape to one side, past all disequalities.
-fn is_unbounded(mentions: &[Constraint], var: Term) -> bool {
-    let bounds = || mentions.iter().filter(|constraint| constraint.claim != Claim::NotZero);
+fn is_unbounded(mentions: &[LinearConstraint], var: Term) -> bool {
+    let bounds = || mentions.iter().filter(|constraint| constraint.claim != Requirement::NotZero);
     bounds().all(|constraint| is_upper_bound(constraint, var))
         || !bounds().any(|constraint| is_upper_bound(constraint, var))
 }

@@ -5,7 +5,7 @@
 
 use std::ops::Not;
 
-use super::activity::Activity;
+use super::activity::ActivityHeap;
 use crate::logic::{Budget, Exhausted};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -54,7 +54,7 @@ pub trait TheorySolver {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Reason {
+enum AssignmentReason {
     Decision,
     Clause(u32),
     Theory,
@@ -67,16 +67,16 @@ struct Clause {
 }
 
 #[derive(Clone, Copy)]
-struct Watch {
+struct ClauseWatch {
     clause: u32,
     /// If this literal of the clause is true, the clause need not be read.
     blocker: Lit,
 }
 
 #[derive(Clone)]
-struct Variable {
+struct SatVariable {
     level: u32,
-    reason: Reason,
+    reason: AssignmentReason,
     phase: bool,
     seen: bool,
 }
@@ -84,10 +84,10 @@ struct Variable {
 #[derive(Default)]
 pub struct Sat {
     clauses: Vec<Clause>,
-    watches: Vec<Vec<Watch>>,
+    watches: Vec<Vec<ClauseWatch>>,
     values: Vec<Option<bool>>,
-    variables: Vec<Variable>,
-    activity: Activity,
+    variables: Vec<SatVariable>,
+    activity: ActivityHeap,
     trail: Vec<Lit>,
     /// Where each level starts on the trail.
     levels: Vec<usize>,
@@ -109,7 +109,7 @@ impl Sat {
     pub fn new_variable(&mut self) -> Lit {
         self.watches.extend([Vec::new(), Vec::new()]);
         self.values.extend([None, None]);
-        self.variables.push(Variable { level: 0, reason: Reason::Decision, phase: false, seen: false });
+        self.variables.push(SatVariable { level: 0, reason: AssignmentReason::Decision, phase: false, seen: false });
         self.activity.add_variable();
         Lit(self.values.len() as u32 - 2)
     }
@@ -128,23 +128,23 @@ impl Sat {
         lits.retain(|&lit| self.value(lit).is_none());
         match lits[..] {
             [] => self.is_refuted = true,
-            [only] => self.assign(only, Reason::Decision),
+            [only] => self.assign(only, AssignmentReason::Decision),
             _ => drop(self.attach(lits, 0)),
         }
     }
 
-    fn attach(&mut self, lits: Vec<Lit>, glue: u32) -> Reason {
+    fn attach(&mut self, lits: Vec<Lit>, glue: u32) -> AssignmentReason {
         let clause = self.clauses.len() as u32;
-        self.watches[lits[0].index()].push(Watch { clause, blocker: lits[1] });
-        self.watches[lits[1].index()].push(Watch { clause, blocker: lits[0] });
+        self.watches[lits[0].index()].push(ClauseWatch { clause, blocker: lits[1] });
+        self.watches[lits[1].index()].push(ClauseWatch { clause, blocker: lits[0] });
         self.clauses.push(Clause { lits, glue });
-        Reason::Clause(clause)
+        AssignmentReason::Clause(clause)
     }
 
-    fn assign(&mut self, lit: Lit, reason: Reason) {
+    fn assign(&mut self, lit: Lit, reason: AssignmentReason) {
         (self.values[lit.index()], self.values[(!lit).index()]) = (Some(true), Some(false));
         let level = self.levels.len() as u32;
-        self.variables[lit.var()] = Variable { level, reason, phase: lit.is_positive(), seen: false };
+        self.variables[lit.var()] = SatVariable { level, reason, phase: lit.is_positive(), seen: false };
         self.trail.push(lit);
     }
 
@@ -203,7 +203,7 @@ impl Sat {
         self.levels.push(self.trail.len());
         theory.open_level();
         if self.value(lit).is_none() {
-            self.assign(lit, Reason::Decision);
+            self.assign(lit, AssignmentReason::Decision);
         }
     }
 
@@ -224,7 +224,7 @@ impl Sat {
             }
             while let Some(lit) = theory.next_implied() {
                 match self.value(lit) {
-                    None => self.assign(lit, Reason::Theory),
+                    None => self.assign(lit, AssignmentReason::Theory),
                     Some(false) => return Ok(Some([theory.explain(lit), vec![!lit]].concat())),
                     Some(true) => {}
                 }
@@ -257,7 +257,7 @@ impl Sat {
                 return false;
             }
             match self.value(watch.blocker) {
-                None => self.assign(watch.blocker, Reason::Clause(watch.clause)),
+                None => self.assign(watch.blocker, AssignmentReason::Clause(watch.clause)),
                 Some(_) => failed = Some(watch.clause),
             }
             true
@@ -269,9 +269,11 @@ impl Sat {
     /// The true literals from which a true literal was derived.
     fn causes(&self, lit: Lit, theory: &mut impl TheorySolver) -> Vec<Lit> {
         match self.variables[lit.var()].reason {
-            Reason::Clause(clause) => self.clauses[clause as usize].lits[1..].iter().map(|&lit| !lit).collect(),
-            Reason::Theory => theory.explain(lit),
-            Reason::Decision => Vec::new(),
+            AssignmentReason::Clause(clause) => {
+                self.clauses[clause as usize].lits[1..].iter().map(|&lit| !lit).collect()
+            }
+            AssignmentReason::Theory => theory.explain(lit),
+            AssignmentReason::Decision => Vec::new(),
         }
     }
 
@@ -314,13 +316,13 @@ impl Sat {
         self.return_to(learnt.first().map_or(0, |&lit| self.level(lit)), theory);
         learnt.insert(0, !point);
         self.learnt += 1;
-        let reason = if learnt.len() == 1 { Reason::Decision } else { self.attach(learnt, glue) };
+        let reason = if learnt.len() == 1 { AssignmentReason::Decision } else { self.attach(learnt, glue) };
         self.assign(!point, reason);
     }
 
     /// Whether the other literals of the clause being learnt imply this one within a few steps.
     fn is_redundant(&self, lit: Lit, steps: u32) -> bool {
-        let Reason::Clause(clause) = self.variables[lit.var()].reason else { return false };
+        let AssignmentReason::Clause(clause) = self.variables[lit.var()].reason else { return false };
         self.clauses[clause as usize].lits[1..].iter().all(|&other| {
             self.variables[other.var()].seen
                 || self.level(other) == 0

@@ -28,7 +28,7 @@ impl DeltaRational {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Why {
+pub enum BoundOrigin {
     Given(Lit),
     /// A case of the integer search, by its depth.
     Branch(usize),
@@ -52,16 +52,16 @@ impl Side {
 }
 
 #[derive(Clone)]
-pub struct Bound {
+pub struct SimplexBound {
     pub amount: DeltaRational,
-    pub why: Why,
+    pub why: BoundOrigin,
 }
 
-pub struct Variable {
+pub struct SimplexVariable {
     pub value: DeltaRational,
     pub is_int: bool,
     /// The lower and the upper bound.
-    pub bounds: [Option<Bound>; 2],
+    pub bounds: [Option<SimplexBound>; 2],
     /// What a slack variable stands for, over variables that are not slack.
     pub definition: Option<Linear<Var>>,
     /// What a basic variable equals, over the non-basic ones.
@@ -72,10 +72,10 @@ pub struct Variable {
 
 #[derive(Default)]
 pub struct Simplex {
-    pub variables: Vec<Variable>,
+    pub variables: Vec<SimplexVariable>,
     /// At least the basic variables that are out of bounds.
     suspects: BTreeSet<Var>,
-    trail: Vec<(Var, Side, Option<Bound>)>,
+    trail: Vec<(Var, Side, Option<SimplexBound>)>,
     pub work: usize,
 }
 
@@ -83,7 +83,14 @@ impl Simplex {
     pub fn new_variable(&mut self, is_int: bool) -> Var {
         let value = DeltaRational::default();
         let column = Vec::new();
-        self.variables.push(Variable { value, is_int, bounds: [None, None], definition: None, row: None, column });
+        self.variables.push(SimplexVariable {
+            value,
+            is_int,
+            bounds: [None, None],
+            definition: None,
+            row: None,
+            column,
+        });
         self.variables.len() - 1
     }
 
@@ -113,7 +120,7 @@ impl Simplex {
             .fold(DeltaRational::default(), |total, (var, factor)| total.plus(factor, &self.variables[*var].value))
     }
 
-    fn bound(&self, var: Var, side: Side) -> Option<&Bound> {
+    fn bound(&self, var: Var, side: Side) -> Option<&SimplexBound> {
         self.variables[var].bounds[side as usize].as_ref()
     }
 
@@ -127,7 +134,13 @@ impl Simplex {
         }
     }
 
-    pub fn restrict(&mut self, var: Var, side: Side, amount: DeltaRational, why: Why) -> Result<(), Vec<Why>> {
+    pub fn restrict(
+        &mut self,
+        var: Var,
+        side: Side,
+        amount: DeltaRational,
+        why: BoundOrigin,
+    ) -> Result<(), Vec<BoundOrigin>> {
         if self.bound(var, side).is_some_and(|old| !side.excludes(&amount, &old.amount)) {
             return Ok(());
         }
@@ -140,7 +153,7 @@ impl Simplex {
                 None => self.move_to(var, &amount),
             }
         }
-        let old = self.variables[var].bounds[side as usize].replace(Bound { amount, why });
+        let old = self.variables[var].bounds[side as usize].replace(SimplexBound { amount, why });
         self.trail.push((var, side, old));
         Ok(())
     }
@@ -179,7 +192,7 @@ impl Simplex {
     }
 
     /// Finds values within all bounds, or returns bounds that contradict each other.
-    pub fn check(&mut self, budget: &Budget) -> Result<Option<Vec<Why>>, Exhausted> {
+    pub fn check(&mut self, budget: &Budget) -> Result<Option<Vec<BoundOrigin>>, Exhausted> {
         let mut pivots = 0;
         while let Some(&basic) = self.suspects.first() {
             budget.spend(1 + std::mem::take(&mut self.work))?;

@@ -3,11 +3,11 @@
 //! In a tame signature no function takes a number, so equalities flow one way only, from elements to numbers.
 //! A model in which congruent applications have different numbers is refuted by Ackermann's lemma for that pair.
 
-use super::congruence::{self, Congruence, NodeId};
+use super::congruence::{self, Congruence, CongruenceId};
 use super::equalities::shared_equalities;
 use super::integers;
 use super::sat::{Conflict, Lit, Sat, TheorySolver};
-use super::simplex::{DeltaRational, Side, Simplex, Var, Why};
+use super::simplex::{BoundOrigin, DeltaRational, Side, Simplex, Var};
 use super::theory::Theory;
 use crate::logic::{
     Budget, Constant, Exhausted, IdMap, IdSet, Linear, Model, Node, Rat, Relation, Store, SymbolId, Term, Type,
@@ -21,8 +21,8 @@ struct Theories {
     checkpoints: Vec<usize>,
 }
 
-fn literals(whys: Vec<Why>) -> Conflict {
-    whys.into_iter().filter_map(|why| if let Why::Given(lit) = why { Some(lit) } else { None }).collect()
+fn literals(whys: Vec<BoundOrigin>) -> Conflict {
+    whys.into_iter().filter_map(|why| if let BoundOrigin::Given(lit) = why { Some(lit) } else { None }).collect()
 }
 
 impl TheorySolver for Theories {
@@ -36,7 +36,7 @@ impl TheorySolver for Theories {
             }
         };
         self.simplex.work += 1;
-        self.simplex.restrict(*var, side, amount, Why::Given(lit)).map_err(literals)
+        self.simplex.restrict(*var, side, amount, BoundOrigin::Given(lit)).map_err(literals)
     }
 
     fn check(&mut self, complete: bool, budget: &Budget) -> Result<Option<Conflict>, Exhausted> {
@@ -75,14 +75,14 @@ pub struct Solver {
     sat: Sat,
     theories: Theories,
     literals: IdMap<Term, Lit>,
-    nodes: IdMap<Term, NodeId>,
-    functions: IdMap<SymbolId, NodeId>,
+    nodes: IdMap<Term, CongruenceId>,
+    functions: IdMap<SymbolId, CongruenceId>,
     numbers: IdMap<Term, Var>,
     /// For each arithmetic variable, the literals that bound it from above, ascending.
     thresholds: IdMap<Var, Vec<(DeltaRational, Lit)>>,
     /// The variables and applications that a model must give values.
     unknowns: Vec<Term>,
-    names: IdMap<NodeId, Constant>,
+    names: IdMap<CongruenceId, Constant>,
     /// The terms on which the axioms have been instantiated.
     instantiated: IdSet<Term>,
 }
@@ -250,7 +250,7 @@ impl Solver {
         result
     }
 
-    fn equation(&mut self, left: NodeId, right: NodeId) -> Lit {
+    fn equation(&mut self, left: CongruenceId, right: CongruenceId) -> Lit {
         let lit = self.sat.new_variable();
         self.theories.congruence.equation(lit, left, right);
         lit
@@ -296,7 +296,7 @@ impl Solver {
         lit.with_sign(!formula.is_negated())
     }
 
-    fn application(&mut self, theory: &mut Theory, symbol: SymbolId, arguments: &[Term]) -> NodeId {
+    fn application(&mut self, theory: &mut Theory, symbol: SymbolId, arguments: &[Term]) -> CongruenceId {
         let function = *self.functions.entry(symbol).or_insert_with(|| self.theories.congruence.leaf(false));
         arguments.iter().fold(function, |partial, &argument| {
             let argument = self.node(theory, argument);
@@ -305,7 +305,7 @@ impl Solver {
     }
 
     /// The node of an element, or of a formula that is an argument.
-    fn node(&mut self, theory: &mut Theory, term: Term) -> NodeId {
+    fn node(&mut self, theory: &mut Theory, term: Term) -> CongruenceId {
         let truth = (theory.store.ty(term) == Type::Bool).then(|| self.literal(theory, term));
         if let Some(&known) = self.nodes.get(&term) {
             return known;

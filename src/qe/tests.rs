@@ -4,9 +4,9 @@
 
 use std::sync::Arc;
 
-use super::omega::{self, Constraint, Sign};
+use super::omega::{self, OmegaConstraint, Sign};
 use super::{Axioms, Cover, Solver, Theory, cover, implicant};
-use crate::logic::semantics::{Event, Semantics};
+use crate::logic::semantics::{EventValues, Semantics};
 use crate::logic::{Budget, Constant, Exhausted, Linear, Lowering, Model, Printer, Rat, Store, Term, Type};
 use crate::testing::generate::{Generator, Reach, tuples};
 use crate::testing::reference::Reference;
@@ -19,7 +19,7 @@ struct Sample {
     theory: Theory,
     formula: Term,
     /// All events over the family's few values.
-    events: Vec<Event>,
+    events: Vec<EventValues>,
 }
 
 fn sample(choices: &Choices) -> Option<Sample> {
@@ -52,7 +52,7 @@ fn sample(choices: &Choices) -> Option<Sample> {
 }
 
 impl Sample {
-    fn some_event_follows(&self, first: &Event) -> bool {
+    fn some_event_follows(&self, first: &EventValues) -> bool {
         self.events.iter().any(|second| self.reference.holds(0, &[first.clone(), second.clone()], 1) == Some(true))
     }
 
@@ -62,7 +62,7 @@ impl Sample {
         let spec = &self.reference.spec;
         let events = [1, 0].map(|back| {
             let terms: Vec<Term> = (0..spec.variables.len() as u32).map(|var| store.var(var, back)).collect();
-            terms.into_iter().map(|term| model.value(store, term)).collect::<Event>()
+            terms.into_iter().map(|term| model.value(store, term)).collect::<EventValues>()
         });
         let is_whole = |(variable, value): (&crate::logic::Variable, &Constant)| {
             variable.ty != Type::Int || value.number().is_integer()
@@ -102,7 +102,7 @@ impl Sample {
     }
 
     /// Says to the solver what the first event and the database are, and that their names are all the known elements.
-    fn point(&mut self, first: &Event) -> Vec<Term> {
+    fn point(&mut self, first: &EventValues) -> Vec<Term> {
         let store = &mut self.theory.store;
         let spec = &self.reference.spec;
         let mut equations = Vec::new();
@@ -190,9 +190,9 @@ fn is_satisfiable(text: &str) -> bool {
     })
 }
 
-fn not_positive(origin: usize, factors: &[i64], constant: i64) -> Constraint {
+fn not_positive(origin: usize, factors: &[i64], constant: i64) -> OmegaConstraint {
     let terms = factors.iter().map(|&factor| Rat::int(factor)).enumerate().collect();
-    Constraint { sum: Linear::collect(terms, Rat::int(constant)), sign: Sign::NotPositive, origins: vec![origin] }
+    OmegaConstraint { sum: Linear::collect(terms, Rat::int(constant)), sign: Sign::NotPositive, origins: vec![origin] }
 }
 
 /// Coefficients so large, and a box so thin, that both branching and the Omega test have work to do.
@@ -263,7 +263,7 @@ fn the_omega_test_finds_a_point_in_a_small_triangle() {
 
 #[test]
 fn the_omega_test_refutes_an_equation_whose_factors_do_not_divide_its_constant() {
-    let equation = |constant: i64| Constraint { sign: Sign::Zero, ..not_positive(0, &[2, 4], constant) };
+    let equation = |constant: i64| OmegaConstraint { sign: Sign::Zero, ..not_positive(0, &[2, 4], constant) };
     let solve =
         |constant| omega::solve(vec![equation(constant)], Vec::new(), &|_| true, &Budget::new(u64::MAX)).unwrap();
     assert!(solve(-3).is_err() && solve(-6).is_ok());

@@ -14,7 +14,7 @@ use super::rewriter::{Rewriter, SMALL_BOUND};
 use crate::logic::{ExprId, Interval, Op, Rat, Type};
 
 /// `left U[interval] right`, or its negation.
-struct Demand {
+struct BoundedUntil {
     operands: [ExprId; 2],
     interval: Interval,
     is_positive: bool,
@@ -97,7 +97,7 @@ impl Rewriter<'_> {
     }
 
     /// A one-sided bound that is too large to spell out, with no future inside it.
-    fn as_demand(&mut self, formula: ExprId, is_positive: bool) -> Option<Demand> {
+    fn as_demand(&mut self, formula: ExprId, is_positive: bool) -> Option<BoundedUntil> {
         let expr = self.builder.spec.expr(formula);
         let counts_events = self.builder.spec.clock.is_none();
         match &expr.op {
@@ -105,7 +105,7 @@ impl Rewriter<'_> {
                 let operands = [expr.args[0], expr.args[1]];
                 let is_flat = operands.iter().all(|&operand| self.is_present(operand));
                 let is_one_sided = interval.high.is_none() || interval.admits_zero();
-                (is_flat && is_one_sided).then(|| Demand {
+                (is_flat && is_one_sided).then(|| BoundedUntil {
                     operands,
                     interval: (**interval).clone(),
                     is_positive,
@@ -125,7 +125,7 @@ impl Rewriter<'_> {
     ///
     /// As an automaton it has a state for each set of open requests, of which all but the oldest turn out not to matter.
     /// `beside` are the other disjuncts of the clause, among which the first `b` has landed.
-    fn as_chain(&mut self, beside: &[(ExprId, bool)], formula: ExprId, is_positive: bool) -> Option<Demand> {
+    fn as_chain(&mut self, beside: &[(ExprId, bool)], formula: ExprId, is_positive: bool) -> Option<BoundedUntil> {
         let is_next = |formula: ExprId| *self.builder.op(formula) == (Op::Tomorrow { strong: true });
         let is_positive_until = is_positive && is_next(formula);
         let split = |formula: ExprId, is_positive: bool| -> (Vec<_>, Vec<_>) {
@@ -153,11 +153,11 @@ impl Rewriter<'_> {
             goal.into_iter().map(|(part, is_positive)| self.builder.with_sign(part, is_positive)).collect();
         let operands = [self.builder.truth(true), self.builder.or(goal)];
         let interval = Interval::closed(Rat::ZERO, Some(Rat::int(length)));
-        Some(Demand { operands, interval, is_positive: is_positive_until, counts_events: true })
+        Some(BoundedUntil { operands, interval, is_positive: is_positive_until, counts_events: true })
     }
 
     /// What holds at every event exactly if each `request` gets its demand.
-    fn timed_rule(&mut self, request: ExprId, demand: &Demand) -> Option<ExprId> {
+    fn timed_rule(&mut self, request: ExprId, demand: &BoundedUntil) -> Option<ExprId> {
         let (left, right) = (self.first_order(demand.operands[0])?, self.first_order(demand.operands[1])?);
         let interval = &demand.interval;
         let yes = self.builder.truth(true);

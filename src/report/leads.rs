@@ -5,7 +5,7 @@ use crate::logic::Rat;
 use crate::runtime::Verdict;
 
 /// How long before the ends of their cases some permanent verdicts were known.
-pub struct Lead {
+pub struct LeadTime {
     pub cases: usize,
     /// Those in which another event still came.
     pub early_cases: usize,
@@ -19,7 +19,7 @@ fn median_and_most<T: Ord + Clone>(mut values: Vec<T>) -> Option<[T; 2]> {
     Some([values.get(values.len().checked_sub(1)? / 2)?.clone(), values.last()?.clone()])
 }
 
-pub fn lead(traces: &[Trace], property: usize, verdict: Verdict) -> Lead {
+pub fn lead(traces: &[Trace], property: usize, verdict: Verdict) -> LeadTime {
     let ended_so = || traces.iter().filter(|trace| trace.verdicts[property].verdict == verdict);
     let early = || {
         ended_so()
@@ -29,7 +29,7 @@ pub fn lead(traces: &[Trace], property: usize, verdict: Verdict) -> Lead {
     let time = |(trace, since): (&Trace, usize)| {
         Some(trace.labels.last()?.time.as_ref()? - trace.labels[since - 1].time.as_ref()?)
     };
-    Lead {
+    LeadTime {
         cases: ended_so().count(),
         early_cases: early().count(),
         events: median_and_most(early().map(|(trace, since)| trace.events.len() - since).collect()),

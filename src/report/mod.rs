@@ -28,7 +28,7 @@ use crate::monitor::Context;
 use crate::runtime::Verdict;
 use crate::session::Session;
 pub use provenance::{Provenance, RulesOrigin};
-use violations::Violation;
+use violations::ReportedViolation;
 pub use violations::{Collector, Violations};
 
 /// All events of a log with their verdicts, from [`Specification::review`](crate::Specification::review).
@@ -68,7 +68,7 @@ pub struct Review {
     /// Ordered by rank.
     pub(crate) traces: Vec<Trace>,
     /// Of the reported properties in those traces, ordered by case.
-    pub(crate) violations: Vec<Violation>,
+    pub(crate) violations: Vec<ReportedViolation>,
     /// How many more were found in cases that then ended with an error.
     pub(crate) violations_of_failures: usize,
     pub(crate) activities: Vec<String>,
@@ -162,15 +162,15 @@ impl Review {
         Ok((trace, place))
     }
 
-    fn case_of(&self, violation: &Violation) -> usize {
+    fn case_of(&self, violation: &ReportedViolation) -> usize {
         self.traces.partition_point(|trace| trace.rank < violation.rank)
     }
 
-    fn property_of(&self, violation: &Violation) -> usize {
+    fn property_of(&self, violation: &ReportedViolation) -> usize {
         self.places.iter().take_while(|&&place| place != violation.place).count()
     }
 
-    fn violations_of(&self, trace: &Trace) -> &[Violation] {
+    fn violations_of(&self, trace: &Trace) -> &[ReportedViolation] {
         let start = self.violations.partition_point(|violation| violation.rank < trace.rank);
         let end = self.violations.partition_point(|violation| violation.rank <= trace.rank);
         &self.violations[start..end]

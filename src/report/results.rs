@@ -11,7 +11,7 @@ use serde_json::value::{RawValue, to_raw_value};
 
 use super::Review;
 use super::text::{datum_text, printable_lines, shortened};
-use super::violations::Violation;
+use super::violations::ReportedViolation;
 use crate::error::{Error, ErrorKind, Result, printable};
 use crate::explain::{Trace, rule_text};
 use crate::logic::Op;
@@ -68,7 +68,7 @@ impl Review {
             .map_err(|error| Error::of(ErrorKind::Io, format!("cannot write the results: {error}")))
     }
 
-    fn write_model(&self, listed: &[Violation]) -> serde_json::Result<Json> {
+    fn write_model(&self, listed: &[ReportedViolation]) -> serde_json::Result<Json> {
         let rule = |&place: &usize| {
             let verdicts =
                 self.traces.iter().map(|trace| code(trace.verdicts[place].verdict, self.is_conflict(trace, place)));
@@ -87,11 +87,13 @@ impl Review {
             ("events", column(self.traces.iter().map(|trace| trace.events.len()))?),
             ("violations", column(counts.into_iter())?),
         ])?;
-        let trace = |violation: &Violation| &self.traces[self.case_of(violation)];
-        let verdict =
-            |violation: &Violation| code(violation.verdict, self.is_conflict(trace(violation), violation.place));
-        let time = |violation: &Violation| Some(datum_text(&self.time_datum(violation.time(trace(violation))?)));
-        let values = |violation: &Violation| {
+        let trace = |violation: &ReportedViolation| &self.traces[self.case_of(violation)];
+        let verdict = |violation: &ReportedViolation| {
+            code(violation.verdict, self.is_conflict(trace(violation), violation.place))
+        };
+        let time =
+            |violation: &ReportedViolation| Some(datum_text(&self.time_datum(violation.time(trace(violation))?)));
+        let values = |violation: &ReportedViolation| {
             Vec::from_iter(violation.values.iter().map(|(name, value)| (name.clone(), datum_text(value))))
         };
         let violations = object([

@@ -16,7 +16,7 @@ const LONGEST_FILLED_GAP: u64 = 2;
 const LONGEST_CELL: usize = 300;
 
 /// The events that a reason is about. They are counted from 1.
-struct Landmarks {
+struct KeyEvents {
     /// The event that the reader has asked about. Other events are chosen by their distance from it.
     anchor: u64,
     /// Where the obligations in question start.
@@ -27,13 +27,13 @@ struct Landmarks {
     mentioned: Vec<u64>,
 }
 
-struct Column {
+struct TimelineColumn {
     title: String,
     cells: Vec<String>,
 }
 
 impl Review {
-    fn landmarks(&self, topic: Topic, explanation: &Explanation) -> Landmarks {
+    fn landmarks(&self, topic: Topic, explanation: &Explanation) -> KeyEvents {
         let mut starts = Vec::from_iter(explanation.open.iter().map(|open| open.from));
         let mut settled = None;
         if let Why::Permanent { since, breach, now, .. } = &explanation.why {
@@ -47,12 +47,12 @@ impl Review {
             _ => settled.or(starts.first().copied()).unwrap_or(explanation.event),
         };
         let mentioned = explanation.findings.iter().flat_map(|finding| [finding.first_event, finding.last_event]);
-        Landmarks { anchor, starts, settled, mentioned: mentioned.collect() }
+        KeyEvents { anchor, starts, settled, mentioned: mentioned.collect() }
     }
 
     /// In the order of their weight: the landmarks, their neighbours, the ends of the case, and then the nearest events at
     /// which the verdict changes or another violation of the rule starts or ends.
-    fn events_to_show(&self, topic: Topic, landmarks: &Landmarks) -> BTreeSet<u64> {
+    fn events_to_show(&self, topic: Topic, landmarks: &KeyEvents) -> BTreeSet<u64> {
         let (case, property) = self.parties(topic);
         let trace = &self.traces[case];
         let place = self.places[property];
@@ -94,8 +94,8 @@ impl Review {
     }
 
     /// Each variable under its own name. The time and the activity come first, unless a variable already shows them.
-    fn columns(&self, trace: &Trace, events: &BTreeSet<u64>, variables: &[usize]) -> Vec<Column> {
-        let column = |title: &str, cell: &dyn Fn(usize) -> String| Column {
+    fn columns(&self, trace: &Trace, events: &BTreeSet<u64>, variables: &[usize]) -> Vec<TimelineColumn> {
+        let column = |title: &str, cell: &dyn Fn(usize) -> String| TimelineColumn {
             title: title.into(),
             cells: events.iter().map(|&event| shortened(&cell(event as usize - 1), LONGEST_CELL)).collect(),
         };
@@ -166,7 +166,7 @@ impl Review {
         if let Some(now) = &trace.now {
             let is_settled = explanation.verdict.is_permanent() && landmarks.settled.is_none();
             let clock = self.rules.clock.map(|clock| &self.rules.variable(clock.var).name);
-            let cell = |column: &Column| {
+            let cell = |column: &TimelineColumn| {
                 if Some(&column.title) == clock { datum_text(&self.time_datum(now)) } else { String::new() }
             };
             rows.push(json!({

@@ -12,7 +12,7 @@ use crate::runtime::Verdict;
 use crate::session::Session;
 
 /// An obligation that has failed, or that its case has left unmet.
-pub struct Violation {
+pub struct ReportedViolation {
     /// How many cases began before its own.
     pub rank: i64,
     /// The place of its property among all that are monitored.
@@ -29,7 +29,7 @@ pub struct Violation {
     pub message: Option<String>,
 }
 
-impl Violation {
+impl ReportedViolation {
     /// When it became known, if the log has times.
     pub fn time<'a>(&self, trace: &'a Trace) -> Option<&'a Rat> {
         if self.is_by_time { trace.now.as_ref() } else { trace.labels.get(self.event as usize - 1)?.time.as_ref() }
@@ -38,11 +38,11 @@ impl Violation {
 
 /// A sink that keeps the records of [`Report::Violations`].
 #[derive(Default)]
-pub struct Violations(Vec<Violation>);
+pub struct Violations(Vec<ReportedViolation>);
 
 impl Sink for Violations {
     fn record(&mut self, record: &Record) -> io::Result<()> {
-        self.0.push(Violation {
+        self.0.push(ReportedViolation {
             rank: record.case_number as i64,
             place: record.property_number,
             from: record.from.unwrap_or(1),
@@ -91,7 +91,7 @@ impl Violations {
     /// Those of these traces and properties, ordered by case and then by event. Also counts those of other cases.
     ///
     /// `traces` are ordered by rank. One may have been cut short by a focus on an event.
-    pub fn sorted(mut self, traces: &[Trace], places: &[usize]) -> (Vec<Violation>, usize) {
+    pub fn sorted(mut self, traces: &[Trace], places: &[usize]) -> (Vec<ReportedViolation>, usize) {
         let mut of_other_cases = 0;
         self.0.retain(|violation| places.contains(&violation.place));
         self.0.retain(|violation| match traces.binary_search_by_key(&violation.rank, |trace| trace.rank) {

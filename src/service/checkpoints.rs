@@ -5,9 +5,9 @@
 
 use std::time::{Duration, Instant, SystemTime};
 
-use super::frames::{Frame, Kind};
-use super::state::State;
-use super::writer::Writer;
+use super::frames::{Frame, FrameKind};
+use super::state::ServiceState;
+use super::writer::CheckpointWriter;
 use crate::error::Result;
 
 /// For so long at a time, cases are written while events wait.
@@ -34,7 +34,7 @@ pub struct Costs {
 }
 
 pub struct Checkpoints {
-    writer: Writer,
+    writer: CheckpointWriter,
     interval: Option<Duration>,
     last_begun: Instant,
     phase: Phase,
@@ -51,7 +51,7 @@ pub struct Checkpoints {
 }
 
 impl Checkpoints {
-    pub fn new(writer: Writer, interval: Option<Duration>) -> Checkpoints {
+    pub fn new(writer: CheckpointWriter, interval: Option<Duration>) -> Checkpoints {
         Checkpoints {
             writer,
             interval,
@@ -84,7 +84,7 @@ impl Checkpoints {
     }
 
     /// Begins a checkpoint of this moment. The one before must be complete.
-    pub fn begin(&mut self, state: &mut State) {
+    pub fn begin(&mut self, state: &mut ServiceState) {
         self.has_saved_news |= self.has_news;
         self.is_urgent = false;
         let is_whole = self.whole_bytes.is_none_or(|whole| self.bytes > 3 * whole + SMALL_BYTES);
@@ -96,14 +96,14 @@ impl Checkpoints {
         let frames: Vec<Frame> =
             state.generations.iter_mut().flat_map(|generation| generation.begin_checkpoint(is_whole)).collect();
         frames.into_iter().for_each(|frame| self.append(frame));
-        self.append(Frame::new(Kind::HeldRows, 0, state.held.encode(is_whole)));
-        self.phase = Phase::Encoding(Frame::new(Kind::Commit, 0, state.encode_ledger()));
+        self.append(Frame::new(FrameKind::HeldRows, 0, state.held.encode(is_whole)));
+        self.phase = Phase::Encoding(Frame::new(FrameKind::Commit, 0, state.encode_ledger()));
         self.last_begun = Instant::now();
         self.has_news = false;
     }
 
     /// Does a slice of the work that is left. Events have been waiting since `start`.
-    pub fn go_on(&mut self, state: &mut State, start: Instant) -> Result<()> {
+    pub fn go_on(&mut self, state: &mut ServiceState, start: Instant) -> Result<()> {
         if self.is_encoding() {
             self.encode_while(state, || start.elapsed() < SLICE);
             let pause = start.elapsed();
@@ -114,7 +114,7 @@ impl Checkpoints {
     }
 
     /// Returns once the checkpoint that is under way, if any, is on the disk.
-    pub fn complete(&mut self, state: &mut State) -> Result<()> {
+    pub fn complete(&mut self, state: &mut ServiceState) -> Result<()> {
         while self.is_encoding() {
             let start = Instant::now();
             self.encode_while(state, || start.elapsed() < SLICE);
@@ -122,7 +122,7 @@ impl Checkpoints {
         self.note_commit(true)
     }
 
-    fn encode_while(&mut self, state: &mut State, has_time: impl Fn() -> bool) {
+    fn encode_while(&mut self, state: &mut ServiceState, has_time: impl Fn() -> bool) {
         let mut is_complete = true;
         for generation in &mut state.generations {
             let (records, has_all) = generation.session.with_engine(|engine| {
@@ -132,7 +132,7 @@ impl Checkpoints {
                 }
                 (engine.take_records(), has_all)
             });
-            self.append(Frame::new(Kind::Cases, generation.number, records));
+            self.append(Frame::new(FrameKind::Cases, generation.number, records));
             is_complete &= has_all;
         }
         if is_complete && let Phase::Encoding(commit) = std::mem::replace(&mut self.phase, Phase::Writing) {

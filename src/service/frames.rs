@@ -10,7 +10,7 @@ use crate::store::codec::Decoder;
 use crate::store::saved::{JOURNAL_VERSIONS, LABEL};
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Kind {
+pub enum FrameKind {
     /// The fingerprint and the monitor of one generation of rules.
     Rules,
     Facts,
@@ -20,11 +20,12 @@ pub enum Kind {
     Commit,
 }
 
-const KINDS: [Kind; 5] = [Kind::Rules, Kind::Facts, Kind::Cases, Kind::HeldRows, Kind::Commit];
+const KINDS: [FrameKind; 5] =
+    [FrameKind::Rules, FrameKind::Facts, FrameKind::Cases, FrameKind::HeldRows, FrameKind::Commit];
 
 #[derive(Clone)]
 pub struct Frame<Content = Arc<Vec<u8>>> {
-    pub kind: Kind,
+    pub kind: FrameKind,
     /// The generation that it is about, or 0.
     pub generation: u32,
     pub content: Content,
@@ -35,7 +36,7 @@ pub fn file_head() -> Vec<u8> {
 }
 
 impl Frame {
-    pub fn new(kind: Kind, generation: u32, content: Vec<u8>) -> Frame {
+    pub fn new(kind: FrameKind, generation: u32, content: Vec<u8>) -> Frame {
         Frame { kind, generation, content: Arc::new(content) }
     }
 
@@ -85,7 +86,7 @@ impl<'a> Journal<'a> {
         let mut frames = Vec::new();
         let mut committed = None;
         while let Some((frame, after)) = split_frame(rest) {
-            if frame.kind == Kind::Commit {
+            if frame.kind == FrameKind::Commit {
                 committed = Some((frames.len(), frame.content, after.len()));
             }
             frames.push(frame);
@@ -98,7 +99,7 @@ impl<'a> Journal<'a> {
         Ok(Some(Journal { version, frames, last_commit, lost_bytes }))
     }
 
-    pub fn contents(&self, kind: Kind, generation: u32) -> impl Iterator<Item = Decoder<'a>> {
+    pub fn contents(&self, kind: FrameKind, generation: u32) -> impl Iterator<Item = Decoder<'a>> {
         self.frames
             .iter()
             .filter(move |frame| (frame.kind, frame.generation) == (kind, generation))

@@ -1,11 +1,11 @@
 //! One version of the rules, with the cases that began under it.
 
-use super::frames::{Frame, Journal, Kind};
-use super::shared_facts::{Strictness, all_facts, read_facts, write_facts};
+use super::frames::{Frame, FrameKind, Journal};
+use super::shared_facts::{FactsOrigin, all_facts, read_facts, write_facts};
 use crate::engine::Engine;
 use crate::engine::timers::Timers;
 use crate::error::Result;
-use crate::facts::database::News;
+use crate::facts::database::DatabaseAdditions;
 use crate::session::api::Session;
 use crate::session::run::Intake;
 use crate::store::codec::{Decoder, Encoder};
@@ -41,10 +41,10 @@ impl Generation {
         write_outline(&mut rules, engine);
         let facts = write_facts(engine, &all_facts(engine));
         self.lasting_frames =
-            vec![Frame::new(Kind::Rules, self.number, rules.0), Frame::new(Kind::Facts, self.number, facts)];
+            vec![Frame::new(FrameKind::Rules, self.number, rules.0), Frame::new(FrameKind::Facts, self.number, facts)];
         self.session.with_engine(|engine| {
             engine.track_changes();
-            engine.database.news = Some(News::default());
+            engine.database.news = Some(DatabaseAdditions::default());
         });
     }
 
@@ -52,13 +52,13 @@ impl Generation {
     pub fn begin_checkpoint(&mut self, is_whole: bool) -> Vec<Frame> {
         let news = self.session.with_engine(|engine| {
             engine.begin_checkpoint(is_whole);
-            let news = engine.database.news.replace(News::default()).unwrap_or_default();
+            let news = engine.database.news.replace(DatabaseAdditions::default()).unwrap_or_default();
             Some(news)
                 .filter(|news| !news.facts.is_empty() || !news.elements.is_empty())
                 .map(|news| write_facts(engine, &news))
         });
         let first = if is_whole { 0 } else { self.lasting_frames.len() };
-        self.lasting_frames.extend(news.map(|news| Frame::new(Kind::Facts, self.number, news)));
+        self.lasting_frames.extend(news.map(|news| Frame::new(FrameKind::Facts, self.number, news)));
         self.lasting_frames[first..].to_vec()
     }
 
@@ -68,9 +68,9 @@ impl Generation {
             engine.prepare(false)?;
             read_outline(&mut outline, engine)?;
             journal
-                .contents(Kind::Facts, self.number)
-                .try_for_each(|facts| read_facts(engine, facts, Strictness::Own))?;
-            journal.contents(Kind::Cases, self.number).try_for_each(|records| engine.read_records(records))?;
+                .contents(FrameKind::Facts, self.number)
+                .try_for_each(|facts| read_facts(engine, facts, FactsOrigin::Own))?;
+            journal.contents(FrameKind::Cases, self.number).try_for_each(|records| engine.read_records(records))?;
             engine.settle()
         })
     }

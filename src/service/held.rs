@@ -9,25 +9,25 @@ use crate::logic::Rat;
 use crate::store::codec::{Decoder, Encoder, damaged};
 
 /// A row's clock, and how many rows were held before it. Rows leave in this order, so all up to some turn have left.
-pub type Turn = (Rat, u64);
+pub type ReleaseOrder = (Rat, u64);
 
 #[derive(Default)]
-pub struct HeldRows {
+pub struct ReorderBuffer {
     /// Each encoded, with its cells under places in `titles`: the next file may number its columns otherwise.
-    rows: BTreeMap<Turn, Box<[u8]>>,
+    rows: BTreeMap<ReleaseOrder, Box<[u8]>>,
     /// Every column that the held rows were read for, whether they fill it or not.
     pub titles: Vec<String>,
     pub arrivals: u64,
     /// How many had arrived at the last checkpoint.
     saved_arrivals: u64,
-    pub last_released: Option<Turn>,
+    pub last_released: Option<ReleaseOrder>,
     /// For each column of the log at hand, its place in `titles`.
     places: Vec<usize>,
 }
 
 const POINTS: [Points; 3] = [Points::Decimal, Points::LikelyDecimal, Points::Doubtful];
 
-impl HeldRows {
+impl ReorderBuffer {
     pub fn len(&self) -> usize {
         self.rows.len()
     }

@@ -9,7 +9,7 @@
 use std::path::Path;
 
 use crate::error::Result;
-use crate::input::{Agreement, Log, OpenFile, Origin, Prefix, Titles, compare_prefixes};
+use crate::input::{InputOrigin, Log, OpenFile, Prefix, PrefixMatch, Titles, compare_prefixes};
 use crate::program::checksum;
 use crate::store::codec::{Decoder, Encoder, damaged};
 
@@ -82,7 +82,7 @@ impl Horizon {
 pub enum Recognition {
     New,
     /// It starts with all that was taken of the file with this number. Then it has ended, or goes on.
-    Continues(u64, Agreement),
+    Continues(u64, PrefixMatch),
     /// It starts like a known file, and does not continue it.
     Resembles(Resemblance),
 }
@@ -157,7 +157,7 @@ impl KnownFiles {
     /// Compares a file with every entry. `open` gives its text after a lead, and `holders` are the files that are there.
     pub fn recognise(
         &self,
-        open: &dyn Fn(&[u8]) -> Origin,
+        open: &dyn Fn(&[u8]) -> InputOrigin,
         log: &Log,
         identity: u64,
         holders: &[u64],
@@ -183,13 +183,13 @@ impl KnownFiles {
             return Ok(Recognition::Continues(file.number, agreement));
         }
         let is_telling = file.prefix.length >= TELLING_BYTES;
-        let ends_early = |(other, agreement): &(&KnownFile, Agreement)| {
-            other.number == file.number && !other.was_continued && *agreement == Agreement::EndsBefore
+        let ends_early = |(other, agreement): &(&KnownFile, PrefixMatch)| {
+            other.number == file.number && !other.was_continued && *agreement == PrefixMatch::EndsBefore
         };
         Ok(Recognition::Resembles(Resemblance {
             is_telling,
-            is_part: agreement == Agreement::Ends || compared.iter().any(ends_early),
-            is_earlier_copy: agreement == Agreement::Ends && (is_telling || file.is_finished),
+            is_part: agreement == PrefixMatch::Ends || compared.iter().any(ends_early),
+            is_earlier_copy: agreement == PrefixMatch::Ends && (is_telling || file.is_finished),
             has_original: has_original(file.number),
         }))
     }

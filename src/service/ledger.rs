@@ -1,7 +1,7 @@
 //! All that a checkpoint holds besides cases, facts and held rows. It is small, so each commit has the whole of it.
 
 use super::known_files::KnownFiles;
-use super::outputs::Mark;
+use super::outputs::OutputPosition;
 use crate::engine::summary::{Summary, Tally};
 use crate::error::Result;
 use crate::logic::Rat;
@@ -18,7 +18,7 @@ pub struct Ledger {
     pub time: Option<Rat>,
     pub files: KnownFiles,
     /// Where the output and the rejects ended.
-    pub marks: [Option<Mark>; 2],
+    pub marks: [Option<OutputPosition>; 2],
     /// What the sink must know to go on.
     pub note: Vec<u8>,
 }
@@ -37,7 +37,8 @@ impl Ledger {
     }
 
     pub fn decode(input: &mut Decoder, version: u32) -> Result<Ledger> {
-        let mark = |input: &mut Decoder| Ok(Mark { length: input.count()?, checksum: input.number()? as u32 });
+        let mark =
+            |input: &mut Decoder| Ok(OutputPosition { length: input.count()?, checksum: input.number()? as u32 });
         Ok(Ledger {
             rows_taken: input.count()?,
             rows_skipped: input.count()?,

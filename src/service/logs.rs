@@ -3,18 +3,18 @@
 use std::sync::Arc;
 
 use super::known_files::KnownFile;
-use super::operator::{Operator, Reading};
 use super::options::Advance;
+use super::service_loop::{LogPosition, ServiceLoop};
 use crate::engine::observer::Observer;
 use crate::engine::roles::Role;
 use crate::error::{Error, ErrorKind, Result};
-use crate::input::{Log, Need, Origin, Signals, Watched};
-use crate::session::run::{Intake, Request, read_log};
+use crate::input::{InputOrigin, Log, Need, Signals, WatchedPipe};
+use crate::session::run::{Intake, ReaderRequest, read_log};
 
-impl Operator<'_> {
+impl ServiceLoop<'_> {
     /// Gives every generation its way into a log, through one list of columns.
-    pub fn prepare_log(&mut self, log: &Log) -> Result<Request> {
-        let mut request = None::<Request>;
+    pub fn prepare_log(&mut self, log: &Log) -> Result<ReaderRequest> {
+        let mut request = None::<ReaderRequest>;
         let name = log.name();
         for generation in self.state.generations.iter_mut().rev() {
             let (earlier, warnings) = request.map(|request| (request.columns, request.warnings)).unzip();
@@ -42,7 +42,8 @@ impl Operator<'_> {
             })?;
         }
         let clock_column = self.work(self.current(), |parts| parts.intake.feed.column_of(parts.engine.clock?.0));
-        self.reading = Reading { name, clock_column, is_sorted: request.sort_column.is_some(), ..Reading::default() };
+        self.reading =
+            LogPosition { name, clock_column, is_sorted: request.sort_column.is_some(), ..LogPosition::default() };
         let have_columns = self
             .state
             .current()
@@ -79,12 +80,12 @@ impl Operator<'_> {
                 feed.cells.set_evidence(file.evidence);
                 feed.earlier_cases = file.earlier_cases as i64;
             }
-            log.care.counts_prefix = true;
-            log.care.titles = file.inherited_titles.clone();
+            log.service_needs.counts_prefix = true;
+            log.service_needs.titles = file.inherited_titles.clone();
             self.reading.rows_to_skip = file.rows;
         }
         // An earlier run may have skipped bad rows that this one would stop at.
-        log.care.keeps_bad_rows = self.options.skips_bad_rows || self.reading.rows_to_skip > 0;
+        log.service_needs.keeps_bad_rows = self.options.skips_bad_rows || self.reading.rows_to_skip > 0;
         self.reading.has_no_end = follows || file.is_none() && !log.origin.is_file();
         self.reading.file = file;
         self.reading.signals = signals.clone();
@@ -111,12 +112,12 @@ impl Operator<'_> {
 
     /// Returns whether the log has ended, and the sink has not stopped it.
     pub fn read_all(&mut self, mut log: Log) -> Result<bool> {
-        if let Origin::File(path) = &log.origin
+        if let InputOrigin::File(path) = &log.origin
             && (self.options.follows || self.options.resumes)
             && path.metadata().map_or(true, |found| found.is_file())
         {
             return self.read_in_rounds(path, &log);
-        } else if matches!(&log.origin, Origin::File(path) if path.is_dir())
+        } else if matches!(&log.origin, InputOrigin::File(path) if path.is_dir())
             && (self.options.follows || self.options.resumes)
         {
             return Err(Error::of(
@@ -134,7 +135,7 @@ impl Operator<'_> {
         self.take_back_outputs()?;
         let signals = Arc::<Signals>::default();
         if self.timing.advance == Some(Advance::Wall) {
-            log.origin = Watched::wrap(log.origin, signals.clone())?;
+            log.origin = WatchedPipe::wrap(log.origin, signals.clone())?;
         }
         self.read(log, None, signals)
     }

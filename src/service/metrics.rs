@@ -9,7 +9,7 @@ use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use super::checkpoints::Costs;
 use super::files::{Replacement, is_stream, open_stream, unwritable};
-use super::state::State;
+use super::state::ServiceState;
 use crate::error::{Result, printable};
 
 const INTERVAL: Duration = Duration::from_secs(1);
@@ -60,7 +60,7 @@ impl MetricsFile {
     }
 
     /// The values of [`LASTING_COUNTERS`].
-    pub fn counters(&mut self, state: &State) -> [u64; 3] {
+    pub fn counters(&mut self, state: &ServiceState) -> [u64; 3] {
         let counts = [state.ledger.rows_taken, state.ledger.rows_skipped, state.summary().failures];
         if let Some(text) = self.earlier_text.take() {
             let earlier = |name: &str| {
@@ -93,9 +93,9 @@ pub struct Lag {
 }
 
 #[derive(Default)]
-struct Page(String);
+struct MetricsText(String);
 
-impl Page {
+impl MetricsText {
     fn describe(&mut self, name: &str, help: &str) {
         let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
         _ = writeln!(self.0, "# HELP portent_{name} {help}\n# TYPE portent_{name} {kind}");
@@ -111,8 +111,8 @@ fn seconds(moment: SystemTime) -> f64 {
     moment.duration_since(UNIX_EPOCH).unwrap_or_default().as_millis() as f64 / 1000.0
 }
 
-pub fn metrics_text(state: &State, counters: [u64; 3], costs: Option<&Costs>, lag: Lag) -> String {
-    let mut page = Page::default();
+pub fn metrics_text(state: &ServiceState, counters: [u64; 3], costs: Option<&Costs>, lag: Lag) -> String {
+    let mut page = MetricsText::default();
     let now = seconds(SystemTime::now());
     let engines = || state.generations.iter().map(|generation| generation.engine());
     page.add("alive_timestamp_seconds", "When this was written.", now);

@@ -95,7 +95,7 @@ impl Timing {
         options.into_iter().find_map(|(option, is_given)| is_given.then_some(option))
     }
 
-    pub fn has_alarms(&self) -> bool {
+    pub fn has_timers(&self) -> bool {
         self.advance.is_some() || self.expire.is_some()
     }
 

@@ -13,13 +13,13 @@ const TAIL_BYTES: u64 = 256;
 
 /// Where a file ended at a checkpoint.
 #[derive(Clone, Copy, PartialEq)]
-pub struct Mark {
+pub struct OutputPosition {
     pub length: u64,
     /// Of its last bytes.
     pub checksum: u32,
 }
 
-pub struct Output {
+pub struct OutputFile {
     pub path: PathBuf,
     /// It appends, so that cutting the file from outside leaves no hole.
     file: File,
@@ -27,16 +27,16 @@ pub struct Output {
     pub is_regular: bool,
 }
 
-fn mark_at(mut file: &File, length: u64) -> io::Result<Mark> {
+fn mark_at(mut file: &File, length: u64) -> io::Result<OutputPosition> {
     let mut tail = Vec::new();
     file.seek(SeekFrom::Start(length.saturating_sub(TAIL_BYTES)))?;
     file.take(length.min(TAIL_BYTES)).read_to_end(&mut tail)?;
-    Ok(Mark { length, checksum: checksum(&tail) })
+    Ok(OutputPosition { length, checksum: checksum(&tail) })
 }
 
-impl Output {
+impl OutputFile {
     /// Opens it without changing what it holds. `mark` is set to `None` if the file is gone, and so starts anew.
-    pub fn open(path: &Path, mark: &mut Option<Mark>) -> Result<Output> {
+    pub fn open(path: &Path, mark: &mut Option<OutputPosition>) -> Result<OutputFile> {
         let old = path.metadata().ok();
         let is_regular = !is_stream(path);
         let file = if is_regular {
@@ -57,11 +57,11 @@ impl Output {
                 mark.length
             );
         }
-        Ok(Output { path: path.into(), file, is_regular })
+        Ok(OutputFile { path: path.into(), file, is_regular })
     }
 
     /// Takes back all that was written after the mark.
-    pub fn cut(&self, mark: Option<Mark>) -> Result<()> {
+    pub fn cut(&self, mark: Option<OutputPosition>) -> Result<()> {
         let cut = || File::options().write(true).open(&self.path)?.set_len(mark.map_or(0, |mark| mark.length));
         if self.is_regular {
             cut().and_then(|()| sync_folder(&beside(&self.path, ""))).map_err(|error| unwritable(&self.path, error))
@@ -71,7 +71,7 @@ impl Output {
     }
 
     /// Adds all that was written after the mark to a file beside this one. Returns its name, unless there was nothing.
-    pub fn copy_after(&self, mark: Mark) -> Result<Option<String>> {
+    pub fn copy_after(&self, mark: OutputPosition) -> Result<Option<String>> {
         let path = beside(&self.path, ".unconfirmed");
         let copy = || {
             if self.file.metadata()?.len() <= mark.length {
@@ -93,7 +93,7 @@ impl Output {
         io::Write::write_all(&mut &self.file, bytes).map_err(|error| unwritable(&self.path, error))
     }
 
-    pub fn mark(&self) -> Result<Option<Mark>> {
+    pub fn mark(&self) -> Result<Option<OutputPosition>> {
         let mark = || mark_at(&self.file, self.file.metadata()?.len());
         self.is_regular.then(mark).transpose().map_err(|error| unwritable(&self.path, error))
     }

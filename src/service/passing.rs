@@ -6,8 +6,8 @@
 use std::ops::Range;
 use std::time::SystemTime;
 
-use super::operator::{Operator, Parts};
 use super::options::{Advance, Timing};
+use super::service_loop::{GenerationParts, ServiceLoop};
 use crate::engine::Engine;
 use crate::engine::observer::Observer;
 use crate::engine::sink::cannot_write;
@@ -24,7 +24,7 @@ fn expiry(engine: &Engine, timing: &Timing, case: u32) -> Option<Rat> {
 }
 
 /// Makes sure that a case is visited at its next deadline, and when it expires.
-pub fn set_alarm(engine: &mut Engine, timers: &mut Timers, timing: &Timing, case: u32) {
+pub fn set_timer(engine: &mut Engine, timers: &mut Timers, timing: &Timing, case: u32) {
     let last = engine.last_time(case).filter(|_| timing.advance.is_some() && engine.cases.events(case) > 0);
     let now = last.and_then(|last| engine.now.clone().max(Some(last)));
     let deadline = now.and_then(|now| timers.next_deadline(engine, case, &now));
@@ -41,7 +41,7 @@ fn has_expired(engine: &Engine, timing: &Timing, case: u32, time: &Rat) -> bool 
     expiry(engine, timing, case).is_some_and(|expiry| expiry < *time)
 }
 
-/// Lets time pass for an engine. Returns the open cases whose alarms have come, each with its rank.
+/// Lets time pass for an engine. Returns the open cases whose timers are due, each with its rank.
 fn take_due(engine: &mut Engine, timers: &mut Timers, timing: &Timing, time: &Rat) -> Vec<(i64, u32)> {
     let now = engine.on_clock(time.clone());
     let open = timers.take_due(&now).into_iter().filter(|&case| engine.cases.count(case) != 0);
@@ -70,17 +70,17 @@ fn visit(
     if has_expired {
         return engine.close(case, observer);
     }
-    set_alarm(engine, timers, timing, case);
+    set_timer(engine, timers, timing, case);
     Ok(())
 }
 
-impl Parts<'_, '_, '_> {
+impl GenerationParts<'_, '_, '_> {
     fn visit(&mut self, case: u32, time: &Rat) -> Result<()> {
         visit(self.engine, self.timers, self.timing, case, time, self.reporter)
     }
 }
 
-/// Does for rows that are taken a column at a time what [`Operator::step`] does for one.
+/// Does for rows that are taken a column at a time what [`ServiceLoop::step`] does for one.
 struct RowClock<'a> {
     timers: &'a mut Timers,
     timing: &'a Timing,
@@ -124,7 +124,7 @@ impl Timekeeper for RowClock<'_> {
             let expiry = self.expire.map(|expire| Threshold::new(self.numbers.add(time, expire), true, &self.numbers));
             match deadline {
                 Some(deadline) => self.timers.set(case, expiry.map_or(deadline, |expiry| expiry.min(deadline))),
-                None => set_alarm(engine, self.timers, self.timing, case),
+                None => set_timer(engine, self.timers, self.timing, case),
             }
         }
         let reached = Threshold::reached_by(time, &self.numbers);
@@ -143,7 +143,7 @@ impl Timekeeper for RowClock<'_> {
     }
 }
 
-impl Operator<'_> {
+impl ServiceLoop<'_> {
     pub fn match_held_columns(&mut self, is_new_log: bool) {
         if let Some(intake) = self.state.generations.last().and_then(|generation| generation.intake.as_ref()) {
             self.state.held.set_columns(&intake.feed.roles, is_new_log);
@@ -161,20 +161,21 @@ impl Operator<'_> {
     /// Returns those that must be taken one by one next.
     pub fn take_columns(&mut self, batch: &mut Batch, first: usize) -> Result<Range<usize>> {
         let passed = self.state.ledger.time.as_ref().map_or(Threshold::LEAST, |passed| Threshold::exact(passed, false));
-        let (next, count, last_line, latest) = self.work(0, |Parts { engine, intake, timers, reporter, timing }| {
-            let numbers = Numbers::default();
-            let before = intake.feed.events;
-            let expire = timing.expire.as_ref().map(|expire| numbers.word(expire));
-            let mut clock = RowClock { timers, timing, numbers, expire, passed, latest: None };
-            intake.feed.cells.set_points(batch.points);
-            let next = intake.take_columns(engine, batch, first, reporter, &mut clock);
-            (
-                next,
-                intake.feed.events - before,
-                intake.feed.last_line,
-                clock.latest.map(|time| clock.numbers.exact(time)),
-            )
-        });
+        let (next, count, last_line, latest) =
+            self.work(0, |GenerationParts { engine, intake, timers, reporter, timing }| {
+                let numbers = Numbers::default();
+                let before = intake.feed.events;
+                let expire = timing.expire.as_ref().map(|expire| numbers.word(expire));
+                let mut clock = RowClock { timers, timing, numbers, expire, passed, latest: None };
+                intake.feed.cells.set_points(batch.points);
+                let next = intake.take_columns(engine, batch, first, reporter, &mut clock);
+                (
+                    next,
+                    intake.feed.events - before,
+                    intake.feed.last_line,
+                    clock.latest.map(|time| clock.numbers.exact(time)),
+                )
+            });
         if count > 0 {
             self.reading.rows += count;
             self.reading.last_line = last_line;
@@ -201,7 +202,7 @@ impl Operator<'_> {
             return self.step(batch, row, clock, current);
         };
         if let Some(passed) = self.state.ledger.time.clone().filter(|passed| clock < *passed) {
-            return self.work(current, |Parts { engine, intake, .. }| {
+            return self.work(current, |GenerationParts { engine, intake, .. }| {
                 let (clock, passed) = (engine.time_datum(&clock), engine.time_datum(&passed));
                 intake.feed.refuse_row(
                     row,
@@ -225,7 +226,7 @@ impl Operator<'_> {
 
     /// A row that is held, or that ends a long silence, moves time before it is taken. So it must be tried first.
     fn refuse_unreadable(&mut self, generation: usize, batch: &Batch, row: Row) -> Result<bool> {
-        self.work(generation, |Parts { engine, intake, .. }| {
+        self.work(generation, |GenerationParts { engine, intake, .. }| {
             intake.feed.cells.set_points(batch.points);
             intake.feed.refuse_unreadable(engine, batch, row)
         })
@@ -248,7 +249,7 @@ impl Operator<'_> {
     fn step(&mut self, batch: &Batch, row: Row, clock: Option<Rat>, opener: usize) -> Result<()> {
         let Some(clock) = clock.filter(|_| self.timing.option_on_clock().is_some()) else {
             let generation = self.generation_of(row, opener);
-            return self.give_row(generation, batch, row).map(|_| self.set_alarm_after_row(generation, None));
+            return self.give_row(generation, batch, row).map(|_| self.set_timer_after_row(generation, None));
         };
         if self.timing.expire.is_some() {
             // After so long a silence the row begins a new case of that name.
@@ -269,7 +270,7 @@ impl Operator<'_> {
         }
         let generation = self.generation_of(row, opener);
         let taken = self.give_row(generation, batch, row);
-        self.set_alarm_after_row(generation, Some(&clock));
+        self.set_timer_after_row(generation, Some(&clock));
         match taken {
             Ok(false) => Ok(()),
             Err(error) if !error.is_past_limit() => Err(error),
@@ -277,25 +278,25 @@ impl Operator<'_> {
         }
     }
 
-    fn set_alarm_after_row(&mut self, generation: usize, clock: Option<&Rat>) {
-        self.work(generation, |Parts { engine, intake, timers, timing, .. }| {
-            let Some(case) = intake.feed.last_case.filter(|_| timing.has_alarms()) else { return };
+    fn set_timer_after_row(&mut self, generation: usize, clock: Option<&Rat>) {
+        self.work(generation, |GenerationParts { engine, intake, timers, timing, .. }| {
+            let Some(case) = intake.feed.last_case.filter(|_| timing.has_timers()) else { return };
             // A case that has failed takes no event, yet must expire as others do.
             if let (Some(clock), 0) = (clock, engine.cases.events(case)) {
                 engine.set_last_time(case, clock.clone());
             }
-            set_alarm(engine, timers, timing, case);
+            set_timer(engine, timers, timing, case);
         });
     }
 
-    /// Visits the cases whose alarms have come, in the order in which they began.
+    /// Visits the cases whose timers are due, in the order in which they began.
     fn pass_time(&mut self, time: Rat) -> Result<()> {
         if self.state.ledger.time.as_ref().is_some_and(|passed| *passed >= time) {
             return Ok(());
         }
         let mut due = Vec::new();
         for generation in 0..self.state.generations.len() {
-            self.work(generation, |Parts { engine, timers, timing, .. }| {
+            self.work(generation, |GenerationParts { engine, timers, timing, .. }| {
                 due.extend(
                     take_due(engine, timers, timing, &time).into_iter().map(|(rank, case)| (rank, generation, case)),
                 );
@@ -310,13 +311,13 @@ impl Operator<'_> {
         Ok(())
     }
 
-    /// Before the last verdicts are read: the alarms of a rule that looks ahead as it goes may come late.
+    /// Before the last verdicts are read: the timers of a rule that looks ahead as it goes may come late.
     pub fn tell_all_the_time(&mut self) -> Result<()> {
         let Some(time) = self.state.ledger.time.clone().filter(|_| self.timing.advance.is_some()) else {
             return Ok(());
         };
         (0..self.state.generations.len()).try_for_each(|generation| {
-            self.work(generation, |Parts { engine, reporter, .. }| {
+            self.work(generation, |GenerationParts { engine, reporter, .. }| {
                 let Some(now) = engine.now.clone().filter(|_| engine.remembered.is_some()) else { return Ok(()) };
                 let shown = engine.time_datum(&time);
                 engine

@@ -9,19 +9,24 @@ use super::known_files::{Horizon, KnownFile, KnownLog, Recognition, TELLING_BYTE
 use super::rotated::find_renamed;
 use super::rounds::Round;
 use crate::error::Result;
-use crate::input::{Agreement, OpenFile, Origin, Packing, identity_of, nanoseconds_since_1970};
+use crate::input::{Compression, InputOrigin, OpenFile, PrefixMatch, identity_of, nanoseconds_since_1970};
 
 impl Round<'_, '_> {
-    fn origin(&self, file: &OpenFile, lead: &[u8]) -> Origin {
+    fn origin(&self, file: &OpenFile, lead: &[u8]) -> InputOrigin {
         match file.packing {
-            Packing::Other => Origin::File(file.path.clone()),
-            _ => Origin::Stream(self.log.name(), file.text(lead)),
+            Compression::Other => InputOrigin::File(file.path.clone()),
+            _ => InputOrigin::Stream(self.log.name(), file.text(lead)),
         }
     }
 
     fn recognise(&self, file: &OpenFile) -> Result<Recognition> {
         let holders = Vec::from_iter(self.named.iter().copied().chain(self.current.as_ref().map(OpenFile::identity)));
-        self.operator.state.ledger.files.recognise(&|lead| self.origin(file, lead), self.log, file.identity(), &holders)
+        self.service_loop.state.ledger.files.recognise(
+            &|lead| self.origin(file, lead),
+            self.log,
+            file.identity(),
+            &holders,
+        )
     }
 
     /// A copy that is being made, or whose original is not truncated yet, has nothing that the current file lacks.
@@ -58,11 +63,11 @@ impl Round<'_, '_> {
                 may_be_chance || like.has_original || self.has_named_predecessor()
             }
             Recognition::Continues(number, _) => {
-                let files = &self.operator.state.ledger.files;
+                let files = &self.service_loop.state.ledger.files;
                 let file = files.file(number).filter(|file| self.follows() && file.identity != current.identity());
                 let is_short = file.is_some_and(|file| file.prefix.length < TELLING_BYTES);
                 let file_was_emptied = file.is_some() && self.watch.was_emptied;
-                let is_last = number == self.operator.state.ledger.files.log().last_file;
+                let is_last = number == self.service_loop.state.ledger.files.log().last_file;
                 let is_in_copy = |file: &OpenFile| {
                     self.named.contains(&file.identity())
                         && matches!(self.recognise(file), Ok(Recognition::Continues(other, _)) if other == number)
@@ -81,13 +86,13 @@ impl Round<'_, '_> {
         let empty_file = || self.path.metadata().ok().filter(|found| found.len() == 0);
         let metadata = self.current.as_ref().map(|current| current.metadata.clone()).or_else(empty_file);
         if let Some(metadata) = metadata {
-            self.operator.state.ledger.files.set_holder(identity_of(&metadata), number);
+            self.service_loop.state.ledger.files.set_holder(identity_of(&metadata), number);
         }
     }
 
     /// Adds the files that are still open from earlier rounds, and one that was renamed in a way of its own.
     pub fn add_other_files(&mut self, has_rotated: bool, seen_last: u64) {
-        let files = &mut self.operator.state.ledger.files;
+        let files = &mut self.service_loop.state.ledger.files;
         let last_file = files.log().last_file;
         let wanted = [seen_last, files.file(last_file).map_or(0, |file| file.identity)];
         let current = self.current.as_ref().map(OpenFile::identity);
@@ -111,14 +116,14 @@ impl Round<'_, '_> {
 
     /// A file that cannot be read is not the one that was read before.
     pub fn find_predecessor(&mut self, last_file: u64) -> Option<usize> {
-        let holder = self.operator.state.ledger.files.file(last_file)?.identity;
+        let holder = self.service_loop.state.ledger.files.file(last_file)?.identity;
         let continues = |round: &Round, at: usize| matches!(round.recognise(&round.rotated[at]), Ok(Recognition::Continues(number, _)) if number == last_file);
         if let Some(at) = self.rotated.iter().position(|file| file.identity() == holder) {
             if continues(self, at) {
                 return Some(at);
             }
             // It may have been copied and truncated before it was renamed.
-            self.operator.state.ledger.files.set_holder(holder, None);
+            self.service_loop.state.ledger.files.set_holder(holder, None);
         }
         (0..self.rotated.len()).rev().find(|&at| continues(self, at))
     }
@@ -136,8 +141,10 @@ impl Round<'_, '_> {
             file.modified() > horizon.modified || is_recent && Horizon::after(up_to_here) > horizon
         });
         let is_later = self.predecessor.is_some_and(|predecessor| at > predecessor);
-        let is_backup =
-            self.predecessor.is_some() && !is_later && file.packing == Packing::Plain && self.is_copy(at) == Some(true);
+        let is_backup = self.predecessor.is_some()
+            && !is_later
+            && file.packing == Compression::Plain
+            && self.is_copy(at) == Some(true);
         let is_unseen = is_after_horizon || is_later && (is_recent || horizon.is_none());
         // While the same file is still under the log's name, an unknown file beside it can only be a copy.
         let may_be_new = has_rotated && (is_unseen && !is_backup || file.identity() == known.identity)
@@ -167,7 +174,7 @@ impl Round<'_, '_> {
         }
         let Recognition::Continues(number, agreement) = recognition else { return Ok(None) };
         if holds_entry {
-            self.operator.state.ledger.files.set_holder(identity, Some(number));
+            self.service_loop.state.ledger.files.set_holder(identity, Some(number));
         }
         self.entry_to_go_on(number, agreement, false)
     }
@@ -177,23 +184,23 @@ impl Round<'_, '_> {
     }
 
     /// `None` if all rows of the file are taken, and it is not to be waited for.
-    pub fn entry_to_go_on(&mut self, number: u64, agreement: Agreement, waits: bool) -> Result<Option<KnownFile>> {
+    pub fn entry_to_go_on(&mut self, number: u64, agreement: PrefixMatch, waits: bool) -> Result<Option<KnownFile>> {
         self.half_row = None;
-        if agreement == Agreement::GoesOnInLine {
-            self.operator.warn(&format!(
+        if agreement == PrefixMatch::GoesOnInLine {
+            self.service_loop.warn(&format!(
                 "{}: a line without a line break was taken as a row, and has grown since; the row is not taken again",
                 self.log.name()
             ))?;
         }
-        self.operator.rows_seen += 1;
-        let file = self.operator.state.ledger.files.file(number);
-        Ok(file.filter(|file| waits || !file.is_finished || agreement != Agreement::Ends).cloned())
+        self.service_loop.rows_seen += 1;
+        let file = self.service_loop.state.ledger.files.file(number);
+        Ok(file.filter(|file| waits || !file.is_finished || agreement != PrefixMatch::Ends).cloned())
     }
 
     pub fn new_entry(&mut self, identity: u64) -> Result<KnownFile> {
-        let opened = self.operator.state.current().engine().cases.opened as u64;
-        let is_same_writer = self.follows() || self.predecessor.is_some() || self.operator.rows_seen > 0;
-        let files = &mut self.operator.state.ledger.files;
+        let opened = self.service_loop.state.current().engine().cases.opened as u64;
+        let is_same_writer = self.follows() || self.predecessor.is_some() || self.service_loop.rows_seen > 0;
+        let files = &mut self.service_loop.state.ledger.files;
         let last_file = files.log().last_file;
         let mut file = files.new_file();
         file.identity = identity;
@@ -205,7 +212,7 @@ impl Round<'_, '_> {
         }
         match self.half_row.take() {
             Some(half) if half.goes_on => file.lead = half.text,
-            Some(half) => self.operator.warn(&half.warning())?,
+            Some(half) => self.service_loop.warn(&half.warning())?,
             None => {}
         }
         Ok(file)

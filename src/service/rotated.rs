@@ -17,7 +17,7 @@ const LATEST_WRITE: Duration = Duration::from_secs(5);
 
 /// A file as the listing of its folder shows it. The order is that of their last writes.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-pub struct Listed {
+pub struct ListedFile {
     modified: u64,
     /// Of two that were written within one tick of the clock, `.2` is older than `.1`, and a later date is newer.
     rank: i128,
@@ -28,10 +28,10 @@ pub struct Listed {
     born: Option<u64>,
 }
 
-impl Listed {
+impl ListedFile {
     /// Whether it is older than `other`, although it was written to later. Its name alone does not show that, since some
     /// loggers count upwards.
-    fn had_late_write(&self, other: &Listed) -> bool {
+    fn had_late_write(&self, other: &ListedFile) -> bool {
         let is_born_earlier = match self.born.zip(other.born) {
             Some((born, other_born)) => born <= other_born,
             None => self.modified.abs_diff(other.modified) < LATEST_WRITE.as_nanos() as u64,
@@ -70,7 +70,7 @@ fn filled_file(path: &Path) -> Option<Metadata> {
 }
 
 /// Oldest first.
-pub fn list_rotated(log: &Path) -> Vec<Listed> {
+pub fn list_rotated(log: &Path) -> Vec<ListedFile> {
     let listed = |(path, name): (PathBuf, String)| {
         let other = path.file_name()?.to_string_lossy().into_owned();
         let digits: String = stamp(&name, &other)?.matches(char::is_numeric).collect();
@@ -79,7 +79,7 @@ pub fn list_rotated(log: &Path) -> Vec<Listed> {
             return None;
         }
         let found = path.metadata().ok().filter(Metadata::is_file)?;
-        Some(Listed {
+        Some(ListedFile {
             modified: found.modified().map_or(0, nanoseconds_since_1970),
             rank: digits.parse::<i128>().map_or(0, |number| if digits.len() < 8 { -number } else { number }),
             born: found.created().ok().filter(|_| !other.ends_with(".gz")).map(nanoseconds_since_1970),
@@ -113,7 +113,7 @@ pub struct Snapshot {
     pub rotated: Vec<OpenFile>,
     /// The identities of the newest rotated files, as far as they are empty. A writer may still have them open.
     pub empty: Vec<u64>,
-    pub listed: Vec<Listed>,
+    pub listed: Vec<ListedFile>,
     /// About files that may hold new rows, and cannot be opened.
     pub warnings: Vec<String>,
 }
@@ -121,7 +121,7 @@ pub struct Snapshot {
 impl Snapshot {
     /// Rotated files that were last written before `horizon` are too old to hold anything new.
     pub fn take(log: &Path, horizon: Option<u64>) -> io::Result<Snapshot> {
-        let names = |files: &[Listed]| Vec::from_iter(files.iter().map(|file| (file.path.clone(), file.identity)));
+        let names = |files: &[ListedFile]| Vec::from_iter(files.iter().map(|file| (file.path.clone(), file.identity)));
         let mut attempts = 0;
         loop {
             attempts += 1;

@@ -14,15 +14,15 @@ use std::sync::Arc;
 use super::files::name_of;
 use super::half_rows::{HalfRow, end_of_rotated};
 use super::known_files::{Horizon, KnownFile, Recognition};
-use super::operator::Operator;
-use super::rotated::{Listed, Snapshot};
-use super::watching::Watch;
+use super::rotated::{ListedFile, Snapshot};
+use super::service_loop::ServiceLoop;
+use super::watching::RotationWatch;
 use crate::error::{Error, ErrorKind, Result, fail};
-use crate::input::{AtEnd, Follower, Log, OpenFile, Origin, Packing, Signals};
+use crate::input::{AtEnd, Compression, InputOrigin, Log, OpenFile, RowFollower, Signals};
 
 /// How a round has ended.
 #[derive(PartialEq)]
-enum Outcome {
+enum RoundOutcome {
     Complete,
     /// The files have changed, so another round must follow.
     Changed,
@@ -31,10 +31,10 @@ enum Outcome {
 }
 
 pub struct Round<'a, 'o> {
-    pub operator: &'a mut Operator<'o>,
+    pub service_loop: &'a mut ServiceLoop<'o>,
     pub path: &'a Path,
     pub log: &'a Log,
-    pub watch: &'a mut Watch,
+    pub watch: &'a mut RotationWatch,
     pub current: Option<OpenFile>,
     /// Oldest first.
     pub rotated: Vec<OpenFile>,
@@ -43,26 +43,26 @@ pub struct Round<'a, 'o> {
     pub named: Vec<u64>,
     /// The rotated files without a row, as far as this round has come.
     pub rowless: Vec<u64>,
-    pub listed: Vec<Listed>,
+    pub listed: Vec<ListedFile>,
     /// The place among the rotated files of the one that was read last, if the current file is not that one.
     pub predecessor: Option<usize>,
     /// Of the file that was read before the one at hand, in this round.
     pub half_row: Option<HalfRow>,
 }
 
-impl Operator<'_> {
+impl ServiceLoop<'_> {
     /// Returns whether the log has ended, and the sink has not stopped it.
     pub fn read_in_rounds(&mut self, path: &Path, log: &Log) -> Result<bool> {
         let is_known = self.state.ledger.files.turn_to(path, self.options.follows);
         self.owes_first_checkpoint = !is_known && self.options.resumes;
-        let mut watch = Watch::new(path);
+        let mut watch = RotationWatch::new(path);
         loop {
             let horizon = self.state.ledger.files.log().horizon;
             let snapshot = Snapshot::take(path, horizon.map(|horizon| horizon.modified))
                 .map_err(|error| Error::of(ErrorKind::Io, format!("cannot read {}: {error}", name_of(path))))?;
             snapshot.warnings.iter().try_for_each(|warning| self.warn(warning))?;
             let round = Round {
-                operator: self,
+                service_loop: self,
                 path,
                 log,
                 watch: &mut watch,
@@ -75,8 +75,8 @@ impl Operator<'_> {
                 half_row: None,
             };
             match round.run()? {
-                Outcome::Changed if !self.sink.wants_to_stop() => {}
-                outcome => return Ok(outcome == Outcome::Complete),
+                RoundOutcome::Changed if !self.sink.wants_to_stop() => {}
+                outcome => return Ok(outcome == RoundOutcome::Complete),
             }
         }
     }
@@ -84,13 +84,13 @@ impl Operator<'_> {
 
 impl Round<'_, '_> {
     pub fn follows(&self) -> bool {
-        self.operator.options.follows
+        self.service_loop.options.follows
     }
 
-    fn run(mut self) -> Result<Outcome> {
-        let known = self.operator.state.ledger.files.log().clone();
-        let packing = self.current.as_ref().map_or(Packing::Plain, |current| current.packing);
-        if self.follows() && packing != Packing::Plain {
+    fn run(mut self) -> Result<RoundOutcome> {
+        let known = self.service_loop.state.ledger.files.log().clone();
+        let packing = self.current.as_ref().map_or(Compression::Plain, |current| current.packing);
+        if self.follows() && packing != Compression::Plain {
             fail!(
                 Usage,
                 "{} is compressed, a table or a workbook, and only plain text can be followed; \
@@ -105,24 +105,24 @@ impl Round<'_, '_> {
         let horizon = Horizon::after(self.rotated.iter());
         let recognition = self.recognise_current()?;
         if self.current.as_ref().is_some_and(OpenFile::is_truncated) {
-            return Ok(Outcome::Changed);
+            return Ok(RoundOutcome::Changed);
         }
         self.claim(recognition);
         let has_rotated = !matches!(recognition, Recognition::Continues(number, _) if number == known.last_file);
         self.add_other_files(has_rotated, known.identity);
         if has_rotated {
             self.predecessor = self.find_predecessor(known.last_file);
-            if !self.has_named_predecessor() && self.watch.waits_for_copy(self.current.as_ref(), self.operator)? {
-                return Ok(Outcome::Changed);
+            if !self.has_named_predecessor() && self.watch.waits_for_copy(self.current.as_ref(), self.service_loop)? {
+                return Ok(RoundOutcome::Changed);
             }
-            if packing == Packing::Plain {
+            if packing == Compression::Plain {
                 self.warn_of_loss(recognition)?;
             }
         }
         if recognition == Recognition::New && self.predecessor.is_none() && !self.follows() {
-            self.operator.start_new_run();
+            self.service_loop.start_new_run();
         }
-        self.operator.take_back_outputs()?;
+        self.service_loop.take_back_outputs()?;
         let mut has_read = false;
         for at in 0..self.rotated.len() {
             let Some(entry) = self.entry_for_rotated(at, has_rotated, &known)? else {
@@ -131,21 +131,21 @@ impl Round<'_, '_> {
             };
             let number = entry.number;
             if !self.read_rotated(at, entry)? {
-                return Ok(Outcome::Stopped);
+                return Ok(RoundOutcome::Stopped);
             }
-            if self.operator.state.ledger.files.file(number).is_none() && !self.has_row_going_on() {
+            if self.service_loop.state.ledger.files.file(number).is_none() && !self.has_row_going_on() {
                 self.rowless.push(self.rotated[at].identity());
             }
             has_read = true;
         }
         let has_row_going_on = self.has_row_going_on();
-        let known = self.operator.state.ledger.files.log();
+        let known = self.service_loop.state.ledger.files.log();
         known.rowless.clone_from(&self.rowless);
         // The pieces of half a row are in no entry yet, so their files must be looked at again.
         if known.horizon.is_none() || !has_row_going_on {
             known.horizon = Some(horizon);
         }
-        known.identity = self.current.as_ref().filter(|_| packing == Packing::Plain).map_or(0, OpenFile::identity);
+        known.identity = self.current.as_ref().filter(|_| packing == Compression::Plain).map_or(0, OpenFile::identity);
         let recognition = if has_read || self.predecessor.is_some() { self.recognise_current()? } else { recognition };
         self.read_current(recognition)
     }
@@ -155,11 +155,11 @@ impl Round<'_, '_> {
         let name = self.log.name();
         if let Some(followed) = &self.watch.followed {
             if self.predecessor.is_none() && followed.is_truncated() && self.watch.has_left_half_row {
-                self.operator.warn(&format!("{name} was truncated in the middle of a line, which is lost"))?;
+                self.service_loop.warn(&format!("{name} was truncated in the middle of a line, which is lost"))?;
             }
             return Ok(());
         }
-        let files = &mut self.operator.state.ledger.files;
+        let files = &mut self.service_loop.state.ledger.files;
         let known = files.log().clone();
         let is_recent = |file: &OpenFile| {
             file.identity() == known.identity || known.horizon.is_none_or(|horizon| file.modified() > horizon.modified)
@@ -172,8 +172,8 @@ impl Round<'_, '_> {
         let was_cut_off = last.is_none_or(|last| !last.is_finished);
         // A state of version 3 does not say under which name its last file was read.
         let has_lost_last_file =
-            last.is_some() && (known.horizon.is_some() || was_cut_off && self.operator.options.follows);
-        let is_missing = !self.operator.options.follows && !self.path.exists();
+            last.is_some() && (known.horizon.is_some() || was_cut_off && self.service_loop.options.follows);
+        let is_missing = !self.service_loop.options.follows && !self.path.exists();
         if recognition != Recognition::New || is_missing || !(has_lost_last_file || has_lost_unread_file) {
             return Ok(());
         }
@@ -182,19 +182,22 @@ impl Round<'_, '_> {
             "{name} is another file now, and the one that was being read is not beside it; \
              any rows that it got meanwhile are lost"
         );
-        if was_cut_off && let Some(copy) = self.operator.set_records_aside()? {
+        if was_cut_off && let Some(copy) = self.service_loop.set_records_aside()? {
             warning += &format!("; the records since the last checkpoint cannot be made again, and are kept in {copy}");
         }
-        self.operator.warn(&warning)
+        self.service_loop.warn(&warning)
     }
 
     /// Reads it under the name that its rows had when they were written, so that the rejects do not depend on a restart.
     fn read(&mut self, file: &OpenFile, entry: KnownFile, at_end: AtEnd, signals: &Arc<Signals>) -> Result<bool> {
         let origin = match file.packing {
-            Packing::Other => Origin::File(file.path.clone()),
-            _ => Origin::Stream(self.log.name(), Box::new(Follower::new(file, &entry.lead, at_end, signals.clone()))),
+            Compression::Other => InputOrigin::File(file.path.clone()),
+            _ => InputOrigin::Stream(
+                self.log.name(),
+                Box::new(RowFollower::new(file, &entry.lead, at_end, signals.clone())),
+            ),
         };
-        self.operator.read(self.log.with_origin(origin), Some(entry), signals.clone())
+        self.service_loop.read(self.log.with_origin(origin), Some(entry), signals.clone())
     }
 
     fn read_rotated(&mut self, at: usize, entry: KnownFile) -> Result<bool> {
@@ -208,9 +211,9 @@ impl Round<'_, '_> {
         Ok(is_complete)
     }
 
-    fn read_current(mut self, recognition: Recognition) -> Result<Outcome> {
+    fn read_current(mut self, recognition: Recognition) -> Result<RoundOutcome> {
         if self.current.as_ref().is_some_and(OpenFile::is_truncated) {
-            return Ok(Outcome::Changed);
+            return Ok(RoundOutcome::Changed);
         }
         let is_found = self.predecessor.is_some();
         let lacks_predecessor =
@@ -224,7 +227,7 @@ impl Round<'_, '_> {
             return self.end_without_file(current.as_ref(), is_found);
         };
         if let Recognition::Continues(number, _) = recognition {
-            let files = &mut self.operator.state.ledger.files;
+            let files = &mut self.service_loop.state.ledger.files;
             files.set_holder(file.identity(), Some(number));
             files.log().last_file = number;
         }
@@ -232,11 +235,11 @@ impl Round<'_, '_> {
             Recognition::New => Some(self.new_entry(file.identity())?),
             Recognition::Continues(number, agreement) => self.entry_to_go_on(number, agreement, self.follows())?,
             Recognition::Resembles(like) if like.is_earlier_copy && !self.follows() => {
-                self.operator.rows_seen += 1;
+                self.service_loop.rows_seen += 1;
                 None
             }
             Recognition::Resembles(like) if like.is_part && self.follows() => {
-                self.operator.warn(&format!(
+                self.service_loop.warn(&format!(
                     "{} is a shorter copy of a file that rows were taken from; nothing is taken until it has grown",
                     self.log.name()
                 ))?;
@@ -249,41 +252,41 @@ impl Round<'_, '_> {
                 self.log.name()
             ),
         };
-        let Some(entry) = entry else { return self.operator.prepare_log(self.log).map(|_| Outcome::Complete) };
+        let Some(entry) = entry else { return self.service_loop.prepare_log(self.log).map(|_| RoundOutcome::Complete) };
         let signals = Arc::<Signals>::default();
         let at_end = match file.packing {
             _ if self.follows() => AtEnd::Waits(self.watch.follow(file)),
-            Packing::Plain => AtEnd::Pauses,
+            Compression::Plain => AtEnd::Pauses,
             _ => AtEnd::Finishes,
         };
         if !self.read(file, entry, at_end, &signals)? {
-            return Ok(Outcome::Stopped);
+            return Ok(RoundOutcome::Stopped);
         }
         if self.follows() || file.is_truncated() {
             self.watch.note_end(&signals);
-            return Ok(Outcome::Changed);
+            return Ok(RoundOutcome::Changed);
         }
         if let Some(text) = signals.half_row() {
-            self.operator.warn(&HalfRow { text, file_name: self.log.name(), goes_on: false }.warning())?;
+            self.service_loop.warn(&HalfRow { text, file_name: self.log.name(), goes_on: false }.warning())?;
         }
-        Ok(Outcome::Complete)
+        Ok(RoundOutcome::Complete)
     }
 
     /// There is nothing to read under the log's name yet.
-    fn end_without_file(&mut self, current: Option<&OpenFile>, has_predecessor: bool) -> Result<Outcome> {
+    fn end_without_file(&mut self, current: Option<&OpenFile>, has_predecessor: bool) -> Result<RoundOutcome> {
         if self.follows() {
-            let has_changed = self.watch.wait_for_change(current, self.log, self.operator)?;
-            return Ok(if has_changed { Outcome::Changed } else { Outcome::Stopped });
+            let has_changed = self.watch.wait_for_change(current, self.log, self.service_loop)?;
+            return Ok(if has_changed { RoundOutcome::Changed } else { RoundOutcome::Stopped });
         }
         if let Err(error) = self.path.metadata()
             && !has_predecessor
-            && self.operator.rows_seen == 0
+            && self.service_loop.rows_seen == 0
         {
             fail!(Io, "cannot read {}: {error}", self.log.name());
         }
         if let Some(half) = self.half_row.take() {
-            self.operator.warn(&half.warning())?;
+            self.service_loop.warn(&half.warning())?;
         }
-        self.operator.prepare_log(self.log).map(|_| Outcome::Complete)
+        self.service_loop.prepare_log(self.log).map(|_| RoundOutcome::Complete)
     }
 }

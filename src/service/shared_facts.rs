@@ -2,13 +2,13 @@
 
 use crate::engine::Engine;
 use crate::error::Result;
-use crate::facts::database::{News, Place};
+use crate::facts::database::{DatabaseAdditions, FactLocation};
 use crate::logic::{SortId, Spec, SymbolId, Type};
 use crate::runtime::Value;
 use crate::store::codec::{Decoder, Encoder, damaged};
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Strictness<'a> {
+pub enum FactsOrigin<'a> {
     /// The facts are those of the same rules, so each must fit.
     Own,
     /// They are those of other rules. One that these cannot say, or say otherwise, is left out; so are those from these files.
@@ -28,9 +28,9 @@ fn declaration(schema: &Spec, symbol: usize) -> String {
     )
 }
 
-pub fn all_facts(engine: &Engine) -> News {
+pub fn all_facts(engine: &Engine) -> DatabaseAdditions {
     let database = &engine.database;
-    let mut all = News::default();
+    let mut all = DatabaseAdditions::default();
     for symbol in 0..database.schema.symbols.len() as SymbolId {
         all.facts.extend(database.facts(symbol).into_iter().map(|(arguments, ..)| (symbol, arguments)));
     }
@@ -43,7 +43,7 @@ pub fn all_facts(engine: &Engine) -> News {
 }
 
 /// A list of groups, each with one symbol and one source, and then a list of the elements that are known.
-pub fn write_facts(engine: &Engine, news: &News) -> Vec<u8> {
+pub fn write_facts(engine: &Engine, news: &DatabaseAdditions) -> Vec<u8> {
     let database = &engine.database;
     let mut out = Encoder::default();
     // A fact that broke an axiom has been taken back.
@@ -75,7 +75,7 @@ pub fn write_facts(engine: &Engine, news: &News) -> Vec<u8> {
     out.0
 }
 
-pub fn read_facts(engine: &mut Engine, mut input: Decoder, strictness: Strictness) -> Result<()> {
+pub fn read_facts(engine: &mut Engine, mut input: Decoder, strictness: FactsOrigin) -> Result<()> {
     let schema = engine.database.schema;
     for _ in 0..input.number()? {
         let declared = input.text()?;
@@ -83,10 +83,10 @@ pub fn read_facts(engine: &mut Engine, mut input: Decoder, strictness: Strictnes
         let mut body = Decoder(input.bytes()?);
         let symbol =
             match ((0..schema.symbols.len()).find(|&symbol| declaration(schema, symbol) == declared), strictness) {
-                (_, Strictness::Foreign(files)) if files.iter().any(|file| file == source) => continue,
+                (_, FactsOrigin::Foreign(files)) if files.iter().any(|file| file == source) => continue,
                 (Some(symbol), _) => symbol,
-                (None, Strictness::Foreign(_)) => continue,
-                (None, Strictness::Own) => return Err(damaged()),
+                (None, FactsOrigin::Foreign(_)) => continue,
+                (None, FactsOrigin::Own) => return Err(damaged()),
             };
         let signature = &schema.symbols[symbol];
         let source = engine.database.add_source(source);
@@ -94,17 +94,17 @@ pub fn read_facts(engine: &mut Engine, mut input: Decoder, strictness: Strictnes
             // All values are read even after one that does not fit, so that the next fact is found.
             let values: Vec<_> =
                 signature.arguments.iter().chain([&signature.result]).map(|&ty| body.known_value(engine, ty)).collect();
-            let place = Place { source, line: body.number()? as u32 };
+            let place = FactLocation { source, line: body.number()? as u32 };
             let inserted = values.into_iter().collect::<Result<Vec<Value>>>().and_then(|values| {
                 let arguments: Vec<u32> = values[..values.len() - 1].iter().map(|name| name.numerator as u32).collect();
                 engine.database.insert(symbol as SymbolId, &arguments, values[values.len() - 1], place)
             });
-            if strictness == Strictness::Own {
+            if strictness == FactsOrigin::Own {
                 inserted?;
             }
         }
     }
-    for _ in (0..input.number()?).take_while(|_| strictness == Strictness::Own) {
+    for _ in (0..input.number()?).take_while(|_| strictness == FactsOrigin::Own) {
         let sort = Some(input.number()?).filter(|&sort| sort < schema.sorts.len() as u64).ok_or_else(damaged)?;
         let name = engine.database.name(input.text()?);
         engine.database.keep(Type::Sort(sort as SortId), name);

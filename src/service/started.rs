@@ -8,25 +8,25 @@ use super::checkpoints::Checkpoints;
 use super::files::{StateFile, beside, cannot_resume, is_descriptor, name_of, write_atomically};
 use super::generation::Generation;
 use super::metrics::MetricsFile;
-use super::operator::{Operator, Parts, Reading};
 use super::options::{Options, Timing};
-use super::outputs::Output;
-use super::passing::set_alarm;
-use super::state::{Rules, State};
-use super::writer::Writer;
-use crate::engine::Spares;
+use super::outputs::OutputFile;
+use super::passing::set_timer;
+use super::service_loop::{GenerationParts, LogPosition, ServiceLoop};
+use super::state::{RuleProvider, ServiceState};
+use super::writer::CheckpointWriter;
+use crate::engine::SkippableFaults;
 use crate::engine::sink::{Report, Sink, cannot_write};
 use crate::engine::summary::Summary;
 use crate::error::{Error, Result, fail};
-use crate::input::{Log, Origin, is_same_entry};
+use crate::input::{InputOrigin, Log, is_same_entry};
 use crate::program::Monitor;
 
 /// A [`Service`](crate::Service) that has locked and read its state, and is ready for its log.
 pub struct Started {
     options: Options,
     timing: Timing,
-    state: State,
-    outputs: [Option<Output>; 2],
+    state: ServiceState,
+    outputs: [Option<OutputFile>; 2],
     /// Whether the state has no length for a file of records, or that of another which has gone.
     has_new_output: bool,
     file: Option<StateFile>,
@@ -56,7 +56,7 @@ impl Options {
 }
 
 impl Started {
-    pub(crate) fn new(rules: &dyn Rules, mut options: Options) -> Result<Started> {
+    pub(crate) fn new(rules: &dyn RuleProvider, mut options: Options) -> Result<Started> {
         let timing = options.check()?;
         let files = options.written_files();
         for (at, (option, path)) in files.iter().enumerate() {
@@ -65,7 +65,7 @@ impl Started {
             }
         }
         let file = options.state.as_deref().map(StateFile::lock).transpose()?;
-        let mut state = State::load(rules, file.as_ref(), options.upgrades)?;
+        let mut state = ServiceState::load(rules, file.as_ref(), options.upgrades)?;
         timing.check_clock(state.current().engine())?;
         let clock = |generation: &Generation| {
             generation.engine().clock_variable().map(|clock| (clock.column.clone(), clock.is_timestamp))
@@ -98,7 +98,7 @@ impl Started {
                 );
             }
             let had_records = mark.is_some_and(|mark| mark.length > 0);
-            *output = Some(Output::open(path, mark)?);
+            *output = Some(OutputFile::open(path, mark)?);
             has_new_output |= is_unknown;
             if had_records && mark.is_none() {
                 state.warnings.push(format!(
@@ -122,7 +122,7 @@ impl Started {
     ///
     /// If the system gives no further handle.
     pub fn output(&self) -> Result<Option<File>> {
-        self.outputs[0].as_ref().map(Output::handle).transpose()
+        self.outputs[0].as_ref().map(OutputFile::handle).transpose()
     }
 
     /// If the output goes on from a checkpoint: the [`Sink::note`] of that moment, such as whether a header is written.
@@ -137,7 +137,7 @@ impl Started {
     /// At a bad row that is not to be skipped, or if something cannot be written. The state is then its last checkpoint.
     pub fn run(self, log: Log, sink: &mut dyn Sink) -> Result<Summary> {
         let Started { options, timing, state, outputs, has_new_output, file } = self;
-        if let Origin::File(path) = &log.origin
+        if let InputOrigin::File(path) = &log.origin
             && options.written_files().iter().any(|(_, written)| is_same_file(path, written))
         {
             fail!(Usage, "{} is one of the inputs; write to another file", log.name());
@@ -147,7 +147,7 @@ impl Started {
                 "a log that is followed has no end, which `--sort` and `--now` wait for; give `--lateness` and `--advance` instead"
             );
         }
-        let mut operator = Operator {
+        let mut service_loop = ServiceLoop {
             metrics: options.metrics.as_deref().map(|path| MetricsFile::start(path, state.is_resumed)).transpose()?,
             options,
             timing,
@@ -158,7 +158,7 @@ impl Started {
             has_new_output,
             checkpoints: None,
             owes_first_checkpoint: false,
-            reading: Reading::default(),
+            reading: LogPosition::default(),
             rows_seen: 0,
             last_clock: None,
             first_skipped: None,
@@ -166,16 +166,16 @@ impl Started {
         };
         let now = log.now.clone();
         let is_file = log.origin.is_file();
-        let taken = operator.begin().and_then(|()| operator.read_all(log));
-        let taken = taken.and_then(|is_complete| operator.end_of_rows(is_complete, now).map(|()| is_complete));
-        let flushed = operator.sink.flush().map_err(cannot_write);
+        let taken = service_loop.begin().and_then(|()| service_loop.read_all(log));
+        let taken = taken.and_then(|is_complete| service_loop.end_of_rows(is_complete, now).map(|()| is_complete));
+        let flushed = service_loop.sink.flush().map_err(cannot_write);
         let ended = match taken.and_then(|is_complete| flushed.map(|()| is_complete)) {
-            Ok(is_complete) => operator.end(is_complete, is_file),
-            Err(error) => Err(operator.fail(error)),
+            Ok(is_complete) => service_loop.end(is_complete, is_file),
+            Err(error) => Err(service_loop.fail(error)),
         };
         // A state that has taken no row would only make a run with mended rules ask for `--upgrade`.
-        let has_empty_state = ended.is_err() && !operator.state.is_resumed && operator.has_saved_no_row();
-        drop(operator);
+        let has_empty_state = ended.is_err() && !service_loop.state.is_resumed && service_loop.has_saved_no_row();
+        drop(service_loop);
         if let Some(file) = file.as_ref().filter(|_| has_empty_state) {
             _ = std::fs::remove_file(beside(&file.path, ""));
         }
@@ -185,7 +185,7 @@ impl Started {
     }
 }
 
-impl Operator<'_> {
+impl ServiceLoop<'_> {
     fn begin(&mut self) -> Result<()> {
         std::mem::take(&mut self.state.warnings).iter().try_for_each(|warning| self.warn(warning))?;
         let options = &self.options;
@@ -200,8 +200,10 @@ impl Operator<'_> {
             generation.session.with_engine(|engine| {
                 engine.is_lazy = !matches!(options.report, Report::Changes | Report::Every);
                 engine.most_obligations = options.most_obligations.unwrap_or(engine.most_obligations);
-                engine.spares_cases =
-                    Spares { broken_assumptions: options.skips_bad_rows, late_events: timing.advance.is_some() };
+                engine.skippable_faults = SkippableFaults {
+                    broken_assumptions: options.skips_bad_rows,
+                    late_events: timing.advance.is_some(),
+                };
                 engine.prepare(options.report == Report::Violations).and_then(|()| engine.settle_if_needed())
             })?;
             journal.iter().for_each(|_| generation.track_changes());
@@ -209,11 +211,12 @@ impl Operator<'_> {
         if let Some(path) = journal {
             let regular = self.outputs.iter().flatten().filter(|output| output.is_regular);
             let handles = regular.map(|output| Ok((output.path.clone(), output.handle()?))).collect::<Result<_>>()?;
-            self.checkpoints = Some(Checkpoints::new(Writer::start(&path, handles)?, timing.checkpoint_every));
+            self.checkpoints =
+                Some(Checkpoints::new(CheckpointWriter::start(&path, handles)?, timing.checkpoint_every));
         }
-        for Generation { session, timers, .. } in self.state.generations.iter_mut().filter(|_| timing.has_alarms()) {
+        for Generation { session, timers, .. } in self.state.generations.iter_mut().filter(|_| timing.has_timers()) {
             session.with_engine(|engine| {
-                Vec::from_iter(engine.cases.all()).into_iter().for_each(|case| set_alarm(engine, timers, timing, case))
+                Vec::from_iter(engine.cases.all()).into_iter().for_each(|case| set_timer(engine, timers, timing, case))
             });
         }
         Ok(())
@@ -234,7 +237,7 @@ impl Operator<'_> {
         }
         for (generation, now) in (0..self.state.generations.len()).zip(now.iter().cycle()).filter(|_| is_complete) {
             let is_current = generation == self.current();
-            self.work(generation, |Parts { engine, intake, reporter, .. }| {
+            self.work(generation, |GenerationParts { engine, intake, reporter, .. }| {
                 match is_current || engine.clock.is_some() {
                     true => engine.pass_time(&mut intake.feed.cells, now, reporter),
                     false => Ok(()),

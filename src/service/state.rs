@@ -1,11 +1,11 @@
 //! All that survives a restart, and how it is read back from any version of the file.
 
 use super::files::{StateFile, cannot_resume, name_of};
-use super::frames::{Journal, Kind};
+use super::frames::{FrameKind, Journal};
 use super::generation::Generation;
-use super::held::HeldRows;
+use super::held::ReorderBuffer;
 use super::ledger::{Ledger, decode_summary, encode_summary};
-use super::shared_facts::{Strictness, all_facts, read_facts, write_facts};
+use super::shared_facts::{FactsOrigin, all_facts, read_facts, write_facts};
 use crate::engine::summary::Summary;
 use crate::error::{Error, ErrorKind, Result};
 use crate::program::Monitor;
@@ -14,7 +14,7 @@ use crate::store::codec::{Decoder, Encoder, damaged};
 use crate::store::saved::SavedState;
 
 /// What a service needs of its specification.
-pub trait Rules {
+pub trait RuleProvider {
     /// A session of the rules as they are now, with their facts.
     fn new_session(&self) -> Result<Session<'static>>;
     /// A session of this monitor, without facts.
@@ -24,12 +24,12 @@ pub trait Rules {
     fn add_facts(&self, session: &mut Session<'static>) -> Result<()>;
 }
 
-pub struct State {
+pub struct ServiceState {
     /// The oldest first. Only the last opens new cases.
     pub generations: Vec<Generation>,
     /// The cases that closed in earlier runs, or under rules that are gone.
     pub earlier: Summary,
-    pub held: HeldRows,
+    pub held: ReorderBuffer,
     pub ledger: Ledger,
     /// Whether it was read from a journal.
     pub is_journal: bool,
@@ -39,15 +39,15 @@ pub struct State {
 }
 
 /// Turns stored monitors into empty sessions.
-struct Opener<'a> {
-    rules: &'a dyn Rules,
+struct SessionOpener<'a> {
+    rules: &'a dyn RuleProvider,
     file: &'a StateFile,
     upgrades: bool,
     /// Whether the newest stored rules are not those of now.
     is_outdated: bool,
 }
 
-impl Opener<'_> {
+impl SessionOpener<'_> {
     fn refusal(&self, cause: Error) -> Error {
         cannot_resume(&self.file.path, cause)
     }
@@ -69,19 +69,19 @@ impl Opener<'_> {
         Ok(self.rules.bare_session(monitor))
     }
 
-    fn snapshot(&mut self, bytes: &[u8]) -> Result<State> {
+    fn snapshot(&mut self, bytes: &[u8]) -> Result<ServiceState> {
         let saved = SavedState::decode(bytes).map_err(|cause| self.refusal(cause))?;
         let mut session = self.session(saved.fingerprint, saved.monitor, true)?;
         session.restore(&saved).map_err(|cause| self.refusal(cause))?;
-        Ok(State::new(vec![Generation::new(1, session)]))
+        Ok(ServiceState::new(vec![Generation::new(1, session)]))
     }
 
-    fn journal(&mut self, journal: &Journal) -> Result<State> {
-        let mut state = State::new(Vec::new());
+    fn journal(&mut self, journal: &Journal) -> Result<ServiceState> {
+        let mut state = ServiceState::new(Vec::new());
         let mut commit = journal.last_commit;
         let numbers = commit.list(|input| Ok(input.count()? as u32)).map_err(|cause| self.refusal(cause))?;
         for (at, &number) in numbers.iter().enumerate() {
-            let stored = journal.contents(Kind::Rules, number).next().ok_or_else(damaged);
+            let stored = journal.contents(FrameKind::Rules, number).next().ok_or_else(damaged);
             let stored = stored.and_then(|mut rules| Ok((rules.number()?, rules.bytes()?, rules)));
             let (fingerprint, monitor, outline) = stored.map_err(|cause| self.refusal(cause))?;
             let mut generation = Generation::new(number, self.session(fingerprint, monitor, at + 1 == numbers.len())?);
@@ -98,12 +98,12 @@ impl Opener<'_> {
     }
 }
 
-impl State {
-    fn new(generations: Vec<Generation>) -> State {
-        State {
+impl ServiceState {
+    fn new(generations: Vec<Generation>) -> ServiceState {
+        ServiceState {
             generations,
             earlier: Summary::new(std::iter::empty()),
-            held: HeldRows::default(),
+            held: ReorderBuffer::default(),
             ledger: Ledger::default(),
             is_journal: false,
             is_resumed: false,
@@ -111,11 +111,11 @@ impl State {
         }
     }
 
-    pub fn load(rules: &dyn Rules, file: Option<&StateFile>, upgrades: bool) -> Result<State> {
+    pub fn load(rules: &dyn RuleProvider, file: Option<&StateFile>, upgrades: bool) -> Result<ServiceState> {
         let Some((file, bytes)) = file.zip(file.map(StateFile::read).transpose()?.flatten()) else {
-            return Ok(State::new(vec![Generation::new(1, rules.new_session()?)]));
+            return Ok(ServiceState::new(vec![Generation::new(1, rules.new_session()?)]));
         };
-        let mut opener = Opener { rules, file, upgrades, is_outdated: false };
+        let mut opener = SessionOpener { rules, file, upgrades, is_outdated: false };
         let mut state = match Journal::decode(&bytes).map_err(|cause| opener.refusal(cause))? {
             Some(journal) => opener.journal(&journal)?,
             None => opener.snapshot(&bytes)?,
@@ -148,7 +148,7 @@ impl State {
             engine.cases.opened = opened;
             engine.now = now;
             engine.database.has_begun = false;
-            read_facts(engine, Decoder(&facts), Strictness::Foreign(&files)).and_then(|()| engine.settle())
+            read_facts(engine, Decoder(&facts), FactsOrigin::Foreign(&files)).and_then(|()| engine.settle())
         })?;
         self.generations.push(Generation::new(number, session));
         Ok(())
@@ -200,7 +200,7 @@ impl State {
         self.held.titles = input.texts()?;
         self.held.arrivals = input.count()?;
         self.held.last_released = input.list(|input| Ok((input.fraction()?, input.count()?)))?.pop();
-        journal.contents(Kind::HeldRows, 0).try_for_each(|rows| self.held.restore(rows))?;
+        journal.contents(FrameKind::HeldRows, 0).try_for_each(|rows| self.held.restore(rows))?;
         if input.0.is_empty() && !self.generations.is_empty() { Ok(()) } else { Err(damaged()) }
     }
 }

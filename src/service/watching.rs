@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant, SystemTime};
 
-use super::operator::Operator;
-use super::rotated::{Listed, list_rotated};
+use super::rotated::{ListedFile, list_rotated};
+use super::service_loop::ServiceLoop;
 use crate::engine::sink::cannot_write;
 use crate::error::Result;
 use crate::input::{GRACE, Log, OpenFile, POLL, Signals, identity_of};
-use crate::session::run::Taker;
+use crate::session::run::BatchConsumer;
 
 /// So many of the newest rotated files are watched for a writer that is late.
 const MOST_WATCHED: usize = 8;
@@ -35,7 +35,7 @@ struct Rotated {
     files: Vec<OpenFile>,
     /// The folder and when it was listed, if a rotated file is empty, or may yet arrive: rsync brings `app.log`
     /// before `app.log.1`.
-    listing: Option<(Vec<Listed>, Instant)>,
+    listing: Option<(Vec<ListedFile>, Instant)>,
 }
 
 impl Rotated {
@@ -58,7 +58,7 @@ impl Rotated {
     }
 }
 
-pub struct Watch {
+pub struct RotationWatch {
     path: PathBuf,
     rotated: Arc<Mutex<Rotated>>,
     /// The file that this process has followed last.
@@ -71,9 +71,9 @@ pub struct Watch {
     pub was_emptied: bool,
 }
 
-impl Watch {
-    pub fn new(path: &Path) -> Watch {
-        Watch {
+impl RotationWatch {
+    pub fn new(path: &Path) -> RotationWatch {
+        RotationWatch {
             path: path.into(),
             rotated: Arc::default(),
             followed: None,
@@ -102,7 +102,7 @@ impl Watch {
     }
 
     /// `listed` is given if rows may yet come in a rotated file that is not among these.
-    pub fn keep_an_eye_on(&mut self, mut files: Vec<OpenFile>, listed: Option<Vec<Listed>>) {
+    pub fn keep_an_eye_on(&mut self, mut files: Vec<OpenFile>, listed: Option<Vec<ListedFile>>) {
         files.drain(..files.len().saturating_sub(MOST_WATCHED));
         let listing = listed.map(|listed| (listed, Instant::now()));
         self.rotated = Arc::new(Mutex::new(Rotated { files, listing }));
@@ -139,29 +139,34 @@ impl Watch {
 
     /// `cp`, `scp` and `curl` write a longer copy over the log piece by piece. Until it is as long as the old file, it
     /// cannot be told from a new one. Returns true if this may be such a copy, and it has grown after a short wait.
-    pub fn waits_for_copy(&self, current: Option<&OpenFile>, operator: &mut Operator) -> Result<bool> {
+    pub fn waits_for_copy(&self, current: Option<&OpenFile>, service_loop: &mut ServiceLoop) -> Result<bool> {
         let (Some(current), Ok(seen)) = (current, self.start.lock()) else { return Ok(false) };
         let length = current.metadata.len();
         let starts_alike = current.start().iter().zip(&seen.0).all(|(new, old)| new == old);
         let begun = Instant::now();
-        while length < seen.1 && starts_alike && begun.elapsed() < GRACE && !operator.sink.wants_to_stop() {
+        while length < seen.1 && starts_alike && begun.elapsed() < GRACE && !service_loop.sink.wants_to_stop() {
             if current.metadata_now().is_ok_and(|now| now.len() != length) {
                 return Ok(true);
             }
-            operator.sink.flush().map_err(cannot_write)?;
+            service_loop.sink.flush().map_err(cannot_write)?;
             std::thread::sleep(POLL);
         }
         Ok(false)
     }
 
     /// Waits until the log's name has another file than `current`, or any file has grown. Returns false if the sink asks to stop.
-    pub fn wait_for_change(&mut self, current: Option<&OpenFile>, log: &Log, operator: &mut Operator) -> Result<bool> {
+    pub fn wait_for_change(
+        &mut self,
+        current: Option<&OpenFile>,
+        log: &Log,
+        service_loop: &mut ServiceLoop,
+    ) -> Result<bool> {
         let outline = |file: &Metadata| (identity_of(file), file.len());
         self.has_left_half_row = false;
-        operator.prepare_log(log)?;
-        operator.sink.flush().map_err(cannot_write)?;
+        service_loop.prepare_log(log)?;
+        service_loop.sink.flush().map_err(cannot_write)?;
         let listed = list_rotated(&self.path);
-        while !operator.sink.wants_to_stop() {
+        while !service_loop.sink.wants_to_stop() {
             let now = SystemTime::now();
             let named = self.path.metadata().ok().filter(|named| named.len() > 0);
             // A file can be written, copied and truncated between two looks at it.
@@ -171,8 +176,8 @@ impl Watch {
             {
                 return Ok(true);
             }
-            operator.reading.signals.set_quiet(now);
-            if !operator.idle()? {
+            service_loop.reading.signals.set_quiet(now);
+            if !service_loop.idle()? {
                 std::thread::sleep(POLL);
             }
         }

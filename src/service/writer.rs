@@ -7,7 +7,7 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 use std::thread::JoinHandle;
 
 use super::files::{Replacement, unwritable};
-use super::frames::{Frame, Kind, file_head};
+use super::frames::{Frame, FrameKind, file_head};
 use crate::error::{Error, ErrorKind, Result};
 
 enum Job {
@@ -16,7 +16,7 @@ enum Job {
     Append(Frame),
 }
 
-pub struct Writer {
+pub struct CheckpointWriter {
     jobs: Option<Sender<Job>>,
     /// One for each commit. An error is the last.
     outcomes: Receiver<Result<()>>,
@@ -36,13 +36,13 @@ impl Disk {
         let Job::Append(frame) = job else {
             return self.start_anew().map(|()| false).map_err(|error| unwritable(&self.path, error));
         };
-        if frame.kind == Kind::Commit {
+        if frame.kind == FrameKind::Commit {
             // A commit says how long the outputs are, so they must reach the disk before it does.
             self.outputs
                 .iter()
                 .try_for_each(|(path, file)| file.sync_data().map_err(|error| unwritable(path, error)))?;
         }
-        self.append(&frame).map(|()| frame.kind == Kind::Commit).map_err(|error| unwritable(&self.path, error))
+        self.append(&frame).map(|()| frame.kind == FrameKind::Commit).map_err(|error| unwritable(&self.path, error))
     }
 
     fn start_anew(&mut self) -> io::Result<()> {
@@ -55,7 +55,7 @@ impl Disk {
         let journal = self.journal.as_mut().ok_or(io::ErrorKind::NotFound)?;
         journal.write_all(&frame.encode())?;
         match frame.kind {
-            Kind::Commit => self
+            FrameKind::Commit => self
                 .replacement
                 .take()
                 .map_or_else(|| journal.sync_data(), |replacement| replacement.publish_for_good()),
@@ -64,8 +64,8 @@ impl Disk {
     }
 }
 
-impl Writer {
-    pub fn start(path: &Path, outputs: Vec<(PathBuf, File)>) -> Result<Writer> {
+impl CheckpointWriter {
+    pub fn start(path: &Path, outputs: Vec<(PathBuf, File)>) -> Result<CheckpointWriter> {
         let (jobs, queue) = channel();
         let (done, outcomes) = channel();
         let mut disk = Disk { path: path.into(), journal: None, replacement: None, outputs };
@@ -82,10 +82,10 @@ impl Writer {
             }
         };
         let thread = std::thread::Builder::new().spawn(work).map_err(|error| unwritable(path, error))?;
-        Ok(Writer { jobs: Some(jobs), outcomes, thread: Some(thread) })
+        Ok(CheckpointWriter { jobs: Some(jobs), outcomes, thread: Some(thread) })
     }
 
-    /// If the thread has ended, [`Writer::has_committed`] says why.
+    /// If the thread has ended, [`CheckpointWriter::has_committed`] says why.
     fn send(&self, job: Job) {
         self.jobs.as_ref().map(|jobs| jobs.send(job));
     }
@@ -110,7 +110,7 @@ impl Writer {
 }
 
 /// Nothing may be written once the lock on the state is gone.
-impl Drop for Writer {
+impl Drop for CheckpointWriter {
     fn drop(&mut self) {
         self.jobs = None;
         self.thread.take().map(JoinHandle::join);

@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 
 use super::event::Cell;
 use super::run::{Run, run_log};
-use super::steps::{Steps, step_conventions};
+use super::steps::{SingleEventFeed, step_conventions};
 use crate::engine::Engine;
 use crate::engine::observer::{Observer, Reporter};
 use crate::engine::sink::{Record, Report, Sink, cannot_write};
@@ -53,12 +53,12 @@ pub struct Session<'m> {
     keeps_traces_open: bool,
     /// Of the cases that have closed.
     summary: Summary,
-    steps: Steps,
+    steps: SingleEventFeed,
     monitor: PhantomData<&'m Monitor>,
 }
 
 impl Monitor {
-    /// Starts monitoring, with no cases and only the facts that were baked in.
+    /// Starts monitoring, with no cases and only the facts that were compiled in.
     pub fn session(&self) -> Session<'_> {
         self.clone().into_session()
     }
@@ -67,7 +67,7 @@ impl Monitor {
     pub fn into_session(self) -> Session<'static> {
         let summary = Summary::new(self.properties());
         let mut engine = OwnedEngine::new(self, |monitor| Engine::new(monitor));
-        let steps = engine.with_dependent_mut(|_, engine| Steps::new(engine));
+        let steps = engine.with_dependent_mut(|_, engine| SingleEventFeed::new(engine));
         Session { engine, report: Report::default(), keeps_traces_open: false, summary, steps, monitor: PhantomData }
     }
 }

@@ -3,7 +3,7 @@
 use super::feed::Feed;
 use crate::engine::{Engine, Refusal};
 use crate::error::Result;
-use crate::facts::database::Place;
+use crate::facts::database::FactLocation;
 use crate::input::{Batch, CellReader, Row, is_missing};
 use crate::runtime::Value;
 
@@ -38,7 +38,7 @@ impl Feed {
         if self.log_name.is_none() && !values.is_empty() {
             self.source = engine.database.add_source("an earlier event");
         }
-        let place = Place { source: self.source, line: row.line as u32 };
+        let place = FactLocation { source: self.source, line: row.line as u32 };
         let mut facts = Vec::new();
         for (fact, value) in
             values.into_iter().filter_map(|(column, value)| Some((self.roles[column].fact.as_ref()?, value)))
@@ -67,7 +67,7 @@ impl Feed {
                 }
             }
             if arguments.len() == fact.arguments.len() {
-                let place = Place { source: self.source, line: row.line as u32 };
+                let place = FactLocation { source: self.source, line: row.line as u32 };
                 engine.database.insert(fact.symbol, &arguments, value, place).map_err(|error| self.placed(error))?;
             }
         }

@@ -13,7 +13,9 @@ use crate::engine::roles::Plan;
 use crate::engine::sink::{Sink, cannot_write};
 use crate::engine::time::unreadable_time;
 use crate::error::Result;
-use crate::input::{Arrival, Batch, CellReader, Columns, Log, Points, Reader, Row, SortKey, SortedLog, Wanted, decode};
+use crate::input::{
+    Batch, BatchArrival, CellReader, Columns, Log, LogReader, Points, Row, SortKey, SortedLog, Wanted, decode,
+};
 
 /// After a request to stop, so many batches are still taken: more than can be under way.
 const LAST_BATCHES: u32 = 16;
@@ -33,7 +35,7 @@ pub struct Run {
 }
 
 /// What the batches of a log are given to.
-pub trait Taker {
+pub trait BatchConsumer {
     /// Sees each batch in the order of the file.
     fn arrive(&mut self, batch: &mut Batch) -> Result<()>;
     /// Takes its rows, perhaps once they are sorted. Returns whether the next are worth reading as values.
@@ -52,7 +54,7 @@ pub struct Intake {
 }
 
 /// What to ask the reader for.
-pub struct Request {
+pub struct ReaderRequest {
     pub columns: Columns,
     pub sort_column: Option<usize>,
     pub warnings: Vec<String>,
@@ -65,7 +67,7 @@ impl Intake {
         log: &Log,
         earlier: Option<Columns>,
         interest: Interest,
-    ) -> Result<(Intake, Request)> {
+    ) -> Result<(Intake, ReaderRequest)> {
         let Plan { columns, roles, case_parts, carried, sort_column, warnings } =
             Plan::for_log(engine.database.schema, log, earlier)?;
         let mut feed =
@@ -83,7 +85,7 @@ impl Intake {
         }
         Ok((
             Intake { shortcut: Shortcut::new(engine, &feed, interest), feed },
-            Request { columns, sort_column, warnings },
+            ReaderRequest { columns, sort_column, warnings },
         ))
     }
 
@@ -154,7 +156,7 @@ struct OneEngine<'a, 'm, O> {
     observer: &'a mut O,
 }
 
-impl<O: Observer> Taker for OneEngine<'_, '_, O> {
+impl<O: Observer> BatchConsumer for OneEngine<'_, '_, O> {
     fn arrive(&mut self, batch: &mut Batch) -> Result<()> {
         self.intake.feed.take_news(self.engine, batch, self.observer)
     }
@@ -191,22 +193,22 @@ pub fn run_log(engine: &mut Engine, log: Log, keeps_traces_open: bool, observer:
 }
 
 /// Gives all rows of a log to the taker. Returns whether the log has ended, and the sink has not stopped it.
-pub fn read_log(log: Log, request: Request, wanted: Vec<Wanted>, taker: &mut impl Taker) -> Result<bool> {
+pub fn read_log(log: Log, request: ReaderRequest, wanted: Vec<Wanted>, taker: &mut impl BatchConsumer) -> Result<bool> {
     request.warnings.iter().try_for_each(|warning| taker.sink().warning(warning)).map_err(cannot_write)?;
     let Some(column) = request.sort_column else {
-        return receive(Reader::start(log, request.columns, wanted)?, taker, |taker, batch| taker.take(batch));
+        return receive(LogReader::start(log, request.columns, wanted)?, taker, |taker, batch| taker.take(batch));
     };
     let log_name = log.name();
     let name = request.columns.list[column].name.clone();
     let conventions = log.notation.conventions();
     let mut held = Vec::new();
-    let key = SortKey { column, name: &name, log_name: &log_name, keeps_bad_rows: log.care.keeps_bad_rows };
+    let key = SortKey { column, name: &name, log_name: &log_name, keeps_bad_rows: log.service_needs.keeps_bad_rows };
     let hold = |_: &mut _, batch: &mut Batch| {
         held.push(std::mem::take(batch));
         Ok(false)
     };
     // A part of a log cannot be put in order, so none of it is taken.
-    if !receive(Reader::start(log, request.columns, Vec::new())?, taker, hold)? {
+    if !receive(LogReader::start(log, request.columns, Vec::new())?, taker, hold)? {
         return Ok(false);
     }
     let mut sorted = SortedLog::new(held, key, conventions)?;
@@ -217,8 +219,8 @@ pub fn read_log(log: Log, request: Request, wanted: Vec<Wanted>, taker: &mut imp
     Ok(true)
 }
 
-fn receive<T: Taker>(
-    mut reader: Reader,
+fn receive<T: BatchConsumer>(
+    mut reader: LogReader,
     taker: &mut T,
     mut take: impl FnMut(&mut T, &mut Batch) -> Result<bool>,
 ) -> Result<bool> {
@@ -226,16 +228,16 @@ fn receive<T: Taker>(
     let mut patience = PATIENCE;
     while after_stop <= LAST_BATCHES {
         let mut arrival = reader.next(Duration::ZERO)?;
-        if matches!(arrival, Arrival::NotYet) {
+        if matches!(arrival, BatchArrival::NotYet) {
             taker.sink().flush().map_err(cannot_write)?;
             arrival = reader.next(patience)?;
         }
         after_stop += u32::from(after_stop > 0 || taker.sink().wants_to_stop());
         match arrival {
-            Arrival::End => return Ok(true),
-            Arrival::NotYet if after_stop > 0 => break,
-            Arrival::NotYet => patience = if taker.idle()? { Duration::ZERO } else { PATIENCE },
-            Arrival::Batch(mut batch) => {
+            BatchArrival::End => return Ok(true),
+            BatchArrival::NotYet if after_stop > 0 => break,
+            BatchArrival::NotYet => patience = if taker.idle()? { Duration::ZERO } else { PATIENCE },
+            BatchArrival::Batch(mut batch) => {
                 taker.arrive(&mut batch)?;
                 reader.inlet.want_values(take(taker, &mut batch)?);
                 reader.inlet.recycle(batch);

@@ -15,23 +15,23 @@ use crate::program::Monitor;
 use crate::runtime::Verdict;
 
 /// What it takes to pass single events through the row loop, as batches of one row.
-pub struct Steps {
+pub struct SingleEventFeed {
     columns: Columns,
     pub feed: Feed,
     batch: Batch,
     pub verdicts: Vec<Verdict>,
-    found: Found,
+    found: StepSink,
 }
 
 pub fn step_conventions() -> Conventions {
     Conventions { time_unit: Some(TimeUnit::Seconds), ..Conventions::default() }
 }
 
-impl Steps {
-    pub fn new(engine: &mut Engine) -> Steps {
+impl SingleEventFeed {
+    pub fn new(engine: &mut Engine) -> SingleEventFeed {
         let Plan { columns, roles, .. } = Plan::for_steps(engine.monitor.schema());
         let feed = Feed::new(engine, None, roles, CellReader::new(step_conventions(), Points::Decimal));
-        Steps { columns, feed, batch: Batch::default(), verdicts: Vec::new(), found: Found::default() }
+        SingleEventFeed { columns, feed, batch: Batch::default(), verdicts: Vec::new(), found: StepSink::default() }
     }
 
     /// Keeps violations, if those are reported, and nothing else.
@@ -121,7 +121,7 @@ impl Observer for OneEvent<'_> {
 
 /// The sink of a single event. Warnings are about logs, so it has no use for them.
 #[derive(Default)]
-struct Found {
+struct StepSink {
     failure: Option<Error>,
     violations: Vec<KeptRecord>,
 }
@@ -134,7 +134,7 @@ struct KeptRecord {
     message: Option<String>,
 }
 
-impl Found {
+impl StepSink {
     fn reporter<'a>(&'a mut self, report: Report, summary: &'a mut Summary) -> Reporter<'a> {
         self.failure = None;
         self.violations.clear();
@@ -142,7 +142,7 @@ impl Found {
     }
 }
 
-impl Sink for Found {
+impl Sink for StepSink {
     fn record(&mut self, record: &Record) -> io::Result<()> {
         let Record { case, case_number, event, property_number, verdict, from, values, message, .. } = *record;
         let record = Record {

@@ -6,13 +6,13 @@ use std::sync::atomic::Ordering;
 use super::constants::{Constants, fix_strides};
 use super::options::{Notice, Specification, TOGETHER};
 use crate::error::{Error, Result, excerpt, fail};
-use crate::facts::{Database, FactSources, LoadedFacts, bake};
+use crate::facts::{Database, FactSources, LoadedFacts, embed_facts};
 use crate::limits::with_deep_stack;
 use crate::logic::Spec;
 use crate::lookahead::Effort;
 use crate::monitor::Context;
 use crate::program::Monitor;
-use crate::program::{Request, TypedProgram, compile};
+use crate::program::{CompileOptions, TypedProgram, compile};
 use crate::registers::rewrite_properties;
 use crate::runtime::format::flag;
 use crate::session::Session;
@@ -68,7 +68,7 @@ impl Specification {
         if self.facts.is_empty() {
             return Ok(monitor);
         }
-        self.start(monitor.clone().into_session(), facts)?.with_engine(|engine| bake(&monitor, &engine.database))
+        self.start(monitor.clone().into_session(), facts)?.with_engine(|engine| embed_facts(&monitor, &engine.database))
     }
 
     /// Compiles, and starts a session that has the facts and owns its monitor.
@@ -188,7 +188,7 @@ impl Specification {
         let progress = &|name: &str| self.notify(Notice::Working(name));
         let mut program = self.unless_cancelled(compile(
             &context,
-            &Request {
+            &CompileOptions {
                 unreported: &unreported,
                 together: self.together,
                 close,
@@ -208,7 +208,7 @@ impl Specification {
             .into_iter()
             .try_for_each(|(symbol, arguments, value)| database.set_number(symbol, &arguments, value))?;
         if database.has_facts() {
-            monitor = bake(&monitor, &database)?;
+            monitor = embed_facts(&monitor, &database)?;
         }
         monitor.remember_rules(self.spec.clone());
         Ok((monitor, program, context))

@@ -139,7 +139,7 @@ fn rules_of(program: &TypedProgram) -> impl PartialEq {
     (Vec::from_iter(definitions), program.assumptions.len(), program.close.is_some())
 }
 
-/// The first kind of declaration in which the monitors differ. Baked facts and the names of `let`s do not count.
+/// The first kind of declaration in which the monitors differ. Embedded facts and the names of `let`s do not count.
 fn first_difference(monitor: &Monitor, new: &Monitor) -> Option<String> {
     let (found, wanted) = (monitor.schema(), new.schema());
     let mut variables = found.variables.iter().zip(&wanted.variables);

@@ -10,7 +10,7 @@ use crate::facts::{Database, LoadedFacts};
 use crate::logic::{Comparison, ExprId, NameId, Op, Origin, Spec, SymbolId, Type};
 use crate::monitor::{Context, NumericFact};
 use crate::program::Monitor;
-use crate::program::{Request, compile};
+use crate::program::{CompileOptions, compile};
 
 /// Each member of the enum makes a loop of its own.
 const MOST_MEMBERS: usize = 32;
@@ -19,7 +19,7 @@ pub type Constants = Vec<NumericFact>;
 
 /// Puts in the numbers for such terms in assumptions, in `let`s, and beside a `prev`, and returns the facts that it has used.
 ///
-/// They are those that are baked into an earlier monitor of the specification, and those of the files.
+/// They are those that are compiled into an earlier monitor of the specification, and those of the files.
 pub fn fix_strides(spec: &mut Arc<Spec>, facts: &LoadedFacts, earlier: Option<&Monitor>) -> Result<Constants> {
     let uses = possible_strides(spec);
     let mut constants = Constants::new();
@@ -69,7 +69,7 @@ fn declarations_alone(spec: &Spec) -> Result<Monitor> {
     let body = bare.add(Op::Bool(true), Vec::new(), Type::Bool);
     bare.properties = vec![crate::logic::Property { name: "nothing".into(), body }];
     let context = Context::new(Arc::new(bare), "", None, None)?;
-    Monitor::from_bytes(compile(&context, &Request::default())?.encode(context.spec(), "", "")?)
+    Monitor::from_bytes(compile(&context, &CompileOptions::default())?.encode(context.spec(), "", "")?)
 }
 
 /// The expressions that are such a term, each with its symbol.

@@ -8,7 +8,7 @@ use crate::limits::with_deep_stack;
 use crate::program::Monitor;
 
 impl Specification {
-    /// The monitor as freestanding C99, with any facts baked in. `name` is that of the two files, and starts each identifier.
+    /// The monitor as freestanding C99, with any facts compiled in. `name` is that of the two files, and starts each identifier.
     ///
     /// `with_main` adds a `main` that reads a CSV trace from standard input.
     ///
@@ -42,7 +42,7 @@ impl Specification {
                 }
             }
             c::emit(
-                c::Input { program: &program, spec: context.spec(), text: &self.text, database: &database },
+                c::CodeInput { program: &program, spec: context.spec(), text: &self.text, database: &database },
                 name,
                 with_main,
             )

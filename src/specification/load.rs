@@ -5,9 +5,9 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::options::{Model, Specification, TOGETHER};
+use super::options::{DeclareSource, Specification, TOGETHER};
 use crate::error::{Error, ErrorKind, Result, Source};
-use crate::input::{Origin, read_text};
+use crate::input::{InputOrigin, read_text};
 use crate::limits::{SPECIFICATION_BYTES, with_deep_stack};
 use crate::logic::quote;
 use crate::program::Monitor;
@@ -75,7 +75,7 @@ impl Loader {
     /// If the file cannot be read, or has a fault.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Specification> {
         let path = path.as_ref();
-        let name = Origin::File(path.into()).name();
+        let name = InputOrigin::File(path.into()).name();
         let bytes =
             read_start(path).map_err(|error| Error::of(ErrorKind::Io, format!("cannot read {name}: {error}")))?;
         self.from_bytes(&name, bytes)
@@ -93,7 +93,7 @@ impl Loader {
             return loaded.map_err(|error| Error::of(ErrorKind::State, format!("cannot load {name}: {error}")));
         }
         let limit = (SPECIFICATION_BYTES, "a specification");
-        self.parse(name, &read_text(Origin::Memory(name.into(), bytes), None, limit, &mut Vec::new())?)
+        self.parse(name, &read_text(InputOrigin::Memory(name.into(), bytes), None, limit, &mut Vec::new())?)
     }
 
     /// Reads the text of a specification or a Declare model. Messages call it `name`.
@@ -119,7 +119,8 @@ impl Loader {
             .map_err(|error| translation.blame(source, &error))?;
         specification.forget_lines();
         specification.warnings = translation.warnings.iter().map(Error::to_string).collect();
-        specification.model = Some(Arc::new(Model { text: text.into(), skips_unsupported: self.skips_unsupported }));
+        specification.model =
+            Some(Arc::new(DeclareSource { text: text.into(), skips_unsupported: self.skips_unsupported }));
         Ok(specification)
     }
 }

@@ -29,7 +29,7 @@ type Listener = Arc<dyn Fn(Notice) + Send + Sync>;
 
 /// The Declare model that a specification was translated from.
 #[derive(Clone)]
-pub struct Model {
+pub struct DeclareSource {
     pub text: String,
     pub skips_unsupported: bool,
 }
@@ -41,7 +41,7 @@ pub struct Specification {
     pub(super) name: String,
     /// In the syntax of a `.ltl` file.
     pub(super) text: Arc<str>,
-    pub(super) model: Option<Arc<Model>>,
+    pub(super) model: Option<Arc<DeclareSource>>,
     /// The column that [`Loader::clock`](crate::Loader::clock) has added to the text, and the text without it.
     pub(super) added_clock: Option<(String, Arc<str>)>,
     /// The monitor that the text came in.

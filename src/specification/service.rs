@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::facts::LoadedFacts;
 use crate::limits::with_deep_stack;
 use crate::program::Monitor;
-use crate::service::{Advance, Options, Rules, Started};
+use crate::service::{Advance, Options, RuleProvider, Started};
 use crate::session::Session;
 
 /// A length of time for a [`Service`]: a [`Duration`], or text as a rule writes it, such as `"30s"` or `"2h"`.
@@ -192,7 +192,7 @@ struct WithFacts<'a> {
     facts: LoadedFacts<'a>,
 }
 
-impl Rules for WithFacts<'_> {
+impl RuleProvider for WithFacts<'_> {
     fn new_session(&self) -> Result<Session<'static>> {
         self.specification.start(self.bare_session(self.specification.monitor(&self.facts)?), &self.facts)
     }

@@ -8,7 +8,7 @@ use crate::engine::Engine;
 use crate::engine::cases::FAILED_EARLIER;
 use crate::engine::summary::Summary;
 use crate::error::{Result, fail};
-use crate::facts::database::Place;
+use crate::facts::database::FactLocation;
 use crate::logic::{SortId, SymbolId, Type};
 use crate::program::checksum;
 use crate::runtime::Value;
@@ -105,7 +105,12 @@ impl<'a> SavedState<'a> {
                 let arguments = arguments.collect::<Result<Vec<_>>>()?;
                 let value = input.known_value(engine, signature.result)?;
                 let source = *sources.get(input.number()? as usize).ok_or_else(damaged)?;
-                engine.database.insert(symbol, &arguments, value, Place { source, line: input.number()? as u32 })?;
+                engine.database.insert(
+                    symbol,
+                    &arguments,
+                    value,
+                    FactLocation { source, line: input.number()? as u32 },
+                )?;
             }
         }
         for sort in 0..schema.sorts.len() as SortId {

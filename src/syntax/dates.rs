@@ -3,7 +3,7 @@
 //! `d >= "2024-05-15"` compares `d` with a date: where a number is wanted, text in quotes is read as ISO 8601. Without the
 //! quotes, `2024-05-15` is the number 2004, which every timestamp exceeds, so that spelling gets a warning.
 
-use super::lexer::{Kind, Token};
+use super::lexer::{Token, TokenKind};
 use super::tree::{Form, Tree};
 use super::typing::Checker;
 use crate::error::{Error, Result, Source, Span, excerpt};
@@ -38,8 +38,8 @@ fn iso_date(year: &str, month: &str, day: &str) -> Option<String> {
 pub fn unquoted_dates(source: Source, tokens: &[Token]) -> Vec<Error> {
     let warning = |tokens: &[Token]| {
         let [first, sign, second, other_sign, third] = tokens else { return None };
-        let is_whole = |token: &&Token| matches!(token.kind, Kind::Number { is_int: true, .. });
-        if !matches!(sign.kind, Kind::Sign("-" | "/"))
+        let is_whole = |token: &&Token| matches!(token.kind, TokenKind::Number { is_int: true, .. });
+        if !matches!(sign.kind, TokenKind::Sign("-" | "/"))
             || sign.kind != other_sign.kind
             || ![first, second, third].iter().all(is_whole)
         {
@@ -62,7 +62,7 @@ pub fn unquoted_dates(source: Source, tokens: &[Token]) -> Vec<Error> {
                     format!("for the date, write \"{date}\", in quotes")
                 }
             };
-        let operation = if sign.kind == Kind::Sign("-") { "subtraction" } else { "division" };
+        let operation = if sign.kind == TokenKind::Sign("-") { "subtraction" } else { "division" };
         Some(source.error(&span, format!("`{}` is a {operation}, and not a date", excerpt(written)), advice))
     };
     tokens.windows(5).filter_map(warning).take(WARNINGS).collect()

@@ -4,24 +4,26 @@ use std::collections::HashSet;
 
 use super::dates::unquoted_dates;
 use super::infer;
-use super::lexer::{Kind, Token, tokens};
+use super::lexer::{Token, TokenKind, tokens};
 use super::parser::{Parser, starts_declaration};
-use super::tree::{Def, Form, Item, TreeId};
+use super::tree::{Def, Form, PendingDeclaration, TreeId};
 use crate::error::{Result, Source, Span, excerpt, nearest};
 use crate::limits::PATTERN_BYTES;
-use crate::logic::{Clock, Op, Origin, Pattern, Reading, Rule, Sort, SortId, Symbol, SymbolId, Type, VarId, Variable};
+use crate::logic::{
+    Clock, Op, Origin, Pattern, Premise, Reading, Sort, SortId, Symbol, SymbolId, Type, VarId, Variable,
+};
 
 impl<'a> Parser<'a> {
     pub fn specification(&mut self) -> Result<()> {
-        if self.peek().kind == Kind::End {
+        if self.peek().kind == TokenKind::End {
             return Err(self.source.error(&self.peek().span, "the specification is empty", "write a property"));
         }
         if self.is_bare {
             let body = self.formula_to_end()?;
-            self.outline.items.push((Item::Property("property".into(), None), body));
+            self.outline.items.push((PendingDeclaration::Property("property".into(), None), body));
             return self.resolve_clock();
         }
-        while self.peek().kind != Kind::End {
+        while self.peek().kind != TokenKind::End {
             self.declaration()?;
         }
         if self.properties.is_empty() {
@@ -33,7 +35,7 @@ impl<'a> Parser<'a> {
 
     /// `clock at`, or `clock "column"` as `--clock` adds it.
     fn clock(&mut self) -> Result<()> {
-        if !matches!(self.peek().kind, Kind::Word(_) | Kind::Text(_)) {
+        if !matches!(self.peek().kind, TokenKind::Word(_) | TokenKind::Text(_)) {
             return Err(self.expected("the name of a `var`"));
         }
         let token = self.advance();
@@ -45,7 +47,7 @@ impl<'a> Parser<'a> {
 
     fn resolve_clock(&mut self) -> Result<()> {
         let Some(Token { kind, span, line }) = self.clock.take() else { return Ok(()) };
-        let name = if let Kind::Text(text) = kind { text } else { self.source.text[span.clone()].into() };
+        let name = if let TokenKind::Text(text) = kind { text } else { self.source.text[span.clone()].into() };
         let variables = &mut self.outline.spec.variables;
         let found = variables
             .iter()
@@ -67,8 +69,11 @@ impl<'a> Parser<'a> {
             };
             if found.is_some() { variables[var] = variable } else { variables.push(variable) }
         }
-        let is_let =
-            self.outline.items.iter().any(|(item, _)| matches!(item, Item::Let(other) if *other as usize == var));
+        let is_let = self
+            .outline
+            .items
+            .iter()
+            .any(|(item, _)| matches!(item, PendingDeclaration::Let(other) if *other as usize == var));
         if is_let || !variables.get(var).is_some_and(|variable| variable.ty.is_numeric()) {
             let title =
                 format!("`{}` is no `var` of a number or a timestamp, so it cannot be the clock", excerpt(&name));
@@ -93,7 +98,7 @@ impl<'a> Parser<'a> {
         if self.properties.is_empty() && self.outline.items.is_empty() && self.accept("clock") {
             self.clock()?;
         }
-        if self.peek().kind != Kind::End {
+        if self.peek().kind != TokenKind::End {
             return Err(self.expected("an operator or the end of the formula"));
         }
         infer::infer_types(&mut self.outline, body, settled);
@@ -105,7 +110,7 @@ impl<'a> Parser<'a> {
             return self.clock();
         }
         let (line, keyword) = match self.peek().kind {
-            Kind::Word(word) if starts_declaration(word) => (self.advance().line, word),
+            TokenKind::Word(word) if starts_declaration(word) => (self.advance().line, word),
             _ => return Err(self.expected("an operator or a declaration")),
         };
         match keyword {
@@ -116,7 +121,7 @@ impl<'a> Parser<'a> {
             "var" => self.variables(line)?,
             "let" => self.computed_variable(line)?,
             "def" => self.definition()?,
-            "assume" => self.item(Item::Assumption(Rule { body: 0, over: None, line }))?,
+            "assume" => self.item(PendingDeclaration::Assumption(Premise { body: 0, over: None, line }))?,
             "axiom" => self.axiom(line)?,
             _ => self.property()?,
         }
@@ -125,7 +130,7 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
-    fn item(&mut self, item: Item) -> Result<()> {
+    fn item(&mut self, item: PendingDeclaration) -> Result<()> {
         let body = self.expression()?;
         self.outline.items.push((item, body));
         Ok(())
@@ -145,11 +150,11 @@ impl<'a> Parser<'a> {
         let sort = self.sort()?;
         let mut seen = HashSet::new();
         self.expect("{")?;
-        while seen.is_empty() || self.accept(",") && self.peek().kind != Kind::Sign("}") {
+        while seen.is_empty() || self.accept(",") && self.peek().kind != TokenKind::Sign("}") {
             let Token { kind, span, .. } = self.peek().clone();
             let (text, word) = match kind {
-                Kind::Text(text) => (text, None),
-                Kind::Number { .. } => (self.source.text[span.clone()].to_string(), None),
+                TokenKind::Text(text) => (text, None),
+                TokenKind::Number { .. } => (self.source.text[span.clone()].to_string(), None),
                 _ => self.name().map(|(word, _)| (word.to_string(), Some(word)))?,
             };
             self.at += usize::from(word.is_none());
@@ -171,7 +176,7 @@ impl<'a> Parser<'a> {
 
     /// A type, and whether it is `timestamp`.
     fn ty(&mut self) -> Result<(Type, bool)> {
-        let Kind::Word(word) = self.peek().kind else { return Err(self.expected("a type")) };
+        let TokenKind::Word(word) = self.peek().kind else { return Err(self.expected("a type")) };
         let span = self.advance().span;
         let ty = match (word, self.sorts.get(word)) {
             ("bool", _) => Type::Bool,
@@ -222,7 +227,7 @@ impl<'a> Parser<'a> {
         let body = self.expression()?;
         let def = self.outline.defs.len();
         self.outline.defs.push(Def { parameters: 0, body, constant: Some(ty.0) });
-        self.outline.items.push((Item::Constant(def), body));
+        self.outline.items.push((PendingDeclaration::Constant(def), body));
         self.declare(&names[0], Form::Def(def))
     }
 
@@ -248,7 +253,9 @@ impl<'a> Parser<'a> {
         let ty = if is_json { (Type::STRING, false) } else { self.ty()? };
         let mut column = None;
         if self.accept("from") {
-            let Kind::Text(text) = self.peek().kind.clone() else { return Err(self.expected("a column in quotes")) };
+            let TokenKind::Text(text) = self.peek().kind.clone() else {
+                return Err(self.expected("a column in quotes"));
+            };
             self.advance();
             column = Some(text);
         }
@@ -271,8 +278,8 @@ impl<'a> Parser<'a> {
             variable.column = column.clone().unwrap_or_else(|| name.0.into());
             variable.reading = reading.clone();
             match (clause, value) {
-                (Some("hold"), Some(value)) => self.outline.items.push((Item::Hold(var), value)),
-                (_, Some(value)) => self.outline.items.push((Item::Default(var), value)),
+                (Some("hold"), Some(value)) => self.outline.items.push((PendingDeclaration::Hold(var), value)),
+                (_, Some(value)) => self.outline.items.push((PendingDeclaration::Default(var), value)),
                 (Some(_), None) => variable.origin = Origin::Present,
                 (None, None) => {}
             }
@@ -282,7 +289,7 @@ impl<'a> Parser<'a> {
 
     /// The rest of `var x: json`.
     fn documents(&mut self, names: &[(&'a str, Span)], column: Option<String>, line: u32) -> Result<()> {
-        if matches!(self.peek().kind, Kind::Word("default" | "hold" | "present" | "numeric" | "matches")) {
+        if matches!(self.peek().kind, TokenKind::Word("default" | "hold" | "present" | "numeric" | "matches")) {
             let advice = "an empty cell is null; `has(x)` tests for that, and `last(x, has(x))` holds a value";
             return Err(self.source.error(&self.peek().span, "a `json` variable takes nothing but `from`", advice));
         }
@@ -322,7 +329,7 @@ impl<'a> Parser<'a> {
     }
 
     pub(super) fn pattern(&mut self) -> Result<Pattern> {
-        let Kind::Text(text) = self.peek().kind.clone() else {
+        let TokenKind::Text(text) = self.peek().kind.clone() else {
             return Err(self.expected("a regular expression in quotes"));
         };
         let span = self.advance().span;
@@ -341,7 +348,7 @@ impl<'a> Parser<'a> {
         let var = self.variable(&name, ty, line)?;
         self.expect("=")?;
         self.in_let = true;
-        self.item(Item::Let(var))?;
+        self.item(PendingDeclaration::Let(var))?;
         self.in_let = false;
         Ok(())
     }
@@ -362,10 +369,10 @@ impl<'a> Parser<'a> {
 
     fn axiom(&mut self, line: u32) -> Result<()> {
         let mut over = None;
-        let binds = self.tokens.get(self.at + 2).is_some_and(|token| token.kind == Kind::Sign(":"));
+        let binds = self.tokens.get(self.at + 2).is_some_and(|token| token.kind == TokenKind::Sign(":"));
         if (binds || !self.scope.contains_key("forall")) && self.accept("forall") {
             let (name, span) = self.name()?;
-            if self.peek().kind == Kind::Sign(",") {
+            if self.peek().kind == TokenKind::Sign(",") {
                 return Err(self.source.error(&self.peek().span, "an axiom has one variable", "keep only the first"));
             }
             let (Type::Sort(sort), _) = self.annotation()? else {
@@ -379,13 +386,13 @@ impl<'a> Parser<'a> {
             self.locals.push((name, Form::Op(Op::Bound)));
             over = Some(sort);
         }
-        self.item(Item::Axiom(Rule { body: 0, over, line }))
+        self.item(PendingDeclaration::Axiom(Premise { body: 0, over, line }))
     }
 
     fn property(&mut self) -> Result<()> {
         let name = match &self.peek().kind {
-            Kind::Text(text) => text.clone(),
-            Kind::Word(word) => word.to_string(),
+            TokenKind::Text(text) => text.clone(),
+            TokenKind::Word(word) => word.to_string(),
             _ => return Err(self.expected("the property's name")),
         };
         let span = self.advance().span;
@@ -398,7 +405,7 @@ impl<'a> Parser<'a> {
         self.expect(":")?;
         let body = self.expression()?;
         let message = if self.accept("else") { Some(self.message()?) } else { None };
-        self.outline.items.push((Item::Property(name, message), body));
+        self.outline.items.push((PendingDeclaration::Property(name, message), body));
         Ok(())
     }
 }

@@ -1,7 +1,7 @@
 //! Parses expressions by precedence climbing.
 
-use super::lexer::{Kind, Token};
-use super::operators::{BUILT_INS, Level, built_in, infix, prefix};
+use super::lexer::{Token, TokenKind};
+use super::operators::{BUILT_INS, Precedence, built_in, infix, prefix};
 use super::parser::{Parser, advice_on_bounds, is_reserved};
 use super::tree::{Form, Tree, TreeId};
 use crate::error::{Error, Result, Source, Span, excerpt, nearest};
@@ -19,7 +19,7 @@ fn is_run_of_operators(word: &str) -> bool {
 
 impl<'a> Parser<'a> {
     pub(super) fn expression(&mut self) -> Result<TreeId> {
-        self.climb(Level::Iff)
+        self.climb(Precedence::Iff)
     }
 
     /// Adds a tree that reaches from `start` to the last token taken.
@@ -33,11 +33,11 @@ impl<'a> Parser<'a> {
         Ok(self.outline.trees.len() - 1)
     }
 
-    fn next_infix(&self) -> Option<(Level, Form)> {
-        if let Kind::Sign(text) | Kind::Word(text) = self.peek().kind { infix(text) } else { None }
+    fn next_infix(&self) -> Option<(Precedence, Form)> {
+        if let TokenKind::Sign(text) | TokenKind::Word(text) = self.peek().kind { infix(text) } else { None }
     }
 
-    pub(super) fn climb(&mut self, loosest: Level) -> Result<TreeId> {
+    pub(super) fn climb(&mut self, loosest: Precedence) -> Result<TreeId> {
         self.nesting += 1;
         if self.nesting > NESTING {
             return Err(too_deep(self.source, &self.peek().span));
@@ -49,12 +49,12 @@ impl<'a> Parser<'a> {
             let mut args = vec![left];
             self.right_operands(level, &mut form, &mut args)?;
             // A run of one associative operator is one flat tree, however long.
-            while matches!(level, Level::Or | Level::And | Level::Sum)
+            while matches!(level, Precedence::Or | Precedence::And | Precedence::Sum)
                 && self.next_infix().is_some_and(|next| next.0 == level)
             {
                 self.right_operands(level, &mut form, &mut args)?;
             }
-            if level == Level::Comparison && self.next_infix().is_some_and(|next| next.0 == level) {
+            if level == Precedence::Comparison && self.next_infix().is_some_and(|next| next.0 == level) {
                 return Err(self.source.error(&self.peek().span, "comparisons do not chain", "write `a < b & b < c`"));
             }
             left = self.tree(form, args, start)?;
@@ -64,7 +64,7 @@ impl<'a> Parser<'a> {
     }
 
     /// Takes an operator and what follows it.
-    fn right_operands(&mut self, level: Level, form: &mut Form, args: &mut Vec<TreeId>) -> Result<()> {
+    fn right_operands(&mut self, level: Precedence, form: &mut Form, args: &mut Vec<TreeId>) -> Result<()> {
         let operator = self.advance();
         if *form == Form::Op(Op::In) && !self.accept("{") {
             *form = Form::Among;
@@ -72,11 +72,11 @@ impl<'a> Parser<'a> {
             args.extend(self.list(Self::expression)?);
             return self.expect("}");
         }
-        if let (Level::Until, Form::Op(op)) = (level, &*form) {
+        if let (Precedence::Until, Form::Op(op)) = (level, &*form) {
             *form = self.bounded(op.clone())?;
         }
         let right = self.climb(level.right_operand())?;
-        let is_minus = operator.kind == Kind::Sign("-");
+        let is_minus = operator.kind == TokenKind::Sign("-");
         args.push(if is_minus { self.tree(Form::Negate, vec![right], operator.span.start)? } else { right });
         Ok(())
     }
@@ -87,32 +87,34 @@ impl<'a> Parser<'a> {
         }
         let token = self.advance();
         let (form, args) = match token.kind {
-            Kind::Number { value, is_int, is_duration } => (Form::Number { value, is_int, is_duration }, Vec::new()),
-            Kind::Text(text) => (Form::Name(self.element_name(&text)), Vec::new()),
-            Kind::Sign("(") => {
+            TokenKind::Number { value, is_int, is_duration } => {
+                (Form::Number { value, is_int, is_duration }, Vec::new())
+            }
+            TokenKind::Text(text) => (Form::Name(self.element_name(&text)), Vec::new()),
+            TokenKind::Sign("(") => {
                 let inside = self.expression()?;
                 return self.expect(")").map(|()| inside);
             }
-            Kind::Sign("-") => (Form::Negate, vec![self.climb(Level::Operand)?]),
-            Kind::Word("if") => {
+            TokenKind::Sign("-") => (Form::Negate, vec![self.climb(Precedence::Operand)?]),
+            TokenKind::Word("if") => {
                 let condition = self.expression()?;
                 self.expect("then")?;
                 let yes = self.expression()?;
                 self.expect("else")?;
                 (Form::Op(Op::If), vec![condition, yes, self.expression()?])
             }
-            Kind::Word(word) | Kind::Sign(word) => self.named(word, &token)?,
-            Kind::End => return Err(self.expected("a formula or a term")),
+            TokenKind::Word(word) | TokenKind::Sign(word) => self.named(word, &token)?,
+            TokenKind::End => return Err(self.expected("a formula or a term")),
         };
         self.tree(form, args, token.span.start)
     }
 
     fn starts_operand(&self) -> bool {
         match self.peek().kind {
-            Kind::Sign(sign) => matches!(sign, "(" | "-") || prefix(sign).is_some(),
-            Kind::Word(word) => !is_reserved(word) || matches!(word, "if" | "true" | "false"),
-            Kind::Number { .. } | Kind::Text(_) => true,
-            Kind::End => false,
+            TokenKind::Sign(sign) => matches!(sign, "(" | "-") || prefix(sign).is_some(),
+            TokenKind::Word(word) => !is_reserved(word) || matches!(word, "if" | "true" | "false"),
+            TokenKind::Number { .. } | TokenKind::Text(_) => true,
+            TokenKind::End => false,
         }
     }
 
@@ -121,7 +123,7 @@ impl<'a> Parser<'a> {
         let minus = self.peek().span.clone();
         let text = self.source.text;
         let is_spaced_evenly = (token.span.end < minus.start) == text[minus.end..].starts_with(' ');
-        if self.peek().kind == Kind::Sign("-") && is_spaced_evenly && self.outline.warnings.len() < WARNINGS {
+        if self.peek().kind == TokenKind::Sign("-") && is_spaced_evenly && self.outline.warnings.len() < WARNINGS {
             let title = format!("`{word}` is read as an operator here, and not as a column");
             let advice = format!("for the column, write `{word} + -...` or declare it with `var`");
             self.outline.warnings.push(self.source.error(&token.span, title, advice));
@@ -144,23 +146,23 @@ impl<'a> Parser<'a> {
         } else if let Some(aggregate) = self.aggregate(word, &token.span)? {
             return Ok(aggregate);
         }
-        let is_call = self.peek().kind == Kind::Sign("(");
+        let is_call = self.peek().kind == TokenKind::Sign("(");
         // In a bare formula, `Y > 3` compares a column.
         let is_column = self.is_bare
-            && matches!(token.kind, Kind::Word(_))
-            && matches!(self.peek().kind, Kind::Sign(sign) if infix(sign).is_some() && sign != "-");
-        if self.is_bare && matches!(token.kind, Kind::Word(_)) && prefix(word).is_some() {
+            && matches!(token.kind, TokenKind::Word(_))
+            && matches!(self.peek().kind, TokenKind::Sign(sign) if infix(sign).is_some() && sign != "-");
+        if self.is_bare && matches!(token.kind, TokenKind::Word(_)) && prefix(word).is_some() {
             self.warn_of_difference(word, token);
         }
         match (word, prefix(word)) {
             ("true" | "True", _) => Ok((Form::Op(Op::Bool(true)), Vec::new())),
             ("false" | "False", _) => Ok((Form::Op(Op::Bool(false)), Vec::new())),
-            (_, Some(op)) if !is_column => Ok((self.bounded(op)?, vec![self.climb(Level::Comparison)?])),
+            (_, Some(op)) if !is_column => Ok((self.bounded(op)?, vec![self.climb(Precedence::Comparison)?])),
             _ if is_run_of_operators(word) && !is_column && self.continues_operators() => {
                 // The innermost operator is the last letter, and a bound belongs to it.
                 let letter = |at: usize| prefix(&word[at..=at]).expect("each letter is an operator");
                 let mut form = self.bounded(letter(word.len() - 1))?;
-                let mut operand = self.climb(Level::Comparison)?;
+                let mut operand = self.climb(Precedence::Comparison)?;
                 for at in (1..word.len()).rev() {
                     operand = self.tree(
                         std::mem::replace(&mut form, Form::Op(letter(at - 1))),
@@ -187,7 +189,8 @@ impl<'a> Parser<'a> {
 
     /// In a bare formula, `FX - 1 > 0` and `GO U p` read the columns `FX` and `GO`.
     fn continues_operators(&self) -> bool {
-        self.peek().kind == Kind::Sign("[") || self.starts_operand() && !(self.is_bare && self.next_infix().is_some())
+        self.peek().kind == TokenKind::Sign("[")
+            || self.starts_operand() && !(self.is_bare && self.next_infix().is_some())
     }
 
     fn call(&mut self, word: &str, form: Form, span: &Span) -> Result<(Form, Vec<TreeId>)> {

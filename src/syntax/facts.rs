@@ -4,7 +4,7 @@ use super::lexer::{is_word_letter, string};
 use crate::error::{Error, Result, Source, Span};
 
 #[derive(Debug)]
-pub struct Word {
+pub struct FactWord {
     pub text: String,
     pub span: Span,
 }
@@ -12,9 +12,9 @@ pub struct Word {
 #[derive(Debug)]
 pub struct Fact {
     pub is_negated: bool,
-    pub symbol: Word,
-    pub arguments: Vec<Word>,
-    pub value: Option<Word>,
+    pub symbol: FactWord,
+    pub arguments: Vec<FactWord>,
+    pub value: Option<FactWord>,
     pub span: Span,
     pub line: usize,
 }
@@ -91,18 +91,18 @@ impl<'a> FactReader<'a> {
     }
 
     /// A string, or a bare word, number or date.
-    fn word(&mut self) -> Result<Word> {
+    fn word(&mut self) -> Result<FactWord> {
         self.skip_spaces();
         let start = self.at;
         if self.rest().starts_with('"') {
             let (text, length) = string(self.source, start)?;
             self.at += length;
-            return Ok(Word { text, span: start..self.at });
+            return Ok(FactWord { text, span: start..self.at });
         }
         self.skip(|letter| is_word_letter(letter) || matches!(letter, '-' | '+' | '.' | '/' | ':'));
         if self.at == start {
             return Err(self.expected("a name or a value", "facts look like `price(t2) = 99.50` or `watches(c1, t2)`"));
         }
-        Ok(Word { text: self.source.text[start..self.at].into(), span: start..self.at })
+        Ok(FactWord { text: self.source.text[start..self.at].into(), span: start..self.at })
     }
 }

@@ -6,7 +6,7 @@
 
 use std::collections::BTreeSet;
 
-use super::typing::{Checker, Parsed};
+use super::typing::{Checker, ParsedSpecification};
 use super::typing_documents::Nullable;
 use crate::error::{Result, Span};
 use crate::logic::{Aspect, ExprId, Field, Function, Op, Origin, Rat, Reading, Scalar, Spec, Type, VarId, Variable};
@@ -90,7 +90,7 @@ fn are_independent(left: &Field, right: &Field) -> bool {
 /// The fields worth having, given a typing in which every path was made one.
 ///
 /// Assumptions, `let`s and the condition come first, since only the compiled monitor can check them.
-pub fn choose(Parsed { spec, condition, .. }: &Parsed) -> BTreeSet<Field> {
+pub fn choose(ParsedSpecification { spec, condition, .. }: &ParsedSpecification) -> BTreeSet<Field> {
     let lets = spec.variables.iter().filter_map(|variable| match variable.origin {
         Origin::Let(body) => Some(body),
         _ => None,

@@ -9,12 +9,12 @@ use super::tree::{Form, Outline, TreeId};
 use crate::logic::{Aggregate, Comparison, Function, Op, Reading, Type};
 
 /// Classes of trees and variables that must have one type.
-struct Classes {
+struct TypeClasses {
     parents: Vec<usize>,
     types: Vec<Option<Type>>,
 }
 
-impl Classes {
+impl TypeClasses {
     fn root(&mut self, mut item: usize) -> usize {
         while self.parents[item] != item {
             self.parents[item] = self.parents[self.parents[item]];
@@ -44,7 +44,7 @@ pub fn infer_types(outline: &mut Outline, formula: TreeId, settled: usize) {
         return;
     }
     let count = trees.len() + variables.len();
-    let mut classes = Classes { parents: (0..count).collect(), types: vec![None; count] };
+    let mut classes = TypeClasses { parents: (0..count).collect(), types: vec![None; count] };
     for (var, variable) in variables[..settled].iter().enumerate() {
         classes.claim(trees.len() + var, variable.ty);
     }

@@ -6,7 +6,7 @@ use crate::limits::DIGITS;
 use crate::logic::Rat;
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Kind<'a> {
+pub enum TokenKind<'a> {
     Word(&'a str),
     /// Punctuation, in its first spelling.
     Sign(&'static str),
@@ -22,7 +22,7 @@ pub enum Kind<'a> {
 
 #[derive(Clone, Debug)]
 pub struct Token<'a> {
-    pub kind: Kind<'a>,
+    pub kind: TokenKind<'a>,
     pub span: Span,
     pub line: u32,
 }
@@ -62,15 +62,15 @@ pub fn tokens(source: Source<'_>) -> Result<Vec<Token<'_>>> {
             (None, rest.find(['\n', '\r']).unwrap_or(rest.len()))
         } else if first == '"' {
             let (text, length) = string(source, at)?;
-            (Some(Kind::Text(text)), length)
+            (Some(TokenKind::Text(text)), length)
         } else if first.is_ascii_digit() {
             let (kind, length) = number(source, at)?;
             (Some(kind), length)
         } else if let Some((spelling, sign)) = SIGNS.iter().find(|(spelling, _)| rest.starts_with(spelling)) {
-            (Some(Kind::Sign(sign)), spelling.len())
+            (Some(TokenKind::Sign(sign)), spelling.len())
         } else if is_word_letter(first) {
             let length = length_while(rest, is_word_letter);
-            (Some(Kind::Word(&rest[..length])), length)
+            (Some(TokenKind::Word(&rest[..length])), length)
         } else {
             let advice = match first {
                 '“' | '”' | '„' | '\'' | '‘' | '’' => "write text between straight double quotes: \"text\"",
@@ -84,7 +84,7 @@ pub fn tokens(source: Source<'_>) -> Result<Vec<Token<'_>>> {
         at += length;
     }
     let (end, line) = found.last().map_or((0, 1), |last| (last.span.end, last.line));
-    found.push(Token { kind: Kind::End, span: end..end, line });
+    found.push(Token { kind: TokenKind::End, span: end..end, line });
     Ok(found)
 }
 
@@ -113,7 +113,7 @@ pub fn string(source: Source, start: usize) -> Result<(String, usize)> {
     Err(source.error(&(start..start + 1), "this string never ends", "close it with \" on the same line"))
 }
 
-fn number(source: Source<'_>, start: usize) -> Result<(Kind<'_>, usize)> {
+fn number(source: Source<'_>, start: usize) -> Result<(TokenKind<'_>, usize)> {
     let rest = &source.text[start..];
     let digits_from = |at: usize| at + length_while(&rest[at..], |letter| letter.is_ascii_digit());
     let whole = digits_from(0);
@@ -144,14 +144,17 @@ fn number(source: Source<'_>, start: usize) -> Result<(Kind<'_>, usize)> {
         _ => return Err(source.error(&span, "this is not a number", "a duration ends in ms, s, min, h or d")),
     };
     let value = Rat::parse(&rest[..end]).ok_or_else(too_long)? * scale;
-    Ok((Kind::Number { value, is_int: length == whole, is_duration: exponent.is_none() && !suffix.is_empty() }, length))
+    Ok((
+        TokenKind::Number { value, is_int: length == whole, is_duration: exponent.is_none() && !suffix.is_empty() },
+        length,
+    ))
 }
 
 /// The seconds in a text that is one number, with or without a unit of time.
 pub fn duration(text: &str) -> Option<Rat> {
     let text = Some(text.trim()).filter(|text| text.starts_with(|first: char| first.is_ascii_digit()))?;
     match number(Source { name: "", text }, 0).ok()? {
-        (Kind::Number { value, .. }, length) if length == text.len() => Some(value),
+        (TokenKind::Number { value, .. }, length) if length == text.len() => Some(value),
         _ => None,
     }
 }
@@ -168,7 +171,7 @@ pub fn on_one_line(text: &str) -> String {
     let Ok(tokens) = tokens(Source { name: "", text }) else { return text.into() };
     let mut line = String::new();
     let mut end = 0;
-    for Token { span, .. } in tokens.into_iter().filter(|token| token.kind != Kind::End) {
+    for Token { span, .. } in tokens.into_iter().filter(|token| token.kind != TokenKind::End) {
         line.extend((span.start > end && !line.is_empty()).then_some(' '));
         end = span.end;
         line += &text[span];

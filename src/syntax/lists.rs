@@ -1,20 +1,20 @@
 //! Parses paths, quantifiers, aggregates over lists and messages. None of their words is reserved: a declared name wins.
 
-use super::lexer::{Kind, Token, tokens};
+use super::lexer::{Token, TokenKind, tokens};
 use super::parser::Parser;
 use super::tree::{Form, MessagePiece, TreeId};
 use crate::error::{Result, Source, Span};
 use crate::limits::FROZEN_NAMES;
 use crate::logic::{Aggregate, Function};
 
-type Call = (Form, Vec<TreeId>);
+type FunctionCall = (Form, Vec<TreeId>);
 
 impl<'a> Parser<'a> {
     /// Takes any `.key` and `[key]` after an operand.
     pub(super) fn path(&mut self, mut whole: TreeId, start: usize) -> Result<TreeId> {
         loop {
             let key = if self.accept(".") {
-                let Kind::Word(word) = self.peek().kind else { return Err(self.expected("a key")) };
+                let TokenKind::Word(word) = self.peek().kind else { return Err(self.expected("a key")) };
                 let key_start = self.advance().span.start;
                 let name = self.element_name(word);
                 self.tree(Form::Name(name), Vec::new(), key_start)?
@@ -31,16 +31,16 @@ impl<'a> Parser<'a> {
     /// Whether `name in` comes so many tokens ahead, and starts no test such as `op in {a, b}` or `x in xs`.
     fn starts_range(&self, ahead: usize) -> bool {
         let mut kinds = self.tokens[self.at..].iter().skip(ahead).map(|token| &token.kind);
-        if !matches!((kinds.next(), kinds.next()), (Some(Kind::Word(_)), Some(Kind::Word("in")))) {
+        if !matches!((kinds.next(), kinds.next()), (Some(TokenKind::Word(_)), Some(TokenKind::Word("in")))) {
             return false;
         }
         let mut depth = 0;
         for kind in kinds {
             match kind {
-                Kind::Sign("(" | "[" | "{") => depth += 1,
-                Kind::Sign(")" | "]" | "}" | "," | "&" | "|" | "->") if depth == 0 => return false,
-                Kind::Sign(")" | "]" | "}") => depth -= 1,
-                Kind::Sign(":") if depth == 0 => return true,
+                TokenKind::Sign("(" | "[" | "{") => depth += 1,
+                TokenKind::Sign(")" | "]" | "}" | "," | "&" | "|" | "->") if depth == 0 => return false,
+                TokenKind::Sign(")" | "]" | "}") => depth -= 1,
+                TokenKind::Sign(":") if depth == 0 => return true,
                 _ => {}
             }
         }
@@ -65,12 +65,15 @@ impl<'a> Parser<'a> {
     }
 
     /// A quantifier, an aggregate over a list or a function on documents, if the word that was just taken starts one.
-    pub(super) fn list_form(&mut self, word: &str, span: &Span) -> Result<Option<Call>> {
+    pub(super) fn list_form(&mut self, word: &str, span: &Span) -> Result<Option<FunctionCall>> {
         let second = self.tokens.get(self.at + 1).map(|token| &token.kind);
-        if matches!((word, &self.peek().kind, second), ("forall" | "exists", Kind::Word(_), Some(Kind::Word("in")))) {
+        if matches!(
+            (word, &self.peek().kind, second),
+            ("forall" | "exists", TokenKind::Word(_), Some(TokenKind::Word("in")))
+        ) {
             let (name, args) = self.range()?;
             return Ok(Some((Form::Quantifier { is_universal: word == "forall", name }, args)));
-        } else if self.peek().kind != Kind::Sign("(") {
+        } else if self.peek().kind != TokenKind::Sign("(") {
             return Ok(None);
         }
         let kind = match word {
@@ -95,7 +98,7 @@ impl<'a> Parser<'a> {
         self.expect(")").map(|()| Some((Form::OverList(kind, name), args)))
     }
 
-    fn function_call(&mut self, word: &str, span: &Span) -> Result<Option<Call>> {
+    fn function_call(&mut self, word: &str, span: &Span) -> Result<Option<FunctionCall>> {
         let (function, parameters) = match word {
             "has" => (Function::Has, &["term"][..]),
             "len" => (Function::Length, &["list"][..]),
@@ -121,7 +124,7 @@ impl<'a> Parser<'a> {
 
     /// The text in quotes after the `else` of a property. Its terms may use the names that the property freezes.
     pub(super) fn message(&mut self) -> Result<Vec<MessagePiece>> {
-        let Token { kind: Kind::Text(_), span, line } = self.peek().clone() else {
+        let Token { kind: TokenKind::Text(_), span, line } = self.peek().clone() else {
             return Err(self.expected("a message in quotes"));
         };
         self.advance();
@@ -162,21 +165,21 @@ impl<'a> Parser<'a> {
         let mut start = span.start;
         for (place, text) in self.source.text[span.clone()].split("\\\"").enumerate() {
             if place % 2 == 1 {
-                inner.push(Token { kind: Kind::Text(text.into()), span: start - 2..start + text.len(), line });
+                inner.push(Token { kind: TokenKind::Text(text.into()), span: start - 2..start + text.len(), line });
             } else {
                 let refuse = |_| self.source.error(&span, "this is no term", "write a term, such as `{args.id}`");
                 let found = tokens(Source { name: "", text }).map_err(refuse)?;
                 let placed =
                     |token: Token<'a>| Token { span: start + token.span.start..start + token.span.end, ..token };
-                inner.extend(found.into_iter().filter(|token| token.kind != Kind::End).map(placed));
+                inner.extend(found.into_iter().filter(|token| token.kind != TokenKind::End).map(placed));
             }
             start += text.len() + 2;
         }
-        inner.push(Token { kind: Kind::End, span: span.end..span.end + 1, line });
+        inner.push(Token { kind: TokenKind::End, span: span.end..span.end + 1, line });
         let outer_tokens = std::mem::replace(&mut self.tokens, inner);
         let outer_at = std::mem::take(&mut self.at);
         let term = self.expression()?;
-        if self.peek().kind != Kind::End {
+        if self.peek().kind != TokenKind::End {
             return Err(self.expected("`}`"));
         }
         self.tokens = outer_tokens;

@@ -1,7 +1,7 @@
 //! Parses bounds, `with` and aggregates. None of their words is reserved: a declared name wins.
 
-use super::lexer::Kind;
-use super::operators::Level;
+use super::lexer::TokenKind;
+use super::operators::Precedence;
 use super::parser::Parser;
 use super::tree::{BoundTree, Form, LimitTree, TreeId};
 use crate::error::{Result, Span};
@@ -29,29 +29,30 @@ impl<'a> Parser<'a> {
         }
         let mut low = None;
         let mut high = None;
-        if matches!(self.peek().kind, Kind::Sign("<" | "<=" | ">" | ">=")) {
+        if matches!(self.peek().kind, TokenKind::Sign("<" | "<=" | ">" | ">=")) {
             self.list(|parser| {
                 let span = parser.peek().span.clone();
                 let Some(sign) = ["<", "<=", ">", ">="].into_iter().find(|sign| parser.accept(sign)) else {
                     return Err(parser.expected("`<`, `<=`, `>` or `>=`"));
                 };
-                let limit = LimitTree { value: parser.climb(Level::Sum)?, is_strict: sign.len() == 1 };
+                let limit = LimitTree { value: parser.climb(Precedence::Sum)?, is_strict: sign.len() == 1 };
                 match if sign.starts_with('<') { high.replace(limit) } else { low.replace(limit) } {
                     Some(_) => Err(parser.source.error(&span, "this bound has two limits on one side", "keep one")),
                     None => Ok(()),
                 }
             })?;
         } else {
-            low = Some(LimitTree { value: self.climb(Level::Sum)?, is_strict: false });
-            let is_infinite =
-                |kind: &Kind| matches!(kind, Kind::Sign("]" | "*") | Kind::Word("inf" | "INF" | "infinity"));
+            low = Some(LimitTree { value: self.climb(Precedence::Sum)?, is_strict: false });
+            let is_infinite = |kind: &TokenKind| {
+                matches!(kind, TokenKind::Sign("]" | "*") | TokenKind::Word("inf" | "INF" | "infinity"))
+            };
             if !self.accept(",") && !self.accept(":") || is_infinite(&self.peek().kind) {
                 let advice = "write `[a, b]` for both ends, `[<= b]` for a deadline, or `[>= a]` for no upper limit";
                 return Err(self.source.error(&self.peek().span, "this bound lacks its second number", advice));
             }
-            high = Some(LimitTree { value: self.climb(Level::Sum)?, is_strict: false });
+            high = Some(LimitTree { value: self.climb(Precedence::Sum)?, is_strict: false });
         }
-        if self.peek().kind == Kind::Sign(")") {
+        if self.peek().kind == TokenKind::Sign(")") {
             return Err(self.source.error(
                 &self.peek().span,
                 "a bound ends with `]`",
@@ -79,7 +80,7 @@ impl<'a> Parser<'a> {
     /// Whether the `with` that was just taken goes on as one: `with name =`.
     pub(super) fn starts_binding(&self) -> bool {
         let second = self.tokens.get(self.at + 1).map(|token| &token.kind);
-        matches!((&self.peek().kind, second), (Kind::Word(_), Some(Kind::Sign("="))))
+        matches!((&self.peek().kind, second), (TokenKind::Word(_), Some(TokenKind::Sign("="))))
     }
 
     /// `a = s, b = t: body`. The terms are read before any of the names is visible.
@@ -111,7 +112,8 @@ impl<'a> Parser<'a> {
     /// `count[<= 1h](condition)` and the like, if the word that was just taken starts one.
     pub(super) fn aggregate(&mut self, word: &str, span: &Span) -> Result<Option<(Form, Vec<TreeId>)>> {
         let found = AGGREGATES.iter().find(|(name, ..)| *name == word);
-        let Some(&(_, kind, parameters)) = found.filter(|_| matches!(self.peek().kind, Kind::Sign("(" | "["))) else {
+        let Some(&(_, kind, parameters)) = found.filter(|_| matches!(self.peek().kind, TokenKind::Sign("(" | "[")))
+        else {
             return Ok(None);
         };
         let bound = self.bound()?;

@@ -30,10 +30,10 @@ use crate::logic::{Field, Reading};
 pub use lexer::{duration, fingerprint, on_one_line};
 pub use numeric::shorter_spelling;
 use parser::Parser;
-pub use typing::Parsed;
+pub use typing::ParsedSpecification;
 
 /// Reads a specification, and with it a non-temporal `condition` over its names. It recurses as deep as the text.
-pub fn parse(source: Source, condition: Option<Source>) -> Result<Parsed> {
+pub fn parse(source: Source, condition: Option<Source>) -> Result<ParsedSpecification> {
     if source.text.len() > SPECIFICATION_BYTES {
         fail!(Limit, "{} exceeds the limit of {} MiB for a specification", source.name, SPECIFICATION_BYTES >> 20);
     }

@@ -4,7 +4,7 @@ use super::tree::Form;
 use crate::logic::{Comparison, Op};
 
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
-pub enum Level {
+pub enum Precedence {
     Iff,
     Implies,
     Or,
@@ -16,43 +16,43 @@ pub enum Level {
     Operand,
 }
 
-impl Level {
+impl Precedence {
     /// The loosest operator that the right operand may hold without brackets.
-    pub fn right_operand(self) -> Level {
+    pub fn right_operand(self) -> Precedence {
         match self {
-            Level::Iff | Level::Implies | Level::Until => self,
-            Level::Or => Level::And,
-            Level::And => Level::Until,
-            Level::Comparison => Level::Sum,
-            Level::Sum => Level::Product,
-            Level::Product | Level::Operand => Level::Operand,
+            Precedence::Iff | Precedence::Implies | Precedence::Until => self,
+            Precedence::Or => Precedence::And,
+            Precedence::And => Precedence::Until,
+            Precedence::Comparison => Precedence::Sum,
+            Precedence::Sum => Precedence::Product,
+            Precedence::Product | Precedence::Operand => Precedence::Operand,
         }
     }
 }
 
-pub fn infix(spelling: &str) -> Option<(Level, Form)> {
-    let compare = |comparison| (Level::Comparison, Op::Compare(comparison));
+pub fn infix(spelling: &str) -> Option<(Precedence, Form)> {
+    let compare = |comparison| (Precedence::Comparison, Op::Compare(comparison));
     let (level, op) = match spelling {
-        "<->" | "iff" => (Level::Iff, Op::Iff),
-        "->" | "implies" => (Level::Implies, Op::Implies),
-        "|" | "or" => (Level::Or, Op::Or),
-        "&" | "and" => (Level::And, Op::And),
-        "U" | "until" => (Level::Until, Op::Until),
-        "R" | "release" => (Level::Until, Op::Release),
-        "W" | "weak_until" => (Level::Until, Op::WeakUntil),
-        "S" | "since" => (Level::Until, Op::Since),
+        "<->" | "iff" => (Precedence::Iff, Op::Iff),
+        "->" | "implies" => (Precedence::Implies, Op::Implies),
+        "|" | "or" => (Precedence::Or, Op::Or),
+        "&" | "and" => (Precedence::And, Op::And),
+        "U" | "until" => (Precedence::Until, Op::Until),
+        "R" | "release" => (Precedence::Until, Op::Release),
+        "W" | "weak_until" => (Precedence::Until, Op::WeakUntil),
+        "S" | "since" => (Precedence::Until, Op::Since),
         "=" => compare(Comparison::Equal),
         "!=" => compare(Comparison::Unequal),
         "<" => compare(Comparison::Less),
         "<=" => compare(Comparison::AtMost),
         ">" => compare(Comparison::Greater),
         ">=" => compare(Comparison::AtLeast),
-        "in" => (Level::Comparison, Op::In),
-        "+" | "-" => (Level::Sum, Op::Add),
-        "*" => return Some((Level::Product, Form::Times)),
-        "/" => return Some((Level::Product, Form::Over)),
-        "mod" => return Some((Level::Product, Form::Mod)),
-        "div" => return Some((Level::Product, Form::Div)),
+        "in" => (Precedence::Comparison, Op::In),
+        "+" | "-" => (Precedence::Sum, Op::Add),
+        "*" => return Some((Precedence::Product, Form::Times)),
+        "/" => return Some((Precedence::Product, Form::Over)),
+        "mod" => return Some((Precedence::Product, Form::Mod)),
+        "div" => return Some((Precedence::Product, Form::Div)),
         _ => return None,
     };
     Some((level, Form::Op(op)))

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use super::dates::{ADVICE_ON_DATES, starts_with_date, unquoted_dates};
-use super::lexer::{Kind, Token, tokens};
+use super::lexer::{Token, TokenKind, tokens};
 use super::tree::{Form, Outline};
 use crate::error::{Error, Result, Source, Span, excerpt};
 use crate::logic::{NameId, Origin, Reading, Sort, SortId, Type, VarId, Variable};
@@ -15,9 +15,8 @@ pub fn starts_declaration(word: &str) -> bool {
 }
 
 fn starts_with_declaration(tokens: &[Token]) -> bool {
-    let declares =
-        |at: usize| matches!(tokens.get(at), Some(Token { kind: Kind::Word(word), .. }) if starts_declaration(word));
-    declares(0) || tokens[0].kind == Kind::Word("clock") && declares(2)
+    let declares = |at: usize| matches!(tokens.get(at), Some(Token { kind: TokenKind::Word(word), .. }) if starts_declaration(word));
+    declares(0) || tokens[0].kind == TokenKind::Word("clock") && declares(2)
 }
 
 pub fn is_reserved(word: &str) -> bool {
@@ -62,7 +61,7 @@ impl<'a> Parser<'a> {
     pub fn new(source: Source<'a>) -> Result<Self> {
         let tokens = tokens(source)?;
         let let_name = |pair: &[Token<'a>]| match (&pair[0].kind, &pair[1].kind) {
-            (Kind::Word("let"), Kind::Word(name)) => Some(*name),
+            (TokenKind::Word("let"), TokenKind::Word(name)) => Some(*name),
             _ => None,
         };
         let mut outline = Outline { warnings: unquoted_dates(source, &tokens), ..Outline::default() };
@@ -97,13 +96,13 @@ impl<'a> Parser<'a> {
 
     pub(super) fn advance(&mut self) -> Token<'a> {
         let token = self.peek().clone();
-        self.at += usize::from(token.kind != Kind::End);
+        self.at += usize::from(token.kind != TokenKind::End);
         token
     }
 
     /// Takes the sign or word if it is next.
     pub(super) fn accept(&mut self, text: &str) -> bool {
-        let found = matches!(self.peek().kind, Kind::Sign(next) | Kind::Word(next) if next == text);
+        let found = matches!(self.peek().kind, TokenKind::Sign(next) | TokenKind::Word(next) if next == text);
         self.at += usize::from(found);
         found
     }
@@ -115,7 +114,7 @@ impl<'a> Parser<'a> {
     pub(super) fn expected(&self, what: &str) -> Error {
         let Token { kind, span, .. } = self.peek();
         let found = match kind {
-            Kind::End => "the end of the text".into(),
+            TokenKind::End => "the end of the text".into(),
             _ => format!("`{}`", excerpt(&self.source.text[span.clone()])),
         };
         // `F done within 2h`, `F within 2h done` and `F<=5 done`.
@@ -142,9 +141,9 @@ impl<'a> Parser<'a> {
     /// Whether the next word is a unit of time that stands apart from its number, as in `7 days`.
     fn is_at_loose_unit(&self) -> bool {
         const UNITS: &str = "m ms s sec second min minute h hr hour d day w week month year";
-        let follows_number = self.at > 0 && matches!(self.tokens[self.at - 1].kind, Kind::Number { .. });
+        let follows_number = self.at > 0 && matches!(self.tokens[self.at - 1].kind, TokenKind::Number { .. });
         let is_unit = |word: &str| UNITS.split(' ').any(|unit| word == unit || word.strip_suffix('s') == Some(unit));
-        follows_number && matches!(self.peek().kind, Kind::Word(word) if is_unit(word))
+        follows_number && matches!(self.peek().kind, TokenKind::Word(word) if is_unit(word))
     }
 
     pub(super) fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
@@ -175,10 +174,10 @@ impl<'a> Parser<'a> {
 
     pub(super) fn name(&mut self) -> Result<(&'a str, Span)> {
         match self.peek().kind {
-            Kind::Word(word) if is_reserved(word) => {
+            TokenKind::Word(word) if is_reserved(word) => {
                 Err(self.source.error(&self.peek().span, format!("`{word}` is reserved"), "expected a name here"))
             }
-            Kind::Word(word) => Ok((word, self.advance().span)),
+            TokenKind::Word(word) => Ok((word, self.advance().span)),
             _ => Err(self.expected("a name")),
         }
     }

@@ -29,16 +29,16 @@ pub fn tie_columns(spec: &mut Spec) {
         spec.compared_names(id).into_iter().for_each(|(var, names)| compared[var as usize].extend(names));
     }
     let looks_around = spec.exprs.iter().any(|expr| matches!(expr.op, Op::Prev { .. } | Op::PrevOr | Op::Next { .. }));
-    let has_numeric = spec.variables.iter().any(|variable| kind(variable) == Kind::NumericName);
+    let has_numeric = spec.variables.iter().any(|variable| kind(variable) == CellUse::NumericName);
     let is_long = |&name: &NameId| has_numeric && shorter_spelling(&spec.names[name as usize]).is_some();
     let long_spellings = Vec::from_iter((0..spec.names.len() as NameId).filter(is_long));
     for vars in columns.into_values() {
         let of_variable = |&var: &VarId| compared[var as usize].iter().chain(spec.members(spec.variable(var).ty));
         let names: BTreeSet<NameId> = vars.iter().flat_map(of_variable).copied().collect();
         let is_restricted = names.iter().any(|&name| !can_be_a_cell(&spec.names[name as usize]))
-            || kind(spec.variable(vars[0])) == Kind::NumericName && !long_spellings.is_empty();
+            || kind(spec.variable(vars[0])) == CellUse::NumericName && !long_spellings.is_empty();
         if vars.len() > 1 || is_restricted || matches!(spec.variable(vars[0]).reading, Reading::Matches(_)) {
-            let rule = Column { spec, vars: &vars, names, long_spellings: &long_spellings }.rule(looks_around);
+            let rule = SharedColumn { spec, vars: &vars, names, long_spellings: &long_spellings }.rule(looks_around);
             vars.iter().for_each(|&var| spec.variables[var as usize].row_rule = Some(rule));
         }
     }
@@ -50,7 +50,7 @@ fn can_be_a_cell(text: &str) -> bool {
 
 /// What a variable makes of a filled cell.
 #[derive(Clone, Copy, PartialEq)]
-enum Kind {
+enum CellUse {
     Presence,
     Match,
     Truth,
@@ -61,19 +61,19 @@ enum Kind {
     NumericName,
 }
 
-fn kind(variable: &Variable) -> Kind {
+fn kind(variable: &Variable) -> CellUse {
     match (&variable.reading, variable.ty) {
-        (Reading::Matches(_), _) => Kind::Match,
-        (Reading::Numeric, _) => Kind::NumericName,
-        _ if variable.origin == Origin::Present => Kind::Presence,
-        _ if variable.is_timestamp => Kind::Moment,
-        (_, Type::Bool) => Kind::Truth,
-        (_, Type::Sort(_)) => Kind::Name,
-        _ => Kind::Number,
+        (Reading::Matches(_), _) => CellUse::Match,
+        (Reading::Numeric, _) => CellUse::NumericName,
+        _ if variable.origin == Origin::Present => CellUse::Presence,
+        _ if variable.is_timestamp => CellUse::Moment,
+        (_, Type::Bool) => CellUse::Truth,
+        (_, Type::Sort(_)) => CellUse::Name,
+        _ => CellUse::Number,
     }
 }
 
-struct Column<'a> {
+struct SharedColumn<'a> {
     spec: &'a mut Spec,
     vars: &'a [VarId],
     /// The names that its variables are compared with, and the members of their enums.
@@ -82,7 +82,7 @@ struct Column<'a> {
     long_spellings: &'a [NameId],
 }
 
-impl Column<'_> {
+impl SharedColumn<'_> {
     fn formula(&mut self, op: Op, args: impl Into<Vec<ExprId>>) -> ExprId {
         self.spec.add(op, args.into(), Type::Bool)
     }
@@ -102,7 +102,7 @@ impl Column<'_> {
         self.equals(var, value)
     }
 
-    fn of_kind(&self, wanted: Kind) -> Vec<VarId> {
+    fn of_kind(&self, wanted: CellUse) -> Vec<VarId> {
         self.vars.iter().copied().filter(|&var| kind(self.spec.variable(var)) == wanted).collect()
     }
 
@@ -111,7 +111,7 @@ impl Column<'_> {
         let rows: Vec<ExprId> = [Some(self.filled()), self.empty(), global].into_iter().flatten().collect();
         let mut rules = vec![self.formula(Op::Or, rows)];
         // A global and a cell of the same text give the same name, but not the same values to the other variables.
-        for name in self.of_kind(Kind::Name).into_iter().filter(|_| looks_around && global.is_none()).take(8) {
+        for name in self.of_kind(CellUse::Name).into_iter().filter(|_| looks_around && global.is_none()).take(8) {
             rules.extend(self.same_as_before(name));
         }
         self.formula(Op::And, rules)
@@ -129,8 +129,8 @@ impl Column<'_> {
         }
         let names = &self.names;
         let long_spellings = self.long_spellings;
-        let empty = Column { spec: self.spec, vars: &own, names: names.clone(), long_spellings }.empty()?;
-        let filled = Column { spec: self.spec, vars: &others, names: names.clone(), long_spellings }.filled();
+        let empty = SharedColumn { spec: self.spec, vars: &own, names: names.clone(), long_spellings }.empty()?;
+        let filled = SharedColumn { spec: self.spec, vars: &others, names: names.clone(), long_spellings }.filled();
         Some(self.formula(Op::And, [empty, filled]))
     }
 
@@ -152,7 +152,7 @@ impl Column<'_> {
     }
 
     fn filled(&mut self) -> ExprId {
-        let mut rules: Vec<ExprId> = self.of_kind(Kind::Presence).into_iter().map(|var| self.read(var)).collect();
+        let mut rules: Vec<ExprId> = self.of_kind(CellUse::Presence).into_iter().map(|var| self.read(var)).collect();
         // Each variable equals the first that reads the cell in the same way.
         let mut firsts = Vec::<VarId>::new();
         for &var in self.vars {
@@ -160,9 +160,9 @@ impl Column<'_> {
             let wanted = kind(self.spec.variable(var));
             let is_alike = |other: &&VarId| {
                 let other = self.spec.variable(**other);
-                kind(other) == wanted && (wanted == Kind::Number || other.ty == variable.ty)
+                kind(other) == wanted && (wanted == CellUse::Number || other.ty == variable.ty)
             };
-            match firsts.iter().find(is_alike).filter(|_| wanted != Kind::Match) {
+            match firsts.iter().find(is_alike).filter(|_| wanted != CellUse::Match) {
                 Some(&first) => {
                     let value = self.read(first);
                     rules.push(self.equals(var, value));
@@ -170,12 +170,14 @@ impl Column<'_> {
                 None => firsts.push(var),
             }
         }
-        if let (Some(&truth), Some(&number)) = (self.of_kind(Kind::Truth).first(), self.of_kind(Kind::Number).first()) {
+        if let (Some(&truth), Some(&number)) =
+            (self.of_kind(CellUse::Truth).first(), self.of_kind(CellUse::Number).first())
+        {
             let args =
                 [self.read(truth), self.is(number, Op::Number(Rat::ONE)), self.is(number, Op::Number(Rat::ZERO))];
             rules.push(self.formula(Op::If, args));
         }
-        for var in self.of_kind(Kind::NumericName) {
+        for var in self.of_kind(CellUse::NumericName) {
             for &name in self.long_spellings {
                 let is_long = self.is(var, Op::Element(name));
                 rules.push(self.formula(Op::Not, [is_long]));
@@ -187,8 +189,8 @@ impl Column<'_> {
             for &var in &firsts {
                 let variable = self.spec.variable(var);
                 let is_named = match kind(variable) {
-                    Kind::Name => self.admits(var, name),
-                    Kind::NumericName => !can_be_a_cell(&self.spec.names[name as usize]),
+                    CellUse::Name => self.admits(var, name),
+                    CellUse::NumericName => !can_be_a_cell(&self.spec.names[name as usize]),
                     _ => false,
                 };
                 if is_named {
@@ -216,13 +218,15 @@ impl Column<'_> {
             // `None` if it refuses the cell.
             let value = match (kind(variable), &variable.reading) {
                 (_, Reading::Matches(pattern)) => Some(Op::Bool(pattern.is_match(text.as_bytes()))),
-                (Kind::Truth, _) => CellReader::truth(text.as_bytes()).ok().map(Op::Bool),
-                (Kind::Name, _) => self.admits(var, name).then_some(Op::Element(name)),
-                (Kind::Number | Kind::Moment, _) if is_missing(text.as_bytes()) || !text.contains(char::is_numeric) => {
+                (CellUse::Truth, _) => CellReader::truth(text.as_bytes()).ok().map(Op::Bool),
+                (CellUse::Name, _) => self.admits(var, name).then_some(Op::Element(name)),
+                (CellUse::Number | CellUse::Moment, _)
+                    if is_missing(text.as_bytes()) || !text.contains(char::is_numeric) =>
+                {
                     None
                 }
                 // What `1.234` or `1,5` means depends on the file.
-                (Kind::Number, _)
+                (CellUse::Number, _)
                     if text.len() < 100
                         && !text.contains(',')
                         && text.split('.').nth(1).is_none_or(|decimals| decimals.len() != 3) =>
@@ -244,13 +248,13 @@ impl Column<'_> {
 
     /// The ways in which the patterns can match a cell that is none of the known names.
     fn possible_matches(&mut self) -> Option<Vec<ExprId>> {
-        let vars = Some(self.of_kind(Kind::Match)).filter(|vars| !vars.is_empty())?;
+        let vars = Some(self.of_kind(CellUse::Match)).filter(|vars| !vars.is_empty())?;
         let pattern = |&var: &VarId| match &self.spec.variable(var).reading {
             Reading::Matches(pattern) => Some(pattern),
             _ => None,
         };
         let patterns: Vec<&Pattern> = vars.iter().filter_map(pattern).collect();
-        let has_names = !self.of_kind(Kind::Name).is_empty();
+        let has_names = !self.of_kind(CellUse::Name).is_empty();
         let known: Vec<&str> =
             self.names.iter().filter(|_| has_names).map(|&name| &*self.spec.names[name as usize]).collect();
         let found = combinations(&patterns, &known)?;
@@ -281,7 +285,7 @@ impl Column<'_> {
         // The tests of dates are still made and then left out, because saved states rely on the numbers of expressions.
         let tests = Vec::from_iter(vars.iter().filter(|&&var| var != name).map(|&var| (var, unchanged(var))));
         let same_name = unchanged(name);
-        let others = tests.into_iter().filter(|&(var, _)| kind(self.spec.variable(var)) != Kind::Moment);
+        let others = tests.into_iter().filter(|&(var, _)| kind(self.spec.variable(var)) != CellUse::Moment);
         let args = [same_name, self.formula(Op::And, Vec::from_iter(others.map(|(_, test)| test)))];
         (tells_the_cell && self.vars.len() > 1).then(|| self.formula(Op::Implies, args))
     }

@@ -1,7 +1,7 @@
 //! Expressions as parsed: names are resolved, but nothing is typed or expanded.
 
 use crate::error::{Error, Span};
-use crate::logic::{Aggregate, Function, NameId, Op, Rat, Rule, SortId, Spec, SymbolId, Type, VarId};
+use crate::logic::{Aggregate, Function, NameId, Op, Premise, Rat, SortId, Spec, SymbolId, Type, VarId};
 
 pub type TreeId = usize;
 
@@ -87,13 +87,13 @@ pub struct Def {
 }
 
 /// Something whose body is still to be typed.
-pub enum Item {
+pub enum PendingDeclaration {
     Constant(usize),
     Default(VarId),
     Hold(VarId),
     Let(VarId),
-    Assumption(Rule),
-    Axiom(Rule),
+    Assumption(Premise),
+    Axiom(Premise),
     Property(String, Option<Vec<MessagePiece>>),
 }
 
@@ -103,6 +103,6 @@ pub struct Outline {
     pub spec: Spec,
     pub trees: Vec<Tree>,
     pub defs: Vec<Def>,
-    pub items: Vec<(Item, TreeId)>,
+    pub items: Vec<(PendingDeclaration, TreeId)>,
     pub warnings: Vec<Error>,
 }

@@ -5,18 +5,18 @@ use std::collections::{BTreeSet, HashMap};
 use super::expression::too_deep;
 use super::lint;
 use super::numeric::refuse_long_spellings;
-use super::tree::{Def, Form, Item, Outline, Tree, TreeId};
+use super::tree::{Def, Form, Outline, PendingDeclaration, Tree, TreeId};
 use crate::error::{Error, ErrorKind, Result, Source, Span, excerpt, nearest};
 use crate::limits::{EXPANSION, NESTING, WARNINGS};
 use crate::logic::{
-    Comparison, ExprId, Field, FrozenId, Function, IdMap, Op, Origin, Property, Reading, Rule, Scalar, SortId, Spec,
-    Type, VarId, Variable, Written,
+    Comparison, ExprId, Field, FrozenId, Function, IdMap, Op, Origin, Premise, Property, Reading, Scalar, SortId, Spec,
+    TextSpans, Type, VarId, Variable,
 };
 
 /// The type of a name whose context has not yet given it a sort.
 pub const UNSORTED: Type = Type::Sort(SortId::MAX);
 
-pub struct Parsed {
+pub struct ParsedSpecification {
     pub spec: Spec,
     pub warnings: Vec<Error>,
     /// The formula that was given beside the specification.
@@ -57,7 +57,7 @@ pub fn check<'a>(
     outline: Outline,
     condition: Option<(Source<'a>, TreeId)>,
     fields: Option<&'a BTreeSet<Field>>,
-) -> Result<Parsed> {
+) -> Result<ParsedSpecification> {
     let Outline { spec, trees, defs, items, warnings } = outline;
     let forward_lets = lint::forward_lets(&spec, &trees);
     let mut checker = Checker {
@@ -84,7 +84,7 @@ pub fn check<'a>(
     checker.assume_order()?;
     let mut properties = Vec::new();
     for (item, body) in items {
-        if let Item::Property(name, _) = &item {
+        if let PendingDeclaration::Property(name, _) = &item {
             properties.push((name.clone(), trees[body].span.clone()));
         }
         checker.item(item, body)?;
@@ -97,26 +97,26 @@ pub fn check<'a>(
     };
     let condition = condition.map(check_condition).transpose()?;
     let has_duration = trees.iter().any(|tree| matches!(tree.form, Form::Number { is_duration: true, .. }));
-    checker.spec.written = Written { exprs: checker.spans, properties, has_duration }.into();
-    Ok(Parsed { spec: checker.spec, warnings: checker.warnings, condition })
+    checker.spec.written = TextSpans { exprs: checker.spans, properties, has_duration }.into();
+    Ok(ParsedSpecification { spec: checker.spec, warnings: checker.warnings, condition })
 }
 
 impl<'a> Checker<'a> {
-    fn item(&mut self, item: Item, tree: TreeId) -> Result<()> {
+    fn item(&mut self, item: PendingDeclaration, tree: TreeId) -> Result<()> {
         let span = &self.trees[tree].span;
         match item {
-            Item::Constant(def) => {
+            PendingDeclaration::Constant(def) => {
                 let value = self.expand(def, Vec::new())?;
                 self.require_fixed(value, "a constant")?;
             }
-            Item::Default(var) | Item::Hold(var) => {
+            PendingDeclaration::Default(var) | PendingDeclaration::Hold(var) => {
                 let value = self.typed(tree, self.spec.variables[var as usize].ty)?;
                 self.require_fixed(value, "the value for an empty cell")?;
-                let is_held = matches!(item, Item::Hold(_));
+                let is_held = matches!(item, PendingDeclaration::Hold(_));
                 self.spec.variables[var as usize].origin =
                     if is_held { Origin::Hold(value) } else { Origin::Default(value) };
             }
-            Item::Let(var) => {
+            PendingDeclaration::Let(var) => {
                 let body = self.typed(tree, self.spec.variables[var as usize].ty)?;
                 self.require_one_event(body, "a `let`", span)?;
                 if self.spec.expr(body).uses.bare_prev {
@@ -132,21 +132,21 @@ impl<'a> Checker<'a> {
                 self.spec.variables[var as usize].origin = Origin::Let(body);
                 self.warn_of_growing_fractions(var, body, span);
             }
-            Item::Assumption(rule) => {
+            PendingDeclaration::Assumption(rule) => {
                 let body = self.formula(tree)?;
                 self.require_one_event(body, "an assumption", span)?;
-                self.spec.assumptions.push(Rule { body, ..rule });
+                self.spec.assumptions.push(Premise { body, ..rule });
             }
-            Item::Axiom(rule) => {
+            PendingDeclaration::Axiom(rule) => {
                 self.bound = rule.over.map_or(UNSORTED, Type::Sort);
                 let body = self.typed(tree, Type::Bool)?;
                 if lint::trace_dependency(&self.spec, body).is_some() {
                     let title = "an axiom speaks of the database alone: no `var`, `let`, step or temporal operator";
                     return Err(self.source.error(span, title, "use `assume` for a rule about events"));
                 }
-                self.spec.axioms.push(Rule { body, ..rule });
+                self.spec.axioms.push(Premise { body, ..rule });
             }
-            Item::Property(name, message) => {
+            PendingDeclaration::Property(name, message) => {
                 let body = self.formula(tree)?;
                 if let Some(pieces) = message {
                     // Outside a `def`, each `with` and each quantifier is typed once, and so has one name.

@@ -3,7 +3,7 @@
 use super::tree::{BoundTree, Form, LimitTree, Tree, TreeId};
 use super::typing::{Checker, UNSORTED};
 use crate::error::{Result, Span, excerpt};
-use crate::logic::{Aggregate, Comparison, ExprId, Frozen, FrozenId, Interval, Limit, Op, Rat, Rule, Type};
+use crate::logic::{Aggregate, Comparison, ExprId, Frozen, FrozenId, Interval, Limit, Op, Premise, Rat, Type};
 
 impl Checker<'_> {
     /// `clock at` says `assume at >= wprev(at)`.
@@ -14,7 +14,7 @@ impl Checker<'_> {
         let now = self.add(Op::Var(clock.var), Vec::new(), ty, span)?;
         let before = self.add(Op::Prev { strong: false }, vec![now], ty, span)?;
         let body = self.add(Op::Compare(Comparison::AtLeast), vec![now, before], Type::Bool, span)?;
-        self.spec.assumptions.push(Rule { body, over: None, line: clock.line });
+        self.spec.assumptions.push(Premise { body, over: None, line: clock.line });
         self.spec.clock = Some(crate::logic::Clock { assumption: body, ..clock });
         Ok(())
     }

@@ -7,7 +7,7 @@ use std::io;
 
 use super::generate::Generator;
 use super::reference::Reference;
-use crate::logic::semantics::Event;
+use crate::logic::semantics::EventValues;
 use crate::logic::{Constant, Document, Reading};
 use crate::{Error, Log, Record, Report, Sink, Specification, Verdict};
 
@@ -157,7 +157,7 @@ fn rows(generator: &mut Generator) -> Vec<[String; 5]> {
     (0..generator.pick(&[6, 10, 20])).map(&mut row).collect()
 }
 
-fn event(reference: &Reference, row: &[String; 5]) -> Event {
+fn event(reference: &Reference, row: &[String; 5]) -> EventValues {
     let mut event = reference.event(&row.each_ref().map(String::as_str));
     for (variable, value) in reference.spec.variables.iter().zip(&mut event) {
         if let Reading::Field(field) = &variable.reading {

@@ -5,7 +5,7 @@ use super::generate::{Generator, tuples};
 use super::reference::Reference;
 use super::respell::respell;
 use super::sink::Quiet;
-use crate::logic::semantics::Event;
+use crate::logic::semantics::EventValues;
 use crate::runtime::{self, Value, Verdict};
 use crate::{FactSources, Focus, Log, Monitor, Report, Specification};
 
@@ -36,7 +36,7 @@ pub(super) fn engine(choices: &[u8], effort: Effort) {
         facts += &format!("{name}({}) = {value}\n", arguments.join(", "));
     }
     let mut trace = generator.trace(4);
-    let events: Vec<Event> = trace.iter().map(|cells| reference.event(cells)).collect();
+    let events: Vec<EventValues> = trace.iter().map(|cells| reference.event(cells)).collect();
     trace.truncate((1..=events.len()).take_while(|&length| reference.holds(0, &events[..length], 0).is_some()).count());
     let budget = effort.budget(generator.pick(&[BUDGET, BUDGET, 20 * BUDGET, 3_000]));
     let specification = Specification::parse(&text).unwrap_or_else(|error| panic!("{error}\n{text}")).budget(budget);
@@ -44,7 +44,7 @@ pub(super) fn engine(choices: &[u8], effort: Effort) {
     let columns = family.variables.iter().map(|variable| variable.0).collect();
     let sample = Sample { text, facts, columns, trace, reference, monitor, specification };
     let verdicts = sample.verdicts();
-    let futures: Vec<Event> = tuples(&family.variables.iter().map(|(_, values)| *values).collect::<Vec<_>>())
+    let futures: Vec<EventValues> = tuples(&family.variables.iter().map(|(_, values)| *values).collect::<Vec<_>>())
         .iter()
         .map(|cells| sample.reference.event(cells))
         .collect();
@@ -119,11 +119,11 @@ impl Sample {
     }
 
     fn check_the_runtime(&self, verdicts: &[Vec<Verdict>]) {
-        let baked = self
+        let embedded = self
             .session()
-            .with_engine(|engine| crate::facts::bake(&self.monitor, &engine.database))
+            .with_engine(|engine| crate::facts::embed_facts(&self.monitor, &engine.database))
             .expect("the facts fit");
-        let program = runtime::Program::load(baked.as_bytes()).expect("a monitor loads");
+        let program = runtime::Program::load(embedded.as_bytes()).expect("a monitor loads");
         let mut memory = vec![0; program.memory_words()];
         let mut case = runtime::Case::new(&program, &mut memory).expect("the memory is enough");
         for (cells, wanted) in self.trace.iter().zip(verdicts) {
@@ -180,7 +180,7 @@ impl Sample {
         let more = list("events")
             .iter()
             .map(|event| self.columns.iter().filter_map(|column| event[column].as_str()).collect::<Vec<_>>());
-        let events: Vec<Event> =
+        let events: Vec<EventValues> =
             self.trace[..length].iter().cloned().chain(more).map(|cells| self.reference.event(&cells)).collect();
         assert_eq!(
             self.reference.holds(0, &events, 0),

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::generate::{Generator, tuples};
 use super::reference::Reference;
 use crate::Specification;
-use crate::logic::semantics::Event;
+use crate::logic::semantics::EventValues;
 use crate::runtime::Verdict;
 
 /// Two counters, as the rules have them and as a function of the two before the event.
@@ -165,7 +165,7 @@ pub fn bounded_memory(choices: &[u8]) -> [usize; 2] {
     // For each trace: whether it satisfies the rule, and whether it and its continuations come to both outcomes.
     let mut outcomes = BTreeMap::<Vec<usize>, (bool, bool)>::new();
     for trace in (1..=LONGEST).rev().flat_map(|length| tuples(&vec![Vec::from_iter(0..rows.len()); length])) {
-        let events: Vec<Event> =
+        let events: Vec<EventValues> =
             cells(&trace).iter().map(|row| reference.event(&row.each_ref().map(String::as_str))).collect();
         let holds = reference.holds(0, &events, 0).expect("the trace meets the assumptions");
         let mut longer = (0..rows.len()).filter_map(|row| outcomes.get(&[&trace[..], &[row]].concat()));

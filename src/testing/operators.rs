@@ -10,7 +10,7 @@ use super::generate::Generator;
 use super::reference::Reference;
 use super::remembering_rules::Rules;
 use crate::logic::Rat;
-use crate::logic::semantics::{Event, Semantics};
+use crate::logic::semantics::{EventValues, Semantics};
 use crate::{Error, FactSources, Log, Record, Report, Sink, Specification};
 
 const DECLARATIONS: &str = "sort User fun limit(User): real fun boss(User): User rel trusted(User)
@@ -174,7 +174,7 @@ fn expected(reference: &Reference, rows: &[[String; 5]], cases: usize) -> Option
     let mut wanted = Findings::default();
     for case in (0..cases).map(|case| format!("k{case}")) {
         let of_case = rows.iter().filter(|row| row[0] == case);
-        let events: Vec<Event> =
+        let events: Vec<EventValues> =
             of_case.map(|row| reference.event(&Vec::from_iter(row[1..].iter().map(String::as_str)))).collect();
         let lookup = |symbol, arguments: &[_]| reference.facts.get(&(symbol, arguments.to_vec())).cloned();
         let mut semantics = Semantics::new(&reference.spec, &events, &lookup);

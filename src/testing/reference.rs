@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 
 use crate::error::Source;
-use crate::logic::semantics::{Event, Semantics};
+use crate::logic::semantics::{EventValues, Semantics};
 use crate::logic::{Constant, Rat, Spec, SymbolId, Type};
 
 pub struct Reference {
@@ -42,7 +42,7 @@ impl Reference {
     }
 
     /// The cells are those of the first variables; the `let`s come after them.
-    pub fn event(&self, cells: &[&str]) -> Event {
+    pub fn event(&self, cells: &[&str]) -> EventValues {
         let value = |(at, variable): (usize, &crate::logic::Variable)| {
             cells.get(at).map_or(Constant::Bool(false), |cell| self.constant(variable.ty, cell))
         };
@@ -50,7 +50,7 @@ impl Reference {
     }
 
     /// Whether the trace satisfies a property at an event; `None` if it breaks an assumption or lacks a fact.
-    pub fn holds(&self, property: usize, events: &[Event], at: usize) -> Option<bool> {
+    pub fn holds(&self, property: usize, events: &[EventValues], at: usize) -> Option<bool> {
         let lookup = |symbol: SymbolId, arguments: &[Constant]| {
             let closed = self.spec.symbols[symbol as usize].is_relation.then_some(Constant::Bool(false));
             self.facts.get(&(symbol, arguments.to_vec())).cloned().or(closed)

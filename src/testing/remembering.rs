@@ -9,7 +9,7 @@ use super::remembering_rules::{CELLS, COLUMNS, LIMITS, Rules, SETTINGS, WITH_LIM
 use super::respell::respell;
 use super::sink::{Quiet, Violation};
 use crate::logic::Rat;
-use crate::logic::semantics::Event;
+use crate::logic::semantics::EventValues;
 use crate::runtime::{self, Value, Verdict};
 use crate::{FactSources, Focus, Log, Monitor, Report, Session, Specification, Why};
 
@@ -125,7 +125,7 @@ impl Sample {
     /// Whether the property holds, or with `from` its obligation from that event. `None` if an assumption is broken.
     fn holds(&self, trace: &[Row], from: u64) -> Option<bool> {
         let reference = self.reference.borrow();
-        let events: Vec<Event> =
+        let events: Vec<EventValues> =
             trace.iter().map(|row| reference.event(&Vec::from_iter(row.iter().map(|cell| &**cell)))).collect();
         if from > 0 && self.is_always {
             reference.holds(2, &events, from as usize - 1)

@@ -4,14 +4,14 @@ use std::io::{self, Write};
 
 use portent::{Operator, Specification, printable};
 
-use crate::arguments::{Check, Style};
+use crate::arguments::{AnswerFormat, CheckArguments};
 use crate::failure::{Exit, Failure, Result};
 use crate::files::{name_of, protect};
 use crate::inputs::{paths, specification};
 use crate::output::{aligned, is_unsafe, json, warn};
 use crate::progress::with_spinner;
 
-pub fn check(options: &Check) -> Result {
+pub fn check(options: &CheckArguments) -> Result {
     options.rules.refuse_trace()?;
     protect(&paths(&options.rules, None, None), &[])?;
     let rules = specification(&options.rules, &options.property, None)?;
@@ -36,11 +36,11 @@ pub fn check(options: &Check) -> Result {
     for (at, check) in checks.iter().enumerate() {
         let plan = options.plan.then(|| rules.plan(&check.property)).transpose()?;
         match options.format {
-            Style::Text => {
+            AnswerFormat::Text => {
                 write!(out, "{}{}\n{}", if at > 0 { "\n" } else { "" }, printable(&check.property), text(check))?;
                 plan.iter().try_for_each(|operators| write!(out, "{}", plan_text(check, operators)))?;
             }
-            Style::Jsonl => writeln!(out, "{}", json(&record(check, plan.as_deref())))?,
+            AnswerFormat::Jsonl => writeln!(out, "{}", json(&record(check, plan.as_deref())))?,
         }
     }
     out.flush()?;

@@ -5,14 +5,14 @@ use std::path::Path;
 
 use portent::Specification;
 
-use crate::arguments::{Compile, Emit};
+use crate::arguments::{CompileArguments, Emit};
 use crate::failure::{Exit, Failure, Result};
 use crate::files::{STANDARD_OUTPUT, is_same_file, name_of, protect, write_atomically};
 use crate::inputs::{paths, specification};
 use crate::output::complain;
 use crate::progress::with_spinner;
 
-pub fn compile(options: &Compile) -> Result {
+pub fn compile(options: &CompileArguments) -> Result {
     options.rules.refuse_trace()?;
     let rules =
         specification(&options.rules, &options.property, options.close_when.as_deref())?.facts(options.data.facts()?);
@@ -44,7 +44,7 @@ pub fn compile(options: &Compile) -> Result {
     Ok(Exit::Satisfied)
 }
 
-fn write_c(rules: Specification, options: &Compile) -> Result {
+fn write_c(rules: Specification, options: &CompileArguments) -> Result {
     let source = &options.output;
     let header = options.output.with_extension("h");
     if *source == header || source.extension().is_none() {

@@ -4,14 +4,14 @@ use std::io::{self, Write};
 
 use portent::{Explanation, Focus, printable};
 
-use crate::arguments::{Explain, Style};
+use crate::arguments::{AnswerFormat, ExplainArguments};
 use crate::failure::{Exit, Result};
 use crate::files::protect;
 use crate::inputs::{log, paths, specification};
-use crate::output::{Complaints, has_colour, json, verdict_text};
+use crate::output::{MessageSink, has_colour, json, verdict_text};
 use crate::progress::with_spinner;
 
-pub fn explain(options: &Explain) -> Result {
+pub fn explain(options: &ExplainArguments) -> Result {
     let events = &options.events;
     let trace = options.rules.trace(&options.events.trace)?;
     protect(&paths(&options.rules, Some(&events.data), trace), &[])?;
@@ -20,16 +20,16 @@ pub fn explain(options: &Explain) -> Result {
     focus = options.property.iter().fold(focus, |focus, name| focus.property(name));
     focus = options.event.into_iter().fold(focus, Focus::event);
     let log = log(events, trace)?;
-    let mut complaints = Complaints::default();
+    let mut complaints = MessageSink::default();
     let explanations = with_spinner(rules, |rules| rules.explain(log, &focus, &mut complaints))?;
     let mut out = io::BufWriter::new(io::stdout().lock());
     let has_colour = has_colour(&io::stdout());
     for (at, explanation) in explanations.iter().enumerate() {
         match options.format {
-            Style::Text => {
+            AnswerFormat::Text => {
                 write!(out, "{}{}", if at > 0 { "\n" } else { "" }, text(explanation, options.formulas, has_colour))?
             }
-            Style::Jsonl => writeln!(out, "{}", json(explanation))?,
+            AnswerFormat::Jsonl => writeln!(out, "{}", json(explanation))?,
         }
     }
     out.flush()?;

@@ -2,19 +2,19 @@
 
 use std::io::{self, Write};
 
-use crate::arguments::{Graph, Kind, Picture};
+use crate::arguments::{GraphArguments, GraphKind, PictureFormat};
 use crate::failure::{Exit, Result};
 use crate::files::{protect, write_atomically};
 use crate::inputs::{paths, specification};
 use crate::progress::with_spinner;
 
-pub fn graph(options: &Graph) -> Result {
+pub fn graph(options: &GraphArguments) -> Result {
     options.rules.refuse_trace()?;
     protect(&paths(&options.rules, None, None), &Vec::from_iter(options.output.as_deref()))?;
     let kind = match options.kind {
-        Kind::Automaton => portent::Graph::Automaton,
-        Kind::ExtSat => portent::Graph::ExtSat,
-        Kind::ExtViol => portent::Graph::ExtViol,
+        GraphKind::Automaton => portent::Graph::Automaton,
+        GraphKind::ExtSat => portent::Graph::ExtSat,
+        GraphKind::ExtViol => portent::Graph::ExtViol,
     };
     let drawing = with_spinner(specification(&options.rules, &[], None)?, |rules| {
         let default = rules.properties().find(|&name| name == "together").or(rules.properties().next());
@@ -22,9 +22,9 @@ pub fn graph(options: &Graph) -> Result {
     })?;
     let extension = options.output.as_ref().and_then(|path| path.extension());
     let is_named_svg = extension.is_some_and(|extension| extension.eq_ignore_ascii_case("svg"));
-    let text = match options.format.unwrap_or(if is_named_svg { Picture::Svg } else { Picture::Dot }) {
-        Picture::Dot => drawing.to_dot(),
-        Picture::Svg => drawing.to_svg()?,
+    let text = match options.format.unwrap_or(if is_named_svg { PictureFormat::Svg } else { PictureFormat::Dot }) {
+        PictureFormat::Dot => drawing.to_dot(),
+        PictureFormat::Svg => drawing.to_svg()?,
     };
     match &options.output {
         Some(path) => write_atomically(path, text.as_bytes())?,

@@ -7,16 +7,16 @@ use std::process::Command;
 
 use clap::Args;
 
-use crate::arguments::{Data, Rules};
+use crate::arguments::{FactArguments, RuleArguments};
 use crate::failure::{Exit, Result};
 use crate::files::protect;
 use crate::inputs::{paths, specification};
 use crate::output::warn;
 
 #[derive(Args)]
-pub struct Guard {
+pub struct GuardArguments {
     #[command(flatten)]
-    rules: Rules,
+    rules: RuleArguments,
     /// Keep the history in this file, and share it with every guard that is given the same file
     #[arg(long, value_name = "FILE")]
     state: Option<PathBuf>,
@@ -27,13 +27,13 @@ pub struct Guard {
     #[arg(long)]
     dry_run: bool,
     #[command(flatten)]
-    data: Data,
+    data: FactArguments,
     /// The command that starts the MCP server, with its arguments
     #[arg(last = true, required = true, value_name = "SERVER")]
     server: Vec<OsString>,
 }
 
-pub fn guard(options: &Guard) -> Result {
+pub fn guard(options: &GuardArguments) -> Result {
     options.rules.refuse_trace()?;
     let written = Vec::from_iter(options.state.iter().chain(&options.output).map(PathBuf::as_path));
     protect(&paths(&options.rules, Some(&options.data), None), &written)?;

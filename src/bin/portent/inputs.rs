@@ -4,11 +4,11 @@ use std::path::{Path, PathBuf};
 
 use portent::{FactSources, Loader, Log, Notation, Specification};
 
-use crate::arguments::{Data, DateOrder, DecimalMark, Events, Format, Rules, TimeUnit};
+use crate::arguments::{DateOrder, DecimalMark, FactArguments, Format, LogArguments, RuleArguments, TimeUnit};
 use crate::failure::{Failure, Result};
 use crate::output::warn;
 
-impl Rules {
+impl RuleArguments {
     /// The trace's file; `None` for standard input. With `-e`, what stands first on the command line is the trace.
     pub fn trace<'a>(&'a self, second: &'a Option<PathBuf>) -> Result<Option<&'a Path>> {
         let path = match (&self.formula, &self.spec, second) {
@@ -29,13 +29,13 @@ fn two_specifications() -> Failure {
 }
 
 /// All the files that a command reads.
-pub fn paths<'a>(rules: &'a Rules, data: Option<&'a Data>, trace: Option<&'a Path>) -> Vec<&'a Path> {
+pub fn paths<'a>(rules: &'a RuleArguments, data: Option<&'a FactArguments>, trace: Option<&'a Path>) -> Vec<&'a Path> {
     let facts = data.into_iter().flat_map(|data| data.facts.iter().chain(data.table.iter().map(|(_, path)| path)));
     rules.spec.iter().chain(facts).map(PathBuf::as_path).chain([trace.unwrap_or(Path::new("/dev/stdin"))]).collect()
 }
 
 /// Reads the rules, and writes their warnings.
-pub fn specification(rules: &Rules, properties: &[String], close_when: Option<&str>) -> Result<Specification> {
+pub fn specification(rules: &RuleArguments, properties: &[String], close_when: Option<&str>) -> Result<Specification> {
     let loader = if rules.skip_unsupported { Loader::new().skip_unsupported() } else { Loader::new() };
     let loader = rules.clock.iter().fold(loader, Loader::clock);
     let mut specification = match (&rules.formula, &rules.spec) {
@@ -58,11 +58,11 @@ pub fn specification(rules: &Rules, properties: &[String], close_when: Option<&s
     Ok(specification)
 }
 
-pub fn log(events: &Events, trace: Option<&Path>) -> Result<Log> {
+pub fn log(events: &LogArguments, trace: Option<&Path>) -> Result<Log> {
     with_options(trace.map_or_else(Log::stdin, Log::open), events)
 }
 
-pub fn with_options(mut log: Log, events: &Events) -> Result<Log> {
+pub fn with_options(mut log: Log, events: &LogArguments) -> Result<Log> {
     log = log.notation(events.data.notation()?);
     log = events.case.iter().fold(log, Log::case);
     log = events.column.iter().fold(log, |log, (name, column)| log.column(name, column));
@@ -81,7 +81,7 @@ pub fn with_options(mut log: Log, events: &Events) -> Result<Log> {
     })
 }
 
-impl Data {
+impl FactArguments {
     pub fn facts(&self) -> Result<FactSources> {
         let facts = self.facts.iter().fold(FactSources::new().notation(self.notation()?), FactSources::file);
         Ok(self.table.iter().fold(facts, |facts, (name, path)| facts.table(name, path)))

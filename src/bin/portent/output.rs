@@ -41,11 +41,11 @@ pub fn warn(message: &dyn Display) {
 
 /// Passes on what a log gives rise to, besides verdicts.
 #[derive(Default)]
-pub struct Complaints {
+pub struct MessageSink {
     pub has_failures: bool,
 }
 
-impl Sink for Complaints {
+impl Sink for MessageSink {
     fn record(&mut self, _: &Record) -> io::Result<()> {
         Ok(())
     }

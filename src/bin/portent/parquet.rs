@@ -7,13 +7,13 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use portent::arrow::{ParquetFile, Records};
 use portent::{Error, Log, Record, Sink, Started, Summary};
 
-use crate::arguments::Run;
+use crate::arguments::RunArguments;
 use crate::failure::{Exit, Failure, Result};
 use crate::output::{complain, warn};
 use crate::signals::catch_signals;
 
 /// Parquet has its index at the end, so it can be neither read while it grows nor continued.
-pub fn refuse_options(options: &Run) -> Result<()> {
+pub fn refuse_options(options: &RunArguments) -> Result<()> {
     let operation = &options.operation;
     if options.state.is_some() || operation.follow {
         Err(Failure::Error("a Parquet file is complete only at the end, so it does not go with `--state` or `--follow`; write `jsonl` or `csv`".into()))
@@ -30,7 +30,7 @@ struct ParquetSink {
     is_pipe_closed: bool,
 }
 
-pub fn write(started: Started, log: Log, options: &Run) -> Result {
+pub fn write(started: Started, log: Log, options: &RunArguments) -> Result {
     let records = options.carry.iter().fold(Records::new(options.report.into()), Records::carry);
     let records = if options.passes_time() { records.with_now() } else { records };
     let records = if started.monitor().has_messages() { records.with_message() } else { records };

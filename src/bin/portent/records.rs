@@ -17,15 +17,15 @@ const BUFFER_BYTES: usize = 64 << 10;
 const WIDEST_NAME: usize = 64;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Layout {
+pub enum TextFormat {
     Text,
     Jsonl,
     Csv,
 }
 
 /// What the records look like.
-pub struct Shape {
-    pub layout: Layout,
+pub struct RecordShape {
+    pub layout: TextFormat,
     pub report: Report,
     /// Whether time can cause a record.
     pub has_now: bool,
@@ -35,8 +35,8 @@ pub struct Shape {
     pub carried: Vec<String>,
 }
 
-pub struct Printer {
-    shape: Shape,
+pub struct RecordPrinter {
+    shape: RecordShape,
     /// `None` for standard output.
     file: Option<File>,
     has_colour: bool,
@@ -55,16 +55,16 @@ pub struct Printer {
     pub stop: Arc<AtomicBool>,
 }
 
-impl Printer {
+impl RecordPrinter {
     pub fn new<'a>(
-        shape: Shape,
+        shape: RecordShape,
         properties: impl Iterator<Item = &'a str>,
         file: Option<File>,
         progress: ProgressBar,
-    ) -> Printer {
+    ) -> RecordPrinter {
         let names = Vec::from_iter(properties);
         let widths = names.iter().map(|name| printable(name).chars().count().min(WIDEST_NAME));
-        let mut printer = Printer {
+        let mut printer = RecordPrinter {
             shape,
             has_colour: file.is_none() && has_colour(&io::stdout()),
             file,
@@ -88,17 +88,17 @@ impl Printer {
 
     fn ending(&self, name: &str, verdict: Verdict) -> String {
         match self.shape.layout {
-            Layout::Text => {
+            TextFormat::Text => {
                 format!("  {:1$}  {2}\n", printable(name), self.property_width, verdict_text(verdict, self.has_colour))
             }
-            Layout::Jsonl => format!(",\"property\":{},\"verdict\":\"{verdict}\"}}\n", json(&name)),
-            Layout::Csv => format!(",{},{verdict}\n", csv_cell(name)),
+            TextFormat::Jsonl => format!(",\"property\":{},\"verdict\":\"{verdict}\"}}\n", json(&name)),
+            TextFormat::Csv => format!(",{},{verdict}\n", csv_cell(name)),
         }
     }
 
     /// What a file must keep to, once it has been begun.
     fn columns(&self) -> Vec<u8> {
-        let is_csv = self.shape.layout == Layout::Csv;
+        let is_csv = self.shape.layout == TextFormat::Csv;
         let mut columns = vec![
             self.shape.layout as u8,
             u8::from(is_csv && self.shape.report == Report::Violations) + u8::from(is_csv && self.shape.has_message),
@@ -125,8 +125,8 @@ impl Printer {
         self.case_width = if has_cases { self.case_width.max("case".len()) } else { 0 };
         let case = if has_cases { format!("{:1$}  ", "case", self.case_width) } else { String::new() };
         match self.shape.layout {
-            Layout::Text => writeln!(self.buffer, "{case}event  {:1$}  verdict", "property", self.property_width),
-            Layout::Csv => {
+            TextFormat::Text => writeln!(self.buffer, "{case}event  {:1$}  verdict", "property", self.property_width),
+            TextFormat::Csv => {
                 let violations = if self.shape.report == Report::Violations { ",from,values" } else { "" };
                 let now = if self.shape.has_now { ",now" } else { "" };
                 let message = if self.shape.has_message { ",message" } else { "" };
@@ -139,7 +139,7 @@ impl Printer {
                 }
                 writeln!(self.buffer, "{titles}")
             }
-            Layout::Jsonl => Ok(()),
+            TextFormat::Jsonl => Ok(()),
         }
     }
 
@@ -153,7 +153,7 @@ impl Printer {
         let digits = digits.format(event).as_bytes();
         out.clear();
         match self.shape.layout {
-            Layout::Text => {
+            TextFormat::Text => {
                 let shown = printable(name);
                 let length = shown.chars().count();
                 self.case_width = self.case_width.max(length.min(WIDEST_NAME));
@@ -161,13 +161,13 @@ impl Printer {
                 out.extend(shown.as_bytes());
                 out.resize(out.len() + gap + "event".len().saturating_sub(digits.len()), b' ');
             }
-            Layout::Jsonl if name.is_empty() => out.extend(b"{\"case\":null,\"event\":"),
-            Layout::Jsonl if is_plain => {
+            TextFormat::Jsonl if name.is_empty() => out.extend(b"{\"case\":null,\"event\":"),
+            TextFormat::Jsonl if is_plain => {
                 [b"{\"case\":\"", name.as_bytes(), b"\",\"event\":"].iter().for_each(|part| out.extend(*part))
             }
-            Layout::Jsonl => write!(out, "{{\"case\":{},\"event\":", json(&name))?,
-            Layout::Csv if is_plain => [name.as_bytes(), b","].iter().for_each(|part| out.extend(*part)),
-            Layout::Csv => write!(out, "{},", csv_cell(name))?,
+            TextFormat::Jsonl => write!(out, "{{\"case\":{},\"event\":", json(&name))?,
+            TextFormat::Csv if is_plain => [name.as_bytes(), b","].iter().for_each(|part| out.extend(*part)),
+            TextFormat::Csv => write!(out, "{},", csv_cell(name))?,
         }
         out.extend(digits);
         Ok(())
@@ -178,9 +178,9 @@ impl Printer {
         let values = || safe_json(record.values_json());
         let cells = self.shape.carried.iter().zip(record.cells);
         let out = &mut self.buffer;
-        out.truncate(out.len() - if self.shape.layout == Layout::Jsonl { "}\n".len() } else { "\n".len() });
+        out.truncate(out.len() - if self.shape.layout == TextFormat::Jsonl { "}\n".len() } else { "\n".len() });
         match self.shape.layout {
-            Layout::Text => {
+            TextFormat::Text => {
                 let from = record.from.map(|from| format!("from event {from}"));
                 let values = record.values.iter().map(|(name, value)| format!("{name} = {value}"));
                 let cells = cells.filter(|(_, cell)| !cell.is_empty()).map(|(title, cell)| format!("{title}: {cell}"));
@@ -193,7 +193,7 @@ impl Printer {
                 let notes = notes.join(", ") + &record.message.map_or(String::new(), |message| format!(": {message}"));
                 writeln!(out, "{}{}", if notes.is_empty() { "" } else { "  " }, printable(&notes))
             }
-            Layout::Jsonl => {
+            TextFormat::Jsonl => {
                 record.from.iter().try_for_each(|from| write!(out, ",\"from\":{from},\"values\":{}", values()))?;
                 record.message.iter().try_for_each(|message| write!(out, ",\"message\":{}", json(message)))?;
                 record.now.iter().try_for_each(|now| write!(out, ",\"now\":{}", now.to_json()))?;
@@ -205,7 +205,7 @@ impl Printer {
                 }
                 writeln!(out, "}}")
             }
-            Layout::Csv => {
+            TextFormat::Csv => {
                 record.from.iter().try_for_each(|from| write!(out, ",{from},{}", csv_cell(&values())))?;
                 if self.shape.has_message {
                     write!(out, ",{}", csv_cell(record.message.unwrap_or_default()))?;
@@ -225,9 +225,9 @@ impl Printer {
         let titles: Vec<&str> = ["property", "cases"].into_iter().chain(Verdict::ALL.map(Verdict::as_str)).collect();
         let row = |tally: &Tally| {
             let name = match self.shape.layout {
-                Layout::Text => printable(tally.property()).into_owned(),
-                Layout::Jsonl => json(&tally.property()),
-                Layout::Csv => csv_cell(tally.property()),
+                TextFormat::Text => printable(tally.property()).into_owned(),
+                TextFormat::Jsonl => json(&tally.property()),
+                TextFormat::Csv => csv_cell(tally.property()),
             };
             let counts = [tally.cases()].into_iter().chain(Verdict::ALL.map(|verdict| tally.count(verdict)));
             [name].into_iter().chain(counts.map(|count| count.to_string())).collect::<Vec<_>>()
@@ -235,9 +235,9 @@ impl Printer {
         let mut rows: Vec<Vec<String>> = vec![titles.iter().map(|title| title.to_string()).collect()];
         rows.extend(summary.tallies().iter().map(row));
         match self.shape.layout {
-            Layout::Text => self.buffer.write_all(aligned(&rows, "", 1).as_bytes()),
-            Layout::Csv => rows.iter().try_for_each(|row| writeln!(self.buffer, "{}", row.join(","))),
-            Layout::Jsonl => rows[1..].iter().try_for_each(|row| {
+            TextFormat::Text => self.buffer.write_all(aligned(&rows, "", 1).as_bytes()),
+            TextFormat::Csv => rows.iter().try_for_each(|row| writeln!(self.buffer, "{}", row.join(","))),
+            TextFormat::Jsonl => rows[1..].iter().try_for_each(|row| {
                 let members: Vec<String> =
                     titles.iter().zip(row).map(|(title, cell)| format!("\"{title}\": {cell}")).collect();
                 writeln!(self.buffer, "{{{}}}", members.join(", "))
@@ -246,7 +246,7 @@ impl Printer {
     }
 }
 
-impl Sink for Printer {
+impl Sink for RecordPrinter {
     fn record(&mut self, record: &Record) -> io::Result<()> {
         if std::mem::replace(&mut self.opening_of, (record.case_number, record.event)) != self.opening_of {
             self.prepare_opening(record.case.unwrap_or_default(), record.event)?;

@@ -5,14 +5,14 @@ use std::path::Path;
 
 use portent::Focus;
 
-use crate::arguments::Page;
+use crate::arguments::ReportArguments;
 use crate::failure::{Exit, Result};
 use crate::files::{protect, write_atomically};
 use crate::inputs::{log, paths, specification};
-use crate::output::{Complaints, write_patiently};
+use crate::output::{MessageSink, write_patiently};
 use crate::progress::with_spinner;
 
-pub fn report(options: &Page) -> Result {
+pub fn report(options: &ReportArguments) -> Result {
     let events = &options.events;
     let trace = options.rules.trace(&options.events.trace)?;
     let output = Some(&*options.output).filter(|path| *path != Path::new("-"));
@@ -21,7 +21,7 @@ pub fn report(options: &Page) -> Result {
         specification(&options.rules, &options.property, events.close_when.as_deref())?.facts(events.data.facts()?);
     let log = log(events, trace)?;
     let focus = options.only.iter().fold(Focus::new(), |focus, case| focus.case(case));
-    let review = with_spinner(rules, |rules| rules.review(log, &focus, &mut Complaints::default()))?;
+    let review = with_spinner(rules, |rules| rules.review(log, &focus, &mut MessageSink::default()))?;
     let page = match options.reasons {
         Some(most) => review.to_html_with_reasons(most)?,
         None => review.to_html()?,

@@ -5,16 +5,16 @@ use std::path::Path;
 
 use portent::{Log, Service, Specification};
 
-use crate::arguments::{Advance, OnBadRow, RecordFormat, Report, Run};
+use crate::arguments::{Advance, OnBadRow, RecordFormat, Report, RunArguments};
 use crate::failure::{Exit, Failure, Result};
 use crate::files::protect;
 use crate::inputs::{log, paths, specification};
 use crate::output::complain;
 use crate::progress::{ProgressBar, with_spinner};
-use crate::records::{Layout, Printer, Shape};
+use crate::records::{RecordPrinter, RecordShape, TextFormat};
 use crate::signals::catch_signals;
 
-pub fn run(options: &Run) -> Result {
+pub fn run(options: &RunArguments) -> Result {
     let events = &options.events;
     let operation = &options.operation;
     let trace = options.rules.trace(&options.events.trace)?;
@@ -32,9 +32,9 @@ pub fn run(options: &Run) -> Result {
         specification(&options.rules, &options.property, events.close_when.as_deref())?.facts(events.data.facts()?);
     let started = with_spinner(rules, |rules| service(rules, options).start())?;
     let layout = match options.format {
-        RecordFormat::Text => Layout::Text,
-        RecordFormat::Jsonl => Layout::Jsonl,
-        RecordFormat::Csv => Layout::Csv,
+        RecordFormat::Text => TextFormat::Text,
+        RecordFormat::Jsonl => TextFormat::Jsonl,
+        RecordFormat::Csv => TextFormat::Csv,
         #[cfg(feature = "parquet")]
         RecordFormat::Parquet => return crate::parquet::write(started, log, options),
     };
@@ -42,14 +42,14 @@ pub fn run(options: &Run) -> Result {
     let shows_progress =
         options.report == Report::Summary || operation.output.is_some() || !std::io::stdout().is_terminal();
     let progress = ProgressBar::new(trace.filter(|_| shows_progress && !operation.follow));
-    let shape = Shape {
+    let shape = RecordShape {
         layout,
         carried: options.carry.clone(),
         report: options.report,
         has_message: options.report == Report::Violations && started.monitor().has_messages(),
         has_now: options.passes_time() && !matches!(options.report, Report::Final | Report::Summary),
     };
-    let mut printer = Printer::new(shape, started.monitor().properties(), started.output()?, progress);
+    let mut printer = RecordPrinter::new(shape, started.monitor().properties(), started.output()?, progress);
     started.note().map_or(Ok(()), |note| printer.go_on_from(note))?;
     if options.state.is_some() || operation.follow {
         catch_signals(&printer.stop)?;
@@ -65,13 +65,13 @@ pub fn run(options: &Run) -> Result {
     }
 }
 
-impl Run {
+impl RunArguments {
     pub fn passes_time(&self) -> bool {
         self.events.now.is_some() || self.operation.advance.is_some()
     }
 }
 
-fn service(rules: &Specification, options: &Run) -> Service {
+fn service(rules: &Specification, options: &RunArguments) -> Service {
     let operation = &options.operation;
     let mut service = Service::new(rules).report(options.report.into());
     service = options.max_obligations.into_iter().fold(service, Service::max_obligations);

@@ -6,11 +6,11 @@
 
 use std::collections::BTreeSet;
 
-use super::layout::Layout;
+use super::layout::CLayout;
 use super::source::{Items, function, indented};
-use super::values::{Range, Value};
+use super::values::{CExpression, IntegerRange};
 use crate::logic::IdMap;
-use crate::program::typed::{Atom, Control, Instruction, Operand, Orders};
+use crate::program::typed::{Atom, Control, Instruction, Operand, OrderingSet};
 use crate::runtime::Verdict;
 use crate::runtime::value::Arithmetic;
 
@@ -22,21 +22,21 @@ const WORTH_KEEPING: u32 = 60;
 const STARTED: &str = "f->before->events >= ";
 
 /// What the whole file gathers.
-pub struct Output<'a, 'b> {
-    pub layout: &'a mut Layout<'b>,
+pub struct GeneratedFile<'a, 'b> {
+    pub layout: &'a mut CLayout<'b>,
     pub items: Items,
-    pub facts: Vec<Value>,
+    pub facts: Vec<CExpression>,
     /// The functions whose values the frame keeps, with their types.
     pub kept: Vec<(String, &'static str)>,
 }
 
 /// Translates the instructions that some roots need.
-pub struct Translator<'a, 'b, 'c> {
-    pub output: &'a mut Output<'b, 'c>,
+pub struct CTranslator<'a, 'b, 'c> {
+    pub output: &'a mut GeneratedFile<'b, 'c>,
     /// What the variable after the last one is here: the time, or the element of an axiom.
-    extra: Option<Value>,
+    extra: Option<CExpression>,
     /// The statements are there while it is control that is not yet a function.
-    done: IdMap<u32, (Value, Option<Vec<String>>)>,
+    done: IdMap<u32, (CExpression, Option<Vec<String>>)>,
     /// The control whose leaves are verdicts, not states.
     verdicts: BTreeSet<u32>,
 }
@@ -45,9 +45,14 @@ fn place(operand: Operand) -> Option<u32> {
     if let Operand::Instruction(at) = operand { Some(at) } else { None }
 }
 
-impl<'a, 'b, 'c> Translator<'a, 'b, 'c> {
+impl<'a, 'b, 'c> CTranslator<'a, 'b, 'c> {
     /// Each root is listed once for each place where it will be written. Those that are verdicts are listed in `verdicts` too.
-    pub fn new(output: &'a mut Output<'b, 'c>, roots: &[Operand], verdicts: &[Operand], extra: Option<Value>) -> Self {
+    pub fn new(
+        output: &'a mut GeneratedFile<'b, 'c>,
+        roots: &[Operand],
+        verdicts: &[Operand],
+        extra: Option<CExpression>,
+    ) -> Self {
         let instructions = &output.layout.input.program.code.instructions;
         let mut users = vec![0u32; instructions.len()];
         let mut verdicts = BTreeSet::from_iter(verdicts.iter().filter_map(|&root| place(root)));
@@ -59,7 +64,7 @@ impl<'a, 'b, 'c> Translator<'a, 'b, 'c> {
                 verdicts.extend(verdicts.contains(&(at as u32)).then_some(used));
             }
         }
-        let mut translator = Translator { output, extra, done: IdMap::default(), verdicts };
+        let mut translator = CTranslator { output, extra, done: IdMap::default(), verdicts };
         for (instruction, at) in instructions.iter().zip(0..).filter(|&(_, at)| users[at as usize] > 0) {
             let (value, lines) = match instruction {
                 Instruction::Atom(atom) => (translator.atom(atom), None),
@@ -93,34 +98,34 @@ impl<'a, 'b, 'c> Translator<'a, 'b, 'c> {
             ];
             self.output.items.add(&name, function(&format!("{} {name}", value.c_type()), "", &lines));
             self.output.kept.push((name.clone(), value.c_type()));
-            value = Value { text: format!("{name}(f)"), is_compound: false, cost: 1, ..value };
+            value = CExpression { text: format!("{name}(f)"), is_compound: false, cost: 1, ..value };
         }
         self.done.insert(at, (value, None));
     }
 
     /// A call of a new function with this body.
-    fn call(&mut self, result: Value, lines: &[String]) -> Value {
+    fn call(&mut self, result: CExpression, lines: &[String]) -> CExpression {
         let name = format!("part_{}", self.output.items.count());
         self.output.items.add(&name, function(&format!("{} {name}", result.c_type()), "", lines));
-        Value { text: format!("{name}(f)"), is_compound: false, cost: result.cost.max(1), ..result }
+        CExpression { text: format!("{name}(f)"), is_compound: false, cost: result.cost.max(1), ..result }
     }
 
-    pub fn value(&self, operand: Operand) -> Value {
+    pub fn value(&self, operand: Operand) -> CExpression {
         let layout = &self.output.layout;
         match operand {
             Operand::Variable { var, .. } if var as usize == layout.slots.len() => {
-                self.extra.clone().unwrap_or_else(Value::missing)
+                self.extra.clone().unwrap_or_else(CExpression::missing)
             }
             Operand::Variable { var, back } => layout.variable(var, back),
-            Operand::Constant(at) => Value::constant(&layout.input.program.code.constants[at as usize]),
+            Operand::Constant(at) => CExpression::constant(&layout.input.program.code.constants[at as usize]),
             Operand::Instruction(at) => self.done[&at].0.clone(),
         }
     }
 
     /// A constant by its name, where it stands for an element.
-    pub fn named(&self, value: Value, is_element: bool) -> Value {
+    pub fn named(&self, value: CExpression, is_element: bool) -> CExpression {
         let name = value.fixed().filter(|_| is_element).and_then(|name| self.output.layout.elements.get(name as usize));
-        name.map_or(value.clone(), |name| Value { text: name.clone(), is_element, ..value })
+        name.map_or(value.clone(), |name| CExpression { text: name.clone(), is_element, ..value })
     }
 
     /// Statements that return an operand of control.
@@ -133,7 +138,7 @@ impl<'a, 'b, 'c> Translator<'a, 'b, 'c> {
         })
     }
 
-    fn control(&mut self, control: &Control, is_verdict: bool) -> (Value, Option<Vec<String>>) {
+    fn control(&mut self, control: &Control, is_verdict: bool) -> (CExpression, Option<Vec<String>>) {
         let operands = Instruction::Control(control.clone()).operands();
         let mut branches = Vec::new();
         let mut lines = Vec::new();
@@ -152,10 +157,10 @@ impl<'a, 'b, 'c> Translator<'a, 'b, 'c> {
         }
         let test = self.value(operands[0]);
         let values = Vec::from_iter(branches.iter().map(|&branch| self.value(branch)));
-        let any = Value::any_of(&Vec::from_iter(&values));
+        let any = CExpression::any_of(&Vec::from_iter(&values));
         let counted =
             if test.may_be_missing { [&test, &test].into_iter().chain(&values).collect() } else { vec![&test, &any] };
-        let result = Value::of(String::new(), any.range, &counted);
+        let result = CExpression::of(String::new(), any.range, &counted);
         match control {
             Control::Branch { yes, no, .. } => {
                 let (yes, no) = (self.statements(*yes, is_verdict), self.statements(*no, is_verdict));
@@ -193,8 +198,8 @@ impl<'a, 'b, 'c> Translator<'a, 'b, 'c> {
         (result, Some(lines))
     }
 
-    fn atom(&mut self, atom: &Atom) -> Value {
-        let truth = Some(Range::TRUTH);
+    fn atom(&mut self, atom: &Atom) -> CExpression {
+        let truth = Some(IntegerRange::TRUTH);
         match atom {
             Atom::Compare { left, right, orders } => {
                 let (left, right) = (self.value(*left), self.value(*right));
@@ -218,16 +223,16 @@ impl<'a, 'b, 'c> Translator<'a, 'b, 'c> {
                     fact.text,
                     arguments.iter().map(|argument| &*argument.text).collect::<Vec<_>>().join(", ")
                 );
-                let value = Value::of(text, fact.range, &Vec::from_iter(arguments.iter().chain([fact])));
-                Value { cost: value.cost.saturating_add(10), is_element: fact.is_element, ..value }
+                let value = CExpression::of(text, fact.range, &Vec::from_iter(arguments.iter().chain([fact])));
+                CExpression { cost: value.cost.saturating_add(10), is_element: fact.is_element, ..value }
             }
-            Atom::Started(events) => Value::of(format!("{STARTED}{events}"), truth, &[]).compound(),
+            Atom::Started(events) => CExpression::of(format!("{STARTED}{events}"), truth, &[]).compound(),
             Atom::HasVerdict { property, verdicts } => {
                 let layout = &self.output.layout;
                 let tests = verdicts.iter().map(|&verdict| {
                     format!("f->verdicts.{} == {}", layout.properties[*property], layout.verdict(verdict))
                 });
-                Value::of(tests.collect::<Vec<_>>().join(" || "), truth, &[]).compound()
+                CExpression::of(tests.collect::<Vec<_>>().join(" || "), truth, &[]).compound()
             }
             Atom::UnlessTooLarge { value, fallback } => {
                 let (value, fallback) = (self.value(*value), self.value(*fallback));
@@ -239,26 +244,29 @@ impl<'a, 'b, 'c> Translator<'a, 'b, 'c> {
                     "f->has_overflowed = false;".into(),
                     format!("return {};", fallback.text),
                 ];
-                self.call(Value::of(String::new(), truth, &[&value]), &lines)
+                self.call(CExpression::of(String::new(), truth, &[&value]), &lines)
             }
         }
     }
 
-    fn junction(&mut self, parts: &[Operand], decisive: bool) -> Value {
+    fn junction(&mut self, parts: &[Operand], decisive: bool) -> CExpression {
         let mut parts = Vec::from_iter(parts.iter().map(|&part| self.value(part)));
         parts.retain(|part| part.fixed() != Some((!decisive).into()));
         if parts.is_empty() || parts.iter().any(|part| part.fixed().is_some()) {
-            return Value::whole((decisive != parts.is_empty()).into());
+            return CExpression::whole((decisive != parts.is_empty()).into());
         }
-        let texts = Vec::from_iter(parts.iter().map(Value::operand));
-        let joined =
-            Value::of(texts.join(if decisive { " || " } else { " && " }), Some(Range::TRUTH), &Vec::from_iter(&parts))
-                .compound();
+        let texts = Vec::from_iter(parts.iter().map(CExpression::operand));
+        let joined = CExpression::of(
+            texts.join(if decisive { " || " } else { " && " }),
+            Some(IntegerRange::TRUTH),
+            &Vec::from_iter(&parts),
+        )
+        .compound();
         if !joined.may_be_missing && joined.text.len() <= LONGEST {
             return joined;
         }
         let (join, stop) = if decisive { ("either", 1) } else { ("both", 0) };
-        let test = |part: &Value| match joined.may_be_missing {
+        let test = |part: &CExpression| match joined.may_be_missing {
             true => format!("if ((truth = {join}(truth, {})) == {stop}) return {stop};", part.text),
             false if decisive => format!("if ({}) return 1;", part.text),
             false => format!("if (!{}) return 0;", part.operand()),
@@ -269,21 +277,21 @@ impl<'a, 'b, 'c> Translator<'a, 'b, 'c> {
         self.call(joined, &lines)
     }
 
-    fn choice(&mut self, operands: [Operand; 3]) -> Value {
+    fn choice(&mut self, operands: [Operand; 3]) -> CExpression {
         if self.value(operands[0]).may_be_missing {
             operands[1..].iter().for_each(|&branch| self.share(branch, true));
         }
         let [condition, yes, no] = operands.map(|operand| self.value(operand));
-        let any = Value::any_of(&[&yes, &no]);
+        let any = CExpression::any_of(&[&yes, &no]);
         if let Some(truth) = condition.fixed() {
             return if truth == 0 { no } else { yes };
         }
         let counted = if condition.may_be_missing { vec![&condition, &yes, &no] } else { vec![&condition, &any] };
-        let result = Value { is_element: any.is_element, ..Value::of(String::new(), any.range, &counted) };
+        let result = CExpression { is_element: any.is_element, ..CExpression::of(String::new(), any.range, &counted) };
         let [yes, no] = [yes, no].map(|branch| self.named(branch, any.is_element));
-        let [yes, no] = [yes, no].map(|branch| Value { text: branch.converted_for(&result), ..branch }.operand());
+        let [yes, no] = [yes, no].map(|branch| CExpression { text: branch.converted_for(&result), ..branch }.operand());
         if !condition.may_be_missing {
-            return Value { text: format!("{} ? {yes} : {no}", condition.operand()), ..result }.compound();
+            return CExpression { text: format!("{} ? {yes} : {no}", condition.operand()), ..result }.compound();
         }
         let agreed = if result.range.is_some() { "agreed" } else { "agreed_fraction" };
         let lines = [
@@ -294,11 +302,11 @@ impl<'a, 'b, 'c> Translator<'a, 'b, 'c> {
     }
 }
 
-fn compare(left: &Value, right: &Value, orders: Orders) -> Value {
+fn compare(left: &CExpression, right: &CExpression, orders: OrderingSet) -> CExpression {
     const SIGNS: [(&str, &str); 6] =
         [("<", "LESS"), ("==", "EQUAL"), ("<=", "AT_MOST"), (">", "GREATER"), ("!=", "UNEQUAL"), (">=", "AT_LEAST")];
     let (sign, name) = SIGNS[orders.0 as usize - 1];
-    let truth = |text: String| Value::of(text, Some(Range::TRUTH), &[left, right]);
+    let truth = |text: String| CExpression::of(text, Some(IntegerRange::TRUTH), &[left, right]);
     let (Some(first), Some(second), false) = (left.range, right.range, left.may_be_missing || right.may_be_missing)
     else {
         let test = if left.may_be_missing || right.may_be_missing { "may_be" } else { "is" };
@@ -309,32 +317,33 @@ fn compare(left: &Value, right: &Value, orders: Orders) -> Value {
     let possible = u32::from(first.0 < second.1)
         | u32::from(first.0 <= second.1 && second.0 <= first.1) << 1
         | u32::from(first.1 > second.0) << 2;
-    let possible = if left.text == right.text { Orders::EQUAL.0 } else { possible };
-    let is_checked = |side: &Value| {
-        side.cost > 0 && side.range.is_some_and(|range| range != Range::TRUTH && !range.is_within(Range::INT32))
+    let possible = if left.text == right.text { OrderingSet::EQUAL.0 } else { possible };
+    let is_checked = |side: &CExpression| {
+        side.cost > 0
+            && side.range.is_some_and(|range| range != IntegerRange::TRUTH && !range.is_within(IntegerRange::INT32))
     };
     match possible & orders.0 {
-        0 if !is_checked(left) && !is_checked(right) => Value::whole(0),
-        met if met == possible && !is_checked(left) && !is_checked(right) => Value::whole(1),
-        _ if orders == Orders::EQUAL
+        0 if !is_checked(left) && !is_checked(right) => CExpression::whole(0),
+        met if met == possible && !is_checked(left) && !is_checked(right) => CExpression::whole(1),
+        _ if orders == OrderingSet::EQUAL
             && right.fixed() == Some(0)
             && left.text.starts_with(STARTED)
             && left.cost == 1 =>
         {
             truth(left.text.replace(">=", "<")).compound()
         }
-        _ if orders == Orders::EQUAL && first == Range::TRUTH && right.fixed() == Some(0) => {
+        _ if orders == OrderingSet::EQUAL && first == IntegerRange::TRUTH && right.fixed() == Some(0) => {
             truth(format!("!{}", left.operand())).compound()
         }
         _ => truth(format!("{} {sign} {}", left.operand(), right.operand())).compound(),
     }
 }
 
-fn arithmetic(operation: Arithmetic, left: &Value, right: &Value) -> Value {
-    let result = |text: String, range: Option<Range>| Value::of(text, range, &[left, right]);
+fn arithmetic(operation: Arithmetic, left: &CExpression, right: &CExpression) -> CExpression {
+    let result = |text: String, range: Option<IntegerRange>| CExpression::of(text, range, &[left, right]);
     let (sign, whole, exact) = match operation {
         Arithmetic::Floor if left.range.is_some() => return left.clone(),
-        Arithmetic::Floor => return result(format!("round_down({})", left.text), Some(Range::INT64)),
+        Arithmetic::Floor => return result(format!("round_down({})", left.text), Some(IntegerRange::INT64)),
         Arithmetic::Add => ("+", "add", "sum"),
         Arithmetic::Subtract => ("-", "subtract", "difference"),
         Arithmetic::Multiply => ("*", "multiply", "product"),
@@ -353,14 +362,14 @@ fn arithmetic(operation: Arithmetic, left: &Value, right: &Value) -> Value {
         });
     match ends
         .into_iter()
-        .map(|end| Range(end, end))
-        .reduce(Range::joined)
-        .filter(|range| range.is_within(Range::INT64))
+        .map(|end| IntegerRange(end, end))
+        .reduce(IntegerRange::joined)
+        .filter(|range| range.is_within(IntegerRange::INT64))
     {
-        None => result(format!("{whole}(f, {}, {})", left.text, right.text), Some(Range::INT64)),
-        Some(range) if left.fixed().and(right.fixed()).is_some() => Value::whole(range.0),
+        None => result(format!("{whole}(f, {}, {})", left.text, right.text), Some(IntegerRange::INT64)),
+        Some(range) if left.fixed().and(right.fixed()).is_some() => CExpression::whole(range.0),
         // An `int` may have only 16 bits.
-        Some(range) if range.is_within(Range::INT16) => {
+        Some(range) if range.is_within(IntegerRange::INT16) => {
             result(format!("{} {sign} {}", left.operand(), right.operand()), Some(range)).compound()
         }
         Some(range) => result(

@@ -1,18 +1,18 @@
-//! Baked facts as sorted tables, each with a function that searches it.
+//! The facts that are compiled in, as sorted tables, each with a function that searches it.
 
-use super::layout::Layout;
+use super::layout::CLayout;
 use super::names::{comment, word};
 use super::source::Items;
-use super::values::{Range, Value, literal, parts};
+use super::values::{CExpression, IntegerRange, literal, parts};
 use crate::error::{Result, excerpt, fail};
 use crate::logic::{SymbolId, Type};
 
 /// For each symbol: its value if it is a constant, and else the name of its function and what that returns.
-pub fn add_facts(layout: &mut Layout, items: &mut Items) -> Result<Vec<Value>> {
+pub fn add_facts(layout: &mut CLayout, items: &mut Items) -> Result<Vec<CExpression>> {
     (0..layout.input.spec.symbols.len()).map(|symbol| add_symbol(layout, items, symbol)).collect()
 }
 
-fn add_symbol(layout: &mut Layout, items: &mut Items, number: usize) -> Result<Value> {
+fn add_symbol(layout: &mut CLayout, items: &mut Items, number: usize) -> Result<CExpression> {
     let spec = layout.input.spec;
     let database = layout.input.database;
     let symbol = &spec.symbols[number];
@@ -30,12 +30,14 @@ fn add_symbol(layout: &mut Layout, items: &mut Items, number: usize) -> Result<V
     };
     if symbol.arguments.is_empty() {
         return Ok(match rows[..] {
-            [(_, [whole, 1])] => Value { text: shown(symbol.result, whole), is_element, ..Value::whole(whole) },
-            [(_, [numerator, denominator])] => {
-                Value::new(format!("ratio({}, {})", literal(numerator), literal(denominator)), None)
+            [(_, [whole, 1])] => {
+                CExpression { text: shown(symbol.result, whole), is_element, ..CExpression::whole(whole) }
             }
-            _ if symbol.is_relation => Value::whole(0),
-            _ => Value::missing(),
+            [(_, [numerator, denominator])] => {
+                CExpression::new(format!("ratio({}, {})", literal(numerator), literal(denominator)), None)
+            }
+            _ if symbol.is_relation => CExpression::whole(0),
+            _ => CExpression::missing(),
         });
     }
     let choices = |&ty: &Type| if ty == Type::Bool { 2 } else { spec.members(ty).len() };
@@ -45,7 +47,8 @@ fn add_symbol(layout: &mut Layout, items: &mut Items, number: usize) -> Result<V
         .map(choices)
         .try_fold(1usize, usize::checked_mul)
         .is_some_and(|all| all > 0 && all == rows.len());
-    let values = rows.iter().map(|(_, [whole, _])| Range(*whole, *whole)).fold(Range(0, 0), Range::joined);
+    let values =
+        rows.iter().map(|(_, [whole, _])| IntegerRange(*whole, *whole)).fold(IntegerRange(0, 0), IntegerRange::joined);
     let range = rows.iter().all(|(_, [_, denominator])| *denominator == 1).then_some(values);
     let row = |(arguments, [numerator, denominator]): &(Vec<u32>, [i128; 2])| {
         let key = symbol
@@ -78,8 +81,8 @@ fn add_symbol(layout: &mut Layout, items: &mut Items, number: usize) -> Result<V
         wrapped("MISSING")
     );
     if !rows.is_empty() {
-        let key_type = Range(0, layout.elements.len() as i128).narrowest_type();
-        let value_type = range.map_or("fraction", Range::narrowest_type);
+        let key_type = IntegerRange(0, layout.elements.len() as i128).narrowest_type();
+        let value_type = range.map_or("fraction", IntegerRange::narrowest_type);
         let about = comment(&format!("The facts of `{}`, in the order of their arguments.", symbol.name));
         items.add(&table_name, format!("{about}\nstatic const struct {{ {key_type} key[{arity}]; {value_type} value; }} {table_name}[] = {{\n{table}}};\n"));
         let compare = list(
@@ -104,5 +107,5 @@ fn add_symbol(layout: &mut Layout, items: &mut Items, number: usize) -> Result<V
         );
     }
     items.add(&name, format!("{code}    return {absent};\n}}\n"));
-    Ok(Value { may_be_missing: !symbol.is_relation && !is_total, is_element, ..Value::new(name, range) })
+    Ok(CExpression { may_be_missing: !symbol.is_relation && !is_total, is_element, ..CExpression::new(name, range) })
 }

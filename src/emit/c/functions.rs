@@ -2,25 +2,25 @@
 
 use std::fmt::Write;
 
-use super::expressions::{Output, Translator};
+use super::expressions::{CTranslator, GeneratedFile};
 use super::facts::add_facts;
 use super::header::{pass_time_head, rule_comment, step_head, verdict_members};
-use super::layout::Layout;
+use super::layout::CLayout;
 use super::names::comment;
 use super::source::{Items, function, indented};
 use super::statements::{branches, copy, invalid_fraction, refusal, store, take_cell};
-use super::values::{Range, Value};
+use super::values::{CExpression, IntegerRange};
 use crate::error::Result;
 use crate::logic::{Type, VarId};
-use crate::program::typed::{Atom, Definition, Instruction, Operand, State};
+use crate::program::typed::{Atom, CompiledState, Definition, Instruction, Operand};
 use crate::runtime::Verdict;
 
-pub fn source(layout: &mut Layout, name: &str) -> Result<String> {
+pub fn source(layout: &mut CLayout, name: &str) -> Result<String> {
     let mut items = Items::new(&mut layout.globals);
     let facts = add_facts(layout, &mut items)?;
-    let mut output = Output { layout, items, facts, kept: Vec::new() };
+    let mut output = GeneratedFile { layout, items, facts, kept: Vec::new() };
     let (step, pass_time) = (step(&mut output), pass_time(&mut output));
-    let Output { layout, items, kept, .. } = output;
+    let GeneratedFile { layout, items, kept, .. } = output;
     let needed =
         items.needed_by(&[&step[..], &pass_time[..]].concat().join("\n")).into_iter().cloned().collect::<Vec<_>>();
     let kept = Vec::from_iter(kept.into_iter().filter(|(name, _)| needed.iter().any(|(other, _)| other == name)));
@@ -49,7 +49,7 @@ pub fn source(layout: &mut Layout, name: &str) -> Result<String> {
     Ok(text)
 }
 
-fn frame(layout: &Layout, kept: &[(String, &str)]) -> String {
+fn frame(layout: &CLayout, kept: &[(String, &str)]) -> String {
     let prefix = &layout.prefix;
     let spec = layout.input.spec;
     let mut text = format!(
@@ -84,7 +84,7 @@ fn frame(layout: &Layout, kept: &[(String, &str)]) -> String {
 }
 
 /// Where a case has a property's verdict.
-fn verdict_in_case(layout: &Layout, property: usize) -> String {
+fn verdict_in_case(layout: &CLayout, property: usize) -> String {
     format!(
         "c->{}.{}",
         if property < layout.input.program.hidden { "hidden" } else { "verdicts" },
@@ -92,7 +92,7 @@ fn verdict_in_case(layout: &Layout, property: usize) -> String {
     )
 }
 
-fn start(layout: &Layout) -> Vec<String> {
+fn start(layout: &CLayout) -> Vec<String> {
     let program = layout.input.program;
     let mut lines = vec!["c->events = 0;".to_string()];
     let zero = |place: String, is_fraction: bool| {
@@ -109,7 +109,7 @@ fn start(layout: &Layout) -> Vec<String> {
     for slot in &layout.slots {
         lines.extend(
             (1..=slot.depth)
-                .flat_map(|back| zero(format!("c->{}.{}", Layout::history(back), slot.member), slot.range.is_none())),
+                .flat_map(|back| zero(format!("c->{}.{}", CLayout::history(back), slot.member), slot.range.is_none())),
         );
     }
     if let Some(clock) = layout.input.spec.clock {
@@ -121,7 +121,11 @@ fn start(layout: &Layout) -> Vec<String> {
 }
 
 /// The states of a property that share each operand. States without one are left out.
-fn groups(layout: &Layout, property: usize, operand_of: fn(&State) -> Option<Operand>) -> Vec<(Operand, Vec<usize>)> {
+fn groups(
+    layout: &CLayout,
+    property: usize,
+    operand_of: fn(&CompiledState) -> Option<Operand>,
+) -> Vec<(Operand, Vec<usize>)> {
     let program = layout.input.program;
     let mut groups = Vec::<(Operand, Vec<usize>)>::new();
     let mut places = crate::logic::IdMap::default();
@@ -137,11 +141,11 @@ fn groups(layout: &Layout, property: usize, operand_of: fn(&State) -> Option<Ope
 
 /// Adds a function that switches on a property's state, and returns its name with what it returns.
 fn switch(
-    translator: &mut Translator,
+    translator: &mut CTranslator,
     (kind, property): (&str, usize),
     groups: &[(Operand, Vec<usize>)],
     otherwise: Option<&str>,
-) -> Value {
+) -> CExpression {
     let mut lines = vec!["switch (state) {".to_string()];
     let is_verdict = kind != "next_state";
     for (at, (operand, states)) in groups.iter().enumerate() {
@@ -162,15 +166,15 @@ fn switch(
             .chain(["}".into()]),
     );
     let results = Vec::from_iter(groups.iter().map(|(operand, _)| translator.value(*operand)));
-    let result = Value::of(String::new(), Some(Range::INT32), &Vec::from_iter(&results));
-    let Output { layout, items, .. } = &mut *translator.output;
+    let result = CExpression::of(String::new(), Some(IntegerRange::INT32), &Vec::from_iter(&results));
+    let GeneratedFile { layout, items, .. } = &mut *translator.output;
     let name = layout.globals.unique(&format!("{kind}_of_{}", layout.properties[property].trim_end_matches('_')));
     let about = if kind == "verdict" { String::new() } else { rule_comment(layout, property) + "\n" };
     items.add(&name, about + &function(&format!("{} {name}", result.c_type()), ", int32_t state", &lines));
-    Value { text: name, ..result }
+    CExpression { text: name, ..result }
 }
 
-fn define(translator: &Translator, Definition { var, fallback }: &Definition) -> Vec<String> {
+fn define(translator: &CTranslator, Definition { var, fallback }: &Definition) -> Vec<String> {
     let layout = &*translator.output.layout;
     let variable = layout.input.spec.variable(*var);
     let slot = &layout.slots[*var as usize];
@@ -189,14 +193,17 @@ fn define(translator: &Translator, Definition { var, fallback }: &Definition) ->
     }
 }
 
-/// The baked facts were checked when they were compiled, so what is left are the elements that events bring.
-fn axioms(output: &mut Output) -> Vec<String> {
+/// The embedded facts were checked when they were compiled, so what is left are the elements that events bring.
+fn axioms(output: &mut GeneratedFile) -> Vec<String> {
     let program = output.layout.input.program;
     let spec = output.layout.input.spec;
     let mut lines = Vec::new();
-    let element = Value { is_element: true, ..Value::new("f->element".into(), Some(Range(0, Range::INT32.1))) };
+    let element = CExpression {
+        is_element: true,
+        ..CExpression::new("f->element".into(), Some(IntegerRange(0, IntegerRange::INT32.1)))
+    };
     let first_kept = output.kept.len();
-    let translator = Translator::new(output, &[&program.axioms[..], &program.axioms[..]].concat(), &[], Some(element));
+    let translator = CTranslator::new(output, &[&program.axioms[..], &program.axioms[..]].concat(), &[], Some(element));
     let layout = &*translator.output.layout;
     for (var, variable) in
         spec.variables.iter().enumerate().filter(|(_, variable)| variable.is_input() && spec.is_open(variable.ty))
@@ -221,11 +228,11 @@ fn axioms(output: &mut Output) -> Vec<String> {
 }
 
 /// What hangs on a missing fact is taken to hold.
-fn is_false(formula: &Value) -> String {
+fn is_false(formula: &CExpression) -> String {
     if formula.may_be_missing { format!("{} == 0", formula.operand()) } else { format!("!{}", formula.operand()) }
 }
 
-fn is_open(layout: &Layout, verdict: &str) -> String {
+fn is_open(layout: &CLayout, verdict: &str) -> String {
     format!(
         "{verdict} != {} && {verdict} != {}",
         layout.verdict(Verdict::PermanentlySatisfied),
@@ -233,7 +240,7 @@ fn is_open(layout: &Layout, verdict: &str) -> String {
     )
 }
 
-fn is_earlier(left: &Value, right: &Value) -> String {
+fn is_earlier(left: &CExpression, right: &CExpression) -> String {
     if left.range.is_some() {
         format!("{} < {}", left.text, right.text)
     } else {
@@ -241,7 +248,7 @@ fn is_earlier(left: &Value, right: &Value) -> String {
     }
 }
 
-fn step(output: &mut Output) -> Vec<String> {
+fn step(output: &mut GeneratedFile) -> Vec<String> {
     let axioms = axioms(output);
     let program = output.layout.input.program;
     let spec = output.layout.input.spec;
@@ -271,7 +278,7 @@ fn step(output: &mut Output) -> Vec<String> {
         assumptions.iter().flatten().chain(&program.close).copied().chain(fallbacks).collect(),
     ]
     .concat();
-    let mut translator = Translator::new(output, &roots, &operands(&verdicts), None);
+    let mut translator = CTranslator::new(output, &roots, &operands(&verdicts), None);
     let mut functions = |property: usize| {
         [("next_state", &next_states), ("verdict", &verdicts)]
             .map(|(kind, groups)| switch(&mut translator, (kind, property), &groups[property], None))
@@ -305,7 +312,7 @@ fn step(output: &mut Output) -> Vec<String> {
         let time = layout.variable(clock.var, 0);
         lines.push(refusal(
             layout,
-            &format!("c->has_time_passed && {}", is_earlier(&time, &Value::new("c->time".into(), time.range))),
+            &format!("c->has_time_passed && {}", is_earlier(&time, &CExpression::new("c->time".into(), time.range))),
             "TOO_EARLY",
         ));
     }
@@ -313,7 +320,7 @@ fn step(output: &mut Output) -> Vec<String> {
         let member = &layout.properties[property];
         let in_case = verdict_in_case(layout, property);
         let state = format!("state_{}", property + 1);
-        let call = |function: &Value, state: &str| Value {
+        let call = |function: &CExpression, state: &str| CExpression {
             text: format!("{}(f, {state})", function.text),
             ..function.clone()
         };
@@ -352,7 +359,7 @@ fn step(output: &mut Output) -> Vec<String> {
             if back == 0 {
                 layout.variable(var as VarId, 0).text
             } else {
-                format!("c->{}.{}", Layout::history(back), slot.member)
+                format!("c->{}.{}", CLayout::history(back), slot.member)
             }
         };
         lines
@@ -365,7 +372,7 @@ fn step(output: &mut Output) -> Vec<String> {
     lines
 }
 
-fn pass_time(output: &mut Output) -> Vec<String> {
+fn pass_time(output: &mut GeneratedFile) -> Vec<String> {
     let (program, Some(clock)) = (output.layout.input.program, output.layout.input.spec.clock) else {
         return Vec::new();
     };
@@ -373,20 +380,20 @@ fn pass_time(output: &mut Output) -> Vec<String> {
         (0..program.properties.len()).map(|property| groups(output.layout, property, |state| state.verdict_from_time)),
     );
     let roots = Vec::from_iter(verdicts.iter().flatten().map(|(operand, _)| *operand));
-    let range = output.layout.slots[clock.var as usize].range.map(|_| Range::INT64);
-    let time = Value::new("f->time".into(), range);
+    let range = output.layout.slots[clock.var as usize].range.map(|_| IntegerRange::INT64);
+    let time = CExpression::new("f->time".into(), range);
     let layout = &*output.layout;
     let mut lines = if range.is_none() { Vec::from(invalid_fraction(layout, "now")) } else { Vec::new() };
     lines.extend(copy("f->time", "now", range.is_none()));
     lines.push(format!(
         "if (c->has_time_passed && !({})) return {};",
-        is_earlier(&Value::new("c->time".into(), range), &time),
+        is_earlier(&CExpression::new("c->time".into(), range), &time),
         layout.status("OK")
     ));
-    let last = Value::new(layout.variable(clock.var, 1).text, range);
+    let last = CExpression::new(layout.variable(clock.var, 1).text, range);
     lines.push(format!("bool is_later = c->events > 0 && {};", is_earlier(&last, &time)));
     lines.push("(void)is_later;".into());
-    let mut translator = Translator::new(output, &roots, &roots, Some(time));
+    let mut translator = CTranslator::new(output, &roots, &roots, Some(time));
     let mut commits = Vec::new();
     for (property, groups) in verdicts.iter().enumerate() {
         let member = translator.output.layout.properties[property].clone();
@@ -397,7 +404,7 @@ fn pass_time(output: &mut Output) -> Vec<String> {
             let function =
                 switch(&mut translator, ("verdict_in_time", property), groups, Some(&format!("f->verdicts.{member}")));
             let layout = &*translator.output.layout;
-            let call = Value { text: format!("{}(f, c->states.{member})", function.text), ..function };
+            let call = CExpression { text: format!("{}(f, c->states.{member})", function.text), ..function };
             lines.push(format!("if (is_later && {}) {{", is_open(layout, &in_case)));
             lines.extend(indented(store(layout, &format!("f->verdicts.{member}"), &call, None)).chain(["}".into()]));
             lines.retain(|line| line != "(void)is_later;");

@@ -2,22 +2,22 @@
 
 use std::fmt::Write;
 
-use super::layout::{Layout, STATUSES};
+use super::layout::{CLayout, STATUSES};
 use super::names::comment;
-use super::values::Range;
+use super::values::IntegerRange;
 use crate::error::excerpt;
 use crate::logic::{NameId, Origin, Reading, Type, VarId};
 use crate::runtime::Verdict;
 
-pub fn step_head(layout: &Layout) -> String {
+pub fn step_head(layout: &CLayout) -> String {
     format!("{0}_status {0}_step({0}_case *c, const {0}_event *event)", layout.prefix)
 }
 
-pub fn pass_time_head(layout: &Layout) -> Option<String> {
+pub fn pass_time_head(layout: &CLayout) -> Option<String> {
     Some(format!("{0}_status {0}_pass_time({0}_case *c, {1} now)", layout.prefix, time_type(layout)?))
 }
 
-fn time_type(layout: &Layout) -> Option<String> {
+fn time_type(layout: &CLayout) -> Option<String> {
     let clock = layout.input.spec.clock?;
     Some(if layout.slots[clock.var as usize].range.is_some() {
         "int64_t".into()
@@ -27,7 +27,7 @@ fn time_type(layout: &Layout) -> Option<String> {
 }
 
 /// A property as it was written.
-pub fn rule_comment(layout: &Layout, property: usize) -> String {
+pub fn rule_comment(layout: &CLayout, property: usize) -> String {
     let name = &layout.input.program.properties[property].name;
     let written = layout.input.spec.written.properties.iter().find(|(other, _)| other == name);
     match written.and_then(|(_, span)| layout.input.text.get(span.clone())) {
@@ -37,11 +37,11 @@ pub fn rule_comment(layout: &Layout, property: usize) -> String {
     }
 }
 
-pub fn verdict_members(layout: &Layout, properties: std::ops::Range<usize>) -> String {
+pub fn verdict_members(layout: &CLayout, properties: std::ops::Range<usize>) -> String {
     properties.map(|property| format!("        {}_verdict {};\n", layout.prefix, layout.properties[property])).collect()
 }
 
-pub fn header(layout: &Layout) -> String {
+pub fn header(layout: &CLayout) -> String {
     let prefix = &layout.prefix;
     let capitals = &layout.capitals;
     let mut text = format!(
@@ -100,14 +100,15 @@ pub fn header(layout: &Layout) -> String {
     text + "#ifdef __cplusplus\n}\n#endif\n\n#endif\n"
 }
 
-fn event(layout: &Layout) -> String {
+fn event(layout: &CLayout) -> String {
     let spec = layout.input.spec;
     let mut members = String::new();
     for (var, (variable, slot)) in
         spec.variables.iter().zip(&layout.slots).enumerate().filter(|(_, (variable, _))| variable.is_input())
     {
-        let bounds =
-            slot.range.filter(|range| variable.ty == Type::Int && range.0 > Range::INT64.0 && range.1 < Range::INT64.1);
+        let bounds = slot.range.filter(|range| {
+            variable.ty == Type::Int && range.0 > IntegerRange::INT64.0 && range.1 < IntegerRange::INT64.1
+        });
         let notes = [
             (variable.name != slot.member).then(|| format!("`{}`", variable.name)),
             (variable.origin == Origin::Present).then(|| format!("whether \"{}\" has a value", variable.column)),
@@ -140,7 +141,7 @@ fn event(layout: &Layout) -> String {
     )
 }
 
-fn case(layout: &Layout) -> String {
+fn case(layout: &CLayout) -> String {
     let program = layout.input.program;
     let count = layout.properties.len();
     let mut text = String::from("typedef struct {\n    struct {\n");
@@ -153,22 +154,21 @@ fn case(layout: &Layout) -> String {
     _ = writeln!(
         text,
         "\n    /* The rest is the monitor's own. It counts events only as far as it must. */\n    {} events;",
-        Range(0, layout.oldest.into()).narrowest_type()
+        IntegerRange(0, layout.oldest.into()).narrowest_type()
     );
     if program.hidden > 0 {
         _ = writeln!(text, "    struct {{\n{}    }} hidden;", verdict_members(layout, 0..program.hidden));
     }
-    let states = layout
-        .properties
-        .iter()
-        .map(|member| format!("        {} {member};\n", Range(0, program.states.len() as i128).narrowest_type()));
+    let states = layout.properties.iter().map(|member| {
+        format!("        {} {member};\n", IntegerRange(0, program.states.len() as i128).narrowest_type())
+    });
     _ = writeln!(text, "    struct {{\n{}    }} states;", states.collect::<String>());
     time_type(layout).iter().for_each(|ty| _ = writeln!(text, "    bool has_time_passed;\n    {ty} time;"));
     for back in 1..=layout.slots.iter().map(|slot| slot.depth).max().unwrap_or(0) {
         let kept = layout.slots.iter().enumerate().filter(|(_, slot)| slot.depth >= back);
         let members =
             kept.map(|(var, slot)| format!("        {} {};\n", layout.c_type(var as VarId, false), slot.member));
-        _ = writeln!(text, "    struct {{\n{}    }} {};", members.collect::<String>(), Layout::history(back));
+        _ = writeln!(text, "    struct {{\n{}    }} {};", members.collect::<String>(), CLayout::history(back));
     }
     text + &format!("}} {}_case;\n", layout.prefix)
 }

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use super::Input;
-use super::names::{Scope, word};
-use super::values::{Range, Value};
+use super::CodeInput;
+use super::names::{Namespace, word};
+use super::values::{CExpression, IntegerRange};
 use crate::logic::{Comparison, ExprId, NameId, Op, Origin, Rat, Reading, Spec, Type, VarId};
 use crate::program::typed::{Atom, Instruction};
 use crate::runtime::Verdict;
@@ -20,23 +20,23 @@ pub const STATUSES: [(&str, &str); 7] = [
 ];
 
 /// A `var` or a `let`.
-pub struct Slot {
+pub struct VariableSlot {
     pub member: String,
     /// The member of an event that says that its cell is empty, if it may be.
     pub emptiness: Option<String>,
     /// What the assumptions allow. `None` for a fraction.
-    pub range: Option<Range>,
+    pub range: Option<IntegerRange>,
     /// How many earlier values a case keeps.
     pub depth: u32,
 }
 
-pub struct Layout<'a> {
-    pub input: Input<'a>,
+pub struct CLayout<'a> {
+    pub input: CodeInput<'a>,
     /// In small letters, and in capitals.
     pub prefix: String,
     pub capitals: String,
-    pub globals: Scope,
-    pub slots: Vec<Slot>,
+    pub globals: Namespace,
+    pub slots: Vec<VariableSlot>,
     /// For each property, also the hidden ones.
     pub properties: Vec<String>,
     /// The constant for each name.
@@ -45,16 +45,16 @@ pub struct Layout<'a> {
     pub oldest: u32,
 }
 
-impl<'a> Layout<'a> {
-    pub fn new(input: Input<'a>, name: &str) -> Layout<'a> {
-        let Input { program, spec, database, .. } = input;
+impl<'a> CLayout<'a> {
+    pub fn new(input: CodeInput<'a>, name: &str) -> CLayout<'a> {
+        let CodeInput { program, spec, database, .. } = input;
         let prefix = word(name).to_lowercase();
         // With one of these, a name of the header could be one that the rest of the code has.
         let is_usable = prefix.starts_with(|letter: char| letter.is_ascii_alphabetic()) && prefix != "reader";
         let prefix = if is_usable { prefix } else { format!("monitor_{prefix}").trim_end_matches('_').into() };
         let capitals = prefix.to_uppercase();
-        let mut globals = Scope::default();
-        let mut members = Scope::default();
+        let mut globals = Namespace::default();
+        let mut members = Namespace::default();
         for own in ["event", "case", "fraction", "element", "status", "verdict", "start", "step", "pass_time"] {
             [&mut globals, &mut members].into_iter().for_each(|scope| scope.reserve(&format!("{prefix}_{own}")));
         }
@@ -71,7 +71,7 @@ impl<'a> Layout<'a> {
             let may_be_empty = matches!(variable.origin, Origin::Default(_) | Origin::Hold(_))
                 && !matches!(variable.reading, Reading::Matches(_));
             let emptiness = may_be_empty.then(|| members.unique(&format!("{}_is_empty", member.trim_end_matches('_'))));
-            Slot { emptiness, member, range: range_of(spec, var as VarId), depth: depths[var] }
+            VariableSlot { emptiness, member, range: range_of(spec, var as VarId), depth: depths[var] }
         };
         let slots = names.into_iter().enumerate().map(slot).collect();
         let mut properties =
@@ -86,7 +86,7 @@ impl<'a> Layout<'a> {
                 .unique(format!("{capitals}_NAME_{}", word(database.names.text(name as NameId))).trim_end_matches('_'))
         };
         let elements = (0..database.names.bound()).map(element).collect();
-        Layout { input, prefix, capitals, globals, slots, properties, elements, oldest }
+        CLayout { input, prefix, capitals, globals, slots, properties, elements, oldest }
     }
 
     pub fn verdict(&self, verdict: Verdict) -> String {
@@ -103,16 +103,19 @@ impl<'a> Layout<'a> {
     }
 
     /// A variable of the event in the frame, or of an earlier one.
-    pub fn variable(&self, var: VarId, back: u32) -> Value {
-        let Slot { member, range, .. } = &self.slots[var as usize];
+    pub fn variable(&self, var: VarId, back: u32) -> CExpression {
+        let VariableSlot { member, range, .. } = &self.slots[var as usize];
         let text = if back == 0 {
             format!("f->now.{member}")
         } else {
-            format!("f->before->{}.{member}", Layout::history(back))
+            format!("f->before->{}.{member}", CLayout::history(back))
         };
         // Before there were so many events, an earlier value is 0. It is then read only where it decides nothing.
-        let range = range.map(|range| if back == 0 { range } else { range.joined(Range(0, 0)) });
-        Value { is_element: matches!(self.input.spec.variable(var).ty, Type::Sort(_)), ..Value::new(text, range) }
+        let range = range.map(|range| if back == 0 { range } else { range.joined(IntegerRange(0, 0)) });
+        CExpression {
+            is_element: matches!(self.input.spec.variable(var).ty, Type::Sort(_)),
+            ..CExpression::new(text, range)
+        }
     }
 
     /// In an event no number is narrower than 32 bits, since C would cut a larger one short before it could be checked.
@@ -121,27 +124,29 @@ impl<'a> Layout<'a> {
             (Type::Bool, _) => "bool".into(),
             (Type::Sort(_), _) if is_in_event => format!("{}_element", self.prefix),
             (_, Some(range)) if is_in_event => range.working_type().into(),
-            (_, Some(range)) => range.joined(Range(0, 0)).narrowest_type().into(),
+            (_, Some(range)) => range.joined(IntegerRange(0, 0)).narrowest_type().into(),
             (_, None) => format!("{}_fraction", self.prefix),
         }
     }
 }
 
-fn range_of(spec: &Spec, var: VarId) -> Option<Range> {
+fn range_of(spec: &Spec, var: VarId) -> Option<IntegerRange> {
     let members = spec.members(spec.variable(var).ty).iter().map(|&member| i128::from(member));
     match spec.variable(var).ty {
         Type::Real => None,
-        Type::Bool => Some(Range::TRUTH),
-        Type::Sort(_) => Some(Range(members.clone().min().unwrap_or(0), members.max().unwrap_or(Range::INT32.1))),
+        Type::Bool => Some(IntegerRange::TRUTH),
+        Type::Sort(_) => {
+            Some(IntegerRange(members.clone().min().unwrap_or(0), members.max().unwrap_or(IntegerRange::INT32.1)))
+        }
         Type::Int => Some(assumed_range(spec, var)),
     }
 }
 
 /// From the conjuncts of the assumptions that compare the variable, or its `abs`, with numbers.
-fn assumed_range(spec: &Spec, var: VarId) -> Range {
+fn assumed_range(spec: &Spec, var: VarId) -> IntegerRange {
     let mut pending = Vec::from_iter(spec.assumptions.iter().map(|rule| rule.body));
     let mut seen = BTreeSet::new();
-    let mut range = Range::INT64;
+    let mut range = IntegerRange::INT64;
     let number = |id: ExprId| if let Op::Number(number) = &spec.expr(id).op { Some(number) } else { None };
     let is_var = |id: ExprId| spec.expr(id).op == Op::Var(var);
     let mut limit = |least: Option<Rat>, most: Option<Rat>| {
@@ -179,5 +184,5 @@ fn assumed_range(spec: &Spec, var: VarId) -> Range {
         }
     }
     // Assumptions that contradict each other still refuse every event by themselves.
-    if range.0 <= range.1 { range } else { Range::INT64 }
+    if range.0 <= range.1 { range } else { IntegerRange::INT64 }
 }

@@ -2,13 +2,13 @@
 
 use std::fmt::Write;
 
-use super::layout::{Layout, STATUSES};
+use super::layout::{CLayout, STATUSES};
 use super::names::string;
-use super::values::Range;
+use super::values::IntegerRange;
 use crate::error::{Error, ErrorKind, Result, excerpt, printable_json};
 use crate::logic::{NameId, Origin, Reading, Type};
 
-pub fn main_program(layout: &Layout) -> Result<String> {
+pub fn main_program(layout: &CLayout) -> Result<String> {
     let program = layout.input.program;
     let spec = layout.input.spec;
     let database = layout.input.database;
@@ -50,7 +50,7 @@ pub fn main_program(layout: &Layout) -> Result<String> {
             (Reading::Moment, _) => format!("reader_time({cell})"),
             (_, Type::Real) if variable.is_timestamp => format!("reader_date({cell})"),
             (_, Type::Real) => format!("reader_number({cell})"),
-            (_, Type::Int) if slot.range.is_some_and(|range| range.is_within(Range::INT32)) => {
+            (_, Type::Int) if slot.range.is_some_and(|range| range.is_within(IntegerRange::INT32)) => {
                 format!("reader_narrow(reader_whole({cell}))")
             }
             (_, Type::Int) => format!("reader_whole({cell})"),

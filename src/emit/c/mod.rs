@@ -19,7 +19,7 @@ use crate::error::{Result, excerpt, fail};
 use crate::facts::Database;
 use crate::logic::Spec;
 use crate::program::typed::TypedProgram;
-use layout::Layout;
+use layout::CLayout;
 
 /// A monitor as C, from [`Specification::to_c`](crate::Specification::to_c).
 #[derive(Clone, Debug)]
@@ -33,7 +33,7 @@ pub struct CFiles {
 
 /// What the code is made from. No property of the program grows.
 #[derive(Clone, Copy)]
-pub struct Input<'a> {
+pub struct CodeInput<'a> {
     pub program: &'a TypedProgram,
     pub spec: &'a Spec,
     /// The specification's text.
@@ -42,11 +42,11 @@ pub struct Input<'a> {
 }
 
 /// `name` is that of the two files, without an extension.
-pub fn emit(input: Input, name: &str, with_main: bool) -> Result<CFiles> {
+pub fn emit(input: CodeInput, name: &str, with_main: bool) -> Result<CFiles> {
     if name.is_empty() || name.contains(|letter: char| letter.is_control() || "\"'\\/*?".contains(letter)) {
         fail!(Usage, "C cannot include a header called `{}.h`; choose a plainer name", excerpt(name));
     }
-    let mut layout = Layout::new(input, name);
+    let mut layout = CLayout::new(input, name);
     let header = header::header(&layout);
     let mut source = functions::source(&mut layout, name)?;
     if with_main {

@@ -1,6 +1,6 @@
 //! Users' names as identifiers, comments and strings of C and C++, in which they can neither break the code nor collide.
 
-pub use crate::emit::identifiers::{Scope, word};
+pub use crate::emit::identifiers::{Namespace, word};
 use crate::error::printable;
 
 /// The keywords of C and C++, and the macros in small letters that their libraries and compilers define.
@@ -12,7 +12,7 @@ const RESERVED: &str = "alignas alignof and and_eq asm assert auto bitand bitor 
     static_cast stderr stdin stdout struct sun switch template this thread_local throw true try typedef typeid typename typeof \
     typeof_unqual union unix unsigned using virtual void volatile while xor xor_eq";
 
-impl Scope {
+impl Namespace {
     /// A member of a struct. What could be a keyword, a macro or a type gets an underscore after it.
     pub fn member(&mut self, name: &str) -> String {
         let word = word(name);

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::names::Scope;
+use super::names::Namespace;
 
 /// In an order in which each comes after those that it uses.
 pub struct Items(Vec<(String, String)>);
@@ -42,7 +42,7 @@ pub fn indented(lines: Vec<String>) -> impl Iterator<Item = String> {
 
 impl Items {
     /// Starts with the functions of `arithmetic.c`, which blank lines set apart.
-    pub fn new(globals: &mut Scope) -> Items {
+    pub fn new(globals: &mut Namespace) -> Items {
         let item = |code: &str| {
             let head = code.lines().find(|line| line.starts_with("static "))?.split('(').next()?;
             Some((head.rsplit(' ').next()?.to_string(), code.trim_end().to_string() + "\n"))

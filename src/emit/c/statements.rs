@@ -1,8 +1,8 @@
 //! C statements that check a value and store it, or return the status that says why it was refused.
 
-use super::layout::Layout;
+use super::layout::CLayout;
 use super::source::indented;
-use super::values::{Range, Value, literal};
+use super::values::{CExpression, IntegerRange, literal};
 use crate::logic::{Type, VarId};
 
 /// Member by member, since a compiler may copy a whole struct by calling `memcpy`.
@@ -12,13 +12,13 @@ pub fn copy(to: &str, from: &str, is_fraction: bool) -> Vec<String> {
 }
 
 /// An overflow may have led to any other fault, so it is the one to report.
-pub fn refusal(layout: &Layout, test: &str, status: &str) -> String {
+pub fn refusal(layout: &CLayout, test: &str, status: &str) -> String {
     format!("if ({test}) return f->has_overflowed ? {} : {};", layout.status("OVERFLOW"), layout.status(status))
 }
 
 /// Checks that a value is not missing, and is allowed, before it is stored in a type that may be narrower.
-pub fn store(layout: &Layout, to: &str, value: &Value, allowed: Option<Range>) -> Vec<String> {
-    let limits = |(range, allowed): (Range, Range)| {
+pub fn store(layout: &CLayout, to: &str, value: &CExpression, allowed: Option<IntegerRange>) -> Vec<String> {
+    let limits = |(range, allowed): (IntegerRange, IntegerRange)| {
         let low = (range.0 < allowed.0).then(|| format!("value < {}", literal(allowed.0)));
         low.into_iter()
             .chain((range.1 > allowed.1).then(|| format!("value > {}", literal(allowed.1))))
@@ -45,14 +45,14 @@ pub fn store(layout: &Layout, to: &str, value: &Value, allowed: Option<Range>) -
     ["{".into()].into_iter().chain(indented(lines)).chain(["}".into()]).collect()
 }
 
-pub fn invalid_fraction(layout: &Layout, place: &str) -> [String; 2] {
+pub fn invalid_fraction(layout: &CLayout, place: &str) -> [String; 2] {
     [
         format!("if ({place}.denominator <= 0) return {};", layout.status("INVALID")),
         format!("if ({place}.numerator == INT64_MIN) return {};", layout.status("OVERFLOW")),
     ]
 }
 
-pub fn take_cell(layout: &Layout, var: VarId) -> Vec<String> {
+pub fn take_cell(layout: &CLayout, var: VarId) -> Vec<String> {
     let slot = &layout.slots[var as usize];
     let ty = layout.input.spec.variable(var).ty;
     let cell = format!("event->{}", slot.member);
@@ -60,8 +60,8 @@ pub fn take_cell(layout: &Layout, var: VarId) -> Vec<String> {
     let members = layout.input.spec.members(ty);
     let checks = match (ty, slot.range) {
         (Type::Int, Some(range)) => {
-            let given = if range.is_within(Range::INT32) { Range::INT32 } else { Range::INT64 };
-            return store(layout, &to, &Value::new(cell, Some(given)), Some(range));
+            let given = if range.is_within(IntegerRange::INT32) { IntegerRange::INT32 } else { IntegerRange::INT64 };
+            return store(layout, &to, &CExpression::new(cell, Some(given)), Some(range));
         }
         (Type::Sort(_), Some(range)) => {
             let is_dense = members.is_empty() || range.1 - range.0 + 1 == members.len() as i128;

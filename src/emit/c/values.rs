@@ -4,42 +4,42 @@ use crate::logic::{Rat, Type};
 
 /// The least and the greatest value of a whole number. Truth values, elements, states and verdicts are whole numbers too.
 #[derive(Clone, Copy, PartialEq)]
-pub struct Range(pub i128, pub i128);
+pub struct IntegerRange(pub i128, pub i128);
 
-impl Range {
-    pub const TRUTH: Range = Range(0, 1);
-    pub const INT16: Range = Range(-32_767, 32_767);
-    pub const INT32: Range = Range(i32::MIN as i128, i32::MAX as i128);
-    pub const INT64: Range = Range(i64::MIN as i128, i64::MAX as i128);
+impl IntegerRange {
+    pub const TRUTH: IntegerRange = IntegerRange(0, 1);
+    pub const INT16: IntegerRange = IntegerRange(-32_767, 32_767);
+    pub const INT32: IntegerRange = IntegerRange(i32::MIN as i128, i32::MAX as i128);
+    pub const INT64: IntegerRange = IntegerRange(i64::MIN as i128, i64::MAX as i128);
 
-    pub fn is_within(self, other: Range) -> bool {
+    pub fn is_within(self, other: IntegerRange) -> bool {
         other.0 <= self.0 && self.1 <= other.1
     }
 
-    pub fn joined(self, other: Range) -> Range {
-        Range(self.0.min(other.0), self.1.max(other.1))
+    pub fn joined(self, other: IntegerRange) -> IntegerRange {
+        IntegerRange(self.0.min(other.0), self.1.max(other.1))
     }
 
     /// The type to compute it in.
     pub fn working_type(self) -> &'static str {
-        if self.is_within(Range::INT32) { "int32_t" } else { "int64_t" }
+        if self.is_within(IntegerRange::INT32) { "int32_t" } else { "int64_t" }
     }
 
     /// The type to store it in. All are signed, so that no comparison mixes signs.
     pub fn narrowest_type(self) -> &'static str {
         match self {
-            _ if self.is_within(Range(-128, 127)) => "int8_t",
-            _ if self.is_within(Range::INT16) => "int16_t",
+            _ if self.is_within(IntegerRange(-128, 127)) => "int8_t",
+            _ if self.is_within(IntegerRange::INT16) => "int16_t",
             _ => self.working_type(),
         }
     }
 }
 
 #[derive(Clone)]
-pub struct Value {
+pub struct CExpression {
     pub text: String,
     /// `None` for a fraction.
-    pub range: Option<Range>,
+    pub range: Option<IntegerRange>,
     /// Whether it can be `MISSING`, or have that as its numerator: it hangs on a fact that is not there.
     pub may_be_missing: bool,
     /// Whether it needs brackets as an operand.
@@ -68,37 +68,41 @@ pub fn parts(number: &Rat) -> Option<[i128; 2]> {
     ])
 }
 
-impl Value {
-    pub fn new(text: String, range: Option<Range>) -> Value {
-        Value { text, range, may_be_missing: false, is_compound: false, is_element: false, cost: 0 }
+impl CExpression {
+    pub fn new(text: String, range: Option<IntegerRange>) -> CExpression {
+        CExpression { text, range, may_be_missing: false, is_compound: false, is_element: false, cost: 0 }
     }
 
     /// What is computed from these operands.
-    pub fn of(text: String, range: Option<Range>, operands: &[&Value]) -> Value {
+    pub fn of(text: String, range: Option<IntegerRange>, operands: &[&CExpression]) -> CExpression {
         let cost = operands.iter().fold(1, |cost: u32, operand| cost.saturating_add(operand.cost));
-        Value { cost, may_be_missing: operands.iter().any(|operand| operand.may_be_missing), ..Value::new(text, range) }
-    }
-
-    pub fn compound(self) -> Value {
-        Value { is_compound: true, ..self }
-    }
-
-    pub fn whole(number: i128) -> Value {
-        Value::new(literal(number), Some(Range(number, number)))
-    }
-
-    pub fn constant(number: &Rat) -> Value {
-        match parts(number) {
-            Some([whole, 1]) => Value::whole(whole),
-            Some([numerator, denominator]) => {
-                Value::new(format!("ratio({}, {})", literal(numerator), literal(denominator)), None)
-            }
-            None => Value::new("too_large(f)".into(), None),
+        CExpression {
+            cost,
+            may_be_missing: operands.iter().any(|operand| operand.may_be_missing),
+            ..CExpression::new(text, range)
         }
     }
 
-    pub fn missing() -> Value {
-        Value { may_be_missing: true, ..Value::new("MISSING".into(), Some(Range(0, 0))) }
+    pub fn compound(self) -> CExpression {
+        CExpression { is_compound: true, ..self }
+    }
+
+    pub fn whole(number: i128) -> CExpression {
+        CExpression::new(literal(number), Some(IntegerRange(number, number)))
+    }
+
+    pub fn constant(number: &Rat) -> CExpression {
+        match parts(number) {
+            Some([whole, 1]) => CExpression::whole(whole),
+            Some([numerator, denominator]) => {
+                CExpression::new(format!("ratio({}, {})", literal(numerator), literal(denominator)), None)
+            }
+            None => CExpression::new("too_large(f)".into(), None),
+        }
+    }
+
+    pub fn missing() -> CExpression {
+        CExpression { may_be_missing: true, ..CExpression::new("MISSING".into(), Some(IntegerRange(0, 0))) }
     }
 
     /// Its one value, if it has no other and can be neither missing nor fail.
@@ -120,7 +124,7 @@ impl Value {
 
     /// For a place where the least 64-bit number would be taken for `MISSING`.
     pub fn beside_missing(&self) -> String {
-        let could_be_taken = !self.may_be_missing && self.range.is_some_and(|range| range.0 == Range::INT64.0);
+        let could_be_taken = !self.may_be_missing && self.range.is_some_and(|range| range.0 == IntegerRange::INT64.0);
         if could_be_taken { format!("not_least(f, {})", self.text) } else { self.text.clone() }
     }
 
@@ -129,7 +133,7 @@ impl Value {
     }
 
     /// As a function of the same kind as `result` returns it.
-    pub fn converted_for(&self, result: &Value) -> String {
+    pub fn converted_for(&self, result: &CExpression) -> String {
         match result.range {
             None => self.as_fraction(),
             Some(_) if result.may_be_missing => self.beside_missing(),
@@ -138,23 +142,23 @@ impl Value {
     }
 
     /// As a variable of this type holds it. A fraction that is given to a whole variable is whole.
-    pub fn converted_to(&self, ty: Type) -> Value {
+    pub fn converted_to(&self, ty: Type) -> CExpression {
         match (ty, self.range) {
-            (Type::Real, _) => Value::of(self.as_fraction(), None, &[self]),
-            (_, None) => Value::of(format!("round_down({})", self.text), Some(Range::INT64), &[self]),
+            (Type::Real, _) => CExpression::of(self.as_fraction(), None, &[self]),
+            (_, None) => CExpression::of(format!("round_down({})", self.text), Some(IntegerRange::INT64), &[self]),
             _ => self.clone(),
         }
     }
 
     /// The kind that holds each of these, without a text.
-    pub fn any_of(choices: &[&Value]) -> Value {
+    pub fn any_of(choices: &[&CExpression]) -> CExpression {
         let range =
             choices.iter().map(|choice| choice.range).reduce(|left, right| Some(left?.joined(right?))).flatten();
         let cost = choices.iter().map(|choice| choice.cost).max().unwrap_or(0);
-        Value {
+        CExpression {
             cost,
             is_element: choices.iter().any(|choice| choice.is_element),
-            ..Value::of(String::new(), range, choices)
+            ..CExpression::of(String::new(), range, choices)
         }
     }
 }

@@ -22,10 +22,10 @@ use super::Script;
 use super::signature::comment;
 use super::terms::{Role, View, junction};
 use crate::logic::Type;
-use crate::program::typed::{AutomatonState, Conjunction, Operand, State, Support};
+use crate::program::typed::{AutomatonState, CompiledState, Conjunction, Operand, Support};
 
 /// One operand of a state of the monitor.
-type Pick = fn(&State) -> Option<Operand>;
+type Pick = fn(&CompiledState) -> Option<Operand>;
 
 /// The verdict after the last event.
 const LAST_VERDICT: View = View { back: 1, element: None, role: Role::Verdict, is_from_time: false };
@@ -219,7 +219,7 @@ impl Script<'_> {
     /// A property whose verdict is made of those of earlier ones, which have their own claims.
     fn add_conjunction(&mut self, state: usize, Conjunction { is_negated, parts }: &Conjunction) {
         self.claims += "; It has no automaton of its own. Its verdict is made of those of the properties above, which are counted from 0.\n";
-        let State { next_state, verdict, verdict_from_time } = self.subject.monitor.states[state];
+        let CompiledState { next_state, verdict, verdict_from_time } = self.subject.monitor.states[state];
         let next_state = self.monitor.term(&mut self.signature, next_state, Type::Int, View::at(0));
         let mut conclusions = vec![format!("(= {next_state} {state})")];
         let one_is_lost = self.any_of(parts, "(= {} PV)");

@@ -5,7 +5,7 @@
 use std::collections::BTreeSet;
 use std::fmt::Write;
 
-use crate::emit::identifiers::{Scope, word};
+use crate::emit::identifiers::{Namespace, word};
 use crate::error::printable;
 use crate::logic::{Constant, NameId, Rat, Spec, SymbolId, Type, VarId};
 
@@ -32,7 +32,7 @@ pub fn comment(text: &str) -> String {
 
 /// Different symbols for these names.
 pub fn symbols_for<'a>(names: impl Iterator<Item = &'a str>) -> Vec<String> {
-    let mut scope = Scope::default();
+    let mut scope = Namespace::default();
     let symbol = |name: &str| match word(name) {
         word if word.starts_with(|letter: char| letter.is_ascii_alphabetic()) => scope.unique(&word),
         word => scope.unique(&format!("the_{word}")),

@@ -10,7 +10,7 @@ use std::fmt::Write;
 
 use super::signature::{Signature, number};
 use crate::logic::{IdMap, NameId, Rat, Type};
-use crate::program::typed::{Atom, Code, Control, Instruction, Operand};
+use crate::program::typed::{Atom, Control, Instruction, InstructionPool, Operand};
 use crate::runtime::value::Arithmetic;
 
 /// A longer term gets a name, so that sharing does not blow the script up.
@@ -49,7 +49,7 @@ impl View {
 
 /// The terms of one code.
 pub struct Terms<'a> {
-    code: &'a Code,
+    code: &'a InstructionPool,
     /// What the names of its terms start with.
     prefix: &'static str,
     texts: IdMap<(u32, Type, View), String>,
@@ -75,7 +75,7 @@ fn joined(left: Option<Type>, right: Option<Type>) -> Option<Type> {
 }
 
 impl<'a> Terms<'a> {
-    pub fn new(code: &'a Code, prefix: &'static str) -> Terms<'a> {
+    pub fn new(code: &'a InstructionPool, prefix: &'static str) -> Terms<'a> {
         let mut terms = Terms {
             code,
             prefix,

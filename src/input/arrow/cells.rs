@@ -19,7 +19,7 @@ use crate::limits::{BATCH_TEXT_BYTES, CELL_BYTES};
 use crate::logic::Rat;
 
 /// The error is the end of a sentence about the column.
-type Result<T = TypedColumn> = std::result::Result<T, String>;
+type ColumnResult<T = TypedColumn> = std::result::Result<T, String>;
 
 /// The seconds since 1970 of the years 1 to 9999.
 const DATES: std::ops::Range<i64> = -62_135_596_800..253_402_300_800;
@@ -45,7 +45,7 @@ pub enum Packing {
     },
 }
 
-pub fn column(array: &dyn Array, packing: Packing) -> Result {
+pub fn column(array: &dyn Array, packing: Packing) -> ColumnResult {
     let places = |unit: &TimeUnit| {
         3 * [TimeUnit::Second, TimeUnit::Millisecond, TimeUnit::Microsecond, TimeUnit::Nanosecond]
             .iter()
@@ -110,8 +110,8 @@ pub fn column(array: &dyn Array, packing: Packing) -> Result {
 }
 
 /// The values at these places. One long text may stand in every row, so none is copied before the limits have seen it.
-fn gathered(values: &dyn Array, places: &dyn Array, packing: Packing) -> Result {
-    let filled = || -> Result<Vec<Option<usize>>> {
+fn gathered(values: &dyn Array, places: &dyn Array, packing: Packing) -> ColumnResult {
+    let filled = || -> ColumnResult<Vec<Option<usize>>> {
         let place = |place: Option<i128>| place.map(|place| place as usize).filter(|&place| values.is_valid(place));
         downcast_integer_array! {
             places => Ok(places.iter().map(|key| place(key.map(i128::from))).collect()),
@@ -315,7 +315,7 @@ pub fn all_flawed(rows: usize, remark: &str) -> TypedColumn {
     TypedColumn::Text(texts.finish())
 }
 
-fn copied<'a>(cells: impl Iterator<Item = Option<&'a [u8]>>) -> Result<Texts> {
+fn copied<'a>(cells: impl Iterator<Item = Option<&'a [u8]>>) -> ColumnResult<Texts> {
     let mut texts = Texts::default();
     texts.spans.reserve(cells.size_hint().0);
     for cell in cells.map(|cell| trim(cell.unwrap_or_default())) {
@@ -330,12 +330,12 @@ fn copied<'a>(cells: impl Iterator<Item = Option<&'a [u8]>>) -> Result<Texts> {
     Ok(texts)
 }
 
-fn texts<'a>(cells: impl Iterator<Item = Option<&'a str>>) -> Result {
+fn texts<'a>(cells: impl Iterator<Item = Option<&'a str>>) -> ColumnResult {
     Ok(TypedColumn::Text(copied(cells.map(|cell| cell.map(str::as_bytes)))?.finish()))
 }
 
 /// Bytes are text if they are UTF-8. All text of Parquet comes this way, so the cells are checked together.
-fn binaries<'a>(cells: impl Iterator<Item = Option<&'a [u8]>>) -> Result {
+fn binaries<'a>(cells: impl Iterator<Item = Option<&'a [u8]>>) -> ColumnResult {
     let all = copied(cells)?;
     let are_all_text = |text: &str| all.spans.iter().all(|&[start, _]| text.is_char_boundary(start as usize));
     if all.bytes.is_ascii() || str::from_utf8(&all.bytes).is_ok_and(are_all_text) {

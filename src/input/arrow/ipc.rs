@@ -14,9 +14,9 @@ use arrow_ipc::{Block, CompressionType, Endianness, Type};
 use arrow_schema::{DataType, Field, Fields, Schema};
 
 use super::compression::{too_large, unpack_zstd};
-use super::part::{EXTENSION, INT128, Part, UINT128, cause};
-use super::window::{Window, damaged_index};
-use crate::input::unpack::Source;
+use super::part::{EXTENSION, INT128, TablePart, UINT128, cause};
+use super::window::{ByteWindow, damaged_index};
+use crate::input::unpack::ByteSource;
 use crate::limits::UNPACKED_BYTES;
 
 /// Comes before the length of each message, except in files from before Arrow 0.15.
@@ -28,7 +28,7 @@ fn damaged() -> io::Error {
     io::Error::other("it is damaged")
 }
 
-struct Message {
+struct IpcMessage {
     /// A flatbuffer.
     header: Vec<u8>,
     body: Vec<u8>,
@@ -50,9 +50,9 @@ fn read_header(source: &mut impl Read, length: [u8; 4]) -> io::Result<(Vec<u8>, 
     Ok((header, body_length.try_into().map_err(|_| damaged())?))
 }
 
-impl Message {
+impl IpcMessage {
     /// The next of a stream, or of a stream after it.
-    fn next_in_stream(source: &mut Source) -> io::Result<Option<Message>> {
+    fn next_in_stream(source: &mut ByteSource) -> io::Result<Option<IpcMessage>> {
         loop {
             let mut mark = Vec::new();
             let mut length = [0; 4];
@@ -67,12 +67,12 @@ impl Message {
             // A length of 0 ends a stream.
             if length != [0; 4] {
                 let (header, body_length) = read_header(source, length)?;
-                return Ok(Some(Message { header, body: read_bytes(source, body_length)? }));
+                return Ok(Some(IpcMessage { header, body: read_bytes(source, body_length)? }));
             }
         }
     }
 
-    fn in_file(mut block: Window) -> io::Result<Message> {
+    fn in_file(mut block: ByteWindow) -> io::Result<IpcMessage> {
         let mut length = [0; 4];
         block.read_exact(&mut length)?;
         if length == CONTINUATION {
@@ -80,7 +80,7 @@ impl Message {
         }
         // The body comes last. Some writers do not count the padding before it as a part of the header.
         let (header, body_length) = read_header(&mut block, length)?;
-        Ok(Message { header, body: block.near_end(body_length, 0)?.into() })
+        Ok(IpcMessage { header, body: block.near_end(body_length, 0)?.into() })
     }
 
     fn parsed(&self) -> io::Result<arrow_ipc::Message<'_>> {
@@ -91,7 +91,7 @@ impl Message {
     ///
     /// A packed buffer starts with its unpacked length, or with -1 if packing did not pay. So each buffer is rewritten in that
     /// second form, and the header is patched with its new place.
-    fn unpacked(self) -> io::Result<Message> {
+    fn unpacked(self) -> io::Result<IpcMessage> {
         let parsed = self.parsed()?;
         let batch = parsed.header_as_record_batch().or_else(|| parsed.header_as_dictionary_batch()?.data());
         let Some((compression, buffers)) = batch.and_then(|batch| batch.compression().zip(batch.buffers())) else {
@@ -135,7 +135,7 @@ impl Message {
         let at = buffers.bytes().as_ptr().addr() - self.header.as_ptr().addr();
         let mut header = self.header;
         header[at..at + places.len()].copy_from_slice(&places);
-        Ok(Message { header, body })
+        Ok(IpcMessage { header, body })
     }
 }
 
@@ -171,16 +171,16 @@ pub fn field_of(field: arrow_ipc::Field) -> Field {
 /// `messages` are those after the schema.
 fn part_of(
     schema: arrow_ipc::Schema,
-    messages: impl Iterator<Item = io::Result<Message>> + Send + 'static,
-) -> io::Result<Part> {
+    messages: impl Iterator<Item = io::Result<IpcMessage>> + Send + 'static,
+) -> io::Result<TablePart> {
     if schema.endianness() == Endianness::Big {
         return Err(io::Error::other("its numbers are big-endian; write it as Parquet"));
     }
     let schema = Arc::new(Schema::new(Fields::from_iter(schema.fields().into_iter().flatten().map(field_of))));
-    Ok(Part::of_fields(&schema.fields().clone(), move |wanted| {
+    Ok(TablePart::of_fields(&schema.fields().clone(), move |wanted| {
         let mut dictionaries = HashMap::<i64, ArrayRef>::new();
-        let decode = move |message: io::Result<Message>| {
-            let Message { header, body } = message?.unpacked()?;
+        let decode = move |message: io::Result<IpcMessage>| {
+            let IpcMessage { header, body } = message?.unpacked()?;
             let header = arrow_ipc::root_as_message(&header).map_err(|_| damaged())?;
             let body = Buffer::from_vec(body);
             let version = header.version();
@@ -199,13 +199,13 @@ fn part_of(
 }
 
 /// The streams that follow each other in a source. Each must be read to its end before the next is asked for.
-pub fn streams(mut source: Source) -> impl Iterator<Item = io::Result<Part>> + Send {
-    let messages = std::iter::from_fn(move || Message::next_in_stream(&mut source).transpose());
+pub fn streams(mut source: ByteSource) -> impl Iterator<Item = io::Result<TablePart>> + Send {
+    let messages = std::iter::from_fn(move || IpcMessage::next_in_stream(&mut source).transpose());
     let shared = Arc::new(Mutex::new(messages.fuse().peekable()));
     std::iter::from_fn(move || {
         let first = shared.lock().unwrap_or_else(PoisonError::into_inner).next()?;
         let shared = shared.clone();
-        let is_schema = |message: &Message| message.parsed().is_ok_and(|parsed| parsed.header_as_schema().is_some());
+        let is_schema = |message: &IpcMessage| message.parsed().is_ok_and(|parsed| parsed.header_as_schema().is_some());
         let rest = std::iter::from_fn(move || {
             shared.lock().unwrap_or_else(PoisonError::into_inner).next_if(|next| !next.as_ref().is_ok_and(is_schema))
         });
@@ -214,7 +214,7 @@ pub fn streams(mut source: Source) -> impl Iterator<Item = io::Result<Part>> + S
 }
 
 /// The last of the files that were joined in a window, and the window of those before it.
-pub fn open_last(mut file: Window) -> io::Result<(Part, Option<Window>)> {
+pub fn open_last(mut file: ByteWindow) -> io::Result<(TablePart, Option<ByteWindow>)> {
     let trailer = file.near_end(TRAILER_BYTES, 0)?[..].try_into().map_err(|_| damaged_index())?;
     let index = file.near_end(read_footer_length(trailer).map_err(|_| damaged_index())? as u64, TRAILER_BYTES)?;
     let footer = arrow_ipc::root_as_footer(&index).map_err(|_| damaged_index())?;
@@ -228,6 +228,6 @@ pub fn open_last(mut file: Window) -> io::Result<(Part, Option<Window>)> {
     let used = stretches.iter().map(|&(start, length)| start.saturating_add(length)).max().unwrap_or(0);
     let slack = (file.length - TRAILER_BYTES - index.len() as u64).checked_sub(used).ok_or_else(damaged_index)?;
     let earlier = file.split_off_earlier(slack, b"ARROW1\0\0")?;
-    let messages = stretches.into_iter().map(move |(start, length)| Message::in_file(file.slice(start, length)?));
+    let messages = stretches.into_iter().map(move |(start, length)| IpcMessage::in_file(file.slice(start, length)?));
     Ok((part_of(footer.schema().ok_or_else(damaged_index)?, messages)?, earlier))
 }

@@ -1,4 +1,4 @@
-//! Arrow's record batches as a [`Table`]: from memory, from Arrow files or streams, or from Parquet.
+//! Arrow's record batches as a [`TypedTable`]: from memory, from Arrow files or streams, or from Parquet.
 //!
 //! A table may come in several parts: the files of a folder, or files or streams that follow each other. Their columns are
 //! matched by name, and a column that some part lacks is empty there.
@@ -21,19 +21,19 @@ use arrow_array::{RecordBatchReader, StringArray};
 use super::columns::same_name;
 use super::contained::contained;
 use super::folder::{PartFile, in_part};
-use super::table::{Layout, Table, UnreadableColumn};
+use super::table::{TableSchema, TypedTable, UnreadableColumn};
 use super::typed::TypedColumn;
-use super::unpack::{Source, TableFormat, table_format};
+use super::unpack::{ByteSource, TableFormat, table_format};
 use crate::error::excerpt;
 use crate::limits::BATCH_TEXT_BYTES;
 use cells::Packing;
-use part::{Batches, Leaf, Nesting, Part, Rows, cause};
-pub use window::Window;
+use part::{Batches, Leaf, LeafArrays, Nesting, TablePart, cause};
+pub use window::ByteWindow;
 
 /// So many rows of a few columns fit the processor's cache.
 const BATCH_ROWS: usize = 4096;
 
-type Parts = Box<dyn Iterator<Item = io::Result<Part>> + Send>;
+type TableParts = Box<dyn Iterator<Item = io::Result<TablePart>> + Send>;
 
 pub struct ArrowTable {
     /// Those of all parts. Of streams, which cannot be read ahead, those of the first.
@@ -43,24 +43,24 @@ pub struct ArrowTable {
     /// The places of the wanted ones.
     selected: Vec<usize>,
     current: Option<OpenPart>,
-    later: Parts,
+    later: TableParts,
 }
 
 impl ArrowTable {
-    fn new(columns: Vec<Leaf>, parts: impl Iterator<Item = io::Result<Part>> + Send + 'static) -> ArrowTable {
+    fn new(columns: Vec<Leaf>, parts: impl Iterator<Item = io::Result<TablePart>> + Send + 'static) -> ArrowTable {
         ArrowTable { columns, documents: Vec::new(), selected: Vec::new(), current: None, later: Box::new(parts) }
     }
 
     pub fn of_batches(batches: impl RecordBatchReader + Send + 'static) -> ArrowTable {
         let schema = batches.schema();
-        let part = Part::of_fields(schema.fields(), |fields| {
+        let part = TablePart::of_fields(schema.fields(), |fields| {
             batches.map(move |batch| batch.and_then(|batch| batch.project(&fields)).map_err(cause))
         });
         ArrowTable::new(part.columns(), [Ok(part)].into_iter())
     }
 
     /// Parquet, or Arrow's file format, which is also Feather's second version.
-    pub fn of_file(file: Window) -> io::Result<ArrowTable> {
+    pub fn of_file(file: ByteWindow) -> io::Result<ArrowTable> {
         let parts = parts_of_file(file)?;
         let mut columns = Vec::new();
         parts.iter().for_each(|part| add_columns(&mut columns, part));
@@ -68,7 +68,7 @@ impl ArrowTable {
     }
 
     /// Arrow's stream format. Each batch is taken as soon as it arrives.
-    pub fn of_stream(stream: Source) -> io::Result<ArrowTable> {
+    pub fn of_stream(stream: ByteSource) -> io::Result<ArrowTable> {
         let mut parts = ipc::streams(stream);
         let first = contained(|| parts.next().transpose())?.ok_or_else(|| io::Error::other("it has no schema"))?;
         Ok(ArrowTable::new(first.columns(), [Ok(first)].into_iter().chain(parts)))
@@ -89,7 +89,7 @@ impl ArrowTable {
 }
 
 /// There are several if files were joined.
-fn parts_of_file(file: Window) -> io::Result<Vec<Part>> {
+fn parts_of_file(file: ByteWindow) -> io::Result<Vec<TablePart>> {
     let open_last = match table_format(&file.slice(0, file.length.min(8))?.load()?) {
         Some(TableFormat::ArrowFile) => ipc::open_last,
         #[cfg(feature = "parquet")]
@@ -109,8 +109,9 @@ fn parts_of_file(file: Window) -> io::Result<Vec<Part>> {
     Ok(parts)
 }
 
-fn parts_in_folder(file: &PartFile) -> io::Result<Vec<Part>> {
-    let mut parts = Window::of_file(&file.path).and_then(parts_of_file).map_err(|error| in_part(&file.name, error))?;
+fn parts_in_folder(file: &PartFile) -> io::Result<Vec<TablePart>> {
+    let mut parts =
+        ByteWindow::of_file(&file.path).and_then(parts_of_file).map_err(|error| in_part(&file.name, error))?;
     for part in &mut parts {
         // Polars also keeps the columns of the partition in the file.
         let is_absent = |(title, _): &&(String, String)| !part.leaves.iter().any(|leaf| same_name(&leaf.title, title));
@@ -140,7 +141,7 @@ fn matching(columns: &[Leaf], of_part: &[Leaf]) -> Vec<Option<usize>> {
     places
 }
 
-fn add_columns(columns: &mut Vec<Leaf>, part: &Part) {
+fn add_columns(columns: &mut Vec<Leaf>, part: &TablePart) {
     let of_part = part.columns();
     let places = matching(columns, &of_part);
     let mut of_part = Vec::from_iter(of_part.into_iter().map(Some));
@@ -156,8 +157,8 @@ fn add_columns(columns: &mut Vec<Leaf>, part: &Part) {
 }
 
 /// Where the cells of a wanted column come from in one part.
-enum Supply {
-    /// With the place of its array among those of [`Rows`].
+enum ColumnSource {
+    /// With the place of its array among those of [`LeafArrays`].
     Leaf(usize, Packing),
     Document(usize),
     /// Empty if the part lacks the column.
@@ -167,35 +168,35 @@ enum Supply {
 struct OpenPart {
     name: Option<String>,
     batches: Batches,
-    supplies: Vec<Supply>,
-    current: Rows,
+    supplies: Vec<ColumnSource>,
+    current: LeafArrays,
     /// How many of its rows have been taken.
     taken: usize,
 }
 
 impl OpenPart {
-    /// `places` are those of the wanted columns among [`Part::columns`], and `documents` those that may be nested.
-    fn new(part: Part, places: &[Option<usize>], documents: &[usize]) -> io::Result<OpenPart> {
-        let Part { name, leaves, constants, opener } = part;
+    /// `places` are those of the wanted columns among [`TablePart::columns`], and `documents` those that may be nested.
+    fn new(part: TablePart, places: &[Option<usize>], documents: &[usize]) -> io::Result<OpenPart> {
+        let TablePart { name, leaves, constants, opener } = part;
         let wanted = Vec::from_iter(places.iter().flatten().copied().filter(|&place| place < leaves.len()));
         let of_leaf = |(at, place): (usize, &usize)| match &leaves[*place] {
-            Leaf { packing: Ok(packing), .. } => Ok(Supply::Leaf(at, *packing)),
+            Leaf { packing: Ok(packing), .. } => Ok(ColumnSource::Leaf(at, *packing)),
             Leaf { nesting: Nesting::List | Nesting::Structure, .. } if documents.contains(place) => {
-                Ok(Supply::Document(at))
+                Ok(ColumnSource::Document(at))
             }
             Leaf { title, packing: Err(complaint), .. } => {
                 Err(io::Error::other(format!("column `{}` {complaint}", excerpt(title))))
             }
         };
-        let mut fields = wanted.iter().enumerate().map(of_leaf).collect::<io::Result<Vec<Supply>>>()?.into_iter();
+        let mut fields = wanted.iter().enumerate().map(of_leaf).collect::<io::Result<Vec<ColumnSource>>>()?.into_iter();
         let batches = opener(&wanted)?;
         let supply = |place: &Option<usize>| match *place {
             Some(place) if place < leaves.len() => fields.next(),
-            Some(place) => Some(Supply::Constant(constants[place - leaves.len()].1.clone())),
-            None => Some(Supply::Constant(String::new())),
+            Some(place) => Some(ColumnSource::Constant(constants[place - leaves.len()].1.clone())),
+            None => Some(ColumnSource::Constant(String::new())),
         };
         let supplies = places.iter().filter_map(supply).collect();
-        Ok(OpenPart { name, batches, supplies, current: Rows { count: 0, arrays: Vec::new() }, taken: 0 })
+        Ok(OpenPart { name, batches, supplies, current: LeafArrays { count: 0, arrays: Vec::new() }, taken: 0 })
     }
 
     fn next_rows(&mut self) -> io::Result<Option<(usize, Vec<TypedColumn>)>> {
@@ -209,15 +210,15 @@ impl OpenPart {
         self.taken += count;
         // Each column stops at the limit by itself, so at most twice the limit is held at a time.
         let mut room = BATCH_TEXT_BYTES;
-        let column = |supply: &Supply| {
+        let column = |supply: &ColumnSource| {
             let column = match supply {
-                Supply::Leaf(at, packing) => self.current.arrays[*at]
+                ColumnSource::Leaf(at, packing) => self.current.arrays[*at]
                     .clone()
                     .and_then(|array| cells::column(&array.slice(first, count), *packing)),
-                Supply::Document(at) => {
+                ColumnSource::Document(at) => {
                     self.current.arrays[*at].clone().and_then(|array| documents::column(array.slice(first, count)))
                 }
-                Supply::Constant(text) => cells::column(&StringArray::new_repeated(text, count), Packing::Plain),
+                ColumnSource::Constant(text) => cells::column(&StringArray::new_repeated(text, count), Packing::Plain),
             };
             let size = if let Ok(TypedColumn::Text(texts)) = &column { texts.bytes.len() } else { 0 };
             let column = if size > room { Err(cells::too_much_text()) } else { column.inspect(|_| room -= size) };
@@ -227,7 +228,7 @@ impl OpenPart {
     }
 }
 
-impl Table for ArrowTable {
+impl TypedTable for ArrowTable {
     fn read_as_documents(&mut self, is_wanted: &dyn Fn(&str, bool) -> bool) {
         let is_document = |column: &Leaf| {
             column.nesting != Nesting::None && is_wanted(column.title.trim(), column.nesting == Nesting::List)
@@ -235,8 +236,8 @@ impl Table for ArrowTable {
         self.documents = (0..self.columns.len()).filter(|&place| is_document(&self.columns[place])).collect();
     }
 
-    fn layout(&self) -> Layout {
-        let mut layout = Layout::default();
+    fn layout(&self) -> TableSchema {
+        let mut layout = TableSchema::default();
         for (at, Leaf { title, packing, nesting }) in self.columns.iter().cloned().enumerate() {
             let place = layout.titles.len() + layout.unreadable.len();
             match packing {

@@ -19,9 +19,9 @@ use parquet::schema::types::{SchemaDescriptor, Type, TypePtr};
 
 use super::BATCH_ROWS;
 use super::cells::Packing;
-use super::parquet_pages::Groups;
-use super::part::{Batches, HOLDS_LISTS, Leaf, Nesting, Part, Rows, array_at, packing_of};
-use super::window::{Window, damaged_index};
+use super::parquet_pages::ColumnRowGroups;
+use super::part::{Batches, HOLDS_LISTS, Leaf, LeafArrays, Nesting, TablePart, array_at, packing_of};
+use super::window::{ByteWindow, damaged_index};
 use crate::input::contained::contained;
 
 /// A file ends with the length of its index and `PAR1`.
@@ -33,7 +33,7 @@ fn cause(error: ParquetError) -> io::Error {
 
 /// How to ask the crate for one leaf.
 #[derive(Clone)]
-struct Request {
+struct LeafRequest {
     /// Its place among the file's columns of values.
     column: usize,
     /// How many structures it lies in.
@@ -45,7 +45,7 @@ struct Request {
 }
 
 /// The last of the files that were joined in a window, and the window of those before it.
-pub fn open_last(mut file: Window) -> io::Result<(Part, Option<Window>)> {
+pub fn open_last(mut file: ByteWindow) -> io::Result<(TablePart, Option<ByteWindow>)> {
     let &[a, b, c, d, b'P', b'A', b'R', b'1'] = &file.near_end(TRAILER_BYTES, 0)?[..] else {
         return Err(damaged_index());
     };
@@ -55,19 +55,19 @@ pub fn open_last(mut file: Window) -> io::Result<(Part, Option<Window>)> {
     let slack = (file.length - TRAILER_BYTES - index.len() as u64).saturating_sub(used);
     let earlier = file.split_off_earlier(slack, b"PAR1\x15")?;
 
-    let mut walk = Walk { metadata: &metadata, leaves: Vec::new(), column: 0 };
+    let mut walk = SchemaWalk { metadata: &metadata, leaves: Vec::new(), column: 0 };
     walk.add(metadata.file_metadata().schema().get_fields(), &stored_fields(&metadata), &mut Vec::new());
-    let (leaves, requests): (Vec<Leaf>, Vec<Option<Request>>) = walk.leaves.into_iter().unzip();
+    let (leaves, requests): (Vec<Leaf>, Vec<Option<LeafRequest>>) = walk.leaves.into_iter().unzip();
     let opener = move |wanted: &[usize]| {
         let file = Arc::new(file);
-        let open = |request: &Request| {
+        let open = |request: &LeafRequest| {
             ColumnReader::new(
                 request,
-                &Groups { file: file.clone(), metadata: metadata.clone(), column: request.column },
+                &ColumnRowGroups { file: file.clone(), metadata: metadata.clone(), column: request.column },
             )
         };
         let mut readers = Vec::from_iter(wanted.iter().filter_map(|&leaf| requests[leaf].as_ref()).map(open));
-        let mut rows_left = Groups { file, metadata, column: 0 }.num_rows();
+        let mut rows_left = ColumnRowGroups { file, metadata, column: 0 }.num_rows();
         let batches = std::iter::from_fn(move || {
             let count = rows_left.min(BATCH_ROWS);
             rows_left -= count;
@@ -75,7 +75,7 @@ pub fn open_last(mut file: Window) -> io::Result<(Part, Option<Window>)> {
         });
         Ok(Box::new(batches) as Batches)
     };
-    Ok((Part::new(leaves, Box::new(opener)), earlier))
+    Ok((TablePart::new(leaves, Box::new(opener)), earlier))
 }
 
 /// Where the last ends of all that the index says of a column in one group of rows.
@@ -103,7 +103,7 @@ struct ColumnReader {
 }
 
 impl ColumnReader {
-    fn new(request: &Request, groups: &Groups) -> ColumnReader {
+    fn new(request: &LeafRequest, groups: &ColumnRowGroups) -> ColumnReader {
         let open = || {
             let schema = schema_of(vec![request.field.clone()])?;
             let hints = request.hint.clone().map(|hint| Fields::from(vec![hint]));
@@ -128,13 +128,13 @@ impl ColumnReader {
 }
 
 /// The index alone is not believed about the number of rows, so the file is refused once no column is left that decodes.
-fn next_rows(readers: &mut [ColumnReader], count: usize) -> io::Result<Rows> {
+fn next_rows(readers: &mut [ColumnReader], count: usize) -> io::Result<LeafArrays> {
     let arrays = Vec::from_iter(readers.iter_mut().map(|reader| reader.next(count)));
     if let Some(Err(cause)) = arrays.first().filter(|_| arrays.iter().all(|array| array.is_err())) {
         return Err(io::Error::other(cause.clone()));
     }
     let complaint = |cause| format!("cannot be decoded from about here on: {cause}");
-    Ok(Rows { count, arrays: arrays.into_iter().map(|array| array.map_err(complaint)).collect() })
+    Ok(LeafArrays { count, arrays: arrays.into_iter().map(|array| array.map_err(complaint)).collect() })
 }
 
 /// The Arrow schema that some writers store as well. Only it tells a duration from an integer.
@@ -150,9 +150,9 @@ fn stored_fields(metadata: &ParquetMetaData) -> Fields {
     fields().unwrap_or_default()
 }
 
-struct Walk<'a> {
+struct SchemaWalk<'a> {
     metadata: &'a ParquetMetaData,
-    leaves: Vec<(Leaf, Option<Request>)>,
+    leaves: Vec<(Leaf, Option<LeafRequest>)>,
     /// The next column of values.
     column: usize,
 }
@@ -161,7 +161,7 @@ fn count_columns(field: &Type) -> usize {
     if field.is_primitive() { 1 } else { field.get_fields().iter().map(|inner| count_columns(inner)).sum() }
 }
 
-impl Walk<'_> {
+impl SchemaWalk<'_> {
     /// Adds the leaves under these fields, which lie in the structures `outer`.
     fn add(&mut self, fields: &[TypePtr], stored: &Fields, outer: &mut Vec<TypePtr>) {
         for (at, field) in fields.iter().enumerate() {
@@ -174,7 +174,7 @@ impl Walk<'_> {
                     ConvertedType::LIST | ConvertedType::MAP | ConvertedType::MAP_KEY_VALUE
                 );
             let title = Vec::from_iter(outer.iter().chain([field]).map(|field| field.name())).join(".");
-            let nested = |nesting, request: Option<Request>| {
+            let nested = |nesting, request: Option<LeafRequest>| {
                 let nesting = if request.is_none() && nesting == Nesting::List { Nesting::None } else { nesting };
                 (Leaf { title: title.clone(), nesting, packing: Err(HOLDS_LISTS.into()) }, request)
             };
@@ -201,13 +201,13 @@ impl Walk<'_> {
     }
 
     /// The request for a list or a structure with all that is in it, in the types that Parquet itself gives.
-    fn whole(&self, inner: &TypePtr, outer: &[TypePtr]) -> Result<Request> {
+    fn whole(&self, inner: &TypePtr, outer: &[TypePtr]) -> Result<LeafRequest> {
         let field = outer.iter().try_rfold(inner.clone(), |field, structure| {
             let builder =
                 Type::group_type_builder(structure.name()).with_repetition(structure.get_basic_info().repetition());
             builder.with_fields(vec![field]).build().map(Arc::new)
         })?;
-        Ok(Request { column: self.column, depth: outer.len(), field, hint: None })
+        Ok(LeafRequest { column: self.column, depth: outer.len(), field, hint: None })
     }
 
     /// The error is the end of a sentence about the column.
@@ -216,7 +216,7 @@ impl Walk<'_> {
         leaf: &TypePtr,
         stored: Option<&Field>,
         outer: &[TypePtr],
-    ) -> std::result::Result<(Packing, Request), String> {
+    ) -> std::result::Result<(Packing, LeafRequest), String> {
         if self.metadata.row_groups().iter().any(|group| group.column(self.column).compression() == Compression::LZO) {
             return Err("is compressed with LZO; write it with Snappy, zstd, gzip, Brotli or LZ4".into());
         }
@@ -236,7 +236,7 @@ impl Walk<'_> {
         packing: Packing,
         stored: Option<&Field>,
         outer: &[TypePtr],
-    ) -> Result<Request> {
+    ) -> Result<LeafRequest> {
         let info = leaf.get_basic_info();
         let bare = |ty| Type::primitive_type_builder(leaf.name(), ty).with_repetition(info.repetition());
         let (mut field, ty) = match (leaf.get_physical_type(), stored.map(Field::data_type)) {
@@ -260,6 +260,6 @@ impl Walk<'_> {
         }
         // This fails for a type that the crate does not know.
         parquet_to_arrow_schema(&schema_of(vec![field.clone()])?, None)?;
-        Ok(Request { column: self.column, depth: outer.len(), field, hint: Some(hint) })
+        Ok(LeafRequest { column: self.column, depth: outer.len(), field, hint: Some(hint) })
     }
 }

@@ -15,17 +15,17 @@ use parquet::file::reader::{ChunkReader, Length};
 use parquet::file::serialized_reader::SerializedPageReader;
 
 use super::compression::{too_large, unpack_brotli, unpack_zstd};
-use super::window::Window;
+use super::window::ByteWindow;
 use crate::limits::UNPACKED_BYTES;
 
-impl Length for Window {
+impl Length for ByteWindow {
     fn len(&self) -> u64 {
         self.length
     }
 }
 
-impl ChunkReader for Window {
-    type T = BufReader<Window>;
+impl ChunkReader for ByteWindow {
+    type T = BufReader<ByteWindow>;
 
     fn get_read(&self, start: u64) -> Result<Self::T> {
         // Only the header of a page is read through this.
@@ -38,14 +38,14 @@ impl ChunkReader for Window {
 }
 
 /// The groups of rows in a file, for a reader of one column.
-pub struct Groups {
-    pub file: Arc<Window>,
+pub struct ColumnRowGroups {
+    pub file: Arc<ByteWindow>,
     pub metadata: Arc<ParquetMetaData>,
     /// Its place in the file. In the schema that the crate is given it is the first, and those after it belong to the same list or structure.
     pub column: usize,
 }
 
-impl RowGroups for Groups {
+impl RowGroups for ColumnRowGroups {
     fn num_rows(&self) -> usize {
         self.row_groups().fold(0, |rows, group| rows.saturating_add(group.num_rows().max(0) as usize))
     }
@@ -70,7 +70,7 @@ impl RowGroups for Groups {
 
 /// The part of one column in each group of rows.
 struct Chunks {
-    file: Arc<Window>,
+    file: Arc<ByteWindow>,
     metadata: Arc<ParquetMetaData>,
     column: usize,
     groups: std::ops::Range<usize>,
@@ -106,7 +106,7 @@ impl Iterator for Chunks {
 impl PageIterator for Chunks {}
 
 struct UnpackedPages {
-    packed: SerializedPageReader<Window>,
+    packed: SerializedPageReader<ByteWindow>,
     unpack: fn(&[u8], &mut Vec<u8>) -> io::Result<()>,
 }
 

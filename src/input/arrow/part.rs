@@ -16,15 +16,15 @@ pub const INT128: &str = "portent.int128";
 pub const UINT128: &str = "portent.uint128";
 
 /// Some rows, as an array for each wanted leaf.
-pub struct Rows {
+pub struct LeafArrays {
     pub count: usize,
     /// The error says why a leaf could not be decoded, as the end of a sentence about the column.
     pub arrays: Vec<Result<ArrayRef, String>>,
 }
 
-pub type Batches = Box<dyn Iterator<Item = io::Result<Rows>> + Send>;
+pub type Batches = Box<dyn Iterator<Item = io::Result<LeafArrays>> + Send>;
 /// Starts reading, given the places of the wanted leaves.
-pub type Opener = Box<dyn FnOnce(&[usize]) -> io::Result<Batches> + Send>;
+pub type PartOpener = Box<dyn FnOnce(&[usize]) -> io::Result<Batches> + Send>;
 /// The place of a leaf's field at each level of a record batch.
 type FieldPath = Vec<usize>;
 
@@ -46,22 +46,22 @@ pub struct Leaf {
     pub packing: Result<Packing, String>,
 }
 
-pub struct Part {
+pub struct TablePart {
     /// Its path inside a folder.
     pub name: Option<String>,
     pub leaves: Vec<Leaf>,
     /// Further columns, each with its one value. They come from the names of folders.
     pub constants: Vec<(String, String)>,
-    pub opener: Opener,
+    pub opener: PartOpener,
 }
 
-impl Part {
-    pub fn new(leaves: Vec<Leaf>, opener: Opener) -> Part {
-        Part { name: None, leaves, constants: Vec::new(), opener }
+impl TablePart {
+    pub fn new(leaves: Vec<Leaf>, opener: PartOpener) -> TablePart {
+        TablePart { name: None, leaves, constants: Vec::new(), opener }
     }
 
     /// `open` is given the places of the outermost fields that are wanted, ascending. Its batches must have just those.
-    pub fn of_fields<B>(fields: &Fields, open: impl FnOnce(Vec<usize>) -> B + Send + 'static) -> Part
+    pub fn of_fields<B>(fields: &Fields, open: impl FnOnce(Vec<usize>) -> B + Send + 'static) -> TablePart
     where
         B: Iterator<Item = io::Result<RecordBatch>> + Send + 'static,
     {
@@ -79,11 +79,14 @@ impl Part {
             let paths = Vec::from_iter(wanted.iter().map(in_batches));
             let rows = move |batch: io::Result<RecordBatch>| {
                 let batch = batch?;
-                Ok(Rows { count: batch.num_rows(), arrays: paths.iter().map(|path| array_at(&batch, path)).collect() })
+                Ok(LeafArrays {
+                    count: batch.num_rows(),
+                    arrays: paths.iter().map(|path| array_at(&batch, path)).collect(),
+                })
             };
             Ok(Box::new(open(outermost).map(rows)) as Batches)
         };
-        Part::new(leaves, Box::new(opener))
+        TablePart::new(leaves, Box::new(opener))
     }
 
     /// The leaves, and after them the constants.

@@ -11,41 +11,45 @@ use bytes::Bytes;
 const SEARCH_BYTES: u64 = 1 << 20;
 
 #[derive(Clone)]
-enum Storage {
+enum ByteStorage {
     File(Arc<Mutex<File>>),
     Memory(Bytes),
 }
 
 /// Reading from it takes bytes off its start.
 #[derive(Clone)]
-pub struct Window {
-    storage: Storage,
+pub struct ByteWindow {
+    storage: ByteStorage,
     start: u64,
     pub length: u64,
 }
 
-impl Window {
-    pub fn of_file(path: &Path) -> io::Result<Window> {
+impl ByteWindow {
+    pub fn of_file(path: &Path) -> io::Result<ByteWindow> {
         let file = File::open(path)?;
-        Ok(Window { start: 0, length: file.metadata()?.len(), storage: Storage::File(Arc::new(Mutex::new(file))) })
+        Ok(ByteWindow {
+            start: 0,
+            length: file.metadata()?.len(),
+            storage: ByteStorage::File(Arc::new(Mutex::new(file))),
+        })
     }
 
-    pub fn of_bytes(bytes: Vec<u8>) -> Window {
-        Window { start: 0, length: bytes.len() as u64, storage: Storage::Memory(bytes.into()) }
+    pub fn of_bytes(bytes: Vec<u8>) -> ByteWindow {
+        ByteWindow { start: 0, length: bytes.len() as u64, storage: ByteStorage::Memory(bytes.into()) }
     }
 
     /// Fails unless the stretch lies inside this one. So no size that a damaged file claims is ever allocated.
-    pub fn slice(&self, start: u64, length: u64) -> io::Result<Window> {
+    pub fn slice(&self, start: u64, length: u64) -> io::Result<ByteWindow> {
         match start.checked_add(length) {
             Some(end) if end <= self.length => {
-                Ok(Window { storage: self.storage.clone(), start: self.start + start, length })
+                Ok(ByteWindow { storage: self.storage.clone(), start: self.start + start, length })
             }
             _ => Err(damaged_index()),
         }
     }
 
     /// All from this place on.
-    pub fn after(&self, start: u64) -> io::Result<Window> {
+    pub fn after(&self, start: u64) -> io::Result<ByteWindow> {
         self.slice(start, self.length.saturating_sub(start))
     }
 
@@ -56,8 +60,8 @@ impl Window {
 
     pub fn load(&self) -> io::Result<Bytes> {
         match &self.storage {
-            Storage::Memory(bytes) => Ok(bytes.slice(self.start as usize..(self.start + self.length) as usize)),
-            Storage::File(file) => {
+            ByteStorage::Memory(bytes) => Ok(bytes.slice(self.start as usize..(self.start + self.length) as usize)),
+            ByteStorage::File(file) => {
                 let mut file = file.lock().unwrap_or_else(PoisonError::into_inner);
                 let mut bytes = Vec::with_capacity(self.length as usize);
                 file.seek(SeekFrom::Start(self.start))?;
@@ -74,7 +78,7 @@ impl Window {
     /// The index at the end counts from the start of its own file. Taken to count from the start of the first file, it would
     /// point at that file's rows. `slack` is how many bytes the index does not account for, so the last file starts no later
     /// than there. Every file starts with `signature`.
-    pub fn split_off_earlier(&mut self, slack: u64, signature: &[u8]) -> io::Result<Option<Window>> {
+    pub fn split_off_earlier(&mut self, slack: u64, signature: &[u8]) -> io::Result<Option<ByteWindow>> {
         let mut last = slack;
         while last > 0 {
             let first = last.saturating_sub(SEARCH_BYTES) + 1;
@@ -94,7 +98,7 @@ pub fn damaged_index() -> io::Error {
     io::Error::other("its index is damaged, or it is cut short")
 }
 
-impl Read for Window {
+impl Read for ByteWindow {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         let length = self.length.min(into.len() as u64);
         into[..length as usize].copy_from_slice(&self.slice(0, length)?.load()?);

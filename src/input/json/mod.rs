@@ -17,12 +17,12 @@ use super::stream::Input;
 use super::{jsonl, ocel};
 use crate::error::{Result, excerpt, listed};
 use crate::limits::EVENT_BYTES;
-use outline::{Extent, first_item, holds_messages, holds_records, outline};
+use outline::{ValueEndSearch, first_item, holds_messages, holds_records, outline};
 pub use text::JsonText;
-use walk::{Content, Walk};
+use walk::{DocumentWalk, ItemKind};
 
 /// What the first object of a file turns out to be.
-enum Layout {
+enum JsonLayout {
     Lines,
     /// One of the events, messages or conversations.
     Item,
@@ -40,30 +40,30 @@ pub fn read(
     conventions: Conventions,
 ) -> Result<()> {
     let content = match format {
-        Some(Format::Chat) => Some(Content::Conversations),
-        Some(_) => Some(Content::Events),
+        Some(Format::Chat) => Some(ItemKind::Conversations),
+        Some(_) => Some(ItemKind::Events),
         None => None,
     };
-    let is_document = path.is_some() || content == Some(Content::Conversations);
+    let is_document = path.is_some() || content == Some(ItemKind::Conversations);
     let layout = match first_byte(input, 0) {
         Some((start, b'{')) if path.is_none() => layout(input, start, &columns, content),
         Some((start, b'[')) if matches!(first_byte(input, start + 1), None | Some((_, b'{' | b'[' | b']'))) => {
-            Layout::Item
+            JsonLayout::Item
         }
-        _ if is_document => Layout::Item,
-        _ => Layout::Lines,
+        _ if is_document => JsonLayout::Item,
+        _ => JsonLayout::Lines,
     };
     let key = match layout {
-        Layout::Lines => return jsonl::read(input, columns),
-        Layout::ObjectCentric => return ocel::read_json(input, columns, conventions),
-        Layout::Item => None,
-        Layout::Around(keys) if keys.len() > 1 => return Err(JsonText::new(input).fault(&which_key(&keys))),
-        Layout::Around(mut keys) => keys.pop(),
+        JsonLayout::Lines => return jsonl::read(input, columns),
+        JsonLayout::ObjectCentric => return ocel::read_json(input, columns, conventions),
+        JsonLayout::Item => None,
+        JsonLayout::Around(keys) if keys.len() > 1 => return Err(JsonText::new(input).fault(&which_key(&keys))),
+        JsonLayout::Around(mut keys) => keys.pop(),
     };
     // `jq` also writes an empty list on one line when it indents.
     let start = first_byte(input, 0).map_or(0, |(start, _)| start);
-    let is_by_line = Extent::default().end(line_at(input, start)).is_some_and(|length| length > "[]".len());
-    Walk::new(input, columns, content, key.is_some(), is_by_line).read(path.or(key.as_deref()))
+    let is_by_line = ValueEndSearch::default().end(line_at(input, start)).is_some_and(|length| length > "[]".len());
+    DocumentWalk::new(input, columns, content, key.is_some(), is_by_line).read(path.or(key.as_deref()))
 }
 
 fn which_key(keys: &[String]) -> String {
@@ -104,7 +104,7 @@ fn line_at(input: &mut Input, start: usize) -> &[u8] {
 /// Whether the object at `start` goes on in the next line. A damaged line of JSON Lines is followed by a whole one.
 fn spans_lines(input: &mut Input, start: usize) -> bool {
     let line = line_at(input, start);
-    let mut extent = Extent::default();
+    let mut extent = ValueEndSearch::default();
     if line.len() > EVENT_BYTES || extent.end(line).is_some() || extent.is_in_string {
         return line.len() > EVENT_BYTES;
     }
@@ -113,7 +113,7 @@ fn spans_lines(input: &mut Input, start: usize) -> bool {
     match first_byte(input, end) {
         Some((next, b'{')) if !opens_list => {
             let line = line_at(input, next);
-            Extent::default().end(line) != Some(line.len())
+            ValueEndSearch::default().end(line) != Some(line.len())
         }
         next => next.is_some(),
     }
@@ -141,7 +141,7 @@ fn next_starts_with(input: &mut Input, end: usize, key: &str) -> Option<bool> {
     Some(outline(&input.at_hand().0[start..]).first().is_some_and(|(first, _)| first == key))
 }
 
-fn layout(input: &mut Input, start: usize, columns: &Columns, content: Option<Content>) -> Layout {
+fn layout(input: &mut Input, start: usize, columns: &Columns, content: Option<ItemKind>) -> JsonLayout {
     let spans_lines = spans_lines(input, start);
     std::io::BufRead::consume(input, start);
     let mut text = JsonText::new(input);
@@ -149,17 +149,17 @@ fn layout(input: &mut Input, start: usize, columns: &Columns, content: Option<Co
     let (object, is_whole) = text.look_at_value();
     let length = object.len();
     // A lost quote ends a value too, and what follows it is then no further object.
-    let is_whole = is_whole && Extent::default().end(object).is_some();
+    let is_whole = is_whole && ValueEndSearch::default().end(object).is_some();
     let members = outline(object);
     if content.is_none() && ocel::is_json_log(&members, spans_lines, is_whole) {
-        return Layout::ObjectCentric;
+        return JsonLayout::ObjectCentric;
     }
-    let is_chat = content != Some(Content::Events)
+    let is_chat = content != Some(ItemKind::Events)
         && (is_message(&decode(object)) || members.iter().any(|(_, value)| holds_messages(value)));
     let lists = Vec::from_iter(members.iter().filter(|(_, value)| holds_records(value)).map(|(key, _)| key.clone()));
     let keys = Vec::from_iter(members.iter().map(|(key, _)| key.clone()));
     let is_empty_list = matches!(members[..], [(_, value)] if first_item(value) == Some(b""));
-    let is_asked = content == Some(Content::Conversations);
+    let is_asked = content == Some(ItemKind::Conversations);
     if !spans_lines && !is_asked {
         let has = |column: usize| {
             let name = &columns.list[column].name;
@@ -178,13 +178,13 @@ fn layout(input: &mut Input, start: usize, columns: &Columns, content: Option<Co
             input.batch.warnings.extend(warning);
         }
         if can_run || is_chat && !reads_chat {
-            return Layout::Lines;
+            return JsonLayout::Lines;
         }
     }
     if is_chat {
-        return Layout::Item;
+        return JsonLayout::Item;
     } else if is_empty_list && spans_lines && !is_read(columns, &keys[0]) {
-        return Layout::Around(keys);
+        return JsonLayout::Around(keys);
     }
     // An order with its list of items looks like a list of events with a few keys around it. It is an event if the rules
     // read that list, or if more objects follow. Files such as CloudTrail's, with nothing but the list, may be joined.
@@ -195,8 +195,8 @@ fn layout(input: &mut Input, start: usize, columns: &Columns, content: Option<Co
                 || columns.takes_all && !spans_lines && lists.len() > 1
                 || next_starts_with(input, length, &keys[0]).is_some_and(|is_alike| !is_alike || keys.len() > 1));
     match is_event {
-        false => Layout::Around(lists),
-        true if spans_lines || is_asked => Layout::Item,
-        true => Layout::Lines,
+        false => JsonLayout::Around(lists),
+        true if spans_lines || is_asked => JsonLayout::Item,
+        true => JsonLayout::Lines,
     }
 }

@@ -5,13 +5,13 @@ use crate::input::message::is_message;
 
 /// The search for the end of one value, in text that comes piece by piece.
 #[derive(Default)]
-pub struct Extent {
+pub struct ValueEndSearch {
     depth: usize,
     pub is_in_string: bool,
     is_escaped: bool,
 }
 
-impl Extent {
+impl ValueEndSearch {
     /// How many of these bytes belong to the value, if it ends among them.
     ///
     /// No string holds a line break, so a value with a lost quote ends at one, and does not swallow the rest of the file.
@@ -51,7 +51,7 @@ impl Extent {
 /// The value at the start of the text, as far as it is there, and the text after it.
 fn split_value(text: &[u8]) -> (&[u8], &[u8]) {
     let text = text.trim_ascii_start();
-    text.split_at(Extent::default().end(text).unwrap_or(text.len()))
+    text.split_at(ValueEndSearch::default().end(text).unwrap_or(text.len()))
 }
 
 /// The keys of an object and the text of their values, up to the place where it is cut or damaged.
@@ -92,7 +92,7 @@ mod tests {
             let text = format!("{value}\n, 2]");
             for split in 0..text.len() {
                 let (first, second) = text.as_bytes().split_at(split);
-                let mut extent = Extent::default();
+                let mut extent = ValueEndSearch::default();
                 let end = extent.end(first).or_else(|| extent.end(second).map(|end| split + end));
                 assert_eq!(end, Some(value.len()), "{value} at {split}");
             }

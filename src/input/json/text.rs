@@ -7,7 +7,7 @@ use std::io::BufRead;
 
 use serde::de::IgnoredAny;
 
-use super::outline::Extent;
+use super::outline::ValueEndSearch;
 use crate::error::{Error, Result, excerpt};
 use crate::input::encoding::decode;
 use crate::input::jsonl::without_python_words;
@@ -174,7 +174,7 @@ impl<'a> JsonText<'a> {
     /// The next value without consuming it, and whether it is whole. It is not if it is cut, or larger than an event may be.
     pub fn look_at_value(&mut self) -> (&[u8], bool) {
         let is_by_line = self.is_by_line;
-        let mut extent = Extent::default();
+        let mut extent = ValueEndSearch::default();
         let mut length = 0;
         let is_whole = loop {
             let new = &self.input.at_hand().0[length..];
@@ -232,7 +232,7 @@ impl<'a> JsonText<'a> {
         if self.look_at_value().0.len() <= EVENT_BYTES {
             return self.valid_value().map(Some);
         }
-        let mut extent = Extent::default();
+        let mut extent = ValueEndSearch::default();
         loop {
             self.input.since_event = 0;
             let bytes = self.bytes()?;

@@ -4,10 +4,10 @@ use super::outline::{holds_messages, holds_records, outline};
 use super::text::{JsonText, Piece};
 use super::{is_read, reads_conversation, which_key};
 use crate::error::{Result, excerpt, nearest};
-use crate::input::batch::{Document, TraceMark};
+use crate::input::batch::{LogKind, TraceMark};
 use crate::input::columns::{CASE, Columns, STANDARD_CASE};
 use crate::input::encoding::decode;
-use crate::input::json_paths::{Fields, rest_of_path};
+use crate::input::json_paths::{KnownObject, rest_of_path};
 use crate::input::jsonl::{Events, Record};
 use crate::input::message::{Conversation, MESSAGE_COLUMNS, is_message};
 use crate::input::stream::Input;
@@ -15,7 +15,7 @@ use crate::limits::{EVENT_BYTES, JSON_PATH_STEPS};
 
 /// What the items of a file are. Unless the user says it, the first item decides.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Content {
+pub enum ItemKind {
     Events,
     Conversations,
 }
@@ -29,10 +29,10 @@ enum Boundary {
     Object,
 }
 
-pub struct Walk<'a> {
+pub struct DocumentWalk<'a> {
     text: JsonText<'a>,
     events: Events,
-    content: Option<Content>,
+    content: Option<ItemKind>,
     /// Whether the path to the events was found here, and not given by the user.
     is_path_guessed: bool,
     /// The lists and objects that have been entered.
@@ -56,18 +56,18 @@ pub struct Walk<'a> {
     messages: u64,
 }
 
-impl<'a> Walk<'a> {
+impl<'a> DocumentWalk<'a> {
     pub fn new(
         input: &'a mut Input,
         columns: Columns,
-        content: Option<Content>,
+        content: Option<ItemKind>,
         is_path_guessed: bool,
         is_by_line: bool,
-    ) -> Walk<'a> {
+    ) -> DocumentWalk<'a> {
         let events = Events::new(columns, &mut input.batch);
         let mut text = JsonText::new(input);
         text.is_by_line = is_by_line;
-        Walk {
+        DocumentWalk {
             text,
             events,
             content,
@@ -87,7 +87,7 @@ impl<'a> Walk<'a> {
     }
 
     pub fn read(mut self, path: Option<&str>) -> Result<()> {
-        let goes_on = self.text.is_by_line && self.text.input.care.keeps_bad_rows;
+        let goes_on = self.text.is_by_line && self.text.input.service_needs.keeps_bad_rows;
         while self.text.next_document()?.is_some() {
             let line = self.text.place().line;
             self.depth = 0;
@@ -98,7 +98,7 @@ impl<'a> Walk<'a> {
         }
         let warnings = &mut self.text.input.batch.warnings;
         match self.position - self.conversations_with_events {
-            _ if self.content != Some(Content::Conversations) => {}
+            _ if self.content != Some(ItemKind::Conversations) => {}
             0 => {}
             1 => warnings.push("1 conversation has no events, so it has no verdict".into()),
             count => warnings.push(format!("{count} conversations have no events, so they have no verdict")),
@@ -144,7 +144,7 @@ impl<'a> Walk<'a> {
 
     /// An object that is an event or a message, or that holds a conversation.
     fn item(&mut self) -> Result<()> {
-        if self.content == Some(Content::Events) {
+        if self.content == Some(ItemKind::Events) {
             return self.event();
         }
         let (object, _) = self.text.look_at_value();
@@ -182,7 +182,7 @@ impl<'a> Walk<'a> {
         // Keys may follow the conversation that they describe, so they are read ahead.
         let outer_keys = self.case_keys.len();
         let mut is_whole = true;
-        if self.content != Some(Content::Events) {
+        if self.content != Some(ItemKind::Events) {
             let object;
             (object, is_whole) = self.text.look_at_value();
             let others = outline(object).into_iter().filter(|(key, _)| !is_on_path(key));
@@ -238,7 +238,7 @@ impl<'a> Walk<'a> {
     }
 
     fn event(&mut self) -> Result<()> {
-        self.content = Some(Content::Events);
+        self.content = Some(ItemKind::Events);
         let mut piece = self.text.value()?;
         let line = piece.place.line;
         let Err(cause) = self.events.take_record(&piece.json, line, TraceMark::default(), self.text.input)? else {
@@ -249,20 +249,20 @@ impl<'a> Walk<'a> {
     }
 
     fn refuse(&mut self, error: crate::Error, piece: &Piece) -> Result<()> {
-        match error.cause_of_bad_row().filter(|_| self.text.input.care.keeps_bad_rows) {
+        match error.cause_of_bad_row().filter(|_| self.text.input.service_needs.keeps_bad_rows) {
             Some(cause) => self.events.refuse(cause.into(), &piece.json, piece.place.line, self.text.input),
             None => Err(error),
         }
     }
 
     fn message(&mut self) -> Result<()> {
-        self.content = Some(Content::Conversations);
+        self.content = Some(ItemKind::Conversations);
         let mut piece = self.text.value()?;
         if self.boundary != Boundary::None {
             self.cross_boundary(&piece.json);
         }
         if self.messages == 0 {
-            self.events.announce(Document::Conversations, &mut self.text.input.batch);
+            self.events.announce(LogKind::Conversations, &mut self.text.input.batch);
         }
         self.messages += 1;
         let damage = piece.mend();
@@ -296,7 +296,7 @@ impl<'a> Walk<'a> {
 
     /// Begins a conversation with this message, unless it is one of JSON-RPC in or after a batch.
     fn cross_boundary(&mut self, message: &str) {
-        let rpc = Fields::of(message).ok().filter(|message| message.has("jsonrpc"));
+        let rpc = KnownObject::of(message).ok().filter(|message| message.has("jsonrpc"));
         let is_batch = std::mem::replace(&mut self.boundary, Boundary::None) == Boundary::List
             && rpc.as_ref().is_some_and(|message| message.text("method").is_ok_and(|method| method != "initialize"))
             // In a list of lists, each inner list is a log of its own.

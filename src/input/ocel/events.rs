@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use hashbrown::{HashMap, HashSet};
 
-use super::store::{Event, Name, Owner, Store};
+use super::store::{Name, OcelEvent, OcelStore, Owner};
 use crate::error::{Error, ErrorKind, Result, excerpt};
-use crate::input::batch::{Document, TraceMark};
+use crate::input::batch::{LogKind, TraceMark};
 use crate::input::columns::{Columns, Need};
 use crate::input::json_paths::quoted;
 use crate::input::jsonl::{Events, Record};
@@ -17,29 +17,29 @@ const EVENT_KEYS: [&str; 4] = ["id", "activity", "time", "objects"];
 const OBJECT_KEYS: [&str; 3] = ["type", "qualifiers", "related"];
 
 /// Whether the rules may need more than the events themselves hold.
-pub fn reads_objects(store: &Store, columns: &Columns) -> bool {
+pub fn reads_objects(store: &OcelStore, columns: &Columns) -> bool {
     let attributes = HashSet::<&str>::from_iter(store.values.iter().map(|value| store.names.text(value.name)));
     let mut wanted = columns.list.iter().filter(|column| column.need > Need::Optional).map(|column| &*column.name);
     columns.takes_all || wanted.any(|name| !EVENT_KEYS[..3].contains(&name) && !attributes.contains(name))
 }
 
-pub fn give(mut store: Store, input: &mut Input, columns: Columns) -> Result<()> {
+pub fn give(mut store: OcelStore, input: &mut Input, columns: Columns) -> Result<()> {
     // Each sort is stable: ties in time keep the order of the file, and of two values for one time the later counts.
     store.events.sort_by_key(|event| event.time);
     store.changes.sort_by_key(|change| (change.object, change.name, change.time));
     store.links.sort_by_key(|&(object, _)| object);
     store.type_names = different(store.type_names.iter().copied());
-    let titles = Titles::new(&store, &mut input.batch.warnings);
+    let titles = OcelColumns::new(&store, &mut input.batch.warnings);
     if store.has_all_objects {
         input.batch.warnings.extend(unlisted_objects(&store));
     }
     let mut events = Events::new(columns, &mut input.batch);
     let types = titles.types.iter().map(|(_, title)| title.clone()).collect();
-    events.announce(Document::Objects(types), &mut input.batch);
+    events.announce(LogKind::Objects(types), &mut input.batch);
     for event in &store.events {
         let record = store.record(event, &titles, &events);
         if let Err(cause) = events.take_record(&record, event.line, TraceMark::default(), input)? {
-            if !input.care.keeps_bad_rows {
+            if !input.service_needs.keeps_bad_rows {
                 return Err(Error::of(ErrorKind::Input, cause).at(&input.name, event.line as usize));
             }
             events.refuse(cause, &record, event.line, input)?;
@@ -55,7 +55,7 @@ fn different(names: impl Iterator<Item = Name>) -> Vec<Name> {
     names.filter(|&name| seen.insert(name)).collect()
 }
 
-fn unlisted_objects(store: &Store) -> Option<String> {
+fn unlisted_objects(store: &OcelStore) -> Option<String> {
     let related = store.relations.iter().map(|&(object, _)| object).chain(store.links.iter().map(|&(_, other)| other));
     let unlisted = different(related.filter(|object| !store.types.contains_key(object)));
     let first = excerpt(store.names.text(*unlisted.first()?));
@@ -70,13 +70,13 @@ fn unlisted_objects(store: &Store) -> Option<String> {
 }
 
 /// The columns of object types and of events' attributes. One whose name is taken gets a prefix.
-struct Titles {
+struct OcelColumns {
     types: Vec<(Name, String)>,
     attributes: HashMap<Name, String>,
 }
 
-impl Titles {
-    fn new(store: &Store, warnings: &mut Vec<String>) -> Titles {
+impl OcelColumns {
+    fn new(store: &OcelStore, warnings: &mut Vec<String>) -> OcelColumns {
         let mut taken = HashSet::<&str>::from_iter(EVENT_KEYS);
         let mut title = |name: Name, prefix: &str| {
             let text = store.names.text(name);
@@ -89,7 +89,7 @@ impl Titles {
         };
         let types = store.type_names.iter().map(|&name| title(name, "type")).collect();
         let attributes = different(store.values.iter().map(|value| value.name));
-        Titles { types, attributes: attributes.into_iter().map(|name| title(name, "attribute")).collect() }
+        OcelColumns { types, attributes: attributes.into_iter().map(|name| title(name, "attribute")).collect() }
     }
 }
 
@@ -99,9 +99,9 @@ fn equal_range<T>(sorted: &[T], wanted: Name, key: impl Fn(&T) -> Name) -> &[T] 
     &rest[..rest.partition_point(|item| key(item) == wanted)]
 }
 
-impl Store {
+impl OcelStore {
     /// The event as one JSON object, with the columns that are wanted.
-    fn record(&self, event: &Event, titles: &Titles, events: &Events) -> String {
+    fn record(&self, event: &OcelEvent, titles: &OcelColumns, events: &Events) -> String {
         let relations = &self.relations[event.relations.start as usize..event.relations.end as usize];
         let mut record = Record::default();
         record.add(events, "id", || quoted(&self.text[event.id.clone()]));
@@ -126,7 +126,7 @@ impl Store {
         record.finish()
     }
 
-    fn object(&self, object: Name, event: &Event, qualifiers: &[Name]) -> String {
+    fn object(&self, object: Name, event: &OcelEvent, qualifiers: &[Name]) -> String {
         let kind = self.types.get(&object).copied();
         let mut record = Record::default();
         let mut changes = equal_range(&self.changes, object, |change| change.object);

@@ -4,10 +4,10 @@
 
 use serde_json::value::RawValue;
 
-use super::store::{Attribute, Entry, Owner, Reading, Store};
+use super::store::{OcelAttribute, OcelEntry, OcelResult, OcelStore, Owner};
 use crate::error::Result;
 use crate::input::json::JsonText;
-use crate::input::json_paths::{Fields, text_of};
+use crate::input::json_paths::{KnownObject, text_of};
 use crate::input::stream::Input;
 
 /// Whether an object with these members is an object-centric log. If it is not whole, they are only its first members.
@@ -23,7 +23,7 @@ pub fn is_json_log(members: &[(String, &[u8])], spans_lines: bool, is_whole: boo
         || (has_lists || spans_lines && !is_whole) && (has_relationships("events") || has_relationships("objects"))
 }
 
-pub fn read(input: &mut Input, store: &mut Store) -> Result<()> {
+pub fn read(input: &mut Input, store: &mut OcelStore) -> Result<()> {
     let mut text = JsonText::new(input);
     let mut has_events = false;
     let mut is_first = true;
@@ -44,10 +44,10 @@ pub fn read(input: &mut Input, store: &mut Store) -> Result<()> {
             "ocel:objectChanges" => each(&mut text, |_, fields, _| store.add_details(&change(fields)?))?,
             "ocel:global-log" => {
                 let piece = text.valid_value()?;
-                let types = Fields::of(&piece.json).and_then(|log| log.one_or_more("ocel:object-types"));
+                let types = KnownObject::of(&piece.json).and_then(|log| log.one_or_more("ocel:object-types"));
                 for name in types.map_err(|cause| text.fault_at(piece.place, &cause))? {
                     let kind = text_of(name).unwrap_or_default().into_owned();
-                    store.add_type(Owner::Object, &Entry { kind, ..Entry::default() });
+                    store.add_type(Owner::Object, &OcelEntry { kind, ..OcelEntry::default() });
                 }
             }
             _ => _ = text.pass_value()?,
@@ -63,17 +63,17 @@ pub fn read(input: &mut Input, store: &mut Store) -> Result<()> {
 }
 
 /// Takes each object in a list, or each member of an object with its key.
-fn each(text: &mut JsonText, mut take: impl FnMut(&str, &Fields, u64) -> Reading) -> Result<()> {
+fn each(text: &mut JsonText, mut take: impl FnMut(&str, &KnownObject, u64) -> OcelResult) -> Result<()> {
     let has_keys = text.peek()? == b'{';
     let mut is_first = true;
     loop {
         let key = if has_keys { text.next_key(is_first)? } else { text.next_item(is_first)?.then(String::new) };
         let Some(key) = key else { return Ok(()) };
         let mut piece = text.value()?;
-        let mut fields = Fields::of(&piece.json);
+        let mut fields = KnownObject::of(&piece.json);
         if fields.is_err() {
             piece = text.validated(piece)?;
-            fields = Fields::of(&piece.json);
+            fields = KnownObject::of(&piece.json);
         }
         let taken = fields.and_then(|fields| take(&key, &fields, piece.place.line));
         taken.map_err(|cause| text.fault_at(piece.place, &cause))?;
@@ -81,31 +81,31 @@ fn each(text: &mut JsonText, mut take: impl FnMut(&str, &Fields, u64) -> Reading
     }
 }
 
-fn text(value: Option<&RawValue>) -> Reading<String> {
+fn text(value: Option<&RawValue>) -> OcelResult<String> {
     value.map_or(Ok(String::new()), |value| text_of(value).map(String::from).map_err(|error| error.to_string()))
 }
 
 /// The objects in the list under the first of these keys that is there.
-fn objects<'a>(fields: &Fields<'a>, keys: &[&str]) -> Reading<Vec<Fields<'a>>> {
+fn objects<'a>(fields: &KnownObject<'a>, keys: &[&str]) -> OcelResult<Vec<KnownObject<'a>>> {
     let Some(key) = keys.iter().find(|key| fields.has(key)) else { return Ok(Vec::new()) };
-    fields.one_or_more(key)?.into_iter().map(|item| Fields::of(item.get())).collect()
+    fields.one_or_more(key)?.into_iter().map(|item| KnownObject::of(item.get())).collect()
 }
 
 /// An event or an object. `key` is its id in 1.0.
-fn entry(key: &str, fields: &Fields) -> Reading<Entry> {
-    let mut entry = Entry {
+fn entry(key: &str, fields: &KnownObject) -> OcelResult<OcelEntry> {
+    let mut entry = OcelEntry {
         id: if key.is_empty() { text(fields.first(&["id", "ocel:id"])?)? } else { key.into() },
         kind: text(fields.first(&["type", "ocel:activity", "ocel:type"])?)?,
         time: text(fields.first(&["time", "ocel:timestamp"])?)?,
-        ..Entry::default()
+        ..OcelEntry::default()
     };
     for attribute in objects(fields, &["attributes"])? {
         let name = text(Some(attribute.get("name")?.ok_or("an attribute has no `name`")?))?;
         let value = attribute.get("value")?.map_or("null", RawValue::get).into();
-        entry.attributes.push(Attribute { name, time: text(attribute.get("time")?)?, value });
+        entry.attributes.push(OcelAttribute { name, time: text(attribute.get("time")?)?, value });
     }
     for (name, value) in objects(fields, &["ocel:vmap", "ocel:ovmap"])?.into_iter().flat_map(|map| map.0) {
-        entry.attributes.push(Attribute { name: name.into(), time: String::new(), value: value.get().into() });
+        entry.attributes.push(OcelAttribute { name: name.into(), time: String::new(), value: value.get().into() });
     }
     for object in fields.one_or_more("ocel:omap")? {
         entry.relations.push((text(Some(object))?, String::new()));
@@ -117,18 +117,18 @@ fn entry(key: &str, fields: &Fields) -> Reading<Entry> {
     Ok(entry)
 }
 
-fn declaration(fields: &Fields) -> Reading<Entry> {
-    let mut entry = Entry { kind: text(fields.get("name")?)?, ..Entry::default() };
+fn declaration(fields: &KnownObject) -> OcelResult<OcelEntry> {
+    let mut entry = OcelEntry { kind: text(fields.get("name")?)?, ..OcelEntry::default() };
     for attribute in objects(fields, &["attributes"])? {
         let name = text(attribute.get("name")?)?;
-        entry.attributes.push(Attribute { name, time: String::new(), value: text(attribute.get("type")?)? });
+        entry.attributes.push(OcelAttribute { name, time: String::new(), value: text(attribute.get("type")?)? });
     }
     Ok(entry)
 }
 
-fn change(fields: &Fields) -> Reading<Entry> {
+fn change(fields: &KnownObject) -> OcelResult<OcelEntry> {
     let name = text(fields.get("ocel:field")?)?;
     let value = fields.get(&name)?.map_or("null", RawValue::get).into();
-    let attribute = Attribute { name, time: text(fields.get("ocel:timestamp")?)?, value };
-    Ok(Entry { id: text(fields.get("ocel:oid")?)?, attributes: vec![attribute], ..Entry::default() })
+    let attribute = OcelAttribute { name, time: text(fields.get("ocel:timestamp")?)?, value };
+    Ok(OcelEntry { id: text(fields.get("ocel:oid")?)?, attributes: vec![attribute], ..OcelEntry::default() })
 }

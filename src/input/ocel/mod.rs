@@ -1,7 +1,7 @@
 //! Object-centric event logs: OCEL 1.0 and 2.0, as JSON and as XML.
 //!
 //! A file may list its events in any order, and its objects before or after them. So it is read whole into a compact
-//! [`Store`], and its events are given afterwards.
+//! [`OcelStore`], and its events are given afterwards.
 
 mod events;
 mod json;
@@ -13,7 +13,7 @@ use super::notation::Conventions;
 use super::stream::Input;
 use crate::error::Result;
 pub use json::is_json_log;
-use store::Store;
+use store::OcelStore;
 pub use xml::is_xml_log;
 
 pub fn read_json(input: &mut Input, columns: Columns, conventions: Conventions) -> Result<()> {
@@ -29,9 +29,9 @@ fn read(
     input: &mut Input,
     columns: Columns,
     conventions: Conventions,
-    parse: fn(&mut Input, &mut Store) -> Result<()>,
+    parse: fn(&mut Input, &mut OcelStore) -> Result<()>,
 ) -> Result<()> {
-    let mut store = Store::new(conventions);
+    let mut store = OcelStore::new(conventions);
     let Err(fault) = parse(input, &mut store) else { return events::give(store, input, columns) };
     let reason = if !store.events.is_sorted_by_key(|event| event.time) {
         "they are not in order of time, so the rest of the file may hold earlier ones"

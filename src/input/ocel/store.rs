@@ -14,57 +14,57 @@ use crate::input::notation::Conventions;
 use crate::logic::Rat;
 
 /// The error is a message that still lacks its place.
-pub type Reading<T = ()> = Result<T, String>;
+pub type OcelResult<T = ()> = Result<T, String>;
 /// The number of an id, a type, a qualifier or an attribute's name.
 pub type Name = u32;
 /// Nanoseconds since 1970.
 pub type Time = i128;
 
 #[derive(Default)]
-pub struct Names {
+pub struct OcelNames {
     text: String,
     ends: Vec<usize>,
     table: HashTable<Name>,
     hasher: DefaultHashBuilder,
 }
 
-impl Names {
+impl OcelNames {
     fn slice<'a>(text: &'a str, ends: &[usize], name: Name) -> &'a str {
         let start = name.checked_sub(1).map_or(0, |before| ends[before as usize]);
         &text[start..ends[name as usize]]
     }
 
     pub fn text(&self, name: Name) -> &str {
-        Names::slice(&self.text, &self.ends, name)
+        OcelNames::slice(&self.text, &self.ends, name)
     }
 
     fn number(&mut self, wanted: &str) -> Name {
-        let Names { text, ends, table, hasher } = self;
+        let OcelNames { text, ends, table, hasher } = self;
         let hash = hasher.hash_one(wanted);
-        if let Some(&name) = table.find(hash, |&name| Names::slice(text, ends, name) == wanted) {
+        if let Some(&name) = table.find(hash, |&name| OcelNames::slice(text, ends, name) == wanted) {
             return name;
         }
         let name = ends.len() as Name;
         *text += wanted;
         ends.push(text.len());
-        table.insert_unique(hash, name, |&name| hasher.hash_one(Names::slice(text, ends, name)));
+        table.insert_unique(hash, name, |&name| hasher.hash_one(OcelNames::slice(text, ends, name)));
         name
     }
 }
 
 /// An event, an object or a type, as a file has it.
 #[derive(Default)]
-pub struct Entry {
+pub struct OcelEntry {
     pub id: String,
     /// The activity of an event, the type of an object, or the name of a type.
     pub kind: String,
     pub time: String,
-    pub attributes: Vec<Attribute>,
+    pub attributes: Vec<OcelAttribute>,
     /// The id of each related object, and the qualifier.
     pub relations: Vec<(String, String)>,
 }
 
-pub struct Attribute {
+pub struct OcelAttribute {
     pub name: String,
     /// From when on an object has this value. It is empty if it always had.
     pub time: String,
@@ -80,16 +80,16 @@ pub enum Owner {
 
 /// The types of attributes that JSON does not write as a string.
 #[derive(Clone, Copy)]
-pub enum Scalar {
+pub enum UnquotedType {
     Number,
     Boolean,
 }
 
-impl Scalar {
-    pub fn named(name: &str) -> Option<Scalar> {
+impl UnquotedType {
+    pub fn named(name: &str) -> Option<UnquotedType> {
         match &*name.to_ascii_lowercase() {
-            "integer" | "int" | "float" | "double" => Some(Scalar::Number),
-            "boolean" | "bool" => Some(Scalar::Boolean),
+            "integer" | "int" | "float" | "double" => Some(UnquotedType::Number),
+            "boolean" | "bool" => Some(UnquotedType::Boolean),
             _ => None,
         }
     }
@@ -103,11 +103,11 @@ impl Scalar {
         };
         match (self, &*word) {
             (_, "" | "nan") => "null".into(),
-            (Scalar::Boolean, "1" | "true") => "true".into(),
-            (Scalar::Boolean, "0" | "false") => "false".into(),
-            (Scalar::Number, _) if is_json_number(&word) => word,
+            (UnquotedType::Boolean, "1" | "true") => "true".into(),
+            (UnquotedType::Boolean, "0" | "false") => "false".into(),
+            (UnquotedType::Number, _) if is_json_number(&word) => word,
             // XML Schema also allows `+5`, `007`, `.5` and `5.`.
-            (Scalar::Number, _) if word.parse::<f64>().is_ok_and(f64::is_finite) => {
+            (UnquotedType::Number, _) if word.parse::<f64>().is_ok_and(f64::is_finite) => {
                 let (sign, unsigned) = word.strip_prefix('-').map_or(("", &*word), |rest| ("-", rest));
                 let digits = unsigned.trim_start_matches(['+', '0']);
                 let zero = if digits.starts_with(|first: char| first.is_ascii_digit()) { "" } else { "0" };
@@ -118,7 +118,7 @@ impl Scalar {
     }
 }
 
-pub struct Event {
+pub struct OcelEvent {
     pub time: Time,
     pub line: u64,
     pub activity: Name,
@@ -130,43 +130,43 @@ pub struct Event {
 }
 
 /// The value of an event's attribute.
-pub struct Value {
+pub struct AttributeValue {
     pub name: Name,
     pub json: Range<usize>,
 }
 
 /// The value of an object's attribute from some time on.
-pub struct Change {
+pub struct AttributeChange {
     pub object: Name,
     pub name: Name,
     pub time: Time,
     pub json: Range<usize>,
 }
 
-pub struct Store {
-    pub names: Names,
+pub struct OcelStore {
+    pub names: OcelNames,
     pub text: String,
-    pub events: Vec<Event>,
-    pub values: Vec<Value>,
+    pub events: Vec<OcelEvent>,
+    pub values: Vec<AttributeValue>,
     /// The object and the qualifier.
     pub relations: Vec<(Name, Name)>,
     /// The type of each object that is listed.
     pub types: HashMap<Name, Name>,
     /// Those that are declared, and those that occur.
     pub type_names: Vec<Name>,
-    pub changes: Vec<Change>,
+    pub changes: Vec<AttributeChange>,
     /// From an object to a related one.
     pub links: Vec<(Name, Name)>,
     /// For an activity or an object type, and the name of an attribute.
-    pub declared: HashMap<(Owner, Name, Name), Scalar>,
+    pub declared: HashMap<(Owner, Name, Name), UnquotedType>,
     pub has_all_objects: bool,
     dates: CellReader,
 }
 
-impl Store {
-    pub fn new(conventions: Conventions) -> Store {
-        Store {
-            names: Names::default(),
+impl OcelStore {
+    pub fn new(conventions: Conventions) -> OcelStore {
+        OcelStore {
+            names: OcelNames::default(),
             text: String::new(),
             events: Vec::new(),
             values: Vec::new(),
@@ -186,7 +186,7 @@ impl Store {
         self.text.len() - text.len()..self.text.len()
     }
 
-    fn time(&mut self, text: &str) -> Reading<Time> {
+    fn time(&mut self, text: &str) -> OcelResult<Time> {
         if let Some((seconds, nanoseconds)) = iso_moment(text.as_bytes()) {
             return Ok(Time::from(seconds) * 1_000_000_000 + Time::from(nanoseconds));
         }
@@ -196,18 +196,18 @@ impl Store {
         nanoseconds.to_i128().ok_or_else(|| complaint("is too far away"))
     }
 
-    pub fn add_type(&mut self, owner: Owner, entry: &Entry) {
+    pub fn add_type(&mut self, owner: Owner, entry: &OcelEntry) {
         let kind = self.names.number(&entry.kind);
         if owner == Owner::Object && !entry.kind.is_empty() {
             self.type_names.push(kind);
         }
         for attribute in &entry.attributes {
             let name = self.names.number(&attribute.name);
-            self.declared.extend(Scalar::named(&attribute.value).map(|scalar| ((owner, kind, name), scalar)));
+            self.declared.extend(UnquotedType::named(&attribute.value).map(|scalar| ((owner, kind, name), scalar)));
         }
     }
 
-    pub fn add_event(&mut self, entry: &Entry, line: u64) -> Reading {
+    pub fn add_event(&mut self, entry: &OcelEntry, line: u64) -> OcelResult {
         if entry.kind.is_empty() || entry.time.is_empty() {
             let lack = if entry.kind.is_empty() { "activity" } else { "time" };
             return Err(format!("the event `{}` has no {lack}", excerpt(&entry.id)));
@@ -222,9 +222,9 @@ impl Store {
         let id = self.keep(&entry.id);
         let time_length = self.keep(&entry.time).len() as u32;
         let activity = self.names.number(&entry.kind);
-        self.events.push(Event { time, line, activity, id, time_length, values, relations });
+        self.events.push(OcelEvent { time, line, activity, id, time_length, values, relations });
         for attribute in &entry.attributes {
-            let value = Value { name: self.names.number(&attribute.name), json: self.keep(&attribute.value) };
+            let value = AttributeValue { name: self.names.number(&attribute.name), json: self.keep(&attribute.value) };
             self.values.push(value);
         }
         for (object, qualifier) in &entry.relations {
@@ -233,7 +233,7 @@ impl Store {
         Ok(())
     }
 
-    pub fn add_object(&mut self, entry: &Entry) -> Reading {
+    pub fn add_object(&mut self, entry: &OcelEntry) -> OcelResult {
         if entry.id.is_empty() {
             return Err("an object has no id".into());
         } else if entry.kind.is_empty() {
@@ -252,7 +252,7 @@ impl Store {
     }
 
     /// The attributes and relations of an object, which some files list apart from it.
-    pub fn add_details(&mut self, entry: &Entry) -> Reading {
+    pub fn add_details(&mut self, entry: &OcelEntry) -> OcelResult {
         let object = self.names.number(&entry.id);
         for attribute in &entry.attributes {
             // OCEL 2.0 dates an initial value to the start of 1970. It holds for earlier events too.
@@ -260,7 +260,7 @@ impl Store {
             let time = if is_initial { Time::MIN } else { self.time(&attribute.time)? };
             let name = self.names.number(&attribute.name);
             let json = self.keep(&attribute.value);
-            self.changes.push(Change { object, name, time, json });
+            self.changes.push(AttributeChange { object, name, time, json });
         }
         for (other, _) in &entry.relations {
             self.links.push((object, self.names.number(other)));
@@ -277,6 +277,6 @@ mod tests {
     fn numbers_of_xml_become_numbers_of_json() {
         let texts = ["3.0", "+5", "007", ".5", "-.5", "5.", "00", "1.E3", "NaN", "INF", "many"];
         let wanted = ["3.0", "5", "7", "0.5", "-0.5", "5", "0", "1e3", "null", "\"INF\"", "\"many\""];
-        assert_eq!(texts.map(|text| Scalar::Number.json(text)), wanted);
+        assert_eq!(texts.map(|text| UnquotedType::Number.json(text)), wanted);
     }
 }

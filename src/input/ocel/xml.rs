@@ -2,7 +2,7 @@
 
 use quick_xml::events::{BytesStart, Event};
 
-use super::store::{Attribute, Entry, Owner, Reading, Scalar, Store};
+use super::store::{OcelAttribute, OcelEntry, OcelResult, OcelStore, Owner, UnquotedType};
 use crate::error::{Error, ErrorKind, Result, excerpt};
 use crate::input::encoding::decode;
 use crate::input::json_paths::quoted;
@@ -37,7 +37,7 @@ pub fn is_xml_log(input: &mut Input) -> bool {
 
 /// An open element.
 #[derive(Clone, Copy, PartialEq)]
-enum Scope {
+enum OcelElement {
     Log,
     Global,
     /// The list of object types in 1.0.
@@ -56,20 +56,20 @@ enum Scope {
     Other,
 }
 
-struct Log<'a> {
-    store: &'a mut Store,
-    scopes: Vec<Scope>,
-    entry: Entry,
+struct OcelXmlParser<'a> {
+    store: &'a mut OcelStore,
+    scopes: Vec<OcelElement>,
+    entry: OcelEntry,
     entry_line: u64,
     value: String,
     has_events: bool,
 }
 
-pub fn read(input: &mut Input, store: &mut Store) -> Result<()> {
-    let mut log = Log {
+pub fn read(input: &mut Input, store: &mut OcelStore) -> Result<()> {
+    let mut log = OcelXmlParser {
         store,
         scopes: Vec::new(),
-        entry: Entry::default(),
+        entry: OcelEntry::default(),
         entry_line: 0,
         value: String::new(),
         has_events: false,
@@ -83,7 +83,7 @@ pub fn read(input: &mut Input, store: &mut Store) -> Result<()> {
         if log.scopes.len() <= 2 {
             input.since_event = 0;
         }
-        let is_in_value = log.scopes.last() == Some(&Scope::Attribute);
+        let is_in_value = log.scopes.last() == Some(&OcelElement::Attribute);
         let outcome = match event {
             Ok(Event::Start(tag)) => log.open(&tag, input).map(|scope| log.scopes.push(scope)),
             Ok(Event::Empty(tag)) => log.open(&tag, input).and_then(|scope| log.close(scope)),
@@ -111,7 +111,7 @@ fn malformed(error: impl ToString) -> String {
 }
 
 /// The values of these XML attributes. One that is absent is empty.
-fn values<const N: usize>(tag: &BytesStart, keys: [&str; N]) -> Reading<[String; N]> {
+fn values<const N: usize>(tag: &BytesStart, keys: [&str; N]) -> OcelResult<[String; N]> {
     let mut values = keys.map(|_| String::new());
     for attribute in tag.attributes() {
         let attribute = attribute.map_err(malformed)?;
@@ -122,16 +122,16 @@ fn values<const N: usize>(tag: &BytesStart, keys: [&str; N]) -> Reading<[String;
     Ok(values)
 }
 
-impl Log<'_> {
-    fn add_text(&mut self, text: &[u8]) -> Reading {
+impl OcelXmlParser<'_> {
+    fn add_text(&mut self, text: &[u8]) -> OcelResult {
         self.value += &decode(text).replace("\r\n", "\n");
         Ok(())
     }
 
-    fn open(&mut self, tag: &BytesStart, input: &mut Input) -> Reading<Scope> {
+    fn open(&mut self, tag: &BytesStart, input: &mut Input) -> OcelResult<OcelElement> {
         let name = tag.local_name().into_inner();
         Ok(match (self.scopes.last().copied(), name) {
-            (None, b"log") => Scope::Log,
+            (None, b"log") => OcelElement::Log,
             (None, _) => {
                 let name = excerpt(&decode(name));
                 return Err(format!("this is not an object-centric log: it starts with `<{name}>`, not `<log>`"));
@@ -139,74 +139,78 @@ impl Log<'_> {
             _ if self.scopes.len() > NESTING => {
                 return Err(format!("the log exceeds the limit of {NESTING} levels of nesting"));
             }
-            (Some(Scope::Log), b"global") => Scope::Global,
-            (Some(Scope::Log), b"event-types") => Scope::Types(Owner::Event),
-            (Some(Scope::Log), b"object-types") => Scope::Types(Owner::Object),
-            (Some(Scope::Log), b"events") => Scope::Entries(Owner::Event),
-            (Some(Scope::Log), b"objects") => Scope::Entries(Owner::Object),
-            (Some(Scope::Log), b"o2o") => Scope::Links,
-            (Some(Scope::Global), _) if values(tag, ["key"])? == ["object-types"] => Scope::TypeNames,
-            (Some(Scope::TypeNames), _) => {
+            (Some(OcelElement::Log), b"global") => OcelElement::Global,
+            (Some(OcelElement::Log), b"event-types") => OcelElement::Types(Owner::Event),
+            (Some(OcelElement::Log), b"object-types") => OcelElement::Types(Owner::Object),
+            (Some(OcelElement::Log), b"events") => OcelElement::Entries(Owner::Event),
+            (Some(OcelElement::Log), b"objects") => OcelElement::Entries(Owner::Object),
+            (Some(OcelElement::Log), b"o2o") => OcelElement::Links,
+            (Some(OcelElement::Global), _) if values(tag, ["key"])? == ["object-types"] => OcelElement::TypeNames,
+            (Some(OcelElement::TypeNames), _) => {
                 let [kind] = values(tag, ["value"])?;
-                self.entry = Entry { kind, ..Entry::default() };
-                Scope::Type(Owner::Object)
+                self.entry = OcelEntry { kind, ..OcelEntry::default() };
+                OcelElement::Type(Owner::Object)
             }
-            (Some(Scope::Types(owner)), _) => {
+            (Some(OcelElement::Types(owner)), _) => {
                 let [kind] = values(tag, ["name"])?;
-                self.entry = Entry { kind, ..Entry::default() };
-                Scope::Type(owner)
+                self.entry = OcelEntry { kind, ..OcelEntry::default() };
+                OcelElement::Type(owner)
             }
-            (Some(Scope::Type(_)), b"attributes") => Scope::Declarations,
-            (Some(Scope::Declarations), _) => {
+            (Some(OcelElement::Type(_)), b"attributes") => OcelElement::Declarations,
+            (Some(OcelElement::Declarations), _) => {
                 let [name, value] = values(tag, ["name", "type"])?;
-                self.entry.attributes.push(Attribute { name, time: String::new(), value });
-                Scope::Other
+                self.entry.attributes.push(OcelAttribute { name, time: String::new(), value });
+                OcelElement::Other
             }
-            (Some(Scope::Entries(owner)), _) => {
+            (Some(OcelElement::Entries(owner)), _) => {
                 let [id, kind, time] = values(tag, ["id", "type", "time"])?;
-                self.entry = Entry { id, kind, time, ..Entry::default() };
+                self.entry = OcelEntry { id, kind, time, ..OcelEntry::default() };
                 self.entry_line = input.line();
-                Scope::Entry(owner)
+                OcelElement::Entry(owner)
             }
-            (Some(Scope::Entry(_)), b"attributes") => Scope::Attributes,
-            (Some(Scope::Entry(_)), b"objects" | b"relationships") => Scope::Relations,
-            (Some(Scope::Entry(_)), _) => self.keyed_element(tag)?,
-            (Some(Scope::Attributes), _) => self.attribute(tag)?,
-            (Some(Scope::Relations), _) => {
+            (Some(OcelElement::Entry(_)), b"attributes") => OcelElement::Attributes,
+            (Some(OcelElement::Entry(_)), b"objects" | b"relationships") => OcelElement::Relations,
+            (Some(OcelElement::Entry(_)), _) => self.keyed_element(tag)?,
+            (Some(OcelElement::Attributes), _) => self.attribute(tag)?,
+            (Some(OcelElement::Relations), _) => {
                 // The standard's own example calls the qualifier `relationship`.
                 let [id, value, qualifier, other] = values(tag, ["object-id", "value", "qualifier", "relationship"])?;
                 let object = [id, value].into_iter().find(|id| !id.is_empty());
                 let qualifier = if qualifier.is_empty() { other } else { qualifier };
                 self.entry.relations.push((object.ok_or("a relationship has no `object-id`")?, qualifier));
-                Scope::Other
+                OcelElement::Other
             }
-            (Some(Scope::Links), _) => {
+            (Some(OcelElement::Links), _) => {
                 let [id, target] = values(tag, ["source", "target"])?;
-                self.store.add_details(&Entry { id, relations: vec![(target, String::new())], ..Entry::default() })?;
-                Scope::Other
+                self.store.add_details(&OcelEntry {
+                    id,
+                    relations: vec![(target, String::new())],
+                    ..OcelEntry::default()
+                })?;
+                OcelElement::Other
             }
-            (Some(_), _) => Scope::Other,
+            (Some(_), _) => OcelElement::Other,
         })
     }
 
     /// A part of an event or an object in 1.0.
-    fn keyed_element(&mut self, tag: &BytesStart) -> Reading<Scope> {
+    fn keyed_element(&mut self, tag: &BytesStart) -> OcelResult<OcelElement> {
         let [key, value] = values(tag, ["key", "value"])?;
         match key.strip_prefix("ocel:").unwrap_or(&key) {
             "id" => self.entry.id = value,
             "activity" | "type" => self.entry.kind = value,
             "timestamp" => self.entry.time = value,
-            "omap" => return Ok(Scope::Relations),
-            "vmap" | "ovmap" => return Ok(Scope::Attributes),
+            "omap" => return Ok(OcelElement::Relations),
+            "vmap" | "ovmap" => return Ok(OcelElement::Attributes),
             _ => {
                 let name = excerpt(&decode(tag.local_name().into_inner()));
                 return Err(format!("OCEL has no such `<{name}>` in an event or an object"));
             }
         }
-        Ok(Scope::Other)
+        Ok(OcelElement::Other)
     }
 
-    fn attribute(&mut self, tag: &BytesStart) -> Reading<Scope> {
+    fn attribute(&mut self, tag: &BytesStart) -> OcelResult<OcelElement> {
         let element = decode(tag.local_name().into_inner());
         let is_keyed = element != "attribute";
         let keys = if is_keyed { ["key", "timestamp", "value"] } else { ["name", "time", "value"] };
@@ -214,22 +218,22 @@ impl Log<'_> {
         if name.is_empty() {
             return Err(format!("an attribute has no `{}`", keys[0]));
         }
-        let value = Scalar::named(&element).map_or_else(|| quoted(&text), |scalar| scalar.json(&text));
-        self.entry.attributes.push(Attribute { name, time, value });
+        let value = UnquotedType::named(&element).map_or_else(|| quoted(&text), |scalar| scalar.json(&text));
+        self.entry.attributes.push(OcelAttribute { name, time, value });
         self.value = text;
-        Ok(if is_keyed { Scope::Other } else { Scope::Attribute })
+        Ok(if is_keyed { OcelElement::Other } else { OcelElement::Attribute })
     }
 
-    fn close(&mut self, scope: Scope) -> Reading {
+    fn close(&mut self, scope: OcelElement) -> OcelResult {
         match scope {
-            Scope::Attribute => {
+            OcelElement::Attribute => {
                 self.entry.attributes.last_mut().into_iter().for_each(|last| last.value = quoted(self.value.trim()));
             }
-            Scope::Type(owner) => self.store.add_type(owner, &self.entry),
-            Scope::Entry(Owner::Event) => self.store.add_event(&self.entry, self.entry_line)?,
-            Scope::Entry(Owner::Object) => self.store.add_object(&self.entry)?,
-            Scope::Entries(Owner::Event) => self.has_events = true,
-            Scope::Entries(Owner::Object) => self.store.has_all_objects = true,
+            OcelElement::Type(owner) => self.store.add_type(owner, &self.entry),
+            OcelElement::Entry(Owner::Event) => self.store.add_event(&self.entry, self.entry_line)?,
+            OcelElement::Entry(Owner::Object) => self.store.add_object(&self.entry)?,
+            OcelElement::Entries(Owner::Event) => self.has_events = true,
+            OcelElement::Entries(Owner::Object) => self.store.has_all_objects = true,
             _ => {}
         }
         Ok(())

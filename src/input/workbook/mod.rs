@@ -15,7 +15,7 @@ use super::flaw::Flaw;
 use super::table::{end_line, push_quoted};
 use crate::error::excerpt;
 use crate::limits::UNPACKED_BYTES;
-use package::{Node, Package, RichText, Sheet, Workbook, attribute};
+use package::{Package, RichText, Sheet, Workbook, XmlEvent, attribute};
 use values::StoredCell;
 
 /// As in Excel.
@@ -48,7 +48,7 @@ pub fn sheet_text<R: Read + Seek>(
     let mut package = Package::new(archive, names);
     let book = package.workbook()?;
     let sheet = choose_sheet(&book.sheets, sheet, warnings)?;
-    Grid::read(&mut package, &book, &sheet.path)?.csv()
+    SheetCells::read(&mut package, &book, &sheet.path)?.csv()
 }
 
 fn choose_sheet<'a>(sheets: &'a [Sheet], wanted: Option<&str>, warnings: &mut Vec<String>) -> io::Result<&'a Sheet> {
@@ -72,71 +72,73 @@ fn choose_sheet<'a>(sheets: &'a [Sheet], wanted: Option<&str>, warnings: &mut Ve
 
 /// Both count from 0.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-struct Place {
+struct CellAddress {
     row: u32,
     column: u32,
 }
 
-impl Place {
+impl CellAddress {
     /// From a reference such as `B7`.
-    fn parse(reference: &str) -> Option<Place> {
+    fn parse(reference: &str) -> Option<CellAddress> {
         let (letters, digits) = reference.split_at(reference.find(|letter: char| !letter.is_ascii_alphabetic())?);
         let add_letter = |column: u32, letter: u8| column.checked_mul(26)?.checked_add(u32::from(letter & 0x1f));
         let column = letters.bytes().try_fold(0, add_letter)?.checked_sub(1).filter(|&column| column < MOST_COLUMNS)?;
-        Some(Place { row: digits.parse::<u32>().ok()?.checked_sub(1)?, column })
+        Some(CellAddress { row: digits.parse::<u32>().ok()?.checked_sub(1)?, column })
     }
 }
 
 /// The cells of a sheet that are not empty.
 #[derive(Default)]
-struct Grid {
+struct SheetCells {
     /// In order, each with its text in `texts`.
-    cells: Vec<(Place, Range<u32>)>,
+    cells: Vec<(CellAddress, Range<u32>)>,
     texts: Vec<u8>,
     /// The first and the last cell of each merged range. The file lists them only after all cells.
-    merges: Vec<(Place, Place)>,
+    merges: Vec<(CellAddress, CellAddress)>,
 }
 
-impl Grid {
-    fn read<R: Read + Seek>(package: &mut Package<R>, book: &Workbook, path: &str) -> io::Result<Grid> {
-        let mut grid = Grid::default();
+impl SheetCells {
+    fn read<R: Read + Seek>(package: &mut Package<R>, book: &Workbook, path: &str) -> io::Result<SheetCells> {
+        let mut grid = SheetCells::default();
         // A row or a cell that does not say where it is follows the one before.
-        let mut next = Place::default();
+        let mut next = CellAddress::default();
         let mut cell = None::<StoredCell>;
         let mut inline = RichText::default();
         let misplaced = || damaged("a cell has no valid place");
         package.walk(path, |node| {
             match (&node, &mut cell) {
-                (Node::Open(b"row", tag), None) => {
+                (XmlEvent::Open(b"row", tag), None) => {
                     if let Some(number) = attribute(tag, "r")? {
                         next.row =
                             number.parse::<u32>().ok().and_then(|row| row.checked_sub(1)).ok_or_else(misplaced)?;
                     }
                 }
-                (Node::Close(b"row", _), None) => next = Place { row: next.row.saturating_add(1), column: 0 },
-                (Node::Open(b"c", tag), None) => {
+                (XmlEvent::Close(b"row", _), None) => next = CellAddress { row: next.row.saturating_add(1), column: 0 },
+                (XmlEvent::Open(b"c", tag), None) => {
                     if let Some(reference) = attribute(tag, "r")? {
-                        next = Place::parse(&reference).ok_or_else(misplaced)?;
+                        next = CellAddress::parse(&reference).ok_or_else(misplaced)?;
                     }
                     let style = attribute(tag, "s")?.and_then(|style| style.parse().ok()).unwrap_or(0);
                     cell = Some(StoredCell { kind: attribute(tag, "t")?, style, ..StoredCell::default() });
                 }
-                (Node::Open(b"f", _), Some(cell)) => cell.has_formula = true,
-                (Node::Close(b"v", text), Some(cell)) if cell.value.is_none() => cell.value = Some(text.to_string()),
-                (Node::Close(b"is", _), Some(cell)) => {
+                (XmlEvent::Open(b"f", _), Some(cell)) => cell.has_formula = true,
+                (XmlEvent::Close(b"v", text), Some(cell)) if cell.value.is_none() => {
+                    cell.value = Some(text.to_string())
+                }
+                (XmlEvent::Close(b"is", _), Some(cell)) => {
                     cell.kind = Some("inlineStr".into());
                     cell.value = Some(inline.take());
                 }
-                (Node::Close(b"c", _), Some(finished)) => {
+                (XmlEvent::Close(b"c", _), Some(finished)) => {
                     grid.add(next, finished, book)?;
                     next.column += 1;
                     cell = None;
                 }
                 (_, Some(_)) => inline.visit(&node),
-                (Node::Open(b"mergeCell", tag), None) => {
+                (XmlEvent::Open(b"mergeCell", tag), None) => {
                     let range = attribute(tag, "ref")?.unwrap_or_default();
                     let (first, last) = range.split_once(':').unwrap_or_default();
-                    grid.merges.extend(Place::parse(first).zip(Place::parse(last)));
+                    grid.merges.extend(CellAddress::parse(first).zip(CellAddress::parse(last)));
                 }
                 _ => {}
             }
@@ -145,7 +147,7 @@ impl Grid {
         Ok(grid)
     }
 
-    fn add(&mut self, place: Place, cell: &StoredCell, book: &Workbook) -> io::Result<()> {
+    fn add(&mut self, place: CellAddress, cell: &StoredCell, book: &Workbook) -> io::Result<()> {
         let is_in_order = self.cells.last().is_none_or(|(last, _)| *last < place);
         if !is_in_order || place.row >= MOST_ROWS || place.column >= MOST_COLUMNS {
             return Err(damaged("its cells are not in order"));
@@ -166,7 +168,7 @@ impl Grid {
 
     /// The merged ranges that show a value, by their first row.
     fn filled_merges(&self) -> Vec<Merge> {
-        let filled = |&(first, last): &(Place, Place)| {
+        let filled = |&(first, last): &(CellAddress, CellAddress)| {
             let at = self.cells.binary_search_by_key(&first, |(place, _)| *place).ok()?;
             let shown = self.text(&self.cells[at].1);
             let mut text = Vec::new();
@@ -196,7 +198,7 @@ impl Grid {
             open_merges.extend(std::iter::from_fn(|| later_merges.next_if(|merge| merge.first.row <= row)));
             open_merges.retain(|merge| merge.last.row >= row);
             let covered = open_merges.iter().flat_map(|merge| {
-                let places = (merge.first.column..=merge.last.column).map(move |column| Place { row, column });
+                let places = (merge.first.column..=merge.last.column).map(move |column| CellAddress { row, column });
                 places.filter(|place| *place != merge.first).map(|place| (place, &merge.text[..]))
             });
             texts.clear();
@@ -227,8 +229,8 @@ impl Grid {
 }
 
 struct Merge {
-    first: Place,
-    last: Place,
+    first: CellAddress,
+    last: CellAddress,
     /// What stands in each of its cells but the first.
     text: Vec<u8>,
 }

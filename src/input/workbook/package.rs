@@ -11,7 +11,7 @@ use super::{damaged, too_large};
 use crate::limits::UNPACKED_BYTES;
 
 /// An element is called by its name without a prefix, so the strict and the transitional namespaces read alike.
-pub enum Node<'a> {
+pub enum XmlEvent<'a> {
     Open(&'a [u8], &'a BytesStart<'a>),
     /// With the text since the last tag.
     Close(&'a [u8], &'a str),
@@ -40,11 +40,11 @@ pub struct RichText {
 }
 
 impl RichText {
-    pub fn visit(&mut self, node: &Node) {
+    pub fn visit(&mut self, node: &XmlEvent) {
         match node {
-            Node::Open(b"rPh", _) => self.is_phonetic = true,
-            Node::Close(b"rPh", _) => self.is_phonetic = false,
-            Node::Close(b"t", text) if !self.is_phonetic => self.text += &without_escapes(text),
+            XmlEvent::Open(b"rPh", _) => self.is_phonetic = true,
+            XmlEvent::Close(b"rPh", _) => self.is_phonetic = false,
+            XmlEvent::Close(b"t", text) if !self.is_phonetic => self.text += &without_escapes(text),
             _ => {}
         }
     }
@@ -91,7 +91,7 @@ impl<R: Read + Seek> Package<R> {
     }
 
     /// Visits the elements of one file.
-    pub fn walk(&mut self, path: &str, mut visit: impl FnMut(Node) -> io::Result<()>) -> io::Result<()> {
+    pub fn walk(&mut self, path: &str, mut visit: impl FnMut(XmlEvent) -> io::Result<()>) -> io::Result<()> {
         let entry = self.find(path).ok_or_else(|| damaged(format!("it lacks `{}`", crate::error::excerpt(path))))?;
         let entry = self.archive.by_index(entry).map_err(damaged)?.take(self.room);
         let mut parser = quick_xml::Reader::from_reader(BufReader::new(entry));
@@ -108,12 +108,12 @@ impl<R: Read + Seek> Package<R> {
             }
             match event.map_err(damaged)? {
                 Event::Start(tag) => {
-                    visit(Node::Open(tag.local_name().into_inner(), &tag))?;
+                    visit(XmlEvent::Open(tag.local_name().into_inner(), &tag))?;
                     text.clear();
                     depth += 1;
                 }
                 Event::End(tag) => {
-                    visit(Node::Close(tag.local_name().into_inner(), &text))?;
+                    visit(XmlEvent::Close(tag.local_name().into_inner(), &text))?;
                     text.clear();
                     depth -= 1;
                 }
@@ -135,7 +135,7 @@ impl<R: Read + Seek> Package<R> {
         let mut book = Workbook::default();
         self.walk("xl/workbook.xml", |node| {
             match node {
-                Node::Open(b"sheet", tag) => {
+                XmlEvent::Open(b"sheet", tag) => {
                     let id = attribute(tag, "id")?;
                     let link = links.iter().find(|link| Some(&link.id) == id.as_ref());
                     let link = link.ok_or_else(|| damaged("a sheet has no file"))?;
@@ -147,8 +147,8 @@ impl<R: Read + Seek> Package<R> {
                         path: link.path.clone(),
                     }));
                 }
-                Node::Open(b"workbookPr", tag) => book.counts_from_1904 |= is_set(tag, "date1904")?,
-                Node::Open(b"calcPr", tag) => book.awaits_calculation = is_set(tag, "fullCalcOnLoad")?,
+                XmlEvent::Open(b"workbookPr", tag) => book.counts_from_1904 |= is_set(tag, "date1904")?,
+                XmlEvent::Open(b"calcPr", tag) => book.awaits_calculation = is_set(tag, "fullCalcOnLoad")?,
                 _ => {}
             }
             Ok(())
@@ -170,7 +170,7 @@ impl<R: Read + Seek> Package<R> {
     fn links(&mut self) -> io::Result<Vec<Link>> {
         let mut links = Vec::new();
         self.walk("xl/_rels/workbook.xml.rels", |node| {
-            if let Node::Open(b"Relationship", tag) = node {
+            if let XmlEvent::Open(b"Relationship", tag) = node {
                 let text = |name: &str| attribute(tag, name).map(Option::unwrap_or_default);
                 let kind = text("Type")?.rsplit('/').next().unwrap_or_default().into();
                 let target = text("Target")?;
@@ -188,7 +188,7 @@ impl<R: Read + Seek> Package<R> {
         let mut item = RichText::default();
         self.walk(path, |node| {
             match node {
-                Node::Close(b"si", _) => strings.push(item.take()),
+                XmlEvent::Close(b"si", _) => strings.push(item.take()),
                 other => item.visit(&other),
             }
             Ok(())
@@ -207,13 +207,13 @@ impl<R: Read + Seek> Package<R> {
                 Ok::<_, io::Error>(attribute(tag, "numFmtId")?.and_then(|id| id.parse::<u32>().ok()).unwrap_or(0))
             };
             match node {
-                Node::Open(b"numFmts", _) | Node::Close(b"numFmts", _) => is_in_formats = !is_in_formats,
-                Node::Open(b"cellXfs", _) | Node::Close(b"cellXfs", _) => is_in_styles = !is_in_styles,
-                Node::Open(b"numFmt", tag) if is_in_formats => {
+                XmlEvent::Open(b"numFmts", _) | XmlEvent::Close(b"numFmts", _) => is_in_formats = !is_in_formats,
+                XmlEvent::Open(b"cellXfs", _) | XmlEvent::Close(b"cellXfs", _) => is_in_styles = !is_in_styles,
+                XmlEvent::Open(b"numFmt", tag) if is_in_formats => {
                     own_formats
                         .insert(id(tag)?, NumberKind::of_code(&attribute(tag, "formatCode")?.unwrap_or_default()));
                 }
-                Node::Open(b"xf", tag) if is_in_styles => ids.push(id(tag)?),
+                XmlEvent::Open(b"xf", tag) if is_in_styles => ids.push(id(tag)?),
                 _ => {}
             }
             Ok(())

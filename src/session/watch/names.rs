@@ -14,10 +14,10 @@ const MOST_WARNINGS: usize = 10;
 const MOST_NAMES_SHOWN: usize = 5;
 
 /// Tests such as `op in {"a", "b"}`: each is a variable and its names.
-type Tests = Vec<(VarId, Vec<NameId>)>;
+type NameTests = Vec<(VarId, Vec<NameId>)>;
 
 /// A variable that is compared with names.
-struct Compared {
+struct ComparedVariable {
     var: VarId,
     /// Each test's names. `x in {"true", "True"}` has done its work if one of them occurs.
     tests: Vec<Vec<NameId>>,
@@ -30,9 +30,9 @@ struct Compared {
 
 #[derive(Default)]
 pub struct NameWatch {
-    variables: Vec<Compared>,
+    variables: Vec<ComparedVariable>,
     /// Each property, with the tests that say which events it is about.
-    properties: Vec<(String, Tests)>,
+    properties: Vec<(String, NameTests)>,
     comparisons: usize,
     /// Whether this is the first log. A later one may well have nothing that concerns the rules.
     is_first_log: bool,
@@ -52,7 +52,7 @@ impl NameWatch {
             tests.retain(|&(var, _)| !rules.is_declare_model() || rules.variable(var).column == STANDARD_ACTIVITY);
             properties.push((property.name.clone(), tests));
         }
-        let compared = |(var, tests): (VarId, BTreeSet<Vec<NameId>>)| Compared {
+        let compared = |(var, tests): (VarId, BTreeSet<Vec<NameId>>)| ComparedVariable {
             var,
             similar: tests.iter().flatten().map(|&name| (name, None)).collect(),
             tests: tests.into_iter().collect(),
@@ -171,7 +171,7 @@ impl NameWatch {
     /// That a forbidden activity is absent is what a good log looks like. So a property with one name counts only if
     /// no other property finds a name either.
     fn idle_properties(&self, engine: &Engine) -> Option<String> {
-        let is_idle = |tests: &Tests| tests.iter().all(|(var, names)| !self.has_occurred(*var, names));
+        let is_idle = |tests: &NameTests| tests.iter().all(|(var, names)| !self.has_occurred(*var, names));
         let are_all_idle = self.properties.iter().all(|(_, tests)| is_idle(tests));
         let least = if are_all_idle { 1 } else { 2 };
         let idle: Vec<_> = self.properties.iter().filter(|(_, tests)| tests.len() >= least && is_idle(tests)).collect();
@@ -199,7 +199,7 @@ impl NameWatch {
 }
 
 /// The tests of input variables against names, other than against the empty one.
-fn tests_in(rules: &Spec, body: ExprId) -> Tests {
+fn tests_in(rules: &Spec, body: ExprId) -> NameTests {
     let mut tests: Vec<_> = rules.reachable([body]).into_iter().filter_map(|id| rules.compared_names(id)).collect();
     tests.iter_mut().for_each(|(_, names)| names.retain(|&name| !rules.names[name as usize].is_empty()));
     tests.retain(|(var, names)| {

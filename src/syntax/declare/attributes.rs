@@ -2,25 +2,25 @@
 
 use std::collections::HashSet;
 
-use super::condition::{Condition, is_equality, number};
+use super::condition::{DataCondition, is_equality, number};
 use super::vocabulary::Vocabulary;
 use crate::input::STANDARD_ACTIVITY;
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Kind {
+pub enum AttributeKind {
     Number,
     Text,
     /// Only tested for equality, perhaps with a number: `35` must equal `35.0`, and `card` is no fault.
     TextOrNumber,
 }
 
-pub struct Kinds<'a> {
+pub struct AttributeKinds<'a> {
     numbers: HashSet<&'a str>,
     compared_with_numbers: HashSet<&'a str>,
 }
 
-impl<'a> Kinds<'a> {
-    pub fn new(vocabulary: &Vocabulary<'a>, tests: &[&Condition<'a>]) -> Kinds<'a> {
+impl<'a> AttributeKinds<'a> {
+    pub fn new(vocabulary: &Vocabulary<'a>, tests: &[&DataCondition<'a>]) -> AttributeKinds<'a> {
         let mut numbers: HashSet<&str> = vocabulary.numeric.iter().copied().collect();
         let mut texts = HashSet::from([STANDARD_ACTIVITY]);
         let mut compared_with_numbers = HashSet::new();
@@ -28,13 +28,15 @@ impl<'a> Kinds<'a> {
         let mut equal_pairs = Vec::new();
         for test in tests {
             match test {
-                Condition::Among { attribute, values, .. } => {
+                DataCondition::Among { attribute, values, .. } => {
                     texts.extend(values.iter().any(|value| number(value).is_none()).then_some(attribute.name));
                     compared_with_numbers
                         .extend(values.iter().any(|value| number(value).is_some()).then_some(attribute.name));
                 }
-                Condition::Bound { attribute, sign, .. } if is_equality(sign) => equal_to_numbers.push(attribute.name),
-                Condition::Relate { left, sign, right } if is_equality(sign) => {
+                DataCondition::Bound { attribute, sign, .. } if is_equality(sign) => {
+                    equal_to_numbers.push(attribute.name)
+                }
+                DataCondition::Relate { left, sign, right } if is_equality(sign) => {
                     equal_pairs.push([left.name, right.name])
                 }
                 _ => numbers.extend(test.attributes().iter().map(|attribute| attribute.name)),
@@ -50,15 +52,15 @@ impl<'a> Kinds<'a> {
             }
         }
         compared_with_numbers.extend(equal_to_numbers.into_iter().chain(equal_pairs.into_iter().flatten()));
-        Kinds { numbers, compared_with_numbers }
+        AttributeKinds { numbers, compared_with_numbers }
     }
 
-    pub fn of(&self, attribute: &str) -> Kind {
+    pub fn of(&self, attribute: &str) -> AttributeKind {
         match attribute {
-            STANDARD_ACTIVITY => Kind::Text,
-            _ if self.numbers.contains(attribute) => Kind::Number,
-            _ if self.compared_with_numbers.contains(attribute) => Kind::TextOrNumber,
-            _ => Kind::Text,
+            STANDARD_ACTIVITY => AttributeKind::Text,
+            _ if self.numbers.contains(attribute) => AttributeKind::Number,
+            _ if self.compared_with_numbers.contains(attribute) => AttributeKind::TextOrNumber,
+            _ => AttributeKind::Text,
         }
     }
 }

@@ -5,40 +5,40 @@ use crate::logic::Rat;
 
 /// Which event an attribute is read from.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Role {
+pub enum EventRole {
     Activation,
     Target,
 }
 
 #[derive(Clone, Copy)]
-pub struct Attribute<'a> {
-    pub role: Role,
+pub struct EventAttribute<'a> {
+    pub role: EventRole,
     pub name: &'a str,
 }
 
 /// Attributes with their factors, and a constant.
-pub struct Sum<'a> {
-    pub terms: Vec<(Attribute<'a>, Rat)>,
+pub struct AttributeSum<'a> {
+    pub terms: Vec<(EventAttribute<'a>, Rat)>,
     pub constant: Rat,
 }
 
-impl Role {
-    pub fn other(self) -> Role {
-        if self == Role::Activation { Role::Target } else { Role::Activation }
+impl EventRole {
+    pub fn other(self) -> EventRole {
+        if self == EventRole::Activation { EventRole::Target } else { EventRole::Activation }
     }
 }
 
-impl<'a> Sum<'a> {
-    pub fn scaled(mut self, factor: &Rat) -> Sum<'a> {
+impl<'a> AttributeSum<'a> {
+    pub fn scaled(mut self, factor: &Rat) -> AttributeSum<'a> {
         self.terms.iter_mut().for_each(|(_, coefficient)| *coefficient = &*coefficient * factor);
-        Sum { constant: self.constant * factor, ..self }
+        AttributeSum { constant: self.constant * factor, ..self }
     }
 
     pub fn as_constant(&self) -> Option<&Rat> {
         self.terms.is_empty().then_some(&self.constant)
     }
 
-    pub fn as_attribute(&self) -> Option<Attribute<'a>> {
+    pub fn as_attribute(&self) -> Option<EventAttribute<'a>> {
         match &self.terms[..] {
             [(attribute, factor)] if *factor == Rat::ONE && self.constant.is_zero() => Some(*attribute),
             _ => None,
@@ -46,19 +46,19 @@ impl<'a> Sum<'a> {
     }
 }
 
-pub enum Condition<'a> {
-    All(Vec<Condition<'a>>),
-    Any(Vec<Condition<'a>>),
-    Not(Box<Condition<'a>>),
+pub enum DataCondition<'a> {
+    All(Vec<DataCondition<'a>>),
+    Any(Vec<DataCondition<'a>>),
+    Not(Box<DataCondition<'a>>),
     /// `A.x is v`, `A.x not in (v, w)`
     Among {
-        attribute: Attribute<'a>,
+        attribute: EventAttribute<'a>,
         values: Vec<&'a str>,
         is_negated: bool,
     },
     /// `A.x < 5`
     Bound {
-        attribute: Attribute<'a>,
+        attribute: EventAttribute<'a>,
         sign: &'static str,
         bound: Rat,
         /// As it is written, if that is like `007`. Where the attribute is text, the zeros count.
@@ -66,15 +66,15 @@ pub enum Condition<'a> {
     },
     /// `T.x = A.y`, `same x`
     Relate {
-        left: Attribute<'a>,
+        left: EventAttribute<'a>,
         sign: &'static str,
-        right: Attribute<'a>,
+        right: EventAttribute<'a>,
     },
     /// `T.x > 2 * A.x + 5`
     Compare {
-        left: Sum<'a>,
+        left: AttributeSum<'a>,
         sign: &'static str,
-        right: Sum<'a>,
+        right: AttributeSum<'a>,
     },
 }
 
@@ -88,44 +88,46 @@ pub fn is_equality(sign: &str) -> bool {
     matches!(sign, "=" | "!=")
 }
 
-impl<'a> Condition<'a> {
-    pub const TRUE: Condition<'a> = Condition::All(Vec::new());
+impl<'a> DataCondition<'a> {
+    pub const TRUE: DataCondition<'a> = DataCondition::All(Vec::new());
 
     pub fn is_true(&self) -> bool {
-        matches!(self, Condition::All(parts) if parts.is_empty())
+        matches!(self, DataCondition::All(parts) if parts.is_empty())
     }
 
     /// The operands of its outer `and`s.
-    pub fn conjuncts(&self) -> Vec<&Condition<'a>> {
-        if let Condition::All(parts) = self {
-            parts.iter().flat_map(Condition::conjuncts).collect()
+    pub fn conjuncts(&self) -> Vec<&DataCondition<'a>> {
+        if let DataCondition::All(parts) = self {
+            parts.iter().flat_map(DataCondition::conjuncts).collect()
         } else {
             vec![self]
         }
     }
 
     /// The parts that hold no connective.
-    pub fn tests(&self) -> Vec<&Condition<'a>> {
+    pub fn tests(&self) -> Vec<&DataCondition<'a>> {
         match self {
-            Condition::All(parts) | Condition::Any(parts) => parts.iter().flat_map(Condition::tests).collect(),
-            Condition::Not(inner) => inner.tests(),
+            DataCondition::All(parts) | DataCondition::Any(parts) => {
+                parts.iter().flat_map(DataCondition::tests).collect()
+            }
+            DataCondition::Not(inner) => inner.tests(),
             test => vec![test],
         }
     }
 
-    pub fn attributes(&self) -> Vec<Attribute<'a>> {
-        let of_test = |test: &Condition<'a>| match test {
-            Condition::Among { attribute, .. } | Condition::Bound { attribute, .. } => vec![*attribute],
-            Condition::Relate { left, right, .. } => vec![*left, *right],
-            Condition::Compare { left, right, .. } => {
+    pub fn attributes(&self) -> Vec<EventAttribute<'a>> {
+        let of_test = |test: &DataCondition<'a>| match test {
+            DataCondition::Among { attribute, .. } | DataCondition::Bound { attribute, .. } => vec![*attribute],
+            DataCondition::Relate { left, right, .. } => vec![*left, *right],
+            DataCondition::Compare { left, right, .. } => {
                 left.terms.iter().chain(&right.terms).map(|&(attribute, _)| attribute).collect()
             }
-            Condition::All(_) | Condition::Any(_) | Condition::Not(_) => Vec::new(),
+            DataCondition::All(_) | DataCondition::Any(_) | DataCondition::Not(_) => Vec::new(),
         };
         self.tests().into_iter().flat_map(of_test).collect()
     }
 
-    pub fn reads(&self, role: Role) -> bool {
+    pub fn reads(&self, role: EventRole) -> bool {
         self.attributes().iter().any(|attribute| attribute.role == role)
     }
 }

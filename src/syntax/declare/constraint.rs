@@ -1,6 +1,6 @@
 //! One line such as `Response[a, b] |A.x > 5 |same y |0,2,h`.
 
-use super::condition::Condition;
+use super::condition::DataCondition;
 use super::reader;
 use super::template::Template;
 use super::vocabulary::Vocabulary;
@@ -9,19 +9,19 @@ use crate::limits::DIGITS;
 use crate::logic::Rat;
 
 /// The least and the greatest distance in time, in seconds.
-pub type Window = (Rat, Rat);
+pub type TimeWindow = (Rat, Rat);
 
-pub struct Constraint<'a> {
+pub struct DeclareConstraint<'a> {
     /// The line up to its `]`.
     pub head: &'a str,
     pub template: Template,
     pub activities: Vec<&'a str>,
-    pub activation: Condition<'a>,
-    pub target: Condition<'a>,
-    pub window: Option<Window>,
+    pub activation: DataCondition<'a>,
+    pub target: DataCondition<'a>,
+    pub window: Option<TimeWindow>,
 }
 
-pub fn constraint<'a>(source: Source<'a>, line: &'a str, vocabulary: &Vocabulary<'a>) -> Result<Constraint<'a>> {
+pub fn constraint<'a>(source: Source<'a>, line: &'a str, vocabulary: &Vocabulary<'a>) -> Result<DeclareConstraint<'a>> {
     let declared = &vocabulary.activities;
     let error = |part: &str, title: &str, advice: &str| source.error(&source.span_of(part), title, advice);
     let mut fields = line.split('|').map(str::trim);
@@ -44,7 +44,7 @@ pub fn constraint<'a>(source: Source<'a>, line: &'a str, vocabulary: &Vocabulary
     };
     let mut field = || fields.next().unwrap_or(&line[line.len()..]);
     let activation = reader::parse(source, field(), vocabulary)?;
-    let target = if template.is_binary() { reader::parse(source, field(), vocabulary)? } else { Condition::TRUE };
+    let target = if template.is_binary() { reader::parse(source, field(), vocabulary)? } else { DataCondition::TRUE };
     let mut time = field();
     if time.is_empty() && !template.is_binary() {
         // Some tools write all three bars for every template.
@@ -56,10 +56,10 @@ pub fn constraint<'a>(source: Source<'a>, line: &'a str, vocabulary: &Vocabulary
     if let Some(extra) = fields.find(|extra| !extra.is_empty()) {
         return Err(error(extra, "this constraint has too many fields", "remove this one"));
     }
-    Ok(Constraint { head, template, activities, activation, target, window: window.transpose()? })
+    Ok(DeclareConstraint { head, template, activities, activation, target, window: window.transpose()? })
 }
 
-fn window(text: &str) -> Option<Window> {
+fn window(text: &str) -> Option<TimeWindow> {
     let [least, most, unit] = text.split(',').map(str::trim).collect::<Vec<_>>()[..] else { return None };
     let (_, seconds) = [("s", 1), ("m", 60), ("h", 3600), ("d", 86400)]
         .into_iter()

@@ -2,16 +2,16 @@
 //!
 //! Those that relate an activation to a target are in `relations`.
 
-use super::condition::{Condition, Role};
-use super::constraint::Constraint;
-use super::template::{Shape, Template};
-use super::variables::{Edition, Reading, Variables};
+use super::condition::{DataCondition, EventRole};
+use super::constraint::DeclareConstraint;
+use super::template::{Template, TemplateKind};
+use super::variables::{AttributeSource, Edition, Variables};
 
 /// A formula, or the reason why there is none.
 pub type Encoding = Result<String, String>;
 
-pub struct Encoder<'a, 'c> {
-    pub constraint: &'c Constraint<'a>,
+pub struct ConstraintEncoder<'a, 'c> {
+    pub constraint: &'c DeclareConstraint<'a>,
     pub index: usize,
     pub variables: &'c mut Variables<'a>,
     /// The declarations that the formula needs before it.
@@ -25,43 +25,44 @@ fn at_least(count: usize, event: &str) -> String {
     }
 }
 
-impl<'a, 'c> Encoder<'a, 'c> {
-    pub fn new(constraint: &'c Constraint<'a>, index: usize, variables: &'c mut Variables<'a>) -> Self {
-        Encoder { constraint, index, variables, lets: String::new() }
+impl<'a, 'c> ConstraintEncoder<'a, 'c> {
+    pub fn new(constraint: &'c DeclareConstraint<'a>, index: usize, variables: &'c mut Variables<'a>) -> Self {
+        ConstraintEncoder { constraint, index, variables, lets: String::new() }
     }
 
     pub fn formula(&mut self) -> Encoding {
-        let Constraint { template: Template { shape, count, .. }, activation, target, window, .. } = self.constraint;
-        if activation.reads(Role::Target) {
+        let DeclareConstraint { template: Template { shape, count, .. }, activation, target, window, .. } =
+            self.constraint;
+        if activation.reads(EventRole::Target) {
             return Err("its activation condition reads the target".into());
         }
         if window.is_some() {
             self.constraint.activities.iter().for_each(|activity| self.variables.needs_time_of(activity));
         }
         Ok(match *shape {
-            Shape::Init => self.occurrence(0)?,
-            Shape::End => format!("F ({} & !X true)", self.occurrence(0)?),
-            Shape::Existence => at_least(*count, &self.occurrence(0)?),
+            TemplateKind::Init => self.occurrence(0)?,
+            TemplateKind::End => format!("F ({} & !X true)", self.occurrence(0)?),
+            TemplateKind::Existence => at_least(*count, &self.occurrence(0)?),
             // As a `G`, each event that should not be there is a violation of its own.
-            Shape::Absence if *count == 1 && self.variables.edition == Edition::Current => {
+            TemplateKind::Absence if *count == 1 && self.variables.edition == Edition::Current => {
                 format!("G !({})", self.occurrence(0)?)
             }
-            Shape::Absence => format!("!{}", at_least(*count, &self.occurrence(0)?)),
-            Shape::Exactly => {
+            TemplateKind::Absence => format!("!{}", at_least(*count, &self.occurrence(0)?)),
+            TemplateKind::Exactly => {
                 let event = self.occurrence(0)?;
                 format!("{} & !{}", at_least(*count, &event), at_least(count + 1, &event))
             }
-            Shape::Choice | Shape::ExclusiveChoice if !target.is_true() => {
+            TemplateKind::Choice | TemplateKind::ExclusiveChoice if !target.is_true() => {
                 return Err("a choice has no target, so its target condition has no meaning".into());
             }
-            Shape::Choice => format!("F {} | F {}", self.occurrence(0)?, self.occurrence(1)?),
-            Shape::ExclusiveChoice => format!("!(F {} <-> F {})", self.occurrence(0)?, self.occurrence(1)?),
+            TemplateKind::Choice => format!("F {} | F {}", self.occurrence(0)?, self.occurrence(1)?),
+            TemplateKind::ExclusiveChoice => format!("!(F {} <-> F {})", self.occurrence(0)?, self.occurrence(1)?),
             _ if self.variables.edition == Edition::First => self.first_edition()?,
             _ => format!("G ({})", self.relation()?),
         })
     }
 
-    pub fn event(&mut self, activity: usize, condition: &Condition<'a>, reading: Reading) -> Encoding {
+    pub fn event(&mut self, activity: usize, condition: &DataCondition<'a>, reading: AttributeSource) -> Encoding {
         let test = self.variables.is_activity(self.constraint.activities[activity], false);
         Ok(if condition.is_true() {
             test
@@ -72,7 +73,7 @@ impl<'a, 'c> Encoder<'a, 'c> {
 
     /// An event of a unary template or a choice, whose window counts from the start of the case.
     pub fn occurrence(&mut self, activity: usize) -> Encoding {
-        let event = self.event(activity, &self.constraint.activation, Reading::Here)?;
+        let event = self.event(activity, &self.constraint.activation, AttributeSource::Here)?;
         Ok(match &self.constraint.window {
             Some(window) => format!("({event} & {})", self.variables.since("start", window)),
             None => event,

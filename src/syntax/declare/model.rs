@@ -3,10 +3,10 @@
 use std::collections::{BTreeSet, HashSet};
 use std::fmt::Write;
 
-use super::attributes::Kinds;
-use super::condition::Condition;
-use super::constraint::{Constraint, constraint};
-use super::encoder::Encoder;
+use super::attributes::AttributeKinds;
+use super::condition::DataCondition;
+use super::constraint::{DeclareConstraint, constraint};
+use super::encoder::ConstraintEncoder;
 use super::reader::role;
 use super::variables::{Edition, Variables};
 use super::vocabulary::Vocabulary;
@@ -41,11 +41,11 @@ pub fn translate(source: Source, skip_unsupported: bool, edition: Edition) -> Re
     let (vocabulary, lines) = Vocabulary::read(source)?;
     let constraints = lines.iter().map(|line| constraint(source, line, &vocabulary)).collect::<Result<Vec<_>>>()?;
     let conditions = constraints.iter().flat_map(|constraint| [&constraint.activation, &constraint.target]);
-    let tests: Vec<&Condition> = conditions.flat_map(Condition::tests).collect();
+    let tests: Vec<&DataCondition> = conditions.flat_map(DataCondition::tests).collect();
     let mut warnings = undeclared_activities(source, &constraints, &vocabulary.activities);
     warnings.extend(tests.iter().filter_map(|test| foreign_syntax(source, test, &vocabulary)).take(MOST_WARNINGS));
 
-    let mut variables = Variables::new(Kinds::new(&vocabulary, &tests), edition);
+    let mut variables = Variables::new(AttributeKinds::new(&vocabulary, &tests), edition);
     let mut body = String::new();
     let mut names = HashSet::new();
     let mut origins = Vec::new();
@@ -55,7 +55,7 @@ pub fn translate(source: Source, skip_unsupported: bool, edition: Edition) -> Re
         let span = source.span_of(constraint.head);
         line += source.text[std::mem::replace(&mut counted, span.start)..span.start].matches('\n').count();
         variables.start_constraint(line);
-        let mut encoder = Encoder::new(constraint, number, &mut variables);
+        let mut encoder = ConstraintEncoder::new(constraint, number, &mut variables);
         match encoder.formula() {
             Ok(formula) => {
                 let is_first = names.insert(constraint.head);
@@ -88,8 +88,8 @@ pub fn translate(source: Source, skip_unsupported: bool, edition: Edition) -> Re
 }
 
 /// A value is bare text, so what would be syntax elsewhere becomes part of it.
-fn foreign_syntax(source: Source, test: &Condition, vocabulary: &Vocabulary) -> Option<Error> {
-    let Condition::Among { attribute, values, .. } = test else { return None };
+fn foreign_syntax(source: Source, test: &DataCondition, vocabulary: &Vocabulary) -> Option<Error> {
+    let DataCondition::Among { attribute, values, .. } = test else { return None };
     let is_declared = |value: &str| vocabulary.values.get(attribute.name).is_some_and(|values| values.contains(value));
     let sign = values.iter().filter(|value| !is_declared(value)).find_map(|value| {
         let marked = ["\"", " '", "&&", " #"].iter().find_map(|sign| value.matches(sign).next()).map(str::trim);
@@ -100,7 +100,7 @@ fn foreign_syntax(source: Source, test: &Condition, vocabulary: &Vocabulary) -> 
     Some(source.error(&source.span_of(sign), title, "write values bare, and join tests with `and`"))
 }
 
-fn undeclared_activities(source: Source, constraints: &[Constraint], declared: &BTreeSet<&str>) -> Vec<Error> {
+fn undeclared_activities(source: Source, constraints: &[DeclareConstraint], declared: &BTreeSet<&str>) -> Vec<Error> {
     let mut seen = HashSet::new();
     let used = constraints.iter().flat_map(|constraint| &constraint.activities);
     let warn = |name: &&str| {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::condition::{Attribute, Condition, Role, Sum, is_equality, number};
+use super::condition::{AttributeSum, DataCondition, EventAttribute, EventRole, is_equality, number};
 use super::vocabulary::Vocabulary;
 use crate::error::{Error, Result, Source};
 use crate::limits::DIGITS;
@@ -16,11 +16,11 @@ const SIGNS: [(&str, &str); 8] =
     [("<=", "<="), (">=", ">="), ("!=", "!="), ("<>", "!="), ("==", "="), ("=", "="), ("<", "<"), (">", ">")];
 
 /// `text` is a slice of the source. An empty one is true.
-pub fn parse<'a>(source: Source<'a>, text: &'a str, vocabulary: &Vocabulary<'a>) -> Result<Condition<'a>> {
+pub fn parse<'a>(source: Source<'a>, text: &'a str, vocabulary: &Vocabulary<'a>) -> Result<DataCondition<'a>> {
     if text.is_empty() {
-        return Ok(Condition::TRUE);
+        return Ok(DataCondition::TRUE);
     }
-    let mut reader = Reader { vocabulary, rest: text, met: BTreeSet::new() };
+    let mut reader = DeclareReader { vocabulary, rest: text, met: BTreeSet::new() };
     let condition = reader.any(0).and_then(|condition| {
         if reader.rest.is_empty() { Ok(condition) } else { Err(reader.expected("`and`, `or` or the end")) }
     });
@@ -40,9 +40,9 @@ impl Unexpected<'_> {
     }
 }
 
-type Parsed<'a, T> = std::result::Result<T, Unexpected<'a>>;
+type ParseResult<'a, T> = std::result::Result<T, Unexpected<'a>>;
 
-struct Reader<'a, 'v> {
+struct DeclareReader<'a, 'v> {
     vocabulary: &'v Vocabulary<'a>,
     rest: &'a str,
     /// The attributes so far. After `T.sum >`, the text `A.sum-5` is a difference.
@@ -59,10 +59,10 @@ fn starts_with_word(text: &str, words: &[&str]) -> bool {
     text.starts_with([' ', '\t']) && words.iter().any(|word| after_word(&text[1..], word).is_some())
 }
 
-pub fn role(text: &str) -> Option<Role> {
+pub fn role(text: &str) -> Option<EventRole> {
     match text.get(..2).filter(|_| text.len() > 2)? {
-        "A." => Some(Role::Activation),
-        "T." | "B." => Some(Role::Target),
+        "A." => Some(EventRole::Activation),
+        "T." | "B." => Some(EventRole::Target),
         _ => None,
     }
 }
@@ -88,7 +88,7 @@ fn ends_attribute(text: &str) -> bool {
         || text.starts_with(" /")
 }
 
-impl<'a> Reader<'a, '_> {
+impl<'a> DeclareReader<'a, '_> {
     fn expected(&self, wanted: &'static str) -> Unexpected<'a> {
         Unexpected { wanted, found: self.rest }
     }
@@ -122,7 +122,7 @@ impl<'a> Reader<'a, '_> {
     }
 
     /// The text up to the first place outside its own brackets where `ends` holds.
-    fn bare(&mut self, ends: impl Fn(&str) -> bool) -> Parsed<'a, &'a str> {
+    fn bare(&mut self, ends: impl Fn(&str) -> bool) -> ParseResult<'a, &'a str> {
         let mut depth = 0usize;
         let is_end = |&(at, letter): &(usize, char)| {
             let is_end = depth == 0 && ends(&self.rest[at..]);
@@ -135,12 +135,12 @@ impl<'a> Reader<'a, '_> {
         }
     }
 
-    fn declared_value(&mut self, attribute: Attribute, ends: impl Fn(&str) -> bool) -> Option<&'a str> {
+    fn declared_value(&mut self, attribute: EventAttribute, ends: impl Fn(&str) -> bool) -> Option<&'a str> {
         let values = self.vocabulary.values.get(attribute.name)?;
         self.declared(|value| values.contains(value), ends)
     }
 
-    fn attribute(&mut self) -> Parsed<'a, Attribute<'a>> {
+    fn attribute(&mut self) -> ParseResult<'a, EventAttribute<'a>> {
         let role = role(self.rest).ok_or(self.expected("an attribute, as `A.name` or `T.name`"))?;
         self.rest = &self.rest[2..];
         let declared = &self.vocabulary.attributes;
@@ -153,26 +153,26 @@ impl<'a> Reader<'a, '_> {
         self.met = met;
         let name = name.map_or_else(|| self.bare(ends_attribute), Ok)?;
         self.met.insert(name);
-        Ok(Attribute { role, name })
+        Ok(EventAttribute { role, name })
     }
 
-    fn check_depth(&self, depth: usize) -> Parsed<'a, ()> {
+    fn check_depth(&self, depth: usize) -> ParseResult<'a, ()> {
         if depth > NESTING { Err(self.expected("fewer brackets: the limit is 1000 levels of nesting")) } else { Ok(()) }
     }
 
-    fn any(&mut self, depth: usize) -> Parsed<'a, Condition<'a>> {
+    fn any(&mut self, depth: usize) -> ParseResult<'a, DataCondition<'a>> {
         let mut alternatives = Vec::new();
         while alternatives.is_empty() || self.word("or") {
             let mut parts = Vec::new();
             while parts.is_empty() || self.word("and") {
                 parts.push(self.test(depth)?);
             }
-            alternatives.push(if parts.len() == 1 { parts.remove(0) } else { Condition::All(parts) });
+            alternatives.push(if parts.len() == 1 { parts.remove(0) } else { DataCondition::All(parts) });
         }
-        Ok(if alternatives.len() == 1 { alternatives.remove(0) } else { Condition::Any(alternatives) })
+        Ok(if alternatives.len() == 1 { alternatives.remove(0) } else { DataCondition::Any(alternatives) })
     }
 
-    fn test(&mut self, depth: usize) -> Parsed<'a, Condition<'a>> {
+    fn test(&mut self, depth: usize) -> ParseResult<'a, DataCondition<'a>> {
         self.check_depth(depth)?;
         if let Some(after_bracket) = self.rest.strip_prefix('(') {
             // `(A.x + 1) * 2 > 5` starts as `(A.x > 5)` does.
@@ -184,15 +184,15 @@ impl<'a> Reader<'a, '_> {
             return if self.sign(")") { Ok(inside) } else { Err(self.expected("`)`")) };
         }
         if self.word("not") {
-            return Ok(Condition::Not(self.test(depth + 1)?.into()));
+            return Ok(DataCondition::Not(self.test(depth + 1)?.into()));
         }
         if let Some(truth) =
             self.declared(|word| ["true", "false"].iter().any(|truth| word.eq_ignore_ascii_case(truth)), ends_test)
         {
             return Ok(if truth.len() == "true".len() {
-                Condition::TRUE
+                DataCondition::TRUE
             } else {
-                Condition::Not(Condition::TRUE.into())
+                DataCondition::Not(DataCondition::TRUE.into())
             });
         }
         for (word, sign) in [("same", "="), ("different", "!=")] {
@@ -201,14 +201,15 @@ impl<'a> Reader<'a, '_> {
                 let name = self
                     .declared(|name| declared.contains(name), ends_test)
                     .map_or_else(|| self.bare(ends_test), Ok)?;
-                let [left, right] = [Role::Activation, Role::Target].map(|role| Attribute { role, name });
-                return Ok(Condition::Relate { left, sign, right });
+                let [left, right] =
+                    [EventRole::Activation, EventRole::Target].map(|role| EventAttribute { role, name });
+                return Ok(DataCondition::Relate { left, sign, right });
             }
         }
         self.comparison(depth)
     }
 
-    fn comparison(&mut self, depth: usize) -> Parsed<'a, Condition<'a>> {
+    fn comparison(&mut self, depth: usize) -> ParseResult<'a, DataCondition<'a>> {
         let left = self.sum(depth)?;
         let (sign, is_worded) = match (SIGNS.iter().find(|(spelling, _)| self.sign(spelling)), left.as_attribute()) {
             (Some((_, sign)), _) => (*sign, false),
@@ -220,20 +221,20 @@ impl<'a> Reader<'a, '_> {
         if let Some(attribute) = left.as_attribute().filter(|_| is_equality(sign))
             && let Some(value) = self.value(attribute, is_worded, depth)?
         {
-            return Ok(Condition::Among { attribute, values: vec![value], is_negated: sign == "!=" });
+            return Ok(DataCondition::Among { attribute, values: vec![value], is_negated: sign == "!=" });
         }
         let not_a_number = self.expected("a number");
         let start = self.rest;
         let right =
             self.sum(depth).map_err(|fault| if fault.found == not_a_number.found { not_a_number } else { fault })?;
         Ok(match (left.as_attribute(), right.as_attribute(), right.as_constant()) {
-            (Some(left), Some(right), _) => Condition::Relate { left, sign, right },
+            (Some(left), Some(right), _) => DataCondition::Relate { left, sign, right },
             (Some(attribute), _, Some(bound)) => {
                 let written = start[..start.len() - self.rest.len()].trim_end();
                 let is_code = written.starts_with('0') && written.bytes().all(|byte| byte.is_ascii_digit());
-                Condition::Bound { attribute, sign, bound: bound.clone(), code: is_code.then_some(written) }
+                DataCondition::Bound { attribute, sign, bound: bound.clone(), code: is_code.then_some(written) }
             }
-            _ => Condition::Compare { left, sign, right },
+            _ => DataCondition::Compare { left, sign, right },
         })
     }
 
@@ -245,7 +246,7 @@ impl<'a> Reader<'a, '_> {
     }
 
     /// The text after `is` or `=`. `None`, with nothing taken, if it is to be computed.
-    fn value(&mut self, attribute: Attribute, is_worded: bool, depth: usize) -> Parsed<'a, Option<&'a str>> {
+    fn value(&mut self, attribute: EventAttribute, is_worded: bool, depth: usize) -> ParseResult<'a, Option<&'a str>> {
         let start = self.rest;
         if let Some(value) =
             self.declared_value(attribute, ends_test).filter(|value| is_worded || number(value).is_none())
@@ -264,7 +265,7 @@ impl<'a> Reader<'a, '_> {
         self.bare(ends_test).map(Some)
     }
 
-    fn membership(&mut self, attribute: Attribute<'a>) -> Parsed<'a, Condition<'a>> {
+    fn membership(&mut self, attribute: EventAttribute<'a>) -> ParseResult<'a, DataCondition<'a>> {
         let is_negated = self.word("not");
         let mut values = Vec::new();
         if !self.word("in") || !self.sign("(") {
@@ -273,10 +274,14 @@ impl<'a> Reader<'a, '_> {
         while values.is_empty() || self.sign(",") {
             values.push(self.declared_value(attribute, ends_item).map_or_else(|| self.bare(ends_item), Ok)?);
         }
-        if self.sign(")") { Ok(Condition::Among { attribute, values, is_negated }) } else { Err(self.expected("`)`")) }
+        if self.sign(")") {
+            Ok(DataCondition::Among { attribute, values, is_negated })
+        } else {
+            Err(self.expected("`)`"))
+        }
     }
 
-    fn sum(&mut self, depth: usize) -> Parsed<'a, Sum<'a>> {
+    fn sum(&mut self, depth: usize) -> ParseResult<'a, AttributeSum<'a>> {
         let mut sum = self.product(depth)?;
         while let Some((_, sign)) =
             [("+", Rat::ONE), ("-", Rat::MINUS_ONE)].into_iter().find(|(sign, _)| self.sign(sign))
@@ -289,7 +294,7 @@ impl<'a> Reader<'a, '_> {
         Ok(sum)
     }
 
-    fn product(&mut self, depth: usize) -> Parsed<'a, Sum<'a>> {
+    fn product(&mut self, depth: usize) -> ParseResult<'a, AttributeSum<'a>> {
         let mut product = self.factor(depth)?;
         while let Some(sign) = ["*", "/"].into_iter().find(|sign| self.sign(sign)) {
             let not_linear = self.expected("a constant other than 0 here: only linear arithmetic can be monitored");
@@ -305,7 +310,7 @@ impl<'a> Reader<'a, '_> {
         Ok(product)
     }
 
-    fn check_size(&self, sum: &Sum) -> Parsed<'a, ()> {
+    fn check_size(&self, sum: &AttributeSum) -> ParseResult<'a, ()> {
         let mut numbers = sum.terms.last().map(|(_, factor)| factor).into_iter().chain([&sum.constant]);
         if numbers.any(|number| number.bits() > DIGITS) || sum.terms.len() >= NESTING {
             return Err(self.expected("less arithmetic: this exceeds the limits for a number or a sum"));
@@ -313,7 +318,7 @@ impl<'a> Reader<'a, '_> {
         Ok(())
     }
 
-    fn factor(&mut self, depth: usize) -> Parsed<'a, Sum<'a>> {
+    fn factor(&mut self, depth: usize) -> ParseResult<'a, AttributeSum<'a>> {
         self.check_depth(depth)?;
         if self.sign("-") {
             return Ok(self.factor(depth + 1)?.scaled(&Rat::MINUS_ONE));
@@ -335,8 +340,8 @@ impl<'a> Reader<'a, '_> {
         let length = (0..bytes.len()).take_while(|&at| is_in_number(at)).count();
         if let Some(constant) = number(&self.rest[..length]) {
             self.take(length);
-            return Ok(Sum { terms: Vec::new(), constant });
+            return Ok(AttributeSum { terms: Vec::new(), constant });
         }
-        Ok(Sum { terms: vec![(self.attribute()?, Rat::ONE)], constant: Rat::ZERO })
+        Ok(AttributeSum { terms: vec![(self.attribute()?, Rat::ONE)], constant: Rat::ZERO })
     }
 }

@@ -6,7 +6,7 @@ const LARGEST_COUNT: usize = 1_000;
 
 /// How far from its activation a target may lie.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Reach {
+pub enum TargetReach {
     Any,
     /// Before another activation comes between.
     Alternate,
@@ -14,7 +14,7 @@ pub enum Reach {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Shape {
+pub enum TemplateKind {
     Init,
     End,
     Existence,
@@ -24,38 +24,38 @@ pub enum Shape {
     ExclusiveChoice,
     RespondedExistence,
     CoExistence,
-    Response(Reach),
-    Precedence(Reach),
-    Succession(Reach),
+    Response(TargetReach),
+    Precedence(TargetReach),
+    Succession(TargetReach),
 }
 
 #[derive(Clone, Copy)]
 pub struct Template {
-    pub shape: Shape,
+    pub shape: TemplateKind,
     pub is_negated: bool,
     pub count: usize,
 }
 
 /// Each template, and whether it also exists with `Not` before it.
-const SHAPES: [(&str, Shape, bool); 18] = [
-    ("Init", Shape::Init, false),
-    ("End", Shape::End, false),
-    ("Existence", Shape::Existence, false),
-    ("Absence", Shape::Absence, false),
-    ("Exactly", Shape::Exactly, false),
-    ("Choice", Shape::Choice, false),
-    ("Exclusive Choice", Shape::ExclusiveChoice, false),
-    ("Responded Existence", Shape::RespondedExistence, true),
-    ("Co-Existence", Shape::CoExistence, true),
-    ("Response", Shape::Response(Reach::Any), true),
-    ("Alternate Response", Shape::Response(Reach::Alternate), false),
-    ("Chain Response", Shape::Response(Reach::Chain), true),
-    ("Precedence", Shape::Precedence(Reach::Any), true),
-    ("Alternate Precedence", Shape::Precedence(Reach::Alternate), false),
-    ("Chain Precedence", Shape::Precedence(Reach::Chain), true),
-    ("Succession", Shape::Succession(Reach::Any), true),
-    ("Alternate Succession", Shape::Succession(Reach::Alternate), false),
-    ("Chain Succession", Shape::Succession(Reach::Chain), true),
+const SHAPES: [(&str, TemplateKind, bool); 18] = [
+    ("Init", TemplateKind::Init, false),
+    ("End", TemplateKind::End, false),
+    ("Existence", TemplateKind::Existence, false),
+    ("Absence", TemplateKind::Absence, false),
+    ("Exactly", TemplateKind::Exactly, false),
+    ("Choice", TemplateKind::Choice, false),
+    ("Exclusive Choice", TemplateKind::ExclusiveChoice, false),
+    ("Responded Existence", TemplateKind::RespondedExistence, true),
+    ("Co-Existence", TemplateKind::CoExistence, true),
+    ("Response", TemplateKind::Response(TargetReach::Any), true),
+    ("Alternate Response", TemplateKind::Response(TargetReach::Alternate), false),
+    ("Chain Response", TemplateKind::Response(TargetReach::Chain), true),
+    ("Precedence", TemplateKind::Precedence(TargetReach::Any), true),
+    ("Alternate Precedence", TemplateKind::Precedence(TargetReach::Alternate), false),
+    ("Chain Precedence", TemplateKind::Precedence(TargetReach::Chain), true),
+    ("Succession", TemplateKind::Succession(TargetReach::Any), true),
+    ("Alternate Succession", TemplateKind::Succession(TargetReach::Alternate), false),
+    ("Chain Succession", TemplateKind::Succession(TargetReach::Chain), true),
 ];
 
 impl Template {
@@ -77,7 +77,7 @@ impl Template {
         };
         match digits.parse() {
             _ if digits.is_empty() => Ok(Template { shape, is_negated, count: 1 }),
-            _ if !matches!(shape, Shape::Existence | Shape::Absence | Shape::Exactly) => {
+            _ if !matches!(shape, TemplateKind::Existence | TemplateKind::Absence | TemplateKind::Exactly) => {
                 Err("it takes no count".into())
             }
             Ok(count @ ..=LARGEST_COUNT) => Ok(Template { shape, is_negated, count }),
@@ -86,6 +86,13 @@ impl Template {
     }
 
     pub fn is_binary(self) -> bool {
-        !matches!(self.shape, Shape::Init | Shape::End | Shape::Existence | Shape::Absence | Shape::Exactly)
+        !matches!(
+            self.shape,
+            TemplateKind::Init
+                | TemplateKind::End
+                | TemplateKind::Existence
+                | TemplateKind::Absence
+                | TemplateKind::Exactly
+        )
     }
 }

@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::fmt::Write;
 
-use super::attributes::{Kind, Kinds};
-use super::condition::{Attribute, Condition, Role, Sum, is_equality, number};
+use super::attributes::{AttributeKind, AttributeKinds};
+use super::condition::{AttributeSum, DataCondition, EventAttribute, EventRole, is_equality, number};
 
 use crate::input::{STANDARD_ACTIVITY, STANDARD_TRANSITION};
 use crate::logic::{Rat, quote};
@@ -24,18 +24,18 @@ pub enum Edition {
 
 /// Where the attributes of the activation and the target are read.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Reading {
+pub enum AttributeSource {
     /// Both at the current event.
     Here,
     /// This one at the event before.
-    Before(Role),
+    Before(EventRole),
     /// This one from the names of [`Variables::freeze`].
-    Frozen(Role),
+    Frozen(EventRole),
 }
 
 /// The name of a variable's frozen value. Those of attributes end in `_`, so it hides none.
-fn frozen_name(variable: &str, role: Role) -> String {
-    format!("{variable}{}", if role == Role::Activation { "A" } else { "T" })
+fn frozen_name(variable: &str, role: EventRole) -> String {
+    format!("{variable}{}", if role == EventRole::Activation { "A" } else { "T" })
 }
 
 /// The transitions of the standard lifecycle of XES.
@@ -44,7 +44,7 @@ const TRANSITIONS: &str =
 
 /// What one constraint, or all of them, must have declared.
 #[derive(Default)]
-pub struct Needs<'a> {
+pub struct RequiredVariables<'a> {
     attributes: BTreeSet<&'a str>,
     /// The tests for the events whose time a window reads, each with the model's line of such a window.
     timed_events: BTreeMap<String, usize>,
@@ -55,26 +55,34 @@ pub struct Needs<'a> {
 }
 
 pub struct Variables<'a> {
-    kinds: Kinds<'a>,
+    kinds: AttributeKinds<'a>,
     pub edition: Edition,
     /// The variable of each attribute.
     names: BTreeMap<&'a str, String>,
     taken_names: HashSet<String>,
     /// The line of the constraint at hand, and what it needs so far.
     line: usize,
-    needs: Needs<'a>,
-    kept: Needs<'a>,
+    needs: RequiredVariables<'a>,
+    kept: RequiredVariables<'a>,
 }
 
 impl<'a> Variables<'a> {
-    pub fn new(kinds: Kinds<'a>, edition: Edition) -> Self {
+    pub fn new(kinds: AttributeKinds<'a>, edition: Edition) -> Self {
         let (names, taken_names) = Default::default();
-        Variables { kinds, edition, names, taken_names, line: 0, needs: Needs::default(), kept: Needs::default() }
+        Variables {
+            kinds,
+            edition,
+            names,
+            taken_names,
+            line: 0,
+            needs: RequiredVariables::default(),
+            kept: RequiredVariables::default(),
+        }
     }
 
     pub fn start_constraint(&mut self, line: usize) {
         self.line = line;
-        self.needs = Needs::default();
+        self.needs = RequiredVariables::default();
     }
 
     /// The constraint has an encoding, so what it needs is declared.
@@ -93,14 +101,14 @@ impl<'a> Variables<'a> {
             let column = quote(attribute);
             let name = &self.names[attribute];
             _ = match self.kind(attribute) {
-                Kind::Number => {
+                AttributeKind::Number => {
                     writeln!(
                         text,
                         "var {name}: real from {column} default 0\nvar has_{name}: bool from {column} present"
                     )
                 }
-                Kind::Text => writeln!(text, "var {name}: string from {column} default \"\""),
-                Kind::TextOrNumber => writeln!(text, "var {name}: string from {column} numeric default \"\""),
+                AttributeKind::Text => writeln!(text, "var {name}: string from {column} default \"\""),
+                AttributeKind::TextOrNumber => writeln!(text, "var {name}: string from {column} numeric default \"\""),
             };
         }
         if !self.kept.timed_events.is_empty() {
@@ -136,9 +144,9 @@ impl<'a> Variables<'a> {
         text + "\n"
     }
 
-    fn kind(&self, attribute: &str) -> Kind {
+    fn kind(&self, attribute: &str) -> AttributeKind {
         match self.kinds.of(attribute) {
-            Kind::TextOrNumber if self.edition == Edition::First => Kind::Text,
+            AttributeKind::TextOrNumber if self.edition == Edition::First => AttributeKind::Text,
             kind => kind,
         }
     }
@@ -206,11 +214,11 @@ impl<'a> Variables<'a> {
     }
 
     /// The value of an attribute, and the formula that the event has it.
-    fn read(&mut self, attribute: Attribute<'a>, reading: Reading) -> (String, String) {
+    fn read(&mut self, attribute: EventAttribute<'a>, reading: AttributeSource) -> (String, String) {
         let name = self.variable(attribute.name);
         let at = |name: &str| match reading {
-            Reading::Before(role) if role == attribute.role => format!("prev({name})"),
-            Reading::Frozen(role) if role == attribute.role => frozen_name(name, role),
+            AttributeSource::Before(role) if role == attribute.role => format!("prev({name})"),
+            AttributeSource::Frozen(role) if role == attribute.role => frozen_name(name, role),
             _ => name.into(),
         };
         let present =
@@ -219,7 +227,7 @@ impl<'a> Variables<'a> {
     }
 
     /// The start of a `with` for what the conditions read of one event, and perhaps its time. Empty if that is nothing.
-    pub fn freeze(&mut self, conditions: &[&Condition<'a>], role: Role, has_time: bool) -> String {
+    pub fn freeze(&mut self, conditions: &[&DataCondition<'a>], role: EventRole, has_time: bool) -> String {
         let mut variables = BTreeSet::from_iter(has_time.then(|| "time".to_string()));
         for attribute in
             conditions.iter().flat_map(|condition| condition.attributes()).filter(|attribute| attribute.role == role)
@@ -240,14 +248,14 @@ impl<'a> Variables<'a> {
     }
 
     /// That the time from an event up to the frozen one lies in the window.
-    pub fn until_frozen(&mut self, role: Role, (least, most): &(Rat, Rat)) -> String {
+    pub fn until_frozen(&mut self, role: EventRole, (least, most): &(Rat, Rat)) -> String {
         self.needs.order = Some(self.line);
         let moment = frozen_name("time", role);
         format!("time <= {moment} - {least} & time >= {moment} - {most}")
     }
 
-    fn is_number(&self, attribute: Attribute) -> bool {
-        self.kind(attribute.name) == Kind::Number
+    fn is_number(&self, attribute: EventAttribute) -> bool {
+        self.kind(attribute.name) == AttributeKind::Number
     }
 
     /// The names that a text variable has for one value, however a log writes it.
@@ -266,36 +274,36 @@ impl<'a> Variables<'a> {
     }
 
     /// The condition as a formula that binds at least as tightly as `&`. The error is why it has none.
-    pub fn formula(&mut self, condition: &Condition<'a>, reading: Reading) -> Result<String, String> {
-        let mut join = |parts: &[Condition<'a>], sign: &str| -> Result<String, String> {
+    pub fn formula(&mut self, condition: &DataCondition<'a>, reading: AttributeSource) -> Result<String, String> {
+        let mut join = |parts: &[DataCondition<'a>], sign: &str| -> Result<String, String> {
             Ok(parts.iter().map(|part| self.formula(part, reading)).collect::<Result<Vec<_>, _>>()?.join(sign))
         };
         Ok(match condition {
             _ if condition.is_true() => "true".into(),
-            Condition::All(parts) => join(parts, " & ")?,
-            Condition::Any(parts) => format!("({})", join(parts, " | ")?),
-            Condition::Not(inner) => format!("!({})", self.formula(inner, reading)?),
-            Condition::Among { attribute, values, is_negated } => {
+            DataCondition::All(parts) => join(parts, " & ")?,
+            DataCondition::Any(parts) => format!("({})", join(parts, " | ")?),
+            DataCondition::Not(inner) => format!("!({})", self.formula(inner, reading)?),
+            DataCondition::Among { attribute, values, is_negated } => {
                 self.among(*attribute, values, *is_negated, reading)?
             }
-            Condition::Bound { attribute, sign, bound, code } if !self.is_number(*attribute) => {
+            DataCondition::Bound { attribute, sign, bound, code } if !self.is_number(*attribute) => {
                 if !is_equality(sign) {
                     return Err(mixture(*attribute));
                 }
                 self.among(*attribute, &[code.unwrap_or(&bound.to_string())], *sign == "!=", reading)?
             }
-            Condition::Bound { attribute, sign, bound, .. } => {
+            DataCondition::Bound { attribute, sign, bound, .. } => {
                 let (value, present) = self.read(*attribute, reading);
                 format!("{present} & {value} {sign} {bound}")
             }
-            Condition::Relate { left, sign, right } => {
+            DataCondition::Relate { left, sign, right } => {
                 if self.is_number(*left) != self.is_number(*right) || !self.is_number(*left) && !is_equality(sign) {
                     return Err(mixture(*left));
                 }
                 let ((left, has_left), (right, has_right)) = (self.read(*left, reading), self.read(*right, reading));
                 format!("{has_left} & {has_right} & {left} {sign} {right}")
             }
-            Condition::Compare { left, sign, right } => {
+            DataCondition::Compare { left, sign, right } => {
                 let mut guards = String::new();
                 let (left, right) = (self.sum(left, reading, &mut guards)?, self.sum(right, reading, &mut guards)?);
                 format!("{guards}{left} {sign} {right}")
@@ -304,7 +312,7 @@ impl<'a> Variables<'a> {
     }
 
     /// Adds to `guards` that the event has each attribute.
-    fn sum(&mut self, sum: &Sum<'a>, reading: Reading, guards: &mut String) -> Result<String, String> {
+    fn sum(&mut self, sum: &AttributeSum<'a>, reading: AttributeSource, guards: &mut String) -> Result<String, String> {
         let mut parts = Vec::new();
         for (attribute, factor) in &sum.terms {
             if !self.is_number(*attribute) {
@@ -320,10 +328,10 @@ impl<'a> Variables<'a> {
 
     fn among(
         &mut self,
-        attribute: Attribute<'a>,
+        attribute: EventAttribute<'a>,
         values: &[&str],
         is_negated: bool,
-        reading: Reading,
+        reading: AttributeSource,
     ) -> Result<String, String> {
         let (value, present) = self.read(attribute, reading);
         let options: Vec<String> = if self.is_number(attribute) {
@@ -344,6 +352,6 @@ impl<'a> Variables<'a> {
     }
 }
 
-fn mixture(attribute: Attribute) -> String {
+fn mixture(attribute: EventAttribute) -> String {
     format!("`{}` is read both as a number and as text", attribute.name)
 }

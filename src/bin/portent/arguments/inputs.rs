@@ -6,7 +6,7 @@ use clap::{Args, ValueEnum};
 use portent::Notation;
 
 #[derive(Args)]
-pub struct Rules {
+pub struct RuleArguments {
     /// A .ltl specification, a .decl model or a compiled .pmon monitor
     #[arg(required_unless_present = "formula")]
     pub spec: Option<PathBuf>,
@@ -28,7 +28,7 @@ pub struct Rules {
 }
 
 #[derive(Args)]
-pub struct Data {
+pub struct FactArguments {
     /// Load the facts that rules look up from this file; may be repeated
     #[arg(long, value_name = "FILE")]
     pub facts: Vec<PathBuf>,
@@ -62,7 +62,7 @@ pub struct Data {
 }
 
 #[derive(Args)]
-pub struct Events {
+pub struct LogArguments {
     /// The log: CSV, TSV, JSON, XES, OCEL, conversations, Parquet, Arrow or .xlsx. It may be gzipped, in a ZIP
     /// archive, or a folder of part files. Standard input is read if this is absent or -
     pub trace: Option<PathBuf>,
@@ -83,7 +83,7 @@ pub struct Events {
     #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
     pub now: Option<String>,
     #[command(flatten)]
-    pub data: Data,
+    pub data: FactArguments,
     /// How many threads read and process the events [default: one for each core, up to 4]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
     pub threads: Option<u16>,

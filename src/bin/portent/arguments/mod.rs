@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-pub use inputs::{Data, DateOrder, DecimalMark, Events, Format, Rules, TimeUnit};
+pub use inputs::{DateOrder, DecimalMark, FactArguments, Format, LogArguments, RuleArguments, TimeUnit};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -37,36 +37,36 @@ pub struct Arguments {
 pub enum Command {
     /// Describe a log's columns and cases, or write a first specification for it
     #[command(after_help = "Examples:\n  portent inspect log.xes.gz\n  portent inspect log.csv --starter > rules.ltl")]
-    Inspect(Inspect),
+    Inspect(InspectArguments),
     /// Check a log against the rules, and write verdicts as the events arrive
     #[command(after_help = EXAMPLES)]
-    Run(Run),
+    Run(RunArguments),
     /// Run an MCP server, and refuse each tool call that breaks a rule or leaves no way to meet the rules
     #[command(after_help = "Example:\n  portent guard rules.ltl --output decisions.jsonl -- python3 server.py")]
-    Guard(crate::guard::Guard),
+    Guard(crate::guard::GuardArguments),
     /// Check the rules without a log: find errors, and rules that can never hold or never fail
     #[command(after_help = "Examples:\n  portent check rules.ltl\n  portent check model.decl --print > rules.ltl")]
-    Check(Check),
+    Check(CheckArguments),
     /// Explain why each case ended with its verdict
     #[command(after_help = "Example:\n  portent explain rules.ltl log.csv --case order --only o-17")]
-    Explain(Explain),
+    Explain(ExplainArguments),
     /// Write an HTML report of a log's violations, with a chart and explanations
     #[command(after_help = "Example:\n  portent report rules.ltl log.xes.gz -o report.html")]
-    Report(Page),
+    Report(ReportArguments),
     /// Draw a property's automaton or one of its coreachability graphs, as DOT or SVG
     #[command(after_help = "Example:\n  portent graph rules.ltl --property paid --kind ext-sat -o paid.svg")]
-    Graph(Graph),
+    Graph(GraphArguments),
     /// Save the rules as a compiled monitor, or generate C for them
     #[command(
         after_help = "Examples:\n  portent compile rules.ltl --facts prices.facts -o rules.pmon\n  portent compile rules.ltl --emit c -o rules.c"
     )]
-    Compile(Compile),
+    Compile(CompileArguments),
     /// Write a proof of the permanent verdicts, for an SMT solver to check
     #[command(after_help = "Example:\n  portent certify rules.ltl -o proof.smt2 && z3 proof.smt2")]
-    Certify(Certify),
+    Certify(CertifyArguments),
     /// Serve a web page on which to edit rules and check logs
     #[cfg(feature = "serve")]
-    Serve(Serve),
+    Serve(ServeArguments),
     /// Print a completion script for a shell
     Completions {
         /// The shell to write the script for
@@ -77,11 +77,11 @@ pub enum Command {
 }
 
 #[derive(Args)]
-pub struct Run {
+pub struct RunArguments {
     #[command(flatten)]
-    pub rules: Rules,
+    pub rules: RuleArguments,
     #[command(flatten)]
-    pub events: Events,
+    pub events: LogArguments,
     /// Use only this property; may be repeated
     #[arg(long, value_name = "NAME")]
     pub property: Vec<String>,
@@ -101,12 +101,12 @@ pub struct Run {
     #[arg(long, value_name = "N")]
     pub max_obligations: Option<usize>,
     #[command(flatten)]
-    pub operation: Operation,
+    pub operation: ServiceArguments,
 }
 
 #[derive(Args)]
 #[command(next_help_heading = "Running as a service")]
-pub struct Operation {
+pub struct ServiceArguments {
     /// Wait for new rows at the end of the log, also when it is rotated. With --state this implies --resume
     #[arg(long)]
     pub follow: bool,
@@ -159,15 +159,15 @@ pub enum Advance {
 }
 
 #[derive(Args)]
-pub struct Check {
+pub struct CheckArguments {
     #[command(flatten)]
-    pub rules: Rules,
+    pub rules: RuleArguments,
     /// Use only this property; may be repeated
     #[arg(long, value_name = "NAME")]
     pub property: Vec<String>,
     /// The format of the results
     #[arg(long, default_value = "text")]
-    pub format: Style,
+    pub format: AnswerFormat,
     /// Also print the operators that evaluate each property, and say which of them must scan and why
     #[arg(long, conflicts_with = "print")]
     pub plan: bool,
@@ -180,15 +180,15 @@ pub struct Check {
 }
 
 #[derive(Args)]
-pub struct Explain {
+pub struct ExplainArguments {
     #[command(flatten)]
-    pub rules: Rules,
+    pub rules: RuleArguments,
     #[command(flatten)]
-    pub events: Events,
+    pub events: LogArguments,
 
     /// The format of the explanations
     #[arg(long, default_value = "text")]
-    pub format: Style,
+    pub format: AnswerFormat,
     /// Explain only the case of this name
     #[arg(long, value_name = "CASE")]
     pub only: Option<String>,
@@ -204,23 +204,23 @@ pub struct Explain {
 }
 
 #[derive(Args)]
-pub struct Inspect {
+pub struct InspectArguments {
     #[command(flatten)]
-    pub events: Events,
+    pub events: LogArguments,
     /// Print a first specification for this log, with rules to edit
     #[arg(long, conflicts_with = "format")]
     pub starter: bool,
     /// The format of the description
     #[arg(long, default_value = "text")]
-    pub format: Style,
+    pub format: AnswerFormat,
 }
 
 #[derive(Args)]
-pub struct Page {
+pub struct ReportArguments {
     #[command(flatten)]
-    pub rules: Rules,
+    pub rules: RuleArguments,
     #[command(flatten)]
-    pub events: Events,
+    pub events: LogArguments,
     /// Use only this property; may be repeated
     #[arg(long, value_name = "NAME")]
     pub property: Vec<String>,
@@ -236,27 +236,27 @@ pub struct Page {
 }
 
 #[derive(Args)]
-pub struct Graph {
+pub struct GraphArguments {
     #[command(flatten)]
-    pub rules: Rules,
+    pub rules: RuleArguments,
     /// The property to draw [default: the first, or `together` with --together]
     #[arg(long, value_name = "NAME")]
     pub property: Option<String>,
     /// What to draw
     #[arg(long, default_value = "automaton")]
-    pub kind: Kind,
+    pub kind: GraphKind,
     /// The format of the picture [default: svg if the file's name ends in .svg, otherwise dot]
     #[arg(long)]
-    pub format: Option<Picture>,
+    pub format: Option<PictureFormat>,
     /// The file to write [default: standard output]
     #[arg(short, long, value_name = "FILE")]
     pub output: Option<PathBuf>,
 }
 
 #[derive(Args)]
-pub struct Compile {
+pub struct CompileArguments {
     #[command(flatten)]
-    pub rules: Rules,
+    pub rules: RuleArguments,
     /// Use only this property; may be repeated
     #[arg(long, value_name = "NAME")]
     pub property: Vec<String>,
@@ -273,13 +273,13 @@ pub struct Compile {
     #[arg(long, value_name = "FORMULA", allow_hyphen_values = true)]
     pub close_when: Option<String>,
     #[command(flatten)]
-    pub data: Data,
+    pub data: FactArguments,
 }
 
 #[derive(Args)]
-pub struct Certify {
+pub struct CertifyArguments {
     #[command(flatten)]
-    pub rules: Rules,
+    pub rules: RuleArguments,
     /// Use only this property; may be repeated
     #[arg(long, value_name = "NAME")]
     pub property: Vec<String>,
@@ -287,12 +287,12 @@ pub struct Certify {
     #[arg(short, long, value_name = "FILE")]
     pub output: Option<PathBuf>,
     #[command(flatten)]
-    pub data: Data,
+    pub data: FactArguments,
 }
 
 #[cfg(feature = "serve")]
 #[derive(Args)]
-pub struct Serve {
+pub struct ServeArguments {
     /// The address to listen on. The page has no login: anyone who reaches the address can use it
     #[arg(long, default_value = "127.0.0.1")]
     pub host: std::net::IpAddr,
@@ -328,13 +328,13 @@ pub enum RecordFormat {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub enum Style {
+pub enum AnswerFormat {
     Text,
     Jsonl,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub enum Kind {
+pub enum GraphKind {
     /// The states of the automaton, and the conditions on its edges
     Automaton,
     /// The states and values from which a violated case can still become satisfied
@@ -344,7 +344,7 @@ pub enum Kind {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub enum Picture {
+pub enum PictureFormat {
     Dot,
     Svg,
 }

@@ -20,9 +20,9 @@ use axum::routing::{get, post};
 use serde_json::{Value, json};
 use tokio::sync::Semaphore;
 
-use crate::arguments::Serve;
+use crate::arguments::ServeArguments;
 use crate::failure::{Exit, Failure, Result};
-use reviews::Shelf;
+use reviews::ReviewCache;
 use work::Work;
 
 const REQUEST_BYTES: usize = 4 << 20;
@@ -77,11 +77,11 @@ struct Server {
     names: Vec<String>,
     is_loopback: bool,
     workers: Arc<Semaphore>,
-    shelf: Arc<Shelf>,
+    shelf: Arc<ReviewCache>,
     upload: tokio::sync::Mutex<()>,
 }
 
-pub fn serve(options: &Serve) -> Result {
+pub fn serve(options: &ServeArguments) -> Result {
     let address = SocketAddr::new(options.host, options.port);
     let failed = |error: std::io::Error| {
         Failure::Error(format!("cannot serve on {address}: {error}; see `--host` and `--port`"))

@@ -5,7 +5,7 @@ use portent::{FactSources, Log};
 use serde_json::Value;
 
 use super::work::{Work, refusal};
-use crate::arguments::Events;
+use crate::arguments::LogArguments;
 use crate::failure::Failure;
 use crate::inputs::with_options;
 
@@ -44,9 +44,9 @@ const OTHER_INPUTS: [&str; 11] = [
 ];
 
 #[derive(Parser)]
-struct Reading {
+struct ReadingArguments {
     #[command(flatten)]
-    events: Events,
+    events: LogArguments,
 }
 
 fn of_the_log(failure: Failure) -> Value {
@@ -67,13 +67,13 @@ impl Work {
         READING.map(|(key, _)| key).iter().chain(&OTHER_INPUTS).map(|&key| self.request[key].clone()).collect()
     }
 
-    fn reading(&self) -> Result<Events, Value> {
+    fn reading(&self) -> Result<LogArguments, Value> {
         let mut words = vec!["portent".to_string()];
         for (key, option) in READING {
             let values = self.text(key).split(|letter| key == "column" && letter == '\n').map(str::trim);
             words.extend(values.filter(|value| !value.is_empty()).map(|value| format!("--{option}={value}")));
         }
-        let parsed = Reading::try_parse_from(words).map_err(|error| {
+        let parsed = ReadingArguments::try_parse_from(words).map_err(|error| {
             let message = error.to_string();
             refusal("trace", message.lines().next().unwrap_or_default().trim_start_matches("error: ").into())
         });

@@ -37,7 +37,7 @@ struct Checked {
 }
 
 #[derive(Default)]
-pub struct Shelf {
+pub struct ReviewCache {
     logs: Mutex<Vec<Arc<Upload>>>,
     reviews: Mutex<Vec<Arc<Checked>>>,
 }

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex};
 use portent::{Error, Explanation, Focus, Loader, Log, Notice, Record, Report, Sink, Specification};
 use serde_json::{Value, json};
 
-use super::reviews::Shelf;
+use super::reviews::ReviewCache;
 
 /// The work for all properties of one request together.
 const UNITS: u64 = 80_000_000;
@@ -60,12 +60,12 @@ pub fn refusal(editor: &str, message: String) -> Value {
 pub struct Work {
     pub request: Value,
     pub cancelled: Arc<AtomicBool>,
-    pub shelf: Arc<Shelf>,
+    pub shelf: Arc<ReviewCache>,
     warnings: Arc<Mutex<Vec<String>>>,
 }
 
 impl Work {
-    pub fn new(request: Value, cancelled: Arc<AtomicBool>, shelf: Arc<Shelf>) -> Work {
+    pub fn new(request: Value, cancelled: Arc<AtomicBool>, shelf: Arc<ReviewCache>) -> Work {
         Work { request, cancelled, shelf, warnings: Arc::default() }
     }
 

@@ -7,19 +7,19 @@ use super::checkpoints::Checkpoints;
 use super::known_files::KnownFile;
 use super::metrics::{Lag, MetricsFile, metrics_text};
 use super::options::{Options, Timing};
-use super::outputs::Output;
-use super::shared_facts::{Strictness, read_facts, write_facts};
-use super::state::State;
+use super::outputs::OutputFile;
+use super::shared_facts::{FactsOrigin, read_facts, write_facts};
+use super::state::ServiceState;
 use crate::engine::Engine;
 use crate::engine::observer::Reporter;
 use crate::engine::sink::{Sink, Skipped, cannot_write};
 use crate::engine::timers::Timers;
 use crate::error::{Result, printable_json};
-use crate::facts::database::News;
+use crate::facts::database::DatabaseAdditions;
 use crate::input::{Batch, Prefix, Row, Signals};
 use crate::logic::{Origin, Rat};
 use crate::session::feed::SkippedRow;
-use crate::session::run::{Intake, Taker};
+use crate::session::run::{BatchConsumer, Intake};
 use crate::store::codec::Decoder;
 
 /// A log without an end gets a warning about its skipped rows at most this often.
@@ -29,7 +29,7 @@ const PATIENCE_WITH_NAMES: Duration = Duration::from_secs(3);
 
 /// Where the run stands in the log at hand.
 #[derive(Default)]
-pub struct Reading {
+pub struct LogPosition {
     pub name: String,
     /// For a file whose rows a later run must not take again.
     pub file: Option<KnownFile>,
@@ -51,12 +51,12 @@ pub struct Reading {
     pub quiet_at: Option<Rat>,
 }
 
-pub struct Operator<'a> {
+pub struct ServiceLoop<'a> {
     pub options: Options,
     pub timing: Timing,
-    pub state: State,
+    pub state: ServiceState,
     /// The records and the rejects.
-    pub outputs: [Option<Output>; 2],
+    pub outputs: [Option<OutputFile>; 2],
     /// Whether they still have what was written after the last checkpoint.
     pub has_stale_outputs: bool,
     /// Whether the state has no length for a file of records, or that of another which has gone.
@@ -67,7 +67,7 @@ pub struct Operator<'a> {
     pub owes_first_checkpoint: bool,
     pub metrics: Option<MetricsFile>,
     pub sink: &'a mut dyn Sink,
-    pub reading: Reading,
+    pub reading: LogPosition,
     /// The rows that this process has seen, also those of an earlier run.
     pub rows_seen: u64,
     pub last_clock: Option<Rat>,
@@ -77,7 +77,7 @@ pub struct Operator<'a> {
 }
 
 /// One generation, taken apart.
-pub struct Parts<'a, 'm, 'r> {
+pub struct GenerationParts<'a, 'm, 'r> {
     pub engine: &'a mut Engine<'m>,
     pub intake: &'a mut Intake,
     pub timers: &'a mut Timers,
@@ -85,15 +85,15 @@ pub struct Parts<'a, 'm, 'r> {
     pub timing: &'a Timing,
 }
 
-impl Operator<'_> {
-    pub fn work<T>(&mut self, generation: usize, work: impl FnOnce(Parts) -> T) -> T {
+impl ServiceLoop<'_> {
+    pub fn work<T>(&mut self, generation: usize, work: impl FnOnce(GenerationParts) -> T) -> T {
         let generation = &mut self.state.generations[generation];
         let timing = &self.timing;
         let intake = generation.intake.as_mut().expect("a log has been prepared");
         let timers = &mut generation.timers;
-        generation
-            .session
-            .with_reporter(self.sink, |engine, reporter| work(Parts { engine, intake, timers, reporter, timing }))
+        generation.session.with_reporter(self.sink, |engine, reporter| {
+            work(GenerationParts { engine, intake, timers, reporter, timing })
+        })
     }
 
     pub fn current(&self) -> usize {
@@ -119,7 +119,7 @@ impl Operator<'_> {
     /// Gives a row to one generation, and the facts that it brings to all. Returns whether it was taken.
     pub fn give_row(&mut self, generation: usize, batch: &Batch, row: Row) -> Result<bool> {
         let has_others = self.state.generations.len() > 1;
-        let (taken, facts) = self.work(generation, |Parts { engine, intake, reporter, .. }| {
+        let (taken, facts) = self.work(generation, |GenerationParts { engine, intake, reporter, .. }| {
             let count = |engine: &Engine| engine.database.news.as_ref().map_or(0, |news| news.facts.len());
             let old_facts = count(engine);
             let skipped = intake.feed.skipped.len();
@@ -130,19 +130,22 @@ impl Operator<'_> {
             (
                 taken,
                 news.map(|news| {
-                    write_facts(engine, &News { facts: news.facts[old_facts..].into(), ..News::default() })
+                    write_facts(
+                        engine,
+                        &DatabaseAdditions { facts: news.facts[old_facts..].into(), ..DatabaseAdditions::default() },
+                    )
                 }),
             )
         });
         for (other, facts) in
             (0..self.state.generations.len()).filter(|&other| other != generation).zip(facts.iter().cycle())
         {
-            self.work(other, |parts| read_facts(parts.engine, Decoder(facts), Strictness::Foreign(&[])))?;
+            self.work(other, |parts| read_facts(parts.engine, Decoder(facts), FactsOrigin::Foreign(&[])))?;
         }
         // The row may also have facts that only the other rules declare.
         for other in (0..self.state.generations.len()).filter(|&other| other != generation && matches!(taken, Ok(true)))
         {
-            let added = self.work(other, |Parts { engine, intake, .. }| {
+            let added = self.work(other, |GenerationParts { engine, intake, .. }| {
                 intake.feed.cells.set_points(batch.points);
                 intake.feed.take_facts(engine, batch, row)
             });
@@ -317,7 +320,7 @@ impl Operator<'_> {
             }
             return Ok(takes_columns && self.work(0, |parts| parts.intake.wants_values()));
         }
-        let (taken, events, last_line) = self.work(0, |Parts { engine, intake, reporter, .. }| {
+        let (taken, events, last_line) = self.work(0, |GenerationParts { engine, intake, reporter, .. }| {
             (intake.take(engine, batch, reporter), intake.feed.events, intake.feed.last_line)
         });
         self.reading.rows += events;
@@ -329,7 +332,7 @@ impl Operator<'_> {
     }
 }
 
-impl Taker for Operator<'_> {
+impl BatchConsumer for ServiceLoop<'_> {
     fn arrive(&mut self, batch: &mut Batch) -> Result<()> {
         for generation in 0..self.state.generations.len() {
             self.work(generation, |parts| parts.intake.feed.take_news(parts.engine, batch, parts.reporter))?;

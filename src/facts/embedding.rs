@@ -4,10 +4,10 @@ use super::database::Database;
 use crate::error::Result;
 use crate::logic::{Rat, SymbolId, Type};
 use crate::program::Monitor;
-use crate::program::{BakedFacts, with_facts};
+use crate::program::{EmbeddedFacts, with_facts};
 
 /// The monitor with the facts of a database for the same specification.
-pub fn bake(monitor: &Monitor, database: &Database) -> Result<Monitor> {
+pub fn embed_facts(monitor: &Monitor, database: &Database) -> Result<Monitor> {
     let mut target = Database::new(monitor);
     let mut names = Vec::new();
     let mut renumbered = |ty: Type, name: u32| {
@@ -31,5 +31,5 @@ pub fn bake(monitor: &Monitor, database: &Database) -> Result<Monitor> {
         rows.sort();
         facts.push(rows);
     }
-    Monitor::from_bytes(with_facts(&monitor.program(), &BakedFacts { names, facts })?)
+    Monitor::from_bytes(with_facts(&monitor.program(), &EmbeddedFacts { names, facts })?)
 }

@@ -13,7 +13,7 @@ use super::judge::LINE_START;
 use crate::error::{Error, ErrorKind, Result, fail, printable};
 use crate::input::is_same_entry;
 
-pub struct Journal {
+pub struct AppendOnlyFile {
     file: File,
     path: PathBuf,
     /// The bytes and the lines that have been read or written.
@@ -21,9 +21,9 @@ pub struct Journal {
     lines: u64,
 }
 
-impl Journal {
+impl AppendOnlyFile {
     /// Opens a file to add to it. A file that some guard has not written is refused.
-    pub fn open(path: &Path) -> Result<Journal> {
+    pub fn open(path: &Path) -> Result<AppendOnlyFile> {
         let open = || {
             let mut options = File::options();
             // It holds whatever the tools have returned.
@@ -39,12 +39,12 @@ impl Journal {
             if !LINE_START.as_bytes().starts_with(&start) {
                 return Err(io::Error::other("this version of the guard has not written it, so it is left untouched"));
             }
-            Ok(Journal { file, path: std::path::absolute(path)?, length: 0, lines: 0 })
+            Ok(AppendOnlyFile { file, path: std::path::absolute(path)?, length: 0, lines: 0 })
         };
         open().map_err(|error| cannot("use", path, error))
     }
 
-    pub fn is_same_file(&self, other: &Journal) -> bool {
+    pub fn is_same_file(&self, other: &AppendOnlyFile) -> bool {
         let entries = self.file.metadata().ok().zip(other.file.metadata().ok());
         entries.is_some_and(|(own, other)| is_same_entry(&own, &other))
     }

@@ -1,10 +1,10 @@
 //! Makes a drawing of an automaton or a coreachability graph.
 
-use super::drawing::{Arrow, Drawing, Graph, Shape};
+use super::drawing::{Arrow, Drawing, DrawnNode, Graph};
 use crate::automata::{Alphabet, Ref};
 use crate::error::{Result, fail, printable};
 use crate::logic::{Printer, Term};
-use crate::monitor::{Analysis, Step};
+use crate::monitor::{Analysis, ParentStep};
 
 /// A longer test is named in the legend.
 const LONGEST_INLINE: usize = 26;
@@ -22,14 +22,14 @@ pub fn draw(analysis: &mut Analysis, name: &str, graph: Graph) -> Result<Drawing
     if graph != Graph::Automaton {
         analysis.ensure_graph();
     }
-    let mut artist = Artist { analysis, drawing: Drawing::default(), named: Vec::new() };
-    artist.analysis.theory.budget.reset(u64::MAX);
+    let mut builder = DrawingBuilder { analysis, drawing: Drawing::default(), named: Vec::new() };
+    builder.analysis.theory.budget.reset(u64::MAX);
     let subject = match graph {
-        Graph::Automaton => artist.automaton(),
-        Graph::ExtSat => artist.coreachability(false),
-        Graph::ExtViol => artist.coreachability(true),
+        Graph::Automaton => builder.automaton(),
+        Graph::ExtSat => builder.coreachability(false),
+        Graph::ExtViol => builder.coreachability(true),
     };
-    Ok(Drawing { title: format!("{}: {subject}", printable(name)), ..artist.drawing })
+    Ok(Drawing { title: format!("{}: {subject}", printable(name)), ..builder.drawing })
 }
 
 /// Breaks a text at its spaces into lines of about this width.
@@ -46,14 +46,14 @@ fn wrapped(text: &str, width: usize, indent: &str) -> String {
     lines
 }
 
-struct Artist<'a, 'g> {
+struct DrawingBuilder<'a, 'g> {
     analysis: &'a mut Analysis<'g>,
     drawing: Drawing,
     /// The tests that the legend names.
     named: Vec<Term>,
 }
 
-impl Artist<'_, '_> {
+impl DrawingBuilder<'_, '_> {
     fn text(&self, term: Term) -> String {
         Printer(&self.analysis.theory.store).text(term)
     }
@@ -72,7 +72,7 @@ impl Artist<'_, '_> {
                 .filter_map(|(verdict, is_possible)| is_possible.then_some(verdict))
                 .collect();
             let label = format!("q{state}\n{}", if state == 0 { "start".into() } else { listed.join(" or ") });
-            self.drawing.shapes.push(Shape { label, is_accepting });
+            self.drawing.shapes.push(DrawnNode { label, is_accepting });
             if state > 0 && must.atom() != Term::TRUE {
                 let condition = self.analysis.theory.store.shift(must, -1);
                 conditions.push(wrapped(
@@ -93,7 +93,7 @@ impl Artist<'_, '_> {
     /// The nodes at the states of one kind, each with an arrow to the node that it leads into.
     fn coreachability(&mut self, is_accepting: bool) -> &'static str {
         let goal = if is_accepting { "violated" } else { "satisfied" };
-        self.drawing.shapes.push(Shape { label: goal.into(), is_accepting: !is_accepting });
+        self.drawing.shapes.push(DrawnNode { label: goal.into(), is_accepting: !is_accepting });
         let mut shape_of = vec![0; self.analysis.graph.nodes.len()];
         for node in self.analysis.graph.nodes.clone() {
             if self.analysis.machine.is_accepting(node.state) != is_accepting {
@@ -105,10 +105,10 @@ impl Artist<'_, '_> {
             let label =
                 format!("q{}\n{}", node.state, if lines.is_empty() { "any values".into() } else { lines.join("\n") });
             shape_of[node.rank] = self.drawing.shapes.len();
-            self.drawing.shapes.push(Shape { label, is_accepting });
+            self.drawing.shapes.push(DrawnNode { label, is_accepting });
             let step = match node.step {
-                Step::Edge { target, .. } => self.edge(node.state, target),
-                Step::Loop(_) => "turns of a loop".into(),
+                ParentStep::Edge { target, .. } => self.edge(node.state, target),
+                ParentStep::Loop(_) => "turns of a loop".into(),
             };
             self.drawing.arrows.push(Arrow {
                 from: shape_of[node.rank],
