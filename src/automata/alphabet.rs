@@ -1,4 +1,11 @@
 //! What the levels of a decision diagram test.
+//!
+//! For the guard `(op = "pay" | op = "refund") & amount > 5` there are three tests. The two on `op` exclude each other, so
+//! they form one group, called a *switch*. The test `amount > 5` is a group of its own.
+//!
+//! An alphabet is *free* if it has only switches and Boolean variables of the current event, with a value left for every
+//! path. An event can then take any edge, so the automaton alone says whether an outcome can change, without the solver.
+//! With `amount > 5` and `amount < 3` it could not, since no event makes both true.
 
 use super::diagram::{Level, MEMBER_BITS};
 use crate::logic::{Exhausted, IdMap, Node, Store, Term};

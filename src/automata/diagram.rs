@@ -1,7 +1,16 @@
 //! Reduced ordered decision diagrams with numbered leaves.
 //!
-//! Levels come in groups whose tests exclude each other, such as those of one variable against different names.
-//! The `yes` side of a branch never tests its own group again, so a group is a switch and not 2^n cases.
+//! Each branch has a *level*, which says what it tests. Levels come in groups whose tests exclude each other, such as the
+//! tests of one variable against different strings:
+//!
+//! ```text
+//! op = "open"     yes: leaf 1
+//!                 no:  op = "close"     yes: leaf 2
+//!                                       no:  leaf 0
+//! ```
+//!
+//! The `yes` side of a branch never tests its own group again, since `op` cannot be both strings. So a group of n tests
+//! is a switch with n + 1 cases, where independent tests would have 2^n.
 
 use std::hash::BuildHasher;
 

@@ -1,4 +1,10 @@
-//! Temporal formulas over opaque first-order guards, with four temporal operators and no lookahead.
+//! Temporal formulas over opaque first-order guards, with only four temporal operators: `X`, `U`, `Y` and `S`.
+//!
+//! `G (x > 0 -> F y = 1)` becomes `!(true U (x > 0 & !(true U y = 1)))`, in which `x > 0` and `y = 1` are the *guards*.
+//! Equal subformulas are stored once, and negation is one bit of a [`Formula`].
+//!
+//! No guard reads a later event. An atom that uses `next`, such as `next(x) > x`, is read one event later instead, where
+//! it is `x > prev(x)`.
 
 use std::ops::Not;
 

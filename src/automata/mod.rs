@@ -1,4 +1,18 @@
-//! A property to a minimal deterministic automaton whose edges carry formulas. Letters are never listed.
+//! Translates a property into a minimal deterministic automaton whose edges carry formulas.
+//!
+//! For `G (ask -> F answer)` the states after the first event are:
+//!
+//! ```text
+//! state      accepts    edges
+//! idle       yes        `ask & !answer` leads to waiting, and any other event stays here
+//! waiting    no         `answer` leads to idle, and any other event stays here
+//! ```
+//!
+//! The edges of a state are one decision diagram over the tests `ask` and `answer`, with states as its leaves. So the 2^n
+//! combinations of n tests are never listed. A test such as `x > prev(x)` is opaque here, and `monitor` reasons about it.
+//!
+//! `formula` reduces the property to a few operators, and `progression` builds the automaton of each temporal part. This
+//! file combines the parts of an outer `&` or `<->` with the products and the minimisation in `automaton`.
 
 mod alphabet;
 mod automaton;

@@ -1,6 +1,11 @@
-//! The way forward after a refusal: another number, or another call first.
+//! Finds a way forward after a refusal: another number in the arguments, or another call to make first.
 //!
-//! The candidates come from the text of the rules. One is offered only after the judge has replayed it and it has passed.
+//! Suppose that `pay` with the amount 500 is refused under the rule that `args.amount > 100` must never hold. The numbers
+//! in the rules are tried first, and 100 passes. Bisection between 100 and 500 then finds no larger amount that passes, so
+//! the advice is that the amount may be at most 100. Likewise, each tool that the rules name is tried as an earlier call.
+//!
+//! The candidates are only guesses from the text of the rules. A candidate is offered only after the judge has replayed
+//! it on the real history and it has passed, so the search may miss a way forward but never offers an untested one.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;

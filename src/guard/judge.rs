@@ -1,9 +1,17 @@
 //! Tries events against the rules, in a time that does not depend on the length of the history.
 //!
-//! `Session::peek` copies all that a case remembers. So the judge has two cases in one session instead: the *history*, and
-//! a *trial* case that has taken the same events. An event goes to the trial case first. If it is accepted, the history
-//! takes it too, and the two agree again. Only after a refusal is the trial case replaced by a copy of the history.
-//! An error ends the case that meets it, so trying first also keeps the history safe from any event.
+//! `Session::peek` would copy all that a case remembers for every call. So the judge keeps two cases in one session
+//! instead: the *history*, and a *trial* case that has processed the same events.
+//!
+//! ```text
+//! call    trial case       history    what happens
+//! a       a                a          accepted by the trial case, so the history processes it too
+//! b       a b              a          refused, so the two cases now disagree
+//! c       a c              a c        the trial case is first replaced by a copy of the history
+//! ```
+//!
+//! So only a refusal costs a copy. An error ends the case that meets it, so trying each event first also protects the
+//! history from an event that would cause one.
 
 use std::collections::BTreeMap;
 use std::io;

@@ -1,7 +1,15 @@
 //! What the guard does with each line of MCP, in the revisions 2025-11-25 and 2026-07-28 and with the batches of 2025-03-26.
 //!
-//! The server gets a line only if the guard has read all of it, so that no call can hide in what the two would read
-//! differently. Likewise the client gets the result of a call only once that result is in the history.
+//! ```text
+//! from      message                        what the guard does
+//! client    tools/call, id 1, allowed      adds the call to the history, notes id 1 as pending, and forwards the line
+//! client    tools/call, id 2, refused      answers with a failed result that has the reason; the server sees nothing
+//! server    the result for id 1            adds the result to the history, and then forwards the line
+//! client    a request such as ping         forwards the line
+//! ```
+//!
+//! The server gets a line only if the guard has read all of it, so that no call can hide in something that the two would
+//! parse differently. Likewise the client gets the result of a call only once that result is in the history.
 
 use std::collections::HashMap;
 use std::sync::Arc;

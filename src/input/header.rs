@@ -1,4 +1,14 @@
-//! Finds the header of separated values under a title, and knows it when it comes again.
+//! Finds the header of a CSV file, also below a title, and recognises the header when it is repeated further down.
+//!
+//! ```text
+//! Sales report, March        names no wanted column
+//! order;region;total         names the wanted columns when split at `;`, so this is the header
+//! 17;north;250
+//! order;region;total         the header again, from a second export that was appended; it is no event
+//! ```
+//!
+//! Each row near the top is split at each possible separator, and rated by how many of the wanted columns it names. The
+//! search stops at the first row that is surely the header, and otherwise takes the row with the best rating.
 
 use std::io::BufRead;
 

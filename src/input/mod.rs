@@ -1,4 +1,18 @@
-//! Files and streams to rows of cells, and cells to values.
+//! Turns files and streams into rows of cells, and cells into values.
+//!
+//! For `orders.csv.gz` and a rule that reads only `amount`, the stages are:
+//!
+//! ```text
+//! unpack, encoding    the gzip stream becomes UTF-8 text     id;amount;note
+//! reader              the text is recognised as CSV          17;12,50;urgent
+//! header, columns     the header names the wanted column     `amount` is the second field, and `;` separates
+//! csv, scan           the rows fill a `Batch`                the cell `12,50`; the other fields are ignored
+//! cell, number        the cell becomes an exact value        25/2, and the decimal mark is now known to be a comma
+//! ```
+//!
+//! The stages up to the batch run on threads of their own. Other formats replace the middle stages: `jsonl` and `json`,
+//! `xes`, `ocel`, and `table` for Arrow and Parquet. The fast paths (`scan`, `flat_json`, `plain` and `values`) accept only
+//! input that has a single reading, and leave everything else, errors included, to the general code.
 
 #[cfg(feature = "arrow")]
 mod arrow;

@@ -1,4 +1,14 @@
-//! Exact numbers from cells. A spelling with two readings is refused unless the file or the user settles it.
+//! Reads exact numbers from cells. A spelling with two readings is refused unless the file or the user settles it.
+//!
+//! ```text
+//! 1,234.5    1234.5     the last mark must be the decimal mark
+//! 2,5        2.5        no group of thousands has one digit; this also shows that the file has decimal commas
+//! 1,234      1.234 after such a row, and otherwise refused as ambiguous
+//! 1.234      1.234, unless the file has decimal commas, or has `;` as its separator and no clear decimal point
+//! ```
+//!
+//! The [`CellReader`] remembers what earlier cells have shown. If it has read a cell such as `1.234` as a decimal, and a
+//! decimal comma turns up later, that is an error too, because the earlier value may have been wrong.
 
 use super::cell::{BadCell, CellReader, Points, trim};
 use super::notation::DecimalMark;

@@ -1,7 +1,19 @@
 //! Finds the ends of all fields in a stretch of CSV, 64 bytes at a time.
 //!
-//! It accepts only text that has one reading, and stops before all else, faults included, which is left to the parser.
-//! A quote must be the first or the last byte of a field, and no line may end inside quotes or in a lone `\r`.
+//! Each kind of byte gives a mask with one bit for each byte of the block. The running parity of the quotes then tells
+//! which separators are inside a quoted field:
+//!
+//! ```text
+//! text          a,"b,c",d\n
+//! separators    .1..1..1..
+//! quotes        ..1...1...
+//! inside        ..1111....
+//! field ends    .1.....1.1      the separators that are not inside, and the line breaks
+//! ```
+//!
+//! The scan accepts only text that has one reading. It stops before anything else, errors included, and leaves that to the
+//! general parser. A quote must be the first or the last byte of a field, and no line may end inside quotes or in a lone
+//! `\r`.
 
 use wide::u8x16;
 
@@ -80,7 +92,7 @@ pub fn field_ends(text: &[u8], separator: u8, width: usize, base: u32, ends: &mu
         while let Some(places) = found[count..].first_chunk_mut::<8>().filter(|_| marks != 0) {
             for place in places {
                 *place = start + marks.trailing_zeros();
-                marks = marks & marks.wrapping_sub(1);
+                marks &= marks.wrapping_sub(1);
             }
             count += 8;
         }

@@ -1,4 +1,17 @@
-//! All reasoning about one property: its automaton, and for each state when the outcome can still change.
+//! The analysis of one property: its automaton, and for each state the condition under which the outcome can still change.
+//!
+//! Each state gets two conditions on the stored values. Where `must` holds, the outcome can surely change. Where `may`
+//! does not hold, it surely cannot. For `G x >= wprev(x) & F x = 10`, in the state that still waits for the 10, both are
+//! `prev(x) <= 10`. In a rejecting state such as that one, they give these verdicts:
+//!
+//! ```text
+//! must holds                 CV    some continuation satisfies the property
+//! may does not hold          PV    no continuation does
+//! may holds, but not must    V?    the budget did not suffice to tell
+//! ```
+//!
+//! An accepting state gives `CS`, `PS` and `S?` in the same way. If the two conditions are equal, the analysis is *exact*.
+//! `Analysis::solve` tries the methods of this folder in turn, each with a share of the budget.
 
 use bumpalo::Bump;
 

@@ -1,4 +1,13 @@
 //! The paper's classes I to III, in which regression is sure to end. `lookback` has class IV.
+//!
+//! - *Acyclic*: there are no numbers, and the functions are unary and form no cycle, as in `G owner(item) = user`.
+//! - *Monotonic*: reals are compared only with each other or with constants, as in `G x >= wprev(x) & F x = 10`.
+//! - *Locally finite*: there are no numbers, and the functions make only finitely many terms from one element, as they do
+//!   under the axiom `forall u: User. partner(partner(u)) = u`.
+//!
+//! In each class only finitely many different formulas over the stored values can arise, so the search runs out of new
+//! ones. `x = prev(x) + 1` is outside the classes, because it gives `x = 9`, `x = 8` and so on. So is a function such as
+//! `boss(User): User`, which gives `boss(u)`, `boss(boss(u))` and so on, unless an axiom makes those terms repeat.
 
 use super::machine::Machine;
 use crate::logic::{Has, IdSet, Node, Rat, Relation, Spec, Store, SymbolId, Term, Type};

@@ -1,4 +1,8 @@
-//! The nodes of a graph as one short formula for each state: the paper's `ExtSat` and `ExtViol` (Definition 14).
+//! Turns the nodes of a graph into one short formula for each state: the paper's `ExtSat` and `ExtViol` (Definition 14).
+//!
+//! Suppose that a state has the nodes `x <= 10 & price(t) > 5` and `x <= 10 & price(t) <= 5`. Their union is the right
+//! condition, but evaluating it would look up `price(t)`, which may be missing from the facts. So each node is enlarged
+//! as far as the union allows, and nodes that others contain are dropped. That leaves `x <= 10`.
 
 use super::coreachability::generalise;
 use super::graph::CoreachabilityGraph;

@@ -1,5 +1,15 @@
-//! What holds of the stored values whenever a run is in a state, by Houdini's method (Flanagan and Leino): start
-//! with many candidates, and drop each that some edge can break.
+//! Finds what holds of the stored values whenever a run is in a state, by Houdini's method (Flanagan and Leino).
+//!
+//! The method starts with many candidates, and drops each candidate that some edge can break. For a counter that starts at 0
+//! and then does `n = prev(n) + 1`:
+//!
+//! ```text
+//! candidates               n < 0,  n <= 0,  n >= 0,  n > 0
+//! after the first event    n is 0, which leaves n <= 0 and n >= 0
+//! after any later event    n can be 1, which leaves n >= 0; no edge breaks that
+//! ```
+//!
+//! Regression can then ignore all negative values of `n`, which it might otherwise go through for ever.
 
 use super::machine::Machine;
 use crate::logic::{Exhausted, Has, IdMap, Linear, Node, Rat, Relation, Store, Term};

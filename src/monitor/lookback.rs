@@ -1,8 +1,17 @@
-//! The paper's class IV: whether the paths in all computation graphs are bounded.
+//! The paper's class IV, bounded lookback: whether the paths in all computation graphs are bounded.
 //!
-//! A run changes its strongly connected component only so often, so each is judged alone, on the computation graph
-//! of a run that reads all its atoms at every event. Folded onto the variables, that graph has unbounded paths only
-//! if some cycle ends at another event than it began. Equalities `v = prev(v)` are collapsed, as in the paper.
+//! A computation graph has a node for each variable at each event, and links the nodes that some atom compares:
+//!
+//! ```text
+//! G x > prev(y)                    x2 - y1,  x3 - y2,  ...     separate links, so the paths are bounded
+//! G x > prev(x)                    x1 - x2 - x3 - ...          one path that grows with the trace
+//! G (x > prev(y) & y > prev(x))    x1 - y2 - x3 - ...          the same, through two variables
+//! ```
+//!
+//! A run moves to another strongly connected component of the automaton only a bounded number of times. So each component
+//! is judged alone, on the graph of a run that reads all the component's atoms at every event. When that graph is folded
+//! onto the variables, it has unbounded paths only if some cycle ends at another event than it began. An equality
+//! `v = prev(v)` merges its two nodes, as in the paper.
 
 use super::machine::Machine;
 use crate::logic::{Exhausted, Has, IdMap, IdSet, Node, Store, Term, VarId};

@@ -1,7 +1,16 @@
-//! An automaton with the age of the trace in its states, and with formulas on its edges.
+//! An automaton whose states also record the age of the trace, and whose edges carry formulas.
 //!
-//! Where `prev` nests k deep, the first k events have states of their own. On their edges, and in what is assumed of
-//! them, the atoms that leave the trace are already true or false.
+//! The *age* is the number of events so far, counted only up to the depth to which `prev` is nested. At the first event,
+//! `x >= wprev(x)` is true whatever `x` is, because there is no earlier event. So `G x >= wprev(x)` has these edges:
+//!
+//! ```text
+//! at age 0    true                to the accepting state, at age 1
+//! at age 1    x >= prev(x)        to the same state
+//!             x < prev(x)         to the rejecting sink
+//! ```
+//!
+//! In this way every `prev` on an edge, and in the assumptions that go with it, refers to an event that exists. Regression
+//! then needs no special case for the start of the trace.
 
 use crate::automata::{Alphabet, Automaton, Ref};
 use crate::logic::{Budget, Exhausted, IdMap, IdSet, Node, Store, Term};

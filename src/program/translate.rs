@@ -1,4 +1,15 @@
-//! Terms and diagrams as instructions: terms become atoms, and diagrams become control.
+//! Translates terms into atoms, which compute values, and decision diagrams into control instructions, which choose.
+//!
+//! A diagram that tests `op = "open"`, then `op = "close"`, and then `x > 3` becomes:
+//!
+//! ```text
+//! %0 = Atom::Compare { x, 3, GREATER }
+//! %1 = Control::Branch { %0, yes: state 3, no: state 0 }
+//! %2 = Control::Switch { op, "open": state 1, "close": state 2, otherwise: %1 }
+//! ```
+//!
+//! A diagram is translated once for each age of the trace at which it is used, because a test that reads `prev` is a
+//! constant at the first event, and then needs no branch.
 
 use super::typed::{Atom, Control, InstructionPool, Operand, OrderingSet};
 use crate::automata::{Alphabet, Branch, Ref};

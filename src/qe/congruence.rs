@@ -1,7 +1,14 @@
-//! Congruence closure that backtracks and explains, for use inside the search (Nieuwenhuis and Oliveras).
+//! Congruence closure that backtracks and explains its conclusions (Nieuwenhuis and Oliveras).
 //!
-//! Covers use `egg`, which cannot undo a merge; a search undoes thousands. Applications are curried, so a node
-//! has two children or none.
+//! Suppose that the search makes `a = b` and `b = c` true. The classes of `a`, `b` and `c` are merged. The applications
+//! `f(a)` and `f(c)` now have the same *signature*, which is the pair of the classes of their children, so they are
+//! merged too. If the search has a literal for `f(a) = f(c)`, that literal is implied.
+//!
+//! Each merge adds an edge to a *proof forest*. To explain `f(a) = f(c)`, we follow its edge, which says that the two are
+//! congruent, and then the path from `a` to `c`, whose edges carry the literals `a = b` and `b = c`.
+//!
+//! Covers use the crate `egg` instead, but `egg` cannot undo a merge, and a search undoes thousands. Applications are
+//! curried: `g(a, b)` is `(g a) b`. So a node has two children or none.
 
 use super::sat::{Conflict, Lit};
 use crate::logic::IdMap;

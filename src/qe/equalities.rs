@@ -1,7 +1,8 @@
 //! Equalities that every case of a disjunction implies.
 //!
-//! Clause learning speaks only of the atoms that are there. Without these, a chain of n disjunctions that each link
-//! two elements in different ways takes 2^n conflicts (Strichman's diamonds).
+//! Both cases of `(a = b & b = d) | (a = c & c = d)` imply `a = d`, although that atom occurs nowhere in the formula.
+//! Clause learning can use only atoms that exist. Without `a = d`, a chain of n such disjunctions takes 2^n conflicts,
+//! one for each way through the chain (Strichman's diamonds).
 
 use crate::logic::{IdMap, Node, Store, Term};
 

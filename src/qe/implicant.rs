@@ -1,4 +1,13 @@
 //! The literals by which a model makes a formula true.
+//!
+//! ```text
+//! formula      (p | x > 3) & y = (if q then 1 else 2)
+//! model        p is false, q is true, x = 5, y = 1
+//! implicant    x > 3,  q,  y = 1
+//! ```
+//!
+//! The literals hold in the model, and together they imply the formula. Quantifier elimination works on such
+//! conjunctions, so no formula ever has to be brought into disjunctive normal form.
 
 use crate::logic::{Has, IdMap, IdSet, Linear, Model, Node, Rat, Relation, Store, Term, Type};
 

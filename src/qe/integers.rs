@@ -1,7 +1,11 @@
-//! Integer solutions of a feasible tableau.
+//! Finds integer solutions, once the simplex has found a real one.
 //!
-//! Branch and bound is quick on most problems but need not end; the Omega test always ends but can be slow.
-//! They take turns, with more work allowed each time.
+//! If the simplex gives the integer `x` the value 1.5, branch and bound tries `x <= 1` and then `x >= 2`. That is quick
+//! on most problems, but it need not end. With `1 <= 3x - 3y + z <= 2` and `z = 0` there is no integer solution, yet
+//! however far it branches, some branch has another fractional one.
+//!
+//! The Omega test always ends, but can be slow. So the two methods take turns, and each round allows three times as much
+//! work as the one before.
 
 use super::omega::{self, OmegaConstraint, Sign};
 use super::simplex::{BoundOrigin, DeltaRational, Side, Simplex, Var};

@@ -1,7 +1,16 @@
-//! How far axioms must be instantiated.
+//! Decides how far axioms must be instantiated.
 //!
-//! An instance on one element speaks of further elements, on which the axioms hold too. Instantiation may stop
-//! only where every further element is provably one that has its instances; any fixed depth would be unsound.
+//! An instance of an axiom on one element mentions further elements, on which the axiom holds too. Those elements are
+//! the *orbit* of the first. For `forall u. partner(partner(u)) = u`:
+//!
+//! ```text
+//! u                      gets an instance, which mentions the next two terms
+//! partner(u)             may differ from u, so it gets an instance too
+//! partner(partner(u))    provably equals u, so the orbit is closed
+//! ```
+//!
+//! For `forall u. level(boss(u)) > level(u)` the orbit never closes, and the axiom is refused. Instantiation may stop only
+//! where every further element provably equals one that has its instances. Stopping at any fixed depth would be unsound.
 
 use super::axioms::{Axioms, instantiate};
 use super::solver::Solver;

@@ -1,7 +1,17 @@
-//! Eliminates numbers from a cube, keeping the part of the projection that contains a model.
+//! Eliminates numeric variables from a cube, keeping the part of the projection that contains a given model.
 //!
-//! Reals go by Fourier–Motzkin, integers by Cooper's method. Each step splits into finitely many cases and takes
-//! the model's. What is kept may mix integers and reals, which is what `floor` terms in the result are for.
+//! ```text
+//! real x       exists x. a <= x & b <= x & x <= c      a <= c & b <= c
+//! real x       exists x. x = a + 1 & x <= c            a + 1 <= c
+//! integer x    exists x. 2x = a                        a is even, which is written with `floor`
+//! ```
+//!
+//! Reals are eliminated by Fourier–Motzkin, which pairs each lower bound with each upper bound. If that would give many
+//! pairs, only the lower bound that is greatest in the model is used. If that is `b`, the first line becomes
+//! `a <= b & b <= c`, which is a part of the projection. The caller gets the other parts from other models.
+//!
+//! Integers are eliminated by Cooper's method, which splits into a case for each remainder, and again takes the model's
+//! case. The variables that are kept may mix integers and reals, which is why the result can have `floor` terms.
 
 use std::collections::BTreeMap;
 

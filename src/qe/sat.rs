@@ -1,7 +1,17 @@
 //! Incremental Boolean search with clause learning, modulo a theory: CDCL(T).
 //!
-//! Clauses are added between searches only, at level 0. The first two literals of a clause are watched, and
-//! a clause that implies a literal has it first.
+//! Take the clauses `a | b` and `!a | c`, where `a` means `x < 0`, `b` means `x > 9` and `c` means `x > 5`:
+//!
+//! ```text
+//! decide       a, at level 1
+//! propagate    c, because of the clause `!a | c`
+//! check        the theory reports the conflict {a, c}, since no x is below 0 and above 5
+//! learn        replace c by its cause a, which leaves the clause `!a`; return to level 0
+//! propagate    b, because of the clause `a | b`; the theory then finds a model, such as x = 10
+//! ```
+//!
+//! Clauses are added only between searches, at level 0. The first two literals of a clause are watched. A clause that
+//! implies a literal has that literal first, so the rest of the clause is its explanation.
 
 use std::ops::Not;
 

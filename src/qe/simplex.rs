@@ -1,6 +1,17 @@
-//! The general simplex of Dutertre and de Moura, with strict bounds as infinitesimals.
+//! The general simplex of Dutertre and de Moura, which decides linear inequalities over the reals.
 //!
-//! The values always satisfy the rows, and those of non-basic variables their bounds.
+//! Each sum gets a *slack* variable, so that every constraint is a bound on one variable. A *basic* variable is defined
+//! by a row over the others, which are *non-basic*. For `x + y >= 2`, `x <= 1` and `y <= 0`:
+//!
+//! ```text
+//! row          values                 what happens
+//! s = x + y    s = 0, x = 0, y = 0    s is below its bound 2, and x has room to grow: pivot s and x
+//! x = s - y    s = 2, x = 2, y = 0    x is above its bound 1, but s cannot fall and y cannot grow
+//! ```
+//!
+//! The three bounds in that last row are the conflict. The invariant is that the values always satisfy the rows, and
+//! that the values of non-basic variables satisfy their bounds. So only basic variables ever need repair, and
+//! backtracking restores the bounds alone. A strict bound `x < 1` is `x <= 1 - δ`, for an arbitrarily small `δ`.
 
 use std::collections::BTreeSet;
 

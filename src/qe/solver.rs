@@ -1,7 +1,12 @@
 //! Satisfiability of formulas: encodes them for the Boolean search, and gives its literals their meaning.
 //!
-//! In a tame signature no function takes a number, so equalities flow one way only, from elements to numbers.
-//! A model in which congruent applications have different numbers is refuted by Ackermann's lemma for that pair.
+//! Take `a = b & price(a) > price(b)`. The congruence closure gets `a = b`. The simplex gets the inequality, and treats
+//! `price(a)` and `price(b)` as two unrelated variables, so it finds values such as 1 and 0. That model gives different
+//! numbers to congruent applications. It is refuted by adding Ackermann's lemma for the pair,
+//! `a = b -> price(a) = price(b)`, and the next search finds the formula unsatisfiable.
+//!
+//! This is enough because the signature is *tame*: no function takes a number. So equalities flow only from elements to
+//! numbers, and arithmetic never has to tell the congruence closure anything.
 
 use super::congruence::{self, Congruence, CongruenceId};
 use super::equalities::shared_equalities;

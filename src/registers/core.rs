@@ -1,7 +1,14 @@
 //! The core form of a formula: the same meaning with few operators, and with the future only outside its atoms.
 //!
-//! Its connectives are `!`, `&`, `|` and `<->`. Its temporal operators are the strong `X` and `Y`, and `U` and `S` with
-//! a bound, which may be [`Interval::ALL`].
+//! ```text
+//! F a        true U a
+//! G a        !(true U !a)
+//! a R b      !(!a U !b)
+//! O a        true S a
+//! ```
+//!
+//! The connectives of the core form are `!`, `&`, `|` and `<->`. Its temporal operators are the strong `X` and `Y`, and
+//! `U` and `S` with a bound, which may be [`Interval::ALL`]. The later stages therefore handle only these.
 
 use super::builder::Builder;
 use crate::limits::TERM_CASES;

@@ -7,7 +7,7 @@
 //! let latest = if paid then at else prev(latest, at)         O[<= 5] paid   is   seen & at - latest <= 5
 //! ```
 //!
-//! Such a property has fixed memory, is built like any other, and runs on a device. The others go to `memory`.
+//! Such a property has fixed memory, is built like any other, and runs on a device. The others go to `plan`.
 
 mod builder;
 mod core;

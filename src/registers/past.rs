@@ -1,4 +1,17 @@
-//! Timers, and the past operators and aggregates that one timer or one running value is enough for.
+//! Timers, and the past operators and aggregates for which one timer or one running value is enough.
+//!
+//! `O[<= 5] paid` asks whether some payment is at most 5 old. If any payment is, the latest one is, so one timer suffices:
+//!
+//! ```text
+//! at                 0        2        6        9
+//! paid               false    true     false    false
+//! seen               false    true     true     true
+//! latest             0        2        2        2
+//! O[<= 5] paid       false    true     true     false      which is  seen & at - latest <= 5
+//! ```
+//!
+//! For `O[>= 5] paid` the earliest payment is the one to keep. For `O[3, 5] paid` any payment may be the one that counts, so
+//! no single timer suffices. Such a bound is rewritten only if it counts a few events, by spelling it out with `Y`.
 
 use super::rewriter::Rewriter;
 use crate::logic::{Aggregate, ExprId, Interval, Op, Rat, Type};

@@ -1,7 +1,12 @@
-//! When a checkpoint is taken, and how it is spread over the gaps between batches.
+//! When a checkpoint is taken, and how its work is spread over the gaps between batches.
 //!
-//! One adds the cases that have changed to the journal. Once the additions outweigh the start of the file, the next is a
-//! whole one in a new file. So the file stays within a few times the state, and the work within a few times the changes.
+//! Suppose that a million cases are open, and that a thousand change between two checkpoints. The first checkpoint is
+//! *whole*: it writes all cases to a new file. Each later one appends only its thousand changed cases. Once the file is
+//! about three times as large as the whole checkpoint that it starts with, the next checkpoint is whole again. So the file
+//! stays within a few times the size of the state, and the work within a few times the size of the changes.
+//!
+//! Encoding a million cases at once would delay alerts, so it is done in slices of a few milliseconds, with events in
+//! between. The checkpoint is still of one moment, because the engine encodes a case before an event changes it.
 
 use std::time::{Duration, Instant, SystemTime};
 

@@ -1,6 +1,12 @@
 //! Versions 3 and 4 of the state: a journal of frames, each with its own checksum. `docs/formats.md` describes the layout.
 //!
-//! Frames count only once a commit follows them. So a file that is torn anywhere is still its last whole checkpoint.
+//! ```text
+//! Rules  Facts  Cases  Commit      Cases  Commit      Cases  Cas
+//! the first checkpoint             the second         torn by a crash, and ignored
+//! ```
+//!
+//! Frames count only once a commit follows them. So a file that is torn anywhere still reads as its last complete
+//! checkpoint.
 
 use std::sync::Arc;
 

@@ -1,4 +1,7 @@
-//! The rows that wait for stragglers, in the order of the clock.
+//! The reorder buffer: rows that wait for stragglers, in the order of the clock.
+//!
+//! With a lateness of 10, rows at the times 100 and 95 both wait here. A row at 112 then releases them, 95 first, and waits
+//! itself. Rows with equal times leave in the order in which they arrived.
 
 use std::collections::BTreeMap;
 

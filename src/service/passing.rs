@@ -1,7 +1,7 @@
 //! Rows by their clock: the ones that are held or late, deadlines that pass, and cases that expire.
 //!
 //! With a lateness of 10 and rows at 100, 95 and 112, the first two are held. The third brings time to 102: the rows at 95
-//! and 100 are taken, and then every case whose alarm is before 102 is told so. A row at 101 would now be late.
+//! and 100 are processed, and then time passes for every case whose timer is before 102. A row at 101 would now be late.
 
 use std::ops::Range;
 use std::time::SystemTime;

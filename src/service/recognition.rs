@@ -1,6 +1,17 @@
-//! What each file of a round is to the account: one that goes on, a new one, a mere copy, or none of its business.
+//! Decides for each file of a round whether it continues a known file, is new, is only a copy, or is to be left alone.
 //!
-//! Content decides wherever it can. Identities, births and times of last writing settle only what content leaves open.
+//! Suppose that the state has processed 100 rows of `app.log`. After a restart, the file of that name may be:
+//!
+//! ```text
+//! those 100 rows and 20 more             the same file, so 100 rows are skipped
+//! other rows                             a new file, so the rest of the old one is sought among the rotated files
+//! the first 50 of those rows, no more    a file that only resembles the known one
+//! ```
+//!
+//! The last case is the hard one. A short resemblance, such as a common header, may be chance, so the file is usually new.
+//! A long one is new only if the known file is still there or has been rotated. Otherwise the service stops, since it
+//! cannot tell which rows it has processed. Content decides wherever it can. The identity of a file on the disk, and the
+//! times of its creation and last change, settle only what content leaves open.
 
 use std::time::SystemTime;
 
