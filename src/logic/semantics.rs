@@ -157,7 +157,7 @@ impl<'a> Semantics<'a> {
 
     pub fn spend(&mut self, steps: usize) -> Option<()> {
         self.steps_left = self.steps_left.saturating_sub(steps);
-        (self.steps_left > 0).then_some(())
+        if self.steps_left > 0 { Some(()) } else { None }
     }
 
     pub fn value(&mut self, term: ExprId, at: usize) -> Option<Constant> {

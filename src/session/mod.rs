@@ -5,6 +5,7 @@ pub(crate) mod bulk;
 mod case_lists;
 mod event;
 pub(crate) mod feed;
+mod feed_errors;
 mod feed_facts;
 mod moving;
 mod needs;

@@ -94,6 +94,7 @@ fn a_bad_option_or_question_gets_a_message() {
     let server = Server::portent();
     let cases = [
         ("results", "date_order", json!("upside down"), "--date-order"),
+        ("results", "date_format", json!("%Y-%m"), "--date-format"),
         ("results", "column", json!("x"), "NAME=COLUMN"),
         ("results", "close_when", json!("x >"), "--close-when"),
         ("inspect", "log", json!("forgotten"), "no longer has this log"),
