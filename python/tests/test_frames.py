@@ -197,3 +197,12 @@ def test_a_column_of_lists_is_refused_only_if_it_is_read():
     assert list(by_path.run(frame)["verdict"]) == ["PS"]
     with pytest.raises(TypeError, match="one value, not a list"):
         portent.Monitor('G to != "evil"').run(frame[["to"]])
+
+
+def test_a_date_format_reads_text_and_leaves_typed_dates_alone():
+    rules = 'var at: timestamp property p: F at = "2024-03-04"'
+    days = [datetime.date(2024, 3, 3), datetime.date(2024, 3, 4)]
+    for column in (["03032024", "04032024"], days):
+        assert verdicts(rules, pyarrow.table({"at": column}), date_format="%d%m%Y") == "CV PS"
+    with pytest.raises(portent.Error, match="does not give a day"):
+        verdicts(rules, pyarrow.table({"at": days}), date_format="%Y")

@@ -153,6 +153,15 @@ fn a_damaged_file_causes_no_panic() {
 }
 
 #[test]
+fn the_program_prints_nothing_of_a_panic_that_was_caught() {
+    let folder = Folder::like("tests/samples");
+    let mut bytes = folder.read("office-first.arrow");
+    // This makes the type of a field invalid, at which the crate `arrow-ipc` panics.
+    bytes[1768] ^= 0x41;
+    assert_eq!(folder.write("t", bytes).line("inspect t").err, "error: cannot read t: it is damaged\n");
+}
+
+#[test]
 fn an_arrow_file_is_not_believed_about_the_size_of_its_parts() {
     let whole = Folder::like("tests/samples").read("office-first.arrow");
     let footer_end = whole.len() - 10;
