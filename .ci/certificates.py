@@ -28,7 +28,7 @@ def outcome(case: dict[str, str]) -> str:
         pathlib.Path(folder, "db.facts").write_text(case.get("facts", ""))
         line = [pathlib.Path(sys.argv[1]).resolve(), "certify", "spec.ltl", "--facts", "db.facts"]
         script = subprocess.run(line, cwd=folder, capture_output=True, text=True)
-    if "has fixed memory" in script.stderr:
+    if "would say nothing" in script.stderr:
         return "not covered"
     answers = subprocess.run(["z3", "-in", f"-T:{SECONDS}"], input=script.stdout, capture_output=True, text=True).stdout
     claims = script.stdout.count("\n(check-sat)")

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class Monitor:
-    """Rules, compiled. All reasoning happens here, once. Any number of threads can share a monitor.
+    """Compiled rules. Any number of threads can share a monitor.
 
     `text` is a specification, a bare formula or a Declare model. `facts` is the text or the path of a file of facts,
     or a list of those. `table` maps a sort, a function or a relation to a path or a frame.

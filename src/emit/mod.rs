@@ -4,4 +4,4 @@ pub mod c;
 mod certificate;
 mod identifiers;
 
-pub use certificate::{Subject, certificate};
+pub use certificate::{Purpose, Subject, certificate};

@@ -3,91 +3,127 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::Engine;
-use crate::input::{BadCell, decode};
+use crate::exec::{CellText, Tape, Word};
+use crate::facts::names::grown;
+use crate::input::BadCell;
 use crate::limits::{DIGITS, DOCUMENT_DEPTH};
-use crate::logic::{Aspect, Document, Field, Function, Op, Reading, Sighting, Spelling, VarId};
+use crate::logic::{Aspect, Document, Function, Op, Reading, Scalar, Sighting, Spelling, VarId};
 use crate::runtime::Value;
 
 #[derive(Default)]
 pub struct Fields {
-    /// The last cell and its document. The fields of one column are filled one after another.
-    cell: Vec<u8>,
-    document: Document,
+    /// The last cell that was not empty, and its document. The fields of one column are filled one after another.
+    cell: CellText,
+    document: Word,
+    tape: Tape,
     /// By variable: one for each key of its path, and one for its value.
-    sightings: BTreeMap<VarId, Vec<Sighting>>,
+    sightings: Vec<Vec<Sighting>>,
     warned: BTreeSet<String>,
 }
 
+/// The kinds of warning about one path.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Complaint {
+    Absent,
+    Unreadable(Scalar),
+    RepeatedKey,
+}
+
 impl Engine<'_> {
-    pub(super) fn read_field(&mut self, var: VarId, field: &Field, cell: &[u8]) -> Result<Value, BadCell> {
-        let fields = &mut self.fields;
-        if fields.cell != cell {
-            fields.document = Document::from_cell(&decode(cell)).ok_or_else(|| {
+    /// The value of a variable that stands for a field, given the cell of its document. It is absent for the default.
+    pub(crate) fn read_field(&mut self, var: VarId, cell: &[u8]) -> Result<Value, BadCell> {
+        let (Reading::Field(field), [_, ..]) = (&self.database.schema.variable(var).reading, cell) else {
+            return Ok(Value::ABSENT);
+        };
+        let Fields { cell: last_cell, document, tape, sightings, .. } = &mut self.fields;
+        if last_cell.bytes() != cell {
+            last_cell.set(cell);
+            tape.clear();
+            *document = tape.read(last_cell).ok_or_else(|| {
+                last_cell.set(b"");
                 BadCell::new(format!(
                     "exceeds the limit of {DOCUMENT_DEPTH} levels, or of {DIGITS} digits for a number"
                 ))
             })?;
-            cell.clone_into(&mut fields.cell);
         }
-        let (found, steps) = field.follow(&fields.document);
-        let value = field.value(&fields.document);
-        let sightings = fields.sightings.entry(var).or_insert_with(|| vec![Sighting::default(); field.keys.len() + 1]);
-        sightings[..steps].iter_mut().for_each(|sighting| sighting.note_key(found, found, true));
-        match field.keys.get(steps) {
-            Some(key) if !sightings[steps].was_found() => sightings[steps].note_key(found, &Document::text(key), false),
-            None if value.is_null() => sightings[steps].note_unreadable(found),
-            _ => {}
-        }
-        Ok(match value {
-            Document::Bool(truth) => Value::bool(truth),
-            Document::Number(number) => self.database.numbers.value(number),
-            Document::Text(text) => Value::int(self.database.name(&text).into()),
-            _ => Value::ABSENT,
-        })
+        let sightings = grown(sightings, var as usize);
+        sightings.resize_with(field.keys.len() + 1, Sighting::default);
+        let (of_keys, of_value) = sightings.split_at_mut(field.keys.len());
+        tape.repeated_key.iter().for_each(|key| of_value[0].note_repeated(key));
+        // The same cell may come in any number of rows, so nothing that is added to the tape for one may stay.
+        let value = tape.briefly(|tape| {
+            let mut found = *document;
+            for (key, sighting) in field.keys.iter().zip(of_keys) {
+                let key = tape.text_word(key.as_bytes(), key.len());
+                found = tape.noted_member(found, key, sighting);
+            }
+            if let Aspect::IsReadable(scalar) | Aspect::Value(scalar) = field.aspect {
+                found = tape.read_as(found, scalar, &mut of_value[0]);
+            }
+            if !matches!(field.aspect, Aspect::Value(_)) {
+                return Value::bool(found != Word::NULL);
+            } else if let Some(text) = tape.text(found, &mut [0; 16]) {
+                return Value::int(self.database.name(text).into());
+            }
+            match tape.tree(found) {
+                Document::Bool(truth) => Value::bool(truth),
+                Document::Number(number) => self.database.numbers.value(number),
+                _ => Value::ABSENT,
+            }
+        });
+        Ok(value)
     }
 
     /// The warnings about paths that no earlier call has given.
     pub(crate) fn path_warnings(&mut self) -> Vec<String> {
         // By path and kind of warning. A path that one rule has found is no misspelling in another.
-        let mut warnings = BTreeMap::<(String, bool), String>::new();
+        let mut warnings = BTreeMap::<(String, Complaint), String>::new();
         let mut found = BTreeSet::new();
-        let mut note = |path: String, sighting: &Sighting, read_as| {
-            let warning = match read_as {
-                Some(scalar) => sighting.misreading(&path, scalar),
-                None => sighting.absence(&path),
+        let mut note = |path: String, sighting: &Sighting, complaint: Complaint| {
+            let warning = match complaint {
+                Complaint::Absent => sighting.absence(&path),
+                Complaint::Unreadable(scalar) => sighting.misreading(&path, scalar),
+                Complaint::RepeatedKey => sighting.repetition(&path),
             };
             found.extend(sighting.was_found().then(|| path.clone()));
-            warnings.extend(warning.map(|warning| ((path, read_as.is_some()), warning)));
+            warnings.extend(warning.map(|warning| ((path, complaint), warning)));
         };
-        for (&var, sightings) in &self.fields.sightings {
+        for (sightings, var) in self.fields.sightings.iter().zip(0..) {
+            let Some(of_value) = sightings.last() else { continue };
             let Reading::Field(field) = &self.database.schema.variable(var).reading else { continue };
             let mut path = self.database.schema.variable(field.var).name.clone();
+            note(path.clone(), of_value, Complaint::RepeatedKey);
             for (key, sighting) in field.keys.iter().zip(sightings) {
                 path = format!("{path}.{}", crate::error::excerpt(key));
-                note(path.clone(), sighting, None);
+                note(path.clone(), sighting, Complaint::Absent);
             }
             if let Aspect::Value(scalar) = field.aspect {
-                note(path, &sightings[field.keys.len()], Some(scalar));
+                note(path, of_value, Complaint::Unreadable(scalar));
             }
         }
         if let Some(remembered) = &self.remembered {
             let spec = &remembered.code.plan.spec;
-            for (sighting, id) in remembered.tracker.sightings().iter().zip(0..) {
-                let read_as = match spec.expr(id).op {
-                    Op::Function(Function::Member) if spec.literal_key(spec.expr(id).args[1]).is_some() => None,
-                    Op::Function(Function::Read(scalar)) => Some(scalar),
+            for (sighting, id) in
+                remembered.tracker.sightings().iter().zip(0..).filter(|(sighting, _)| sighting.is_used())
+            {
+                let complaint = match spec.expr(id).op {
+                    Op::Function(Function::Member) if spec.literal_key(spec.expr(id).args[1]).is_some() => {
+                        Complaint::Absent
+                    }
+                    Op::Function(Function::Read(scalar)) => Complaint::Unreadable(scalar),
+                    Op::Function(Function::Parse) => Complaint::RepeatedKey,
                     _ => continue,
                 };
                 note(
                     Spelling::new(spec).with_ranges(&remembered.code.plan.ranges).formula(id, true),
                     sighting,
-                    read_as,
+                    complaint,
                 );
             }
         }
-        warnings.retain(|(path, is_misread), _| *is_misread || !found.contains(path));
-        let is_new = |((path, is_misread), _): &((String, bool), String)| {
-            self.fields.warned.insert(format!("{is_misread} {path}"))
+        warnings.retain(|(path, complaint), _| *complaint != Complaint::Absent || !found.contains(path));
+        let is_new = |((path, complaint), _): &((String, Complaint), String)| {
+            self.fields.warned.insert(format!("{complaint:?} {path}"))
         };
         warnings.into_iter().filter(is_new).map(|(_, warning)| warning).collect()
     }

@@ -189,7 +189,7 @@ impl<'m> Engine<'m> {
         match &variable.reading {
             Reading::Plain => Ok(Value::bool(true)),
             Reading::Document => self.database.read(reader, Type::STRING, false, cell),
-            Reading::Field(field) => self.read_field(var, field, cell),
+            Reading::Field(_) => self.read_field(var, cell),
             Reading::Matches(pattern) => Ok(Value::bool(pattern.is_match(cell))),
             Reading::Moment => self.database.read(reader, Type::Real, reader.is_date(cell), cell),
             Reading::Numeric => {

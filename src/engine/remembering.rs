@@ -9,13 +9,13 @@ use crate::facts::names::grown;
 use crate::limits::{GROWTH_AT_AN_EVENT, GROWTH_OF_AN_OBLIGATION, with_deep_stack};
 use crate::logic::{Constant, Property, Rat, SymbolId, Type, VarId};
 use crate::lookahead::Effort;
-use crate::plan::{Duty, Plan, Wanted};
+use crate::plan::{Plan, Responsibility, Wanted};
 use crate::program::Monitor;
 use crate::runtime::format::{Setting, flag};
 use crate::runtime::interpreter::Status;
 use crate::runtime::rows::PropertyRow;
 use crate::runtime::{Value, Verdict};
-use crate::tracking::{CaseMemory, Fault, Tracker, Violation};
+use crate::tracking::{CaseMemory, Tracker, TrackingFault, Violation};
 
 pub struct Remembered {
     pub code: Arc<Code>,
@@ -38,14 +38,14 @@ pub struct Places {
 /// A plan for the monitor's properties that need one, and the place of each among the statuses. `None` if none does.
 pub fn plan_for(monitor: &Monitor, reports_violations: bool) -> Result<Option<(Plan, Vec<usize>)>> {
     let program = monitor.program();
-    let duty = |row: &PropertyRow| match row.flags {
-        flags if flags & flag::GROWS != 0 => Some(Duty::Verdict),
-        flags if flags & flag::SECOND_OPINION != 0 => Some(Duty::SecondOpinion),
-        _ => reports_violations.then_some(Duty::Violations),
+    let responsibility = |row: &PropertyRow| match row.flags {
+        flags if flags & flag::GROWS != 0 => Some(Responsibility::Verdict),
+        flags if flags & flag::SECOND_OPINION != 0 => Some(Responsibility::SecondOpinion),
+        _ => reports_violations.then_some(Responsibility::Violations),
     };
     let reported = program.rows::<PropertyRow>().enumerate().skip(program.setting(Setting::Hidden) as usize);
     let followed: Vec<_> =
-        reported.filter_map(|(place, row)| Some((place, program.text(row.name)?, duty(&row)?))).collect();
+        reported.filter_map(|(place, row)| Some((place, program.text(row.name)?, responsibility(&row)?))).collect();
     if followed.is_empty() {
         return Ok(None);
     }
@@ -60,9 +60,9 @@ pub fn plan_for(monitor: &Monitor, reports_violations: bool) -> Result<Option<(P
     spec.properties.retain(|property| monitored.contains(&*property.name));
     let numbers: std::collections::HashMap<&str, usize> =
         spec.properties.iter().enumerate().rev().map(|(number, property)| (&*property.name, number)).collect();
-    let wanted = |&(_, name, duty): &(usize, &str, Duty)| {
+    let wanted = |&(_, name, responsibility): &(usize, &str, Responsibility)| {
         let property = numbers.get(name).copied().or((name == "together").then_some(spec.properties.len()));
-        Ok(Wanted { property: property.ok_or_else(damaged)?, duty, reports_violations })
+        Ok(Wanted { property: property.ok_or_else(damaged)?, responsibility, reports_violations })
     };
     let wanted = followed.iter().map(wanted).collect::<Result<Vec<_>>>()?;
     let plan = with_deep_stack(|| Plan::new(&spec, &wanted))?;
@@ -219,8 +219,8 @@ fn set_verdicts(
         let before = memory.rules[number].verdict;
         let status = Status(statuses[place].into());
         let is_together = rule.property == code.plan.spec.properties.len();
-        let verdict = match status.verdict().filter(|_| rule.duty != Duty::Verdict) {
-            Some(compiled) if !compiled.is_undecided() || rule.duty == Duty::Violations => compiled,
+        let verdict = match status.verdict().filter(|_| rule.responsibility != Responsibility::Verdict) {
+            Some(compiled) if !compiled.is_undecided() || rule.responsibility == Responsibility::Violations => compiled,
             _ if is_lazy && !rule.reports_whole => continue,
             _ => is_together.then(|| places.verdict_by_members(statuses)).flatten().unwrap_or_else(|| {
                 let (verdict, is_steady) = tracker.verdict(code, memory, number, now, database);
@@ -248,25 +248,25 @@ impl Places {
 }
 
 #[cold]
-fn message(fault: Fault, plan: &Plan, database: &Database) -> Error {
-    let kind = if matches!(fault, Fault::MissingFact(..)) { ErrorKind::Case } else { ErrorKind::Limit };
+fn message(fault: TrackingFault, plan: &Plan, database: &Database) -> Error {
+    let kind = if matches!(fault, TrackingFault::MissingFact(..)) { ErrorKind::Case } else { ErrorKind::Limit };
     Error::of(
         kind,
         match fault {
-            Fault::MissingFact(symbol, arguments) => {
+            TrackingFault::MissingFact(symbol, arguments) => {
                 format!("{} is not in the facts", database.term_text(symbol, &arguments))
             }
-            Fault::TooMany(rule) => format!(
+            TrackingFault::TooMany(rule) => format!(
                 "the obligations of `{}` multiply, past the limit of {GROWTH_AT_AN_EVENT} new values at one event; \
              nest fewer `with`s, or put a condition before each",
                 excerpt(&plan.rules[rule].name)
             ),
-            Fault::TooLarge(rule) => format!(
+            TrackingFault::TooLarge(rule) => format!(
                 "an obligation of `{}` grows past the limit of {GROWTH_OF_AN_OBLIGATION} new values at one event; \
              nest fewer bounds and `with`s",
                 excerpt(&plan.rules[rule].name)
             ),
-            Fault::TooComplex => "its tests exceed the limit on their depth or their work".into(),
+            TrackingFault::TooComplex => "its tests exceed the limit on their depth or their work".into(),
         },
     )
 }

@@ -4,7 +4,7 @@ use super::events::Engine;
 use crate::exec::{Queue, Threshold};
 use crate::facts::names::grown;
 use crate::logic::{IdMap, Op, Rat, Spec};
-use crate::plan::{ClockUse, Duty, Rule};
+use crate::plan::{ClockUse, Responsibility, Rule};
 use crate::runtime::format::{NONE, Table, op, operand};
 use crate::runtime::interpreter::{Interpreter, Status};
 use crate::runtime::rows::{DeadlineRow, Slice, TermRow};
@@ -82,7 +82,7 @@ fn limits_of_bounds(spec: &Spec) -> Vec<Rat> {
 
 /// Whether the rule's verdict is found by looking ahead, and may still change.
 fn is_verdict_open(rule: &Rule, memory: &RuleMemory) -> bool {
-    rule.duty != Duty::Violations && memory.verdict.is_none_or(|verdict| !verdict.is_permanent())
+    rule.responsibility != Responsibility::Violations && memory.verdict.is_none_or(|verdict| !verdict.is_permanent())
 }
 
 /// Whether someone reads a verdict of the case that time may change although it wakes no obligation.
@@ -94,7 +94,7 @@ fn watches_windows(engine: &Engine, case: u32) -> bool {
     };
     remembered.code.plan.rules.iter().zip(&memory.rules).any(|(rule, kept)| {
         let is_steady = || {
-            remembered.tracker.foresight.can_always_change(
+            remembered.tracker.lookahead.can_always_change(
                 &remembered.code,
                 &memory.history,
                 true,

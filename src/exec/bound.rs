@@ -1,6 +1,7 @@
 //! The bound of an operator, and the moments at which it begins and ends, as comparisons of whole numbers.
 
-use super::word::{MOST_UNITS, Numbers, Word, from_units, rounded_units};
+use super::word::{MOST_UNITS, Word, from_units, rounded_units};
+use super::word_table::WordTable;
 use crate::logic::{Interval, Limit, Rat};
 
 /// The least value that is at least some number, or above it: a deadline, or the limit in `amount > a + 100`.
@@ -25,7 +26,7 @@ impl Threshold {
     }
 
     #[inline(always)]
-    pub fn new(number: Word, is_strict: bool, numbers: &Numbers) -> Threshold {
+    pub fn new(number: Word, is_strict: bool, numbers: &WordTable) -> Threshold {
         match number.units() {
             Some(units) => Threshold::from_halves(2 * units + i128::from(is_strict)),
             None => Threshold::exact(&numbers.exact(number), is_strict),
@@ -42,7 +43,7 @@ impl Threshold {
 
     /// The greatest threshold that a value reaches.
     #[inline(always)]
-    pub fn reached_by(value: Word, numbers: &Numbers) -> Threshold {
+    pub fn reached_by(value: Word, numbers: &WordTable) -> Threshold {
         Threshold::new(value, false, numbers)
     }
 
@@ -68,7 +69,7 @@ fn least_units(limit: &Rat, is_above: bool) -> Option<i128> {
 }
 
 impl Bound {
-    pub fn new(interval: Interval, numbers: &Numbers) -> Bound {
+    pub fn new(interval: Interval, numbers: &WordTable) -> Bound {
         let Interval { low, high } = &interval;
         Bound {
             begins: least_units(&low.value, low.is_strict).unwrap_or(MOST_UNITS),
@@ -80,7 +81,7 @@ impl Bound {
     }
 
     /// The same upper limit, later by a distance, and no lower one.
-    pub fn extended(interval: &Interval, distance: &Rat, numbers: &Numbers) -> Bound {
+    pub fn extended(interval: &Interval, distance: &Rat, numbers: &WordTable) -> Bound {
         let high = interval.high.as_ref().map(|high| Limit { value: &high.value + distance, ..*high });
         Bound::new(Interval { high, ..Interval::ALL }, numbers)
     }
@@ -103,7 +104,7 @@ impl Bound {
 
     /// Whether the distance between two times is not too short.
     #[inline(always)]
-    pub fn has_begun(&self, earlier: Word, later: Word, numbers: &Numbers) -> bool {
+    pub fn has_begun(&self, earlier: Word, later: Word, numbers: &WordTable) -> bool {
         match Bound::distance(earlier, later) {
             Some(distance) => distance >= self.begins,
             None => self.test_exactly(Interval::has_begun, earlier, later, numbers),
@@ -112,7 +113,7 @@ impl Bound {
 
     /// Whether it is too long.
     #[inline(always)]
-    pub fn has_ended(&self, earlier: Word, later: Word, numbers: &Numbers) -> bool {
+    pub fn has_ended(&self, earlier: Word, later: Word, numbers: &WordTable) -> bool {
         match Bound::distance(earlier, later) {
             Some(distance) => distance >= self.ends,
             None => self.test_exactly(Interval::has_ended, earlier, later, numbers),
@@ -120,18 +121,18 @@ impl Bound {
     }
 
     #[cold]
-    fn test_exactly(&self, test: fn(&Interval, &Rat) -> bool, earlier: Word, later: Word, numbers: &Numbers) -> bool {
+    fn test_exactly(&self, test: fn(&Interval, &Rat) -> bool, earlier: Word, later: Word, numbers: &WordTable) -> bool {
         test(&self.interval, &(numbers.exact(later) - numbers.exact(earlier)))
     }
 
     /// The first time within the bound, counted from `start`.
-    pub fn beginning(&self, start: Word, numbers: &Numbers) -> Threshold {
+    pub fn beginning(&self, start: Word, numbers: &WordTable) -> Threshold {
         Threshold::new(numbers.add(start, self.low), self.interval.low.is_strict, numbers)
     }
 
     /// The first time after the bound. With `is_last_within`, the last time in it instead.
     #[inline]
-    pub fn end(&self, start: Word, is_last_within: bool, numbers: &Numbers) -> Threshold {
+    pub fn end(&self, start: Word, is_last_within: bool, numbers: &WordTable) -> Threshold {
         let Some((high, limit)) = self.high.zip(self.interval.high.as_ref()) else { return Threshold::NEVER };
         Threshold::new(numbers.add(start, high), !limit.is_strict && !is_last_within, numbers)
     }

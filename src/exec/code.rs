@@ -5,9 +5,10 @@ use std::ops::Range;
 use hashbrown::DefaultHashBuilder;
 
 use super::bound::Bound;
-use super::documents::{self, DocumentNode, Quantifier};
-use super::word::{Numbers, Word};
-use crate::logic::{Aggregate, Comparison, ExprId, FrozenId, IdSet, Interval, Op, Rat, SymbolId, VarId};
+use super::documents::{self, DocumentNode, DocumentTerm, Path, Quantifier};
+use super::word::Word;
+use super::word_table::WordTable;
+use crate::logic::{Aggregate, Comparison, ExprId, FrozenId, Function, IdSet, Interval, Op, Rat, SymbolId, VarId};
 use crate::plan::{self, Plan, Reach, Role, Storage, Sum, linear_form};
 
 /// The place of a node. An expression's node has the expression's number; further nodes come after those.
@@ -82,6 +83,14 @@ pub struct Trigger {
     pub ranges: Vec<Option<documents::Range>>,
     /// The event's side, the frozen side, and whether the first must be greater.
     pub inequality: Option<(NodeId, NodeId, bool)>,
+    pub meets: Option<MetWait>,
+}
+
+/// A `U` whose right side surely holds where a trigger fires for its frozen values.
+pub struct MetWait {
+    pub formula: ExprId,
+    /// For each word of the trigger's key, its place among the frozen values of a wait.
+    pub places: Vec<usize>,
 }
 
 /// See [`plan::Stream`].
@@ -102,7 +111,7 @@ pub struct Stream {
 
 pub struct Code {
     pub plan: Plan,
-    pub numbers: Numbers,
+    pub numbers: WordTable,
     /// The variables that a case keeps for its last events. The time is the first.
     pub recalled: Vec<VarId>,
     pub(super) nodes: Vec<Node>,
@@ -122,14 +131,17 @@ impl Code {
         recalled.iter().enumerate().for_each(|(place, &var)| places[var as usize] = Some(place));
         let mut compiler = Compiler {
             plan: &plan,
-            numbers: Numbers::default(),
+            numbers: WordTable::default(),
             places,
             further: Vec::new(),
             unfrozen: unfrozen_names(&plan),
         };
         let mut nodes = Vec::from_iter((0..plan.spec.exprs.len()).map(|id| compiler.node(id as ExprId)));
         let streams = plan.streams.all.iter().map(|stream| compiler.stream(stream)).collect();
-        let triggers = plan.triggers.iter().map(|trigger| compiler.trigger(trigger)).collect();
+        let mut triggers = Vec::from_iter(plan.triggers.iter().map(|trigger| compiler.trigger(trigger)));
+        for (&formula, wakers) in &plan.wakers {
+            wakers.right_holds.clone().for_each(|number| triggers[number].meets = met_wait(&plan, formula, number));
+        }
         let Compiler { numbers, mut further, .. } = compiler;
         nodes.append(&mut further);
         numbers.keep_all();
@@ -159,12 +171,23 @@ impl Code {
 
 struct Compiler<'a> {
     plan: &'a Plan,
-    numbers: Numbers,
+    numbers: WordTable,
     /// For each variable, its place among those that a case keeps.
     places: Vec<Option<usize>>,
     /// The nodes that belong to no expression.
     further: Vec<Node>,
     unfrozen: IdSet<FrozenId>,
+}
+
+/// `None` unless this trigger of the right side of a `U` is exact.
+fn met_wait(plan: &Plan, formula: ExprId, trigger: usize) -> Option<MetWait> {
+    let trigger = &plan.triggers[trigger];
+    let right = plan.spec.expr(formula).args[1];
+    if !trigger.equations.is_empty() || trigger.inequality.is_some() || !trigger.is_exact(&plan.spec, (right, true)) {
+        return None;
+    }
+    let place = |(name, _): &(FrozenId, ExprId)| plan.free[formula as usize].iter().position(|other| other == name);
+    Some(MetWait { formula, places: trigger.keys.iter().map(place).collect::<Option<_>>()? })
 }
 
 /// The names for elements that no operator over time reads, and no message.
@@ -226,15 +249,44 @@ impl Compiler<'_> {
         documents::Range { name, list, is_frozen: !self.unfrozen.contains(&name) }
     }
 
+    /// The steps into a document that end in this term, as one node. Each step also has a node of its own, so the length
+    /// of a path is limited, or a very long one would take quadratic space.
+    fn path(&self, term: ExprId) -> Path {
+        const MOST_KEYS: usize = 8;
+        let spec = &self.plan.spec;
+        let mut path = Path { start: term, keys: Vec::new(), read: None };
+        if let Op::Function(Function::Read(scalar)) = spec.expr(term).op {
+            path.read = Some((term, scalar));
+            path.start = spec.expr(term).args[0];
+        }
+        while spec.expr(path.start).op == Op::Function(Function::Member) && path.keys.len() < MOST_KEYS {
+            let args = &spec.expr(path.start).args;
+            path.keys.insert(0, (path.start, args[1]));
+            path.start = args[0];
+        }
+        path
+    }
+
     fn document_node(&self, id: ExprId) -> Option<DocumentNode> {
         let spec = &self.plan.spec;
         let expr = self.plan.spec.expr(id);
         let args = &expr.args;
         Some(match &expr.op {
-            Op::Frozen(name) if self.unfrozen.contains(name) => DocumentNode::Element(*name),
-            Op::Function(function) => spec.literal_key(id).map(DocumentNode::Literal).unwrap_or_else(|| {
-                DocumentNode::Function(function.clone(), id, [0, 1].map(|at| args.get(at).copied().unwrap_or(id)))
-            }),
+            Op::Frozen(name) if self.unfrozen.contains(name) => DocumentNode::Term(DocumentTerm::Element(*name)),
+            Op::Function(function) => match function {
+                Function::Null => return None,
+                Function::Parse => DocumentNode::Term(DocumentTerm::Parse(id, args[0])),
+                Function::Wrap => DocumentNode::Term(DocumentTerm::Wrap([args[0], args[1]])),
+                Function::Member | Function::Read(_) => DocumentNode::Term(DocumentTerm::Path(self.path(id))),
+                Function::Has => DocumentNode::Has(args[0]),
+                Function::Number => DocumentNode::Number(args[0]),
+                Function::IsTrue => DocumentNode::IsTrue(args[0]),
+                Function::Length => DocumentNode::Length(args[0]),
+                Function::Product => DocumentNode::Product([args[0], args[1]]),
+                Function::Contains | Function::StartsWith | Function::EndsWith | Function::Matches(_) => {
+                    DocumentNode::TextTest(function.clone(), [args[0], args[args.len() - 1]])
+                }
+            },
             Op::Compare(comparison) if spec.is_json(spec.expr(args[0]).ty) => {
                 DocumentNode::Equal([args[0], args[1]], *comparison == Comparison::Equal)
             }
@@ -258,7 +310,9 @@ impl Compiler<'_> {
     }
 
     fn node(&mut self, id: ExprId) -> Node {
-        if let Some(node) = self.document_node(id) {
+        if let Some(literal) = self.plan.spec.literal_key(id) {
+            return Node::Constant(self.numbers.document_word(&literal));
+        } else if let Some(node) = self.document_node(id) {
             return Node::Document(Box::new(node));
         }
         let plan = self.plan;
@@ -269,6 +323,7 @@ impl Compiler<'_> {
         let narrow = |range: &Range<usize>| range.start as u32..range.end as u32;
         match (&expr.op, plan.streams.of_operator.get(&id)) {
             (Op::Bool(truth), _) => Node::Constant(Word::truth(*truth)),
+            (Op::Function(Function::Null), _) => Node::Constant(Word::NULL),
             (Op::Number(number), _) => Node::Constant(self.numbers.word(number)),
             (Op::Element(name), _) => Node::Constant(Word::name(*name)),
             (Op::Var(var), _) => self.places[*var as usize].map_or(Node::Cell(*var), Node::Recalled),
@@ -346,7 +401,7 @@ impl Compiler<'_> {
         if ranges.iter().all(Option::is_none) {
             ranges.clear();
         }
-        Trigger { guards: trigger.guards.clone(), event_keys, frozen_keys, ranges, inequality }
+        Trigger { guards: trigger.guards.clone(), event_keys, frozen_keys, ranges, inequality, meets: None }
     }
 
     fn stream(&mut self, stream: &plan::Stream) -> Stream {

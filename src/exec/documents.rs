@@ -1,16 +1,19 @@
 //! The operator *unnest*, and the functions on documents.
 //!
-//! A document becomes a [`Word`] only where it is kept: as a frozen value, a key, or the value of a stream. Giving it one
-//! means hashing all of it, so within one event the nodes here hand each other the documents themselves.
+//! A case keeps a document only as a frozen value, a key, or the value of a stream. That means hashing all of it, unless
+//! it is short. So within one event the nodes here hand each other words that are borrowed from the [`Tape`]:
+//! [`Evaluator::document`] may return such a word, and [`Evaluator::value`] never does.
 
 use hashbrown::{HashMap, HashSet};
 use smallvec::SmallVec;
 
 use super::code::{Node, NodeId};
+use super::document_word::Borrowed;
 use super::evaluate::{Evaluator, Place, as_atom};
 use super::table::combine;
+use super::tape::{CellText, Tape};
 use super::word::Word;
-use crate::logic::{Aggregate, Constant, Document, FrozenId, Function, NameId, Rat, Sighting};
+use crate::logic::{Aggregate, Constant, Document, FrozenId, Function, NameId, Rat, Scalar, Sighting, VarId};
 
 /// In a longer list, the elements that equal something are found through an index.
 const SHORT_LIST: usize = 16;
@@ -20,15 +23,36 @@ const SHORT_LIST: usize = 16;
 pub struct Range {
     pub name: FrozenId,
     pub list: NodeId,
-    /// Whether an operator over time reads the name, which then needs a word.
+    /// Whether an operator over time reads the name. Its value must then be a word that a case can keep.
     pub is_frozen: bool,
 }
 
-pub enum DocumentNode {
-    Literal(Document),
+/// A term whose value is a document. Where there are two nodes, the first is the term's own, for its warnings.
+pub enum DocumentTerm {
     /// A name of a [`Range`] that is not frozen.
     Element(FrozenId),
-    Function(Function, NodeId, [NodeId; 2]),
+    Parse(NodeId, NodeId),
+    Wrap([NodeId; 2]),
+    Path(Path),
+}
+
+/// A document, the keys that lead into it, and the type that the result is read as: `Read(Number)(Member(l, "qty"))`.
+pub struct Path {
+    pub start: NodeId,
+    /// Each after the node of its `Member`.
+    pub keys: Vec<(NodeId, NodeId)>,
+    pub read: Option<(NodeId, Scalar)>,
+}
+
+pub enum DocumentNode {
+    Term(DocumentTerm),
+    Has(NodeId),
+    Number(NodeId),
+    IsTrue(NodeId),
+    Length(NodeId),
+    Product([NodeId; 2]),
+    /// `matches` has its one operand twice.
+    TextTest(Function, [NodeId; 2]),
     Equal([NodeId; 2], bool),
     Quantifier(Quantifier),
     /// Its term, its condition and its default.
@@ -44,34 +68,58 @@ pub struct Quantifier {
 }
 
 /// The places in a list, by the value of a term of the element.
-type Index = HashMap<Document, SmallVec<[u32; 2]>>;
+type Index = HashMap<Word, SmallVec<[u32; 2]>>;
+
+/// The cell of a `json` variable that has not been given a name.
+#[derive(Default)]
+struct UnnamedCell {
+    text: CellText,
+    /// [`Word::NONE`] until it is read.
+    document: Word,
+}
 
 /// What has been worked out about the documents of the event at hand.
 #[derive(Default)]
 pub struct Documents {
-    elements: Vec<Document>,
-    parsed: HashMap<NameId, Document>,
+    pub(super) tape: Tape,
+    /// By variable.
+    unnamed: Vec<UnnamedCell>,
+    parsed: HashMap<NameId, Word>,
     /// The last list that each term of an element has indexed.
     indexes: HashMap<NodeId, (Document, Index)>,
-    /// By node, over all events.
+    /// By expression, over all events. It is empty for a specification without documents.
     pub sightings: Vec<Sighting>,
 }
 
 impl Documents {
+    pub fn new(expressions: usize) -> Documents {
+        Documents { sightings: vec![Sighting::default(); expressions], ..Documents::default() }
+    }
+
     /// Between events, the number of a name may be given to another text.
     #[inline]
     pub fn forget_event(&mut self) {
-        if !self.parsed.is_empty() || !self.indexes.is_empty() {
-            self.parsed.clear();
-            self.indexes.clear();
+        if !self.sightings.is_empty() {
+            self.tape.clear();
+            if !self.parsed.is_empty() || !self.indexes.is_empty() {
+                self.parsed.clear();
+                self.indexes.clear();
+            }
         }
     }
 
-    fn sighting(&mut self, node: NodeId) -> &mut Sighting {
-        if self.sightings.len() <= node as usize {
-            self.sightings.resize_with(node as usize + 1, Sighting::default);
+    /// A value for a `json` variable at the next event, which saves giving the text of its cell a name.
+    ///
+    /// It is good for that event only, so no case may keep the variable's value.
+    #[inline]
+    pub fn unnamed_cell(&mut self, var: VarId, bytes: &[u8]) -> Word {
+        if self.unnamed.len() <= var as usize {
+            self.unnamed.resize_with(var as usize + 1, UnnamedCell::default);
         }
-        &mut self.sightings[node as usize]
+        let cell = &mut self.unnamed[var as usize];
+        cell.text.set(bytes);
+        cell.document = Word::NONE;
+        Word::borrowed(Borrowed::Cell, var as usize, 0)
     }
 }
 
@@ -79,132 +127,191 @@ impl Documents {
 type Found<T> = Result<T, Word>;
 
 impl Evaluator<'_> {
-    /// The value of a `json` term.
-    pub(super) fn document(&mut self, term: NodeId, place: Place) -> Found<Document> {
-        let Node::Document(node) = &self.code.nodes[term as usize] else {
-            return self.value(term, place).known().map(|word| self.code.numbers.document(word));
+    /// The value of a `json` term as a word that the tape can read, or a gap.
+    #[inline(always)]
+    pub(super) fn document(&mut self, term: NodeId, place: Place) -> Word {
+        let word = match &self.code.nodes[term as usize] {
+            Node::Document(node) => match **node {
+                DocumentNode::Term(DocumentTerm::Element(name)) => self.scratch.frozen[name as usize],
+                DocumentNode::Term(ref term) => return self.compute_term(term, place),
+                _ => self.value(term, place),
+            },
+            _ => self.value(term, place),
         };
-        match &**node {
-            DocumentNode::Literal(document) => Ok(document.clone()),
-            DocumentNode::Element(name) => Ok(self.scratch.documents.elements[*name as usize].clone()),
-            DocumentNode::Function(function, id, operands) if self.spend() => {
-                self.document_function(function, *id, *operands, place)
+        if word.is_listed_document() { self.borrow_listed(word) } else { word }
+    }
+
+    #[inline(never)]
+    fn borrow_listed(&mut self, word: Word) -> Word {
+        self.scratch.documents.tape.borrow(self.code.numbers.document(word))
+    }
+
+    fn compute_term(&mut self, term: &DocumentTerm, place: Place) -> Word {
+        match *term {
+            _ if !self.spend() => Word::TOO_COMPLEX,
+            DocumentTerm::Element(name) => self.scratch.frozen[name as usize],
+            DocumentTerm::Path(ref path) => self.follow(path, place),
+            DocumentTerm::Parse(id, variable) => {
+                let cell = self.value(variable, place);
+                match cell.as_borrowed().map(|(_, var, _)| self.scratch.documents.unnamed[var].document) {
+                    Some(known) if known != Word::NONE => known,
+                    _ => self.parse(id, cell),
+                }
             }
-            _ => Err(Word::TOO_COMPLEX),
+            DocumentTerm::Wrap(operands) => self.wrap(operands, place),
         }
     }
 
-    fn document_function(
-        &mut self,
-        function: &Function,
-        id: NodeId,
-        [first, second]: [NodeId; 2],
-        place: Place,
-    ) -> Found<Document> {
-        Ok(match function {
-            Function::Parse => {
-                let name = self.value(first, place).known()?.as_argument();
-                match self.scratch.documents.parsed.entry(name) {
-                    hashbrown::hash_map::Entry::Occupied(known) => known.get().clone(),
-                    unknown => {
-                        let document = self.facts.text(name).and_then(Document::from_cell);
-                        unknown.or_insert(document.ok_or(Word::TOO_COMPLEX)?).clone()
-                    }
-                }
-            }
-            Function::Wrap => {
-                let (is_there, value) = (self.value(first, place), self.value(second, place));
-                is_there.max(value).known()?;
-                match self.code.numbers.constant(value).filter(|_| is_there == Word::TRUE) {
-                    Some(Constant::Bool(truth)) => Document::Bool(truth),
-                    Some(Constant::Number(number)) => Document::Number(number),
-                    Some(Constant::Element(name)) => Document::text(self.facts.text(name).ok_or(Word::TOO_COMPLEX)?),
-                    _ => Document::Null,
-                }
-            }
-            Function::Member => {
-                let [whole, key] = self.both([first, second], place)?;
-                let member = whole.member(&key);
-                self.scratch.documents.sighting(id).note_key(&whole, &key, member.is_some());
-                member.cloned().unwrap_or_default()
-            }
-            Function::Read(scalar) => {
-                let found = self.document(first, place)?;
-                let read = found.read_as(*scalar);
-                if read.is_null() {
-                    self.scratch.documents.sighting(id).note_unreadable(&found);
-                }
-                read
-            }
-            _ => Document::Null,
-        })
+    /// Of two gaps the greater counts, as it does in arithmetic.
+    #[inline(always)]
+    fn follow(&mut self, path: &Path, place: Place) -> Word {
+        let mut found = self.document(path.start, place);
+        for &(id, key) in &path.keys {
+            let key = self.document(key, place);
+            let Documents { tape, sightings, .. } = &mut self.scratch.documents;
+            found = match found.is_gap() || key.is_gap() {
+                true => found.max(key),
+                false => tape.noted_member(found, key, &mut sightings[id as usize]),
+            };
+        }
+        let Documents { tape, sightings, .. } = &mut self.scratch.documents;
+        match path.read {
+            Some((id, scalar)) if !found.is_gap() => tape.read_as(found, scalar, &mut sightings[id as usize]),
+            _ => found,
+        }
     }
 
-    /// Of two gaps the greater counts, as it does in arithmetic.
-    fn both(&mut self, [left, right]: [NodeId; 2], place: Place) -> Found<[Document; 2]> {
-        match (self.document(left, place), self.document(right, place)) {
-            (Ok(left), Ok(right)) => Ok([left, right]),
-            (left, right) => Err(left.err().max(right.err()).unwrap_or_default()),
+    /// The document in the value of a `json` variable. Each cell is scanned once for an event.
+    #[inline(never)]
+    fn parse(&mut self, id: NodeId, cell: Word) -> Word {
+        let Documents { tape, unnamed, parsed, sightings, .. } = &mut self.scratch.documents;
+        let mut read = |text: Option<&CellText>| {
+            let document = text.and_then(|text| tape.read(text)).unwrap_or(Word::TOO_COMPLEX);
+            tape.repeated_key.iter().for_each(|key| sightings[id as usize].note_repeated(key));
+            document
+        };
+        match (cell.as_borrowed(), cell.as_name()) {
+            (Some((_, var, _)), _) => {
+                unnamed[var].document = read(Some(&unnamed[var].text));
+                unnamed[var].document
+            }
+            (_, Some(name)) => *parsed
+                .entry(name)
+                .or_insert_with(|| read(self.facts.text(name).map(|text| CellText::new(text.as_bytes())).as_ref())),
+            _ => cell,
         }
     }
 
     #[inline(never)]
-    pub(super) fn compute_document(&mut self, node: &DocumentNode, place: Place) -> Found<Word> {
-        let numbers = &self.code.numbers;
-        let (function, id, operands @ [first, second]) = match node {
-            DocumentNode::Literal(document) => return Ok(numbers.document_word(document)),
-            DocumentNode::Element(name) => {
-                return Ok(numbers.document_word(&self.scratch.documents.elements[*name as usize]));
+    fn wrap(&mut self, [is_there, value]: [NodeId; 2], place: Place) -> Word {
+        let is_there = self.value(is_there, place);
+        let value = self.value(value, place);
+        let tape = &mut self.scratch.documents.tape;
+        match self.code.numbers.constant(value) {
+            _ if is_there.max(value).is_gap() => is_there.max(value),
+            _ if is_there != Word::TRUE => Word::NULL,
+            Some(Constant::Bool(truth)) => Word::json_truth(truth),
+            Some(Constant::Number(number)) => tape.borrow(Document::Number(number)),
+            Some(Constant::Element(name)) => {
+                self.facts.text(name).map_or(Word::TOO_COMPLEX, |text| tape.text_word(text.as_bytes(), text.len()))
             }
-            DocumentNode::Equal(sides, truth) => {
-                return Ok(self.both(*sides, place).map_or_else(as_atom, |[a, b]| Word::truth((a == b) == *truth)));
+            _ => Word::NULL,
+        }
+    }
+
+    #[inline(always)]
+    fn both(&mut self, [left, right]: [NodeId; 2], place: Place) -> Found<[Word; 2]> {
+        let (left, right) = (self.document(left, place), self.document(right, place));
+        if left.is_gap() || right.is_gap() { Err(left.max(right)) } else { Ok([left, right]) }
+    }
+
+    /// The value of a node that reads documents. It is never a borrowed word, so the trees on the way can be dropped.
+    #[inline(never)]
+    pub(super) fn compute_document(&mut self, node: &DocumentNode, place: Place) -> Word {
+        let trees = self.scratch.documents.tape.count_trees();
+        let result = match *node {
+            DocumentNode::Has(term) => self.document(term, place).known().map(|found| Word::truth(found != Word::NULL)),
+            DocumentNode::Number(term) => self
+                .document(term, place)
+                .known()
+                .map(|found| found.short_number().unwrap_or_else(|| self.long_number(found))),
+            DocumentNode::Product([left, right]) => {
+                Ok(self.code.numbers.multiply(self.value(left, place), self.value(right, place)))
             }
-            DocumentNode::Quantifier(quantifier) => return self.quantify(quantifier, place),
-            DocumentNode::Aggregate(kind, range, parts) => return self.over_list(*kind, *range, *parts, place),
-            DocumentNode::Function(function, id, operands) => (function, *id, *operands),
+            DocumentNode::Equal(sides, truth) => Ok(match self.both(sides, place) {
+                Ok([left, right]) => Word::truth(self.scratch.documents.tape.are_equal(left, right) == truth),
+                Err(gap) => as_atom(gap),
+            }),
+            DocumentNode::Quantifier(ref quantifier) => self.quantify(quantifier, place),
+            _ => self.compute_rarer_document(node, place),
         };
-        Ok(match function {
-            Function::Has => Word::truth(!self.document(first, place)?.is_null()),
-            Function::Number => numbers.word(&self.document(first, place)?.as_number().unwrap_or(Rat::ZERO)),
-            Function::IsTrue => Word::truth(self.document(first, place)? == Document::Bool(true)),
-            Function::Length => Word::whole(self.document(first, place)?.length() as i64),
-            Function::Product => numbers.multiply(self.value(first, place), self.value(second, place)),
-            Function::Matches(_) => Word::truth(function.test_text(&self.document(first, place)?, &Document::Null)),
-            Function::Contains | Function::StartsWith | Function::EndsWith => {
-                let [whole, part] = self.both(operands, place)?;
-                Word::truth(function.test_text(&whole, &part))
+        self.scratch.documents.tape.drop_trees(trees);
+        result.unwrap_or_else(|gap| gap)
+    }
+
+    #[inline(never)]
+    fn compute_rarer_document(&mut self, node: &DocumentNode, place: Place) -> Found<Word> {
+        Ok(match *node {
+            DocumentNode::Term(ref term) => {
+                let found = self.compute_term(term, place);
+                self.scratch.documents.tape.keep(found, &self.code.numbers)
             }
-            _ => numbers.document_word(&self.document_function(function, id, operands, place)?),
+            DocumentNode::IsTrue(term) => Word::truth(self.document(term, place).known()? == Word::json_truth(true)),
+            DocumentNode::Length(term) => Word::whole(self.list(term, place)?.1 as i64),
+            DocumentNode::TextTest(ref function, operands) => {
+                let [whole, part] = self.both(operands, place)?;
+                let tape = &self.scratch.documents.tape;
+                Word::truth(function.test_strings(tape.text(whole, &mut [0; 16]), tape.text(part, &mut [0; 16])))
+            }
+            DocumentNode::Aggregate(kind, range, parts) => self.over_list(kind, range, parts, place)?,
+            _ => unreachable!("`compute_document` has the other nodes"),
         })
+    }
+
+    /// The number in a document that is no short number, or 0.
+    #[inline(never)]
+    fn long_number(&mut self, document: Word) -> Word {
+        self.code.numbers.word(&self.scratch.documents.tape.tree(document).as_number().unwrap_or(Rat::ZERO))
+    }
+
+    /// The value of a term in a form for [`Evaluator::element`], and how many elements it has.
+    #[inline(always)]
+    pub(super) fn list(&mut self, term: NodeId, place: Place) -> Found<(Word, usize)> {
+        self.document(term, place).known().map(|list| self.scratch.documents.tape.as_list(list))
+    }
+
+    #[inline(always)]
+    pub(super) fn element(&mut self, list: Word, at: usize) -> Word {
+        self.scratch.documents.tape.element(list, at)
+    }
+
+    /// The word under which a case can keep a document.
+    #[inline(always)]
+    pub(super) fn keep(&mut self, document: Word) -> Word {
+        self.scratch.documents.tape.keep(document, &self.code.numbers)
     }
 
     /// Does some work with the name of a range standing for one element.
     ///
     /// A `def` may put a range inside another of the same name, so the name gets its earlier value back.
-    pub(super) fn with_element<T>(&mut self, range: Range, element: Document, work: impl FnOnce(&mut Self) -> T) -> T {
-        let name = range.name as usize;
-        if range.is_frozen {
-            let outer = std::mem::replace(&mut self.scratch.frozen[name], self.code.numbers.document_word(&element));
-            let result = work(self);
-            self.scratch.frozen[name] = outer;
-            return result;
-        }
-        let elements = &mut self.scratch.documents.elements;
-        elements.resize(elements.len().max(name + 1), Document::Null);
-        let outer = std::mem::replace(&mut elements[name], element);
+    #[inline(always)]
+    pub(super) fn with_element<T>(&mut self, range: Range, element: Word, work: impl FnOnce(&mut Self) -> T) -> T {
+        let element = if range.is_frozen { self.keep(element) } else { element };
+        let outer = std::mem::replace(&mut self.scratch.frozen[range.name as usize], element);
         let result = work(self);
-        self.scratch.documents.elements[name] = outer;
+        self.scratch.frozen[range.name as usize] = outer;
         result
     }
 
+    #[inline(never)]
     fn quantify(&mut self, quantifier: &Quantifier, place: Place) -> Found<Word> {
         let Quantifier { is_universal, range, body, equation } = *quantifier;
-        let list = self.document(range.list, place)?;
-        let candidates = equation.filter(|_| list.length() > SHORT_LIST);
-        let candidates = candidates.and_then(|equation| self.candidates(range, &list, equation, place).ok());
+        let (list, length) = self.list(range.list, place)?;
+        let candidates = equation.filter(|_| length > SHORT_LIST);
+        let candidates = candidates.and_then(|equation| self.candidates(range, (list, length), equation, place).ok());
         let mut result = Word::truth(is_universal);
-        for at in 0..candidates.as_ref().map_or(list.length(), SmallVec::len) {
-            let element = list.element(candidates.as_ref().map_or(at, |places| places[at] as usize));
+        for at in 0..candidates.as_ref().map_or(length, SmallVec::len) {
+            let element = self.element(list, candidates.as_ref().map_or(at, |places| places[at] as usize));
             match self.with_element(range, element, |evaluator| evaluator.holds(body, place)) {
                 truth if truth == Word::truth(!is_universal) => return Ok(truth),
                 _ if !self.spend() => return Err(Word::TOO_COMPLEX),
@@ -215,49 +322,48 @@ impl Evaluator<'_> {
     }
 
     /// The places of the elements that meet an equation. With them, `forall x in a: x in b` takes linear time.
+    #[inline(never)]
     fn candidates(
         &mut self,
         range: Range,
-        list: &Document,
+        (list, length): (Word, usize),
         [of_element, wanted]: [NodeId; 2],
         place: Place,
     ) -> Found<SmallVec<[u32; 2]>> {
-        let wanted = self.any_document(wanted, place)?;
-        if !self.scratch.documents.indexes.get(&of_element).is_some_and(|(known, _)| known.is_shared_with(list)) {
-            let mut index = Index::new();
-            for (element, at) in list.elements().zip(0..) {
-                let key = self.with_element(range, element, |evaluator| evaluator.any_document(of_element, place))?;
-                index.entry(key).or_default().push(at);
+        let wanted = self.value(wanted, place).known()?;
+        // The same list gives the very same tree each time, which tells that its index is still good.
+        let tree = self.scratch.documents.tape.tree(list);
+        if !self.scratch.documents.indexes.get(&of_element).is_some_and(|(known, _)| known.is_shared_with(&tree)) {
+            let mut index = Index::with_capacity(length);
+            for at in 0..length {
+                let element = self.element(list, at);
+                let key = self.with_element(range, element, |evaluator| evaluator.value(of_element, place)).known()?;
+                index.entry(key).or_default().push(at as u32);
             }
-            self.scratch.documents.indexes.insert(of_element, (list.clone(), index));
+            self.scratch.documents.indexes.insert(of_element, (tree, index));
         }
         Ok(self.scratch.documents.indexes[&of_element].1.get(&wanted).cloned().unwrap_or_default())
-    }
-
-    /// A `json` term or a number, as a document.
-    fn any_document(&mut self, term: NodeId, place: Place) -> Found<Document> {
-        if self.code.plan.spec.expr(term).ty.is_numeric() {
-            return Ok(Document::Number(self.code.numbers.exact(self.value(term, place).known()?)));
-        }
-        self.document(term, place)
     }
 
     fn over_list(&mut self, kind: Aggregate, range: Range, parts: [NodeId; 3], place: Place) -> Found<Word> {
         let [term, condition, default] = parts;
         let mut result = None;
-        let mut different = HashSet::<Document>::new();
-        for element in self.document(range.list, place)?.elements() {
+        let mut different = None;
+        let (list, length) = self.list(range.list, place)?;
+        for at in 0..length {
+            let element = self.element(list, at);
             self.with_element(range, element, |evaluator| {
                 if !evaluator.spend() {
                     return Err(Word::TOO_COMPLEX);
                 } else if evaluator.holds(condition, place).known()? == Word::FALSE {
                     return Ok(());
                 }
+                let value = evaluator.value(term, place).known()?;
                 result = Some(if kind == Aggregate::Distinct {
-                    different.insert(evaluator.document(term, place)?);
+                    let different = different.get_or_insert_with(HashSet::<Word>::new);
+                    different.insert(value);
                     Word::whole(different.len() as i64)
                 } else {
-                    let value = evaluator.value(term, place).known()?;
                     result.map_or(value, |earlier| combine(kind, earlier, value, &evaluator.code.numbers))
                 });
                 Ok(())
@@ -266,7 +372,8 @@ impl Evaluator<'_> {
         Ok(result.unwrap_or_else(|| self.value(default, place)))
     }
 
-    /// The different keys of an event, one after another, where some terms read each element of a list.
+    /// The different keys of an event, one after another, where some terms read each element of a list. Each key has a
+    /// word for each term.
     ///
     /// `op = "ship" & x in items` files an event under each of its items.
     #[inline(never)]
@@ -275,26 +382,34 @@ impl Evaluator<'_> {
         terms: &[NodeId],
         ranges: &[Option<Range>],
         place: Place,
-    ) -> Found<Vec<SmallVec<[Word; 2]>>> {
-        let mut keys = vec![SmallVec::<[Word; 2]>::new()];
-        for (at, &term) in terms.iter().enumerate() {
-            let mut values = SmallVec::<[Word; 8]>::new();
-            match ranges.get(at).copied().flatten() {
-                None => values.push(self.value(term, place).known()?),
-                Some(range) => {
-                    for element in self.document(range.list, place)?.elements() {
-                        values
-                            .push(self.with_element(range, element, |evaluator| evaluator.value(term, place)).known()?);
-                    }
-                }
+        keys: &mut Keys,
+    ) -> Found<()> {
+        self.different_values(terms[0], ranges[0], place, keys)?;
+        for (width, &term) in terms.iter().enumerate().skip(1) {
+            let mut values = Keys::new();
+            self.different_values(term, ranges.get(width).copied().flatten(), place, &mut values)?;
+            self.fuel = self.fuel.checked_sub((keys.len() / width * values.len()) as u64).ok_or(Word::TOO_COMPLEX)?;
+            for key in std::mem::take(keys).chunks(width) {
+                values.iter().for_each(|&value| keys.extend(key.iter().copied().chain([value])));
             }
+        }
+        Ok(())
+    }
+
+    /// Fills an empty list with the values of a term: its one value, or the different ones over the elements of a range.
+    #[inline(always)]
+    fn different_values(&mut self, term: NodeId, range: Option<Range>, place: Place, values: &mut Keys) -> Found<()> {
+        let Some(range) = range else { return self.value(term, place).known().map(|value| values.push(value)) };
+        let (list, length) = self.list(range.list, place)?;
+        for at in 0..length {
+            let element = self.element(list, at);
+            values.push(self.with_element(range, element, |evaluator| evaluator.value(term, place)).known()?);
+        }
+        if length > 1 {
             values.sort_unstable();
             values.dedup();
-            self.fuel = self.fuel.checked_sub((keys.len() * values.len()) as u64).ok_or(Word::TOO_COMPLEX)?;
-            let longer = |key: &SmallVec<[Word; 2]>, value: Word| key.iter().copied().chain([value]).collect();
-            keys = keys.iter().flat_map(|key| values.iter().map(move |&value| longer(key, value))).collect();
         }
-        Ok(keys)
+        Ok(())
     }
 
     /// The list of the different values among these.
@@ -305,3 +420,6 @@ impl Evaluator<'_> {
         numbers.document_word(&Document::List(firsts.collect()))
     }
 }
+
+/// The words of several keys, one key after another.
+pub type Keys = SmallVec<[Word; 8]>;

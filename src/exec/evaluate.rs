@@ -5,8 +5,9 @@ use std::cmp::Ordering;
 use smallvec::SmallVec;
 
 use super::code::{Code, Node, NodeId, With};
+use super::documents::Documents;
 use super::slots::Frozen;
-use super::table::Table;
+use super::table::StreamTable;
 use super::word::Word;
 use crate::logic::{Constant, ExprId, NameId, SymbolId};
 
@@ -86,7 +87,7 @@ pub struct Scratch {
     pub(super) frozen: Vec<Word>,
     /// The facts that were asked for in vain. A gap holds a place here.
     pub missing_facts: Vec<(SymbolId, Vec<u32>)>,
-    pub documents: super::documents::Documents,
+    pub documents: Documents,
     /// If it is wanted: each stream that was read, with the key.
     pub looked_up: Option<Vec<(usize, Vec<Word>)>>,
 }
@@ -96,7 +97,7 @@ impl Scratch {
         Scratch {
             frozen: vec![Word::NONE; code.plan.spec.frozen.len()],
             missing_facts: Vec::new(),
-            documents: Default::default(),
+            documents: Documents::new(if code.plan.spec.json.is_some() { code.plan.spec.exprs.len() } else { 0 }),
             looked_up: None,
         }
     }
@@ -110,7 +111,7 @@ impl Scratch {
 
 pub struct Evaluator<'a> {
     pub code: &'a Code,
-    pub(super) tables: &'a [Table],
+    pub(super) tables: &'a [StreamTable],
     pub(super) facts: &'a dyn Facts,
     pub(super) scratch: &'a mut Scratch,
     pub(super) fuel: u64,
@@ -171,6 +172,7 @@ impl Evaluator<'_> {
             Node::Constant(value) => *value,
             Node::Cell(var) => place.event.cells[*var as usize],
             Node::Frozen(name) => self.scratch.frozen[*name as usize],
+            Node::Document(node) if self.spend() => self.compute_document(node, place),
             node => self.compute(node, place),
         }
     }
@@ -240,7 +242,6 @@ impl Evaluator<'_> {
         let numbers = &self.code.numbers;
         match *node {
             Node::In(ref operands) => as_atom(self.is_member(operands, place)),
-            Node::Document(ref node) => self.compute_document(node, place).unwrap_or_else(|gap| gap),
             Node::Collect(stream) => {
                 stream.and_then(|stream| self.aggregate(stream, place)).unwrap_or_else(|| self.collected([]))
             }

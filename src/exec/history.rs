@@ -4,8 +4,9 @@ use hashbrown::HashMap;
 use smallvec::SmallVec;
 
 use super::code::{Code, Stream};
+use super::documents::Keys;
 use super::evaluate::{Evaluator, Event, FUEL, Facts, Place, Scratch};
-use super::table::{Entry, Item, Sight, Store, Table};
+use super::table::{Entry, Item, Sight, Store, StreamTable};
 use super::word::Word;
 use crate::logic::{Aggregate, ExprId, Origin, VarId};
 use crate::plan::{Reach, Sides, Storage};
@@ -24,7 +25,7 @@ pub struct History {
     /// Most rules need only the last two times, and those fit here without an allocation.
     pub(super) recent: SmallVec<[Word; 2]>,
     /// One for each stream. It is empty until some stream has had an event.
-    pub(super) tables: Box<[Table]>,
+    pub(super) tables: Box<[StreamTable]>,
     /// How many more new keys, or events that are kept whole, may come before all tables are swept.
     until_sweep: usize,
     /// Whether the plan's own `let`s have had a value at every event. They serve only in looking ahead.
@@ -42,18 +43,17 @@ impl History {
         }
     }
 
-    /// That of a case which has had more events than any rule steps back, of which nothing is known but their time.
-    pub fn after_unknown_events(code: &Code) -> History {
+    /// That of a case which has had so many events, of which nothing is known but their time.
+    pub fn after_unknown_events(code: &Code, events: usize) -> History {
         let mut history = History::new(code);
-        (0..code.plan.lookback + 2)
-            .for_each(|_| history.begin_event(code, code.plan.spec.clock.map(|_| Word::ZERO), |_| Word::NONE));
+        (0..events).for_each(|_| history.begin_event(code, code.plan.spec.clock.map(|_| Word::ZERO), |_| Word::NONE));
         history
     }
 
     /// Reads a little of each table, so that the processor fetches it. The result means nothing.
     #[inline]
     pub fn fetch_tables(&self) -> usize {
-        let fetch = |table: &Table| match &table.store {
+        let fetch = |table: &StreamTable| match &table.store {
             Store::Fold(entries) => entries.first().map_or(0, |entry| entry.position as usize),
             Store::Window(window) => window.fetch(),
             Store::Scan(runs) => runs.first().map_or(0, |run| run.ranked),
@@ -63,7 +63,7 @@ impl History {
 
     /// About how many entries a copy of it has.
     pub fn entries(&self) -> usize {
-        self.tables.iter().map(Table::size).sum()
+        self.tables.iter().map(StreamTable::size).sum()
     }
 
     #[inline(always)]
@@ -164,14 +164,7 @@ impl History {
             let passes = evaluator.passes(&stream.trigger.guards, place);
             let mut key = Key::new();
             if passes != Word::FALSE && !stream.trigger.ranges.is_empty() {
-                let keys = evaluator.unnested_keys(&stream.trigger.event_keys, &stream.trigger.ranges, place)?;
-                let mut arrivals = Vec::with_capacity(keys.len());
-                for mut key in keys {
-                    arrivals.extend(evaluator.arrival(number, passes, place, &mut key)?.map(|arrival| (key, arrival)));
-                }
-                for (key, (value, whole)) in arrivals {
-                    self.push(code, number, &key, Entry { position: self.position, time: self.time(), value }, whole);
-                }
+                self.take_unnested(code, (number, passes), cells, facts, scratch)?;
             } else if passes != Word::FALSE
                 && let Some((value, whole)) = evaluator.arrival(number, passes, place, &mut key)?
             {
@@ -181,6 +174,35 @@ impl History {
         }
         if self.until_sweep == 0 {
             self.sweep(code);
+        }
+        Ok(())
+    }
+
+    /// Adds the last event to a stream under each of its keys. `passes` is what the stream's guards gave.
+    #[inline(never)]
+    fn take_unnested(
+        &mut self,
+        code: &Code,
+        (number, passes): (usize, Word),
+        cells: &[Word],
+        facts: &dyn Facts,
+        scratch: &mut Scratch,
+    ) -> Result<(), Word> {
+        let trigger = &code.streams[number].trigger;
+        let event = self.event(cells);
+        let place = Place { event: &event, back: 0 };
+        let mut evaluator = self.evaluator(code, facts, scratch);
+        let mut keys = Keys::new();
+        evaluator.unnested_keys(&trigger.event_keys, &trigger.ranges, place, &mut keys)?;
+        let keys = keys.chunks(trigger.event_keys.len());
+        let mut arrivals = SmallVec::<[Option<Arrival>; 8]>::new();
+        for key in keys.clone() {
+            arrivals.push(evaluator.arrival(number, passes, place, &mut Key::from_slice(key))?);
+        }
+        for (key, arrival) in keys.zip(&mut arrivals) {
+            if let Some((value, whole)) = arrival.take() {
+                self.push(code, number, key, Entry { position: self.position, time: self.time(), value }, whole);
+            }
         }
         Ok(())
     }
@@ -210,7 +232,7 @@ impl History {
     #[inline(always)]
     pub(super) fn push(&mut self, code: &Code, number: usize, key: &[Word], entry: Entry, whole: Option<Box<[Word]>>) {
         if self.tables.is_empty() {
-            self.tables = code.streams.iter().map(Table::new).collect();
+            self.tables = code.streams.iter().map(StreamTable::new).collect();
         }
         let stream = &code.streams[number];
         let horizon = self.horizon(stream, code);
@@ -243,7 +265,7 @@ impl History {
             }
         }
         code.plan.streams.of_operator.values().for_each(|sides| self.drop_broken(code, sides));
-        self.tables.iter_mut().for_each(Table::drop_unused_keys);
+        self.tables.iter_mut().for_each(StreamTable::drop_unused_keys);
         self.until_sweep = FIRST_SWEEP + self.entries();
     }
 
@@ -357,7 +379,7 @@ impl Evaluator<'_> {
         }
         stream.key_names.iter().zip(&*key).for_each(|(&name, &value)| self.scratch.frozen[name as usize] = value);
         let (condition, truth) = planned.condition;
-        if !(passes == Word::TRUE && planned.is_trigger_exact)
+        if !(passes == Word::TRUE && planned.is_trigger_exact && !key.contains(&Word::NULL))
             && self.holds(condition, place).known()? != Word::truth(truth)
         {
             return Ok(None);

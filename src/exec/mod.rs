@@ -3,7 +3,7 @@
 //! | operator | file | keeps |
 //! | --- | --- | --- |
 //! | project | `code`, `evaluate` | nothing: it computes terms and conditions on [`Word`]s |
-//! | unnest | `documents`, `splitting` | nothing: it goes through the elements of a list |
+//! | unnest | `documents`, `tape`, `splitting` | nothing: it goes through the elements of a list |
 //! | group | `groups` | a slot for each value of a key |
 //! | fold | `table` | one value for each slot: the latest event, or a total |
 //! | window | `window` | the events within a bound, and what they amount to for each slot |
@@ -15,6 +15,7 @@
 mod bound;
 mod bundle;
 mod code;
+mod document_word;
 mod documents;
 mod entries;
 mod evaluate;
@@ -29,8 +30,10 @@ mod scan;
 mod slots;
 mod splitting;
 mod table;
+mod tape;
 mod window;
 mod word;
+mod word_table;
 
 pub use bound::Threshold;
 pub use code::Code;
@@ -42,4 +45,7 @@ pub use pending::{Pending, Wait};
 pub use progress::DEEPEST;
 pub use queue::Queue;
 pub use slots::{Frozen, Obligation};
-pub use word::{Numbers, UNITS_IN_ONE, Word};
+pub use splitting::Started;
+pub use tape::{CellText, Tape};
+pub use word::{UNITS_IN_ONE, Word};
+pub use word_table::WordTable;

@@ -5,6 +5,9 @@
 //! Where the trigger has an inequality, as `amount > a + 100` does, the obligations under one hash are kept in the order
 //! of their limits. To wake one in vain is harmless, so a hash needs no key beside it, and a filing that is out of date
 //! is just skipped.
+//!
+//! Most obligations are one wait, and the event that wakes one mostly meets it. If the trigger is exact, as
+//! `op = "answer" & id = r` is, comparing the key shows that. The obligation is then dropped without being progressed.
 
 use std::hash::{BuildHasher, Hash, Hasher};
 
@@ -12,7 +15,8 @@ use hashbrown::HashMap;
 use hashbrown::hash_table::{Entry, HashTable};
 
 use super::bound::Threshold;
-use super::code::{Code, NodeId, Trigger};
+use super::code::{Code, MetWait, NodeId};
+use super::documents::Keys;
 use super::evaluate::{Evaluator, Event, Place};
 use super::groups::spread;
 use super::pending::{Pending, Wait};
@@ -57,7 +61,7 @@ pub struct Obligations {
 }
 
 impl Evaluator<'_> {
-    /// The hash of a trigger and of the values of these terms. The error is the gap of one.
+    /// The hash of a trigger and of the values of these terms, as `wake_filed` computes it too. The error is the gap of one.
     #[inline(always)]
     fn filing_hash(&mut self, trigger: usize, terms: &[NodeId], place: Place) -> Result<u32, Word> {
         let mut hasher = self.code.hasher.build_hasher();
@@ -83,6 +87,13 @@ impl Obligations {
     /// A copy of each, with bundles taken apart.
     pub fn all<'a>(&'a self, code: &'a Code) -> impl Iterator<Item = Obligation> {
         self.slots.tickets().filter_map(|ticket| self.slots.get(ticket)).flat_map(|bundle| bundle.into_members(code))
+    }
+
+    /// The same, oldest first.
+    pub fn by_age(&self, code: &Code) -> Vec<Obligation> {
+        let mut all = Vec::from_iter(self.all(code));
+        all.sort_by(Obligation::by_age);
+        all
     }
 
     pub fn for_each_word(&self, visit: &mut dyn FnMut(Word)) {
@@ -222,45 +233,74 @@ impl Obligations {
     #[inline]
     pub fn wake(&mut self, rule: &Rule, evaluator: &mut Evaluator, place: Place, woken: &mut Vec<Obligation>) {
         let code = evaluator.code;
+        let open = self.open;
         self.wake_restless(woken);
         for &number in &rule.triggers {
             let trigger = &code.triggers[number];
-            if evaluator.passes(&trigger.guards, place) == Word::FALSE {
+            let passes = evaluator.passes(&trigger.guards, place);
+            if passes == Word::FALSE {
                 continue;
             }
-            let filed = if trigger.ranges.is_empty() {
-                let hash = evaluator.filing_hash(number, &trigger.event_keys, place);
-                hash.map(|hash| self.wake_filed(hash, trigger, evaluator, place, woken))
-            } else {
-                evaluator.unnested_keys(&trigger.event_keys, &trigger.ranges, place).map(|keys| {
-                    for key in keys {
-                        let mut hasher = code.hasher.build_hasher();
-                        number.hash(&mut hasher);
-                        key.iter().for_each(|word| word.hash(&mut hasher));
-                        self.wake_filed(hasher.finish() as u32, trigger, evaluator, place, woken);
-                    }
-                })
+            let mut keys = Keys::new();
+            let found = match trigger.ranges.is_empty() {
+                true => trigger
+                    .event_keys
+                    .iter()
+                    .try_for_each(|&term| evaluator.value(term, place).known().map(|word| keys.push(word))),
+                false => evaluator.unnested_keys(&trigger.event_keys, &trigger.ranges, place, &mut keys),
             };
-            if filed.is_err() {
+            if found.is_err() {
                 // Without the key's value, only an obligation itself can tell whether that matters.
                 return self.wake_all(woken);
             }
+            let width = trigger.event_keys.len();
+            for at in 0..if trigger.ranges.is_empty() { 1 } else { keys.len() / width } {
+                self.wake_filed((number, passes), &keys[at * width..][..width], evaluator, place, woken);
+            }
         }
-        self.wake_at(Threshold::reached_by(place.time(code), &code.numbers), woken);
+        self.wake_alarms(Threshold::reached_by(place.time(code), &code.numbers), woken, open);
     }
 
+    /// Whether an event for which an exact trigger has fired with this key meets an obligation.
+    #[inline(always)]
+    fn is_met(&self, ticket: Ticket, meets: &MetWait, key: &[Word], code: &Code, time: Word) -> bool {
+        let Some(((start, frozen), until)) = self.slots.lone_wait(ticket, meets.formula).zip(code.until(meets.formula))
+        else {
+            return false;
+        };
+        let numbers = &code.numbers;
+        key.iter().zip(&meets.places).all(|(&word, &place)| word == frozen[place] && word != Word::NULL)
+            && (start == Word::NONE
+                || until.bound.has_begun(start, time, numbers) && !until.bound.has_ended(start, time, numbers))
+    }
+
+    /// Wakes the obligations that are filed under one key of a trigger. `passes` is what its guards gave.
     #[inline(always)]
     fn wake_filed(
         &mut self,
-        hash: u32,
-        trigger: &Trigger,
+        (number, passes): (usize, Word),
+        key: &[Word],
         evaluator: &mut Evaluator,
         place: Place,
         woken: &mut Vec<Obligation>,
     ) {
+        let code = evaluator.code;
+        let trigger = &code.triggers[number];
+        let mut hasher = code.hasher.build_hasher();
+        number.hash(&mut hasher);
+        key.iter().for_each(|word| word.hash(&mut hasher));
+        let hash = hasher.finish() as u32;
         if let Ok(filed) = self.filed.find_entry(spread(hash), |&(other, _)| other == hash) {
             let ((_, ticket), _) = filed.remove();
-            self.take(ticket, woken);
+            let meets = trigger.meets.as_ref().filter(|_| passes == Word::TRUE);
+            if meets.is_some_and(|meets| self.is_met(ticket, meets, key, code, place.time(code))) {
+                self.open -= 1;
+                self.waits -= 1;
+                self.failing -= 1;
+                self.unservable -= usize::from(!self.slots.drop_lone_wait(ticket));
+            } else {
+                self.take(ticket, woken);
+            }
         }
         if !self.ordered.is_empty() {
             let value = trigger.inequality.and_then(|(side, ..)| evaluator.value(side, place).known().ok());
@@ -303,15 +343,22 @@ impl Obligations {
         self.alarms.first()
     }
 
-    /// Takes out those whose alarms a time has reached. It comes after the other ways of waking, and tidies up for them.
-    #[inline(always)]
+    /// Takes out those whose alarms a time has reached.
     pub fn wake_at(&mut self, reached: Threshold, woken: &mut Vec<Obligation>) {
+        self.wake_alarms(reached, woken, self.open + woken.len());
+    }
+
+    /// It comes after the other ways of waking, and tidies up for them. `open` is how many there were before those.
+    #[inline(always)]
+    fn wake_alarms(&mut self, reached: Threshold, woken: &mut Vec<Obligation>, open: usize) {
         while let Some((_, ticket)) = self.alarms.pop_reached(reached) {
             self.take(ticket, woken);
         }
-        if !woken.is_empty() {
+        if self.open < open {
             self.alarms.drop_first_unless(|ticket| self.slots.is_valid(ticket));
-            self.until_tidy = self.until_tidy.saturating_sub(woken.len());
+            // A bundle counts once, or one that each event wakes would make each event tidy up.
+            let dropped = if woken.is_empty() { open - self.open } else { woken.len() };
+            self.until_tidy = self.until_tidy.saturating_sub(dropped);
             if self.until_tidy == 0 {
                 self.tidy();
             }

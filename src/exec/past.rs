@@ -9,7 +9,7 @@ use super::code::Code;
 use super::evaluate::{Evaluator, Event, FUEL, Place};
 use super::groups::Slot;
 use super::scan::{Kept, Run};
-use super::table::{Sight, Store, Table, combine};
+use super::table::{Sight, Store, StreamTable, combine};
 use super::word::Word;
 use crate::logic::Aggregate;
 
@@ -24,7 +24,7 @@ impl<'a> Event<'a> {
 impl<'a> Evaluator<'a> {
     /// A stream's table and its slot for the frozen values at hand, if it has one.
     #[inline(always)]
-    fn slot(&mut self, stream: usize) -> Option<(&'a Table, Slot)> {
+    fn slot(&mut self, stream: usize) -> Option<(&'a StreamTable, Slot)> {
         if let Some(looked_up) = &mut self.scratch.looked_up {
             let names = self.code.streams[stream].key_names.iter();
             looked_up.push((stream, names.map(|&name| self.scratch.frozen[name as usize]).collect()));

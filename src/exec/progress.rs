@@ -111,9 +111,12 @@ impl Evaluator<'_> {
                 let DocumentNode::Quantifier(Quantifier { is_universal, range, body, .. }) = **node else {
                     return Err(Word::TOO_COMPLEX);
                 };
-                let list = self.document(range.list, place)?;
-                let unfold = |element| self.with_element(range, element, |inner| inner.unfold(body, truth, place));
-                try_junction(is_universal == truth, list.elements().map(unfold))
+                let (list, length) = self.list(range.list, place)?;
+                let unfold = |at: usize| {
+                    let element = self.element(list, at);
+                    self.with_element(range, element, |inner| inner.unfold(body, truth, place))
+                };
+                try_junction(is_universal == truth, (0..length).map(unfold))
             }
             _ => self.wait(formula, truth, Word::NONE),
         }

@@ -8,7 +8,8 @@ use hashbrown::HashSet;
 
 use super::code::{Code, Stream};
 use super::table::{Entry, Sight};
-use super::word::{Numbers, Word};
+use super::word::Word;
+use super::word_table::WordTable;
 use crate::logic::Aggregate;
 use crate::plan::Reach;
 
@@ -49,7 +50,7 @@ impl Run {
     }
 
     /// An event that every reading sees takes the place of each earlier one whose rank is no higher.
-    fn drop_outranked(&mut self, horizon: Sight, numbers: &Numbers) {
+    fn drop_outranked(&mut self, horizon: Sight, numbers: &WordTable) {
         while let Some(next) = self.kept.get(self.ranked).filter(|next| next.entry.position <= horizon.position) {
             let higher = self.kept[..self.ranked]
                 .partition_point(|kept| numbers.compare(kept.entry.value, next.entry.value).is_gt());
@@ -95,7 +96,7 @@ impl Run {
     }
 
     /// The places of the events that a reading sees.
-    pub fn within(&self, sight: Sight, stream: &Stream, numbers: &Numbers) -> std::ops::Range<usize> {
+    pub fn within(&self, sight: Sight, stream: &Stream, numbers: &WordTable) -> std::ops::Range<usize> {
         let end = self.kept.partition_point(|kept| sight.has_reached(&kept.entry, stream, numbers));
         self.kept[..end].partition_point(|kept| sight.has_passed(&kept.entry, stream, numbers))..end
     }

@@ -222,6 +222,24 @@ impl Slots {
         obligation
     }
 
+    /// If the obligation is one wait for this formula to become true: its start, and its frozen values.
+    #[inline(always)]
+    pub fn lone_wait(&self, ticket: Ticket, formula: ExprId) -> Option<(Word, &[Word])> {
+        let slot = &self.slots[ticket.slot as usize];
+        (slot.serial == ticket.serial && slot.contents == Contents::Wait(formula) && slot.truth)
+            .then(|| (slot.start, &self.values[ticket.slot as usize * self.width..][..self.width]))
+    }
+
+    /// Drops an obligation for which [`Slots::lone_wait`] has given a result. Returns whether it was servable.
+    #[inline(always)]
+    pub fn drop_lone_wait(&mut self, ticket: Ticket) -> bool {
+        let slot = &mut self.slots[ticket.slot as usize];
+        slot.contents = Contents::Free;
+        slot.serial = slot.serial.wrapping_add(1);
+        self.free.push(ticket.slot);
+        slot.is_servable
+    }
+
     /// A copy of the obligation, if the ticket is still good.
     pub fn get(&self, ticket: Ticket) -> Option<Obligation> {
         match self.slots[ticket.slot as usize].contents {

@@ -1,68 +1,73 @@
 //! The obligations that one event starts for a rule whose obligations are reported, and the values that their records show.
 
 use hashbrown::HashSet;
+use smallvec::SmallVec;
 
 use super::code::{Node, NodeId};
 use super::documents::DocumentNode;
 use super::evaluate::{Evaluator, Place};
 use super::pending::{Pending, try_junction};
-use super::slots::Frozen;
+use super::slots::{Frozen, Obligation};
 use super::word::Word;
 use crate::plan::{Rule, Step};
 
 impl Evaluator<'_> {
     /// One obligation for each different element of each `forall` on the way to the rule's body, unless it is met at once.
-    pub fn split(&mut self, rule: &Rule, place: Place) -> Result<Vec<(Pending, Frozen)>, Word> {
-        let mut started = Vec::new();
-        let mut way = Way { rule, place, values: Vec::new(), started: &mut started };
-        self.follow_steps(&rule.steps, Ok(Pending::Known(false)), &mut way)?;
-        Ok(started)
+    #[inline(never)]
+    pub fn split(&mut self, rule: &Rule, place: Place, started: &mut Started) -> Result<(), Word> {
+        started.values.clear();
+        self.follow_steps(&rule.steps, Ok(Pending::Known(false)), &mut Way { rule, place, started })
     }
 
     /// `excuse` is what is left of the demand that a premise so far is false.
     fn follow_steps(&mut self, steps: &[Step], excuse: Result<Pending, Word>, way: &mut Way) -> Result<(), Word> {
         let code = self.code;
         let place = way.place;
-        let known_values = way.values.len();
+        let known_values = way.started.values.len();
         let [step, rest @ ..] = steps else { return Ok(()) };
         match *step {
             Step::Premise(premise) => {
-                let excuse = try_junction(false, [excuse, self.unfold(premise, false, place)].into_iter());
-                if excuse != Ok(Pending::Known(true)) {
+                let excuse = either(excuse, self.unfold(premise, false, place));
+                if !matches!(excuse, Ok(Pending::Known(true))) {
                     self.follow_steps(rest, excuse, way)?;
                 }
             }
             Step::With(formula) => {
                 let Node::With(with) = &code.nodes[formula as usize] else { return Err(Word::TOO_COMPLEX) };
                 self.bind(with, place)?;
-                way.values.extend(with.terms.iter().map(|&(name, _)| (name, self.scratch.frozen[name as usize])));
+                way.started
+                    .values
+                    .extend(with.terms.iter().map(|&(name, _)| (name, self.scratch.frozen[name as usize])));
                 self.follow_steps(rest, excuse, way)?;
             }
             Step::Each(formula) => {
                 let range = self.quantifier(formula).ok_or(Word::TOO_COMPLEX)?.range;
-                let list = self.document(range.list, place)?;
-                let mut seen = HashSet::<Word>::new();
-                for element in list.elements() {
-                    let word = code.numbers.document_word(&element);
-                    if list.length() == 1 || seen.insert(word) {
-                        way.values.push((range.name, word));
-                        self.with_element(range, element, |evaluator| {
-                            evaluator.follow_steps(rest, excuse.clone(), way)
-                        })?;
-                        way.values.pop();
+                let (list, length) = self.list(range.list, place)?;
+                let mut seen = SeenWords::default();
+                for at in 0..length {
+                    let element = self.element(list, at);
+                    let kept = self.keep(element);
+                    if seen.insert(kept) {
+                        way.started.values.push((range.name, kept));
+                        let element = if range.is_frozen { kept } else { element };
+                        self.with_element(range, element, |inner| inner.follow_steps(rest, excuse.clone(), way))?;
+                        way.started.values.pop();
                     }
                 }
             }
             Step::Body(body) => {
-                let pending = try_junction(false, [excuse, self.unfold(body, true, place)].into_iter())?;
-                if pending != Pending::Known(true) {
-                    let mut values = way.values.clone();
-                    self.shown_values(way.rule, body, place, &mut values);
-                    way.started.push((pending, values));
+                let pending = either(excuse, self.unfold(body, true, place))?;
+                if !matches!(pending, Pending::Known(true)) {
+                    let Started { obligations, values, shown } = way.started;
+                    shown.clone_from(values);
+                    self.shown_values(way.rule, body, place, shown);
+                    let mut obligation = Obligation::new(place.position(), pending);
+                    obligation.keep_frozen(shown, code);
+                    obligations.push(obligation);
                 }
             }
         }
-        way.values.truncate(known_values);
+        way.started.values.truncate(known_values);
         Ok(())
     }
 
@@ -89,11 +94,13 @@ impl Evaluator<'_> {
         let Some((range, body)) = self.quantifier(formula).map(|quantifier| (quantifier.range, quantifier.body)) else {
             return;
         };
-        for element in self.document(range.list, place).unwrap_or_default().elements() {
-            let fails = self.with_element(range, element.clone(), |evaluator| {
+        let (list, length) = self.list(range.list, place).unwrap_or_default();
+        for at in 0..length {
+            let element = self.element(list, at);
+            let fails = self.with_element(range, element, |evaluator| {
                 let fails = evaluator.unfold(body, true, place) == Ok(Pending::Known(false));
                 if fails && found.iter().all(|(name, _)| *name != range.name) {
-                    found.push((range.name, evaluator.code.numbers.document_word(&element)));
+                    found.push((range.name, evaluator.keep(element)));
                     evaluator.frozen_at(body, place, found);
                 }
                 fails
@@ -105,10 +112,46 @@ impl Evaluator<'_> {
     }
 }
 
+/// The disjunction of two demands, of which the first is mostly false.
+#[inline(always)]
+fn either(first: Result<Pending, Word>, second: Result<Pending, Word>) -> Result<Pending, Word> {
+    if let Ok(Pending::Known(false)) = first { second } else { try_junction(false, [first, second].into_iter()) }
+}
+
+/// The result of [`Evaluator::split`], and lists that it needs, which are kept so that no event allocates them anew.
+#[derive(Default)]
+pub struct Started {
+    pub obligations: Vec<Obligation>,
+    /// The names that the steps so far have frozen.
+    values: Frozen,
+    /// Those, and the others that a record shows.
+    shown: Frozen,
+}
+
 struct Way<'a> {
     rule: &'a Rule,
     place: Place<'a>,
-    /// The names that the steps so far have frozen.
-    values: Frozen,
-    started: &'a mut Vec<(Pending, Frozen)>,
+    started: &'a mut Started,
+}
+
+/// A set that needs no allocation while it is small, as most lists are.
+#[derive(Default)]
+struct SeenWords {
+    first: SmallVec<[Word; 8]>,
+    others: Option<HashSet<Word>>,
+}
+
+impl SeenWords {
+    /// Returns whether the word is new.
+    #[inline(always)]
+    fn insert(&mut self, word: Word) -> bool {
+        if self.first.contains(&word) {
+            false
+        } else if self.first.len() < self.first.inline_size() {
+            self.first.push(word);
+            true
+        } else {
+            self.others.get_or_insert_default().insert(word)
+        }
+    }
 }

@@ -11,7 +11,8 @@ use super::code::{Code, Stream};
 use super::groups::{Groups, Slot, retain_slots};
 use super::scan::Run;
 use super::window::Window;
-use super::word::{Numbers, Word};
+use super::word::Word;
+use super::word_table::WordTable;
 use crate::logic::Aggregate;
 use crate::plan::Storage;
 
@@ -42,13 +43,13 @@ pub struct Sight {
 impl Sight {
     /// Whether the entry is not too recent. It may be too old.
     #[inline(always)]
-    pub fn has_reached(self, entry: &Entry, stream: &Stream, numbers: &Numbers) -> bool {
+    pub fn has_reached(self, entry: &Entry, stream: &Stream, numbers: &WordTable) -> bool {
         entry.position <= self.position
             && (stream.bound.admits_zero() || stream.bound.has_begun(entry.time, self.time, numbers))
     }
 
     #[inline(always)]
-    pub fn has_passed(self, entry: &Entry, stream: &Stream, numbers: &Numbers) -> bool {
+    pub fn has_passed(self, entry: &Entry, stream: &Stream, numbers: &WordTable) -> bool {
         stream.bound.has_end() && stream.bound.has_ended(entry.time, self.time, numbers)
     }
 }
@@ -61,7 +62,7 @@ pub enum Store {
 }
 
 #[derive(Clone)]
-pub struct Table {
+pub struct StreamTable {
     pub groups: Groups,
     /// The events that are not settled yet, oldest first. A scan has none.
     pub waiting: VecDeque<Item>,
@@ -72,7 +73,7 @@ const NO_ENTRY: Entry = Entry { position: 0, time: Word::ZERO, value: Word::NONE
 
 /// The aggregate of earlier events and a later one. It is not for `distinct`.
 #[inline(always)]
-pub fn combine(kind: Aggregate, earlier: Word, later: Word, numbers: &Numbers) -> Word {
+pub fn combine(kind: Aggregate, earlier: Word, later: Word, numbers: &WordTable) -> Word {
     match kind {
         Aggregate::Count | Aggregate::Sum => numbers.add(earlier, later),
         Aggregate::Lowest if numbers.compare(earlier, later).is_lt() => earlier,
@@ -81,14 +82,14 @@ pub fn combine(kind: Aggregate, earlier: Word, later: Word, numbers: &Numbers) -
     }
 }
 
-impl Table {
-    pub fn new(stream: &Stream) -> Table {
+impl StreamTable {
+    pub fn new(stream: &Stream) -> StreamTable {
         let store = match stream.storage {
             Storage::Fold => Store::Fold(Vec::new()),
             Storage::Window => Store::Window(Box::default()),
             Storage::Scan => Store::Scan(Vec::new()),
         };
-        Table { groups: Groups::new(stream.key_names.len()), waiting: VecDeque::new(), store }
+        StreamTable { groups: Groups::new(stream.key_names.len()), waiting: VecDeque::new(), store }
     }
 
     /// Gives a slot to a key that has none.
@@ -103,7 +104,7 @@ impl Table {
 
     /// Takes an event that is settled, as are all before it.
     #[inline(always)]
-    pub fn enter(&mut self, item: Item, stream: &Stream, numbers: &Numbers) {
+    pub fn enter(&mut self, item: Item, stream: &Stream, numbers: &WordTable) {
         match &mut self.store {
             Store::Fold(entries) => {
                 let folded = &mut entries[item.slot as usize];
@@ -120,7 +121,7 @@ impl Table {
 
     /// Moves on to `horizon`, which is the earliest reading that can still come.
     #[inline(always)]
-    pub fn advance(&mut self, horizon: Sight, stream: &Stream, numbers: &Numbers) {
+    pub fn advance(&mut self, horizon: Sight, stream: &Stream, numbers: &WordTable) {
         while let Some(&item) = self.waiting.front().filter(|item| horizon.has_reached(&item.entry, stream, numbers)) {
             self.waiting.pop_front();
             self.enter(item, stream, numbers);
@@ -137,7 +138,7 @@ impl Table {
         slot: Slot,
         sight: Sight,
         stream: &'a Stream,
-        numbers: &'a Numbers,
+        numbers: &'a WordTable,
     ) -> impl Iterator<Item = &'a Entry> {
         let reached = self.waiting.iter().take_while(move |item| sight.has_reached(&item.entry, stream, numbers));
         let of_slot = reached.filter(move |item| item.slot == slot).map(|item| &item.entry);
@@ -146,14 +147,14 @@ impl Table {
 
     /// In a fold, the entry of a slot's settled events, unless it has none or they are too old.
     #[inline(always)]
-    pub fn folded(&self, slot: Slot, sight: Sight, stream: &Stream, numbers: &Numbers) -> Option<&Entry> {
+    pub fn folded(&self, slot: Slot, sight: Sight, stream: &Stream, numbers: &WordTable) -> Option<&Entry> {
         let Store::Fold(entries) = &self.store else { return None };
         Some(&entries[slot as usize]).filter(|entry| entry.position > 0 && !sight.has_passed(entry, stream, numbers))
     }
 
     /// In a fold, the position of the latest event that a reading sees.
     #[inline(always)]
-    pub fn latest(&self, slot: Slot, sight: Sight, stream: &Stream, numbers: &Numbers) -> Option<u64> {
+    pub fn latest(&self, slot: Slot, sight: Sight, stream: &Stream, numbers: &WordTable) -> Option<u64> {
         let unsettled =
             if self.waiting.is_empty() { None } else { self.unsettled(slot, sight, stream, numbers).last() };
         unsettled.or_else(|| self.folded(slot, sight, stream, numbers)).map(|entry| entry.position)
@@ -161,7 +162,7 @@ impl Table {
 
     /// In a fold or a window, the aggregate of the events that a reading sees. `None` if it sees none.
     #[inline]
-    pub fn aggregate(&self, slot: Slot, sight: Sight, stream: &Stream, numbers: &Numbers) -> Option<Word> {
+    pub fn aggregate(&self, slot: Slot, sight: Sight, stream: &Stream, numbers: &WordTable) -> Option<Word> {
         let unsettled = || self.unsettled(slot, sight, stream, numbers).map(|entry| entry.value);
         let settled = match &self.store {
             Store::Window(window) if stream.kind == Aggregate::Distinct => {
@@ -177,7 +178,7 @@ impl Table {
     }
 
     /// In a window, the values that a reading sees, oldest first.
-    pub fn values(&self, slot: Slot, sight: Sight, stream: &Stream, numbers: &Numbers) -> Vec<Word> {
+    pub fn values(&self, slot: Slot, sight: Sight, stream: &Stream, numbers: &WordTable) -> Vec<Word> {
         let Store::Window(window) = &self.store else { return Vec::new() };
         let settled = window.entries(slot).filter(|entry| !sight.has_passed(entry, stream, numbers));
         settled.chain(self.unsettled(slot, sight, stream, numbers)).map(|entry| entry.value).collect()

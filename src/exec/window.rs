@@ -15,7 +15,8 @@ use hashbrown::{HashMap, HashSet};
 use super::code::Stream;
 use super::groups::{Slot, retain_slots};
 use super::table::{Entry, Item, Sight, combine};
-use super::word::{Numbers, Word};
+use super::word::Word;
+use super::word_table::WordTable;
 use crate::logic::Aggregate;
 
 #[derive(Clone, Copy)]
@@ -57,7 +58,7 @@ impl Window {
     }
 
     #[inline]
-    pub fn enter(&mut self, item @ Item { entry, slot }: Item, stream: &Stream, numbers: &Numbers) {
+    pub fn enter(&mut self, item @ Item { entry, slot }: Item, stream: &Stream, numbers: &WordTable) {
         let total = &mut self.totals[slot as usize];
         match stream.kind {
             Aggregate::Count | Aggregate::Sum => total.value = numbers.add(total.value, entry.value),
@@ -94,7 +95,7 @@ impl Window {
     }
 
     #[inline]
-    pub fn leave(&mut self, horizon: Sight, stream: &Stream, numbers: &Numbers) {
+    pub fn leave(&mut self, horizon: Sight, stream: &Stream, numbers: &WordTable) {
         while let Some(&Item { entry, slot }) =
             self.queue.front().filter(|item| horizon.has_passed(&item.entry, stream, numbers))
         {
@@ -129,7 +130,7 @@ impl Window {
         slot: Slot,
         sight: Sight,
         stream: &'a Stream,
-        numbers: &'a Numbers,
+        numbers: &'a WordTable,
     ) -> impl Iterator<Item = &'a Entry> {
         let passed = self
             .queue
@@ -140,7 +141,7 @@ impl Window {
 
     /// The sum or the extreme of the events in the queue that a reading sees. `None` if it sees none.
     #[inline]
-    pub fn aggregate(&self, slot: Slot, sight: Sight, stream: &Stream, numbers: &Numbers) -> Option<Word> {
+    pub fn aggregate(&self, slot: Slot, sight: Sight, stream: &Stream, numbers: &WordTable) -> Option<Word> {
         if let Some(candidates) = self.candidates.get(slot as usize) {
             return candidates.iter().find(|entry| !sight.has_passed(entry, stream, numbers)).map(|entry| entry.value);
         }
@@ -158,7 +159,7 @@ impl Window {
         sight: Sight,
         further: impl Iterator<Item = Word>,
         stream: &Stream,
-        numbers: &Numbers,
+        numbers: &WordTable,
     ) -> Option<Word> {
         let mut change = 0;
         let mut last_passed = 0;

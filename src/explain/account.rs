@@ -320,8 +320,7 @@ impl FindingWriter<'_> {
             // A field that cannot be read has its default, which is not what the log says.
             let cell = self.outcomes.semantics.variable(field.var as usize, at)?;
             let whole = Document::from_cell(&self.wording.database.datum(&cell, false).to_string())?;
-            let (found, steps) = field.follow(&whole);
-            let found = Constant::Document(if steps == field.keys.len() { found.clone() } else { Document::Null });
+            let found = Constant::Document(field.follow(&whole).clone());
             let whole_name = self.outcomes.spec.variable(field.var).name.clone();
             let path = field.keys.iter().fold(whole_name, |path, key| format!("{path}.{key}"));
             return Some((path, self.wording.value(term, &found)));

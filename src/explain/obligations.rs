@@ -9,7 +9,7 @@ use crate::exec::Code;
 use crate::facts::Database;
 use crate::logic::{Constant, IdMap, Rat, Spec};
 use crate::lookahead::{Continuation, Effort, FIRST_NEW};
-use crate::plan::{Duty, Plan, Wanted};
+use crate::plan::{Plan, Responsibility, Wanted};
 use crate::tracking::{CaseMemory, Tracker};
 
 /// An event that a witness repeats more often than this is shown once, with the count.
@@ -26,7 +26,9 @@ pub struct ObligationReplayer<'a> {
 
 impl<'a> ObligationReplayer<'a> {
     pub fn new(spec: &Spec, property: usize, database: &'a Database<'a>, effort: &Effort) -> Option<Self> {
-        let mut plan = Plan::new(spec, &[Wanted { property, duty: Duty::Verdict, reports_violations: true }]).ok()?;
+        let mut plan =
+            Plan::new(spec, &[Wanted { property, responsibility: Responsibility::Verdict, reports_violations: true }])
+                .ok()?;
         // A witness is plainer where it repeats the values of the last event.
         plan.is_recalled.fill(true);
         let code = Code::new(plan);

@@ -279,6 +279,14 @@ impl Batch {
         &self.text
     }
 
+    /// The cell of a row in a column that was read as [`Kind::Text`](super::Kind::Text).
+    #[inline(always)]
+    pub fn cell_of(&self, column: usize, values: &Values, row: usize) -> &[u8] {
+        let text = self.typed.column(column).map_or(&self.text, |cells| &cells.texts().bytes);
+        let [start, end] = values.spans[row];
+        self.clean(&text[start as usize..end as usize])
+    }
+
     /// Reads these columns as values, unless that has been tried. No more rows may be added.
     pub fn read_values(&mut self, wanted: &[Wanted]) {
         if self.has_values.is_none() {
@@ -371,6 +379,15 @@ impl Batch {
         if !text.is_empty() {
             let start = self.push_text(text) as u32;
             self.cells.push(CellSpan { column: column as u32, start, end: self.text.len() as u32 });
+        }
+    }
+
+    /// Adds a cell that is a slice of `line`. That line must be the next text that is pushed, or the row be abandoned.
+    #[inline(always)]
+    pub(super) fn push_part(&mut self, column: usize, line: &[u8], cell: &[u8]) {
+        if !cell.is_empty() {
+            let start = self.text.len() + (cell.as_ptr().addr() - line.as_ptr().addr());
+            self.cells.push(CellSpan { column: column as u32, start: start as u32, end: (start + cell.len()) as u32 });
         }
     }
 

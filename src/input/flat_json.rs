@@ -1,26 +1,38 @@
-//! A shortcut for a line of JSON that is one flat object without escapes. It leaves all else, faults included, to the parser.
+//! A fast reader for a line of JSON whose keys and scalar cells have no escapes. It leaves all else, faults included, to the parser.
 
-/// The place of the first quote, backslash or control character.
-#[inline]
-fn string_end(text: &[u8]) -> Option<usize> {
-    const ONES: u64 = u64::from_ne_bytes([1; 8]);
-    let (words, rest) = text.as_chunks::<8>();
-    // Only the lowest mark of a word is sure, since a borrow may set those above it.
-    let below = |word: u64, limit: u8| word.wrapping_sub(ONES * u64::from(limit)) & !word & ONES << 7;
-    for (at, word) in words.iter().map(|&word| u64::from_le_bytes(word)).enumerate() {
-        let marks =
-            below(word ^ (ONES * u64::from(b'"')), 1) | below(word ^ (ONES * u64::from(b'\\')), 1) | below(word, 0x20);
-        if marks != 0 {
-            return Some(8 * at + marks.trailing_zeros() as usize / 8);
+use crate::limits::CELL_BYTES;
+use crate::logic::Rat;
+use crate::logic::json_scanner::{JsonSink, scan, string_end};
+
+/// A text that a line is expected to go on with.
+pub struct Lead {
+    text: Box<[u8]>,
+    /// Its first 16 bytes as a number, and the bits of those that it has. Most keys are then compared in one step.
+    bits: u128,
+    mask: u128,
+}
+
+impl Lead {
+    pub fn new(text: &[u8]) -> Lead {
+        let first = || text.iter().take(16).rev();
+        let bits = first().fold(0, |bits, &byte| bits << 8 | u128::from(byte));
+        Lead { text: text.into(), bits, mask: first().fold(0, |mask, _| mask << 8 | 0xff) }
+    }
+
+    /// What follows it, if `text` starts with it.
+    #[inline(always)]
+    pub fn strip_from<'a>(&self, text: &'a [u8]) -> Option<&'a [u8]> {
+        match text.first_chunk::<16>().filter(|_| self.text.len() <= 16) {
+            Some(&start) => (u128::from_le_bytes(start) & self.mask == self.bits).then(|| &text[self.text.len()..]),
+            None => text.strip_prefix(&*self.text),
         }
     }
-    rest.iter().position(|byte| matches!(byte, b'"' | b'\\' | ..0x20)).map(|at| 8 * words.len() + at)
 }
 
 /// The content of the string whose opening quote came just before, and what follows it.
 #[inline]
 fn string(text: &[u8]) -> Option<(&[u8], &[u8])> {
-    let (content, rest) = text.split_at(string_end(text)?);
+    let (content, rest) = text.split_at(string_end(text, 0)?);
     Some((content, rest.strip_prefix(b"\"")?))
 }
 
@@ -73,9 +85,34 @@ pub fn after_line(text: &[u8]) -> Option<&[u8]> {
 }
 
 /// Any value that ends on this line, as JSON text; empty for `null`. Also returns the text after it.
+#[inline]
 pub fn document(text: &[u8]) -> Option<(&[u8], &[u8])> {
-    let line = &text[..memchr::memchr(b'\n', text)?];
-    let mut values = serde_json::Deserializer::from_slice(line).into_iter::<&serde_json::value::RawValue>();
-    let value = values.next()?.ok().map(|value| value.get()).filter(|json| json.len() <= crate::limits::CELL_BYTES)?;
-    Some((if value == "null" { b"" } else { value.as_bytes() }, &text[values.byte_offset()..]))
+    let text = after_spaces(text);
+    let (json, rest) = text.split_at(scan(text, &mut CheckOnly).ok().filter(|&end| end <= CELL_BYTES)?);
+    Some((if json == b"null" { b"" } else { json }, rest))
+}
+
+/// Keeps nothing of a value, so that the scanner only checks it and finds its end.
+struct CheckOnly;
+
+impl JsonSink for CheckOnly {
+    const SPANS_LINES: bool = false;
+
+    fn null(&mut self) {}
+
+    fn truth(&mut self, _: bool) {}
+
+    fn decimal(&mut self, _: i64, _: u32) {}
+
+    fn number(&mut self, _: Rat) {}
+
+    fn plain_text(&mut self, _: &[u8], _: usize) {}
+
+    fn escaped_text(&mut self, _: &[u8]) {}
+
+    fn open(&mut self) -> usize {
+        0
+    }
+
+    fn close(&mut self, _: usize, _: bool) {}
 }

@@ -9,7 +9,7 @@ use super::batch::{Batch, LogKind, TraceMark};
 use super::cell::{Points, trim};
 use super::columns::{CASE, ColumnPurpose, Columns};
 use super::encoding::decode;
-use super::flat_json;
+use super::flat_json::{self, Lead};
 use super::json_paths::{Members, PathEnd, follow, members, quoted, rest_of_path, text_of};
 use super::stream::Input;
 use crate::error::{Error, ErrorKind, Result, excerpt};
@@ -23,7 +23,7 @@ const MOST_KEYS_KEPT: usize = 10_000;
 const BATCH_BYTES: usize = 2 << 20;
 
 /// The error is a message that still lacks its place.
-type Reading<T = ()> = std::result::Result<T, String>;
+type RowResult<T = ()> = std::result::Result<T, String>;
 
 /// What one key of an event can be.
 #[derive(Clone, Default)]
@@ -33,6 +33,15 @@ struct KeyUse {
     loose: Vec<usize>,
     /// The columns such as `place.land` whose path starts with it.
     paths: Vec<usize>,
+}
+
+/// A member that the next line probably has at the same place as the last.
+struct ExpectedMember {
+    /// The text up to its value, such as `, "user": `.
+    lead: Lead,
+    column: Option<usize>,
+    /// Whether its value may be a list or an object: it is read as a document, or not at all.
+    is_whole: bool,
 }
 
 /// Turns JSON objects into rows. The readers of documents, conversations and object-centric logs give it theirs too.
@@ -50,8 +59,8 @@ pub struct Events {
     line: u64,
     /// The columns that have had a key in that line, even one with an empty value.
     taken: Vec<usize>,
-    /// The members of the last flat line: the text up to each value, and the value's column.
-    layout: Vec<(Vec<u8>, Option<usize>)>,
+    /// The members of the last line that needed no parser.
+    layout: Vec<ExpectedMember>,
     /// Whether an object is one column, also where all columns are wanted.
     keeps_objects_whole: bool,
 }
@@ -161,7 +170,7 @@ impl Events {
     }
 
     /// Makes a row of an object. If the object is at fault, there is no row, and the inner error is the cause.
-    pub fn take_record(&mut self, json: &str, line: u64, mark: TraceMark, input: &mut Input) -> Result<Reading> {
+    pub fn take_record(&mut self, json: &str, line: u64, mark: TraceMark, input: &mut Input) -> Result<RowResult> {
         self.line = line;
         if let Err(cause) = self.take_line(json, &mut input.batch) {
             input.batch.abandon_row();
@@ -183,18 +192,22 @@ impl Events {
 
     /// Returns the text after the line, unless it needs the parser. Its cells are then to be abandoned.
     #[inline]
-    fn take_flat_line<'a>(&mut self, mut text: &'a [u8], batch: &mut Batch) -> Option<&'a [u8]> {
+    fn take_flat_line<'a>(&mut self, line: &'a [u8], batch: &mut Batch) -> Option<&'a [u8]> {
+        let mut text = line;
         for member in 0.. {
-            text = match self.layout.get(member).and_then(|(start, _)| text.strip_prefix(&start[..])) {
+            text = match self.layout.get(member).and_then(|expected| expected.lead.strip_from(text)) {
                 Some(rest) => rest,
                 None => match flat_json::after_line(text).filter(|_| member > 0) {
-                    Some(rest) => return Some(rest),
+                    Some(rest) => {
+                        batch.push_text(&line[..line.len() - text.len()]);
+                        return Some(rest);
+                    }
                     None => self.learn_member(member, text)?,
                 },
             };
-            let is_document = self.layout[member].1.is_some_and(|column| self.columns.list[column].is_document);
-            let (cell, rest) = if is_document { flat_json::document(text)? } else { flat_json::value(text)? };
-            self.layout[member].1.into_iter().for_each(|column| batch.push_cell(column, trim(cell)));
+            let ExpectedMember { column, is_whole, .. } = self.layout[member];
+            let (cell, rest) = if is_whole { flat_json::document(text)? } else { flat_json::value(text)? };
+            column.into_iter().for_each(|column| batch.push_part(column, line, trim(cell)));
             text = rest;
         }
         None
@@ -208,17 +221,21 @@ impl Events {
         let is_settled = key_use.loose.iter().chain(&key_use.exact).all(|&column| self.is_exact[column])
             && (key_use.loose.is_empty() || self.has_warned);
         let is_repeated =
-            key_use.exact.is_some() && self.layout[..member].iter().any(|(_, column)| *column == key_use.exact);
+            key_use.exact.is_some() && self.layout[..member].iter().any(|earlier| earlier.column == key_use.exact);
         if !is_settled || is_repeated || member >= MOST_KEYS_SHOWN {
             return None;
         }
         // The members after it were only known not to repeat the old one.
         self.layout.truncate(member);
-        self.layout.push((text[..text.len() - rest.len()].into(), key_use.exact));
+        self.layout.push(ExpectedMember {
+            lead: Lead::new(&text[..text.len() - rest.len()]),
+            column: key_use.exact,
+            is_whole: key_use.exact.is_none_or(|column| self.columns.list[column].is_document),
+        });
         Some(rest)
     }
 
-    fn take_line(&mut self, text: &str, batch: &mut Batch) -> Reading {
+    fn take_line(&mut self, text: &str, batch: &mut Batch) -> RowResult {
         let mended;
         let members = match members(text) {
             Ok(members) => members,
@@ -322,7 +339,7 @@ impl Events {
         }
     }
 
-    fn take_path(&mut self, column: usize, members: &Members, batch: &mut Batch) -> Reading {
+    fn take_path(&mut self, column: usize, members: &Members, batch: &mut Batch) -> RowResult {
         let path = &self.columns.list[column].name;
         if members.iter().any(|(key, _)| key == path) {
             return Ok(());
@@ -350,12 +367,12 @@ impl Events {
         }
     }
 
-    fn take(&mut self, column: usize, value: &RawValue, batch: &mut Batch) -> Reading {
+    fn take(&mut self, column: usize, value: &RawValue, batch: &mut Batch) -> RowResult {
         self.is_seen[column] = true;
         self.take_value(column, value, batch).or_else(|cause| self.columns.excuse(column, cause, batch))
     }
 
-    fn take_value(&mut self, column: usize, value: &RawValue, batch: &mut Batch) -> Reading {
+    fn take_value(&mut self, column: usize, value: &RawValue, batch: &mut Batch) -> RowResult {
         let wanted = &self.columns.list[column];
         let name = || excerpt(&wanted.name);
         let text = match value.get() {

@@ -1,4 +1,4 @@
-//! A shortcut for the usual shape of an XES attribute, which takes half the time of a general parser.
+//! A fast reader for the usual shape of an XES attribute, which takes half the time of a general parser.
 //!
 //! It accepts only text that has one reading, and leaves all else, faults included, to the parser.
 

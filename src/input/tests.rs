@@ -197,7 +197,7 @@ fn decoding_does_not_depend_on_where_a_chunk_ends() {
 }
 
 #[test]
-fn the_shortcut_for_iso_dates_agrees_with_the_calendar() {
+fn the_fast_path_for_iso_dates_agrees_with_the_calendar() {
     for day in (-200_000..200_000).step_by(7) {
         let moment = jiff::Timestamp::new(86_400 * day + 3723, 0).unwrap() + jiff::SignedDuration::from_millis(250);
         let text = moment.display_with_offset(jiff::tz::offset(-5)).to_string();

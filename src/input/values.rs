@@ -18,6 +18,8 @@ pub const LARGEST: i64 = 1 << 62;
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
     Name,
+    /// Only where the cells are.
+    Text,
     /// The name of the case, if the log has cases.
     Case,
     Truth,
@@ -45,6 +47,7 @@ pub struct Values {
     pub numbers: Vec<i64>,
     pub places: u32,
     pub names: Vec<ShortText>,
+    pub(super) spans: Vec<[u32; 2]>,
     /// The rows whose cell is empty, ascending.
     pub gaps: Vec<u32>,
     /// Whether a point was seen that can only be a decimal mark, and one that could stand between thousands.
@@ -71,7 +74,7 @@ fn word_at(text: &[u8], at: usize) -> u64 {
 }
 
 impl Values {
-    /// `None` if some cell needs more thought.
+    /// `None` if some cell needs the interpreter.
     pub(super) fn read(&mut self, batch: &Batch, wanted: Wanted, spans: &mut Vec<[u32; 2]>) -> Option<()> {
         self.places = 0;
         self.has_points = [false; 2];
@@ -86,7 +89,11 @@ impl Values {
         }
         let text = batch.spans(wanted.column, spans);
         let rows = spans.iter().map(|&[start, end]| (start as usize, end as usize)).enumerate();
-        if matches!(wanted.kind, Kind::Name | Kind::Case) {
+        if wanted.kind == Kind::Text {
+            rows.for_each(|(row, (start, end))| _ = self.filled(batch, wanted, row, &text[start..end]));
+            std::mem::swap(&mut self.spans, spans);
+            return Some(());
+        } else if matches!(wanted.kind, Kind::Name | Kind::Case) {
             let mut names = std::mem::take(&mut self.names);
             names.resize(spans.len(), ShortText::EMPTY);
             for (name, (row, (start, end))) in names.iter_mut().zip(rows) {

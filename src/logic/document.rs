@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::Rat;
 use super::json::{parse_number, parse_value};
+use super::json_scanner::ScanFailure;
 
 /// Equal documents are equal here too: numbers are exact, and the members of an object are sorted by their keys.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -33,7 +34,11 @@ impl Document {
         if cell.is_empty() {
             return Some(Document::Null);
         }
-        Some(parse_value(cell).ok()?.unwrap_or_else(|| Document::text(cell)))
+        match parse_value(cell) {
+            Ok(document) => Some(document),
+            Err(ScanFailure::NoJson) => Some(Document::text(cell)),
+            Err(ScanFailure::PastLimit) => None,
+        }
     }
 
     pub fn text(text: &str) -> Document {
@@ -50,6 +55,18 @@ impl Document {
         Document::Object(members.into())
     }
 
+    /// A list of these parts, or an object in which they are keys and values in turn.
+    pub fn container(mut parts: impl Iterator<Item = Document>, is_object: bool) -> Document {
+        if !is_object {
+            return Document::List(parts.collect());
+        }
+        let mut members = Vec::with_capacity(parts.size_hint().0 / 2);
+        while let (Some(Document::Text(key)), Some(value)) = (parts.next(), parts.next()) {
+            members.push((key, value));
+        }
+        Document::object(members)
+    }
+
     pub fn is_null(&self) -> bool {
         matches!(self, Document::Null)
     }
@@ -57,7 +74,7 @@ impl Document {
     pub fn as_number(&self) -> Option<Rat> {
         match self {
             Document::Number(number) => Some(number.clone()),
-            Document::Text(text) => parse_number(text).ok().flatten().or_else(|| seconds_of_date(text)),
+            Document::Text(text) => parse_number(text).or_else(|| seconds_of_date(text)),
             _ => None,
         }
     }
@@ -89,12 +106,15 @@ impl Document {
                 let key = key.as_text()?;
                 members.binary_search_by(|(other, _)| (**other).cmp(&key)).ok().map(|place| &members[place].1)
             }
-            Document::List(elements) => {
-                let index = key.as_number()?.to_i64()?;
-                elements.get(usize::try_from(if index < 0 { index + elements.len() as i64 } else { index }).ok()?)
-            }
+            Document::List(elements) => key.place_in_list(elements.len()).map(|place| &elements[place]),
             _ => None,
         }
+    }
+
+    /// The element that it picks as a key, in a list of this length.
+    pub fn place_in_list(&self, length: usize) -> Option<usize> {
+        let index = self.as_number()?.to_i64()?;
+        usize::try_from(if index < 0 { index + length as i64 } else { index }).ok().filter(|&place| place < length)
     }
 
     /// How many elements it has: those of a list, the keys of an object, none for null, and else the value alone.

@@ -36,11 +36,18 @@ pub type NameLookup<'a> = &'a (dyn Fn(NameId) -> Option<String> + 'a);
 impl Function {
     /// For a test of text: whether it holds of two documents. The second is not read by `matches`.
     pub fn test_text(&self, whole: &Document, part: &Document) -> bool {
+        let [whole, part] =
+            [whole, part].map(|side| if let Document::Text(text) = side { Some(&**text) } else { None });
+        self.test_strings(whole, part)
+    }
+
+    /// The same, given the text of each document that is a string.
+    pub fn test_strings(&self, whole: Option<&str>, part: Option<&str>) -> bool {
         match (self, whole, part) {
-            (Function::Matches(pattern), Document::Text(whole), _) => pattern.is_match(whole.as_bytes()),
-            (Function::Contains, Document::Text(whole), Document::Text(part)) => whole.contains(&**part),
-            (Function::StartsWith, Document::Text(whole), Document::Text(part)) => whole.starts_with(&**part),
-            (Function::EndsWith, Document::Text(whole), Document::Text(part)) => whole.ends_with(&**part),
+            (Function::Matches(pattern), Some(whole), _) => pattern.is_match(whole.as_bytes()),
+            (Function::Contains, Some(whole), Some(part)) => whole.contains(part),
+            (Function::StartsWith, Some(whole), Some(part)) => whole.starts_with(part),
+            (Function::EndsWith, Some(whole), Some(part)) => whole.ends_with(part),
             _ => false,
         }
     }
@@ -87,21 +94,15 @@ pub enum Aspect {
 }
 
 impl Field {
-    /// What is at the path, and how many of its keys were there.
-    pub fn follow<'a>(&self, mut document: &'a Document) -> (&'a Document, usize) {
-        for (steps, key) in self.keys.iter().enumerate() {
-            match document.member(&Document::text(key)) {
-                Some(inner) => document = inner,
-                None => return (document, steps),
-            }
-        }
-        (document, self.keys.len())
+    /// What is at the path, or null.
+    pub fn follow<'a>(&self, document: &'a Document) -> &'a Document {
+        let found = self.keys.iter().try_fold(document, |whole, key| whole.member(&Document::text(key)));
+        found.unwrap_or(&Document::Null)
     }
 
     /// The value of its variable for a whole document; null for the default.
     pub fn value(&self, document: &Document) -> Document {
-        let (found, steps) = self.follow(document);
-        let found = if steps == self.keys.len() { found } else { &Document::Null };
+        let found = self.follow(document);
         match self.aspect {
             Aspect::IsThere => Document::Bool(!found.is_null()),
             Aspect::IsReadable(scalar) => Document::Bool(!found.read_as(scalar).is_null()),

@@ -1,172 +1,68 @@
-//! JSON text to a [`Document`], by RFC 8259.
-//!
-//! `serde_json` rounds a number to a float unless a feature is set that changes it for every crate of a program, and it
-//! would build a tree of its own first. So documents are read here.
+//! JSON text to a [`Document`].
 
-use std::sync::Arc;
-
+use super::json_scanner::{JsonSink, ScanFailure, scan_whole, unescaped};
 use super::{Document, Rat};
-use crate::limits::{DIGITS, DOCUMENT_DEPTH};
 
-/// The text is nested too deeply, or has a number with too many digits.
-#[derive(Debug, PartialEq)]
-pub struct PastLimit;
-
-/// `None` if the text is no JSON.
-type Parsed<T> = Result<Option<T>, PastLimit>;
-
-pub fn parse_value(text: &str) -> Parsed<Document> {
-    parse_whole(text, |reader| reader.value(0).filter(|_| reader.peek().is_none()))
+pub fn parse_value(text: &str) -> Result<Document, ScanFailure> {
+    let mut builder = TreeBuilder::default();
+    scan_whole(text.as_bytes(), text.len(), &mut builder)?;
+    Ok(builder.finished.pop().unwrap_or_default())
 }
 
-pub fn parse_number(text: &str) -> Parsed<Rat> {
-    parse_whole(text, Reader::number)
+/// `None` unless the text is a JSON number, without spaces around it.
+pub fn parse_number(text: &str) -> Option<Rat> {
+    let may_be_number = matches!(text.as_bytes(), [b'-' | b'0'..=b'9', .., b'0'..=b'9'] | [b'0'..=b'9']);
+    match may_be_number.then(|| parse_value(text))? {
+        Ok(Document::Number(number)) => Some(number),
+        _ => None,
+    }
 }
 
-fn parse_whole<'a, T>(text: &'a str, parse: impl FnOnce(&mut Reader<'a>) -> Option<T>) -> Parsed<T> {
-    let mut reader = Reader { text, at: 0, is_past_limit: false };
-    let value = parse(&mut reader).filter(|_| reader.at == text.len());
-    if reader.is_past_limit { Err(PastLimit) } else { Ok(value) }
+#[derive(Default)]
+struct TreeBuilder {
+    /// The keys and values so far of all lists and objects that are still open.
+    finished: Vec<Document>,
 }
 
-/// JavaScript writes `"\ud83d"` for text that was cut inside an emoji. Such a half becomes U+FFFD.
-fn unescaped(text: &str) -> Option<String> {
-    let mut units = Vec::<u16>::with_capacity(text.len());
-    let mut rest = text;
-    while let Some((plain, escape)) = rest.split_once('\\') {
-        units.extend(plain.encode_utf16());
-        let (unit, length) = match *escape.as_bytes().first()? {
-            b'u' => (u16::from_str_radix(escape.get(1..5).filter(|digits| !digits.starts_with('+'))?, 16).ok()?, 5),
-            letter => (b"\"\\/\x08\x0c\n\r\t"[b"\"\\/bfnrt".iter().position(|&known| known == letter)?].into(), 1),
-        };
-        units.push(unit);
-        rest = &escape[length..];
-    }
-    units.extend(rest.encode_utf16());
-    Some(String::from_utf16_lossy(&units))
-}
-
-struct Reader<'a> {
-    text: &'a str,
-    at: usize,
-    is_past_limit: bool,
-}
-
-impl<'a> Reader<'a> {
-    fn rest(&self) -> &'a [u8] {
-        &self.text.as_bytes()[self.at..]
+impl JsonSink for TreeBuilder {
+    fn null(&mut self) {
+        self.finished.push(Document::Null);
     }
 
-    /// The next byte that is no space.
-    fn peek(&mut self) -> Option<u8> {
-        self.at += self.rest().iter().take_while(|byte| matches!(byte, b' ' | b'\t' | b'\r' | b'\n')).count();
-        self.rest().first().copied()
+    fn truth(&mut self, truth: bool) {
+        self.finished.push(Document::Bool(truth));
     }
 
-    fn accept(&mut self, word: &str) -> bool {
-        let is_next = self.rest().starts_with(word.as_bytes());
-        self.at += if is_next { word.len() } else { 0 };
-        is_next
+    fn decimal(&mut self, units: i64, places: u32) {
+        self.number(Rat::ratio(units.into(), 10i128.pow(places)));
     }
 
-    fn value(&mut self, depth: usize) -> Option<Document> {
-        match self.peek()? {
-            b'[' | b'{' if depth == DOCUMENT_DEPTH => {
-                self.is_past_limit = true;
-                None
-            }
-            b'[' => Some(Document::List(self.sequence(b']', |reader| reader.value(depth + 1))?.into())),
-            b'{' => self.sequence(b'}', |reader| reader.member(depth + 1)).map(Document::object),
-            b'"' => self.string().map(Document::Text),
-            b't' => self.accept("true").then_some(Document::Bool(true)),
-            b'f' => self.accept("false").then_some(Document::Bool(false)),
-            b'n' => self.accept("null").then_some(Document::Null),
-            // Python writes a missing value so.
-            b'N' if depth > 0 => self.accept("NaN").then_some(Document::Null),
-            _ => self.number().map(Document::Number),
-        }
+    fn number(&mut self, number: Rat) {
+        self.finished.push(Document::Number(number));
     }
 
-    fn member(&mut self, depth: usize) -> Option<(Arc<str>, Document)> {
-        self.peek().filter(|&byte| byte == b'"')?;
-        let key = self.string()?;
-        self.peek().filter(|&byte| byte == b':')?;
-        self.at += 1;
-        Some((key, self.value(depth)?))
+    fn plain_text(&mut self, rest: &[u8], length: usize) {
+        self.finished.push(Document::text(&String::from_utf8_lossy(&rest[..length])));
     }
 
-    /// The items from an opening bracket to its end.
-    fn sequence<T>(&mut self, end: u8, mut item: impl FnMut(&mut Self) -> Option<T>) -> Option<Vec<T>> {
-        let mut items = Vec::new();
-        self.at += 1;
-        while self.peek()? != end {
-            if !items.is_empty() && !self.accept(",") {
-                return None;
-            }
-            items.push(item(self)?);
-        }
-        self.at += 1;
-        Some(items)
+    fn escaped_text(&mut self, written: &[u8]) {
+        self.finished.push(Document::text(&unescaped(written)));
     }
 
-    fn string(&mut self) -> Option<Arc<str>> {
-        let start = self.at;
-        let mut has_escapes = false;
-        self.at += 1;
-        loop {
-            self.at += self.rest().iter().position(|&byte| matches!(byte, b'"' | b'\\' | ..0x20))?;
-            match self.rest() {
-                [b'"', ..] => break,
-                [b'\\', _, ..] => self.at += 2,
-                _ => return None,
-            }
-            has_escapes = true;
-        }
-        self.at += 1;
-        if !has_escapes {
-            return Some(self.text[start + 1..self.at - 1].into());
-        }
-        unescaped(&self.text[start + 1..self.at - 1]).map(Arc::from)
+    fn open(&mut self) -> usize {
+        self.finished.len()
     }
 
-    /// At least one.
-    fn digits(&mut self) -> Option<&'a str> {
-        let start = self.at;
-        self.at += self.rest().iter().take_while(|byte| byte.is_ascii_digit()).count();
-        Some(&self.text[start..self.at]).filter(|digits| !digits.is_empty())
-    }
-
-    fn number(&mut self) -> Option<Rat> {
-        let sign = if self.accept("-") { -1 } else { 1 };
-        let whole = self.digits().filter(|digits| *digits == "0" || !digits.starts_with('0'))?;
-        let decimals = if self.accept(".") { self.digits()? } else { "" };
-        let mut exponent = Some(0);
-        if self.accept("e") || self.accept("E") {
-            let sign = if !self.accept("+") && self.accept("-") { -1 } else { 1 };
-            exponent = self.digits()?.parse::<i32>().ok().map(|size| sign * size);
-        }
-        // An id such as `5e123456ab` is text, however its start would read as a number.
-        if self.rest().first().is_some_and(|byte| !b" \t\r\n,]}".contains(byte)) {
-            return None;
-        }
-        let length = whole.len() + decimals.len();
-        if length <= 18 && exponent == Some(0) {
-            let units = whole.bytes().chain(decimals.bytes()).fold(0, |sum, digit| 10 * sum + i64::from(digit - b'0'));
-            return Some(match decimals.len() as u32 {
-                0 => Rat::int(sign * units),
-                places => Rat::ratio((sign * units).into(), 10i128.pow(places)),
-            });
-        }
-        let exponent = exponent.filter(|exponent| length.max(exponent.unsigned_abs() as usize) <= DIGITS);
-        self.is_past_limit |= exponent.is_none();
-        let scale = Rat::power_of_ten(exponent? - decimals.len() as i32) * Rat::int(sign);
-        Some(Rat::from_digits(&[whole, decimals].concat())? * scale)
+    fn close(&mut self, opened: usize, is_object: bool) {
+        let container = Document::container(self.finished.drain(opened..), is_object);
+        self.finished.push(container);
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::limits::DOCUMENT_DEPTH;
 
     #[test]
     fn numbers_are_exact_and_the_order_of_keys_does_not_count() {
@@ -185,10 +81,17 @@ mod tests {
     }
 
     #[test]
+    fn escapes_are_read_as_utf_16() {
+        let text = r#""a\ud83d\ude00\n\ud83d b\/\u0041""#;
+        assert_eq!(Document::from_cell(text), Some(Document::text("a😀\n\u{fffd} b/A")));
+        assert_eq!(parse_value(r#""\u+041""#), Err(ScanFailure::NoJson));
+    }
+
+    #[test]
     fn depth_and_digits_have_limits() {
         let nested = |depth: usize| "[".repeat(depth) + &"]".repeat(depth);
-        assert!(parse_value(&nested(DOCUMENT_DEPTH)).unwrap().is_some());
-        assert_eq!(parse_value(&nested(DOCUMENT_DEPTH + 1)), Err(PastLimit));
-        assert_eq!(parse_value("[1e999999999999]"), Err(PastLimit));
+        assert!(parse_value(&nested(DOCUMENT_DEPTH)).is_ok());
+        assert_eq!(parse_value(&nested(DOCUMENT_DEPTH + 1)), Err(ScanFailure::PastLimit));
+        assert_eq!(parse_value("[1e999999999999]"), Err(ScanFailure::PastLimit));
     }
 }

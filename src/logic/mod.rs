@@ -6,6 +6,7 @@ mod expression;
 mod function;
 mod interval;
 mod json;
+pub mod json_scanner;
 mod linear;
 mod lowering;
 mod model;

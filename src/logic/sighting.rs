@@ -13,28 +13,35 @@ pub struct Sighting {
     was_found: bool,
     /// How often a value that is not null has lacked the key.
     misses: u32,
-    key: String,
+    /// The last key that was missed, if it was a string.
+    key: Option<String>,
     other_keys: Vec<String>,
     /// The first such value that is no object.
     blocker: Option<String>,
     /// The first value that could not be read as the rule wants.
     unreadable: Option<String>,
+    /// The first key that an object had twice.
+    repeated: Option<String>,
 }
 
 impl Sighting {
-    #[inline]
-    pub fn note_key(&mut self, whole: &Document, key: &Document, is_found: bool) {
-        self.was_found |= is_found;
-        if !self.was_found && !whole.is_null() && self.misses < MOST_MISSES {
-            self.note_miss(whole, key);
-        }
+    #[inline(always)]
+    pub fn note_found(&mut self) {
+        self.was_found = true;
     }
 
+    /// Whether it is still of use to hear of a value that lacks the key.
+    #[inline(always)]
+    pub fn wants_misses(&self) -> bool {
+        !self.was_found && self.misses < MOST_MISSES
+    }
+
+    /// A value that is not null lacks the key.
     #[cold]
-    fn note_miss(&mut self, whole: &Document, key: &Document) {
-        let Document::Text(key) = key else { return };
+    pub fn note_miss(&mut self, whole: &Document, key: &Document) {
         self.misses += 1;
-        self.key = key.to_string();
+        let Document::Text(key) = key else { return };
+        self.key = Some(key.to_string());
         let Document::Object(members) = whole else {
             self.blocker.get_or_insert_with(|| excerpt(&whole.to_string()));
             return;
@@ -54,17 +61,31 @@ impl Sighting {
         }
     }
 
+    #[cold]
+    pub fn note_repeated(&mut self, key: &Document) {
+        self.repeated.get_or_insert_with(|| excerpt(&key.as_text().unwrap_or_default()));
+    }
+
+    /// The warning for a key that occurs twice. RFC 8259 leaves open which value counts.
+    pub fn repetition(&self, path: &str) -> Option<String> {
+        let key = self.repeated.as_ref()?;
+        Some(format!("`{path}` holds an object in which the key `{key}` occurs twice; the later value counts"))
+    }
+
+    /// Whether it has noted anything.
+    pub fn is_used(&self) -> bool {
+        self.was_found || self.key.is_some() || self.unreadable.is_some() || self.repeated.is_some()
+    }
+
     pub fn was_found(&self) -> bool {
         self.was_found
     }
 
     /// The warning for a path that was sought and never found.
     pub fn absence(&self, path: &str) -> Option<String> {
-        if self.was_found || self.misses == 0 {
-            return None;
-        }
+        let key = self.key.as_ref().filter(|_| !self.was_found)?;
         let shown = Vec::from_iter(self.other_keys.iter().take(5).map(|key| format!("`{}`", excerpt(key))));
-        let advice = match (nearest(&self.key, self.other_keys.iter().map(String::as_str)), &self.blocker) {
+        let advice = match (nearest(key, self.other_keys.iter().map(String::as_str)), &self.blocker) {
             (Some(key), _) => format!("; did you mean `{}`?", excerpt(key)),
             _ if !shown.is_empty() => format!("; the keys there include {}", listed(&shown)),
             (_, Some(value)) => format!("; it is sought in `{value}`, which is no object"),

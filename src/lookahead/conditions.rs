@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::situation::{Situation, Source};
+use super::situation::{Parameter, Situation};
 use crate::exec::{Recheck, Threshold};
 use crate::logic::{Constant, Has, IdMap, Interpretation, Linear, Node, Spec, Store, SymbolId, Term, Type, evaluate};
 
@@ -17,19 +17,19 @@ pub struct Condition {
 
 pub struct Conditions {
     store: Store,
-    params: IdMap<(Source, Type), Term>,
-    sources: IdMap<Term, Source>,
+    params: IdMap<(Parameter, Type), Term>,
+    sources: IdMap<Term, Parameter>,
     /// The source that is the time of the last event.
-    time: Source,
+    time: Parameter,
 }
 
-struct Reading<'a> {
-    sources: &'a IdMap<Term, Source>,
+struct ParameterValues<'a> {
+    sources: &'a IdMap<Term, Parameter>,
     situation: &'a Situation<'a>,
     slots: &'a [Constant],
 }
 
-impl Interpretation for Reading<'_> {
+impl Interpretation for ParameterValues<'_> {
     fn variable(&self, _: &Store, term: Term) -> Option<Constant> {
         self.situation.read(*self.sources.get(&term)?, self.slots)
     }
@@ -40,12 +40,12 @@ impl Interpretation for Reading<'_> {
 }
 
 impl Conditions {
-    pub fn new(spec: Arc<Spec>, time: Source) -> Conditions {
+    pub fn new(spec: Arc<Spec>, time: Parameter) -> Conditions {
         Conditions { store: Store::new(spec), params: IdMap::default(), sources: IdMap::default(), time }
     }
 
     /// Copies a formula from another store. `source_of` says what each of its parameters stands for.
-    pub fn keep(&mut self, from: &Store, formula: Term, source_of: &dyn Fn(Term) -> Option<Source>) -> Condition {
+    pub fn keep(&mut self, from: &Store, formula: Term, source_of: &dyn Fn(Term) -> Option<Parameter>) -> Condition {
         let mut copies = IdMap::<Term, Term>::default();
         for term in from.subterms([formula]) {
             let copy = match source_of(term) {
@@ -79,10 +79,10 @@ impl Conditions {
         let store = &self.store;
         let mut sums = Vec::new();
         let is_time =
-            |term: Term| self.sources.get(&term).is_some_and(|&source| source == self.time || source == Source::Now);
+            |term: Term| self.sources.get(&term).is_some_and(|&source| source == self.time || source == Parameter::Now);
         for term in store.subterms([formula]) {
             match (store.node(term), self.sources.get(&term)) {
-                (_, Some(Source::Value { .. } | Source::Truth { .. })) if !is_time(term) => is_steady = false,
+                (_, Some(Parameter::Value { .. } | Parameter::Truth { .. })) if !is_time(term) => is_steady = false,
                 (Node::Floor(_) | Node::Ite(..), _)
                     if store.has(term, Has::NUMBER) && store.subterms([term]).into_iter().any(is_time) =>
                 {
@@ -99,15 +99,15 @@ impl Conditions {
         if condition.formula.atom() == Term::TRUE {
             return Some(condition.formula == Term::TRUE);
         }
-        let reading = Reading { sources: &self.sources, situation, slots };
+        let reading = ParameterValues { sources: &self.sources, situation, slots };
         evaluate(&self.store, &reading, condition.formula, &mut IdMap::default()).map(|truth| truth.is_true())
     }
 
     /// When the condition may have another truth: at which event, and at which time without one.
     pub fn recheck(&self, condition: &Condition, situation: &Situation, slots: &[Constant]) -> Recheck {
-        let source = if situation.now.is_some() { Source::Now } else { self.time };
+        let source = if situation.now.is_some() { Parameter::Now } else { self.time };
         let Some(Constant::Number(present)) = &situation.read(source, &[]) else { return Recheck::NEXT_EVENT };
-        let reading = Reading { sources: &self.sources, situation, slots };
+        let reading = ParameterValues { sources: &self.sources, situation, slots };
         let mut is_steady = condition.is_steady;
         let threshold = |sum: &Linear<Term>| {
             let solved = sum.solved_for(sum.keys().find(|key| self.sources.get(key) == Some(&source))?)?;

@@ -2,18 +2,12 @@
 //!
 //! A real continuation gives a model: let each function be the real one. The converse does not hold, since a model may
 //! have a document that is a number and has members. So the search for a witness takes all of this as unknown, and
-//! `tracking` finds continuations with documents by trying them.
+//! `trials` finds continuations with documents by trying them.
 
-use super::allowance::Allowance;
 use super::encoder::{Encoder, Env, Future};
-use super::foresight::Outlook;
-use super::points::{PointId, Scope};
-use super::questions::Questions;
-use super::situation::{Goal, Situation};
-use super::terms::Reading;
-use crate::exec::{Pending, Recheck};
+use super::points::PointId;
+use super::terms::TermValue;
 use crate::logic::{Aggregate, Constant, Document, ExprId, FrozenId, Function, IdMap, Op, Rat, Term, Type};
-use crate::plan::{ClockUse, Rule};
 
 /// A known list with more elements is taken as unknown.
 const LONGEST_KNOWN_LIST: usize = 32;
@@ -24,7 +18,7 @@ const LONGEST_BOUNDED_SUM: i64 = 5;
 
 /// A formula that has a truth for all elements of a list, if `is_demanded` holds.
 #[derive(Clone)]
-struct Universal {
+struct ListUniversal {
     is_demanded: Term,
     name: FrozenId,
     body: ExprId,
@@ -38,7 +32,7 @@ struct Universal {
 pub struct UnknownList {
     /// Each with the condition that it exists.
     elements: Vec<(Term, Term)>,
-    universals: Vec<Universal>,
+    universals: Vec<ListUniversal>,
 }
 
 /// `contains`, `starts_with` or `ends_with` of an unknown text and a known one.
@@ -53,15 +47,15 @@ pub type UnknownLists = IdMap<Term, UnknownList>;
 
 impl<F: Future> Encoder<'_, F> {
     fn document(&mut self, document: Document) -> Term {
-        let ty = Type::Sort(self.scene.situation.plan().spec.json.unwrap_or_default());
-        Constant::Document(document).to_term(self.scene.store(), ty)
+        let ty = Type::Sort(self.timeline.situation.plan().spec.json.unwrap_or_default());
+        Constant::Document(document).to_term(self.timeline.store(), ty)
     }
 
     /// The value of a function on documents, or of a product.
     pub(super) fn function(&mut self, term: ExprId, function: &Function, values: Vec<Term>) -> Term {
-        let situation = self.scene.situation;
-        let ty = self.scene.situation.plan().spec.expr(term).ty;
-        let known = Vec::from_iter(values.iter().map(|&value| self.scene.theory.store.constant(value)));
+        let situation = self.timeline.situation;
+        let ty = self.timeline.situation.plan().spec.expr(term).ty;
+        let known = Vec::from_iter(values.iter().map(|&value| self.timeline.theory.store.constant(value)));
         let texts = |name| {
             situation
                 .facts
@@ -71,30 +65,30 @@ impl<F: Future> Encoder<'_, F> {
         };
         let all_known = known.iter().cloned().collect::<Option<Vec<_>>>();
         if let Some(value) = all_known.and_then(|operands| function.apply(&operands, &texts)) {
-            let term = value.to_term(self.scene.store(), ty);
+            let term = value.to_term(self.timeline.store(), ty);
             if let Constant::Document(Document::Number(number)) = value {
-                let number = self.scene.store().number(number);
+                let number = self.timeline.store().number(number);
                 self.note_number(term, number);
             }
             return term;
         }
         if let (Function::Product, Some(at)) = (function, known.iter().position(Option::is_some)) {
-            let zero = self.scene.number(0);
+            let zero = self.timeline.number(0);
             let factor = known[at].as_ref().map_or(Rat::ZERO, Constant::number);
-            return self.scene.plus(zero, factor, values[1 - at]);
+            return self.timeline.plus(zero, factor, values[1 - at]);
         } else if *function == Function::Product {
-            return self.scene.store().fresh(ty);
+            return self.timeline.store().fresh(ty);
         }
         let null = self.document(Document::Null);
         if *function == Function::Has {
-            return !self.scene.store().equal(values[0], null);
+            return !self.timeline.store().equal(values[0], null);
         }
         let operands = if *function == Function::Wrap { &values[1..] } else { &values[..] };
         let value = match situation.plan().symbols.get(&term) {
-            Some(&symbol) => self.scene.store().apply(symbol, operands.into()),
-            None => self.scene.store().fresh(ty),
+            Some(&symbol) => self.timeline.store().apply(symbol, operands.into()),
+            None => self.timeline.store().fresh(ty),
         };
-        let store = self.scene.store();
+        let store = self.timeline.store();
         match function {
             Function::Wrap => {
                 let is_there = !store.equal(value, null);
@@ -106,12 +100,12 @@ impl<F: Future> Encoder<'_, F> {
                 return wrapped;
             }
             Function::Length => {
-                let zero = self.scene.number(0);
-                self.side_conditions.push(self.scene.at_most(zero, value));
+                let zero = self.timeline.number(0);
+                self.side_conditions.push(self.timeline.at_most(zero, value));
             }
             Function::Member | Function::Read(_) => {
                 let both = [!store.equal(values[0], null), store.equal(value, null)];
-                self.side_conditions.push(self.scene.store().or(both));
+                self.side_conditions.push(self.timeline.store().or(both));
             }
             Function::Contains | Function::StartsWith | Function::EndsWith => {
                 if let Some(Constant::Document(part @ Document::Text(_))) = known[1].clone() {
@@ -129,18 +123,18 @@ impl<F: Future> Encoder<'_, F> {
     }
 
     fn note_number(&mut self, document: Term, number: Term) {
-        let symbol = self.scene.situation.plan().length_symbol + 1;
-        let inside = self.scene.store().apply(symbol, vec![document]);
-        self.side_conditions.push(self.scene.theory.store.equal(inside, number));
+        let symbol = self.timeline.situation.plan().length_symbol + 1;
+        let inside = self.timeline.store().apply(symbol, vec![document]);
+        self.side_conditions.push(self.timeline.theory.store.equal(inside, number));
     }
 
     fn length_of(&mut self, list: Term) -> Term {
-        let symbol = self.scene.situation.plan().length_symbol;
-        self.scene.store().apply(symbol, vec![list])
+        let symbol = self.timeline.situation.plan().length_symbol;
+        self.timeline.store().apply(symbol, vec![list])
     }
 
     fn known_elements(&mut self, list: Term) -> Option<Vec<Term>> {
-        let known = self.scene.theory.store.constant(list)?;
+        let known = self.timeline.theory.store.constant(list)?;
         let list = Some(known.document()).filter(|list| list.length() <= LONGEST_KNOWN_LIST)?;
         Some(list.elements().map(|element| self.document(element)).collect())
     }
@@ -152,7 +146,7 @@ impl<F: Future> Encoder<'_, F> {
     }
 
     pub(super) fn quantifier(&mut self, formula: ExprId, point: PointId, env: &Env, truth: bool) -> Term {
-        let expr = self.scene.situation.plan().spec.expr(formula);
+        let expr = self.timeline.situation.plan().spec.expr(formula);
         let (&Op::Quantifier { is_universal, name }, false) = (&expr.op, F::IS_WITNESS) else {
             return Term::truth(!F::IS_WITNESS);
         };
@@ -164,27 +158,27 @@ impl<F: Future> Encoder<'_, F> {
             let parts = Vec::from_iter(elements.into_iter().map(encode));
             return self.junction(needs_all, parts);
         }
-        let condition = self.scene.store().fresh(Type::Bool);
+        let condition = self.timeline.store().fresh(Type::Bool);
         let known = self.lists.entry(list).or_default();
         if needs_all {
-            let universal = Universal { is_demanded: condition, name, body, point, env: env.clone(), truth };
+            let universal = ListUniversal { is_demanded: condition, name, body, point, env: env.clone(), truth };
             known.universals.push(universal.clone());
             known.elements.clone().into_iter().for_each(|element| self.ask(&universal, element));
             return condition;
         } else if known.elements.len() >= MOST_ELEMENTS {
             return Term::TRUE;
         }
-        let element = self.scene.theory.store.fresh(self.scene.theory.store.ty(list));
+        let element = self.timeline.theory.store.fresh(self.timeline.theory.store.ty(list));
         known.elements.push((element, condition));
         known.universals.clone().iter().for_each(|universal| self.ask(universal, (element, condition)));
-        let one = self.scene.number(1);
+        let one = self.timeline.number(1);
         let length = self.length_of(list);
         let holds = self.encode(body, point, &Self::with_element(env, name, element), truth);
-        let all = [condition, self.scene.at_most(one, length), holds];
+        let all = [condition, self.timeline.at_most(one, length), holds];
         self.junction(true, all)
     }
 
-    fn ask(&mut self, universal: &Universal, (element, exists): (Term, Term)) {
+    fn ask(&mut self, universal: &ListUniversal, (element, exists): (Term, Term)) {
         let env = Self::with_element(&universal.env, universal.name, element);
         let holds = self.encode(universal.body, universal.point, &env, universal.truth);
         let clause = self.junction(false, [!universal.is_demanded, !exists, holds]);
@@ -200,13 +194,13 @@ impl<F: Future> Encoder<'_, F> {
         point: PointId,
         env: &Env,
     ) -> Term {
-        let spec = &self.scene.situation.plan().spec;
+        let spec = &self.timeline.situation.plan().spec;
         let expr = spec.expr(aggregate);
         let known = self.lists.entry(list).or_default();
         let (&Op::OverList(_, name), true) = (&expr.op, known.elements.len() < MOST_ELEMENTS) else {
-            return self.scene.store().fresh(spec.expr(expr.args[0]).ty);
+            return self.timeline.store().fresh(spec.expr(expr.args[0]).ty);
         };
-        let element = self.scene.theory.store.fresh(self.scene.theory.store.ty(list));
+        let element = self.timeline.theory.store.fresh(self.timeline.theory.store.ty(list));
         known.elements.push((element, exists));
         known.universals.clone().iter().for_each(|universal| self.ask(universal, (element, exists)));
         let inner = Self::with_element(env, name, element);
@@ -217,49 +211,49 @@ impl<F: Future> Encoder<'_, F> {
     }
 
     /// An aggregate takes some number of the elements. A sum lies between that number times the least and the greatest.
-    pub(super) fn over_list(&mut self, kind: Aggregate, term: ExprId, point: PointId, env: &Env) -> Reading {
-        let expr = self.scene.situation.plan().spec.expr(term);
+    pub(super) fn over_list(&mut self, kind: Aggregate, term: ExprId, point: PointId, env: &Env) -> TermValue {
+        let expr = self.timeline.situation.plan().spec.expr(term);
         let reading = self.unknown(expr.ty);
         let list = self.read(expr.args[3], point, env).value;
         let length = self.length_of(list);
-        let zero = self.scene.number(0);
-        let count = self.scene.store().fresh(Type::Int);
+        let zero = self.timeline.number(0);
+        let count = self.timeline.store().fresh(Type::Int);
         // At an event that the trace lacks, nothing is claimed of the elements.
-        let has_event = self.scene.points[point].exists;
+        let has_event = self.timeline.points[point].exists;
         let [takes_some, leaves_some] = [(count, zero), (length, count)].map(|(more, fewer)| {
-            let is_more = !self.scene.at_most(more, fewer);
+            let is_more = !self.timeline.at_most(more, fewer);
             self.junction(true, [has_event, is_more])
         });
-        let mut facts = vec![self.scene.at_most(zero, count), self.scene.at_most(count, length)];
+        let mut facts = vec![self.timeline.at_most(zero, count), self.timeline.at_most(count, length)];
         self.some_element(term, list, (leaves_some, false), point, env);
         let least = self.some_element(term, list, (takes_some, true), point, env);
         match kind {
-            Aggregate::Count => facts.push(self.scene.store().equal(reading.value, count)),
+            Aggregate::Count => facts.push(self.timeline.store().equal(reading.value, count)),
             Aggregate::Distinct => {
-                facts.extend([self.scene.at_most(zero, reading.value), self.scene.at_most(reading.value, count)])
+                facts.extend([self.timeline.at_most(zero, reading.value), self.timeline.at_most(reading.value, count)])
             }
             Aggregate::Sum => {
                 let greatest = self.some_element(term, list, (takes_some, true), point, env);
                 for (extreme, sign) in [(least, Rat::ONE), (greatest, Rat::MINUS_ONE)] {
-                    let scene = &mut self.scene;
-                    let extreme = scene.plus(zero, sign.clone(), extreme);
-                    let total = scene.plus(zero, sign, reading.value);
-                    let is_not_negative = scene.at_most(zero, extreme);
-                    let is_part = scene.at_most(extreme, total);
-                    facts.push(scene.store().or([!takes_some, !is_not_negative, is_part]));
+                    let timeline = &mut self.timeline;
+                    let extreme = timeline.plus(zero, sign.clone(), extreme);
+                    let total = timeline.plus(zero, sign, reading.value);
+                    let is_not_negative = timeline.at_most(zero, extreme);
+                    let is_part = timeline.at_most(extreme, total);
+                    facts.push(timeline.store().or([!takes_some, !is_not_negative, is_part]));
                     for taken in 0..=LONGEST_BOUNDED_SUM {
-                        let number = scene.number(taken);
-                        let bound = scene.plus(zero, Rat::int(taken), extreme);
-                        let is_count = scene.store().equal(count, number);
-                        let is_bounded = scene.at_most(bound, total);
-                        facts.push(scene.store().or([!has_event, !is_count, is_bounded]));
+                        let number = timeline.number(taken);
+                        let bound = timeline.plus(zero, Rat::int(taken), extreme);
+                        let is_count = timeline.store().equal(count, number);
+                        let is_bounded = timeline.at_most(bound, total);
+                        facts.push(timeline.store().or([!has_event, !is_count, is_bounded]));
                     }
                 }
             }
             _ => {
                 let default = self.read(expr.args[2], point, env).value;
-                let value = self.scene.store().ite(takes_some, least, default);
-                let is_that = self.scene.store().equal(reading.value, value);
+                let value = self.timeline.store().ite(takes_some, least, default);
+                let is_that = self.timeline.store().equal(reading.value, value);
                 facts.push(self.junction(false, [!has_event, is_that]));
             }
         }
@@ -273,53 +267,15 @@ impl<F: Future> Encoder<'_, F> {
             for (first, second) in [(&test, other), (other, &test)] {
                 let is_weaker = second.function == first.function || second.function == Function::Contains;
                 if is_weaker && second.function.test_text(&first.part, &second.part) {
-                    self.side_conditions.push(self.scene.theory.store.or([!first.holds, second.holds]));
+                    self.side_conditions.push(self.timeline.theory.store.or([!first.holds, second.holds]));
                 }
             }
             let overlap =
                 test.function.test_text(&test.part, &other.part) || test.function.test_text(&other.part, &test.part);
             if test.function == other.function && test.function != Function::Contains && !overlap {
-                self.side_conditions.push(self.scene.theory.store.or([!test.holds, !other.holds]));
+                self.side_conditions.push(self.timeline.theory.store.or([!test.holds, !other.holds]));
             }
         }
         self.text_tests.push(test);
-    }
-}
-
-impl Questions {
-    /// The solver finds no witness with documents, so all that is left to it is a proof that there is none.
-    ///
-    /// If the waits read nothing but single events, and not their time, later events cannot bring such a proof.
-    pub(super) fn outlook_with_documents(
-        &mut self,
-        situation: &Situation,
-        rule: &Rule,
-        pending: &Pending,
-        vain_proofs: &mut u32,
-        allowance: Option<&mut Allowance>,
-    ) -> Outlook {
-        const MOST_VAIN_PROOFS: u32 = 16;
-        let outlook = |can_be_met: Option<bool>, recheck: Recheck| Outlook { can_be_met, is_servable: false, recheck };
-        let spec = &situation.plan().spec;
-        let events = situation.history.position();
-        let is_plain = |&operand: &ExprId| !spec.expr(operand).uses.temporal();
-        let mut is_timeless = rule.clock_use == ClockUse::OnlyInBounds;
-        pending.for_each_wait(&mut |wait| is_timeless &= spec.expr(wait.formula).args.iter().all(is_plain));
-        let Some(allowance) = allowance.filter(|_| !is_timeless || *vain_proofs < MOST_VAIN_PROOFS) else {
-            return outlook(None, Recheck::NEVER);
-        };
-        let granted = (self.budget / 2).saturating_sub(allowance.debt(events));
-        self.units = granted;
-        if self.grant().is_none() {
-            return outlook(None, Recheck::NEVER);
-        }
-        let goal = Goal { rule, pending: &[pending], includes_new: false, truth: true };
-        let is_refuted = self.refute(situation, &goal, Scope::Exact);
-        allowance.spend(granted - self.units, events);
-        *vain_proofs = if is_refuted { 0 } else { *vain_proofs + u32::from(is_timeless) };
-        outlook(
-            is_refuted.then_some(false),
-            if is_refuted || is_timeless { Recheck::NEVER } else { Recheck::NEXT_EVENT },
-        )
     }
 }

@@ -4,8 +4,8 @@
 //! search for a witness, `encode(φ, true)` *implies* that φ holds. In a proof it *follows from* that. So the negation of
 //! the encoding for the other truth errs the other way, and no formula is ever negated as it stands.
 
-use super::points::{Origin, PointId, Scene, Scope};
-use super::situation::{Goal, Source};
+use super::points::{PointId, PointOrigin, Scope, Timeline};
+use super::situation::{Goal, Parameter};
 use crate::exec::{KeptEvent, Pending, Wait};
 use crate::logic::{Constant, ExprId, FrozenId, IdMap, Interval, NameId, Op, Term, Type};
 
@@ -25,7 +25,7 @@ pub struct Env {
 
 /// `left U right` or `left S right`, read from one point.
 #[derive(Clone, Copy)]
-pub struct Search<'a> {
+pub struct TemporalSearch<'a> {
     pub is_future: bool,
     pub operands: [ExprId; 2],
     pub interval: &'a Interval,
@@ -45,7 +45,7 @@ pub trait Future: Sized {
     fn next(encoder: &mut Encoder<Self>, point: Option<PointId>, formula: ExprId, env: &Env, truth: bool) -> Term;
 
     /// `beyond` is the encoding for what lies past the future events: for an `S`, the real past.
-    fn search(encoder: &mut Encoder<Self>, search: Search, beyond: Term) -> Term;
+    fn search(encoder: &mut Encoder<Self>, search: TemporalSearch, beyond: Term) -> Term;
 
     /// That the formula has this truth at all future events, or with `is_all` false at some.
     fn always(encoder: &mut Encoder<Self>, formula: ExprId, truth: bool, is_all: bool) -> Term;
@@ -58,7 +58,7 @@ pub trait Future: Sized {
 }
 
 pub struct Encoder<'a, F> {
-    pub scene: Scene<'a>,
+    pub timeline: Timeline<'a>,
     pub future: F,
     /// What holds in any case, such as the meaning of helper variables.
     pub side_conditions: Vec<Term>,
@@ -72,9 +72,9 @@ pub struct Encoder<'a, F> {
 }
 
 impl<'a, F: Future> Encoder<'a, F> {
-    pub fn new(scene: Scene<'a>, future: F) -> Self {
+    pub fn new(timeline: Timeline<'a>, future: F) -> Self {
         Encoder {
-            scene,
+            timeline,
             future,
             side_conditions: Vec::new(),
             lists: IdMap::default(),
@@ -86,11 +86,11 @@ impl<'a, F: Future> Encoder<'a, F> {
     }
 
     pub fn empty_env(&self) -> Env {
-        Env { frozen: vec![None; self.scene.situation.plan().spec.frozen.len()], later: Vec::new() }
+        Env { frozen: vec![None; self.timeline.situation.plan().spec.frozen.len()], later: Vec::new() }
     }
 
     pub fn junction(&mut self, is_conjunction: bool, parts: impl IntoIterator<Item = Term>) -> Term {
-        if is_conjunction { self.scene.store().and(parts) } else { self.scene.store().or(parts) }
+        if is_conjunction { self.timeline.store().and(parts) } else { self.timeline.store().or(parts) }
     }
 
     pub fn goal(&mut self, goal: &Goal) -> Term {
@@ -114,23 +114,23 @@ impl<'a, F: Future> Encoder<'a, F> {
 
     fn slot(&mut self, value: &Constant, ty: Type) -> Term {
         self.slots += 1;
-        self.scene.given(Source::Slot(self.slots - 1), ty, |_| Some(value.clone()))
+        self.timeline.given(Parameter::Slot(self.slots - 1), ty, |_| Some(value.clone()))
     }
 
     fn wait(&mut self, wait: &Wait, truth: bool) -> Term {
-        let plan = self.scene.situation.plan();
+        let plan = self.timeline.situation.plan();
         let mut env = self.empty_env();
-        for (&name, value) in plan.free[wait.formula as usize].iter().zip(&self.scene.situation.frozen(wait)) {
+        for (&name, value) in plan.free[wait.formula as usize].iter().zip(&self.timeline.situation.frozen(wait)) {
             env.frozen[name as usize] = Some(self.slot(value, plan.spec.frozen[name as usize].ty));
         }
         let expr = plan.spec.expr(wait.formula);
         let unbounded = Interval::ALL;
         let Op::UntilWithin(interval) = &expr.op else { return F::next(self, None, expr.args[0], &env, truth) };
-        let (start, interval) = match self.scene.situation.start(wait) {
-            Some(start) => (self.slot(&Constant::Number(start), self.scene.time_type()), &**interval),
-            None => (self.scene.number(0), &unbounded),
+        let (start, interval) = match self.timeline.situation.start(wait) {
+            Some(start) => (self.slot(&Constant::Number(start), self.timeline.time_type()), &**interval),
+            None => (self.timeline.number(0), &unbounded),
         };
-        let search = Search {
+        let search = TemporalSearch {
             is_future: true,
             operands: [expr.args[0], expr.args[1]],
             interval,
@@ -143,14 +143,14 @@ impl<'a, F: Future> Encoder<'a, F> {
     }
 
     pub fn encode(&mut self, formula: ExprId, point: PointId, env: &Env, truth: bool) -> Term {
-        let plan = self.scene.situation.plan();
+        let plan = self.timeline.situation.plan();
         let frozen = plan.free[formula as usize].iter().map(|&name| env.frozen[name as usize]).collect();
         let key = (formula, point, truth, Env { frozen, later: env.later.clone() });
         if let Some(&known) = self.done.get(&key) {
             return known;
         }
         // Out of budget, the encoding says nothing, which is safe in both directions.
-        if self.scene.theory.budget.spend(30).is_err() {
+        if self.timeline.theory.budget.spend(30).is_err() {
             return Term::truth(!F::IS_WITNESS);
         }
         let expr = plan.spec.expr(formula);
@@ -190,8 +190,8 @@ impl<'a, F: Future> Encoder<'a, F> {
             Op::Yesterday { .. } => self.yesterday(args[0], point, env, truth),
             Op::UntilWithin(interval) | Op::SinceWithin(interval) => {
                 let is_future = expr.op.is_future();
-                let origin = self.scene.points[point].time;
-                let search = Search {
+                let origin = self.timeline.points[point].time;
+                let search = TemporalSearch {
                     is_future,
                     operands: [args[0], args[1]],
                     interval,
@@ -201,7 +201,7 @@ impl<'a, F: Future> Encoder<'a, F> {
                     truth,
                 };
                 let beyond = if is_future { Term::truth(!truth) } else { self.since_in_the_past(formula, &search) };
-                if matches!(self.scene.points[point].origin, Origin::Future) {
+                if matches!(self.timeline.points[point].origin, PointOrigin::Future) {
                     F::search(self, search, beyond)
                 } else {
                     beyond
@@ -228,7 +228,7 @@ impl<'a, F: Future> Encoder<'a, F> {
     fn yesterday(&mut self, inner: ExprId, point: PointId, env: &Env, truth: bool) -> Term {
         let mut cases = Vec::new();
         let mut exists = Vec::new();
-        for (condition, before) in self.scene.before(point) {
+        for (condition, before) in self.timeline.before(point) {
             F::visit(self, before);
             let there = self.encode(inner, before, env, truth);
             cases.push(self.junction(true, [condition, there]));
@@ -236,7 +236,7 @@ impl<'a, F: Future> Encoder<'a, F> {
         }
         cases.push(if truth { Term::FALSE } else { !self.junction(false, exists) });
         // Inside a block, the event before is of the same block.
-        let is_single = self.scene.points[point].is_single;
+        let is_single = self.timeline.points[point].is_single;
         let inside = if is_single == Term::TRUE { is_single } else { self.encode(inner, point, env, truth) };
         let both = [self.junction(false, cases), self.junction(false, [is_single, inside])];
         self.junction(true, both)
@@ -244,23 +244,23 @@ impl<'a, F: Future> Encoder<'a, F> {
 
     /// The entries of an operator's streams that a point can see, oldest first. `None` if they are taken as unknown.
     pub fn entries(&mut self, operator: ExprId, point: PointId, env: &Env) -> Option<Vec<KeptEvent>> {
-        let plan = self.scene.situation.plan();
-        let history = self.scene.situation.history;
-        if self.scene.scope != Scope::Exact {
-            return (self.scene.scope == Scope::Shape && history.position() == 0).then(Vec::new);
+        let plan = self.timeline.situation.plan();
+        let history = self.timeline.situation.history;
+        if self.timeline.scope != Scope::Exact {
+            return (self.timeline.scope == Scope::Shape && history.position() == 0).then(Vec::new);
         }
-        let last = match &self.scene.points[point].origin {
-            Origin::Recent(back) => history.position() - *back as u64,
-            Origin::Kept(rows, at) => rows[*at].position,
-            Origin::Future => u64::MAX,
+        let last = match &self.timeline.points[point].origin {
+            PointOrigin::Recent(back) => history.position() - *back as u64,
+            PointOrigin::Kept(rows, at) => rows[*at].position,
+            PointOrigin::Future => u64::MAX,
         };
         let sides = &plan.streams.of_operator[&operator];
         let mut found = Vec::new();
         for stream in sides.all() {
             let keys = plan.streams.all[stream].trigger.keys.iter();
             let key: Option<Vec<Constant>> =
-                keys.map(|&(name, _)| self.scene.theory.store.constant(env.frozen[name as usize]?)).collect();
-            let kept = history.kept_events(self.scene.situation.code, stream, key.as_deref(), MOST_ENTRIES)?;
+                keys.map(|&(name, _)| self.timeline.theory.store.constant(env.frozen[name as usize]?)).collect();
+            let kept = history.kept_events(self.timeline.situation.code, stream, key.as_deref(), MOST_ENTRIES)?;
             found.extend(kept.into_iter().filter(|entry| entry.position <= last));
         }
         // At one event the breakers come first: they break only what is before them.
@@ -270,30 +270,31 @@ impl<'a, F: Future> Encoder<'a, F> {
 
     /// That an entry belongs to its stream, or does not. Also returns the entry's point, if it is kept whole.
     pub fn belongs(&mut self, entry: &KeptEvent, env: &Env, truth: bool) -> (Term, Option<PointId>) {
-        let plan = self.scene.situation.plan();
+        let plan = self.timeline.situation.plan();
         let stream = &plan.streams.all[entry.stream];
         if let Some(rows) = &entry.rows {
-            let point = self.scene.kept(rows, rows.len() - 1);
+            let point = self.timeline.kept(rows, rows.len() - 1);
             return (self.encode(stream.condition.0, point, env, stream.condition.1 == truth), Some(point));
         }
         let mut equalities = Vec::new();
         for (&(name, _), value) in stream.trigger.keys.iter().zip(&entry.key) {
             let Some(frozen) = env.frozen[name as usize] else { return (Term::truth(!F::IS_WITNESS), None) };
-            let value = value.to_term(self.scene.store(), plan.spec.frozen[name as usize].ty);
-            equalities.push(self.scene.store().equal(frozen, value));
+            let value = value.to_term(self.timeline.store(), plan.spec.frozen[name as usize].ty);
+            equalities.push(self.timeline.store().equal(frozen, value));
         }
         (self.junction(true, equalities).with_sign(truth), None)
     }
 
     /// That no real event is in an operator's reach, whatever its streams hold: its keys are new, or it is too late.
     pub fn past_is_out_of_reach(&mut self, operator: ExprId, interval: &Interval, point: PointId, env: &Env) -> Term {
-        let plan = self.scene.situation.plan();
+        let plan = self.timeline.situation.plan();
         let mut reasons = Vec::new();
-        if let (Origin::Future, Some(last)) = (self.scene.points[point].origin.clone(), self.scene.recent(0)) {
-            reasons.push(self.scene.has_ended(
+        if let (PointOrigin::Future, Some(last)) = (self.timeline.points[point].origin.clone(), self.timeline.recent(0))
+        {
+            reasons.push(self.timeline.has_ended(
                 interval,
-                self.scene.points[last].time[0],
-                self.scene.points[point].time[0],
+                self.timeline.points[last].time[0],
+                self.timeline.points[point].time[0],
             ));
         }
         let mut of_streams = Vec::new();
@@ -306,8 +307,8 @@ impl<'a, F: Future> Encoder<'a, F> {
                     .into_iter()
                     .flat_map(|frozen| NEW_ELEMENTS.map(|new| (frozen, new)))
                 {
-                    let new = self.scene.theory.store.element(new, ty);
-                    is_new.push(self.scene.theory.store.equal(frozen, new));
+                    let new = self.timeline.theory.store.element(new, ty);
+                    is_new.push(self.timeline.theory.store.equal(frozen, new));
                 }
             }
             of_streams.push(self.junction(false, is_new));
@@ -317,21 +318,21 @@ impl<'a, F: Future> Encoder<'a, F> {
     }
 
     /// That an `S` has this truth by the real events alone, if no future event before its point breaks it.
-    fn since_in_the_past(&mut self, formula: ExprId, search: &Search) -> Term {
-        let plan = self.scene.situation.plan();
-        let Search { interval, env, truth, origin, .. } = *search;
+    fn since_in_the_past(&mut self, formula: ExprId, search: &TemporalSearch) -> Term {
+        let plan = self.timeline.situation.plan();
+        let TemporalSearch { interval, env, truth, origin, .. } = *search;
         let point = search.point.expect("an `S` is read at a point");
         let Some(entries) = self.entries(formula, point, env) else {
             // Without a bound or a frozen name, one truth says all about the past.
-            if interval.is_all() && plan.free[formula as usize].is_empty() && self.scene.scope != Scope::Any {
-                let back = match self.scene.points[point].origin {
-                    Origin::Recent(back) => Some(back),
-                    Origin::Future => Some(0),
-                    Origin::Kept(..) => None,
+            if interval.is_all() && plan.free[formula as usize].is_empty() && self.timeline.scope != Scope::Any {
+                let back = match self.timeline.points[point].origin {
+                    PointOrigin::Recent(back) => Some(back),
+                    PointOrigin::Future => Some(0),
+                    PointOrigin::Kept(..) => None,
                 };
-                if let Some(source) = back.map(|back| Source::Truth { formula, back }) {
+                if let Some(source) = back.map(|back| Parameter::Truth { formula, back }) {
                     return self
-                        .scene
+                        .timeline
                         .given(source, Type::Bool, |situation| situation.read(source, &[]))
                         .with_sign(truth);
                 }
@@ -350,10 +351,12 @@ impl<'a, F: Future> Encoder<'a, F> {
             let is_anchor = plan.streams.of_operator[&formula].anchors.contains(&entry.stream);
             let (mut counts, _) = self.belongs(entry, env, is_anchor == truth);
             if is_anchor {
-                let time = self.scene.store().number(entry.time.clone());
+                let time = self.timeline.store().number(entry.time.clone());
                 let [nearest, farthest] = if truth { origin } else { [origin[1], origin[0]] };
-                let sides =
-                    [self.scene.has_begun(interval, time, nearest), !self.scene.has_ended(interval, time, farthest)];
+                let sides = [
+                    self.timeline.has_begun(interval, time, nearest),
+                    !self.timeline.has_ended(interval, time, farthest),
+                ];
                 let within = self.junction(true, sides).with_sign(truth);
                 counts = self.junction(truth, [counts, within]);
             }

@@ -12,7 +12,7 @@
 use std::sync::Arc;
 
 use super::conditions::{Condition, Conditions};
-use super::situation::{Situation, Source};
+use super::situation::{Parameter, Situation};
 use crate::exec::{Pending, Wait};
 use crate::logic::{Comparison, ExprId, IdMap, Node, Op, Premise, Property, Rat, Symbol, SymbolId, Term, Type};
 use crate::monitor::Context;
@@ -28,7 +28,7 @@ pub struct Bounds {
 struct Translation<'a> {
     rewriter: Rewriter<'a>,
     situation: &'a Situation<'a>,
-    sources: IdMap<SymbolId, Source>,
+    sources: IdMap<SymbolId, Parameter>,
     slots: usize,
 }
 
@@ -36,6 +36,36 @@ struct Translation<'a> {
 pub fn events_passed(situation: &Situation, wait: &Wait) -> Option<i64> {
     let is_small = is_small_bound(&situation.plan().spec, situation.code.interval(wait.formula)?);
     (Rat::int(situation.history.position() as i64) - situation.start(wait)?).to_i64().filter(|_| is_small)
+}
+
+/// The obligation as the one property of a specification, and what each of its new constants stands for.
+///
+/// `None` if it is not flat. `certify` starts from the same context, and so proves the very conditions that a run uses.
+pub fn context_of(
+    situation: &Situation,
+    pending: &Pending,
+    units: u64,
+) -> Option<(Context, IdMap<SymbolId, Parameter>)> {
+    let plan = situation.plan();
+    let mut builder = Builder::new((*plan.spec).clone());
+    let mut translation =
+        Translation { rewriter: Rewriter::new(&mut builder), situation, sources: IdMap::default(), slots: 0 };
+    translation.rewriter.known_past = Some(&plan.past_as_lets);
+    let mut demands = vec![translation.pending(pending)?];
+    if situation.now.is_some() {
+        let now = translation.constant(Parameter::Now, "now", Type::Real);
+        let args = [translation.rewriter.builder().var(plan.distance), now];
+        demands.push(translation.rewriter.builder().formula(Op::Compare(Comparison::AtLeast), args));
+    }
+    let sources = translation.sources;
+    let demand = builder.and(demands);
+    let body = builder.formula(Op::Tomorrow { strong: true }, [demand]);
+    builder.spec.properties = vec![Property { name: "obligation".into(), body }];
+    let mut context = Context::new(Arc::new(builder.spec), "", Some(units), None).ok()?;
+    // Later ages are all alike, as far as the plan looks back.
+    context.first_age = (situation.history.position() - 1).min(plan.lookback as u64 + 1) as u32;
+    context.automaton_units = units;
+    Some((context, sources))
 }
 
 /// `None` if the obligation is not flat, or its automaton is too large. Also returns the work that it took.
@@ -46,28 +76,12 @@ pub fn analyse(
     conditions: &mut Conditions,
 ) -> (Option<Bounds>, u64) {
     let plan = situation.plan();
-    let mut builder = Builder::new((*situation.plan().spec).clone());
-    let mut translation =
-        Translation { rewriter: Rewriter::new(&mut builder), situation, sources: IdMap::default(), slots: 0 };
-    translation.rewriter.known_past = Some(&plan.past_as_lets);
     let setup = 20 * plan.spec.exprs.len() as u64;
-    let Some(mut demands) = translation.pending(pending).map(|formula| vec![formula]) else { return (None, setup) };
-    if situation.now.is_some() {
-        let args = [translation.rewriter.builder().var(plan.distance), translation.constant(Source::Now, Type::Real)];
-        demands.push(translation.rewriter.builder().formula(Op::Compare(Comparison::AtLeast), args));
-    }
-    let sources = translation.sources;
-    let demand = builder.and(demands);
-    let body = builder.formula(Op::Tomorrow { strong: true }, [demand]);
-    builder.spec.properties = vec![Property { name: String::new(), body }];
-    let Ok(mut context) = Context::new(Arc::new(builder.spec), "", Some(units), None) else { return (None, setup) };
-    // Later ages are all alike, as far as the plan looks back.
-    context.first_age = (situation.history.position() - 1).min(plan.lookback as u64 + 1) as u32;
-    context.automaton_units = units;
+    let Some((context, sources)) = context_of(situation, pending, units) else { return (None, setup) };
     let analysed = context.analyse_whole(&[0], &mut |analysis| {
         let store = &analysis.theory.store;
         let source_of = |term: Term| match store.node(term) {
-            Node::Var { var, back } => Some(Source::Value { var: *var, back: (*back as usize).checked_sub(1)? }),
+            Node::Var { var, back } => Some(Parameter::Value { var: *var, back: (*back as usize).checked_sub(1)? }),
             Node::Apply(symbol, _) => sources.get(symbol).copied(),
             _ => None,
         };
@@ -88,11 +102,11 @@ pub fn analyse(
 }
 
 impl Translation<'_> {
-    fn constant(&mut self, source: Source, ty: Type) -> ExprId {
+    fn constant(&mut self, source: Parameter, name: &str, ty: Type) -> ExprId {
         let builder = self.rewriter.builder();
         let symbol = builder.spec.symbols.len() as SymbolId;
         builder.spec.symbols.push(Symbol {
-            name: String::new(),
+            name: name.into(),
             arguments: Vec::new(),
             result: ty,
             is_relation: false,
@@ -102,9 +116,9 @@ impl Translation<'_> {
         builder.add(Op::Apply(symbol), Vec::new(), ty)
     }
 
-    fn slot(&mut self, ty: Type) -> ExprId {
+    fn slot(&mut self, name: &str, ty: Type) -> ExprId {
         self.slots += 1;
-        self.constant(Source::Slot(self.slots - 1), ty)
+        self.constant(Parameter::Slot(self.slots - 1), name, ty)
     }
 
     /// As a formula about the next event.
@@ -127,10 +141,11 @@ impl Translation<'_> {
         let plan = self.situation.plan();
         let names = &plan.free[wait.formula as usize];
         let args = &plan.spec.expr(wait.formula).args;
-        let values: Vec<ExprId> = names.iter().map(|&name| self.slot(plan.spec.frozen[name as usize].ty)).collect();
+        let frozen = names.iter().map(|&name| &plan.spec.frozen[name as usize]);
+        let values: Vec<ExprId> = frozen.map(|frozen| self.slot(&frozen.name, frozen.ty)).collect();
         self.rewriter.bind(names, values);
         let Some(interval) = self.situation.code.interval(wait.formula) else { return self.rewriter.anywhere(args[0]) };
-        let start = wait.start().map(|_| self.slot(plan.spec.variable(plan.distance).ty));
+        let start = wait.start().map(|_| self.slot("start", plan.spec.variable(plan.distance).ty));
         if let Some(passed) = events_passed(self.situation, wait) {
             return self.rewriter.until([args[0], args[1]], &interval.after(&Rat::int(passed + 1))?);
         }

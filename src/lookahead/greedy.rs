@@ -4,7 +4,7 @@
 //! event that a wait asks for is not enough, up to two others come before it, or one other again and again with new names.
 
 use super::moves::{Filling, Guess, fillings};
-use super::rehearsal::{Rehearsal, Stage};
+use super::rehearsal::{Rehearsal, RehearsalSetup};
 use crate::exec::{Pending, Wait, Word};
 use crate::logic::{Aggregate, Constant, ExprId, IdMap, Op, Origin, Rat, Spec};
 use crate::plan::{Part, Role, Stream, linear_form};
@@ -24,10 +24,10 @@ struct Recipe {
 }
 
 /// The streams of the rule that an event can add to. Those inside `formula` come first.
-fn feedable_streams<'a>(stage: &Stage<'a>, formula: ExprId) -> Vec<&'a Stream> {
-    let plan = &stage.code.plan;
+fn feedable_streams<'a>(setup: &RehearsalSetup<'a>, formula: ExprId) -> Vec<&'a Stream> {
+    let plan = &setup.code.plan;
     let inside = plan.spec.reachable([formula]);
-    let of_rule = plan.streams.all.iter().filter(|stream| stage.rule.exprs.binary_search(&stream.operator).is_ok());
+    let of_rule = plan.streams.all.iter().filter(|stream| setup.rule.exprs.binary_search(&stream.operator).is_ok());
     let mut streams = Vec::from_iter(of_rule);
     streams.sort_by_key(|stream| !inside.contains(&stream.operator));
     streams
@@ -47,29 +47,29 @@ fn preparation<'a>(main: &Guess<'a>, stream: &Stream, count: usize) -> Guess<'a>
     guess
 }
 
-fn always_parts<'a>(stage: &Stage<'a>, includes_new: bool) -> impl Iterator<Item = &'a Part> {
-    stage.rule.parts.iter().filter(move |part| part.is_always && includes_new)
+fn always_parts<'a>(setup: &RehearsalSetup<'a>, includes_new: bool) -> impl Iterator<Item = &'a Part> {
+    setup.rule.parts.iter().filter(move |part| part.is_always && includes_new)
 }
 
 /// Runs the events of a stream again and again, and tries `finish` on a copy whenever their number has doubled.
 fn repeat(
-    stage: &Stage,
+    setup: &RehearsalSetup,
     mut rehearsal: Rehearsal,
     (main, stream): (&Guess, &Stream),
     mut run: impl FnMut(&mut Rehearsal, &Guess) -> Option<bool>,
     finish: impl Fn(Rehearsal) -> Option<Rehearsal>,
 ) -> Option<Rehearsal> {
     // A count is mostly compared with a constant of the rule, so there is no use in going far past the largest.
-    let spec = &stage.code.plan.spec;
+    let spec = &setup.code.plan.spec;
     let constant =
         |&id: &ExprId| if let Op::Number(number) = &spec.expr(id).op { number.abs().ceil().to_i64() } else { None };
-    let largest = stage.rule.exprs.iter().filter_map(constant).max().unwrap_or(0).min(MOST_REPEATS as i64) as usize;
+    let largest = setup.rule.exprs.iter().filter_map(constant).max().unwrap_or(0).min(MOST_REPEATS as i64) as usize;
     for count in 1..=(largest + 2).next_power_of_two() {
         if run(&mut rehearsal, &preparation(main, stream, count))? {
             return Some(rehearsal);
         }
         if count.is_power_of_two()
-            && let Some(finished) = finish(rehearsal.fork(stage)?)
+            && let Some(finished) = finish(rehearsal.fork(setup)?)
         {
             return Some(finished);
         }
@@ -78,20 +78,20 @@ fn repeat(
 }
 
 /// Goes on until the conjunction of what is pending holds, and with `includes_new` all that the further events start.
-pub fn meet_all(stage: &Stage, mut rehearsal: Rehearsal, includes_new: bool) -> Option<Rehearsal> {
+pub fn meet_all(setup: &RehearsalSetup, mut rehearsal: Rehearsal, includes_new: bool) -> Option<Rehearsal> {
     // What has served a wait mostly serves the next for the same formula too.
     let mut last_recipes = IdMap::<ExprId, Recipe>::default();
     while !rehearsal.holds() {
-        let mut waits = urgent_waits(stage, &rehearsal).into_iter();
-        rehearsal = waits.find_map(|wait| serve(stage, &rehearsal, wait, includes_new, &mut last_recipes))?;
+        let mut waits = urgent_waits(setup, &rehearsal).into_iter();
+        rehearsal = waits.find_map(|wait| serve(setup, &rehearsal, wait, includes_new, &mut last_recipes))?;
     }
     Some(rehearsal)
 }
 
 /// The first time within the bound of a wait, or just after it.
-fn beginning(stage: &Stage, wait: &Wait) -> Option<Word> {
-    let code = stage.code;
-    let low = &stage.code.interval(wait.formula)?.low;
+fn beginning(setup: &RehearsalSetup, wait: &Wait) -> Option<Word> {
+    let code = setup.code;
+    let low = &setup.code.interval(wait.formula)?.low;
     let margin = match code.interval(wait.formula)?.high.as_ref().filter(|_| low.is_strict) {
         Some(high) => ((&high.value - &low.value) / Rat::int(1000)).min(Rat::ONE),
         None => Rat::int(low.is_strict.into()),
@@ -100,13 +100,13 @@ fn beginning(stage: &Stage, wait: &Wait) -> Option<Word> {
 }
 
 /// The waits of the most urgent conjunct that does not hold, the most urgent first. Serving any of them may help.
-fn urgent_waits<'r>(stage: &Stage, rehearsal: &'r Rehearsal) -> Vec<&'r Wait> {
+fn urgent_waits<'r>(setup: &RehearsalSetup, rehearsal: &'r Rehearsal) -> Vec<&'r Wait> {
     // Words that are no counts of units are not in the order of their numbers, which only makes the guess worse.
     let urgency = |wait: &&Wait| {
-        let Some(interval) = stage.code.interval(wait.formula) else { return (Word::whole(i64::MIN), Word::ZERO) };
-        let begins = if interval.admits_zero() { None } else { beginning(stage, wait) };
+        let Some(interval) = setup.code.interval(wait.formula) else { return (Word::whole(i64::MIN), Word::ZERO) };
+        let begins = if interval.admits_zero() { None } else { beginning(setup, wait) };
         let ends =
-            interval.high.as_ref().map(|high| stage.code.numbers.add(wait.start, stage.code.numbers.word(&high.value)));
+            interval.high.as_ref().map(|high| setup.code.numbers.add(wait.start, setup.code.numbers.word(&high.value)));
         (begins.map_or(rehearsal.earliest(), |begins| begins.max(rehearsal.earliest())), ends.unwrap_or(Word::NONE))
     };
     let unmet = |pending: &'r Pending| Vec::from_iter(pending.waits().into_iter().filter(|wait| wait.truth));
@@ -119,35 +119,35 @@ fn urgent_waits<'r>(stage: &Stage, rehearsal: &'r Rehearsal) -> Vec<&'r Wait> {
 
 /// The rehearsal after some events that move a wait on, and make nothing false.
 fn serve(
-    stage: &Stage,
+    setup: &RehearsalSetup,
     rehearsal: &Rehearsal,
     wait: &Wait,
     includes_new: bool,
     last_recipes: &mut IdMap<ExprId, Recipe>,
 ) -> Option<Rehearsal> {
-    let target = *stage.code.plan.spec.expr(wait.formula).args.last()?;
-    let streams = feedable_streams(stage, target);
-    let fillings = fillings(stage, Some(wait));
+    let target = *setup.code.plan.spec.expr(wait.formula).args.last()?;
+    let streams = feedable_streams(setup, target);
+    let fillings = fillings(setup, Some(wait));
     let run = |rehearsal: &mut Rehearsal, guess: &Guess| {
-        rehearsal.run(stage, &guess.cells, always_parts(stage, includes_new)).filter(|()| !rehearsal.is_lost)
+        rehearsal.run(setup, &guess.cells, always_parts(setup, includes_new)).filter(|()| !rehearsal.is_lost)
     };
     let holder = rehearsal.pending.iter().find(|pending| pending.waits().contains(&wait))?;
     let has_moved = |rehearsal: &Rehearsal| !rehearsal.pending.contains(holder);
     let follow = |recipe: &Recipe| {
-        let mut rehearsal = rehearsal.fork(stage)?;
+        let mut rehearsal = rehearsal.fork(setup)?;
         let filling = *fillings.get(recipe.filling)?;
-        let mut main = Guess::blank(stage, filling).with_frozen(wait);
+        let mut main = Guess::blank(setup, filling).with_frozen(wait);
         main.make(target, true);
-        let begins = beginning(stage, wait).filter(|&begins| begins > rehearsal.earliest());
-        begins.into_iter().for_each(|begins| rehearsal.wait_until(stage, begins));
+        let begins = beginning(setup, wait).filter(|&begins| begins > rehearsal.earliest());
+        begins.into_iter().for_each(|begins| rehearsal.wait_until(setup, begins));
         // Without a clock, only events let time pass.
         while begins.is_some_and(|begins| begins > rehearsal.earliest()) {
-            run(&mut rehearsal, &Guess::blank(stage, filling))?;
+            run(&mut rehearsal, &Guess::blank(setup, filling))?;
         }
         let finish = |mut rehearsal: Rehearsal| run(&mut rehearsal, &main).map(|()| rehearsal).filter(has_moved);
         if recipe.is_repeated {
             let run = |rehearsal: &mut Rehearsal, guess: &Guess| run(rehearsal, guess).map(|()| has_moved(rehearsal));
-            return repeat(stage, rehearsal, (&main, streams[recipe.preparations[0]]), run, finish);
+            return repeat(setup, rehearsal, (&main, streams[recipe.preparations[0]]), run, finish);
         }
         recipe
             .preparations
@@ -167,53 +167,53 @@ fn serve(
     });
     let recipes = last_recipes.get(&wait.formula).cloned().into_iter().chain(recipes);
     let (recipe, served) = recipes
-        .take_while(|_| stage.units_left() > 0)
+        .take_while(|_| setup.units_left() > 0)
         .find_map(|recipe| follow(&recipe).map(|served| (recipe, served)))?;
     last_recipes.insert(wait.formula, recipe);
     Some(served)
 }
 
 /// Goes on until an obligation that a further event starts for this part does not hold.
-pub fn violate(stage: &Stage, rehearsal: &Rehearsal, part: &Part) -> Option<Rehearsal> {
-    let spec = &stage.code.plan.spec;
+pub fn violate(setup: &RehearsalSetup, rehearsal: &Rehearsal, part: &Part) -> Option<Rehearsal> {
+    let spec = &setup.code.plan.spec;
     let inside = spec.reachable([part.body]);
-    let mut streams = feedable_streams(stage, part.body);
+    let mut streams = feedable_streams(setup, part.body);
     streams.retain(|stream| inside.contains(&stream.operator));
     let run = |rehearsal: &mut Rehearsal, guess: &Guess| {
-        rehearsal.run(stage, &guess.cells, [part].into_iter()).map(|()| !rehearsal.holds())
+        rehearsal.run(setup, &guess.cells, [part].into_iter()).map(|()| !rehearsal.holds())
     };
     let with_filling = |filling: Filling| {
-        let mut main = Guess::blank(stage, filling);
+        let mut main = Guess::blank(setup, filling);
         main.make(part.body, !part.truth);
         // The event itself, and after it one that a `G` of the part forbids, or a blank one for an `X`.
-        let forbidden = stage.rule.untils.iter().filter(|&&(until, truth)| !truth && inside.contains(&until));
+        let forbidden = setup.rule.untils.iter().filter(|&&(until, truth)| !truth && inside.contains(&until));
         let mut sequels = Vec::from_iter(forbidden.map(|&(until, _)| {
             let mut sequel = main.like();
             sequel.make(spec.expr(until).args[1], true);
             sequel
         }));
-        sequels.extend(spec.expr(part.body).uses.future.then(|| Guess::blank(stage, filling)));
+        sequels.extend(spec.expr(part.body).uses.future.then(|| Guess::blank(setup, filling)));
         let finish = |mut rehearsal: Rehearsal| {
             if run(&mut rehearsal, &main)? {
                 return Some(rehearsal);
             }
             sequels.iter().find_map(|sequel| {
-                let mut longer = rehearsal.fork(stage)?;
+                let mut longer = rehearsal.fork(setup)?;
                 run(&mut longer, sequel)?.then_some(longer)
             })
         };
-        finish(rehearsal.fork(stage)?).or_else(|| {
+        finish(rehearsal.fork(setup)?).or_else(|| {
             streams.iter().find_map(|&stream| {
-                let mut prepared = rehearsal.fork(stage)?;
+                let mut prepared = rehearsal.fork(setup)?;
                 if adds_up(stream) {
-                    return repeat(stage, prepared, (&main, stream), run, finish);
+                    return repeat(setup, prepared, (&main, stream), run, finish);
                 }
                 if run(&mut prepared, &preparation(&main, stream, 0))? { Some(prepared) } else { finish(prepared) }
             })
         })
     };
     // Large numbers reach a limit on a sum at once, where zeros would be repeated in vain.
-    let mut fillings = fillings(stage, None);
+    let mut fillings = fillings(setup, None);
     fillings.sort_by_key(|filling| {
         filling.number == Word::ZERO && streams.iter().any(|stream| stream.role == Role::Aggregate(Aggregate::Sum))
     });
@@ -242,8 +242,8 @@ pub fn through_lets(spec: &Spec, roots: impl IntoIterator<Item = ExprId>) -> Vec
 /// That is so if nothing looks past the pause. Each stream of the part must have an upper limit, or be filed under a
 /// name that is new in all these events. Nothing may step back to an earlier event, or read the clock, except for the
 /// assumption that the clock rises by at least so much, which a longer pause keeps too.
-pub fn is_independent_of_the_past(stage: &Stage, part: &Part, events: &[(Vec<Constant>, Rat)]) -> bool {
-    let plan = &stage.code.plan;
+pub fn is_independent_of_the_past(setup: &RehearsalSetup, part: &Part, events: &[(Vec<Constant>, Rat)]) -> bool {
+    let plan = &setup.code.plan;
     let spec = &plan.spec;
     let assumptions = spec.assumptions.iter().map(|rule| rule.body).filter(|&body| !is_least_step(spec, body));
     // A rule of a column may step back, to say that the same text gives the same values. So such a column is left out.

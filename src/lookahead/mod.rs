@@ -12,28 +12,36 @@
 //! | find | `serving`: any number of obligations can be met; `greedy`: some events violate it after any trace | `greedy` picks events, and `rehearsal` runs them on a copy of the case; `witness` has the solver find them |
 //! | refute | `flat`: when one obligation cannot be met, by the paper's construction | `proof`: no events can hold all that a continuation would need |
 //!
-//! `foresight` says which is asked when, and `questions` puts the questions to the solver.
+//! The solver cannot make up a document, so for a rule about documents `trials` finds the continuations.
+//! `verdicts` says which is asked when, and `questions` puts the questions to the solver.
 
 mod aggregates;
 mod allowance;
 mod conditions;
+mod document_proofs;
 mod documents;
 mod encoder;
 mod flat;
-mod foresight;
 mod greedy;
 mod moves;
 mod pace;
 mod points;
 mod proof;
+mod proposals;
 mod questions;
 mod rehearsal;
+mod services;
 mod serving;
+mod shapes;
 mod situation;
 mod terms;
+mod ties;
+mod trials;
+mod verdicts;
 mod witness;
 
 pub use allowance::Allowance;
-pub use foresight::{Effort, Foresight};
+pub use shapes::{ObligationShape, obligation_shapes};
 pub use situation::{Goal, Situation};
+pub use verdicts::{Effort, Lookahead};
 pub use witness::{Continuation, FIRST_NEW};

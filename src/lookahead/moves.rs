@@ -4,7 +4,7 @@
 //! is set to `"ship"` and its `id` to the value of `o`. What cannot be set directly, such as a sum, is left to the tries
 //! with other numbers.
 
-use super::rehearsal::{Cells, Stage};
+use super::rehearsal::{Cells, RehearsalSetup};
 use crate::exec::{Wait, Word};
 use crate::logic::{Comparison, ExprId, FrozenId, Op, Origin, Rat, Type, VarId};
 use crate::plan::linear_form;
@@ -21,7 +21,7 @@ pub struct Filling {
 }
 
 pub struct Guess<'a> {
-    stage: &'a Stage<'a>,
+    setup: &'a RehearsalSetup<'a>,
     pub cells: Cells,
     frozen: Vec<(FrozenId, Word)>,
     choice: usize,
@@ -29,12 +29,12 @@ pub struct Guess<'a> {
 }
 
 /// The fillings to try, the plainest first. `wait` has numbers that may have to be reached.
-pub fn fillings(stage: &Stage, wait: Option<&Wait>) -> Vec<Filling> {
-    let spec = &stage.code.plan.spec;
-    let numbers = &stage.code.numbers;
+pub fn fillings(setup: &RehearsalSetup, wait: Option<&Wait>) -> Vec<Filling> {
+    let spec = &setup.code.plan.spec;
+    let numbers = &setup.code.numbers;
     let read =
-        stage.rule.exprs.iter().filter_map(|&id| if let Op::Var(var) = spec.expr(id).op { Some(var) } else { None });
-    let is_number = |var: VarId| spec.variable(var).ty.is_numeric() && var != stage.code.plan.distance;
+        setup.rule.exprs.iter().filter_map(|&id| if let Op::Var(var) = spec.expr(id).op { Some(var) } else { None });
+    let is_number = |var: VarId| spec.variable(var).ty.is_numeric() && var != setup.code.plan.distance;
     let mut values = vec![Word::ZERO];
     if read.clone().any(is_number) {
         let frozen = wait.iter().flat_map(|wait| &wait.frozen).filter(|word| word.units().is_some());
@@ -46,13 +46,13 @@ pub fn fillings(stage: &Stage, wait: Option<&Wait>) -> Vec<Filling> {
 }
 
 impl<'a> Guess<'a> {
-    pub fn blank(stage: &'a Stage<'a>, filling: Filling) -> Guess<'a> {
-        let spec = &stage.code.plan.spec;
+    pub fn blank(setup: &'a RehearsalSetup<'a>, filling: Filling) -> Guess<'a> {
+        let spec = &setup.code.plan.spec;
         let cell = |ty: Type| match (ty, spec.members(ty)) {
             (Type::Bool, _) => Word::truth(filling.choice % 2 == 1),
-            (Type::Int, _) => stage.code.numbers.quotient(filling.number, Word::ONE),
+            (Type::Int, _) => setup.code.numbers.quotient(filling.number, Word::ONE),
             (Type::Real, _) => filling.number,
-            (_, []) => stage.new_name(),
+            (_, []) => setup.new_name(),
             (_, members) => Word::name(members[filling.choice % members.len()]),
         };
         // That a cell is filled fits any value of the other variables of its column.
@@ -61,7 +61,7 @@ impl<'a> Guess<'a> {
             .iter()
             .map(|variable| if variable.origin == Origin::Present { Word::TRUE } else { cell(variable.ty) });
         Guess {
-            stage,
+            setup,
             cells: cells.collect(),
             frozen: Vec::new(),
             choice: filling.choice,
@@ -72,7 +72,7 @@ impl<'a> Guess<'a> {
     /// Lets the guess know the frozen values of a wait.
     pub fn with_frozen(mut self, wait: &Wait) -> Self {
         self.frozen =
-            self.stage.code.plan.free[wait.formula as usize].iter().copied().zip(wait.frozen.iter().copied()).collect();
+            self.setup.code.plan.free[wait.formula as usize].iter().copied().zip(wait.frozen.iter().copied()).collect();
         self
     }
 
@@ -83,13 +83,13 @@ impl<'a> Guess<'a> {
 
     /// Gives the variables in a term values that they have not had before. `count` differs from one call to the next.
     pub fn renew(&mut self, term: ExprId, count: usize) {
-        let spec = &self.stage.code.plan.spec;
+        let spec = &self.setup.code.plan.spec;
         for id in spec.reachable([term]) {
             let Op::Var(var) = spec.expr(id).op else { continue };
             match (spec.variable(var).ty, spec.members(spec.variable(var).ty)) {
                 (Type::Bool, _) => self.set(var, Word::truth(count % 2 == 1)),
                 (Type::Int | Type::Real, _) => self.set(var, Word::whole(count as i64 + 1)),
-                (_, []) => self.set(var, self.stage.new_name()),
+                (_, []) => self.set(var, self.setup.new_name()),
                 (_, members) => self.set(var, Word::name(members[count % members.len()])),
             }
         }
@@ -97,8 +97,8 @@ impl<'a> Guess<'a> {
 
     /// Only a value of the variable's type is taken, since a rehearsal does not check that.
     fn set(&mut self, var: VarId, value: Word) {
-        let spec = &self.stage.code.plan.spec;
-        let numbers = &self.stage.code.numbers;
+        let spec = &self.setup.code.plan.spec;
+        let numbers = &self.setup.code.numbers;
         if spec.variable(var).ty != Type::Int || numbers.quotient(value, Word::ONE) == value {
             self.cells[var as usize] = value;
         }
@@ -106,8 +106,8 @@ impl<'a> Guess<'a> {
 
     /// The value of a term, if it is plain enough.
     fn value(&self, term: ExprId) -> Option<Word> {
-        let spec = &self.stage.code.plan.spec;
-        let numbers = &self.stage.code.numbers;
+        let spec = &self.setup.code.plan.spec;
+        let numbers = &self.setup.code.numbers;
         match &spec.expr(term).op {
             Op::Number(number) => Some(numbers.word(number)),
             Op::Element(name) => Some(Word::name(*name)),
@@ -119,7 +119,7 @@ impl<'a> Guess<'a> {
     }
 
     fn is_free(&self, var: VarId) -> bool {
-        let plan = &self.stage.code.plan;
+        let plan = &self.setup.code.plan;
         plan.spec.variable(var).is_input() && var != plan.distance
     }
 
@@ -127,7 +127,7 @@ impl<'a> Guess<'a> {
     pub fn make(&mut self, formula: ExprId, truth: bool) {
         let Some(left) = self.operators_left.checked_sub(1) else { return };
         self.operators_left = left;
-        let spec = &self.stage.code.plan.spec;
+        let spec = &self.setup.code.plan.spec;
         let op = &spec.expr(formula).op;
         let args = &spec.expr(formula).args;
         match *op {
@@ -154,7 +154,7 @@ impl<'a> Guess<'a> {
     }
 
     fn equate(&mut self, left: ExprId, right: ExprId, is_equal: bool) {
-        let spec = &self.stage.code.plan.spec;
+        let spec = &self.setup.code.plan.spec;
         for (side, other) in [(left, right), (right, left)] {
             let (Op::Var(var), Some(value)) = (&spec.expr(side).op, self.value(other)) else { continue };
             if self.is_free(*var) && is_equal {
@@ -168,8 +168,8 @@ impl<'a> Guess<'a> {
 
     /// Solves a comparison of numbers for one of its cells, unless it has the right truth already.
     fn compare(&mut self, comparison: Comparison, left: ExprId, right: ExprId, truth: bool) {
-        let spec = &self.stage.code.plan.spec;
-        let numbers = &self.stage.code.numbers;
+        let spec = &self.setup.code.plan.spec;
+        let numbers = &self.setup.code.numbers;
         let sum = linear_form(spec, vec![(Rat::ONE, left), (Rat::MINUS_ONE, right)]);
         let summands = sum.iter().map(|(factor, term)| Some(numbers.exact(self.value(*term)?) * factor));
         let Some(difference) = summands

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::situation::{Situation, Source};
+use super::situation::{Parameter, Situation};
 use crate::exec::Row;
 use crate::logic::{Constant, Has, IdMap, Interval, Node, Rat, Relation, Store, Term, Type, VarId};
 use crate::qe::Theory;
@@ -10,7 +10,7 @@ use crate::qe::Theory;
 pub type PointId = usize;
 
 #[derive(Clone)]
-pub enum Origin {
+pub enum PointOrigin {
     /// One of the last events, so many before the very last.
     Recent(usize),
     /// An older one that a stream has kept, among those just before it.
@@ -20,7 +20,7 @@ pub enum Origin {
 
 /// An event, or in a witness a *block*: one event that occurs several times in a row.
 pub struct Point {
-    pub origin: Origin,
+    pub origin: PointOrigin,
     /// Of the first and the last event of a block. Positions count from 1 after the last real event.
     pub position: [Term; 2],
     pub time: [Term; 2],
@@ -43,12 +43,12 @@ pub enum Scope {
     Any,
 }
 
-pub struct Scene<'a> {
+pub struct Timeline<'a> {
     pub theory: Theory,
     pub situation: Situation<'a>,
     pub scope: Scope,
     pub points: Vec<Point>,
-    pub params: IdMap<Source, Term>,
+    pub params: IdMap<Parameter, Term>,
     /// In the search for a witness, the formula whose models are witnesses.
     pub witness_formula: Option<Term>,
     /// The assumptions, the rules of the columns and the `let`s, about one event.
@@ -56,9 +56,9 @@ pub struct Scene<'a> {
     recent: Vec<PointId>,
 }
 
-impl<'a> Scene<'a> {
-    pub fn new(theory: Theory, event_rule: Term, situation: Situation<'a>, scope: Scope) -> Scene<'a> {
-        Scene {
+impl<'a> Timeline<'a> {
+    pub fn new(theory: Theory, event_rule: Term, situation: Situation<'a>, scope: Scope) -> Timeline<'a> {
+        Timeline {
             theory,
             situation,
             scope,
@@ -116,7 +116,7 @@ impl<'a> Scene<'a> {
     }
 
     /// A value of the situation, or the parameter that stands for it.
-    pub fn given(&mut self, source: Source, ty: Type, value: impl FnOnce(&Situation) -> Option<Constant>) -> Term {
+    pub fn given(&mut self, source: Parameter, ty: Type, value: impl FnOnce(&Situation) -> Option<Constant>) -> Term {
         match (self.scope == Scope::Exact).then(|| value(&self.situation)).flatten() {
             Some(value) => value.to_term(self.store(), ty),
             None => *self.params.entry(source).or_insert_with(|| self.theory.store.param(ty)),
@@ -127,7 +127,7 @@ impl<'a> Scene<'a> {
         self.situation.plan().spec.variable(self.situation.plan().distance).ty
     }
 
-    fn add_point(&mut self, origin: Origin, position: Term, time: Term, exists: Term) -> PointId {
+    fn add_point(&mut self, origin: PointOrigin, position: Term, time: Term, exists: Term) -> PointId {
         let values = IdMap::from_iter([(self.situation.plan().distance, time)]);
         self.points.push(Point {
             origin,
@@ -147,10 +147,10 @@ impl<'a> Scene<'a> {
             return None;
         }
         while self.recent.len() <= back {
-            let source = Source::Value { var: self.situation.plan().distance, back: self.recent.len() };
+            let source = Parameter::Value { var: self.situation.plan().distance, back: self.recent.len() };
             let position = self.number(-(self.recent.len() as i64));
             let time = self.given(source, self.time_type(), |situation| situation.read(source, &[]));
-            let point = self.add_point(Origin::Recent(self.recent.len()), position, time, Term::TRUE);
+            let point = self.add_point(PointOrigin::Recent(self.recent.len()), position, time, Term::TRUE);
             self.recent.push(point);
         }
         Some(self.recent[back])
@@ -159,7 +159,7 @@ impl<'a> Scene<'a> {
     pub fn kept(&mut self, rows: &Arc<[Row]>, at: usize) -> PointId {
         let position = self.number(rows[at].position as i64 - self.situation.history.position() as i64);
         let time = self.store().number(rows[at].time.clone());
-        self.add_point(Origin::Kept(rows.clone(), at), position, time, Term::TRUE)
+        self.add_point(PointOrigin::Kept(rows.clone(), at), position, time, Term::TRUE)
     }
 
     /// An unknown event at this position.
@@ -169,7 +169,7 @@ impl<'a> Scene<'a> {
             (None, Some(last)) => self.plus(self.points[last].time[0], Rat::ONE, position),
             (None, None) => position,
         };
-        self.add_point(Origin::Future, position, time, exists)
+        self.add_point(PointOrigin::Future, position, time, exists)
     }
 
     /// That time has passed as far as the case was told.
@@ -177,7 +177,7 @@ impl<'a> Scene<'a> {
         if self.situation.now.is_none() {
             return Term::TRUE;
         }
-        let now = self.given(Source::Now, Type::Real, |situation| situation.read(Source::Now, &[]));
+        let now = self.given(Parameter::Now, Type::Real, |situation| situation.read(Parameter::Now, &[]));
         self.at_most(now, self.points[point].time[0])
     }
 
@@ -187,13 +187,14 @@ impl<'a> Scene<'a> {
         }
         let ty = self.situation.plan().spec.variable(var).ty;
         let value = match self.points[point].origin.clone() {
-            Origin::Recent(back) => self
-                .given(Source::Value { var, back }, ty, |situation| situation.read(Source::Value { var, back }, &[])),
-            Origin::Kept(rows, at) => match &rows[at].values[var as usize] {
+            PointOrigin::Recent(back) => self.given(Parameter::Value { var, back }, ty, |situation| {
+                situation.read(Parameter::Value { var, back }, &[])
+            }),
+            PointOrigin::Kept(rows, at) => match &rows[at].values[var as usize] {
                 Some(value) => value.to_term(self.store(), ty),
                 None => self.store().param(ty),
             },
-            Origin::Future => self.store().fresh(ty),
+            PointOrigin::Future => self.store().fresh(ty),
         };
         self.points[point].values.insert(var, value);
         value
@@ -205,12 +206,14 @@ impl<'a> Scene<'a> {
             return known.clone();
         }
         let cases = match self.points[point].origin.clone() {
-            Origin::Recent(back) => {
+            PointOrigin::Recent(back) => {
                 let exists = if self.scope == Scope::Any { self.store().param(Type::Bool) } else { Term::TRUE };
                 Vec::from_iter(self.recent(back + 1).map(|before| (exists, before)))
             }
-            Origin::Kept(rows, at) => Vec::from_iter(at.checked_sub(1).map(|at| (Term::TRUE, self.kept(&rows, at)))),
-            Origin::Future => {
+            PointOrigin::Kept(rows, at) => {
+                Vec::from_iter(at.checked_sub(1).map(|at| (Term::TRUE, self.kept(&rows, at))))
+            }
+            PointOrigin::Future => {
                 let position = self.points[point].position[0];
                 let one = self.number(1);
                 let is_first = self.at_most(position, one);

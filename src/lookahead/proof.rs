@@ -12,12 +12,12 @@
 //! only some events, or leaving a value free, loses no model. So if there is none, there is no such continuation. If there
 //! is one, it is used to choose what else to ask, until nothing is left or there are too many events.
 
-use super::aggregates::{Item, Taken, parts};
-use super::encoder::{Encoder, Env, Future, Search};
+use super::aggregates::{Taken, TakenEvent, parts};
+use super::encoder::{Encoder, Env, Future, TemporalSearch};
 use super::pace::Pace;
-use super::points::{Origin, PointId, Scene};
+use super::points::{PointId, PointOrigin, Scope, Timeline};
 use super::situation::Goal;
-use crate::logic::{Aggregate, Exhausted, ExprId, IdMap, IdSet, Interval, Limit, Model, Op, Rat, Term, Type};
+use crate::logic::{Aggregate, Exhausted, ExprId, IdMap, IdSet, Interval, Limit, Model, NameId, Op, Rat, Term, Type};
 use crate::qe::Solver;
 
 /// Beyond so many unknown events, a formula that needs one more is taken to hold.
@@ -50,17 +50,20 @@ pub struct Unknowns {
     successors: IdMap<Option<PointId>, PointId>,
     universals: Vec<Universal>,
     instances: IdSet<(usize, PointId)>,
+    /// The frozen strings of the goal, if their values are known.
+    strings: Vec<(NameId, Type)>,
 }
 
 type Prover<'a> = Encoder<'a, Unknowns>;
 
 /// Whether it can be shown that no continuation reaches the goal. Also returns the work that is left.
-pub fn refute(mut scene: Scene, pace: &Pace, goal: &Goal) -> Result<(bool, u64), Exhausted> {
-    let end = scene.store().fresh(Type::Int);
-    let one = scene.number(1);
+pub fn refute(mut timeline: Timeline, pace: &Pace, goal: &Goal) -> Result<(bool, u64), Exhausted> {
+    let end = timeline.store().fresh(Type::Int);
+    let one = timeline.number(1);
+    let strings = if timeline.scope == Scope::Exact { frozen_strings(&timeline, goal) } else { Vec::new() };
     let (events, successors, universals, instances) = Default::default();
     let mut prover = Encoder::new(
-        scene,
+        timeline,
         Unknowns {
             end,
             step: pace.least.clone(),
@@ -69,6 +72,7 @@ pub fn refute(mut scene: Scene, pace: &Pace, goal: &Goal) -> Result<(bool, u64),
             successors,
             universals,
             instances,
+            strings,
         },
     );
     let first = prover.add_event(one, Term::TRUE);
@@ -83,29 +87,36 @@ pub fn refute(mut scene: Scene, pace: &Pace, goal: &Goal) -> Result<(bool, u64),
             .filter(|part| part.is_always && goal.includes_new)
             .for_each(|part| prover.add_last(part.activation));
     }
-    let mut solver = Solver::new(&mut prover.scene.theory);
+    let mut solver = Solver::new(&mut prover.timeline.theory);
     while !prover.side_conditions.is_empty() {
         std::mem::take(&mut prover.side_conditions)
             .into_iter()
-            .for_each(|condition| solver.assert(&mut prover.scene.theory, condition));
-        let Some(mut model) = prover.scene.solve(&mut solver, &[])? else {
-            return Ok((true, prover.scene.theory.budget.left()));
+            .for_each(|condition| solver.assert(&mut prover.timeline.theory, condition));
+        let Some(mut model) = prover.timeline.solve(&mut solver, &[])? else {
+            return Ok((true, prover.timeline.theory.budget.left()));
         };
         prover.relate_events(&mut model)?;
         if prover.side_conditions.is_empty() {
             prover.instantiate(&mut model)?;
         }
     }
-    Ok((false, prover.scene.theory.budget.left()))
+    Ok((false, prover.timeline.theory.budget.left()))
+}
+
+fn frozen_strings(timeline: &Timeline, goal: &Goal) -> Vec<(NameId, Type)> {
+    let plan = timeline.situation.plan();
+    let waits = goal.pending.iter().flat_map(|pending| pending.waits());
+    let values = waits.flat_map(|wait| plan.free[wait.formula as usize].iter().zip(&wait.frozen));
+    values.filter_map(|(&name, value)| Some((value.as_name()?, plan.spec.frozen[name as usize].ty))).collect()
 }
 
 impl Prover<'_> {
     fn position(&self, point: PointId) -> Term {
-        self.scene.points[point].position[0]
+        self.timeline.points[point].position[0]
     }
 
     fn time(&self, point: PointId) -> Term {
-        self.scene.points[point].time[0]
+        self.timeline.points[point].time[0]
     }
 
     fn require(&mut self, premises: impl IntoIterator<Item = Term>, conclusion: Term) {
@@ -115,22 +126,22 @@ impl Prover<'_> {
 
     /// That enough time lies between an event and a later one, and not too much.
     fn is_spaced(&mut self, earlier: PointId, later: PointId) -> Term {
-        let events = self.scene.plus(self.position(later), Rat::MINUS_ONE, self.position(earlier));
-        let soonest = self.scene.plus(self.time(earlier), self.future.step.value.clone(), events);
+        let events = self.timeline.plus(self.position(later), Rat::MINUS_ONE, self.position(earlier));
+        let soonest = self.timeline.plus(self.time(earlier), self.future.step.value.clone(), events);
         let is_late_enough = if self.future.step.is_strict {
-            !self.scene.at_most(self.time(later), soonest)
+            !self.timeline.at_most(self.time(later), soonest)
         } else {
-            self.scene.at_most(soonest, self.time(later))
+            self.timeline.at_most(soonest, self.time(later))
         };
         let Some(longest) = self.future.longest_step.clone() else { return is_late_enough };
-        let latest = self.scene.plus(self.time(earlier), longest, events);
-        let both = [is_late_enough, self.scene.at_most(self.time(later), latest)];
+        let latest = self.timeline.plus(self.time(earlier), longest, events);
+        let both = [is_late_enough, self.timeline.at_most(self.time(later), latest)];
         self.junction(true, both)
     }
 
     /// That each `let` which adds a constant at every event has added it once for each event up to this one.
     fn counters(&mut self, point: PointId) -> Vec<Term> {
-        let (plan, Some(last)) = (self.scene.situation.plan(), self.scene.recent(0)) else { return Vec::new() };
+        let (plan, Some(last)) = (self.timeline.situation.plan(), self.timeline.recent(0)) else { return Vec::new() };
         let mut equations = Vec::new();
         for (var, variable) in (0..).zip(&plan.spec.variables[..plan.given_variables]) {
             let crate::logic::Origin::Let(body) = variable.origin else { continue };
@@ -141,16 +152,16 @@ impl Prover<'_> {
                 && let (Op::Number(step), _, _, true) | (_, Op::Number(step), true, _) =
                     (op(first), op(second), is_before(first), is_before(second))
             {
-                let (start, value) = (self.scene.value(last, var), self.scene.value(point, var));
-                let reached = self.scene.plus(start, step.clone(), self.position(point));
-                equations.push(self.scene.store().equal(value, reached));
+                let (start, value) = (self.timeline.value(last, var), self.timeline.value(point, var));
+                let reached = self.timeline.plus(start, step.clone(), self.position(point));
+                equations.push(self.timeline.store().equal(value, reached));
             }
         }
         equations
     }
 
     fn add_event(&mut self, position: Term, exists: Term) -> PointId {
-        let point = self.scene.future(position, exists);
+        let point = self.timeline.future(position, exists);
         Unknowns::visit(self, point);
         point
     }
@@ -160,10 +171,10 @@ impl Prover<'_> {
         if self.future.events.len() >= MOST_EVENTS {
             return None;
         }
-        let position = self.scene.store().fresh(Type::Int);
-        let exists = self.scene.store().fresh(Type::Bool);
+        let position = self.timeline.store().fresh(Type::Int);
+        let exists = self.timeline.store().fresh(Type::Bool);
         let point = self.add_event(position, exists);
-        let sides = [self.scene.at_most(first, position), self.scene.at_most(position, last)];
+        let sides = [self.timeline.at_most(first, position), self.timeline.at_most(position, last)];
         sides.into_iter().for_each(|side| self.require([exists], side));
         Some((point, exists))
     }
@@ -176,10 +187,10 @@ impl Prover<'_> {
         (formula, truth): (ExprId, bool),
         env: &Env,
     ) -> Term {
-        if self.scene.situation.plan().spec.expr(formula).op == Op::Bool(truth) {
+        if self.timeline.situation.plan().spec.expr(formula).op == Op::Bool(truth) {
             return Term::TRUE;
         }
-        let is_demanded = self.scene.store().fresh(Type::Bool);
+        let is_demanded = self.timeline.store().fresh(Type::Bool);
         self.future.universals.push(Universal { is_demanded, range, window, formula, env: env.clone(), truth });
         is_demanded
     }
@@ -187,34 +198,34 @@ impl Prover<'_> {
     /// A finite trace has a last event at which a formula holds, if any. That refutes rules which call for each other.
     fn add_last(&mut self, formula: ExprId) {
         let env = self.empty_env();
-        let one = self.scene.number(1);
+        let one = self.timeline.number(1);
         let end = self.future.end;
         let Some((point, exists)) = self.some_event([one, end]) else { return };
         let holds = self.encode(formula, point, &env, true);
-        let after = self.scene.shifted(self.position(point), 1);
+        let after = self.timeline.shifted(self.position(point), 1);
         self.require([exists], holds);
-        let first = self.scene.store().ite(exists, after, one);
+        let first = self.timeline.store().ite(exists, after, one);
         let is_last = self.all_events([first, end], None, (formula, false), &env);
         self.side_conditions.push(is_last);
     }
 
     /// Says of each pair of events that the model has got wrong: they are one, or the later has the later time.
     fn relate_events(&mut self, model: &mut Model) -> Result<(), Exhausted> {
-        let store = &self.scene.theory.store;
-        let points = &self.scene.points;
-        let is_unknown = |&point: &PointId| matches!(points[point].origin, Origin::Future);
+        let store = &self.timeline.theory.store;
+        let points = &self.timeline.points;
+        let is_unknown = |&point: &PointId| matches!(points[point].origin, PointOrigin::Future);
         let existing: Vec<PointId> =
             (0..points.len()).filter(is_unknown).filter(|&point| model.holds(store, points[point].exists)).collect();
         let mut placed: Vec<(Rat, PointId)> =
             existing.into_iter().map(|point| (model.number(store, points[point].position[0]), point)).collect();
         placed.sort();
-        self.scene.theory.budget.spend(20 * placed.len() * placed.len())?;
+        self.timeline.theory.budget.spend(20 * placed.len() * placed.len())?;
         for (at, (position, earlier)) in placed.iter().enumerate() {
             for (other_position, later) in &placed[at + 1..] {
                 let (left, right) = (self.position(*earlier), self.position(*later));
                 let (relation, conclusion) = if position == other_position {
-                    let store = &mut self.scene.theory.store;
-                    let points = &self.scene.points;
+                    let store = &mut self.timeline.theory.store;
+                    let points = &self.timeline.points;
                     let mut pairs: Vec<_> = points[*earlier]
                         .values
                         .iter()
@@ -224,11 +235,11 @@ impl Prover<'_> {
                     let same: Vec<Term> = pairs.into_iter().map(|(left, right)| store.equal(left, right)).collect();
                     (store.equal(left, right), store.and(same))
                 } else {
-                    (!self.scene.at_most(right, left), self.is_spaced(*earlier, *later))
+                    (!self.timeline.at_most(right, left), self.is_spaced(*earlier, *later))
                 };
-                if !model.holds(&self.scene.theory.store, conclusion) {
+                if !model.holds(&self.timeline.theory.store, conclusion) {
                     self.require(
-                        [self.scene.points[*earlier].exists, self.scene.points[*later].exists, relation],
+                        [self.timeline.points[*earlier].exists, self.timeline.points[*later].exists, relation],
                         conclusion,
                     );
                 }
@@ -245,10 +256,10 @@ impl Prover<'_> {
         let events = self.future.events.clone();
         let universals = self.future.universals.len();
         for point in events {
-            let exists = self.scene.points[point].exists;
+            let exists = self.timeline.points[point].exists;
             for number in 0..universals {
-                self.scene.theory.budget.spend(3)?;
-                let store = &self.scene.theory.store;
+                self.timeline.theory.budget.spend(3)?;
+                let store = &self.timeline.theory.store;
                 let is_demanded = self.future.universals[number].is_demanded;
                 if !model.holds(store, exists)
                     || !model.holds(store, is_demanded)
@@ -260,16 +271,20 @@ impl Prover<'_> {
                     self.future.universals[number].clone();
                 let position = self.position(point);
                 let time = self.time(point);
-                let mut premises =
-                    vec![is_demanded, exists, self.scene.at_most(first, position), self.scene.at_most(position, last)];
+                let mut premises = vec![
+                    is_demanded,
+                    exists,
+                    self.timeline.at_most(first, position),
+                    self.timeline.at_most(position, last),
+                ];
                 premises.extend(window.map(|(interval, origin, is_future)| {
                     if is_future {
-                        self.scene.within(&interval, origin, time)
+                        self.timeline.within(&interval, origin, time)
                     } else {
-                        self.scene.within(&interval, time, origin)
+                        self.timeline.within(&interval, time, origin)
                     }
                 }));
-                if premises.iter().all(|&premise| model.holds(&self.scene.theory.store, premise)) {
+                if premises.iter().all(|&premise| model.holds(&self.timeline.theory.store, premise)) {
                     self.future.instances.insert((number, point));
                     let holds = self.encode(formula, point, &env, truth);
                     self.require(premises, holds);
@@ -284,18 +299,18 @@ impl Prover<'_> {
 
     /// One of the events that an aggregate takes before a point, if `count` says that there are any. Returns its term.
     fn some_taken(&mut self, aggregate: ExprId, point: PointId, env: &Env, is_any: Term) -> Term {
-        let spec = &self.scene.situation.plan().spec;
+        let spec = &self.timeline.situation.plan().spec;
         let (_, interval, args) = parts(spec, aggregate);
-        let range = [self.scene.number(1), self.scene.shifted(self.position(point), -1)];
+        let range = [self.timeline.number(1), self.timeline.shifted(self.position(point), -1)];
         let Some((event, exists)) = self.some_event(range) else {
-            return self.scene.store().fresh(spec.expr(args[0]).ty);
+            return self.timeline.store().fresh(spec.expr(args[0]).ty);
         };
         let facts = [
             exists,
-            self.scene.within(interval, self.time(event), self.time(point)),
+            self.timeline.within(interval, self.time(event), self.time(point)),
             self.encode(args[1], event, env, true),
         ];
-        facts.into_iter().for_each(|fact| self.require([self.scene.points[point].exists, is_any], fact));
+        facts.into_iter().for_each(|fact| self.require([self.timeline.points[point].exists, is_any], fact));
         self.read(args[0], event, env).value
     }
 }
@@ -304,42 +319,46 @@ impl Future for Unknowns {
     const IS_WITNESS: bool = false;
 
     fn visit(prover: &mut Encoder<Self>, point: PointId) {
-        if !matches!(prover.scene.points[point].origin, Origin::Future) || prover.future.events.contains(&point) {
+        if !matches!(prover.timeline.points[point].origin, PointOrigin::Future) || prover.future.events.contains(&point)
+        {
             return;
         }
         prover.future.events.push(point);
         let position = prover.position(point);
-        let one = prover.scene.number(1);
-        let mut facts = vec![prover.scene.at_most(one, position), prover.scene.at_most(position, prover.future.end)];
-        facts.extend([prover.scene.event_rule(point, 0), prover.scene.is_not_early(point)]);
-        facts.extend(prover.scene.recent(0).map(|last| prover.is_spaced(last, point)));
+        let one = prover.timeline.number(1);
+        let mut facts =
+            vec![prover.timeline.at_most(one, position), prover.timeline.at_most(position, prover.future.end)];
+        facts.extend([prover.timeline.event_rule(point, 0), prover.timeline.is_not_early(point)]);
+        facts.extend(prover.timeline.recent(0).map(|last| prover.is_spaced(last, point)));
         facts.append(&mut prover.counters(point));
-        facts.into_iter().for_each(|fact| prover.require([prover.scene.points[point].exists], fact));
+        facts.append(&mut prover.timeline.text_ties(point, &prover.future.strings));
+        facts.into_iter().for_each(|fact| prover.require([prover.timeline.points[point].exists], fact));
     }
 
     fn next(prover: &mut Encoder<Self>, point: Option<PointId>, formula: ExprId, env: &Env, truth: bool) -> Term {
         let after = match (prover.future.successors.get(&point), point) {
             (Some(&after), _) => after,
             (None, Some(point)) if prover.future.events.len() < 2 * MOST_EVENTS => {
-                let position = prover.scene.shifted(prover.position(point), 1);
-                let both = [prover.scene.points[point].exists, prover.scene.at_most(position, prover.future.end)];
+                let position = prover.timeline.shifted(prover.position(point), 1);
+                let both = [prover.timeline.points[point].exists, prover.timeline.at_most(position, prover.future.end)];
                 let exists = prover.junction(true, both);
-                let after = prover.scene.future(position, exists);
-                prover.scene.points[after].before = Some(vec![(Term::TRUE, point)]);
+                let after = prover.timeline.future(position, exists);
+                prover.timeline.points[after].before = Some(vec![(Term::TRUE, point)]);
                 Unknowns::visit(prover, after);
                 prover.future.successors.insert(Some(point), after);
                 after
             }
             _ => return Term::TRUE,
         };
-        let exists = prover.scene.points[after].exists;
+        let exists = prover.timeline.points[after].exists;
         let there = prover.encode(formula, after, env, truth);
         prover.junction(truth, [exists.with_sign(truth), there])
     }
 
-    fn search(prover: &mut Encoder<Self>, search: Search, beyond: Term) -> Term {
-        let Search { is_future, operands: [left, right], interval, point, origin: [origin, _], env, truth } = search;
-        let one = prover.scene.number(1);
+    fn search(prover: &mut Encoder<Self>, search: TemporalSearch, beyond: Term) -> Term {
+        let TemporalSearch { is_future, operands: [left, right], interval, point, origin: [origin, _], env, truth } =
+            search;
+        let one = prover.timeline.number(1);
         let end = prover.future.end;
         let start = point.map_or(one, |point| prover.position(point));
         let far_end = if is_future { end } else { one };
@@ -347,14 +366,14 @@ impl Future for Unknowns {
         let between = |near: Term, far: Term| if is_future { [near, far] } else { [far, near] };
         if !truth {
             // It fails if `right` fails within the bound, as far as the first event at which `left` does.
-            let has_breakers = prover.scene.situation.plan().spec.expr(left).op != Op::Bool(true);
+            let has_breakers = prover.timeline.situation.plan().spec.expr(left).op != Op::Bool(true);
             let mut reach = far_end;
             let mut is_stopped = Term::FALSE;
             if has_breakers {
                 let Some((breaker, exists)) = prover.some_event(between(start, far_end)) else { return Term::TRUE };
                 let fails = prover.encode(left, breaker, env, false);
                 prover.require([exists], fails);
-                reach = prover.scene.theory.store.ite(exists, prover.position(breaker), far_end);
+                reach = prover.timeline.theory.store.ite(exists, prover.position(breaker), far_end);
                 is_stopped = exists;
             }
             let never = prover.all_events(
@@ -373,14 +392,14 @@ impl Future for Unknowns {
             let both = [beyond, prover.all_events(between(start, far_end), None, (left, true), env)];
             ways.push(prover.junction(true, both));
         }
-        let nearest = if point.is_some() { prover.scene.shifted(start, step) } else { start };
+        let nearest = if point.is_some() { prover.timeline.shifted(start, step) } else { start };
         let Some((target, exists)) = prover.some_event(between(nearest, far_end)) else { return Term::TRUE };
         let time = prover.time(target);
-        let last_on_the_way = prover.scene.shifted(prover.position(target), -step);
+        let last_on_the_way = prover.timeline.shifted(prover.position(target), -step);
         let is_within = if is_future {
-            prover.scene.within(interval, origin, time)
+            prover.timeline.within(interval, origin, time)
         } else {
-            prover.scene.within(interval, time, origin)
+            prover.timeline.within(interval, time, origin)
         };
         let all = [
             exists,
@@ -393,7 +412,7 @@ impl Future for Unknowns {
     }
 
     fn always(prover: &mut Encoder<Self>, formula: ExprId, truth: bool, is_all: bool) -> Term {
-        let range = [prover.scene.number(1), prover.future.end];
+        let range = [prover.timeline.number(1), prover.future.end];
         let env = prover.empty_env();
         if is_all {
             return prover.all_events(range, None, (formula, truth), &env);
@@ -405,20 +424,22 @@ impl Future for Unknowns {
 
     /// The event itself, and before it one item for all the unknown ones: their number, and one or two of them.
     fn taken(prover: &mut Encoder<Self>, aggregate: ExprId, point: PointId, env: &Env) -> Taken {
-        let spec = &prover.scene.situation.plan().spec;
+        let spec = &prover.timeline.situation.plan().spec;
         let (kind, interval, args) = parts(spec, aggregate);
         let mut taken = Taken::default();
-        let count = prover.scene.store().fresh(Type::Int);
-        let zero = prover.scene.number(0);
-        let exists = prover.scene.points[point].exists;
-        let is_taken = !prover.scene.at_most(count, zero);
-        let mut facts = vec![prover.scene.at_most(zero, count), !prover.scene.at_most(prover.position(point), count)];
+        let count = prover.timeline.store().fresh(Type::Int);
+        let zero = prover.timeline.number(0);
+        let exists = prover.timeline.points[point].exists;
+        let is_taken = !prover.timeline.at_most(count, zero);
+        let mut facts =
+            vec![prover.timeline.at_most(zero, count), !prover.timeline.at_most(prover.position(point), count)];
         if let (Some(high), true) = (&interval.high, prover.future.step.value.is_positive()) {
             // They lie a step apart, and the last of them a step or the lower limit before this one.
             let step = prover.future.step.value.clone();
-            let nearest = prover.scene.store().number(interval.low.value.clone().max(step.clone()) - &step);
-            let farthest = prover.scene.plus(nearest, step, count);
-            let fits = !prover.scene.has_ended(&Interval { high: Some(high.clone()), ..Interval::ALL }, zero, farthest);
+            let nearest = prover.timeline.store().number(interval.low.value.clone().max(step.clone()) - &step);
+            let farthest = prover.timeline.plus(nearest, step, count);
+            let fits =
+                !prover.timeline.has_ended(&Interval { high: Some(high.clone()), ..Interval::ALL }, zero, farthest);
             facts.push(prover.junction(false, [!is_taken, fits]));
         }
         let value = prover.some_taken(aggregate, point, env, is_taken);
@@ -426,30 +447,30 @@ impl Future for Unknowns {
         if kind == Aggregate::Sum {
             // `value` is the least of them, and this the greatest.
             let greatest = prover.some_taken(aggregate, point, env, is_taken);
-            total = prover.scene.store().fresh(spec.expr(args[0]).ty);
+            total = prover.timeline.store().fresh(spec.expr(args[0]).ty);
             for (extreme, sign) in [(value, Rat::ONE), (greatest, Rat::MINUS_ONE)] {
-                let scene = &mut prover.scene;
-                let extreme = scene.plus(zero, sign.clone(), extreme);
-                let total = scene.plus(zero, sign, total);
-                let is_not_negative = scene.at_most(zero, extreme);
-                let is_part = scene.at_most(extreme, total);
-                facts.push(scene.store().or([!is_taken, !is_not_negative, is_part]));
+                let timeline = &mut prover.timeline;
+                let extreme = timeline.plus(zero, sign.clone(), extreme);
+                let total = timeline.plus(zero, sign, total);
+                let is_not_negative = timeline.at_most(zero, extreme);
+                let is_part = timeline.at_most(extreme, total);
+                facts.push(timeline.store().or([!is_taken, !is_not_negative, is_part]));
                 for events in 1..=LONGEST_BOUNDED_SUM {
-                    let number = scene.number(events);
-                    let least = scene.plus(zero, Rat::int(events), extreme);
-                    let is_count = scene.store().equal(count, number);
-                    let is_bounded = scene.at_most(least, total);
-                    facts.push(scene.store().or([!is_count, is_bounded]));
+                    let number = timeline.number(events);
+                    let least = timeline.plus(zero, Rat::int(events), extreme);
+                    let is_count = timeline.store().equal(count, number);
+                    let is_bounded = timeline.at_most(least, total);
+                    facts.push(timeline.store().or([!is_count, is_bounded]));
                 }
             }
         } else if kind == Aggregate::Distinct {
-            let further = prover.scene.store().fresh(Type::Int);
-            let is_fewer = !prover.scene.at_most(count, further);
-            facts.extend([prover.scene.at_most(zero, further), prover.junction(false, [!is_taken, is_fewer])]);
-            taken.further_values.push(prover.scene.store().ite(is_taken, further, zero));
+            let further = prover.timeline.store().fresh(Type::Int);
+            let is_fewer = !prover.timeline.at_most(count, further);
+            facts.extend([prover.timeline.at_most(zero, further), prover.junction(false, [!is_taken, is_fewer])]);
+            taken.further_values.push(prover.timeline.store().ite(is_taken, further, zero));
         }
         facts.into_iter().for_each(|fact| prover.require([exists], fact));
-        taken.items.push(Item { is_taken, value, total });
+        taken.items.push(TakenEvent { is_taken, value, total });
         if kind != Aggregate::Previous && interval.admits_zero() {
             let item = prover.item(aggregate, point, env, Term::TRUE, &mut taken);
             taken.items.push(item);

@@ -1,13 +1,15 @@
 //! Puts questions about the future to the solver: for a witness, for a proof, or for a condition that serves many situations.
 
+use super::allowance::Allowance;
 use super::conditions::{Condition, Conditions};
 use super::encoder::Encoder;
 use super::pace::Pace;
-use super::points::{Scene, Scope};
+use super::points::{Scope, Timeline};
 use super::proof::refute;
 use super::serving::servable_values;
-use super::situation::{Goal, Shape, Situation, Source};
+use super::situation::{Goal, Parameter, Shape, Situation};
 use super::witness::{Blocks, Continuation};
+use crate::exec::Pending;
 use crate::logic::{Aggregate, Exhausted, ExprId, IdMap, Model, Op, Rat, Term};
 use crate::monitor::Context;
 use crate::plan::{Plan, Rule};
@@ -30,11 +32,11 @@ impl Questions {
             .filter(|&units| units >= self.budget / 100 && self.context.allowance(1).left() > 0)
     }
 
-    /// Does some work on a scene, and pays for it. `None` if the work ran out.
-    fn with_scene<'a, T>(
+    /// Does some work on a timeline, and pays for it. `None` if the work ran out.
+    fn with_timeline<'a, T>(
         &mut self,
         (situation, rule, scope): (&Situation<'a>, &Rule, Scope),
-        work: impl FnOnce(&mut Self, Scene<'a>) -> Result<(T, u64), Exhausted>,
+        work: impl FnOnce(&mut Self, Timeline<'a>) -> Result<(T, u64), Exhausted>,
     ) -> Option<T> {
         let granted = self.grant()?;
         let mut theory = self.context.theory();
@@ -45,14 +47,14 @@ impl Questions {
             rule.exprs.iter().filter_map(|&id| if let Op::Var(var) = spec.expr(id).op { Some(var) } else { None });
         let variables: Vec<Term> = read.map(|var| theory.store.var(var, 0)).collect();
         let event_rule = self.context.event_rule(&mut theory.store, variables.into_iter());
-        let (result, left) = work(self, Scene::new(theory, event_rule, *situation, scope)).ok().unzip();
+        let (result, left) = work(self, Timeline::new(theory, event_rule, *situation, scope)).ok().unzip();
         self.units -= granted - left.unwrap_or(0);
         result
     }
 
-    fn keep(&mut self, scene: &Scene, formula: Term) -> Condition {
-        let sources: IdMap<Term, Source> = scene.params.iter().map(|(&source, &param)| (param, source)).collect();
-        self.conditions.keep(&scene.theory.store, formula, &|term| sources.get(&term).copied())
+    fn keep(&mut self, timeline: &Timeline, formula: Term) -> Condition {
+        let sources: IdMap<Term, Parameter> = timeline.params.iter().map(|(&source, &param)| (param, source)).collect();
+        self.conditions.keep(&timeline.theory.store, formula, &|term| sources.get(&term).copied())
     }
 
     /// See [`servable_values`]. Of the situation, only the plan and the facts are read.
@@ -63,16 +65,34 @@ impl Questions {
         until: ExprId,
         recipe: (usize, &[ExprId]),
     ) -> Option<Condition> {
-        self.with_scene((&Situation { now: None, ..*situation }, rule, Scope::Any), |questions, scene| {
-            let (scene, formula) = servable_values(scene, rule, until, recipe, &questions.pace)?;
-            Ok((questions.keep(&scene, formula), scene.theory.budget.left()))
+        self.with_timeline((&Situation { now: None, ..*situation }, rule, Scope::Any), |questions, timeline| {
+            let (timeline, formula) = servable_values(timeline, rule, until, recipe, &questions.pace)?;
+            Ok((questions.keep(&timeline, formula), timeline.theory.budget.left()))
         })
     }
 
     /// Whether it is shown that no continuation reaches the goal, from this situation or from any of its shape.
     pub fn refute(&mut self, situation: &Situation, goal: &Goal, scope: Scope) -> bool {
-        self.with_scene((situation, goal.rule, scope), |questions, scene| refute(scene, &questions.pace, goal))
+        self.with_timeline((situation, goal.rule, scope), |questions, timeline| refute(timeline, &questions.pace, goal))
             == Some(true)
+    }
+
+    /// Whether it is shown that one obligation cannot be met. The case pays. `None` if it has too little left to try.
+    pub fn refute_one(
+        &mut self,
+        situation: &Situation,
+        rule: &Rule,
+        pending: &Pending,
+        allowance: &mut Allowance,
+    ) -> Option<bool> {
+        let events = situation.history.position();
+        let granted = (self.budget / 2).saturating_sub(allowance.debt(events));
+        self.units = granted;
+        self.grant()?;
+        let goal = Goal { rule, pending: &[pending], includes_new: false, truth: true };
+        let is_refuted = self.refute(situation, &goal, Scope::Exact);
+        allowance.spend(granted - self.units, events);
+        Some(is_refuted)
     }
 
     /// Whether some continuation of one of these numbers of blocks is found to reach the goal.
@@ -95,22 +115,23 @@ impl Questions {
     /// A continuation that reaches the goal, with few events.
     pub fn witness(&mut self, situation: &Situation, goal: &Goal) -> Option<Continuation> {
         self.find_witness(situation, goal, &lengths(situation.plan(), goal), |encoder, solver, mut model| {
-            let end = encoder.future.points.last().map_or(Term::TRUE, |&last| encoder.scene.points[last].position[1]);
+            let end =
+                encoder.future.points.last().map_or(Term::TRUE, |&last| encoder.timeline.points[last].position[1]);
             let mut too_few = Rat::ZERO;
-            let mut enough = model.number(&encoder.scene.theory.store, end);
+            let mut enough = model.number(&encoder.timeline.theory.store, end);
             while &too_few + Rat::ONE < enough {
                 let middle = ((&too_few + &enough) / Rat::int(2)).floor();
-                let limit = encoder.scene.store().number(middle.clone());
-                let is_shorter = encoder.scene.at_most(end, limit);
-                match encoder.scene.solve(solver, &[is_shorter])? {
+                let limit = encoder.timeline.store().number(middle.clone());
+                let is_shorter = encoder.timeline.at_most(end, limit);
+                match encoder.timeline.solve(solver, &[is_shorter])? {
                     Some(shorter) => (model, enough) = (shorter, middle),
                     None => too_few = middle,
                 }
             }
-            let length = model.number(&encoder.scene.theory.store, end);
-            let length = encoder.scene.store().number(length);
-            let is_as_short = encoder.scene.at_most(end, length);
-            solver.assert(&mut encoder.scene.theory, is_as_short);
+            let length = model.number(&encoder.timeline.theory.store, end);
+            let length = encoder.timeline.store().number(length);
+            let is_as_short = encoder.timeline.at_most(end, length);
+            solver.assert(&mut encoder.timeline.theory, is_as_short);
             // Out of budget it is only less plain.
             _ = encoder.make_plain(solver, &mut model);
             Ok(encoder.continuation(&mut model))
@@ -125,12 +146,12 @@ impl Questions {
         finish: impl Fn(&mut Encoder<Blocks>, &mut Solver, Model) -> Result<T, Exhausted>,
     ) -> Option<T> {
         for &length in lengths {
-            let found = self.with_scene((situation, goal.rule, Scope::Exact), |_, scene| {
-                let (mut encoder, mut solver, _) = encode(scene, goal, length);
-                let model = encoder.scene.solve(&mut solver, &[])?;
+            let found = self.with_timeline((situation, goal.rule, Scope::Exact), |_, timeline| {
+                let (mut encoder, mut solver, _) = encode(timeline, goal, length);
+                let model = encoder.timeline.solve(&mut solver, &[])?;
                 Ok((
                     model.map(|model| finish(&mut encoder, &mut solver, model)).transpose()?,
-                    encoder.scene.theory.budget.left(),
+                    encoder.timeline.theory.budget.left(),
                 ))
             });
             // If this length was too much work, so are the others.
@@ -147,23 +168,23 @@ impl Questions {
         for length in
             lengths.into_iter().enumerate().filter(|&(at, length)| at < 4 || length > 14).map(|(_, length)| length)
         {
-            let found = self.with_scene((situation, goal.rule, Scope::Shape), |questions, scene| {
-                let (mut encoder, mut solver, formula) = encode(scene, goal, length);
-                let scene = &mut encoder.scene;
+            let found = self.with_timeline((situation, goal.rule, Scope::Shape), |questions, timeline| {
+                let (mut encoder, mut solver, formula) = encode(timeline, goal, length);
+                let timeline = &mut encoder.timeline;
                 let mut values = Vec::new();
-                for (&source, &param) in &scene.params {
-                    let store = &mut scene.theory.store;
+                for (&source, &param) in &timeline.params {
+                    let store = &mut timeline.theory.store;
                     let value = situation.read(source, &shape.slots).ok_or(Exhausted)?;
                     let value = value.to_term(store, store.ty(param));
                     values.push(store.equal(param, value));
                 }
-                let Some(mut model) = scene.solve(&mut solver, &values)? else {
-                    return Ok((None, scene.theory.budget.left()));
+                let Some(mut model) = timeline.solve(&mut solver, &values)? else {
+                    return Ok((None, timeline.theory.budget.left()));
                 };
-                let literals = coarse_implicant(scene.store(), &mut model, &[formula]);
-                let Cover { cube, .. } = cover(&mut scene.theory, &mut model, &literals)?;
-                let cube = scene.store().and(cube);
-                Ok((Some(questions.keep(scene, cube)), scene.theory.budget.left()))
+                let literals = coarse_implicant(timeline.store(), &mut model, &[formula]);
+                let Cover { cube, .. } = cover(&mut timeline.theory, &mut model, &literals)?;
+                let cube = timeline.store().and(cube);
+                Ok((Some(questions.keep(timeline, cube)), timeline.theory.budget.left()))
             })?;
             if found.is_some() {
                 return found;
@@ -174,8 +195,8 @@ impl Questions {
 }
 
 /// The goal on so many blocks, and a solver that has it.
-fn encode<'a>(scene: Scene<'a>, goal: &Goal, length: usize) -> (Encoder<'a, Blocks>, Solver, Term) {
-    let spec = &scene.situation.plan().spec;
+fn encode<'a>(timeline: Timeline<'a>, goal: &Goal, length: usize) -> (Encoder<'a, Blocks>, Solver, Term) {
+    let spec = &timeline.situation.plan().spec;
     // Repeats make a search harder, and help only where events are counted.
     let counts_events = |&id: &ExprId| match &spec.expr(id).op {
         Op::Aggregate(Aggregate::Count | Aggregate::Sum, _) => true,
@@ -184,12 +205,12 @@ fn encode<'a>(scene: Scene<'a>, goal: &Goal, length: usize) -> (Encoder<'a, Bloc
         }
         _ => false,
     };
-    let mut encoder = Encoder::with_blocks(scene, length, length <= 4 && goal.rule.exprs.iter().any(counts_events));
+    let mut encoder = Encoder::with_blocks(timeline, length, length <= 4 && goal.rule.exprs.iter().any(counts_events));
     let reached = encoder.goal(goal);
-    let formula = encoder.scene.theory.store.and(encoder.side_conditions.iter().copied().chain([reached]));
-    let mut solver = Solver::new(&mut encoder.scene.theory);
-    solver.assert(&mut encoder.scene.theory, formula);
-    encoder.scene.witness_formula = Some(formula);
+    let formula = encoder.timeline.theory.store.and(encoder.side_conditions.iter().copied().chain([reached]));
+    let mut solver = Solver::new(&mut encoder.timeline.theory);
+    solver.assert(&mut encoder.timeline.theory, formula);
+    encoder.timeline.witness_formula = Some(formula);
     (encoder, solver, formula)
 }
 

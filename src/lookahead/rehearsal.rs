@@ -21,7 +21,7 @@ const ENTRIES_A_UNIT: u64 = 4;
 pub type Cells = Vec<Word>;
 
 /// What all copies share.
-pub struct Stage<'a> {
+pub struct RehearsalSetup<'a> {
     pub code: &'a Code,
     pub rule: &'a Rule,
     facts: &'a dyn Facts,
@@ -31,7 +31,7 @@ pub struct Stage<'a> {
 }
 
 /// Made-up names have no facts. That no relation holds of one is a choice that any row can make.
-impl Facts for Stage<'_> {
+impl Facts for RehearsalSetup<'_> {
     fn look_up(&self, symbol: SymbolId, arguments: &[u32]) -> Option<Constant> {
         if arguments.iter().all(|&argument| argument < Constant::ANONYMOUS) {
             return self.facts.look_up(symbol, arguments);
@@ -40,13 +40,13 @@ impl Facts for Stage<'_> {
     }
 }
 
-impl<'a> Stage<'a> {
+impl<'a> RehearsalSetup<'a> {
     /// `None` if there are axioms about elements, since those may leave no room for a new one.
-    /// Nor is there a stage for documents, whose cells and fields would have to agree.
-    pub fn new(situation: &Situation<'a>, rule: &'a Rule, pace: &Pace, units: u64) -> Option<Stage<'a>> {
+    /// Nor is there a setup for documents, whose cells and fields would have to agree.
+    pub fn new(situation: &Situation<'a>, rule: &'a Rule, pace: &Pace, units: u64) -> Option<RehearsalSetup<'a>> {
         let Situation { code, facts, .. } = *situation;
         let is_plain = !rule.reads_documents && code.plan.spec.axioms.iter().all(|axiom| axiom.over.is_none());
-        is_plain.then(|| Stage {
+        is_plain.then(|| RehearsalSetup {
             code,
             rule,
             facts,
@@ -88,23 +88,28 @@ pub struct Rehearsal {
 
 impl Rehearsal {
     /// `None` if no work is left for the copy. The case must have had an event.
-    pub fn new(stage: &Stage, situation: &Situation, pending: Vec<Pending>, keeps_events: bool) -> Option<Rehearsal> {
-        stage.spend(situation.history.entries() as u64 / ENTRIES_A_UNIT + pending.len() as u64)?;
+    pub fn new(
+        setup: &RehearsalSetup,
+        situation: &Situation,
+        pending: Vec<Pending>,
+        keeps_events: bool,
+    ) -> Option<Rehearsal> {
+        setup.spend(situation.history.entries() as u64 / ENTRIES_A_UNIT + pending.len() as u64)?;
         let mut rehearsal = Rehearsal {
             history: situation.history.clone(),
             pending,
             is_lost: false,
-            earliest: stage.code.numbers.add(situation.history.time(), stage.step).known().ok()?,
+            earliest: setup.code.numbers.add(situation.history.time(), setup.step).known().ok()?,
             events: keeps_events.then(Vec::new),
         };
-        situation.now.into_iter().for_each(|now| rehearsal.wait_until(stage, now));
+        situation.now.into_iter().for_each(|now| rehearsal.wait_until(setup, now));
         Some(rehearsal)
     }
 
     /// A copy to try something on. `None` if no work is left for it.
-    pub fn fork(&self, stage: &Stage) -> Option<Rehearsal> {
+    pub fn fork(&self, setup: &RehearsalSetup) -> Option<Rehearsal> {
         let entries = self.history.entries() + self.events.as_ref().map_or(0, Vec::len);
-        stage.spend(UNITS_AN_EVENT + entries as u64 / ENTRIES_A_UNIT + self.pending.len() as u64).map(|()| self.clone())
+        setup.spend(UNITS_AN_EVENT + entries as u64 / ENTRIES_A_UNIT + self.pending.len() as u64).map(|()| self.clone())
     }
 
     pub fn earliest(&self) -> Word {
@@ -112,8 +117,8 @@ impl Rehearsal {
     }
 
     /// Lets time pass before the next event, if there is a clock.
-    pub fn wait_until(&mut self, stage: &Stage, time: Word) {
-        if stage.code.plan.spec.clock.is_some() && stage.code.numbers.compare(time, self.earliest).is_gt() {
+    pub fn wait_until(&mut self, setup: &RehearsalSetup, time: Word) {
+        if setup.code.plan.spec.clock.is_some() && setup.code.numbers.compare(time, self.earliest).is_gt() {
             self.earliest = time;
         }
     }
@@ -126,13 +131,18 @@ impl Rehearsal {
     /// Runs an event, and starts the obligations of these parts at it.
     ///
     /// `None` if no row could give it, or no work is left. The rehearsal is then of no more use.
-    pub fn run<'a>(&mut self, stage: &Stage, cells: &[Word], parts: impl Iterator<Item = &'a Part>) -> Option<()> {
-        stage.spend(
-            UNITS_AN_EVENT + 2 * stage.rule.exprs.len() as u64 / 10 + UNITS_AN_OBLIGATION * self.pending.len() as u64,
+    pub fn run<'a>(
+        &mut self,
+        setup: &RehearsalSetup,
+        cells: &[Word],
+        parts: impl Iterator<Item = &'a Part>,
+    ) -> Option<()> {
+        setup.spend(
+            UNITS_AN_EVENT + 2 * setup.rule.exprs.len() as u64 / 10 + UNITS_AN_OBLIGATION * self.pending.len() as u64,
         )?;
-        let code = stage.code;
+        let code = setup.code;
         let mut cells = cells.to_vec();
-        let mut scratch = Scratch::new(stage.code);
+        let mut scratch = Scratch::new(setup.code);
         let spec = &code.plan.spec;
         let time = self.earliest;
         let clock = spec.clock.map(|clock| {
@@ -140,10 +150,10 @@ impl Rehearsal {
             time
         });
         self.history.begin_event(code, clock, |var| cells[var as usize]);
-        self.earliest = code.numbers.add(self.history.time(), stage.step);
+        self.earliest = code.numbers.add(self.history.time(), setup.step);
         for (var, variable) in (0 as VarId..).zip(&spec.variables[..code.plan.given_variables]) {
             if let Origin::Let(body) = variable.origin {
-                let value = self.history.compute_let(code, (var, body), &mut cells, stage, &mut scratch);
+                let value = self.history.compute_let(code, (var, body), &mut cells, setup, &mut scratch);
                 // A clock that is a `let` has its own idea of the time.
                 let is_clock = spec.clock.is_some_and(|clock| clock.var == var);
                 // After unknown events a `let` may be unknown too, which matters only if something reads it.
@@ -152,10 +162,10 @@ impl Rehearsal {
                 }
             }
         }
-        let is_own = |stream: usize| stage.rule.exprs.binary_search(&code.plan.streams.all[stream].operator).is_ok();
-        self.history.take_in_streams(code, &cells, stage, &mut scratch, is_own).ok()?;
+        let is_own = |stream: usize| setup.rule.exprs.binary_search(&code.plan.streams.all[stream].operator).is_ok();
+        self.history.take_in_streams(code, &cells, setup, &mut scratch, is_own).ok()?;
         let event = self.history.event(&cells);
-        let mut evaluator = self.history.evaluator(code, stage, &mut scratch);
+        let mut evaluator = self.history.evaluator(code, setup, &mut scratch);
         let place = Place { event: &event, back: 0 };
         let mut rules = spec
             .assumptions
@@ -174,7 +184,7 @@ impl Rehearsal {
         }
         self.is_lost |= left.contains(&Pending::Known(false));
         left.retain(|pending| !matches!(pending, Pending::Known(_)));
-        stage.spend(left.iter().map(|pending| pending.size() as u64).sum())?;
+        setup.spend(left.iter().map(|pending| pending.size() as u64).sum())?;
         self.pending = left;
         self.events.iter_mut().for_each(|events| events.push(cells.clone()));
         Some(())

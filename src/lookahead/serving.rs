@@ -15,8 +15,8 @@
 
 use super::encoder::{Encoder, NEW_ELEMENTS};
 use super::pace::Pace;
-use super::points::Scene;
-use super::situation::Source;
+use super::points::Timeline;
+use super::situation::Parameter;
 use super::witness::Blocks;
 use crate::logic::{Exhausted, ExprId, Has, IdMap, Node, Op, Rat, Term};
 use crate::plan::{Plan, Rule};
@@ -27,51 +27,55 @@ pub const MOST_EVENTS: usize = 3;
 
 /// For which frozen values so many events can serve a waiting `U`, after any trace and at any time.
 ///
-/// The scene is about any situation. `served` are the `U`s that are known to be servable for all values.
+/// The timeline is about any situation. `served` are the `U`s that are known to be servable for all values.
 pub fn servable_values<'a>(
-    scene: Scene<'a>,
+    timeline: Timeline<'a>,
     rule: &Rule,
     until: ExprId,
     (length, served): (usize, &[ExprId]),
     pace: &Pace,
-) -> Result<(Scene<'a>, Term), Exhausted> {
-    let plan = scene.situation.plan();
-    let mut encoder = Encoder::with_blocks(scene, length, false);
+) -> Result<(Timeline<'a>, Term), Exhausted> {
+    let plan = timeline.situation.plan();
+    let mut encoder = Encoder::with_blocks(timeline, length, false);
     let can_be_left = |&(until, truth): &(ExprId, bool)| !truth || !pace.takes_time() && served.contains(&until);
     encoder.future.met_later = Some(rule.untils.iter().copied().filter(can_be_left).collect());
     let events = encoder.future.points.clone();
     let mut env = encoder.empty_env();
     for (slot, &name) in plan.free[until as usize].iter().enumerate() {
-        let value = encoder.scene.given(Source::Slot(slot), plan.spec.frozen[name as usize].ty, |_| None);
+        let value = encoder.timeline.given(Parameter::Slot(slot), plan.spec.frozen[name as usize].ty, |_| None);
         env.frozen[name as usize] = Some(value);
     }
     let mut demands = vec![encoder.encode(plan.spec.expr(until).args[1], events[length - 1], &env, true)];
     events.iter().for_each(|&event| demands.append(&mut harmlessness(&mut encoder, rule, event)));
     demands.append(&mut encoder.side_conditions);
-    let mut scene = encoder.scene;
+    let mut timeline = encoder.timeline;
     let mut premises = Vec::new();
-    if let (Some(_), Some(last)) = (plan.spec.clock, scene.recent(0)) {
-        let mut before = scene.points[last].time[0];
+    if let (Some(_), Some(last)) = (plan.spec.clock, timeline.recent(0)) {
+        let mut before = timeline.points[last].time[0];
         for (place, &event) in events.iter().enumerate() {
-            let time = scene.theory.store.param(scene.time_type());
-            demands.push(scene.theory.store.equal(time, scene.points[event].time[0]));
-            let step = scene.store().number(pace.step.clone());
-            let one_step_later = scene.plus(before, Rat::ONE, step);
+            let time = timeline.theory.store.param(timeline.time_type());
+            demands.push(timeline.theory.store.equal(time, timeline.points[event].time[0]));
+            let step = timeline.store().number(pace.step.clone());
+            let one_step_later = timeline.plus(before, Rat::ONE, step);
             let is_dense = pace.least.is_strict && !pace.takes_time();
-            premises.push(if is_dense { !scene.at_most(time, before) } else { scene.at_most(one_step_later, time) });
-            premises.extend((place > 0).then(|| scene.at_most(time, one_step_later)));
+            premises.push(if is_dense {
+                !timeline.at_most(time, before)
+            } else {
+                timeline.at_most(one_step_later, time)
+            });
+            premises.extend((place > 0).then(|| timeline.at_most(time, one_step_later)));
             before = time;
         }
     }
-    let demands = scene.store().and(demands);
-    let is_served = eliminate(&mut scene.theory, demands)?;
-    let can_fail = for_some_situation(&mut scene, !is_served, premises)?;
-    Ok((scene, !can_fail))
+    let demands = timeline.store().and(demands);
+    let is_served = eliminate(&mut timeline.theory, demands)?;
+    let can_fail = for_some_situation(&mut timeline, !is_served, premises)?;
+    Ok((timeline, !can_fail))
 }
 
 /// That an event starts no obligation but those that can be left, and hurts no wait, whatever its frozen values are.
 fn harmlessness(encoder: &mut Encoder<Blocks>, rule: &Rule, event: usize) -> Vec<Term> {
-    let spec = &encoder.scene.situation.plan().spec;
+    let spec = &encoder.timeline.situation.plan().spec;
     let unknown = encoder.empty_env();
     let mut demands = Vec::new();
     for part in rule.parts.iter().filter(|part| part.is_always) {
@@ -89,31 +93,32 @@ fn harmlessness(encoder: &mut Encoder<Blocks>, rule: &Rule, event: usize) -> Vec
 }
 
 /// The frozen values for which some situation that meets the premises makes a formula true.
-fn for_some_situation(scene: &mut Scene, formula: Term, mut premises: Vec<Term>) -> Result<Term, Exhausted> {
-    let spec = &scene.situation.plan().spec;
-    let is_param = |term: &Term| matches!(scene.theory.store.node(*term), Node::Param(..));
-    let subterms = scene.theory.store.subterms(premises.iter().copied().chain([formula]));
+fn for_some_situation(timeline: &mut Timeline, formula: Term, mut premises: Vec<Term>) -> Result<Term, Exhausted> {
+    let spec = &timeline.situation.plan().spec;
+    let is_param = |term: &Term| matches!(timeline.theory.store.node(*term), Node::Param(..));
+    let subterms = timeline.theory.store.subterms(premises.iter().copied().chain([formula]));
     let params = Vec::from_iter(subterms.into_iter().filter(is_param));
     // A new element stands for a name that nothing has had, and is another each time that the events are used.
     for &param in &params {
-        let ty = scene.theory.store.ty(param);
-        let store = scene.store();
+        let ty = timeline.theory.store.ty(param);
+        let store = timeline.store();
         for new in NEW_ELEMENTS.into_iter().filter(|_| spec.is_open(ty)) {
             let new = store.element(new, ty);
             premises.push(!store.equal(param, new));
         }
     }
     // A cover eliminates only helper variables, so all parameters but the frozen values become such.
-    let is_slot =
-        |term: Term| scene.params.iter().any(|(source, &param)| param == term && matches!(source, Source::Slot(_)));
+    let is_slot = |term: Term| {
+        timeline.params.iter().any(|(source, &param)| param == term && matches!(source, Parameter::Slot(_)))
+    };
     let others = Vec::from_iter(params.into_iter().filter(|&param| !is_slot(param)));
-    let store = scene.store();
+    let store = timeline.store();
     let mut helpers = IdMap::default();
     let all = store.and(premises.into_iter().chain([formula]));
     let all = store.rewrite(all, Has::PARAM, &mut |store, term| {
         others.contains(&term).then(|| *helpers.entry(term).or_insert_with(|| store.fresh(store.ty(term))))
     });
-    eliminate(&mut scene.theory, all)
+    eliminate(&mut timeline.theory, all)
 }
 
 /// Whether each event leaves at most one wait for a deadline, always the same one. Deadlines are then a step apart.

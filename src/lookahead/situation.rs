@@ -26,7 +26,7 @@ pub struct Goal<'a> {
 
 /// Something that a condition reads of a situation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Source {
+pub enum Parameter {
     /// A variable so many events before the last.
     Value {
         var: VarId,
@@ -91,15 +91,15 @@ impl<'a> Situation<'a> {
     }
 
     /// `None` if it is not known.
-    pub fn read(&self, source: Source, slots: &[Constant]) -> Option<Constant> {
+    pub fn read(&self, source: Parameter, slots: &[Constant]) -> Option<Constant> {
         let Situation { code, history, facts, now } = *self;
         let is_own_let = |var: VarId| var as usize >= code.plan.given_variables && var != code.plan.distance;
         match source {
-            Source::Value { var, .. } if is_own_let(var) && !history.has_all_lets => None,
-            Source::Value { var, back } => history.recalled(code, var, back),
-            Source::Truth { formula, back } => history.truth(code, facts, formula, back).map(Constant::Bool),
-            Source::Slot(at) => slots.get(at).cloned(),
-            Source::Now => code.numbers.constant(now?),
+            Parameter::Value { var, .. } if is_own_let(var) && !history.has_all_lets => None,
+            Parameter::Value { var, back } => history.recalled(code, var, back),
+            Parameter::Truth { formula, back } => history.truth(code, facts, formula, back).map(Constant::Bool),
+            Parameter::Slot(at) => slots.get(at).cloned(),
+            Parameter::Now => code.numbers.constant(now?),
         }
     }
 }

@@ -9,8 +9,8 @@
 //! ```
 
 use super::aggregates::{Taken, parts};
-use super::encoder::{Encoder, Env, Future, NEW_ELEMENTS, Search};
-use super::points::{PointId, Scene};
+use super::encoder::{Encoder, Env, Future, NEW_ELEMENTS, TemporalSearch};
+use super::points::{PointId, Timeline};
 use super::situation::Situation;
 use crate::logic::{
     Aggregate, Constant, Exhausted, ExprId, Has, Model, NameId, Node, Op, Rat, Spec, SymbolId, Term, Type,
@@ -60,7 +60,7 @@ pub fn known_fact(situation: &Situation, symbol: SymbolId, arguments: &[Constant
     if arguments.iter().any(is_new) { None } else { situation.facts.of(symbol, arguments) }
 }
 
-impl Scene<'_> {
+impl Timeline<'_> {
     /// A model that agrees with the database. The solver is told a fact only when a model has got it wrong.
     ///
     /// A witness may choose the facts of a new element. But if `limit(ann)` is not given, it has a value all the same, and
@@ -135,57 +135,57 @@ impl<'a> Encoder<'a, Blocks> {
     ///
     /// The rule of an event steps back one *block* for each `prev`. For one step that is right however often the block
     /// before repeats. A second step would skip the repeats, so no block repeats under a rule that looks back so far.
-    pub fn with_blocks(mut scene: Scene<'a>, count: usize, may_repeat: bool) -> Self {
-        let may_repeat = may_repeat && scene.rule_lookback() <= 1;
+    pub fn with_blocks(mut timeline: Timeline<'a>, count: usize, may_repeat: bool) -> Self {
+        let may_repeat = may_repeat && timeline.rule_lookback() <= 1;
         let mut points = Vec::<PointId>::new();
         let mut conditions = Vec::new();
-        let mut position = scene.number(1);
+        let mut position = timeline.number(1);
         for _ in 0..count {
-            let before = points.last().copied().or(scene.recent(0));
-            let point = scene.future(position, Term::TRUE);
-            scene.points[point].before = Some(Vec::from_iter(before.map(|before| (Term::TRUE, before))));
-            conditions.extend([scene.event_rule(point, 0), scene.is_not_early(point)]);
+            let before = points.last().copied().or(timeline.recent(0));
+            let point = timeline.future(position, Term::TRUE);
+            timeline.points[point].before = Some(Vec::from_iter(before.map(|before| (Term::TRUE, before))));
+            conditions.extend([timeline.event_rule(point, 0), timeline.is_not_early(point)]);
             if may_repeat {
-                let repeats = scene.store().fresh(Type::Int);
-                let zero = scene.number(0);
-                let is_single = scene.at_most(repeats, zero);
-                position = scene.plus(position, Rat::ONE, repeats);
-                if scene.situation.plan().spec.clock.is_none() {
-                    scene.points[point].time[1] = scene.plus(scene.points[point].time[0], Rat::ONE, repeats);
+                let repeats = timeline.store().fresh(Type::Int);
+                let zero = timeline.number(0);
+                let is_single = timeline.at_most(repeats, zero);
+                position = timeline.plus(position, Rat::ONE, repeats);
+                if timeline.situation.plan().spec.clock.is_none() {
+                    timeline.points[point].time[1] = timeline.plus(timeline.points[point].time[0], Rat::ONE, repeats);
                 }
-                scene.points[point].position[1] = position;
-                scene.points[point].is_single = is_single;
-                let again = scene.event_rule(point, 1);
-                conditions.extend([scene.at_most(zero, repeats), scene.store().or([is_single, again])]);
+                timeline.points[point].position[1] = position;
+                timeline.points[point].is_single = is_single;
+                let again = timeline.event_rule(point, 1);
+                conditions.extend([timeline.at_most(zero, repeats), timeline.store().or([is_single, again])]);
             }
-            position = scene.shifted(position, 1);
+            position = timeline.shifted(position, 1);
             points.push(point);
         }
-        let mut encoder = Encoder::new(scene, Blocks { points, met_later: None });
+        let mut encoder = Encoder::new(timeline, Blocks { points, met_later: None });
         encoder.side_conditions = conditions;
         encoder
     }
 
     /// Gives each variable the first value that is possible of: the one before, and ever finer roundings of its own.
     pub fn make_plain(&mut self, solver: &mut Solver, model: &mut Model) -> Result<(), Exhausted> {
-        let spec = &self.scene.situation.plan().spec;
+        let spec = &self.timeline.situation.plan().spec;
         for point in self.future.points.clone() {
             for var in (0..spec.variables.len() as u32).filter(|&var| spec.variable(var).is_input()) {
-                let term = self.scene.value(point, var);
-                let before = self.scene.before(point).pop();
-                let mut choices = Vec::from_iter(before.map(|(_, before)| self.scene.value(before, var)));
-                solver.mention(&mut self.scene.theory, term);
-                if let Constant::Number(number) = model.value(&self.scene.theory.store, term) {
+                let term = self.timeline.value(point, var);
+                let before = self.timeline.before(point).pop();
+                let mut choices = Vec::from_iter(before.map(|(_, before)| self.timeline.value(before, var)));
+                solver.mention(&mut self.timeline.theory, term);
+                if let Constant::Number(number) = model.value(&self.timeline.theory.store, term) {
                     let scales = (0..4).map(Rat::power_of_ten);
                     let roundings = scales
                         .flat_map(|scale| [(&number * &scale).ceil() / &scale, (&number * &scale).floor() / &scale]);
-                    choices.extend(roundings.map(|rounded| self.scene.store().number(rounded)));
+                    choices.extend(roundings.map(|rounded| self.timeline.store().number(rounded)));
                 }
                 for choice in choices {
-                    let is_chosen = self.scene.store().equal(term, choice);
-                    if let Some(plainer) = self.scene.solve(solver, &[is_chosen])? {
+                    let is_chosen = self.timeline.store().equal(term, choice);
+                    if let Some(plainer) = self.timeline.solve(solver, &[is_chosen])? {
                         *model = plainer;
-                        solver.assert(&mut self.scene.theory, is_chosen);
+                        solver.assert(&mut self.timeline.theory, is_chosen);
                         break;
                     }
                 }
@@ -195,13 +195,13 @@ impl<'a> Encoder<'a, Blocks> {
     }
 
     pub fn continuation(&mut self, model: &mut Model) -> Continuation {
-        let situation = self.scene.situation;
+        let situation = self.timeline.situation;
         let mut events = Vec::new();
         for point in self.future.points.clone() {
             let terms: Vec<Term> =
-                (0..situation.plan().given_variables).map(|var| self.scene.value(point, var as u32)).collect();
-            let [first, last] = self.scene.points[point].position;
-            let store = &self.scene.theory.store;
+                (0..situation.plan().given_variables).map(|var| self.timeline.value(point, var as u32)).collect();
+            let [first, last] = self.timeline.points[point].position;
+            let store = &self.timeline.theory.store;
             let times = model.number(store, last) - model.number(store, first) + Rat::ONE;
             events.push((terms.into_iter().map(|term| model.value(store, term)).collect(), times));
         }
@@ -216,9 +216,9 @@ impl<'a> Encoder<'a, Blocks> {
     }
 
     /// That the search finds a block other than its own within its bound: from each of its events, or from some.
-    fn reaches(&mut self, search: &Search, target: PointId) -> Term {
+    fn reaches(&mut self, search: &TemporalSearch, target: PointId) -> Term {
         // Seen along the search: the ends of its own block and of the target, the nearer and the farther.
-        let time = self.scene.points[target].time;
+        let time = self.timeline.points[target].time;
         let interval = search.interval;
         let ([far_origin, near_origin], [near, far]) = if search.is_future {
             (search.origin, time)
@@ -226,18 +226,22 @@ impl<'a> Encoder<'a, Blocks> {
             ([search.origin[1], search.origin[0]], [time[1], time[0]])
         };
         let ordered = |origin: Term, target: Term| if search.is_future { (origin, target) } else { (target, origin) };
-        let mut test = |test: fn(&mut Scene<'a>, &_, Term, Term) -> Term, (earlier, later)| {
-            test(&mut self.scene, interval, earlier, later)
+        let mut test = |test: fn(&mut Timeline<'a>, &_, Term, Term) -> Term, (earlier, later)| {
+            test(&mut self.timeline, interval, earlier, later)
         };
         if !search.truth {
-            let sides =
-                [test(Scene::has_begun, ordered(far_origin, far)), !test(Scene::has_ended, ordered(near_origin, near))];
+            let sides = [
+                test(Timeline::has_begun, ordered(far_origin, far)),
+                !test(Timeline::has_ended, ordered(near_origin, near)),
+            ];
             return self.junction(true, sides);
         }
         // Each event takes the nearest target that is far enough. If that lies inside the block, `left` must hold there.
-        let sides =
-            [test(Scene::has_begun, ordered(near_origin, far)), !test(Scene::has_ended, ordered(far_origin, near))];
-        let takes_nearest = test(Scene::has_begun, ordered(near_origin, near));
+        let sides = [
+            test(Timeline::has_begun, ordered(near_origin, far)),
+            !test(Timeline::has_ended, ordered(far_origin, near)),
+        ];
+        let takes_nearest = test(Timeline::has_begun, ordered(near_origin, near));
         let left = if takes_nearest == sides[0] {
             Term::FALSE
         } else {
@@ -253,27 +257,27 @@ impl Future for Blocks {
 
     fn next(encoder: &mut Encoder<Self>, point: Option<PointId>, formula: ExprId, env: &Env, truth: bool) -> Term {
         let after = encoder.future.points.get(point.map_or(0, |point| encoder.place(point) + 1)).copied();
-        let spec = &encoder.scene.situation.plan().spec;
+        let spec = &encoder.timeline.situation.plan().spec;
         let holds_at_the_end =
             encoder.future.met_later.as_ref().map_or(!truth, |untils| is_met_by_serving(spec, untils, formula, truth));
         let there = after.map_or(Term::truth(holds_at_the_end), |after| encoder.encode(formula, after, env, truth));
-        let Some(block) = point.filter(|&point| encoder.scene.points[point].is_single != Term::TRUE) else {
+        let Some(block) = point.filter(|&point| encoder.timeline.points[point].is_single != Term::TRUE) else {
             return there;
         };
-        let either = [encoder.scene.points[block].is_single, encoder.encode(formula, block, env, truth)];
+        let either = [encoder.timeline.points[block].is_single, encoder.encode(formula, block, env, truth)];
         let inside = encoder.junction(false, either);
         encoder.junction(true, [there, inside])
     }
 
     /// From the far end back: it holds at a block if it finds `right` there, or if `left` holds there and it goes on.
-    fn search(encoder: &mut Encoder<Self>, search: Search, beyond: Term) -> Term {
-        let Search { operands: [left, right], env, truth, interval, .. } = search;
+    fn search(encoder: &mut Encoder<Self>, search: TemporalSearch, beyond: Term) -> Term {
+        let TemporalSearch { operands: [left, right], env, truth, interval, .. } = search;
         let all = encoder.future.points.clone();
         let place = search.point.map_or(0, |point| encoder.place(point));
         let targets: Vec<PointId> =
             if search.is_future { all[place..].iter().rev().copied().collect() } else { all[..=place].into() };
         let is_this = |&(until, wanted): &(ExprId, bool)| {
-            let until = encoder.scene.situation.plan().spec.expr(until);
+            let until = encoder.timeline.situation.plan().spec.expr(until);
             wanted == truth
                 && until.args == [left, right]
                 && matches!(&until.op, Op::UntilWithin(bound) if **bound == *interval)
@@ -284,7 +288,7 @@ impl Future for Blocks {
             let reaches = match Some(target) == search.point {
                 true if truth || interval.admits_zero() => Term::truth(interval.admits_zero()),
                 // Another event of the same block may be far enough.
-                true => encoder.scene.has_begun(interval, search.origin[0], search.origin[1]),
+                true => encoder.timeline.has_begun(interval, search.origin[0], search.origin[1]),
                 false => encoder.reaches(&search, target),
             };
             let found =
@@ -306,18 +310,20 @@ impl Future for Blocks {
     }
 
     fn taken(encoder: &mut Encoder<Self>, aggregate: ExprId, point: PointId, env: &Env) -> Taken {
-        let (kind, interval, _) = parts(&encoder.scene.situation.plan().spec, aggregate);
+        let (kind, interval, _) = parts(&encoder.timeline.situation.plan().spec, aggregate);
         let mut taken = Taken::default();
-        let now = encoder.scene.points[point].time;
-        let is_single = encoder.scene.points[point].is_single;
+        let now = encoder.timeline.points[point].time;
+        let is_single = encoder.timeline.points[point].is_single;
         for place in 0..=encoder.place(point) {
             let block = encoder.future.points[place];
-            let [first, last] = encoder.scene.points[block].position;
-            let scene = &mut encoder.scene;
-            let then = scene.points[block].time;
-            let all_within = [scene.has_begun(interval, then[1], now[0]), !scene.has_ended(interval, then[0], now[0])];
-            let some_within = [scene.has_begun(interval, then[0], now[0]), !scene.has_ended(interval, then[1], now[0])];
-            let (all_within, some_within) = (scene.store().and(all_within), scene.store().and(some_within));
+            let [first, last] = encoder.timeline.points[block].position;
+            let timeline = &mut encoder.timeline;
+            let then = timeline.points[block].time;
+            let all_within =
+                [timeline.has_begun(interval, then[1], now[0]), !timeline.has_ended(interval, then[0], now[0])];
+            let some_within =
+                [timeline.has_begun(interval, then[0], now[0]), !timeline.has_ended(interval, then[1], now[0])];
+            let (all_within, some_within) = (timeline.store().and(all_within), timeline.store().and(some_within));
             let mut item = encoder.item(aggregate, block, env, some_within, &mut taken);
             if block == point {
                 // Within a block the value must not change: it takes none of its events, and no other drops out.
@@ -330,15 +336,15 @@ impl Future for Blocks {
             let mut is_exact = all_within;
             if first != last && matches!(kind, Aggregate::Count | Aggregate::Sum) {
                 // The sum over a block is linear only if its term is a constant, for which 1 is tried.
-                let scene = &mut encoder.scene;
+                let timeline = &mut encoder.timeline;
                 let one = Rat::ONE;
-                let repeats = scene.plus(last, -one, first);
-                let is_single = scene.points[block].is_single;
-                let unit = scene.number(1);
-                let is_unit = scene.store().equal(item.value, unit);
-                item.total = scene.plus(item.value, Rat::ONE, repeats);
-                let is_linear = scene.store().or([is_single, is_unit]);
-                is_exact = scene.store().and([all_within, is_linear]);
+                let repeats = timeline.plus(last, -one, first);
+                let is_single = timeline.points[block].is_single;
+                let unit = timeline.number(1);
+                let is_unit = timeline.store().equal(item.value, unit);
+                item.total = timeline.plus(item.value, Rat::ONE, repeats);
+                let is_linear = timeline.store().or([is_single, is_unit]);
+                is_exact = timeline.store().and([all_within, is_linear]);
             }
             taken.conditions.push(encoder.junction(false, [!item.is_taken, is_exact]));
             taken.items.push(item);

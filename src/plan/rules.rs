@@ -9,7 +9,7 @@ use crate::registers::Builder;
 
 /// Why a property is followed here.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Duty {
+pub enum Responsibility {
     /// The compiled monitor has nothing for it.
     Verdict,
     /// The compiled monitor gives its verdict, which may be undecided.
@@ -21,7 +21,7 @@ pub enum Duty {
 pub struct Wanted {
     /// Its place in the specification; the one after the last is their conjunction.
     pub property: usize,
-    pub duty: Duty,
+    pub responsibility: Responsibility,
     pub reports_violations: bool,
 }
 
@@ -43,7 +43,7 @@ pub struct Part {
 pub struct Rule {
     pub property: usize,
     pub name: String,
-    pub duty: Duty,
+    pub responsibility: Responsibility,
     pub is_negated: bool,
     pub parts: Vec<Part>,
     /// Whether each event's obligation is reported. The property is then a `G` or a `forall`, and has one part.
@@ -65,6 +65,18 @@ pub struct Rule {
     /// Its expressions, ascending.
     pub exprs: Vec<ExprId>,
     pub clock_use: ClockUse,
+}
+
+impl Rule {
+    /// Whether events after the first start obligations.
+    pub fn starts_obligations(&self) -> bool {
+        self.parts.iter().any(|part| part.is_always)
+    }
+
+    /// The `U`s and `X`s that can be left waiting, each with the truth that it then must have.
+    pub fn waits(&self, spec: &Spec) -> Vec<(ExprId, bool)> {
+        waits(spec, &self.parts)
+    }
 }
 
 /// What passing time can do to a rule, apart from ending the bounds of its obligations.
@@ -125,7 +137,7 @@ pub fn rule(builder: &mut Builder, wanted: &Wanted) -> Result<Rule> {
         let count_always = |parts: &[(ExprId, bool, bool)]| parts.iter().filter(|&&(.., is_always)| is_always).count();
         let [plain, negated] = [true, false].map(split);
         is_negated = count_always(&negated) > count_always(&plain);
-        conjuncts = if wanted.duty == Duty::Violations {
+        conjuncts = if wanted.responsibility == Responsibility::Violations {
             Vec::new()
         } else if is_negated {
             negated
@@ -156,12 +168,14 @@ pub fn rule(builder: &mut Builder, wanted: &Wanted) -> Result<Rule> {
         }));
     }
     let exprs = inside(&builder.spec, roots.into_iter());
+    let mut untils = waits(&builder.spec, &parts);
+    untils.retain(|&(id, _)| matches!(builder.op(id), Op::UntilWithin(_)));
     Ok(Rule {
-        untils: untils(&builder.spec, &parts),
+        untils,
         clock_use: clock_use(&builder.spec, &exprs),
         exprs,
         property: wanted.property,
-        duty: wanted.duty,
+        responsibility: wanted.responsibility,
         triggers: Vec::new(),
         name,
         is_negated,
@@ -194,7 +208,7 @@ fn clock_use(spec: &Spec, exprs: &[ExprId]) -> ClockUse {
     }
 }
 
-fn untils(spec: &Spec, parts: &[Part]) -> Vec<(ExprId, bool)> {
+fn waits(spec: &Spec, parts: &[Part]) -> Vec<(ExprId, bool)> {
     let mut pending: Vec<(ExprId, bool)> = parts.iter().map(|part| (part.body, part.truth)).collect();
     let mut seen = std::collections::BTreeSet::new();
     while let Some((id, truth)) = pending.pop() {
@@ -208,5 +222,5 @@ fn untils(spec: &Spec, parts: &[Part]) -> Vec<(ExprId, bool)> {
             pending.extend(expr.args.iter().flat_map(|&arg| truths.iter().map(move |&truth| (arg, truth))));
         }
     }
-    seen.into_iter().filter(|&(id, _)| matches!(spec.expr(id).op, Op::UntilWithin(_))).collect()
+    seen.into_iter().filter(|&(id, _)| spec.expr(id).op.is_future()).collect()
 }

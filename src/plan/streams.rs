@@ -139,7 +139,7 @@ impl Streams {
                     streams.all.push(Stream {
                         is_keyed_fully: parts().flat_map(|part| &free[part as usize]).all(is_key),
                         variables: is_local.then(|| spec.reachable(parts()).into_iter().filter_map(variable).collect()),
-                        is_trigger_exact: trigger.further_demands(spec, condition).is_empty(),
+                        is_trigger_exact: trigger.is_exact(spec, condition),
                         interval: (**interval).clone(),
                         reach: Reach::Recent,
                         depth: 0,

@@ -7,7 +7,7 @@
 //! `amount > a + 100` is filed in the order of `a + 100`, so that an event finds just those that its amount exceeds.
 
 use super::comparisons::{Inequality, Separator, Sides};
-use crate::logic::{Comparison, ExprId, FrozenId, IdMap, IdSet, Op, Spec};
+use crate::logic::{Comparison, ExprId, FrozenId, Function, IdMap, IdSet, Op, Spec};
 
 /// A formula with more cases than this is taken to be possible at more events than it is.
 const MOST_TRIGGERS: usize = 8;
@@ -64,6 +64,33 @@ impl Trigger {
             }
         }
         further
+    }
+
+    /// Whether the condition surely holds at an event that passes the guards, for frozen values that equal one of its keys.
+    ///
+    /// It is not so for a key with a null in it, since null equals nothing. Whoever relies on this must check for that.
+    pub fn is_exact(&self, spec: &Spec, condition: (ExprId, bool)) -> bool {
+        let is_side_of_key =
+            |side: ExprId| self.keys.iter().any(|&(name, term)| side == term || spec.expr(side).op == Op::Frozen(name));
+        let denies_null = |(formula, truth): (ExprId, bool)| {
+            truth && spec.expr(formula).op == Op::Function(Function::Has) && is_side_of_key(spec.expr(formula).args[0])
+        };
+        self.further_demands(spec, condition).into_iter().all(|(formula, truth)| match spec.expr(formula).op {
+            // `exists l in lines: l.item = x` is what gave the event its keys. Two keys might come from different elements.
+            Op::Quantifier { is_universal, name } if is_universal != truth => {
+                let reads_element = |&&(_, term): &&(FrozenId, ExprId)| {
+                    spec.reachable([term]).into_iter().any(|id| spec.expr(id).op == Op::Frozen(name))
+                };
+                let of_element =
+                    Trigger { keys: self.keys.iter().filter(reads_element).copied().collect(), ..Trigger::default() };
+                of_element.keys.len() == 1
+                    && of_element
+                        .further_demands(spec, (spec.expr(formula).args[1], truth))
+                        .into_iter()
+                        .all(denies_null)
+            }
+            _ => denies_null((formula, truth)),
+        })
     }
 
     /// What all of them ask for; `None` if there is none.

@@ -13,7 +13,7 @@ use crate::engine::observer::Observer;
 use crate::engine::sink::cannot_write;
 use crate::engine::timers::{Alarm, Timers};
 use crate::error::Result;
-use crate::exec::{Numbers, Threshold, Word};
+use crate::exec::{Threshold, Word, WordTable};
 use crate::input::{Batch, Row, seconds_since_1970};
 use crate::logic::Rat;
 use crate::session::bulk::Timekeeper;
@@ -84,7 +84,7 @@ impl GenerationParts<'_, '_, '_> {
 struct RowClock<'a> {
     timers: &'a mut Timers,
     timing: &'a Timing,
-    numbers: Numbers,
+    numbers: WordTable,
     expire: Option<Word>,
     /// The time that has passed, and the clock of the row that has brought it there, if one has.
     passed: Threshold,
@@ -163,7 +163,7 @@ impl ServiceLoop<'_> {
         let passed = self.state.ledger.time.as_ref().map_or(Threshold::LEAST, |passed| Threshold::exact(passed, false));
         let (next, count, last_line, latest) =
             self.work(0, |GenerationParts { engine, intake, timers, reporter, timing }| {
-                let numbers = Numbers::default();
+                let numbers = WordTable::default();
                 let before = intake.feed.events;
                 let expire = timing.expire.as_ref().map(|expire| numbers.word(expire));
                 let mut clock = RowClock { timers, timing, numbers, expire, passed, latest: None };

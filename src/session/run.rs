@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use super::bulk::{NoTimekeeper, Shortcut, Timekeeper};
+use super::bulk::{NoTimekeeper, Timekeeper, VectorisedPath};
 use super::feed::{Feed, case_columns};
 use super::watch::Watch;
 use crate::engine::Engine;
@@ -50,7 +50,7 @@ pub trait BatchConsumer {
 /// One engine's way into a log.
 pub struct Intake {
     pub feed: Feed,
-    pub shortcut: Option<Shortcut>,
+    pub vectorised: Option<VectorisedPath>,
 }
 
 /// What to ask the reader for.
@@ -84,13 +84,13 @@ impl Intake {
             }
         }
         Ok((
-            Intake { shortcut: Shortcut::new(engine, &feed, interest), feed },
+            Intake { vectorised: VectorisedPath::new(engine, &feed, interest), feed },
             ReaderRequest { columns, sort_column, warnings },
         ))
     }
 
     pub fn wanted(&self) -> Vec<Wanted> {
-        self.shortcut.as_ref().map_or(Vec::new(), Shortcut::wanted)
+        self.vectorised.as_ref().map_or(Vec::new(), VectorisedPath::wanted)
     }
 
     /// Takes what the first rows show of the whole log.
@@ -123,14 +123,14 @@ impl Intake {
         observer: &mut impl Observer,
         timekeeper: &mut impl Timekeeper,
     ) -> Result<Range<usize>> {
-        match &mut self.shortcut {
-            Some(shortcut) => shortcut.take_rows(&mut self.feed, engine, batch, first, observer, timekeeper),
+        match &mut self.vectorised {
+            Some(vectorised) => vectorised.take_rows(&mut self.feed, engine, batch, first, observer, timekeeper),
             None => Ok(first..batch.len()),
         }
     }
 
     pub fn wants_values(&self) -> bool {
-        self.shortcut.as_ref().is_some_and(Shortcut::wants_values)
+        self.vectorised.as_ref().is_some_and(VectorisedPath::wants_values)
     }
 
     pub fn conclude(&mut self, engine: &mut Engine, observer: &mut impl Observer) -> Result<()> {

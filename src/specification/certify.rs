@@ -6,7 +6,7 @@
 use std::collections::HashSet;
 
 use super::options::{Notice, Specification};
-use crate::emit::{Subject, certificate};
+use crate::emit::{Purpose, Subject, certificate};
 use crate::error::{Result, excerpt, fail};
 use crate::limits::with_deep_stack;
 use crate::logic::{Reading, Variable};
@@ -38,11 +38,12 @@ impl Specification {
             let evidence = built.evidence.take().expect("it was asked for");
             let monitor = self.compiled_to_certify()?.unwrap_or(&new);
             let program = self.checked_program(monitor, &new, &built)?;
-            if monitor.growing_properties().count() == monitor.properties().count() {
+            let obligations = self.certify_obligations(monitor)?;
+            if monitor.growing_properties().count() == monitor.properties().count() && obligations.scripts.is_empty() {
                 fail!(
                     Usage,
-                    "no property of {} has an automaton with fixed memory, so a certificate would say nothing; \
-                     the verdicts of rules that remember are found at run time, and `portent explain` gives their reasons",
+                    "no property of {} has an automaton with fixed memory or an obligation with a condition, so a \
+                     certificate would say nothing; their verdicts are found at run time, and `portent explain` gives their reasons",
                     self.name
                 );
             }
@@ -65,10 +66,11 @@ impl Specification {
                 example: &example,
                 spec: context.spec(),
                 text: &self.text,
+                purpose: Purpose::Monitor { obligations: obligations.scripts.len(), left_out: &obligations.left_out },
             };
             let Some(script) = certificate(subject) else { return self.damaged("its code") };
             self.warn_of_gaps(monitor);
-            Ok(script)
+            Ok(script + &obligations.scripts.concat())
         })
     }
 
@@ -117,13 +119,13 @@ impl Specification {
 
     fn warn_of_gaps(&self, monitor: &Monitor) {
         let warn = |name: &str, gap: &str| {
-            self.notify(Notice::Warning(&format!("the certificate says nothing of `{}`{gap}", excerpt(name))))
+            self.notify(Notice::Warning(&format!("the certificate does not cover `{}` in full: {gap}", excerpt(name))))
         };
         for name in monitor.growing_properties() {
-            warn(name, ": it has no automaton with fixed memory, so none of its PS and PV verdicts is proved");
+            warn(name, "it has no automaton, so at most the conditions for its single obligations are proved");
         }
         for name in monitor.properties_with(|flags| flags & flag::SECOND_OPINION != 0) {
-            warn(name, " where only looking ahead at run time makes its verdict permanent");
+            warn(name, "looking ahead at run time may make further verdicts permanent");
         }
     }
 }

@@ -2,6 +2,7 @@
 
 mod build;
 mod certify;
+mod certify_obligations;
 mod constants;
 mod emit;
 mod guarding;

@@ -9,7 +9,7 @@ use crate::explain::{Drawing, Explanation, Focus, Graph, Labeller, Question, Rec
 use crate::input::Log;
 use crate::limits::with_deep_stack;
 use crate::monitor::{self, Check, Context};
-use crate::plan::{Duty, Operator, Plan, Wanted};
+use crate::plan::{Operator, Plan, Responsibility, Wanted};
 use crate::registers::sketch_obligation;
 use crate::report::{Collector, Review, Violations};
 use crate::session::run_log;
@@ -69,7 +69,10 @@ impl Specification {
             fail!(Usage, "there is no property `{}`", excerpt(property));
         };
         with_deep_stack(|| {
-            let plan = Plan::new(&spec, &[Wanted { property: place, duty: Duty::Verdict, reports_violations: false }])?;
+            let plan = Plan::new(
+                &spec,
+                &[Wanted { property: place, responsibility: Responsibility::Verdict, reports_violations: false }],
+            )?;
             Ok(plan.operators(&plan.rules[0]))
         })
     }

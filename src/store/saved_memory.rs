@@ -225,12 +225,15 @@ impl Writer<'_> {
     }
 
     /// It starts with a bit for whether it is lost, and above that the work on looking ahead that is not yet earned.
+    /// A rule about documents then has the tries that are not yet earned. No earlier version has such a rule.
     fn rule(&mut self, number: usize, memory: &RuleMemory, events: u64) {
         self.out.number(memory.allowance.debt(events).min(u64::MAX >> 2) << 1 | u64::from(memory.is_lost));
+        if self.code.plan.rules[number].reads_documents {
+            self.out.number(memory.allowance.debt_in_tries(events));
+        }
         self.out.number(memory.verdict.map_or(0, |verdict| verdict as u64 + 1));
         self.frozen(&memory.first_values);
-        let mut open = Vec::from_iter(memory.obligations.iter().flat_map(|obligations| obligations.all(self.code)));
-        open.sort_by(Obligation::by_age);
+        let open = memory.obligations.as_ref().map_or(Vec::new(), |open| open.by_age(self.code));
         self.size(open.len());
         for obligation in open {
             self.out.number(obligation.from);
@@ -382,11 +385,12 @@ impl Reader<'_, '_, '_> {
 
     fn rule(&mut self, number: usize, history: &History) -> Result<RuleMemory> {
         let lost_and_debt = self.input.number()?;
+        let tries = if self.code.plan.rules[number].reads_documents { self.input.number()? } else { 0 };
         let code = self.input.count()? as usize;
         let verdict =
             code.checked_sub(1).map(|code| Verdict::ALL.get(code).copied().ok_or_else(damaged)).transpose()?;
         let is_lost = lost_and_debt & 1 == 1;
-        let allowance = Allowance::with_debt(lost_and_debt >> 1, history.position());
+        let allowance = Allowance::with_debts([lost_and_debt >> 1, tries], history.position());
         let mut memory = RuleMemory { is_lost, verdict, first_values: self.frozen()?, obligations: None, allowance };
         for _ in 0..self.input.number()? {
             let from = self.input.count()?;

@@ -1,4 +1,4 @@
-//! The row loop's shortcut against the interpreter, on random rules and a long, untidy log that arrives in pieces.
+//! The vectorised path against the interpreter, on random rules and a long, untidy log that arrives in pieces.
 
 use std::io::{self, Read};
 
@@ -41,7 +41,7 @@ const PROPERTIES: [&str; 24] = [
     "G (2 * x - y > 3 -> with u = prev(user, \"\"), v = x: G[<= 15] (user = u -> x <= v))",
 ];
 
-/// For each column: its usual cells, and rare ones that the shortcut must leave to the interpreter or read with care.
+/// For each column: its usual cells, and rare ones that the vectorised path must leave to the interpreter or read with care.
 const CELLS: [(&str, &[&str], &[&str]); 7] = [
     (
         "op",

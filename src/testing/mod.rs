@@ -168,7 +168,7 @@ mod tests {
     }
 
     #[test]
-    fn the_shortcut_agrees_with_the_interpreter() {
+    fn the_vectorised_path_agrees_with_the_interpreter() {
         for_random_bytes(150, |choices| bulk(&choices.0));
     }
 

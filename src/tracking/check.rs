@@ -3,21 +3,24 @@
 use crate::error::Result;
 use crate::exec::{Code, History, NoFacts, Pending, Wait, Word};
 use crate::logic::Spec;
-use crate::lookahead::{Allowance, Effort, Foresight, Goal, Situation};
+use crate::lookahead::{Allowance, Effort, Goal, Lookahead, Situation};
 use crate::monitor::Check;
-use crate::plan::{Duty, Growth, Plan, Wanted};
+use crate::plan::{Growth, Plan, Responsibility, Wanted};
 
 /// Settles what the automaton, if there is one, has left open. Without one, it also says what the memory grows with.
 pub fn complete_check(check: &mut Check, spec: &Spec, property: usize, effort: &Effort) -> Result<()> {
-    let code = Code::new(Plan::new(spec, &[Wanted { property, duty: Duty::Verdict, reports_violations: false }])?);
+    let code = Code::new(Plan::new(
+        spec,
+        &[Wanted { property, responsibility: Responsibility::Verdict, reports_violations: false }],
+    )?);
     let plan = &code.plan;
     let rule = &code.plan.rules[0];
-    let mut foresight = Foresight::new(plan, effort)?;
+    let mut lookahead = Lookahead::new(plan, effort)?;
     let situation = Situation { code: &code, history: &History::new(&code), facts: &NoFacts, now: None };
     let first = |formula| Pending::Wait(Wait { formula, truth: true, frozen: Default::default(), start: Word::NONE });
     let firsts: Vec<Pending> = rule.parts.iter().filter(|part| !part.is_always).map(|part| first(part.ahead)).collect();
     let mut can_end = |holds: bool| {
-        foresight.decide(
+        lookahead.decide(
             &situation,
             &Goal { rule, pending: &Vec::from_iter(&firsts), includes_new: true, truth: holds != rule.is_negated },
             &mut Allowance::default(),

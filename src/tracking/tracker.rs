@@ -1,45 +1,21 @@
 //! One event, or the passing of time, for each rule of a case.
 
-use super::trials::{self, Trials};
+use super::memory::{CaseMemory, RuleMemory};
 use crate::error::Result;
 use crate::exec::{
-    Code, Facts, Frozen, History, Obligation, Obligations, Pending, Place, Recheck, Scratch, Threshold, Word,
+    Code, Facts, Frozen, Obligation, Obligations, Pending, Place, Recheck, Scratch, Started, Threshold, Word,
 };
 use crate::limits::{GROWTH_AT_AN_EVENT, GROWTH_OF_AN_OBLIGATION, with_deep_stack};
-use crate::logic::{Sighting, SymbolId};
-use crate::lookahead::{Allowance, Continuation, Effort, Foresight, Goal, Situation};
-use crate::plan::{ClockUse, Duty, Rule};
+use crate::logic::{Sighting, SymbolId, VarId};
+use crate::lookahead::{Continuation, Effort, Lookahead, Situation};
+use crate::plan::{ClockUse, Responsibility};
 use crate::runtime::Verdict;
 
 /// Rules that nest deeper than this, or have more operators, are worked on with a stack of their own.
 const DEEP: u32 = 64;
 const LARGE: usize = 4_000;
 /// So many empty sets of obligations are kept for the next case that needs one.
-const MOST_SPARES: usize = 64;
-
-#[derive(Clone, Default)]
-pub struct RuleMemory {
-    /// `None` while none is open.
-    pub obligations: Option<Box<Obligations>>,
-    /// Whether one has become permanently false, and with it the conjunction of the rule's parts.
-    pub is_lost: bool,
-    /// The property's last verdict.
-    pub verdict: Option<Verdict>,
-    /// For a property that is reported as one obligation: what it froze at the first event.
-    pub first_values: Frozen,
-    pub allowance: Allowance,
-}
-
-#[derive(Clone)]
-pub struct CaseMemory {
-    pub history: History,
-    /// An event before this time that passes none of the plan's filters changes nothing but the last events.
-    pub wake_at: Threshold,
-    /// One for each rule of the plan.
-    pub rules: Box<[RuleMemory]>,
-    /// Whether events have come since the verdicts were last found.
-    pub is_stale: bool,
-}
+const MOST_EMPTY_SETS: usize = 64;
 
 pub struct Violation {
     /// Its place in the plan.
@@ -50,7 +26,7 @@ pub struct Violation {
 }
 
 /// Why a case cannot go on.
-pub enum Fault {
+pub enum TrackingFault {
     MissingFact(SymbolId, Vec<u32>),
     TooComplex,
     /// The obligations of the rule at this place in the plan grow past the limit.
@@ -61,7 +37,7 @@ pub enum Fault {
 
 /// What all cases share.
 pub struct Tracker {
-    pub foresight: Foresight,
+    pub lookahead: Lookahead,
     /// Those found since they were last taken away.
     pub violations: Vec<Violation>,
     /// The values of the event at hand, by variable. The caller sets those of [`Plan::read_variables`](crate::plan::Plan::read_variables).
@@ -70,55 +46,21 @@ pub struct Tracker {
     pub open: Vec<usize>,
     /// Whether `S?` will do for every satisfied rule. A guard asks only whether a rule can still be met.
     pub skips_satisfied: bool,
-    trials: Trials,
     is_deep: bool,
     scratch: Scratch,
     woken: Vec<Obligation>,
+    started: Started,
     frozen: Frozen,
     #[expect(clippy::vec_box, reason = "they move in and out of cases, where they are boxed")]
-    spares: Vec<Box<Obligations>>,
-}
-
-impl RuleMemory {
-    #[inline(always)]
-    pub fn open(&self) -> usize {
-        self.obligations.as_ref().map_or(0, |obligations| obligations.len())
-    }
-
-    /// Whether no further event can matter to it.
-    #[inline(always)]
-    fn is_finished(&self, rule: &Rule) -> bool {
-        !rule.reports_each && (self.is_lost || self.verdict.is_some_and(Verdict::is_permanent))
-    }
-}
-
-impl CaseMemory {
-    pub fn new(code: &Code) -> CaseMemory {
-        CaseMemory {
-            history: History::new(code),
-            wake_at: Threshold::LEAST,
-            rules: vec![RuleMemory::default(); code.plan.rules.len()].into(),
-            is_stale: false,
-        }
-    }
-
-    /// Every value that it holds.
-    pub fn for_each_word(&self, visit: &mut dyn FnMut(Word)) {
-        self.history.for_each_word(visit);
-        for rule in &self.rules {
-            rule.first_values.iter().for_each(|&(_, value)| visit(value));
-            rule.obligations.iter().for_each(|obligations| obligations.for_each_word(visit));
-        }
-    }
+    empty_sets: Vec<Box<Obligations>>,
 }
 
 impl Tracker {
     pub fn new(code: &Code, effort: &Effort) -> Result<Tracker> {
         let plan = &code.plan;
         Ok(Tracker {
-            foresight: with_deep_stack(|| Foresight::new(plan, effort))?,
+            lookahead: with_deep_stack(|| Lookahead::new(plan, effort))?,
             skips_satisfied: false,
-            trials: Trials::new(),
             violations: Vec::new(),
             cells: vec![Word::NONE; plan.spec.variables.len()],
             open: vec![0; plan.rules.len()],
@@ -126,8 +68,9 @@ impl Tracker {
                 || plan.rules.iter().any(|rule| rule.exprs.len() > LARGE),
             scratch: Scratch::new(code),
             woken: Vec::new(),
+            started: Started::default(),
             frozen: Vec::new(),
-            spares: Vec::new(),
+            empty_sets: Vec::new(),
         })
     }
 
@@ -136,13 +79,17 @@ impl Tracker {
         self.is_deep
     }
 
-    /// Takes the event that [`History::begin_event`] has made the last one. Its values are in [`Tracker::cells`].
+    /// Takes the event that `History::begin_event` has made the last one. Its values are in [`Tracker::cells`].
     ///
     /// After an error the case is of no more use.
     #[inline]
-    pub fn take(&mut self, code: &Code, case: &mut CaseMemory, facts: &dyn Facts) -> std::result::Result<(), Fault> {
+    pub fn take(
+        &mut self,
+        code: &Code,
+        case: &mut CaseMemory,
+        facts: &dyn Facts,
+    ) -> std::result::Result<(), TrackingFault> {
         let rules = &code.plan.rules;
-        self.trials.earn();
         self.scratch.start_event();
         case.wake_at = Threshold::NEVER;
         if !rules.iter().zip(&case.rules).all(|(rule, memory)| memory.is_finished(rule)) {
@@ -163,9 +110,9 @@ impl Tracker {
     }
 
     #[cold]
-    fn fault(&mut self, gap: Word) -> Fault {
+    fn fault(&mut self, gap: Word) -> TrackingFault {
         let fact = gap.as_missing_fact().map(|place| self.scratch.missing_facts.swap_remove(place));
-        fact.map_or(Fault::TooComplex, |(symbol, arguments)| Fault::MissingFact(symbol, arguments))
+        fact.map_or(TrackingFault::TooComplex, |(symbol, arguments)| TrackingFault::MissingFact(symbol, arguments))
     }
 
     #[inline(always)]
@@ -174,7 +121,7 @@ impl Tracker {
         situation: &Situation,
         number: usize,
         memory: &mut RuleMemory,
-    ) -> std::result::Result<(), Fault> {
+    ) -> std::result::Result<(), TrackingFault> {
         let Situation { code, history, facts, .. } = *situation;
         let rule = &code.plan.rules[number];
         if memory.is_finished(rule) {
@@ -198,11 +145,13 @@ impl Tracker {
             if part.starts.iter().all(|guards| evaluator.passes(guards, place) == Word::FALSE) {
                 continue;
             } else if !rule.steps.is_empty() {
-                for (pending, mut values) in evaluator.split(rule, place).map_err(|gap| self.fault(gap))? {
-                    let mut obligation = Obligation::new(history.position(), pending);
-                    obligation.keep_frozen(&mut values, code);
-                    self.file(situation, number, memory, obligation, false);
+                if let Err(gap) = evaluator.split(rule, place, &mut self.started) {
+                    self.started.obligations.clear();
+                    return Err(self.fault(gap));
                 }
+                let mut started = std::mem::take(&mut self.started.obligations);
+                started.drain(..).for_each(|obligation| self.file(situation, number, memory, obligation, false));
+                self.started.obligations = started;
                 continue;
             }
             let mut obligation = match evaluator.unfold(part.body, part.truth, place) {
@@ -228,7 +177,7 @@ impl Tracker {
 
     /// Replaces each woken obligation by what the last event leaves of it.
     #[inline]
-    fn progress_woken(&mut self, situation: &Situation, number: usize) -> std::result::Result<(), Fault> {
+    fn progress_woken(&mut self, situation: &Situation, number: usize) -> std::result::Result<(), TrackingFault> {
         let Situation { code, history, facts, .. } = *situation;
         let mut evaluator = history.evaluator(code, facts, &mut self.scratch);
         let event = history.event(&self.cells);
@@ -247,9 +196,9 @@ impl Tracker {
                 let before = obligation.pending.size();
                 let after = pending.size();
                 if after > before + GROWTH_OF_AN_OBLIGATION {
-                    return Err(Fault::TooLarge(number));
+                    return Err(TrackingFault::TooLarge(number));
                 }
-                room = (room + before).checked_sub(after).ok_or(Fault::TooMany(number))?;
+                room = (room + before).checked_sub(after).ok_or(TrackingFault::TooMany(number))?;
             }
             obligation.replace_pending(pending, code.plan.rules[number].reports_each, code);
             if let Some(followers) = followers {
@@ -288,9 +237,9 @@ impl Tracker {
         }
         if let Some(empty) = memory.obligations.take_if(|obligations| obligations.len() == 0)
             && empty.is_small()
-            && self.spares.len() < MOST_SPARES
+            && self.empty_sets.len() < MOST_EMPTY_SETS
         {
-            self.spares.push(empty);
+            self.empty_sets.push(empty);
         }
     }
 
@@ -348,13 +297,13 @@ impl Tracker {
             let outlook = match obligation.pending {
                 Pending::Known(_) => None,
                 ref pending => {
-                    Some(self.foresight.outlook(situation, rule, pending, rule.reports_each, &mut memory.allowance))
+                    Some(self.lookahead.outlook(situation, rule, pending, rule.reports_each, &mut memory.allowance))
                 }
             };
             if let Some(outlook) = outlook.filter(|outlook| outlook.can_be_met != Some(false)) {
                 obligation.can_be_met = outlook.can_be_met.is_some();
                 obligation.is_servable = outlook.is_servable;
-                let obligations = memory.obligations.get_or_insert_with(|| self.spares.pop().unwrap_or_default());
+                let obligations = memory.obligations.get_or_insert_with(|| self.empty_sets.pop().unwrap_or_default());
                 let evaluator = &mut history.evaluator(code, facts, &mut self.scratch);
                 let time = now.unwrap_or(history.time());
                 return obligations.insert(evaluator, rule, obligation, outlook.recheck, time, was_woken);
@@ -397,7 +346,7 @@ impl Tracker {
     ) {
         let Situation { code, history, facts, .. } = *situation;
         let rule = &code.plan.rules[number];
-        let (is_servable, alarm) = self.foresight.service(situation, rule, &obligation.pending);
+        let (is_servable, alarm) = self.lookahead.service(situation, rule, &obligation.pending);
         obligation.is_servable &= is_servable;
         let recheck = match obligation.is_servable || obligation.pending.holds_now() {
             true => Recheck { at_next_event: false, alarm },
@@ -407,7 +356,7 @@ impl Tracker {
         memory.obligations.get_or_insert_default().insert(evaluator, rule, obligation, recheck, history.time(), false);
     }
 
-    /// The verdict of a rule whose duty is more than its violations.
+    /// The verdict of a rule whose responsibility is more than its violations.
     ///
     /// Also returns whether it is sure to stay the same while no obligation begins or is woken.
     pub fn verdict(
@@ -420,7 +369,7 @@ impl Tracker {
     ) -> (Verdict, bool) {
         let rule = &code.plan.rules[number];
         let memory = &mut case.rules[number];
-        debug_assert!(rule.duty != Duty::Violations);
+        debug_assert!(rule.responsibility != Responsibility::Violations);
         if let Some(verdict) = memory.verdict.filter(|verdict| verdict.is_permanent()) {
             return (verdict, true);
         } else if memory.is_lost {
@@ -432,38 +381,18 @@ impl Tracker {
         if self.skips_satisfied && holds != rule.is_negated {
             return (Verdict::new(true, None), true);
         }
-        let is_steady = self.foresight.can_always_change(code, &case.history, now.is_some(), rule, obligations);
-        let is_steady = is_steady || rule.reads_documents && holds && self.trials.can_always_fail(rule);
-        let can_change = if is_steady || self.try_events(&situation, rule, obligations, trials::QUICK).is_some() {
-            Some(true)
-        } else {
-            let by_solver = self.foresight.can_change(&situation, rule, obligations, &mut memory.allowance);
-            by_solver.or_else(|| self.try_events(&situation, rule, obligations, trials::THOROUGH).map(|_| true))
+        let is_steady = self.lookahead.can_always_change(code, &case.history, now.is_some(), rule, obligations);
+        let can_change = match is_steady {
+            true => Some(true),
+            false => self.lookahead.can_change(&situation, rule, obligations, &mut memory.allowance),
         };
         (Verdict::new(holds != rule.is_negated, can_change), is_steady || can_change == Some(false))
     }
 
-    /// For a rule that the solver finds no witness for: events that change whether it holds.
-    fn try_events(
-        &mut self,
-        situation: &Situation,
-        rule: &Rule,
-        open: Option<&Obligations>,
-        effort: u64,
-    ) -> Option<Continuation> {
-        if !rule.reads_documents {
-            return None;
-        }
-        let includes_new = rule.parts.iter().any(|part| part.is_always);
-        let truth = open.is_some_and(|open| open.failing > 0);
-        let only_new = Goal { rule, pending: &[], includes_new, truth };
-        let found = (includes_new && !truth).then(|| self.trials.find(situation, &only_new, effort)).flatten();
-        found.or_else(|| {
-            let mut all = Vec::from_iter(open.filter(|open| self.trials.can_afford(open.len()))?.all(situation.code));
-            all.sort_by(Obligation::by_age);
-            let pending = Vec::from_iter(all.iter().map(|obligation| &obligation.pending));
-            self.trials.find(situation, &Goal { pending: &pending, ..only_new }, effort)
-        })
+    /// Sets a `json` variable in [`Tracker::cells`] to the text of its cell. No case may keep that variable's value.
+    #[inline]
+    pub fn set_unnamed_cell(&mut self, var: VarId, cell: &[u8]) {
+        self.cells[var as usize] = self.scratch.documents.unnamed_cell(var, cell);
     }
 
     /// What the nodes that read paths have met so far.
@@ -477,14 +406,13 @@ impl Tracker {
         for (number, memory) in
             case.rules.iter().enumerate().filter(|&(number, _)| code.plan.rules[number].reports_each)
         {
-            let first = self.violations.len();
             let with_failing = memory.obligations.iter().filter(|obligations| obligations.failing > 0);
-            let open = with_failing.flat_map(|obligations| obligations.all(code));
+            let open = with_failing.flat_map(|obligations| obligations.by_age(code));
+            let mut allowance = memory.allowance;
             self.violations.extend(open.filter(|obligation| !obligation.pending.holds_now()).map(|obligation| {
                 let rule = &code.plan.rules[number];
-                let goal = Goal { rule, pending: &[&obligation.pending], includes_new: false, truth: true };
                 let can_be_met = obligation.can_be_met
-                    || rule.reads_documents && self.trials.find(&situation, &goal, trials::THOROUGH / 4).is_some();
+                    || self.lookahead.is_met_by_trial(&situation, rule, &obligation.pending, &mut allowance);
                 Violation {
                     rule: number,
                     from: obligation.from,
@@ -492,7 +420,6 @@ impl Tracker {
                     values: obligation.frozen(code),
                 }
             }));
-            self.violations[first..].sort_by_key(|violation| violation.from);
         }
     }
 
@@ -506,14 +433,6 @@ impl Tracker {
         facts: &dyn Facts,
     ) -> Option<Continuation> {
         let situation = Situation { code, history: &case.history, facts, now };
-        let rule = &code.plan.rules[number];
-        let obligations = case.rules[number].obligations.as_deref();
-        let mut open = Vec::from_iter(obligations.into_iter().flat_map(|obligations| obligations.all(code)));
-        open.sort_by(Obligation::by_age);
-        let pending: Vec<&Pending> = open.iter().map(|obligation| &obligation.pending).collect();
-        let includes_new = rule.parts.iter().any(|part| part.is_always);
-        let truth = pending.iter().any(|pending| !pending.holds_now());
-        self.try_events(&situation, rule, obligations, trials::THOROUGH)
-            .or_else(|| self.foresight.witness(&situation, &Goal { rule, pending: &pending, includes_new, truth }))
+        self.lookahead.witness(&situation, &code.plan.rules[number], case.rules[number].obligations.as_deref())
     }
 }

@@ -78,7 +78,9 @@ fn limits_on_counts_are_decided_from_the_first_event() {
 fn a_future_that_no_row_may_give_is_not_counted_on() {
     let rules =
         r#"var failed: bool from "id" matches "^5" property p: G (!failed -> with o = id: F (id = o & failed))"#;
-    assert_eq!(changes(rules, [("order", 1)].into_iter(), ""), "V?@1");
+    assert_eq!(changes(rules, [("order", 1)].into_iter(), ""), "PV@1");
+    let can_be_met = rules.replace("^5", "^o").replace("!failed", "op = \"order\"").replace("F (", "X F (");
+    assert_eq!(changes(&can_be_met, [("order", 1)].into_iter(), ""), "V?@1");
 }
 
 /// The budget is so small that cases run out of work, which is where one could take it from another.
@@ -128,6 +130,29 @@ fn a_case_has_the_same_verdicts_alone_among_others_beside_other_rules_and_after_
             let found = Vec::from_iter(events.iter().map(|event| alone.step("k", event.clone()).unwrap()[0]));
             assert_eq!(found, Vec::from_iter(verdicts.iter().map(|verdicts| verdicts[rule])), "{body}\n{events:?}");
         }
+    }
+}
+
+/// No event meets the second conjunct, and no proof shows that. So the first case uses up all its tries.
+#[test]
+fn a_case_that_tries_documents_in_vain_takes_nothing_from_another() {
+    let rules = Specification::parse(
+        r#"var op: string var items: json
+        property p: G (op = "order" -> forall x in items: F (op = "ship" & x in items & (x != "odd" | len(items) * len(items) = 2)))"#,
+    )
+    .unwrap()
+    .precompile()
+    .unwrap();
+    let order = |items: &'static str| [("op", "order"), ("items", items)];
+    let mut shared = rules.session().unwrap();
+    for _ in 0..80 {
+        assert!(!shared.step("first", order(r#"["odd"]"#)).unwrap()[0].is_satisfied());
+    }
+    let mut alone = rules.session().unwrap();
+    for items in [r#"["pen", "ink"]"#, r#"["pad"]"#] {
+        assert_eq!(alone.step("second", order(items)).unwrap(), [Verdict::CurrentlyViolated]);
+        assert_eq!(shared.step("second", order(items)).unwrap(), [Verdict::CurrentlyViolated]);
+        shared = rules.resume("the state", &shared.save()).unwrap();
     }
 }
 

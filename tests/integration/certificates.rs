@@ -130,15 +130,41 @@ fn a_certificate_that_is_not_about_the_file_says_so() {
     assert_eq!(folder.line("certify m.pmon").err, "");
 }
 
+const ANSWERED: &str = r#"var op, id: string var at, amount: int clock at assume amount <= 100
+    property answered: G (op = "ask" -> with r = id, a = amount: F[<= 60] (op = "answer" & id = r & amount > a))"#;
+
+#[test]
+#[ignore = "needs z3"]
+fn the_conditions_for_obligations_are_accepted_and_can_fail() {
+    let stepwise = r#"var op, id: string var x: int assume x >= wprev(x)
+        property p: G (op = "ask" -> with r = id, a = x: F[<= 2] (id = r & x = a + 1) & X (op != "ask" U[>= 40] id = r))"#;
+    for spec in [stepwise, ANSWERED] {
+        let script = Specification::parse(spec).unwrap().certify().unwrap();
+        assert!(script.contains("\n(reset)") && answers_to(&script).iter().all(|answer| answer == "unsat"), "{spec}");
+    }
+    // Without the assumption, an answer with a higher amount could always still come.
+    let script = Specification::parse(ANSWERED).unwrap().certify().unwrap();
+    let start = "(define-fun meets-assumptions () Bool ";
+    let broken = script.replace(start, &format!("{start}true)\n(define-fun unused () Bool "));
+    assert!(answers_to(&broken).contains(&"sat".into()));
+}
+
 #[test]
 fn what_is_not_covered_is_said() {
-    let folder = Folder::like("examples/files");
-    folder.line("certify spec.ltl").assert_refused(&["no property", "fixed memory"]);
-    let spec = [&folder.read("spec.ltl")[..], b"property opens: F op = \"open\""].concat();
-    let done = folder.write("spec.ltl", spec).line("certify spec.ltl --property closed --property opens");
-    done.assert_warned(&["says nothing of `closed`"]);
-    assert_eq!((done.out.matches("NOT COVERED").count(), done.out.matches("\n(check-sat)").count()), (1, 7));
-    for gap in ["- Any verdict of `closed`", "`--report violations`", "meets `is-row`", "cvc5 --incremental"] {
-        assert!(done.out.contains(gap), "{gap}");
+    let folder = Folder::new();
+    let opened = r#"var op, id: string property opened: G (op = "read" -> with f = id: O (op = "open" & id = f))"#;
+    folder.write("spec.ltl", opened).line("certify spec.ltl").assert_refused(&["no property", "fixed memory"]);
+    let nested = r#"property nested: G (op = "ask" -> with r = id: F[<= 9] (id = r & with s = op: F[<= 90] (op = s & id != r)))"#;
+    let done = folder.write("spec.ltl", format!("{ANSWERED}\n{nested}")).line("certify spec.ltl");
+    done.assert_warned(&["does not cover `answered` in full", "does not cover `nested` in full"]);
+    for words in [
+        "; An obligation of `answered`: the wait for",
+        "- The condition for an obligation of `nested`: the wait for",
+        "- Any other verdict of `answered`",
+        "`--report violations`",
+        "meets `is-row`",
+        "cvc5 --incremental",
+    ] {
+        assert!(done.out.contains(words), "{words}");
     }
 }

@@ -122,6 +122,50 @@ fn a_path_that_is_never_there_or_cannot_be_read_gets_a_warning() {
 }
 
 #[test]
+fn a_key_that_occurs_twice_gets_a_warning() {
+    for rule in ["G d.qty = 2", "G exists k in d: d[k] = 2"] {
+        let done = every(&format!("var d: json property p: {rule}"), r#"{"d": {"qty": 1, "qty": 2}}"#, &[]);
+        done.assert_warned(&["`d` holds an object in which the key `qty` occurs twice"]);
+        assert_eq!(done.verdicts(), "CS");
+    }
+}
+
+/// A long log goes through the vectorised path, which reads documents in another way than `step` does.
+#[test]
+fn a_long_log_gives_the_violations_that_its_events_give_one_by_one() {
+    let rules = r#"var op: string var d, items: json var at: int clock at
+        property cheap: G !(d.cost > 2.5 & d.who = "a name of more than fifteen bytes" | d.flag)
+        property named: G (op = "order" -> d.who != "")
+        property adds_up: G (op = "order" -> sum(x in items: x.n * d.cost) < 6)
+        property shipped: G (op = "order" -> forall x in items: F[<= 9] (op = "ship" & x in items))
+        property ordered: G (op = "ship" -> forall x in items: O[<= 9] (op = "order" & exists y in items: y.n = x.n))"#;
+    let costs = ["1", "2.75", "\"3\"", "null", "1e-12", "[4]", "0.5", "3"];
+    let names = ["\"ann\"", "\"a name of more than fifteen bytes\"", "7", "\"\"", "{}"];
+    let items =
+        [r#"[{"n": 1}, {"n": 2.0}]"#, "[]", r#"{"n": 2}"#, r#"[{"n": 2}, "é\n", 1e30]"#, "null", r#"[{"n": 3}]"#];
+    let mut random = crate::support::running::Random(5);
+    let mut session = portent::Specification::parse(rules).unwrap().session().unwrap();
+    session.set_report(portent::Report::Violations);
+    let mut log = String::new();
+    let mut wanted = Vec::new();
+    for at in 0..1500 {
+        let [op, cost, who, items] =
+            [&["order", "ship"][..], &costs, &names, &items].map(|all| all[random.below(all.len())]);
+        let d = format!(r#"{{"cost": {cost}, "who": {who}, "flag": {}}}"#, random.below(40) == 0);
+        let d = if random.below(30) == 0 { "null" } else { &d };
+        log += &format!("{{\"op\": \"{op}\", \"unread\": [{d}], \"d\": {d}, \"items\": {items}, \"at\": {at}}}\n");
+        session.step("", [("op", op), ("d", d), ("items", items), ("at", &at.to_string())]).unwrap();
+        wanted.extend(session.violations().map(|record| format!("{} {}", record.property, record.from.unwrap())));
+    }
+    let records = violations(rules, &log, "jsonl").records();
+    let found = records.iter().map(|record| format!("{} {}", record["property"].as_str().unwrap(), record["from"]));
+    assert_eq!(Vec::from_iter(found.take(wanted.len())), wanted);
+    for property in ["cheap", "named", "adds_up", "shipped", "ordered"] {
+        assert!(wanted.iter().any(|record| record.starts_with(property)), "{property}");
+    }
+}
+
+#[test]
 fn a_list_of_cases_gives_the_event_to_each_however_long_the_log() {
     let rows = "{\"n\": 1, \"of\": [\"a\", 7, \"a\"]}\n{\"n\": 9, \"of\": []}\n{\"n\": 1, \"of\": \"a\"}\n".repeat(40);
     let done = Folder::new()

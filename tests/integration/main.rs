@@ -15,6 +15,7 @@ mod declare;
 mod documents;
 mod explaining;
 mod exports;
+mod fast_paths;
 mod generated_c;
 mod guarding;
 mod json_documents;
@@ -34,7 +35,6 @@ mod reports;
 mod safety;
 mod serve;
 mod service;
-mod shortcuts;
 mod stored;
 #[cfg(feature = "cli")]
 mod support;

@@ -198,11 +198,11 @@ fn version_1_of_moved_cases_opens_with_its_monitor_alone() {
     assert!(other.unwrap_err().to_string().contains("another monitor"));
 }
 
-/// The states were saved, and the expected records written, by a release whose engine kept its memory in another way.
+/// The first two states were saved, and the expected records written, by a release whose engine kept its memory in another way.
 #[test]
 fn each_kind_of_memory_goes_on_with_the_same_records() {
     const OPTIONS: &str = "--case case --report violations --format csv";
-    for state in ["memories-2.state", "memories-3.state", "new.state"] {
+    for state in ["memories-2.state", "memories-3.state", "memories-5.state", "new.state"] {
         let folder = Folder::like("tests/samples");
         if state == "new.state" {
             folder.line(&format!("run memories.ltl memories-first.csv {OPTIONS} --state {state}"));
@@ -210,4 +210,28 @@ fn each_kind_of_memory_goes_on_with_the_same_records() {
         let later = folder.line(&format!("run memories.ltl memories-later.csv {OPTIONS} --state {state}"));
         assert_eq!(later.out.as_bytes(), folder.read("memories-later.expected"), "{state}: {later:?}");
     }
+}
+
+/// Each sample holds the order `["pen", {"kit": [1.5]}]` from the time 0, of which nothing has been shipped.
+#[test]
+fn documents_in_a_monitor_a_state_and_moved_cases_open() {
+    const LATE: &str = r#"{"kit":[1.5]} is late."#;
+    for rules in ["orders.ltl", "orders-2.pmon"] {
+        let folder = Folder::like("tests/samples");
+        let later = folder
+            .write(
+                "later.jsonl",
+                r#"{"op": "ship", "items": ["pen"], "at": 3}"#.to_string() + "\n" + r#"{"op": "bill", "at": 9}"#,
+            )
+            .line(&format!("run {rules} later.jsonl --state orders-5.state --report violations --format jsonl"));
+        assert_eq!(later.column("message"), LATE, "{later:?}");
+    }
+    let folder = Folder::like("tests/samples");
+    let monitor = Monitor::from_bytes(folder.read("orders-2.pmon")).unwrap();
+    let mut session = monitor.session();
+    session.set_report(portent::Report::Violations);
+    session.put_cases(&folder.read("orders-2.cases")).unwrap();
+    session.step("k", [("op", "ship"), ("items", r#"["pen"]"#), ("at", "3")]).unwrap();
+    session.close("k");
+    assert_eq!(Vec::from_iter(session.violations().map(|record| record.message.unwrap().to_string())), [LATE]);
 }

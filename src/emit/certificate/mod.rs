@@ -28,6 +28,16 @@ pub struct Subject<'a> {
     pub example: &'a Example,
     pub spec: &'a Spec,
     pub text: &'a str,
+    pub purpose: Purpose<'a>,
+}
+
+/// What the program stands for.
+#[derive(Clone, Copy)]
+pub enum Purpose<'a> {
+    /// It is the specification's monitor. The scripts for so many obligations follow, and these are left out.
+    Monitor { obligations: usize, left_out: &'a [String] },
+    /// Its one property is an obligation of a rule that remembers, and its first event is the last one of a case.
+    Obligation { description: &'a str, earlier_events: u32, includes_older: bool },
 }
 
 struct Script<'a> {
@@ -52,7 +62,9 @@ pub fn certificate(subject: Subject) -> Option<String> {
     };
     script.define_premises();
     script.claim_consistency();
-    script.claim_rules_of_monitor();
+    if let Purpose::Monitor { .. } = subject.purpose {
+        script.claim_rules_of_monitor();
+    }
     script.assert_database();
     let names = subject.monitor.properties.iter().map(|row| if row.name.is_empty() { "part" } else { &row.name });
     for (property, name) in symbols_for(names).iter().enumerate() {
@@ -61,7 +73,13 @@ pub fn certificate(subject: Subject) -> Option<String> {
     if script.monitor.is_ill_formed {
         return None;
     }
-    let mut whole = comment(&preface(subject));
+    let mut whole = match subject.purpose {
+        Purpose::Monitor { obligations, left_out } => comment(&preface(subject, obligations, left_out)),
+        Purpose::Obligation { description, .. } => {
+            let about = "Its frozen values and the start of its bound are constants of the database.";
+            format!("\n; {}\n{}(reset)", "=".repeat(100), comment(&format!("An obligation of {description}.\n{about}")))
+        }
+    };
     whole += "\n(set-logic ALL)\n\n; The verdicts.\n";
     Verdict::ALL.iter().for_each(|&verdict| _ = writeln!(whole, "(define-fun {verdict} () Int {})", verdict as u8));
     whole += "(define-fun is-permanent ((verdict Int)) Bool (or (= verdict PS) (= verdict PV)))\n";
@@ -72,7 +90,7 @@ pub fn certificate(subject: Subject) -> Option<String> {
     Some(whole + &definitions.concat() + &script.claims)
 }
 
-fn preface(subject: Subject) -> String {
+fn preface(subject: Subject, obligations: usize, left_out: &[String]) -> String {
     let version = env!("CARGO_PKG_VERSION");
     let databases = if subject.evidence.facts.is_empty() {
         "every database that meets the axioms"
@@ -82,7 +100,9 @@ fn preface(subject: Subject) -> String {
     let mut gaps = String::new();
     for property in &subject.monitor.properties[subject.monitor.hidden..] {
         _ = match property.support {
-            Support::Obligations => writeln!(gaps, "- Any verdict of `{}`, which has no automaton.", property.name),
+            Support::Obligations => {
+                writeln!(gaps, "- Any other verdict of `{}`, which has no automaton.", property.name)
+            }
             Support::SecondOpinion => {
                 writeln!(
                     gaps,
@@ -93,6 +113,14 @@ fn preface(subject: Subject) -> String {
             Support::Exact | Support::Inexact => Ok(()),
         };
     }
+    left_out.iter().for_each(|obligation| _ = writeln!(gaps, "- The condition for an obligation of {obligation}."));
+    let of_obligations = match obligations {
+        0 => String::new(),
+        _ => format!(
+            "\nThe {obligations} parts after a (reset) prove the same of the conditions under which a run finds that one \
+             obligation\ncan no longer be met, for all its frozen values and starts.\n"
+        ),
+    };
     let text: String = subject.text.lines().map(|line| format!("    {line}\n")).collect();
     format!(
         "A certificate, written by portent {version}. Check it with `z3 FILE` or `cvc5 --incremental FILE`.
@@ -102,10 +130,11 @@ Every (check-sat) in this script must answer unsat. Each asks for a counterexamp
 Together the claims prove, for each property with an automaton and over
 {databases}:
 once the monitor says PS or PV, the automaton gives the same answer on every continuation that meets the assumptions.
-
+{of_obligations}
 They do not prove:
-{gaps}- That CS or CV can really change.
-- The single violations that `--report violations` lists.
+{gaps}- What a run proves for one case alone, such as that several obligations cannot all be met.
+- That CS or CV can really change.
+- That `--report violations` lists the right obligations.
 - That each automaton, with the timers that stand for its bounds and aggregates, is its formula's.
 - That every row of a log meets `is-row`.
 

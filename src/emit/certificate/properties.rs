@@ -18,9 +18,9 @@
 use std::fmt::Write;
 use std::ops::Range;
 
-use super::Script;
 use super::signature::comment;
 use super::terms::{Role, View, junction};
+use super::{Purpose, Script};
 use crate::logic::Type;
 use crate::program::typed::{AutomatonState, CompiledState, Conjunction, Operand, Support};
 
@@ -37,6 +37,7 @@ impl Script<'_> {
         let row = &subject.monitor.properties[property];
         let written = subject.spec.written.properties.iter().find(|(other, _)| *other == row.name);
         let title = match written.and_then(|(_, span)| subject.text.get(span.clone())) {
+            _ if matches!(subject.purpose, Purpose::Obligation { .. }) => "The obligation.".into(),
             Some(formula) => format!("property {}: {formula}", row.name),
             None if row.name.is_empty() => "A part of a property that is too large for one automaton.".into(),
             None => "All properties together.".into(),
@@ -53,8 +54,8 @@ impl Script<'_> {
         }
         self.claims += &comment(match row.support {
             Support::Obligations => {
-                "NOT COVERED: no verdict of this property is proved. It has no automaton with fixed memory.\n\
-                 `portent run` follows its obligations and aggregates, and looks ahead at run time."
+                "NOT COVERED here: this property has no automaton with fixed memory. `portent run` follows its\n\
+                 obligations and aggregates. Only the conditions for single obligations are proved, in any parts below."
             }
             Support::SecondOpinion => {
                 "\nNOT COVERED: where this monitor says S? or V?, `portent run` looks ahead as it goes, and may say PS or PV."
@@ -131,11 +132,13 @@ impl Script<'_> {
         let has_begun = format!("(> state {start})");
         let is_settled = format!("(and {has_begun} (is-permanent ({name}@verdict state)))");
         let target = format!("({name}@step state)");
-        self.claim(
-            "the invariant holds before the first event.",
-            &["(= events 0)"],
-            &format!("({name}@invariant {start})"),
-        );
+        let at_first = match self.subject.purpose {
+            Purpose::Monitor { .. } => "(= events 0)".into(),
+            Purpose::Obligation { earlier_events, includes_older, .. } => {
+                format!("({} events {earlier_events})", if includes_older { ">=" } else { "=" })
+            }
+        };
+        self.claim("the invariant holds before the first event.", &[at_first], &format!("({name}@invariant {start})"));
         self.claim(
             "every event keeps the invariant.",
             &[&*is_reached, "is-event"],

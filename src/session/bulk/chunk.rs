@@ -23,7 +23,7 @@ pub struct Chunk {
     pub scale: Scale,
     /// The scale for which the columns of constants are filled.
     constants: Option<Scale>,
-    /// Its first row in the batch, and how many it has. That shrinks to the rows before the first that needs more thought.
+    /// Its first row in the batch, and how many it has. That shrinks to the rows before the first that needs the interpreter.
     pub start: usize,
     pub rows: usize,
     pub is_one_case: bool,
@@ -175,10 +175,11 @@ impl Chunk {
             .filter(|(input, _)| input.is_required)
             .for_each(|(_, values)| self.stop_at_gap(values));
         let one = self.scale.one;
-        let mut worst = 0;
+        let mut worst = if recipe.fields.is_empty() { 0 } else { self.read_fields(recipe, engine, batch, values)? };
         for &id in &recipe.schedule.before {
             let rows = self.rows;
             match recipe.nodes[id] {
+                Node::Cell(at) if recipe.inputs[at].field.is_some() => {}
                 Node::Cell(at) if recipe.inputs[at].pattern.is_some() => {
                     let input = &recipe.inputs[at];
                     input
@@ -217,6 +218,32 @@ impl Chunk {
         }
         worst |= self.compute_recurrent(recipe, engine)?;
         (worst | self.compute_all(recipe, &recipe.schedule.after, &engine.database) >= 0).then_some(())
+    }
+
+    /// Fills the columns of the fields, a row at a time, so that each document is scanned once for all of them.
+    ///
+    /// It stops before a cell that exceeds a limit. The result is negative if a value does not fit.
+    #[inline(never)]
+    fn read_fields(&mut self, recipe: &Recipe, engine: &mut Engine, batch: &Batch, values: &[Values]) -> Option<i64> {
+        let mut worst = 0;
+        for row in 0..self.rows {
+            for &(id, at) in &recipe.fields {
+                let Input { column, field, ty, .. } = recipe.inputs[at];
+                let value = match engine.read_field(field?, batch.cell_of(column, &values[at], self.start + row)) {
+                    Ok(value) if value.is_known() => value,
+                    // The default of a field is the empty string, 0 or false.
+                    Ok(_) if matches!(ty, Type::Sort(_)) => Value::int(engine.database.name("").into()),
+                    Ok(_) => Value::int(0),
+                    Err(_) => {
+                        self.rows = row;
+                        return Some(worst);
+                    }
+                };
+                self.columns[id][row] = self.units_of(value)?;
+                worst |= excess(self.columns[id][row]);
+            }
+        }
+        Some(worst)
     }
 
     /// Computes a node that has operands. The result is negative if a value does not fit.

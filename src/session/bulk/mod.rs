@@ -7,7 +7,7 @@
 //!
 //! For the rules that remember it also computes the plan's filter, and gives the operators only the rows that pass it.
 //!
-//! It computes first and changes the cases afterwards. So at any row that needs more thought (a broken assumption, a
+//! It computes first and changes the cases afterwards. So at any row that needs the interpreter (a broken assumption, a
 //! number too large, a cell with two readings) it just stops, and the interpreter takes that row and some after it.
 
 mod chunk;
@@ -16,9 +16,9 @@ mod filter;
 mod machine;
 mod nodes;
 mod operators;
+mod path;
 mod recipe;
 mod rows;
-mod shortcut;
 
+pub use path::VectorisedPath;
 pub use rows::{NoTimekeeper, Timekeeper};
-pub use shortcut::Shortcut;

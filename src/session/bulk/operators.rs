@@ -6,7 +6,7 @@ use super::chunk::{Chunk, name_of};
 use super::columns::ROWS;
 use super::nodes::NodeId;
 use super::recipe::{LateName, Recipe};
-use crate::exec::{Numbers, Word};
+use crate::exec::{Word, WordTable};
 use crate::facts::database::Database;
 use crate::input::{Batch, ShortText, Values};
 use crate::logic::{Type, VarId};
@@ -17,21 +17,21 @@ const NOT_LOOKED_UP: i64 = -1;
 
 /// Where a variable has its values in a chunk.
 #[derive(Clone, Copy)]
-pub enum Source {
+pub enum ValueSource {
     Truth(NodeId),
     Name(NodeId),
     Number(NodeId),
     Late(LateName),
 }
 
-impl Source {
-    pub fn of(var: VarId, ty: Type, recipe: &Recipe) -> Source {
+impl ValueSource {
+    pub fn of(var: VarId, ty: Type, recipe: &Recipe) -> ValueSource {
         let node = recipe.variables[var as usize];
         match (ty, recipe.late_names[var as usize]) {
-            (_, Some(late)) => Source::Late(late),
-            (Type::Bool, _) => Source::Truth(node),
-            (Type::Sort(_), _) => Source::Name(node),
-            _ => Source::Number(node),
+            (_, Some(late)) => ValueSource::Late(late),
+            (Type::Bool, _) => ValueSource::Truth(node),
+            (Type::Sort(_), _) => ValueSource::Name(node),
+            _ => ValueSource::Number(node),
         }
     }
 }
@@ -39,19 +39,19 @@ impl Source {
 impl Chunk {
     /// The value of a variable in a row. A name that has not been looked up yet gives [`Word::NONE`].
     #[inline(always)]
-    pub fn word(&self, source: Source, row: usize, numbers: &Numbers) -> Word {
+    pub fn word(&self, source: ValueSource, row: usize, numbers: &WordTable) -> Word {
         let value = |node: NodeId| self.columns[node][row % ROWS];
         match source {
-            Source::Number(node) => self.number(node, row, numbers),
-            Source::Truth(node) => Word::truth(value(node) != 0),
-            Source::Name(node) => Word::name(self.scale.whole(value(node)) as u32),
-            Source::Late(late) if value(late.cell) == NOT_LOOKED_UP => Word::NONE,
-            Source::Late(late) => Word::name(value(late.cell) as u32),
+            ValueSource::Number(node) => self.number(node, row, numbers),
+            ValueSource::Truth(node) => Word::truth(value(node) != 0),
+            ValueSource::Name(node) => Word::name(self.scale.whole(value(node)) as u32),
+            ValueSource::Late(late) if value(late.cell) == NOT_LOOKED_UP => Word::NONE,
+            ValueSource::Late(late) => Word::name(value(late.cell) as u32),
         }
     }
 
     #[inline(always)]
-    pub fn number(&self, node: NodeId, row: usize, numbers: &Numbers) -> Word {
+    pub fn number(&self, node: NodeId, row: usize, numbers: &WordTable) -> Word {
         let units = self.columns[node][row % ROWS];
         match self.scale.word_units {
             Some(size) => Word::multiple(units, size),
@@ -87,9 +87,14 @@ impl Chunk {
     }
 
     /// Looks up the known names of those rows. In one loop, the waits for memory overlap.
-    pub fn look_up_names(&mut self, sources: impl Iterator<Item = Source>, values: &[Values], database: &Database) {
+    pub fn look_up_names(
+        &mut self,
+        sources: impl Iterator<Item = ValueSource>,
+        values: &[Values],
+        database: &Database,
+    ) {
         for source in sources {
-            let Source::Late(late) = source else { continue };
+            let ValueSource::Late(late @ LateName { stays_unnamed: false, .. }) = source else { continue };
             let names = &values[late.input].names[self.start..];
             let numbers = &mut self.columns[late.cell];
             numbers.fill(NOT_LOOKED_UP);

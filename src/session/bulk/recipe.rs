@@ -6,7 +6,7 @@ use super::machine::Machine;
 use super::nodes::{Graph, LESS, Node, NodeId};
 use crate::engine::Engine;
 use crate::input::{CASE, Kind, Wanted};
-use crate::logic::{Origin, Pattern, Reading, Type, VarId};
+use crate::logic::{Origin, Pattern, Reading, Type, VarId, Variable};
 use crate::runtime::format::{NONE, Setting, Table};
 use crate::runtime::rows::{AssumptionRow, PropertyRow, RegisterRow};
 use crate::session::feed::Feed;
@@ -18,6 +18,8 @@ pub struct Input {
     pub is_required: bool,
     /// For a variable with `matches`.
     pub pattern: Option<Pattern>,
+    /// The variable, if it stands for a field of the column's documents.
+    pub field: Option<VarId>,
 }
 
 pub struct Register {
@@ -35,6 +37,8 @@ pub struct LateName {
     pub input: usize,
     /// Its value where the cell is empty.
     pub default: Option<NodeId>,
+    /// Whether it is a `json` variable whose value no case keeps. Its cells then need no names at all.
+    pub stays_unnamed: bool,
 }
 
 pub struct Recipe {
@@ -47,8 +51,10 @@ pub struct Recipe {
     /// The node of each variable.
     pub variables: Vec<NodeId>,
     pub late_names: Vec<Option<LateName>>,
+    /// The nodes of the inputs that are fields, each with the place of its input.
+    pub fields: Vec<(NodeId, usize)>,
     /// Whether a row breaks an assumption, has a timestamp that goes backwards, or lacks a fact that a variable needs.
-    pub needs_thought: NodeId,
+    pub needs_interpreter: NodeId,
     /// Whether a test of some machine lacks a fact. The machine may not need that test.
     pub is_unsure: Option<NodeId>,
     pub closes: Option<NodeId>,
@@ -66,12 +72,14 @@ fn inputs(engine: &Engine, feed: &Feed, places: &mut [Option<usize>]) -> Option<
             let variable = schema.variable(target.var);
             let (kind, pattern) = match &variable.reading {
                 Reading::Matches(pattern) => (Kind::Name, Some(pattern.clone())),
+                Reading::Field(_) => (Kind::Text, None),
                 _ => (target.kind(feed.cells.reads_numbers_as_dates())?, None),
             };
             let ty = if kind == Kind::Presence { Type::Bool } else { variable.ty };
             places[target.var as usize] = Some(wanted.len());
             wanted.push(Wanted { column, kind, wants_number: role.wants_number });
-            inputs.push(Input { column, ty, is_required: variable.origin == Origin::Required, pattern });
+            let field = matches!(variable.reading, Reading::Field(_)).then_some(target.var);
+            inputs.push(Input { column, ty, is_required: variable.origin == Origin::Required, pattern, field });
         }
     }
     let case_part = |&column: &usize| Wanted { column, kind: Kind::Name, wants_number: false };
@@ -81,7 +89,7 @@ fn inputs(engine: &Engine, feed: &Feed, places: &mut [Option<usize>]) -> Option<
 }
 
 /// The rows in which the interpreter has something to say. `variables` and `closes` must have values in all others.
-fn needs_thought(graph: &mut Graph, variables: &[NodeId], closes: Option<NodeId>) -> Option<NodeId> {
+fn needs_interpreter(graph: &mut Graph, variables: &[NodeId], closes: Option<NodeId>) -> Option<NodeId> {
     let engine = graph.engine;
     let mut faults = Vec::new();
     let mut needed = Vec::from_iter(closes);
@@ -119,7 +127,7 @@ impl Recipe {
         let program = engine.program;
         let schema = engine.database.schema;
         let mut places = vec![None; schema.variables.len()];
-        let (wanted, inputs) = inputs(engine, feed, &mut places)?;
+        let (mut wanted, inputs) = inputs(engine, feed, &mut places)?;
         let mut graph = Graph::new(engine, places, (300 + 100 * program.count(Table::Properties)).min(3000));
         let variables: Vec<NodeId> =
             (0..schema.variables.len() as VarId).map(|var| graph.variable(var)).collect::<Option<_>>()?;
@@ -133,7 +141,7 @@ impl Recipe {
             NONE => None,
             close => Some(graph.operand(close)?),
         };
-        let needs_thought = needs_thought(&mut graph, &variables, closes)?;
+        let needs_interpreter = needs_interpreter(&mut graph, &variables, closes)?;
         let machines = machines(&mut graph)?;
         let tests = Vec::from_iter(machines.iter().flat_map(Machine::all_tests).copied());
         let unknown_tests = Vec::from_iter(tests.iter().filter_map(|&test| graph.unknown(test)));
@@ -146,7 +154,9 @@ impl Recipe {
         for var in recalled.chain(&engine.tracked).copied().chain(feed.watch.names.variables()) {
             may_be_late.get_mut(var as usize).into_iter().for_each(|may_be_late| *may_be_late = false);
         }
-        let late_name = |(&node, may_be_late): (&NodeId, bool)| {
+        let streams = engine.remembered.iter().flat_map(|remembered| &remembered.code.plan.streams.all);
+        let keeps_whole_events = streams.into_iter().any(|stream| !stream.is_keyed_fully);
+        let late_name = |((&node, may_be_late), variable): ((&NodeId, bool), &Variable)| {
             let (cell, default) = match graph.nodes[node] {
                 Node::Choose(condition, cell, default) if matches!(graph.nodes[condition], Node::IsFilled(_)) => {
                     (cell, Some(default))
@@ -154,15 +164,16 @@ impl Recipe {
                 _ => (node, None),
             };
             let Node::Cell(input) = graph.nodes[cell] else { return None };
-            may_be_late.then_some(LateName { cell, input, default })
+            let stays_unnamed = matches!(variable.reading, Reading::Document) && !keeps_whole_events;
+            (may_be_late && inputs[input].field.is_none()).then_some(LateName { cell, input, default, stays_unnamed })
         };
-        let mut late_names = Vec::from_iter(variables.iter().zip(may_be_late).map(late_name));
+        let mut late_names = Vec::from_iter(variables.iter().zip(may_be_late).zip(&schema.variables).map(late_name));
         let mut roots = tests;
         roots.extend(
             registers
                 .iter()
                 .map(|register| register.source)
-                .chain([needs_thought])
+                .chain([needs_interpreter])
                 .chain(is_unsure)
                 .chain(closes)
                 .chain(filter),
@@ -174,10 +185,18 @@ impl Recipe {
         for (late, &node) in late_names.iter_mut().zip(&variables) {
             roots.extend(late.take_if(|late| is_read[late.cell]).map(|_| node));
         }
+        for unnamed in late_names.iter().flatten().filter(|late| late.stays_unnamed) {
+            wanted[unnamed.input].kind = Kind::Text;
+        }
         let sources = Vec::from_iter(registers.iter().map(|register| register.source));
         let schedule = Schedule::new(&graph.nodes, &sources, &graph.reachable(roots.into_iter()));
         let nodes = graph.nodes;
+        let field = |(id, node): (NodeId, &Node)| match *node {
+            Node::Cell(input) if inputs[input].field.is_some() => Some((id, input)),
+            _ => None,
+        };
         let recipe = Recipe {
+            fields: nodes.iter().enumerate().filter_map(field).collect(),
             nodes,
             schedule,
             wanted,
@@ -185,7 +204,7 @@ impl Recipe {
             registers,
             variables,
             late_names,
-            needs_thought,
+            needs_interpreter,
             is_unsure,
             closes,
             filter,

@@ -4,8 +4,8 @@ use super::chunk::Chunk;
 use super::columns::ROWS;
 use super::machine::{CHANGED, Machine};
 use super::nodes::NodeId;
-use super::operators::Source;
-use super::recipe::{Recipe, Register};
+use super::operators::ValueSource;
+use super::recipe::{LateName, Recipe, Register};
 use crate::engine::cases::CaseWords;
 use crate::engine::observer::{Interest, Observer};
 use crate::engine::remembering::Remembered;
@@ -64,8 +64,8 @@ pub struct Rows<'a> {
     /// The places of the statuses that only the operators change, each with the status that it starts from.
     pub without_machine: &'a [(usize, u32)],
     /// By variable, and for the variables that the operators read.
-    pub sources: &'a [Source],
-    pub read: &'a [(VarId, Source)],
+    pub sources: &'a [ValueSource],
+    pub read: &'a [(VarId, ValueSource)],
     pub clock: Option<NodeId>,
     pub batch: &'a Batch,
     pub values: &'a [Values],
@@ -315,8 +315,17 @@ impl Rows<'_> {
             self.without_machine.iter().for_each(|&(place, _)| words.statuses[place] &= !CHANGED);
             if step.has_reached_operators {
                 for &(var, source) in self.read {
+                    if let ValueSource::Late(LateName { stays_unnamed: true, input, .. }) = source {
+                        let cell = self.batch.cell_of(
+                            self.recipe.inputs[input].column,
+                            &self.values[input],
+                            chunk.start + row,
+                        );
+                        remembered.tracker.set_unnamed_cell(var, cell);
+                        continue;
+                    }
                     remembered.tracker.cells[var as usize] = match (chunk.word(source, row, numbers), source) {
-                        (Word::NONE, Source::Late(late)) => {
+                        (Word::NONE, ValueSource::Late(late)) => {
                             chunk.late_name(late, row, self.recipe, (self.batch, self.values), &mut engine.database)
                         }
                         (word, _) => word,

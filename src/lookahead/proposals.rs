@@ -15,9 +15,9 @@ const DEEPEST: usize = 12;
 const MOST_PLACES: usize = 8;
 
 /// A fixed sequence of random numbers (SplitMix64), so that verdicts are the same in every run.
-pub struct Dice(pub u64);
+pub struct RandomNumbers(pub u64);
 
-impl Dice {
+impl RandomNumbers {
     pub fn below(&mut self, limit: usize) -> usize {
         self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
         let mixed = (self.0 ^ self.0 >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
@@ -68,11 +68,11 @@ impl Pool {
 
 /// How a rule reads the documents at one place.
 #[derive(Default)]
-pub struct Shape {
-    members: BTreeMap<Arc<str>, Shape>,
+pub struct DocumentShape {
+    members: BTreeMap<Arc<str>, DocumentShape>,
     /// That of the members under keys that are computed.
-    any_member: Option<Box<Shape>>,
-    element: Option<Box<Shape>>,
+    any_member: Option<Box<DocumentShape>>,
+    element: Option<Box<DocumentShape>>,
     read_as: Vec<Scalar>,
     /// The texts that the value here is tested against.
     texts: Vec<Arc<str>>,
@@ -91,7 +91,7 @@ type Place = (VarId, Vec<Turn>);
 #[derive(Default)]
 pub struct Proposals {
     /// By variable.
-    pub shapes: IdMap<VarId, Shape>,
+    pub shapes: IdMap<VarId, DocumentShape>,
     /// The literals of the rule, and texts that its patterns match.
     pub literals: Pool,
     pub distances: Vec<Rat>,
@@ -167,7 +167,7 @@ impl Proposals {
         }
     }
 
-    fn shape_at(&mut self, (var, turns): Place) -> &mut Shape {
+    fn shape_at(&mut self, (var, turns): Place) -> &mut DocumentShape {
         turns.into_iter().fold(self.shapes.entry(var).or_default(), |shape, turn| match turn {
             Turn::Member(key) => shape.members.entry(key).or_default(),
             Turn::AnyMember => shape.any_member.get_or_insert_default(),
@@ -222,8 +222,8 @@ impl Tracer<'_> {
 }
 
 /// Draws the values of one event.
-pub struct Drawer<'a> {
-    pub dice: &'a mut Dice,
+pub struct ValueGenerator<'a> {
+    pub random: &'a mut RandomNumbers,
     /// The few values that the event is to be about, and all others.
     pub focus: &'a Pool,
     pub others: &'a Pool,
@@ -231,18 +231,18 @@ pub struct Drawer<'a> {
     pub room: usize,
 }
 
-impl<'a> Drawer<'a> {
+impl<'a> ValueGenerator<'a> {
     fn pool(&mut self) -> &'a Pool {
-        if self.dice.one_in(4) { self.others } else { self.focus }
+        if self.random.one_in(4) { self.others } else { self.focus }
     }
 
-    pub fn text(&mut self, shape: &Shape) -> Arc<str> {
-        let own = self.dice.pick(&shape.texts).filter(|_| !self.dice.one_in(4));
+    pub fn text(&mut self, shape: &DocumentShape) -> Arc<str> {
+        let own = self.random.pick(&shape.texts).filter(|_| !self.random.one_in(4));
         let pool = self.pool();
-        let text = own.or_else(|| self.dice.pick(&pool.texts)).or_else(|| self.dice.pick(&self.others.texts));
+        let text = own.or_else(|| self.random.pick(&pool.texts)).or_else(|| self.random.pick(&self.others.texts));
         let text = text.cloned().unwrap_or_else(|| "a".into());
         // Several tests such as `starts_with` and `contains` may all have to hold.
-        match self.dice.pick(&shape.texts).filter(|_| self.dice.one_in(12)) {
+        match self.random.pick(&shape.texts).filter(|_| self.random.one_in(12)) {
             Some(more) => format!("{text}{more}").into(),
             None => text,
         }
@@ -250,35 +250,35 @@ impl<'a> Drawer<'a> {
 
     pub fn number(&mut self) -> Rat {
         let pool = self.pool();
-        let known = self.dice.pick(&pool.numbers).or_else(|| self.dice.pick(&self.others.numbers));
+        let known = self.random.pick(&pool.numbers).or_else(|| self.random.pick(&self.others.numbers));
         let known = known.cloned().unwrap_or(Rat::ONE);
-        match self.dice.below(16) {
+        match self.random.below(16) {
             0..7 => known,
             7 | 8 => known + Rat::ONE,
             9 => known - Rat::ONE,
             10 => known.abs() * Rat::int(10) + Rat::int(1000),
             11 => -known.abs() - Rat::int(1000),
             12 => known + Rat::ratio(1, 2),
-            _ => Rat::int(self.dice.below(3) as i64),
+            _ => Rat::int(self.random.below(3) as i64),
         }
     }
 
     fn length(&mut self) -> usize {
-        let long = self.dice.one_in(8).then(|| self.number().to_i64()).flatten();
+        let long = self.random.one_in(8).then(|| self.number().to_i64()).flatten();
         let length = long.filter(|length| (0..=LONGEST_LIST).contains(length)).map(|length| length as usize);
-        let length = length.unwrap_or([0, 1, 1, 1, 1, 2, 2, 3, 4][self.dice.below(9)]).min(self.room);
+        let length = length.unwrap_or([0, 1, 1, 1, 1, 2, 2, 3, 4][self.random.below(9)]).min(self.room);
         self.room -= length;
         length
     }
 
-    pub fn document(&mut self, shape: &Shape) -> Document {
+    pub fn document(&mut self, shape: &DocumentShape) -> Document {
         let pool = self.pool();
         let has_members = !shape.members.is_empty() || shape.any_member.is_some();
-        if self.dice.one_in(16) {
+        if self.random.one_in(16) {
             return Document::Null;
-        } else if let Some(whole) = self.dice.pick(&pool.wholes).filter(|_| self.dice.one_in(6)) {
+        } else if let Some(whole) = self.random.pick(&pool.wholes).filter(|_| self.random.one_in(6)) {
             return whole.clone();
-        } else if has_members && (shape.element.is_none() || !self.dice.one_in(3)) {
+        } else if has_members && (shape.element.is_none() || !self.random.one_in(3)) {
             let mut members =
                 Vec::from_iter(shape.members.iter().map(|(key, inner)| (key.clone(), self.document(inner))));
             if let Some(inner) = shape.any_member.as_ref().or(shape.element.as_ref()) {
@@ -290,15 +290,15 @@ impl<'a> Drawer<'a> {
         } else if let Some(element) = &shape.element {
             // A long list is mostly wanted for its length or its sum, which one element will do for.
             return Document::List(match self.length() {
-                length @ 5.. if !self.dice.one_in(4) => vec![self.document(element); length].into(),
+                length @ 5.. if !self.random.one_in(4) => vec![self.document(element); length].into(),
                 length => (0..length).map(|_| self.document(element)).collect(),
             });
         }
-        let likely = if self.dice.one_in(4) { Scalar::Number } else { Scalar::Text };
-        match self.dice.pick(&shape.read_as).unwrap_or(&likely) {
+        let likely = if self.random.one_in(4) { Scalar::Number } else { Scalar::Text };
+        match self.random.pick(&shape.read_as).unwrap_or(&likely) {
             Scalar::Number => Document::Number(self.number()),
             Scalar::Text => Document::Text(self.text(shape)),
-            Scalar::Truth => Document::Bool(self.dice.one_in(2)),
+            Scalar::Truth => Document::Bool(self.random.one_in(2)),
         }
     }
 }

@@ -9,18 +9,22 @@
 
 use std::sync::Arc;
 
-use super::proposals::{Dice, Drawer, Pool, Proposals, Shape};
-use crate::exec::{Code, Facts, History, Pending, Place, Scratch, Word};
+use super::allowance::Allowance;
+use super::proposals::{DocumentShape, Pool, Proposals, RandomNumbers, ValueGenerator};
+use super::situation::{Goal, Situation};
+use super::witness::{Continuation, FIRST_NEW};
+use crate::exec::{Code, Facts, History, Obligations, Pending, Place, Scratch, Word};
 use crate::input::trim;
-use crate::logic::{Constant, Document, ExprId, IdMap, NameId, Op, Origin, Rat, Reading, SymbolId, Type, VarId};
-use crate::lookahead::{Continuation, FIRST_NEW, Goal, Situation};
+use crate::logic::{
+    Constant, Document, ExprId, NameId, Op, Origin, Rat, Reading, Spec, SymbolId, Type, VarId, Variable,
+};
 use crate::plan::Rule;
 
 /// The events that a quick and a thorough search try.
 pub const QUICK: u64 = 300;
 pub const THOROUGH: u64 = 6_000;
-/// The events that may be tried at the start. Each real event earns one more, so a long run slows by only a constant.
-const FIRST_ALLOWANCE: u64 = 400_000;
+/// With fewer left, no search is begun.
+const FEWEST_TRIES: u64 = 100;
 /// An event that takes more operators counts as several, since long lists under nested quantifiers are dear.
 const FUEL_OF_A_TRY: u64 = 200;
 /// The events that are tried before one is kept that brings no gain.
@@ -37,32 +41,52 @@ pub struct Proposal {
     cells: Arc<[Document]>,
 }
 
-#[derive(Default)]
+/// What is worked out once for a rule.
 struct Knowledge {
     proposals: Proposals,
     /// The assumptions and the rules of the columns.
     checks: Vec<ExprId>,
+    /// For each variable, whether its cell must stay empty, since a made-up value might disagree with another variable.
+    is_tied: Vec<bool>,
+    /// Whether no event can be made up: a made-up name might break an axiom, or a tied cell is required.
+    is_hopeless: bool,
     /// Whether what new events do to the rule is the same after every trace.
     is_memoryless: bool,
-    can_always_fail: bool,
-    /// The last continuation that was found for each truth. It often does for the next event too.
-    last_found: [Vec<Proposal>; 2],
 }
 
+/// The trials for one rule. Nothing here changes with the cases, so no case's verdict depends on another's.
 pub struct Trials {
-    /// By property.
-    known: IdMap<usize, Knowledge>,
-    allowance: u64,
+    known: Knowledge,
+    /// Events that violate the rule at the start of a trace, if some were found. They mostly do so later too.
+    usual_violation: Vec<Proposal>,
+    scratch: Scratch,
+}
+
+/// A database that has only the names of the specification.
+pub struct Literals<'a>(pub &'a Spec);
+
+impl Facts for Literals<'_> {
+    fn look_up(&self, _: SymbolId, _: &[u32]) -> Option<Constant> {
+        None
+    }
+
+    fn text(&self, name: NameId) -> Option<&str> {
+        self.0.names.get(name as usize).map(String::as_str)
+    }
+
+    fn name(&self, text: &str) -> Option<NameId> {
+        self.0.names.iter().position(|known| known == text).map(|name| name as NameId)
+    }
 }
 
 /// The database, with the names that the events so far have made up.
-struct Names<'a> {
+struct InventedNames<'a> {
     facts: &'a dyn Facts,
     made_up: Vec<Arc<str>>,
     numbers: hashbrown::HashMap<Arc<str>, NameId>,
 }
 
-impl Facts for Names<'_> {
+impl Facts for InventedNames<'_> {
     fn look_up(&self, symbol: SymbolId, arguments: &[u32]) -> Option<Constant> {
         self.facts.look_up(symbol, arguments)
     }
@@ -75,7 +99,7 @@ impl Facts for Names<'_> {
     }
 }
 
-impl Names<'_> {
+impl InventedNames<'_> {
     fn word(&mut self, text: &str) -> Word {
         Word::name(self.facts.name(text).unwrap_or_else(|| {
             *self.numbers.entry(text.into()).or_insert_with_key(|text| {
@@ -106,45 +130,73 @@ impl Fork {
 }
 
 impl Trials {
-    pub fn new() -> Trials {
-        Trials { known: IdMap::default(), allowance: FIRST_ALLOWANCE }
-    }
-
-    #[inline]
-    pub fn earn(&mut self) {
-        self.allowance = FIRST_ALLOWANCE.min(self.allowance + 1);
+    pub fn new(code: &Code, rule: &Rule) -> Trials {
+        let mut trials =
+            Trials { known: Knowledge::new(code, rule), usual_violation: Vec::new(), scratch: Scratch::new(code) };
+        if rule.starts_obligations() {
+            let start = Situation { code, history: &History::new(code), facts: &Literals(&code.plan.spec), now: None };
+            let goal = Goal { rule, pending: &[], includes_new: true, truth: false };
+            let found = trials.search(&start, &goal, THOROUGH, &mut Allowance::default());
+            trials.usual_violation = found.map_or(Vec::new(), |(fork, _)| fork.events);
+        }
+        trials
     }
 
     /// Whether new events are known to be able to violate the rule after any trace.
-    pub fn can_always_fail(&self, rule: &Rule) -> bool {
-        self.known.get(&rule.property).is_some_and(|known| known.can_always_fail)
+    pub fn can_always_fail(&self) -> bool {
+        self.known.is_memoryless && !self.usual_violation.is_empty()
     }
 
-    /// Whether it may be worth copying so many obligations.
-    pub fn can_afford(&self, obligations: usize) -> bool {
-        (obligations as u64).saturating_pow(2) * TRIES_A_STEP as u64 <= self.allowance
+    /// Events that change whether the rule holds.
+    pub fn find_change(
+        &mut self,
+        situation: &Situation,
+        rule: &Rule,
+        open: Option<&Obligations>,
+        effort: u64,
+        allowance: &mut Allowance,
+    ) -> Option<Continuation> {
+        let truth = open.is_some_and(|open| open.failing > 0);
+        let only_new = Goal { rule, pending: &[], includes_new: rule.starts_obligations(), truth };
+        let found = (only_new.includes_new && !truth).then(|| self.find(situation, &only_new, effort, allowance));
+        found.flatten().or_else(|| {
+            let tries = allowance.tries_left(situation.history.position());
+            let is_affordable = |open: &&Obligations| (open.len() as u64).saturating_pow(2) <= tries;
+            let all = open.filter(is_affordable)?.by_age(situation.code);
+            let pending = Vec::from_iter(all.iter().map(|obligation| &obligation.pending));
+            self.find(situation, &Goal { pending: &pending, ..only_new }, effort, allowance)
+        })
     }
 
     /// A continuation that reaches the goal, among so many events or a few for each obligation.
-    pub fn find(&mut self, situation: &Situation, goal: &Goal, effort: u64) -> Option<Continuation> {
+    pub fn find(
+        &mut self,
+        situation: &Situation,
+        goal: &Goal,
+        effort: u64,
+        allowance: &mut Allowance,
+    ) -> Option<Continuation> {
         let code = situation.code;
-        let spec = &situation.plan().spec;
-        // A made-up name might break an axiom, or disagree with another variable of its column.
-        let is_tied = |variable: &crate::logic::Variable| {
-            let shares_column =
-                spec.variables.iter().filter(|other| other.is_input() && other.column == variable.column);
-            variable.row_rule.is_some() && shares_column.count() > 1 || matches!(variable.reading, Reading::Numeric)
+        let (found, made_up) = self.search(situation, goal, effort, allowance)?;
+        let event = |cells: &Arc<[Word]>| {
+            let given = cells[..code.plan.given_variables].iter();
+            (given.map(|&word| code.numbers.constant(word).unwrap_or(Constant::Bool(false))).collect(), Rat::ONE)
         };
-        if self.allowance == 0 || !spec.axioms.is_empty() {
-            return None;
-        }
-        let known = self.known.entry(goal.rule.property).or_insert_with(|| Knowledge::new(code, goal.rule));
-        let is_tied = Vec::from_iter(spec.variables.iter().map(is_tied));
-        if is_tied
-            .iter()
-            .zip(&spec.variables)
-            .any(|(&is_tied, variable)| is_tied && variable.origin == Origin::Required)
-        {
+        let texts = (FIRST_NEW..).zip(made_up).collect();
+        Some(Continuation { events: found.cells.iter().map(event).collect(), facts: Vec::new(), texts })
+    }
+
+    /// The case after such a continuation, and the names that were made up for it.
+    ///
+    /// The usual violation is tried free of charge, since that takes the same few steps at every event.
+    fn search(
+        &mut self,
+        situation: &Situation,
+        goal: &Goal,
+        effort: u64,
+        allowance: &mut Allowance,
+    ) -> Option<(Fork, Vec<Arc<str>>)> {
+        if self.known.is_hopeless {
             return None;
         }
         let is_copied = situation.history.entries() <= LARGEST_COPY;
@@ -154,22 +206,19 @@ impl Trials {
             events: Vec::new(),
             cells: Vec::new(),
         };
-        let granted = self.allowance.min(effort * (1 + goal.pending.len() as u64 / 4));
-        let names = Names { facts: situation.facts, made_up: Vec::new(), numbers: hashbrown::HashMap::new() };
-        let mut search =
-            Search { situation, goal, known, names, scratch: Scratch::new(code), is_copied, is_tied, left: granted };
-        let found = search.repeat_last(&start).or_else(|| search.explore(&start, effort));
-        let Search { left, names: Names { made_up, .. }, .. } = search;
-        self.allowance -= granted - left;
-        let found = found?;
-        known.can_always_fail |= known.is_memoryless && goal.pending.is_empty() && !goal.truth;
-        known.last_found[usize::from(goal.truth)] = found.events;
-        let event = |cells: &Arc<[Word]>| {
-            let given = cells[..code.plan.given_variables].iter();
-            (given.map(|&word| code.numbers.constant(word).unwrap_or(Constant::Bool(false))).collect(), Rat::ONE)
-        };
-        let texts = (FIRST_NEW..).zip(made_up).collect();
-        Some(Continuation { events: found.cells.iter().map(event).collect(), facts: Vec::new(), texts })
+        let names = InventedNames { facts: situation.facts, made_up: Vec::new(), numbers: hashbrown::HashMap::new() };
+        let Trials { known, usual_violation, scratch } = self;
+        let mut search = TrialSearch { situation, goal, known, names, scratch, is_copied, left: THOROUGH };
+        let repeats = !goal.truth && goal.pending.is_empty();
+        let found = repeats.then(|| search.repeat(&start, usual_violation)).flatten().or_else(|| {
+            let events = situation.history.position();
+            let granted = allowance.tries_left(events).min(effort * (1 + goal.pending.len() as u64 / 4));
+            search.left = Some(granted).filter(|&granted| granted >= FEWEST_TRIES)?;
+            let found = search.explore(&start, effort);
+            allowance.spend_tries(granted - search.left, events);
+            found
+        })?;
+        Some((found, search.names.made_up))
     }
 }
 
@@ -185,30 +234,40 @@ impl Knowledge {
             op => op.reads_other_events() && !op.is_future() || matches!(op, Op::Apply(_)),
         };
         let is_memoryless = !exprs.iter().any(remembers);
-        Knowledge { proposals: Proposals::new(spec, &exprs), checks, is_memoryless, ..Knowledge::default() }
+        let is_tied = |variable: &Variable| {
+            let shares_column =
+                spec.variables.iter().filter(|other| other.is_input() && other.column == variable.column);
+            variable.row_rule.is_some() && shares_column.count() > 1 || matches!(variable.reading, Reading::Numeric)
+        };
+        Knowledge {
+            proposals: Proposals::new(spec, &exprs),
+            is_tied: spec.variables.iter().map(is_tied).collect(),
+            is_hopeless: !spec.axioms.is_empty()
+                || spec.variables.iter().any(|variable| variable.origin == Origin::Required && is_tied(variable)),
+            checks,
+            is_memoryless,
+        }
     }
 }
 
-struct Search<'a> {
+struct TrialSearch<'a> {
     situation: &'a Situation<'a>,
     goal: &'a Goal<'a>,
     known: &'a Knowledge,
-    names: Names<'a>,
-    scratch: Scratch,
+    names: InventedNames<'a>,
+    scratch: &'a mut Scratch,
     is_copied: bool,
-    /// For each variable, whether its cell must stay empty.
-    is_tied: Vec<bool>,
     /// How many more events may be tried.
     left: u64,
 }
 
-impl Search<'_> {
+impl TrialSearch<'_> {
     fn is_reached(&self, fork: &Fork) -> bool {
         fork.pending.iter().all(Pending::holds_now) == self.goal.truth
     }
 
-    fn repeat_last(&mut self, start: &Fork) -> Option<Fork> {
-        let (first, rest) = self.known.last_found[usize::from(self.goal.truth)].split_first()?;
+    fn repeat(&mut self, start: &Fork, events: &[Proposal]) -> Option<Fork> {
+        let (first, rest) = events.split_first()?;
         let mut fork = self.take(start, first)?;
         for proposal in rest {
             fork = if self.is_reached(&fork) { fork } else { self.take(&fork, proposal)? };
@@ -217,18 +276,18 @@ impl Search<'_> {
     }
 
     fn explore(&mut self, start: &Fork, seed: u64) -> Option<Fork> {
-        let mut dice = Dice(seed);
+        let mut random = RandomNumbers(seed);
         let mut others = self.known.proposals.literals.clone();
         start.history.for_each_word(&mut |word| self.note(word, &mut others));
         others.texts.extend(["new1", "new2", "new3"].map(Arc::from));
         for attempt in 0.. {
             // The events of one attempt are about the same few values, so that they bear on each other.
             let mut theme = Pool::default();
-            for _ in 0..1 + dice.below(3) {
-                theme.texts.extend(dice.pick(&others.texts).cloned());
-                theme.numbers.extend(dice.pick(&others.numbers).cloned());
+            for _ in 0..1 + random.below(3) {
+                theme.texts.extend(random.pick(&others.texts).cloned());
+                theme.numbers.extend(random.pick(&others.numbers).cloned());
             }
-            if dice.one_in(3) {
+            if random.one_in(3) {
                 theme.texts = vec![format!("new{}", 4 + attempt).into()];
             }
             let mut fork = start.clone();
@@ -239,9 +298,11 @@ impl Search<'_> {
                     if self.left == 0 {
                         return None;
                     }
-                    let focus = self.focus(&fork, &mut dice).unwrap_or_else(|| theme.clone());
-                    let proposal =
-                        self.propose(&fork, Drawer { dice: &mut dice, focus: &focus, others: &others, room: 4_000 });
+                    let focus = self.focus(&fork, &mut random).unwrap_or_else(|| theme.clone());
+                    let proposal = self.propose(
+                        &fork,
+                        ValueGenerator { random: &mut random, focus: &focus, others: &others, room: 4_000 },
+                    );
                     let Some(next) = self.take(&fork, &proposal) else { continue };
                     if self.is_reached(&next) {
                         return Some(next);
@@ -274,44 +335,44 @@ impl Search<'_> {
     }
 
     /// The frozen values of a wait that stands in the way of the goal: mostly of the oldest, whose deadline comes first.
-    fn focus(&self, fork: &Fork, dice: &mut Dice) -> Option<Pool> {
+    fn focus(&self, fork: &Fork, random: &mut RandomNumbers) -> Option<Pool> {
         let in_the_way = fork.pending.iter().filter(|pending| pending.holds_now() != self.goal.truth).take(8);
         let waits = Vec::from_iter(in_the_way.flat_map(Pending::waits).filter(|wait| wait.truth == self.goal.truth));
-        let wait = if dice.one_in(2) { waits.first() } else { dice.pick(&waits) };
+        let wait = if random.one_in(2) { waits.first() } else { random.pick(&waits) };
         let mut pool = Pool::default();
         wait?.frozen.iter().for_each(|&word| self.note(word, &mut pool));
         Some(pool)
     }
 
-    fn propose(&self, fork: &Fork, mut drawer: Drawer) -> Proposal {
+    fn propose(&self, fork: &Fork, mut generator: ValueGenerator) -> Proposal {
         let code = self.situation.code;
         let proposals = &self.known.proposals;
-        let unread = Shape::default();
+        let unread = DocumentShape::default();
         let spec = &code.plan.spec;
-        let mut cell = |(variable, var): (&crate::logic::Variable, VarId)| {
+        let mut cell = |(variable, var): (&Variable, VarId)| {
             let shape = proposals.shapes.get(&var);
-            let may_be_empty = variable.origin != Origin::Required && (shape.is_none() || drawer.dice.one_in(12));
+            let may_be_empty = variable.origin != Origin::Required && (shape.is_none() || generator.random.one_in(12));
             match (&variable.reading, variable.ty) {
-                _ if may_be_empty || self.is_tied[var as usize] || !variable.is_input() => Document::Null,
-                (Reading::Document, _) => drawer.document(shape.unwrap_or(&unread)),
+                _ if may_be_empty || self.known.is_tied[var as usize] || !variable.is_input() => Document::Null,
+                (Reading::Document, _) => generator.document(shape.unwrap_or(&unread)),
                 (Reading::Field(_), _) => Document::Null,
-                (_, Type::Bool) => Document::Bool(drawer.dice.one_in(2)),
-                (_, Type::Int) => Document::Number(drawer.number().floor()),
-                (_, Type::Real) => Document::Number(drawer.number()),
-                (_, sort) => match drawer.dice.pick(spec.members(sort)) {
+                (_, Type::Bool) => Document::Bool(generator.random.one_in(2)),
+                (_, Type::Int) => Document::Number(generator.number().floor()),
+                (_, Type::Real) => Document::Number(generator.number()),
+                (_, sort) => match generator.random.pick(spec.members(sort)) {
                     Some(&member) => Document::text(&spec.names[member as usize]),
-                    None => Document::Text(drawer.text(shape.unwrap_or(&unread))),
+                    None => Document::Text(generator.text(shape.unwrap_or(&unread))),
                 },
             }
         };
         let cells = spec.variables[..code.plan.given_variables].iter().zip(0..).map(&mut cell).collect();
-        let distance = drawer.dice.pick(&proposals.distances).cloned().unwrap_or(Rat::ONE);
+        let distance = generator.random.pick(&proposals.distances).cloned().unwrap_or(Rat::ONE);
         let waits = Vec::from_iter(fork.pending.iter().take(8).flat_map(Pending::waits));
-        let start = drawer.dice.pick(&waits).and_then(|wait| self.situation.start(wait));
-        let delay = match drawer.dice.below(8) {
+        let start = generator.random.pick(&waits).and_then(|wait| self.situation.start(wait));
+        let delay = match generator.random.below(8) {
             0..4 => Rat::ZERO,
             4 => Rat::ONE,
-            5 => start.map_or_else(|| drawer.number(), |start| start + distance) - self.earliest(fork),
+            5 => start.map_or_else(|| generator.number(), |start| start + distance) - self.earliest(fork),
             _ => distance,
         };
         Proposal { delay: delay.max(Rat::ZERO), cells }
@@ -365,7 +426,7 @@ impl Search<'_> {
         }
         let mut history = before.history.clone();
         let facts = &self.names;
-        let scratch = &mut self.scratch;
+        let scratch = &mut *self.scratch;
         scratch.start_event();
         scratch.looked_up = (!self.is_copied).then(Vec::new);
         history.complete_event(code, &mut cells, facts, scratch).ok()?;

@@ -6,7 +6,7 @@ use super::chunk::Chunk;
 use super::columns::{ROWS, Scale};
 use super::machine::Machine;
 use super::nodes::NodeId;
-use super::operators::Source;
+use super::operators::ValueSource;
 use super::recipe::Recipe;
 use super::rows::{Rows, Timekeeper};
 use crate::engine::Engine;
@@ -14,7 +14,7 @@ use crate::engine::observer::{Interest, Observer};
 use crate::error::Result;
 use crate::input::{Batch, Values, Wanted};
 use crate::logic::{Rat, VarId};
-use crate::plan::Duty;
+use crate::plan::Responsibility;
 use crate::session::feed::Feed;
 
 /// A smaller batch is not worth the effort.
@@ -22,14 +22,14 @@ const FEWEST_ROWS: usize = 16;
 /// After each stop that comes soon, the interpreter takes twice as many rows, up to so many.
 const LONGEST_PAUSE: usize = 1 << 17;
 
-pub struct Shortcut {
+pub struct VectorisedPath {
     recipe: Recipe,
     machines: Vec<Machine>,
     /// The places of the statuses that only the operators change, each with the status that it starts from.
     without_machine: Vec<(usize, u32)>,
     /// By variable, and for the variables that the operators read.
-    sources: Vec<Source>,
-    read: Vec<(VarId, Source)>,
+    sources: Vec<ValueSource>,
+    read: Vec<(VarId, ValueSource)>,
     chunk: Box<Chunk>,
     /// The tests of the machines, and for each node that is one of them its truths.
     tests: Vec<NodeId>,
@@ -39,9 +39,9 @@ pub struct Shortcut {
     pause: usize,
 }
 
-impl Shortcut {
+impl VectorisedPath {
     /// `None` if the monitor, or the way in which the log is read, needs the interpreter for every row.
-    pub fn new(engine: &Engine, feed: &Feed, interest: Interest) -> Option<Shortcut> {
+    pub fn new(engine: &Engine, feed: &Feed, interest: Interest) -> Option<VectorisedPath> {
         if interest == Interest::Values || !engine.takes_columns {
             return None;
         }
@@ -49,16 +49,18 @@ impl Shortcut {
         let mut without_machine = Vec::new();
         if let Some(remembered) = &engine.remembered {
             let rules = remembered.code.plan.rules.iter().zip(&remembered.places.of_rules);
-            let own = rules.filter(|(rule, _)| rule.duty == Duty::Verdict).map(|(_, &place)| &machines[place]);
+            let own = rules
+                .filter(|(rule, _)| rule.responsibility == Responsibility::Verdict)
+                .map(|(_, &place)| &machines[place]);
             without_machine.extend(own.filter_map(|machine| Some((machine.place, machine.only_status()?))));
             machines
                 .retain(|machine| without_machine.binary_search_by_key(&machine.place, |&(place, _)| place).is_err());
         }
         let types = engine.database.schema.variables.iter().map(|variable| variable.ty);
-        let sources = Vec::from_iter((0..).zip(types).map(|(var, ty)| Source::of(var, ty, &recipe)));
+        let sources = Vec::from_iter((0..).zip(types).map(|(var, ty)| ValueSource::of(var, ty, &recipe)));
         let read = engine.remembered.iter().flat_map(|remembered| &remembered.variables);
         let tests = std::collections::BTreeSet::from_iter(machines.iter().flat_map(Machine::tests).copied());
-        Some(Shortcut {
+        Some(VectorisedPath {
             without_machine,
             read: read.map(|&var| (var, sources[var as usize])).collect(),
             chunk: Box::new(Chunk::new(&recipe)),
@@ -121,7 +123,7 @@ impl Shortcut {
         self.plain_rows = self.pause;
     }
 
-    /// Finds the cases of some rows and computes their columns. The chunk ends before any row that needs more thought.
+    /// Finds the cases of some rows and computes their columns. The chunk ends before any row that needs the interpreter.
     fn compute_chunk(
         &mut self,
         feed: &mut Feed,
@@ -144,7 +146,7 @@ impl Shortcut {
             chunk.rows = 0;
             chunk.scale = if chunk.scale == scale { Scale::WHOLE } else { chunk.scale };
         }
-        chunk.stop_at(recipe.needs_thought, |truth| truth != 0);
+        chunk.stop_at(recipe.needs_interpreter, |truth| truth != 0);
         if let (Some(now), Some((clock, _))) = (&engine.now, engine.clock) {
             let earliest = (now * Rat::int(chunk.scale.one)).ceil().to_i64().unwrap_or(i64::MAX);
             chunk.stop_at(recipe.variables[clock as usize], |time| time < earliest);
@@ -178,7 +180,7 @@ impl Shortcut {
         observer: &mut impl Observer,
         timekeeper: &mut T,
     ) -> Result<usize> {
-        let Shortcut { recipe, machines, without_machine, sources, read, chunk, .. } = self;
+        let VectorisedPath { recipe, machines, without_machine, sources, read, chunk, .. } = self;
         let clock = engine.clock.map(|(clock, _)| recipe.variables[clock as usize]);
         let mut rows = Rows { clock, recipe, chunk, machines, without_machine, sources, read, batch, values, taken: 0 };
         let is_done = chunk.rows == 0 || !T::IS_ACTIVE && rows.take_at_once(feed, engine, observer.interest());

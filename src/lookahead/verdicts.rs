@@ -11,18 +11,21 @@ use hashbrown::HashMap;
 
 use super::allowance::Allowance;
 use super::conditions::{Condition, Conditions};
+use super::document_proofs::DocumentProofs;
 use super::flat::{self, Bounds, events_passed};
-use super::greedy::{is_independent_of_the_past, meet_all, through_lets, violate};
+use super::greedy::{is_independent_of_the_past, meet_all, violate};
 use super::pace::Pace;
 use super::points::Scope;
 use super::questions::Questions;
-use super::rehearsal::{Rehearsal, Stage};
-use super::serving::{MOST_EVENTS, has_staggered_deadlines};
-use super::situation::{Goal, Shape, Situation, Source};
-use super::witness::{Continuation, is_met_by_serving};
+use super::rehearsal::{Rehearsal, RehearsalSetup};
+use super::services::Services;
+use super::situation::{Goal, Parameter, Shape, Situation};
+use super::ties::{has_loose_ties, matched_strings};
+use super::trials::{self, Trials};
+use super::witness::Continuation;
 use crate::error::Result;
 use crate::exec::{Code, History, NoFacts, Obligations, Pending, Recheck, Threshold, Wait};
-use crate::logic::{ExprId, Op, Origin, Rat, Reading, Term, Type, Variable};
+use crate::logic::Term;
 use crate::monitor::{Context, DEFAULT_BUDGET};
 use crate::plan::{Plan, Rule};
 
@@ -60,22 +63,10 @@ struct Reachable {
     failures: u32,
 }
 
-/// For which frozen values a waiting `U` can be served.
-struct Service {
-    until: ExprId,
-    condition: Condition,
-    /// The time that the events for one wait take, if they take any.
-    duration: Option<Rat>,
-}
-
 /// What has been found for one rule.
 #[derive(Default)]
 struct Lemmas {
-    /// `None` until a wait has needed them.
-    services: Option<Vec<Service>>,
-    /// The most events that serving one wait takes.
-    most_events: usize,
-    has_staggered_deadlines: bool,
+    services: Services,
     /// Whether further events can violate it after any trace. `None` until that has been tried.
     can_always_fail: Option<bool>,
     /// The same by the solver, for a trace that is old enough: before time has passed, and after.
@@ -88,131 +79,41 @@ struct Lemmas {
     spent_on_shapes: u64,
     /// Whether it reads cells whose ties to each other are not known, so that no row may give what a witness needs.
     has_loose_ties: bool,
-    /// How many obligations about documents in a row could not be refuted.
-    vain_proofs: u32,
+    /// For a rule about documents.
+    proofs: DocumentProofs,
+    trials: Option<Box<Trials>>,
 }
 
-pub struct Foresight {
+pub struct Lookahead {
     questions: Questions,
     /// By property.
     lemmas: Vec<Lemmas>,
 }
 
-impl Foresight {
-    pub fn new(plan: &Plan, effort: &Effort) -> Result<Foresight> {
+impl Lookahead {
+    pub fn new(plan: &Plan, effort: &Effort) -> Result<Lookahead> {
         let context = Context::new(plan.spec.clone(), "the specification", None, effort.cancelled.clone())?;
         let mut lemmas = Vec::from_iter((0..=plan.spec.properties.len()).map(|_| Lemmas::default()));
-        plan.rules.iter().for_each(|rule| lemmas[rule.property].has_loose_ties = has_loose_ties(plan, rule));
+        for rule in &plan.rules {
+            lemmas[rule.property].has_loose_ties = has_loose_ties(plan, rule);
+            if rule.reads_documents {
+                lemmas[rule.property].proofs = DocumentProofs::new(plan, rule);
+            }
+        }
         let questions = Questions {
-            conditions: Conditions::new(plan.spec.clone(), Source::Value { var: plan.distance, back: 0 }),
+            conditions: Conditions::new(plan.spec.clone(), Parameter::Value { var: plan.distance, back: 0 }),
             pace: Pace::new(plan, &context),
             units: 0,
             budget: effort.budget.unwrap_or(DEFAULT_BUDGET),
             context,
         };
-        Ok(Foresight { questions, lemmas })
-    }
-
-    /// Works out which waits of a rule can be served. Inner formulas come first, since their waits may be left behind.
-    #[cold]
-    fn find_services(&mut self, situation: &Situation, rule: &Rule) {
-        let code = situation.code;
-        let questions = &mut self.questions;
-        let mut services = Vec::<Service>::new();
-        let mut served = Vec::<ExprId>::new();
-        let mut most_events = 1;
-        let pace = questions.pace.clone();
-        // Two events cannot share the one moment of `F[2, 2]` if the clock must rise.
-        let has_room = |until: ExprId| {
-            let is_point = code
-                .interval(until)
-                .is_some_and(|bound| bound.high.as_ref().is_some_and(|high| high.value == bound.low.value));
-            !is_point || !pace.least.is_strict || pace.takes_time()
-        };
-        let mut left = Vec::from_iter(
-            rule.untils.iter().filter(|&&(until, truth)| truth && has_room(until)).map(|&(until, _)| until),
-        );
-        questions.units = questions.budget;
-        for length in 1..=MOST_EVENTS {
-            // A lemma for one wait may let the events for another leave that wait behind.
-            let mut known = usize::MAX;
-            while std::mem::replace(&mut known, served.len()) != served.len() {
-                left.retain(|&until| {
-                    let found = questions.servable_values(situation, rule, until, (length, &served));
-                    let Some(condition) = found.filter(|found| found.formula != Term::FALSE) else { return true };
-                    let is_general = condition.formula == Term::TRUE;
-                    if is_general || length == 1 {
-                        let duration = pace.takes_time().then(|| &pace.step * Rat::int(length as i64));
-                        services.retain(|service| service.until != until);
-                        services.push(Service { until, condition, duration });
-                        most_events = most_events.max(length);
-                    }
-                    served.extend(is_general.then_some(until));
-                    !is_general
-                });
-            }
-        }
-        let lemmas = &mut self.lemmas[rule.property];
-        lemmas.has_staggered_deadlines =
-            most_events == 1 && !pace.least.is_strict && has_staggered_deadlines(&code.plan, rule);
-        lemmas.services = Some(services);
-        lemmas.most_events = most_events;
-    }
-
-    /// If events that hurt nothing else can make a wait true: the time from which they no longer can.
-    #[inline(always)]
-    fn servable_until(&mut self, situation: &Situation, rule: &Rule, wait: &Wait) -> Option<Threshold> {
-        let code = situation.code;
-        let Some(interval) = code.interval(wait.formula) else {
-            let operand = code.plan.spec.expr(wait.formula).args[0];
-            return is_met_by_serving(&code.plan.spec, &rule.untils, operand, wait.truth).then_some(Threshold::NEVER);
-        };
-        if !wait.truth {
-            // No serving event makes a `U` true that must not be.
-            return Some(Threshold::NEVER);
-        } else if self.lemmas[rule.property].services.is_none() {
-            self.find_services(situation, rule);
-        }
-        let service =
-            self.lemmas[rule.property].services.as_ref()?.iter().find(|service| service.until == wait.formula)?;
-        let conditions = &self.questions.conditions;
-        if service.condition.formula != Term::TRUE
-            && conditions.holds(&service.condition, situation, &situation.frozen(wait)) != Some(true)
-        {
-            return None;
-        }
-        let Some(start) = wait.start().filter(|_| !self.questions.pace.step.is_zero()) else {
-            return Some(Threshold::NEVER);
-        };
-        let numbers = &code.numbers;
-        let present = situation.now.unwrap_or(situation.history.time());
-        if service.duration.is_some()
-            && !interval.admits_zero()
-            && !interval.has_begun(&numbers.exact(numbers.subtract(present, start)))
-        {
-            return None;
-        }
-        let Some(high) = &interval.high else { return Some(Threshold::NEVER) };
-        let deadline = numbers.add(start, numbers.word(&high.value));
-        let too_late = match &service.duration {
-            Some(duration) => {
-                Threshold::new(numbers.subtract(deadline, numbers.word(duration)), !high.is_strict, numbers)
-            }
-            None => Threshold::new(deadline, false, numbers),
-        };
-        Some(too_late).filter(|&too_late| Threshold::reached_by(present, numbers) < too_late)
+        Ok(Lookahead { questions, lemmas })
     }
 
     /// Whether events that hurt nothing else can satisfy what is pending, and a time at which that must be asked again.
     #[inline(always)]
     pub fn service(&mut self, situation: &Situation, rule: &Rule, pending: &Pending) -> (bool, Threshold) {
-        let mut alarm = Threshold::NEVER;
-        let mut is_servable = |wait: &Wait| {
-            self.servable_until(situation, rule, wait).map(|too_late| alarm = alarm.min(too_late)).is_some()
-        };
-        let is_servable =
-            if let Pending::Wait(only) = pending { is_servable(only) } else { pending.holds_if(&mut is_servable) };
-        (is_servable, alarm)
+        self.lemmas[rule.property].services.serve(&mut self.questions, situation, rule, pending)
     }
 
     /// With `is_thorough`, also by a search and a proof for this one obligation.
@@ -229,20 +130,31 @@ impl Foresight {
         let mut outlook = match is_servable || pending.holds_now() {
             true => Outlook { can_be_met: Some(true), is_servable, recheck: Recheck { at_next_event: false, alarm } },
             false if rule.reads_documents => {
-                let vain_proofs = &mut self.lemmas[rule.property].vain_proofs;
-                let questions = &mut self.questions;
-                questions.outlook_with_documents(
-                    situation,
-                    rule,
-                    pending,
-                    vain_proofs,
-                    is_thorough.then_some(allowance),
-                )
+                let proofs = &mut self.lemmas[rule.property].proofs;
+                proofs.outlook(&mut self.questions, situation, rule, pending, is_thorough.then_some(allowance))
             }
             false => self.closer_outlook(situation, rule, pending, is_thorough, allowance),
         };
-        outlook.can_be_met.take_if(|can_be_met| *can_be_met && self.lemmas[rule.property].has_loose_ties);
+        if self.lemmas[rule.property].has_loose_ties && outlook.can_be_met == Some(true) {
+            outlook.can_be_met = self.is_refuted_by_text(situation, rule, pending, allowance).then_some(false);
+        }
         outlook
+    }
+
+    /// Whether an obligation that seems possible to meet is not, given the text of its frozen strings.
+    #[cold]
+    fn is_refuted_by_text(
+        &mut self,
+        situation: &Situation,
+        rule: &Rule,
+        pending: &Pending,
+        allowance: &mut Allowance,
+    ) -> bool {
+        let has_strings = |wait: &&Wait| wait.frozen.iter().any(|word| word.as_name().is_some());
+        !pending.holds_now()
+            && pending.waits().iter().any(has_strings)
+            && matched_strings(&situation.plan().spec).next().is_some()
+            && self.questions.refute_one(situation, rule, pending, allowance) == Some(true)
     }
 
     fn closer_outlook(
@@ -304,11 +216,12 @@ impl Foresight {
             Some(open) => {
                 open.unservable == 0
                     && (!self.questions.pace.takes_time()
-                        || lemmas.has_staggered_deadlines
+                        || lemmas.services.has_staggered_deadlines
                         || open.next_alarm() == Threshold::NEVER)
             }
             None => {
                 lemmas.can_always_fail == Some(true)
+                    || lemmas.trials.as_ref().is_some_and(|trials| trials.can_always_fail())
                     || is_old(code, history) && lemmas.has_general_witness[usize::from(has_time_passed)]
             }
         };
@@ -323,8 +236,45 @@ impl Foresight {
         obligations: Option<&Obligations>,
         allowance: &mut Allowance,
     ) -> Option<bool> {
+        if self.try_events(situation, rule, obligations, trials::QUICK, allowance).is_some() {
+            return Some(true);
+        }
         let has_loose_ties = self.lemmas[rule.property].has_loose_ties;
-        self.find_change(situation, rule, obligations, allowance).filter(|&can_change| !(can_change && has_loose_ties))
+        let by_solver = self.find_change(situation, rule, obligations, allowance);
+        by_solver
+            .filter(|&can_change| !(can_change && has_loose_ties))
+            .or_else(|| self.try_events(situation, rule, obligations, trials::THOROUGH, allowance).map(|_| true))
+    }
+
+    /// `None` unless the rule reads documents, for which the solver finds no witness.
+    fn trials(&mut self, code: &Code, rule: &Rule) -> Option<&mut Trials> {
+        let trials = &mut self.lemmas[rule.property].trials;
+        rule.reads_documents.then(|| &mut **trials.get_or_insert_with(|| Box::new(Trials::new(code, rule))))
+    }
+
+    /// For a rule about documents: events that change whether it holds.
+    fn try_events(
+        &mut self,
+        situation: &Situation,
+        rule: &Rule,
+        open: Option<&Obligations>,
+        effort: u64,
+        allowance: &mut Allowance,
+    ) -> Option<Continuation> {
+        self.trials(situation.code, rule)?.find_change(situation, rule, open, effort, allowance)
+    }
+
+    /// For a rule about documents: whether events are found that meet one obligation.
+    pub fn is_met_by_trial(
+        &mut self,
+        situation: &Situation,
+        rule: &Rule,
+        pending: &Pending,
+        allowance: &mut Allowance,
+    ) -> bool {
+        let goal = Goal { rule, pending: &[pending], includes_new: false, truth: true };
+        let trials = self.trials(situation.code, rule);
+        trials.is_some_and(|trials| trials.find(situation, &goal, trials::THOROUGH / 4, allowance).is_some())
     }
 
     fn find_change(
@@ -335,12 +285,15 @@ impl Foresight {
         allowance: &mut Allowance,
     ) -> Option<bool> {
         let (open, truth) = obligations.map_or((0, false), |open| (open.len(), open.failing > 0));
-        let only_new = Goal { rule, pending: &[], includes_new: rule.parts.iter().any(|part| part.is_always), truth };
+        let only_new = Goal { rule, pending: &[], includes_new: rule.starts_obligations(), truth };
         if open == 0 && !only_new.includes_new {
             return Some(false);
         }
         let is_shown_by_lemma = match obligations.filter(|_| truth) {
-            Some(open) => open.unservable == 0 && self.has_time_to_serve(situation, rule, open),
+            Some(open) => {
+                open.unservable == 0
+                    && self.lemmas[rule.property].services.has_time_for_all(&self.questions.pace, situation, open)
+            }
             None => {
                 only_new.includes_new
                     && (self.can_always_fail(situation, rule) || self.reach_by_shape(situation, &only_new).is_some())
@@ -360,8 +313,7 @@ impl Foresight {
             return None;
         }
         allowance.spend(UNITS_TO_COPY * open as u64, events);
-        let mut all = Vec::from_iter(obligations.into_iter().flat_map(|open| open.all(situation.code)));
-        all.sort_by(crate::exec::Obligation::by_age);
+        let all = obligations.map_or(Vec::new(), |open| open.by_age(situation.code));
         let pending = Vec::from_iter(all.iter().map(|obligation| &obligation.pending));
         let goal = Goal { pending: &pending, ..only_new };
         if !pending.is_empty() && self.reach_by_shape(situation, &goal).is_some() {
@@ -370,32 +322,19 @@ impl Foresight {
         self.decide(situation, &goal, allowance)
     }
 
-    /// Whether the events that serve all open obligations fit before the first deadline, if they take time.
-    fn has_time_to_serve(&self, situation: &Situation, rule: &Rule, open: &Obligations) -> bool {
-        let lemmas = &self.lemmas[rule.property];
-        let pace = &self.questions.pace;
-        let numbers = &situation.code.numbers;
-        if !pace.takes_time() || lemmas.has_staggered_deadlines {
-            return true;
-        }
-        let duration = &pace.step * Rat::int((open.waits * lemmas.most_events) as i64);
-        let end = numbers.exact(situation.now.unwrap_or(situation.history.time())) + duration;
-        Threshold::exact(&end, false) < open.next_alarm()
-    }
-
     /// The lemma that further events can violate a rule after any trace: they do after one, and do not look past a pause.
     fn can_always_fail(&mut self, situation: &Situation, rule: &Rule) -> bool {
         let code = situation.code;
         let Questions { pace, budget, .. } = &self.questions;
         *self.lemmas[rule.property].can_always_fail.get_or_insert_with(|| {
-            let history = History::after_unknown_events(code);
+            let history = History::after_unknown_events(code, code.plan.lookback + 2);
             let any = Situation { code, history: &history, facts: &NoFacts, now: None };
-            let Some(stage) = Stage::new(&any, rule, pace, *budget / 4) else { return false };
-            let Some(start) = Rehearsal::new(&stage, &any, Vec::new(), true) else { return false };
-            rule.parts.iter().filter(|part| part.is_always && is_independent_of_the_past(&stage, part, &[])).any(
+            let Some(setup) = RehearsalSetup::new(&any, rule, pace, *budget / 4) else { return false };
+            let Some(start) = Rehearsal::new(&setup, &any, Vec::new(), true) else { return false };
+            rule.parts.iter().filter(|part| part.is_always && is_independent_of_the_past(&setup, part, &[])).any(
                 |part| {
-                    let found = violate(&stage, &start, part).and_then(|rehearsal| rehearsal.continuation(code));
-                    found.is_some_and(|found| is_independent_of_the_past(&stage, part, &found.events))
+                    let found = violate(&setup, &start, part).and_then(|rehearsal| rehearsal.continuation(code));
+                    found.is_some_and(|found| is_independent_of_the_past(&setup, part, &found.events))
                 },
             )
         })
@@ -443,26 +382,36 @@ impl Foresight {
         let events = situation.history.position();
         let budget = self.questions.budget;
         let granted = budget.saturating_sub(allowance.debt(events)).min(budget / 40);
-        let stage = Stage::new(situation, goal.rule, &self.questions.pace, granted)
+        let setup = RehearsalSetup::new(situation, goal.rule, &self.questions.pace, granted)
             .filter(|_| granted >= budget / 1000 && events > 0)?;
         let found = if goal.truth {
             let start =
-                Rehearsal::new(&stage, situation, goal.pending.iter().copied().cloned().collect(), keeps_events);
-            start.filter(|start| !start.holds()).and_then(|start| meet_all(&stage, start, goal.includes_new))
+                Rehearsal::new(&setup, situation, goal.pending.iter().copied().cloned().collect(), keeps_events);
+            start.filter(|start| !start.holds()).and_then(|start| meet_all(&setup, start, goal.includes_new))
         } else {
-            let start = Rehearsal::new(&stage, situation, Vec::new(), keeps_events);
+            let start = Rehearsal::new(&setup, situation, Vec::new(), keeps_events);
             let mut parts = goal.rule.parts.iter().filter(|part| part.is_always && goal.includes_new);
-            start.and_then(|start| parts.find_map(|part| violate(&stage, &start, part)))
+            start.and_then(|start| parts.find_map(|part| violate(&setup, &start, part)))
         };
-        allowance.spend(granted - stage.units_left(), events);
+        allowance.spend(granted - setup.units_left(), events);
         found
     }
 
-    /// A continuation that reaches the goal. The solver's has the fewest events.
-    pub fn witness(&mut self, situation: &Situation, goal: &Goal) -> Option<Continuation> {
+    /// Further events that change whether a rule holds. Those that the solver finds are the fewest.
+    pub fn witness(&mut self, situation: &Situation, rule: &Rule, open: Option<&Obligations>) -> Option<Continuation> {
+        // The same searches as for the verdict come first, so that one of them finds what it found then.
+        for effort in [trials::QUICK, trials::THOROUGH] {
+            if let Some(found) = self.try_events(situation, rule, open, effort, &mut Allowance::default()) {
+                return Some(found);
+            }
+        }
+        let all = open.map_or(Vec::new(), |open| open.by_age(situation.code));
+        let pending = Vec::from_iter(all.iter().map(|obligation| &obligation.pending));
+        let truth = pending.iter().any(|pending| !pending.holds_now());
+        let goal = &Goal { rule, pending: &pending, includes_new: rule.starts_obligations(), truth };
         self.questions.units = self.questions.budget;
-        let rehearsed = |foresight: &Self| {
-            foresight.rehearse(situation, goal, true, &mut Allowance::default())?.continuation(situation.code)
+        let rehearsed = |lookahead: &Self| {
+            lookahead.rehearse(situation, goal, true, &mut Allowance::default())?.continuation(situation.code)
         };
         let by_solver = if oldest_and_newest(goal.pending).len() == goal.pending.len() {
             self.questions.witness(situation, goal)
@@ -538,33 +487,4 @@ fn oldest_and_newest<'a>(by_age: &[&'a Pending]) -> Vec<&'a Pending> {
         waits <= MOST_WAITS
     };
     oldest.iter().chain(&others[others.len().saturating_sub(MOST_WAITS / 2)..]).copied().take_while(fits).collect()
-}
-
-/// Whether a rule reads one column in two ways whose ties are not all known, as `docs/language.md` lists them.
-fn has_loose_ties(plan: &Plan, rule: &Rule) -> bool {
-    let spec = &plan.spec;
-    let read =
-        through_lets(spec, rule.exprs.iter().copied().chain(spec.assumptions.iter().map(|assumption| assumption.body)));
-    let variable = |id: ExprId| if let Op::Var(var) = spec.expr(id).op { Some(spec.variable(var)) } else { None };
-    let is_presence = |read: &Variable| read.origin == Origin::Present && matches!(read.reading, Reading::Plain);
-    let mut cells =
-        Vec::from_iter(read.iter().filter_map(|&id| variable(id)).filter(|read| read.is_input() && !is_presence(read)));
-    cells.retain(|read| !read.reads_document());
-    cells.sort_by_key(|read| &read.column);
-    // A name is tied to the other variables of its column where it equals a literal.
-    let meets_only_literals = |name: &Variable| {
-        let is_name = |id: &ExprId| variable(*id).is_some_and(|other| std::ptr::eq(other, name));
-        read.iter().filter(|&&id| spec.expr(id).args.iter().any(is_name)).all(|&id| spec.compared_names(id).is_some())
-    };
-    let is_loose = |first: &Variable, second: &Variable| match (first.ty, &first.reading, &second.reading) {
-        (_, Reading::Numeric, _) => true,
-        (Type::Sort(_), ..) if matches!(second.ty, Type::Sort(_)) => false,
-        (Type::Sort(_), ..) => second.is_timestamp || !meets_only_literals(first),
-        (Type::Int | Type::Real, _, Reading::Matches(_)) => true,
-        _ => first.is_timestamp && !second.is_timestamp && second.ty.is_numeric(),
-    };
-    cells.chunk_by(|first, second| first.column == second.column).any(|same| {
-        (0..same.len())
-            .any(|first| (0..same.len()).any(|second| first != second && is_loose(same[first], same[second])))
-    })
 }

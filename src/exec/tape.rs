@@ -1,0 +1,455 @@
+//! The documents of the event at hand, as words in one list, so that reading them builds no tree.
+//!
+//! A list or an object is a word that points at its parts, which stand side by side. Short values are spelt out:
+//!
+//! ```text
+//! [{"item": "pen", "qty": 2}, 7]    is the word list(4..6), over this tape:
+//!
+//! 0       1      2      3    4              5
+//! "item"  "pen"  "qty"  2    object(0..4)   7
+//! ```
+//!
+//! So `l.qty` compares two or three words, and gives the word for 2. What is rare, such as the keys of an object in their
+//! order, is left to [`Document`]: the value is made a tree, and that answers. A document that a case has kept is a tree
+//! already. The methods here take short and borrowed words, which `document_word` describes.
+
+use std::borrow::Cow;
+
+use hashbrown::{HashMap, HashSet};
+
+use super::document_word::Borrowed;
+use super::word::Word;
+use super::word_table::WordTable;
+use crate::input::decode;
+use crate::logic::json_scanner::{JsonSink, ScanFailure, scan_whole, unescaped};
+use crate::logic::{Document, Rat, Scalar, Sighting};
+
+/// An object with more members is made a tree, in which a key is found by bisection.
+const MOST_MEMBERS_SEARCHED: usize = 256;
+/// In an object with more members, a hash table finds a repeated key sooner than comparing all pairs does.
+const MOST_MEMBERS_PAIRED: usize = 16;
+/// The scanner reads 16 bytes at a time, and is faster if it need not stop short of the end.
+const PADDING: [u8; 16] = [b' '; 16];
+
+/// A copy of a cell, for the tape to read.
+#[derive(Default)]
+pub struct CellText {
+    /// Either empty, or the cell and then [`PADDING`].
+    padded: Vec<u8>,
+}
+
+impl CellText {
+    pub fn new(cell: &[u8]) -> CellText {
+        let mut text = CellText::default();
+        text.set(cell);
+        text
+    }
+
+    #[inline(always)]
+    pub fn set(&mut self, cell: &[u8]) {
+        self.padded.clear();
+        if !cell.is_empty() {
+            self.padded.extend_from_slice(cell);
+            self.padded.extend_from_slice(&PADDING);
+        }
+    }
+
+    #[inline(always)]
+    pub fn bytes(&self) -> &[u8] {
+        &self.padded[..self.padded.len().saturating_sub(PADDING.len())]
+    }
+}
+
+#[derive(Default)]
+pub struct Tape {
+    words: Vec<Word>,
+    /// While a cell is scanned: the keys and values so far of all lists and objects that are still open.
+    finished: Vec<Word>,
+    long_texts: Vec<u8>,
+    long_numbers: Vec<Rat>,
+    /// A stack: those that one term has needed are dropped once its value is known.
+    trees: Vec<Document>,
+    /// The lists and objects that have been made trees.
+    converted: HashMap<Word, Document>,
+    /// A key that some object of the last cell has twice.
+    pub repeated_key: Option<Document>,
+}
+
+impl Tape {
+    /// All borrowed words lose their meaning.
+    #[inline]
+    pub fn clear(&mut self) {
+        self.words.clear();
+        self.long_texts.clear();
+        self.long_numbers.clear();
+        self.trees.clear();
+        if !self.converted.is_empty() {
+            self.converted.clear();
+        }
+    }
+
+    /// The document that [`Document::from_cell`] gives. `None` if it exceeds the limit on depth or on digits.
+    pub fn read(&mut self, cell: &CellText) -> Option<Word> {
+        self.repeated_key = None;
+        let length = cell.bytes().len();
+        if length == 0 {
+            return Some(Word::NULL);
+        } else if !cell.padded.is_ascii()
+            && let Cow::Owned(text) = decode(cell.bytes())
+        {
+            return self.read(&CellText::new(text.as_bytes()));
+        }
+        self.finished.clear();
+        match scan_whole(&cell.padded, length, self) {
+            Ok(()) => self.finished.pop(),
+            Err(ScanFailure::NoJson) => {
+                self.repeated_key = None;
+                Some(self.text_word(&cell.padded, length))
+            }
+            Err(ScanFailure::PastLimit) => None,
+        }
+    }
+
+    /// The document whose text is the first `length` bytes of `rest`, which are UTF-8.
+    #[inline(always)]
+    pub fn text_word(&mut self, rest: &[u8], length: usize) -> Word {
+        Word::json_text(rest, length).unwrap_or_else(|| {
+            self.long_texts.extend_from_slice(&rest[..length]);
+            Word::borrowed(Borrowed::LongText, self.long_texts.len() - length, length)
+        })
+    }
+
+    /// A word for a tree. It is good until [`Tape::drop_trees`] is called with a count from before now.
+    pub(super) fn borrow(&mut self, document: Document) -> Word {
+        Word::of_short_document(&document).unwrap_or_else(|| {
+            self.trees.push(document);
+            Word::borrowed(Borrowed::Tree, self.trees.len() - 1, 0)
+        })
+    }
+
+    #[inline(always)]
+    pub(super) fn count_trees(&self) -> usize {
+        self.trees.len()
+    }
+
+    #[inline(always)]
+    pub(super) fn drop_trees(&mut self, count: usize) {
+        if self.trees.len() > count {
+            self.trees.truncate(count);
+        }
+    }
+
+    /// Does some work that reads no cell, and then drops the texts and trees that it has added.
+    #[inline]
+    pub fn briefly<T>(&mut self, work: impl FnOnce(&mut Tape) -> T) -> T {
+        let long_texts = self.long_texts.len();
+        let trees = self.count_trees();
+        let result = work(self);
+        self.long_texts.truncate(long_texts);
+        self.drop_trees(trees);
+        result
+    }
+
+    /// The document that a word stands for.
+    pub fn tree(&mut self, word: Word) -> Document {
+        match word.as_borrowed() {
+            Some((Borrowed::List | Borrowed::Object, ..)) => self.converted.get(&word).cloned().unwrap_or_else(|| {
+                let tree = self.build_tree(word);
+                self.converted.insert(word, tree.clone());
+                tree
+            }),
+            _ => self.build_tree(word),
+        }
+    }
+
+    fn build_tree(&self, word: Word) -> Document {
+        match word.as_borrowed() {
+            Some((kind @ (Borrowed::List | Borrowed::Object), first, count)) => {
+                let parts = self.words[first..][..count].iter().map(|&part| self.build_tree(part));
+                Document::container(parts, kind == Borrowed::Object)
+            }
+            Some((Borrowed::LongText, ..)) => self.text(word, &mut [0; 16]).map_or(Document::Null, Document::text),
+            Some((Borrowed::LongNumber, place, _)) => Document::Number(self.long_numbers[place].clone()),
+            Some((Borrowed::Tree, place, _)) => self.trees[place].clone(),
+            Some((Borrowed::Cell, ..)) | None => word.short_document(),
+        }
+    }
+
+    /// The word under which a case can keep a document.
+    #[inline(always)]
+    pub(super) fn keep(&mut self, word: Word, table: &WordTable) -> Word {
+        if word.as_borrowed().is_some() { table.document_word(&self.tree(word)) } else { word }
+    }
+
+    /// `None` unless the document is a string. A short one is copied to `buffer`.
+    pub fn text<'a>(&'a self, word: Word, buffer: &'a mut [u8; 16]) -> Option<&'a str> {
+        match word.as_borrowed() {
+            Some((Borrowed::LongText, first, count)) => str::from_utf8(&self.long_texts[first..][..count]).ok(),
+            Some((Borrowed::Tree, place, _)) => {
+                if let Document::Text(text) = &self.trees[place] {
+                    Some(text)
+                } else {
+                    None
+                }
+            }
+            _ => word.short_text(buffer),
+        }
+    }
+
+    /// Whether a document is a string with this text.
+    fn has_text(&self, word: Word, text: &str) -> bool {
+        self.text(word, &mut [0; 16]) == Some(text)
+    }
+
+    #[inline(always)]
+    pub(super) fn are_equal(&mut self, left: Word, right: Word) -> bool {
+        left == right
+            || left.as_borrowed().is_some() && right.as_borrowed().is_some() && self.are_equal_in_full(left, right)
+    }
+
+    #[inline(never)]
+    fn are_equal_in_full(&mut self, left: Word, right: Word) -> bool {
+        match self.text(left, &mut [0; 16]) {
+            Some(text) => self.has_text(right, text),
+            None => self.tree(left) == self.tree(right),
+        }
+    }
+
+    /// As [`Document::member`]. The search goes backwards, since of two members with one key the later counts.
+    #[inline(always)]
+    pub fn member(&mut self, whole: Word, key: Word) -> Option<Word> {
+        match whole.as_borrowed()? {
+            (Borrowed::Object, first, count) if count <= 2 * MOST_MEMBERS_SEARCHED && key.is_short_text() => {
+                let (members, _) = self.words[first..][..count].as_chunks::<2>();
+                members.iter().rev().find(|[other, _]| *other == key).map(|&[_, value]| value)
+            }
+            parts => self.rarer_member(whole, parts, key),
+        }
+    }
+
+    #[inline(never)]
+    fn rarer_member(&mut self, whole: Word, (kind, first, count): (Borrowed, usize, usize), key: Word) -> Option<Word> {
+        let key = self.tree(key);
+        match kind {
+            Borrowed::List => key.place_in_list(count).map(|place| self.words[first + place]),
+            Borrowed::Object if count <= 2 * MOST_MEMBERS_SEARCHED => {
+                let key = key.as_text()?;
+                let (members, _) = self.words[first..][..count].as_chunks::<2>();
+                members.iter().rev().find(|[other, _]| self.has_text(*other, &key)).map(|&[_, value]| value)
+            }
+            _ => self.tree(whole).member(&key).cloned().map(|member| self.borrow(member)),
+        }
+    }
+
+    /// The member under a key, or null. `sighting` learns whether it was there.
+    #[inline(always)]
+    pub fn noted_member(&mut self, whole: Word, key: Word, sighting: &mut Sighting) -> Word {
+        let member = self.member(whole, key);
+        if member.is_some() {
+            sighting.note_found();
+        } else if whole != Word::NULL && sighting.wants_misses() {
+            sighting.note_miss(&self.tree(whole), &self.tree(key));
+        }
+        member.unwrap_or(Word::NULL)
+    }
+
+    /// As [`Document::read_as`]. `sighting` learns of a value that cannot be read.
+    #[inline(always)]
+    pub fn read_as(&mut self, word: Word, scalar: Scalar, sighting: &mut Sighting) -> Word {
+        let is_read_already = match scalar {
+            Scalar::Number => word.short_number().is_some(),
+            Scalar::Text => word.is_short_text() || matches!(word.as_borrowed(), Some((Borrowed::LongText, ..))),
+            Scalar::Truth => word == Word::json_truth(true) || word == Word::json_truth(false),
+        };
+        if is_read_already || word == Word::NULL { word } else { self.convert(word, scalar, sighting) }
+    }
+
+    #[inline(never)]
+    fn convert(&mut self, word: Word, scalar: Scalar, sighting: &mut Sighting) -> Word {
+        let found = self.tree(word);
+        let read = found.read_as(scalar);
+        if read.is_null() {
+            sighting.note_unreadable(&found);
+        }
+        self.borrow(read)
+    }
+
+    /// The document in a form for [`Tape::element`], and its [`Document::length`].
+    #[inline(always)]
+    pub(super) fn as_list(&mut self, word: Word) -> (Word, usize) {
+        match word.as_borrowed() {
+            Some((Borrowed::List, _, count)) => (word, count),
+            Some((Borrowed::Object | Borrowed::Tree, ..)) => self.as_list_of_tree(word),
+            _ => (word, usize::from(word != Word::NULL)),
+        }
+    }
+
+    #[inline(never)]
+    fn as_list_of_tree(&mut self, word: Word) -> (Word, usize) {
+        let tree = self.tree(word);
+        let length = tree.length();
+        (self.borrow(tree), length)
+    }
+
+    /// As [`Document::element`], of what [`Tape::as_list`] has returned.
+    #[inline(always)]
+    pub(super) fn element(&mut self, list: Word, place: usize) -> Word {
+        match list.as_borrowed() {
+            Some((Borrowed::List, first, _)) => self.words[first + place],
+            Some((Borrowed::Tree, tree, _)) => self.borrow(self.trees[tree].element(place)),
+            _ => list,
+        }
+    }
+
+    /// A key that occurs twice among these keys and values.
+    #[inline(always)]
+    fn find_repeated_key(&self, parts: &[Word]) -> Option<Word> {
+        let (members, _) = parts.as_chunks::<2>();
+        if members.len() > MOST_MEMBERS_PAIRED || !members.iter().all(|[key, _]| key.is_short_text()) {
+            return self.find_repeated_key_by_hash(members);
+        }
+        let is_repeated = |&place: &usize| members[..place].iter().any(|[key, _]| *key == members[place][0]);
+        (1..members.len()).find(is_repeated).map(|place| members[place][0])
+    }
+
+    #[inline(never)]
+    fn find_repeated_key_by_hash(&self, members: &[[Word; 2]]) -> Option<Word> {
+        let mut seen = HashSet::<Result<&[u8], Word>>::with_capacity(members.len());
+        members.iter().map(|&[key, _]| key).find(|key| {
+            let long_text = key.as_borrowed().map(|(_, first, count)| &self.long_texts[first..][..count]);
+            !seen.insert(long_text.ok_or(*key))
+        })
+    }
+}
+
+impl JsonSink for Tape {
+    fn null(&mut self) {
+        self.finished.push(Word::NULL);
+    }
+
+    fn truth(&mut self, truth: bool) {
+        self.finished.push(Word::json_truth(truth));
+    }
+
+    #[inline(always)]
+    fn decimal(&mut self, units: i64, places: u32) {
+        self.finished.push(Word::json_decimal(units, places));
+    }
+
+    fn number(&mut self, number: Rat) {
+        let word = Word::of_short_document(&Document::Number(number.clone())).unwrap_or_else(|| {
+            self.long_numbers.push(number);
+            Word::borrowed(Borrowed::LongNumber, self.long_numbers.len() - 1, 0)
+        });
+        self.finished.push(word);
+    }
+
+    #[inline(always)]
+    fn plain_text(&mut self, rest: &[u8], length: usize) {
+        let word = self.text_word(rest, length);
+        self.finished.push(word);
+    }
+
+    fn escaped_text(&mut self, written: &[u8]) {
+        let text = unescaped(written);
+        self.plain_text(text.as_bytes(), text.len());
+    }
+
+    #[inline(always)]
+    fn open(&mut self) -> usize {
+        self.finished.len()
+    }
+
+    #[inline(always)]
+    fn close(&mut self, opened: usize, is_object: bool) {
+        let parts = &self.finished[opened..];
+        if is_object && let Some(key) = self.find_repeated_key(parts) {
+            self.repeated_key = Some(self.build_tree(key));
+        }
+        let container =
+            Word::borrowed(if is_object { Borrowed::Object } else { Borrowed::List }, self.words.len(), parts.len());
+        self.words.extend_from_slice(parts);
+        self.finished.truncate(opened);
+        self.finished.push(container);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn cells() -> Vec<String> {
+        let wide = Vec::from_iter((0..300).map(|number| format!("\"key {number}\": {number}"))).join(", ");
+        let cells = [
+            "",
+            "null",
+            "true",
+            "\"true\"",
+            "-0.0",
+            "-1",
+            "1.50",
+            "15e-1",
+            "\"1\"",
+            "999999999999999999",
+            "1000000000000000000",
+            "1e18",
+            "0.000000000000000001",
+            "a",
+            "\"\\u0061\"",
+            "key 299",
+            "fifteen bytes é",
+            "fifteen letters",
+            "a key of more than fifteen bytes",
+            "\"a key of more than fifteen byte\\u0073\"",
+            "[1, [], 1e30, \"a key of more than fifteen bytes\"]",
+            "{\"a\": 1, \"1\": [null], \"true\": {}, \"a\": 2, \"a key of more than fifteen bytes\": 3}",
+            "{\"a key of more than fifteen bytes\": 3, \"true\": {}, \"1\": [null], \"a\": 2.0}",
+            "{\"a\": 1, \"a\": 2",
+        ];
+        cells.into_iter().map(String::from).chain([format!("{{{wide}}}")]).collect()
+    }
+
+    /// Each cell as a word on the tape and as a word for its tree, with that tree.
+    fn samples(tape: &mut Tape) -> Vec<(Word, Document)> {
+        let both = |cell: String| {
+            let tree = Document::from_cell(&cell).unwrap();
+            [(tape.read(&CellText::new(cell.as_bytes())).unwrap(), tree.clone()), (tape.borrow(tree.clone()), tree)]
+        };
+        cells().into_iter().flat_map(both).collect()
+    }
+
+    #[test]
+    fn the_tape_gives_what_a_tree_gives() {
+        let mut tape = Tape::default();
+        let table = WordTable::default();
+        let samples = samples(&mut tape);
+        for (word, tree) in samples.clone() {
+            assert_eq!(tape.tree(word), tree);
+            assert_eq!(tape.keep(word, &table), table.document_word(&tree));
+            assert_eq!(table.document(table.document_word(&tree)), tree);
+            let (list, length) = tape.as_list(word);
+            let elements = Vec::from_iter((0..length).map(|place| tape.element(list, place)));
+            assert!(elements.into_iter().map(|element| tape.tree(element)).eq(tree.elements()), "{tree}");
+            for scalar in [Scalar::Number, Scalar::Text, Scalar::Truth] {
+                let read = tape.read_as(word, scalar, &mut Sighting::default());
+                assert_eq!(tape.tree(read), tree.read_as(scalar));
+            }
+            for (other_word, other) in &samples {
+                assert_eq!(tape.are_equal(word, *other_word), tree == *other, "{tree} and {other}");
+                let member = tape.member(word, *other_word).map(|member| tape.tree(member));
+                assert_eq!(member.as_ref(), tree.member(other), "{other} of {tree}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_repeated_key_is_noticed_at_any_depth_and_length() {
+        let mut tape = Tape::default();
+        for key in ["a", "a key of more than fifteen bytes"] {
+            tape.read(&CellText::new(format!("[{{\"{key}\": 1, \"b\": {{\"{key}\": 1}}}}]").as_bytes()));
+            assert_eq!(tape.repeated_key, None);
+            tape.read(&CellText::new(format!("[{{\"b\": {{\"{key}\": 1, \"c\": 0, \"{key}\": 1}}}}]").as_bytes()));
+            assert_eq!(tape.repeated_key, Some(Document::text(key)));
+        }
+    }
+}
