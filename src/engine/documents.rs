@@ -51,7 +51,7 @@ impl Engine<'_> {
         let (of_keys, of_value) = sightings.split_at_mut(field.keys.len());
         tape.repeated_key.iter().for_each(|key| of_value[0].note_repeated(key));
         // The same cell may come in any number of rows, so nothing that is added to the tape for one may stay.
-        let value = tape.briefly(|tape| {
+        let value = tape.with_temporaries(|tape| {
             let mut found = *document;
             for (key, sighting) in field.keys.iter().zip(of_keys) {
                 let key = tape.text_word(key.as_bytes(), key.len());

@@ -8,7 +8,7 @@ use hashbrown::{HashMap, HashSet};
 use smallvec::SmallVec;
 
 use super::code::{Node, NodeId};
-use super::document_word::Borrowed;
+use super::document_word::{Borrowed, LONGEST_SHORT_TEXT};
 use super::evaluate::{Evaluator, Place, as_atom};
 use super::table::combine;
 use super::tape::{CellText, Tape};
@@ -27,11 +27,13 @@ pub struct Range {
     pub is_frozen: bool,
 }
 
-/// A term whose value is a document. Where there are two nodes, the first is the term's own, for its warnings.
+/// A term whose value is a document. `Parse` and `Path` also hold their own nodes, under which warnings are collected.
 pub enum DocumentTerm {
     /// A name of a [`Range`] that is not frozen.
     Element(FrozenId),
+    /// The document in the cell of a `json` variable, which is the second node.
     Parse(NodeId, NodeId),
+    /// A scalar as a document. The first node says whether it has a value, and the second is that value.
     Wrap([NodeId; 2]),
     Path(Path),
 }
@@ -70,9 +72,9 @@ pub struct Quantifier {
 /// The places in a list, by the value of a term of the element.
 type Index = HashMap<Word, SmallVec<[u32; 2]>>;
 
-/// The cell of a `json` variable that has not been given a name.
+/// The cell of a `json` variable whose text has not been interned as a string of the database.
 #[derive(Default)]
-struct UnnamedCell {
+struct UninternedCell {
     text: CellText,
     /// [`Word::NONE`] until it is read.
     document: Word,
@@ -83,8 +85,10 @@ struct UnnamedCell {
 pub struct Documents {
     pub(super) tape: Tape,
     /// By variable.
-    unnamed: Vec<UnnamedCell>,
+    uninterned: Vec<UninternedCell>,
     parsed: HashMap<NameId, Word>,
+    /// The long strings that have been read as documents. A quantifier may ask for one again for each of its elements.
+    long_strings: HashMap<NameId, Word>,
     /// The last list that each term of an element has indexed.
     indexes: HashMap<NodeId, (Document, Index)>,
     /// By expression, over all events. It is empty for a specification without documents.
@@ -101,29 +105,30 @@ impl Documents {
     pub fn forget_event(&mut self) {
         if !self.sightings.is_empty() {
             self.tape.clear();
-            if !self.parsed.is_empty() || !self.indexes.is_empty() {
+            if !self.parsed.is_empty() || !self.long_strings.is_empty() || !self.indexes.is_empty() {
                 self.parsed.clear();
+                self.long_strings.clear();
                 self.indexes.clear();
             }
         }
     }
 
-    /// A value for a `json` variable at the next event, which saves giving the text of its cell a name.
+    /// A value for a `json` variable at the next event, which saves interning the text of its cell.
     ///
     /// It is good for that event only, so no case may keep the variable's value.
     #[inline]
-    pub fn unnamed_cell(&mut self, var: VarId, bytes: &[u8]) -> Word {
-        if self.unnamed.len() <= var as usize {
-            self.unnamed.resize_with(var as usize + 1, UnnamedCell::default);
+    pub fn uninterned_cell(&mut self, var: VarId, bytes: &[u8]) -> Word {
+        if self.uninterned.len() <= var as usize {
+            self.uninterned.resize_with(var as usize + 1, UninternedCell::default);
         }
-        let cell = &mut self.unnamed[var as usize];
+        let cell = &mut self.uninterned[var as usize];
         cell.text.set(bytes);
         cell.document = Word::NONE;
         Word::borrowed(Borrowed::Cell, var as usize, 0)
     }
 }
 
-/// A value, or the gap in its place.
+/// A value, or the gap in its place: the word that says why there is none, as [`Word::is_gap`] explains.
 type Found<T> = Result<T, Word>;
 
 impl Evaluator<'_> {
@@ -153,7 +158,7 @@ impl Evaluator<'_> {
             DocumentTerm::Path(ref path) => self.follow(path, place),
             DocumentTerm::Parse(id, variable) => {
                 let cell = self.value(variable, place);
-                match cell.as_borrowed().map(|(_, var, _)| self.scratch.documents.unnamed[var].document) {
+                match cell.as_borrowed().map(|(_, var, _)| self.scratch.documents.uninterned[var].document) {
                     Some(known) if known != Word::NONE => known,
                     _ => self.parse(id, cell),
                 }
@@ -184,7 +189,7 @@ impl Evaluator<'_> {
     /// The document in the value of a `json` variable. Each cell is scanned once for an event.
     #[inline(never)]
     fn parse(&mut self, id: NodeId, cell: Word) -> Word {
-        let Documents { tape, unnamed, parsed, sightings, .. } = &mut self.scratch.documents;
+        let Documents { tape, uninterned, parsed, sightings, .. } = &mut self.scratch.documents;
         let mut read = |text: Option<&CellText>| {
             let document = text.and_then(|text| tape.read(text)).unwrap_or(Word::TOO_COMPLEX);
             tape.repeated_key.iter().for_each(|key| sightings[id as usize].note_repeated(key));
@@ -192,8 +197,8 @@ impl Evaluator<'_> {
         };
         match (cell.as_borrowed(), cell.as_name()) {
             (Some((_, var, _)), _) => {
-                unnamed[var].document = read(Some(&unnamed[var].text));
-                unnamed[var].document
+                uninterned[var].document = read(Some(&uninterned[var].text));
+                uninterned[var].document
             }
             (_, Some(name)) => *parsed
                 .entry(name)
@@ -206,15 +211,16 @@ impl Evaluator<'_> {
     fn wrap(&mut self, [is_there, value]: [NodeId; 2], place: Place) -> Word {
         let is_there = self.value(is_there, place);
         let value = self.value(value, place);
-        let tape = &mut self.scratch.documents.tape;
+        let Documents { tape, long_strings, .. } = &mut self.scratch.documents;
         match self.code.numbers.constant(value) {
             _ if is_there.max(value).is_gap() => is_there.max(value),
             _ if is_there != Word::TRUE => Word::NULL,
             Some(Constant::Bool(truth)) => Word::json_truth(truth),
             Some(Constant::Number(number)) => tape.borrow(Document::Number(number)),
-            Some(Constant::Element(name)) => {
-                self.facts.text(name).map_or(Word::TOO_COMPLEX, |text| tape.text_word(text.as_bytes(), text.len()))
-            }
+            Some(Constant::Element(name)) => self.facts.text(name).map_or(Word::TOO_COMPLEX, |text| {
+                let mut copy = || tape.text_word(text.as_bytes(), text.len());
+                if text.len() <= LONGEST_SHORT_TEXT { copy() } else { *long_strings.entry(name).or_insert_with(copy) }
+            }),
             _ => Word::NULL,
         }
     }

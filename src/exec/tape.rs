@@ -64,7 +64,7 @@ impl CellText {
 pub struct Tape {
     words: Vec<Word>,
     /// While a cell is scanned: the keys and values so far of all lists and objects that are still open.
-    finished: Vec<Word>,
+    open_parts: Vec<Word>,
     long_texts: Vec<u8>,
     long_numbers: Vec<Rat>,
     /// A stack: those that one term has needed are dropped once its value is known.
@@ -99,9 +99,9 @@ impl Tape {
         {
             return self.read(&CellText::new(text.as_bytes()));
         }
-        self.finished.clear();
+        self.open_parts.clear();
         match scan_whole(&cell.padded, length, self) {
-            Ok(()) => self.finished.pop(),
+            Ok(()) => self.open_parts.pop(),
             Err(ScanFailure::NoJson) => {
                 self.repeated_key = None;
                 Some(self.text_word(&cell.padded, length))
@@ -141,7 +141,7 @@ impl Tape {
 
     /// Does some work that reads no cell, and then drops the texts and trees that it has added.
     #[inline]
-    pub fn briefly<T>(&mut self, work: impl FnOnce(&mut Tape) -> T) -> T {
+    pub fn with_temporaries<T>(&mut self, work: impl FnOnce(&mut Tape) -> T) -> T {
         let long_texts = self.long_texts.len();
         let trees = self.count_trees();
         let result = work(self);
@@ -324,16 +324,16 @@ impl Tape {
 
 impl JsonSink for Tape {
     fn null(&mut self) {
-        self.finished.push(Word::NULL);
+        self.open_parts.push(Word::NULL);
     }
 
     fn truth(&mut self, truth: bool) {
-        self.finished.push(Word::json_truth(truth));
+        self.open_parts.push(Word::json_truth(truth));
     }
 
     #[inline(always)]
     fn decimal(&mut self, units: i64, places: u32) {
-        self.finished.push(Word::json_decimal(units, places));
+        self.open_parts.push(Word::json_decimal(units, places));
     }
 
     fn number(&mut self, number: Rat) {
@@ -341,13 +341,13 @@ impl JsonSink for Tape {
             self.long_numbers.push(number);
             Word::borrowed(Borrowed::LongNumber, self.long_numbers.len() - 1, 0)
         });
-        self.finished.push(word);
+        self.open_parts.push(word);
     }
 
     #[inline(always)]
     fn plain_text(&mut self, rest: &[u8], length: usize) {
         let word = self.text_word(rest, length);
-        self.finished.push(word);
+        self.open_parts.push(word);
     }
 
     fn escaped_text(&mut self, written: &[u8]) {
@@ -357,20 +357,20 @@ impl JsonSink for Tape {
 
     #[inline(always)]
     fn open(&mut self) -> usize {
-        self.finished.len()
+        self.open_parts.len()
     }
 
     #[inline(always)]
     fn close(&mut self, opened: usize, is_object: bool) {
-        let parts = &self.finished[opened..];
+        let parts = &self.open_parts[opened..];
         if is_object && let Some(key) = self.find_repeated_key(parts) {
             self.repeated_key = Some(self.build_tree(key));
         }
         let container =
             Word::borrowed(if is_object { Borrowed::Object } else { Borrowed::List }, self.words.len(), parts.len());
         self.words.extend_from_slice(parts);
-        self.finished.truncate(opened);
-        self.finished.push(container);
+        self.open_parts.truncate(opened);
+        self.open_parts.push(container);
     }
 }
 

@@ -133,6 +133,7 @@ impl Word {
         (self.high == MISSING_FACT).then_some(self.low as usize)
     }
 
+    /// Whether the word is no value, and says why: the term has none, a fact is missing, or a limit was exceeded.
     #[inline(always)]
     pub fn is_gap(self) -> bool {
         self.high >= NONE

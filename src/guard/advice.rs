@@ -112,11 +112,11 @@ impl AdviceSearch<'_> {
             }
         }
         let (bound, further) = match passing < given {
-            true => ("at most ", passing.clone() - unit),
-            false => ("at least ", passing.clone() + unit),
+            true => ("may be at most", passing.clone() - unit),
+            false => ("must be at least", passing.clone() + unit),
         };
-        let bound = if self.passes_with(path, &further)? { bound } else { "" };
-        Some(format!("`{path}` may be {bound}{passing}."))
+        let bound = if self.passes_with(path, &further)? { bound } else { "may be" };
+        Some(format!("`{path}` {bound} {passing}."))
     }
 
     /// Tries the tool without arguments, and then with those of the refused call that the rules read of it.

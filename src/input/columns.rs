@@ -393,7 +393,7 @@ impl Columns {
         let absent = (0..self.len())
             .filter(|&column| matches!(self.list[column].need, Need::Expected | Need::InHeader) && !is_seen(column));
         for column in absent {
-            let effect = if self.list[column].has_variable { " (every event takes the default)" } else { "" };
+            let effect = if self.list[column].has_variable { " (every event so far takes the default)" } else { "" };
             warnings.push(self.absence(column, found) + effect);
         }
     }

@@ -6,7 +6,7 @@ use super::{Document, Rat};
 pub fn parse_value(text: &str) -> Result<Document, ScanFailure> {
     let mut builder = TreeBuilder::default();
     scan_whole(text.as_bytes(), text.len(), &mut builder)?;
-    Ok(builder.finished.pop().unwrap_or_default())
+    Ok(builder.open_parts.pop().unwrap_or_default())
 }
 
 /// `None` unless the text is a JSON number, without spaces around it.
@@ -21,16 +21,16 @@ pub fn parse_number(text: &str) -> Option<Rat> {
 #[derive(Default)]
 struct TreeBuilder {
     /// The keys and values so far of all lists and objects that are still open.
-    finished: Vec<Document>,
+    open_parts: Vec<Document>,
 }
 
 impl JsonSink for TreeBuilder {
     fn null(&mut self) {
-        self.finished.push(Document::Null);
+        self.open_parts.push(Document::Null);
     }
 
     fn truth(&mut self, truth: bool) {
-        self.finished.push(Document::Bool(truth));
+        self.open_parts.push(Document::Bool(truth));
     }
 
     fn decimal(&mut self, units: i64, places: u32) {
@@ -38,24 +38,24 @@ impl JsonSink for TreeBuilder {
     }
 
     fn number(&mut self, number: Rat) {
-        self.finished.push(Document::Number(number));
+        self.open_parts.push(Document::Number(number));
     }
 
     fn plain_text(&mut self, rest: &[u8], length: usize) {
-        self.finished.push(Document::text(&String::from_utf8_lossy(&rest[..length])));
+        self.open_parts.push(Document::text(&String::from_utf8_lossy(&rest[..length])));
     }
 
     fn escaped_text(&mut self, written: &[u8]) {
-        self.finished.push(Document::text(&unescaped(written)));
+        self.open_parts.push(Document::text(&unescaped(written)));
     }
 
     fn open(&mut self) -> usize {
-        self.finished.len()
+        self.open_parts.len()
     }
 
     fn close(&mut self, opened: usize, is_object: bool) {
-        let container = Document::container(self.finished.drain(opened..), is_object);
-        self.finished.push(container);
+        let container = Document::container(self.open_parts.drain(opened..), is_object);
+        self.open_parts.push(container);
     }
 }
 
@@ -93,5 +93,13 @@ mod tests {
         assert!(parse_value(&nested(DOCUMENT_DEPTH)).is_ok());
         assert_eq!(parse_value(&nested(DOCUMENT_DEPTH + 1)), Err(ScanFailure::PastLimit));
         assert_eq!(parse_value("[1e999999999999]"), Err(ScanFailure::PastLimit));
+        assert_eq!(parse_value("12e4567"), Err(ScanFailure::PastLimit));
+        assert_eq!(parse_value("12e4567, and more"), Err(ScanFailure::NoJson));
+    }
+
+    #[test]
+    fn the_words_of_python_leave_the_rest_of_a_document_readable() {
+        assert_eq!(parse_value("[9, NaN, Infinity, -Infinity]"), parse_value(r#"[9, null, "Infinity", "-Infinity"]"#));
+        assert_eq!(parse_value("Infinity"), Err(ScanFailure::NoJson));
     }
 }

@@ -3,6 +3,9 @@
 //! For `{"a": [1.50, null]}` the sink hears: open, the text `a`, open, the decimal 150 with two places, null, close a list,
 //! close an object. One sink builds a tree of that, one writes a tape, and one only lets the text be checked.
 //!
+//! Beyond the RFC, a list or an object may hold the words that Python writes: `NaN` is null, and `Infinity` and
+//! `-Infinity` are strings.
+//!
 //! `serde_json` is not used here, because it rounds a number to a float unless a feature is set that changes it for every
 //! crate of a program.
 
@@ -52,14 +55,19 @@ pub enum ScanFailure {
 #[inline]
 pub fn scan<S: JsonSink>(text: &[u8], sink: &mut S) -> Result<usize, ScanFailure> {
     let mut scanner = Scanner { text, sink, failure: ScanFailure::NoJson };
-    let (start, first) = scanner.next_mark(0);
+    let (start, first) = scanner.next_non_space(0);
     scanner.value(start, first, 0).ok_or(scanner.failure)
 }
 
 /// The same for a value that must be all of the first `length` bytes. Any bytes after those must be spaces.
 #[inline]
 pub fn scan_whole<S: JsonSink>(text: &[u8], length: usize, sink: &mut S) -> Result<(), ScanFailure> {
-    let end = scan(text, sink)?;
+    // `12e4567, and more` is text, although the number that it starts with is too large.
+    let is_prose = || {
+        let cell = text[..length].trim_ascii();
+        !matches!(cell, [b'[' | b'{', ..]) && cell.iter().any(|byte| !b"0123456789+-.eE".contains(byte))
+    };
+    let end = scan(text, sink).map_err(|failure| if is_prose() { ScanFailure::NoJson } else { failure })?;
     let is_whole = text.get(end..length).is_some_and(|rest| rest.iter().all(|byte| b" \t\r\n".contains(byte)));
     if is_whole { Ok(()) } else { Err(ScanFailure::NoJson) }
 }
@@ -128,16 +136,16 @@ impl<S: JsonSink> Scanner<'_, S> {
 
     /// The next byte that is no space, and its place.
     #[inline(always)]
-    fn next_mark(&self, at: usize) -> (usize, u8) {
+    fn next_non_space(&self, at: usize) -> (usize, u8) {
         match self.byte(at) {
             byte @ b'!'.. => (at, byte),
             b' ' if self.byte(at + 1) > b' ' => (at + 1, self.byte(at + 1)),
-            _ => self.mark_after_spaces(at),
+            _ => self.skip_spaces(at),
         }
     }
 
     #[inline(never)]
-    fn mark_after_spaces(&self, mut at: usize) -> (usize, u8) {
+    fn skip_spaces(&self, mut at: usize) -> (usize, u8) {
         loop {
             let byte = self.byte(at);
             if byte > b' ' || !(byte == b' ' || byte == b'\t' || byte == b'\r' || byte == b'\n' && S::SPANS_LINES) {
@@ -160,6 +168,11 @@ impl<S: JsonSink> Scanner<'_, S> {
 
     fn rarer_value(&mut self, at: usize, depth: usize) -> Option<usize> {
         let rest = self.text.get(at..)?;
+        let infinity = ["Infinity", "-Infinity"].into_iter().find(|word| rest.starts_with(word.as_bytes()));
+        if let Some(word) = infinity.filter(|_| depth > 0) {
+            self.sink.plain_text(rest, word.len());
+            return Some(at + word.len());
+        }
         let (word, truth) = match rest.first()? {
             b'-' => return self.number(at + 1, true),
             b't' => ("true", Some(true)),
@@ -184,19 +197,19 @@ impl<S: JsonSink> Scanner<'_, S> {
         }
         let closing = if is_object { b'}' } else { b']' };
         let opened = self.sink.open();
-        let (mut at, mut mark) = self.next_mark(at);
+        let (mut at, mut mark) = self.next_non_space(at);
         let mut has_item = mark != closing;
         while has_item {
             if is_object {
                 let after_key = if mark == b'"' { self.string(at + 1)? } else { return None };
-                let (colon, b':') = self.next_mark(after_key) else { return None };
-                (at, mark) = self.next_mark(colon + 1);
+                let (colon, b':') = self.next_non_space(after_key) else { return None };
+                (at, mark) = self.next_non_space(colon + 1);
             }
             let end = self.value(at, mark, depth)?;
-            (at, mark) = self.next_mark(end);
+            (at, mark) = self.next_non_space(end);
             has_item = mark == b',';
             if has_item {
-                (at, mark) = self.next_mark(at + 1);
+                (at, mark) = self.next_non_space(at + 1);
             } else if mark != closing {
                 return None;
             }

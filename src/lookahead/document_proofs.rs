@@ -13,15 +13,17 @@ use crate::exec::{Pending, Recheck, Wait, Word};
 use crate::logic::{ExprId, Function, IdSet, Op, Spec};
 use crate::plan::{ClockUse, Plan, Rule, inside};
 
-/// A proof for a timeless obligation is tried only while the case has used less than this part of the budget.
-const PART_FOR_TIMELESS: u64 = 8;
-/// Each that fails costs this part. So a case tries 16 at first, and then one in some thousand events.
-const PART_FOR_A_FAILURE: u64 = 128;
+/// A proof for a timeless obligation is tried only while the case has used less than the budget divided by this.
+const TIMELESS_BUDGET_DIVISOR: u64 = 8;
+/// Each such proof that fails costs the budget divided by this. So a case tries 16 at first, and then one in some
+/// thousand events.
+const FAILURE_BUDGET_DIVISOR: u64 = 128;
 
 /// What is known of a formula that can wait.
 struct WaitingFormula {
     formula: ExprId,
-    /// Whether it reads nothing but single events, and not their time. Later events then cannot bring a proof.
+    /// Whether each of its operands reads one event, without its time and without `prev`, also through a `let`. Later
+    /// events then cannot bring a proof, and the age of the case does not matter.
     is_timeless: bool,
     /// Whether no two of its tests read the same variable or frozen name, so that no values can set them against each other.
     has_independent_tests: bool,
@@ -40,7 +42,8 @@ impl DocumentProofs {
         let of_clock = spec.clock.map(|clock| clock.assumption);
         let has_assumptions = spec.assumptions.iter().any(|assumption| Some(assumption.body) != of_clock);
         let describe = |&formula: &ExprId| {
-            let reads_one_event = spec.expr(formula).args.iter().all(|&operand| !spec.expr(operand).uses.temporal());
+            let read = spec.reachable(spec.expr(formula).args.iter().copied());
+            let reads_one_event = read.into_iter().all(|id| !spec.expr(id).op.reads_other_events());
             let is_timeless = rule.clock_use == ClockUse::OnlyInBounds && reads_one_event;
             let has_independent_tests = is_timeless && !has_assumptions && has_independent_tests(spec, formula);
             WaitingFormula { formula, is_timeless, has_independent_tests, is_impossible: None }
@@ -90,21 +93,26 @@ impl DocumentProofs {
         let events = situation.history.position();
         let mut is_timeless = true;
         pending.for_each_wait(&mut |wait| is_timeless &= self.of(wait).is_timeless);
-        if is_timeless && allowance.debt(events) >= questions.budget / PART_FOR_TIMELESS {
+        if is_timeless && allowance.debt(events) >= questions.budget / TIMELESS_BUDGET_DIVISOR {
             return (false, Recheck::NEVER);
         }
         match questions.refute_one(situation, rule, pending, allowance) {
             Some(false) if is_timeless => {
-                allowance.spend(questions.budget / PART_FOR_A_FAILURE, events);
+                allowance.spend(questions.budget / FAILURE_BUDGET_DIVISOR, events);
                 (false, Recheck::NEVER)
             }
             Some(false) => (false, Recheck::NEXT_EVENT),
-            answer => (answer.is_some(), Recheck::NEVER),
+            Some(true) => (true, Recheck::NEVER),
+            // The case has no allowance left for a proof.
+            None => (false, Recheck::NEVER),
         }
     }
 }
 
-/// The lemma that a goal cannot be reached from any situation, whatever its frozen values are.
+/// The lemma that a timeless wait cannot be met, whatever its frozen values are.
+///
+/// It is proved for an old case. That covers a young one only because the wait never steps back: `prev(prev(false, true),
+/// false)` is true at the second event and at no later one.
 #[cold]
 fn is_impossible(questions: &mut Questions, situation: &Situation, goal: &Goal) -> bool {
     let history = crate::exec::History::after_unknown_events(situation.code, situation.plan().lookback + 2);

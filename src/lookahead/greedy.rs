@@ -6,7 +6,7 @@
 use super::moves::{Filling, Guess, fillings};
 use super::rehearsal::{Rehearsal, RehearsalSetup};
 use crate::exec::{Pending, Wait, Word};
-use crate::logic::{Aggregate, Constant, ExprId, IdMap, Op, Origin, Rat, Spec};
+use crate::logic::{Aggregate, Constant, ExprId, IdMap, Op, Rat, Spec};
 use crate::plan::{Part, Role, Stream, linear_form};
 
 /// A repeated event is tried up to so many times in a row, as far as the work allows.
@@ -220,23 +220,6 @@ pub fn violate(setup: &RehearsalSetup, rehearsal: &Rehearsal, part: &Part) -> Op
     fillings.into_iter().find_map(with_filling)
 }
 
-/// The expressions inside these, and inside the `let`s that they read.
-pub fn through_lets(spec: &Spec, roots: impl IntoIterator<Item = ExprId>) -> Vec<ExprId> {
-    let mut pending = Vec::from_iter(roots);
-    let mut found = std::collections::BTreeSet::new();
-    while let Some(id) = pending.pop() {
-        if found.insert(id) {
-            pending.extend(&spec.expr(id).args);
-            if let Op::Var(var) = spec.expr(id).op
-                && let Origin::Let(body) = spec.variable(var).origin
-            {
-                pending.push(body);
-            }
-        }
-    }
-    found.into_iter().collect()
-}
-
 /// Whether events that violate a part after one trace, and after a long pause, do so after any trace.
 ///
 /// That is so if nothing looks past the pause. Each stream of the part must have an upper limit, or be filed under a
@@ -247,8 +230,7 @@ pub fn is_independent_of_the_past(setup: &RehearsalSetup, part: &Part, events: &
     let spec = &plan.spec;
     let assumptions = spec.assumptions.iter().map(|rule| rule.body).filter(|&body| !is_least_step(spec, body));
     // A rule of a column may step back, to say that the same text gives the same values. So such a column is left out.
-    let read = through_lets(
-        spec,
+    let read = spec.reachable(
         assumptions.chain([part.body]).chain(spec.variables.iter().filter_map(|variable| variable.row_rule)),
     );
     let looks_back = |&id: &ExprId| match spec.expr(id).op {

@@ -32,11 +32,18 @@ struct Universal {
     is_demanded: Term,
     /// The first and the last position.
     range: [Term; 2],
-    /// Only where the distance from this time is in this bound: onwards, or backwards.
-    window: Option<(Interval, Term, bool)>,
+    window: Option<TimeWindow>,
     formula: ExprId,
     env: Env,
     truth: bool,
+}
+
+/// The times whose distance from `origin`, onwards or backwards, lies in `interval`.
+#[derive(Clone)]
+struct TimeWindow {
+    interval: Interval,
+    origin: Term,
+    is_future: bool,
 }
 
 pub struct Unknowns {
@@ -179,11 +186,11 @@ impl Prover<'_> {
         Some((point, exists))
     }
 
-    /// Returns that this is demanded.
+    /// Returns a Boolean unknown. Where it is true, the formula has this truth at all events in the range and the window.
     fn all_events(
         &mut self,
         range: [Term; 2],
-        window: Option<(Interval, Term, bool)>,
+        window: Option<TimeWindow>,
         (formula, truth): (ExprId, bool),
         env: &Env,
     ) -> Term {
@@ -251,7 +258,9 @@ impl Prover<'_> {
         Ok(())
     }
 
-    /// Asks the formulas for all events of the earliest made event at which the model needs one that it has not been.
+    /// Instantiates the universals that the model demands at an event, and that have no instance there yet.
+    ///
+    /// It stops after the first event that has any, since an instance may add events and so change the model.
     fn instantiate(&mut self, model: &mut Model) -> Result<(), Exhausted> {
         let events = self.future.events.clone();
         let universals = self.future.universals.len();
@@ -277,7 +286,7 @@ impl Prover<'_> {
                     self.timeline.at_most(first, position),
                     self.timeline.at_most(position, last),
                 ];
-                premises.extend(window.map(|(interval, origin, is_future)| {
+                premises.extend(window.map(|TimeWindow { interval, origin, is_future }| {
                     if is_future {
                         self.timeline.within(&interval, origin, time)
                     } else {
@@ -297,7 +306,7 @@ impl Prover<'_> {
         Ok(())
     }
 
-    /// One of the events that an aggregate takes before a point, if `count` says that there are any. Returns its term.
+    /// One of the events that an aggregate takes before a point, which exists if `is_any` is true. Returns its term.
     fn some_taken(&mut self, aggregate: ExprId, point: PointId, env: &Env, is_any: Term) -> Term {
         let spec = &self.timeline.situation.plan().spec;
         let (_, interval, args) = parts(spec, aggregate);
@@ -378,7 +387,7 @@ impl Future for Unknowns {
             }
             let never = prover.all_events(
                 between(start, reach),
-                Some((interval.clone(), origin, is_future)),
+                Some(TimeWindow { interval: interval.clone(), origin, is_future }),
                 (right, false),
                 env,
             );

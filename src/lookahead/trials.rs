@@ -2,7 +2,8 @@
 //!
 //! The solver cannot make up a document. So `proposals` does, and the operators themselves say what each event leads to.
 //! A continuation that they accept is real, whatever guesses led to it: its cells are text that a log could hold, they
-//! meet the assumptions, and they need no fact that is missing. To find none proves nothing.
+//! meet the assumptions, and they need no fact that is missing. To find none proves nothing. Each variable counts as a
+//! column of its own, also where one reads `args` and another reads `args.cost`.
 //!
 //! To meet obligations, the search keeps each event that leaves fewer unmet. Where none of many does, it keeps one that
 //! loses nothing, since a rule may need one event to prepare another.

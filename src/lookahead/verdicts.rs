@@ -29,7 +29,7 @@ use crate::logic::Term;
 use crate::monitor::{Context, DEFAULT_BUDGET};
 use crate::plan::{Plan, Rule};
 
-/// A goal with more waits gets no condition for its shape.
+/// A goal with more waits gets no condition for its shape. Each obligation has a wait, so this bounds their number too.
 const MOST_WAITS_IN_A_SHAPE: usize = 2;
 /// One obligation with more waits gets no automaton.
 const MOST_FLAT_WAITS: usize = 12;
@@ -171,9 +171,9 @@ impl Lookahead {
         let passed =
             Vec::from_iter(waits.iter().filter_map(|wait| events_passed(situation, wait)).map(|passed| passed as u64));
         // A condition for a young trace says nothing about the next event.
-        let is_passing = !is_old(situation.code, situation.history) || !passed.is_empty() || situation.now.is_some();
+        let is_transient = !is_old(situation.code, situation.history) || !passed.is_empty() || situation.now.is_some();
         let met_until = |recheck: Recheck| {
-            outlook(Some(true), Recheck { at_next_event: recheck.at_next_event || is_passing, ..recheck })
+            outlook(Some(true), Recheck { at_next_event: recheck.at_next_event || is_transient, ..recheck })
         };
         shape.key.extend(passed);
         let Questions { conditions, budget, .. } = &mut self.questions;
@@ -284,6 +284,7 @@ impl Lookahead {
         obligations: Option<&Obligations>,
         allowance: &mut Allowance,
     ) -> Option<bool> {
+        // The goal is the opposite of what holds now: to make the rule true if some obligation fails, and else false.
         let (open, truth) = obligations.map_or((0, false), |open| (open.len(), open.failing > 0));
         let only_new = Goal { rule, pending: &[], includes_new: rule.starts_obligations(), truth };
         if open == 0 && !only_new.includes_new {
@@ -322,7 +323,8 @@ impl Lookahead {
         self.decide(situation, &goal, allowance)
     }
 
-    /// The lemma that further events can violate a rule after any trace: they do after one, and do not look past a pause.
+    /// The lemma that further events can violate a rule after any trace. Events are found that violate it after one trace
+    /// and a long pause, and they must read nothing from before that pause.
     fn can_always_fail(&mut self, situation: &Situation, rule: &Rule) -> bool {
         let code = situation.code;
         let Questions { pace, budget, .. } = &self.questions;
@@ -348,8 +350,14 @@ impl Lookahead {
         })
     }
 
-    /// Whether a goal can be reached from this very situation. The case pays for the answer.
-    pub fn decide(&mut self, situation: &Situation, goal: &Goal, allowance: &mut Allowance) -> Option<bool> {
+    /// Whether events that rows can really give reach a goal from this situation.
+    pub fn can_reach(&mut self, situation: &Situation, goal: &Goal, allowance: &mut Allowance) -> Option<bool> {
+        let has_loose_ties = self.lemmas[goal.rule.property].has_loose_ties;
+        self.decide(situation, goal, allowance).filter(|&is_reached| !(is_reached && has_loose_ties))
+    }
+
+    /// Whether a goal can be reached from this very situation, as far as the ties are known. The case pays for the answer.
+    fn decide(&mut self, situation: &Situation, goal: &Goal, allowance: &mut Allowance) -> Option<bool> {
         if self.rehearse(situation, goal, false, allowance).is_some() {
             return Some(true);
         }

@@ -5,9 +5,13 @@
 //!
 //! Content alone cannot tell a longer copy from a new file that happens to repeat the old one. So an entry also remembers
 //! which file on the disk it was read from. While that file is still there, no other can continue the entry.
+//!
+//! An *earlier point* is an entry that is kept after its file has grown. A file that starts with an earlier point, but not
+//! with the latest entry, is an old copy or has been edited.
 
-use std::path::Path;
+use std::path::{Component, Path};
 
+use super::files::folder_of;
 use crate::error::Result;
 use crate::input::{InputOrigin, Log, OpenFile, Prefix, PrefixMatch, Titles, compare_prefixes};
 use crate::program::checksum;
@@ -109,15 +113,16 @@ pub struct KnownFiles {
 impl KnownFiles {
     /// Makes this the log at hand. Returns whether the account had it.
     ///
-    /// With `goes_on`, a new path is another name for the log that was read last. So it is in a state of version 3,
+    /// With `is_alias_of_last`, a new path is another name for the log that was read last. So it is in a state of version 3,
     /// which has files but no logs.
-    pub fn turn_to(&mut self, path: &Path, goes_on: bool) -> bool {
-        let path = checksum(std::path::absolute(path).unwrap_or(path.into()).as_os_str().as_encoded_bytes());
-        if let Some(place) = self.logs.iter().position(|log| log.path == path) {
+    pub fn select_log(&mut self, path: &Path, is_alias_of_last: bool) -> bool {
+        let spellings = spellings(path);
+        let path = spellings[0];
+        if let Some(place) = spellings.iter().find_map(|&path| self.logs.iter().position(|log| log.path == path)) {
             self.logs[place..].rotate_left(1);
             return true;
         }
-        let before = self.files.last().filter(|_| goes_on || self.logs.is_empty());
+        let before = self.files.last().filter(|_| is_alias_of_last || self.logs.is_empty());
         let last_file = before.map_or(0, |file| file.number);
         self.logs.push(KnownLog { path, last_file, ..KnownLog::default() });
         if self.logs.len() > MOST_KEPT {
@@ -128,7 +133,7 @@ impl KnownFiles {
 
     /// The log at hand.
     pub fn log(&mut self) -> &mut KnownLog {
-        self.logs.last_mut().expect("the account has been turned to a log")
+        self.logs.last_mut().expect("a log has been selected")
     }
 
     pub fn last(&self) -> Option<&KnownFile> {
@@ -221,7 +226,10 @@ impl KnownFiles {
         if self.files.len() > MOST_KEPT {
             // The later points of a file that grows from run to run would soon push out all others.
             let spare = self.files.iter().position(|file| file.was_continued && file.has_earlier_point);
-            self.files.remove(spare.unwrap_or(0));
+            // A quiet log would be taken again from its start if it lost its last file to a busy one.
+            let is_replaced = |file: &KnownFile| self.logs.iter().all(|log| log.last_file != file.number);
+            let oldest = spare.or_else(|| self.files.iter().position(is_replaced));
+            self.files.remove(oldest.unwrap_or(0));
         }
     }
 
@@ -304,4 +312,15 @@ impl KnownFiles {
         };
         Ok(KnownFiles { files, logs: input.list(log)? })
     }
+}
+
+/// The checksums under which a log may be known: of the path to store, and of the path without links in its folder.
+///
+/// The path to store keeps its links, so that the log stays the same when a link such as `current` is moved on.
+fn spellings(log: &Path) -> [u32; 2] {
+    let absolute = std::path::absolute(log).unwrap_or(log.into());
+    let resolved = folder_of(log).canonicalize().ok().zip(log.file_name()).map(|(folder, name)| folder.join(name));
+    let resolved = resolved.as_ref().unwrap_or(&absolute);
+    let goes_up = absolute.components().any(|part| part == Component::ParentDir);
+    [if goes_up { resolved } else { &absolute }, resolved].map(|path| checksum(path.as_os_str().as_encoded_bytes()))
 }

@@ -203,6 +203,7 @@ impl Round<'_, '_> {
                 self.log.name()
             ))?;
         }
+        // A known file has rows, even if none of them is read again now.
         self.service_loop.rows_seen += 1;
         let file = self.service_loop.state.ledger.files.file(number);
         Ok(file.filter(|file| waits || !file.is_finished || agreement != PrefixMatch::Ends).cloned())

@@ -12,8 +12,10 @@ use crate::input::{OpenFile, identity_of, nanoseconds_since_1970};
 const MOST_OLD_FILES: usize = 64;
 /// So often the folder is listed again if files are being renamed in it.
 const MOST_ATTEMPTS: usize = 20;
-/// Where births do not tell, a writer is expected to leave a rotated file within this time.
+/// Where the times of creation do not tell, a writer is expected to leave a rotated file within this time.
 const LATEST_WRITE: Duration = Duration::from_secs(5);
+
+const OTHER_COMPRESSIONS: [&str; 6] = ["xz", "bz2", "zst", "lz4", "zip", "Z"];
 
 /// A file as the listing of its folder shows it. The order is that of their last writes.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -24,19 +26,19 @@ pub struct ListedFile {
     path: PathBuf,
     identity: u64,
     length: u64,
-    /// `None` for a compressed file, which was born only after its rotation.
-    born: Option<u64>,
+    /// `None` for a compressed file, which was created only after its rotation.
+    created: Option<u64>,
 }
 
 impl ListedFile {
     /// Whether it is older than `other`, although it was written to later. Its name alone does not show that, since some
     /// loggers count upwards.
     fn had_late_write(&self, other: &ListedFile) -> bool {
-        let is_born_earlier = match self.born.zip(other.born) {
-            Some((born, other_born)) => born <= other_born,
+        let is_created_earlier = match self.created.zip(other.created) {
+            Some((created, other_created)) => created <= other_created,
             None => self.modified.abs_diff(other.modified) < LATEST_WRITE.as_nanos() as u64,
         };
-        self.rank < other.rank && is_born_earlier
+        self.rank < other.rank && is_created_earlier
     }
 }
 
@@ -44,14 +46,31 @@ impl ListedFile {
 fn stamp<'a>(name: &str, other: &'a str) -> Option<&'a str> {
     let (stem, extension) = name.split_at(name.rfind('.').unwrap_or(name.len()));
     let is_stamp = |stamp: &&str| {
-        stamp.contains(|letter: char| letter.is_ascii_digit())
-            && stamp.chars().all(|letter| letter.is_ascii_digit() || ".-_T".contains(letter))
+        stamp.contains(is_digit) && stamp.chars().all(|letter| is_digit(letter) || ".-_T".contains(letter))
+    };
+    // `worker10` is the log of another process, and no part of `worker1`.
+    let is_set_off = |before: &str, stamp: &str| {
+        !stamp.starts_with(is_digit) || !before.ends_with(is_digit) && starts_with_date(stamp)
     };
     let other = other.trim_end_matches(".gz");
-    let suffix = other.strip_prefix(name).filter(|suffix| is_stamp(suffix) || *suffix == ".old");
-    // `app-2.log` is more likely the log of a second process than a part of `app.log`, so that stamp must be a date.
+    let suffix =
+        other.strip_prefix(name).filter(|stamp| is_stamp(stamp) && is_set_off(name, stamp) || *stamp == ".old");
+    // So are `app-2.log` and `app-2-20240502.log` beside `app.log`. A stamp before the extension must be a date.
     let inner = other.strip_prefix(stem).and_then(|rest| rest.strip_suffix(extension));
-    suffix.or(inner.filter(|stamp| stamp.len() > 8).filter(is_stamp))
+    suffix.or(inner.filter(|stamp| is_stamp(stamp) && is_set_off(stem, stamp) && starts_with_date(stamp)))
+}
+
+fn is_digit(letter: char) -> bool {
+    letter.is_ascii_digit()
+}
+
+/// Whether the first groups of digits are as long as those of a date, or as a count of seconds since 1970.
+fn starts_with_date(stamp: &str) -> bool {
+    let groups = Vec::from_iter(stamp.split(|letter| !is_digit(letter)).map(str::len).filter(|&length| length > 0));
+    matches!(
+        groups[..],
+        [8..=usize::MAX, ..] | [6, _, ..] | [4, 1..=2, 1..=2, ..] | [1..=2, 1..=2, 4, ..] | [2, 2, 2, ..]
+    )
 }
 
 /// The entries of the log's folder, each with the name of the log. If the log is a link, those beside its target as well.
@@ -82,7 +101,7 @@ pub fn list_rotated(log: &Path) -> Vec<ListedFile> {
         Some(ListedFile {
             modified: found.modified().map_or(0, nanoseconds_since_1970),
             rank: digits.parse::<i128>().map_or(0, |number| if digits.len() < 8 { -number } else { number }),
-            born: found.created().ok().filter(|_| !other.ends_with(".gz")).map(nanoseconds_since_1970),
+            created: found.created().ok().filter(|_| !other.ends_with(".gz")).map(nanoseconds_since_1970),
             path,
             identity: identity_of(&found),
             length: found.len(),
@@ -96,6 +115,18 @@ pub fn list_rotated(log: &Path) -> Vec<ListedFile> {
         files[at - passed..=at].rotate_right(1);
     }
     files
+}
+
+/// The rotated files that were written after `horizon`, and are compressed in a way that portent cannot read.
+fn unreadable_parts(log: &Path, horizon: u64) -> Vec<PathBuf> {
+    let is_unreadable = |(path, name): &(PathBuf, String)| {
+        let modified = || path.metadata().and_then(|found| found.modified()).map_or(0, nanoseconds_since_1970);
+        path.extension().is_some_and(|extension| OTHER_COMPRESSIONS.iter().any(|other| extension == *other))
+            && path.file_stem().is_some_and(|plain| stamp(name, &plain.to_string_lossy()).is_some())
+            && !path.with_extension("").is_file()
+            && modified() > horizon
+    };
+    neighbours(log).into_iter().filter(is_unreadable).map(|(path, _)| path).collect()
 }
 
 /// A file that has been renamed within the log's folder, to a name of any form.
@@ -147,6 +178,13 @@ impl Snapshot {
             let is_steady =
                 filled_file(log).as_ref().map(identity_of) == identity && names(&list_rotated(log)) == names(&listed);
             if is_steady || attempts == MOST_ATTEMPTS {
+                for path in horizon.map_or(Vec::new(), |horizon| unreadable_parts(log, horizon)) {
+                    snapshot.warnings.push(format!(
+                        "cannot read {}, so any rows in it that were not processed before are lost; \
+                         compress rotated files with gzip",
+                        name_of(&path)
+                    ));
+                }
                 return Ok(Snapshot { listed, ..snapshot });
             }
         }
@@ -164,6 +202,24 @@ mod tests {
         }
         for other in ["app.log", "app.log.gz", "app-2.log", "app.log.state", ".app.log.a1B2c3", "other.log.1"] {
             assert_eq!(stamp("app.log", other), None, "{other}");
+        }
+    }
+
+    #[test]
+    fn the_files_of_a_log_with_a_longer_name_are_no_parts() {
+        for (log, other) in [
+            ("app1.log", "app10-20240501.log"),
+            ("app.log", "app1-20240501.log"),
+            ("app.log", "app-8080-20240501.log"),
+            ("worker1", "worker10"),
+            ("worker", "worker1.2"),
+        ] {
+            assert_eq!(stamp(log, other), None, "{other}");
+        }
+        for (log, other) in
+            [("app1.log", "app1-20240501.log"), ("worker1", "worker1.1"), ("app.log", "app20240501.log")]
+        {
+            assert!(stamp(log, other).is_some(), "{other}");
         }
     }
 }

@@ -53,7 +53,7 @@ pub struct Round<'a, 'o> {
 impl ServiceLoop<'_> {
     /// Returns whether the log has ended, and the sink has not stopped it.
     pub fn read_in_rounds(&mut self, path: &Path, log: &Log) -> Result<bool> {
-        let is_known = self.state.ledger.files.turn_to(path, self.options.follows);
+        let is_known = self.state.ledger.files.select_log(path, self.options.follows);
         self.owes_first_checkpoint = !is_known && self.options.resumes;
         let mut watch = RotationWatch::new(path);
         loop {
@@ -180,7 +180,7 @@ impl Round<'_, '_> {
         files.log().last_file = 0;
         let mut warning = format!(
             "{name} is another file now, and the one that was being read is not beside it; \
-             any rows that it got meanwhile are lost"
+             any rows that it got meanwhile are lost, and any that this file repeats are processed again"
         );
         if was_cut_off && let Some(copy) = self.service_loop.set_records_aside()? {
             warning += &format!("; the records since the last checkpoint cannot be made again, and are kept in {copy}");

@@ -188,6 +188,13 @@ impl Started {
 impl ServiceLoop<'_> {
     fn begin(&mut self) -> Result<()> {
         std::mem::take(&mut self.state.warnings).iter().try_for_each(|warning| self.warn(warning))?;
+        let old_generations = &self.state.generations[..self.current()];
+        let under_old_rules: usize = old_generations.iter().map(|old| old.engine().cases.len()).sum();
+        if under_old_rules > 0 {
+            let cases =
+                if under_old_rules == 1 { "1 open case".into() } else { format!("{under_old_rules} open cases") };
+            self.warn(&format!("the rules have changed, but {cases} will keep the old rules until closed"))?;
+        }
         let options = &self.options;
         let timing = &self.timing;
         let is_journal = self.state.is_journal

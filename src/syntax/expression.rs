@@ -209,7 +209,9 @@ impl<'a> Parser<'a> {
 
     fn undeclared(&self, word: &str, span: &Span) -> Error {
         let known = self.scope.keys().copied().chain(self.locals.iter().map(|local| local.0)).chain(BUILT_INS);
-        let advice = match (advice_on_bounds(word), nearest(word, known)) {
+        let place = self.tokens.iter().position(|token| token.span == *span);
+        let on_sql = place.and_then(|place| self.advice_on_sql_at(place));
+        let advice = match (advice_on_bounds(word).or(on_sql), nearest(word, known)) {
             (Some(advice), _) => advice.into(),
             (_, Some(name)) => format!("did you mean `{name}`?"),
             _ => "declare it before this line, or put it in quotes if it names an element".into(),

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use super::tree::{Form, Tree};
-use crate::logic::{ExprId, IdSet, Op, Spec, VarId};
+use crate::logic::{Comparison, ExprId, FrozenId, IdSet, Op, Spec, VarId};
 
 /// The first expression that passes `wanted`, among those that `operands` leads to.
 fn search<'a>(
@@ -40,6 +40,19 @@ pub fn doomed_atom(spec: &Spec, formula: ExprId) -> Option<ExprId> {
         expr.uses.bare_prev && sides.iter().any(|&side| search(spec, side, same_event, is_strong).is_some())
     };
     search(spec, formula, |op, args| if matches!(op, Op::And | Op::Always) { args } else { &[] }, is_doomed)
+}
+
+/// In `with r = id: F done & id = r`, the test `id = r`. It stands beside `F` and not under it, so it is always true.
+pub fn misplaced_join(spec: &Spec, names: &[FrozenId], terms: &[ExprId], body: ExprId) -> Option<ExprId> {
+    let is_own_term = |name: ExprId, term: ExprId| {
+        names.iter().zip(terms).any(|(&frozen, &own)| spec.expr(name).op == Op::Frozen(frozen) && term == own)
+    };
+    let is_join = |test: ExprId| match (&spec.expr(test).op, &spec.expr(test).args[..]) {
+        (Op::Compare(Comparison::Equal), &[left, right]) => is_own_term(left, right) || is_own_term(right, left),
+        _ => false,
+    };
+    let found = search(spec, body, |op, args| if *op == Op::And { args } else { &[] }, is_join);
+    found.filter(|_| spec.expr(body).uses.temporal())
 }
 
 /// The `let`s that are read before their declaration, by name.

@@ -16,6 +16,7 @@ mod numeric;
 mod operators;
 mod parser;
 mod rows;
+mod sql_habits;
 mod tree;
 mod typing;
 mod typing_arithmetic;

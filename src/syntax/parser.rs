@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use super::dates::{ADVICE_ON_DATES, starts_with_date, unquoted_dates};
 use super::lexer::{Token, TokenKind, tokens};
+use super::sql_habits::advice_on_sql;
 use super::tree::{Form, Outline};
 use crate::error::{Error, Result, Source, Span, excerpt};
 use crate::logic::{NameId, Origin, Reading, Sort, SortId, Type, VarId, Variable};
@@ -111,6 +112,12 @@ impl<'a> Parser<'a> {
         if self.accept(text) { Ok(()) } else { Err(self.expected(&format!("`{text}`"))) }
     }
 
+    /// For the token at this place, and those just before it.
+    pub(super) fn advice_on_sql_at(&self, at: usize) -> Option<&'static str> {
+        let tokens = &self.tokens[at.saturating_sub(3)..=at];
+        advice_on_sql(&Vec::from_iter(tokens.iter().map(|token| &self.source.text[token.span.clone()])))
+    }
+
     pub(super) fn expected(&self, what: &str) -> Error {
         let Token { kind, span, .. } = self.peek();
         let found = match kind {
@@ -130,7 +137,7 @@ impl<'a> Parser<'a> {
         // `2024-05-15 09:30`.
         let follows_date = starts_with_date(&self.source.text[self.tokens[self.at.saturating_sub(5)].span.start..]);
         let advice = on_bounds.or(self.is_at_loose_unit().then_some(ADVICE_ON_UNITS));
-        let advice = advice.or(follows_date.then_some(ADVICE_ON_DATES));
+        let advice = advice.or(follows_date.then_some(ADVICE_ON_DATES)).or(self.advice_on_sql_at(self.at));
         self.source.error(
             span,
             format!("expected {what}, found {found}"),

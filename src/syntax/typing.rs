@@ -171,8 +171,9 @@ impl<'a> Checker<'a> {
             let shares_column = |other: &&Variable| other.column == document.column && other.name != document.name;
             if let Some(other) = self.spec.variables.iter().find(shares_column) {
                 let (first, second) = (excerpt(&document.name), excerpt(&other.name));
+                let instead = if other.origin == Origin::Present { format!("has({first})") } else { first.to_string() };
                 let message = format!(
-                    "`{first}` reads its column as `json`, so `{second}` cannot read it too; write `def {second} = {first}`"
+                    "`{first}` reads its column as `json`, so `{second}` cannot read it too; write `def {second} = {instead}`"
                 );
                 return Err(Error::of(ErrorKind::Specification, message).at(self.source.name, other.line as usize));
             }

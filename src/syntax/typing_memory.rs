@@ -154,6 +154,10 @@ impl Checker<'_> {
         let body = self.expr(body, parameters)?;
         self.in_scope.truncate(self.in_scope.len() - binders.len());
         let body = self.with_sort(body, &tree.span)?;
+        if super::lint::misplaced_join(&self.spec, &frozen, &args, body).is_some() {
+            let title = "a frozen name is compared with its own term at the same event, which is always true";
+            self.warn(&tree.span, title, "put the comparison in brackets after the operator: `F (done & id = r)`");
+        }
         let ty = self.ty(body);
         args.push(body);
         self.add(if ty == Type::Bool { Op::With(frozen) } else { Op::WithTerm(frozen) }, args, ty, &tree.span)

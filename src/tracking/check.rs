@@ -20,7 +20,7 @@ pub fn complete_check(check: &mut Check, spec: &Spec, property: usize, effort: &
     let first = |formula| Pending::Wait(Wait { formula, truth: true, frozen: Default::default(), start: Word::NONE });
     let firsts: Vec<Pending> = rule.parts.iter().filter(|part| !part.is_always).map(|part| first(part.ahead)).collect();
     let mut can_end = |holds: bool| {
-        lookahead.decide(
+        lookahead.can_reach(
             &situation,
             &Goal { rule, pending: &Vec::from_iter(&firsts), includes_new: true, truth: holds != rule.is_negated },
             &mut Allowance::default(),

@@ -391,8 +391,8 @@ impl Tracker {
 
     /// Sets a `json` variable in [`Tracker::cells`] to the text of its cell. No case may keep that variable's value.
     #[inline]
-    pub fn set_unnamed_cell(&mut self, var: VarId, cell: &[u8]) {
-        self.cells[var as usize] = self.scratch.documents.unnamed_cell(var, cell);
+    pub fn set_uninterned_cell(&mut self, var: VarId, cell: &[u8]) {
+        self.cells[var as usize] = self.scratch.documents.uninterned_cell(var, cell);
     }
 
     /// What the nodes that read paths have met so far.

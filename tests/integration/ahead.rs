@@ -173,3 +173,34 @@ fn the_plan_names_the_operators_and_says_why_one_must_scan() {
     assert!(text.contains(r#"the events with `op = "order"`, or with `op = "ship"`"#), "{text}");
     assert_eq!(text.matches("It must scan: it uses `a` in another way than `=`").count(), 1, "{text}");
 }
+
+/// `second` is true only at the second event, so a proof about an old case says nothing about a young one.
+#[test]
+fn an_obligation_about_documents_can_be_met_while_the_case_is_young() {
+    let folder = Folder::new();
+    folder.write("log", "{\"op\":\"order\",\"items\":[\"a\"]}\n{\"op\":\"ship\",\"items\":[\"a\"]}\n");
+    for second in ["second", "prev(prev(false, true), false)"] {
+        let rules = format!(
+            r#"var op: string var items: json let second: bool = prev(prev(false, true), false)
+            property p: G (op = "order" -> forall x in items: F ({second} & x in items))"#
+        );
+        let done = folder.write("rules.ltl", rules).line("run rules.ltl log --report violations --format jsonl");
+        assert_eq!((done.status, &*done.out), (0, ""), "{}", done.err);
+    }
+}
+
+/// No row has the code 200 and matches `^5`.
+#[test]
+fn a_tie_between_columns_is_not_lost_through_a_let_or_in_a_check() {
+    let columns = r#"var code: string var failed: bool from "code" matches "^5""#;
+    let folder = Folder::new();
+    folder.write("log", "code\n200\n");
+    folder.write(
+        "copy.ltl",
+        format!("{columns} let c: string = code property p: G (!failed -> with x = c: F (c = x & failed))"),
+    );
+    let verdicts = folder.every(&["copy.ltl", "log"]).verdicts();
+    assert!(["V?", "PV"].contains(&&*verdicts), "{verdicts}");
+    let never = format!("{columns} property p: !failed & G (!failed -> with x = code: F (code = x & failed))");
+    assert_ne!(Specification::parse(&never).unwrap().check().unwrap()[0].satisfiable, Some(true));
+}

@@ -156,7 +156,9 @@ fn what_is_not_covered_is_said() {
     folder.write("spec.ltl", opened).line("certify spec.ltl").assert_refused(&["no property", "fixed memory"]);
     let nested = r#"property nested: G (op = "ask" -> with r = id: F[<= 9] (id = r & with s = op: F[<= 90] (op = s & id != r)))"#;
     let done = folder.write("spec.ltl", format!("{ANSWERED}\n{nested}")).line("certify spec.ltl");
-    done.assert_warned(&["does not cover `answered` in full", "does not cover `nested` in full"]);
+    for name in ["answered", "nested"] {
+        assert!(done.err.contains(&format!("does not cover `{name}` in full")), "{}", done.err);
+    }
     for words in [
         "; An obligation of `answered`: the wait for",
         "- The condition for an obligation of `nested`: the wait for",

@@ -89,6 +89,41 @@ fn files_under_other_names_are_no_rotation() {
 }
 
 #[test]
+fn a_log_is_the_same_under_another_spelling_of_its_path() {
+    let folder = Folder::new();
+    fs::create_dir(folder.path("sub")).unwrap();
+    resume(folder.write("log", rows(1..=2)));
+    append(&folder, "log", &rows(3..=3));
+    rename(&folder, "log", "log.1");
+    folder.write("log", rows(4..=4)).line(&format!("{} --resume", RUN.replace("log", "sub/../log")));
+    assert_taken(&folder, 4);
+}
+
+#[test]
+fn a_new_rotated_file_that_cannot_be_unpacked_is_warned_of() {
+    let folder = Folder::new();
+    assert_eq!(resume(folder.write("log", rows(1..=2))).err, "");
+    rename(&folder, "log", "log.1");
+    resume(folder.write("log.2.xz", "packed").write("log", rows(3..=3))).assert_warned(&["log.2.xz", "lost", "gzip"]);
+}
+
+#[test]
+fn a_quiet_log_is_not_forgotten_beside_a_busy_one() {
+    let folder = Folder::new();
+    let resume_quiet = || folder.line(&format!("{} --resume", RUN.replace("log", "quiet")));
+    folder.write("quiet", rows(1..=1));
+    resume_quiet();
+    resume(folder.write("log", rows(2..=2)));
+    rename(&folder, "log", "log-20240001");
+    for id in 3..300 {
+        folder.write(&format!("log-{}", 20_240_000 + id), rows(id..=id));
+    }
+    resume(folder.write("log", rows(300..=300)));
+    resume_quiet();
+    assert_taken(&folder, 300);
+}
+
+#[test]
 fn half_a_row_waits_for_the_next_run() {
     for (first, rest) in [
         ("id,x\n1,1\n2,500", "e-2\n"),

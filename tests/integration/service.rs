@@ -166,6 +166,7 @@ fn after_an_upgrade_open_cases_keep_their_rules() {
     run(&folder, options).assert_refused(&["another specification", "--upgrade"]);
     let done = run(&folder, &format!("{options} --upgrade"));
     assert_eq!(told(&done), "c1:CV a2:PV c2:CS a1:CV");
+    assert!(done.err.contains("2 open cases will keep the old rules"), "{}", done.err);
     assert_eq!(done.column("property"), "patient answered patient patient");
     folder.write("log.csv", "case,op,at,vip\nb,end,30,no\n");
     let summary = run(&folder, &format!("{options} --report summary"));

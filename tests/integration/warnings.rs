@@ -201,3 +201,29 @@ fn a_let_whose_fractions_grow() {
         "round it",
     ]);
 }
+
+#[test]
+fn a_join_that_stands_beside_its_operator() {
+    let log = "op,id\nask,1\nanswer,2\n";
+    let rule = |body: &str| format!("var op, id: string property p: G (op = \"ask\" -> with r = id: {body})");
+    every(&rule("F op = \"answer\" & id = r"), log, &[]).assert_warned(&["always true", "brackets"]);
+    every(&rule("F (op = \"answer\" & id = r)"), log, &[]).assert_quiet("CV CV");
+}
+
+#[test]
+fn a_habit_from_sql_gets_the_spelling_of_the_language() {
+    for (test, advice) in [
+        ("x > 1 AND x < 3", "small letters"),
+        ("x <> 1", "`!=`"),
+        ("count(*) < 3", "`count(true)`"),
+        ("op in (\"a\", \"b\")", "braces"),
+        ("op is not null", "`has(x)`"),
+        ("op != null", "`has(x)`"),
+        ("op like \"a\"", "`starts_with`"),
+        ("x between 1 and 2", "two comparisons"),
+        ("x > 1 -- note", "`#`"),
+    ] {
+        let rules = format!("var x: int var op: string property p: G ({test})");
+        Folder::new().write("rules.ltl", rules).line("check rules.ltl").assert_refused(&[advice]);
+    }
+}

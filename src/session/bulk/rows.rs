@@ -321,7 +321,7 @@ impl Rows<'_> {
                             &self.values[input],
                             chunk.start + row,
                         );
-                        remembered.tracker.set_unnamed_cell(var, cell);
+                        remembered.tracker.set_uninterned_cell(var, cell);
                         continue;
                     }
                     remembered.tracker.cells[var as usize] = match (chunk.word(source, row, numbers), source) {

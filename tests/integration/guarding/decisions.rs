@@ -102,7 +102,7 @@ fn advice_names_only_what_would_pass() {
     assert_eq!(guard.ask("book", "{}").advice, ["Call `get_user` first."]);
     assert_eq!(guard.ask("edit", r#"{"file":"a","new":"b"}"#).advice, [r#"Call `read` first, with {"file":"a"}."#]);
     assert_eq!(guard.ask("tip", r#"{"n":150}"#).advice, ["`args.n` may be 100."]);
-    assert_eq!(guard.ask("bid", r#"{"n":2}"#).advice, ["`args.n` may be at least 8."]);
+    assert_eq!(guard.ask("bid", r#"{"n":2}"#).advice, ["`args.n` must be at least 8."]);
     assert!(guard.ask("wipe", "{}").advice.is_empty());
     // The replays have left nothing behind.
     assert!(!call(&mut guard, "book", "{}").is_allowed);
