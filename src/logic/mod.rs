@@ -19,6 +19,7 @@ mod spec;
 mod spelling;
 mod store;
 mod term;
+mod ties;
 
 pub use budget::{Budget, Exhausted};
 pub use document::{Document, Scalar};

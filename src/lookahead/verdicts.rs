@@ -20,7 +20,7 @@ use super::questions::Questions;
 use super::rehearsal::{Rehearsal, RehearsalSetup};
 use super::services::Services;
 use super::situation::{Goal, Parameter, Shape, Situation};
-use super::ties::{has_loose_ties, matched_strings};
+use super::ties::matched_strings;
 use super::trials::{self, Trials};
 use super::witness::Continuation;
 use crate::error::Result;
@@ -95,7 +95,7 @@ impl Lookahead {
         let context = Context::new(plan.spec.clone(), "the specification", None, effort.cancelled.clone())?;
         let mut lemmas = Vec::from_iter((0..=plan.spec.properties.len()).map(|_| Lemmas::default()));
         for rule in &plan.rules {
-            lemmas[rule.property].has_loose_ties = has_loose_ties(plan, rule);
+            lemmas[rule.property].has_loose_ties = plan.spec.has_loose_ties(rule.exprs.iter().copied());
             if rule.reads_documents {
                 lemmas[rule.property].proofs = DocumentProofs::new(plan, rule);
             }

@@ -7,7 +7,7 @@
 //! ```text
 //! must holds                 CV    some continuation satisfies the property
 //! may does not hold          PV    no continuation does
-//! may holds, but not must    V?    the budget did not suffice to tell
+//! may holds, but not must    V?    the budget did not suffice to tell, or the ties are loose
 //! ```
 //!
 //! An accepting state gives `CS`, `PS` and `S?` in the same way. If the two conditions are equal, the analysis is *exact*.
@@ -49,6 +49,8 @@ pub struct Analysis<'a> {
     pub must: Vec<Term>,
     /// For each state, a condition outside which it surely cannot.
     pub may: Vec<Term>,
+    /// Whether the events that the graph has found may be none that rows give. `must` is then false in every state.
+    pub(super) doubts_witnesses: bool,
     pub(super) arena: &'a Bump,
     /// For each state, what was known to hold when the conditions were made; or none at all.
     known: Vec<Term>,
@@ -108,7 +110,7 @@ impl Context {
         }
         let (mut theory, formulas, root) = self.conjunction(properties, &budget)?;
         let machine = self.machine(&mut theory, &formulas, root, &budget)?;
-        Ok(finish(Analysis::new(theory, machine, &Bump::new(), self.budget)))
+        Ok(finish(Analysis::new(theory, machine, &Bump::new(), self.budget, self.doubts_witnesses(properties))))
     }
 
     /// Analyses a property, in parts if it must be. The conjunction of all has its parts already.
@@ -123,7 +125,7 @@ impl Context {
         }
         let budget = self.automaton_budget(&[property]);
         let (theory, mut formulas, root) = self.conjunction(&[property], &budget)?;
-        self.analyse_parts(&theory, &mut formulas, root, &budget, finish)
+        self.analyse_parts(&theory, &mut formulas, root, &budget, self.doubts_witnesses(&[property]), finish)
     }
 
     fn analyse_parts<T>(
@@ -132,6 +134,7 @@ impl Context {
         formulas: &mut Formulas,
         root: Formula,
         budget: &Budget,
+        doubts_witnesses: bool,
         finish: &mut dyn FnMut(Analysis) -> T,
     ) -> Result<AnalysedProperty<T>, Exhausted> {
         let (is_negated, parts) = formulas.conjuncts(root).ok_or(Exhausted)?;
@@ -144,10 +147,14 @@ impl Context {
             let machine = self.machine(&mut part_theory, formulas, part, &attempt);
             budget.spend((granted - attempt.left()) as usize + part_theory.store.len())?;
             built.push(match machine {
-                Ok(machine) => {
-                    AnalysedProperty::Whole(finish(Analysis::new(part_theory, machine, &Bump::new(), Some(share))))
-                }
-                Err(_) => self.analyse_parts(theory, formulas, part, budget, finish)?,
+                Ok(machine) => AnalysedProperty::Whole(finish(Analysis::new(
+                    part_theory,
+                    machine,
+                    &Bump::new(),
+                    Some(share),
+                    doubts_witnesses,
+                ))),
+                Err(_) => self.analyse_parts(theory, formulas, part, budget, doubts_witnesses, finish)?,
             });
         }
         Ok(AnalysedProperty::Parts(is_negated, built))
@@ -167,7 +174,13 @@ impl Context {
 }
 
 impl<'a> Analysis<'a> {
-    fn new(theory: Theory, machine: Machine, arena: &'a Bump, budget: Option<u64>) -> Analysis<'a> {
+    fn new(
+        theory: Theory,
+        machine: Machine,
+        arena: &'a Bump,
+        budget: Option<u64>,
+        doubts_witnesses: bool,
+    ) -> Analysis<'a> {
         // Where no path through the diagrams changes the outcome, no event does.
         let can_change = machine.automaton.can_change();
         let may: Vec<Term> = machine.states.iter().map(|&(state, _)| Term::truth(can_change[state])).collect();
@@ -177,12 +190,16 @@ impl<'a> Analysis<'a> {
             graph: CoreachabilityGraph::default(),
             must: may.clone(),
             may,
+            doubts_witnesses,
             arena,
             known: Vec::new(),
             reached: None,
         };
         if !analysis.machine.is_free() && analysis.may[1..].contains(&Term::TRUE) {
             analysis.solve(budget);
+        }
+        if doubts_witnesses {
+            analysis.must.fill(Term::FALSE);
         }
         analysis.must[0] = analysis.may[0];
         analysis
@@ -220,12 +237,13 @@ impl<'a> Analysis<'a> {
     pub(super) fn events_towards(&mut self, state: usize, is_accepting: bool) -> [Term; 2] {
         let theory = &mut self.theory;
         let machine = &self.machine;
-        [&self.must, &self.may].map(|bounds| {
+        let [surely, perhaps] = [&self.must, &self.may].map(|bounds| {
             let mut goal = |store: &mut Store, target| {
                 if machine.is_accepting(target) == is_accepting { Term::TRUE } else { store.shift(bounds[target], -1) }
             };
             machine.formula(&mut theory.store, state, &mut goal, &theory.budget)
-        })
+        });
+        [if self.doubts_witnesses { Term::FALSE } else { surely }, perhaps]
     }
 
     /// Builds the graph also where the conditions were found without it.

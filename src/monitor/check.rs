@@ -127,7 +127,7 @@ impl Analysis<'_> {
 
     /// Whether some trace over some database ends with this outcome.
     fn can_end(&mut self, is_accepting: bool) -> std::result::Result<Option<bool>, Exhausted> {
-        if self.machine.is_free() {
+        if self.machine.is_free() && !self.doubts_witnesses {
             return Ok(Some((1..self.machine.len()).any(|state| self.machine.is_accepting(state) == is_accepting)));
         }
         let [surely, perhaps] = self.events_towards(0, is_accepting);

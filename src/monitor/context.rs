@@ -27,6 +27,8 @@ pub struct Context {
     pub first_age: u32,
     /// For each property, whether it was written with bounds, `with` or aggregates.
     pub is_extended: Vec<bool>,
+    /// Whether the caller leaves it to the analysis to drop the witnesses of a property with loose ties.
+    pub drops_loose_witnesses: bool,
     cancelled: Option<Arc<AtomicBool>>,
 }
 
@@ -78,6 +80,7 @@ impl Context {
             automaton_units,
             first_age: 0,
             is_extended: vec![false; spec.properties.len()],
+            drops_loose_witnesses: false,
             cancelled,
         })
     }
@@ -143,6 +146,12 @@ impl Context {
         self.members(property)
             .into_iter()
             .any(|member| self.spec().expr(self.spec().properties[member].body).uses.memory)
+    }
+
+    /// Whether a continuation that is found for these properties may be one that no rows give.
+    pub(super) fn doubts_witnesses(&self, properties: &[usize]) -> bool {
+        let bodies = properties.iter().map(|&property| self.spec().properties[property].body);
+        self.drops_loose_witnesses && self.spec().has_loose_ties(bodies)
     }
 
     /// Whether the property, or an assumption other than that of the clock itself, reads the clock.

@@ -147,6 +147,7 @@ impl Specification {
         let count = spec.properties.len() + usize::from(self.together);
         let mut context = Context::new(spec, &self.name, self.budget, self.cancelled.clone())?;
         context.is_extended = is_extended;
+        context.drops_loose_witnesses = true;
         if let Some(total) = self.total_budget {
             context.automaton_units = total / count.max(2) as u64;
             context.budget = Some(context.automaton_units.min(self.budget.unwrap_or(u64::MAX)));
@@ -233,9 +234,13 @@ impl Specification {
     }
 
     pub(super) fn warn_of_inexact(&self, property: &str) {
-        self.notify(Notice::Warning(&format!(
-            "`{}` was not fully decided within the budget, so a verdict may be S? or V?; a larger `--budget` may settle more",
-            excerpt(property)
-        )));
+        let is_member = |name: &str| name == property || property == TOGETHER;
+        let members = self.spec.properties.iter().filter(|member| is_member(&member.name));
+        let cause = if self.spec.has_loose_ties(members.map(|member| member.body)) {
+            "reads one column in two ways that cannot be related, so its verdict is S? or V? until it is permanent"
+        } else {
+            "was not fully decided within the budget, so a verdict may be S? or V?; a larger `--budget` may settle more"
+        };
+        self.notify(Notice::Warning(&format!("`{}` {cause}", excerpt(property))));
     }
 }

@@ -1,7 +1,7 @@
 //! Looking ahead for rules that remember: under load, and the same for a case wherever it runs.
 #![cfg(feature = "cli")]
 
-use crate::support::Folder;
+use crate::support::{Folder, every};
 use portent::{Specification, Verdict};
 
 const COLUMNS: &str = "var op, id, user: string var amount: real";
@@ -203,4 +203,22 @@ fn a_tie_between_columns_is_not_lost_through_a_let_or_in_a_check() {
     assert!(["V?", "PV"].contains(&&*verdicts), "{verdicts}");
     let never = format!("{columns} property p: !failed & G (!failed -> with x = code: F (code = x & failed))");
     assert_ne!(Specification::parse(&never).unwrap().check().unwrap()[0].satisfiable, Some(true));
+}
+
+/// No cell is the number 7 and contains a 5, but the solver cannot know that.
+#[test]
+fn a_rule_with_fixed_memory_promises_no_future_that_rests_on_loose_ties() {
+    let columns = r#"var code: int var text: string from "code" var five: bool from "code" matches "5""#;
+    let run = |rule: &str| every(&format!("{columns} property p: {rule}"), "code\n7\n8\n", &[]);
+    let loose = run("F (code = 7 & five)");
+    loose.assert_warned(&["one column in two ways"]);
+    assert_eq!(loose.verdicts(), "V? V?");
+    assert_eq!(run("G (code = 7 | five)").verdicts(), "S? PV");
+    assert_eq!(run("F (code > 9 & code < 9 & five)").verdicts(), "PV PV");
+    assert!(!run("with first = text: F (text = first & five)").verdicts().contains("CV"));
+    run("F code = 5").assert_quiet("CV CV");
+    run("F (text = \"7\" & five)").assert_quiet("PV PV");
+    run("F (text = prev(text) & five)").assert_quiet("CV CV");
+    let never = Specification::parse(&format!("{columns} property p: F (code = 7 & five)")).unwrap();
+    assert_eq!(never.check().unwrap()[0].satisfiable, None);
 }

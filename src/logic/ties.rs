@@ -1,0 +1,86 @@
+//! Variables that read one column are tied to each other. `syntax/rows.rs` states those ties that it can.
+//!
+//! ```text
+//! var code: string
+//! var failed: bool from "code" matches "^5"
+//! ```
+//!
+//! That `code = "200"` excludes `failed` is stated only if a rule names `"200"`. If it is a frozen value instead, the
+//! solver's witness may be an event that no row gives. Such a rule has *loose ties*, and none of its witnesses counts, so
+//! it is never `CS` or `CV` on the solver's word. A proof that there is no witness still holds.
+
+use super::{Comparison, ExprId, Op, Origin, Reading, Spec, Type, VarId};
+
+impl Spec {
+    /// Whether these formulas and the assumptions read one column in two ways whose ties are not all known.
+    ///
+    /// `docs/language.md` lists those ways.
+    pub fn has_loose_ties(&self, formulas: impl IntoIterator<Item = ExprId>) -> bool {
+        let read =
+            self.reachable(formulas.into_iter().chain(self.assumptions.iter().map(|assumption| assumption.body)));
+        let reads_cell = |&var: &VarId| {
+            let variable = self.variable(var);
+            let is_presence = variable.origin == Origin::Present && matches!(variable.reading, Reading::Plain);
+            variable.is_input() && !is_presence && !variable.reads_document()
+        };
+        let variables =
+            read.iter().filter_map(|&id| if let Op::Var(var) = self.expr(id).op { Some(var) } else { None });
+        let mut cells = Vec::from_iter(variables.filter(reads_cell));
+        let column = |var: &VarId| &self.variable(*var).column;
+        cells.sort_by_key(column);
+        cells.chunk_by(|first, second| column(first) == column(second)).any(|same| {
+            same.iter().any(|&first| same.iter().any(|&second| first != second && self.is_loose(first, second, &read)))
+        })
+    }
+
+    fn is_loose(&self, var: VarId, other: VarId, read: &[ExprId]) -> bool {
+        let (first, second) = (self.variable(var), self.variable(other));
+        match (first.ty, &first.reading, &second.reading) {
+            // `35` and `35.0` are one `numeric` name, but another variable may tell them apart.
+            (_, Reading::Numeric, _) => true,
+            // Two strings of one cell are equal.
+            (Type::Sort(_), ..) if matches!(second.ty, Type::Sort(_)) => false,
+            // Which date a text means can change within a log.
+            (Type::Sort(_), ..) => second.is_timestamp || !read.iter().all(|&id| self.keeps_ties(id, var)),
+            // The solver does not know which numbers a pattern matches, or which date a number means.
+            (Type::Int | Type::Real, _, Reading::Matches(_)) => true,
+            _ => first.is_timestamp && !second.is_timestamp && second.ty.is_numeric(),
+        }
+    }
+
+    /// Whether an expression uses a string at most to compare it with literals, or with its value at a neighbouring event.
+    fn keeps_ties(&self, id: ExprId, string: VarId) -> bool {
+        let expr = self.expr(id);
+        let steps = |id: ExprId| self.steps_from(id, string);
+        let is_literal = |id: ExprId| matches!(self.expr(id).op, Op::Element(_));
+        // Equal strings mean equal cells, unless one of them may be a default or a held value.
+        let tells_the_cell = match self.variable(string).origin {
+            Origin::Default(value) => {
+                matches!(self.expr(value).op, Op::Element(name) if self.names[name as usize].is_empty())
+            }
+            origin => origin == Origin::Required,
+        };
+        match (&expr.op, &expr.args[..]) {
+            // The comparisons of `let copy = code` are not among those that the ties are stated for.
+            (&Op::Var(var), _) => !matches!(self.variable(var).origin, Origin::Let(body) if steps(body).is_some()),
+            (_, args) if args.iter().all(|&arg| steps(arg).is_none()) => true,
+            (Op::Prev { .. } | Op::PrevOr | Op::Next { .. }, [_, default @ ..]) => {
+                default.iter().all(|&id| is_literal(id))
+            }
+            (Op::Compare(Comparison::Equal | Comparison::Unequal), &[left, right]) => {
+                let are_neighbours = matches!((steps(left), steps(right)), (Some(0), Some(1)) | (Some(1), Some(0)));
+                is_literal(left) || is_literal(right) || are_neighbours && tells_the_cell
+            }
+            (Op::In, [_, members @ ..]) => members.iter().all(|&member| is_literal(member)),
+            _ => false,
+        }
+    }
+
+    /// How many `prev`s and `next`s stand around a variable in this term. `None` for any other term.
+    fn steps_from(&self, term: ExprId, var: VarId) -> Option<usize> {
+        let inner = std::iter::successors(Some(self.expr(term)), |expr| {
+            matches!(expr.op, Op::Prev { .. } | Op::PrevOr | Op::Next { .. }).then(|| self.expr(expr.args[0]))
+        });
+        inner.enumerate().last().filter(|(_, innermost)| innermost.op == Op::Var(var)).map(|(steps, _)| steps)
+    }
+}
