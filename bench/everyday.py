@@ -1,6 +1,6 @@
 """Rules that remember, beside the DuckDB queries that give the same answers. See docs/performance.md.
 
-    python bench/everyday.py PROGRAM [everyday] [threads] [ahead] [logs]
+    python bench/everyday.py PROGRAM [everyday] [documents] [lists] [threads] [ahead] [logs]
 
 A figure is the least CPU time of three runs. portent's is that of its whole process, and DuckDB's that of the
 query alone.
@@ -122,6 +122,48 @@ def everyday(program: str) -> None:
     print(f"geometric mean {statistics.geometric_mean(ratios):.2f}, worst {max(ratios):.2f}")
 
 
+def documents(program: str) -> None:
+    """A million invoices and payments. An invoice has one to four parts, and nearly every part is paid soon after."""
+    chance = random.Random(7)
+    unpaid: list[str] = []
+    with open("invoices.jsonl", "w") as log:
+        for n in range(1_000_000):
+            if len(unpaid) > 500:
+                body: dict[str, object] = {"op": "pay", "refs": [ref for ref in unpaid[:3] if chance.random() > 0.001]}
+                del unpaid[:3]
+            else:
+                refs = [f"r{n}.{part}" for part in range(chance.randint(1, 4))]
+                parts = [{"ref": ref, "hours": chance.randint(1, 40), "rate": chance.randint(50, 150)} for ref in refs]
+                body = {"op": "invoice", "refs": refs, "parts": parts}
+                unpaid += refs
+            print(json.dumps({"n": n, "at": n // 20} | body), file=log)
+    table = "SELECT n, \"at\" AS t, op, refs, parts FROM 'invoices.jsonl'"
+    declarations = "var op: string var refs, parts: json var at: int clock at\n"
+    for rule in RULES["documents"]:
+        ours = portent(program, f"{declarations}property p: {rule['rule']}", "invoices.jsonl --report violations")
+        cpu, [count] = query(table, rule["query"])
+        agree(rule["name"], len(ours.records), count)
+        print(f"{rule['name']}: {ours.cpu:.2f} s, DuckDB {cpu:.2f} s, ratio {ours.cpu / cpu:.2f}", flush=True)
+
+
+def lists(program: str) -> None:
+    """Two million elements, in short lists and in long ones. Each list comes twice, the second time backwards."""
+    for length in (10, 100_000):
+        with open("lists.jsonl", "w") as log:
+            for first in range(0, 1_000_000, length):
+                items = [f"i{number}" for number in range(first, first + length)]
+                print(json.dumps({"op": "order", "items": items}), file=log)
+                print(json.dumps({"op": "ship", "items": items[::-1]}), file=log)
+        for name, rule in [
+            ("back", 'G (op = "ship" -> forall x in items: O (op = "order" & x in items))'),
+            ("ahead", 'G (op = "order" -> forall x in items: F (op = "ship" & x in items))'),
+        ]:
+            rules = f"var op: string var items: json property p: {rule}"
+            ours = portent(program, rules, "lists.jsonl --report violations")
+            agree(name, ours.records, [])
+            print(f"looking {name}, lists of {length}: {ours.cpu:.2f} s", flush=True)
+
+
 def threads(program: str) -> None:
     if not Path("events.csv").exists():
         write_events()
@@ -216,7 +258,7 @@ def logs(program: str) -> None:
 
 def main() -> None:
     sections: dict[str, Callable[[str], None]] = {
-        section.__name__: section for section in (everyday, threads, ahead, logs)
+        section.__name__: section for section in (everyday, documents, lists, threads, ahead, logs)
     }
     if len(sys.argv) < 2 or not set(sys.argv[2:]) <= sections.keys():
         sys.exit(__doc__)

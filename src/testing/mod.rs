@@ -163,8 +163,8 @@ mod tests {
         });
         let [all, undecided] = *COUNTS.lock().unwrap();
         println!("{undecided} of {all} verdicts are undecided");
-        // That a trace must end soon is hard to use, so many stay open. Most must not, or little has been compared.
-        assert!(3 * undecided < all);
+        // An undecided verdict agrees with any answer, so at most 2% may be.
+        assert!(50 * undecided <= all);
     }
 
     #[test]
