@@ -40,8 +40,8 @@ impl Spec {
             (_, Reading::Numeric, _) => true,
             // Two strings of one cell are equal.
             (Type::Sort(_), ..) if matches!(second.ty, Type::Sort(_)) => false,
-            // Which date a text means can change within a log.
-            (Type::Sort(_), ..) => second.is_timestamp || !read.iter().all(|&id| self.keeps_ties(id, var)),
+            // Which date a literal means depends on the log and the options.
+            (Type::Sort(_), ..) => !read.iter().all(|&id| self.keeps_ties(id, var, !second.is_timestamp)),
             // The solver does not know which numbers a pattern matches, or which date a number means.
             (Type::Int | Type::Real, _, Reading::Matches(_)) => true,
             _ => first.is_timestamp && !second.is_timestamp && second.ty.is_numeric(),
@@ -49,10 +49,12 @@ impl Spec {
     }
 
     /// Whether an expression uses a string at most to compare it with literals, or with its value at a neighbouring event.
-    fn keeps_ties(&self, id: ExprId, string: VarId) -> bool {
+    ///
+    /// Literals count only if the other variable's values for them are known.
+    fn keeps_ties(&self, id: ExprId, string: VarId, knows_literals: bool) -> bool {
         let expr = self.expr(id);
         let steps = |id: ExprId| self.steps_from(id, string);
-        let is_literal = |id: ExprId| matches!(self.expr(id).op, Op::Element(_));
+        let is_literal = |id: ExprId| knows_literals && matches!(self.expr(id).op, Op::Element(_));
         // Equal strings mean equal cells, unless one of them may be a default or a held value.
         let tells_the_cell = match self.variable(string).origin {
             Origin::Default(value) => {
@@ -64,8 +66,8 @@ impl Spec {
             // The comparisons of `let copy = code` are not among those that the ties are stated for.
             (&Op::Var(var), _) => !matches!(self.variable(var).origin, Origin::Let(body) if steps(body).is_some()),
             (_, args) if args.iter().all(|&arg| steps(arg).is_none()) => true,
-            (Op::Prev { .. } | Op::PrevOr | Op::Next { .. }, [_, default @ ..]) => {
-                default.iter().all(|&id| is_literal(id))
+            (Op::Prev { .. } | Op::PrevOr | Op::Next { .. }, [term, default @ ..]) => {
+                default.iter().all(|id| id == term || is_literal(*id))
             }
             (Op::Compare(Comparison::Equal | Comparison::Unequal), &[left, right]) => {
                 let are_neighbours = matches!((steps(left), steps(right)), (Some(0), Some(1)) | (Some(1), Some(0)));
