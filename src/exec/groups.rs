@@ -66,6 +66,12 @@ impl Groups {
         self.index.find(spread(hash), |&(slot, other)| other == hash && self.has_key(slot, key)).map(|&(slot, _)| slot)
     }
 
+    /// The slot of some key with this hash. It reads no key.
+    #[inline(always)]
+    pub fn likely_slot(&self, hash: u32) -> Option<Slot> {
+        self.index.find(spread(hash), |&(_, other)| other == hash).map(|&(slot, _)| slot)
+    }
+
     /// Gives the next slot to a key that has none.
     pub fn add(&mut self, key: &[Word], hasher: &DefaultHashBuilder) -> Slot {
         self.keys.extend_from_slice(key);

@@ -100,6 +100,16 @@ impl Obligations {
         self.slots.for_each_word(visit);
     }
 
+    /// Reads the obligations that are filed under these hashes, for the sake of the cache.
+    pub(super) fn prefetch_filed(&self, hashes: &[u32]) {
+        let filed = hashes.iter().filter_map(|&hash| self.filed.find(spread(hash), |&(other, _)| other == hash));
+        self.slots.prefetch(&Vec::from_iter(filed.map(|&(_, ticket)| ticket)));
+    }
+
+    pub(super) fn prefetch_free_slots(&self, count: usize) {
+        self.slots.prefetch_free(count);
+    }
+
     /// Adds an obligation. `time` is that of the last event, or any later one that has passed.
     ///
     /// `was_woken` says that an event has just woken it, perhaps in vain.

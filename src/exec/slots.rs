@@ -139,6 +139,22 @@ impl Slots {
         self.slots[ticket.slot as usize].serial == ticket.serial
     }
 
+    /// Reads the slots of these tickets, for the sake of the cache.
+    pub fn prefetch(&self, tickets: &[Ticket]) {
+        tickets.iter().for_each(|ticket| self.prefetch_slot(ticket.slot as usize));
+    }
+
+    /// The same for the slots that the next obligations will be put in.
+    pub fn prefetch_free(&self, count: usize) {
+        self.free.iter().rev().take(count).for_each(|&slot| self.prefetch_slot(slot as usize));
+    }
+
+    #[inline(always)]
+    fn prefetch_slot(&self, place: usize) {
+        let Slot { serial, start, .. } = self.slots[place];
+        std::hint::black_box((serial, start, self.values.get(place * self.width).copied()));
+    }
+
     /// The ticket for the next obligation that is put.
     #[inline(always)]
     pub fn next_ticket(&mut self) -> Ticket {

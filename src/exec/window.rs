@@ -50,6 +50,11 @@ impl Window {
             .fold(0, usize::wrapping_add)
     }
 
+    #[inline]
+    pub fn count_events(&self, slot: Slot) -> usize {
+        self.totals[slot as usize].events
+    }
+
     pub fn add_slot(&mut self, stream: &Stream) {
         self.totals.push(Total { value: Word::ZERO, events: 0 });
         if matches!(stream.kind, Aggregate::Lowest | Aggregate::Highest) {

@@ -6,7 +6,7 @@ use super::chunk::{Chunk, name_of};
 use super::columns::ROWS;
 use super::nodes::NodeId;
 use super::recipe::{LateName, Recipe};
-use crate::exec::{Word, WordTable};
+use crate::exec::{Code, ComingRows, Word, WordTable};
 use crate::facts::database::Database;
 use crate::input::{Batch, ShortText, Values};
 use crate::logic::{Type, VarId};
@@ -83,6 +83,16 @@ impl Chunk {
         last_events.for_each(|read| _ = black_box(read));
         for memory in self.passing.iter().filter_map(|&row| memory(row.into())) {
             black_box((memory.history.fetch_tables(), memory.rules.first().map(RuleMemory::open)));
+        }
+    }
+
+    /// The same for a chunk of one case, which may have so many keys that their state is not in the cache.
+    pub fn fetch_keys(&self, code: &Code, memory: &CaseMemory, sources: &[ValueSource]) {
+        let cell = |var: VarId, row: usize| self.word(sources[var as usize], row, &code.numbers);
+        let coming = ComingRows { code, rows: &self.passing, cell };
+        coming.prefetch_streams(&memory.history);
+        for (rule, memory) in code.plan.rules.iter().zip(&memory.rules) {
+            memory.obligations.iter().for_each(|obligations| coming.prefetch_obligations(rule, obligations));
         }
     }
 

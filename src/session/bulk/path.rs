@@ -162,6 +162,11 @@ impl VectorisedPath {
                 chunk.fetch_memories(&remembered.cases);
             }
             chunk.look_up_names(self.read.iter().map(|&(_, source)| source), values, &engine.database);
+            if chunk.is_one_case
+                && let Some(Some(memory)) = remembered.cases.get(chunk.cases[0] as usize)
+            {
+                chunk.fetch_keys(&remembered.code, memory, &self.sources);
+            }
         }
         // A truth is 0 or a small positive number, so the top 16 bits of its negation are all clear or all set.
         for &test in &self.tests {
