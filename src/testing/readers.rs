@@ -74,7 +74,7 @@ fn feed(session: &mut Session, bytes: &[u8]) {
         log = log.sort("time");
     }
     let run = session.run(log, &mut Quiet::default());
-    assert!(!run.is_err_and(|error| error.to_string().contains("reading the trace failed")));
+    assert!(!run.is_err_and(is_panic_of_reader));
 }
 
 /// A file of facts.
@@ -105,7 +105,7 @@ fn document(bytes: &[u8], format: Option<Format>) {
         let monitor = rules.total_budget(100_000).budget(20_000).compile()?;
         monitor.session().run(log(), &mut Quiet::default()).map(drop)
     });
-    assert!(!outcome.is_err_and(|error| error.to_string().contains("reading the trace failed")));
+    assert!(!outcome.is_err_and(is_panic_of_reader));
 }
 
 /// Conversations, or whatever other JSON document the bytes turn out to be.
@@ -118,10 +118,15 @@ pub fn objects(bytes: &[u8]) {
     document(bytes, bytes.len().is_multiple_of(2).then_some(Format::Ocel));
 }
 
+/// Another message may quote these words from the input, but does not end with them.
+fn is_panic_of_reader(error: crate::Error) -> bool {
+    error.to_string().ends_with("reading the trace failed")
+}
+
 /// Parquet, Arrow or a workbook. Inspecting reads every column.
 pub fn table(bytes: &[u8]) {
     let inspection = Log::from_bytes("fuzz", bytes).inspect();
-    assert!(!inspection.is_err_and(|error| error.to_string().contains("reading the trace failed")));
+    assert!(!inspection.is_err_and(is_panic_of_reader));
 }
 
 /// Lines of numbers and dates. What is read must be read the same from its own text, and as a float would read it.
