@@ -112,6 +112,8 @@ mod syntax;
 pub mod testing;
 #[cfg(feature = "std")]
 mod tracking;
+#[cfg(feature = "std")]
+mod words;
 
 /// Reading rules and facts, and what can be known or made of them before any event.
 #[cfg(feature = "std")]

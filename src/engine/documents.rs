@@ -3,12 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::Engine;
-use crate::exec::{CellText, Tape, Word};
 use crate::facts::names::grown;
-use crate::input::BadCell;
+use crate::input::{BadCell, decode};
 use crate::limits::{DIGITS, DOCUMENT_DEPTH};
 use crate::logic::{Aspect, Document, Function, Op, Reading, Scalar, Sighting, Spelling, VarId};
 use crate::runtime::Value;
+use crate::words::{CellText, Tape, TapeContents, Word};
 
 #[derive(Default)]
 pub struct Fields {
@@ -32,27 +32,40 @@ enum Complaint {
 impl Engine<'_> {
     /// The value of a variable that stands for a field, given the cell of its document. It is absent for the default.
     pub(crate) fn read_field(&mut self, var: VarId, cell: &[u8]) -> Result<Value, BadCell> {
-        let (Reading::Field(field), [_, ..]) = (&self.database.schema.variable(var).reading, cell) else {
+        if cell.is_empty() {
             return Ok(Value::ABSENT);
-        };
-        let Fields { cell: last_cell, document, tape, sightings, .. } = &mut self.fields;
+        }
+        let Fields { cell: last_cell, document, tape, .. } = &mut self.fields;
         if last_cell.bytes() != cell {
-            last_cell.set(cell);
+            last_cell.set(&decode(cell));
             tape.clear();
             *document = tape.read(last_cell).ok_or_else(|| {
-                last_cell.set(b"");
+                last_cell.set("");
                 BadCell::new(format!(
                     "exceeds the limit of {DOCUMENT_DEPTH} levels, or of {DIGITS} digits for a number"
                 ))
             })?;
         }
+        Ok(self.field_of(var, self.fields.document))
+    }
+
+    /// Lets [`Engine::field_of`] read the documents that a reader has scanned, until another cell is read.
+    pub(crate) fn load_documents(&mut self, contents: TapeContents) {
+        self.fields.cell.set("");
+        self.fields.tape.load(contents);
+    }
+
+    /// The value of a variable that stands for a field of a document on the tape.
+    pub(crate) fn field_of(&mut self, var: VarId, document: Word) -> Value {
+        let Reading::Field(field) = &self.database.schema.variable(var).reading else { return Value::ABSENT };
+        let Fields { tape, sightings, .. } = &mut self.fields;
         let sightings = grown(sightings, var as usize);
         sightings.resize_with(field.keys.len() + 1, Sighting::default);
         let (of_keys, of_value) = sightings.split_at_mut(field.keys.len());
         tape.repeated_key.iter().for_each(|key| of_value[0].note_repeated(key));
         // The same cell may come in any number of rows, so nothing that is added to the tape for one may stay.
-        let value = tape.with_temporaries(|tape| {
-            let mut found = *document;
+        tape.with_temporaries(|tape| {
+            let mut found = document;
             for (key, sighting) in field.keys.iter().zip(of_keys) {
                 let key = tape.text_word(key.as_bytes(), key.len());
                 found = tape.noted_member(found, key, sighting);
@@ -70,8 +83,7 @@ impl Engine<'_> {
                 Document::Number(number) => self.database.numbers.value(number),
                 _ => Value::ABSENT,
             }
-        });
-        Ok(value)
+        })
     }
 
     /// The warnings about paths that no earlier call has given.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::error::{Error, ErrorKind, Result, excerpt, fail};
-use crate::exec::{Code, Facts, Threshold, Word};
+use crate::exec::{Code, Facts, Threshold};
 use crate::facts::database::Database;
 use crate::facts::names::grown;
 use crate::limits::{GROWTH_AT_AN_EVENT, GROWTH_OF_AN_OBLIGATION, with_deep_stack};
@@ -16,6 +16,7 @@ use crate::runtime::interpreter::Status;
 use crate::runtime::rows::PropertyRow;
 use crate::runtime::{Value, Verdict};
 use crate::tracking::{CaseMemory, Tracker, TrackingFault, Violation};
+use crate::words::Word;
 
 pub struct Remembered {
     pub code: Arc<Code>,
@@ -117,6 +118,7 @@ impl Remembered {
     /// Makes the event that the interpreter has taken the last one of its case. `frame` has its values.
     pub fn begin_event(&mut self, case: u32, frame: &[[i64; 2]], database: &Database) {
         let Some(Some(memory)) = self.cases.get_mut(case as usize) else { return };
+        self.tracker.start_event(Default::default());
         for &var in &self.variables {
             let value = Value::from_words(frame[var as usize]);
             let ty = database.schema.variable(var).ty;
@@ -129,7 +131,7 @@ impl Remembered {
     /// Gives the last event of a case to the operators. The error is the end of a sentence about that event.
     ///
     /// With `is_lazy` nobody reads the verdicts before [`Remembered::settle`], so only those needed for a violation are found.
-    #[inline]
+    #[inline(always)]
     pub fn take(&mut self, case: u32, statuses: &mut [u32], database: &Database, is_lazy: bool) -> Result<()> {
         let Remembered { code, tracker, cases, places, .. } = self;
         tracker.violations.clear();

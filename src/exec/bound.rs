@@ -1,17 +1,18 @@
 //! The bound of an operator, and the moments at which it begins and ends, as comparisons of whole numbers.
 
-use super::word::{MOST_UNITS, Word, from_units, rounded_units};
-use super::word_table::WordTable;
 use crate::logic::{Interval, Limit, Rat};
+use crate::words::{MOST_UNITS, Word, WordTable, from_units, rounded_units};
 
 /// The least value that is at least some number, or above it: a deadline, or the limit in `amount > a + 100`.
 ///
 /// It counts half units, so that "above 5" lies between "at least 5" and the next number that a word can hold. A number
 /// between two of those is rounded, in such a way that a threshold may be reached too early but never too late.
+///
+/// Without the padding that would align it to 16 bytes, a queue of deadlines is a quarter smaller.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[repr(Rust, packed(8))]
 pub struct Threshold {
-    high: i64,
-    low: u64,
+    halves: i128,
 }
 
 impl Threshold {
@@ -22,7 +23,7 @@ impl Threshold {
 
     #[inline(always)]
     const fn from_halves(halves: i128) -> Threshold {
-        Threshold { high: (halves >> 64) as i64, low: halves as u64 }
+        Threshold { halves }
     }
 
     #[inline(always)]
@@ -49,7 +50,7 @@ impl Threshold {
 
     /// Its number, and whether only a value above that reaches it. `None` for the least one, which has no number.
     pub fn number(self) -> Option<(Rat, bool)> {
-        let halves = i128::from(self.high) << 64 | i128::from(self.low);
+        let halves = self.halves;
         (self != Threshold::LEAST).then(|| (from_units(halves >> 1), halves & 1 == 1))
     }
 }

@@ -19,7 +19,7 @@ use std::sync::Arc;
 use super::code::Code;
 use super::pending::{Pending, Wait};
 use super::slots::{Frozen, Obligation};
-use super::word::Word;
+use crate::words::Word;
 
 #[derive(Clone)]
 struct Follower {

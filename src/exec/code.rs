@@ -5,15 +5,18 @@ use std::ops::Range;
 use hashbrown::DefaultHashBuilder;
 
 use super::bound::Bound;
-use super::documents::{self, DocumentNode, DocumentTerm, Path, Quantifier};
-use super::word::Word;
-use super::word_table::WordTable;
+use super::documents::{self, DocumentNode, DocumentTerm, Path, PathKey, Quantifier};
+use super::guards::Guards;
+use super::member::ElementMember;
 use crate::logic::{Aggregate, Comparison, ExprId, FrozenId, Function, IdSet, Interval, Op, Rat, SymbolId, VarId};
 use crate::plan::{self, Plan, Reach, Role, Storage, Sum, linear_form};
+use crate::words::{Word, WordTable};
 
 /// The place of a node. An expression's node has the expression's number; further nodes come after those.
 pub type NodeId = ExprId;
 
+/// The kind of a node is a byte of its own, which is quicker to tell than one that is packed into its fields.
+#[repr(u8)]
 pub enum Node {
     Constant(Word),
     /// A variable that is read only at its own event.
@@ -55,6 +58,8 @@ pub enum Node {
     /// The stream of a `collect`, unless no event can meet its condition.
     Collect(Option<usize>),
     Document(Box<DocumentNode>),
+    /// A node on documents that mostly needs no more than one look-up in an element.
+    Member(Box<(ElementMember, DocumentNode)>),
 }
 
 pub struct With {
@@ -71,11 +76,15 @@ pub struct Until {
     pub is_bounded: bool,
     /// The triggers at which `right` may hold and those at which `left` may fail, if a wait for it can be left open.
     pub wakers: Option<[Range<usize>; 2]>,
+    /// Where these exclude an event, `right` is false there.
+    pub right_needs: Guards,
+    /// Whether it is an `F` whose bound can reach beyond its first event. Where `right` is false, that only leaves a wait.
+    pub is_lasting_eventually: bool,
 }
 
 /// See [`plan::Trigger`].
 pub struct Trigger {
-    pub guards: Vec<(NodeId, bool)>,
+    pub guards: Guards,
     /// The terms of the event, and the terms of the frozen names that they must equal.
     pub event_keys: Vec<NodeId>,
     pub frozen_keys: Vec<NodeId>,
@@ -114,6 +123,8 @@ pub struct Code {
     pub numbers: WordTable,
     /// The variables that a case keeps for its last events. The time is the first.
     pub recalled: Vec<VarId>,
+    /// By rule and part: the guards of each of [`plan::Part::starts`].
+    pub starts: Vec<Vec<Vec<Guards>>>,
     pub(super) nodes: Vec<Node>,
     pub(super) has_future: Vec<bool>,
     pub(super) streams: Vec<Stream>,
@@ -142,6 +153,8 @@ impl Code {
         for (&formula, wakers) in &plan.wakers {
             wakers.right_holds.clone().for_each(|number| triggers[number].meets = met_wait(&plan, formula, number));
         }
+        let starts_of = |part: &plan::Part| part.starts.iter().map(|guards| compiler.guards(guards)).collect();
+        let starts = plan.rules.iter().map(|rule| rule.parts.iter().map(starts_of).collect()).collect();
         let Compiler { numbers, mut further, .. } = compiler;
         nodes.append(&mut further);
         numbers.keep_all();
@@ -152,6 +165,7 @@ impl Code {
             plan,
             numbers,
             recalled,
+            starts,
             nodes,
             streams,
             triggers,
@@ -235,14 +249,48 @@ impl Compiler<'_> {
             Comparison::Unequal => false,
             _ => return Node::Compare(self.without_fractions(operands), comparison),
         };
-        match operands.map(|operand| &self.plan.spec.expr(operand).op) {
-            [Op::Var(var), Op::Element(name)] | [Op::Element(name), Op::Var(var)]
-                if self.places[*var as usize].is_none() && (*var as usize) < self.plan.given_variables =>
-            {
-                Node::CellIs(*var, Word::name(*name), truth)
-            }
-            _ => Node::Equal(self.without_fractions(operands), truth),
+        match self.cell_and_name(operands) {
+            Some((var, name)) => Node::CellIs(var, name, truth),
+            None => Node::Equal(self.without_fractions(operands), truth),
         }
+    }
+
+    /// `None` unless one operand is a variable that is read from its cell, and the other is a name.
+    fn cell_and_name(&self, operands: [ExprId; 2]) -> Option<(VarId, Word)> {
+        match operands.map(|operand| &self.plan.spec.expr(operand).op) {
+            [&Op::Var(var), &Op::Element(name)] | [&Op::Element(name), &Op::Var(var)] => {
+                let is_cell = self.places[var as usize].is_none() && (var as usize) < self.plan.given_variables;
+                is_cell.then_some((var, Word::name(name)))
+            }
+            _ => None,
+        }
+    }
+
+    /// Takes conjunctions apart, so that `op = "pay" & amount > 5` gives a test of a cell and one other condition.
+    fn guards(&self, conditions: &[(ExprId, bool)]) -> Guards {
+        let mut guards = Guards::default();
+        let mut pending = Vec::from_iter(conditions.iter().rev().copied());
+        let mut seen = IdSet::default();
+        while let Some(condition @ (formula, truth)) = pending.pop() {
+            let expr = self.plan.spec.expr(formula);
+            match expr.op {
+                _ if !seen.insert(condition) => {}
+                Op::Not => pending.push((expr.args[0], !truth)),
+                Op::And | Op::Or if (expr.op == Op::And) == truth => {
+                    pending.extend(expr.args.iter().rev().map(|&arg| (arg, truth)))
+                }
+                Op::Compare(comparison @ (Comparison::Equal | Comparison::Unequal)) => {
+                    match self.cell_and_name([expr.args[0], expr.args[1]]) {
+                        Some((var, name)) => {
+                            guards.cell_tests.push((var, name, (comparison == Comparison::Equal) == truth))
+                        }
+                        None => guards.others.push(condition),
+                    }
+                }
+                _ => guards.others.push(condition),
+            }
+        }
+        guards
     }
 
     fn range(&self, name: FrozenId, list: ExprId) -> documents::Range {
@@ -261,7 +309,8 @@ impl Compiler<'_> {
         }
         while spec.expr(path.start).op == Op::Function(Function::Member) && path.keys.len() < MOST_KEYS {
             let args = &spec.expr(path.start).args;
-            path.keys.insert(0, (path.start, args[1]));
+            let short = spec.literal_key(args[1]).as_ref().and_then(Word::of_short_document);
+            path.keys.insert(0, (path.start, short.map_or(PathKey::Term(args[1]), PathKey::Short)));
             path.start = args[0];
         }
         path
@@ -313,7 +362,10 @@ impl Compiler<'_> {
         if let Some(literal) = self.plan.spec.literal_key(id) {
             return Node::Constant(self.numbers.document_word(&literal));
         } else if let Some(node) = self.document_node(id) {
-            return Node::Document(Box::new(node));
+            return match ElementMember::of(&self.plan.spec, id) {
+                Some(member) => Node::Member(Box::new((member, node))),
+                None => Node::Document(Box::new(node)),
+            };
         }
         let plan = self.plan;
         let expr = plan.spec.expr(id);
@@ -368,15 +420,25 @@ impl Compiler<'_> {
             (Op::SinceWithin(_), Some(sides)) => Node::Since(narrow(&sides.anchors), narrow(&sides.breakers)),
             (Op::Aggregate(Aggregate::Collect, _), Some(sides)) => Node::Collect(sides.anchors.clone().next()),
             (Op::Aggregate(..), Some(sides)) => Node::Aggregate(sides.anchors.clone().next(), args[2]),
-            (Op::UntilWithin(interval), _) => Node::Until(Box::new(Until {
-                left: args[0],
-                right: args[1],
-                bound: Bound::new((**interval).clone(), &self.numbers),
-                is_bounded: !interval.is_all(),
-                wakers: plan.wakers.get(&id).map(|wakers| [wakers.right_holds.clone(), wakers.left_fails.clone()]),
-            })),
+            (Op::UntilWithin(interval), _) => Node::Until(Box::new(self.until(id, interval))),
             // The specification also holds the formulas as they were written, and properties that are not followed here.
             _ => Node::Constant(Word::TOO_COMPLEX),
+        }
+    }
+
+    fn until(&self, formula: ExprId, interval: &Interval) -> Until {
+        let spec = &self.plan.spec;
+        let [left, right] = [0, 1].map(|side| spec.expr(formula).args[side]);
+        let least_step = if spec.clock.is_some() { Rat::ZERO } else { Rat::ONE };
+        let wakers = self.plan.wakers.get(&formula);
+        Until {
+            left,
+            right,
+            bound: Bound::new(interval.clone(), &self.numbers),
+            is_bounded: !interval.is_all(),
+            wakers: wakers.map(|wakers| [wakers.right_holds.clone(), wakers.left_fails.clone()]),
+            right_needs: if spec.expr(right).uses.future { Guards::default() } else { self.guards(&[(right, true)]) },
+            is_lasting_eventually: spec.expr(left).op == Op::Bool(true) && !interval.has_ended(&least_step),
         }
     }
 
@@ -401,7 +463,7 @@ impl Compiler<'_> {
         if ranges.iter().all(Option::is_none) {
             ranges.clear();
         }
-        Trigger { guards: trigger.guards.clone(), event_keys, frozen_keys, ranges, inequality, meets: None }
+        Trigger { guards: self.guards(&trigger.guards), event_keys, frozen_keys, ranges, inequality, meets: None }
     }
 
     fn stream(&mut self, stream: &plan::Stream) -> Stream {

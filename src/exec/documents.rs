@@ -8,15 +8,16 @@ use hashbrown::{HashMap, HashSet};
 use smallvec::SmallVec;
 
 use super::code::{Node, NodeId};
-use super::document_word::{Borrowed, LONGEST_SHORT_TEXT};
 use super::evaluate::{Evaluator, Place, as_atom};
 use super::table::combine;
-use super::tape::{CellText, Tape};
-use super::word::Word;
+use crate::input::decode;
 use crate::logic::{Aggregate, Constant, Document, FrozenId, Function, NameId, Rat, Scalar, Sighting, VarId};
+use crate::words::{Borrowed, CellText, LONGEST_SHORT_TEXT, Tape, TapeContents, Word};
 
 /// In a longer list, the elements that equal something are found through an index.
 const SHORT_LIST: usize = 16;
+/// To compare, keep or search so many bytes of a large document costs as much fuel as one operator.
+const BYTES_FOR_FUEL: usize = 64;
 
 /// A name that stands for each element of a list in turn.
 #[derive(Clone, Copy)]
@@ -28,6 +29,7 @@ pub struct Range {
 }
 
 /// A term whose value is a document. `Parse` and `Path` also hold their own nodes, under which warnings are collected.
+#[repr(u8)]
 pub enum DocumentTerm {
     /// A name of a [`Range`] that is not frozen.
     Element(FrozenId),
@@ -42,10 +44,18 @@ pub enum DocumentTerm {
 pub struct Path {
     pub start: NodeId,
     /// Each after the node of its `Member`.
-    pub keys: Vec<(NodeId, NodeId)>,
+    pub keys: Vec<(NodeId, PathKey)>,
     pub read: Option<(NodeId, Scalar)>,
 }
 
+#[derive(Clone, Copy)]
+pub enum PathKey {
+    /// A literal that a word spells out, as nearly every key is.
+    Short(Word),
+    Term(NodeId),
+}
+
+#[repr(u8)]
 pub enum DocumentNode {
     Term(DocumentTerm),
     Has(NodeId),
@@ -86,7 +96,9 @@ pub struct Documents {
     pub(super) tape: Tape,
     /// By variable.
     uninterned: Vec<UninternedCell>,
+    /// The documents of the cells that have been interned, and room for the text of one.
     parsed: HashMap<NameId, Word>,
+    interned_text: CellText,
     /// The long strings that have been read as documents. A quantifier may ask for one again for each of its elements.
     long_strings: HashMap<NameId, Word>,
     /// The last list that each term of an element has indexed.
@@ -100,11 +112,12 @@ impl Documents {
         Documents { sightings: vec![Sighting::default(); expressions], ..Documents::default() }
     }
 
-    /// Between events, the number of a name may be given to another text.
-    #[inline]
-    pub fn forget_event(&mut self) {
+    /// Forgets the last event, since the number of a name may now be that of another text. `scanned` are any documents
+    /// of the new event that a reader has scanned already.
+    #[inline(always)]
+    pub fn start_event(&mut self, scanned: TapeContents) {
         if !self.sightings.is_empty() {
-            self.tape.clear();
+            self.tape.load(scanned);
             if !self.parsed.is_empty() || !self.long_strings.is_empty() || !self.indexes.is_empty() {
                 self.parsed.clear();
                 self.long_strings.clear();
@@ -118,11 +131,13 @@ impl Documents {
     /// It is good for that event only, so no case may keep the variable's value.
     #[inline]
     pub fn uninterned_cell(&mut self, var: VarId, bytes: &[u8]) -> Word {
-        if self.uninterned.len() <= var as usize {
+        if bytes.is_empty() {
+            return Word::NULL;
+        } else if self.uninterned.len() <= var as usize {
             self.uninterned.resize_with(var as usize + 1, UninternedCell::default);
         }
         let cell = &mut self.uninterned[var as usize];
-        cell.text.set(bytes);
+        cell.text.set(&decode(bytes));
         cell.document = Word::NONE;
         Word::borrowed(Borrowed::Cell, var as usize, 0)
     }
@@ -138,12 +153,23 @@ impl Evaluator<'_> {
         let word = match &self.code.nodes[term as usize] {
             Node::Document(node) => match **node {
                 DocumentNode::Term(DocumentTerm::Element(name)) => self.scratch.frozen[name as usize],
+                DocumentNode::Term(DocumentTerm::Path(ref path)) => return self.follow(path, place),
                 DocumentNode::Term(ref term) => return self.compute_term(term, place),
-                _ => self.value(term, place),
+                _ => self.value_by_call(term, place),
             },
-            _ => self.value(term, place),
+            Node::Member(node) => match node.1 {
+                DocumentNode::Term(DocumentTerm::Path(ref path)) => return self.follow(path, place),
+                _ => self.value_by_call(term, place),
+            },
+            Node::Frozen(name) => self.scratch.frozen[*name as usize],
+            _ => self.value_by_call(term, place),
         };
         if word.is_listed_document() { self.borrow_listed(word) } else { word }
+    }
+
+    #[inline(never)]
+    fn value_by_call(&mut self, term: NodeId, place: Place) -> Word {
+        self.value(term, place)
     }
 
     #[inline(never)]
@@ -156,23 +182,27 @@ impl Evaluator<'_> {
             _ if !self.spend() => Word::TOO_COMPLEX,
             DocumentTerm::Element(name) => self.scratch.frozen[name as usize],
             DocumentTerm::Path(ref path) => self.follow(path, place),
-            DocumentTerm::Parse(id, variable) => {
-                let cell = self.value(variable, place);
-                match cell.as_borrowed().map(|(_, var, _)| self.scratch.documents.uninterned[var].document) {
-                    Some(known) if known != Word::NONE => known,
-                    _ => self.parse(id, cell),
-                }
-            }
+            DocumentTerm::Parse(id, variable) => match self.value(variable, place) {
+                cell if cell.as_name().is_some() || cell.borrowed_as(Borrowed::Cell).is_some() => self.parse(id, cell),
+                // A gap, or a document that the reader has scanned.
+                other => other,
+            },
             DocumentTerm::Wrap(operands) => self.wrap(operands, place),
         }
     }
 
     /// Of two gaps the greater counts, as it does in arithmetic.
-    #[inline(always)]
+    #[inline(never)]
     fn follow(&mut self, path: &Path, place: Place) -> Word {
+        if !self.spend() {
+            return Word::TOO_COMPLEX;
+        }
         let mut found = self.document(path.start, place);
         for &(id, key) in &path.keys {
-            let key = self.document(key, place);
+            let key = match key {
+                PathKey::Short(key) => key,
+                PathKey::Term(key) => self.document(key, place),
+            };
             let Documents { tape, sightings, .. } = &mut self.scratch.documents;
             found = match found.is_gap() || key.is_gap() {
                 true => found.max(key),
@@ -189,22 +219,26 @@ impl Evaluator<'_> {
     /// The document in the value of a `json` variable. Each cell is scanned once for an event.
     #[inline(never)]
     fn parse(&mut self, id: NodeId, cell: Word) -> Word {
-        let Documents { tape, uninterned, parsed, sightings, .. } = &mut self.scratch.documents;
-        let mut read = |text: Option<&CellText>| {
-            let document = text.and_then(|text| tape.read(text)).unwrap_or(Word::TOO_COMPLEX);
+        let Documents { tape, uninterned, parsed, interned_text, sightings, .. } = &mut self.scratch.documents;
+        let mut read = |text: &mut CellText| {
+            let document = tape.read(text).unwrap_or(Word::TOO_COMPLEX);
             tape.repeated_key.iter().for_each(|key| sightings[id as usize].note_repeated(key));
             document
         };
-        match (cell.as_borrowed(), cell.as_name()) {
-            (Some((_, var, _)), _) => {
-                uninterned[var].document = read(Some(&uninterned[var].text));
-                uninterned[var].document
+        if let Some((var, _)) = cell.borrowed_as(Borrowed::Cell) {
+            let UninternedCell { text, document } = &mut uninterned[var];
+            if *document == Word::NONE {
+                *document = read(text);
             }
-            (_, Some(name)) => *parsed
-                .entry(name)
-                .or_insert_with(|| read(self.facts.text(name).map(|text| CellText::new(text.as_bytes())).as_ref())),
-            _ => cell,
+            return *document;
         }
+        let Some((name, text)) = cell.as_name().and_then(|name| Some((name, self.facts.text(name)?))) else {
+            return Word::TOO_COMPLEX;
+        };
+        *parsed.entry(name).or_insert_with(|| {
+            interned_text.set(text);
+            read(interned_text)
+        })
     }
 
     #[inline(never)]
@@ -241,35 +275,51 @@ impl Evaluator<'_> {
                 .document(term, place)
                 .known()
                 .map(|found| found.short_number().unwrap_or_else(|| self.long_number(found))),
-            DocumentNode::Product([left, right]) => {
-                Ok(self.code.numbers.multiply(self.value(left, place), self.value(right, place)))
+            DocumentNode::Term(ref term) => {
+                let found = self.compute_term(term, place);
+                Ok(self.keep(found))
             }
-            DocumentNode::Equal(sides, truth) => Ok(match self.both(sides, place) {
-                Ok([left, right]) => Word::truth(self.scratch.documents.tape.are_equal(left, right) == truth),
-                Err(gap) => as_atom(gap),
-            }),
+            DocumentNode::Product(factors) => Ok(self.product(factors, place)),
+            DocumentNode::Equal(sides, truth) => Ok(self.equality(sides, truth, place)),
             DocumentNode::Quantifier(ref quantifier) => self.quantify(quantifier, place),
+            DocumentNode::Aggregate(kind, range, parts) => self.over_list(kind, range, parts, place),
             _ => self.compute_rarer_document(node, place),
         };
-        self.scratch.documents.tape.drop_trees(trees);
+        let tape = &mut self.scratch.documents.tape;
+        tape.drop_trees(trees);
+        if tape.unpaid_bytes >= BYTES_FOR_FUEL {
+            self.fuel = self.fuel.saturating_sub((std::mem::take(&mut tape.unpaid_bytes) / BYTES_FOR_FUEL) as u64);
+        }
         result.unwrap_or_else(|gap| gap)
+    }
+
+    #[inline(never)]
+    fn product(&mut self, [left, right]: [NodeId; 2], place: Place) -> Word {
+        self.code.numbers.multiply(self.value(left, place), self.value(right, place))
+    }
+
+    #[inline(never)]
+    fn equality(&mut self, sides: [NodeId; 2], truth: bool, place: Place) -> Word {
+        match self.both(sides, place) {
+            Ok([left, right]) => Word::truth(self.scratch.documents.tape.are_equal(left, right) == truth),
+            Err(gap) => as_atom(gap),
+        }
     }
 
     #[inline(never)]
     fn compute_rarer_document(&mut self, node: &DocumentNode, place: Place) -> Found<Word> {
         Ok(match *node {
-            DocumentNode::Term(ref term) => {
-                let found = self.compute_term(term, place);
-                self.scratch.documents.tape.keep(found, &self.code.numbers)
-            }
             DocumentNode::IsTrue(term) => Word::truth(self.document(term, place).known()? == Word::json_truth(true)),
             DocumentNode::Length(term) => Word::whole(self.list(term, place)?.1 as i64),
             DocumentNode::TextTest(ref function, operands) => {
                 let [whole, part] = self.both(operands, place)?;
-                let tape = &self.scratch.documents.tape;
-                Word::truth(function.test_strings(tape.text(whole, &mut [0; 16]), tape.text(part, &mut [0; 16])))
+                let tape = &mut self.scratch.documents.tape;
+                let [whole_buffer, part_buffer] = &mut [[0; 16]; 2];
+                let (whole, part) = (tape.text(whole, whole_buffer), tape.text(part, part_buffer));
+                let truth = function.test_strings(whole, part);
+                tape.unpaid_bytes += whole.map_or(0, str::len);
+                Word::truth(truth)
             }
-            DocumentNode::Aggregate(kind, range, parts) => self.over_list(kind, range, parts, place)?,
             _ => unreachable!("`compute_document` has the other nodes"),
         })
     }
@@ -351,6 +401,7 @@ impl Evaluator<'_> {
         Ok(self.scratch.documents.indexes[&of_element].1.get(&wanted).cloned().unwrap_or_default())
     }
 
+    #[inline(never)]
     fn over_list(&mut self, kind: Aggregate, range: Range, parts: [NodeId; 3], place: Place) -> Found<Word> {
         let [term, condition, default] = parts;
         let mut result = None;

@@ -6,8 +6,8 @@ use super::code::Code;
 use super::evaluate::{Event, Facts, Place, Scratch};
 use super::history::History;
 use super::table::Entry;
-use super::word::Word;
 use crate::logic::{Constant, ExprId, Rat, VarId};
+use crate::words::Word;
 
 /// One event.
 #[derive(Clone)]

@@ -8,8 +8,8 @@ use super::code::{Code, Node, NodeId, With};
 use super::documents::Documents;
 use super::slots::Frozen;
 use super::table::StreamTable;
-use super::word::Word;
 use crate::logic::{Constant, ExprId, NameId, SymbolId};
+use crate::words::{TapeContents, Word};
 
 /// The operators that one event may evaluate for one rule, besides those on the events that a scan goes through.
 ///
@@ -103,9 +103,11 @@ impl Scratch {
     }
 
     #[inline]
-    pub fn start_event(&mut self) {
-        self.missing_facts.clear();
-        self.documents.forget_event();
+    pub fn start_event(&mut self, scanned: TapeContents) {
+        if !self.missing_facts.is_empty() {
+            self.missing_facts.clear();
+        }
+        self.documents.start_event(scanned);
     }
 }
 
@@ -153,19 +155,6 @@ impl Evaluator<'_> {
         if self.spend() { self.holds(formula, place) } else { Word::TOO_COMPLEX }
     }
 
-    /// Whether an event may meet all these conditions, as far as the facts tell: false, true, or the gap.
-    #[inline(always)]
-    pub fn passes(&mut self, guards: &[(NodeId, bool)], place: Place) -> Word {
-        let mut result = Word::TRUE;
-        for &(guard, truth) in guards {
-            match self.holds(guard, place) {
-                found if found == Word::truth(!truth) => return Word::FALSE,
-                found => result = result.max(found),
-            }
-        }
-        result
-    }
-
     #[inline(always)]
     pub fn value(&mut self, term: NodeId, place: Place) -> Word {
         match &self.code.nodes[term as usize] {
@@ -173,6 +162,7 @@ impl Evaluator<'_> {
             Node::Cell(var) => place.event.cells[*var as usize],
             Node::Frozen(name) => self.scratch.frozen[*name as usize],
             Node::Document(node) if self.spend() => self.compute_document(node, place),
+            Node::Member(node) if self.spend() => self.read_member(&node.0, &node.1, place),
             node => self.compute(node, place),
         }
     }

@@ -4,10 +4,15 @@ use std::hash::{BuildHasher, Hash, Hasher};
 
 use hashbrown::{DefaultHashBuilder, HashTable};
 
-use super::word::Word;
+use super::code::NodeId;
+use super::evaluate::{Evaluator, Place};
+use crate::words::Word;
 
 /// Up to so many keys are searched one by one. Most cases have no more, and then need no index.
 const FEW: usize = 4;
+/// An index by name is begun if it would have at most so many places for each key, and is given up at twice as many.
+const PLACES_FOR_A_KEY: usize = 16;
+const NO_SLOT: Slot = Slot::MAX;
 
 pub type Slot = u32;
 
@@ -17,15 +22,26 @@ pub struct Groups {
     keys: Vec<Word>,
     width: u32,
     count: u32,
-    /// Each slot with the hash of its key, so that a search reads no other key, and growing reads none.
-    index: HashTable<(Slot, u32)>,
+    index: Index,
 }
 
+#[derive(Clone)]
+enum Index {
+    /// There are few keys.
+    None,
+    /// Each slot with the hash of its key, so that a search reads no other key, and growing reads none.
+    ByHash(HashTable<(Slot, u32)>),
+    /// The slot for the number of each name. The database numbers its names without gaps, so where the key is one name
+    /// and the case has met a fair share of all names, this is about as small as a hash table, and one read finds a slot.
+    ByName(Vec<Slot>),
+}
+
+/// The hash of a key. Obligations are filed under the number of a trigger too, and streams give 0 for it.
 #[inline(always)]
-fn hash(hasher: &DefaultHashBuilder, key: &[Word]) -> u32 {
+pub fn hash_of_key(hasher: &DefaultHashBuilder, trigger: usize, key: &[Word]) -> u32 {
     let mut state = hasher.build_hasher();
     key.iter().for_each(|word| word.hash(&mut state));
-    state.finish() as u32
+    (state.finish() as u32).wrapping_add((trigger as u32).wrapping_mul(0x9e37_79b9))
 }
 
 /// The table wants all 64 bits of a hash to vary.
@@ -34,9 +50,42 @@ pub fn spread(hash: u32) -> u64 {
     u64::from(hash).wrapping_mul(0x9e37_79b9_7f4a_7c15)
 }
 
+/// Room for the words of one key. Only a long key needs an allocation.
+#[derive(Default)]
+pub struct KeyBuffer {
+    short: [Word; 2],
+    long: Vec<Word>,
+}
+
+impl Evaluator<'_> {
+    /// The values of these terms. The error is the gap of one.
+    #[inline(always)]
+    pub(super) fn key<'k>(
+        &mut self,
+        terms: &[NodeId],
+        place: Place,
+        buffer: &'k mut KeyBuffer,
+    ) -> Result<&'k [Word], Word> {
+        let key = buffer.short.get_mut(..terms.len()).unwrap_or_else(|| {
+            buffer.long.resize(terms.len(), Word::NONE);
+            &mut buffer.long
+        });
+        for (word, &term) in key.iter_mut().zip(terms) {
+            *word = self.value(term, place).known()?;
+        }
+        Ok(key)
+    }
+}
+
+/// The number of the name that is all of a key.
+#[inline(always)]
+fn only_name(key: &[Word]) -> Option<usize> {
+    if let [word] = key { word.as_name().map(|name| name as usize) } else { None }
+}
+
 impl Groups {
     pub fn new(width: usize) -> Groups {
-        Groups { keys: Vec::new(), width: width as u32, count: 0, index: HashTable::new() }
+        Groups { keys: Vec::new(), width: width as u32, count: 0, index: Index::None }
     }
 
     pub fn len(&self) -> usize {
@@ -57,56 +106,82 @@ impl Groups {
         self.key(slot).iter().zip(key).all(|(known, word)| known == word)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn find(&self, key: &[Word], hasher: &DefaultHashBuilder) -> Option<Slot> {
-        if self.len() <= FEW {
-            return (0..self.count).find(|&slot| self.has_key(slot, key));
+        match &self.index {
+            Index::ByName(slots) => slots.get(only_name(key)?).copied().filter(|&slot| slot != NO_SLOT),
+            _ => self.search(key, hasher),
         }
-        let hash = hash(hasher, key);
-        self.index.find(spread(hash), |&(slot, other)| other == hash && self.has_key(slot, key)).map(|&(slot, _)| slot)
     }
 
-    /// The slot of some key with this hash. It reads no key.
-    #[inline(always)]
-    pub fn likely_slot(&self, hash: u32) -> Option<Slot> {
-        self.index.find(spread(hash), |&(_, other)| other == hash).map(|&(slot, _)| slot)
+    #[inline(never)]
+    fn search(&self, key: &[Word], hasher: &DefaultHashBuilder) -> Option<Slot> {
+        let Index::ByHash(table) = &self.index else { return (0..self.count).find(|&slot| self.has_key(slot, key)) };
+        let hash = hash_of_key(hasher, 0, key);
+        let mut candidates = table.iter_hash(spread(hash));
+        candidates.find(|&&(slot, other)| other == hash && self.has_key(slot, key)).map(|&(slot, _)| slot)
     }
 
     /// Gives the next slot to a key that has none.
     pub fn add(&mut self, key: &[Word], hasher: &DefaultHashBuilder) -> Slot {
-        self.keys.extend_from_slice(key);
+        let slot = self.count;
+        key.iter().for_each(|&word| self.keys.push(word));
         self.count += 1;
-        if self.len() > FEW {
-            for slot in self.index.len() as Slot..self.count {
-                let hash = hash(hasher, self.key(slot));
-                self.index.insert_unique(spread(hash), (slot, hash), |&(_, hash)| spread(hash));
+        let count = self.len();
+        match (&mut self.index, only_name(key)) {
+            (Index::None, _) if count <= FEW => {}
+            // Whenever the names have doubled, an index by name is considered again.
+            (Index::ByHash(table), name) if name.is_none() || !count.is_power_of_two() => {
+                insert_hash(table, slot, hash_of_key(hasher, 0, key))
             }
+            (Index::ByName(slots), Some(name)) if name < 2 * PLACES_FOR_A_KEY * count => {
+                slots.resize(slots.len().max(name + 1), NO_SLOT);
+                slots[name] = slot;
+            }
+            _ => self.index = self.new_index(hasher),
         }
-        self.count - 1
+        slot
+    }
+
+    fn new_index(&self, hasher: &DefaultHashBuilder) -> Index {
+        if self.len() <= FEW {
+            return Index::None;
+        }
+        let keys = || (0..self.count).map(|slot| (slot, self.key(slot)));
+        let places = keys().try_fold(0, |places, (_, key)| Some(places.max(only_name(key)? + 1)));
+        if let Some(places) = places.filter(|&places| places <= PLACES_FOR_A_KEY * self.len()) {
+            let mut slots = vec![NO_SLOT; places];
+            keys().for_each(|(slot, key)| slots[only_name(key).unwrap_or_default()] = slot);
+            return Index::ByName(slots);
+        }
+        let mut table = HashTable::with_capacity(2 * self.len());
+        keys().for_each(|(slot, key)| insert_hash(&mut table, slot, hash_of_key(hasher, 0, key)));
+        Index::ByHash(table)
     }
 
     /// Forgets the keys whose slots are not marked. The others keep their order. Returns the new slot for each old one.
-    pub fn retain(&mut self, is_kept: &[bool]) -> Vec<Slot> {
+    pub fn retain(&mut self, is_kept: &[bool], hasher: &DefaultHashBuilder) -> Vec<Slot> {
         let width = self.width as usize;
         let mut slots = Vec::with_capacity(is_kept.len());
         self.count = 0;
         for (old, &is_kept) in is_kept.iter().enumerate() {
             slots.push(self.count);
-            self.keys.copy_within(old * width..(old + 1) * width, self.count as usize * width);
-            self.count += u32::from(is_kept);
+            if is_kept {
+                (0..width).for_each(|at| self.keys[self.count as usize * width + at] = self.keys[old * width + at]);
+                self.count += 1;
+            }
         }
         self.keys.truncate(self.len() * width);
         self.keys.shrink_to(4 * self.keys.len());
-        // Removing entries one by one would leave marks in the index that slow every later search.
-        let old_index = std::mem::take(&mut self.index);
-        if self.len() > FEW {
-            self.index = HashTable::with_capacity(2 * self.len());
-            for (old, hash) in old_index.into_iter().filter(|&(old, _)| is_kept[old as usize]) {
-                self.index.insert_unique(spread(hash), (slots[old as usize], hash), |&(_, hash)| spread(hash));
-            }
-        }
+        // Removing entries one by one would leave marks in a hash table that slow every later search.
+        self.index = self.new_index(hasher);
         slots
     }
+}
+
+#[inline(always)]
+fn insert_hash(table: &mut HashTable<(Slot, u32)>, slot: Slot, hash: u32) {
+    table.insert_unique(spread(hash), (slot, hash), |&(_, hash)| spread(hash));
 }
 
 /// Does to a list by slot what [`Groups::retain`] does to the keys.
@@ -114,4 +189,26 @@ pub fn retain_slots<T>(by_slot: &mut Vec<T>, is_kept: &[bool]) {
     let mut is_kept = is_kept.iter();
     by_slot.retain(|_| is_kept.next() == Some(&true));
     by_slot.shrink_to(4 * by_slot.len());
+}
+
+#[test]
+fn every_key_keeps_its_slot_while_the_index_changes_its_kind() {
+    let hasher = DefaultHashBuilder::default();
+    let mut groups = Groups::new(1);
+    let mut kinds = Vec::new();
+    let names = Vec::from_iter((0..40).chain([5_000]).chain(40..600).chain([1 << 30]));
+    let has_exactly = |groups: &Groups, names: &[u32]| {
+        let slots = names.iter().map(|&name| groups.find(&[Word::name(name)], &hasher));
+        slots.eq((0..names.len() as Slot).map(Some))
+            && [Word::name(4_999), Word::whole(0)].iter().all(|&other| groups.find(&[other], &hasher).is_none())
+    };
+    for (count, &name) in (1..).zip(&names) {
+        groups.add(&[Word::name(name)], &hasher);
+        assert!(has_exactly(&groups, &names[..count]), "{count}");
+        kinds.push(matches!(groups.index, Index::ByName(_)));
+    }
+    kinds.dedup();
+    assert_eq!(kinds, [false, true, false, true, false]);
+    groups.retain(&Vec::from_iter(names.iter().map(|name| name % 2 == 1)), &hasher);
+    assert!(has_exactly(&groups, &Vec::from_iter((1..600).step_by(2))));
 }

@@ -6,10 +6,11 @@ use smallvec::SmallVec;
 use super::code::{Code, Stream};
 use super::documents::Keys;
 use super::evaluate::{Evaluator, Event, FUEL, Facts, Place, Scratch};
+use super::groups::KeyBuffer;
 use super::table::{Entry, Item, Sight, Store, StreamTable};
-use super::word::Word;
 use crate::logic::{Aggregate, ExprId, Origin, VarId};
 use crate::plan::{Reach, Sides, Storage};
+use crate::words::Word;
 
 /// So many keys may come before the first sweep.
 const FIRST_SWEEP: usize = 8;
@@ -158,22 +159,41 @@ impl History {
         is_chosen: impl Fn(usize) -> bool,
     ) -> Result<(), Word> {
         for (number, stream) in code.streams.iter().enumerate().filter(|&(number, _)| is_chosen(number)) {
-            let event = self.event(cells);
-            let mut evaluator = self.evaluator(code, facts, scratch);
-            let place = Place { event: &event, back: 0 };
-            let passes = evaluator.passes(&stream.trigger.guards, place);
-            let mut key = Key::new();
-            if passes != Word::FALSE && !stream.trigger.ranges.is_empty() {
-                self.take_unnested(code, (number, passes), cells, facts, scratch)?;
-            } else if passes != Word::FALSE
-                && let Some((value, whole)) = evaluator.arrival(number, passes, place, &mut key)?
-            {
-                self.push(code, number, &key, Entry { position: self.position, time: self.time(), value }, whole);
+            if !stream.trigger.guards.exclude(cells) {
+                self.take_in_stream(code, number, cells, facts, scratch)?;
             }
             self.advance(code, number);
         }
         if self.until_sweep == 0 {
             self.sweep(code);
+        }
+        Ok(())
+    }
+
+    /// Adds the last event to a stream, if it belongs there. The guards of the stream do not exclude its cells.
+    #[inline(never)]
+    fn take_in_stream(
+        &mut self,
+        code: &Code,
+        number: usize,
+        cells: &[Word],
+        facts: &dyn Facts,
+        scratch: &mut Scratch,
+    ) -> Result<(), Word> {
+        let trigger = &code.streams[number].trigger;
+        let event = self.event(cells);
+        let place = Place { event: &event, back: 0 };
+        let mut evaluator = self.evaluator(code, facts, scratch);
+        let passes = evaluator.passes_the_rest(&trigger.guards, place);
+        if passes == Word::FALSE {
+            return Ok(());
+        } else if !trigger.ranges.is_empty() {
+            return self.take_unnested(code, (number, passes), cells, facts, scratch);
+        }
+        let mut buffer = KeyBuffer::default();
+        let key = evaluator.key(&trigger.event_keys, place, &mut buffer)?;
+        if let Some((value, whole)) = evaluator.arrival(number, passes, place, key)? {
+            self.push(code, number, key, Entry { position: self.position, time: self.time(), value }, whole);
         }
         Ok(())
     }
@@ -197,7 +217,7 @@ impl History {
         let keys = keys.chunks(trigger.event_keys.len());
         let mut arrivals = SmallVec::<[Option<Arrival>; 8]>::new();
         for key in keys.clone() {
-            arrivals.push(evaluator.arrival(number, passes, place, &mut Key::from_slice(key))?);
+            arrivals.push(evaluator.arrival(number, passes, place, key)?);
         }
         for (key, arrival) in keys.zip(&mut arrivals) {
             if let Some((value, whole)) = arrival.take() {
@@ -250,7 +270,7 @@ impl History {
         }
     }
 
-    /// Forgets the keys that can no longer matter. It is due when as many have come as it leaves.
+    /// Forgets the keys that can no longer matter. It is due when twice as many have come as it leaves.
     #[cold]
     fn sweep(&mut self, code: &Code) {
         for (number, stream) in code.streams.iter().enumerate() {
@@ -265,8 +285,8 @@ impl History {
             }
         }
         code.plan.streams.of_operator.values().for_each(|sides| self.drop_broken(code, sides));
-        self.tables.iter_mut().for_each(StreamTable::drop_unused_keys);
-        self.until_sweep = FIRST_SWEEP + self.entries();
+        self.tables.iter_mut().for_each(|table| table.drop_unused_keys(code));
+        self.until_sweep = FIRST_SWEEP + 2 * self.entries();
     }
 
     /// A file that was opened and then closed needs neither event: no anchor is left, and so nothing to break.
@@ -285,7 +305,10 @@ impl History {
                     continue;
                 };
                 let breakers_key = |key: &[Word]| Key::from_iter(places.iter().map(|&at| key[at]));
-                let breakers_slot = |key: &[Word]| breakers.groups.find(&breakers_key(key), &code.hasher);
+                let breakers_slot = |key: &[Word]| match places[..] {
+                    [place] => breakers.groups.find(&[key[place]], &code.hasher),
+                    _ => breakers.groups.find(&breakers_key(key), &code.hasher),
+                };
                 if stream.storage == Storage::Fold {
                     anchors[anchor].retain_entries(|key, entry| {
                         let latest =
@@ -363,25 +386,21 @@ impl History {
 type Arrival = (Word, Option<Box<[Word]>>);
 
 impl Evaluator<'_> {
-    /// `None` if the event does not belong to the stream. Otherwise `key` is filled too, unless it is already. `passes` is what its guards gave.
+    /// `None` if the event does not belong to the stream. `passes` is what its guards gave.
     #[inline(always)]
-    fn arrival(&mut self, number: usize, passes: Word, place: Place, key: &mut Key) -> Result<Option<Arrival>, Word> {
+    fn arrival(&mut self, number: usize, passes: Word, place: Place, key: &[Word]) -> Result<Option<Arrival>, Word> {
         let code = self.code;
         let stream = &code.streams[number];
         let planned = &code.plan.streams.all[number];
-        for &term in &stream.trigger.event_keys[key.len()..] {
-            key.push(self.value(term, place).known()?);
-        }
         if !planned.is_keyed_fully {
             let recent = &place.event.recent[..(planned.lookback + 1) * code.recalled.len()];
             let rank = stream.rank.map_or(Ok(Word::NONE), |rank| self.value(rank, place).known())?;
             return Ok(Some((rank, Some([place.event.cells, recent].concat().into()))));
         }
-        stream.key_names.iter().zip(&*key).for_each(|(&name, &value)| self.scratch.frozen[name as usize] = value);
+        stream.key_names.iter().zip(key).for_each(|(&name, &value)| self.scratch.frozen[name as usize] = value);
         let (condition, truth) = planned.condition;
-        if !(passes == Word::TRUE && planned.is_trigger_exact && !key.contains(&Word::NULL))
-            && self.holds(condition, place).known()? != Word::truth(truth)
-        {
+        let surely_belongs = passes == Word::TRUE && planned.is_trigger_exact && !key.contains(&Word::NULL);
+        if !surely_belongs && self.holds(condition, place).known()? != Word::truth(truth) {
             return Ok(None);
         }
         let value = planned.term.map_or(Ok(Word::TRUE), |term| self.value(term, place).known())?;

@@ -2,8 +2,8 @@
 //!
 //! | operator | file | keeps |
 //! | --- | --- | --- |
-//! | project | `code`, `evaluate` | nothing: it computes terms and conditions on [`Word`]s |
-//! | unnest | `documents`, `tape`, `splitting` | nothing: it goes through the elements of a list |
+//! | project | `code`, `evaluate`, `guards` | nothing: it computes terms and conditions on [words](crate::words::Word) |
+//! | unnest | `documents`, `member`, `splitting` | nothing: it goes through the elements of a list |
 //! | group | `groups` | a slot for each value of a key |
 //! | fold | `table` | one value for each slot: the latest event, or a total |
 //! | window | `window` | the events within a bound, and what they amount to for each slot |
@@ -15,12 +15,13 @@
 mod bound;
 mod bundle;
 mod code;
-mod document_word;
 mod documents;
 mod entries;
 mod evaluate;
 mod groups;
+mod guards;
 mod history;
+mod member;
 mod obligations;
 mod past;
 mod pending;
@@ -31,10 +32,7 @@ mod scan;
 mod slots;
 mod splitting;
 mod table;
-mod tape;
 mod window;
-mod word;
-mod word_table;
 
 pub use bound::Threshold;
 pub use code::Code;
@@ -48,6 +46,3 @@ pub use progress::DEEPEST;
 pub use queue::Queue;
 pub use slots::{Frozen, Obligation};
 pub use splitting::Started;
-pub use tape::{CellText, Tape};
-pub use word::{UNITS_IN_ONE, Word};
-pub use word_table::WordTable;

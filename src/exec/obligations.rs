@@ -9,21 +9,21 @@
 //! Most obligations are one wait, and the event that wakes one mostly meets it. If the trigger is exact, as
 //! `op = "answer" & id = r` is, comparing the key shows that. The obligation is then dropped without being progressed.
 
-use std::hash::{BuildHasher, Hash, Hasher};
+use std::hash::BuildHasher;
 
 use hashbrown::HashMap;
 use hashbrown::hash_table::{Entry, HashTable};
 
 use super::bound::Threshold;
-use super::code::{Code, MetWait, NodeId};
+use super::code::{Code, MetWait};
 use super::documents::Keys;
 use super::evaluate::{Evaluator, Event, Place};
-use super::groups::spread;
+use super::groups::{KeyBuffer, hash_of_key, spread};
 use super::pending::{Pending, Wait};
 use super::queue::Queue;
 use super::slots::{Obligation, Slots, Ticket};
-use super::word::Word;
 use crate::plan::Rule;
+use crate::words::Word;
 
 /// When an obligation must be looked at again, although none of its own triggers has fired.
 #[derive(Clone, Copy)]
@@ -58,19 +58,6 @@ pub struct Obligations {
     pub unservable: usize,
     /// How many waits they have, counting those of each member of a bundle.
     pub waits: usize,
-}
-
-impl Evaluator<'_> {
-    /// The hash of a trigger and of the values of these terms, as `wake_filed` computes it too. The error is the gap of one.
-    #[inline(always)]
-    fn filing_hash(&mut self, trigger: usize, terms: &[NodeId], place: Place) -> Result<u32, Word> {
-        let mut hasher = self.code.hasher.build_hasher();
-        trigger.hash(&mut hasher);
-        for &term in terms {
-            self.value(term, place).known()?.hash(&mut hasher);
-        }
-        Ok(hasher.finish() as u32)
-    }
 }
 
 impl Obligations {
@@ -110,7 +97,9 @@ impl Obligations {
         self.slots.prefetch_free(count);
     }
 
-    /// Adds an obligation. `time` is that of the last event, or any later one that has passed.
+    /// Adds an obligation, which is then of no more use to the caller. It is large, and is not moved unless it must be.
+    ///
+    /// `time` is that of the last event, or any later one that has passed.
     ///
     /// `was_woken` says that an event has just woken it, perhaps in vain.
     #[inline]
@@ -118,7 +107,7 @@ impl Obligations {
         &mut self,
         evaluator: &mut Evaluator,
         rule: &Rule,
-        obligation: Obligation,
+        obligation: &mut Obligation,
         mut recheck: Recheck,
         time: Word,
         was_woken: bool,
@@ -143,7 +132,7 @@ impl Obligations {
         self.waits += obligation.members() * obligation.pending.count_waits();
         self.failing += usize::from(!obligation.pending.holds_now());
         self.unservable += usize::from(!obligation.is_servable);
-        self.slots.put(obligation);
+        self.slots.put(ticket, obligation);
     }
 
     /// Whether an open obligation without a bound is the same. If none is, the next to be put is noted as this one.
@@ -185,11 +174,14 @@ impl Obligations {
         // The frozen side of a trigger reads no event.
         let nowhere = Place { event: &Event { cells: &[], recent: &[], position: 1 }, back: 0 };
         evaluator.thaw(wait);
-        for number in left_fails.chain(right_holds.filter(|_| has_begun)) {
+        let mut buffer = KeyBuffer::default();
+        // The triggers of the left side follow those of the right side.
+        for number in if has_begun { right_holds.start } else { left_fails.start }..left_fails.end {
             let trigger = &code.triggers[number];
-            let Ok(hash) = evaluator.filing_hash(number, &trigger.frozen_keys, nowhere) else {
+            let Ok(key) = evaluator.key(&trigger.frozen_keys, nowhere, &mut buffer) else {
                 return recheck.at_next_event = true;
             };
+            let hash = hash_of_key(&code.hasher, number, key);
             // Under a key, the first event that wakes an obligation mostly meets it, and keeping an order would not pay.
             match trigger.inequality.filter(|_| was_woken || trigger.frozen_keys.is_empty()) {
                 Some((_, frozen_side, is_strict)) => {
@@ -246,29 +238,41 @@ impl Obligations {
         let open = self.open;
         self.wake_restless(woken);
         for &number in &rule.triggers {
-            let trigger = &code.triggers[number];
-            let passes = evaluator.passes(&trigger.guards, place);
-            if passes == Word::FALSE {
-                continue;
-            }
-            let mut keys = Keys::new();
-            let found = match trigger.ranges.is_empty() {
-                true => trigger
-                    .event_keys
-                    .iter()
-                    .try_for_each(|&term| evaluator.value(term, place).known().map(|word| keys.push(word))),
-                false => evaluator.unnested_keys(&trigger.event_keys, &trigger.ranges, place, &mut keys),
-            };
-            if found.is_err() {
+            if !code.triggers[number].guards.exclude(place.event.cells)
+                && self.wake_by_trigger(number, evaluator, place, woken).is_err()
+            {
                 // Without the key's value, only an obligation itself can tell whether that matters.
                 return self.wake_all(woken);
             }
-            let width = trigger.event_keys.len();
-            for at in 0..if trigger.ranges.is_empty() { 1 } else { keys.len() / width } {
-                self.wake_filed((number, passes), &keys[at * width..][..width], evaluator, place, woken);
-            }
         }
         self.wake_alarms(Threshold::reached_by(place.time(code), &code.numbers), woken, open);
+    }
+
+    /// Wakes those under each key that the event has for a trigger. The error is the gap of a term of the key.
+    #[inline(never)]
+    fn wake_by_trigger(
+        &mut self,
+        number: usize,
+        evaluator: &mut Evaluator,
+        place: Place,
+        woken: &mut Vec<Obligation>,
+    ) -> Result<(), Word> {
+        let trigger = &evaluator.code.triggers[number];
+        let passes = evaluator.passes_the_rest(&trigger.guards, place);
+        if passes == Word::FALSE {
+            return Ok(());
+        } else if trigger.ranges.is_empty() {
+            let mut buffer = KeyBuffer::default();
+            let key = evaluator.key(&trigger.event_keys, place, &mut buffer)?;
+            self.wake_filed((number, passes), key, evaluator, place, woken);
+            return Ok(());
+        }
+        let mut keys = Keys::new();
+        evaluator.unnested_keys(&trigger.event_keys, &trigger.ranges, place, &mut keys)?;
+        for key in keys.chunks(trigger.event_keys.len()) {
+            self.wake_filed((number, passes), key, evaluator, place, woken);
+        }
+        Ok(())
     }
 
     /// Whether an event for which an exact trigger has fired with this key meets an obligation.
@@ -296,14 +300,12 @@ impl Obligations {
     ) {
         let code = evaluator.code;
         let trigger = &code.triggers[number];
-        let mut hasher = code.hasher.build_hasher();
-        number.hash(&mut hasher);
-        key.iter().for_each(|word| word.hash(&mut hasher));
-        let hash = hasher.finish() as u32;
+        let hash = hash_of_key(&code.hasher, number, key);
         if let Ok(filed) = self.filed.find_entry(spread(hash), |&(other, _)| other == hash) {
             let ((_, ticket), _) = filed.remove();
-            let meets = trigger.meets.as_ref().filter(|_| passes == Word::TRUE);
-            if meets.is_some_and(|meets| self.is_met(ticket, meets, key, code, place.time(code))) {
+            if let (Some(meets), Word::TRUE) = (&trigger.meets, passes)
+                && self.is_met(ticket, meets, key, code, place.time(code))
+            {
                 self.open -= 1;
                 self.waits -= 1;
                 self.failing -= 1;

@@ -10,8 +10,8 @@ use super::evaluate::{Evaluator, Event, FUEL, Place};
 use super::groups::Slot;
 use super::scan::{Kept, Run};
 use super::table::{Sight, Store, StreamTable, combine};
-use super::word::Word;
 use crate::logic::Aggregate;
+use crate::words::Word;
 
 impl<'a> Event<'a> {
     /// An event that a scan has kept whole.
@@ -43,6 +43,7 @@ impl<'a> Evaluator<'a> {
     }
 
     /// The latest anchor in the bound is the one to try: whatever breaks it, breaks the earlier ones too.
+    #[inline(never)]
     pub(super) fn since(&mut self, anchors: Range<u32>, breakers: Range<u32>, place: Place) -> Result<bool, Word> {
         let sight = Sight { position: place.position(), time: place.time(self.code) };
         let mut anchor = 0;
@@ -105,6 +106,7 @@ impl<'a> Evaluator<'a> {
     }
 
     /// `None` if no event is in it.
+    #[inline(never)]
     pub(super) fn aggregate(&mut self, number: usize, place: Place) -> Option<Word> {
         let stream = &self.code.streams[number];
         let (table, slot) = self.slot(number)?;

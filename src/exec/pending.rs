@@ -2,8 +2,8 @@
 
 use smallvec::SmallVec;
 
-use super::word::Word;
 use crate::logic::ExprId;
+use crate::words::Word;
 
 /// A `U` that goes on at the next event, or an `X` whose operand is read there.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]

@@ -11,14 +11,14 @@ use super::code::{Code, Node, Until};
 use super::documents::{DocumentNode, Quantifier};
 use super::evaluate::{Evaluator, Place};
 use super::pending::{Pending, Wait, try_junction};
-use super::word::Word;
 use crate::logic::ExprId;
+use crate::words::Word;
 
 /// Waits nest no deeper than the formula, unless both sides of a `U` keep freezing new values.
 pub const DEEPEST: usize = 200;
 
 /// What is left to do, or the gap that keeps it from being known.
-type Left = Result<Pending, Word>;
+pub(super) type Left = Result<Pending, Word>;
 
 impl Code {
     /// Whether no event at this time or later is within the bound of a wait.
@@ -105,6 +105,9 @@ impl Evaluator<'_> {
             Node::With(ref with) => self.bind(with, place).and_then(|()| self.unfold(with.body, truth, place)),
             Node::Until(ref until) => {
                 let start = if until.is_bounded { place.time(self.code) } else { Word::NONE };
+                if until.is_lasting_eventually && until.right_needs.exclude(place.event.cells) {
+                    return self.wait(formula, truth, start);
+                }
                 self.until(formula, until, truth, start, place)
             }
             Node::Document(ref node) => {
@@ -150,6 +153,7 @@ impl Evaluator<'_> {
     }
 
     /// `left U right` is `right`, if this event is within the bound, or else `left` and the same from the next event on.
+    #[inline(never)]
     fn until(&mut self, formula: ExprId, until: &Until, truth: bool, start: Word, place: Place) -> Left {
         let bound = &until.bound;
         let numbers = &self.code.numbers;
@@ -159,7 +163,8 @@ impl Evaluator<'_> {
             return Ok(Pending::Known(!truth));
         }
         let has_begun = !is_bounded || bound.has_begun(start, time, numbers);
-        let here = if has_begun { self.unfold(until.right, truth, place) } else { Ok(Pending::Known(!truth)) };
+        let may_hold = has_begun && !until.right_needs.exclude(place.event.cells);
+        let here = if may_hold { self.unfold(until.right, truth, place) } else { Ok(Pending::Known(!truth)) };
         let is_last_chance = is_bounded && bound.has_ended(start, self.code.earliest_after(time), numbers);
         if is_last_chance || matches!(here, Ok(Pending::Known(found)) if found == truth) {
             return here;

@@ -8,10 +8,9 @@ use hashbrown::HashSet;
 
 use super::code::{Code, Stream};
 use super::table::{Entry, Sight};
-use super::word::Word;
-use super::word_table::WordTable;
 use crate::logic::Aggregate;
 use crate::plan::Reach;
+use crate::words::{Word, WordTable};
 
 #[derive(Clone)]
 pub struct Kept {

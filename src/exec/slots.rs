@@ -10,8 +10,8 @@ use smallvec::SmallVec;
 use super::bundle::Followers;
 use super::code::Code;
 use super::pending::{Pending, Wait};
-use super::word::Word;
 use crate::logic::{ExprId, FrozenId};
+use crate::words::Word;
 
 /// Frozen names with their values.
 pub type Frozen = Vec<(FrozenId, Word)>;
@@ -37,6 +37,11 @@ impl Obligation {
         Obligation { from, pending, values: None, followers: None, can_be_met: false, is_servable: false }
     }
 
+    /// Moves it out, and leaves one that is met.
+    pub fn take(&mut self) -> Obligation {
+        std::mem::replace(self, Obligation::new(0, Pending::Known(true)))
+    }
+
     /// An order that does not depend on where they are stored.
     pub fn by_age(&self, other: &Obligation) -> Ordering {
         (self.from, &self.pending).cmp(&(other.from, &other.pending))
@@ -54,13 +59,16 @@ impl Obligation {
     }
 
     /// Makes [`Obligation::frozen`] give these values, which it sorts.
-    #[inline]
+    #[inline(always)]
     pub fn keep_frozen(&mut self, values: &mut Frozen, code: &Code) {
-        values.sort_by_key(|&(name, _)| name);
+        if !values.is_sorted_by_key(|&(name, _)| name) {
+            values.sort_by_key(|&(name, _)| name);
+        }
         let is_implied = match &self.pending {
             Pending::Wait(wait) => {
                 let names = &code.plan.free[wait.formula as usize];
-                values.iter().map(|(name, value)| (name, value)).eq(names.iter().zip(&wait.frozen))
+                let mut pairs = values.iter().zip(names.iter().zip(&wait.frozen));
+                values.len() == names.len() && pairs.all(|(&shown, (&name, &value))| shown == (name, value))
             }
             _ => values.is_empty(),
         };
@@ -167,11 +175,11 @@ impl Slots {
         Ticket { slot, serial: self.slots[slot as usize].serial }
     }
 
+    /// `ticket` must be the result of [`Slots::next_ticket`]. What is left of the obligation is of no use.
     #[inline(always)]
-    pub fn put(&mut self, obligation: Obligation) {
-        let Ticket { slot, serial } = self.next_ticket();
+    pub fn put(&mut self, Ticket { slot, serial }: Ticket, obligation: &mut Obligation) {
         self.free.pop();
-        self.slots[slot as usize] = match obligation {
+        self.slots[slot as usize] = match *obligation {
             Obligation {
                 pending: Pending::Wait(ref wait),
                 values: None,
@@ -192,7 +200,7 @@ impl Slots {
             _ => {
                 let place = self.free_wholes.pop().unwrap_or(self.wholes.len() as u32);
                 self.wholes.resize(self.wholes.len().max(place as usize + 1), None);
-                self.wholes[place as usize] = Some(obligation);
+                self.wholes[place as usize] = Some(obligation.take());
                 Slot { contents: Contents::Whole(place), serial, ..FREE }
             }
         };

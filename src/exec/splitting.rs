@@ -1,37 +1,36 @@
 //! The obligations that one event starts for a rule whose obligations are reported, and the values that their records show.
 
 use hashbrown::HashSet;
-use smallvec::SmallVec;
 
 use super::code::{Node, NodeId};
 use super::documents::DocumentNode;
 use super::evaluate::{Evaluator, Place};
 use super::pending::{Pending, try_junction};
+use super::progress::Left;
 use super::slots::{Frozen, Obligation};
-use super::word::Word;
 use crate::plan::{Rule, Step};
+use crate::words::Word;
 
 impl Evaluator<'_> {
     /// One obligation for each different element of each `forall` on the way to the rule's body, unless it is met at once.
     #[inline(never)]
     pub fn split(&mut self, rule: &Rule, place: Place, started: &mut Started) -> Result<(), Word> {
         started.values.clear();
-        self.follow_steps(&rule.steps, Ok(Pending::Known(false)), &mut Way { rule, place, started })
+        self.follow_steps(&rule.steps, None, &mut Way { rule, place, started })
     }
 
-    /// `excuse` is what is left of the demand that a premise so far is false.
-    fn follow_steps(&mut self, steps: &[Step], excuse: Result<Pending, Word>, way: &mut Way) -> Result<(), Word> {
+    /// `excuse` is what is left of the demand that a premise so far is false. Mostly all hold, and nothing is left.
+    fn follow_steps(&mut self, steps: &[Step], excuse: Option<&Left>, way: &mut Way) -> Result<(), Word> {
         let code = self.code;
         let place = way.place;
         let known_values = way.started.values.len();
         let [step, rest @ ..] = steps else { return Ok(()) };
         match *step {
-            Step::Premise(premise) => {
-                let excuse = either(excuse, self.unfold(premise, false, place));
-                if !matches!(excuse, Ok(Pending::Known(true))) {
-                    self.follow_steps(rest, excuse, way)?;
-                }
-            }
+            Step::Premise(premise) => match self.unfold_or(excuse, premise, false, place) {
+                Ok(Pending::Known(true)) => {}
+                Ok(Pending::Known(false)) => self.follow_steps(rest, None, way)?,
+                excuse => self.follow_steps(rest, Some(&excuse), way)?,
+            },
             Step::With(formula) => {
                 let Node::With(with) = &code.nodes[formula as usize] else { return Err(Word::TOO_COMPLEX) };
                 self.bind(with, place)?;
@@ -50,25 +49,42 @@ impl Evaluator<'_> {
                     if seen.insert(kept) {
                         way.started.values.push((range.name, kept));
                         let element = if range.is_frozen { kept } else { element };
-                        self.with_element(range, element, |inner| inner.follow_steps(rest, excuse.clone(), way))?;
+                        self.with_element(range, element, |inner| match *rest {
+                            [Step::Body(body)] => inner.start_body(body, excuse, way),
+                            _ => inner.follow_steps(rest, excuse, way),
+                        })?;
                         way.started.values.pop();
                     }
                 }
             }
-            Step::Body(body) => {
-                let pending = either(excuse, self.unfold(body, true, place))?;
-                if !matches!(pending, Pending::Known(true)) {
-                    let Started { obligations, values, shown } = way.started;
-                    shown.clone_from(values);
-                    self.shown_values(way.rule, body, place, shown);
-                    let mut obligation = Obligation::new(place.position(), pending);
-                    obligation.keep_frozen(shown, code);
-                    obligations.push(obligation);
-                }
-            }
+            Step::Body(body) => self.start_body(body, excuse, way)?,
         }
         way.started.values.truncate(known_values);
         Ok(())
+    }
+
+    #[inline(always)]
+    fn start_body(&mut self, body: NodeId, excuse: Option<&Left>, way: &mut Way) -> Result<(), Word> {
+        let pending = self.unfold_or(excuse, body, true, way.place)?;
+        if matches!(pending, Pending::Known(true)) {
+            return Ok(());
+        }
+        let Started { obligations, values, shown } = way.started;
+        obligations.push(Obligation::new(way.place.position(), pending));
+        shown.clear();
+        values.iter().for_each(|&value| shown.push(value));
+        self.shown_values(way.rule, body, way.place, shown);
+        obligations.last_mut().into_iter().for_each(|obligation| obligation.keep_frozen(shown, self.code));
+        Ok(())
+    }
+
+    /// What is left of the demand that the excuse is met, or that a formula has this truth.
+    #[inline(always)]
+    fn unfold_or(&mut self, excuse: Option<&Left>, formula: NodeId, truth: bool, place: Place) -> Left {
+        match excuse {
+            None => self.unfold(formula, truth, place),
+            Some(excuse) => try_junction(false, [excuse.clone(), self.unfold(formula, truth, place)].into_iter()),
+        }
     }
 
     pub(super) fn quantifier(&self, formula: NodeId) -> Option<&super::documents::Quantifier> {
@@ -77,9 +93,11 @@ impl Evaluator<'_> {
     }
 
     /// Adds the names that a formula freezes at this event, and the terms of the rule's message that they give a value.
-    #[inline]
+    #[inline(always)]
     pub fn shown_values(&mut self, rule: &Rule, formula: NodeId, place: Place, found: &mut Frozen) {
-        self.frozen_at(formula, place, found);
+        if self.code.plan.shows_names[formula as usize] {
+            self.frozen_at(formula, place, found);
+        }
         for &(name, term) in &rule.message_terms {
             found.iter().for_each(|&(name, value)| self.scratch.frozen[name as usize] = value);
             let has_value = |wanted| found.iter().any(|(name, _)| name == wanted);
@@ -112,12 +130,6 @@ impl Evaluator<'_> {
     }
 }
 
-/// The disjunction of two demands, of which the first is mostly false.
-#[inline(always)]
-fn either(first: Result<Pending, Word>, second: Result<Pending, Word>) -> Result<Pending, Word> {
-    if let Ok(Pending::Known(false)) = first { second } else { try_junction(false, [first, second].into_iter()) }
-}
-
 /// The result of [`Evaluator::split`], and lists that it needs, which are kept so that no event allocates them anew.
 #[derive(Default)]
 pub struct Started {
@@ -137,7 +149,9 @@ struct Way<'a> {
 /// A set that needs no allocation while it is small, as most lists are.
 #[derive(Default)]
 struct SeenWords {
-    first: SmallVec<[Word; 8]>,
+    first: [Word; 8],
+    /// How many of those are in the set.
+    count: usize,
     others: Option<HashSet<Word>>,
 }
 
@@ -145,10 +159,11 @@ impl SeenWords {
     /// Returns whether the word is new.
     #[inline(always)]
     fn insert(&mut self, word: Word) -> bool {
-        if self.first.contains(&word) {
+        if self.first[..self.count].contains(&word) {
             false
-        } else if self.first.len() < self.first.inline_size() {
-            self.first.push(word);
+        } else if let Some(free) = self.first.get_mut(self.count) {
+            *free = word;
+            self.count += 1;
             true
         } else {
             self.others.get_or_insert_default().insert(word)

@@ -11,10 +11,9 @@ use super::code::{Code, Stream};
 use super::groups::{Groups, Slot, retain_slots};
 use super::scan::Run;
 use super::window::Window;
-use super::word::Word;
-use super::word_table::WordTable;
 use crate::logic::Aggregate;
 use crate::plan::Storage;
+use crate::words::{Word, WordTable};
 
 /// An event in a stream, or in a fold several.
 #[derive(Clone, Copy)]
@@ -243,7 +242,7 @@ impl StreamTable {
     }
 
     /// Forgets the keys that have no entry left.
-    pub fn drop_unused_keys(&mut self) {
+    pub fn drop_unused_keys(&mut self, code: &Code) {
         let mut is_kept: Vec<bool> = match &self.store {
             Store::Fold(entries) => entries.iter().map(|entry| entry.position > 0).collect(),
             Store::Window(window) => window.used_slots().collect(),
@@ -251,7 +250,7 @@ impl StreamTable {
         };
         self.waiting.iter().for_each(|item| is_kept[item.slot as usize] = true);
         if is_kept.contains(&false) {
-            let slots = self.groups.retain(&is_kept);
+            let slots = self.groups.retain(&is_kept, &code.hasher);
             self.waiting.iter_mut().for_each(|item| item.slot = slots[item.slot as usize]);
             match &mut self.store {
                 Store::Fold(entries) => retain_slots(entries, &is_kept),

@@ -15,9 +15,8 @@ use hashbrown::{HashMap, HashSet};
 use super::code::Stream;
 use super::groups::{Slot, retain_slots};
 use super::table::{Entry, Item, Sight, combine};
-use super::word::Word;
-use super::word_table::WordTable;
 use crate::logic::Aggregate;
+use crate::words::{Word, WordTable};
 
 #[derive(Clone, Copy)]
 struct Total {

@@ -42,6 +42,7 @@ impl<'a> ObligationReplayer<'a> {
         tracker.violations.clear();
         lost_at.clear();
         for (event, number) in trace.events[..events].iter().zip(1..) {
+            tracker.start_event(Default::default());
             let cell = |var: u32| code.numbers.word_of(&event[var as usize]);
             case.history.begin_event(code, code.plan.spec.clock.map(|clock| cell(clock.var)), cell);
             tracker.take(code, &mut case, *database).ok()?;

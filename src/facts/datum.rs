@@ -3,9 +3,10 @@
 use std::fmt;
 
 use super::database::Database;
-use crate::exec::{Code, Word};
+use crate::exec::Code;
 use crate::input::date_text;
 use crate::logic::{Constant, Document, FrozenId};
+use crate::words::Word;
 
 /// A value in a [`Record`](crate::Record). `Display` writes it as the cell of a log.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -66,6 +66,19 @@ impl Names {
             .map(|&(number, _)| number)
     }
 
+    /// The number of some name with the hash of this one. It reads no name, so [`Names::has_number`] must confirm it.
+    #[inline(always)]
+    pub fn likely_number(&self, short: ShortText) -> Option<u32> {
+        let hash = self.hasher.hash_one(short.bits()) as u32;
+        self.table.find(spread(hash), |&(_, other)| other == hash).map(|&(number, _)| number)
+    }
+
+    /// For a text that fits.
+    #[inline(always)]
+    pub fn has_number(&self, short: ShortText, number: u32) -> bool {
+        self.entries.get(number as usize) == Some(&short)
+    }
+
     /// Gives a number to a name that has none.
     pub fn insert(&mut self, text: &str) -> u32 {
         let mut entry = ShortText::new(text.as_bytes());

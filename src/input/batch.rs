@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::cell::{Points, trim};
 use super::header::Titles;
 use super::prefix::Prefix;
+use super::scanned::ScannedDocuments;
 use super::typed::{Scaled, TypedRows};
 use super::values::{PADDING, Values, Wanted};
 
@@ -71,6 +72,7 @@ pub struct Batch {
     rows: Vec<RowEnd>,
     pub(super) grid: Grid,
     pub typed: TypedRows,
+    pub scanned: ScannedDocuments,
     /// Whether messages speak of rows, since the log has no lines.
     pub counts_rows: bool,
     /// Columns that were met for the first time. Their numbers follow those of all earlier columns.
@@ -271,15 +273,21 @@ impl Batch {
             None => spans.resize(self.len(), [0; 2]),
         }
         let mut first = 0;
+        // Most rows have their cells in the same order, so a column is first sought where it was last found.
+        let mut place = 0;
         for (span, row) in spans.iter_mut().zip(&self.rows) {
             let cells = &self.cells[std::mem::replace(&mut first, row.cells as usize)..row.cells as usize];
-            *span =
-                cells.iter().find(|cell| cell.column as usize == column).map_or([0; 2], |cell| [cell.start, cell.end]);
+            let is_wanted = |cell: &CellSpan| cell.column as usize == column;
+            if !cells.get(place).is_some_and(is_wanted) {
+                let Some(found) = cells.iter().position(is_wanted) else { continue };
+                place = found;
+            }
+            *span = [cells[place].start, cells[place].end];
         }
         &self.text
     }
 
-    /// The cell of a row in a column that was read as [`Kind::Text`](super::Kind::Text).
+    /// The cell of a row in a column that was read as [`Kind::Document`](super::Kind::Document).
     #[inline(always)]
     pub fn cell_of(&self, column: usize, values: &Values, row: usize) -> &[u8] {
         let text = self.typed.column(column).map_or(&self.text, |cells| &cells.texts().bytes);
@@ -337,6 +345,7 @@ impl Batch {
         self.grid.ends.clear();
         self.grid.lines.clear();
         self.typed = TypedRows::default();
+        self.scanned.clear();
         self.new_columns.clear();
         self.warnings.clear();
         self.unreadable_columns.clear();
@@ -382,11 +391,12 @@ impl Batch {
         }
     }
 
-    /// Adds a cell that is a slice of `line`. That line must be the next text that is pushed, or the row be abandoned.
+    /// Adds a cell that is a slice of `lines`. The next text that is pushed must be `lines`, up to this cell at least,
+    /// unless the row is abandoned.
     #[inline(always)]
-    pub(super) fn push_part(&mut self, column: usize, line: &[u8], cell: &[u8]) {
+    pub(super) fn push_part(&mut self, column: usize, lines: &[u8], cell: &[u8]) {
         if !cell.is_empty() {
-            let start = self.text.len() + (cell.as_ptr().addr() - line.as_ptr().addr());
+            let start = self.text.len() + (cell.as_ptr().addr() - lines.as_ptr().addr());
             self.cells.push(CellSpan { column: column as u32, start: start as u32, end: (start + cell.len()) as u32 });
         }
     }

@@ -1,38 +1,15 @@
 //! A fast reader for a line of JSON whose keys and scalar cells have no escapes. It leaves all else, faults included, to the parser.
 
+use super::cell::trim;
 use crate::limits::CELL_BYTES;
 use crate::logic::Rat;
-use crate::logic::json_scanner::{JsonSink, scan, string_end};
-
-/// A text that a line is expected to go on with.
-pub struct Lead {
-    text: Box<[u8]>,
-    /// Its first 16 bytes as a number, and the bits of those that it has. Most keys are then compared in one step.
-    bits: u128,
-    mask: u128,
-}
-
-impl Lead {
-    pub fn new(text: &[u8]) -> Lead {
-        let first = || text.iter().take(16).rev();
-        let bits = first().fold(0, |bits, &byte| bits << 8 | u128::from(byte));
-        Lead { text: text.into(), bits, mask: first().fold(0, |mask, _| mask << 8 | 0xff) }
-    }
-
-    /// What follows it, if `text` starts with it.
-    #[inline(always)]
-    pub fn strip_from<'a>(&self, text: &'a [u8]) -> Option<&'a [u8]> {
-        match text.first_chunk::<16>().filter(|_| self.text.len() <= 16) {
-            Some(&start) => (u128::from_le_bytes(start) & self.mask == self.bits).then(|| &text[self.text.len()..]),
-            None => text.strip_prefix(&*self.text),
-        }
-    }
-}
+use crate::logic::json_layout::Layouts;
+use crate::logic::json_scanner::{Container, JsonSink, scan_in_line, short_whole_number, string_end};
 
 /// The content of the string whose opening quote came just before, and what follows it.
-#[inline]
+#[inline(always)]
 fn string(text: &[u8]) -> Option<(&[u8], &[u8])> {
-    let (content, rest) = text.split_at(string_end(text, 0)?);
+    let (content, rest) = text.split_at(string_end(text)?);
     Some((content, rest.strip_prefix(b"\"")?))
 }
 
@@ -50,11 +27,19 @@ fn after_digits(text: &[u8]) -> Option<&[u8]> {
 }
 
 /// The text of a value as a cell, and what follows it.
-#[inline]
+#[inline(always)]
 pub fn value(text: &[u8]) -> Option<(&[u8], &[u8])> {
+    match text {
+        [b'"', rest @ ..] => string(rest).map(|(content, rest)| (trim(content), rest)),
+        _ => short_whole_number(text).map(|(_, length)| text.split_at(length)).or_else(|| other_value(text)),
+    }
+}
+
+#[inline(never)]
+fn other_value(text: &[u8]) -> Option<(&[u8], &[u8])> {
     let text = after_spaces(text);
     let rest = match text {
-        [b'"', rest @ ..] => return string(rest),
+        [b'"', ..] => return value(text),
         [b'n', b'u', b'l', b'l', rest @ ..] => return Some((&[], rest)),
         [b't', b'r', b'u', b'e', rest @ ..] | [b'f', b'a', b'l', b's', b'e', rest @ ..] => rest,
         _ => {
@@ -75,29 +60,38 @@ pub fn value(text: &[u8]) -> Option<(&[u8], &[u8])> {
 /// The key of a member, and the text from its value on. `mark` is the `{` or the `,` before it.
 pub fn key(text: &[u8], mark: u8) -> Option<(&[u8], &[u8])> {
     let (key, rest) = string(after_spaces(after_spaces(text).strip_prefix(&[mark])?).strip_prefix(b"\"")?)?;
-    Some((key, after_spaces(after_spaces(rest).strip_prefix(b":")?)))
+    // A text that ends before the value may have been cut among the spaces that other lines have there.
+    Some((key, after_spaces(after_spaces(rest).strip_prefix(b":")?))).filter(|(_, value)| !value.is_empty())
 }
 
 /// The text after the end of the object and of its line.
 #[inline]
 pub fn after_line(text: &[u8]) -> Option<&[u8]> {
-    after_spaces(after_spaces(text).strip_prefix(b"}")?).strip_prefix(b"\n")
+    match text {
+        [b'}', b'\n', rest @ ..] => Some(rest),
+        _ => after_spaces(after_spaces(text).strip_prefix(b"}")?).strip_prefix(b"\n"),
+    }
 }
 
-/// Any value that ends on this line, as JSON text; empty for `null`. Also returns the text after it.
-#[inline]
-pub fn document(text: &[u8]) -> Option<(&[u8], &[u8])> {
+/// Any value as JSON text, which is empty for `null`, and the text after it. `scan` must find the latter.
+#[inline(always)]
+pub fn document<'a>(text: &'a [u8], scan: impl FnOnce(&'a [u8]) -> Option<&'a [u8]>) -> Option<(&'a [u8], &'a [u8])> {
     let text = after_spaces(text);
-    let (json, rest) = text.split_at(scan(text, &mut CheckOnly).ok().filter(|&end| end <= CELL_BYTES)?);
+    let rest = scan(text)?;
+    let json = Some(&text[..text.len() - rest.len()]).filter(|json| json.len() <= CELL_BYTES)?;
     Some((if json == b"null" { b"" } else { json }, rest))
+}
+
+/// The text after a value, if that is valid and ends on this line.
+#[inline(always)]
+pub fn after_value<'a>(text: &'a [u8], layouts: &mut Layouts) -> Option<&'a [u8]> {
+    scan_in_line(text, &mut CheckOnly, layouts)
 }
 
 /// Keeps nothing of a value, so that the scanner only checks it and finds its end.
 struct CheckOnly;
 
 impl JsonSink for CheckOnly {
-    const SPANS_LINES: bool = false;
-
     fn null(&mut self) {}
 
     fn truth(&mut self, _: bool) {}
@@ -114,5 +108,5 @@ impl JsonSink for CheckOnly {
         0
     }
 
-    fn close(&mut self, _: usize, _: bool) {}
+    fn close(&mut self, _: usize, _: Container) {}
 }

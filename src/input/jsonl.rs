@@ -9,11 +9,15 @@ use super::batch::{Batch, LogKind, TraceMark};
 use super::cell::{Points, trim};
 use super::columns::{CASE, ColumnPurpose, Columns};
 use super::encoding::decode;
-use super::flat_json::{self, Lead};
+use super::flat_json;
 use super::json_paths::{Members, PathEnd, follow, members, quoted, rest_of_path, text_of};
+use super::pipeline::Outlet;
+use super::scanned::{ColumnDocument, ScannedRow};
 use super::stream::Input;
 use crate::error::{Error, ErrorKind, Result, excerpt};
 use crate::limits::{CELL_BYTES, JSON_PATH_STEPS};
+use crate::logic::json_layout::{Layouts, Lead};
+use crate::words::{Tape, Word};
 
 /// So many keys are kept for messages.
 const MOST_KEYS_SHOWN: usize = 200;
@@ -40,8 +44,17 @@ struct ExpectedMember {
     /// The text up to its value, such as `, "user": `.
     lead: Lead,
     column: Option<usize>,
-    /// Whether its value may be a list or an object: it is read as a document, or not at all.
-    is_whole: bool,
+    reading: ValueReading,
+}
+
+#[derive(Clone, Copy)]
+enum ValueReading {
+    /// It must be a string, a number, a truth value or null.
+    Scalar,
+    /// It may be any JSON, and is only checked.
+    Checked,
+    /// It may be any JSON, and is also written to the tape.
+    Scanned,
 }
 
 /// Turns JSON objects into rows. The readers of documents, conversations and object-centric logs give it theirs too.
@@ -61,12 +74,19 @@ pub struct Events {
     taken: Vec<usize>,
     /// The members of the last line that needed no parser.
     layout: Vec<ExpectedMember>,
+    /// For each place among the members, the layouts of the objects in the values that it has had.
+    inner_layouts: Vec<Layouts>,
+    /// The columns whose documents are worth keeping, and those documents in the line at hand.
+    scanned_columns: Vec<usize>,
+    tape: Tape,
+    documents: Vec<ColumnDocument>,
     /// Whether an object is one column, also where all columns are wanted.
     keeps_objects_whole: bool,
 }
 
 pub fn read(input: &mut Input, columns: Columns) -> Result<()> {
     let mut events = Events::new(columns, &mut input.batch);
+    events.scanned_columns = input.outlet.as_ref().map_or(Vec::new(), Outlet::document_columns);
     let mut bytes = Vec::new();
     let mut line = input.line();
     while input.read_until(b'\n', &mut bytes).map_err(|error| input.unreadable(&error))? > 0 {
@@ -84,7 +104,7 @@ pub fn read(input: &mut Input, columns: Columns) -> Result<()> {
         let keeps_text = input.service_needs.keeps_bad_rows;
         let (at_hand, batch) = input.at_hand();
         let mut rest = at_hand;
-        while let Some(after) = events.take_flat_line(rest, batch) {
+        while let Some(after) = events.take_flat_line(at_hand, rest, batch) {
             if keeps_text {
                 batch.keep_text(batch.len(), rest[..rest.len() - after.len()].trim_ascii());
             }
@@ -94,6 +114,7 @@ pub fn read(input: &mut Input, columns: Columns) -> Result<()> {
         }
         batch.abandon_row();
         let length = at_hand.len() - rest.len();
+        batch.push_text(&at_hand[..length]);
         input.consume(length);
     }
     events.finish(&mut input.batch);
@@ -149,6 +170,10 @@ impl Events {
             line: 0,
             taken: Vec::new(),
             layout: Vec::new(),
+            inner_layouts: Vec::new(),
+            scanned_columns: Vec::new(),
+            tape: Tape::default(),
+            documents: Vec::new(),
             keeps_objects_whole: false,
         }
     }
@@ -190,31 +215,44 @@ impl Events {
         self.columns.warn_of_absent(is_seen, &self.found, &mut batch.warnings);
     }
 
-    /// Returns the text after the line, unless it needs the parser. Its cells are then to be abandoned.
+    /// Takes the line that `text` starts with, which is a part of `lines`. Returns the text after it, unless it needs the
+    /// parser. Its cells are then to be abandoned.
     #[inline]
-    fn take_flat_line<'a>(&mut self, line: &'a [u8], batch: &mut Batch) -> Option<&'a [u8]> {
-        let mut text = line;
-        for member in 0.. {
-            text = match self.layout.get(member).and_then(|expected| expected.lead.strip_from(text)) {
-                Some(rest) => rest,
-                None => match flat_json::after_line(text).filter(|_| member > 0) {
-                    Some(rest) => {
-                        batch.push_text(&line[..line.len() - text.len()]);
-                        return Some(rest);
-                    }
-                    None => self.learn_member(member, text)?,
-                },
-            };
-            let ExpectedMember { column, is_whole, .. } = self.layout[member];
-            let (cell, rest) = if is_whole { flat_json::document(text)? } else { flat_json::value(text)? };
-            column.into_iter().for_each(|column| batch.push_part(column, line, trim(cell)));
-            text = rest;
+    fn take_flat_line<'a>(&mut self, lines: &[u8], mut text: &'a [u8], batch: &mut Batch) -> Option<&'a [u8]> {
+        self.tape.clear();
+        self.documents.clear();
+        let mut count = 0;
+        loop {
+            for (member, layouts) in self.layout[count..].iter().zip(&mut self.inner_layouts[count..]) {
+                let Some(value) = member.lead.strip_from(text) else { break };
+                let (cell, rest) = match member.reading {
+                    ValueReading::Scalar => flat_json::value(value)?,
+                    ValueReading::Checked => flat_json::document(value, |text| flat_json::after_value(text, layouts))?,
+                    ValueReading::Scanned => flat_json::document(value, |text| {
+                        let (document, rest) = self.tape.read_in_line(text, layouts)?;
+                        if let Some(column) = member.column.filter(|_| document != Word::NULL) {
+                            self.documents.push((column, document));
+                        }
+                        Some(rest)
+                    })?,
+                };
+                member.column.into_iter().for_each(|column| batch.push_part(column, lines, cell));
+                text = rest;
+                count += 1;
+            }
+            if let Some(rest) = flat_json::after_line(text).filter(|_| count > 0) {
+                if let Some(contents) = self.tape.contents().filter(|_| !self.documents.is_empty()) {
+                    batch.scanned.push(batch.len(), ScannedRow { contents, documents: &self.documents });
+                }
+                return Some(rest);
+            }
+            self.learn_member(count, text)?;
         }
-        None
     }
 
     /// Expects this key at this place from now on, if it names at most one column, and has done so before.
-    fn learn_member<'a>(&mut self, member: usize, text: &'a [u8]) -> Option<&'a [u8]> {
+    #[inline(never)]
+    fn learn_member(&mut self, member: usize, text: &[u8]) -> Option<()> {
         let (key, rest) = flat_json::key(text, if member == 0 { b'{' } else { b',' })?;
         let key_use =
             self.uses.get(str::from_utf8(key).ok()?).filter(|key_use| key_use.paths.is_empty() && self.count > 0)?;
@@ -227,12 +265,19 @@ impl Events {
         }
         // The members after it were only known not to repeat the old one.
         self.layout.truncate(member);
+        let mut lead = Lead::default();
+        lead.set(&text[..text.len() - rest.len()]);
         self.layout.push(ExpectedMember {
-            lead: Lead::new(&text[..text.len() - rest.len()]),
+            lead,
             column: key_use.exact,
-            is_whole: key_use.exact.is_none_or(|column| self.columns.list[column].is_document),
+            reading: match key_use.exact {
+                Some(column) if !self.columns.list[column].is_document => ValueReading::Scalar,
+                Some(column) if self.scanned_columns.contains(&column) => ValueReading::Scanned,
+                _ => ValueReading::Checked,
+            },
         });
-        Some(rest)
+        self.inner_layouts.resize_with(self.inner_layouts.len().max(member + 1), Layouts::default);
+        Some(())
     }
 
     fn take_line(&mut self, text: &str, batch: &mut Batch) -> RowResult {

@@ -48,6 +48,7 @@ mod plain;
 mod prefix;
 mod reader;
 mod scan;
+mod scanned;
 mod short_text;
 mod signals;
 mod sort;

@@ -10,7 +10,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use super::batch::Batch;
-use super::values::Wanted;
+use super::values::{Kind, Wanted};
 use crate::error::{Error, Result};
 
 /// More threads than this would only wait for the one that monitors.
@@ -111,6 +111,11 @@ impl Outlet {
         (spare.grid.width, spare.grid.places) = grid;
         *batch = spare;
         Ok(())
+    }
+
+    /// The columns whose documents will be read from the batches.
+    pub fn document_columns(&self) -> Vec<usize> {
+        self.shared.wanted.iter().filter(|wanted| wanted.kind == Kind::Document).map(|wanted| wanted.column).collect()
     }
 
     pub fn fail(&self, error: Error) {

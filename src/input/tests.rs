@@ -259,7 +259,7 @@ fn a_flat_json_value_is_what_the_parser_reads() {
                 serde_json::from_str(&text[..text.len() - 2]).unwrap_or_else(|error| panic!("{text:?}: {error}"));
             let wanted =
                 serde_json::from_str::<Option<String>>(raw.get()).map_or(raw.get().into(), Option::unwrap_or_default);
-            assert_eq!(cell, wanted.as_bytes(), "{text:?}");
+            assert_eq!(cell, trim(wanted.as_bytes()), "{text:?}");
         }
         value.is_some()
     });

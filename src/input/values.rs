@@ -9,6 +9,7 @@ use super::date::iso_moment;
 use super::notation::DecimalMark;
 use super::short_text::ShortText;
 use super::typed::{EMPTY, Scaled};
+use crate::logic::json_scanner::eight_digits;
 
 /// So much can be read from the start of any cell.
 pub const PADDING: usize = 32;
@@ -20,6 +21,8 @@ pub enum Kind {
     Name,
     /// Only where the cells are.
     Text,
+    /// The same, for cells whose documents will be read. A reader that goes through them anyway keeps what it finds.
+    Document,
     /// The name of the case, if the log has cases.
     Case,
     Truth,
@@ -63,9 +66,7 @@ fn digits(word: u64, length: usize) -> Option<i64> {
     if (values.wrapping_add(0x7676_7676_7676_7676) | values) & 0x8080_8080_8080_8080 != 0 {
         return None;
     }
-    let pairs = (values.wrapping_mul(10 << 8 | 1) >> 8) & 0x00ff_00ff_00ff_00ff;
-    let fours = (pairs.wrapping_mul(100 << 16 | 1) >> 16) & 0x0000_ffff_0000_ffff;
-    Some((fours.wrapping_mul(10_000 << 32 | 1) >> 32) as i64)
+    Some(eight_digits(values))
 }
 
 #[inline(always)]
@@ -89,8 +90,12 @@ impl Values {
         }
         let text = batch.spans(wanted.column, spans);
         let rows = spans.iter().map(|&[start, end]| (start as usize, end as usize)).enumerate();
-        if wanted.kind == Kind::Text {
-            rows.for_each(|(row, (start, end))| _ = self.filled(batch, wanted, row, &text[start..end]));
+        if matches!(wanted.kind, Kind::Text | Kind::Document) {
+            for (row, (start, end)) in rows {
+                if wanted.wants_number || !matches!(text[start..end], [0x23..0x80, ..]) {
+                    self.filled(batch, wanted, row, &text[start..end]);
+                }
+            }
             std::mem::swap(&mut self.spans, spans);
             return Some(());
         } else if matches!(wanted.kind, Kind::Name | Kind::Case) {

@@ -149,6 +149,26 @@ impl Document {
         }
     }
 
+    /// The same as `==`. It also adds to `compared` about how many bytes it has looked at, as [`Document::bytes`] counts them.
+    pub fn equals(&self, other: &Document, compared: &mut usize) -> bool {
+        *compared += 48;
+        match (self, other) {
+            (Document::Text(left), Document::Text(right)) if left.len() == right.len() => {
+                *compared += left.len();
+                left == right
+            }
+            (Document::List(left), Document::List(right)) => {
+                left.len() == right.len() && left.iter().zip(&**right).all(|(left, right)| left.equals(right, compared))
+            }
+            (Document::Object(left), Document::Object(right)) => {
+                let mut pairs = left.iter().zip(&**right);
+                left.len() == right.len()
+                    && pairs.all(|(left, right)| left.0 == right.0 && left.1.equals(&right.1, compared))
+            }
+            _ => self == other,
+        }
+    }
+
     /// About how much memory it takes.
     pub fn bytes(&self) -> usize {
         let inside = match self {

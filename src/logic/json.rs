@@ -1,11 +1,11 @@
 //! JSON text to a [`Document`].
 
-use super::json_scanner::{JsonSink, ScanFailure, scan_whole, unescaped};
+use super::json_scanner::{Container, JsonSink, ScanFailure, scan_whole, unescaped};
 use super::{Document, Rat};
 
 pub fn parse_value(text: &str) -> Result<Document, ScanFailure> {
     let mut builder = TreeBuilder::default();
-    scan_whole(text.as_bytes(), text.len(), &mut builder)?;
+    scan_whole(text.as_bytes(), text.len(), &mut builder, None)?;
     Ok(builder.open_parts.pop().unwrap_or_default())
 }
 
@@ -53,9 +53,9 @@ impl JsonSink for TreeBuilder {
         self.open_parts.len()
     }
 
-    fn close(&mut self, opened: usize, is_object: bool) {
-        let container = Document::container(self.open_parts.drain(opened..), is_object);
-        self.open_parts.push(container);
+    fn close(&mut self, opened: usize, container: Container) {
+        let document = Document::container(self.open_parts.drain(opened..), container != Container::List);
+        self.open_parts.push(document);
     }
 }
 
@@ -77,6 +77,39 @@ mod tests {
         for text in ["007", "1.", "[1,]", "[,1]", "[1 2]", "{a:1}", "\"a", "\"\\é\"", "nul", "1 2", "5e123456ab", "-"]
         {
             assert_eq!(Document::from_cell(text), Some(Document::text(text)));
+        }
+    }
+
+    #[test]
+    fn what_earlier_objects_looked_like_changes_no_result() {
+        let texts = [
+            r#"{"a": 1, "b": {"a": 2, "c": [{"d": 3}, {"d": 4, "d": 5}]}}"#,
+            r#"{"a": 1, "a": {"a": 2}}"#,
+            r#"{"a":  1, "b": 2 }"#,
+            r#"{"b": 1, "\u0062": 2, "a key of more than sixteen bytes": 3}"#,
+            r#"{"b": 1, "a key of more than sixteen bites": 3}"#,
+            r#"{"b": 1, "a key of more than sixteen bytes": 3}"#,
+            r#"{"a": 1}"#,
+            r#"{"a": 01}"#,
+            r#"{"a": 1, "b": }"#,
+            r#"{"a": 1{"a": 1}"#,
+            r#"{"a": 1,}"#,
+            r#"{, "b": 1}"#,
+            r#"{"a": }"#,
+            r#"[{}, { }, {"a": 1234567}, {"a": 12345678}, {"a": 1.5}, {"a": 1e2}]"#,
+        ];
+        let plain = |text: &str| serde_json::from_str::<serde_json::Value>(text).is_ok();
+        for (earlier, text) in texts.iter().flat_map(|earlier| texts.map(|text| (earlier, text))) {
+            let mut layouts = Default::default();
+            let mut scan = |text: &str| {
+                let mut builder = TreeBuilder::default();
+                let padded = format!("{text}{:16}", "");
+                scan_whole(padded.as_bytes(), text.len(), &mut builder, Some(&mut layouts))?;
+                Ok(builder.open_parts.remove(0))
+            };
+            _ = scan(earlier);
+            assert_eq!(scan(text), parse_value(text), "{text} after {earlier}");
+            assert_eq!(parse_value(text).is_ok(), plain(text), "{text}");
         }
     }
 

@@ -12,6 +12,7 @@
 use wide::u8x16;
 
 use super::Rat;
+use super::json_layout::{Layouts, ObjectLayout};
 use crate::limits::{DIGITS, DOCUMENT_DEPTH};
 
 /// A number with at most so many digits, and no exponent, is handed over as a machine integer.
@@ -19,9 +20,6 @@ pub const SHORT_DIGITS: usize = 18;
 
 /// Hears the parts of a value in the order of the text. The key of a member comes as a text, before its value.
 pub trait JsonSink {
-    /// Whether the value may go on after a line break.
-    const SPANS_LINES: bool = true;
-
     fn null(&mut self);
 
     fn truth(&mut self, truth: bool);
@@ -41,7 +39,15 @@ pub trait JsonSink {
     /// A list or an object begins. The result is given back when it ends.
     fn open(&mut self) -> usize;
 
-    fn close(&mut self, opened: usize, is_object: bool);
+    fn close(&mut self, opened: usize, container: Container);
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Container {
+    List,
+    Object,
+    /// An object that is known to have no key twice.
+    ObjectWithDifferentKeys,
 }
 
 #[derive(Debug, PartialEq)]
@@ -51,40 +57,88 @@ pub enum ScanFailure {
     PastLimit,
 }
 
-/// Scans the value that `text` starts with, perhaps after spaces, and returns where it ends.
-#[inline]
-pub fn scan<S: JsonSink>(text: &[u8], sink: &mut S) -> Result<usize, ScanFailure> {
-    let mut scanner = Scanner { text, sink, failure: ScanFailure::NoJson };
-    let (start, first) = scanner.next_non_space(0);
-    scanner.value(start, first, 0).ok_or(scanner.failure)
+/// Scans the value that `text` starts with, perhaps after spaces. It must end on its line. Returns the text after it.
+#[inline(always)]
+pub fn scan_in_line<'a, S: JsonSink>(text: &'a [u8], sink: &mut S, layouts: &mut Layouts) -> Option<&'a [u8]> {
+    let Layouts { outermost, leads } = layouts;
+    Scanner { sink, leads, spans_lines: false, failure: ScanFailure::NoJson }.value(text, Some(outermost), 0)
 }
 
-/// The same for a value that must be all of the first `length` bytes. Any bytes after those must be spaces.
+/// Scans a value that must be all of the first `length` bytes. Any bytes after those must be spaces.
 #[inline]
-pub fn scan_whole<S: JsonSink>(text: &[u8], length: usize, sink: &mut S) -> Result<(), ScanFailure> {
+pub fn scan_whole<S: JsonSink>(
+    text: &[u8],
+    length: usize,
+    sink: &mut S,
+    layouts: Option<&mut Layouts>,
+) -> Result<(), ScanFailure> {
     // `12e4567, and more` is text, although the number that it starts with is too large.
     let is_prose = || {
         let cell = text[..length].trim_ascii();
         !matches!(cell, [b'[' | b'{', ..]) && cell.iter().any(|byte| !b"0123456789+-.eE".contains(byte))
     };
-    let end = scan(text, sink).map_err(|failure| if is_prose() { ScanFailure::NoJson } else { failure })?;
-    let is_whole = text.get(end..length).is_some_and(|rest| rest.iter().all(|byte| b" \t\r\n".contains(byte)));
+    let (layout, leads) = layouts.map(|layouts| (&mut layouts.outermost, &mut layouts.leads)).unzip();
+    let mut no_leads = 0;
+    let leads = leads.unwrap_or(&mut no_leads);
+    let mut scanner = Scanner { sink, leads, spans_lines: true, failure: ScanFailure::NoJson };
+    let Some(rest) = scanner.value(text, layout, 0) else {
+        return Err(if is_prose() { ScanFailure::NoJson } else { scanner.failure });
+    };
+    let unread = text.get(text.len() - rest.len()..length);
+    let is_whole = unread.is_some_and(|unread| unread.iter().all(|byte| b" \t\r\n".contains(byte)));
     if is_whole { Ok(()) } else { Err(ScanFailure::NoJson) }
 }
 
-/// The place of the first quote, backslash or control character from `at` on.
+/// A bit for each quote, backslash or control character.
 #[inline(always)]
-pub fn string_end(text: &[u8], mut at: usize) -> Option<usize> {
-    while let Some(&block) = text.get(at..)?.first_chunk::<16>() {
-        let block = u8x16::new(block);
-        let is_control = block.min(u8x16::splat(0x1f)).cmp_eq(block);
-        let marks = (block.cmp_eq(u8x16::splat(b'"')) | block.cmp_eq(u8x16::splat(b'\\')) | is_control).move_mask();
-        if marks != 0 {
-            return Some(at + marks.trailing_zeros() as usize);
-        }
-        at += 16;
+fn string_marks(block: [u8; 16]) -> u16 {
+    let block = u8x16::new(block);
+    let is_control = block.min(u8x16::splat(0x1f)).cmp_eq(block);
+    (block.cmp_eq(u8x16::splat(b'"')) | block.cmp_eq(u8x16::splat(b'\\')) | is_control).move_mask() as u16
+}
+
+/// The place of the first quote, backslash or control character.
+#[inline(always)]
+pub fn string_end(text: &[u8]) -> Option<usize> {
+    match text.first_chunk().map_or(0, |&block| string_marks(block)) {
+        0 => far_string_end(text),
+        marks => Some(marks.trailing_zeros() as usize),
     }
-    text[at..].iter().position(|byte| matches!(byte, b'"' | b'\\' | ..0x20)).map(|length| at + length)
+}
+
+#[inline(never)]
+fn far_string_end(text: &[u8]) -> Option<usize> {
+    let (blocks, tail) = text.as_chunks::<16>();
+    for (number, &block) in blocks.iter().enumerate() {
+        if let marks @ 1.. = string_marks(block) {
+            return Some(16 * number + marks.trailing_zeros() as usize);
+        }
+    }
+    tail.iter().position(|byte| matches!(byte, b'"' | b'\\' | ..0x20)).map(|length| 16 * blocks.len() + length)
+}
+
+/// The value and the length of the number that `text` starts with, if that is a whole number of up to seven digits.
+///
+/// `None` says nothing about the text. All eight bytes are looked at together, so no branch depends on the length.
+#[inline(always)]
+pub fn short_whole_number(text: &[u8]) -> Option<(i64, usize)> {
+    let bytes = text.first_chunk::<8>()?;
+    let values = u64::from_le_bytes(*bytes) ^ 0x3030_3030_3030_3030;
+    // The sum carries into the highest bit of each byte that is no digit.
+    let others = (values.wrapping_add(0x7676_7676_7676_7676) | values) & 0x8080_8080_8080_8080;
+    let length = others.trailing_zeros() as usize / 8;
+    if length == 0 || matches!(bytes.get(length)?, b'.' | b'e' | b'E') || bytes[0] == b'0' && length > 1 {
+        return None;
+    }
+    Some((eight_digits(values << (64 - 8 * length)), length))
+}
+
+/// The number that has these eight digits, one in each byte. The lowest byte is the first digit.
+#[inline(always)]
+pub fn eight_digits(digits: u64) -> i64 {
+    let pairs = (digits.wrapping_mul(10 << 8 | 1) >> 8) & 0x00ff_00ff_00ff_00ff;
+    let fours = (pairs.wrapping_mul(100 << 16 | 1) >> 16) & 0x0000_ffff_0000_ffff;
+    (fours.wrapping_mul(10_000 << 32 | 1) >> 32) as i64
 }
 
 /// The UTF-16 unit that an escape stands for, and how many bytes it has after its backslash.
@@ -120,178 +174,224 @@ pub fn unescaped(mut written: &[u8]) -> String {
     text + &String::from_utf8_lossy(written)
 }
 
-/// Each method takes the place at which its part starts, and returns the place after it, or `None` on a failure.
+/// Each method takes the text from the start of its part on, and returns the text after it, or `None` on a failure.
 struct Scanner<'a, S> {
-    text: &'a [u8],
     sink: &'a mut S,
+    /// How many leads the layouts have.
+    leads: &'a mut usize,
+    /// Whether the value may go on after a line break.
+    spans_lines: bool,
     failure: ScanFailure,
 }
 
+/// The text after the scanned part.
+type Rest<'t> = Option<&'t [u8]>;
+/// What is expected of the objects in a value, if anything.
+type Expected<'l> = Option<&'l mut ObjectLayout>;
+
 impl<S: JsonSink> Scanner<'_, S> {
-    /// 0 at the end of the text.
     #[inline(always)]
-    fn byte(&self, at: usize) -> u8 {
-        self.text.get(at).copied().unwrap_or(0)
+    fn after_spaces<'t>(&self, mut text: &'t [u8]) -> &'t [u8] {
+        loop {
+            text = match text {
+                [b'!'..=0xff, ..] => return text,
+                [b' ' | b'\t' | b'\r', rest @ ..] => rest,
+                [b'\n', rest @ ..] if self.spans_lines => rest,
+                _ => return text,
+            };
+        }
     }
 
-    /// The next byte that is no space, and its place.
+    /// `depth` counts the lists and objects around it.
     #[inline(always)]
-    fn next_non_space(&self, at: usize) -> (usize, u8) {
-        match self.byte(at) {
-            byte @ b'!'.. => (at, byte),
-            b' ' if self.byte(at + 1) > b' ' => (at + 1, self.byte(at + 1)),
-            _ => self.skip_spaces(at),
+    fn value<'t>(&mut self, text: &'t [u8], layout: Expected, depth: usize) -> Rest<'t> {
+        match text {
+            [b'"', rest @ ..] => self.string(rest),
+            [b'{', ..] if depth < DOCUMENT_DEPTH => self.object(text, layout, depth + 1),
+            [b'[', rest @ ..] if depth < DOCUMENT_DEPTH => self.list(rest, layout, depth + 1),
+            _ => {
+                let Some((number, length)) = short_whole_number(text) else {
+                    return self.other_value(text, layout, depth);
+                };
+                self.sink.decimal(number, 0);
+                Some(&text[length..])
+            }
         }
     }
 
     #[inline(never)]
-    fn skip_spaces(&self, mut at: usize) -> (usize, u8) {
-        loop {
-            let byte = self.byte(at);
-            if byte > b' ' || !(byte == b' ' || byte == b'\t' || byte == b'\r' || byte == b'\n' && S::SPANS_LINES) {
-                return (at, byte);
+    fn other_value<'t>(&mut self, text: &'t [u8], layout: Expected, depth: usize) -> Rest<'t> {
+        let (word, truth) = match text {
+            [0..=b' ', ..] => {
+                let rest = Some(self.after_spaces(text)).filter(|rest| rest.len() < text.len())?;
+                return self.value(rest, layout, depth);
             }
-            at += 1;
-        }
-    }
-
-    /// `first` is the byte at `at`.
-    #[inline(always)]
-    fn value(&mut self, at: usize, first: u8, depth: usize) -> Option<usize> {
-        match first {
-            b'"' => self.string(at + 1),
-            b'0'..=b'9' => self.number(at, false),
-            b'[' | b'{' => self.container(at + 1, first == b'{', depth + 1),
-            _ => self.rarer_value(at, depth),
-        }
-    }
-
-    fn rarer_value(&mut self, at: usize, depth: usize) -> Option<usize> {
-        let rest = self.text.get(at..)?;
-        let infinity = ["Infinity", "-Infinity"].into_iter().find(|word| rest.starts_with(word.as_bytes()));
-        if let Some(word) = infinity.filter(|_| depth > 0) {
-            self.sink.plain_text(rest, word.len());
-            return Some(at + word.len());
-        }
-        let (word, truth) = match rest.first()? {
-            b'-' => return self.number(at + 1, true),
-            b't' => ("true", Some(true)),
-            b'f' => ("false", Some(false)),
+            [b'[' | b'{', ..] => {
+                self.failure = ScanFailure::PastLimit;
+                return None;
+            }
+            [b'I', ..] | [b'-', b'I', ..] if depth > 0 => {
+                let rest = text.strip_prefix(b"-").unwrap_or(text).strip_prefix(b"Infinity")?;
+                self.sink.plain_text(text, text.len() - rest.len());
+                return Some(rest);
+            }
+            [b'0'..=b'9', ..] => return self.number(text, false),
+            [b'-', digits @ ..] => return self.number(digits, true),
+            [b't', ..] => ("true", Some(true)),
+            [b'f', ..] => ("false", Some(false)),
             // Python writes a missing value so.
-            b'N' if depth > 0 => ("NaN", None),
+            [b'N', ..] if depth > 0 => ("NaN", None),
             _ => ("null", None),
         };
+        let rest = text.strip_prefix(word.as_bytes())?;
         match truth {
-            _ if !rest.starts_with(word.as_bytes()) => return None,
             Some(truth) => self.sink.truth(truth),
             None => self.sink.null(),
         }
-        Some(at + word.len())
+        Some(rest)
     }
 
     /// From after the opening bracket.
-    fn container(&mut self, at: usize, is_object: bool, depth: usize) -> Option<usize> {
-        if depth > DOCUMENT_DEPTH {
-            self.failure = ScanFailure::PastLimit;
-            return None;
-        }
-        let closing = if is_object { b'}' } else { b']' };
+    #[inline(never)]
+    fn list<'t>(&mut self, text: &'t [u8], mut layout: Expected, depth: usize) -> Rest<'t> {
         let opened = self.sink.open();
-        let (mut at, mut mark) = self.next_non_space(at);
-        let mut has_item = mark != closing;
-        while has_item {
-            if is_object {
-                let after_key = if mark == b'"' { self.string(at + 1)? } else { return None };
-                let (colon, b':') = self.next_non_space(after_key) else { return None };
-                (at, mark) = self.next_non_space(colon + 1);
-            }
-            let end = self.value(at, mark, depth)?;
-            (at, mark) = self.next_non_space(end);
-            has_item = mark == b',';
-            if has_item {
-                (at, mark) = self.next_non_space(at + 1);
-            } else if mark != closing {
-                return None;
+        let mut text = self.after_spaces(text);
+        if !text.starts_with(b"]") {
+            loop {
+                text = self.value(text, layout.as_deref_mut(), depth)?;
+                text = self.after_spaces(text);
+                let ([b',', b' ', rest @ ..] | [b',', rest @ ..]) = text else { break };
+                text = rest;
             }
         }
-        self.sink.close(opened, is_object);
-        Some(at + 1)
+        let rest = text.strip_prefix(b"]")?;
+        self.sink.close(opened, Container::List);
+        Some(rest)
+    }
+
+    /// From the opening brace.
+    #[inline(never)]
+    fn object<'t>(&mut self, mut text: &'t [u8], mut layout: Expected, depth: usize) -> Rest<'t> {
+        let opened = self.sink.open();
+        let mut count = 0;
+        for member in layout.as_deref_mut().map_or(&mut [][..], ObjectLayout::expected) {
+            let Some(rest) = member.lead.strip_from(text) else { break };
+            self.sink.plain_text(&text[member.key.start..], member.key.end - member.key.start);
+            text = self.value(rest, Some(&mut member.inner), depth)?;
+            count += 1;
+        }
+        if let [b'}', rest @ ..] = text {
+            self.sink.close(opened, Container::ObjectWithDifferentKeys);
+            return Some(rest);
+        }
+        let rest = self.unexpected_members(text, count, layout, depth)?;
+        self.sink.close(opened, Container::Object);
+        Some(rest)
+    }
+
+    /// The rest of an object after `count` members that were expected, with its closing brace.
+    #[inline(never)]
+    fn unexpected_members<'t>(
+        &mut self,
+        mut text: &'t [u8],
+        mut count: usize,
+        mut layout: Expected,
+        depth: usize,
+    ) -> Rest<'t> {
+        loop {
+            let after_mark = match self.after_spaces(text) {
+                [b'{', rest @ ..] if count == 0 => self.after_spaces(rest),
+                [b',', rest @ ..] => self.after_spaces(rest),
+                rest => return rest.strip_prefix(b"}"),
+            };
+            let from_key = match after_mark {
+                [b'}', rest @ ..] if count == 0 => return Some(rest),
+                _ => after_mark.strip_prefix(b"\"")?,
+            };
+            let after_key = self.string(from_key)?;
+            let from_value = self.after_spaces(self.after_spaces(after_key).strip_prefix(b":")?);
+            // A text that ends here may have been cut inside the lead, which must then not be learnt.
+            let lead = from_value.first().map(|_| &text[..text.len() - from_value.len()])?;
+            let key = text.len() - from_key.len()..text.len() - after_key.len() - 1;
+            let inner = layout.as_deref_mut().and_then(|layout| layout.learn(count, lead, key, self.leads));
+            let is_learnt = inner.is_some();
+            text = self.value(from_value, inner, depth)?;
+            // A layout has no gaps, so no later member of this object can be learnt either.
+            layout = layout.filter(|_| is_learnt);
+            count += 1;
+        }
     }
 
     /// From after the opening quote.
     #[inline(always)]
-    fn string(&mut self, start: usize) -> Option<usize> {
-        let end = string_end(self.text, start)?;
-        if self.byte(end) != b'"' {
-            return self.string_with_escapes(start, end);
-        }
-        self.sink.plain_text(&self.text[start..], end - start);
-        Some(end + 1)
+    fn string<'t>(&mut self, text: &'t [u8]) -> Rest<'t> {
+        let length = string_end(text)?;
+        let [b'"', rest @ ..] = &text[length..] else { return self.string_with_escapes(text, length) };
+        self.sink.plain_text(text, length);
+        Some(rest)
     }
 
     #[inline(never)]
-    fn string_with_escapes(&mut self, start: usize, mut end: usize) -> Option<usize> {
-        while self.byte(end) == b'\\' {
-            let (_, length) = escape(&self.text[end + 1..])?;
-            end = string_end(self.text, end + 1 + length)?;
+    fn string_with_escapes<'t>(&mut self, text: &'t [u8], mut end: usize) -> Rest<'t> {
+        while text[end] == b'\\' {
+            let (_, length) = escape(&text[end + 1..])?;
+            end += 1 + length + string_end(&text[end + 1 + length..])?;
         }
-        if self.byte(end) != b'"' {
-            return None;
-        }
-        self.sink.escaped_text(&self.text[start..end]);
-        Some(end + 1)
-    }
-
-    /// At least one digit. They are appended to `units`, which means nothing once there are too many.
-    #[inline(always)]
-    fn digits(&self, start: usize, units: &mut i64) -> Option<usize> {
-        let mut at = start;
-        while let digit @ 0..=9 = self.byte(at).wrapping_sub(b'0') {
-            *units = units.wrapping_mul(10).wrapping_add(digit.into());
-            at += 1;
-        }
-        (at > start).then_some(at)
+        let rest = text[end..].strip_prefix(b"\"")?;
+        self.sink.escaped_text(&text[..end]);
+        Some(rest)
     }
 
     /// From after the sign.
     #[inline(always)]
-    fn number(&mut self, start: usize, is_negative: bool) -> Option<usize> {
+    fn number<'t>(&mut self, text: &'t [u8], is_negative: bool) -> Rest<'t> {
         let mut units = 0;
-        let point = self.digits(start, &mut units)?;
-        if self.byte(start) == b'0' && point > start + 1 {
+        let point = digits(text, 0, &mut units)?;
+        if text[0] == b'0' && point > 1 {
             return None;
         }
-        let end = if self.byte(point) == b'.' { self.digits(point + 1, &mut units)? } else { point };
+        let end = if text.get(point) == Some(&b'.') { digits(text, point + 1, &mut units)? } else { point };
         let places = (end - point).saturating_sub(1);
-        if point - start + places > SHORT_DIGITS || self.byte(end) | 0x20 == b'e' {
-            return self.long_number([start, point, end], is_negative);
+        if point + places > SHORT_DIGITS || matches!(text.get(end), Some(b'e' | b'E')) {
+            return self.long_number(text, [point, end], is_negative);
         }
         self.sink.decimal(if is_negative { -units } else { units }, places as u32);
-        Some(end)
+        Some(&text[end..])
     }
 
-    /// A number with many digits or an exponent. Its digits lie between `start` and `end`, with any point at `point`.
+    /// A number with many digits or an exponent. Its digits go up to `end`, with any point at `point`.
     #[cold]
-    fn long_number(&mut self, [start, point, mut end]: [usize; 3], is_negative: bool) -> Option<usize> {
-        let decimals = self.text.get(point + 1..end).unwrap_or_default();
-        let digits = String::from_utf8([&self.text[start..point], decimals].concat()).ok()?;
+    fn long_number<'t>(&mut self, text: &'t [u8], [point, mut end]: [usize; 2], is_negative: bool) -> Rest<'t> {
+        let decimals = text.get(point + 1..end).unwrap_or_default();
+        let written = String::from_utf8([&text[..point], decimals].concat()).ok()?;
         let mut exponent = Some(0);
-        if self.byte(end) | 0x20 == b'e' {
+        if matches!(text.get(end), Some(b'e' | b'E')) {
             let sign = end + 1;
-            end = self.digits(sign + usize::from(matches!(self.byte(sign), b'+' | b'-')), &mut 0)?;
-            exponent = str::from_utf8(&self.text[sign..end]).ok()?.parse::<i32>().ok();
+            end = digits(text, sign + usize::from(matches!(text.get(sign), Some(b'+' | b'-'))), &mut 0)?;
+            exponent = str::from_utf8(&text[sign..end]).ok()?.parse::<i32>().ok();
         }
         // An id such as `5e123456ab` is text, however its start would read as a number.
-        if self.text.get(end).is_some_and(|byte| !b" \t\r\n,]}".contains(byte)) {
+        if text.get(end).is_some_and(|byte| !b" \t\r\n,]}".contains(byte)) {
             return None;
         }
-        let Some(exponent) = exponent.filter(|exponent| digits.len().max(exponent.unsigned_abs() as usize) <= DIGITS)
+        let Some(exponent) = exponent.filter(|exponent| written.len().max(exponent.unsigned_abs() as usize) <= DIGITS)
         else {
             self.failure = ScanFailure::PastLimit;
             return None;
         };
-        let size = Rat::from_digits(&digits)? * Rat::power_of_ten(exponent - decimals.len() as i32);
+        let size = Rat::from_digits(&written)? * Rat::power_of_ten(exponent - decimals.len() as i32);
         self.sink.number(if is_negative { -size } else { size });
-        Some(end)
+        Some(&text[end..])
     }
+}
+
+/// The place after at least one digit. The digits are appended to `units`, which means nothing once there are too many.
+#[inline(always)]
+fn digits(text: &[u8], start: usize, units: &mut i64) -> Option<usize> {
+    let mut at = start;
+    while let Some(digit @ b'0'..=b'9') = text.get(at) {
+        *units = units.wrapping_mul(10).wrapping_add((digit - b'0').into());
+        at += 1;
+    }
+    (at > start).then_some(at)
 }

@@ -6,6 +6,7 @@ mod expression;
 mod function;
 mod interval;
 mod json;
+pub mod json_layout;
 pub mod json_scanner;
 mod linear;
 mod lowering;
@@ -36,6 +37,7 @@ pub use sighting::Sighting;
 pub use spec::*;
 pub use store::Store;
 pub use term::{Has, Node, Relation, Term};
+pub use ties::can_be_a_cell;
 
 /// A table keyed by internal ids. Never for text from outside: the hasher has no seed.
 pub type IdMap<K, V> = fxhash::FxHashMap<K, V>;

@@ -194,18 +194,22 @@ impl Spec {
         self.variables.first().is_some_and(|variable| variable.line == 0)
     }
 
+    /// For a term such as `prev(next(op))`: the variable, and how many `prev`s and `next`s stand around it.
+    pub fn variable_under_steps(&self, term: ExprId) -> Option<(VarId, usize)> {
+        let inner = std::iter::successors(Some(self.expr(term)), |expr| {
+            matches!(expr.op, Op::Prev { .. } | Op::PrevOr | Op::Next { .. }).then(|| self.expr(expr.args[0]))
+        });
+        let (steps, innermost) = inner.enumerate().last()?;
+        if let Op::Var(var) = innermost.op { Some((var, steps)) } else { None }
+    }
+
     /// For a test such as `prev(op) in {"a", "b"}`: the variable and the names.
     pub fn compared_names(&self, id: ExprId) -> Option<(VarId, Vec<NameId>)> {
         let test = self.expr(id);
         if !matches!(test.op, Op::In | Op::Compare(Comparison::Equal | Comparison::Unequal)) {
             return None;
         }
-        let variable = |&side: &ExprId| {
-            let steps = std::iter::successors(Some(self.expr(side)), |expr| {
-                matches!(expr.op, Op::Prev { .. } | Op::PrevOr | Op::Next { .. }).then(|| self.expr(expr.args[0]))
-            });
-            if let Op::Var(var) = steps.last()?.op { Some(var) } else { None }
-        };
+        let variable = |&side: &ExprId| self.variable_under_steps(side).map(|(var, _)| var);
         let name = |&side: &ExprId| if let Op::Element(name) = self.expr(side).op { Some(name) } else { None };
         let names: Vec<NameId> = test.args.iter().filter_map(name).collect();
         Some((test.args.iter().find_map(variable).filter(|_| !names.is_empty())?, names))

@@ -53,15 +53,9 @@ impl Spec {
     /// Literals count only if the other variable's values for them are known.
     fn keeps_ties(&self, id: ExprId, string: VarId, knows_literals: bool) -> bool {
         let expr = self.expr(id);
-        let steps = |id: ExprId| self.steps_from(id, string);
+        let steps =
+            |id: ExprId| self.variable_under_steps(id).filter(|&(var, _)| var == string).map(|(_, steps)| steps);
         let is_literal = |id: ExprId| knows_literals && matches!(self.expr(id).op, Op::Element(_));
-        // Equal strings mean equal cells, unless one of them may be a default or a held value.
-        let tells_the_cell = match self.variable(string).origin {
-            Origin::Default(value) => {
-                matches!(self.expr(value).op, Op::Element(name) if self.names[name as usize].is_empty())
-            }
-            origin => origin == Origin::Required,
-        };
         match (&expr.op, &expr.args[..]) {
             // The comparisons of `let copy = code` are not among those that the ties are stated for.
             (&Op::Var(var), _) => !matches!(self.variable(var).origin, Origin::Let(body) if steps(body).is_some()),
@@ -71,18 +65,26 @@ impl Spec {
             }
             (Op::Compare(Comparison::Equal | Comparison::Unequal), &[left, right]) => {
                 let are_neighbours = matches!((steps(left), steps(right)), (Some(0), Some(1)) | (Some(1), Some(0)));
-                is_literal(left) || is_literal(right) || are_neighbours && tells_the_cell
+                is_literal(left) || is_literal(right) || are_neighbours && self.tells_the_cell(string)
             }
             (Op::In, [_, members @ ..]) => members.iter().all(|&member| is_literal(member)),
             _ => false,
         }
     }
 
-    /// How many `prev`s and `next`s stand around a variable in this term. `None` for any other term.
-    fn steps_from(&self, term: ExprId, var: VarId) -> Option<usize> {
-        let inner = std::iter::successors(Some(self.expr(term)), |expr| {
-            matches!(expr.op, Op::Prev { .. } | Op::PrevOr | Op::Next { .. }).then(|| self.expr(expr.args[0]))
-        });
-        inner.enumerate().last().filter(|(_, innermost)| innermost.op == Op::Var(var)).map(|(steps, _)| steps)
+    /// Whether equal values of a string mean equal cells. They do not if one may be a held value, or a default that a
+    /// cell could hold too.
+    pub fn tells_the_cell(&self, string: VarId) -> bool {
+        match self.variable(string).origin {
+            Origin::Default(value) => {
+                matches!(self.expr(value).op, Op::Element(name) if !can_be_a_cell(&self.names[name as usize]))
+            }
+            origin => origin == Origin::Required,
+        }
     }
+}
+
+/// A cell is not empty, and is read without the spaces around it.
+pub fn can_be_a_cell(text: &str) -> bool {
+    !text.is_empty() && text.trim_matches([' ', '\t', '\r', '\n', '\u{a0}']).len() == text.len()
 }

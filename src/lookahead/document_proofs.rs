@@ -9,9 +9,10 @@ use super::points::Scope;
 use super::questions::Questions;
 use super::situation::{Goal, Situation};
 use super::verdicts::Outlook;
-use crate::exec::{Pending, Recheck, Wait, Word};
+use crate::exec::{Pending, Recheck, Wait};
 use crate::logic::{ExprId, Function, IdSet, Op, Spec};
 use crate::plan::{ClockUse, Plan, Rule, inside};
+use crate::words::Word;
 
 /// A proof for a timeless obligation is tried only while the case has used less than the budget divided by this.
 const TIMELESS_BUDGET_DIVISOR: u64 = 8;

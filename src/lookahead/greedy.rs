@@ -5,9 +5,10 @@
 
 use super::moves::{Filling, Guess, fillings};
 use super::rehearsal::{Rehearsal, RehearsalSetup};
-use crate::exec::{Pending, Wait, Word};
+use crate::exec::{Pending, Wait};
 use crate::logic::{Aggregate, Constant, ExprId, IdMap, Op, Rat, Spec};
 use crate::plan::{Part, Role, Stream, linear_form};
+use crate::words::Word;
 
 /// A repeated event is tried up to so many times in a row, as far as the work allows.
 const MOST_REPEATS: usize = 1 << 20;

@@ -5,9 +5,10 @@
 //! with other numbers.
 
 use super::rehearsal::{Cells, RehearsalSetup};
-use crate::exec::{Wait, Word};
+use crate::exec::Wait;
 use crate::logic::{Comparison, ExprId, FrozenId, Op, Origin, Rat, Type, VarId};
 use crate::plan::linear_form;
+use crate::words::Word;
 
 /// A guess looks at so many operators at most.
 const MOST_OPERATORS: usize = 200;

@@ -8,9 +8,10 @@ use std::cell::Cell;
 use super::pace::Pace;
 use super::situation::Situation;
 use super::witness::Continuation;
-use crate::exec::{Code, Facts, History, Pending, Place, Scratch, Word};
+use crate::exec::{Code, Facts, History, Pending, Place, Scratch};
 use crate::logic::{Constant, NameId, Origin, Rat, SymbolId, VarId};
 use crate::plan::{Part, Rule};
+use crate::words::Word;
 
 /// The work of one event, of each obligation at it, and of copying each entry that a case keeps.
 const UNITS_AN_EVENT: u64 = 10;

@@ -5,11 +5,12 @@
 
 use super::flat::context_of;
 use super::situation::Situation;
-use crate::exec::{Code, History, NoFacts, Pending, Wait, Word};
+use crate::exec::{Code, History, NoFacts, Pending, Wait};
 use crate::logic::{ExprId, Spelling};
 use crate::monitor::Context;
 use crate::plan::Rule;
 use crate::registers::is_small_bound;
+use crate::words::Word;
 
 pub struct ObligationShape {
     /// The wait and the circumstances, in words.

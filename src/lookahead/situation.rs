@@ -1,8 +1,9 @@
 //! What a question about the future starts from, and what it asks.
 
-use crate::exec::{Code, Facts, History, Pending, Wait, Word};
+use crate::exec::{Code, Facts, History, Pending, Wait};
 use crate::logic::{Constant, ExprId, Rat, VarId};
 use crate::plan::{Plan, Rule};
+use crate::words::Word;
 
 /// One case after its last event.
 #[derive(Clone, Copy)]

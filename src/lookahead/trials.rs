@@ -14,12 +14,12 @@ use super::allowance::Allowance;
 use super::proposals::{DocumentShape, Pool, Proposals, RandomNumbers, ValueGenerator};
 use super::situation::{Goal, Situation};
 use super::witness::{Continuation, FIRST_NEW};
-use crate::exec::{Code, Facts, History, Obligations, Pending, Place, Scratch, Word};
-use crate::input::trim;
+use crate::exec::{Code, Facts, History, Obligations, Pending, Place, Scratch};
 use crate::logic::{
-    Constant, Document, ExprId, NameId, Op, Origin, Rat, Reading, Spec, SymbolId, Type, VarId, Variable,
+    Constant, Document, ExprId, NameId, Op, Origin, Rat, Reading, Spec, SymbolId, Type, VarId, Variable, can_be_a_cell,
 };
 use crate::plan::Rule;
+use crate::words::Word;
 
 /// The events that a quick and a thorough search try.
 pub const QUICK: u64 = 300;
@@ -408,8 +408,7 @@ impl TrialSearch<'_> {
             Document::Bool(truth) => Word::truth(truth),
             Document::Number(number) => code.numbers.word(&number),
             Document::Text(text) => {
-                let is_cell = !text.is_empty() && trim(text.as_bytes()).len() == text.len();
-                (is_cell || variable.reads_document() || !code.plan.spec.is_open(variable.ty))
+                (can_be_a_cell(&text) || variable.reads_document() || !code.plan.spec.is_open(variable.ty))
                     .then(|| self.names.word(&text))?
             }
             _ => Word::NONE,
@@ -428,7 +427,7 @@ impl TrialSearch<'_> {
         let mut history = before.history.clone();
         let facts = &self.names;
         let scratch = &mut *self.scratch;
-        scratch.start_event();
+        scratch.start_event(Default::default());
         scratch.looked_up = (!self.is_copied).then(Vec::new);
         history.complete_event(code, &mut cells, facts, scratch).ok()?;
         history.take(code, &mut cells, facts, scratch).ok()?;

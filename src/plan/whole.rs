@@ -12,7 +12,7 @@ use crate::logic::{
 };
 use crate::registers::{Builder, Rewriter};
 
-/// The events that can change a waiting `U`, as ranges of [`Plan::triggers`].
+/// The events that can change a waiting `U`, as ranges of [`Plan::triggers`]. The second starts where the first ends.
 pub struct Wakers {
     pub right_holds: Range<usize>,
     pub left_fails: Range<usize>,
@@ -193,7 +193,8 @@ fn recalled_variables(spec: &Spec, distance: VarId) -> Vec<bool> {
                 is_recalled[var as usize] = true;
                 continue;
             }
-            Op::SinceWithin(_) => continue,
+            // The specification also holds the formulas as they were written.
+            Op::SinceWithin(_) | Op::Since | Op::Once | Op::Historically => continue,
             Op::Aggregate(..) => &expr.args[2..],
             _ => &expr.args[..],
         };

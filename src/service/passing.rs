@@ -13,10 +13,11 @@ use crate::engine::observer::Observer;
 use crate::engine::sink::cannot_write;
 use crate::engine::timers::{Alarm, Timers};
 use crate::error::Result;
-use crate::exec::{Threshold, Word, WordTable};
+use crate::exec::Threshold;
 use crate::input::{Batch, Row, seconds_since_1970};
 use crate::logic::Rat;
 use crate::session::bulk::Timekeeper;
+use crate::words::{Word, WordTable};
 
 /// The time after which a case closes.
 fn expiry(engine: &Engine, timing: &Timing, case: u32) -> Option<Rat> {
@@ -94,6 +95,10 @@ struct RowClock<'a> {
 impl Timekeeper for RowClock<'_> {
     fn may_miss_rows(&self, engine: &Engine) -> bool {
         self.expire.is_none() && engine.cases.len() == 1
+    }
+
+    fn follows_deadlines(&self) -> bool {
+        self.timing.advance.is_some()
     }
 
     #[inline]

@@ -9,12 +9,13 @@ use super::codec::{Decoder, Encoder, damaged};
 use crate::engine::Engine;
 use crate::engine::remembering::{Remembered, with_stack_for};
 use crate::error::Result;
-use crate::exec::{Code, DEEPEST, Frozen, History, KeptEvent, Obligation, Pending, Row, Threshold, Wait, Word};
+use crate::exec::{Code, DEEPEST, Frozen, History, KeptEvent, Obligation, Pending, Row, Threshold, Wait};
 use crate::logic::{Constant, Document, ExprId, FrozenId, Type};
 use crate::lookahead::{Allowance, Situation};
 use crate::plan::{Plan, Rule};
 use crate::runtime::Verdict;
 use crate::tracking::{CaseMemory, RuleMemory};
+use crate::words::Word;
 
 /// The formulas of a rule that can wait.
 fn waiting_formulas(plan: &Plan, rule: &Rule) -> Vec<ExprId> {

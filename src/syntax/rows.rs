@@ -11,9 +11,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::numeric::shorter_spelling;
-use crate::input::{CellReader, is_missing, trim};
+use crate::input::{CellReader, is_missing};
 use crate::logic::{
-    Comparison, ExprId, NameId, Op, Origin, Pattern, Rat, Reading, Spec, Type, VarId, Variable, combinations,
+    Comparison, ExprId, NameId, Op, Origin, Pattern, Rat, Reading, Spec, Type, VarId, Variable, can_be_a_cell,
+    combinations,
 };
 
 /// Gives each variable the rule of its column, if there is anything to say.
@@ -42,10 +43,6 @@ pub fn tie_columns(spec: &mut Spec) {
             vars.iter().for_each(|&var| spec.variables[var as usize].row_rule = Some(rule));
         }
     }
-}
-
-fn can_be_a_cell(text: &str) -> bool {
-    !text.is_empty() && trim(text.as_bytes()).len() == text.len()
 }
 
 /// What a variable makes of a filled cell.
@@ -270,12 +267,7 @@ impl SharedColumn<'_> {
     ///
     /// That is not so for a date. Under `--year`, a `Jan  4` that comes after a December is a year later than the one before.
     fn same_as_before(&mut self, name: VarId) -> Option<ExprId> {
-        let tells_the_cell = match self.spec.variable(name).origin {
-            Origin::Default(value) => {
-                matches!(self.spec.expr(value).op, Op::Element(empty) if !can_be_a_cell(&self.spec.names[empty as usize]))
-            }
-            origin => origin == Origin::Required,
-        };
+        let tells_the_cell = self.spec.tells_the_cell(name);
         let vars = self.vars;
         let mut unchanged = |var: VarId| {
             let args = vec![self.read(var), self.read(var)];

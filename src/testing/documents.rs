@@ -12,7 +12,8 @@ use crate::logic::{Constant, Document, Reading};
 use crate::{Error, Log, Record, Report, Sink, Specification, Verdict};
 
 const DECLARATIONS: &str = "var op, user: string var at: int var xs, d: json";
-const SCALARS: [&str; 9] = ["\"a\"", "\"b\"", "1", "2", "\"2\"", "0.5", "true", "null", "\"ab\""];
+const SCALARS: [&str; 10] =
+    ["\"a\"", "\"b\"", "1", "2", "\"2\"", "0.5", "true", "null", "\"ab\"", "\"a, and fifteen more bytes\""];
 
 struct Rules<'a, 'g> {
     generator: &'a mut Generator<'g>,
@@ -172,6 +173,27 @@ fn event(reference: &Reference, row: &[String; 5]) -> EventValues {
     event
 }
 
+fn log_of(rows: &[[String; 5]]) -> Log {
+    let line = |[op, user, at, xs, d]: &[String; 5]| {
+        format!("{{\"op\":\"{op}\",\"user\":\"{user}\",\"at\":{at},\"xs\":{xs},\"d\":{d}}}\n")
+    };
+    Log::from_text("log.jsonl", String::from_iter(rows.iter().map(line)))
+}
+
+/// A long log goes a column at a time, with the documents that the reader has scanned. Short parts of it go row by row.
+fn check_batches(rules: &Specification, rows: &[[String; 5]], text: &str) {
+    let mut long = Vec::from_iter(rows.iter().cycle().take(32).cloned());
+    (0..).zip(&mut long).for_each(|(number, [_, _, at, ..])| *at = (2 * number / 3).to_string());
+    let violations = |part_length: usize| {
+        let mut session = rules.session().expect("it has no facts");
+        let mut found = Records(Vec::new());
+        session.set_report(Report::Violations);
+        long.chunks(part_length).for_each(|part| _ = session.run(log_of(part), &mut found).expect("a log"));
+        found.0
+    };
+    assert_eq!(violations(long.len()), violations(8), "{long:?}\n{text}");
+}
+
 /// For each record, the event that it is from, if it is a violation, and its verdict.
 struct Records(Vec<(Option<u64>, Verdict)>);
 
@@ -204,13 +226,8 @@ pub(super) fn documents(choices: &[u8]) {
         let mut session = rules.session().expect("it has no facts");
         let mut found = Records(Vec::new());
         for part in [&rows[..cut], &rows[cut..]].into_iter().filter(|part| !part.is_empty()) {
-            let line = |[op, user, at, xs, d]: &[String; 5]| {
-                format!("{{\"op\":\"{op}\",\"user\":\"{user}\",\"at\":{at},\"xs\":{xs},\"d\":{d}}}\n")
-            };
             session.set_report(report);
-            session
-                .run(Log::from_text("log.jsonl", String::from_iter(part.iter().map(line))), &mut found)
-                .expect("a log");
+            session.run(log_of(part), &mut found).expect("a log");
             session = rules.resume("the state", &session.save()).unwrap_or_else(|error| panic!("{error}\n{text}"));
         }
         session.set_report(report);
@@ -229,4 +246,5 @@ pub(super) fn documents(choices: &[u8]) {
     let failing = (0..events.len()).filter(|&at| !holds(1, events.len(), at)).map(|at| at as u64 + 1);
     let reported = run(Report::Violations).into_iter().filter_map(|(from, _)| from);
     assert_eq!(BTreeSet::from_iter(reported), BTreeSet::from_iter(failing), "{rows:?}\n{text}");
+    check_batches(&rules, &rows, &text);
 }

@@ -1,11 +1,12 @@
 //! What can be said before any event of a property that is followed by its obligations.
 
 use crate::error::Result;
-use crate::exec::{Code, History, NoFacts, Pending, Wait, Word};
+use crate::exec::{Code, History, NoFacts, Pending, Wait};
 use crate::logic::Spec;
 use crate::lookahead::{Allowance, Effort, Goal, Lookahead, Situation};
 use crate::monitor::Check;
 use crate::plan::{Growth, Plan, Responsibility, Wanted};
+use crate::words::Word;
 
 /// Settles what the automaton, if there is one, has left open. Without one, it also says what the memory grows with.
 pub fn complete_check(check: &mut Check, spec: &Spec, property: usize, effort: &Effort) -> Result<()> {

@@ -1,9 +1,10 @@
 //! What one case keeps for the rules that remember.
 
-use crate::exec::{Code, Frozen, History, Obligations, Threshold, Word};
+use crate::exec::{Code, Frozen, History, Obligations, Threshold};
 use crate::lookahead::Allowance;
 use crate::plan::Rule;
 use crate::runtime::Verdict;
+use crate::words::Word;
 
 #[derive(Clone, Default)]
 pub struct RuleMemory {

@@ -2,14 +2,13 @@
 
 use super::memory::{CaseMemory, RuleMemory};
 use crate::error::Result;
-use crate::exec::{
-    Code, Facts, Frozen, Obligation, Obligations, Pending, Place, Recheck, Scratch, Started, Threshold, Word,
-};
+use crate::exec::{Code, Facts, Frozen, Obligation, Obligations, Pending, Place, Recheck, Scratch, Started, Threshold};
 use crate::limits::{GROWTH_AT_AN_EVENT, GROWTH_OF_AN_OBLIGATION, with_deep_stack};
 use crate::logic::{Sighting, SymbolId, VarId};
 use crate::lookahead::{Continuation, Effort, Lookahead, Situation};
 use crate::plan::{ClockUse, Responsibility};
 use crate::runtime::Verdict;
+use crate::words::{TapeContents, Word};
 
 /// Rules that nest deeper than this, or have more operators, are worked on with a stack of their own.
 const DEEP: u32 = 64;
@@ -79,6 +78,12 @@ impl Tracker {
         self.is_deep
     }
 
+    /// Must come before the cells of each event are set. `scanned` is what the documents among them point into.
+    #[inline(always)]
+    pub fn start_event(&mut self, scanned: TapeContents) {
+        self.scratch.start_event(scanned);
+    }
+
     /// Takes the event that `History::begin_event` has made the last one. Its values are in [`Tracker::cells`].
     ///
     /// After an error the case is of no more use.
@@ -90,7 +95,6 @@ impl Tracker {
         facts: &dyn Facts,
     ) -> std::result::Result<(), TrackingFault> {
         let rules = &code.plan.rules;
-        self.scratch.start_event();
         case.wake_at = Threshold::NEVER;
         if !rules.iter().zip(&case.rules).all(|(rule, memory)| memory.is_finished(rule)) {
             case.history.take(code, &mut self.cells, facts, &mut self.scratch).map_err(|gap| self.fault(gap))?;
@@ -138,11 +142,15 @@ impl Tracker {
                 self.file_woken(situation, number, memory);
             }
         }
-        for part in rule.parts.iter().filter(|part| part.is_always || history.position() == 1) {
+        for (part, starts) in rule.parts.iter().zip(&code.starts[number]) {
+            if !part.is_always && history.position() > 1 || starts.iter().all(|guards| guards.exclude(&self.cells)) {
+                continue;
+            }
             let mut evaluator = history.evaluator(code, facts, &mut self.scratch);
             let event = history.event(&self.cells);
             let place = Place { event: &event, back: 0 };
-            if part.starts.iter().all(|guards| evaluator.passes(guards, place) == Word::FALSE) {
+            let mut possible = starts.iter().filter(|guards| !guards.exclude(&self.cells));
+            if possible.all(|guards| evaluator.passes_the_rest(guards, place) == Word::FALSE) {
                 continue;
             } else if !rule.steps.is_empty() {
                 if let Err(gap) = evaluator.split(rule, place, &mut self.started) {
@@ -150,7 +158,8 @@ impl Tracker {
                     return Err(self.fault(gap));
                 }
                 let mut started = std::mem::take(&mut self.started.obligations);
-                started.drain(..).for_each(|obligation| self.file(situation, number, memory, obligation, false));
+                started.iter_mut().for_each(|obligation| self.file(situation, number, memory, obligation, false));
+                started.clear();
                 self.started.obligations = started;
                 continue;
             }
@@ -164,7 +173,7 @@ impl Tracker {
                 evaluator.shown_values(rule, rule.subject, place, &mut self.frozen);
                 obligation.keep_frozen(&mut self.frozen, code);
             }
-            self.file(situation, number, memory, obligation, false);
+            self.file(situation, number, memory, &mut obligation, false);
         }
         if rule.reports_whole && history.position() == 1 {
             let mut evaluator = history.evaluator(code, facts, &mut self.scratch);
@@ -223,7 +232,7 @@ impl Tracker {
         let mut bundle = rest.next();
         while let Some(mut older) = bundle {
             bundle = rest.find_map(|younger| older.absorb(younger, code.plan.rules[number].reports_each, code));
-            self.file(situation, number, memory, older, true);
+            self.file(situation, number, memory, &mut older, true);
         }
         drop(rest);
         self.woken = woken;
@@ -280,7 +289,7 @@ impl Tracker {
         situation: &Situation,
         number: usize,
         memory: &mut RuleMemory,
-        mut obligation: Obligation,
+        obligation: &mut Obligation,
         was_woken: bool,
     ) {
         let Situation { code, history, facts, now } = *situation;
@@ -291,7 +300,7 @@ impl Tracker {
         // Unless they are reported, the conjuncts are obligations of their own, so that an event wakes only some.
         let is_conjunction = matches!(obligation.pending, Pending::All(_)) && !rule.reports_each;
         if is_conjunction || obligation.members() > 1 && !obligation.speaks_for_followers() {
-            return self.file_in_parts(situation, number, memory, obligation, is_conjunction);
+            return self.file_in_parts(situation, number, memory, obligation.take(), is_conjunction);
         }
         loop {
             let outlook = match obligation.pending {
@@ -317,7 +326,7 @@ impl Tracker {
             self.violations.push(Violation { rule: number, from, verdict: Verdict::PermanentlyViolated, values });
             // The followers have later deadlines, and so may still be met.
             let Some(followers) = obligation.split_off_followers(code) else { return };
-            obligation = followers;
+            *obligation = followers;
         }
     }
 
@@ -333,7 +342,7 @@ impl Tracker {
     ) {
         let code = situation.code;
         let parts = if is_conjunction { whole.into_conjuncts(code) } else { whole.into_members(code).collect() };
-        parts.into_iter().for_each(|part| self.file(situation, number, memory, part, false));
+        parts.into_iter().for_each(|mut part| self.file(situation, number, memory, &mut part, false));
     }
 
     /// Files an obligation of a saved state. How long its outlook holds is not stored, so that is found again.
@@ -353,7 +362,14 @@ impl Tracker {
             false => Recheck { at_next_event: true, alarm: Threshold::new(history.time(), true, &code.numbers) },
         };
         let evaluator = &mut history.evaluator(code, facts, &mut self.scratch);
-        memory.obligations.get_or_insert_default().insert(evaluator, rule, obligation, recheck, history.time(), false);
+        memory.obligations.get_or_insert_default().insert(
+            evaluator,
+            rule,
+            &mut obligation,
+            recheck,
+            history.time(),
+            false,
+        );
     }
 
     /// The verdict of a rule whose responsibility is more than its violations.
@@ -389,10 +405,10 @@ impl Tracker {
         (Verdict::new(holds != rule.is_negated, can_change), is_steady || can_change == Some(false))
     }
 
-    /// Sets a `json` variable in [`Tracker::cells`] to the text of its cell. No case may keep that variable's value.
+    /// The value for a `json` variable in [`Tracker::cells`] that stands for the text of its cell. No case may keep it.
     #[inline]
-    pub fn set_uninterned_cell(&mut self, var: VarId, cell: &[u8]) {
-        self.cells[var as usize] = self.scratch.documents.uninterned_cell(var, cell);
+    pub fn uninterned_cell(&mut self, var: VarId, cell: &[u8]) -> Word {
+        self.scratch.documents.uninterned_cell(var, cell)
     }
 
     /// What the nodes that read paths have met so far.

@@ -260,3 +260,37 @@ fn lists_maps_and_structures_of_arrow_and_parquet_are_documents() {
         assert_eq!(done.column("message"), wanted, "{}", done.err);
     }
 }
+
+#[test]
+fn comparing_large_values_counts_towards_the_limit_on_work() {
+    // There are only 90,000 pairs, but the two lists of each pair differ in the last of 2,000 elements.
+    let element = |number: usize| format!("[{}{number}]", "0,".repeat(2_000));
+    let log = format!("{{\"xs\": [{}]}}\n", Vec::from_iter((0..300).map(element)).join(","));
+    let spec = "var xs: json property p: G (forall x in xs: count(y in xs: y = x) = 1)";
+    let done = violations(spec, &log, "jsonl");
+    assert!(done.err.contains("exceed the limit on their depth or their work"), "{}{}", done.out, done.err);
+}
+
+#[test]
+fn documents_that_the_reader_has_scanned_are_read_as_their_text_is() {
+    let lines = [
+        r#"{"n": 1, "xs": [{"k": "a text of more than fifteen bytes", "q": 1}], "d": {"q": 1}}"#,
+        r#"{"n": 2, "xs": [{"k": "a text of more than fifteen bites", "q": 1}], "d": {"q": 1}}"#,
+        r#"{"n": 1, "xs": [{"k": "a text of more than fifteen bytes", "q": 1e30}], "d": {"q": 1}}"#,
+        r#"{"n": 2, "xs": [{"k": "a text of more than fifteen bytes", "q": 1, "q": 0}], "d": {"q": 2}}"#,
+        r#"{"n": 3, "xs": null, "d": {"q": 0}}"#,
+        r#"{"d": {"r": [], "q": 1}, "xs": [{"q": 2, "k": "a text of more than fifteen byte\u0073"}]}"#,
+    ];
+    let spec = r#"var xs, d: json
+        property lists: G (forall x in xs: x.q > 0 & x.k = "a text of more than fifteen bytes")
+        property field: G d.q > 0"#;
+    let done = violations(spec, &(lines.join("\n") + "\n").repeat(20), "jsonl");
+    let found = Vec::from_iter(done.out.lines().map(|line| {
+        let record: serde_json::Value = serde_json::from_str(line).unwrap();
+        (record["property"].as_str().unwrap().to_string(), record["from"].as_u64().unwrap())
+    }));
+    let round =
+        |first: u64| [("lists", 2), ("lists", 4), ("field", 5)].map(|(name, at)| (name.to_string(), first + at));
+    assert_eq!(found, Vec::from_iter((0..20).flat_map(|number| round(6 * number))));
+    assert!(done.err.contains("the key `q` occurs twice"), "{}", done.err);
+}

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 /// A part of the library may use only those before it.
-const ORDER: [&str; 27] = [
+const ORDER: [&str; 28] = [
     "error",
     "limits",
     "runtime",
@@ -12,6 +12,7 @@ const ORDER: [&str; 27] = [
     "qe",
     "automata",
     "monitor",
+    "words",
     "input",
     "syntax",
     "registers",

@@ -227,9 +227,23 @@ impl Chunk {
     fn read_fields(&mut self, recipe: &Recipe, engine: &mut Engine, batch: &Batch, values: &[Values]) -> Option<i64> {
         let mut worst = 0;
         for row in 0..self.rows {
+            let scanned = batch.scanned.row(self.start + row);
+            let mut is_loaded = false;
             for &(id, at) in &recipe.fields {
                 let Input { column, field, ty, .. } = recipe.inputs[at];
-                let value = match engine.read_field(field?, batch.cell_of(column, &values[at], self.start + row)) {
+                let read = match scanned.document(column) {
+                    Some(document) => {
+                        if !std::mem::replace(&mut is_loaded, true) {
+                            engine.load_documents(scanned.contents);
+                        }
+                        Ok(engine.field_of(field?, document))
+                    }
+                    None => {
+                        is_loaded = false;
+                        engine.read_field(field?, batch.cell_of(column, &values[at], self.start + row))
+                    }
+                };
+                let value = match read {
                     Ok(value) if value.is_known() => value,
                     // The default of a field is the empty string, 0 or false.
                     Ok(_) if matches!(ty, Type::Sort(_)) => Value::int(engine.database.name("").into()),

@@ -5,9 +5,9 @@
 //! is noticed, and the rows then go to the interpreter with its fractions.
 
 use super::nodes::{EQUAL, GREATER, LESS, Node, NodeId};
-use crate::exec::{UNITS_IN_ONE, Word};
 use crate::input::LARGEST;
 use crate::logic::Rat;
+use crate::words::{UNITS_IN_ONE, Word};
 
 /// So many rows of all columns fit in a processor's cache.
 pub const ROWS: usize = 256;

@@ -17,6 +17,7 @@ mod machine;
 mod nodes;
 mod operators;
 mod path;
+mod quiet_rows;
 mod recipe;
 mod rows;
 

@@ -6,11 +6,12 @@ use super::chunk::{Chunk, name_of};
 use super::columns::ROWS;
 use super::nodes::NodeId;
 use super::recipe::{LateName, Recipe};
-use crate::exec::{Code, ComingRows, Word, WordTable};
+use crate::exec::{Code, ComingRows};
 use crate::facts::database::Database;
 use crate::input::{Batch, ShortText, Values};
 use crate::logic::{Type, VarId};
 use crate::tracking::{CaseMemory, RuleMemory};
+use crate::words::{Word, WordTable};
 
 /// In place of the number of a name that has not been looked up.
 const NOT_LOOKED_UP: i64 = -1;
@@ -96,25 +97,34 @@ impl Chunk {
         }
     }
 
-    /// Looks up the known names of those rows. In one loop, the waits for memory overlap.
+    /// Gives numbers to the short names of those rows. The first loop reads the table and the second
+    /// the names, since the shorter a loop is, the more of its waits for memory overlap.
     pub fn look_up_names(
         &mut self,
         sources: impl Iterator<Item = ValueSource>,
         values: &[Values],
-        database: &Database,
+        database: &mut Database,
     ) {
         for source in sources {
-            let ValueSource::Late(late @ LateName { stays_unnamed: false, .. }) = source else { continue };
+            let ValueSource::Late(late @ LateName { stays_uninterned: false, .. }) = source else { continue };
             let names = &values[late.input].names[self.start..];
             let numbers = &mut self.columns[late.cell];
             numbers.fill(NOT_LOOKED_UP);
-            for row in self.passing.iter().map(|&row| usize::from(row)).filter(|&row| names[row] != ShortText::EMPTY) {
-                numbers[row % ROWS] = database.names.find_short(names[row]).map_or(NOT_LOOKED_UP, i64::from);
+            let rows = || self.passing.iter().map(|&row| usize::from(row) % ROWS);
+            for row in rows() {
+                numbers[row] = database.names.likely_number(names[row]).map_or(NOT_LOOKED_UP, i64::from);
+            }
+            for row in rows() {
+                if names[row] == ShortText::EMPTY || names[row] == ShortText::TOO_LONG {
+                    numbers[row] = NOT_LOOKED_UP;
+                } else if !database.names.has_number(names[row], numbers[row] as u32) {
+                    numbers[row] = database.short_name(names[row]).into();
+                }
             }
         }
     }
 
-    /// The name in a row that [`Chunk::look_up_names`] has left out: it is new, long or empty, or the row was not expected.
+    /// The name in a row that [`Chunk::look_up_names`] has left out: it is long or empty, or the row was not expected.
     #[inline(never)]
     pub fn late_name(
         &self,

@@ -161,7 +161,7 @@ impl VectorisedPath {
             if !chunk.is_one_case {
                 chunk.fetch_memories(&remembered.cases);
             }
-            chunk.look_up_names(self.read.iter().map(|&(_, source)| source), values, &engine.database);
+            chunk.look_up_names(self.read.iter().map(|&(_, source)| source), values, &mut engine.database);
             if chunk.is_one_case
                 && let Some(Some(memory)) = remembered.cases.get(chunk.cases[0] as usize)
             {

@@ -38,7 +38,7 @@ pub struct LateName {
     /// Its value where the cell is empty.
     pub default: Option<NodeId>,
     /// Whether it is a `json` variable whose value no case keeps. Its cells then need no names at all.
-    pub stays_unnamed: bool,
+    pub stays_uninterned: bool,
 }
 
 pub struct Recipe {
@@ -72,7 +72,7 @@ fn inputs(engine: &Engine, feed: &Feed, places: &mut [Option<usize>]) -> Option<
             let variable = schema.variable(target.var);
             let (kind, pattern) = match &variable.reading {
                 Reading::Matches(pattern) => (Kind::Name, Some(pattern.clone())),
-                Reading::Field(_) => (Kind::Text, None),
+                Reading::Field(_) => (Kind::Document, None),
                 _ => (target.kind(feed.cells.reads_numbers_as_dates())?, None),
             };
             let ty = if kind == Kind::Presence { Type::Bool } else { variable.ty };
@@ -164,8 +164,13 @@ impl Recipe {
                 _ => (node, None),
             };
             let Node::Cell(input) = graph.nodes[cell] else { return None };
-            let stays_unnamed = matches!(variable.reading, Reading::Document) && !keeps_whole_events;
-            (may_be_late && inputs[input].field.is_none()).then_some(LateName { cell, input, default, stays_unnamed })
+            let stays_uninterned = matches!(variable.reading, Reading::Document) && !keeps_whole_events;
+            (may_be_late && inputs[input].field.is_none()).then_some(LateName {
+                cell,
+                input,
+                default,
+                stays_uninterned,
+            })
         };
         let mut late_names = Vec::from_iter(variables.iter().zip(may_be_late).zip(&schema.variables).map(late_name));
         let mut roots = tests;
@@ -185,8 +190,14 @@ impl Recipe {
         for (late, &node) in late_names.iter_mut().zip(&variables) {
             roots.extend(late.take_if(|late| is_read[late.cell]).map(|_| node));
         }
-        for unnamed in late_names.iter().flatten().filter(|late| late.stays_unnamed) {
-            wanted[unnamed.input].kind = Kind::Text;
+        // Of a string that nothing reads, it matters only whether its cell is empty.
+        let is_read_late = |var: VarId| engine.remembered.iter().any(|remembered| remembered.variables.contains(&var));
+        for (var, late) in (0..).zip(&late_names).filter_map(|(var, late)| Some((var, late.as_ref()?))) {
+            if !is_read_late(var) {
+                wanted[late.input].kind = Kind::Text;
+            } else if late.stays_uninterned {
+                wanted[late.input].kind = Kind::Document;
+            }
         }
         let sources = Vec::from_iter(registers.iter().map(|register| register.source));
         let schedule = Schedule::new(&graph.nodes, &sources, &graph.reachable(roots.into_iter()));

@@ -11,11 +11,13 @@ use crate::engine::observer::{Interest, Observer};
 use crate::engine::remembering::Remembered;
 use crate::engine::{Engine, Refusal};
 use crate::error::Result;
-use crate::exec::{Code, History, Threshold, Word};
+use crate::exec::{Code, History, Threshold};
+use crate::facts::database::Database;
 use crate::input::{Batch, Values};
 use crate::logic::VarId;
 use crate::runtime::Value;
 use crate::session::feed::Feed;
+use crate::words::Word;
 
 /// Lets time pass with the clock of the rows, for a service that raises alerts at deadlines.
 pub trait Timekeeper {
@@ -24,6 +26,9 @@ pub trait Timekeeper {
 
     /// Whether it need not hear of every row of a chunk that has one case.
     fn may_miss_rows(&self, engine: &Engine) -> bool;
+
+    /// Whether it must hear at least of each row that reaches the operators, since that may move a deadline.
+    fn follows_deadlines(&self) -> bool;
 
     /// Whether a row with this clock can simply be taken: it is not late, and its case has not expired.
     fn admits(&self, engine: &Engine, case: u32, time: Word) -> bool;
@@ -45,6 +50,10 @@ impl Timekeeper for NoTimekeeper {
 
     fn may_miss_rows(&self, _: &Engine) -> bool {
         true
+    }
+
+    fn follows_deadlines(&self) -> bool {
+        false
     }
 
     fn admits(&self, _: &Engine, _: u32, _: Word) -> bool {
@@ -140,7 +149,10 @@ impl Rows<'_> {
             {
                 break;
             }
-            let row = if skips_rows { self.skip_quiet_rows(engine, case, &mut passing) } else { first };
+            let (row, operated) = match skips_rows {
+                true => self.take_quiet_rows(engine, case, &mut passing, !timekeeper.follows_deadlines()),
+                false => (first, None),
+            };
             let is_unsure = has_chores && recipe.is_unsure.is_some_and(|node| chunk.columns[node][row] != 0);
             if is_unsure
                 && self.machines.iter().any(|machine| {
@@ -151,7 +163,11 @@ impl Rows<'_> {
             }
             self.taken = row + 1;
             let before = if has_chores { self.before(feed, engine, row, observer)? } else { Ok(()) };
-            match before.and_then(|()| self.step(engine, row, case, is_unsure)) {
+            let stepped = before.and_then(|()| match operated {
+                Some(operated) => self.finish_step(engine, row, case, operated),
+                None => self.step(engine, row, case, is_unsure),
+            });
+            match stepped {
                 Ok(Step { has_changed, has_reached_operators }) => {
                     if has_chores {
                         self.after(feed, engine, row, observer)?;
@@ -187,52 +203,8 @@ impl Rows<'_> {
         Ok(())
     }
 
-    /// In a chunk of one case, passes over the next rows that change nothing but its last events. Returns the row after them.
-    ///
-    /// That row must be taken next: it stores the registers, and clears the marks of change from the statuses.
     #[inline(always)]
-    fn skip_quiet_rows(&self, engine: &mut Engine, case: u32, passing: &mut &[u16]) -> usize {
-        let chunk = self.chunk;
-        let first = self.taken;
-        while let [row, rest @ ..] = *passing
-            && usize::from(*row) < first
-        {
-            *passing = rest;
-        }
-        let mut end = passing.first().map_or(chunk.rows - 1, |&row| row.into());
-        let Some(Remembered { code, cases, .. }) = engine.remembered.as_deref_mut().filter(|_| end > first) else {
-            return first;
-        };
-        let (Some(Some(memory)), mut words) = (cases.get_mut(case as usize), engine.cases.words_mut(case)) else {
-            return first;
-        };
-        for machine in &*self.machines {
-            end = first + machine.idle_rows(words.statuses[machine.place], first..end);
-        }
-        if memory.wake_at != Threshold::NEVER {
-            // Time never goes backwards within a case, so if the last of the rows is not due, none is.
-            let is_due = |row: usize| {
-                let time = match self.clock {
-                    Some(clock) => chunk.number(clock, row, &code.numbers),
-                    None => Word::whole(chunk.ages[row % ROWS] + 1),
-                };
-                Threshold::reached_by(time, &code.numbers) >= memory.wake_at
-            };
-            if end > first && is_due(end - 1) {
-                end = (first..end).find(|&row| is_due(row)).unwrap_or(first);
-            }
-        }
-        let recent = (end - first).min(code.plan.lookback);
-        memory.history.skip_events(end - first - recent);
-        for row in end - recent..end {
-            self.begin_event(&mut memory.history, code, row);
-        }
-        words.add_events((end - first) as i64);
-        end
-    }
-
-    #[inline(always)]
-    fn begin_event(&self, history: &mut History, code: &Code, row: usize) {
+    pub(super) fn begin_event(&self, history: &mut History, code: &Code, row: usize) {
         let clock = self.clock.map(|clock| self.chunk.number(clock, row, &code.numbers));
         history.begin_event(code, clock, |var| self.chunk.word(self.sources[var as usize], row, &code.numbers));
     }
@@ -314,23 +286,7 @@ impl Rows<'_> {
             }
             self.without_machine.iter().for_each(|&(place, _)| words.statuses[place] &= !CHANGED);
             if step.has_reached_operators {
-                for &(var, source) in self.read {
-                    if let ValueSource::Late(LateName { stays_unnamed: true, input, .. }) = source {
-                        let cell = self.batch.cell_of(
-                            self.recipe.inputs[input].column,
-                            &self.values[input],
-                            chunk.start + row,
-                        );
-                        remembered.tracker.set_uninterned_cell(var, cell);
-                        continue;
-                    }
-                    remembered.tracker.cells[var as usize] = match (chunk.word(source, row, numbers), source) {
-                        (Word::NONE, ValueSource::Late(late)) => {
-                            chunk.late_name(late, row, self.recipe, (self.batch, self.values), &mut engine.database)
-                        }
-                        (word, _) => word,
-                    };
-                }
+                self.set_cells(remembered, row, &mut engine.database);
                 if let Err(error) = remembered.take(case, words.statuses, &engine.database, engine.is_lazy) {
                     return Err(engine.fail(case, error.to_string()));
                 }
@@ -339,6 +295,45 @@ impl Rows<'_> {
         }
         words.add_events(1);
         Ok(step)
+    }
+
+    /// The rest of [`Rows::step`], for a row that leaves the machines as they are and that the operators have taken.
+    fn finish_step(
+        &self,
+        engine: &mut Engine,
+        row: usize,
+        case: u32,
+        operated: Result<()>,
+    ) -> std::result::Result<Step, Refusal> {
+        store_registers(&mut engine.cases.words_mut(case), self.recipe, self.chunk, row);
+        operated.map_err(|error| engine.fail(case, error.to_string()))?;
+        let mut words = engine.cases.words_mut(case);
+        words.add_events(1);
+        Ok(Step { has_changed: words.statuses.iter().any(|status| status & CHANGED != 0), has_reached_operators: true })
+    }
+
+    /// Gives the operators the values of a row.
+    #[inline(always)]
+    pub(super) fn set_cells(&self, remembered: &mut Remembered, row: usize, database: &mut Database) {
+        let Remembered { tracker, code, .. } = remembered;
+        let chunk = self.chunk;
+        let scanned = self.batch.scanned.row(chunk.start + row);
+        tracker.start_event(scanned.contents);
+        for &(var, source) in self.read {
+            tracker.cells[var as usize] = match source {
+                ValueSource::Late(LateName { stays_uninterned: true, input, .. }) => {
+                    let column = self.recipe.inputs[input].column;
+                    scanned.document(column).unwrap_or_else(|| {
+                        tracker.uninterned_cell(var, self.batch.cell_of(column, &self.values[input], chunk.start + row))
+                    })
+                }
+                ValueSource::Late(late) => match chunk.word(source, row, &code.numbers) {
+                    Word::NONE => chunk.late_name(late, row, self.recipe, (self.batch, self.values), database),
+                    name => name,
+                },
+                _ => chunk.word(source, row, &code.numbers),
+            };
+        }
     }
 }
 

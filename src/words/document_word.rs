@@ -9,7 +9,7 @@
 
 use super::word::{LISTED_DOCUMENT, UNITS_IN_ONE, Word};
 use crate::logic::json_scanner::SHORT_DIGITS;
-use crate::logic::{Document, Rat};
+use crate::logic::{Document, Rat, Scalar};
 
 // The high half of such a word. The low half is 0, 1 or 2 for null, false or true.
 const KEYWORD: i64 = LISTED_DOCUMENT + 1;
@@ -65,13 +65,13 @@ impl Word {
     pub const NULL: Word = Word { high: KEYWORD, low: 0 };
 
     #[inline(always)]
-    pub(super) const fn json_truth(truth: bool) -> Word {
+    pub const fn json_truth(truth: bool) -> Word {
         Word { high: KEYWORD, low: 1 + truth as u64 }
     }
 
     /// The document `digits / 10^places`. Neither the digits nor the places are more than [`SHORT_DIGITS`].
     #[inline(always)]
-    pub(super) fn json_decimal(mut digits: i64, mut places: u32) -> Word {
+    pub fn json_decimal(mut digits: i64, mut places: u32) -> Word {
         while places > 0 && digits % 10 == 0 {
             digits /= 10;
             places -= 1;
@@ -81,7 +81,7 @@ impl Word {
 
     /// The document whose text is the first `length` bytes of `rest`, which are UTF-8. `None` if they are too many.
     #[inline(always)]
-    pub(super) fn json_text(rest: &[u8], length: usize) -> Option<Word> {
+    pub fn json_text(rest: &[u8], length: usize) -> Option<Word> {
         let mask = TEXT_MASKS.get(length)?;
         let bits = match rest.first_chunk::<16>() {
             Some(&bytes) => u128::from_le_bytes(bytes) & mask,
@@ -91,7 +91,7 @@ impl Word {
     }
 
     /// `None` unless the document is short.
-    pub(super) fn of_short_document(document: &Document) -> Option<Word> {
+    pub fn of_short_document(document: &Document) -> Option<Word> {
         match *document {
             Document::Null => Some(Word::NULL),
             Document::Bool(truth) => Some(Word::json_truth(truth)),
@@ -106,7 +106,7 @@ impl Word {
     }
 
     /// Null for a word that is no short document.
-    pub(super) fn short_document(self) -> Document {
+    pub fn short_document(self) -> Document {
         match self.high {
             KEYWORD if self != Word::NULL => Document::Bool(self == Word::json_truth(true)),
             DECIMAL..BORROWED => {
@@ -118,39 +118,55 @@ impl Word {
 
     /// The number in a short document, as arithmetic takes it.
     #[inline(always)]
-    pub(super) fn short_number(self) -> Option<Word> {
+    pub fn short_number(self) -> Option<Word> {
         let units = UNITS_IN_PLACE.get(self.high.wrapping_sub(DECIMAL) as usize)?;
         Some(Word::multiple(self.low as i64, *units))
     }
 
     #[inline(always)]
-    pub(super) fn is_short_text(self) -> bool {
+    pub fn is_short_text(self) -> bool {
         (self.high >> 56) as u8 & 0xf0 == TEXT_MARK
     }
 
+    /// Whether the word alone shows that a document is such a scalar. A long number and a tree must be looked at.
+    #[inline(always)]
+    pub fn is_scalar(self, scalar: Scalar) -> bool {
+        match scalar {
+            Scalar::Number => (DECIMAL..BORROWED).contains(&self.high),
+            Scalar::Text => self.is_short_text() || self.borrowed_as(Borrowed::LongText).is_some(),
+            Scalar::Truth => self.high == KEYWORD && self != Word::NULL,
+        }
+    }
+
     /// The text of a short document, which is copied to `buffer`.
-    pub(super) fn short_text(self, buffer: &mut [u8; 16]) -> Option<&str> {
+    pub fn short_text(self, buffer: &mut [u8; 16]) -> Option<&str> {
         *buffer = self.bits().to_le_bytes();
         let length = self.is_short_text().then(|| usize::from(buffer[15] - TEXT_MARK))?;
         str::from_utf8(&buffer[..length]).ok()
     }
 
     #[inline(always)]
-    pub(super) fn borrowed(kind: Borrowed, first: usize, count: usize) -> Word {
+    pub fn borrowed(kind: Borrowed, first: usize, count: usize) -> Word {
         Word { high: BORROWED + kind as i64, low: first as u64 | (count as u64) << 32 }
     }
 
     /// The arguments of [`Word::borrowed`].
     #[inline(always)]
-    pub(super) fn as_borrowed(self) -> Option<(Borrowed, usize, usize)> {
+    pub fn as_borrowed(self) -> Option<(Borrowed, usize, usize)> {
         use Borrowed::*;
         let kind =
             [List, Object, LongText, LongNumber, Tree, Cell].get(self.high.wrapping_sub(BORROWED) as usize).copied()?;
         Some((kind, self.low as u32 as usize, (self.low >> 32) as usize))
     }
 
+    /// The two numbers of a borrowed word of this kind.
     #[inline(always)]
-    pub(super) fn is_listed_document(self) -> bool {
+    pub fn borrowed_as(self, kind: Borrowed) -> Option<(usize, usize)> {
+        (self.high == BORROWED + kind as i64).then_some((self.low as u32 as usize, (self.low >> 32) as usize))
+    }
+
+    #[inline(always)]
+    pub fn is_listed_document(self) -> bool {
         self.high == LISTED_DOCUMENT
     }
 }

@@ -13,15 +13,13 @@
 //! order, is left to [`Document`]: the value is made a tree, and that answers. A document that a case has kept is a tree
 //! already. The methods here take short and borrowed words, which `document_word` describes.
 
-use std::borrow::Cow;
-
 use hashbrown::{HashMap, HashSet};
 
 use super::document_word::Borrowed;
 use super::word::Word;
 use super::word_table::WordTable;
-use crate::input::decode;
-use crate::logic::json_scanner::{JsonSink, ScanFailure, scan_whole, unescaped};
+use crate::logic::json_layout::Layouts;
+use crate::logic::json_scanner::{Container, JsonSink, ScanFailure, scan_in_line, scan_whole, unescaped};
 use crate::logic::{Document, Rat, Scalar, Sighting};
 
 /// An object with more members is made a tree, in which a key is found by bisection.
@@ -36,20 +34,16 @@ const PADDING: [u8; 16] = [b' '; 16];
 pub struct CellText {
     /// Either empty, or the cell and then [`PADDING`].
     padded: Vec<u8>,
+    /// Those of the cells that it has held before.
+    layouts: Layouts,
 }
 
 impl CellText {
-    pub fn new(cell: &[u8]) -> CellText {
-        let mut text = CellText::default();
-        text.set(cell);
-        text
-    }
-
     #[inline(always)]
-    pub fn set(&mut self, cell: &[u8]) {
+    pub fn set(&mut self, cell: &str) {
         self.padded.clear();
         if !cell.is_empty() {
-            self.padded.extend_from_slice(cell);
+            self.padded.extend_from_slice(cell.as_bytes());
             self.padded.extend_from_slice(&PADDING);
         }
     }
@@ -58,6 +52,13 @@ impl CellText {
     pub fn bytes(&self) -> &[u8] {
         &self.padded[..self.padded.len().saturating_sub(PADDING.len())]
     }
+}
+
+/// What the words of a tape point into, where it holds no long number and no tree.
+#[derive(Clone, Copy, Default)]
+pub struct TapeContents<'a> {
+    pub words: &'a [Word],
+    pub long_texts: &'a [u8],
 }
 
 #[derive(Default)]
@@ -73,6 +74,8 @@ pub struct Tape {
     converted: HashMap<Word, Document>,
     /// A key that some object of the last cell has twice.
     pub repeated_key: Option<Document>,
+    /// How many bytes of large documents have been compared, copied or searched since the evaluator last paid for that.
+    pub unpaid_bytes: usize,
 }
 
 impl Tape {
@@ -81,32 +84,57 @@ impl Tape {
     pub fn clear(&mut self) {
         self.words.clear();
         self.long_texts.clear();
-        self.long_numbers.clear();
-        self.trees.clear();
-        if !self.converted.is_empty() {
+        self.unpaid_bytes = 0;
+        if self.long_numbers.len() + self.trees.len() + self.converted.len() > 0 || self.repeated_key.is_some() {
+            self.long_numbers.clear();
+            self.trees.clear();
+            self.repeated_key = None;
             self.converted.clear();
         }
     }
 
     /// The document that [`Document::from_cell`] gives. `None` if it exceeds the limit on depth or on digits.
-    pub fn read(&mut self, cell: &CellText) -> Option<Word> {
+    pub fn read(&mut self, cell: &mut CellText) -> Option<Word> {
         self.repeated_key = None;
         let length = cell.bytes().len();
         if length == 0 {
             return Some(Word::NULL);
-        } else if !cell.padded.is_ascii()
-            && let Cow::Owned(text) = decode(cell.bytes())
-        {
-            return self.read(&CellText::new(text.as_bytes()));
         }
         self.open_parts.clear();
-        match scan_whole(&cell.padded, length, self) {
+        match scan_whole(&cell.padded, length, self, Some(&mut cell.layouts)) {
             Ok(()) => self.open_parts.pop(),
             Err(ScanFailure::NoJson) => {
                 self.repeated_key = None;
                 Some(self.text_word(&cell.padded, length))
             }
             Err(ScanFailure::PastLimit) => None,
+        }
+    }
+
+    /// The JSON value that `text` starts with, and the text after it. `None` unless it is valid and ends on its line.
+    #[inline(always)]
+    pub fn read_in_line<'a>(&mut self, text: &'a [u8], layouts: &mut Layouts) -> Option<(Word, &'a [u8])> {
+        self.open_parts.clear();
+        let rest = scan_in_line(text, self, layouts)?;
+        Some((self.open_parts.pop()?, rest))
+    }
+
+    /// What another tape needs to give the same meaning to the words that this one has read.
+    ///
+    /// `None` if that is more than words and texts, or if a key was repeated, which the reader of a cell must warn of.
+    #[inline(always)]
+    pub fn contents(&self) -> Option<TapeContents<'_>> {
+        let is_plain = self.long_numbers.is_empty() && self.repeated_key.is_none();
+        is_plain.then_some(TapeContents { words: &self.words, long_texts: &self.long_texts })
+    }
+
+    /// Replaces all that it holds.
+    #[inline(always)]
+    pub fn load(&mut self, contents: TapeContents) {
+        self.clear();
+        self.words.extend_from_slice(contents.words);
+        if !contents.long_texts.is_empty() {
+            self.long_texts.extend_from_slice(contents.long_texts);
         }
     }
 
@@ -120,7 +148,7 @@ impl Tape {
     }
 
     /// A word for a tree. It is good until [`Tape::drop_trees`] is called with a count from before now.
-    pub(super) fn borrow(&mut self, document: Document) -> Word {
+    pub fn borrow(&mut self, document: Document) -> Word {
         Word::of_short_document(&document).unwrap_or_else(|| {
             self.trees.push(document);
             Word::borrowed(Borrowed::Tree, self.trees.len() - 1, 0)
@@ -128,15 +156,20 @@ impl Tape {
     }
 
     #[inline(always)]
-    pub(super) fn count_trees(&self) -> usize {
+    pub fn count_trees(&self) -> usize {
         self.trees.len()
     }
 
     #[inline(always)]
-    pub(super) fn drop_trees(&mut self, count: usize) {
+    pub fn drop_trees(&mut self, count: usize) {
         if self.trees.len() > count {
-            self.trees.truncate(count);
+            self.truncate_trees(count);
         }
+    }
+
+    #[inline(never)]
+    fn truncate_trees(&mut self, count: usize) {
+        self.trees.truncate(count);
     }
 
     /// Does some work that reads no cell, and then drops the texts and trees that it has added.
@@ -158,6 +191,10 @@ impl Tape {
                 self.converted.insert(word, tree.clone());
                 tree
             }),
+            Some((Borrowed::LongText, _, length)) => {
+                self.unpaid_bytes += length;
+                self.build_tree(word)
+            }
             _ => self.build_tree(word),
         }
     }
@@ -177,22 +214,36 @@ impl Tape {
 
     /// The word under which a case can keep a document.
     #[inline(always)]
-    pub(super) fn keep(&mut self, word: Word, table: &WordTable) -> Word {
-        if word.as_borrowed().is_some() { table.document_word(&self.tree(word)) } else { word }
+    pub fn keep(&mut self, word: Word, table: &WordTable) -> Word {
+        if word.as_borrowed().is_some() { self.keep_borrowed(word, table) } else { word }
+    }
+
+    #[inline(never)]
+    fn keep_borrowed(&mut self, word: Word, table: &WordTable) -> Word {
+        let tree = self.tree(word);
+        self.unpaid_bytes += tree.bytes();
+        table.document_word(&tree)
     }
 
     /// `None` unless the document is a string. A short one is copied to `buffer`.
     pub fn text<'a>(&'a self, word: Word, buffer: &'a mut [u8; 16]) -> Option<&'a str> {
         match word.as_borrowed() {
-            Some((Borrowed::LongText, first, count)) => str::from_utf8(&self.long_texts[first..][..count]).ok(),
-            Some((Borrowed::Tree, place, _)) => {
-                if let Document::Text(text) = &self.trees[place] {
-                    Some(text)
-                } else {
-                    None
-                }
-            }
-            _ => word.short_text(buffer),
+            Some((Borrowed::Tree, place, _)) => self.text_of_tree(place),
+            Some(_) => str::from_utf8(self.long_text(word)?).ok(),
+            None => word.short_text(buffer),
+        }
+    }
+
+    fn text_of_tree(&self, place: usize) -> Option<&str> {
+        if let Document::Text(text) = &self.trees[place] { Some(text) } else { None }
+    }
+
+    /// The bytes of a string that is borrowed.
+    fn long_text(&self, word: Word) -> Option<&[u8]> {
+        match word.as_borrowed()? {
+            (Borrowed::LongText, first, count) => Some(&self.long_texts[first..][..count]),
+            (Borrowed::Tree, place, _) => self.text_of_tree(place).map(str::as_bytes),
+            _ => None,
         }
     }
 
@@ -202,33 +253,43 @@ impl Tape {
     }
 
     #[inline(always)]
-    pub(super) fn are_equal(&mut self, left: Word, right: Word) -> bool {
+    pub fn are_equal(&mut self, left: Word, right: Word) -> bool {
         left == right
             || left.as_borrowed().is_some() && right.as_borrowed().is_some() && self.are_equal_in_full(left, right)
     }
 
     #[inline(never)]
     fn are_equal_in_full(&mut self, left: Word, right: Word) -> bool {
-        match self.text(left, &mut [0; 16]) {
-            Some(text) => self.has_text(right, text),
-            None => self.tree(left) == self.tree(right),
+        if let Some((left, right)) = self.long_text(left).zip(self.long_text(right)) {
+            let are_equal = left == right;
+            self.unpaid_bytes += if left.len() == right.len() { left.len() } else { 0 };
+            return are_equal;
         }
+        let (left, right) = (self.tree(left), self.tree(right));
+        left.is_shared_with(&right) || left.equals(&right, &mut self.unpaid_bytes)
     }
 
-    /// As [`Document::member`]. The search goes backwards, since of two members with one key the later counts.
+    /// As [`Document::member`].
     #[inline(always)]
     pub fn member(&mut self, whole: Word, key: Word) -> Option<Word> {
-        match whole.as_borrowed()? {
-            (Borrowed::Object, first, count) if count <= 2 * MOST_MEMBERS_SEARCHED && key.is_short_text() => {
-                let (members, _) = self.words[first..][..count].as_chunks::<2>();
-                members.iter().rev().find(|[other, _]| *other == key).map(|&[_, value]| value)
-            }
-            parts => self.rarer_member(whole, parts, key),
-        }
+        let found = if key.is_short_text() { self.member_by_short_key(whole, key) } else { None };
+        found.unwrap_or_else(|| self.rarer_member(whole, key))
+    }
+
+    /// The same for a key that is a short text. The outer `None` says that `whole` is no small object on the tape.
+    ///
+    /// The search goes backwards, since of two members with one key the later counts.
+    #[inline(always)]
+    pub fn member_by_short_key(&self, whole: Word, key: Word) -> Option<Option<Word>> {
+        let (first, count) =
+            whole.borrowed_as(Borrowed::Object).filter(|&(_, count)| count <= 2 * MOST_MEMBERS_SEARCHED)?;
+        let (members, _) = self.words[first..first + count].as_chunks::<2>();
+        Some(members.iter().rev().find(|[other, _]| *other == key).map(|&[_, value]| value))
     }
 
     #[inline(never)]
-    fn rarer_member(&mut self, whole: Word, (kind, first, count): (Borrowed, usize, usize), key: Word) -> Option<Word> {
+    fn rarer_member(&mut self, whole: Word, key: Word) -> Option<Word> {
+        let (kind, first, count) = whole.as_borrowed()?;
         let key = self.tree(key);
         match kind {
             Borrowed::List => key.place_in_list(count).map(|place| self.words[first + place]),
@@ -248,20 +309,21 @@ impl Tape {
         if member.is_some() {
             sighting.note_found();
         } else if whole != Word::NULL && sighting.wants_misses() {
-            sighting.note_miss(&self.tree(whole), &self.tree(key));
+            self.note_miss(whole, key, sighting);
         }
         member.unwrap_or(Word::NULL)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn note_miss(&mut self, whole: Word, key: Word, sighting: &mut Sighting) {
+        sighting.note_miss(&self.tree(whole), &self.tree(key));
     }
 
     /// As [`Document::read_as`]. `sighting` learns of a value that cannot be read.
     #[inline(always)]
     pub fn read_as(&mut self, word: Word, scalar: Scalar, sighting: &mut Sighting) -> Word {
-        let is_read_already = match scalar {
-            Scalar::Number => word.short_number().is_some(),
-            Scalar::Text => word.is_short_text() || matches!(word.as_borrowed(), Some((Borrowed::LongText, ..))),
-            Scalar::Truth => word == Word::json_truth(true) || word == Word::json_truth(false),
-        };
-        if is_read_already || word == Word::NULL { word } else { self.convert(word, scalar, sighting) }
+        if word.is_scalar(scalar) || word == Word::NULL { word } else { self.convert(word, scalar, sighting) }
     }
 
     #[inline(never)]
@@ -276,7 +338,7 @@ impl Tape {
 
     /// The document in a form for [`Tape::element`], and its [`Document::length`].
     #[inline(always)]
-    pub(super) fn as_list(&mut self, word: Word) -> (Word, usize) {
+    pub fn as_list(&mut self, word: Word) -> (Word, usize) {
         match word.as_borrowed() {
             Some((Borrowed::List, _, count)) => (word, count),
             Some((Borrowed::Object | Borrowed::Tree, ..)) => self.as_list_of_tree(word),
@@ -293,12 +355,16 @@ impl Tape {
 
     /// As [`Document::element`], of what [`Tape::as_list`] has returned.
     #[inline(always)]
-    pub(super) fn element(&mut self, list: Word, place: usize) -> Word {
-        match list.as_borrowed() {
-            Some((Borrowed::List, first, _)) => self.words[first + place],
-            Some((Borrowed::Tree, tree, _)) => self.borrow(self.trees[tree].element(place)),
-            _ => list,
+    pub fn element(&mut self, list: Word, place: usize) -> Word {
+        match list.borrowed_as(Borrowed::List) {
+            Some((first, _)) => self.words[first + place],
+            None => self.rarer_element(list, place),
         }
+    }
+
+    #[inline(never)]
+    fn rarer_element(&mut self, list: Word, place: usize) -> Word {
+        list.borrowed_as(Borrowed::Tree).map_or(list, |(tree, _)| self.borrow(self.trees[tree].element(place)))
     }
 
     /// A key that occurs twice among these keys and values.
@@ -361,16 +427,18 @@ impl JsonSink for Tape {
     }
 
     #[inline(always)]
-    fn close(&mut self, opened: usize, is_object: bool) {
+    fn close(&mut self, opened: usize, container: Container) {
         let parts = &self.open_parts[opened..];
-        if is_object && let Some(key) = self.find_repeated_key(parts) {
+        if container == Container::Object
+            && let Some(key) = self.find_repeated_key(parts)
+        {
             self.repeated_key = Some(self.build_tree(key));
         }
-        let container =
-            Word::borrowed(if is_object { Borrowed::Object } else { Borrowed::List }, self.words.len(), parts.len());
+        let kind = if container == Container::List { Borrowed::List } else { Borrowed::Object };
+        let word = Word::borrowed(kind, self.words.len(), parts.len());
         self.words.extend_from_slice(parts);
         self.open_parts.truncate(opened);
-        self.open_parts.push(container);
+        self.open_parts.push(word);
     }
 }
 
@@ -409,11 +477,17 @@ mod tests {
         cells.into_iter().map(String::from).chain([format!("{{{wide}}}")]).collect()
     }
 
+    fn read(tape: &mut Tape, held: &mut CellText, cell: &str) -> Word {
+        held.set(cell);
+        tape.read(held).unwrap()
+    }
+
     /// Each cell as a word on the tape and as a word for its tree, with that tree.
     fn samples(tape: &mut Tape) -> Vec<(Word, Document)> {
+        let mut held = CellText::default();
         let both = |cell: String| {
             let tree = Document::from_cell(&cell).unwrap();
-            [(tape.read(&CellText::new(cell.as_bytes())).unwrap(), tree.clone()), (tape.borrow(tree.clone()), tree)]
+            [(read(tape, &mut held, &cell), tree.clone()), (tape.borrow(tree.clone()), tree)]
         };
         cells().into_iter().flat_map(both).collect()
     }
@@ -445,10 +519,11 @@ mod tests {
     #[test]
     fn a_repeated_key_is_noticed_at_any_depth_and_length() {
         let mut tape = Tape::default();
-        for key in ["a", "a key of more than fifteen bytes"] {
-            tape.read(&CellText::new(format!("[{{\"{key}\": 1, \"b\": {{\"{key}\": 1}}}}]").as_bytes()));
+        let mut held = CellText::default();
+        for key in ["a", "a", "a key of more than fifteen bytes"] {
+            read(&mut tape, &mut held, &format!("[{{\"{key}\": 1, \"b\": {{\"{key}\": 1}}}}]"));
             assert_eq!(tape.repeated_key, None);
-            tape.read(&CellText::new(format!("[{{\"b\": {{\"{key}\": 1, \"c\": 0, \"{key}\": 1}}}}]").as_bytes()));
+            read(&mut tape, &mut held, &format!("[{{\"b\": {{\"{key}\": 1, \"c\": 0, \"{key}\": 1}}}}]"));
             assert_eq!(tape.repeated_key, Some(Document::text(key)));
         }
     }

@@ -5,6 +5,7 @@
 //! word is its place there. So does a document, unless `document_word` can spell it out. Each value has exactly one word,
 //! so two values are equal if their words are.
 
+use std::cmp::Ordering;
 use std::hash::{Hash, Hasher};
 
 use num_bigint::BigInt;
@@ -32,10 +33,30 @@ const STRONG_EXIT: i64 = NONE + 3;
 const TOO_COMPLEX: i64 = NONE + 4;
 
 /// Counts of units are ordered by size, and gaps come after all values. `WordTable::compare` orders any two numbers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Word {
     pub(super) high: i64,
     pub(super) low: u64,
+}
+
+// As one number of 128 bits, two words are compared without a branch.
+impl Ord for Word {
+    #[inline(always)]
+    fn cmp(&self, other: &Word) -> Ordering {
+        self.bits().cmp(&other.bits())
+    }
+
+    #[inline(always)]
+    fn max(self, other: Word) -> Word {
+        if other.bits() < self.bits() { self } else { other }
+    }
+}
+
+impl PartialOrd for Word {
+    #[inline(always)]
+    fn partial_cmp(&self, other: &Word) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
 }
 
 impl Hash for Word {
@@ -65,12 +86,12 @@ impl Word {
     pub const TOO_COMPLEX: Word = Word { high: TOO_COMPLEX, low: 0 };
 
     #[inline(always)]
-    pub(super) const fn from_bits(bits: i128) -> Word {
+    pub const fn from_bits(bits: i128) -> Word {
         Word { high: (bits >> 64) as i64, low: bits as u64 }
     }
 
     #[inline(always)]
-    pub(super) const fn bits(self) -> i128 {
+    pub const fn bits(self) -> i128 {
         (self.high as i128) << 64 | self.low as i128
     }
 
@@ -117,7 +138,7 @@ impl Word {
 
     /// `None` unless it is a whole number of 64 bits.
     #[inline(always)]
-    pub(super) fn as_whole(self) -> Option<i64> {
+    pub fn as_whole(self) -> Option<i64> {
         // 10^18 is 2^18 times 5^18. An exact division by an odd number is a product with its inverse modulo 2^64.
         const INVERSE: u64 = 13940676669711910505;
         let quotient = ((self.bits() >> 18) as u64).wrapping_mul(INVERSE) as i64;

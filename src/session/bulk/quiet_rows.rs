@@ -1,0 +1,116 @@
+//! Takes the *quiet* rows of a chunk of one case in a short loop. A row is quiet if it changes no status and gives no record.
+//!
+//! Under `G (op = "fail" -> with u = user: count[<= 600](op = "fail" & user = u) <= 5)` nearly every row is quiet. One with
+//! `op = "ok"` only moves the clock, and is passed over. One with `op = "fail"` goes to the operators, and to nothing else.
+//! The registers of the compiled monitor are not stored for either, since the first row that is not quiet stores them all.
+
+use super::columns::ROWS;
+use super::machine::CHANGED;
+use super::rows::Rows;
+use crate::engine::Engine;
+use crate::error::Result;
+use crate::exec::{Code, Threshold};
+use crate::tracking::CaseMemory;
+use crate::words::Word;
+
+/// The machines are asked about so many rows ahead. More would be wasted where many rows give a record.
+const ROWS_AHEAD: usize = 64;
+
+impl Rows<'_> {
+    /// Takes quiet rows, and returns the row after them, which must be taken next.
+    ///
+    /// Only the operators can tell whether a row that reaches them is quiet. So they may have taken the returned row
+    /// already, and then their result is returned too. Without `may_operate` it stops before such a row.
+    ///
+    /// `passing` are the rows that pass the filter or close the case, and loses those that are behind.
+    #[inline(never)]
+    pub(super) fn take_quiet_rows(
+        &self,
+        engine: &mut Engine,
+        case: u32,
+        passing: &mut &[u16],
+        may_operate: bool,
+    ) -> (usize, Option<Result<()>>) {
+        let first = self.taken;
+        let mut words = engine.cases.words_mut(case);
+        let end = self.end_of_idle_rows(words.statuses, first_from(passing, first), may_operate);
+        // At its first event a case has no memory yet.
+        let has_events = self.chunk.ages[first % ROWS] > 0;
+        let Some(remembered) = engine.remembered.as_deref_mut().filter(|_| end > first && has_events) else {
+            return (first, None);
+        };
+        words.statuses.iter_mut().for_each(|status| *status &= !CHANGED);
+        let mut row = first;
+        let operated = loop {
+            let Some(Some(memory)) = remembered.cases.get_mut(case as usize) else { break None };
+            let next = end.min(first_from(passing, row));
+            if next > row {
+                row = self.pass_over(memory, &remembered.code, row, next);
+            }
+            if row == end || !may_operate {
+                break None;
+            }
+            self.begin_event(&mut memory.history, &remembered.code, row);
+            self.set_cells(remembered, row, &mut engine.database);
+            let operated = remembered.take(case, words.statuses, &engine.database, engine.is_lazy);
+            if operated.is_err()
+                || !remembered.tracker.violations.is_empty()
+                || words.statuses.iter().any(|status| status & CHANGED != 0)
+                || remembered.tracker.open.iter().any(|&open| open > engine.most_obligations)
+            {
+                break Some(operated);
+            }
+            row += 1;
+        };
+        words.add_events((row - first) as i64);
+        (row, operated)
+    }
+
+    /// A row before which no machine changes its status and the case is not closed. At most, it is the last of the chunk.
+    #[inline(always)]
+    fn end_of_idle_rows(&self, statuses: &[u32], next_passing: usize, may_operate: bool) -> usize {
+        let first = self.taken;
+        let mut end = if may_operate { next_passing.max(first + ROWS_AHEAD) } else { next_passing };
+        end = end.min(self.chunk.rows - 1);
+        if let Some(closes) = self.recipe.closes {
+            end = (first..end).find(|&row| self.chunk.columns[closes][row % ROWS] != 0).unwrap_or(end);
+        }
+        for machine in &*self.machines {
+            end = first + machine.idle_rows(statuses[machine.place], first..end);
+        }
+        end
+    }
+
+    /// Passes over rows that the filter holds back, up to `end` or to the first at which an alarm is due. Returns that row.
+    #[inline(always)]
+    fn pass_over(&self, memory: &mut CaseMemory, code: &Code, first: usize, mut end: usize) -> usize {
+        let is_due = |row: usize| {
+            let time = match self.clock {
+                Some(clock) => self.chunk.number(clock, row, &code.numbers),
+                None => Word::whole(self.chunk.ages[row % ROWS] + 1),
+            };
+            Threshold::reached_by(time, &code.numbers) >= memory.wake_at
+        };
+        // Time never goes backwards within a case, so if the last of the rows is not due, none is.
+        if memory.wake_at != Threshold::NEVER && is_due(end - 1) {
+            end = (first..end).find(|&row| is_due(row)).unwrap_or(first);
+        }
+        let recent = (end - first).min(code.plan.lookback);
+        memory.history.skip_events(end - first - recent);
+        for row in end - recent..end {
+            self.begin_event(&mut memory.history, code, row);
+        }
+        end
+    }
+}
+
+/// Drops the rows before `first` from an ascending list, and returns the next one, or [`ROWS`] if none is left.
+#[inline(always)]
+fn first_from(rows: &mut &[u16], first: usize) -> usize {
+    while let [row, rest @ ..] = *rows
+        && usize::from(*row) < first
+    {
+        *rows = rest;
+    }
+    rows.first().map_or(ROWS, |&row| row.into())
+}
