@@ -67,8 +67,8 @@ impl FormulaNode {
 }
 
 pub struct Formulas {
-    /// Each shape, and whether a past operator occurs in it.
-    shapes: Vec<(FormulaNode, bool)>,
+    /// Each node, and whether a past operator occurs in it.
+    nodes: Vec<(FormulaNode, bool)>,
     ids: IdMap<FormulaNode, Formula>,
     translated: IdMap<ExprId, Formula>,
     lowering: Lowering,
@@ -77,7 +77,7 @@ pub struct Formulas {
 impl Formulas {
     pub fn new() -> Formulas {
         let mut formulas = Formulas {
-            shapes: Vec::new(),
+            nodes: Vec::new(),
             ids: IdMap::default(),
             translated: IdMap::default(),
             lowering: Lowering::default(),
@@ -86,23 +86,23 @@ impl Formulas {
         formulas
     }
 
-    /// The shape of a formula, without its negation.
-    pub fn shape(&self, formula: Formula) -> &FormulaNode {
-        &self.shapes[formula.0 as usize >> 1].0
+    /// The node of a formula, without its negation.
+    pub fn node(&self, formula: Formula) -> &FormulaNode {
+        &self.nodes[formula.0 as usize >> 1].0
     }
 
     pub fn has_past(&self, formula: Formula) -> bool {
-        self.shapes[formula.0 as usize >> 1].1
+        self.nodes[formula.0 as usize >> 1].1
     }
 
-    fn add(&mut self, shape: FormulaNode) -> Formula {
-        if let Some(&known) = self.ids.get(&shape) {
+    fn add(&mut self, node: FormulaNode) -> Formula {
+        if let Some(&known) = self.ids.get(&node) {
             return known;
         }
-        let has_past = shape.is_past() || shape.operands().into_iter().any(|operand| self.has_past(operand));
-        let formula = Formula(2 * self.shapes.len() as u32);
-        self.ids.insert(shape.clone(), formula);
-        self.shapes.push((shape, has_past));
+        let has_past = node.is_past() || node.operands().into_iter().any(|operand| self.has_past(operand));
+        let formula = Formula(2 * self.nodes.len() as u32);
+        self.ids.insert(node.clone(), formula);
+        self.nodes.push((node, has_past));
         formula
     }
 
@@ -114,7 +114,7 @@ impl Formulas {
         let mut guards = Vec::new();
         let mut temporal = Vec::new();
         for part in parts {
-            match self.shape(part) {
+            match self.node(part) {
                 FormulaNode::Guard(term) => guards.push(term.with_sign(!part.is_negated())),
                 FormulaNode::And(inner) if !part.is_negated() && inner.len() <= 64 => temporal.extend(inner),
                 _ => temporal.push(part),
@@ -142,11 +142,11 @@ impl Formulas {
 
     /// If a formula falls apart: whether it is the negation of a conjunction, and the parts of that conjunction.
     pub fn conjuncts(&mut self, formula: Formula) -> Option<(bool, Vec<Formula>)> {
-        match self.shape(formula).clone() {
+        match self.node(formula).clone() {
             FormulaNode::And(parts) => Some((formula.is_negated(), parts)),
             // `a U (b | c)` is `(a U b) | (a U c)`, and so `G (b & c)` is `G b & G c`.
             FormulaNode::Until(left, right) if right.is_negated() => {
-                let FormulaNode::And(parts) = self.shape(right).clone() else { return None };
+                let FormulaNode::And(parts) = self.node(right).clone() else { return None };
                 Some((
                     !formula.is_negated(),
                     parts.into_iter().map(|part| !self.add(FormulaNode::Until(left, !part))).collect(),

@@ -73,7 +73,7 @@ impl AutomatonBuilder<'_> {
     }
 
     fn positive(&mut self, formula: Formula) -> Result<Automaton, Exhausted> {
-        match self.formulas.shape(formula) {
+        match self.formulas.node(formula) {
             FormulaNode::And(parts) => self.conjunction(parts),
             FormulaNode::Iff(left, right) => {
                 let (left, right) = (self.automaton(*left)?, self.automaton(*right)?);

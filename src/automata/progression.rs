@@ -101,8 +101,8 @@ fn past_operators(formulas: &Formulas, mut pending: Vec<Formula>) -> Vec<Formula
     let mut found = Vec::new();
     while let Some(formula) = pending.pop().map(Formula::positive) {
         if formulas.has_past(formula) && seen.insert(formula) {
-            found.extend(formulas.shape(formula).is_past().then_some(formula));
-            pending.extend(formulas.shape(formula).operands());
+            found.extend(formulas.node(formula).is_past().then_some(formula));
+            pending.extend(formulas.node(formula).operands());
         }
     }
     found.sort_unstable();
@@ -119,7 +119,7 @@ impl Progression<'_> {
         let (if_last, rest) = self.work.cofactors(state[0], LAST);
         let mut roots = vec![self.advance(rest)?];
         for (at, is_needed) in self.remembers(state[0])?.into_iter().enumerate() {
-            roots.push(match *self.formulas.shape(self.past[at]) {
+            roots.push(match *self.formulas.node(self.past[at]) {
                 _ if !is_needed => Ref::FALSE,
                 FormulaNode::Yesterday(inner) => self.unfold(inner)?,
                 _ => self.unfold(self.past[at])?,
@@ -196,12 +196,12 @@ impl Progression<'_> {
         }
         self.budget.spend(2)?;
         let remembered = self.past.binary_search(&formula).map_or(Ref::FALSE, |at| self.memory[at]);
-        let unfolded = match *self.formulas.shape(formula) {
+        let unfolded = match *self.formulas.node(formula) {
             FormulaNode::Guard(guard) if !formula.is_negated() => self.guard_or_test(guard)?,
             FormulaNode::Next(inner) if !formula.is_negated() => self.later(inner)?,
             FormulaNode::Yesterday(_) if !formula.is_negated() => remembered,
             FormulaNode::Until(left, right) | FormulaNode::Since(left, right) if !formula.is_negated() => {
-                let beyond = if self.formulas.shape(formula).is_past() { remembered } else { self.later(formula)? };
+                let beyond = if self.formulas.node(formula).is_past() { remembered } else { self.later(formula)? };
                 let (left, right) = (self.unfold(left)?, self.unfold(right)?);
                 let waits = self.choose(left, beyond, Ref::FALSE)?;
                 self.choose(right, Ref::TRUE, waits)?
@@ -223,9 +223,9 @@ impl Progression<'_> {
         if let Some(&known) = self.obliged.get(&formula) {
             return Ok(known);
         }
-        let obliged = match self.formulas.shape(formula) {
+        let obliged = match self.formulas.node(formula) {
             FormulaNode::Guard(Term::TRUE) => Ref::truth(!formula.is_negated()),
-            shape if formula.is_negated() || matches!(shape, FormulaNode::And(_) | FormulaNode::Iff(..)) => {
+            node if formula.is_negated() || matches!(node, FormulaNode::And(_) | FormulaNode::Iff(..)) => {
                 self.connective(formula, Self::oblige)?
             }
             _ if self.obligations.len() == MOST_TESTS => return Err(Exhausted),
@@ -243,9 +243,9 @@ impl Progression<'_> {
         if formula.is_negated() {
             return operand(self, !formula).and_then(|positive| self.not(positive));
         }
-        let shape = self.formulas.shape(formula);
-        let operands = shape.operands().into_iter().map(|inner| operand(self, inner)).collect::<Result<Vec<_>, _>>()?;
-        if matches!(shape, FormulaNode::And(_)) { self.all(operands) } else { self.same(operands[0], operands[1]) }
+        let node = self.formulas.node(formula);
+        let operands = node.operands().into_iter().map(|inner| operand(self, inner)).collect::<Result<Vec<_>, _>>()?;
+        if matches!(node, FormulaNode::And(_)) { self.all(operands) } else { self.same(operands[0], operands[1]) }
     }
 
     /// A guard whose diagram turns out large is one test after all.

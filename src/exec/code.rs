@@ -78,8 +78,8 @@ pub struct Until {
     pub wakers: Option<[Range<usize>; 2]>,
     /// Where these exclude an event, `right` is false there.
     pub right_needs: Guards,
-    /// Whether it is an `F` whose bound can reach beyond its first event. Where `right` is false, that only leaves a wait.
-    pub is_lasting_eventually: bool,
+    /// Whether it is an `F` whose bound can reach beyond its first event. If `right` is false there, a wait is all that is left.
+    pub only_waits_for_right: bool,
 }
 
 /// See [`plan::Trigger`].
@@ -267,10 +267,14 @@ impl Compiler<'_> {
     }
 
     /// Takes conjunctions apart, so that `op = "pay" & amount > 5` gives a test of a cell and one other condition.
+    ///
+    /// A test of a cell comes before the others, unless it is written after a condition on documents. That condition must
+    /// still be evaluated first, since reading a path is what warns of a misspelt key.
     fn guards(&self, conditions: &[(ExprId, bool)]) -> Guards {
         let mut guards = Guards::default();
         let mut pending = Vec::from_iter(conditions.iter().rev().copied());
         let mut seen = IdSet::default();
+        let mut follows_documents = false;
         while let Some(condition @ (formula, truth)) = pending.pop() {
             let expr = self.plan.spec.expr(formula);
             match expr.op {
@@ -279,7 +283,7 @@ impl Compiler<'_> {
                 Op::And | Op::Or if (expr.op == Op::And) == truth => {
                     pending.extend(expr.args.iter().rev().map(|&arg| (arg, truth)))
                 }
-                Op::Compare(comparison @ (Comparison::Equal | Comparison::Unequal)) => {
+                Op::Compare(comparison @ (Comparison::Equal | Comparison::Unequal)) if !follows_documents => {
                     match self.cell_and_name([expr.args[0], expr.args[1]]) {
                         Some((var, name)) => {
                             guards.cell_tests.push((var, name, (comparison == Comparison::Equal) == truth))
@@ -289,6 +293,7 @@ impl Compiler<'_> {
                 }
                 _ => guards.others.push(condition),
             }
+            follows_documents |= guards.others.last() == Some(&condition) && expr.uses.documents;
         }
         guards
     }
@@ -438,7 +443,7 @@ impl Compiler<'_> {
             is_bounded: !interval.is_all(),
             wakers: wakers.map(|wakers| [wakers.right_holds.clone(), wakers.left_fails.clone()]),
             right_needs: if spec.expr(right).uses.future { Guards::default() } else { self.guards(&[(right, true)]) },
-            is_lasting_eventually: spec.expr(left).op == Op::Bool(true) && !interval.has_ended(&least_step),
+            only_waits_for_right: spec.expr(left).op == Op::Bool(true) && !interval.has_ended(&least_step),
         }
     }
 

@@ -179,9 +179,9 @@ impl Evaluator<'_> {
 
     fn compute_term(&mut self, term: &DocumentTerm, place: Place) -> Word {
         match *term {
+            DocumentTerm::Path(ref path) => self.follow(path, place),
             _ if !self.spend() => Word::TOO_COMPLEX,
             DocumentTerm::Element(name) => self.scratch.frozen[name as usize],
-            DocumentTerm::Path(ref path) => self.follow(path, place),
             DocumentTerm::Parse(id, variable) => match self.value(variable, place) {
                 cell if cell.as_name().is_some() || cell.borrowed_as(Borrowed::Cell).is_some() => self.parse(id, cell),
                 // A gap, or a document that the reader has scanned.
@@ -315,9 +315,15 @@ impl Evaluator<'_> {
                 let [whole, part] = self.both(operands, place)?;
                 let tape = &mut self.scratch.documents.tape;
                 let [whole_buffer, part_buffer] = &mut [[0; 16]; 2];
-                let (whole, part) = (tape.text(whole, whole_buffer), tape.text(part, part_buffer));
+                let (whole, part) = (tape.text_bytes(whole, whole_buffer), tape.text_bytes(part, part_buffer));
                 let truth = function.test_strings(whole, part);
-                tape.unpaid_bytes += whole.map_or(0, str::len);
+                let [whole_length, part_length] = [whole, part].map(|text| text.map_or(0, <[u8]>::len));
+                tape.unpaid_bytes += match function {
+                    Function::StartsWith | Function::EndsWith => part_length.min(whole_length),
+                    // A search for a plain text is about eight times as fast as one for a pattern.
+                    Function::Contains => part_length + whole_length / 8,
+                    _ => whole_length,
+                };
                 Word::truth(truth)
             }
             _ => unreachable!("`compute_document` has the other nodes"),

@@ -130,7 +130,7 @@ impl Groups {
         let count = self.len();
         match (&mut self.index, only_name(key)) {
             (Index::None, _) if count <= FEW => {}
-            // Whenever the names have doubled, an index by name is considered again.
+            // Whenever the keys have doubled, an index by name is considered again.
             (Index::ByHash(table), name) if name.is_none() || !count.is_power_of_two() => {
                 insert_hash(table, slot, hash_of_key(hasher, 0, key))
             }

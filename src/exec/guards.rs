@@ -28,7 +28,7 @@ impl Evaluator<'_> {
     /// Whether an event may pass, as far as the facts tell: false, true, or the gap. The guards must not
     /// [exclude](Guards::exclude) it.
     #[inline(always)]
-    pub fn passes_the_rest(&mut self, guards: &Guards, place: Place) -> Word {
+    pub fn passes_other_guards(&mut self, guards: &Guards, place: Place) -> Word {
         let mut result = Word::TRUE;
         for &(guard, truth) in &guards.others {
             match self.holds(guard, place) {

@@ -184,7 +184,7 @@ impl History {
         let event = self.event(cells);
         let place = Place { event: &event, back: 0 };
         let mut evaluator = self.evaluator(code, facts, scratch);
-        let passes = evaluator.passes_the_rest(&trigger.guards, place);
+        let passes = evaluator.passes_other_guards(&trigger.guards, place);
         if passes == Word::FALSE {
             return Ok(());
         } else if !trigger.ranges.is_empty() {
@@ -270,7 +270,7 @@ impl History {
         }
     }
 
-    /// Forgets the keys that can no longer matter. It is due when twice as many have come as it leaves.
+    /// Forgets the keys that can no longer matter. If it leaves n entries, the next sweep comes after 2n new ones.
     #[cold]
     fn sweep(&mut self, code: &Code) {
         for (number, stream) in code.streams.iter().enumerate() {

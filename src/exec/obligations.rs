@@ -97,7 +97,7 @@ impl Obligations {
         self.slots.prefetch_free(count);
     }
 
-    /// Adds an obligation, which is then of no more use to the caller. It is large, and is not moved unless it must be.
+    /// Adds an obligation. The argument may be left emptied; it is a reference only because moving so large a value is slow.
     ///
     /// `time` is that of the last event, or any later one that has passed.
     ///
@@ -258,7 +258,7 @@ impl Obligations {
         woken: &mut Vec<Obligation>,
     ) -> Result<(), Word> {
         let trigger = &evaluator.code.triggers[number];
-        let passes = evaluator.passes_the_rest(&trigger.guards, place);
+        let passes = evaluator.passes_other_guards(&trigger.guards, place);
         if passes == Word::FALSE {
             return Ok(());
         } else if trigger.ranges.is_empty() {

@@ -105,7 +105,7 @@ impl Evaluator<'_> {
             Node::With(ref with) => self.bind(with, place).and_then(|()| self.unfold(with.body, truth, place)),
             Node::Until(ref until) => {
                 let start = if until.is_bounded { place.time(self.code) } else { Word::NONE };
-                if until.is_lasting_eventually && until.right_needs.exclude(place.event.cells) {
+                if until.only_waits_for_right && until.right_needs.exclude(place.event.cells) {
                     return self.wait(formula, truth, start);
                 }
                 self.until(formula, until, truth, start, place)

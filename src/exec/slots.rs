@@ -175,7 +175,7 @@ impl Slots {
         Ticket { slot, serial: self.slots[slot as usize].serial }
     }
 
-    /// `ticket` must be the result of [`Slots::next_ticket`]. What is left of the obligation is of no use.
+    /// `ticket` must be the result of [`Slots::next_ticket`]. The obligation may be left emptied.
     #[inline(always)]
     pub fn put(&mut self, Ticket { slot, serial }: Ticket, obligation: &mut Obligation) {
         self.free.pop();

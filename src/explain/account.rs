@@ -2,6 +2,8 @@
 //!
 //! This walks down the formula as it was written, always into the parts and the events that decide it.
 
+use std::ops::RangeInclusive;
+
 use super::explanation::Finding;
 use super::outcomes::{Outcomes, SearchEnd, TemporalSearch, WantedTruth};
 use super::wording::Wording;
@@ -211,6 +213,9 @@ impl FindingWriter<'_> {
         }
         let range = course.seen.unwrap_or((at, at));
         self.add((goal, !wanted), range, values, words);
+        if let Some((first, last)) = course.seen.filter(|_| wanted) {
+            self.tell_nearest_miss(goal, first..=last);
+        }
         let deadline =
             search.bound.filter(|_| !search.is_past).and_then(|bound| self.wording.deadline(bound, &events[at]));
         match (course.ending, search.guard, deadline) {
@@ -257,6 +262,23 @@ impl FindingWriter<'_> {
                 values,
                 text,
             });
+        }
+    }
+
+    /// Where `op = "answer" & id = r` never holds, the last event with `op = "answer"` shows which `id` came instead.
+    fn tell_nearest_miss(&mut self, goal: ExprId, events: RangeInclusive<usize>) {
+        let spec = self.outcomes.spec;
+        let conjuncts = if spec.expr(goal).op == Op::And { &spec.expr(goal).args[..] } else { &[] };
+        let is_join = |&part: &ExprId| self.terms(part).iter().any(|&term| matches!(spec.expr(term).op, Op::Frozen(_)));
+        let (joins, others): (Vec<ExprId>, Vec<ExprId>) = conjuncts.iter().copied().partition(is_join);
+        if joins.is_empty() || others.is_empty() || spec.expr(goal).uses.temporal() {
+            return;
+        }
+        let semantics = &mut self.outcomes.semantics;
+        let mut has_truth = |part: ExprId, at: usize, truth: bool| semantics.holds(part, at) == Some(truth);
+        let Some(at) = events.rev().find(|&at| others.iter().all(|&part| has_truth(part, at, true))) else { return };
+        if let Some(join) = joins.into_iter().find(|&join| has_truth(join, at, false)) {
+            self.tell_atom((join, false), at);
         }
     }
 

@@ -259,9 +259,14 @@ impl Explainer<'_> {
                 now: last.now.as_deref().cloned(),
             };
         } else if last.verdict.is_undecided() {
-            return unknown(
-                "whether this can change was not settled within the budget; a larger `--budget` may settle it",
-            );
+            let spec = self.context.spec();
+            let bodies = self.context.members(property).into_iter().map(|member| spec.properties[member].body);
+            return unknown(match spec.has_loose_ties(bodies) {
+                true => {
+                    "whether this can change is not known, since the rule reads one column in two ways that cannot be related"
+                }
+                false => "whether this can change was not settled within the budget; a larger `--budget` may settle it",
+            });
         }
         let replayer =
             Replayer { context: self.context, rules: self.rules, monitor: self.monitor, database: self.database };

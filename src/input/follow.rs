@@ -112,10 +112,10 @@ pub struct RowFollower {
 }
 
 impl RowFollower {
-    /// `lead` is the start of the first row, if the file before this one has it.
-    pub fn new(file: &OpenFile, lead: &[u8], at_end: AtEnd, signals: Arc<Signals>) -> RowFollower {
+    /// `row_start` is the start of the first row, if the file before this one has it.
+    pub fn new(file: &OpenFile, row_start: &[u8], at_end: AtEnd, signals: Arc<Signals>) -> RowFollower {
         RowFollower {
-            source: file.text(lead),
+            source: file.text(row_start),
             file: file.clone(),
             at_end,
             syntax: None,

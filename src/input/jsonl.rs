@@ -16,7 +16,7 @@ use super::scanned::{ColumnDocument, ScannedRow};
 use super::stream::Input;
 use crate::error::{Error, ErrorKind, Result, excerpt};
 use crate::limits::{CELL_BYTES, JSON_PATH_STEPS};
-use crate::logic::json_layout::{Layouts, Lead};
+use crate::logic::json_layout::{KeyText, Layouts};
 use crate::words::{Tape, Word};
 
 /// So many keys are kept for messages.
@@ -42,7 +42,7 @@ struct KeyUse {
 /// A member that the next line probably has at the same place as the last.
 struct ExpectedMember {
     /// The text up to its value, such as `, "user": `.
-    lead: Lead,
+    key_text: KeyText,
     column: Option<usize>,
     reading: ValueReading,
 }
@@ -215,8 +215,9 @@ impl Events {
         self.columns.warn_of_absent(is_seen, &self.found, &mut batch.warnings);
     }
 
-    /// Takes the line that `text` starts with, which is a part of `lines`. Returns the text after it, unless it needs the
-    /// parser. Its cells are then to be abandoned.
+    /// Takes the line that `text` starts with, which is a part of `lines`. Returns the text after the line.
+    ///
+    /// `None` says that the line needs the parser. The caller must then abandon the cells that have been added for it.
     #[inline]
     fn take_flat_line<'a>(&mut self, lines: &[u8], mut text: &'a [u8], batch: &mut Batch) -> Option<&'a [u8]> {
         self.tape.clear();
@@ -224,7 +225,7 @@ impl Events {
         let mut count = 0;
         loop {
             for (member, layouts) in self.layout[count..].iter().zip(&mut self.inner_layouts[count..]) {
-                let Some(value) = member.lead.strip_from(text) else { break };
+                let Some(value) = member.key_text.strip_from(text) else { break };
                 let (cell, rest) = match member.reading {
                     ValueReading::Scalar => flat_json::value(value)?,
                     ValueReading::Checked => flat_json::document(value, |text| flat_json::after_value(text, layouts))?,
@@ -265,10 +266,10 @@ impl Events {
         }
         // The members after it were only known not to repeat the old one.
         self.layout.truncate(member);
-        let mut lead = Lead::default();
-        lead.set(&text[..text.len() - rest.len()]);
+        let mut key_text = KeyText::default();
+        key_text.set(&text[..text.len() - rest.len()]);
         self.layout.push(ExpectedMember {
-            lead,
+            key_text,
             column: key_use.exact,
             reading: match key_use.exact {
                 Some(column) if !self.columns.list[column].is_document => ValueReading::Scalar,

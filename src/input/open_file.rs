@@ -156,15 +156,15 @@ impl OpenFile {
         end(self).is_some_and(|bytes| Some(bytes) == end(other))
     }
 
-    /// Its text from the start, after `lead`. A read at the end gives nothing, and a later one what has been appended.
-    pub fn text(&self, lead: &[u8]) -> ByteSource {
+    /// Its text from the start, after `row_start`. A read at the end gives nothing, and a later one what has been appended.
+    pub fn text(&self, row_start: &[u8]) -> ByteSource {
         let bytes = Bytes { file: self.clone(), offset: 0 };
         let source: ByteSource = match self.packing {
             Compression::Gzip => Box::new(MultiGzDecoder::new(bytes)),
             _ => Box::new(bytes),
         };
         let text = AfterHole::new(source, usize::MAX);
-        Box::new(Cursor::new(lead.to_vec()).chain(text))
+        Box::new(Cursor::new(row_start.to_vec()).chain(text))
     }
 
     /// The first few kilobytes of its text.

@@ -81,7 +81,7 @@ impl Inspection {
             return text + &rules;
         }
         if variables.iter().any(|(_, column)| column.filled < self.events) {
-            text += "# With `default`, an empty cell means that value. With `hold`, it means the case's last value.\n";
+            text += "# With `default 0`, an empty cell means 0. With `hold 0`, it means the case's last value, or 0 before the first.\n";
         }
         for (name, column) in &variables {
             let source = if *name == column.title { String::new() } else { format!(" from {}", quote(&column.title)) };

@@ -38,14 +38,14 @@ impl Function {
     pub fn test_text(&self, whole: &Document, part: &Document) -> bool {
         let [whole, part] =
             [whole, part].map(|side| if let Document::Text(text) = side { Some(&**text) } else { None });
-        self.test_strings(whole, part)
+        self.test_strings(whole.map(str::as_bytes), part.map(str::as_bytes))
     }
 
-    /// The same, given the text of each document that is a string.
-    pub fn test_strings(&self, whole: Option<&str>, part: Option<&str>) -> bool {
+    /// The same, given the UTF-8 of each document that is a string.
+    pub fn test_strings(&self, whole: Option<&[u8]>, part: Option<&[u8]>) -> bool {
         match (self, whole, part) {
-            (Function::Matches(pattern), Some(whole), _) => pattern.is_match(whole.as_bytes()),
-            (Function::Contains, Some(whole), Some(part)) => whole.contains(part),
+            (Function::Matches(pattern), Some(whole), _) => pattern.is_match(whole),
+            (Function::Contains, Some(whole), Some(part)) => memchr::memmem::find(whole, part).is_some(),
             (Function::StartsWith, Some(whole), Some(part)) => whole.starts_with(part),
             (Function::EndsWith, Some(whole), Some(part)) => whole.ends_with(part),
             _ => false,

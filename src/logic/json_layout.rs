@@ -1,28 +1,28 @@
 //! Remembers how earlier objects were written, so that the scanner can pass a key with one comparison.
 //!
 //! After `{"item": "pen", "qty": 2}`, the next object at that place is expected to start with `{"item": `, and to go on with
-//! `, "qty": ` after its first value. Such a text is a *lead*. The scanner has checked it once, so an equal text needs no
-//! check. An object that is written in another way is scanned in full, and its leads replace the old ones.
+//! `, "qty": ` after its first value. Such a text is a *key text*. The scanner has checked it once, so an equal text needs no
+//! check. An object that is written in another way is scanned in full, and its key texts replace the old ones.
 
 use std::ops::Range;
 
 use wide::u8x16;
 
-/// Where keys are data, there is no end to them. So many leads are kept for one object, and so many for one column.
+/// An object may use ids as its keys, and then each is new. So only so many key texts are kept for one object, and for one column.
 const MOST_MEMBERS: usize = 32;
-const MOST_LEADS: usize = 1_024;
-const LONGEST_LEAD: usize = 80;
+const MOST_KEY_TEXTS: usize = 1_024;
+const LONGEST_KEY_TEXT: usize = 80;
 
 /// The text from the `{` or the `,` before a key up to its value.
 #[derive(Default)]
-pub struct Lead {
+pub struct KeyText {
     text: Vec<u8>,
     /// Its first 16 bytes, and a bit for each of those that it has.
     start: u8x16,
     start_mask: i32,
 }
 
-impl Lead {
+impl KeyText {
     pub fn set(&mut self, text: &[u8]) {
         let length = text.len().min(16);
         let mut start = [0; 16];
@@ -45,8 +45,8 @@ impl Lead {
 
 #[derive(Default)]
 pub(super) struct Member {
-    pub lead: Lead,
-    /// Where the key stands in the lead, without its quotes.
+    pub key_text: KeyText,
+    /// Where the key stands in the key text, without its quotes.
     pub key: Range<usize>,
     /// That of the objects in its value, also inside lists.
     pub inner: ObjectLayout,
@@ -66,22 +66,29 @@ impl ObjectLayout {
         &mut self.members[..self.expected]
     }
 
-    /// Expects a lead at a place from now on. The members before that place must be those of the object at hand.
+    /// Expects a key text at a place from now on. The members before that place must be those of the object at hand.
     ///
-    /// Returns the layout for its value, or `None` if this lead cannot be expected. `leads` counts those of the column.
-    pub fn learn(&mut self, place: usize, lead: &[u8], key: Range<usize>, leads: &mut usize) -> Option<&mut Self> {
-        let text = &lead[key.clone()];
-        let is_repeated = self.members[..place].iter().any(|earlier| earlier.lead.text[earlier.key.clone()] == *text);
-        let has_room = place < self.members.len() || place < MOST_MEMBERS && *leads < MOST_LEADS;
-        if is_repeated || !has_room || lead.len() > LONGEST_LEAD || text.contains(&b'\\') {
+    /// Returns the layout for its value, or `None` if this key text cannot be expected. `key_texts` counts those of the column.
+    pub fn learn(
+        &mut self,
+        place: usize,
+        key_text: &[u8],
+        key: Range<usize>,
+        key_texts: &mut usize,
+    ) -> Option<&mut Self> {
+        let text = &key_text[key.clone()];
+        let is_repeated =
+            self.members[..place].iter().any(|earlier| earlier.key_text.text[earlier.key.clone()] == *text);
+        let has_room = place < self.members.len() || place < MOST_MEMBERS && *key_texts < MOST_KEY_TEXTS;
+        if is_repeated || !has_room || key_text.len() > LONGEST_KEY_TEXT || text.contains(&b'\\') {
             return None;
         } else if place == self.members.len() {
             self.members.push(Member::default());
-            *leads += 1;
+            *key_texts += 1;
         }
         self.expected = place + 1;
         let member = &mut self.members[place];
-        member.lead.set(lead);
+        member.key_text.set(key_text);
         member.key = key;
         Some(&mut member.inner)
     }
@@ -91,5 +98,5 @@ impl ObjectLayout {
 #[derive(Default)]
 pub struct Layouts {
     pub(super) outermost: ObjectLayout,
-    pub(super) leads: usize,
+    pub(super) key_texts: usize,
 }

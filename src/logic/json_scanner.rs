@@ -60,8 +60,8 @@ pub enum ScanFailure {
 /// Scans the value that `text` starts with, perhaps after spaces. It must end on its line. Returns the text after it.
 #[inline(always)]
 pub fn scan_in_line<'a, S: JsonSink>(text: &'a [u8], sink: &mut S, layouts: &mut Layouts) -> Option<&'a [u8]> {
-    let Layouts { outermost, leads } = layouts;
-    Scanner { sink, leads, spans_lines: false, failure: ScanFailure::NoJson }.value(text, Some(outermost), 0)
+    let Layouts { outermost, key_texts } = layouts;
+    Scanner { sink, key_texts, spans_lines: false, failure: ScanFailure::NoJson }.value(text, Some(outermost), 0)
 }
 
 /// Scans a value that must be all of the first `length` bytes. Any bytes after those must be spaces.
@@ -77,10 +77,10 @@ pub fn scan_whole<S: JsonSink>(
         let cell = text[..length].trim_ascii();
         !matches!(cell, [b'[' | b'{', ..]) && cell.iter().any(|byte| !b"0123456789+-.eE".contains(byte))
     };
-    let (layout, leads) = layouts.map(|layouts| (&mut layouts.outermost, &mut layouts.leads)).unzip();
-    let mut no_leads = 0;
-    let leads = leads.unwrap_or(&mut no_leads);
-    let mut scanner = Scanner { sink, leads, spans_lines: true, failure: ScanFailure::NoJson };
+    let (layout, key_texts) = layouts.map(|layouts| (&mut layouts.outermost, &mut layouts.key_texts)).unzip();
+    let mut no_key_texts = 0;
+    let key_texts = key_texts.unwrap_or(&mut no_key_texts);
+    let mut scanner = Scanner { sink, key_texts, spans_lines: true, failure: ScanFailure::NoJson };
     let Some(rest) = scanner.value(text, layout, 0) else {
         return Err(if is_prose() { ScanFailure::NoJson } else { scanner.failure });
     };
@@ -177,8 +177,8 @@ pub fn unescaped(mut written: &[u8]) -> String {
 /// Each method takes the text from the start of its part on, and returns the text after it, or `None` on a failure.
 struct Scanner<'a, S> {
     sink: &'a mut S,
-    /// How many leads the layouts have.
-    leads: &'a mut usize,
+    /// How many key texts the layouts have.
+    key_texts: &'a mut usize,
     /// Whether the value may go on after a line break.
     spans_lines: bool,
     failure: ScanFailure,
@@ -275,7 +275,7 @@ impl<S: JsonSink> Scanner<'_, S> {
         let opened = self.sink.open();
         let mut count = 0;
         for member in layout.as_deref_mut().map_or(&mut [][..], ObjectLayout::expected) {
-            let Some(rest) = member.lead.strip_from(text) else { break };
+            let Some(rest) = member.key_text.strip_from(text) else { break };
             self.sink.plain_text(&text[member.key.start..], member.key.end - member.key.start);
             text = self.value(rest, Some(&mut member.inner), depth)?;
             count += 1;
@@ -310,10 +310,10 @@ impl<S: JsonSink> Scanner<'_, S> {
             };
             let after_key = self.string(from_key)?;
             let from_value = self.after_spaces(self.after_spaces(after_key).strip_prefix(b":")?);
-            // A text that ends here may have been cut inside the lead, which must then not be learnt.
-            let lead = from_value.first().map(|_| &text[..text.len() - from_value.len()])?;
+            // A text that ends here may have been cut inside the key text, which must then not be learnt.
+            let key_text = from_value.first().map(|_| &text[..text.len() - from_value.len()])?;
             let key = text.len() - from_key.len()..text.len() - after_key.len() - 1;
-            let inner = layout.as_deref_mut().and_then(|layout| layout.learn(count, lead, key, self.leads));
+            let inner = layout.as_deref_mut().and_then(|layout| layout.learn(count, key_text, key, self.key_texts));
             let is_learnt = inner.is_some();
             text = self.value(from_value, inner, depth)?;
             // A layout has no gaps, so no later member of this object can be learnt either.

@@ -68,11 +68,11 @@ impl Pool {
 
 /// How a rule reads the documents at one place.
 #[derive(Default)]
-pub struct DocumentShape {
-    members: BTreeMap<Arc<str>, DocumentShape>,
+pub struct DocumentUsage {
+    members: BTreeMap<Arc<str>, DocumentUsage>,
     /// That of the members under keys that are computed.
-    any_member: Option<Box<DocumentShape>>,
-    element: Option<Box<DocumentShape>>,
+    any_member: Option<Box<DocumentUsage>>,
+    element: Option<Box<DocumentUsage>>,
     read_as: Vec<Scalar>,
     /// The texts that the value here is tested against.
     texts: Vec<Arc<str>>,
@@ -91,7 +91,7 @@ type Place = (VarId, Vec<Turn>);
 #[derive(Default)]
 pub struct Proposals {
     /// By variable.
-    pub shapes: IdMap<VarId, DocumentShape>,
+    pub usages: IdMap<VarId, DocumentUsage>,
     /// The literals of the rule, and texts that its patterns match.
     pub literals: Pool,
     pub distances: Vec<Rat>,
@@ -127,14 +127,14 @@ impl Proposals {
                 _ => (id, false),
             };
             for place in tracer.places(read, has_elements, 0) {
-                let shape = proposals.shape_at(place);
+                let usage = proposals.usage_at(place);
                 match &expr.op {
-                    Op::Function(Function::Read(scalar)) => shape.read_as.push(*scalar),
+                    Op::Function(Function::Read(scalar)) => usage.read_as.push(*scalar),
                     Op::Var(var) => {
                         if let Reading::Field(crate::logic::Field { aspect: Aspect::Value(scalar), .. }) =
                             spec.variable(*var).reading
                         {
-                            shape.read_as.push(scalar);
+                            usage.read_as.push(scalar);
                         }
                     }
                     _ => {}
@@ -163,15 +163,15 @@ impl Proposals {
         };
         texts.iter().for_each(|text| self.literals.add(&Document::Text(text.clone())));
         for place in expr.args.iter().flat_map(|&arg| tracer.places(arg, false, 0)) {
-            self.shape_at(place).texts.extend(texts.iter().cloned());
+            self.usage_at(place).texts.extend(texts.iter().cloned());
         }
     }
 
-    fn shape_at(&mut self, (var, turns): Place) -> &mut DocumentShape {
-        turns.into_iter().fold(self.shapes.entry(var).or_default(), |shape, turn| match turn {
-            Turn::Member(key) => shape.members.entry(key).or_default(),
-            Turn::AnyMember => shape.any_member.get_or_insert_default(),
-            Turn::Element => shape.element.get_or_insert_default(),
+    fn usage_at(&mut self, (var, turns): Place) -> &mut DocumentUsage {
+        turns.into_iter().fold(self.usages.entry(var).or_default(), |usage, turn| match turn {
+            Turn::Member(key) => usage.members.entry(key).or_default(),
+            Turn::AnyMember => usage.any_member.get_or_insert_default(),
+            Turn::Element => usage.element.get_or_insert_default(),
         })
     }
 }
@@ -236,13 +236,13 @@ impl<'a> ValueGenerator<'a> {
         if self.random.one_in(4) { self.others } else { self.focus }
     }
 
-    pub fn text(&mut self, shape: &DocumentShape) -> Arc<str> {
-        let own = self.random.pick(&shape.texts).filter(|_| !self.random.one_in(4));
+    pub fn text(&mut self, usage: &DocumentUsage) -> Arc<str> {
+        let own = self.random.pick(&usage.texts).filter(|_| !self.random.one_in(4));
         let pool = self.pool();
         let text = own.or_else(|| self.random.pick(&pool.texts)).or_else(|| self.random.pick(&self.others.texts));
         let text = text.cloned().unwrap_or_else(|| "a".into());
         // Several tests such as `starts_with` and `contains` may all have to hold.
-        match self.random.pick(&shape.texts).filter(|_| self.random.one_in(12)) {
+        match self.random.pick(&usage.texts).filter(|_| self.random.one_in(12)) {
             Some(more) => format!("{text}{more}").into(),
             None => text,
         }
@@ -271,23 +271,23 @@ impl<'a> ValueGenerator<'a> {
         length
     }
 
-    pub fn document(&mut self, shape: &DocumentShape) -> Document {
+    pub fn document(&mut self, usage: &DocumentUsage) -> Document {
         let pool = self.pool();
-        let has_members = !shape.members.is_empty() || shape.any_member.is_some();
+        let has_members = !usage.members.is_empty() || usage.any_member.is_some();
         if self.random.one_in(16) {
             return Document::Null;
         } else if let Some(whole) = self.random.pick(&pool.wholes).filter(|_| self.random.one_in(6)) {
             return whole.clone();
-        } else if has_members && (shape.element.is_none() || !self.random.one_in(3)) {
+        } else if has_members && (usage.element.is_none() || !self.random.one_in(3)) {
             let mut members =
-                Vec::from_iter(shape.members.iter().map(|(key, inner)| (key.clone(), self.document(inner))));
-            if let Some(inner) = shape.any_member.as_ref().or(shape.element.as_ref()) {
+                Vec::from_iter(usage.members.iter().map(|(key, inner)| (key.clone(), self.document(inner))));
+            if let Some(inner) = usage.any_member.as_ref().or(usage.element.as_ref()) {
                 for _ in 0..self.length() {
                     members.insert(0, (self.text(inner), self.document(inner)));
                 }
             }
             return Document::object(members);
-        } else if let Some(element) = &shape.element {
+        } else if let Some(element) = &usage.element {
             // A long list is mostly wanted for its length or its sum, which one element will do for.
             return Document::List(match self.length() {
                 length @ 5.. if !self.random.one_in(4) => vec![self.document(element); length].into(),
@@ -295,9 +295,9 @@ impl<'a> ValueGenerator<'a> {
             });
         }
         let likely = if self.random.one_in(4) { Scalar::Number } else { Scalar::Text };
-        match self.random.pick(&shape.read_as).unwrap_or(&likely) {
+        match self.random.pick(&usage.read_as).unwrap_or(&likely) {
             Scalar::Number => Document::Number(self.number()),
-            Scalar::Text => Document::Text(self.text(shape)),
+            Scalar::Text => Document::Text(self.text(usage)),
             Scalar::Truth => Document::Bool(self.random.one_in(2)),
         }
     }

@@ -11,7 +11,7 @@
 use std::sync::Arc;
 
 use super::allowance::Allowance;
-use super::proposals::{DocumentShape, Pool, Proposals, RandomNumbers, ValueGenerator};
+use super::proposals::{DocumentUsage, Pool, Proposals, RandomNumbers, ValueGenerator};
 use super::situation::{Goal, Situation};
 use super::witness::{Continuation, FIRST_NEW};
 use crate::exec::{Code, Facts, History, Obligations, Pending, Place, Scratch};
@@ -348,21 +348,21 @@ impl TrialSearch<'_> {
     fn propose(&self, fork: &Fork, mut generator: ValueGenerator) -> Proposal {
         let code = self.situation.code;
         let proposals = &self.known.proposals;
-        let unread = DocumentShape::default();
+        let unread = DocumentUsage::default();
         let spec = &code.plan.spec;
         let mut cell = |(variable, var): (&Variable, VarId)| {
-            let shape = proposals.shapes.get(&var);
-            let may_be_empty = variable.origin != Origin::Required && (shape.is_none() || generator.random.one_in(12));
+            let usage = proposals.usages.get(&var);
+            let may_be_empty = variable.origin != Origin::Required && (usage.is_none() || generator.random.one_in(12));
             match (&variable.reading, variable.ty) {
                 _ if may_be_empty || self.known.is_tied[var as usize] || !variable.is_input() => Document::Null,
-                (Reading::Document, _) => generator.document(shape.unwrap_or(&unread)),
+                (Reading::Document, _) => generator.document(usage.unwrap_or(&unread)),
                 (Reading::Field(_), _) => Document::Null,
                 (_, Type::Bool) => Document::Bool(generator.random.one_in(2)),
                 (_, Type::Int) => Document::Number(generator.number().floor()),
                 (_, Type::Real) => Document::Number(generator.number()),
                 (_, sort) => match generator.random.pick(spec.members(sort)) {
                     Some(&member) => Document::text(&spec.names[member as usize]),
-                    None => Document::Text(generator.text(shape.unwrap_or(&unread))),
+                    None => Document::Text(generator.text(usage.unwrap_or(&unread))),
                 },
             }
         };

@@ -112,7 +112,7 @@ impl Lookahead {
 
     /// Whether events that hurt nothing else can satisfy what is pending, and a time at which that must be asked again.
     #[inline(always)]
-    pub fn service(&mut self, situation: &Situation, rule: &Rule, pending: &Pending) -> (bool, Threshold) {
+    pub fn servability(&mut self, situation: &Situation, rule: &Rule, pending: &Pending) -> (bool, Threshold) {
         self.lemmas[rule.property].services.serve(&mut self.questions, situation, rule, pending)
     }
 
@@ -126,7 +126,7 @@ impl Lookahead {
         is_thorough: bool,
         allowance: &mut Allowance,
     ) -> Outlook {
-        let (is_servable, alarm) = self.service(situation, rule, pending);
+        let (is_servable, alarm) = self.servability(situation, rule, pending);
         let mut outlook = match is_servable || pending.holds_now() {
             true => Outlook { can_be_met: Some(true), is_servable, recheck: Recheck { at_next_event: false, alarm } },
             false if rule.reads_documents => {

@@ -193,7 +193,7 @@ fn recalled_variables(spec: &Spec, distance: VarId) -> Vec<bool> {
                 is_recalled[var as usize] = true;
                 continue;
             }
-            // The specification also holds the formulas as they were written.
+            // The last three are never evaluated. They are the written forms of what the rules have as `SinceWithin`.
             Op::SinceWithin(_) | Op::Since | Op::Once | Op::Historically => continue,
             Op::Aggregate(..) => &expr.args[2..],
             _ => &expr.args[..],

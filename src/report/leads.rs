@@ -19,7 +19,7 @@ fn median_and_most<T: Ord + Clone>(mut values: Vec<T>) -> Option<[T; 2]> {
     Some([values.get(values.len().checked_sub(1)? / 2)?.clone(), values.last()?.clone()])
 }
 
-pub fn lead(traces: &[Trace], property: usize, verdict: Verdict) -> LeadTime {
+pub fn lead_time(traces: &[Trace], property: usize, verdict: Verdict) -> LeadTime {
     let ended_so = || traces.iter().filter(|trace| trace.verdicts[property].verdict == verdict);
     let early = || {
         ended_so()

@@ -5,7 +5,7 @@
 use serde_json::{Value, json};
 
 use super::Review;
-use super::leads::lead;
+use super::leads::lead_time;
 use super::text::{counted, datum_text, share, shortened, thousands};
 use crate::error::printable;
 use crate::explain::Trace;
@@ -124,7 +124,7 @@ impl Review {
         let mut rows = Vec::new();
         for &place in &self.places {
             for verdict in [PermanentlyViolated, PermanentlySatisfied] {
-                let lead = lead(&self.traces, place, verdict);
+                let lead = lead_time(&self.traces, place, verdict);
                 if lead.cases > 0 {
                     let events = lead.events.map_or_else(none, |events| events.map(thousands));
                     let time = lead.time.map_or_else(none, |time| time.map(duration));

@@ -60,7 +60,7 @@ pub fn end_of_rotated<'a>(
     let Some(line) = first_line_of(later) else {
         return AtEnd::LeavesHalfRow;
     };
-    let start = [&entry.lead[..], &file.start()].concat();
+    let start = [&entry.row_start[..], &file.start()].concat();
     let titles = entry.titles.as_ref().or(entry.inherited_titles.as_ref());
     let goes_on = if Syntax::of(&start) == Some(Syntax::Json) {
         Syntax::of(&line) != Some(Syntax::Json) || open_brackets(&line) != Some(0)

@@ -29,7 +29,7 @@ pub struct KnownFile {
     /// Of the file on the disk that holds it, or 0.
     pub identity: u64,
     /// The start of its first row, which the file before it ended with. The prefix starts with this.
-    pub lead: Vec<u8>,
+    pub row_start: Vec<u8>,
     /// Whether it got its first row only after a newer file of its log had. This is not saved.
     pub is_late: bool,
     /// Holds all the rows that are taken, and perhaps a few more.
@@ -62,22 +62,22 @@ pub struct KnownLog {
     /// The identities of its rotated files that had no row when they were last seen. A late writer may still add some.
     pub rowless: Vec<u64>,
     /// `None` until its rotated files have been looked at.
-    pub horizon: Option<Horizon>,
+    pub watermark: Option<Watermark>,
 }
 
 /// How far the rotated files of a log are dealt with: they have been taken, or were there before the state.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-pub struct Horizon {
+pub struct Watermark {
     /// When the newest of them was written, in nanoseconds since 1970.
     pub modified: u64,
     /// How many were written in that tick of the clock.
     pub count: u64,
 }
 
-impl Horizon {
-    pub fn after<'a>(files: impl Iterator<Item = &'a OpenFile> + Clone) -> Horizon {
+impl Watermark {
+    pub fn after<'a>(files: impl Iterator<Item = &'a OpenFile> + Clone) -> Watermark {
         let modified = files.clone().map(OpenFile::modified).max().unwrap_or(0);
-        Horizon { modified, count: files.filter(|file| file.modified() == modified).count() as u64 }
+        Watermark { modified, count: files.filter(|file| file.modified() == modified).count() as u64 }
     }
 }
 
@@ -159,7 +159,7 @@ impl KnownFiles {
         }
     }
 
-    /// Compares a file with every entry. `open` gives its text after a lead, and `holders` are the files that are there.
+    /// Compares a file with every entry. `open` gives its text after the start of a row, and `holders` are the files that are there.
     pub fn recognise(
         &self,
         open: &dyn Fn(&[u8]) -> InputOrigin,
@@ -167,14 +167,14 @@ impl KnownFiles {
         identity: u64,
         holders: &[u64],
     ) -> Result<Recognition> {
-        let mut leads = Vec::from_iter(self.files.iter().map(|file| &file.lead[..]));
-        leads.sort_unstable();
-        leads.dedup();
+        let mut row_starts = Vec::from_iter(self.files.iter().map(|file| &file.row_start[..]));
+        row_starts.sort_unstable();
+        row_starts.dedup();
         let mut compared = Vec::new();
-        for lead in leads {
-            let files = Vec::from_iter(self.files.iter().filter(|file| file.lead == lead));
+        for row_start in row_starts {
+            let files = Vec::from_iter(self.files.iter().filter(|file| file.row_start == row_start));
             let prefixes = Vec::from_iter(files.iter().map(|file| (file.number, file.prefix)));
-            compared.extend(files.into_iter().zip(compare_prefixes(open(lead), log, &prefixes)?));
+            compared.extend(files.into_iter().zip(compare_prefixes(open(row_start), log, &prefixes)?));
         }
         let has_original = |number: u64| {
             self.file(number).is_some_and(|file| file.identity != identity && holders.contains(&file.identity))
@@ -252,16 +252,16 @@ impl KnownFiles {
         for file in &self.files {
             out.number(file.number);
             out.number(file.identity);
-            out.bytes(&file.lead);
+            out.bytes(&file.row_start);
         }
         out.list(self.logs.iter().collect(), |out, log| {
             out.number(log.path.into());
             out.number(log.last_file);
             out.number(log.identity);
             out.list(log.rowless.clone(), Encoder::number);
-            out.list(Vec::from_iter(log.horizon), |out, horizon| {
-                out.number(horizon.modified);
-                out.number(horizon.count);
+            out.list(Vec::from_iter(log.watermark), |out, watermark| {
+                out.number(watermark.modified);
+                out.number(watermark.count);
             });
         });
     }
@@ -299,7 +299,7 @@ impl KnownFiles {
         for file in &mut files {
             file.number = input.count()?;
             file.identity = input.number()?;
-            file.lead = input.bytes()?.into();
+            file.row_start = input.bytes()?.into();
         }
         let log = |input: &mut Decoder| {
             Ok(KnownLog {
@@ -307,7 +307,9 @@ impl KnownFiles {
                 last_file: input.count()?,
                 identity: input.number()?,
                 rowless: input.list(Decoder::number)?,
-                horizon: input.list(|input| Ok(Horizon { modified: input.number()?, count: input.count()? }))?.pop(),
+                watermark: input
+                    .list(|input| Ok(Watermark { modified: input.number()?, count: input.count()? }))?
+                    .pop(),
             })
         };
         Ok(KnownFiles { files, logs: input.list(log)? })

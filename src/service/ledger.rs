@@ -18,7 +18,7 @@ pub struct Ledger {
     pub time: Option<Rat>,
     pub files: KnownFiles,
     /// Where the output and the rejects ended.
-    pub marks: [Option<OutputPosition>; 2],
+    pub output_ends: [Option<OutputPosition>; 2],
     /// What the sink must know to go on.
     pub note: Vec<u8>,
 }
@@ -28,24 +28,23 @@ impl Ledger {
         [self.rows_taken, self.rows_skipped, self.skipped_in_run].into_iter().for_each(|count| out.number(count));
         out.optional_fraction(self.time.as_ref());
         self.files.encode(out);
-        for mark in self.marks {
-            out.list(Vec::from_iter(mark), |out, mark| {
-                [mark.length, mark.checksum.into()].into_iter().for_each(|number| out.number(number))
+        for end in self.output_ends {
+            out.list(Vec::from_iter(end), |out, end| {
+                [end.length, end.checksum.into()].into_iter().for_each(|number| out.number(number))
             });
         }
         out.bytes(&self.note);
     }
 
     pub fn decode(input: &mut Decoder, version: u32) -> Result<Ledger> {
-        let mark =
-            |input: &mut Decoder| Ok(OutputPosition { length: input.count()?, checksum: input.number()? as u32 });
+        let end = |input: &mut Decoder| Ok(OutputPosition { length: input.count()?, checksum: input.number()? as u32 });
         Ok(Ledger {
             rows_taken: input.count()?,
             rows_skipped: input.count()?,
             skipped_in_run: input.count()?,
             time: input.optional_fraction()?,
             files: KnownFiles::decode(input, version)?,
-            marks: [input.list(mark)?.pop(), input.list(mark)?.pop()],
+            output_ends: [input.list(end)?.pop(), input.list(end)?.pop()],
             note: input.bytes()?.into(),
         })
     }

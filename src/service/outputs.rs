@@ -8,7 +8,7 @@ use super::files::{beside, is_stream, name_of, open_stream, sync_folder, unwrita
 use crate::error::{Result, fail};
 use crate::program::checksum;
 
-/// So many bytes before a mark show that the file is still the same.
+/// So many bytes before the saved end show that the file is still the same.
 const TAIL_BYTES: u64 = 256;
 
 /// Where a file ended at a checkpoint.
@@ -27,7 +27,7 @@ pub struct OutputFile {
     pub is_regular: bool,
 }
 
-fn mark_at(mut file: &File, length: u64) -> io::Result<OutputPosition> {
+fn position_at(mut file: &File, length: u64) -> io::Result<OutputPosition> {
     let mut tail = Vec::new();
     file.seek(SeekFrom::Start(length.saturating_sub(TAIL_BYTES)))?;
     file.take(length.min(TAIL_BYTES)).read_to_end(&mut tail)?;
@@ -35,8 +35,8 @@ fn mark_at(mut file: &File, length: u64) -> io::Result<OutputPosition> {
 }
 
 impl OutputFile {
-    /// Opens it without changing what it holds. `mark` is set to `None` if the file is gone, and so starts anew.
-    pub fn open(path: &Path, mark: &mut Option<OutputPosition>) -> Result<OutputFile> {
+    /// Opens it without changing what it holds. `end` is set to `None` if the file is gone, and so starts anew.
+    pub fn open(path: &Path, end: &mut Option<OutputPosition>) -> Result<OutputFile> {
         let old = path.metadata().ok();
         let is_regular = !is_stream(path);
         let file = if is_regular {
@@ -45,24 +45,24 @@ impl OutputFile {
             open_stream(path)
         };
         let file = file.map_err(|error| unwritable(path, error))?;
-        *mark = mark.filter(|_| is_regular && old.is_some());
-        if let (Some(mark), Some(old)) = (*mark, old)
-            && (old.len() < mark.length || mark_at(&file, mark.length).ok() != Some(mark))
+        *end = end.filter(|_| is_regular && old.is_some());
+        if let (Some(end), Some(old)) = (*end, old)
+            && (old.len() < end.length || position_at(&file, end.length).ok() != Some(end))
         {
             fail!(
                 State,
                 "{} does not hold the {} bytes that it had at the last checkpoint, so records would be lost; \
                  put it back as it was, or move it away to go on in a new file",
                 name_of(path),
-                mark.length
+                end.length
             );
         }
         Ok(OutputFile { path: path.into(), file, is_regular })
     }
 
-    /// Takes back all that was written after the mark.
-    pub fn cut(&self, mark: Option<OutputPosition>) -> Result<()> {
-        let cut = || File::options().write(true).open(&self.path)?.set_len(mark.map_or(0, |mark| mark.length));
+    /// Takes back all that was written after that end.
+    pub fn cut(&self, end: Option<OutputPosition>) -> Result<()> {
+        let cut = || File::options().write(true).open(&self.path)?.set_len(end.map_or(0, |end| end.length));
         if self.is_regular {
             cut().and_then(|()| sync_folder(&beside(&self.path, ""))).map_err(|error| unwritable(&self.path, error))
         } else {
@@ -70,15 +70,15 @@ impl OutputFile {
         }
     }
 
-    /// Adds all that was written after the mark to a file beside this one. Returns its name, unless there was nothing.
-    pub fn copy_after(&self, mark: OutputPosition) -> Result<Option<String>> {
+    /// Adds all that was written after that end to a file beside this one. Returns its name, unless there was nothing.
+    pub fn copy_after(&self, end: OutputPosition) -> Result<Option<String>> {
         let path = beside(&self.path, ".unconfirmed");
         let copy = || {
-            if self.file.metadata()?.len() <= mark.length {
+            if self.file.metadata()?.len() <= end.length {
                 return Ok(None);
             }
             let mut copy = File::options().append(true).create(true).open(&path)?;
-            (&self.file).seek(SeekFrom::Start(mark.length))?;
+            (&self.file).seek(SeekFrom::Start(end.length))?;
             io::copy(&mut &self.file, &mut copy)?;
             copy.sync_all().map(|()| Some(name_of(&path)))
         };
@@ -93,8 +93,8 @@ impl OutputFile {
         io::Write::write_all(&mut &self.file, bytes).map_err(|error| unwritable(&self.path, error))
     }
 
-    pub fn mark(&self) -> Result<Option<OutputPosition>> {
-        let mark = || mark_at(&self.file, self.file.metadata()?.len());
-        self.is_regular.then(mark).transpose().map_err(|error| unwritable(&self.path, error))
+    pub fn end(&self) -> Result<Option<OutputPosition>> {
+        let end = || position_at(&self.file, self.file.metadata()?.len());
+        self.is_regular.then(end).transpose().map_err(|error| unwritable(&self.path, error))
     }
 }

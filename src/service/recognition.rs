@@ -16,24 +16,38 @@
 use std::time::SystemTime;
 
 use super::half_rows::is_copy;
-use super::known_files::{Horizon, KnownFile, KnownLog, Recognition, TELLING_BYTES};
+use super::known_files::{KnownFile, KnownLog, Recognition, TELLING_BYTES, Watermark};
 use super::rotated::find_renamed;
 use super::rounds::Round;
 use crate::error::Result;
 use crate::input::{Compression, InputOrigin, OpenFile, PrefixMatch, identity_of, nanoseconds_since_1970};
 
+/// What its time and its place among the others say about a rotated file, before its content is read.
+///
+/// The *predecessor* is the rotated file that holds the rows which were processed last.
+struct Timing {
+    /// It was written at the time of the watermark or later, so it may have grown since it was dealt with.
+    is_recent: bool,
+    /// It was written later than the watermark, or at the same time but after all the files that the watermark counts.
+    is_after_watermark: bool,
+    /// It comes after the predecessor in the order of rotation.
+    is_after_predecessor: bool,
+    /// By one of those two, no earlier round can have dealt with it.
+    is_unseen: bool,
+}
+
 impl Round<'_, '_> {
-    fn origin(&self, file: &OpenFile, lead: &[u8]) -> InputOrigin {
+    fn origin(&self, file: &OpenFile, row_start: &[u8]) -> InputOrigin {
         match file.packing {
             Compression::Other => InputOrigin::File(file.path.clone()),
-            _ => InputOrigin::Stream(self.log.name(), file.text(lead)),
+            _ => InputOrigin::Stream(self.log.name(), file.text(row_start)),
         }
     }
 
     fn recognise(&self, file: &OpenFile) -> Result<Recognition> {
         let holders = Vec::from_iter(self.named.iter().copied().chain(self.current.as_ref().map(OpenFile::identity)));
         self.service_loop.state.ledger.files.recognise(
-            &|lead| self.origin(file, lead),
+            &|row_start| self.origin(file, row_start),
             self.log,
             file.identity(),
             &holders,
@@ -139,26 +153,36 @@ impl Round<'_, '_> {
         (0..self.rotated.len()).rev().find(|&at| continues(self, at))
     }
 
+    fn timing(&self, at: usize, known: &KnownLog) -> Timing {
+        let modified = self.rotated[at].modified();
+        // A watermark in the future says nothing. Then, as without one, only the order of the files counts.
+        let watermark =
+            known.watermark.filter(|watermark| watermark.modified <= nanoseconds_since_1970(SystemTime::now()));
+        let is_recent = watermark.is_some_and(|watermark| modified >= watermark.modified);
+        let up_to_here = self.rotated[..=at].iter().filter(|other| self.named.contains(&other.identity()));
+        let is_after_watermark = watermark.is_some_and(|watermark| {
+            modified > watermark.modified || is_recent && Watermark::after(up_to_here) > watermark
+        });
+        let is_after_predecessor = self.predecessor.is_some_and(|predecessor| at > predecessor);
+        let is_unseen = is_after_watermark || is_after_predecessor && (is_recent || watermark.is_none());
+        Timing { is_recent, is_after_watermark, is_after_predecessor, is_unseen }
+    }
+
+    /// Whether a rotated file is a plain copy that is not later than the file which was read last, as `cp` would leave it.
+    fn is_backup(&self, at: usize) -> bool {
+        self.predecessor.is_some_and(|predecessor| at <= predecessor)
+            && self.rotated[at].packing == Compression::Plain
+            && self.is_copy(at) == Some(true)
+    }
+
     /// The entry under which a rotated file is to be read. `None` if it has nothing new.
     ///
     /// `known` is the log as the round found it in the account.
     pub fn entry_for_rotated(&mut self, at: usize, has_rotated: bool, known: &KnownLog) -> Result<Option<KnownFile>> {
         let file = self.rotated[at].clone();
-        // A horizon in the future says nothing. Then, as without one, only the order of the files counts.
-        let horizon = known.horizon.filter(|horizon| horizon.modified <= nanoseconds_since_1970(SystemTime::now()));
-        let is_recent = horizon.is_some_and(|horizon| file.modified() >= horizon.modified);
-        let up_to_here = self.rotated[..=at].iter().filter(|other| self.named.contains(&other.identity()));
-        let is_after_horizon = horizon.is_some_and(|horizon| {
-            file.modified() > horizon.modified || is_recent && Horizon::after(up_to_here) > horizon
-        });
-        let is_later = self.predecessor.is_some_and(|predecessor| at > predecessor);
-        let is_backup = self.predecessor.is_some()
-            && !is_later
-            && file.packing == Compression::Plain
-            && self.is_copy(at) == Some(true);
-        let is_unseen = is_after_horizon || is_later && (is_recent || horizon.is_none());
+        let Timing { is_recent, is_after_watermark, is_after_predecessor, is_unseen } = self.timing(at, known);
         // While the same file is still under the log's name, an unknown file beside it can only be a copy.
-        let may_be_new = has_rotated && (is_unseen && !is_backup || file.identity() == known.identity)
+        let may_be_new = has_rotated && (is_unseen && !self.is_backup(at) || file.identity() == known.identity)
             || known.rowless.contains(&file.identity());
         let may_have_grown = is_recent || self.predecessor == Some(at);
         if !may_be_new && !may_have_grown {
@@ -172,8 +196,8 @@ impl Round<'_, '_> {
         let is_new = match recognition {
             Recognition::New => may_be_new,
             // A copy that was made just before a truncation can lack the last rows that were taken.
-            Recognition::Resembles(like) if like.is_part => may_be_new && is_later && is_after_horizon,
-            Recognition::Resembles(like) => may_be_new && (is_later || !like.is_telling),
+            Recognition::Resembles(like) if like.is_part => may_be_new && is_after_predecessor && is_after_watermark,
+            Recognition::Resembles(like) => may_be_new && (is_after_predecessor || !like.is_telling),
             Recognition::Continues(..) => false,
         };
         let holds_entry = self.named.contains(&file.identity()) && self.is_copy(at) == Some(false);
@@ -223,7 +247,7 @@ impl Round<'_, '_> {
             file.inherited_titles = before.titles.clone();
         }
         match self.half_row.take() {
-            Some(half) if half.goes_on => file.lead = half.text,
+            Some(half) if half.goes_on => file.row_start = half.text,
             Some(half) => self.service_loop.warn(&half.warning())?,
             None => {}
         }

@@ -117,14 +117,14 @@ pub fn list_rotated(log: &Path) -> Vec<ListedFile> {
     files
 }
 
-/// The rotated files that were written after `horizon`, and are compressed in a way that portent cannot read.
-fn unreadable_parts(log: &Path, horizon: u64) -> Vec<PathBuf> {
+/// The rotated files that were written after `watermark`, and are compressed in a way that portent cannot read.
+fn unreadable_parts(log: &Path, watermark: u64) -> Vec<PathBuf> {
     let is_unreadable = |(path, name): &(PathBuf, String)| {
         let modified = || path.metadata().and_then(|found| found.modified()).map_or(0, nanoseconds_since_1970);
         path.extension().is_some_and(|extension| OTHER_COMPRESSIONS.iter().any(|other| extension == *other))
             && path.file_stem().is_some_and(|plain| stamp(name, &plain.to_string_lossy()).is_some())
             && !path.with_extension("").is_file()
-            && modified() > horizon
+            && modified() > watermark
     };
     neighbours(log).into_iter().filter(is_unreadable).map(|(path, _)| path).collect()
 }
@@ -150,8 +150,8 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
-    /// Rotated files that were last written before `horizon` are too old to hold anything new.
-    pub fn take(log: &Path, horizon: Option<u64>) -> io::Result<Snapshot> {
+    /// Rotated files that were last written before `watermark` are too old to hold anything new.
+    pub fn take(log: &Path, watermark: Option<u64>) -> io::Result<Snapshot> {
         let names = |files: &[ListedFile]| Vec::from_iter(files.iter().map(|file| (file.path.clone(), file.identity)));
         let mut attempts = 0;
         loop {
@@ -162,7 +162,7 @@ impl Snapshot {
             let mut snapshot =
                 Snapshot { current, rotated: Vec::new(), empty: Vec::new(), listed: Vec::new(), warnings: Vec::new() };
             for (at, file) in listed.iter().enumerate().filter(|(_, file)| Some(file.identity) != identity) {
-                let is_recent = horizon.is_some_and(|horizon| file.modified >= horizon);
+                let is_recent = watermark.is_some_and(|watermark| file.modified >= watermark);
                 if !is_recent && at + MOST_OLD_FILES < listed.len() {
                     continue;
                 }
@@ -178,7 +178,7 @@ impl Snapshot {
             let is_steady =
                 filled_file(log).as_ref().map(identity_of) == identity && names(&list_rotated(log)) == names(&listed);
             if is_steady || attempts == MOST_ATTEMPTS {
-                for path in horizon.map_or(Vec::new(), |horizon| unreadable_parts(log, horizon)) {
+                for path in watermark.map_or(Vec::new(), |watermark| unreadable_parts(log, watermark)) {
                     snapshot.warnings.push(format!(
                         "cannot read {}, so any rows in it that were not processed before are lost; \
                          compress rotated files with gzip",

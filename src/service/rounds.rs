@@ -6,14 +6,14 @@
 //!
 //! Suppose that 100 rows of `app.log` are taken, and the next round finds `app.log.3` to `app.log.1` and a new `app.log`.
 //! The file `app.log.2` starts with those 100 rows, so the rest of it is read first. `app.log.1` is unknown and newer, and
-//! is read whole, and then `app.log`. `app.log.3` is older than the horizon, and is left alone.
+//! is read whole, and then `app.log`. `app.log.3` is older than the watermark, and is left alone.
 
 use std::path::Path;
 use std::sync::Arc;
 
 use super::files::name_of;
 use super::half_rows::{HalfRow, end_of_rotated};
-use super::known_files::{Horizon, KnownFile, Recognition};
+use super::known_files::{KnownFile, Recognition, Watermark};
 use super::rotated::{ListedFile, Snapshot};
 use super::service_loop::ServiceLoop;
 use super::watching::RotationWatch;
@@ -57,8 +57,8 @@ impl ServiceLoop<'_> {
         self.owes_first_checkpoint = !is_known && self.options.resumes;
         let mut watch = RotationWatch::new(path);
         loop {
-            let horizon = self.state.ledger.files.log().horizon;
-            let snapshot = Snapshot::take(path, horizon.map(|horizon| horizon.modified))
+            let watermark = self.state.ledger.files.log().watermark;
+            let snapshot = Snapshot::take(path, watermark.map(|watermark| watermark.modified))
                 .map_err(|error| Error::of(ErrorKind::Io, format!("cannot read {}: {error}", name_of(path))))?;
             snapshot.warnings.iter().try_for_each(|warning| self.warn(warning))?;
             let round = Round {
@@ -102,7 +102,7 @@ impl Round<'_, '_> {
             self.watch.was_emptied = true;
         }
         self.leave_out_copy_of_current();
-        let horizon = Horizon::after(self.rotated.iter());
+        let watermark = Watermark::after(self.rotated.iter());
         let recognition = self.recognise_current()?;
         if self.current.as_ref().is_some_and(OpenFile::is_truncated) {
             return Ok(RoundOutcome::Changed);
@@ -142,8 +142,8 @@ impl Round<'_, '_> {
         let known = self.service_loop.state.ledger.files.log();
         known.rowless.clone_from(&self.rowless);
         // The pieces of half a row are in no entry yet, so their files must be looked at again.
-        if known.horizon.is_none() || !has_row_going_on {
-            known.horizon = Some(horizon);
+        if known.watermark.is_none() || !has_row_going_on {
+            known.watermark = Some(watermark);
         }
         known.identity = self.current.as_ref().filter(|_| packing == Compression::Plain).map_or(0, OpenFile::identity);
         let recognition = if has_read || self.predecessor.is_some() { self.recognise_current()? } else { recognition };
@@ -162,7 +162,8 @@ impl Round<'_, '_> {
         let files = &mut self.service_loop.state.ledger.files;
         let known = files.log().clone();
         let is_recent = |file: &OpenFile| {
-            file.identity() == known.identity || known.horizon.is_none_or(|horizon| file.modified() > horizon.modified)
+            file.identity() == known.identity
+                || known.watermark.is_none_or(|watermark| file.modified() > watermark.modified)
         };
         let last = files.file(known.last_file).filter(|_| self.predecessor.is_none());
         let has_lost_unread_file = known.identity != 0
@@ -172,7 +173,7 @@ impl Round<'_, '_> {
         let was_cut_off = last.is_none_or(|last| !last.is_finished);
         // A state of version 3 does not say under which name its last file was read.
         let has_lost_last_file =
-            last.is_some() && (known.horizon.is_some() || was_cut_off && self.service_loop.options.follows);
+            last.is_some() && (known.watermark.is_some() || was_cut_off && self.service_loop.options.follows);
         let is_missing = !self.service_loop.options.follows && !self.path.exists();
         if recognition != Recognition::New || is_missing || !(has_lost_last_file || has_lost_unread_file) {
             return Ok(());
@@ -194,7 +195,7 @@ impl Round<'_, '_> {
             Compression::Other => InputOrigin::File(file.path.clone()),
             _ => InputOrigin::Stream(
                 self.log.name(),
-                Box::new(RowFollower::new(file, &entry.lead, at_end, signals.clone())),
+                Box::new(RowFollower::new(file, &entry.row_start, at_end, signals.clone())),
             ),
         };
         self.service_loop.read(self.log.with_origin(origin), Some(entry), signals.clone())

@@ -213,10 +213,10 @@ impl ServiceLoop<'_> {
 
     pub fn begin_checkpoint(&mut self) -> Result<()> {
         self.sink.flush().map_err(cannot_write)?;
-        // A file that this run does not write keeps its mark, so that a later run can go on with it.
-        for (mark, output) in self.state.ledger.marks.iter_mut().zip(&self.outputs) {
+        // A file that this run does not write keeps its saved end, so that a later run can go on with it.
+        for (end, output) in self.state.ledger.output_ends.iter_mut().zip(&self.outputs) {
             if let Some(output) = output {
-                *mark = if self.options.resumes { output.mark()? } else { None };
+                *end = if self.options.resumes { output.end()? } else { None };
             }
         }
         if self.outputs[0].is_some() {
@@ -242,8 +242,8 @@ impl ServiceLoop<'_> {
         if !std::mem::take(&mut self.has_stale_outputs) {
             return Ok(());
         }
-        for (output, mark) in self.outputs.iter().zip(self.state.ledger.marks) {
-            output.iter().try_for_each(|output| output.cut(mark))?;
+        for (output, end) in self.outputs.iter().zip(self.state.ledger.output_ends) {
+            output.iter().try_for_each(|output| output.cut(end))?;
         }
         // After a crash, the new file must not be taken for the old one, cut short.
         if self.has_new_output { self.checkpoint_now() } else { Ok(()) }
@@ -251,8 +251,8 @@ impl ServiceLoop<'_> {
 
     /// Copies the records that are about to be taken back, if there are any. Returns the name of the copy.
     pub fn set_records_aside(&mut self) -> Result<Option<String>> {
-        match (&self.outputs[0], self.state.ledger.marks[0]) {
-            (Some(output), Some(mark)) if self.has_stale_outputs => output.copy_after(mark),
+        match (&self.outputs[0], self.state.ledger.output_ends[0]) {
+            (Some(output), Some(end)) if self.has_stale_outputs => output.copy_after(end),
             _ => Ok(None),
         }
     }

@@ -80,13 +80,13 @@ impl Started {
         }
         let mut outputs = [None, None];
         let mut has_new_output = false;
-        for ((output, path), mark) in
-            outputs.iter_mut().zip([&options.output, &options.rejects]).zip(&mut state.ledger.marks)
+        for ((output, path), end) in
+            outputs.iter_mut().zip([&options.output, &options.rejects]).zip(&mut state.ledger.output_ends)
         {
             let Some(path) = path else { continue };
-            *mark = mark.filter(|_| options.resumes);
+            *end = end.filter(|_| options.resumes);
             // The rows behind such records may have been taken, and would never be reported again.
-            let is_unknown = options.resumes && state.is_resumed && mark.is_none();
+            let is_unknown = options.resumes && state.is_resumed && end.is_none();
             if is_unknown
                 && !is_descriptor(path)
                 && path.metadata().is_ok_and(|found| found.is_file() && found.len() > 0)
@@ -97,10 +97,10 @@ impl Started {
                     name_of(path)
                 );
             }
-            let had_records = mark.is_some_and(|mark| mark.length > 0);
-            *output = Some(OutputFile::open(path, mark)?);
+            let had_records = end.is_some_and(|end| end.length > 0);
+            *output = Some(OutputFile::open(path, end)?);
             has_new_output |= is_unknown;
-            if had_records && mark.is_none() {
+            if had_records && end.is_none() {
                 state.warnings.push(format!(
                     "{} is gone, so the records after the last checkpoint go to a new file",
                     name_of(path)
@@ -127,7 +127,7 @@ impl Started {
 
     /// If the output goes on from a checkpoint: the [`Sink::note`] of that moment, such as whether a header is written.
     pub fn note(&self) -> Option<&[u8]> {
-        self.outputs[0].as_ref().and(self.state.ledger.marks[0]).map(|_| &self.state.ledger.note[..])
+        self.outputs[0].as_ref().and(self.state.ledger.output_ends[0]).map(|_| &self.state.ledger.note[..])
     }
 
     /// Takes the log until it ends or the sink asks to stop, saves the state, and reports the cases that are still open.

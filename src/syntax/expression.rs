@@ -175,7 +175,10 @@ impl<'a> Parser<'a> {
             _ if is_call && BUILT_INS.contains(&word) => {
                 let args = self.bracketed(Self::expression)?;
                 let title = || format!("`{word}` does not take {} arguments", args.len());
-                let advice = "`min` and `max` take two or more, `prev` one or two, and the others one";
+                let advice = match word {
+                    "min" | "max" => super::sql_habits::ADVICE_ON_EXTREMES,
+                    _ => "`min` and `max` take two or more, `prev` one or two, and the others one",
+                };
                 let op = built_in(word, args.len()).ok_or_else(|| self.source.error(&token.span, title(), advice))?;
                 Ok((Form::Op(op), args))
             }

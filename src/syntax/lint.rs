@@ -42,6 +42,15 @@ pub fn doomed_atom(spec: &Spec, formula: ExprId) -> Option<ExprId> {
     search(spec, formula, |op, args| if matches!(op, Op::And | Op::Always) { args } else { &[] }, is_doomed)
 }
 
+/// Whether a property is like `op = "ask" -> F op = "answer"`, which is mostly meant for every event, and not only the first.
+pub fn lacks_always(spec: &Spec, body: ExprId) -> bool {
+    let (Op::Implies, &[premise, demand]) = (&spec.expr(body).op, &spec.expr(body).args[..]) else { return false };
+    let conjuncts = |op: &Op, args| if *op == Op::And { args } else { &[][..] };
+    !spec.expr(premise).uses.temporal()
+        && spec.expr(demand).op != Op::Always
+        && search(spec, premise, conjuncts, |test| spec.compared_names(test).is_some()).is_some()
+}
+
 /// In `with r = id: F done & id = r`, the test `id = r`. It stands beside `F` and not under it, so it is always true.
 pub fn misplaced_join(spec: &Spec, names: &[FrozenId], terms: &[ExprId], body: ExprId) -> Option<ExprId> {
     let is_own_term = |name: ExprId, term: ExprId| {

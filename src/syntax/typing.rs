@@ -148,6 +148,10 @@ impl<'a> Checker<'a> {
             }
             PendingDeclaration::Property(name, message) => {
                 let body = self.formula(tree)?;
+                if lint::lacks_always(&self.spec, body) {
+                    let title = "this condition is tested only at the first event of a case";
+                    self.warn(span, title, "to test it at every event, put `G (...)` around the property");
+                }
                 if let Some(pieces) = message {
                     // Outside a `def`, each `with` and each quantifier is typed once, and so has one name.
                     self.in_scope = self.frozen_ids.iter().map(|(&(binder, _), &name)| (binder, name)).collect();

@@ -1,5 +1,6 @@
 //! Types arithmetic, and folds its constants.
 
+use super::sql_habits::ADVICE_ON_EXTREMES;
 use super::tree::{Form, Tree};
 use super::typing::Checker;
 use crate::error::{Result, Span};
@@ -24,6 +25,9 @@ impl Checker<'_> {
     }
 
     pub(super) fn arithmetic(&mut self, tree: &Tree, mut args: Vec<ExprId>) -> Result<ExprId> {
+        if matches!(tree.form, Form::Op(Op::Min | Op::Max)) && args.iter().any(|&arg| self.ty(arg) == Type::Bool) {
+            return Err(self.source.error(&tree.span, "expected `real`, found a formula (`bool`)", ADVICE_ON_EXTREMES));
+        }
         let is_whole = matches!(tree.form, Form::Mod | Form::Div);
         self.coerce_all(&mut args, &tree.args, if is_whole { Type::Int } else { Type::Real })?;
         let ty = match tree.form {

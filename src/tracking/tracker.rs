@@ -150,7 +150,7 @@ impl Tracker {
             let event = history.event(&self.cells);
             let place = Place { event: &event, back: 0 };
             let mut possible = starts.iter().filter(|guards| !guards.exclude(&self.cells));
-            if possible.all(|guards| evaluator.passes_the_rest(guards, place) == Word::FALSE) {
+            if possible.all(|guards| evaluator.passes_other_guards(guards, place) == Word::FALSE) {
                 continue;
             } else if !rule.steps.is_empty() {
                 if let Err(gap) = evaluator.split(rule, place, &mut self.started) {
@@ -355,7 +355,7 @@ impl Tracker {
     ) {
         let Situation { code, history, facts, .. } = *situation;
         let rule = &code.plan.rules[number];
-        let (is_servable, alarm) = self.lookahead.service(situation, rule, &obligation.pending);
+        let (is_servable, alarm) = self.lookahead.servability(situation, rule, &obligation.pending);
         obligation.is_servable &= is_servable;
         let recheck = match obligation.is_servable || obligation.pending.holds_now() {
             true => Recheck { at_next_event: false, alarm },

@@ -34,7 +34,7 @@ const PADDING: [u8; 16] = [b' '; 16];
 pub struct CellText {
     /// Either empty, or the cell and then [`PADDING`].
     padded: Vec<u8>,
-    /// Those of the cells that it has held before.
+    /// How the objects in the earlier cells of this variable were written.
     layouts: Layouts,
 }
 
@@ -227,29 +227,32 @@ impl Tape {
 
     /// `None` unless the document is a string. A short one is copied to `buffer`.
     pub fn text<'a>(&'a self, word: Word, buffer: &'a mut [u8; 16]) -> Option<&'a str> {
-        match word.as_borrowed() {
-            Some((Borrowed::Tree, place, _)) => self.text_of_tree(place),
-            Some(_) => str::from_utf8(self.long_text(word)?).ok(),
-            None => word.short_text(buffer),
-        }
+        str::from_utf8(self.text_bytes(word, buffer)?).ok()
     }
 
-    fn text_of_tree(&self, place: usize) -> Option<&str> {
-        if let Document::Text(text) = &self.trees[place] { Some(text) } else { None }
+    /// The same as UTF-8, which saves going through a long text to check it.
+    pub fn text_bytes<'a>(&'a self, word: Word, buffer: &'a mut [u8; 16]) -> Option<&'a [u8]> {
+        word.short_text(buffer).map(str::as_bytes).or_else(|| self.long_text(word))
     }
 
     /// The bytes of a string that is borrowed.
     fn long_text(&self, word: Word) -> Option<&[u8]> {
         match word.as_borrowed()? {
             (Borrowed::LongText, first, count) => Some(&self.long_texts[first..][..count]),
-            (Borrowed::Tree, place, _) => self.text_of_tree(place).map(str::as_bytes),
+            (Borrowed::Tree, place, _) => {
+                if let Document::Text(text) = &self.trees[place] {
+                    Some(text.as_bytes())
+                } else {
+                    None
+                }
+            }
             _ => None,
         }
     }
 
     /// Whether a document is a string with this text.
     fn has_text(&self, word: Word, text: &str) -> bool {
-        self.text(word, &mut [0; 16]) == Some(text)
+        self.text_bytes(word, &mut [0; 16]) == Some(text.as_bytes())
     }
 
     #[inline(always)]

@@ -294,3 +294,18 @@ fn documents_that_the_reader_has_scanned_are_read_as_their_text_is() {
     assert_eq!(found, Vec::from_iter((0..20).flat_map(|number| round(6 * number))));
     assert!(done.err.contains("the key `q` occurs twice"), "{}", done.err);
 }
+
+#[test]
+fn a_path_is_read_although_a_later_test_of_a_cell_would_decide() {
+    let spec =
+        r#"var op: string var xs: json property p: G ((exists x in xs: x.prize > 1) & op = "b" -> F[<= 2] op = "c")"#;
+    let done = violations(spec, "{\"op\": \"a\", \"xs\": [{\"price\": 1}]}\n", "jsonl");
+    assert!(done.err.contains("did you mean `price`?"), "{}", done.err);
+}
+
+#[test]
+fn a_test_of_the_start_of_a_long_text_is_little_work() {
+    let starts = Vec::from_iter((0..3_000).map(|number| format!("\"{number}\""))).join(",");
+    let document = format!("{{\"text\": \"{}\", \"starts\": [{starts}]}}", "a".repeat(900_000));
+    assert_eq!(truth("forall x in d.starts: !starts_with(d.text, x) & !ends_with(d.text, x)", &document), "PS");
+}

@@ -136,3 +136,13 @@ fn the_clock_of_a_bare_formula_is_shown_as_the_log_writes_it() {
         }
     }
 }
+
+#[test]
+fn a_join_that_fails_shows_the_value_that_came_instead() {
+    let rule = "var op, id: string property p: G (op = \"ask\" -> with r = id: F[<= 2] (op = \"answer\" & id = r))";
+    let done = Folder::new()
+        .write("r.ltl", rule)
+        .write("l.csv", "op,id\nask,a\nanswer,b\nnote,c\n")
+        .line("explain r.ltl l.csv");
+    assert!(done.out.contains("at event 2, `id = r` fails: id is b and r is a"), "{}", done.out);
+}

@@ -227,3 +227,19 @@ fn a_habit_from_sql_gets_the_spelling_of_the_language() {
         Folder::new().write("rules.ltl", rules).line("check rules.ltl").assert_refused(&[advice]);
     }
 }
+
+#[test]
+fn a_condition_that_is_tested_only_at_the_first_event() {
+    let log = "op\nask\nanswer\n";
+    every("op = \"ask\" -> F op = \"answer\"", log, &[]).assert_warned(&["only at the first event", "`G (...)`"]);
+    every("G (op = \"ask\" -> F op = \"answer\")", log, &[]).assert_quiet("CV CS");
+    every("F op = \"ask\" -> F op = \"answer\"", log, &[]).assert_quiet("CV PS");
+}
+
+#[test]
+fn the_aggregates_of_sql_get_advice() {
+    for rule in ["G max(x) < 3", "G max[<= 5](x) < 3", "G x <= max(x, x > 0)"] {
+        every(&format!("var x: int property p: {rule}"), "x\n1\n", &[]).assert_refused(&["highest(x, condition, 0)"]);
+    }
+    every("var x: int property p: G avg(x) < 3", "x\n1\n", &[]).assert_refused(&["a sum with a count"]);
+}

@@ -24,7 +24,7 @@ pub enum TextFormat {
 }
 
 /// What the records look like.
-pub struct RecordShape {
+pub struct RecordOptions {
     pub layout: TextFormat,
     pub report: Report,
     /// Whether time can cause a record.
@@ -36,7 +36,7 @@ pub struct RecordShape {
 }
 
 pub struct RecordPrinter {
-    shape: RecordShape,
+    options: RecordOptions,
     /// `None` for standard output.
     file: Option<File>,
     has_colour: bool,
@@ -57,7 +57,7 @@ pub struct RecordPrinter {
 
 impl RecordPrinter {
     pub fn new<'a>(
-        shape: RecordShape,
+        options: RecordOptions,
         properties: impl Iterator<Item = &'a str>,
         file: Option<File>,
         progress: ProgressBar,
@@ -65,7 +65,7 @@ impl RecordPrinter {
         let names = Vec::from_iter(properties);
         let widths = names.iter().map(|name| printable(name).chars().count().min(WIDEST_NAME));
         let mut printer = RecordPrinter {
-            shape,
+            options,
             has_colour: file.is_none() && has_colour(&io::stdout()),
             file,
             buffer: Vec::new(),
@@ -87,7 +87,7 @@ impl RecordPrinter {
     }
 
     fn ending(&self, name: &str, verdict: Verdict) -> String {
-        match self.shape.layout {
+        match self.options.layout {
             TextFormat::Text => {
                 format!("  {:1$}  {2}\n", printable(name), self.property_width, verdict_text(verdict, self.has_colour))
             }
@@ -98,13 +98,14 @@ impl RecordPrinter {
 
     /// What a file must keep to, once it has been begun.
     fn columns(&self) -> Vec<u8> {
-        let is_csv = self.shape.layout == TextFormat::Csv;
+        let is_csv = self.options.layout == TextFormat::Csv;
         let mut columns = vec![
-            self.shape.layout as u8,
-            u8::from(is_csv && self.shape.report == Report::Violations) + u8::from(is_csv && self.shape.has_message),
-            (is_csv && self.shape.has_now).into(),
+            self.options.layout as u8,
+            u8::from(is_csv && self.options.report == Report::Violations)
+                + u8::from(is_csv && self.options.has_message),
+            (is_csv && self.options.has_now).into(),
         ];
-        self.shape.carried.iter().filter(|_| is_csv).for_each(|title| columns.extend(json(title).bytes()));
+        self.options.carried.iter().filter(|_| is_csv).for_each(|title| columns.extend(json(title).bytes()));
         columns
     }
 
@@ -124,14 +125,14 @@ impl RecordPrinter {
         self.has_header = true;
         self.case_width = if has_cases { self.case_width.max("case".len()) } else { 0 };
         let case = if has_cases { format!("{:1$}  ", "case", self.case_width) } else { String::new() };
-        match self.shape.layout {
+        match self.options.layout {
             TextFormat::Text => writeln!(self.buffer, "{case}event  {:1$}  verdict", "property", self.property_width),
             TextFormat::Csv => {
-                let violations = if self.shape.report == Report::Violations { ",from,values" } else { "" };
-                let now = if self.shape.has_now { ",now" } else { "" };
-                let message = if self.shape.has_message { ",message" } else { "" };
+                let violations = if self.options.report == Report::Violations { ",from,values" } else { "" };
+                let now = if self.options.has_now { ",now" } else { "" };
+                let message = if self.options.has_message { ",message" } else { "" };
                 let mut titles = format!("case,event,property,verdict{violations}{message}{now}");
-                for mut title in self.shape.carried.iter().map(|title| csv_cell(title)) {
+                for mut title in self.options.carried.iter().map(|title| csv_cell(title)) {
                     while !title.ends_with('"') && titles.split(',').any(|taken| taken == title) {
                         title.push('_');
                     }
@@ -152,7 +153,7 @@ impl RecordPrinter {
         let mut digits = itoa::Buffer::new();
         let digits = digits.format(event).as_bytes();
         out.clear();
-        match self.shape.layout {
+        match self.options.layout {
             TextFormat::Text => {
                 let shown = printable(name);
                 let length = shown.chars().count();
@@ -176,10 +177,10 @@ impl RecordPrinter {
     /// Reopens the line just written, for what a violation, the passing of time or carried cells add.
     fn write_extras(&mut self, record: &Record) -> io::Result<()> {
         let values = || safe_json(record.values_json());
-        let cells = self.shape.carried.iter().zip(record.cells);
+        let cells = self.options.carried.iter().zip(record.cells);
         let out = &mut self.buffer;
-        out.truncate(out.len() - if self.shape.layout == TextFormat::Jsonl { "}\n".len() } else { "\n".len() });
-        match self.shape.layout {
+        out.truncate(out.len() - if self.options.layout == TextFormat::Jsonl { "}\n".len() } else { "\n".len() });
+        match self.options.layout {
             TextFormat::Text => {
                 let from = record.from.map(|from| format!("from event {from}"));
                 let values = record.values.iter().map(|(name, value)| format!("{name} = {value}"));
@@ -207,10 +208,10 @@ impl RecordPrinter {
             }
             TextFormat::Csv => {
                 record.from.iter().try_for_each(|from| write!(out, ",{from},{}", csv_cell(&values())))?;
-                if self.shape.has_message {
+                if self.options.has_message {
                     write!(out, ",{}", csv_cell(record.message.unwrap_or_default()))?;
                 }
-                let now = self.shape.has_now.then(|| record.now.map_or(",".into(), |now| format!(",{now}")));
+                let now = self.options.has_now.then(|| record.now.map_or(",".into(), |now| format!(",{now}")));
                 // A negative number is no formula.
                 let cell = |cell: &String| {
                     if cell.parse::<f64>().is_ok() { format!(",{cell}") } else { format!(",{}", csv_cell(cell)) }
@@ -224,7 +225,7 @@ impl RecordPrinter {
         self.progress.clear();
         let titles: Vec<&str> = ["property", "cases"].into_iter().chain(Verdict::ALL.map(Verdict::as_str)).collect();
         let row = |tally: &Tally| {
-            let name = match self.shape.layout {
+            let name = match self.options.layout {
                 TextFormat::Text => printable(tally.property()).into_owned(),
                 TextFormat::Jsonl => json(&tally.property()),
                 TextFormat::Csv => csv_cell(tally.property()),
@@ -234,7 +235,7 @@ impl RecordPrinter {
         };
         let mut rows: Vec<Vec<String>> = vec![titles.iter().map(|title| title.to_string()).collect()];
         rows.extend(summary.tallies().iter().map(row));
-        match self.shape.layout {
+        match self.options.layout {
             TextFormat::Text => self.buffer.write_all(aligned(&rows, "", 1).as_bytes()),
             TextFormat::Csv => rows.iter().try_for_each(|row| writeln!(self.buffer, "{}", row.join(","))),
             TextFormat::Jsonl => rows[1..].iter().try_for_each(|row| {
@@ -257,7 +258,7 @@ impl Sink for RecordPrinter {
             // The case began before an upgrade.
             None => self.buffer.extend(self.ending(record.property, record.verdict).bytes()),
         }
-        if self.shape.report == Report::Violations || self.shape.has_now || !record.cells.is_empty() {
+        if self.options.report == Report::Violations || self.options.has_now || !record.cells.is_empty() {
             self.write_extras(record)?;
         }
         if self.buffer.len() > BUFFER_BYTES { self.flush() } else { Ok(()) }
@@ -272,7 +273,8 @@ impl Sink for RecordPrinter {
     }
 
     fn summary(&mut self, summary: &Summary) -> io::Result<()> {
-        let is_wanted = self.shape.report == Report::Summary && summary.tallies().iter().any(|tally| tally.cases() > 0);
+        let is_wanted =
+            self.options.report == Report::Summary && summary.tallies().iter().any(|tally| tally.cases() > 0);
         if is_wanted { self.write_summary(summary) } else { Ok(()) }
     }
 

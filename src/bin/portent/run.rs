@@ -11,7 +11,7 @@ use crate::files::protect;
 use crate::inputs::{log, paths, specification};
 use crate::output::complain;
 use crate::progress::{ProgressBar, with_spinner};
-use crate::records::{RecordPrinter, RecordShape, TextFormat};
+use crate::records::{RecordOptions, RecordPrinter, TextFormat};
 use crate::signals::catch_signals;
 
 pub fn run(options: &RunArguments) -> Result {
@@ -42,14 +42,14 @@ pub fn run(options: &RunArguments) -> Result {
     let shows_progress =
         options.report == Report::Summary || operation.output.is_some() || !std::io::stdout().is_terminal();
     let progress = ProgressBar::new(trace.filter(|_| shows_progress && !operation.follow));
-    let shape = RecordShape {
+    let record_options = RecordOptions {
         layout,
         carried: options.carry.clone(),
         report: options.report,
         has_message: options.report == Report::Violations && started.monitor().has_messages(),
         has_now: options.passes_time() && !matches!(options.report, Report::Final | Report::Summary),
     };
-    let mut printer = RecordPrinter::new(shape, started.monitor().properties(), started.output()?, progress);
+    let mut printer = RecordPrinter::new(record_options, started.monitor().properties(), started.output()?, progress);
     started.note().map_or(Ok(()), |note| printer.go_on_from(note))?;
     if options.state.is_some() || operation.follow {
         catch_signals(&printer.stop)?;

@@ -20,7 +20,8 @@ impl Rows<'_> {
     /// Takes quiet rows, and returns the row after them, which must be taken next.
     ///
     /// Only the operators can tell whether a row that reaches them is quiet. So they may have taken the returned row
-    /// already, and then their result is returned too. Without `may_operate` it stops before such a row.
+    /// already, and then their result is returned too. Without `includes_passing` it stops before such a row, which a
+    /// timekeeper that follows deadlines must hear of.
     ///
     /// `passing` are the rows that pass the filter or close the case, and loses those that are behind.
     #[inline(never)]
@@ -29,11 +30,11 @@ impl Rows<'_> {
         engine: &mut Engine,
         case: u32,
         passing: &mut &[u16],
-        may_operate: bool,
+        includes_passing: bool,
     ) -> (usize, Option<Result<()>>) {
         let first = self.taken;
         let mut words = engine.cases.words_mut(case);
-        let end = self.end_of_idle_rows(words.statuses, first_from(passing, first), may_operate);
+        let end = self.end_of_unchanged_statuses(words.statuses, first_from(passing, first), includes_passing);
         // At its first event a case has no memory yet.
         let has_events = self.chunk.ages[first % ROWS] > 0;
         let Some(remembered) = engine.remembered.as_deref_mut().filter(|_| end > first && has_events) else {
@@ -41,36 +42,36 @@ impl Rows<'_> {
         };
         words.statuses.iter_mut().for_each(|status| *status &= !CHANGED);
         let mut row = first;
-        let operated = loop {
+        let result = loop {
             let Some(Some(memory)) = remembered.cases.get_mut(case as usize) else { break None };
             let next = end.min(first_from(passing, row));
             if next > row {
                 row = self.pass_over(memory, &remembered.code, row, next);
             }
-            if row == end || !may_operate {
+            if row == end || !includes_passing {
                 break None;
             }
             self.begin_event(&mut memory.history, &remembered.code, row);
             self.set_cells(remembered, row, &mut engine.database);
-            let operated = remembered.take(case, words.statuses, &engine.database, engine.is_lazy);
-            if operated.is_err()
+            let result = remembered.take(case, words.statuses, &engine.database, engine.is_lazy);
+            if result.is_err()
                 || !remembered.tracker.violations.is_empty()
                 || words.statuses.iter().any(|status| status & CHANGED != 0)
                 || remembered.tracker.open.iter().any(|&open| open > engine.most_obligations)
             {
-                break Some(operated);
+                break Some(result);
             }
             row += 1;
         };
         words.add_events((row - first) as i64);
-        (row, operated)
+        (row, result)
     }
 
     /// A row before which no machine changes its status and the case is not closed. At most, it is the last of the chunk.
     #[inline(always)]
-    fn end_of_idle_rows(&self, statuses: &[u32], next_passing: usize, may_operate: bool) -> usize {
+    fn end_of_unchanged_statuses(&self, statuses: &[u32], next_passing: usize, includes_passing: bool) -> usize {
         let first = self.taken;
-        let mut end = if may_operate { next_passing.max(first + ROWS_AHEAD) } else { next_passing };
+        let mut end = if includes_passing { next_passing.max(first + ROWS_AHEAD) } else { next_passing };
         end = end.min(self.chunk.rows - 1);
         if let Some(closes) = self.recipe.closes {
             end = (first..end).find(|&row| self.chunk.columns[closes][row % ROWS] != 0).unwrap_or(end);

@@ -191,9 +191,10 @@ impl Recipe {
             roots.extend(late.take_if(|late| is_read[late.cell]).map(|_| node));
         }
         // Of a string that nothing reads, it matters only whether its cell is empty.
-        let is_read_late = |var: VarId| engine.remembered.iter().any(|remembered| remembered.variables.contains(&var));
+        let is_read_by_operators =
+            |var: VarId| engine.remembered.iter().any(|remembered| remembered.variables.contains(&var));
         for (var, late) in (0..).zip(&late_names).filter_map(|(var, late)| Some((var, late.as_ref()?))) {
-            if !is_read_late(var) {
+            if !is_read_by_operators(var) {
                 wanted[late.input].kind = Kind::Text;
             } else if late.stays_uninterned {
                 wanted[late.input].kind = Kind::Document;

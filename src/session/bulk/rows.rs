@@ -149,7 +149,7 @@ impl Rows<'_> {
             {
                 break;
             }
-            let (row, operated) = match skips_rows {
+            let (row, result_of_operators) = match skips_rows {
                 true => self.take_quiet_rows(engine, case, &mut passing, !timekeeper.follows_deadlines()),
                 false => (first, None),
             };
@@ -163,8 +163,8 @@ impl Rows<'_> {
             }
             self.taken = row + 1;
             let before = if has_chores { self.before(feed, engine, row, observer)? } else { Ok(()) };
-            let stepped = before.and_then(|()| match operated {
-                Some(operated) => self.finish_step(engine, row, case, operated),
+            let stepped = before.and_then(|()| match result_of_operators {
+                Some(result_of_operators) => self.finish_step(engine, row, case, result_of_operators),
                 None => self.step(engine, row, case, is_unsure),
             });
             match stepped {
@@ -303,10 +303,10 @@ impl Rows<'_> {
         engine: &mut Engine,
         row: usize,
         case: u32,
-        operated: Result<()>,
+        result_of_operators: Result<()>,
     ) -> std::result::Result<Step, Refusal> {
         store_registers(&mut engine.cases.words_mut(case), self.recipe, self.chunk, row);
-        operated.map_err(|error| engine.fail(case, error.to_string()))?;
+        result_of_operators.map_err(|error| engine.fail(case, error.to_string()))?;
         let mut words = engine.cases.words_mut(case);
         words.add_events(1);
         Ok(Step { has_changed: words.statuses.iter().any(|status| status & CHANGED != 0), has_reached_operators: true })
