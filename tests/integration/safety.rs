@@ -54,7 +54,9 @@ fn a_case_that_failed_earlier_is_reported_again() {
 
 #[test]
 fn one_run_at_a_time_uses_a_state_and_a_signal_saves_it() {
-    for name in ["HUP", "INT", "TERM"] {
+    // If the tests run under `nohup`, the program inherits that, and rightly outlives a hangup.
+    let hangup = std::process::Command::new("sh").args(["-c", "kill -HUP $$"]).status().unwrap();
+    for name in ["HUP", "INT", "TERM"].into_iter().skip(usize::from(hangup.success())) {
         let folder = Folder::new();
         let mut child = waiting_run(&folder);
         folder.run(&RISING).assert_refused(&["another run"]);
