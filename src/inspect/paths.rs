@@ -1,6 +1,6 @@
 //! The paths inside the documents of one column.
 
-use crate::logic::{Document, quote, word_or_quote};
+use crate::logic::{Document, is_plain_key, quote};
 
 const MOST_PATHS: usize = 60;
 const MOST_DOCUMENTS: usize = 1_000;
@@ -11,7 +11,7 @@ pub const ANY_KEY: &str = "[KEY]";
 
 /// The step to a member, as a rule writes it.
 pub fn step(key: &str) -> String {
-    if word_or_quote(key) == key { format!(".{key}") } else { format!("[{}]", quote(key)) }
+    if is_plain_key(key) { format!(".{key}") } else { format!("[{}]", quote(key)) }
 }
 
 #[derive(Clone, Debug, Default)]

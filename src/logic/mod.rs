@@ -32,7 +32,7 @@ pub use lowering::{Lowering, apply_operator};
 pub use model::{Constant, Interpretation, Model, evaluate};
 pub use number::Rat;
 pub use pattern::{Pattern, combinations};
-pub use print::{Printer, quote, word_or_quote};
+pub use print::{Printer, is_plain_key, quote, word_or_quote};
 pub use sighting::Sighting;
 pub use spec::*;
 pub use store::Store;

@@ -16,6 +16,11 @@ pub fn word_or_quote(text: &str) -> String {
     if is_word { text.to_string() } else { quote(text) }
 }
 
+/// Whether a path can have this key after a dot, as in `d.amount`. One that starts with a digit needs `d["2fa"]`.
+pub fn is_plain_key(key: &str) -> bool {
+    word_or_quote(key) == key && !key.starts_with(|letter: char| letter.is_ascii_digit())
+}
+
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 enum Binding {
     Loosest,

@@ -190,7 +190,7 @@ impl<'a> Spelling<'a> {
                 let whole = self.operand(args[0], true, TIGHTEST);
                 let key = self.operand(args[1], true, LOOSEST);
                 let word = key.strip_prefix('"').and_then(|key| key.strip_suffix('"'));
-                let word = word.filter(|word| super::word_or_quote(word) == *word);
+                let word = word.filter(|word| super::is_plain_key(word));
                 return (word.map_or_else(|| format!("{whole}[{key}]"), |word| format!("{whole}.{word}")), TIGHTEST);
             }
             Function::Matches(pattern) => {

@@ -73,3 +73,12 @@ fn an_explanation_has_the_part_as_it_was_written_and_the_last_chance() {
     assert!(plain.contains("2024-05-02") && !plain.contains("7200") && !plain.contains("17146"), "{plain}");
     assert!(with_formulas.len() > plain.len(), "{with_formulas}");
 }
+
+#[test]
+fn a_starter_puts_a_key_that_starts_with_a_digit_in_brackets() {
+    let call = json!({"type": "function_call", "call_id": "c", "name": "pay", "arguments": r#"{"1st_amount": 5}"#});
+    assert!(run_starter("calls.json", &format!("[{call}]")).contains(r#"args["1st_amount"]"#));
+    assert!(
+        run_starter("log.jsonl", &"{\"op\": \"a\", \"xs\": [{\"2fa\": 1}]}\n".repeat(2)).contains(r#"each["2fa"]"#)
+    );
+}
