@@ -187,31 +187,16 @@ impl History {
         let passes = evaluator.passes_other_guards(&trigger.guards, place);
         if passes == Word::FALSE {
             return Ok(());
-        } else if !trigger.ranges.is_empty() {
-            return self.take_unnested(code, (number, passes), cells, facts, scratch);
+        } else if trigger.ranges.is_empty() {
+            let mut buffer = KeyBuffer::default();
+            let key = evaluator.key(&trigger.event_keys, place, &mut buffer)?;
+            if let Some((value, whole)) = evaluator.arrival(number, passes, place, key)? {
+                self.push(code, number, key, Entry { position: self.position, time: self.time(), value }, whole);
+            }
+            return Ok(());
         }
-        let mut buffer = KeyBuffer::default();
-        let key = evaluator.key(&trigger.event_keys, place, &mut buffer)?;
-        if let Some((value, whole)) = evaluator.arrival(number, passes, place, key)? {
-            self.push(code, number, key, Entry { position: self.position, time: self.time(), value }, whole);
-        }
-        Ok(())
-    }
-
-    /// Adds the last event to a stream under each of its keys. `passes` is what the stream's guards gave.
-    #[inline(never)]
-    fn take_unnested(
-        &mut self,
-        code: &Code,
-        (number, passes): (usize, Word),
-        cells: &[Word],
-        facts: &dyn Facts,
-        scratch: &mut Scratch,
-    ) -> Result<(), Word> {
-        let trigger = &code.streams[number].trigger;
-        let event = self.event(cells);
-        let place = Place { event: &event, back: 0 };
-        let mut evaluator = self.evaluator(code, facts, scratch);
+        // The event has a key for each element of a list. Going through the list has a limit on work of its own.
+        evaluator.refuel();
         let mut keys = Keys::new();
         evaluator.unnested_keys(&trigger.event_keys, &trigger.ranges, place, &mut keys)?;
         let keys = keys.chunks(trigger.event_keys.len());
