@@ -203,7 +203,8 @@ pub fn printable_json(value: &serde_json::Value) -> String {
 /// assert_eq!(portent::printable("a\u{1b}[2J"), "a\\u{1b}[2J");
 /// ```
 pub fn printable(text: &str) -> Cow<'_, str> {
-    if !text.contains(is_unsafe) {
+    let is_plain_ascii = text.bytes().fold(true, |all, byte| all & (b' '..=b'~').contains(&byte));
+    if is_plain_ascii || !text.contains(is_unsafe) {
         return text.into();
     }
     text.chars()

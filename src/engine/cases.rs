@@ -113,9 +113,9 @@ impl Cases {
         self.recent
     }
 
-    #[inline(always)]
-    pub fn find_short(&self, name: ShortText) -> Option<u32> {
-        self.names.find_short(name)
+    /// See [`Names::find_all`].
+    pub fn find_all(&self, names: &[ShortText], cases: &mut [u32]) {
+        self.names.find_all(names.iter().copied(), cases);
     }
 
     #[inline]

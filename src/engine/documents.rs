@@ -46,13 +46,16 @@ impl Engine<'_> {
                 ))
             })?;
         }
-        Ok(self.field_of(var, self.fields.document))
+        let value = self.field_of(var, self.fields.document);
+        let of_value = self.fields.sightings.get_mut(var as usize).and_then(|sightings| sightings.last_mut());
+        of_value.zip(self.fields.tape.repeated_key()).into_iter().for_each(|(seen, key)| seen.note_repeated(&key));
+        Ok(value)
     }
 
-    /// Lets [`Engine::field_of`] read the documents that a reader has scanned, until another cell is read.
-    pub(crate) fn load_documents(&mut self, contents: TapeContents) {
+    /// Lets [`Engine::field_of`] read the documents that a reader has scanned. A second call gives them back.
+    pub(crate) fn exchange_documents(&mut self, contents: &mut TapeContents) {
         self.fields.cell.set("");
-        self.fields.tape.load(contents);
+        self.fields.tape.exchange(contents);
     }
 
     /// The value of a variable that stands for a field of a document on the tape.
@@ -62,7 +65,6 @@ impl Engine<'_> {
         let sightings = grown(sightings, var as usize);
         sightings.resize_with(field.keys.len() + 1, Sighting::default);
         let (of_keys, of_value) = sightings.split_at_mut(field.keys.len());
-        tape.repeated_key.iter().for_each(|key| of_value[0].note_repeated(key));
         // The same cell may come in any number of rows, so nothing that is added to the tape for one may stay.
         tape.with_temporaries(|tape| {
             let mut found = document;

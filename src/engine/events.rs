@@ -278,9 +278,8 @@ impl<'m> Engine<'m> {
             if is_first {
                 remembered.open(case);
             }
-            remembered.begin_event(case, &self.frame, &self.database);
             let statuses = self.cases.words_mut(case).statuses;
-            if let Err(error) = remembered.take(case, statuses, &self.database, self.is_lazy) {
+            if let Err(error) = remembered.take_frame(case, &self.frame, statuses, &self.database, self.is_lazy) {
                 return Err(self.fail(case, error.to_string()));
             }
         }

@@ -27,6 +27,8 @@ pub struct Remembered {
     /// The variables that the operators read.
     pub variables: Vec<VarId>,
     pub reports_violations: bool,
+    /// Room for the values of an event that the interpreter has taken.
+    cells: Vec<Word>,
 }
 
 /// Where the rules have their statuses among those of a case.
@@ -89,6 +91,7 @@ impl Remembered {
             places: Places { of_rules, members },
             variables: code.plan.read_variables(),
             reports_violations,
+            cells: vec![Word::NONE; code.plan.spec.variables.len()],
             code,
         })))
     }
@@ -115,29 +118,46 @@ impl Remembered {
         self.replace(case, Some(CaseMemory::new(&self.code)));
     }
 
-    /// Makes the event that the interpreter has taken the last one of its case. `frame` has its values.
-    pub fn begin_event(&mut self, case: u32, frame: &[[i64; 2]], database: &Database) {
-        let Some(Some(memory)) = self.cases.get_mut(case as usize) else { return };
-        self.tracker.start_event(Default::default());
-        for &var in &self.variables {
-            let value = Value::from_words(frame[var as usize]);
-            let ty = database.schema.variable(var).ty;
-            self.tracker.cells[var as usize] = database.word(value, ty, &self.code);
+    /// [`Remembered::take`] for an event that the interpreter has taken. `frame` has its values.
+    pub fn take_frame(
+        &mut self,
+        case: u32,
+        frame: &[[i64; 2]],
+        statuses: &mut [u32],
+        database: &Database,
+        is_lazy: bool,
+    ) -> Result<()> {
+        let mut cells = std::mem::take(&mut self.cells);
+        if let Some(Some(memory)) = self.cases.get_mut(case as usize) {
+            for &var in &self.variables {
+                let value = Value::from_words(frame[var as usize]);
+                cells[var as usize] = database.word(value, database.schema.variable(var).ty, &self.code);
+            }
+            let cell = |var: VarId| cells[var as usize];
+            memory.history.begin_event(&self.code, self.code.plan.spec.clock.map(|clock| cell(clock.var)), cell);
         }
-        let cell = |var: VarId| self.tracker.cells[var as usize];
-        memory.history.begin_event(&self.code, self.code.plan.spec.clock.map(|clock| cell(clock.var)), cell);
+        let taken = self.take(case, &mut cells, statuses, database, is_lazy);
+        self.cells = cells;
+        taken
     }
 
     /// Gives the last event of a case to the operators. The error is the end of a sentence about that event.
     ///
     /// With `is_lazy` nobody reads the verdicts before [`Remembered::settle`], so only those needed for a violation are found.
     #[inline(always)]
-    pub fn take(&mut self, case: u32, statuses: &mut [u32], database: &Database, is_lazy: bool) -> Result<()> {
+    pub fn take(
+        &mut self,
+        case: u32,
+        cells: &mut [Word],
+        statuses: &mut [u32],
+        database: &Database,
+        is_lazy: bool,
+    ) -> Result<()> {
         let Remembered { code, tracker, cases, places, .. } = self;
         tracker.violations.clear();
         let Some(Some(memory)) = cases.get_mut(case as usize) else { return Ok(()) };
         with_stack_for(tracker, |tracker| {
-            tracker.take(code, memory, database).map_err(|fault| message(fault, &code.plan, database))?;
+            tracker.take(code, memory, cells, database).map_err(|fault| message(fault, &code.plan, database))?;
             set_verdicts(tracker, code, memory, (statuses, places), database, None, is_lazy);
             Ok(())
         })

@@ -4,7 +4,7 @@ use std::io;
 
 use super::summary::Summary;
 use crate::error::{Error, ErrorKind};
-use crate::facts::datum::Datum;
+use crate::facts::datum::{Datum, write_json_string};
 use crate::runtime::Verdict;
 
 /// Which verdicts become [`Record`]s.
@@ -60,9 +60,18 @@ pub struct Record<'a> {
 impl Record<'_> {
     /// [`Record::values`] as one object of JSON.
     pub fn values_json(&self) -> String {
-        let member =
-            |(name, value): &(String, Datum)| format!("{}:{}", serde_json::Value::from(&**name), value.to_json());
-        format!("{{{}}}", self.values.iter().map(member).collect::<Vec<_>>().join(","))
+        let mut json = Vec::with_capacity(64);
+        json.push(b'{');
+        for (name, value) in self.values {
+            if json.len() > 1 {
+                json.push(b',');
+            }
+            write_json_string(name, &mut json);
+            json.push(b':');
+            value.write_json(&mut json);
+        }
+        json.push(b'}');
+        String::from_utf8(json).expect("JSON is UTF-8")
     }
 }
 

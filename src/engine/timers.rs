@@ -1,9 +1,11 @@
 //! For each open case, the next moment at which time alone can change it. So time passes at no cost for all the others.
 
+use std::cell::OnceCell;
+
 use super::events::Engine;
 use crate::exec::{Queue, Threshold};
 use crate::facts::names::grown;
-use crate::logic::{IdMap, Op, Rat, Spec};
+use crate::logic::{Op, Rat, Spec};
 use crate::plan::{ClockUse, Responsibility, Rule};
 use crate::runtime::format::{NONE, Table, op, operand};
 use crate::runtime::interpreter::{Interpreter, Status};
@@ -25,7 +27,7 @@ pub struct Timers {
     set: Vec<Option<Threshold>>,
     /// By state: the two sides of each comparison by which its verdict depends on the time that has passed.
     /// `None` if the time is rounded on the way, as by `mod`.
-    comparisons: IdMap<u32, Option<Vec<[u32; 2]>>>,
+    comparisons: Vec<OnceCell<Option<Vec<[u32; 2]>>>>,
     /// The limits of all bounds, ascending.
     limits: Option<Vec<Rat>>,
 }
@@ -86,6 +88,7 @@ fn is_verdict_open(rule: &Rule, memory: &RuleMemory) -> bool {
 }
 
 /// Whether someone reads a verdict of the case that time may change although it wakes no obligation.
+#[inline]
 fn watches_windows(engine: &Engine, case: u32) -> bool {
     let Some((remembered, memory)) =
         engine.remembered.as_ref().and_then(|remembered| Some((remembered, remembered.memory(case)?)))
@@ -107,13 +110,22 @@ fn watches_windows(engine: &Engine, case: u32) -> bool {
 }
 
 /// The earliest alarm of the obligations of a case.
+#[inline]
 fn first_alarm(engine: &Engine, case: u32) -> Threshold {
-    let memory = engine.remembered.as_ref().and_then(|remembered| remembered.memory(case));
-    let open = memory.iter().flat_map(|memory| &memory.rules).filter_map(|rule| rule.obligations.as_ref());
-    open.map(|obligations| obligations.next_alarm()).min().unwrap_or(Threshold::NEVER)
+    match engine.remembered.as_ref().and_then(|remembered| remembered.memory(case)) {
+        Some(memory) => memory.first_alarm(),
+        None => Threshold::NEVER,
+    }
 }
 
 impl Timers {
+    #[inline]
+    fn comparisons(&mut self, program: &Program, state: u32) -> Option<&[[u32; 2]]> {
+        // Only a crafted status has a state that the program lacks. All such states share one place.
+        let place = (state as usize).min(program.count(Table::States));
+        grown(&mut self.comparisons, place).get_or_init(|| comparisons_with_time(program, state)).as_deref()
+    }
+
     /// Makes sure that the case is due no later than the alarm.
     #[inline]
     pub fn set(&mut self, case: u32, alarm: Threshold) {
@@ -185,10 +197,7 @@ impl Timers {
     pub fn deadline_of_obligations(&mut self, engine: &Engine, case: u32) -> Option<Threshold> {
         let mut rules = engine.remembered.iter().flat_map(|remembered| &remembered.code.plan.rules);
         let is_timeless = |&status: &u32| {
-            let state = Status(status.into()).state();
-            let comparisons =
-                self.comparisons.entry(state).or_insert_with(|| comparisons_with_time(&engine.program, state));
-            comparisons.as_ref().is_some_and(Vec::is_empty)
+            self.comparisons(&engine.program, Status(status.into()).state()).is_some_and(<[_]>::is_empty)
         };
         let is_simple = rules.all(|rule| rule.clock_use == ClockUse::OnlyInBounds)
             && engine.cases.statuses(case).iter().all(is_timeless)
@@ -212,11 +221,9 @@ impl Timers {
             if status.verdict().is_none_or(|verdict| verdict.is_permanent()) {
                 continue;
             }
-            let comparisons = self
-                .comparisons
-                .entry(status.state())
-                .or_insert_with(|| comparisons_with_time(&engine.program, status.state()));
-            let Some(comparisons) = comparisons else { return Some(Alarm { time: now.clone(), is_after: true }) };
+            let Some(comparisons) = self.comparisons(&engine.program, status.state()) else {
+                return Some(Alarm { time: now.clone(), is_after: true });
+            };
             for sides in comparisons {
                 let mut gap = |time: i64| {
                     let (&mut count, kept) = engine.cases.unpack(case);

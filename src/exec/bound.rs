@@ -26,6 +26,12 @@ impl Threshold {
         Threshold { halves }
     }
 
+    /// The same as [`Ord::min`], which would pass both through memory and wait there for all earlier writes.
+    #[inline(always)]
+    pub fn min(self, other: Threshold) -> Threshold {
+        Threshold::from_halves(i128::min(self.halves, other.halves))
+    }
+
     #[inline(always)]
     pub fn new(number: Word, is_strict: bool, numbers: &WordTable) -> Threshold {
         match number.units() {

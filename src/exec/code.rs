@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use hashbrown::DefaultHashBuilder;
 
+use super::agenda::Agendas;
 use super::bound::Bound;
 use super::documents::{self, DocumentNode, DocumentTerm, Path, PathKey, Quantifier};
 use super::guards::Guards;
@@ -92,14 +93,17 @@ pub struct Trigger {
     pub ranges: Vec<Option<documents::Range>>,
     /// The event's side, the frozen side, and whether the first must be greater.
     pub inequality: Option<(NodeId, NodeId, bool)>,
-    pub meets: Option<MetWait>,
+    /// `None` for the trigger of a stream, and for one with equations.
+    pub wait_key: Option<WaitKey>,
 }
 
-/// A `U` whose right side surely holds where a trigger fires for its frozen values.
-pub struct MetWait {
+/// Where the waits for a `U` hold the key of one of its triggers.
+pub struct WaitKey {
     pub formula: ExprId,
-    /// For each word of the trigger's key, its place among the frozen values of a wait.
+    /// For each word of the key, its place among the frozen values of a wait.
     pub places: Vec<usize>,
+    /// Whether the right side of the `U` surely holds where the trigger fires for that key.
+    pub is_exact: bool,
 }
 
 /// See [`plan::Stream`].
@@ -114,6 +118,9 @@ pub struct Stream {
     /// An event that has left this bound can never be read again. `None` if no event is ever that old.
     pub kept_within: Option<Bound>,
     pub rank: Option<NodeId>,
+    /// Whether an event that passes the guards belongs to it under any key without a null, and its term reads no key.
+    pub is_plain: bool,
+    pub term: Option<NodeId>,
     /// How many events before the last one it may be read at.
     pub depth: usize,
 }
@@ -123,8 +130,7 @@ pub struct Code {
     pub numbers: WordTable,
     /// The variables that a case keeps for its last events. The time is the first.
     pub recalled: Vec<VarId>,
-    /// By rule and part: the guards of each of [`plan::Part::starts`].
-    pub starts: Vec<Vec<Vec<Guards>>>,
+    pub agendas: Agendas,
     pub(super) nodes: Vec<Node>,
     pub(super) has_future: Vec<bool>,
     pub(super) streams: Vec<Stream>,
@@ -151,25 +157,29 @@ impl Code {
         let streams = plan.streams.all.iter().map(|stream| compiler.stream(stream)).collect();
         let mut triggers = Vec::from_iter(plan.triggers.iter().map(|trigger| compiler.trigger(trigger)));
         for (&formula, wakers) in &plan.wakers {
-            wakers.right_holds.clone().for_each(|number| triggers[number].meets = met_wait(&plan, formula, number));
+            let numbers = wakers.right_holds.start..wakers.left_fails.end;
+            for (trigger, number) in triggers[numbers.clone()].iter_mut().zip(numbers) {
+                trigger.wait_key = wait_key(&plan, formula, number, wakers.right_holds.contains(&number));
+            }
         }
         let starts_of = |part: &plan::Part| part.starts.iter().map(|guards| compiler.guards(guards)).collect();
-        let starts = plan.rules.iter().map(|rule| rule.parts.iter().map(starts_of).collect()).collect();
+        let starts = Vec::from_iter(plan.rules.iter().map(|rule| rule.parts.iter().map(starts_of).collect()));
         let Compiler { numbers, mut further, .. } = compiler;
         nodes.append(&mut further);
         numbers.keep_all();
-        Code {
+        let code = Code {
+            agendas: Agendas::default(),
             has_future: plan.spec.exprs.iter().map(|expr| expr.uses.future).collect(),
             own_lets: plan.own_lets().collect(),
             hasher: DefaultHashBuilder::default(),
             plan,
             numbers,
             recalled,
-            starts,
             nodes,
             streams,
             triggers,
-        }
+        };
+        Code { agendas: Agendas::new(&code, &starts), ..code }
     }
 
     #[inline(always)]
@@ -193,15 +203,13 @@ struct Compiler<'a> {
     unfrozen: IdSet<FrozenId>,
 }
 
-/// `None` unless this trigger of the right side of a `U` is exact.
-fn met_wait(plan: &Plan, formula: ExprId, trigger: usize) -> Option<MetWait> {
-    let trigger = &plan.triggers[trigger];
+/// `None` if this trigger of a `U` has equations.
+fn wait_key(plan: &Plan, formula: ExprId, trigger: usize, is_of_right_side: bool) -> Option<WaitKey> {
+    let trigger = Some(&plan.triggers[trigger]).filter(|trigger| trigger.equations.is_empty())?;
     let right = plan.spec.expr(formula).args[1];
-    if !trigger.equations.is_empty() || trigger.inequality.is_some() || !trigger.is_exact(&plan.spec, (right, true)) {
-        return None;
-    }
+    let is_exact = is_of_right_side && trigger.inequality.is_none() && trigger.is_exact(&plan.spec, (right, true));
     let place = |(name, _): &(FrozenId, ExprId)| plan.free[formula as usize].iter().position(|other| other == name);
-    Some(MetWait { formula, places: trigger.keys.iter().map(place).collect::<Option<_>>()? })
+    Some(WaitKey { formula, places: trigger.keys.iter().map(place).collect::<Option<_>>()?, is_exact })
 }
 
 /// The names for elements that no operator over time reads, and no message.
@@ -468,7 +476,7 @@ impl Compiler<'_> {
         if ranges.iter().all(Option::is_none) {
             ranges.clear();
         }
-        Trigger { guards: self.guards(&trigger.guards), event_keys, frozen_keys, ranges, inequality, meets: None }
+        Trigger { guards: self.guards(&trigger.guards), event_keys, frozen_keys, ranges, inequality, wait_key: None }
     }
 
     fn stream(&mut self, stream: &plan::Stream) -> Stream {
@@ -488,6 +496,10 @@ impl Compiler<'_> {
             kind: if let Role::Aggregate(kind) = stream.role { kind } else { Aggregate::Last },
             bound: Bound::new(interval, &self.numbers),
             kept_within,
+            is_plain: stream.is_keyed_fully
+                && stream.is_trigger_exact
+                && stream.term.is_none_or(|term| self.plan.free[term as usize].is_empty()),
+            term: stream.term,
             rank: stream.rank.as_ref().map(|rank| self.sum(rank)),
             depth: if stream.reach == Reach::Recent { stream.depth } else { self.plan.lookback },
         }

@@ -112,18 +112,22 @@ impl Documents {
         Documents { sightings: vec![Sighting::default(); expressions], ..Documents::default() }
     }
 
-    /// Forgets the last event, since the number of a name may now be that of another text. `scanned` are any documents
-    /// of the new event that a reader has scanned already.
+    /// Forgets the last event, since the number of a name may now be that of another text.
     #[inline(always)]
-    pub fn start_event(&mut self, scanned: TapeContents) {
+    pub fn start_event(&mut self) {
         if !self.sightings.is_empty() {
-            self.tape.load(scanned);
+            self.tape.clear();
             if !self.parsed.is_empty() || !self.long_strings.is_empty() || !self.indexes.is_empty() {
                 self.parsed.clear();
                 self.long_strings.clear();
                 self.indexes.clear();
             }
         }
+    }
+
+    /// Lets the operators read the documents that a reader has scanned. A second call gives them back.
+    pub fn exchange(&mut self, contents: &mut TapeContents) {
+        self.tape.exchange(contents);
     }
 
     /// A value for a `json` variable at the next event, which saves interning the text of its cell.
@@ -222,7 +226,7 @@ impl Evaluator<'_> {
         let Documents { tape, uninterned, parsed, interned_text, sightings, .. } = &mut self.scratch.documents;
         let mut read = |text: &mut CellText| {
             let document = tape.read(text).unwrap_or(Word::TOO_COMPLEX);
-            tape.repeated_key.iter().for_each(|key| sightings[id as usize].note_repeated(key));
+            tape.repeated_key().iter().for_each(|key| sightings[id as usize].note_repeated(key));
             document
         };
         if let Some((var, _)) = cell.borrowed_as(Borrowed::Cell) {

@@ -9,7 +9,7 @@ use super::documents::Documents;
 use super::slots::Frozen;
 use super::table::StreamTable;
 use crate::logic::{Constant, ExprId, NameId, SymbolId};
-use crate::words::{TapeContents, Word};
+use crate::words::Word;
 
 /// The operators that one event may evaluate for one rule, besides those on the events that a scan goes through.
 ///
@@ -102,12 +102,12 @@ impl Scratch {
         }
     }
 
-    #[inline]
-    pub fn start_event(&mut self, scanned: TapeContents) {
+    #[inline(always)]
+    pub fn start_event(&mut self) {
         if !self.missing_facts.is_empty() {
             self.missing_facts.clear();
         }
-        self.documents.start_event(scanned);
+        self.documents.start_event();
     }
 }
 
@@ -163,6 +163,7 @@ impl Evaluator<'_> {
             Node::Frozen(name) => self.scratch.frozen[*name as usize],
             Node::Document(node) if self.spend() => self.compute_document(node, place),
             Node::Member(node) if self.spend() => self.read_member(&node.0, &node.1, place),
+            &Node::Aggregate(stream, default) if self.spend() => self.aggregate_or(stream, default, place),
             node => self.compute(node, place),
         }
     }
@@ -172,6 +173,11 @@ impl Evaluator<'_> {
     pub(super) fn spend(&mut self) -> bool {
         self.fuel = self.fuel.saturating_sub(1);
         self.fuel > 0
+    }
+
+    #[inline(never)]
+    fn aggregate_or(&mut self, stream: Option<usize>, default: NodeId, place: Place) -> Word {
+        stream.and_then(|stream| self.aggregate(stream, place)).unwrap_or_else(|| self.value(default, place))
     }
 
     fn compute(&mut self, node: &Node, place: Place) -> Word {
@@ -218,9 +224,6 @@ impl Evaluator<'_> {
             },
             Node::Since(ref anchors, ref breakers) => {
                 self.since(anchors.clone(), breakers.clone(), place).map_or_else(|gap| gap, Word::truth)
-            }
-            Node::Aggregate(stream, default) => {
-                stream.and_then(|stream| self.aggregate(stream, place)).unwrap_or_else(|| self.value(default, place))
             }
             _ => self.compute_rarer(node, place),
         }

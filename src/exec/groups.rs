@@ -4,7 +4,8 @@ use std::hash::{BuildHasher, Hash, Hasher};
 
 use hashbrown::{DefaultHashBuilder, HashTable};
 
-use super::code::NodeId;
+use super::code::Trigger;
+use super::documents::Keys;
 use super::evaluate::{Evaluator, Place};
 use crate::words::Word;
 
@@ -15,6 +16,8 @@ const PLACES_FOR_A_KEY: usize = 16;
 const NO_SLOT: Slot = Slot::MAX;
 
 pub type Slot = u32;
+/// Each slot with the hash of its key, so that a search reads no other key, and growing reads none.
+type SlotsByHash = HashTable<(Slot, u32)>;
 
 #[derive(Clone)]
 pub struct Groups {
@@ -29,8 +32,7 @@ pub struct Groups {
 enum Index {
     /// There are few keys.
     None,
-    /// Each slot with the hash of its key, so that a search reads no other key, and growing reads none.
-    ByHash(HashTable<(Slot, u32)>),
+    ByHash(SlotsByHash),
     /// The slot for the number of each name. The database numbers its names without gaps, so where the key is one name
     /// and the case has met a fair share of all names, this is about as small as a hash table, and one read finds a slot.
     ByName(Vec<Slot>),
@@ -38,9 +40,9 @@ enum Index {
 
 /// The hash of a key. Obligations are filed under the number of a trigger too, and streams give 0 for it.
 #[inline(always)]
-pub fn hash_of_key(hasher: &DefaultHashBuilder, trigger: usize, key: &[Word]) -> u32 {
+pub fn hash_of_key<'k>(hasher: &DefaultHashBuilder, trigger: usize, key: impl IntoIterator<Item = &'k Word>) -> u32 {
     let mut state = hasher.build_hasher();
-    key.iter().for_each(|word| word.hash(&mut state));
+    key.into_iter().for_each(|word| word.hash(&mut state));
     (state.finish() as u32).wrapping_add((trigger as u32).wrapping_mul(0x9e37_79b9))
 }
 
@@ -50,30 +52,47 @@ pub fn spread(hash: u32) -> u64 {
     u64::from(hash).wrapping_mul(0x9e37_79b9_7f4a_7c15)
 }
 
-/// Room for the words of one key. Only a long key needs an allocation.
+/// The keys that one event has for a trigger. It has one, unless a term of the key reads the elements of a list.
 #[derive(Default)]
-pub struct KeyBuffer {
-    short: [Word; 2],
-    long: Vec<Word>,
+pub struct EventKeys {
+    /// One key after another.
+    pub(super) words: Keys,
+    pub(super) count: usize,
+}
+
+impl EventKeys {
+    /// Calls `visit` for each key. Most keys are one word, and `visit` is compiled once more for those.
+    #[inline(always)]
+    pub(super) fn try_for_each(&self, mut visit: impl FnMut(&[Word]) -> Result<(), Word>) -> Result<(), Word> {
+        let words = &self.words[..];
+        if words.len() == self.count {
+            for word in words {
+                visit(std::slice::from_ref(word))?;
+            }
+            return Ok(());
+        }
+        let width = words.len() / self.count;
+        for at in 0..self.count {
+            visit(&words[at * width..][..width])?;
+        }
+        Ok(())
+    }
 }
 
 impl Evaluator<'_> {
-    /// The values of these terms. The error is the gap of one.
+    /// Fills empty keys. The error is the gap of a term.
     #[inline(always)]
-    pub(super) fn key<'k>(
-        &mut self,
-        terms: &[NodeId],
-        place: Place,
-        buffer: &'k mut KeyBuffer,
-    ) -> Result<&'k [Word], Word> {
-        let key = buffer.short.get_mut(..terms.len()).unwrap_or_else(|| {
-            buffer.long.resize(terms.len(), Word::NONE);
-            &mut buffer.long
-        });
-        for (word, &term) in key.iter_mut().zip(terms) {
-            *word = self.value(term, place).known()?;
+    pub(super) fn event_keys(&mut self, trigger: &Trigger, place: Place, keys: &mut EventKeys) -> Result<(), Word> {
+        if trigger.ranges.is_empty() {
+            for &term in &trigger.event_keys {
+                keys.words.push(self.value(term, place).known()?);
+            }
+            keys.count = 1;
+        } else {
+            self.unnested_keys(&trigger.event_keys, &trigger.ranges, place, &mut keys.words)?;
+            keys.count = keys.words.len() / trigger.event_keys.len();
         }
-        Ok(key)
+        Ok(())
     }
 }
 
@@ -103,23 +122,30 @@ impl Groups {
 
     #[inline(always)]
     fn has_key(&self, slot: Slot, key: &[Word]) -> bool {
-        self.key(slot).iter().zip(key).all(|(known, word)| known == word)
+        let first = slot as usize * key.len();
+        (0..key.len()).all(|at| self.keys[first + at] == key[at])
     }
 
     #[inline(always)]
     pub fn find(&self, key: &[Word], hasher: &DefaultHashBuilder) -> Option<Slot> {
         match &self.index {
             Index::ByName(slots) => slots.get(only_name(key)?).copied().filter(|&slot| slot != NO_SLOT),
-            _ => self.search(key, hasher),
+            Index::None => (0..self.count).find(|&slot| self.has_key(slot, key)),
+            Index::ByHash(table) => match *key {
+                [word] => self.search_word(table, word, hasher),
+                _ => self.search_key(table, key, hasher),
+            },
         }
     }
 
     #[inline(never)]
-    fn search(&self, key: &[Word], hasher: &DefaultHashBuilder) -> Option<Slot> {
-        let Index::ByHash(table) = &self.index else { return (0..self.count).find(|&slot| self.has_key(slot, key)) };
-        let hash = hash_of_key(hasher, 0, key);
-        let mut candidates = table.iter_hash(spread(hash));
-        candidates.find(|&&(slot, other)| other == hash && self.has_key(slot, key)).map(|&(slot, _)| slot)
+    fn search_word(&self, table: &SlotsByHash, word: Word, hasher: &DefaultHashBuilder) -> Option<Slot> {
+        search(table, hash_of_key(hasher, 0, [&word]), |slot| self.keys[slot as usize] == word)
+    }
+
+    #[inline(never)]
+    fn search_key(&self, table: &SlotsByHash, key: &[Word], hasher: &DefaultHashBuilder) -> Option<Slot> {
+        search(table, hash_of_key(hasher, 0, key), |slot| self.has_key(slot, key))
     }
 
     /// Gives the next slot to a key that has none.
@@ -180,7 +206,12 @@ impl Groups {
 }
 
 #[inline(always)]
-fn insert_hash(table: &mut HashTable<(Slot, u32)>, slot: Slot, hash: u32) {
+fn search(table: &SlotsByHash, hash: u32, has_key: impl Fn(Slot) -> bool) -> Option<Slot> {
+    table.find(spread(hash), |&(slot, other)| other == hash && has_key(slot)).map(|&(slot, _)| slot)
+}
+
+#[inline(always)]
+fn insert_hash(table: &mut SlotsByHash, slot: Slot, hash: u32) {
     table.insert_unique(spread(hash), (slot, hash), |&(_, hash)| spread(hash));
 }
 

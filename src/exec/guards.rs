@@ -25,6 +25,13 @@ impl Guards {
 }
 
 impl Evaluator<'_> {
+    /// Whether an event may pass one of these, as far as the facts tell.
+    #[inline(never)]
+    pub fn may_pass_any(&mut self, alternatives: &[Guards], place: Place) -> bool {
+        let mut possible = alternatives.iter().filter(|guards| !guards.exclude(place.event.cells));
+        possible.any(|guards| self.passes_other_guards(guards, place) != Word::FALSE)
+    }
+
     /// Whether an event may pass, as far as the facts tell: false, true, or the gap. The guards must not
     /// [exclude](Guards::exclude) it.
     #[inline(always)]

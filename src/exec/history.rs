@@ -1,12 +1,12 @@
 //! The past of one case: its last events, and a table for each stream.
 
-use hashbrown::HashMap;
 use smallvec::SmallVec;
 
+use super::agenda::Agenda;
 use super::code::{Code, Stream};
-use super::documents::Keys;
 use super::evaluate::{Evaluator, Event, FUEL, Facts, Place, Scratch};
-use super::groups::KeyBuffer;
+use super::groups::EventKeys;
+use super::guards::Guards;
 use super::table::{Entry, Item, Sight, Store, StreamTable};
 use crate::logic::{Aggregate, ExprId, Origin, VarId};
 use crate::plan::{Reach, Sides, Storage};
@@ -116,10 +116,11 @@ impl History {
     }
 
     /// Adds the last event to the streams that it belongs to, and fills in the cells of the plan's own `let`s.
-    #[inline]
+    #[inline(always)]
     pub fn take(
         &mut self,
         code: &Code,
+        agenda: &Agenda,
         cells: &mut [Word],
         facts: &dyn Facts,
         scratch: &mut Scratch,
@@ -128,7 +129,7 @@ impl History {
             let value = self.compute_let(code, definition, cells, facts, scratch);
             self.has_all_lets &= !value.is_gap();
         }
-        self.take_in_streams(code, cells, facts, scratch, |_| true)
+        self.take_in_streams(code, agenda, cells, facts, scratch, |_| true)
     }
 
     /// Gives a `let` its value at the last event, and returns that. In place of a gap it gets [`Word::NONE`].
@@ -153,16 +154,19 @@ impl History {
     pub fn take_in_streams(
         &mut self,
         code: &Code,
+        agenda: &Agenda,
         cells: &[Word],
         facts: &dyn Facts,
         scratch: &mut Scratch,
         is_chosen: impl Fn(usize) -> bool,
     ) -> Result<(), Word> {
-        for (number, stream) in code.streams.iter().enumerate().filter(|&(number, _)| is_chosen(number)) {
-            if !stream.trigger.guards.exclude(cells) {
-                self.take_in_stream(code, number, cells, facts, scratch)?;
+        for &(number, ref guards) in &agenda.streams {
+            if is_chosen(number) {
+                if let Some(guards) = guards.as_ref().filter(|guards| !guards.exclude(cells)) {
+                    self.take_in_stream(code, (number, guards), cells, facts, scratch)?;
+                }
+                self.advance(code, number);
             }
-            self.advance(code, number);
         }
         if self.until_sweep == 0 {
             self.sweep(code);
@@ -170,44 +174,65 @@ impl History {
         Ok(())
     }
 
-    /// Adds the last event to a stream, if it belongs there. The guards of the stream do not exclude its cells.
+    /// Adds the last event to a stream, if it belongs there. `guards` are those that are left, and do not exclude its cells.
     #[inline(never)]
     fn take_in_stream(
         &mut self,
         code: &Code,
-        number: usize,
+        (number, guards): (usize, &Guards),
         cells: &[Word],
         facts: &dyn Facts,
         scratch: &mut Scratch,
     ) -> Result<(), Word> {
-        let trigger = &code.streams[number].trigger;
+        let stream = &code.streams[number];
         let event = self.event(cells);
         let place = Place { event: &event, back: 0 };
         let mut evaluator = self.evaluator(code, facts, scratch);
-        let passes = evaluator.passes_other_guards(&trigger.guards, place);
+        let passes = evaluator.passes_other_guards(guards, place);
         if passes == Word::FALSE {
             return Ok(());
-        } else if trigger.ranges.is_empty() {
-            let mut buffer = KeyBuffer::default();
-            let key = evaluator.key(&trigger.event_keys, place, &mut buffer)?;
-            if let Some((value, whole)) = evaluator.arrival(number, passes, place, key)? {
-                self.push(code, number, key, Entry { position: self.position, time: self.time(), value }, whole);
-            }
-            return Ok(());
         }
-        // The event has a key for each element of a list. Going through the list has a limit on work of its own.
+        // Finding the keys may go through a list, which has a limit on work of its own.
         evaluator.refuel();
-        let mut keys = Keys::new();
-        evaluator.unnested_keys(&trigger.event_keys, &trigger.ranges, place, &mut keys)?;
-        let keys = keys.chunks(trigger.event_keys.len());
-        let mut arrivals = SmallVec::<[Option<Arrival>; 8]>::new();
-        for key in keys.clone() {
-            arrivals.push(evaluator.arrival(number, passes, place, key)?);
-        }
-        for (key, arrival) in keys.zip(&mut arrivals) {
-            if let Some((value, whole)) = arrival.take() {
-                self.push(code, number, key, Entry { position: self.position, time: self.time(), value }, whole);
+        let mut keys = EventKeys::default();
+        evaluator.event_keys(&stream.trigger, place, &mut keys)?;
+        // An event whose keys are all null may not belong, and then its term need not have a value.
+        let plain_value = match stream.term {
+            _ if !stream.is_plain || passes != Word::TRUE || keys.count == 0 || keys.words.contains(&Word::NULL) => {
+                None
             }
+            term => Some(term.map_or(Ok(Word::TRUE), |term| evaluator.value(term, place).known())?),
+        };
+        let mut fuel = evaluator.fuel;
+        let entry = Entry { position: self.position, time: self.time(), value: Word::NONE };
+        keys.try_for_each(
+            #[inline(always)]
+            |key| {
+                match plain_value {
+                    Some(value) => self.push(code, number, key, Entry { value, ..entry }, None),
+                    None => self.judge_and_push(code, (number, passes), key, cells, facts, (scratch, &mut fuel))?,
+                }
+                Ok(())
+            },
+        )
+    }
+
+    /// Adds the last event to a stream under one of its keys, if it belongs there. `passes` is what the guards gave.
+    #[inline(never)]
+    fn judge_and_push(
+        &mut self,
+        code: &Code,
+        (number, passes): (usize, Word),
+        key: &[Word],
+        cells: &[Word],
+        facts: &dyn Facts,
+        (scratch, fuel): (&mut Scratch, &mut u64),
+    ) -> Result<(), Word> {
+        let mut evaluator = Evaluator { fuel: *fuel, ..self.evaluator(code, facts, scratch) };
+        let arrival = evaluator.arrival(number, passes, Place { event: &self.event(cells), back: 0 }, key)?;
+        *fuel = evaluator.fuel;
+        if let Some((value, whole)) = arrival {
+            self.push(code, number, key, Entry { position: self.position, time: self.time(), value }, whole);
         }
         Ok(())
     }
@@ -237,7 +262,7 @@ impl History {
     #[inline(always)]
     pub(super) fn push(&mut self, code: &Code, number: usize, key: &[Word], entry: Entry, whole: Option<Box<[Word]>>) {
         if self.tables.is_empty() {
-            self.tables = code.streams.iter().map(StreamTable::new).collect();
+            self.make_tables(code);
         }
         let stream = &code.streams[number];
         let horizon = self.horizon(stream, code);
@@ -253,6 +278,11 @@ impl History {
         } else {
             table.waiting.push_back(Item { entry, slot });
         }
+    }
+
+    #[cold]
+    fn make_tables(&mut self, code: &Code) {
+        self.tables = code.streams.iter().map(StreamTable::new).collect();
     }
 
     /// Forgets the keys that can no longer matter. If it leaves n entries, the next sweep comes after 2n new ones.
@@ -280,8 +310,8 @@ impl History {
             let stream = &code.streams[breaker];
             let horizon = self.horizon(stream, code);
             let (anchors, [breakers, ..]) = self.tables.split_at_mut(breaker) else { continue };
-            // The position of the oldest anchor that is left: for each key of the breakers, and of those that any can break.
-            let mut oldest_by_key = HashMap::<Key, u64>::new();
+            // The position of the oldest anchor that is left: for each slot of the breakers, and of those that any can break.
+            let mut oldest_by_slot = vec![u64::MAX; breakers.groups.len()];
             let mut oldest_anywhere = self.position;
             for anchor in sides.anchors.clone() {
                 let place = |name| code.streams[anchor].key_names.iter().position(|other| other == name);
@@ -289,13 +319,12 @@ impl History {
                     anchors[anchor].for_each_entry(|_, entry, _| oldest_anywhere = oldest_anywhere.min(entry.position));
                     continue;
                 };
-                let breakers_key = |key: &[Word]| Key::from_iter(places.iter().map(|&at| key[at]));
                 let breakers_slot = |key: &[Word]| match places[..] {
                     [place] => breakers.groups.find(&[key[place]], &code.hasher),
-                    _ => breakers.groups.find(&breakers_key(key), &code.hasher),
+                    _ => breakers.groups.find(&Key::from_iter(places.iter().map(|&at| key[at])), &code.hasher),
                 };
                 if stream.storage == Storage::Fold {
-                    anchors[anchor].retain_entries(|key, entry| {
+                    anchors[anchor].retain_entries(|(_, key), entry| {
                         let latest =
                             breakers_slot(key).and_then(|slot| breakers.folded(slot, horizon, stream, &code.numbers));
                         latest.is_none_or(|latest| latest.position <= entry.position)
@@ -303,16 +332,13 @@ impl History {
                 }
                 let table = &anchors[anchor];
                 table.for_each_entry(|slot, entry, _| {
-                    if breakers_slot(table.groups.key(slot)).is_some() {
-                        let oldest = oldest_by_key.entry(breakers_key(table.groups.key(slot))).or_insert(u64::MAX);
-                        *oldest = entry.position.min(*oldest);
+                    if let Some(slot) = breakers_slot(table.groups.key(slot)) {
+                        oldest_by_slot[slot as usize] = entry.position.min(oldest_by_slot[slot as usize]);
                     }
                 });
             }
-            breakers.retain_entries(|key, entry| {
-                entry.position > oldest_anywhere
-                    || oldest_by_key.get(key).is_some_and(|&oldest| entry.position > oldest)
-            });
+            breakers
+                .retain_entries(|(slot, _), entry| entry.position > oldest_anywhere.min(oldest_by_slot[slot as usize]));
         }
     }
 

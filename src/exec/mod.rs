@@ -2,7 +2,8 @@
 //!
 //! | operator | file | keeps |
 //! | --- | --- | --- |
-//! | project | `code`, `evaluate`, `guards` | nothing: it computes terms and conditions on [words](crate::words::Word) |
+//! | filter | `agenda`, `guards` | nothing: it finds the operators that an event concerns |
+//! | project | `code`, `evaluate` | nothing: it computes terms and conditions on [words](crate::words::Word) |
 //! | unnest | `documents`, `member`, `splitting` | nothing: it goes through the elements of a list |
 //! | group | `groups` | a slot for each value of a key |
 //! | fold | `table` | one value for each slot: the latest event, or a total |
@@ -12,6 +13,7 @@
 //!
 //! Events that come one by one and events that come in batches go through the same operators and the same state.
 
+mod agenda;
 mod bound;
 mod bundle;
 mod code;
@@ -34,10 +36,11 @@ mod splitting;
 mod table;
 mod window;
 
+pub use agenda::RuleAgenda;
 pub use bound::Threshold;
 pub use code::Code;
 pub use entries::{KeptEvent, Row};
-pub use evaluate::{Facts, NoFacts, Place, Scratch};
+pub use evaluate::{Event, Facts, NoFacts, Place, Scratch};
 pub use history::History;
 pub use obligations::{Obligations, Recheck};
 pub use pending::{Pending, Wait};

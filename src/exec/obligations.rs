@@ -14,11 +14,13 @@ use std::hash::BuildHasher;
 use hashbrown::HashMap;
 use hashbrown::hash_table::{Entry, HashTable};
 
+use super::agenda::RuleAgenda;
 use super::bound::Threshold;
-use super::code::{Code, MetWait};
+use super::code::{Code, Trigger, WaitKey};
 use super::documents::Keys;
 use super::evaluate::{Evaluator, Event, Place};
-use super::groups::{KeyBuffer, hash_of_key, spread};
+use super::groups::{EventKeys, hash_of_key, spread};
+use super::guards::Guards;
 use super::pending::{Pending, Wait};
 use super::queue::Queue;
 use super::slots::{Obligation, Slots, Ticket};
@@ -102,7 +104,7 @@ impl Obligations {
     /// `time` is that of the last event, or any later one that has passed.
     ///
     /// `was_woken` says that an event has just woken it, perhaps in vain.
-    #[inline]
+    #[inline(always)]
     pub fn insert(
         &mut self,
         evaluator: &mut Evaluator,
@@ -112,15 +114,14 @@ impl Obligations {
         time: Word,
         was_woken: bool,
     ) {
-        if !rule.reports_each && self.has_twin(&obligation.pending, evaluator.code) {
+        let is_bounded = matches!(&obligation.pending, Pending::Wait(only) if only.start().is_some());
+        if !rule.reports_each && !is_bounded && self.has_twin(&obligation.pending, evaluator.code) {
             return;
         }
         let ticket = self.slots.next_ticket();
         match &obligation.pending {
             Pending::Wait(only) => self.file(evaluator, only, ticket, time, was_woken, &mut recheck),
-            pending => {
-                pending.for_each_wait(&mut |wait| self.file(evaluator, wait, ticket, time, was_woken, &mut recheck))
-            }
+            pending => self.file_each(evaluator, pending, ticket, time, was_woken, &mut recheck),
         }
         if recheck.at_next_event {
             self.restless.push(ticket);
@@ -136,6 +137,7 @@ impl Obligations {
     }
 
     /// Whether an open obligation without a bound is the same. If none is, the next to be put is noted as this one.
+    #[inline(never)]
     fn has_twin(&mut self, pending: &Pending, code: &Code) -> bool {
         let mut is_unbounded = true;
         pending.for_each_wait(&mut |wait| is_unbounded &= wait.start().is_none());
@@ -149,6 +151,19 @@ impl Obligations {
             *known = ticket;
         }
         has_twin
+    }
+
+    #[inline(never)]
+    fn file_each(
+        &mut self,
+        evaluator: &mut Evaluator,
+        pending: &Pending,
+        ticket: Ticket,
+        time: Word,
+        was_woken: bool,
+        recheck: &mut Recheck,
+    ) {
+        pending.for_each_wait(&mut |wait| self.file(evaluator, wait, ticket, time, was_woken, recheck))
     }
 
     /// Files a wait under its triggers, and adds to `recheck` when time alone changes it.
@@ -171,25 +186,21 @@ impl Obligations {
         };
         let has_begun =
             until.bound.admits_zero() || wait.start().is_none_or(|start| until.bound.has_begun(start, time, numbers));
-        // The frozen side of a trigger reads no event.
-        let nowhere = Place { event: &Event { cells: &[], recent: &[], position: 1 }, back: 0 };
-        evaluator.thaw(wait);
-        let mut buffer = KeyBuffer::default();
         // The triggers of the left side follow those of the right side.
         for number in if has_begun { right_holds.start } else { left_fails.start }..left_fails.end {
             let trigger = &code.triggers[number];
-            let Ok(key) = evaluator.key(&trigger.frozen_keys, nowhere, &mut buffer) else {
-                return recheck.at_next_event = true;
+            let hash = match trigger.wait_key.as_ref().map(|key| &key.places[..]) {
+                Some(&[place]) => hash_of_key(&code.hasher, number, [&wait.frozen[place]]),
+                _ => match evaluator.hash_of_frozen_key(number, wait) {
+                    Some(hash) => hash,
+                    None => return recheck.at_next_event = true,
+                },
             };
-            let hash = hash_of_key(&code.hasher, number, key);
             // Under a key, the first event that wakes an obligation mostly meets it, and keeping an order would not pay.
-            match trigger.inequality.filter(|_| was_woken || trigger.frozen_keys.is_empty()) {
-                Some((_, frozen_side, is_strict)) => {
-                    let limit = evaluator.value(frozen_side, nowhere).known();
-                    let threshold = limit.map_or(Threshold::LEAST, |limit| Threshold::new(limit, is_strict, numbers));
-                    self.ordered.entry(hash).or_default().push(threshold, ticket);
-                }
-                None => self.file_under(hash, ticket),
+            if trigger.inequality.is_some() && (was_woken || trigger.frozen_keys.is_empty()) {
+                self.file_in_order(hash, evaluator.frozen_limit(trigger, wait), ticket);
+            } else {
+                self.file_under(hash, ticket);
             }
         }
         if let Some(start) = wait.start() {
@@ -211,16 +222,24 @@ impl Obligations {
             Entry::Occupied(mut filed) => {
                 let earlier = std::mem::replace(&mut filed.get_mut().1, ticket);
                 if earlier != ticket && self.slots.is_valid(earlier) {
-                    self.ordered.entry(hash).or_default().push(Threshold::LEAST, earlier);
+                    self.file_in_order(hash, Threshold::LEAST, earlier);
                 }
             }
         }
     }
 
+    #[inline(never)]
+    fn file_in_order(&mut self, hash: u32, threshold: Threshold, ticket: Ticket) {
+        self.ordered.entry(hash).or_default().push(threshold, ticket);
+    }
+
     #[cold]
     fn tidy(&mut self) {
         let is_valid = |ticket: Ticket| self.slots.is_valid(ticket);
-        self.filed.retain(|&mut (_, ticket)| is_valid(ticket));
+        // An obligation that its trigger wakes leaves no filing behind, so often there are too few to be worth a search.
+        if self.filed.len() > self.waits + self.waits / 8 {
+            self.filed.retain(|&mut (_, ticket)| is_valid(ticket));
+        }
         self.unbounded.retain(|_, &mut ticket| is_valid(ticket));
         self.ordered.retain(|_, queue| {
             queue.retain(|_, ticket| is_valid(ticket));
@@ -232,14 +251,14 @@ impl Obligations {
     }
 
     /// Takes out the obligations that the last event may change, and adds them to `woken`.
-    #[inline]
-    pub fn wake(&mut self, rule: &Rule, evaluator: &mut Evaluator, place: Place, woken: &mut Vec<Obligation>) {
+    #[inline(always)]
+    pub fn wake(&mut self, agenda: &RuleAgenda, evaluator: &mut Evaluator, place: Place, woken: &mut Vec<Obligation>) {
         let code = evaluator.code;
         let open = self.open;
         self.wake_restless(woken);
-        for &number in &rule.triggers {
-            if !code.triggers[number].guards.exclude(place.event.cells)
-                && self.wake_by_trigger(number, evaluator, place, woken).is_err()
+        for &(number, ref guards) in &agenda.triggers {
+            if !guards.exclude(place.event.cells)
+                && self.wake_by_trigger((number, guards), evaluator, place, woken).is_err()
             {
                 // Without the key's value, only an obligation itself can tell whether that matters.
                 return self.wake_all(woken);
@@ -252,38 +271,35 @@ impl Obligations {
     #[inline(never)]
     fn wake_by_trigger(
         &mut self,
-        number: usize,
+        (number, guards): (usize, &Guards),
         evaluator: &mut Evaluator,
         place: Place,
         woken: &mut Vec<Obligation>,
     ) -> Result<(), Word> {
-        let trigger = &evaluator.code.triggers[number];
-        let passes = evaluator.passes_other_guards(&trigger.guards, place);
+        let passes = evaluator.passes_other_guards(guards, place);
         if passes == Word::FALSE {
             return Ok(());
-        } else if trigger.ranges.is_empty() {
-            let mut buffer = KeyBuffer::default();
-            let key = evaluator.key(&trigger.event_keys, place, &mut buffer)?;
-            self.wake_filed((number, passes), key, evaluator, place, woken);
-            return Ok(());
         }
-        let mut keys = Keys::new();
-        evaluator.unnested_keys(&trigger.event_keys, &trigger.ranges, place, &mut keys)?;
-        for key in keys.chunks(trigger.event_keys.len()) {
-            self.wake_filed((number, passes), key, evaluator, place, woken);
-        }
-        Ok(())
+        let mut keys = EventKeys::default();
+        evaluator.event_keys(&evaluator.code.triggers[number], place, &mut keys)?;
+        keys.try_for_each(
+            #[inline(always)]
+            |key| {
+                self.wake_filed((number, passes), key, evaluator, place, woken);
+                Ok(())
+            },
+        )
     }
 
     /// Whether an event for which an exact trigger has fired with this key meets an obligation.
     #[inline(always)]
-    fn is_met(&self, ticket: Ticket, meets: &MetWait, key: &[Word], code: &Code, time: Word) -> bool {
+    fn is_met(&self, ticket: Ticket, meets: &WaitKey, key: &[Word], code: &Code, time: Word) -> bool {
         let Some(((start, frozen), until)) = self.slots.lone_wait(ticket, meets.formula).zip(code.until(meets.formula))
         else {
             return false;
         };
         let numbers = &code.numbers;
-        key.iter().zip(&meets.places).all(|(&word, &place)| word == frozen[place] && word != Word::NULL)
+        (0..key.len()).all(|at| key[at] == frozen[meets.places[at]] && key[at] != Word::NULL)
             && (start == Word::NONE
                 || until.bound.has_begun(start, time, numbers) && !until.bound.has_ended(start, time, numbers))
     }
@@ -303,7 +319,7 @@ impl Obligations {
         let hash = hash_of_key(&code.hasher, number, key);
         if let Ok(filed) = self.filed.find_entry(spread(hash), |&(other, _)| other == hash) {
             let ((_, ticket), _) = filed.remove();
-            if let (Some(meets), Word::TRUE) = (&trigger.meets, passes)
+            if let (Some(meets @ WaitKey { is_exact: true, .. }), Word::TRUE) = (&trigger.wait_key, passes)
                 && self.is_met(ticket, meets, key, code, place.time(code))
             {
                 self.open -= 1;
@@ -355,8 +371,14 @@ impl Obligations {
         self.alarms.first()
     }
 
+    /// An event before this time changes nothing here, unless it fires a trigger.
+    #[inline(always)]
+    pub fn wake_at(&self) -> Threshold {
+        if self.has_restless() { Threshold::LEAST } else { self.next_alarm() }
+    }
+
     /// Takes out those whose alarms a time has reached.
-    pub fn wake_at(&mut self, reached: Threshold, woken: &mut Vec<Obligation>) {
+    pub fn wake_due(&mut self, reached: Threshold, woken: &mut Vec<Obligation>) {
         self.wake_alarms(reached, woken, self.open + woken.len());
     }
 
@@ -382,7 +404,7 @@ impl Obligations {
         *self = Obligations::default();
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn take(&mut self, ticket: Ticket, woken: &mut Vec<Obligation>) {
         if let Some(obligation) = self.slots.take(ticket) {
             self.open -= obligation.members();
@@ -391,5 +413,30 @@ impl Obligations {
             self.unservable -= usize::from(!obligation.is_servable);
             woken.push(obligation);
         }
+    }
+}
+
+/// The frozen side of a trigger reads no event.
+const NOWHERE: Place = Place { event: &Event { cells: &[], recent: &[], position: 1 }, back: 0 };
+
+impl Evaluator<'_> {
+    /// The hash under which a wait is filed for a trigger. `None` if a term of the key has no value.
+    #[inline(never)]
+    fn hash_of_frozen_key(&mut self, trigger: usize, wait: &Wait) -> Option<u32> {
+        self.thaw(wait);
+        let mut key = Keys::new();
+        for &term in &self.code.triggers[trigger].frozen_keys {
+            key.push(self.value(term, NOWHERE).known().ok()?);
+        }
+        Some(hash_of_key(&self.code.hasher, trigger, &key))
+    }
+
+    /// What the event's side of the inequality of a trigger must reach to wake a wait.
+    #[inline(never)]
+    fn frozen_limit(&mut self, trigger: &Trigger, wait: &Wait) -> Threshold {
+        let Some((_, frozen_side, is_strict)) = trigger.inequality else { return Threshold::LEAST };
+        self.thaw(wait);
+        let limit = self.value(frozen_side, NOWHERE).known();
+        limit.map_or(Threshold::LEAST, |limit| Threshold::new(limit, is_strict, &self.code.numbers))
     }
 }

@@ -10,7 +10,7 @@ use super::evaluate::{Evaluator, Event, FUEL, Place};
 use super::groups::Slot;
 use super::scan::{Kept, Run};
 use super::table::{Sight, Store, StreamTable, combine};
-use crate::logic::Aggregate;
+use crate::logic::{Aggregate, FrozenId};
 use crate::words::Word;
 
 impl<'a> Event<'a> {
@@ -25,21 +25,30 @@ impl<'a> Evaluator<'a> {
     /// A stream's table and its slot for the frozen values at hand, if it has one.
     #[inline(always)]
     fn slot(&mut self, stream: usize) -> Option<(&'a StreamTable, Slot)> {
-        if let Some(looked_up) = &mut self.scratch.looked_up {
-            let names = self.code.streams[stream].key_names.iter();
-            looked_up.push((stream, names.map(|&name| self.scratch.frozen[name as usize]).collect()));
+        if self.scratch.looked_up.is_some() {
+            self.note_look_up(stream);
         }
         let table = self.tables.get(stream)?;
         let frozen = &self.scratch.frozen;
         let slot = match self.code.streams[stream].key_names[..] {
             [] => (table.groups.len() > 0).then_some(0),
             [name] => table.groups.find(&[frozen[name as usize]], &self.code.hasher),
-            ref names => {
-                let key = SmallVec::<[Word; 4]>::from_iter(names.iter().map(|&name| frozen[name as usize]));
-                table.groups.find(&key, &self.code.hasher)
-            }
+            ref names => self.slot_of_long_key(table, names),
         };
         slot.map(|slot| (table, slot))
+    }
+
+    #[inline(never)]
+    fn slot_of_long_key(&self, table: &StreamTable, names: &[FrozenId]) -> Option<Slot> {
+        let mut key = SmallVec::<[Word; 4]>::new();
+        names.iter().for_each(|&name| key.push(self.scratch.frozen[name as usize]));
+        table.groups.find(&key, &self.code.hasher)
+    }
+
+    #[inline(never)]
+    fn note_look_up(&mut self, stream: usize) {
+        let key = self.code.streams[stream].key_names.iter().map(|&name| self.scratch.frozen[name as usize]).collect();
+        self.scratch.looked_up.get_or_insert_default().push((stream, key));
     }
 
     /// The latest anchor in the bound is the one to try: whatever breaks it, breaks the earlier ones too.
@@ -106,7 +115,7 @@ impl<'a> Evaluator<'a> {
     }
 
     /// `None` if no event is in it.
-    #[inline(never)]
+    #[inline(always)]
     pub(super) fn aggregate(&mut self, number: usize, place: Place) -> Option<Word> {
         let stream = &self.code.streams[number];
         let (table, slot) = self.slot(number)?;
@@ -114,11 +123,14 @@ impl<'a> Evaluator<'a> {
         let sight = Sight { position, time: place.time(self.code) };
         match &table.store {
             Store::Scan(runs) => self.scan(number, &runs[slot as usize], sight).unwrap_or_else(Some),
-            _ if stream.kind == Aggregate::Collect => {
-                Some(self.collected(table.values(slot, sight, stream, &self.code.numbers)))
-            }
+            _ if stream.kind == Aggregate::Collect => Some(self.collect(table, slot, sight, number)),
             _ => table.aggregate(slot, sight, stream, &self.code.numbers),
         }
+    }
+
+    #[inline(never)]
+    fn collect(&self, table: &StreamTable, slot: Slot, sight: Sight, number: usize) -> Word {
+        self.collected(table.values(slot, sight, &self.code.streams[number], &self.code.numbers))
     }
 
     #[inline(never)]

@@ -3,6 +3,7 @@
 use smallvec::SmallVec;
 
 use crate::logic::ExprId;
+use crate::plan::Rule;
 use crate::words::Word;
 
 /// A `U` that goes on at the next event, or an `X` whose operand is read there.
@@ -60,6 +61,12 @@ impl Pending {
             (_, true) => Pending::All(others),
             (_, false) => Pending::Any(others),
         }
+    }
+
+    /// For what an event has just started: whether it holds all the values that the record of a violation shows.
+    #[inline(always)]
+    pub fn has_shown_values(&self, rule: &Rule) -> bool {
+        matches!(self, Pending::Wait(only) if rule.waits_with_shown_values.contains(&only.formula))
     }
 
     /// Its truth, given that of each wait.

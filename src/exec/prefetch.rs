@@ -19,14 +19,14 @@ use crate::words::Word;
 const FEWEST_KEYS: usize = 8_192;
 
 /// The rows that a case is about to take.
-pub struct ComingRows<'a, F> {
+pub struct ComingRows<'a> {
     pub code: &'a Code,
     pub rows: &'a [u16],
-    /// The value of a variable in a row, or a gap if that is not known yet.
-    pub cell: F,
+    /// By row and then by variable. Those of other rows mean nothing.
+    pub cells: &'a [Word],
 }
 
-impl<F: Fn(VarId, usize) -> Word> ComingRows<'_, F> {
+impl ComingRows<'_> {
     pub fn prefetch_streams(&self, history: &History) {
         let streams = self.code.streams.iter().zip(&history.tables);
         for (stream, table) in streams.filter(|(_, table)| table.groups.len() >= FEWEST_KEYS) {
@@ -67,9 +67,17 @@ impl<F: Fn(VarId, usize) -> Word> ComingRows<'_, F> {
         };
         let given = |term: &NodeId| variable(term).filter(|&var| (var as usize) < code.plan.given_variables);
         let Some(variables) = terms.iter().map(given).collect::<Option<Vec<VarId>>>() else { return };
+        let width = code.plan.spec.variables.len();
+        let cell = |row: u16, var: VarId| &self.cells[usize::from(row) * width + var as usize];
+        if let [var] = variables[..] {
+            for &row in self.rows {
+                visit(std::slice::from_ref(cell(row, var)));
+            }
+            return;
+        }
         let mut key = vec![Word::NONE; variables.len()];
         for &row in self.rows {
-            key.iter_mut().zip(&variables).for_each(|(word, &var)| *word = (self.cell)(var, row.into()));
+            key.iter_mut().zip(&variables).for_each(|(word, &var)| *word = *cell(row, var));
             visit(&key);
         }
     }

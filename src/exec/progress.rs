@@ -7,11 +7,13 @@
 //! leaves a wait for   F[<= 60] (op = "answer" & id = r)   with r = "r7", counted from 100
 //! ```
 
+use smallvec::SmallVec;
+
 use super::code::{Code, Node, Until};
 use super::documents::{DocumentNode, Quantifier};
 use super::evaluate::{Evaluator, Place};
 use super::pending::{Pending, Wait, try_junction};
-use crate::logic::ExprId;
+use crate::logic::{ExprId, FrozenId};
 use crate::words::Word;
 
 /// Waits nest no deeper than the formula, unless both sides of a `U` keep freezing new values.
@@ -86,10 +88,29 @@ impl Evaluator<'_> {
         self.holds(formula, place).known().map(|found| Pending::Known(found == Word::truth(truth)))
     }
 
-    fn unfold_future(&mut self, formula: ExprId, truth: bool, place: Place) -> Left {
-        if !self.spend() {
-            return Err(Word::TOO_COMPLEX);
+    /// Has the operators that most obligations start with, so that those need no further call.
+    fn unfold_future(&mut self, mut formula: ExprId, truth: bool, place: Place) -> Left {
+        while self.spend() {
+            match self.code.nodes[formula as usize] {
+                Node::With(ref with) if self.code.has_future[with.body as usize] => {
+                    self.bind(with, place)?;
+                    formula = with.body;
+                }
+                Node::Until(ref until) => {
+                    let start = if until.is_bounded { place.time(self.code) } else { Word::NONE };
+                    if until.only_waits_for_right && until.right_needs.exclude(place.event.cells) {
+                        return self.wait(formula, truth, start);
+                    }
+                    return self.until(formula, until, truth, start, place);
+                }
+                _ => return self.unfold_other(formula, truth, place),
+            }
         }
+        Err(Word::TOO_COMPLEX)
+    }
+
+    #[inline(never)]
+    fn unfold_other(&mut self, formula: ExprId, truth: bool, place: Place) -> Left {
         match self.code.nodes[formula as usize] {
             Node::Not(operand) => self.unfold(operand, !truth, place),
             Node::Junction(is_disjunction, ref parts) => {
@@ -103,13 +124,6 @@ impl Evaluator<'_> {
                 try_junction(false, [true, false].into_iter().map(case))
             }
             Node::With(ref with) => self.bind(with, place).and_then(|()| self.unfold(with.body, truth, place)),
-            Node::Until(ref until) => {
-                let start = if until.is_bounded { place.time(self.code) } else { Word::NONE };
-                if until.only_waits_for_right && until.right_needs.exclude(place.event.cells) {
-                    return self.wait(formula, truth, start);
-                }
-                self.until(formula, until, truth, start, place)
-            }
             Node::Document(ref node) => {
                 let DocumentNode::Quantifier(Quantifier { is_universal, range, body, .. }) = **node else {
                     return Err(Word::TOO_COMPLEX);
@@ -147,9 +161,13 @@ impl Evaluator<'_> {
     fn wait(&mut self, formula: ExprId, truth: bool, start: Word) -> Left {
         let names = &self.code.plan.free[formula as usize];
         self.fuel = self.fuel.checked_sub(names.len() as u64).ok_or(Word::TOO_COMPLEX)?;
-        let mut wait = Wait { formula, truth, frozen: smallvec::SmallVec::new(), start };
-        names.iter().for_each(|&name| wait.frozen.push(self.scratch.frozen[name as usize]));
-        Ok(Pending::Wait(wait))
+        let value = |name: &FrozenId| self.scratch.frozen[*name as usize];
+        let frozen = match &names[..] {
+            [only] => SmallVec::from_buf_and_len([value(only), Word::NONE], 1),
+            [first, second] => SmallVec::from_buf([value(first), value(second)]),
+            names => names.iter().map(value).collect(),
+        };
+        Ok(Pending::Wait(Wait { formula, truth, frozen, start }))
     }
 
     /// `left U right` is `right`, if this event is within the bound, or else `left` and the same from the next event on.

@@ -63,7 +63,15 @@ impl<T: Copy + Ord> Queue<T> {
     }
 
     pub fn retain(&mut self, counts: impl Fn(Threshold, T) -> bool) {
-        self.in_order.retain(|&(threshold, item)| counts(threshold, item));
+        // Which items still count is hard to predict, so each is copied, and only the count depends on that.
+        let items = self.in_order.make_contiguous();
+        let mut kept = 0;
+        for at in 0..items.len() {
+            let (threshold, item) = items[at];
+            items[kept] = (threshold, item);
+            kept += usize::from(counts(threshold, item));
+        }
+        self.in_order.truncate(kept);
         self.others.retain(|&Reverse((threshold, item))| counts(threshold, item));
     }
 }

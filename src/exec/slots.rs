@@ -1,6 +1,6 @@
 //! The open obligations of one rule in few bytes, since a million may be open.
 //!
-//! Most obligations are one wait. Such a one takes a slot of 40 bytes and a word for each of its frozen values.
+//! Most obligations are one wait. Such a one takes 36 bytes and a word for each of its frozen values.
 
 use std::cmp::Ordering;
 use std::sync::Arc;
@@ -92,10 +92,10 @@ pub struct Ticket {
 #[derive(Clone, Copy, PartialEq)]
 enum Contents {
     Free,
-    /// One wait for this formula. The rest of the obligation is in the slot's fields.
-    Wait(ExprId),
-    /// A place in [`Slots::wholes`].
-    Whole(u32),
+    /// One wait, whose formula must have this truth. The rest of the obligation is in the slot's fields.
+    Wait(bool),
+    /// The obligation is in [`Slots::wholes`].
+    Whole,
 }
 
 #[derive(Clone, Copy)]
@@ -103,10 +103,10 @@ struct Slot {
     from: u64,
     start: Word,
     contents: Contents,
-    serial: u32,
+    /// The formula of the wait, or the place of the whole obligation.
+    number: u32,
     /// How many frozen values the wait has.
     width: u8,
-    truth: bool,
     can_be_met: bool,
     is_servable: bool,
 }
@@ -115,9 +115,8 @@ const FREE: Slot = Slot {
     from: 0,
     start: Word::NONE,
     contents: Contents::Free,
-    serial: 0,
+    number: 0,
     width: 0,
-    truth: false,
     can_be_met: false,
     is_servable: false,
 };
@@ -128,6 +127,8 @@ const WIDEST: usize = 8;
 #[derive(Clone, Default)]
 pub struct Slots {
     slots: Vec<Slot>,
+    /// For each slot, how many obligations have left it. Many tickets are only checked, so these lie close together.
+    serials: Vec<u32>,
     free: Vec<u32>,
     /// The frozen values of the waits, `width` for each slot.
     values: Vec<Word>,
@@ -144,7 +145,7 @@ impl Slots {
 
     #[inline(always)]
     pub fn is_valid(&self, ticket: Ticket) -> bool {
-        self.slots[ticket.slot as usize].serial == ticket.serial
+        self.serials[ticket.slot as usize] == ticket.serial
     }
 
     /// Reads the slots of these tickets, for the sake of the cache.
@@ -159,25 +160,31 @@ impl Slots {
 
     #[inline(always)]
     fn prefetch_slot(&self, place: usize) {
-        let Slot { serial, start, .. } = self.slots[place];
-        std::hint::black_box((serial, start, self.values.get(place * self.width).copied()));
+        let Slot { contents, start, .. } = self.slots[place];
+        std::hint::black_box((self.serials[place], contents, start, self.values.get(place * self.width).copied()));
     }
 
     /// The ticket for the next obligation that is put.
     #[inline(always)]
     pub fn next_ticket(&mut self) -> Ticket {
         if self.free.is_empty() {
-            self.free.push(self.slots.len() as u32);
-            self.slots.push(FREE);
-            self.values.resize(self.slots.len() * self.width, Word::NONE);
+            self.add_slot();
         }
         let slot = self.free[self.free.len() - 1];
-        Ticket { slot, serial: self.slots[slot as usize].serial }
+        Ticket { slot, serial: self.serials[slot as usize] }
+    }
+
+    #[inline(never)]
+    fn add_slot(&mut self) {
+        self.free.push(self.slots.len() as u32);
+        self.slots.push(FREE);
+        self.serials.push(0);
+        self.values.resize(self.slots.len() * self.width, Word::NONE);
     }
 
     /// `ticket` must be the result of [`Slots::next_ticket`]. The obligation may be left emptied.
     #[inline(always)]
-    pub fn put(&mut self, Ticket { slot, serial }: Ticket, obligation: &mut Obligation) {
+    pub fn put(&mut self, Ticket { slot, .. }: Ticket, obligation: &mut Obligation) {
         self.free.pop();
         self.slots[slot as usize] = match *obligation {
             Obligation {
@@ -191,19 +198,24 @@ impl Slots {
                 if wait.frozen.len() > self.width {
                     self.widen(wait.frozen.len());
                 }
-                let values = self.values[slot as usize * self.width..].iter_mut();
-                values.zip(&wait.frozen).for_each(|(kept, &value)| *kept = value);
-                let contents = Contents::Wait(wait.formula);
+                match wait.frozen[..] {
+                    [only] => self.values[slot as usize * self.width] = only,
+                    ref values => self.values[slot as usize * self.width..][..values.len()].copy_from_slice(values),
+                }
+                let contents = Contents::Wait(wait.truth);
                 let width = wait.frozen.len() as u8;
-                Slot { from, start: wait.start, contents, serial, width, truth: wait.truth, can_be_met, is_servable }
+                Slot { from, start: wait.start, contents, number: wait.formula, width, can_be_met, is_servable }
             }
-            _ => {
-                let place = self.free_wholes.pop().unwrap_or(self.wholes.len() as u32);
-                self.wholes.resize(self.wholes.len().max(place as usize + 1), None);
-                self.wholes[place as usize] = Some(obligation.take());
-                Slot { contents: Contents::Whole(place), serial, ..FREE }
-            }
+            _ => Slot { contents: Contents::Whole, number: self.put_whole(obligation), ..FREE },
         };
+    }
+
+    #[inline(never)]
+    fn put_whole(&mut self, obligation: &mut Obligation) -> u32 {
+        let place = self.free_wholes.pop().unwrap_or(self.wholes.len() as u32);
+        self.wholes.resize(self.wholes.len().max(place as usize + 1), None);
+        self.wholes[place as usize] = Some(obligation.take());
+        place
     }
 
     #[cold]
@@ -217,8 +229,8 @@ impl Slots {
     }
 
     #[inline(always)]
-    fn unpack(&self, place: usize, formula: ExprId) -> Obligation {
-        let Slot { from, start, width, truth, can_be_met, is_servable, .. } = self.slots[place];
+    fn unpack(&self, place: usize, truth: bool) -> Obligation {
+        let Slot { from, start, width, number: formula, can_be_met, is_servable, .. } = self.slots[place];
         let mut frozen = SmallVec::new();
         self.values[place * self.width..][..width.into()].iter().for_each(|&value| frozen.push(value));
         Obligation {
@@ -231,44 +243,49 @@ impl Slots {
     /// Its tickets are then out of date.
     #[inline(always)]
     pub fn take(&mut self, ticket: Ticket) -> Option<Obligation> {
-        let slot = self.slots.get_mut(ticket.slot as usize).filter(|slot| slot.serial == ticket.serial)?;
-        let contents = std::mem::replace(&mut slot.contents, Contents::Free);
-        slot.serial = slot.serial.wrapping_add(1);
+        let place = ticket.slot as usize;
+        self.serials.get(place).filter(|&&serial| serial == ticket.serial)?;
+        let Slot { contents, number, .. } = self.slots[place];
         let obligation = match contents {
             Contents::Free => return None,
-            Contents::Wait(formula) => Some(self.unpack(ticket.slot as usize, formula)),
-            Contents::Whole(place) => {
-                self.free_wholes.push(place);
-                self.wholes[place as usize].take()
+            Contents::Wait(truth) => Some(self.unpack(place, truth)),
+            Contents::Whole => {
+                self.free_wholes.push(number);
+                self.wholes[number as usize].take()
             }
         };
-        self.free.push(ticket.slot);
+        self.release(ticket);
         obligation
+    }
+
+    #[inline(always)]
+    fn release(&mut self, ticket: Ticket) {
+        self.slots[ticket.slot as usize].contents = Contents::Free;
+        self.serials[ticket.slot as usize] = ticket.serial.wrapping_add(1);
+        self.free.push(ticket.slot);
     }
 
     /// If the obligation is one wait for this formula to become true: its start, and its frozen values.
     #[inline(always)]
     pub fn lone_wait(&self, ticket: Ticket, formula: ExprId) -> Option<(Word, &[Word])> {
         let slot = &self.slots[ticket.slot as usize];
-        (slot.serial == ticket.serial && slot.contents == Contents::Wait(formula) && slot.truth)
+        (self.is_valid(ticket) && slot.contents == Contents::Wait(true) && slot.number == formula)
             .then(|| (slot.start, &self.values[ticket.slot as usize * self.width..][..self.width]))
     }
 
     /// Drops an obligation for which [`Slots::lone_wait`] has given a result. Returns whether it was servable.
     #[inline(always)]
     pub fn drop_lone_wait(&mut self, ticket: Ticket) -> bool {
-        let slot = &mut self.slots[ticket.slot as usize];
-        slot.contents = Contents::Free;
-        slot.serial = slot.serial.wrapping_add(1);
-        self.free.push(ticket.slot);
-        slot.is_servable
+        self.release(ticket);
+        self.slots[ticket.slot as usize].is_servable
     }
 
     /// A copy of the obligation, if the ticket is still good.
     pub fn get(&self, ticket: Ticket) -> Option<Obligation> {
-        match self.slots[ticket.slot as usize].contents {
-            Contents::Wait(formula) if self.is_valid(ticket) => Some(self.unpack(ticket.slot as usize, formula)),
-            Contents::Whole(place) if self.is_valid(ticket) => self.wholes[place as usize].clone(),
+        let Slot { contents, number, .. } = self.slots[ticket.slot as usize];
+        match contents {
+            Contents::Wait(truth) if self.is_valid(ticket) => Some(self.unpack(ticket.slot as usize, truth)),
+            Contents::Whole if self.is_valid(ticket) => self.wholes[number as usize].clone(),
             _ => None,
         }
     }
@@ -276,7 +293,7 @@ impl Slots {
     /// Those of the slots that are in use.
     pub fn tickets(&self) -> impl Iterator<Item = Ticket> {
         let used = (0..).zip(&self.slots).filter(|(_, slot)| slot.contents != Contents::Free);
-        used.map(|(place, slot)| Ticket { slot: place, serial: slot.serial })
+        used.map(|(slot, _)| Ticket { slot, serial: self.serials[slot as usize] })
     }
 
     pub fn for_each_word(&self, visit: &mut dyn FnMut(Word)) {
@@ -291,6 +308,6 @@ impl Slots {
 }
 
 #[test]
-fn a_slot_takes_forty_bytes() {
-    assert_eq!(size_of::<Slot>(), 40);
+fn a_slot_takes_thirty_two_bytes() {
+    assert_eq!(size_of::<Slot>(), 32);
 }

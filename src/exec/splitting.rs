@@ -14,9 +14,9 @@ use crate::words::Word;
 impl Evaluator<'_> {
     /// One obligation for each different element of each `forall` on the way to the rule's body, unless it is met at once.
     #[inline(never)]
-    pub fn split(&mut self, rule: &Rule, place: Place, started: &mut Started) -> Result<(), Word> {
+    pub fn split(&mut self, rule: &Rule, steps: &[Step], place: Place, started: &mut Started) -> Result<(), Word> {
         started.values.clear();
-        self.follow_steps(&rule.steps, None, &mut Way { rule, place, started })
+        self.follow_steps(steps, None, &mut Way { rule, place, started })
     }
 
     /// `excuse` is what is left of the demand that a premise so far is false. Mostly all hold, and nothing is left.
@@ -70,7 +70,11 @@ impl Evaluator<'_> {
             return Ok(());
         }
         let Started { obligations, values, shown } = way.started;
+        let has_shown_values = pending.has_shown_values(way.rule);
         obligations.push(Obligation::new(way.place.position(), pending));
+        if has_shown_values {
+            return Ok(());
+        }
         shown.clear();
         values.iter().for_each(|&value| shown.push(value));
         self.shown_values(way.rule, body, way.place, shown);

@@ -160,8 +160,18 @@ impl StreamTable {
     }
 
     /// In a fold or a window, the aggregate of the events that a reading sees. `None` if it sees none.
-    #[inline]
+    #[inline(always)]
     pub fn aggregate(&self, slot: Slot, sight: Sight, stream: &Stream, numbers: &WordTable) -> Option<Word> {
+        match &self.store {
+            _ if stream.depth > 0 || !self.waiting.is_empty() => self.corrected_aggregate(slot, sight, stream, numbers),
+            Store::Window(window) => window.settled_aggregate(slot),
+            _ => self.folded(slot, sight, stream, numbers).map(|entry| entry.value),
+        }
+    }
+
+    /// The same where the reading may see events that are not settled, or may have passed some that are in the window.
+    #[inline(never)]
+    fn corrected_aggregate(&self, slot: Slot, sight: Sight, stream: &Stream, numbers: &WordTable) -> Option<Word> {
         let unsettled = || self.unsettled(slot, sight, stream, numbers).map(|entry| entry.value);
         let settled = match &self.store {
             Store::Window(window) if stream.kind == Aggregate::Distinct => {
@@ -170,9 +180,6 @@ impl StreamTable {
             Store::Window(window) => window.aggregate(slot, sight, stream, numbers),
             _ => self.folded(slot, sight, stream, numbers).map(|entry| entry.value),
         };
-        if self.waiting.is_empty() {
-            return settled;
-        }
         settled.into_iter().chain(unsettled()).reduce(|earlier, later| combine(stream.kind, earlier, later, numbers))
     }
 
@@ -212,12 +219,12 @@ impl StreamTable {
         }
     }
 
-    /// In a fold or a scan, drops the entries that `is_needed` refuses, given their keys. Those that wait all stay.
-    pub fn retain_entries(&mut self, mut is_needed: impl FnMut(&[Word], &Entry) -> bool) {
+    /// In a fold or a scan, drops the entries that `is_needed` refuses, given their slots and keys. Those that wait all stay.
+    pub fn retain_entries(&mut self, mut is_needed: impl FnMut((Slot, &[Word]), &Entry) -> bool) {
         match &mut self.store {
             Store::Fold(entries) => {
                 for (slot, entry) in (0..).zip(entries).filter(|(_, entry)| entry.position > 0) {
-                    if !is_needed(self.groups.key(slot), entry) {
+                    if !is_needed((slot, self.groups.key(slot)), entry) {
                         *entry = NO_ENTRY;
                     }
                 }
@@ -226,7 +233,7 @@ impl StreamTable {
             Store::Scan(runs) => {
                 (0..)
                     .zip(runs)
-                    .for_each(|(slot, run)| run.retain(|kept| is_needed(self.groups.key(slot), &kept.entry)));
+                    .for_each(|(slot, run)| run.retain(|kept| is_needed((slot, self.groups.key(slot)), &kept.entry)));
             }
         }
     }

@@ -61,11 +61,23 @@ impl Window {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn enter(&mut self, item @ Item { entry, slot }: Item, stream: &Stream, numbers: &WordTable) {
         let total = &mut self.totals[slot as usize];
         match stream.kind {
             Aggregate::Count | Aggregate::Sum => total.value = numbers.add(total.value, entry.value),
+            _ if self.note_value(item, stream, numbers) => {}
+            _ => return,
+        }
+        self.totals[slot as usize].events += 1;
+        self.queue.push_back(item);
+    }
+
+    /// The part of [`Window::enter`] for what is no sum. Returns whether the event must go into the queue.
+    #[inline(never)]
+    fn note_value(&mut self, Item { entry, slot }: Item, stream: &Stream, numbers: &WordTable) -> bool {
+        let total = &mut self.totals[slot as usize];
+        match stream.kind {
             // The order of its values changes as events leave, so it needs them all.
             Aggregate::Collect if stream.bound.has_end() => {}
             Aggregate::Distinct | Aggregate::Collect => {
@@ -80,7 +92,7 @@ impl Window {
                     *counted = entry.position;
                 } else {
                     // Where nothing ever leaves, the first event with a value stands for all.
-                    return;
+                    return false;
                 }
             }
             kind => {
@@ -94,8 +106,7 @@ impl Window {
                 candidates.push_back(entry);
             }
         }
-        total.events += 1;
-        self.queue.push_back(item);
+        true
     }
 
     #[inline]
@@ -141,6 +152,15 @@ impl Window {
             .iter()
             .take_while(move |item| stream.depth > 0 && sight.has_passed(&item.entry, stream, numbers));
         passed.filter(move |item| item.slot == slot).map(|item| &item.entry)
+    }
+
+    /// What all events of a slot in the queue amount to. `None` if it has none.
+    #[inline(always)]
+    pub fn settled_aggregate(&self, slot: Slot) -> Option<Word> {
+        match self.candidates.get(slot as usize) {
+            Some(candidates) => candidates.front().map(|entry| entry.value),
+            None => Some(self.totals[slot as usize]).filter(|total| total.events > 0).map(|total| total.value),
+        }
     }
 
     /// The sum or the extreme of the events in the queue that a reading sees. `None` if it sees none.

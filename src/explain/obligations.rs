@@ -11,6 +11,7 @@ use crate::logic::{Constant, IdMap, Rat, Spec};
 use crate::lookahead::{Continuation, Effort, FIRST_NEW};
 use crate::plan::{Plan, Responsibility, Wanted};
 use crate::tracking::{CaseMemory, Tracker};
+use crate::words::Word;
 
 /// An event that a witness repeats more often than this is shown once, with the count.
 const MOST_REPEATS: i64 = 12;
@@ -42,10 +43,11 @@ impl<'a> ObligationReplayer<'a> {
         tracker.violations.clear();
         lost_at.clear();
         for (event, number) in trace.events[..events].iter().zip(1..) {
-            tracker.start_event(Default::default());
-            let cell = |var: u32| code.numbers.word_of(&event[var as usize]);
+            let mut cells = Vec::from_iter(event.iter().map(|value| code.numbers.word_of(value)));
+            cells.resize(code.plan.spec.variables.len(), Word::NONE);
+            let cell = |var: u32| cells[var as usize];
             case.history.begin_event(code, code.plan.spec.clock.map(|clock| cell(clock.var)), cell);
-            tracker.take(code, &mut case, *database).ok()?;
+            tracker.take(code, &mut case, &mut cells, *database).ok()?;
             lost_at.resize(tracker.violations.len(), number);
         }
         if let Some(now) = trace.now.as_ref().filter(|_| events == trace.events.len()) {

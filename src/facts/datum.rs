@@ -27,13 +27,23 @@ pub enum Datum {
 impl Datum {
     /// As JSON has it. A fraction is a string there.
     pub fn to_json(&self) -> String {
+        let mut json = Vec::new();
+        self.write_json(&mut json);
+        String::from_utf8(json).expect("JSON is UTF-8")
+    }
+
+    pub(crate) fn write_json(&self, json: &mut Vec<u8>) {
         match self {
-            Datum::Bool(truth) => truth.to_string(),
-            Datum::Number(decimal) if !decimal.contains('/') => decimal.clone(),
-            Datum::Json(json) => json.clone(),
-            Datum::Number(text) | Datum::Date(text) | Datum::Name(text) => serde_json::Value::from(&**text).to_string(),
+            Datum::Bool(truth) => json.extend(if *truth { "true" } else { "false" }.as_bytes()),
+            Datum::Number(decimal) if !decimal.contains('/') => json.extend(decimal.as_bytes()),
+            Datum::Json(text) => json.extend(text.as_bytes()),
+            Datum::Number(text) | Datum::Date(text) | Datum::Name(text) => write_json_string(text, json),
         }
     }
+}
+
+pub fn write_json_string(text: &str, json: &mut Vec<u8>) {
+    serde_json::to_writer(json, text).expect("writing to memory cannot fail");
 }
 
 impl fmt::Display for Datum {

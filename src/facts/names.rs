@@ -9,6 +9,11 @@ use crate::input::ShortText;
 /// In the last byte of an entry. The bytes of a long name's entry are its start and its length in [`Names::long`].
 const LONG: u8 = 0xfe;
 const FREE: ShortText = ShortText::TOO_LONG;
+/// A table with fewer names mostly stays in the processor's cache.
+const FEWEST_OUT_OF_CACHE: usize = 4_096;
+
+/// No name has this number.
+pub const NOT_FOUND: u32 = u32::MAX;
 
 #[derive(Default)]
 pub struct Names {
@@ -41,8 +46,12 @@ fn long_range(entry: ShortText) -> std::ops::Range<usize> {
 impl Names {
     #[inline(always)]
     fn hash(&self, short: ShortText, text: &[u8]) -> u32 {
-        (if short == ShortText::TOO_LONG { self.hasher.hash_one(text) } else { self.hasher.hash_one(short.bits()) })
-            as u32
+        if short == ShortText::TOO_LONG { self.hasher.hash_one(text) as u32 } else { self.hash_of_short(short) }
+    }
+
+    #[inline(always)]
+    fn hash_of_short(&self, short: ShortText) -> u32 {
+        self.hasher.hash_one(short.bits()) as u32
     }
 
     #[inline]
@@ -60,23 +69,54 @@ impl Names {
     /// `None` also for a text that is too long.
     #[inline(always)]
     pub fn find_short(&self, short: ShortText) -> Option<u32> {
-        let hash = self.hasher.hash_one(short.bits()) as u32;
+        let hash = self.hash_of_short(short);
         self.table
             .find(spread(hash), |&(number, other)| other == hash && self.entries[number as usize] == short)
             .map(|&(number, _)| number)
     }
 
-    /// The number of some name with the hash of this one. It reads no name, so [`Names::has_number`] must confirm it.
-    #[inline(always)]
-    pub fn likely_number(&self, short: ShortText) -> Option<u32> {
-        let hash = self.hasher.hash_one(short.bits()) as u32;
-        self.table.find(spread(hash), |&(_, other)| other == hash).map(|&(number, _)| number)
+    /// [`Names::find_all`] for a column that may have few texts, as the activity does. Each of those is looked up once, and
+    /// then recognised by one comparison. That is given up as soon as the column turns out to have many texts.
+    pub fn find_recurring(&self, texts: &[ShortText], numbers: &mut [u32]) {
+        let mut known = [(ShortText::TOO_LONG, NOT_FOUND); 128];
+        let mut look_ups = 0;
+        for (row, (&short, number)) in texts.iter().zip(&mut *numbers).enumerate() {
+            let known = &mut known[short.place_among::<128>()];
+            if known.0 != short {
+                look_ups += 1;
+                if look_ups > 16 + row / 4 {
+                    return self.find_all(texts[row..].iter().copied(), &mut numbers[row..]);
+                }
+                *known = (short, self.find_or_not_found(short));
+            }
+            *number = known.1;
+        }
     }
 
-    /// For a text that fits.
+    /// [`Names::find_short`] for many texts, with [`NOT_FOUND`] for `None`.
+    ///
+    /// A look-up in a large table waits for memory twice: for the number, and for the name that confirms it. So there
+    /// one loop reads the numbers and a second the names, since the shorter a loop is, the more of its waits overlap.
     #[inline(always)]
-    pub fn has_number(&self, short: ShortText, number: u32) -> bool {
-        self.entries.get(number as usize) == Some(&short)
+    pub fn find_all(&self, texts: impl Iterator<Item = ShortText> + Clone, numbers: &mut [u32]) {
+        if self.entries.len() < FEWEST_OUT_OF_CACHE {
+            texts.zip(numbers).for_each(|(short, number)| *number = self.find_short(short).unwrap_or(NOT_FOUND));
+            return;
+        }
+        for (short, number) in texts.clone().zip(&mut *numbers) {
+            let hash = self.hash_of_short(short);
+            *number = self.table.find(spread(hash), |&(_, other)| other == hash).map_or(NOT_FOUND, |found| found.0);
+        }
+        for (short, number) in texts.zip(numbers) {
+            if self.entries.get(*number as usize).is_some_and(|&entry| entry != short) {
+                *number = self.find_or_not_found(short);
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn find_or_not_found(&self, short: ShortText) -> u32 {
+        self.find_short(short).unwrap_or(NOT_FOUND)
     }
 
     /// Gives a number to a name that has none.
@@ -93,7 +133,7 @@ impl Names {
     /// The same for a text that fits, and is UTF-8.
     #[inline]
     pub fn insert_short(&mut self, short: ShortText) -> u32 {
-        self.insert_entry(short, self.hash(short, &[]))
+        self.insert_entry(short, self.hash_of_short(short))
     }
 
     #[inline]

@@ -262,29 +262,48 @@ impl Batch {
             spans.extend(&texts.spans);
             return &texts.bytes;
         }
+        spans.resize(self.len(), [0; 2]);
         match places.iter().find(|(other, _)| *other == column) {
             Some(&(_, 0)) => {
                 let mut start = 0;
-                spans.extend(
-                    ends.chunks_exact(*width).map(|row| [std::mem::replace(&mut start, row[width - 1] + 1), row[0]]),
-                );
+                for (span, row) in spans.iter_mut().zip(ends.chunks_exact(*width)) {
+                    *span = [std::mem::replace(&mut start, row[width - 1] + 1), row[0]];
+                }
             }
-            Some(&(_, place)) => spans.extend(ends.chunks_exact(*width).map(|row| [row[place - 1] + 1, row[place]])),
-            None => spans.resize(self.len(), [0; 2]),
+            Some(&(_, place)) => {
+                for (span, row) in spans.iter_mut().zip(ends.chunks_exact(*width)) {
+                    *span = [row[place - 1] + 1, row[place]];
+                }
+            }
+            None => self.listed_spans(column as u32, spans),
         }
+        &self.text
+    }
+
+    /// Fills in the spans of the rows that list a cell in this column.
+    fn listed_spans(&self, column: u32, spans: &mut [[u32; 2]]) {
         let mut first = 0;
         // Most rows have their cells in the same order, so a column is first sought where it was last found.
         let mut place = 0;
         for (span, row) in spans.iter_mut().zip(&self.rows) {
-            let cells = &self.cells[std::mem::replace(&mut first, row.cells as usize)..row.cells as usize];
-            let is_wanted = |cell: &CellSpan| cell.column as usize == column;
-            if !cells.get(place).is_some_and(is_wanted) {
-                let Some(found) = cells.iter().position(is_wanted) else { continue };
-                place = found;
+            let end = row.cells as usize;
+            match self.cells.get(first + place) {
+                Some(cell) if cell.column == column && first + place < end => *span = [cell.start, cell.end],
+                _ => {
+                    let mut cells = self.cells[first..end].iter().enumerate();
+                    if let Some((found, cell)) = cells.find(|(_, cell)| cell.column == column) {
+                        place = found;
+                        *span = [cell.start, cell.end];
+                    }
+                }
             }
-            *span = [cells[place].start, cells[place].end];
+            first = end;
         }
-        &self.text
+    }
+
+    /// Whether its cells are listed, as those of JSON and XES are.
+    pub(super) fn is_listed(&self) -> bool {
+        !self.rows.is_empty()
     }
 
     /// The cell of a row in a column that was read as [`Kind::Document`](super::Kind::Document).

@@ -340,7 +340,7 @@ impl<'a> CsvRows<'a> {
             let line = (self.line + 1).max(self.next_line + skipped as u64);
             batch.grid.set_line(first_row, line);
             batch.push_text(&stretch[..length]);
-            self.input.consume(skipped + length);
+            self.input.consume_lines(skipped + length, (skipped + rows) as u64);
             self.line = line + rows as u64 - 1;
             self.next_line += (skipped + rows) as u64;
         }

@@ -1,4 +1,4 @@
-//! A fast reader for a line of JSON whose keys and scalar cells have no escapes. It leaves all else, faults included, to the parser.
+//! Reads the parts of a line of JSON whose keys and scalar cells have no escapes. It leaves all else, faults included, to the parser.
 
 use super::cell::trim;
 use crate::limits::CELL_BYTES;
@@ -13,12 +13,15 @@ fn string(text: &[u8]) -> Option<(&[u8], &[u8])> {
     Some((content, rest.strip_prefix(b"\"")?))
 }
 
-#[inline]
-fn after_spaces(mut text: &[u8]) -> &[u8] {
-    while let [b' ' | b'\t' | b'\r', rest @ ..] = text {
-        text = rest;
+#[inline(always)]
+pub fn after_spaces(mut text: &[u8]) -> &[u8] {
+    loop {
+        text = match text {
+            [b'!'..=0xff, ..] => return text,
+            [b' ' | b'\t' | b'\r', rest @ ..] => rest,
+            _ => return text,
+        };
     }
-    text
 }
 
 #[inline]
@@ -73,13 +76,10 @@ pub fn after_line(text: &[u8]) -> Option<&[u8]> {
     }
 }
 
-/// Any value as JSON text, which is empty for `null`, and the text after it. `scan` must find the latter.
+/// The JSON text of the value that `text` starts with and that `rest` follows. `None` if it is too long for a cell.
 #[inline(always)]
-pub fn document<'a>(text: &'a [u8], scan: impl FnOnce(&'a [u8]) -> Option<&'a [u8]>) -> Option<(&'a [u8], &'a [u8])> {
-    let text = after_spaces(text);
-    let rest = scan(text)?;
-    let json = Some(&text[..text.len() - rest.len()]).filter(|json| json.len() <= CELL_BYTES)?;
-    Some((if json == b"null" { b"" } else { json }, rest))
+pub fn document<'a>(text: &'a [u8], rest: &[u8]) -> Option<&'a [u8]> {
+    text.get(..text.len() - rest.len()).filter(|json| json.len() <= CELL_BYTES)
 }
 
 /// The text after a value, if that is valid and ends on this line.

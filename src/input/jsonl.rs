@@ -9,15 +9,12 @@ use super::batch::{Batch, LogKind, TraceMark};
 use super::cell::{Points, trim};
 use super::columns::{CASE, ColumnPurpose, Columns};
 use super::encoding::decode;
-use super::flat_json;
+use super::flat_lines::{FlatLines, ValueReading};
 use super::json_paths::{Members, PathEnd, follow, members, quoted, rest_of_path, text_of};
 use super::pipeline::Outlet;
-use super::scanned::{ColumnDocument, ScannedRow};
 use super::stream::Input;
 use crate::error::{Error, ErrorKind, Result, excerpt};
 use crate::limits::{CELL_BYTES, JSON_PATH_STEPS};
-use crate::logic::json_layout::{KeyText, Layouts};
-use crate::words::{Tape, Word};
 
 /// So many keys are kept for messages.
 const MOST_KEYS_SHOWN: usize = 200;
@@ -32,29 +29,13 @@ type RowResult<T = ()> = std::result::Result<T, String>;
 /// What one key of an event can be.
 #[derive(Clone, Default)]
 struct KeyUse {
+    /// How many keys were known before it.
+    number: usize,
     exact: Option<usize>,
     /// The columns that it names in another letter case, or by a synonym.
     loose: Vec<usize>,
     /// The columns such as `place.land` whose path starts with it.
     paths: Vec<usize>,
-}
-
-/// A member that the next line probably has at the same place as the last.
-struct ExpectedMember {
-    /// The text up to its value, such as `, "user": `.
-    key_text: KeyText,
-    column: Option<usize>,
-    reading: ValueReading,
-}
-
-#[derive(Clone, Copy)]
-enum ValueReading {
-    /// It must be a string, a number, a truth value or null.
-    Scalar,
-    /// It may be any JSON, and is only checked.
-    Checked,
-    /// It may be any JSON, and is also written to the tape.
-    Scanned,
 }
 
 /// Turns JSON objects into rows. The readers of documents, conversations and object-centric logs give it theirs too.
@@ -72,21 +53,14 @@ pub struct Events {
     line: u64,
     /// The columns that have had a key in that line, even one with an empty value.
     taken: Vec<usize>,
-    /// The members of the last line that needed no parser.
-    layout: Vec<ExpectedMember>,
-    /// For each place among the members, the layouts of the objects in the values that it has had.
-    inner_layouts: Vec<Layouts>,
-    /// The columns whose documents are worth keeping, and those documents in the line at hand.
-    scanned_columns: Vec<usize>,
-    tape: Tape,
-    documents: Vec<ColumnDocument>,
     /// Whether an object is one column, also where all columns are wanted.
     keeps_objects_whole: bool,
 }
 
 pub fn read(input: &mut Input, columns: Columns) -> Result<()> {
     let mut events = Events::new(columns, &mut input.batch);
-    events.scanned_columns = input.outlet.as_ref().map_or(Vec::new(), Outlet::document_columns);
+    let mut flat_lines = FlatLines::new();
+    let scanned_columns = input.outlet.as_ref().map_or(Vec::new(), Outlet::document_columns);
     let mut bytes = Vec::new();
     let mut line = input.line();
     while input.read_until(b'\n', &mut bytes).map_err(|error| input.unreadable(&error))? > 0 {
@@ -103,19 +77,10 @@ pub fn read(input: &mut Input, columns: Columns) -> Result<()> {
         line += 1;
         let keeps_text = input.service_needs.keeps_bad_rows;
         let (at_hand, batch) = input.at_hand();
-        let mut rest = at_hand;
-        while let Some(after) = events.take_flat_line(at_hand, rest, batch) {
-            if keeps_text {
-                batch.keep_text(batch.len(), rest[..rest.len() - after.len()].trim_ascii());
-            }
-            batch.end_row(line, TraceMark::default());
-            rest = after;
-            line += 1;
-        }
-        batch.abandon_row();
-        let length = at_hand.len() - rest.len();
-        batch.push_text(&at_hand[..length]);
-        input.consume(length);
+        let keys = |key: &str| events.flat_reading(key, &scanned_columns);
+        let (length, lines) = flat_lines.take(at_hand, line, keeps_text, batch, &keys);
+        input.consume_lines(length, lines);
+        line += lines;
     }
     events.finish(&mut input.batch);
     Ok(())
@@ -169,11 +134,6 @@ impl Events {
             count: 0,
             line: 0,
             taken: Vec::new(),
-            layout: Vec::new(),
-            inner_layouts: Vec::new(),
-            scanned_columns: Vec::new(),
-            tape: Tape::default(),
-            documents: Vec::new(),
             keeps_objects_whole: false,
         }
     }
@@ -215,70 +175,17 @@ impl Events {
         self.columns.warn_of_absent(is_seen, &self.found, &mut batch.warnings);
     }
 
-    /// Takes the line that `text` starts with, which is a part of `lines`. Returns the text after the line.
-    ///
-    /// `None` says that the line needs the parser. The caller must then abandon the cells that have been added for it.
-    #[inline]
-    fn take_flat_line<'a>(&mut self, lines: &[u8], mut text: &'a [u8], batch: &mut Batch) -> Option<&'a [u8]> {
-        self.tape.clear();
-        self.documents.clear();
-        let mut count = 0;
-        loop {
-            for (member, layouts) in self.layout[count..].iter().zip(&mut self.inner_layouts[count..]) {
-                let Some(value) = member.key_text.strip_from(text) else { break };
-                let (cell, rest) = match member.reading {
-                    ValueReading::Scalar => flat_json::value(value)?,
-                    ValueReading::Checked => flat_json::document(value, |text| flat_json::after_value(text, layouts))?,
-                    ValueReading::Scanned => flat_json::document(value, |text| {
-                        let (document, rest) = self.tape.read_in_line(text, layouts)?;
-                        if let Some(column) = member.column.filter(|_| document != Word::NULL) {
-                            self.documents.push((column, document));
-                        }
-                        Some(rest)
-                    })?,
-                };
-                member.column.into_iter().for_each(|column| batch.push_part(column, lines, cell));
-                text = rest;
-                count += 1;
-            }
-            if let Some(rest) = flat_json::after_line(text).filter(|_| count > 0) {
-                if let Some(contents) = self.tape.contents().filter(|_| !self.documents.is_empty()) {
-                    batch.scanned.push(batch.len(), ScannedRow { contents, documents: &self.documents });
-                }
-                return Some(rest);
-            }
-            self.learn_member(count, text)?;
-        }
-    }
-
-    /// Expects this key at this place from now on, if it names at most one column, and has done so before.
-    #[inline(never)]
-    fn learn_member(&mut self, member: usize, text: &[u8]) -> Option<()> {
-        let (key, rest) = flat_json::key(text, if member == 0 { b'{' } else { b',' })?;
-        let key_use =
-            self.uses.get(str::from_utf8(key).ok()?).filter(|key_use| key_use.paths.is_empty() && self.count > 0)?;
+    /// For [`FlatLines`]. `None` unless the key names at most one column, and the parser has nothing more to say about it.
+    fn flat_reading(&self, key: &str, scanned_columns: &[usize]) -> Option<(ValueReading, usize)> {
+        let key_use = self.uses.get(key).filter(|key_use| key_use.paths.is_empty() && self.count > 0)?;
         let is_settled = key_use.loose.iter().chain(&key_use.exact).all(|&column| self.is_exact[column])
             && (key_use.loose.is_empty() || self.has_warned);
-        let is_repeated =
-            key_use.exact.is_some() && self.layout[..member].iter().any(|earlier| earlier.column == key_use.exact);
-        if !is_settled || is_repeated || member >= MOST_KEYS_SHOWN {
-            return None;
-        }
-        // The members after it were only known not to repeat the old one.
-        self.layout.truncate(member);
-        let mut key_text = KeyText::default();
-        key_text.set(&text[..text.len() - rest.len()]);
-        self.layout.push(ExpectedMember {
-            key_text,
-            column: key_use.exact,
-            reading: match key_use.exact {
-                Some(column) if !self.columns.list[column].is_document => ValueReading::Scalar,
-                Some(column) if self.scanned_columns.contains(&column) => ValueReading::Scanned,
-                _ => ValueReading::Checked,
-            },
-        });
-        self.inner_layouts.resize_with(self.inner_layouts.len().max(member + 1), Layouts::default);
-        Some(())
+        let reading = match key_use.exact {
+            Some(column) if !self.columns.list[column].is_document => ValueReading::Scalar(column),
+            Some(column) if scanned_columns.contains(&column) => ValueReading::Scanned(column),
+            column => ValueReading::Checked(column),
+        };
+        is_settled.then_some((reading, key_use.number))
     }
 
     fn take_line(&mut self, text: &str, batch: &mut Batch) -> RowResult {
@@ -349,6 +256,7 @@ impl Events {
         self.is_exact.resize(self.columns.len(), false);
         let exact = self.columns.find(key).or_else(|| self.columns.find(name));
         let key_use = KeyUse {
+            number: self.uses.len(),
             exact,
             loose: self.columns.loose_matches(name),
             paths: (0..self.columns.len())

@@ -28,6 +28,7 @@ mod date_format;
 mod encoding;
 mod fields;
 mod flat_json;
+mod flat_lines;
 mod flaw;
 mod folder;
 mod follow;

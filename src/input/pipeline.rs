@@ -1,6 +1,7 @@
 //! Batches on their way from the thread that reads, and which thread turns their cells into values.
 //!
-//! With two threads that is whichever has less to do: the reader while batches are waiting, else the receiver. Further
+//! With two threads that is whichever has less to do: the reader while batches are waiting, else the receiver. Listed
+//! cells are always converted by the reader, since moving their long text to another core costs more than that. Further
 //! threads do nothing else. With one, the reader waits until the receiver has finished each batch.
 
 use std::io;
@@ -94,7 +95,7 @@ impl Outlet {
                 Parcel::Later(later)
             }
             None => {
-                if self.shared.waiting.load(Ordering::Relaxed) > 0 {
+                if full.is_listed() || self.shared.waiting.load(Ordering::Relaxed) > 0 {
                     self.shared.read_values(&mut full);
                 }
                 Parcel::Ready(full)

@@ -1,5 +1,7 @@
 //! Texts of up to 15 bytes, which are compared and hashed as one number.
 
+use wide::u8x16;
+
 /// The bytes, then zeros, and the length in the last byte.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct ShortText(pub [u8; 16]);
@@ -33,23 +35,31 @@ impl ShortText {
     /// The first `length` of these bytes.
     #[inline(always)]
     pub fn cut(bytes: &[u8; 16], length: usize) -> ShortText {
-        const MASKS: [u128; 16] = {
-            let mut masks = [0; 16];
-            let mut length = 1;
+        // For each length: the bytes to keep, and those to add.
+        const MASKS: [[[u8; 16]; 2]; 16] = {
+            let mut masks = [[[0; 16]; 2]; 16];
+            let mut length = 0;
             while length < 16 {
-                masks[length] = masks[length - 1] << 8 | 0xff;
+                masks[length] = [((1u128 << (8 * length)) - 1).to_le_bytes(), ((length as u128) << 120).to_le_bytes()];
                 length += 1;
             }
             masks
         };
-        MASKS.get(length).map_or(ShortText::TOO_LONG, |mask| {
-            ShortText((u128::from_le_bytes(*bytes) & mask | (length as u128) << 120).to_le_bytes())
+        MASKS.get(length).map_or(ShortText::TOO_LONG, |&[kept, added]| {
+            ShortText((u8x16::new(*bytes) & u8x16::new(kept) | u8x16::new(added)).to_array())
         })
     }
 
     #[inline(always)]
     pub fn bits(self) -> u128 {
         u128::from_le_bytes(self.0)
+    }
+
+    /// Its place in a small cache. `PLACES` is a power of two. Texts that are made to collide only miss that cache.
+    #[inline(always)]
+    pub fn place_among<const PLACES: usize>(self) -> usize {
+        let folded = self.bits() as u64 ^ (self.bits() >> 64) as u64;
+        (folded.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - PLACES.ilog2())) as usize
     }
 
     /// `None` if it stands for a longer text.

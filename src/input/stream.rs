@@ -152,6 +152,13 @@ impl Input {
         self.line
     }
 
+    /// Consumes bytes in which so many lines end. That saves counting them again.
+    pub(super) fn consume_lines(&mut self, length: usize, lines: u64) {
+        self.line = self.line() + lines;
+        self.start += length;
+        self.counted = self.start;
+    }
+
     pub(super) fn unreadable(&self, error: &io::Error) -> Error {
         let cause =
             if error.kind() == io::ErrorKind::UnexpectedEof { "it is cut short".into() } else { error.to_string() };

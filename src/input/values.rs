@@ -74,6 +74,41 @@ fn word_at(text: &[u8], at: usize) -> u64 {
     text.get(at..at + 8).and_then(|bytes| bytes.first_chunk()).map_or(0, |bytes| u64::from_le_bytes(*bytes))
 }
 
+/// Reads cells until one is not a whole number of up to eight digits. Returns how many it has read.
+#[inline(always)]
+fn read_whole_numbers(text: &[u8], spans: &[[u32; 2]], numbers: &mut [i64]) -> usize {
+    for (row, (number, &[start, end])) in numbers.iter_mut().zip(spans).enumerate() {
+        let length = end.wrapping_sub(start) as usize;
+        let bytes = text.get(start as usize..start as usize + 8).and_then(<[u8]>::first_chunk);
+        match bytes.filter(|_| (1..=8).contains(&length)).and_then(|&bytes| digits(u64::from_le_bytes(bytes), length)) {
+            Some(whole) => *number = whole,
+            None => return row,
+        }
+    }
+    spans.len()
+}
+
+/// Reads cells until one is empty, or may have spaces or quotes around it, or may be a list. Returns how many it has read.
+#[inline(always)]
+fn read_plain_names(text: &[u8], spans: &[[u32; 2]], names: &mut [ShortText]) -> usize {
+    for (row, (name, &[start, end])) in names.iter_mut().zip(spans).enumerate() {
+        let length = end.wrapping_sub(start) as usize;
+        let Some(bytes) = text.get(start as usize..start as usize + 16).and_then(<[u8]>::first_chunk) else {
+            return row;
+        };
+        let last = match length {
+            1..=ShortText::LONGEST => bytes[length - 1],
+            0 => return row,
+            _ => text[end as usize - 1],
+        };
+        if !matches!((bytes[0], last), (0x23..=b'Z' | b'\\'..0x80, 0x21..0x80)) {
+            return row;
+        }
+        *name = ShortText::cut(bytes, length);
+    }
+    spans.len()
+}
+
 impl Values {
     /// `None` if some cell needs the interpreter.
     pub(super) fn read(&mut self, batch: &Batch, wanted: Wanted, spans: &mut Vec<[u32; 2]>) -> Option<()> {
@@ -89,64 +124,84 @@ impl Values {
             return self.copy(scaled, wanted.kind == Kind::Presence);
         }
         let text = batch.spans(wanted.column, spans);
-        let rows = spans.iter().map(|&[start, end]| (start as usize, end as usize)).enumerate();
-        if matches!(wanted.kind, Kind::Text | Kind::Document) {
-            for (row, (start, end)) in rows {
-                if wanted.wants_number || !matches!(text[start..end], [0x23..0x80, ..]) {
-                    self.filled(batch, wanted, row, &text[start..end]);
-                }
+        match wanted.kind {
+            Kind::Text | Kind::Document => {
+                self.find_gaps(batch, wanted, text, spans);
+                std::mem::swap(&mut self.spans, spans);
+                Some(())
             }
-            std::mem::swap(&mut self.spans, spans);
-            return Some(());
-        } else if matches!(wanted.kind, Kind::Name | Kind::Case) {
-            let mut names = std::mem::take(&mut self.names);
-            names.resize(spans.len(), ShortText::EMPTY);
-            for (name, (row, (start, end))) in names.iter_mut().zip(rows) {
-                *name = match text[start..end] {
-                    // A list of cases, or a name as JSON.
-                    [b'[' | ..0x23, ..]
-                        if wanted.kind == Kind::Case && matches!(batch.clean(&text[start..end]), [b'[' | b'"', ..]) =>
-                    {
-                        return None;
-                    }
-                    [0x23..0x80, .., 0x21..0x80] if !wanted.wants_number => {
-                        ShortText::cut(text[start..].first_chunk()?, end - start)
-                    }
-                    _ => self.filled(batch, wanted, row, &text[start..end]).map_or(ShortText::EMPTY, ShortText::new),
-                };
-            }
-            self.names = names;
-            return Some(());
+            Kind::Name | Kind::Case => self.read_names(batch, wanted, text, spans),
+            Kind::Whole | Kind::Number => self.read_numbers(batch, wanted, text, spans),
+            _ => self.read_others(batch, wanted, text, spans),
         }
+    }
+
+    #[inline(never)]
+    fn find_gaps(&mut self, batch: &Batch, wanted: Wanted, text: &[u8], spans: &[[u32; 2]]) {
+        for (row, &[start, end]) in spans.iter().enumerate() {
+            if wanted.wants_number || start == end || !matches!(text.get(start as usize), Some(0x23..0x80)) {
+                self.filled(batch, wanted, row, &text[start as usize..end as usize]);
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn read_names(&mut self, batch: &Batch, wanted: Wanted, text: &[u8], spans: &[[u32; 2]]) -> Option<()> {
+        let mut names = std::mem::take(&mut self.names);
+        names.resize(spans.len(), ShortText::EMPTY);
+        let mut row = 0;
+        while row < spans.len() {
+            row += if wanted.wants_number { 0 } else { read_plain_names(text, &spans[row..], &mut names[row..]) };
+            let Some(&[start, end]) = spans.get(row) else { break };
+            let cell = self.filled(batch, wanted, row, &text[start as usize..end as usize]);
+            // A list of cases, or a name as JSON.
+            if wanted.kind == Kind::Case && matches!(cell, Some([b'[' | b'"', ..])) {
+                return None;
+            }
+            names[row] = cell.map_or(ShortText::EMPTY, ShortText::new);
+            row += 1;
+        }
+        self.names = names;
+        Some(())
+    }
+
+    #[inline(never)]
+    fn read_numbers(&mut self, batch: &Batch, wanted: Wanted, text: &[u8], spans: &[[u32; 2]]) -> Option<()> {
         let mut numbers = std::mem::take(&mut self.numbers);
-        let mut day = Day::default();
         numbers.resize(spans.len(), 0);
-        if matches!(wanted.kind, Kind::Whole | Kind::Number) {
-            for (number, (row, (start, end))) in numbers.iter_mut().zip(rows) {
-                let short = if (1..=8).contains(&(end - start)) {
-                    self.short_number(word_at(text, start), end - start, row)
-                } else {
-                    None
-                };
-                *number = match short {
-                    Some(short) => short,
-                    None => self
-                        .filled(batch, wanted, row, &text[start..end])
-                        .map_or(Some(0), |cell| self.decimal(cell, row))?,
-                };
-            }
-        } else {
-            for (number, (row, (start, end))) in numbers.iter_mut().zip(rows) {
-                *number = match day.moment(text, start, end) {
-                    Some(moment) => moment,
-                    None => self
-                        .filled(batch, wanted, row, &text[start..end])
-                        .map_or(Some(0), |cell| self.other(cell, wanted.kind, row, (&mut day, text)))?,
-                };
-            }
+        // Most columns have whole numbers only, or else show a decimal or a gap soon.
+        let plain = read_whole_numbers(text, spans, &mut numbers);
+        for (row, (number, &[start, end])) in numbers.iter_mut().zip(spans).enumerate().skip(plain) {
+            let (start, end) = (start as usize, end as usize);
+            let is_short = (1..=8).contains(&(end - start));
+            *number = match is_short.then(|| self.short_number(word_at(text, start), end - start, row)).flatten() {
+                Some(short) => short,
+                None => self
+                    .filled(batch, wanted, row, &text[start..end])
+                    .map_or(Some(0), |cell| self.decimal(cell, row))?,
+            };
         }
         self.numbers = numbers;
         self.align(wanted.kind == Kind::Whole)
+    }
+
+    /// Timestamps, truth values, and whether cells are filled.
+    #[inline(never)]
+    fn read_others(&mut self, batch: &Batch, wanted: Wanted, text: &[u8], spans: &[[u32; 2]]) -> Option<()> {
+        let mut numbers = std::mem::take(&mut self.numbers);
+        let mut day = Day::default();
+        numbers.resize(spans.len(), 0);
+        for (row, (number, &[start, end])) in numbers.iter_mut().zip(spans).enumerate() {
+            let (start, end) = (start as usize, end as usize);
+            *number = match day.moment(text, start, end) {
+                Some(moment) => moment,
+                None => self
+                    .filled(batch, wanted, row, &text[start..end])
+                    .map_or(Some(0), |cell| self.other(cell, wanted.kind, row, (&mut day, text)))?,
+            };
+        }
+        self.numbers = numbers;
+        self.align(false)
     }
 
     /// Takes a column that came as numbers, or only which of its cells are filled.

@@ -427,10 +427,10 @@ impl TrialSearch<'_> {
         let mut history = before.history.clone();
         let facts = &self.names;
         let scratch = &mut *self.scratch;
-        scratch.start_event(Default::default());
+        scratch.start_event();
         scratch.looked_up = (!self.is_copied).then(Vec::new);
         history.complete_event(code, &mut cells, facts, scratch).ok()?;
-        history.take(code, &mut cells, facts, scratch).ok()?;
+        history.take(code, code.agendas.of(&cells), &mut cells, facts, scratch).ok()?;
         let event = history.event(&cells);
         let mut evaluator = history.evaluator(code, facts, scratch);
         let place = Place { event: &event, back: 0 };

@@ -16,6 +16,7 @@ mod comparisons;
 mod describe;
 mod lists;
 mod rules;
+mod shown_names;
 mod streams;
 mod triggers;
 mod whole;

@@ -52,6 +52,8 @@ pub struct Rule {
     pub reports_whole: bool,
     /// The formula whose frozen names a violation shows.
     pub subject: ExprId,
+    /// An obligation that starts as one wait for one of these formulas has in that wait all that its record shows.
+    pub waits_with_shown_values: Vec<ExprId>,
     /// If an event starts one obligation for each element of a list: the way to them.
     pub steps: Vec<Step>,
     /// If violations are reported: the terms of its message, each with the name that keeps its value.
@@ -177,6 +179,7 @@ pub fn rule(builder: &mut Builder, wanted: &Wanted) -> Result<Rule> {
         property: wanted.property,
         responsibility: wanted.responsibility,
         triggers: Vec::new(),
+        waits_with_shown_values: Vec::new(),
         name,
         is_negated,
         parts,

@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::rules::{Rule, Wanted, inside, rule};
+use super::shown_names::{shows_names, waits_with_shown_values};
 use super::streams::{Reach, Role, Stream, Streams, lookbacks};
 use super::triggers::{Trigger, Triggers, free_names};
 use crate::error::Result;
@@ -95,6 +96,10 @@ impl Plan {
         let distance = spec.clock.map_or_else(|| count_events(&mut builder), |clock| clock.var);
         let lookahead = builder.spec.exprs.iter().map(|expr| expr.uses.lookahead as usize).max().unwrap_or(0);
         let length_symbol = builder.spec.symbols.len() as SymbolId;
+        let shows_names = shows_names(&builder.spec);
+        for rule in &mut rules {
+            rule.waits_with_shown_values = waits_with_shown_values(&builder.spec, rule, &shows_names, &free);
+        }
         Ok(Plan {
             ranges: super::lists::ranges(&builder.spec, &tracked),
             symbols: function_symbols(&mut builder.spec, &tracked),
@@ -102,7 +107,7 @@ impl Plan {
             given_variables: spec.variables.len(),
             free: free_names(&builder.spec),
             lookback: lookbacks(&builder).into_iter().max().unwrap_or(0).max(1) + lookahead,
-            shows_names: shows_names(&builder.spec),
+            shows_names,
             is_recalled: recalled_variables(&builder.spec, distance),
             spec: Arc::new(builder.spec),
             rules,
@@ -223,20 +228,6 @@ fn count_events(builder: &mut Builder) -> VarId {
     });
     debug_assert!(builder.spec.variables.last().is_some_and(|variable| matches!(variable.origin, Origin::Let(_))));
     builder.spec.variables.len() as VarId - 1
-}
-
-fn shows_names(spec: &Spec) -> Vec<bool> {
-    let mut shows = Vec::<bool>::with_capacity(spec.exprs.len());
-    for expr in &spec.exprs {
-        let passes_on = !expr.op.reads_other_events() && expr.args.iter().any(|&arg| shows[arg as usize]);
-        shows.push(match &expr.op {
-            Op::With(names) | Op::WithTerm(names) => !spec.frozen[names[0] as usize].name.is_empty(),
-            Op::Quantifier { is_universal, .. } => *is_universal,
-            Op::OverList(..) => false,
-            _ => passes_on,
-        });
-    }
-    shows
 }
 
 /// Declares a symbol for `len`, one for the number in a document, and then one for each other function on documents. The solver's functions take no numbers.

@@ -23,6 +23,8 @@ pub struct RuleMemory {
 pub struct CaseMemory {
     pub history: History,
     /// An event before this time that passes none of the plan's filters changes nothing but the last events.
+    ///
+    /// It is either [`Threshold::LEAST`] or the earliest alarm of the obligations.
     pub wake_at: Threshold,
     /// One for each rule of the plan.
     pub rules: Box<[RuleMemory]>,
@@ -51,6 +53,16 @@ impl CaseMemory {
             rules: vec![RuleMemory::default(); code.plan.rules.len()].into(),
             is_stale: false,
         }
+    }
+
+    /// The earliest alarm of its obligations.
+    #[inline]
+    pub fn first_alarm(&self) -> Threshold {
+        if self.wake_at != Threshold::LEAST {
+            return self.wake_at;
+        }
+        let open = self.rules.iter().filter_map(|rule| rule.obligations.as_ref());
+        open.map(|obligations| obligations.next_alarm()).fold(Threshold::NEVER, Threshold::min)
     }
 
     /// Every value that it holds.

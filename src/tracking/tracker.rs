@@ -2,7 +2,10 @@
 
 use super::memory::{CaseMemory, RuleMemory};
 use crate::error::Result;
-use crate::exec::{Code, Facts, Frozen, Obligation, Obligations, Pending, Place, Recheck, Scratch, Started, Threshold};
+use crate::exec::{
+    Code, Event, Facts, Frozen, Obligation, Obligations, Pending, Place, Recheck, RuleAgenda, Scratch, Started,
+    Threshold,
+};
 use crate::limits::{GROWTH_AT_AN_EVENT, GROWTH_OF_AN_OBLIGATION, with_deep_stack};
 use crate::logic::{Sighting, SymbolId, VarId};
 use crate::lookahead::{Continuation, Effort, Lookahead, Situation};
@@ -39,8 +42,6 @@ pub struct Tracker {
     pub lookahead: Lookahead,
     /// Those found since they were last taken away.
     pub violations: Vec<Violation>,
-    /// The values of the event at hand, by variable. The caller sets those of [`Plan::read_variables`](crate::plan::Plan::read_variables).
-    pub cells: Vec<Word>,
     /// For each rule, the open obligations of all cases.
     pub open: Vec<usize>,
     /// Whether `S?` will do for every satisfied rule. A guard asks only whether a rule can still be met.
@@ -61,7 +62,6 @@ impl Tracker {
             lookahead: with_deep_stack(|| Lookahead::new(plan, effort))?,
             skips_satisfied: false,
             violations: Vec::new(),
-            cells: vec![Word::NONE; plan.spec.variables.len()],
             open: vec![0; plan.rules.len()],
             is_deep: plan.spec.exprs.iter().any(|expr| expr.uses.depth > DEEP)
                 || plan.rules.iter().any(|rule| rule.exprs.len() > LARGE),
@@ -78,38 +78,46 @@ impl Tracker {
         self.is_deep
     }
 
-    /// Must come before the cells of each event are set. `scanned` is what the documents among them point into.
-    #[inline(always)]
-    pub fn start_event(&mut self, scanned: TapeContents) {
-        self.scratch.start_event(scanned);
+    /// Lets the operators read the documents that a reader has scanned. A second call gives them back.
+    pub fn exchange_documents(&mut self, contents: &mut TapeContents) {
+        self.scratch.documents.exchange(contents);
     }
 
-    /// Takes the event that `History::begin_event` has made the last one. Its values are in [`Tracker::cells`].
+    /// Takes the event that `History::begin_event` has made the last one.
     ///
+    /// `cells` are its values, by variable. Those of [`Plan::read_variables`](crate::plan::Plan::read_variables) must be set.
     /// After an error the case is of no more use.
-    #[inline]
+    #[inline(always)]
     pub fn take(
         &mut self,
         code: &Code,
         case: &mut CaseMemory,
+        cells: &mut [Word],
         facts: &dyn Facts,
     ) -> std::result::Result<(), TrackingFault> {
         let rules = &code.plan.rules;
-        case.wake_at = Threshold::NEVER;
-        if !rules.iter().zip(&case.rules).all(|(rule, memory)| memory.is_finished(rule)) {
-            case.history.take(code, &mut self.cells, facts, &mut self.scratch).map_err(|gap| self.fault(gap))?;
+        let agenda = code.agendas.of(cells);
+        self.scratch.start_event();
+        if (0..rules.len()).any(|number| !case.rules[number].is_finished(&rules[number])) {
+            case.history.take(code, agenda, cells, facts, &mut self.scratch).map_err(|gap| self.fault(gap))?;
         }
         let situation = Situation { code, history: &case.history, facts, now: None };
+        let event = case.history.event(cells);
+        let mut wake_at = Threshold::NEVER;
         for (number, memory) in case.rules.iter_mut().enumerate() {
-            let before = memory.open();
-            let taken = self.take_in_rule(&situation, number, memory);
-            self.open[number] = self.open[number] + memory.open() - before;
-            taken.inspect_err(|_| self.woken.clear())?;
-            if let Some(obligations) = &memory.obligations {
-                let alarm = if obligations.has_restless() { Threshold::LEAST } else { obligations.next_alarm() };
-                case.wake_at = case.wake_at.min(alarm);
+            let agenda = &agenda.rules[number];
+            if memory.obligations.is_none() && agenda.parts.is_empty() && event.position > 1 {
+                continue;
             }
+            let before = memory.open();
+            let taken = self.take_in_rule(&situation, &event, (number, agenda), memory);
+            if before > 0 || memory.obligations.is_some() {
+                self.open[number] = self.open[number] + memory.open() - before;
+                wake_at = memory.obligations.as_ref().map_or(wake_at, |open| wake_at.min(open.wake_at()));
+            }
+            taken.inspect_err(|_| self.woken.clear())?;
         }
+        case.wake_at = wake_at;
         Ok(())
     }
 
@@ -123,7 +131,8 @@ impl Tracker {
     fn take_in_rule(
         &mut self,
         situation: &Situation,
-        number: usize,
+        event: &Event,
+        (number, agenda): (usize, &RuleAgenda),
         memory: &mut RuleMemory,
     ) -> std::result::Result<(), TrackingFault> {
         let Situation { code, history, facts, .. } = *situation;
@@ -132,64 +141,81 @@ impl Tracker {
             memory.obligations = None;
             return Ok(());
         }
+        let place = Place { event, back: 0 };
         let first_violation = self.violations.len();
         if let Some(obligations) = &mut memory.obligations {
-            let mut evaluator = history.evaluator(code, facts, &mut self.scratch);
-            let event = history.event(&self.cells);
-            obligations.wake(rule, &mut evaluator, Place { event: &event, back: 0 }, &mut self.woken);
+            obligations.wake(agenda, &mut history.evaluator(code, facts, &mut self.scratch), place, &mut self.woken);
             if !self.woken.is_empty() {
-                self.progress_woken(situation, number)?;
+                self.progress_woken(situation, place, number)?;
                 self.file_woken(situation, number, memory);
             }
         }
-        for (part, starts) in rule.parts.iter().zip(&code.starts[number]) {
-            if !part.is_always && history.position() > 1 || starts.iter().all(|guards| guards.exclude(&self.cells)) {
-                continue;
-            }
+        for part in agenda.parts.iter().filter(|part| part.is_always || event.position == 1) {
             let mut evaluator = history.evaluator(code, facts, &mut self.scratch);
-            let event = history.event(&self.cells);
-            let place = Place { event: &event, back: 0 };
-            let mut possible = starts.iter().filter(|guards| !guards.exclude(&self.cells));
-            if possible.all(|guards| evaluator.passes_other_guards(guards, place) == Word::FALSE) {
+            if part.starts.as_ref().is_some_and(|starts| !evaluator.may_pass_any(starts, place)) {
                 continue;
-            } else if !rule.steps.is_empty() {
-                if let Err(gap) = evaluator.split(rule, place, &mut self.started) {
-                    self.started.obligations.clear();
-                    return Err(self.fault(gap));
-                }
-                let mut started = std::mem::take(&mut self.started.obligations);
-                started.iter_mut().for_each(|obligation| self.file(situation, number, memory, obligation, false));
-                started.clear();
-                self.started.obligations = started;
+            } else if !agenda.steps.is_empty() {
+                let split = evaluator.split(rule, &agenda.steps, place, &mut self.started);
+                self.file_started(situation, number, memory, split)?;
                 continue;
             }
-            let mut obligation = match evaluator.unfold(part.body, part.truth, place) {
-                Ok(Pending::Known(true)) => continue,
-                Ok(pending) => Obligation::new(history.position(), pending),
+            match evaluator.unfold(part.body, part.truth, place) {
+                Ok(Pending::Known(true)) => {}
+                Ok(pending) => self.start(situation, place, number, memory, pending),
                 Err(gap) => return Err(self.fault(gap)),
-            };
-            if rule.reports_each {
-                self.frozen.clear();
-                evaluator.shown_values(rule, rule.subject, place, &mut self.frozen);
-                obligation.keep_frozen(&mut self.frozen, code);
             }
-            self.file(situation, number, memory, &mut obligation, false);
         }
-        if rule.reports_whole && history.position() == 1 {
+        if event.position == 1 && rule.reports_whole {
             let mut evaluator = history.evaluator(code, facts, &mut self.scratch);
-            let event = history.event(&self.cells);
-            evaluator.shown_values(rule, rule.subject, Place { event: &event, back: 0 }, &mut memory.first_values);
+            evaluator.shown_values(rule, rule.subject, place, &mut memory.first_values);
         }
         self.tidy_up(memory, first_violation);
         Ok(())
     }
 
+    /// Files what the last event leaves of a part of a rule.
+    #[inline(never)]
+    fn start(&mut self, situation: &Situation, place: Place, number: usize, memory: &mut RuleMemory, pending: Pending) {
+        let Situation { code, history, facts, .. } = *situation;
+        let rule = &code.plan.rules[number];
+        let mut obligation = Obligation::new(place.position(), pending);
+        if rule.reports_each && !obligation.pending.has_shown_values(rule) {
+            self.frozen.clear();
+            history.evaluator(code, facts, &mut self.scratch).shown_values(rule, rule.subject, place, &mut self.frozen);
+            obligation.keep_frozen(&mut self.frozen, code);
+        }
+        self.file(situation, number, memory, &mut obligation, false);
+    }
+
+    /// Files the obligations that the last event has started for the elements of a list, unless `split` is a gap.
+    #[inline(never)]
+    fn file_started(
+        &mut self,
+        situation: &Situation,
+        number: usize,
+        memory: &mut RuleMemory,
+        split: std::result::Result<(), Word>,
+    ) -> std::result::Result<(), TrackingFault> {
+        let mut started = std::mem::take(&mut self.started.obligations);
+        split.map_err(|gap| self.fault(gap))?;
+        for obligation in &mut started {
+            self.file(situation, number, memory, obligation, false);
+        }
+        started.clear();
+        self.started.obligations = started;
+        Ok(())
+    }
+
     /// Replaces each woken obligation by what the last event leaves of it.
-    #[inline]
-    fn progress_woken(&mut self, situation: &Situation, number: usize) -> std::result::Result<(), TrackingFault> {
+    #[inline(never)]
+    fn progress_woken(
+        &mut self,
+        situation: &Situation,
+        place: Place,
+        number: usize,
+    ) -> std::result::Result<(), TrackingFault> {
         let Situation { code, history, facts, .. } = *situation;
         let mut evaluator = history.evaluator(code, facts, &mut self.scratch);
-        let event = history.event(&self.cells);
         let mut room = GROWTH_AT_AN_EVENT;
         let mut next = 0;
         while let Some(obligation) = self.woken.get_mut(next) {
@@ -197,7 +223,7 @@ impl Tracker {
                 obligation.members() > 1 && obligation.outlasts_leader(code.earliest_after(history.time()), code);
             let followers = if outlasts_leader { obligation.split_off_followers(code) } else { None };
             evaluator.refuel();
-            let pending = match evaluator.progress(&obligation.pending, Place { event: &event, back: 0 }) {
+            let pending = match evaluator.progress(&obligation.pending, place) {
                 Ok(pending) => pending,
                 Err(gap) => return Err(self.fault(gap)),
             };
@@ -219,7 +245,7 @@ impl Tracker {
     }
 
     /// Files the woken obligations that are not met, as bundles where neighbours in age wait for the same things.
-    #[inline]
+    #[inline(never)]
     fn file_woken(&mut self, situation: &Situation, number: usize, memory: &mut RuleMemory) {
         self.woken.retain(|obligation| !matches!(obligation.pending, Pending::Known(true)));
         if self.woken.is_empty() {
@@ -266,7 +292,7 @@ impl Tracker {
                 } else if rule.clock_use == ClockUse::Compared {
                     obligations.wake_restless(&mut self.woken);
                 }
-                obligations.wake_at(Threshold::reached_by(now, &code.numbers), &mut self.woken);
+                obligations.wake_due(Threshold::reached_by(now, &code.numbers), &mut self.woken);
             }
             let mut next = 0;
             while let Some(obligation) = self.woken.get_mut(next) {
@@ -283,7 +309,7 @@ impl Tracker {
     }
 
     /// Puts an obligation that is new or may have changed where it belongs: among the open ones, or the violations.
-    #[inline]
+    #[inline(never)]
     fn file(
         &mut self,
         situation: &Situation,
@@ -317,17 +343,24 @@ impl Tracker {
                 let time = now.unwrap_or(history.time());
                 return obligations.insert(evaluator, rule, obligation, outlook.recheck, time, was_woken);
             }
-            memory.is_lost = true;
-            if !rule.reports_each {
-                return memory.obligations = None;
+            if !self.lose(code, number, memory, obligation) {
+                return;
             }
-            let from = obligation.from;
-            let values = obligation.frozen(code);
-            self.violations.push(Violation { rule: number, from, verdict: Verdict::PermanentlyViolated, values });
-            // The followers have later deadlines, and so may still be met.
-            let Some(followers) = obligation.split_off_followers(code) else { return };
-            *obligation = followers;
         }
+    }
+
+    /// Notes that an obligation cannot be met. Returns whether it is replaced by followers, which have later deadlines.
+    #[inline(never)]
+    fn lose(&mut self, code: &Code, number: usize, memory: &mut RuleMemory, obligation: &mut Obligation) -> bool {
+        memory.is_lost = true;
+        if !code.plan.rules[number].reports_each {
+            memory.obligations = None;
+            return false;
+        }
+        let from = obligation.from;
+        let values = obligation.frozen(code);
+        self.violations.push(Violation { rule: number, from, verdict: Verdict::PermanentlyViolated, values });
+        obligation.split_off_followers(code).map(|followers| *obligation = followers).is_some()
     }
 
     /// Files the conjuncts of an obligation, or else the members of a bundle.
@@ -405,7 +438,7 @@ impl Tracker {
         (Verdict::new(holds != rule.is_negated, can_change), is_steady || can_change == Some(false))
     }
 
-    /// The value for a `json` variable in [`Tracker::cells`] that stands for the text of its cell. No case may keep it.
+    /// The value for a `json` variable that stands for the text of its cell. No case may keep it.
     #[inline]
     pub fn uninterned_cell(&mut self, var: VarId, cell: &[u8]) -> Word {
         self.scratch.documents.uninterned_cell(var, cell)

@@ -50,16 +50,25 @@ const UNITS_IN_PLACE: [i64; SHORT_DIGITS + 1] = {
     units
 };
 
-/// For each length, the bits of a text of that length.
-const TEXT_MASKS: [u128; LONGEST_SHORT_TEXT + 1] = {
-    let mut masks = [0; LONGEST_SHORT_TEXT + 1];
-    let mut length = 1;
+/// For each length: which bits of the low and of the high half a text of that length takes, and its top byte.
+const TEXT_MASKS: [[u64; 4]; LONGEST_SHORT_TEXT + 1] = {
+    let mut masks = [[0; 4]; LONGEST_SHORT_TEXT + 1];
+    let mut length = 0;
     while length <= LONGEST_SHORT_TEXT {
-        masks[length] = masks[length - 1] << 8 | 0xff;
+        let bits = (1u128 << (8 * length)) - 1;
+        masks[length] = [bits as u64, (bits >> 64) as u64, (TEXT_MARK as u64 + length as u64) << 56, 0];
         length += 1;
     }
     masks
 };
+
+/// Fewer than 16 bytes, and then zeros.
+#[inline(never)]
+fn padded(bytes: &[u8]) -> [u8; 16] {
+    let mut padded = [0; 16];
+    padded[..bytes.len()].copy_from_slice(bytes);
+    padded
+}
 
 impl Word {
     pub const NULL: Word = Word { high: KEYWORD, low: 0 };
@@ -82,12 +91,9 @@ impl Word {
     /// The document whose text is the first `length` bytes of `rest`, which are UTF-8. `None` if they are too many.
     #[inline(always)]
     pub fn json_text(rest: &[u8], length: usize) -> Option<Word> {
-        let mask = TEXT_MASKS.get(length)?;
-        let bits = match rest.first_chunk::<16>() {
-            Some(&bytes) => u128::from_le_bytes(bytes) & mask,
-            None => rest[..length].iter().rev().fold(0, |bits, &byte| bits << 8 | u128::from(byte)),
-        };
-        Some(Word::from_bits((bits | u128::from(TEXT_MARK + length as u8) << 120) as i128))
+        let [low_mask, high_mask, mark, _] = TEXT_MASKS.get(length)?;
+        let bits = u128::from_le_bytes(rest.first_chunk().copied().unwrap_or_else(|| padded(rest)));
+        Some(Word { high: ((bits >> 64) as u64 & high_mask | mark) as i64, low: bits as u64 & low_mask })
     }
 
     /// `None` unless the document is short.

@@ -1,4 +1,4 @@
-//! The documents of the event at hand, as words in one list, so that reading them builds no tree.
+//! The documents of the events at hand, as words in one list, so that reading them builds no tree.
 //!
 //! A list or an object is a word that points at its parts, which stand side by side. Short values are spelt out:
 //!
@@ -13,19 +13,18 @@
 //! order, is left to [`Document`]: the value is made a tree, and that answers. A document that a case has kept is a tree
 //! already. The methods here take short and borrowed words, which `document_word` describes.
 
-use hashbrown::{HashMap, HashSet};
+use hashbrown::HashMap;
 
 use super::document_word::Borrowed;
+use super::tape_contents::TapeContents;
 use super::word::Word;
 use super::word_table::WordTable;
 use crate::logic::json_layout::Layouts;
-use crate::logic::json_scanner::{Container, JsonSink, ScanFailure, scan_in_line, scan_whole, unescaped};
-use crate::logic::{Document, Rat, Scalar, Sighting};
+use crate::logic::json_scanner::ScanFailure;
+use crate::logic::{Document, Scalar, Sighting};
 
 /// An object with more members is made a tree, in which a key is found by bisection.
 const MOST_MEMBERS_SEARCHED: usize = 256;
-/// In an object with more members, a hash table finds a repeated key sooner than comparing all pairs does.
-const MOST_MEMBERS_PAIRED: usize = 16;
 /// The scanner reads 16 bytes at a time, and is faster if it need not stop short of the end.
 const PADDING: [u8; 16] = [b' '; 16];
 
@@ -54,102 +53,77 @@ impl CellText {
     }
 }
 
-/// What the words of a tape point into, where it holds no long number and no tree.
-#[derive(Clone, Copy, Default)]
-pub struct TapeContents<'a> {
-    pub words: &'a [Word],
-    pub long_texts: &'a [u8],
-}
-
 #[derive(Default)]
 pub struct Tape {
-    words: Vec<Word>,
-    /// While a cell is scanned: the keys and values so far of all lists and objects that are still open.
-    open_parts: Vec<Word>,
-    long_texts: Vec<u8>,
-    long_numbers: Vec<Rat>,
+    contents: TapeContents,
+    /// The lengths of the contents that a reader has lent. Those stay until they are given back.
+    lent: [usize; 3],
+    /// Whether anything has been added to them.
+    has_additions: bool,
     /// A stack: those that one term has needed are dropped once its value is known.
     trees: Vec<Document>,
     /// The lists and objects that have been made trees.
     converted: HashMap<Word, Document>,
-    /// A key that some object of the last cell has twice.
-    pub repeated_key: Option<Document>,
     /// How many bytes of large documents have been compared, copied or searched since the evaluator last paid for that.
     pub unpaid_bytes: usize,
 }
 
 impl Tape {
-    /// All borrowed words lose their meaning.
-    #[inline]
+    /// All borrowed words lose their meaning, except those that point into lent contents.
+    #[inline(always)]
     pub fn clear(&mut self) {
-        self.words.clear();
-        self.long_texts.clear();
         self.unpaid_bytes = 0;
-        if self.long_numbers.len() + self.trees.len() + self.converted.len() > 0 || self.repeated_key.is_some() {
-            self.long_numbers.clear();
-            self.trees.clear();
-            self.repeated_key = None;
-            self.converted.clear();
+        if self.has_additions {
+            self.drop_additions();
         }
+    }
+
+    #[inline(never)]
+    fn drop_additions(&mut self) {
+        self.contents.truncate(self.lent);
+        self.trees.clear();
+        self.converted.clear();
+        self.has_additions = false;
+    }
+
+    /// Takes what a reader has scanned, so that its words can be read here. A second call gives that back.
+    pub fn exchange(&mut self, contents: &mut TapeContents) {
+        self.clear();
+        std::mem::swap(&mut self.contents, contents);
+        self.lent = self.contents.lengths();
     }
 
     /// The document that [`Document::from_cell`] gives. `None` if it exceeds the limit on depth or on digits.
     pub fn read(&mut self, cell: &mut CellText) -> Option<Word> {
-        self.repeated_key = None;
         let length = cell.bytes().len();
         if length == 0 {
+            self.contents.repeated_key = None;
             return Some(Word::NULL);
         }
-        self.open_parts.clear();
-        match scan_whole(&cell.padded, length, self, Some(&mut cell.layouts)) {
-            Ok(()) => self.open_parts.pop(),
-            Err(ScanFailure::NoJson) => {
-                self.repeated_key = None;
-                Some(self.text_word(&cell.padded, length))
-            }
+        self.has_additions = true;
+        match self.contents.read_whole(&cell.padded, length, &mut cell.layouts) {
+            Ok(document) => Some(document),
+            Err(ScanFailure::NoJson) => Some(self.text_word(&cell.padded, length)),
             Err(ScanFailure::PastLimit) => None,
         }
     }
 
-    /// The JSON value that `text` starts with, and the text after it. `None` unless it is valid and ends on its line.
-    #[inline(always)]
-    pub fn read_in_line<'a>(&mut self, text: &'a [u8], layouts: &mut Layouts) -> Option<(Word, &'a [u8])> {
-        self.open_parts.clear();
-        let rest = scan_in_line(text, self, layouts)?;
-        Some((self.open_parts.pop()?, rest))
-    }
-
-    /// What another tape needs to give the same meaning to the words that this one has read.
-    ///
-    /// `None` if that is more than words and texts, or if a key was repeated, which the reader of a cell must warn of.
-    #[inline(always)]
-    pub fn contents(&self) -> Option<TapeContents<'_>> {
-        let is_plain = self.long_numbers.is_empty() && self.repeated_key.is_none();
-        is_plain.then_some(TapeContents { words: &self.words, long_texts: &self.long_texts })
-    }
-
-    /// Replaces all that it holds.
-    #[inline(always)]
-    pub fn load(&mut self, contents: TapeContents) {
-        self.clear();
-        self.words.extend_from_slice(contents.words);
-        if !contents.long_texts.is_empty() {
-            self.long_texts.extend_from_slice(contents.long_texts);
-        }
+    /// A key that some object has twice, in the cell that was read last. The tape must not have been cleared since.
+    pub fn repeated_key(&self) -> Option<Document> {
+        self.contents.repeated_key.map(|key| self.build_tree(key))
     }
 
     /// The document whose text is the first `length` bytes of `rest`, which are UTF-8.
     #[inline(always)]
     pub fn text_word(&mut self, rest: &[u8], length: usize) -> Word {
-        Word::json_text(rest, length).unwrap_or_else(|| {
-            self.long_texts.extend_from_slice(&rest[..length]);
-            Word::borrowed(Borrowed::LongText, self.long_texts.len() - length, length)
-        })
+        self.has_additions = true;
+        self.contents.text_word(rest, length)
     }
 
     /// A word for a tree. It is good until [`Tape::drop_trees`] is called with a count from before now.
     pub fn borrow(&mut self, document: Document) -> Word {
         Word::of_short_document(&document).unwrap_or_else(|| {
+            self.has_additions = true;
             self.trees.push(document);
             Word::borrowed(Borrowed::Tree, self.trees.len() - 1, 0)
         })
@@ -175,10 +149,10 @@ impl Tape {
     /// Does some work that reads no cell, and then drops the texts and trees that it has added.
     #[inline]
     pub fn with_temporaries<T>(&mut self, work: impl FnOnce(&mut Tape) -> T) -> T {
-        let long_texts = self.long_texts.len();
+        let long_texts = self.contents.long_texts.len();
         let trees = self.count_trees();
         let result = work(self);
-        self.long_texts.truncate(long_texts);
+        self.contents.long_texts.truncate(long_texts);
         self.drop_trees(trees);
         result
     }
@@ -188,6 +162,7 @@ impl Tape {
         match word.as_borrowed() {
             Some((Borrowed::List | Borrowed::Object, ..)) => self.converted.get(&word).cloned().unwrap_or_else(|| {
                 let tree = self.build_tree(word);
+                self.has_additions = true;
                 self.converted.insert(word, tree.clone());
                 tree
             }),
@@ -202,11 +177,11 @@ impl Tape {
     fn build_tree(&self, word: Word) -> Document {
         match word.as_borrowed() {
             Some((kind @ (Borrowed::List | Borrowed::Object), first, count)) => {
-                let parts = self.words[first..][..count].iter().map(|&part| self.build_tree(part));
+                let parts = self.contents.words[first..][..count].iter().map(|&part| self.build_tree(part));
                 Document::container(parts, kind == Borrowed::Object)
             }
             Some((Borrowed::LongText, ..)) => self.text(word, &mut [0; 16]).map_or(Document::Null, Document::text),
-            Some((Borrowed::LongNumber, place, _)) => Document::Number(self.long_numbers[place].clone()),
+            Some((Borrowed::LongNumber, place, _)) => Document::Number(self.contents.long_numbers[place].clone()),
             Some((Borrowed::Tree, place, _)) => self.trees[place].clone(),
             Some((Borrowed::Cell, ..)) | None => word.short_document(),
         }
@@ -238,7 +213,7 @@ impl Tape {
     /// The bytes of a string that is borrowed.
     fn long_text(&self, word: Word) -> Option<&[u8]> {
         match word.as_borrowed()? {
-            (Borrowed::LongText, first, count) => Some(&self.long_texts[first..][..count]),
+            (Borrowed::LongText, first, count) => Some(&self.contents.long_texts[first..][..count]),
             (Borrowed::Tree, place, _) => {
                 if let Document::Text(text) = &self.trees[place] {
                     Some(text.as_bytes())
@@ -286,7 +261,7 @@ impl Tape {
     pub fn member_by_short_key(&self, whole: Word, key: Word) -> Option<Option<Word>> {
         let (first, count) =
             whole.borrowed_as(Borrowed::Object).filter(|&(_, count)| count <= 2 * MOST_MEMBERS_SEARCHED)?;
-        let (members, _) = self.words[first..first + count].as_chunks::<2>();
+        let (members, _) = self.contents.words[first..first + count].as_chunks::<2>();
         Some(members.iter().rev().find(|[other, _]| *other == key).map(|&[_, value]| value))
     }
 
@@ -295,10 +270,10 @@ impl Tape {
         let (kind, first, count) = whole.as_borrowed()?;
         let key = self.tree(key);
         match kind {
-            Borrowed::List => key.place_in_list(count).map(|place| self.words[first + place]),
+            Borrowed::List => key.place_in_list(count).map(|place| self.contents.words[first + place]),
             Borrowed::Object if count <= 2 * MOST_MEMBERS_SEARCHED => {
                 let key = key.as_text()?;
-                let (members, _) = self.words[first..][..count].as_chunks::<2>();
+                let (members, _) = self.contents.words[first..][..count].as_chunks::<2>();
                 members.iter().rev().find(|[other, _]| self.has_text(*other, &key)).map(|&[_, value]| value)
             }
             _ => self.tree(whole).member(&key).cloned().map(|member| self.borrow(member)),
@@ -360,7 +335,7 @@ impl Tape {
     #[inline(always)]
     pub fn element(&mut self, list: Word, place: usize) -> Word {
         match list.borrowed_as(Borrowed::List) {
-            Some((first, _)) => self.words[first + place],
+            Some((first, _)) => self.contents.words[first + place],
             None => self.rarer_element(list, place),
         }
     }
@@ -368,80 +343,6 @@ impl Tape {
     #[inline(never)]
     fn rarer_element(&mut self, list: Word, place: usize) -> Word {
         list.borrowed_as(Borrowed::Tree).map_or(list, |(tree, _)| self.borrow(self.trees[tree].element(place)))
-    }
-
-    /// A key that occurs twice among these keys and values.
-    #[inline(always)]
-    fn find_repeated_key(&self, parts: &[Word]) -> Option<Word> {
-        let (members, _) = parts.as_chunks::<2>();
-        if members.len() > MOST_MEMBERS_PAIRED || !members.iter().all(|[key, _]| key.is_short_text()) {
-            return self.find_repeated_key_by_hash(members);
-        }
-        let is_repeated = |&place: &usize| members[..place].iter().any(|[key, _]| *key == members[place][0]);
-        (1..members.len()).find(is_repeated).map(|place| members[place][0])
-    }
-
-    #[inline(never)]
-    fn find_repeated_key_by_hash(&self, members: &[[Word; 2]]) -> Option<Word> {
-        let mut seen = HashSet::<Result<&[u8], Word>>::with_capacity(members.len());
-        members.iter().map(|&[key, _]| key).find(|key| {
-            let long_text = key.as_borrowed().map(|(_, first, count)| &self.long_texts[first..][..count]);
-            !seen.insert(long_text.ok_or(*key))
-        })
-    }
-}
-
-impl JsonSink for Tape {
-    fn null(&mut self) {
-        self.open_parts.push(Word::NULL);
-    }
-
-    fn truth(&mut self, truth: bool) {
-        self.open_parts.push(Word::json_truth(truth));
-    }
-
-    #[inline(always)]
-    fn decimal(&mut self, units: i64, places: u32) {
-        self.open_parts.push(Word::json_decimal(units, places));
-    }
-
-    fn number(&mut self, number: Rat) {
-        let word = Word::of_short_document(&Document::Number(number.clone())).unwrap_or_else(|| {
-            self.long_numbers.push(number);
-            Word::borrowed(Borrowed::LongNumber, self.long_numbers.len() - 1, 0)
-        });
-        self.open_parts.push(word);
-    }
-
-    #[inline(always)]
-    fn plain_text(&mut self, rest: &[u8], length: usize) {
-        let word = self.text_word(rest, length);
-        self.open_parts.push(word);
-    }
-
-    fn escaped_text(&mut self, written: &[u8]) {
-        let text = unescaped(written);
-        self.plain_text(text.as_bytes(), text.len());
-    }
-
-    #[inline(always)]
-    fn open(&mut self) -> usize {
-        self.open_parts.len()
-    }
-
-    #[inline(always)]
-    fn close(&mut self, opened: usize, container: Container) {
-        let parts = &self.open_parts[opened..];
-        if container == Container::Object
-            && let Some(key) = self.find_repeated_key(parts)
-        {
-            self.repeated_key = Some(self.build_tree(key));
-        }
-        let kind = if container == Container::List { Borrowed::List } else { Borrowed::Object };
-        let word = Word::borrowed(kind, self.words.len(), parts.len());
-        self.words.extend_from_slice(parts);
-        self.open_parts.truncate(opened);
-        self.open_parts.push(word);
     }
 }
 
@@ -525,9 +426,9 @@ mod tests {
         let mut held = CellText::default();
         for key in ["a", "a", "a key of more than fifteen bytes"] {
             read(&mut tape, &mut held, &format!("[{{\"{key}\": 1, \"b\": {{\"{key}\": 1}}}}]"));
-            assert_eq!(tape.repeated_key, None);
+            assert_eq!(tape.repeated_key(), None);
             read(&mut tape, &mut held, &format!("[{{\"b\": {{\"{key}\": 1, \"c\": 0, \"{key}\": 1}}}}]"));
-            assert_eq!(tape.repeated_key, Some(Document::text(key)));
+            assert_eq!(tape.repeated_key(), Some(Document::text(key)));
         }
     }
 }

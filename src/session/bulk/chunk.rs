@@ -10,6 +10,7 @@ use super::recipe::{Input, Recipe};
 use crate::engine::Engine;
 use crate::engine::cases::Cases;
 use crate::facts::database::Database;
+use crate::facts::names::NOT_FOUND;
 use crate::input::{Batch, CASE, CellReader, ShortText, Values, decode};
 use crate::logic::{Pattern, Rat, Type};
 use crate::runtime::Value;
@@ -125,9 +126,9 @@ impl Chunk {
 
     fn find_by_name(&mut self, cases: &mut Cases, batch: &Batch, names: &Values) {
         let names = &names.names[self.start..][..self.rows];
-        self.cases.iter_mut().zip(names).for_each(|(case, &name)| *case = cases.find_short(name).unwrap_or(u32::MAX));
+        cases.find_all(names, &mut self.cases);
         for (row, name) in names.iter().enumerate() {
-            if self.cases[row] == u32::MAX {
+            if self.cases[row] == NOT_FOUND {
                 self.find_or_open(row, cases, name.bytes().unwrap_or_else(|| batch.row(self.start + row).cell(CASE)));
             }
         }
@@ -227,21 +228,11 @@ impl Chunk {
     fn read_fields(&mut self, recipe: &Recipe, engine: &mut Engine, batch: &Batch, values: &[Values]) -> Option<i64> {
         let mut worst = 0;
         for row in 0..self.rows {
-            let scanned = batch.scanned.row(self.start + row);
-            let mut is_loaded = false;
             for &(id, at) in &recipe.fields {
                 let Input { column, field, ty, .. } = recipe.inputs[at];
-                let read = match scanned.document(column) {
-                    Some(document) => {
-                        if !std::mem::replace(&mut is_loaded, true) {
-                            engine.load_documents(scanned.contents);
-                        }
-                        Ok(engine.field_of(field?, document))
-                    }
-                    None => {
-                        is_loaded = false;
-                        engine.read_field(field?, batch.cell_of(column, &values[at], self.start + row))
-                    }
+                let read = match batch.scanned.document(column, self.start + row) {
+                    Some(document) => Ok(engine.field_of(field?, document)),
+                    None => engine.read_field(field?, batch.cell_of(column, &values[at], self.start + row)),
                 };
                 let value = match read {
                     Ok(value) if value.is_known() => value,
@@ -388,29 +379,35 @@ impl Chunk {
         let database = &mut engine.database;
         let names = &values.names[self.start..][..self.rows];
         let members = database.schema.members(input.ty);
-        let numbers = &mut self.columns[id][..self.rows];
-        numbers
-            .iter_mut()
-            .zip(names)
-            .for_each(|(number, &name)| *number = database.names.find_short(name).map_or(-1, i64::from));
-        for (row, (number, &name)) in numbers.iter_mut().zip(names).enumerate() {
-            let is_settled = *number >= 0 && (members.is_empty() || members.contains(&(*number as u32)));
-            let read = match name {
-                _ if is_settled => Some(*number),
-                ShortText::EMPTY => Some(0),
-                _ => name_of(name, input, batch, self.start + row, database).map(i64::from),
-            };
-            let Some(read) = read else { return self.rows = row };
-            *number = read * self.scale.one;
+        let mut numbers = [0; ROWS];
+        database.names.find_recurring(names, &mut numbers);
+        let numbers = &mut numbers[..self.rows];
+        let is_settled = |number: u32| number != NOT_FOUND && (members.is_empty() || members.contains(&number));
+        if !members.is_empty() || numbers.iter().fold(false, |any, &number| any | (number == NOT_FOUND)) {
+            for (row, (number, &name)) in numbers.iter_mut().zip(names).enumerate() {
+                let read = match name {
+                    _ if is_settled(*number) => continue,
+                    ShortText::EMPTY => Some(0),
+                    _ => name_of(name, input, batch, self.start + row, database),
+                };
+                let Some(read) = read else {
+                    self.rows = row;
+                    break;
+                };
+                *number = read;
+            }
         }
+        // The scale is below 2^31, and a product of two such numbers is one that vector instructions have.
+        let one = u64::from(self.scale.one as u32);
+        let scaled = self.columns[id].iter_mut().zip(&numbers[..self.rows]);
+        scaled.for_each(|(units, &number)| *units = (u64::from(number) * one) as i64);
     }
 
     fn match_cells(&mut self, id: NodeId, pattern: &Pattern, column: usize, batch: &Batch, values: &Values) {
         // Such a column mostly has few texts, so the answers for the last short ones are kept.
         let mut known = [(ShortText::TOO_LONG, false); 32];
         for (row, &name) in values.names[self.start..][..self.rows].iter().enumerate() {
-            let bits = name.bits() as u64 ^ (name.bits() >> 64) as u64;
-            let known = &mut known[(bits.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 59) as usize];
+            let known = &mut known[name.place_among::<32>()];
             if known.0 != name || name == ShortText::TOO_LONG {
                 *known =
                     (name, pattern.is_match(name.bytes().unwrap_or_else(|| batch.row(self.start + row).cell(column))));

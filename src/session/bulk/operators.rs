@@ -3,22 +3,21 @@
 use std::hint::black_box;
 
 use super::chunk::{Chunk, name_of};
-use super::columns::ROWS;
+use super::columns::{Column, ROWS};
 use super::nodes::NodeId;
 use super::recipe::{LateName, Recipe};
-use crate::exec::{Code, ComingRows};
+use crate::engine::remembering::Remembered;
+use crate::exec::{Code, ComingRows, History};
 use crate::facts::database::Database;
+use crate::facts::names::NOT_FOUND;
 use crate::input::{Batch, ShortText, Values};
 use crate::logic::{Type, VarId};
-use crate::tracking::{CaseMemory, RuleMemory};
+use crate::tracking::{CaseMemory, RuleMemory, Tracker};
 use crate::words::{Word, WordTable};
-
-/// In place of the number of a name that has not been looked up.
-const NOT_LOOKED_UP: i64 = -1;
 
 /// Where a variable has its values in a chunk.
 #[derive(Clone, Copy)]
-pub enum ValueSource {
+enum ValueSource {
     Truth(NodeId),
     Name(NodeId),
     Number(NodeId),
@@ -26,7 +25,7 @@ pub enum ValueSource {
 }
 
 impl ValueSource {
-    pub fn of(var: VarId, ty: Type, recipe: &Recipe) -> ValueSource {
+    fn of(var: VarId, ty: Type, recipe: &Recipe) -> ValueSource {
         let node = recipe.variables[var as usize];
         match (ty, recipe.late_names[var as usize]) {
             (_, Some(late)) => ValueSource::Late(late),
@@ -37,18 +36,149 @@ impl ValueSource {
     }
 }
 
-impl Chunk {
-    /// The value of a variable in a row. A name that has not been looked up yet gives [`Word::NONE`].
-    #[inline(always)]
-    pub fn word(&self, source: ValueSource, row: usize, numbers: &WordTable) -> Word {
-        let value = |node: NodeId| self.columns[node][row % ROWS];
-        match source {
-            ValueSource::Number(node) => self.number(node, row, numbers),
-            ValueSource::Truth(node) => Word::truth(value(node) != 0),
-            ValueSource::Name(node) => Word::name(self.scale.whole(value(node)) as u32),
-            ValueSource::Late(late) if value(late.cell) == NOT_LOOKED_UP => Word::NONE,
-            ValueSource::Late(late) => Word::name(value(late.cell) as u32),
+/// Where the rows of a chunk come from.
+#[derive(Clone, Copy)]
+pub struct ChunkSource<'a> {
+    pub recipe: &'a Recipe,
+    pub batch: &'a Batch,
+    pub values: &'a [Values],
+}
+
+/// The values of the rows of a chunk, as the operators read them.
+///
+/// They are converted a column at a time, for the rows that pass the filter, so that the type of a variable is looked at
+/// once for a chunk and the waits for the table of names overlap.
+#[derive(Default)]
+pub struct RowWords {
+    /// By row and then by variable. A variable that no operator reads keeps [`Word::NONE`].
+    words: Vec<Word>,
+    width: usize,
+    /// By variable.
+    sources: Vec<ValueSource>,
+    /// The variables that the operators read, except for `documents`.
+    read: Vec<VarId>,
+    /// Those that are not interned, each with the place of its input. Their words are good for one event only.
+    documents: Vec<(VarId, usize)>,
+}
+
+impl RowWords {
+    pub fn new(remembered: &Remembered, recipe: &Recipe, database: &Database) -> RowWords {
+        let types = database.schema.variables.iter().map(|variable| variable.ty);
+        let sources = Vec::from_iter((0..).zip(types).map(|(var, ty)| ValueSource::of(var, ty, recipe)));
+        let mut read = Vec::new();
+        let mut documents = Vec::new();
+        for &var in &remembered.variables {
+            match sources[var as usize] {
+                ValueSource::Late(LateName { stays_uninterned: true, input, .. }) => documents.push((var, input)),
+                _ => read.push(var),
+            }
         }
+        let width = remembered.code.plan.spec.variables.len();
+        RowWords { words: vec![Word::NONE; ROWS * width], width, sources, read, documents }
+    }
+
+    /// Converts the values of some rows.
+    #[inline(never)]
+    pub fn fill(
+        &mut self,
+        rows: &[u16],
+        chunk: &Chunk,
+        from: ChunkSource,
+        database: &mut Database,
+        numbers: &WordTable,
+    ) {
+        for &var in &self.read {
+            let mut column = WordColumn { words: &mut self.words[var as usize..], width: self.width, rows };
+            match self.sources[var as usize] {
+                ValueSource::Truth(node) => column.set(&chunk.columns[node], |units| Word::truth(units != 0)),
+                ValueSource::Name(node) => column.set(&chunk.columns[node], |units| chunk.name(units)),
+                ValueSource::Number(node) => match chunk.scale.word_units {
+                    Some(size) => column.set(&chunk.columns[node], |units| Word::multiple(units, size)),
+                    None => column.set(&chunk.columns[node], |units| numbers.word(&chunk.scale.number(units))),
+                },
+                ValueSource::Late(late) => column.look_up_names(late, chunk, from, database),
+            }
+        }
+    }
+
+    /// The values of a row that has been filled, for the event that the operators take next.
+    #[inline(always)]
+    pub fn of_next_event(
+        &mut self,
+        row: usize,
+        chunk: &Chunk,
+        from: ChunkSource,
+        tracker: &mut Tracker,
+    ) -> &mut [Word] {
+        let cells = &mut self.words[row * self.width..][..self.width];
+        for &(var, input) in &self.documents {
+            let (column, row) = (from.recipe.inputs[input].column, chunk.start + row);
+            let from_text = || tracker.uninterned_cell(var, from.batch.cell_of(column, &from.values[input], row));
+            cells[var as usize] = from.batch.scanned.document(column, row).unwrap_or_else(from_text);
+        }
+        cells
+    }
+
+    /// Makes a row, which need not have been filled, the last event of a history.
+    #[inline(always)]
+    pub fn begin_event(&self, history: &mut History, code: &Code, chunk: &Chunk, clock: Option<NodeId>, row: usize) {
+        let clock = clock.map(|clock| chunk.number(clock, row, &code.numbers));
+        history.begin_event(code, clock, |var| match self.sources[var as usize] {
+            ValueSource::Number(node) => chunk.number(node, row, &code.numbers),
+            ValueSource::Truth(node) => Word::truth(chunk.columns[node][row % ROWS] != 0),
+            ValueSource::Name(node) => chunk.name(chunk.columns[node][row % ROWS]),
+            ValueSource::Late(_) => unreachable!("a variable that a history keeps is looked up in every row"),
+        });
+    }
+
+    /// Brings into the cache the state of the keys in the passing rows of a chunk of one case.
+    pub fn fetch_keys(&self, chunk: &Chunk, code: &Code, memory: &CaseMemory) {
+        let coming = ComingRows { code, rows: &chunk.passing, cells: &self.words };
+        coming.prefetch_streams(&memory.history);
+        for (rule, memory) in code.plan.rules.iter().zip(&memory.rules) {
+            memory.obligations.iter().for_each(|obligations| coming.prefetch_obligations(rule, obligations));
+        }
+    }
+}
+
+/// The words of one variable in some rows. That of a row is at `row * width`.
+struct WordColumn<'a> {
+    words: &'a mut [Word],
+    width: usize,
+    rows: &'a [u16],
+}
+
+impl WordColumn<'_> {
+    #[inline(always)]
+    fn set(&mut self, column: &Column, word: impl Fn(i64) -> Word) {
+        for &row in self.rows {
+            self.words[usize::from(row) * self.width] = word(column[usize::from(row) % ROWS]);
+        }
+    }
+
+    fn look_up_names(&mut self, late: LateName, chunk: &Chunk, from: ChunkSource, database: &mut Database) {
+        let names = &from.values[late.input].names[chunk.start..];
+        let mut numbers = [0; ROWS];
+        database.names.find_all(self.rows.iter().map(|&row| names[usize::from(row)]), &mut numbers);
+        for (&row, &number) in self.rows.iter().zip(&numbers) {
+            let row = usize::from(row);
+            self.words[row * self.width] = match (names[row], late.default) {
+                (ShortText::EMPTY, Some(default)) => chunk.name(chunk.columns[default][row]),
+                _ if number != NOT_FOUND => Word::name(number),
+                (name, _) => {
+                    let input = &from.recipe.inputs[late.input];
+                    // Any text is a name of an open sort.
+                    Word::name(name_of(name, input, from.batch, chunk.start + row, database).unwrap_or_default())
+                }
+            };
+        }
+    }
+}
+
+impl Chunk {
+    #[inline(always)]
+    fn name(&self, units: i64) -> Word {
+        Word::name(self.scale.whole(units) as u32)
     }
 
     #[inline(always)]
@@ -84,63 +214,6 @@ impl Chunk {
         last_events.for_each(|read| _ = black_box(read));
         for memory in self.passing.iter().filter_map(|&row| memory(row.into())) {
             black_box((memory.history.fetch_tables(), memory.rules.first().map(RuleMemory::open)));
-        }
-    }
-
-    /// The same for a chunk of one case, which may have so many keys that their state is not in the cache.
-    pub fn fetch_keys(&self, code: &Code, memory: &CaseMemory, sources: &[ValueSource]) {
-        let cell = |var: VarId, row: usize| self.word(sources[var as usize], row, &code.numbers);
-        let coming = ComingRows { code, rows: &self.passing, cell };
-        coming.prefetch_streams(&memory.history);
-        for (rule, memory) in code.plan.rules.iter().zip(&memory.rules) {
-            memory.obligations.iter().for_each(|obligations| coming.prefetch_obligations(rule, obligations));
-        }
-    }
-
-    /// Gives numbers to the short names of those rows. The first loop reads the table and the second
-    /// the names, since the shorter a loop is, the more of its waits for memory overlap.
-    pub fn look_up_names(
-        &mut self,
-        sources: impl Iterator<Item = ValueSource>,
-        values: &[Values],
-        database: &mut Database,
-    ) {
-        for source in sources {
-            let ValueSource::Late(late @ LateName { stays_uninterned: false, .. }) = source else { continue };
-            let names = &values[late.input].names[self.start..];
-            let numbers = &mut self.columns[late.cell];
-            numbers.fill(NOT_LOOKED_UP);
-            let rows = || self.passing.iter().map(|&row| usize::from(row) % ROWS);
-            for row in rows() {
-                numbers[row] = database.names.likely_number(names[row]).map_or(NOT_LOOKED_UP, i64::from);
-            }
-            for row in rows() {
-                if names[row] == ShortText::EMPTY || names[row] == ShortText::TOO_LONG {
-                    numbers[row] = NOT_LOOKED_UP;
-                } else if !database.names.has_number(names[row], numbers[row] as u32) {
-                    numbers[row] = database.short_name(names[row]).into();
-                }
-            }
-        }
-    }
-
-    /// The name in a row that [`Chunk::look_up_names`] has left out: it is long or empty, or the row was not expected.
-    #[inline(never)]
-    pub fn late_name(
-        &self,
-        late: LateName,
-        row: usize,
-        recipe: &Recipe,
-        (batch, values): (&Batch, &[Values]),
-        database: &mut Database,
-    ) -> Word {
-        let name = values[late.input].names[self.start + row];
-        match late.default.filter(|_| name == ShortText::EMPTY) {
-            Some(default) => Word::name(self.scale.whole(self.columns[default][row]) as u32),
-            // Any text is a name of an open sort.
-            None => Word::name(
-                name_of(name, &recipe.inputs[late.input], batch, self.start + row, database).unwrap_or_default(),
-            ),
         }
     }
 }

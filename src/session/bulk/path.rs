@@ -6,13 +6,13 @@ use super::chunk::Chunk;
 use super::columns::{ROWS, Scale};
 use super::machine::Machine;
 use super::nodes::NodeId;
-use super::operators::ValueSource;
+use super::operators::{ChunkSource, RowWords};
 use super::recipe::Recipe;
 use super::rows::{Rows, Timekeeper};
 use crate::engine::Engine;
 use crate::engine::observer::{Interest, Observer};
 use crate::error::Result;
-use crate::input::{Batch, Values, Wanted};
+use crate::input::{Batch, Wanted};
 use crate::logic::{Rat, VarId};
 use crate::plan::Responsibility;
 use crate::session::feed::Feed;
@@ -27,9 +27,7 @@ pub struct VectorisedPath {
     machines: Vec<Machine>,
     /// The places of the statuses that only the operators change, each with the status that it starts from.
     without_machine: Vec<(usize, u32)>,
-    /// By variable, and for the variables that the operators read.
-    sources: Vec<ValueSource>,
-    read: Vec<(VarId, ValueSource)>,
+    words: RowWords,
     chunk: Box<Chunk>,
     /// The tests of the machines, and for each node that is one of them its truths.
     tests: Vec<NodeId>,
@@ -56,13 +54,11 @@ impl VectorisedPath {
             machines
                 .retain(|machine| without_machine.binary_search_by_key(&machine.place, |&(place, _)| place).is_err());
         }
-        let types = engine.database.schema.variables.iter().map(|variable| variable.ty);
-        let sources = Vec::from_iter((0..).zip(types).map(|(var, ty)| ValueSource::of(var, ty, &recipe)));
-        let read = engine.remembered.iter().flat_map(|remembered| &remembered.variables);
+        let words = engine.remembered.as_ref().map(|remembered| RowWords::new(remembered, &recipe, &engine.database));
         let tests = std::collections::BTreeSet::from_iter(machines.iter().flat_map(Machine::tests).copied());
         Some(VectorisedPath {
             without_machine,
-            read: read.map(|&var| (var, sources[var as usize])).collect(),
+            words: words.unwrap_or_default(),
             chunk: Box::new(Chunk::new(&recipe)),
             tests: tests.into_iter().collect(),
             truths: vec![[0; ROWS]; recipe.nodes.len()],
@@ -70,7 +66,6 @@ impl VectorisedPath {
             pause: 0,
             recipe,
             machines,
-            sources,
         })
     }
 
@@ -103,10 +98,16 @@ impl VectorisedPath {
                 self.plain_rows = self.plain_rows.max(batch.len());
             }
         }
-        while let Some(values) = batch.values().filter(|_| self.plain_rows == 0 && row < batch.len()) {
+        while self.plain_rows == 0 && row < batch.len() && batch.values().is_some() {
             let rows = ROWS.min(batch.len() - row);
-            self.compute_chunk(feed, engine, (batch, values), row..row + rows);
-            let taken = self.take_chunk(feed, engine, (batch, values), observer, timekeeper)?;
+            // The scanned documents are lent to the fields and then to the operators, and each gives them back.
+            engine.exchange_documents(&mut batch.scanned.contents);
+            self.compute_chunk(feed, engine, batch, row..row + rows);
+            engine.exchange_documents(&mut batch.scanned.contents);
+            exchange_with_operators(engine, batch);
+            let taken = self.take_chunk(feed, engine, batch, observer, timekeeper);
+            exchange_with_operators(engine, batch);
+            let taken = taken?;
             row += taken;
             self.pause /= if taken >= ROWS / 2 { 2 } else { 1 };
             if taken < rows {
@@ -124,14 +125,9 @@ impl VectorisedPath {
     }
 
     /// Finds the cases of some rows and computes their columns. The chunk ends before any row that needs the interpreter.
-    fn compute_chunk(
-        &mut self,
-        feed: &mut Feed,
-        engine: &mut Engine,
-        (batch, values): (&Batch, &[Values]),
-        rows: Range<usize>,
-    ) {
+    fn compute_chunk(&mut self, feed: &mut Feed, engine: &mut Engine, batch: &Batch, rows: Range<usize>) {
         engine.sweep_if_due();
+        let values = batch.values().unwrap_or_default();
         let chunk = &mut *self.chunk;
         let recipe = &self.recipe;
         chunk.start = rows.start;
@@ -161,11 +157,12 @@ impl VectorisedPath {
             if !chunk.is_one_case {
                 chunk.fetch_memories(&remembered.cases);
             }
-            chunk.look_up_names(self.read.iter().map(|&(_, source)| source), values, &mut engine.database);
+            let from = ChunkSource { recipe, batch, values };
+            self.words.fill(&chunk.passing, chunk, from, &mut engine.database, &remembered.code.numbers);
             if chunk.is_one_case
                 && let Some(Some(memory)) = remembered.cases.get(chunk.cases[0] as usize)
             {
-                chunk.fetch_keys(&remembered.code, memory, &self.sources);
+                self.words.fetch_keys(chunk, &remembered.code, memory);
             }
         }
         // A truth is 0 or a small positive number, so the top 16 bits of its negation are all clear or all set.
@@ -181,13 +178,14 @@ impl VectorisedPath {
         &mut self,
         feed: &mut Feed,
         engine: &mut Engine,
-        (batch, values): (&Batch, &[Values]),
+        batch: &Batch,
         observer: &mut impl Observer,
         timekeeper: &mut T,
     ) -> Result<usize> {
-        let VectorisedPath { recipe, machines, without_machine, sources, read, chunk, .. } = self;
+        let VectorisedPath { recipe, machines, without_machine, words, chunk, .. } = self;
+        let values = batch.values().unwrap_or_default();
         let clock = engine.clock.map(|(clock, _)| recipe.variables[clock as usize]);
-        let mut rows = Rows { clock, recipe, chunk, machines, without_machine, sources, read, batch, values, taken: 0 };
+        let mut rows = Rows { clock, recipe, chunk, machines, without_machine, words, batch, values, taken: 0 };
         let is_done = chunk.rows == 0 || !T::IS_ACTIVE && rows.take_at_once(feed, engine, observer.interest());
         let result = if is_done { Ok(()) } else { rows.take_each(feed, engine, observer, timekeeper) };
         let taken = rows.taken;
@@ -197,5 +195,11 @@ impl VectorisedPath {
             feed.last_line = batch.row(chunk.start + taken - 1).line;
         }
         result.map(|()| taken)
+    }
+}
+
+fn exchange_with_operators(engine: &mut Engine, batch: &mut Batch) {
+    if let Some(remembered) = &mut engine.remembered {
+        remembered.tracker.exchange_documents(&mut batch.scanned.contents);
     }
 }

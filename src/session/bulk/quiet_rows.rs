@@ -26,7 +26,7 @@ impl Rows<'_> {
     /// `passing` are the rows that pass the filter or close the case, and loses those that are behind.
     #[inline(never)]
     pub(super) fn take_quiet_rows(
-        &self,
+        &mut self,
         engine: &mut Engine,
         case: u32,
         passing: &mut &[u16],
@@ -52,8 +52,8 @@ impl Rows<'_> {
                 break None;
             }
             self.begin_event(&mut memory.history, &remembered.code, row);
-            self.set_cells(remembered, row, &mut engine.database);
-            let result = remembered.take(case, words.statuses, &engine.database, engine.is_lazy);
+            let (database, statuses) = (&mut engine.database, (case, &mut *words.statuses));
+            let result = self.give_to_operators(remembered, (row, row == next), statuses, database, engine.is_lazy);
             if result.is_err()
                 || !remembered.tracker.violations.is_empty()
                 || words.statuses.iter().any(|status| status & CHANGED != 0)

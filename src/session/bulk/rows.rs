@@ -4,8 +4,8 @@ use super::chunk::Chunk;
 use super::columns::ROWS;
 use super::machine::{CHANGED, Machine};
 use super::nodes::NodeId;
-use super::operators::ValueSource;
-use super::recipe::{LateName, Recipe, Register};
+use super::operators::{ChunkSource, RowWords};
+use super::recipe::{Recipe, Register};
 use crate::engine::cases::CaseWords;
 use crate::engine::observer::{Interest, Observer};
 use crate::engine::remembering::Remembered;
@@ -14,7 +14,6 @@ use crate::error::Result;
 use crate::exec::{Code, History, Threshold};
 use crate::facts::database::Database;
 use crate::input::{Batch, Values};
-use crate::logic::VarId;
 use crate::runtime::Value;
 use crate::session::feed::Feed;
 use crate::words::Word;
@@ -72,9 +71,7 @@ pub struct Rows<'a> {
     pub machines: &'a mut [Machine],
     /// The places of the statuses that only the operators change, each with the status that it starts from.
     pub without_machine: &'a [(usize, u32)],
-    /// By variable, and for the variables that the operators read.
-    pub sources: &'a [ValueSource],
-    pub read: &'a [(VarId, ValueSource)],
+    pub words: &'a mut RowWords,
     pub clock: Option<NodeId>,
     pub batch: &'a Batch,
     pub values: &'a [Values],
@@ -205,8 +202,7 @@ impl Rows<'_> {
 
     #[inline(always)]
     pub(super) fn begin_event(&self, history: &mut History, code: &Code, row: usize) {
-        let clock = self.clock.map(|clock| self.chunk.number(clock, row, &code.numbers));
-        history.begin_event(code, clock, |var| self.chunk.word(self.sources[var as usize], row, &code.numbers));
+        self.words.begin_event(history, code, self.chunk, self.clock, row);
     }
 
     /// Ends the trace before this row's, and makes the row's elements known.
@@ -277,17 +273,19 @@ impl Rows<'_> {
                 self.without_machine.iter().for_each(|&(place, first)| words.statuses[place] = first);
             }
             let numbers = &remembered.code.numbers;
+            let passes = self.recipe.filter.is_none_or(|filter| chunk.columns[filter][row % ROWS] != 0);
             if let Some(Some(memory)) = remembered.cases.get_mut(case as usize) {
                 self.begin_event(&mut memory.history, &remembered.code, row);
-                let passes = self.recipe.filter.is_none_or(|filter| chunk.columns[filter][row % ROWS] != 0);
                 let is_due = Threshold::reached_by(memory.history.time(), numbers) >= memory.wake_at;
                 step.has_reached_operators = passes | is_due | step.has_changed;
                 memory.is_stale = engine.is_lazy;
             }
             self.without_machine.iter().for_each(|&(place, _)| words.statuses[place] &= !CHANGED);
             if step.has_reached_operators {
-                self.set_cells(remembered, row, &mut engine.database);
-                if let Err(error) = remembered.take(case, words.statuses, &engine.database, engine.is_lazy) {
+                let (database, statuses) = (&mut engine.database, (case, &mut *words.statuses));
+                if let Err(error) =
+                    self.give_to_operators(remembered, (row, passes), statuses, database, engine.is_lazy)
+                {
                     return Err(engine.fail(case, error.to_string()));
                 }
                 step.has_changed = words.statuses.iter().any(|status| status & CHANGED != 0);
@@ -312,28 +310,22 @@ impl Rows<'_> {
         Ok(Step { has_changed: words.statuses.iter().any(|status| status & CHANGED != 0), has_reached_operators: true })
     }
 
-    /// Gives the operators the values of a row.
+    /// Gives the operators the row that [`Rows::begin_event`] has begun. `passes` says whether it passes the filter.
     #[inline(always)]
-    pub(super) fn set_cells(&self, remembered: &mut Remembered, row: usize, database: &mut Database) {
-        let Remembered { tracker, code, .. } = remembered;
-        let chunk = self.chunk;
-        let scanned = self.batch.scanned.row(chunk.start + row);
-        tracker.start_event(scanned.contents);
-        for &(var, source) in self.read {
-            tracker.cells[var as usize] = match source {
-                ValueSource::Late(LateName { stays_uninterned: true, input, .. }) => {
-                    let column = self.recipe.inputs[input].column;
-                    scanned.document(column).unwrap_or_else(|| {
-                        tracker.uninterned_cell(var, self.batch.cell_of(column, &self.values[input], chunk.start + row))
-                    })
-                }
-                ValueSource::Late(late) => match chunk.word(source, row, &code.numbers) {
-                    Word::NONE => chunk.late_name(late, row, self.recipe, (self.batch, self.values), database),
-                    name => name,
-                },
-                _ => chunk.word(source, row, &code.numbers),
-            };
+    pub(super) fn give_to_operators(
+        &mut self,
+        remembered: &mut Remembered,
+        (row, passes): (usize, bool),
+        (case, statuses): (u32, &mut [u32]),
+        database: &mut Database,
+        is_lazy: bool,
+    ) -> Result<()> {
+        let from = ChunkSource { recipe: self.recipe, batch: self.batch, values: self.values };
+        if !passes {
+            self.words.fill(&[row as u16], self.chunk, from, database, &remembered.code.numbers);
         }
+        let cells = self.words.of_next_event(row, self.chunk, from, &mut remembered.tracker);
+        remembered.take(case, cells, statuses, database, is_lazy)
     }
 }
 
