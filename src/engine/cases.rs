@@ -173,6 +173,12 @@ impl Cases {
         joined(&self.words(case)[2..])
     }
 
+    /// Reads the last word of a case, which may lie in another line of the cache than its count.
+    #[inline(always)]
+    pub fn fetch_registers(&self, case: u32) {
+        std::hint::black_box(self.words(case).last().copied());
+    }
+
     /// Returns the old one.
     pub fn replace_count(&mut self, case: u32, count: i64) -> i64 {
         let old = self.count(case);

@@ -237,13 +237,17 @@ fn set_verdicts(
 ) {
     memory.is_stale = is_lazy;
     for (number, rule) in code.plan.rules.iter().enumerate() {
+        let can_wait = is_lazy && !rule.reports_whole;
+        if can_wait && rule.responsibility == Responsibility::Verdict {
+            continue;
+        }
         let place = places.of_rules[number];
         let before = memory.rules[number].verdict;
         let status = Status(statuses[place].into());
         let is_together = rule.property == code.plan.spec.properties.len();
         let verdict = match status.verdict().filter(|_| rule.responsibility != Responsibility::Verdict) {
             Some(compiled) if !compiled.is_undecided() || rule.responsibility == Responsibility::Violations => compiled,
-            _ if is_lazy && !rule.reports_whole => continue,
+            _ if can_wait => continue,
             _ => is_together.then(|| places.verdict_by_members(statuses)).flatten().unwrap_or_else(|| {
                 let (verdict, is_steady) = tracker.verdict(code, memory, number, now, database);
                 memory.wake_at = if is_steady { memory.wake_at } else { Threshold::LEAST };

@@ -89,6 +89,8 @@ pub struct Trigger {
     /// The terms of the event, and the terms of the frozen names that they must equal.
     pub event_keys: Vec<NodeId>,
     pub frozen_keys: Vec<NodeId>,
+    /// The variable whose cell is the only term of the event, if there is one.
+    pub key_cell: Option<VarId>,
     /// For each of the first terms of the event, the list whose elements it reads. It is empty if none reads any.
     pub ranges: Vec<Option<documents::Range>>,
     /// The event's side, the frozen side, and whether the first must be greater.
@@ -265,13 +267,17 @@ impl Compiler<'_> {
 
     /// `None` unless one operand is a variable that is read from its cell, and the other is a name.
     fn cell_and_name(&self, operands: [ExprId; 2]) -> Option<(VarId, Word)> {
-        match operands.map(|operand| &self.plan.spec.expr(operand).op) {
-            [&Op::Var(var), &Op::Element(name)] | [&Op::Element(name), &Op::Var(var)] => {
-                let is_cell = self.places[var as usize].is_none() && (var as usize) < self.plan.given_variables;
-                is_cell.then_some((var, Word::name(name)))
-            }
+        let [left, right] = operands;
+        [(left, right), (right, left)].into_iter().find_map(|(cell, name)| match self.plan.spec.expr(name).op {
+            Op::Element(name) => Some((self.cell(cell)?, Word::name(name))),
             _ => None,
-        }
+        })
+    }
+
+    /// `None` unless the term is a variable of the specification that is read from its cell.
+    fn cell(&self, term: ExprId) -> Option<VarId> {
+        let Op::Var(var) = self.plan.spec.expr(term).op else { return None };
+        (self.places[var as usize].is_none() && (var as usize) < self.plan.given_variables).then_some(var)
     }
 
     /// Takes conjunctions apart, so that `op = "pay" & amount > 5` gives a test of a cell and one other condition.
@@ -476,7 +482,19 @@ impl Compiler<'_> {
         if ranges.iter().all(Option::is_none) {
             ranges.clear();
         }
-        Trigger { guards: self.guards(&trigger.guards), event_keys, frozen_keys, ranges, inequality, wait_key: None }
+        let key_cell = match trigger.keys[..] {
+            [(_, term)] if trigger.equations.is_empty() => self.cell(term),
+            _ => None,
+        };
+        Trigger {
+            guards: self.guards(&trigger.guards),
+            key_cell,
+            event_keys,
+            frozen_keys,
+            ranges,
+            inequality,
+            wait_key: None,
+        }
     }
 
     fn stream(&mut self, stream: &plan::Stream) -> Stream {

@@ -53,18 +53,22 @@ pub fn spread(hash: u32) -> u64 {
 }
 
 /// The keys that one event has for a trigger. It has one, unless a term of the key reads the elements of a list.
-#[derive(Default)]
-pub struct EventKeys {
+pub struct EventKeys<'a> {
     /// One key after another.
-    pub(super) words: Keys,
+    pub(super) words: &'a [Word],
     pub(super) count: usize,
 }
 
-impl EventKeys {
+impl EventKeys<'_> {
+    #[inline(always)]
+    pub(super) fn has_null(&self) -> bool {
+        if let [only] = self.words { *only == Word::NULL } else { self.words.contains(&Word::NULL) }
+    }
+
     /// Calls `visit` for each key. Most keys are one word, and `visit` is compiled once more for those.
     #[inline(always)]
     pub(super) fn try_for_each(&self, mut visit: impl FnMut(&[Word]) -> Result<(), Word>) -> Result<(), Word> {
-        let words = &self.words[..];
+        let words = self.words;
         if words.len() == self.count {
             for word in words {
                 visit(std::slice::from_ref(word))?;
@@ -80,19 +84,27 @@ impl EventKeys {
 }
 
 impl Evaluator<'_> {
-    /// Fills empty keys. The error is the gap of a term.
+    /// The keys are either one of `cells`, which are those of the event, or are put into the empty `buffer`.
+    ///
+    /// The error is the gap of a term.
     #[inline(always)]
-    pub(super) fn event_keys(&mut self, trigger: &Trigger, place: Place, keys: &mut EventKeys) -> Result<(), Word> {
-        if trigger.ranges.is_empty() {
+    pub(super) fn event_keys<'a>(
+        &mut self,
+        trigger: &Trigger,
+        (place, cells): (Place, &'a [Word]),
+        buffer: &'a mut Keys,
+    ) -> Result<EventKeys<'a>, Word> {
+        if let Some(var) = trigger.key_cell {
+            let cell = &cells[var as usize];
+            return cell.known().map(|_| EventKeys { words: std::slice::from_ref(cell), count: 1 });
+        } else if trigger.ranges.is_empty() {
             for &term in &trigger.event_keys {
-                keys.words.push(self.value(term, place).known()?);
+                buffer.push(self.value(term, place).known()?);
             }
-            keys.count = 1;
-        } else {
-            self.unnested_keys(&trigger.event_keys, &trigger.ranges, place, &mut keys.words)?;
-            keys.count = keys.words.len() / trigger.event_keys.len();
+            return Ok(EventKeys { words: buffer, count: 1 });
         }
-        Ok(())
+        self.unnested_keys(&trigger.event_keys, &trigger.ranges, place, buffer)?;
+        Ok(EventKeys { count: buffer.len() / trigger.event_keys.len(), words: buffer })
     }
 }
 

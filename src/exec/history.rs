@@ -4,8 +4,8 @@ use smallvec::SmallVec;
 
 use super::agenda::Agenda;
 use super::code::{Code, Stream};
+use super::documents::Keys;
 use super::evaluate::{Evaluator, Event, FUEL, Facts, Place, Scratch};
-use super::groups::EventKeys;
 use super::guards::Guards;
 use super::table::{Entry, Item, Sight, Store, StreamTable};
 use crate::logic::{Aggregate, ExprId, Origin, VarId};
@@ -194,13 +194,11 @@ impl History {
         }
         // Finding the keys may go through a list, which has a limit on work of its own.
         evaluator.refuel();
-        let mut keys = EventKeys::default();
-        evaluator.event_keys(&stream.trigger, place, &mut keys)?;
+        let mut buffer = Keys::new();
+        let keys = evaluator.event_keys(&stream.trigger, (place, cells), &mut buffer)?;
         // An event whose keys are all null may not belong, and then its term need not have a value.
         let plain_value = match stream.term {
-            _ if !stream.is_plain || passes != Word::TRUE || keys.count == 0 || keys.words.contains(&Word::NULL) => {
-                None
-            }
+            _ if !stream.is_plain || passes != Word::TRUE || keys.count == 0 || keys.has_null() => None,
             term => Some(term.map_or(Ok(Word::TRUE), |term| evaluator.value(term, place).known())?),
         };
         let mut fuel = evaluator.fuel;
@@ -240,8 +238,11 @@ impl History {
     /// The earliest reading of a stream that can still come. Inside a scan it may be read at any event that the scan has.
     #[inline(always)]
     pub(super) fn horizon(&self, stream: &Stream, code: &Code) -> Sight {
-        let back = stream.depth.min(self.position.saturating_sub(1) as usize);
         let skipped = stream.depth + usize::from(stream.kind == Aggregate::Previous);
+        if skipped == 0 {
+            return Sight { position: self.position, time: self.time() };
+        }
+        let back = stream.depth.min(self.position.saturating_sub(1) as usize);
         Sight { position: self.position.saturating_sub(skipped as u64), time: self.recent[back * code.recalled.len()] }
     }
 

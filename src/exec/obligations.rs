@@ -19,7 +19,7 @@ use super::bound::Threshold;
 use super::code::{Code, Trigger, WaitKey};
 use super::documents::Keys;
 use super::evaluate::{Evaluator, Event, Place};
-use super::groups::{EventKeys, hash_of_key, spread};
+use super::groups::{hash_of_key, spread};
 use super::guards::Guards;
 use super::pending::{Pending, Wait};
 use super::queue::Queue;
@@ -89,8 +89,17 @@ impl Obligations {
         self.slots.for_each_word(visit);
     }
 
-    /// Reads the obligations that are filed under these hashes, for the sake of the cache.
+    /// Reads the obligations that are filed under these hashes, and the places where new ones would be, for the sake of the cache.
     pub(super) fn prefetch_filed(&self, hashes: &[u32]) {
+        // A new filing goes to the first empty bucket from the one that the low bits of its hash name. An empty bucket
+        // cannot be read, but a full one beside it is mostly in the same line of the cache.
+        let last_bucket = self.filed.num_buckets() - 1;
+        for &hash in hashes {
+            let nearby = [0, 1, usize::MAX, 2].map(|offset| (spread(hash) as usize).wrapping_add(offset) & last_bucket);
+            std::hint::black_box(
+                nearby.into_iter().find_map(|bucket| self.filed.get_bucket(bucket)).map(|filed| filed.0),
+            );
+        }
         let filed = hashes.iter().filter_map(|&hash| self.filed.find(spread(hash), |&(other, _)| other == hash));
         self.slots.prefetch(&Vec::from_iter(filed.map(|&(_, ticket)| ticket)));
     }
@@ -126,7 +135,7 @@ impl Obligations {
         if recheck.at_next_event {
             self.restless.push(ticket);
         }
-        if recheck.alarm != Threshold::NEVER {
+        if recheck.alarm < Threshold::NEVER {
             self.alarms.push(recheck.alarm, ticket);
         }
         self.open += obligation.members();
@@ -280,8 +289,8 @@ impl Obligations {
         if passes == Word::FALSE {
             return Ok(());
         }
-        let mut keys = EventKeys::default();
-        evaluator.event_keys(&evaluator.code.triggers[number], place, &mut keys)?;
+        let mut buffer = Keys::new();
+        let keys = evaluator.event_keys(&evaluator.code.triggers[number], (place, place.event.cells), &mut buffer)?;
         keys.try_for_each(
             #[inline(always)]
             |key| {

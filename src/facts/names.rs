@@ -227,3 +227,22 @@ pub fn grown<T: Default>(table: &mut Vec<T>, at: usize) -> &mut T {
     }
     &mut table[at]
 }
+
+/// With so many names, some texts share their hash with another name.
+#[test]
+fn looking_up_many_texts_gives_what_looking_up_each_gives() {
+    let mut names = Names::default();
+    let text = |number: usize| ShortText::new(format!("n{number}").as_bytes());
+    for count in [100, 400_000] {
+        (names.len()..count).for_each(|number| _ = names.insert_short(text(2 * number)));
+        for different in [5, 40, 2 * count] {
+            let known_and_unknown = (0..2 * count).map(|row| text(row % different));
+            let texts = Vec::from_iter([ShortText::TOO_LONG, ShortText::EMPTY].into_iter().chain(known_and_unknown));
+            let wanted = Vec::from_iter(texts.iter().map(|&short| names.find_short(short).unwrap_or(NOT_FOUND)));
+            let [mut all, mut recurring] = [0, 0].map(|_| vec![7; texts.len()]);
+            names.find_all(texts.iter().copied(), &mut all);
+            names.find_recurring(&texts, &mut recurring);
+            assert!(all == wanted && recurring == wanted, "{count} names, {different} texts");
+        }
+    }
+}

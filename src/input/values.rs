@@ -361,8 +361,10 @@ impl Day {
 
     #[inline(always)]
     fn moment(&self, text: &[u8], start: usize, end: usize) -> Option<i64> {
+        // Comparing the arrays with `==` would write them to memory first.
+        let differences = |found: [u64; 3]| (0..3).fold(0, |bits, at| bits | found[at] ^ self.around[at]);
         let is_same_day =
-            self.length > 0 && end - start == self.length && Day::around(text, start, self.length) == self.around;
+            self.length > 0 && end - start == self.length && differences(Day::around(text, start, self.length)) == 0;
         Some(self.midnight + Day::time_of_day(word_at(text, start + 11)).filter(|_| is_same_day)?)
     }
 }

@@ -92,6 +92,48 @@ fn xes_reads_the_same_with_either_kind_of_quote() {
     assert_same_reading("log.xes", [log.clone(), log.replace('"', "'")]);
 }
 
+#[test]
+fn json_lines_read_the_same_in_any_order_of_keys_and_with_escapes_in_them() {
+    let mut source = Gen::from_size_and_seed(1, 1);
+    let mut log = String::new();
+    for line in 0..EVENTS {
+        let [case, _, x, y] = event(&mut source)[..] else { unreachable!() };
+        let note = pick(&mut source, &["null", "\"-\"", "[1, {\"x\": 99}]", "{\"y\":[], \"case\": {}}"]);
+        let mut members = vec![("case".to_string(), format!("\"{case}\"")), ("note".into(), note.into())];
+        members.extend([("x", x), ("y", y)].map(|(key, value)| (key.into(), value.into())));
+        members.retain(|(_, value)| !value.is_empty());
+        // Keys that are data make the reader forget the orders that it has learnt.
+        members.extend((line % 7 == 0).then(|| (format!("id{line}"), "1".into())));
+        members.rotate_left(pick(&mut source, &["", "", "-", "--"]).len());
+        let [colon, comma] = *source.choose(&[[":", ","], [": ", ", "], [": ", ", "], [" :\t", " , "]]).unwrap();
+        let members = Vec::from_iter(members.iter().map(|(key, value)| format!("\"{key}\"{colon}{value}")));
+        log += &format!("{{{}}}{}", members.join(comma), pick(&mut source, &["\n", "\n", "\r\n", " \n\n"]));
+    }
+    log += "{\"case\": \"a\", \"x\": \"oops\"}\n";
+    assert_same_reading("log.jsonl", [log.clone(), log.replace("\"case\"", "\"c\\u0061se\"")]);
+}
+
+/// Only the first 64 values of the selector get an agenda of their own, and the others share one.
+#[test]
+fn rules_about_more_activities_than_have_an_agenda_are_all_checked() {
+    let folder = Folder::new();
+    let rule = |step: usize| {
+        let earlier = step - 1;
+        format!("property p{step}: G (op = \"s{step}\" -> with u = user: O (op = \"s{earlier}\" & user = u))\n")
+    };
+    let last = "property done: G (op != \"s80\" -> with u = user: F (op = \"s80\" & user = u))";
+    folder.write("spec.ltl", format!("var op, user: string\n{}{last}", (1..=80).map(rule).collect::<String>()));
+    // Each user takes all steps in order, except for the one that has the user's number.
+    let rows = (0..=80).flat_map(|step| (0..=80).filter(move |&user| user != step).map(move |user| (step, user)));
+    let rows: String = rows.map(|(step, user)| format!("s{step},u{user}\n")).collect();
+    folder.write("log.csv", format!("op,user\n{rows}"));
+    let done = folder.line("run spec.ltl log.csv --format jsonl --report violations");
+    let found = done.records().into_iter().map(|record| format!("{} {}", record["property"], record["values"]["u"]));
+    let skipped = (1..=80).map(|step| format!("\"p{step}\" \"u{}\"", step - 1));
+    let unfinished = std::iter::repeat_n("\"done\" \"u80\"".to_string(), 80);
+    assert_eq!(Vec::from_iter(found), Vec::from_iter(skipped.chain(unfinished)));
+}
+
 /// A carried column keeps every row off the short way.
 fn assert_same_without_the_short_way(rule: &str, report: &str) {
     let folder = Folder::new();

@@ -100,7 +100,10 @@ impl Chunk {
             [names] if !batch.has_marks() => self.find_by_name(cases, batch, names),
             _ => self.find_by_key(feed, cases, batch, parts),
         }
-        self.ages.iter_mut().zip(&self.cases[..self.rows]).for_each(|(age, &case)| *age = cases.count(case));
+        for (age, &case) in self.ages.iter_mut().zip(&self.cases[..self.rows]) {
+            *age = cases.count(case);
+            cases.fetch_registers(case);
+        }
         self.rows = self.ages[..self.rows].iter().position(|&count| count < 0).unwrap_or(self.rows);
         // The latest row of each case so far, in a table with open addressing.
         let mut latest = [NO_ROW; 8 * ROWS];
@@ -292,11 +295,18 @@ impl Chunk {
     /// `None` if it needs a finer scale. All that is computed so far is then out of date.
     #[inline(always)]
     fn units_of(&mut self, value: Value) -> Option<i64> {
+        match self.scale.usual_units(value) {
+            Some(units) => Some(units),
+            None => self.unusual_units(value),
+        }
+    }
+
+    #[inline(never)]
+    fn unusual_units(&mut self, value: Value) -> Option<i64> {
         let one = self.scale.one;
         match value.denominator {
-            0 | 1 => Some(value.numerator.saturating_mul(one)),
-            denominator if denominator == one => Some(value.numerator),
             ..0 => None,
+            0 => Some(value.numerator.saturating_mul(one)),
             denominator if one % denominator == 0 => Some(value.numerator.saturating_mul(one / denominator)),
             denominator => {
                 let number = Rat::ratio(value.numerator.into(), denominator.into());
@@ -351,12 +361,17 @@ impl Chunk {
 
     /// A register as the cases have stored it. One that has no value yet is 0, which nothing then depends on.
     fn load(&mut self, id: NodeId, register: usize, cases: &Cases) -> Option<()> {
-        let mut worst = 0;
-        for row in 0..if self.is_one_case { 1 } else { self.rows.min(ROWS) } {
-            let units = self.units_of(cases.register(self.cases[row], register))?;
-            self.columns[id][row] = units;
-            worst |= excess(units);
+        let mut is_usual = true;
+        let rows = if self.is_one_case { 1 } else { self.rows };
+        for (units, &case) in self.columns[id].iter_mut().zip(&self.cases[..rows]) {
+            let usual = self.scale.usual_units(cases.register(case, register));
+            is_usual &= usual.is_some();
+            *units = usual.unwrap_or(0);
         }
+        for row in 0..if is_usual { 0 } else { rows } {
+            self.columns[id][row] = self.units_of(cases.register(self.cases[row], register))?;
+        }
+        let worst = self.columns[id][..rows].iter().fold(0, |worst, &units| worst | excess(units));
         if self.is_one_case {
             self.columns[id][1..].fill(0);
         }

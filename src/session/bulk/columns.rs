@@ -7,6 +7,7 @@
 use super::nodes::{EQUAL, GREATER, LESS, Node, NodeId};
 use crate::input::LARGEST;
 use crate::logic::Rat;
+use crate::runtime::Value;
 use crate::words::{UNITS_IN_ONE, Word};
 
 /// So many rows of all columns fit in a processor's cache.
@@ -46,6 +47,15 @@ impl Scale {
     #[inline(always)]
     pub fn whole(self, units: i64) -> i64 {
         (units >> self.one.trailing_zeros()).wrapping_mul(self.inverse)
+    }
+
+    /// The units of a value that is whole, absent or already in this scale. Those alternate at random, so it does not branch.
+    #[inline(always)]
+    pub fn usual_units(self, value: Value) -> Option<i64> {
+        let is_whole = (0..=1).contains(&value.denominator);
+        let (units, overflows) =
+            value.numerator.overflowing_mul(std::hint::select_unpredictable(is_whole, self.one, 1));
+        ((is_whole | (value.denominator == self.one)) & !overflows).then_some(units)
     }
 
     pub fn units(self, number: &Rat) -> Option<i64> {
