@@ -130,12 +130,12 @@ impl Obligations {
         let ticket = self.slots.next_ticket();
         match &obligation.pending {
             Pending::Wait(only) => self.file(evaluator, only, ticket, time, was_woken, &mut recheck),
-            pending => self.file_each(evaluator, pending, ticket, time, was_woken, &mut recheck),
+            pending => recheck = self.file_each(evaluator, pending, ticket, time, was_woken, recheck),
         }
         if recheck.at_next_event {
             self.restless.push(ticket);
         }
-        if recheck.alarm < Threshold::NEVER {
+        if recheck.alarm != Threshold::NEVER {
             self.alarms.push(recheck.alarm, ticket);
         }
         self.open += obligation.members();
@@ -170,9 +170,10 @@ impl Obligations {
         ticket: Ticket,
         time: Word,
         was_woken: bool,
-        recheck: &mut Recheck,
-    ) {
-        pending.for_each_wait(&mut |wait| self.file(evaluator, wait, ticket, time, was_woken, recheck))
+        mut recheck: Recheck,
+    ) -> Recheck {
+        pending.for_each_wait(&mut |wait| self.file(evaluator, wait, ticket, time, was_woken, &mut recheck));
+        recheck
     }
 
     /// Files a wait under its triggers, and adds to `recheck` when time alone changes it.

@@ -159,7 +159,9 @@ impl Closure {
     }
 
     fn find_old_classes(&mut self, store: &mut Store) {
-        self.graph.rebuild();
+        // `egg` times each rebuild for a log message. The first use of its real clock calibrates that clock in a busy
+        // loop, which takes up to 200 ms on a virtual machine. So it gets a clock that stands still.
+        quanta::with_clock(&quanta::Clock::mock().0, || self.graph.rebuild());
         let extractor = Extractor::new(&self.graph, OldSize(store));
         let best = |id: Id| (extractor.find_best_cost(id), id, extractor.find_best_node(id).clone());
         let mut old: Vec<_> =
