@@ -8,7 +8,9 @@
 //! any other       nothing
 //! ```
 //!
-//! So an event pays only for the streams, triggers and rules that it can concern, and not for testing `op` again in each.
+//! So an event is not tested against streams, triggers and rules that it cannot concern, and `op` is not tested again in
+//! the others. Only windows, and streams whose events may have to wait, follow the time in every agenda.
+//!
 //! An agenda only leaves out tests whose result the selector gives, so it changes no result and no warning.
 
 use super::code::{Code, Node, NodeId};
@@ -23,8 +25,8 @@ const MOST_VALUES: usize = 64;
 const MOST_NODES: usize = 32;
 
 pub struct Agenda {
-    /// In their order: the streams that the event may enter, each with the guards that are left to test, and without
-    /// guards those that must only follow the time.
+    /// The streams to visit, in their order, each with the guards that are left to test. `None` says that the event cannot
+    /// enter the stream, which must still follow the time.
     pub(super) streams: Vec<(usize, Option<Guards>)>,
     /// One for each rule of the plan.
     pub rules: Vec<RuleAgenda>,

@@ -128,6 +128,12 @@ impl Groups {
         &self.keys[slot as usize * self.width as usize..][..self.width as usize]
     }
 
+    /// See [`History::fetch_tables`](super::History::fetch_tables).
+    #[inline]
+    pub fn fetch(&self) -> usize {
+        self.len() + usize::from(matches!(self.index, Index::None))
+    }
+
     pub fn all_keys(&self) -> &[Word] {
         &self.keys
     }

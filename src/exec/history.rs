@@ -59,7 +59,9 @@ impl History {
             Store::Window(window) => window.fetch(),
             Store::Scan(runs) => runs.first().map_or(0, |run| run.ranked),
         };
-        self.tables.iter().take(4).map(fetch).fold(0, usize::wrapping_add)
+        // A table takes more than one line of the cache.
+        let fetch_all = |table: &StreamTable| fetch(table) ^ table.groups.fetch() ^ table.waiting.len();
+        self.tables.iter().take(4).map(fetch_all).fold(0, usize::wrapping_add)
     }
 
     /// About how many entries a copy of it has.

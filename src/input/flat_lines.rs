@@ -16,9 +16,9 @@ use crate::words::Word;
 
 /// Where keys are data, or any of many may be absent, the tree would grow without end. So it is then begun anew.
 const MOST_MEMBERS: usize = 1_024;
-/// So many members may be tried at one place, and so many may be in one line.
+/// So many members may be tried at one place. A further one replaces them all.
 const MOST_ALTERNATIVES: usize = 8;
-const LONGEST_LINE: usize = 200;
+const MOST_MEMBERS_IN_A_LINE: usize = 200;
 /// Further keys share the layouts of earlier ones.
 const MOST_LAYOUTS: usize = 256;
 const NO_MEMBER: usize = usize::MAX;
@@ -161,7 +161,7 @@ impl FlatLines {
         let (reading, number) = keys(str::from_utf8(key).ok()?)?;
         let is_repeated = |member: &Member| reading.column().is_some() && member.reading.column() == reading.column();
         let line_so_far = || self.chain(earlier, |member| member.earlier);
-        if line_so_far().any(is_repeated) || line_so_far().count() >= LONGEST_LINE {
+        if line_so_far().any(is_repeated) || line_so_far().count() >= MOST_MEMBERS_IN_A_LINE {
             return None;
         } else if self.members.len() == MOST_MEMBERS {
             self.members.clear();

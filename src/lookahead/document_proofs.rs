@@ -76,6 +76,13 @@ impl DocumentProofs {
         Outlook { can_be_met: is_refuted.then_some(false), is_servable: false, recheck }
     }
 
+    /// Whether later events cannot bring a proof, so that only one is tried until an event changes the obligation.
+    pub fn is_timeless(&mut self, pending: &Pending) -> bool {
+        let mut is_timeless = true;
+        pending.for_each_wait(&mut |wait| is_timeless &= self.of(wait).is_timeless);
+        is_timeless
+    }
+
     #[inline]
     fn of(&mut self, wait: &Wait) -> &mut WaitingFormula {
         let place = self.formulas.partition_point(|known| known.formula < wait.formula);
@@ -92,8 +99,7 @@ impl DocumentProofs {
         allowance: &mut Allowance,
     ) -> (bool, Recheck) {
         let events = situation.history.position();
-        let mut is_timeless = true;
-        pending.for_each_wait(&mut |wait| is_timeless &= self.of(wait).is_timeless);
+        let is_timeless = self.is_timeless(pending);
         if is_timeless && allowance.debt(events) >= questions.budget / TIMELESS_BUDGET_DIVISOR {
             return (false, Recheck::NEVER);
         }

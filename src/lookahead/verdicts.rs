@@ -116,6 +116,11 @@ impl Lookahead {
         self.lemmas[rule.property].services.serve(&mut self.questions, situation, rule, pending)
     }
 
+    /// Whether [`Lookahead::outlook`] never asks for another look at an obligation that is not servable.
+    pub fn looks_only_once(&mut self, rule: &Rule, pending: &Pending) -> bool {
+        rule.reads_documents && self.lemmas[rule.property].proofs.is_timeless(pending)
+    }
+
     /// With `is_thorough`, also by a search and a proof for this one obligation.
     #[inline(always)]
     pub fn outlook(

@@ -8,6 +8,8 @@ use super::rules::Rule;
 use crate::logic::{ExprId, FrozenId, IdSet, Op, Spec};
 
 /// For each expression, whether a `with` or a `forall` is reached from it at the same event.
+///
+/// A `with` whose variable has no name was not written by the user, and does not count.
 pub fn shows_names(spec: &Spec) -> Vec<bool> {
     let mut shows = Vec::<bool>::with_capacity(spec.exprs.len());
     for expr in &spec.exprs {
@@ -43,7 +45,9 @@ fn bound_names(spec: &Spec, id: ExprId) -> &[FrozenId] {
     }
 }
 
-/// They are ascending. `None` if they depend on the event, as where a `forall` shows the element that fails.
+/// The names that the records of a rule show, ascending.
+///
+/// `None` if they depend on the event, as where a `forall` shows the element that fails.
 fn shown_names(spec: &Spec, rule: &Rule, shows: &[bool]) -> Option<Vec<FrozenId>> {
     let mut names = Vec::new();
     let mut pending = if rule.steps.is_empty() { vec![rule.subject] } else { Vec::new() };

@@ -85,7 +85,9 @@ impl Tracker {
 
     /// Takes the event that `History::begin_event` has made the last one.
     ///
-    /// `cells` are its values, by variable. Those of [`Plan::read_variables`](crate::plan::Plan::read_variables) must be set.
+    /// `cells` has a place for each variable of the plan. Those of [`Plan::read_variables`](crate::plan::Plan::read_variables)
+    /// must be set, and those of the plan's own `let`s are written here.
+    ///
     /// After an error the case is of no more use.
     #[inline(always)]
     pub fn take(
@@ -392,6 +394,8 @@ impl Tracker {
         obligation.is_servable &= is_servable;
         let recheck = match obligation.is_servable || obligation.pending.holds_now() {
             true => Recheck { at_next_event: false, alarm },
+            // A second look would spend allowance that a run without a restart keeps for later obligations.
+            false if self.lookahead.looks_only_once(rule, &obligation.pending) => Recheck::NEVER,
             false => Recheck { at_next_event: true, alarm: Threshold::new(history.time(), true, &code.numbers) },
         };
         let evaluator = &mut history.evaluator(code, facts, &mut self.scratch);

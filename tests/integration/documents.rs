@@ -63,6 +63,20 @@ fn documents_and_messages_survive_in_a_saved_state() {
     assert_eq!(resumed.records(), violations(SHIPPING, ORDERS, "jsonl").records());
 }
 
+/// A case may try 16 proofs that fail. The first twelve requests use twelve, and no string can equal the last request's list.
+#[test]
+fn a_restart_spends_none_of_the_allowance_for_proofs() {
+    let spec = r#"var op, id: string var d: json
+        property p: G (op = "ask" -> with s = d.k: F ((op = "yes" | op = "no") & id = s))"#;
+    let request = |key: &str| format!("{{\"op\": \"ask\", \"id\": \"-\", \"d\": {{\"k\": {key}}}}}\n");
+    let first: String = (0..12).map(|number| request(&format!("\"r{number}\""))).collect();
+    let folder = Folder::new();
+    folder.write("spec.ltl", spec).write("first.jsonl", first).write("last.jsonl", request("[1]"));
+    folder.line("run spec.ltl first.jsonl --state state --report violations --format jsonl");
+    let resumed = folder.line("run spec.ltl last.jsonl --state state --report violations --format jsonl");
+    assert_eq!([resumed.column("verdict"), resumed.column("from")], ["PV", "13"]);
+}
+
 #[test]
 fn an_event_is_filed_under_each_element_of_its_list() {
     let spec = r#"var op: string var lines, items: json
