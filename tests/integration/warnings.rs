@@ -243,3 +243,15 @@ fn the_aggregates_of_sql_get_advice() {
     }
     every("var x: int property p: G avg(x) < 3", "x\n1\n", &[]).assert_refused(&["a sum with a count"]);
 }
+
+#[test]
+fn an_option_that_inspect_has_no_use_for() {
+    let folder = Folder::new();
+    let plain = folder.write("log.csv", "x\n1\n").line("inspect log.csv");
+    assert_eq!(plain.err, "");
+    for (option, value) in [("--facts", "db.facts"), ("--table", "t=t.csv"), ("--now", "5"), ("--close-when", "x>0")] {
+        let done = folder.run(&["inspect", "log.csv", option, value]);
+        done.assert_warned(&[option, "no effect"]);
+        assert_eq!(done.out, plain.out);
+    }
+}
