@@ -3,7 +3,7 @@
 //! | operator | file | keeps |
 //! | --- | --- | --- |
 //! | filter | `agenda`, `guards` | nothing: it finds the operators that an event concerns |
-//! | project | `code`, `evaluate` | nothing: it computes terms and conditions on [words](crate::words::Word) |
+//! | project | `compile`, `code`, `evaluate` | nothing: it computes terms and conditions on [words](crate::words::Word) |
 //! | unnest | `documents`, `member`, `splitting` | nothing: it goes through the elements of a list |
 //! | group | `groups` | a slot for each value of a key |
 //! | fold | `table` | one value for each slot: the latest event, or a total |
@@ -17,6 +17,7 @@ mod agenda;
 mod bound;
 mod bundle;
 mod code;
+mod compile;
 mod documents;
 mod entries;
 mod evaluate;
