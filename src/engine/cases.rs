@@ -10,6 +10,8 @@ use crate::runtime::Value;
 /// In place of a count of events: the case has ended with an error, in this run or in an earlier one.
 pub const FAILED: i64 = -1;
 pub const FAILED_EARLIER: i64 = -2;
+/// In place of a count of events, within one batch: a row that closes the case is under way, so no later row may join it.
+pub const CLOSING: i64 = -3;
 
 /// A noncharacter, which Unicode keeps for such private use.
 const MARK: &str = "\u{ffff}";
@@ -89,6 +91,28 @@ impl CaseWords<'_> {
     }
 }
 
+/// The statuses of the cases with some consecutive numbers, which one thread may change while others have the rest.
+pub struct StatusRange<'a> {
+    words: &'a mut [u32],
+    properties: usize,
+    stride: usize,
+}
+
+impl<'a> StatusRange<'a> {
+    /// Takes away so many of its first cases.
+    pub fn split_off_first(&mut self, count: usize) -> StatusRange<'a> {
+        let (first, rest) = std::mem::take(&mut self.words).split_at_mut(count * self.stride);
+        self.words = rest;
+        StatusRange { words: first, ..*self }
+    }
+
+    /// Those of the case at this place in the range.
+    #[inline(always)]
+    pub fn of(&mut self, place: usize) -> &mut [u32] {
+        &mut self.words[place * self.stride + HEAD..][..self.properties]
+    }
+}
+
 impl Cases {
     pub fn new(properties: usize, registers: usize) -> Cases {
         let stride = HEAD + properties + 3 * registers;
@@ -165,6 +189,11 @@ impl Cases {
         let (head, rest) = words.split_first_chunk_mut().expect("a case has its head");
         let (statuses, registers) = rest.split_at_mut(self.properties);
         CaseWords { head, statuses, registers: registers.as_chunks_mut().0 }
+    }
+
+    pub fn all_statuses(&mut self) -> StatusRange<'_> {
+        self.unpacked_case = None;
+        StatusRange { words: &mut self.words, properties: self.properties, stride: self.stride }
     }
 
     /// The count of events, which is negative once the case has failed.

@@ -84,6 +84,8 @@ pub struct Engine<'m> {
     pub(crate) changes: Option<Box<(Changes, CaseWriter)>>,
     /// Whether rows may be taken a column at a time. Only a test that compares the two ways turns it off.
     pub takes_columns: bool,
+    /// Whether cases are divided among threads even where that does not pay. Only a test turns it on.
+    pub always_divides: bool,
     /// Whether no verdict is read before its case closes or the log ends.
     pub is_lazy: bool,
 }
@@ -123,6 +125,7 @@ impl<'m> Engine<'m> {
             skippable_faults: SkippableFaults::default(),
             changes: None,
             takes_columns: true,
+            always_divides: false,
             monitor,
             program,
             database,
@@ -295,7 +298,7 @@ impl<'m> Engine<'m> {
     pub(super) fn settle_case(&mut self, case: u32) -> Result<()> {
         let is_stale = self.is_stale(case);
         let Some(remembered) = self.remembered.as_mut().filter(|_| is_stale) else { return Ok(()) };
-        remembered.settle(case, self.cases.words_mut(case).statuses, &self.database)
+        remembered.finish(case, self.cases.words_mut(case).statuses, &self.database, false, 0)
     }
 
     /// Brings the verdicts of all open cases up to date.

@@ -5,6 +5,7 @@ pub(crate) mod cases;
 pub(crate) mod changes;
 mod documents;
 mod events;
+pub(crate) mod judging;
 pub(crate) mod observer;
 pub(crate) mod remembering;
 pub(crate) mod roles;

@@ -18,6 +18,14 @@ pub enum Interest {
     Little,
 }
 
+impl Interest {
+    /// Whether it includes an event that has violated no obligation, and has changed a verdict or not.
+    #[inline(always)]
+    pub fn includes(self, has_changed: bool) -> bool {
+        matches!(self, Interest::Values | Interest::Events) || self == Interest::Changes && has_changed
+    }
+}
+
 pub trait Observer {
     fn interest(&self) -> Interest {
         Interest::Values
@@ -46,7 +54,7 @@ pub trait Observer {
 
 impl Engine<'_> {
     /// Ends a case: tells the observer its last verdicts and what it leaves unmet, and frees its memory.
-    pub fn close(&mut self, case: u32, observer: &mut impl Observer) -> Result<()> {
+    pub fn close(&mut self, case: u32, observer: &mut dyn Observer) -> Result<()> {
         self.touch(case);
         self.settle_case(case)?;
         self.report_open(case)?;

@@ -2,25 +2,26 @@
 
 use std::sync::Arc;
 
-use crate::error::{Error, ErrorKind, Result, excerpt, fail};
-use crate::exec::{Code, Facts, Threshold};
+use super::judging::{Judge, Places};
+use crate::error::{Error, Result, excerpt, fail};
+use crate::exec::{Code, Facts};
 use crate::facts::database::Database;
 use crate::facts::names::grown;
-use crate::limits::{GROWTH_AT_AN_EVENT, GROWTH_OF_AN_OBLIGATION, with_deep_stack};
+use crate::limits::with_deep_stack;
 use crate::logic::{Constant, Property, Rat, SymbolId, Type, VarId};
-use crate::lookahead::Effort;
+use crate::lookahead::{Effort, Lookahead};
 use crate::plan::{Plan, Responsibility, Wanted};
 use crate::program::Monitor;
+use crate::runtime::Value;
 use crate::runtime::format::{Setting, flag};
-use crate::runtime::interpreter::Status;
 use crate::runtime::rows::PropertyRow;
-use crate::runtime::{Value, Verdict};
-use crate::tracking::{CaseMemory, Tracker, TrackingFault, Violation};
+use crate::tracking::{CaseMemory, Tracker, Violation};
 use crate::words::Word;
 
 pub struct Remembered {
     pub code: Arc<Code>,
     pub tracker: Tracker,
+    pub lookahead: Lookahead,
     /// By case. One that was resumed from a state without this has none, and keeps the monitor's own verdicts.
     pub cases: Vec<Option<CaseMemory>>,
     pub places: Places,
@@ -29,13 +30,6 @@ pub struct Remembered {
     pub reports_violations: bool,
     /// Room for the values of an event that the interpreter has taken.
     cells: Vec<Word>,
-}
-
-/// Where the rules have their statuses among those of a case.
-pub struct Places {
-    pub of_rules: Vec<usize>,
-    /// Those of the properties that `together` is the conjunction of.
-    members: Vec<usize>,
 }
 
 /// A plan for the monitor's properties that need one, and the place of each among the statuses. `None` if none does.
@@ -86,7 +80,8 @@ impl Remembered {
             (0..rows.len() - 1).zip(rows).filter(|(_, row)| row.name.length > 0).map(|(place, _)| place).collect();
         let code = Arc::new(Code::new(plan));
         Ok(Some(Box::new(Remembered {
-            tracker: Tracker::new(&code, effort)?,
+            tracker: Tracker::new(&code),
+            lookahead: with_deep_stack(|| Lookahead::new(&code.plan, effort))?,
             cases: Vec::new(),
             places: Places { of_rules, members },
             variables: code.plan.read_variables(),
@@ -143,7 +138,7 @@ impl Remembered {
 
     /// Gives the last event of a case to the operators. The error is the end of a sentence about that event.
     ///
-    /// With `is_lazy` nobody reads the verdicts before [`Remembered::settle`], so only those needed for a violation are found.
+    /// With `is_lazy` nobody reads the verdicts before [`Remembered::finish`], so only those needed for a violation are found.
     #[inline(always)]
     pub fn take(
         &mut self,
@@ -153,22 +148,31 @@ impl Remembered {
         database: &Database,
         is_lazy: bool,
     ) -> Result<()> {
-        let Remembered { code, tracker, cases, places, .. } = self;
+        let Remembered { code, tracker, lookahead, cases, places, .. } = self;
         tracker.violations.clear();
         let Some(Some(memory)) = cases.get_mut(case as usize) else { return Ok(()) };
         with_stack_for(tracker, |tracker| {
-            tracker.take(code, memory, cells, database).map_err(|fault| message(fault, &code.plan, database))?;
-            set_verdicts(tracker, code, memory, (statuses, places), database, None, is_lazy);
+            let judge = Judge { code, places, database, is_lazy };
+            if let Some(first_rule) = judge.take(tracker, lookahead, memory, cells, statuses)? {
+                judge.finish(tracker, lookahead, memory, statuses, first_rule, None);
+            }
             Ok(())
         })
     }
 
-    /// Finds the verdicts that lazy steps have left out.
-    pub fn settle(&mut self, case: u32, statuses: &mut [u32], database: &Database) -> Result<()> {
-        let Remembered { code, tracker, cases, places, .. } = self;
+    /// [`Judge::finish`] for the last event of a case. Without `is_lazy`, it finds the verdicts that lazy steps left out.
+    pub fn finish(
+        &mut self,
+        case: u32,
+        statuses: &mut [u32],
+        database: &Database,
+        is_lazy: bool,
+        first_rule: usize,
+    ) -> Result<()> {
+        let Remembered { code, tracker, lookahead, cases, places, .. } = self;
         let Some(Some(memory)) = cases.get_mut(case as usize) else { return Ok(()) };
         with_stack_for(tracker, |tracker| {
-            set_verdicts(tracker, code, memory, (statuses, places), database, None, false);
+            Judge { code, places, database, is_lazy }.finish(tracker, lookahead, memory, statuses, first_rule, None);
             Ok(())
         })
     }
@@ -182,12 +186,12 @@ impl Remembered {
         now: &Rat,
         is_thorough: bool,
     ) -> Result<()> {
-        let Remembered { code, tracker, cases, places, .. } = self;
+        let Remembered { code, tracker, lookahead, cases, places, .. } = self;
         tracker.violations.clear();
         let (Some(Some(memory)), now) = (cases.get_mut(case as usize), code.numbers.word(now)) else { return Ok(()) };
         with_stack_for(tracker, |tracker| {
-            tracker.pass_time(code, memory, now, is_thorough, database);
-            set_verdicts(tracker, code, memory, (statuses, places), database, Some(now), false);
+            tracker.pass_time(code, memory, now, is_thorough, database, lookahead);
+            Judge { code, places, database, is_lazy: false }.finish(tracker, lookahead, memory, statuses, 0, Some(now));
             Ok(())
         })
     }
@@ -199,7 +203,7 @@ impl Remembered {
         let code = &self.code;
         let now = now.map(|now| self.code.numbers.word(now));
         with_stack_for(&mut self.tracker, |tracker| {
-            tracker.report_open(code, memory, now, database);
+            tracker.violations = memory.unmet(code, now, database, &mut self.lookahead);
             Ok(())
         })?;
         for (number, rule) in
@@ -223,78 +227,6 @@ impl Remembered {
         );
         Err(Error::new(message).past_limit())
     }
-}
-
-#[inline(always)]
-fn set_verdicts(
-    tracker: &mut Tracker,
-    code: &Code,
-    memory: &mut CaseMemory,
-    (statuses, places): (&mut [u32], &Places),
-    database: &Database,
-    now: Option<Word>,
-    is_lazy: bool,
-) {
-    memory.is_stale = is_lazy;
-    for (number, rule) in code.plan.rules.iter().enumerate() {
-        let can_wait = is_lazy && !rule.reports_whole;
-        if can_wait && rule.responsibility == Responsibility::Verdict {
-            continue;
-        }
-        let place = places.of_rules[number];
-        let before = memory.rules[number].verdict;
-        let status = Status(statuses[place].into());
-        let is_together = rule.property == code.plan.spec.properties.len();
-        let verdict = match status.verdict().filter(|_| rule.responsibility != Responsibility::Verdict) {
-            Some(compiled) if !compiled.is_undecided() || rule.responsibility == Responsibility::Violations => compiled,
-            _ if can_wait => continue,
-            _ => is_together.then(|| places.verdict_by_members(statuses)).flatten().unwrap_or_else(|| {
-                let (verdict, is_steady) = tracker.verdict(code, memory, number, now, database);
-                memory.wake_at = if is_steady { memory.wake_at } else { Threshold::LEAST };
-                verdict
-            }),
-        };
-        statuses[place] = status.with_verdict(verdict, before).0 as u32;
-        memory.rules[number].verdict = Some(verdict);
-        if rule.reports_whole && verdict == Verdict::PermanentlyViolated && before != Some(verdict) {
-            let values = memory.rules[number].first_values.clone();
-            tracker.violations.push(Violation { rule: number, from: 1, verdict, values });
-        }
-    }
-}
-
-impl Places {
-    /// What the permanent verdicts of all other properties say of `together`.
-    fn verdict_by_members(&self, statuses: &[u32]) -> Option<Verdict> {
-        let verdicts = || self.members.iter().map(|&place| Status(statuses[place].into()).verdict());
-        let is_lost = verdicts().any(|verdict| verdict == Some(Verdict::PermanentlyViolated));
-        let is_safe = verdicts().all(|verdict| verdict == Some(Verdict::PermanentlySatisfied));
-        (is_lost || is_safe).then(|| Verdict::new(is_safe, Some(false)))
-    }
-}
-
-#[cold]
-fn message(fault: TrackingFault, plan: &Plan, database: &Database) -> Error {
-    let kind = if matches!(fault, TrackingFault::MissingFact(..)) { ErrorKind::Case } else { ErrorKind::Limit };
-    Error::of(
-        kind,
-        match fault {
-            TrackingFault::MissingFact(symbol, arguments) => {
-                format!("{} is not in the facts", database.term_text(symbol, &arguments))
-            }
-            TrackingFault::TooMany(rule) => format!(
-                "the obligations of `{}` multiply, past the limit of {GROWTH_AT_AN_EVENT} new values at one event; \
-             nest fewer `with`s, or put a condition before each",
-                excerpt(&plan.rules[rule].name)
-            ),
-            TrackingFault::TooLarge(rule) => format!(
-                "an obligation of `{}` grows past the limit of {GROWTH_OF_AN_OBLIGATION} new values at one event; \
-             nest fewer bounds and `with`s",
-                excerpt(&plan.rules[rule].name)
-            ),
-            TrackingFault::TooComplex => "its tests exceed the limit on their depth or their work".into(),
-        },
-    )
 }
 
 impl Database<'_> {

@@ -28,7 +28,7 @@ impl Engine<'_> {
     }
 
     /// Tells every open case that no later event has a clock below `text`, in the order in which they began.
-    pub fn pass_time(&mut self, reader: &mut CellReader, text: &str, observer: &mut impl Observer) -> Result<()> {
+    pub fn pass_time(&mut self, reader: &mut CellReader, text: &str, observer: &mut dyn Observer) -> Result<()> {
         let told = self.read_time(reader, text)?.map_err(|bad| unreadable_time(text, &bad))?;
         let is_date = self.clock_variable().is_some_and(|clock| reads_date(clock, reader, trim(text.as_bytes())));
         let shown = self.database.datum(&Constant::Number(told.clone()), is_date);
@@ -65,7 +65,7 @@ impl Engine<'_> {
         case: u32,
         (now, is_thorough): (&Rat, bool),
         shown: &Datum,
-        observer: &mut impl Observer,
+        observer: &mut dyn Observer,
     ) -> Result<()> {
         if self.cases.events(case) == 0 || self.last_time(case).is_none_or(|last| last >= *now) {
             return Ok(());

@@ -97,7 +97,7 @@ fn watches_windows(engine: &Engine, case: u32) -> bool {
     };
     remembered.code.plan.rules.iter().zip(&memory.rules).any(|(rule, kept)| {
         let is_steady = || {
-            remembered.tracker.lookahead.can_always_change(
+            remembered.lookahead.can_always_change(
                 &remembered.code,
                 &memory.history,
                 true,

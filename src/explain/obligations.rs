@@ -7,10 +7,11 @@ use super::witness::CompressedLoop;
 use super::world::World;
 use crate::exec::Code;
 use crate::facts::Database;
+use crate::limits::with_deep_stack;
 use crate::logic::{Constant, IdMap, Rat, Spec};
-use crate::lookahead::{Continuation, Effort, FIRST_NEW};
+use crate::lookahead::{Continuation, Effort, FIRST_NEW, Lookahead};
 use crate::plan::{Plan, Responsibility, Wanted};
-use crate::tracking::{CaseMemory, Tracker};
+use crate::tracking::{CaseMemory, Tracker, Violation};
 use crate::words::Word;
 
 /// An event that a witness repeats more often than this is shown once, with the count.
@@ -20,9 +21,10 @@ const MOST_REPEATS: i64 = 12;
 pub struct ObligationReplayer<'a> {
     code: Code,
     tracker: Tracker,
+    lookahead: Lookahead,
     database: &'a Database<'a>,
-    /// For each of the tracker's violations that an event has caused, that event. Time has caused the others.
-    lost_at: Vec<u64>,
+    /// The violations of the last trace that was followed, each with the event that caused it, or `None` if time did.
+    lost: Vec<(Violation, Option<u64>)>,
 }
 
 impl<'a> ObligationReplayer<'a> {
@@ -33,25 +35,27 @@ impl<'a> ObligationReplayer<'a> {
         // A witness is plainer where it repeats the values of the last event.
         plan.is_recalled.fill(true);
         let code = Code::new(plan);
-        Some(ObligationReplayer { tracker: Tracker::new(&code, effort).ok()?, code, database, lost_at: Vec::new() })
+        let lookahead = with_deep_stack(|| Lookahead::new(&code.plan, effort)).ok()?;
+        Some(ObligationReplayer { tracker: Tracker::new(&code), lookahead, code, database, lost: Vec::new() })
     }
 
     /// The case after so many events, and after the time that has passed if those are all.
     fn follow(&mut self, trace: &Trace, events: usize) -> Option<CaseMemory> {
-        let ObligationReplayer { code, tracker, database, lost_at } = self;
+        let ObligationReplayer { code, tracker, lookahead, database, lost } = self;
         let mut case = CaseMemory::new(code);
-        tracker.violations.clear();
-        lost_at.clear();
+        lost.clear();
         for (event, number) in trace.events[..events].iter().zip(1..) {
             let mut cells = Vec::from_iter(event.iter().map(|value| code.numbers.word_of(value)));
             cells.resize(code.plan.spec.variables.len(), Word::NONE);
             let cell = |var: u32| cells[var as usize];
             case.history.begin_event(code, code.plan.spec.clock.map(|clock| cell(clock.var)), cell);
-            tracker.take(code, &mut case, &mut cells, *database).ok()?;
-            lost_at.resize(tracker.violations.len(), number);
+            tracker.take(code, &mut case, &mut cells, *database, lookahead).ok()?;
+            tracker.file_postponed(code, &mut case, None, *database, lookahead);
+            lost.extend(tracker.violations.drain(..).map(|violation| (violation, Some(number))));
         }
         if let Some(now) = trace.now.as_ref().filter(|_| events == trace.events.len()) {
-            tracker.pass_time(code, &mut case, code.numbers.word(now), true, *database);
+            tracker.pass_time(code, &mut case, code.numbers.word(now), true, *database, lookahead);
+            lost.extend(tracker.violations.drain(..).map(|violation| (violation, None)));
         }
         Some(case)
     }
@@ -60,35 +64,26 @@ impl<'a> ObligationReplayer<'a> {
     /// and not met. Obligations that only fail together are among the open ones.
     pub fn unmet(&mut self, trace: &Trace, events: usize) -> (Vec<Breach>, Vec<OpenObligation>) {
         let Some(case) = self.follow(trace, events) else { return (Vec::new(), Vec::new()) };
-        let lost = self.tracker.violations.len();
         let now = trace.now.as_ref().filter(|_| events == trace.events.len()).map(|now| self.code.numbers.word(now));
-        self.tracker.report_open(&self.code, &case, now, self.database);
-        let mut breaches = Vec::new();
-        let mut open = Vec::new();
-        for (at, violation) in self.tracker.violations.iter().enumerate() {
-            let values = self.database.named_values(&self.code, &violation.values);
-            let from = violation.from;
-            if at < lost {
-                let event = self.lost_at.get(at).copied();
-                let is_by_time = event.is_none();
-                breaches.push(Breach {
-                    from,
-                    values,
-                    event: event.unwrap_or(events as u64),
-                    is_by_time,
-                    others: Vec::new(),
-                });
-            } else {
-                open.push(OpenObligation { from, values, verdict: violation.verdict, time: None });
-            }
-        }
-        (breaches, open)
+        let values = |violation: &Violation| self.database.named_values(&self.code, &violation.values);
+        let breaches = self.lost.iter().map(|(violation, event)| Breach {
+            from: violation.from,
+            values: values(violation),
+            event: event.unwrap_or(events as u64),
+            is_by_time: event.is_none(),
+            others: Vec::new(),
+        });
+        let open = case.unmet(&self.code, now, self.database, &mut self.lookahead).into_iter().map(|violation| {
+            OpenObligation { from: violation.from, values: values(&violation), verdict: violation.verdict, time: None }
+        });
+        (breaches.collect(), open.collect())
     }
 
     pub fn witness(&mut self, replayer: &Replayer, property: usize, trace: &Trace) -> Option<Witness> {
         let case = self.follow(trace, trace.events.len())?;
         let now = trace.now.as_ref().map(|now| self.code.numbers.word(now));
-        let Continuation { events, facts, texts } = self.tracker.witness(&self.code, &case, 0, now, self.database)?;
+        let Continuation { events, facts, texts } =
+            case.witness(&self.code, 0, now, self.database, &mut self.lookahead)?;
         let mut world = World::new(self.database, trace.events.clone());
         let mut names = IdMap::default();
         let mut stretches = Vec::new();

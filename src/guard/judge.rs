@@ -70,9 +70,9 @@ impl Judge {
     pub fn new(mut session: Session<'static>, spec: Arc<Spec>) -> Result<Judge> {
         session.set_report(Report::Violations);
         session.with_engine(|engine| {
-            engine
-                .prepare(true)
-                .map(|()| engine.remembered.iter_mut().for_each(|remembered| remembered.tracker.skips_satisfied = true))
+            engine.prepare(true).map(|()| {
+                engine.remembered.iter_mut().for_each(|remembered| remembered.lookahead.skips_satisfied = true)
+            })
         })?;
         let monitor = session.monitor();
         if monitor.close_when().is_some() {

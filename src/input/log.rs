@@ -201,12 +201,16 @@ impl Log {
         self
     }
 
-    /// How many threads may work on the events at once: by default one for each core, up to four.
+    /// How many threads may work on the events at once: by default one for each core.
     ///
     /// The results are the same with any number. A compressed log has a further thread to unpack it.
     pub fn threads(mut self, count: usize) -> Log {
         self.threads = Some(count);
         self
+    }
+
+    pub(crate) fn thread_count(&self) -> usize {
+        self.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
     }
 
     /// The format, which is otherwise found from the name and the content.

@@ -36,9 +36,8 @@ impl LogReader {
     /// `wanted` are the columns that are worth reading as values, on whichever thread has time.
     pub fn start(log: Log, columns: Columns, wanted: Vec<Wanted>) -> Result<LogReader> {
         let cannot_start = |error| Error::of(ErrorKind::Io, format!("cannot start a thread: {error}"));
-        let threads = log
-            .threads
-            .unwrap_or_else(|| std::thread::available_parallelism().map_or(2, |cores| cores.get().clamp(2, 4)));
+        // Even on one core, a reader that waits for its input must not hold up the rows that have come.
+        let threads = log.threads.unwrap_or_else(|| log.thread_count().clamp(2, 4));
         let (outlet, inlet) = pipeline(threads, wanted).map_err(cannot_start)?;
         let progress = Arc::<AtomicU64>::default();
         let counter = progress.clone();

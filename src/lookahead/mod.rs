@@ -43,5 +43,5 @@ mod witness;
 pub use allowance::Allowance;
 pub use shapes::{ObligationShape, obligation_shapes};
 pub use situation::{Goal, Situation};
-pub use verdicts::{Effort, Lookahead};
+pub use verdicts::{Effort, Lookahead, Outlook};
 pub use witness::{Continuation, FIRST_NEW};

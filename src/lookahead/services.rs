@@ -31,7 +31,7 @@ pub struct Services {
 impl Services {
     /// Works out which waits of a rule can be served. Inner formulas come first, since their waits may be left behind.
     #[cold]
-    fn find(&mut self, questions: &mut Questions, situation: &Situation, rule: &Rule) {
+    pub fn find(&mut self, questions: &mut Questions, situation: &Situation, rule: &Rule) {
         let code = situation.code;
         let mut services = Vec::<ServingLemma>::new();
         let mut served = Vec::<ExprId>::new();
@@ -76,8 +76,8 @@ impl Services {
     /// If events that hurt nothing else can make a wait true: the time from which they no longer can.
     #[inline(always)]
     fn servable_until(
-        &mut self,
-        questions: &mut Questions,
+        &self,
+        questions: &Questions,
         situation: &Situation,
         rule: &Rule,
         wait: &Wait,
@@ -90,8 +90,6 @@ impl Services {
         if !wait.truth {
             // No serving event makes a `U` true that must not be.
             return Some(Threshold::NEVER);
-        } else if self.known.is_none() {
-            self.find(questions, situation, rule);
         }
         let service = self.known.as_ref()?.iter().find(|service| service.until == wait.formula)?;
         let conditions = &questions.conditions;
@@ -123,21 +121,25 @@ impl Services {
     }
 
     /// Whether events that hurt nothing else can satisfy what is pending, and a time at which that must be asked again.
+    ///
+    /// `None` if that needs the lemmas, and [`Services::find`] has not been called.
     #[inline(always)]
     pub fn serve(
-        &mut self,
-        questions: &mut Questions,
+        &self,
+        questions: &Questions,
         situation: &Situation,
         rule: &Rule,
         pending: &Pending,
-    ) -> (bool, Threshold) {
+    ) -> Option<(bool, Threshold)> {
         let mut alarm = Threshold::NEVER;
+        let mut lacks_lemmas = false;
         let mut is_servable = |wait: &Wait| {
+            lacks_lemmas |= self.known.is_none() && wait.truth && situation.code.interval(wait.formula).is_some();
             self.servable_until(questions, situation, rule, wait).map(|too_late| alarm = alarm.min(too_late)).is_some()
         };
         let is_servable =
             if let Pending::Wait(only) = pending { is_servable(only) } else { pending.holds_if(&mut is_servable) };
-        (is_servable, alarm)
+        (!lacks_lemmas).then_some((is_servable, alarm))
     }
 
     /// Whether the events that serve all open obligations fit before the first deadline, if they take time.

@@ -3,6 +3,9 @@
 //! A lemma is worked out with a budget of its own, so it is the same whichever case needs it first. Work for one
 //! situation is paid from the [`Allowance`] of its case. A witness is kept as a condition for all situations of its shape,
 //! which saves each later case a search that it would otherwise make itself.
+//!
+//! Threads that advance cases side by side may call the methods that take `&self`. Once such a method has an answer for a
+//! situation, nothing that is found later changes it. So it does not matter whether a thread asks before its turn.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -55,6 +58,14 @@ pub struct Outlook {
     pub recheck: Recheck,
 }
 
+impl Outlook {
+    /// That of an obligation which holds already or is servable, and stays so until an alarm.
+    #[inline(always)]
+    fn met(is_servable: bool, alarm: Threshold) -> Outlook {
+        Outlook { can_be_met: Some(true), is_servable, recheck: Recheck { at_next_event: false, alarm } }
+    }
+}
+
 /// The situations of one shape from which a goal is known to be reachable.
 #[derive(Default)]
 struct Reachable {
@@ -85,6 +96,8 @@ struct Lemmas {
 }
 
 pub struct Lookahead {
+    /// Whether `S?` will do for every satisfied rule. A guard asks only whether a rule can still be met.
+    pub skips_satisfied: bool,
     questions: Questions,
     /// By property.
     lemmas: Vec<Lemmas>,
@@ -107,13 +120,26 @@ impl Lookahead {
             budget: effort.budget.unwrap_or(DEFAULT_BUDGET),
             context,
         };
-        Ok(Lookahead { questions, lemmas })
+        Ok(Lookahead { skips_satisfied: false, questions, lemmas })
     }
 
     /// Whether events that hurt nothing else can satisfy what is pending, and a time at which that must be asked again.
-    #[inline(always)]
     pub fn servability(&mut self, situation: &Situation, rule: &Rule, pending: &Pending) -> (bool, Threshold) {
-        self.lemmas[rule.property].services.serve(&mut self.questions, situation, rule, pending)
+        let services = &mut self.lemmas[rule.property].services;
+        loop {
+            match services.serve(&self.questions, situation, rule, pending) {
+                Some(servability) => return servability,
+                None => services.find(&mut self.questions, situation, rule),
+            }
+        }
+    }
+
+    /// What [`Lookahead::outlook`] would give, if the lemmas that have been found so far are enough for that.
+    #[inline(always)]
+    pub fn outlook_by_lemmas(&self, situation: &Situation, rule: &Rule, pending: &Pending) -> Option<Outlook> {
+        let lemmas = Some(&self.lemmas[rule.property]).filter(|lemmas| !lemmas.has_loose_ties)?;
+        let (is_servable, alarm) = lemmas.services.serve(&self.questions, situation, rule, pending)?;
+        (is_servable || pending.holds_now()).then(|| Outlook::met(is_servable, alarm))
     }
 
     /// Whether [`Lookahead::outlook`] never asks for another look at an obligation that is not servable.
@@ -122,7 +148,6 @@ impl Lookahead {
     }
 
     /// With `is_thorough`, also by a search and a proof for this one obligation.
-    #[inline(always)]
     pub fn outlook(
         &mut self,
         situation: &Situation,
@@ -133,7 +158,7 @@ impl Lookahead {
     ) -> Outlook {
         let (is_servable, alarm) = self.servability(situation, rule, pending);
         let mut outlook = match is_servable || pending.holds_now() {
-            true => Outlook { can_be_met: Some(true), is_servable, recheck: Recheck { at_next_event: false, alarm } },
+            true => Outlook::met(is_servable, alarm),
             false if rule.reads_documents => {
                 let proofs = &mut self.lemmas[rule.property].proofs;
                 proofs.outlook(&mut self.questions, situation, rule, pending, is_thorough.then_some(allowance))

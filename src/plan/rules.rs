@@ -4,7 +4,7 @@ use super::lists::{Step, steps};
 use super::triggers::Guards;
 use crate::error::{Result, excerpt, fail};
 use crate::limits::TERM_CASES;
-use crate::logic::{ExprId, FrozenId, Op, Spec, VarId};
+use crate::logic::{ExprId, FrozenId, IdMap, Op, Spec, VarId};
 use crate::registers::Builder;
 
 /// Why a property is followed here.
@@ -78,6 +78,29 @@ impl Rule {
     /// The `U`s and `X`s that can be left waiting, each with the truth that it then must have.
     pub fn waits(&self, spec: &Spec) -> Vec<(ExprId, bool)> {
         waits(spec, &self.parts)
+    }
+
+    /// The most open obligations that can come of one event, then or later. `None` if no such number is known.
+    pub fn most_obligations_of_an_event(&self, spec: &Spec) -> Option<usize> {
+        if self.reads_documents || !self.steps.is_empty() {
+            return None;
+        } else if self.reports_each {
+            return Some(1);
+        }
+        // An obligation that is not reported may fall apart into its waits. A wait around another starts ever new ones.
+        let mut waits = IdMap::<ExprId, Option<usize>>::default();
+        for &id in &self.exprs {
+            let expr = spec.expr(id);
+            let inner = expr.args.iter().try_fold(0usize, |sum, arg| sum.checked_add(waits[arg]?));
+            let count = match expr.op {
+                Op::And | Op::Or | Op::Not | Op::With(_) => inner,
+                _ if expr.op.is_future() => (inner == Some(0)).then_some(1),
+                // An operand of `<->` can wait with either truth.
+                _ => inner.and_then(|inner| inner.checked_mul(2)),
+            };
+            waits.insert(id, count);
+        }
+        self.parts.iter().try_fold(0usize, |sum, part| sum.checked_add(waits[&part.body]?))
     }
 }
 

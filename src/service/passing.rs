@@ -60,7 +60,7 @@ fn visit(
     timing: &Timing,
     case: u32,
     time: &Rat,
-    observer: &mut impl Observer,
+    observer: &mut dyn Observer,
 ) -> Result<()> {
     let has_expired = has_expired(engine, timing, case, time);
     if timing.advance.is_some() {
@@ -115,7 +115,7 @@ impl Timekeeper for RowClock<'_> {
         engine: &mut Engine,
         case: Option<u32>,
         time: Word,
-        observer: &mut impl Observer,
+        observer: &mut dyn Observer,
     ) -> Result<()> {
         if let Some(case) = case {
             let deadline = match self.timing.advance {

@@ -272,7 +272,8 @@ impl Session<'_> {
     ///
     /// # Errors
     ///
-    /// At the first row that cannot be read, or if the sink fails. The rows before it have been taken.
+    /// At the first row that cannot be read, or if the sink fails. The rows before it have been taken. After a
+    /// failure of the sink, so may some later rows, whose records it has not been given.
     pub fn run(&mut self, log: Log, sink: &mut dyn Sink) -> Result<Run> {
         let mut reporter = Reporter { report: self.report, summary: &mut self.summary, sink };
         let run = self.engine.with_dependent_mut(|_, engine| {

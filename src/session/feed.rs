@@ -85,7 +85,7 @@ impl Feed {
     }
 
     /// Takes what a batch says besides its rows.
-    pub fn take_news(&mut self, engine: &Engine, batch: &Batch, observer: &mut impl Observer) -> Result<()> {
+    pub fn take_news(&mut self, engine: &Engine, batch: &Batch, observer: &mut dyn Observer) -> Result<()> {
         let name = self.log_name.clone().unwrap_or_default();
         self.counts_rows = batch.counts_rows;
         batch.warnings.iter().try_for_each(|warning| observer.warn(&format!("{name}: {warning}")))?;
@@ -111,7 +111,7 @@ impl Feed {
         Ok(())
     }
 
-    pub fn take_rows(&mut self, engine: &mut Engine, batch: &Batch, observer: &mut impl Observer) -> Result<()> {
+    pub fn take_rows(&mut self, engine: &mut Engine, batch: &Batch, observer: &mut dyn Observer) -> Result<()> {
         batch.rows().try_for_each(|row| self.take_row(engine, batch, row, observer))
     }
 
@@ -121,7 +121,7 @@ impl Feed {
         engine: &mut Engine,
         batch: &Batch,
         row: Row,
-        observer: &mut impl Observer,
+        observer: &mut dyn Observer,
     ) -> Result<()> {
         let opened = engine.cases.opened;
         self.events += 1;
@@ -211,13 +211,7 @@ impl Feed {
     }
 
     /// For a row of XES whose case is found, and is new if the row starts a trace: ends the trace before it.
-    pub fn go_to_trace(
-        &mut self,
-        engine: &mut Engine,
-        row: Row,
-        case: u32,
-        observer: &mut impl Observer,
-    ) -> Result<()> {
+    pub fn go_to_trace(&mut self, engine: &mut Engine, row: Row, case: u32, observer: &mut dyn Observer) -> Result<()> {
         let ends_trace = row.trace.is_start && self.case_parts.is_empty() && !self.keeps_traces_open;
         let ended = self.current_trace.replace(case).filter(|_| ends_trace);
         ended.map_or(Ok(()), |ended| engine.close(ended, observer))
@@ -251,7 +245,7 @@ impl Feed {
     }
 
     #[inline]
-    fn take_event(&mut self, engine: &mut Engine, batch: &Batch, row: Row, observer: &mut impl Observer) -> Result<()> {
+    fn take_event(&mut self, engine: &mut Engine, batch: &Batch, row: Row, observer: &mut dyn Observer) -> Result<()> {
         let name = self.read_event(engine, batch, row)?;
         if matches!(name, [b'[' | b'"', ..])
             && self.case_parts.is_empty()
@@ -279,7 +273,7 @@ impl Feed {
         batch: &Batch,
         row: Row,
         names: &[String],
-        observer: &mut impl Observer,
+        observer: &mut dyn Observer,
     ) -> Result<()> {
         names.iter().try_for_each(|name| {
             self.read_event(engine, batch, row)?;
@@ -295,7 +289,7 @@ impl Feed {
         batch: &Batch,
         row: Row,
         case: u32,
-        observer: &mut impl Observer,
+        observer: &mut dyn Observer,
     ) -> Result<()> {
         self.current_trace = Some(case);
         self.last_case = Some(case);
@@ -362,15 +356,15 @@ impl Feed {
         Ok(())
     }
 
+    /// Whether it needs the cells of each row that is taken a column at a time, to carry them or to watch their order.
+    #[inline]
+    pub fn looks_at_each_row(&self) -> bool {
+        !self.carried.is_empty() || self.watch.order.is_active()
+    }
+
     /// For a row that has been taken a column at a time.
     #[inline]
-    pub fn watch_order(
-        &mut self,
-        engine: &mut Engine,
-        row: Row,
-        case: u32,
-        observer: &mut impl Observer,
-    ) -> Result<()> {
+    pub fn watch_order(&mut self, engine: &mut Engine, row: Row, case: u32, observer: &mut dyn Observer) -> Result<()> {
         let Some(warning) = self.watch.order.event(engine, row, case) else { return Ok(()) };
         observer.warn(
             &Error::new(warning)
@@ -381,7 +375,7 @@ impl Feed {
 
     /// The case of a row that starts a trace, or that has more to its case than one cell.
     #[inline(never)]
-    fn unusual_case(&mut self, engine: &mut Engine, row: Row, observer: &mut impl Observer) -> Result<u32> {
+    fn unusual_case(&mut self, engine: &mut Engine, row: Row, observer: &mut dyn Observer) -> Result<u32> {
         self.check_case(row)?;
         self.set_key(row);
         if row.trace.is_start && self.case_parts.is_empty() {
@@ -402,7 +396,7 @@ impl Feed {
         })
     }
 
-    pub(crate) fn close(&mut self, engine: &mut Engine, case: u32, observer: &mut impl Observer) -> Result<()> {
+    pub(crate) fn close(&mut self, engine: &mut Engine, case: u32, observer: &mut dyn Observer) -> Result<()> {
         self.current_trace = None;
         self.last_case = None;
         engine.close(case, observer)

@@ -13,7 +13,7 @@ impl Feed {
         engine: &mut Engine,
         case: u32,
         refusal: Refusal,
-        observer: &mut impl Observer,
+        observer: &mut dyn Observer,
     ) -> Result<()> {
         let name = excerpt(engine.cases.name(case));
         match refusal {

@@ -84,7 +84,7 @@ impl Intake {
             }
         }
         Ok((
-            Intake { vectorised: VectorisedPath::new(engine, &feed, interest), feed },
+            Intake { vectorised: VectorisedPath::new(engine, &feed, interest, log.thread_count()), feed },
             ReaderRequest { columns, sort_column, warnings },
         ))
     }
@@ -104,7 +104,7 @@ impl Intake {
     }
 
     /// Returns whether the next batches are worth reading as values.
-    pub fn take(&mut self, engine: &mut Engine, batch: &mut Batch, observer: &mut impl Observer) -> Result<bool> {
+    pub fn take(&mut self, engine: &mut Engine, batch: &mut Batch, observer: &mut dyn Observer) -> Result<bool> {
         let mut next = 0;
         while next < batch.len() {
             let rows = self.take_columns(engine, batch, next, observer, &mut NoTimekeeper)?;
@@ -120,7 +120,7 @@ impl Intake {
         engine: &mut Engine,
         batch: &mut Batch,
         first: usize,
-        observer: &mut impl Observer,
+        observer: &mut dyn Observer,
         timekeeper: &mut impl Timekeeper,
     ) -> Result<Range<usize>> {
         match &mut self.vectorised {
@@ -133,30 +133,30 @@ impl Intake {
         self.vectorised.as_ref().is_some_and(VectorisedPath::wants_values)
     }
 
-    pub fn conclude(&mut self, engine: &mut Engine, observer: &mut impl Observer) -> Result<()> {
+    pub fn conclude(&mut self, engine: &mut Engine, observer: &mut dyn Observer) -> Result<()> {
         let warnings = self.feed.watch.conclusions(engine);
         self.warn(warnings, observer)
     }
 
     /// For a log without an end, which would never have its conclusions.
-    pub fn warn_of_misspellings(&mut self, engine: &Engine, observer: &mut impl Observer) -> Result<()> {
+    pub fn warn_of_misspellings(&mut self, engine: &Engine, observer: &mut dyn Observer) -> Result<()> {
         let warnings = self.feed.watch.names.misspellings(engine);
         self.warn(warnings, observer)
     }
 
-    fn warn(&self, warnings: Vec<String>, observer: &mut impl Observer) -> Result<()> {
+    fn warn(&self, warnings: Vec<String>, observer: &mut dyn Observer) -> Result<()> {
         let name = self.feed.log_name.as_deref().unwrap_or_default();
         warnings.iter().try_for_each(|warning| observer.warn(&format!("{name}: {warning}")))
     }
 }
 
-struct OneEngine<'a, 'm, O> {
+struct OneEngine<'a, 'm> {
     intake: Intake,
     engine: &'a mut Engine<'m>,
-    observer: &'a mut O,
+    observer: &'a mut dyn Observer,
 }
 
-impl<O: Observer> BatchConsumer for OneEngine<'_, '_, O> {
+impl BatchConsumer for OneEngine<'_, '_> {
     fn arrive(&mut self, batch: &mut Batch) -> Result<()> {
         self.intake.feed.take_news(self.engine, batch, self.observer)
     }
@@ -173,7 +173,7 @@ impl<O: Observer> BatchConsumer for OneEngine<'_, '_, O> {
     }
 }
 
-pub fn run_log(engine: &mut Engine, log: Log, keeps_traces_open: bool, observer: &mut impl Observer) -> Result<Run> {
+pub fn run_log(engine: &mut Engine, log: Log, keeps_traces_open: bool, observer: &mut dyn Observer) -> Result<Run> {
     let name = log.name();
     let now = log.now.clone();
     let (mut intake, request) = Intake::new(engine, &log, None, observer.interest())?;

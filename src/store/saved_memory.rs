@@ -403,13 +403,10 @@ impl Reader<'_, '_, '_> {
             obligation.can_be_met = can_be_met;
             obligation.is_servable = is_servable;
             let Engine { remembered, database, .. } = &mut *self.engine;
-            with_stack_for(&mut remembered.as_mut().ok_or_else(damaged)?.tracker, |tracker| {
-                tracker.restore(
-                    &Situation { code: self.code, history, facts: database, now: None },
-                    number,
-                    &mut memory,
-                    obligation,
-                );
+            let Remembered { tracker, lookahead, .. } = &mut **remembered.as_mut().ok_or_else(damaged)?;
+            with_stack_for(tracker, |tracker| {
+                let situation = Situation { code: self.code, history, facts: database, now: None };
+                tracker.restore(&situation, lookahead, number, &mut memory, obligation);
                 Ok(())
             })?;
         }

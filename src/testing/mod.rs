@@ -16,6 +16,8 @@ mod remembering_rules;
 mod respell;
 mod service;
 mod sink;
+#[cfg(test)]
+pub(crate) mod threads;
 
 pub use bulk::bulk;
 pub use readers::{cells, conversations, declare, facts, monitor, objects, specification, state, table, trace};

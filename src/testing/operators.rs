@@ -79,7 +79,7 @@ impl Sink for Findings {
     }
 }
 
-fn body(generator: &mut Generator) -> String {
+pub(super) fn body(generator: &mut Generator) -> String {
     if generator.below(4) == 0 {
         return generator.pick(&FURTHER_BODIES).into();
     }

@@ -38,6 +38,12 @@ impl RuleMemory {
         self.obligations.as_ref().map_or(0, |obligations| obligations.len())
     }
 
+    /// Whether its rule, which is not lost, holds if the trace ends here.
+    #[inline(always)]
+    pub(super) fn is_satisfied(&self, rule: &Rule) -> bool {
+        self.obligations.as_ref().is_none_or(|obligations| obligations.failing == 0) != rule.is_negated
+    }
+
     /// Whether no further event can matter to it.
     #[inline(always)]
     pub(super) fn is_finished(&self, rule: &Rule) -> bool {

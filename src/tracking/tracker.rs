@@ -1,15 +1,14 @@
 //! One event, or the passing of time, for each rule of a case.
 
+use super::filing::Postponed;
 use super::memory::{CaseMemory, RuleMemory};
-use crate::error::Result;
 use crate::exec::{
-    Code, Event, Facts, Frozen, Obligation, Obligations, Pending, Place, Recheck, RuleAgenda, Scratch, Started,
-    Threshold,
+    Code, Event, Facts, Frozen, Obligation, Obligations, Pending, Place, RuleAgenda, Scratch, Started, Threshold,
 };
-use crate::limits::{GROWTH_AT_AN_EVENT, GROWTH_OF_AN_OBLIGATION, with_deep_stack};
+use crate::limits::{GROWTH_AT_AN_EVENT, GROWTH_OF_AN_OBLIGATION};
 use crate::logic::{Sighting, SymbolId, VarId};
-use crate::lookahead::{Continuation, Effort, Lookahead, Situation};
-use crate::plan::{ClockUse, Responsibility};
+use crate::lookahead::{Lookahead, Situation};
+use crate::plan::ClockUse;
 use crate::runtime::Verdict;
 use crate::words::{TapeContents, Word};
 
@@ -37,31 +36,29 @@ pub enum TrackingFault {
     TooLarge(usize),
 }
 
-/// What all cases share.
+/// Advances one case after another. Each thread that does so has its own.
 pub struct Tracker {
-    pub lookahead: Lookahead,
-    /// Those found since they were last taken away.
+    /// Those that the last event or the last passing of time has caused, by rule and then by age.
     pub violations: Vec<Violation>,
+    /// The obligations that wait for [`Tracker::file_postponed`].
+    pub postponed: Vec<Postponed>,
     /// For each rule, the open obligations of all cases.
     pub open: Vec<usize>,
-    /// Whether `S?` will do for every satisfied rule. A guard asks only whether a rule can still be met.
-    pub skips_satisfied: bool,
     is_deep: bool,
-    scratch: Scratch,
+    pub(super) scratch: Scratch,
     woken: Vec<Obligation>,
     started: Started,
     frozen: Frozen,
     #[expect(clippy::vec_box, reason = "they move in and out of cases, where they are boxed")]
-    empty_sets: Vec<Box<Obligations>>,
+    pub(super) empty_sets: Vec<Box<Obligations>>,
 }
 
 impl Tracker {
-    pub fn new(code: &Code, effort: &Effort) -> Result<Tracker> {
+    pub fn new(code: &Code) -> Tracker {
         let plan = &code.plan;
-        Ok(Tracker {
-            lookahead: with_deep_stack(|| Lookahead::new(plan, effort))?,
-            skips_satisfied: false,
+        Tracker {
             violations: Vec::new(),
+            postponed: Vec::new(),
             open: vec![0; plan.rules.len()],
             is_deep: plan.spec.exprs.iter().any(|expr| expr.uses.depth > DEEP)
                 || plan.rules.iter().any(|rule| rule.exprs.len() > LARGE),
@@ -70,7 +67,7 @@ impl Tracker {
             started: Started::default(),
             frozen: Vec::new(),
             empty_sets: Vec::new(),
-        })
+        }
     }
 
     /// Whether the other methods must be called on a deep stack.
@@ -88,7 +85,7 @@ impl Tracker {
     /// `cells` has a place for each variable of the plan. Those of [`Plan::read_variables`](crate::plan::Plan::read_variables)
     /// must be set, and those of the plan's own `let`s are written here.
     ///
-    /// After an error the case is of no more use.
+    /// [`Tracker::file_postponed`] must follow. After an error the case is of no more use.
     #[inline(always)]
     pub fn take(
         &mut self,
@@ -96,7 +93,9 @@ impl Tracker {
         case: &mut CaseMemory,
         cells: &mut [Word],
         facts: &dyn Facts,
-    ) -> std::result::Result<(), TrackingFault> {
+        lookahead: &Lookahead,
+    ) -> Result<(), TrackingFault> {
+        self.violations.clear();
         let rules = &code.plan.rules;
         let agenda = code.agendas.of(cells);
         self.scratch.start_event();
@@ -112,13 +111,17 @@ impl Tracker {
                 continue;
             }
             let before = memory.open();
-            let taken = self.take_in_rule(&situation, &event, (number, agenda), memory);
+            let taken = self.take_in_rule(&situation, lookahead, &event, (number, agenda), memory);
             if before > 0 || memory.obligations.is_some() {
                 self.open[number] = self.open[number] + memory.open() - before;
                 wake_at = memory.obligations.as_ref().map_or(wake_at, |open| wake_at.min(open.wake_at()));
             }
-            taken.inspect_err(|_| self.woken.clear())?;
+            taken.inspect_err(|_| {
+                self.woken.clear();
+                self.postponed.clear();
+            })?;
         }
+        self.sort_violations();
         case.wake_at = wake_at;
         Ok(())
     }
@@ -133,10 +136,11 @@ impl Tracker {
     fn take_in_rule(
         &mut self,
         situation: &Situation,
+        lookahead: &Lookahead,
         event: &Event,
         (number, agenda): (usize, &RuleAgenda),
         memory: &mut RuleMemory,
-    ) -> std::result::Result<(), TrackingFault> {
+    ) -> Result<(), TrackingFault> {
         let Situation { code, history, facts, .. } = *situation;
         let rule = &code.plan.rules[number];
         if memory.is_finished(rule) {
@@ -144,12 +148,11 @@ impl Tracker {
             return Ok(());
         }
         let place = Place { event, back: 0 };
-        let first_violation = self.violations.len();
         if let Some(obligations) = &mut memory.obligations {
             obligations.wake(agenda, &mut history.evaluator(code, facts, &mut self.scratch), place, &mut self.woken);
             if !self.woken.is_empty() {
                 self.progress_woken(situation, place, number)?;
-                self.file_woken(situation, number, memory);
+                self.file_woken(situation, lookahead, number, memory);
             }
         }
         for part in agenda.parts.iter().filter(|part| part.is_always || event.position == 1) {
@@ -158,12 +161,12 @@ impl Tracker {
                 continue;
             } else if !agenda.steps.is_empty() {
                 let split = evaluator.split(rule, &agenda.steps, place, &mut self.started);
-                self.file_started(situation, number, memory, split)?;
+                self.file_started(situation, lookahead, number, memory, split)?;
                 continue;
             }
             match evaluator.unfold(part.body, part.truth, place) {
                 Ok(Pending::Known(true)) => {}
-                Ok(pending) => self.start(situation, place, number, memory, pending),
+                Ok(pending) => self.start(situation, lookahead, place, number, memory, pending),
                 Err(gap) => return Err(self.fault(gap)),
             }
         }
@@ -171,13 +174,21 @@ impl Tracker {
             let mut evaluator = history.evaluator(code, facts, &mut self.scratch);
             evaluator.shown_values(rule, rule.subject, place, &mut memory.first_values);
         }
-        self.tidy_up(memory, first_violation);
+        self.tidy_up(memory);
         Ok(())
     }
 
     /// Files what the last event leaves of a part of a rule.
     #[inline(never)]
-    fn start(&mut self, situation: &Situation, place: Place, number: usize, memory: &mut RuleMemory, pending: Pending) {
+    fn start(
+        &mut self,
+        situation: &Situation,
+        lookahead: &Lookahead,
+        place: Place,
+        number: usize,
+        memory: &mut RuleMemory,
+        pending: Pending,
+    ) {
         let Situation { code, history, facts, .. } = *situation;
         let rule = &code.plan.rules[number];
         let mut obligation = Obligation::new(place.position(), pending);
@@ -186,7 +197,7 @@ impl Tracker {
             history.evaluator(code, facts, &mut self.scratch).shown_values(rule, rule.subject, place, &mut self.frozen);
             obligation.keep_frozen(&mut self.frozen, code);
         }
-        self.file(situation, number, memory, &mut obligation, false);
+        self.file(situation, lookahead, number, memory, &mut obligation, false);
     }
 
     /// Files the obligations that the last event has started for the elements of a list, unless `split` is a gap.
@@ -194,14 +205,15 @@ impl Tracker {
     fn file_started(
         &mut self,
         situation: &Situation,
+        lookahead: &Lookahead,
         number: usize,
         memory: &mut RuleMemory,
-        split: std::result::Result<(), Word>,
-    ) -> std::result::Result<(), TrackingFault> {
+        split: Result<(), Word>,
+    ) -> Result<(), TrackingFault> {
         let mut started = std::mem::take(&mut self.started.obligations);
         split.map_err(|gap| self.fault(gap))?;
         for obligation in &mut started {
-            self.file(situation, number, memory, obligation, false);
+            self.file(situation, lookahead, number, memory, obligation, false);
         }
         started.clear();
         self.started.obligations = started;
@@ -210,12 +222,7 @@ impl Tracker {
 
     /// Replaces each woken obligation by what the last event leaves of it.
     #[inline(never)]
-    fn progress_woken(
-        &mut self,
-        situation: &Situation,
-        place: Place,
-        number: usize,
-    ) -> std::result::Result<(), TrackingFault> {
+    fn progress_woken(&mut self, situation: &Situation, place: Place, number: usize) -> Result<(), TrackingFault> {
         let Situation { code, history, facts, .. } = *situation;
         let mut evaluator = history.evaluator(code, facts, &mut self.scratch);
         let mut room = GROWTH_AT_AN_EVENT;
@@ -248,7 +255,7 @@ impl Tracker {
 
     /// Files the woken obligations that are not met, as bundles where neighbours in age wait for the same things.
     #[inline(never)]
-    fn file_woken(&mut self, situation: &Situation, number: usize, memory: &mut RuleMemory) {
+    fn file_woken(&mut self, situation: &Situation, lookahead: &Lookahead, number: usize, memory: &mut RuleMemory) {
         self.woken.retain(|obligation| !matches!(obligation.pending, Pending::Known(true)));
         if self.woken.is_empty() {
             return;
@@ -260,18 +267,15 @@ impl Tracker {
         let mut bundle = rest.next();
         while let Some(mut older) = bundle {
             bundle = rest.find_map(|younger| older.absorb(younger, code.plan.rules[number].reports_each, code));
-            self.file(situation, number, memory, &mut older, true);
+            self.file(situation, lookahead, number, memory, &mut older, true);
         }
         drop(rest);
         self.woken = woken;
     }
 
-    /// Puts the violations of a rule from this one on in order, and takes away a set of obligations that is empty.
+    /// Takes away a set of obligations that is empty.
     #[inline(always)]
-    fn tidy_up(&mut self, memory: &mut RuleMemory, first_violation: usize) {
-        if self.violations.len() > first_violation + 1 {
-            self.violations[first_violation..].sort_by_key(|violation| violation.from);
-        }
+    fn tidy_up(&mut self, memory: &mut RuleMemory) {
         if let Some(empty) = memory.obligations.take_if(|obligations| obligations.len() == 0)
             && empty.is_small()
             && self.empty_sets.len() < MOST_EMPTY_SETS
@@ -280,14 +284,29 @@ impl Tracker {
         }
     }
 
+    #[inline(always)]
+    pub(super) fn sort_violations(&mut self) {
+        if self.violations.len() > 1 {
+            self.violations.sort_by_key(|violation| (violation.rule, violation.from));
+        }
+    }
+
     /// Drops what no event from `now` on can meet or hurt, and looks again at what is left: with
     /// `is_thorough` at all, and otherwise at those whose alarms have come, if the rule can rely on alarms.
-    pub fn pass_time(&mut self, code: &Code, case: &mut CaseMemory, now: Word, is_thorough: bool, facts: &dyn Facts) {
+    pub fn pass_time(
+        &mut self,
+        code: &Code,
+        case: &mut CaseMemory,
+        now: Word,
+        is_thorough: bool,
+        facts: &dyn Facts,
+        lookahead: &mut Lookahead,
+    ) {
+        self.violations.clear();
         let situation = Situation { code, history: &case.history, facts, now: Some(now) };
         case.wake_at = Threshold::LEAST;
         for (number, (rule, memory)) in code.plan.rules.iter().zip(&mut case.rules).enumerate() {
             let before = memory.open();
-            let first_violation = self.violations.len();
             if let Some(obligations) = &mut memory.obligations {
                 if is_thorough || rule.clock_use == ClockUse::BetweenEvents {
                     obligations.wake_all(&mut self.woken);
@@ -304,142 +323,12 @@ impl Tracker {
                 self.woken.extend(followers);
                 next += 1;
             }
-            self.file_woken(&situation, number, memory);
-            self.tidy_up(memory, first_violation);
+            self.file_woken(&situation, lookahead, number, memory);
+            self.tidy_up(memory);
             self.open[number] = self.open[number] + memory.open() - before;
         }
-    }
-
-    /// Puts an obligation that is new or may have changed where it belongs: among the open ones, or the violations.
-    #[inline(never)]
-    fn file(
-        &mut self,
-        situation: &Situation,
-        number: usize,
-        memory: &mut RuleMemory,
-        obligation: &mut Obligation,
-        was_woken: bool,
-    ) {
-        let Situation { code, history, facts, now } = *situation;
-        let rule = &code.plan.rules[number];
-        if memory.is_finished(rule) {
-            return;
-        }
-        // Unless they are reported, the conjuncts are obligations of their own, so that an event wakes only some.
-        let is_conjunction = matches!(obligation.pending, Pending::All(_)) && !rule.reports_each;
-        if is_conjunction || obligation.members() > 1 && !obligation.speaks_for_followers() {
-            return self.file_in_parts(situation, number, memory, obligation.take(), is_conjunction);
-        }
-        loop {
-            let outlook = match obligation.pending {
-                Pending::Known(_) => None,
-                ref pending => {
-                    Some(self.lookahead.outlook(situation, rule, pending, rule.reports_each, &mut memory.allowance))
-                }
-            };
-            if let Some(outlook) = outlook.filter(|outlook| outlook.can_be_met != Some(false)) {
-                obligation.can_be_met = outlook.can_be_met.is_some();
-                obligation.is_servable = outlook.is_servable;
-                let obligations = memory.obligations.get_or_insert_with(|| self.empty_sets.pop().unwrap_or_default());
-                let evaluator = &mut history.evaluator(code, facts, &mut self.scratch);
-                let time = now.unwrap_or(history.time());
-                return obligations.insert(evaluator, rule, obligation, outlook.recheck, time, was_woken);
-            }
-            if !self.lose(code, number, memory, obligation) {
-                return;
-            }
-        }
-    }
-
-    /// Notes that an obligation cannot be met. Returns whether it is replaced by followers, which have later deadlines.
-    #[inline(never)]
-    fn lose(&mut self, code: &Code, number: usize, memory: &mut RuleMemory, obligation: &mut Obligation) -> bool {
-        memory.is_lost = true;
-        if !code.plan.rules[number].reports_each {
-            memory.obligations = None;
-            return false;
-        }
-        let from = obligation.from;
-        let values = obligation.frozen(code);
-        self.violations.push(Violation { rule: number, from, verdict: Verdict::PermanentlyViolated, values });
-        obligation.split_off_followers(code).map(|followers| *obligation = followers).is_some()
-    }
-
-    /// Files the conjuncts of an obligation, or else the members of a bundle.
-    #[inline(never)]
-    fn file_in_parts(
-        &mut self,
-        situation: &Situation,
-        number: usize,
-        memory: &mut RuleMemory,
-        whole: Obligation,
-        is_conjunction: bool,
-    ) {
-        let code = situation.code;
-        let parts = if is_conjunction { whole.into_conjuncts(code) } else { whole.into_members(code).collect() };
-        parts.into_iter().for_each(|mut part| self.file(situation, number, memory, &mut part, false));
-    }
-
-    /// Files an obligation of a saved state. How long its outlook holds is not stored, so that is found again.
-    pub fn restore(
-        &mut self,
-        situation: &Situation,
-        number: usize,
-        memory: &mut RuleMemory,
-        mut obligation: Obligation,
-    ) {
-        let Situation { code, history, facts, .. } = *situation;
-        let rule = &code.plan.rules[number];
-        let (is_servable, alarm) = self.lookahead.servability(situation, rule, &obligation.pending);
-        obligation.is_servable &= is_servable;
-        let recheck = match obligation.is_servable || obligation.pending.holds_now() {
-            true => Recheck { at_next_event: false, alarm },
-            // A second look would spend allowance that a run without a restart keeps for later obligations.
-            false if self.lookahead.looks_only_once(rule, &obligation.pending) => Recheck::NEVER,
-            false => Recheck { at_next_event: true, alarm: Threshold::new(history.time(), true, &code.numbers) },
-        };
-        let evaluator = &mut history.evaluator(code, facts, &mut self.scratch);
-        memory.obligations.get_or_insert_default().insert(
-            evaluator,
-            rule,
-            &mut obligation,
-            recheck,
-            history.time(),
-            false,
-        );
-    }
-
-    /// The verdict of a rule whose responsibility is more than its violations.
-    ///
-    /// Also returns whether it is sure to stay the same while no obligation begins or is woken.
-    pub fn verdict(
-        &mut self,
-        code: &Code,
-        case: &mut CaseMemory,
-        number: usize,
-        now: Option<Word>,
-        facts: &dyn Facts,
-    ) -> (Verdict, bool) {
-        let rule = &code.plan.rules[number];
-        let memory = &mut case.rules[number];
-        debug_assert!(rule.responsibility != Responsibility::Violations);
-        if let Some(verdict) = memory.verdict.filter(|verdict| verdict.is_permanent()) {
-            return (verdict, true);
-        } else if memory.is_lost {
-            return (Verdict::new(rule.is_negated, Some(false)), true);
-        }
-        let situation = Situation { code, history: &case.history, facts, now };
-        let obligations = memory.obligations.as_deref();
-        let holds = obligations.is_none_or(|obligations| obligations.failing == 0);
-        if self.skips_satisfied && holds != rule.is_negated {
-            return (Verdict::new(true, None), true);
-        }
-        let is_steady = self.lookahead.can_always_change(code, &case.history, now.is_some(), rule, obligations);
-        let can_change = match is_steady {
-            true => Some(true),
-            false => self.lookahead.can_change(&situation, rule, obligations, &mut memory.allowance),
-        };
-        (Verdict::new(holds != rule.is_negated, can_change), is_steady || can_change == Some(false))
+        self.sort_violations();
+        self.file_postponed(code, case, Some(now), facts, lookahead);
     }
 
     /// The value for a `json` variable that stands for the text of its cell. No case may keep it.
@@ -451,41 +340,5 @@ impl Tracker {
     /// What the nodes that read paths have met so far.
     pub fn sightings(&self) -> &[Sighting] {
         &self.scratch.documents.sightings
-    }
-
-    /// The case ends: each obligation that is not met is a violation.
-    pub fn report_open(&mut self, code: &Code, case: &CaseMemory, now: Option<Word>, facts: &dyn Facts) {
-        let situation = Situation { code, history: &case.history, facts, now };
-        for (number, memory) in
-            case.rules.iter().enumerate().filter(|&(number, _)| code.plan.rules[number].reports_each)
-        {
-            let with_failing = memory.obligations.iter().filter(|obligations| obligations.failing > 0);
-            let open = with_failing.flat_map(|obligations| obligations.by_age(code));
-            let mut allowance = memory.allowance;
-            self.violations.extend(open.filter(|obligation| !obligation.pending.holds_now()).map(|obligation| {
-                let rule = &code.plan.rules[number];
-                let can_be_met = obligation.can_be_met
-                    || self.lookahead.is_met_by_trial(&situation, rule, &obligation.pending, &mut allowance);
-                Violation {
-                    rule: number,
-                    from: obligation.from,
-                    verdict: Verdict::new(false, can_be_met.then_some(true)),
-                    values: obligation.frozen(code),
-                }
-            }));
-        }
-    }
-
-    /// Further events that change whether a rule holds.
-    pub fn witness(
-        &mut self,
-        code: &Code,
-        case: &CaseMemory,
-        number: usize,
-        now: Option<Word>,
-        facts: &dyn Facts,
-    ) -> Option<Continuation> {
-        let situation = Situation { code, history: &case.history, facts, now };
-        self.lookahead.witness(&situation, &code.plan.rules[number], case.rules[number].obligations.as_deref())
     }
 }

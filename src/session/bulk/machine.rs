@@ -1,8 +1,11 @@
 //! The steps of one property as a table: from its status and the truths of its tests to its next status.
 
+use super::chunk::Chunk;
 use super::columns::{Column, ROWS};
 use super::nodes::{EQUAL, Graph, Node, NodeId};
+use crate::engine::remembering::Remembered;
 use crate::logic::IdMap;
+use crate::plan::Responsibility;
 use crate::runtime::Verdict;
 use crate::runtime::format::{op, operand};
 use crate::runtime::interpreter::Status;
@@ -28,6 +31,7 @@ enum Control {
     },
 }
 
+#[derive(Clone)]
 pub struct Machine {
     /// That of its status among those of a case.
     pub place: usize,
@@ -40,6 +44,70 @@ pub struct Machine {
     letters: [u16; ROWS],
     /// By state and letter; 0 until it has been needed. Empty if it would be too large.
     table: Vec<u32>,
+}
+
+/// The machines of all properties that have one. They are set to one chunk at a time.
+#[derive(Clone)]
+pub struct Machines {
+    pub all: Vec<Machine>,
+    /// The places of the statuses that only the operators change, each with the status that it starts from.
+    pub without_machine: Vec<(usize, u32)>,
+    /// The tests of the machines, and for each node that is one of them its truths.
+    tests: Vec<NodeId>,
+    truths: Vec<[u16; ROWS]>,
+}
+
+impl Machines {
+    pub fn new(mut all: Vec<Machine>, remembered: Option<&Remembered>) -> Machines {
+        let mut without_machine = Vec::new();
+        if let Some(remembered) = remembered {
+            let rules = remembered.code.plan.rules.iter().zip(&remembered.places.of_rules);
+            let own =
+                rules.filter(|(rule, _)| rule.responsibility == Responsibility::Verdict).map(|(_, &place)| &all[place]);
+            without_machine.extend(own.filter_map(|machine| Some((machine.place, machine.only_status()?))));
+            all.retain(|machine| without_machine.binary_search_by_key(&machine.place, |&(place, _)| place).is_err());
+        }
+        let mut tests = Vec::from_iter(all.iter().flat_map(Machine::tests).copied());
+        tests.sort_unstable();
+        tests.dedup();
+        Machines { truths: vec![[0; ROWS]; tests.last().map_or(0, |last| last + 1)], all, without_machine, tests }
+    }
+
+    /// Sets them to the chunk that has these columns.
+    pub fn read_letters(&mut self, columns: &[Column]) {
+        // A truth is 0 or a small positive number, so the top 16 bits of its negation are all clear or all set.
+        for &test in &self.tests {
+            let truths = self.truths[test].iter_mut().zip(&columns[test]);
+            truths.for_each(|(truth, &units)| *truth = (units.wrapping_neg() >> 48) as u16);
+        }
+        self.all.iter_mut().for_each(|machine| machine.read_letters(&self.truths));
+    }
+
+    /// Advances the statuses of a case by a row. `is_unsure` says whether a test lacks a fact there.
+    ///
+    /// Returns whether a verdict has changed.
+    #[inline(always)]
+    pub fn advance(&mut self, statuses: &mut [u32], row: usize, chunk: &Chunk, is_unsure: bool) -> bool {
+        let mut changes = 0;
+        for machine in &mut self.all {
+            let status = &mut statuses[machine.place];
+            *status = if is_unsure {
+                machine.advance_without_table(*status, row, &chunk.columns)
+            } else {
+                machine.advance(*status, row, &chunk.columns)
+            };
+            changes |= *status;
+        }
+        for &(place, first) in &self.without_machine {
+            statuses[place] = if chunk.ages[row % ROWS] == 0 { first } else { statuses[place] } & !CHANGED;
+        }
+        changes & CHANGED != 0
+    }
+}
+
+#[inline(always)]
+pub fn has_changed(statuses: &[u32]) -> bool {
+    statuses.iter().any(|status| status & CHANGED != 0)
 }
 
 #[inline(always)]
@@ -132,7 +200,7 @@ impl Machine {
     }
 
     /// The status after any event, if it has one state and no test.
-    pub fn only_status(&self) -> Option<u32> {
+    fn only_status(&self) -> Option<u32> {
         if self.states.len() == 1 && self.tests.is_empty() { self.walk(0, 0, &[], false) } else { None }
     }
 
@@ -141,12 +209,12 @@ impl Machine {
     }
 
     /// Those that its table is read by.
-    pub fn tests(&self) -> &[NodeId] {
+    fn tests(&self) -> &[NodeId] {
         if self.table.is_empty() { &[] } else { &self.tests }
     }
 
     /// `truths` has for each of [`Machine::tests`] all bits set in the rows where it holds.
-    pub fn read_letters(&mut self, truths: &[[u16; ROWS]]) {
+    fn read_letters(&mut self, truths: &[[u16; ROWS]]) {
         self.letters = [0; ROWS];
         for (bit, &test) in self.tests.iter().enumerate().filter(|_| !self.table.is_empty()) {
             self.letters.iter_mut().zip(&truths[test]).for_each(|(letter, truth)| *letter |= truth & 1 << bit);
@@ -161,7 +229,7 @@ impl Machine {
 
     /// The status after the event in a row, as the interpreter would give it.
     #[inline(always)]
-    pub fn advance(&mut self, status: u32, row: usize, columns: &[Column]) -> u32 {
+    fn advance(&mut self, status: u32, row: usize, columns: &[Column]) -> u32 {
         let old = status & !CHANGED;
         let entry = self.entries(status) | usize::from(self.letters[row % ROWS]);
         let new = match self.table.get(entry) {
@@ -173,7 +241,7 @@ impl Machine {
 
     /// The same in a row where some test has no value. [`Machine::next_status`] must have an answer there.
     #[inline(never)]
-    pub fn advance_without_table(&self, status: u32, row: usize, columns: &[Column]) -> u32 {
+    fn advance_without_table(&self, status: u32, row: usize, columns: &[Column]) -> u32 {
         changed(status & !CHANGED, self.next_status(status, row, columns).unwrap_or(status & !CHANGED))
     }
 

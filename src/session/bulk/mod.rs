@@ -12,6 +12,8 @@
 
 mod chunk;
 mod columns;
+mod computed;
+mod divided;
 mod filter;
 mod machine;
 mod nodes;
@@ -20,6 +22,7 @@ mod path;
 mod quiet_rows;
 mod recipe;
 mod rows;
+mod timekeeper;
 
 pub use path::VectorisedPath;
-pub use rows::{NoTimekeeper, Timekeeper};
+pub use timekeeper::{NoTimekeeper, Timekeeper};

@@ -7,7 +7,7 @@ use super::columns::{Column, ROWS};
 use super::nodes::NodeId;
 use super::recipe::{LateName, Recipe};
 use crate::engine::remembering::Remembered;
-use crate::exec::{Code, ComingRows, History};
+use crate::exec::{Code, ComingRows, History, Threshold};
 use crate::facts::database::Database;
 use crate::facts::names::NOT_FOUND;
 use crate::input::{Batch, ShortText, Values};
@@ -42,6 +42,12 @@ pub struct ChunkSource<'a> {
     pub recipe: &'a Recipe,
     pub batch: &'a Batch,
     pub values: &'a [Values],
+}
+
+impl<'a> ChunkSource<'a> {
+    pub fn new(recipe: &'a Recipe, batch: &'a Batch) -> ChunkSource<'a> {
+        ChunkSource { recipe, batch, values: batch.values().unwrap_or_default() }
+    }
 }
 
 /// The values of the rows of a chunk, as the operators read them.
@@ -101,6 +107,16 @@ impl RowWords {
         }
     }
 
+    /// The values of a row that has been filled, except for the documents that are not interned.
+    #[inline(always)]
+    pub fn of_row(&self, row: usize) -> &[Word] {
+        &self.words[row * self.width..][..self.width]
+    }
+
+    pub fn has_uninterned_documents(&self) -> bool {
+        !self.documents.is_empty()
+    }
+
     /// The values of a row that has been filled, for the event that the operators take next.
     #[inline(always)]
     pub fn of_next_event(
@@ -129,6 +145,20 @@ impl RowWords {
             ValueSource::Name(node) => chunk.name(chunk.columns[node][row % ROWS]),
             ValueSource::Late(_) => unreachable!("a variable that a history keeps is looked up in every row"),
         });
+    }
+
+    /// The same in the memory of a case. Returns whether the operators must see the row, even if no verdict has changed.
+    #[inline(always)]
+    pub fn begin_event_in(
+        &self,
+        memory: &mut CaseMemory,
+        code: &Code,
+        recipe: &Recipe,
+        chunk: &Chunk,
+        row: usize,
+    ) -> bool {
+        self.begin_event(&mut memory.history, code, chunk, recipe.clock, row);
+        chunk.passes(recipe, row) | (Threshold::reached_by(memory.history.time(), &code.numbers) >= memory.wake_at)
     }
 
     /// Brings into the cache the state of the keys in the passing rows of a chunk of one case.
@@ -190,6 +220,16 @@ impl Chunk {
         }
     }
 
+    #[inline(always)]
+    pub fn passes(&self, recipe: &Recipe, row: usize) -> bool {
+        recipe.filter.is_none_or(|filter| self.columns[filter][row % ROWS] != 0)
+    }
+
+    #[inline(always)]
+    pub fn closes(&self, recipe: &Recipe, row: usize) -> bool {
+        recipe.closes.is_some_and(|closes| self.columns[closes][row % ROWS] != 0)
+    }
+
     /// Lists the rows that pass the filter, or that close their case.
     pub fn find_passing(&mut self, recipe: &Recipe) {
         let mut passing = [0; ROWS];
@@ -203,17 +243,21 @@ impl Chunk {
         self.passing.clear();
         self.passing.extend(&passing[..count]);
     }
+}
 
-    /// Reads a little of the memory of each row's case. In these short loops the waits for memory overlap, where in the
-    /// loop that takes the rows each would come by itself.
-    pub fn fetch_memories(&self, memories: &[Option<CaseMemory>]) {
-        let memory = |row: usize| memories.get(self.cases[row % ROWS] as usize)?.as_ref();
-        let last_events = (0..self.rows)
-            .filter_map(memory)
-            .map(|memory| (memory.history.time(), memory.wake_at, memory.history.position()));
-        last_events.for_each(|read| _ = black_box(read));
-        for memory in self.passing.iter().filter_map(|&row| memory(row.into())) {
-            black_box((memory.history.fetch_tables(), memory.rules.first().map(RuleMemory::open)));
-        }
+/// Reads a little of the memories of some cases, and more of those that the operators will see. In these short loops the
+/// waits for main memory overlap, where in the loop that takes the rows each would come by itself.
+#[inline(always)]
+pub fn fetch_memories(
+    memories: &[Option<CaseMemory>],
+    places: impl Iterator<Item = usize>,
+    passing_places: impl Iterator<Item = usize>,
+) {
+    let memory = |place: usize| memories.get(place)?.as_ref();
+    for memory in places.filter_map(memory) {
+        black_box((memory.history.time(), memory.wake_at, memory.history.position()));
+    }
+    for memory in passing_places.filter_map(memory) {
+        black_box((memory.history.fetch_tables(), memory.rules.first().map(RuleMemory::open)));
     }
 }

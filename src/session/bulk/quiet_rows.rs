@@ -5,7 +5,7 @@
 //! The registers of the compiled monitor are not stored for either, since the first row that is not quiet stores them all.
 
 use super::columns::ROWS;
-use super::machine::CHANGED;
+use super::machine::{CHANGED, has_changed};
 use super::rows::Rows;
 use crate::engine::Engine;
 use crate::error::Result;
@@ -51,12 +51,12 @@ impl Rows<'_> {
             if row == end || !includes_passing {
                 break None;
             }
-            self.begin_event(&mut memory.history, &remembered.code, row);
+            self.words.begin_event(&mut memory.history, &remembered.code, self.chunk, self.recipe.clock, row);
             let (database, statuses) = (&mut engine.database, (case, &mut *words.statuses));
             let result = self.give_to_operators(remembered, (row, row == next), statuses, database, engine.is_lazy);
             if result.is_err()
                 || !remembered.tracker.violations.is_empty()
-                || words.statuses.iter().any(|status| status & CHANGED != 0)
+                || has_changed(words.statuses)
                 || remembered.tracker.open.iter().any(|&open| open > engine.most_obligations)
             {
                 break Some(result);
@@ -76,7 +76,7 @@ impl Rows<'_> {
         if let Some(closes) = self.recipe.closes {
             end = (first..end).find(|&row| self.chunk.columns[closes][row % ROWS] != 0).unwrap_or(end);
         }
-        for machine in &*self.machines {
+        for machine in &self.machines.all {
             end = first + machine.idle_rows(statuses[machine.place], first..end);
         }
         end
@@ -86,7 +86,7 @@ impl Rows<'_> {
     #[inline(always)]
     fn pass_over(&self, memory: &mut CaseMemory, code: &Code, first: usize, mut end: usize) -> usize {
         let is_due = |row: usize| {
-            let time = match self.clock {
+            let time = match self.recipe.clock {
                 Some(clock) => self.chunk.number(clock, row, &code.numbers),
                 None => Word::whole(self.chunk.ages[row % ROWS] + 1),
             };
@@ -99,7 +99,7 @@ impl Rows<'_> {
         let recent = (end - first).min(code.plan.lookback);
         memory.history.skip_events(end - first - recent);
         for row in end - recent..end {
-            self.begin_event(&mut memory.history, code, row);
+            self.words.begin_event(&mut memory.history, code, self.chunk, self.recipe.clock, row);
         }
         end
     }

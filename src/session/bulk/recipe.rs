@@ -60,6 +60,7 @@ pub struct Recipe {
     pub closes: Option<NodeId>,
     /// Whether a row may concern the operators. `None` if each may.
     pub filter: Option<NodeId>,
+    pub clock: Option<NodeId>,
 }
 
 /// What the variables read. `places` gets for each variable the place of its input, if the log gives it.
@@ -209,6 +210,7 @@ impl Recipe {
         };
         let recipe = Recipe {
             fields: nodes.iter().enumerate().filter_map(field).collect(),
+            clock: engine.clock.map(|(clock, _)| variables[clock as usize]),
             nodes,
             schedule,
             wanted,

@@ -2,77 +2,27 @@
 
 use super::chunk::Chunk;
 use super::columns::ROWS;
-use super::machine::{CHANGED, Machine};
-use super::nodes::NodeId;
+use super::machine::{Machines, has_changed};
 use super::operators::{ChunkSource, RowWords};
 use super::recipe::{Recipe, Register};
+use super::timekeeper::Timekeeper;
 use crate::engine::cases::CaseWords;
 use crate::engine::observer::{Interest, Observer};
 use crate::engine::remembering::Remembered;
 use crate::engine::{Engine, Refusal};
 use crate::error::Result;
-use crate::exec::{Code, History, Threshold};
 use crate::facts::database::Database;
 use crate::input::{Batch, Values};
 use crate::runtime::Value;
 use crate::session::feed::Feed;
 use crate::words::Word;
 
-/// Lets time pass with the clock of the rows, for a service that raises alerts at deadlines.
-pub trait Timekeeper {
-    /// Whether it needs to hear of the rows at all.
-    const IS_ACTIVE: bool = true;
-
-    /// Whether it need not hear of every row of a chunk that has one case.
-    fn may_miss_rows(&self, engine: &Engine) -> bool;
-
-    /// Whether it must hear at least of each row that reaches the operators, since that may move a deadline.
-    fn follows_deadlines(&self) -> bool;
-
-    /// Whether a row with this clock can simply be taken: it is not late, and its case has not expired.
-    fn admits(&self, engine: &Engine, case: u32, time: Word) -> bool;
-
-    /// A row with this clock has been taken. Its case is `None` if the row has closed it.
-    fn after_row(
-        &mut self,
-        engine: &mut Engine,
-        case: Option<u32>,
-        time: Word,
-        observer: &mut impl Observer,
-    ) -> Result<()>;
-}
-
-pub struct NoTimekeeper;
-
-impl Timekeeper for NoTimekeeper {
-    const IS_ACTIVE: bool = false;
-
-    fn may_miss_rows(&self, _: &Engine) -> bool {
-        true
-    }
-
-    fn follows_deadlines(&self) -> bool {
-        false
-    }
-
-    fn admits(&self, _: &Engine, _: u32, _: Word) -> bool {
-        true
-    }
-
-    fn after_row(&mut self, _: &mut Engine, _: Option<u32>, _: Word, _: &mut impl Observer) -> Result<()> {
-        Ok(())
-    }
-}
-
 /// All that the loop over the rows of one chunk reads.
 pub struct Rows<'a> {
     pub recipe: &'a Recipe,
     pub chunk: &'a Chunk,
-    pub machines: &'a mut [Machine],
-    /// The places of the statuses that only the operators change, each with the status that it starts from.
-    pub without_machine: &'a [(usize, u32)],
+    pub machines: &'a mut Machines,
     pub words: &'a mut RowWords,
-    pub clock: Option<NodeId>,
     pub batch: &'a Batch,
     pub values: &'a [Values],
     /// How many rows have been taken, also if the last of them gave an error.
@@ -91,9 +41,9 @@ impl Rows<'_> {
             return false;
         }
         let mut statuses = engine.cases.statuses(chunk.cases[0]).to_vec();
-        for machine in &mut *self.machines {
+        for machine in &mut self.machines.all {
             let (last, has_changed) = machine.run(statuses[machine.place], chunk.rows, &chunk.columns);
-            if interest == Interest::Events || interest == Interest::Changes && has_changed {
+            if interest.includes(has_changed) {
                 return false;
             }
             statuses[machine.place] = last;
@@ -110,8 +60,7 @@ impl Rows<'_> {
     fn has_chores(&self, feed: &Feed, engine: &Engine) -> bool {
         let has_unsure_rows =
             |node: usize| self.chunk.columns[node][..self.chunk.rows].iter().any(|&is_unsure| is_unsure != 0);
-        feed.watch.order.is_active()
-            || !feed.carried.is_empty()
+        feed.looks_at_each_row()
             || !engine.tracked.is_empty()
             || self.batch.has_marks()
             || self.recipe.is_unsure.is_some_and(has_unsure_rows)
@@ -122,14 +71,14 @@ impl Rows<'_> {
         &mut self,
         feed: &mut Feed,
         engine: &mut Engine,
-        observer: &mut impl Observer,
+        observer: &mut dyn Observer,
         timekeeper: &mut T,
     ) -> Result<()> {
         let recipe = self.recipe;
         let chunk = self.chunk;
         let interest = observer.interest();
         let has_chores = self.has_chores(feed, engine);
-        let clock = self.clock.zip(chunk.scale.word_units);
+        let clock = recipe.clock.zip(chunk.scale.word_units);
         let time = |row: usize| clock.map(|(node, size)| Word::multiple(chunk.columns[node][row % ROWS], size));
         let skips_rows = chunk.is_one_case
             && engine.remembered.is_some()
@@ -152,7 +101,7 @@ impl Rows<'_> {
             };
             let is_unsure = has_chores && recipe.is_unsure.is_some_and(|node| chunk.columns[node][row] != 0);
             if is_unsure
-                && self.machines.iter().any(|machine| {
+                && self.machines.all.iter().any(|machine| {
                     machine.next_status(engine.cases.statuses(case)[machine.place], row, &chunk.columns).is_none()
                 })
             {
@@ -165,31 +114,21 @@ impl Rows<'_> {
                 None => self.step(engine, row, case, is_unsure),
             });
             match stepped {
-                Ok(Step { has_changed, has_reached_operators }) => {
+                Ok(step) => {
                     if has_chores {
                         self.after(feed, engine, row, observer)?;
                     }
-                    let has_violations = has_reached_operators && engine.has_violations();
-                    if interest == Interest::Events || interest == Interest::Changes && has_changed || has_violations {
-                        observer.stepped(engine, case, has_changed)?;
-                        engine.remembered.iter_mut().for_each(|remembered| remembered.tracker.violations.clear());
-                    }
-                    if has_reached_operators
-                        && engine.check_limit().is_err()
-                        && recipe.closes.is_none_or(|closes| chunk.columns[closes][row] == 0)
-                    {
+                    step.report(engine, case, interest, observer)?;
+                    if step.has_reached_operators && engine.check_limit().is_err() && !chunk.closes(recipe, row) {
                         feed.last_line = self.batch.row(chunk.start + row).line;
                         let passed =
                             time(row).map_or(Ok(()), |time| timekeeper.after_row(engine, Some(case), time, observer));
                         return passed.and(engine.check_limit().map_err(|error| feed.placed(error)));
                     }
                 }
-                Err(refusal) => {
-                    feed.last_line = self.batch.row(chunk.start + row).line;
-                    feed.refused(engine, case, refusal, observer)?;
-                }
+                Err(refusal) => self.refuse(feed, engine, row, refusal, observer)?,
             }
-            let closes = recipe.closes.is_some_and(|closes| chunk.columns[closes][row % ROWS] != 0);
+            let closes = chunk.closes(recipe, row);
             if closes {
                 feed.close(engine, case, observer)?;
             }
@@ -200,9 +139,17 @@ impl Rows<'_> {
         Ok(())
     }
 
-    #[inline(always)]
-    pub(super) fn begin_event(&self, history: &mut History, code: &Code, row: usize) {
-        self.words.begin_event(history, code, self.chunk, self.clock, row);
+    #[cold]
+    pub(super) fn refuse(
+        &self,
+        feed: &mut Feed,
+        engine: &mut Engine,
+        row: usize,
+        refusal: Refusal,
+        observer: &mut dyn Observer,
+    ) -> Result<()> {
+        feed.last_line = self.batch.row(self.chunk.start + row).line;
+        feed.refused(engine, self.chunk.cases[row], refusal, observer)
     }
 
     /// Ends the trace before this row's, and makes the row's elements known.
@@ -212,7 +159,7 @@ impl Rows<'_> {
         feed: &mut Feed,
         engine: &mut Engine,
         row: usize,
-        observer: &mut impl Observer,
+        observer: &mut dyn Observer,
     ) -> Result<std::result::Result<(), Refusal>> {
         let chunk = self.chunk;
         let case = self.chunk.cases[row];
@@ -231,9 +178,16 @@ impl Rows<'_> {
         Ok(met)
     }
 
+    /// Keeps the cells that records carry, and watches the order of a column of times.
     #[inline(never)]
-    fn after(&self, feed: &mut Feed, engine: &mut Engine, row: usize, observer: &mut impl Observer) -> Result<()> {
-        if feed.carried.is_empty() && !feed.watch.order.is_active() {
+    pub(super) fn after(
+        &self,
+        feed: &mut Feed,
+        engine: &mut Engine,
+        row: usize,
+        observer: &mut dyn Observer,
+    ) -> Result<()> {
+        if !feed.looks_at_each_row() {
             return Ok(());
         }
         let case = self.chunk.cases[row];
@@ -246,7 +200,7 @@ impl Rows<'_> {
 
     /// What [`Engine::step`] does, with the values from the columns.
     #[inline(always)]
-    fn step(
+    pub(super) fn step(
         &mut self,
         engine: &mut Engine,
         row: usize,
@@ -255,48 +209,37 @@ impl Rows<'_> {
     ) -> std::result::Result<Step, Refusal> {
         let chunk = self.chunk;
         let mut words = engine.cases.words_mut(case);
-        let mut changes = 0;
-        for machine in &mut *self.machines {
-            let status = &mut words.statuses[machine.place];
-            *status = if is_unsure {
-                machine.advance_without_table(*status, row, &chunk.columns)
-            } else {
-                machine.advance(*status, row, &chunk.columns)
-            };
-            changes |= *status;
-        }
+        let mut step = Step {
+            has_changed: self.machines.advance(words.statuses, row, chunk, is_unsure),
+            has_reached_operators: false,
+        };
         store_registers(&mut words, self.recipe, chunk, row);
-        let mut step = Step { has_changed: changes & CHANGED != 0, has_reached_operators: false };
         if let Some(remembered) = &mut engine.remembered {
             if chunk.ages[row % ROWS] == 0 {
                 remembered.open(case);
-                self.without_machine.iter().for_each(|&(place, first)| words.statuses[place] = first);
             }
-            let numbers = &remembered.code.numbers;
-            let passes = self.recipe.filter.is_none_or(|filter| chunk.columns[filter][row % ROWS] != 0);
             if let Some(Some(memory)) = remembered.cases.get_mut(case as usize) {
-                self.begin_event(&mut memory.history, &remembered.code, row);
-                let is_due = Threshold::reached_by(memory.history.time(), numbers) >= memory.wake_at;
-                step.has_reached_operators = passes | is_due | step.has_changed;
+                let is_needed = self.words.begin_event_in(memory, &remembered.code, self.recipe, chunk, row);
+                step.has_reached_operators = is_needed | step.has_changed;
                 memory.is_stale = engine.is_lazy;
             }
-            self.without_machine.iter().for_each(|&(place, _)| words.statuses[place] &= !CHANGED);
             if step.has_reached_operators {
                 let (database, statuses) = (&mut engine.database, (case, &mut *words.statuses));
+                let passes = chunk.passes(self.recipe, row);
                 if let Err(error) =
                     self.give_to_operators(remembered, (row, passes), statuses, database, engine.is_lazy)
                 {
                     return Err(engine.fail(case, error.to_string()));
                 }
-                step.has_changed = words.statuses.iter().any(|status| status & CHANGED != 0);
+                step.has_changed = has_changed(words.statuses);
             }
         }
         words.add_events(1);
         Ok(step)
     }
 
-    /// The rest of [`Rows::step`], for a row that leaves the machines as they are and that the operators have taken.
-    fn finish_step(
+    /// The rest of [`Rows::step`], for a row that the machines and the operators have taken.
+    pub(super) fn finish_step(
         &self,
         engine: &mut Engine,
         row: usize,
@@ -307,10 +250,10 @@ impl Rows<'_> {
         result_of_operators.map_err(|error| engine.fail(case, error.to_string()))?;
         let mut words = engine.cases.words_mut(case);
         words.add_events(1);
-        Ok(Step { has_changed: words.statuses.iter().any(|status| status & CHANGED != 0), has_reached_operators: true })
+        Ok(Step { has_changed: has_changed(words.statuses), has_reached_operators: true })
     }
 
-    /// Gives the operators the row that [`Rows::begin_event`] has begun. `passes` says whether it passes the filter.
+    /// Gives the operators the row that [`RowWords::begin_event`] has begun. `passes` says whether it passes the filter.
     #[inline(always)]
     pub(super) fn give_to_operators(
         &mut self,
@@ -329,13 +272,27 @@ impl Rows<'_> {
     }
 }
 
-struct Step {
-    has_changed: bool,
-    has_reached_operators: bool,
+/// What a row has done to its case.
+#[derive(Clone, Copy)]
+pub struct Step {
+    pub has_changed: bool,
+    pub has_reached_operators: bool,
+}
+
+impl Step {
+    /// Tells the observer, if the row gives a record.
+    #[inline(always)]
+    pub fn report(self, engine: &mut Engine, case: u32, interest: Interest, observer: &mut dyn Observer) -> Result<()> {
+        if interest.includes(self.has_changed) || self.has_reached_operators && engine.has_violations() {
+            observer.stepped(engine, case, self.has_changed)?;
+            engine.remembered.iter_mut().for_each(|remembered| remembered.tracker.violations.clear());
+        }
+        Ok(())
+    }
 }
 
 #[inline(always)]
-fn store_registers(words: &mut CaseWords, recipe: &Recipe, chunk: &Chunk, row: usize) {
+pub fn store_registers(words: &mut CaseWords, recipe: &Recipe, chunk: &Chunk, row: usize) {
     for (at, register) in recipe.registers.iter().enumerate() {
         let units = chunk.columns[register.source][row % ROWS];
         match register {

@@ -84,7 +84,7 @@ pub struct LogArguments {
     pub now: Option<String>,
     #[command(flatten)]
     pub data: FactArguments,
-    /// How many threads read and process the events [default: one for each core, up to 4]
+    /// How many threads read and process the events [default: one for each core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
     pub threads: Option<u16>,
     /// The sheet of a workbook that holds the log [default: the first visible sheet]
