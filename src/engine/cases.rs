@@ -6,6 +6,7 @@ use crate::facts::names::Names;
 use crate::facts::numbers::LargeNumbers;
 use crate::input::{ShortText, decode};
 use crate::runtime::Value;
+use crate::words::prefetch;
 
 /// In place of a count of events: the case has ended with an error, in this run or in an earlier one.
 pub const FAILED: i64 = -1;
@@ -202,10 +203,11 @@ impl Cases {
         joined(&self.words(case)[2..])
     }
 
-    /// Reads the last word of a case, which may lie in another line of the cache than its count.
+    /// Fetches the first and the last word of a case, which may lie in two lines of the cache.
     #[inline(always)]
-    pub fn fetch_registers(&self, case: u32) {
-        std::hint::black_box(self.words(case).last().copied());
+    pub fn prefetch(&self, case: u32) {
+        let words = self.words(case);
+        words.first().into_iter().chain(words.last()).for_each(prefetch);
     }
 
     /// Returns the old one.

@@ -2,12 +2,12 @@
 
 use std::hash::{BuildHasher, Hash, Hasher};
 
-use hashbrown::{DefaultHashBuilder, HashTable};
+use hashbrown::DefaultHashBuilder;
 
 use super::code::Trigger;
 use super::documents::Keys;
 use super::evaluate::{Evaluator, Place};
-use crate::words::Word;
+use crate::words::{HashIndex, Word, prefetch, prefetch_field};
 
 /// Up to so many keys are searched one by one. Most cases have no more, and then need no index.
 const FEW: usize = 4;
@@ -16,8 +16,6 @@ const PLACES_FOR_A_KEY: usize = 16;
 const NO_SLOT: Slot = Slot::MAX;
 
 pub type Slot = u32;
-/// Each slot with the hash of its key, so that a search reads no other key, and growing reads none.
-type SlotsByHash = HashTable<(Slot, u32)>;
 
 #[derive(Clone)]
 pub struct Groups {
@@ -32,7 +30,7 @@ pub struct Groups {
 enum Index {
     /// There are few keys.
     None,
-    ByHash(SlotsByHash),
+    ByHash(HashIndex<Slot>),
     /// The slot for the number of each name. The database numbers its names without gaps, so where the key is one name
     /// and the case has met a fair share of all names, this is about as small as a hash table, and one read finds a slot.
     ByName(Vec<Slot>),
@@ -44,12 +42,6 @@ pub fn hash_of_key<'k>(hasher: &DefaultHashBuilder, trigger: usize, key: impl In
     let mut state = hasher.build_hasher();
     key.into_iter().for_each(|word| word.hash(&mut state));
     (state.finish() as u32).wrapping_add((trigger as u32).wrapping_mul(0x9e37_79b9))
-}
-
-/// The table wants all 64 bits of a hash to vary.
-#[inline(always)]
-pub fn spread(hash: u32) -> u64 {
-    u64::from(hash).wrapping_mul(0x9e37_79b9_7f4a_7c15)
 }
 
 /// The keys that one event has for a trigger. It has one, unless a term of the key reads the elements of a list.
@@ -128,10 +120,26 @@ impl Groups {
         &self.keys[slot as usize * self.width as usize..][..self.width as usize]
     }
 
-    /// See [`History::fetch_tables`](super::History::fetch_tables).
-    #[inline]
-    pub fn fetch(&self) -> usize {
-        self.len() + usize::from(matches!(self.index, Index::None))
+    #[inline(always)]
+    pub fn prefetch_fields(&self) {
+        prefetch(&self.count);
+        prefetch_field(&self.keys);
+    }
+
+    /// Fetches the place where the search for a key begins.
+    #[inline(always)]
+    pub fn prefetch_index(&self, key: &[Word], hasher: &DefaultHashBuilder) {
+        match &self.index {
+            Index::ByName(slots) => only_name(key).and_then(|name| slots.get(name)).into_iter().for_each(prefetch),
+            Index::ByHash(table) => table.prefetch(hash_of_key(hasher, 0, key)),
+            Index::None => {}
+        }
+    }
+
+    /// Fetches the first key, since a search among few keys begins there.
+    #[inline(always)]
+    pub fn prefetch_first_key(&self) {
+        self.keys.first().into_iter().for_each(prefetch);
     }
 
     pub fn all_keys(&self) -> &[Word] {
@@ -157,13 +165,13 @@ impl Groups {
     }
 
     #[inline(never)]
-    fn search_word(&self, table: &SlotsByHash, word: Word, hasher: &DefaultHashBuilder) -> Option<Slot> {
-        search(table, hash_of_key(hasher, 0, [&word]), |slot| self.keys[slot as usize] == word)
+    fn search_word(&self, table: &HashIndex<Slot>, word: Word, hasher: &DefaultHashBuilder) -> Option<Slot> {
+        table.find(hash_of_key(hasher, 0, [&word]), |slot| self.keys[slot as usize] == word)
     }
 
     #[inline(never)]
-    fn search_key(&self, table: &SlotsByHash, key: &[Word], hasher: &DefaultHashBuilder) -> Option<Slot> {
-        search(table, hash_of_key(hasher, 0, key), |slot| self.has_key(slot, key))
+    fn search_key(&self, table: &HashIndex<Slot>, key: &[Word], hasher: &DefaultHashBuilder) -> Option<Slot> {
+        table.find(hash_of_key(hasher, 0, key), |slot| self.has_key(slot, key))
     }
 
     /// Gives the next slot to a key that has none.
@@ -176,7 +184,7 @@ impl Groups {
             (Index::None, _) if count <= FEW => {}
             // Whenever the keys have doubled, an index by name is considered again.
             (Index::ByHash(table), name) if name.is_none() || !count.is_power_of_two() => {
-                insert_hash(table, slot, hash_of_key(hasher, 0, key))
+                table.insert(hash_of_key(hasher, 0, key), slot)
             }
             (Index::ByName(slots), Some(name)) if name < 2 * PLACES_FOR_A_KEY * count => {
                 slots.resize(slots.len().max(name + 1), NO_SLOT);
@@ -198,8 +206,8 @@ impl Groups {
             keys().for_each(|(slot, key)| slots[only_name(key).unwrap_or_default()] = slot);
             return Index::ByName(slots);
         }
-        let mut table = HashTable::with_capacity(2 * self.len());
-        keys().for_each(|(slot, key)| insert_hash(&mut table, slot, hash_of_key(hasher, 0, key)));
+        let mut table = HashIndex::with_room(self.len());
+        keys().for_each(|(slot, key)| table.insert(hash_of_key(hasher, 0, key), slot));
         Index::ByHash(table)
     }
 
@@ -217,20 +225,9 @@ impl Groups {
         }
         self.keys.truncate(self.len() * width);
         self.keys.shrink_to(4 * self.keys.len());
-        // Removing entries one by one would leave marks in a hash table that slow every later search.
         self.index = self.new_index(hasher);
         slots
     }
-}
-
-#[inline(always)]
-fn search(table: &SlotsByHash, hash: u32, has_key: impl Fn(Slot) -> bool) -> Option<Slot> {
-    table.find(spread(hash), |&(slot, other)| other == hash && has_key(slot)).map(|&(slot, _)| slot)
-}
-
-#[inline(always)]
-fn insert_hash(table: &mut SlotsByHash, slot: Slot, hash: u32) {
-    table.insert_unique(spread(hash), (slot, hash), |&(_, hash)| spread(hash));
 }
 
 /// Does to a list by slot what [`Groups::retain`] does to the keys.

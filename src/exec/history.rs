@@ -51,19 +51,6 @@ impl History {
         history
     }
 
-    /// Reads a little of each table, so that the processor fetches it. The result means nothing.
-    #[inline]
-    pub fn fetch_tables(&self) -> usize {
-        let fetch = |table: &StreamTable| match &table.store {
-            Store::Fold(entries) => entries.first().map_or(0, |entry| entry.position as usize),
-            Store::Window(window) => window.fetch(),
-            Store::Scan(runs) => runs.first().map_or(0, |run| run.ranked),
-        };
-        // A table takes more than one line of the cache.
-        let fetch_all = |table: &StreamTable| fetch(table) ^ table.groups.fetch() ^ table.waiting.len();
-        self.tables.iter().take(4).map(fetch_all).fold(0, usize::wrapping_add)
-    }
-
     /// About how many entries a copy of it has.
     pub fn entries(&self) -> usize {
         self.tables.iter().map(StreamTable::size).sum()

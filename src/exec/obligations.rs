@@ -12,20 +12,19 @@
 use std::hash::BuildHasher;
 
 use hashbrown::HashMap;
-use hashbrown::hash_table::{Entry, HashTable};
 
 use super::agenda::RuleAgenda;
 use super::bound::Threshold;
 use super::code::{Code, Trigger, WaitKey};
 use super::documents::Keys;
 use super::evaluate::{Evaluator, Event, Place};
-use super::groups::{hash_of_key, spread};
+use super::groups::hash_of_key;
 use super::guards::Guards;
 use super::pending::{Pending, Wait};
 use super::queue::Queue;
 use super::slots::{Obligation, Slots, Ticket};
 use crate::plan::Rule;
-use crate::words::Word;
+use crate::words::{HashIndex, Word, prefetch, prefetch_field};
 
 /// When an obligation must be looked at again, although none of its own triggers has fired.
 #[derive(Clone, Copy)]
@@ -45,7 +44,7 @@ pub struct Obligations {
     /// How many there are, counting each member of a bundle.
     open: usize,
     /// The newest ticket under each hash.
-    filed: HashTable<(u32, Ticket)>,
+    filed: HashIndex<Ticket>,
     /// Any others, each with the value that the event's side of the trigger's inequality must reach.
     ordered: HashMap<u32, Queue<Ticket>>,
     alarms: Queue<Ticket>,
@@ -89,19 +88,32 @@ impl Obligations {
         self.slots.for_each_word(visit);
     }
 
-    /// Reads the obligations that are filed under these hashes, and the places where new ones would be, for the sake of the cache.
+    /// Fetches the obligations that are filed under these hashes, and the places where new ones would be.
     pub(super) fn prefetch_filed(&self, hashes: &[u32]) {
-        // A new filing goes to the first empty bucket from the one that the low bits of its hash name. An empty bucket
-        // cannot be read, but a full one beside it is mostly in the same line of the cache.
-        let last_bucket = self.filed.num_buckets() - 1;
-        for &hash in hashes {
-            let nearby = [0, 1, usize::MAX, 2].map(|offset| (spread(hash) as usize).wrapping_add(offset) & last_bucket);
-            std::hint::black_box(
-                nearby.into_iter().find_map(|bucket| self.filed.get_bucket(bucket)).map(|filed| filed.0),
-            );
-        }
-        let filed = hashes.iter().filter_map(|&hash| self.filed.find(spread(hash), |&(other, _)| other == hash));
-        self.slots.prefetch(&Vec::from_iter(filed.map(|&(_, ticket)| ticket)));
+        hashes.iter().for_each(|&hash| self.filed.prefetch(hash));
+        hashes
+            .iter()
+            .filter_map(|&hash| self.filed.find(hash, |_| true))
+            .for_each(|ticket| self.slots.prefetch(ticket));
+    }
+
+    #[inline(always)]
+    pub fn prefetch_fields(&self) {
+        self.slots.prefetch_fields();
+        prefetch_field(&self.filed);
+        prefetch_field(&self.ordered);
+        prefetch_field(&self.alarms);
+        prefetch_field(&self.restless);
+        prefetch(&self.open);
+        prefetch(&self.waits);
+    }
+
+    /// Fetches the start of what its fields point to.
+    #[inline(always)]
+    pub fn prefetch_contents(&self) {
+        self.slots.prefetch_first();
+        self.filed.prefetch(0);
+        self.alarms.prefetch();
     }
 
     pub(super) fn prefetch_free_slots(&self, count: usize) {
@@ -227,14 +239,11 @@ impl Obligations {
 
     #[inline(always)]
     fn file_under(&mut self, hash: u32, ticket: Ticket) {
-        match self.filed.entry(spread(hash), |&(other, _)| other == hash, |&(hash, _)| spread(hash)) {
-            Entry::Vacant(place) => _ = place.insert((hash, ticket)),
-            Entry::Occupied(mut filed) => {
-                let earlier = std::mem::replace(&mut filed.get_mut().1, ticket);
-                if earlier != ticket && self.slots.is_valid(earlier) {
-                    self.file_in_order(hash, Threshold::LEAST, earlier);
-                }
-            }
+        if let Some(earlier) = self.filed.replace(hash, ticket)
+            && earlier != ticket
+            && self.slots.is_valid(earlier)
+        {
+            self.file_in_order(hash, Threshold::LEAST, earlier);
         }
     }
 
@@ -248,7 +257,7 @@ impl Obligations {
         let is_valid = |ticket: Ticket| self.slots.is_valid(ticket);
         // An obligation that its trigger wakes leaves no filing behind, so often there are too few to be worth a search.
         if self.filed.len() > self.waits + self.waits / 8 {
-            self.filed.retain(|&mut (_, ticket)| is_valid(ticket));
+            self.filed.retain(is_valid);
         }
         self.unbounded.retain(|_, &mut ticket| is_valid(ticket));
         self.ordered.retain(|_, queue| {
@@ -327,8 +336,7 @@ impl Obligations {
         let code = evaluator.code;
         let trigger = &code.triggers[number];
         let hash = hash_of_key(&code.hasher, number, key);
-        if let Ok(filed) = self.filed.find_entry(spread(hash), |&(other, _)| other == hash) {
-            let ((_, ticket), _) = filed.remove();
+        if let Some(ticket) = self.filed.remove(hash, |_| true) {
             if let (Some(meets @ WaitKey { is_exact: true, .. }), Word::TRUE) = (&trigger.wait_key, passes)
                 && self.is_met(ticket, meets, key, code, place.time(code))
             {

@@ -1,22 +1,79 @@
 //! Brings the state that the next rows will need into the processor's cache. Nothing here changes any result.
 //!
 //! With 100,000 requests open, each answer waits for main memory three times: for the index, for the obligation, and for
-//! its values. The operators take one row after another, so those waits add up. In a short loop that only reads, the
-//! waits of many rows overlap. So such loops run first, over the keys of a whole chunk of rows.
-
-use std::hint::black_box;
+//! its values. The operators take one row after another, so those waits add up. So short loops first fetch the state of a
+//! whole chunk of rows, by their keys or their cases, and there the waits overlap. Each link of a chain has a loop of its
+//! own, since the place of the next link is not known until this one has come.
 
 use super::code::{Code, Node, NodeId};
-use super::groups::hash_of_key;
+use super::groups::{Slot, hash_of_key};
 use super::history::History;
 use super::obligations::Obligations;
-use super::table::Store;
+use super::table::{Store, StreamTable};
 use crate::logic::VarId;
 use crate::plan::Rule;
-use crate::words::Word;
+use crate::words::{Word, prefetch, prefetch_field};
 
 /// State with fewer keys or obligations stays in the cache anyway.
 const FEWEST_KEYS: usize = 8_192;
+
+/// Of a case with more streams, an event mostly concerns only a few.
+const MOST_TABLES: usize = 8;
+
+/// The links from a history to its entries, to be fetched in this order.
+impl History {
+    #[inline(always)]
+    pub fn prefetch_fields(&self) {
+        prefetch(&self.position);
+        prefetch_field(&self.recent);
+    }
+
+    #[inline(always)]
+    pub fn prefetch_tables(&self) {
+        for table in self.tables.iter().take(MOST_TABLES) {
+            table.groups.prefetch_fields();
+            prefetch_field(&table.waiting);
+            prefetch_field(&table.store);
+        }
+    }
+
+    #[inline(always)]
+    pub fn prefetch_stores(&self) {
+        for table in self.tables.iter().take(MOST_TABLES) {
+            table.groups.prefetch_first_key();
+            match &table.store {
+                Store::Window(window) => window.prefetch_fields(),
+                _ => table.prefetch_slot(0),
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn prefetch_windows(&self) {
+        for table in self.tables.iter().take(MOST_TABLES) {
+            if let Store::Window(window) = &table.store {
+                window.prefetch_queue();
+                window.prefetch_total(0);
+            }
+        }
+    }
+}
+
+impl StreamTable {
+    #[inline(always)]
+    fn prefetch_slot(&self, slot: Slot) {
+        match &self.store {
+            Store::Fold(entries) => {
+                if let Some(entry) = entries.get(slot as usize) {
+                    prefetch(&entry.time);
+                    prefetch(&entry.position);
+                }
+            }
+            Store::Window(window) => window.prefetch_total(slot),
+            Store::Scan(runs) => runs.get(slot as usize).into_iter().for_each(|run| prefetch(&run.ranked)),
+        }
+    }
+}
 
 /// The rows that a case is about to take.
 pub struct ComingRows<'a> {
@@ -30,17 +87,9 @@ impl ComingRows<'_> {
     pub fn prefetch_streams(&self, history: &History) {
         let streams = self.code.streams.iter().zip(&history.tables);
         for (stream, table) in streams.filter(|(_, table)| table.groups.len() >= FEWEST_KEYS) {
-            let mut slots = Vec::with_capacity(self.rows.len());
-            self.for_each_key(&stream.trigger.event_keys, |key| {
-                slots.extend(table.groups.find(key, &self.code.hasher))
-            });
-            for slot in slots {
-                match &table.store {
-                    Store::Fold(entries) => _ = black_box(entries[slot as usize]),
-                    Store::Window(window) => _ = black_box(window.count_events(slot)),
-                    Store::Scan(runs) => _ = black_box(runs[slot as usize].ranked),
-                }
-            }
+            let (terms, hasher) = (&stream.trigger.event_keys, &self.code.hasher);
+            self.for_each_key(terms, |key| table.groups.prefetch_index(key, hasher));
+            self.for_each_key(terms, |key| table.prefetch_slot(table.groups.find(key, hasher).unwrap_or(0)));
         }
     }
 

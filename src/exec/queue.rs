@@ -4,6 +4,7 @@ use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 
 use super::bound::Threshold;
+use crate::words::prefetch;
 
 /// Deadlines mostly come in the order in which they end, and then cost a constant. Only the others go into a heap.
 #[derive(Clone)]
@@ -30,6 +31,12 @@ impl<T: Copy + Ord> Queue<T> {
         } else {
             self.others.push(Reverse((threshold, item)));
         }
+    }
+
+    /// Fetches both ends.
+    #[inline(always)]
+    pub fn prefetch(&self) {
+        self.in_order.front().into_iter().chain(self.in_order.back()).for_each(prefetch);
     }
 
     /// The lowest threshold.

@@ -11,7 +11,7 @@ use super::bundle::Followers;
 use super::code::Code;
 use super::pending::{Pending, Wait};
 use crate::logic::{ExprId, FrozenId};
-use crate::words::Word;
+use crate::words::{Indexed, Word, prefetch, prefetch_field};
 
 /// Frozen names with their values.
 pub type Frozen = Vec<(FrozenId, Word)>;
@@ -89,6 +89,10 @@ pub struct Ticket {
     serial: u32,
 }
 
+impl Indexed for Ticket {
+    const NONE: Ticket = Ticket { slot: u32::MAX, serial: u32::MAX };
+}
+
 #[derive(Clone, Copy, PartialEq)]
 enum Contents {
     Free,
@@ -148,9 +152,29 @@ impl Slots {
         self.serials[ticket.slot as usize] == ticket.serial
     }
 
-    /// Reads the slots of these tickets, for the sake of the cache.
-    pub fn prefetch(&self, tickets: &[Ticket]) {
-        tickets.iter().for_each(|ticket| self.prefetch_slot(ticket.slot as usize));
+    /// Fetches the slot of a ticket.
+    #[inline(always)]
+    pub fn prefetch(&self, ticket: Ticket) {
+        self.prefetch_slot(ticket.slot as usize);
+    }
+
+    /// The same for the first slots, which are all that most cases have.
+    #[inline(always)]
+    pub fn prefetch_first(&self) {
+        if !self.slots.is_empty() {
+            self.prefetch_slot(0);
+            self.prefetch_slot(2.min(self.slots.len() - 1));
+            self.free.first().into_iter().for_each(prefetch);
+        }
+    }
+
+    /// The same for its own fields.
+    #[inline(always)]
+    pub fn prefetch_fields(&self) {
+        prefetch_field(&self.slots);
+        prefetch_field(&self.free);
+        prefetch_field(&self.wholes);
+        prefetch(&self.width);
     }
 
     /// The same for the slots that the next obligations will be put in.
@@ -160,8 +184,10 @@ impl Slots {
 
     #[inline(always)]
     fn prefetch_slot(&self, place: usize) {
-        let Slot { contents, start, .. } = self.slots[place];
-        std::hint::black_box((self.serials[place], contents, start, self.values.get(place * self.width).copied()));
+        prefetch(&self.slots[place].contents);
+        prefetch(&self.slots[place].start);
+        prefetch(&self.serials[place]);
+        self.values.get(place * self.width).into_iter().for_each(prefetch);
     }
 
     /// The ticket for the next obligation that is put.

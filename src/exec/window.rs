@@ -16,7 +16,7 @@ use super::code::Stream;
 use super::groups::{Slot, retain_slots};
 use super::table::{Entry, Item, Sight, combine};
 use crate::logic::Aggregate;
-use crate::words::{Word, WordTable};
+use crate::words::{Word, WordTable, prefetch, prefetch_field};
 
 #[derive(Clone, Copy)]
 struct Total {
@@ -40,18 +40,26 @@ impl Window {
         self.queue.len()
     }
 
-    /// See [`History::fetch_tables`](super::History::fetch_tables).
-    #[inline]
-    pub fn fetch(&self) -> usize {
-        let ends = self.queue.front().into_iter().chain(self.queue.back());
-        ends.map(|item| item.slot as usize)
-            .chain(self.totals.first().map(|total| total.events))
-            .fold(0, usize::wrapping_add)
+    #[inline(always)]
+    pub fn prefetch_fields(&self) {
+        prefetch_field(&self.queue);
+        prefetch_field(&self.totals);
+        prefetch_field(&self.candidates);
+        prefetch_field(&self.counted);
     }
 
-    #[inline]
-    pub fn count_events(&self, slot: Slot) -> usize {
-        self.totals[slot as usize].events
+    /// Fetches both ends of its queue.
+    #[inline(always)]
+    pub fn prefetch_queue(&self) {
+        for item in self.queue.front().into_iter().chain(self.queue.back()) {
+            prefetch(&item.entry.time);
+            prefetch(&item.slot);
+        }
+    }
+
+    #[inline(always)]
+    pub fn prefetch_total(&self, slot: Slot) {
+        self.totals.get(slot as usize).into_iter().for_each(prefetch);
     }
 
     pub fn add_slot(&mut self, stream: &Stream) {

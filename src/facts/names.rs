@@ -2,9 +2,10 @@
 
 use std::hash::BuildHasher;
 
-use hashbrown::{DefaultHashBuilder, HashTable};
+use hashbrown::DefaultHashBuilder;
 
 use crate::input::ShortText;
+use crate::words::{HashIndex, prefetch};
 
 /// In the last byte of an entry. The bytes of a long name's entry are its start and its length in [`Names::long`].
 const LONG: u8 = 0xfe;
@@ -17,19 +18,13 @@ pub const NOT_FOUND: u32 = u32::MAX;
 
 #[derive(Default)]
 pub struct Names {
-    /// Each number with part of its name's hash, so that growing reads no name.
-    table: HashTable<(u32, u32)>,
+    table: HashIndex<u32>,
     entries: Vec<ShortText>,
     /// The long names, one after another, and how many of these bytes belong to removed ones.
     long: String,
     unused_bytes: usize,
     free: Vec<u32>,
     hasher: DefaultHashBuilder,
-}
-
-#[inline(always)]
-fn spread(hash: u32) -> u64 {
-    u64::from(hash).wrapping_mul(0x9e37_79b9_7f4a_7c15)
 }
 
 fn long_entry(start: usize, length: usize) -> ShortText {
@@ -60,19 +55,13 @@ impl Names {
         if short != ShortText::TOO_LONG {
             return self.find_short(short);
         }
-        let hash = self.hash(short, text);
-        self.table
-            .find(spread(hash), |&(number, other)| other == hash && self.bytes(number) == text)
-            .map(|&(number, _)| number)
+        self.table.find(self.hash(short, text), |number| self.bytes(number) == text)
     }
 
     /// `None` also for a text that is too long.
     #[inline(always)]
     pub fn find_short(&self, short: ShortText) -> Option<u32> {
-        let hash = self.hash_of_short(short);
-        self.table
-            .find(spread(hash), |&(number, other)| other == hash && self.entries[number as usize] == short)
-            .map(|&(number, _)| number)
+        self.table.find(self.hash_of_short(short), |number| self.entries[number as usize] == short)
     }
 
     /// [`Names::find_all`] for a column that may have few texts, as the activity does. Each of those is looked up once, and
@@ -95,8 +84,8 @@ impl Names {
 
     /// [`Names::find_short`] for many texts, with [`NOT_FOUND`] for `None`.
     ///
-    /// A look-up in a large table waits for memory twice: for the number, and for the name that confirms it. So there
-    /// one loop reads the numbers and a second the names, since the shorter a loop is, the more of its waits overlap.
+    /// A look-up in a large table waits for memory twice: for the number, and for the name that confirms it. So there each
+    /// step has a loop of its own. It fetches what the next one reads, so that the waits of many rows overlap.
     #[inline(always)]
     pub fn find_all(&self, texts: impl Iterator<Item = ShortText> + Clone, numbers: &mut [u32]) {
         if self.entries.len() < FEWEST_OUT_OF_CACHE {
@@ -104,8 +93,12 @@ impl Names {
             return;
         }
         for (short, number) in texts.clone().zip(&mut *numbers) {
-            let hash = self.hash_of_short(short);
-            *number = self.table.find(spread(hash), |&(_, other)| other == hash).map_or(NOT_FOUND, |found| found.0);
+            *number = self.hash_of_short(short);
+            self.table.prefetch(*number);
+        }
+        for (_, number) in texts.clone().zip(&mut *numbers) {
+            *number = self.table.find(*number, |_| true).unwrap_or(NOT_FOUND);
+            prefetch(&self.entries[(*number as usize).min(self.entries.len() - 1)]);
         }
         for (short, number) in texts.zip(numbers) {
             if self.entries.get(*number as usize).is_some_and(|&entry| entry != short) {
@@ -143,15 +136,14 @@ impl Names {
             Some(unused) => *unused = entry,
             None => self.entries.push(entry),
         }
-        self.table.insert_unique(spread(hash), (number, hash), |&(_, hash)| spread(hash));
+        self.table.insert(hash, number);
         number
     }
 
     pub fn remove(&mut self, number: u32) {
         let text = self.bytes(number);
         let hash = self.hash(ShortText::new(text), text);
-        if let Ok(entry) = self.table.find_entry(spread(hash), |&(other, _)| other == number) {
-            entry.remove();
+        if self.table.remove(hash, |other| other == number).is_some() {
             self.release(number);
             self.compact();
         }
@@ -159,10 +151,7 @@ impl Names {
 
     /// Removes all names but those whose number is marked.
     pub fn retain(&mut self, is_used: &[bool]) {
-        let kept: Vec<(u32, u32)> = self.table.drain().filter(|&(number, _)| is_used[number as usize]).collect();
-        kept.into_iter().for_each(|(number, hash)| {
-            _ = self.table.insert_unique(spread(hash), (number, hash), |&(_, hash)| spread(hash))
-        });
+        self.table.retain(|number| is_used[number as usize]);
         for number in (0..self.entries.len()).rev().filter(|&number| !is_used[number]) {
             if self.entries[number] != FREE {
                 self.release(number as u32);

@@ -19,8 +19,12 @@ pub struct RuleMemory {
     pub allowance: Allowance,
 }
 
+/// Its first field tells `None` from `Some`, so fetching the start of an `Option` of it is enough to look inside.
 #[derive(Clone)]
+#[repr(C)]
 pub struct CaseMemory {
+    /// Whether events have come since the verdicts were last found.
+    pub is_stale: bool,
     pub history: History,
     /// An event before this time that passes none of the plan's filters changes nothing but the last events.
     ///
@@ -28,8 +32,6 @@ pub struct CaseMemory {
     pub wake_at: Threshold,
     /// One for each rule of the plan.
     pub rules: Box<[RuleMemory]>,
-    /// Whether events have come since the verdicts were last found.
-    pub is_stale: bool,
 }
 
 impl RuleMemory {

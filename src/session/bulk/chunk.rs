@@ -100,9 +100,9 @@ impl Chunk {
             [names] if !batch.has_marks() => self.find_by_name(cases, batch, names),
             _ => self.find_by_key(feed, cases, batch, parts),
         }
+        self.cases[..self.rows].iter().for_each(|&case| cases.prefetch(case));
         for (age, &case) in self.ages.iter_mut().zip(&self.cases[..self.rows]) {
             *age = cases.count(case);
-            cases.fetch_registers(case);
         }
         self.rows = self.ages[..self.rows].iter().position(|&count| count < 0).unwrap_or(self.rows);
         // The latest row of each case so far, in a table with open addressing.

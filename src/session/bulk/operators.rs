@@ -1,6 +1,6 @@
 //! Gives the rows of a chunk to the operators of the rules that remember.
 
-use std::hint::black_box;
+use smallvec::SmallVec;
 
 use super::chunk::{Chunk, name_of};
 use super::columns::{Column, ROWS};
@@ -12,8 +12,8 @@ use crate::facts::database::Database;
 use crate::facts::names::NOT_FOUND;
 use crate::input::{Batch, ShortText, Values};
 use crate::logic::{Type, VarId};
-use crate::tracking::{CaseMemory, RuleMemory, Tracker};
-use crate::words::{Word, WordTable};
+use crate::tracking::{CaseMemory, Tracker};
+use crate::words::{Word, WordTable, prefetch, prefetch_field};
 
 /// Where a variable has its values in a chunk.
 #[derive(Clone, Copy)]
@@ -245,19 +245,33 @@ impl Chunk {
     }
 }
 
-/// Reads a little of the memories of some cases, and more of those that the operators will see. In these short loops the
-/// waits for main memory overlap, where in the loop that takes the rows each would come by itself.
+/// Fetches a little of the memories of some cases, and more of those that the operators will see.
 #[inline(always)]
 pub fn fetch_memories(
     memories: &[Option<CaseMemory>],
-    places: impl Iterator<Item = usize>,
+    places: impl Iterator<Item = usize> + Clone,
     passing_places: impl Iterator<Item = usize>,
 ) {
-    let memory = |place: usize| memories.get(place)?.as_ref();
-    for memory in places.filter_map(memory) {
-        black_box((memory.history.time(), memory.wake_at, memory.history.position()));
+    // Whether a case has a memory is written in that memory, so the first loop cannot ask.
+    places.clone().filter_map(|place| memories.get(place)).for_each(prefetch_field);
+    for memory in places.filter_map(|place| memories.get(place)) {
+        if let Some(memory) = memory {
+            memory.history.prefetch_fields();
+            prefetch(&memory.wake_at);
+        }
     }
-    for memory in passing_places.filter_map(memory) {
-        black_box((memory.history.fetch_tables(), memory.rules.first().map(RuleMemory::open)));
+    let passing =
+        SmallVec::<[&CaseMemory; ROWS]>::from_iter(passing_places.filter_map(|place| memories.get(place)?.as_ref()));
+    for memory in &passing {
+        memory.history.prefetch_tables();
+        memory.rules.iter().for_each(|rule| prefetch_field(&rule.obligations));
+    }
+    for memory in &passing {
+        memory.history.prefetch_stores();
+        memory.rules.iter().flat_map(|rule| &rule.obligations).for_each(|open| open.prefetch_fields());
+    }
+    for memory in &passing {
+        memory.history.prefetch_windows();
+        memory.rules.iter().flat_map(|rule| &rule.obligations).for_each(|open| open.prefetch_contents());
     }
 }

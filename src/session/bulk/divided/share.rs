@@ -1,7 +1,6 @@
 //! The second pass: one thread advances its share of the cases, and notes the rows that the third pass must see.
 
 use std::collections::VecDeque;
-use std::hint::black_box;
 
 use crate::engine::cases::StatusRange;
 use crate::engine::judging::Judge;
@@ -18,7 +17,7 @@ use crate::session::bulk::operators::fetch_memories;
 use crate::session::bulk::recipe::Recipe;
 use crate::session::bulk::rows::Step;
 use crate::tracking::{CaseMemory, Postponed, Tracker, Violation};
-use crate::words::Word;
+use crate::words::{Word, prefetch};
 
 /// How far a worker has got with a row. After any but the first, it leaves the later rows of that case untouched.
 pub enum Progress {
@@ -123,7 +122,7 @@ impl Share<'_> {
             let passing = self.own_rows(chunk, chunk.passing.iter().copied(), passing);
             let first = self.first;
             let place = |&row: &u16| (chunk.cases[usize::from(row) % ROWS] - first) as usize;
-            own.iter().for_each(|row| _ = black_box(self.statuses.of(place(row)).first().copied()));
+            own.iter().for_each(|row| self.statuses.of(place(row)).first().into_iter().for_each(prefetch));
             fetch_memories(self.memories, own.iter().map(place), passing.iter().map(place));
             self.worker.machines.read_letters(&chunk.columns);
             for row in own.iter().map(|&row| usize::from(row) % ROWS) {
