@@ -26,6 +26,9 @@ use super::slots::{Obligation, Slots, Ticket};
 use crate::plan::Rule;
 use crate::words::{HashIndex, Word, prefetch, prefetch_field};
 
+/// More tickets under one hash would slow the searches for other hashes. They go into a queue, which costs an allocation.
+const MOST_UNDER_A_HASH: usize = 4;
+
 /// When an obligation must be looked at again, although none of its own triggers has fired.
 #[derive(Clone, Copy)]
 pub struct Recheck {
@@ -43,7 +46,7 @@ pub struct Obligations {
     slots: Slots,
     /// How many there are, counting each member of a bundle.
     open: usize,
-    /// The newest ticket under each hash.
+    /// Up to [`MOST_UNDER_A_HASH`] tickets under each hash.
     filed: HashIndex<Ticket>,
     /// Any others, each with the value that the event's side of the trigger's inequality must reach.
     ordered: HashMap<u32, Queue<Ticket>>,
@@ -239,7 +242,12 @@ impl Obligations {
 
     #[inline(always)]
     fn file_under(&mut self, hash: u32, ticket: Ticket) {
-        if let Some(earlier) = self.filed.replace(hash, ticket)
+        let mut count = 0;
+        let gives_way = |earlier: Ticket| {
+            count += 1;
+            count == MOST_UNDER_A_HASH || earlier == ticket || !self.slots.is_valid(earlier)
+        };
+        if let Some(earlier) = self.filed.replace(hash, ticket, gives_way)
             && earlier != ticket
             && self.slots.is_valid(earlier)
         {
@@ -336,7 +344,7 @@ impl Obligations {
         let code = evaluator.code;
         let trigger = &code.triggers[number];
         let hash = hash_of_key(&code.hasher, number, key);
-        if let Some(ticket) = self.filed.remove(hash, |_| true) {
+        while let Some(ticket) = self.filed.remove(hash, |_| true) {
             if let (Some(meets @ WaitKey { is_exact: true, .. }), Word::TRUE) = (&trigger.wait_key, passes)
                 && self.is_met(ticket, meets, key, code, place.time(code))
             {

@@ -90,7 +90,12 @@ pub struct Ticket {
 }
 
 impl Indexed for Ticket {
-    const NONE: Ticket = Ticket { slot: u32::MAX, serial: u32::MAX };
+    const NONE: Ticket = Ticket { slot: u32::MAX, serial: 0 };
+
+    #[inline(always)]
+    fn is_none(self) -> bool {
+        self.slot == u32::MAX
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]

@@ -7,13 +7,20 @@
 use super::cache::prefetch;
 
 /// A value in an index.
-pub trait Indexed: Copy + PartialEq {
+pub trait Indexed: Copy {
     /// It marks an empty bucket, and is never inserted.
     const NONE: Self;
+
+    fn is_none(self) -> bool;
 }
 
 impl Indexed for u32 {
     const NONE: u32 = u32::MAX;
+
+    #[inline(always)]
+    fn is_none(self) -> bool {
+        self == u32::NONE
+    }
 }
 
 /// No bucket is empty between the *home* of a hash and a value with that hash. At least a quarter of all are empty.
@@ -60,9 +67,9 @@ impl<T: Indexed> HashIndex<T> {
 
     /// The place of the first wanted value with this hash, or else that of the empty bucket at which the search ends.
     #[inline(always)]
-    fn search(&self, hash: u32, is_wanted: impl Fn(T) -> bool) -> Result<usize, usize> {
+    fn search(&self, hash: u32, mut is_wanted: impl FnMut(T) -> bool) -> Result<usize, usize> {
         let mut place = self.home(hash);
-        while let Some(&(other, value)) = self.buckets.get(place).filter(|bucket| bucket.1 != T::NONE) {
+        while let Some(&(other, value)) = self.buckets.get(place).filter(|bucket| !bucket.1.is_none()) {
             if other == hash && is_wanted(value) {
                 return Ok(place);
             }
@@ -83,11 +90,11 @@ impl<T: Indexed> HashIndex<T> {
         self.put(hash, value);
     }
 
-    /// Adds a value in place of one with that hash, which it returns.
+    /// Adds a value in place of the first with that hash that `gives_way`, which it returns, or else beside them all.
     #[inline(always)]
-    pub fn replace(&mut self, hash: u32, value: T) -> Option<T> {
+    pub fn replace(&mut self, hash: u32, value: T, gives_way: impl FnMut(T) -> bool) -> Option<T> {
         self.make_room();
-        let found = self.search(hash, |_| true);
+        let found = self.search(hash, gives_way);
         let (Ok(place) | Err(place)) = found;
         self.len += usize::from(found.is_err());
         let (_, earlier) = std::mem::replace(&mut self.buckets[place], (hash, value));
@@ -111,7 +118,7 @@ impl<T: Indexed> HashIndex<T> {
     #[cold]
     fn grow(&mut self) {
         let old = std::mem::replace(self, HashIndex::with_room(self.len + 1));
-        old.buckets.into_iter().filter(|bucket| bucket.1 != T::NONE).for_each(|(hash, value)| self.put(hash, value));
+        old.buckets.into_iter().filter(|bucket| !bucket.1.is_none()).for_each(|(hash, value)| self.put(hash, value));
     }
 
     /// Takes out the first wanted value with this hash.
@@ -121,7 +128,7 @@ impl<T: Indexed> HashIndex<T> {
         let removed = self.buckets[gap].1;
         // A later value moves into the gap unless its home lies after the gap. Distances are counted around the end.
         let mut place = self.next(gap);
-        while self.buckets[place].1 != T::NONE {
+        while !self.buckets[place].1.is_none() {
             let home = self.home(self.buckets[place].0);
             let moves = place.wrapping_sub(home) >= place.wrapping_sub(gap);
             // If it must stay, the copy is overwritten later. That is faster than a branch, which cannot be predicted.
@@ -140,7 +147,7 @@ impl<T: Indexed> HashIndex<T> {
         let mut count = 0;
         for bucket in &mut self.buckets {
             kept[count] = std::mem::replace(bucket, (0, T::NONE));
-            count += usize::from(kept[count].1 != T::NONE);
+            count += usize::from(!kept[count].1.is_none());
         }
         let all = std::mem::take(&mut count);
         for at in 0..all {
@@ -177,7 +184,7 @@ fn an_index_holds_what_a_list_holds() {
                     assert_eq!(index.remove(hash, |other| other == value), None);
                 }
                 10..13 => {
-                    let earlier = index.replace(hash, value);
+                    let earlier = index.replace(hash, value, |_| true);
                     assert_eq!(earlier.is_some(), list.iter().any(|&(other, _)| other == hash));
                     list.retain(|&entry| Some(entry) != earlier.map(|earlier| (hash, earlier)));
                     list.push((hash, value));
