@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::cell::{Points, trim};
+use super::cell::{CellReader, Points, trim};
 use super::header::Titles;
 use super::prefix::Prefix;
 use super::scanned::ScannedDocuments;
@@ -331,6 +331,16 @@ impl Batch {
             );
             self.values = values;
             self.spans = spans;
+        }
+    }
+
+    /// Reads those of them that depend on what a reader has learnt from the earlier rows.
+    pub fn read_settled_values(&mut self, wanted: &[Wanted], reader: &CellReader) {
+        if self.has_values == Some(true) {
+            let mut values = std::mem::take(&mut self.values);
+            let mut left = values.iter_mut().zip(wanted).filter(|(values, _)| values.needs_reader);
+            self.has_values = Some(left.all(|(values, &wanted)| values.read_settled(self, wanted, reader).is_some()));
+            self.values = values;
         }
     }
 

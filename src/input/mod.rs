@@ -50,6 +50,7 @@ mod prefix;
 mod reader;
 mod scan;
 mod scanned;
+mod settled_values;
 mod short_text;
 mod signals;
 mod sort;

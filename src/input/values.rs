@@ -1,7 +1,8 @@
 //! The cells of a batch as machine words, a column at a time.
 //!
 //! This knows nothing of the file's earlier rows, so any thread can do it. It takes only the spellings that need no such
-//! knowledge, and gives up on the whole batch at any other. [`CellReader::accept`] then has the last word on decimal points.
+//! knowledge. It leaves other dates and `numeric` names to `settled_values.rs`, and gives up on the whole batch at anything
+//! else. [`CellReader::accept`] then has the last word on decimal points.
 
 use super::batch::Batch;
 use super::cell::{CellReader, Points, is_missing};
@@ -19,6 +20,8 @@ pub const LARGEST: i64 = 1 << 62;
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
     Name,
+    /// A name, in which a number has its shortest spelling.
+    Numeric,
     /// Only where the cells are.
     Text,
     /// The same, for cells whose documents will be read. A reader that goes through them anyway keeps what it finds.
@@ -57,6 +60,10 @@ pub struct Values {
     has_points: [bool; 2],
     /// The number of decimals in each row; 0 beyond its end.
     places_by_row: Vec<u8>,
+    /// Whether [`Values::read_settled`] must still follow.
+    pub(super) needs_reader: bool,
+    /// If it has: the [`CellReader::evidence`] for which the values are right.
+    pub(super) evidence: Option<u64>,
 }
 
 /// The value of up to eight digits at the start of a word.
@@ -112,10 +119,7 @@ fn read_plain_names(text: &[u8], spans: &[[u32; 2]], names: &mut [ShortText]) ->
 impl Values {
     /// `None` if some cell needs the interpreter.
     pub(super) fn read(&mut self, batch: &Batch, wanted: Wanted, spans: &mut Vec<[u32; 2]>) -> Option<()> {
-        self.places = 0;
-        self.has_points = [false; 2];
-        self.gaps.clear();
-        self.places_by_row.clear();
+        self.clear();
         if wanted.kind == Kind::Case && !batch.has_cases {
             return Some(());
         }
@@ -131,9 +135,30 @@ impl Values {
                 Some(())
             }
             Kind::Name | Kind::Case => self.read_names(batch, wanted, text, spans),
+            Kind::Numeric => self.read_names(batch, wanted, text, spans).map(|()| self.leave_to_reader(spans)),
+            Kind::Timestamp | Kind::Moment => self.read_others(batch, wanted, text, spans).or_else(|| {
+                self.clear();
+                self.find_gaps(batch, wanted, text, spans);
+                self.leave_to_reader(spans);
+                Some(())
+            }),
             Kind::Whole | Kind::Number => self.read_numbers(batch, wanted, text, spans),
-            _ => self.read_others(batch, wanted, text, spans),
+            Kind::Truth | Kind::Presence => self.read_others(batch, wanted, text, spans),
         }
+    }
+
+    fn clear(&mut self) {
+        self.places = 0;
+        self.has_points = [false; 2];
+        self.gaps.clear();
+        self.places_by_row.clear();
+        self.needs_reader = false;
+        self.evidence = None;
+    }
+
+    fn leave_to_reader(&mut self, spans: &mut Vec<[u32; 2]>) {
+        std::mem::swap(&mut self.spans, spans);
+        self.needs_reader = true;
     }
 
     #[inline(never)]
@@ -252,7 +277,7 @@ impl Values {
     }
 
     #[inline(always)]
-    fn note_places(&mut self, row: usize, places: usize) {
+    pub(super) fn note_places(&mut self, row: usize, places: usize) {
         if self.places_by_row.len() <= row {
             self.places_by_row.resize(2 * row + 64, 0);
         }
@@ -305,7 +330,7 @@ impl Values {
     }
 
     /// Gives all numbers the same count of decimals, which for whole ones is none.
-    fn align(&mut self, is_whole: bool) -> Option<()> {
+    pub(super) fn align(&mut self, is_whole: bool) -> Option<()> {
         if self.places == 0 {
             return Some(());
         }
@@ -370,10 +395,23 @@ impl Day {
 }
 
 impl CellReader {
+    /// Whether these columns have the values that it would read one by one. What they show then counts as shown.
+    pub fn accept(&mut self, columns: &[Values]) -> bool {
+        let mut after = self.clone();
+        let is_accepted = after.accept_points(columns)
+            && columns
+                .iter()
+                .all(|column| !column.needs_reader && column.evidence.is_none_or(|known| known == after.evidence()));
+        if is_accepted {
+            *self = after;
+        }
+        is_accepted
+    }
+
     /// Whether the points in these columns are decimal marks, by what the file has shown so far. They then count as shown.
     ///
     /// The columns have no decimal comma, so the order in which their cells are looked at makes no difference.
-    pub fn accept(&mut self, columns: &[Values]) -> bool {
+    fn accept_points(&mut self, columns: &[Values]) -> bool {
         let [is_sure, could_group] = [0, 1].map(|kind| columns.iter().any(|column| column.has_points[kind]));
         let is_in_doubt = self.seen_marks[1] || self.points == Points::Doubtful && !self.seen_marks[0];
         if self.points == Points::Decimal || !is_sure && !could_group {

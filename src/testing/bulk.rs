@@ -5,16 +5,16 @@ use std::io::{self, Read};
 use super::generate::Generator;
 use super::remembering_rules::Rules;
 use super::sink::Transcript;
-use crate::{Log, Report, Specification};
+use crate::{Log, Notation, Report, Specification, TimeUnit};
 
 const DECLARATIONS: &str = "enum Stage { new, old } const limit: real fun cap(string): real rel known(string)
     var is_short: bool from \"user\" matches \"^...$\"
-    var op, user: string default \"\" var x: int default 1 var y: real hold 0.5 var has_y: bool from \"y\" present
+    var code: string numeric var op, user: string default \"\" var x: int default 1 var y: real hold 0.5 var has_y: bool from \"y\" present
     var flag: bool default false var stage: Stage default new var at: timestamp
     let total: real = prev(total, 0) + (if flag then y else 0) let first: string = prev(first, user)";
 
 /// The first twelve have automata. The others remember. `cap` is given for some users only.
-const PROPERTIES: [&str; 24] = [
+const PROPERTIES: [&str; 25] = [
     "G (user in {\"ann\", \"bob\"} -> y <= cap(user) | F known(op))",
     "G (is_short -> F (known(user) & !is_short)) & G (x = 12345678 -> cap(user) > 0)",
     "G (op = \"a\" & x = 3 & y > 12 & flag & stage = old -> cap(user) > 0)",
@@ -38,11 +38,12 @@ const PROPERTIES: [&str; 24] = [
     "G (op = \"a\" -> with u = user: (op != \"c\" | user != u) S[<= 25] (op = \"b\" & user = u | flag & x = 2))",
     "G (op = \"a\" & is_short -> with u = user: distinct[<= 50](x, user = u & known(op)) < 3)",
     "G (op = \"a\" & x = 3 & y > 12 & flag -> with u = user: last(y, user = u & x > 1, 0) <= cap(u))",
+    "G (op = \"b\" & code != \"35\" -> with c = code: count[<= 9](op = \"b\" & code = c) < 3)",
     "G (2 * x - y > 3 -> with u = prev(user, \"\"), v = x: G[<= 15] (user = u -> x <= v))",
 ];
 
 /// For each column: its usual cells, and rare ones that the vectorised path must leave to the interpreter or read with care.
-const CELLS: [(&str, &[&str], &[&str]); 7] = [
+const CELLS: [(&str, &[&str], &[&str]); 8] = [
     (
         "op",
         &["a", "b", "c", "a", "b"],
@@ -65,8 +66,15 @@ const CELLS: [(&str, &[&str], &[&str]); 7] = [
     ),
     ("flag", &["0", "1", "true", ""], &["No", "1.0"]),
     ("stage", &["new", "old", ""], &[" old"]),
+    (
+        "code",
+        &["35", "35.0", "007", "7", "-0", "0", "3.5e1", "a-1"],
+        &["\"1,234\"", "\"3,5\"", "35.00000000000000000", "1234567890123456.0", "1234567890123456", "1e20"],
+    ),
     ("note", &["", "-"], &["\"a, b\"", "\"say \"\"x\"\"\"", "5\"", "\"\""]),
 ];
+
+const SPELLINGS: usize = 6;
 
 /// Gives its bytes in pieces of a fixed length, as a pipe might.
 pub(super) struct Pieces(pub io::Cursor<Vec<u8>>, pub usize);
@@ -78,12 +86,26 @@ impl Read for Pieces {
     }
 }
 
+/// A moment some seconds after 28 February 2024 has begun, in one of [`SPELLINGS`] ways. The last counts seconds since 1970.
+fn date(time: usize, fraction: &str, spelling: usize) -> String {
+    let (day, hour) = (28 + time / 86_400, time / 3600 % 24);
+    let rest = format!("{:02}:{:02}{fraction}", time / 60 % 60, time % 60);
+    match spelling {
+        0 | 1 => format!("2024-02-{day}T{hour:02}:{rest}Z"),
+        2 => format!("{day}/02/2024 {hour:02}:{rest}"),
+        3 => format!("Feb {day} 2024 {}:{rest} {}", (hour + 11) % 12 + 1, ["AM", "PM"][hour / 12]),
+        4 => format!("Feb {day} {hour:02}:{rest}"),
+        _ => format!("{}{fraction}", 1_709_078_400 + time),
+    }
+}
+
 /// The log is far longer than the choices, so it comes from a generator that they seed.
 fn log(generator: &mut Generator, has_cases: bool) -> String {
     let mut seed = generator.below(256) as u64;
     let oddness = generator.pick(&[100_000, 3_000, 300, 20]);
     let end = generator.pick(&["\n", "\n", "\r\n"]);
     let fractions = generator.pick(&[&[""][..], &["", ".250"], &["", "", ".000000001"]]);
+    let spelling = generator.below(SPELLINGS);
     let users = generator.pick(&[0, 0, 3000]);
     let mut below = |count: usize| {
         seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
@@ -107,16 +129,16 @@ fn log(generator: &mut Generator, has_cases: bool) -> String {
         }
         time = time + below(3) - usize::from(below(40 * oddness) == 0) * 5;
         let fraction = fractions[time % fractions.len()];
-        text += &format!(
-            "2024-02-{}T{:02}:{:02}:{:02}{fraction}Z{end}",
-            28 + time / 86_400,
-            time / 3600 % 24,
-            time / 60 % 60,
-            time % 60
-        );
-        text += ["", end, ",,,,,,,,\n"][if below(4 * oddness) == 0 { 1 + below(2) } else { 0 }];
+        text += &(date(time, fraction, if below(8 * oddness) == 0 { below(SPELLINGS) } else { spelling }) + end);
+        text += ["", end, ",,,,,,,,,\n"][if below(4 * oddness) == 0 { 1 + below(2) } else { 0 }];
     }
-    text + generator.pick(&["", "", "", "k,a,ann,oops,,,,,2024-03-01\n", "k,a,ann,1,,,ancient,,2024-03-01T00:00:00Z\n"])
+    text + generator.pick(&[
+        "",
+        "",
+        "",
+        "k,a,ann,oops,,,,7,,2024-03-01\n",
+        "k,a,ann,1,,,ancient,7,,2024-03-01T00:00:00Z\n",
+    ])
 }
 
 /// Checks that both ways give the same records, messages and summary, also after a state is saved and resumed.
@@ -164,12 +186,13 @@ pub fn bulk(choices: &[u8]) {
         session.with_engine(|engine| (engine.takes_columns, engine.sweep_at) = (takes_columns, 2_000));
         session.set_report(report);
         let log = Log::from_reader("log.csv", Pieces(io::Cursor::new(log.clone().into()), piece)).threads(threads);
+        let log = log.notation(Notation::new().year(2024).time_unit(TimeUnit::Seconds));
         let log = case_columns.iter().filter(|_| has_cases).fold(log, |log, column| log.case(*column));
         let run = session.run(log, &mut transcript);
         let mut session = rules.resume("the state", &session.save()).unwrap_or_else(|error| panic!("{error}\n{text}"));
         session.set_report(report);
         let last = session
-            .step("", [("op", "b"), ("user", "ann"), ("at", "2024-03-02")])
+            .step("", [("op", "b"), ("user", "ann"), ("code", "7"), ("at", "2024-03-02")])
             .map(|verdicts| verdicts.iter().map(|verdict| verdict.is_satisfied()).collect::<Vec<_>>());
         transcript.records.extend(session.violations().map(|record| format!("{record:?}")));
         let summary = session.finish(&mut transcript).map(|summary| summary.has_violations());

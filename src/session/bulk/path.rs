@@ -72,7 +72,9 @@ impl VectorisedPath {
             return Ok(row..batch.len());
         }
         if row == 0 && self.plain_rows < batch.len() {
-            batch.read_values(if feed.has_facts { &[] } else { &self.recipe.wanted });
+            let wanted = if feed.has_facts { &[][..] } else { &self.recipe.wanted };
+            batch.read_values(wanted);
+            batch.read_settled_values(wanted, &feed.cells);
             if feed.has_facts || !batch.values().is_some_and(|values| feed.cells.clone().accept(values)) {
                 self.pause_after(0);
                 self.plain_rows = self.plain_rows.max(batch.len());

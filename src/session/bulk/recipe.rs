@@ -74,6 +74,7 @@ fn inputs(engine: &Engine, feed: &Feed, places: &mut [Option<usize>]) -> Option<
             let (kind, pattern) = match &variable.reading {
                 Reading::Matches(pattern) => (Kind::Name, Some(pattern.clone())),
                 Reading::Field(_) => (Kind::Document, None),
+                Reading::Numeric if schema.is_open(variable.ty) => (Kind::Numeric, None),
                 _ => (target.kind(feed.cells.reads_numbers_as_dates())?, None),
             };
             let ty = if kind == Kind::Presence { Type::Bool } else { variable.ty };
@@ -195,7 +196,8 @@ impl Recipe {
         let is_read_by_operators =
             |var: VarId| engine.remembered.iter().any(|remembered| remembered.variables.contains(&var));
         for (var, late) in (0..).zip(&late_names).filter_map(|(var, late)| Some((var, late.as_ref()?))) {
-            if !is_read_by_operators(var) {
+            // A `numeric` cell with two readings is an error, whether or not a rule reads it.
+            if !is_read_by_operators(var) && wanted[late.input].kind != Kind::Numeric {
                 wanted[late.input].kind = Kind::Text;
             } else if late.stays_uninterned {
                 wanted[late.input].kind = Kind::Document;
