@@ -168,15 +168,23 @@ def threads(program: str) -> None:
     if not Path("events.csv").exists():
         write_events()
     duckdb.sql("COPY (FROM 'events.csv') TO 'events.parquet'")
-    rules = DECLARATIONS + 'property p: G (op = "fail" -> count[<= 600](op = "fail") <= 3)'
-    one, two = (
-        portent(program, rules, f"events.parquet --case user --report violations --threads {count}") for count in (1, 2)
-    )
-    agree("two threads", two.records, one.records)
-    print(
-        f"Parquet with 10,000 cases: {one.wall:.2f} s of wall time on one thread, "
-        f"{two.wall / one.wall:.2f} of that on two"
-    )
+    bodies = {
+        "a count": 'op = "fail" -> count[<= 600](op = "fail") <= 3',
+        "distinct items": 'op = "fail" -> distinct[<= 600](item, op = "fail") <= 3',
+        "a sum": 'op = "withdraw" -> sum[<= 3600](amount, op = "withdraw") <= 4000',
+        "the past of each item": 'op = "approve" -> with i = item: !O (op = "draft" & item = i)',
+        "a deadline": 'op = "ask" -> F[<= 30000] op = "pay"',
+    }
+    for name, chosen in [*((name, [body]) for name, body in bodies.items()), ("all five", list(bodies.values()))]:
+        rules = DECLARATIONS + "".join(f"property p{number}: G ({body})\n" for number, body in enumerate(chosen))
+        options = "events.parquet --case user --report violations --threads"
+        one, two = (portent(program, rules, f"{options} {count}") for count in (1, 2))
+        agree(name, two.records, one.records)
+        print(
+            f"Parquet with 10,000 cases, {name}: {one.wall:.2f} s of wall time on one thread, "
+            f"{two.wall / one.wall:.2f} of that on two, with {two.cpu / one.cpu:.2f} times the CPU time",
+            flush=True,
+        )
 
 
 def ahead(program: str) -> None:

@@ -19,9 +19,9 @@ use crate::limits::OPEN_OBLIGATIONS;
 use crate::logic::{Constant, NameId, Rat, Reading, SortId, Type, VarId, Variable};
 use crate::lookahead::Effort;
 use crate::program::Monitor;
-use crate::runtime::format::{NONE, Setting, Table};
+use crate::runtime::format::{NONE, Setting, Table, op};
 use crate::runtime::interpreter::{Host, Interpreter, Status, Stepped, Stop};
-use crate::runtime::rows::{DefinitionRow, RegisterRow};
+use crate::runtime::rows::{DefinitionRow, RegisterRow, TermRow};
 use crate::runtime::{Program, Value};
 use crate::syntax::declare::NOTE;
 
@@ -63,6 +63,8 @@ pub struct Engine<'m> {
     pub(crate) tracked: Vec<VarId>,
     /// Each timestamp that events give, and the register of its last value.
     pub(crate) clocks: Vec<(VarId, usize)>,
+    /// No term tells one count of events from another, once both are at least this. It is at least 1.
+    longest_lookback: i64,
     /// The timestamp that went backwards at the last event.
     pub backwards: Option<VarId>,
     /// The garbage at which the next sweep is due.
@@ -110,6 +112,10 @@ impl<'m> Engine<'m> {
             cases: Cases::new(program.count(Table::Properties), program.count(Table::Registers)),
             frame: vec![[0; 2]; program.setting(Setting::Slots) as usize],
             axioms: AxiomChecker::new(&program),
+            longest_lookback: program
+                .rows()
+                .filter(|row: &TermRow| row.op == op::STARTED)
+                .fold(1, |longest, row| longest.max(row.a.into())),
             backwards: None,
             carried: Carried::default(),
             fields: Default::default(),
@@ -303,11 +309,12 @@ impl<'m> Engine<'m> {
 
     /// Brings the verdicts of all open cases up to date.
     pub fn settle_verdicts(&mut self) -> Result<()> {
-        for case in 0..self.remembered.as_ref().map_or(0, |remembered| remembered.cases.len() as u32) {
-            if self.is_stale(case) {
-                self.touch(case);
-                self.settle_case(case)?;
-            }
+        // What a search finds for one case serves the next, so their order must not depend on which numbers were free.
+        let mut stale = Vec::from_iter(self.cases.all().filter(|&case| self.is_stale(case)));
+        stale.sort_unstable_by_key(|&case| self.cases.rank(case));
+        for case in stale {
+            self.touch(case);
+            self.settle_case(case)?;
         }
         Ok(())
     }
@@ -448,12 +455,16 @@ impl<'m> Engine<'m> {
     }
 
     /// Whether the cells alone show that this event closes its case, which has failed.
+    ///
+    /// Such a case keeps neither earlier values nor its count of events. So the condition must hold at any count.
     pub fn closes_failed_case(&mut self) -> bool {
         let close = self.program.setting(Setting::Close);
         close != NONE
-            && Interpreter::new(&self.program, &mut self.database, &mut self.frame, 1, &mut [])
-                .known(close)
-                .is_ok_and(|truth| truth.numerator != 0)
+            && (1..=self.longest_lookback).all(|count| {
+                let mut interpreter =
+                    Interpreter::new(&self.program, &mut self.database, &mut self.frame, count, &mut []);
+                interpreter.known(close).is_ok_and(|truth| truth.numerator != 0)
+            })
     }
 
     /// The status of each property that is reported.

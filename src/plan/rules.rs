@@ -80,9 +80,21 @@ impl Rule {
         waits(spec, &self.parts)
     }
 
+    /// Whether it or its message reads documents, tests text or multiplies variables.
+    pub fn has_documents(&self, spec: &Spec) -> bool {
+        self.exprs.iter().any(|&id| spec.expr(id).uses.documents)
+    }
+
+    /// Whether one obligation can wait for the same formula with many frozen values, as in `G (a -> G with u = user: F b)`.
+    pub fn freezes_inside_a_wait(&self, spec: &Spec) -> bool {
+        let operands = self.waits(spec).into_iter().flat_map(|(wait, _)| spec.expr(wait).args.iter().copied());
+        let mut inner = inside(spec, operands).into_iter().map(|id| spec.expr(id));
+        inner.any(|expr| matches!(expr.op, Op::With(_)) && expr.uses.future)
+    }
+
     /// The most open obligations that can come of one event, then or later. `None` if no such number is known.
     pub fn most_obligations_of_an_event(&self, spec: &Spec) -> Option<usize> {
-        if self.reads_documents || !self.steps.is_empty() {
+        if self.has_documents(spec) || !self.steps.is_empty() {
             return None;
         } else if self.reports_each {
             return Some(1);

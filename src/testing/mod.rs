@@ -17,7 +17,7 @@ mod respell;
 mod service;
 mod sink;
 #[cfg(test)]
-pub(crate) mod threads;
+mod threads;
 
 pub use bulk::bulk;
 pub use readers::{cells, conversations, declare, facts, monitor, objects, specification, state, table, trace};

@@ -1,7 +1,5 @@
 //! Cases that are divided among threads against the same cases on one thread. Even the undecided verdicts must agree.
 
-use std::cell::RefCell;
-use std::collections::BTreeMap;
 use std::io;
 
 use super::bulk::Pieces;
@@ -9,16 +7,16 @@ use super::generate::Generator;
 use super::remembering_rules::Rules;
 use super::sink::Transcript;
 use super::{for_random_bytes, operators};
+use crate::session::bulk::MERGED_NOTES;
 use crate::{Error, FactSources, Log, Record, Report, Session, Sink, Specification};
 
 const DECLARATIONS: &str = "var op, user: string var x, at: real fun limit(string): real fun boss(string): string
-    def trusted(who) = who = \"ann\"";
-/// Nothing is known of the user `new`, so a rule that reads one of these fails the case.
-const FACTS: &str =
-    "limit(ann) = 1\nlimit(bob) = 0.5\nlimit(eve) = 1/3\nboss(ann) = bob\nboss(bob) = eve\nboss(eve) = ann";
+    rel trusted(string)";
+/// A new user has no limit and no boss, so a rule that reads one of those fails the case.
+const FACTS: &str = "limit(ann) = 1\nlimit(bob) = 0.5\nlimit(eve) = 1/3\nboss(ann) = bob\nboss(bob) = eve\nboss(eve) = ann\ntrusted(ann)";
 
 /// Rules that the lemmas cover, so that most rows are taken side by side, and rules that an automaton follows too.
-const EVERYDAY_RULES: [&str; 11] = [
+const EVERYDAY_RULES: [&str; 14] = [
     "G (op = \"a\" -> count[<= 40](op = \"a\") < 12)",
     "G (op = \"a\" -> with u = user: F[<= 60] (op = \"b\" & user = u))",
     "G (op = \"a\" & x = 2 -> with u = user: G[<= 25] (user = u -> x > -1))",
@@ -30,16 +28,17 @@ const EVERYDAY_RULES: [&str; 11] = [
     "G (op = \"a\" -> F op = \"b\")",
     "G (x >= wprev(x) - 2)",
     "F (op = \"c\" & count(op = \"a\" & x = 2) > 5)",
+    "G (op = \"c\" & x = 2 -> G[<= 99] (op = \"a\" -> with u = user: G[<= 99] (x = -1 -> limit(u) > 0)))",
+    "G (op = \"a\" -> with u = user: F[<= 50] (op = \"b\" & user = u & F[<= 50] (op = \"c\" & user = u)))",
+    "G (op = \"a\" & !trusted(user) -> with u = user: count[<= 80](user = u) < 5)",
 ];
 
-thread_local! {
-    /// For each kind of note, how many this thread has merged.
-    static NOTES: RefCell<BTreeMap<&'static str, usize>> = const { RefCell::new(BTreeMap::new()) };
-}
-
-pub fn count_note(kind: &'static str) {
-    NOTES.with_borrow_mut(|notes| *notes.entry(kind).or_default() += 1);
-}
+/// A case that has failed keeps no earlier values, so only the first can close it.
+const CLOSING_CONDITIONS: [&str; 3] = [
+    "op = \"c\" & x = 2 & user = \"eve\"",
+    "op = \"c\" & x = 2 & prev(x, 0) = 2",
+    "op = \"c\" & x = 2 & prev(prev(x, 2), 0) = 2",
+];
 
 /// Rows of `case`, `op`, `user`, `x` and `at`. The log is longer than the choices, so they seed a generator.
 fn rows(generator: &mut Generator, count: usize) -> Vec<String> {
@@ -90,7 +89,7 @@ fn compare(choices: &[u8]) {
     rules = rules.budget(generator.pick(&[20_000, 3_000])).facts(FactSources::new().text("facts", FACTS));
     rules = if generator.below(5) == 0 { rules.together() } else { rules };
     if generator.below(3) == 0 {
-        let closes = generator.pick(&["op = \"c\" & x = 2 & user = \"eve\"", "op = \"c\" & prev(x, 0) = 2 & x = 2"]);
+        let closes = generator.pick(&CLOSING_CONDITIONS);
         rules = rules.close_when(closes).expect("the formula is well-formed");
     }
     let monitor = rules.compile().unwrap_or_else(|error| panic!("{error}\n{text}"));
@@ -127,7 +126,7 @@ fn compare(choices: &[u8]) {
 fn cases_that_are_divided_among_threads_give_the_same_records() {
     for_random_bytes(150, |choices| compare(&choices.0));
     for kind in ["taken", "lacks values", "needs a verdict", "needs an outlook", "failed", "untouched"] {
-        let count = NOTES.with_borrow(|notes| notes.get(kind).copied().unwrap_or(0));
+        let count = MERGED_NOTES.with_borrow(|notes| notes.get(kind).copied().unwrap_or(0));
         assert!(count >= 10, "only {count} notes say `{kind}`");
     }
 }

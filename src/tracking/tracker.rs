@@ -42,7 +42,7 @@ pub struct Tracker {
     pub violations: Vec<Violation>,
     /// The obligations that wait for [`Tracker::file_postponed`].
     pub postponed: Vec<Postponed>,
-    /// For each rule, the open obligations of all cases.
+    /// For each rule, the open obligations of all cases, without the changes that other trackers are making.
     pub open: Vec<usize>,
     is_deep: bool,
     pub(super) scratch: Scratch,

@@ -24,6 +24,8 @@ impl Indexed for u32 {
 }
 
 /// No bucket is empty between the *home* of a hash and a value with that hash. At least a quarter of all are empty.
+///
+/// Values with one hash keep their order, wherever their home is. So nothing that is found depends on the hasher's seed.
 #[derive(Clone)]
 pub struct HashIndex<T> {
     buckets: Vec<(u32, T)>,
@@ -117,8 +119,15 @@ impl<T: Indexed> HashIndex<T> {
 
     #[cold]
     fn grow(&mut self) {
-        let old = std::mem::replace(self, HashIndex::with_room(self.len + 1));
+        let mut old = std::mem::replace(self, HashIndex::with_room(self.len + 1));
+        old.join_last_run();
         old.buckets.into_iter().filter(|bucket| !bucket.1.is_none()).for_each(|(hash, value)| self.put(hash, value));
+    }
+
+    /// Before the values are put in anew: moves those that have gone around the end behind the others of their run.
+    fn join_last_run(&mut self) {
+        let first_empty = self.buckets.iter().position(|bucket| bucket.1.is_none());
+        self.buckets.rotate_left(first_empty.unwrap_or(0));
     }
 
     /// Takes out the first wanted value with this hash.
@@ -126,7 +135,8 @@ impl<T: Indexed> HashIndex<T> {
     pub fn remove(&mut self, hash: u32, is_wanted: impl Fn(T) -> bool) -> Option<T> {
         let mut gap = self.search(hash, is_wanted).ok()?;
         let removed = self.buckets[gap].1;
-        // A later value moves into the gap unless its home lies after the gap. Distances are counted around the end.
+        // A later value moves into the gap unless its home lies after the gap. A distance that goes around the end
+        // wraps to a huge number. That is too large by the same amount each time, so such distances compare as they should.
         let mut place = self.next(gap);
         while !self.buckets[place].1.is_none() {
             let home = self.home(self.buckets[place].0);
@@ -142,6 +152,7 @@ impl<T: Indexed> HashIndex<T> {
     }
 
     pub fn retain(&mut self, is_kept: impl Fn(T) -> bool) {
+        self.join_last_run();
         // Which values are kept is hard to predict, so each is copied, and only the count depends on that.
         let mut kept = vec![(0, T::NONE); self.len + 1];
         let mut count = 0;
@@ -179,15 +190,19 @@ fn an_index_holds_what_a_list_holds() {
                     list.retain(|&(_, value)| value % 3 > 0);
                 }
                 1..10 if !list.is_empty() => {
-                    let (hash, value) = list.swap_remove(below(list.len() as u32) as usize);
+                    let (hash, value) = list.remove(below(list.len() as u32) as usize);
                     assert_eq!(index.remove(hash, |other| other == value), Some(value));
                     assert_eq!(index.remove(hash, |other| other == value), None);
                 }
                 10..13 => {
                     let earlier = index.replace(hash, value, |_| true);
-                    assert_eq!(earlier.is_some(), list.iter().any(|&(other, _)| other == hash));
-                    list.retain(|&entry| Some(entry) != earlier.map(|earlier| (hash, earlier)));
-                    list.push((hash, value));
+                    match list.iter_mut().find(|(other, _)| *other == hash) {
+                        Some((_, first)) => assert_eq!(earlier, Some(std::mem::replace(first, value))),
+                        None => {
+                            assert_eq!(earlier, None);
+                            list.push((hash, value));
+                        }
+                    }
                 }
                 _ => {
                     index.insert(hash, value);

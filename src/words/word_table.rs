@@ -45,7 +45,7 @@ impl<T: Clone + Default + Eq + Hash> Listed<T> {
 
 #[derive(Default)]
 pub struct WordTable {
-    /// Only one thread uses it at a time. The lock lets those who only read a case make a new number.
+    /// The lock lets each thread that advances or only reads a case make a new number.
     listed: Mutex<Listed<Rat>>,
     documents: Mutex<Listed<Document>>,
     /// The bytes that were added since the last sweep.

@@ -2,6 +2,7 @@
 #![cfg(feature = "cli")]
 
 use crate::support::Folder;
+use crate::support::running::Random;
 use quickcheck::Gen;
 
 const SPEC: &str =
@@ -134,25 +135,27 @@ fn rules_about_more_activities_than_have_an_agenda_are_all_checked() {
     assert_eq!(Vec::from_iter(found), Vec::from_iter(skipped.chain(unfinished)));
 }
 
-/// A carried column keeps every row off the short way.
-fn assert_same_without_the_short_way(rule: &str, report: &str) {
+/// A column of facts sends every row through the interpreter, even if it is empty.
+fn assert_same_row_by_row(rule: &str, report: &str) {
     let folder = Folder::new();
     let mut source = Gen::from_size_and_seed(10, 1);
     let cells: [&[&str]; 3] = [&["a", "b", "c"], &["20.5", "45.1", "60.7"], &["ann", "bob"]];
-    let row = |at| format!("{at},{}\n", cells.map(|choices| pick(&mut source, choices)).join(","));
-    folder.write("log.csv", format!("at,op,y,user\n{}", (0..600).map(row).collect::<String>()));
-    folder.write("spec.ltl", format!("var op, user: string var y: real var at: int clock at property p: {rule}"));
-    let [short, long] = ["", " --carry y"].map(|carry| {
-        let done = folder.line(&format!("run spec.ltl log.csv --format jsonl --report {report}{carry}"));
+    let row = |at| format!("{at},{},\n", cells.map(|choices| pick(&mut source, choices)).join(","));
+    let rows = String::from_iter((0..600).map(row));
+    let declarations = "var op, user: string var y: real var at: int clock at fun age(string): int";
+    folder.write("spec.ltl", format!("{declarations} property p: {rule}"));
+    let [by_columns, by_rows] = ["note", "age(user)"].map(|title| {
+        folder.write("log.csv", format!("at,op,y,user,{title}\n{rows}"));
+        let done = folder.line(&format!("run spec.ltl log.csv --format jsonl --report {report}"));
         assert!(done.records().len() > 10, "{done:?}");
         ["event", "verdict", "from"].map(|key| done.column(key))
     });
-    assert_eq!(short, long, "{rule}");
+    assert_eq!(by_columns, by_rows, "{rule}");
 }
 
 #[test]
 fn constants_are_scaled_as_the_cells_are() {
-    assert_same_without_the_short_way("F G y < 50", "changes");
+    assert_same_row_by_row("F G y < 50", "changes");
 }
 
 #[test]
@@ -160,6 +163,42 @@ fn a_wait_with_a_lower_limit_or_a_guard_is_no_plain_response() {
     for wait in
         ["F[2, 5] (op = \"b\" & user = u)", "(op != \"c\" U[<= 9] (op = \"b\" & user = u))", "F[2, 5] op = \"b\""]
     {
-        assert_same_without_the_short_way(&format!("G (op = \"a\" -> with u = user: {wait})"), "violations");
+        assert_same_row_by_row(&format!("G (op = \"a\" -> with u = user: {wait})"), "violations");
+    }
+}
+
+/// The log is long enough for a run to try both dividing its cases and not dividing them.
+#[test]
+fn the_output_is_the_same_for_any_number_of_threads() {
+    let folder = Folder::new();
+    let mut random = Random(5);
+    let mut row = |at: usize| {
+        let [case, op, user] = [500, 12, 3].map(|count| random.below(count));
+        format!("k{case},{op},u{user},{}\n", at / 10)
+    };
+    folder.write("log.csv", format!("case,op,user,at\n{}", String::from_iter((0..120_000).map(&mut row))));
+    let rules = "var op, at: int var user: string clock at
+        property answered: G (op = 0 -> with u = user: F[<= 3000] (op = 1 & user = u))
+        property rare: G (op = 2 -> count[<= 600](op = 2) < 4)";
+    folder.write("spec.ltl", rules);
+    for report in ["violations", "changes"] {
+        let [one, two, five] = [1, 2, 5].map(|threads| {
+            folder.line(&format!("run spec.ltl log.csv --case case --report {report} --threads {threads}"))
+        });
+        assert!(one.out.lines().count() > 1_000, "{one:?}");
+        assert!([&two, &five].iter().all(|other| (&other.out, &other.err) == (&one.out, &one.err)), "{report}");
+    }
+}
+
+/// A case that has failed knows no earlier value, so a condition that reads one cannot close it.
+#[test]
+fn a_failed_case_is_not_closed_by_a_default_of_prev() {
+    let folder = Folder::new();
+    folder.write("spec.ltl", "var x: int assume x < 9 property p: G x < 5");
+    folder.write("log.csv", "x\n1\n1\n9\n3\n2\n");
+    // Where the fourth row closes the case, the fifth begins a new one.
+    for (condition, events) in [("x=3&prev(prev(x,0),0)=0", "1 2"), ("x=3", "1 2 1")] {
+        let done = folder.line(&format!("run spec.ltl log.csv --report every --format jsonl --close-when {condition}"));
+        assert_eq!(done.column("event"), events, "{done:?}");
     }
 }

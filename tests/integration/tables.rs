@@ -27,18 +27,20 @@ impl Sink for Lines {
     }
 }
 
-fn records(rules: &str, log: Log, takes_columns: bool) -> Result<Vec<String>, Error> {
+fn records(rules: &str, logs: impl IntoIterator<Item = Log>) -> Result<Vec<String>, Error> {
     let mut session = Specification::parse(rules)?.session()?;
     let mut lines = Lines::default();
     session.set_report(Report::Every);
-    // A carried column keeps every row off the short way.
-    session.run(if takes_columns { log } else { log.carry("k") }.case("k"), &mut lines)?;
+    for log in logs {
+        session.run(log.case("k"), &mut lines)?;
+    }
     assert_eq!(lines.failures, [""; 0]);
     Ok(lines.records)
 }
 
-fn frame(x: ArrayRef) -> Log {
-    let cases = Arc::new(Int32Array::from_iter_values(0..x.len() as i32)) as ArrayRef;
+/// Its cases are numbered from `first` on.
+fn frame(x: ArrayRef, first: usize) -> Log {
+    let cases = Arc::new(Int32Array::from_iter_values((first as i32..).take(x.len()))) as ArrayRef;
     let batch = RecordBatch::try_from_iter([("k", cases), ("x", x)]).unwrap();
     Log::from_arrow("the frame", RecordBatchIterator::new([Ok(batch.clone())], batch.schema()))
 }
@@ -57,11 +59,13 @@ fn assert_means(declaration: &str, x: impl Array + 'static, texts: &[&str], valu
         .enumerate()
         .map(|(at, text)| format!("{at},{text}\n"))
         .collect();
-    let wanted = records(&rules, Log::from_text("log", format!("k,x\n{rows}")), false).unwrap();
+    let wanted = records(&rules, [Log::from_text("log", format!("k,x\n{rows}"))]).unwrap();
     assert_eq!(wanted.iter().filter(|record| record.ends_with("PS")).count(), copies * texts.len(), "{texts:?}");
     let many = arrow_select::concat::concat(&vec![&*x; copies + 1]).unwrap().slice(x.len(), copies * x.len());
-    for takes_columns in [false, true] {
-        assert_eq!(records(&rules, frame(many.clone()), takes_columns).unwrap(), wanted, "{texts:?}");
+    // A frame of few rows is taken row by row, and a larger one a column at a time.
+    for rows in [5, many.len()] {
+        let frames = (0..many.len()).step_by(rows).map(|first| frame(many.slice(first, rows), first));
+        assert_eq!(records(&rules, frames).unwrap(), wanted, "{texts:?}");
     }
 }
 
@@ -100,7 +104,7 @@ fn a_typed_cell_means_what_its_text_does() {
 #[test]
 fn a_cell_of_the_wrong_type_is_refused_with_its_row() {
     let refusal = |rules: &str, x: ArrayRef| {
-        records(&format!("{rules} property p: x > 0"), frame(x), true).unwrap_err().to_string()
+        records(&format!("{rules} property p: x > 0"), [frame(x, 0)]).unwrap_err().to_string()
     };
     assert!(
         refusal("var x: int", Arc::new(Float64Array::from(vec![1.0, 1.5])))

@@ -24,5 +24,7 @@ mod recipe;
 mod rows;
 mod timekeeper;
 
+#[cfg(test)]
+pub use divided::MERGED_NOTES;
 pub use path::VectorisedPath;
 pub use timekeeper::{NoTimekeeper, Timekeeper};

@@ -113,10 +113,6 @@ impl RowWords {
         &self.words[row * self.width..][..self.width]
     }
 
-    pub fn has_uninterned_documents(&self) -> bool {
-        !self.documents.is_empty()
-    }
-
     /// The values of a row that has been filled, for the event that the operators take next.
     #[inline(always)]
     pub fn of_next_event(
@@ -254,14 +250,12 @@ pub fn fetch_memories(
 ) {
     // Whether a case has a memory is written in that memory, so the first loop cannot ask.
     places.clone().filter_map(|place| memories.get(place)).for_each(prefetch_field);
-    for memory in places.filter_map(|place| memories.get(place)) {
-        if let Some(memory) = memory {
-            memory.history.prefetch_fields();
-            prefetch(&memory.wake_at);
-        }
+    let memory = |place: usize| memories.get(place)?.as_ref();
+    for memory in places.filter_map(memory) {
+        memory.history.prefetch_fields();
+        prefetch(&memory.wake_at);
     }
-    let passing =
-        SmallVec::<[&CaseMemory; ROWS]>::from_iter(passing_places.filter_map(|place| memories.get(place)?.as_ref()));
+    let passing = SmallVec::<[&CaseMemory; ROWS]>::from_iter(passing_places.filter_map(memory));
     for memory in &passing {
         memory.history.prefetch_tables();
         memory.rules.iter().for_each(|rule| prefetch_field(&rule.obligations));

@@ -38,11 +38,10 @@ impl VectorisedPath {
             return None;
         }
         let (recipe, machines) = Recipe::new(engine, feed)?;
-        let computed = Computed::new(&recipe, engine);
         Some(VectorisedPath {
-            division: Division::new(engine, &recipe, &computed, threads),
+            division: Division::new(engine, &recipe, threads),
             machines: Machines::new(machines, engine.remembered.as_deref()),
-            computed,
+            computed: Computed::new(&recipe, engine),
             plain_rows: 0,
             pause: 0,
             recipe,

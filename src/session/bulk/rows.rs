@@ -169,11 +169,7 @@ impl Rows<'_> {
         if engine.tracked.is_empty() {
             return Ok(Ok(()));
         }
-        for &var in &engine.tracked {
-            let name = chunk.scale.whole(chunk.columns[self.recipe.variables[var as usize]][row]);
-            engine.frame[var as usize] = Value::int(name).words();
-        }
-        let met = engine.meet_elements(case);
+        let met = meet_elements(engine, self.recipe, chunk, row);
         feed.watch.axioms.event(engine);
         Ok(met)
     }
@@ -289,6 +285,20 @@ impl Step {
         }
         Ok(())
     }
+}
+
+/// Makes the elements of a row known, and checks the axioms on them.
+pub fn meet_elements(
+    engine: &mut Engine,
+    recipe: &Recipe,
+    chunk: &Chunk,
+    row: usize,
+) -> std::result::Result<(), Refusal> {
+    for &var in &engine.tracked {
+        let name = chunk.scale.whole(chunk.columns[recipe.variables[var as usize]][row]);
+        engine.frame[var as usize] = Value::int(name).words();
+    }
+    engine.meet_elements(chunk.cases[row])
 }
 
 #[inline(always)]

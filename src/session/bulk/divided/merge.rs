@@ -63,22 +63,24 @@ impl Rows<'_> {
         let row = row % ROWS;
         let (case, age) = (self.chunk.cases[row], self.chunk.ages[row]);
         if engine.cases.count(case) == FAILED {
-            // An earlier row of this batch has ended the case. The interpreter knows whether this one closes it.
+            // An earlier row of this batch has ended the case. The interpreter knows whether this one closes it. It
+            // does so only where the column for closing is true as well, so no later note is of this case then.
             let row = self.batch.row(self.chunk.start + row);
             return observer.map_or(Ok(()), |observer| feed.take_row(engine, self.batch, row, observer));
         }
         let last_count = engine.cases.replace_count(case, age);
-        engine
-            .remembered
-            .iter_mut()
-            .zip([violations])
-            .for_each(|(remembered, own)| remembered.tracker.violations = own);
+        if let Some(remembered) = &mut engine.remembered {
+            remembered.tracker.violations = violations;
+        }
         #[cfg(test)]
-        crate::testing::threads::count_note(progress.name());
-        let is_taken = matches!(progress, Progress::Taken(_));
+        progress.count();
+        let noted = if matches!(progress, Progress::Taken(_)) { engine.cases.statuses(case).len() } else { 0 };
         let mut exchange_statuses = |engine: &mut Engine| {
-            let statuses = engine.cases.words_mut(case).statuses.iter_mut().filter(|_| is_taken);
-            statuses.zip(&mut *noted_statuses).map(|(status, noted)| std::mem::swap(status, noted)).count()
+            let statuses = engine.cases.words_mut(case).statuses;
+            statuses
+                .iter_mut()
+                .zip(noted_statuses.range_mut(..noted))
+                .for_each(|(own, other)| std::mem::swap(own, other));
         };
         exchange_statuses(engine);
         let stepped = self.finish_row(engine, row, progress);
@@ -93,8 +95,8 @@ impl Rows<'_> {
             };
             told.is_ok().then_some(observer)
         });
-        let exchanged = exchange_statuses(engine);
-        noted_statuses.drain(..exchanged);
+        exchange_statuses(engine);
+        noted_statuses.drain(..noted);
         match listener {
             Some(observer) if self.chunk.closes(self.recipe, row) => return feed.close(engine, case, observer),
             None if self.chunk.closes(self.recipe, row) => engine.forget(case),

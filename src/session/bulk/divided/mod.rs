@@ -8,9 +8,9 @@
 //!    the rows that give a record (`share.rs`).
 //! 3. One thread goes through those notes in the order of the log, and makes the records (`merge.rs`).
 //!
-//! In the second pass, a thread reads the database and the lemmas but cannot add to them. If a row needs a search or a
-//! new name, the thread *hands over* its case at that point, and the third pass does the rest. So all searches come in
-//! the order of the log, and find the same whatever the number of threads.
+//! In the second pass, a thread reads the database and the lemmas but cannot add to them. If a row needs a search, or
+//! values that the first pass has not converted, the thread *hands over* its case at that point, and the third pass does
+//! the rest. So all searches come in the order of the log, whatever the number of threads.
 
 mod balance;
 mod merge;
@@ -27,7 +27,7 @@ use super::computed::Computed;
 use super::machine::Machines;
 use super::operators::ChunkSource;
 use super::recipe::Recipe;
-use super::rows::store_registers;
+use super::rows::{meet_elements, store_registers};
 use crate::engine::Engine;
 use crate::engine::cases::CLOSING;
 use crate::engine::judging::Judge;
@@ -35,9 +35,13 @@ use crate::engine::observer::{Interest, Observer};
 use crate::engine::remembering::Remembered;
 use crate::error::Result;
 use crate::input::Batch;
+use crate::logic::Reading;
+use crate::runtime::format::Table;
 use crate::session::feed::Feed;
 use balance::Balance;
 use payoff::Payoff;
+#[cfg(test)]
+pub use share::MERGED_NOTES;
 use share::{Share, SharedInput, Worker};
 
 /// With fewer rows for each thread, starting it would cost more than it saves.
@@ -54,22 +58,29 @@ pub struct Division {
     scale: Scale,
     workers: Vec<Worker>,
     /// Whether the values of all rows are converted for the operators, since many that fail the filter have needed them.
-    fills_all_rows: bool,
+    converts_all_rows: bool,
     balance: Balance,
     payoff: Payoff,
 }
 
 impl Division {
     /// `None` if one thread must advance all cases under these rules.
-    pub fn new(engine: &Engine, recipe: &Recipe, computed: &Computed, threads: usize) -> Option<Division> {
+    pub fn new(engine: &Engine, recipe: &Recipe, threads: usize) -> Option<Division> {
         // Automata alone cost too little for a second thread to gain anything.
         let remembered = engine.remembered.as_deref().filter(|_| threads > 1)?;
-        // A new element or a missing fact is dealt with row by row, and the words of a document belong to one tracker.
-        let needs_one_thread = !engine.tracked.is_empty()
-            || recipe.is_unsure.is_some()
-            || computed.words.has_uninterned_documents()
-            || remembered.tracker.is_deep();
-        let plan = Some(&remembered.code.plan).filter(|_| !needs_one_thread)?;
+        let plan = &remembered.code.plan;
+        // A broken axiom or a missing fact must stop an automaton at its row.
+        let checks_each_row =
+            !engine.tracked.is_empty() && engine.program.count(Table::Axioms) > 0 || recipe.is_unsure.is_some();
+        // The words of a document, and the record of which paths have had a value, belong to one tracker.
+        let has_documents = plan.rules.iter().any(|rule| rule.has_documents(&plan.spec))
+            || remembered.variables.iter().any(|&var| matches!(plan.spec.variable(var).reading, Reading::Document));
+        // Waits for one formula are sorted by the numbers of their names and fractions, and a divided run numbers those in
+        // another order. That would change which of two missing facts an error names.
+        let depends_on_numbering = plan.rules.iter().any(|rule| rule.freezes_inside_a_wait(&plan.spec));
+        if checks_each_row || has_documents || depends_on_numbering || remembered.tracker.is_deep() {
+            return None;
+        }
         Some(Division {
             threads,
             growth: plan
@@ -80,7 +91,7 @@ impl Division {
             chunks: Vec::new(),
             scale: Scale::WHOLE,
             workers: Vec::new(),
-            fills_all_rows: false,
+            converts_all_rows: false,
             balance: Balance::new(),
             payoff: Payoff::new(),
         })
@@ -129,7 +140,7 @@ impl Division {
         self.advance(recipe, machines, engine, chunks, &ends, interest);
         let workers = &mut self.workers[..ends.len()];
         let handed_over: usize = workers.iter().map(|worker| worker.rows_handed_over).sum();
-        self.fills_all_rows |= 16 * handed_over > taken && workers.iter().any(|worker| worker.has_lacked_values);
+        self.converts_all_rows |= 16 * handed_over > taken && workers.iter().any(|worker| worker.has_lacked_values);
         // A sweep would forget the names that only the chunks have so far.
         let sweep_at = std::mem::replace(&mut engine.sweep_at, usize::MAX);
         let events = feed.events;
@@ -163,13 +174,13 @@ impl Division {
             self.scale = chunk.scale;
             chunk.rows = count_events(chunk, recipe, engine);
             chunk.forget_cases_from(chunk.rows, &mut engine.cases);
-            let is_unfilled = |&row: &u16| {
-                !chunk.passes(recipe, row.into()) && share::is_filled(chunk, row.into(), self.fills_all_rows)
+            let is_wanted = |&row: &u16| {
+                !chunk.passes(recipe, row.into()) && share::is_converted(chunk, row.into(), self.converts_all_rows)
             };
-            let unfilled = Vec::from_iter((0..chunk.rows as u16).filter(is_unfilled));
-            if let Some(remembered) = engine.remembered.as_ref().filter(|_| !unfilled.is_empty()) {
+            let further = Vec::from_iter((0..chunk.rows as u16).filter(is_wanted));
+            if let Some(remembered) = engine.remembered.as_ref().filter(|_| !further.is_empty()) {
                 let from = ChunkSource::new(recipe, batch);
-                words.fill(&unfilled, chunk, from, &mut engine.database, &remembered.code.numbers);
+                words.fill(&further, chunk, from, &mut engine.database, &remembered.code.numbers);
             }
             next += chunk.rows;
             count += 1;
@@ -208,8 +219,10 @@ impl Division {
             first = end;
         }
         let judge = Judge { code, places, database: &engine.database, is_lazy: engine.is_lazy };
-        let input = SharedInput { recipe, chunks, judge, lookahead, interest, fills_all_rows: self.fills_all_rows };
+        let input =
+            SharedInput { recipe, chunks, judge, lookahead, interest, converts_all_rows: self.converts_all_rows };
         self.balance.adjust(advance_side_by_side(shares, &input));
+        // Each worker has begun with the count for all cases, and has added only its own changes.
         for (rule, open) in tracker.open.iter_mut().enumerate() {
             *open = workers.iter().map(|worker| worker.tracker.open[rule]).sum::<usize>() - (workers.len() - 1) * *open;
         }
@@ -239,13 +252,17 @@ fn advance_side_by_side(mut shares: Vec<Share>, input: &SharedInput) -> bool {
     })
 }
 
-/// Stores the counts and registers that the rows of a chunk leave, and gives new cases their memories.
+/// Stores the counts and registers that the rows of a chunk leave, makes their elements known, and gives new cases memories.
 ///
 /// It stops before a row whose case an earlier row closes. Returns the number of rows before that.
 fn count_events(chunk: &Chunk, recipe: &Recipe, engine: &mut Engine) -> usize {
     for (row, (&case, &age)) in chunk.cases.iter().zip(&chunk.ages).enumerate().take(chunk.rows) {
         if engine.cases.count(case) != age {
             return row;
+        }
+        if !engine.tracked.is_empty() {
+            // Only an axiom could refuse an element, and these rules have none.
+            _ = meet_elements(engine, recipe, chunk, row);
         }
         let mut words = engine.cases.words_mut(case);
         store_registers(&mut words, recipe, chunk, row);

@@ -50,9 +50,9 @@ impl Payoff {
             self.preferred_cost = cost;
             return;
         }
-        let [divided, whole] =
+        let [divided, undivided] =
             if self.prefers_dividing { [self.preferred_cost, cost] } else { [cost, self.preferred_cost] };
-        let pays = divided <= LARGEST_RATIO * whole;
+        let pays = divided <= LARGEST_RATIO * undivided;
         self.periods = if pays == self.prefers_dividing { MOST_PERIODS.min(2 * self.periods) } else { 1 };
         self.periods_left = self.periods;
         self.prefers_dividing = pays;

@@ -19,7 +19,7 @@ use crate::session::bulk::rows::Step;
 use crate::tracking::{CaseMemory, Postponed, Tracker, Violation};
 use crate::words::{Word, prefetch};
 
-/// How far a worker has got with a row. After any but the first, it leaves the later rows of that case untouched.
+/// How far a worker has got with a row. Unless the row is `Taken`, it hands the case over and leaves its later rows.
 pub enum Progress {
     /// The row is taken. The statuses that it left are next in [`Worker::statuses`].
     Taken(Step),
@@ -29,20 +29,28 @@ pub enum Progress {
     NeedsSearch(Vec<Postponed>, usize),
     /// The operators have failed, which ends the case.
     Failed(Error),
+    /// An earlier row has had the case handed over.
     Untouched,
 }
 
 #[cfg(test)]
+thread_local! {
+    /// For each kind of note, how many this thread has merged. A test makes sure that its logs lead to every kind.
+    pub static MERGED_NOTES: std::cell::RefCell<std::collections::BTreeMap<&'static str, usize>> = Default::default();
+}
+
+#[cfg(test)]
 impl Progress {
-    pub fn name(&self) -> &'static str {
-        match self {
+    pub fn count(&self) {
+        let kind = match self {
             Progress::Taken(_) => "taken",
             Progress::LacksValues => "lacks values",
             Progress::NeedsSearch(postponed, _) if postponed.is_empty() => "needs a verdict",
             Progress::NeedsSearch(..) => "needs an outlook",
             Progress::Failed(_) => "failed",
             Progress::Untouched => "untouched",
-        }
+        };
+        MERGED_NOTES.with_borrow_mut(|notes| *notes.entry(kind).or_default() += 1);
     }
 }
 
@@ -60,8 +68,7 @@ pub struct Worker {
     machines: Machines,
     /// The values of the row at hand. The operators write those of their own `let`s there.
     cells: Vec<Word>,
-    /// The cases that it has handed over.
-    stopped: IdSet<u32>,
+    handed_over: IdSet<u32>,
     /// In the order of the log.
     pub notes: VecDeque<Note>,
     pub statuses: VecDeque<u32>,
@@ -77,7 +84,7 @@ pub struct SharedInput<'a> {
     pub lookahead: &'a Lookahead,
     /// Which rows to note, apart from those that violate an obligation or close their case.
     pub interest: Interest,
-    pub fills_all_rows: bool,
+    pub converts_all_rows: bool,
 }
 
 /// The cases with some consecutive numbers, from `first` on, and the worker that advances them.
@@ -90,8 +97,8 @@ pub struct Share<'a> {
 
 /// Whether the first pass converts the values of a row that fails the filter. The operators see each first event.
 #[inline(always)]
-pub fn is_filled(chunk: &Chunk, row: usize, fills_all_rows: bool) -> bool {
-    fills_all_rows || chunk.ages[row % ROWS] == 0
+pub fn is_converted(chunk: &Chunk, row: usize, converts_all_rows: bool) -> bool {
+    converts_all_rows || chunk.ages[row % ROWS] == 0
 }
 
 impl Worker {
@@ -100,7 +107,7 @@ impl Worker {
             tracker: Tracker::new(code),
             machines: machines.clone(),
             cells: vec![Word::NONE; code.plan.spec.variables.len()],
-            stopped: IdSet::default(),
+            handed_over: IdSet::default(),
             notes: VecDeque::new(),
             statuses: VecDeque::new(),
             rows_handed_over: 0,
@@ -111,7 +118,7 @@ impl Worker {
 
 impl Share<'_> {
     pub fn advance(mut self, input: &SharedInput) {
-        self.worker.stopped.clear();
+        self.worker.handed_over.clear();
         self.worker.rows_handed_over = 0;
         self.worker.has_lacked_values = false;
         let mut lists = [[0; ROWS]; 2];
@@ -150,9 +157,9 @@ impl Share<'_> {
     fn take_row(&mut self, input: &SharedInput, computed: &Computed, row: usize) -> Option<Progress> {
         let SharedInput { recipe, judge, lookahead, .. } = *input;
         let Computed { chunk, words } = computed;
-        let Worker { tracker, machines, cells, stopped, .. } = &mut *self.worker;
+        let Worker { tracker, machines, cells, handed_over, .. } = &mut *self.worker;
         let case = chunk.cases[row];
-        if !stopped.is_empty() && stopped.contains(&case) {
+        if !handed_over.is_empty() && handed_over.contains(&case) {
             return Some(Progress::Untouched);
         }
         let place = (case - self.first) as usize;
@@ -164,7 +171,7 @@ impl Share<'_> {
                 words.begin_event_in(memory, judge.code, recipe, chunk, row) | step.has_changed;
             memory.is_stale = judge.is_lazy;
             if step.has_reached_operators {
-                if !chunk.passes(recipe, row) && !is_filled(chunk, row, input.fills_all_rows) {
+                if !chunk.passes(recipe, row) && !is_converted(chunk, row, input.converts_all_rows) {
                     return Some(Progress::LacksValues);
                 }
                 cells.copy_from_slice(words.of_row(row));
@@ -186,7 +193,7 @@ impl Share<'_> {
         if let Progress::Taken(_) = progress {
             worker.statuses.extend(&*self.statuses.of((case - self.first) as usize));
         } else {
-            worker.stopped.insert(case);
+            worker.handed_over.insert(case);
             worker.rows_handed_over += 1;
             worker.has_lacked_values |= matches!(progress, Progress::LacksValues);
         }
