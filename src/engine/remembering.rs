@@ -149,8 +149,10 @@ impl Remembered {
         is_lazy: bool,
     ) -> Result<()> {
         let Remembered { code, tracker, lookahead, cases, places, .. } = self;
-        tracker.violations.clear();
-        let Some(Some(memory)) = cases.get_mut(case as usize) else { return Ok(()) };
+        let Some(Some(memory)) = cases.get_mut(case as usize) else {
+            tracker.violations.clear();
+            return Ok(());
+        };
         with_stack_for(tracker, |tracker| {
             let judge = Judge { code, places, database, is_lazy };
             if let Some(first_rule) = judge.take(tracker, lookahead, memory, cells, statuses)? {

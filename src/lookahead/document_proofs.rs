@@ -53,8 +53,22 @@ impl DocumentProofs {
         DocumentProofs { formulas: waiting.map(describe).collect() }
     }
 
+    /// What [`DocumentProofs::outlook`] would give, if that needs no new proof. `is_thorough` stands for the allowance.
+    #[inline(always)]
+    pub fn known_outlook(&self, pending: &Pending, is_thorough: bool) -> Option<Outlook> {
+        let is_refuted = is_thorough && self.formulas[self.place_of_lemma(pending)?].is_impossible?;
+        Some(Outlook { can_be_met: is_refuted.then_some(false), is_servable: false, recheck: Recheck::NEVER })
+    }
+
+    /// If one lemma holds for this obligation whatever its frozen values are: the place of its formula.
+    #[inline(always)]
+    fn place_of_lemma(&self, pending: &Pending) -> Option<usize> {
+        let Pending::Wait(wait) = pending else { return None };
+        Some(self.place_of(wait))
+            .filter(|&place| self.formulas[place].has_independent_tests && !wait.frozen.contains(&Word::NULL))
+    }
+
     /// Without an allowance, no proof is tried.
-    #[inline]
     pub fn outlook(
         &mut self,
         questions: &mut Questions,
@@ -63,12 +77,13 @@ impl DocumentProofs {
         pending: &Pending,
         allowance: Option<&mut Allowance>,
     ) -> Outlook {
-        let (is_refuted, recheck) = match (allowance, pending) {
+        let (is_refuted, recheck) = match (allowance, self.place_of_lemma(pending)) {
             (None, _) => (false, Recheck::NEVER),
-            (_, Pending::Wait(wait)) if !wait.frozen.contains(&Word::NULL) && self.of(wait).has_independent_tests => {
+            (_, Some(place)) => {
                 let goal = Goal { rule, pending: &[pending], includes_new: false, truth: true };
-                let is_impossible =
-                    self.of(wait).is_impossible.get_or_insert_with(|| is_impossible(questions, situation, &goal));
+                let is_impossible = self.formulas[place]
+                    .is_impossible
+                    .get_or_insert_with(|| is_impossible(questions, situation, &goal));
                 (*is_impossible, Recheck::NEVER)
             }
             (Some(allowance), _) => self.refute(questions, situation, rule, pending, allowance),
@@ -77,16 +92,15 @@ impl DocumentProofs {
     }
 
     /// Whether later events cannot bring a proof, so that only one is tried until an event changes the obligation.
-    pub fn is_timeless(&mut self, pending: &Pending) -> bool {
+    pub fn is_timeless(&self, pending: &Pending) -> bool {
         let mut is_timeless = true;
-        pending.for_each_wait(&mut |wait| is_timeless &= self.of(wait).is_timeless);
+        pending.for_each_wait(&mut |wait| is_timeless &= self.formulas[self.place_of(wait)].is_timeless);
         is_timeless
     }
 
     #[inline]
-    fn of(&mut self, wait: &Wait) -> &mut WaitingFormula {
-        let place = self.formulas.partition_point(|known| known.formula < wait.formula);
-        &mut self.formulas[place]
+    fn place_of(&self, wait: &Wait) -> usize {
+        self.formulas.partition_point(|known| known.formula < wait.formula)
     }
 
     /// Whether the obligation is refuted, and when to try again.

@@ -137,25 +137,29 @@ impl Lookahead {
     /// What [`Lookahead::outlook`] would give, if the lemmas that have been found so far are enough for that.
     #[inline(always)]
     pub fn outlook_by_lemmas(&self, situation: &Situation, rule: &Rule, pending: &Pending) -> Option<Outlook> {
-        let lemmas = Some(&self.lemmas[rule.property]).filter(|lemmas| !lemmas.has_loose_ties)?;
+        let lemmas = &self.lemmas[rule.property];
         let (is_servable, alarm) = lemmas.services.serve(&self.questions, situation, rule, pending)?;
-        (is_servable || pending.holds_now()).then(|| Outlook::met(is_servable, alarm))
+        match is_servable || pending.holds_now() {
+            true => (!lemmas.has_loose_ties).then(|| Outlook::met(is_servable, alarm)),
+            false if rule.reads_documents => lemmas.proofs.known_outlook(pending, rule.reports_each),
+            false => None,
+        }
     }
 
     /// Whether [`Lookahead::outlook`] never asks for another look at an obligation that is not servable.
-    pub fn looks_only_once(&mut self, rule: &Rule, pending: &Pending) -> bool {
+    pub fn looks_only_once(&self, rule: &Rule, pending: &Pending) -> bool {
         rule.reads_documents && self.lemmas[rule.property].proofs.is_timeless(pending)
     }
 
-    /// With `is_thorough`, also by a search and a proof for this one obligation.
+    /// If the rule's obligations are reported, also by a search and a proof for this one obligation.
     pub fn outlook(
         &mut self,
         situation: &Situation,
         rule: &Rule,
         pending: &Pending,
-        is_thorough: bool,
         allowance: &mut Allowance,
     ) -> Outlook {
+        let is_thorough = rule.reports_each;
         let (is_servable, alarm) = self.servability(situation, rule, pending);
         let mut outlook = match is_servable || pending.holds_now() {
             true => Outlook::met(is_servable, alarm),

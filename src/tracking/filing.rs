@@ -89,7 +89,7 @@ impl Tracker {
             if !memory.is_finished(rule) {
                 let before = memory.open();
                 self.file_by_outlook(&situation, number, memory, obligation, was_woken, |pending, allowance| {
-                    Some(lookahead.outlook(&situation, rule, pending, rule.reports_each, allowance))
+                    Some(lookahead.outlook(&situation, rule, pending, allowance))
                 });
                 self.open[number] = self.open[number] + memory.open() - before;
             }

@@ -95,7 +95,9 @@ impl Tracker {
         facts: &dyn Facts,
         lookahead: &Lookahead,
     ) -> Result<(), TrackingFault> {
-        self.violations.clear();
+        if !self.violations.is_empty() {
+            self.violations.clear();
+        }
         let rules = &code.plan.rules;
         let agenda = code.agendas.of(cells);
         self.scratch.start_event();
@@ -116,14 +118,21 @@ impl Tracker {
                 self.open[number] = self.open[number] + memory.open() - before;
                 wake_at = memory.obligations.as_ref().map_or(wake_at, |open| wake_at.min(open.wake_at()));
             }
-            taken.inspect_err(|_| {
-                self.woken.clear();
-                self.postponed.clear();
-            })?;
+            if let Err(fault) = taken {
+                return Err(self.give_up(fault));
+            }
         }
         self.sort_violations();
         case.wake_at = wake_at;
         Ok(())
+    }
+
+    /// Drops what is left of an event that has failed.
+    #[cold]
+    fn give_up(&mut self, fault: TrackingFault) -> TrackingFault {
+        self.woken.clear();
+        self.postponed.clear();
+        fault
     }
 
     #[cold]

@@ -6,6 +6,10 @@
 
 use super::cache::prefetch;
 
+/// A search that passes other values is slow, since the processor cannot foresee its end. So an index with up to so many
+/// buckets stays under half full. A larger one fills up to three quarters, which saves memory.
+const MOST_SPARSE_BUCKETS: usize = 1 << 16;
+
 /// A value in an index.
 pub trait Indexed: Copy {
     /// It marks an empty bucket, and is never inserted.
@@ -39,9 +43,11 @@ impl<T> Default for HashIndex<T> {
 }
 
 impl<T: Indexed> HashIndex<T> {
-    /// An empty one that is half full with so many values.
+    /// An empty one that need not grow until it has about twice so many values.
     pub fn with_room(count: usize) -> Self {
-        HashIndex { buckets: vec![(0, T::NONE); (2 * count).max(4)], len: 0 }
+        let buckets =
+            if 4 * count <= MOST_SPARSE_BUCKETS { 4 * count } else { (8 * count / 3).max(MOST_SPARSE_BUCKETS + 1) };
+        HashIndex { buckets: vec![(0, T::NONE); buckets.max(4)], len: 0 }
     }
 
     pub fn len(&self) -> usize {
@@ -112,14 +118,15 @@ impl<T: Indexed> HashIndex<T> {
 
     #[inline(always)]
     fn make_room(&mut self) {
-        if 4 * (self.len + 1) > 3 * self.buckets.len() {
+        let quarters = if self.buckets.len() <= MOST_SPARSE_BUCKETS { 2 } else { 3 };
+        if 4 * (self.len + 1) > quarters * self.buckets.len() {
             self.grow();
         }
     }
 
     #[cold]
     fn grow(&mut self) {
-        let mut old = std::mem::replace(self, HashIndex::with_room(self.len + 1));
+        let mut old = std::mem::replace(self, HashIndex::with_room(self.len));
         old.join_last_run();
         old.buckets.into_iter().filter(|bucket| !bucket.1.is_none()).for_each(|(hash, value)| self.put(hash, value));
     }
@@ -214,4 +221,14 @@ fn an_index_holds_what_a_list_holds() {
             assert!(list.iter().all(|&(hash, value)| index.find(hash, |other| other == value) == Some(value)));
         }
     }
+}
+
+#[test]
+fn a_large_index_finds_all_its_values_and_stays_small() {
+    let mut index = HashIndex::<u32>::default();
+    for value in 0..300_000 {
+        index.insert(value / 2, value);
+        assert!(index.buckets.len() <= MOST_SPARSE_BUCKETS + 1 || index.buckets.len() <= 3 * index.len());
+    }
+    assert!((0..300_000).all(|value| index.find(value / 2, |other| other == value) == Some(value)));
 }
