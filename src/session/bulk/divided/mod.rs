@@ -48,6 +48,8 @@ use share::{Share, SharedInput, Worker};
 const FEWEST_ROWS_OF_A_THREAD: usize = 512;
 /// No more rows are computed ahead, so that their columns stay in the processor's cache.
 const MOST_ROWS: usize = 32 * ROWS;
+/// As much as a main thread usually has, so that an obligation which fits on one thread fits on all.
+const STACK_BYTES: usize = 8 << 20;
 
 pub struct Division {
     threads: usize,
@@ -243,7 +245,7 @@ fn advance_side_by_side(mut shares: Vec<Share>, input: &SharedInput) -> bool {
     std::thread::scope(|scope| {
         for _ in 0..unfinished.load(Relaxed) {
             // If a thread cannot be started, another takes its share, and in the end this one.
-            _ = std::thread::Builder::new().spawn_scoped(scope, advance_others);
+            _ = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, advance_others);
         }
         first.advance(input);
         let was_last = unfinished.load(Relaxed) == 0;
