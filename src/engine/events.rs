@@ -309,6 +309,9 @@ impl<'m> Engine<'m> {
 
     /// Brings the verdicts of all open cases up to date.
     pub fn settle_verdicts(&mut self) -> Result<()> {
+        if self.remembered.is_none() {
+            return Ok(());
+        }
         // What a search finds for one case serves the next, so their order must not depend on which numbers were free.
         let mut stale = Vec::from_iter(self.cases.all().filter(|&case| self.is_stale(case)));
         stale.sort_unstable_by_key(|&case| self.cases.rank(case));

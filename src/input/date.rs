@@ -100,7 +100,7 @@ impl CellReader {
         }
         // Once the user has named the format, no other is guessed.
         let text = std::str::from_utf8(cell).ok().filter(|text| text.len() < 150 && format.is_none());
-        if let Some(fields) = text.filter(|_| !cell.iter().all(u8::is_ascii_digit)).and_then(date_fields::split)
+        if let Some(fields) = text.and_then(date_fields::split)
             && let Some(date) = self.date(&fields)?
         {
             let offset = match fields.zone {

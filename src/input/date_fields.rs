@@ -254,6 +254,10 @@ impl<'a> Scanner<'a> {
 
 /// `None` if the text has not the shape of a date.
 pub fn split(text: &str) -> Option<DateFields<'_>> {
+    // Digits alone are never a date, and a column of counts since 1970 should not pay for the scanner.
+    if text.bytes().all(|byte| byte.is_ascii_digit()) {
+        return None;
+    }
     // Web servers put it in brackets, Go adds a second clock, and mail and JavaScript add the zone's long name.
     let text = text.strip_prefix('[').and_then(|inner| inner.strip_suffix(']')).unwrap_or(text);
     let text = text.split_once(" m=").map_or(text, |(moment, _)| moment);

@@ -132,7 +132,7 @@ impl Hour {
     }
 }
 
-/// Where the first `hh:mm:ss` of a cell, which no third colon follows, has its minutes, and how many decimals follow, if those are at most nine.
+/// Where the minutes of a cell's `hh:mm:ss` start, and how many decimals follow. `None` if those are more than nine.
 fn minutes_and_seconds(cell: &[u8]) -> Option<(usize, u32)> {
     let is_time = |text: &[u8]| matches!(text, [b':', b'0'..=b'9', b'0'..=b'9', b':', b'0'..=b'9', b'0'..=b'9']);
     // In `25/Dec/2024:11:00:07`, the first two colons stand around the hour.

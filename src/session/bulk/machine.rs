@@ -51,7 +51,7 @@ pub struct Machine {
 pub struct Machines {
     pub all: Vec<Machine>,
     /// The places of the statuses that only the operators change, each with the status that it starts from.
-    pub without_machine: Vec<(usize, u32)>,
+    without_machine: Vec<(usize, u32)>,
     /// The tests of the machines, and for each node that is one of them its truths.
     tests: Vec<NodeId>,
     truths: Vec<[u16; ROWS]>,

@@ -73,8 +73,8 @@ impl Rows<'_> {
         let first = self.taken;
         let mut end = if includes_passing { next_passing.max(first + ROWS_AHEAD) } else { next_passing };
         end = end.min(self.chunk.rows - 1);
-        if let Some(closes) = self.recipe.closes {
-            end = (first..end).find(|&row| self.chunk.columns[closes][row % ROWS] != 0).unwrap_or(end);
+        if self.recipe.closes.is_some() {
+            end = (first..end).find(|&row| self.chunk.closes(self.recipe, row)).unwrap_or(end);
         }
         for machine in &self.machines.all {
             end = first + machine.idle_rows(statuses[machine.place], first..end);
