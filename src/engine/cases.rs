@@ -27,7 +27,10 @@ impl CaseKey {
     /// A `copy` other than 0 tells traces of one name apart.
     pub fn set<'a>(&mut self, parts: impl ExactSizeIterator<Item = &'a [u8]> + Clone, copy: u64) {
         self.0.clear();
-        parts.clone().for_each(|part| self.0.extend(part.iter().chain(b"/")));
+        for part in parts.clone() {
+            self.0.extend_from_slice(part);
+            self.0.push(b'/');
+        }
         self.0.pop();
         let is_ambiguous =
             parts.len() > 1 && parts.clone().any(|part| part.contains(&b'/') || part.ends_with(MARK.as_bytes()));
@@ -139,8 +142,8 @@ impl Cases {
     }
 
     /// See [`Names::find_all`].
-    pub fn find_all(&self, names: &[ShortText], cases: &mut [u32]) {
-        self.names.find_all(names.iter().copied(), cases);
+    pub fn find_all(&self, keys: &[ShortText], buffer: &[u8], cases: &mut [u32]) {
+        self.names.find_all(keys, buffer, cases);
     }
 
     #[inline]

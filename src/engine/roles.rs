@@ -22,15 +22,11 @@ impl Target {
     pub fn new(schema: &Spec, var: VarId) -> Target {
         let variable = schema.variable(var);
         let is_plain = variable.origin != Origin::Present && matches!(variable.reading, Reading::Plain);
-        let kind = match (variable.origin, &variable.reading, variable.ty) {
-            (_, Reading::Matches(_) | Reading::Numeric | Reading::Field(_), _) => None,
-            (Origin::Present, ..) => Some(Kind::Presence),
-            (_, Reading::Moment, _) => Some(Kind::Moment),
-            (.., Type::Real) if variable.is_timestamp => Some(Kind::Timestamp),
-            (.., Type::Real) => Some(Kind::Number),
-            (.., Type::Int) => Some(Kind::Whole),
-            (.., Type::Bool) => Some(Kind::Truth),
-            (.., Type::Sort(_)) => Some(Kind::Name),
+        let kind = match (variable.origin, &variable.reading) {
+            (_, Reading::Matches(_) | Reading::Numeric | Reading::Field(_)) => None,
+            (Origin::Present, _) => Some(Kind::Presence),
+            (_, Reading::Moment) => Some(Kind::Moment),
+            _ => Some(Kind::of(variable.ty, variable.is_timestamp)),
         };
         Target { var, ty: variable.ty, is_timestamp: variable.is_timestamp, is_plain, kind }
     }

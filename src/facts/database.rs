@@ -15,6 +15,7 @@ use crate::runtime::format::{NONE, Table};
 use crate::runtime::interpreter::Host;
 use crate::runtime::rows::{AxiomRow, Slice, SortRow, SymbolRow};
 use crate::runtime::value::Arithmetic;
+use crate::words::prefetch;
 
 /// Where a fact was given: a number from [`Database::add_source`], and a line or 0.
 #[derive(Clone, Copy, Default)]
@@ -271,6 +272,13 @@ impl<'m> Database<'m> {
         entry.filter(|entry| entry.value[1] != 0)
     }
 
+    /// Fetches the facts of a symbol of one argument about these elements, so that the waits for memory overlap.
+    #[inline]
+    pub fn prefetch(&self, symbol: SymbolId, names: impl Iterator<Item = u32>) {
+        let facts = &self.tables[symbol as usize].dense;
+        names.filter_map(|name| facts.get(name as usize)).for_each(|fact| prefetch(&fact.value[1]));
+    }
+
     fn set_entry(&mut self, symbol: SymbolId, arguments: &[u32], entry: StoredFact) {
         let table = &mut self.tables[symbol as usize];
         let old = match arguments {
@@ -284,8 +292,9 @@ impl<'m> Database<'m> {
     }
 
     /// A fact that was given, with its place.
-    pub(crate) fn given(&self, (symbol, arguments): &FactKey) -> Option<(Value, FactLocation)> {
-        self.entry(*symbol, arguments).map(|entry| (Value::from_words(entry.value), entry.place))
+    #[inline]
+    pub(crate) fn given(&self, symbol: SymbolId, arguments: &[u32]) -> Option<(Value, FactLocation)> {
+        self.entry(symbol, arguments).map(|entry| (Value::from_words(entry.value), entry.place))
     }
 
     /// A fact; a relation is false where none is given.

@@ -1,17 +1,15 @@
 //! Text from outside, numbered. Numbers are used again once their name is removed.
 
-use std::hash::BuildHasher;
+use std::hash::{BuildHasher, Hasher};
 
 use hashbrown::DefaultHashBuilder;
 
 use crate::input::ShortText;
 use crate::words::{HashIndex, prefetch};
 
-/// In the last byte of an entry. The bytes of a long name's entry are its start and its length in [`Names::long`].
-const LONG: u8 = 0xfe;
 const FREE: ShortText = ShortText::TOO_LONG;
-/// A table with fewer names mostly stays in the processor's cache.
-const FEWEST_OUT_OF_CACHE: usize = 4_096;
+/// So many bytes of long names mostly stay in the processor's cache.
+const BYTES_IN_CACHE: usize = 1 << 16;
 
 /// No name has this number.
 pub const NOT_FOUND: u32 = u32::MAX;
@@ -27,21 +25,17 @@ pub struct Names {
     hasher: DefaultHashBuilder,
 }
 
-fn long_entry(start: usize, length: usize) -> ShortText {
-    ShortText((start as u128 | (length as u128) << 64 | u128::from(LONG) << 120).to_le_bytes())
-}
-
-/// Empty for an entry that is not long.
-fn long_range(entry: ShortText) -> std::ops::Range<usize> {
-    let start = entry.bits() as u64 as usize;
-    let length = (entry.bits() >> 64) as u32 as usize;
-    if entry.0[15] == LONG { start..start + length } else { 0..0 }
-}
-
 impl Names {
     #[inline(always)]
     fn hash(&self, short: ShortText, text: &[u8]) -> u32 {
-        if short == ShortText::TOO_LONG { self.hasher.hash_one(text) as u32 } else { self.hash_of_short(short) }
+        if short == ShortText::TOO_LONG { self.hash_of_long(text) } else { self.hash_of_short(short) }
+    }
+
+    #[inline(always)]
+    fn hash_of_long(&self, text: &[u8]) -> u32 {
+        let mut hasher = self.hasher.build_hasher();
+        hasher.write(text);
+        hasher.finish() as u32
     }
 
     #[inline(always)]
@@ -55,10 +49,9 @@ impl Names {
         if short != ShortText::TOO_LONG {
             return self.find_short(short);
         }
-        self.table.find(self.hash(short, text), |number| self.bytes(number) == text)
+        self.table.find(self.hash_of_long(text), |number| self.bytes(number) == text)
     }
 
-    /// `None` also for a text that is too long.
     #[inline(always)]
     pub fn find_short(&self, short: ShortText) -> Option<u32> {
         self.table.find(self.hash_of_short(short), |number| self.entries[number as usize] == short)
@@ -66,50 +59,57 @@ impl Names {
 
     /// [`Names::find_all`] for a column that may have few texts, as the activity does. Each of those is looked up once, and
     /// then recognised by one comparison. That is given up as soon as the column turns out to have many texts.
-    pub fn find_recurring(&self, texts: &[ShortText], numbers: &mut [u32]) {
+    pub fn find_recurring(&self, texts: &[ShortText], buffer: &[u8], numbers: &mut [u32]) {
         let mut known = [(ShortText::TOO_LONG, NOT_FOUND); 128];
         let mut look_ups = 0;
-        for (row, (&short, number)) in texts.iter().zip(&mut *numbers).enumerate() {
-            let known = &mut known[short.place_among::<128>()];
-            if known.0 != short {
+        for (row, (&text, number)) in texts.iter().zip(&mut *numbers).enumerate() {
+            let known = &mut known[text.place_among::<128>(buffer)];
+            if !known.0.has_same_text(text, buffer) {
                 look_ups += 1;
                 if look_ups > 16 + row / 4 {
-                    return self.find_all(texts[row..].iter().copied(), &mut numbers[row..]);
+                    return self.find_all(&texts[row..], buffer, &mut numbers[row..]);
                 }
-                *known = (short, self.find_or_not_found(short));
+                *known = (text, self.find_or_not_found(text, buffer));
             }
             *number = known.1;
         }
     }
 
-    /// [`Names::find_short`] for many texts, with [`NOT_FOUND`] for `None`.
+    /// [`Names::find`] for many texts, with [`NOT_FOUND`] for `None`. `buffer` holds those that are long.
     ///
-    /// A look-up in a large table waits for memory twice: for the number, and for the name that confirms it. So there each
-    /// step has a loop of its own. It fetches what the next one reads, so that the waits of many rows overlap.
-    #[inline(always)]
-    pub fn find_all(&self, texts: impl Iterator<Item = ShortText> + Clone, numbers: &mut [u32]) {
-        if self.entries.len() < FEWEST_OUT_OF_CACHE {
-            texts.zip(numbers).for_each(|(short, number)| *number = self.find_short(short).unwrap_or(NOT_FOUND));
-            return;
-        }
-        for (short, number) in texts.clone().zip(&mut *numbers) {
-            *number = self.hash_of_short(short);
+    /// A look-up in a large table waits for memory: for the number, for the entry that confirms it, and for the text of a
+    /// long name. So there each step has a loop of its own. It fetches what the next one reads, so that the waits of many
+    /// rows overlap.
+    pub fn find_all(&self, texts: &[ShortText], buffer: &[u8], numbers: &mut [u32]) {
+        let numbers = &mut numbers[..texts.len()];
+        for (&text, number) in texts.iter().zip(&mut *numbers) {
+            *number = if text.is_long() { self.hash_of_long(&buffer[text.place()]) } else { self.hash_of_short(text) };
             self.table.prefetch(*number);
         }
-        for (_, number) in texts.clone().zip(&mut *numbers) {
+        for number in &mut *numbers {
             *number = self.table.find(*number, |_| true).unwrap_or(NOT_FOUND);
-            prefetch(&self.entries[(*number as usize).min(self.entries.len() - 1)]);
+            self.entries.get((*number as usize).min(self.entries.len().wrapping_sub(1))).into_iter().for_each(prefetch);
         }
-        for (short, number) in texts.zip(numbers) {
-            if self.entries.get(*number as usize).is_some_and(|&entry| entry != short) {
-                *number = self.find_or_not_found(short);
+        if self.long.len() > BYTES_IN_CACHE {
+            for entry in numbers.iter().filter_map(|&number| self.entries.get(number as usize)) {
+                let text = &self.long.as_bytes()[entry.place()];
+                text.first().into_iter().chain(text.last()).for_each(prefetch);
+            }
+        }
+        for (&text, number) in texts.iter().zip(numbers) {
+            let is_confirmed = |entry: &ShortText| match text.is_long() {
+                true => self.long.as_bytes()[entry.place()] == buffer[text.place()],
+                false => *entry == text,
+            };
+            if !self.entries.get(*number as usize).is_none_or(is_confirmed) {
+                *number = self.find_or_not_found(text, buffer);
             }
         }
     }
 
     #[inline(never)]
-    fn find_or_not_found(&self, short: ShortText) -> u32 {
-        self.find_short(short).unwrap_or(NOT_FOUND)
+    fn find_or_not_found(&self, text: ShortText, buffer: &[u8]) -> u32 {
+        if text.is_long() { self.find(&buffer[text.place()]) } else { self.find_short(text) }.unwrap_or(NOT_FOUND)
     }
 
     /// Gives a number to a name that has none.
@@ -117,7 +117,7 @@ impl Names {
         let mut entry = ShortText::new(text.as_bytes());
         let hash = self.hash(entry, text.as_bytes());
         if entry == ShortText::TOO_LONG {
-            entry = long_entry(self.long.len(), text.len());
+            entry = ShortText::long(self.long.len()..self.long.len() + text.len());
             self.long += text;
         }
         self.insert_entry(entry, hash)
@@ -162,7 +162,7 @@ impl Names {
 
     #[inline]
     fn release(&mut self, number: u32) {
-        self.unused_bytes += long_range(std::mem::replace(&mut self.entries[number as usize], FREE)).len();
+        self.unused_bytes += std::mem::replace(&mut self.entries[number as usize], FREE).place().len();
         self.free.push(number);
     }
 
@@ -170,9 +170,9 @@ impl Names {
     fn compact(&mut self) {
         if self.unused_bytes > self.long.len() / 2 + self.entries.len() {
             let mut long = String::with_capacity(self.long.len() - self.unused_bytes);
-            for entry in self.entries.iter_mut().filter(|entry| entry.0[15] == LONG) {
-                let text = &self.long[long_range(*entry)];
-                *entry = long_entry(long.len(), text.len());
+            for entry in self.entries.iter_mut().filter(|entry| entry.is_long()) {
+                let text = &self.long[entry.place()];
+                *entry = ShortText::long(long.len()..long.len() + text.len());
                 long += text;
             }
             self.long = long;
@@ -182,15 +182,13 @@ impl Names {
 
     #[inline]
     pub fn bytes(&self, number: u32) -> &[u8] {
-        self.entries
-            .get(number as usize)
-            .map_or(&[], |entry| entry.bytes().unwrap_or_else(|| &self.long.as_bytes()[long_range(*entry)]))
+        self.entries.get(number as usize).map_or(&[], |entry| entry.read(self.long.as_bytes()))
     }
 
     #[inline]
     pub fn text(&self, number: u32) -> &str {
         let Some(entry) = self.entries.get(number as usize) else { return "" };
-        entry.bytes().map_or_else(|| &self.long[long_range(*entry)], |bytes| str::from_utf8(bytes).unwrap_or_default())
+        entry.bytes().map_or_else(|| &self.long[entry.place()], |bytes| str::from_utf8(bytes).unwrap_or_default())
     }
 
     /// The numbers in use, ascending.
@@ -221,16 +219,20 @@ pub fn grown<T: Default>(table: &mut Vec<T>, at: usize) -> &mut T {
 #[test]
 fn looking_up_many_texts_gives_what_looking_up_each_gives() {
     let mut names = Names::default();
-    let text = |number: usize| ShortText::new(format!("n{number}").as_bytes());
-    for count in [100, 400_000] {
-        (names.len()..count).for_each(|number| _ = names.insert_short(text(2 * number)));
-        for different in [5, 40, 2 * count] {
-            let known_and_unknown = (0..2 * count).map(|row| text(row % different));
-            let texts = Vec::from_iter([ShortText::TOO_LONG, ShortText::EMPTY].into_iter().chain(known_and_unknown));
-            let wanted = Vec::from_iter(texts.iter().map(|&short| names.find_short(short).unwrap_or(NOT_FOUND)));
+    let text = |number: usize| format!("{}{number}", if number % 4 < 2 { "n" } else { "a name that is long " });
+    for count in [0, 100, 400_000] {
+        (names.len()..count).for_each(|number| _ = names.insert(&text(2 * number)));
+        for different in [5, 40, 2 * count + 1] {
+            let mut buffer = Vec::new();
+            let mut texts = vec![ShortText::EMPTY];
+            for text in (0..2 * count + 10).map(|row| text(row % different)) {
+                buffer.extend(text.as_bytes());
+                texts.push(ShortText::within(&buffer, buffer.len() - text.len()..buffer.len()));
+            }
+            let wanted = Vec::from_iter(texts.iter().map(|text| names.find(text.read(&buffer)).unwrap_or(NOT_FOUND)));
             let [mut all, mut recurring] = [0, 0].map(|_| vec![7; texts.len()]);
-            names.find_all(texts.iter().copied(), &mut all);
-            names.find_recurring(&texts, &mut recurring);
+            names.find_all(&texts, &buffer, &mut all);
+            names.find_recurring(&texts, &buffer, &mut recurring);
             assert!(all == wanted && recurring == wanted, "{count} names, {different} texts");
         }
     }

@@ -97,6 +97,8 @@ pub struct Batch {
     texts: Vec<(usize, std::ops::Range<usize>)>,
     /// The columns that were asked for as values. They count only if `has_values` is true; it is `None` until they are read.
     values: Vec<Values>,
+    /// How many of them are of these rows. The others are kept for their memory.
+    values_read: usize,
     spans: Vec<[u32; 2]>,
     has_values: Option<bool>,
     has_marks: bool,
@@ -138,12 +140,33 @@ impl Grid {
 }
 
 /// A field of a grid without its quotes and spaces.
-#[inline]
+#[inline(always)]
 pub(super) fn unquoted(field: &[u8]) -> &[u8] {
+    match field {
+        [0x23..0x80, .., 0x21..0x80] | [0x21..0x80] => field,
+        _ => without_quotes_and_spaces(field),
+    }
+}
+
+fn without_quotes_and_spaces(field: &[u8]) -> &[u8] {
     match field {
         [b'"', inner @ .., b'"'] | [b'"', inner @ .., b'"', b'\r'] => trim(inner),
         _ => trim(field),
     }
+}
+
+/// Narrows the span of a field to what is between its quotes, and before a carriage return. [`unquoted`] gives the same for both.
+#[inline(always)]
+fn unwrap(text: &[u8], [start, end]: &mut [u32; 2]) {
+    let (before, after) = match text[*start as usize..*end as usize] {
+        [b'"', b'"', ..] => return,
+        [b'"', .., b'"'] => (1, 1),
+        [b'"', .., b'"', b'\r'] => (1, 2),
+        [first, .., b'\r'] if first != b'"' => (0, 1),
+        _ => return,
+    };
+    *start += before;
+    *end -= after;
 }
 
 #[derive(Clone, Copy)]
@@ -179,16 +202,20 @@ impl<'a> Row<'a> {
     /// Each cell that is not empty, with the number of its column.
     #[inline]
     pub fn cells(self) -> impl Iterator<Item = (usize, &'a [u8])> {
+        (0..self.count).map(move |at| self.nth_cell(at)).filter(|(_, cell)| !cell.is_empty())
+    }
+
+    #[inline(always)]
+    fn nth_cell(self, at: usize) -> (usize, &'a [u8]) {
         let Batch { text, cells, grid, typed, .. } = self.batch;
-        let cell = move |at: usize| match grid.places.get(at) {
+        match grid.places.get(at) {
             Some(&(column, place)) => (column, unquoted(&text[grid.span(self.first + place)])),
             None if typed.count > 0 => (typed.columns[at].0, typed.columns[at].1.text(self.place)),
-            None => (
-                cells[self.first + at].column as usize,
-                &text[cells[self.first + at].start as usize..cells[self.first + at].end as usize],
-            ),
-        };
-        (0..self.count).map(cell).filter(|(_, cell)| !cell.is_empty())
+            None => {
+                let CellSpan { column, start, end } = cells[self.first + at];
+                (column as usize, &text[start as usize..end as usize])
+            }
+        }
     }
 
     /// Empty if the row has none in this column.
@@ -275,7 +302,16 @@ impl Batch {
                     *span = [row[place - 1] + 1, row[place]];
                 }
             }
-            None => self.listed_spans(column as u32, spans),
+            None => {
+                self.listed_spans(column as u32, spans);
+                return &self.text;
+            }
+        }
+        // A file that has quotes around one cell of a column, or a carriage return after it, mostly has them in every row.
+        let is_wrapped =
+            |&[start, end]: &[u32; 2]| matches!(self.text[start as usize..end as usize], [b'"', ..] | [.., b'\r']);
+        if spans.iter().take(4).any(is_wrapped) {
+            spans.iter_mut().for_each(|span| unwrap(&self.text, span));
         }
         &self.text
     }
@@ -306,29 +342,35 @@ impl Batch {
         !self.rows.is_empty()
     }
 
+    /// The text that the cells of a column are parts of.
+    #[inline(always)]
+    pub fn text_of(&self, column: usize) -> &[u8] {
+        self.typed.column(column).map_or(&self.text, |cells| &cells.texts().bytes)
+    }
+
     /// The cell of a row in a column that was read as [`Kind::Document`](super::Kind::Document).
     #[inline(always)]
     pub fn cell_of(&self, column: usize, values: &Values, row: usize) -> &[u8] {
-        let text = self.typed.column(column).map_or(&self.text, |cells| &cells.texts().bytes);
         let [start, end] = values.spans[row];
-        self.clean(&text[start as usize..end as usize])
+        self.clean(&self.text_of(column)[start as usize..end as usize])
     }
 
-    /// Reads these columns as values, unless that has been tried. No more rows may be added.
+    /// Reads these columns as values, as far as that has not been tried. No more rows may be added.
+    ///
+    /// `wanted` must start with the columns of any earlier call.
     pub fn read_values(&mut self, wanted: &[Wanted]) {
         if self.has_values.is_none() {
+            self.text.extend([0; PADDING]);
+            self.has_values = Some(self.faults.is_empty());
+            self.values_read = 0;
+        }
+        if self.has_values == Some(true) && self.values_read < wanted.len() {
             let mut values = std::mem::take(&mut self.values);
             let mut spans = std::mem::take(&mut self.spans);
-            values.resize_with(wanted.len(), Values::default);
-            self.text.extend([0; PADDING]);
-            let is_plain = self.faults.is_empty();
-            self.has_values = Some(
-                is_plain
-                    && values
-                        .iter_mut()
-                        .zip(wanted)
-                        .all(|(values, &wanted)| values.read(self, wanted, &mut spans).is_some()),
-            );
+            values.resize_with(wanted.len().max(values.len()), Values::default);
+            let mut left = values.iter_mut().zip(wanted).skip(self.values_read);
+            self.has_values = Some(left.all(|(values, &wanted)| values.read(self, wanted, &mut spans).is_some()));
+            self.values_read = wanted.len();
             self.values = values;
             self.spans = spans;
         }
@@ -346,7 +388,7 @@ impl Batch {
 
     /// `None` unless all of them could be read.
     pub fn values(&self) -> Option<&[Values]> {
-        self.has_values?.then_some(&self.values)
+        self.has_values?.then(|| &self.values[..self.values_read])
     }
 
     /// Whether the names of its cases do not say it all, as in XES.
@@ -365,6 +407,11 @@ impl Batch {
 
     pub(super) fn size(&self) -> usize {
         self.text.len() + 16 * (self.cells.len() + self.rows.len())
+    }
+
+    /// For one that is filled with the rows of others: whether it is so large that no more may be added.
+    pub fn is_full(&self) -> bool {
+        self.size() > crate::limits::CELL_BYTES
     }
 
     pub fn clear(&mut self) {
@@ -398,7 +445,7 @@ impl Batch {
 
     /// Adds text that cells can point into, and returns where it starts.
     #[inline]
-    pub(super) fn push_text(&mut self, text: &[u8]) -> usize {
+    pub fn push_text(&mut self, text: &[u8]) -> usize {
         self.text.extend_from_slice(text);
         self.text.len() - text.len()
     }
@@ -423,7 +470,7 @@ impl Batch {
     /// Adds a cell that is a slice of `lines`. The next text that is pushed must be `lines`, up to this cell at least,
     /// unless the row is abandoned.
     #[inline(always)]
-    pub(super) fn push_part(&mut self, column: usize, lines: &[u8], cell: &[u8]) {
+    pub fn push_part(&mut self, column: usize, lines: &[u8], cell: &[u8]) {
         if !cell.is_empty() {
             let start = self.text.len() + (cell.as_ptr().addr() - lines.as_ptr().addr());
             self.cells.push(CellSpan { column: column as u32, start: start as u32, end: (start + cell.len()) as u32 });

@@ -152,6 +152,17 @@ impl CellReader {
         self.conventions.time_unit.is_some() || self.conventions.date_format.is_some()
     }
 
+    /// If a bare number as a timestamp is a count of seconds with some decimals left out: how many.
+    pub fn decimals_of_counts(&self) -> Option<u32> {
+        match self.conventions.time_unit.filter(|_| self.conventions.date_format.is_none())? {
+            TimeUnit::Seconds => Some(0),
+            TimeUnit::Milliseconds => Some(3),
+            TimeUnit::Microseconds => Some(6),
+            TimeUnit::Nanoseconds => Some(9),
+            TimeUnit::SpreadsheetDays => None,
+        }
+    }
+
     /// For a clock that may be either: whether a cell is to be read as a timestamp, and not as a plain number.
     pub fn is_date(&self, cell: &[u8]) -> bool {
         self.reads_numbers_as_dates()

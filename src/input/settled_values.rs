@@ -24,13 +24,13 @@ impl Values {
     fn respell_numbers(&mut self, batch: &Batch, wanted: Wanted, reader: &CellReader) -> Option<()> {
         for row in 0..self.names.len() {
             let name = self.names[row];
-            let cell = name.bytes().unwrap_or_else(|| batch.cell_of(wanted.column, self, row));
+            let cell = name.read(batch.text_of(wanted.column));
             // Digits alone are a code such as `007`, or the shortest spelling of their number.
             let may_be_respelt = matches!(cell, [b'-' | b'0'..=b'9', ..]) && !cell.iter().all(u8::is_ascii_digit);
             if may_be_respelt
                 && let Some(shortest) = reader.number_name(cell).ok()?.filter(|text| text.as_bytes() != cell)
             {
-                // The text of a long name would be taken from its cell again.
+                // A long name must stand in the text of the batch.
                 self.names[row] =
                     Some(ShortText::new(shortest.as_bytes())).filter(|&name| name != ShortText::TOO_LONG)?;
             }

@@ -1,15 +1,23 @@
-//! Texts of up to 15 bytes, which are compared and hashed as one number.
+//! Texts of up to 15 bytes, which are compared and hashed as one number, and the places of longer ones.
+
+use std::ops::Range;
 
 use wide::u8x16;
 
+/// In the last byte, where a short text has its length.
+const LONG: u8 = 0xfe;
+
 /// The bytes, then zeros, and the length in the last byte.
+///
+/// For a longer text it has the start and the length in a buffer, which its owner knows. Two such may differ although
+/// their texts are equal, and be equal although they are of different buffers.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct ShortText(pub [u8; 16]);
 
 impl ShortText {
     pub const LONGEST: usize = 15;
     pub const EMPTY: ShortText = ShortText([0; 16]);
-    /// Stands for any text that does not fit.
+    /// Stands for any text that does not fit, without saying where it is.
     pub const TOO_LONG: ShortText = ShortText([0xff; 16]);
 
     #[inline]
@@ -30,6 +38,37 @@ impl ShortText {
             _ => text.iter().rev().fold(0, |bits, &byte| bits << 8 | u128::from(byte)),
         };
         ShortText((bits | (length as u128) << 120).to_le_bytes())
+    }
+
+    /// The text at this place in a buffer.
+    #[inline]
+    pub fn within(buffer: &[u8], place: Range<usize>) -> ShortText {
+        if place.len() > ShortText::LONGEST { ShortText::long(place) } else { ShortText::new(&buffer[place]) }
+    }
+
+    /// The same for a text that does not fit.
+    #[inline(always)]
+    pub fn long(place: Range<usize>) -> ShortText {
+        ShortText((place.start as u128 | (place.len() as u128) << 64 | u128::from(LONG) << 120).to_le_bytes())
+    }
+
+    #[inline(always)]
+    pub fn is_long(self) -> bool {
+        self.0[15] == LONG
+    }
+
+    /// Where it is in its buffer. That is empty unless it is long.
+    #[inline(always)]
+    pub fn place(self) -> Range<usize> {
+        let start = self.bits() as u64 as usize;
+        let length = (self.bits() >> 64) as u32 as usize;
+        if self.is_long() { start..start + length } else { 0..0 }
+    }
+
+    /// Its text, whether that is short or long.
+    #[inline(always)]
+    pub fn read<'a>(&'a self, buffer: &'a [u8]) -> &'a [u8] {
+        self.bytes().unwrap_or_else(|| &buffer[self.place()])
     }
 
     /// The first `length` of these bytes.
@@ -57,9 +96,17 @@ impl ShortText {
 
     /// Its place in a small cache. `PLACES` is a power of two. Texts that are made to collide only miss that cache.
     #[inline(always)]
-    pub fn place_among<const PLACES: usize>(self) -> usize {
-        let folded = self.bits() as u64 ^ (self.bits() >> 64) as u64;
+    pub fn place_among<const PLACES: usize>(self, buffer: &[u8]) -> usize {
+        let text = if self.is_long() { &buffer[self.place()] } else { &self.0 };
+        let word = |bytes: Option<&[u8; 8]>| bytes.map_or(0, |&bytes| u64::from_le_bytes(bytes));
+        let folded = word(text.first_chunk()) ^ word(text.last_chunk()).rotate_left(4);
         (folded.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - PLACES.ilog2())) as usize
+    }
+
+    /// Whether two of one buffer stand for the same text.
+    #[inline(always)]
+    pub fn has_same_text(self, other: ShortText, buffer: &[u8]) -> bool {
+        self == other || other.is_long() && buffer[self.place()] == buffer[other.place()]
     }
 
     /// `None` if it stands for a longer text.

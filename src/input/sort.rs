@@ -86,7 +86,7 @@ impl SortedLog {
                 TraceMark { is_start: false, namesakes: entry.namesakes, ..row.trace },
                 self.keeps_bad_rows,
             );
-            if into.size() > crate::limits::CELL_BYTES {
+            if into.is_full() {
                 break;
             }
         }

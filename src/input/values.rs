@@ -4,12 +4,15 @@
 //! knowledge. It leaves other dates and `numeric` names to `settled_values.rs`, and gives up on the whole batch at anything
 //! else. [`CellReader::accept`] then has the last word on decimal points.
 
+use std::ops::Range;
+
 use super::batch::Batch;
 use super::cell::{CellReader, Points, is_missing};
 use super::date::iso_moment;
 use super::notation::DecimalMark;
 use super::short_text::ShortText;
 use super::typed::{EMPTY, Scaled};
+use crate::logic::Type;
 use crate::logic::json_scanner::eight_digits;
 
 /// So much can be read from the start of any cell.
@@ -38,12 +41,27 @@ pub enum Kind {
     Moment,
 }
 
-#[derive(Clone, Copy)]
+impl Kind {
+    /// That of a cell which is simply a value of this type.
+    pub fn of(ty: Type, is_timestamp: bool) -> Kind {
+        match ty {
+            Type::Real if is_timestamp => Kind::Timestamp,
+            Type::Real => Kind::Number,
+            Type::Int => Kind::Whole,
+            Type::Bool => Kind::Truth,
+            Type::Sort(_) => Kind::Name,
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
 pub struct Wanted {
     pub column: usize,
     pub kind: Kind,
     /// Whether `NaN` is an empty cell.
     pub wants_number: bool,
+    /// See [`CellReader::decimals_of_counts`].
+    pub decimals_of_counts: Option<u32>,
 }
 
 /// One column.
@@ -52,6 +70,7 @@ pub struct Values {
     /// In units of the last of `places` decimals; 0 for an empty cell.
     pub numbers: Vec<i64>,
     pub places: u32,
+    /// The buffer of the long ones is [`Batch::text_of`] the column.
     pub names: Vec<ShortText>,
     pub(super) spans: Vec<[u32; 2]>,
     /// The rows whose cell is empty, ascending.
@@ -81,16 +100,21 @@ fn word_at(text: &[u8], at: usize) -> u64 {
     text.get(at..at + 8).and_then(|bytes| bytes.first_chunk()).map_or(0, |bytes| u64::from_le_bytes(*bytes))
 }
 
-/// Reads cells until one is not a whole number of up to eight digits. Returns how many it has read.
+/// Reads cells until one is not a whole number of up to 16 digits. Returns how many it has read.
 #[inline(always)]
 fn read_whole_numbers(text: &[u8], spans: &[[u32; 2]], numbers: &mut [i64]) -> usize {
+    let digits_at =
+        |start: usize, length: usize| digits(u64::from_le_bytes(*text.get(start..)?.first_chunk()?), length);
     for (row, (number, &[start, end])) in numbers.iter_mut().zip(spans).enumerate() {
-        let length = end.wrapping_sub(start) as usize;
-        let bytes = text.get(start as usize..start as usize + 8).and_then(<[u8]>::first_chunk);
-        match bytes.filter(|_| (1..=8).contains(&length)).and_then(|&bytes| digits(u64::from_le_bytes(bytes), length)) {
-            Some(whole) => *number = whole,
-            None => return row,
-        }
+        let (start, length) = (start as usize, end.wrapping_sub(start) as usize);
+        let whole = match length {
+            1..=8 => digits_at(start, length),
+            9..=16 => (digits_at(start, length - 8).zip(digits_at(start + length - 8, 8)))
+                .map(|(high, low)| 100_000_000 * high + low),
+            _ => None,
+        };
+        let Some(whole) = whole else { return row };
+        *number = whole;
     }
     spans.len()
 }
@@ -103,15 +127,15 @@ fn read_plain_names(text: &[u8], spans: &[[u32; 2]], names: &mut [ShortText]) ->
         let Some(bytes) = text.get(start as usize..start as usize + 16).and_then(<[u8]>::first_chunk) else {
             return row;
         };
-        let last = match length {
-            1..=ShortText::LONGEST => bytes[length - 1],
+        let (last, read) = match length {
+            1..=ShortText::LONGEST => (bytes[length - 1], ShortText::cut(bytes, length)),
             0 => return row,
-            _ => text[end as usize - 1],
+            _ => (text[end as usize - 1], ShortText::long(start as usize..end as usize)),
         };
         if !matches!((bytes[0], last), (0x23..=b'Z' | b'\\'..0x80, 0x21..0x80)) {
             return row;
         }
-        *name = ShortText::cut(bytes, length);
+        *name = read;
     }
     spans.len()
 }
@@ -126,6 +150,14 @@ impl Values {
         let scaled = batch.typed.column(wanted.column).and_then(|cells| cells.scaled());
         if let Some(scaled) = scaled.filter(|scaled| scaled.is_read_as(wanted.kind) || wanted.kind == Kind::Presence) {
             return self.copy(scaled, wanted.kind == Kind::Presence);
+        }
+        if let (Kind::Timestamp, Some(decimals)) = (wanted.kind, wanted.decimals_of_counts) {
+            if self.read(batch, Wanted { kind: Kind::Number, ..wanted }, spans).is_some() && self.places + decimals <= 9
+            {
+                self.places += decimals;
+                return Some(());
+            }
+            self.clear();
         }
         let text = batch.spans(wanted.column, spans);
         match wanted.kind {
@@ -145,6 +177,12 @@ impl Values {
             Kind::Whole | Kind::Number => self.read_numbers(batch, wanted, text, spans),
             Kind::Truth | Kind::Presence => self.read_others(batch, wanted, text, spans),
         }
+    }
+
+    /// Those of these rows whose cell is empty.
+    pub fn gaps_within(&self, rows: Range<usize>) -> impl Iterator<Item = usize> {
+        let [first, end] = [rows.start, rows.end].map(|row| self.gaps.partition_point(|&gap| (gap as usize) < row));
+        self.gaps[first..end].iter().map(|&gap| gap as usize)
     }
 
     fn clear(&mut self) {
@@ -183,7 +221,10 @@ impl Values {
             if wanted.kind == Kind::Case && matches!(cell, Some([b'[' | b'"', ..])) {
                 return None;
             }
-            names[row] = cell.map_or(ShortText::EMPTY, ShortText::new);
+            names[row] = cell.map_or(ShortText::EMPTY, |cell| {
+                let start = cell.as_ptr().addr() - text.as_ptr().addr();
+                ShortText::within(text, start..start + cell.len())
+            });
             row += 1;
         }
         self.names = names;
@@ -285,15 +326,15 @@ impl Values {
         self.places = self.places.max(places as u32);
     }
 
-    /// As [`CellReader::plain_number`] reads it.
+    /// Digits, perhaps with a sign and a point. A count of nanoseconds since 1970 has 19.
     #[inline]
     fn decimal(&mut self, cell: &[u8], row: usize) -> Option<i64> {
         let (sign, digits) = if let [b'-', rest @ ..] = cell { (-1, rest) } else { (1, cell) };
-        let mut value = 0;
+        let mut value: i64 = 0;
         let mut point = 0;
-        for (at, &byte) in digits.get(..).filter(|digits| (1..=18).contains(&digits.len()))?.iter().enumerate() {
+        for (at, &byte) in digits.get(..).filter(|digits| (1..=19).contains(&digits.len()))?.iter().enumerate() {
             match byte {
-                b'0'..=b'9' => value = 10 * value + i64::from(byte - b'0'),
+                b'0'..=b'9' => value = value.checked_mul(10)?.checked_add((byte - b'0').into())?,
                 b'.' if point == 0 && at > 0 => point = at,
                 _ => return None,
             }
@@ -303,7 +344,7 @@ impl Values {
             self.has_points[usize::from(super::number::could_group(&digits[..point], places))] = true;
             self.note_places(row, places);
         }
-        Some(sign * value)
+        (value < LARGEST).then_some(sign * value)
     }
 
     fn other(&mut self, cell: &[u8], kind: Kind, row: usize, (day, text): (&mut Day, &[u8])) -> Option<i64> {

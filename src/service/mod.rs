@@ -14,7 +14,7 @@
 //! *of one moment*. The records depend on the rows alone, so processing the same rows again gives the same records.
 //!
 //! - `started` opens everything, `rounds` decides which files to read, and `service_loop` processes their rows.
-//! - `passing` and `held` order the rows by their clock, and let deadlines pass.
+//! - `releasing` and `held` order the rows by their clock, and `passing` lets deadlines pass.
 //! - `checkpoints`, `frames`, `state` and `writer` save and restore the state.
 
 mod checkpoints;
@@ -31,6 +31,7 @@ mod options;
 mod outputs;
 mod passing;
 mod recognition;
+mod releasing;
 mod rotated;
 mod rounds;
 mod service_loop;

@@ -1,8 +1,6 @@
-//! Rows by their clock: the ones that are held or late, deadlines that pass, and cases that expire.
-//!
-//! With a lateness of 10 and rows at 100, 95 and 112, the first two are held. The third brings time to 102: the rows at 95
-//! and 100 are processed, and then time passes for every case whose timer is before 102. A row at 101 would now be late.
+//! Lets time pass with the clock of the rows, or with that of the machine: deadlines that are missed, and cases that expire.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 use std::time::SystemTime;
 
@@ -15,8 +13,8 @@ use crate::engine::timers::{Alarm, Timers};
 use crate::error::Result;
 use crate::exec::Threshold;
 use crate::input::{Batch, Row, seconds_since_1970};
-use crate::logic::Rat;
-use crate::session::bulk::Timekeeper;
+use crate::logic::{Origin, Rat};
+use crate::session::bulk::{NoTimekeeper, Timekeeper};
 use crate::words::{Word, WordTable};
 
 /// The time after which a case closes.
@@ -81,6 +79,15 @@ impl GenerationParts<'_, '_, '_> {
     }
 }
 
+/// Time that passes between two rows that the reorder buffer has released, since a later row has arrived.
+pub struct Pause {
+    /// How many released rows come before it.
+    pub after: usize,
+    pub time: Rat,
+    /// How many rows had arrived by then.
+    pub arrivals: u64,
+}
+
 /// Does for rows that are taken a column at a time what [`ServiceLoop::step`] does for one.
 struct RowClock<'a> {
     timers: &'a mut Timers,
@@ -90,11 +97,33 @@ struct RowClock<'a> {
     /// The time that has passed, and the clock of the row that has brought it there, if one has.
     passed: Threshold,
     latest: Option<Word>,
+    /// How many released rows have been taken, and the pauses that are still to come.
+    taken: usize,
+    pauses: &'a mut VecDeque<Pause>,
+}
+
+impl RowClock<'_> {
+    #[inline]
+    fn pass_time(&mut self, engine: &mut Engine, time: Word, observer: &mut dyn Observer) -> Result<()> {
+        let reached = Threshold::reached_by(time, &self.numbers);
+        if reached <= self.passed {
+            return Ok(());
+        }
+        self.passed = reached;
+        self.latest = Some(time);
+        if self.timers.first() <= reached {
+            let time = self.numbers.exact(time);
+            let mut due = take_due(engine, self.timers, self.timing, &time);
+            due.sort_unstable();
+            due.into_iter().try_for_each(|(_, case)| visit(engine, self.timers, self.timing, case, &time, observer))?;
+        }
+        Ok(())
+    }
 }
 
 impl Timekeeper for RowClock<'_> {
     fn may_miss_rows(&self, engine: &Engine) -> bool {
-        self.expire.is_none() && engine.cases.len() == 1
+        self.expire.is_none() && engine.cases.len() == 1 && self.pauses.is_empty()
     }
 
     fn follows_deadlines(&self) -> bool {
@@ -132,126 +161,102 @@ impl Timekeeper for RowClock<'_> {
                 None => set_timer(engine, self.timers, self.timing, case),
             }
         }
-        let reached = Threshold::reached_by(time, &self.numbers);
-        if reached <= self.passed {
-            return Ok(());
-        }
-        self.passed = reached;
-        self.latest = Some(time);
-        if self.timers.first() <= reached {
-            let time = self.numbers.exact(time);
-            let mut due = take_due(engine, self.timers, self.timing, &time);
-            due.sort_unstable();
-            due.into_iter().try_for_each(|(_, case)| visit(engine, self.timers, self.timing, case, &time, observer))?;
+        self.pass_time(engine, time, observer)?;
+        self.taken += 1;
+        while let Some(pause) = self.pauses.front().filter(|pause| pause.after <= self.taken) {
+            self.pass_time(engine, self.numbers.word(&pause.time), observer)?;
+            self.pauses.pop_front();
         }
         Ok(())
     }
 }
 
 impl ServiceLoop<'_> {
-    pub fn match_held_columns(&mut self, is_new_log: bool) {
-        if let Some(intake) = self.state.generations.last().and_then(|generation| generation.intake.as_ref()) {
-            self.state.held.set_columns(&intake.feed.roles, is_new_log);
-        }
-    }
-
     /// `None` if the cell is empty or cannot be read.
     pub fn clock_of(&mut self, batch: &Batch, row: Row) -> Option<Rat> {
         let column = self.reading.clock_column.filter(|_| row.fault().is_none())?;
         self.work(self.current(), |parts| parts.intake.feed.read_clock(parts.engine, batch, row, column))
     }
 
-    /// Takes the rows of the one generation from `first` on a column at a time, as far as that goes, and lets time pass.
-    ///
-    /// Returns those that must be taken one by one next.
-    pub fn take_columns(&mut self, batch: &mut Batch, first: usize) -> Result<Range<usize>> {
-        let passed = self.state.ledger.time.as_ref().map_or(Threshold::LEAST, |passed| Threshold::exact(passed, false));
-        let (next, count, last_line, latest) =
-            self.work(0, |GenerationParts { engine, intake, timers, reporter, timing }| {
-                let numbers = WordTable::default();
-                let before = intake.feed.events;
-                let expire = timing.expire.as_ref().map(|expire| numbers.word(expire));
-                let mut clock = RowClock { timers, timing, numbers, expire, passed, latest: None };
-                intake.feed.cells.set_points(batch.points);
-                let next = intake.take_columns(engine, batch, first, reporter, &mut clock);
-                (
-                    next,
-                    intake.feed.events - before,
-                    intake.feed.last_line,
-                    clock.latest.map(|time| clock.numbers.exact(time)),
-                )
-            });
-        if count > 0 {
-            self.reading.rows += count;
-            self.reading.last_line = last_line;
-            self.last_clock = self.clock_of(batch, batch.row(first + count as usize - 1));
-        }
-        latest.map_or(Ok(()), |latest| self.pass_time(latest)).and(next)
+    /// Whether [`ServiceLoop::take_columns`] may be called.
+    pub fn can_take_columns(&self) -> bool {
+        // A row with an empty clock lets no time pass, which its value in a column would not show.
+        self.state.generations.len() == 1
+            && self.state.current().engine().clock_variable().is_some_and(|clock| clock.origin == Origin::Required)
     }
 
-    pub fn take_row(&mut self, batch: &Batch, row: Row) -> Result<()> {
-        let mut clock = self.clock_of(batch, row);
-        let current = self.current();
-        let clock_before = self.last_clock.take();
-        self.last_clock = clock.clone().or_else(|| clock_before.clone());
-        // An empty cell takes its default or holds, if it may. Such a row follows the one before it.
-        let is_empty = self.reading.clock_column.is_some_and(|column| row.cell(column).is_empty());
-        if is_empty && row.fault().is_none() && self.timing.lateness.is_some() {
-            clock = self.last_clock.clone().max(self.state.ledger.time.clone());
-        }
-        let (Some(lateness), Some(clock)) = (self.timing.lateness.clone(), clock.clone()) else {
-            // Rows may be left from a run that was given a lateness.
-            if self.timing.lateness.is_none() {
-                self.release(clock.as_ref(), current)?;
+    /// Takes the rows from `first` on a column at a time, as far as that goes, and lets time pass.
+    ///
+    /// For rows that were held, `taken` says how many were released before them, and `pauses` loses those that are over.
+    /// Returns how many rows it has taken, and those that must be taken one by one next.
+    pub fn take_columns(
+        &mut self,
+        batch: &mut Batch,
+        first: usize,
+        (taken, pauses): (usize, &mut VecDeque<Pause>),
+    ) -> (usize, Result<Range<usize>>) {
+        let passed = self.state.ledger.time.as_ref().map_or(Threshold::LEAST, |passed| Threshold::exact(passed, false));
+        let (next, count, latest) = self.work(0, |GenerationParts { engine, intake, timers, reporter, timing }| {
+            let before = intake.feed.events;
+            intake.feed.cells.set_points(batch.points);
+            if !timing.has_timers() {
+                let next = intake.take_columns(engine, batch, first, reporter, &mut NoTimekeeper);
+                let count = (intake.feed.events - before) as usize;
+                // Nothing happens in a pause then. One that follows the last row is left, since that row may be an error.
+                pauses.drain(..pauses.partition_point(|pause| pause.after < taken + count));
+                return (next, count, None);
             }
-            return self.step(batch, row, clock, current);
-        };
-        if let Some(passed) = self.state.ledger.time.clone().filter(|passed| clock < *passed) {
-            return self.work(current, |GenerationParts { engine, intake, .. }| {
-                let (clock, passed) = (engine.time_datum(&clock), engine.time_datum(&passed));
-                intake.feed.refuse_row(
-                    row,
-                    format!(
-                        "it comes too late: its clock is {clock}, but after `--lateness` time has passed to {passed}"
-                    ),
-                )
-            });
+            let numbers = WordTable::default();
+            let expire = timing.expire.as_ref().map(|expire| numbers.word(expire));
+            let mut clock = RowClock { timers, timing, numbers, expire, passed, latest: None, taken, pauses };
+            let next = intake.take_columns(engine, batch, first, reporter, &mut clock);
+            (next, (intake.feed.events - before) as usize, clock.latest.map(|time| clock.numbers.exact(time)))
+        });
+        (count, latest.map_or(Ok(()), |latest| self.pass_time(latest)).and(next))
+    }
+
+    /// Takes a batch without a lateness. Returns whether the next batches are worth reading as values.
+    pub fn take_rows_by_clock(&mut self, batch: &mut Batch) -> Result<bool> {
+        let takes_columns = self.can_take_columns() && self.state.held.len() == 0;
+        let mut first = 0;
+        while first < batch.len() {
+            let (count, next) = match takes_columns {
+                true => self.take_columns(batch, first, (0, &mut VecDeque::new())),
+                false => (0, Ok(first..batch.len())),
+            };
+            if count > 0 {
+                let last = batch.row(first + count - 1);
+                self.reading.rows += count as u64;
+                self.reading.last_line = last.line;
+                self.last_clock = self.clock_of(batch, last);
+            }
+            let rows = next?;
+            first = rows.end;
+            for row in rows.map(|row| batch.row(row)) {
+                self.reading.rows += 1;
+                self.reading.last_line = row.line;
+                let clock = self.clock_of(batch, row);
+                self.last_clock = clock.clone().or(self.last_clock.take());
+                // Rows may be left from a run that was given a lateness.
+                if self.state.held.len() > 0 {
+                    self.release(clock.as_ref(), self.current())?;
+                }
+                self.step(batch, row, clock, self.current())?;
+            }
         }
-        let generation = self.generation_of(row, current);
-        if self.refuse_unreadable(generation, batch, row)? {
-            self.last_clock = clock_before;
-            return Ok(());
-        }
-        let passed =
-            self.state.ledger.time.iter().fold(&clock - lateness, |passed, earlier| passed.max(earlier.clone()));
-        self.state.held.hold(clock, batch, row, self.options.skips_bad_rows);
-        self.release(Some(&passed), current)?;
-        self.pass_time(passed)
+        Ok(takes_columns && self.work(0, |parts| parts.intake.wants_values()))
     }
 
     /// A row that is held, or that ends a long silence, moves time before it is taken. So it must be tried first.
-    fn refuse_unreadable(&mut self, generation: usize, batch: &Batch, row: Row) -> Result<bool> {
+    pub fn refuse_unreadable(&mut self, generation: usize, batch: &Batch, row: Row) -> Result<bool> {
         self.work(generation, |GenerationParts { engine, intake, .. }| {
             intake.feed.cells.set_points(batch.points);
             intake.feed.refuse_unreadable(engine, batch, row)
         })
     }
 
-    /// Takes the held rows up to this clock, or all. New cases begin in the generation `opener`.
-    pub fn release(&mut self, latest: Option<&Rat>, opener: usize) -> Result<()> {
-        if self.state.held.len() == 0 {
-            return Ok(());
-        }
-        let mut batch = Batch::default();
-        while let Some(clock) = self.state.held.release(latest, &mut batch)? {
-            self.note_news();
-            self.step(&batch, batch.row(0), Some(clock), opener)?;
-        }
-        Ok(())
-    }
-
     /// Takes one row, and then lets time pass to its clock. A bad row moves no time: its clock may be what is bad.
-    fn step(&mut self, batch: &Batch, row: Row, clock: Option<Rat>, opener: usize) -> Result<()> {
+    pub fn step(&mut self, batch: &Batch, row: Row, clock: Option<Rat>, opener: usize) -> Result<()> {
         let Some(clock) = clock.filter(|_| self.timing.option_on_clock().is_some()) else {
             let generation = self.generation_of(row, opener);
             return self.give_row(generation, batch, row).map(|_| self.set_timer_after_row(generation, None));
@@ -295,7 +300,7 @@ impl ServiceLoop<'_> {
     }
 
     /// Visits the cases whose timers are due, in the order in which they began.
-    fn pass_time(&mut self, time: Rat) -> Result<()> {
+    pub fn pass_time(&mut self, time: Rat) -> Result<()> {
         if self.state.ledger.time.as_ref().is_some_and(|passed| *passed >= time) {
             return Ok(());
         }

@@ -17,7 +17,7 @@ use crate::engine::timers::Timers;
 use crate::error::{Result, printable_json};
 use crate::facts::database::DatabaseAdditions;
 use crate::input::{Batch, Prefix, Row, Signals};
-use crate::logic::{Origin, Rat};
+use crate::logic::Rat;
 use crate::session::feed::SkippedRow;
 use crate::session::run::{BatchConsumer, Intake};
 use crate::store::codec::Decoder;
@@ -71,6 +71,8 @@ pub struct ServiceLoop<'a> {
     /// The rows that this process has seen, also those of an earlier run.
     pub rows_seen: u64,
     pub last_clock: Option<Rat>,
+    /// Room for the rows that leave the reorder buffer.
+    pub released_rows: Batch,
     /// The first skipped row that no warning has named, and when the last warning was given.
     pub first_skipped: Option<SkippedRow>,
     pub warned_at: Option<Instant>,
@@ -301,24 +303,10 @@ impl ServiceLoop<'_> {
 
     /// Returns whether the next batches are worth reading as values.
     fn take_rows(&mut self, batch: &mut Batch) -> Result<bool> {
-        if self.state.generations.len() > 1 || self.timing.option_on_clock().is_some() || self.state.held.len() > 0 {
-            // A row with an empty clock lets no time pass, which its value in a column would not show.
-            let always_has_clock =
-                self.state.current().engine().clock_variable().is_some_and(|clock| clock.origin == Origin::Required);
-            let is_plain =
-                self.state.generations.len() == 1 && self.state.held.len() == 0 && self.timing.lateness.is_none();
-            let takes_columns = is_plain && always_has_clock;
-            let mut next = 0;
-            while next < batch.len() {
-                let rows = if takes_columns { self.take_columns(batch, next)? } else { 0..batch.len() };
-                next = rows.end;
-                for row in rows.map(|row| batch.row(row)) {
-                    self.reading.rows += 1;
-                    self.reading.last_line = row.line;
-                    self.take_row(batch, row)?;
-                }
-            }
-            return Ok(takes_columns && self.work(0, |parts| parts.intake.wants_values()));
+        if let Some(lateness) = self.timing.lateness.clone() {
+            return self.hold_rows(batch, &lateness);
+        } else if self.state.generations.len() > 1 || self.timing.has_timers() || self.state.held.len() > 0 {
+            return self.take_rows_by_clock(batch);
         }
         let (taken, events, last_line) = self.work(0, |GenerationParts { engine, intake, reporter, .. }| {
             (intake.take(engine, batch, reporter), intake.feed.events, intake.feed.last_line)

@@ -47,7 +47,7 @@ pub fn write_facts(engine: &Engine, news: &DatabaseAdditions) -> Vec<u8> {
     let database = &engine.database;
     let mut out = Encoder::default();
     // A fact that broke an axiom has been taken back.
-    let mut facts: Vec<_> = news.facts.iter().filter_map(|key| Some((key, database.given(key)?))).collect();
+    let mut facts: Vec<_> = news.facts.iter().filter_map(|key| Some((key, database.given(key.0, &key.1)?))).collect();
     facts.sort_by_key(|(key, (_, place))| (key.0, place.source));
     let groups =
         facts.chunk_by(|(left, (_, here)), (right, (_, there))| (left.0, here.source) == (right.0, there.source));

@@ -161,6 +161,7 @@ impl Started {
             reading: LogPosition::default(),
             rows_seen: 0,
             last_clock: None,
+            released_rows: Default::default(),
             first_skipped: None,
             warned_at: None,
         };

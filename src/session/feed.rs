@@ -1,5 +1,7 @@
 //! The row loop: each row of a batch becomes an event of its case. Logs and single events both come through here.
 
+use std::ops::Range;
+
 use super::case_lists::cases_in;
 use super::watch::Watch;
 use crate::engine::Engine;
@@ -7,7 +9,9 @@ use crate::engine::cases::CaseKey;
 use crate::engine::observer::Observer;
 use crate::engine::roles::Role;
 use crate::error::{Error, Result, excerpt};
-use crate::input::{BadCell, Batch, CASE, CellReader, NewColumn, Row, TypedRows, decode, is_missing};
+use crate::input::{
+    BadCell, Batch, CASE, CellReader, Kind, NewColumn, Row, ShortText, TypedRows, Values, Wanted, decode, is_missing,
+};
 use crate::logic::{Origin, Rat, Type, VarId};
 use crate::runtime::Value;
 
@@ -47,6 +51,9 @@ pub struct Feed {
     /// The case of the last event, if it is still open.
     current_trace: Option<u32>,
     key: CaseKey,
+    /// Room for the result of [`Feed::keys_of`].
+    keys: Vec<ShortText>,
+    long_keys: Vec<u8>,
 }
 
 /// The columns that name the case.
@@ -76,6 +83,8 @@ impl Feed {
             last_line: 0,
             current_trace: None,
             key: CaseKey::default(),
+            keys: Vec::new(),
+            long_keys: Vec::new(),
         }
     }
 
@@ -183,6 +192,12 @@ impl Feed {
         self.roles.iter().position(|role| role.targets.iter().any(|target| target.var == var))
     }
 
+    /// What to ask a batch for, to have a column as values of some kind.
+    pub fn wanted(&self, column: usize, kind: Kind) -> Wanted {
+        let wants_number = self.roles[column].wants_number;
+        Wanted { column, kind, wants_number, decimals_of_counts: self.cells.decimals_of_counts() }
+    }
+
     /// The clock of a row that is not yet taken, if it can be read.
     pub fn read_clock(&mut self, engine: &mut Engine, batch: &Batch, row: Row, column: usize) -> Option<Rat> {
         let cell = Some(row.cell(column)).filter(|cell| !cell.is_empty())?;
@@ -204,10 +219,22 @@ impl Feed {
         self.key.as_bytes()
     }
 
-    /// The same for a row that is in no trace of XES, given the cells that name its case.
-    pub fn key_of_parts<'a>(&mut self, parts: impl ExactSizeIterator<Item = &'a [u8]> + Clone) -> &[u8] {
-        self.key.set(parts, 0);
-        self.key.as_bytes()
+    /// The same for many rows, with the buffer of the long keys. `parts` are the columns that name the case.
+    pub fn keys_of(&mut self, batch: &Batch, parts: &[Values], rows: Range<usize>) -> (&[ShortText], &[u8]) {
+        let buffers = Vec::from_iter(case_columns(&self.case_parts).iter().map(|&column| batch.text_of(column)));
+        self.keys.clear();
+        self.long_keys.clear();
+        for row in rows {
+            if batch.has_marks() {
+                self.set_key(batch.row(row));
+            } else {
+                self.key.set(parts.iter().zip(&buffers).map(|(part, buffer)| part.names[row].read(buffer)), 0);
+            }
+            let start = self.long_keys.len();
+            self.long_keys.extend_from_slice(self.key.as_bytes());
+            self.keys.push(ShortText::within(&self.long_keys, start..self.long_keys.len()));
+        }
+        (&self.keys, &self.long_keys)
     }
 
     /// For a row of XES whose case is found, and is new if the row starts a trace: ends the trace before it.

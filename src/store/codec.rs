@@ -7,6 +7,7 @@ use crate::runtime::Value;
 use crate::runtime::format::Table;
 use crate::runtime::interpreter::Status;
 
+#[cold]
 pub fn damaged() -> Error {
     Error::new("it is damaged")
 }
@@ -16,6 +17,7 @@ pub struct Encoder(pub Vec<u8>);
 
 impl Encoder {
     /// Seven bits a byte, lowest first; the high bit says that more follow.
+    #[inline]
     pub fn number(&mut self, mut number: u64) {
         while number >= 0x80 {
             self.0.push(number as u8 | 0x80);
@@ -24,6 +26,7 @@ impl Encoder {
         self.0.push(number as u8);
     }
 
+    #[inline]
     pub fn bytes(&mut self, bytes: &[u8]) {
         self.number(bytes.len() as u64);
         self.0.extend(bytes);
@@ -61,17 +64,28 @@ impl Encoder {
 pub struct Decoder<'a>(pub &'a [u8]);
 
 impl<'a> Decoder<'a> {
+    #[inline]
     pub fn number(&mut self) -> Result<u64> {
+        if let [small @ ..0x80, rest @ ..] = self.0 {
+            self.0 = rest;
+            return Ok((*small).into());
+        }
+        self.long_number()
+    }
+
+    fn long_number(&mut self) -> Result<u64> {
         let length = 1 + self.0.iter().take(10).position(|&byte| byte < 0x80).ok_or_else(damaged)?;
         let bytes = self.0.split_off(..length).ok_or_else(damaged)?;
         Ok(bytes.iter().rev().fold(0, |number, &byte| number << 7 | u64::from(byte & 0x7f)))
     }
 
     /// A count that later events cannot make overflow.
+    #[inline]
     pub fn count(&mut self) -> Result<u64> {
         self.number().and_then(|count| if count < 1 << 56 { Ok(count) } else { Err(damaged()) })
     }
 
+    #[inline]
     pub fn flag(&mut self) -> Result<bool> {
         self.number().and_then(|number| if number < 2 { Ok(number == 1) } else { Err(damaged()) })
     }
@@ -92,6 +106,7 @@ impl<'a> Decoder<'a> {
         Rat::parse(self.text()?).ok_or_else(damaged)
     }
 
+    #[inline]
     pub fn bytes(&mut self) -> Result<&'a [u8]> {
         let length = usize::try_from(self.number()?).map_err(|_| damaged())?;
         self.0.split_off(..length).ok_or_else(damaged)

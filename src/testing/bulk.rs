@@ -86,8 +86,9 @@ impl Read for Pieces {
     }
 }
 
-/// A moment some seconds after 28 February 2024 has begun, in one of [`SPELLINGS`] ways. The last counts seconds since 1970.
-fn date(time: usize, fraction: &str, spelling: usize) -> String {
+/// A moment some seconds after 28 February 2024 has begun, in one of [`SPELLINGS`] ways. The last counts since 1970,
+/// in a unit of so many decimals.
+fn date(time: usize, fraction: &str, spelling: usize, decimals: usize) -> String {
     let (day, hour) = (28 + time / 86_400, time / 3600 % 24);
     let rest = format!("{:02}:{:02}{fraction}", time / 60 % 60, time % 60);
     match spelling {
@@ -95,23 +96,48 @@ fn date(time: usize, fraction: &str, spelling: usize) -> String {
         2 => format!("{day}/02/2024 {hour:02}:{rest}"),
         3 => format!("Feb {day} 2024 {}:{rest} {}", (hour + 11) % 12 + 1, ["AM", "PM"][hour / 12]),
         4 => format!("Feb {day} {hour:02}:{rest}"),
-        _ => format!("{}{fraction}", 1_709_078_400 + time),
+        _ => {
+            let digits = format!("{:0<9}", fraction.trim_start_matches('.'));
+            let count = format!("{}{}.{}", 1_709_078_400 + time, &digits[..decimals], &digits[decimals..]);
+            count.trim_end_matches('0').trim_end_matches('.').into()
+        }
     }
 }
 
+/// The cells of `cap(user)` and `known(user)`. They agree with the file of facts and with each other, unless `is_odd`.
+///
+/// `luck` decides whether a `cap` is given, and how it is spelt. So some rows come before the one that brings their fact.
+fn facts_about(user: &str, luck: usize, is_odd: bool) -> String {
+    let number = user.strip_prefix("user ").and_then(|number| number.parse::<usize>().ok());
+    let cap = match (user, number) {
+        _ if is_odd => ["-1", "1/3", "3"][luck % 3].into(),
+        (_, Some(number)) if !luck.is_multiple_of(4) => format!("{}{}", number % 20, [".5", ".50"][luck % 2]),
+        ("ann", _) => "12.25".into(),
+        ("eve" | "sixteen bytes !!", _) if luck.is_multiple_of(50) => "7".into(),
+        _ => String::new(),
+    };
+    let known = match number {
+        Some(number) => ["true", "false", ""][number % 3],
+        None => ["", "1"][usize::from(user == "eve" || is_odd)],
+    };
+    format!("{cap},{known},")
+}
+
 /// The log is far longer than the choices, so it comes from a generator that they seed.
-fn log(generator: &mut Generator, has_cases: bool) -> String {
+fn log(generator: &mut Generator, has_cases: bool, decimals: usize) -> String {
     let mut seed = generator.below(256) as u64;
     let oddness = generator.pick(&[100_000, 3_000, 300, 20]);
     let end = generator.pick(&["\n", "\n", "\r\n"]);
     let fractions = generator.pick(&[&[""][..], &["", ".250"], &["", "", ".000000001"]]);
     let spelling = generator.below(SPELLINGS);
     let users = generator.pick(&[0, 0, 3000]);
+    let facts = generator.pick(&["", "", "cap(user),known(user),"]);
+    let quotes = generator.pick(&["", "", "", "\""]);
     let mut below = |count: usize| {
         seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
         (seed >> 33) as usize % count
     };
-    let mut text = format!("trace id,{},at{end}", CELLS.map(|(title, ..)| title).join(","));
+    let mut text = format!("trace id,{},{facts}at{end}", CELLS.map(|(title, ..)| title).join(","));
     let mut time = 86_000;
     for _ in 0..generator.pick(&[2_500, 700, 9_000]) {
         text += &if has_cases {
@@ -119,26 +145,33 @@ fn log(generator: &mut Generator, has_cases: bool) -> String {
         } else {
             "k,".into()
         };
+        let mut user = String::new();
         for (title, usual, rare) in CELLS {
-            let cell = if below(oddness) == 0 { rare[below(rare.len())] } else { usual[below(usual.len())] };
-            text += &if title == "user" && users > 0 && below(2) == 0 {
-                format!("user {},", time / 9 + below(users))
-            } else {
-                format!("{cell},")
-            };
+            let is_rare = below(oddness) == 0;
+            let mut cell = if is_rare { rare[below(rare.len())] } else { usual[below(usual.len())] }.to_string();
+            if title == "user" {
+                if users > 0 && below(2) == 0 {
+                    cell = format!("user {}", time / 9 + below(users));
+                }
+                user.clone_from(&cell);
+            }
+            text += &if is_rare { format!("{cell},") } else { format!("{quotes}{cell}{quotes},") };
+        }
+        if !facts.is_empty() {
+            text += &facts_about(&user, below(300), below(30 * oddness) == 0);
         }
         time = time + below(3) - usize::from(below(40 * oddness) == 0) * 5;
         let fraction = fractions[time % fractions.len()];
-        text += &(date(time, fraction, if below(8 * oddness) == 0 { below(SPELLINGS) } else { spelling }) + end);
+        text +=
+            &(date(time, fraction, if below(8 * oddness) == 0 { below(SPELLINGS) } else { spelling }, decimals) + end);
         text += ["", end, ",,,,,,,,,\n"][if below(4 * oddness) == 0 { 1 + below(2) } else { 0 }];
     }
-    text + generator.pick(&[
-        "",
-        "",
-        "",
-        "k,a,ann,oops,,,,7,,2024-03-01\n",
-        "k,a,ann,1,,,ancient,7,,2024-03-01T00:00:00Z\n",
-    ])
+    let no_facts = if facts.is_empty() { "" } else { ",," };
+    match generator.below(5) {
+        3 => text + &format!("k,a,ann,oops,,,,7,,{no_facts}2024-03-01\n"),
+        4 => text + &format!("k,a,ann,1,,,ancient,7,,{no_facts}2024-03-01T00:00:00Z\n"),
+        _ => text,
+    }
 }
 
 /// Checks that both ways give the same records, messages and summary, also after a state is saved and resumed.
@@ -146,8 +179,9 @@ pub fn bulk(choices: &[u8]) {
     let mut generator = Generator::new(choices);
     let has_cases = generator.below(2) == 0;
     let remembers = generator.below(3) > 0;
-    let mut text =
-        format!("{DECLARATIONS} {}\n", generator.pick(&["clock at", "clock at", "", "clock at assume x < 1000"]));
+    let further =
+        ["clock at", "clock at", "", "clock at assume x < 1000", "clock at axiom forall s: string. cap(s) >= 0"];
+    let mut text = format!("{DECLARATIONS} {}\n", generator.pick(&further));
     for number in 0..1 + generator.below(3) {
         let rule = if remembers { generator.pick(&PROPERTIES[10..]) } else { generator.pick(&PROPERTIES[..12]) };
         let rule = if !remembers && generator.below(4) == 0 {
@@ -172,7 +206,9 @@ pub fn bulk(choices: &[u8]) {
     };
     let monitor = rules.compile().expect("the rules compile");
     let report = generator.pick(&reports);
-    let log = log(&mut generator, has_cases);
+    let (unit, decimals) =
+        generator.pick(&[(TimeUnit::Seconds, 0), (TimeUnit::Milliseconds, 3), (TimeUnit::Nanoseconds, 9)]);
+    let log = log(&mut generator, has_cases, decimals);
     // A random rule that remembers may have to read all earlier events at each.
     if !remembers && monitor.growing_properties().next().is_some() {
         return;
@@ -186,7 +222,7 @@ pub fn bulk(choices: &[u8]) {
         session.with_engine(|engine| (engine.takes_columns, engine.sweep_at) = (takes_columns, 2_000));
         session.set_report(report);
         let log = Log::from_reader("log.csv", Pieces(io::Cursor::new(log.clone().into()), piece)).threads(threads);
-        let log = log.notation(Notation::new().year(2024).time_unit(TimeUnit::Seconds));
+        let log = log.notation(Notation::new().year(2024).time_unit(unit));
         let log = case_columns.iter().filter(|_| has_cases).fold(log, |log, column| log.case(*column));
         let run = session.run(log, &mut transcript);
         let mut session = rules.resume("the state", &session.save()).unwrap_or_else(|error| panic!("{error}\n{text}"));

@@ -8,6 +8,8 @@ mod engine;
 #[cfg(test)]
 mod explicit;
 pub(crate) mod generate;
+#[cfg(test)]
+mod lateness;
 mod operators;
 mod readers;
 pub(crate) mod reference;
@@ -172,6 +174,16 @@ mod tests {
     #[test]
     fn the_vectorised_path_agrees_with_the_interpreter() {
         for_random_bytes(150, |choices| bulk(&choices.0));
+    }
+
+    #[test]
+    fn rows_that_are_held_give_the_same_records_in_batches_as_one_by_one() {
+        for_random_bytes(60, |choices| lateness::in_batches(&choices.0));
+    }
+
+    #[test]
+    fn a_run_that_stops_at_the_limit_of_obligations_loses_no_held_row() {
+        for_random_bytes(20, |choices| lateness::stopped_and_resumed(&choices.0));
     }
 
     #[test]

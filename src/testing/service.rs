@@ -13,10 +13,10 @@ use crate::{Advance, Log, Report, Service, Specification};
 const HEADER: &str = "case,op,user,x,at\n";
 
 /// A folder that is removed with its value.
-struct Scratch(PathBuf);
+pub(super) struct Scratch(pub PathBuf);
 
 impl Scratch {
-    fn new() -> Scratch {
+    pub fn new() -> Scratch {
         static COUNT: AtomicU64 = AtomicU64::new(0);
         let path = std::env::temp_dir().join(format!(
             "portent-{}-{}",
@@ -27,7 +27,7 @@ impl Scratch {
         Scratch(path)
     }
 
-    fn write(&self, name: &str, bytes: impl AsRef<[u8]>) -> PathBuf {
+    pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) -> PathBuf {
         std::fs::write(self.0.join(name), bytes).expect("the folder can be written to");
         self.0.join(name)
     }

@@ -7,6 +7,7 @@ use smallvec::SmallVec;
 use super::columns::{Column, ROWS, Scale, compute, excess};
 use super::nodes::{Node, NodeId};
 use super::recipe::{Input, Recipe};
+use super::row_facts::NewFacts;
 use crate::engine::Engine;
 use crate::engine::cases::Cases;
 use crate::facts::database::Database;
@@ -33,6 +34,7 @@ pub struct Chunk {
     pub ages: [i64; ROWS],
     /// The rows that pass the filter, or that close their case, ascending.
     pub passing: Vec<u16>,
+    pub new_facts: NewFacts,
     earlier: [u16; ROWS],
     /// The rows that have an earlier one of their case here.
     followers: Vec<u16>,
@@ -54,6 +56,7 @@ impl Chunk {
             cases: [0; ROWS],
             ages: [0; ROWS],
             passing: Vec::new(),
+            new_facts: NewFacts::default(),
             earlier: [0; ROWS],
             followers,
             openers,
@@ -97,8 +100,13 @@ impl Chunk {
         }
         parts.iter().for_each(|names| self.stop_at_gap(names));
         match parts {
-            [names] if !batch.has_marks() => self.find_by_name(cases, batch, names),
-            _ => self.find_by_key(feed, cases, batch, parts),
+            [names] if !batch.has_marks() => {
+                self.find_or_open(cases, batch, &names.names[self.start..][..self.rows], batch.text_of(CASE))
+            }
+            _ => {
+                let (keys, buffer) = feed.keys_of(batch, parts, self.start..self.start + self.rows);
+                self.find_or_open(cases, batch, keys, buffer)
+            }
         }
         self.cases[..self.rows].iter().for_each(|&case| cases.prefetch(case));
         for (age, &case) in self.ages.iter_mut().zip(&self.cases[..self.rows]) {
@@ -120,46 +128,29 @@ impl Chunk {
         }
     }
 
-    /// The case of a key, which is opened for this row if it is new.
-    fn find_or_open(&mut self, row: usize, cases: &mut Cases, key: &[u8]) {
-        let found = cases.find(key);
-        self.openers.extend(found.is_none().then_some(row));
-        self.cases[row] = found.unwrap_or_else(|| cases.open(&decode(key)));
-    }
-
-    fn find_by_name(&mut self, cases: &mut Cases, batch: &Batch, names: &Values) {
-        let names = &names.names[self.start..][..self.rows];
-        cases.find_all(names, &mut self.cases);
-        for (row, name) in names.iter().enumerate() {
-            if self.cases[row] == NOT_FOUND {
-                self.find_or_open(row, cases, name.bytes().unwrap_or_else(|| batch.row(self.start + row).cell(CASE)));
-            }
-        }
-    }
-
-    /// For cases of several columns, and for the traces of XES.
-    fn find_by_key(&mut self, feed: &mut Feed, cases: &mut Cases, batch: &Batch, parts: &[Values]) {
-        for row in 0..self.rows {
-            let place = self.start + row;
+    /// Finds the case of each key, and opens those that are new. `buffer` holds the long keys.
+    fn find_or_open(&mut self, cases: &mut Cases, batch: &Batch, keys: &[ShortText], buffer: &[u8]) {
+        cases.find_all(keys, buffer, &mut self.cases);
+        for (row, key) in keys.iter().enumerate() {
             let starts_trace = batch.has_marks() && batch.row(self.start + row).trace.is_start;
-            let short_parts = parts.iter().map(|names| names.names.get(place).and_then(ShortText::bytes));
-            let key = match short_parts.clone().all(|part| part.is_some()) && !batch.has_marks() {
-                true => feed.key_of_parts(short_parts.map(Option::unwrap_or_default)),
-                false => feed.key_of(batch.row(place)),
+            let found = match self.cases[row] {
+                NOT_FOUND if row > 0 && keys[row - 1].has_same_text(*key, buffer) => Some(self.cases[row - 1]),
+                NOT_FOUND => cases.find(key.read(buffer)),
+                _ if starts_trace => Some(self.cases[row]),
+                _ => continue,
             };
             // A trace with the name of an open case must end that case first, or go on with it.
-            if starts_trace && cases.find(key).is_some() {
+            if starts_trace && found.is_some() {
                 return self.rows = row;
             }
-            self.find_or_open(row, cases, key);
+            self.openers.extend(found.is_none().then_some(row));
+            self.cases[row] = found.unwrap_or_else(|| cases.open(&decode(key.read(buffer))));
         }
     }
 
     fn gaps<'a>(&self, values: &'a Values) -> impl Iterator<Item = usize> + use<'a> {
         let start = self.start;
-        let [first, end] =
-            [self.start, self.start + self.rows].map(|row| values.gaps.partition_point(|&gap| (gap as usize) < row));
-        values.gaps[first..end].iter().map(move |&gap| gap as usize - start)
+        values.gaps_within(start..start + self.rows).map(move |row| row - start)
     }
 
     fn stop_at_gap(&mut self, values: &Values) {
@@ -168,7 +159,9 @@ impl Chunk {
 
     /// Computes all nodes. `None` if a value does not fit; the scale may then have become finer.
     pub fn compute(&mut self, recipe: &Recipe, engine: &mut Engine, batch: &Batch, values: &[Values]) -> Option<()> {
-        self.scale = values.iter().try_fold(self.scale, |scale, values| scale.with(10i64.pow(values.places)))?;
+        self.scale = values[..recipe.inputs.len()]
+            .iter()
+            .try_fold(self.scale, |scale, values| scale.with(10i64.pow(values.places)))?;
         if self.constants != Some(self.scale) {
             self.fill_constants(recipe)?;
         }
@@ -178,6 +171,9 @@ impl Chunk {
             .zip(values)
             .filter(|(input, _)| input.is_required)
             .for_each(|(_, values)| self.stop_at_gap(values));
+        if !recipe.facts.is_empty() {
+            self.rows = self.new_facts.find(&recipe.facts, batch, (self.start, self.rows), &mut engine.database);
+        }
         let one = self.scale.one;
         let mut worst = if recipe.fields.is_empty() { 0 } else { self.read_fields(recipe, engine, batch, values)? };
         for &id in &recipe.schedule.before {
@@ -280,11 +276,14 @@ impl Chunk {
         let scale = self.scale;
         let mut key = SmallVec::<[u32; 4]>::from_elem(0, arguments.len());
         let mut worst = 0;
+        if let [only] = *arguments {
+            database.prefetch(symbol, self.columns[only][rows.clone()].iter().map(|&units| scale.whole(units) as u32));
+        }
         for row in rows {
             key.iter_mut()
                 .zip(arguments)
                 .for_each(|(name, &argument)| *name = scale.whole(self.columns[argument][row]) as u32);
-            let fact = database.get(symbol, &key);
+            let fact = self.new_facts.look_up(symbol, &key, row, database);
             self.columns[id][row] = fact.map_or(Some(0), |value| self.units_of(value))?;
             self.columns[id + 1][row] = if fact.is_some() { 0 } else { scale.one };
             worst |= excess(self.columns[id][row]);
@@ -391,27 +390,9 @@ impl Chunk {
 
     /// Numbers the names in a column. It stops before one that is no member of its enum.
     fn name_cells(&mut self, id: NodeId, input: &Input, engine: &mut Engine, batch: &Batch, values: &Values) {
-        let database = &mut engine.database;
         let names = &values.names[self.start..][..self.rows];
-        let members = database.schema.members(input.ty);
         let mut numbers = [0; ROWS];
-        database.names.find_recurring(names, &mut numbers);
-        let numbers = &mut numbers[..self.rows];
-        let is_settled = |number: u32| number != NOT_FOUND && (members.is_empty() || members.contains(&number));
-        if !members.is_empty() || numbers.iter().fold(false, |any, &number| any | (number == NOT_FOUND)) {
-            for (row, (number, &name)) in numbers.iter_mut().zip(names).enumerate() {
-                let read = match name {
-                    _ if is_settled(*number) => continue,
-                    ShortText::EMPTY => Some(0),
-                    _ => name_of(name, input, batch, self.start + row, database),
-                };
-                let Some(read) = read else {
-                    self.rows = row;
-                    break;
-                };
-                *number = read;
-            }
-        }
+        self.rows = number_names(names, batch.text_of(input.column), input.ty, &mut engine.database, &mut numbers);
         // The scale is below 2^31, and a product of two such numbers is one that vector instructions have.
         let one = u64::from(self.scale.one as u32);
         let scaled = self.columns[id].iter_mut().zip(&numbers[..self.rows]);
@@ -419,25 +400,51 @@ impl Chunk {
     }
 
     fn match_cells(&mut self, id: NodeId, pattern: &Pattern, column: usize, batch: &Batch, values: &Values) {
-        // Such a column mostly has few texts, so the answers for the last short ones are kept.
+        // Such a column mostly has few texts, so the answers for the last ones are kept.
         let mut known = [(ShortText::TOO_LONG, false); 32];
+        let buffer = batch.text_of(column);
         for (row, &name) in values.names[self.start..][..self.rows].iter().enumerate() {
-            let known = &mut known[name.place_among::<32>()];
-            if known.0 != name || name == ShortText::TOO_LONG {
-                *known =
-                    (name, pattern.is_match(name.bytes().unwrap_or_else(|| batch.row(self.start + row).cell(column))));
+            let known = &mut known[name.place_among::<32>(buffer)];
+            if !known.0.has_same_text(name, buffer) {
+                *known = (name, pattern.is_match(name.read(buffer)));
             }
             self.columns[id][row] = i64::from(known.1) * self.scale.one;
         }
     }
 }
 
+/// Numbers the names in some cells, with 0 for an empty one. Returns how many come before one that is no member of its enum.
+pub fn number_names(
+    names: &[ShortText],
+    buffer: &[u8],
+    ty: Type,
+    database: &mut Database,
+    numbers: &mut [u32; ROWS],
+) -> usize {
+    let members = database.schema.members(ty);
+    let numbers = &mut numbers[..names.len()];
+    database.names.find_recurring(names, buffer, numbers);
+    let is_settled = |number: u32| number != NOT_FOUND && (members.is_empty() || members.contains(&number));
+    if !members.is_empty() || numbers.iter().fold(false, |any, &number| any | (number == NOT_FOUND)) {
+        for (row, (number, &name)) in numbers.iter_mut().zip(names).enumerate() {
+            let read = match name {
+                _ if is_settled(*number) => continue,
+                ShortText::EMPTY => Some(0),
+                _ => name_of(name, ty, buffer, database),
+            };
+            let Some(read) = read else { return row };
+            *number = read;
+        }
+    }
+    names.len()
+}
+
 /// The number of the name in a cell that is not empty. `None` if it is no member of its enum.
 #[inline]
-pub fn name_of(name: ShortText, input: &Input, batch: &Batch, row: usize, database: &mut Database) -> Option<u32> {
-    if name != ShortText::TOO_LONG && database.schema.is_open(input.ty) {
+pub fn name_of(name: ShortText, ty: Type, buffer: &[u8], database: &mut Database) -> Option<u32> {
+    if !name.is_long() && database.schema.is_open(ty) {
         return Some(database.short_name(name));
     }
-    let read = database.read(&mut CellReader::default(), input.ty, false, batch.row(row).cell(input.column));
+    let read = database.read(&mut CellReader::default(), ty, false, name.read(buffer));
     read.ok().map(|value| value.numerator as u32)
 }

@@ -58,7 +58,7 @@ impl Computed {
         let chunk = &mut *self.chunk;
         chunk.start = rows.start;
         chunk.rows = rows.len();
-        chunk.find_cases(feed, &mut engine.cases, batch, &values[recipe.inputs.len()..]);
+        chunk.find_cases(feed, &mut engine.cases, batch, &values[recipe.case_parts.clone()]);
         if engine.changes.is_some() {
             chunk.cases[..if chunk.is_one_case { 1 } else { chunk.rows }].iter().for_each(|&case| engine.touch(case));
         }

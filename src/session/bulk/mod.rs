@@ -21,6 +21,7 @@ mod operators;
 mod path;
 mod quiet_rows;
 mod recipe;
+mod row_facts;
 mod rows;
 mod timekeeper;
 

@@ -183,19 +183,18 @@ impl WordColumn<'_> {
     }
 
     fn look_up_names(&mut self, late: LateName, chunk: &Chunk, from: ChunkSource, database: &mut Database) {
-        let names = &from.values[late.input].names[chunk.start..];
+        let input = &from.recipe.inputs[late.input];
+        let (all, buffer) = (&from.values[late.input].names[chunk.start..], from.batch.text_of(input.column));
+        let names = SmallVec::<[ShortText; ROWS]>::from_iter(self.rows.iter().map(|&row| all[usize::from(row)]));
         let mut numbers = [0; ROWS];
-        database.names.find_all(self.rows.iter().map(|&row| names[usize::from(row)]), &mut numbers);
-        for (&row, &number) in self.rows.iter().zip(&numbers) {
+        database.names.find_all(&names, buffer, &mut numbers);
+        for ((&row, &name), &number) in self.rows.iter().zip(&names).zip(&numbers) {
             let row = usize::from(row);
-            self.words[row * self.width] = match (names[row], late.default) {
+            self.words[row * self.width] = match (name, late.default) {
                 (ShortText::EMPTY, Some(default)) => chunk.name(chunk.columns[default][row]),
                 _ if number != NOT_FOUND => Word::name(number),
-                (name, _) => {
-                    let input = &from.recipe.inputs[late.input];
-                    // Any text is a name of an open sort.
-                    Word::name(name_of(name, input, from.batch, chunk.start + row, database).unwrap_or_default())
-                }
+                // Any text is a name of an open sort.
+                _ => Word::name(name_of(name, input.ty, buffer, database).unwrap_or_default()),
             };
         }
     }

@@ -2,17 +2,19 @@
 
 use std::ops::Range;
 
+use super::chunk::name_of;
 use super::columns::ROWS;
 use super::computed::Computed;
 use super::divided::Division;
 use super::machine::Machines;
+use super::nodes::Node;
 use super::operators::fetch_memories;
 use super::recipe::Recipe;
 use super::timekeeper::Timekeeper;
 use crate::engine::Engine;
 use crate::engine::observer::{Interest, Observer};
 use crate::error::Result;
-use crate::input::{Batch, Wanted};
+use crate::input::{Batch, ShortText, Wanted};
 use crate::session::feed::Feed;
 
 /// A smaller batch is not worth the effort.
@@ -70,14 +72,9 @@ impl VectorisedPath {
         if batch.len() < FEWEST_ROWS {
             return Ok(row..batch.len());
         }
-        if row == 0 && self.plain_rows < batch.len() {
-            let wanted = if feed.has_facts { &[][..] } else { &self.recipe.wanted };
-            batch.read_values(wanted);
-            batch.read_settled_values(wanted, &feed.cells);
-            if feed.has_facts || !batch.values().is_some_and(|values| feed.cells.clone().accept(values)) {
-                self.pause_after(0);
-                self.plain_rows = self.plain_rows.max(batch.len());
-            }
+        if row == 0 && self.plain_rows < batch.len() && !self.read_values(feed, engine, batch) {
+            self.pause_after(0);
+            self.plain_rows = self.plain_rows.max(batch.len());
         }
         while self.plain_rows == 0 && row < batch.len() && batch.values().is_some() {
             engine.sweep_if_due();
@@ -108,6 +105,43 @@ impl VectorisedPath {
         let end = batch.len().min(row + self.plain_rows.max(1));
         self.plain_rows = self.plain_rows.saturating_sub(end - row);
         Ok(row..end)
+    }
+
+    /// Reads the columns of a batch as values. Returns whether those are what the interpreter would read.
+    fn read_values(&mut self, feed: &mut Feed, engine: &Engine, batch: &mut Batch) -> bool {
+        if self.recipe.add_fact_columns(engine, feed).is_none() {
+            return false;
+        }
+        batch.read_values(&self.recipe.wanted);
+        batch.read_settled_values(&self.recipe.wanted, &feed.cells);
+        batch.values().is_some_and(|values| feed.cells.clone().accept(values))
+    }
+
+    /// For a batch whose rows are to be held: the place of its clock among its values, and for each row whether its cells
+    /// can surely be read. `None` if only the interpreter can tell.
+    pub fn try_cells(&mut self, feed: &mut Feed, engine: &mut Engine, batch: &mut Batch) -> Option<(usize, Vec<bool>)> {
+        let Node::Cell(clock) = self.recipe.nodes[self.recipe.clock?] else { return None };
+        if batch.len() < FEWEST_ROWS || !self.recipe.fields.is_empty() || !self.read_values(feed, engine, batch) {
+            return None;
+        }
+        let recipe = &self.recipe;
+        let values = batch.values().filter(|values| feed.cells.accept(values))?;
+        let mut is_readable = vec![true; batch.len()];
+        let required = recipe.inputs.iter().zip(values).filter(|(input, _)| input.is_required);
+        for values in required.map(|(_, values)| values).chain(&values[recipe.case_parts.clone()]) {
+            values.gaps.iter().for_each(|&row| is_readable[row as usize] = false);
+        }
+        let inputs = recipe.inputs.iter().enumerate().map(|(place, input)| (place, input.column, input.ty));
+        let facts = recipe.facts.iter().map(|fact| (fact.value.place, fact.value.column, fact.value.ty));
+        let database = &mut engine.database;
+        let schema = database.schema;
+        for (place, column, ty) in inputs.chain(facts).filter(|&(.., ty)| !schema.members(ty).is_empty()) {
+            for (&name, is_readable) in values[place].names.iter().zip(&mut is_readable) {
+                *is_readable &=
+                    name == ShortText::EMPTY || name_of(name, ty, batch.text_of(column), database).is_some();
+            }
+        }
+        Some((clock, is_readable))
     }
 
     fn pause_after(&mut self, taken: usize) {
@@ -141,6 +175,9 @@ impl VectorisedPath {
                 );
             }
             None => {}
+        }
+        if !chunk.is_one_case && !feed.carried.is_empty() {
+            engine.carried.prefetch(&chunk.cases[..chunk.rows]);
         }
         self.machines.read_letters(&chunk.columns);
         let mut rows = self.computed.rows(&self.recipe, &mut self.machines, batch);

@@ -1,15 +1,18 @@
 //! What is computed for each chunk of rows: worked out once, from the monitor and the columns of the log.
 
+use std::ops::Range;
+
 use super::columns::Schedule;
 use super::filter::filter;
 use super::machine::Machine;
 use super::nodes::{Graph, LESS, Node, NodeId};
+use super::row_facts::FactInput;
 use crate::engine::Engine;
-use crate::input::{CASE, Kind, Wanted};
+use crate::input::{Kind, Wanted};
 use crate::logic::{Origin, Pattern, Reading, Type, VarId, Variable};
 use crate::runtime::format::{NONE, Setting, Table};
 use crate::runtime::rows::{AssumptionRow, PropertyRow, RegisterRow};
-use crate::session::feed::Feed;
+use crate::session::feed::{Feed, case_columns};
 
 /// A column of the log that a variable reads.
 pub struct Input {
@@ -44,9 +47,12 @@ pub struct LateName {
 pub struct Recipe {
     pub nodes: Vec<Node>,
     pub schedule: Schedule,
-    /// What to ask a batch for: the inputs, and then the columns that name the case.
+    /// What to ask a batch for: the inputs, the columns that name the case, and any more that the facts need.
     pub wanted: Vec<Wanted>,
     pub inputs: Vec<Input>,
+    /// The places in `wanted` of the columns that name the case.
+    pub case_parts: Range<usize>,
+    pub facts: Vec<FactInput>,
     pub registers: Vec<Register>,
     /// The node of each variable.
     pub variables: Vec<NodeId>,
@@ -79,14 +85,14 @@ fn inputs(engine: &Engine, feed: &Feed, places: &mut [Option<usize>]) -> Option<
             };
             let ty = if kind == Kind::Presence { Type::Bool } else { variable.ty };
             places[target.var as usize] = Some(wanted.len());
-            wanted.push(Wanted { column, kind, wants_number: role.wants_number });
+            wanted.push(feed.wanted(column, kind));
             let field = matches!(variable.reading, Reading::Field(_)).then_some(target.var);
             inputs.push(Input { column, ty, is_required: variable.origin == Origin::Required, pattern, field });
         }
     }
-    let case_part = |&column: &usize| Wanted { column, kind: Kind::Name, wants_number: false };
-    wanted.extend(feed.case_parts.iter().map(case_part));
-    wanted.extend(feed.case_parts.is_empty().then_some(Wanted { column: CASE, kind: Kind::Case, wants_number: false }));
+    let kind = if feed.case_parts.is_empty() { Kind::Case } else { Kind::Name };
+    let case_part = |&column: &usize| Wanted { wants_number: false, ..feed.wanted(column, kind) };
+    wanted.extend(case_columns(&feed.case_parts).iter().map(case_part));
     Some((wanted, inputs))
 }
 
@@ -215,6 +221,8 @@ impl Recipe {
             clock: engine.clock.map(|(clock, _)| variables[clock as usize]),
             nodes,
             schedule,
+            case_parts: inputs.len()..wanted.len(),
+            facts: Vec::new(),
             wanted,
             inputs,
             registers,
@@ -226,5 +234,14 @@ impl Recipe {
             filter,
         };
         Some((recipe, machines))
+    }
+
+    /// Adds the columns of facts that the reader has found by now. `None` if one needs the interpreter.
+    pub fn add_fact_columns(&mut self, engine: &Engine, feed: &Feed) -> Option<()> {
+        let columns = feed.roles.iter().enumerate().filter_map(|(column, role)| Some((column, role.fact.as_ref()?)));
+        for column in columns.skip(self.facts.len()) {
+            self.facts.push(FactInput::new(column, feed, &engine.database, &mut self.wanted)?);
+        }
+        Some(())
     }
 }

@@ -11,7 +11,7 @@ use crate::engine::observer::{Interest, Observer};
 use crate::engine::remembering::Remembered;
 use crate::engine::{Engine, Refusal};
 use crate::error::Result;
-use crate::facts::database::Database;
+use crate::facts::database::{Database, FactLocation};
 use crate::input::{Batch, Values};
 use crate::runtime::Value;
 use crate::session::feed::Feed;
@@ -34,6 +34,7 @@ impl Rows<'_> {
     pub fn take_at_once(&mut self, feed: &Feed, engine: &mut Engine, interest: Interest) -> bool {
         let chunk = self.chunk;
         if !chunk.is_one_case
+            || feed.looks_at_each_row()
             || self.has_chores(feed, engine)
             || engine.remembered.is_some()
             || self.recipe.closes.is_some()
@@ -56,13 +57,14 @@ impl Rows<'_> {
         true
     }
 
-    /// Whether [`Rows::before`] or [`Rows::after`] may have anything to do.
+    /// Whether some row may need more than its step and [`Rows::after`], or must be seen there although it gives no record.
     fn has_chores(&self, feed: &Feed, engine: &Engine) -> bool {
         let has_unsure_rows =
             |node: usize| self.chunk.columns[node][..self.chunk.rows].iter().any(|&is_unsure| is_unsure != 0);
-        feed.looks_at_each_row()
+        feed.watch.order.is_active()
             || !engine.tracked.is_empty()
             || self.batch.has_marks()
+            || !self.chunk.new_facts.is_empty()
             || self.recipe.is_unsure.is_some_and(has_unsure_rows)
     }
 
@@ -113,9 +115,11 @@ impl Rows<'_> {
                 Some(result_of_operators) => self.finish_step(engine, row, case, result_of_operators),
                 None => self.step(engine, row, case, is_unsure),
             });
+            // A fact that breaks an axiom is taken back, and the columns of later rows may have read it.
+            let is_last = stepped.is_err() && !chunk.new_facts.is_empty();
             match stepped {
                 Ok(step) => {
-                    if has_chores {
+                    if feed.looks_at_each_row() {
                         self.after(feed, engine, row, observer)?;
                     }
                     step.report(engine, case, interest, observer)?;
@@ -135,6 +139,9 @@ impl Rows<'_> {
             if let Some(time) = time(row).filter(|_| T::IS_ACTIVE) {
                 timekeeper.after_row(engine, Some(case).filter(|_| !closes), time, observer)?;
             }
+            if is_last {
+                break;
+            }
         }
         Ok(())
     }
@@ -152,7 +159,7 @@ impl Rows<'_> {
         feed.refused(engine, self.chunk.cases[row], refusal, observer)
     }
 
-    /// Ends the trace before this row's, and makes the row's elements known.
+    /// Ends the trace before this row's, adds the row's new facts, and makes its elements known.
     #[inline(never)]
     fn before(
         &self,
@@ -166,8 +173,10 @@ impl Rows<'_> {
         if self.batch.has_marks() {
             feed.go_to_trace(engine, self.batch.row(chunk.start + row), case, observer)?;
         }
-        if engine.tracked.is_empty() {
-            return Ok(Ok(()));
+        let place = || FactLocation { source: feed.source, line: self.batch.row(chunk.start + row).line as u32 };
+        match chunk.new_facts.add(row, place, &mut engine.database) {
+            Ok(has_facts) if has_facts || !engine.tracked.is_empty() => {}
+            added => return Ok(added.map(drop)),
         }
         let met = meet_elements(engine, self.recipe, chunk, row);
         feed.watch.axioms.event(engine);

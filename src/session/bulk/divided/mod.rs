@@ -108,7 +108,8 @@ impl Division {
             open.all(|(open, &growth)| (open + rows).saturating_mul(growth) <= engine.most_obligations);
         // The start of a trace of XES ends the case before it.
         let has_independent_cases = (batch.has_cases || !feed.case_parts.is_empty()) && !batch.has_marks();
-        if !has_independent_cases || !is_within_limit {
+        // The threads only read the database.
+        if !has_independent_cases || !is_within_limit || feed.has_facts {
             return None;
         }
         (engine.always_divides || rows >= 2 * FEWEST_ROWS_OF_A_THREAD && self.payoff.says_to_divide()).then_some(rows)

@@ -1,0 +1,197 @@
+//! Rows on their way through the reorder buffer: which are held, which are late, and when they are released.
+//!
+//! With a lateness of 10 and rows at 100, 95 and 112, the first two are held. The third brings time to 102: the rows at 95
+//! and 100 are processed, and then time passes for every case whose timer is before 102. A row at 101 would now be late.
+//!
+//! What a row releases depends on the clocks alone. So many rows can arrive before any is processed, and all that they have
+//! released is then taken as one batch. Time still passes between the same rows, and to the same times.
+
+use std::collections::VecDeque;
+
+use super::held::HeldRow;
+use super::passing::Pause;
+use super::service_loop::{GenerationParts, ServiceLoop};
+use crate::error::Result;
+use crate::input::{Batch, Row};
+use crate::logic::Rat;
+
+/// The rows that have left the buffer, and are still to be processed.
+#[derive(Default)]
+struct Released {
+    rows: Vec<HeldRow>,
+    /// One for each arrival that has released a row or moved time, until time has passed for it.
+    pauses: VecDeque<Pause>,
+    /// How many of the rows have been processed, also if the last of them gave an error.
+    taken: usize,
+}
+
+impl ServiceLoop<'_> {
+    pub fn match_held_columns(&mut self, is_new_log: bool) {
+        if let Some(intake) = self.state.generations.last().and_then(|generation| generation.intake.as_ref()) {
+            self.state.held.set_columns(&intake.feed.roles, is_new_log);
+        }
+    }
+
+    /// Takes a batch under a lateness. Returns whether the next batches are worth reading as values.
+    pub fn hold_rows(&mut self, batch: &mut Batch, lateness: &Rat) -> Result<bool> {
+        let tried = self.can_take_columns().then(|| {
+            self.work(0, |GenerationParts { engine, intake, .. }| {
+                intake.feed.cells.set_points(batch.points);
+                intake.vectorised.as_mut()?.try_cells(&mut intake.feed, engine, batch)
+            })
+        });
+        let tried = tried.flatten();
+        let mut next = 0;
+        while next < batch.len() {
+            if let Some((clock, is_readable)) = &tried {
+                let values = &batch.values().unwrap_or_default()[*clock];
+                let clocks =
+                    values.numbers.iter().zip(is_readable).skip(next).take_while(|(_, is_readable)| **is_readable);
+                let unit = 10i128.pow(values.places);
+                next += self.arrive(batch, next, clocks.map(|(&units, _)| Rat::ratio(units.into(), unit)), lateness)?;
+            }
+            if next < batch.len() {
+                self.try_and_hold(batch, batch.row(next), lateness)?;
+                next += 1;
+            }
+        }
+        Ok(tried.is_some())
+    }
+
+    /// Takes one row that may be late or bad.
+    fn try_and_hold(&mut self, batch: &Batch, row: Row, lateness: &Rat) -> Result<()> {
+        let current = self.current();
+        let mut clock = self.clock_of(batch, row);
+        let last_clock = clock.clone().or_else(|| self.last_clock.clone());
+        // An empty cell takes its default or holds, if it may. Such a row follows the one before it.
+        if row.fault().is_none() && self.reading.clock_column.is_some_and(|column| row.cell(column).is_empty()) {
+            clock = last_clock.clone().max(self.state.ledger.time.clone());
+        }
+        self.reading.rows += 1;
+        self.reading.last_line = row.line;
+        let Some(clock) = clock else { return self.step(batch, row, None, current) };
+        if let Some(passed) = self.state.ledger.time.clone().filter(|passed| clock < *passed) {
+            self.last_clock = last_clock;
+            return self.work(current, |GenerationParts { engine, intake, .. }| {
+                let (clock, passed) = (engine.time_datum(&clock), engine.time_datum(&passed));
+                intake.feed.refuse_row(
+                    row,
+                    format!(
+                        "it comes too late: its clock is {clock}, but after `--lateness` time has passed to {passed}"
+                    ),
+                )
+            });
+        }
+        let generation = self.generation_of(row, current);
+        if self.refuse_unreadable(generation, batch, row)? {
+            return Ok(());
+        }
+        self.reading.rows -= 1;
+        let arrived = self.arrive(batch, row.place, [clock].into_iter(), lateness);
+        self.last_clock = last_clock;
+        arrived.map(drop)
+    }
+
+    /// Holds the rows from `first` on, which can be read and have these clocks, and processes all that they release.
+    ///
+    /// It stops before a row that is late. Returns how many rows it has held.
+    fn arrive(
+        &mut self,
+        batch: &Batch,
+        first: usize,
+        clocks: impl Iterator<Item = Rat>,
+        lateness: &Rat,
+    ) -> Result<usize> {
+        let held = &mut self.state.held;
+        let earlier_arrivals = held.arrivals;
+        let mut released = Released::default();
+        let mut passed = self.state.ledger.time.clone();
+        let mut latest_clock = None;
+        for (place, clock) in (first..).zip(clocks) {
+            if passed.as_ref().is_some_and(|passed| clock < *passed) {
+                break;
+            }
+            let is_latest = latest_clock.as_ref().is_none_or(|latest| clock > *latest);
+            if is_latest {
+                passed = passed.max(Some(&clock - lateness));
+                latest_clock = Some(clock.clone());
+            }
+            let Some(passed) = &passed else { unreachable!("the first row is the latest so far") };
+            let may_release = is_latest || clock == *passed;
+            self.last_clock = Some(clock.clone());
+            held.hold(clock, batch, batch.row(place), self.options.skips_bad_rows);
+            if may_release {
+                held.release(Some(passed), &mut released.rows);
+                released.pauses.push_back(Pause {
+                    after: released.rows.len(),
+                    time: passed.clone(),
+                    arrivals: held.arrivals,
+                });
+            }
+        }
+        let taken = self.take_released(&mut released, self.current());
+        // After an error, the rows behind the one that led to it must be read again by a run that resumes.
+        if let Some(pause) = released.pauses.front() {
+            self.state.held.forget_arrivals_after(pause.arrivals);
+        }
+        let count = (self.state.held.arrivals - earlier_arrivals) as usize;
+        if count > 0 {
+            self.reading.rows += count as u64;
+            self.reading.last_line = batch.row(first + count - 1).line;
+        }
+        taken.map(|()| count)
+    }
+
+    /// Takes the held rows up to this clock, or all. New cases begin in the generation `opener`.
+    pub fn release(&mut self, latest: Option<&Rat>, opener: usize) -> Result<()> {
+        let mut released = Released::default();
+        self.state.held.release(latest, &mut released.rows);
+        self.take_released(&mut released, opener)
+    }
+
+    /// After an error, the rows that were not processed are held again.
+    fn take_released(&mut self, released: &mut Released, opener: usize) -> Result<()> {
+        let mut batch = std::mem::take(&mut self.released_rows);
+        let result = self.take_in_batches(released, &mut batch, opener);
+        self.released_rows = batch;
+        self.state.held.finish_release(std::mem::take(&mut released.rows), released.taken);
+        result
+    }
+
+    fn take_in_batches(&mut self, released: &mut Released, batch: &mut Batch, opener: usize) -> Result<()> {
+        self.take_pauses(released)?;
+        while released.taken < released.rows.len() {
+            self.note_news();
+            let start = released.taken;
+            self.state.held.fill(batch, &released.rows[start..])?;
+            while released.taken < start + batch.len() {
+                let first = released.taken - start;
+                let (count, next) = match self.can_take_columns() {
+                    true => self.take_columns(batch, first, (released.taken, &mut released.pauses)),
+                    false => (0, Ok(first..batch.len())),
+                };
+                released.taken += count;
+                if count > 0 && !self.timing.has_timers() {
+                    self.pass_time(released.rows[released.taken - 1].order.0.clone())?;
+                }
+                for place in next? {
+                    self.take_pauses(released)?;
+                    let (clock, _) = &released.rows[start + place].order;
+                    released.taken += 1;
+                    self.step(batch, batch.row(place), Some(clock.clone()), opener)?;
+                }
+                self.take_pauses(released)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Lets the time pass that comes before the next row.
+    fn take_pauses(&mut self, released: &mut Released) -> Result<()> {
+        while let Some(pause) = released.pauses.front().filter(|pause| pause.after <= released.taken) {
+            self.pass_time(pause.time.clone())?;
+            released.pauses.pop_front();
+        }
+        Ok(())
+    }
+}
