@@ -57,22 +57,24 @@ impl Names {
         self.table.find(self.hash_of_short(short), |number| self.entries[number as usize] == short)
     }
 
-    /// [`Names::find_all`] for a column that may have few texts, as the activity does. Each of those is looked up once, and
-    /// then recognised by one comparison. That is given up as soon as the column turns out to have many texts.
-    pub fn find_recurring(&self, texts: &[ShortText], buffer: &[u8], numbers: &mut [u32]) {
-        let mut known = [(ShortText::TOO_LONG, NOT_FOUND); 128];
-        let mut look_ups = 0;
-        for (row, (&text, number)) in texts.iter().zip(&mut *numbers).enumerate() {
-            let known = &mut known[text.place_among::<128>(buffer)];
-            if !known.0.has_same_text(text, buffer) {
-                look_ups += 1;
-                if look_ups > 16 + row / 4 {
-                    return self.find_all(&texts[row..], buffer, &mut numbers[row..]);
-                }
-                *known = (text, self.find_or_not_found(text, buffer));
+    /// [`Names::find_all`] for a column in which texts may recur, as activities do. Most are then looked up only once.
+    pub fn find_recurring<const MOST: usize>(&self, texts: &[ShortText], buffer: &[u8], numbers: &mut [u32; MOST]) {
+        // Some of the texts so far, each with its place in `different`.
+        let mut recent = [(ShortText::TOO_LONG, 0); 128];
+        let mut different = [ShortText::EMPTY; MOST];
+        let mut count = 0;
+        for (&text, place) in texts.iter().zip(&mut *numbers) {
+            let recent = &mut recent[text.place_among::<128>(buffer)];
+            if !recent.0.has_same_text(text, buffer) {
+                *recent = (text, count as u32);
+                different[count % MOST] = text;
+                count += 1;
             }
-            *number = known.1;
+            *place = recent.1;
         }
+        let mut found = [0; MOST];
+        self.find_all(&different[..count], buffer, &mut found);
+        numbers[..texts.len()].iter_mut().for_each(|place| *place = found[*place as usize % MOST]);
     }
 
     /// [`Names::find`] for many texts, with [`NOT_FOUND`] for `None`. `buffer` holds those that are long.
@@ -230,9 +232,14 @@ fn looking_up_many_texts_gives_what_looking_up_each_gives() {
                 texts.push(ShortText::within(&buffer, buffer.len() - text.len()..buffer.len()));
             }
             let wanted = Vec::from_iter(texts.iter().map(|text| names.find(text.read(&buffer)).unwrap_or(NOT_FOUND)));
-            let [mut all, mut recurring] = [0, 0].map(|_| vec![7; texts.len()]);
+            let mut all = vec![7; texts.len()];
             names.find_all(&texts, &buffer, &mut all);
-            names.find_recurring(&texts, &buffer, &mut recurring);
+            let mut recurring = Vec::new();
+            for texts in texts.chunks(256) {
+                let mut numbers = [7; 256];
+                names.find_recurring(texts, &buffer, &mut numbers);
+                recurring.extend(numbers.into_iter().take(texts.len()));
+            }
             assert!(all == wanted && recurring == wanted, "{count} names, {different} texts");
         }
     }

@@ -1,8 +1,7 @@
 //! Events on their way from the thread that reads to the thread that monitors.
 
-use std::sync::Arc;
-
-use super::cell::{CellReader, Points, trim};
+use super::cell::{CellReader, Points};
+use super::grid::{Grid, unquoted};
 use super::header::Titles;
 use super::prefix::Prefix;
 use super::scanned::ScannedDocuments;
@@ -102,71 +101,6 @@ pub struct Batch {
     spans: Vec<[u32; 2]>,
     has_values: Option<bool>,
     has_marks: bool,
-}
-
-/// Rows that all have the same fields, one after another in the text, with one byte between two fields.
-///
-/// A field may have spaces around it, and quotes around those.
-#[derive(Default)]
-pub(super) struct Grid {
-    /// 0 if the batch has no grid.
-    pub width: usize,
-    /// Each column that is read, with its place in a row.
-    pub places: Arc<[(usize, usize)]>,
-    /// For each field, the place of the byte after it.
-    pub ends: Vec<u32>,
-    /// Each row whose line is not the one after that of the row before, with its line.
-    lines: Vec<(usize, u64)>,
-}
-
-impl Grid {
-    #[inline]
-    pub fn span(&self, field: usize) -> std::ops::Range<usize> {
-        field.checked_sub(1).map_or(0, |before| self.ends[before] as usize + 1)..self.ends[field] as usize
-    }
-
-    #[inline]
-    fn line(&self, row: usize) -> u64 {
-        let (first, line) = self.lines[self.lines.partition_point(|&(first, _)| first <= row) - 1];
-        line + (row - first) as u64
-    }
-
-    /// Says where a row stands, and so the rows that follow it.
-    pub fn set_line(&mut self, row: usize, line: u64) {
-        if self.lines.is_empty() || self.line(row) != line {
-            self.lines.push((row, line));
-        }
-    }
-}
-
-/// A field of a grid without its quotes and spaces.
-#[inline(always)]
-pub(super) fn unquoted(field: &[u8]) -> &[u8] {
-    match field {
-        [0x23..0x80, .., 0x21..0x80] | [0x21..0x80] => field,
-        _ => without_quotes_and_spaces(field),
-    }
-}
-
-fn without_quotes_and_spaces(field: &[u8]) -> &[u8] {
-    match field {
-        [b'"', inner @ .., b'"'] | [b'"', inner @ .., b'"', b'\r'] => trim(inner),
-        _ => trim(field),
-    }
-}
-
-/// Narrows the span of a field to what is between its quotes, and before a carriage return. [`unquoted`] gives the same for both.
-#[inline(always)]
-fn unwrap(text: &[u8], [start, end]: &mut [u32; 2]) {
-    let (before, after) = match text[*start as usize..*end as usize] {
-        [b'"', b'"', ..] => return,
-        [b'"', .., b'"'] => (1, 1),
-        [b'"', .., b'"', b'\r'] => (1, 2),
-        [first, .., b'\r'] if first != b'"' => (0, 1),
-        _ => return,
-    };
-    *start += before;
-    *end -= after;
 }
 
 #[derive(Clone, Copy)]
@@ -283,35 +217,15 @@ impl Batch {
 
     /// The start and the end of a column's span in each row. Returns the text that they point into.
     pub(super) fn spans(&self, column: usize, spans: &mut Vec<[u32; 2]>) -> &[u8] {
-        let Grid { width, places, ends, .. } = &self.grid;
         spans.clear();
         if let Some(texts) = self.typed.column(column).map(|cells| cells.texts()) {
             spans.extend(&texts.spans);
             return &texts.bytes;
         }
         spans.resize(self.len(), [0; 2]);
-        match places.iter().find(|(other, _)| *other == column) {
-            Some(&(_, 0)) => {
-                let mut start = 0;
-                for (span, row) in spans.iter_mut().zip(ends.chunks_exact(*width)) {
-                    *span = [std::mem::replace(&mut start, row[width - 1] + 1), row[0]];
-                }
-            }
-            Some(&(_, place)) => {
-                for (span, row) in spans.iter_mut().zip(ends.chunks_exact(*width)) {
-                    *span = [row[place - 1] + 1, row[place]];
-                }
-            }
-            None => {
-                self.listed_spans(column as u32, spans);
-                return &self.text;
-            }
-        }
-        // A file that has quotes around one cell of a column, or a carriage return after it, mostly has them in every row.
-        let is_wrapped =
-            |&[start, end]: &[u32; 2]| matches!(self.text[start as usize..end as usize], [b'"', ..] | [.., b'\r']);
-        if spans.iter().take(4).any(is_wrapped) {
-            spans.iter_mut().for_each(|span| unwrap(&self.text, span));
+        match self.grid.places.iter().find(|(other, _)| *other == column) {
+            Some(&(_, place)) => self.grid.spans(place, &self.text, spans),
+            None => self.listed_spans(column as u32, spans),
         }
         &self.text
     }
@@ -409,7 +323,7 @@ impl Batch {
         self.text.len() + 16 * (self.cells.len() + self.rows.len())
     }
 
-    /// For one that is filled with the rows of others: whether it is so large that no more may be added.
+    /// For a batch that is filled with the rows of other batches: whether it is so large that no more may be added.
     pub fn is_full(&self) -> bool {
         self.size() > crate::limits::CELL_BYTES
     }

@@ -2,13 +2,13 @@
 
 use std::io::{BufRead, Cursor};
 
-use super::batch::unquoted;
 use super::cell::Points;
 use super::columns::{ColumnPurpose, Columns};
 use super::comments::Comments;
 use super::encoding::decode;
 use super::fields::RowSplitter;
 use super::flaw::{CellWarnings, Flaw};
+use super::grid::unquoted;
 use super::header::{Header, HeaderFit, RepeatedHeader, Titles, title_of};
 use super::scan;
 use super::stream::Input;

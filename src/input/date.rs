@@ -152,7 +152,7 @@ impl CellReader {
         self.conventions.time_unit.is_some() || self.conventions.date_format.is_some()
     }
 
-    /// If a bare number as a timestamp is a count of seconds with some decimals left out: how many.
+    /// 3 if a bare number as a timestamp counts milliseconds, 9 for nanoseconds, and so on. `None` if it is no such count.
     pub fn decimals_of_counts(&self) -> Option<u32> {
         match self.conventions.time_unit.filter(|_| self.conventions.date_format.is_none())? {
             TimeUnit::Seconds => Some(0),

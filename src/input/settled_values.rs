@@ -59,7 +59,7 @@ impl Values {
             self.numbers.push(Some(units).filter(|units| units.unsigned_abs() < LARGEST as u64)?);
             self.note_places(row, places as usize);
         }
-        self.align(false)
+        self.align()
     }
 }
 

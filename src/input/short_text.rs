@@ -9,8 +9,8 @@ const LONG: u8 = 0xfe;
 
 /// The bytes, then zeros, and the length in the last byte.
 ///
-/// For a longer text it has the start and the length in a buffer, which its owner knows. Two such may differ although
-/// their texts are equal, and be equal although they are of different buffers.
+/// For a longer text it has the start and the length in a buffer, which its owner knows. So long ones must not be
+/// compared by `==`, but by [`ShortText::has_same_text`].
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct ShortText(pub [u8; 16]);
 
@@ -46,7 +46,7 @@ impl ShortText {
         if place.len() > ShortText::LONGEST { ShortText::long(place) } else { ShortText::new(&buffer[place]) }
     }
 
-    /// The same for a text that does not fit.
+    /// The place in a buffer of a text that does not fit.
     #[inline(always)]
     pub fn long(place: Range<usize>) -> ShortText {
         ShortText((place.start as u128 | (place.len() as u128) << 64 | u128::from(LONG) << 120).to_le_bytes())

@@ -237,7 +237,7 @@ fn the_scanner_splits_rows_as_the_parser_does() {
             for (at, &end) in row.iter().enumerate() {
                 let cell = &text.as_bytes()[std::mem::replace(&mut start, end as usize + 1)..end as usize];
                 let field = &fields[at.checked_sub(1).map_or(0, |before| field_ends[before])..field_ends[at]];
-                assert_eq!(super::batch::unquoted(cell), trim(field), "{text:?}");
+                assert_eq!(super::grid::unquoted(cell), trim(field), "{text:?}");
                 assert_eq!(ours.get(at), trim(field), "{text:?}");
             }
         }

@@ -27,7 +27,7 @@ pub struct HeldRow {
 
 #[derive(Default)]
 pub struct ReorderBuffer {
-    /// Most rows arrive in the order of the clock, and then cost a constant. Only the others go into a heap.
+    /// Most rows arrive in the order of the clock, and join the end of a queue. Only the others go into a heap.
     in_order: VecDeque<HeldRow>,
     stragglers: BinaryHeap<Reverse<HeldRow>>,
     /// Every column that the held rows were read for, whether they fill it or not.
@@ -123,7 +123,9 @@ impl ReorderBuffer {
         self.arrivals = arrivals;
     }
 
-    /// Fills a batch with the first of these rows, and with as many of the next as came from the same kind of file.
+    /// Fills a batch with the first of these rows, and with some of the next.
+    ///
+    /// All rows of a batch agree on whether they name their case, and on what a point in a number means.
     pub fn fill(&self, batch: &mut Batch, rows: &[HeldRow]) -> Result<()> {
         let column = |place: usize| self.places.iter().position(|&other| other == place);
         let columns = Vec::from_iter((0..self.titles.len()).map(column));

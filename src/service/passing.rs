@@ -80,7 +80,7 @@ impl GenerationParts<'_, '_, '_> {
 }
 
 /// Time that passes between two rows that the reorder buffer has released, since a later row has arrived.
-pub struct Pause {
+pub struct TimeStep {
     /// How many released rows come before it.
     pub after: usize,
     pub time: Rat,
@@ -97,9 +97,9 @@ struct RowClock<'a> {
     /// The time that has passed, and the clock of the row that has brought it there, if one has.
     passed: Threshold,
     latest: Option<Word>,
-    /// How many released rows have been taken, and the pauses that are still to come.
+    /// How many released rows have been taken, and the steps of time that are still to come.
     taken: usize,
-    pauses: &'a mut VecDeque<Pause>,
+    time_steps: &'a mut VecDeque<TimeStep>,
 }
 
 impl RowClock<'_> {
@@ -123,7 +123,7 @@ impl RowClock<'_> {
 
 impl Timekeeper for RowClock<'_> {
     fn may_miss_rows(&self, engine: &Engine) -> bool {
-        self.expire.is_none() && engine.cases.len() == 1 && self.pauses.is_empty()
+        self.expire.is_none() && engine.cases.len() == 1 && self.time_steps.is_empty()
     }
 
     fn follows_deadlines(&self) -> bool {
@@ -161,11 +161,15 @@ impl Timekeeper for RowClock<'_> {
                 None => set_timer(engine, self.timers, self.timing, case),
             }
         }
-        self.pass_time(engine, time, observer)?;
+        self.pass_time(engine, time, observer)
+    }
+
+    #[inline]
+    fn between_rows(&mut self, engine: &mut Engine, observer: &mut dyn Observer) -> Result<()> {
         self.taken += 1;
-        while let Some(pause) = self.pauses.front().filter(|pause| pause.after <= self.taken) {
-            self.pass_time(engine, self.numbers.word(&pause.time), observer)?;
-            self.pauses.pop_front();
+        while let Some(step) = self.time_steps.front().filter(|step| step.after <= self.taken) {
+            self.pass_time(engine, self.numbers.word(&step.time), observer)?;
+            self.time_steps.pop_front();
         }
         Ok(())
     }
@@ -187,13 +191,15 @@ impl ServiceLoop<'_> {
 
     /// Takes the rows from `first` on a column at a time, as far as that goes, and lets time pass.
     ///
-    /// For rows that were held, `taken` says how many were released before them, and `pauses` loses those that are over.
+    /// If the rows come from the reorder buffer, `taken` says how many released rows came before them, and the steps of time
+    /// between them are taken off `time_steps`.
+    ///
     /// Returns how many rows it has taken, and those that must be taken one by one next.
     pub fn take_columns(
         &mut self,
         batch: &mut Batch,
         first: usize,
-        (taken, pauses): (usize, &mut VecDeque<Pause>),
+        (taken, time_steps): (usize, &mut VecDeque<TimeStep>),
     ) -> (usize, Result<Range<usize>>) {
         let passed = self.state.ledger.time.as_ref().map_or(Threshold::LEAST, |passed| Threshold::exact(passed, false));
         let (next, count, latest) = self.work(0, |GenerationParts { engine, intake, timers, reporter, timing }| {
@@ -202,13 +208,14 @@ impl ServiceLoop<'_> {
             if !timing.has_timers() {
                 let next = intake.take_columns(engine, batch, first, reporter, &mut NoTimekeeper);
                 let count = (intake.feed.events - before) as usize;
-                // Nothing happens in a pause then. One that follows the last row is left, since that row may be an error.
-                pauses.drain(..pauses.partition_point(|pause| pause.after < taken + count));
+                // Without timers a step of time does nothing. Any step after the last of these rows must stay in the queue: if
+                // that row was an error, it tells which arrivals to take back.
+                time_steps.drain(..time_steps.partition_point(|step| step.after < taken + count));
                 return (next, count, None);
             }
             let numbers = WordTable::default();
             let expire = timing.expire.as_ref().map(|expire| numbers.word(expire));
-            let mut clock = RowClock { timers, timing, numbers, expire, passed, latest: None, taken, pauses };
+            let mut clock = RowClock { timers, timing, numbers, expire, passed, latest: None, taken, time_steps };
             let next = intake.take_columns(engine, batch, first, reporter, &mut clock);
             (next, (intake.feed.events - before) as usize, clock.latest.map(|time| clock.numbers.exact(time)))
         });
@@ -233,8 +240,7 @@ impl ServiceLoop<'_> {
             let rows = next?;
             first = rows.end;
             for row in rows.map(|row| batch.row(row)) {
-                self.reading.rows += 1;
-                self.reading.last_line = row.line;
+                self.reading.count(row);
                 let clock = self.clock_of(batch, row);
                 self.last_clock = clock.clone().or(self.last_clock.take());
                 // Rows may be left from a run that was given a lateness.

@@ -9,7 +9,7 @@
 use std::collections::VecDeque;
 
 use super::held::HeldRow;
-use super::passing::Pause;
+use super::passing::TimeStep;
 use super::service_loop::{GenerationParts, ServiceLoop};
 use crate::error::Result;
 use crate::input::{Batch, Row};
@@ -20,7 +20,7 @@ use crate::logic::Rat;
 struct Released {
     rows: Vec<HeldRow>,
     /// One for each arrival that has released a row or moved time, until time has passed for it.
-    pauses: VecDeque<Pause>,
+    time_steps: VecDeque<TimeStep>,
     /// How many of the rows have been processed, also if the last of them gave an error.
     taken: usize,
 }
@@ -45,10 +45,10 @@ impl ServiceLoop<'_> {
         while next < batch.len() {
             if let Some((clock, is_readable)) = &tried {
                 let values = &batch.values().unwrap_or_default()[*clock];
-                let clocks =
-                    values.numbers.iter().zip(is_readable).skip(next).take_while(|(_, is_readable)| **is_readable);
-                let unit = 10i128.pow(values.places);
-                next += self.arrive(batch, next, clocks.map(|(&units, _)| Rat::ratio(units.into(), unit)), lateness)?;
+                let decimals =
+                    (next..batch.len()).take_while(|&row| is_readable[row]).map(|row| values.decimal_at(row));
+                let clocks = decimals.map(|(units, places)| Rat::ratio(units.into(), 10i128.pow(places)));
+                next += self.arrive(batch, next, clocks, lateness)?;
             }
             if next < batch.len() {
                 self.try_and_hold(batch, batch.row(next), lateness)?;
@@ -67,10 +67,12 @@ impl ServiceLoop<'_> {
         if row.fault().is_none() && self.reading.clock_column.is_some_and(|column| row.cell(column).is_empty()) {
             clock = last_clock.clone().max(self.state.ledger.time.clone());
         }
-        self.reading.rows += 1;
-        self.reading.last_line = row.line;
-        let Some(clock) = clock else { return self.step(batch, row, None, current) };
+        let Some(clock) = clock else {
+            self.reading.count(row);
+            return self.step(batch, row, None, current);
+        };
         if let Some(passed) = self.state.ledger.time.clone().filter(|passed| clock < *passed) {
+            self.reading.count(row);
             self.last_clock = last_clock;
             return self.work(current, |GenerationParts { engine, intake, .. }| {
                 let (clock, passed) = (engine.time_datum(&clock), engine.time_datum(&passed));
@@ -83,10 +85,11 @@ impl ServiceLoop<'_> {
             });
         }
         let generation = self.generation_of(row, current);
-        if self.refuse_unreadable(generation, batch, row)? {
-            return Ok(());
+        let refused = self.refuse_unreadable(generation, batch, row);
+        if !matches!(refused, Ok(false)) {
+            self.reading.count(row);
+            return refused.map(drop);
         }
-        self.reading.rows -= 1;
         let arrived = self.arrive(batch, row.place, [clock].into_iter(), lateness);
         self.last_clock = last_clock;
         arrived.map(drop)
@@ -117,12 +120,13 @@ impl ServiceLoop<'_> {
                 latest_clock = Some(clock.clone());
             }
             let Some(passed) = &passed else { unreachable!("the first row is the latest so far") };
+            // A row that moves no time releases nothing, unless it is just in time and so releases itself.
             let may_release = is_latest || clock == *passed;
             self.last_clock = Some(clock.clone());
             held.hold(clock, batch, batch.row(place), self.options.skips_bad_rows);
             if may_release {
                 held.release(Some(passed), &mut released.rows);
-                released.pauses.push_back(Pause {
+                released.time_steps.push_back(TimeStep {
                     after: released.rows.len(),
                     time: passed.clone(),
                     arrivals: held.arrivals,
@@ -131,8 +135,8 @@ impl ServiceLoop<'_> {
         }
         let taken = self.take_released(&mut released, self.current());
         // After an error, the rows behind the one that led to it must be read again by a run that resumes.
-        if let Some(pause) = released.pauses.front() {
-            self.state.held.forget_arrivals_after(pause.arrivals);
+        if let Some(step) = released.time_steps.front() {
+            self.state.held.forget_arrivals_after(step.arrivals);
         }
         let count = (self.state.held.arrivals - earlier_arrivals) as usize;
         if count > 0 {
@@ -159,7 +163,7 @@ impl ServiceLoop<'_> {
     }
 
     fn take_in_batches(&mut self, released: &mut Released, batch: &mut Batch, opener: usize) -> Result<()> {
-        self.take_pauses(released)?;
+        self.take_time_steps(released)?;
         while released.taken < released.rows.len() {
             self.note_news();
             let start = released.taken;
@@ -167,7 +171,7 @@ impl ServiceLoop<'_> {
             while released.taken < start + batch.len() {
                 let first = released.taken - start;
                 let (count, next) = match self.can_take_columns() {
-                    true => self.take_columns(batch, first, (released.taken, &mut released.pauses)),
+                    true => self.take_columns(batch, first, (released.taken, &mut released.time_steps)),
                     false => (0, Ok(first..batch.len())),
                 };
                 released.taken += count;
@@ -175,22 +179,22 @@ impl ServiceLoop<'_> {
                     self.pass_time(released.rows[released.taken - 1].order.0.clone())?;
                 }
                 for place in next? {
-                    self.take_pauses(released)?;
+                    self.take_time_steps(released)?;
                     let (clock, _) = &released.rows[start + place].order;
                     released.taken += 1;
                     self.step(batch, batch.row(place), Some(clock.clone()), opener)?;
                 }
-                self.take_pauses(released)?;
+                self.take_time_steps(released)?;
             }
         }
         Ok(())
     }
 
     /// Lets the time pass that comes before the next row.
-    fn take_pauses(&mut self, released: &mut Released) -> Result<()> {
-        while let Some(pause) = released.pauses.front().filter(|pause| pause.after <= released.taken) {
-            self.pass_time(pause.time.clone())?;
-            released.pauses.pop_front();
+    fn take_time_steps(&mut self, released: &mut Released) -> Result<()> {
+        while let Some(step) = released.time_steps.front().filter(|step| step.after <= released.taken) {
+            self.pass_time(step.time.clone())?;
+            released.time_steps.pop_front();
         }
         Ok(())
     }

@@ -51,6 +51,14 @@ pub struct LogPosition {
     pub quiet_at: Option<Rat>,
 }
 
+impl LogPosition {
+    /// Counts the next row as taken, held or skipped.
+    pub fn count(&mut self, row: Row) {
+        self.rows += 1;
+        self.last_line = row.line;
+    }
+}
+
 pub struct ServiceLoop<'a> {
     pub options: Options,
     pub timing: Timing,

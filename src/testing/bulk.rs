@@ -9,17 +9,18 @@ use crate::{Log, Notation, Report, Specification, TimeUnit};
 
 const DECLARATIONS: &str = "enum Stage { new, old } const limit: real fun cap(string): real rel known(string)
     var is_short: bool from \"user\" matches \"^...$\"
-    var code: string numeric var op, user: string default \"\" var x: int default 1 var y: real hold 0.5 var has_y: bool from \"y\" present
+    var code: string numeric var op, user: string default \"\" var x: int default 1 var y: real hold 0.5 var z: real default 0.25 var has_y: bool from \"y\" present
     var flag: bool default false var stage: Stage default new var at: timestamp
     let total: real = prev(total, 0) + (if flag then y else 0) let first: string = prev(first, user)";
 
-/// The first twelve have automata. The others remember. `cap` is given for some users only.
-const PROPERTIES: [&str; 25] = [
+/// The first thirteen have automata. The others remember. `cap` is given for some users only.
+const PROPERTIES: [&str; 27] = [
     "G (user in {\"ann\", \"bob\"} -> y <= cap(user) | F known(op))",
     "G (is_short -> F (known(user) & !is_short)) & G (x = 12345678 -> cap(user) > 0)",
     "G (op = \"a\" & x = 3 & y > 12 & flag & stage = old -> cap(user) > 0)",
     "G (x >= wprev(x) - 3 & (flag -> y < 50))",
     "G (op = \"a\" -> F op = \"b\")",
+    "F G (z > 0.3 | z = 0.25 | flag & z <= -1)",
     "F G total > 40",
     "G F (user = first & stage = old)",
     "G (op = \"c\" -> F[<= 9] (op = \"b\" | y > limit))",
@@ -33,6 +34,7 @@ const PROPERTIES: [&str; 25] = [
     "G (op = \"c\" -> with u = user, s = stage: !O[< 12] (op = \"a\" & user = u & stage = s))",
     "G with u = user: count[<= 40](op = \"a\" & user = u) < 4",
     "G (flag -> with u = user, v = y: sum(y, user = u) > v - 3)",
+    "G (z >= 0.3 & op = \"a\" -> with u = user, v = z: sum[<= 20](z, user = u) < v + 0.6)",
     "G sum[< 6.5](y, op != \"c\") < 60",
     "G (op = \"c\" -> F[< 7] op = \"a\")",
     "G (op = \"a\" -> with u = user: (op != \"c\" | user != u) S[<= 25] (op = \"b\" & user = u | flag & x = 2))",
@@ -43,7 +45,7 @@ const PROPERTIES: [&str; 25] = [
 ];
 
 /// For each column: its usual cells, and rare ones that the vectorised path must leave to the interpreter or read with care.
-const CELLS: [(&str, &[&str], &[&str]); 8] = [
+const CELLS: [(&str, &[&str], &[&str]); 9] = [
     (
         "op",
         &["a", "b", "c", "a", "b"],
@@ -51,8 +53,8 @@ const CELLS: [(&str, &[&str], &[&str]); 8] = [
     ),
     (
         "user",
-        &["ann", "bob", "eve", "u", "fifteen bytes !", "sixteen bytes !!"],
-        &["", "NA", "\" ann \"", "\"two\nlines\""],
+        &["ann", "bob", "eve", "u", "Éloïse à", "fifteen bytes !", "sixteen bytes !!"],
+        &["", "NA", "\" ann \"", "\u{a0}ann", "ann\u{a0}", "\"two\nlines\""],
     ),
     (
         "x",
@@ -63,6 +65,11 @@ const CELLS: [(&str, &[&str], &[&str]); 8] = [
         "y",
         &["", "1.5", "12.25", "0", "7.", "-3.10"],
         &["1.234", "0.000000001", "1/3", "922337203685477580.7", "\"2,5\"", "NULL", "0.1234567890123"],
+    ),
+    (
+        "z",
+        &["0.3", "0.30000000000000004", "0.29999999999999993", "", "0", "-1.0000000000000002", "1.25e-05"],
+        &["-1", "1e-30", "0.250", "123456789012.34567", "0.12345678901234567890123"],
     ),
     ("flag", &["0", "1", "true", ""], &["No", "1.0"]),
     ("stage", &["new", "old", ""], &[" old"]),
@@ -132,6 +139,8 @@ fn log(generator: &mut Generator, has_cases: bool, decimals: usize) -> String {
     let spelling = generator.below(SPELLINGS);
     let users = generator.pick(&[0, 0, 3000]);
     let facts = generator.pick(&["", "", "cap(user),known(user),"]);
+    let has_commas = generator.below(6) == 0;
+    let has_floats = generator.below(2) == 0;
     let quotes = generator.pick(&["", "", "", "\""]);
     let mut below = |count: usize| {
         seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
@@ -149,7 +158,13 @@ fn log(generator: &mut Generator, has_cases: bool, decimals: usize) -> String {
         for (title, usual, rare) in CELLS {
             let is_rare = below(oddness) == 0;
             let mut cell = if is_rare { rare[below(rare.len())] } else { usual[below(usual.len())] }.to_string();
-            if title == "user" {
+            if title == "z" && !has_floats {
+                cell.truncate(3);
+            }
+            if matches!(title, "y" | "z") && has_commas && cell.contains('.') {
+                text += &format!("\"{}\",", cell.replace('.', ","));
+                continue;
+            } else if title == "user" {
                 if users > 0 && below(2) == 0 {
                     cell = format!("user {}", time / 9 + below(users));
                 }
@@ -168,8 +183,8 @@ fn log(generator: &mut Generator, has_cases: bool, decimals: usize) -> String {
     }
     let no_facts = if facts.is_empty() { "" } else { ",," };
     match generator.below(5) {
-        3 => text + &format!("k,a,ann,oops,,,,7,,{no_facts}2024-03-01\n"),
-        4 => text + &format!("k,a,ann,1,,,ancient,7,,{no_facts}2024-03-01T00:00:00Z\n"),
+        3 => text + &format!("k,a,ann,oops,,,,,7,,{no_facts}2024-03-01\n"),
+        4 => text + &format!("k,a,ann,1,,,,ancient,7,,{no_facts}2024-03-01T00:00:00Z\n"),
         _ => text,
     }
 }
@@ -183,7 +198,7 @@ pub fn bulk(choices: &[u8]) {
         ["clock at", "clock at", "", "clock at assume x < 1000", "clock at axiom forall s: string. cap(s) >= 0"];
     let mut text = format!("{DECLARATIONS} {}\n", generator.pick(&further));
     for number in 0..1 + generator.below(3) {
-        let rule = if remembers { generator.pick(&PROPERTIES[10..]) } else { generator.pick(&PROPERTIES[..12]) };
+        let rule = if remembers { generator.pick(&PROPERTIES[11..]) } else { generator.pick(&PROPERTIES[..13]) };
         let rule = if !remembers && generator.below(4) == 0 {
             Rules { generator: &mut generator, frozen: 0 }.property().0
         } else {

@@ -53,10 +53,11 @@ fn rules(properties: &[&str]) -> Specification {
 pub fn in_batches(choices: &[u8]) {
     let mut generator = Generator::new(choices);
     let properties = [generator.pick(&PROPERTIES), generator.pick(&PROPERTIES)];
-    let lateness = generator.pick(&["6", "0", "2.5", "400"]);
+    let lateness = generator.pick(&[Some("6"), Some("0"), Some("2.5"), Some("400"), None]);
     let mut service = Service::new(&rules(&properties))
         .report(generator.pick(&[Report::Violations, Report::Changes]))
-        .lateness(lateness);
+        .max_obligations(generator.pick(&[1_000_000, 1_000_000, 3, 5, 8]));
+    service = lateness.into_iter().fold(service, Service::lateness);
     let options = [0; 3].map(|_| generator.below(3) > 0);
     service = if options[0] { service.advance(Advance::Rows) } else { service };
     service = if options[1] { service } else { service.expire("30") };
@@ -77,7 +78,7 @@ pub fn in_batches(choices: &[u8]) {
         transcript.records
     });
     let first_difference = in_batches.iter().zip(&one_by_one).find(|(first, second)| first != second);
-    assert!(in_batches == one_by_one, "{first_difference:?} for {properties:?}, {lateness}, {options:?}");
+    assert!(in_batches == one_by_one, "{first_difference:?} for {properties:?}, {lateness:?}, {options:?}");
 }
 
 /// Checks that a run which stops at `--max-obligations`, and one that resumes it, give the records of a single run.
@@ -100,4 +101,18 @@ pub fn stopped_and_resumed(choices: &[u8]) {
         transcript.records
     });
     assert!(!whole.is_empty() && whole == resumed, "{} records beside {}", resumed.len(), whole.len());
+}
+
+/// At the row that passes the limit, time passes too and ends the older obligation. The run must stop all the same.
+#[test]
+fn the_limit_of_obligations_stops_a_run_although_time_then_ends_one() {
+    let rules = rules(&["G (op = a -> F[<= 5] op = b)"]);
+    let later = String::from_iter((7..40).map(|time| format!("k3,b,u,0,{time}\n")));
+    let text = format!("case,op,user,x,at\nk1,a,u,0,0\nk2,a,u,0,6\n{later}");
+    let service = Service::new(&rules).report(Report::Violations).advance(Advance::Rows).max_obligations(1);
+    for service in [service.clone(), service.lateness("0")] {
+        let log = Log::from_text("log.csv", text.clone()).case("case");
+        let error = service.start().unwrap().run(log, &mut Transcript::default()).map(drop).unwrap_err().to_string();
+        assert!(error.contains("line 3") && error.contains("more than 1 open"), "{error}");
+    }
 }

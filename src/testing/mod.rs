@@ -178,7 +178,7 @@ mod tests {
 
     #[test]
     fn rows_that_are_held_give_the_same_records_in_batches_as_one_by_one() {
-        for_random_bytes(60, |choices| lateness::in_batches(&choices.0));
+        for_random_bytes(120, |choices| lateness::in_batches(&choices.0));
     }
 
     #[test]

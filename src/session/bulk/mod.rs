@@ -11,6 +11,7 @@
 //! number too large, a cell with two readings) it just stops, and the interpreter takes that row and some after it.
 
 mod chunk;
+mod chunk_cases;
 mod columns;
 mod computed;
 mod divided;
@@ -21,6 +22,7 @@ mod operators;
 mod path;
 mod quiet_rows;
 mod recipe;
+mod rounding;
 mod row_facts;
 mod rows;
 mod timekeeper;

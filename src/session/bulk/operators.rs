@@ -6,6 +6,7 @@ use super::chunk::{Chunk, name_of};
 use super::columns::{Column, ROWS};
 use super::nodes::NodeId;
 use super::recipe::{LateName, Recipe};
+use super::rounding::{exact_word, input_of};
 use crate::engine::remembering::Remembered;
 use crate::exec::{Code, ComingRows, History, Threshold};
 use crate::facts::database::Database;
@@ -104,6 +105,10 @@ impl RowWords {
                 },
                 ValueSource::Late(late) => column.look_up_names(late, chunk, from, database),
             }
+            let input = input_of(&from.recipe.nodes, from.recipe.variables[var as usize]);
+            if let Some(values) = input.map(|input| &from.values[input]).filter(|values| values.has_long_decimals) {
+                column.replace_rounded(values, chunk, numbers);
+            }
         }
     }
 
@@ -179,6 +184,13 @@ impl WordColumn<'_> {
     fn set(&mut self, column: &Column, word: impl Fn(i64) -> Word) {
         for &row in self.rows {
             self.words[usize::from(row) * self.width] = word(column[usize::from(row) % ROWS]);
+        }
+    }
+
+    /// Puts exact numbers in place of rounded ones. A cell that is 0 or empty has its exact value already.
+    fn replace_rounded(&mut self, values: &Values, chunk: &Chunk, numbers: &WordTable) {
+        for row in self.rows.iter().map(|&row| usize::from(row)).filter(|row| values.numbers[chunk.start + row] != 0) {
+            self.words[row * self.width] = exact_word(values.decimal_at(chunk.start + row), numbers);
         }
     }
 

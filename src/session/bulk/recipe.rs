@@ -6,6 +6,7 @@ use super::columns::Schedule;
 use super::filter::filter;
 use super::machine::Machine;
 use super::nodes::{Graph, LESS, Node, NodeId};
+use super::rounding::rounding;
 use super::row_facts::FactInput;
 use crate::engine::Engine;
 use crate::input::{Kind, Wanted};
@@ -23,6 +24,8 @@ pub struct Input {
     pub pattern: Option<Pattern>,
     /// The variable, if it stands for a field of the column's documents.
     pub field: Option<VarId>,
+    /// See [`rounding`].
+    pub rounding: Option<i64>,
 }
 
 pub struct Register {
@@ -87,7 +90,14 @@ fn inputs(engine: &Engine, feed: &Feed, places: &mut [Option<usize>]) -> Option<
             places[target.var as usize] = Some(wanted.len());
             wanted.push(feed.wanted(column, kind));
             let field = matches!(variable.reading, Reading::Field(_)).then_some(target.var);
-            inputs.push(Input { column, ty, is_required: variable.origin == Origin::Required, pattern, field });
+            inputs.push(Input {
+                column,
+                ty,
+                is_required: variable.origin == Origin::Required,
+                pattern,
+                field,
+                rounding: None,
+            });
         }
     }
     let kind = if feed.case_parts.is_empty() { Kind::Case } else { Kind::Name };
@@ -135,7 +145,7 @@ impl Recipe {
         let program = engine.program;
         let schema = engine.database.schema;
         let mut places = vec![None; schema.variables.len()];
-        let (mut wanted, inputs) = inputs(engine, feed, &mut places)?;
+        let (mut wanted, mut inputs) = inputs(engine, feed, &mut places)?;
         let mut graph = Graph::new(engine, places, (300 + 100 * program.count(Table::Properties)).min(3000));
         let variables: Vec<NodeId> =
             (0..schema.variables.len() as VarId).map(|var| graph.variable(var)).collect::<Option<_>>()?;
@@ -212,6 +222,12 @@ impl Recipe {
         let sources = Vec::from_iter(registers.iter().map(|register| register.source));
         let schedule = Schedule::new(&graph.nodes, &sources, &graph.reachable(roots.into_iter()));
         let nodes = graph.nodes;
+        let recalled = engine.remembered.iter().flat_map(|remembered| &remembered.code.recalled);
+        let kept = recalled.copied().chain(engine.clock.map(|(clock, _)| clock));
+        let kept = Vec::from_iter(kept.filter_map(|var| variables.get(var as usize).copied()).chain(sources));
+        for (place, input) in inputs.iter_mut().enumerate().filter(|(_, input)| input.ty == Type::Real) {
+            input.rounding = rounding(&nodes, place, &kept);
+        }
         let field = |(id, node): (NodeId, &Node)| match *node {
             Node::Cell(input) if inputs[input].field.is_some() => Some((id, input)),
             _ => None,

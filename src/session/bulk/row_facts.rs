@@ -81,7 +81,8 @@ struct Cells {
 }
 
 impl Cells {
-    /// Reads `rows` rows from `start` on. It lowers `rows` to the first with a name that is no member of its enum.
+    /// Reads `rows` rows from `start` on. It lowers `rows` to the first with a name that is no member of its enum,
+    /// and to 0 if the column has no common unit.
     fn new(input: &TypedInput, batch: &Batch, (start, rows): (usize, &mut usize), database: &mut Database) -> Cells {
         let values: &Values = &batch.values().unwrap_or_default()[input.place];
         let mut cells = Cells { numerators: [0; ROWS], denominator: 10i64.pow(values.places), is_empty: [false; ROWS] };
@@ -91,6 +92,8 @@ impl Cells {
             let names = &values.names[start..][..*rows];
             *rows = number_names(names, batch.text_of(input.column), input.ty, database, &mut numbers);
             cells.numerators = numbers.map(i64::from);
+        } else if values.has_long_decimals {
+            *rows = 0;
         } else {
             cells.numerators[..*rows].copy_from_slice(&values.numbers[start..][..*rows]);
         }
@@ -109,7 +112,7 @@ impl NewFacts {
         self.all.is_empty()
     }
 
-    /// Finds those of `rows` rows from `start` on. Returns how many come before the first that needs the interpreter.
+    /// Finds the new facts of `rows` rows from `start` on. Returns how many rows come before the first that needs the interpreter.
     pub fn find(
         &mut self,
         inputs: &[FactInput],
@@ -135,7 +138,7 @@ impl NewFacts {
                 }
                 arguments.iter_mut().zip(&columns).for_each(|(name, column)| *name = column.numerators[row] as u32);
                 let value = Value { numerator: values.numerators[row], denominator: values.denominator };
-                // A fact that is repeated in a log takes its place from there, if it has had none but the monitor.
+                // Source 0 is the compiled monitor. A fact from there is inserted again, which gives it a file and a line.
                 let is_repeated = |(stored, place): (Value, FactLocation)| is_same(stored, value) && place.source != 0;
                 if !database.given(input.symbol, &arguments).is_some_and(is_repeated) {
                     self.all.push(NewFact { row, symbol: input.symbol, arguments: arguments.clone(), value });
@@ -159,7 +162,7 @@ impl NewFacts {
         first.filter(|fact| fact.row <= row).map(|fact| fact.value).or_else(|| database.get(symbol, arguments))
     }
 
-    /// Adds those of one row to the database. Returns whether there were any.
+    /// Adds the new facts of one row to the database. Returns whether there were any.
     pub fn add(&self, row: usize, place: impl Fn() -> FactLocation, database: &mut Database) -> Result<bool, Refusal> {
         let later = &self.all[self.all.partition_point(|fact| fact.row < row)..];
         let own = &later[..later.iter().take_while(|fact| fact.row == row).count()];

@@ -11,8 +11,10 @@ use crate::engine::observer::{Interest, Observer};
 use crate::engine::remembering::Remembered;
 use crate::engine::{Engine, Refusal};
 use crate::error::Result;
+use crate::facts::axioms::AxiomChecker;
 use crate::facts::database::{Database, FactLocation};
 use crate::input::{Batch, Values};
+use crate::logic::{Type, VarId};
 use crate::runtime::Value;
 use crate::session::feed::Feed;
 use crate::words::Word;
@@ -57,15 +59,27 @@ impl Rows<'_> {
         true
     }
 
-    /// Whether some row may need more than its step and [`Rows::after`], or must be seen there although it gives no record.
+    /// Whether no row may be passed over: some may need [`Rows::before`] or the interpreter, or the order of all is watched.
     fn has_chores(&self, feed: &Feed, engine: &Engine) -> bool {
         let has_unsure_rows =
             |node: usize| self.chunk.columns[node][..self.chunk.rows].iter().any(|&is_unsure| is_unsure != 0);
         feed.watch.order.is_active()
-            || !engine.tracked.is_empty()
+            || !engine.tracked.is_empty() && self.has_new_elements(engine)
             || self.batch.has_marks()
             || !self.chunk.new_facts.is_empty()
             || self.recipe.is_unsure.is_some_and(has_unsure_rows)
+    }
+
+    /// Whether [`meet_elements`] may have anything to do in some row.
+    fn has_new_elements(&self, engine: &Engine) -> bool {
+        let database = &engine.database;
+        let is_new = |&var: &VarId| {
+            let Type::Sort(sort) = database.schema.variable(var).ty else { return true };
+            let names = self.chunk.columns[self.recipe.variables[var as usize]][..self.chunk.rows].iter();
+            // No branch depends on a name, so the waits for memory overlap.
+            names.fold(false, |any, &units| any | !database.is_verified(sort, self.chunk.scale.whole(units) as u32))
+        };
+        AxiomChecker::has_work(database) || engine.tracked.iter().any(is_new)
     }
 
     /// Takes the rows one by one, until one turns out to need the interpreter.
@@ -123,11 +137,14 @@ impl Rows<'_> {
                         self.after(feed, engine, row, observer)?;
                     }
                     step.report(engine, case, interest, observer)?;
-                    if step.has_reached_operators && engine.check_limit().is_err() && !chunk.closes(recipe, row) {
+                    if step.has_reached_operators
+                        && let Err(error) = engine.check_limit()
+                        && !chunk.closes(recipe, row)
+                    {
+                        // Time passes to this row as to any other. The error stands even if that ends some obligations.
                         feed.last_line = self.batch.row(chunk.start + row).line;
-                        let passed =
-                            time(row).map_or(Ok(()), |time| timekeeper.after_row(engine, Some(case), time, observer));
-                        return passed.and(engine.check_limit().map_err(|error| feed.placed(error)));
+                        time(row).map_or(Ok(()), |time| timekeeper.after_row(engine, Some(case), time, observer))?;
+                        return Err(feed.placed(error));
                     }
                 }
                 Err(refusal) => self.refuse(feed, engine, row, refusal, observer)?,
@@ -138,6 +155,7 @@ impl Rows<'_> {
             }
             if let Some(time) = time(row).filter(|_| T::IS_ACTIVE) {
                 timekeeper.after_row(engine, Some(case).filter(|_| !closes), time, observer)?;
+                timekeeper.between_rows(engine, observer)?;
             }
             if is_last {
                 break;

@@ -27,6 +27,11 @@ pub trait Timekeeper {
         time: Word,
         observer: &mut dyn Observer,
     ) -> Result<()>;
+
+    /// It follows [`Timekeeper::after_row`], unless the run stops at that row.
+    fn between_rows(&mut self, _: &mut Engine, _: &mut dyn Observer) -> Result<()> {
+        Ok(())
+    }
 }
 
 pub struct NoTimekeeper;
