@@ -25,6 +25,7 @@ mod csv;
 mod date;
 mod date_fields;
 mod date_format;
+mod day;
 mod encoding;
 mod fields;
 mod flat_json;

@@ -15,7 +15,7 @@ const MOST_PLACES_OF_A_CELL: usize = 38;
 
 /// The value of up to eight digits at the start of a word.
 #[inline(always)]
-fn digits(word: u64, length: usize) -> Option<i64> {
+pub(super) fn digits(word: u64, length: usize) -> Option<i64> {
     let values = (word ^ 0x3030_3030_3030_3030) << (64 - 8 * length);
     if (values.wrapping_add(0x7676_7676_7676_7676) | values) & 0x8080_8080_8080_8080 != 0 {
         return None;

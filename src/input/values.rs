@@ -9,7 +9,7 @@ use std::ops::Range;
 use super::batch::Batch;
 use super::cell::{CellReader, is_missing};
 use super::date::iso_moment;
-use super::number_values::word_at;
+use super::day::Day;
 use super::short_text::ShortText;
 use super::typed::{EMPTY, Scaled};
 use crate::logic::Type;
@@ -212,7 +212,11 @@ impl Values {
         for (row, (number, &[start, end])) in numbers.iter_mut().zip(spans).enumerate() {
             let (start, end) = (start as usize, end as usize);
             *number = match day.moment(text, start, end) {
-                Some(moment) => moment,
+                Some((seconds, 0)) => seconds,
+                Some((units, places)) => {
+                    self.note_places(row, places);
+                    units
+                }
                 None => self
                     .filled(batch, wanted, row, &text[start..end])
                     .map_or(Some(0), |cell| self.other(cell, wanted.kind, row, (&mut day, text)))?,
@@ -261,12 +265,9 @@ impl Values {
             (Kind::Truth, b"0") => Some(0),
             (Kind::Truth, _) => CellReader::truth(cell).ok().map(i64::from),
             _ => match iso_moment(cell) {
-                Some((seconds, 0)) => {
-                    day.remember(text, cell, seconds);
-                    Some(seconds)
-                }
                 Some((seconds, nanoseconds)) => {
-                    let places = [3, 6, 9].into_iter().find(|places| nanoseconds % 10i64.pow(9 - places) == 0)?;
+                    day.remember(text, cell, seconds);
+                    let places = [0, 3, 6, 9].into_iter().find(|places| nanoseconds % 10i64.pow(9 - places) == 0)?;
                     self.note_places(row, places as usize);
                     seconds
                         .checked_mul(10i64.pow(places))?
@@ -276,50 +277,6 @@ impl Values {
                 None => self.decimal(cell, row).filter(|_| kind == Kind::Moment),
             },
         }
-    }
-}
-
-/// The last timestamp in whole seconds. Most differ from it only in their time of day.
-#[derive(Default)]
-struct Day {
-    /// 0 if there is none.
-    length: usize,
-    /// Bytes 0 to 7, 3 to 10, and those after the seconds.
-    around: [u64; 3],
-    midnight: i64,
-}
-
-impl Day {
-    #[inline(always)]
-    fn around(text: &[u8], start: usize, length: usize) -> [u64; 3] {
-        [word_at(text, start), word_at(text, start + 3), word_at(text, start + 19) & !(u64::MAX << (8 * (length - 19)))]
-    }
-
-    /// The seconds in `hh:mm:ss`.
-    #[inline(always)]
-    fn time_of_day(word: u64) -> Option<i64> {
-        let values = word ^ u64::from_le_bytes(*b"00:00:00");
-        // The sum carries into a byte's highest bit where a digit is too large, or a colon is none.
-        let is_valid = (values.wrapping_add(0x767a_7f76_7a7f_767d) | values) & 0x8080_8080_8080_8080 == 0;
-        let pairs = values.wrapping_mul(10) + (values >> 8);
-        let [hours, minutes, seconds] = [0, 24, 48].map(|shift| (pairs >> shift & 0xff) as i64);
-        (is_valid && hours < 24).then_some(3600 * hours + 60 * minutes + seconds)
-    }
-
-    fn remember(&mut self, text: &[u8], cell: &[u8], seconds: i64) {
-        let start = cell.as_ptr() as usize - text.as_ptr() as usize;
-        if let Some(time) = Day::time_of_day(word_at(text, start + 11)).filter(|_| cell.len() < 27) {
-            *self = Day { length: cell.len(), around: Day::around(text, start, cell.len()), midnight: seconds - time };
-        }
-    }
-
-    #[inline(always)]
-    fn moment(&self, text: &[u8], start: usize, end: usize) -> Option<i64> {
-        // Comparing the arrays with `==` would write them to memory first.
-        let differences = |found: [u64; 3]| (0..3).fold(0, |bits, at| bits | found[at] ^ self.around[at]);
-        let is_same_day =
-            self.length > 0 && end - start == self.length && differences(Day::around(text, start, self.length)) == 0;
-        Some(self.midnight + Day::time_of_day(word_at(text, start + 11)).filter(|_| is_same_day)?)
     }
 }
 

@@ -34,7 +34,7 @@ const PROPERTIES: [&str; 27] = [
     "G (op = \"c\" -> with u = user, s = stage: !O[< 12] (op = \"a\" & user = u & stage = s))",
     "G with u = user: count[<= 40](op = \"a\" & user = u) < 4",
     "G (flag -> with u = user, v = y: sum(y, user = u) > v - 3)",
-    "G (z >= 0.3 & op = \"a\" -> with u = user, v = z: sum[<= 20](z, user = u) < v + 0.6)",
+    "G (z >= 0.3 & op = \"a\" -> with u = user: z > last(z, user = u & op = \"b\", 0))",
     "G sum[< 6.5](y, op != \"c\") < 60",
     "G (op = \"c\" -> F[< 7] op = \"a\")",
     "G (op = \"a\" -> with u = user: (op != \"c\" | user != u) S[<= 25] (op = \"b\" & user = u | flag & x = 2))",
@@ -80,6 +80,8 @@ const CELLS: [(&str, &[&str], &[&str]); 9] = [
     ),
     ("note", &["", "-"], &["\"a, b\"", "\"say \"\"x\"\"\"", "5\"", "\"\""]),
 ];
+
+const AXIOM: &str = "clock at axiom forall s: string. cap(s) >= 0";
 
 const SPELLINGS: usize = 6;
 
@@ -194,8 +196,7 @@ pub fn bulk(choices: &[u8]) {
     let mut generator = Generator::new(choices);
     let has_cases = generator.below(2) == 0;
     let remembers = generator.below(3) > 0;
-    let further =
-        ["clock at", "clock at", "", "clock at assume x < 1000", "clock at axiom forall s: string. cap(s) >= 0"];
+    let further = ["clock at", "clock at", "", "clock at assume x < 1000", AXIOM];
     let mut text = format!("{DECLARATIONS} {}\n", generator.pick(&further));
     for number in 0..1 + generator.below(3) {
         let rule = if remembers { generator.pick(&PROPERTIES[11..]) } else { generator.pick(&PROPERTIES[..13]) };
@@ -206,6 +207,8 @@ pub fn bulk(choices: &[u8]) {
         };
         text += &format!("property p{number}: {rule}\n");
     }
+    // With the axiom, no witness may rely on `cap`, so each case would spend its whole allowance on the last verdict.
+    let text = if text.contains("cap(u)") { text.replace(AXIOM, "clock at") } else { text };
     let mut rules =
         Specification::parse(&text).unwrap_or_else(|error| panic!("{error}\n{text}")).budget(100_000).facts(
             crate::FactSources::new()

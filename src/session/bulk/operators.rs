@@ -197,10 +197,12 @@ impl WordColumn<'_> {
     fn look_up_names(&mut self, late: LateName, chunk: &Chunk, from: ChunkSource, database: &mut Database) {
         let input = &from.recipe.inputs[late.input];
         let (all, buffer) = (&from.values[late.input].names[chunk.start..], from.batch.text_of(input.column));
-        let names = SmallVec::<[ShortText; ROWS]>::from_iter(self.rows.iter().map(|&row| all[usize::from(row)]));
+        let mut names = [ShortText::EMPTY; ROWS];
+        let names = &mut names[..self.rows.len()];
+        names.iter_mut().zip(self.rows).for_each(|(name, &row)| *name = all[usize::from(row)]);
         let mut numbers = [0; ROWS];
-        database.names.find_all(&names, buffer, &mut numbers);
-        for ((&row, &name), &number) in self.rows.iter().zip(&names).zip(&numbers) {
+        database.names.find_all(names, buffer, &mut numbers);
+        for ((&row, &name), &number) in self.rows.iter().zip(&*names).zip(&numbers) {
             let row = usize::from(row);
             self.words[row * self.width] = match (name, late.default) {
                 (ShortText::EMPTY, Some(default)) => chunk.name(chunk.columns[default][row]),
