@@ -90,9 +90,6 @@ impl ComingRows<'_> {
             let (terms, hasher) = (&stream.trigger.event_keys, &self.code.hasher);
             self.for_each_key(terms, |key| table.groups.prefetch_index(key, hasher));
             self.for_each_key(terms, |key| table.prefetch_slot(table.groups.find(key, hasher).unwrap_or(0)));
-            if let Store::Window(window) = &table.store {
-                window.prefetch_leaving(self.rows.len());
-            }
         }
     }
 

@@ -62,11 +62,6 @@ impl Window {
         self.totals.get(slot as usize).into_iter().for_each(prefetch);
     }
 
-    /// Fetches the totals of so many events, which are the next to leave.
-    pub fn prefetch_leaving(&self, count: usize) {
-        self.queue.iter().take(count).for_each(|item| self.prefetch_total(item.slot));
-    }
-
     pub fn add_slot(&mut self, stream: &Stream) {
         self.totals.push(Total { value: Word::ZERO, events: 0 });
         if matches!(stream.kind, Aggregate::Lowest | Aggregate::Highest) {
