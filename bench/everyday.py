@@ -1,6 +1,6 @@
 """Rules that remember, beside the DuckDB queries that give the same answers. See docs/performance.md.
 
-    python bench/everyday.py PROGRAM [everyday] [documents] [lists] [threads] [ahead] [logs]
+    python bench/everyday.py PROGRAM [everyday] [variants] [documents] [lists] [threads] [ahead] [logs]
 
 A figure is the least CPU time of three runs. portent's is that of its whole process, and DuckDB's that of the
 query alone.
@@ -120,6 +120,25 @@ def everyday(program: str) -> None:
         ratios.append(ours.cpu / cpu)
         print(f"{rule['name']}: {ours.cpu:.2f} s, DuckDB {cpu:.2f} s, ratio {ratios[-1]:.2f}", flush=True)
     print(f"geometric mean {statistics.geometric_mean(ratios):.2f}, worst {max(ratios):.2f}")
+
+
+def variants(program: str) -> None:
+    """One rule over the same events, which are written or read in other ways."""
+    if not Path("events.csv").exists():
+        write_events()
+    rule = 'G (op = "fail" -> with u = user: count[<= 600](op = "fail" & user = u & amount > 0) <= 3)'
+    plain = {"op": "op", "user": '"user"', "item": "item", "amount": "amount", "at": '"at"'}
+    plain_cpu, violations = 0.0, 0
+    for variant in [{"name": "plain"}, *RULES["variant"]]:
+        columns = ", ".join(f'{cell} AS "{title}"' for title, cell in (plain | variant.get("columns", {})).items())
+        duckdb.sql(f"COPY (SELECT {columns} FROM 'events.csv') TO 'variant.csv' ({variant.get('csv', 'HEADER')})")
+        declarations = f"var op, user, item: string var amount: real var at: {variant.get('clock', 'int')} clock at"
+        text = f"{declarations} {variant.get('declare', '')}\nproperty p: {rule}"
+        ours = portent(program, text, f"variant.csv --report violations {variant.get('options', '')}")
+        if not plain_cpu:
+            plain_cpu, violations = ours.cpu, len(ours.records)
+        agree(variant["name"], len(ours.records), violations)
+        print(f"{variant['name']}: {ours.cpu:.2f} s, {ours.cpu / plain_cpu:.1f} times the plain log", flush=True)
 
 
 def documents(program: str) -> None:
@@ -266,7 +285,7 @@ def logs(program: str) -> None:
 
 def main() -> None:
     sections: dict[str, Callable[[str], None]] = {
-        section.__name__: section for section in (everyday, documents, lists, threads, ahead, logs)
+        section.__name__: section for section in (everyday, variants, documents, lists, threads, ahead, logs)
     }
     if len(sys.argv) < 2 or not set(sys.argv[2:]) <= sections.keys():
         sys.exit(__doc__)
