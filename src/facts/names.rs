@@ -58,23 +58,23 @@ impl Names {
     }
 
     /// [`Names::find_all`] for a column in which texts may recur, as activities do. Most are then looked up only once.
-    pub fn find_recurring<const MOST: usize>(&self, texts: &[ShortText], buffer: &[u8], numbers: &mut [u32; MOST]) {
-        // Some of the texts so far, each with its place in `different`.
-        let mut recent = [(ShortText::TOO_LONG, 0); 128];
-        let mut different = [ShortText::EMPTY; MOST];
+    pub fn find_recurring(&self, texts: &[ShortText], buffer: &[u8], numbers: &mut [u32; 256]) {
+        let mut different = [ShortText::TOO_LONG; 256];
         let mut count = 0;
+        // By a hash, the place in `different` where a text may be. With so many, the activities of a log seldom collide.
+        let mut hints = [0u8; 2048];
         for (&text, place) in texts.iter().zip(&mut *numbers) {
-            let recent = &mut recent[text.place_among::<128>(buffer)];
-            if !recent.0.has_same_text(text, buffer) {
-                *recent = (text, count as u32);
-                different[count % MOST] = text;
+            let hint = &mut hints[text.place_among::<2048>(buffer)];
+            if !different[usize::from(*hint)].has_same_text(text, buffer) {
+                *hint = count as u8;
+                different[usize::from(*hint)] = text;
                 count += 1;
             }
-            *place = recent.1;
+            *place = (*hint).into();
         }
-        let mut found = [0; MOST];
+        let mut found = [0; 256];
         self.find_all(&different[..count], buffer, &mut found);
-        numbers[..texts.len()].iter_mut().for_each(|place| *place = found[*place as usize % MOST]);
+        numbers[..texts.len()].iter_mut().for_each(|place| *place = found[usize::from(*place as u8)]);
     }
 
     /// [`Names::find`] for many texts, with [`NOT_FOUND`] for `None`. `buffer` holds those that are long.
@@ -101,7 +101,7 @@ impl Names {
         for (&text, number) in texts.iter().zip(numbers) {
             let is_confirmed = |entry: &ShortText| match text.is_long() {
                 true => self.long.as_bytes()[entry.place()] == buffer[text.place()],
-                false => *entry == text,
+                false => entry.bits() == text.bits(),
             };
             if !self.entries.get(*number as usize).is_none_or(is_confirmed) {
                 *number = self.find_or_not_found(text, buffer);

@@ -14,6 +14,13 @@ const LONG: u8 = 0xfe;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct ShortText(pub [u8; 16]);
 
+/// The first and the last eight bytes of a long text, mixed.
+#[inline(always)]
+fn folded_ends(text: &[u8]) -> u64 {
+    let word = |bytes: Option<&[u8; 8]>| bytes.map_or(0, |&bytes| u64::from_le_bytes(bytes));
+    word(text.first_chunk()) ^ word(text.last_chunk()).rotate_left(4)
+}
+
 impl ShortText {
     pub const LONGEST: usize = 15;
     pub const EMPTY: ShortText = ShortText([0; 16]);
@@ -54,7 +61,8 @@ impl ShortText {
 
     #[inline(always)]
     pub fn is_long(self) -> bool {
-        self.0[15] == LONG
+        // Reading the one byte would make the compiler take the whole apart into bytes, which is slow.
+        (self.bits() >> 120) as u8 == LONG
     }
 
     /// Where it is in its buffer. That is empty unless it is long.
@@ -97,16 +105,17 @@ impl ShortText {
     /// Its place in a small cache. `PLACES` is a power of two. Texts that are made to collide only miss that cache.
     #[inline(always)]
     pub fn place_among<const PLACES: usize>(self, buffer: &[u8]) -> usize {
-        let text = if self.is_long() { &buffer[self.place()] } else { &self.0 };
-        let word = |bytes: Option<&[u8; 8]>| bytes.map_or(0, |&bytes| u64::from_le_bytes(bytes));
-        let folded = word(text.first_chunk()) ^ word(text.last_chunk()).rotate_left(4);
+        let folded = match self.is_long() {
+            true => folded_ends(&buffer[self.place()]),
+            false => self.bits() as u64 ^ (self.bits() >> 64) as u64,
+        };
         (folded.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - PLACES.ilog2())) as usize
     }
 
     /// Whether two of one buffer stand for the same text.
     #[inline(always)]
     pub fn has_same_text(self, other: ShortText, buffer: &[u8]) -> bool {
-        self == other || other.is_long() && buffer[self.place()] == buffer[other.place()]
+        self.bits() == other.bits() || other.is_long() && buffer[self.place()] == buffer[other.place()]
     }
 
     /// `None` if it stands for a longer text.

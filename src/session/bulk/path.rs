@@ -69,7 +69,8 @@ impl VectorisedPath {
         observer: &mut dyn Observer,
         timekeeper: &mut T,
     ) -> Result<Range<usize>> {
-        if batch.len() < FEWEST_ROWS {
+        // A run that resumes above the limit of obligations must check it after each row, whatever that row does.
+        if batch.len() < FEWEST_ROWS || engine.check_limit().is_err() {
             return Ok(row..batch.len());
         }
         if row == 0 && self.plain_rows < batch.len() && !self.read_values(feed, engine, batch) {
