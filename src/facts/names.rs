@@ -111,7 +111,7 @@ impl Names {
 
     #[inline(never)]
     fn find_or_not_found(&self, text: ShortText, buffer: &[u8]) -> u32 {
-        if text.is_long() { self.find(&buffer[text.place()]) } else { self.find_short(text) }.unwrap_or(NOT_FOUND)
+        self.find(text.read(buffer)).unwrap_or(NOT_FOUND)
     }
 
     /// Gives a number to a name that has none.

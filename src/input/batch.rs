@@ -8,6 +8,9 @@ use super::scanned::ScannedDocuments;
 use super::typed::{Scaled, TypedRows};
 use super::values::{PADDING, Values, Wanted};
 
+/// A batch that is filled with the rows of others gets no more, so that it stays in the processor's cache.
+const MOST_GATHERED_ROWS: usize = 4096;
+
 #[derive(Clone, Copy)]
 struct CellSpan {
     column: u32,
@@ -325,7 +328,7 @@ impl Batch {
 
     /// For a batch that is filled with the rows of other batches: whether it is so large that no more may be added.
     pub fn is_full(&self) -> bool {
-        self.size() > crate::limits::CELL_BYTES
+        self.len() >= MOST_GATHERED_ROWS || self.size() > crate::limits::CELL_BYTES
     }
 
     pub fn clear(&mut self) {

@@ -10,9 +10,6 @@ use super::notation::{Conventions, Notation};
 use crate::error::{Error, ErrorKind, Result, excerpt};
 use crate::logic::Rat;
 
-/// The rows in a batch that is handed on.
-const BATCH_ROWS: usize = 4096;
-
 struct SortEntry {
     /// Or why the row has none.
     key: std::result::Result<Rat, Box<str>>,
@@ -71,7 +68,7 @@ impl SortedLog {
     /// Fills the batch with the next rows. Returns whether there were any.
     pub fn fill(&mut self, into: &mut Batch) -> bool {
         self.batches.last().into_iter().for_each(|last| into.reset_like(last));
-        for entry in self.entries.by_ref().take(BATCH_ROWS) {
+        for entry in self.entries.by_ref() {
             let row = self.batches[entry.batch as usize].row(entry.row as usize);
 
             entry

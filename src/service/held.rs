@@ -15,9 +15,6 @@ use crate::store::codec::{Decoder, Encoder, damaged};
 /// A row's clock, and how many rows were held before it. Rows leave in this order, so all up to some turn have left.
 pub type ReleaseOrder = (Rat, u64);
 
-/// No batch of released rows is longer, so that it stays in the processor's cache.
-const BATCH_ROWS: usize = 4096;
-
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub struct HeldRow {
     pub order: ReleaseOrder,
@@ -130,7 +127,7 @@ impl ReorderBuffer {
         let column = |place: usize| self.places.iter().position(|&other| other == place);
         let columns = Vec::from_iter((0..self.titles.len()).map(column));
         batch.clear();
-        for row in rows.iter().take(BATCH_ROWS) {
+        for row in rows {
             let mut input = Decoder(&row.bytes);
             let line = input.count()?;
             let kind = (input.flag()?, *POINTS.get(input.count()? as usize).ok_or_else(damaged)?);

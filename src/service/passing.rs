@@ -233,14 +233,13 @@ impl ServiceLoop<'_> {
             };
             if count > 0 {
                 let last = batch.row(first + count - 1);
-                self.reading.rows += count as u64;
-                self.reading.last_line = last.line;
+                self.reading.count(count, last);
                 self.last_clock = self.clock_of(batch, last);
             }
             let rows = next?;
             first = rows.end;
             for row in rows.map(|row| batch.row(row)) {
-                self.reading.count(row);
+                self.reading.count(1, row);
                 let clock = self.clock_of(batch, row);
                 self.last_clock = clock.clone().or(self.last_clock.take());
                 // Rows may be left from a run that was given a lateness.

@@ -68,11 +68,11 @@ impl ServiceLoop<'_> {
             clock = last_clock.clone().max(self.state.ledger.time.clone());
         }
         let Some(clock) = clock else {
-            self.reading.count(row);
+            self.reading.count(1, row);
             return self.step(batch, row, None, current);
         };
         if let Some(passed) = self.state.ledger.time.clone().filter(|passed| clock < *passed) {
-            self.reading.count(row);
+            self.reading.count(1, row);
             self.last_clock = last_clock;
             return self.work(current, |GenerationParts { engine, intake, .. }| {
                 let (clock, passed) = (engine.time_datum(&clock), engine.time_datum(&passed));
@@ -87,7 +87,7 @@ impl ServiceLoop<'_> {
         let generation = self.generation_of(row, current);
         let refused = self.refuse_unreadable(generation, batch, row);
         if !matches!(refused, Ok(false)) {
-            self.reading.count(row);
+            self.reading.count(1, row);
             return refused.map(drop);
         }
         let arrived = self.arrive(batch, row.place, [clock].into_iter(), lateness);
@@ -140,8 +140,7 @@ impl ServiceLoop<'_> {
         }
         let count = (self.state.held.arrivals - earlier_arrivals) as usize;
         if count > 0 {
-            self.reading.rows += count as u64;
-            self.reading.last_line = batch.row(first + count - 1).line;
+            self.reading.count(count, batch.row(first + count - 1));
         }
         taken.map(|()| count)
     }

@@ -52,10 +52,10 @@ pub struct LogPosition {
 }
 
 impl LogPosition {
-    /// Counts the next row as taken, held or skipped.
-    pub fn count(&mut self, row: Row) {
-        self.rows += 1;
-        self.last_line = row.line;
+    /// Counts so many more rows as taken, held or skipped.
+    pub fn count(&mut self, rows: usize, last: Row) {
+        self.rows += rows as u64;
+        self.last_line = last.line;
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::io::{self, Read};
 
-use super::generate::Generator;
+use super::generate::{Generator, long_sequence};
 use super::remembering_rules::Rules;
 use super::sink::Transcript;
 use crate::{Log, Notation, Report, Specification, TimeUnit};
@@ -134,7 +134,7 @@ fn facts_about(user: &str, luck: usize, is_odd: bool) -> String {
 
 /// The log is far longer than the choices, so it comes from a generator that they seed.
 fn log(generator: &mut Generator, has_cases: bool, decimals: usize) -> String {
-    let mut seed = generator.below(256) as u64;
+    let seed = generator.below(256) as u64;
     let oddness = generator.pick(&[100_000, 3_000, 300, 20]);
     let end = generator.pick(&["\n", "\n", "\r\n"]);
     let fractions = generator.pick(&[&[""][..], &["", ".250"], &["", "", ".000000001"]]);
@@ -144,10 +144,7 @@ fn log(generator: &mut Generator, has_cases: bool, decimals: usize) -> String {
     let has_commas = generator.below(6) == 0;
     let has_floats = generator.below(2) == 0;
     let quotes = generator.pick(&["", "", "", "\""]);
-    let mut below = |count: usize| {
-        seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
-        (seed >> 33) as usize % count
-    };
+    let mut below = long_sequence(seed);
     let mut text = format!("trace id,{},{facts}at{end}", CELLS.map(|(title, ..)| title).join(","));
     let mut time = 86_000;
     for _ in 0..generator.pick(&[2_500, 700, 9_000]) {

@@ -5,7 +5,7 @@
 use std::collections::BTreeSet;
 use std::io;
 
-use super::generate::Generator;
+use super::generate::{Generator, long_sequence};
 use super::reference::Reference;
 use crate::logic::semantics::EventValues;
 use crate::logic::{Constant, Document, Reading};
@@ -141,11 +141,8 @@ fn document(below: &mut impl FnMut(usize) -> usize, depth: usize) -> String {
 
 /// The cells of `op`, `user`, `at`, `xs` and `d`. The log is longer than the choices, so they seed a generator.
 fn rows(generator: &mut Generator) -> Vec<[String; 5]> {
-    let mut seed = (generator.below(256) * 256 + generator.below(256)) as u64;
-    let mut below = |count: usize| {
-        seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
-        (seed >> 33) as usize % count
-    };
+    let seed = (generator.below(256) * 256 + generator.below(256)) as u64;
+    let mut below = long_sequence(seed);
     let mut time = 0;
     let mut row = |_| {
         time += below(3);

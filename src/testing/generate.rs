@@ -267,3 +267,11 @@ pub fn tuples<T: Clone>(choices: &[impl AsRef<[T]>]) -> Vec<Vec<T>> {
     };
     choices.iter().fold(vec![Vec::new()], |tuples, options| extended(tuples, options.as_ref()))
 }
+
+/// Choices for a log that needs far more of them than a sample has bytes. Each call gives a number below its argument.
+pub fn long_sequence(mut seed: u64) -> impl FnMut(usize) -> usize {
+    move |count| {
+        seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        (seed >> 33) as usize % count
+    }
+}

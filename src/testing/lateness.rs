@@ -3,7 +3,7 @@
 use std::io::Cursor;
 
 use super::bulk::Pieces;
-use super::generate::Generator;
+use super::generate::{Generator, long_sequence};
 use super::service::Scratch;
 use super::sink::Transcript;
 use crate::{Advance, Log, Report, Service, Specification};
@@ -23,13 +23,10 @@ const BAD_ROWS: [&str; 6] = [",a,u1,1,@", "k1,,u1,1,@", "k1,d,u1,1,@", "k1,a,u1,
 
 /// No row is more than `disorder` behind the latest. About one in `oddness` is bad.
 fn log(generator: &mut Generator, disorder: usize, oddness: usize) -> String {
-    let mut seed = generator.below(256) as u64;
+    let seed = generator.below(256) as u64;
     let cases = generator.pick(&[1, 5, 60]);
     let fractions = generator.pick(&[&[""][..], &["", ".5", ".25"]]);
-    let mut below = |count: usize| {
-        seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
-        (seed >> 33) as usize % count
-    };
+    let mut below = long_sequence(seed);
     let mut text = "case,op,user,x,at\n".to_string();
     let mut time = 1_000;
     for _ in 0..1_500 {

@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use std::io;
 
 use super::bulk::Pieces;
-use super::generate::Generator;
+use super::generate::{Generator, long_sequence};
 use super::reference::Reference;
 use super::remembering_rules::Rules;
 use crate::logic::Rat;
@@ -93,11 +93,8 @@ pub(super) fn body(generator: &mut Generator) -> String {
 
 /// Rows of a case and the cells of the variables. The log is longer than the choices, so they seed a generator.
 fn rows(generator: &mut Generator, cases: usize) -> Vec<[String; 5]> {
-    let mut seed = (generator.below(256) * 256 + generator.below(256)) as u64;
-    let mut below = |count: usize| {
-        seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
-        (seed >> 33) as usize % count
-    };
+    let seed = (generator.below(256) * 256 + generator.below(256)) as u64;
+    let mut below = long_sequence(seed);
     let number = |text: &str| Rat::parse(text).expect("a number");
     let steps = generator.pick(&[&["0", "1", "2"][..], &["0", "0", "0.5"], &["1", "0", "0", "5"], &["1/3", "0", "1"]]);
     let odd = generator.pick(&[

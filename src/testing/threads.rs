@@ -3,7 +3,7 @@
 use std::io;
 
 use super::bulk::Pieces;
-use super::generate::Generator;
+use super::generate::{Generator, long_sequence};
 use super::remembering_rules::Rules;
 use super::sink::Transcript;
 use super::{for_random_bytes, operators};
@@ -42,11 +42,8 @@ const CLOSING_CONDITIONS: [&str; 3] = [
 
 /// Rows of `case`, `op`, `user`, `x` and `at`. The log is longer than the choices, so they seed a generator.
 fn rows(generator: &mut Generator, count: usize) -> Vec<String> {
-    let mut seed = (generator.below(256) * 256 + generator.below(256)) as u64;
-    let mut below = |count: usize| {
-        seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
-        (seed >> 33) as usize % count
-    };
+    let seed = (generator.below(256) * 256 + generator.below(256)) as u64;
+    let mut below = long_sequence(seed);
     let cases = generator.pick(&[30, 12, 200, 2]);
     let oddness = generator.pick(&[100_000, 200, 40]);
     let mut time = 0;

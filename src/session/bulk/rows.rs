@@ -37,9 +37,9 @@ impl Rows<'_> {
         let chunk = self.chunk;
         if !chunk.is_one_case
             || feed.looks_at_each_row()
-            || self.has_chores(feed, engine)
             || engine.remembered.is_some()
             || self.recipe.closes.is_some()
+            || self.has_chores(feed, engine)
         {
             return false;
         }
