@@ -46,6 +46,8 @@ impl Grid {
             && let [b'"', ..] | [.., b'\r'] = text[start as usize..end as usize]
         {
             spans.iter_mut().for_each(|span| unwrap(text, span));
+        } else if let Some(first) = spans.first_mut() {
+            unwrap(text, first);
         }
     }
 

@@ -29,7 +29,7 @@ pub(super) fn word_at(text: &[u8], at: usize) -> u64 {
 }
 
 /// Reads cells until one is not a whole number of up to 16 digits. Returns how many it has read.
-#[inline(always)]
+#[inline(never)]
 fn read_whole_numbers(text: &[u8], spans: &[[u32; 2]], numbers: &mut [i64]) -> usize {
     let digits_at =
         |start: usize, length: usize| digits(u64::from_le_bytes(*text.get(start..)?.first_chunk()?), length);
@@ -66,7 +66,7 @@ impl Values {
         numbers.resize(spans.len(), 0);
         // Most columns have whole numbers only, or else show a decimal or a gap soon.
         let plain = read_whole_numbers(text, spans, &mut numbers);
-        for (row, (number, &[start, end])) in numbers.iter_mut().zip(spans).enumerate().skip(plain) {
+        for (row, (number, &[start, end])) in (plain..).zip(numbers[plain..].iter_mut().zip(&spans[plain..])) {
             let (start, end) = (start as usize, end as usize);
             let is_short = (1..=8).contains(&(end - start));
             *number = match is_short.then(|| self.short_number(word_at(text, start), end - start, row)).flatten() {

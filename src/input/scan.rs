@@ -30,6 +30,14 @@ fn places_of(block: &[u8; BLOCK], byte: u8) -> u64 {
     places
 }
 
+/// Whether a block has a quote or a carriage return. That is quicker to tell than where they are.
+#[inline(always)]
+fn has_quote_or_return(block: &[u8; BLOCK]) -> bool {
+    let parts = block.as_chunks::<16>().0.iter().map(|&part| u8x16::new(part));
+    let marks = parts.map(|part| part.cmp_eq(u8x16::splat(b'"')) | part.cmp_eq(u8x16::splat(b'\r')));
+    marks.fold(u8x16::splat(0), |any, marks| any | marks).move_mask() != 0
+}
+
 /// What the last block leaves to the next, each as the lowest bit.
 #[derive(Default)]
 struct Carry {
@@ -76,8 +84,8 @@ pub fn field_ends(text: &[u8], separator: u8, width: usize, base: u32, ends: &mu
     let mut start = base;
     for block in blocks.iter().chain([&last]) {
         let (mut separators, mut breaks) = (places_of(block, separator), places_of(block, b'\n'));
-        let (quotes, returns) = (places_of(block, b'"'), places_of(block, b'\r'));
-        if quotes | returns | carry.is_quoted | carry.has_closed | carry.has_returned != 0 {
+        if has_quote_or_return(block) || carry.is_quoted | carry.has_closed | carry.has_returned != 0 {
+            let (quotes, returns) = (places_of(block, b'"'), places_of(block, b'\r'));
             let (unquoted, faults) = carry.with_quotes([separators, breaks, quotes, returns]);
             let before_fault = faults.wrapping_sub(1) & !faults;
             separators = unquoted & before_fault;

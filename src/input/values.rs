@@ -89,8 +89,25 @@ pub struct Values {
     pub(super) evidence: Option<u64>,
 }
 
+const MAY_BE_FIRST: u8 = 2;
+const MAY_BE_LAST: u8 = 1;
+
+/// For each byte, at which ends of a cell it shows that there is no space, no quote and no list.
+const PLAIN_ENDS: [u8; 256] = {
+    let mut ends = [0; 256];
+    let mut byte = 0;
+    while byte < 256 {
+        // An unbreakable space is the bytes 0xc2 and 0xa0.
+        let first = if matches!(byte as u8, 0x23..=b'Z' | b'\\'..0x80 | 0xc3..) { MAY_BE_FIRST } else { 0 };
+        let last = if matches!(byte as u8, 0x21..=0x9f | 0xa1..) { MAY_BE_LAST } else { 0 };
+        ends[byte] = first | last;
+        byte += 1;
+    }
+    ends
+};
+
 /// Reads cells until one is empty, or may have spaces or quotes around it, or may be a list. Returns how many it has read.
-#[inline(always)]
+#[inline(never)]
 fn read_plain_names(text: &[u8], spans: &[[u32; 2]], names: &mut [ShortText]) -> usize {
     for (row, (name, &[start, end])) in names.iter_mut().zip(spans).enumerate() {
         let length = end.wrapping_sub(start) as usize;
@@ -102,8 +119,7 @@ fn read_plain_names(text: &[u8], spans: &[[u32; 2]], names: &mut [ShortText]) ->
             0 => return row,
             _ => (text[end as usize - 1], ShortText::long(start as usize..end as usize)),
         };
-        // An unbreakable space is the bytes 0xc2 and 0xa0.
-        if !matches!((bytes[0], last), (0x23..=b'Z' | b'\\'..0x80 | 0xc3.., 0x21..=0x9f | 0xa1..)) {
+        if PLAIN_ENDS[usize::from(bytes[0])] & MAY_BE_FIRST == 0 || PLAIN_ENDS[usize::from(last)] & MAY_BE_LAST == 0 {
             return row;
         }
         *name = read;
@@ -173,8 +189,11 @@ impl Values {
 
     #[inline(never)]
     fn find_gaps(&mut self, batch: &Batch, wanted: Wanted, text: &[u8], spans: &[[u32; 2]]) {
-        for (row, &[start, end]) in spans.iter().enumerate() {
-            if wanted.wants_number || start == end || !matches!(text.get(start as usize), Some(0x23..0x80)) {
+        let may_be_empty =
+            |&[start, end]: &[u32; 2]| start == end || !matches!(text.get(start as usize), Some(0x23..0x80));
+        let first = if wanted.wants_number { Some(0) } else { spans.iter().position(may_be_empty) };
+        for (row, span @ &[start, end]) in spans.iter().enumerate().skip(first.unwrap_or(spans.len())) {
+            if wanted.wants_number || may_be_empty(span) {
                 self.filled(batch, wanted, row, &text[start as usize..end as usize]);
             }
         }

@@ -28,6 +28,14 @@ struct ComparedVariable {
     examples: Vec<String>,
 }
 
+impl ComparedVariable {
+    /// Takes names up to the first that has not occurred before.
+    #[inline(always)]
+    fn first_new(&self, names: &mut impl Iterator<Item = NameId>) -> Option<NameId> {
+        names.find(|&name| self.has_occurred.get(name as usize) != Some(&true))
+    }
+}
+
 #[derive(Default)]
 pub struct NameWatch {
     variables: Vec<ComparedVariable>,
@@ -93,10 +101,9 @@ impl NameWatch {
                 .for_each(|compared| compared.has_occurred.truncate(engine.database.schema.names.len()));
         }
         for at in 0..self.variables.len() {
-            for name in names(self.variables[at].var) {
-                if self.variables[at].has_occurred.get(name as usize) != Some(&true) {
-                    self.note_new_name(engine, at, name);
-                }
+            let mut names = names(self.variables[at].var).into_iter();
+            while let Some(name) = self.variables[at].first_new(&mut names) {
+                self.note_new_name(engine, at, name);
             }
         }
     }
