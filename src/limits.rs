@@ -48,9 +48,16 @@ pub const STACK_BYTES: usize = 128 << 20;
 
 /// Runs `work` on a stack that the deepest allowed input cannot overflow.
 pub fn with_deep_stack<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+    let mut result = None;
+    run_on_deep_stack(Box::new(|| result = Some(work())))?;
+    result.expect("the thread has done its work")
+}
+
+/// It is not generic, so that starting a thread is compiled once and not for each of some thirty callers.
+fn run_on_deep_stack(work: Box<dyn FnOnce() + Send + '_>) -> Result<()> {
     std::thread::scope(|scope| {
         let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work);
         let thread = thread.map_err(|error| Error::of(ErrorKind::Io, format!("cannot start a thread: {error}")))?;
-        thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        thread.join().map_err(|panic| std::panic::resume_unwind(panic))
     })
 }
