@@ -79,41 +79,54 @@ fn split(number: i64) -> [u32; 2] {
 pub struct CaseWords<'a> {
     head: &'a mut [u32; HEAD],
     pub statuses: &'a mut [u32],
-    registers: &'a mut [[u32; 3]],
+    registers: &'a mut [u32],
 }
 
-impl CaseWords<'_> {
+impl<'a> CaseWords<'a> {
+    #[inline(always)]
+    fn new(words: &'a mut [u32], properties: usize) -> CaseWords<'a> {
+        let (head, rest) = words.split_first_chunk_mut().expect("a case has its head");
+        let (statuses, registers) = rest.split_at_mut(properties);
+        CaseWords { head, statuses, registers }
+    }
+
+    /// See [`Cases::count`].
+    #[inline(always)]
+    pub fn count(&self) -> i64 {
+        joined(&self.head[2..])
+    }
+
     #[inline(always)]
     pub fn add_events(&mut self, events: i64) {
-        [self.head[2], self.head[3]] = split(joined(&self.head[2..]) + events);
+        [self.head[2], self.head[3]] = split(self.count() + events);
     }
 
     #[inline(always)]
     pub fn set_register(&mut self, register: usize, numerator: i64, denominator: u32) {
         let [low, high] = split(numerator);
-        self.registers[register] = [low, high, denominator];
+        self.registers[3 * register..][..3].copy_from_slice(&[low, high, denominator]);
     }
 }
 
-/// The statuses of the cases with some consecutive numbers, which one thread may change while others have the rest.
-pub struct StatusRange<'a> {
+/// The words of the cases with some consecutive numbers, which one thread may change while others have the rest.
+pub struct CaseRange<'a> {
     words: &'a mut [u32],
     properties: usize,
     stride: usize,
 }
 
-impl<'a> StatusRange<'a> {
+impl<'a> CaseRange<'a> {
     /// Takes away so many of its first cases.
-    pub fn split_off_first(&mut self, count: usize) -> StatusRange<'a> {
+    pub fn split_off_first(&mut self, count: usize) -> CaseRange<'a> {
         let (first, rest) = std::mem::take(&mut self.words).split_at_mut(count * self.stride);
         self.words = rest;
-        StatusRange { words: first, ..*self }
+        CaseRange { words: first, ..*self }
     }
 
     /// Those of the case at this place in the range.
     #[inline(always)]
-    pub fn of(&mut self, place: usize) -> &mut [u32] {
-        &mut self.words[place * self.stride + HEAD..][..self.properties]
+    pub fn of(&mut self, place: usize) -> CaseWords<'_> {
+        CaseWords::new(&mut self.words[place * self.stride..][..self.stride], self.properties)
     }
 }
 
@@ -189,15 +202,12 @@ impl Cases {
     #[inline(always)]
     pub fn words_mut(&mut self, case: u32) -> CaseWords<'_> {
         self.unpacked_case = None;
-        let words = &mut self.words[case as usize * self.stride..][..self.stride];
-        let (head, rest) = words.split_first_chunk_mut().expect("a case has its head");
-        let (statuses, registers) = rest.split_at_mut(self.properties);
-        CaseWords { head, statuses, registers: registers.as_chunks_mut().0 }
+        CaseWords::new(&mut self.words[case as usize * self.stride..][..self.stride], self.properties)
     }
 
-    pub fn all_statuses(&mut self) -> StatusRange<'_> {
+    pub fn all_words(&mut self) -> CaseRange<'_> {
         self.unpacked_case = None;
-        StatusRange { words: &mut self.words, properties: self.properties, stride: self.stride }
+        CaseRange { words: &mut self.words, properties: self.properties, stride: self.stride }
     }
 
     /// The count of events, which is negative once the case has failed.

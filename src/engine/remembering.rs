@@ -148,18 +148,31 @@ impl Remembered {
         database: &Database,
         is_lazy: bool,
     ) -> Result<()> {
+        if self.tracker.is_deep() {
+            return with_deep_stack(move || self.take_on_this_stack(case, cells, statuses, database, is_lazy));
+        }
+        self.take_on_this_stack(case, cells, statuses, database, is_lazy)
+    }
+
+    #[inline(never)]
+    fn take_on_this_stack(
+        &mut self,
+        case: u32,
+        cells: &mut [Word],
+        statuses: &mut [u32],
+        database: &Database,
+        is_lazy: bool,
+    ) -> Result<()> {
         let Remembered { code, tracker, lookahead, cases, places, .. } = self;
         let Some(Some(memory)) = cases.get_mut(case as usize) else {
             tracker.violations.clear();
             return Ok(());
         };
-        with_stack_for(tracker, |tracker| {
-            let judge = Judge { code, places, database, is_lazy };
-            if let Some(first_rule) = judge.take(tracker, lookahead, memory, cells, statuses)? {
-                judge.finish(tracker, lookahead, memory, statuses, first_rule, None);
-            }
-            Ok(())
-        })
+        let judge = Judge { code, places, database, is_lazy };
+        if let Some(first_rule) = judge.take(tracker, lookahead, memory, cells, statuses)? {
+            judge.finish(tracker, lookahead, memory, statuses, first_rule, None);
+        }
+        Ok(())
     }
 
     /// [`Judge::finish`] for the last event of a case. Without `is_lazy`, it finds the verdicts that lazy steps left out.

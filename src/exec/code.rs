@@ -123,8 +123,25 @@ pub struct Stream {
     /// Whether an event that passes the guards belongs to it under any key without a null, and its term reads no key.
     pub is_plain: bool,
     pub term: Option<NodeId>,
+    /// `None` unless it is a plain fold or window whose entries need no evaluator.
+    pub copied: Option<CopiedEntry>,
     /// How many events before the last one it may be read at.
     pub depth: usize,
+}
+
+/// The key and the value of an entry, where both stand in the event as they are: `user` and `amount` in
+/// `sum(amount, op = "pay" & user = u)`.
+#[derive(Clone, Copy)]
+pub struct CopiedEntry {
+    /// `None` for a stream without a key.
+    pub key: Option<VarId>,
+    pub value: Copied,
+}
+
+#[derive(Clone, Copy)]
+pub enum Copied {
+    Constant(Word),
+    Cell(VarId),
 }
 
 pub struct Code {

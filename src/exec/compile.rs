@@ -6,12 +6,12 @@ use hashbrown::DefaultHashBuilder;
 
 use super::agenda::Agendas;
 use super::bound::Bound;
-use super::code::{Code, Node, NodeId, Stream, Trigger, Until, WaitKey, With};
+use super::code::{Code, Copied, CopiedEntry, Node, NodeId, Stream, Trigger, Until, WaitKey, With};
 use super::documents::{self, DocumentNode, DocumentTerm, Path, PathKey, Quantifier};
 use super::guards::Guards;
 use super::member::ElementMember;
 use crate::logic::{Aggregate, Comparison, ExprId, FrozenId, Function, IdSet, Interval, Op, Rat, VarId};
-use crate::plan::{self, Plan, Reach, Role, Sum, linear_form};
+use crate::plan::{self, Plan, Reach, Role, Storage, Sum, linear_form};
 use crate::words::{Word, WordTable};
 
 impl Code {
@@ -28,7 +28,7 @@ impl Code {
             unfrozen: unfrozen_names(&plan),
         };
         let mut nodes = Vec::from_iter((0..plan.spec.exprs.len()).map(|id| compiler.node(id as ExprId)));
-        let streams = plan.streams.all.iter().map(|stream| compiler.stream(stream)).collect();
+        let streams = plan.streams.all.iter().map(|stream| compiler.stream(stream, &nodes)).collect();
         let mut triggers = Vec::from_iter(plan.triggers.iter().map(|trigger| compiler.trigger(trigger)));
         for (&formula, wakers) in &plan.wakers {
             let numbers = wakers.right_holds.start..wakers.left_fails.end;
@@ -74,6 +74,18 @@ fn wait_key(plan: &Plan, formula: ExprId, trigger: usize, is_of_right_side: bool
     let is_exact = is_of_right_side && trigger.inequality.is_none() && trigger.is_exact(&plan.spec, (right, true));
     let place = |(name, _): &(FrozenId, ExprId)| plan.free[formula as usize].iter().position(|other| other == name);
     Some(WaitKey { formula, places: trigger.keys.iter().map(place).collect::<Option<_>>()?, is_exact })
+}
+
+/// `None` if the key or the term of a stream must be computed.
+fn copied_entry(trigger: &Trigger, term: Option<&Node>) -> Option<CopiedEntry> {
+    let value = match term {
+        None => Copied::Constant(Word::TRUE),
+        Some(&Node::Constant(value)) => Copied::Constant(value),
+        Some(&Node::Cell(var)) => Copied::Cell(var),
+        Some(_) => return None,
+    };
+    (trigger.key_cell.is_some() || trigger.event_keys.is_empty())
+        .then_some(CopiedEntry { key: trigger.key_cell, value })
 }
 
 /// The names for elements that no operator over time reads, and no message.
@@ -359,7 +371,7 @@ impl Compiler<'_> {
         }
     }
 
-    fn stream(&mut self, stream: &plan::Stream) -> Stream {
+    fn stream(&mut self, stream: &plan::Stream, nodes: &[Node]) -> Stream {
         let interval = match stream.role {
             Role::Breaker => Interval { high: stream.interval.high.clone(), ..Interval::ALL },
             _ => stream.interval.clone(),
@@ -369,16 +381,20 @@ impl Compiler<'_> {
             Reach::Within(distance) => Some(Bound::extended(&interval, distance, &self.numbers)),
             Reach::Any => None,
         };
+        let trigger = self.trigger(&stream.trigger);
+        let is_plain = stream.is_keyed_fully
+            && stream.is_trigger_exact
+            && stream.term.is_none_or(|term| self.plan.free[term as usize].is_empty());
         Stream {
-            trigger: self.trigger(&stream.trigger),
+            copied: copied_entry(&trigger, stream.term.map(|term| &nodes[term as usize]))
+                .filter(|_| is_plain && stream.storage() != Storage::Scan),
+            trigger,
             key_names: stream.trigger.keys.iter().map(|&(name, _)| name).collect(),
             storage: stream.storage(),
             kind: if let Role::Aggregate(kind) = stream.role { kind } else { Aggregate::Last },
             bound: Bound::new(interval, &self.numbers),
             kept_within,
-            is_plain: stream.is_keyed_fully
-                && stream.is_trigger_exact
-                && stream.term.is_none_or(|term| self.plan.free[term as usize].is_empty()),
+            is_plain,
             term: stream.term,
             rank: stream.rank.as_ref().map(|rank| self.sum(rank)),
             depth: if stream.reach == Reach::Recent { stream.depth } else { self.plan.lookback },

@@ -8,7 +8,7 @@ use super::code::{Code, Node, NodeId, With};
 use super::documents::Documents;
 use super::slots::Frozen;
 use super::table::StreamTable;
-use crate::logic::{Constant, ExprId, NameId, SymbolId};
+use crate::logic::{Comparison, Constant, ExprId, NameId, SymbolId};
 use crate::words::Word;
 
 /// The operators that one event may evaluate for one rule, besides those on the events that a scan goes through.
@@ -192,11 +192,7 @@ impl Evaluator<'_> {
                 let (left, right) = (self.value(left, place), self.value(right, place));
                 left.max(right).known().map_or_else(as_atom, |_| Word::truth((left == right) == truth))
             }
-            Node::Compare([left, right], comparison) => {
-                let (left, right) = (self.value(left, place), self.value(right, place));
-                let truth = |_| Word::truth(comparison.admits(numbers.compare(left, right)));
-                left.max(right).known().map_or_else(as_atom, truth)
-            }
+            Node::Compare(operands, comparison) => self.compare(operands, comparison, place),
             Node::Not(operand) => match self.holds(operand, place) {
                 Word::TRUE => Word::FALSE,
                 Word::FALSE => Word::TRUE,
@@ -218,7 +214,7 @@ impl Evaluator<'_> {
             }
             Node::Yesterday(formula) => place.before().map_or(Word::FALSE, |before| self.holds(formula, before)),
             Node::With(ref with) => match self.bind(with, place) {
-                Ok(()) if with.is_formula => self.holds(with.body, place),
+                Ok(()) if with.is_formula => self.body_holds(with.body, place),
                 Ok(()) => self.value(with.body, place),
                 Err(gap) => gap,
             },
@@ -226,6 +222,22 @@ impl Evaluator<'_> {
                 self.since(anchors.clone(), breakers.clone(), place).map_or_else(|gap| gap, Word::truth)
             }
             _ => self.compute_rarer(node, place),
+        }
+    }
+
+    #[inline(always)]
+    fn compare(&mut self, [left, right]: [NodeId; 2], comparison: Comparison, place: Place) -> Word {
+        let (left, right) = (self.value(left, place), self.value(right, place));
+        let truth = |_| Word::truth(comparison.admits(self.code.numbers.compare(left, right)));
+        left.max(right).known().map_or_else(as_atom, truth)
+    }
+
+    /// [`Evaluator::holds`] for the body of a `with`. That is mostly a comparison, which then needs no further call.
+    #[inline(always)]
+    fn body_holds(&mut self, body: NodeId, place: Place) -> Word {
+        match self.code.nodes[body as usize] {
+            Node::Compare(operands, comparison) if self.spend() => self.compare(operands, comparison, place),
+            _ => self.holds(body, place),
         }
     }
 

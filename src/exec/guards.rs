@@ -26,10 +26,14 @@ impl Guards {
 
 impl Evaluator<'_> {
     /// Whether an event may pass one of these, as far as the facts tell.
-    #[inline(never)]
+    #[inline(always)]
     pub fn may_pass_any(&mut self, alternatives: &[Guards], place: Place) -> bool {
-        let mut possible = alternatives.iter().filter(|guards| !guards.exclude(place.event.cells));
-        possible.any(|guards| self.passes_other_guards(guards, place) != Word::FALSE)
+        for guards in alternatives {
+            if !guards.exclude(place.event.cells) && self.passes_other_guards(guards, place) != Word::FALSE {
+                return true;
+            }
+        }
+        false
     }
 
     /// Whether an event may pass, as far as the facts tell: false, true, or the gap. The guards must not

@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::agenda::Agenda;
-use super::code::{Code, Stream};
+use super::code::{Code, Copied, Stream};
 use super::documents::Keys;
 use super::evaluate::{Evaluator, Event, FUEL, Facts, Place, Scratch};
 use super::guards::Guards;
@@ -47,7 +47,8 @@ impl History {
     /// That of a case which has had so many events, of which nothing is known but their time.
     pub fn after_unknown_events(code: &Code, events: usize) -> History {
         let mut history = History::new(code);
-        (0..events).for_each(|_| history.begin_event(code, code.plan.spec.clock.map(|_| Word::ZERO), |_| Word::NONE));
+        (0..events)
+            .for_each(|_| _ = history.begin_event(code, code.plan.spec.clock.map(|_| Word::ZERO), |_| Word::NONE));
         history
     }
 
@@ -69,9 +70,9 @@ impl History {
 
     /// Makes an event the last one. `clock` is its clock if there is one, and `cell` gives its value for a variable of the specification.
     ///
-    /// That is all there is to do for an event that passes none of the plan's filters.
+    /// That is all there is to do for an event that passes none of the plan's filters. Returns the time of the event.
     #[inline(always)]
-    pub fn begin_event(&mut self, code: &Code, clock: Option<Word>, cell: impl Fn(VarId) -> Word) {
+    pub fn begin_event(&mut self, code: &Code, clock: Option<Word>, cell: impl Fn(VarId) -> Word) -> Word {
         self.position += 1;
         let time = clock.unwrap_or_else(|| Word::whole(self.position as i64));
         match &mut self.recent[..] {
@@ -85,6 +86,7 @@ impl History {
                 }
             }
         }
+        time
     }
 
     /// Counts events that pass no filter, and after which [`History::begin_event`] replaces all of the last events.
@@ -150,17 +152,43 @@ impl History {
         is_chosen: impl Fn(usize) -> bool,
     ) -> Result<(), Word> {
         for &(number, ref guards) in &agenda.streams {
-            if is_chosen(number) {
-                if let Some(guards) = guards.as_ref().filter(|guards| !guards.exclude(cells)) {
-                    self.take_in_stream(code, (number, guards), cells, facts, scratch)?;
-                }
-                self.advance(code, number);
+            match guards.as_ref().filter(|guards| !guards.exclude(cells)) {
+                _ if !is_chosen(number) => continue,
+                Some(guards) if guards.others.is_empty() && self.copy_into_stream(code, number, cells) => continue,
+                Some(guards) => self.take_in_stream(code, (number, guards), cells, facts, scratch)?,
+                None => {}
             }
+            self.advance(code, number);
         }
         if self.until_sweep == 0 {
             self.sweep(code);
         }
         Ok(())
+    }
+
+    /// Adds the last event, which has passed the guards, to a stream, and lets the stream follow the time.
+    ///
+    /// It does nothing and returns false if the entry needs an evaluator. So does a null key, which may match nothing.
+    #[inline(never)]
+    fn copy_into_stream(&mut self, code: &Code, number: usize, cells: &[Word]) -> bool {
+        let stream = &code.streams[number];
+        let Some(copied) = &stream.copied else { return false };
+        let value = match copied.value {
+            Copied::Constant(value) => value,
+            Copied::Cell(var) => cells[var as usize],
+        };
+        let entry = Entry { position: self.position, time: self.time(), value };
+        let horizon = self.horizon(stream, code);
+        let Some(table) = self.tables.get_mut(number).filter(|_| !value.is_gap()) else { return false };
+        let (slot, is_new) = match copied.key.map(|var| cells[var as usize]) {
+            Some(key) if key.is_gap() || key == Word::NULL => return false,
+            Some(key) => table.slot_for(&[key], stream, code),
+            None => table.slot_for(&[], stream, code),
+        };
+        self.until_sweep = self.until_sweep.saturating_sub(is_new.into());
+        table.push(Item { entry, slot }, horizon, stream, &code.numbers);
+        table.advance(horizon, stream, &code.numbers);
+        true
     }
 
     /// Adds the last event to a stream, if it belongs there. `guards` are those that are left, and do not exclude its cells.
@@ -235,17 +263,19 @@ impl History {
         Sight { position: self.position.saturating_sub(skipped as u64), time: self.recent[back * code.recalled.len()] }
     }
 
+    /// Lets a stream follow the time.
     #[inline(always)]
     pub(super) fn advance(&mut self, code: &Code, number: usize) {
-        if self
-            .tables
-            .get(number)
-            .is_some_and(|table| !table.waiting.is_empty() || matches!(table.store, Store::Window(_)))
-        {
-            let stream = &code.streams[number];
-            let horizon = self.horizon(stream, code);
-            self.tables[number].advance(horizon, stream, &code.numbers);
+        if self.tables.get(number).is_some_and(StreamTable::follows_time) {
+            self.advance_table(code, number);
         }
+    }
+
+    #[inline(never)]
+    fn advance_table(&mut self, code: &Code, number: usize) {
+        let stream = &code.streams[number];
+        let horizon = self.horizon(stream, code);
+        self.tables[number].advance(horizon, stream, &code.numbers);
     }
 
     /// Adds an event to a stream, with all its words if it is judged later. No later event is in the stream.
@@ -257,16 +287,12 @@ impl History {
         let stream = &code.streams[number];
         let horizon = self.horizon(stream, code);
         let table = &mut self.tables[number];
-        let found = table.groups.find(key, &code.hasher);
+        let (slot, is_new) = table.slot_for(key, stream, code);
         // An event that is kept whole may be of use to nothing but an `S` that has been broken since.
-        self.until_sweep = self.until_sweep.saturating_sub(usize::from(found.is_none() || whole.is_some()));
-        let slot = found.unwrap_or_else(|| table.add_key(key, stream, code));
-        if let Store::Scan(runs) = &mut table.store {
-            runs[slot as usize].push(entry, whole, horizon, number, code);
-        } else if table.waiting.is_empty() && horizon.has_reached(&entry, stream, &code.numbers) {
-            table.enter(Item { entry, slot }, stream, &code.numbers);
-        } else {
-            table.waiting.push_back(Item { entry, slot });
+        self.until_sweep = self.until_sweep.saturating_sub(usize::from(is_new || whole.is_some()));
+        match &mut table.store {
+            Store::Scan(runs) => runs[slot as usize].push(entry, whole, horizon, number, code),
+            _ => table.push(Item { entry, slot }, horizon, stream, &code.numbers),
         }
     }
 

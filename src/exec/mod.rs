@@ -37,7 +37,7 @@ mod splitting;
 mod table;
 mod window;
 
-pub use agenda::RuleAgenda;
+pub use agenda::{PartAgenda, RuleAgenda};
 pub use bound::Threshold;
 pub use code::Code;
 pub use entries::{KeptEvent, Row};

@@ -83,6 +83,8 @@ impl Obligations {
     /// The same, oldest first.
     pub fn by_age(&self, code: &Code) -> Vec<Obligation> {
         let mut all = Vec::from_iter(self.all(code));
+        // An obligation is large, so it is moved only once. Few have the same first event, and the second sort orders those.
+        all.sort_by_cached_key(|obligation| obligation.from);
         all.sort_by(Obligation::by_age);
         all
     }
@@ -277,6 +279,12 @@ impl Obligations {
         self.until_tidy = 64 + self.slots.capacity() / 2;
     }
 
+    /// Whether [`Obligations::wake`] may have anything to do for an event with this agenda and this time.
+    #[inline(always)]
+    pub fn may_wake(&self, agenda: &RuleAgenda, time: Word, code: &Code) -> bool {
+        !agenda.triggers.is_empty() || Threshold::reached_by(time, &code.numbers) >= self.wake_at()
+    }
+
     /// Takes out the obligations that the last event may change, and adds them to `woken`.
     #[inline(always)]
     pub fn wake(&mut self, agenda: &RuleAgenda, evaluator: &mut Evaluator, place: Place, woken: &mut Vec<Obligation>) {
@@ -295,7 +303,7 @@ impl Obligations {
     }
 
     /// Wakes those under each key that the event has for a trigger. The error is the gap of a term of the key.
-    #[inline(never)]
+    #[inline(always)]
     fn wake_by_trigger(
         &mut self,
         (number, guards): (usize, &Guards),

@@ -87,10 +87,24 @@ impl ComingRows<'_> {
     pub fn prefetch_streams(&self, history: &History) {
         let streams = self.code.streams.iter().zip(&history.tables);
         for (stream, table) in streams.filter(|(_, table)| table.groups.len() >= FEWEST_KEYS) {
-            let (terms, hasher) = (&stream.trigger.event_keys, &self.code.hasher);
-            self.for_each_key(terms, |key| table.groups.prefetch_index(key, hasher));
-            self.for_each_key(terms, |key| table.prefetch_slot(table.groups.find(key, hasher).unwrap_or(0)));
+            self.prefetch_table(table, &stream.trigger.event_keys);
         }
+    }
+
+    /// As an argument the table is known not to change, so the compiler reads its fields once for all rows.
+    #[inline(never)]
+    fn prefetch_table(&self, table: &StreamTable, terms: &[NodeId]) {
+        let hasher = &self.code.hasher;
+        self.for_each_key(
+            terms,
+            #[inline(always)]
+            |key| table.groups.prefetch_index(key, hasher),
+        );
+        self.for_each_key(
+            terms,
+            #[inline(always)]
+            |key| table.prefetch_slot(table.groups.find(key, hasher).unwrap_or(0)),
+        );
     }
 
     pub fn prefetch_obligations(&self, rule: &Rule, obligations: &Obligations) {

@@ -91,8 +91,27 @@ impl StreamTable {
         StreamTable { groups: Groups::new(stream.key_names.len()), waiting: VecDeque::new(), store }
     }
 
+    /// The slot of a key, and whether the key is new.
+    #[inline(always)]
+    pub fn slot_for(&mut self, key: &[Word], stream: &Stream, code: &Code) -> (Slot, bool) {
+        match self.groups.find(key, &code.hasher) {
+            Some(slot) => (slot, false),
+            None => (self.add_key(key, stream, code), true),
+        }
+    }
+
+    /// In a fold or a window, takes the latest event. `horizon` is the earliest reading that can still come.
+    #[inline(always)]
+    pub fn push(&mut self, item: Item, horizon: Sight, stream: &Stream, numbers: &WordTable) {
+        if self.waiting.is_empty() && horizon.has_reached(&item.entry, stream, numbers) {
+            self.enter(item, stream, numbers);
+        } else {
+            self.waiting.push_back(item);
+        }
+    }
+
     /// Gives a slot to a key that has none.
-    pub fn add_key(&mut self, key: &[Word], stream: &Stream, code: &Code) -> Slot {
+    fn add_key(&mut self, key: &[Word], stream: &Stream, code: &Code) -> Slot {
         match &mut self.store {
             Store::Fold(entries) => entries.push(NO_ENTRY),
             Store::Window(window) => window.add_slot(stream),
@@ -103,7 +122,7 @@ impl StreamTable {
 
     /// Takes an event that is settled, as are all before it.
     #[inline(always)]
-    pub fn enter(&mut self, item: Item, stream: &Stream, numbers: &WordTable) {
+    fn enter(&mut self, item: Item, stream: &Stream, numbers: &WordTable) {
         match &mut self.store {
             Store::Fold(entries) => {
                 let folded = &mut entries[item.slot as usize];
@@ -116,6 +135,12 @@ impl StreamTable {
             Store::Window(window) => window.enter(item, stream, numbers),
             Store::Scan(_) => {}
         }
+    }
+
+    /// Whether [`StreamTable::advance`] may have anything to do.
+    #[inline(always)]
+    pub fn follows_time(&self) -> bool {
+        !self.waiting.is_empty() || matches!(self.store, Store::Window(_))
     }
 
     /// Moves on to `horizon`, which is the earliest reading that can still come.

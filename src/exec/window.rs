@@ -117,7 +117,7 @@ impl Window {
         true
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn leave(&mut self, horizon: Sight, stream: &Stream, numbers: &WordTable) {
         while let Some(&Item { entry, slot }) =
             self.queue.front().filter(|item| horizon.has_passed(&item.entry, stream, numbers))
@@ -127,20 +127,29 @@ impl Window {
             total.events -= 1;
             match stream.kind {
                 Aggregate::Count | Aggregate::Sum => total.value = numbers.subtract(total.value, entry.value),
-                Aggregate::Collect => {}
-                Aggregate::Distinct => {
-                    if let hashbrown::hash_map::Entry::Occupied(counted) = self.counted.entry((slot, entry.value))
-                        && *counted.get() == entry.position
-                    {
-                        counted.remove();
-                        total.value = numbers.subtract(total.value, Word::ONE);
-                    }
+                kind => self.forget_value(slot, entry.position, entry.value, kind, numbers),
+            }
+        }
+    }
+
+    /// The part of [`Window::leave`] for what is no sum.
+    #[inline(never)]
+    fn forget_value(&mut self, slot: Slot, position: u64, value: Word, kind: Aggregate, numbers: &WordTable) {
+        match kind {
+            Aggregate::Collect => {}
+            Aggregate::Distinct => {
+                if let hashbrown::hash_map::Entry::Occupied(counted) = self.counted.entry((slot, value))
+                    && *counted.get() == position
+                {
+                    counted.remove();
+                    let total = &mut self.totals[slot as usize];
+                    total.value = numbers.subtract(total.value, Word::ONE);
                 }
-                _ => {
-                    let candidates = &mut self.candidates[slot as usize];
-                    if candidates.front().is_some_and(|first| first.position == entry.position) {
-                        candidates.pop_front();
-                    }
+            }
+            _ => {
+                let candidates = &mut self.candidates[slot as usize];
+                if candidates.front().is_some_and(|first| first.position == position) {
+                    candidates.pop_front();
                 }
             }
         }

@@ -131,14 +131,18 @@ impl Services {
         rule: &Rule,
         pending: &Pending,
     ) -> Option<(bool, Threshold)> {
+        let needs_lemmas =
+            |wait: &Wait| self.known.is_none() && wait.truth && situation.code.interval(wait.formula).is_some();
+        if let Pending::Wait(only) = pending {
+            let too_late = self.servable_until(questions, situation, rule, only);
+            return (!needs_lemmas(only)).then(|| (too_late.is_some(), too_late.unwrap_or(Threshold::NEVER)));
+        }
         let mut alarm = Threshold::NEVER;
         let mut lacks_lemmas = false;
-        let mut is_servable = |wait: &Wait| {
-            lacks_lemmas |= self.known.is_none() && wait.truth && situation.code.interval(wait.formula).is_some();
+        let is_servable = pending.holds_if(&mut |wait| {
+            lacks_lemmas |= needs_lemmas(wait);
             self.servable_until(questions, situation, rule, wait).map(|too_late| alarm = alarm.min(too_late)).is_some()
-        };
-        let is_servable =
-            if let Pending::Wait(only) = pending { is_servable(only) } else { pending.holds_if(&mut is_servable) };
+        });
         (!lacks_lemmas).then_some((is_servable, alarm))
     }
 

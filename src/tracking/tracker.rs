@@ -3,12 +3,13 @@
 use super::filing::Postponed;
 use super::memory::{CaseMemory, RuleMemory};
 use crate::exec::{
-    Code, Event, Facts, Frozen, Obligation, Obligations, Pending, Place, RuleAgenda, Scratch, Started, Threshold,
+    Code, Event, Facts, Frozen, Obligation, Obligations, PartAgenda, Pending, Place, RuleAgenda, Scratch, Started,
+    Threshold,
 };
 use crate::limits::{GROWTH_AT_AN_EVENT, GROWTH_OF_AN_OBLIGATION};
 use crate::logic::{Sighting, SymbolId, VarId};
 use crate::lookahead::{Lookahead, Situation};
-use crate::plan::ClockUse;
+use crate::plan::{ClockUse, Rule};
 use crate::runtime::Verdict;
 use crate::words::{TapeContents, Word};
 
@@ -157,33 +158,54 @@ impl Tracker {
             return Ok(());
         }
         let place = Place { event, back: 0 };
-        if let Some(obligations) = &mut memory.obligations {
-            obligations.wake(agenda, &mut history.evaluator(code, facts, &mut self.scratch), place, &mut self.woken);
-            if !self.woken.is_empty() {
-                self.progress_woken(situation, place, number)?;
-                self.file_woken(situation, lookahead, number, memory);
-            }
+        if memory.obligations.as_ref().is_some_and(
+            #[inline(always)]
+            |open| open.may_wake(agenda, history.time(), code),
+        ) {
+            self.wake(situation, lookahead, event, (number, agenda), memory)?;
         }
-        for part in agenda.parts.iter().filter(|part| part.is_always || event.position == 1) {
-            let mut evaluator = history.evaluator(code, facts, &mut self.scratch);
-            if part.starts.as_ref().is_some_and(|starts| !evaluator.may_pass_any(starts, place)) {
-                continue;
-            } else if !agenda.steps.is_empty() {
-                let split = evaluator.split(rule, &agenda.steps, place, &mut self.started);
-                self.file_started(situation, lookahead, number, memory, split)?;
-                continue;
-            }
-            match evaluator.unfold(part.body, part.truth, place) {
-                Ok(Pending::Known(true)) => {}
-                Ok(pending) => self.start(situation, lookahead, place, number, memory, pending),
-                Err(gap) => return Err(self.fault(gap)),
+        for part in &agenda.parts {
+            let may_start = match &part.starts {
+                _ if !part.is_always && event.position > 1 => false,
+                Some(starts) => history.evaluator(code, facts, &mut self.scratch).may_pass_any(starts, place),
+                None => true,
+            };
+            if may_start {
+                self.start(situation, lookahead, event, (number, agenda, part), memory)?;
             }
         }
         if event.position == 1 && rule.reports_whole {
-            let mut evaluator = history.evaluator(code, facts, &mut self.scratch);
-            evaluator.shown_values(rule, rule.subject, place, &mut memory.first_values);
+            self.keep_first_values(situation, event, rule, memory);
         }
         self.tidy_up(memory);
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn keep_first_values(&mut self, situation: &Situation, event: &Event, rule: &Rule, memory: &mut RuleMemory) {
+        let mut evaluator = situation.history.evaluator(situation.code, situation.facts, &mut self.scratch);
+        evaluator.shown_values(rule, rule.subject, Place { event, back: 0 }, &mut memory.first_values);
+    }
+
+    /// Updates the open obligations that the last event may change.
+    #[inline(never)]
+    fn wake(
+        &mut self,
+        situation: &Situation,
+        lookahead: &Lookahead,
+        event: &Event,
+        (number, agenda): (usize, &RuleAgenda),
+        memory: &mut RuleMemory,
+    ) -> Result<(), TrackingFault> {
+        let Situation { code, history, facts, .. } = *situation;
+        let place = Place { event, back: 0 };
+        if let Some(obligations) = &mut memory.obligations {
+            obligations.wake(agenda, &mut history.evaluator(code, facts, &mut self.scratch), place, &mut self.woken);
+        }
+        if !self.woken.is_empty() {
+            self.progress_woken(situation, place, number)?;
+            self.file_woken(situation, lookahead, number, memory);
+        }
         Ok(())
     }
 
@@ -193,20 +215,30 @@ impl Tracker {
         &mut self,
         situation: &Situation,
         lookahead: &Lookahead,
-        place: Place,
-        number: usize,
+        event: &Event,
+        (number, agenda, part): (usize, &RuleAgenda, &PartAgenda),
         memory: &mut RuleMemory,
-        pending: Pending,
-    ) {
+    ) -> Result<(), TrackingFault> {
         let Situation { code, history, facts, .. } = *situation;
         let rule = &code.plan.rules[number];
-        let mut obligation = Obligation::new(place.position(), pending);
+        let place = Place { event, back: 0 };
+        let mut evaluator = history.evaluator(code, facts, &mut self.scratch);
+        if !agenda.steps.is_empty() {
+            let split = evaluator.split(rule, &agenda.steps, place, &mut self.started);
+            return self.file_started(situation, lookahead, number, memory, split);
+        }
+        let mut obligation = match evaluator.unfold(part.body, part.truth, place) {
+            Ok(Pending::Known(true)) => return Ok(()),
+            Ok(pending) => Obligation::new(place.position(), pending),
+            Err(gap) => return Err(self.fault(gap)),
+        };
         if rule.reports_each && !obligation.pending.has_shown_values(rule) {
             self.frozen.clear();
             history.evaluator(code, facts, &mut self.scratch).shown_values(rule, rule.subject, place, &mut self.frozen);
             obligation.keep_frozen(&mut self.frozen, code);
         }
         self.file(situation, lookahead, number, memory, &mut obligation, false);
+        Ok(())
     }
 
     /// Files the obligations that the last event has started for the elements of a list, unless `split` is a gap.
@@ -285,10 +317,14 @@ impl Tracker {
     /// Takes away a set of obligations that is empty.
     #[inline(always)]
     fn tidy_up(&mut self, memory: &mut RuleMemory) {
-        if let Some(empty) = memory.obligations.take_if(|obligations| obligations.len() == 0)
-            && empty.is_small()
-            && self.empty_sets.len() < MOST_EMPTY_SETS
-        {
+        if let Some(empty) = memory.obligations.take_if(|obligations| obligations.len() == 0) {
+            self.keep_for_another_case(empty);
+        }
+    }
+
+    #[inline(never)]
+    fn keep_for_another_case(&mut self, empty: Box<Obligations>) {
+        if empty.is_small() && self.empty_sets.len() < MOST_EMPTY_SETS {
             self.empty_sets.push(empty);
         }
     }

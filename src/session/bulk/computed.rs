@@ -38,9 +38,9 @@ impl Computed {
         engine.exchange_documents(&mut batch.scanned.contents);
         self.compute_columns(recipe, feed, engine, batch, rows);
         engine.exchange_documents(&mut batch.scanned.contents);
+        self.chunk.find_passing(recipe, engine.remembered.is_some());
         if let Some(remembered) = &engine.remembered {
             let chunk = &mut *self.chunk;
-            chunk.find_passing(recipe);
             let from = ChunkSource::new(recipe, batch);
             self.words.fill(&chunk.passing, chunk, from, &mut engine.database, &remembered.code.numbers);
         }

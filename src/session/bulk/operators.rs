@@ -136,30 +136,38 @@ impl RowWords {
         cells
     }
 
-    /// Makes a row, which need not have been filled, the last event of a history.
+    /// Makes a row, which need not have been filled, the last event of a history. Returns its time.
     #[inline(always)]
-    pub fn begin_event(&self, history: &mut History, code: &Code, chunk: &Chunk, clock: Option<NodeId>, row: usize) {
+    pub fn begin_event(
+        &self,
+        history: &mut History,
+        code: &Code,
+        chunk: &Chunk,
+        clock: Option<NodeId>,
+        row: usize,
+    ) -> Word {
         let clock = clock.map(|clock| chunk.number(clock, row, &code.numbers));
         history.begin_event(code, clock, |var| match self.sources[var as usize] {
             ValueSource::Number(node) => chunk.number(node, row, &code.numbers),
             ValueSource::Truth(node) => Word::truth(chunk.columns[node][row % ROWS] != 0),
             ValueSource::Name(node) => chunk.name(chunk.columns[node][row % ROWS]),
             ValueSource::Late(_) => unreachable!("a variable that a history keeps is looked up in every row"),
-        });
+        })
     }
 
-    /// The same in the memory of a case. Returns whether the operators must see the row, even if no verdict has changed.
+    /// The same in the memory of a case. Returns whether the operators must see the row even if the filter holds it back.
     #[inline(always)]
     pub fn begin_event_in(
         &self,
         memory: &mut CaseMemory,
         code: &Code,
-        recipe: &Recipe,
-        chunk: &Chunk,
+        (recipe, chunk): (&Recipe, &Chunk),
         row: usize,
+        is_lazy: bool,
     ) -> bool {
-        self.begin_event(&mut memory.history, code, chunk, recipe.clock, row);
-        chunk.passes(recipe, row) | (Threshold::reached_by(memory.history.time(), &code.numbers) >= memory.wake_at)
+        memory.is_stale = is_lazy;
+        let time = self.begin_event(&mut memory.history, code, chunk, recipe.clock, row);
+        Threshold::reached_by(time, &code.numbers) >= memory.wake_at
     }
 
     /// Brings into the cache the state of the keys in the passing rows of a chunk of one case.
@@ -239,17 +247,18 @@ impl Chunk {
         recipe.closes.is_some_and(|closes| self.columns[closes][row % ROWS] != 0)
     }
 
-    /// Lists the rows that pass the filter, or that close their case.
-    pub fn find_passing(&mut self, recipe: &Recipe) {
+    /// Lists the rows that close their case, and those that pass the filter if there are operators.
+    pub fn find_passing(&mut self, recipe: &Recipe, has_operators: bool) {
+        self.passing.clear();
+        let filter = has_operators.then(|| recipe.filter.map_or(&[1; ROWS], |filter| &self.columns[filter]));
+        let closes = recipe.closes.map(|closes| &self.columns[closes]);
+        let Some((filter, closes)) = filter.or(closes).zip(closes.or(filter)) else { return };
         let mut passing = [0; ROWS];
         let mut count = 0;
-        let filter = recipe.filter.map_or(&[1; ROWS], |filter| &self.columns[filter]);
-        let closes = recipe.closes.map_or(filter, |closes| &self.columns[closes]);
         for (row, (passes, closes)) in filter.iter().zip(closes).enumerate().take(self.rows) {
             passing[count % ROWS] = row as u16;
             count += usize::from(passes | closes != 0);
         }
-        self.passing.clear();
         self.passing.extend(&passing[..count]);
     }
 }

@@ -1,13 +1,22 @@
-//! Takes the *quiet* rows of a chunk of one case in a short loop. A row is quiet if it changes no status and gives no record.
+//! Takes the *quiet* rows of a chunk in a short loop. A row is quiet if it changes no status and gives no record.
 //!
 //! Under `G (op = "fail" -> with u = user: count[<= 600](op = "fail" & user = u) <= 5)` nearly every row is quiet. One with
 //! `op = "ok"` only moves the clock, and is passed over. One with `op = "fail"` goes to the operators, and to nothing else.
 //! The registers of the compiled monitor are not stored for either, since the first row that is not quiet stores them all.
+//!
+//! Where the rows belong to different cases, none can be passed over, since each moves the clock of its own case. Their
+//! loop leaves out only the questions whose answers are the same for all quiet rows.
 
+use std::ops::Range;
+
+use super::chunk::Chunk;
 use super::columns::ROWS;
-use super::machine::{CHANGED, has_changed};
-use super::rows::Rows;
+use super::machine::{CHANGED, Machines, has_changed};
+use super::operators::RowWords;
+use super::recipe::Recipe;
+use super::rows::{Rows, Step, store_registers};
 use crate::engine::Engine;
+use crate::engine::observer::Interest;
 use crate::error::Result;
 use crate::exec::{Code, Threshold};
 use crate::tracking::CaseMemory;
@@ -17,7 +26,7 @@ use crate::words::Word;
 const ROWS_AHEAD: usize = 64;
 
 impl Rows<'_> {
-    /// Takes quiet rows, and returns the row after them, which must be taken next.
+    /// Takes quiet rows of a chunk of one case, and returns the row after them, which must be taken next.
     ///
     /// Only the operators can tell whether a row that reaches them is quiet. So they may have taken the returned row
     /// already, and then their result is returned too. Without `includes_passing` it stops before such a row, which a
@@ -67,6 +76,24 @@ impl Rows<'_> {
         (row, result)
     }
 
+    /// Takes rows that the filter holds back and that give no record. Returns the row after them, which must be taken next.
+    ///
+    /// Only the machines and the clock of its case can tell that such a row is not quiet. So [`Rows::begin_step`] may have
+    /// been done for the returned row, and then its result is returned too.
+    #[inline(always)]
+    pub(super) fn take_quiet_rows_of_any_case(
+        &mut self,
+        engine: &mut Engine,
+        passing: &mut &[u16],
+        interest: Interest,
+    ) -> (usize, Option<Step>) {
+        let rows = self.taken..first_from(passing, self.taken).min(self.chunk.rows - 1);
+        if rows.is_empty() {
+            return (self.taken, None);
+        }
+        advance_cases(self.recipe, self.chunk, self.words, self.machines, engine, rows, interest)
+    }
+
     /// A row before which no machine changes its status and the case is not closed. At most, it is the last of the chunk.
     #[inline(always)]
     fn end_of_unchanged_statuses(&self, statuses: &[u32], next_passing: usize, includes_passing: bool) -> usize {
@@ -103,6 +130,44 @@ impl Rows<'_> {
         }
         end
     }
+}
+
+/// The loop of [`Rows::take_quiet_rows_of_any_case`].
+#[inline(never)]
+fn advance_cases(
+    recipe: &Recipe,
+    chunk: &Chunk,
+    row_words: &RowWords,
+    machines: &mut Machines,
+    engine: &mut Engine,
+    rows: Range<usize>,
+    interest: Interest,
+) -> (usize, Option<Step>) {
+    let mut cases = engine.cases.all_words();
+    let mut remembered =
+        engine.remembered.as_deref_mut().map(|remembered| (&*remembered.code, &mut remembered.cases[..]));
+    for row in rows.clone() {
+        let (case, age) = (chunk.cases[row % ROWS] as usize, chunk.ages[row % ROWS]);
+        let mut words = cases.of(case);
+        // At its first event a case has no memory yet.
+        if words.count() != age || age == 0 && remembered.is_some() {
+            return (row, None);
+        }
+        store_registers(&mut words, recipe, chunk, row);
+        let has_changed = machines.advance(words.statuses, row, chunk, false);
+        let mut has_reached_operators = false;
+        if let Some((code, memories)) = &mut remembered
+            && let Some(Some(memory)) = memories.get_mut(case)
+        {
+            has_reached_operators =
+                row_words.begin_event_in(memory, code, (recipe, chunk), row, engine.is_lazy) | has_changed;
+        }
+        if has_reached_operators || interest.includes(has_changed) {
+            return (row, Some(Step { has_changed, has_reached_operators }));
+        }
+        words.add_events(1);
+    }
+    (rows.end, None)
 }
 
 /// Drops the rows before `first` from an ascending list, and returns the next one, or [`ROWS`] if none is left.

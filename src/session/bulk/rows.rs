@@ -96,15 +96,18 @@ impl Rows<'_> {
         let has_chores = self.has_chores(feed, engine);
         let clock = recipe.clock.zip(chunk.scale.word_units);
         let time = |row: usize| clock.map(|(node, size)| Word::multiple(chunk.columns[node][row % ROWS], size));
-        let skips_rows = chunk.is_one_case
-            && engine.remembered.is_some()
-            && !has_chores
-            && interest != Interest::Events
-            && timekeeper.may_miss_rows(engine);
+        let has_quiet_rows = !has_chores && interest != Interest::Events;
+        let skips_rows =
+            has_quiet_rows && chunk.is_one_case && engine.remembered.is_some() && timekeeper.may_miss_rows(engine);
+        let has_short_loop = has_quiet_rows && !skips_rows && !T::IS_ACTIVE && !feed.looks_at_each_row();
         let mut passing = &chunk.passing[..];
         while self.taken < chunk.rows {
-            let first = self.taken;
-            let case = chunk.cases[self.taken % ROWS];
+            let (first, begun) = match has_short_loop {
+                true => self.take_quiet_rows_of_any_case(engine, &mut passing, interest),
+                false => (self.taken, None),
+            };
+            self.taken = first;
+            let case = chunk.cases[first % ROWS];
             // An earlier row may have closed or ended the case, and then the columns are not of this row's case.
             if engine.cases.count(case) != chunk.ages[first % ROWS]
                 || T::IS_ACTIVE && !time(first).is_some_and(|time| timekeeper.admits(engine, case, time))
@@ -127,7 +130,10 @@ impl Rows<'_> {
             let before = if has_chores { self.before(feed, engine, row, observer)? } else { Ok(()) };
             let stepped = before.and_then(|()| match result_of_operators {
                 Some(result_of_operators) => self.finish_step(engine, row, case, result_of_operators),
-                None => self.step(engine, row, case, is_unsure),
+                None => {
+                    let step = begun.unwrap_or_else(|| self.begin_step(engine, row, case, is_unsure));
+                    self.continue_step(engine, row, case, step)
+                }
             });
             // A fact that breaks an axiom is taken back, and the columns of later rows may have read it.
             let is_last = stepped.is_err() && !chunk.new_facts.is_empty();
@@ -221,47 +227,51 @@ impl Rows<'_> {
         feed.watch_order(engine, row, case, observer)
     }
 
-    /// What [`Engine::step`] does, with the values from the columns.
+    /// With [`Rows::continue_step`], this is what [`Engine::step`] does, with the values from the columns.
     #[inline(always)]
-    pub(super) fn step(
+    pub(super) fn begin_step(&mut self, engine: &mut Engine, row: usize, case: u32, is_unsure: bool) -> Step {
+        let mut words = engine.cases.words_mut(case);
+        store_registers(&mut words, self.recipe, self.chunk, row);
+        let has_changed = self.machines.advance(words.statuses, row, self.chunk, is_unsure);
+        let mut has_reached_operators = false;
+        if let Some(remembered) = &mut engine.remembered {
+            if self.chunk.ages[row % ROWS] == 0 {
+                remembered.open(case);
+            }
+            if let Some(Some(memory)) = remembered.cases.get_mut(case as usize) {
+                let is_due =
+                    self.words.begin_event_in(memory, &remembered.code, (self.recipe, self.chunk), row, engine.is_lazy);
+                has_reached_operators = is_due | has_changed | self.chunk.passes(self.recipe, row);
+            }
+        }
+        Step { has_changed, has_reached_operators }
+    }
+
+    /// Gives the operators a row that has reached them, and counts the event.
+    #[inline(always)]
+    pub(super) fn continue_step(
         &mut self,
         engine: &mut Engine,
         row: usize,
         case: u32,
-        is_unsure: bool,
+        mut step: Step,
     ) -> std::result::Result<Step, Refusal> {
-        let chunk = self.chunk;
         let mut words = engine.cases.words_mut(case);
-        let mut step = Step {
-            has_changed: self.machines.advance(words.statuses, row, chunk, is_unsure),
-            has_reached_operators: false,
-        };
-        store_registers(&mut words, self.recipe, chunk, row);
-        if let Some(remembered) = &mut engine.remembered {
-            if chunk.ages[row % ROWS] == 0 {
-                remembered.open(case);
+        if step.has_reached_operators
+            && let Some(remembered) = &mut engine.remembered
+        {
+            let (database, statuses) = (&mut engine.database, (case, &mut *words.statuses));
+            let passes = self.chunk.passes(self.recipe, row);
+            if let Err(error) = self.give_to_operators(remembered, (row, passes), statuses, database, engine.is_lazy) {
+                return Err(engine.fail(case, error.to_string()));
             }
-            if let Some(Some(memory)) = remembered.cases.get_mut(case as usize) {
-                let is_needed = self.words.begin_event_in(memory, &remembered.code, self.recipe, chunk, row);
-                step.has_reached_operators = is_needed | step.has_changed;
-                memory.is_stale = engine.is_lazy;
-            }
-            if step.has_reached_operators {
-                let (database, statuses) = (&mut engine.database, (case, &mut *words.statuses));
-                let passes = chunk.passes(self.recipe, row);
-                if let Err(error) =
-                    self.give_to_operators(remembered, (row, passes), statuses, database, engine.is_lazy)
-                {
-                    return Err(engine.fail(case, error.to_string()));
-                }
-                step.has_changed = has_changed(words.statuses);
-            }
+            step.has_changed = has_changed(words.statuses);
         }
         words.add_events(1);
         Ok(step)
     }
 
-    /// The rest of [`Rows::step`], for a row that the machines and the operators have taken.
+    /// The rest of a step, for a row that the machines and the operators have taken.
     pub(super) fn finish_step(
         &self,
         engine: &mut Engine,

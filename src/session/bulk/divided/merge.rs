@@ -106,7 +106,7 @@ impl Rows<'_> {
         told
     }
 
-    /// Does what the worker has left of [`Rows::step`]. The case has the count of events that it had before the row.
+    /// Does what the worker has left of a step. The case has the count of events that it had before the row.
     fn finish_row(
         &mut self,
         engine: &mut Engine,
@@ -123,7 +123,10 @@ impl Rows<'_> {
                 words.add_events(1);
                 return Ok(step);
             }
-            Progress::Untouched => return self.step(engine, row, case, false),
+            Progress::Untouched => {
+                let step = self.begin_step(engine, row, case, false);
+                return self.continue_step(engine, row, case, step);
+            }
             Progress::LacksValues => {
                 self.give_to_operators(remembered, (row, false), (case, words.statuses), database, *is_lazy)
             }

@@ -208,7 +208,7 @@ impl Division {
             self.workers.push(Worker::new(code, machines));
         }
         let workers = &mut self.workers[..ends.len()];
-        let mut statuses = engine.cases.all_statuses();
+        let mut words = engine.cases.all_words();
         // A case that was resumed without a memory may lie beyond the last that has one.
         memories.resize_with(memories.len().max(ends[ends.len() - 1] as usize), || None);
         let mut memories = &mut memories[..];
@@ -218,7 +218,7 @@ impl Division {
             worker.tracker.open.clone_from(&tracker.open);
             let count = (end - first) as usize;
             let own = memories.split_off_mut(..count).unwrap_or_default();
-            shares.push(Share { worker, first, statuses: statuses.split_off_first(count), memories: own });
+            shares.push(Share { worker, first, cases: words.split_off_first(count), memories: own });
             first = end;
         }
         let judge = Judge { code, places, database: &engine.database, is_lazy: engine.is_lazy };

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use crate::engine::cases::StatusRange;
+use crate::engine::cases::CaseRange;
 use crate::engine::judging::Judge;
 use crate::engine::observer::Interest;
 use crate::error::Error;
@@ -91,7 +91,7 @@ pub struct SharedInput<'a> {
 pub struct Share<'a> {
     pub worker: &'a mut Worker,
     pub first: u32,
-    pub statuses: StatusRange<'a>,
+    pub cases: CaseRange<'a>,
     pub memories: &'a mut [Option<CaseMemory>],
 }
 
@@ -129,7 +129,7 @@ impl Share<'_> {
             let passing = self.own_rows(chunk, chunk.passing.iter().copied(), passing);
             let first = self.first;
             let place = |&row: &u16| (chunk.cases[usize::from(row) % ROWS] - first) as usize;
-            own.iter().for_each(|row| self.statuses.of(place(row)).first().into_iter().for_each(prefetch));
+            own.iter().for_each(|row| self.cases.of(place(row)).statuses.first().into_iter().for_each(prefetch));
             fetch_memories(self.memories, own.iter().map(place), passing.iter().map(place));
             self.worker.machines.read_letters(&chunk.columns);
             for row in own.iter().map(|&row| usize::from(row) % ROWS) {
@@ -152,7 +152,7 @@ impl Share<'_> {
         &list[..count]
     }
 
-    /// What `Rows::step` does, apart from the counts and registers. `None` if the third pass need not see the row.
+    /// What `Rows::begin_step` and `Rows::continue_step` do, apart from the counts and registers. `None` if the third pass need not see the row.
     #[inline(always)]
     fn take_row(&mut self, input: &SharedInput, computed: &Computed, row: usize) -> Option<Progress> {
         let SharedInput { recipe, judge, lookahead, .. } = *input;
@@ -163,13 +163,12 @@ impl Share<'_> {
             return Some(Progress::Untouched);
         }
         let place = (case - self.first) as usize;
-        let statuses = self.statuses.of(place);
+        let statuses = self.cases.of(place).statuses;
         let mut step =
             Step { has_changed: machines.advance(statuses, row, chunk, false), has_reached_operators: false };
         if let Some(memory) = &mut self.memories[place] {
-            step.has_reached_operators =
-                words.begin_event_in(memory, judge.code, recipe, chunk, row) | step.has_changed;
-            memory.is_stale = judge.is_lazy;
+            let is_due = words.begin_event_in(memory, judge.code, (recipe, chunk), row, judge.is_lazy);
+            step.has_reached_operators = is_due | step.has_changed | chunk.passes(recipe, row);
             if step.has_reached_operators {
                 if !chunk.passes(recipe, row) && !is_converted(chunk, row, input.converts_all_rows) {
                     return Some(Progress::LacksValues);
@@ -191,7 +190,7 @@ impl Share<'_> {
     fn note(&mut self, row: usize, case: u32, progress: Progress) {
         let worker = &mut *self.worker;
         if let Progress::Taken(_) = progress {
-            worker.statuses.extend(&*self.statuses.of((case - self.first) as usize));
+            worker.statuses.extend(&*self.cases.of((case - self.first) as usize).statuses);
         } else {
             worker.handed_over.insert(case);
             worker.rows_handed_over += 1;
