@@ -6,8 +6,8 @@ use std::io::Write;
 use arrow_array::cast::AsArray;
 use arrow_array::types::*;
 use arrow_array::{
-    Array, ArrowPrimitiveType, FixedSizeBinaryArray, PrimitiveArray, UInt32Array, downcast_integer_array,
-    downcast_run_array,
+    Array, ArrowPrimitiveType, FixedSizeBinaryArray, GenericByteViewArray, PrimitiveArray, UInt32Array,
+    downcast_integer_array, downcast_run_array,
 };
 use arrow_schema::{DataType, IntervalUnit, TimeUnit};
 
@@ -15,6 +15,7 @@ use crate::input::cell::trim;
 use crate::input::date::date_text;
 use crate::input::flaw::Flaw;
 use crate::input::typed::{EMPTY, Meaning, Scaled, Texts, TypedColumn};
+use crate::input::values::PADDING;
 use crate::limits::{BATCH_TEXT_BYTES, CELL_BYTES};
 use crate::logic::Rat;
 
@@ -91,10 +92,10 @@ pub fn column(array: &dyn Array, packing: Packing) -> ColumnResult {
         }
         DataType::Utf8 => texts(array.as_string::<i32>().iter()),
         DataType::LargeUtf8 => texts(array.as_string::<i64>().iter()),
-        DataType::Utf8View => texts(array.as_string_view().iter()),
+        DataType::Utf8View => Ok(TypedColumn::Text(viewed(array.as_string_view())?.finish())),
         DataType::Binary => binaries(array.as_binary::<i32>().iter()),
         DataType::LargeBinary => binaries(array.as_binary::<i64>().iter()),
-        DataType::BinaryView => binaries(array.as_binary_view().iter()),
+        DataType::BinaryView => viewed(array.as_binary_view()).map(checked_as_text),
         DataType::FixedSizeBinary(_) => Ok(packed(array.as_fixed_size_binary(), packing)),
         DataType::Dictionary(..) => {
             gathered(array.as_any_dictionary().values(), array.as_any_dictionary().keys(), packing)
@@ -318,13 +319,48 @@ pub fn all_flawed(rows: usize, remark: &str) -> TypedColumn {
 fn copied<'a>(cells: impl Iterator<Item = Option<&'a [u8]>>) -> ColumnResult<Texts> {
     let mut texts = Texts::default();
     texts.spans.reserve(cells.size_hint().0);
-    for cell in cells.map(|cell| trim(cell.unwrap_or_default())) {
-        if cell.len() > CELL_BYTES {
-            push_flaw(&mut texts, &format!("exceeds the limit of {} MiB for a cell", CELL_BYTES >> 20));
-        } else if texts.bytes.len() > BATCH_TEXT_BYTES {
-            return Err(too_much_text());
-        } else {
-            texts.push_with(|out| out.extend_from_slice(cell));
+    for cell in cells {
+        push_cell(&mut texts, cell.unwrap_or_default())?;
+    }
+    Ok(texts)
+}
+
+#[inline(always)]
+fn push_cell(texts: &mut Texts, cell: &[u8]) -> ColumnResult<()> {
+    let cell = trim(cell);
+    if cell.len() > CELL_BYTES {
+        push_flaw(texts, &format!("exceeds the limit of {} MiB for a cell", CELL_BYTES >> 20));
+    } else if texts.bytes.len() > BATCH_TEXT_BYTES {
+        return Err(too_much_text());
+    } else {
+        texts.push_with(|out| out.extend_from_slice(cell));
+    }
+    Ok(())
+}
+
+/// [`copied`] for the layout in which Parquet and Polars give text.
+///
+/// A *view* has 16 bytes: four for the length, and then the text itself if that fits. Such a text is copied with all that
+/// follows it in its view, since a copy of a fixed length needs no call and no branch.
+#[inline(never)]
+fn viewed<T: ByteViewType>(array: &GenericByteViewArray<T>) -> ColumnResult<Texts> {
+    const MOST_IN_A_VIEW: usize = 12;
+    let mut texts = Texts::default();
+    texts.spans.reserve(array.len());
+    texts.bytes.reserve(MOST_IN_A_VIEW * array.len() + PADDING);
+    for (row, &view) in array.views().iter().enumerate() {
+        let length = view as u32 as usize;
+        let text = (view >> 32).to_le_bytes();
+        match length {
+            _ if array.is_null(row) => texts.push_with(|_| {}),
+            1..=MOST_IN_A_VIEW if text[0].is_ascii_graphic() && text[length - 1].is_ascii_graphic() => {
+                texts.push_with(|out| {
+                    let end = out.len() + length;
+                    out.extend_from_slice(&text);
+                    out.truncate(end);
+                })
+            }
+            _ => push_cell(&mut texts, array.value(row).as_ref())?,
         }
     }
     Ok(texts)
@@ -334,12 +370,15 @@ fn texts<'a>(cells: impl Iterator<Item = Option<&'a str>>) -> ColumnResult {
     Ok(TypedColumn::Text(copied(cells.map(|cell| cell.map(str::as_bytes)))?.finish()))
 }
 
-/// Bytes are text if they are UTF-8. All text of Parquet comes this way, so the cells are checked together.
 fn binaries<'a>(cells: impl Iterator<Item = Option<&'a [u8]>>) -> ColumnResult {
-    let all = copied(cells)?;
+    copied(cells).map(checked_as_text)
+}
+
+/// Bytes are text if they are UTF-8. All text of Parquet comes this way, so the cells are checked together.
+fn checked_as_text(all: Texts) -> TypedColumn {
     let are_all_text = |text: &str| all.spans.iter().all(|&[start, _]| text.is_char_boundary(start as usize));
     if all.bytes.is_ascii() || str::from_utf8(&all.bytes).is_ok_and(are_all_text) {
-        return Ok(TypedColumn::Text(all.finish()));
+        return TypedColumn::Text(all.finish());
     }
     let mut texts = Texts::default();
     for cell in all.spans.iter().map(|&[start, end]| &all.bytes[start as usize..end as usize]) {
@@ -348,9 +387,31 @@ fn binaries<'a>(cells: impl Iterator<Item = Option<&'a [u8]>>) -> ColumnResult {
             Err(_) => push_flaw(&mut texts, "holds bytes that are not text in UTF-8"),
         }
     }
-    Ok(TypedColumn::Text(texts.finish()))
+    TypedColumn::Text(texts.finish())
 }
 
 fn hexadecimal(bytes: &[u8]) -> String {
     bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+#[test]
+fn views_give_the_same_cells_as_texts_that_lie_one_after_another() {
+    let lengths = (0..20).map(|length| "abcdefghijklmnopqrst"[..length].to_string());
+    let spellings = |text: String| [format!(" {text}"), format!("{text}\u{a0}"), format!("{text}é"), text];
+    let cells = Vec::from_iter(lengths.flat_map(spellings).map(Some).chain([None, Some("last".into())]));
+    let views = arrow_array::StringViewArray::from(cells.clone());
+    // A null may have any text under it.
+    let every_third_is_null = arrow_buffer::NullBuffer::from_iter((0..cells.len()).map(|row| row % 3 > 0));
+    let masked = arrow_array::StringViewArray::new(
+        views.views().clone(),
+        views.data_buffers().to_vec(),
+        Some(every_third_is_null),
+    );
+    for array in [views.slice(1, cells.len() - 1), masked] {
+        let wanted = Vec::from_iter(array.iter().map(|cell| cell.unwrap_or_default().trim().as_bytes()));
+        for found in [column(&array, Packing::Plain), column(&array.clone().to_binary_view(), Packing::Plain)] {
+            let found = found.unwrap();
+            assert_eq!(Vec::from_iter((0..array.len()).map(|row| found.text(row))), wanted);
+        }
+    }
 }
