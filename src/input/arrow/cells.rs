@@ -348,15 +348,14 @@ fn viewed<T: ByteViewType>(array: &GenericByteViewArray<T>) -> ColumnResult<Text
     let mut texts = Texts::default();
     texts.spans.reserve(array.len());
     texts.bytes.reserve(MOST_IN_A_VIEW * array.len() + PADDING);
-    for (row, &view) in array.views().iter().enumerate() {
-        let length = view as u32 as usize;
-        let text = (view >> 32).to_le_bytes();
+    for (row, [a, b, c, d, text @ ..]) in array.views().inner().as_chunks::<16>().0.iter().enumerate() {
+        let length = u32::from_le_bytes([*a, *b, *c, *d]) as usize;
         match length {
             _ if array.is_null(row) => texts.push_with(|_| {}),
             1..=MOST_IN_A_VIEW if text[0].is_ascii_graphic() && text[length - 1].is_ascii_graphic() => {
                 texts.push_with(|out| {
                     let end = out.len() + length;
-                    out.extend_from_slice(&text);
+                    out.extend_from_slice(text);
                     out.truncate(end);
                 })
             }
