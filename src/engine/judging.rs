@@ -64,6 +64,7 @@ impl Judge<'_> {
         now: Option<Word>,
     ) {
         let Judge { code, database, .. } = *self;
+        memory.history.catch_up(code);
         tracker.file_postponed(code, memory, now, database, lookahead);
         self.set_verdicts(&mut tracker.violations, memory, statuses, first_rule, |memory, number| {
             let by_lemmas = memory.verdict_by_lemmas(code, number, now.is_some(), lookahead);

@@ -9,7 +9,11 @@
 //! ```
 //!
 //! So an event is not tested against streams, triggers and rules that it cannot concern, and `op` is not tested again in
-//! the others. Only windows, and streams whose events may have to wait, follow the time in every agenda.
+//! the others.
+//!
+//! A window, or a stream whose events may have to wait, must follow the time before it is read. So it is in the agenda
+//! whenever a rule that has it may evaluate anything. Otherwise it lags behind, as it does in rows that the filter holds
+//! back, and catches up at the next event that concerns its rule.
 //!
 //! An agenda only leaves out tests whose result the selector gives, so it changes no result and no warning.
 
@@ -39,6 +43,14 @@ pub struct RuleAgenda {
     pub parts: Vec<PartAgenda>,
     /// Those of the rule, without the premises at their start that are known to hold.
     pub steps: Vec<Step>,
+}
+
+impl RuleAgenda {
+    /// Whether the event may start an obligation, or wake one by a trigger.
+    #[inline(always)]
+    pub fn has_work(&self) -> bool {
+        !self.triggers.is_empty() || !self.parts.is_empty()
+    }
 }
 
 /// See [`Part`](crate::plan::Part).
@@ -76,7 +88,9 @@ impl Agendas {
         let mut places = vec![0; names.last().map_or(0, |&last| last as usize + 1)];
         names.iter().zip(1..).for_each(|(&name, place)| places[name as usize] = place);
         let values = [None].into_iter().chain(names.iter().copied().map(Some));
-        let all = values.map(|value| Selection { code, selector, names: &names, value }.agenda(starts)).collect();
+        let needs = Vec::from_iter(code.plan.rules.iter().map(|rule| RuleNeeds::new(code, rule)));
+        let all =
+            values.map(|value| Selection { code, selector, names: &names, value }.agenda(starts, &needs)).collect();
         Agendas { selector, places, all }
     }
 
@@ -85,6 +99,24 @@ impl Agendas {
     pub fn of(&self, cells: &[Word]) -> &Agenda {
         let name = cells.get(self.selector as usize).and_then(|cell| cell.as_name());
         &self.all[name.and_then(|name| self.places.get(name as usize)).map_or(0, |&place| place.into())]
+    }
+}
+
+/// What decides which streams must follow the time for one rule.
+struct RuleNeeds {
+    /// Its streams, also those that are only read inside another.
+    streams: Vec<usize>,
+    /// Whether an event may evaluate it although the event starts nothing: for an open obligation, or for a `let`.
+    is_always_evaluated: bool,
+}
+
+impl RuleNeeds {
+    fn new(code: &Code, rule: &Rule) -> RuleNeeds {
+        let operators = rule.exprs.iter().filter_map(|id| code.plan.streams.of_operator.get(id));
+        RuleNeeds {
+            streams: operators.flat_map(|sides| sides.all()).collect(),
+            is_always_evaluated: !code.own_lets.is_empty() || rule.exprs.iter().any(|&id| code.has_future[id as usize]),
+        }
     }
 }
 
@@ -99,14 +131,24 @@ struct Selection<'a> {
 }
 
 impl Selection<'_> {
-    fn agenda(&self, starts: &[Vec<Vec<Guards>>]) -> Agenda {
-        let streams = self.code.streams.iter().enumerate().filter_map(|(number, stream)| {
+    fn agenda(&self, starts: &[Vec<Vec<Guards>>], needs: &[RuleNeeds]) -> Agenda {
+        let rules =
+            Vec::from_iter(self.code.plan.rules.iter().zip(starts).map(|(rule, starts)| self.rule(rule, starts)));
+        let guards = Vec::from_iter(self.code.streams.iter().map(|stream| self.guards(&stream.trigger.guards)));
+        let mut may_be_read = vec![false; guards.len()];
+        for (rule, needs) in rules.iter().zip(needs) {
+            // The condition or the term of one stream may read another.
+            let may_enter_a_stream = needs.streams.iter().any(|&stream| guards[stream].is_some());
+            if needs.is_always_evaluated || !rule.parts.is_empty() || may_enter_a_stream {
+                needs.streams.iter().for_each(|&stream| may_be_read[stream] = true);
+            }
+        }
+        let streams = guards.into_iter().enumerate().filter(|&(number, ref guards)| {
+            let stream = &self.code.streams[number];
             let may_wait = stream.depth > 0 || stream.kind == Aggregate::Previous || !stream.bound.admits_zero();
-            let guards = self.guards(&stream.trigger.guards);
-            (guards.is_some() || may_wait || stream.storage == Storage::Window).then_some((number, guards))
+            guards.is_some() || may_be_read[number] && (may_wait || stream.storage == Storage::Window)
         });
-        let rules = self.code.plan.rules.iter().zip(starts).map(|(rule, starts)| self.rule(rule, starts));
-        Agenda { streams: streams.collect(), rules: rules.collect() }
+        Agenda { streams: streams.collect(), rules }
     }
 
     fn rule(&self, rule: &Rule, starts: &[Vec<Guards>]) -> RuleAgenda {

@@ -158,7 +158,7 @@ impl History {
             let key = Vec::from_iter(key.iter().map(|value| numbers.word_of(value)));
             history.push(code, stream, &key, Entry { position, time: numbers.word(&time), value }, whole);
         }
-        (0..code.streams.len()).for_each(|stream| history.advance(code, stream));
+        history.catch_up(code);
         history
     }
 }

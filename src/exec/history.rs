@@ -263,9 +263,16 @@ impl History {
         Sight { position: self.position.saturating_sub(skipped as u64), time: self.recent[back * code.recalled.len()] }
     }
 
+    /// Lets all streams follow the time, also those that the agenda of the last event has left out.
+    ///
+    /// Looking ahead needs that. It evaluates formulas whatever the agenda says, and it pays for each entry that it copies.
+    pub fn catch_up(&mut self, code: &Code) {
+        (0..self.tables.len()).for_each(|number| self.advance(code, number));
+    }
+
     /// Lets a stream follow the time.
     #[inline(always)]
-    pub(super) fn advance(&mut self, code: &Code, number: usize) {
+    fn advance(&mut self, code: &Code, number: usize) {
         if self.tables.get(number).is_some_and(StreamTable::follows_time) {
             self.advance_table(code, number);
         }

@@ -45,7 +45,7 @@ pub use evaluate::{Event, Facts, NoFacts, Place, Scratch};
 pub use history::History;
 pub use obligations::{Obligations, Recheck};
 pub use pending::{Pending, Wait};
-pub use prefetch::ComingRows;
+pub use prefetch::{ComingRows, ComingState};
 pub use progress::DEEPEST;
 pub use queue::Queue;
 pub use slots::{Frozen, Obligation};

@@ -102,20 +102,26 @@ impl Obligations {
             .for_each(|ticket| self.slots.prefetch(ticket));
     }
 
+    /// Fetches the fields that tell whether an event without a trigger changes anything.
     #[inline(always)]
-    pub fn prefetch_fields(&self) {
-        self.slots.prefetch_fields();
-        prefetch_field(&self.filed);
-        prefetch_field(&self.ordered);
+    pub(super) fn prefetch_alarms(&self) {
         prefetch_field(&self.alarms);
         prefetch_field(&self.restless);
         prefetch(&self.open);
+    }
+
+    /// Fetches its other fields.
+    #[inline(always)]
+    pub(super) fn prefetch_fields(&self) {
+        self.slots.prefetch_fields();
+        prefetch_field(&self.filed);
+        prefetch_field(&self.ordered);
         prefetch(&self.waits);
     }
 
     /// Fetches the start of what its fields point to.
     #[inline(always)]
-    pub fn prefetch_contents(&self) {
+    pub(super) fn prefetch_contents(&self) {
         self.slots.prefetch_first();
         self.filed.prefetch(0);
         self.alarms.prefetch();

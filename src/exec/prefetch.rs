@@ -5,6 +5,9 @@
 //! whole chunk of rows, by their keys or their cases, and there the waits overlap. Each link of a chain has a loop of its
 //! own, since the place of the next link is not known until this one has come.
 
+use smallvec::SmallVec;
+
+use super::agenda::{Agenda, RuleAgenda};
 use super::code::{Code, Node, NodeId};
 use super::groups::{Slot, hash_of_key};
 use super::history::History;
@@ -17,40 +20,55 @@ use crate::words::{Word, prefetch, prefetch_field};
 /// State with fewer keys or obligations stays in the cache anyway.
 const FEWEST_KEYS: usize = 8_192;
 
-/// Of a case with more streams, an event mostly concerns only a few.
-const MOST_TABLES: usize = 8;
-
-/// The links from a history to its entries, to be fetched in this order.
 impl History {
     #[inline(always)]
     pub fn prefetch_fields(&self) {
         prefetch(&self.position);
         prefetch_field(&self.recent);
     }
+}
 
+/// The tables and the sets of obligations that the next rows will need, where those rows belong to many cases.
+#[derive(Default)]
+pub struct ComingState<'a> {
+    tables: SmallVec<[&'a StreamTable; 256]>,
+    sets: SmallVec<[&'a Obligations; 256]>,
+}
+
+impl<'a> ComingState<'a> {
+    /// Adds the tables in the agenda of a row, and fetches their fields.
     #[inline(always)]
-    pub fn prefetch_tables(&self) {
-        for table in self.tables.iter().take(MOST_TABLES) {
+    pub fn add_tables(&mut self, history: &'a History, agenda: &Agenda) {
+        for table in agenda.streams.iter().filter_map(|&(number, _)| history.tables.get(number)) {
             table.groups.prefetch_fields();
             prefetch_field(&table.waiting);
             prefetch_field(&table.store);
+            self.tables.push(table);
         }
     }
 
+    /// Each row reads a few fields of each set of its case. Only a set for which its agenda has work is needed further.
     #[inline(always)]
-    pub fn prefetch_stores(&self) {
-        for table in self.tables.iter().take(MOST_TABLES) {
+    pub fn add_obligations(&mut self, set: &'a Obligations, agenda: &RuleAgenda) {
+        set.prefetch_alarms();
+        if agenda.has_work() {
+            set.prefetch_fields();
+            self.sets.push(set);
+        }
+    }
+
+    /// Fetches what those fields point to.
+    #[inline(always)]
+    pub fn prefetch_contents(&self) {
+        for table in &self.tables {
             table.groups.prefetch_first_key();
             match &table.store {
                 Store::Window(window) => window.prefetch_fields(),
                 _ => table.prefetch_slot(0),
             }
         }
-    }
-
-    #[inline(always)]
-    pub fn prefetch_windows(&self) {
-        for table in self.tables.iter().take(MOST_TABLES) {
+        self.sets.iter().for_each(|set| set.prefetch_contents());
+        for table in &self.tables {
             if let Store::Window(window) = &table.store {
                 window.prefetch_queue();
                 window.prefetch_total(0);

@@ -165,6 +165,7 @@ impl Rehearsal {
         }
         let is_own = |stream: usize| setup.rule.exprs.binary_search(&code.plan.streams.all[stream].operator).is_ok();
         self.history.take_in_streams(code, code.agendas.of(&cells), &cells, setup, &mut scratch, is_own).ok()?;
+        self.history.catch_up(code);
         let event = self.history.event(&cells);
         let mut evaluator = self.history.evaluator(code, setup, &mut scratch);
         let place = Place { event: &event, back: 0 };

@@ -431,6 +431,7 @@ impl TrialSearch<'_> {
         scratch.looked_up = (!self.is_copied).then(Vec::new);
         history.complete_event(code, &mut cells, facts, scratch).ok()?;
         history.take(code, code.agendas.of(&cells), &mut cells, facts, scratch).ok()?;
+        history.catch_up(code);
         let event = history.event(&cells);
         let mut evaluator = history.evaluator(code, facts, scratch);
         let place = Place { event: &event, back: 0 };

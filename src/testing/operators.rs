@@ -36,7 +36,9 @@ const VARIANTS: [(&str, &[&str]); 4] = [
 ];
 
 /// Rules in which many obligations wait for the same things, and windows that are read at an earlier event.
-const FURTHER_BODIES: [&str; 10] = [
+///
+/// In the last three, a window that lags behind is read by a part, by an obligation, and by another stream.
+const FURTHER_BODIES: [&str; 13] = [
     "op = \"a\" -> F[<= 9] (op = \"b\" & F[<= 4] (op = \"c\" & x > 1))",
     "op = \"a\" -> with v = x: !F[< 12] (op = \"b\" & F[<= 2] (op = \"c\" & x > 1))",
     "op = \"a\" -> G[<= 11] (op = \"b\" -> F[<= 6] (op = \"c\" & x > 0))",
@@ -47,6 +49,9 @@ const FURTHER_BODIES: [&str; 10] = [
     "with u = user: prev(sum[<= 11](x, user = u), 0) + prev(lowest[>= 2](x, user = u, 0), 0) < count[< 12](user = u)",
     "with v = x, u = user: !Y O[<= 14] (user = u & x > v)",
     "with v = x: last(at, x < v, 0) + 3 > at",
+    "op = \"c\" -> with u = user: count[<= 3](op = \"a\" & user = u) < 1",
+    "op = \"c\" -> with u = user: F[<= 6] (op = \"b\" & sum[<= 2](x, op = \"a\" & user = u) > 0)",
+    "op = \"c\" -> with u = user: last(count[1, 3](op = \"a\"), op = \"b\" & user = u, 0) < 1",
 ];
 
 /// What a run says of each case: its violations, by the events that they are from, or that it has failed.

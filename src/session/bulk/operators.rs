@@ -8,7 +8,7 @@ use super::nodes::NodeId;
 use super::recipe::{LateName, Recipe};
 use super::rounding::{exact_word, input_of};
 use crate::engine::remembering::Remembered;
-use crate::exec::{Code, ComingRows, History, Threshold};
+use crate::exec::{Code, ComingRows, ComingState, History, Threshold};
 use crate::facts::database::Database;
 use crate::facts::names::NOT_FOUND;
 use crate::input::{Batch, ShortText, Values};
@@ -178,6 +178,39 @@ impl RowWords {
             memory.obligations.iter().for_each(|obligations| coming.prefetch_obligations(rule, obligations));
         }
     }
+
+    /// Fetches a little of the memories of the cases of some rows, and more for those of them that pass the filter.
+    ///
+    /// `memories` begin with that of the case `first`.
+    #[inline(always)]
+    pub fn fetch_memories(
+        &self,
+        (chunk, code): (&Chunk, &Code),
+        (memories, first): (&[Option<CaseMemory>], u32),
+        rows: impl Iterator<Item = usize> + Clone,
+        passing: &[u16],
+    ) {
+        let place = |row: usize| memories.get((chunk.cases[row % ROWS] - first) as usize);
+        // Whether a case has a memory is written in that memory, so the first loop cannot ask.
+        rows.clone().filter_map(place).for_each(prefetch_field);
+        for memory in rows.filter_map(place).flatten() {
+            memory.history.prefetch_fields();
+            prefetch(&memory.wake_at);
+        }
+        let with_agenda = |&row: &u16| Some((place(row.into())?.as_ref()?, code.agendas.of(self.of_row(row.into()))));
+        let passing = SmallVec::<[_; ROWS]>::from_iter(passing.iter().filter_map(with_agenda));
+        let mut coming = ComingState::default();
+        for (memory, agenda) in &passing {
+            coming.add_tables(&memory.history, agenda);
+            memory.rules.iter().for_each(|rule| prefetch_field(&rule.obligations));
+        }
+        for (memory, agenda) in &passing {
+            for (rule, agenda) in memory.rules.iter().zip(&agenda.rules) {
+                rule.obligations.iter().for_each(|set| coming.add_obligations(set, agenda));
+            }
+        }
+        coming.prefetch_contents();
+    }
 }
 
 /// The words of one variable in some rows. That of a row is at `row * width`.
@@ -260,34 +293,5 @@ impl Chunk {
             count += usize::from(passes | closes != 0);
         }
         self.passing.extend(&passing[..count]);
-    }
-}
-
-/// Fetches a little of the memories of some cases, and more of those that the operators will see.
-#[inline(always)]
-pub fn fetch_memories(
-    memories: &[Option<CaseMemory>],
-    places: impl Iterator<Item = usize> + Clone,
-    passing_places: impl Iterator<Item = usize>,
-) {
-    // Whether a case has a memory is written in that memory, so the first loop cannot ask.
-    places.clone().filter_map(|place| memories.get(place)).for_each(prefetch_field);
-    let memory = |place: usize| memories.get(place)?.as_ref();
-    for memory in places.filter_map(memory) {
-        memory.history.prefetch_fields();
-        prefetch(&memory.wake_at);
-    }
-    let passing = SmallVec::<[&CaseMemory; ROWS]>::from_iter(passing_places.filter_map(memory));
-    for memory in &passing {
-        memory.history.prefetch_tables();
-        memory.rules.iter().for_each(|rule| prefetch_field(&rule.obligations));
-    }
-    for memory in &passing {
-        memory.history.prefetch_stores();
-        memory.rules.iter().flat_map(|rule| &rule.obligations).for_each(|open| open.prefetch_fields());
-    }
-    for memory in &passing {
-        memory.history.prefetch_windows();
-        memory.rules.iter().flat_map(|rule| &rule.obligations).for_each(|open| open.prefetch_contents());
     }
 }

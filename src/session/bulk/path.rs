@@ -8,7 +8,6 @@ use super::computed::Computed;
 use super::divided::Division;
 use super::machine::Machines;
 use super::nodes::Node;
-use super::operators::fetch_memories;
 use super::recipe::Recipe;
 use super::timekeeper::Timekeeper;
 use crate::engine::Engine;
@@ -168,12 +167,7 @@ impl VectorisedPath {
                     .for_each(|memory| words.fetch_keys(chunk, &remembered.code, memory));
             }
             Some(remembered) => {
-                let case = |row: usize| chunk.cases[row % ROWS] as usize;
-                fetch_memories(
-                    &remembered.cases,
-                    (0..chunk.rows).map(case),
-                    chunk.passing.iter().map(|&row| case(row.into())),
-                );
+                words.fetch_memories((chunk, &remembered.code), (&remembered.cases, 0), 0..chunk.rows, &chunk.passing);
             }
             None => {}
         }

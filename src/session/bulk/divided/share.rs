@@ -13,7 +13,6 @@ use crate::session::bulk::chunk::Chunk;
 use crate::session::bulk::columns::ROWS;
 use crate::session::bulk::computed::Computed;
 use crate::session::bulk::machine::{Machines, has_changed};
-use crate::session::bulk::operators::fetch_memories;
 use crate::session::bulk::recipe::Recipe;
 use crate::session::bulk::rows::Step;
 use crate::tracking::{CaseMemory, Postponed, Tracker, Violation};
@@ -130,9 +129,10 @@ impl Share<'_> {
             let first = self.first;
             let place = |&row: &u16| (chunk.cases[usize::from(row) % ROWS] - first) as usize;
             own.iter().for_each(|row| self.cases.of(place(row)).statuses.first().into_iter().for_each(prefetch));
-            fetch_memories(self.memories, own.iter().map(place), passing.iter().map(place));
+            let own_rows = own.iter().map(|&row| usize::from(row) % ROWS);
+            computed.words.fetch_memories((chunk, input.judge.code), (self.memories, first), own_rows.clone(), passing);
             self.worker.machines.read_letters(&chunk.columns);
-            for row in own.iter().map(|&row| usize::from(row) % ROWS) {
+            for row in own_rows {
                 if let Some(progress) = self.take_row(input, computed, row) {
                     self.note(number * ROWS + row, chunk.cases[row], progress);
                 }
