@@ -20,6 +20,7 @@ mod share;
 use std::ops::Range;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::{Duration, Instant};
 
 use super::chunk::Chunk;
 use super::columns::{ROWS, Scale};
@@ -50,6 +51,7 @@ const FEWEST_ROWS_OF_A_THREAD: usize = 512;
 const MOST_ROWS: usize = 32 * ROWS;
 /// As much as a main thread usually has, so that an obligation which fits on one thread fits on all.
 const STACK_BYTES: usize = 8 << 20;
+const LONGEST_BUSY_WAIT: Duration = Duration::from_micros(100);
 
 pub struct Division {
     threads: usize,
@@ -251,6 +253,11 @@ fn advance_side_by_side(mut shares: Vec<Share>, input: &SharedInput) -> bool {
         first.advance(input);
         let was_last = unfinished.load(Relaxed) == 0;
         advance_others();
+        // The others are mostly about to finish, and waking this thread from sleep would take longer than that.
+        let waiting_since = Instant::now();
+        while unfinished.load(Relaxed) > 0 && waiting_since.elapsed() < LONGEST_BUSY_WAIT {
+            std::thread::yield_now();
+        }
         was_last
     })
 }
