@@ -216,12 +216,11 @@ impl Groups {
         let width = self.width as usize;
         let mut slots = Vec::with_capacity(is_kept.len());
         self.count = 0;
+        // Which keys are kept is hard to predict, so each is copied, and only the count depends on that.
         for (old, &is_kept) in is_kept.iter().enumerate() {
             slots.push(self.count);
-            if is_kept {
-                (0..width).for_each(|at| self.keys[self.count as usize * width + at] = self.keys[old * width + at]);
-                self.count += 1;
-            }
+            (0..width).for_each(|at| self.keys[self.count as usize * width + at] = self.keys[old * width + at]);
+            self.count += u32::from(is_kept);
         }
         self.keys.truncate(self.len() * width);
         self.keys.shrink_to(4 * self.keys.len());
@@ -232,8 +231,12 @@ impl Groups {
 
 /// Does to a list by slot what [`Groups::retain`] does to the keys.
 pub fn retain_slots<T>(by_slot: &mut Vec<T>, is_kept: &[bool]) {
-    let mut is_kept = is_kept.iter();
-    by_slot.retain(|_| is_kept.next() == Some(&true));
+    let mut count = 0;
+    for (old, &is_kept) in is_kept.iter().enumerate().take(by_slot.len()) {
+        by_slot.swap(count, old);
+        count += usize::from(is_kept);
+    }
+    by_slot.truncate(count);
     by_slot.shrink_to(4 * by_slot.len());
 }
 

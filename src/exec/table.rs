@@ -18,7 +18,7 @@ use crate::words::{Word, WordTable};
 /// An event in a stream, or in a fold several.
 #[derive(Clone, Copy)]
 pub struct Entry {
-    /// That of the latest of its events. 0 for a slot that has no entry.
+    /// That of the latest of its events. 0 for a slot that has no entry, whose other fields mean nothing.
     pub position: u64,
     pub time: Word,
     /// The aggregate's term. An entry for several events has their sum or their extreme.
@@ -249,9 +249,7 @@ impl StreamTable {
         match &mut self.store {
             Store::Fold(entries) => {
                 for (slot, entry) in (0..).zip(entries).filter(|(_, entry)| entry.position > 0) {
-                    if !is_needed((slot, self.groups.key(slot)), entry) {
-                        *entry = NO_ENTRY;
-                    }
+                    entry.position *= u64::from(is_needed((slot, self.groups.key(slot)), entry));
                 }
             }
             Store::Window(_) => {}
