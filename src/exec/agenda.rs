@@ -15,7 +15,8 @@
 //! whenever a rule that has it may evaluate anything. Otherwise it lags behind, as it does in rows that the filter holds
 //! back, and catches up at the next event that concerns its rule.
 //!
-//! An agenda only leaves out tests whose result the selector gives, so it changes no result and no warning.
+//! So an agenda leaves out only tests whose result the selector gives, and work whose result nothing reads at that event.
+//! It changes no result and no warning.
 
 use super::code::{Code, Node, NodeId};
 use super::guards::Guards;

@@ -168,7 +168,7 @@ impl History {
 
     /// Adds the last event, which has passed the guards, to a stream, and lets the stream follow the time.
     ///
-    /// It does nothing and returns false if the entry needs an evaluator. So does a null key, which may match nothing.
+    /// It does nothing and returns false if the entry needs an evaluator. A null key needs one, since it may match nothing.
     #[inline(never)]
     fn copy_into_stream(&mut self, code: &Code, number: usize, cells: &[Word]) -> bool {
         let stream = &code.streams[number];
@@ -265,7 +265,8 @@ impl History {
 
     /// Lets all streams follow the time, also those that the agenda of the last event has left out.
     ///
-    /// Looking ahead needs that. It evaluates formulas whatever the agenda says, and it pays for each entry that it copies.
+    /// Looking ahead needs that. It evaluates formulas whatever the agenda says, and its allowance of work is charged for
+    /// each entry of a history that it copies.
     pub fn catch_up(&mut self, code: &Code) {
         (0..self.tables.len()).for_each(|number| self.advance(code, number));
     }

@@ -81,7 +81,7 @@ impl Window {
         self.queue.push_back(item);
     }
 
-    /// The part of [`Window::enter`] for what is no sum. Returns whether the event must go into the queue.
+    /// The part of [`Window::enter`] for aggregates other than `count` and `sum`. Returns whether the event must go into the queue.
     #[inline(never)]
     fn note_value(&mut self, Item { entry, slot }: Item, stream: &Stream, numbers: &WordTable) -> bool {
         let total = &mut self.totals[slot as usize];
@@ -132,7 +132,7 @@ impl Window {
         }
     }
 
-    /// The part of [`Window::leave`] for what is no sum.
+    /// The part of [`Window::leave`] for aggregates other than `count` and `sum`.
     #[inline(never)]
     fn forget_value(&mut self, slot: Slot, position: u64, value: Word, kind: Aggregate, numbers: &WordTable) {
         match kind {

@@ -47,6 +47,7 @@ impl Grid {
         {
             spans.iter_mut().for_each(|span| unwrap(text, span));
         } else if let Some(first) = spans.first_mut() {
+            // The short loops over a column stop at a quote, and that for whole numbers does not start again.
             unwrap(text, first);
         }
     }

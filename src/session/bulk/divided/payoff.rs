@@ -60,7 +60,7 @@ impl Payoff {
         self.rows += rows;
     }
 
-    /// `cost` is the seconds that a row has taken in it.
+    /// `cost` is the seconds that a row has taken in the lap.
     fn end_lap(&mut self, cost: f64) {
         self.lap_costs.insert(self.lap_costs.partition_point(|&other| other < cost), cost);
         if self.lap_costs.len() == LAPS {
