@@ -155,19 +155,23 @@ impl RowWords {
         })
     }
 
-    /// The same in the memory of a case. Returns whether the operators must see the row even if the filter holds it back.
+    /// The same in the memory of a case, if it has one, once the machines have advanced by the row.
+    ///
+    /// `has_changed` says whether they have changed a verdict. The row then reaches the operators, as it does if it passes the
+    /// filter or if an alarm is due.
     #[inline(always)]
     pub fn begin_event_in(
         &self,
-        memory: &mut CaseMemory,
-        code: &Code,
-        (recipe, chunk): (&Recipe, &Chunk),
-        row: usize,
+        memory: Option<(&mut CaseMemory, &Code)>,
+        (recipe, chunk, row): (&Recipe, &Chunk, usize),
+        has_changed: bool,
         is_lazy: bool,
-    ) -> bool {
+    ) -> Step {
+        let Some((memory, code)) = memory else { return Step { has_changed, has_reached_operators: false } };
         memory.is_stale = is_lazy;
         let time = self.begin_event(&mut memory.history, code, chunk, recipe.clock, row);
-        Threshold::reached_by(time, &code.numbers) >= memory.wake_at
+        let is_due = Threshold::reached_by(time, &code.numbers) >= memory.wake_at;
+        Step { has_changed, has_reached_operators: has_changed | chunk.passes(recipe, row) | is_due }
     }
 
     /// Brings into the cache the state of the keys in the passing rows of a chunk of one case.
@@ -211,6 +215,13 @@ impl RowWords {
         }
         coming.prefetch_contents();
     }
+}
+
+/// What a row has done to its case.
+#[derive(Clone, Copy)]
+pub struct Step {
+    pub has_changed: bool,
+    pub has_reached_operators: bool,
 }
 
 /// The words of one variable in some rows. That of a row is at `row * width`.

@@ -5,16 +5,16 @@
 //! The registers of the compiled monitor are not stored for either, since the first row that is not quiet stores them all.
 //!
 //! Where the rows belong to different cases, none can be passed over, since each moves the clock of its own case. Their
-//! loop leaves out only the questions whose answers are the same for all quiet rows.
+//! loop advances the machines too, and stops at the first row that reaches the operators or gives a record.
 
 use std::ops::Range;
 
 use super::chunk::Chunk;
 use super::columns::ROWS;
 use super::machine::{CHANGED, Machines, has_changed};
-use super::operators::RowWords;
+use super::operators::{RowWords, Step};
 use super::recipe::Recipe;
-use super::rows::{Rows, Step, store_registers};
+use super::rows::{Rows, store_registers};
 use crate::engine::Engine;
 use crate::engine::observer::Interest;
 use crate::error::Result;
@@ -155,15 +155,10 @@ fn advance_cases(
         }
         store_registers(&mut words, recipe, chunk, row);
         let has_changed = machines.advance(words.statuses, row, chunk, false);
-        let mut has_reached_operators = false;
-        if let Some((code, memories)) = &mut remembered
-            && let Some(Some(memory)) = memories.get_mut(case)
-        {
-            has_reached_operators =
-                row_words.begin_event_in(memory, code, (recipe, chunk), row, engine.is_lazy) | has_changed;
-        }
-        if has_reached_operators || interest.includes(has_changed) {
-            return (row, Some(Step { has_changed, has_reached_operators }));
+        let memory = remembered.as_mut().and_then(|(code, memories)| Some((memories.get_mut(case)?.as_mut()?, *code)));
+        let step = row_words.begin_event_in(memory, (recipe, chunk, row), has_changed, engine.is_lazy);
+        if step.has_reached_operators || interest.includes(has_changed) {
+            return (row, Some(step));
         }
         words.add_events(1);
     }

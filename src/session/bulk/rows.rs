@@ -3,7 +3,7 @@
 use super::chunk::Chunk;
 use super::columns::ROWS;
 use super::machine::{Machines, has_changed};
-use super::operators::{ChunkSource, RowWords};
+use super::operators::{ChunkSource, RowWords, Step};
 use super::recipe::{Recipe, Register};
 use super::timekeeper::Timekeeper;
 use crate::engine::cases::CaseWords;
@@ -233,18 +233,13 @@ impl Rows<'_> {
         let mut words = engine.cases.words_mut(case);
         store_registers(&mut words, self.recipe, self.chunk, row);
         let has_changed = self.machines.advance(words.statuses, row, self.chunk, is_unsure);
-        let mut has_reached_operators = false;
-        if let Some(remembered) = &mut engine.remembered {
+        let memory = engine.remembered.as_deref_mut().and_then(|remembered| {
             if self.chunk.ages[row % ROWS] == 0 {
                 remembered.open(case);
             }
-            if let Some(Some(memory)) = remembered.cases.get_mut(case as usize) {
-                let is_due =
-                    self.words.begin_event_in(memory, &remembered.code, (self.recipe, self.chunk), row, engine.is_lazy);
-                has_reached_operators = is_due | has_changed | self.chunk.passes(self.recipe, row);
-            }
-        }
-        Step { has_changed, has_reached_operators }
+            Some((remembered.cases.get_mut(case as usize)?.as_mut()?, &*remembered.code))
+        });
+        self.words.begin_event_in(memory, (self.recipe, self.chunk, row), has_changed, engine.is_lazy)
     }
 
     /// Gives the operators a row that has reached them, and counts the event.
@@ -303,13 +298,6 @@ impl Rows<'_> {
         let cells = self.words.of_next_event(row, self.chunk, from, &mut remembered.tracker);
         remembered.take(case, cells, statuses, database, is_lazy)
     }
-}
-
-/// What a row has done to its case.
-#[derive(Clone, Copy)]
-pub struct Step {
-    pub has_changed: bool,
-    pub has_reached_operators: bool,
 }
 
 impl Step {

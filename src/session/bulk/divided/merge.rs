@@ -14,8 +14,9 @@ use crate::input::Batch;
 use crate::session::bulk::columns::ROWS;
 use crate::session::bulk::computed::Computed;
 use crate::session::bulk::machine::Machines;
+use crate::session::bulk::operators::Step;
 use crate::session::bulk::recipe::Recipe;
-use crate::session::bulk::rows::{Rows, Step};
+use crate::session::bulk::rows::Rows;
 use crate::session::feed::Feed;
 
 /// If the observer fails, it hears of no later row. Those are still finished, so that no case is left half advanced.

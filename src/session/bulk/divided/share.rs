@@ -13,8 +13,8 @@ use crate::session::bulk::chunk::Chunk;
 use crate::session::bulk::columns::ROWS;
 use crate::session::bulk::computed::Computed;
 use crate::session::bulk::machine::{Machines, has_changed};
+use crate::session::bulk::operators::Step;
 use crate::session::bulk::recipe::Recipe;
-use crate::session::bulk::rows::Step;
 use crate::tracking::{CaseMemory, Postponed, Tracker, Violation};
 use crate::words::{Word, prefetch};
 
@@ -164,21 +164,20 @@ impl Share<'_> {
         }
         let place = (case - self.first) as usize;
         let statuses = self.cases.of(place).statuses;
-        let mut step =
-            Step { has_changed: machines.advance(statuses, row, chunk, false), has_reached_operators: false };
-        if let Some(memory) = &mut self.memories[place] {
-            let is_due = words.begin_event_in(memory, judge.code, (recipe, chunk), row, judge.is_lazy);
-            step.has_reached_operators = is_due | step.has_changed | chunk.passes(recipe, row);
-            if step.has_reached_operators {
-                if !chunk.passes(recipe, row) && !is_converted(chunk, row, input.converts_all_rows) {
-                    return Some(Progress::LacksValues);
-                }
-                cells.copy_from_slice(words.of_row(row));
-                match judge.take(tracker, lookahead, memory, cells, statuses) {
-                    Ok(None) => step.has_changed = has_changed(statuses),
-                    Ok(Some(rule)) => return Some(Progress::NeedsSearch(std::mem::take(&mut tracker.postponed), rule)),
-                    Err(error) => return Some(Progress::Failed(error)),
-                }
+        let has_automaton_changed = machines.advance(statuses, row, chunk, false);
+        let memory = self.memories[place].as_mut().map(|memory| (memory, judge.code));
+        let mut step = words.begin_event_in(memory, (recipe, chunk, row), has_automaton_changed, judge.is_lazy);
+        if step.has_reached_operators
+            && let Some(memory) = &mut self.memories[place]
+        {
+            if !chunk.passes(recipe, row) && !is_converted(chunk, row, input.converts_all_rows) {
+                return Some(Progress::LacksValues);
+            }
+            cells.copy_from_slice(words.of_row(row));
+            match judge.take(tracker, lookahead, memory, cells, statuses) {
+                Ok(None) => step.has_changed = has_changed(statuses),
+                Ok(Some(rule)) => return Some(Progress::NeedsSearch(std::mem::take(&mut tracker.postponed), rule)),
+                Err(error) => return Some(Progress::Failed(error)),
             }
         }
         let is_noted =
